@@ -1,0 +1,121 @@
+import type { EventEmitter } from "node:events";
+import { type Codec, encode } from "./codec.js";
+
+export interface Frame<Message> {
+  messages: Message[];
+}
+
+/** A gRPC stream of either side. It reads decoded frames and writes encoded ones. */
+export interface FrameStream extends Pick<EventEmitter, "on"> {
+  readonly writableNeedDrain: boolean;
+  write(frame: Buffer): unknown;
+  pause(): unknown;
+  resume(): unknown;
+}
+
+export interface LinkListener<In> {
+  message(message: In): void;
+  /** Called once, unless this side closed the link. */
+  lost(reason: Error): void;
+}
+
+const FRAME_BYTES = 256 * 1024;
+const BEATS_PER_LEASE = 4;
+const HEARTBEAT = Buffer.alloc(0);
+
+/** One end of a native stream. It sends all that gathers in one tick as one frame, and notices a silent peer. */
+export class Link<In, Out> {
+  readonly #stream: FrameStream;
+  readonly #codec: Codec<Frame<Out>>;
+  readonly #listener: LinkListener<In>;
+  #outbox: Buffer[] = [];
+  #outboxBytes = 0;
+  #heartbeat: NodeJS.Timeout | undefined;
+  #silentBeats = 0;
+  #held = false;
+  #closed = false;
+
+  constructor(stream: FrameStream, codec: Codec<Frame<Out>>, listener: LinkListener<In>) {
+    this.#stream = stream;
+    this.#codec = codec;
+    this.#listener = listener;
+    stream.on("data", (frame: Frame<In>) => this.#receive(frame));
+    stream.on("error", (error) => this.#lose(error));
+    // gRPC reports the end of the data just before the status that tells why.
+    const ended = (): unknown => setImmediate(() => this.#lose(new Error("the stream was closed")));
+    stream.on("end", ended);
+    stream.on("close", ended);
+  }
+
+  get isOpen(): boolean {
+    return !this.#closed;
+  }
+
+  /** Whether the peer has yet to take what was sent. */
+  get isBackedUp(): boolean {
+    return this.#stream.writableNeedDrain;
+  }
+
+  send(message: Out): void {
+    if (this.#closed) return;
+    // Protobuf messages merge when concatenated, so frames of one message each add up to one frame of them all.
+    const bytes = encode(this.#codec, { messages: [message] });
+    if (this.#outbox.length === 0) setImmediate(() => this.flush());
+    this.#outbox.push(bytes);
+    this.#outboxBytes += bytes.length;
+    if (this.#outboxBytes >= FRAME_BYTES) this.flush();
+  }
+
+  flush(): void {
+    const outbox = this.#outbox;
+    if (outbox.length === 0) return;
+    this.#outbox = [];
+    this.#outboxBytes = 0;
+    this.#stream.write(outbox.length === 1 ? (outbox[0] as Buffer) : Buffer.concat(outbox));
+  }
+
+  /** Beats are counted, not timed, so that a pause of this process is not blamed on the peer. */
+  keepAlive(leaseMs: number, patienceMs = leaseMs): void {
+    const beatMs = leaseMs / BEATS_PER_LEASE;
+    this.#heartbeat = setInterval(() => {
+      if (!this.#held && ++this.#silentBeats * beatMs > patienceMs) {
+        this.#lose(new Error(`nothing was heard for ${patienceMs} ms`));
+      } else if (!this.isBackedUp) {
+        this.#stream.write(HEARTBEAT);
+      }
+    }, beatMs).unref();
+  }
+
+  /** Reads nothing more until `ready`, which slows the peer through flow control. */
+  holdUntil(ready: Promise<unknown>): void {
+    if (this.#held) return;
+    this.#held = true;
+    this.#stream.pause();
+    const release = (): void => {
+      this.#held = false;
+      this.#stream.resume();
+    };
+    ready.then(release, release);
+  }
+
+  /** Sends what is left and stops listening. Ending the stream is up to its owner. */
+  close(): void {
+    this.flush();
+    this.#closed = true;
+    clearInterval(this.#heartbeat);
+  }
+
+  #receive(frame: Frame<In>): void {
+    this.#silentBeats = 0;
+    for (const message of frame.messages) {
+      if (!this.#closed) this.#listener.message(message);
+    }
+  }
+
+  #lose(reason: Error): void {
+    if (this.#closed) return;
+    this.#outbox = [];
+    this.close();
+    this.#listener.lost(reason);
+  }
+}
