@@ -1,0 +1,155 @@
+import { randomUUID } from "node:crypto";
+import { setLongTimeout } from "../duration.js";
+import { errorFromCode, InvalidStateError, UnavailableError } from "../errors.js";
+import { Connection, type Session } from "../wire/connection.js";
+import type { ConnectionOptions } from "../wire/endpoint.js";
+import { type Reply, type Request, SidecarDefinition, type Welcome } from "../wire/gen/perdure/v1/sidecar.js";
+
+export type Answer = Exclude<Reply["kind"], { $case: "refusal" | "welcome" }>;
+
+export interface CallOptions {
+  /** Chosen by the user, who may have sent it before. */
+  requestId?: string | undefined;
+  /** Throws if the request is too large to send. A message past the transport's limit would break the stream. */
+  checkSize?: (limits: Welcome) => void;
+  timeout?: { millis: number; error: () => Error } | undefined;
+}
+
+interface Call {
+  readonly request: Request;
+  readonly checkSize: CallOptions["checkSize"];
+  readonly resolve: (answer: Answer) => void;
+  readonly reject: (error: unknown) => void;
+  readonly cancelTimeout: (() => void) | undefined;
+  /** When the sidecar first answered that it cannot serve for now. */
+  refusedAt?: number;
+}
+
+const CHANGES = new Set(["start", "raise", "suspend", "resume", "terminate"]);
+const IDLE_HANG_UP = 1_000;
+const RETRY_PAUSE = 200;
+
+/** A client's calls. Each is sent again after a broken connection, and its request id makes that safe. */
+export class Calls {
+  readonly #connection: Connection<Reply, Request>;
+  readonly #patience: number;
+  readonly #pending = new Map<number, Call>();
+  #session: Session<Request> | undefined;
+  #lastCallId = 0;
+  #lastError: UnavailableError | undefined;
+  #cancelGivingUp: (() => void) | undefined;
+  #idleTimer: NodeJS.Timeout | undefined;
+  #stopped = false;
+
+  constructor(options: ConnectionOptions, patience: number) {
+    this.#patience = patience;
+    this.#connection = new Connection<Reply, Request>(SidecarDefinition.methods.call, options, {
+      opened: (session) => this.#opened(session),
+      message: (reply) => this.#receive(reply),
+      down: (error) => this.#down(error),
+    });
+  }
+
+  call(kind: NonNullable<Request["kind"]>, { requestId, checkSize, timeout }: CallOptions = {}): Promise<Answer> {
+    if (this.#stopped) return Promise.reject(new InvalidStateError("This client has been stopped."));
+    const callId = (this.#lastCallId % 0xffff_ffff) + 1;
+    this.#lastCallId = callId;
+    const request = {
+      callId,
+      requestId: requestId ?? (CHANGES.has(kind.$case) ? randomUUID() : undefined),
+      firstTry: requestId === undefined,
+      kind,
+    };
+    return new Promise((resolve, reject) => {
+      const cancelTimeout = timeout && setLongTimeout(() => this.#abandon(callId, timeout.error()), timeout.millis);
+      const call = { request, checkSize, resolve, reject, cancelTimeout };
+      this.#pending.set(callId, call);
+      this.#connection.open();
+      this.#send(call);
+    });
+  }
+
+  stop(): void {
+    this.#stopped = true;
+    this.#failAll(new InvalidStateError("The client was stopped before this call had its answer."));
+  }
+
+  #send(call: Call): void {
+    if (!this.#session || !this.#pending.has(call.request.callId)) return;
+    try {
+      call.checkSize?.(this.#session.welcome);
+      this.#session.send(call.request);
+      call.request.firstTry = false;
+    } catch (error) {
+      this.#take(call.request.callId)?.reject(error);
+    }
+  }
+
+  #receive({ callId, kind }: Reply): void {
+    if (kind?.$case === "welcome") return;
+    if (kind?.$case !== "refusal") return this.#take(callId)?.resolve(kind);
+    const error = errorFromCode(kind.value.code, kind.value.message);
+    const call = this.#pending.get(callId);
+    if (call && error instanceof UnavailableError) {
+      call.refusedAt ??= performance.now();
+      if (performance.now() - call.refusedAt < this.#patience) return this.#sendLater(call);
+    }
+    this.#take(callId)?.reject(error);
+  }
+
+  #sendLater(call: Call): void {
+    const session = this.#session;
+    // A new session sends every pending call by itself.
+    setTimeout(() => this.#session === session && this.#send(call), RETRY_PAUSE).unref();
+  }
+
+  #abandon(callId: number, error: Error): void {
+    this.#session?.send({ callId, firstTry: true, kind: { $case: "abandon", value: {} } });
+    this.#take(callId)?.reject(this.#session ? error : (this.#lastError ?? error));
+  }
+
+  #take(callId: number): Call | undefined {
+    const call = this.#pending.get(callId);
+    this.#pending.delete(callId);
+    call?.cancelTimeout?.();
+    if (this.#pending.size === 0) this.#hangUpWhenIdle();
+    return call;
+  }
+
+  /** An open stream would keep a program alive that has nothing left to do. */
+  #hangUpWhenIdle(): void {
+    this.#idleTimer?.refresh();
+    this.#idleTimer ??= setTimeout(() => this.#pending.size === 0 && this.#hangUp(), IDLE_HANG_UP);
+  }
+
+  #opened(session: Session<Request>): void {
+    this.#session = session;
+    this.#endOutage();
+    for (const call of this.#pending.values()) this.#send(call);
+  }
+
+  #down(error: UnavailableError): void {
+    this.#session = undefined;
+    this.#lastError = error;
+    this.#cancelGivingUp ??= setLongTimeout(() => this.#failAll(this.#lastError), this.#patience);
+  }
+
+  #endOutage(): void {
+    this.#cancelGivingUp?.();
+    this.#cancelGivingUp = undefined;
+    this.#lastError = undefined;
+  }
+
+  #failAll(error: unknown): void {
+    for (const callId of this.#pending.keys()) this.#take(callId)?.reject(error);
+    this.#hangUp();
+  }
+
+  #hangUp(): void {
+    this.#connection.close();
+    this.#session = undefined;
+    this.#endOutage();
+    clearTimeout(this.#idleTimer);
+    this.#idleTimer = undefined;
+  }
+}

@@ -1,0 +1,41 @@
+import { checkDate, checkName } from "../checks.js";
+import { resolveCallee } from "../definitions.js";
+import { describe, InvalidArgumentError } from "../errors.js";
+import type { Status } from "../wire/gen/perdure/v1/history.js";
+import type { InstanceFilter } from "../wire/gen/perdure/v1/sidecar.js";
+import { WorkflowRuntimeStatus } from "./state.js";
+
+/** An instance must meet every condition that is given. */
+export interface WorkflowFilter {
+  status?: WorkflowRuntimeStatus | readonly WorkflowRuntimeStatus[];
+  /** The workflow's name. */
+  name?: string;
+  instanceIdPrefix?: string;
+  /** Both bounds are inclusive. */
+  createdFrom?: Date;
+  createdTo?: Date;
+}
+
+/** @internal */
+export const FILTER_OPTIONS = ["status", "name", "instanceIdPrefix", "createdFrom", "createdTo"] as const;
+
+/** @internal */
+export function toInstanceFilter(filter: WorkflowFilter): InstanceFilter {
+  const { status, name, instanceIdPrefix, createdFrom, createdTo } = filter;
+  const statuses = status === undefined ? [] : [status].flat().map(toStatus);
+  if (status !== undefined && statuses.length === 0) {
+    throw new InvalidArgumentError("status is an empty list. Leave it out to match every status.");
+  }
+  return {
+    statuses,
+    name: name === undefined ? undefined : resolveCallee("workflow", name).name,
+    idPrefix: instanceIdPrefix === undefined ? undefined : checkName("instanceIdPrefix", instanceIdPrefix),
+    createdFrom: createdFrom === undefined ? undefined : checkDate("createdFrom", createdFrom),
+    createdTo: createdTo === undefined ? undefined : checkDate("createdTo", createdTo),
+  };
+}
+
+function toStatus(status: WorkflowRuntimeStatus): Status {
+  if (typeof status === "number" && status in WorkflowRuntimeStatus) return WorkflowRuntimeStatus[status] as Status;
+  throw new InvalidArgumentError(`status must be a WorkflowRuntimeStatus, but got ${describe(status)}.`);
+}

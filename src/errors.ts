@@ -1,0 +1,154 @@
+export type ErrorCode =
+  | "INVALID_ARGUMENT"
+  | "NOT_FOUND"
+  | "ALREADY_EXISTS"
+  | "INVALID_STATE"
+  | "LIMIT_EXCEEDED"
+  | "UNAVAILABLE"
+  | "TIMEOUT"
+  | "WORKFLOW_FAILED"
+  | "WORKFLOW_TERMINATED"
+  | "TASK_FAILED"
+  | "MISUSE"
+  | "INTERNAL";
+
+/** An error as it was recorded: all that is left of it after it crossed a process boundary. */
+export interface FailureDetails {
+  readonly errorType: string;
+  readonly message: string;
+  readonly stackTrace: string | undefined;
+  readonly nonRetryable: boolean;
+  readonly cause: FailureDetails | undefined;
+}
+
+/** The base of every error that Perdure throws. Tell them apart by class or by `code`, never by wording. */
+export class PerdureError extends Error {
+  override name = "PerdureError";
+  readonly code: ErrorCode = "INTERNAL";
+}
+
+export class InvalidArgumentError extends PerdureError {
+  override name = "InvalidArgumentError";
+  override readonly code = "INVALID_ARGUMENT";
+}
+
+export class NotFoundError extends PerdureError {
+  override name = "NotFoundError";
+  override readonly code = "NOT_FOUND";
+}
+
+export class AlreadyExistsError extends PerdureError {
+  override name = "AlreadyExistsError";
+  override readonly code = "ALREADY_EXISTS";
+}
+
+/** The call makes no sense in the current state, such as purging an instance that is running. */
+export class InvalidStateError extends PerdureError {
+  override name = "InvalidStateError";
+  override readonly code = "INVALID_STATE";
+}
+
+export class LimitExceededError extends PerdureError {
+  override name = "LimitExceededError";
+  override readonly code = "LIMIT_EXCEEDED";
+}
+
+/** The sidecar could not be reached, or could not serve. A change may or may not have been applied. */
+export class UnavailableError extends PerdureError {
+  override name = "UnavailableError";
+  override readonly code = "UNAVAILABLE";
+}
+
+/** The caller's wait ran out. The workflow itself goes on. */
+export class TimeoutError extends PerdureError {
+  override name = "TimeoutError";
+  override readonly code = "TIMEOUT";
+}
+
+/** Workflow code did something that cannot be replayed. */
+export class MisuseError extends PerdureError {
+  override name = "MisuseError";
+  override readonly code = "MISUSE";
+}
+
+export class WorkflowFailedError extends PerdureError {
+  override name = "WorkflowFailedError";
+  override readonly code = "WORKFLOW_FAILED";
+
+  constructor(
+    readonly instanceId: string,
+    readonly details: FailureDetails,
+  ) {
+    super(`Instance ${quote(instanceId)} failed with ${details.errorType}: ${details.message}`);
+  }
+}
+
+export class WorkflowTerminatedError extends PerdureError {
+  override name = "WorkflowTerminatedError";
+  override readonly code = "WORKFLOW_TERMINATED";
+
+  constructor(
+    readonly instanceId: string,
+    /** What was passed to `terminateWorkflow`. */
+    readonly output: unknown,
+  ) {
+    super(`Instance ${quote(instanceId)} was terminated.`);
+  }
+}
+
+/** Thrown inside a workflow, at the yield of a task that failed. */
+export class TaskFailedError extends PerdureError {
+  override name = "TaskFailedError";
+  override readonly code = "TASK_FAILED";
+
+  constructor(
+    message: string,
+    readonly details: FailureDetails,
+  ) {
+    super(message);
+  }
+}
+
+/** Throw this, or a subclass, from an activity or a child workflow to skip the remaining attempts. */
+export class NonRetryableError extends Error {
+  override name = "NonRetryableError";
+  // Read instead of `instanceof`, which fails when two copies of the package are loaded.
+  readonly nonRetryable = true;
+}
+
+const refusals: Record<string, typeof PerdureError | undefined> = {
+  INVALID_ARGUMENT: InvalidArgumentError,
+  NOT_FOUND: NotFoundError,
+  ALREADY_EXISTS: AlreadyExistsError,
+  INVALID_STATE: InvalidStateError,
+  LIMIT_EXCEEDED: LimitExceededError,
+  UNAVAILABLE: UnavailableError,
+};
+
+export function errorFromCode(code: string, message: string): PerdureError {
+  return new (refusals[code] ?? PerdureError)(message);
+}
+
+const LONGEST_QUOTE = 300;
+
+/** Users' text for a message: quoted, shortened, and with no character that a terminal would act on. */
+export function quote(text: string): string {
+  const short = text.length > LONGEST_QUOTE ? `${text.slice(0, LONGEST_QUOTE)}…` : text;
+  return JSON.stringify(short).replace(/\p{Cc}/gu, (control) => `\\u00${control.charCodeAt(0).toString(16)}`);
+}
+
+/** Names a wrong value in a message. */
+export function describe(value: unknown): string {
+  if (typeof value === "string") return quote(value);
+  if (typeof value === "function") return "a function";
+  if (typeof value !== "object" || value === null) return String(value);
+  if (value instanceof Promise) return "a promise";
+  if (value instanceof Date) return Number.isNaN(value.getTime()) ? "an invalid Date" : "a Date";
+  return Array.isArray(value) ? "an array" : "an object";
+}
+
+export function messageOf(error: unknown): string {
+  // Node reports a failed connection to a name with several addresses as an AggregateError without a message.
+  if (error instanceof AggregateError && !error.message) return messageOf(error.errors[0]);
+  return error instanceof Error ? error.message : String(error);
+}

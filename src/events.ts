@@ -1,0 +1,67 @@
+import type { Event, Failure } from "./wire/gen/perdure/v1/history.js";
+
+export type EventKind = NonNullable<Event["kind"]>;
+export type EventValue<Case extends EventKind["$case"]> = Extract<EventKind, { $case: Case }>["value"];
+
+/** What a workflow asks for. Once committed, an action is an event of its history. */
+export type Action = Extract<
+  EventKind,
+  { $case: "activityScheduled" | "timerCreated" | "childStarted" | "eventSent" | "executionEnded" }
+>;
+
+/** How a task ended. */
+export type Outcome = Extract<EventKind, { $case: "taskCompleted" | "taskFailed" | "timerFired" }>;
+
+export function isOutcome(kind: EventKind | undefined): kind is Outcome {
+  return kind?.$case === "taskCompleted" || kind?.$case === "taskFailed" || kind?.$case === "timerFired";
+}
+
+export function completed(taskId: number, result: string | undefined): Outcome {
+  return { $case: "taskCompleted", value: { taskId, result } };
+}
+
+export function failed(taskId: number, failure: Failure): Outcome {
+  return { $case: "taskFailed", value: { taskId, failure } };
+}
+
+export function workflowFailed(failure: Failure): Action {
+  return { $case: "executionEnded", value: { status: "FAILED", failure, carried: [] } };
+}
+
+export function turnStarted(time: number): Event {
+  return { time, kind: { $case: "turnStarted", value: {} } };
+}
+
+const EVENT_OVERHEAD = 64;
+
+/** Roughly the memory that an event takes, for bounding caches and batches without encoding it. */
+export function weigh({ kind }: Event): number {
+  switch (kind?.$case) {
+    case "executionStarted":
+    case "activityScheduled":
+    case "childStarted":
+      return EVENT_OVERHEAD + kind.value.name.length + (kind.value.input?.length ?? 0);
+    case "eventRaised":
+    case "eventSent":
+      return EVENT_OVERHEAD + kind.value.name.length + (kind.value.payload?.length ?? 0);
+    case "taskCompleted":
+      return EVENT_OVERHEAD + (kind.value.result?.length ?? 0);
+    case "taskFailed":
+      return EVENT_OVERHEAD + weighFailure(kind.value.failure);
+    case "executionEnded":
+      return kind.value.carried.reduce(
+        (sum, event) => sum + EVENT_OVERHEAD + (event.payload?.length ?? 0),
+        EVENT_OVERHEAD + (kind.value.output?.length ?? 0) + weighFailure(kind.value.failure),
+      );
+    default:
+      return EVENT_OVERHEAD;
+  }
+}
+
+export function weighAll(events: readonly Event[]): number {
+  return events.reduce((sum, event) => sum + weigh(event), 0);
+}
+
+function weighFailure(failure: Failure | undefined): number {
+  return failure ? failure.message.length + (failure.stack?.length ?? 0) + weighFailure(failure.cause) : 0;
+}

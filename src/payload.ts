@@ -1,0 +1,40 @@
+import { InvalidArgumentError, LimitExceededError, messageOf } from "./errors.js";
+
+export function serialize(what: string, value: unknown): string | undefined {
+  try {
+    return JSON.stringify(value);
+  } catch (cause) {
+    throw new InvalidArgumentError(`${what} cannot be stored as JSON: ${messageOf(cause)}`, { cause });
+  }
+}
+
+/** Durable Task clients send an empty string for "no value". */
+export function deserialize(what: string, payload: string | undefined): unknown {
+  if (!payload) return undefined;
+  try {
+    return JSON.parse(payload);
+  } catch (cause) {
+    throw new InvalidArgumentError(`${what} is not JSON: ${messageOf(cause)}`, { cause });
+  }
+}
+
+export function checkPayloadSize(what: string, payload: string | undefined, limit: number): void {
+  // One UTF-16 unit is at most three bytes, so most payloads need no measuring.
+  if (payload === undefined || payload.length * 3 <= limit) return;
+  const size = Buffer.byteLength(payload);
+  if (size > limit) throw tooLarge(what, size, limit, "limits.payloadSize");
+}
+
+export function tooLarge(what: string, size: number, limit: number, setting: string): LimitExceededError {
+  const shown = formatBytes(size) === formatBytes(limit) ? `${size} bytes` : formatBytes(size);
+  return new LimitExceededError(
+    `${what} is ${shown}; the limit is ${formatBytes(limit)} (${setting}). ` +
+      "Store large data elsewhere and pass a reference.",
+  );
+}
+
+export function formatBytes(bytes: number): string {
+  if (bytes < 1024) return `${bytes} bytes`;
+  const [size, unit] = bytes < 1024 ** 2 ? [bytes / 1024, "KiB"] : [bytes / 1024 ** 2, "MiB"];
+  return `${Number(size.toFixed(1))} ${unit}`;
+}

@@ -1,0 +1,33 @@
+import type { ActivityFunction } from "../definitions.js";
+import { quote } from "../errors.js";
+import { completed, failed, type Outcome } from "../events.js";
+import { toFailure, toFinalFailure } from "../failure.js";
+import { checkPayloadSize, deserialize, serialize } from "../payload.js";
+import type { TaskRef } from "../wire/gen/perdure/v1/history.js";
+import type { Activity } from "../wire/gen/perdure/v1/sidecar.js";
+import { WorkflowActivityContext } from "./activity-context.js";
+import type { Registry } from "./registry.js";
+
+/** Never rejects: whatever goes wrong is the task's outcome. */
+export async function runActivity(
+  registry: Registry<ActivityFunction<unknown, unknown>>,
+  task: TaskRef,
+  activity: Activity,
+  maxPayloadBytes: number,
+): Promise<Outcome> {
+  let value: unknown;
+  try {
+    const input = deserialize("The activity's input", activity.input);
+    value = await registry.get(activity.name)(new WorkflowActivityContext(task, activity.retry), input);
+  } catch (error) {
+    return failed(task.taskId, toFailure(error));
+  }
+  try {
+    const what = `The result of activity ${quote(activity.name)}`;
+    const result = serialize(what, value);
+    checkPayloadSize(what, result, maxPayloadBytes);
+    return completed(task.taskId, result);
+  } catch (error) {
+    return failed(task.taskId, toFinalFailure(error));
+  }
+}

@@ -1,0 +1,102 @@
+import { checkOptions, checkWholeNumber } from "../checks.js";
+import type {
+  ActivityDefinition,
+  ActivityFunction,
+  Unchecked,
+  WorkflowBody,
+  WorkflowDefinition,
+  WorkflowFunction,
+} from "../definitions.js";
+import { type Duration, toMillis } from "../duration.js";
+import { InvalidStateError } from "../errors.js";
+import { CONNECTION_OPTIONS, type ConnectionOptions, resolveEndpoints } from "../wire/endpoint.js";
+import { Registry } from "./registry.js";
+import { Worker, type WorkerSettings } from "./worker.js";
+
+export interface WorkflowRuntimeOptions extends ConnectionOptions {
+  /** How many activities run at once. Default: 200. */
+  maxConcurrentActivities?: number;
+  /** How many workflows are being advanced or replayed at once. One that waits does not count. Default: 200. */
+  maxConcurrentWorkflows?: number;
+  /** How many waiting workflows stay in memory; the rest are replayed when they wake. Default: 10,000. */
+  maxCachedWorkflows?: number;
+}
+
+export interface StopOptions {
+  /** How long running activities may take to finish. Those that take longer run again elsewhere. Default: `"30s"`. */
+  timeout?: Duration;
+}
+
+const OWN_OPTIONS = ["maxConcurrentActivities", "maxConcurrentWorkflows", "maxCachedWorkflows"] as const;
+const LARGEST_CACHE = 10_000_000;
+
+/** Runs the workflows and activities registered with it, for a sidecar. */
+export class WorkflowRuntime {
+  readonly #settings: WorkerSettings;
+  #worker: Worker | undefined;
+  #stopping: Promise<void> | undefined;
+
+  constructor(options: WorkflowRuntimeOptions = {}) {
+    checkOptions("WorkflowRuntime", options, [...CONNECTION_OPTIONS, ...OWN_OPTIONS]);
+    resolveEndpoints(options);
+    this.#settings = {
+      workflows: new Registry("workflow"),
+      activities: new Registry("activity"),
+      activitySlots: checkWholeNumber("maxConcurrentActivities", options.maxConcurrentActivities ?? 200, 1),
+      turnSlots: checkWholeNumber("maxConcurrentWorkflows", options.maxConcurrentWorkflows ?? 200, 1),
+      cacheSize: checkWholeNumber("maxCachedWorkflows", options.maxCachedWorkflows ?? 10_000, 0, LARGEST_CACHE),
+      connection: options,
+    };
+  }
+
+  registerWorkflow(workflow: WorkflowFunction<Unchecked, unknown> | WorkflowDefinition<never, unknown>): this {
+    return this.#register("workflows", workflow, workflow);
+  }
+
+  /** The name may be a definition without a function, which the workflow is then checked against. */
+  registerWorkflowWithName(name: string, workflow: WorkflowFunction<Unchecked, unknown>): this;
+  registerWorkflowWithName<Input, Output>(
+    definition: WorkflowDefinition<Input, Output>,
+    workflow: NoInfer<WorkflowFunction<Input, WorkflowBody<Output>>>,
+  ): this;
+  registerWorkflowWithName(name: unknown, workflow: unknown): this {
+    return this.#register("workflows", name, workflow);
+  }
+
+  registerActivity(activity: ActivityFunction<Unchecked, unknown> | ActivityDefinition<never, unknown>): this {
+    return this.#register("activities", activity, activity);
+  }
+
+  /** The name may be a definition without a function, which the activity is then checked against. */
+  registerActivityWithName(name: string, activity: ActivityFunction<Unchecked, unknown>): this;
+  registerActivityWithName<Input, Output>(
+    definition: ActivityDefinition<Input, Output>,
+    activity: NoInfer<ActivityFunction<Input, Output | Promise<Output>>>,
+  ): this;
+  registerActivityWithName(name: unknown, activity: unknown): this {
+    return this.#register("activities", name, activity);
+  }
+
+  /** Resolves once the first attempt to connect has ended. If that failed, it logs why and keeps trying. */
+  async start(): Promise<void> {
+    if (this.#worker) throw new InvalidStateError("This runtime is already running.");
+    this.#worker = new Worker(this.#settings);
+    await this.#worker.start();
+  }
+
+  /** Takes no more work, lets what is running finish and be recorded, then disconnects. */
+  async stop(options: StopOptions = {}): Promise<void> {
+    const timeout = toMillis("timeout", checkOptions("stop", options, ["timeout"]).timeout ?? "30s");
+    this.#stopping ??= this.#worker?.stop(timeout).finally(() => {
+      this.#worker = undefined;
+      this.#stopping = undefined;
+    });
+    await this.#stopping;
+  }
+
+  #register(registry: "workflows" | "activities", named: unknown, implemented: unknown): this {
+    if (this.#worker) throw new InvalidStateError("Register workflows and activities before calling start().");
+    this.#settings[registry].add(named, implemented);
+    return this;
+  }
+}

@@ -1,0 +1,40 @@
+import type { Session } from "../wire/connection.js";
+import type { FromWorker, ToWorker, Welcome } from "../wire/gen/perdure/v1/sidecar.js";
+
+type Answer = ToWorker["kind"];
+
+/** A worker's questions and answers on one stream. */
+export class WorkerSession {
+  readonly #session: Session<FromWorker>;
+  readonly #unanswered = new Map<number, (answer: Answer) => void>();
+  #lastCallId = 0;
+  #ended = false;
+
+  constructor(session: Session<FromWorker>) {
+    this.#session = session;
+  }
+
+  get limits(): Welcome {
+    return this.#session.welcome;
+  }
+
+  /** Resolves to `undefined` if the stream ends first. The message may have had its effect all the same. */
+  ask(kind: FromWorker["kind"]): Promise<Answer> {
+    if (this.#ended) return Promise.resolve(undefined);
+    const callId = (this.#lastCallId % 0xffff_ffff) + 1;
+    this.#lastCallId = callId;
+    this.#session.send({ callId, kind });
+    return new Promise((resolve) => this.#unanswered.set(callId, resolve));
+  }
+
+  answered({ callId, kind }: ToWorker): void {
+    this.#unanswered.get(callId)?.(kind);
+    this.#unanswered.delete(callId);
+  }
+
+  end(): void {
+    this.#ended = true;
+    for (const resolve of this.#unanswered.values()) resolve(undefined);
+    this.#unanswered.clear();
+  }
+}

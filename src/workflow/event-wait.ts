@@ -1,0 +1,88 @@
+import { quote } from "../errors.js";
+import { readPayload } from "./call.js";
+import type { Letter, Recipient } from "./mailbox.js";
+import type { RunState } from "./run-state.js";
+import { Task } from "./task.js";
+
+/**
+ * A wait for one event. It must never swallow an event that the workflow does not get to see, so a wait that loses
+ * a race stops listening, and gives back an event that it was holding.
+ * @internal
+ */
+export class EventWait extends Task<unknown> implements Recipient {
+  readonly #run: RunState;
+  readonly #name: string;
+  readonly #deadlineFromNow: (() => number) | undefined;
+  #deadline: number | undefined;
+  #timerId: number | undefined;
+  #listening = false;
+  /** The event that settled this wait, until the workflow has seen it. */
+  #held: Letter | undefined;
+  #timedOut = false;
+  /** The workflow has yielded this very task since it last began to wait. */
+  #wasYielded = false;
+
+  constructor(run: RunState, name: string, deadlineFromNow: (() => number) | undefined) {
+    super(run.scope);
+    this.#run = run;
+    this.#name = name;
+    this.#deadlineFromNow = deadlineFromNow;
+    this.#deadline = deadlineFromNow?.();
+    this.arm();
+  }
+
+  receive(letter: Letter): void {
+    this.#listening = false;
+    this.#held = letter;
+    if (this.#timerId !== undefined) this.#run.ledger.cancelTimer(this.#timerId);
+    this.#timerId = undefined;
+    this.settle(readPayload(() => `The payload of event ${quote(this.#name)}`, letter.event.payload));
+  }
+
+  override yielded(): void {
+    // A yield has already returned this timeout, so another one asks to wait again.
+    if (this.#timedOut && this.#wasYielded) {
+      this.#timedOut = false;
+      this.settlement = undefined;
+      this.#deadline = this.#deadlineFromNow?.();
+    }
+    this.#wasYielded = true;
+    this.arm();
+  }
+
+  override arm(): void {
+    if (this.settlement || this.#listening) return;
+    this.#listening = true;
+    this.#run.mailbox.listen(this.#name, this);
+    if (this.#listening && this.#deadline !== undefined) {
+      this.#timerId ??= this.#run.ledger.startTimer(this.#deadline, () => this.#timeOut());
+    }
+  }
+
+  override disarm(): void {
+    this.scope.disarmed = true;
+    this.#stopListening();
+    const letter = this.#held;
+    if (!letter) return;
+    this.#held = undefined;
+    this.settlement = undefined;
+    this.#run.mailbox.offer(letter);
+  }
+
+  override claim(): void {
+    if (this.#held) this.#run.mailbox.markRead(this.#held);
+    this.#held = undefined;
+  }
+
+  #timeOut(): void {
+    this.#timerId = undefined;
+    this.#timedOut = true;
+    this.#stopListening();
+    this.settle({ failed: false, value: undefined });
+  }
+
+  #stopListening(): void {
+    if (this.#listening) this.#run.mailbox.stopListening(this.#name, this);
+    this.#listening = false;
+  }
+}

@@ -1,0 +1,88 @@
+import { describe, InvalidArgumentError, MisuseError, type TaskFailedError } from "../errors.js";
+import { type Settlement, Task, type TaskScope } from "./task.js";
+
+export type SettledResult<T> = { status: "fulfilled"; value: T } | { status: "rejected"; reason: TaskFailedError };
+
+/**
+ * Decides a group as its members settle, one at a time; `undefined` keeps it waiting.
+ * @internal
+ */
+type Rule = (member: Task<unknown>, members: readonly Task<unknown>[], left: number) => Settlement<unknown> | undefined;
+
+/** @internal */
+class Group extends Task<unknown> {
+  readonly #members: readonly Task<unknown>[];
+  readonly #rule: Rule;
+  readonly #pending: Set<Task<unknown>>;
+
+  constructor(scope: TaskScope, members: readonly Task<unknown>[], rule: Rule) {
+    super(scope);
+    this.#members = members;
+    this.#rule = rule;
+    this.#pending = new Set(members);
+    for (const member of members) member.used = true;
+    if (members.length === 0) this.settle({ failed: false, value: [] });
+    for (const member of this.#pending) {
+      if (this.settlement) break;
+      if (member.settlement) this.#memberSettled(member);
+      else member.watch(this.#memberSettled);
+    }
+  }
+
+  readonly #memberSettled = (member: Task<unknown>): void => {
+    if (!this.#pending.delete(member)) return;
+    member.claim();
+    const settlement = this.#rule(member, this.#members, this.#pending.size);
+    if (!settlement) return;
+    const losers = [...this.#pending];
+    this.#pending.clear();
+    for (const loser of losers) {
+      loser.unwatch(this.#memberSettled);
+      loser.disarm();
+    }
+    this.settle(settlement);
+  };
+
+  override arm(): void {
+    for (const member of this.#pending) member.arm();
+  }
+
+  override disarm(): void {
+    for (const member of this.#pending) member.disarm();
+  }
+}
+
+const all: Rule = (member, members, left) => {
+  if (member.settlement?.failed) return member.settlement;
+  return left === 0 ? { failed: false, value: members.map((task) => task.getResult()) } : undefined;
+};
+
+const allSettled: Rule = (_member, members, left) => {
+  return left === 0 ? { failed: false, value: members.map(settledResult) } : undefined;
+};
+
+const any: Rule = (member) => ({ failed: false, value: member });
+
+function settledResult(task: Task<unknown>): SettledResult<unknown> {
+  if (task.isFailed) return { status: "rejected", reason: task.getException() };
+  return { status: "fulfilled", value: task.getResult() };
+}
+
+const rules = { whenAll: all, whenAllSettled: allSettled, whenAny: any };
+
+/** @internal */
+export function group<T>(method: keyof typeof rules, scope: TaskScope, tasks: readonly Task<unknown>[]): Task<T> {
+  if (!Array.isArray(tasks)) {
+    throw new InvalidArgumentError(`${method} takes an array of tasks, but got ${describe(tasks)}.`);
+  }
+  if (method === "whenAny" && tasks.length === 0) {
+    throw new InvalidArgumentError("whenAny needs at least one task: with none, it would wait for ever.");
+  }
+  for (const [index, task] of tasks.entries()) {
+    if (!(task instanceof Task)) {
+      throw new InvalidArgumentError(`${method} takes only tasks, but item ${index} is ${describe(task)}.`);
+    }
+    if (task.scope !== scope) throw new MisuseError(`${method} was given a task of another workflow run.`);
+  }
+  return new Group(scope, [...tasks], rules[method]) as Task<unknown> as Task<T>;
+}
