@@ -1,0 +1,46 @@
+import type { Command, World } from "./commands.js";
+import type { Draft } from "./draft.js";
+import { raise, report } from "./inbox.js";
+import { hasEnded } from "./instance.js";
+import { intervene, purge, reparent, start, terminate } from "./lifecycle.js";
+import { checkBoundedName } from "./limits.js";
+import { commitTurn, stall } from "./turn.js";
+
+/**
+ * Applies one command to the draft of its instance, and returns whether it had its effect.
+ * It does no I/O. A refusal is thrown as a `PerdureError`, and always before anything has been changed or sent.
+ */
+export function decide(draft: Draft, command: Command, world: World): boolean {
+  const { order, request } = command;
+  if (!request) return apply(draft, command, world);
+  checkBoundedName("The request id", request.id, world.limits);
+  const wasLive = draft.instance !== undefined && !hasEnded(draft.instance);
+  const applied = apply(draft, command, world);
+  // Also without an effect: a needless resume that is sent again must not undo a suspend that came in between.
+  if (wasLive && order.type !== "start") draft.requestsApplied.push({ id: request.id, at: world.now });
+  return applied;
+}
+
+function apply(draft: Draft, { order, request }: Command, world: World): boolean {
+  switch (order.type) {
+    case "start":
+      return start(draft, order, request?.id, world);
+    case "raise":
+      return raise(draft, order, world);
+    case "suspend":
+    case "resume":
+      return intervene(draft, order, world);
+    case "terminate":
+      return terminate(draft, order, world);
+    case "purge":
+      return purge(draft, order, world);
+    case "reparent":
+      return reparent(draft, order);
+    case "report":
+      return report(draft, order, world);
+    case "turn":
+      return commitTurn(draft, order, world);
+    case "stall":
+      return stall(draft, order, world);
+  }
+}

@@ -1,0 +1,97 @@
+import type { EventKind } from "../../src/events.js";
+import type { Event, ExecutionEnded } from "../../src/wire/gen/perdure/v1/history.js";
+import type { InboxEntry, Instance } from "../../src/wire/gen/perdure/v1/storage.js";
+import { type InstanceKey, needsTurn } from "./instance.js";
+import { TURN_TASK_ID, type Work, type WorkKey, type WorkKind } from "./work.js";
+
+export interface Appended {
+  readonly execution: number;
+  readonly position: number;
+  readonly events: Event[];
+}
+
+export interface Ending {
+  readonly instance: Instance;
+  readonly outcome: ExecutionEnded;
+}
+
+/** What one commit does to one instance. The engine's decisions gather here, and the store writes them. */
+export class Draft implements InstanceKey {
+  readonly tenant: string;
+  readonly instanceId: string;
+  /** What is stored, which the commit must still find there. */
+  readonly before: Instance | undefined;
+  /** `undefined` while there is no such instance. */
+  instance: Instance | undefined;
+  changed = false;
+
+  readonly history: Appended[] = [];
+  inboxAdded: { position: number; entry: InboxEntry }[] = [];
+  workAdded: Work[] = [];
+  readonly workDone: WorkKey[] = [];
+  /** Stored work to delete wholesale. */
+  workDropped: "timers" | "all" | undefined;
+  readonly requestsApplied: { id: string; at: number }[] = [];
+  readonly endings: Ending[] = [];
+
+  constructor({ tenant, instanceId }: InstanceKey, before: Instance | undefined) {
+    this.tenant = tenant;
+    this.instanceId = instanceId;
+    this.before = before;
+    this.instance = before && { ...before, openTasks: [...before.openTasks] };
+  }
+
+  append(instance: Instance, events: readonly Event[], now: number): void {
+    let appended = this.history.at(-1);
+    if (appended?.execution !== instance.execution) {
+      appended = { execution: instance.execution, position: instance.historyLength, events: [] };
+      this.history.push(appended);
+    }
+    for (const event of events) appended.events.push(event);
+    instance.historyLength += events.length;
+    this.touch(instance, now);
+  }
+
+  enqueue(instance: Instance, kind: EventKind, now: number): void {
+    const executionId = kind.$case === "eventRaised" ? undefined : instance.executionId;
+    this.inboxAdded.push({ position: instance.inboxTail++, entry: { event: { time: now, kind }, executionId } });
+    this.touch(instance, now);
+  }
+
+  touch(instance: Instance, now: number): void {
+    instance.updatedAt = Math.max(instance.updatedAt, now);
+    this.changed = true;
+  }
+
+  addWork(instance: Instance, kind: WorkKind, taskId: number, name: string, dueAt: number): Work {
+    const { tenant, instanceId, executionId } = instance;
+    const work = { tenant, instanceId, executionId, taskId, kind, name, dueAt, losses: 0, stalls: 0 };
+    this.workAdded.push(work);
+    return work;
+  }
+
+  finishWork(executionId: string, taskId: number): void {
+    this.workDone.push({ tenant: this.tenant, instanceId: this.instanceId, executionId, taskId });
+  }
+
+  dropWork(which: "timers" | "all"): void {
+    if (this.workDropped !== "all") this.workDropped = which;
+    this.workAdded = this.workAdded.filter((work) => which === "timers" && work.kind !== "timer");
+  }
+
+  /** Nets out what came and went within the commit. A turn's row exists exactly while the instance needs a turn. */
+  seal(now: number): void {
+    const { before, instance } = this;
+    if (!this.changed) return;
+    const hadTurn = before && needsTurn(before) && this.workDropped !== "all";
+    const keepsTurn = hadTurn && needsTurn(instance) && instance?.executionId === before.executionId;
+    if (hadTurn && !keepsTurn) this.finishWork(before.executionId, TURN_TASK_ID);
+    if (!instance) return;
+    if (needsTurn(instance) && !keepsTurn) {
+      const dueAt = instance.phase === "PENDING" ? Math.max(now, instance.startAt ?? now) : now;
+      this.addWork(instance, "turn", TURN_TASK_ID, instance.name, dueAt);
+    }
+    this.inboxAdded = this.inboxAdded.filter(({ position }) => position >= instance.inboxHead);
+    instance.revision = (before?.revision ?? 0) + 1;
+  }
+}

@@ -1,0 +1,64 @@
+import { quote } from "../../src/errors.js";
+import { completed, failed, type Outcome } from "../../src/events.js";
+import type { Event, EventRaised, ExecutionEnded } from "../../src/wire/gen/perdure/v1/history.js";
+import type { Instance } from "../../src/wire/gen/perdure/v1/storage.js";
+import type { World } from "./commands.js";
+import type { Draft } from "./draft.js";
+
+const LONG_HISTORY = 10_000;
+
+export function beginExecution(
+  draft: Draft,
+  instance: Instance,
+  input: string | undefined,
+  carried: readonly EventRaised[],
+  world: World,
+): void {
+  instance.execution++;
+  instance.executionId = world.newExecutionId();
+  instance.historyLength = 0;
+  instance.lastTaskId = undefined;
+  instance.clock = undefined;
+  const started = {
+    name: instance.name,
+    input,
+    executionId: instance.executionId,
+    parent: instance.parent,
+    startAt: instance.phase === "PENDING" ? instance.startAt : undefined,
+    longHistory: Math.min(LONG_HISTORY, Math.ceil(world.limits.historyEvents / 2)),
+  };
+  const time = world.now;
+  const opening: Event[] = [{ time, kind: { $case: "executionStarted", value: started } }];
+  for (const value of carried) opening.push({ time, kind: { $case: "eventRaised", value } });
+  draft.append(instance, opening, time);
+}
+
+/** Timers die with their execution. Activities that it scheduled still run, unless it was terminated. */
+export function endExecution(draft: Draft, instance: Instance, ended: ExecutionEnded, world: World): void {
+  const outcome = { ...ended, carried: [] };
+  draft.append(instance, [{ time: world.now, kind: { $case: "executionEnded", value: outcome } }], world.now);
+  if (outcome.status === "TERMINATED") draft.dropWork("all");
+  else if (instance.openTasks.length > 0) draft.dropWork("timers");
+  instance.openTasks = [];
+  if (outcome.status === "CONTINUED_AS_NEW") return beginExecution(draft, instance, ended.output, ended.carried, world);
+
+  instance.phase = outcome.status;
+  instance.failure = outcome.failure;
+  instance.suspended = false;
+  instance.stall = undefined;
+  instance.inboxHead = instance.inboxTail;
+  draft.endings.push({ instance: { ...instance }, outcome });
+  const { parent } = instance;
+  if (parent) reportTo(parent, outcomeForParent(parent.taskId, instance, outcome), world);
+}
+
+export function reportTo(task: { instanceId: string; executionId: string }, outcome: Outcome, world: World): void {
+  world.send(task.instanceId, { type: "report", executionId: task.executionId, outcome, endsWork: false });
+}
+
+function outcomeForParent(taskId: number, child: Instance, { status, output, failure }: ExecutionEnded): Outcome {
+  if (status === "COMPLETED") return completed(taskId, output);
+  const message = `Instance ${quote(child.instanceId)} was terminated.`;
+  // Someone stopped it on purpose, so a retry policy must not bring it back.
+  return failed(taskId, failure ?? { type: "WorkflowTerminatedError", message, nonRetryable: true });
+}

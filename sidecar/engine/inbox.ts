@@ -1,0 +1,60 @@
+import { InvalidStateError, LimitExceededError, type PerdureError, quote } from "../../src/errors.js";
+import { completed, failed, type Outcome } from "../../src/events.js";
+import { boundFailure, toFinalFailure } from "../../src/failure.js";
+import { checkPayloadSize } from "../../src/payload.js";
+import type { Instance } from "../../src/wire/gen/perdure/v1/storage.js";
+import type { Raise, Report, World } from "./commands.js";
+import type { Draft } from "./draft.js";
+import { reportTo } from "./executions.js";
+import { hasEnded, unknownInstance } from "./instance.js";
+import { checkBoundedName, type Limits } from "./limits.js";
+import { removeOpenTask } from "./open-tasks.js";
+
+export function raise(draft: Draft, { name, payload, sender }: Raise, world: World): boolean {
+  const { instance } = draft;
+  checkBoundedName("The event's name", name, world.limits);
+  checkPayloadSize("The event's payload", payload, world.limits.payloadSize);
+  const refusal = instance ? refusalOfEvent(instance, world.limits) : unknownInstance(draft.instanceId);
+  if (sender?.confirm) {
+    const { taskId } = sender;
+    reportTo(sender, refusal ? failed(taskId, toFinalFailure(refusal)) : completed(taskId, undefined), world);
+  }
+  if (refusal && !sender && !(refusal instanceof InvalidStateError)) throw refusal;
+  // A sender that cannot be told of a full inbox would lose its event, so it is let past the limit.
+  const pastLimit = refusal instanceof LimitExceededError && sender?.confirm === false;
+  if (!instance || (refusal && !pastLimit)) return false;
+  draft.enqueue(instance, { $case: "eventRaised", value: { name, payload } }, world.now);
+  return true;
+}
+
+function refusalOfEvent(instance: Instance, { inboxEvents }: Limits): PerdureError | undefined {
+  if (hasEnded(instance)) return new InvalidStateError(`Instance ${quote(instance.instanceId)} has ended.`);
+  if (instance.inboxTail - instance.inboxHead < inboxEvents) return undefined;
+  return new LimitExceededError(
+    `Instance ${quote(instance.instanceId)} already has ${inboxEvents} events waiting, which is the limit ` +
+      "(limits.inboxEvents). Check that it is not suspended or stalled, and that a worker runs it.",
+  );
+}
+
+/** The first answer to a task is the only one. A late or repeated answer changes nothing. */
+export function report(draft: Draft, { executionId, outcome, endsWork }: Report, world: World): boolean {
+  const { instance } = draft;
+  const { taskId } = outcome.value;
+  if (endsWork && taskId >= 0) draft.finishWork(executionId, taskId);
+  if (instance?.executionId !== executionId || !removeOpenTask(instance.openTasks, taskId)) return false;
+  draft.enqueue(instance, withinLimits(outcome, world.limits), world.now);
+  return true;
+}
+
+export function withinLimits(outcome: Outcome, limits: Limits): Outcome {
+  const { taskId } = outcome.value;
+  if (outcome.$case === "taskFailed" && outcome.value.failure) {
+    return failed(taskId, boundFailure(outcome.value.failure));
+  }
+  try {
+    if (outcome.$case === "taskCompleted") checkPayloadSize("The result", outcome.value.result, limits.payloadSize);
+    return outcome;
+  } catch (error) {
+    return failed(taskId, toFinalFailure(error));
+  }
+}

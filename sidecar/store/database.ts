@@ -1,0 +1,54 @@
+import type { Expression, Kysely, RawBuilder } from "kysely";
+import type { Writes } from "./statements.js";
+import type { Tables } from "./tables.js";
+
+/** Another commit got to one of these instances first. Nothing was written. */
+export class Conflict extends Error {}
+
+/** The database refused something in this data. Nothing was written, and other data would go through. */
+export class Rejected extends Error {}
+
+export interface Broadcast {
+  send(message: string): Promise<void>;
+  /** Best effort: it reconnects by itself, and what was sent meanwhile is missed. Returns the function that stops it. */
+  listen(onMessage: (message: string) => void): () => void;
+}
+
+/** All that differs between SQLite and PostgreSQL. */
+export interface Database {
+  readonly db: Kysely<Tables>;
+  /** For logs and messages; holds no password. */
+  readonly label: string;
+  /** Present when other sidecars may use the database too. */
+  readonly broadcast: Broadcast | undefined;
+  /** Text that sorts by code point, and binary data. */
+  readonly types: { text: RawBuilder<unknown>; bytes: RawBuilder<unknown> };
+  /** Milliseconds since 1970, on the database's clock. */
+  readonly now: RawBuilder<number>;
+  /** Where a row lies, which holds for as long as the row is locked. */
+  readonly rowId: RawBuilder<unknown>;
+
+  /** A condition that goes straight to the rows whose ids a query selects. */
+  rowIdIn(query: Expression<unknown>): RawBuilder<boolean>;
+  /** A table's name for use in raw SQL. */
+  table(name: keyof Tables): RawBuilder<unknown>;
+  /** A clause that ends a query. It is empty where one process has the database to itself. */
+  locking(clause: "for update" | "for share" | "for update skip locked"): RawBuilder<unknown>;
+  lockSchema(transaction: Kysely<Tables>): Promise<void>;
+  /** Called once the tables exist. */
+  prepare(): Promise<void>;
+
+  /**
+   * Writes all or nothing, durably, and only while that sidecar's lease stands.
+   * After any error but `Conflict` and `Rejected`, nobody knows whether it was written.
+   */
+  write(db: Kysely<Tables>, writes: Writes, sidecarId: string): Promise<void>;
+  /** Runs `body` so that the rows that it locks stay locked until it ends. */
+  transaction<T>(body: (db: Kysely<Tables>) => Promise<T>): Promise<T>;
+
+  /** Breaks off every connection, so that nothing keeps waiting on a silent one. */
+  disconnect(): void;
+  close(): Promise<void>;
+}
+
+export const LEASE_LOST = "this sidecar's lease has run out";

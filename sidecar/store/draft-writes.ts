@@ -1,0 +1,80 @@
+import { weigh } from "../../src/events.js";
+import { encode } from "../../src/wire/codec.js";
+import { ActivityScheduled, EventList } from "../../src/wire/gen/perdure/v1/history.js";
+import { InboxEntry, Instance } from "../../src/wire/gen/perdure/v1/storage.js";
+import type { Appended, Draft } from "../engine/draft.js";
+import { hasEnded, statusOf } from "../engine/instance.js";
+import { queueOf } from "../engine/work.js";
+import { type Value, Writes } from "./statements.js";
+
+/** A history row is read whole, so a huge turn is cut into rows of about this size. */
+const HISTORY_ROW_BYTES = 256 * 1024;
+
+export function writesOf(drafts: readonly Draft[]): Writes {
+  const writes = new Writes();
+  for (const draft of drafts) {
+    const { tenant, instanceId } = draft;
+    if (draft.changed) writeInstance(writes, draft);
+    for (const appended of draft.history) writeHistory(writes, draft, appended);
+    for (const { position, entry } of draft.inboxAdded) {
+      writes.add("addToInbox", tenant, instanceId, position, encode(InboxEntry, entry));
+    }
+    for (const { id, at } of draft.requestsApplied) writes.add("addRequest", tenant, instanceId, id, at);
+    writeWork(writes, draft);
+  }
+  return writes;
+}
+
+function writeInstance(writes: Writes, { tenant, instanceId, before, instance }: Draft): void {
+  if (!before) {
+    if (instance) writes.add("insertInstance", tenant, instanceId, ...columnsOf(instance));
+    return;
+  }
+  const fence = [tenant, instanceId, before.executionId, before.revision];
+  if (!instance) {
+    writes.add("deleteInstance", ...fence);
+    writes.add("deleteHistory", tenant, instanceId);
+    writes.add("deleteRequests", tenant, instanceId);
+    return;
+  }
+  const sameColumns =
+    before.executionId === instance.executionId &&
+    before.ancestorId === instance.ancestorId &&
+    statusOf(before) === statusOf(instance);
+  if (sameColumns) writes.add("advanceInstance", instance.revision, encode(Instance, instance), ...fence);
+  else writes.add("updateInstance", ...columnsOf(instance), ...fence);
+  if (before.inboxHead < Math.min(instance.inboxHead, before.inboxTail)) {
+    writes.add("consumeInbox", tenant, instanceId, instance.inboxHead);
+  }
+}
+
+function columnsOf(instance: Instance): Value[] {
+  const { executionId, revision, name, createdAt, ancestorId } = instance;
+  const endedAt = hasEnded(instance) ? instance.updatedAt : null;
+  return [executionId, revision, encode(Instance, instance), name, statusOf(instance), createdAt, endedAt, ancestorId ?? null];
+}
+
+function writeHistory(writes: Writes, { tenant, instanceId }: Draft, { execution, position, events }: Appended): void {
+  let [first, bytes] = [0, 0];
+  for (const [index, event] of events.entries()) {
+    bytes += weigh(event);
+    const end = index + 1;
+    if (bytes < HISTORY_ROW_BYTES && end < events.length) continue;
+    const body = encode(EventList, { events: events.slice(first, end) });
+    writes.add("appendHistory", tenant, instanceId, execution, position + end, body);
+    [first, bytes] = [end, 0];
+  }
+}
+
+function writeWork(writes: Writes, { tenant, instanceId, workDropped, workDone, workAdded }: Draft): void {
+  if (workDropped === "all") writes.add("dropAllWork", tenant, instanceId);
+  if (workDropped === "timers") {
+    writes.add("dropQueueWork", tenant, instanceId, queueOf({ tenant, kind: "timer", name: "" }));
+  }
+  for (const { executionId, taskId } of workDone) writes.add("finishWork", tenant, instanceId, executionId, taskId);
+  for (const work of workAdded) {
+    const { executionId, taskId, dueAt, owner = null, preferred = null } = work;
+    const body = work.activity ? encode(ActivityScheduled, work.activity) : null;
+    writes.add("addWork", tenant, instanceId, executionId, taskId, queueOf(work), dueAt, owner, preferred, 0, 0, body);
+  }
+}

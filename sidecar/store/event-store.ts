@@ -1,0 +1,96 @@
+import { type Kysely, sql } from "kysely";
+import { type Event, EventList, type ExecutionEnded } from "../../src/wire/gen/perdure/v1/history.js";
+import { InboxEntry, type Instance } from "../../src/wire/gen/perdure/v1/storage.js";
+import { hasEnded, type InstanceKey } from "../engine/instance.js";
+import type { Tables } from "./tables.js";
+
+/** The most that one read, and so one turn or one page, takes in. A single larger row is still read. */
+export const PAGE_ROWS = 2_000;
+export const PAGE_BYTES = 1024 * 1024;
+/** Rows up to this size come with the query that measures them. */
+const SMALL_ROW = 2_048;
+
+const size = sql<number>`length(body)`.as("size");
+const bodyIfSmall = sql<Uint8Array | null>`case when length(body) <= ${sql.lit(SMALL_ROW)} then body end`.as("body");
+
+interface Measured {
+  position: number;
+  size: number;
+  body: Uint8Array | null;
+}
+
+/** Reads histories and inboxes, a bounded page at a time. */
+export class EventStore {
+  readonly #db: Kysely<Tables>;
+
+  constructor(db: Kysely<Tables>) {
+    this.#db = db;
+  }
+
+  /** The next events from a position on; none past the end. */
+  async history(key: InstanceKey, execution: number, from: number): Promise<Event[]> {
+    const rows = this.#historyRows(key, execution).where("next_position", ">", from).orderBy("next_position");
+    const page = await readPage(
+      rows.select(["next_position as position", size, bodyIfSmall]).limit(PAGE_ROWS).execute(),
+      (last) => rows.select(["next_position as position", "body"]).where("next_position", "<=", last).execute(),
+    );
+    const events = page.flatMap(({ body }) => EventList.decode(body).events);
+    const firstPosition = (page.at(-1)?.position ?? from) - events.length;
+    return events.slice(from - firstPosition);
+  }
+
+  /** The first entries of the inbox, as it was when the instance was read. None if they have been consumed since. */
+  async inbox({ tenant, instanceId, inboxHead, inboxTail }: Instance): Promise<InboxEntry[]> {
+    const rows = this.#db
+      .selectFrom("inbox")
+      .where("tenant", "=", tenant)
+      .where("instance_id", "=", instanceId)
+      .where("position", ">=", inboxHead)
+      .where("position", "<", Math.min(inboxTail, inboxHead + PAGE_ROWS))
+      .orderBy("position");
+    const page = await readPage(rows.select(["position", size, bodyIfSmall]).execute(), (last) =>
+      rows.select(["position", "body"]).where("position", "<=", last).execute(),
+    );
+    return page[0]?.position === inboxHead ? page.map(({ body }) => InboxEntry.decode(body)) : [];
+  }
+
+  async input(instance: Instance): Promise<string | undefined> {
+    const kind = (await this.#edgeRow(instance, "asc"))[0]?.kind;
+    return kind?.$case === "executionStarted" ? kind.value.input : undefined;
+  }
+
+  async outcome(instance: Instance): Promise<ExecutionEnded | undefined> {
+    const kind = hasEnded(instance) ? (await this.#edgeRow(instance, "desc")).at(-1)?.kind : undefined;
+    return kind?.$case === "executionEnded" ? kind.value : undefined;
+  }
+
+  async #edgeRow(instance: Instance, order: "asc" | "desc"): Promise<Event[]> {
+    const row = await this.#historyRows(instance, instance.execution)
+      .select("body")
+      .orderBy("next_position", order)
+      .limit(1)
+      .executeTakeFirst();
+    return row ? EventList.decode(row.body).events : [];
+  }
+
+  #historyRows({ tenant, instanceId }: InstanceKey, execution: number) {
+    return this.#db
+      .selectFrom("history")
+      .where("tenant", "=", tenant)
+      .where("instance_id", "=", instanceId)
+      .where("execution", "=", execution);
+  }
+}
+
+type Row = { position: number; body: Uint8Array };
+
+async function readPage(measuring: Promise<Measured[]>, readUpTo: (last: number) => Promise<Row[]>): Promise<Row[]> {
+  const page: Measured[] = [];
+  let bytes = 0;
+  for (const row of await measuring) {
+    page.push(row);
+    bytes += row.size;
+    if (bytes >= PAGE_BYTES) break;
+  }
+  return page.every((row): row is Measured & Row => row.body !== null) ? page : readUpTo(page.at(-1)?.position ?? 0);
+}

@@ -1,0 +1,108 @@
+import { type Kysely, sql } from "kysely";
+import { Instance } from "../../src/wire/gen/perdure/v1/storage.js";
+import type { Draft } from "../engine/draft.js";
+import { type InstanceKey, keyOf } from "../engine/instance.js";
+import type { Database } from "./database.js";
+import { writesOf } from "./draft-writes.js";
+import type { Tables } from "./tables.js";
+
+export interface RequestKey extends InstanceKey {
+  readonly requestId: string;
+}
+
+export function requestKeyOf(request: RequestKey): string {
+  return `${keyOf(request)}\t${request.requestId}`;
+}
+
+const KEYS_PER_QUERY = 500;
+
+/** What a commit reads and writes. */
+export class InstanceStore {
+  readonly #database: Database;
+  readonly #db: Kysely<Tables>;
+  readonly #locks: boolean;
+
+  constructor(database: Database, transaction?: Kysely<Tables>) {
+    this.#database = database;
+    this.#db = transaction ?? database.db;
+    this.#locks = transaction !== undefined;
+  }
+
+  /** Runs `body` with a store that locks what it loads, so that a busy instance cannot outrun the commit. */
+  locked<T>(body: (store: InstanceStore) => Promise<T>): Promise<T> {
+    return this.#database.transaction((transaction) => body(new InstanceStore(this.#database, transaction)));
+  }
+
+  async load(keys: readonly InstanceKey[]): Promise<Map<string, Instance>> {
+    const found = new Map<string, Instance>();
+    for (const [tenant, group] of byTenant(keys)) {
+      let query = this.#db
+        .selectFrom("instances")
+        .select("body")
+        .where("tenant", "=", tenant)
+        .where("instance_id", "in", idsOf(group));
+      if (this.#locks) query = query.orderBy("instance_id").modifyEnd(this.#database.locking("for update"));
+      for (const { body } of await query.execute()) {
+        const instance = Instance.decode(body);
+        found.set(keyOf(instance), instance);
+      }
+    }
+    return found;
+  }
+
+  async loadOne(key: InstanceKey): Promise<Instance | undefined> {
+    return (await this.load([key])).get(keyOf(key));
+  }
+
+  /** The keys of those of the requests that have been applied. */
+  async appliedAmong(requests: readonly RequestKey[]): Promise<string[]> {
+    const applied: string[] = [];
+    for (const [tenant, group] of byTenant(requests)) {
+      const pairs = group.map(({ instanceId, requestId }) => sql`(${instanceId}, ${requestId})`);
+      // A subquery for each pair is a lookup by key on both databases, whatever the statistics say.
+      const { rows } = await sql<{ column1: string; column2: string }>`
+        select column1, column2 from (values ${sql.join(pairs)}) as wanted
+        where (select 1 from ${this.#database.table("requests")}
+          where tenant = ${tenant} and instance_id = column1 and request_id = column2) is not null`.execute(this.#db);
+      for (const row of rows) applied.push(requestKeyOf({ tenant, instanceId: row.column1, requestId: row.column2 }));
+    }
+    return applied;
+  }
+
+  /** The children's ids, by their parent's key. */
+  async childrenOf(parents: readonly InstanceKey[]): Promise<Map<string, string[]>> {
+    const children = new Map<string, string[]>(parents.map((parent) => [keyOf(parent), []]));
+    for (const [tenant, group] of byTenant(parents)) {
+      const rows = await this.#db
+        .selectFrom("instances")
+        .select(["ancestor_id", "instance_id"])
+        .where("tenant", "=", tenant)
+        .where("ancestor_id", "in", idsOf(group))
+        .execute();
+      for (const row of rows) children.get(keyOf({ tenant, instanceId: row.ancestor_id ?? "" }))?.push(row.instance_id);
+    }
+    return children;
+  }
+
+  async commit(drafts: readonly Draft[], sidecarId: string): Promise<void> {
+    const writes = writesOf(drafts);
+    if (writes.rows.size > 0) await this.#database.write(this.#db, writes, sidecarId);
+  }
+}
+
+function idsOf(keys: readonly InstanceKey[]): string[] {
+  return keys.map((key) => key.instanceId);
+}
+
+/** Groups that are small enough for one query. */
+function* byTenant<Key extends InstanceKey>(keys: readonly Key[]): Generator<[string, Key[]]> {
+  const groups = new Map<string, Key[]>();
+  for (const key of keys) {
+    const group = groups.get(key.tenant) ?? [];
+    groups.set(key.tenant, group);
+    if (group.push(key) < KEYS_PER_QUERY) continue;
+    groups.delete(key.tenant);
+    yield [key.tenant, group];
+  }
+  yield* groups;
+}

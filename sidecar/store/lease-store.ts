@@ -1,0 +1,66 @@
+import { sql } from "kysely";
+import type { Database } from "./database.js";
+
+export interface Lease {
+  readonly sidecarId: string;
+  readonly live: boolean;
+  readonly queues: readonly string[];
+}
+
+/** One row for each sidecar. Leases run on the database's clock, since two sidecars can disagree about the time. */
+export class LeaseStore {
+  readonly #database: Database;
+
+  constructor(database: Database) {
+    this.#database = database;
+  }
+
+  async take(sidecarId: string, leaseMs: number): Promise<void> {
+    const row = { id: sidecarId, expires_at: this.#after(leaseMs), retired: 0, queues: "[]" };
+    await this.#database.db.insertInto("sidecars").values(row).execute();
+  }
+
+  /** Returns false once the lease has been retired. `queues` is given when it has changed. */
+  async renew(sidecarId: string, leaseMs: number, queues: string | undefined): Promise<boolean> {
+    const { numUpdatedRows } = await this.#database.db
+      .updateTable("sidecars")
+      .set({ expires_at: this.#after(leaseMs), queues })
+      .where("id", "=", sidecarId)
+      .where("retired", "=", 0)
+      .executeTakeFirst();
+    return numUpdatedRows > 0;
+  }
+
+  async all(): Promise<Lease[]> {
+    const rows = await this.#database.db
+      .selectFrom("sidecars")
+      .select(["id", "expires_at", "retired", "queues", this.#database.now.as("now")])
+      .execute();
+    return rows.map((row) => ({
+      sidecarId: row.id,
+      live: row.retired === 0 && row.expires_at > row.now,
+      queues: JSON.parse(row.queues),
+    }));
+  }
+
+  /**
+   * Ends a lease and frees its work. The first step waits for that sidecar's commit in flight and bars any later one,
+   * so the second misses nothing. The row goes last, so that another sidecar can finish what a crash cut short.
+   */
+  async retire(sidecarId: string, when: "ifExpired" | "now", activitiesDueAt: number): Promise<void> {
+    const { db, now } = this.#database;
+    let barring = db.updateTable("sidecars").set({ retired: 1 }).where("id", "=", sidecarId);
+    if (when === "ifExpired") barring = barring.where((row) => row.or([row("retired", "=", 1), row("expires_at", "<=", now)]));
+    if ((await barring.executeTakeFirst()).numUpdatedRows === 0n) return;
+    await db
+      .updateTable("work")
+      .set({ owner: null, due_at: sql`case when body is null then due_at else ${activitiesDueAt} end` })
+      .where("owner", "=", sidecarId)
+      .execute();
+    await db.deleteFrom("sidecars").where("id", "=", sidecarId).execute();
+  }
+
+  #after(millis: number) {
+    return sql<number>`${this.#database.now} + ${millis}`;
+  }
+}

@@ -1,0 +1,96 @@
+import { type CreateTableBuilder, type Kysely, sql } from "kysely";
+import { VERSION } from "../version.js";
+import type { Database } from "./database.js";
+import type { Tables } from "./tables.js";
+
+type Migration = (db: Kysely<Tables>, types: Database["types"]) => Promise<void>;
+
+/** A released migration is never edited. Its place in this list, counted from 1, is the version that it leads to. */
+const MIGRATIONS: readonly Migration[] = [createTables];
+
+/** One transaction, under a lock: a crash leaves the old version, and sidecars that start together take turns. */
+export async function migrate(database: Database): Promise<void> {
+  await database.db.transaction().execute(async (db) => {
+    await database.lockSchema(db);
+    await db.schema
+      .createTable("schema_version")
+      .ifNotExists()
+      .addColumn("version", "integer", (column) => column.primaryKey())
+      .addColumn("release", "text", (column) => column.notNull())
+      .execute();
+    const found = await db.selectFrom("schema_version").selectAll().orderBy("version", "desc").executeTakeFirst();
+    if (found && found.version > MIGRATIONS.length) {
+      throw new Error(
+        `it was written by Perdure ${found.release} (schema version ${found.version}), and this is Perdure ` +
+          `${VERSION}, which knows versions up to ${MIGRATIONS.length}. Upgrade Perdure; the store is unchanged`,
+      );
+    }
+    for (const [index, migration] of MIGRATIONS.entries()) {
+      if (index < (found?.version ?? 0)) continue;
+      await migration(db, database.types);
+      await db.insertInto("schema_version").values({ version: index + 1, release: VERSION }).execute();
+    }
+  });
+}
+
+async function createTables(db: Kysely<Tables>, { text, bytes }: Database["types"]): Promise<void> {
+  const types = { text, bytes, int: sql`integer`, long: sql`bigint` };
+  type Type = keyof typeof types;
+
+  const create = async (table: string, key: string[], columns: Record<string, Type | `${Type}?`>): Promise<void> => {
+    let builder: CreateTableBuilder<string, string> = db.schema.createTable(table);
+    for (const [name, type] of Object.entries(columns)) {
+      const optional = type.endsWith("?");
+      builder = builder.addColumn(name, types[type.replace("?", "") as Type], (it) => (optional ? it : it.notNull()));
+    }
+    await builder.addPrimaryKeyConstraint(`${table}_key`, key).execute();
+  };
+  const index = async (name: string, table: string, columns: string[], where: string): Promise<void> => {
+    await db.schema.createIndex(name).on(table).columns(columns).where(sql.raw<boolean>(where)).execute();
+  };
+
+  const instance = { tenant: "text", instance_id: "text" } as const;
+  const key = Object.keys(instance);
+  await create("instances", key, {
+    ...instance,
+    execution_id: "text",
+    revision: "long",
+    name: "text",
+    status: "text",
+    created_at: "long",
+    ended_at: "long?",
+    ancestor_id: "text?",
+    body: "bytes",
+  });
+  // The condition always holds. It keeps a planner that saw an empty table from using these for a lookup by key.
+  await index("instances_by_status", "instances", ["tenant", "status", "created_at", "instance_id"], "created_at >= 0");
+  await index("instances_by_name", "instances", ["tenant", "name", "status", "created_at", "instance_id"], "created_at >= 0");
+  await index("instances_by_ancestor", "instances", ["tenant", "ancestor_id"], "ancestor_id is not null");
+
+  await create("history", [...key, "execution", "next_position"], {
+    ...instance,
+    execution: "int",
+    next_position: "int",
+    body: "bytes",
+  });
+  await create("inbox", [...key, "position"], { ...instance, position: "long", body: "bytes" });
+
+  await create("work", [...key, "execution_id", "task_id"], {
+    ...instance,
+    execution_id: "text",
+    task_id: "int",
+    queue: "text",
+    due_at: "long",
+    owner: "text?",
+    preferred: "text?",
+    losses: "int",
+    stalls: "int",
+    body: "bytes?",
+  });
+  await index("work_unowned", "work", ["queue", "due_at", "task_id"], "owner is null");
+
+  await create("requests", [...key, "request_id"], { ...instance, request_id: "text", applied_at: "long" });
+  await index("requests_by_age", "requests", ["applied_at"], "applied_at >= 0");
+
+  await create("sidecars", ["id"], { id: "text", expires_at: "long", retired: "int", queues: "text" });
+}

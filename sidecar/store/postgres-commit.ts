@@ -1,0 +1,114 @@
+import { hash } from "node:crypto";
+import { LEASE_LOST } from "./database.js";
+import {
+  ALL_STATEMENTS,
+  COLUMN_TYPES,
+  type ColumnType,
+  columnsOf,
+  type Statement,
+  sqlForRow,
+  type Value,
+  type Writes,
+} from "./statements.js";
+
+// A commit is one call of one function, so it takes one round trip, and its plans are kept by the server even behind
+// a pooler. Each column of each statement is an array argument.
+
+export const CONFLICT_CODE = "PD001";
+
+const POSTGRES_TYPES = {
+  text: { name: "text", oid: 25 },
+  int: { name: "integer", oid: 23 },
+  long: { name: "bigint", oid: 20 },
+  bytes: { name: "bytea", oid: 17 },
+};
+
+const TYPES_BY_STATEMENT = ALL_STATEMENTS.map(([name, statement]) => ({
+  name,
+  statement,
+  types: columnsOf(statement).map((column) => COLUMN_TYPES[column]),
+}));
+
+export interface CommitFunction {
+  /** Holds a hash of the definition, so that sidecars of two releases can share a database. */
+  readonly name: string;
+  readonly definition: string;
+  readonly call: string;
+}
+
+export function commitFunction(quotedSchema: string): CommitFunction {
+  const parameters = ["text"];
+  const steps = TYPES_BY_STATEMENT.map(({ statement, types }) => {
+    const arrays = types.map((type) => `$${parameters.push(`${POSTGRES_TYPES[type].name}[]`)}`);
+    return `if ${arrays[0]} is not null then ${step(statement, `${quotedSchema}.${statement.table}`, arrays)} end if;`;
+  });
+  // A kept plan may date from when the table was empty, so it must not be a scan.
+  const body = `(${parameters.join(", ")}) returns void language plpgsql
+    set enable_seqscan = off set enable_bitmapscan = off set plan_cache_mode = force_generic_plan set jit = off as $$
+    declare r record;
+    begin
+      if current_setting('synchronous_commit') = 'off' then perform set_config('synchronous_commit', 'on', true); end if;
+      perform from ${quotedSchema}.sidecars where id = $1 and retired = 0 for share;
+      if not found then raise exception '${LEASE_LOST.replaceAll("'", "''")}'; end if;
+      ${steps.join("\n      ")}
+    end $$`;
+  const name = `commit_${hash("sha256", body).slice(0, 12)}`;
+  return {
+    name,
+    definition: `create function ${quotedSchema}.${name}${body}`,
+    call: `select ${quotedSchema}.${name}(${parameters.map((_, index) => `$${index + 1}`)})`,
+  };
+}
+
+/** Updates and deletes go row by row: a join would leave the planner free to scan the table for every commit. */
+function step(statement: Statement, table: string, arrays: string[]): string {
+  const rows = `unnest(${arrays.join(", ")})`;
+  if (statement.verb === "insert") return `insert into ${table} (${statement.values.join(", ")}) select * from ${rows};`;
+  const fence = statement.fenced ? `if not found then raise sqlstate '${CONFLICT_CODE}'; end if;` : "";
+  return (
+    `for r in select * from ${rows} as row(${arrays.map((_, index) => `v${index}`)}) loop ` +
+    `${sqlForRow(statement, table, (index) => `r.v${index}`)}; ${fence} end loop;`
+  );
+}
+
+export function commitArguments(writes: Writes, sidecarId: string): unknown[] {
+  const values: unknown[] = [sidecarId];
+  for (const { name, types } of TYPES_BY_STATEMENT) {
+    const rows = writes.rows.get(name);
+    for (const [column, type] of types.entries()) values.push(rows ? binaryArray(type, rows, column) : null);
+  }
+  return values;
+}
+
+const ARRAY_HEADER_BYTES = 20;
+
+/** PostgreSQL's binary form of an array. The driver's text form would double every payload, as hex. */
+function binaryArray(type: ColumnType, rows: readonly Value[][], column: number): Buffer {
+  const values = rows.map((row) => row[column] ?? null);
+  const size = values.reduce<number>((sum, value) => sum + 4 + sizeOf(type, value), ARRAY_HEADER_BYTES);
+  const buffer = Buffer.allocUnsafe(size);
+  const [dimensions, mayHoldNull, firstIndex] = [1, 1, 1];
+  let at = 0;
+  for (const word of [dimensions, mayHoldNull, POSTGRES_TYPES[type].oid, values.length, firstIndex]) {
+    at = buffer.writeInt32BE(word, at);
+  }
+  for (const value of values) {
+    const length = value === null ? -1 : writeValue(buffer, at + 4, type, value);
+    at = buffer.writeInt32BE(length, at) + Math.max(length, 0);
+  }
+  return buffer;
+}
+
+function sizeOf(type: ColumnType, value: Value): number {
+  if (value === null) return 0;
+  if (typeof value === "number") return type === "int" ? 4 : 8;
+  return Buffer.byteLength(value);
+}
+
+function writeValue(buffer: Buffer, at: number, type: ColumnType, value: Exclude<Value, null>): number {
+  if (typeof value === "string") return buffer.write(value, at);
+  if (typeof value !== "number") buffer.set(value, at);
+  else if (type === "int") buffer.writeInt32BE(value, at);
+  else buffer.writeBigInt64BE(BigInt(value), at);
+  return sizeOf(type, value);
+}

@@ -1,0 +1,115 @@
+import type { Tables } from "./tables.js";
+
+export type ColumnType = "text" | "int" | "long" | "bytes";
+export type Value = string | number | Uint8Array | null;
+
+/** One statement, run for many rows. A row lists the statement's `values`, then its `conditions`. */
+export interface Statement {
+  readonly verb: "insert" | "update" | "delete";
+  readonly table: keyof Tables;
+  readonly values: readonly Column[];
+  /** A column that must equal the row's value, or a column and another operator. */
+  readonly conditions: readonly (Column | readonly [Column, "<"])[];
+  /** A row that matches nothing is a conflict. */
+  readonly fenced?: boolean;
+}
+
+export const COLUMN_TYPES = {
+  tenant: "text",
+  instance_id: "text",
+  execution_id: "text",
+  revision: "long",
+  name: "text",
+  status: "text",
+  created_at: "long",
+  ended_at: "long",
+  ancestor_id: "text",
+  body: "bytes",
+  execution: "int",
+  next_position: "int",
+  position: "long",
+  task_id: "int",
+  queue: "text",
+  due_at: "long",
+  owner: "text",
+  preferred: "text",
+  losses: "int",
+  stalls: "int",
+  request_id: "text",
+  applied_at: "long",
+} as const satisfies Record<string, ColumnType>;
+
+type Column = keyof typeof COLUMN_TYPES;
+
+const KEY = ["tenant", "instance_id"] as const;
+const FENCE = [...KEY, "execution_id", "revision"] as const;
+const WORK_KEY = [...KEY, "execution_id", "task_id"] as const;
+const INSTANCE = ["execution_id", "revision", "body", "name", "status", "created_at", "ended_at", "ancestor_id"] as const;
+
+const insert = (table: keyof Tables, ...values: Column[]): Statement => ({ verb: "insert", table, values, conditions: [] });
+const remove = (table: keyof Tables, ...conditions: Statement["conditions"]): Statement => ({
+  verb: "delete",
+  table,
+  values: [],
+  conditions,
+});
+const update = (table: keyof Tables, values: readonly Column[], conditions: Statement["conditions"]): Statement => ({
+  verb: "update",
+  table,
+  values,
+  conditions,
+});
+
+/** Every write of the hot path, in the order in which a commit runs them: the fences first, deletes before inserts. */
+export const STATEMENTS = {
+  // SQLite rewrites an index entry whenever its column is set, even to the same value, so a plain step sets none.
+  advanceInstance: { ...update("instances", ["revision", "body"], FENCE), fenced: true },
+  updateInstance: { ...update("instances", INSTANCE, FENCE), fenced: true },
+  deleteInstance: { ...remove("instances", ...FENCE), fenced: true },
+  insertInstance: insert("instances", ...KEY, ...INSTANCE),
+
+  deleteHistory: remove("history", ...KEY),
+  deleteRequests: remove("requests", ...KEY),
+  consumeInbox: remove("inbox", ...KEY, ["position", "<"]),
+  dropAllWork: remove("work", ...KEY),
+  dropQueueWork: remove("work", ...KEY, "queue"),
+  finishWork: remove("work", ...WORK_KEY),
+
+  appendHistory: insert("history", ...KEY, "execution", "next_position", "body"),
+  addToInbox: insert("inbox", ...KEY, "position", "body"),
+  addWork: insert("work", ...WORK_KEY, "queue", "due_at", "owner", "preferred", "losses", "stalls", "body"),
+  addRequest: insert("requests", ...KEY, "request_id", "applied_at"),
+
+  adoptWork: update("work", ["owner"], WORK_KEY),
+  releaseWork: update("work", ["owner", "preferred", "due_at", "losses", "stalls"], [...WORK_KEY, "owner"]),
+} as const satisfies Record<string, Statement>;
+
+export type StatementName = keyof typeof STATEMENTS;
+export const ALL_STATEMENTS = Object.entries(STATEMENTS) as [StatementName, Statement][];
+
+export class Writes {
+  readonly rows = new Map<StatementName, Value[][]>();
+
+  add(statement: StatementName, ...row: Value[]): void {
+    const rows = this.rows.get(statement);
+    if (rows) rows.push(row);
+    else this.rows.set(statement, [row]);
+  }
+}
+
+export function columnsOf({ values, conditions }: Statement): Column[] {
+  return [...values, ...conditions.map((condition) => (typeof condition === "string" ? condition : condition[0]))];
+}
+
+/** The statement's SQL for one row, given the table's name and the expression for the row's nth value. */
+export function sqlForRow(statement: Statement, table: string, value: (index: number) => string): string {
+  const { verb, values, conditions } = statement;
+  if (verb === "insert") return `insert into ${table} (${values.join(", ")}) values (${values.map((_, i) => value(i))})`;
+  const assignments = values.map((column, index) => `${column} = ${value(index)}`);
+  const tests = conditions.map((condition, index) => {
+    const test = typeof condition === "string" ? `${condition} =` : condition.join(" ");
+    return `${test} ${value(values.length + index)}`;
+  });
+  const head = verb === "update" ? `update ${table} set ${assignments.join(", ")}` : `delete from ${table}`;
+  return `${head} where ${tests.join(" and ")}`;
+}

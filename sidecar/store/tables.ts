@@ -1,0 +1,39 @@
+import type { Status } from "../../src/wire/gen/perdure/v1/history.js";
+
+interface OfInstance {
+  tenant: string;
+  instance_id: string;
+}
+
+/** Times are milliseconds since 1970. Each `body` is a message from `proto/perdure/v1`. */
+export interface Tables {
+  /** `body` is the whole instance. The other columns repeat what is searched or fenced. */
+  instances: OfInstance & {
+    execution_id: string;
+    revision: number;
+    name: string;
+    status: Status;
+    created_at: number;
+    ended_at: number | null;
+    ancestor_id: string | null;
+    body: Uint8Array;
+  };
+  /** A row holds the events that one commit appended. `next_position` is the position after its last. */
+  history: OfInstance & { execution: number; next_position: number; body: Uint8Array };
+  inbox: OfInstance & { position: number; body: Uint8Array };
+  work: OfInstance & {
+    execution_id: string;
+    task_id: number;
+    queue: string;
+    due_at: number;
+    owner: string | null;
+    preferred: string | null;
+    losses: number;
+    stalls: number;
+    body: Uint8Array | null;
+  };
+  requests: OfInstance & { request_id: string; applied_at: number };
+  /** `expires_at` is on the database's clock. `queues` is a JSON list of what the sidecar's workers serve. */
+  sidecars: { id: string; expires_at: number; retired: number; queues: string };
+  schema_version: { version: number; release: string };
+}
