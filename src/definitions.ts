@@ -51,10 +51,7 @@ export interface ActivityDefinition<Input, Output> {
 }
 
 export type WorkflowBody<Output> =
-  | AsyncGenerator<unknown, Output, never>
-  | Generator<unknown, Output, never>
-  | Promise<Output>
-  | Output;
+  AsyncGenerator<unknown, Output, never> | Generator<unknown, Output, never> | Promise<Output> | Output;
 
 /**
  * Gives a workflow a name that survives minifiers, and default options for calls of it as a child.
@@ -110,7 +107,8 @@ function define(kind: Kind, name: string, second: unknown, third: Callee["option
 /** Reads the three ways to refer to a workflow or an activity: its name, its function or its definition. */
 export function resolveCallee(kind: Kind, target: unknown): Callee {
   const what = `The ${kind}'s name`;
-  if (typeof target === "string") return { kind, name: checkName(what, target), options: {}, implementation: undefined };
+  if (typeof target === "string")
+    return { kind, name: checkName(what, target), options: {}, implementation: undefined };
   if (typeof target === "function") {
     if (!target.name) {
       const define = kind === "workflow" ? "defineWorkflow" : "defineActivity";
@@ -119,7 +117,5 @@ export function resolveCallee(kind: Kind, target: unknown): Callee {
     return { kind, name: checkName(what, target.name), options: {}, implementation: target };
   }
   if ((target as Callee | undefined)?.kind === kind) return target as Callee;
-  throw new InvalidArgumentError(
-    `Expected the ${kind}'s function, definition or name, but got ${describe(target)}.`,
-  );
+  throw new InvalidArgumentError(`Expected the ${kind}'s function, definition or name, but got ${describe(target)}.`);
 }

@@ -43,7 +43,8 @@ export function toDeadline(what: string, when: Date | Duration, now: number): nu
 export function setLongTimeout(callback: () => void, millis: number): () => void {
   let timer: NodeJS.Timeout;
   const wait = (left: number): void => {
-    timer = left > LONGEST_TIMEOUT ? setTimeout(wait, LONGEST_TIMEOUT, left - LONGEST_TIMEOUT) : setTimeout(callback, left);
+    timer =
+      left > LONGEST_TIMEOUT ? setTimeout(wait, LONGEST_TIMEOUT, left - LONGEST_TIMEOUT) : setTimeout(callback, left);
   };
   wait(millis);
   return () => clearTimeout(timer);

@@ -16,6 +16,12 @@ export function isOutcome(kind: EventKind | undefined): kind is Outcome {
   return kind?.$case === "taskCompleted" || kind?.$case === "taskFailed" || kind?.$case === "timerFired";
 }
 
+const ACTIONS = new Set(["activityScheduled", "timerCreated", "childStarted", "eventSent", "executionEnded"]);
+
+export function isAction(kind: EventKind | undefined): kind is Action {
+  return kind !== undefined && ACTIONS.has(kind.$case);
+}
+
 export function completed(taskId: number, result: string | undefined): Outcome {
   return { $case: "taskCompleted", value: { taskId, result } };
 }

@@ -30,7 +30,8 @@ function launch(draft: Draft, instance: Instance, { $case, value }: TaskAction, 
       draft.addWork(instance, "activity", taskId, value.name, world.now).activity = value;
       break;
     case "timerCreated":
-      if (value.fireAt <= world.now) return draft.enqueue(instance, { $case: "timerFired", value: { taskId } }, world.now);
+      if (value.fireAt <= world.now)
+        return draft.enqueue(instance, { $case: "timerFired", value: { taskId } }, world.now);
       draft.addWork(instance, "timer", taskId, "", value.fireAt);
       break;
     case "childStarted": {
@@ -59,5 +60,6 @@ function checkLimits({ $case, value }: TaskAction, limits: Limits): void {
 }
 
 function withoutPayload(action: TaskAction): TaskAction {
-  return { ...action, value: { ...action.value, input: undefined, payload: undefined } } as TaskAction;
+  const field = action.$case === "eventSent" ? "payload" : "input";
+  return { ...action, value: { ...action.value, [field]: undefined } } as TaskAction;
 }

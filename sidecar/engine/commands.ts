@@ -1,4 +1,4 @@
-import type { Action, Outcome } from "../../src/events.js";
+import { type Action, type Outcome, weigh, weighAll } from "../../src/events.js";
 import type { Event, TaskRef } from "../../src/wire/gen/perdure/v1/history.js";
 import type { InstanceKey } from "./instance.js";
 import type { Limits } from "./limits.js";
@@ -35,6 +35,8 @@ export interface Terminate {
 export interface Purge {
   type: "purge";
   recursive: boolean;
+  /** Spares the instance if its id has been reused since it was found. */
+  executionId?: string;
 }
 
 /** Tells a child that its nearest ancestor has been purged. */
@@ -90,8 +92,28 @@ export interface Command extends InstanceKey {
 export interface World {
   readonly now: number;
   readonly limits: Limits;
+  /** How many of an instance's executions keep their history, the current one included. */
+  readonly keptExecutions: number;
   readonly sidecarId: string;
   newExecutionId(): string;
   send(instanceId: string, order: Order): void;
   sendToChildren(instanceId: string, order: Order): void;
+}
+
+/** Roughly the bytes that an order adds to a commit. */
+export function weighOrder(order: Order): number {
+  switch (order.type) {
+    case "start":
+      return order.input?.length ?? 0;
+    case "raise":
+      return order.payload?.length ?? 0;
+    case "terminate":
+      return order.output?.length ?? 0;
+    case "report":
+      return weigh({ time: 0, kind: order.outcome });
+    case "turn":
+      return order.actions.reduce((sum, kind) => sum + weigh({ time: 0, kind }), weighAll(order.events));
+    default:
+      return 0;
+  }
 }

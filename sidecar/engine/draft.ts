@@ -26,6 +26,8 @@ export class Draft implements InstanceKey {
   changed = false;
 
   readonly history: Appended[] = [];
+  /** Set when the histories of earlier executions are to be deleted. */
+  firstKeptExecution: number | undefined;
   inboxAdded: { position: number; entry: InboxEntry }[] = [];
   workAdded: Work[] = [];
   readonly workDone: WorkKey[] = [];
@@ -82,6 +84,8 @@ export class Draft implements InstanceKey {
   /** Nets out what came and went within the commit. A turn's row exists exactly while the instance needs a turn. */
   seal(now: number): void {
     const { before, instance } = this;
+    // A request's row must go through the instance's fence too, or a purge could leave it behind.
+    this.changed ||= this.requestsApplied.length > 0;
     if (!this.changed) return;
     const hadTurn = before && needsTurn(before) && this.workDropped !== "all";
     const keepsTurn = hadTurn && needsTurn(instance) && instance?.executionId === before.executionId;

@@ -16,6 +16,8 @@ export function beginExecution(
 ): void {
   instance.execution++;
   instance.executionId = world.newExecutionId();
+  if (instance.execution > world.keptExecutions)
+    draft.firstKeptExecution = instance.execution - world.keptExecutions + 1;
   instance.historyLength = 0;
   instance.lastTaskId = undefined;
   instance.clock = undefined;

@@ -15,8 +15,17 @@ export function keyOf({ tenant, instanceId }: InstanceKey): string {
   return `${tenant}\t${instanceId}`;
 }
 
+export function parseKey(key: string): InstanceKey {
+  const [tenant = "", instanceId = ""] = key.split("\t");
+  return { tenant, instanceId };
+}
+
+export function isFinal(status: Status): boolean {
+  return status === "COMPLETED" || status === "FAILED" || status === "TERMINATED";
+}
+
 export function hasEnded({ phase }: Instance): boolean {
-  return phase !== "PENDING" && phase !== "RUNNING";
+  return isFinal(phase);
 }
 
 export function statusOf(instance: Instance): Status {

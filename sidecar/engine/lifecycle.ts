@@ -76,7 +76,7 @@ export function terminate(draft: Draft, order: Terminate, world: World): boolean
 
 export function purge(draft: Draft, order: Purge, world: World): boolean {
   const { instance } = draft;
-  if (!instance) return false;
+  if (!instance || (order.executionId ?? instance.executionId) !== instance.executionId) return false;
   if (!hasEnded(instance)) {
     throw new InvalidStateError(
       `Cannot purge instance ${quote(instance.instanceId)} while it is ${statusOf(instance).toLowerCase()}. ` +
@@ -84,7 +84,10 @@ export function purge(draft: Draft, order: Purge, world: World): boolean {
     );
   }
   if (instance.hasChildren) {
-    world.sendToChildren(draft.instanceId, order.recursive ? order : { type: "reparent", ancestorId: instance.ancestorId });
+    world.sendToChildren(
+      draft.instanceId,
+      order.recursive ? order : { type: "reparent", ancestorId: instance.ancestorId },
+    );
   }
   draft.instance = undefined;
   draft.changed = true;

@@ -38,6 +38,11 @@ export function queueOf({ tenant, kind, name }: QueueName): string {
   return `${tenant}\t${kind}\t${name}`;
 }
 
+/** Stands for every queue of a kind, where a sidecar tells what it serves. No name is empty. */
+export function anyNameQueue({ tenant, kind }: Omit<QueueName, "name">): string {
+  return queueOf({ tenant, kind, name: "" });
+}
+
 export function parseQueue(queue: string): QueueName {
   const [tenant = "", kind, name = ""] = queue.split("\t");
   return { tenant, kind: kind as WorkKind, name };

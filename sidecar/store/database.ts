@@ -33,7 +33,7 @@ export interface Database {
   /** A table's name for use in raw SQL. */
   table(name: keyof Tables): RawBuilder<unknown>;
   /** A clause that ends a query. It is empty where one process has the database to itself. */
-  locking(clause: "for update" | "for share" | "for update skip locked"): RawBuilder<unknown>;
+  locking(clause: "for update" | "for key share" | "for update skip locked"): RawBuilder<unknown>;
   lockSchema(transaction: Kysely<Tables>): Promise<void>;
   /** Called once the tables exist. */
   prepare(): Promise<void>;

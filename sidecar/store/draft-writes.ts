@@ -13,9 +13,12 @@ const HISTORY_ROW_BYTES = 256 * 1024;
 export function writesOf(drafts: readonly Draft[]): Writes {
   const writes = new Writes();
   for (const draft of drafts) {
-    const { tenant, instanceId } = draft;
+    const { tenant, instanceId, firstKeptExecution = 0 } = draft;
     if (draft.changed) writeInstance(writes, draft);
-    for (const appended of draft.history) writeHistory(writes, draft, appended);
+    if (firstKeptExecution > 0) writes.add("trimHistory", tenant, instanceId, firstKeptExecution);
+    for (const appended of draft.history) {
+      if (appended.execution >= firstKeptExecution) writeHistory(writes, draft, appended);
+    }
     for (const { position, entry } of draft.inboxAdded) {
       writes.add("addToInbox", tenant, instanceId, position, encode(InboxEntry, entry));
     }
@@ -51,7 +54,16 @@ function writeInstance(writes: Writes, { tenant, instanceId, before, instance }:
 function columnsOf(instance: Instance): Value[] {
   const { executionId, revision, name, createdAt, ancestorId } = instance;
   const endedAt = hasEnded(instance) ? instance.updatedAt : null;
-  return [executionId, revision, encode(Instance, instance), name, statusOf(instance), createdAt, endedAt, ancestorId ?? null];
+  return [
+    executionId,
+    revision,
+    encode(Instance, instance),
+    name,
+    statusOf(instance),
+    createdAt,
+    endedAt,
+    ancestorId ?? null,
+  ];
 }
 
 function writeHistory(writes: Writes, { tenant, instanceId }: Draft, { execution, position, events }: Appended): void {

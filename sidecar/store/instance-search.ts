@@ -1,6 +1,7 @@
 import { type Kysely, sql } from "kysely";
 import type { InstanceFilter } from "../../src/wire/gen/perdure/v1/sidecar.js";
 import { STATUSES } from "../engine/instance.js";
+import type { Database } from "./database.js";
 import type { Tables } from "./tables.js";
 
 /** A place in the order of a listing: newest first, then by id. */
@@ -10,7 +11,6 @@ export interface Place {
 }
 
 export interface Search extends InstanceFilter {
-  readonly endedBefore?: number;
   readonly oldestFirst?: boolean;
 }
 
@@ -23,11 +23,11 @@ export async function searchInstances(
   search: Search,
   after: Place | undefined,
   limit: number,
-): Promise<Place[]> {
+): Promise<(Place & { executionId: string })[]> {
   const { name, idPrefix, createdFrom, createdTo, endedBefore, oldestFirst } = search;
   let query = db
     .selectFrom("instances")
-    .select(["created_at", "instance_id"])
+    .select(["created_at", "instance_id", "execution_id"])
     .where("tenant", "=", tenant)
     .where(sql<boolean>`created_at >= 0`);
   if (name !== undefined) query = query.where("name", "=", name);
@@ -47,7 +47,21 @@ export async function searchInstances(
   const ranges = [...new Set(search.statuses.length > 0 ? search.statuses : STATUSES)].map(
     (status) => sql`select * from ${query.where("status", "=", status).modifyEnd(firstRows)} as one_status`,
   );
-  const { rows } = await sql<{ created_at: number; instance_id: string }>`
+  const { rows } = await sql<{ created_at: number; instance_id: string; execution_id: string }>`
     ${sql.join(ranges, sql` union all `)} ${firstRows}`.execute(db);
-  return rows.map((row) => ({ createdAt: row.created_at, instanceId: row.instance_id }));
+  return rows.map((row) => ({ createdAt: row.created_at, instanceId: row.instance_id, executionId: row.execution_id }));
+}
+
+/** Skips through the primary key, a probe for each tenant. */
+export async function tenantsOf(database: Database): Promise<string[]> {
+  const instances = database.table("instances");
+  const { rows } = await sql<{ name: string }>`
+    with recursive tenants (name) as (
+      select (select tenant from ${instances} order by tenant limit 1)
+      union all
+      select (select tenant from ${instances} where tenant > tenants.name order by tenant limit 1)
+      from tenants where name is not null
+    )
+    select name from tenants where name is not null`.execute(database.db);
+  return rows.map((row) => row.name);
 }

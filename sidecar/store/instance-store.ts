@@ -35,7 +35,9 @@ export class InstanceStore {
 
   async load(keys: readonly InstanceKey[]): Promise<Map<string, Instance>> {
     const found = new Map<string, Instance>();
-    for (const [tenant, group] of byTenant(keys)) {
+    // Sidecars that lock in one order cannot wait for each other.
+    const ordered = this.#locks ? keys.toSorted((a, b) => (keyOf(a) < keyOf(b) ? -1 : 1)) : keys;
+    for (const [tenant, group] of byTenant(ordered)) {
       let query = this.#db
         .selectFrom("instances")
         .select("body")
@@ -82,6 +84,22 @@ export class InstanceStore {
       for (const row of rows) children.get(keyOf({ tenant, instanceId: row.ancestor_id ?? "" }))?.push(row.instance_id);
     }
     return children;
+  }
+
+  /** Gives the number of requests that it forgot. */
+  async forgetRequests(appliedBefore: number, limit: number): Promise<number> {
+    const database = this.#database;
+    const old = this.#db
+      .selectFrom("requests")
+      .select(database.rowId.as("row_id"))
+      .where(sql<boolean>`applied_at >= 0`)
+      .where("applied_at", "<", appliedBefore)
+      .limit(limit)
+      .modifyEnd(database.locking("for update skip locked"));
+    const deleted = await sql`delete from ${database.table("requests")} where ${database.rowIdIn(old)}`.execute(
+      this.#db,
+    );
+    return Number(deleted.numAffectedRows);
   }
 
   async commit(drafts: readonly Draft[], sidecarId: string): Promise<void> {

@@ -43,15 +43,19 @@ export class LeaseStore {
     }));
   }
 
-  /**
-   * Ends a lease and frees its work. The first step waits for that sidecar's commit in flight and bars any later one,
-   * so the second misses nothing. The row goes last, so that another sidecar can finish what a crash cut short.
-   */
-  async retire(sidecarId: string, when: "ifExpired" | "now", activitiesDueAt: number): Promise<void> {
+  /** Waits for that sidecar's commit in flight and bars any later one. Returns whether the lease is now retired. */
+  async bar(sidecarId: string, when: "ifExpired" | "now"): Promise<boolean> {
     const { db, now } = this.#database;
     let barring = db.updateTable("sidecars").set({ retired: 1 }).where("id", "=", sidecarId);
-    if (when === "ifExpired") barring = barring.where((row) => row.or([row("retired", "=", 1), row("expires_at", "<=", now)]));
-    if ((await barring.executeTakeFirst()).numUpdatedRows === 0n) return;
+    if (when === "ifExpired")
+      barring = barring.where((row) => row.or([row("retired", "=", 1), row("expires_at", "<=", now)]));
+    return (await barring.executeTakeFirst()).numUpdatedRows > 0;
+  }
+
+  /** Ends a lease and frees its work. The row goes last, so that another sidecar can finish what a crash cut short. */
+  async retire(sidecarId: string, when: "ifExpired" | "now", activitiesDueAt: number): Promise<void> {
+    if (!(await this.bar(sidecarId, when))) return;
+    const { db } = this.#database;
     await db
       .updateTable("work")
       .set({ owner: null, due_at: sql`case when body is null then due_at else ${activitiesDueAt} end` })

@@ -28,7 +28,10 @@ export async function migrate(database: Database): Promise<void> {
     for (const [index, migration] of MIGRATIONS.entries()) {
       if (index < (found?.version ?? 0)) continue;
       await migration(db, database.types);
-      await db.insertInto("schema_version").values({ version: index + 1, release: VERSION }).execute();
+      await db
+        .insertInto("schema_version")
+        .values({ version: index + 1, release: VERSION })
+        .execute();
     }
   });
 }
@@ -64,7 +67,12 @@ async function createTables(db: Kysely<Tables>, { text, bytes }: Database["types
   });
   // The condition always holds. It keeps a planner that saw an empty table from using these for a lookup by key.
   await index("instances_by_status", "instances", ["tenant", "status", "created_at", "instance_id"], "created_at >= 0");
-  await index("instances_by_name", "instances", ["tenant", "name", "status", "created_at", "instance_id"], "created_at >= 0");
+  await index(
+    "instances_by_name",
+    "instances",
+    ["tenant", "name", "status", "created_at", "instance_id"],
+    "created_at >= 0",
+  );
   await index("instances_by_ancestor", "instances", ["tenant", "ancestor_id"], "ancestor_id is not null");
 
   await create("history", [...key, "execution", "next_position"], {
@@ -92,5 +100,6 @@ async function createTables(db: Kysely<Tables>, { text, bytes }: Database["types
   await create("requests", [...key, "request_id"], { ...instance, request_id: "text", applied_at: "long" });
   await index("requests_by_age", "requests", ["applied_at"], "applied_at >= 0");
 
-  await create("sidecars", ["id"], { id: "text", expires_at: "long", retired: "int", queues: "text" });
+  // With `retired` in the key, setting it waits for a commit's key-share lock, and renewing the lease does not.
+  await create("sidecars", ["id", "retired"], { id: "text", expires_at: "long", retired: "int", queues: "text" });
 }

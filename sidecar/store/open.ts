@@ -24,7 +24,8 @@ export async function openDatabase(location: string, postgres: PostgresSettings)
 /** Whatever looks like a URL or a connection string must be one of PostgreSQL, or a typo would start an empty store. */
 function postgresUrl(location: string): URL | undefined {
   const scheme = /^([a-z][a-z\d+.-]+):/i.exec(location)?.[1];
-  if (scheme === undefined && !/^:(?!memory:$)|(^|[\s;])(host|dbname|server)=|@.*:\d+\/|:\/\//i.test(location)) return undefined;
+  if (scheme === undefined && !/^:(?!memory:$)|(^|[\s;])(host|dbname|server)=|@.*:\d+\/|:\/\//i.test(location))
+    return undefined;
   if (/^postgres(ql)?:\/\//i.test(location) && URL.canParse(location)) return new URL(location);
   const fault =
     scheme && !/^postgres(ql)?$/i.test(scheme)

@@ -42,13 +42,15 @@ export function commitFunction(quotedSchema: string): CommitFunction {
     const arrays = types.map((type) => `$${parameters.push(`${POSTGRES_TYPES[type].name}[]`)}`);
     return `if ${arrays[0]} is not null then ${step(statement, `${quotedSchema}.${statement.table}`, arrays)} end if;`;
   });
-  // A kept plan may date from when the table was empty, so it must not be a scan.
+  // A kept plan may date from when the table was empty, so it must not be a scan. Rows are locked in no set order,
+  // so the function gives way to another sidecar long before the server would look for a deadlock.
   const body = `(${parameters.join(", ")}) returns void language plpgsql
-    set enable_seqscan = off set enable_bitmapscan = off set plan_cache_mode = force_generic_plan set jit = off as $$
+    set enable_seqscan = off set enable_bitmapscan = off set plan_cache_mode = force_generic_plan set jit = off
+    set lock_timeout = '50ms' as $$
     declare r record;
     begin
       if current_setting('synchronous_commit') = 'off' then perform set_config('synchronous_commit', 'on', true); end if;
-      perform from ${quotedSchema}.sidecars where id = $1 and retired = 0 for share;
+      perform from ${quotedSchema}.sidecars where id = $1 and retired = 0 for key share;
       if not found then raise exception '${LEASE_LOST.replaceAll("'", "''")}'; end if;
       ${steps.join("\n      ")}
     end $$`;
@@ -63,7 +65,8 @@ export function commitFunction(quotedSchema: string): CommitFunction {
 /** Updates and deletes go row by row: a join would leave the planner free to scan the table for every commit. */
 function step(statement: Statement, table: string, arrays: string[]): string {
   const rows = `unnest(${arrays.join(", ")})`;
-  if (statement.verb === "insert") return `insert into ${table} (${statement.values.join(", ")}) select * from ${rows};`;
+  if (statement.verb === "insert")
+    return `insert into ${table} (${statement.values.join(", ")}) select * from ${rows};`;
   const fence = statement.fenced ? `if not found then raise sqlstate '${CONFLICT_CODE}'; end if;` : "";
   return (
     `for r in select * from ${rows} as row(${arrays.map((_, index) => `v${index}`)}) loop ` +

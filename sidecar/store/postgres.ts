@@ -20,8 +20,9 @@ export interface PostgresSettings {
 const CONNECT_TIMEOUT = 5_000;
 /** A sidecar that freezes inside a transaction must lose its locks before its lease runs out. */
 const IDLE_IN_TRANSACTION = "4s";
-/** A failed fence, a duplicate key, a serialization failure and a deadlock. */
-const CONFLICTS = new Set([CONFLICT_CODE, "23505", "40001", "40P01"]);
+const LOCK_TIMEOUT = "250ms";
+/** A failed fence, a duplicate key, a serialization failure, a deadlock and a lock that was not given in time. */
+const CONFLICTS = new Set([CONFLICT_CODE, "23505", "40001", "40P01", "55P03"]);
 /** The classes for bad data, a violated constraint and an exceeded limit. */
 const REJECTIONS = /^(22|23|54)/;
 
@@ -104,7 +105,8 @@ export class PostgresDatabase implements Database {
   async transaction<T>(body: (db: Kysely<Tables>) => Promise<T>): Promise<T> {
     try {
       return await this.db.transaction().execute(async (db) => {
-        await sql`select set_config('idle_in_transaction_session_timeout', ${IDLE_IN_TRANSACTION}, true)`.execute(db);
+        await sql`select set_config('idle_in_transaction_session_timeout', ${IDLE_IN_TRANSACTION}, true),
+          set_config('lock_timeout', ${LOCK_TIMEOUT}, true)`.execute(db);
         return body(db);
       });
     } catch (error) {

@@ -126,6 +126,8 @@ function lockFile(file: string): Sqlite.Database {
   } catch (error) {
     lock.close();
     if (!(error instanceof Sqlite.SqliteError && error.code === "SQLITE_BUSY")) throw error;
-    throw new Error("another sidecar is using it. Stop that one, choose another file, or use PostgreSQL to run several");
+    throw new Error(
+      "another sidecar is using it. Stop that one, choose another file, or use PostgreSQL to run several",
+    );
   }
 }

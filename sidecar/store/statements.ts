@@ -44,9 +44,23 @@ type Column = keyof typeof COLUMN_TYPES;
 const KEY = ["tenant", "instance_id"] as const;
 const FENCE = [...KEY, "execution_id", "revision"] as const;
 const WORK_KEY = [...KEY, "execution_id", "task_id"] as const;
-const INSTANCE = ["execution_id", "revision", "body", "name", "status", "created_at", "ended_at", "ancestor_id"] as const;
+const INSTANCE = [
+  "execution_id",
+  "revision",
+  "body",
+  "name",
+  "status",
+  "created_at",
+  "ended_at",
+  "ancestor_id",
+] as const;
 
-const insert = (table: keyof Tables, ...values: Column[]): Statement => ({ verb: "insert", table, values, conditions: [] });
+const insert = (table: keyof Tables, ...values: Column[]): Statement => ({
+  verb: "insert",
+  table,
+  values,
+  conditions: [],
+});
 const remove = (table: keyof Tables, ...conditions: Statement["conditions"]): Statement => ({
   verb: "delete",
   table,
@@ -69,6 +83,7 @@ export const STATEMENTS = {
   insertInstance: insert("instances", ...KEY, ...INSTANCE),
 
   deleteHistory: remove("history", ...KEY),
+  trimHistory: remove("history", ...KEY, ["execution", "<"]),
   deleteRequests: remove("requests", ...KEY),
   consumeInbox: remove("inbox", ...KEY, ["position", "<"]),
   dropAllWork: remove("work", ...KEY),
@@ -104,7 +119,8 @@ export function columnsOf({ values, conditions }: Statement): Column[] {
 /** The statement's SQL for one row, given the table's name and the expression for the row's nth value. */
 export function sqlForRow(statement: Statement, table: string, value: (index: number) => string): string {
   const { verb, values, conditions } = statement;
-  if (verb === "insert") return `insert into ${table} (${values.join(", ")}) values (${values.map((_, i) => value(i))})`;
+  if (verb === "insert")
+    return `insert into ${table} (${values.join(", ")}) values (${values.map((_, i) => value(i))})`;
   const assignments = values.map((column, index) => `${column} = ${value(index)}`);
   const tests = conditions.map((condition, index) => {
     const test = typeof condition === "string" ? `${condition} =` : condition.join(" ");

@@ -54,7 +54,7 @@ export class WorkStore {
       .select("id")
       .where("id", "=", sidecarId)
       .where("retired", "=", 0)
-      .modifyEnd(database.locking("for share"));
+      .modifyEnd(database.locking("for key share"));
     const { rows } = await sql<Omit<Tables["work"], "queue" | "owner" | "preferred">>`
       update ${database.table("work")} set owner = ${sidecarId}
       where exists ${lease} and ${database.rowIdIn(due)}
@@ -85,13 +85,15 @@ export class WorkStore {
   release(released: readonly Work[], sidecarId: string): Promise<void> {
     const writes = new Writes();
     for (const work of released) {
-      writes.add("releaseWork", null, null, work.dueAt, work.losses, work.stalls, ...columnsOf(work), sidecarId);
+      const { preferred = null, dueAt, losses, stalls } = work;
+      writes.add("releaseWork", null, preferred, dueAt, losses, stalls, ...columnsOf(work), sidecarId);
     }
     return this.#database.write(this.#database.db, writes, sidecarId);
   }
 
   /** Cuts short the wait of stalled turns, for a new worker may have the right code. */
   async hurryStalled(queues: readonly string[], now: number): Promise<void> {
+    if (queues.length === 0) return;
     const database = this.#database;
     const stalled = database.db
       .selectFrom("work")
@@ -101,7 +103,9 @@ export class WorkStore {
       .where("due_at", ">", now)
       .where("stalls", ">", 0)
       .modifyEnd(database.locking("for update skip locked"));
-    await sql`update ${database.table("work")} set due_at = ${now} where ${database.rowIdIn(stalled)}`.execute(database.db);
+    await sql`update ${database.table("work")} set due_at = ${now} where ${database.rowIdIn(stalled)}`.execute(
+      database.db,
+    );
   }
 
   async activity(key: WorkKey): Promise<ActivityScheduled | undefined> {

@@ -177,6 +177,16 @@ export class WorkflowClient {
     return answer?.$case === "purged" && answer.value > 0;
   }
 
+  /**
+   * Purges the ended instances that match, in small batches, and gives their number. Children are judged on their own.
+   * After a broken connection it goes on, but counts only from there.
+   */
+  async purgeWorkflows(filter: WorkflowFilter): Promise<number> {
+    const value = toInstanceFilter(checkOptions("purgeWorkflows", filter, FILTER_OPTIONS));
+    const answer = await this.#calls.call({ $case: "purgeMatching", value });
+    return answer?.$case === "purged" ? answer.value : 0;
+  }
+
   async listWorkflows(options: ListOptions = {}): Promise<WorkflowPage> {
     checkOptions("listWorkflows", options, [...FILTER_OPTIONS, "pageSize", "cursor", "fetchPayloads"]);
     const value = {
@@ -218,7 +228,9 @@ export class WorkflowClient {
     timeout: Duration,
   ): Promise<WorkflowState | undefined> {
     const value = { instanceId: checkId(instanceId), payloads: Boolean(payloads), forEnd: until === "end" };
-    return stateIn(await this.#calls.call({ $case: "wait", value }, { timeout: timeLimit(timeout, instanceId, until) }));
+    return stateIn(
+      await this.#calls.call({ $case: "wait", value }, { timeout: timeLimit(timeout, instanceId, until) }),
+    );
   }
 }
 

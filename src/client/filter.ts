@@ -14,14 +14,22 @@ export interface WorkflowFilter {
   /** Both bounds are inclusive. */
   createdFrom?: Date;
   createdTo?: Date;
+  endedBefore?: Date;
 }
 
 /** @internal */
-export const FILTER_OPTIONS = ["status", "name", "instanceIdPrefix", "createdFrom", "createdTo"] as const;
+export const FILTER_OPTIONS = [
+  "status",
+  "name",
+  "instanceIdPrefix",
+  "createdFrom",
+  "createdTo",
+  "endedBefore",
+] as const;
 
 /** @internal */
 export function toInstanceFilter(filter: WorkflowFilter): InstanceFilter {
-  const { status, name, instanceIdPrefix, createdFrom, createdTo } = filter;
+  const { status, name, instanceIdPrefix, createdFrom, createdTo, endedBefore } = filter;
   const statuses = status === undefined ? [] : [status].flat().map(toStatus);
   if (status !== undefined && statuses.length === 0) {
     throw new InvalidArgumentError("status is an empty list. Leave it out to match every status.");
@@ -32,6 +40,7 @@ export function toInstanceFilter(filter: WorkflowFilter): InstanceFilter {
     idPrefix: instanceIdPrefix === undefined ? undefined : checkName("instanceIdPrefix", instanceIdPrefix),
     createdFrom: createdFrom === undefined ? undefined : checkDate("createdFrom", createdFrom),
     createdTo: createdTo === undefined ? undefined : checkDate("createdTo", createdTo),
+    endedBefore: endedBefore === undefined ? undefined : checkDate("endedBefore", endedBefore),
   };
 }
 

@@ -28,6 +28,7 @@ export class Link<In, Out> {
   readonly #stream: FrameStream;
   readonly #codec: Codec<Frame<Out>>;
   readonly #listener: LinkListener<In>;
+  readonly #awaitingDrain: (() => void)[] = [];
   #outbox: Buffer[] = [];
   #outboxBytes = 0;
   #heartbeat: NodeJS.Timeout | undefined;
@@ -40,6 +41,7 @@ export class Link<In, Out> {
     this.#codec = codec;
     this.#listener = listener;
     stream.on("data", (frame: Frame<In>) => this.#receive(frame));
+    stream.on("drain", () => this.#resumeSenders());
     stream.on("error", (error) => this.#lose(error));
     // gRPC reports the end of the data just before the status that tells why.
     const ended = (): unknown => setImmediate(() => this.#lose(new Error("the stream was closed")));
@@ -54,6 +56,11 @@ export class Link<In, Out> {
   /** Whether the peer has yet to take what was sent. */
   get isBackedUp(): boolean {
     return this.#stream.writableNeedDrain;
+  }
+
+  /** Resolves once the peer has taken what was sent, or the link has closed. */
+  async drained(): Promise<void> {
+    if (this.isBackedUp && !this.#closed) await new Promise<void>((resolve) => this.#awaitingDrain.push(resolve));
   }
 
   send(message: Out): void {
@@ -103,6 +110,11 @@ export class Link<In, Out> {
     this.flush();
     this.#closed = true;
     clearInterval(this.#heartbeat);
+    this.#resumeSenders();
+  }
+
+  #resumeSenders(): void {
+    for (const resume of this.#awaitingDrain.splice(0)) resume();
   }
 
   #receive(frame: Frame<In>): void {

@@ -12,7 +12,7 @@ import { Event, ExecutionEnded, Failure, Retry, Status, statusFromJSON, statusTo
 
 /** The sidecar's first message on either stream. */
 export interface Welcome {
-  /** Either side gives up on a stream that has been silent for this long. */
+  /** Both sides send several frames in this time. The SDK gives up on a stream that has been silent for longer. */
   leaseMs: number;
   maxPayloadBytes: number;
   maxTurnBytes: number;
@@ -70,6 +70,9 @@ export interface Request {
     | //
     /** Gives up the wait that has this call id. */
     { $case: "abandon"; value: Abandon }
+    | //
+    /** Purges the ended instances that match. */
+    { $case: "purgeMatching"; value: InstanceFilter }
     | undefined;
 }
 
@@ -140,6 +143,7 @@ export interface InstanceFilter {
   idPrefix?: string | undefined;
   createdFrom?: number | undefined;
   createdTo?: number | undefined;
+  endedBefore?: number | undefined;
 }
 
 export interface ListRequest {
@@ -664,6 +668,9 @@ export const Request: MessageFns<Request> = {
       case "abandon":
         Abandon.encode(message.kind.value, writer.uint32(114).fork()).join();
         break;
+      case "purgeMatching":
+        InstanceFilter.encode(message.kind.value, writer.uint32(122).fork()).join();
+        break;
     }
     return writer;
   },
@@ -791,6 +798,14 @@ export const Request: MessageFns<Request> = {
             }
 
             message.kind = { $case: "abandon", value: Abandon.decode(reader, reader.uint32()) };
+            continue;
+          }
+          case 15: {
+            if (tag !== 122) {
+              break;
+            }
+
+            message.kind = { $case: "purgeMatching", value: InstanceFilter.decode(reader, reader.uint32()) };
             continue;
           }
         }
@@ -1408,7 +1423,14 @@ export const PurgeRequest: MessageFns<PurgeRequest> = {
 };
 
 function createBaseInstanceFilter(): InstanceFilter {
-  return { statuses: [], name: undefined, idPrefix: undefined, createdFrom: undefined, createdTo: undefined };
+  return {
+    statuses: [],
+    name: undefined,
+    idPrefix: undefined,
+    createdFrom: undefined,
+    createdTo: undefined,
+    endedBefore: undefined,
+  };
 }
 
 export const InstanceFilter: MessageFns<InstanceFilter> = {
@@ -1431,6 +1453,9 @@ export const InstanceFilter: MessageFns<InstanceFilter> = {
     }
     if (message.createdTo !== undefined) {
       writer.uint32(41).double(message.createdTo);
+    }
+    if (message.endedBefore !== undefined) {
+      writer.uint32(49).double(message.endedBefore);
     }
     return writer;
   },
@@ -1496,6 +1521,14 @@ export const InstanceFilter: MessageFns<InstanceFilter> = {
             }
 
             message.createdTo = reader.double();
+            continue;
+          }
+          case 6: {
+            if (tag !== 49) {
+              break;
+            }
+
+            message.endedBefore = reader.double();
             continue;
           }
         }

@@ -1,0 +1,85 @@
+import { checkWholeNumber } from "../../src/checks.js";
+import { toMillis } from "../../src/duration.js";
+import { describe, InvalidArgumentError } from "../../src/errors.js";
+import { formatBytes } from "../../src/payload.js";
+
+/** One setting: its default, and how to read a value from a file, a variable or a flag. `what` names that source. */
+export class Setting<T> {
+  constructor(
+    readonly fallback: T,
+    readonly parse: (what: string, value: unknown) => T,
+  ) {}
+}
+
+function refuse(what: string, wanted: string, value: unknown): never {
+  throw new InvalidArgumentError(`${what} must be ${wanted}, but got ${describe(value)}.`);
+}
+
+/** Variables and flags are always text, and so is a number that a file has in quotes. */
+function numberIn(value: unknown): unknown {
+  return typeof value === "string" && /^\s*-?\d+(\.\d+)?\s*$/.test(value) ? Number(value) : trimmed(value);
+}
+
+function trimmed(value: unknown): unknown {
+  return typeof value === "string" ? value.trim() : value;
+}
+
+export function text<Fallback extends string | undefined>(fallback: Fallback, shape = /./, wanted = "some text") {
+  return new Setting<string | Fallback>(fallback, (what, given) => {
+    const value = trimmed(given);
+    return typeof value === "string" && shape.test(value) ? value : refuse(what, wanted, value);
+  });
+}
+
+export function oneOf<const Choice extends string>(
+  fallback: NoInfer<Choice>,
+  choices: readonly Choice[],
+): Setting<Choice> {
+  return new Setting(fallback, (what, value) => {
+    const chosen = choices.find((choice) => choice === String(value).trim().toLowerCase());
+    return chosen ?? refuse(what, `one of ${choices.join(", ")}`, value);
+  });
+}
+
+export function count(fallback: number, least: number, most?: number): Setting<number> {
+  return new Setting(fallback, (what, value) => checkWholeNumber(what, numberIn(value), least, most));
+}
+
+/** In milliseconds. */
+export function duration(fallback: number, least: number, most = Number.MAX_SAFE_INTEGER): Setting<number> {
+  return new Setting(fallback, (what, value) => {
+    const millis = Math.ceil(toMillis(what, numberIn(value)));
+    if (millis < least) refuse(what, `at least ${least}ms`, value);
+    return millis <= most ? millis : refuse(what, `at most ${most / 1000}s`, value);
+  });
+}
+
+const BYTES_PER_UNIT: Record<string, number> = {
+  b: 1,
+  kb: 1e3,
+  mb: 1e6,
+  gb: 1e9,
+  kib: 2 ** 10,
+  mib: 2 ** 20,
+  gib: 2 ** 30,
+};
+
+/** In bytes. */
+export function size(fallback: number, least: number, most: number): Setting<number> {
+  return new Setting(fallback, (what, value) => {
+    const isScalar = typeof value === "string" || typeof value === "number";
+    const [, amount, unit = "b"] = (isScalar && /^(\d+(?:\.\d+)?)\s?([kmg]i?b|b)?$/i.exec(String(value).trim())) || [];
+    const bytes = Math.floor(Number(amount) * (BYTES_PER_UNIT[unit.toLowerCase()] ?? Number.NaN));
+    if (Number.isNaN(bytes)) refuse(what, 'a size such as "512KiB" or "32MiB", or a number of bytes', value);
+    return bytes >= least && bytes <= most
+      ? bytes
+      : refuse(what, `from ${formatBytes(least)} to ${formatBytes(most)}`, value);
+  });
+}
+
+/** Also takes a word that stands for "no bound", which is its default. */
+export function unbounded(word: string, setting: Setting<number>): Setting<number> {
+  return new Setting(Number.POSITIVE_INFINITY, (what, value) =>
+    String(value).trim().toLowerCase() === word ? Number.POSITIVE_INFINITY : setting.parse(what, value),
+  );
+}

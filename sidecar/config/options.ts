@@ -1,0 +1,36 @@
+import type { Duration } from "../../src/duration.js";
+
+/** A number of bytes, or a number with a unit, such as `"32MiB"`. */
+export type Size = number | `${number}${"B" | "KB" | "MB" | "GB" | "KiB" | "MiB" | "GiB"}`;
+
+/** The settings of the config file, which docs/sidecar.md explains. */
+export interface SidecarOptions {
+  /** A SQLite file's path, `":memory:"` or a `postgres://` URL. Default: `".perdure/perdure.db"`. */
+  db?: string;
+  /** Default: `"127.0.0.1"`. */
+  host?: string;
+  /** 0 takes any free port. Default: 50001. */
+  grpcPort?: number;
+  /** 0 takes any free port. Default: 3500. */
+  httpPort?: number;
+  logLevel?: "debug" | "info" | "warn" | "error" | "silent";
+  limits?: {
+    payloadSize?: Size;
+    turnSize?: Size;
+    turnActions?: number;
+    historyEvents?: number;
+    inboxEvents?: number;
+    nameLength?: number;
+    waiters?: number;
+  };
+  workers?: { lease?: Duration; maxDeliveries?: number; redeliveryDelay?: Duration };
+  cluster?: { lease?: Duration };
+  retention?: {
+    completed?: Duration | "forever";
+    failed?: Duration | "forever";
+    terminated?: Duration | "forever";
+    executions?: number | "all";
+    interval?: Duration;
+  };
+  postgres?: { schema?: string; poolSize?: number; tls?: "url" | "require" | "verify"; tlsCaFile?: string };
+}

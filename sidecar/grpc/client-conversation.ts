@@ -1,0 +1,92 @@
+import { InvalidArgumentError, messageOf, PerdureError } from "../../src/errors.js";
+import type { Reply, Request } from "../../src/wire/gen/perdure/v1/sidecar.js";
+import type { Operations } from "../operations/operations.js";
+import type { Log } from "../runtime/environment.js";
+import { Cancellation } from "../runtime/waiters.js";
+import type { Conversation, Outlet } from "./conversation.js";
+
+/** Answers the calls of one client. Changes are applied in the order in which they were sent. */
+export class ClientConversation implements Conversation<Request> {
+  readonly #outlet: Outlet<Reply>;
+  readonly #operations: Operations;
+  readonly #log: Log;
+  readonly #waits = new Map<number, Cancellation>();
+
+  constructor(outlet: Outlet<Reply>, operations: Operations, log: Log) {
+    this.#outlet = outlet;
+    this.#operations = operations;
+    this.#log = log;
+  }
+
+  receive(request: Request): void {
+    if (request.kind?.$case === "abandon") return this.#waits.get(request.callId)?.cancel();
+    void this.#answer(request);
+    const pressure = this.#outlet.isBackedUp ? this.#outlet.drained() : this.#operations.backPressure();
+    if (pressure) this.#outlet.holdUntil(pressure);
+  }
+
+  ended(): void {
+    for (const wait of this.#waits.values()) wait.cancel();
+  }
+
+  async #answer(request: Request): Promise<void> {
+    const { callId } = request;
+    let kind: Reply["kind"];
+    try {
+      kind = await this.#perform(request);
+    } catch (error) {
+      if (!(error instanceof PerdureError)) this.#log.error({ err: error }, "a call failed unexpectedly");
+      const code = error instanceof PerdureError ? error.code : "INTERNAL";
+      kind = { $case: "refusal", value: { code, message: messageOf(error) } };
+    }
+    const wait = this.#waits.get(callId);
+    this.#waits.delete(callId);
+    if (!wait?.isCancelled) this.#outlet.send({ callId, kind });
+  }
+
+  async #perform({ callId, requestId, firstTry, kind }: Request): Promise<Reply["kind"]> {
+    const operations = this.#operations;
+    const identity = requestId === undefined ? undefined : { id: requestId, firstTry };
+    switch (kind?.$case) {
+      case "start": {
+        if (!kind.value.awaitEnd) return void (await operations.start(kind.value, identity));
+        const value = await operations.run(kind.value, identity, this.#beginWait(callId));
+        return value && { $case: "ended", value };
+      }
+      case "get": {
+        const value = await operations.get(kind.value);
+        return value && { $case: "state", value };
+      }
+      case "wait": {
+        const value = await operations.wait(kind.value, this.#beginWait(callId));
+        return value && { $case: "state", value };
+      }
+      case "raise":
+        return void (await operations.raise(kind.value, identity));
+      case "suspend":
+      case "resume":
+        return void (await operations[kind.$case](kind.value, identity));
+      case "terminate":
+        return void (await operations.terminate(kind.value, identity));
+      case "purge":
+        return { $case: "purged", value: await operations.purge(kind.value) };
+      case "purgeMatching":
+        return { $case: "purged", value: await operations.purgeMatching(kind.value) };
+      case "list":
+        return { $case: "page", value: await operations.list(kind.value) };
+      case "history":
+        return { $case: "history", value: await operations.history(kind.value) };
+      default:
+        throw new InvalidArgumentError(
+          "This sidecar does not know that call. Upgrade it to the release of the client.",
+        );
+    }
+  }
+
+  #beginWait(callId: number): Cancellation {
+    const wait = new Cancellation();
+    this.#waits.get(callId)?.cancel();
+    this.#waits.set(callId, wait);
+    return wait;
+  }
+}

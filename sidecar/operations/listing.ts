@@ -1,0 +1,68 @@
+import { checkDate, checkName, checkWholeNumber } from "../../src/checks.js";
+import { InvalidArgumentError, quote } from "../../src/errors.js";
+import type {
+  InstanceFilter,
+  InstancePage,
+  InstanceState,
+  ListRequest,
+} from "../../src/wire/gen/perdure/v1/sidecar.js";
+import { keyOf, statusOf } from "../engine/instance.js";
+import { type Place, searchInstances } from "../store/instance-search.js";
+import type { Store } from "../store/store.js";
+import { stateOf } from "./states.js";
+
+const LARGEST_PAGE = 1_000;
+/** A page of large payloads ends early. */
+const PAGE_BYTES = 16 * 1024 * 1024;
+
+export async function listInstances(store: Store, tenant: string, request: ListRequest): Promise<InstancePage> {
+  const filter = checkFilter(request.filter ?? { statuses: [] });
+  const pageSize = checkWholeNumber("The page size", request.pageSize, 1, LARGEST_PAGE);
+  const after = request.cursor === undefined ? undefined : readCursor(request.cursor);
+  const places = await searchInstances(store.database.db, tenant, filter, after, pageSize + 1);
+  const found = await store.instances.load(places.slice(0, pageSize).map(({ instanceId }) => ({ tenant, instanceId })));
+
+  const instances: InstanceState[] = [];
+  let bytes = 0;
+  for (const [index, { instanceId, createdAt }] of places.entries()) {
+    if (index === pageSize || bytes > PAGE_BYTES) return { instances, cursor: writeCursor(places[index - 1] as Place) };
+    const instance = found.get(keyOf({ tenant, instanceId }));
+    // It may have changed since the search.
+    if (instance?.createdAt !== createdAt) continue;
+    if (filter.statuses.length > 0 && !filter.statuses.includes(statusOf(instance))) continue;
+    const state = await stateOf(store, instance, request.payloads);
+    bytes += (state.input?.length ?? 0) + (state.output?.length ?? 0) + (state.customStatus?.length ?? 0);
+    instances.push(state);
+  }
+  return { instances };
+}
+
+export function checkFilter({
+  statuses,
+  name,
+  idPrefix,
+  createdFrom,
+  createdTo,
+  endedBefore,
+}: InstanceFilter): InstanceFilter {
+  const time = (millis: number | undefined) =>
+    millis === undefined ? undefined : checkDate("A filter's time", new Date(millis));
+  return {
+    statuses,
+    name: name === undefined ? undefined : checkName("The workflow's name", name),
+    idPrefix: idPrefix === undefined ? undefined : checkName("The id's prefix", idPrefix),
+    createdFrom: time(createdFrom),
+    createdTo: time(createdTo),
+    endedBefore: time(endedBefore),
+  };
+}
+
+export function writeCursor({ createdAt, instanceId }: Place): string {
+  return Buffer.from(`${createdAt} ${instanceId}`).toString("base64url");
+}
+
+export function readCursor(cursor: string): Place {
+  const [, time, instanceId] = /^(\d{1,15}) (\P{Cc}+)$/u.exec(Buffer.from(cursor, "base64url").toString()) ?? [];
+  if (instanceId) return { createdAt: Number(time), instanceId };
+  throw new InvalidArgumentError(`The cursor ${quote(cursor)} did not come from a page of instances.`);
+}

@@ -1,0 +1,44 @@
+import { quote } from "../../src/errors.js";
+import type { ExecutionEnded } from "../../src/wire/gen/perdure/v1/history.js";
+import type { InstanceState } from "../../src/wire/gen/perdure/v1/sidecar.js";
+import type { Instance } from "../../src/wire/gen/perdure/v1/storage.js";
+import { hasEnded, statusOf } from "../engine/instance.js";
+import { parseQueue } from "../engine/work.js";
+import type { Term } from "../runtime/term.js";
+import type { Store } from "../store/store.js";
+
+export async function stateOf(
+  store: Store,
+  instance: Instance,
+  payloads: boolean,
+  knownOutcome?: ExecutionEnded,
+): Promise<InstanceState> {
+  const { instanceId, name, executionId, execution, createdAt, updatedAt, startAt, failure } = instance;
+  const state = {
+    instanceId,
+    name,
+    status: statusOf(instance),
+    executionId,
+    execution,
+    createdAt,
+    updatedAt,
+    startAt,
+    failure,
+    parentInstanceId: instance.parent?.instanceId,
+    blockedReason: instance.stall,
+  };
+  if (!payloads) return state;
+  const input = await store.events.input(instance);
+  const outcome = knownOutcome ?? (await store.events.outcome(instance));
+  return { ...state, input, output: outcome?.output, customStatus: instance.customStatus };
+}
+
+export async function blockedReasonOf(term: Term, instance: Instance): Promise<string | undefined> {
+  if (instance.stall !== undefined || hasEnded(instance)) return instance.stall;
+  const { store, clock } = term.context;
+  const missing = (await store.work.queuesHolding(instance, clock.now()))
+    .filter((queue) => parseQueue(queue).kind !== "timer" && !term.isServed(queue))
+    .map(parseQueue)
+    .map(({ kind, name }) => `${kind === "turn" ? "workflow" : "activity"} ${quote(name)}`);
+  return missing.length > 0 ? `No connected worker has registered ${missing.join(" or ")}.` : undefined;
+}

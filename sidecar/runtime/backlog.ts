@@ -1,0 +1,126 @@
+import type { Work, WorkKey } from "../engine/work.js";
+import { Conflict } from "../store/database.js";
+import type { Context } from "./context.js";
+import type { Peers } from "./peers.js";
+
+/** Takes work that was claimed from the store. */
+export interface Claimant {
+  /** How much of this queue it wants now. */
+  appetite(queue: string): number;
+  admit(claimed: readonly Work[]): void;
+}
+
+/** Due work that a claim passed over is in the hands of another sidecar's claim. */
+const PAUSE_AFTER_MISS = 10;
+
+/**
+ * The work in the store that no sidecar owns. It knows when each queue is next due, and claims then.
+ * Its writes run one after another, so that a release cannot overtake the claim or the adoption before it.
+ */
+export class Backlog {
+  readonly #context: Context;
+  readonly #peers: Peers;
+  readonly #claimantOf: (queue: string) => Claimant;
+  readonly #dueAt = new Map<string, number>();
+  readonly #claiming = new Set<string>();
+  readonly #crowded = new Set<string>();
+  #releasing: Work[] | undefined;
+  #alarm: { at: number; cancel: () => void } | undefined;
+  #lastWrite: Promise<void> = Promise.resolve();
+
+  constructor(context: Context, peers: Peers, claimantOf: (queue: string) => Claimant) {
+    this.#context = context;
+    this.#peers = peers;
+    this.#claimantOf = claimantOf;
+  }
+
+  /** Whether older work waits in the store for lack of room, so that new work must get in line behind it. */
+  isCrowded(queue: string): boolean {
+    return this.#crowded.has(queue);
+  }
+
+  note(queue: string, dueAt: number): void {
+    if (dueAt >= (this.#dueAt.get(queue) ?? Number.POSITIVE_INFINITY)) return;
+    this.#dueAt.set(queue, dueAt);
+    this.#check(queue, dueAt);
+  }
+
+  /** Finds what no commit of ours and no hint has told of. */
+  async scan(): Promise<void> {
+    for (const { queue, dueAt } of await this.#context.store.work.pendingQueues()) this.note(queue, dueAt);
+    this.checkAll();
+  }
+
+  /** To be called when a claimant's appetite may have grown. */
+  checkAll(): void {
+    for (const [queue, dueAt] of this.#dueAt) this.#check(queue, dueAt);
+  }
+
+  release(work: Work): void {
+    if (this.#releasing) return void this.#releasing.push(work);
+    const released = [work];
+    this.#releasing = released;
+    this.#write(async () => {
+      if (this.#releasing === released) this.#releasing = undefined;
+      await this.#context.store.work.release(released, this.#context.sidecarId);
+      this.#peers.tell({ about: "work" });
+      await this.scan();
+    });
+  }
+
+  adopt(keys: readonly WorkKey[]): void {
+    // A later release must not join one that runs before this.
+    this.#releasing = undefined;
+    this.#write(() => this.#context.store.work.adopt(keys, this.#context.sidecarId));
+  }
+
+  #check(queue: string, dueAt: number): void {
+    if (this.#claiming.has(queue)) return;
+    if (dueAt > this.#context.clock.now()) return this.#wakeAt(dueAt);
+    if (this.#claimantOf(queue).appetite(queue) <= 0) return void this.#crowded.add(queue);
+    this.#claiming.add(queue);
+    this.#write(() => this.#claim(queue));
+  }
+
+  async #claim(queue: string): Promise<void> {
+    const { clock, store, sidecarId } = this.#context;
+    const claimant = this.#claimantOf(queue);
+    const [now, limit] = [clock.now(), claimant.appetite(queue)];
+    this.#dueAt.delete(queue);
+    const claimed = limit > 0 ? await store.work.claim(queue, limit, now, sidecarId) : [];
+    claimant.admit(claimed);
+    let next: number | undefined = now;
+    if (claimed.length < limit) {
+      this.#crowded.delete(queue);
+      next = await store.work.nextDue(queue);
+      if (next !== undefined && next <= now) next = clock.now() + PAUSE_AFTER_MISS;
+    }
+    if (next !== undefined) this.note(queue, next);
+    // Through the event loop, or a long backlog on a store that answers at once would starve all else.
+    clock.soon(() => {
+      this.#claiming.delete(queue);
+      this.checkAll();
+    });
+  }
+
+  #wakeAt(at: number): void {
+    if (this.#alarm && this.#alarm.at <= at) return;
+    const { clock, lifetime } = this.#context;
+    this.#alarm?.cancel();
+    const cancel = lifetime.after(at - clock.now(), () => {
+      this.#alarm = undefined;
+      this.checkAll();
+    });
+    this.#alarm = { at, cancel };
+  }
+
+  /** After a failed write nobody knows what this sidecar owns, so the term ends. A conflict has written nothing. */
+  #write(write: () => Promise<void>): void {
+    const { lifetime } = this.#context;
+    const attempt = async (): Promise<void> => {
+      if (lifetime.isOver) return;
+      await write().catch((error) => (error instanceof Conflict ? attempt() : lifetime.end(error)));
+    };
+    this.#lastWrite = this.#lastWrite.then(attempt);
+  }
+}

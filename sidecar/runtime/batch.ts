@@ -1,0 +1,178 @@
+import { PerdureError } from "../../src/errors.js";
+import type { Command, Order, World } from "../engine/commands.js";
+import { decide } from "../engine/decide.js";
+import { Draft } from "../engine/draft.js";
+import { type InstanceKey, keyOf } from "../engine/instance.js";
+import { type InstanceStore, type RequestKey, requestKeyOf } from "../store/instance-store.js";
+import type { Context } from "./context.js";
+import type { InstanceCache } from "./instance-cache.js";
+
+/** What came of one command, and of all that it set off. */
+export interface Verdict {
+  readonly command: Command;
+  draft?: Draft;
+  applied: boolean;
+  /** How many instances its order took effect on: more than one if it was recursive. */
+  affected: number;
+  refusal?: PerdureError;
+  /** The instances whose children have been sent its order. A reused id can close a cycle of ancestors. */
+  visited?: Set<string>;
+}
+
+/** A command failed after it had changed drafts, so the batch must be decided again without it. */
+export class Spoiled extends Error {
+  constructor(
+    readonly command: Command,
+    cause: unknown,
+  ) {
+    super("A command spoiled its batch.", { cause });
+  }
+}
+
+interface Message extends Command {
+  readonly root: Verdict;
+  /** `children` stands for one message to each child of the instance. `child` is such a message. */
+  readonly to: "root" | "instance" | "children" | "child";
+  readonly parentId?: string;
+}
+
+/** Decides the commands of one commit, in waves: each wave's instances are read together, and it sends the next. */
+export class Batch {
+  readonly #context: Context;
+  readonly #store: InstanceStore;
+  /** Absent in a careful batch, which takes no shortcut. */
+  readonly #cache: InstanceCache | undefined;
+  readonly #drafts = new Map<string, Draft>();
+  readonly #fromCache: Draft[] = [];
+  readonly #appliedRequests = new Set<string>();
+  readonly #childrenStarted = new Map<string, string[]>();
+  readonly #world: World;
+  #current: Message | undefined;
+  #nextWave: Message[] = [];
+
+  constructor(context: Context, store: InstanceStore, cache: InstanceCache | undefined) {
+    this.#context = context;
+    this.#store = store;
+    this.#cache = cache;
+    this.#world = {
+      now: context.clock.now(),
+      limits: context.settings.limits,
+      keptExecutions: context.settings.retention.executions,
+      sidecarId: context.sidecarId,
+      newExecutionId: context.newId,
+      send: (instanceId, order) => this.#send("instance", instanceId, order),
+      sendToChildren: (instanceId, order) => this.#send("children", instanceId, order),
+    };
+  }
+
+  get drafts(): Draft[] {
+    return [...this.#drafts.values()];
+  }
+
+  async decide(commands: readonly Command[]): Promise<Verdict[]> {
+    const verdicts = commands.map((command): Verdict => ({ command, applied: false, affected: 0 }));
+    let wave = verdicts.map((root): Message => {
+      const { tenant, instanceId, order, request } = root.command;
+      return { tenant, instanceId, order, request, root, to: "root" };
+    });
+    while (wave.length > 0) {
+      await this.load(wave.filter((message) => !this.#isKnownToBeNew(message)));
+      await this.#loadRequests(wave);
+      const children = await this.#store.childrenOf(wave.filter((message) => message.to === "children"));
+      for (const message of wave) this.#handle(message, children);
+      [wave, this.#nextWave] = [this.#nextWave, []];
+    }
+    this.#seal();
+    return verdicts;
+  }
+
+  async load(keys: readonly InstanceKey[]): Promise<void> {
+    const missing = new Map<string, InstanceKey>();
+    for (const wanted of keys) {
+      const key = keyOf(wanted);
+      if (this.#drafts.has(key)) continue;
+      const remembered = this.#cache?.get(key);
+      if (remembered) this.#fromCache.push(this.#add(key, new Draft(wanted, remembered.instance)));
+      else missing.set(key, wanted);
+    }
+    if (missing.size === 0) return;
+    const found = await this.#store.load([...missing.values()]);
+    for (const [key, wanted] of missing) this.#add(key, new Draft(wanted, found.get(key)));
+  }
+
+  /** If the guess is wrong, the insert conflicts and a careful batch follows. */
+  #isKnownToBeNew({ order, request }: Message): boolean {
+    return this.#cache !== undefined && order.type === "start" && order.randomId && request?.firstTry !== false;
+  }
+
+  async #loadRequests(wave: readonly Message[]): Promise<void> {
+    const doubtful: RequestKey[] = [];
+    for (const { tenant, instanceId, request } of wave) {
+      if (request && !(request.firstTry && this.#cache)) doubtful.push({ tenant, instanceId, requestId: request.id });
+    }
+    if (doubtful.length === 0) return;
+    for (const key of await this.#store.appliedAmong(doubtful)) this.#appliedRequests.add(key);
+  }
+
+  #handle(message: Message, storedChildren: Map<string, string[]>): void {
+    this.#current = message;
+    try {
+      if (message.to === "children") this.#sendToEachChild(message, storedChildren);
+      else this.#apply(message);
+    } catch (error) {
+      if (message.to !== "root" || !(error instanceof PerdureError)) throw new Spoiled(message.root.command, error);
+      message.root.refusal = error;
+    }
+  }
+
+  #apply(message: Message): void {
+    const { tenant, instanceId, order, request, root, to } = message;
+    const key = keyOf(message);
+    const draft = this.#drafts.get(key) ?? this.#add(key, new Draft(message, undefined));
+    if (to === "root") root.draft = draft;
+    if (to === "child" && draft.instance?.ancestorId !== message.parentId) return;
+    if (request && this.#appliedRequests.has(requestKeyOf({ tenant, instanceId, requestId: request.id }))) return;
+
+    const known = draft.requestsApplied.length;
+    const applied = decide(draft, message, this.#world);
+    for (const { id } of draft.requestsApplied.slice(known)) {
+      this.#appliedRequests.add(requestKeyOf({ tenant, instanceId, requestId: id }));
+    }
+    if (to === "root") root.applied = applied;
+    if (applied && order === root.command.order) root.affected++;
+    if (applied && order.type === "start" && order.parent) this.#noteChild(tenant, order.parent.instanceId, instanceId);
+  }
+
+  #noteChild(tenant: string, parentId: string, childId: string): void {
+    const key = keyOf({ tenant, instanceId: parentId });
+    const siblings = this.#childrenStarted.get(key);
+    if (siblings) siblings.push(childId);
+    else this.#childrenStarted.set(key, [childId]);
+  }
+
+  #sendToEachChild({ tenant, instanceId: parentId, order, root }: Message, stored: Map<string, string[]>): void {
+    const key = keyOf({ tenant, instanceId: parentId });
+    root.visited ??= new Set();
+    if (root.visited.has(key)) return;
+    root.visited.add(key);
+    for (const instanceId of new Set([...(stored.get(key) ?? []), ...(this.#childrenStarted.get(key) ?? [])])) {
+      this.#nextWave.push({ tenant, instanceId, order, root, to: "child", parentId });
+    }
+  }
+
+  #send(to: "instance" | "children", instanceId: string, order: Order): void {
+    const { tenant, root } = this.#current as Message;
+    this.#nextWave.push({ tenant, instanceId, order, root, to });
+  }
+
+  #add(key: string, draft: Draft): Draft {
+    this.#drafts.set(key, draft);
+    return draft;
+  }
+
+  #seal(): void {
+    // "Nothing to do" may have been decided on a stale copy. Writing it back puts that decision through the fence.
+    if (this.#context.shared) for (const draft of this.#fromCache) draft.changed = true;
+    for (const draft of this.#drafts.values()) draft.seal(this.#world.now);
+  }
+}

@@ -1,0 +1,173 @@
+import { checkName } from "../../src/checks.js";
+import { InvalidArgumentError, messageOf } from "../../src/errors.js";
+import type { Instance } from "../../src/wire/gen/perdure/v1/storage.js";
+import { type Command, weighOrder } from "../engine/commands.js";
+import type { Draft } from "../engine/draft.js";
+import type { InstanceKey } from "../engine/instance.js";
+import { Conflict, Rejected } from "../store/database.js";
+import type { InstanceStore } from "../store/instance-store.js";
+import { Batch, Spoiled, type Verdict } from "./batch.js";
+import type { Context } from "./context.js";
+import type { InstanceCache } from "./instance-cache.js";
+
+export interface Committed {
+  readonly applied: boolean;
+  readonly affected: number;
+  /** As the whole commit left it. */
+  readonly instance: Instance | undefined;
+}
+
+export interface CommitListener {
+  /** May choose an owner for each piece of new work. The commit can still fail. */
+  place(drafts: readonly Draft[]): void;
+  committed(drafts: readonly Draft[]): void;
+}
+
+interface Entry {
+  readonly command: Command;
+  readonly bytes: number;
+  readonly resolve: (committed: Committed) => void;
+  readonly reject: (error: unknown) => void;
+}
+
+const BATCH_COMMANDS = 1_000;
+const BATCH_BYTES = 16 * 1024 * 1024;
+/** Callers are slowed from this many batches' worth of waiting commands. */
+const CROWDED = 2;
+/** Longer than another sidecar can hold a lock, even one that froze. */
+const CONFLICT_PATIENCE = 30_000;
+
+/** Group commit: all that arrives while one commit is under way shares the next. */
+export class Committer {
+  readonly #context: Context;
+  readonly #cache: InstanceCache;
+  readonly #listener: CommitListener;
+  readonly #queue: Entry[] = [];
+  #queuedBytes = 0;
+  #running: Promise<void> | undefined;
+  #last: Promise<Committed> | undefined;
+  readonly #awaitingRoom: (() => void)[] = [];
+
+  constructor(context: Context, cache: InstanceCache, listener: CommitListener) {
+    this.#context = context;
+    this.#cache = cache;
+    this.#listener = listener;
+  }
+
+  /** How full the queue is: from 1 on, callers should wait. */
+  get load(): number {
+    return Math.max(this.#queue.length / BATCH_COMMANDS, this.#queuedBytes / BATCH_BYTES) / CROWDED;
+  }
+
+  whenRoom(): Promise<void> {
+    return this.load < 1 ? Promise.resolve() : new Promise((resolve) => this.#awaitingRoom.push(resolve));
+  }
+
+  /** Resolves once the command's effect is on disk. */
+  submit(command: Command): Promise<Committed> {
+    try {
+      const { refusal } = this.#context.lifetime;
+      if (refusal) throw refusal;
+      // Text that the database cannot even look up would fail the read that its whole batch shares.
+      checkName("The instance id", command.instanceId);
+      if (command.request) checkName("The request id", command.request.id);
+    } catch (error) {
+      return Promise.reject(error);
+    }
+    const bytes = weighOrder(command.order);
+    this.#queuedBytes += bytes;
+    this.#last = new Promise((resolve, reject) => this.#queue.push({ command, bytes, resolve, reject }));
+    this.#running ??= this.#run();
+    return this.#last;
+  }
+
+  /** Resolves when all that has been submitted so far has its answer. */
+  async flush(): Promise<void> {
+    await this.#last?.catch(() => {});
+  }
+
+  async #run(): Promise<void> {
+    const { clock, lifetime } = this.#context;
+    while (this.#queue.length > 0) {
+      await new Promise<void>((resolve) => clock.soon(resolve));
+      const entries = this.#takeBatch();
+      try {
+        await this.#commit(entries);
+      } catch (error) {
+        lifetime.end(error);
+        for (const entry of entries) entry.reject(lifetime.refusal);
+      }
+      if (this.load < 1) for (const resume of this.#awaitingRoom.splice(0)) resume();
+    }
+    this.#running = undefined;
+  }
+
+  /** Purges keep to themselves, so that no draft both deletes an instance and starts it again. */
+  #takeBatch(): Entry[] {
+    const purging = this.#queue[0]?.command.order.type === "purge";
+    let [count, bytes] = [0, 0];
+    for (const entry of this.#queue) {
+      if (count >= BATCH_COMMANDS || bytes >= BATCH_BYTES || (entry.command.order.type === "purge") !== purging) break;
+      count++;
+      bytes += entry.bytes;
+    }
+    this.#queuedBytes -= bytes;
+    return this.#queue.splice(0, count);
+  }
+
+  /** The first try trusts the cache and takes no lock. Each further one locks and reads all that it touches. */
+  async #commit(batched: readonly Entry[]): Promise<void> {
+    const { clock, lifetime, store } = this.#context;
+    const deadline = clock.now() + CONFLICT_PATIENCE;
+    let entries = batched;
+    let batch: Batch | undefined;
+    while (entries.length > 0) {
+      if (lifetime.refusal) throw lifetime.refusal;
+      const touched = batch?.drafts;
+      const attempt = (instances: InstanceStore): Promise<Verdict[]> => {
+        batch = new Batch(this.#context, instances, touched ? undefined : this.#cache);
+        return this.#write(batch, instances, entries, touched ?? []);
+      };
+      try {
+        const verdicts = await (touched ? store.instances.locked(attempt) : attempt(store.instances));
+        return this.#announce(entries, verdicts, batch?.drafts ?? []);
+      } catch (error) {
+        if (error instanceof Rejected) return this.#isolate(entries, error);
+        if (error instanceof Spoiled) entries = touched ? this.#without(entries, error) : entries;
+        else if (!(error instanceof Conflict) || clock.now() > deadline) throw error;
+      }
+    }
+  }
+
+  async #write(batch: Batch, instances: InstanceStore, entries: readonly Entry[], lockFirst: readonly InstanceKey[]) {
+    await batch.load(lockFirst);
+    const verdicts = await batch.decide(entries.map((entry) => entry.command));
+    const { drafts } = batch;
+    this.#listener.place(drafts);
+    await instances.commit(drafts, this.#context.sidecarId);
+    return verdicts;
+  }
+
+  #announce(entries: readonly Entry[], verdicts: readonly Verdict[], drafts: readonly Draft[]): void {
+    for (const draft of drafts) this.#cache.committed(draft);
+    for (const [index, { applied, affected, draft, refusal }] of verdicts.entries()) {
+      if (refusal) entries[index]?.reject(refusal);
+      else entries[index]?.resolve({ applied, affected, instance: draft?.instance });
+    }
+    if (!this.#context.lifetime.isOver) this.#listener.committed(drafts);
+  }
+
+  #without(entries: readonly Entry[], { command, cause }: Spoiled): Entry[] {
+    entries.find((entry) => entry.command === command)?.reject(cause);
+    return entries.filter((entry) => entry.command !== command);
+  }
+
+  /** Halves the batch until the command that the database refuses is alone. */
+  async #isolate(entries: readonly Entry[], cause: Rejected): Promise<void> {
+    if (entries.length === 1) {
+      return entries[0]?.reject(new InvalidArgumentError(`The database refused this data: ${messageOf(cause)}.`));
+    }
+    await this.#commit(entries.slice(0, entries.length >> 1));
+    await this.#commit(entries.slice(entries.length >> 1));
+  }
+}

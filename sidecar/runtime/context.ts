@@ -1,0 +1,15 @@
+import type { Settings } from "../config/settings.js";
+import type { Store } from "../store/store.js";
+import type { Environment } from "./environment.js";
+import type { Lifetime } from "./lifetime.js";
+
+/** What the services of one term share. */
+export interface Context extends Environment {
+  /** New in each term. It names the lease that fences the term's writes. */
+  readonly sidecarId: string;
+  readonly settings: Settings;
+  readonly store: Store;
+  /** Other sidecars may write to the store too, so nothing that is remembered of it can be taken on trust. */
+  readonly shared: boolean;
+  readonly lifetime: Lifetime;
+}

@@ -1,0 +1,188 @@
+import { messageOf, quote, UnavailableError } from "../../src/errors.js";
+import { failed, type Outcome } from "../../src/events.js";
+import type { Event } from "../../src/wire/gen/perdure/v1/history.js";
+import type { CommitTurn, Order } from "../engine/commands.js";
+import { hasEnded } from "../engine/instance.js";
+import { queueOf, type WorkKey } from "../engine/work.js";
+import type { Affinity } from "./affinity.js";
+import type { Committed, Committer } from "./committer.js";
+import type { Context } from "./context.js";
+import type { Dispatcher } from "./dispatcher.js";
+import { awaitsTurn, type Offers } from "./offers.js";
+import type { Peers } from "./peers.js";
+import { keepFor } from "./placement.js";
+import { delayAfterLoss, delayAfterStall } from "./redelivery.js";
+import type { Held, Offer, Seat } from "./seat.js";
+
+export interface DeliveryParts {
+  readonly dispatcher: Dispatcher;
+  readonly committer: Committer;
+  readonly offers: Offers;
+  readonly affinity: Affinity;
+  readonly peers: Peers;
+}
+
+export type TurnDecisions = Pick<CommitTurn, "actions" | "cancelledTimers" | "customStatus">;
+export type TurnAnswer = TurnDecisions | { stall: string };
+
+/** A stalled turn goes straight to the next sidecar this often, since the workers there may have other code. */
+const STALL_HANDOVERS = 8;
+
+/** Each piece of work from the moment it has a worker's slot until its answer is committed. */
+export class Deliveries {
+  readonly #context: Context;
+  readonly #parts: DeliveryParts;
+
+  constructor(context: Context, parts: DeliveryParts) {
+    this.#context = context;
+    this.#parts = parts;
+  }
+
+  deliver(held: Held, seat: Seat): void {
+    const { work } = held;
+    if (work.activity) return seat.channel.sendActivity(work, work.activity);
+    if (work.kind === "turn") return this.#context.lifetime.dependOn(this.#offerTurn(held, seat));
+    seat.largeSends = seat.largeSends.then(() => this.#sendLargeActivity(held, seat));
+    this.#context.lifetime.dependOn(seat.largeSends);
+  }
+
+  /** Resolves to whether the turn went into the history as it was computed. */
+  async finishTurn(seat: Seat, turn: WorkKey, historyLength: number, answer: TurnAnswer): Promise<boolean> {
+    const held = seat.find(turn);
+    const offer = held?.offer;
+    if (!held || held.answered || offer?.instance.historyLength !== historyLength) return false;
+    // The slot stays taken until the commit, which bounds what a worker can pile up in front of it.
+    held.answered = true;
+    const { executionId } = turn;
+    const { events, inboxEnd } = offer;
+    if ("stall" in answer) {
+      this.#parts.affinity.stalled(executionId, seat);
+      await this.#stall(held, offer, answer.stall);
+      return false;
+    }
+    this.#parts.affinity.ranTurn(executionId, seat);
+    try {
+      const order = { type: "turn", executionId, historyLength, events, inboxEnd, ...answer } as const;
+      const { applied, instance } = await this.#submit(turn, order);
+      held.work.losses = 0;
+      held.work.stalls = 0;
+      this.#parts.dispatcher.finish(held, awaitsTurn(instance, turn));
+      this.#forgetIfOver(turn, instance);
+      return applied;
+    } catch (error) {
+      if (error instanceof UnavailableError) throw error;
+      await this.#stall(held, offer, `A worker's turn cannot be recorded. ${messageOf(error)}`);
+      return false;
+    }
+  }
+
+  /** Any worker may answer, also one that was given up on. The first answer counts. */
+  async finishActivity(seat: Seat, task: WorkKey, outcome: Outcome): Promise<boolean> {
+    const order = { type: "report", executionId: task.executionId, outcome, endsWork: true } as const;
+    return (await this.#answer(seat, task, order)).applied;
+  }
+
+  /** Commits an activity's outcome with the turn that its worker has already computed from it. */
+  async finishFused(seat: Seat, task: WorkKey, historyLength: number, events: Event[], decisions: TurnDecisions) {
+    const { executionId } = task;
+    const order = { type: "turn", executionId, historyLength, events, inboxEnd: undefined, ...decisions } as const;
+    const { applied, instance } = await this.#answer(seat, task, order);
+    this.#forgetIfOver(task, instance);
+    return applied;
+  }
+
+  /** Takes work from a worker that will not answer, and counts that against the work if `counted`. */
+  lose(held: Held, counted: boolean): void {
+    const { clock, settings, lifetime } = this.#context;
+    const { work, offer } = held;
+    if (counted) work.losses++;
+    work.dueAt = clock.now() + delayAfterLoss(work, settings);
+    if (!counted || work.losses < settings.workers.maxDeliveries) return this.#parts.dispatcher.release(held);
+
+    const cause =
+      `was handed to a worker ${work.losses} times, and each time the worker died or went silent before it ` +
+      "answered (workers.maxDeliveries). Check whether it exits its process, runs out of memory or blocks.";
+    if (offer) return lifetime.dependOn(this.#stall(held, offer, `Workflow ${quote(work.name)} ${cause}`, "lost"));
+    const failure = { type: "WorkerLostError", message: `It ${cause}`, nonRetryable: false };
+    if (held.seat) lifetime.dependOn(this.finishActivity(held.seat, work, failed(work.taskId, failure)));
+  }
+
+  async #offerTurn(held: Held, seat: Seat): Promise<void> {
+    const offer = await this.#parts.offers.prepare(held.work);
+    if (!this.#stillWanted(held, seat)) return;
+    if (offer === "needless") return this.#parts.dispatcher.finish(held);
+    if (offer === "overtaken") return this.#parts.dispatcher.release(held);
+    held.offer = offer;
+    seat.channel.sendTurn(held.work, offer);
+  }
+
+  async #sendLargeActivity(held: Held, seat: Seat): Promise<void> {
+    await seat.channel.drained();
+    if (!this.#stillWanted(held, seat)) return;
+    const activity = await this.#context.store.work.activity(held.work);
+    if (!this.#stillWanted(held, seat)) return;
+    if (activity) seat.channel.sendActivity(held.work, activity);
+    else this.#parts.dispatcher.finish(held);
+  }
+
+  #stillWanted(held: Held, seat: Seat): boolean {
+    if (held.seat !== seat || this.#context.lifetime.isOver) return false;
+    if (seat.draining) this.#parts.dispatcher.release(held);
+    return !seat.draining;
+  }
+
+  async #answer(seat: Seat, task: WorkKey, order: Order): Promise<Committed> {
+    const found = seat.find(task);
+    const held = found?.answered ? undefined : found;
+    if (held) held.answered = true;
+    try {
+      const committed = await this.#submit(task, order);
+      if (held) this.#parts.dispatcher.finish(held);
+      return committed;
+    } catch (error) {
+      if (error instanceof UnavailableError) throw error;
+      const committed = await this.#submit(task, fallbackFor(order, task, error));
+      if (held) this.#parts.dispatcher.finish(held);
+      return { ...committed, applied: false };
+    }
+  }
+
+  async #stall(
+    held: Held,
+    { instance }: Offer,
+    reason: string,
+    cause: "mismatch" | "lost" = "mismatch",
+  ): Promise<void> {
+    const { clock, log } = this.#context;
+    const { dispatcher, peers } = this.#parts;
+    const { work } = held;
+    const { executionId, historyLength } = instance;
+    const committed = await this.#submit(work, { type: "stall", executionId, historyLength, reason });
+    if (!committed.applied) return dispatcher.finish(held, awaitsTurn(committed.instance, work));
+    if (instance.stall === undefined)
+      log.warn({ instanceId: work.instanceId, workflow: work.name }, "instance stalled");
+    if (cause === "mismatch") {
+      work.stalls++;
+      const next = work.stalls <= STALL_HANDOVERS ? peers.serving(queueOf(work))[0] : undefined;
+      if (next) keepFor(next, work, clock.now());
+      else work.dueAt = clock.now() + delayAfterStall(work);
+    }
+    dispatcher.release(held);
+  }
+
+  #forgetIfOver({ executionId }: WorkKey, instance: Committed["instance"]): void {
+    if (instance?.executionId !== executionId || hasEnded(instance)) this.#parts.affinity.forget(executionId);
+  }
+
+  #submit({ tenant, instanceId }: WorkKey, order: Order): Promise<Committed> {
+    return this.#parts.committer.submit({ tenant, instanceId, order });
+  }
+}
+
+/** An answer that cannot be committed must still end its task, or the activity would run again and again. */
+function fallbackFor(order: Order, { executionId, taskId }: WorkKey, error: unknown): Order {
+  const message = `Its outcome cannot be recorded. ${messageOf(error)}`;
+  const unrecorded = failed(taskId, { type: "InvalidArgumentError", message, nonRetryable: true });
+  const outcome = order.type === "turn" ? (order.events[1]?.kind as Outcome) : unrecorded;
+  return { type: "report", executionId, outcome, endsWork: true };
+}

@@ -1,0 +1,31 @@
+import { setLongTimeout } from "../../src/duration.js";
+import { timeOrderedUuid } from "../../src/ids.js";
+
+export interface Clock {
+  /** Milliseconds since 1970. */
+  now(): number;
+  /** Returns the function that cancels the call. */
+  after(millis: number, callback: () => void): () => void;
+  /** Calls back once the input that has already arrived has been read. */
+  soon(callback: () => void): void;
+}
+
+export type Log = Record<"debug" | "info" | "warn" | "error", (fields: object, message: string) => void>;
+
+/** All the time and chance that the runtime knows, so that a test can stand in for both. */
+export interface Environment {
+  readonly clock: Clock;
+  readonly log: Log;
+  /** 32 hex digits, the shape that Durable Task clients expect of an execution id. */
+  newId(): string;
+}
+
+export const systemClock: Clock = {
+  now: Date.now,
+  after: (millis, callback) => setLongTimeout(callback, millis),
+  soon: (callback) => void setImmediate(callback),
+};
+
+export function systemEnvironment(log: Log): Environment {
+  return { clock: systemClock, log, newId: () => timeOrderedUuid().replaceAll("-", "") };
+}

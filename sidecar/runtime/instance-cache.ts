@@ -1,0 +1,73 @@
+import { LRUCache } from "lru-cache";
+import { weigh, weighAll } from "../../src/events.js";
+import type { Event } from "../../src/wire/gen/perdure/v1/history.js";
+import type { InboxEntry, Instance } from "../../src/wire/gen/perdure/v1/storage.js";
+import type { Draft } from "../engine/draft.js";
+import { hasEnded, keyOf } from "../engine/instance.js";
+import { PAGE_BYTES, PAGE_ROWS } from "../store/event-store.js";
+
+export interface Remembered {
+  readonly instance: Instance;
+  /** The whole history, until the execution's first turn. */
+  readonly opening: Event[] | undefined;
+  /** The first entries of the inbox, without a gap. There may be more in the store. */
+  readonly inbox: readonly InboxEntry[];
+  readonly bytes: number;
+}
+
+const MOST_INSTANCES = 10_000;
+const MOST_BYTES = 32 * 1024 * 1024;
+
+/** Live instances as this sidecar last committed them, so that a warm step reads nothing. */
+export class InstanceCache {
+  readonly #entries = new LRUCache<string, Remembered>({
+    max: MOST_INSTANCES,
+    maxSize: MOST_BYTES,
+    sizeCalculation: (entry) => entry.bytes,
+  });
+
+  get(key: string): Remembered | undefined {
+    return this.#entries.peek(key);
+  }
+
+  forget(key: string): void {
+    this.#entries.delete(key);
+  }
+
+  committed(draft: Draft): void {
+    const key = keyOf(draft);
+    const { instance } = draft;
+    if (!instance || hasEnded(instance)) return this.forget(key);
+    const found = this.#entries.peek(key);
+    const previous = found && isSameVersion(found.instance, draft.before) ? found : undefined;
+    const opening = instance.clock === undefined ? openingOf(draft, previous) : undefined;
+    const { inbox, inboxBytes } = knownInbox(draft, instance, previous);
+    const ownBytes = 1 + (instance.customStatus?.length ?? 0) + 8 * instance.openTasks.length;
+    this.#entries.set(key, { instance, opening, inbox, bytes: ownBytes + inboxBytes + weighAll(opening ?? []) });
+  }
+}
+
+function isSameVersion(one: Instance, other: Instance | undefined): boolean {
+  return one.executionId === other?.executionId && one.revision === other.revision;
+}
+
+function openingOf(draft: Draft, previous: Remembered | undefined): Event[] | undefined {
+  const appended = draft.history.at(-1);
+  if (!appended) return previous?.opening;
+  return appended.position === 0 ? appended.events : undefined;
+}
+
+function knownInbox(draft: Draft, { inboxHead }: Instance, previous: Remembered | undefined) {
+  const inbox = previous?.inbox.slice(inboxHead - previous.instance.inboxHead) ?? [];
+  let inboxBytes = inbox.reduce((sum, entry) => sum + weighEntry(entry), 0);
+  for (const { position, entry } of draft.inboxAdded) {
+    if (position !== inboxHead + inbox.length || inbox.length >= PAGE_ROWS || inboxBytes >= PAGE_BYTES) break;
+    inbox.push(entry);
+    inboxBytes += weighEntry(entry);
+  }
+  return { inbox, inboxBytes };
+}
+
+function weighEntry({ event }: InboxEntry): number {
+  return event ? weigh(event) : 0;
+}

@@ -1,0 +1,119 @@
+import { LEASE_LOST } from "../store/database.js";
+import type { Context } from "./context.js";
+import type { Peers } from "./peers.js";
+
+export interface MembershipParts {
+  readonly peers: Peers;
+  servedQueues(): string[];
+  /** The peers have been read again, and the work of those that are gone has been freed. */
+  refreshed(freedWork: boolean): void;
+}
+
+const RENEWALS_PER_LEASE = 5;
+/** Freed activities wait this long for the workers that are still running them to connect and say so. */
+const GRACE = 500;
+const GRACE_AFTER_JOINING = 1_000;
+
+/** Holds this sidecar's lease, and frees the work of sidecars that have lost theirs. */
+export class Membership {
+  readonly #context: Context;
+  readonly #parts: MembershipParts;
+  #advertised = "[]";
+  #cancelWatchdog = (): void => {};
+  readonly #renewal = new Coalesced(() => this.#renew());
+  readonly #refreshing = new Coalesced(() => this.#refresh(GRACE));
+
+  constructor(context: Context, parts: MembershipParts) {
+    this.#context = context;
+    this.#parts = parts;
+  }
+
+  /** `formerIds` are this process's earlier terms, which need not be waited for. */
+  async join(formerIds: readonly string[]): Promise<void> {
+    const { store, sidecarId, settings, shared, clock, lifetime } = this.#context;
+    if (shared) this.#watch();
+    const gone = shared ? formerIds : (await store.leases.all()).map((lease) => lease.sidecarId);
+    for (const id of gone) await store.leases.retire(id, "now", clock.now() + GRACE_AFTER_JOINING);
+    await store.leases.take(sidecarId, settings.cluster.lease);
+    if (!shared) return;
+    const pause = settings.cluster.lease / RENEWALS_PER_LEASE;
+    lifetime.every(pause, () => this.#renewal.run());
+    await this.#refresh(GRACE_AFTER_JOINING);
+    lifetime.every(pause, () => this.#refreshing.run());
+    this.#parts.peers.tell({ about: "leases" });
+  }
+
+  /** Bars this term's writes. Its work is freed by a peer, at once, or by the next sidecar to start. */
+  async leave(): Promise<void> {
+    const { store, sidecarId, shared } = this.#context;
+    await store.leases.bar(sidecarId, "now");
+    if (shared) this.#parts.peers.tell({ about: "leases" });
+    await this.#parts.peers.sent();
+  }
+
+  advertise(): void {
+    if (this.#context.shared) this.#context.lifetime.dependOn(this.#renewal.run());
+  }
+
+  refresh(): void {
+    this.#context.lifetime.dependOn(this.#refreshing.run());
+  }
+
+  async #renew(): Promise<void> {
+    const { store, sidecarId, settings } = this.#context;
+    const queues = JSON.stringify(this.#parts.servedQueues());
+    const changed = queues !== this.#advertised;
+    if (!(await store.leases.renew(sidecarId, settings.cluster.lease, changed ? queues : undefined))) {
+      throw new Error(LEASE_LOST);
+    }
+    this.#watch();
+    this.#advertised = queues;
+    if (changed) this.#parts.peers.tell({ about: "leases" });
+  }
+
+  /** Safety comes from the fence, not from this. It only keeps a sidecar from waiting on a silent database for ever. */
+  #watch(): void {
+    const { lifetime, settings } = this.#context;
+    const { lease } = settings.cluster;
+    this.#cancelWatchdog();
+    this.#cancelWatchdog = lifetime.after(lease, () =>
+      lifetime.end(new Error(`the lease was not renewed for ${lease} ms`)),
+    );
+  }
+
+  async #refresh(grace: number): Promise<void> {
+    const { store, sidecarId, clock, log } = this.#context;
+    const others = (await store.leases.all()).filter((lease) => lease.sidecarId !== sidecarId);
+    this.#parts.peers.update(others.filter((lease) => lease.live));
+    const gone = others.filter((lease) => !lease.live);
+    for (const lease of gone) {
+      try {
+        await store.leases.retire(lease.sidecarId, "ifExpired", clock.now() + grace);
+        log.info({ peer: lease.sidecarId }, "freed the work of a sidecar that has gone");
+      } catch (error) {
+        log.warn({ peer: lease.sidecarId, err: error }, "could not yet free the work of a sidecar that has gone");
+      }
+    }
+    this.#parts.refreshed(gone.length > 0);
+  }
+}
+
+/** Runs a chore one at a time. All the requests that come during a run share the next. */
+class Coalesced {
+  readonly #chore: () => Promise<void>;
+  #last: Promise<void> = Promise.resolve();
+  #next: Promise<void> | undefined;
+
+  constructor(chore: () => Promise<void>) {
+    this.#chore = chore;
+  }
+
+  run(): Promise<void> {
+    this.#next ??= this.#last.then(() => {
+      this.#next = undefined;
+      return this.#chore();
+    });
+    this.#last = this.#next;
+    return this.#next;
+  }
+}

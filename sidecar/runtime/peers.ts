@@ -1,0 +1,95 @@
+import { anyNameQueue, parseQueue } from "../engine/work.js";
+import type { Lease } from "../store/lease-store.js";
+import type { Context } from "./context.js";
+
+/** Only ever shortens a wait. A poll finds the same thing if the hint is lost. */
+export interface Hint {
+  /** A queue has work; some queue has; an instance has started or ended; a sidecar has come, gone or changed. */
+  readonly about: "queue" | "work" | "instance" | "leases";
+  readonly key?: string;
+}
+
+/** PostgreSQL takes 8,000 bytes in one notification. */
+const MESSAGE_BYTES = 7_900;
+const MOST_UNSENT = 10_000;
+const NOBODY: readonly string[] = [];
+
+/** The other sidecars on this database: what they serve, and the hints that pass between us. */
+export class Peers {
+  readonly #context: Context;
+  #servers = new Map<string, string[]>();
+  #count = 0;
+  readonly #unsent = new Set<string>();
+  #sending: Promise<void> | undefined;
+
+  constructor(context: Context) {
+    this.#context = context;
+  }
+
+  listen(onHint: (hint: Hint) => void): void {
+    const { store, sidecarId, lifetime } = this.#context;
+    const stop = store.database.broadcast?.listen((message) => {
+      const [sender, ...lines] = message.split("\n");
+      if (sender === sidecarId) return;
+      for (const line of lines) {
+        const gap = line.indexOf(" ");
+        onHint({ about: line.slice(0, gap) as Hint["about"], key: line.slice(gap + 1) });
+      }
+    });
+    if (stop) lifetime.onEnd(stop);
+  }
+
+  update(peers: readonly Lease[]): void {
+    const me = this.#context.sidecarId;
+    const place = ({ sidecarId }: Lease): string => (sidecarId > me ? "0" : "1") + sidecarId;
+    this.#count = peers.length;
+    this.#servers = new Map();
+    for (const { sidecarId, queues } of peers.toSorted((a, b) => (place(a) < place(b) ? -1 : 1))) {
+      for (const queue of queues) this.#servers.set(queue, [...this.servingByName(queue), sidecarId]);
+    }
+  }
+
+  /** In the order of a ring that begins after this sidecar, so that handing on to the first comes round to all. */
+  serving(queue: string): readonly string[] {
+    if (this.#servers.size === 0) return NOBODY;
+    return this.#servers.get(queue) ?? this.#servers.get(anyNameQueue(parseQueue(queue))) ?? NOBODY;
+  }
+
+  servingByName(queue: string): readonly string[] {
+    return this.#servers.get(queue) ?? NOBODY;
+  }
+
+  tell({ about, key = "" }: Hint): void {
+    if ((this.#count === 0 && about !== "leases") || this.#unsent.size >= MOST_UNSENT) return;
+    this.#unsent.add(`${about} ${key}`);
+    this.#sending ??= this.#sendAll();
+  }
+
+  async sent(): Promise<void> {
+    await this.#sending;
+  }
+
+  async #sendAll(): Promise<void> {
+    const { clock, store, log } = this.#context;
+    await new Promise<void>((resolve) => clock.soon(resolve));
+    try {
+      while (this.#unsent.size > 0) await store.database.broadcast?.send(this.#takeMessage());
+    } catch (error) {
+      log.debug({ err: error }, "hints were not sent");
+    }
+    this.#unsent.clear();
+    this.#sending = undefined;
+  }
+
+  #takeMessage(): string {
+    const lines = [this.#context.sidecarId];
+    let bytes = this.#context.sidecarId.length;
+    for (const line of this.#unsent) {
+      bytes += 1 + Buffer.byteLength(line);
+      if (bytes > MESSAGE_BYTES && lines.length > 1) break;
+      lines.push(line);
+      this.#unsent.delete(line);
+    }
+    return lines.join("\n");
+  }
+}

@@ -1,0 +1,68 @@
+import { UnavailableError } from "../../src/errors.js";
+import { FINAL_STATUSES } from "../engine/instance.js";
+import { type Place, type Search, searchInstances, tenantsOf } from "../store/instance-search.js";
+import type { Committer } from "./committer.js";
+import type { Context } from "./context.js";
+
+/** Each batch is a commit of its own, so other commits get in between. */
+const PURGE_BATCH = 200;
+const REQUEST_BATCH = 1_000;
+const REQUESTS_KEPT_FOR = 86_400_000;
+
+export function startRetention(context: Context, committer: Committer): void {
+  context.lifetime.every(context.settings.retention.interval, async () => {
+    try {
+      await purgeExpired(context, committer);
+      await forgetOldRequests(context);
+    } catch (error) {
+      if (!(error instanceof UnavailableError)) context.log.warn({ err: error }, "retention failed; it will try again");
+    }
+  });
+}
+
+/** Purges the ended instances that match, oldest first, and gives their number. */
+export async function purgeMatching(
+  context: Context,
+  committer: Committer,
+  tenant: string,
+  search: Search,
+): Promise<number> {
+  const statuses = FINAL_STATUSES.filter((status) => search.statuses.length === 0 || search.statuses.includes(status));
+  if (statuses.length === 0) return 0;
+  // Bounded in time, or under steady load it would never come to an end.
+  const endedBefore = search.endedBefore ?? context.clock.now() + 1;
+  const createdTo = Math.min(search.createdTo ?? endedBefore, endedBefore);
+  const bounded = { ...search, statuses, createdTo, endedBefore, oldestFirst: true };
+  let purged = 0;
+  for (let after: Place | undefined; ; ) {
+    const found = await searchInstances(context.store.database.db, tenant, bounded, after, PURGE_BATCH);
+    const results = await Promise.all(
+      found.map(({ instanceId, executionId }) =>
+        committer.submit({ tenant, instanceId, order: { type: "purge", recursive: false, executionId } }),
+      ),
+    );
+    purged += results.filter((result) => result.applied).length;
+    if (found.length < PURGE_BATCH) return purged;
+    after = found.at(-1);
+  }
+}
+
+async function purgeExpired(context: Context, committer: Committer): Promise<void> {
+  const { completed, failed, terminated } = context.settings.retention;
+  const ages = { COMPLETED: completed, FAILED: failed, TERMINATED: terminated };
+  for (const status of FINAL_STATUSES) {
+    if (ages[status] === Number.POSITIVE_INFINITY) continue;
+    const endedBefore = Math.floor(context.clock.now() - ages[status]);
+    for (const tenant of await tenantsOf(context.store.database)) {
+      const purged = await purgeMatching(context, committer, tenant, { statuses: [status], endedBefore });
+      if (purged > 0) context.log.debug({ tenant, status, purged }, "retention purged instances");
+    }
+  }
+}
+
+async function forgetOldRequests({ store, clock, lifetime }: Context): Promise<void> {
+  const before = clock.now() - REQUESTS_KEPT_FOR;
+  while (!lifetime.isOver && (await store.instances.forgetRequests(before, REQUEST_BATCH)) === REQUEST_BATCH) {
+    await new Promise<void>((resolve) => clock.soon(resolve));
+  }
+}

@@ -1,0 +1,81 @@
+import { anyNameQueue, parseQueue, queueOf } from "../engine/work.js";
+import type { Peers } from "./peers.js";
+import type { Seat, SeatKind } from "./seat.js";
+
+const MOST_REMEMBERED_QUEUES = 10_000;
+
+/** The workers connected to this sidecar, and which of them take from which queue. */
+export class Roster {
+  readonly #peers: Peers;
+  readonly #seats = new Map<string, Seat>();
+  readonly #takers = new Map<string, Seat[]>();
+  readonly #everRegistered = new Set<string>();
+
+  constructor(peers: Peers) {
+    this.#peers = peers;
+  }
+
+  find(tenant: string, workerId: string): Seat | undefined {
+    return this.#seats.get(`${tenant}\t${workerId}`);
+  }
+
+  has(seat: Seat): boolean {
+    return this.find(seat.profile.tenant, seat.profile.id) === seat;
+  }
+
+  add(seat: Seat): void {
+    this.#seats.set(`${seat.profile.tenant}\t${seat.profile.id}`, seat);
+    for (const queue of queuesOf(seat)) {
+      if (this.#everRegistered.size < MOST_REMEMBERED_QUEUES) this.#everRegistered.add(queue);
+    }
+    this.changed();
+  }
+
+  remove(seat: Seat): void {
+    this.#seats.delete(`${seat.profile.tenant}\t${seat.profile.id}`);
+    this.changed();
+  }
+
+  /** To be called when a seat or a peer has changed what it takes. */
+  changed(): void {
+    this.#takers.clear();
+  }
+
+  takers(queue: string): readonly Seat[] {
+    let takers = this.#takers.get(queue);
+    if (takers) return takers;
+    if (this.#takers.size >= MOST_REMEMBERED_QUEUES) this.changed();
+    takers = this.#findTakers(queue);
+    this.#takers.set(queue, takers);
+    return takers;
+  }
+
+  /** Whether a worker has announced this name, even one that is away now. */
+  wasRegistered(queue: string): boolean {
+    return this.#everRegistered.has(queue);
+  }
+
+  /** What peers are told that this sidecar serves. */
+  queues(): string[] {
+    return [...new Set(this.#active().flatMap(queuesOf))].sort();
+  }
+
+  /** A worker that cannot say what it has gets only the work that nobody has asked for by name. */
+  #findTakers(queue: string): Seat[] {
+    const name = parseQueue(queue);
+    const active = this.#active();
+    const named = active.filter((seat) => seat.hasRegistered(name));
+    if (named.length > 0 || this.#peers.servingByName(queue).length > 0) return named;
+    return active.filter(({ profile, lacks }) => !profile.names && profile.tenant === name.tenant && !lacks.has(queue));
+  }
+
+  #active(): Seat[] {
+    return [...this.#seats.values()].filter((seat) => !seat.draining);
+  }
+}
+
+export function queuesOf({ profile: { tenant, names } }: Seat): string[] {
+  return (["turn", "activity"] satisfies SeatKind[]).flatMap((kind) =>
+    names ? [...names[kind]].map((name) => queueOf({ tenant, kind, name })) : [anyNameQueue({ tenant, kind })],
+  );
+}

@@ -1,0 +1,85 @@
+import type { ActivityScheduled, Event } from "../../src/wire/gen/perdure/v1/history.js";
+import type { Instance } from "../../src/wire/gen/perdure/v1/storage.js";
+import { type QueueName, TURN_TASK_ID, type Work, type WorkKey, workKeyOf } from "../engine/work.js";
+
+export type SeatKind = "turn" | "activity";
+
+/** A turn for a worker to compute, on top of the instance as it was read. */
+export interface Offer {
+  readonly instance: Instance;
+  /** The whole history so far, if it was at hand. */
+  readonly opening: Event[] | undefined;
+  /** Begins with `turnStarted`. */
+  readonly events: Event[];
+  readonly inboxEnd: number;
+}
+
+/** Work that this sidecar owns and has in memory, from its claim until it is done or released. */
+export interface Held {
+  readonly key: string;
+  readonly work: Work;
+  /** It is best run by the worker that has its workflow's generator. */
+  readonly nearGenerator: boolean;
+  readonly since: number;
+  seat?: Seat | undefined;
+  offer?: Offer | undefined;
+  /** Its worker's answer is on the way to the store. */
+  answered?: boolean;
+  /** A turn's row was written or claimed anew while the turn was out, so the instance needs another look. */
+  again?: boolean;
+}
+
+/** A worker's connection, in whichever protocol. */
+export interface WorkerChannel {
+  sendTurn(work: Work, offer: Offer): void;
+  sendActivity(work: Work, activity: ActivityScheduled): void;
+  /** Resolves once the worker has taken what was sent. */
+  drained(): Promise<void>;
+  /** The same worker has connected again. */
+  dismiss(): void;
+}
+
+export interface WorkerProfile {
+  readonly id: string;
+  readonly tenant: string;
+  /** Absent for a worker whose protocol cannot say what it has registered. */
+  readonly names: Record<SeatKind, ReadonlySet<string>> | undefined;
+  readonly slots: Record<SeatKind, number>;
+}
+
+/** A connected worker, and the work that it has. */
+export class Seat {
+  readonly taken: Record<SeatKind, Map<string, Held>> = { turn: new Map(), activity: new Map() };
+  /** The queues whose name a worker without `names` has turned out to lack. */
+  readonly lacks = new Set<string>();
+  draining = false;
+  /** The suspect that it began last. No other begins until this one is done or has run for a while. */
+  probation: { held: Held; until: number } | undefined;
+  /** Large activities are read and sent one after another, along this chain. */
+  largeSends: Promise<void> = Promise.resolve();
+
+  constructor(
+    readonly profile: WorkerProfile,
+    readonly channel: WorkerChannel,
+  ) {}
+
+  find(key: WorkKey): Held | undefined {
+    return this.taken[key.taskId === TURN_TASK_ID ? "turn" : "activity"].get(workKeyOf(key));
+  }
+
+  free(kind: SeatKind): number {
+    return Math.max(0, this.profile.slots[kind] - this.taken[kind].size);
+  }
+
+  hasRegistered({ tenant, kind, name }: QueueName): boolean {
+    return tenant === this.profile.tenant && this.profile.names?.[kind as SeatKind].has(name) === true;
+  }
+
+  onProbation(now: number): Held | undefined {
+    return this.probation?.held.seat === this && now < this.probation.until ? this.probation.held : undefined;
+  }
+}
+
+export function kindOf({ work }: Held): SeatKind {
+  return work.kind as SeatKind;
+}

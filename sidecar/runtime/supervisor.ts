@@ -1,0 +1,110 @@
+import { messageOf, UnavailableError } from "../../src/errors.js";
+import type { Settings } from "../config/settings.js";
+import type { Store } from "../store/store.js";
+import type { Environment } from "./environment.js";
+import { Lifetime } from "./lifetime.js";
+import { Term } from "./term.js";
+
+const FIRST_PAUSE = 50;
+const LONGEST_PAUSE = 1_000;
+const STOP_PATIENCE = 5_000;
+
+/** Keeps a term running: when one ends in an error, it begins the next as soon as the database lets it. */
+export class Supervisor {
+  readonly #store: Store;
+  readonly #settings: Settings;
+  readonly #environment: Environment;
+  readonly #lifetime: Lifetime;
+  /** Earlier terms whose leases may still stand. */
+  #formerIds: string[] = [];
+  #latest: Term | undefined;
+  #serving: Term | undefined;
+  readonly #awaitingTerm = new Set<(term: Term) => void>();
+
+  constructor(store: Store, settings: Settings, environment: Environment) {
+    this.#store = store;
+    this.#settings = settings;
+    this.#environment = environment;
+    this.#lifetime = new Lifetime(environment.clock);
+  }
+
+  get isServing(): boolean {
+    return !this.#lifetime.isOver && this.#serving?.context.lifetime.isOver === false;
+  }
+
+  /** Throws `UnavailableError` while there is none. */
+  get term(): Term {
+    if (this.#serving && this.isServing) return this.#serving;
+    throw (
+      this.#lifetime.refusal ??
+      this.#serving?.context.lifetime.refusal ??
+      new UnavailableError("The sidecar is starting.")
+    );
+  }
+
+  /** Calls back once, now or when the next term begins. Returns the function that cancels that. */
+  whenServing(callback: (term: Term) => void): () => void {
+    if (this.isServing) callback(this.term);
+    else this.#awaitingTerm.add(callback);
+    return () => this.#awaitingTerm.delete(callback);
+  }
+
+  /** Rejects if the first term cannot begin. */
+  async start(): Promise<void> {
+    await this.#beginTerm();
+  }
+
+  async stop(): Promise<void> {
+    const serving = this.isServing ? this.#serving : undefined;
+    this.#lifetime.end();
+    const cancel = this.#environment.clock.after(STOP_PATIENCE, () => this.#store.database.disconnect());
+    try {
+      await serving?.stop();
+    } catch (error) {
+      this.#environment.log.warn({ reason: messageOf(error) }, "could not give up the lease; it will run out");
+    } finally {
+      cancel();
+      this.#latest?.context.lifetime.end();
+    }
+  }
+
+  async #beginTerm(): Promise<void> {
+    const term = new Term(this.#store, this.#settings, this.#environment);
+    const { lifetime, sidecarId } = term.context;
+    this.#latest = term;
+    // Whatever still waits on a connection must fail, or it would wait for as long as the network is silent.
+    lifetime.onEnd(() => this.#lifetime.isOver || this.#store.database.disconnect());
+    const formerIds = this.#formerIds;
+    this.#formerIds = [...formerIds.slice(0, 1), sidecarId];
+    lifetime.dependOn(term.start(formerIds).then(() => this.#serve(term)));
+    await new Promise<void>((resolve, reject) => {
+      const cancel = this.whenServing(() => resolve());
+      void lifetime.ended.then((cause) => {
+        cancel();
+        reject(cause);
+      });
+    });
+    void lifetime.ended.then((cause) => this.#recover(cause, FIRST_PAUSE));
+  }
+
+  #serve(term: Term): void {
+    this.#serving = term;
+    if (!this.isServing) return;
+    this.#formerIds = [term.context.sidecarId];
+    const awaiting = [...this.#awaitingTerm];
+    this.#awaitingTerm.clear();
+    for (const callback of awaiting) callback(term);
+  }
+
+  #recover(cause: unknown, pause: number): void {
+    const { log } = this.#environment;
+    if (this.#lifetime.isOver) return;
+    if (pause === FIRST_PAUSE) log.error({ err: cause }, "lost the database; refusing calls until it is back");
+    this.#lifetime.after(pause, () => {
+      this.#beginTerm().then(
+        () => log.info({}, "the database is back"),
+        (error) => this.#recover(error, Math.min(2 * pause, LONGEST_PAUSE)),
+      );
+    });
+  }
+}

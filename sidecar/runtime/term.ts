@@ -1,0 +1,140 @@
+import type { Settings } from "../config/settings.js";
+import { parseQueue } from "../engine/work.js";
+import type { Store } from "../store/store.js";
+import { Affinity } from "./affinity.js";
+import { Backlog } from "./backlog.js";
+import { Committer } from "./committer.js";
+import type { Context } from "./context.js";
+import { Deliveries } from "./deliveries.js";
+import { Dispatcher } from "./dispatcher.js";
+import type { Environment } from "./environment.js";
+import { Gate } from "./gate.js";
+import { InstanceCache } from "./instance-cache.js";
+import { Lifetime } from "./lifetime.js";
+import { Membership } from "./membership.js";
+import { Offers } from "./offers.js";
+import { type Hint, Peers } from "./peers.js";
+import { placeWork } from "./placement.js";
+import { startRetention } from "./retention.js";
+import { Roster } from "./roster.js";
+import { Timers } from "./timers.js";
+import { Waiters } from "./waiters.js";
+import { Workers } from "./workers.js";
+
+const POLL_INTERVAL = 1_000;
+/** Commits, claims and the lease must find a connection whatever callers read. */
+const RESERVED_CONNECTIONS = 3;
+
+/**
+ * A sidecar's services under one lease. Whenever the outcome of a write is in doubt, the term ends and takes all
+ * that is in memory with it. The next one begins from the rows, so the only recovery is that from a crash.
+ */
+export class Term {
+  readonly context: Context;
+  readonly committer: Committer;
+  readonly workers: Workers;
+  readonly deliveries: Deliveries;
+  readonly waiters: Waiters;
+  readonly reads: Gate;
+  readonly #peers: Peers;
+  readonly #roster: Roster;
+  readonly #backlog: Backlog;
+  readonly #dispatcher: Dispatcher;
+  readonly #membership: Membership;
+
+  constructor(store: Store, settings: Settings, environment: Environment) {
+    const lifetime = new Lifetime(environment.clock);
+    const shared = store.database.broadcast !== undefined;
+    const context = { ...environment, sidecarId: environment.newId(), settings, store, shared, lifetime };
+    const cache = new InstanceCache();
+    const affinity = new Affinity();
+    const peers = new Peers(context);
+    const roster = new Roster(peers);
+    const reads = new Gate(Math.max(1, settings.postgres.poolSize - RESERVED_CONNECTIONS));
+    const waiters = new Waiters(context, peers);
+    const backlog: Backlog = new Backlog(context, peers, (queue) =>
+      parseQueue(queue).kind === "timer" ? timers : dispatcher,
+    );
+    const dispatcher: Dispatcher = new Dispatcher(context, {
+      roster,
+      affinity,
+      backlog,
+      peers,
+      deliver: (held, seat) => deliveries.deliver(held, seat),
+    });
+    const committer = new Committer(context, cache, {
+      place: (drafts) =>
+        placeWork(drafts, context, peers, (queue) => (backlog.isCrowded(queue) ? 0 : dispatcher.room(queue))),
+      committed: (drafts) => {
+        dispatcher.committed(drafts);
+        waiters.committed(drafts);
+      },
+    });
+    const timers = new Timers(lifetime, committer, () => backlog.checkAll());
+    const offers = new Offers(context, cache, reads);
+    const deliveries = new Deliveries(context, { dispatcher, committer, offers, affinity, peers });
+    const membership = new Membership(context, {
+      peers,
+      servedQueues: () => roster.queues(),
+      refreshed: (freedWork) => {
+        roster.changed();
+        if (freedWork) peers.tell({ about: "work" });
+        if (freedWork) lifetime.dependOn(backlog.scan());
+      },
+    });
+    this.workers = new Workers(context, {
+      roster,
+      dispatcher,
+      deliveries,
+      backlog,
+      advertise: () => membership.advertise(),
+    });
+    this.context = context;
+    this.committer = committer;
+    this.deliveries = deliveries;
+    this.waiters = waiters;
+    this.reads = reads;
+    this.#peers = peers;
+    this.#roster = roster;
+    this.#backlog = backlog;
+    this.#dispatcher = dispatcher;
+    this.#membership = membership;
+  }
+
+  async start(formerIds: readonly string[]): Promise<void> {
+    const { lifetime, shared } = this.context;
+    this.#peers.listen((hint) => this.#follow(hint));
+    await this.#membership.join(formerIds);
+    await this.#backlog.scan();
+    lifetime.every(POLL_INTERVAL, async () => {
+      this.#dispatcher.shed();
+      if (shared) this.waiters.poll();
+      await this.#backlog.scan();
+    });
+    startRetention(this.context, this.committer);
+  }
+
+  /** Commits what has been accepted, then gives up the lease. */
+  async stop(): Promise<void> {
+    this.#dispatcher.pause();
+    await this.committer.flush();
+    // The answers of that commit go out before the streams are closed.
+    await new Promise<void>((resolve) => this.context.clock.soon(resolve));
+    this.context.lifetime.end();
+    await this.committer.flush();
+    await this.#membership.leave();
+  }
+
+  /** Whether a worker of any sidecar takes from this queue. */
+  isServed(queue: string): boolean {
+    return this.#roster.takers(queue).length > 0 || this.#peers.serving(queue).length > 0;
+  }
+
+  #follow({ about, key = "" }: Hint): void {
+    const { clock, lifetime } = this.context;
+    if (about === "queue") this.#backlog.note(key, clock.now());
+    else if (about === "work") lifetime.dependOn(this.#backlog.scan());
+    else if (about === "instance") this.waiters.read(key);
+    else if (about === "leases") this.#membership.refresh();
+  }
+}

@@ -1,0 +1,70 @@
+import { pino } from "pino";
+import { messageOf, UnavailableError } from "../src/errors.js";
+import type { Settings } from "./config/settings.js";
+import { listenGrpc } from "./grpc/server.js";
+import { listenHttp } from "./http/server.js";
+import type { Sidecar } from "./index.js";
+import { addressOf, cannotListen } from "./listener.js";
+import { type Environment, type Log, systemEnvironment } from "./runtime/environment.js";
+import { Supervisor } from "./runtime/supervisor.js";
+import { openDatabase } from "./store/open.js";
+import { createStore } from "./store/store.js";
+import { VERSION } from "./version.js";
+
+/** Opens the store, begins to serve, and only then opens the ports: some clients give up for good after one refusal. */
+export async function launch(
+  settings: Settings,
+  environment = systemEnvironment(createLog(settings)),
+): Promise<Sidecar> {
+  const { host, grpcPort, httpPort } = settings;
+  const database = await openDatabase(settings.db, settings.postgres);
+  const supervisor = new Supervisor(createStore(database), settings, environment);
+  const listeners: { close(): Promise<void> }[] = [];
+  const close = async (): Promise<void> => {
+    await supervisor.stop();
+    await Promise.all(listeners.map((listener) => listener.close()));
+    await database.close();
+  };
+  try {
+    await supervisor.start().catch((cause) => {
+      throw new UnavailableError(`Cannot use the database ${database.label}: ${messageOf(cause)}.`, { cause });
+    });
+    const grpc = await listenGrpc(supervisor, settings, environment).catch((cause) => {
+      throw cannotListen(cause, "gRPC", host, grpcPort);
+    });
+    listeners.push(grpc);
+    const http = await listenHttp(supervisor, settings).catch((cause) => {
+      throw cannotListen(cause, "HTTP", host, httpPort);
+    });
+    listeners.push(http);
+
+    const [address, httpUrl] = [addressOf(host, grpc.port), `http://${addressOf(host, http.port)}`];
+    warnIfExposed(host, environment);
+    environment.log.info({ version: VERSION, db: database.label, address, httpUrl }, "sidecar ready");
+    let stopping: Promise<void> | undefined;
+    const stop = (): Promise<void> => {
+      stopping ??= close().then(() => environment.log.info({}, "sidecar stopped"));
+      return stopping;
+    };
+    return { address, httpUrl, stop };
+  } catch (error) {
+    await close();
+    throw error;
+  }
+}
+
+function createLog({ logLevel }: Settings): Log {
+  return pino({
+    level: logLevel,
+    base: { pid: process.pid },
+    timestamp: pino.stdTimeFunctions.isoTime,
+    formatters: { level: (level) => ({ level }) },
+    // A driver's error carries the row that it choked on, and payloads must not reach the log.
+    serializers: { err: (error: Error) => ({ message: messageOf(error), stack: error?.stack }) },
+  });
+}
+
+function warnIfExposed(host: string, { log }: Environment): void {
+  if (/^(127\.|::1$|localhost$)/.test(host)) return;
+  log.warn({ host }, "there is no authentication: whoever can reach this address can read and change every workflow");
+}
