@@ -37,10 +37,8 @@ export function addDurableTaskService(server: Server, supervisor: Supervisor, { 
   const { methods } = TaskHubSidecarServiceDefinition;
   const operations = new Operations(supervisor, DEFAULT_TENANT);
   const streams = new WorkStreams(supervisor, DEFAULT_TENANT);
-  const unary = <In, Out>(
-    method: Method<In, Out>,
-    handle: (request: In, call: Call) => Promise<Out> | Promise<void>,
-  ) => register(server, method, "unary", answerWith(handle, log));
+  const unary = <In, Out>(method: Method<In, Out>, handle: (request: In, call: Call) => Promise<Out> | Promise<void>) =>
+    register(server, method, "unary", answerWith(handle, log));
 
   const wait = (forEnd: boolean) => async (request: GetInstanceRequest, call: Call) => {
     const cancellation = new Cancellation();

@@ -1,0 +1,116 @@
+import { expect, onTestFinished } from "vitest";
+import { fromTree, resolveSettings } from "../../sidecar/config/settings.js";
+import { type SidecarOptions, startSidecar } from "../../sidecar/index.js";
+import { type Clock, systemEnvironment } from "../../sidecar/runtime/environment.js";
+import { launch } from "../../sidecar/sidecar.js";
+import {
+  type HistoryEvent,
+  WorkflowClient,
+  type WorkflowClientOptions,
+  WorkflowRuntime,
+  type WorkflowRuntimeOptions,
+  WorkflowRuntimeStatus,
+} from "../../src/index.js";
+import { freePort } from "./ports.js";
+import { type DatabaseKind, newStore, type TestStore } from "./stores.js";
+
+export interface Mode {
+  db: DatabaseKind;
+  cache?: "on" | "off";
+}
+
+/** With the cache off, a workflow is replayed from its history at every step. */
+export const MODES: Mode[] = [
+  { db: "sqlite", cache: "on" },
+  { db: "sqlite", cache: "off" },
+  { db: "postgres", cache: "on" },
+  { db: "postgres", cache: "off" },
+];
+
+export interface Code {
+  workflows?: unknown[];
+  activities?: unknown[];
+}
+
+const quiet = { error() {}, warn() {}, info() {}, debug() {} };
+
+/** A sidecar in this process, on real ports and a real database, with a client. It all ends with the test. */
+export async function startStack(mode: Mode, code?: Code, options: SidecarOptions & { clock?: Clock } = {}) {
+  const store = newStore(mode.db);
+  const sidecar = await startTestSidecar(store, options);
+  const { address } = sidecar;
+  const client = newClient({ address });
+  const cache = mode.cache === "off" ? { maxCachedWorkflows: 0 } : {};
+  const startWorker = (its: Code, more: WorkflowRuntimeOptions = {}) =>
+    startRuntime(its, { address, ...cache, ...more });
+  if (code) await startWorker(code);
+  return { store, sidecar, address, client, startWorker, ...inspect(client) };
+}
+
+export async function startTestSidecar(
+  store: TestStore,
+  { clock, ...options }: SidecarOptions & { clock?: Clock } = {},
+) {
+  const all: SidecarOptions = {
+    grpcPort: await freePort(),
+    httpPort: 0,
+    logLevel: "silent",
+    ...store.options,
+    ...options,
+  };
+  const start = () =>
+    clock ? launch(resolveSettings(fromTree(all)), { ...systemEnvironment(quiet), clock }) : startSidecar(all);
+  let running = await start();
+  onTestFinished(() => running.stop());
+  return {
+    address: running.address,
+    isReady: async () => (await fetch(`${running.httpUrl}/health/ready`)).ok,
+    stop: () => running.stop(),
+    async restart() {
+      await running.stop();
+      running = await start();
+    },
+  };
+}
+
+export function newClient(options: WorkflowClientOptions) {
+  const client = new WorkflowClient(options);
+  onTestFinished(() => client.stop());
+  return client;
+}
+
+export async function startRuntime({ workflows = [], activities = [] }: Code, options: WorkflowRuntimeOptions) {
+  const runtime = new WorkflowRuntime({ logger: { service: quiet }, ...options });
+  for (const workflow of workflows) runtime.registerWorkflow(workflow as never);
+  for (const activity of activities) runtime.registerActivity(activity as never);
+  onTestFinished(() => runtime.stop({ timeout: 0 }));
+  await runtime.start();
+  return runtime;
+}
+
+export function inspect(client: WorkflowClient) {
+  async function history(id: string, execution?: number) {
+    const events: HistoryEvent[] = [];
+    for await (const event of client.getWorkflowHistory(id, execution ? { execution } : {})) events.push(event);
+    return events;
+  }
+  async function eventsOf<Type extends HistoryEvent["type"]>(id: string, type: Type) {
+    return (await history(id)).filter((event): event is HistoryEvent & { type: Type } => event.type === type);
+  }
+  async function statusOf(id: string) {
+    const state = await client.getWorkflowState(id);
+    return state && WorkflowRuntimeStatus[state.runtimeStatus];
+  }
+  /** Waits for the instance to complete. */
+  async function outputOf(id: string) {
+    const state = await client.waitForWorkflowCompletion(id);
+    expect(state?.workflowFailureDetails?.getErrorMessage()).toBeUndefined();
+    expect(state?.runtimeStatus).toBe(WorkflowRuntimeStatus.COMPLETED);
+    return state?.serializedOutput === undefined ? undefined : JSON.parse(state.serializedOutput);
+  }
+  const untilCustomStatus = (id: string, status: string) =>
+    expect.poll(async () => (await client.getWorkflowState(id))?.customStatus).toBe(status);
+  const untilEvents = (id: string, type: HistoryEvent["type"], count: number) =>
+    expect.poll(async () => (await eventsOf(id, type).catch(() => [])).length).toBeGreaterThanOrEqual(count);
+  return { history, eventsOf, statusOf, outputOf, untilCustomStatus, untilEvents };
+}
