@@ -35,7 +35,9 @@ async function run(flags: Flags): Promise<void> {
   // Loaded only now, so that help and mistakes are answered at once.
   const starting = import("../sidecar.js").then(({ launch }) => launch(settings));
   const signalled = new Promise((resolve) => {
-    for (const signal of ["SIGINT", "SIGTERM"]) process.on(signal, resolve);
+    // The last comes when a parent that forked this process has died.
+    for (const event of ["SIGINT", "SIGTERM", "disconnect"]) process.on(event, resolve);
+    process.channel?.unref();
   });
   const sidecar = await Promise.race([starting, signalled.then(() => undefined)]);
   // Before it serves there is nothing to hand on, and the database may be what it is stuck on.
