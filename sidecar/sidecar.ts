@@ -17,7 +17,7 @@ export async function launch(
   environment = systemEnvironment(createLog(settings)),
 ): Promise<Sidecar> {
   const { host, grpcPort, httpPort } = settings;
-  const database = await openDatabase(settings.db, settings.postgres);
+  const database = await openDatabase(settings.db, { ...settings.postgres, patience: settings.cluster.lease });
   const supervisor = new Supervisor(createStore(database), settings, environment);
   const listeners: { close(): Promise<void> }[] = [];
   const close = async (): Promise<void> => {

@@ -6,6 +6,7 @@ import { messageOf } from "../../src/errors.js";
 import { type Broadcast, Conflict, type Database, Rejected } from "./database.js";
 import { PostgresBroadcast } from "./postgres-broadcast.js";
 import { CONFLICT_CODE, type CommitFunction, commitArguments, commitFunction } from "./postgres-commit.js";
+import { breakOffSilentConnections } from "./postgres-silence.js";
 import type { Writes } from "./statements.js";
 import type { Tables } from "./tables.js";
 
@@ -15,6 +16,8 @@ export interface PostgresSettings {
   /** `url` leaves it to the URL's `sslmode`. */
   tls: "url" | "require" | "verify";
   tlsCaFile: string | undefined;
+  /** How many milliseconds a connection that is in use may be silent. */
+  patience: number;
 }
 
 const CONNECT_TIMEOUT = 5_000;
@@ -34,6 +37,7 @@ export class PostgresDatabase implements Database {
   readonly now = sql<number>`(extract(epoch from clock_timestamp()) * 1000)::bigint`;
   readonly rowId = sql`ctid`;
   readonly #schema: string;
+  readonly #patience: number;
   readonly #pool: pg.Pool;
   readonly #commit: CommitFunction;
   readonly #sockets = new Set<Socket>();
@@ -41,6 +45,7 @@ export class PostgresDatabase implements Database {
   constructor(url: string, label: string, settings: PostgresSettings) {
     this.label = label;
     this.#schema = settings.schema;
+    this.#patience = settings.patience;
     this.#commit = commitFunction(pg.escapeIdentifier(settings.schema));
     const config: pg.ClientConfig = {
       connectionString: url,
@@ -92,6 +97,8 @@ export class PostgresDatabase implements Database {
         where nspname = ${this.#schema} and proname = ${this.#commit.name}`.execute(db);
       if (rows.length === 0) await db.executeQuery(CompiledQuery.raw(this.#commit.definition));
     });
+    // Not before, since a migration takes as long as it takes.
+    breakOffSilentConnections(this.#pool, this.#patience);
   }
 
   async write(db: Kysely<Tables>, writes: Writes, sidecarId: string): Promise<void> {

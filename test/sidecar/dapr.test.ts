@@ -1,0 +1,137 @@
+import { DaprWorkflowClient, WorkflowRuntime, WorkflowRuntimeStatus } from "@dapr/dapr";
+import { afterAll, describe, expect, it, vi } from "vitest";
+import type { WorkflowContext } from "../../src/index.js";
+import { range } from "../support/signals.js";
+import { startStack } from "../support/stack.js";
+import { DATABASES } from "../support/stores.js";
+
+// Its logger writes a line for every step, whatever its options say.
+for (const level of ["info", "warn", "error", "log"] as const) vi.spyOn(console, level).mockImplementation(() => {});
+
+const stopping: Promise<unknown>[] = [];
+afterAll(() => Promise.all(stopping));
+
+const increment = async (_, n) => n + 1;
+const failing = async () => {
+  throw new RangeError("out of stock");
+};
+
+async function* chain(ctx, start) {
+  return yield ctx.callActivity(increment, yield ctx.callActivity(increment, start));
+}
+async function* fanOut(ctx, count) {
+  return yield ctx.whenAll(range(count).map((n) => ctx.callActivity(increment, n + 1)));
+}
+async function* parent(ctx) {
+  const sum = yield ctx.callChildWorkflow(chain, 1);
+  try {
+    yield ctx.callChildWorkflow(doomed);
+  } catch (error) {
+    return [sum, error.message];
+  }
+}
+async function* doomed(ctx) {
+  yield ctx.callActivity(failing);
+}
+async function* approval(ctx, seconds) {
+  ctx.setCustomStatus("waiting");
+  const answer = ctx.waitForExternalEvent("Approval");
+  const winner = yield ctx.whenAny([answer, ctx.createTimer(seconds)]);
+  return winner === answer ? answer.getResult() : "expired";
+}
+async function* monitor(ctx, seen) {
+  yield ctx.createTimer(0.01);
+  const all = [...seen, yield ctx.callActivity(increment, yield ctx.waitForExternalEvent("tick"))];
+  if (all.length === 3) return all;
+  ctx.continueAsNew(all, true);
+}
+
+/** The published SDK, unmodified. It takes seconds to stop, which the next test need not wait for. */
+async function withDapr(address: string, extra: Record<string, unknown>, test: (client, outputOf) => Promise<void>) {
+  const [daprHost, daprPort] = address.split(":");
+  const runtime = new WorkflowRuntime({ daprHost, daprPort });
+  for (const workflow of [chain, fanOut, parent, doomed, approval, monitor]) runtime.registerWorkflow(workflow);
+  for (const [name, activity] of Object.entries({ increment, failing, ...extra }))
+    runtime.registerActivityWithName(name, activity);
+  await runtime.start();
+  const client = new DaprWorkflowClient({ daprHost, daprPort });
+  const outputOf = async (id: string) =>
+    JSON.parse((await client.waitForWorkflowCompletion(id, true, 60))?.serializedOutput ?? "");
+  await test(client, outputOf).finally(() => stopping.push(runtime.stop(), client.stop()));
+}
+
+describe.each(DATABASES)("@dapr/dapr on %s", (db) => {
+  it("runs the samples' patterns", async () => {
+    const { address } = await startStack({ db });
+    await withDapr(address, {}, async (client, outputOf) => {
+      const run = async (workflow, input?) => outputOf(await client.scheduleNewWorkflow(workflow, input));
+      expect(await run(chain, 1)).toBe(3);
+      expect(await run(fanOut, 150)).toEqual(range(150).map((n) => n + 2));
+      expect(await run(parent)).toEqual([3, expect.stringContaining("out of stock")]);
+      expect(await run(approval, 0.05)).toBe("expired");
+
+      const eternal = await client.scheduleNewWorkflow(monitor, []);
+      for (const n of [10, 20, 30]) await client.raiseEvent(eternal, "tick", n);
+      expect(await outputOf(eternal)).toEqual([11, 21, 31]);
+
+      const failed = await client.waitForWorkflowCompletion(await client.scheduleNewWorkflow(doomed));
+      expect(failed.runtimeStatus).toBe(WorkflowRuntimeStatus.FAILED);
+      expect(failed.workflowFailureDetails.getErrorMessage()).toContain("out of stock");
+    });
+  });
+
+  it("makes the management calls", async () => {
+    const { address } = await startStack({ db });
+    await withDapr(address, {}, async (client, outputOf) => {
+      const statusOf = async (id) => (await client.getWorkflowState(id, true))?.runtimeStatus;
+      await client.scheduleNewWorkflow(approval, 3600, "first");
+      expect(await client.waitForWorkflowStart("first")).toMatchObject({ name: "approval", customStatus: "waiting" });
+      await expect(client.scheduleNewWorkflow(approval, 1, "first")).rejects.toThrow("ALREADY_EXISTS");
+      await client.suspendWorkflow("first");
+      await client.raiseEvent("first", "approval", "yes");
+      expect(await statusOf("first")).toBe(WorkflowRuntimeStatus.SUSPENDED);
+      await client.resumeWorkflow("first");
+      expect(await outputOf("first")).toBe("yes");
+
+      const second = await client.scheduleNewWorkflow(approval, 3600);
+      await client.terminateWorkflow(second, "stop");
+      expect([await statusOf(second), await outputOf(second)]).toEqual([WorkflowRuntimeStatus.TERMINATED, "stop"]);
+      expect([await client.purgeWorkflow(second), await client.purgeWorkflow(second)]).toEqual([true, false]);
+      expect(await statusOf(second)).toBeUndefined();
+      await expect(client.raiseEvent(second, "approval", 1)).rejects.toThrow("no such instance exists");
+    });
+  });
+});
+
+describe("@dapr/dapr", () => {
+  it("goes on after the sidecar's restart", async () => {
+    const { address, sidecar, client: ours, outputOf } = await startStack({ db: "sqlite" });
+    await withDapr(address, {}, async (client) => {
+      const id = await client.scheduleNewWorkflow(approval, 3600);
+      await client.waitForWorkflowStart(id);
+      await sidecar.restart();
+      await ours.raiseEvent(id, "approval", "still here");
+      expect(await outputOf(id)).toBe("still here");
+    });
+  });
+
+  it("shares workflows with our workers, and fails none of theirs while they are away", async () => {
+    async function* ours(ctx: WorkflowContext) {
+      const n = yield* ctx.callChildWorkflow("chain", yield* ctx.callActivity("announce"));
+      return [n, yield* ctx.waitForExternalEvent("go")];
+    }
+    const { address, client, startWorker, untilEvents, outputOf } = await startStack({ db: "sqlite" });
+    const worker = await startWorker({ workflows: [ours] });
+    await withDapr(address, { announce: async () => 5 }, async () => {
+      const id = await client.scheduleNewWorkflow(ours);
+      await untilEvents(id, "taskCompleted", 2);
+      await worker.stop();
+      await client.raiseEvent(id, "go", "on");
+      await expect
+        .poll(async () => (await client.getWorkflowState(id))?.blockedReason ?? "")
+        .toContain('workflow "ours"');
+      await startWorker({ workflows: [ours] });
+      expect(await outputOf(id)).toEqual([7, "on"]);
+    });
+  });
+});

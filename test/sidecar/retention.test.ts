@@ -1,0 +1,109 @@
+import { statSync } from "node:fs";
+import { describe, expect, it } from "vitest";
+import { type WorkflowContext, WorkflowRuntimeStatus } from "../../src/index.js";
+import { frozenClock, range } from "../support/signals.js";
+import { startStack } from "../support/stack.js";
+import { DATABASES } from "../support/stores.js";
+
+const HOUR = 3_600_000;
+
+async function* job(ctx: WorkflowContext, ending: string) {
+  if (ending === "fail") throw new Error("failed");
+  if (ending === "wait") yield* ctx.waitForExternalEvent("go");
+  return ending;
+}
+
+describe.each(DATABASES)("retention on %s", (db) => {
+  it("purges each final status at its own age since the end, and nothing that runs", async () => {
+    const clock = frozenClock();
+    const retention = { completed: "1h", failed: "3h", interval: "10ms" } as const;
+    const { client, outputOf } = await startStack({ db }, { workflows: [job] }, { clock, retention });
+    const left = async () => (await client.listWorkflows()).instances.map((state) => state.instanceId).sort();
+    for (const id of ["running", "late", "terminated"]) await client.scheduleNewWorkflow(job, "wait", id);
+    await client.terminateWorkflow("terminated");
+    await client.runWorkflow(job, "fail", { instanceId: "failed" }).catch(() => {});
+    await Promise.all(range(450).map(() => client.runWorkflow(job, "complete")));
+
+    clock.advance(2 * HOUR);
+    await client.raiseEvent("late", "go");
+    await outputOf("late");
+    await expect.poll(left).toEqual(["failed", "late", "running", "terminated"]);
+    clock.advance(2 * HOUR);
+    await expect.poll(left).toEqual(["running", "terminated"]);
+  });
+
+  it.each([1, 3])("keeps the last %i executions of an eternal workflow", async (executions) => {
+    async function* eternal(ctx: WorkflowContext, round: number) {
+      if (round < 20) ctx.continueAsNew(round + 1);
+    }
+    const { client, store, history } = await startStack(
+      { db },
+      { workflows: [eternal] },
+      { retention: { executions } },
+    );
+    await client.runWorkflow(eternal, 1, { instanceId: "id" });
+    const kept = await store.query("select distinct execution from history order by 1");
+    expect(kept.map((row) => row.execution)).toEqual([18, 19, 20].slice(-executions));
+    await expect(history("id", 17)).rejects.toThrow("retention has deleted it");
+  });
+
+  it("forgets a request id after a day", async () => {
+    const clock = frozenClock();
+    const { client, store } = await startStack({ db }, undefined, { clock, retention: { interval: "10ms" } });
+    const id = await client.scheduleNewWorkflow("absent");
+    await Promise.all(range(1_500).map(() => client.raiseEvent(id, "e")));
+    clock.advance(23 * HOUR);
+    await client.raiseEvent(id, "e");
+    clock.advance(2 * HOUR);
+    await expect.poll(() => store.count("requests")).toBe(1);
+  });
+
+  it("purges by filter while other workflows run", async () => {
+    const { client, store } = await startStack({ db }, { workflows: [job] });
+    await Promise.all(
+      range(700).map((n) =>
+        client.runWorkflow(job, n % 7 ? "done" : "fail", { instanceId: `old-${n}` }).catch(() => {}),
+      ),
+    );
+    await client.scheduleNewWorkflow(job, "wait", "old-running");
+    const others = Promise.all(range(200).map(() => client.runWorkflow(job, "new")));
+    expect(await client.purgeWorkflows({ instanceIdPrefix: "old-", status: WorkflowRuntimeStatus.COMPLETED })).toBe(
+      600,
+    );
+    expect(await others).toEqual(Array(200).fill("new"));
+    await expect(client.purgeWorkflows({ status: WorkflowRuntimeStatus.RUNNING })).rejects.toThrow("can be purged");
+    expect(await client.purgeWorkflows({})).toBe(300);
+    await client.terminateWorkflow("old-running");
+    await client.purgeWorkflow("old-running");
+    expect(await store.countAll()).toBe(0);
+  });
+
+  it("gives the space back for reuse", async () => {
+    const { client, store, sidecar } = await startStack({ db }, { workflows: [job] });
+    async function sizeAfterRound() {
+      await Promise.all(
+        range(300).map(() =>
+          client.runWorkflow(
+            job,
+            range(30)
+              .map(() => crypto.randomUUID())
+              .join(),
+          ),
+        ),
+      );
+      const size = await measure();
+      await client.purgeWorkflows({});
+      // What autovacuum does by itself within a minute.
+      if (db === "postgres") await store.query("vacuum (truncate false) instances, history, work");
+      return size;
+    }
+    async function measure() {
+      if (db === "postgres") return Number((await store.query("select pg_total_relation_size('history') as n"))[0].n);
+      await sidecar.restart();
+      return statSync(store.options.db).size;
+    }
+    const first = await sizeAfterRound();
+    for (const _ of range(3)) await sizeAfterRound();
+    expect(await sizeAfterRound()).toBeLessThan(2 * first);
+  });
+});
