@@ -5,6 +5,12 @@ import type { Log } from "../runtime/environment.js";
 import { Cancellation } from "../runtime/waiters.js";
 import type { Conversation, Outlet } from "./conversation.js";
 
+const NO_WAIT = new Cancellation();
+
+function waits({ kind }: Request): boolean {
+  return kind?.$case === "wait" || (kind?.$case === "start" && kind.value.awaitEnd);
+}
+
 /** Answers the calls of one client. Changes are applied in the order in which they were sent. */
 export class ClientConversation implements Conversation<Request> {
   readonly #outlet: Outlet<Reply>;
@@ -31,26 +37,26 @@ export class ClientConversation implements Conversation<Request> {
 
   async #answer(request: Request): Promise<void> {
     const { callId } = request;
+    const wait = waits(request) ? this.#beginWait(callId) : NO_WAIT;
     let kind: Reply["kind"];
     try {
-      kind = await this.#perform(request);
+      kind = await this.#perform(request, wait);
     } catch (error) {
       if (!(error instanceof PerdureError)) this.#log.error({ err: error }, "a call failed unexpectedly");
       const code = error instanceof PerdureError ? error.code : "INTERNAL";
       kind = { $case: "refusal", value: { code, message: messageOf(error) } };
     }
-    const wait = this.#waits.get(callId);
-    this.#waits.delete(callId);
-    if (!wait?.isCancelled) this.#outlet.send({ callId, kind });
+    if (this.#waits.get(callId) === wait) this.#waits.delete(callId);
+    if (!wait.isCancelled) this.#outlet.send({ callId, kind });
   }
 
-  async #perform({ callId, requestId, firstTry, kind }: Request): Promise<Reply["kind"]> {
+  async #perform({ requestId, firstTry, kind }: Request, wait: Cancellation): Promise<Reply["kind"]> {
     const operations = this.#operations;
     const identity = requestId === undefined ? undefined : { id: requestId, firstTry };
     switch (kind?.$case) {
       case "start": {
         if (!kind.value.awaitEnd) return void (await operations.start(kind.value, identity));
-        const value = await operations.run(kind.value, identity, this.#beginWait(callId));
+        const value = await operations.run(kind.value, identity, wait);
         return value && { $case: "ended", value };
       }
       case "get": {
@@ -58,7 +64,7 @@ export class ClientConversation implements Conversation<Request> {
         return value && { $case: "state", value };
       }
       case "wait": {
-        const value = await operations.wait(kind.value, this.#beginWait(callId));
+        const value = await operations.wait(kind.value, wait);
         return value && { $case: "state", value };
       }
       case "raise":

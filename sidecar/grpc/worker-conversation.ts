@@ -1,5 +1,5 @@
 import { checkName } from "../../src/checks.js";
-import { InvalidArgumentError, messageOf, UnavailableError } from "../../src/errors.js";
+import { InvalidArgumentError, messageOf } from "../../src/errors.js";
 import { isAction, isOutcome, type Outcome, turnStarted } from "../../src/events.js";
 import type { Event, TaskRef } from "../../src/wire/gen/perdure/v1/history.js";
 import type { FromWorker, Hello, HistoryQuery, ToWorker, TurnResult } from "../../src/wire/gen/perdure/v1/sidecar.js";
@@ -37,7 +37,8 @@ export class WorkerConversation implements Conversation<FromWorker> {
       const answer = kind?.$case === "history" ? await this.#history(kind.value) : accepted(await this.#perform(kind));
       this.#outlet.send({ callId, kind: answer });
     } catch (error) {
-      if (!(error instanceof UnavailableError)) this.#term.context.log.warn({ err: error }, "hung up on a worker");
+      const { lifetime, log } = this.#term.context;
+      if (!lifetime.isOver) log.warn({ err: error }, "hung up on a worker");
       this.#outlet.hangUp(messageOf(error));
     }
   }
@@ -122,8 +123,10 @@ export class WorkerConversation implements Conversation<FromWorker> {
     const { reads, context } = this.#term;
     const key = { tenant: this.#tenant, instanceId: checkName("The instance id", instanceId) };
     await this.#outlet.drained();
-    const events = await reads.pass(() => context.store.events.history(key, execution, from));
-    return { $case: "history", value: { events, execution } };
+    const reading = reads.pass(() => context.store.events.history(key, execution, from));
+    // Hanging up on this worker alone would count against the work that it has.
+    context.lifetime.dependOn(reading);
+    return { $case: "history", value: { events: await reading, execution } };
   }
 
   #keyOf({ instanceId, executionId, taskId }: TaskRef): WorkKey {

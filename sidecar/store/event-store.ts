@@ -10,6 +10,8 @@ export const PAGE_BYTES = 1024 * 1024;
 /** Rows up to this size come with the query that measures them. */
 const SMALL_ROW = 2_048;
 
+const LARGEST_INTEGER = 2 ** 31 - 1;
+
 const size = sql<number>`length(body)`.as("size");
 const bodyIfSmall = sql<Uint8Array | null>`case when length(body) <= ${sql.lit(SMALL_ROW)} then body end`.as("body");
 
@@ -29,6 +31,7 @@ export class EventStore {
 
   /** The next events from a position on; none past the end. */
   async history(key: InstanceKey, execution: number, from: number): Promise<Event[]> {
+    if (Math.max(execution, from) > LARGEST_INTEGER) return [];
     const rows = this.#historyRows(key, execution).where("next_position", ">", from).orderBy("next_position");
     const page = await readPage(
       rows.select(["next_position as position", size, bodyIfSmall]).limit(PAGE_ROWS).execute(),

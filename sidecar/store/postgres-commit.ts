@@ -86,7 +86,7 @@ export function commitArguments(writes: Writes, sidecarId: string): unknown[] {
 const ARRAY_HEADER_BYTES = 20;
 
 /** PostgreSQL's binary form of an array. The driver's text form would double every payload, as hex. */
-function binaryArray(type: ColumnType, rows: readonly Value[][], column: number): Buffer {
+export function binaryArray(type: ColumnType, rows: readonly Value[][], column: number): Buffer {
   const values = rows.map((row) => row[column] ?? null);
   const size = values.reduce<number>((sum, value) => sum + 4 + sizeOf(type, value), ARRAY_HEADER_BYTES);
   const buffer = Buffer.allocUnsafe(size);

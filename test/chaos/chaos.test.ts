@@ -1,0 +1,26 @@
+import { expect, it } from "vitest";
+import { DATABASES } from "../support/stores.js";
+import { runChaos } from "./chaos.js";
+
+const env = { PERDURE_CLUSTER_LEASE: "2s", PERDURE_WORKERS_LEASE: "2s", PERDURE_WORKERS_REDELIVERY_DELAY: "200ms" };
+
+it.each(DATABASES)("loses nothing on %s to one fault of each kind", { timeout: 240_000 }, async (db) => {
+  const { workflows, steps, findings } = await runChaos({
+    db,
+    workflows: 240,
+    faults: 8,
+    timeLimit: 180_000,
+    env,
+    longestFreeze: 3_000,
+  });
+  expect(findings).toEqual({
+    lostStarts: [],
+    lostEvents: [],
+    recordedTwice: [],
+    stuck: [],
+    failed: [],
+    refusals: [],
+    crashes: [],
+  });
+  expect([workflows, steps]).toEqual([240, 5 * 240]);
+});

@@ -1,0 +1,154 @@
+import { fromTree, resolveSettings } from "../../sidecar/config/settings.js";
+import { Supervisor } from "../../sidecar/runtime/supervisor.js";
+import { createStore } from "../../sidecar/store/store.js";
+import { type WorkflowActivityContext, WorkflowClient, WorkflowRuntime } from "../../src/index.js";
+import type { DatabaseServer } from "./database.js";
+import { Host } from "./host.js";
+import { historiesOf } from "./invariants.js";
+import { network, type SimulatedConnection } from "./network.js";
+import { postman, program } from "./programs.js";
+import { sleep, type World } from "./world.js";
+
+const ignore = () => {};
+// Workers die so often here that the default would take innocent work for the cause.
+const SETTINGS = resolveSettings(fromTree({ workers: { maxDeliveries: 30, redeliveryDelay: "100ms" } }));
+
+/** Real sidecars and real workers, and the large faults that befall them. */
+export class Cluster {
+  readonly #world: World;
+  readonly #database: DatabaseServer;
+  readonly #addresses: string[];
+  readonly #isShared: boolean;
+  readonly #workers: { runtime: WorkflowRuntime; connection: SimulatedConnection }[] = [];
+
+  constructor(world: World, database: DatabaseServer) {
+    const size = world.chance.pick([1, 1, 2, 3, 3]);
+    this.#world = world;
+    this.#database = database;
+    this.#addresses = Array.from({ length: size }, (_, index) => `sidecar-${index}:1`);
+    this.#isShared = size > 1 || world.chance.happens(0.3);
+    network.servers.clear();
+    network.streams.clear();
+    for (const address of this.#addresses) this.#startSidecar(address);
+    for (let count = world.chance.between(1, 3); count > 0; count--) this.#startWorker();
+  }
+
+  newClient(): WorkflowClient {
+    return new WorkflowClient({ address: this.#rotatedAddresses(), connectTimeout: "1d" });
+  }
+
+  strike(): void {
+    const { chance } = this.#world;
+    const address = chance.pick(this.#addresses);
+    const faults = {
+      "sidecar crash": () => this.#replaceSidecar(address, "crash"),
+      "sidecar stop": () => this.#replaceSidecar(address, "stop"),
+      "sidecar freeze": () => this.#freezeSidecar(address),
+      "worker crash": () => this.#takeWorker().connection.kill(chance.happens(0.3)),
+      "worker stop": () => this.#takeWorker().runtime.stop({ timeout: "2s" }),
+      "cut stream": () => chance.pick([...network.streams])?.break(false),
+      "silent stream": () => chance.pick([...network.streams])?.break(true),
+      "database outage": () => this.#takeDatabaseDown(),
+    };
+    const [name, strike] = chance.pick(Object.entries(faults));
+    this.#world.count(name);
+    void strike();
+  }
+
+  #startSidecar(address: string): void {
+    const world = this.#world;
+    const host = new Host(this.#isShared ? world.chance.between(-200, 200) : 0);
+    const warn = (fields, message: string) =>
+      world.require(!/hung up|unexpected|stalled/.test(message), `${message}: ${fields.err?.stack}`);
+    // An ended term is the answer to every error, so a bug in the runtime would hide there.
+    const error = ({ err }, message: string) =>
+      world.require(/connection|lease|disconnected/.test(err?.message), `${message}: ${err?.stack}`);
+    const environment = {
+      clock: host.clock,
+      log: { debug: ignore, info: ignore, warn, error },
+      newId: () => world.chance.hex(32),
+    };
+    const supervisor = new Supervisor(createStore(this.#database.connect(host, this.#isShared)), SETTINGS, environment);
+    network.servers.set(address, { host, supervisor });
+    supervisor.start().catch(() => this.#replaceSidecar(address, "crash"));
+  }
+
+  async #replaceSidecar(address: string, how: "crash" | "stop"): Promise<void> {
+    const server = network.servers.get(address);
+    if (!server) return;
+    network.servers.delete(address);
+    if (how === "stop") await server.supervisor.stop();
+    server.host.isDead = true;
+    for (const stream of network.streams)
+      if (stream.host === server.host) stream.break(this.#world.chance.happens(0.3));
+    // A dead process's last statement cannot reach a file after the next process has opened it.
+    await sleep((this.#isShared ? 0 : 3_000) + this.#world.chance.between(0, 4_000));
+    this.#startSidecar(address);
+  }
+
+  #freezeSidecar(address: string): void {
+    const host = network.servers.get(address)?.host;
+    host?.freeze(this.#world.chance.between(100, 12_000));
+    setTimeout(() => {
+      for (const stream of network.streams) if (stream.host === host && host.isFrozen) stream.giveUp();
+    }, 5_000);
+  }
+
+  async #takeDatabaseDown(): Promise<void> {
+    this.#database.isDown = true;
+    await sleep(this.#world.chance.between(10, 7_000));
+    this.#database.isDown = false;
+  }
+
+  #takeWorker() {
+    const { chance } = this.#world;
+    this.#startWorker();
+    return this.#workers.splice(chance.between(0, this.#workers.length - 2), 1)[0];
+  }
+
+  #startWorker(): void {
+    const world = this.#world;
+    const { chance } = world;
+    const service = { warn: ignore, info: ignore, debug: ignore, error: (message) => world.require(false, message) };
+    const runtime = new WorkflowRuntime({
+      address: this.#rotatedAddresses(),
+      maxCachedWorkflows: chance.pick([0, 2, 1_000, 1_000]),
+      maxConcurrentActivities: chance.pick([1, 3, 200]),
+      maxConcurrentWorkflows: chance.pick([1, 3, 200]),
+      logger: { service },
+      grpcOptions: { onConnection: (connection) => this.#workers.push({ runtime, connection }) },
+    });
+    runtime.registerWorkflow(program).registerWorkflow(postman);
+    runtime.registerActivityWithName("increment", (ctx, n) => this.#work(ctx).then(() => n + 1));
+    runtime.registerActivityWithName("flaky", async (ctx, failures) => {
+      await this.#work(ctx);
+      if (ctx.attempt <= failures) throw new Error("not yet");
+      return ctx.attempt;
+    });
+    void runtime.start();
+  }
+
+  /** An activity may begin only once its scheduling is in the store, and under its first attempt's key. */
+  async #work(ctx: WorkflowActivityContext): Promise<void> {
+    const world = this.#world;
+    const id = ctx.getWorkflowInstanceId();
+    const [executionId, firstTaskId] = ctx.idempotencyKey.split(":");
+    const histories = [...(await historiesOf(this.#database.real.db, id)).values()];
+    const history = histories.find(([start]) => start.kind?.value.executionId === executionId);
+    const scheduled = history?.find(
+      ({ kind }) => kind?.$case === "activityScheduled" && kind.value.taskId === ctx.getWorkflowActivityId(),
+    );
+    const { retry, taskId } = scheduled?.kind?.value ?? {};
+    // Without a history it has been purged, while this worker was cut off.
+    world.require(
+      !history || String(retry?.firstTaskId ?? taskId) === firstTaskId,
+      `${id} ran an activity that is not in its history`,
+    );
+    await sleep(world.chance.between(0, world.chance.pick([5, 5, 300, 3_000])));
+  }
+
+  #rotatedAddresses(): string[] {
+    const first = this.#world.chance.between(0, this.#addresses.length - 1);
+    return [...this.#addresses.slice(first), ...this.#addresses.slice(0, first)];
+  }
+}

@@ -1,0 +1,88 @@
+import type { Kysely } from "kysely";
+import { hasEnded, needsTurn } from "../../sidecar/engine/instance.js";
+import { isOpenTask } from "../../sidecar/engine/open-tasks.js";
+import type { Tables } from "../../sidecar/store/tables.js";
+import { isOutcome } from "../../src/events.js";
+import { type Event, EventList } from "../../src/wire/gen/perdure/v1/history.js";
+import { Instance } from "../../src/wire/gen/perdure/v1/storage.js";
+import type { World } from "./world.js";
+
+type Db = Kysely<Tables>;
+
+function rowsOf<Table extends "instances" | "history" | "inbox" | "work" | "requests">(
+  db: Db,
+  table: Table,
+  id: string,
+) {
+  const query = db.selectFrom(table).selectAll().where("tenant", "=", "default").where("instance_id", "=", id);
+  return query.execute() as Promise<Tables[Table][]>;
+}
+
+/** Each execution's events, by its number. */
+export async function historiesOf(db: Db, id: string): Promise<Map<number, Event[]>> {
+  const histories = new Map<number, Event[]>();
+  const rows = (await rowsOf(db, "history", id)).sort(
+    (a, b) => a.execution - b.execution || a.next_position - b.next_position,
+  );
+  for (const { execution, next_position, body } of rows) {
+    const events = [...(histories.get(execution) ?? []), ...EventList.decode(body).events];
+    if (events.length !== next_position) throw new Error(`The history of ${id} has a gap or an overlap.`);
+    histories.set(execution, events);
+  }
+  return histories;
+}
+
+/** What must hold between an instance's rows after every commit. Above all: whatever is to be done has its row. */
+export async function checkRows(world: World, db: Db, id: string): Promise<void> {
+  const [[row], inbox, work] = await Promise.all([
+    rowsOf(db, "instances", id),
+    rowsOf(db, "inbox", id),
+    rowsOf(db, "work", id),
+  ]);
+  const histories = await historiesOf(db, id);
+  if (!row)
+    return world.require(inbox.length + work.length + histories.size === 0, `${id} was purged, but rows remain`);
+  const instance = Instance.decode(row.body);
+  const history = histories.get(instance.execution) ?? [];
+  const hasWork = (taskId: number) =>
+    work.some((item) => item.execution_id === instance.executionId && item.task_id === taskId);
+  world.require(history.length === instance.historyLength, `${id} miscounts its history`);
+  world.require(inbox.length === instance.inboxTail - instance.inboxHead, `${id} miscounts its inbox`);
+  world.require(
+    needsTurn(instance) === hasWork(-1),
+    `${id} has a turn's row without the need, or the need without the row`,
+  );
+  for (const { kind } of history) {
+    if (kind?.$case !== "activityScheduled" && kind?.$case !== "timerCreated") continue;
+    const isOpen = isOpenTask(instance.openTasks, kind.value.taskId);
+    const mayLinger = hasEnded(instance) && kind.$case === "activityScheduled";
+    world.require(
+      mayLinger || isOpen === hasWork(kind.value.taskId),
+      `${id} task ${kind.value.taskId} and its row disagree`,
+    );
+  }
+}
+
+/** What must hold within any history. */
+export function checkHistory(world: World, id: string, events: Event[]): void {
+  const awaited = new Set<number>();
+  let [lastTaskId, clock, suspended] = [0, 0, false];
+  for (const [position, { kind, time }] of events.entries()) {
+    const at = `${id} at ${position} (${kind?.$case})`;
+    world.require((kind?.$case === "executionStarted") === (position === 0), `${at}: a history begins with its start`);
+    world.require(kind?.$case !== "executionEnded" || position === events.length - 1, `${at}: events follow the end`);
+    if (kind?.$case === "suspended" || kind?.$case === "resumed") suspended = kind.$case === "suspended";
+    if (kind?.$case === "turnStarted") {
+      world.require(!suspended, `${at}: a turn ran during a suspension`);
+      world.require(time >= clock, `${at}: the clock went back`);
+      clock = time;
+    }
+    if (isOutcome(kind)) {
+      world.require(awaited.delete(kind.value.taskId), `${at}: a second outcome, or one without a task`);
+    } else if (kind && "taskId" in kind.value) {
+      world.require(kind.value.taskId > lastTaskId, `${at}: a task was scheduled twice`);
+      lastTaskId = kind.value.taskId;
+      awaited.add(lastTaskId);
+    }
+  }
+}

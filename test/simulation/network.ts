@@ -1,0 +1,175 @@
+import { ClientConversation } from "../../sidecar/grpc/client-conversation.js";
+import { welcomeFor } from "../../sidecar/grpc/native-service.js";
+import { WorkerConversation } from "../../sidecar/grpc/worker-conversation.js";
+import { DEFAULT_TENANT, Operations } from "../../sidecar/operations/operations.js";
+import type { Supervisor } from "../../sidecar/runtime/supervisor.js";
+import { UnavailableError } from "../../src/errors.js";
+import { encode } from "../../src/wire/codec.js";
+import type { Host } from "./host.js";
+import { World } from "./world.js";
+
+export interface Server {
+  readonly host: Host;
+  readonly supervisor: Supervisor;
+}
+
+/** What listens at each address, and the streams that are open. */
+export const network = { servers: new Map<string, Server>(), streams: new Set<Stream>() };
+
+const SDK_PATIENCE = 5_000;
+const SIDECAR_PATIENCE = 15_000;
+
+/** One direction of a stream: in order, but late, and now and then twice. */
+function pipe(codec, deliver: (message) => void) {
+  const world = World.current;
+  let lastArrival = 0;
+  const after = (callback: () => void) => {
+    lastArrival = Math.max(lastArrival, Date.now() + world.latency());
+    setTimeout(callback, lastArrival - Date.now());
+  };
+  const self = {
+    isOpen: true,
+    after,
+    send(message) {
+      const bytes = encode(codec, { messages: [message] });
+      const copies =
+        message.kind?.$case !== "welcome" && message.kind?.$case !== "hello" && world.strikes("duplicate", 0.02)
+          ? 2
+          : 1;
+      for (let copy = 0; copy < copies; copy++) after(() => self.isOpen && deliver(codec.decode(bytes).messages[0]));
+    },
+  };
+  return self;
+}
+
+/** A native stream between the real SDK and the real conversation, with the heartbeats left to timers. */
+class Stream {
+  readonly #server: Server;
+  readonly #up;
+  readonly #down;
+  readonly #onLost: () => void;
+  #conversation;
+  #stopWatching = () => false;
+  #sdkIsListening = true;
+
+  constructor(server: Server, method, onMessage, onLost: () => void) {
+    this.#server = server;
+    this.#onLost = onLost;
+    this.#up = pipe(method.requestType, (message) => server.host.run(() => this.#conversation?.receive(message)));
+    this.#down = pipe(method.responseType, (message) => this.#sdkIsListening && onMessage(message));
+    network.streams.add(this);
+    this.#up.after(() => server.host.run(() => this.#accept(method)));
+  }
+
+  get host(): Host {
+    return this.#server.host;
+  }
+
+  send(message): void {
+    this.#up.send(message);
+  }
+
+  /** What was sent before still arrives, perhaps after what the next stream carries. */
+  closeFromSdk(): void {
+    this.#sdkIsListening = false;
+    network.streams.delete(this);
+    this.#up.after(() => this.host.run(() => this.#up.isOpen && this.#endConversation()));
+  }
+
+  /** Loses all that is under way. Each end learns of it at once, or only from its heartbeats. */
+  break(silently: boolean): void {
+    this.#up.isOpen = false;
+    this.#down.isOpen = false;
+    network.streams.delete(this);
+    setTimeout(() => this.giveUp(), silently ? SDK_PATIENCE : 1);
+    this.host.clock.after(silently ? SIDECAR_PATIENCE : 1, () => this.#endConversation());
+  }
+
+  giveUp(): void {
+    if (!this.#sdkIsListening) return;
+    this.closeFromSdk();
+    this.#onLost();
+  }
+
+  #accept(method): void {
+    const { supervisor } = this.#server;
+    const hangUp = () => {
+      this.#endConversation();
+      this.#down.after(() => this.#down.isOpen && this.giveUp());
+    };
+    if (!supervisor.isServing || !this.#up.isOpen) return hangUp();
+    const { term } = supervisor;
+    const send = (message) => this.#conversation && this.#down.send(message);
+    const outlet = { isBackedUp: false, send, drained: async () => {}, holdUntil() {}, hangUp };
+    this.#conversation =
+      method.name === "Work"
+        ? new WorkerConversation(outlet, term, DEFAULT_TENANT)
+        : new ClientConversation(outlet, new Operations(supervisor, DEFAULT_TENANT), term.context.log);
+    this.#stopWatching = term.context.lifetime.onEnd(hangUp);
+    send(welcomeFor(term.context.settings));
+  }
+
+  #endConversation(): void {
+    const conversation = this.#conversation;
+    this.#conversation = undefined;
+    this.#stopWatching();
+    conversation?.ended();
+  }
+}
+
+/** Stands in for the SDK's gRPC connection. Through `grpcOptions`, its owner gets hold of it. */
+export class SimulatedConnection {
+  #next = 0;
+  #stream: Stream | undefined;
+  #isOpen = false;
+  #retry: NodeJS.Timeout | undefined;
+
+  constructor(
+    readonly method,
+    readonly options,
+    readonly listener,
+  ) {
+    options.grpcOptions?.onConnection(this);
+  }
+
+  open(): void {
+    if (this.#isOpen) return;
+    this.#isOpen = true;
+    this.#connect();
+  }
+
+  close(): void {
+    this.#isOpen = false;
+    clearTimeout(this.#retry);
+    this.#stream?.closeFromSdk();
+  }
+
+  /** Its process dies. */
+  kill(silently: boolean): void {
+    this.#stream?.break(silently);
+    this.close();
+  }
+
+  #connect(): void {
+    const { address } = this.options;
+    const server = network.servers.get(address[this.#next % address.length]);
+    if (!server || server.host.isDead) {
+      this.#retry = setTimeout(() => this.#lost(), 1);
+      return;
+    }
+    const handshake = setTimeout(() => stream.giveUp(), 3_000);
+    const receive = (message) => {
+      if (message.kind?.$case !== "welcome") return this.listener.message(message);
+      clearTimeout(handshake);
+      this.listener.opened({ welcome: message.kind.value, send: (out) => stream.send(out) });
+    };
+    const stream = new Stream(server, this.method, receive, () => this.#lost());
+    this.#stream = stream;
+  }
+
+  #lost(): void {
+    this.#next++;
+    this.listener.down(new UnavailableError("Cannot reach the sidecar."));
+    if (this.#isOpen) this.#retry = setTimeout(() => this.#connect(), World.current.chance.between(25, 500));
+  }
+}
