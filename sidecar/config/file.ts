@@ -14,6 +14,13 @@ const REASONS: Record<string, string | undefined> = {
   EACCES: "permission is denied",
 };
 
+/** Slips that come from pasting, which the parser has no good words for. */
+const SLIPS: [RegExp, string][] = [
+  [/^\s*```/, "Remove the Markdown fence"],
+  [/^\s*\/[/*]/, "A comment must begin with #"],
+  [/\u00a0/, "Replace the non-breaking space with a plain one"],
+];
+
 /** Reads a YAML or JSON file, however an editor saved it. */
 export function readDataFile(path: string, limits: FileLimits): unknown {
   try {
@@ -66,7 +73,8 @@ function parse(text: string, maxDepth: number): unknown {
   const [fault] = [...document.errors, ...document.warnings];
   if (!fault) return document.toJS();
   const { line, col } = lineCounter.linePos(fault.pos[0]);
-  const reason = fault.code === "MULTIPLE_DOCS" ? "It holds more than one document" : fault.message;
+  const slip = SLIPS.find(([pattern]) => pattern.test(text.split("\n")[line - 1] ?? ""))?.[1];
+  const reason = fault.code === "MULTIPLE_DOCS" ? "It holds more than one document" : (slip ?? fault.message);
   throw new Error(`line ${line}, column ${col}: ${reason.replace(/\p{Cc}/gu, " ")}`);
 }
 

@@ -17,6 +17,7 @@ export class Supervisor {
   readonly #lifetime: Lifetime;
   /** Earlier terms whose leases may still stand. */
   #formerIds: string[] = [];
+  #lastReason = "";
   #latest: Term | undefined;
   #serving: Term | undefined;
   readonly #awaitingTerm = new Set<(term: Term) => void>();
@@ -100,6 +101,8 @@ export class Supervisor {
     const { log } = this.#environment;
     if (this.#lifetime.isOver) return;
     if (pause === FIRST_PAUSE) log.error({ err: cause }, "lost the database; refusing calls until it is back");
+    else if (messageOf(cause) !== this.#lastReason) log.warn({ reason: messageOf(cause) }, "cannot use the database");
+    this.#lastReason = messageOf(cause);
     this.#lifetime.after(pause, () => {
       this.#beginTerm().then(
         () => log.info({}, "the database is back"),

@@ -1,5 +1,6 @@
 import { sql } from "kysely";
 import type { Database } from "./database.js";
+import { knownVersion } from "./migrations.js";
 
 export interface Lease {
   readonly sidecarId: string;
@@ -15,9 +16,14 @@ export class LeaseStore {
     this.#database = database;
   }
 
+  /** Under the schema's lock, so that a migration either retires this lease or makes it fail. */
   async take(sidecarId: string, leaseMs: number): Promise<void> {
     const row = { id: sidecarId, expires_at: this.#after(leaseMs), retired: 0, queues: "[]" };
-    await this.#database.db.insertInto("sidecars").values(row).execute();
+    await this.#database.db.transaction().execute(async (db) => {
+      await this.#database.lockSchema(db);
+      await knownVersion(db);
+      await db.insertInto("sidecars").values(row).execute();
+    });
   }
 
   /** Returns false once the lease has been retired. `queues` is given when it has changed. */

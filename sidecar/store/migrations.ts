@@ -6,10 +6,10 @@ import type { Tables } from "./tables.js";
 type Migration = (db: Kysely<Tables>, types: Database["types"]) => Promise<void>;
 
 /** A released migration is never edited. Its place in this list, counted from 1, is the version that it leads to. */
-const MIGRATIONS: readonly Migration[] = [createTables];
+export const MIGRATIONS: readonly Migration[] = [createTables];
 
 /** One transaction, under a lock: a crash leaves the old version, and sidecars that start together take turns. */
-export async function migrate(database: Database): Promise<void> {
+export async function migrate(database: Database, migrations = MIGRATIONS): Promise<void> {
   await database.db.transaction().execute(async (db) => {
     await database.lockSchema(db);
     await db.schema
@@ -18,15 +18,11 @@ export async function migrate(database: Database): Promise<void> {
       .addColumn("version", "integer", (column) => column.primaryKey())
       .addColumn("release", "text", (column) => column.notNull())
       .execute();
-    const found = await db.selectFrom("schema_version").selectAll().orderBy("version", "desc").executeTakeFirst();
-    if (found && found.version > MIGRATIONS.length) {
-      throw new Error(
-        `it was written by Perdure ${found.release} (schema version ${found.version}), and this is Perdure ` +
-          `${VERSION}, which knows versions up to ${MIGRATIONS.length}. Upgrade Perdure; the store is unchanged`,
-      );
-    }
-    for (const [index, migration] of MIGRATIONS.entries()) {
-      if (index < (found?.version ?? 0)) continue;
+    const version = await knownVersion(db, migrations.length);
+    // A running sidecar of the older release would drop what it does not know from every row that it rewrites.
+    if (version > 0 && version < migrations.length) await db.updateTable("sidecars").set({ retired: 1 }).execute();
+    for (const [index, migration] of migrations.entries()) {
+      if (index < version) continue;
       await migration(db, database.types);
       await db
         .insertInto("schema_version")
@@ -34,6 +30,16 @@ export async function migrate(database: Database): Promise<void> {
         .execute();
     }
   });
+}
+
+/** The store's version, or 0 if it is empty. Throws if it is newer than this release. */
+export async function knownVersion(db: Kysely<Tables>, latest = MIGRATIONS.length): Promise<number> {
+  const found = await db.selectFrom("schema_version").selectAll().orderBy("version", "desc").executeTakeFirst();
+  if (!found || found.version <= latest) return found?.version ?? 0;
+  throw new Error(
+    `it was written by Perdure ${found.release} (schema version ${found.version}), and this is Perdure ` +
+      `${VERSION}, which knows versions up to ${latest}. Upgrade Perdure; the store is unchanged`,
+  );
 }
 
 async function createTables(db: Kysely<Tables>, { text, bytes }: Database["types"]): Promise<void> {

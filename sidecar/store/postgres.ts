@@ -22,7 +22,7 @@ export interface PostgresSettings {
 
 const CONNECT_TIMEOUT = 5_000;
 /** A sidecar that freezes inside a transaction must lose its locks before its lease runs out. */
-const IDLE_IN_TRANSACTION = "4s";
+const LIMIT_IDLING = sql`set_config('idle_in_transaction_session_timeout', '4s', true)`;
 const LOCK_TIMEOUT = "250ms";
 /** A failed fence, a duplicate key, a serialization failure, a deadlock and a lock that was not given in time. */
 const CONFLICTS = new Set([CONFLICT_CODE, "23505", "40001", "40P01", "55P03"]);
@@ -77,7 +77,7 @@ export class PostgresDatabase implements Database {
   }
 
   async lockSchema(db: Kysely<Tables>): Promise<void> {
-    await sql`select pg_advisory_xact_lock(hashtext(${`perdure ${this.#schema}`}))`.execute(db);
+    await sql`select ${LIMIT_IDLING}, pg_advisory_xact_lock(hashtext(${`perdure ${this.#schema}`}))`.execute(db);
     const { rows } = await sql<{ encoding: string; present: boolean }>`
       select current_setting('server_encoding') as encoding,
         exists (select from pg_namespace where nspname = ${this.#schema}) as present`.execute(db);
@@ -112,8 +112,7 @@ export class PostgresDatabase implements Database {
   async transaction<T>(body: (db: Kysely<Tables>) => Promise<T>): Promise<T> {
     try {
       return await this.db.transaction().execute(async (db) => {
-        await sql`select set_config('idle_in_transaction_session_timeout', ${IDLE_IN_TRANSACTION}, true),
-          set_config('lock_timeout', ${LOCK_TIMEOUT}, true)`.execute(db);
+        await sql`select ${LIMIT_IDLING}, set_config('lock_timeout', ${LOCK_TIMEOUT}, true)`.execute(db);
         return body(db);
       });
     } catch (error) {

@@ -1,5 +1,8 @@
 import { describe, expect, it } from "vitest";
+import { resolveSettings } from "../../sidecar/config/settings.js";
 import type { SidecarOptions } from "../../sidecar/index.js";
+import { MIGRATIONS, migrate } from "../../sidecar/store/migrations.js";
+import { openDatabase } from "../../sidecar/store/open.js";
 import type { WorkflowActivityContext, WorkflowContext } from "../../src/index.js";
 import { runSidecar } from "../support/owned.js";
 import { range, signal } from "../support/signals.js";
@@ -38,6 +41,21 @@ describe("sidecars on one PostgreSQL", () => {
     const { store, nodes } = await startCluster(6);
     expect(await Promise.all(nodes.map((node) => node.isReady()))).toEqual(Array(6).fill(true));
     expect(await store.count("schema_version where version = 1")).toBe(1);
+  });
+
+  it("stop serving once a newer release has migrated the store", async () => {
+    const store = newStore("postgres");
+    const old = runSidecar({ env: store.env });
+    const { address, httpUrl } = await old.ready();
+    const client = newClient({ address, connectTimeout: "200ms" });
+    await client.scheduleNewWorkflow("any");
+
+    const settings = { ...resolveSettings().postgres, ...store.options.postgres, patience: 60_000 };
+    const newer = await openDatabase(store.options.db, settings);
+    await migrate(newer, [...MIGRATIONS, async () => {}]).finally(() => newer.close());
+    await expect(client.scheduleNewWorkflow("any")).rejects.toMatchObject({ code: "UNAVAILABLE" });
+    await old.line(/Upgrade Perdure/);
+    expect([(await fetch(`${httpUrl}/health/ready`)).status, await store.count("instances")]).toEqual([503, 1]);
   });
 
   it("keep apart by schema", async () => {

@@ -45,6 +45,7 @@ describe("a config file", () => {
     ["a key of every object", "constructor: 1", 'no setting "constructor"'],
     ["a repeated key", "db: a\ndb: b", "line 2, column 1: Map keys must be unique"],
     ["a wrong value", "workers:\n  lease: soon", 'workers.lease must be a duration such as "250ms"'],
+    ["a pasted space", "db:\u00a0a\nhost: b", "line 1, column 1: Replace the non-breaking space"],
     ["a list", "- db", "must be a map of db, host"],
     ["two documents", "db: a\n---\ndb: b", "more than one document"],
     ["5 MiB", "#".repeat(5 * 2 ** 20), "larger than 4 MiB (limits.fileSize)"],
