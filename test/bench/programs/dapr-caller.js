@@ -1,0 +1,8 @@
+import { DaprWorkflowClient } from "@dapr/dapr";
+import { serveWorkloads } from "./load.js";
+
+const client = new DaprWorkflowClient();
+serveWorkloads(async (workflow, input) => {
+  const state = await client.waitForWorkflowCompletion(await client.scheduleNewWorkflow(workflow, input));
+  return JSON.parse(state.serializedOutput);
+});

@@ -1,0 +1,35 @@
+import { LogLevel, WorkflowRuntime } from "../../../dist/src/index.js";
+
+const increment = async (_, x) => x + 1;
+
+async function* chain(ctx, { from, steps }) {
+  let x = from;
+  for (let step = 0; step < steps; step++) x = yield* ctx.callActivity(increment, x);
+  return x;
+}
+
+async function* fanOut(ctx, width) {
+  const results = yield* ctx.whenAll(Array.from({ length: width }, (_, x) => ctx.callActivity(increment, x)));
+  return results.reduce((sum, x) => sum + x, 0);
+}
+
+/** Gives the milliseconds by which it woke late, on this process's clock. */
+async function* sleeper(ctx, millis) {
+  const due = ctx.getCurrentUtcDateTime().getTime() + millis;
+  yield* ctx.createTimer(new Date(due));
+  return Date.now() - due;
+}
+
+/** Builds a history, then waits to be woken. */
+async function* longLived(ctx, steps) {
+  const x = yield* chain(ctx, { from: 0, steps });
+  ctx.setCustomStatus("waiting");
+  yield* ctx.waitForExternalEvent("wake");
+  return x;
+}
+
+const runtime = new WorkflowRuntime({ logger: { level: LogLevel.Error } }).registerActivity(increment);
+for (const workflow of [chain, fanOut, sleeper, longLived]) runtime.registerWorkflow(workflow);
+await runtime.start();
+process.on("SIGTERM", () => runtime.stop().then(() => process.exit()));
+console.log("started");
