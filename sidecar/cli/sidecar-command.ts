@@ -1,3 +1,4 @@
+import { setFlagsFromString } from "node:v8";
 import type { Command } from "commander";
 import { quote } from "../../src/errors.js";
 import { readDataFile } from "../config/file.js";
@@ -32,6 +33,8 @@ export function addSidecarCommand(program: Command): void {
 
 async function run(flags: Flags): Promise<void> {
   const settings = readSettings(flags, process.env);
+  // Where the machine has memory to spare, V8 would let the heap grow to four times what is live.
+  setFlagsFromString("--heap-growing-percent=30");
   // Loaded only now, so that help and mistakes are answered at once.
   const starting = import("../sidecar.js").then(({ launch }) => launch(settings));
   const signalled = new Promise((resolve) => {

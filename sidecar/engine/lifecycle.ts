@@ -28,6 +28,7 @@ export function start(draft: Draft, order: Start, requestId: string | undefined,
 
   // The row remembers only its own start, so the one that it replaces is filed with the other requests.
   if (previous?.startRequestId) draft.requestsApplied.push({ id: previous.startRequestId, at: world.now });
+  // Every field, in the order of a decoded instance: objects of one shape are much quicker to copy and to encode.
   const instance: Instance = {
     tenant,
     instanceId,
@@ -37,17 +38,23 @@ export function start(draft: Draft, order: Start, requestId: string | undefined,
     revision: 0,
     phase: "PENDING",
     suspended: false,
+    stall: undefined,
+    failure: undefined,
+    customStatus: undefined,
     createdAt: world.now,
     updatedAt: world.now,
     startAt,
+    clock: undefined,
     historyLength: 0,
     inboxHead: previous?.inboxTail ?? 0,
     inboxTail: previous?.inboxTail ?? 0,
     openTasks: [],
+    lastTaskId: undefined,
     parent,
     ancestorId: parent?.instanceId,
     hasChildren: previous?.hasChildren ?? false,
     startRequestId: requestId,
+    home: undefined,
   };
   draft.instance = instance;
   beginExecution(draft, instance, input, [], world);

@@ -19,7 +19,7 @@ export async function listInstances(store: Store, tenant: string, request: ListR
   const filter = checkFilter(request.filter ?? { statuses: [] });
   const pageSize = checkWholeNumber("The page size", request.pageSize, 1, LARGEST_PAGE);
   const after = request.cursor === undefined ? undefined : readCursor(request.cursor);
-  const places = await searchInstances(store.database.db, tenant, filter, after, pageSize + 1);
+  const places = await searchInstances(store.database, tenant, filter, after, pageSize + 1);
   const found = await store.instances.load(places.slice(0, pageSize).map(({ instanceId }) => ({ tenant, instanceId })));
 
   const instances: InstanceState[] = [];

@@ -27,15 +27,12 @@ export async function purgeMatching(
   tenant: string,
   search: Search,
 ): Promise<number> {
-  const statuses = FINAL_STATUSES.filter((status) => search.statuses.length === 0 || search.statuses.includes(status));
-  if (statuses.length === 0) return 0;
   // Bounded in time, or under steady load it would never come to an end.
   const endedBefore = search.endedBefore ?? context.clock.now() + 1;
-  const createdTo = Math.min(search.createdTo ?? endedBefore, endedBefore);
-  const bounded = { ...search, statuses, createdTo, endedBefore, oldestFirst: true };
+  const bounded = { ...search, endedBefore, oldestFirst: true };
   let purged = 0;
   for (let after: Place | undefined; ; ) {
-    const found = await searchInstances(context.store.database.db, tenant, bounded, after, PURGE_BATCH);
+    const found = await searchInstances(context.store.database, tenant, bounded, after, PURGE_BATCH);
     const results = await Promise.all(
       found.map(({ instanceId, executionId }) =>
         committer.submit({ tenant, instanceId, order: { type: "purge", recursive: false, executionId } }),

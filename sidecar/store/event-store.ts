@@ -7,6 +7,8 @@ import type { Tables } from "./tables.js";
 /** The most that one read, and so one turn or one page, takes in. A single larger row is still read. */
 export const PAGE_ROWS = 2_000;
 export const PAGE_BYTES = 1024 * 1024;
+/** A page of history is decoded and replayed without a break, and other instances wait for that long. */
+const HISTORY_PAGE_ROWS = 200;
 /** Rows up to this size come with the query that measures them. */
 const SMALL_ROW = 2_048;
 
@@ -34,7 +36,7 @@ export class EventStore {
     if (Math.max(execution, from) > LARGEST_INTEGER) return [];
     const rows = this.#historyRows(key, execution).where("next_position", ">", from).orderBy("next_position");
     const page = await readPage(
-      rows.select(["next_position as position", size, bodyIfSmall]).limit(PAGE_ROWS).execute(),
+      rows.select(["next_position as position", size, bodyIfSmall]).limit(HISTORY_PAGE_ROWS).execute(),
       (last) => rows.select(["next_position as position", "body"]).where("next_position", "<=", last).execute(),
     );
     const events = page.flatMap(({ body }) => EventList.decode(body).events);

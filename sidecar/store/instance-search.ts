@@ -1,6 +1,6 @@
-import { type Kysely, sql } from "kysely";
+import { type RawBuilder, sql } from "kysely";
 import type { InstanceFilter } from "../../src/wire/gen/perdure/v1/sidecar.js";
-import { STATUSES } from "../engine/instance.js";
+import { isFinal, STATUSES } from "../engine/instance.js";
 import type { Database } from "./database.js";
 import type { Tables } from "./tables.js";
 
@@ -14,42 +14,72 @@ export interface Search extends InstanceFilter {
   readonly oldestFirst?: boolean;
 }
 
-const LAST_CHARACTER = "\u{10ffff}";
+type Found = Place & { executionId: string };
+type Row = Pick<Tables["instances"], "created_at" | "instance_id" | "execution_id">;
 
-/** Both indexes hold the status before the time, so it reads one short range for each status and merges them. */
+const COLUMNS = sql`created_at, instance_id, execution_id`;
+/** Each holds for every row. A query states one to choose that partial index, where a planner would only guess. */
+const [BY_STATUS, BY_NAME] = [sql`created_at <> -1`, sql`name <> ''`];
+const LATEST = Number.MAX_SAFE_INTEGER;
+const LAST_CHARACTER = "\u{10ffff}";
+/** A prefix that fewer ids have is looked up by key and sorted. A more common one is met soon in the order of time. */
+const FEW_IDS = 5_000;
+
 export async function searchInstances(
-  db: Kysely<Tables>,
+  database: Database,
   tenant: string,
   search: Search,
   after: Place | undefined,
   limit: number,
-): Promise<(Place & { executionId: string })[]> {
-  const { name, idPrefix, createdFrom, createdTo, endedBefore, oldestFirst } = search;
-  let query = db
-    .selectFrom("instances")
-    .select(["created_at", "instance_id", "execution_id"])
-    .where("tenant", "=", tenant)
-    .where(sql<boolean>`created_at >= 0`);
-  if (name !== undefined) query = query.where("name", "=", name);
-  if (createdFrom !== undefined) query = query.where("created_at", ">=", createdFrom);
-  if (createdTo !== undefined) query = query.where("created_at", "<=", createdTo);
-  if (endedBefore !== undefined) query = query.where("ended_at", "<", endedBefore);
-  if (idPrefix !== undefined) {
-    query = query.where("instance_id", ">=", idPrefix).where("instance_id", "<=", idPrefix + LAST_CHARACTER.repeat(2));
-  }
+): Promise<Found[]> {
+  const wanted = search.statuses.length > 0 ? [...new Set(search.statuses)] : STATUSES;
+  const statuses = search.endedBefore === undefined ? wanted : wanted.filter(isFinal);
+  if (statuses.length === 0) return [];
+  const instances = sql`${database.table("instances")} where tenant = ${tenant} and ${prefixCondition(search)}`;
+  const conditions = sql.join(conditionsOf(search, after), sql` and `);
+  const direction = sql.raw(search.oldestFirst ? "asc" : "desc");
+  const firstRows = sql`order by created_at ${direction}, instance_id ${direction} limit ${limit}`;
+
+  // Both indexes hold the status before the time, so it reads one short range for each status and merges them.
+  const ranges = statuses.map(
+    (status) => sql`select * from (
+      select ${COLUMNS} from ${instances} and status = ${status} and ${conditions} ${firstRows}) as one_status`,
+  );
+  const byTime = sql<Row>`${sql.join(ranges, sql` union all `)} ${firstRows}`;
+  const byKey = sql<Row>`
+    select ${COLUMNS} from (
+      select ${COLUMNS}, name, status, ended_at from ${instances} order by instance_id limit ${FEW_IDS}) as few
+    where status in (${sql.join(statuses)}) and ${conditions} ${firstRows}`;
+
+  const isRare = search.idPrefix !== undefined && (await hasFewRows(database, instances));
+  const { rows } = await (isRare ? byKey : byTime).execute(database.db);
+  return rows.map((row) => ({ createdAt: row.created_at, instanceId: row.instance_id, executionId: row.execution_id }));
+}
+
+async function hasFewRows({ db }: Database, instances: RawBuilder<unknown>): Promise<boolean> {
+  // Half, so that those that start before the search cannot push it over its limit.
+  const beyond = await sql`select 1 from ${instances} order by instance_id limit 1 offset ${FEW_IDS / 2}`.execute(db);
+  return beyond.rows.length === 0;
+}
+
+function prefixCondition({ idPrefix }: Search): RawBuilder<unknown> {
+  if (idPrefix === undefined) return sql`true`;
+  return sql`instance_id between ${idPrefix} and ${idPrefix + LAST_CHARACTER.repeat(2)}`;
+}
+
+function conditionsOf(search: Search, after: Place | undefined): RawBuilder<unknown>[] {
+  const { name, createdFrom = 0, createdTo = LATEST, endedBefore, oldestFirst } = search;
+  // A database takes only one bound for each end of an index range. Nothing ends before it is created.
+  const from = Math.max(createdFrom, after && oldestFirst ? after.createdAt : 0);
+  const to = Math.min(createdTo, endedBefore ?? LATEST, after && !oldestFirst ? after.createdAt : LATEST);
+  const conditions = [sql`created_at >= ${from}`, sql`created_at <= ${to}`];
+  conditions.push(name === undefined ? BY_STATUS : sql`${BY_NAME} and name = ${name}`);
+  if (endedBefore !== undefined) conditions.push(sql`ended_at < ${endedBefore}`);
   if (after) {
     const beyond = sql.raw(oldestFirst ? ">" : "<");
-    query = query.where(sql<boolean>`(created_at, instance_id) ${beyond} (${after.createdAt}, ${after.instanceId})`);
+    conditions.push(sql`(created_at, instance_id) ${beyond} (${after.createdAt}, ${after.instanceId})`);
   }
-
-  const direction = sql.raw(oldestFirst ? "asc" : "desc");
-  const firstRows = sql`order by created_at ${direction}, instance_id ${direction} limit ${limit}`;
-  const ranges = [...new Set(search.statuses.length > 0 ? search.statuses : STATUSES)].map(
-    (status) => sql`select * from ${query.where("status", "=", status).modifyEnd(firstRows)} as one_status`,
-  );
-  const { rows } = await sql<{ created_at: number; instance_id: string; execution_id: string }>`
-    ${sql.join(ranges, sql` union all `)} ${firstRows}`.execute(db);
-  return rows.map((row) => ({ createdAt: row.created_at, instanceId: row.instance_id, executionId: row.execution_id }));
+  return conditions;
 }
 
 /** Skips through the primary key, a probe for each tenant. */

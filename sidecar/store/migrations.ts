@@ -71,13 +71,18 @@ async function createTables(db: Kysely<Tables>, { text, bytes }: Database["types
     ancestor_id: "text?",
     body: "bytes",
   });
-  // The condition always holds. It keeps a planner that saw an empty table from using these for a lookup by key.
-  await index("instances_by_status", "instances", ["tenant", "status", "created_at", "instance_id"], "created_at >= 0");
+  // These two conditions always hold. They keep a planner from using an index for a query that does not state its own.
+  await index(
+    "instances_by_status",
+    "instances",
+    ["tenant", "status", "created_at", "instance_id"],
+    "created_at <> -1",
+  );
   await index(
     "instances_by_name",
     "instances",
     ["tenant", "name", "status", "created_at", "instance_id"],
-    "created_at >= 0",
+    "name <> ''",
   );
   await index("instances_by_ancestor", "instances", ["tenant", "ancestor_id"], "ancestor_id is not null");
 

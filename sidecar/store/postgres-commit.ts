@@ -4,9 +4,9 @@ import {
   ALL_STATEMENTS,
   COLUMN_TYPES,
   type ColumnType,
+  clausesOf,
   columnsOf,
   type Statement,
-  sqlForRow,
   type Value,
   type Writes,
 } from "./statements.js";
@@ -45,9 +45,9 @@ export function commitFunction(quotedSchema: string): CommitFunction {
   // A kept plan may date from when the table was empty, so it must not be a scan. Rows are locked in no set order,
   // so the function gives way to another sidecar long before the server would look for a deadlock.
   const body = `(${parameters.join(", ")}) returns void language plpgsql
-    set enable_seqscan = off set enable_bitmapscan = off set plan_cache_mode = force_generic_plan set jit = off
-    set lock_timeout = '50ms' as $$
-    declare r record;
+    set enable_seqscan = off set enable_bitmapscan = off set enable_hashjoin = off set enable_mergejoin = off
+    set enable_memoize = off set plan_cache_mode = force_generic_plan set jit = off set lock_timeout = '50ms' as $$
+    declare matched integer;
     begin
       if current_setting('synchronous_commit') = 'off' then perform set_config('synchronous_commit', 'on', true); end if;
       perform from ${quotedSchema}.sidecars where id = $1 and retired = 0 for key share;
@@ -62,16 +62,20 @@ export function commitFunction(quotedSchema: string): CommitFunction {
   };
 }
 
-/** Updates and deletes go row by row: a join would leave the planner free to scan the table for every commit. */
 function step(statement: Statement, table: string, arrays: string[]): string {
+  const { verb, values, fenced } = statement;
   const rows = `unnest(${arrays.join(", ")})`;
-  if (statement.verb === "insert")
-    return `insert into ${table} (${statement.values.join(", ")}) select * from ${rows};`;
-  const fence = statement.fenced ? `if not found then raise sqlstate '${CONFLICT_CODE}'; end if;` : "";
-  return (
-    `for r in select * from ${rows} as row(${arrays.map((_, index) => `v${index}`)}) loop ` +
-    `${sqlForRow(statement, table, (index) => `r.v${index}`)}; ${fence} end loop;`
+  if (verb === "insert") return `insert into ${table} (${values.join(", ")}) select * from ${rows};`;
+  const source = `${rows} as given(${arrays.map((_, index) => `v${index}`)})`;
+  // A plain equality on the key's first column would let the planner walk the whole index, for the sake of its order.
+  const tenant = columnsOf(statement).indexOf("tenant");
+  const { assignments, tests } = clausesOf(statement, (index) =>
+    index === tenant ? `any(array[v${index}])` : `v${index}`,
   );
+  const change = verb === "update" ? `update ${table} set ${assignments} from` : `delete from ${table} using`;
+  const fence = `get diagnostics matched = row_count;
+    if matched <> cardinality(${arrays[0]}) then raise sqlstate '${CONFLICT_CODE}'; end if;`;
+  return `${change} ${source} where ${tests}; ${fenced ? fence : ""}`;
 }
 
 export function commitArguments(writes: Writes, sidecarId: string): unknown[] {
@@ -112,6 +116,6 @@ function writeValue(buffer: Buffer, at: number, type: ColumnType, value: Exclude
   if (typeof value === "string") return buffer.write(value, at);
   if (typeof value !== "number") buffer.set(value, at);
   else if (type === "int") buffer.writeInt32BE(value, at);
-  else buffer.writeBigInt64BE(BigInt(value), at);
+  else buffer.writeUInt32BE(value >>> 0, buffer.writeInt32BE(Math.floor(value / 2 ** 32), at));
   return sizeOf(type, value);
 }

@@ -4,7 +4,7 @@ import Sqlite from "better-sqlite3";
 import { type Expression, Kysely, type RawBuilder, SqliteDialect, sql } from "kysely";
 import { messageOf } from "../../src/errors.js";
 import { Conflict, type Database, LEASE_LOST, Rejected } from "./database.js";
-import { ALL_STATEMENTS, sqlForRow, type Writes } from "./statements.js";
+import { ALL_STATEMENTS, clausesOf, type Statement, type Writes } from "./statements.js";
 import type { Tables } from "./tables.js";
 
 export const IN_MEMORY = ":memory:";
@@ -54,7 +54,7 @@ export class SqliteDatabase implements Database {
     const statements = ALL_STATEMENTS.map(([name, statement]) => ({
       name,
       fenced: statement.fenced,
-      prepared: connection.prepare(sqlForRow(statement, statement.table, () => "?")),
+      prepared: connection.prepare(sqlForRow(statement)),
     }));
     this.#write = connection.transaction((writes: Writes, sidecarId: string) => {
       if (!lease.get(sidecarId)) throw new Error(LEASE_LOST);
@@ -95,6 +95,13 @@ export class SqliteDatabase implements Database {
   }
 }
 
+function sqlForRow(statement: Statement): string {
+  const { verb, table, values } = statement;
+  if (verb === "insert") return `insert into ${table} (${values.join(", ")}) values (${values.map(() => "?")})`;
+  const { assignments, tests } = clausesOf(statement, () => "?");
+  return `${verb === "update" ? `update ${table} set ${assignments}` : `delete from ${table}`} where ${tests}`;
+}
+
 function connect(file: string): Sqlite.Database {
   const connection = new Sqlite(file);
   try {
@@ -102,7 +109,8 @@ function connect(file: string): Sqlite.Database {
     connection.pragma("synchronous = FULL");
     // On macOS, a plain fsync leaves the data in the drive's cache.
     connection.pragma("fullfsync = ON");
-    connection.pragma("cache_size = -32768");
+    // Most commits walk the whole cache, so a larger one is slower.
+    connection.pragma("cache_size = -4096");
     connection.pragma("journal_size_limit = 67108864");
     return connection;
   } catch (error) {

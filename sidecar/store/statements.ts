@@ -116,16 +116,12 @@ export function columnsOf({ values, conditions }: Statement): Column[] {
   return [...values, ...conditions.map((condition) => (typeof condition === "string" ? condition : condition[0]))];
 }
 
-/** The statement's SQL for one row, given the table's name and the expression for the row's nth value. */
-export function sqlForRow(statement: Statement, table: string, value: (index: number) => string): string {
-  const { verb, values, conditions } = statement;
-  if (verb === "insert")
-    return `insert into ${table} (${values.join(", ")}) values (${values.map((_, i) => value(i))})`;
+/** The SQL after `set` and after `where`, given the expression for a row's nth value. */
+export function clausesOf({ values, conditions }: Statement, value: (index: number) => string) {
   const assignments = values.map((column, index) => `${column} = ${value(index)}`);
   const tests = conditions.map((condition, index) => {
     const test = typeof condition === "string" ? `${condition} =` : condition.join(" ");
     return `${test} ${value(values.length + index)}`;
   });
-  const head = verb === "update" ? `update ${table} set ${assignments.join(", ")}` : `delete from ${table}`;
-  return `${head} where ${tests.join(" and ")}`;
+  return { assignments: assignments.join(", "), tests: tests.join(" and ") };
 }

@@ -99,11 +99,12 @@ export class WorkflowClient {
   runWorkflow<Input = unknown, Output = unknown>(name: string, input?: Input, options?: RunOptions): Promise<Output>;
   async runWorkflow(workflow: unknown, input?: unknown, options: RunOptions = {}): Promise<unknown> {
     const { instanceId: chosenId, timeout } = checkOptions("runWorkflow", options, ["instanceId", "timeout"]);
-    const start = { ...startRequest(workflow, input, chosenId), awaitEnd: true };
+    const start = startRequest(workflow, input, chosenId);
+    start.awaitEnd = true;
     const { instanceId } = start;
     const answer = await this.#calls.call(
       { $case: "start", value: start },
-      { ...sizeCheck("The workflow's input", start.input), timeout: timeLimit(timeout, instanceId, "end") },
+      { timeout: timeLimit(timeout, instanceId, "end"), ...sizeCheck("The workflow's input", start.input) },
     );
     if (answer?.$case !== "ended") throw new NotFoundError(`Instance ${quote(instanceId)} has been purged.`);
     const { status, output, failure } = answer.value;

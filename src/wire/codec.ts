@@ -5,15 +5,23 @@ export interface Codec<T> {
   decode(bytes: Uint8Array): T;
 }
 
+/** The library keeps these private, which is why package.json holds it to one minor version. */
+interface WriterInternals {
+  buffer: Uint8Array;
+  pos: number;
+}
+
 const LARGEST_KEPT_BUFFER = 256 * 1024;
 let writer = new BinaryWriter();
 
-/** Encodes with a shared writer, which saves growing a new buffer for each small message. */
+/** Encodes with a shared writer into Node's buffer pool. An `ArrayBuffer` for each message would cost a tenth of a step. */
 export function encode<T>(codec: Codec<T>, message: T): Buffer {
-  let bytes: Uint8Array | undefined;
+  let bytes: Buffer | undefined;
   try {
-    bytes = codec.encode(message, writer).finish();
-    return Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
+    const written = codec.encode(message, writer) as unknown as WriterInternals;
+    bytes = Buffer.from(written.buffer.subarray(0, written.pos));
+    written.pos = 0;
+    return bytes;
   } finally {
     if (!bytes || bytes.length > LARGEST_KEPT_BUFFER) writer = new BinaryWriter();
   }

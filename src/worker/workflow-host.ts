@@ -65,7 +65,7 @@ export class WorkflowHost {
     return this.#inLine(task.executionId, async () => {
       const execution = this.#fusable(task);
       if (!execution) return false;
-      const fused = { ...outcome, time: Math.max(outcome.time, execution.clock) };
+      const fused = { time: Math.max(outcome.time, execution.clock), kind: outcome.kind };
       return this.#runTurn(session, task, execution, [turnStarted(fused.time), fused], fused);
     });
   }
@@ -110,6 +110,7 @@ export class WorkflowHost {
       actions: actions.map((kind) => ({ time: 0, kind })),
       cancelledTimers,
       customStatus,
+      fusedOutcome,
     };
     const result = withinLimit(asked, session.limits.maxTurnBytes);
     const fuseFrom = this.#cache?.peek(executionId)?.fuseFrom ?? 0;
@@ -118,7 +119,7 @@ export class WorkflowHost {
     if (goesOn) this.#cache?.set(executionId, { execution, fuseFrom });
     else this.#cache?.delete(executionId);
 
-    const answer = await session.ask({ $case: "turnResult", value: { ...result, fusedOutcome } });
+    const answer = await session.ask({ $case: "turnResult", value: result });
     if (goesOn && answer?.value !== true) {
       this.#cache?.set(executionId, { execution: undefined, fuseFrom: fusedOutcome ? 2 * historyLength : fuseFrom });
     }
