@@ -33,8 +33,9 @@ it("commits by key on PostgreSQL, even with plans that were made for empty table
     for (const _ of range(steps)) yield* ctx.callActivity(step);
   }
   const { client, store, sidecar } = await startStack({ db: "postgres" }, { workflows: [chain], activities: [step] });
-  await store.query(`alter table work set (autovacuum_enabled = off); alter table instances set (autovacuum_enabled = off);
-    analyze work, instances`);
+  for (const table of ["work", "instances"]) await store.query(`alter table ${table} set (autovacuum_enabled = off)`);
+  await client.runWorkflow(chain, 3);
+  await store.query("vacuum analyze work, instances");
   await client.runWorkflow(chain, 3);
   await Promise.all(range(2_000).map(() => client.scheduleNewWorkflow(chain, 0, undefined, NEXT_YEAR)));
   await client.runWorkflow(chain, 200);
@@ -43,6 +44,6 @@ it("commits by key on PostgreSQL, even with plans that were made for empty table
   const counts = `select sum(n_tup_del)::int as deleted, sum(idx_tup_fetch + seq_tup_read)::int as read
     from pg_stat_user_tables where schemaname = current_schema() and relname in ('work', 'instances')`;
   await expect.poll(async () => (await store.query(counts))[0].deleted).toBeGreaterThan(200);
-  // A walk through either table at each step would read 400,000 rows.
-  expect((await store.query(counts))[0].read).toBeLessThan(50_000);
+  // Each step reads two rows. A plan that walks an index reads tens of thousands in all.
+  expect((await store.query(counts))[0].read).toBeLessThan(5_000);
 });
