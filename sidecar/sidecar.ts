@@ -33,7 +33,7 @@ export async function launch(
       throw cannotListen(cause, "gRPC", host, grpcPort);
     });
     listeners.push(grpc);
-    const http = await listenHttp(supervisor, settings).catch((cause) => {
+    const http = await listenHttp(supervisor, settings, environment).catch((cause) => {
       throw cannotListen(cause, "HTTP", host, httpPort);
     });
     listeners.push(http);

@@ -6,6 +6,7 @@ import type { Settings } from "../config/settings.js";
 import type { Listener } from "../listener.js";
 import type { Environment } from "../runtime/environment.js";
 import type { Supervisor } from "../runtime/supervisor.js";
+import { addDaprService } from "./dapr-service.js";
 import { addDurableTaskService } from "./durable-task/service.js";
 import { addNativeService } from "./native-service.js";
 
@@ -28,6 +29,7 @@ export async function listenGrpc(
   });
   addNativeService(server, supervisor);
   addDurableTaskService(server, supervisor, environment);
+  addDaprService(server, supervisor, environment);
 
   // Our own socket, since gRPC's reports a failure to bind only as text.
   const injector = server.createConnectionInjector(ServerCredentials.createInsecure());

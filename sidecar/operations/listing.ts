@@ -11,7 +11,7 @@ import { type Place, searchInstances } from "../store/instance-search.js";
 import type { Store } from "../store/store.js";
 import { stateOf } from "./states.js";
 
-const LARGEST_PAGE = 1_000;
+export const LARGEST_PAGE = 1_000;
 /** A page of large payloads ends early. */
 const PAGE_BYTES = 16 * 1024 * 1024;
 
@@ -37,14 +37,8 @@ export async function listInstances(store: Store, tenant: string, request: ListR
   return { instances };
 }
 
-export function checkFilter({
-  statuses,
-  name,
-  idPrefix,
-  createdFrom,
-  createdTo,
-  endedBefore,
-}: InstanceFilter): InstanceFilter {
+export function checkFilter(filter: InstanceFilter): InstanceFilter {
+  const { statuses, name, idPrefix, createdFrom, createdTo, endedFrom, endedBefore } = filter;
   const time = (millis: number | undefined) =>
     millis === undefined ? undefined : checkDate("A filter's time", new Date(millis));
   return {
@@ -53,6 +47,7 @@ export function checkFilter({
     idPrefix: idPrefix === undefined ? undefined : checkName("The id's prefix", idPrefix),
     createdFrom: time(createdFrom),
     createdTo: time(createdTo),
+    endedFrom: time(endedFrom),
     endedBefore: time(endedBefore),
   };
 }

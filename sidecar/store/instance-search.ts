@@ -33,7 +33,7 @@ export async function searchInstances(
   limit: number,
 ): Promise<Found[]> {
   const wanted = search.statuses.length > 0 ? [...new Set(search.statuses)] : STATUSES;
-  const statuses = search.endedBefore === undefined ? wanted : wanted.filter(isFinal);
+  const statuses = (search.endedFrom ?? search.endedBefore) === undefined ? wanted : wanted.filter(isFinal);
   if (statuses.length === 0) return [];
   const instances = sql`${database.table("instances")} where tenant = ${tenant} and ${prefixCondition(search)}`;
   const conditions = sql.join(conditionsOf(search, after), sql` and `);
@@ -68,12 +68,13 @@ function prefixCondition({ idPrefix }: Search): RawBuilder<unknown> {
 }
 
 function conditionsOf(search: Search, after: Place | undefined): RawBuilder<unknown>[] {
-  const { name, createdFrom = 0, createdTo = LATEST, endedBefore, oldestFirst } = search;
+  const { name, createdFrom = 0, createdTo = LATEST, endedFrom, endedBefore, oldestFirst } = search;
   // A database takes only one bound for each end of an index range. Nothing ends before it is created.
   const from = Math.max(createdFrom, after && oldestFirst ? after.createdAt : 0);
   const to = Math.min(createdTo, endedBefore ?? LATEST, after && !oldestFirst ? after.createdAt : LATEST);
   const conditions = [sql`created_at >= ${from}`, sql`created_at <= ${to}`];
   conditions.push(name === undefined ? BY_STATUS : sql`${BY_NAME} and name = ${name}`);
+  if (endedFrom !== undefined) conditions.push(sql`ended_at >= ${endedFrom}`);
   if (endedBefore !== undefined) conditions.push(sql`ended_at < ${endedBefore}`);
   if (after) {
     const beyond = sql.raw(oldestFirst ? ">" : "<");

@@ -64,6 +64,7 @@ export async function startTestSidecar(
   onTestFinished(() => running.stop());
   return {
     address: running.address,
+    httpUrl: () => running.httpUrl,
     isReady: async () => (await fetch(`${running.httpUrl}/health/ready`)).ok,
     stop: () => running.stop(),
     async restart() {

@@ -15,6 +15,7 @@ export interface Errand {
 }
 
 interface Answer {
+  readonly tenant: string;
   readonly instanceId: string;
   readonly taskId: number;
   /** Empty from workers that echo none. */
@@ -75,6 +76,6 @@ export class Errands {
   }
 }
 
-function nameOf({ instanceId, taskId }: Pick<Work, "instanceId" | "taskId">): string {
-  return `${instanceId}\t${taskId}`;
+function nameOf({ tenant, instanceId, taskId }: Pick<Work, "tenant" | "instanceId" | "taskId">): string {
+  return `${tenant}\t${instanceId}\t${taskId}`;
 }

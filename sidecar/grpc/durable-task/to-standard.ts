@@ -1,12 +1,13 @@
-import type { EventKind, Outcome } from "../../../src/events.js";
+import { type EventKind, isAction, isOutcome, type Outcome } from "../../../src/events.js";
 import type {
   FailureDetails,
   HistoryEvent,
   OrchestrationState,
   OrchestratorRequest,
 } from "../../../src/wire/gen/durabletask/task_hub.js";
-import type { Event, Failure } from "../../../src/wire/gen/perdure/v1/history.js";
+import type { Event, ExecutionEnded, Failure } from "../../../src/wire/gen/perdure/v1/history.js";
 import type { InstanceState } from "../../../src/wire/gen/perdure/v1/sidecar.js";
+import { isFinal } from "../../engine/instance.js";
 import type { Offer } from "../../runtime/seat.js";
 
 // Our events and states, as Durable Task clients expect them.
@@ -15,33 +16,39 @@ const NO_ACTION = -1;
 
 export function toOrchestratorRequest({ instance, events }: Offer, history: readonly Event[]): OrchestratorRequest {
   const { instanceId, executionId } = instance;
-  const all = [...history, ...events];
-  // There a history begins with its first turn, and the opening is part of that turn.
-  const firstTurn = all.findIndex(({ kind }) => kind?.$case === "turnStarted");
-  all.unshift(...all.splice(firstTurn, 1));
-  const firstNew = firstTurn < history.length ? history.length : 0;
-  const translator = new Translator(instanceId);
+  const all = withFirstTurnFirst([...history, ...events]);
+  const firstNew = instance.clock === undefined ? 0 : history.length;
+  const translator = new Translator(instanceId, "worker");
   const pastEvents = all.slice(0, firstNew).flatMap((event) => translator.translate(event));
   const newEvents = all.slice(firstNew).flatMap((event) => translator.translate(event));
   return { instanceId, executionId, pastEvents, newEvents };
 }
 
-/** Takes events in order, since an outcome's form there depends on the kind of its task. */
-class Translator {
-  readonly #instanceId: string;
-  readonly #tasks = new Map<number, EventKind>();
+/** There a history begins with its first turn, and the opening is part of that turn. The events must hold a turn. */
+export function withFirstTurnFirst(events: readonly Event[]): Event[] {
+  const firstTurn = events.findIndex(({ kind }) => kind?.$case === "turnStarted");
+  return [events[firstTurn] as Event, ...events.toSpliced(firstTurn, 1)];
+}
 
-  constructor(instanceId: string) {
+/** Takes events in order, since an outcome's form there depends on the kind of its task. */
+export class Translator {
+  readonly #instanceId: string;
+  readonly #reader: "worker" | "client";
+  readonly #openTasks = new Map<number, EventKind>();
+
+  constructor(instanceId: string, reader: "worker" | "client") {
     this.#instanceId = instanceId;
+    this.#reader = reader;
   }
 
   translate({ time, kind }: Event): HistoryEvent[] {
-    const translated = kind && this.#kindOf(kind);
-    if (!kind || !translated) return [];
-    const isAction = "taskId" in kind.value && !this.#tasks.has(kind.value.taskId);
-    const eventId = isAction && "taskId" in kind.value ? kind.value.taskId : NO_ACTION;
-    if (isAction) this.#tasks.set(eventId, kind);
-    return [{ eventId, timestamp: new Date(time), kind: translated }];
+    if (!kind) return [];
+    const taskId = isAction(kind) && kind.$case !== "executionEnded" ? kind.value.taskId : undefined;
+    const kinds = kind.$case === "executionEnded" ? endingOf(kind.value) : [this.#kindOf(kind)];
+    if (taskId !== undefined) this.#openTasks.set(taskId, kind);
+    if (isOutcome(kind)) this.#openTasks.delete(kind.value.taskId);
+    const [eventId, timestamp] = [taskId ?? NO_ACTION, new Date(time)];
+    return kinds.flatMap((translated) => (translated ? { eventId, timestamp, kind: translated } : []));
   }
 
   #kindOf(kind: EventKind): HistoryEvent["kind"] {
@@ -68,12 +75,26 @@ class Translator {
       case "taskCompleted":
       case "taskFailed":
       case "timerFired":
-        return outcomeOf(this.#tasks.get(value.taskId), kind as Outcome);
+        return outcomeOf(this.#openTasks.get(value.taskId), kind as Outcome);
+      case "suspended":
+      case "resumed":
+        // The sidecar enforces suspension itself, and a worker would do it again.
+        if (this.#reader === "worker") return undefined;
+        return {
+          $case: $case === "suspended" ? "executionSuspended" : "executionResumed",
+          value: { input: value.reason },
+        };
       default:
-        // The sidecar enforces suspension itself, and an ended execution has no further turn.
         return undefined;
     }
   }
+}
+
+function endingOf({ status, output, failure }: ExecutionEnded): HistoryEvent["kind"][] {
+  const value = { status, result: output, failure: toFailureDetails(failure) };
+  const completion = { $case: "executionCompleted", value } as const;
+  if (status !== "TERMINATED") return [completion];
+  return [{ $case: "executionTerminated", value: { input: output } }, completion];
 }
 
 function outcomeOf(task: EventKind | undefined, { $case, value }: Outcome): HistoryEvent["kind"] {
@@ -100,6 +121,7 @@ export function toOrchestrationState(state: InstanceState): OrchestrationState {
     startAt: toDate(state.startAt),
     createdAt: new Date(state.createdAt),
     updatedAt: new Date(state.updatedAt),
+    endedAt: isFinal(state.status) ? new Date(state.updatedAt) : undefined,
     failure: toFailureDetails(state.failure),
   };
 }

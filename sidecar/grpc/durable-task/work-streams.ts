@@ -12,6 +12,12 @@ import { toOrchestratorRequest } from "./to-standard.js";
 
 type Stream = ServerWritableStream<unknown, WorkItem>;
 
+/** Where an answer came from. */
+export interface Sender {
+  readonly tenant: string;
+  readonly peer: string;
+}
+
 const DAPR_JS = "dapr-js-sdk/workflow";
 /** It runs ten items at once and drops those past 110. With nine activities, a turn always finds a place. */
 const DAPR_JS_SLOTS = { turn: 50, activity: 9 };
@@ -22,48 +28,46 @@ const LEASES_PER_TURN = 4;
 /** Hands work to Durable Task workers, and takes their answers. */
 export class WorkStreams {
   readonly #supervisor: Supervisor;
-  readonly #tenant: string;
   readonly #errands = new Errands();
   readonly #knownPeers = new LRUCache<string, true>({ max: 10_000 });
 
-  constructor(supervisor: Supervisor, tenant: string) {
+  constructor(supervisor: Supervisor) {
     this.#supervisor = supervisor;
-    this.#tenant = tenant;
   }
 
-  open(stream: Stream): void {
+  open(stream: Stream, tenant: string): void {
     const isDaprJs = String(stream.metadata.get("user-agent")[0]).startsWith(DAPR_JS);
     // That worker never reconnects if its first stream fails, however much later. One clean end cures it for good.
     if (isDaprJs && !this.#knownPeers.has(stream.getPeer())) {
       this.#knownPeers.set(stream.getPeer(), true);
       return void stream.end();
     }
-    const stopWaiting = this.#supervisor.whenServing((term) => this.#seat(stream, term, isDaprJs));
+    const stopWaiting = this.#supervisor.whenServing((term) => this.#seat(stream, term, tenant, isDaprJs));
     stream.once("close", stopWaiting);
   }
 
-  async finishTurn(response: OrchestratorResponse, peer: string): Promise<void> {
+  async finishTurn(response: OrchestratorResponse, sender: Sender): Promise<void> {
     const { workers, deliveries } = this.#supervisor.term;
     const { instanceId, completionToken: token } = response;
-    const errand = this.#errands.take({ instanceId, taskId: TURN_TASK_ID, token, peer });
+    const errand = this.#errands.take({ instanceId, taskId: TURN_TASK_ID, token, ...sender });
     if (!errand?.offer) return;
     const { seat, work, offer } = errand;
     if (isNotRegistered(failureIn(response)) && workers.takeBack(seat, work)) return;
     await deliveries.finishTurn(seat, work, offer.instance.historyLength, toTurnAnswer(response, work.executionId));
   }
 
-  async finishActivity(response: ActivityResponse, peer: string): Promise<void> {
+  async finishActivity(response: ActivityResponse, sender: Sender): Promise<void> {
     const { workers, deliveries } = this.#supervisor.term;
-    const errand = this.#errands.take({ ...response, token: response.completionToken, peer });
+    const errand = this.#errands.take({ ...response, token: response.completionToken, ...sender });
     if (!errand || (isNotRegistered(response.failure) && workers.takeBack(errand.seat, errand.work))) return;
     await deliveries.finishActivity(errand.seat, errand.work, toOutcome(response));
   }
 
-  #seat(stream: Stream, term: Term, isDaprJs: boolean): void {
+  #seat(stream: Stream, term: Term, tenant: string, isDaprJs: boolean): void {
     const { newId, lifetime } = term.context;
     const profile = {
       id: newId(),
-      tenant: this.#tenant,
+      tenant,
       names: undefined,
       slots: isDaprJs ? DAPR_JS_SLOTS : OTHER_SLOTS,
     };

@@ -4,7 +4,7 @@
 /* eslint-disable */
 import { BinaryReader, BinaryWriter } from "@bufbuild/protobuf/wire";
 import { Timestamp } from "../google/protobuf/timestamp.js";
-import { StringValue } from "../google/protobuf/wrappers.js";
+import { BoolValue, StringValue } from "../google/protobuf/wrappers.js";
 
 /**
  * The part of the Durable Task protocol that the sidecar serves. The service has no package, and its method names and
@@ -21,6 +21,8 @@ export const OrchestrationStatus = {
   TERMINATED: "TERMINATED",
   PENDING: "PENDING",
   SUSPENDED: "SUSPENDED",
+  /** STALLED - Only Dapr's clients know it, so it is read and never sent. */
+  STALLED: "STALLED",
 } as const;
 
 export type OrchestrationStatus = typeof OrchestrationStatus[keyof typeof OrchestrationStatus];
@@ -34,6 +36,7 @@ export namespace OrchestrationStatus {
   export type TERMINATED = typeof OrchestrationStatus.TERMINATED;
   export type PENDING = typeof OrchestrationStatus.PENDING;
   export type SUSPENDED = typeof OrchestrationStatus.SUSPENDED;
+  export type STALLED = typeof OrchestrationStatus.STALLED;
 }
 
 export function orchestrationStatusFromJSON(object: any): OrchestrationStatus {
@@ -62,6 +65,9 @@ export function orchestrationStatusFromJSON(object: any): OrchestrationStatus {
     case 7:
     case "SUSPENDED":
       return OrchestrationStatus.SUSPENDED;
+    case 8:
+    case "STALLED":
+      return OrchestrationStatus.STALLED;
     default:
       throw new globalThis.Error("Unrecognized enum value " + object + " for enum OrchestrationStatus");
   }
@@ -85,6 +91,8 @@ export function orchestrationStatusToNumber(object: OrchestrationStatus): number
       return 6;
     case OrchestrationStatus.SUSPENDED:
       return 7;
+    case OrchestrationStatus.STALLED:
+      return 8;
     default:
       throw new globalThis.Error("Unrecognized enum value " + object + " for enum OrchestrationStatus");
   }
@@ -122,6 +130,7 @@ export interface OrchestrationState {
   customStatus?: string | undefined;
   failure?: FailureDetails | undefined;
   executionId?: string | undefined;
+  endedAt?: Date | undefined;
   parentInstanceId?: string | undefined;
 }
 
@@ -132,6 +141,7 @@ export interface HistoryEvent {
   kind?:
     | { $case: "executionStarted"; value: ExecutionStarted }
     | { $case: "executionCompleted"; value: Completion }
+    | { $case: "executionTerminated"; value: Text }
     | { $case: "taskScheduled"; value: NamedCall }
     | { $case: "taskCompleted"; value: TaskResult }
     | { $case: "taskFailed"; value: TaskFailure }
@@ -309,11 +319,70 @@ export interface ReasonedRequest {
 
 export interface PurgeInstancesRequest {
   instanceId?: string | undefined;
+  filter?: PurgeFilter | undefined;
   recursive: boolean;
+}
+
+export interface PurgeFilter {
+  createdFrom?: Date | undefined;
+  createdTo?: Date | undefined;
+  statuses: OrchestrationStatus[];
 }
 
 export interface PurgeInstancesResponse {
   deletedInstanceCount: number;
+  isComplete?: boolean | undefined;
+}
+
+export interface QueryInstancesRequest {
+  query?: InstanceQuery | undefined;
+}
+
+export interface InstanceQuery {
+  statuses: OrchestrationStatus[];
+  createdFrom?: Date | undefined;
+  createdTo?: Date | undefined;
+  pageSize: number;
+  cursor?: string | undefined;
+  idPrefix?: string | undefined;
+  payloads: boolean;
+}
+
+export interface QueryInstancesResponse {
+  states: OrchestrationState[];
+  cursor?: string | undefined;
+}
+
+export interface ListEndedIdsRequest {
+  statuses: OrchestrationStatus[];
+  endedFrom?: Date | undefined;
+  endedTo?: Date | undefined;
+  pageSize: number;
+  cursor?: string | undefined;
+}
+
+export interface IdPage {
+  instanceIds: string[];
+  cursor?: string | undefined;
+}
+
+export interface ListAllIdsRequest {
+  cursor?: string | undefined;
+  pageSize?: number | undefined;
+}
+
+export interface ListAllIdsResponse {
+  instanceIds: string[];
+  cursor?: string | undefined;
+}
+
+export interface HistoryRequest {
+  instanceId: string;
+  executionId?: string | undefined;
+}
+
+export interface HistoryChunk {
+  events: HistoryEvent[];
 }
 
 function createBaseNothing(): Nothing {
@@ -557,6 +626,7 @@ function createBaseOrchestrationState(): OrchestrationState {
     customStatus: undefined,
     failure: undefined,
     executionId: undefined,
+    endedAt: undefined,
     parentInstanceId: undefined,
   };
 }
@@ -595,6 +665,9 @@ export const OrchestrationState: MessageFns<OrchestrationState> = {
     }
     if (message.executionId !== undefined) {
       StringValue.encode({ value: message.executionId! }, writer.uint32(98).fork()).join();
+    }
+    if (message.endedAt !== undefined) {
+      Timestamp.encode(toTimestamp(message.endedAt), writer.uint32(106).fork()).join();
     }
     if (message.parentInstanceId !== undefined) {
       StringValue.encode({ value: message.parentInstanceId! }, writer.uint32(114).fork()).join();
@@ -703,6 +776,14 @@ export const OrchestrationState: MessageFns<OrchestrationState> = {
             message.executionId = StringValue.decode(reader, reader.uint32()).value;
             continue;
           }
+          case 13: {
+            if (tag !== 106) {
+              break;
+            }
+
+            message.endedAt = fromTimestamp(Timestamp.decode(reader, reader.uint32()));
+            continue;
+          }
           case 14: {
             if (tag !== 114) {
               break;
@@ -742,6 +823,9 @@ export const HistoryEvent: MessageFns<HistoryEvent> = {
         break;
       case "executionCompleted":
         Completion.encode(message.kind.value, writer.uint32(34).fork()).join();
+        break;
+      case "executionTerminated":
+        Text.encode(message.kind.value, writer.uint32(42).fork()).join();
         break;
       case "taskScheduled":
         NamedCall.encode(message.kind.value, writer.uint32(50).fork()).join();
@@ -829,6 +913,14 @@ export const HistoryEvent: MessageFns<HistoryEvent> = {
             }
 
             message.kind = { $case: "executionCompleted", value: Completion.decode(reader, reader.uint32()) };
+            continue;
+          }
+          case 5: {
+            if (tag !== 42) {
+              break;
+            }
+
+            message.kind = { $case: "executionTerminated", value: Text.decode(reader, reader.uint32()) };
             continue;
           }
           case 6: {
@@ -2710,13 +2802,16 @@ export const ReasonedRequest: MessageFns<ReasonedRequest> = {
 };
 
 function createBasePurgeInstancesRequest(): PurgeInstancesRequest {
-  return { instanceId: undefined, recursive: false };
+  return { instanceId: undefined, filter: undefined, recursive: false };
 }
 
 export const PurgeInstancesRequest: MessageFns<PurgeInstancesRequest> = {
   encode(message: PurgeInstancesRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
     if (message.instanceId !== undefined) {
       writer.uint32(10).string(message.instanceId);
+    }
+    if (message.filter !== undefined) {
+      PurgeFilter.encode(message.filter, writer.uint32(18).fork()).join();
     }
     if (message.recursive !== false) {
       writer.uint32(24).bool(message.recursive);
@@ -2745,6 +2840,14 @@ export const PurgeInstancesRequest: MessageFns<PurgeInstancesRequest> = {
             message.instanceId = reader.string();
             continue;
           }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.filter = PurgeFilter.decode(reader, reader.uint32());
+            continue;
+          }
           case 3: {
             if (tag !== 24) {
               break;
@@ -2766,14 +2869,99 @@ export const PurgeInstancesRequest: MessageFns<PurgeInstancesRequest> = {
   },
 };
 
+function createBasePurgeFilter(): PurgeFilter {
+  return { createdFrom: undefined, createdTo: undefined, statuses: [] };
+}
+
+export const PurgeFilter: MessageFns<PurgeFilter> = {
+  encode(message: PurgeFilter, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.createdFrom !== undefined) {
+      Timestamp.encode(toTimestamp(message.createdFrom), writer.uint32(10).fork()).join();
+    }
+    if (message.createdTo !== undefined) {
+      Timestamp.encode(toTimestamp(message.createdTo), writer.uint32(18).fork()).join();
+    }
+    if (message.statuses.length !== 0) {
+      writer.uint32(26).fork();
+      for (const v of message.statuses) {
+        writer.int32(orchestrationStatusToNumber(v));
+      }
+      writer.join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): PurgeFilter {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBasePurgeFilter();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.createdFrom = fromTimestamp(Timestamp.decode(reader, reader.uint32()));
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.createdTo = fromTimestamp(Timestamp.decode(reader, reader.uint32()));
+            continue;
+          }
+          case 3: {
+            if (tag === 24) {
+              message.statuses.push(orchestrationStatusFromJSON(reader.int32()));
+
+              continue;
+            }
+
+            if (tag === 26) {
+              const end2 = reader.uint32() + reader.pos;
+              while (reader.pos < end2) {
+                message.statuses.push(orchestrationStatusFromJSON(reader.int32()));
+              }
+
+              continue;
+            }
+
+            break;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
 function createBasePurgeInstancesResponse(): PurgeInstancesResponse {
-  return { deletedInstanceCount: 0 };
+  return { deletedInstanceCount: 0, isComplete: undefined };
 }
 
 export const PurgeInstancesResponse: MessageFns<PurgeInstancesResponse> = {
   encode(message: PurgeInstancesResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
     if (message.deletedInstanceCount !== 0) {
       writer.uint32(8).int32(message.deletedInstanceCount);
+    }
+    if (message.isComplete !== undefined) {
+      BoolValue.encode({ value: message.isComplete! }, writer.uint32(18).fork()).join();
     }
     return writer;
   },
@@ -2797,6 +2985,629 @@ export const PurgeInstancesResponse: MessageFns<PurgeInstancesResponse> = {
             }
 
             message.deletedInstanceCount = reader.int32();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.isComplete = BoolValue.decode(reader, reader.uint32()).value;
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseQueryInstancesRequest(): QueryInstancesRequest {
+  return { query: undefined };
+}
+
+export const QueryInstancesRequest: MessageFns<QueryInstancesRequest> = {
+  encode(message: QueryInstancesRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.query !== undefined) {
+      InstanceQuery.encode(message.query, writer.uint32(10).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): QueryInstancesRequest {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseQueryInstancesRequest();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.query = InstanceQuery.decode(reader, reader.uint32());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseInstanceQuery(): InstanceQuery {
+  return {
+    statuses: [],
+    createdFrom: undefined,
+    createdTo: undefined,
+    pageSize: 0,
+    cursor: undefined,
+    idPrefix: undefined,
+    payloads: false,
+  };
+}
+
+export const InstanceQuery: MessageFns<InstanceQuery> = {
+  encode(message: InstanceQuery, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.statuses.length !== 0) {
+      writer.uint32(10).fork();
+      for (const v of message.statuses) {
+        writer.int32(orchestrationStatusToNumber(v));
+      }
+      writer.join();
+    }
+    if (message.createdFrom !== undefined) {
+      Timestamp.encode(toTimestamp(message.createdFrom), writer.uint32(18).fork()).join();
+    }
+    if (message.createdTo !== undefined) {
+      Timestamp.encode(toTimestamp(message.createdTo), writer.uint32(26).fork()).join();
+    }
+    if (message.pageSize !== 0) {
+      writer.uint32(40).int32(message.pageSize);
+    }
+    if (message.cursor !== undefined) {
+      StringValue.encode({ value: message.cursor! }, writer.uint32(50).fork()).join();
+    }
+    if (message.idPrefix !== undefined) {
+      StringValue.encode({ value: message.idPrefix! }, writer.uint32(58).fork()).join();
+    }
+    if (message.payloads !== false) {
+      writer.uint32(64).bool(message.payloads);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): InstanceQuery {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseInstanceQuery();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag === 8) {
+              message.statuses.push(orchestrationStatusFromJSON(reader.int32()));
+
+              continue;
+            }
+
+            if (tag === 10) {
+              const end2 = reader.uint32() + reader.pos;
+              while (reader.pos < end2) {
+                message.statuses.push(orchestrationStatusFromJSON(reader.int32()));
+              }
+
+              continue;
+            }
+
+            break;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.createdFrom = fromTimestamp(Timestamp.decode(reader, reader.uint32()));
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.createdTo = fromTimestamp(Timestamp.decode(reader, reader.uint32()));
+            continue;
+          }
+          case 5: {
+            if (tag !== 40) {
+              break;
+            }
+
+            message.pageSize = reader.int32();
+            continue;
+          }
+          case 6: {
+            if (tag !== 50) {
+              break;
+            }
+
+            message.cursor = StringValue.decode(reader, reader.uint32()).value;
+            continue;
+          }
+          case 7: {
+            if (tag !== 58) {
+              break;
+            }
+
+            message.idPrefix = StringValue.decode(reader, reader.uint32()).value;
+            continue;
+          }
+          case 8: {
+            if (tag !== 64) {
+              break;
+            }
+
+            message.payloads = reader.bool();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseQueryInstancesResponse(): QueryInstancesResponse {
+  return { states: [], cursor: undefined };
+}
+
+export const QueryInstancesResponse: MessageFns<QueryInstancesResponse> = {
+  encode(message: QueryInstancesResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    for (const v of message.states) {
+      OrchestrationState.encode(v!, writer.uint32(10).fork()).join();
+    }
+    if (message.cursor !== undefined) {
+      StringValue.encode({ value: message.cursor! }, writer.uint32(18).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): QueryInstancesResponse {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseQueryInstancesResponse();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.states.push(OrchestrationState.decode(reader, reader.uint32()));
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.cursor = StringValue.decode(reader, reader.uint32()).value;
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseListEndedIdsRequest(): ListEndedIdsRequest {
+  return { statuses: [], endedFrom: undefined, endedTo: undefined, pageSize: 0, cursor: undefined };
+}
+
+export const ListEndedIdsRequest: MessageFns<ListEndedIdsRequest> = {
+  encode(message: ListEndedIdsRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.statuses.length !== 0) {
+      writer.uint32(10).fork();
+      for (const v of message.statuses) {
+        writer.int32(orchestrationStatusToNumber(v));
+      }
+      writer.join();
+    }
+    if (message.endedFrom !== undefined) {
+      Timestamp.encode(toTimestamp(message.endedFrom), writer.uint32(18).fork()).join();
+    }
+    if (message.endedTo !== undefined) {
+      Timestamp.encode(toTimestamp(message.endedTo), writer.uint32(26).fork()).join();
+    }
+    if (message.pageSize !== 0) {
+      writer.uint32(32).int32(message.pageSize);
+    }
+    if (message.cursor !== undefined) {
+      StringValue.encode({ value: message.cursor! }, writer.uint32(42).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): ListEndedIdsRequest {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseListEndedIdsRequest();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag === 8) {
+              message.statuses.push(orchestrationStatusFromJSON(reader.int32()));
+
+              continue;
+            }
+
+            if (tag === 10) {
+              const end2 = reader.uint32() + reader.pos;
+              while (reader.pos < end2) {
+                message.statuses.push(orchestrationStatusFromJSON(reader.int32()));
+              }
+
+              continue;
+            }
+
+            break;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.endedFrom = fromTimestamp(Timestamp.decode(reader, reader.uint32()));
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.endedTo = fromTimestamp(Timestamp.decode(reader, reader.uint32()));
+            continue;
+          }
+          case 4: {
+            if (tag !== 32) {
+              break;
+            }
+
+            message.pageSize = reader.int32();
+            continue;
+          }
+          case 5: {
+            if (tag !== 42) {
+              break;
+            }
+
+            message.cursor = StringValue.decode(reader, reader.uint32()).value;
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseIdPage(): IdPage {
+  return { instanceIds: [], cursor: undefined };
+}
+
+export const IdPage: MessageFns<IdPage> = {
+  encode(message: IdPage, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    for (const v of message.instanceIds) {
+      writer.uint32(10).string(v!);
+    }
+    if (message.cursor !== undefined) {
+      StringValue.encode({ value: message.cursor! }, writer.uint32(18).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): IdPage {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseIdPage();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.instanceIds.push(reader.string());
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.cursor = StringValue.decode(reader, reader.uint32()).value;
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseListAllIdsRequest(): ListAllIdsRequest {
+  return { cursor: undefined, pageSize: undefined };
+}
+
+export const ListAllIdsRequest: MessageFns<ListAllIdsRequest> = {
+  encode(message: ListAllIdsRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.cursor !== undefined) {
+      writer.uint32(10).string(message.cursor);
+    }
+    if (message.pageSize !== undefined) {
+      writer.uint32(16).uint32(message.pageSize);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): ListAllIdsRequest {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseListAllIdsRequest();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.cursor = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 16) {
+              break;
+            }
+
+            message.pageSize = reader.uint32();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseListAllIdsResponse(): ListAllIdsResponse {
+  return { instanceIds: [], cursor: undefined };
+}
+
+export const ListAllIdsResponse: MessageFns<ListAllIdsResponse> = {
+  encode(message: ListAllIdsResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    for (const v of message.instanceIds) {
+      writer.uint32(10).string(v!);
+    }
+    if (message.cursor !== undefined) {
+      writer.uint32(18).string(message.cursor);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): ListAllIdsResponse {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseListAllIdsResponse();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.instanceIds.push(reader.string());
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.cursor = reader.string();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseHistoryRequest(): HistoryRequest {
+  return { instanceId: "", executionId: undefined };
+}
+
+export const HistoryRequest: MessageFns<HistoryRequest> = {
+  encode(message: HistoryRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.instanceId !== "") {
+      writer.uint32(10).string(message.instanceId);
+    }
+    if (message.executionId !== undefined) {
+      StringValue.encode({ value: message.executionId! }, writer.uint32(18).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): HistoryRequest {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseHistoryRequest();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.instanceId = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.executionId = StringValue.decode(reader, reader.uint32()).value;
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseHistoryChunk(): HistoryChunk {
+  return { events: [] };
+}
+
+export const HistoryChunk: MessageFns<HistoryChunk> = {
+  encode(message: HistoryChunk, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    for (const v of message.events) {
+      HistoryEvent.encode(v!, writer.uint32(10).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): HistoryChunk {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseHistoryChunk();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.events.push(HistoryEvent.decode(reader, reader.uint32()));
             continue;
           }
         }
@@ -2894,6 +3705,47 @@ export const TaskHubSidecarServiceDefinition = {
       requestType: PurgeInstancesRequest as typeof PurgeInstancesRequest,
       requestStream: false,
       responseType: PurgeInstancesResponse as typeof PurgeInstancesResponse,
+      responseStream: false,
+      options: {},
+    },
+    queryInstances: {
+      name: "QueryInstances",
+      requestType: QueryInstancesRequest as typeof QueryInstancesRequest,
+      requestStream: false,
+      responseType: QueryInstancesResponse as typeof QueryInstancesResponse,
+      responseStream: false,
+      options: {},
+    },
+    /** Two calls that differ by one capital: Microsoft's, then Dapr's. */
+    listInstanceIds: {
+      name: "ListInstanceIds",
+      requestType: ListEndedIdsRequest as typeof ListEndedIdsRequest,
+      requestStream: false,
+      responseType: IdPage as typeof IdPage,
+      responseStream: false,
+      options: {},
+    },
+    listInstanceIDs: {
+      name: "ListInstanceIDs",
+      requestType: ListAllIdsRequest as typeof ListAllIdsRequest,
+      requestStream: false,
+      responseType: ListAllIdsResponse as typeof ListAllIdsResponse,
+      responseStream: false,
+      options: {},
+    },
+    streamInstanceHistory: {
+      name: "StreamInstanceHistory",
+      requestType: HistoryRequest as typeof HistoryRequest,
+      requestStream: false,
+      responseType: HistoryChunk as typeof HistoryChunk,
+      responseStream: true,
+      options: {},
+    },
+    getInstanceHistory: {
+      name: "GetInstanceHistory",
+      requestType: HistoryRequest as typeof HistoryRequest,
+      requestStream: false,
+      responseType: HistoryChunk as typeof HistoryChunk,
       responseStream: false,
       options: {},
     },

@@ -144,6 +144,7 @@ export interface InstanceFilter {
   createdFrom?: number | undefined;
   createdTo?: number | undefined;
   endedBefore?: number | undefined;
+  endedFrom?: number | undefined;
 }
 
 export interface ListRequest {
@@ -1430,6 +1431,7 @@ function createBaseInstanceFilter(): InstanceFilter {
     createdFrom: undefined,
     createdTo: undefined,
     endedBefore: undefined,
+    endedFrom: undefined,
   };
 }
 
@@ -1456,6 +1458,9 @@ export const InstanceFilter: MessageFns<InstanceFilter> = {
     }
     if (message.endedBefore !== undefined) {
       writer.uint32(49).double(message.endedBefore);
+    }
+    if (message.endedFrom !== undefined) {
+      writer.uint32(57).double(message.endedFrom);
     }
     return writer;
   },
@@ -1529,6 +1534,14 @@ export const InstanceFilter: MessageFns<InstanceFilter> = {
             }
 
             message.endedBefore = reader.double();
+            continue;
+          }
+          case 7: {
+            if (tag !== 57) {
+              break;
+            }
+
+            message.endedFrom = reader.double();
             continue;
           }
         }

@@ -1,0 +1,42 @@
+import { NotFoundError, quote } from "../../../src/errors.js";
+import type { HistoryChunk, HistoryRequest } from "../../../src/wire/gen/durabletask/task_hub.js";
+import type { Event } from "../../../src/wire/gen/perdure/v1/history.js";
+import type { Operations } from "../../operations/operations.js";
+import { Translator, withFirstTurnFirst } from "./to-standard.js";
+
+/** The current execution's history, as Durable Task clients read it. */
+export async function* historyChunks(hub: Operations, request: HistoryRequest): AsyncGenerator<HistoryChunk> {
+  const translator = new Translator(request.instanceId, "client");
+  const chunkOf = (events: Event[]): HistoryChunk => ({ events: events.flatMap((it) => translator.translate(it)) });
+  let opening: Event[] | undefined = [];
+  for await (const page of pagesOf(hub, request)) {
+    if (!opening) {
+      yield chunkOf(page);
+      continue;
+    }
+    opening = opening.concat(page);
+    if (!page.some(({ kind }) => kind?.$case === "turnStarted")) continue;
+    yield chunkOf(withFirstTurnFirst(opening));
+    opening = undefined;
+  }
+  if (opening) yield chunkOf(opening);
+}
+
+export async function wholeHistory(hub: Operations, request: HistoryRequest): Promise<HistoryChunk> {
+  const chunks: HistoryChunk[] = [];
+  for await (const chunk of historyChunks(hub, request)) chunks.push(chunk);
+  return { events: chunks.flatMap(({ events }) => events) };
+}
+
+async function* pagesOf(hub: Operations, { instanceId, executionId }: HistoryRequest): AsyncGenerator<Event[]> {
+  let { events, execution } = await hub.history({ instanceId, from: 0 });
+  const first = events[0]?.kind;
+  if (executionId && first?.$case === "executionStarted" && first.value.executionId !== executionId) {
+    throw new NotFoundError(`The current execution of instance ${quote(instanceId)} is not ${quote(executionId)}.`);
+  }
+  for (let from = 0; events.length > 0; ) {
+    yield events;
+    from += events.length;
+    ({ events } = await hub.history({ instanceId, execution, from }));
+  }
+}

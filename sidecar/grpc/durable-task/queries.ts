@@ -1,0 +1,93 @@
+import { InvalidArgumentError } from "../../../src/errors.js";
+import type {
+  IdPage,
+  ListAllIdsRequest,
+  ListAllIdsResponse,
+  ListEndedIdsRequest,
+  OrchestrationStatus,
+  PurgeInstancesRequest,
+  PurgeInstancesResponse,
+  QueryInstancesRequest,
+  QueryInstancesResponse,
+} from "../../../src/wire/gen/durabletask/task_hub.js";
+import type { Status } from "../../../src/wire/gen/perdure/v1/history.js";
+import type { InstanceFilter, InstancePage } from "../../../src/wire/gen/perdure/v1/sidecar.js";
+import { isFinal } from "../../engine/instance.js";
+import { LARGEST_PAGE } from "../../operations/listing.js";
+import type { Operations } from "../../operations/operations.js";
+import { toOrchestrationState } from "./to-standard.js";
+
+// The calls of Durable Task clients that concern many instances.
+
+const DEFAULT_PAGE = 100;
+
+export async function queryInstances(
+  hub: Operations,
+  { query }: QueryInstancesRequest,
+): Promise<QueryInstancesResponse> {
+  const filter = {
+    statuses: toStatuses(query?.statuses ?? []),
+    createdFrom: query?.createdFrom?.getTime(),
+    createdTo: query?.createdTo?.getTime(),
+    idPrefix: query?.idPrefix || undefined,
+  };
+  const { instances, cursor } = await readPage(hub, filter, query?.pageSize, query?.cursor, query?.payloads);
+  return { states: instances.map(toOrchestrationState), cursor };
+}
+
+export async function listEndedIds(hub: Operations, request: ListEndedIdsRequest): Promise<IdPage> {
+  const filter = {
+    statuses: toStatuses(request.statuses),
+    endedFrom: request.endedFrom?.getTime(),
+    endedBefore: request.endedTo && request.endedTo.getTime() + 1,
+  };
+  return idsIn(await readPage(hub, filter, request.pageSize, request.cursor));
+}
+
+/** Dapr's call, in which no page size asks for every id. */
+export async function listAllIds(hub: Operations, request: ListAllIdsRequest): Promise<ListAllIdsResponse> {
+  const instanceIds: string[] = [];
+  let { cursor } = request;
+  do {
+    const page = idsIn(await readPage(hub, { statuses: [] }, request.pageSize || LARGEST_PAGE, cursor));
+    instanceIds.push(...page.instanceIds);
+    cursor = page.cursor;
+  } while (cursor && !request.pageSize);
+  return { instanceIds, cursor };
+}
+
+export async function purgeInstances(hub: Operations, request: PurgeInstancesRequest): Promise<PurgeInstancesResponse> {
+  const { instanceId, filter, recursive } = request;
+  if (instanceId !== undefined) {
+    return { deletedInstanceCount: await hub.purge({ instanceId, recursive }), isComplete: true };
+  }
+  if (!filter) throw new InvalidArgumentError("A purge needs an instance id or a filter.");
+  const statuses = toStatuses(filter.statuses).filter(isFinal);
+  if (statuses.length === 0 && filter.statuses.length > 0) return { deletedInstanceCount: 0, isComplete: true };
+  const times = { createdFrom: filter.createdFrom?.getTime(), createdTo: filter.createdTo?.getTime() };
+  return { deletedInstanceCount: await hub.purgeMatching({ statuses, ...times }), isComplete: true };
+}
+
+function readPage(
+  hub: Operations,
+  filter: InstanceFilter,
+  size: number | undefined,
+  cursor: string | undefined,
+  payloads = false,
+): Promise<InstancePage> {
+  const pageSize = Math.min(size || DEFAULT_PAGE, LARGEST_PAGE);
+  return hub.list({ filter, pageSize, cursor: cursor || undefined, payloads });
+}
+
+function idsIn({ instances, cursor }: InstancePage): IdPage {
+  return { instanceIds: instances.map(({ instanceId }) => instanceId), cursor };
+}
+
+function toStatuses(statuses: readonly OrchestrationStatus[]): Status[] {
+  return statuses.flatMap((status): Status[] => {
+    // Those clients are shown a stalled instance as running.
+    if (status === "RUNNING") return ["RUNNING", "STALLED"];
+    // No instance has either of these. An empty list would match them all.
+    return [status === "CANCELED" ? "CONTINUED_AS_NEW" : status];
+  });
+}

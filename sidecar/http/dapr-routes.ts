@@ -1,0 +1,83 @@
+import type { FastifyError, FastifyInstance, FastifyReply } from "fastify";
+import { formatBytes } from "../../src/payload.js";
+import type { Workflow } from "../../src/wire/gen/dapr/workflows.js";
+import type { Settings } from "../config/settings.js";
+import { DaprError, DaprManagement, malformed, notFound } from "../operations/dapr-management.js";
+import { DEFAULT_TENANT, Operations } from "../operations/operations.js";
+import type { Log } from "../runtime/environment.js";
+import type { Supervisor } from "../runtime/supervisor.js";
+
+interface Route {
+  /** `target` is the workflow's name in a start, and the instance id everywhere else. */
+  Params: { target: string; event: string };
+  Querystring: { instanceID?: string | string[] };
+  Body: Buffer | undefined;
+}
+
+const VERSIONS = ["v1.0", "v1.0-beta1", "v1.0-alpha1"];
+const STATUS_BY_KIND = { invalid: 400, notFound: 404, unavailable: 503, failed: 500 };
+const NO_BODY = Buffer.alloc(0);
+
+/** Dapr's HTTP API for workflows, and the routes that its SDKs wait for. It changes how `app` reads bodies. */
+export function addDaprRoutes(app: FastifyInstance, supervisor: Supervisor, { limits }: Settings, log: Log): void {
+  // A body is a payload, whatever type it claims.
+  app.removeAllContentTypeParsers();
+  app.addContentTypeParser("*", { parseAs: "buffer", bodyLimit: limits.payloadSize }, (_request, body, done) =>
+    done(null, body),
+  );
+  app.setErrorHandler((error: FastifyError, _request, reply) => refuse(reply, error, limits.payloadSize, log));
+  // Any web page can post to loopback. Browsers then name its origin, and no SDK names one.
+  app.addHook("onRequest", async ({ headers }, reply) => {
+    if (headers.origin === undefined) return;
+    return reply.code(403).send({ errorCode: "ERR_FORBIDDEN", message: "Web pages may not call this API." });
+  });
+
+  app.get("/v1.0/metadata", () => ({ id: "perdure" }));
+  for (const path of ["/v1.0/healthz", "/v1.0/healthz/outbound"]) {
+    app.get(path, (_request, reply) => reply.code(supervisor.isServing ? 204 : 503).send());
+  }
+  const management = new DaprManagement(new Operations(supervisor, DEFAULT_TENANT));
+  for (const version of VERSIONS) addWorkflowRoutes(app, `/${version}/workflows/:component/:target`, management);
+}
+
+function addWorkflowRoutes(app: FastifyInstance, path: string, management: DaprManagement): void {
+  app.post<Route>(`${path}/start`, async ({ params, query, body = NO_BODY }, reply) => {
+    const { instanceID = "" } = query;
+    if (typeof instanceID !== "string") throw malformed("instanceID is given more than once.");
+    const request = { instanceId: instanceID, workflowName: params.target, options: {}, input: body };
+    return reply.code(202).send({ instanceID: (await management.start(request)).instanceId });
+  });
+  app.get<Route>(path, async ({ params }) => {
+    const target = { instanceId: params.target };
+    const workflow = await management.get(target);
+    if (!workflow) throw notFound(target);
+    return toJson(workflow);
+  });
+  app.post<Route>(`${path}/raiseEvent/:event`, async ({ params, body = NO_BODY }, reply) => {
+    await management.raise({ instanceId: params.target, eventName: params.event, eventData: body });
+    return reply.code(202).send({});
+  });
+  for (const action of ["pause", "resume", "terminate", "purge"] as const) {
+    app.post<Route>(`${path}/${action}`, async ({ params }, reply) => {
+      await management[action]({ instanceId: params.target });
+      return reply.code(202).send({});
+    });
+  }
+}
+
+function toJson({ instanceId, properties, ...rest }: Workflow): object {
+  return { instanceID: instanceId, ...rest, properties: Object.keys(properties).length > 0 ? properties : undefined };
+}
+
+function refuse(reply: FastifyReply, error: FastifyError | DaprError, payloadSize: number, log: Log): FastifyReply {
+  if (error instanceof DaprError) {
+    return reply.code(STATUS_BY_KIND[error.kind]).send({ errorCode: error.errorCode, message: error.message });
+  }
+  const { statusCode = 500 } = error;
+  if (statusCode >= 500) log.error({ err: error }, "a call failed unexpectedly");
+  const tooLarge = `The body is over the limit of ${formatBytes(payloadSize)} (limits.payloadSize).`;
+  return reply.code(statusCode).send({
+    errorCode: statusCode >= 500 ? "ERR_INTERNAL" : "ERR_MALFORMED_REQUEST",
+    message: statusCode === 413 ? tooLarge : error.message,
+  });
+}
