@@ -26,9 +26,12 @@ function launch(draft: Draft, instance: Instance, { $case, value }: TaskAction, 
   const { taskId } = value;
   const task = { instanceId: instance.instanceId, executionId: instance.executionId, taskId };
   switch ($case) {
-    case "activityScheduled":
-      draft.addWork(instance, "activity", taskId, value.name, world.now).activity = value;
+    case "activityScheduled": {
+      const { execution } = instance;
+      const work = draft.addWork(instance, "activity", taskId, value.name, world.now);
+      work.activity = execution === 1 ? value : { ...value, execution };
       break;
+    }
     case "timerCreated":
       if (value.fireAt <= world.now)
         return draft.enqueue(instance, { $case: "timerFired", value: { taskId } }, world.now);

@@ -37,6 +37,15 @@ export interface Purge {
   recursive: boolean;
   /** Spares the instance if its id has been reused since it was found. */
   executionId?: string;
+  /** Activities that the instance left behind still run. */
+  sparesActivities?: boolean;
+}
+
+/** Asks an instance to become the nearest ancestor of the children of purged descendants. */
+export interface Adopt {
+  type: "adopt";
+  /** The first had the children. The others were asked before, and are purged in this commit too. */
+  purgedIds: [string, ...string[]];
 }
 
 /** Tells a child that its nearest ancestor has been purged. */
@@ -75,7 +84,7 @@ export interface Stall extends TurnBase {
   reason: string;
 }
 
-export type Order = Start | Raise | Intervene | Terminate | Purge | Reparent | Report | CommitTurn | Stall;
+export type Order = Start | Raise | Intervene | Terminate | Purge | Adopt | Reparent | Report | CommitTurn | Stall;
 
 export interface RequestIdentity {
   readonly id: string;

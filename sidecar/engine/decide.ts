@@ -2,7 +2,7 @@ import type { Command, World } from "./commands.js";
 import type { Draft } from "./draft.js";
 import { raise, report } from "./inbox.js";
 import { hasEnded } from "./instance.js";
-import { intervene, purge, reparent, start, terminate } from "./lifecycle.js";
+import { adopt, intervene, purge, reparent, start, terminate } from "./lifecycle.js";
 import { checkBoundedName } from "./limits.js";
 import { commitTurn, stall } from "./turn.js";
 
@@ -34,6 +34,8 @@ function apply(draft: Draft, { order, request }: Command, world: World): boolean
       return terminate(draft, order, world);
     case "purge":
       return purge(draft, order, world);
+    case "adopt":
+      return adopt(draft, order, world);
     case "reparent":
       return reparent(draft, order);
     case "report":

@@ -3,7 +3,7 @@ import { failed } from "../../src/events.js";
 import { boundText, toFinalFailure } from "../../src/failure.js";
 import { checkPayloadSize } from "../../src/payload.js";
 import type { Instance } from "../../src/wire/gen/perdure/v1/storage.js";
-import type { Intervene, Purge, Reparent, Start, Terminate, World } from "./commands.js";
+import type { Adopt, Intervene, Purge, Reparent, Start, Terminate, World } from "./commands.js";
 import type { Draft } from "./draft.js";
 import { beginExecution, endExecution, reportTo } from "./executions.js";
 import { hasEnded, statusOf, unknownInstance } from "./instance.js";
@@ -90,16 +90,29 @@ export function purge(draft: Draft, order: Purge, world: World): boolean {
         "Terminate it first, or wait for it to finish.",
     );
   }
-  if (instance.hasChildren) {
-    world.sendToChildren(
-      draft.instanceId,
-      order.recursive ? order : { type: "reparent", ancestorId: instance.ancestorId },
-    );
-  }
+  if (instance.hasChildren && order.recursive) world.sendToChildren(draft.instanceId, order);
+  else if (instance.hasChildren) handChildrenUp([draft.instanceId], instance.ancestorId, world);
   draft.instance = undefined;
   draft.changed = true;
-  draft.dropWork("all");
+  if (!order.sparesActivities) draft.dropWork("all");
   return true;
+}
+
+export function adopt(draft: Draft, { purgedIds }: Adopt, world: World): boolean {
+  if (!draft.instance) {
+    handChildrenUp([...purgedIds, draft.instanceId], draft.before?.ancestorId, world);
+    return false;
+  }
+  // Through its fence, since another sidecar may be purging it at this moment.
+  draft.changed = true;
+  world.sendToChildren(purgedIds[0], { type: "reparent", ancestorId: draft.instanceId });
+  return false;
+}
+
+/** A reused id can close a cycle of ancestors. */
+function handChildrenUp(purgedIds: Adopt["purgedIds"], ancestorId: string | undefined, world: World): void {
+  if (ancestorId !== undefined && !purgedIds.includes(ancestorId)) world.send(ancestorId, { type: "adopt", purgedIds });
+  else world.sendToChildren(purgedIds[0], { type: "reparent", ancestorId: undefined });
 }
 
 export function reparent(draft: Draft, { ancestorId }: Reparent): boolean {

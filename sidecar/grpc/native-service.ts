@@ -21,6 +21,12 @@ type Welcoming = { callId: number; kind: { $case: "welcome"; value: Welcome } };
 
 /** How soon clients and workers turn from a silent sidecar to the next. */
 const SIDECAR_SILENCE = 5_000;
+/** Room for the small messages that share a frame with the largest one. */
+const FRAME_SLACK = 1024 * 1024;
+
+export function largestFrame({ limits }: Settings): number {
+  return limits.turnSize + limits.payloadSize + FRAME_SLACK;
+}
 
 export function welcomeFor({ workers, limits }: Settings): Welcoming {
   const leaseMs = Math.min(SIDECAR_SILENCE, workers.lease);
@@ -29,7 +35,7 @@ export function welcomeFor({ workers, limits }: Settings): Welcoming {
 }
 
 export function addNativeService(server: Server, supervisor: Supervisor): void {
-  const operations = new Operations(supervisor, DEFAULT_TENANT);
+  const operations = new Operations(supervisor, DEFAULT_TENANT, { isPaced: true });
   const { call, work } = SidecarDefinition.methods;
   serve(server, supervisor, call, (outlet, term) => new ClientConversation(outlet, operations, term.context.log));
   serve(server, supervisor, work, (outlet, term) => new WorkerConversation(outlet, term, DEFAULT_TENANT));
@@ -57,7 +63,12 @@ function serve<In, Out>(
       conversation.ended();
       refuse(reason);
     };
-    const link = new Link<In, Out>(stream, method.responseType, {
+    const format = {
+      incoming: method.requestType,
+      outgoing: method.responseType,
+      largestFrame: largestFrame(settings),
+    };
+    const link = new Link<In, Out>(stream, format, {
       message: (message) => conversation.receive(message),
       lost: (reason) => hangUp(reason.message),
     });

@@ -8,10 +8,8 @@ import type { Environment } from "../runtime/environment.js";
 import type { Supervisor } from "../runtime/supervisor.js";
 import { addDaprService } from "./dapr-service.js";
 import { addDurableTaskService } from "./durable-task/service.js";
-import { addNativeService } from "./native-service.js";
+import { addNativeService, largestFrame } from "./native-service.js";
 
-/** Room for the small messages that share a frame with the largest one. */
-const FRAME_SLACK = 1024 * 1024;
 const CLOSE_PATIENCE = 500;
 
 export async function listenGrpc(
@@ -19,10 +17,10 @@ export async function listenGrpc(
   settings: Settings,
   environment: Environment,
 ): Promise<Listener> {
-  const { host, grpcPort, limits, workers } = settings;
+  const { host, grpcPort, workers } = settings;
   const server = new Server({
     ...CHANNEL_OPTIONS,
-    "grpc.max_receive_message_length": limits.turnSize + limits.payloadSize + FRAME_SLACK,
+    "grpc.max_receive_message_length": largestFrame(settings),
     // Durable Task workers send no heartbeats, so only a ping can find one that has vanished.
     "grpc.keepalive_time_ms": workers.lease,
     "grpc.keepalive_timeout_ms": workers.lease,

@@ -45,8 +45,11 @@ const CROWD_OF_READS = 1_000;
 export class Operations {
   readonly #supervisor: Supervisor;
   readonly #tenant: string;
+  readonly #isPaced: boolean;
 
-  constructor(supervisor: Supervisor, tenant: string) {
+  /** A paced caller heeds `backPressure` and is never refused for load, since its retry would overtake its next call. */
+  constructor(supervisor: Supervisor, tenant: string, { isPaced = false } = {}) {
+    this.#isPaced = isPaced;
     this.#supervisor = supervisor;
     this.#tenant = tenant;
   }
@@ -168,7 +171,8 @@ export class Operations {
 
   #admit(): Term {
     const { term } = this.#supervisor;
-    if (Math.max(term.committer.load, term.reads.waiting / CROWD_OF_READS) < OVERLOAD) return term;
+    const load = Math.max(term.committer.load, term.reads.waiting / CROWD_OF_READS);
+    if (this.#isPaced || load < OVERLOAD) return term;
     throw new UnavailableError("The sidecar is overloaded. Try again.");
   }
 

@@ -111,6 +111,20 @@ export class Dispatcher implements Claimant {
     this.pump();
   }
 
+  /** Another sidecar may have deleted the rows of activities that wait here. Any that still stand are claimed again. */
+  async releaseDoubtful(): Promise<void> {
+    const waiting = this.#lines
+      .all()
+      .flatMap((line) => [...line.waiting].filter(({ work }) => work.kind === "activity"));
+    const keys = new Map(waiting.map(({ work }) => [keyOf(work), work]));
+    const instances = await this.#context.store.instances.load([...keys.values()]);
+    for (const held of waiting) {
+      const instance = instances.get(keyOf(held.work));
+      const stands = instance?.executionId === held.work.executionId && instance.phase !== "TERMINATED";
+      if (!stands && !held.seat && this.#held.get(held.key) === held) this.release(held);
+    }
+  }
+
   /** Hands out nothing more. */
   pause(): void {
     this.#paused = true;
@@ -169,6 +183,7 @@ export class Dispatcher implements Claimant {
 
   #dropWorkOf(drafts: readonly Draft[]): void {
     if (drafts.length === 0) return;
+    this.#parts.peers.tell({ about: "dropped" });
     const keys = new Set(drafts.map(keyOf));
     for (const held of this.#held.values()) {
       if (held.work.kind === "activity" && keys.has(keyOf(held.work))) this.#dropIfWaiting(held);

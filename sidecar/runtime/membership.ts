@@ -1,4 +1,5 @@
 import { LEASE_LOST } from "../store/database.js";
+import { Coalesced } from "./coalesced.js";
 import type { Context } from "./context.js";
 import type { Peers } from "./peers.js";
 
@@ -95,25 +96,5 @@ export class Membership {
       }
     }
     this.#parts.refreshed(gone.length > 0);
-  }
-}
-
-/** Runs a chore one at a time. All the requests that come during a run share the next. */
-class Coalesced {
-  readonly #chore: () => Promise<void>;
-  #last: Promise<void> = Promise.resolve();
-  #next: Promise<void> | undefined;
-
-  constructor(chore: () => Promise<void>) {
-    this.#chore = chore;
-  }
-
-  run(): Promise<void> {
-    this.#next ??= this.#last.then(() => {
-      this.#next = undefined;
-      return this.#chore();
-    });
-    this.#last = this.#next;
-    return this.#next;
   }
 }

@@ -4,8 +4,8 @@ import type { Context } from "./context.js";
 
 /** Only ever shortens a wait. A poll finds the same thing if the hint is lost. */
 export interface Hint {
-  /** A queue has work; some queue has; an instance has started or ended; a sidecar has come, gone or changed. */
-  readonly about: "queue" | "work" | "instance" | "leases";
+  /** A queue has work; some queue has; an instance has started or ended; work was dropped; the sidecars have changed. */
+  readonly about: "queue" | "work" | "instance" | "dropped" | "leases";
   readonly key?: string;
 }
 

@@ -26,6 +26,7 @@ export async function purgeMatching(
   committer: Committer,
   tenant: string,
   search: Search,
+  { sparesActivities = false } = {},
 ): Promise<number> {
   // Bounded in time, or under steady load it would never come to an end.
   const endedBefore = search.endedBefore ?? context.clock.now() + 1;
@@ -35,7 +36,11 @@ export async function purgeMatching(
     const found = await searchInstances(context.store.database, tenant, bounded, after, PURGE_BATCH);
     const results = await Promise.all(
       found.map(({ instanceId, executionId }) =>
-        committer.submit({ tenant, instanceId, order: { type: "purge", recursive: false, executionId } }),
+        committer.submit({
+          tenant,
+          instanceId,
+          order: { type: "purge", recursive: false, executionId, sparesActivities },
+        }),
       ),
     );
     purged += results.filter((result) => result.applied).length;
@@ -51,7 +56,8 @@ async function purgeExpired(context: Context, committer: Committer): Promise<voi
     if (ages[status] === Number.POSITIVE_INFINITY) continue;
     const endedBefore = Math.floor(context.clock.now() - ages[status]);
     for (const tenant of await tenantsOf(context.store.database)) {
-      const purged = await purgeMatching(context, committer, tenant, { statuses: [status], endedBefore });
+      const search = { statuses: [status], endedBefore };
+      const purged = await purgeMatching(context, committer, tenant, search, { sparesActivities: true });
       if (purged > 0) context.log.debug({ tenant, status, purged }, "retention purged instances");
     }
   }

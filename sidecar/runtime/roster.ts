@@ -9,7 +9,6 @@ export class Roster {
   readonly #peers: Peers;
   readonly #seats = new Map<string, Seat>();
   readonly #takers = new Map<string, Seat[]>();
-  readonly #everRegistered = new Set<string>();
 
   constructor(peers: Peers) {
     this.#peers = peers;
@@ -25,9 +24,6 @@ export class Roster {
 
   add(seat: Seat): void {
     this.#seats.set(`${seat.profile.tenant}\t${seat.profile.id}`, seat);
-    for (const queue of queuesOf(seat)) {
-      if (this.#everRegistered.size < MOST_REMEMBERED_QUEUES) this.#everRegistered.add(queue);
-    }
     this.changed();
   }
 
@@ -48,11 +44,6 @@ export class Roster {
     takers = this.#findTakers(queue);
     this.#takers.set(queue, takers);
     return takers;
-  }
-
-  /** Whether a worker has announced this name, even one that is away now. */
-  wasRegistered(queue: string): boolean {
-    return this.#everRegistered.has(queue);
   }
 
   /** What peers are told that this sidecar serves. */

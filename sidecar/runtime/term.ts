@@ -3,6 +3,7 @@ import { parseQueue } from "../engine/work.js";
 import type { Store } from "../store/store.js";
 import { Affinity } from "./affinity.js";
 import { Backlog } from "./backlog.js";
+import { Coalesced } from "./coalesced.js";
 import { Committer } from "./committer.js";
 import type { Context } from "./context.js";
 import { Deliveries } from "./deliveries.js";
@@ -41,6 +42,7 @@ export class Term {
   readonly #backlog: Backlog;
   readonly #dispatcher: Dispatcher;
   readonly #membership: Membership;
+  readonly #doubts = new Coalesced(() => this.#dispatcher.releaseDoubtful());
 
   constructor(store: Store, settings: Settings, environment: Environment) {
     const lifetime = new Lifetime(environment.clock);
@@ -109,6 +111,7 @@ export class Term {
     lifetime.every(POLL_INTERVAL, async () => {
       this.#dispatcher.shed();
       if (shared) this.waiters.poll();
+      if (shared) await this.#doubts.run();
       await this.#backlog.scan();
     });
     startRetention(this.context, this.committer);
@@ -135,6 +138,7 @@ export class Term {
     if (about === "queue") this.#backlog.note(key, clock.now());
     else if (about === "work") lifetime.dependOn(this.#backlog.scan());
     else if (about === "instance") this.waiters.read(key);
+    else if (about === "dropped") lifetime.dependOn(this.#doubts.run());
     else if (about === "leases") this.#membership.refresh();
   }
 }

@@ -61,17 +61,20 @@ export class Workers {
     log.info({ workerId: seat.profile.id }, "worker disconnected");
   }
 
-  /**
-   * A worker that cannot announce its names says that it lacks this one. If another worker has announced it, the work
-   * is taken back to wait for that one, and the result is true.
-   */
-  takeBack(seat: Seat, key: WorkKey): boolean {
+  /** A worker that cannot announce its names says that it lacks this one. The work waits for a worker that has it. */
+  takeBack(seat: Seat, key: WorkKey): void {
     const held = seat.find(key);
-    if (!held || !this.#parts.roster.has(seat) || !this.#parts.roster.wasRegistered(queueOf(held.work))) return false;
-    seat.lacks.add(queueOf(held.work));
+    if (!held || !this.#parts.roster.has(seat)) return;
+    const queue = queueOf(held.work);
+    if (!seat.lacks.has(queue)) {
+      this.#context.log.warn(
+        { workerId: seat.profile.id, name: held.work.name },
+        "a worker lacks a name, so its work waits",
+      );
+    }
+    seat.lacks.add(queue);
     this.#parts.dispatcher.release(held);
     this.#rosterChanged();
-    return true;
   }
 
   /** The worker is still connected, but will not answer this. */

@@ -102,7 +102,8 @@ export class Connection<In extends { kind?: { $case: string; value: unknown } | 
         link.keepAlive(welcome.leaseMs);
         this.#listener.opened({ welcome, send: (out) => link.send(out) });
       };
-      const link = new Link<In, Out>(stream, this.#method.requestType, { message, lost });
+      const format = { incoming: this.#method.responseType, outgoing: this.#method.requestType };
+      const link = new Link<In, Out>(stream, format, { message, lost });
       const handshake = setTimeout(() => lost(new Error("it did not answer")), HANDSHAKE_TIMEOUT);
       signal.addEventListener("abort", hangUp);
     });

@@ -1,8 +1,17 @@
 import type { EventEmitter } from "node:events";
 import { type Codec, encode } from "./codec.js";
+import type { Part } from "./gen/perdure/v1/sidecar.js";
 
 export interface Frame<Message> {
   messages: Message[];
+  part?: Part | undefined;
+}
+
+export interface LinkFormat<In, Out> {
+  readonly incoming: Codec<Frame<In>>;
+  readonly outgoing: Codec<Frame<Out>>;
+  /** The most bytes that the parts of one incoming frame may add up to. Default: any number. */
+  readonly largestFrame?: number;
 }
 
 /** A gRPC stream of either side. It reads decoded frames and writes encoded ones. */
@@ -20,25 +29,30 @@ export interface LinkListener<In> {
 }
 
 const FRAME_BYTES = 256 * 1024;
+/** A larger frame goes in parts, since the peer hears nothing until a whole one has arrived. */
+const LARGEST_WHOLE_FRAME = 2 * FRAME_BYTES;
+const PART_BYTES = 128 * 1024;
 const BEATS_PER_LEASE = 4;
 const HEARTBEAT = Buffer.alloc(0);
 
 /** One end of a native stream. It sends all that gathers in one tick as one frame, and notices a silent peer. */
 export class Link<In, Out> {
   readonly #stream: FrameStream;
-  readonly #codec: Codec<Frame<Out>>;
+  readonly #format: LinkFormat<In, Out>;
   readonly #listener: LinkListener<In>;
   readonly #awaitingDrain: (() => void)[] = [];
   #outbox: Buffer[] = [];
   #outboxBytes = 0;
+  #parts: Uint8Array[] = [];
+  #partBytes = 0;
   #heartbeat: NodeJS.Timeout | undefined;
   #silentBeats = 0;
   #held = false;
   #closed = false;
 
-  constructor(stream: FrameStream, codec: Codec<Frame<Out>>, listener: LinkListener<In>) {
+  constructor(stream: FrameStream, format: LinkFormat<In, Out>, listener: LinkListener<In>) {
     this.#stream = stream;
-    this.#codec = codec;
+    this.#format = format;
     this.#listener = listener;
     stream.on("data", (frame: Frame<In>) => this.#receive(frame));
     stream.on("drain", () => this.#resumeSenders());
@@ -66,7 +80,7 @@ export class Link<In, Out> {
   send(message: Out): void {
     if (this.#closed) return;
     // Protobuf messages merge when concatenated, so frames of one message each add up to one frame of them all.
-    const bytes = encode(this.#codec, { messages: [message] });
+    const bytes = encode(this.#format.outgoing, { messages: [message] });
     if (this.#outbox.length === 0) setImmediate(() => this.flush());
     this.#outbox.push(bytes);
     this.#outboxBytes += bytes.length;
@@ -78,7 +92,12 @@ export class Link<In, Out> {
     if (outbox.length === 0) return;
     this.#outbox = [];
     this.#outboxBytes = 0;
-    this.#stream.write(outbox.length === 1 ? (outbox[0] as Buffer) : Buffer.concat(outbox));
+    const frame = outbox.length === 1 ? (outbox[0] as Buffer) : Buffer.concat(outbox);
+    if (frame.length <= LARGEST_WHOLE_FRAME) return void this.#stream.write(frame);
+    for (let at = 0; at < frame.length; at += PART_BYTES) {
+      const part = { bytes: frame.subarray(at, at + PART_BYTES), isLast: at + PART_BYTES >= frame.length };
+      this.#stream.write(encode(this.#format.outgoing, { messages: [], part }));
+    }
   }
 
   /** Beats are counted, not timed, so that a pause of this process is not blamed on the peer. */
@@ -119,8 +138,24 @@ export class Link<In, Out> {
 
   #receive(frame: Frame<In>): void {
     this.#silentBeats = 0;
-    for (const message of frame.messages) {
+    for (const message of frame.part ? this.#assemble(frame.part) : frame.messages) {
       if (!this.#closed) this.#listener.message(message);
+    }
+  }
+
+  #assemble({ bytes, isLast }: Part): In[] {
+    if (this.#closed) return [];
+    const { incoming, largestFrame = Number.POSITIVE_INFINITY } = this.#format;
+    this.#parts.push(bytes);
+    this.#partBytes += bytes.length;
+    try {
+      if (this.#partBytes > largestFrame) throw new Error(`A frame is over the limit of ${largestFrame} bytes.`);
+      if (!isLast) return [];
+      this.#partBytes = 0;
+      return incoming.decode(Buffer.concat(this.#parts.splice(0))).messages;
+    } catch (error) {
+      this.#lose(error as Error);
+      return [];
     }
   }
 

@@ -31,24 +31,40 @@ class Group extends Task<unknown> {
 
   readonly #memberSettled = (member: Task<unknown>): void => {
     if (!this.#pending.delete(member)) return;
-    member.claim();
+    if (this.#pending.size === 0) this.#awaitAgain();
     const settlement = this.#rule(member, this.#members, this.#pending.size);
     if (!settlement) return;
+    const isDecidedByOne = settlement.failed || this.#pending.size > 0;
+    for (const decisive of isDecidedByOne ? [member] : this.#members) decisive.claim();
     const losers = [...this.#pending];
     this.#pending.clear();
-    for (const loser of losers) {
-      loser.unwatch(this.#memberSettled);
-      loser.disarm();
-    }
+    for (const loser of losers) loser.unwatch(this.#memberSettled);
+    if (isDecidedByOne) this.#disarmAll(losers);
     this.settle(settlement);
   };
 
   override arm(): void {
+    if (this.settlement) return;
+    this.#awaitAgain();
     for (const member of this.#pending) member.arm();
   }
 
   override disarm(): void {
-    for (const member of this.#pending) member.disarm();
+    if (!this.settlement) this.#disarmAll([...this.#pending]);
+  }
+
+  /** The workflow has not seen the events that members hold, so they go back, once no other member would take them. */
+  #disarmAll(listening: readonly Task<unknown>[]): void {
+    for (const member of [...listening, ...this.#members]) member.disarm();
+  }
+
+  /** A wait that has given its event back is unsettled again. */
+  #awaitAgain(): void {
+    for (const member of this.#members) {
+      if (member.settlement) continue;
+      this.#pending.add(member);
+      member.watch(this.#memberSettled);
+    }
   }
 }
 

@@ -29,6 +29,20 @@ describe.each(MODES)("events on $db, cache $cache", (mode) => {
     expect(await outputOf(id)).toEqual([1, 3, null]);
   });
 
+  it.each(["new", "the same"])("are not swallowed by a whenAll of %s waits that loses a race", async (which) => {
+    async function* pair(ctx: WorkflowContext) {
+      const both = () => ctx.whenAll([ctx.waitForExternalEvent("a"), ctx.waitForExternalEvent("b")]);
+      const first = both();
+      yield* ctx.whenAny([first, ctx.waitForExternalEvent("give up")]);
+      const pair = yield* which === "new" ? both() : first;
+      return [...pair, yield* ctx.waitForExternalEvent("a")];
+    }
+    const { client, outputOf } = await startStack(mode, { workflows: [pair] });
+    const id = await client.scheduleNewWorkflow(pair);
+    for (const [value, name] of ["a", "give up", "b", "a"].entries()) await client.raiseEvent(id, name, value);
+    expect(await outputOf(id)).toEqual([0, 2, 3]);
+  });
+
   const rounds = {
     *"the timeout option"(ctx: WorkflowContext, timeout: "5ms" | "1h") {
       return yield* ctx.waitForExternalEvent("x", { timeout });

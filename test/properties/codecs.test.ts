@@ -60,7 +60,7 @@ describe("a recorded failure", () => {
 
 describe("a link", () => {
   it("delivers every message once and in order, however they fall into frames", () => {
-    const message = fc.tuple(name, text, fc.constantFrom(0, 0, 100, 150_000), fc.boolean());
+    const message = fc.tuple(name, text, fc.constantFrom(0, 0, 100, 150_000, 600_000), fc.boolean());
     fc.assert(
       fc.property(fc.array(message), (messages) => {
         const received: unknown[] = [];
@@ -68,8 +68,9 @@ describe("a link", () => {
         const near = Object.assign(new EventEmitter(), {
           write: (bytes) => far.emit("data", RequestFrame.decode(bytes)),
         });
-        new Link(far, RequestFrame, { message: (request) => received.push(request), lost() {} });
-        const link = new Link(near, RequestFrame, { message() {}, lost() {} });
+        const format = { incoming: RequestFrame, outgoing: RequestFrame };
+        new Link(far, format, { message: (request) => received.push(request), lost() {} });
+        const link = new Link(near, format, { message() {}, lost() {} });
         const sent = messages.map(([instanceId, payload, padding, endsTick], callId) => {
           const value = { instanceId, name: instanceId, payload: payload + "x".repeat(padding) };
           const request = { callId, firstTry: false, kind: { $case: "raise", value } };

@@ -51,6 +51,30 @@ describe.each(DATABASES)("a client's calls on %s", (db) => {
   });
 });
 
+describe("a client's calls", () => {
+  it("keep their order while many other clients flood the sidecar", async () => {
+    const { address, startWorker, outputOf } = await startStack({ db: "sqlite" });
+    const clients = range(12).map(() => newClient({ address }));
+    const ids = await Promise.all(clients.map((each) => each.scheduleNewWorkflow(untilEnd)));
+    const values = [...range(5_000), "end"];
+    await Promise.all(clients.flatMap((each, n) => values.map((value) => each.raiseEvent(ids[n], "e", value))));
+    await startWorker({ workflows: [untilEnd] });
+    for (const id of ids) expect(await outputOf(id)).toEqual(values);
+  });
+
+  it("carry a payload that takes longer than a lease to cross a slow network", async () => {
+    async function* echo(_: WorkflowContext, text: string) {
+      return text;
+    }
+    const stack = await startStack({ db: "sqlite" }, { workflows: [echo] }, { workers: { lease: "2s" } });
+    const proxy = await runProxy(stack.address);
+    proxy.slowTo(8_000_000);
+    const text = "x".repeat(30_000_000);
+    const output = await newClient({ address: proxy.address }).runWorkflow(echo, text);
+    expect(output === text).toBe(true);
+  });
+});
+
 describe("a client without a sidecar", () => {
   it("gives up after its connectTimeout, and names the address", async () => {
     const address = `127.0.0.1:${await freePort()}`;

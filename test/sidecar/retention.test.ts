@@ -1,7 +1,7 @@
 import { statSync } from "node:fs";
 import { describe, expect, it } from "vitest";
-import { type WorkflowContext, WorkflowRuntimeStatus } from "../../src/index.js";
-import { frozenClock, range } from "../support/signals.js";
+import { defineActivity, type WorkflowContext, WorkflowRuntimeStatus } from "../../src/index.js";
+import { frozenClock, range, signal } from "../support/signals.js";
 import { startStack } from "../support/stack.js";
 import { DATABASES } from "../support/stores.js";
 
@@ -14,6 +14,33 @@ async function* job(ctx: WorkflowContext, ending: string) {
 }
 
 describe.each(DATABASES)("retention on %s", (db) => {
+  it("leaves a running instance below its nearest ancestor when the generations between go at once", async () => {
+    async function* generation(ctx: WorkflowContext, depth: number) {
+      if (depth < 4) ctx.callChildWorkflow("generation", depth + 1, `depth-${depth + 1}`);
+      if (depth === 0 || depth === 4) yield* ctx.waitForExternalEvent("never");
+    }
+    const { client, statusOf } = await startStack({ db }, { workflows: [generation] });
+    await client.scheduleNewWorkflow(generation, 0, "root");
+    await expect.poll(() => statusOf("depth-4")).toBe("RUNNING");
+    expect(await client.purgeWorkflows({})).toBe(3);
+    await client.terminateWorkflow("root", null, { recursive: true });
+    expect(await statusOf("depth-4")).toBe("TERMINATED");
+  });
+
+  it("still runs the activities that a purged instance left behind", async () => {
+    const notified = signal<string>();
+    async function* hasty(ctx: WorkflowContext) {
+      ctx.callActivity("notify", "sent");
+    }
+    const retention = { completed: 0, interval: "10ms" } as const;
+    const { client, store, startWorker } = await startStack({ db }, { workflows: [hasty] }, { retention });
+    await client.scheduleNewWorkflow(hasty);
+    await expect.poll(() => store.count("instances")).toBe(0);
+    await startWorker({ activities: [defineActivity("notify", (_, text: string) => notified.fire(text))] });
+    expect(await notified.fired).toBe("sent");
+    await expect.poll(() => store.countAll()).toBe(0);
+  });
+
   it("purges each final status at its own age since the end, and nothing that runs", async () => {
     const clock = frozenClock();
     const retention = { completed: "1h", failed: "3h", interval: "10ms" } as const;

@@ -16,6 +16,12 @@ export async function startProxy(target: number | string) {
   const targetPort = Number(String(target).split(":").at(-1));
   const pairs = new Set<Pair>();
   let acceptsSilently = false;
+  let bytesPerSecond: number | undefined;
+  function pace(socket: Socket, bytes: Buffer) {
+    if (!bytesPerSecond) return;
+    socket.pause();
+    setTimeout(() => socket.resume(), (1000 * bytes.length) / bytesPerSecond);
+  }
   const server = createServer({ noDelay: true }, (near) => {
     const far = connect({ port: targetPort, host: "127.0.0.1", noDelay: true });
     const pair = { sockets: [near, far], sent: "", forward: !acceptsSilently, back: !acceptsSilently };
@@ -25,6 +31,7 @@ export async function startProxy(target: number | string) {
       if (pair.forward) far.write(bytes);
     });
     far.on("data", (bytes) => pair.back && near.write(bytes));
+    for (const socket of pair.sockets) socket.on("data", (bytes) => pace(socket, bytes));
     near.on("error", () => {}).on("close", () => pair.forward && far.end());
     far.on("error", () => {}).on("close", () => pair.back && near.end());
   });
@@ -48,6 +55,9 @@ export async function startProxy(target: number | string) {
     /** Lets requests through on the open connections, and loses their answers. */
     loseAnswers() {
       for (const pair of pairs) pair.back = false;
+    },
+    slowTo(rate: number) {
+      bytesPerSecond = rate;
     },
     silenceNewConnections(silent: boolean) {
       acceptsSilently = silent;

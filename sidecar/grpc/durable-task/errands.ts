@@ -1,10 +1,13 @@
 import { LRUCache } from "lru-cache";
+import type { InstanceKey } from "../../engine/instance.js";
 import type { Work } from "../../engine/work.js";
 import type { Offer, Seat } from "../../runtime/seat.js";
 
 /** Work that is out with a Durable Task worker. */
 export interface Errand {
   readonly work: Work;
+  /** The id by which the worker knows the task. */
+  readonly taskId: number;
   readonly offer?: Offer;
   readonly seat: Seat;
   /** The address of the connection that its worker answers on. */
@@ -24,10 +27,19 @@ interface Answer {
 }
 
 const MOST_ORPHANS = 10_000;
+const [IDS_PER_EXECUTION, EXECUTIONS_TOLD_APART] = [2 ** 20, 2 ** 11];
 
 /**
- * Pairs answers with what was sent. An answer may name only the instance and the task, whose ids repeat from one
- * execution to the next. So only one errand with such a name is out at a time, and later ones wait behind it.
+ * A worker that echoes no token still echoes the task's id, so the id that it is shown also holds the execution's
+ * number. Otherwise, the second result of a redelivered activity could pass for that of the next execution.
+ */
+export function shownTaskId(taskId: number, execution: number): number {
+  return taskId < IDS_PER_EXECUTION ? taskId + ((execution - 1) % EXECUTIONS_TOLD_APART) * IDS_PER_EXECUTION : taskId;
+}
+
+/**
+ * Pairs answers with what was sent. An answer may name only the instance and the task, and both ids come again after a
+ * purge. So only one errand with such a name is out at a time, and later ones wait behind it.
  */
 export class Errands {
   readonly #lines = new Map<string, Errand[]>();
@@ -35,14 +47,17 @@ export class Errands {
   readonly #orphans = new LRUCache<string, Errand>({ max: MOST_ORPHANS });
 
   add(errand: Errand): void {
-    const name = nameOf(errand.work);
+    const name = nameOf(errand.work, errand.taskId);
+    const orphan = `${errand.peer}\t${name}`;
+    // Either run's answer will do for a redelivery, and one of the two may never come.
+    if (this.#orphans.get(orphan)?.work.executionId === errand.work.executionId) this.#orphans.delete(orphan);
     const line = this.#lines.get(name) ?? [];
     this.#lines.set(name, line);
     if (line.push(errand) === 1) errand.send();
   }
 
   take(answer: Answer): Errand | undefined {
-    const name = nameOf(answer);
+    const name = nameOf(answer, answer.taskId);
     const orphan = this.#orphans.get(`${answer.peer}\t${name}`);
     const isAnswered = (errand: Errand): boolean =>
       answer.token ? errand.token === answer.token : errand.peer === answer.peer;
@@ -56,7 +71,7 @@ export class Errands {
 
   /** Returns whether it was still there. */
   remove(errand: Errand): boolean {
-    const name = nameOf(errand.work);
+    const name = nameOf(errand.work, errand.taskId);
     const line = this.#lines.get(name) ?? [];
     const place = line.indexOf(errand);
     if (place < 0) return false;
@@ -76,6 +91,6 @@ export class Errands {
   }
 }
 
-function nameOf({ tenant, instanceId, taskId }: Pick<Work, "tenant" | "instanceId" | "taskId">): string {
+function nameOf({ tenant, instanceId }: InstanceKey, taskId: number): string {
   return `${tenant}\t${instanceId}\t${taskId}`;
 }

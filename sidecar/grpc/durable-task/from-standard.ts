@@ -21,7 +21,7 @@ export function toTurnAnswer(response: OrchestratorResponse, executionId: string
   // Those workers fail a workflow whose code has changed. Here it waits for the right code, as any other does.
   if (failure?.errorType === "NonDeterminismError") return { stall: failure.errorMessage };
   const actions: Action[] = [];
-  for (const standard of response.actions) {
+  for (const standard of response.actions.toSorted((a, b) => a.id - b.id)) {
     const action = toAction(standard, executionId);
     if (!action)
       return { stall: `The worker asked for an action (id ${standard.id}) that this sidecar does not support.` };

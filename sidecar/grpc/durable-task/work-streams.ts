@@ -6,7 +6,7 @@ import { TURN_TASK_ID } from "../../engine/work.js";
 import type { Offer, Seat, WorkerChannel } from "../../runtime/seat.js";
 import type { Supervisor } from "../../runtime/supervisor.js";
 import type { Term } from "../../runtime/term.js";
-import { type Errand, Errands } from "./errands.js";
+import { type Errand, Errands, shownTaskId } from "./errands.js";
 import { failureIn, isNotRegistered, toOutcome, toTurnAnswer } from "./from-standard.js";
 import { toOrchestratorRequest } from "./to-standard.js";
 
@@ -46,21 +46,25 @@ export class WorkStreams {
     stream.once("close", stopWaiting);
   }
 
+  // Both take the errand even between terms. Its worker will not answer again, and it would swallow a later answer.
+
   async finishTurn(response: OrchestratorResponse, sender: Sender): Promise<void> {
-    const { workers, deliveries } = this.#supervisor.term;
     const { instanceId, completionToken: token } = response;
     const errand = this.#errands.take({ instanceId, taskId: TURN_TASK_ID, token, ...sender });
+    const { workers, deliveries } = this.#supervisor.term;
     if (!errand?.offer) return;
     const { seat, work, offer } = errand;
-    if (isNotRegistered(failureIn(response)) && workers.takeBack(seat, work)) return;
+    if (isNotRegistered(failureIn(response))) return workers.takeBack(seat, work);
     await deliveries.finishTurn(seat, work, offer.instance.historyLength, toTurnAnswer(response, work.executionId));
   }
 
   async finishActivity(response: ActivityResponse, sender: Sender): Promise<void> {
-    const { workers, deliveries } = this.#supervisor.term;
     const errand = this.#errands.take({ ...response, token: response.completionToken, ...sender });
-    if (!errand || (isNotRegistered(response.failure) && workers.takeBack(errand.seat, errand.work))) return;
-    await deliveries.finishActivity(errand.seat, errand.work, toOutcome(response));
+    const { workers, deliveries } = this.#supervisor.term;
+    if (!errand) return;
+    const { seat, work } = errand;
+    if (isNotRegistered(response.failure)) return workers.takeBack(seat, work);
+    await deliveries.finishActivity(seat, work, toOutcome({ ...response, taskId: work.taskId }));
   }
 
   #seat(stream: Stream, term: Term, tenant: string, isDaprJs: boolean): void {
@@ -93,11 +97,13 @@ export class WorkStreams {
       if (stream.writable) stream.write({ kind, completionToken });
     };
     return {
-      sendActivity: (work, { name, input }) => {
-        const { instanceId, executionId, taskId } = work;
+      sendActivity: (work, { name, input, execution = 1 }) => {
+        const { instanceId, executionId } = work;
+        const taskId = shownTaskId(work.taskId, execution);
         const value = { name, input, taskId, instance: { instanceId, executionId } };
         const token = newId();
-        this.#errands.add({ work, seat: seat(), peer, token, send: () => write({ $case: "activity", value }, token) });
+        const send = (): void => write({ $case: "activity", value }, token);
+        this.#errands.add({ work, taskId, seat: seat(), peer, token, send });
       },
       sendTurn: (work, offer) => {
         const send = async (): Promise<void> => {
@@ -109,6 +115,7 @@ export class WorkStreams {
         };
         const errand: Errand = {
           work,
+          taskId: TURN_TASK_ID,
           offer,
           seat: seat(),
           peer,

@@ -175,7 +175,11 @@ export interface ActivityScheduled {
     | string
     | undefined;
   /** Absent on the first attempt. */
-  retry?: Retry | undefined;
+  retry?:
+    | Retry
+    | undefined;
+  /** Set only in a row of work, and only from an instance's second execution on. */
+  execution?: number | undefined;
 }
 
 export interface Retry {
@@ -969,7 +973,7 @@ export const EventRaised: MessageFns<EventRaised> = {
 };
 
 function createBaseActivityScheduled(): ActivityScheduled {
-  return { taskId: 0, name: "", input: undefined, retry: undefined };
+  return { taskId: 0, name: "", input: undefined, retry: undefined, execution: undefined };
 }
 
 export const ActivityScheduled: MessageFns<ActivityScheduled> = {
@@ -985,6 +989,9 @@ export const ActivityScheduled: MessageFns<ActivityScheduled> = {
     }
     if (message.retry !== undefined) {
       Retry.encode(message.retry, writer.uint32(34).fork()).join();
+    }
+    if (message.execution !== undefined) {
+      writer.uint32(40).uint32(message.execution);
     }
     return writer;
   },
@@ -1032,6 +1039,14 @@ export const ActivityScheduled: MessageFns<ActivityScheduled> = {
             }
 
             message.retry = Retry.decode(reader, reader.uint32());
+            continue;
+          }
+          case 5: {
+            if (tag !== 40) {
+              break;
+            }
+
+            message.execution = reader.uint32();
             continue;
           }
         }

@@ -10,6 +10,12 @@ import { Event, ExecutionEnded, Failure, Retry, Status, statusFromJSON, statusTo
  * A frame holds whatever messages gathered in one tick. An empty frame is a heartbeat.
  */
 
+/** A piece of a large encoded frame. Each piece is a sign of life, however slow the network. */
+export interface Part {
+  bytes: Uint8Array;
+  isLast: boolean;
+}
+
 /** The sidecar's first message on either stream. */
 export interface Welcome {
   /** Both sides send several frames in this time. The SDK gives up on a stream that has been silent for longer. */
@@ -41,10 +47,12 @@ export interface HistoryPage {
 
 export interface RequestFrame {
   messages: Request[];
+  part?: Part | undefined;
 }
 
 export interface ReplyFrame {
   messages: Reply[];
+  part?: Part | undefined;
 }
 
 export interface Request {
@@ -181,10 +189,12 @@ export interface InstancePage {
 
 export interface FromWorkerFrame {
   messages: FromWorker[];
+  part?: Part | undefined;
 }
 
 export interface ToWorkerFrame {
   messages: ToWorker[];
+  part?: Part | undefined;
 }
 
 export interface FromWorker {
@@ -277,6 +287,63 @@ export interface ActivityResult {
   /** task_completed or task_failed. */
   outcome?: Event | undefined;
 }
+
+function createBasePart(): Part {
+  return { bytes: new Uint8Array(0), isLast: false };
+}
+
+export const Part: MessageFns<Part> = {
+  encode(message: Part, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.bytes.length !== 0) {
+      writer.uint32(10).bytes(message.bytes);
+    }
+    if (message.isLast !== false) {
+      writer.uint32(16).bool(message.isLast);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): Part {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBasePart();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.bytes = reader.bytes();
+            continue;
+          }
+          case 2: {
+            if (tag !== 16) {
+              break;
+            }
+
+            message.isLast = reader.bool();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
 
 function createBaseWelcome(): Welcome {
   return { leaseMs: 0, maxPayloadBytes: 0, maxTurnBytes: 0 };
@@ -529,13 +596,16 @@ export const HistoryPage: MessageFns<HistoryPage> = {
 };
 
 function createBaseRequestFrame(): RequestFrame {
-  return { messages: [] };
+  return { messages: [], part: undefined };
 }
 
 export const RequestFrame: MessageFns<RequestFrame> = {
   encode(message: RequestFrame, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
     for (const v of message.messages) {
       Request.encode(v!, writer.uint32(10).fork()).join();
+    }
+    if (message.part !== undefined) {
+      Part.encode(message.part, writer.uint32(18).fork()).join();
     }
     return writer;
   },
@@ -561,6 +631,14 @@ export const RequestFrame: MessageFns<RequestFrame> = {
             message.messages.push(Request.decode(reader, reader.uint32()));
             continue;
           }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.part = Part.decode(reader, reader.uint32());
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -575,13 +653,16 @@ export const RequestFrame: MessageFns<RequestFrame> = {
 };
 
 function createBaseReplyFrame(): ReplyFrame {
-  return { messages: [] };
+  return { messages: [], part: undefined };
 }
 
 export const ReplyFrame: MessageFns<ReplyFrame> = {
   encode(message: ReplyFrame, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
     for (const v of message.messages) {
       Reply.encode(v!, writer.uint32(10).fork()).join();
+    }
+    if (message.part !== undefined) {
+      Part.encode(message.part, writer.uint32(18).fork()).join();
     }
     return writer;
   },
@@ -605,6 +686,14 @@ export const ReplyFrame: MessageFns<ReplyFrame> = {
             }
 
             message.messages.push(Reply.decode(reader, reader.uint32()));
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.part = Part.decode(reader, reader.uint32());
             continue;
           }
         }
@@ -1933,13 +2022,16 @@ export const InstancePage: MessageFns<InstancePage> = {
 };
 
 function createBaseFromWorkerFrame(): FromWorkerFrame {
-  return { messages: [] };
+  return { messages: [], part: undefined };
 }
 
 export const FromWorkerFrame: MessageFns<FromWorkerFrame> = {
   encode(message: FromWorkerFrame, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
     for (const v of message.messages) {
       FromWorker.encode(v!, writer.uint32(10).fork()).join();
+    }
+    if (message.part !== undefined) {
+      Part.encode(message.part, writer.uint32(18).fork()).join();
     }
     return writer;
   },
@@ -1965,6 +2057,14 @@ export const FromWorkerFrame: MessageFns<FromWorkerFrame> = {
             message.messages.push(FromWorker.decode(reader, reader.uint32()));
             continue;
           }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.part = Part.decode(reader, reader.uint32());
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -1979,13 +2079,16 @@ export const FromWorkerFrame: MessageFns<FromWorkerFrame> = {
 };
 
 function createBaseToWorkerFrame(): ToWorkerFrame {
-  return { messages: [] };
+  return { messages: [], part: undefined };
 }
 
 export const ToWorkerFrame: MessageFns<ToWorkerFrame> = {
   encode(message: ToWorkerFrame, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
     for (const v of message.messages) {
       ToWorker.encode(v!, writer.uint32(10).fork()).join();
+    }
+    if (message.part !== undefined) {
+      Part.encode(message.part, writer.uint32(18).fork()).join();
     }
     return writer;
   },
@@ -2009,6 +2112,14 @@ export const ToWorkerFrame: MessageFns<ToWorkerFrame> = {
             }
 
             message.messages.push(ToWorker.decode(reader, reader.uint32()));
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.part = Part.decode(reader, reader.uint32());
             continue;
           }
         }

@@ -1,9 +1,10 @@
 import { DaprWorkflowClient, WorkflowRuntime, WorkflowRuntimeStatus } from "@dapr/dapr";
 import { afterAll, describe, expect, it, vi } from "vitest";
-import type { WorkflowContext } from "../../src/index.js";
-import { range } from "../support/signals.js";
-import { startStack } from "../support/stack.js";
-import { DATABASES } from "../support/stores.js";
+import { defineActivity, type WorkflowContext } from "../../src/index.js";
+import { runPostgres } from "../support/owned.js";
+import { range, signal } from "../support/signals.js";
+import { startStack, startTestSidecar } from "../support/stack.js";
+import { DATABASES, newStore } from "../support/stores.js";
 
 // Its logger writes a line for every step, whatever its options say.
 for (const level of ["info", "warn", "error", "log"] as const) vi.spyOn(console, level).mockImplementation(() => {});
@@ -46,11 +47,17 @@ async function* monitor(ctx, seen) {
   ctx.continueAsNew(all, true);
 }
 
+async function* twice(ctx, results) {
+  const all = [...results, yield ctx.callActivity("slow", `round ${results.length}`)];
+  if (all.length === 2) return all;
+  ctx.continueAsNew(all, false);
+}
+
 /** The published SDK, unmodified. It takes seconds to stop, which the next test need not wait for. */
 async function withDapr(address: string, extra: Record<string, unknown>, test: (client, outputOf) => Promise<void>) {
   const [daprHost, daprPort] = address.split(":");
   const runtime = new WorkflowRuntime({ daprHost, daprPort });
-  for (const workflow of [chain, fanOut, parent, doomed, approval, monitor]) runtime.registerWorkflow(workflow);
+  for (const workflow of [chain, fanOut, parent, doomed, approval, monitor, twice]) runtime.registerWorkflow(workflow);
   for (const [name, activity] of Object.entries({ increment, failing, ...extra }))
     runtime.registerActivityWithName(name, activity);
   await runtime.start();
@@ -112,6 +119,64 @@ describe("@dapr/dapr", () => {
       await sidecar.restart();
       await ours.raiseEvent(id, "approval", "still here");
       expect(await outputOf(id)).toBe("still here");
+    });
+  });
+
+  it("does not take a redelivered activity's second result for that of the next execution", async () => {
+    const { address, sidecar, outputOf, client: ours } = await startStack({ db: "sqlite" });
+    const runs: (() => void)[] = [];
+    const slow = (_, input) => new Promise((resolve) => runs.push(() => resolve(input)));
+    const untilRuns = (count: number) => expect.poll(() => runs.length).toBe(count);
+    await withDapr(address, { slow }, async (client) => {
+      const id = await ours.scheduleNewWorkflow("twice", []);
+      await untilRuns(1);
+      await sidecar.restart();
+      await untilRuns(2);
+      runs[0]();
+      await untilRuns(3);
+      runs[1]();
+      await client.waitForWorkflowCompletion(await client.scheduleNewWorkflow(chain, 1));
+      runs[2]();
+      expect(await outputOf(id)).toEqual(["round 0", "round 1"]);
+    });
+  });
+
+  it("keeps its slots when results come while the database is away", async () => {
+    const postgres = await runPostgres();
+    const sidecar = await startTestSidecar(newStore("postgres", postgres.url));
+    const mayEnd = signal();
+    let runs = 0;
+    const increment = async (_, n) => {
+      runs++;
+      await mayEnd.fired;
+      return n + 1;
+    };
+    await withDapr(sidecar.address, { increment }, async (client, outputOf) => {
+      const id = await client.scheduleNewWorkflow(fanOut, 12);
+      await expect.poll(() => runs).toBe(9);
+      await postgres.crash();
+      await expect.poll(sidecar.isReady).toBe(false);
+      mayEnd.fire();
+      await postgres.start();
+      await expect.poll(sidecar.isReady).toBe(true);
+      expect(await outputOf(id)).toEqual(range(12).map((n) => n + 2));
+    });
+  });
+
+  it("fails nothing that it has not registered, even if no worker ever has", async () => {
+    async function* late(ctx: WorkflowContext) {
+      return yield* ctx.callActivity("absent");
+    }
+    const { address, client, startWorker, outputOf } = await startStack({ db: "sqlite" });
+    await withDapr(address, {}, async (_, theirOutputOf) => {
+      const id = await client.scheduleNewWorkflow(late);
+      await theirOutputOf(await client.scheduleNewWorkflow("chain", 1));
+      const reason = async () => (await client.getWorkflowState(id))?.blockedReason ?? "";
+      await expect.poll(reason).toContain('workflow "late"');
+      await startWorker({ workflows: [late] });
+      await expect.poll(reason).toContain('activity "absent"');
+      await startWorker({ activities: [defineActivity("absent", () => "here")] });
+      expect(await outputOf(id)).toBe("here");
     });
   });
 
