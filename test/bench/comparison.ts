@@ -20,7 +20,8 @@ export interface Plan {
 const ROUNDS = 3;
 const WARM_UP = 1_500;
 const LEAST_ROUND = 3_000;
-const SECONDS_PER_ROUND = 3;
+/** Every system is slow for a second or so after the others' turns, so the rounds must be alike in time, not in count. */
+const SECONDS_PER_ROUND = 8;
 /** A peer that needs longer for one workflow is reported as such, and left out from there on. */
 const TIME_LIMIT = 60_000;
 
@@ -49,9 +50,10 @@ async function inRounds<T>(systems: Iterable<string>, rounds: number, measure: (
 export function compareShortWorkflows({ systems, quick }: Plan) {
   return Lab.use(async (lab) => {
     const callers = await startWarm(lab, systems);
-    const rates = await inRounds(systems, quick ? 1 : ROUNDS, (system) => {
-      const { call, rate } = callers.get(system);
-      return call("throughput", Math.max(LEAST_ROUND, Math.round(rate * SECONDS_PER_ROUND)));
+    const rates = await inRounds(systems, quick ? 1 : ROUNDS, async (system) => {
+      const caller = callers.get(system);
+      caller.rate = await caller.call("throughput", Math.max(LEAST_ROUND, Math.round(caller.rate * SECONDS_PER_ROUND)));
+      return caller.rate;
     });
     const latencies = await inRounds(systems, quick ? 1 : ROUNDS, (system) => callers.get(system).call("latency", 300));
     const perSecond = mapValues(rates, median);
