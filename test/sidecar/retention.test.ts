@@ -1,6 +1,7 @@
 import { statSync } from "node:fs";
 import { describe, expect, it } from "vitest";
 import { defineActivity, type WorkflowContext, WorkflowRuntimeStatus } from "../../src/index.js";
+import { runPostgres } from "../support/owned.js";
 import { frozenClock, range, signal } from "../support/signals.js";
 import { startStack } from "../support/stack.js";
 import { DATABASES } from "../support/stores.js";
@@ -106,7 +107,9 @@ describe.each(DATABASES)("retention on %s", (db) => {
   });
 
   it("gives the space back for reuse", async () => {
-    const { client, store, sidecar } = await startStack({ db }, { workflows: [job] });
+    // On the shared server, another test's open transaction would keep the vacuum from freeing anything.
+    const url = db === "postgres" ? (await runPostgres()).url : undefined;
+    const { client, store, sidecar } = await startStack({ db, url }, { workflows: [job] });
     async function sizeAfterRound() {
       await Promise.all(
         range(300).map(() =>

@@ -17,6 +17,8 @@ import { type DatabaseKind, newStore, type TestStore } from "./stores.js";
 export interface Mode {
   db: DatabaseKind;
   cache?: "on" | "off";
+  /** Of a PostgreSQL server other than the shared one. */
+  url?: string;
 }
 
 /** With the cache off, a workflow is replayed from its history at every step. */
@@ -36,7 +38,7 @@ const quiet = { error() {}, warn() {}, info() {}, debug() {} };
 
 /** A sidecar in this process, on real ports and a real database, with a client. It all ends with the test. */
 export async function startStack(mode: Mode, code?: Code, options: SidecarOptions & { clock?: Clock } = {}) {
-  const store = newStore(mode.db);
+  const store = newStore(mode.db, mode.url);
   const sidecar = await startTestSidecar(store, options);
   const { address } = sidecar;
   const client = newClient({ address });
