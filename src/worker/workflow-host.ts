@@ -146,7 +146,8 @@ export class WorkflowHost {
 function withinLimit(result: TurnResult, limit: number): TurnResult {
   const weight = weighAll(result.actions) + (result.customStatus?.length ?? 0);
   if (weight * 3 <= limit) return result;
-  const size = weight > 2 * limit ? weight : encode(TurnResult, result).length;
+  // Without a fused outcome, so that the limit falls in the same place whether the turn is fused or not.
+  const size = weight > 2 * limit ? weight : encode(TurnResult, { ...result, fusedOutcome: undefined }).length;
   if (size <= limit) return result;
   const failure = toFinalFailure(tooLarge("What the workflow asked for in one turn", size, limit, "limits.turnSize"));
   return { ...result, actions: [{ time: 0, kind: workflowFailed(failure) }], customStatus: undefined };
