@@ -1,6 +1,5 @@
 import { type Server, type ServerDuplexStream, status } from "@grpc/grpc-js";
 import { messageOf } from "../../src/errors.js";
-import type { Codec } from "../../src/wire/codec.js";
 import { SidecarDefinition, type Welcome } from "../../src/wire/gen/perdure/v1/sidecar.js";
 import { type Frame, Link } from "../../src/wire/link.js";
 import type { Settings } from "../config/settings.js";
@@ -9,13 +8,8 @@ import type { Supervisor } from "../runtime/supervisor.js";
 import type { Term } from "../runtime/term.js";
 import { ClientConversation } from "./client-conversation.js";
 import type { Conversation, Outlet } from "./conversation.js";
+import type { Method } from "./service-host.js";
 import { WorkerConversation } from "./worker-conversation.js";
-
-interface Method<In, Out> {
-  readonly name: string;
-  readonly requestType: Codec<Frame<In>>;
-  readonly responseType: Codec<Frame<Out>>;
-}
 
 type Welcoming = { callId: number; kind: { $case: "welcome"; value: Welcome } };
 
@@ -45,7 +39,7 @@ export function addNativeService(server: Server, supervisor: Supervisor): void {
 function serve<In, Out>(
   server: Server,
   supervisor: Supervisor,
-  method: Method<In, Out>,
+  method: Method<Frame<In>, Frame<Out>>,
   begin: (outlet: Outlet<Out>, term: Term) => Conversation<In>,
 ): void {
   const handle = (stream: ServerDuplexStream<Frame<In>, Buffer>): void => {

@@ -12,7 +12,7 @@ import { type Codec, encode } from "../../src/wire/codec.js";
 import { DaprError } from "../operations/dapr-management.js";
 import type { Log } from "../runtime/environment.js";
 
-interface Method<In, Out> {
+export interface Method<In, Out> {
   readonly name: string;
   readonly requestType: Codec<In>;
   readonly responseType: Codec<Out>;

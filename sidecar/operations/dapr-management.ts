@@ -5,6 +5,7 @@ import type { RaiseRequest, StartRequest, Target, Workflow } from "../../src/wir
 import type { InstanceState } from "../../src/wire/gen/perdure/v1/sidecar.js";
 import { unknownInstance } from "../engine/instance.js";
 import type { Operations } from "./operations.js";
+import { standardStatusOf } from "./states.js";
 
 /** An error as Dapr's management API reports it. Each protocol has a status for each kind. */
 export class DaprError extends Error {
@@ -138,7 +139,7 @@ function toWorkflow(state: InstanceState): Workflow {
     workflowName: state.name,
     createdAt: new Date(state.createdAt),
     lastUpdatedAt: new Date(state.updatedAt),
-    runtimeStatus: state.status === "STALLED" ? "RUNNING" : state.status,
+    runtimeStatus: standardStatusOf(state),
     properties: Object.fromEntries(properties),
   };
 }

@@ -1,5 +1,5 @@
 import { quote } from "../../src/errors.js";
-import type { ExecutionEnded } from "../../src/wire/gen/perdure/v1/history.js";
+import type { ExecutionEnded, Status } from "../../src/wire/gen/perdure/v1/history.js";
 import type { InstanceState } from "../../src/wire/gen/perdure/v1/sidecar.js";
 import type { Instance } from "../../src/wire/gen/perdure/v1/storage.js";
 import { hasEnded, statusOf } from "../engine/instance.js";
@@ -31,6 +31,11 @@ export async function stateOf(
   const input = await store.events.input(instance);
   const outcome = knownOutcome ?? (await store.events.outcome(instance));
   return { ...state, input, output: outcome?.output, customStatus: instance.customStatus };
+}
+
+/** Dapr and Durable Task clients throw on a status that they do not know. */
+export function standardStatusOf({ status }: InstanceState): Exclude<Status, "STALLED"> {
+  return status === "STALLED" ? "RUNNING" : status;
 }
 
 export async function blockedReasonOf(term: Term, instance: Instance): Promise<string | undefined> {

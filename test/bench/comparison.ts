@@ -20,7 +20,7 @@ export interface Plan {
 const ROUNDS = 3;
 const WARM_UP = 1_500;
 const LEAST_ROUND = 3_000;
-/** Every system is slow for a second or so after the others' turns, so the rounds must be alike in time, not in count. */
+/** Perdure is slow for a second after the others' turns, which would be most of a round of 3,000. */
 const SECONDS_PER_ROUND = 8;
 /** A peer that needs longer for one workflow is reported as such, and left out from there on. */
 const TIME_LIMIT = 60_000;

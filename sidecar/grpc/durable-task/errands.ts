@@ -1,5 +1,5 @@
 import { LRUCache } from "lru-cache";
-import type { InstanceKey } from "../../engine/instance.js";
+import { type InstanceKey, keyOf } from "../../engine/instance.js";
 import type { Work } from "../../engine/work.js";
 import type { Offer, Seat } from "../../runtime/seat.js";
 
@@ -48,7 +48,7 @@ export class Errands {
 
   add(errand: Errand): void {
     const name = nameOf(errand.work, errand.taskId);
-    const orphan = `${errand.peer}\t${name}`;
+    const orphan = orphanKeyOf(errand.peer, name);
     // Either run's answer will do for a redelivery, and one of the two may never come.
     if (this.#orphans.get(orphan)?.work.executionId === errand.work.executionId) this.#orphans.delete(orphan);
     const line = this.#lines.get(name) ?? [];
@@ -58,11 +58,11 @@ export class Errands {
 
   take(answer: Answer): Errand | undefined {
     const name = nameOf(answer, answer.taskId);
-    const orphan = this.#orphans.get(`${answer.peer}\t${name}`);
+    const orphan = this.#orphans.get(orphanKeyOf(answer.peer, name));
     const isAnswered = (errand: Errand): boolean =>
       answer.token ? errand.token === answer.token : errand.peer === answer.peer;
     if (orphan && isAnswered(orphan)) {
-      this.#orphans.delete(`${answer.peer}\t${name}`);
+      this.#orphans.delete(orphanKeyOf(answer.peer, name));
       return orphan;
     }
     const errand = this.#lines.get(name)?.[0];
@@ -85,12 +85,17 @@ export class Errands {
   abandon(seat: Seat): void {
     for (const [name, line] of this.#lines) {
       const [first] = line;
-      if (first?.seat === seat && first.work.kind === "activity") this.#orphans.set(`${first.peer}\t${name}`, first);
+      if (first?.seat === seat && first.work.kind === "activity")
+        this.#orphans.set(orphanKeyOf(first.peer, name), first);
       for (const errand of line.filter((other) => other.seat === seat).reverse()) this.remove(errand);
     }
   }
 }
 
-function nameOf({ tenant, instanceId }: InstanceKey, taskId: number): string {
-  return `${tenant}\t${instanceId}\t${taskId}`;
+function nameOf(instance: InstanceKey, taskId: number): string {
+  return `${keyOf(instance)}\t${taskId}`;
+}
+
+function orphanKeyOf(peer: string, name: string): string {
+  return `${peer}\t${name}`;
 }

@@ -8,6 +8,7 @@ import type {
 import type { Event, ExecutionEnded, Failure } from "../../../src/wire/gen/perdure/v1/history.js";
 import type { InstanceState } from "../../../src/wire/gen/perdure/v1/sidecar.js";
 import { isFinal } from "../../engine/instance.js";
+import { standardStatusOf } from "../../operations/states.js";
 import type { Offer } from "../../runtime/seat.js";
 
 // Our events and states, as Durable Task clients expect them.
@@ -116,8 +117,7 @@ function outcomeOf(task: EventKind | undefined, { $case, value }: Outcome): Hist
 export function toOrchestrationState(state: InstanceState): OrchestrationState {
   return {
     ...state,
-    // Their clients throw on a status that they do not know.
-    status: state.status === "STALLED" ? "RUNNING" : state.status,
+    status: standardStatusOf(state),
     startAt: toDate(state.startAt),
     createdAt: new Date(state.createdAt),
     updatedAt: new Date(state.updatedAt),
