@@ -5,6 +5,7 @@ export type ErrorCode =
   | "INVALID_STATE"
   | "LIMIT_EXCEEDED"
   | "UNAVAILABLE"
+  | "UNSUPPORTED"
   | "TIMEOUT"
   | "WORKFLOW_FAILED"
   | "WORKFLOW_TERMINATED"
@@ -57,6 +58,18 @@ export class LimitExceededError extends PerdureError {
 export class UnavailableError extends PerdureError {
   override name = "UnavailableError";
   override readonly code = "UNAVAILABLE";
+}
+
+/** The server is not a Perdure sidecar, or has its native stream off, and this feature needs one. */
+export class UnsupportedError extends PerdureError {
+  override name = "UnsupportedError";
+  override readonly code = "UNSUPPORTED";
+}
+
+export function needsPerdure(feature: string): UnsupportedError {
+  return new UnsupportedError(
+    `${feature} needs a Perdure sidecar with its native stream on. This server speaks only the standard protocol.`,
+  );
 }
 
 /** The caller's wait ran out. The workflow itself goes on. */

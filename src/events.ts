@@ -1,13 +1,11 @@
-import type { Event, Failure } from "./wire/gen/perdure/v1/history.js";
+import type { Annotations, Event, Failure, TurnNotes } from "./wire/gen/perdure/v1/history.js";
 
 export type EventKind = NonNullable<Event["kind"]>;
 export type EventValue<Case extends EventKind["$case"]> = Extract<EventKind, { $case: Case }>["value"];
 
 /** What a workflow asks for. Once committed, an action is an event of its history. */
-export type Action = Extract<
-  EventKind,
-  { $case: "activityScheduled" | "timerCreated" | "childStarted" | "eventSent" | "executionEnded" }
->;
+export type Action = Extract<EventKind, { $case: (typeof ACTION_CASES)[number] }>;
+export type TaskAction = Exclude<Action, { $case: "executionEnded" }>;
 
 /** How a task ended. */
 export type Outcome = Extract<EventKind, { $case: "taskCompleted" | "taskFailed" | "timerFired" }>;
@@ -16,10 +14,30 @@ export function isOutcome(kind: EventKind | undefined): kind is Outcome {
   return kind?.$case === "taskCompleted" || kind?.$case === "taskFailed" || kind?.$case === "timerFired";
 }
 
-const ACTIONS = new Set(["activityScheduled", "timerCreated", "childStarted", "eventSent", "executionEnded"]);
+const ACTION_CASES = [
+  "activityScheduled",
+  "timerCreated",
+  "childStarted",
+  "eventSent",
+  "entityCalled",
+  "lockRequested",
+  "lockReleased",
+  "executionEnded",
+] as const;
+const ACTIONS = new Set<string>(ACTION_CASES);
 
 export function isAction(kind: EventKind | undefined): kind is Action {
   return kind !== undefined && ACTIONS.has(kind.$case);
+}
+
+export function isTaskAction(kind: EventKind | undefined): kind is TaskAction {
+  return isAction(kind) && kind.$case !== "executionEnded";
+}
+
+/** The others are sent and forgotten. */
+export function hasOutcome({ $case, value }: TaskAction): boolean {
+  if ($case === "eventSent") return value.confirm;
+  return $case === "entityCalled" ? !value.isSignal : $case !== "lockReleased";
 }
 
 export function completed(taskId: number, result: string | undefined): Outcome {
@@ -34,8 +52,8 @@ export function workflowFailed(failure: Failure): Action {
   return { $case: "executionEnded", value: { status: "FAILED", failure, carried: [] } };
 }
 
-export function turnStarted(time: number): Event {
-  return { time, kind: { $case: "turnStarted", value: {} } };
+export function turnStarted(time: number, notes?: TurnNotes): Event {
+  return { time, kind: { $case: "turnStarted", value: { notes } } };
 }
 
 const EVENT_OVERHEAD = 64;
@@ -45,7 +63,11 @@ export function weigh({ kind }: Event): number {
   switch (kind?.$case) {
     case "executionStarted":
     case "activityScheduled":
-    case "childStarted":
+    case "childStarted": {
+      const { name, input, annotations } = kind.value;
+      return EVENT_OVERHEAD + name.length + (input?.length ?? 0) + weighAnnotations(annotations);
+    }
+    case "entityCalled":
       return EVENT_OVERHEAD + kind.value.name.length + (kind.value.input?.length ?? 0);
     case "eventRaised":
     case "eventSent":
@@ -66,6 +88,13 @@ export function weigh({ kind }: Event): number {
 
 export function weighAll(events: readonly Event[]): number {
   return events.reduce((sum, event) => sum + weigh(event), 0);
+}
+
+export function weighAnnotations(annotations: Annotations | undefined): number {
+  if (!annotations) return 0;
+  const { version = "", tags, trace, taskExecutionId = "" } = annotations;
+  const texts = [version, taskExecutionId, trace?.parent, trace?.state, ...tags.flatMap((tag) => [tag.key, tag.value])];
+  return texts.reduce((sum, text) => sum + (text ? text.length + 1 : 0), 0);
 }
 
 function weighFailure(failure: Failure | undefined): number {

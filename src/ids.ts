@@ -10,3 +10,12 @@ export function timeOrderedUuid(): string {
 export function defaultChildId(executionId: string, taskId: number): string {
   return `${executionId}:${taskId.toString(16).padStart(4, "0")}`;
 }
+
+/** The same for every attempt of one call. */
+export function idempotencyKeyOf(
+  executionId: string,
+  taskId: number,
+  retry: { firstTaskId: number } | undefined,
+): string {
+  return `${executionId}:${retry?.firstTaskId ?? taskId}`;
+}

@@ -36,6 +36,7 @@ export {
   TaskFailedError,
   TimeoutError,
   UnavailableError,
+  UnsupportedError,
   WorkflowFailedError,
   WorkflowTerminatedError,
 } from "./errors.js";

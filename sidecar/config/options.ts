@@ -13,6 +13,8 @@ export interface SidecarOptions {
   grpcPort?: number;
   /** 0 takes any free port. Default: 3500. */
   httpPort?: number;
+  /** With `"off"`, our SDK falls back to the standard protocol, as it does with Dapr. Default: `"on"`. */
+  nativeStream?: "on" | "off";
   logLevel?: "debug" | "info" | "warn" | "error" | "silent";
   limits?: {
     payloadSize?: Size;
@@ -21,6 +23,7 @@ export interface SidecarOptions {
     historyEvents?: number;
     inboxEvents?: number;
     nameLength?: number;
+    tagsLength?: number;
     waiters?: number;
   };
   workers?: { lease?: Duration; maxDeliveries?: number; redeliveryDelay?: Duration };

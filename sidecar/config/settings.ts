@@ -10,6 +10,7 @@ export const SETTINGS = {
   host: text("127.0.0.1", /^[\w.:%-]+$/, "an IP address or a host name"),
   grpcPort: count(50_001, 0, 65_535),
   httpPort: count(3_500, 0, 65_535),
+  nativeStream: oneOf("on", ["on", "off"]),
   logLevel: oneOf("info", ["debug", "info", "warn", "error", "silent"]),
   limits: {
     // A payload is a string, and Node's strings end at 512 MiB.
@@ -20,6 +21,7 @@ export const SETTINGS = {
     inboxEvents: count(100_000, 1),
     // The ids that we generate must fit, and PostgreSQL's index entries must hold a name with an id.
     nameLength: count(256, 64, 320),
+    tagsLength: count(16_384, 512),
     waiters: count(100_000, 1),
     fileSize: size(4 * MIB, KIB, 256 * MIB),
     fileDepth: count(64, 2, 500),

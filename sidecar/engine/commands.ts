@@ -1,5 +1,14 @@
-import { type Action, type Outcome, weigh, weighAll } from "../../src/events.js";
-import type { Event, TaskRef } from "../../src/wire/gen/perdure/v1/history.js";
+import { type Action, type EventKind, type Outcome, type TaskAction, weigh, weighAll } from "../../src/events.js";
+import type {
+  Annotations,
+  Event,
+  ExecutionStarted,
+  Failure,
+  Operation,
+  Status,
+  TaskRef,
+  TurnNotes,
+} from "../../src/wire/gen/perdure/v1/history.js";
 import type { InstanceKey } from "./instance.js";
 import type { Limits } from "./limits.js";
 
@@ -10,7 +19,40 @@ export interface Start {
   startAt?: number | undefined;
   /** The id was made up for this start, so no instance is expected to have it. */
   randomId: boolean;
+  annotations?: Annotations | undefined;
+  /** By the status of the instance that has the id. Without an entry, it is replaced if it has ended. */
+  ifExists?: ReusePolicy | undefined;
   parent?: TaskRef;
+  parentName?: string;
+}
+
+export type ReusePolicy = Partial<Record<Status, "refuse" | "ignore" | "replace">>;
+
+/** A rewind or a fork, as it was planned from a history. */
+export interface Revive {
+  type: "revive";
+  /** The failed execution that it takes the place of. Absent on a fork. */
+  rewinds?: string;
+  started: ExecutionStarted;
+  /** The rest of the opening, and whole turns. */
+  kept: Event[];
+  /** What the workflow is to see again. */
+  inbox: EventKind[];
+  /** The tasks that are open after those turns, in order. A child that is resumed is not started again. */
+  reopened: { action: TaskAction; resume?: Revive | Redirect | undefined }[];
+  parent?: TaskRef;
+}
+
+export interface Redirect {
+  type: "redirect";
+  /** The parent's execution that was rewound. */
+  formerExecutionId: string;
+  parent?: TaskRef;
+}
+
+/** Asks for a turn although nothing has happened. */
+export interface Wake {
+  type: "wake";
 }
 
 export interface Raise {
@@ -39,6 +81,8 @@ export interface Purge {
   executionId?: string;
   /** Activities that the instance left behind still run. */
   sparesActivities?: boolean;
+  /** Deletes an entity even if it is not empty. */
+  force?: boolean;
 }
 
 /** Asks an instance to become the nearest ancestor of the children of purged descendants. */
@@ -77,6 +121,7 @@ export interface CommitTurn extends TurnBase {
   actions: Action[];
   cancelledTimers: number[];
   customStatus: string | undefined;
+  notes?: TurnNotes | undefined;
 }
 
 export interface Stall extends TurnBase {
@@ -84,7 +129,61 @@ export interface Stall extends TurnBase {
   reason: string;
 }
 
-export type Order = Start | Raise | Intervene | Terminate | Purge | Adopt | Reparent | Report | CommitTurn | Stall;
+/** A call or a signal, for an entity. */
+export interface Operate {
+  type: "operate";
+  operation: Operation;
+  deliverAt?: number | undefined;
+  /** Its sender can be told of a full inbox. Any other would lose its signal, so it is let past the limit. */
+  refusable: boolean;
+}
+
+export interface SignalDue {
+  type: "signalDue";
+  executionId: string;
+  taskId: number;
+  operation: Operation;
+}
+
+export interface Lock {
+  type: "lock" | "unlock" | "granted";
+  /** The task that asked for the locks. */
+  section: TaskRef;
+}
+
+export interface OperationResult {
+  result?: string | undefined;
+  failure?: Failure | undefined;
+}
+
+/** An entity's turn. */
+export interface CommitBatch extends TurnBase {
+  type: "batch";
+  operations: readonly Operation[];
+  /** For the first so many operations. The rest come again. */
+  results: OperationResult[];
+  state: string | undefined;
+  effects: { instanceId: string; order: Start | Operate }[];
+}
+
+export type Order =
+  | Start
+  | Revive
+  | Redirect
+  | Wake
+  | Raise
+  | Intervene
+  | Terminate
+  | Purge
+  | Adopt
+  | Reparent
+  | Report
+  | CommitTurn
+  | Stall
+  | Operate
+  | SignalDue
+  | Lock
+  | CommitBatch;
 
 export interface RequestIdentity {
   readonly id: string;
@@ -122,6 +221,16 @@ export function weighOrder(order: Order): number {
       return weigh({ time: 0, kind: order.outcome });
     case "turn":
       return order.actions.reduce((sum, kind) => sum + weigh({ time: 0, kind }), weighAll(order.events));
+    case "revive":
+      return order.reopened.reduce((sum, { resume }) => sum + (resume ? weighOrder(resume) : 0), weighAll(order.kept));
+    case "operate":
+    case "signalDue":
+      return order.operation.input?.length ?? 0;
+    case "batch":
+      return order.results.reduce(
+        (sum, { result }) => sum + (result?.length ?? 0),
+        order.effects.reduce((sum, effect) => sum + weighOrder(effect.order), order.state?.length ?? 0),
+      );
     default:
       return 0;
   }

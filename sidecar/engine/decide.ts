@@ -1,9 +1,13 @@
 import type { Command, World } from "./commands.js";
 import type { Draft } from "./draft.js";
-import { raise, report } from "./inbox.js";
+import { commitBatch, entityOf, operate, signalDue } from "./entities.js";
+import { raise, report, wake } from "./inbox.js";
 import { hasEnded } from "./instance.js";
 import { adopt, intervene, purge, reparent, start, terminate } from "./lifecycle.js";
 import { checkBoundedName } from "./limits.js";
+import { lock, unlock } from "./locks.js";
+import { redirect, revive } from "./revive.js";
+import { granted } from "./sections.js";
 import { commitTurn, stall } from "./turn.js";
 
 /**
@@ -17,7 +21,8 @@ export function decide(draft: Draft, command: Command, world: World): boolean {
   const wasLive = draft.instance !== undefined && !hasEnded(draft.instance);
   const applied = apply(draft, command, world);
   // Also without an effect: a needless resume that is sent again must not undo a suspend that came in between.
-  if (wasLive && order.type !== "start") draft.requestsApplied.push({ id: request.id, at: world.now });
+  const isFiled = order.type === "operate" || order.type === "revive" || (wasLive && order.type !== "start");
+  if (isFiled) draft.requestsApplied.push({ id: request.id, at: world.now });
   return applied;
 }
 
@@ -25,6 +30,12 @@ function apply(draft: Draft, { order, request }: Command, world: World): boolean
   switch (order.type) {
     case "start":
       return start(draft, order, request?.id, world);
+    case "revive":
+      return revive(draft, order, world);
+    case "redirect":
+      return redirect(draft, order);
+    case "wake":
+      return wake(draft, world);
     case "raise":
       return raise(draft, order, world);
     case "suspend":
@@ -44,5 +55,17 @@ function apply(draft: Draft, { order, request }: Command, world: World): boolean
       return commitTurn(draft, order, world);
     case "stall":
       return stall(draft, order, world);
+    case "operate":
+      return operate(draft, order, world);
+    case "signalDue":
+      return signalDue(draft, order, world);
+    case "batch":
+      return commitBatch(draft, order, world);
+    case "lock":
+      return lock(draft, entityOf(draft, world), order, world);
+    case "unlock":
+      return unlock(draft, order, world);
+    case "granted":
+      return granted(draft, order, world);
   }
 }

@@ -40,7 +40,7 @@ export class Draft implements InstanceKey {
     this.tenant = tenant;
     this.instanceId = instanceId;
     this.before = before;
-    this.instance = before && { ...before, openTasks: [...before.openTasks] };
+    this.instance = before && copyOf(before);
   }
 
   append(instance: Instance, events: readonly Event[], now: number): void {
@@ -67,7 +67,18 @@ export class Draft implements InstanceKey {
 
   addWork(instance: Instance, kind: WorkKind, taskId: number, name: string, dueAt: number): Work {
     const { tenant, instanceId, executionId } = instance;
-    const work = { tenant, instanceId, executionId, taskId, kind, name, dueAt, losses: 0, stalls: 0 };
+    const work = {
+      tenant,
+      instanceId,
+      executionId,
+      taskId,
+      kind,
+      name,
+      version: undefined,
+      dueAt,
+      losses: 0,
+      stalls: 0,
+    };
     this.workAdded.push(work);
     return work;
   }
@@ -93,9 +104,17 @@ export class Draft implements InstanceKey {
     if (!instance) return;
     if (needsTurn(instance) && !keepsTurn) {
       const dueAt = instance.phase === "PENDING" ? Math.max(now, instance.startAt ?? now) : now;
-      this.addWork(instance, "turn", TURN_TASK_ID, instance.name, dueAt);
+      this.addWork(instance, "turn", TURN_TASK_ID, instance.name, dueAt).version = instance.annotations?.version;
     }
     this.inboxAdded = this.inboxAdded.filter(({ position }) => position >= instance.inboxHead);
     instance.revision = (before?.revision ?? 0) + 1;
   }
+}
+
+/** Copies what the engine changes in place. It replaces all else. */
+function copyOf(instance: Instance): Instance {
+  const { openTasks, entity } = instance;
+  const copy = { ...instance, openTasks: [...openTasks] };
+  if (entity) copy.entity = { ...entity, holderCalls: [...entity.holderCalls], lockWaits: [...entity.lockWaits] };
+  return copy;
 }

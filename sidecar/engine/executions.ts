@@ -1,16 +1,17 @@
 import { quote } from "../../src/errors.js";
 import { completed, failed, type Outcome } from "../../src/events.js";
-import type { Event, EventRaised, ExecutionEnded } from "../../src/wire/gen/perdure/v1/history.js";
+import type { Event, EventRaised, ExecutionEnded, ExecutionStarted } from "../../src/wire/gen/perdure/v1/history.js";
 import type { Instance } from "../../src/wire/gen/perdure/v1/storage.js";
 import type { World } from "./commands.js";
 import type { Draft } from "./draft.js";
+import { endSections } from "./sections.js";
 
 const LONG_HISTORY = 10_000;
 
 export function beginExecution(
   draft: Draft,
   instance: Instance,
-  input: string | undefined,
+  { input, source, longHistory }: Partial<ExecutionStarted>,
   carried: readonly EventRaised[],
   world: World,
 ): void {
@@ -21,13 +22,17 @@ export function beginExecution(
   instance.historyLength = 0;
   instance.lastTaskId = undefined;
   instance.clock = undefined;
+  instance.origins = [];
   const started = {
     name: instance.name,
     input,
     executionId: instance.executionId,
     parent: instance.parent,
     startAt: instance.phase === "PENDING" ? instance.startAt : undefined,
-    longHistory: Math.min(LONG_HISTORY, Math.ceil(world.limits.historyEvents / 2)),
+    longHistory: longHistory ?? Math.min(LONG_HISTORY, Math.ceil(world.limits.historyEvents / 2)),
+    annotations: instance.annotations,
+    parentName: instance.parentName,
+    source,
   };
   const time = world.now;
   const opening: Event[] = [{ time, kind: { $case: "executionStarted", value: started } }];
@@ -35,14 +40,18 @@ export function beginExecution(
   draft.append(instance, opening, time);
 }
 
-/** Timers die with their execution. Activities that it scheduled still run, unless it was terminated. */
+/** Timers and locks die with their execution. Activities that it scheduled still run, unless it was terminated. */
 export function endExecution(draft: Draft, instance: Instance, ended: ExecutionEnded, world: World): void {
   const outcome = { ...ended, carried: [] };
   draft.append(instance, [{ time: world.now, kind: { $case: "executionEnded", value: outcome } }], world.now);
   if (outcome.status === "TERMINATED") draft.dropWork("all");
   else if (instance.openTasks.length > 0) draft.dropWork("timers");
   instance.openTasks = [];
-  if (outcome.status === "CONTINUED_AS_NEW") return beginExecution(draft, instance, ended.output, ended.carried, world);
+  if (instance.sections.length > 0) endSections(instance, undefined, world);
+  if (outcome.status === "CONTINUED_AS_NEW") {
+    if (ended.nextVersion) instance.annotations = { tags: [], ...instance.annotations, version: ended.nextVersion };
+    return beginExecution(draft, instance, { input: ended.output }, ended.carried, world);
+  }
 
   instance.phase = outcome.status;
   instance.failure = outcome.failure;

@@ -27,6 +27,14 @@ export function raise(draft: Draft, { name, payload, sender }: Raise, world: Wor
   return true;
 }
 
+export function wake(draft: Draft, world: World): boolean {
+  const { instance } = draft;
+  if (!instance || hasEnded(instance) || instance.inboxHead < instance.inboxTail) return false;
+  draft.inboxAdded.push({ position: instance.inboxTail++, entry: {} });
+  draft.touch(instance, world.now);
+  return true;
+}
+
 function refusalOfEvent(instance: Instance, { inboxEvents }: Limits): PerdureError | undefined {
   if (hasEnded(instance)) return new InvalidStateError(`Instance ${quote(instance.instanceId)} has ended.`);
   if (instance.inboxTail - instance.inboxHead < inboxEvents) return undefined;

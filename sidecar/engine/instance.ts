@@ -1,11 +1,13 @@
 import { NotFoundError, quote } from "../../src/errors.js";
 import type { Status } from "../../src/wire/gen/perdure/v1/history.js";
-import type { Instance } from "../../src/wire/gen/perdure/v1/storage.js";
+import type { Entity, Instance } from "../../src/wire/gen/perdure/v1/storage.js";
 
 export interface InstanceKey {
   readonly tenant: string;
   readonly instanceId: string;
 }
+
+export type EntityInstance = Instance & { entity: Entity };
 
 export const FINAL_STATUSES = ["COMPLETED", "FAILED", "TERMINATED"] as const;
 export const STATUSES: readonly Status[] = ["PENDING", "RUNNING", "SUSPENDED", "STALLED", ...FINAL_STATUSES];
@@ -36,7 +38,64 @@ export function statusOf(instance: Instance): Status {
 
 export function needsTurn(instance: Instance | undefined): boolean {
   if (!instance || hasEnded(instance) || instance.suspended) return false;
+  if (isEntity(instance)) return instance.entity.holderCalls.length > 0 || runnableInInbox(instance) > 0;
   return instance.clock === undefined || instance.inboxHead < instance.inboxTail;
+}
+
+export function isEntity(instance: Instance | undefined): instance is EntityInstance {
+  return instance?.entity !== undefined;
+}
+
+/** How many of the operations in an entity's inbox no lock holds up. */
+export function runnableInInbox({ entity, inboxHead, inboxTail }: EntityInstance): number {
+  return entity.holder ? 0 : (entity.lockWaits[0]?.position ?? inboxTail) - inboxHead;
+}
+
+export function backlogOf({ entity, inboxHead, inboxTail }: EntityInstance): number {
+  return inboxTail - inboxHead + entity.holderCalls.length;
+}
+
+/** It has no state and nothing to do, so deleting it changes nothing. */
+export function isEmptyEntity(instance: Instance): boolean {
+  if (!isEntity(instance)) return false;
+  const { state, holder, lockWaits } = instance.entity;
+  return state === undefined && !holder && lockWaits.length + backlogOf(instance) + instance.openTasks.length === 0;
+}
+
+/** Every field, in the order of a decoded instance: objects of one shape are much quicker to copy and to encode. */
+export function newInstance({ tenant, instanceId }: InstanceKey, name: string, now: number): Instance {
+  return {
+    tenant,
+    instanceId,
+    name,
+    executionId: "",
+    execution: 0,
+    revision: 0,
+    phase: "PENDING",
+    suspended: false,
+    stall: undefined,
+    failure: undefined,
+    customStatus: undefined,
+    createdAt: now,
+    updatedAt: now,
+    startAt: undefined,
+    clock: undefined,
+    historyLength: 0,
+    inboxHead: 0,
+    inboxTail: 0,
+    openTasks: [],
+    lastTaskId: undefined,
+    parent: undefined,
+    ancestorId: undefined,
+    hasChildren: false,
+    startRequestId: undefined,
+    home: undefined,
+    annotations: undefined,
+    parentName: undefined,
+    sections: [],
+    origins: [],
+    entity: undefined,
+  };
 }
 
 export function unknownInstance(instanceId: string): NotFoundError {

@@ -6,58 +6,50 @@ import type { Instance } from "../../src/wire/gen/perdure/v1/storage.js";
 import type { Adopt, Intervene, Purge, Reparent, Start, Terminate, World } from "./commands.js";
 import type { Draft } from "./draft.js";
 import { beginExecution, endExecution, reportTo } from "./executions.js";
-import { hasEnded, statusOf, unknownInstance } from "./instance.js";
-import { checkBoundedName } from "./limits.js";
+import { hasEnded, isEmptyEntity, newInstance, statusOf, unknownInstance } from "./instance.js";
+import { checkStart } from "./limits.js";
 
 export function start(draft: Draft, order: Start, requestId: string | undefined, world: World): boolean {
-  const { tenant, instanceId, instance: previous } = draft;
-  const { name, input, startAt, parent } = order;
+  const { instance: previous } = draft;
+  const { parent } = order;
   if (requestId !== undefined && previous?.startRequestId === requestId) return false;
-  checkBoundedName("The instance id", instanceId, world.limits);
-  checkBoundedName("The workflow's name", name, world.limits);
-  checkPayloadSize("The workflow's input", input, world.limits.payloadSize);
-  if (previous && !hasEnded(previous)) {
+  checkStart(draft.instanceId, order, world.limits);
+  if (previous && !makeWay(draft, previous, order, world)) return false;
+
+  const instance = newInstance(draft, order.name, world.now);
+  instance.startAt = order.startAt;
+  instance.parent = parent;
+  instance.ancestorId = parent?.instanceId;
+  instance.startRequestId = requestId;
+  instance.annotations = order.annotations;
+  instance.parentName = order.parentName;
+  if (previous) {
+    instance.execution = previous.execution;
+    instance.inboxHead = previous.inboxTail;
+    instance.inboxTail = previous.inboxTail;
+    instance.hasChildren = previous.hasChildren;
+    // The row remembers only its own start, so the one that it replaces is filed with the other requests.
+    if (previous.startRequestId) draft.requestsApplied.push({ id: previous.startRequestId, at: world.now });
+  }
+  draft.instance = instance;
+  beginExecution(draft, instance, order, [], world);
+  return true;
+}
+
+/** Returns whether the id is now free for the new instance. */
+function makeWay(draft: Draft, previous: Instance, { ifExists, parent }: Start, world: World): boolean {
+  const status = statusOf(previous);
+  const policy = ifExists?.[status] ?? (hasEnded(previous) ? "replace" : "refuse");
+  if (policy === "refuse") {
     const error = new AlreadyExistsError(
-      `Instance ${quote(instanceId)} already exists and is ${statusOf(previous).toLowerCase()}. ` +
-        "Choose another id, or wait for it to end.",
+      `Instance ${quote(draft.instanceId)} already exists and is ${status.toLowerCase()}. ` +
+        `Choose another id, or ${hasEnded(previous) ? "purge it" : "wait for it to end"}.`,
     );
     if (!parent) throw error;
     reportTo(parent, failed(parent.taskId, { ...toFinalFailure(error), nonRetryable: false }), world);
-    return false;
   }
-
-  // The row remembers only its own start, so the one that it replaces is filed with the other requests.
-  if (previous?.startRequestId) draft.requestsApplied.push({ id: previous.startRequestId, at: world.now });
-  // Every field, in the order of a decoded instance: objects of one shape are much quicker to copy and to encode.
-  const instance: Instance = {
-    tenant,
-    instanceId,
-    name,
-    executionId: "",
-    execution: previous?.execution ?? 0,
-    revision: 0,
-    phase: "PENDING",
-    suspended: false,
-    stall: undefined,
-    failure: undefined,
-    customStatus: undefined,
-    createdAt: world.now,
-    updatedAt: world.now,
-    startAt,
-    clock: undefined,
-    historyLength: 0,
-    inboxHead: previous?.inboxTail ?? 0,
-    inboxTail: previous?.inboxTail ?? 0,
-    openTasks: [],
-    lastTaskId: undefined,
-    parent,
-    ancestorId: parent?.instanceId,
-    hasChildren: previous?.hasChildren ?? false,
-    startRequestId: requestId,
-    home: undefined,
-  };
-  draft.instance = instance;
-  beginExecution(draft, instance, input, [], world);
+  if (policy !== "replace") return false;
+  if (!hasEnded(previous)) endExecution(draft, previous, { status: "TERMINATED", carried: [] }, world);
   return true;
 }
 
@@ -84,7 +76,8 @@ export function terminate(draft: Draft, order: Terminate, world: World): boolean
 export function purge(draft: Draft, order: Purge, world: World): boolean {
   const { instance } = draft;
   if (!instance || (order.executionId ?? instance.executionId) !== instance.executionId) return false;
-  if (!hasEnded(instance)) {
+  if (instance.entity && !order.force && !isEmptyEntity(instance)) return false;
+  if (!instance.entity && !hasEnded(instance)) {
     throw new InvalidStateError(
       `Cannot purge instance ${quote(instance.instanceId)} while it is ${statusOf(instance).toLowerCase()}. ` +
         "Terminate it first, or wait for it to finish.",

@@ -1,5 +1,8 @@
 import { checkName } from "../../src/checks.js";
 import { LimitExceededError, quote } from "../../src/errors.js";
+import { weighAnnotations } from "../../src/events.js";
+import { checkPayloadSize } from "../../src/payload.js";
+import type { Annotations } from "../../src/wire/gen/perdure/v1/history.js";
 
 export interface Limits {
   /** Bytes in one input, output, result, event payload or custom status. */
@@ -12,6 +15,8 @@ export interface Limits {
   inboxEvents: number;
   /** Characters in an id or a name. */
   nameLength: number;
+  /** Characters in the tags, the version and the trace context of one start or call. */
+  tagsLength: number;
 }
 
 export function checkBoundedName(what: string, name: string, limits: Limits): void {
@@ -23,4 +28,26 @@ export function checkBoundedName(what: string, name: string, limits: Limits): vo
       `${what} has ${length} characters; the limit is ${limits.nameLength} (limits.nameLength): ${quote(name)}`,
     );
   }
+}
+
+export function checkAnnotations(annotations: Annotations | undefined, limits: Limits): void {
+  if (!annotations) return;
+  if (annotations.version !== undefined) checkBoundedName("The version", annotations.version, limits);
+  const length = weighAnnotations(annotations);
+  if (length > limits.tagsLength) {
+    throw new LimitExceededError(
+      `The tags and the trace context have ${length} characters; the limit is ${limits.tagsLength} (limits.tagsLength).`,
+    );
+  }
+}
+
+export function checkStart(
+  instanceId: string,
+  start: { name: string; input: string | undefined; annotations?: Annotations | undefined },
+  limits: Limits,
+): void {
+  checkBoundedName("The instance id", instanceId, limits);
+  checkBoundedName("The workflow's name", start.name, limits);
+  checkPayloadSize("The workflow's input", start.input, limits.payloadSize);
+  checkAnnotations(start.annotations, limits);
 }

@@ -1,15 +1,15 @@
 import { InvalidArgumentError, LimitExceededError } from "../../src/errors.js";
-import { isOutcome } from "../../src/events.js";
+import { hasOutcome, isOutcome, isTaskAction, turnStarted } from "../../src/events.js";
 import { boundFailure, boundText, toFinalFailure } from "../../src/failure.js";
 import { checkPayloadSize } from "../../src/payload.js";
 import type { Instance } from "../../src/wire/gen/perdure/v1/storage.js";
-import { takeAction } from "./actions.js";
+import { checkAction, takeAction } from "./actions.js";
 import type { CommitTurn, Stall, TurnBase, World } from "./commands.js";
 import type { Draft } from "./draft.js";
 import { endExecution } from "./executions.js";
 import { report, withinLimits } from "./inbox.js";
 import { hasEnded } from "./instance.js";
-import type { Limits } from "./limits.js";
+import { checkBoundedName, type Limits } from "./limits.js";
 import { isOpenTask, removeOpenTask } from "./open-tasks.js";
 
 const ENDINGS = new Set(["COMPLETED", "FAILED", "TERMINATED", "CONTINUED_AS_NEW"]);
@@ -61,7 +61,8 @@ function applyTurn(draft: Draft, instance: Instance, turn: CommitTurn, world: Wo
   instance.clock = time;
   instance.home = world.sidecarId;
   const exceeded = exceededLimit(instance, turn, world.limits);
-  draft.append(instance, turn.events, world.now);
+  const notes = exceeded ? undefined : turn.notes;
+  draft.append(instance, notes ? turn.events.with(0, turnStarted(time, notes)) : turn.events, world.now);
   if (exceeded) {
     endExecution(draft, instance, { status: "FAILED", failure: toFinalFailure(exceeded), carried: [] }, world);
     return false;
@@ -104,7 +105,7 @@ function checkWellFormed(instance: Instance, { events, actions }: CommitTurn): v
 }
 
 function exceededLimit(instance: Instance, turn: CommitTurn, limits: Limits): unknown {
-  const { events, actions, customStatus } = turn;
+  const { events, actions, customStatus, notes } = turn;
   const ended = actions.find((action) => action.$case === "executionEnded");
   if (actions.length > limits.turnActions) {
     return new LimitExceededError(
@@ -121,6 +122,14 @@ function exceededLimit(instance: Instance, turn: CommitTurn, limits: Limits): un
   try {
     checkPayloadSize("The custom status", customStatus, limits.payloadSize);
     checkPayloadSize("The workflow's output", ended?.value.output, limits.payloadSize);
+    if (ended?.value.nextVersion) checkBoundedName("The version", ended.value.nextVersion, limits);
+    if (notes?.version) checkBoundedName("The version", notes.version, limits);
+    for (const patch of notes?.patches ?? []) checkBoundedName("A patch's id", patch, limits);
+    // The code cannot be told that one of these has failed, so the whole workflow does.
+    for (const action of actions) {
+      if (isTaskAction(action) && (!hasOutcome(action) || action.$case === "lockRequested"))
+        checkAction(action, limits);
+    }
     return undefined;
   } catch (error) {
     return error;

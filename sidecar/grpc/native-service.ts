@@ -1,5 +1,6 @@
 import { type Server, type ServerDuplexStream, status } from "@grpc/grpc-js";
 import { messageOf } from "../../src/errors.js";
+import type { Method } from "../../src/wire/codec.js";
 import { SidecarDefinition, type Welcome } from "../../src/wire/gen/perdure/v1/sidecar.js";
 import { type Frame, Link } from "../../src/wire/link.js";
 import type { Settings } from "../config/settings.js";
@@ -8,7 +9,6 @@ import type { Supervisor } from "../runtime/supervisor.js";
 import type { Term } from "../runtime/term.js";
 import { ClientConversation } from "./client-conversation.js";
 import type { Conversation, Outlet } from "./conversation.js";
-import type { Method } from "./service-host.js";
 import { WorkerConversation } from "./worker-conversation.js";
 
 type Welcoming = { callId: number; kind: { $case: "welcome"; value: Welcome } };

@@ -25,8 +25,8 @@ export async function listenGrpc(
     "grpc.keepalive_time_ms": workers.lease,
     "grpc.keepalive_timeout_ms": workers.lease,
   });
-  addNativeService(server, supervisor);
-  addDurableTaskService(server, supervisor, environment);
+  if (settings.nativeStream === "on") addNativeService(server, supervisor);
+  addDurableTaskService(server, supervisor, settings, environment);
   addDaprService(server, supervisor, environment);
 
   // Our own socket, since gRPC's reports a failure to bind only as text.

@@ -8,17 +8,11 @@ import {
   status,
 } from "@grpc/grpc-js";
 import { type ErrorCode, messageOf, PerdureError } from "../../src/errors.js";
-import { type Codec, encode } from "../../src/wire/codec.js";
+import { encode, type Method } from "../../src/wire/codec.js";
 import { DaprError } from "../operations/dapr-management.js";
 import type { Log } from "../runtime/environment.js";
 
-export interface Method<In, Out> {
-  readonly name: string;
-  readonly requestType: Codec<In>;
-  readonly responseType: Codec<Out>;
-}
-
-export type Call = Pick<ServerUnaryCall<unknown, unknown>, "metadata" | "getPeer" | "once">;
+export type Call = Pick<ServerUnaryCall<unknown, unknown>, "metadata" | "getPeer" | "once" | "sendMetadata">;
 
 const STATUS_BY_CODE: Partial<Record<ErrorCode, status>> = {
   INVALID_ARGUMENT: status.INVALID_ARGUMENT,

@@ -4,7 +4,7 @@ import { isAction, isOutcome, type Outcome, turnStarted } from "../../src/events
 import type { Event, TaskRef } from "../../src/wire/gen/perdure/v1/history.js";
 import type { FromWorker, Hello, HistoryQuery, ToWorker, TurnResult } from "../../src/wire/gen/perdure/v1/sidecar.js";
 import { checkBoundedName } from "../engine/limits.js";
-import { TURN_TASK_ID, type WorkKey } from "../engine/work.js";
+import { queueOf, TURN_TASK_ID, type WorkKey } from "../engine/work.js";
 import type { Seat, WorkerChannel } from "../runtime/seat.js";
 import type { Term } from "../runtime/term.js";
 import type { Conversation, Outlet } from "./conversation.js";
@@ -70,10 +70,14 @@ export class WorkerConversation implements Conversation<FromWorker> {
     const { limits } = this.#term.context.settings;
     checkName("The worker's id", hello.workerId);
     for (const name of [...hello.workflows, ...hello.activities]) checkBoundedName("A registered name", name, limits);
+    const tenant = this.#tenant;
     const profile = {
       id: hello.workerId,
-      tenant: this.#tenant,
-      names: { turn: new Set(hello.workflows), activity: new Set(hello.activities) },
+      tenant,
+      claims: new Set([
+        ...hello.workflows.map((name) => queueOf({ tenant, kind: "turn", name })),
+        ...hello.activities.map((name) => queueOf({ tenant, kind: "activity", name })),
+      ]),
       slots: { turn: hello.turnSlots, activity: hello.activitySlots },
     };
     const running = hello.running.filter(({ taskId }) => taskId >= 0).map((task) => this.#keyOf(task));
@@ -89,8 +93,8 @@ export class WorkerConversation implements Conversation<FromWorker> {
         const value = { instanceId, executionId, execution, name, historyLength, opening, events };
         outlet.send({ callId: 0, kind: { $case: "turn", value } });
       },
-      sendActivity({ instanceId, executionId, taskId }, { name, input, retry }) {
-        const value = { task: { instanceId, executionId, taskId }, name, input, retry, sentAt: clock.now() };
+      sendActivity({ instanceId, executionId, taskId }, { name, input, retry, origin }) {
+        const value = { task: { instanceId, executionId, taskId }, name, input, retry, sentAt: clock.now(), origin };
         outlet.send({ callId: 0, kind: { $case: "activity", value } });
       },
       drained: () => outlet.drained(),

@@ -13,7 +13,7 @@ import { stateOf } from "./states.js";
 
 export const LARGEST_PAGE = 1_000;
 /** A page of large payloads ends early. */
-const PAGE_BYTES = 16 * 1024 * 1024;
+export const PAGE_BYTES = 16 * 1024 * 1024;
 
 export async function listInstances(store: Store, tenant: string, request: ListRequest): Promise<InstancePage> {
   const filter = checkFilter(request.filter ?? { statuses: [] });

@@ -1,9 +1,8 @@
-import { quote } from "../../src/errors.js";
 import type { ExecutionEnded, Status } from "../../src/wire/gen/perdure/v1/history.js";
 import type { InstanceState } from "../../src/wire/gen/perdure/v1/sidecar.js";
 import type { Instance } from "../../src/wire/gen/perdure/v1/storage.js";
 import { hasEnded, statusOf } from "../engine/instance.js";
-import { parseQueue } from "../engine/work.js";
+import { describeWork, parseQueue } from "../engine/work.js";
 import type { Term } from "../runtime/term.js";
 import type { Store } from "../store/store.js";
 
@@ -26,6 +25,7 @@ export async function stateOf(
     failure,
     parentInstanceId: instance.parent?.instanceId,
     blockedReason: instance.stall,
+    annotations: instance.annotations,
   };
   if (!payloads) return state;
   const input = await store.events.input(instance);
@@ -44,6 +44,6 @@ export async function blockedReasonOf(term: Term, instance: Instance): Promise<s
   const missing = (await store.work.queuesHolding(instance, clock.now()))
     .filter((queue) => parseQueue(queue).kind !== "timer" && !term.isServed(queue))
     .map(parseQueue)
-    .map(({ kind, name }) => `${kind === "turn" ? "workflow" : "activity"} ${quote(name)}`);
+    .map(describeWork);
   return missing.length > 0 ? `No connected worker has registered ${missing.join(" or ")}.` : undefined;
 }

@@ -1,4 +1,3 @@
-import { checkName } from "../../src/checks.js";
 import { InvalidArgumentError, messageOf } from "../../src/errors.js";
 import type { Instance } from "../../src/wire/gen/perdure/v1/storage.js";
 import { type Command, weighOrder } from "../engine/commands.js";
@@ -63,17 +62,13 @@ export class Committer {
     return this.load < 1 ? Promise.resolve() : new Promise((resolve) => this.#awaitingRoom.push(resolve));
   }
 
-  /** Resolves once the command's effect is on disk. */
+  /**
+   * Resolves once the command's effect is on disk. Its ids must have been checked: text that the database cannot even
+   * look up would fail the read that its whole batch shares.
+   */
   submit(command: Command): Promise<Committed> {
-    try {
-      const { refusal } = this.#context.lifetime;
-      if (refusal) throw refusal;
-      // Text that the database cannot even look up would fail the read that its whole batch shares.
-      checkName("The instance id", command.instanceId);
-      if (command.request) checkName("The request id", command.request.id);
-    } catch (error) {
-      return Promise.reject(error);
-    }
+    const { refusal } = this.#context.lifetime;
+    if (refusal) return Promise.reject(refusal);
     const bytes = weighOrder(command.order);
     this.#queuedBytes += bytes;
     this.#last = new Promise((resolve, reject) => this.#queue.push({ command, bytes, resolve, reject }));

@@ -1,9 +1,10 @@
-import { messageOf, quote, UnavailableError } from "../../src/errors.js";
+import { messageOf, UnavailableError } from "../../src/errors.js";
 import { failed, type Outcome } from "../../src/events.js";
 import type { Event } from "../../src/wire/gen/perdure/v1/history.js";
-import type { CommitTurn, Order } from "../engine/commands.js";
+import type { CommitBatch, CommitTurn, Order } from "../engine/commands.js";
+import { unmarked } from "../engine/entity-keys.js";
 import { hasEnded } from "../engine/instance.js";
-import { queueOf, type WorkKey } from "../engine/work.js";
+import { describeWork, queueOf, type WorkKey } from "../engine/work.js";
 import type { Affinity } from "./affinity.js";
 import type { Committed, Committer } from "./committer.js";
 import type { Context } from "./context.js";
@@ -22,8 +23,9 @@ export interface DeliveryParts {
   readonly peers: Peers;
 }
 
-export type TurnDecisions = Pick<CommitTurn, "actions" | "cancelledTimers" | "customStatus">;
-export type TurnAnswer = TurnDecisions | { stall: string };
+export type TurnDecisions = Pick<CommitTurn, "actions" | "cancelledTimers" | "customStatus" | "notes">;
+export type BatchDecisions = Pick<CommitBatch, "results" | "state" | "effects">;
+export type TurnAnswer = TurnDecisions | BatchDecisions | { stall: string };
 
 /** A stalled turn goes straight to the next sidecar this often, since the workers there may have other code. */
 const STALL_HANDOVERS = 8;
@@ -54,7 +56,7 @@ export class Deliveries {
     // The slot stays taken until the commit, which bounds what a worker can pile up in front of it.
     held.answered = true;
     const { executionId } = turn;
-    const { events, inboxEnd } = offer;
+    const { events, inboxEnd, operations = [] } = offer;
     if ("stall" in answer) {
       this.#parts.affinity.stalled(executionId, seat);
       await this.#stall(held, offer, answer.stall);
@@ -62,7 +64,10 @@ export class Deliveries {
     }
     this.#parts.affinity.ranTurn(executionId, seat);
     try {
-      const order = { type: "turn", executionId, historyLength, events, inboxEnd, ...answer } as const;
+      const order: Order =
+        "results" in answer
+          ? { type: "batch", executionId, historyLength, operations, ...answer }
+          : { type: "turn", executionId, historyLength, events, inboxEnd, ...answer };
       const { applied, instance } = await this.#submit(turn, order);
       held.work.losses = 0;
       held.work.stalls = 0;
@@ -91,6 +96,14 @@ export class Deliveries {
     return applied;
   }
 
+  /** A worker hands back work that another may be able to do. Nothing is wrong with the work. */
+  decline(seat: Seat, key: WorkKey): void {
+    const held = seat.find(key);
+    if (!held || held.answered) return;
+    this.#parts.affinity.stalled(key.executionId, seat);
+    this.#passOn(held);
+  }
+
   /** Takes work from a worker that will not answer, and counts that against the work if `counted`. */
   lose(held: Held, counted: boolean): void {
     const { clock, settings, lifetime } = this.#context;
@@ -102,7 +115,7 @@ export class Deliveries {
     const cause =
       `was handed to a worker ${work.losses} times, and each time the worker died or went silent before it ` +
       "answered (workers.maxDeliveries). Check whether it exits its process, runs out of memory or blocks.";
-    if (offer) return lifetime.dependOn(this.#stall(held, offer, `Workflow ${quote(work.name)} ${cause}`, "lost"));
+    if (offer) return lifetime.dependOn(this.#stall(held, offer, `The ${describeWork(work)} ${cause}`, "lost"));
     const failure = { type: "WorkerLostError", message: `It ${cause}`, nonRetryable: false };
     if (held.seat) lifetime.dependOn(this.finishActivity(held.seat, work, failed(work.taskId, failure)));
   }
@@ -153,21 +166,26 @@ export class Deliveries {
     reason: string,
     cause: "mismatch" | "lost" = "mismatch",
   ): Promise<void> {
-    const { clock, log } = this.#context;
-    const { dispatcher, peers } = this.#parts;
+    const { log } = this.#context;
+    const { dispatcher } = this.#parts;
     const { work } = held;
     const { executionId, historyLength } = instance;
     const committed = await this.#submit(work, { type: "stall", executionId, historyLength, reason });
     if (!committed.applied) return dispatcher.finish(held, awaitsTurn(committed.instance, work));
     if (instance.stall === undefined)
-      log.warn({ instanceId: work.instanceId, workflow: work.name }, "instance stalled");
-    if (cause === "mismatch") {
-      work.stalls++;
-      const next = work.stalls <= STALL_HANDOVERS ? peers.serving(queueOf(work))[0] : undefined;
-      if (next) keepFor(next, work, clock.now());
-      else work.dueAt = clock.now() + delayAfterStall(work);
-    }
-    dispatcher.release(held);
+      log.warn({ instanceId: unmarked(work.instanceId), workflow: unmarked(work.name) }, "instance stalled");
+    if (cause === "mismatch") this.#passOn(held);
+    else dispatcher.release(held);
+  }
+
+  #passOn(held: Held): void {
+    const { work } = held;
+    const now = this.#context.clock.now();
+    work.stalls++;
+    const next = work.stalls <= STALL_HANDOVERS ? this.#parts.peers.serving(queueOf(work))[0] : undefined;
+    if (next) keepFor(next, work, now);
+    else work.dueAt = now + delayAfterStall(work);
+    this.#parts.dispatcher.release(held);
   }
 
   #forgetIfOver({ executionId }: WorkKey, instance: Committed["instance"]): void {

@@ -1,5 +1,5 @@
 import { LRUCache } from "lru-cache";
-import { weigh, weighAll } from "../../src/events.js";
+import { weigh, weighAll, weighAnnotations } from "../../src/events.js";
 import type { Event } from "../../src/wire/gen/perdure/v1/history.js";
 import type { InboxEntry, Instance } from "../../src/wire/gen/perdure/v1/storage.js";
 import type { Draft } from "../engine/draft.js";
@@ -42,8 +42,8 @@ export class InstanceCache {
     const previous = found && isSameVersion(found.instance, draft.before) ? found : undefined;
     const opening = instance.clock === undefined ? openingOf(draft, previous) : undefined;
     const { inbox, inboxBytes } = knownInbox(draft, instance, previous);
-    const ownBytes = 1 + (instance.customStatus?.length ?? 0) + 8 * instance.openTasks.length;
-    this.#entries.set(key, { instance, opening, inbox, bytes: ownBytes + inboxBytes + weighAll(opening ?? []) });
+    const bytes = weighInstance(instance) + inboxBytes + weighAll(opening ?? []);
+    this.#entries.set(key, { instance, opening, inbox, bytes });
   }
 }
 
@@ -68,6 +68,12 @@ function knownInbox(draft: Draft, { inboxHead }: Instance, previous: Remembered 
   return { inbox, inboxBytes };
 }
 
-function weighEntry({ event }: InboxEntry): number {
-  return event ? weigh(event) : 0;
+function weighInstance({ customStatus, openTasks, annotations, entity }: Instance): number {
+  const bytes = 1 + (customStatus?.length ?? 0) + 8 * openTasks.length + weighAnnotations(annotations);
+  if (!entity) return bytes;
+  return entity.holderCalls.reduce((sum, { input }) => sum + (input?.length ?? 0), bytes + (entity.state?.length ?? 0));
+}
+
+function weighEntry({ event, operation }: InboxEntry): number {
+  return event ? weigh(event) : (operation?.input?.length ?? 0);
 }

@@ -47,5 +47,5 @@ export class Lines {
 }
 
 function suspectsOf(queue: string): string {
-  return `${queue}\tsuspects`;
+  return `suspects\n${queue}`;
 }

@@ -1,12 +1,15 @@
 import { turnStarted } from "../../src/events.js";
-import type { Event } from "../../src/wire/gen/perdure/v1/history.js";
+import type { Gate } from "../../src/gate.js";
+import type { Event, Operation } from "../../src/wire/gen/perdure/v1/history.js";
 import type { Instance } from "../../src/wire/gen/perdure/v1/storage.js";
-import { keyOf, needsTurn } from "../engine/instance.js";
+import { type EntityInstance, isEntity, keyOf, needsTurn, runnableInInbox } from "../engine/instance.js";
 import type { WorkKey } from "../engine/work.js";
 import type { Context } from "./context.js";
-import type { Gate } from "./gate.js";
 import type { InstanceCache } from "./instance-cache.js";
 import type { Offer } from "./seat.js";
+
+/** Callers wait for the whole batch, and a lost worker costs all of it. */
+const LARGEST_BATCH = 100;
 
 export function awaitsTurn(instance: Instance | undefined, { executionId }: WorkKey): instance is Instance {
   return instance?.executionId === executionId && needsTurn(instance);
@@ -32,6 +35,9 @@ export class Offers {
     const instance = remembered?.instance ?? (await this.#reads.pass(() => store.instances.loadOne(turn)));
     if (!awaitsTurn(instance, turn)) return "needless";
 
+    if (isEntity(instance) && instance.entity.holderCalls.length > 0)
+      return batchOf(instance, instance.entity.holderCalls);
+
     let inbox = remembered?.inbox ?? [];
     if (inbox.length === 0 && instance.inboxHead < instance.inboxTail) {
       inbox = await this.#reads.pass(() => store.events.inbox(instance));
@@ -39,6 +45,13 @@ export class Offers {
         this.#cache.forget(keyOf(turn));
         return "overtaken";
       }
+    }
+    if (isEntity(instance)) {
+      const runnable = inbox.slice(0, runnableInInbox(instance));
+      return batchOf(
+        instance,
+        runnable.flatMap(({ operation }) => operation ?? []),
+      );
     }
     const events: Event[] = [];
     let time = Math.max(clock.now(), instance.clock ?? instance.updatedAt);
@@ -54,4 +67,9 @@ export class Offers {
       inboxEnd: instance.inboxHead + inbox.length,
     };
   }
+}
+
+function batchOf(instance: EntityInstance, runnable: readonly Operation[]): Offer {
+  const operations = runnable.slice(0, instance.entity.runSingly > 0 ? 1 : LARGEST_BATCH);
+  return { instance, opening: undefined, events: [], inboxEnd: instance.inboxHead, operations };
 }

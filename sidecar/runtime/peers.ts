@@ -1,4 +1,4 @@
-import { anyNameQueue, parseQueue } from "../engine/work.js";
+import { claimsByName, claimToAll, parseQueue } from "../engine/work.js";
 import type { Lease } from "../store/lease-store.js";
 import type { Context } from "./context.js";
 
@@ -17,8 +17,7 @@ const NOBODY: readonly string[] = [];
 /** The other sidecars on this database: what they serve, and the hints that pass between us. */
 export class Peers {
   readonly #context: Context;
-  #servers = new Map<string, string[]>();
-  #count = 0;
+  #ring: { sidecarId: string; claims: ReadonlySet<string> }[] = [];
   readonly #unsent = new Set<string>();
   #sending: Promise<void> | undefined;
 
@@ -42,25 +41,28 @@ export class Peers {
   update(peers: readonly Lease[]): void {
     const me = this.#context.sidecarId;
     const place = ({ sidecarId }: Lease): string => (sidecarId > me ? "0" : "1") + sidecarId;
-    this.#count = peers.length;
-    this.#servers = new Map();
-    for (const { sidecarId, queues } of peers.toSorted((a, b) => (place(a) < place(b) ? -1 : 1))) {
-      for (const queue of queues) this.#servers.set(queue, [...this.servingByName(queue), sidecarId]);
-    }
+    this.#ring = peers
+      .toSorted((a, b) => (place(a) < place(b) ? -1 : 1))
+      .map(({ sidecarId, queues }) => ({ sidecarId, claims: new Set(queues) }));
   }
 
   /** In the order of a ring that begins after this sidecar, so that handing on to the first comes round to all. */
   serving(queue: string): readonly string[] {
-    if (this.#servers.size === 0) return NOBODY;
-    return this.#servers.get(queue) ?? this.#servers.get(anyNameQueue(parseQueue(queue))) ?? NOBODY;
+    if (this.#ring.length === 0) return NOBODY;
+    const named = this.servingByName(queue);
+    return named.length > 0 ? named : this.#claiming([claimToAll(parseQueue(queue))]);
   }
 
   servingByName(queue: string): readonly string[] {
-    return this.#servers.get(queue) ?? NOBODY;
+    return this.#claiming(claimsByName(parseQueue(queue)));
+  }
+
+  #claiming(wanted: readonly string[]): string[] {
+    return this.#ring.filter(({ claims }) => wanted.some((claim) => claims.has(claim))).map((peer) => peer.sidecarId);
   }
 
   tell({ about, key = "" }: Hint): void {
-    if ((this.#count === 0 && about !== "leases") || this.#unsent.size >= MOST_UNSENT) return;
+    if ((this.#ring.length === 0 && about !== "leases") || this.#unsent.size >= MOST_UNSENT) return;
     this.#unsent.add(`${about} ${key}`);
     this.#sending ??= this.#sendAll();
   }

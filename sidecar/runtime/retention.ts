@@ -26,11 +26,11 @@ export async function purgeMatching(
   committer: Committer,
   tenant: string,
   search: Search,
-  { sparesActivities = false } = {},
+  { sparesActivities = false, force = false } = {},
 ): Promise<number> {
   // Bounded in time, or under steady load it would never come to an end.
   const endedBefore = search.endedBefore ?? context.clock.now() + 1;
-  const bounded = { ...search, endedBefore, oldestFirst: true };
+  const bounded = { ...search, ...(force ? { createdTo: endedBefore } : { endedBefore }), oldestFirst: true };
   let purged = 0;
   for (let after: Place | undefined; ; ) {
     const found = await searchInstances(context.store.database, tenant, bounded, after, PURGE_BATCH);
@@ -39,7 +39,7 @@ export async function purgeMatching(
         committer.submit({
           tenant,
           instanceId,
-          order: { type: "purge", recursive: false, executionId, sparesActivities },
+          order: { type: "purge", recursive: false, executionId, sparesActivities, force },
         }),
       ),
     );
@@ -51,8 +51,9 @@ export async function purgeMatching(
 
 async function purgeExpired(context: Context, committer: Committer): Promise<void> {
   const { completed, failed, terminated } = context.settings.retention;
-  const ages = { COMPLETED: completed, FAILED: failed, TERMINATED: terminated };
-  for (const status of FINAL_STATUSES) {
+  // An empty entity is kept only for the request ids of its signals.
+  const ages = { COMPLETED: completed, FAILED: failed, TERMINATED: terminated, EMPTY_ENTITY: REQUESTS_KEPT_FOR };
+  for (const status of [...FINAL_STATUSES, "EMPTY_ENTITY"] as const) {
     if (ages[status] === Number.POSITIVE_INFINITY) continue;
     const endedBefore = Math.floor(context.clock.now() - ages[status]);
     for (const tenant of await tenantsOf(context.store.database)) {

@@ -1,6 +1,6 @@
-import { anyNameQueue, parseQueue, queueOf } from "../engine/work.js";
+import { claimsByName, claimToAll, parseQueue } from "../engine/work.js";
 import type { Peers } from "./peers.js";
-import type { Seat, SeatKind } from "./seat.js";
+import type { Seat } from "./seat.js";
 
 const MOST_REMEMBERED_QUEUES = 10_000;
 
@@ -48,25 +48,19 @@ export class Roster {
 
   /** What peers are told that this sidecar serves. */
   queues(): string[] {
-    return [...new Set(this.#active().flatMap(queuesOf))].sort();
+    return [...new Set(this.#active().flatMap(({ profile }) => [...profile.claims]))].sort();
   }
 
   /** A worker that cannot say what it has gets only the work that nobody has asked for by name. */
   #findTakers(queue: string): Seat[] {
     const name = parseQueue(queue);
     const active = this.#active();
-    const named = active.filter((seat) => seat.hasRegistered(name));
+    const named = active.filter(({ profile }) => claimsByName(name).some((claim) => profile.claims.has(claim)));
     if (named.length > 0 || this.#peers.servingByName(queue).length > 0) return named;
-    return active.filter(({ profile, lacks }) => !profile.names && profile.tenant === name.tenant && !lacks.has(queue));
+    return active.filter(({ profile, lacks }) => profile.claims.has(claimToAll(name)) && !lacks.has(queue));
   }
 
   #active(): Seat[] {
     return [...this.#seats.values()].filter((seat) => !seat.draining);
   }
-}
-
-export function queuesOf({ profile: { tenant, names } }: Seat): string[] {
-  return (["turn", "activity"] satisfies SeatKind[]).flatMap((kind) =>
-    names ? [...names[kind]].map((name) => queueOf({ tenant, kind, name })) : [anyNameQueue({ tenant, kind })],
-  );
 }

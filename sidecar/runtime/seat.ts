@@ -1,6 +1,6 @@
-import type { ActivityScheduled, Event } from "../../src/wire/gen/perdure/v1/history.js";
+import type { ActivityScheduled, Event, Operation } from "../../src/wire/gen/perdure/v1/history.js";
 import type { Instance } from "../../src/wire/gen/perdure/v1/storage.js";
-import { type QueueName, TURN_TASK_ID, type Work, type WorkKey, workKeyOf } from "../engine/work.js";
+import { TURN_TASK_ID, type Work, type WorkKey, workKeyOf } from "../engine/work.js";
 
 export type SeatKind = "turn" | "activity";
 
@@ -12,6 +12,8 @@ export interface Offer {
   /** Begins with `turnStarted`. */
   readonly events: Event[];
   readonly inboxEnd: number;
+  /** An entity's turn has these instead of events. */
+  readonly operations?: readonly Operation[];
 }
 
 /** Work that this sidecar owns and has in memory, from its claim until it is done or released. */
@@ -42,15 +44,15 @@ export interface WorkerChannel {
 export interface WorkerProfile {
   readonly id: string;
   readonly tenant: string;
-  /** Absent for a worker whose protocol cannot say what it has registered. */
-  readonly names: Record<SeatKind, ReadonlySet<string>> | undefined;
+  /** What it asks for: see `claimsByName` and `claimToAll`. */
+  readonly claims: Set<string>;
   readonly slots: Record<SeatKind, number>;
 }
 
 /** A connected worker, and the work that it has. */
 export class Seat {
   readonly taken: Record<SeatKind, Map<string, Held>> = { turn: new Map(), activity: new Map() };
-  /** The queues whose name a worker without `names` has turned out to lack. */
+  /** The queues whose name a worker that claims all has turned out to lack. */
   readonly lacks = new Set<string>();
   draining = false;
   /** The suspect that it began last. No other begins until this one is done or has run for a while. */
@@ -69,10 +71,6 @@ export class Seat {
 
   free(kind: SeatKind): number {
     return Math.max(0, this.profile.slots[kind] - this.taken[kind].size);
-  }
-
-  hasRegistered({ tenant, kind, name }: QueueName): boolean {
-    return tenant === this.profile.tenant && this.profile.names?.[kind as SeatKind].has(name) === true;
   }
 
   onProbation(now: number): Held | undefined {

@@ -4,6 +4,7 @@ import type { Store } from "../store/store.js";
 import type { Environment } from "./environment.js";
 import { Lifetime } from "./lifetime.js";
 import { Term } from "./term.js";
+import type { Cancellation } from "./waiters.js";
 
 const FIRST_PAUSE = 50;
 const LONGEST_PAUSE = 1_000;
@@ -12,7 +13,7 @@ const STOP_PATIENCE = 5_000;
 /** Keeps a term running: when one ends in an error, it begins the next as soon as the database lets it. */
 export class Supervisor {
   readonly #store: Store;
-  readonly #settings: Settings;
+  readonly settings: Settings;
   readonly #environment: Environment;
   readonly #lifetime: Lifetime;
   /** Earlier terms whose leases may still stand. */
@@ -24,7 +25,7 @@ export class Supervisor {
 
   constructor(store: Store, settings: Settings, environment: Environment) {
     this.#store = store;
-    this.#settings = settings;
+    this.settings = settings;
     this.#environment = environment;
     this.#lifetime = new Lifetime(environment.clock);
   }
@@ -50,6 +51,21 @@ export class Supervisor {
     return () => this.#awaitingTerm.delete(callback);
   }
 
+  /** Resolves once it serves again, it has stopped, or the caller has gone. */
+  nextTerm(cancellation: Cancellation): Promise<void> {
+    return new Promise((resolve) => {
+      if (this.isServing || this.#lifetime.isOver || cancellation.isCancelled) return resolve();
+      const finish = (): void => {
+        this.#awaitingTerm.delete(finish);
+        stopWatching();
+        resolve();
+      };
+      const stopWatching = this.#lifetime.onEnd(finish);
+      this.#awaitingTerm.add(finish);
+      cancellation.onCancel = finish;
+    });
+  }
+
   /** Rejects if the first term cannot begin. */
   async start(): Promise<void> {
     await this.#beginTerm();
@@ -70,7 +86,7 @@ export class Supervisor {
   }
 
   async #beginTerm(): Promise<void> {
-    const term = new Term(this.#store, this.#settings, this.#environment);
+    const term = new Term(this.#store, this.settings, this.#environment);
     const { lifetime, sidecarId } = term.context;
     this.#latest = term;
     // Whatever still waits on a connection must fail, or it would wait for as long as the network is silent.

@@ -1,3 +1,4 @@
+import { Gate } from "../../src/gate.js";
 import type { Settings } from "../config/settings.js";
 import { parseQueue } from "../engine/work.js";
 import type { Store } from "../store/store.js";
@@ -9,7 +10,6 @@ import type { Context } from "./context.js";
 import { Deliveries } from "./deliveries.js";
 import { Dispatcher } from "./dispatcher.js";
 import type { Environment } from "./environment.js";
-import { Gate } from "./gate.js";
 import { InstanceCache } from "./instance-cache.js";
 import { Lifetime } from "./lifetime.js";
 import { Membership } from "./membership.js";
@@ -72,7 +72,7 @@ export class Term {
         waiters.committed(drafts);
       },
     });
-    const timers = new Timers(lifetime, committer, () => backlog.checkAll());
+    const timers = new Timers(context, committer, () => backlog.checkAll());
     const offers = new Offers(context, cache, reads);
     const deliveries = new Deliveries(context, { dispatcher, committer, offers, affinity, peers });
     const membership = new Membership(context, {

@@ -1,19 +1,21 @@
+import type { Order } from "../engine/commands.js";
+import { isOfEntity } from "../engine/entity-keys.js";
 import type { Work } from "../engine/work.js";
 import type { Claimant } from "./backlog.js";
 import type { Committer } from "./committer.js";
-import type { Lifetime } from "./lifetime.js";
+import type { Context } from "./context.js";
 
 const MOST_FIRING = 1_000;
 
 /** Fires the timers that the backlog claims when they are due. Until then, a timer is only a row. */
 export class Timers implements Claimant {
-  readonly #lifetime: Lifetime;
+  readonly #context: Context;
   readonly #committer: Committer;
   readonly #onRoom: () => void;
   #firing = 0;
 
-  constructor(lifetime: Lifetime, committer: Committer, onRoom: () => void) {
-    this.#lifetime = lifetime;
+  constructor(context: Context, committer: Committer, onRoom: () => void) {
+    this.#context = context;
     this.#committer = committer;
     this.#onRoom = onRoom;
   }
@@ -23,22 +25,32 @@ export class Timers implements Claimant {
   }
 
   admit(claimed: readonly Work[]): void {
-    if (claimed.length > 0) this.#lifetime.dependOn(this.#fire(claimed));
+    if (claimed.length > 0) this.#context.lifetime.dependOn(this.#fire(claimed));
   }
 
   async #fire(timers: readonly Work[]): Promise<void> {
+    const { lifetime } = this.#context;
     this.#firing += timers.length;
-    await Promise.all(
-      timers.map(({ tenant, instanceId, executionId, taskId }) => {
-        const outcome = { $case: "timerFired", value: { taskId } } as const;
-        return this.#committer.submit({
-          tenant,
-          instanceId,
-          order: { type: "report", executionId, outcome, endsWork: true },
-        });
-      }),
-    );
+    const firing: Promise<unknown>[] = [];
+    for (const timer of timers) {
+      const { tenant, instanceId } = timer;
+      const order = isOfEntity(instanceId) ? await this.#signalOf(timer) : firingOf(timer);
+      if (order)
+        firing.push(this.#committer.submit({ tenant, instanceId, order }).catch((error) => lifetime.end(error)));
+    }
+    await Promise.all(firing);
     this.#firing -= timers.length;
     this.#onRoom();
   }
+
+  /** A large signal does not come with its claim. */
+  async #signalOf(timer: Work): Promise<Order | undefined> {
+    const { executionId, taskId } = timer;
+    const operation = timer.operation ?? (await this.#context.store.work.operation(timer));
+    return operation && { type: "signalDue", executionId, taskId, operation };
+  }
+}
+
+function firingOf({ executionId, taskId }: Work): Order {
+  return { type: "report", executionId, outcome: { $case: "timerFired", value: { taskId } }, endsWork: true };
 }

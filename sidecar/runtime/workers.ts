@@ -1,4 +1,5 @@
-import { parseQueue, queueOf, type WorkKey } from "../engine/work.js";
+import { unmarked } from "../engine/entity-keys.js";
+import { queueOf, type WorkKey } from "../engine/work.js";
 import type { Backlog } from "./backlog.js";
 import type { Context } from "./context.js";
 import type { Deliveries } from "./deliveries.js";
@@ -68,12 +69,21 @@ export class Workers {
     const queue = queueOf(held.work);
     if (!seat.lacks.has(queue)) {
       this.#context.log.warn(
-        { workerId: seat.profile.id, name: held.work.name },
+        { workerId: seat.profile.id, name: unmarked(held.work.name) },
         "a worker lacks a name, so its work waits",
       );
     }
     seat.lacks.add(queue);
     this.#parts.dispatcher.release(held);
+    this.#rosterChanged();
+  }
+
+  /** A worker has turned out to take more, or less, than it was thought to. */
+  setClaim(seat: Seat, claim: string, holds: boolean): void {
+    const { claims } = seat.profile;
+    if (claims.has(claim) === holds || !this.#parts.roster.has(seat)) return;
+    if (holds) claims.add(claim);
+    else claims.delete(claim);
     this.#rosterChanged();
   }
 
@@ -98,10 +108,10 @@ export class Workers {
 
   async #findWorkFor(seat: Seat): Promise<void> {
     const { store, clock } = this.#context;
-    const workflows = (await store.work.pendingQueues())
+    const queues = (await store.work.pendingQueues())
       .map(({ queue }) => queue)
-      .filter((queue) => parseQueue(queue).kind === "turn" && this.#parts.roster.takers(queue).includes(seat));
-    await store.work.hurryStalled(workflows, clock.now());
+      .filter((queue) => this.#parts.roster.takers(queue).includes(seat));
+    await store.work.hurryStalled(queues, clock.now());
     await this.#parts.backlog.scan();
   }
 }

@@ -1,11 +1,12 @@
 import { weigh } from "../../src/events.js";
 import { encode } from "../../src/wire/codec.js";
-import { ActivityScheduled, EventList } from "../../src/wire/gen/perdure/v1/history.js";
+import { ActivityScheduled, EventList, Operation } from "../../src/wire/gen/perdure/v1/history.js";
 import { InboxEntry, Instance } from "../../src/wire/gen/perdure/v1/storage.js";
 import type { Appended, Draft } from "../engine/draft.js";
-import { hasEnded, statusOf } from "../engine/instance.js";
-import { queueOf } from "../engine/work.js";
+import { hasEnded, isEmptyEntity, statusOf } from "../engine/instance.js";
+import { queueOf, type Work } from "../engine/work.js";
 import { type Value, Writes } from "./statements.js";
+import type { StoredStatus } from "./tables.js";
 
 /** A history row is read whole, so a huge turn is cut into rows of about this size. */
 const HISTORY_ROW_BYTES = 256 * 1024;
@@ -43,7 +44,7 @@ function writeInstance(writes: Writes, { tenant, instanceId, before, instance }:
   const sameColumns =
     before.executionId === instance.executionId &&
     before.ancestorId === instance.ancestorId &&
-    statusOf(before) === statusOf(instance);
+    storedStatusOf(before) === storedStatusOf(instance);
   if (sameColumns) writes.add("advanceInstance", instance.revision, encode(Instance, instance), ...fence);
   else writes.add("updateInstance", ...columnsOf(instance), ...fence);
   if (before.inboxHead < Math.min(instance.inboxHead, before.inboxTail)) {
@@ -51,15 +52,20 @@ function writeInstance(writes: Writes, { tenant, instanceId, before, instance }:
   }
 }
 
+function storedStatusOf(instance: Instance): StoredStatus {
+  if (!instance.entity) return statusOf(instance);
+  return isEmptyEntity(instance) ? "EMPTY_ENTITY" : "ENTITY";
+}
+
 function columnsOf(instance: Instance): Value[] {
   const { executionId, revision, name, createdAt, ancestorId } = instance;
-  const endedAt = hasEnded(instance) ? instance.updatedAt : null;
+  const endedAt = hasEnded(instance) || isEmptyEntity(instance) ? instance.updatedAt : null;
   return [
     executionId,
     revision,
     encode(Instance, instance),
     name,
-    statusOf(instance),
+    storedStatusOf(instance),
     createdAt,
     endedAt,
     ancestorId ?? null,
@@ -86,7 +92,12 @@ function writeWork(writes: Writes, { tenant, instanceId, workDropped, workDone, 
   for (const { executionId, taskId } of workDone) writes.add("finishWork", tenant, instanceId, executionId, taskId);
   for (const work of workAdded) {
     const { executionId, taskId, dueAt, owner = null, preferred = null } = work;
-    const body = work.activity ? encode(ActivityScheduled, work.activity) : null;
+    const body = bodyOf(work);
     writes.add("addWork", tenant, instanceId, executionId, taskId, queueOf(work), dueAt, owner, preferred, 0, 0, body);
   }
+}
+
+function bodyOf({ activity, operation }: Work): Uint8Array | null {
+  if (activity) return encode(ActivityScheduled, activity);
+  return operation ? encode(Operation, operation) : null;
 }

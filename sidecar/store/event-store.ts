@@ -44,6 +44,17 @@ export class EventStore {
     return events.slice(from - firstPosition);
   }
 
+  /** The current execution's history, as long as it was when the instance was read. None if it has been purged since. */
+  async wholeHistory(instance: Instance): Promise<Event[] | undefined> {
+    const history: Event[] = [];
+    while (history.length < instance.historyLength) {
+      const page = await this.history(instance, instance.execution, history.length);
+      if (page.length === 0) return undefined;
+      for (const event of page) history.push(event);
+    }
+    return history.slice(0, instance.historyLength);
+  }
+
   /** The first entries of the inbox, as it was when the instance was read. None if they have been consumed since. */
   async inbox({ tenant, instanceId, inboxHead, inboxTail }: Instance): Promise<InboxEntry[]> {
     const rows = this.#db

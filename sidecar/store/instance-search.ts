@@ -2,7 +2,7 @@ import { type RawBuilder, sql } from "kysely";
 import type { InstanceFilter } from "../../src/wire/gen/perdure/v1/sidecar.js";
 import { isFinal, STATUSES } from "../engine/instance.js";
 import type { Database } from "./database.js";
-import type { Tables } from "./tables.js";
+import type { StoredStatus, Tables } from "./tables.js";
 
 /** A place in the order of a listing: newest first, then by id. */
 export interface Place {
@@ -10,7 +10,8 @@ export interface Place {
   readonly instanceId: string;
 }
 
-export interface Search extends InstanceFilter {
+export interface Search extends Omit<InstanceFilter, "statuses"> {
+  readonly statuses: readonly StoredStatus[];
   readonly oldestFirst?: boolean;
 }
 
@@ -33,7 +34,7 @@ export async function searchInstances(
   limit: number,
 ): Promise<Found[]> {
   const wanted = search.statuses.length > 0 ? [...new Set(search.statuses)] : STATUSES;
-  const statuses = (search.endedFrom ?? search.endedBefore) === undefined ? wanted : wanted.filter(isFinal);
+  const statuses = (search.endedFrom ?? search.endedBefore) === undefined ? wanted : wanted.filter(hasAnEnd);
   if (statuses.length === 0) return [];
   const instances = sql`${database.table("instances")} where tenant = ${tenant} and ${prefixCondition(search)}`;
   const conditions = sql.join(conditionsOf(search, after), sql` and `);
@@ -54,6 +55,28 @@ export async function searchInstances(
   const isRare = search.idPrefix !== undefined && (await hasFewRows(database, instances));
   const { rows } = await (isRare ? byKey : byTime).execute(database.db);
   return rows.map((row) => ({ createdAt: row.created_at, instanceId: row.instance_id, executionId: row.execution_id }));
+}
+
+/** The stored ids of entities, in order. */
+export async function searchEntities(
+  { db }: Database,
+  tenant: string,
+  { idPrefix, after, limit }: { idPrefix: string; after: string; limit: number },
+): Promise<string[]> {
+  const rows = await db
+    .selectFrom("instances")
+    .select("instance_id")
+    .where("tenant", "=", tenant)
+    .where("instance_id", after < idPrefix ? ">=" : ">", after < idPrefix ? idPrefix : after)
+    .where("instance_id", "<=", idPrefix + LAST_CHARACTER.repeat(2))
+    .orderBy("instance_id")
+    .limit(limit)
+    .execute();
+  return rows.map((row) => row.instance_id);
+}
+
+function hasAnEnd(status: StoredStatus): boolean {
+  return status === "EMPTY_ENTITY" || (status !== "ENTITY" && isFinal(status));
 }
 
 async function hasFewRows({ db }: Database, instances: RawBuilder<unknown>): Promise<boolean> {

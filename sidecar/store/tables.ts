@@ -1,5 +1,8 @@
 import type { Status } from "../../src/wire/gen/perdure/v1/history.js";
 
+/** An empty entity counts as ended, from the time at which it became so. */
+export type StoredStatus = Status | "ENTITY" | "EMPTY_ENTITY";
+
 interface OfInstance {
   tenant: string;
   instance_id: string;
@@ -12,7 +15,7 @@ export interface Tables {
     execution_id: string;
     revision: number;
     name: string;
-    status: Status;
+    status: StoredStatus;
     created_at: number;
     ended_at: number | null;
     ancestor_id: string | null;

@@ -1,5 +1,5 @@
 import { sql } from "kysely";
-import { ActivityScheduled } from "../../src/wire/gen/perdure/v1/history.js";
+import { ActivityScheduled, Operation } from "../../src/wire/gen/perdure/v1/history.js";
 import type { InstanceKey } from "../engine/instance.js";
 import { parseQueue, type Work, type WorkKey } from "../engine/work.js";
 import type { Database } from "./database.js";
@@ -71,7 +71,8 @@ export class WorkStore {
         dueAt: row.due_at,
         losses: row.losses,
         stalls: row.stalls,
-        activity: row.body ? ActivityScheduled.decode(row.body) : undefined,
+        activity: row.body && name.kind === "activity" ? ActivityScheduled.decode(row.body) : undefined,
+        operation: row.body && name.kind === "timer" ? Operation.decode(row.body) : undefined,
       }));
   }
 
@@ -91,7 +92,7 @@ export class WorkStore {
     return this.#database.write(this.#database.db, writes, sidecarId);
   }
 
-  /** Cuts short the wait of stalled turns, for a new worker may have the right code. */
+  /** Cuts short the wait of stalled and declined work, for a new worker may have the right code. */
   async hurryStalled(queues: readonly string[], now: number): Promise<void> {
     if (queues.length === 0) return;
     const database = this.#database;
@@ -109,12 +110,22 @@ export class WorkStore {
   }
 
   async activity(key: WorkKey): Promise<ActivityScheduled | undefined> {
+    const body = await this.#body(key);
+    return body && ActivityScheduled.decode(body);
+  }
+
+  async operation(key: WorkKey): Promise<Operation | undefined> {
+    const body = await this.#body(key);
+    return body && Operation.decode(body);
+  }
+
+  async #body(key: WorkKey): Promise<Uint8Array | undefined> {
     const row = await this.#ofInstance(key)
       .select("body")
       .where("execution_id", "=", key.executionId)
       .where("task_id", "=", key.taskId)
       .executeTakeFirst();
-    return row?.body ? ActivityScheduled.decode(row.body) : undefined;
+    return row?.body ?? undefined;
   }
 
   /** The queues in which some of an instance's work is due and unclaimed. */

@@ -1,9 +1,12 @@
 import { randomUUID } from "node:crypto";
+import { once } from "node:events";
 import { setLongTimeout } from "../duration.js";
-import { errorFromCode, InvalidStateError, UnavailableError } from "../errors.js";
+import { errorFromCode, InvalidStateError, needsPerdure, UnavailableError } from "../errors.js";
 import { Connection, type Session } from "../wire/connection.js";
 import type { ConnectionOptions } from "../wire/endpoint.js";
 import { type Reply, type Request, SidecarDefinition, type Welcome } from "../wire/gen/perdure/v1/sidecar.js";
+import type { StandardHub } from "../wire/standard/hub.js";
+import { StandardCall } from "./standard-calls.js";
 
 export type Answer = Exclude<Reply["kind"], { $case: "refusal" | "welcome" }>;
 
@@ -21,6 +24,8 @@ interface Call {
   readonly resolve: (answer: Answer) => void;
   readonly reject: (error: unknown) => void;
   readonly cancelTimeout: (() => void) | undefined;
+  readonly isNamedByUser: boolean;
+  standard?: StandardCall;
   /** When the sidecar first answered that it cannot serve for now. */
   refusedAt?: number;
 }
@@ -35,6 +40,7 @@ export class Calls {
   readonly #patience: number;
   readonly #pending = new Map<number, Call>();
   #session: Session<Request> | undefined;
+  #hub: StandardHub | undefined;
   #lastCallId = 0;
   #lastError: UnavailableError | undefined;
   #cancelGivingUp: (() => void) | undefined;
@@ -47,6 +53,7 @@ export class Calls {
       opened: (session) => this.#opened(session),
       message: (reply) => this.#receive(reply),
       down: (error) => this.#down(error),
+      fallBack: (hub, closed) => this.#fallBack(hub, closed),
     });
   }
 
@@ -62,7 +69,7 @@ export class Calls {
     };
     return new Promise((resolve, reject) => {
       const cancelTimeout = timeout && setLongTimeout(() => this.#abandon(callId, timeout.error()), timeout.millis);
-      const call = { request, checkSize, resolve, reject, cancelTimeout };
+      const call = { request, checkSize, resolve, reject, cancelTimeout, isNamedByUser: requestId !== undefined };
       this.#pending.set(callId, call);
       this.#connection.open();
       this.#send(call);
@@ -75,6 +82,7 @@ export class Calls {
   }
 
   #send(call: Call): void {
+    if (this.#hub) return this.#sendStandard(call, this.#hub);
     if (!this.#session || !this.#pending.has(call.request.callId)) return;
     try {
       call.checkSize?.(this.#session.welcome);
@@ -83,6 +91,16 @@ export class Calls {
     } catch (error) {
       this.#take(call.request.callId)?.reject(error);
     }
+  }
+
+  #sendStandard(call: Call, hub: StandardHub): void {
+    const { callId, kind } = call.request;
+    if (call.isNamedByUser || !kind) return this.#take(callId)?.reject(needsPerdure("A request id"));
+    call.standard = new StandardCall(hub, this.#patience);
+    call.standard.perform(kind).then(
+      (answer) => this.#take(callId)?.resolve(answer),
+      (error) => this.#take(callId)?.reject(error),
+    );
   }
 
   #receive({ callId, kind }: Reply): void {
@@ -112,6 +130,7 @@ export class Calls {
     const call = this.#pending.get(callId);
     this.#pending.delete(callId);
     call?.cancelTimeout?.();
+    call?.standard?.abandon();
     if (this.#pending.size === 0) this.#hangUpWhenIdle();
     return call;
   }
@@ -126,6 +145,15 @@ export class Calls {
     this.#session = session;
     this.#endOutage();
     for (const call of this.#pending.values()) this.#send(call);
+  }
+
+  /** It lasts until the client hangs up, since the channel reconnects by itself. */
+  async #fallBack(hub: StandardHub, closed: AbortSignal): Promise<void> {
+    this.#hub = hub;
+    this.#endOutage();
+    const closing = once(closed, "abort");
+    for (const call of this.#pending.values()) this.#send(call);
+    await closing;
   }
 
   #down(error: UnavailableError): void {
@@ -147,6 +175,7 @@ export class Calls {
 
   #hangUp(): void {
     this.#connection.close();
+    this.#hub = undefined;
     this.#session = undefined;
     this.#endOutage();
     clearTimeout(this.#idleTimer);

@@ -20,6 +20,15 @@ type HistoryEventBody =
       serializedInput: Serialized;
     }
   | { type: "eventSent"; taskId: number; name: string; instanceId: string; serializedPayload: Serialized }
+  | {
+      type: "entityCalled" | "entitySignaled";
+      taskId: number;
+      name: string;
+      entityId: string;
+      serializedInput: Serialized;
+    }
+  | { type: "lockRequested"; taskId: number; entityIds: string[] }
+  | { type: "lockReleased"; taskId: number }
   | { type: "timerCreated"; taskId: number; fireAt: Date }
   | { type: "taskCompleted"; taskId: number; serializedResult: Serialized }
   | { type: "taskFailed"; taskId: number; failure: FailureDetails }
@@ -57,12 +66,19 @@ function bodyOf({ $case: type, value }: EventKind): HistoryEventBody {
       const { taskId, name, instanceId, payload } = value;
       return { type, taskId, name, instanceId, serializedPayload: payload };
     }
+    case "entityCalled": {
+      const { taskId, name, entityId, input, isSignal } = value;
+      return { type: isSignal ? "entitySignaled" : type, taskId, name, entityId, serializedInput: input };
+    }
+    case "lockRequested":
+      return { type, taskId: value.taskId, entityIds: value.entityIds };
     case "timerCreated":
       return { type, taskId: value.taskId, fireAt: new Date(value.fireAt) };
     case "taskCompleted":
       return { type, taskId: value.taskId, serializedResult: value.result };
     case "taskFailed":
       return { type, taskId: value.taskId, failure: toDetails(value.failure) };
+    case "lockReleased":
     case "timerFired":
       return { type, taskId: value.taskId };
     case "eventRaised":

@@ -5,6 +5,12 @@ export interface Codec<T> {
   decode(bytes: Uint8Array): T;
 }
 
+export interface Method<In, Out> {
+  readonly name: string;
+  readonly requestType: Codec<In>;
+  readonly responseType: Codec<Out>;
+}
+
 /** The library keeps these private, which is why package.json holds it to one minor version. */
 interface WriterInternals {
   buffer: Uint8Array;

@@ -2,16 +2,13 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { type ChannelOptions, Client, credentials, Metadata } from "@grpc/grpc-js";
 import pRetry from "p-retry";
 import { messageOf, UnavailableError } from "../errors.js";
-import type { Codec } from "./codec.js";
+import type { Method } from "./codec.js";
 import { type ConnectionOptions, type Endpoint, resolveEndpoints } from "./endpoint.js";
 import { SidecarDefinition, type Welcome } from "./gen/perdure/v1/sidecar.js";
 import { type Frame, Link } from "./link.js";
+import { StandardHub } from "./standard/hub.js";
 
-interface Method<In, Out> {
-  name: string;
-  requestType: Codec<Frame<Out>>;
-  responseType: Codec<Frame<In>>;
-}
+type StreamMethod<In, Out> = Method<Frame<Out>, Frame<In>>;
 
 /** One connected stream. Nothing sent through it reaches a later one. */
 export interface Session<Out> {
@@ -24,6 +21,8 @@ export interface ConnectionListener<In, Out> {
   message(message: In): void;
   /** The stream broke, or an attempt to open one failed. Another attempt follows. */
   down(error: UnavailableError): void;
+  /** The server speaks only the standard protocol. Once this has resolved, another attempt follows. */
+  fallBack(hub: StandardHub, closed: AbortSignal): Promise<void>;
 }
 
 const HANDSHAKE_TIMEOUT = 3_000;
@@ -37,14 +36,14 @@ export const CHANNEL_OPTIONS: ChannelOptions = {
 
 /** Keeps a stream open to one of the sidecars, from `open` until `close`. */
 export class Connection<In extends { kind?: { $case: string; value: unknown } | undefined }, Out> {
-  readonly #method: Method<In, Out>;
+  readonly #method: StreamMethod<In, Out>;
   readonly #listener: ConnectionListener<In, Out>;
   readonly #options: ConnectionOptions;
   readonly #endpoints: Endpoint[];
   #nextEndpoint = 0;
   #closing: AbortController | undefined;
 
-  constructor(method: Method<In, Out>, options: ConnectionOptions, listener: ConnectionListener<In, Out>) {
+  constructor(method: StreamMethod<In, Out>, options: ConnectionOptions, listener: ConnectionListener<In, Out>) {
     this.#method = method;
     this.#listener = listener;
     this.#options = options;
@@ -75,25 +74,48 @@ export class Connection<In extends { kind?: { $case: string; value: unknown } | 
   }
 
   /** Rejects if no stream came about. Otherwise it resolves when that stream has ended. */
-  #connect(signal: AbortSignal): Promise<void> {
+  async #connect(signal: AbortSignal): Promise<void> {
     const endpoint = this.#endpoints[this.#nextEndpoint % this.#endpoints.length] as Endpoint;
-    const { channel, stream } = this.#dial(endpoint);
-    return new Promise((resolve, reject) => {
+    const { channel, metadata } = this.#dial(endpoint);
+    const hub = new StandardHub(channel, metadata);
+    const { welcomed, cause } = await this.#converse(channel, metadata, signal);
+    const wasRefused = !welcomed && cause !== undefined && "code" in cause;
+    if (wasRefused && (await hub.isAllThereIs(HANDSHAKE_TIMEOUT)) && !signal.aborted) {
+      const close = (): void => hub.close();
+      signal.addEventListener("abort", close);
+      await this.#listener.fallBack(hub, signal).finally(() => signal.removeEventListener("abort", close));
+      return sleep(LONGEST_PAUSE, undefined, { signal });
+    }
+    hub.close();
+    if (cause && !signal.aborted) {
+      this.#nextEndpoint++;
+      this.#listener.down(unreachable(endpoint, cause));
+    }
+    if (!welcomed) throw new Error("no connection");
+  }
+
+  /** Resolves when the stream has ended, with the cause unless this side ended it. */
+  #converse(
+    channel: Client,
+    metadata: Metadata,
+    signal: AbortSignal,
+  ): Promise<{ welcomed: boolean; cause?: Error | undefined }> {
+    const stream = channel.makeBidiStreamRequest(
+      `/${SidecarDefinition.fullName}/${this.#method.name}`,
+      (frame: Buffer) => frame,
+      (bytes) => this.#method.responseType.decode(bytes),
+      metadata,
+    );
+    return new Promise((resolve) => {
       let welcomed = false;
-      const hangUp = (): void => {
+      const lost = (cause?: Error): void => {
         clearTimeout(handshake);
         signal.removeEventListener("abort", hangUp);
         link.close();
         stream.cancel();
-        channel.close();
-        if (welcomed) resolve();
-        else reject(new Error("no connection"));
+        resolve({ welcomed, cause });
       };
-      const lost = (cause: Error): void => {
-        hangUp();
-        this.#nextEndpoint++;
-        this.#listener.down(unreachable(endpoint, cause));
-      };
+      const hangUp = (): void => lost();
       const message = (received: In): void => {
         if (received.kind?.$case !== "welcome") return this.#listener.message(received);
         const welcome = received.kind.value as Welcome;
@@ -116,6 +138,8 @@ export class Connection<In extends { kind?: { $case: string; value: unknown } | 
       "grpc.max_receive_message_length": -1,
       "grpc.use_local_subchannel_pool": 1,
       "grpc.enable_retries": 0,
+      "grpc.initial_reconnect_backoff_ms": LONGEST_PAUSE,
+      "grpc.max_reconnect_backoff_ms": LONGEST_PAUSE,
       "grpc.enable_http_proxy": 0,
       "grpc.service_config_disable_resolution": 1,
       ...this.#options.grpcOptions,
@@ -123,13 +147,7 @@ export class Connection<In extends { kind?: { $case: string; value: unknown } | 
     const metadata = new Metadata();
     const token = this.#options.daprApiToken ?? process.env.DAPR_API_TOKEN;
     if (token) metadata.set("dapr-api-token", token);
-    const stream = channel.makeBidiStreamRequest(
-      `/${SidecarDefinition.fullName}/${this.#method.name}`,
-      (frame: Buffer) => frame,
-      (bytes) => this.#method.responseType.decode(bytes),
-      metadata,
-    );
-    return { channel, stream };
+    return { channel, metadata };
   }
 }
 

@@ -1,5 +1,11 @@
-import type { TaskRef } from "../wire/gen/perdure/v1/history.js";
-import type { Activity } from "../wire/gen/perdure/v1/sidecar.js";
+import { idempotencyKeyOf } from "../ids.js";
+import type { Retry } from "../wire/gen/perdure/v1/history.js";
+
+/** @internal */
+export interface AttemptIdentity {
+  readonly idempotencyKey: string;
+  readonly attempt: number;
+}
 
 export class WorkflowActivityContext {
   /**
@@ -9,20 +15,36 @@ export class WorkflowActivityContext {
   readonly idempotencyKey: string;
   /** Counts the tries of a retry policy from 1. A redelivery after a crash keeps its number. */
   readonly attempt: number;
-  readonly #task: TaskRef;
+  readonly #instanceId: string;
+  readonly #taskId: number;
 
   /** @internal */
-  constructor(task: TaskRef, retry: Activity["retry"]) {
-    this.#task = task;
-    this.idempotencyKey = `${task.executionId}:${retry?.firstTaskId ?? task.taskId}`;
-    this.attempt = retry?.attempt ?? 1;
+  constructor(instanceId: string, taskId: number, { idempotencyKey, attempt }: AttemptIdentity) {
+    this.#instanceId = instanceId;
+    this.#taskId = taskId;
+    this.idempotencyKey = idempotencyKey;
+    this.attempt = attempt;
   }
 
   getWorkflowInstanceId(): string {
-    return this.#task.instanceId;
+    return this.#instanceId;
   }
 
   getWorkflowActivityId(): number {
-    return this.#task.taskId;
+    return this.#taskId;
   }
+}
+
+/**
+ * Dapr carries one string from a call to its activity, so that holds both the key and the attempt.
+ * @internal
+ */
+export function writeTaskExecutionId(executionId: string, taskId: number, retry: Retry | undefined): string {
+  return idempotencyKeyOf(executionId, taskId, retry) + (retry ? `#${retry.attempt}` : "");
+}
+
+/** @internal */
+export function readTaskExecutionId(id: string): AttemptIdentity {
+  const [, idempotencyKey = id, attempt = 1] = /^(.+)#(\d+)$/.exec(id) ?? [];
+  return { idempotencyKey, attempt: Number(attempt) };
 }

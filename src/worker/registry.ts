@@ -34,6 +34,12 @@ export class Registry<Fn extends WorkflowFunction<unknown, unknown> | ActivityFu
   get(name: string): Fn {
     const fn = this.#functions.get(name);
     if (fn) return fn;
-    throw new NotFoundError(`This worker has no ${this.#kind} named ${quote(name)}. It has: ${this.names.join(", ")}.`);
+    throw this.lacking(name);
+  }
+
+  lacking(name: string): NotFoundError {
+    return new NotFoundError(
+      `This worker has no ${this.#kind} named ${quote(name)}. It has: ${this.names.join(", ")}.`,
+    );
   }
 }

@@ -2,13 +2,17 @@ import { randomUUID } from "node:crypto";
 import type { ActivityFunction, WorkflowFunction } from "../definitions.js";
 import { setLongTimeout } from "../duration.js";
 import { messageOf, type UnavailableError } from "../errors.js";
+import { idempotencyKeyOf } from "../ids.js";
 import { createLogger, type Logger } from "../logger.js";
 import { Connection, type Session } from "../wire/connection.js";
 import type { ConnectionOptions } from "../wire/endpoint.js";
 import type { Event, TaskRef } from "../wire/gen/perdure/v1/history.js";
 import { type Activity, type FromWorker, SidecarDefinition, type ToWorker } from "../wire/gen/perdure/v1/sidecar.js";
+import type { StandardHub } from "../wire/standard/hub.js";
+import { WorkflowActivityContext } from "./activity-context.js";
 import type { Registry } from "./registry.js";
 import { runActivity } from "./run-activity.js";
+import { StandardWorker } from "./standard-worker.js";
 import { WorkerSession } from "./worker-session.js";
 import { WorkflowHost } from "./workflow-host.js";
 
@@ -27,6 +31,7 @@ export class Worker {
   readonly #settings: WorkerSettings;
   readonly #logger: Logger;
   readonly #host: WorkflowHost;
+  readonly #standard: StandardWorker;
   readonly #connection: Connection<ToWorker, FromWorker>;
   /** Activities from their start until the sidecar has their outcome. */
   readonly #running = new Map<string, TaskRef>();
@@ -35,16 +40,19 @@ export class Worker {
   #awaitingSession: (() => void)[] = [];
   #firstAttemptEnded: () => void = () => {};
   #outageLogged = false;
+  #hasFallenBack = false;
   #draining = false;
 
   constructor(settings: WorkerSettings) {
     this.#settings = settings;
     this.#logger = createLogger(settings.connection.logger);
     this.#host = new WorkflowHost(settings.workflows, settings.cacheSize, this.#logger);
+    this.#standard = new StandardWorker(settings, this.#logger);
     this.#connection = new Connection<ToWorker, FromWorker>(SidecarDefinition.methods.work, settings.connection, {
       opened: (session) => this.#opened(session),
       message: (message) => this.#receive(message),
       down: (error) => this.#down(error),
+      fallBack: (hub) => this.#fallBack(hub),
     });
   }
 
@@ -72,7 +80,7 @@ export class Worker {
   }
 
   async #drain(): Promise<void> {
-    await this.#session?.ask({ $case: "drain", value: {} });
+    await Promise.all([this.#session?.ask({ $case: "drain", value: {} }), this.#standard.drain()]);
     while (this.#busy.size > 0) await Promise.all(this.#busy);
   }
 
@@ -93,6 +101,18 @@ export class Worker {
     if (this.#outageLogged) this.#logger.info("The worker is connected to the sidecar.");
     this.#outageLogged = false;
     for (const resume of this.#awaitingSession.splice(0)) resume();
+  }
+
+  async #fallBack(hub: StandardHub): Promise<void> {
+    if (this.#draining) return hub.close();
+    if (this.#outageLogged || !this.#hasFallenBack) {
+      this.#logger.info("The worker is connected over the standard protocol, as this server has no native stream.");
+    }
+    this.#outageLogged = false;
+    this.#hasFallenBack = true;
+    const serving = this.#standard.serve(hub);
+    this.#firstAttemptEnded();
+    await serving;
   }
 
   #down(error: UnavailableError): void {
@@ -123,7 +143,11 @@ export class Worker {
     this.#running.set(key, task);
     try {
       const receivedAt = performance.now();
-      const kind = await runActivity(this.#settings.activities, task, activity, session.limits.maxPayloadBytes);
+      const context = new WorkflowActivityContext(task.instanceId, task.taskId, {
+        idempotencyKey: idempotencyKeyOf(activity.origin ?? task.executionId, task.taskId, activity.retry),
+        attempt: activity.retry?.attempt ?? 1,
+      });
+      const kind = await runActivity(this.#settings.activities, activity, context, session.limits.maxPayloadBytes);
       // The sidecar's clock, not ours, so that a skew between machines cannot move the workflow's time.
       await this.#report(task, { time: Math.floor(activity.sentAt + performance.now() - receivedAt), kind });
     } finally {

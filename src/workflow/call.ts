@@ -42,7 +42,7 @@ export function startCall(
 
   const delayAfter = (number: number, details: FailureDetails, taskId: number): number | undefined => {
     try {
-      return retries?.delayAfter(number, details, () => seededFraction(run.executionId, "jitter", taskId));
+      return retries?.delayAfter(number, details, () => seededFraction(run.seed, "jitter", taskId));
     } catch (error) {
       // The task's own failure is the one that the workflow must see.
       if (!run.replaying) run.logger.warn(`retry.retryIf threw, so there is no further attempt: ${messageOf(error)}`);

@@ -13,7 +13,7 @@ import {
   type WorkflowFunction,
 } from "../definitions.js";
 import { type Duration, toDeadline } from "../duration.js";
-import { MisuseError } from "../errors.js";
+import { MisuseError, needsPerdure } from "../errors.js";
 import { defaultChildId } from "../ids.js";
 import { filterLogger, type Logger } from "../logger.js";
 import { serialize } from "../payload.js";
@@ -69,12 +69,12 @@ export class WorkflowContext {
 
   /** A new UUID. It is derived from the execution's id, so it is no secret. */
   newGuid(): string {
-    return seededUuid(this.#active("newGuid").executionId, this.#guids++);
+    return seededUuid(this.#active("newGuid").seed, this.#guids++);
   }
 
   /** Stands in for `Math.random()`. */
   random(): number {
-    return seededFraction(this.#active("random").executionId, "random", this.#randoms++);
+    return seededFraction(this.#active("random").seed, "random", this.#randoms++);
   }
 
   callActivity<Input, Returned>(
@@ -158,7 +158,7 @@ export class WorkflowContext {
 
   /** Raises an event in another instance, exactly once. The task fails if that instance is unknown or has ended. */
   sendEvent(instanceId: string, name: string, payload: unknown = null): Task<void> {
-    const run = this.#active("sendEvent");
+    const run = this.#native("sendEvent");
     const event = {
       instanceId: checkName("The instance id", instanceId),
       name: checkName("The event's name", name),
@@ -204,6 +204,11 @@ export class WorkflowContext {
   setCustomStatus(status: unknown): void {
     const text = typeof status === "string" ? status : serialize("The custom status", status);
     this.#active("setCustomStatus").customStatus = text ?? "";
+  }
+
+  #native(method: string): RunState {
+    if (this.#run.protocol !== "native") throw needsPerdure(`ctx.${method}`);
+    return this.#active(method);
   }
 
   #active(method: string): RunState {

@@ -8,7 +8,7 @@ import type { Event, ExecutionStarted } from "../wire/gen/perdure/v1/history.js"
 import { WorkflowContext } from "./context.js";
 import { Coroutine, type Ending, settlesWithoutIo } from "./coroutine.js";
 import { Mismatch } from "./ledger.js";
-import { RunState } from "./run-state.js";
+import { type Protocol, RunState } from "./run-state.js";
 
 export interface Decisions {
   actions: Action[];
@@ -29,14 +29,26 @@ export class Execution {
   readonly #workflow: WorkflowFunction<unknown, unknown>;
   #started: ExecutionStarted | undefined;
   #coroutine: Coroutine | undefined;
+  #earlierStatus: string | undefined;
 
-  constructor(workflow: WorkflowFunction<unknown, unknown>, instanceId: string, executionId: string, logger: Logger) {
+  constructor(
+    workflow: WorkflowFunction<unknown, unknown>,
+    instanceId: string,
+    executionId: string,
+    logger: Logger,
+    protocol: Protocol = "native",
+  ) {
     this.#workflow = workflow;
-    this.#run = new RunState(instanceId, executionId, logger);
+    this.#run = new RunState(instanceId, executionId, logger, protocol);
   }
 
   get clock(): number {
     return this.#run.now;
+  }
+
+  /** The last that was set, in whichever turn. */
+  get customStatus(): string | undefined {
+    return this.#run.customStatus ?? this.#earlierStatus;
   }
 
   get hasEnded(): boolean {
@@ -94,6 +106,7 @@ export class Execution {
     switch (kind.$case) {
       case "executionStarted":
         this.#started = kind.value;
+        this.#run.seed = kind.value.source?.seed ?? this.#run.seed;
         break;
       case "turnStarted":
         this.#beginTurn(time);
@@ -118,6 +131,7 @@ export class Execution {
     const run = this.#run;
     run.ledger.beginTurn();
     run.now = time;
+    this.#earlierStatus = this.customStatus;
     run.customStatus = undefined;
     run.historyIsLong = this.length >= (this.#started?.longHistory || Number.POSITIVE_INFINITY);
     this.#coroutine ??= new Coroutine(run, () => {

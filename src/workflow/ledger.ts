@@ -1,5 +1,5 @@
 import { quote } from "../errors.js";
-import type { Action, Outcome } from "../events.js";
+import type { Action, Outcome, TaskAction } from "../events.js";
 
 /** The code and the history disagree. It is thrown past the workflow, which cannot catch it. */
 export class Mismatch extends Error {}
@@ -8,8 +8,6 @@ interface OpenTask {
   readonly isTimer: boolean;
   readonly onOutcome: (outcome: Outcome) => void;
 }
-
-type TaskAction = Exclude<Action, { $case: "executionEnded" }>;
 
 /** The actions that the code has asked for: those that the history has yet to confirm, and those without an outcome. */
 export class Ledger {
@@ -106,6 +104,11 @@ function targetOf(action: Action): string {
       return `${action.value.name}\n${action.value.instanceId}`;
     case "executionEnded":
       return action.value.status;
+    case "entityCalled":
+      return `${action.value.name}\n${action.value.entityId}\n${action.value.isSignal}`;
+    case "lockRequested":
+      return action.value.entityIds.join("\n");
+    case "lockReleased":
     case "timerCreated":
       return "";
   }
@@ -135,6 +138,14 @@ export function describeAction(action: Action): string {
       return `child workflow ${quote(action.value.name)}`;
     case "eventSent":
       return `event ${quote(action.value.name)} to ${quote(action.value.instanceId)}`;
+    case "entityCalled": {
+      const { isSignal, name, entityId } = action.value;
+      return `${isSignal ? "signal" : "operation"} ${quote(name)} of entity ${quote(entityId)}`;
+    }
+    case "lockRequested":
+      return `lock on ${action.value.entityIds.map(quote).join(", ")}`;
+    case "lockReleased":
+      return "the end of a critical section";
     case "timerCreated":
       return "a timer";
     case "executionEnded":

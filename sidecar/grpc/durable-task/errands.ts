@@ -1,4 +1,5 @@
 import { LRUCache } from "lru-cache";
+import type { TurnNotes } from "../../../src/wire/gen/perdure/v1/history.js";
 import { type InstanceKey, keyOf } from "../../engine/instance.js";
 import type { Work } from "../../engine/work.js";
 import type { Offer, Seat } from "../../runtime/seat.js";
@@ -8,13 +9,15 @@ export interface Errand {
   readonly work: Work;
   /** The id by which the worker knows the task. */
   readonly taskId: number;
-  readonly offer?: Offer;
+  readonly offer: Offer | undefined;
   readonly seat: Seat;
   /** The address of the connection that its worker answers on. */
   readonly peer: string;
   readonly token: string;
   send(): void;
   cancelLease?: () => void;
+  /** What the history that was sent has noted of the code. */
+  notes?: TurnNotes;
 }
 
 interface Answer {
@@ -45,8 +48,11 @@ export class Errands {
   readonly #lines = new Map<string, Errand[]>();
   /** Activities whose stream has closed. A worker that is stopping still answers them, on the same connection. */
   readonly #orphans = new LRUCache<string, Errand>({ max: MOST_ORPHANS });
+  readonly #byToken = new Map<string, Errand>();
+  readonly #probes = new Map<string, { seat: Seat; onAnswer(): void }>();
 
   add(errand: Errand): void {
+    this.#byToken.set(errand.token, errand);
     const name = nameOf(errand.work, errand.taskId);
     const orphan = orphanKeyOf(errand.peer, name);
     // Either run's answer will do for a redelivery, and one of the two may never come.
@@ -69,6 +75,18 @@ export class Errands {
     return errand && isAnswered(errand) && this.remove(errand) ? errand : undefined;
   }
 
+  /** A probe is no work, but shows that its worker answers. */
+  addProbe(token: string, seat: Seat, onAnswer: () => void): void {
+    this.#probes.set(token, { seat, onAnswer });
+  }
+
+  takeByToken(tenant: string, token: string): Errand | undefined {
+    this.#probes.get(token)?.onAnswer();
+    this.#probes.delete(token);
+    const errand = this.#byToken.get(token);
+    return errand?.work.tenant === tenant && this.remove(errand) ? errand : undefined;
+  }
+
   /** Returns whether it was still there. */
   remove(errand: Errand): boolean {
     const name = nameOf(errand.work, errand.taskId);
@@ -76,6 +94,7 @@ export class Errands {
     const place = line.indexOf(errand);
     if (place < 0) return false;
     line.splice(place, 1);
+    this.#byToken.delete(errand.token);
     errand.cancelLease?.();
     if (line.length === 0) this.#lines.delete(name);
     else if (place === 0) line[0]?.send();
@@ -83,6 +102,7 @@ export class Errands {
   }
 
   abandon(seat: Seat): void {
+    for (const [token, probe] of this.#probes) if (probe.seat === seat) this.#probes.delete(token);
     for (const [name, line] of this.#lines) {
       const [first] = line;
       if (first?.seat === seat && first.work.kind === "activity")

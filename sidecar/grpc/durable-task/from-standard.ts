@@ -1,25 +1,46 @@
+import { quote } from "../../../src/errors.js";
 import { type Action, completed, failed, type Outcome } from "../../../src/events.js";
 import { defaultChildId } from "../../../src/ids.js";
 import type {
   ActivityResponse,
   CompleteAction,
+  EntityMessage,
   FailureDetails,
   OrchestratorAction,
   OrchestratorResponse,
 } from "../../../src/wire/gen/durabletask/task_hub.js";
-import type { ExecutionEnded, Failure } from "../../../src/wire/gen/perdure/v1/history.js";
+import type { ExecutionEnded, TurnNotes } from "../../../src/wire/gen/perdure/v1/history.js";
+import { toFailure } from "../../../src/wire/standard/failures.js";
 import type { TurnAnswer } from "../../runtime/deliveries.js";
+import { annotationsOfChild, annotationsOfTask, readSpanOrVersion } from "./dialects.js";
 
 // What Durable Task workers answer, as our actions and outcomes.
+
+/** It holds an id and a time. */
+const LARGEST_SPAN = 256;
 
 export function toOutcome({ taskId, result, failure }: ActivityResponse): Outcome {
   return failure ? failed(taskId, toFailure(failure)) : completed(taskId, result);
 }
 
-export function toTurnAnswer(response: OrchestratorResponse, executionId: string): TurnAnswer {
+/** `known` is what the history has noted so far. */
+export function toTurnAnswer(
+  response: OrchestratorResponse,
+  executionId: string,
+  known: TurnNotes = { patches: [] },
+): TurnAnswer {
   const failure = failureIn(response);
   // Those workers fail a workflow whose code has changed. Here it waits for the right code, as any other does.
   if (failure?.errorType === "NonDeterminismError") return { stall: failure.errorMessage };
+  const refusal = response.actions.find(({ kind }) => kind?.$case === "versionNotAvailable")?.kind;
+  if (refusal?.$case === "versionNotAvailable") {
+    const version = known.version === undefined ? "" : ` (${quote(known.version)})`;
+    return { stall: refusal.value.reason ?? `The worker lacks the version that this history needs${version}.` };
+  }
+  const reported = readSpanOrVersion(response.spanOrVersion);
+  const missed = known.patches.find((patch, index) => reported.patches[index] !== patch);
+  if (missed !== undefined)
+    return { stall: `The history has the patch ${quote(missed)}, which the code did not take there.` };
   const actions: Action[] = [];
   for (const standard of response.actions.toSorted((a, b) => a.id - b.id)) {
     const action = toAction(standard, executionId);
@@ -33,7 +54,15 @@ export function toTurnAnswer(response: OrchestratorResponse, executionId: string
     actions: actions.sort((a, b) => endsLast(a) - endsLast(b)),
     cancelledTimers: [],
     customStatus: response.customStatus ?? "",
+    notes: newNotes(reported, known),
   };
+}
+
+function newNotes(reported: TurnNotes, known: TurnNotes): TurnNotes | undefined {
+  const patches = reported.patches.slice(known.patches.length);
+  const version = known.version === undefined ? reported.version : undefined;
+  const span = known.span || (reported.span?.length ?? 0) > LARGEST_SPAN ? undefined : reported.span;
+  return patches.length > 0 || version !== undefined || span ? { patches, version, span } : undefined;
 }
 
 export function failureIn({ actions }: OrchestratorResponse): FailureDetails | undefined {
@@ -44,13 +73,22 @@ export function isNotRegistered(failure: FailureDetails | undefined): boolean {
   return /^(Orchestrator|Activity)NotRegisteredError$/.test(failure?.errorType ?? "");
 }
 
-function toAction({ id: taskId, kind }: OrchestratorAction, executionId: string): Action | undefined {
+function toAction({ id: taskId, kind, router }: OrchestratorAction, executionId: string): Action | undefined {
   switch (kind?.$case) {
-    case "scheduleTask":
-      return { $case: "activityScheduled", value: { taskId, ...kind.value } };
+    case "scheduleTask": {
+      const { name, input } = kind.value;
+      const annotations = annotationsOfTask(kind.value, router !== undefined);
+      return { $case: "activityScheduled", value: { taskId, name, input, annotations } };
+    }
+    case "entityMessage":
+      return toEntityAction(taskId, kind.value);
     case "createChild": {
+      const { name, input } = kind.value;
       const instanceId = kind.value.instanceId || defaultChildId(executionId, taskId);
-      return { $case: "childStarted", value: { taskId, ...kind.value, instanceId } };
+      return {
+        $case: "childStarted",
+        value: { taskId, name, input, instanceId, annotations: annotationsOfChild(kind.value) },
+      };
     }
     case "createTimer":
       return { $case: "timerCreated", value: { taskId, fireAt: Math.ceil(kind.value.fireAt?.getTime() ?? 0) } };
@@ -70,7 +108,31 @@ function toAction({ id: taskId, kind }: OrchestratorAction, executionId: string)
   }
 }
 
-function toEnding({ status, result, failure, carryoverEvents }: CompleteAction): ExecutionEnded | undefined {
+function toEntityAction(taskId: number, { kind }: EntityMessage): Action | undefined {
+  switch (kind?.$case) {
+    case "signal":
+    case "call": {
+      const { operation: name, input, entityId = "", requestId, deliverAt } = kind.value;
+      const isSignal = kind.$case === "signal";
+      const value = { taskId, name, input, entityId, requestId, isSignal, deliverAt: deliverAt?.getTime() };
+      return { $case: "entityCalled", value };
+    }
+    case "lock":
+      return { $case: "lockRequested", value: { taskId, ...kind.value } };
+    case "unlock":
+      return { $case: "lockReleased", value: { taskId, ...kind.value } };
+    default:
+      return undefined;
+  }
+}
+
+function toEnding({
+  status,
+  result,
+  failure,
+  carryoverEvents,
+  nextVersion,
+}: CompleteAction): ExecutionEnded | undefined {
   if (status === "FAILED") {
     const details = failure ?? { errorType: "Error", errorMessage: result ?? "", isNonRetriable: false };
     return { status, failure: toFailure(details), carried: [] };
@@ -79,15 +141,5 @@ function toEnding({ status, result, failure, carryoverEvents }: CompleteAction):
   const carried = carryoverEvents.flatMap(({ kind }) =>
     kind?.$case === "eventRaised" ? { name: kind.value.name, payload: kind.value.input } : [],
   );
-  return { status, output: result, carried };
-}
-
-function toFailure({ errorType, errorMessage, stackTrace, innerFailure, isNonRetriable }: FailureDetails): Failure {
-  return {
-    type: errorType,
-    message: errorMessage,
-    stack: stackTrace,
-    cause: innerFailure && toFailure(innerFailure),
-    nonRetryable: isNonRetriable,
-  };
+  return { status, output: result, carried, nextVersion };
 }

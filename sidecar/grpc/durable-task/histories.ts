@@ -2,11 +2,15 @@ import { NotFoundError, quote } from "../../../src/errors.js";
 import type { HistoryChunk, HistoryRequest } from "../../../src/wire/gen/durabletask/task_hub.js";
 import type { Event } from "../../../src/wire/gen/perdure/v1/history.js";
 import type { Operations } from "../../operations/operations.js";
-import { Translator, withFirstTurnFirst } from "./to-standard.js";
+import { type Dialect, Translator, withFirstTurnFirst } from "./to-standard.js";
 
 /** The current execution's history, as Durable Task clients read it. */
-export async function* historyChunks(hub: Operations, request: HistoryRequest): AsyncGenerator<HistoryChunk> {
-  const translator = new Translator(request.instanceId, "client");
+export async function* historyChunks(
+  hub: Operations,
+  request: HistoryRequest,
+  dialect: Dialect,
+): AsyncGenerator<HistoryChunk> {
+  const translator = new Translator(request.instanceId, "client", dialect);
   const chunkOf = (events: Event[]): HistoryChunk => ({ events: events.flatMap((it) => translator.translate(it)) });
   let opening: Event[] | undefined = [];
   for await (const page of pagesOf(hub, request)) {
@@ -24,7 +28,7 @@ export async function* historyChunks(hub: Operations, request: HistoryRequest): 
 
 export async function wholeHistory(hub: Operations, request: HistoryRequest): Promise<HistoryChunk> {
   const chunks: HistoryChunk[] = [];
-  for await (const chunk of historyChunks(hub, request)) chunks.push(chunk);
+  for await (const chunk of historyChunks(hub, request, "dapr")) chunks.push(chunk);
   return { events: chunks.flatMap(({ events }) => events) };
 }
 

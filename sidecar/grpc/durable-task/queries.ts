@@ -5,6 +5,7 @@ import type {
   ListAllIdsResponse,
   ListEndedIdsRequest,
   OrchestrationStatus,
+  PurgeBatchRequest,
   PurgeInstancesRequest,
   PurgeInstancesResponse,
   QueryInstancesRequest,
@@ -56,10 +57,20 @@ export async function listAllIds(hub: Operations, request: ListAllIdsRequest): P
   return { instanceIds, cursor };
 }
 
-export async function purgeInstances(hub: Operations, request: PurgeInstancesRequest): Promise<PurgeInstancesResponse> {
-  const { instanceId, filter, recursive } = request;
-  if (instanceId !== undefined) {
-    return { deletedInstanceCount: await hub.purge({ instanceId, recursive }), isComplete: true };
+export async function purgeInstances(
+  hub: Operations,
+  request: PurgeInstancesRequest & PurgeBatchRequest,
+): Promise<PurgeInstancesResponse> {
+  const { filter, recursive, force } = request;
+  const ids = request.instanceId === undefined ? request.batch?.instanceIds : [request.instanceId];
+  if (ids) {
+    const counts = await Promise.all(
+      ids.map(async (instanceId) => {
+        if (force && (await hub.get({ instanceId, payloads: false }))) await hub.terminate({ instanceId, recursive });
+        return hub.purge({ instanceId, recursive });
+      }),
+    );
+    return { deletedInstanceCount: counts.reduce((sum, count) => sum + count, 0), isComplete: true };
   }
   if (!filter) throw new InvalidArgumentError("A purge needs an instance id or a filter.");
   const statuses = toStatuses(filter.statuses).filter(isFinal);
@@ -75,15 +86,18 @@ function readPage(
   cursor: string | undefined,
   payloads = false,
 ): Promise<InstancePage> {
-  const pageSize = Math.min(size || DEFAULT_PAGE, LARGEST_PAGE);
-  return hub.list({ filter, pageSize, cursor: cursor || undefined, payloads });
+  return hub.list({ filter, pageSize: pageSizeOf(size), cursor: cursor || undefined, payloads });
+}
+
+export function pageSizeOf(wanted: number | undefined): number {
+  return Math.min(wanted || DEFAULT_PAGE, LARGEST_PAGE);
 }
 
 function idsIn({ instances, cursor }: InstancePage): IdPage {
   return { instanceIds: instances.map(({ instanceId }) => instanceId), cursor };
 }
 
-function toStatuses(statuses: readonly OrchestrationStatus[]): Status[] {
+export function toStatuses(statuses: readonly OrchestrationStatus[]): Status[] {
   return statuses.flatMap((status): Status[] => {
     // Those clients are shown a stalled instance as running.
     if (status === "RUNNING") return ["RUNNING", "STALLED"];

@@ -1,28 +1,53 @@
-import { type EventKind, isAction, isOutcome, type Outcome } from "../../../src/events.js";
-import type {
-  FailureDetails,
-  HistoryEvent,
-  OrchestrationState,
-  OrchestratorRequest,
+import { type EventKind, isOutcome, isTaskAction, type Outcome } from "../../../src/events.js";
+import { encode } from "../../../src/wire/codec.js";
+import {
+  type HistoryEvent,
+  type OrchestrationState,
+  type OrchestratorRequest,
+  TagEntry,
 } from "../../../src/wire/gen/durabletask/task_hub.js";
-import type { Event, ExecutionEnded, Failure } from "../../../src/wire/gen/perdure/v1/history.js";
+import type { Annotations, Event, ExecutionEnded, TurnNotes } from "../../../src/wire/gen/perdure/v1/history.js";
 import type { InstanceState } from "../../../src/wire/gen/perdure/v1/sidecar.js";
+import { toFailureDetails } from "../../../src/wire/standard/failures.js";
 import { isFinal } from "../../engine/instance.js";
 import { standardStatusOf } from "../../operations/states.js";
 import type { Offer } from "../../runtime/seat.js";
 
 // Our events and states, as Durable Task clients expect them.
 
+/** Which of the fields that the dialects disagree on may be sent. Some decoders crash on the other's. */
+export type Dialect = "shared" | "microsoft" | "dapr";
+
 const NO_ACTION = -1;
 
-export function toOrchestratorRequest({ instance, events }: Offer, history: readonly Event[]): OrchestratorRequest {
+export function toOrchestratorRequest(
+  { instance, events }: Offer,
+  history: readonly Event[],
+  dialect: Dialect,
+): OrchestratorRequest {
   const { instanceId, executionId } = instance;
   const all = withFirstTurnFirst([...history, ...events]);
   const firstNew = instance.clock === undefined ? 0 : history.length;
-  const translator = new Translator(instanceId, "worker");
+  const translator = new Translator(instanceId, "worker", dialect);
   const pastEvents = all.slice(0, firstNew).flatMap((event) => translator.translate(event));
   const newEvents = all.slice(firstNew).flatMap((event) => translator.translate(event));
-  return { instanceId, executionId, pastEvents, newEvents };
+  return {
+    instanceId,
+    executionId,
+    pastEvents,
+    newEvents,
+    span: dialect === "dapr" ? undefined : notesIn(history).span,
+  };
+}
+
+/** The notes of all turns, taken together. */
+export function notesIn(history: readonly Event[]): TurnNotes {
+  const all = history.flatMap(({ kind }) => (kind?.$case === "turnStarted" && kind.value.notes) || []);
+  return {
+    patches: all.flatMap(({ patches }) => patches),
+    version: all.find(({ version }) => version !== undefined)?.version,
+    span: all.find(({ span }) => span)?.span,
+  };
 }
 
 /** There a history begins with its first turn, and the opening is part of that turn. The events must hold a turn. */
@@ -35,16 +60,18 @@ export function withFirstTurnFirst(events: readonly Event[]): Event[] {
 export class Translator {
   readonly #instanceId: string;
   readonly #reader: "worker" | "client";
+  readonly #dialect: Dialect;
   readonly #openTasks = new Map<number, EventKind>();
 
-  constructor(instanceId: string, reader: "worker" | "client") {
+  constructor(instanceId: string, reader: "worker" | "client", dialect: Dialect) {
+    this.#dialect = dialect;
     this.#instanceId = instanceId;
     this.#reader = reader;
   }
 
   translate({ time, kind }: Event): HistoryEvent[] {
     if (!kind) return [];
-    const taskId = isAction(kind) && kind.$case !== "executionEnded" ? kind.value.taskId : undefined;
+    const taskId = isTaskAction(kind) ? kind.value.taskId : undefined;
     const kinds = kind.$case === "executionEnded" ? endingOf(kind.value) : [this.#kindOf(kind)];
     if (taskId !== undefined) this.#openTasks.set(taskId, kind);
     if (isOutcome(kind)) this.#openTasks.delete(kind.value.taskId);
@@ -56,17 +83,41 @@ export class Translator {
     const { $case, value } = kind;
     switch ($case) {
       case "executionStarted": {
-        const { name, input, executionId, parent, startAt } = value;
+        const { name, input, executionId, parent, parentName, startAt, annotations, source } = value;
         const instance = { instanceId: this.#instanceId, executionId };
-        const from = parent && { taskId: parent.taskId, instance: parent };
-        return { $case, value: { name, input, instance, parent: from, startAt: toDate(startAt) } };
+        const from = parent && { taskId: parent.taskId, name: parentName, instance: parent };
+        const started = { name, input, instance, parent: from, startAt: toDate(startAt), seed: source?.seed };
+        return { $case, value: { ...started, longHistory: value.longHistory, tags: [], ...annotations } };
       }
-      case "turnStarted":
-        return { $case: "orchestratorStarted", value: {} };
-      case "activityScheduled":
-        return { $case: "taskScheduled", value };
-      case "childStarted":
-        return { $case: "childCreated", value };
+      case "turnStarted": {
+        const { patches = [], version: name } = value.notes ?? {};
+        const version = patches.length > 0 || name !== undefined ? { patches, name } : undefined;
+        return { $case: "orchestratorStarted", value: { version } };
+      }
+      case "activityScheduled": {
+        const tagsOrExecutionId = this.#tagsOrExecutionId(value.annotations);
+        return { $case: "taskScheduled", value: { ...value, ...value.annotations, tagsOrExecutionId } };
+      }
+      case "childStarted": {
+        const tags = (this.#dialect === "microsoft" && value.annotations?.tags) || [];
+        return { $case: "childCreated", value: { ...value, ...value.annotations, tags } };
+      }
+      case "entityCalled": {
+        const { name: operation, input, entityId, requestId = "", deliverAt, isSignal } = value;
+        const call = {
+          operation,
+          input,
+          entityId,
+          requestId,
+          deliverAt: toDate(deliverAt),
+          callerId: this.#instanceId,
+        };
+        return { $case: isSignal ? "entitySignaled" : "entityCalled", value: call };
+      }
+      case "lockRequested":
+        return { $case, value: { ...value, holderId: this.#instanceId } };
+      case "lockReleased":
+        return { $case: "unlockSent", value: { ...value, holderId: this.#instanceId } };
       case "timerCreated":
         return { $case, value: { fireAt: new Date(value.fireAt) } };
       case "eventSent":
@@ -89,6 +140,12 @@ export class Translator {
         return undefined;
     }
   }
+
+  #tagsOrExecutionId(annotations: Annotations | undefined): Uint8Array[] {
+    const { tags = [], taskExecutionId } = annotations ?? {};
+    if (this.#dialect === "microsoft") return tags.map((tag) => encode(TagEntry, tag));
+    return this.#dialect === "dapr" && taskExecutionId ? [Buffer.from(taskExecutionId)] : [];
+  }
 }
 
 function endingOf({ status, output, failure }: ExecutionEnded): HistoryEvent["kind"][] {
@@ -99,18 +156,34 @@ function endingOf({ status, output, failure }: ExecutionEnded): HistoryEvent["ki
 }
 
 function outcomeOf(task: EventKind | undefined, { $case, value }: Outcome): HistoryEvent["kind"] {
-  if (task?.$case === "eventSent") return undefined;
-  const isChild = task?.$case === "childStarted";
-  switch ($case) {
-    case "taskCompleted":
-      return { $case: isChild ? "childCompleted" : $case, value };
-    case "taskFailed":
-      return { $case: isChild ? "childFailed" : $case, value: { ...value, failure: toFailureDetails(value.failure) } };
-    case "timerFired":
-      return {
-        $case,
-        value: { timerId: value.taskId, fireAt: toDate(task?.$case === "timerCreated" ? task.value.fireAt : 0) },
-      };
+  if ($case === "timerFired") {
+    const fireAt = toDate(task?.$case === "timerCreated" ? task.value.fireAt : 0);
+    return { $case, value: { timerId: value.taskId, fireAt } };
+  }
+  const { taskId } = value;
+  const result = $case === "taskCompleted" ? value.result : undefined;
+  const failure = $case === "taskFailed" ? toFailureDetails(value.failure) : undefined;
+  switch (task?.$case) {
+    case "activityScheduled": {
+      const ofTask = { taskId, taskExecutionId: task.value.annotations?.taskExecutionId };
+      return failure
+        ? { $case: "taskFailed", value: { ...ofTask, failure } }
+        : { $case: "taskCompleted", value: { ...ofTask, result } };
+    }
+    case "childStarted":
+      return failure
+        ? { $case: "childFailed", value: { taskId, failure } }
+        : { $case: "childCompleted", value: { taskId, result } };
+    case "entityCalled": {
+      const { requestId = "" } = task.value;
+      return failure
+        ? { $case: "entityCallFailed", value: { requestId, failure } }
+        : { $case: "entityCallCompleted", value: { requestId, result } };
+    }
+    case "lockRequested":
+      return { $case: "lockGranted", value: task.value };
+    default:
+      return undefined;
   }
 }
 
@@ -118,24 +191,13 @@ export function toOrchestrationState(state: InstanceState): OrchestrationState {
   return {
     ...state,
     status: standardStatusOf(state),
+    version: state.annotations?.version,
+    tags: state.annotations?.tags ?? [],
     startAt: toDate(state.startAt),
     createdAt: new Date(state.createdAt),
     updatedAt: new Date(state.updatedAt),
     endedAt: isFinal(state.status) ? new Date(state.updatedAt) : undefined,
     failure: toFailureDetails(state.failure),
-  };
-}
-
-/** Their clients hide a failure that lacks a type or a message. */
-function toFailureDetails(failure: Failure | undefined): FailureDetails | undefined {
-  if (!failure) return undefined;
-  const errorType = failure.type || "Error";
-  return {
-    errorType,
-    errorMessage: failure.message || errorType,
-    stackTrace: failure.stack,
-    innerFailure: toFailureDetails(failure.cause),
-    isNonRetriable: failure.nonRetryable,
   };
 }
 

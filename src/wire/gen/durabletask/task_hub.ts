@@ -4,12 +4,12 @@
 /* eslint-disable */
 import { BinaryReader, BinaryWriter } from "@bufbuild/protobuf/wire";
 import { Timestamp } from "../google/protobuf/timestamp.js";
-import { BoolValue, StringValue } from "../google/protobuf/wrappers.js";
+import { BoolValue, Int32Value, StringValue } from "../google/protobuf/wrappers.js";
 
 /**
- * The part of the Durable Task protocol that the sidecar serves. The service has no package, and its method names and
- * field numbers are fixed by existing clients. Numbers on which Microsoft's and Dapr's dialects disagree are left
- * undeclared, so that they are skipped.
+ * The Durable Task protocol, in Microsoft's dialect and in Dapr's. The service has no package, and its method names and
+ * field numbers are fixed by existing clients. A number on which the dialects disagree is left undeclared, or is read
+ * as bytes and told apart by its shape. Our decoders skip a field that comes with another wire type than its own.
  */
 
 export const OrchestrationStatus = {
@@ -118,9 +118,27 @@ export interface FailureDetails {
   isNonRetriable: boolean;
 }
 
+/** One entry of a map of tags. */
+export interface TagEntry {
+  key: string;
+  value: string;
+}
+
+export interface TraceContext {
+  parent: string;
+  state?: string | undefined;
+}
+
+/** Dapr's account of the code that ran a turn. */
+export interface WorkflowVersion {
+  patches: string[];
+  name?: string | undefined;
+}
+
 export interface OrchestrationState {
   instanceId: string;
   name: string;
+  version?: string | undefined;
   status: OrchestrationStatus;
   startAt?: Date | undefined;
   createdAt?: Date | undefined;
@@ -132,6 +150,7 @@ export interface OrchestrationState {
   executionId?: string | undefined;
   endedAt?: Date | undefined;
   parentInstanceId?: string | undefined;
+  tags: TagEntry[];
 }
 
 export interface HistoryEvent {
@@ -142,32 +161,50 @@ export interface HistoryEvent {
     | { $case: "executionStarted"; value: ExecutionStarted }
     | { $case: "executionCompleted"; value: Completion }
     | { $case: "executionTerminated"; value: Text }
-    | { $case: "taskScheduled"; value: NamedCall }
+    | { $case: "taskScheduled"; value: TaskScheduled }
     | { $case: "taskCompleted"; value: TaskResult }
     | { $case: "taskFailed"; value: TaskFailure }
-    | { $case: "childCreated"; value: ChildCall }
+    | { $case: "childCreated"; value: ChildCreated }
     | { $case: "childCompleted"; value: TaskResult }
     | { $case: "childFailed"; value: TaskFailure }
     | { $case: "timerCreated"; value: Timer }
     | { $case: "timerFired"; value: TimerFired }
-    | { $case: "orchestratorStarted"; value: Nothing }
+    | { $case: "orchestratorStarted"; value: OrchestratorStarted }
     | { $case: "eventSent"; value: EventSent }
     | { $case: "eventRaised"; value: EventRaised }
     | { $case: "executionSuspended"; value: Text }
     | { $case: "executionResumed"; value: Text }
+    | { $case: "entitySignaled"; value: EntitySignaled }
+    | { $case: "entityCalled"; value: EntityCall }
+    | { $case: "entityCallCompleted"; value: EntityCallResult }
+    | { $case: "entityCallFailed"; value: EntityCallFailure }
+    | { $case: "lockRequested"; value: LockRequest }
+    | { $case: "lockGranted"; value: LockGrant }
+    | { $case: "unlockSent"; value: Unlock }
     | undefined;
+}
+
+export interface OrchestratorStarted {
+  version?: WorkflowVersion | undefined;
 }
 
 export interface ExecutionStarted {
   name: string;
+  version?: string | undefined;
   input?: string | undefined;
   instance?: OrchestrationInstance | undefined;
   parent?: ParentInstance | undefined;
   startAt?: Date | undefined;
+  trace?: TraceContext | undefined;
+  tags: TagEntry[];
+  /** Our own, as in perdure.v1. They let an execution move between the two protocols. */
+  seed?: string | undefined;
+  longHistory?: number | undefined;
 }
 
 export interface ParentInstance {
   taskId: number;
+  name?: string | undefined;
   instance?: OrchestrationInstance | undefined;
 }
 
@@ -177,25 +214,39 @@ export interface Completion {
   failure?: FailureDetails | undefined;
 }
 
-export interface NamedCall {
+export interface TaskScheduled {
   name: string;
+  version?: string | undefined;
   input?: string | undefined;
+  trace?:
+    | TraceContext
+    | undefined;
+  /** Microsoft: each is a TagEntry. Dapr: one string, the task execution id. */
+  tagsOrExecutionId: Uint8Array[];
 }
 
-export interface ChildCall {
+export interface ChildCreated {
   instanceId: string;
   name: string;
+  version?: string | undefined;
   input?: string | undefined;
+  trace?:
+    | TraceContext
+    | undefined;
+  /** Only for Microsoft's clients. */
+  tags: TagEntry[];
 }
 
 export interface TaskResult {
   taskId: number;
   result?: string | undefined;
+  taskExecutionId?: string | undefined;
 }
 
 export interface TaskFailure {
   taskId: number;
   failure?: FailureDetails | undefined;
+  taskExecutionId?: string | undefined;
 }
 
 export interface Timer {
@@ -218,11 +269,77 @@ export interface EventRaised {
   input?: string | undefined;
 }
 
+export interface EntitySignaled {
+  requestId: string;
+  operation: string;
+  deliverAt?: Date | undefined;
+  input?: string | undefined;
+  entityId?: string | undefined;
+}
+
+export interface EntityCall {
+  requestId: string;
+  operation: string;
+  deliverAt?: Date | undefined;
+  input?: string | undefined;
+  callerId?: string | undefined;
+  entityId?: string | undefined;
+}
+
+export interface EntityCallResult {
+  requestId: string;
+  result?: string | undefined;
+}
+
+export interface EntityCallFailure {
+  requestId: string;
+  failure?: FailureDetails | undefined;
+}
+
+export interface LockRequest {
+  sectionId: string;
+  entityIds: string[];
+  holderId?: string | undefined;
+}
+
+export interface LockGrant {
+  sectionId: string;
+}
+
+export interface Unlock {
+  sectionId: string;
+  holderId?: string | undefined;
+  entityId?: string | undefined;
+}
+
+/** A limit of 0 is no statement. */
+export interface GetWorkItemsRequest {
+  maxTurns: number;
+  maxActivities: number;
+  filters?: WorkItemFilters | undefined;
+}
+
+export interface WorkItemFilters {
+  workflows: NameFilter[];
+  activities: NameFilter[];
+  entities: NameFilter[];
+}
+
+export interface NameFilter {
+  name: string;
+  /** None stands for all. */
+  versions: string[];
+}
+
+export interface AbandonRequest {
+  completionToken: string;
+}
+
 export interface WorkItem {
-  kind?:
-    | { $case: "orchestrator"; value: OrchestratorRequest }
-    | { $case: "activity"; value: ActivityRequest }
-    | undefined;
+  kind?: { $case: "orchestrator"; value: OrchestratorRequest } | { $case: "activity"; value: ActivityRequest } | {
+    $case: "entity";
+    value: EntityBatchRequest;
+  } | undefined;
   completionToken: string;
 }
 
@@ -231,6 +348,8 @@ export interface OrchestratorRequest {
   executionId?: string | undefined;
   pastEvents: HistoryEvent[];
   newEvents: HistoryEvent[];
+  /** Microsoft: the span from an earlier response. It is sent only where a response had one. */
+  span?: Uint8Array | undefined;
 }
 
 export interface OrchestratorResponse {
@@ -238,16 +357,57 @@ export interface OrchestratorResponse {
   actions: OrchestratorAction[];
   customStatus?: string | undefined;
   completionToken: string;
+  /** Microsoft: the execution's span. Dapr: a WorkflowVersion. */
+  spanOrVersion?: Uint8Array | undefined;
 }
 
 export interface OrchestratorAction {
   id: number;
   kind?:
-    | { $case: "scheduleTask"; value: NamedCall }
-    | { $case: "createChild"; value: ChildCall }
+    | { $case: "scheduleTask"; value: ScheduleTaskAction }
+    | { $case: "createChild"; value: CreateChildAction }
     | { $case: "createTimer"; value: Timer }
     | { $case: "sendEvent"; value: SendEventAction }
     | { $case: "complete"; value: CompleteAction }
+    | { $case: "entityMessage"; value: EntityMessage }
+    | { $case: "versionNotAvailable"; value: VersionNotAvailable }
+    | undefined;
+  /** Dapr's. Microsoft's workers use the number only to answer an event that is never sent to them. */
+  router?: Uint8Array | undefined;
+}
+
+export interface VersionNotAvailable {
+  /** Our own. */
+  reason?: string | undefined;
+}
+
+export interface ScheduleTaskAction {
+  name: string;
+  version?: string | undefined;
+  input?:
+    | string
+    | undefined;
+  /** Dapr's router has the shape of a tag. */
+  tagsOrRouter: TagEntry[];
+  /** Microsoft: a TraceContext. Dapr: a string. */
+  traceOrExecutionId?: Uint8Array | undefined;
+}
+
+export interface CreateChildAction {
+  instanceId: string;
+  name: string;
+  version?: string | undefined;
+  input?: string | undefined;
+  traceOrRouter?: Uint8Array | undefined;
+  tags: TagEntry[];
+}
+
+export interface EntityMessage {
+  kind?:
+    | { $case: "signal"; value: EntitySignaled }
+    | { $case: "call"; value: EntityCall }
+    | { $case: "lock"; value: LockRequest }
+    | { $case: "unlock"; value: Unlock }
     | undefined;
 }
 
@@ -260,15 +420,22 @@ export interface SendEventAction {
 export interface CompleteAction {
   status: OrchestrationStatus;
   result?: string | undefined;
+  nextVersion?: string | undefined;
   carryoverEvents: HistoryEvent[];
   failure?: FailureDetails | undefined;
 }
 
 export interface ActivityRequest {
   name: string;
+  version?: string | undefined;
   input?: string | undefined;
   instance?: OrchestrationInstance | undefined;
   taskId: number;
+  trace?:
+    | TraceContext
+    | undefined;
+  /** Dapr's. Microsoft's workers would choke on it. */
+  taskExecutionId?: string | undefined;
 }
 
 export interface ActivityResponse {
@@ -279,11 +446,107 @@ export interface ActivityResponse {
   completionToken: string;
 }
 
+export interface EntityBatchRequest {
+  entityId: string;
+  state?: string | undefined;
+  operations: OperationRequest[];
+}
+
+export interface OperationRequest {
+  operation: string;
+  requestId: string;
+  input?: string | undefined;
+  trace?: TraceContext | undefined;
+}
+
+export interface EntityBatchResult {
+  /** One for each operation, in order. */
+  results: OperationResult[];
+  actions: OperationAction[];
+  state?:
+    | string
+    | undefined;
+  /** Nothing was applied. */
+  failure?: FailureDetails | undefined;
+  completionToken: string;
+}
+
+export interface OperationResult {
+  kind?: { $case: "success"; value: Text } | { $case: "failure"; value: OperationFailure } | undefined;
+}
+
+export interface OperationFailure {
+  failure?: FailureDetails | undefined;
+}
+
+export interface OperationAction {
+  kind?: { $case: "signal"; value: SendSignalAction } | { $case: "start"; value: StartAction } | undefined;
+}
+
+export interface SendSignalAction {
+  entityId: string;
+  operation: string;
+  input?: string | undefined;
+  deliverAt?: Date | undefined;
+  trace?: TraceContext | undefined;
+}
+
+export interface StartAction {
+  instanceId: string;
+  name: string;
+  version?: string | undefined;
+  input?: string | undefined;
+  startAt?: Date | undefined;
+  trace?: TraceContext | undefined;
+}
+
 export interface CreateInstanceRequest {
   instanceId: string;
   name: string;
+  version?: string | undefined;
   input?: string | undefined;
   startAt?: Date | undefined;
+  reusePolicy?: ReusePolicy | undefined;
+  tags: TagEntry[];
+  trace?:
+    | TraceContext
+    | undefined;
+  /** Dapr's. Microsoft sends a time here. */
+  mustBeUnique: boolean;
+}
+
+/** Microsoft: the statuses that may be replaced. Dapr: the statuses to which the action applies. */
+export interface ReusePolicy {
+  statuses: OrchestrationStatus[];
+  /** Dapr's: 0 refuses, 1 ignores the start, 2 replaces. */
+  action: number;
+}
+
+export interface RestartRequest {
+  instanceId: string;
+  withNewId: boolean;
+}
+
+export interface RerunRequest {
+  instanceId: string;
+  taskId: number;
+  newInstanceId?: string | undefined;
+  input?: string | undefined;
+  overwriteInput: boolean;
+  newChildId?: string | undefined;
+}
+
+export interface InstanceBatch {
+  instanceIds: string[];
+}
+
+export interface TerminateBatchRequest {
+  batch?: InstanceBatch | undefined;
+  reason?: string | undefined;
+}
+
+export interface CreateTaskHubRequest {
+  recreate: boolean;
 }
 
 export interface CreateInstanceResponse {
@@ -321,6 +584,13 @@ export interface PurgeInstancesRequest {
   instanceId?: string | undefined;
   filter?: PurgeFilter | undefined;
   recursive: boolean;
+  /** Dapr's: terminate it first. */
+  force: boolean;
+}
+
+/** Microsoft's reading of the same request. */
+export interface PurgeBatchRequest {
+  batch?: InstanceBatch | undefined;
 }
 
 export interface PurgeFilter {
@@ -383,6 +653,60 @@ export interface HistoryRequest {
 
 export interface HistoryChunk {
   events: HistoryEvent[];
+}
+
+export interface SignalEntityRequest {
+  entityId: string;
+  operation: string;
+  input?: string | undefined;
+  requestId: string;
+  deliverAt?: Date | undefined;
+  trace?: TraceContext | undefined;
+}
+
+export interface GetEntityRequest {
+  entityId: string;
+  withState: boolean;
+}
+
+export interface GetEntityResponse {
+  exists: boolean;
+  entity?: EntityMetadata | undefined;
+}
+
+export interface EntityMetadata {
+  entityId: string;
+  updatedAt?: Date | undefined;
+  backlog: number;
+  lockedBy?: string | undefined;
+  state?: string | undefined;
+}
+
+export interface QueryEntitiesRequest {
+  query?: EntityQuery | undefined;
+}
+
+export interface EntityQuery {
+  idPrefix?: string | undefined;
+  updatedFrom?: Date | undefined;
+  updatedTo?: Date | undefined;
+  withState: boolean;
+  withStateless: boolean;
+  pageSize?: number | undefined;
+  cursor?: string | undefined;
+}
+
+export interface QueryEntitiesResponse {
+  entities: EntityMetadata[];
+  cursor?: string | undefined;
+}
+
+export interface CleanEntitiesRequest {
+  removeEmpty: boolean;
+}
+
+export interface CleanEntitiesResponse {
+  emptyRemoved: number;
 }
 
 function createBaseNothing(): Nothing {
@@ -613,10 +937,182 @@ export const FailureDetails: MessageFns<FailureDetails> = {
   },
 };
 
+function createBaseTagEntry(): TagEntry {
+  return { key: "", value: "" };
+}
+
+export const TagEntry: MessageFns<TagEntry> = {
+  encode(message: TagEntry, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.key !== "") {
+      writer.uint32(10).string(message.key);
+    }
+    if (message.value !== "") {
+      writer.uint32(18).string(message.value);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): TagEntry {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseTagEntry();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.key = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.value = reader.string();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseTraceContext(): TraceContext {
+  return { parent: "", state: undefined };
+}
+
+export const TraceContext: MessageFns<TraceContext> = {
+  encode(message: TraceContext, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.parent !== "") {
+      writer.uint32(10).string(message.parent);
+    }
+    if (message.state !== undefined) {
+      StringValue.encode({ value: message.state! }, writer.uint32(26).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): TraceContext {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseTraceContext();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.parent = reader.string();
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.state = StringValue.decode(reader, reader.uint32()).value;
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseWorkflowVersion(): WorkflowVersion {
+  return { patches: [], name: undefined };
+}
+
+export const WorkflowVersion: MessageFns<WorkflowVersion> = {
+  encode(message: WorkflowVersion, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    for (const v of message.patches) {
+      writer.uint32(10).string(v!);
+    }
+    if (message.name !== undefined) {
+      writer.uint32(18).string(message.name);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): WorkflowVersion {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseWorkflowVersion();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.patches.push(reader.string());
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.name = reader.string();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
 function createBaseOrchestrationState(): OrchestrationState {
   return {
     instanceId: "",
     name: "",
+    version: undefined,
     status: OrchestrationStatus.RUNNING,
     startAt: undefined,
     createdAt: undefined,
@@ -628,6 +1124,7 @@ function createBaseOrchestrationState(): OrchestrationState {
     executionId: undefined,
     endedAt: undefined,
     parentInstanceId: undefined,
+    tags: [],
   };
 }
 
@@ -638,6 +1135,9 @@ export const OrchestrationState: MessageFns<OrchestrationState> = {
     }
     if (message.name !== "") {
       writer.uint32(18).string(message.name);
+    }
+    if (message.version !== undefined) {
+      StringValue.encode({ value: message.version! }, writer.uint32(26).fork()).join();
     }
     if (message.status !== OrchestrationStatus.RUNNING) {
       writer.uint32(32).int32(orchestrationStatusToNumber(message.status));
@@ -672,6 +1172,9 @@ export const OrchestrationState: MessageFns<OrchestrationState> = {
     if (message.parentInstanceId !== undefined) {
       StringValue.encode({ value: message.parentInstanceId! }, writer.uint32(114).fork()).join();
     }
+    for (const v of message.tags) {
+      TagEntry.encode(v!, writer.uint32(122).fork()).join();
+    }
     return writer;
   },
 
@@ -702,6 +1205,14 @@ export const OrchestrationState: MessageFns<OrchestrationState> = {
             }
 
             message.name = reader.string();
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.version = StringValue.decode(reader, reader.uint32()).value;
             continue;
           }
           case 4: {
@@ -792,6 +1303,14 @@ export const OrchestrationState: MessageFns<OrchestrationState> = {
             message.parentInstanceId = StringValue.decode(reader, reader.uint32()).value;
             continue;
           }
+          case 15: {
+            if (tag !== 122) {
+              break;
+            }
+
+            message.tags.push(TagEntry.decode(reader, reader.uint32()));
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -828,7 +1347,7 @@ export const HistoryEvent: MessageFns<HistoryEvent> = {
         Text.encode(message.kind.value, writer.uint32(42).fork()).join();
         break;
       case "taskScheduled":
-        NamedCall.encode(message.kind.value, writer.uint32(50).fork()).join();
+        TaskScheduled.encode(message.kind.value, writer.uint32(50).fork()).join();
         break;
       case "taskCompleted":
         TaskResult.encode(message.kind.value, writer.uint32(58).fork()).join();
@@ -837,7 +1356,7 @@ export const HistoryEvent: MessageFns<HistoryEvent> = {
         TaskFailure.encode(message.kind.value, writer.uint32(66).fork()).join();
         break;
       case "childCreated":
-        ChildCall.encode(message.kind.value, writer.uint32(74).fork()).join();
+        ChildCreated.encode(message.kind.value, writer.uint32(74).fork()).join();
         break;
       case "childCompleted":
         TaskResult.encode(message.kind.value, writer.uint32(82).fork()).join();
@@ -852,7 +1371,7 @@ export const HistoryEvent: MessageFns<HistoryEvent> = {
         TimerFired.encode(message.kind.value, writer.uint32(106).fork()).join();
         break;
       case "orchestratorStarted":
-        Nothing.encode(message.kind.value, writer.uint32(114).fork()).join();
+        OrchestratorStarted.encode(message.kind.value, writer.uint32(114).fork()).join();
         break;
       case "eventSent":
         EventSent.encode(message.kind.value, writer.uint32(130).fork()).join();
@@ -865,6 +1384,27 @@ export const HistoryEvent: MessageFns<HistoryEvent> = {
         break;
       case "executionResumed":
         Text.encode(message.kind.value, writer.uint32(178).fork()).join();
+        break;
+      case "entitySignaled":
+        EntitySignaled.encode(message.kind.value, writer.uint32(186).fork()).join();
+        break;
+      case "entityCalled":
+        EntityCall.encode(message.kind.value, writer.uint32(194).fork()).join();
+        break;
+      case "entityCallCompleted":
+        EntityCallResult.encode(message.kind.value, writer.uint32(202).fork()).join();
+        break;
+      case "entityCallFailed":
+        EntityCallFailure.encode(message.kind.value, writer.uint32(210).fork()).join();
+        break;
+      case "lockRequested":
+        LockRequest.encode(message.kind.value, writer.uint32(218).fork()).join();
+        break;
+      case "lockGranted":
+        LockGrant.encode(message.kind.value, writer.uint32(226).fork()).join();
+        break;
+      case "unlockSent":
+        Unlock.encode(message.kind.value, writer.uint32(234).fork()).join();
         break;
     }
     return writer;
@@ -928,7 +1468,7 @@ export const HistoryEvent: MessageFns<HistoryEvent> = {
               break;
             }
 
-            message.kind = { $case: "taskScheduled", value: NamedCall.decode(reader, reader.uint32()) };
+            message.kind = { $case: "taskScheduled", value: TaskScheduled.decode(reader, reader.uint32()) };
             continue;
           }
           case 7: {
@@ -952,7 +1492,7 @@ export const HistoryEvent: MessageFns<HistoryEvent> = {
               break;
             }
 
-            message.kind = { $case: "childCreated", value: ChildCall.decode(reader, reader.uint32()) };
+            message.kind = { $case: "childCreated", value: ChildCreated.decode(reader, reader.uint32()) };
             continue;
           }
           case 10: {
@@ -992,7 +1532,7 @@ export const HistoryEvent: MessageFns<HistoryEvent> = {
               break;
             }
 
-            message.kind = { $case: "orchestratorStarted", value: Nothing.decode(reader, reader.uint32()) };
+            message.kind = { $case: "orchestratorStarted", value: OrchestratorStarted.decode(reader, reader.uint32()) };
             continue;
           }
           case 16: {
@@ -1027,6 +1567,108 @@ export const HistoryEvent: MessageFns<HistoryEvent> = {
             message.kind = { $case: "executionResumed", value: Text.decode(reader, reader.uint32()) };
             continue;
           }
+          case 23: {
+            if (tag !== 186) {
+              break;
+            }
+
+            message.kind = { $case: "entitySignaled", value: EntitySignaled.decode(reader, reader.uint32()) };
+            continue;
+          }
+          case 24: {
+            if (tag !== 194) {
+              break;
+            }
+
+            message.kind = { $case: "entityCalled", value: EntityCall.decode(reader, reader.uint32()) };
+            continue;
+          }
+          case 25: {
+            if (tag !== 202) {
+              break;
+            }
+
+            message.kind = { $case: "entityCallCompleted", value: EntityCallResult.decode(reader, reader.uint32()) };
+            continue;
+          }
+          case 26: {
+            if (tag !== 210) {
+              break;
+            }
+
+            message.kind = { $case: "entityCallFailed", value: EntityCallFailure.decode(reader, reader.uint32()) };
+            continue;
+          }
+          case 27: {
+            if (tag !== 218) {
+              break;
+            }
+
+            message.kind = { $case: "lockRequested", value: LockRequest.decode(reader, reader.uint32()) };
+            continue;
+          }
+          case 28: {
+            if (tag !== 226) {
+              break;
+            }
+
+            message.kind = { $case: "lockGranted", value: LockGrant.decode(reader, reader.uint32()) };
+            continue;
+          }
+          case 29: {
+            if (tag !== 234) {
+              break;
+            }
+
+            message.kind = { $case: "unlockSent", value: Unlock.decode(reader, reader.uint32()) };
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseOrchestratorStarted(): OrchestratorStarted {
+  return { version: undefined };
+}
+
+export const OrchestratorStarted: MessageFns<OrchestratorStarted> = {
+  encode(message: OrchestratorStarted, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.version !== undefined) {
+      WorkflowVersion.encode(message.version, writer.uint32(10).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): OrchestratorStarted {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseOrchestratorStarted();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.version = WorkflowVersion.decode(reader, reader.uint32());
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -1041,13 +1683,27 @@ export const HistoryEvent: MessageFns<HistoryEvent> = {
 };
 
 function createBaseExecutionStarted(): ExecutionStarted {
-  return { name: "", input: undefined, instance: undefined, parent: undefined, startAt: undefined };
+  return {
+    name: "",
+    version: undefined,
+    input: undefined,
+    instance: undefined,
+    parent: undefined,
+    startAt: undefined,
+    trace: undefined,
+    tags: [],
+    seed: undefined,
+    longHistory: undefined,
+  };
 }
 
 export const ExecutionStarted: MessageFns<ExecutionStarted> = {
   encode(message: ExecutionStarted, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
     if (message.name !== "") {
       writer.uint32(10).string(message.name);
+    }
+    if (message.version !== undefined) {
+      StringValue.encode({ value: message.version! }, writer.uint32(18).fork()).join();
     }
     if (message.input !== undefined) {
       StringValue.encode({ value: message.input! }, writer.uint32(26).fork()).join();
@@ -1060,6 +1716,18 @@ export const ExecutionStarted: MessageFns<ExecutionStarted> = {
     }
     if (message.startAt !== undefined) {
       Timestamp.encode(toTimestamp(message.startAt), writer.uint32(50).fork()).join();
+    }
+    if (message.trace !== undefined) {
+      TraceContext.encode(message.trace, writer.uint32(58).fork()).join();
+    }
+    for (const v of message.tags) {
+      TagEntry.encode(v!, writer.uint32(74).fork()).join();
+    }
+    if (message.seed !== undefined) {
+      writer.uint32(8002).string(message.seed);
+    }
+    if (message.longHistory !== undefined) {
+      writer.uint32(8008).uint32(message.longHistory);
     }
     return writer;
   },
@@ -1083,6 +1751,14 @@ export const ExecutionStarted: MessageFns<ExecutionStarted> = {
             }
 
             message.name = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.version = StringValue.decode(reader, reader.uint32()).value;
             continue;
           }
           case 3: {
@@ -1117,6 +1793,38 @@ export const ExecutionStarted: MessageFns<ExecutionStarted> = {
             message.startAt = fromTimestamp(Timestamp.decode(reader, reader.uint32()));
             continue;
           }
+          case 7: {
+            if (tag !== 58) {
+              break;
+            }
+
+            message.trace = TraceContext.decode(reader, reader.uint32());
+            continue;
+          }
+          case 9: {
+            if (tag !== 74) {
+              break;
+            }
+
+            message.tags.push(TagEntry.decode(reader, reader.uint32()));
+            continue;
+          }
+          case 1000: {
+            if (tag !== 8002) {
+              break;
+            }
+
+            message.seed = reader.string();
+            continue;
+          }
+          case 1001: {
+            if (tag !== 8008) {
+              break;
+            }
+
+            message.longHistory = reader.uint32();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -1131,13 +1839,16 @@ export const ExecutionStarted: MessageFns<ExecutionStarted> = {
 };
 
 function createBaseParentInstance(): ParentInstance {
-  return { taskId: 0, instance: undefined };
+  return { taskId: 0, name: undefined, instance: undefined };
 }
 
 export const ParentInstance: MessageFns<ParentInstance> = {
   encode(message: ParentInstance, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
     if (message.taskId !== 0) {
       writer.uint32(8).int32(message.taskId);
+    }
+    if (message.name !== undefined) {
+      StringValue.encode({ value: message.name! }, writer.uint32(18).fork()).join();
     }
     if (message.instance !== undefined) {
       OrchestrationInstance.encode(message.instance, writer.uint32(34).fork()).join();
@@ -1164,6 +1875,14 @@ export const ParentInstance: MessageFns<ParentInstance> = {
             }
 
             message.taskId = reader.int32();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.name = StringValue.decode(reader, reader.uint32()).value;
             continue;
           }
           case 4: {
@@ -1255,22 +1974,31 @@ export const Completion: MessageFns<Completion> = {
   },
 };
 
-function createBaseNamedCall(): NamedCall {
-  return { name: "", input: undefined };
+function createBaseTaskScheduled(): TaskScheduled {
+  return { name: "", version: undefined, input: undefined, trace: undefined, tagsOrExecutionId: [] };
 }
 
-export const NamedCall: MessageFns<NamedCall> = {
-  encode(message: NamedCall, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+export const TaskScheduled: MessageFns<TaskScheduled> = {
+  encode(message: TaskScheduled, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
     if (message.name !== "") {
       writer.uint32(10).string(message.name);
+    }
+    if (message.version !== undefined) {
+      StringValue.encode({ value: message.version! }, writer.uint32(18).fork()).join();
     }
     if (message.input !== undefined) {
       StringValue.encode({ value: message.input! }, writer.uint32(26).fork()).join();
     }
+    if (message.trace !== undefined) {
+      TraceContext.encode(message.trace, writer.uint32(34).fork()).join();
+    }
+    for (const v of message.tagsOrExecutionId) {
+      writer.uint32(42).bytes(v!);
+    }
     return writer;
   },
 
-  decode(input: BinaryReader | Uint8Array, length?: number): NamedCall {
+  decode(input: BinaryReader | Uint8Array, length?: number): TaskScheduled {
     const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
     const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
     if (previousRecursionDepth >= 100) {
@@ -1279,7 +2007,7 @@ export const NamedCall: MessageFns<NamedCall> = {
     (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
     try {
       const end = length === undefined ? reader.len : reader.pos + length;
-      const message = createBaseNamedCall();
+      const message = createBaseTaskScheduled();
       while (reader.pos < end) {
         const tag = reader.uint32();
         switch (tag >>> 3) {
@@ -1291,12 +2019,36 @@ export const NamedCall: MessageFns<NamedCall> = {
             message.name = reader.string();
             continue;
           }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.version = StringValue.decode(reader, reader.uint32()).value;
+            continue;
+          }
           case 3: {
             if (tag !== 26) {
               break;
             }
 
             message.input = StringValue.decode(reader, reader.uint32()).value;
+            continue;
+          }
+          case 4: {
+            if (tag !== 34) {
+              break;
+            }
+
+            message.trace = TraceContext.decode(reader, reader.uint32());
+            continue;
+          }
+          case 5: {
+            if (tag !== 42) {
+              break;
+            }
+
+            message.tagsOrExecutionId.push(reader.bytes());
             continue;
           }
         }
@@ -1312,25 +2064,34 @@ export const NamedCall: MessageFns<NamedCall> = {
   },
 };
 
-function createBaseChildCall(): ChildCall {
-  return { instanceId: "", name: "", input: undefined };
+function createBaseChildCreated(): ChildCreated {
+  return { instanceId: "", name: "", version: undefined, input: undefined, trace: undefined, tags: [] };
 }
 
-export const ChildCall: MessageFns<ChildCall> = {
-  encode(message: ChildCall, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+export const ChildCreated: MessageFns<ChildCreated> = {
+  encode(message: ChildCreated, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
     if (message.instanceId !== "") {
       writer.uint32(10).string(message.instanceId);
     }
     if (message.name !== "") {
       writer.uint32(18).string(message.name);
     }
+    if (message.version !== undefined) {
+      StringValue.encode({ value: message.version! }, writer.uint32(26).fork()).join();
+    }
     if (message.input !== undefined) {
       StringValue.encode({ value: message.input! }, writer.uint32(34).fork()).join();
+    }
+    if (message.trace !== undefined) {
+      TraceContext.encode(message.trace, writer.uint32(42).fork()).join();
+    }
+    for (const v of message.tags) {
+      TagEntry.encode(v!, writer.uint32(50).fork()).join();
     }
     return writer;
   },
 
-  decode(input: BinaryReader | Uint8Array, length?: number): ChildCall {
+  decode(input: BinaryReader | Uint8Array, length?: number): ChildCreated {
     const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
     const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
     if (previousRecursionDepth >= 100) {
@@ -1339,7 +2100,7 @@ export const ChildCall: MessageFns<ChildCall> = {
     (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
     try {
       const end = length === undefined ? reader.len : reader.pos + length;
-      const message = createBaseChildCall();
+      const message = createBaseChildCreated();
       while (reader.pos < end) {
         const tag = reader.uint32();
         switch (tag >>> 3) {
@@ -1359,12 +2120,36 @@ export const ChildCall: MessageFns<ChildCall> = {
             message.name = reader.string();
             continue;
           }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.version = StringValue.decode(reader, reader.uint32()).value;
+            continue;
+          }
           case 4: {
             if (tag !== 34) {
               break;
             }
 
             message.input = StringValue.decode(reader, reader.uint32()).value;
+            continue;
+          }
+          case 5: {
+            if (tag !== 42) {
+              break;
+            }
+
+            message.trace = TraceContext.decode(reader, reader.uint32());
+            continue;
+          }
+          case 6: {
+            if (tag !== 50) {
+              break;
+            }
+
+            message.tags.push(TagEntry.decode(reader, reader.uint32()));
             continue;
           }
         }
@@ -1381,7 +2166,7 @@ export const ChildCall: MessageFns<ChildCall> = {
 };
 
 function createBaseTaskResult(): TaskResult {
-  return { taskId: 0, result: undefined };
+  return { taskId: 0, result: undefined, taskExecutionId: undefined };
 }
 
 export const TaskResult: MessageFns<TaskResult> = {
@@ -1391,6 +2176,9 @@ export const TaskResult: MessageFns<TaskResult> = {
     }
     if (message.result !== undefined) {
       StringValue.encode({ value: message.result! }, writer.uint32(18).fork()).join();
+    }
+    if (message.taskExecutionId !== undefined) {
+      writer.uint32(26).string(message.taskExecutionId);
     }
     return writer;
   },
@@ -1424,6 +2212,14 @@ export const TaskResult: MessageFns<TaskResult> = {
             message.result = StringValue.decode(reader, reader.uint32()).value;
             continue;
           }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.taskExecutionId = reader.string();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -1438,7 +2234,7 @@ export const TaskResult: MessageFns<TaskResult> = {
 };
 
 function createBaseTaskFailure(): TaskFailure {
-  return { taskId: 0, failure: undefined };
+  return { taskId: 0, failure: undefined, taskExecutionId: undefined };
 }
 
 export const TaskFailure: MessageFns<TaskFailure> = {
@@ -1448,6 +2244,9 @@ export const TaskFailure: MessageFns<TaskFailure> = {
     }
     if (message.failure !== undefined) {
       FailureDetails.encode(message.failure, writer.uint32(18).fork()).join();
+    }
+    if (message.taskExecutionId !== undefined) {
+      writer.uint32(26).string(message.taskExecutionId);
     }
     return writer;
   },
@@ -1479,6 +2278,14 @@ export const TaskFailure: MessageFns<TaskFailure> = {
             }
 
             message.failure = FailureDetails.decode(reader, reader.uint32());
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.taskExecutionId = reader.string();
             continue;
           }
         }
@@ -1722,6 +2529,739 @@ export const EventRaised: MessageFns<EventRaised> = {
   },
 };
 
+function createBaseEntitySignaled(): EntitySignaled {
+  return { requestId: "", operation: "", deliverAt: undefined, input: undefined, entityId: undefined };
+}
+
+export const EntitySignaled: MessageFns<EntitySignaled> = {
+  encode(message: EntitySignaled, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.requestId !== "") {
+      writer.uint32(10).string(message.requestId);
+    }
+    if (message.operation !== "") {
+      writer.uint32(18).string(message.operation);
+    }
+    if (message.deliverAt !== undefined) {
+      Timestamp.encode(toTimestamp(message.deliverAt), writer.uint32(26).fork()).join();
+    }
+    if (message.input !== undefined) {
+      StringValue.encode({ value: message.input! }, writer.uint32(34).fork()).join();
+    }
+    if (message.entityId !== undefined) {
+      StringValue.encode({ value: message.entityId! }, writer.uint32(42).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): EntitySignaled {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseEntitySignaled();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.requestId = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.operation = reader.string();
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.deliverAt = fromTimestamp(Timestamp.decode(reader, reader.uint32()));
+            continue;
+          }
+          case 4: {
+            if (tag !== 34) {
+              break;
+            }
+
+            message.input = StringValue.decode(reader, reader.uint32()).value;
+            continue;
+          }
+          case 5: {
+            if (tag !== 42) {
+              break;
+            }
+
+            message.entityId = StringValue.decode(reader, reader.uint32()).value;
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseEntityCall(): EntityCall {
+  return {
+    requestId: "",
+    operation: "",
+    deliverAt: undefined,
+    input: undefined,
+    callerId: undefined,
+    entityId: undefined,
+  };
+}
+
+export const EntityCall: MessageFns<EntityCall> = {
+  encode(message: EntityCall, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.requestId !== "") {
+      writer.uint32(10).string(message.requestId);
+    }
+    if (message.operation !== "") {
+      writer.uint32(18).string(message.operation);
+    }
+    if (message.deliverAt !== undefined) {
+      Timestamp.encode(toTimestamp(message.deliverAt), writer.uint32(26).fork()).join();
+    }
+    if (message.input !== undefined) {
+      StringValue.encode({ value: message.input! }, writer.uint32(34).fork()).join();
+    }
+    if (message.callerId !== undefined) {
+      StringValue.encode({ value: message.callerId! }, writer.uint32(42).fork()).join();
+    }
+    if (message.entityId !== undefined) {
+      StringValue.encode({ value: message.entityId! }, writer.uint32(58).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): EntityCall {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseEntityCall();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.requestId = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.operation = reader.string();
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.deliverAt = fromTimestamp(Timestamp.decode(reader, reader.uint32()));
+            continue;
+          }
+          case 4: {
+            if (tag !== 34) {
+              break;
+            }
+
+            message.input = StringValue.decode(reader, reader.uint32()).value;
+            continue;
+          }
+          case 5: {
+            if (tag !== 42) {
+              break;
+            }
+
+            message.callerId = StringValue.decode(reader, reader.uint32()).value;
+            continue;
+          }
+          case 7: {
+            if (tag !== 58) {
+              break;
+            }
+
+            message.entityId = StringValue.decode(reader, reader.uint32()).value;
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseEntityCallResult(): EntityCallResult {
+  return { requestId: "", result: undefined };
+}
+
+export const EntityCallResult: MessageFns<EntityCallResult> = {
+  encode(message: EntityCallResult, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.requestId !== "") {
+      writer.uint32(10).string(message.requestId);
+    }
+    if (message.result !== undefined) {
+      StringValue.encode({ value: message.result! }, writer.uint32(18).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): EntityCallResult {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseEntityCallResult();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.requestId = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.result = StringValue.decode(reader, reader.uint32()).value;
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseEntityCallFailure(): EntityCallFailure {
+  return { requestId: "", failure: undefined };
+}
+
+export const EntityCallFailure: MessageFns<EntityCallFailure> = {
+  encode(message: EntityCallFailure, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.requestId !== "") {
+      writer.uint32(10).string(message.requestId);
+    }
+    if (message.failure !== undefined) {
+      FailureDetails.encode(message.failure, writer.uint32(18).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): EntityCallFailure {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseEntityCallFailure();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.requestId = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.failure = FailureDetails.decode(reader, reader.uint32());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseLockRequest(): LockRequest {
+  return { sectionId: "", entityIds: [], holderId: undefined };
+}
+
+export const LockRequest: MessageFns<LockRequest> = {
+  encode(message: LockRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.sectionId !== "") {
+      writer.uint32(10).string(message.sectionId);
+    }
+    for (const v of message.entityIds) {
+      writer.uint32(18).string(v!);
+    }
+    if (message.holderId !== undefined) {
+      StringValue.encode({ value: message.holderId! }, writer.uint32(34).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): LockRequest {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseLockRequest();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.sectionId = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.entityIds.push(reader.string());
+            continue;
+          }
+          case 4: {
+            if (tag !== 34) {
+              break;
+            }
+
+            message.holderId = StringValue.decode(reader, reader.uint32()).value;
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseLockGrant(): LockGrant {
+  return { sectionId: "" };
+}
+
+export const LockGrant: MessageFns<LockGrant> = {
+  encode(message: LockGrant, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.sectionId !== "") {
+      writer.uint32(10).string(message.sectionId);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): LockGrant {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseLockGrant();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.sectionId = reader.string();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseUnlock(): Unlock {
+  return { sectionId: "", holderId: undefined, entityId: undefined };
+}
+
+export const Unlock: MessageFns<Unlock> = {
+  encode(message: Unlock, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.sectionId !== "") {
+      writer.uint32(10).string(message.sectionId);
+    }
+    if (message.holderId !== undefined) {
+      StringValue.encode({ value: message.holderId! }, writer.uint32(18).fork()).join();
+    }
+    if (message.entityId !== undefined) {
+      StringValue.encode({ value: message.entityId! }, writer.uint32(26).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): Unlock {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseUnlock();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.sectionId = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.holderId = StringValue.decode(reader, reader.uint32()).value;
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.entityId = StringValue.decode(reader, reader.uint32()).value;
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseGetWorkItemsRequest(): GetWorkItemsRequest {
+  return { maxTurns: 0, maxActivities: 0, filters: undefined };
+}
+
+export const GetWorkItemsRequest: MessageFns<GetWorkItemsRequest> = {
+  encode(message: GetWorkItemsRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.maxTurns !== 0) {
+      writer.uint32(8).int32(message.maxTurns);
+    }
+    if (message.maxActivities !== 0) {
+      writer.uint32(16).int32(message.maxActivities);
+    }
+    if (message.filters !== undefined) {
+      WorkItemFilters.encode(message.filters, writer.uint32(90).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): GetWorkItemsRequest {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseGetWorkItemsRequest();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 8) {
+              break;
+            }
+
+            message.maxTurns = reader.int32();
+            continue;
+          }
+          case 2: {
+            if (tag !== 16) {
+              break;
+            }
+
+            message.maxActivities = reader.int32();
+            continue;
+          }
+          case 11: {
+            if (tag !== 90) {
+              break;
+            }
+
+            message.filters = WorkItemFilters.decode(reader, reader.uint32());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseWorkItemFilters(): WorkItemFilters {
+  return { workflows: [], activities: [], entities: [] };
+}
+
+export const WorkItemFilters: MessageFns<WorkItemFilters> = {
+  encode(message: WorkItemFilters, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    for (const v of message.workflows) {
+      NameFilter.encode(v!, writer.uint32(10).fork()).join();
+    }
+    for (const v of message.activities) {
+      NameFilter.encode(v!, writer.uint32(18).fork()).join();
+    }
+    for (const v of message.entities) {
+      NameFilter.encode(v!, writer.uint32(26).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): WorkItemFilters {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseWorkItemFilters();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.workflows.push(NameFilter.decode(reader, reader.uint32()));
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.activities.push(NameFilter.decode(reader, reader.uint32()));
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.entities.push(NameFilter.decode(reader, reader.uint32()));
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseNameFilter(): NameFilter {
+  return { name: "", versions: [] };
+}
+
+export const NameFilter: MessageFns<NameFilter> = {
+  encode(message: NameFilter, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.name !== "") {
+      writer.uint32(10).string(message.name);
+    }
+    for (const v of message.versions) {
+      writer.uint32(18).string(v!);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): NameFilter {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseNameFilter();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.name = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.versions.push(reader.string());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseAbandonRequest(): AbandonRequest {
+  return { completionToken: "" };
+}
+
+export const AbandonRequest: MessageFns<AbandonRequest> = {
+  encode(message: AbandonRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.completionToken !== "") {
+      writer.uint32(10).string(message.completionToken);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): AbandonRequest {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseAbandonRequest();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.completionToken = reader.string();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
 function createBaseWorkItem(): WorkItem {
   return { kind: undefined, completionToken: "" };
 }
@@ -1734,6 +3274,9 @@ export const WorkItem: MessageFns<WorkItem> = {
         break;
       case "activity":
         ActivityRequest.encode(message.kind.value, writer.uint32(18).fork()).join();
+        break;
+      case "entity":
+        EntityBatchRequest.encode(message.kind.value, writer.uint32(26).fork()).join();
         break;
     }
     if (message.completionToken !== "") {
@@ -1771,6 +3314,14 @@ export const WorkItem: MessageFns<WorkItem> = {
             message.kind = { $case: "activity", value: ActivityRequest.decode(reader, reader.uint32()) };
             continue;
           }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.kind = { $case: "entity", value: EntityBatchRequest.decode(reader, reader.uint32()) };
+            continue;
+          }
           case 10: {
             if (tag !== 82) {
               break;
@@ -1793,7 +3344,7 @@ export const WorkItem: MessageFns<WorkItem> = {
 };
 
 function createBaseOrchestratorRequest(): OrchestratorRequest {
-  return { instanceId: "", executionId: undefined, pastEvents: [], newEvents: [] };
+  return { instanceId: "", executionId: undefined, pastEvents: [], newEvents: [], span: undefined };
 }
 
 export const OrchestratorRequest: MessageFns<OrchestratorRequest> = {
@@ -1809,6 +3360,9 @@ export const OrchestratorRequest: MessageFns<OrchestratorRequest> = {
     }
     for (const v of message.newEvents) {
       HistoryEvent.encode(v!, writer.uint32(34).fork()).join();
+    }
+    if (message.span !== undefined) {
+      writer.uint32(66).bytes(message.span);
     }
     return writer;
   },
@@ -1858,6 +3412,14 @@ export const OrchestratorRequest: MessageFns<OrchestratorRequest> = {
             message.newEvents.push(HistoryEvent.decode(reader, reader.uint32()));
             continue;
           }
+          case 8: {
+            if (tag !== 66) {
+              break;
+            }
+
+            message.span = reader.bytes();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -1872,7 +3434,7 @@ export const OrchestratorRequest: MessageFns<OrchestratorRequest> = {
 };
 
 function createBaseOrchestratorResponse(): OrchestratorResponse {
-  return { instanceId: "", actions: [], customStatus: undefined, completionToken: "" };
+  return { instanceId: "", actions: [], customStatus: undefined, completionToken: "", spanOrVersion: undefined };
 }
 
 export const OrchestratorResponse: MessageFns<OrchestratorResponse> = {
@@ -1888,6 +3450,9 @@ export const OrchestratorResponse: MessageFns<OrchestratorResponse> = {
     }
     if (message.completionToken !== "") {
       writer.uint32(34).string(message.completionToken);
+    }
+    if (message.spanOrVersion !== undefined) {
+      writer.uint32(50).bytes(message.spanOrVersion);
     }
     return writer;
   },
@@ -1937,6 +3502,14 @@ export const OrchestratorResponse: MessageFns<OrchestratorResponse> = {
             message.completionToken = reader.string();
             continue;
           }
+          case 6: {
+            if (tag !== 50) {
+              break;
+            }
+
+            message.spanOrVersion = reader.bytes();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -1951,7 +3524,7 @@ export const OrchestratorResponse: MessageFns<OrchestratorResponse> = {
 };
 
 function createBaseOrchestratorAction(): OrchestratorAction {
-  return { id: 0, kind: undefined };
+  return { id: 0, kind: undefined, router: undefined };
 }
 
 export const OrchestratorAction: MessageFns<OrchestratorAction> = {
@@ -1961,10 +3534,10 @@ export const OrchestratorAction: MessageFns<OrchestratorAction> = {
     }
     switch (message.kind?.$case) {
       case "scheduleTask":
-        NamedCall.encode(message.kind.value, writer.uint32(18).fork()).join();
+        ScheduleTaskAction.encode(message.kind.value, writer.uint32(18).fork()).join();
         break;
       case "createChild":
-        ChildCall.encode(message.kind.value, writer.uint32(26).fork()).join();
+        CreateChildAction.encode(message.kind.value, writer.uint32(26).fork()).join();
         break;
       case "createTimer":
         Timer.encode(message.kind.value, writer.uint32(34).fork()).join();
@@ -1975,6 +3548,15 @@ export const OrchestratorAction: MessageFns<OrchestratorAction> = {
       case "complete":
         CompleteAction.encode(message.kind.value, writer.uint32(50).fork()).join();
         break;
+      case "entityMessage":
+        EntityMessage.encode(message.kind.value, writer.uint32(66).fork()).join();
+        break;
+      case "versionNotAvailable":
+        VersionNotAvailable.encode(message.kind.value, writer.uint32(82).fork()).join();
+        break;
+    }
+    if (message.router !== undefined) {
+      writer.uint32(74).bytes(message.router);
     }
     return writer;
   },
@@ -2005,7 +3587,7 @@ export const OrchestratorAction: MessageFns<OrchestratorAction> = {
               break;
             }
 
-            message.kind = { $case: "scheduleTask", value: NamedCall.decode(reader, reader.uint32()) };
+            message.kind = { $case: "scheduleTask", value: ScheduleTaskAction.decode(reader, reader.uint32()) };
             continue;
           }
           case 3: {
@@ -2013,7 +3595,7 @@ export const OrchestratorAction: MessageFns<OrchestratorAction> = {
               break;
             }
 
-            message.kind = { $case: "createChild", value: ChildCall.decode(reader, reader.uint32()) };
+            message.kind = { $case: "createChild", value: CreateChildAction.decode(reader, reader.uint32()) };
             continue;
           }
           case 4: {
@@ -2038,6 +3620,348 @@ export const OrchestratorAction: MessageFns<OrchestratorAction> = {
             }
 
             message.kind = { $case: "complete", value: CompleteAction.decode(reader, reader.uint32()) };
+            continue;
+          }
+          case 8: {
+            if (tag !== 66) {
+              break;
+            }
+
+            message.kind = { $case: "entityMessage", value: EntityMessage.decode(reader, reader.uint32()) };
+            continue;
+          }
+          case 10: {
+            if (tag !== 82) {
+              break;
+            }
+
+            message.kind = { $case: "versionNotAvailable", value: VersionNotAvailable.decode(reader, reader.uint32()) };
+            continue;
+          }
+          case 9: {
+            if (tag !== 74) {
+              break;
+            }
+
+            message.router = reader.bytes();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseVersionNotAvailable(): VersionNotAvailable {
+  return { reason: undefined };
+}
+
+export const VersionNotAvailable: MessageFns<VersionNotAvailable> = {
+  encode(message: VersionNotAvailable, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.reason !== undefined) {
+      writer.uint32(8002).string(message.reason);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): VersionNotAvailable {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseVersionNotAvailable();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1000: {
+            if (tag !== 8002) {
+              break;
+            }
+
+            message.reason = reader.string();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseScheduleTaskAction(): ScheduleTaskAction {
+  return { name: "", version: undefined, input: undefined, tagsOrRouter: [], traceOrExecutionId: undefined };
+}
+
+export const ScheduleTaskAction: MessageFns<ScheduleTaskAction> = {
+  encode(message: ScheduleTaskAction, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.name !== "") {
+      writer.uint32(10).string(message.name);
+    }
+    if (message.version !== undefined) {
+      StringValue.encode({ value: message.version! }, writer.uint32(18).fork()).join();
+    }
+    if (message.input !== undefined) {
+      StringValue.encode({ value: message.input! }, writer.uint32(26).fork()).join();
+    }
+    for (const v of message.tagsOrRouter) {
+      TagEntry.encode(v!, writer.uint32(34).fork()).join();
+    }
+    if (message.traceOrExecutionId !== undefined) {
+      writer.uint32(42).bytes(message.traceOrExecutionId);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): ScheduleTaskAction {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseScheduleTaskAction();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.name = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.version = StringValue.decode(reader, reader.uint32()).value;
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.input = StringValue.decode(reader, reader.uint32()).value;
+            continue;
+          }
+          case 4: {
+            if (tag !== 34) {
+              break;
+            }
+
+            message.tagsOrRouter.push(TagEntry.decode(reader, reader.uint32()));
+            continue;
+          }
+          case 5: {
+            if (tag !== 42) {
+              break;
+            }
+
+            message.traceOrExecutionId = reader.bytes();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseCreateChildAction(): CreateChildAction {
+  return { instanceId: "", name: "", version: undefined, input: undefined, traceOrRouter: undefined, tags: [] };
+}
+
+export const CreateChildAction: MessageFns<CreateChildAction> = {
+  encode(message: CreateChildAction, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.instanceId !== "") {
+      writer.uint32(10).string(message.instanceId);
+    }
+    if (message.name !== "") {
+      writer.uint32(18).string(message.name);
+    }
+    if (message.version !== undefined) {
+      StringValue.encode({ value: message.version! }, writer.uint32(26).fork()).join();
+    }
+    if (message.input !== undefined) {
+      StringValue.encode({ value: message.input! }, writer.uint32(34).fork()).join();
+    }
+    if (message.traceOrRouter !== undefined) {
+      writer.uint32(42).bytes(message.traceOrRouter);
+    }
+    for (const v of message.tags) {
+      TagEntry.encode(v!, writer.uint32(50).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): CreateChildAction {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseCreateChildAction();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.instanceId = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.name = reader.string();
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.version = StringValue.decode(reader, reader.uint32()).value;
+            continue;
+          }
+          case 4: {
+            if (tag !== 34) {
+              break;
+            }
+
+            message.input = StringValue.decode(reader, reader.uint32()).value;
+            continue;
+          }
+          case 5: {
+            if (tag !== 42) {
+              break;
+            }
+
+            message.traceOrRouter = reader.bytes();
+            continue;
+          }
+          case 6: {
+            if (tag !== 50) {
+              break;
+            }
+
+            message.tags.push(TagEntry.decode(reader, reader.uint32()));
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseEntityMessage(): EntityMessage {
+  return { kind: undefined };
+}
+
+export const EntityMessage: MessageFns<EntityMessage> = {
+  encode(message: EntityMessage, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    switch (message.kind?.$case) {
+      case "signal":
+        EntitySignaled.encode(message.kind.value, writer.uint32(10).fork()).join();
+        break;
+      case "call":
+        EntityCall.encode(message.kind.value, writer.uint32(18).fork()).join();
+        break;
+      case "lock":
+        LockRequest.encode(message.kind.value, writer.uint32(26).fork()).join();
+        break;
+      case "unlock":
+        Unlock.encode(message.kind.value, writer.uint32(34).fork()).join();
+        break;
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): EntityMessage {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseEntityMessage();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.kind = { $case: "signal", value: EntitySignaled.decode(reader, reader.uint32()) };
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.kind = { $case: "call", value: EntityCall.decode(reader, reader.uint32()) };
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.kind = { $case: "lock", value: LockRequest.decode(reader, reader.uint32()) };
+            continue;
+          }
+          case 4: {
+            if (tag !== 34) {
+              break;
+            }
+
+            message.kind = { $case: "unlock", value: Unlock.decode(reader, reader.uint32()) };
             continue;
           }
         }
@@ -2122,7 +4046,13 @@ export const SendEventAction: MessageFns<SendEventAction> = {
 };
 
 function createBaseCompleteAction(): CompleteAction {
-  return { status: OrchestrationStatus.RUNNING, result: undefined, carryoverEvents: [], failure: undefined };
+  return {
+    status: OrchestrationStatus.RUNNING,
+    result: undefined,
+    nextVersion: undefined,
+    carryoverEvents: [],
+    failure: undefined,
+  };
 }
 
 export const CompleteAction: MessageFns<CompleteAction> = {
@@ -2132,6 +4062,9 @@ export const CompleteAction: MessageFns<CompleteAction> = {
     }
     if (message.result !== undefined) {
       StringValue.encode({ value: message.result! }, writer.uint32(18).fork()).join();
+    }
+    if (message.nextVersion !== undefined) {
+      StringValue.encode({ value: message.nextVersion! }, writer.uint32(34).fork()).join();
     }
     for (const v of message.carryoverEvents) {
       HistoryEvent.encode(v!, writer.uint32(42).fork()).join();
@@ -2171,6 +4104,14 @@ export const CompleteAction: MessageFns<CompleteAction> = {
             message.result = StringValue.decode(reader, reader.uint32()).value;
             continue;
           }
+          case 4: {
+            if (tag !== 34) {
+              break;
+            }
+
+            message.nextVersion = StringValue.decode(reader, reader.uint32()).value;
+            continue;
+          }
           case 5: {
             if (tag !== 42) {
               break;
@@ -2201,13 +4142,24 @@ export const CompleteAction: MessageFns<CompleteAction> = {
 };
 
 function createBaseActivityRequest(): ActivityRequest {
-  return { name: "", input: undefined, instance: undefined, taskId: 0 };
+  return {
+    name: "",
+    version: undefined,
+    input: undefined,
+    instance: undefined,
+    taskId: 0,
+    trace: undefined,
+    taskExecutionId: undefined,
+  };
 }
 
 export const ActivityRequest: MessageFns<ActivityRequest> = {
   encode(message: ActivityRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
     if (message.name !== "") {
       writer.uint32(10).string(message.name);
+    }
+    if (message.version !== undefined) {
+      StringValue.encode({ value: message.version! }, writer.uint32(18).fork()).join();
     }
     if (message.input !== undefined) {
       StringValue.encode({ value: message.input! }, writer.uint32(26).fork()).join();
@@ -2217,6 +4169,12 @@ export const ActivityRequest: MessageFns<ActivityRequest> = {
     }
     if (message.taskId !== 0) {
       writer.uint32(40).int32(message.taskId);
+    }
+    if (message.trace !== undefined) {
+      TraceContext.encode(message.trace, writer.uint32(50).fork()).join();
+    }
+    if (message.taskExecutionId !== undefined) {
+      writer.uint32(58).string(message.taskExecutionId);
     }
     return writer;
   },
@@ -2242,6 +4200,14 @@ export const ActivityRequest: MessageFns<ActivityRequest> = {
             message.name = reader.string();
             continue;
           }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.version = StringValue.decode(reader, reader.uint32()).value;
+            continue;
+          }
           case 3: {
             if (tag !== 26) {
               break;
@@ -2264,6 +4230,22 @@ export const ActivityRequest: MessageFns<ActivityRequest> = {
             }
 
             message.taskId = reader.int32();
+            continue;
+          }
+          case 6: {
+            if (tag !== 50) {
+              break;
+            }
+
+            message.trace = TraceContext.decode(reader, reader.uint32());
+            continue;
+          }
+          case 7: {
+            if (tag !== 58) {
+              break;
+            }
+
+            message.taskExecutionId = reader.string();
             continue;
           }
         }
@@ -2369,8 +4351,610 @@ export const ActivityResponse: MessageFns<ActivityResponse> = {
   },
 };
 
+function createBaseEntityBatchRequest(): EntityBatchRequest {
+  return { entityId: "", state: undefined, operations: [] };
+}
+
+export const EntityBatchRequest: MessageFns<EntityBatchRequest> = {
+  encode(message: EntityBatchRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.entityId !== "") {
+      writer.uint32(10).string(message.entityId);
+    }
+    if (message.state !== undefined) {
+      StringValue.encode({ value: message.state! }, writer.uint32(18).fork()).join();
+    }
+    for (const v of message.operations) {
+      OperationRequest.encode(v!, writer.uint32(26).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): EntityBatchRequest {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseEntityBatchRequest();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.entityId = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.state = StringValue.decode(reader, reader.uint32()).value;
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.operations.push(OperationRequest.decode(reader, reader.uint32()));
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseOperationRequest(): OperationRequest {
+  return { operation: "", requestId: "", input: undefined, trace: undefined };
+}
+
+export const OperationRequest: MessageFns<OperationRequest> = {
+  encode(message: OperationRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.operation !== "") {
+      writer.uint32(10).string(message.operation);
+    }
+    if (message.requestId !== "") {
+      writer.uint32(18).string(message.requestId);
+    }
+    if (message.input !== undefined) {
+      StringValue.encode({ value: message.input! }, writer.uint32(26).fork()).join();
+    }
+    if (message.trace !== undefined) {
+      TraceContext.encode(message.trace, writer.uint32(34).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): OperationRequest {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseOperationRequest();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.operation = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.requestId = reader.string();
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.input = StringValue.decode(reader, reader.uint32()).value;
+            continue;
+          }
+          case 4: {
+            if (tag !== 34) {
+              break;
+            }
+
+            message.trace = TraceContext.decode(reader, reader.uint32());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseEntityBatchResult(): EntityBatchResult {
+  return { results: [], actions: [], state: undefined, failure: undefined, completionToken: "" };
+}
+
+export const EntityBatchResult: MessageFns<EntityBatchResult> = {
+  encode(message: EntityBatchResult, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    for (const v of message.results) {
+      OperationResult.encode(v!, writer.uint32(10).fork()).join();
+    }
+    for (const v of message.actions) {
+      OperationAction.encode(v!, writer.uint32(18).fork()).join();
+    }
+    if (message.state !== undefined) {
+      StringValue.encode({ value: message.state! }, writer.uint32(26).fork()).join();
+    }
+    if (message.failure !== undefined) {
+      FailureDetails.encode(message.failure, writer.uint32(34).fork()).join();
+    }
+    if (message.completionToken !== "") {
+      writer.uint32(42).string(message.completionToken);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): EntityBatchResult {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseEntityBatchResult();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.results.push(OperationResult.decode(reader, reader.uint32()));
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.actions.push(OperationAction.decode(reader, reader.uint32()));
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.state = StringValue.decode(reader, reader.uint32()).value;
+            continue;
+          }
+          case 4: {
+            if (tag !== 34) {
+              break;
+            }
+
+            message.failure = FailureDetails.decode(reader, reader.uint32());
+            continue;
+          }
+          case 5: {
+            if (tag !== 42) {
+              break;
+            }
+
+            message.completionToken = reader.string();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseOperationResult(): OperationResult {
+  return { kind: undefined };
+}
+
+export const OperationResult: MessageFns<OperationResult> = {
+  encode(message: OperationResult, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    switch (message.kind?.$case) {
+      case "success":
+        Text.encode(message.kind.value, writer.uint32(10).fork()).join();
+        break;
+      case "failure":
+        OperationFailure.encode(message.kind.value, writer.uint32(18).fork()).join();
+        break;
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): OperationResult {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseOperationResult();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.kind = { $case: "success", value: Text.decode(reader, reader.uint32()) };
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.kind = { $case: "failure", value: OperationFailure.decode(reader, reader.uint32()) };
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseOperationFailure(): OperationFailure {
+  return { failure: undefined };
+}
+
+export const OperationFailure: MessageFns<OperationFailure> = {
+  encode(message: OperationFailure, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.failure !== undefined) {
+      FailureDetails.encode(message.failure, writer.uint32(10).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): OperationFailure {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseOperationFailure();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.failure = FailureDetails.decode(reader, reader.uint32());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseOperationAction(): OperationAction {
+  return { kind: undefined };
+}
+
+export const OperationAction: MessageFns<OperationAction> = {
+  encode(message: OperationAction, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    switch (message.kind?.$case) {
+      case "signal":
+        SendSignalAction.encode(message.kind.value, writer.uint32(18).fork()).join();
+        break;
+      case "start":
+        StartAction.encode(message.kind.value, writer.uint32(26).fork()).join();
+        break;
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): OperationAction {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseOperationAction();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.kind = { $case: "signal", value: SendSignalAction.decode(reader, reader.uint32()) };
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.kind = { $case: "start", value: StartAction.decode(reader, reader.uint32()) };
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseSendSignalAction(): SendSignalAction {
+  return { entityId: "", operation: "", input: undefined, deliverAt: undefined, trace: undefined };
+}
+
+export const SendSignalAction: MessageFns<SendSignalAction> = {
+  encode(message: SendSignalAction, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.entityId !== "") {
+      writer.uint32(10).string(message.entityId);
+    }
+    if (message.operation !== "") {
+      writer.uint32(18).string(message.operation);
+    }
+    if (message.input !== undefined) {
+      StringValue.encode({ value: message.input! }, writer.uint32(26).fork()).join();
+    }
+    if (message.deliverAt !== undefined) {
+      Timestamp.encode(toTimestamp(message.deliverAt), writer.uint32(34).fork()).join();
+    }
+    if (message.trace !== undefined) {
+      TraceContext.encode(message.trace, writer.uint32(50).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): SendSignalAction {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseSendSignalAction();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.entityId = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.operation = reader.string();
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.input = StringValue.decode(reader, reader.uint32()).value;
+            continue;
+          }
+          case 4: {
+            if (tag !== 34) {
+              break;
+            }
+
+            message.deliverAt = fromTimestamp(Timestamp.decode(reader, reader.uint32()));
+            continue;
+          }
+          case 6: {
+            if (tag !== 50) {
+              break;
+            }
+
+            message.trace = TraceContext.decode(reader, reader.uint32());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseStartAction(): StartAction {
+  return { instanceId: "", name: "", version: undefined, input: undefined, startAt: undefined, trace: undefined };
+}
+
+export const StartAction: MessageFns<StartAction> = {
+  encode(message: StartAction, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.instanceId !== "") {
+      writer.uint32(10).string(message.instanceId);
+    }
+    if (message.name !== "") {
+      writer.uint32(18).string(message.name);
+    }
+    if (message.version !== undefined) {
+      StringValue.encode({ value: message.version! }, writer.uint32(26).fork()).join();
+    }
+    if (message.input !== undefined) {
+      StringValue.encode({ value: message.input! }, writer.uint32(34).fork()).join();
+    }
+    if (message.startAt !== undefined) {
+      Timestamp.encode(toTimestamp(message.startAt), writer.uint32(42).fork()).join();
+    }
+    if (message.trace !== undefined) {
+      TraceContext.encode(message.trace, writer.uint32(58).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): StartAction {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseStartAction();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.instanceId = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.name = reader.string();
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.version = StringValue.decode(reader, reader.uint32()).value;
+            continue;
+          }
+          case 4: {
+            if (tag !== 34) {
+              break;
+            }
+
+            message.input = StringValue.decode(reader, reader.uint32()).value;
+            continue;
+          }
+          case 5: {
+            if (tag !== 42) {
+              break;
+            }
+
+            message.startAt = fromTimestamp(Timestamp.decode(reader, reader.uint32()));
+            continue;
+          }
+          case 7: {
+            if (tag !== 58) {
+              break;
+            }
+
+            message.trace = TraceContext.decode(reader, reader.uint32());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
 function createBaseCreateInstanceRequest(): CreateInstanceRequest {
-  return { instanceId: "", name: "", input: undefined, startAt: undefined };
+  return {
+    instanceId: "",
+    name: "",
+    version: undefined,
+    input: undefined,
+    startAt: undefined,
+    reusePolicy: undefined,
+    tags: [],
+    trace: undefined,
+    mustBeUnique: false,
+  };
 }
 
 export const CreateInstanceRequest: MessageFns<CreateInstanceRequest> = {
@@ -2381,11 +4965,26 @@ export const CreateInstanceRequest: MessageFns<CreateInstanceRequest> = {
     if (message.name !== "") {
       writer.uint32(18).string(message.name);
     }
+    if (message.version !== undefined) {
+      StringValue.encode({ value: message.version! }, writer.uint32(26).fork()).join();
+    }
     if (message.input !== undefined) {
       StringValue.encode({ value: message.input! }, writer.uint32(34).fork()).join();
     }
     if (message.startAt !== undefined) {
       Timestamp.encode(toTimestamp(message.startAt), writer.uint32(42).fork()).join();
+    }
+    if (message.reusePolicy !== undefined) {
+      ReusePolicy.encode(message.reusePolicy, writer.uint32(50).fork()).join();
+    }
+    for (const v of message.tags) {
+      TagEntry.encode(v!, writer.uint32(66).fork()).join();
+    }
+    if (message.trace !== undefined) {
+      TraceContext.encode(message.trace, writer.uint32(74).fork()).join();
+    }
+    if (message.mustBeUnique !== false) {
+      writer.uint32(80).bool(message.mustBeUnique);
     }
     return writer;
   },
@@ -2419,6 +5018,14 @@ export const CreateInstanceRequest: MessageFns<CreateInstanceRequest> = {
             message.name = reader.string();
             continue;
           }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.version = StringValue.decode(reader, reader.uint32()).value;
+            continue;
+          }
           case 4: {
             if (tag !== 34) {
               break;
@@ -2433,6 +5040,423 @@ export const CreateInstanceRequest: MessageFns<CreateInstanceRequest> = {
             }
 
             message.startAt = fromTimestamp(Timestamp.decode(reader, reader.uint32()));
+            continue;
+          }
+          case 6: {
+            if (tag !== 50) {
+              break;
+            }
+
+            message.reusePolicy = ReusePolicy.decode(reader, reader.uint32());
+            continue;
+          }
+          case 8: {
+            if (tag !== 66) {
+              break;
+            }
+
+            message.tags.push(TagEntry.decode(reader, reader.uint32()));
+            continue;
+          }
+          case 9: {
+            if (tag !== 74) {
+              break;
+            }
+
+            message.trace = TraceContext.decode(reader, reader.uint32());
+            continue;
+          }
+          case 10: {
+            if (tag !== 80) {
+              break;
+            }
+
+            message.mustBeUnique = reader.bool();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseReusePolicy(): ReusePolicy {
+  return { statuses: [], action: 0 };
+}
+
+export const ReusePolicy: MessageFns<ReusePolicy> = {
+  encode(message: ReusePolicy, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.statuses.length !== 0) {
+      writer.uint32(10).fork();
+      for (const v of message.statuses) {
+        writer.int32(orchestrationStatusToNumber(v));
+      }
+      writer.join();
+    }
+    if (message.action !== 0) {
+      writer.uint32(16).int32(message.action);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): ReusePolicy {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseReusePolicy();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag === 8) {
+              message.statuses.push(orchestrationStatusFromJSON(reader.int32()));
+
+              continue;
+            }
+
+            if (tag === 10) {
+              const end2 = reader.uint32() + reader.pos;
+              while (reader.pos < end2) {
+                message.statuses.push(orchestrationStatusFromJSON(reader.int32()));
+              }
+
+              continue;
+            }
+
+            break;
+          }
+          case 2: {
+            if (tag !== 16) {
+              break;
+            }
+
+            message.action = reader.int32();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseRestartRequest(): RestartRequest {
+  return { instanceId: "", withNewId: false };
+}
+
+export const RestartRequest: MessageFns<RestartRequest> = {
+  encode(message: RestartRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.instanceId !== "") {
+      writer.uint32(10).string(message.instanceId);
+    }
+    if (message.withNewId !== false) {
+      writer.uint32(16).bool(message.withNewId);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): RestartRequest {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseRestartRequest();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.instanceId = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 16) {
+              break;
+            }
+
+            message.withNewId = reader.bool();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseRerunRequest(): RerunRequest {
+  return {
+    instanceId: "",
+    taskId: 0,
+    newInstanceId: undefined,
+    input: undefined,
+    overwriteInput: false,
+    newChildId: undefined,
+  };
+}
+
+export const RerunRequest: MessageFns<RerunRequest> = {
+  encode(message: RerunRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.instanceId !== "") {
+      writer.uint32(10).string(message.instanceId);
+    }
+    if (message.taskId !== 0) {
+      writer.uint32(16).uint32(message.taskId);
+    }
+    if (message.newInstanceId !== undefined) {
+      writer.uint32(26).string(message.newInstanceId);
+    }
+    if (message.input !== undefined) {
+      StringValue.encode({ value: message.input! }, writer.uint32(34).fork()).join();
+    }
+    if (message.overwriteInput !== false) {
+      writer.uint32(40).bool(message.overwriteInput);
+    }
+    if (message.newChildId !== undefined) {
+      writer.uint32(50).string(message.newChildId);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): RerunRequest {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseRerunRequest();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.instanceId = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 16) {
+              break;
+            }
+
+            message.taskId = reader.uint32();
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.newInstanceId = reader.string();
+            continue;
+          }
+          case 4: {
+            if (tag !== 34) {
+              break;
+            }
+
+            message.input = StringValue.decode(reader, reader.uint32()).value;
+            continue;
+          }
+          case 5: {
+            if (tag !== 40) {
+              break;
+            }
+
+            message.overwriteInput = reader.bool();
+            continue;
+          }
+          case 6: {
+            if (tag !== 50) {
+              break;
+            }
+
+            message.newChildId = reader.string();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseInstanceBatch(): InstanceBatch {
+  return { instanceIds: [] };
+}
+
+export const InstanceBatch: MessageFns<InstanceBatch> = {
+  encode(message: InstanceBatch, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    for (const v of message.instanceIds) {
+      writer.uint32(10).string(v!);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): InstanceBatch {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseInstanceBatch();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.instanceIds.push(reader.string());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseTerminateBatchRequest(): TerminateBatchRequest {
+  return { batch: undefined, reason: undefined };
+}
+
+export const TerminateBatchRequest: MessageFns<TerminateBatchRequest> = {
+  encode(message: TerminateBatchRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.batch !== undefined) {
+      InstanceBatch.encode(message.batch, writer.uint32(10).fork()).join();
+    }
+    if (message.reason !== undefined) {
+      StringValue.encode({ value: message.reason! }, writer.uint32(18).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): TerminateBatchRequest {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseTerminateBatchRequest();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.batch = InstanceBatch.decode(reader, reader.uint32());
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.reason = StringValue.decode(reader, reader.uint32()).value;
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseCreateTaskHubRequest(): CreateTaskHubRequest {
+  return { recreate: false };
+}
+
+export const CreateTaskHubRequest: MessageFns<CreateTaskHubRequest> = {
+  encode(message: CreateTaskHubRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.recreate !== false) {
+      writer.uint32(8).bool(message.recreate);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): CreateTaskHubRequest {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseCreateTaskHubRequest();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 8) {
+              break;
+            }
+
+            message.recreate = reader.bool();
             continue;
           }
         }
@@ -2802,7 +5826,7 @@ export const ReasonedRequest: MessageFns<ReasonedRequest> = {
 };
 
 function createBasePurgeInstancesRequest(): PurgeInstancesRequest {
-  return { instanceId: undefined, filter: undefined, recursive: false };
+  return { instanceId: undefined, filter: undefined, recursive: false, force: false };
 }
 
 export const PurgeInstancesRequest: MessageFns<PurgeInstancesRequest> = {
@@ -2815,6 +5839,9 @@ export const PurgeInstancesRequest: MessageFns<PurgeInstancesRequest> = {
     }
     if (message.recursive !== false) {
       writer.uint32(24).bool(message.recursive);
+    }
+    if (message.force !== false) {
+      writer.uint32(32).bool(message.force);
     }
     return writer;
   },
@@ -2854,6 +5881,60 @@ export const PurgeInstancesRequest: MessageFns<PurgeInstancesRequest> = {
             }
 
             message.recursive = reader.bool();
+            continue;
+          }
+          case 4: {
+            if (tag !== 32) {
+              break;
+            }
+
+            message.force = reader.bool();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBasePurgeBatchRequest(): PurgeBatchRequest {
+  return { batch: undefined };
+}
+
+export const PurgeBatchRequest: MessageFns<PurgeBatchRequest> = {
+  encode(message: PurgeBatchRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.batch !== undefined) {
+      InstanceBatch.encode(message.batch, writer.uint32(34).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): PurgeBatchRequest {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBasePurgeBatchRequest();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 4: {
+            if (tag !== 34) {
+              break;
+            }
+
+            message.batch = InstanceBatch.decode(reader, reader.uint32());
             continue;
           }
         }
@@ -3623,6 +6704,626 @@ export const HistoryChunk: MessageFns<HistoryChunk> = {
   },
 };
 
+function createBaseSignalEntityRequest(): SignalEntityRequest {
+  return { entityId: "", operation: "", input: undefined, requestId: "", deliverAt: undefined, trace: undefined };
+}
+
+export const SignalEntityRequest: MessageFns<SignalEntityRequest> = {
+  encode(message: SignalEntityRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.entityId !== "") {
+      writer.uint32(10).string(message.entityId);
+    }
+    if (message.operation !== "") {
+      writer.uint32(18).string(message.operation);
+    }
+    if (message.input !== undefined) {
+      StringValue.encode({ value: message.input! }, writer.uint32(26).fork()).join();
+    }
+    if (message.requestId !== "") {
+      writer.uint32(34).string(message.requestId);
+    }
+    if (message.deliverAt !== undefined) {
+      Timestamp.encode(toTimestamp(message.deliverAt), writer.uint32(42).fork()).join();
+    }
+    if (message.trace !== undefined) {
+      TraceContext.encode(message.trace, writer.uint32(50).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): SignalEntityRequest {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseSignalEntityRequest();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.entityId = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.operation = reader.string();
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.input = StringValue.decode(reader, reader.uint32()).value;
+            continue;
+          }
+          case 4: {
+            if (tag !== 34) {
+              break;
+            }
+
+            message.requestId = reader.string();
+            continue;
+          }
+          case 5: {
+            if (tag !== 42) {
+              break;
+            }
+
+            message.deliverAt = fromTimestamp(Timestamp.decode(reader, reader.uint32()));
+            continue;
+          }
+          case 6: {
+            if (tag !== 50) {
+              break;
+            }
+
+            message.trace = TraceContext.decode(reader, reader.uint32());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseGetEntityRequest(): GetEntityRequest {
+  return { entityId: "", withState: false };
+}
+
+export const GetEntityRequest: MessageFns<GetEntityRequest> = {
+  encode(message: GetEntityRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.entityId !== "") {
+      writer.uint32(10).string(message.entityId);
+    }
+    if (message.withState !== false) {
+      writer.uint32(16).bool(message.withState);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): GetEntityRequest {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseGetEntityRequest();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.entityId = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 16) {
+              break;
+            }
+
+            message.withState = reader.bool();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseGetEntityResponse(): GetEntityResponse {
+  return { exists: false, entity: undefined };
+}
+
+export const GetEntityResponse: MessageFns<GetEntityResponse> = {
+  encode(message: GetEntityResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.exists !== false) {
+      writer.uint32(8).bool(message.exists);
+    }
+    if (message.entity !== undefined) {
+      EntityMetadata.encode(message.entity, writer.uint32(18).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): GetEntityResponse {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseGetEntityResponse();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 8) {
+              break;
+            }
+
+            message.exists = reader.bool();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.entity = EntityMetadata.decode(reader, reader.uint32());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseEntityMetadata(): EntityMetadata {
+  return { entityId: "", updatedAt: undefined, backlog: 0, lockedBy: undefined, state: undefined };
+}
+
+export const EntityMetadata: MessageFns<EntityMetadata> = {
+  encode(message: EntityMetadata, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.entityId !== "") {
+      writer.uint32(10).string(message.entityId);
+    }
+    if (message.updatedAt !== undefined) {
+      Timestamp.encode(toTimestamp(message.updatedAt), writer.uint32(18).fork()).join();
+    }
+    if (message.backlog !== 0) {
+      writer.uint32(24).int32(message.backlog);
+    }
+    if (message.lockedBy !== undefined) {
+      StringValue.encode({ value: message.lockedBy! }, writer.uint32(34).fork()).join();
+    }
+    if (message.state !== undefined) {
+      StringValue.encode({ value: message.state! }, writer.uint32(42).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): EntityMetadata {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseEntityMetadata();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.entityId = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.updatedAt = fromTimestamp(Timestamp.decode(reader, reader.uint32()));
+            continue;
+          }
+          case 3: {
+            if (tag !== 24) {
+              break;
+            }
+
+            message.backlog = reader.int32();
+            continue;
+          }
+          case 4: {
+            if (tag !== 34) {
+              break;
+            }
+
+            message.lockedBy = StringValue.decode(reader, reader.uint32()).value;
+            continue;
+          }
+          case 5: {
+            if (tag !== 42) {
+              break;
+            }
+
+            message.state = StringValue.decode(reader, reader.uint32()).value;
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseQueryEntitiesRequest(): QueryEntitiesRequest {
+  return { query: undefined };
+}
+
+export const QueryEntitiesRequest: MessageFns<QueryEntitiesRequest> = {
+  encode(message: QueryEntitiesRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.query !== undefined) {
+      EntityQuery.encode(message.query, writer.uint32(10).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): QueryEntitiesRequest {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseQueryEntitiesRequest();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.query = EntityQuery.decode(reader, reader.uint32());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseEntityQuery(): EntityQuery {
+  return {
+    idPrefix: undefined,
+    updatedFrom: undefined,
+    updatedTo: undefined,
+    withState: false,
+    withStateless: false,
+    pageSize: undefined,
+    cursor: undefined,
+  };
+}
+
+export const EntityQuery: MessageFns<EntityQuery> = {
+  encode(message: EntityQuery, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.idPrefix !== undefined) {
+      StringValue.encode({ value: message.idPrefix! }, writer.uint32(10).fork()).join();
+    }
+    if (message.updatedFrom !== undefined) {
+      Timestamp.encode(toTimestamp(message.updatedFrom), writer.uint32(18).fork()).join();
+    }
+    if (message.updatedTo !== undefined) {
+      Timestamp.encode(toTimestamp(message.updatedTo), writer.uint32(26).fork()).join();
+    }
+    if (message.withState !== false) {
+      writer.uint32(32).bool(message.withState);
+    }
+    if (message.withStateless !== false) {
+      writer.uint32(40).bool(message.withStateless);
+    }
+    if (message.pageSize !== undefined) {
+      Int32Value.encode({ value: message.pageSize! }, writer.uint32(50).fork()).join();
+    }
+    if (message.cursor !== undefined) {
+      StringValue.encode({ value: message.cursor! }, writer.uint32(58).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): EntityQuery {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseEntityQuery();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.idPrefix = StringValue.decode(reader, reader.uint32()).value;
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.updatedFrom = fromTimestamp(Timestamp.decode(reader, reader.uint32()));
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.updatedTo = fromTimestamp(Timestamp.decode(reader, reader.uint32()));
+            continue;
+          }
+          case 4: {
+            if (tag !== 32) {
+              break;
+            }
+
+            message.withState = reader.bool();
+            continue;
+          }
+          case 5: {
+            if (tag !== 40) {
+              break;
+            }
+
+            message.withStateless = reader.bool();
+            continue;
+          }
+          case 6: {
+            if (tag !== 50) {
+              break;
+            }
+
+            message.pageSize = Int32Value.decode(reader, reader.uint32()).value;
+            continue;
+          }
+          case 7: {
+            if (tag !== 58) {
+              break;
+            }
+
+            message.cursor = StringValue.decode(reader, reader.uint32()).value;
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseQueryEntitiesResponse(): QueryEntitiesResponse {
+  return { entities: [], cursor: undefined };
+}
+
+export const QueryEntitiesResponse: MessageFns<QueryEntitiesResponse> = {
+  encode(message: QueryEntitiesResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    for (const v of message.entities) {
+      EntityMetadata.encode(v!, writer.uint32(10).fork()).join();
+    }
+    if (message.cursor !== undefined) {
+      StringValue.encode({ value: message.cursor! }, writer.uint32(18).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): QueryEntitiesResponse {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseQueryEntitiesResponse();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.entities.push(EntityMetadata.decode(reader, reader.uint32()));
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.cursor = StringValue.decode(reader, reader.uint32()).value;
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseCleanEntitiesRequest(): CleanEntitiesRequest {
+  return { removeEmpty: false };
+}
+
+export const CleanEntitiesRequest: MessageFns<CleanEntitiesRequest> = {
+  encode(message: CleanEntitiesRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.removeEmpty !== false) {
+      writer.uint32(16).bool(message.removeEmpty);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): CleanEntitiesRequest {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseCleanEntitiesRequest();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 2: {
+            if (tag !== 16) {
+              break;
+            }
+
+            message.removeEmpty = reader.bool();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseCleanEntitiesResponse(): CleanEntitiesResponse {
+  return { emptyRemoved: 0 };
+}
+
+export const CleanEntitiesResponse: MessageFns<CleanEntitiesResponse> = {
+  encode(message: CleanEntitiesResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.emptyRemoved !== 0) {
+      writer.uint32(16).int32(message.emptyRemoved);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): CleanEntitiesResponse {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseCleanEntitiesResponse();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 2: {
+            if (tag !== 16) {
+              break;
+            }
+
+            message.emptyRemoved = reader.int32();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
 export type TaskHubSidecarServiceDefinition = typeof TaskHubSidecarServiceDefinition;
 export const TaskHubSidecarServiceDefinition = {
   name: "TaskHubSidecarService",
@@ -3749,9 +7450,89 @@ export const TaskHubSidecarServiceDefinition = {
       responseStream: false,
       options: {},
     },
+    restartInstance: {
+      name: "RestartInstance",
+      requestType: RestartRequest as typeof RestartRequest,
+      requestStream: false,
+      responseType: CreateInstanceResponse as typeof CreateInstanceResponse,
+      responseStream: false,
+      options: {},
+    },
+    rewindInstance: {
+      name: "RewindInstance",
+      requestType: ReasonedRequest as typeof ReasonedRequest,
+      requestStream: false,
+      responseType: Nothing as typeof Nothing,
+      responseStream: false,
+      options: {},
+    },
+    rerunWorkflowFromEvent: {
+      name: "RerunWorkflowFromEvent",
+      requestType: RerunRequest as typeof RerunRequest,
+      requestStream: false,
+      responseType: CreateInstanceResponse as typeof CreateInstanceResponse,
+      responseStream: false,
+      options: {},
+    },
+    skipGracefulOrchestrationTerminations: {
+      name: "SkipGracefulOrchestrationTerminations",
+      requestType: TerminateBatchRequest as typeof TerminateBatchRequest,
+      requestStream: false,
+      responseType: InstanceBatch as typeof InstanceBatch,
+      responseStream: false,
+      options: {},
+    },
+    createTaskHub: {
+      name: "CreateTaskHub",
+      requestType: CreateTaskHubRequest as typeof CreateTaskHubRequest,
+      requestStream: false,
+      responseType: Nothing as typeof Nothing,
+      responseStream: false,
+      options: {},
+    },
+    deleteTaskHub: {
+      name: "DeleteTaskHub",
+      requestType: Nothing as typeof Nothing,
+      requestStream: false,
+      responseType: Nothing as typeof Nothing,
+      responseStream: false,
+      options: {},
+    },
+    signalEntity: {
+      name: "SignalEntity",
+      requestType: SignalEntityRequest as typeof SignalEntityRequest,
+      requestStream: false,
+      responseType: Nothing as typeof Nothing,
+      responseStream: false,
+      options: {},
+    },
+    getEntity: {
+      name: "GetEntity",
+      requestType: GetEntityRequest as typeof GetEntityRequest,
+      requestStream: false,
+      responseType: GetEntityResponse as typeof GetEntityResponse,
+      responseStream: false,
+      options: {},
+    },
+    queryEntities: {
+      name: "QueryEntities",
+      requestType: QueryEntitiesRequest as typeof QueryEntitiesRequest,
+      requestStream: false,
+      responseType: QueryEntitiesResponse as typeof QueryEntitiesResponse,
+      responseStream: false,
+      options: {},
+    },
+    cleanEntityStorage: {
+      name: "CleanEntityStorage",
+      requestType: CleanEntitiesRequest as typeof CleanEntitiesRequest,
+      requestStream: false,
+      responseType: CleanEntitiesResponse as typeof CleanEntitiesResponse,
+      responseStream: false,
+      options: {},
+    },
     getWorkItems: {
       name: "GetWorkItems",
-      requestType: Nothing as typeof Nothing,
+      requestType: GetWorkItemsRequest as typeof GetWorkItemsRequest,
       requestStream: false,
       responseType: WorkItem as typeof WorkItem,
       responseStream: true,
@@ -3768,6 +7549,46 @@ export const TaskHubSidecarServiceDefinition = {
     completeOrchestratorTask: {
       name: "CompleteOrchestratorTask",
       requestType: OrchestratorResponse as typeof OrchestratorResponse,
+      requestStream: false,
+      responseType: Nothing as typeof Nothing,
+      responseStream: false,
+      options: {},
+    },
+    completeWorkflowTask: {
+      name: "CompleteWorkflowTask",
+      requestType: OrchestratorResponse as typeof OrchestratorResponse,
+      requestStream: false,
+      responseType: Nothing as typeof Nothing,
+      responseStream: false,
+      options: {},
+    },
+    completeEntityTask: {
+      name: "CompleteEntityTask",
+      requestType: EntityBatchResult as typeof EntityBatchResult,
+      requestStream: false,
+      responseType: Nothing as typeof Nothing,
+      responseStream: false,
+      options: {},
+    },
+    abandonTaskOrchestratorWorkItem: {
+      name: "AbandonTaskOrchestratorWorkItem",
+      requestType: AbandonRequest as typeof AbandonRequest,
+      requestStream: false,
+      responseType: Nothing as typeof Nothing,
+      responseStream: false,
+      options: {},
+    },
+    abandonTaskActivityWorkItem: {
+      name: "AbandonTaskActivityWorkItem",
+      requestType: AbandonRequest as typeof AbandonRequest,
+      requestStream: false,
+      responseType: Nothing as typeof Nothing,
+      responseStream: false,
+      options: {},
+    },
+    abandonTaskEntityWorkItem: {
+      name: "AbandonTaskEntityWorkItem",
+      requestType: AbandonRequest as typeof AbandonRequest,
       requestStream: false,
       responseType: Nothing as typeof Nothing,
       responseStream: false,

@@ -103,6 +103,29 @@ export interface TaskRef {
   taskId: number;
 }
 
+/** What travels with a start or a call, beside its input. */
+export interface Annotations {
+  version?: string | undefined;
+  tags: Tag[];
+  trace?:
+    | Trace
+    | undefined;
+  /** The idempotency key that a worker of Dapr's dialect has chosen for an activity. */
+  taskExecutionId?: string | undefined;
+}
+
+/** A list of these is encoded as a map is, and keeps keys such as "__proto__" apart from the language's own. */
+export interface Tag {
+  key: string;
+  value: string;
+}
+
+/** W3C trace context. */
+export interface Trace {
+  parent: string;
+  state?: string | undefined;
+}
+
 /**
  * A history is an opening (execution_started, then the events carried over from the previous execution), followed by
  * turns. A turn is turn_started, the events that the workflow saw, then the actions that it took.
@@ -121,6 +144,9 @@ export interface Event {
     | { $case: "childStarted"; value: ChildStarted }
     | { $case: "eventSent"; value: EventSent }
     | { $case: "executionEnded"; value: ExecutionEnded }
+    | { $case: "entityCalled"; value: EntityCalled }
+    | { $case: "lockRequested"; value: LockRequested }
+    | { $case: "lockReleased"; value: LockReleased }
     | //
     /** Written between turns, by the sidecar. */
     { $case: "suspended"; value: Intervention }
@@ -142,13 +168,41 @@ export interface ExecutionStarted {
     | undefined;
   /** The history length from which continue-as-new is suggested. Recorded, so that a new limit cannot alter a replay. */
   longHistory: number;
+  annotations?: Annotations | undefined;
+  parentName?:
+    | string
+    | undefined;
+  /** Set when the history begins as a copy of another. */
+  source?: Source | undefined;
+}
+
+/** The execution that was rewound or forked. */
+export interface Source {
+  instanceId: string;
+  execution: number;
+  /** The id of the execution that began the copied history. The workflow's random values still come from it. */
+  seed: string;
+  reason?: string | undefined;
 }
 
 /** Its time is the workflow's clock for the whole turn. */
 export interface TurnStarted {
+  notes?: TurnNotes | undefined;
 }
 
-/** The outcome of an activity, a child or a sent event. */
+/** What a worker settled in a turn, and must be told again on replay. */
+export interface TurnNotes {
+  /** The patches first taken in this turn. */
+  patches: string[];
+  /** The named version of the workflow that the execution began on. */
+  version?:
+    | string
+    | undefined;
+  /** The span by which Microsoft's workers trace an execution, as they encoded it. */
+  span?: Uint8Array | undefined;
+}
+
+/** The outcome of an activity, a child, a sent event, a call of an entity or a request for locks. */
 export interface TaskCompleted {
   taskId: number;
   result?: string | undefined;
@@ -180,6 +234,11 @@ export interface ActivityScheduled {
     | undefined;
   /** Set only in a row of work, and only from an instance's second execution on. */
   execution?: number | undefined;
+  annotations?:
+    | Annotations
+    | undefined;
+  /** Set only in a row of work: the execution that made the call, if it has been rewound since. */
+  origin?: string | undefined;
 }
 
 export interface Retry {
@@ -198,6 +257,7 @@ export interface ChildStarted {
   input?: string | undefined;
   instanceId: string;
   retry?: Retry | undefined;
+  annotations?: Annotations | undefined;
 }
 
 export interface EventSent {
@@ -209,6 +269,47 @@ export interface EventSent {
   confirm: boolean;
 }
 
+/** An entity's id is "@name@key". */
+export interface EntityCalled {
+  taskId: number;
+  /** The operation. */
+  name: string;
+  input?: string | undefined;
+  entityId: string;
+  /** A signal has no outcome. */
+  isSignal: boolean;
+  deliverAt?:
+    | number
+    | undefined;
+  /** The id by which Microsoft's workers know the call. */
+  requestId?: string | undefined;
+}
+
+export interface LockRequested {
+  taskId: number;
+  sectionId: string;
+  entityIds: string[];
+}
+
+/** Ends a critical section. Microsoft's workers send one for each entity, and the first frees them all. */
+export interface LockReleased {
+  taskId: number;
+  sectionId: string;
+  entityId?: string | undefined;
+}
+
+/** One call or signal, as its entity gets it. */
+export interface Operation {
+  name: string;
+  input?:
+    | string
+    | undefined;
+  /** Absent on a signal. */
+  caller?: TaskRef | undefined;
+  requestId?: string | undefined;
+  trace?: Trace | undefined;
+}
+
 export interface ExecutionEnded {
   status: Status;
   /** With continue-as-new, the next execution's input. */
@@ -218,6 +319,8 @@ export interface ExecutionEnded {
     | undefined;
   /** Unread events for the next execution. They are stored in its opening, not here. */
   carried: EventRaised[];
+  /** With continue-as-new, the version of the next execution. */
+  nextVersion?: string | undefined;
 }
 
 export interface Intervention {
@@ -382,6 +485,199 @@ export const TaskRef: MessageFns<TaskRef> = {
   },
 };
 
+function createBaseAnnotations(): Annotations {
+  return { version: undefined, tags: [], trace: undefined, taskExecutionId: undefined };
+}
+
+export const Annotations: MessageFns<Annotations> = {
+  encode(message: Annotations, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.version !== undefined) {
+      writer.uint32(10).string(message.version);
+    }
+    for (const v of message.tags) {
+      Tag.encode(v!, writer.uint32(18).fork()).join();
+    }
+    if (message.trace !== undefined) {
+      Trace.encode(message.trace, writer.uint32(26).fork()).join();
+    }
+    if (message.taskExecutionId !== undefined) {
+      writer.uint32(34).string(message.taskExecutionId);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): Annotations {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseAnnotations();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.version = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.tags.push(Tag.decode(reader, reader.uint32()));
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.trace = Trace.decode(reader, reader.uint32());
+            continue;
+          }
+          case 4: {
+            if (tag !== 34) {
+              break;
+            }
+
+            message.taskExecutionId = reader.string();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseTag(): Tag {
+  return { key: "", value: "" };
+}
+
+export const Tag: MessageFns<Tag> = {
+  encode(message: Tag, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.key !== "") {
+      writer.uint32(10).string(message.key);
+    }
+    if (message.value !== "") {
+      writer.uint32(18).string(message.value);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): Tag {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseTag();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.key = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.value = reader.string();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseTrace(): Trace {
+  return { parent: "", state: undefined };
+}
+
+export const Trace: MessageFns<Trace> = {
+  encode(message: Trace, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.parent !== "") {
+      writer.uint32(10).string(message.parent);
+    }
+    if (message.state !== undefined) {
+      writer.uint32(18).string(message.state);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): Trace {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseTrace();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.parent = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.state = reader.string();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
 function createBaseEvent(): Event {
   return { time: 0, kind: undefined };
 }
@@ -424,6 +720,15 @@ export const Event: MessageFns<Event> = {
         break;
       case "executionEnded":
         ExecutionEnded.encode(message.kind.value, writer.uint32(98).fork()).join();
+        break;
+      case "entityCalled":
+        EntityCalled.encode(message.kind.value, writer.uint32(122).fork()).join();
+        break;
+      case "lockRequested":
+        LockRequested.encode(message.kind.value, writer.uint32(130).fork()).join();
+        break;
+      case "lockReleased":
+        LockReleased.encode(message.kind.value, writer.uint32(138).fork()).join();
         break;
       case "suspended":
         Intervention.encode(message.kind.value, writer.uint32(106).fork()).join();
@@ -544,6 +849,30 @@ export const Event: MessageFns<Event> = {
             message.kind = { $case: "executionEnded", value: ExecutionEnded.decode(reader, reader.uint32()) };
             continue;
           }
+          case 15: {
+            if (tag !== 122) {
+              break;
+            }
+
+            message.kind = { $case: "entityCalled", value: EntityCalled.decode(reader, reader.uint32()) };
+            continue;
+          }
+          case 16: {
+            if (tag !== 130) {
+              break;
+            }
+
+            message.kind = { $case: "lockRequested", value: LockRequested.decode(reader, reader.uint32()) };
+            continue;
+          }
+          case 17: {
+            if (tag !== 138) {
+              break;
+            }
+
+            message.kind = { $case: "lockReleased", value: LockReleased.decode(reader, reader.uint32()) };
+            continue;
+          }
           case 13: {
             if (tag !== 106) {
               break;
@@ -620,7 +949,17 @@ export const EventList: MessageFns<EventList> = {
 };
 
 function createBaseExecutionStarted(): ExecutionStarted {
-  return { name: "", input: undefined, executionId: "", parent: undefined, startAt: undefined, longHistory: 0 };
+  return {
+    name: "",
+    input: undefined,
+    executionId: "",
+    parent: undefined,
+    startAt: undefined,
+    longHistory: 0,
+    annotations: undefined,
+    parentName: undefined,
+    source: undefined,
+  };
 }
 
 export const ExecutionStarted: MessageFns<ExecutionStarted> = {
@@ -642,6 +981,15 @@ export const ExecutionStarted: MessageFns<ExecutionStarted> = {
     }
     if (message.longHistory !== 0) {
       writer.uint32(48).uint32(message.longHistory);
+    }
+    if (message.annotations !== undefined) {
+      Annotations.encode(message.annotations, writer.uint32(58).fork()).join();
+    }
+    if (message.parentName !== undefined) {
+      writer.uint32(66).string(message.parentName);
+    }
+    if (message.source !== undefined) {
+      Source.encode(message.source, writer.uint32(74).fork()).join();
     }
     return writer;
   },
@@ -707,6 +1055,109 @@ export const ExecutionStarted: MessageFns<ExecutionStarted> = {
             message.longHistory = reader.uint32();
             continue;
           }
+          case 7: {
+            if (tag !== 58) {
+              break;
+            }
+
+            message.annotations = Annotations.decode(reader, reader.uint32());
+            continue;
+          }
+          case 8: {
+            if (tag !== 66) {
+              break;
+            }
+
+            message.parentName = reader.string();
+            continue;
+          }
+          case 9: {
+            if (tag !== 74) {
+              break;
+            }
+
+            message.source = Source.decode(reader, reader.uint32());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseSource(): Source {
+  return { instanceId: "", execution: 0, seed: "", reason: undefined };
+}
+
+export const Source: MessageFns<Source> = {
+  encode(message: Source, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.instanceId !== "") {
+      writer.uint32(10).string(message.instanceId);
+    }
+    if (message.execution !== 0) {
+      writer.uint32(16).uint32(message.execution);
+    }
+    if (message.seed !== "") {
+      writer.uint32(26).string(message.seed);
+    }
+    if (message.reason !== undefined) {
+      writer.uint32(34).string(message.reason);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): Source {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseSource();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.instanceId = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 16) {
+              break;
+            }
+
+            message.execution = reader.uint32();
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.seed = reader.string();
+            continue;
+          }
+          case 4: {
+            if (tag !== 34) {
+              break;
+            }
+
+            message.reason = reader.string();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -721,11 +1172,14 @@ export const ExecutionStarted: MessageFns<ExecutionStarted> = {
 };
 
 function createBaseTurnStarted(): TurnStarted {
-  return {};
+  return { notes: undefined };
 }
 
 export const TurnStarted: MessageFns<TurnStarted> = {
-  encode(_: TurnStarted, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+  encode(message: TurnStarted, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.notes !== undefined) {
+      TurnNotes.encode(message.notes, writer.uint32(10).fork()).join();
+    }
     return writer;
   },
 
@@ -742,6 +1196,82 @@ export const TurnStarted: MessageFns<TurnStarted> = {
       while (reader.pos < end) {
         const tag = reader.uint32();
         switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.notes = TurnNotes.decode(reader, reader.uint32());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseTurnNotes(): TurnNotes {
+  return { patches: [], version: undefined, span: undefined };
+}
+
+export const TurnNotes: MessageFns<TurnNotes> = {
+  encode(message: TurnNotes, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    for (const v of message.patches) {
+      writer.uint32(10).string(v!);
+    }
+    if (message.version !== undefined) {
+      writer.uint32(18).string(message.version);
+    }
+    if (message.span !== undefined) {
+      writer.uint32(26).bytes(message.span);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): TurnNotes {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseTurnNotes();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.patches.push(reader.string());
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.version = reader.string();
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.span = reader.bytes();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -973,7 +1503,15 @@ export const EventRaised: MessageFns<EventRaised> = {
 };
 
 function createBaseActivityScheduled(): ActivityScheduled {
-  return { taskId: 0, name: "", input: undefined, retry: undefined, execution: undefined };
+  return {
+    taskId: 0,
+    name: "",
+    input: undefined,
+    retry: undefined,
+    execution: undefined,
+    annotations: undefined,
+    origin: undefined,
+  };
 }
 
 export const ActivityScheduled: MessageFns<ActivityScheduled> = {
@@ -992,6 +1530,12 @@ export const ActivityScheduled: MessageFns<ActivityScheduled> = {
     }
     if (message.execution !== undefined) {
       writer.uint32(40).uint32(message.execution);
+    }
+    if (message.annotations !== undefined) {
+      Annotations.encode(message.annotations, writer.uint32(50).fork()).join();
+    }
+    if (message.origin !== undefined) {
+      writer.uint32(58).string(message.origin);
     }
     return writer;
   },
@@ -1047,6 +1591,22 @@ export const ActivityScheduled: MessageFns<ActivityScheduled> = {
             }
 
             message.execution = reader.uint32();
+            continue;
+          }
+          case 6: {
+            if (tag !== 50) {
+              break;
+            }
+
+            message.annotations = Annotations.decode(reader, reader.uint32());
+            continue;
+          }
+          case 7: {
+            if (tag !== 58) {
+              break;
+            }
+
+            message.origin = reader.string();
             continue;
           }
         }
@@ -1177,7 +1737,7 @@ export const TimerCreated: MessageFns<TimerCreated> = {
 };
 
 function createBaseChildStarted(): ChildStarted {
-  return { taskId: 0, name: "", input: undefined, instanceId: "", retry: undefined };
+  return { taskId: 0, name: "", input: undefined, instanceId: "", retry: undefined, annotations: undefined };
 }
 
 export const ChildStarted: MessageFns<ChildStarted> = {
@@ -1196,6 +1756,9 @@ export const ChildStarted: MessageFns<ChildStarted> = {
     }
     if (message.retry !== undefined) {
       Retry.encode(message.retry, writer.uint32(42).fork()).join();
+    }
+    if (message.annotations !== undefined) {
+      Annotations.encode(message.annotations, writer.uint32(50).fork()).join();
     }
     return writer;
   },
@@ -1251,6 +1814,14 @@ export const ChildStarted: MessageFns<ChildStarted> = {
             }
 
             message.retry = Retry.decode(reader, reader.uint32());
+            continue;
+          }
+          case 6: {
+            if (tag !== 50) {
+              break;
+            }
+
+            message.annotations = Annotations.decode(reader, reader.uint32());
             continue;
           }
         }
@@ -1356,8 +1927,354 @@ export const EventSent: MessageFns<EventSent> = {
   },
 };
 
+function createBaseEntityCalled(): EntityCalled {
+  return {
+    taskId: 0,
+    name: "",
+    input: undefined,
+    entityId: "",
+    isSignal: false,
+    deliverAt: undefined,
+    requestId: undefined,
+  };
+}
+
+export const EntityCalled: MessageFns<EntityCalled> = {
+  encode(message: EntityCalled, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.taskId !== 0) {
+      writer.uint32(8).int32(message.taskId);
+    }
+    if (message.name !== "") {
+      writer.uint32(18).string(message.name);
+    }
+    if (message.input !== undefined) {
+      writer.uint32(26).string(message.input);
+    }
+    if (message.entityId !== "") {
+      writer.uint32(34).string(message.entityId);
+    }
+    if (message.isSignal !== false) {
+      writer.uint32(40).bool(message.isSignal);
+    }
+    if (message.deliverAt !== undefined) {
+      writer.uint32(49).double(message.deliverAt);
+    }
+    if (message.requestId !== undefined) {
+      writer.uint32(58).string(message.requestId);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): EntityCalled {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseEntityCalled();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 8) {
+              break;
+            }
+
+            message.taskId = reader.int32();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.name = reader.string();
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.input = reader.string();
+            continue;
+          }
+          case 4: {
+            if (tag !== 34) {
+              break;
+            }
+
+            message.entityId = reader.string();
+            continue;
+          }
+          case 5: {
+            if (tag !== 40) {
+              break;
+            }
+
+            message.isSignal = reader.bool();
+            continue;
+          }
+          case 6: {
+            if (tag !== 49) {
+              break;
+            }
+
+            message.deliverAt = reader.double();
+            continue;
+          }
+          case 7: {
+            if (tag !== 58) {
+              break;
+            }
+
+            message.requestId = reader.string();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseLockRequested(): LockRequested {
+  return { taskId: 0, sectionId: "", entityIds: [] };
+}
+
+export const LockRequested: MessageFns<LockRequested> = {
+  encode(message: LockRequested, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.taskId !== 0) {
+      writer.uint32(8).int32(message.taskId);
+    }
+    if (message.sectionId !== "") {
+      writer.uint32(18).string(message.sectionId);
+    }
+    for (const v of message.entityIds) {
+      writer.uint32(26).string(v!);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): LockRequested {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseLockRequested();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 8) {
+              break;
+            }
+
+            message.taskId = reader.int32();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.sectionId = reader.string();
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.entityIds.push(reader.string());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseLockReleased(): LockReleased {
+  return { taskId: 0, sectionId: "", entityId: undefined };
+}
+
+export const LockReleased: MessageFns<LockReleased> = {
+  encode(message: LockReleased, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.taskId !== 0) {
+      writer.uint32(8).int32(message.taskId);
+    }
+    if (message.sectionId !== "") {
+      writer.uint32(18).string(message.sectionId);
+    }
+    if (message.entityId !== undefined) {
+      writer.uint32(26).string(message.entityId);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): LockReleased {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseLockReleased();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 8) {
+              break;
+            }
+
+            message.taskId = reader.int32();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.sectionId = reader.string();
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.entityId = reader.string();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseOperation(): Operation {
+  return { name: "", input: undefined, caller: undefined, requestId: undefined, trace: undefined };
+}
+
+export const Operation: MessageFns<Operation> = {
+  encode(message: Operation, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.name !== "") {
+      writer.uint32(10).string(message.name);
+    }
+    if (message.input !== undefined) {
+      writer.uint32(18).string(message.input);
+    }
+    if (message.caller !== undefined) {
+      TaskRef.encode(message.caller, writer.uint32(26).fork()).join();
+    }
+    if (message.requestId !== undefined) {
+      writer.uint32(34).string(message.requestId);
+    }
+    if (message.trace !== undefined) {
+      Trace.encode(message.trace, writer.uint32(42).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): Operation {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseOperation();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.name = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.input = reader.string();
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.caller = TaskRef.decode(reader, reader.uint32());
+            continue;
+          }
+          case 4: {
+            if (tag !== 34) {
+              break;
+            }
+
+            message.requestId = reader.string();
+            continue;
+          }
+          case 5: {
+            if (tag !== 42) {
+              break;
+            }
+
+            message.trace = Trace.decode(reader, reader.uint32());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
 function createBaseExecutionEnded(): ExecutionEnded {
-  return { status: Status.PENDING, output: undefined, failure: undefined, carried: [] };
+  return { status: Status.PENDING, output: undefined, failure: undefined, carried: [], nextVersion: undefined };
 }
 
 export const ExecutionEnded: MessageFns<ExecutionEnded> = {
@@ -1373,6 +2290,9 @@ export const ExecutionEnded: MessageFns<ExecutionEnded> = {
     }
     for (const v of message.carried) {
       EventRaised.encode(v!, writer.uint32(34).fork()).join();
+    }
+    if (message.nextVersion !== undefined) {
+      writer.uint32(42).string(message.nextVersion);
     }
     return writer;
   },
@@ -1420,6 +2340,14 @@ export const ExecutionEnded: MessageFns<ExecutionEnded> = {
             }
 
             message.carried.push(EventRaised.decode(reader, reader.uint32()));
+            continue;
+          }
+          case 5: {
+            if (tag !== 42) {
+              break;
+            }
+
+            message.nextVersion = reader.string();
             continue;
           }
         }

@@ -3,7 +3,17 @@
 
 /* eslint-disable */
 import { BinaryReader, BinaryWriter } from "@bufbuild/protobuf/wire";
-import { Event, ExecutionEnded, Failure, Retry, Status, statusFromJSON, statusToNumber, TaskRef } from "./history.js";
+import {
+  Annotations,
+  Event,
+  ExecutionEnded,
+  Failure,
+  Retry,
+  Status,
+  statusFromJSON,
+  statusToNumber,
+  TaskRef,
+} from "./history.js";
 
 /**
  * The native protocol: one two-way stream for each client and each worker.
@@ -109,6 +119,7 @@ export interface StartRequest {
   randomId: boolean;
   /** Reply only when the instance has ended, with its outcome. */
   awaitEnd: boolean;
+  annotations?: Annotations | undefined;
 }
 
 export interface GetRequest {
@@ -180,6 +191,7 @@ export interface InstanceState {
   failure?: Failure | undefined;
   parentInstanceId?: string | undefined;
   blockedReason?: string | undefined;
+  annotations?: Annotations | undefined;
 }
 
 export interface InstancePage {
@@ -279,6 +291,8 @@ export interface Activity {
     | undefined;
   /** The sidecar's time, from which a fused turn takes its clock. */
   sentAt: number;
+  /** The execution that made the call, if it has been rewound since. */
+  origin?: string | undefined;
 }
 
 export interface ActivityResult {
@@ -1037,7 +1051,15 @@ export const Reply: MessageFns<Reply> = {
 };
 
 function createBaseStartRequest(): StartRequest {
-  return { instanceId: "", name: "", input: undefined, startAt: undefined, randomId: false, awaitEnd: false };
+  return {
+    instanceId: "",
+    name: "",
+    input: undefined,
+    startAt: undefined,
+    randomId: false,
+    awaitEnd: false,
+    annotations: undefined,
+  };
 }
 
 export const StartRequest: MessageFns<StartRequest> = {
@@ -1059,6 +1081,9 @@ export const StartRequest: MessageFns<StartRequest> = {
     }
     if (message.awaitEnd !== false) {
       writer.uint32(48).bool(message.awaitEnd);
+    }
+    if (message.annotations !== undefined) {
+      Annotations.encode(message.annotations, writer.uint32(58).fork()).join();
     }
     return writer;
   },
@@ -1122,6 +1147,14 @@ export const StartRequest: MessageFns<StartRequest> = {
             }
 
             message.awaitEnd = reader.bool();
+            continue;
+          }
+          case 7: {
+            if (tag !== 58) {
+              break;
+            }
+
+            message.annotations = Annotations.decode(reader, reader.uint32());
             continue;
           }
         }
@@ -1776,6 +1809,7 @@ function createBaseInstanceState(): InstanceState {
     failure: undefined,
     parentInstanceId: undefined,
     blockedReason: undefined,
+    annotations: undefined,
   };
 }
 
@@ -1822,6 +1856,9 @@ export const InstanceState: MessageFns<InstanceState> = {
     }
     if (message.blockedReason !== undefined) {
       writer.uint32(114).string(message.blockedReason);
+    }
+    if (message.annotations !== undefined) {
+      Annotations.encode(message.annotations, writer.uint32(122).fork()).join();
     }
     return writer;
   },
@@ -1949,6 +1986,14 @@ export const InstanceState: MessageFns<InstanceState> = {
             }
 
             message.blockedReason = reader.string();
+            continue;
+          }
+          case 15: {
+            if (tag !== 122) {
+              break;
+            }
+
+            message.annotations = Annotations.decode(reader, reader.uint32());
             continue;
           }
         }
@@ -2747,7 +2792,7 @@ export const TurnResult: MessageFns<TurnResult> = {
 };
 
 function createBaseActivity(): Activity {
-  return { task: undefined, name: "", input: undefined, retry: undefined, sentAt: 0 };
+  return { task: undefined, name: "", input: undefined, retry: undefined, sentAt: 0, origin: undefined };
 }
 
 export const Activity: MessageFns<Activity> = {
@@ -2766,6 +2811,9 @@ export const Activity: MessageFns<Activity> = {
     }
     if (message.sentAt !== 0) {
       writer.uint32(41).double(message.sentAt);
+    }
+    if (message.origin !== undefined) {
+      writer.uint32(50).string(message.origin);
     }
     return writer;
   },
@@ -2821,6 +2869,14 @@ export const Activity: MessageFns<Activity> = {
             }
 
             message.sentAt = reader.double();
+            continue;
+          }
+          case 6: {
+            if (tag !== 50) {
+              break;
+            }
+
+            message.origin = reader.string();
             continue;
           }
         }

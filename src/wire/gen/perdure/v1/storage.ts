@@ -3,7 +3,7 @@
 
 /* eslint-disable */
 import { BinaryReader, BinaryWriter } from "@bufbuild/protobuf/wire";
-import { Event, Failure, Status, statusFromJSON, statusToNumber, TaskRef } from "./history.js";
+import { Annotations, Event, Failure, Operation, Status, statusFromJSON, statusToNumber, TaskRef } from "./history.js";
 
 /** What the sidecar stores beside the history. Never sent to a client. */
 
@@ -51,14 +51,63 @@ export interface Instance {
     | undefined;
   /** The sidecar that committed the last turn, whose worker probably still holds the generator. */
   home?: string | undefined;
+  annotations?: Annotations | undefined;
+  parentName?:
+    | string
+    | undefined;
+  /** The critical sections that it has begun and not ended. */
+  sections: Section[];
+  /** The rewound executions whose tasks this one has taken over, oldest first. */
+  origins: Origin[];
+  /** Set on an entity. That has no history, so `history_length` counts its batches, and its tasks are scheduled signals. */
+  entity?: Entity | undefined;
 }
 
+export interface Section {
+  id: string;
+  taskId: number;
+  /** Sorted. Everyone locks in this order, so no two sections can wait for each other. */
+  entityIds: string[];
+  /** How many of them are locked so far. */
+  locked: number;
+}
+
+export interface Origin {
+  executionId: string;
+  lastTaskId: number;
+}
+
+export interface Entity {
+  state?:
+    | string
+    | undefined;
+  /** The section that has the lock. */
+  holder?:
+    | TaskRef
+    | undefined;
+  /** The holder's calls, which pass those in the inbox. */
+  holderCalls: Operation[];
+  lockWaits: LockWait[];
+  /** How many operations are to be run one at a time, to find the one that spoiled a batch. */
+  runSingly: number;
+}
+
+export interface LockWait {
+  section?:
+    | TaskRef
+    | undefined;
+  /** The operations before this place in the inbox came first, and run first. */
+  position: number;
+}
+
+/** An entry with neither an event nor an operation only asks for a turn. */
 export interface InboxEntry {
   event?:
     | Event
     | undefined;
   /** Set on a task's outcome, which only that execution may see. */
   executionId?: string | undefined;
+  operation?: Operation | undefined;
 }
 
 function createBaseInstance(): Instance {
@@ -88,6 +137,11 @@ function createBaseInstance(): Instance {
     hasChildren: false,
     startRequestId: undefined,
     home: undefined,
+    annotations: undefined,
+    parentName: undefined,
+    sections: [],
+    origins: [],
+    entity: undefined,
   };
 }
 
@@ -171,6 +225,21 @@ export const Instance: MessageFns<Instance> = {
     }
     if (message.home !== undefined) {
       writer.uint32(202).string(message.home);
+    }
+    if (message.annotations !== undefined) {
+      Annotations.encode(message.annotations, writer.uint32(210).fork()).join();
+    }
+    if (message.parentName !== undefined) {
+      writer.uint32(218).string(message.parentName);
+    }
+    for (const v of message.sections) {
+      Section.encode(v!, writer.uint32(226).fork()).join();
+    }
+    for (const v of message.origins) {
+      Origin.encode(v!, writer.uint32(234).fork()).join();
+    }
+    if (message.entity !== undefined) {
+      Entity.encode(message.entity, writer.uint32(242).fork()).join();
     }
     return writer;
   },
@@ -398,6 +467,329 @@ export const Instance: MessageFns<Instance> = {
             message.home = reader.string();
             continue;
           }
+          case 26: {
+            if (tag !== 210) {
+              break;
+            }
+
+            message.annotations = Annotations.decode(reader, reader.uint32());
+            continue;
+          }
+          case 27: {
+            if (tag !== 218) {
+              break;
+            }
+
+            message.parentName = reader.string();
+            continue;
+          }
+          case 28: {
+            if (tag !== 226) {
+              break;
+            }
+
+            message.sections.push(Section.decode(reader, reader.uint32()));
+            continue;
+          }
+          case 29: {
+            if (tag !== 234) {
+              break;
+            }
+
+            message.origins.push(Origin.decode(reader, reader.uint32()));
+            continue;
+          }
+          case 30: {
+            if (tag !== 242) {
+              break;
+            }
+
+            message.entity = Entity.decode(reader, reader.uint32());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseSection(): Section {
+  return { id: "", taskId: 0, entityIds: [], locked: 0 };
+}
+
+export const Section: MessageFns<Section> = {
+  encode(message: Section, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.id !== "") {
+      writer.uint32(10).string(message.id);
+    }
+    if (message.taskId !== 0) {
+      writer.uint32(16).int32(message.taskId);
+    }
+    for (const v of message.entityIds) {
+      writer.uint32(26).string(v!);
+    }
+    if (message.locked !== 0) {
+      writer.uint32(32).uint32(message.locked);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): Section {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseSection();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.id = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 16) {
+              break;
+            }
+
+            message.taskId = reader.int32();
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.entityIds.push(reader.string());
+            continue;
+          }
+          case 4: {
+            if (tag !== 32) {
+              break;
+            }
+
+            message.locked = reader.uint32();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseOrigin(): Origin {
+  return { executionId: "", lastTaskId: 0 };
+}
+
+export const Origin: MessageFns<Origin> = {
+  encode(message: Origin, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.executionId !== "") {
+      writer.uint32(10).string(message.executionId);
+    }
+    if (message.lastTaskId !== 0) {
+      writer.uint32(16).int32(message.lastTaskId);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): Origin {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseOrigin();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.executionId = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 16) {
+              break;
+            }
+
+            message.lastTaskId = reader.int32();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseEntity(): Entity {
+  return { state: undefined, holder: undefined, holderCalls: [], lockWaits: [], runSingly: 0 };
+}
+
+export const Entity: MessageFns<Entity> = {
+  encode(message: Entity, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.state !== undefined) {
+      writer.uint32(10).string(message.state);
+    }
+    if (message.holder !== undefined) {
+      TaskRef.encode(message.holder, writer.uint32(18).fork()).join();
+    }
+    for (const v of message.holderCalls) {
+      Operation.encode(v!, writer.uint32(26).fork()).join();
+    }
+    for (const v of message.lockWaits) {
+      LockWait.encode(v!, writer.uint32(34).fork()).join();
+    }
+    if (message.runSingly !== 0) {
+      writer.uint32(40).uint32(message.runSingly);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): Entity {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseEntity();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.state = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.holder = TaskRef.decode(reader, reader.uint32());
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.holderCalls.push(Operation.decode(reader, reader.uint32()));
+            continue;
+          }
+          case 4: {
+            if (tag !== 34) {
+              break;
+            }
+
+            message.lockWaits.push(LockWait.decode(reader, reader.uint32()));
+            continue;
+          }
+          case 5: {
+            if (tag !== 40) {
+              break;
+            }
+
+            message.runSingly = reader.uint32();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseLockWait(): LockWait {
+  return { section: undefined, position: 0 };
+}
+
+export const LockWait: MessageFns<LockWait> = {
+  encode(message: LockWait, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.section !== undefined) {
+      TaskRef.encode(message.section, writer.uint32(10).fork()).join();
+    }
+    if (message.position !== 0) {
+      writer.uint32(17).double(message.position);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): LockWait {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseLockWait();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.section = TaskRef.decode(reader, reader.uint32());
+            continue;
+          }
+          case 2: {
+            if (tag !== 17) {
+              break;
+            }
+
+            message.position = reader.double();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -412,7 +804,7 @@ export const Instance: MessageFns<Instance> = {
 };
 
 function createBaseInboxEntry(): InboxEntry {
-  return { event: undefined, executionId: undefined };
+  return { event: undefined, executionId: undefined, operation: undefined };
 }
 
 export const InboxEntry: MessageFns<InboxEntry> = {
@@ -422,6 +814,9 @@ export const InboxEntry: MessageFns<InboxEntry> = {
     }
     if (message.executionId !== undefined) {
       writer.uint32(18).string(message.executionId);
+    }
+    if (message.operation !== undefined) {
+      Operation.encode(message.operation, writer.uint32(26).fork()).join();
     }
     return writer;
   },
@@ -453,6 +848,14 @@ export const InboxEntry: MessageFns<InboxEntry> = {
             }
 
             message.executionId = reader.string();
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.operation = Operation.decode(reader, reader.uint32());
             continue;
           }
         }

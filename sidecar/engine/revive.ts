@@ -1,0 +1,84 @@
+import { AlreadyExistsError, InvalidStateError, quote } from "../../src/errors.js";
+import { isTaskAction } from "../../src/events.js";
+import type { Instance, Origin } from "../../src/wire/gen/perdure/v1/storage.js";
+import { checkAction, launch } from "./actions.js";
+import type { Redirect, Revive, World } from "./commands.js";
+import type { Draft } from "./draft.js";
+import { beginExecution } from "./executions.js";
+import { hasEnded, newInstance } from "./instance.js";
+import { checkBoundedName } from "./limits.js";
+import { addOpenTask } from "./open-tasks.js";
+
+/** What a plan was made from has changed since. Another plan may do. */
+export class Outdated extends InvalidStateError {
+  constructor(instanceId: string) {
+    super(`Instance ${quote(instanceId)} changed while it was being rewound. Try again.`);
+  }
+}
+
+/** Begins an execution whose history is a copy of the first part of another's, and sets its open tasks going again. */
+export function revive(draft: Draft, order: Revive, world: World): boolean {
+  const { started, kept, inbox, reopened } = order;
+  for (const { action, resume } of reopened) if (!resume) checkAction(action, world.limits);
+  const instance = order.rewinds === undefined ? forked(draft, order, world) : rewound(draft, order);
+  const [{ executionId: formerId }, formerOrigins] = [instance, instance.origins];
+  instance.annotations = started.annotations;
+  beginExecution(draft, instance, started, [], world);
+  draft.append(instance, kept, world.now);
+  for (const { time, kind } of kept) {
+    if (kind?.$case === "turnStarted") instance.clock = time;
+    else if (isTaskAction(kind)) instance.lastTaskId = kind.value.taskId;
+  }
+  if (order.rewinds !== undefined) instance.origins = originsUpTo(instance.lastTaskId, formerOrigins, formerId);
+
+  for (const kind of inbox) draft.enqueue(instance, kind, world.now);
+  for (const { action, resume } of reopened) {
+    if (!resume || action.$case !== "childStarted") {
+      launch(draft, instance, action, world);
+      continue;
+    }
+    const { taskId, instanceId: childId } = action.value;
+    const parent = { instanceId: instance.instanceId, executionId: instance.executionId, taskId };
+    addOpenTask(instance.openTasks, taskId);
+    world.send(childId, { ...resume, parent });
+  }
+  return true;
+}
+
+/** Has a running child report to its parent's new execution. */
+export function redirect(draft: Draft, { formerExecutionId, parent }: Redirect): boolean {
+  const { instance } = draft;
+  if (instance?.parent?.executionId !== formerExecutionId || hasEnded(instance)) throw new Outdated(draft.instanceId);
+  instance.parent = parent;
+  draft.changed = true;
+  return true;
+}
+
+function forked(draft: Draft, { started }: Revive, world: World): Instance {
+  checkBoundedName("The instance id", draft.instanceId, world.limits);
+  if (draft.instance) {
+    throw new AlreadyExistsError(`Instance ${quote(draft.instanceId)} already exists. Choose another id.`);
+  }
+  draft.instance = newInstance(draft, started.name, world.now);
+  draft.instance.phase = "RUNNING";
+  return draft.instance;
+}
+
+function rewound(draft: Draft, { rewinds, parent }: Revive): Instance {
+  const { instance } = draft;
+  if (!instance || instance.executionId !== rewinds || instance.phase !== "FAILED")
+    throw new Outdated(draft.instanceId);
+  instance.phase = "RUNNING";
+  instance.failure = undefined;
+  instance.parent = parent ?? instance.parent;
+  // Activities that the failed execution left waiting would run beside their own reruns.
+  draft.dropWork("all");
+  return instance;
+}
+
+/** A call keeps its idempotency key through a rewind. One that takes the number of a discarded call must not have that key. */
+function originsUpTo(lastTaskId: number | undefined, former: readonly Origin[], formerId: string): Origin[] {
+  if (lastTaskId === undefined) return [];
+  const earlier = former.filter((origin) => origin.lastTaskId < lastTaskId);
+  return [...earlier, { executionId: former[earlier.length]?.executionId ?? formerId, lastTaskId }];
+}

@@ -1,0 +1,110 @@
+import { InvalidArgumentError, quote } from "../../../src/errors.js";
+import { boundFailure } from "../../../src/failure.js";
+import type {
+  EntityBatchRequest,
+  EntityBatchResult,
+  EntityMetadata,
+  OperationAction,
+  QueryEntitiesRequest,
+  QueryEntitiesResponse,
+  SignalEntityRequest,
+} from "../../../src/wire/gen/durabletask/task_hub.js";
+import { toFailure } from "../../../src/wire/standard/failures.js";
+import type { CommitBatch } from "../../engine/commands.js";
+import { ENTITY_MARK, storedIdOf, unmarked } from "../../engine/entity-keys.js";
+import type { EntityOperations, EntityState } from "../../operations/entities.js";
+import type { TurnAnswer } from "../../runtime/deliveries.js";
+import type { Offer } from "../../runtime/seat.js";
+import { toAnnotations, toTrace } from "./dialects.js";
+import { pageSizeOf } from "./queries.js";
+
+// Entities, as Microsoft's clients and workers know them.
+
+/** Their servers refuse longer ones, and their programs may count on that. */
+const LONGEST_SIGNALED_ID = 100;
+/** Entities start workflows with no way to hear of a clash, and a retried operation may have started this one. */
+const KEEP_LIVE = { PENDING: "ignore", RUNNING: "ignore", SUSPENDED: "ignore", STALLED: "ignore" } as const;
+
+export async function signalEntity(entities: EntityOperations, request: SignalEntityRequest): Promise<void> {
+  const { entityId, operation: name, input, deliverAt, trace } = request;
+  if (entityId.length > LONGEST_SIGNALED_ID) {
+    throw new InvalidArgumentError(`An entity's id has at most ${LONGEST_SIGNALED_ID} characters: ${quote(entityId)}`);
+  }
+  const requestId = request.requestId || undefined;
+  const identity = requestId === undefined ? undefined : { id: requestId, firstTry: false };
+  await entities.signal(entityId, { name, input, requestId, trace: toTrace(trace) }, deliverAt?.getTime(), identity);
+}
+
+export async function queryEntities(
+  entities: EntityOperations,
+  { query }: QueryEntitiesRequest,
+): Promise<QueryEntitiesResponse> {
+  const page = await entities.list({
+    idPrefix: query?.idPrefix || undefined,
+    updatedFrom: query?.updatedFrom?.getTime(),
+    updatedTo: query?.updatedTo?.getTime(),
+    withStateless: query?.withStateless ?? false,
+    pageSize: pageSizeOf(query?.pageSize),
+    cursor: query?.cursor || undefined,
+  });
+  return {
+    entities: page.entities.map((entity) => toMetadata(entity, query?.withState ?? false)),
+    cursor: page.cursor,
+  };
+}
+
+export function toMetadata(entity: EntityState, withState: boolean): EntityMetadata {
+  return { ...entity, updatedAt: new Date(entity.updatedAt), state: withState ? entity.state : undefined };
+}
+
+export function toBatchRequest({ instance, operations = [] }: Offer): EntityBatchRequest {
+  return {
+    entityId: unmarked(instance.instanceId),
+    state: instance.entity?.state,
+    operations: operations.map(({ name, requestId = "", input, trace }) => ({
+      operation: name,
+      requestId,
+      input,
+      trace,
+    })),
+  };
+}
+
+export function lacksEntity({ results: [first] }: EntityBatchResult): boolean {
+  return first?.kind?.$case === "failure" && first.kind.value.failure?.errorType === "EntityTaskNotFound";
+}
+
+export function toBatchAnswer({ results, actions, state, failure }: EntityBatchResult): TurnAnswer {
+  if (failure) return { stall: `${failure.errorType}: ${failure.errorMessage}` };
+  return {
+    state,
+    effects: actions.flatMap(toEffect),
+    results: results.map(({ kind }) =>
+      kind?.$case === "failure"
+        ? { failure: boundFailure(toFailure(kind.value.failure)) }
+        : { result: kind?.value.input },
+    ),
+  };
+}
+
+function toEffect({ kind }: OperationAction): CommitBatch["effects"] {
+  if (kind?.$case === "signal") {
+    const { entityId, operation: name, input, deliverAt, trace } = kind.value;
+    const operation = { name, input, trace: toTrace(trace) };
+    const order = { type: "operate", operation, deliverAt: deliverAt?.getTime(), refusable: false } as const;
+    return [{ instanceId: storedIdOrAsGiven(entityId), order }];
+  }
+  if (kind?.$case !== "start") return [];
+  const { instanceId, name, input, startAt } = kind.value;
+  const start = { name, input, startAt: startAt?.getTime(), annotations: toAnnotations(kind.value) };
+  return [{ instanceId, order: { type: "start", ...start, randomId: false, ifExists: KEEP_LIVE } }];
+}
+
+/** The engine refuses a malformed id, and fails only the operation that sent the signal. */
+function storedIdOrAsGiven(entityId: string): string {
+  try {
+    return storedIdOf(entityId);
+  } catch {
+    return ENTITY_MARK + entityId;
+  }
+}

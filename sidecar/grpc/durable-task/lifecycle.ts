@@ -1,0 +1,121 @@
+import { InvalidArgumentError, InvalidStateError, NotFoundError, quote } from "../../../src/errors.js";
+import { timeOrderedUuid } from "../../../src/ids.js";
+import type {
+  CreateInstanceRequest,
+  CreateInstanceResponse,
+  InstanceBatch,
+  RerunRequest,
+  RestartRequest,
+  TerminateBatchRequest,
+} from "../../../src/wire/gen/durabletask/task_hub.js";
+import type { InstanceState } from "../../../src/wire/gen/perdure/v1/sidecar.js";
+import type { ReusePolicy } from "../../engine/commands.js";
+import { isFinal, STATUSES, unknownInstance } from "../../engine/instance.js";
+import { LARGEST_PAGE } from "../../operations/listing.js";
+import type { Operations } from "../../operations/operations.js";
+import { toAnnotations } from "./dialects.js";
+import { toStatuses } from "./queries.js";
+
+// The calls of Durable Task clients that begin and end instances.
+
+const DAPR_ACTIONS = ["refuse", "ignore", "replace"] as const;
+
+export async function startInstance(
+  hub: Operations,
+  request: CreateInstanceRequest,
+  fromDapr: boolean,
+): Promise<CreateInstanceResponse> {
+  const start = {
+    instanceId: request.instanceId || timeOrderedUuid(),
+    name: request.name,
+    input: request.input,
+    // Some clients say "now" with the year 1970.
+    startAt: request.startAt?.getTime() || undefined,
+    annotations: toAnnotations(request),
+    randomId: !request.instanceId,
+    awaitEnd: false,
+  };
+  await hub.start(start, undefined, toReusePolicy(request, fromDapr));
+  return { instanceId: start.instanceId };
+}
+
+export async function restartInstance(hub: Operations, request: RestartRequest): Promise<CreateInstanceResponse> {
+  const { name, input, annotations, status } = await stateOf(hub, request.instanceId, true);
+  if (!request.withNewId && !isFinal(status)) {
+    throw new InvalidStateError(
+      `Instance ${quote(request.instanceId)} is ${status.toLowerCase()}. Restart it under a new id, or when it has ended.`,
+    );
+  }
+  const instanceId = request.withNewId ? timeOrderedUuid() : request.instanceId;
+  const kept = annotations && { ...annotations, trace: undefined };
+  await hub.start({ instanceId, name, input, annotations: kept, randomId: request.withNewId, awaitEnd: false });
+  return { instanceId };
+}
+
+export async function rerunFromEvent(hub: Operations, request: RerunRequest): Promise<CreateInstanceResponse> {
+  const { instanceId, taskId, input, overwriteInput, newChildId } = request;
+  const { status, parentInstanceId } = await stateOf(hub, instanceId, false);
+  if (!isFinal(status) || parentInstanceId !== undefined) {
+    const fault = isFinal(status) ? "is a child" : "has not ended";
+    throw new InvalidArgumentError(`Cannot rerun instance ${quote(instanceId)}: it ${fault}.`);
+  }
+  const newInstanceId = request.newInstanceId || timeOrderedUuid();
+  const replacement = overwriteInput ? { input } : undefined;
+  await hub.repairs.fork({ instanceId, taskId, newInstanceId, replacement, childId: newChildId || undefined });
+  return { instanceId: newInstanceId };
+}
+
+/** Gives the ids that it did not find. */
+export async function terminateBatch(
+  hub: Operations,
+  { batch, reason }: TerminateBatchRequest,
+): Promise<InstanceBatch> {
+  const output = reason === undefined ? undefined : JSON.stringify(reason);
+  const unknown = await Promise.all(
+    (batch?.instanceIds ?? []).map(async (instanceId) =>
+      (await terminateIfThere(hub, instanceId, output)) ? [] : instanceId,
+    ),
+  );
+  return { instanceIds: unknown.flat() };
+}
+
+/** A task hub is nothing but its instances and entities. */
+export async function emptyTaskHub(hub: Operations): Promise<void> {
+  const filter = { statuses: STATUSES.filter((status) => !isFinal(status)) };
+  for (;;) {
+    const { instances } = await hub.list({ filter, pageSize: LARGEST_PAGE, payloads: false });
+    if (instances.length === 0) break;
+    await Promise.all(instances.map(({ instanceId }) => terminateIfThere(hub, instanceId, undefined)));
+  }
+  await hub.purgeMatching({ statuses: [] });
+  await hub.entities.removeAll();
+}
+
+async function terminateIfThere(hub: Operations, instanceId: string, output: string | undefined): Promise<boolean> {
+  try {
+    await hub.terminate({ instanceId, output, recursive: false });
+    return true;
+  } catch (error) {
+    if (error instanceof NotFoundError) return false;
+    throw error;
+  }
+}
+
+/** Dapr's "refuse" is 0, which is not sent, so its bytes are those of Microsoft's "replace". Only the sender tells. */
+function toReusePolicy(
+  { reusePolicy, mustBeUnique }: CreateInstanceRequest,
+  fromDapr: boolean,
+): ReusePolicy | undefined {
+  const listed = toStatuses(reusePolicy?.statuses ?? []);
+  if (listed.length === 0 && !mustBeUnique) return undefined;
+  const number = reusePolicy?.action ?? 0;
+  const action = number === 0 && !fromDapr ? "replace" : DAPR_ACTIONS[number];
+  if (!action) throw new InvalidArgumentError(`The id reuse policy has the unknown action ${number}.`);
+  return Object.fromEntries(STATUSES.map((status) => [status, listed.includes(status) ? action : "refuse"]));
+}
+
+async function stateOf(hub: Operations, instanceId: string, payloads: boolean): Promise<InstanceState> {
+  const state = await hub.get({ instanceId, payloads });
+  if (!state) throw unknownInstance(instanceId);
+  return state;
+}

@@ -1,0 +1,44 @@
+import type { GetWorkItemsRequest, NameFilter } from "../../../src/wire/gen/durabletask/task_hub.js";
+import { ENTITY_MARK, storedNameOf } from "../../engine/entity-keys.js";
+import { checkBoundedName, type Limits } from "../../engine/limits.js";
+import { claimToAll, queueOf } from "../../engine/work.js";
+import type { SeatKind, WorkerProfile } from "../../runtime/seat.js";
+import type { Sdk } from "./dialects.js";
+
+/** It runs ten items at once and drops those past 110. With nine activities, a turn always finds a place. */
+const DAPR_JS_SLOTS = { turn: 50, activity: 9 };
+const DEFAULT_SLOTS = { turn: 100, activity: 100 };
+
+/** What a Durable Task worker takes, and how much of it, from the little that it says. */
+export function profileOf(
+  request: GetWorkItemsRequest,
+  tenant: string,
+  sdk: Sdk,
+  limits: Limits,
+): Omit<WorkerProfile, "id"> {
+  const usual = sdk === "dapr-js" ? DAPR_JS_SLOTS : DEFAULT_SLOTS;
+  const slots = {
+    turn: request.maxTurns > 0 ? request.maxTurns : usual.turn,
+    activity: request.maxActivities > 0 ? request.maxActivities : usual.activity,
+  };
+  const { workflows = [], activities = [], entities = [] } = request.filters ?? {};
+  for (const { name, versions } of [...workflows, ...activities, ...entities]) {
+    for (const text of [name, ...versions.filter(Boolean)]) checkBoundedName("A name in a filter", text, limits);
+  }
+  const claims = [
+    ...workflows.flatMap((filter) => claimsOf(tenant, "turn", filter)),
+    ...activities.flatMap((filter) => claimsOf(tenant, "activity", filter)),
+    ...entities.map(({ name }) => queueOf({ tenant, kind: "turn", name: storedNameOf(name) })),
+  ];
+  if (claims.length > 0) return { tenant, slots, claims: new Set(claims) };
+  const all = [claimToAll({ tenant, kind: "turn", name: "" }), claimToAll({ tenant, kind: "activity", name: "" })];
+  return { tenant, slots, claims: new Set(sdk === "dapr-js" ? all : [...all, claimToEntities(tenant)]) };
+}
+
+export function claimToEntities(tenant: string): string {
+  return claimToAll({ tenant, kind: "turn", name: ENTITY_MARK });
+}
+
+function claimsOf(tenant: string, kind: SeatKind, { name, versions }: NameFilter): string[] {
+  return (versions.length > 0 ? versions : [undefined]).map((version) => queueOf({ tenant, kind, name, version }));
+}

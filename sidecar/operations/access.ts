@@ -1,0 +1,68 @@
+import { checkName } from "../../src/checks.js";
+import { messageOf, PerdureError, UnavailableError } from "../../src/errors.js";
+import type { Order, RequestIdentity } from "../engine/commands.js";
+import type { InstanceKey } from "../engine/instance.js";
+import type { Committed } from "../runtime/committer.js";
+import { purgeMatching } from "../runtime/retention.js";
+import type { Supervisor } from "../runtime/supervisor.js";
+import type { Term } from "../runtime/term.js";
+import type { Search } from "../store/instance-search.js";
+
+/** Streams are slowed from a load of 1. Callers that cannot be slowed are refused from this one. */
+const OVERLOAD = 10;
+const CROWD_OF_READS = 1_000;
+
+/** One caller's way to the runtime and the store: within its tenant, and only while there is room. */
+export class Access {
+  readonly #supervisor: Supervisor;
+  readonly #isPaced: boolean;
+
+  /** A paced caller heeds `backPressure` and is never refused for load, since its retry would overtake its next call. */
+  constructor(
+    supervisor: Supervisor,
+    readonly tenant: string,
+    isPaced: boolean,
+  ) {
+    this.#supervisor = supervisor;
+    this.#isPaced = isPaced;
+  }
+
+  /** Present while callers should hold back. It resolves when they may go on. */
+  backPressure(): Promise<unknown> | undefined {
+    if (!this.#supervisor.isServing) return undefined;
+    const { committer, reads } = this.#supervisor.term;
+    if (committer.load >= 1) return committer.whenRoom();
+    return reads.waiting >= CROWD_OF_READS ? reads.pass(async () => {}) : undefined;
+  }
+
+  admit(): Term {
+    const { term } = this.#supervisor;
+    const load = Math.max(term.committer.load, term.reads.waiting / CROWD_OF_READS);
+    if (this.#isPaced || load < OVERLOAD) return term;
+    throw new UnavailableError("The sidecar is overloaded. Try again.");
+  }
+
+  keyOf(instanceId: string): InstanceKey {
+    return { tenant: this.tenant, instanceId: checkName("The instance id", instanceId) };
+  }
+
+  submit({ tenant, instanceId }: InstanceKey, order: Order, request?: RequestIdentity): Promise<Committed> {
+    if (request) checkName("The request id", request.id);
+    return this.admit().committer.submit({ tenant, instanceId, order, request });
+  }
+
+  read<T>(read: (term: Term) => Promise<T>): Promise<T> {
+    const term = this.admit();
+    return term.reads.pass(() => read(term)).catch(rethrowAsRefusal);
+  }
+
+  purgeMatching(search: Search, options?: { force: boolean }): Promise<number> {
+    const { context, committer } = this.admit();
+    return purgeMatching(context, committer, this.tenant, search, options).catch(rethrowAsRefusal);
+  }
+}
+
+function rethrowAsRefusal(cause: unknown): never {
+  if (cause instanceof PerdureError) throw cause;
+  throw new UnavailableError(`The sidecar cannot read its database (${messageOf(cause)}). Try again.`, { cause });
+}

@@ -1,0 +1,126 @@
+import { checkDate, checkName, checkWholeNumber } from "../../src/checks.js";
+import { InvalidArgumentError, quote } from "../../src/errors.js";
+import type { Operation } from "../../src/wire/gen/perdure/v1/history.js";
+import type { RequestIdentity } from "../engine/commands.js";
+import { ENTITY_MARK, storedIdOf, unmarked } from "../engine/entity-keys.js";
+import { backlogOf, type EntityInstance, type InstanceKey, isEntity, keyOf } from "../engine/instance.js";
+import { searchEntities } from "../store/instance-search.js";
+import type { Store } from "../store/store.js";
+import type { Access } from "./access.js";
+import { LARGEST_PAGE, PAGE_BYTES } from "./listing.js";
+
+export interface EntityState {
+  entityId: string;
+  updatedAt: number;
+  /** How many operations wait, scheduled ones apart. */
+  backlog: number;
+  lockedBy: string | undefined;
+  state: string | undefined;
+}
+
+export interface EntitySearch {
+  idPrefix: string | undefined;
+  updatedFrom: number | undefined;
+  updatedTo: number | undefined;
+  withStateless: boolean;
+  pageSize: number;
+  cursor: string | undefined;
+}
+
+/** States are read whole, so only this many at once. */
+const READ_AT_ONCE = 20;
+
+/** What a client can do with entities. */
+export class EntityOperations {
+  readonly #access: Access;
+
+  constructor(access: Access) {
+    this.#access = access;
+  }
+
+  async signal(
+    entityId: string,
+    operation: Operation,
+    at: number | undefined,
+    request?: RequestIdentity,
+  ): Promise<void> {
+    const deliverAt = at === undefined ? undefined : checkDate("The signal's time", new Date(at));
+    await this.#access.submit(
+      this.#keyOf(entityId),
+      { type: "operate", operation, deliverAt, refusable: true },
+      request,
+    );
+  }
+
+  /** An entity exists for as long as it has a state. */
+  async get(entityId: string): Promise<EntityState | undefined> {
+    const key = this.#keyOf(entityId);
+    const instance = await this.#access.read(({ context }) => context.store.instances.loadOne(key));
+    return isEntity(instance) && instance.entity.state !== undefined ? stateOf(instance) : undefined;
+  }
+
+  /** In the order of their ids. A page may be short, even empty, and still not be the last. */
+  async list(search: EntitySearch): Promise<{ entities: EntityState[]; cursor?: string }> {
+    const { tenant } = this.#access;
+    const pageSize = checkWholeNumber("The page size", search.pageSize, 1, LARGEST_PAGE);
+    const idPrefix = ENTITY_MARK + checkName("The id's prefix", search.idPrefix ?? "@");
+    const after = search.cursor === undefined ? "" : readCursor(search.cursor);
+    return this.#access.read(async ({ context: { store } }) => {
+      const ids = await searchEntities(store.database, tenant, { idPrefix, after, limit: LARGEST_PAGE });
+      const entities: EntityState[] = [];
+      let bytes = 0;
+      for await (const instance of loadInOrder(store, tenant, ids)) {
+        if (!matches(instance, search)) continue;
+        const last = entities.at(-1);
+        if (last && (entities.length === pageSize || bytes > PAGE_BYTES)) {
+          return { entities, cursor: writeCursor(last.entityId) };
+        }
+        entities.push(stateOf(instance));
+        bytes += instance.entity.state?.length ?? 0;
+      }
+      return ids.length < LARGEST_PAGE ? { entities } : { entities, cursor: writeCursor(ids.at(-1) as string) };
+    });
+  }
+
+  /** Deletes what is left of entities without a state, and gives their number. */
+  async removeEmpty(): Promise<number> {
+    return this.#access.purgeMatching({ statuses: ["EMPTY_ENTITY"] });
+  }
+
+  async removeAll(): Promise<void> {
+    await this.#access.purgeMatching({ statuses: ["ENTITY", "EMPTY_ENTITY"] }, { force: true });
+  }
+
+  #keyOf(entityId: string): InstanceKey {
+    return { tenant: this.#access.tenant, instanceId: storedIdOf(entityId) };
+  }
+}
+
+async function* loadInOrder(store: Store, tenant: string, ids: readonly string[]): AsyncGenerator<EntityInstance> {
+  for (let from = 0; from < ids.length; from += READ_AT_ONCE) {
+    const keys = ids.slice(from, from + READ_AT_ONCE).map((instanceId) => ({ tenant, instanceId }));
+    const found = await store.instances.load(keys);
+    yield* keys.map((key) => found.get(keyOf(key))).filter(isEntity);
+  }
+}
+
+function matches({ entity, updatedAt }: EntityInstance, search: EntitySearch): boolean {
+  const { withStateless, updatedFrom = updatedAt, updatedTo = updatedAt } = search;
+  return (withStateless || entity.state !== undefined) && updatedFrom <= updatedAt && updatedAt <= updatedTo;
+}
+
+function stateOf(instance: EntityInstance): EntityState {
+  const { instanceId, updatedAt, entity } = instance;
+  const lockedBy = entity.holder?.instanceId;
+  return { entityId: unmarked(instanceId), updatedAt, backlog: backlogOf(instance), lockedBy, state: entity.state };
+}
+
+function writeCursor(id: string): string {
+  return Buffer.from(unmarked(id)).toString("base64url");
+}
+
+function readCursor(cursor: string): string {
+  const entityId = Buffer.from(cursor, "base64url").toString();
+  if (/^@\P{Cc}+$/u.test(entityId)) return ENTITY_MARK + entityId;
+  throw new InvalidArgumentError(`The cursor ${quote(cursor)} did not come from a page of entities.`);
+}

@@ -1,0 +1,141 @@
+import { errorFromCode, InvalidArgumentError, InvalidStateError, PerdureError, quote } from "../../src/errors.js";
+import { completed, type TaskAction } from "../../src/events.js";
+import { boundText } from "../../src/failure.js";
+import { defaultChildId } from "../../src/ids.js";
+import type { Event, ExecutionStarted } from "../../src/wire/gen/perdure/v1/history.js";
+import type { Instance } from "../../src/wire/gen/perdure/v1/storage.js";
+import type { RequestIdentity, Revive } from "../engine/commands.js";
+import { type Cut, cutAtTask, cutBeforeFailure } from "../engine/cuts.js";
+import { hasEnded, type InstanceKey, statusOf, unknownInstance } from "../engine/instance.js";
+import { Outdated } from "../engine/revive.js";
+import type { Store } from "../store/store.js";
+import type { Access } from "./access.js";
+
+export interface Fork {
+  instanceId: string;
+  /** The task from which the copy goes on. */
+  taskId: number;
+  newInstanceId: string;
+  /** Another input for that task. */
+  replacement?: { input: string | undefined } | undefined;
+  /** The id for that task's child. */
+  childId?: string | undefined;
+}
+
+const MOST_PLANS = 5;
+
+/** Rewinds and forks. Each is planned from histories, and then committed as one order. */
+export class Repairs {
+  readonly #access: Access;
+
+  constructor(access: Access) {
+    this.#access = access;
+  }
+
+  async rewind(instanceId: string, reason: string | undefined, request?: RequestIdentity): Promise<void> {
+    const key = this.#access.keyOf(instanceId);
+    for (let plans = 1; ; plans++) {
+      try {
+        const order = await this.#access.read(async ({ context: { store } }) => {
+          if (request && (await store.instances.appliedAmong([{ ...key, requestId: request.id }])).length > 0) return;
+          return planRewind(store, await load(store, key), reason && boundText(reason), new Set([instanceId]));
+        });
+        return void (order && (await this.#access.submit(key, order, request)));
+      } catch (error) {
+        if (!(error instanceof Outdated) || plans === MOST_PLANS) throw error;
+      }
+    }
+  }
+
+  async fork(fork: Fork, request?: RequestIdentity): Promise<void> {
+    const [source, target] = [this.#access.keyOf(fork.instanceId), this.#access.keyOf(fork.newInstanceId)];
+    const order = await this.#access.read(async ({ context: { store, newId } }) =>
+      planFork(store, await load(store, source), fork, newId()),
+    );
+    await this.#access.submit(target, order, request);
+  }
+}
+
+async function planRewind(
+  store: Store,
+  instance: Instance,
+  reason: string | undefined,
+  seen: Set<string>,
+): Promise<Revive> {
+  const { tenant, instanceId, executionId } = instance;
+  if (instance.phase !== "FAILED") {
+    throw new InvalidStateError(
+      `Instance ${quote(instanceId)} is ${statusOf(instance).toLowerCase()}, which does not allow a rewind. ` +
+        "Only a failed instance can be rewound.",
+    );
+  }
+  const { started, kept, inbox, open } = await cutHistory(store, instance, "rewind", cutBeforeFailure, reason);
+  const reopened: Revive["reopened"] = [];
+  for (const action of open) {
+    const childId = action.$case === "childStarted" && !seen.has(action.value.instanceId) && action.value.instanceId;
+    const child = childId ? await store.instances.loadOne({ tenant, instanceId: childId }) : undefined;
+    if (childId) seen.add(childId);
+    // A child that was purged, or whose id has gone to another, is started again. So is a terminated one.
+    if (child?.parent?.executionId !== executionId || child.phase === "TERMINATED") {
+      reopened.push({ action });
+    } else if (child.phase === "COMPLETED") {
+      inbox.push(completed(action.value.taskId, (await store.events.outcome(child))?.output));
+    } else if (hasEnded(child)) {
+      reopened.push({ action, resume: await planRewind(store, child, reason, seen) });
+    } else {
+      reopened.push({ action, resume: { type: "redirect", formerExecutionId: executionId } });
+    }
+  }
+  return { type: "revive", rewinds: executionId, started, kept, inbox, reopened };
+}
+
+async function planFork(store: Store, source: Instance, fork: Fork, childPrefix: string): Promise<Revive> {
+  const cut = (history: Event[]): Cut => cutAtTask(history, fork.taskId);
+  const { started, kept, open } = await cutHistory(store, source, "fork", cut, undefined);
+  const chosen = open.find(({ value }) => value.taskId === fork.taskId);
+  const isChild = chosen?.$case === "childStarted";
+  const takesInput = isChild || chosen?.$case === "activityScheduled";
+  if (!chosen || (fork.replacement && !takesInput) || (fork.childId !== undefined && !isChild)) {
+    const fault = !chosen
+      ? "has no outcome to go on from"
+      : fork.replacement && !takesInput
+        ? "takes no input"
+        : "is no child";
+    throw new InvalidArgumentError(`Task ${fork.taskId} of instance ${quote(source.instanceId)} ${fault}.`);
+  }
+  if (fork.replacement) Object.assign(chosen.value, fork.replacement);
+  for (const action of open) {
+    const { $case, value } = action;
+    // The source keeps its own children.
+    if ($case === "childStarted")
+      value.instanceId = (action === chosen && fork.childId) || defaultChildId(childPrefix, value.taskId);
+    if ($case === "activityScheduled" && value.annotations) value.annotations.taskExecutionId = undefined;
+  }
+  return { type: "revive", started, kept, inbox: [], reopened: open.map((action: TaskAction) => ({ action })) };
+}
+
+async function cutHistory(
+  store: Store,
+  instance: Instance,
+  verb: "rewind" | "fork",
+  cut: (history: Event[]) => Cut,
+  reason: string | undefined,
+): Promise<Cut & { started: ExecutionStarted }> {
+  const { instanceId, execution, executionId } = instance;
+  const history = await store.events.wholeHistory(instance);
+  const first = history?.[0]?.kind;
+  if (!history || first?.$case !== "executionStarted") throw new Outdated(instanceId);
+  const source = { instanceId, execution, seed: first.value.source?.seed ?? executionId, reason };
+  try {
+    return { ...cut(history), started: { ...first.value, source } };
+  } catch (error) {
+    if (!(error instanceof PerdureError)) throw error;
+    throw errorFromCode(error.code, `Cannot ${verb} instance ${quote(instanceId)}: ${error.message}.`);
+  }
+}
+
+async function load(store: Store, key: InstanceKey): Promise<Instance> {
+  const instance = await store.instances.loadOne(key);
+  if (!instance) throw unknownInstance(key.instanceId);
+  return instance;
+}

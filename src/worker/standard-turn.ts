@@ -1,0 +1,109 @@
+import type { WorkflowFunction } from "../definitions.js";
+import { messageOf, needsPerdure } from "../errors.js";
+import { type Action, isAction } from "../events.js";
+import type { Logger } from "../logger.js";
+import type {
+  CompleteAction,
+  HistoryEvent,
+  OrchestratorAction,
+  OrchestratorRequest,
+  OrchestratorResponse,
+} from "../wire/gen/durabletask/task_hub.js";
+import type { Event, ExecutionEnded } from "../wire/gen/perdure/v1/history.js";
+import { toFailureDetails } from "../wire/standard/failures.js";
+import { fromStandardHistory } from "../wire/standard/history.js";
+import { Execution } from "../workflow/execution.js";
+import { writeTaskExecutionId } from "./activity-context.js";
+import type { Registry } from "./registry.js";
+
+export type TurnAnswer = Omit<OrchestratorResponse, "instanceId" | "completionToken">;
+
+const NO_TASK = -1;
+
+/** One turn of the standard protocol, which brings the whole history and leaves suspend and terminate to the worker. */
+export async function runStandardTurn(
+  { instanceId, pastEvents, newEvents }: OrchestratorRequest,
+  registry: Registry<WorkflowFunction<unknown, unknown>>,
+  logger: Logger,
+): Promise<TurnAnswer> {
+  const termination = newEvents.find(({ kind }) => kind?.$case === "executionTerminated")?.kind;
+  if (termination?.$case === "executionTerminated") {
+    return { actions: [ending({ status: "TERMINATED", output: termination.value.input, carried: [] })] };
+  }
+  const events = afterSuspensions(fromStandardHistory([...pastEvents, ...newEvents]));
+  const started = events[0]?.kind;
+  try {
+    if (started?.$case !== "executionStarted") throw new Error("The history has no start.");
+    const { name, executionId } = started.value;
+    if (!registry.names.includes(name)) return { actions: [notRegistered(registry, name)] };
+    const execution = new Execution(registry.get(name), instanceId, executionId, logger, "standard");
+    const firstNew = events.findLastIndex(({ kind }) => kind?.$case === "turnStarted");
+    await execution.replay(events.slice(0, firstNew));
+    const { actions } = await execution.turn(events.slice(firstNew));
+    return {
+      actions: actions.map((action) => toStandardAction(action, executionId)),
+      customStatus: execution.customStatus,
+    };
+  } catch (error) {
+    logger.warn(messageOf(error));
+    // The one answer by which a worker can make Dapr stall an instance, rather than fail it.
+    return { actions: [{ id: NO_TASK, kind: { $case: "versionNotAvailable", value: { reason: messageOf(error) } } }] };
+  }
+}
+
+/** Moves what came during a suspension to its end, and drops it if there is none yet. */
+function afterSuspensions(events: readonly Event[]): Event[] {
+  const shown: Event[] = [];
+  let held: Event[] | undefined;
+  for (const event of events) {
+    const { kind } = event;
+    if (kind?.$case === "suspended") {
+      held ??= [];
+    } else if (kind?.$case === "resumed") {
+      for (const waiting of held ?? []) shown.push(waiting);
+      held = undefined;
+    } else {
+      (held && kind?.$case !== "turnStarted" && !isAction(kind) ? held : shown).push(event);
+    }
+  }
+  return shown;
+}
+
+function toStandardAction({ $case, value }: Action, executionId: string): OrchestratorAction {
+  switch ($case) {
+    case "activityScheduled": {
+      const { taskId: id, name, input, retry } = value;
+      const traceOrExecutionId = Buffer.from(writeTaskExecutionId(executionId, id, retry));
+      return { id, kind: { $case: "scheduleTask", value: { name, input, tagsOrRouter: [], traceOrExecutionId } } };
+    }
+    case "childStarted":
+      return { id: value.taskId, kind: { $case: "createChild", value: { ...value, tags: [] } } };
+    case "timerCreated":
+      return { id: value.taskId, kind: { $case: "createTimer", value: { fireAt: new Date(value.fireAt) } } };
+    case "executionEnded":
+      return ending(value);
+    default:
+      throw needsPerdure(`The action ${$case}`);
+  }
+}
+
+function ending({ status, output, failure, carried }: ExecutionEnded): OrchestratorAction {
+  const carryoverEvents = carried.map(
+    ({ name, payload }): HistoryEvent => ({
+      eventId: NO_TASK,
+      kind: { $case: "eventRaised", value: { name, input: payload } },
+    }),
+  );
+  const value: CompleteAction = { status, result: output, failure: toFailureDetails(failure), carryoverEvents };
+  return { id: NO_TASK, kind: { $case: "complete", value } };
+}
+
+/** Under the type that Dapr's own workers give it. */
+function notRegistered(registry: Registry<WorkflowFunction<unknown, unknown>>, name: string): OrchestratorAction {
+  const failure = {
+    type: "OrchestratorNotRegisteredError",
+    message: registry.lacking(name).message,
+    nonRetryable: true,
+  };
+  return ending({ status: "FAILED", failure, carried: [] });
+}
