@@ -39,6 +39,7 @@ function writeInstance(writes: Writes, { tenant, instanceId, before, instance }:
     writes.add("deleteInstance", ...fence);
     writes.add("deleteHistory", tenant, instanceId);
     writes.add("deleteRequests", tenant, instanceId);
+    if (before.inboxHead < before.inboxTail) writes.add("consumeInbox", tenant, instanceId, before.inboxTail);
     return;
   }
   const sameColumns =

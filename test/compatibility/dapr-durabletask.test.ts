@@ -1,10 +1,13 @@
 import * as sdk from "@dapr/durabletask-js";
 import { PurgeInstanceCriteria } from "@dapr/durabletask-js/orchestration/orchestration-purge-criteria.js";
-import { it } from "vitest";
-import { startStack } from "../support/stack.js";
+import { describe, it } from "vitest";
 import { DATABASES } from "../support/stores.js";
-import { connect, runManageAndPurge } from "./durable-task.js";
+import { callBothWays, manageAcrossKill } from "./durable-task.js";
 
-it.each(DATABASES)("@dapr/durabletask-js runs, manages and purges instances on %s", async (db) => {
-  await runManageAndPurge(await connect(sdk, (await startStack({ db })).address), PurgeInstanceCriteria);
+describe.each(DATABASES)("@dapr/durabletask-js on %s", (db) => {
+  it("makes every call, across a killed sidecar", async () => {
+    await manageAcrossKill(sdk, db, PurgeInstanceCriteria);
+  });
+
+  it("calls our activities and children, and we call its", () => callBothWays(sdk, db));
 });

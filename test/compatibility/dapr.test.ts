@@ -5,6 +5,8 @@ import { runPostgres } from "../support/owned.js";
 import { range, signal } from "../support/signals.js";
 import { startStack, startTestSidecar } from "../support/stack.js";
 import { DATABASES, newStore } from "../support/stores.js";
+import { startKillable } from "./killable.js";
+import { OUR_SIDE } from "./our-side.js";
 
 // Its logger writes a line for every step, whatever its options say.
 for (const level of ["info", "warn", "error", "log"] as const) vi.spyOn(console, level).mockImplementation(() => {});
@@ -47,6 +49,9 @@ async function* monitor(ctx, seen) {
   ctx.continueAsNew(all, true);
 }
 
+async function* theirs(ctx, n) {
+  return yield ctx.callChildWorkflow("ourChild", yield ctx.callActivity("ourActivity", n));
+}
 async function* twice(ctx, results) {
   const all = [...results, yield ctx.callActivity("slow", `round ${results.length}`)];
   if (all.length === 2) return all;
@@ -57,7 +62,8 @@ async function* twice(ctx, results) {
 async function withDapr(address: string, extra: Record<string, unknown>, test: (client, outputOf) => Promise<void>) {
   const [daprHost, daprPort] = address.split(":");
   const runtime = new WorkflowRuntime({ daprHost, daprPort });
-  for (const workflow of [chain, fanOut, parent, doomed, approval, monitor, twice]) runtime.registerWorkflow(workflow);
+  for (const workflow of [chain, fanOut, parent, doomed, approval, monitor, twice, theirs])
+    runtime.registerWorkflow(workflow);
   for (const [name, activity] of Object.entries({ increment, failing, ...extra }))
     runtime.registerActivityWithName(name, activity);
   await runtime.start();
@@ -87,8 +93,16 @@ describe.each(DATABASES)("@dapr/dapr on %s", (db) => {
     });
   });
 
-  it("makes the management calls", async () => {
-    const { address } = await startStack({ db });
+  it("calls our activities and children, and we call its", async () => {
+    const { address, client: ours } = await startStack({ db }, OUR_SIDE);
+    await withDapr(address, {}, async (client, outputOf) => {
+      expect(await outputOf(await client.scheduleNewWorkflow(theirs, 1))).toBe(100);
+      expect(await ours.runWorkflow("ours", { child: "chain", n: 1 })).toBe(4);
+    });
+  });
+
+  it("makes the management calls, across a killed sidecar", async () => {
+    const { address, killAndRestart } = await startKillable(db);
     await withDapr(address, {}, async (client, outputOf) => {
       const statusOf = async (id) => (await client.getWorkflowState(id, true))?.runtimeStatus;
       await client.scheduleNewWorkflow(approval, 3600, "first");
@@ -96,7 +110,8 @@ describe.each(DATABASES)("@dapr/dapr on %s", (db) => {
       await expect(client.scheduleNewWorkflow(approval, 1, "first")).rejects.toThrow("ALREADY_EXISTS");
       await client.suspendWorkflow("first");
       await client.raiseEvent("first", "approval", "yes");
-      expect(await statusOf("first")).toBe(WorkflowRuntimeStatus.SUSPENDED);
+      await killAndRestart();
+      await expect.poll(() => statusOf("first")).toBe(WorkflowRuntimeStatus.SUSPENDED);
       await client.resumeWorkflow("first");
       expect(await outputOf("first")).toBe("yes");
 
@@ -111,17 +126,6 @@ describe.each(DATABASES)("@dapr/dapr on %s", (db) => {
 });
 
 describe("@dapr/dapr", () => {
-  it("goes on after the sidecar's restart", async () => {
-    const { address, sidecar, client: ours, outputOf } = await startStack({ db: "sqlite" });
-    await withDapr(address, {}, async (client) => {
-      const id = await client.scheduleNewWorkflow(approval, 3600);
-      await client.waitForWorkflowStart(id);
-      await sidecar.restart();
-      await ours.raiseEvent(id, "approval", "still here");
-      expect(await outputOf(id)).toBe("still here");
-    });
-  });
-
   it("does not take a redelivered activity's second result for that of the next execution", async () => {
     const { address, sidecar, outputOf, client: ours } = await startStack({ db: "sqlite" });
     const runs: (() => void)[] = [];
@@ -141,7 +145,7 @@ describe("@dapr/dapr", () => {
     });
   });
 
-  it("keeps its slots when results come while the database is away", async () => {
+  it("keeps its slots and its waits when results come while the database is away", async () => {
     const postgres = await runPostgres();
     const sidecar = await startTestSidecar(newStore("postgres", postgres.url));
     const mayEnd = signal();
@@ -153,13 +157,13 @@ describe("@dapr/dapr", () => {
     };
     await withDapr(sidecar.address, { increment }, async (client, outputOf) => {
       const id = await client.scheduleNewWorkflow(fanOut, 12);
+      const output = outputOf(id);
       await expect.poll(() => runs).toBe(9);
       await postgres.crash();
       await expect.poll(sidecar.isReady).toBe(false);
       mayEnd.fire();
       await postgres.start();
-      await expect.poll(sidecar.isReady).toBe(true);
-      expect(await outputOf(id)).toEqual(range(12).map((n) => n + 2));
+      expect(await output).toEqual(range(12).map((n) => n + 2));
     });
   });
 

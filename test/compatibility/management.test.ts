@@ -1,11 +1,12 @@
 import { create, fromBinary, toBinary } from "@bufbuild/protobuf";
 import { DaprClient } from "@dapr/dapr";
 import { Dapr } from "@dapr/dapr/proto/dapr/proto/runtime/v1/dapr_pb.js";
-import { Client, credentials, status } from "@grpc/grpc-js";
-import { describe, expect, it, onTestFinished, vi } from "vitest";
+import { status } from "@grpc/grpc-js";
+import { describe, expect, it, vi } from "vitest";
 import type { WorkflowContext } from "../../src/index.js";
 import { startStack } from "../support/stack.js";
 import { DATABASES } from "../support/stores.js";
+import { connectRaw } from "./raw-calls.js";
 
 for (const level of ["info", "error"] as const) vi.spyOn(console, level).mockImplementation(() => {});
 
@@ -59,17 +60,10 @@ describe.each(DATABASES)("Dapr's management API on %s", (db) => {
 
   it.each(["Beta1", "Alpha1"])("serves the %s calls over gRPC, in the messages that Dapr publishes", async (stage) => {
     const { address, outputOf, statusOf } = await startStack({ db }, code);
-    const channel = new Client(address, credentials.createInsecure());
-    onTestFinished(() => channel.close());
-    function call(verb: string, request: object) {
+    const { send } = connectRaw(address);
+    async function call(verb: string, request: object) {
       const { name, input, output } = Dapr.method[`${verb}Workflow${stage}`];
-      const write = (message) => Buffer.from(toBinary(input, create(input, message)));
-      const read = (bytes) => fromBinary(output, bytes);
-      return new Promise((resolve, reject) =>
-        channel.makeUnaryRequest(`/${Dapr.typeName}/${name}`, write, read, request, (error, answer) =>
-          error ? reject(error) : resolve(answer),
-        ),
-      );
+      return fromBinary(output, await send(`/${Dapr.typeName}/${name}`, toBinary(input, create(input, request))));
     }
     const { instanceId } = await call("start", { workflowName: "approval", input: Buffer.from("1") });
     await call("pause", { instanceId });

@@ -1,12 +1,10 @@
-import { Client, credentials, Metadata } from "@grpc/grpc-js";
+import { Metadata } from "@grpc/grpc-js";
 import * as microsoft from "@microsoft/durabletask-js";
-import { describe, expect, it, onTestFinished } from "vitest";
-import { encode } from "../../src/wire/codec.js";
-import { TaskHubSidecarServiceDefinition } from "../../src/wire/gen/durabletask/task_hub.js";
+import { describe, expect, it } from "vitest";
 import { frozenClock, range } from "../support/signals.js";
 import { startStack } from "../support/stack.js";
 import { DATABASES } from "../support/stores.js";
-import { child, connect, increment, runManageAndPurge, steps, waiting } from "./durable-task.js";
+import { callBothWays, child, connect, manageAcrossKill, outputOf, steps, waiting } from "./durable-task.js";
 
 const { COMPLETED, RUNNING, FAILED } = microsoft.OrchestrationStatus;
 
@@ -23,11 +21,37 @@ const idsOf = async (states) => {
 };
 
 describe.each(DATABASES)("clients of @microsoft/durabletask-js on %s", (db) => {
-  it("run, manage and purge instances", async () => {
-    await runManageAndPurge(
-      await connect(microsoft, (await startStack({ db })).address),
-      microsoft.PurgeInstanceCriteria,
-    );
+  it("make every call, across a killed sidecar", async () => {
+    const client = await manageAcrossKill(microsoft, db, microsoft.PurgeInstanceCriteria);
+    const copy = await client.restartOrchestration("c", true);
+    expect([await idsOf(client.getAllInstances()), (await client.listInstanceIds()).values]).toEqual([
+      [copy, "c"],
+      [copy, "c"],
+    ]);
+    expect(await client.getOrchestrationHistory("c")).toHaveLength(2);
+  });
+
+  it("call our activities and children, and we call theirs", () => callBothWays(microsoft, db));
+
+  it("terminate and purge a tree", async () => {
+    async function* parent(ctx) {
+      yield ctx.callSubOrchestrator(waiting, 1, { instanceId: "child" });
+    }
+    const client = await connect(microsoft, (await startStack({ db })).address, { workflows: [parent] });
+    await client.waitForOrchestrationStart(await client.scheduleNewOrchestration(parent, 1, "parent"));
+    await client.terminateOrchestration("parent", microsoft.terminateOptions({ output: "stop", recursive: true }));
+    expect(await outputOf(client, "child")).toBe("stop");
+    expect((await client.purgeOrchestration("parent", { recursive: true })).deletedInstanceCount).toBe(2);
+  });
+
+  it("deliver an event that is sent along with the workflow's end", async () => {
+    async function* sender(ctx) {
+      ctx.sendEvent("target", "go", "sent");
+    }
+    const client = await connect(microsoft, (await startStack({ db })).address, { workflows: [sender] });
+    await client.scheduleNewOrchestration(waiting, 1, "target");
+    await client.scheduleNewOrchestration(sender);
+    expect(await outputOf(client, "target")).toBe("sent");
   });
 
   it("query instances and list their ids, page by page", async () => {
@@ -87,31 +111,5 @@ describe.each(DATABASES)("clients of @microsoft/durabletask-js on %s", (db) => {
     expect(await Promise.all([run(hubs[0], 10), run(hubs[1], 20)])).toEqual(["12", "22"]);
     expect(await idsOf(hubs[0].getAllInstances())).toHaveLength(2);
     expect((await ours.listWorkflows()).instances).toEqual([]);
-  });
-
-  it("get ids and a long history through Dapr's calls", async () => {
-    function* long(ctx) {
-      for (const n of range(250)) yield* ctx.callActivity(increment, n);
-    }
-    const { address, client } = await startStack({ db }, { workflows: [long], activities: [increment] });
-    const channel = new Client(address, credentials.createInsecure());
-    onTestFinished(() => channel.close());
-    function call(method: string, request: object) {
-      const { name, requestType, responseType } = TaskHubSidecarServiceDefinition.methods[method];
-      const [write, read] = [(message) => encode(requestType, message), (bytes) => responseType.decode(bytes)];
-      return new Promise((resolve, reject) =>
-        channel.makeUnaryRequest(`/TaskHubSidecarService/${name}`, write, read, request, (error, answer) =>
-          error ? reject(error) : resolve(answer),
-        ),
-      );
-    }
-    await client.runWorkflow(long, undefined, { instanceId: "long" });
-    expect((await call("getInstanceHistory", { instanceId: "long" })).events).toHaveLength(3 * 250 + 3);
-    await expect(call("getInstanceHistory", { instanceId: "unknown" })).rejects.toThrow("NOT_FOUND");
-
-    await Promise.all(range(1_200).map(() => client.scheduleNewWorkflow("absent")));
-    expect(new Set((await call("listInstanceIDs", {})).instanceIds).size).toBe(1_201);
-    const { cursor } = await call("listInstanceIDs", { pageSize: 1_000 });
-    expect((await call("listInstanceIDs", { pageSize: 1_000, cursor })).instanceIds).toHaveLength(201);
   });
 });
