@@ -21,6 +21,11 @@ export function checkWholeNumber(what: string, value: unknown, least: number, mo
   throw new InvalidArgumentError(`${what} must be a whole number of ${bound}, but got ${describe(value)}.`);
 }
 
+/** Each priority is a queue of its own, so there are few. */
+export function checkPriority(priority: unknown): number {
+  return checkWholeNumber("priority", priority, -10, 10);
+}
+
 export function checkDate(what: string, value: unknown): number {
   if (value instanceof Date && !Number.isNaN(value.getTime())) return value.getTime();
   throw new InvalidArgumentError(`${what} must be a valid Date, but got ${describe(value)}.`);

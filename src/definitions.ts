@@ -1,8 +1,17 @@
-import { checkName, checkOptions } from "./checks.js";
+import { checkName } from "./checks.js";
 import { describe, InvalidArgumentError } from "./errors.js";
+import {
+  type ActivityDefinitionOptions,
+  type AnyOptions,
+  checkAllOptions,
+  OPTIONS,
+  type StartOptions,
+  type WorkflowDefinitionOptions,
+} from "./options.js";
+import type { Schema } from "./schema.js";
+import type { Sendable } from "./serialization.js";
 import type { WorkflowActivityContext } from "./worker/activity-context.js";
 import type { WorkflowContext } from "./workflow/context.js";
-import { type RetryPolicy, resolveRetryPolicy } from "./workflow/retry-policy.js";
 import type { Task } from "./workflow/task.js";
 
 /** Dapr's API leaves payloads unchecked wherever it has only a name to go by, and its programs rely on that. */
@@ -17,94 +26,115 @@ export type ActivityFunction<Input, Returned> = (context: WorkflowActivityContex
 
 /** What a workflow gives its caller, from what its function returns. */
 export type OutputOf<Returned> =
-  Returned extends AsyncGenerator<unknown, infer Output, never>
+  Returned extends Task<infer Output>
     ? Output
-    : Returned extends Generator<unknown, infer Output, never>
+    : Returned extends AsyncGenerator<unknown, infer Output, never>
       ? Output
-      : Awaited<Returned>;
+      : Returned extends Generator<unknown, infer Output, never>
+        ? Output
+        : Awaited<Returned>;
 
 /** The input and what follows it. The input may be left out only if the callee can do without. */
 export type InputAnd<Input, Rest extends unknown[]> = undefined extends Input
   ? [input?: NoInfer<Input>, ...Rest]
   : [input: NoInfer<Input>, ...Rest];
 
-export interface ActivityOptions {
-  retry?: RetryPolicy;
-}
+export type StartArguments =
+  | [instanceId?: string, startAt?: Date, options?: StartOptions]
+  | [instanceId: string | undefined, options: StartOptions]
+  | [options: StartOptions];
 
-export interface ChildWorkflowOptions {
-  retry?: RetryPolicy;
-}
-
-export interface WorkflowDefinition<Input, Output> {
+/** Callers give a `Given`, and the code gets an `Input`. The two differ only by a schema. */
+export interface WorkflowDefinition<Input, Output, Given = Sendable<Input>> {
   readonly kind: "workflow";
   readonly name: string;
-  readonly options: ChildWorkflowOptions;
+  readonly options: WorkflowDefinitionOptions<Input>;
   readonly implementation: WorkflowFunction<Input, WorkflowBody<Output>> | undefined;
+  /** Never set. */
+  readonly given?: Given;
 }
 
-export interface ActivityDefinition<Input, Output> {
+export interface ActivityDefinition<Input, Output, Given = Sendable<Input>> {
   readonly kind: "activity";
   readonly name: string;
-  readonly options: ActivityOptions;
+  readonly options: ActivityDefinitionOptions<Input>;
   readonly implementation: ActivityFunction<Input, Output | Promise<Output>> | undefined;
+  /** Never set. */
+  readonly given?: Given;
 }
+
+/** A workflow's function or its definition, by what its caller gives it. */
+export type WorkflowTarget<Given> = WorkflowDefinition<never, unknown, Given> | WorkflowFunction<Given, unknown>;
 
 export type WorkflowBody<Output> =
   AsyncGenerator<unknown, Output, never> | Generator<unknown, Output, never> | Promise<Output> | Output;
 
 /**
- * Gives a workflow a name that survives minifiers, and default options for calls of it as a child.
- * Without a function it declares the name and types alone, for callers that must not import the implementation.
+ * Gives a workflow a name that survives minifiers, and options. Without a function it declares the name, types and
+ * options alone, for callers that must not import the implementation.
  */
+export function defineWorkflow<Input, Returned, Raw>(
+  name: string,
+  workflow: WorkflowFunction<Input, Returned>,
+  options: WorkflowDefinitionOptions<NoInfer<Input>> & { schema: Schema<Raw, Input> },
+): WorkflowDefinition<Input, OutputOf<Returned>, Sendable<Raw>>;
 export function defineWorkflow<Input, Returned>(
   name: string,
   workflow: WorkflowFunction<Input, Returned>,
-  options?: ChildWorkflowOptions,
+  options?: WorkflowDefinitionOptions<NoInfer<Input>>,
 ): WorkflowDefinition<Input, OutputOf<Returned>>;
-export function defineWorkflow<Input, Output>(
+export function defineWorkflow<Input, Output, Raw = Input>(
   name: string,
-  options?: ChildWorkflowOptions,
-): WorkflowDefinition<Input, Output>;
-export function defineWorkflow(name: string, second?: unknown, third?: ChildWorkflowOptions): unknown {
+  options?: WorkflowDefinitionOptions<Input> & { schema?: Schema<Raw, Input> },
+): WorkflowDefinition<Input, Output, Sendable<Raw>>;
+export function defineWorkflow(name: string, second?: unknown, third?: unknown): unknown {
   return define("workflow", name, second, third);
 }
 
 /**
- * Gives an activity a name that survives minifiers, and default options for calls of it.
- * Without a function it declares the name and types alone, for callers that must not import the implementation.
+ * Gives an activity a name that survives minifiers, and options. Without a function it declares the name, types and
+ * options alone, for callers that must not import the implementation.
  */
+export function defineActivity<Input, Returned, Raw>(
+  name: string,
+  activity: ActivityFunction<Input, Returned>,
+  options: ActivityDefinitionOptions<NoInfer<Input>> & { schema: Schema<Raw, Input> },
+): ActivityDefinition<Input, Awaited<Returned>, Sendable<Raw>>;
 export function defineActivity<Input, Returned>(
   name: string,
   activity: ActivityFunction<Input, Returned>,
-  options?: ActivityOptions,
+  options?: ActivityDefinitionOptions<NoInfer<Input>>,
 ): ActivityDefinition<Input, Awaited<Returned>>;
-export function defineActivity<Input, Output>(
+export function defineActivity<Input, Output, Raw = Input>(
   name: string,
-  options?: ActivityOptions,
-): ActivityDefinition<Input, Output>;
-export function defineActivity(name: string, second?: unknown, third?: ActivityOptions): unknown {
+  options?: ActivityDefinitionOptions<Input> & { schema?: Schema<Raw, Input> },
+): ActivityDefinition<Input, Output, Sendable<Raw>>;
+export function defineActivity(name: string, second?: unknown, third?: unknown): unknown {
   return define("activity", name, second, third);
 }
 
+/** @internal */
 export type Kind = "workflow" | "activity";
 
+/** @internal */
 export interface Callee {
   readonly kind: Kind;
   readonly name: string;
-  readonly options: { retry?: RetryPolicy };
+  readonly options: AnyOptions;
   readonly implementation: unknown;
 }
 
-function define(kind: Kind, name: string, second: unknown, third: Callee["options"] | undefined): Callee {
+function define(kind: Kind, name: string, second: unknown, third: unknown): Callee {
   const implementation = typeof second === "function" ? second : undefined;
-  const options: Callee["options"] = (implementation ? third : (second ?? third)) ?? {};
-  checkOptions(`The ${kind}'s options`, options, ["retry"]);
-  if (options.retry !== undefined) resolveRetryPolicy(options.retry);
+  const given = (implementation ? third : (second ?? third)) ?? {};
+  const options = checkAllOptions(`The ${kind}'s options`, given, OPTIONS[kind]);
   return Object.freeze({ kind, name: checkName(`The ${kind}'s name`, name), options, implementation });
 }
 
-/** Reads the three ways to refer to a workflow or an activity: its name, its function or its definition. */
+/**
+ * Reads the three ways to refer to a workflow or an activity: its name, its function or its definition.
+ * @internal
+ */
 export function resolveCallee(kind: Kind, target: unknown): Callee {
   const what = `The ${kind}'s name`;
   if (typeof target === "string")

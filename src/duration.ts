@@ -22,6 +22,12 @@ export function toMillis(what: string, duration: unknown): number {
   return millis;
 }
 
+export function toPositiveMillis(what: string, duration: unknown): number {
+  const millis = toMillis(what, duration);
+  if (millis > 0) return millis;
+  throw new InvalidArgumentError(`${what} must be longer than zero, but got ${describe(duration)}.`);
+}
+
 function parse(duration: unknown): number {
   if (typeof duration === "number") return duration * 1000;
   const match = typeof duration === "string" ? WITH_UNIT.exec(duration) : null;

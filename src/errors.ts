@@ -6,6 +6,7 @@ export type ErrorCode =
   | "LIMIT_EXCEEDED"
   | "UNAVAILABLE"
   | "UNSUPPORTED"
+  | "CANCELLED"
   | "TIMEOUT"
   | "WORKFLOW_FAILED"
   | "WORKFLOW_TERMINATED"
@@ -72,10 +73,20 @@ export function needsPerdure(feature: string): UnsupportedError {
   );
 }
 
-/** The caller's wait ran out. The workflow itself goes on. */
+/** Thrown at the yield of a task or a workflow that was cancelled, and to a client that waits for its output. */
+export class CancelledError extends PerdureError {
+  override name = "CancelledError";
+  override readonly code = "CANCELLED";
+}
+
+/** A client's wait ran out, while the workflow goes on. Also why an attempt's signal aborts when its time is up. */
 export class TimeoutError extends PerdureError {
   override name = "TimeoutError";
   override readonly code = "TIMEOUT";
+}
+
+export function attemptTimedOut(millis: number): TimeoutError {
+  return new TimeoutError(`The attempt did not end within ${millis / 1000} s (attemptTimeout).`);
 }
 
 /** Workflow code did something that cannot be replayed. */
@@ -109,10 +120,15 @@ export class WorkflowTerminatedError extends PerdureError {
   }
 }
 
-/** Thrown inside a workflow, at the yield of a task that failed. */
+/** Thrown inside a workflow, at the yield of a task that failed. Also to a client whose query or update failed. */
 export class TaskFailedError extends PerdureError {
   override name = "TaskFailedError";
   override readonly code = "TASK_FAILED";
+  /**
+   * The step that a rewind goes back to, if the workflow fails with this.
+   * @internal
+   */
+  taskId: number | undefined;
 
   constructor(
     message: string,

@@ -5,7 +5,7 @@ export type EventValue<Case extends EventKind["$case"]> = Extract<EventKind, { $
 
 /** What a workflow asks for. Once committed, an action is an event of its history. */
 export type Action = Extract<EventKind, { $case: (typeof ACTION_CASES)[number] }>;
-export type TaskAction = Exclude<Action, { $case: "executionEnded" }>;
+export type TaskAction = Exclude<Action, { $case: "executionEnded" | "taskCancelled" }>;
 
 /** How a task ended. */
 export type Outcome = Extract<EventKind, { $case: "taskCompleted" | "taskFailed" | "timerFired" }>;
@@ -22,6 +22,7 @@ const ACTION_CASES = [
   "entityCalled",
   "lockRequested",
   "lockReleased",
+  "taskCancelled",
   "executionEnded",
 ] as const;
 const ACTIONS = new Set<string>(ACTION_CASES);
@@ -31,7 +32,7 @@ export function isAction(kind: EventKind | undefined): kind is Action {
 }
 
 export function isTaskAction(kind: EventKind | undefined): kind is TaskAction {
-  return isAction(kind) && kind.$case !== "executionEnded";
+  return isAction(kind) && kind.$case !== "executionEnded" && kind.$case !== "taskCancelled";
 }
 
 /** The others are sent and forgotten. */
@@ -44,8 +45,8 @@ export function completed(taskId: number, result: string | undefined): Outcome {
   return { $case: "taskCompleted", value: { taskId, result } };
 }
 
-export function failed(taskId: number, failure: Failure): Outcome {
-  return { $case: "taskFailed", value: { taskId, failure } };
+export function failed(taskId: number, failure: Failure, heartbeat?: string): Outcome {
+  return { $case: "taskFailed", value: { taskId, failure, heartbeat } };
 }
 
 export function workflowFailed(failure: Failure): Action {
@@ -90,10 +91,24 @@ export function weighAll(events: readonly Event[]): number {
   return events.reduce((sum, event) => sum + weigh(event), 0);
 }
 
+/** Gives `undefined` if none of the parts is set, which is the usual case and costs nothing to store. */
+export function annotate(parts: Partial<Annotations>): Annotations | undefined {
+  const isSet = (part: unknown): boolean => (Array.isArray(part) ? part.length > 0 : part !== undefined);
+  return Object.values(parts).some(isSet)
+    ? { ...parts, tags: parts.tags ?? [], headers: parts.headers ?? [] }
+    : undefined;
+}
+
 export function weighAnnotations(annotations: Annotations | undefined): number {
   if (!annotations) return 0;
-  const { version = "", tags, trace, taskExecutionId = "" } = annotations;
-  const texts = [version, taskExecutionId, trace?.parent, trace?.state, ...tags.flatMap((tag) => [tag.key, tag.value])];
+  const { version = "", tags, headers, trace, taskExecutionId = "" } = annotations;
+  const texts = [
+    version,
+    taskExecutionId,
+    trace?.parent,
+    trace?.state,
+    ...[...tags, ...headers].flatMap((tag) => [tag.key, tag.value]),
+  ];
   return texts.reduce((sum, text) => sum + (text ? text.length + 1 : 0), 0);
 }
 

@@ -72,7 +72,7 @@ export function toDetails(failure: Failure | undefined): FailureDetails {
   };
 }
 
-function fromDetails(details: FailureDetails): Failure {
+export function fromDetails(details: FailureDetails): Failure {
   return {
     type: details.errorType,
     message: details.message,

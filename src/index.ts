@@ -1,21 +1,25 @@
-export {
-  type HistoryOptions,
-  type ListOptions,
-  type RaiseEventOptions,
-  type RecursiveOptions,
-  type RunOptions,
-  WorkflowClient,
-  WorkflowClient as DaprWorkflowClient,
-  type WorkflowClientOptions,
-  type WorkflowPage,
-} from "./client/client.js";
+export { type AesCodecOptions, createAesCodec } from "./aes-codec.js";
+export { WorkflowClient, WorkflowClient as DaprWorkflowClient } from "./client/client.js";
 export type { WorkflowFilter } from "./client/filter.js";
 export type { HistoryEvent } from "./client/history.js";
+export type {
+  AskOptions,
+  ForkOptions,
+  HistoryOptions,
+  ListOptions,
+  RaiseEventOptions,
+  ReasonOptions,
+  RecursiveOptions,
+  RunOptions,
+  StreamItem,
+  StreamOptions,
+  UpdateOptions,
+  WorkflowClientOptions,
+  WorkflowPage,
+} from "./client/options.js";
 export { WorkflowFailureDetails, WorkflowRuntimeStatus, WorkflowState } from "./client/state.js";
 export {
   type ActivityDefinition,
-  type ActivityOptions,
-  type ChildWorkflowOptions,
   defineActivity,
   defineWorkflow,
   type TWorkflow,
@@ -23,7 +27,15 @@ export {
 } from "./definitions.js";
 export type { Duration } from "./duration.js";
 export {
+  defineEntity,
+  type EntityContext,
+  type EntityDefinition,
+  type EntityRef,
+  type SignalOptions,
+} from "./entities.js";
+export {
   AlreadyExistsError,
+  CancelledError,
   type ErrorCode,
   type FailureDetails,
   InvalidArgumentError,
@@ -41,9 +53,22 @@ export {
   WorkflowTerminatedError,
 } from "./errors.js";
 export { type Logger, type LoggerOptions, LogLevel } from "./logger.js";
+export {
+  defineEvent,
+  defineQuery,
+  defineUpdate,
+  type EventDefinition,
+  type QueryDefinition,
+  type UpdateDefinition,
+} from "./messages.js";
+export type { Middleware } from "./middleware.js";
+export type { ActivityOptions, ChildWorkflowOptions, CommitStrategy, Limits, StartOptions } from "./options.js";
+export type { Schema } from "./schema.js";
+export type { PayloadCodec } from "./sealing.js";
+export type { Sendable, Serialized } from "./serialization.js";
 export { WorkflowActivityContext } from "./worker/activity-context.js";
 export { type StopOptions, WorkflowRuntime, type WorkflowRuntimeOptions } from "./worker/runtime.js";
-export { type WaitOptions, WorkflowContext } from "./workflow/context.js";
+export { type ForEachOptions, type WaitOptions, WorkflowContext } from "./workflow/context.js";
 export type { SettledResult } from "./workflow/groups.js";
 export type { RetryPolicy } from "./workflow/retry-policy.js";
 export { Task } from "./workflow/task.js";

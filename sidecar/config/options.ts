@@ -32,6 +32,8 @@ export interface SidecarOptions {
     completed?: Duration | "forever";
     failed?: Duration | "forever";
     terminated?: Duration | "forever";
+    cancelled?: Duration | "forever";
+    streamItems?: number | "all";
     executions?: number | "all";
     interval?: Duration;
   };

@@ -38,6 +38,8 @@ export const SETTINGS = {
     completed: unbounded("forever", duration(0, 0)),
     failed: unbounded("forever", duration(0, 0)),
     terminated: unbounded("forever", duration(0, 0)),
+    cancelled: unbounded("forever", duration(0, 0)),
+    streamItems: unbounded("all", count(1, 1)),
     executions: unbounded("all", count(1, 1)),
     interval: duration(10 * SECOND, 10, 24 * HOUR),
   },

@@ -1,8 +1,8 @@
 import { InvalidArgumentError, quote } from "../../src/errors.js";
-import { failed, hasOutcome, type TaskAction } from "../../src/events.js";
+import { annotate, completed, failed, hasOutcome, type TaskAction } from "../../src/events.js";
 import { toFinalFailure } from "../../src/failure.js";
 import { checkPayloadSize } from "../../src/payload.js";
-import type { ActivityScheduled, ChildStarted, TaskRef } from "../../src/wire/gen/perdure/v1/history.js";
+import type { ActivityScheduled, ChildStarted, Event, TaskRef } from "../../src/wire/gen/perdure/v1/history.js";
 import type { Instance } from "../../src/wire/gen/perdure/v1/storage.js";
 import type { Start, World } from "./commands.js";
 import type { Draft } from "./draft.js";
@@ -13,15 +13,24 @@ import { addOpenTask } from "./open-tasks.js";
 import { beginSection, endSections } from "./sections.js";
 
 /** Sets a task going, and returns the event to record for it. One that breaks a limit fails alone. */
-export function takeAction(draft: Draft, instance: Instance, action: TaskAction, world: World): TaskAction {
+export function takeAction(draft: Draft, instance: Instance, action: TaskAction, world: World): Event {
+  const time = instance.clock ?? world.now;
   try {
     checkAction(action, world.limits);
   } catch (error) {
     draft.enqueue(instance, failed(action.value.taskId, toFinalFailure(error)), world.now);
-    return withoutPayload(action);
+    return { time, kind: withoutPayload(action), refused: true };
   }
-  launch(draft, instance, action, world);
-  return action;
+  const address = instance.alreadySent.length > 0 ? addressOf(action) : undefined;
+  if (address === undefined || !instance.alreadySent.includes(address)) launch(draft, instance, action, world);
+  else if (hasOutcome(action)) draft.enqueue(instance, completed(action.value.taskId, undefined), world.now);
+  return { time, kind: action };
+}
+
+/** What tells a sent event or a signal from another. Other actions have none. */
+export function addressOf({ $case, value }: TaskAction): string | undefined {
+  if ($case === "eventSent") return [value.taskId, value.instanceId, value.name].join("\t");
+  return $case === "entityCalled" && value.isSignal ? [value.taskId, value.entityId, value.name].join("\t") : undefined;
 }
 
 export function launch(draft: Draft, instance: Instance, action: TaskAction, world: World): void {
@@ -38,7 +47,7 @@ export function launch(draft: Draft, instance: Instance, action: TaskAction, wor
       draft.addWork(instance, "timer", taskId, "", value.fireAt);
       break;
     case "childStarted":
-      world.send(value.instanceId, startOf(value, task, instance.name));
+      world.send(value.instanceId, startOf(value, task, instance));
       instance.hasChildren = true;
       break;
     case "eventSent": {
@@ -47,8 +56,8 @@ export function launch(draft: Draft, instance: Instance, action: TaskAction, wor
       break;
     }
     case "entityCalled": {
-      const { name, input, requestId, isSignal, deliverAt } = value;
-      const operation = { name, input, requestId, caller: isSignal ? undefined : task };
+      const { name, input, requestId, isSignal, deliverAt, outsideSection } = value;
+      const operation = { name, input, requestId, outsideSection, caller: isSignal ? undefined : task };
       world.send(storedIdOf(value.entityId), { type: "operate", operation, deliverAt, refusable: !isSignal });
       break;
     }
@@ -65,6 +74,7 @@ function scheduleActivity(draft: Draft, instance: Instance, activity: ActivitySc
   const { execution, origins } = instance;
   const work = draft.addWork(instance, "activity", activity.taskId, activity.name, world.now);
   work.version = activity.annotations?.version ?? instance.annotations?.version;
+  work.priority = activity.annotations?.priority ?? instance.annotations?.priority;
   work.activity = activity;
   if (execution === 1) return;
   const firstTaskId = activity.retry?.firstTaskId ?? activity.taskId;
@@ -72,7 +82,9 @@ function scheduleActivity(draft: Draft, instance: Instance, activity: ActivitySc
   work.activity = { ...activity, execution, origin };
 }
 
-function startOf({ instanceId, name, input, annotations }: ChildStarted, parent: TaskRef, parentName: string): Start {
+function startOf(child: ChildStarted, parent: TaskRef, { name: parentName, annotations: inherited }: Instance): Start {
+  const { instanceId, name, input } = child;
+  const annotations = annotate({ ...child.annotations, priority: child.annotations?.priority ?? inherited?.priority });
   const randomId = instanceId.startsWith(parent.executionId);
   return { type: "start", name, input, annotations, randomId, parent, parentName };
 }

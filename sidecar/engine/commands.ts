@@ -1,11 +1,13 @@
 import { type Action, type EventKind, type Outcome, type TaskAction, weigh, weighAll } from "../../src/events.js";
 import type {
   Annotations,
+  Answer,
   Event,
   ExecutionStarted,
   Failure,
   Operation,
   Status,
+  StreamItem,
   TaskRef,
   TurnNotes,
 } from "../../src/wire/gen/perdure/v1/history.js";
@@ -38,6 +40,7 @@ export interface Revive {
   kept: Event[];
   /** What the workflow is to see again. */
   inbox: EventKind[];
+  alreadySent: string[];
   /** The tasks that are open after those turns, in order. A child that is resumed is not started again. */
   reopened: { action: TaskAction; resume?: Revive | Redirect | undefined }[];
   parent?: TaskRef;
@@ -59,6 +62,9 @@ export interface Raise {
   type: "raise";
   name: string;
   payload: string | undefined;
+  updateId?: string | undefined;
+  /** Applied first, unless an instance with the id is live. */
+  orStart?: Start | undefined;
   /** The task of another workflow that sent it. */
   sender?: TaskRef & { confirm: boolean };
 }
@@ -66,6 +72,53 @@ export interface Raise {
 export interface Intervene {
   type: "suspend" | "resume";
   reason?: string | undefined;
+}
+
+export interface Cancel {
+  type: "cancel";
+  reason?: string | undefined;
+  /** The execution that asks. It spares an instance that is no child of that one. */
+  parentExecutionId?: string;
+}
+
+export interface Expire {
+  type: "expire";
+  deadline: number;
+}
+
+/** Has an instance wait for the limits of its workflow. */
+export interface AwaitAdmission {
+  type: "awaitAdmission";
+  executionId: string;
+  key: string | undefined;
+}
+
+export interface Admit {
+  type: "admit";
+  ticketId: string;
+}
+
+export interface Emit {
+  type: "emit";
+  executionId: string;
+  writerId: string;
+  /** How many items the writer has sent before these. */
+  skip: number;
+  items: StreamItem[];
+}
+
+export interface Ask {
+  type: "query";
+  id: string;
+  name: string;
+  input: string | undefined;
+}
+
+/** Ends a query: with an answer, or because its caller has read that or gone. */
+export interface EndQuery {
+  type: "endQuery";
+  id: string;
+  answer?: Answer;
 }
 
 export interface Terminate {
@@ -122,6 +175,13 @@ export interface CommitTurn extends TurnBase {
   cancelledTimers: number[];
   customStatus: string | undefined;
   notes?: TurnNotes | undefined;
+  timeout?: number | undefined;
+  emitted?: StreamItem[];
+  answers?: Answer[];
+  /** Steps that ran without a commit, between `events` and `actions`: an activity, `turnStarted` and the outcome each. */
+  ahead?: Event[];
+  /** The outcome of the activity in `actions`, which has run as well. */
+  nextOutcome?: Outcome | undefined;
 }
 
 export interface Stall extends TurnBase {
@@ -173,6 +233,13 @@ export type Order =
   | Wake
   | Raise
   | Intervene
+  | Cancel
+  | Expire
+  | AwaitAdmission
+  | Admit
+  | Emit
+  | Ask
+  | EndQuery
   | Terminate
   | Purge
   | Adopt
@@ -202,8 +269,11 @@ export interface World {
   readonly limits: Limits;
   /** How many of an instance's executions keep their history, the current one included. */
   readonly keptExecutions: number;
+  readonly keptStreamItems: number;
   readonly sidecarId: string;
   newExecutionId(): string;
+  /** Whether a worker of any sidecar takes from this queue. */
+  isServed(queue: string): boolean;
   send(instanceId: string, order: Order): void;
   sendToChildren(instanceId: string, order: Order): void;
 }
@@ -214,13 +284,22 @@ export function weighOrder(order: Order): number {
     case "start":
       return order.input?.length ?? 0;
     case "raise":
-      return order.payload?.length ?? 0;
+      return (order.payload?.length ?? 0) + (order.orStart?.input?.length ?? 0);
+    case "query":
+      return order.input?.length ?? 0;
+    case "endQuery":
+      return order.answer?.result?.length ?? 0;
+    case "emit":
+      return weighItems(order.items);
     case "terminate":
       return order.output?.length ?? 0;
     case "report":
       return weigh({ time: 0, kind: order.outcome });
     case "turn":
-      return order.actions.reduce((sum, kind) => sum + weigh({ time: 0, kind }), weighAll(order.events));
+      return order.actions.reduce(
+        (sum, kind) => sum + weigh({ time: 0, kind }),
+        weighAll(order.events) + weighAll(order.ahead ?? []) + weighItems(order.emitted ?? []),
+      );
     case "revive":
       return order.reopened.reduce((sum, { resume }) => sum + (resume ? weighOrder(resume) : 0), weighAll(order.kept));
     case "operate":
@@ -234,4 +313,8 @@ export function weighOrder(order: Order): number {
     default:
       return 0;
   }
+}
+
+function weighItems(items: readonly StreamItem[]): number {
+  return items.reduce((sum, { value }) => sum + (value?.length ?? 0), 0);
 }

@@ -1,6 +1,15 @@
 import { InvalidStateError, NotFoundError } from "../../src/errors.js";
-import { type EventKind, hasOutcome, isOutcome, isTaskAction, type TaskAction } from "../../src/events.js";
+import {
+  type EventKind,
+  failed,
+  hasOutcome,
+  isAction,
+  isOutcome,
+  isTaskAction,
+  type TaskAction,
+} from "../../src/events.js";
 import type { Event } from "../../src/wire/gen/perdure/v1/history.js";
+import { addressOf } from "./actions.js";
 
 // Where a rewind or a fork cuts a history. It is always between two turns, so that any worker can replay what is kept.
 
@@ -11,25 +20,29 @@ export interface Cut {
   readonly inbox: EventKind[];
   /** The tasks to be set going again, in order. */
   readonly open: TaskAction[];
+  readonly alreadySent: string[];
 }
 
-/**
- * Drops the last turn, and before it every turn that only tried again in vain. So a call that ran out of attempts has
- * all of them again, and no step that succeeded is ever run twice.
- */
-export function cutBeforeFailure(history: readonly Event[]): Cut {
-  const starts = turnStartsOf(history);
-  const futile = futileActionsOf(history);
-  const isWorthKeeping = (turn: number): boolean =>
-    kindsIn(history.slice(starts[turn], starts[turn + 1])).some((kind) => isTaskAction(kind) && !futile.has(kind));
-  let firstDropped = Math.max(0, starts.length - 1);
-  while (firstDropped > 0 && !isWorthKeeping(firstDropped - 1)) firstDropped--;
+const REFUSAL = {
+  type: "LimitExceededError",
+  message: "It broke a limit when it was first made, and its input was not kept.",
+  nonRetryable: true,
+};
 
-  const end = starts[firstDropped] ?? 1;
-  const open = openTasksAfter(history.slice(0, end));
+/**
+ * Drops all from the turn that saw the fatal failure, or else the last turn. Before that it drops every turn that only
+ * tried again in vain, so a call that ran out of attempts has all of them again.
+ */
+export function cutBeforeFailure(history: readonly Event[], unread: readonly Event[]): Cut {
+  const end = endOfKept(history);
+  const [kept, dropped] = [history.slice(0, end), kindsIn([...history.slice(end), ...unread])];
+  if (dropped.some((kind) => kind.$case === "turnStarted" && kind.value.notes?.compensates)) {
+    throw new InvalidStateError("a saga has undone steps that would count as done. Fork it from the saga's first step");
+  }
+  const open = openTasksAfter(kept);
   const unanswered = new Set(open.keys());
-  const inbox: EventKind[] = [];
-  for (const kind of kindsIn(history.slice(end))) {
+  const inbox = failRefused(kept, open);
+  for (const kind of dropped) {
     if (kind.$case === "eventRaised") inbox.push(kind);
     if (!isOutcome(kind)) continue;
     const { taskId } = kind.value;
@@ -41,7 +54,7 @@ export function cutBeforeFailure(history: readonly Event[]): Cut {
   if ([...unanswered].some((taskId) => open.get(taskId)?.$case === "entityCalled")) {
     throw new InvalidStateError("it failed before an entity had answered it, and the operation would be applied twice");
   }
-  return { kept: history.slice(1, end), inbox, open: [...open.values()] };
+  return { kept: kept.slice(1), inbox, open: [...open.values()], alreadySent: sentIn(dropped) };
 }
 
 /** Keeps the turn that began this task, and nothing that came of it. */
@@ -49,8 +62,51 @@ export function cutAtTask(history: readonly Event[], taskId: number): Cut {
   const position = history.findIndex(({ kind }) => isTaskAction(kind) && kind.value.taskId === taskId);
   if (position < 0) throw new NotFoundError(`its history has no task ${taskId}`);
   let end = position;
-  while (isTaskAction(history[end]?.kind)) end++;
-  return { kept: history.slice(1, end), inbox: [], open: [...openTasksAfter(history.slice(0, end)).values()] };
+  while (isAction(history[end]?.kind) && history[end]?.kind?.$case !== "executionEnded") end++;
+  const kept = history.slice(0, end);
+  if (kindsIn(kept).some(isTiedToInstanceId)) {
+    throw new InvalidStateError("its worker knows the answers of entities by ids that come from the instance's id");
+  }
+  const open = openTasksAfter(kept);
+  const inbox = failRefused(kept, open);
+  return { kept: kept.slice(1), inbox, open: [...open.values()], alreadySent: [] };
+}
+
+function endOfKept(history: readonly Event[]): number {
+  const starts = turnStartsOf(history);
+  const last = history.at(-1)?.kind;
+  const { forced, failedTaskId } = last?.$case === "executionEnded" ? last.value : {};
+  // A call that timed out is blamed on its timer, and is made anew, since that timer has run out for good.
+  const fatal = history.findIndex(
+    ({ kind }) =>
+      (kind?.$case === "taskFailed" || kind?.$case === "timerCreated") && kind.value.taskId === failedTaskId,
+  );
+  // One that ran out of time did nothing wrong in its last turn.
+  let firstDropped = forced ? starts.length : starts.findLastIndex((start) => fatal < 0 || start < fatal);
+  const futile = futileActionsOf(history);
+  const isWorthKeeping = (turn: number): boolean =>
+    history
+      .slice(starts[turn], starts[turn + 1])
+      .some(({ kind, refused }) => isTaskAction(kind) && !refused && !futile.has(kind));
+  while (firstDropped > 0 && !isWorthKeeping(firstDropped - 1)) firstDropped--;
+  return starts[firstDropped] ?? history.length - 1;
+}
+
+/** Takes those out of the open tasks that cannot be set going again, and gives their outcomes. */
+function failRefused(kept: readonly Event[], open: Map<number, TaskAction>): EventKind[] {
+  return kept.flatMap(({ kind, refused }) =>
+    refused && isTaskAction(kind) && open.delete(kind.value.taskId) ? failed(kind.value.taskId, REFUSAL) : [],
+  );
+}
+
+function sentIn(kinds: readonly EventKind[]): string[] {
+  const failures = new Set(kinds.flatMap(({ $case, value }) => ($case === "taskFailed" ? value.taskId : [])));
+  return kinds.flatMap((kind) => (isTaskAction(kind) && !failures.has(kind.value.taskId) && addressOf(kind)) || []);
+}
+
+function isTiedToInstanceId({ $case, value }: EventKind): boolean {
+  if ($case === "entityCalled") return !value.isSignal && value.requestId !== undefined;
+  return $case === "lockRequested" && value.sectionId !== String(value.taskId);
 }
 
 function openTasksAfter(events: readonly Event[]): Map<number, TaskAction> {
@@ -58,7 +114,7 @@ function openTasksAfter(events: readonly Event[]): Map<number, TaskAction> {
   const sections = new Map<string, number>();
   for (const kind of kindsIn(events)) {
     if (isTaskAction(kind) && hasOutcome(kind)) open.set(kind.value.taskId, kind);
-    if (isOutcome(kind)) open.delete(kind.value.taskId);
+    if (isOutcome(kind) || kind.$case === "taskCancelled") open.delete(kind.value.taskId);
     if (kind.$case === "lockRequested") sections.set(kind.value.sectionId, kind.value.taskId);
     if (kind.$case === "lockReleased") {
       open.delete(sections.get(kind.value.sectionId) ?? -1);
@@ -82,7 +138,8 @@ function futileActionsOf(history: readonly Event[]): Set<EventKind> {
       futile.add(kind);
     } else if (kind.$case === "activityScheduled" || kind.$case === "childStarted") {
       const signature = `${kind.$case}\t${kind.value.name}\t${kind.value.input}`;
-      calls.set(kind.value.taskId, { action: kind, signature, isRepeat: failedCalls.has(signature) });
+      const isRepeat = kind.value.retry !== undefined || failedCalls.has(signature);
+      calls.set(kind.value.taskId, { action: kind, signature, isRepeat });
     } else if (kind.$case === "taskFailed") {
       sawFailure = true;
       const call = calls.get(kind.value.taskId);

@@ -3,11 +3,13 @@ import type { Draft } from "./draft.js";
 import { commitBatch, entityOf, operate, signalDue } from "./entities.js";
 import { raise, report, wake } from "./inbox.js";
 import { hasEnded } from "./instance.js";
-import { adopt, intervene, purge, reparent, start, terminate } from "./lifecycle.js";
+import { adopt, cancel, expire, intervene, purge, reparent, start, startForEvent, terminate } from "./lifecycle.js";
 import { checkBoundedName } from "./limits.js";
 import { lock, unlock } from "./locks.js";
+import { ask, emitFromActivity, endQuery } from "./outputs.js";
 import { redirect, revive } from "./revive.js";
 import { granted } from "./sections.js";
+import { admit, awaitAdmission } from "./tickets.js";
 import { commitTurn, stall } from "./turn.js";
 
 /**
@@ -21,8 +23,7 @@ export function decide(draft: Draft, command: Command, world: World): boolean {
   const wasLive = draft.instance !== undefined && !hasEnded(draft.instance);
   const applied = apply(draft, command, world);
   // Also without an effect: a needless resume that is sent again must not undo a suspend that came in between.
-  const isFiled = order.type === "operate" || order.type === "revive" || (wasLive && order.type !== "start");
-  if (isFiled) draft.requestsApplied.push({ id: request.id, at: world.now });
+  if ((wasLive || applied) && order.type !== "start") draft.requestsApplied.push({ id: request.id, at: world.now });
   return applied;
 }
 
@@ -37,7 +38,22 @@ function apply(draft: Draft, { order, request }: Command, world: World): boolean
     case "wake":
       return wake(draft, world);
     case "raise":
+      if (order.orStart) startForEvent(draft, order.orStart, order, world);
       return raise(draft, order, world);
+    case "cancel":
+      return cancel(draft, order, world);
+    case "expire":
+      return expire(draft, order, world);
+    case "awaitAdmission":
+      return awaitAdmission(draft, order, world);
+    case "admit":
+      return admit(draft, order, world);
+    case "emit":
+      return emitFromActivity(draft, order, world);
+    case "query":
+      return ask(draft, order, world);
+    case "endQuery":
+      return endQuery(draft, order, world);
     case "suspend":
     case "resume":
       return intervene(draft, order, world);

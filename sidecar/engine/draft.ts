@@ -1,7 +1,7 @@
-import type { EventKind } from "../../src/events.js";
-import type { Event, ExecutionEnded } from "../../src/wire/gen/perdure/v1/history.js";
+import { type EventKind, isOutcome } from "../../src/events.js";
+import type { Answer, Event, ExecutionEnded, StreamItem } from "../../src/wire/gen/perdure/v1/history.js";
 import type { InboxEntry, Instance } from "../../src/wire/gen/perdure/v1/storage.js";
-import { type InstanceKey, needsTurn } from "./instance.js";
+import { type InstanceKey, needsTurn, versionOf } from "./instance.js";
 import { TURN_TASK_ID, type Work, type WorkKey, type WorkKind } from "./work.js";
 
 export interface Appended {
@@ -24,6 +24,8 @@ export class Draft implements InstanceKey {
   /** `undefined` while there is no such instance. */
   instance: Instance | undefined;
   changed = false;
+  /** The commit's time, once it is sealed. */
+  now = 0;
 
   readonly history: Appended[] = [];
   /** Set when the histories of earlier executions are to be deleted. */
@@ -31,10 +33,18 @@ export class Draft implements InstanceKey {
   inboxAdded: { position: number; entry: InboxEntry }[] = [];
   workAdded: Work[] = [];
   readonly workDone: WorkKey[] = [];
+  /** Some of that may be an activity that another sidecar is running. */
+  hasCancelled = false;
   /** Stored work to delete wholesale. */
   workDropped: "timers" | "all" | undefined;
   readonly requestsApplied: { id: string; at: number }[] = [];
   readonly endings: Ending[] = [];
+  /** The last of them is just before the stream's end. */
+  readonly emitted: StreamItem[] = [];
+  /** Set when the stream's earlier items are to be deleted. */
+  firstKeptOffset: number | undefined;
+  /** By id. One without a value is deleted. */
+  answers: Map<string, Answer | undefined> | undefined;
 
   constructor({ tenant, instanceId }: InstanceKey, before: Instance | undefined) {
     this.tenant = tenant;
@@ -55,7 +65,7 @@ export class Draft implements InstanceKey {
   }
 
   enqueue(instance: Instance, kind: EventKind, now: number): void {
-    const executionId = kind.$case === "eventRaised" ? undefined : instance.executionId;
+    const executionId = isOutcome(kind) ? instance.executionId : undefined;
     this.inboxAdded.push({ position: instance.inboxTail++, entry: { event: { time: now, kind }, executionId } });
     this.touch(instance, now);
   }
@@ -65,8 +75,15 @@ export class Draft implements InstanceKey {
     this.changed = true;
   }
 
-  addWork(instance: Instance, kind: WorkKind, taskId: number, name: string, dueAt: number): Work {
-    const { tenant, instanceId, executionId } = instance;
+  addWork(
+    instance: Instance,
+    kind: WorkKind,
+    taskId: number,
+    name: string,
+    dueAt: number,
+    executionId = instance.executionId,
+  ): Work {
+    const { tenant, instanceId } = instance;
     const work = {
       tenant,
       instanceId,
@@ -75,6 +92,7 @@ export class Draft implements InstanceKey {
       kind,
       name,
       version: undefined,
+      priority: undefined,
       dueAt,
       losses: 0,
       stalls: 0,
@@ -87,6 +105,12 @@ export class Draft implements InstanceKey {
     this.workDone.push({ tenant: this.tenant, instanceId: this.instanceId, executionId, taskId });
   }
 
+  /** As `finishWork`, for work that this very commit may have added. */
+  cancelWork(executionId: string, taskIds: ReadonlySet<number>): void {
+    for (const taskId of taskIds) this.finishWork(executionId, taskId);
+    this.workAdded = this.workAdded.filter((work) => work.executionId !== executionId || !taskIds.has(work.taskId));
+  }
+
   dropWork(which: "timers" | "all"): void {
     if (this.workDropped !== "all") this.workDropped = which;
     this.workAdded = this.workAdded.filter((work) => which === "timers" && work.kind !== "timer");
@@ -95,16 +119,23 @@ export class Draft implements InstanceKey {
   /** Nets out what came and went within the commit. A turn's row exists exactly while the instance needs a turn. */
   seal(now: number): void {
     const { before, instance } = this;
+    this.now = now;
     // A request's row must go through the instance's fence too, or a purge could leave it behind.
     this.changed ||= this.requestsApplied.length > 0;
     if (!this.changed) return;
     const hadTurn = before && needsTurn(before) && this.workDropped !== "all";
-    const keepsTurn = hadTurn && needsTurn(instance) && instance?.executionId === before.executionId;
+    const keepsTurn =
+      hadTurn &&
+      needsTurn(instance) &&
+      instance?.executionId === before.executionId &&
+      instance.version === before.version;
     if (hadTurn && !keepsTurn) this.finishWork(before.executionId, TURN_TASK_ID);
     if (!instance) return;
     if (needsTurn(instance) && !keepsTurn) {
       const dueAt = instance.phase === "PENDING" ? Math.max(now, instance.startAt ?? now) : now;
-      this.addWork(instance, "turn", TURN_TASK_ID, instance.name, dueAt).version = instance.annotations?.version;
+      const turn = this.addWork(instance, "turn", TURN_TASK_ID, instance.name, dueAt);
+      turn.version = versionOf(instance);
+      turn.priority = instance.annotations?.priority;
     }
     this.inboxAdded = this.inboxAdded.filter(({ position }) => position >= instance.inboxHead);
     instance.revision = (before?.revision ?? 0) + 1;

@@ -1,7 +1,8 @@
+import { timeAfter } from "../../src/duration.js";
 import { parseEntityId } from "../../src/entity-ids.js";
 import { InvalidArgumentError, LimitExceededError, quote } from "../../src/errors.js";
 import { completed, failed } from "../../src/events.js";
-import { toFinalFailure } from "../../src/failure.js";
+import { boundFailure, toFinalFailure } from "../../src/failure.js";
 import { checkPayloadSize } from "../../src/payload.js";
 import type { Operation } from "../../src/wire/gen/perdure/v1/history.js";
 import type { CommitBatch, Operate, OperationResult, SignalDue, World } from "./commands.js";
@@ -11,7 +12,7 @@ import { reportTo } from "./executions.js";
 import { backlogOf, type EntityInstance, isEntity, newInstance } from "./instance.js";
 import { checkBoundedName, checkStart, type Limits } from "./limits.js";
 import { grantNextLock, isSameExecution } from "./locks.js";
-import { addOpenTask, removeOpenTask } from "./open-tasks.js";
+import { addOpenTask, countOpenTasks, removeOpenTask } from "./open-tasks.js";
 
 /** Task ids are 32 bits wide, and an entity lives for ever. */
 const RENUMBER_FROM = 2 ** 30;
@@ -28,6 +29,15 @@ export function entityOf(draft: Draft, world: World): EntityInstance {
   return instance as EntityInstance;
 }
 
+export interface Timing {
+  deliverAt?: number | undefined;
+  delay?: number | undefined;
+}
+
+export function deliveryTimeOf({ deliverAt, delay }: Timing, now: number): number | undefined {
+  return delay === undefined ? deliverAt : timeAfter(now, delay);
+}
+
 export function checkOperation(entityId: string, { name, input }: Operation, limits: Limits): void {
   checkBoundedName("The entity's id", entityId, limits);
   parseEntityId(entityId);
@@ -42,7 +52,7 @@ export function operate(draft: Draft, { operation, deliverAt, refusable }: Opera
   if (
     refusable &&
     isEntity(draft.instance) &&
-    backlogOf(draft.instance) >= inboxEvents &&
+    backlogOf(draft.instance) + countOpenTasks(draft.instance.openTasks) >= inboxEvents &&
     !isHolders(draft, operation)
   ) {
     const refusal = new LimitExceededError(
@@ -100,8 +110,8 @@ export function commitBatch(draft: Draft, batch: CommitBatch, world: World): boo
   return !exceeded;
 }
 
-function isHolders({ instance }: Draft, { caller }: Operation): boolean {
-  return isSameExecution(caller, instance?.entity?.holder);
+function isHolders({ instance }: Draft, { caller, outsideSection }: Operation): boolean {
+  return !outsideSection && isSameExecution(caller, instance?.entity?.holder);
 }
 
 function deliver(draft: Draft, instance: EntityInstance, operation: Operation, world: World): void {
@@ -128,7 +138,8 @@ function consume(instance: EntityInstance, count: number): void {
 }
 
 function answer({ caller }: Operation, { result, failure }: OperationResult, world: World): void {
-  if (caller) reportTo(caller, failure ? failed(caller.taskId, failure) : completed(caller.taskId, result), world);
+  if (caller)
+    reportTo(caller, failure ? failed(caller.taskId, boundFailure(failure)) : completed(caller.taskId, result), world);
 }
 
 function exceededLimit({ state, effects }: CommitBatch, limits: Limits): unknown {

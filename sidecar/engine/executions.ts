@@ -1,10 +1,12 @@
+import { timeAfter } from "../../src/duration.js";
 import { quote } from "../../src/errors.js";
-import { completed, failed, type Outcome } from "../../src/events.js";
+import { annotate, completed, failed, type Outcome } from "../../src/events.js";
 import type { Event, EventRaised, ExecutionEnded, ExecutionStarted } from "../../src/wire/gen/perdure/v1/history.js";
 import type { Instance } from "../../src/wire/gen/perdure/v1/storage.js";
 import type { World } from "./commands.js";
 import type { Draft } from "./draft.js";
 import { endSections } from "./sections.js";
+import { DEADLINE_TASK_ID, TICKET_TASK_ID } from "./work.js";
 
 const LONG_HISTORY = 10_000;
 
@@ -23,6 +25,8 @@ export function beginExecution(
   instance.lastTaskId = undefined;
   instance.clock = undefined;
   instance.origins = [];
+  instance.alreadySent = [];
+  instance.version = undefined;
   const started = {
     name: instance.name,
     input,
@@ -40,27 +44,45 @@ export function beginExecution(
   draft.append(instance, opening, time);
 }
 
-/** Timers and locks die with their execution. Activities that it scheduled still run, unless it was terminated. */
+/** Timers and locks die with their execution. Activities that it scheduled still run, unless it was ended from outside. */
 export function endExecution(draft: Draft, instance: Instance, ended: ExecutionEnded, world: World): void {
   const outcome = { ...ended, carried: [] };
   draft.append(instance, [{ time: world.now, kind: { $case: "executionEnded", value: outcome } }], world.now);
-  if (outcome.status === "TERMINATED") draft.dropWork("all");
+  if (outcome.forced && instance.hasChildren) {
+    world.sendToChildren(instance.instanceId, { type: "cancel", parentExecutionId: instance.executionId });
+  }
+  if (outcome.status === "TERMINATED" || outcome.forced) draft.dropWork("all");
   else if (instance.openTasks.length > 0) draft.dropWork("timers");
   instance.openTasks = [];
   if (instance.sections.length > 0) endSections(instance, undefined, world);
   if (outcome.status === "CONTINUED_AS_NEW") {
-    if (ended.nextVersion) instance.annotations = { tags: [], ...instance.annotations, version: ended.nextVersion };
-    return beginExecution(draft, instance, { input: ended.output }, ended.carried, world);
+    if (ended.nextVersion) instance.annotations = annotate({ ...instance.annotations, version: ended.nextVersion });
+    beginExecution(draft, instance, { input: ended.output }, ended.carried, world);
+    if (ended.carriesCancel) draft.enqueue(instance, { $case: "cancelRequested", value: {} }, world.now);
+    return;
   }
 
   instance.phase = outcome.status;
   instance.failure = outcome.failure;
   instance.suspended = false;
   instance.stall = undefined;
-  instance.inboxHead = instance.inboxTail;
+  // A rewind has a use for what it had yet to see.
+  if (outcome.status !== "FAILED") instance.inboxHead = instance.inboxTail;
   draft.endings.push({ instance: { ...instance }, outcome });
+  if (instance.deadline !== undefined) draft.cancelWork("", new Set([DEADLINE_TASK_ID]));
+  if (instance.ticket) draft.cancelWork(instance.ticket.id, new Set([TICKET_TASK_ID]));
+  instance.deadline = undefined;
+  instance.ticket = undefined;
+  instance.writers = [];
   const { parent } = instance;
   if (parent) reportTo(parent, outcomeForParent(parent.taskId, instance, outcome), world);
+}
+
+/** The first deadline stands, through continue-as-new too. */
+export function setDeadline(draft: Draft, instance: Instance, timeout: number | undefined, from: number): void {
+  if (timeout === undefined || instance.deadline !== undefined) return;
+  instance.deadline = timeAfter(from, timeout);
+  draft.addWork(instance, "alarm", DEADLINE_TASK_ID, "", instance.deadline, "");
 }
 
 export function reportTo(task: { instanceId: string; executionId: string }, outcome: Outcome, world: World): void {
@@ -69,7 +91,8 @@ export function reportTo(task: { instanceId: string; executionId: string }, outc
 
 function outcomeForParent(taskId: number, child: Instance, { status, output, failure }: ExecutionEnded): Outcome {
   if (status === "COMPLETED") return completed(taskId, output);
-  const message = `Instance ${quote(child.instanceId)} was terminated.`;
+  const message = `Instance ${quote(child.instanceId)} was ${status.toLowerCase()}.`;
+  const type = status === "CANCELLED" ? "CancelledError" : "WorkflowTerminatedError";
   // Someone stopped it on purpose, so a retry policy must not bring it back.
-  return failed(taskId, failure ?? { type: "WorkflowTerminatedError", message, nonRetryable: true });
+  return failed(taskId, failure ?? { type, message, nonRetryable: true });
 }

@@ -10,10 +10,9 @@ import { hasEnded, unknownInstance } from "./instance.js";
 import { checkBoundedName, type Limits } from "./limits.js";
 import { removeOpenTask } from "./open-tasks.js";
 
-export function raise(draft: Draft, { name, payload, sender }: Raise, world: World): boolean {
+export function raise(draft: Draft, { name, payload, updateId, sender }: Raise, world: World): boolean {
   const { instance } = draft;
-  checkBoundedName("The event's name", name, world.limits);
-  checkPayloadSize("The event's payload", payload, world.limits.payloadSize);
+  checkEvent({ name, payload }, world.limits);
   const refusal = instance ? refusalOfEvent(instance, world.limits) : unknownInstance(draft.instanceId);
   if (sender?.confirm) {
     const { taskId } = sender;
@@ -23,8 +22,13 @@ export function raise(draft: Draft, { name, payload, sender }: Raise, world: Wor
   // A sender that cannot be told of a full inbox would lose its event, so it is let past the limit.
   const pastLimit = refusal instanceof LimitExceededError && sender?.confirm === false;
   if (!instance || (refusal && !pastLimit)) return false;
-  draft.enqueue(instance, { $case: "eventRaised", value: { name, payload } }, world.now);
+  draft.enqueue(instance, { $case: "eventRaised", value: { name, payload, updateId } }, world.now);
   return true;
+}
+
+export function checkEvent({ name, payload }: Pick<Raise, "name" | "payload">, limits: Limits): void {
+  checkBoundedName("The event's name", name, limits);
+  checkPayloadSize("The event's payload", payload, limits.payloadSize);
 }
 
 export function wake(draft: Draft, world: World): boolean {
@@ -35,7 +39,7 @@ export function wake(draft: Draft, world: World): boolean {
   return true;
 }
 
-function refusalOfEvent(instance: Instance, { inboxEvents }: Limits): PerdureError | undefined {
+export function refusalOfEvent(instance: Instance, { inboxEvents }: Limits): PerdureError | undefined {
   if (hasEnded(instance)) return new InvalidStateError(`Instance ${quote(instance.instanceId)} has ended.`);
   if (instance.inboxTail - instance.inboxHead < inboxEvents) return undefined;
   return new LimitExceededError(
@@ -57,7 +61,7 @@ export function report(draft: Draft, { executionId, outcome, endsWork }: Report,
 export function withinLimits(outcome: Outcome, limits: Limits): Outcome {
   const { taskId } = outcome.value;
   if (outcome.$case === "taskFailed" && outcome.value.failure) {
-    return failed(taskId, boundFailure(outcome.value.failure));
+    return failed(taskId, boundFailure(outcome.value.failure), outcome.value.heartbeat);
   }
   try {
     if (outcome.$case === "taskCompleted") checkPayloadSize("The result", outcome.value.result, limits.payloadSize);

@@ -9,7 +9,7 @@ export interface InstanceKey {
 
 export type EntityInstance = Instance & { entity: Entity };
 
-export const FINAL_STATUSES = ["COMPLETED", "FAILED", "TERMINATED"] as const;
+export const FINAL_STATUSES = ["COMPLETED", "FAILED", "TERMINATED", "CANCELLED"] as const;
 export const STATUSES: readonly Status[] = ["PENDING", "RUNNING", "SUSPENDED", "STALLED", ...FINAL_STATUSES];
 
 /** No name holds a control character, so a tab parts two of them safely. */
@@ -23,7 +23,7 @@ export function parseKey(key: string): InstanceKey {
 }
 
 export function isFinal(status: Status): boolean {
-  return status === "COMPLETED" || status === "FAILED" || status === "TERMINATED";
+  return status === "COMPLETED" || status === "FAILED" || status === "TERMINATED" || status === "CANCELLED";
 }
 
 export function hasEnded({ phase }: Instance): boolean {
@@ -37,9 +37,14 @@ export function statusOf(instance: Instance): Status {
 }
 
 export function needsTurn(instance: Instance | undefined): boolean {
-  if (!instance || hasEnded(instance) || instance.suspended) return false;
+  if (!instance || hasEnded(instance) || instance.suspended || instance.ticket?.admitted === false) return false;
   if (isEntity(instance)) return instance.entity.holderCalls.length > 0 || runnableInInbox(instance) > 0;
   return instance.clock === undefined || instance.inboxHead < instance.inboxTail;
+}
+
+/** The version of its workflow that a worker needs for it. */
+export function versionOf({ version, annotations }: Instance): string | undefined {
+  return version ?? annotations?.version;
 }
 
 export function isEntity(instance: Instance | undefined): instance is EntityInstance {
@@ -95,6 +100,14 @@ export function newInstance({ tenant, instanceId }: InstanceKey, name: string, n
     sections: [],
     origins: [],
     entity: undefined,
+    version: undefined,
+    deadline: undefined,
+    ticket: undefined,
+    streamStart: 0,
+    streamEnd: 0,
+    writers: [],
+    answers: 0,
+    alreadySent: [],
   };
 }
 

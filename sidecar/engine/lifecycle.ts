@@ -3,11 +3,13 @@ import { failed } from "../../src/events.js";
 import { boundText, toFinalFailure } from "../../src/failure.js";
 import { checkPayloadSize } from "../../src/payload.js";
 import type { Instance } from "../../src/wire/gen/perdure/v1/storage.js";
-import type { Adopt, Intervene, Purge, Reparent, Start, Terminate, World } from "./commands.js";
+import type { Adopt, Cancel, Expire, Intervene, Purge, Raise, Reparent, Start, Terminate, World } from "./commands.js";
 import type { Draft } from "./draft.js";
-import { beginExecution, endExecution, reportTo } from "./executions.js";
-import { hasEnded, isEmptyEntity, newInstance, statusOf, unknownInstance } from "./instance.js";
+import { beginExecution, endExecution, reportTo, setDeadline } from "./executions.js";
+import { checkEvent, refusalOfEvent } from "./inbox.js";
+import { hasEnded, isEmptyEntity, needsTurn, newInstance, statusOf, unknownInstance, versionOf } from "./instance.js";
 import { checkStart } from "./limits.js";
+import { queueOf } from "./work.js";
 
 export function start(draft: Draft, order: Start, requestId: string | undefined, world: World): boolean {
   const { instance: previous } = draft;
@@ -28,12 +30,20 @@ export function start(draft: Draft, order: Start, requestId: string | undefined,
     instance.inboxHead = previous.inboxTail;
     instance.inboxTail = previous.inboxTail;
     instance.hasChildren = previous.hasChildren;
+    instance.streamStart = previous.streamEnd;
+    instance.streamEnd = previous.streamEnd;
     // The row remembers only its own start, so the one that it replaces is filed with the other requests.
     if (previous.startRequestId) draft.requestsApplied.push({ id: previous.startRequestId, at: world.now });
   }
   draft.instance = instance;
   beginExecution(draft, instance, order, [], world);
+  setDeadline(draft, instance, order.annotations?.timeout, Math.max(world.now, order.startAt ?? 0));
   return true;
+}
+
+export function startForEvent(draft: Draft, order: Start, event: Raise, world: World): void {
+  checkEvent(event, world.limits);
+  if (!draft.instance || hasEnded(draft.instance)) start(draft, order, undefined, world);
 }
 
 /** Returns whether the id is now free for the new instance. */
@@ -60,6 +70,36 @@ export function intervene(draft: Draft, { type, reason }: Intervene, world: Worl
   instance.suspended = suspended;
   const value = { reason: reason === undefined ? undefined : boundText(reason) };
   draft.append(instance, [{ time: world.now, kind: { $case: suspended ? "suspended" : "resumed", value } }], world.now);
+  return true;
+}
+
+export function cancel(draft: Draft, { reason, parentExecutionId }: Cancel, world: World): boolean {
+  if (parentExecutionId !== undefined && draft.instance?.parent?.executionId !== parentExecutionId) return false;
+  const instance = existing(draft);
+  if (hasEnded(instance)) return false;
+  if (instance.phase === "PENDING" && !mayBeBeginning(instance, world)) {
+    endExecution(draft, instance, { status: "CANCELLED", forced: true, carried: [] }, world);
+    return true;
+  }
+  const refusal = refusalOfEvent(instance, world.limits);
+  if (refusal && parentExecutionId === undefined) throw refusal;
+  draft.enqueue(instance, { $case: "cancelRequested", value: { reason: reason && boundText(reason) } }, world.now);
+  return true;
+}
+
+/** Under a loose commit strategy, a pending instance may have run steps that it must clean up after. */
+function mayBeBeginning(instance: Instance, { now, isServed }: World): boolean {
+  const { tenant, name, startAt = now } = instance;
+  const queue = queueOf({ tenant, kind: "turn", name, version: versionOf(instance) });
+  return startAt <= now && needsTurn(instance) && instance.stall === undefined && isServed(queue);
+}
+
+export function expire(draft: Draft, { deadline }: Expire, world: World): boolean {
+  const { instance } = draft;
+  if (instance?.deadline !== deadline) return false;
+  const message = `The workflow had not ended by ${new Date(deadline).toISOString()} (workflowTimeout).`;
+  const failure = { type: "TimeoutError", message, nonRetryable: false };
+  endExecution(draft, instance, { status: "FAILED", failure, forced: true, carried: [] }, world);
   return true;
 }
 

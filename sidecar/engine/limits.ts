@@ -1,4 +1,5 @@
-import { checkName } from "../../src/checks.js";
+import { checkName, checkPriority } from "../../src/checks.js";
+import { toMillis } from "../../src/duration.js";
 import { LimitExceededError, quote } from "../../src/errors.js";
 import { weighAnnotations } from "../../src/events.js";
 import { checkPayloadSize } from "../../src/payload.js";
@@ -33,10 +34,13 @@ export function checkBoundedName(what: string, name: string, limits: Limits): vo
 export function checkAnnotations(annotations: Annotations | undefined, limits: Limits): void {
   if (!annotations) return;
   if (annotations.version !== undefined) checkBoundedName("The version", annotations.version, limits);
+  const { priority, timeout, heartbeatTimeout } = annotations;
+  if (priority !== undefined) checkPriority(priority);
+  for (const millis of [timeout, heartbeatTimeout]) if (millis !== undefined) toMillis("A timeout", millis / 1000);
   const length = weighAnnotations(annotations);
   if (length > limits.tagsLength) {
     throw new LimitExceededError(
-      `The tags and the trace context have ${length} characters; the limit is ${limits.tagsLength} (limits.tagsLength).`,
+      `The tags, headers and trace context have ${length} characters; the limit is ${limits.tagsLength} (limits.tagsLength).`,
     );
   }
 }

@@ -7,6 +7,10 @@ export function addOpenTask(ranges: number[], id: number): void {
   else ranges.push(id, id);
 }
 
+export function countOpenTasks(ranges: readonly number[]): number {
+  return ranges.reduce((count, id, index) => (index % 2 === 0 ? count - id : count + id + 1), 0);
+}
+
 export function isOpenTask(ranges: readonly number[], id: number): boolean {
   return rangeOf(ranges, id) !== undefined;
 }

@@ -22,12 +22,16 @@ export function revive(draft: Draft, order: Revive, world: World): boolean {
   for (const { action, resume } of reopened) if (!resume) checkAction(action, world.limits);
   const instance = order.rewinds === undefined ? forked(draft, order, world) : rewound(draft, order);
   const [{ executionId: formerId }, formerOrigins] = [instance, instance.origins];
+  const alreadySent = [...new Set([...instance.alreadySent, ...order.alreadySent])];
   instance.annotations = started.annotations;
   beginExecution(draft, instance, started, [], world);
+  instance.alreadySent = alreadySent;
   draft.append(instance, kept, world.now);
   for (const { time, kind } of kept) {
-    if (kind?.$case === "turnStarted") instance.clock = time;
-    else if (isTaskAction(kind)) instance.lastTaskId = kind.value.taskId;
+    if (isTaskAction(kind)) instance.lastTaskId = kind.value.taskId;
+    if (kind?.$case !== "turnStarted") continue;
+    instance.clock = time;
+    instance.version ??= kind.value.notes?.version;
   }
   if (order.rewinds !== undefined) instance.origins = originsUpTo(instance.lastTaskId, formerOrigins, formerId);
 
@@ -70,6 +74,7 @@ function rewound(draft: Draft, { rewinds, parent }: Revive): Instance {
     throw new Outdated(draft.instanceId);
   instance.phase = "RUNNING";
   instance.failure = undefined;
+  instance.inboxHead = instance.inboxTail;
   instance.parent = parent ?? instance.parent;
   // Activities that the failed execution left waiting would run beside their own reruns.
   draft.dropWork("all");

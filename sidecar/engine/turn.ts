@@ -1,18 +1,17 @@
-import { InvalidArgumentError, LimitExceededError } from "../../src/errors.js";
-import { hasOutcome, isOutcome, isTaskAction, turnStarted } from "../../src/events.js";
+import { InvalidArgumentError } from "../../src/errors.js";
+import { isOutcome, turnStarted } from "../../src/events.js";
 import { boundFailure, boundText, toFinalFailure } from "../../src/failure.js";
-import { checkPayloadSize } from "../../src/payload.js";
+import type { Event, ExecutionEnded } from "../../src/wire/gen/perdure/v1/history.js";
 import type { Instance } from "../../src/wire/gen/perdure/v1/storage.js";
-import { checkAction, takeAction } from "./actions.js";
+import { takeAction } from "./actions.js";
 import type { CommitTurn, Stall, TurnBase, World } from "./commands.js";
 import type { Draft } from "./draft.js";
-import { endExecution } from "./executions.js";
+import { endExecution, setDeadline } from "./executions.js";
 import { report, withinLimits } from "./inbox.js";
 import { hasEnded } from "./instance.js";
-import { checkBoundedName, type Limits } from "./limits.js";
 import { isOpenTask, removeOpenTask } from "./open-tasks.js";
-
-const ENDINGS = new Set(["COMPLETED", "FAILED", "TERMINATED", "CONTINUED_AS_NEW"]);
+import { emit, recordAnswer } from "./outputs.js";
+import { checkWellFormed, exceededLimit, lastIdIn } from "./turn-checks.js";
 
 /** Returns whether the turn went into the history just as the worker computed it. */
 export function commitTurn(draft: Draft, turn: CommitTurn, world: World): boolean {
@@ -55,83 +54,59 @@ function standingOn({ instance }: Draft, { executionId, historyLength }: TurnBas
 
 function applyTurn(draft: Draft, instance: Instance, turn: CommitTurn, world: World): boolean {
   const isFirst = instance.clock === undefined;
-  const time = turn.events[0]?.time ?? world.now;
+  const { events, notes, ahead = [] } = turn;
+  const began = events[0]?.time ?? world.now;
   instance.phase = "RUNNING";
   instance.stall = undefined;
-  instance.clock = time;
+  instance.clock = began;
   instance.home = world.sidecarId;
   const exceeded = exceededLimit(instance, turn, world.limits);
-  const notes = exceeded ? undefined : turn.notes;
-  draft.append(instance, notes ? turn.events.with(0, turnStarted(time, notes)) : turn.events, world.now);
   if (exceeded) {
+    draft.append(instance, events, world.now);
     endExecution(draft, instance, { status: "FAILED", failure: toFinalFailure(exceeded), carried: [] }, world);
     return false;
   }
 
+  draft.append(instance, notes ? events.with(0, turnStarted(began, notes)) : events, world.now);
+  instance.version ??= notes?.version;
+  setDeadline(draft, instance, turn.timeout, world.now);
+  if (ahead.length > 0) {
+    draft.append(instance, ahead, world.now);
+    instance.clock = ahead.at(-2)?.time;
+    instance.lastTaskId = lastIdIn(ahead);
+  }
   if (isFirst || turn.customStatus !== undefined) instance.customStatus = turn.customStatus || undefined;
-  const cancelled = new Set(turn.cancelledTimers);
-  for (const taskId of cancelled) {
-    if (removeOpenTask(instance.openTasks, taskId)) draft.finishWork(instance.executionId, taskId);
-  }
-  for (const action of turn.actions) {
-    if (action.$case === "executionEnded") {
-      const { failure } = action.value;
-      endExecution(draft, instance, { ...action.value, failure: failure && boundFailure(failure) }, world);
-      break;
-    }
-    instance.lastTaskId = action.value.taskId;
-    const dead = action.$case === "timerCreated" && cancelled.has(action.value.taskId);
-    const recorded = dead ? action : takeAction(draft, instance, action, world);
-    draft.append(instance, [{ time, kind: recorded }], world.now);
-  }
+  if (turn.emitted?.length) emit(draft, instance, turn.emitted, world);
+  for (const answer of turn.answers ?? []) recordAnswer(draft, instance, answer, world);
+  takeActions(draft, instance, turn, world);
   return true;
 }
 
-/** Only a faulty worker fails this. It runs before anything is changed. */
-function checkWellFormed(instance: Instance, { events, actions }: CommitTurn): void {
-  if (!Number.isSafeInteger(events[0]?.time)) throw new InvalidArgumentError("A turn must have a time.");
-  let lastId = instance.lastTaskId ?? -1;
-  for (const { $case, value } of actions) {
-    if ($case === "executionEnded") {
-      if (ENDINGS.has(value.status)) return;
-      throw new InvalidArgumentError(`A workflow cannot end as ${value.status}.`);
+function takeActions(draft: Draft, instance: Instance, turn: CommitTurn, world: World): void {
+  const { executionId, clock: time = world.now } = instance;
+  const cancelled = new Set(turn.cancelledTimers);
+  let ending: ExecutionEnded | undefined;
+  for (const action of turn.actions) {
+    if (action.$case === "executionEnded") {
+      ending = action.value;
+      break;
     }
-    if (!(value.taskId > lastId)) throw new InvalidArgumentError(`Task id ${value.taskId} has already been used.`);
-    if ($case === "timerCreated" && !Number.isSafeInteger(value.fireAt)) {
-      throw new InvalidArgumentError(`Timer ${value.taskId} has no valid time.`);
+    const { taskId } = action.value;
+    let recorded: Event = { time, kind: action };
+    if (action.$case === "taskCancelled") {
+      const { childId } = action.value;
+      cancelled.add(taskId);
+      draft.hasCancelled = true;
+      if (childId) world.send(childId, { type: "cancel", parentExecutionId: executionId });
+    } else {
+      instance.lastTaskId = taskId;
+      if (turn.nextOutcome) draft.enqueue(instance, withinLimits(turn.nextOutcome, world.limits), world.now);
+      else if (!cancelled.has(taskId)) recorded = takeAction(draft, instance, action, world);
     }
-    lastId = value.taskId;
+    draft.append(instance, [recorded], world.now);
   }
-}
-
-function exceededLimit(instance: Instance, turn: CommitTurn, limits: Limits): unknown {
-  const { events, actions, customStatus, notes } = turn;
-  const ended = actions.find((action) => action.$case === "executionEnded");
-  if (actions.length > limits.turnActions) {
-    return new LimitExceededError(
-      `The workflow asked for ${actions.length} actions in one turn; the limit is ${limits.turnActions} ` +
-        "(limits.turnActions). Start them in batches, and wait for each batch.",
-    );
-  }
-  if (!ended && instance.historyLength + events.length + actions.length >= limits.historyEvents) {
-    return new LimitExceededError(
-      `The history has reached its limit of ${limits.historyEvents} events (limits.historyEvents). ` +
-        "Call ctx.continueAsNew when ctx.isContinueAsNewSuggested() says so.",
-    );
-  }
-  try {
-    checkPayloadSize("The custom status", customStatus, limits.payloadSize);
-    checkPayloadSize("The workflow's output", ended?.value.output, limits.payloadSize);
-    if (ended?.value.nextVersion) checkBoundedName("The version", ended.value.nextVersion, limits);
-    if (notes?.version) checkBoundedName("The version", notes.version, limits);
-    for (const patch of notes?.patches ?? []) checkBoundedName("A patch's id", patch, limits);
-    // The code cannot be told that one of these has failed, so the whole workflow does.
-    for (const action of actions) {
-      if (isTaskAction(action) && (!hasOutcome(action) || action.$case === "lockRequested"))
-        checkAction(action, limits);
-    }
-    return undefined;
-  } catch (error) {
-    return error;
-  }
+  for (const taskId of cancelled) if (!removeOpenTask(instance.openTasks, taskId)) cancelled.delete(taskId);
+  if (cancelled.size > 0) draft.cancelWork(executionId, cancelled);
+  if (ending)
+    endExecution(draft, instance, { ...ending, failure: ending.failure && boundFailure(ending.failure) }, world);
 }

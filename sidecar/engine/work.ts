@@ -1,9 +1,20 @@
 import { quote } from "../../src/errors.js";
 import type { ActivityScheduled, Operation } from "../../src/wire/gen/perdure/v1/history.js";
+import type { Query } from "../../src/wire/gen/perdure/v1/storage.js";
 import { ENTITY_MARK, isOfEntity, unmarked } from "./entity-keys.js";
 import type { InstanceKey } from "./instance.js";
 
-export type WorkKind = "turn" | "activity" | "timer";
+/** An alarm is a timer of the instance, which outlasts an execution: its deadline, or its ticket. */
+export type WorkKind = "turn" | "activity" | "query" | "timer" | "alarm";
+
+/** Where work stands with its limits. It passes the one for its key first, then the one for its name. */
+export interface Gates {
+  readonly byKey: string | undefined;
+  readonly byName: string;
+  readonly stage: (typeof STAGES)[keyof typeof STAGES];
+}
+
+export const STAGES = { atKey: 0, atName: 1, admitted: 2 } as const;
 
 export interface WorkKey extends InstanceKey {
   readonly executionId: string;
@@ -16,6 +27,7 @@ export interface Work extends WorkKey {
   /** The workflow's or the activity's name; empty for a timer. */
   readonly name: string;
   version?: string | undefined;
+  priority?: number | undefined;
   dueAt: number;
   /** How often a worker was lost while it had this. */
   losses: number;
@@ -24,6 +36,10 @@ export interface Work extends WorkKey {
   activity?: ActivityScheduled | undefined;
   /** The signal that an entity's timer delivers. */
   operation?: Operation | undefined;
+  query?: Query | undefined;
+  /** The details of an activity's last heartbeat. */
+  heartbeat?: string | undefined;
+  gates?: Gates | undefined;
   /** The sidecar that has taken it on. */
   owner?: string | undefined;
   /** A sidecar that may claim it before it is due to the others. */
@@ -32,20 +48,45 @@ export interface Work extends WorkKey {
 
 /** Workers number their tasks from 0 or 1. */
 export const TURN_TASK_ID = -1;
+export const TICKET_TASK_ID = -2;
+/** Filed under an empty execution id. */
+export const DEADLINE_TASK_ID = -3;
+/** Filed under the query's id, in place of an execution's. */
+export const QUERY_TASK_ID = -4;
 
 export function workKeyOf({ tenant, instanceId, executionId, taskId }: WorkKey): string {
   return `${tenant}\t${instanceId}\t${executionId}\t${taskId}`;
 }
 
-export type QueueName = Pick<Work, "tenant" | "kind" | "name" | "version">;
+export type QueueName = Pick<Work, "tenant" | "kind" | "name" | "version" | "priority">;
 
-export function queueOf({ tenant, kind, name, version }: QueueName): string {
-  return version === undefined ? `${tenant}\t${kind}\t${name}` : `${tenant}\t${kind}\t${name}\t${version}`;
+export function queueOf({ tenant, kind, name, version, priority }: QueueName): string {
+  const named = `${tenant}\t${kind}\t${name}`;
+  if (priority) return `${named}\t${version ?? ""}\t${priority}`;
+  return version === undefined ? named : `${named}\t${version}`;
 }
 
 export function parseQueue(queue: string): QueueName {
-  const [tenant = "", kind, name = "", version] = queue.split("\t");
-  return { tenant, kind: kind as WorkKind, name, version };
+  const [tenant = "", kind, name = "", version, priority] = queue.split("\t");
+  return {
+    tenant,
+    kind: kind as WorkKind,
+    name,
+    version: version || undefined,
+    priority: Number(priority) || undefined,
+  };
+}
+
+/** The sidecar does this work itself. */
+export function isTimed({ kind }: QueueName): boolean {
+  return kind === "timer" || kind === "alarm";
+}
+
+/** A gate is written as the queue of its name, with the key where the version would be. */
+export function gatesOf({ tenant, kind, name }: QueueName, key: string | undefined, admitted = false): Gates {
+  const byKey = key === undefined ? undefined : queueOf({ tenant, kind, name, version: key });
+  const stage = admitted ? STAGES.admitted : byKey ? STAGES.atKey : STAGES.atName;
+  return { byKey, byName: queueOf({ tenant, kind, name }), stage };
 }
 
 /**

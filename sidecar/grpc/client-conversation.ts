@@ -7,8 +7,10 @@ import type { Conversation, Outlet } from "./conversation.js";
 
 const NO_WAIT = new Cancellation();
 
+const WAITING = new Set<unknown>(["wait", "query", "update", "stream"]);
+
 function waits({ kind }: Request): boolean {
-  return kind?.$case === "wait" || (kind?.$case === "start" && kind.value.awaitEnd);
+  return WAITING.has(kind?.$case) || (kind?.$case === "start" && kind.value.awaitEnd);
 }
 
 /** Answers the calls of one client. Changes are applied in the order in which they were sent. */
@@ -71,6 +73,7 @@ export class ClientConversation implements Conversation<Request> {
         return void (await operations.raise(kind.value, identity));
       case "suspend":
       case "resume":
+      case "cancel":
         return void (await operations[kind.$case](kind.value, identity));
       case "terminate":
         return void (await operations.terminate(kind.value, identity));
@@ -82,6 +85,31 @@ export class ClientConversation implements Conversation<Request> {
         return { $case: "page", value: await operations.list(kind.value) };
       case "history":
         return { $case: "history", value: await operations.history(kind.value) };
+      case "rewind":
+        return void (await operations.repairs.rewind(kind.value.instanceId, kind.value.reason, identity));
+      case "fork":
+        return void (await operations.repairs.fork(kind.value, identity));
+      case "query": {
+        const value = await operations.messaging.query(kind.value, wait);
+        return value && { $case: "answer", value };
+      }
+      case "update": {
+        if (!identity) throw new InvalidArgumentError("An update needs a request id.");
+        const value = await operations.messaging.update(kind.value, identity, wait);
+        return value && { $case: "answer", value };
+      }
+      case "stream": {
+        const value = await operations.messaging.stream(kind.value, wait);
+        return value && { $case: "stream", value };
+      }
+      case "signalEntity": {
+        const { entityId, operation: name, input } = kind.value;
+        return void (await operations.entities.signal(entityId, { name, input }, kind.value, identity));
+      }
+      case "getEntity": {
+        const value = (await operations.entities.get(kind.value))?.state;
+        return value === undefined ? undefined : { $case: "entityState", value };
+      }
       default:
         throw new InvalidArgumentError(
           "This sidecar does not know that call. Upgrade it to the release of the client.",

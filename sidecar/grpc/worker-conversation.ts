@@ -1,13 +1,26 @@
 import { checkName } from "../../src/checks.js";
 import { InvalidArgumentError, messageOf } from "../../src/errors.js";
 import { isAction, isOutcome, type Outcome, turnStarted } from "../../src/events.js";
+import { checkPayloadSize } from "../../src/payload.js";
 import type { Event, TaskRef } from "../../src/wire/gen/perdure/v1/history.js";
-import type { FromWorker, Hello, HistoryQuery, ToWorker, TurnResult } from "../../src/wire/gen/perdure/v1/sidecar.js";
-import { checkBoundedName } from "../engine/limits.js";
-import { queueOf, TURN_TASK_ID, type WorkKey } from "../engine/work.js";
-import type { Seat, WorkerChannel } from "../runtime/seat.js";
+import type {
+  BatchResult,
+  Emission,
+  FromWorker,
+  HandBack,
+  Hello,
+  HistoryQuery,
+  ToWorker,
+  TurnResult,
+} from "../../src/wire/gen/perdure/v1/sidecar.js";
+import { deliveryTimeOf } from "../engine/entities.js";
+import { storedIdOf } from "../engine/entity-keys.js";
+import { QUERY_TASK_ID, TURN_TASK_ID, type WorkKey } from "../engine/work.js";
+import type { Seat } from "../runtime/seat.js";
 import type { Term } from "../runtime/term.js";
 import type { Conversation, Outlet } from "./conversation.js";
+import { signalEffect, startEffect } from "./entity-effects.js";
+import { nativeChannel, nativeProfileOf } from "./native-seat.js";
 
 const CLOCK_TOLERANCE = 1_000;
 
@@ -58,6 +71,24 @@ export class WorkerConversation implements Conversation<FromWorker> {
         const task = this.#keyOf({ ...kind.value, taskId: outcome.value.taskId });
         return this.#term.deliveries.finishActivity(seat, task, outcome);
       }
+      case "batchResult":
+        return this.#finishBatch(seat, kind.value);
+      case "queryResult": {
+        const { instanceId, answer = { id: "" } } = kind.value;
+        return this.#term.queries.finish(
+          seat,
+          this.#keyOf({ instanceId, executionId: answer.id, taskId: QUERY_TASK_ID }),
+          answer,
+        );
+      }
+      case "handBack":
+        return this.#handBack(seat, kind.value);
+      case "heartbeat":
+        checkPayloadSize("A heartbeat", kind.value.details, this.#term.context.settings.limits.payloadSize);
+        this.#term.deliveries.noteHeartbeat(seat, this.#keyOf(kind.value.task), kind.value.details);
+        return true;
+      case "emission":
+        return this.#emit(kind.value);
       case "drain":
         this.#term.workers.drain(seat);
         return true;
@@ -67,39 +98,48 @@ export class WorkerConversation implements Conversation<FromWorker> {
   }
 
   #join(hello: Hello): Seat {
-    const { limits } = this.#term.context.settings;
-    checkName("The worker's id", hello.workerId);
-    for (const name of [...hello.workflows, ...hello.activities]) checkBoundedName("A registered name", name, limits);
-    const tenant = this.#tenant;
-    const profile = {
-      id: hello.workerId,
-      tenant,
-      claims: new Set([
-        ...hello.workflows.map((name) => queueOf({ tenant, kind: "turn", name })),
-        ...hello.activities.map((name) => queueOf({ tenant, kind: "activity", name })),
-      ]),
-      slots: { turn: hello.turnSlots, activity: hello.activitySlots },
-    };
+    const { settings, clock } = this.#term.context;
+    const profile = nativeProfileOf(hello, this.#tenant, settings.limits);
     const running = hello.running.filter(({ taskId }) => taskId >= 0).map((task) => this.#keyOf(task));
-    return this.#term.workers.join(profile, this.#channel(), running, hello.draining);
+    return this.#term.workers.join(profile, nativeChannel(this.#outlet, clock), running, hello.draining);
   }
 
-  #channel(): WorkerChannel {
-    const outlet = this.#outlet;
-    const { clock } = this.#term.context;
-    return {
-      sendTurn(_work, { instance, opening = [], events }) {
-        const { instanceId, executionId, execution, name, historyLength } = instance;
-        const value = { instanceId, executionId, execution, name, historyLength, opening, events };
-        outlet.send({ callId: 0, kind: { $case: "turn", value } });
-      },
-      sendActivity({ instanceId, executionId, taskId }, { name, input, retry, origin }) {
-        const value = { task: { instanceId, executionId, taskId }, name, input, retry, sentAt: clock.now(), origin };
-        outlet.send({ callId: 0, kind: { $case: "activity", value } });
-      },
-      drained: () => outlet.drained(),
-      dismiss: () => outlet.hangUp("This worker has connected again."),
-    };
+  async #handBack(seat: Seat, { task, admit }: HandBack): Promise<boolean> {
+    const { deliveries } = this.#term;
+    const key = this.#keyOf(task);
+    if (key.taskId < TURN_TASK_ID) throw new InvalidArgumentError("Only an activity or a turn can be handed back.");
+    if (!/^[\da-f]{32}$/.test(admit?.key ?? key.executionId))
+      throw new InvalidArgumentError("A limit's key must be a hash.");
+    if (admit) await deliveries.sendToGates(seat, key, admit.key);
+    else deliveries.decline(seat, key);
+    return true;
+  }
+
+  async #emit({ task, ...emission }: Emission): Promise<boolean> {
+    const { tenant, instanceId, executionId } = this.#keyOf(task);
+    const order = { type: "emit", executionId, ...emission } as const;
+    return (await this.#term.committer.submit({ tenant, instanceId, order })).applied;
+  }
+
+  #finishBatch(seat: Seat, result: BatchResult): Promise<boolean> {
+    const { entityId, executionId, number, state, results, signals, starts, stall } = result;
+    const turn = { tenant: this.#tenant, instanceId: storedIdOf(entityId), executionId, taskId: TURN_TASK_ID };
+    const effects = [
+      ...signals.map((signal) =>
+        signalEffect(
+          signal.entityId,
+          { name: signal.operation, input: signal.input },
+          deliveryTimeOf(signal, this.#term.context.clock.now()),
+        ),
+      ),
+      ...starts.map(startEffect),
+    ];
+    return this.#term.deliveries.finishTurn(
+      seat,
+      turn,
+      number,
+      stall === undefined ? { state, results, effects } : { stall },
+    );
   }
 
   #finishTurn(seat: Seat, result: TurnResult): Promise<boolean> {
@@ -108,7 +148,9 @@ export class WorkerConversation implements Conversation<FromWorker> {
     const actions = result.actions.map(({ kind }) => kind);
     if (!actions.every(isAction))
       throw new InvalidArgumentError("A turn asked for an action that this sidecar does not know.");
-    const decisions = { actions, cancelledTimers, customStatus };
+    const { notes, timeout, emitted, answers, ahead } = result;
+    const nextOutcome = result.nextOutcome && outcomeIn(result.nextOutcome);
+    const decisions = { actions, cancelledTimers, customStatus, notes, timeout, emitted, answers, ahead, nextOutcome };
     if (!fusedOutcome) {
       const turn = this.#keyOf({ instanceId, executionId, taskId: TURN_TASK_ID });
       const answer = stall === undefined ? decisions : { stall };
@@ -133,7 +175,8 @@ export class WorkerConversation implements Conversation<FromWorker> {
     return { $case: "history", value: { events: await reading, execution } };
   }
 
-  #keyOf({ instanceId, executionId, taskId }: TaskRef): WorkKey {
+  #keyOf(task: TaskRef | undefined): WorkKey {
+    const { instanceId, executionId = "", taskId = 0 } = task ?? {};
     if (!/^[\da-f]{32}$/.test(executionId)) throw new InvalidArgumentError("A task has no valid execution id.");
     return { tenant: this.#tenant, instanceId: checkName("The instance id", instanceId), executionId, taskId };
   }

@@ -2,6 +2,7 @@ import { checkDate, checkName, checkWholeNumber } from "../../src/checks.js";
 import { InvalidArgumentError, quote } from "../../src/errors.js";
 import type { Operation } from "../../src/wire/gen/perdure/v1/history.js";
 import type { RequestIdentity } from "../engine/commands.js";
+import { deliveryTimeOf, type Timing } from "../engine/entities.js";
 import { ENTITY_MARK, storedIdOf, unmarked } from "../engine/entity-keys.js";
 import { backlogOf, type EntityInstance, type InstanceKey, isEntity, keyOf } from "../engine/instance.js";
 import { searchEntities } from "../store/instance-search.js";
@@ -38,12 +39,8 @@ export class EntityOperations {
     this.#access = access;
   }
 
-  async signal(
-    entityId: string,
-    operation: Operation,
-    at: number | undefined,
-    request?: RequestIdentity,
-  ): Promise<void> {
+  async signal(entityId: string, operation: Operation, timing: Timing, request?: RequestIdentity): Promise<void> {
+    const at = deliveryTimeOf(timing, this.#access.admit().context.clock.now());
     const deliverAt = at === undefined ? undefined : checkDate("The signal's time", new Date(at));
     await this.#access.submit(
       this.#keyOf(entityId),

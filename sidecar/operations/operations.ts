@@ -17,7 +17,7 @@ import type {
   WaitRequest,
 } from "../../src/wire/gen/perdure/v1/sidecar.js";
 import type { Instance } from "../../src/wire/gen/perdure/v1/storage.js";
-import type { Order, RequestIdentity, ReusePolicy } from "../engine/commands.js";
+import type { Order, RequestIdentity, ReusePolicy, Start } from "../engine/commands.js";
 import { hasEnded, isFinal, keyOf, unknownInstance } from "../engine/instance.js";
 import type { Committed } from "../runtime/committer.js";
 import type { Supervisor } from "../runtime/supervisor.js";
@@ -25,6 +25,7 @@ import type { Cancellation } from "../runtime/waiters.js";
 import { Access } from "./access.js";
 import { EntityOperations } from "./entities.js";
 import { checkFilter, listInstances } from "./listing.js";
+import { Messaging } from "./messaging.js";
 import { Repairs } from "./repairs.js";
 import { blockedReasonOf, stateOf } from "./states.js";
 
@@ -34,11 +35,13 @@ export const DEFAULT_TENANT = "default";
 export class Operations {
   readonly entities: EntityOperations;
   readonly repairs: Repairs;
+  readonly messaging: Messaging;
   readonly #access: Access;
 
   constructor(supervisor: Supervisor, tenant: string, { isPaced = false } = {}) {
     this.#access = new Access(supervisor, tenant, isPaced);
     this.entities = new EntityOperations(this.#access);
+    this.messaging = new Messaging(this.#access);
     this.repairs = new Repairs(this.#access);
   }
 
@@ -47,10 +50,7 @@ export class Operations {
   }
 
   async start(start: StartRequest, request?: RequestIdentity, ifExists?: ReusePolicy): Promise<Committed> {
-    const { instanceId, name, input, randomId, annotations } = start;
-    if (start.startAt !== undefined) checkDate("The start time", new Date(start.startAt));
-    const startAt = start.startAt === undefined ? undefined : Math.ceil(start.startAt);
-    return this.#submit(instanceId, { type: "start", name, input, startAt, randomId, annotations, ifExists }, request);
+    return this.#submit(start.instanceId, toStart(start, ifExists), request);
   }
 
   /** Starts an instance and waits for its end. Gives `undefined` if it was purged first, or the wait was cancelled. */
@@ -97,8 +97,12 @@ export class Operations {
     return instance && this.#access.read(({ context }) => stateOf(context.store, instance, payloads, outcome));
   }
 
-  async raise({ instanceId, name, payload }: RaiseRequest, request?: RequestIdentity): Promise<void> {
-    await this.#submit(instanceId, { type: "raise", name, payload }, request);
+  async raise({ instanceId, name, payload, orStart }: RaiseRequest, request?: RequestIdentity): Promise<void> {
+    await this.#submit(instanceId, { type: "raise", name, payload, orStart: orStart && toStart(orStart) }, request);
+  }
+
+  async cancel({ instanceId, reason }: InterventionRequest, request?: RequestIdentity): Promise<void> {
+    await this.#submit(instanceId, { type: "cancel", reason }, request);
   }
 
   async suspend({ instanceId, reason }: InterventionRequest, request?: RequestIdentity): Promise<void> {
@@ -120,7 +124,7 @@ export class Operations {
 
   async purgeMatching(filter: InstanceFilter): Promise<number> {
     if (filter.statuses.some((status) => !isFinal(status))) {
-      throw new InvalidArgumentError("Only completed, failed and terminated instances can be purged.");
+      throw new InvalidArgumentError("Only instances that have ended can be purged.");
     }
     return this.#access.purgeMatching(checkFilter(filter));
   }
@@ -145,4 +149,11 @@ export class Operations {
   #submit(instanceId: string, order: Order, request: RequestIdentity | undefined): Promise<Committed> {
     return this.#access.submit(this.#access.keyOf(instanceId), order, request);
   }
+}
+
+export function toStart(start: StartRequest, ifExists?: ReusePolicy): Start {
+  const { name, input, randomId, annotations } = start;
+  if (start.startAt !== undefined) checkDate("The start time", new Date(start.startAt));
+  const startAt = start.startAt === undefined ? undefined : Math.ceil(start.startAt);
+  return { type: "start", name, input, startAt, randomId, annotations, ifExists };
 }

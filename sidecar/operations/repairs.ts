@@ -1,8 +1,9 @@
 import { errorFromCode, InvalidArgumentError, InvalidStateError, PerdureError, quote } from "../../src/errors.js";
-import { completed, type TaskAction } from "../../src/events.js";
+import { completed } from "../../src/events.js";
 import { boundText } from "../../src/failure.js";
 import { defaultChildId } from "../../src/ids.js";
 import type { Event, ExecutionStarted } from "../../src/wire/gen/perdure/v1/history.js";
+import type { ForkRequest } from "../../src/wire/gen/perdure/v1/sidecar.js";
 import type { Instance } from "../../src/wire/gen/perdure/v1/storage.js";
 import type { RequestIdentity, Revive } from "../engine/commands.js";
 import { type Cut, cutAtTask, cutBeforeFailure } from "../engine/cuts.js";
@@ -10,17 +11,6 @@ import { hasEnded, type InstanceKey, statusOf, unknownInstance } from "../engine
 import { Outdated } from "../engine/revive.js";
 import type { Store } from "../store/store.js";
 import type { Access } from "./access.js";
-
-export interface Fork {
-  instanceId: string;
-  /** The task from which the copy goes on. */
-  taskId: number;
-  newInstanceId: string;
-  /** Another input for that task. */
-  replacement?: { input: string | undefined } | undefined;
-  /** The id for that task's child. */
-  childId?: string | undefined;
-}
 
 const MOST_PLANS = 5;
 
@@ -47,7 +37,7 @@ export class Repairs {
     }
   }
 
-  async fork(fork: Fork, request?: RequestIdentity): Promise<void> {
+  async fork(fork: ForkRequest, request?: RequestIdentity): Promise<void> {
     const [source, target] = [this.#access.keyOf(fork.instanceId), this.#access.keyOf(fork.newInstanceId)];
     const order = await this.#access.read(async ({ context: { store, newId } }) =>
       planFork(store, await load(store, source), fork, newId()),
@@ -69,14 +59,16 @@ async function planRewind(
         "Only a failed instance can be rewound.",
     );
   }
-  const { started, kept, inbox, open } = await cutHistory(store, instance, "rewind", cutBeforeFailure, reason);
+  const unread = await unreadOf(store, instance);
+  const cut = (history: Event[]): Cut => cutBeforeFailure(history, unread);
+  const { started, kept, inbox, open, alreadySent } = await cutHistory(store, instance, "rewind", cut, reason);
   const reopened: Revive["reopened"] = [];
   for (const action of open) {
     const childId = action.$case === "childStarted" && !seen.has(action.value.instanceId) && action.value.instanceId;
     const child = childId ? await store.instances.loadOne({ tenant, instanceId: childId }) : undefined;
     if (childId) seen.add(childId);
-    // A child that was purged, or whose id has gone to another, is started again. So is a terminated one.
-    if (child?.parent?.executionId !== executionId || child.phase === "TERMINATED") {
+    // A child that was purged, or whose id has gone to another, is started again. So is one that was stopped.
+    if (child?.parent?.executionId !== executionId || child.phase === "TERMINATED" || child.phase === "CANCELLED") {
       reopened.push({ action });
     } else if (child.phase === "COMPLETED") {
       inbox.push(completed(action.value.taskId, (await store.events.outcome(child))?.output));
@@ -86,12 +78,12 @@ async function planRewind(
       reopened.push({ action, resume: { type: "redirect", formerExecutionId: executionId } });
     }
   }
-  return { type: "revive", rewinds: executionId, started, kept, inbox, reopened };
+  return { type: "revive", rewinds: executionId, started, kept, inbox, alreadySent, reopened };
 }
 
-async function planFork(store: Store, source: Instance, fork: Fork, childPrefix: string): Promise<Revive> {
+async function planFork(store: Store, source: Instance, fork: ForkRequest, childPrefix: string): Promise<Revive> {
   const cut = (history: Event[]): Cut => cutAtTask(history, fork.taskId);
-  const { started, kept, open } = await cutHistory(store, source, "fork", cut, undefined);
+  const { started, kept, inbox, open } = await cutHistory(store, source, "fork", cut, undefined);
   const chosen = open.find(({ value }) => value.taskId === fork.taskId);
   const isChild = chosen?.$case === "childStarted";
   const takesInput = isChild || chosen?.$case === "activityScheduled";
@@ -103,7 +95,7 @@ async function planFork(store: Store, source: Instance, fork: Fork, childPrefix:
         : "is no child";
     throw new InvalidArgumentError(`Task ${fork.taskId} of instance ${quote(source.instanceId)} ${fault}.`);
   }
-  if (fork.replacement) Object.assign(chosen.value, fork.replacement);
+  if (fork.replacement) Object.assign(chosen.value, { input: fork.replacement.input });
   for (const action of open) {
     const { $case, value } = action;
     // The source keeps its own children.
@@ -111,7 +103,7 @@ async function planFork(store: Store, source: Instance, fork: Fork, childPrefix:
       value.instanceId = (action === chosen && fork.childId) || defaultChildId(childPrefix, value.taskId);
     if ($case === "activityScheduled" && value.annotations) value.annotations.taskExecutionId = undefined;
   }
-  return { type: "revive", started, kept, inbox: [], reopened: open.map((action: TaskAction) => ({ action })) };
+  return { type: "revive", started, kept, inbox, alreadySent: [], reopened: open.map((action) => ({ action })) };
 }
 
 async function cutHistory(
@@ -132,6 +124,20 @@ async function cutHistory(
     if (!(error instanceof PerdureError)) throw error;
     throw errorFromCode(error.code, `Cannot ${verb} instance ${quote(instanceId)}: ${error.message}.`);
   }
+}
+
+/** What was waiting in its inbox when it failed. */
+async function unreadOf(store: Store, instance: Instance): Promise<Event[]> {
+  const unread: Event[] = [];
+  for (let { inboxHead } = instance; inboxHead < instance.inboxTail; ) {
+    const page = await store.events.inbox({ ...instance, inboxHead });
+    if (page.length === 0) throw new Outdated(instance.instanceId);
+    inboxHead += page.length;
+    for (const { event, executionId = instance.executionId } of page) {
+      if (event && executionId === instance.executionId) unread.push(event);
+    }
+  }
+  return unread;
 }
 
 async function load(store: Store, key: InstanceKey): Promise<Instance> {

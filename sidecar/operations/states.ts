@@ -1,3 +1,4 @@
+import { quote } from "../../src/errors.js";
 import type { ExecutionEnded, Status } from "../../src/wire/gen/perdure/v1/history.js";
 import type { InstanceState } from "../../src/wire/gen/perdure/v1/sidecar.js";
 import type { Instance } from "../../src/wire/gen/perdure/v1/storage.js";
@@ -34,15 +35,17 @@ export async function stateOf(
 }
 
 /** Dapr and Durable Task clients throw on a status that they do not know. */
-export function standardStatusOf({ status }: InstanceState): Exclude<Status, "STALLED"> {
+export function standardStatusOf({ status }: { status: Status }): Exclude<Status, "STALLED" | "CANCELLED"> {
+  if (status === "CANCELLED") return "TERMINATED";
   return status === "STALLED" ? "RUNNING" : status;
 }
 
 export async function blockedReasonOf(term: Term, instance: Instance): Promise<string | undefined> {
   if (instance.stall !== undefined || hasEnded(instance)) return instance.stall;
+  if (instance.ticket?.admitted === false) return `It waits for the limits of workflow ${quote(instance.name)}.`;
   const { store, clock } = term.context;
   const missing = (await store.work.queuesHolding(instance, clock.now()))
-    .filter((queue) => parseQueue(queue).kind !== "timer" && !term.isServed(queue))
+    .filter((queue) => ["turn", "activity"].includes(parseQueue(queue).kind) && !term.context.isServed(queue))
     .map(parseQueue)
     .map(describeWork);
   return missing.length > 0 ? `No connected worker has registered ${missing.join(" or ")}.` : undefined;

@@ -19,7 +19,8 @@ export class Affinity {
   choose(held: Held, candidates: readonly Seat[]): Seat | undefined {
     if (candidates.length <= 1) return candidates[0];
     const kind = kindOf(held);
-    const known = held.nearGenerator ? this.#executions.get(held.work.executionId) : undefined;
+    const { executionId } = held.work.query ?? held.work;
+    const known = held.nearGenerator ? this.#executions.get(executionId) : undefined;
     const holder = candidates.find((seat) => seat.profile.id === known?.holder);
     if (holder) return holder;
     const untried = candidates.filter((seat) => !known?.stalledOn?.has(seat.profile.id));

@@ -1,4 +1,4 @@
-import type { Work, WorkKey } from "../engine/work.js";
+import { type Gates, STAGES, type Work, type WorkKey } from "../engine/work.js";
 import { Conflict } from "../store/database.js";
 import type { Context } from "./context.js";
 import type { Peers } from "./peers.js";
@@ -21,6 +21,8 @@ export class Backlog {
   readonly #context: Context;
   readonly #peers: Peers;
   readonly #claimantOf: (queue: string) => Claimant;
+  readonly #onGates: (gates: Gates) => void;
+  readonly #beating = new Set<Work>();
   readonly #dueAt = new Map<string, number>();
   readonly #claiming = new Set<string>();
   readonly #crowded = new Set<string>();
@@ -28,7 +30,13 @@ export class Backlog {
   #alarm: { at: number; cancel: () => void } | undefined;
   #lastWrite: Promise<void> = Promise.resolve();
 
-  constructor(context: Context, peers: Peers, claimantOf: (queue: string) => Claimant) {
+  constructor(
+    context: Context,
+    peers: Peers,
+    claimantOf: (queue: string) => Claimant,
+    onGates: (gates: Gates) => void,
+  ) {
+    this.#onGates = onGates;
     this.#context = context;
     this.#peers = peers;
     this.#claimantOf = claimantOf;
@@ -63,9 +71,23 @@ export class Backlog {
     this.#write(async () => {
       if (this.#releasing === released) this.#releasing = undefined;
       await this.#context.store.work.release(released, this.#context.sidecarId);
+      for (const { gates } of released) if (gates) this.#onGates(gates);
+      if (released.every(({ gates }) => gates && gates.stage !== STAGES.admitted)) return;
       this.#peers.tell({ about: "work" });
       await this.scan();
     });
+  }
+
+  /** Stores the details of its last heartbeat, with those of all that beat meanwhile. */
+  noteHeartbeat(work: Work): void {
+    if (this.#beating.size === 0) {
+      this.#write(async () => {
+        const beating = [...this.#beating];
+        this.#beating.clear();
+        if (beating.length > 0) await this.#context.store.work.noteHeartbeats(beating, this.#context.sidecarId);
+      });
+    }
+    this.#beating.add(work);
   }
 
   adopt(keys: readonly WorkKey[]): void {

@@ -58,8 +58,10 @@ export class Batch {
       now: context.clock.now(),
       limits: context.settings.limits,
       keptExecutions: context.settings.retention.executions,
+      keptStreamItems: context.settings.retention.streamItems,
       sidecarId: context.sidecarId,
       newExecutionId: context.newId,
+      isServed: context.isServed,
       send: (instanceId, order) => this.#send("instance", instanceId, order),
       sendToChildren: (instanceId, order) => this.#send("children", instanceId, order),
     };

@@ -12,4 +12,6 @@ export interface Context extends Environment {
   /** Other sidecars may write to the store too, so nothing that is remembered of it can be taken on trust. */
   readonly shared: boolean;
   readonly lifetime: Lifetime;
+  /** Whether a worker of any sidecar takes from this queue. */
+  isServed(queue: string): boolean;
 }

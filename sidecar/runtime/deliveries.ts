@@ -1,17 +1,19 @@
 import { messageOf, UnavailableError } from "../../src/errors.js";
 import { failed, type Outcome } from "../../src/events.js";
 import type { Event } from "../../src/wire/gen/perdure/v1/history.js";
-import type { CommitBatch, CommitTurn, Order } from "../engine/commands.js";
+import type { CommitBatch, CommitTurn, Order, TurnBase } from "../engine/commands.js";
 import { unmarked } from "../engine/entity-keys.js";
-import { hasEnded } from "../engine/instance.js";
-import { describeWork, queueOf, type WorkKey } from "../engine/work.js";
+import { hasEnded, versionOf } from "../engine/instance.js";
+import { describeWork, gatesOf, queueOf, type WorkKey } from "../engine/work.js";
 import type { Affinity } from "./affinity.js";
+import type { Backlog } from "./backlog.js";
 import type { Committed, Committer } from "./committer.js";
 import type { Context } from "./context.js";
 import type { Dispatcher } from "./dispatcher.js";
 import { awaitsTurn, type Offers } from "./offers.js";
 import type { Peers } from "./peers.js";
 import { keepFor } from "./placement.js";
+import type { Queries } from "./queries.js";
 import { delayAfterLoss, delayAfterStall } from "./redelivery.js";
 import type { Held, Offer, Seat } from "./seat.js";
 
@@ -21,9 +23,11 @@ export interface DeliveryParts {
   readonly offers: Offers;
   readonly affinity: Affinity;
   readonly peers: Peers;
+  readonly queries: Queries;
+  readonly backlog: Backlog;
 }
 
-export type TurnDecisions = Pick<CommitTurn, "actions" | "cancelledTimers" | "customStatus" | "notes">;
+export type TurnDecisions = Omit<CommitTurn, "type" | keyof TurnBase | "events" | "inboxEnd">;
 export type BatchDecisions = Pick<CommitBatch, "results" | "state" | "effects">;
 export type TurnAnswer = TurnDecisions | BatchDecisions | { stall: string };
 
@@ -44,6 +48,7 @@ export class Deliveries {
     const { work } = held;
     if (work.activity) return seat.channel.sendActivity(work, work.activity);
     if (work.kind === "turn") return this.#context.lifetime.dependOn(this.#offerTurn(held, seat));
+    if (work.kind === "query") return this.#context.lifetime.dependOn(this.#parts.queries.deliver(held, seat));
     seat.largeSends = seat.largeSends.then(() => this.#sendLargeActivity(held, seat));
     this.#context.lifetime.dependOn(seat.largeSends);
   }
@@ -68,10 +73,11 @@ export class Deliveries {
         "results" in answer
           ? { type: "batch", executionId, historyLength, operations, ...answer }
           : { type: "turn", executionId, historyLength, events, inboxEnd, ...answer };
+      const { version } = held.work;
       const { applied, instance } = await this.#submit(turn, order);
       held.work.losses = 0;
       held.work.stalls = 0;
-      this.#parts.dispatcher.finish(held, awaitsTurn(instance, turn));
+      this.#parts.dispatcher.finish(held, awaitsTurn(instance, turn) && versionOf(instance) === version);
       this.#forgetIfOver(turn, instance);
       return applied;
     } catch (error) {
@@ -104,6 +110,27 @@ export class Deliveries {
     this.#passOn(held);
   }
 
+  /** A worker has found that this work has limits, which it must pass first. */
+  async sendToGates(seat: Seat, task: WorkKey, key: string | undefined): Promise<void> {
+    const { dispatcher } = this.#parts;
+    const held = seat.find(task);
+    if (!held || held.answered) return;
+    if (held.work.kind === "activity") {
+      held.work.gates ??= gatesOf(held.work, key);
+      return dispatcher.release(held);
+    }
+    held.answered = true;
+    const { instance } = await this.#submit(task, { type: "awaitAdmission", executionId: task.executionId, key });
+    dispatcher.finish(held, awaitsTurn(instance, task));
+  }
+
+  noteHeartbeat(seat: Seat, task: WorkKey, details: string | undefined): void {
+    const work = seat.find(task)?.work;
+    if (work?.kind !== "activity") return;
+    work.heartbeat = details;
+    this.#parts.backlog.noteHeartbeat(work);
+  }
+
   /** Takes work from a worker that will not answer, and counts that against the work if `counted`. */
   lose(held: Held, counted: boolean): void {
     const { clock, settings, lifetime } = this.#context;
@@ -116,8 +143,10 @@ export class Deliveries {
       `was handed to a worker ${work.losses} times, and each time the worker died or went silent before it ` +
       "answered (workers.maxDeliveries). Check whether it exits its process, runs out of memory or blocks.";
     if (offer) return lifetime.dependOn(this.#stall(held, offer, `The ${describeWork(work)} ${cause}`, "lost"));
+    if (work.kind === "query") return lifetime.dependOn(this.#parts.queries.fail(held, `The query ${cause}`));
     const failure = { type: "WorkerLostError", message: `It ${cause}`, nonRetryable: false };
-    if (held.seat) lifetime.dependOn(this.finishActivity(held.seat, work, failed(work.taskId, failure)));
+    if (held.seat)
+      lifetime.dependOn(this.finishActivity(held.seat, work, failed(work.taskId, failure, work.heartbeat)));
   }
 
   async #offerTurn(held: Held, seat: Seat): Promise<void> {
@@ -132,7 +161,7 @@ export class Deliveries {
   async #sendLargeActivity(held: Held, seat: Seat): Promise<void> {
     await seat.channel.drained();
     if (!this.#stillWanted(held, seat)) return;
-    const activity = await this.#context.store.work.activity(held.work);
+    const { activity } = await this.#context.store.work.body(held.work);
     if (!this.#stillWanted(held, seat)) return;
     if (activity) seat.channel.sendActivity(held.work, activity);
     else this.#parts.dispatcher.finish(held);

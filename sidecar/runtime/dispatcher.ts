@@ -1,6 +1,6 @@
 import type { Draft } from "../engine/draft.js";
 import { keyOf } from "../engine/instance.js";
-import { parseQueue, queueOf, type Work, type WorkKey, workKeyOf } from "../engine/work.js";
+import { type Gates, parseQueue, queueOf, TURN_TASK_ID, type Work, type WorkKey, workKeyOf } from "../engine/work.js";
 import { SMALL_ACTIVITY } from "../store/work-store.js";
 import type { Affinity } from "./affinity.js";
 import type { Backlog, Claimant } from "./backlog.js";
@@ -9,7 +9,7 @@ import { Lines } from "./lines.js";
 import type { Peers } from "./peers.js";
 import { isSuspect, PROBATION } from "./redelivery.js";
 import type { Roster } from "./roster.js";
-import { type Held, kindOf, type Seat, type SeatKind } from "./seat.js";
+import { type Held, kindOf, type Seat, seatKindOf } from "./seat.js";
 
 export interface DispatcherParts {
   readonly roster: Roster;
@@ -18,6 +18,10 @@ export interface DispatcherParts {
   readonly peers: Peers;
   /** Sends work to the worker whose slot it has been given. */
   deliver(held: Held, seat: Seat): void;
+  /** A turn has come from the store, and not from a commit of this sidecar. */
+  claimed(turn: Work): void;
+  /** Work that counted against these limits is gone. */
+  leftGates(gates: Gates): void;
 }
 
 /** How much of a queue is held beyond the free slots, while no other sidecar could use it. */
@@ -43,7 +47,7 @@ export class Dispatcher implements Claimant {
   room(queue: string): number {
     const takers = this.#parts.roster.takers(queue);
     if (takers.length === 0 || this.#paused) return 0;
-    const kind = parseQueue(queue).kind as SeatKind;
+    const kind = seatKindOf(parseQueue(queue));
     const free = takers.reduce((sum, seat) => sum + seat.free(kind), 0);
     return free + (this.#parts.peers.serving(queue).length > 0 ? 0 : PREFETCH) - this.#lines.lengthOf(queue);
   }
@@ -54,17 +58,21 @@ export class Dispatcher implements Claimant {
   }
 
   admit(claimed: readonly Work[]): void {
-    for (const work of claimed) this.#hold(work, work.kind === "turn");
+    for (const work of claimed) {
+      if (work.kind === "turn") this.#parts.claimed(work);
+      this.#hold(work, work.kind !== "activity");
+    }
   }
 
   committed(drafts: readonly Draft[]): void {
     this.#dropWorkOf(drafts.filter((draft) => draft.workDropped === "all"));
-    for (const { workDone, workAdded } of drafts) {
-      for (const key of workDone) if (key.taskId >= 0) this.#dropIfWaiting(this.#held.get(workKeyOf(key)));
+    for (const { workDone, workAdded, hasCancelled } of drafts) {
+      for (const key of workDone) if (key.taskId !== TURN_TASK_ID) this.#drop(this.#held.get(workKeyOf(key)));
+      if (hasCancelled) this.#parts.peers.tell({ about: "dropped" });
       const isSole = workAdded.filter((work) => work.kind === "activity").length === 1;
       for (const work of workAdded) {
-        if (work.owner) this.#hold(work, work.kind === "turn" || isSole);
-        else this.#announce(work);
+        if (work.owner) this.#hold(work, work.kind !== "activity" || isSole);
+        else if (!work.gates) this.#announce(work);
       }
     }
   }
@@ -74,8 +82,17 @@ export class Dispatcher implements Claimant {
     const since = this.#context.clock.now();
     for (const task of running) {
       const key = workKeyOf(task);
-      this.#dropIfWaiting(this.#held.get(key));
-      const work: Work = { ...task, kind: "activity", name: "", dueAt: since, losses: 0, stalls: 0 };
+      const known = this.#held.get(key);
+      if (!known?.seat) this.#drop(known);
+      const work: Work = {
+        ...task,
+        kind: "activity",
+        name: "",
+        dueAt: since,
+        losses: 0,
+        stalls: 0,
+        gates: known?.work.gates,
+      };
       const held = { key, work, nearGenerator: false, since, seat };
       if (!this.#held.has(key)) this.#held.set(key, held);
       seat.taken.activity.set(key, held);
@@ -87,7 +104,15 @@ export class Dispatcher implements Claimant {
   finish(held: Held, needed = false): void {
     this.#vacate(held);
     if (needed || held.again) this.#lines.add(held, isSuspect(held.work, this.#context.settings));
-    else this.#forget(held);
+    else this.#end(held);
+  }
+
+  /** How much that has passed a gate waits for a slot. */
+  waitingBehind(gate: string): number {
+    const { kind, name } = parseQueue(gate);
+    const lines = this.#lines.all().filter(({ queue }) => parseQueue(queue).name === name && kind === "activity");
+    const waiting = lines.flatMap((line) => [...line.waiting]);
+    return waiting.filter(({ work: { gates } }) => gates?.byName === gate || gates?.byKey === gate).length;
   }
 
   /** Gives work back to the store, with the due time and the counts that it now has. */
@@ -111,17 +136,15 @@ export class Dispatcher implements Claimant {
     this.pump();
   }
 
-  /** Another sidecar may have deleted the rows of activities that wait here. Any that still stand are claimed again. */
-  async releaseDoubtful(): Promise<void> {
-    const waiting = this.#lines
-      .all()
-      .flatMap((line) => [...line.waiting].filter(({ work }) => work.kind === "activity"));
-    const keys = new Map(waiting.map(({ work }) => [keyOf(work), work]));
-    const instances = await this.#context.store.instances.load([...keys.values()]);
-    for (const held of waiting) {
-      const instance = instances.get(keyOf(held.work));
-      const stands = instance?.executionId === held.work.executionId && instance.phase !== "TERMINATED";
-      if (!stands && !held.seat && this.#held.get(held.key) === held) this.release(held);
+  /** Another sidecar may have deleted the rows of work that is held here, or a worker may have brought some along. */
+  async dropDeleted(): Promise<void> {
+    const doubtful = [...this.#held.values()].filter(
+      ({ answered, aborted, work, seat }) => !answered && !aborted && (work.kind === "activity" || seat),
+    );
+    const gone = await this.#context.store.work.goneAmong(doubtful.map(({ work }) => work));
+    for (const held of doubtful) {
+      if (!gone.has(held.key) || this.#held.get(held.key) !== held) continue;
+      if (held.work.kind === "activity" || held.seat) this.#drop(held);
     }
   }
 
@@ -165,6 +188,8 @@ export class Dispatcher implements Claimant {
     const known = this.#held.get(key);
     if (known) {
       known.again = work.kind === "turn";
+      // Its first turn has pinned it to a version, and so moved it to another queue.
+      if (known.again && known.seat && known.work.version !== work.version) known.work = work;
       return;
     }
     if ((work.activity?.input?.length ?? 0) > SMALL_ACTIVITY) work.activity = undefined;
@@ -186,14 +211,25 @@ export class Dispatcher implements Claimant {
     this.#parts.peers.tell({ about: "dropped" });
     const keys = new Set(drafts.map(keyOf));
     for (const held of this.#held.values()) {
-      if (held.work.kind === "activity" && keys.has(keyOf(held.work))) this.#dropIfWaiting(held);
+      if ((held.work.kind === "activity" || held.seat) && keys.has(keyOf(held.work))) this.#drop(held);
     }
   }
 
-  #dropIfWaiting(held: Held | undefined): void {
-    if (!held || held.seat) return;
+  /** Its row has gone. A worker that has it keeps its slot until it answers. */
+  #drop(held: Held | undefined): void {
+    if (!held || held.answered) return;
+    if (held.seat) {
+      if (!held.aborted) held.seat.channel.abort?.(held.work);
+      held.aborted = true;
+      return;
+    }
     this.#lines.remove(held);
+    this.#end(held);
+  }
+
+  #end(held: Held): void {
     this.#forget(held);
+    if (held.work.gates) this.#parts.leftGates(held.work.gates);
   }
 
   #vacate(held: Held): void {
@@ -201,6 +237,7 @@ export class Dispatcher implements Claimant {
     held.seat = undefined;
     held.offer = undefined;
     held.answered = false;
+    held.aborted = false;
     this.pump();
   }
 

@@ -4,8 +4,8 @@ import { timeOrderedUuid } from "../../src/ids.js";
 export interface Clock {
   /** Milliseconds since 1970. */
   now(): number;
-  /** Returns the function that cancels the call. */
-  after(millis: number, callback: () => void): () => void;
+  /** Returns the function that cancels the call. A chore comes round for ever, so no clock skips ahead for its sake. */
+  after(millis: number, callback: () => void, isChore?: boolean): () => void;
   /** Calls back once the input that has already arrived has been read. */
   soon(callback: () => void): void;
 }

@@ -38,16 +38,20 @@ export class Lifetime {
   }
 
   /** Returns the function that cancels the call. */
-  after(millis: number, callback: () => void): () => void {
+  after(millis: number, callback: () => void, isChore = false): () => void {
     if (this.isOver) return () => {};
     const cancel = (): void => {
       this.#listeners.delete(cancel);
       cancelTimer();
     };
-    const cancelTimer = this.#clock.after(millis, () => {
-      this.#listeners.delete(cancel);
-      callback();
-    });
+    const cancelTimer = this.#clock.after(
+      millis,
+      () => {
+        this.#listeners.delete(cancel);
+        callback();
+      },
+      isChore,
+    );
     this.#listeners.add(cancel);
     return cancel;
   }
@@ -58,7 +62,7 @@ export class Lifetime {
       await chore();
       this.every(millis, chore);
     };
-    this.after(millis, () => this.dependOn(run()));
+    this.after(millis, () => this.dependOn(run()), true);
   }
 
   /** Ends the lifetime if this fails. */

@@ -3,6 +3,7 @@ import type { Held } from "./seat.js";
 
 interface Line {
   readonly queue: string;
+  readonly priority: number;
   readonly waiting: Set<Held>;
 }
 
@@ -23,7 +24,7 @@ export class Lines {
     const name = isSuspect ? suspectsOf(queue) : queue;
     const line = this.#lines.get(name);
     if (line) line.waiting.add(held);
-    else this.#lines.set(name, { queue, waiting: new Set([held]) });
+    else this.#lines.set(name, { queue, priority: held.work.priority ?? 0, waiting: new Set([held]) });
   }
 
   remove(held: Held): void {
@@ -34,11 +35,18 @@ export class Lines {
     }
   }
 
-  /** Offers the first of each line in turn, until `start` takes no more. A line that was served goes to the back. */
+  /** Offers the lines of the highest priority first, until `start` takes no more. */
   serve(start: (held: Held, queue: string) => boolean): void {
+    const priorities = new Set<number>();
+    for (const line of this.#lines.values()) priorities.add(line.priority);
+    for (const priority of [...priorities].sort((a, b) => b - a)) this.#serveAmong(priority, start);
+  }
+
+  /** Offers the first of each line in turn. A line that was served goes to the back. */
+  #serveAmong(priority: number, start: (held: Held, queue: string) => boolean): void {
     for (const [name, line] of this.#lines) {
       const [first] = line.waiting;
-      if (!first || !start(first, line.queue)) continue;
+      if (line.priority !== priority || !first || !start(first, line.queue)) continue;
       line.waiting.delete(first);
       this.#lines.delete(name);
       if (line.waiting.size > 0) this.#lines.set(name, line);

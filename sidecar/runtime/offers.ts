@@ -3,7 +3,7 @@ import type { Gate } from "../../src/gate.js";
 import type { Event, Operation } from "../../src/wire/gen/perdure/v1/history.js";
 import type { Instance } from "../../src/wire/gen/perdure/v1/storage.js";
 import { type EntityInstance, isEntity, keyOf, needsTurn, runnableInInbox } from "../engine/instance.js";
-import type { WorkKey } from "../engine/work.js";
+import type { Work, WorkKey } from "../engine/work.js";
 import type { Context } from "./context.js";
 import type { InstanceCache } from "./instance-cache.js";
 import type { Offer } from "./seat.js";
@@ -28,7 +28,7 @@ export class Offers {
   }
 
   /** A stale offer is refused at its commit. But "needless" is final, so only the store may say that. */
-  async prepare(turn: WorkKey): Promise<Offer | "needless" | "overtaken"> {
+  async prepare(turn: Work): Promise<Offer | "needless" | "overtaken"> {
     const { store, clock } = this.#context;
     const found = this.#cache.get(keyOf(turn));
     const remembered = awaitsTurn(found?.instance, turn) ? found : undefined;
@@ -36,7 +36,7 @@ export class Offers {
     if (!awaitsTurn(instance, turn)) return "needless";
 
     if (isEntity(instance) && instance.entity.holderCalls.length > 0)
-      return batchOf(instance, instance.entity.holderCalls);
+      return batchOf(turn, instance, instance.entity.holderCalls);
 
     let inbox = remembered?.inbox ?? [];
     if (inbox.length === 0 && instance.inboxHead < instance.inboxTail) {
@@ -49,6 +49,7 @@ export class Offers {
     if (isEntity(instance)) {
       const runnable = inbox.slice(0, runnableInInbox(instance));
       return batchOf(
+        turn,
         instance,
         runnable.flatMap(({ operation }) => operation ?? []),
       );
@@ -69,7 +70,8 @@ export class Offers {
   }
 }
 
-function batchOf(instance: EntityInstance, runnable: readonly Operation[]): Offer {
-  const operations = runnable.slice(0, instance.entity.runSingly > 0 ? 1 : LARGEST_BATCH);
+/** A batch that was lost may have been too large or too slow. */
+function batchOf({ losses }: Work, instance: EntityInstance, runnable: readonly Operation[]): Offer {
+  const operations = runnable.slice(0, instance.entity.runSingly > 0 ? 1 : Math.ceil(LARGEST_BATCH / 4 ** losses));
   return { instance, opening: undefined, events: [], inboxEnd: instance.inboxHead, operations };
 }

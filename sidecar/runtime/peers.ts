@@ -4,8 +4,11 @@ import type { Context } from "./context.js";
 
 /** Only ever shortens a wait. A poll finds the same thing if the hint is lost. */
 export interface Hint {
-  /** A queue has work; some queue has; an instance has started or ended; work was dropped; the sidecars have changed. */
-  readonly about: "queue" | "work" | "instance" | "dropped" | "leases";
+  /**
+   * A queue has work; some queue has; an instance has news for its waiters; work was dropped; a gate needs a look;
+   * the sidecars have changed.
+   */
+  readonly about: "queue" | "work" | "instance" | "dropped" | "gate" | "leases";
   readonly key?: string;
 }
 

@@ -1,5 +1,5 @@
 import type { Draft } from "../engine/draft.js";
-import { queueOf, type Work } from "../engine/work.js";
+import { isTimed, queueOf, type Work } from "../engine/work.js";
 import { HEAD_START } from "../store/work-store.js";
 import type { Context } from "./context.js";
 import type { Peers } from "./peers.js";
@@ -19,10 +19,10 @@ export function placeWork(
   for (const draft of drafts) {
     let activities = 0;
     for (const work of draft.workAdded) {
-      if (work.kind === "timer" || work.dueAt > now) continue;
+      if (isTimed(work) || work.dueAt > now) continue;
       const queue = queueOf(work);
       const serving = peers.serving(queue);
-      const preferred = work.kind === "turn" ? homeAmong(serving, draft) : shareOut(serving, activities++);
+      const preferred = work.kind === "activity" ? shareOut(serving, activities++) : homeAmong(serving, draft);
       const left = room.get(queue) ?? roomIn(queue);
       if (preferred) {
         keepFor(preferred, work, now);

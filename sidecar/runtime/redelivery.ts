@@ -17,7 +17,7 @@ export function isSuspect({ losses }: Work, { workers }: Settings): boolean {
 
 /** An activity waits even the first time, since its worker may only have lost the connection, and come back with it. */
 export function delayAfterLoss({ kind, losses }: Work, { workers }: Settings): number {
-  if (kind === "turn" && losses <= 1) return 0;
+  if (kind !== "activity" && losses <= 1) return 0;
   return Math.ceil(Math.min(workers.redeliveryDelay * 2 ** Math.max(0, losses - 1), LONGEST_LOSS_DELAY));
 }
 

@@ -14,6 +14,7 @@ export function startRetention(context: Context, committer: Committer): void {
     try {
       await purgeExpired(context, committer);
       await forgetOldRequests(context);
+      await context.store.gates.forgetIdle(context.clock.now());
     } catch (error) {
       if (!(error instanceof UnavailableError)) context.log.warn({ err: error }, "retention failed; it will try again");
     }
@@ -50,9 +51,15 @@ export async function purgeMatching(
 }
 
 async function purgeExpired(context: Context, committer: Committer): Promise<void> {
-  const { completed, failed, terminated } = context.settings.retention;
+  const { completed, failed, terminated, cancelled } = context.settings.retention;
   // An empty entity is kept only for the request ids of its signals.
-  const ages = { COMPLETED: completed, FAILED: failed, TERMINATED: terminated, EMPTY_ENTITY: REQUESTS_KEPT_FOR };
+  const ages = {
+    COMPLETED: completed,
+    FAILED: failed,
+    TERMINATED: terminated,
+    CANCELLED: cancelled,
+    EMPTY_ENTITY: REQUESTS_KEPT_FOR,
+  };
   for (const status of [...FINAL_STATUSES, "EMPTY_ENTITY"] as const) {
     if (ages[status] === Number.POSITIVE_INFINITY) continue;
     const endedBefore = Math.floor(context.clock.now() - ages[status]);

@@ -18,6 +18,10 @@ export class Roster {
     return this.#seats.get(`${tenant}\t${workerId}`);
   }
 
+  all(): Seat[] {
+    return [...this.#seats.values()];
+  }
+
   has(seat: Seat): boolean {
     return this.find(seat.profile.tenant, seat.profile.id) === seat;
   }
@@ -54,13 +58,13 @@ export class Roster {
   /** A worker that cannot say what it has gets only the work that nobody has asked for by name. */
   #findTakers(queue: string): Seat[] {
     const name = parseQueue(queue);
-    const active = this.#active();
+    const active = this.#active().filter(({ lacks }) => !lacks.has(queue));
     const named = active.filter(({ profile }) => claimsByName(name).some((claim) => profile.claims.has(claim)));
     if (named.length > 0 || this.#peers.servingByName(queue).length > 0) return named;
-    return active.filter(({ profile, lacks }) => profile.claims.has(claimToAll(name)) && !lacks.has(queue));
+    return active.filter(({ profile }) => profile.claims.has(claimToAll(name)));
   }
 
   #active(): Seat[] {
-    return [...this.#seats.values()].filter((seat) => !seat.draining);
+    return this.all().filter((seat) => !seat.draining);
   }
 }

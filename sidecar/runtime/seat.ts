@@ -1,6 +1,7 @@
 import type { ActivityScheduled, Event, Operation } from "../../src/wire/gen/perdure/v1/history.js";
-import type { Instance } from "../../src/wire/gen/perdure/v1/storage.js";
-import { TURN_TASK_ID, type Work, type WorkKey, workKeyOf } from "../engine/work.js";
+import type { FlowLimits } from "../../src/wire/gen/perdure/v1/sidecar.js";
+import type { Instance, Query } from "../../src/wire/gen/perdure/v1/storage.js";
+import { type Work, type WorkKey, workKeyOf } from "../engine/work.js";
 
 export type SeatKind = "turn" | "activity";
 
@@ -19,7 +20,7 @@ export interface Offer {
 /** Work that this sidecar owns and has in memory, from its claim until it is done or released. */
 export interface Held {
   readonly key: string;
-  readonly work: Work;
+  work: Work;
   /** It is best run by the worker that has its workflow's generator. */
   readonly nearGenerator: boolean;
   readonly since: number;
@@ -27,6 +28,8 @@ export interface Held {
   offer?: Offer | undefined;
   /** Its worker's answer is on the way to the store. */
   answered?: boolean;
+  /** Its row has gone, and its worker has been told. */
+  aborted?: boolean;
   /** A turn's row was written or claimed anew while the turn was out, so the instance needs another look. */
   again?: boolean;
 }
@@ -35,6 +38,10 @@ export interface Held {
 export interface WorkerChannel {
   sendTurn(work: Work, offer: Offer): void;
   sendActivity(work: Work, activity: ActivityScheduled): void;
+  /** Only a worker that has this claims queries. */
+  sendQuery?(id: string, query: Query, instance: Instance): void;
+  /** Nobody wants the outcome of this work any more. The worker still answers. */
+  abort?(work: Work): void;
   /** Resolves once the worker has taken what was sent. */
   drained(): Promise<void>;
   /** The same worker has connected again. */
@@ -47,12 +54,14 @@ export interface WorkerProfile {
   /** What it asks for: see `claimsByName` and `claimToAll`. */
   readonly claims: Set<string>;
   readonly slots: Record<SeatKind, number>;
+  /** By the queue of the name. Absent for a worker whose protocol cannot state limits. */
+  readonly limits?: ReadonlyMap<string, FlowLimits>;
 }
 
 /** A connected worker, and the work that it has. */
 export class Seat {
   readonly taken: Record<SeatKind, Map<string, Held>> = { turn: new Map(), activity: new Map() };
-  /** The queues whose name a worker that claims all has turned out to lack. */
+  /** The queues whose name it has turned out to lack. */
   readonly lacks = new Set<string>();
   draining = false;
   /** The suspect that it began last. No other begins until this one is done or has run for a while. */
@@ -66,7 +75,7 @@ export class Seat {
   ) {}
 
   find(key: WorkKey): Held | undefined {
-    return this.taken[key.taskId === TURN_TASK_ID ? "turn" : "activity"].get(workKeyOf(key));
+    return this.taken[key.taskId < 0 ? "turn" : "activity"].get(workKeyOf(key));
   }
 
   free(kind: SeatKind): number {
@@ -79,5 +88,9 @@ export class Seat {
 }
 
 export function kindOf({ work }: Held): SeatKind {
-  return work.kind as SeatKind;
+  return seatKindOf(work);
+}
+
+export function seatKindOf({ kind }: Pick<Work, "kind">): SeatKind {
+  return kind === "activity" ? kind : "turn";
 }

@@ -1,6 +1,7 @@
 import { Gate } from "../../src/gate.js";
 import type { Settings } from "../config/settings.js";
-import { parseQueue } from "../engine/work.js";
+import { keyOf } from "../engine/instance.js";
+import { isTimed, parseQueue } from "../engine/work.js";
 import type { Store } from "../store/store.js";
 import { Affinity } from "./affinity.js";
 import { Backlog } from "./backlog.js";
@@ -10,12 +11,14 @@ import type { Context } from "./context.js";
 import { Deliveries } from "./deliveries.js";
 import { Dispatcher } from "./dispatcher.js";
 import type { Environment } from "./environment.js";
+import { Gatekeeper } from "./gatekeeper.js";
 import { InstanceCache } from "./instance-cache.js";
 import { Lifetime } from "./lifetime.js";
 import { Membership } from "./membership.js";
 import { Offers } from "./offers.js";
 import { type Hint, Peers } from "./peers.js";
 import { placeWork } from "./placement.js";
+import { Queries } from "./queries.js";
 import { startRetention } from "./retention.js";
 import { Roster } from "./roster.js";
 import { Timers } from "./timers.js";
@@ -35,34 +38,59 @@ export class Term {
   readonly committer: Committer;
   readonly workers: Workers;
   readonly deliveries: Deliveries;
+  readonly queries: Queries;
   readonly waiters: Waiters;
   readonly reads: Gate;
   readonly #peers: Peers;
-  readonly #roster: Roster;
   readonly #backlog: Backlog;
   readonly #dispatcher: Dispatcher;
+  readonly #gatekeeper: Gatekeeper;
   readonly #membership: Membership;
-  readonly #doubts = new Coalesced(() => this.#dispatcher.releaseDoubtful());
+  readonly #doubts = new Coalesced(() => this.#dispatcher.dropDeleted());
 
   constructor(store: Store, settings: Settings, environment: Environment) {
     const lifetime = new Lifetime(environment.clock);
     const shared = store.database.broadcast !== undefined;
-    const context = { ...environment, sidecarId: environment.newId(), settings, store, shared, lifetime };
+    const isServed = (queue: string): boolean => roster.takers(queue).length > 0 || peers.serving(queue).length > 0;
+    const context: Context = {
+      ...environment,
+      sidecarId: environment.newId(),
+      settings,
+      store,
+      shared,
+      lifetime,
+      isServed,
+    };
     const cache = new InstanceCache();
     const affinity = new Affinity();
     const peers = new Peers(context);
     const roster = new Roster(peers);
     const reads = new Gate(Math.max(1, settings.postgres.poolSize - RESERVED_CONNECTIONS));
     const waiters = new Waiters(context, peers);
-    const backlog: Backlog = new Backlog(context, peers, (queue) =>
-      parseQueue(queue).kind === "timer" ? timers : dispatcher,
+    const backlog: Backlog = new Backlog(
+      context,
+      peers,
+      (queue) => (isTimed(parseQueue(queue)) ? timers : dispatcher),
+      (gates) => gatekeeper.changed(gates),
     );
+    const gatekeeper: Gatekeeper = new Gatekeeper(context, {
+      roster,
+      peers,
+      waitingHere: (gate) => dispatcher.waitingBehind(gate),
+      admitted: (queue) => {
+        backlog.note(queue, environment.clock.now());
+        peers.tell({ about: "queue", key: queue });
+      },
+    });
     const dispatcher: Dispatcher = new Dispatcher(context, {
       roster,
       affinity,
       backlog,
       peers,
       deliver: (held, seat) => deliveries.deliver(held, seat),
+      // Another sidecar has run it since, perhaps.
+      claimed: (turn) => shared && cache.forget(keyOf(turn)),
+      leftGates: (gates) => gatekeeper.changed(gates),
     });
     const committer = new Committer(context, cache, {
       place: (drafts) =>
@@ -70,11 +98,13 @@ export class Term {
       committed: (drafts) => {
         dispatcher.committed(drafts);
         waiters.committed(drafts);
+        gatekeeper.committed(drafts);
       },
     });
     const timers = new Timers(context, committer, () => backlog.checkAll());
     const offers = new Offers(context, cache, reads);
-    const deliveries = new Deliveries(context, { dispatcher, committer, offers, affinity, peers });
+    const queries = new Queries(context, dispatcher, committer);
+    const deliveries = new Deliveries(context, { dispatcher, committer, offers, affinity, peers, queries, backlog });
     const membership = new Membership(context, {
       peers,
       servedQueues: () => roster.queues(),
@@ -90,14 +120,16 @@ export class Term {
       deliveries,
       backlog,
       advertise: () => membership.advertise(),
+      review: () => this.#doubts.run().then(() => gatekeeper.sweep()),
     });
     this.context = context;
     this.committer = committer;
     this.deliveries = deliveries;
+    this.queries = queries;
+    this.#gatekeeper = gatekeeper;
     this.waiters = waiters;
     this.reads = reads;
     this.#peers = peers;
-    this.#roster = roster;
     this.#backlog = backlog;
     this.#dispatcher = dispatcher;
     this.#membership = membership;
@@ -113,6 +145,7 @@ export class Term {
       if (shared) this.waiters.poll();
       if (shared) await this.#doubts.run();
       await this.#backlog.scan();
+      await this.#gatekeeper.sweep();
     });
     startRetention(this.context, this.committer);
   }
@@ -128,17 +161,13 @@ export class Term {
     await this.#membership.leave();
   }
 
-  /** Whether a worker of any sidecar takes from this queue. */
-  isServed(queue: string): boolean {
-    return this.#roster.takers(queue).length > 0 || this.#peers.serving(queue).length > 0;
-  }
-
   #follow({ about, key = "" }: Hint): void {
     const { clock, lifetime } = this.context;
     if (about === "queue") this.#backlog.note(key, clock.now());
     else if (about === "work") lifetime.dependOn(this.#backlog.scan());
     else if (about === "instance") this.waiters.read(key);
     else if (about === "dropped") lifetime.dependOn(this.#doubts.run());
+    else if (about === "gate") this.#gatekeeper.lookIfServed(key);
     else if (about === "leases") this.#membership.refresh();
   }
 }

@@ -1,6 +1,6 @@
 import type { Order } from "../engine/commands.js";
 import { isOfEntity } from "../engine/entity-keys.js";
-import type { Work } from "../engine/work.js";
+import { DEADLINE_TASK_ID, TICKET_TASK_ID, type Work } from "../engine/work.js";
 import type { Claimant } from "./backlog.js";
 import type { Committer } from "./committer.js";
 import type { Context } from "./context.js";
@@ -46,11 +46,13 @@ export class Timers implements Claimant {
   /** A large signal does not come with its claim. */
   async #signalOf(timer: Work): Promise<Order | undefined> {
     const { executionId, taskId } = timer;
-    const operation = timer.operation ?? (await this.#context.store.work.operation(timer));
+    const operation = timer.operation ?? (await this.#context.store.work.body(timer)).operation;
     return operation && { type: "signalDue", executionId, taskId, operation };
   }
 }
 
-function firingOf({ executionId, taskId }: Work): Order {
+function firingOf({ executionId, taskId, dueAt }: Work): Order {
+  if (taskId === DEADLINE_TASK_ID) return { type: "expire", deadline: dueAt };
+  if (taskId === TICKET_TASK_ID) return { type: "admit", ticketId: executionId };
   return { type: "report", executionId, outcome: { $case: "timerFired", value: { taskId } }, endsWork: true };
 }

@@ -32,7 +32,7 @@ interface Waiter {
 
 const POLLED_AT_ONCE = 5_000;
 
-/** Callers that wait for an instance to start or to end. */
+/** Callers that wait for an instance to start, to end or to say something. */
 export class Waiters {
   readonly #context: Context;
   readonly #peers: Peers;
@@ -79,7 +79,9 @@ export class Waiters {
   committed(drafts: readonly Draft[]): void {
     for (const draft of drafts) {
       const { before, instance, endings } = draft;
-      if (endings.length === 0 && (before?.phase !== "PENDING" || instance?.phase === "PENDING")) continue;
+      const hasStarted = before?.phase === "PENDING" && instance?.phase !== "PENDING";
+      const hasSpoken = draft.emitted.length > 0 || draft.answers !== undefined;
+      if (endings.length === 0 && !hasStarted && !hasSpoken) continue;
       const key = keyOf(draft);
       for (const ending of endings) this.#show(key, ending);
       this.#show(key, { instance });

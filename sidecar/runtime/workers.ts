@@ -14,6 +14,8 @@ export interface WorkersParts {
   readonly backlog: Backlog;
   /** What this sidecar serves has changed. */
   advertise(): void;
+  /** Looks for what a new worker may change: limits, and activities that it has brought along. */
+  review(): Promise<void>;
 }
 
 /** The coming and going of workers. */
@@ -78,6 +80,11 @@ export class Workers {
     this.#rosterChanged();
   }
 
+  /** Whether any worker here has work. */
+  get areBusy(): boolean {
+    return this.#parts.roster.all().some(({ taken }) => taken.turn.size + taken.activity.size > 0);
+  }
+
   /** A worker has turned out to take more, or less, than it was thought to. */
   setClaim(seat: Seat, claim: string, holds: boolean): void {
     const { claims } = seat.profile;
@@ -113,5 +120,6 @@ export class Workers {
       .filter((queue) => this.#parts.roster.takers(queue).includes(seat));
     await store.work.hurryStalled(queues, clock.now());
     await this.#parts.backlog.scan();
+    await this.#parts.review();
   }
 }

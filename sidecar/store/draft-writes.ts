@@ -1,10 +1,11 @@
 import { weigh } from "../../src/events.js";
 import { encode } from "../../src/wire/codec.js";
-import { ActivityScheduled, EventList, Operation } from "../../src/wire/gen/perdure/v1/history.js";
-import { InboxEntry, Instance } from "../../src/wire/gen/perdure/v1/storage.js";
+import { ActivityScheduled, Answer, EventList, Operation, StreamItem } from "../../src/wire/gen/perdure/v1/history.js";
+import { InboxEntry, Instance, Query } from "../../src/wire/gen/perdure/v1/storage.js";
 import type { Appended, Draft } from "../engine/draft.js";
 import { hasEnded, isEmptyEntity, statusOf } from "../engine/instance.js";
 import { queueOf, type Work } from "../engine/work.js";
+import { PARKED, park } from "./gate-store.js";
 import { type Value, Writes } from "./statements.js";
 import type { StoredStatus } from "./tables.js";
 
@@ -23,7 +24,8 @@ export function writesOf(drafts: readonly Draft[]): Writes {
     for (const { position, entry } of draft.inboxAdded) {
       writes.add("addToInbox", tenant, instanceId, position, encode(InboxEntry, entry));
     }
-    for (const { id, at } of draft.requestsApplied) writes.add("addRequest", tenant, instanceId, id, at);
+    for (const { id, at } of draft.requestsApplied) writes.add("addRequest", tenant, instanceId, id, at, null);
+    writeOutputs(writes, draft);
     writeWork(writes, draft);
   }
   return writes;
@@ -39,6 +41,7 @@ function writeInstance(writes: Writes, { tenant, instanceId, before, instance }:
     writes.add("deleteInstance", ...fence);
     writes.add("deleteHistory", tenant, instanceId);
     writes.add("deleteRequests", tenant, instanceId);
+    if (before.streamEnd > 0) writes.add("trimStream", tenant, instanceId, before.streamEnd);
     if (before.inboxHead < before.inboxTail) writes.add("consumeInbox", tenant, instanceId, before.inboxTail);
     return;
   }
@@ -85,6 +88,26 @@ function writeHistory(writes: Writes, { tenant, instanceId }: Draft, { execution
   }
 }
 
+function writeOutputs(writes: Writes, draft: Draft): void {
+  const { tenant, instanceId, instance, emitted, firstKeptOffset = 0, answers, now } = draft;
+  if (!instance) return;
+  if (firstKeptOffset > 0) writes.add("trimStream", tenant, instanceId, firstKeptOffset);
+  for (const [index, item] of emitted.entries()) {
+    const offset = instance.streamEnd - emitted.length + index;
+    if (offset >= firstKeptOffset) writes.add("addToStream", tenant, instanceId, offset, encode(StreamItem, item));
+  }
+  for (const [id, answer] of answers ?? []) {
+    // A rewound workflow answers an update again.
+    writes.add("deleteRequest", tenant, instanceId, answerIdOf(id));
+    if (answer) writes.add("addRequest", tenant, instanceId, answerIdOf(id), now, encode(Answer, answer));
+  }
+}
+
+/** No request's id has a tab. */
+export function answerIdOf(id: string): string {
+  return `answer\t${id}`;
+}
+
 function writeWork(writes: Writes, { tenant, instanceId, workDropped, workDone, workAdded }: Draft): void {
   if (workDropped === "all") writes.add("dropAllWork", tenant, instanceId);
   if (workDropped === "timers") {
@@ -92,13 +115,15 @@ function writeWork(writes: Writes, { tenant, instanceId, workDropped, workDone, 
   }
   for (const { executionId, taskId } of workDone) writes.add("finishWork", tenant, instanceId, executionId, taskId);
   for (const work of workAdded) {
-    const { executionId, taskId, dueAt, owner = null, preferred = null } = work;
+    const { executionId, taskId, dueAt, gates, owner = gates ? PARKED : null, preferred = null } = work;
+    if (gates) park(writes, work, gates, PARKED);
     const body = bodyOf(work);
     writes.add("addWork", tenant, instanceId, executionId, taskId, queueOf(work), dueAt, owner, preferred, 0, 0, body);
   }
 }
 
-function bodyOf({ activity, operation }: Work): Uint8Array | null {
+function bodyOf({ activity, operation, query }: Work): Uint8Array | null {
+  if (query) return encode(Query, query);
   if (activity) return encode(ActivityScheduled, activity);
   return operation ? encode(Operation, operation) : null;
 }

@@ -1,7 +1,14 @@
 import { type Kysely, sql } from "kysely";
-import { type Event, EventList, type ExecutionEnded } from "../../src/wire/gen/perdure/v1/history.js";
+import {
+  Answer,
+  type Event,
+  EventList,
+  type ExecutionEnded,
+  StreamItem,
+} from "../../src/wire/gen/perdure/v1/history.js";
 import { InboxEntry, type Instance } from "../../src/wire/gen/perdure/v1/storage.js";
 import { hasEnded, type InstanceKey } from "../engine/instance.js";
+import { answerIdOf } from "./draft-writes.js";
 import type { Tables } from "./tables.js";
 
 /** The most that one read, and so one turn or one page, takes in. A single larger row is still read. */
@@ -23,7 +30,7 @@ interface Measured {
   body: Uint8Array | null;
 }
 
-/** Reads histories and inboxes, a bounded page at a time. */
+/** Reads histories, inboxes and output streams, a bounded page at a time. */
 export class EventStore {
   readonly #db: Kysely<Tables>;
 
@@ -68,6 +75,34 @@ export class EventStore {
       rows.select(["position", "body"]).where("position", "<=", last).execute(),
     );
     return page[0]?.position === inboxHead ? page.map(({ body }) => InboxEntry.decode(body)) : [];
+  }
+
+  /** The next items of the output stream, from this offset or the first one after it that is kept. */
+  async stream(
+    { tenant, instanceId }: InstanceKey,
+    from: number,
+  ): Promise<{ items: StreamItem[]; firstOffset: number }> {
+    const rows = this.#db
+      .selectFrom("stream")
+      .where("tenant", "=", tenant)
+      .where("instance_id", "=", instanceId)
+      .where("position", ">=", from)
+      .orderBy("position");
+    const page = await readPage(rows.select(["position", size, bodyIfSmall]).limit(PAGE_ROWS).execute(), (last) =>
+      rows.select(["position", "body"]).where("position", "<=", last).execute(),
+    );
+    return { items: page.map(({ body }) => StreamItem.decode(body)), firstOffset: page[0]?.position ?? from };
+  }
+
+  async answer({ tenant, instanceId }: InstanceKey, id: string): Promise<Answer | undefined> {
+    const row = await this.#db
+      .selectFrom("requests")
+      .select("body")
+      .where("tenant", "=", tenant)
+      .where("instance_id", "=", instanceId)
+      .where("request_id", "=", answerIdOf(id))
+      .executeTakeFirst();
+    return row?.body ? Answer.decode(row.body) : undefined;
   }
 
   async input(instance: Instance): Promise<string | undefined> {

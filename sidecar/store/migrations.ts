@@ -105,10 +105,24 @@ async function createTables(db: Kysely<Tables>, { text, bytes }: Database["types
     losses: "int",
     stalls: "int",
     body: "bytes?",
+    heartbeat: "bytes?",
+    key_gate: "text?",
+    name_gate: "text?",
+    stage: "int?",
   });
+  for (const gate of ["key_gate", "name_gate"]) {
+    await index(`work_by_${gate}`, "work", [gate, "stage", "due_at", "task_id"], `${gate} is not null`);
+  }
+  await create("gates", ["gate"], { gate: "text", revision: "long", idle_at: "long", body: "bytes" });
+  await create("stream", [...key, "position"], { ...instance, position: "long", body: "bytes" });
   await index("work_unowned", "work", ["queue", "due_at", "task_id"], "owner is null");
 
-  await create("requests", [...key, "request_id"], { ...instance, request_id: "text", applied_at: "long" });
+  await create("requests", [...key, "request_id"], {
+    ...instance,
+    request_id: "text",
+    applied_at: "long",
+    body: "bytes?",
+  });
   await index("requests_by_age", "requests", ["applied_at"], "applied_at >= 0");
 
   // With `retired` in the key, setting it waits for a commit's key-share lock, and renewing the lease does not.

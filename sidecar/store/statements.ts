@@ -1,3 +1,4 @@
+import type { WorkKey } from "../engine/work.js";
 import type { Tables } from "./tables.js";
 
 export type ColumnType = "text" | "int" | "long" | "bytes";
@@ -37,6 +38,12 @@ export const COLUMN_TYPES = {
   stalls: "int",
   request_id: "text",
   applied_at: "long",
+  heartbeat: "bytes",
+  key_gate: "text",
+  name_gate: "text",
+  stage: "int",
+  gate: "text",
+  idle_at: "long",
 } as const satisfies Record<string, ColumnType>;
 
 type Column = keyof typeof COLUMN_TYPES;
@@ -85,6 +92,8 @@ export const STATEMENTS = {
   deleteHistory: remove("history", ...KEY),
   trimHistory: remove("history", ...KEY, ["execution", "<"]),
   deleteRequests: remove("requests", ...KEY),
+  deleteRequest: remove("requests", ...KEY, "request_id"),
+  trimStream: remove("stream", ...KEY, ["position", "<"]),
   consumeInbox: remove("inbox", ...KEY, ["position", "<"]),
   dropAllWork: remove("work", ...KEY),
   dropQueueWork: remove("work", ...KEY, "queue"),
@@ -93,10 +102,17 @@ export const STATEMENTS = {
   appendHistory: insert("history", ...KEY, "execution", "next_position", "body"),
   addToInbox: insert("inbox", ...KEY, "position", "body"),
   addWork: insert("work", ...WORK_KEY, "queue", "due_at", "owner", "preferred", "losses", "stalls", "body"),
-  addRequest: insert("requests", ...KEY, "request_id", "applied_at"),
+  addRequest: insert("requests", ...KEY, "request_id", "applied_at", "body"),
+  addToStream: insert("stream", ...KEY, "position", "body"),
 
   adoptWork: update("work", ["owner"], WORK_KEY),
   releaseWork: update("work", ["owner", "preferred", "due_at", "losses", "stalls"], [...WORK_KEY, "owner"]),
+  noteHeartbeat: update("work", ["heartbeat"], WORK_KEY),
+  parkWork: update("work", ["owner", "due_at", "key_gate", "name_gate", "stage"], [...WORK_KEY, "owner"]),
+
+  insertGate: insert("gates", "gate", "revision", "idle_at", "body"),
+  updateGate: { ...update("gates", ["revision", "idle_at", "body"], ["gate", "revision"]), fenced: true },
+  passGate: update("work", ["owner", "due_at", "stage"], [...WORK_KEY, "stage"]),
 } as const satisfies Record<string, Statement>;
 
 export type StatementName = keyof typeof STATEMENTS;
@@ -110,6 +126,10 @@ export class Writes {
     if (rows) rows.push(row);
     else this.rows.set(statement, [row]);
   }
+}
+
+export function keyColumnsOf({ tenant, instanceId, executionId, taskId }: WorkKey): Value[] {
+  return [tenant, instanceId, executionId, taskId];
 }
 
 export function columnsOf({ values, conditions }: Statement): Column[] {

@@ -1,5 +1,6 @@
 import type { Database } from "./database.js";
 import { EventStore } from "./event-store.js";
+import { GateStore } from "./gate-store.js";
 import { InstanceStore } from "./instance-store.js";
 import { LeaseStore } from "./lease-store.js";
 import { WorkStore } from "./work-store.js";
@@ -9,6 +10,7 @@ export interface Store {
   readonly instances: InstanceStore;
   readonly events: EventStore;
   readonly work: WorkStore;
+  readonly gates: GateStore;
   readonly leases: LeaseStore;
 }
 
@@ -18,6 +20,7 @@ export function createStore(database: Database): Store {
     instances: new InstanceStore(database),
     events: new EventStore(database.db),
     work: new WorkStore(database),
+    gates: new GateStore(database),
     leases: new LeaseStore(database),
   };
 }

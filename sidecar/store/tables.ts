@@ -34,8 +34,17 @@ export interface Tables {
     losses: number;
     stalls: number;
     body: Uint8Array | null;
+    /** UTF-8. */
+    heartbeat: Uint8Array | null;
+    key_gate: string | null;
+    name_gate: string | null;
+    stage: number | null;
   };
-  requests: OfInstance & { request_id: string; applied_at: number };
+  /** A row for each limit in use, whose revision fences admissions. `gate` begins with the tenant. */
+  gates: { gate: string; revision: number; idle_at: number; body: Uint8Array };
+  stream: OfInstance & { position: number; body: Uint8Array };
+  /** A row with a body is the answer to a query or an update. */
+  requests: OfInstance & { request_id: string; applied_at: number; body: Uint8Array | null };
   /** `expires_at` is on the database's clock. `queues` is a JSON list of what the sidecar's workers serve. */
   sidecars: { id: string; expires_at: number; retired: number; queues: string };
   schema_version: { version: number; release: string };

@@ -1,15 +1,21 @@
 import { sql } from "kysely";
 import { ActivityScheduled, Operation } from "../../src/wire/gen/perdure/v1/history.js";
+import { Query } from "../../src/wire/gen/perdure/v1/storage.js";
 import type { InstanceKey } from "../engine/instance.js";
-import { parseQueue, type Work, type WorkKey } from "../engine/work.js";
+import { parseQueue, STAGES, type Work, type WorkKey, type WorkKind, workKeyOf } from "../engine/work.js";
 import type { Database } from "./database.js";
-import { Writes } from "./statements.js";
+import { park } from "./gate-store.js";
+import { keyColumnsOf, Writes } from "./statements.js";
 import type { Tables } from "./tables.js";
 
 /** A larger activity is read only when a worker takes it, so that a queue of them holds little memory. */
 export const SMALL_ACTIVITY = 16 * 1024;
 /** How long new work is kept for its preferred sidecar. */
 export const HEAD_START = 250;
+
+const KEYS_PER_QUERY = 500;
+
+type Body = Pick<Work, "activity" | "operation" | "query">;
 
 /** Which sidecar has which work. Only commits add and delete work; this moves it between owners. */
 export class WorkStore {
@@ -58,7 +64,7 @@ export class WorkStore {
     const { rows } = await sql<Omit<Tables["work"], "queue" | "owner" | "preferred">>`
       update ${database.table("work")} set owner = ${sidecarId}
       where exists ${lease} and ${database.rowIdIn(due)}
-      returning tenant, instance_id, execution_id, task_id, due_at, losses, stalls,
+      returning tenant, instance_id, execution_id, task_id, due_at, losses, stalls, heartbeat, key_gate, name_gate,
         case when length(body) <= ${sql.lit(SMALL_ACTIVITY)} then body end as body`.execute(database.db);
     const name = parseQueue(queue);
     return rows
@@ -71,24 +77,35 @@ export class WorkStore {
         dueAt: row.due_at,
         losses: row.losses,
         stalls: row.stalls,
-        activity: row.body && name.kind === "activity" ? ActivityScheduled.decode(row.body) : undefined,
-        operation: row.body && name.kind === "timer" ? Operation.decode(row.body) : undefined,
+        ...readBody(name.kind, row.body),
+        heartbeat: row.heartbeat ? Buffer.from(row.heartbeat).toString() : undefined,
+        gates: row.name_gate
+          ? { byKey: row.key_gate ?? undefined, byName: row.name_gate, stage: STAGES.admitted }
+          : undefined,
       }));
   }
 
   /** Takes activities from whichever owner they have, because a worker that is running them has come to us. */
   adopt(keys: readonly WorkKey[], sidecarId: string): Promise<void> {
     const writes = new Writes();
-    for (const key of keys) writes.add("adoptWork", sidecarId, ...columnsOf(key));
+    for (const key of keys) writes.add("adoptWork", sidecarId, ...keyColumnsOf(key));
     return this.#database.write(this.#database.db, writes, sidecarId);
   }
 
+  /** Work that has yet to pass its gates is parked at them. */
   release(released: readonly Work[], sidecarId: string): Promise<void> {
     const writes = new Writes();
     for (const work of released) {
-      const { preferred = null, dueAt, losses, stalls } = work;
-      writes.add("releaseWork", null, preferred, dueAt, losses, stalls, ...columnsOf(work), sidecarId);
+      const { preferred = null, dueAt, losses, stalls, gates } = work;
+      if (gates && gates.stage !== STAGES.admitted) park(writes, work, gates, sidecarId);
+      else writes.add("releaseWork", null, preferred, dueAt, losses, stalls, ...keyColumnsOf(work), sidecarId);
     }
+    return this.#database.write(this.#database.db, writes, sidecarId);
+  }
+
+  noteHeartbeats(beating: Iterable<Work>, sidecarId: string): Promise<void> {
+    const writes = new Writes();
+    for (const work of beating) writes.add("noteHeartbeat", Buffer.from(work.heartbeat ?? ""), ...keyColumnsOf(work));
     return this.#database.write(this.#database.db, writes, sidecarId);
   }
 
@@ -109,23 +126,37 @@ export class WorkStore {
     );
   }
 
-  async activity(key: WorkKey): Promise<ActivityScheduled | undefined> {
-    const body = await this.#body(key);
-    return body && ActivityScheduled.decode(body);
-  }
-
-  async operation(key: WorkKey): Promise<Operation | undefined> {
-    const body = await this.#body(key);
-    return body && Operation.decode(body);
-  }
-
-  async #body(key: WorkKey): Promise<Uint8Array | undefined> {
-    const row = await this.#ofInstance(key)
+  /** A large body does not come with a claim. It is empty if the row has gone. */
+  async body(work: Work): Promise<Body> {
+    const row = await this.#ofInstance(work)
       .select("body")
-      .where("execution_id", "=", key.executionId)
-      .where("task_id", "=", key.taskId)
+      .where("execution_id", "=", work.executionId)
+      .where("task_id", "=", work.taskId)
       .executeTakeFirst();
-    return row?.body ?? undefined;
+    return readBody(work.kind, row?.body);
+  }
+
+  /** The keys of those whose rows have been deleted. */
+  async goneAmong(keys: readonly WorkKey[]): Promise<Set<string>> {
+    const gone = new Set<string>();
+    for (let from = 0; from < keys.length; from += KEYS_PER_QUERY) {
+      const wanted = keys
+        .slice(from, from + KEYS_PER_QUERY)
+        .map(
+          ({ tenant, instanceId, executionId, taskId }) =>
+            sql`(${tenant}, ${instanceId}, ${executionId}, ${sql.lit(taskId)})`,
+        );
+      // A subquery for each is a lookup by key on both databases, whatever the statistics say.
+      const { rows } = await sql<WorkKey>`
+        select column1 as tenant, column2 as "instanceId", column3 as "executionId", column4 as "taskId"
+        from (values ${sql.join(wanted)}) as wanted
+        where (select 1 from ${this.#database.table("work")}
+          where tenant = column1 and instance_id = column2 and execution_id = column3 and task_id = column4) is null`.execute(
+        this.#database.db,
+      );
+      for (const key of rows) gone.add(workKeyOf(key));
+    }
+    return gone;
   }
 
   /** The queues in which some of an instance's work is due and unclaimed. */
@@ -144,6 +175,8 @@ export class WorkStore {
   }
 }
 
-function columnsOf({ tenant, instanceId, executionId, taskId }: WorkKey): (string | number)[] {
-  return [tenant, instanceId, executionId, taskId];
+function readBody(kind: WorkKind, body: Uint8Array | null | undefined): Body {
+  if (!body) return {};
+  if (kind === "activity") return { activity: ActivityScheduled.decode(body) };
+  return kind === "query" ? { query: Query.decode(body) } : { operation: Operation.decode(body) };
 }

@@ -2,10 +2,11 @@ import { randomUUID } from "node:crypto";
 import { once } from "node:events";
 import { setLongTimeout } from "../duration.js";
 import { errorFromCode, InvalidStateError, needsPerdure, UnavailableError } from "../errors.js";
-import { Connection, type Session } from "../wire/connection.js";
+import type { Session } from "../wire/connection.js";
 import type { ConnectionOptions } from "../wire/endpoint.js";
 import { type Reply, type Request, SidecarDefinition, type Welcome } from "../wire/gen/perdure/v1/sidecar.js";
 import type { StandardHub } from "../wire/standard/hub.js";
+import { type Transport, transportFor } from "../wire/transport.js";
 import { StandardCall } from "./standard-calls.js";
 
 export type Answer = Exclude<Reply["kind"], { $case: "refusal" | "welcome" }>;
@@ -15,6 +16,8 @@ export interface CallOptions {
   requestId?: string | undefined;
   /** Throws if the request is too large to send. A message past the transport's limit would break the stream. */
   checkSize?: (limits: Welcome) => void;
+  /** Names what the standard protocol cannot carry, in a call that it otherwise could. */
+  nativeOnly?: string | undefined;
   timeout?: { millis: number; error: () => Error } | undefined;
 }
 
@@ -24,19 +27,30 @@ interface Call {
   readonly resolve: (answer: Answer) => void;
   readonly reject: (error: unknown) => void;
   readonly cancelTimeout: (() => void) | undefined;
-  readonly isNamedByUser: boolean;
+  readonly nativeOnly: string | undefined;
   standard?: StandardCall;
   /** When the sidecar first answered that it cannot serve for now. */
   refusedAt?: number;
 }
 
-const CHANGES = new Set(["start", "raise", "suspend", "resume", "terminate"]);
+const CHANGES = new Set([
+  "start",
+  "raise",
+  "suspend",
+  "resume",
+  "terminate",
+  "cancel",
+  "rewind",
+  "fork",
+  "update",
+  "signalEntity",
+]);
 const IDLE_HANG_UP = 1_000;
 const RETRY_PAUSE = 200;
 
 /** A client's calls. Each is sent again after a broken connection, and its request id makes that safe. */
 export class Calls {
-  readonly #connection: Connection<Reply, Request>;
+  readonly #connection: Transport;
   readonly #patience: number;
   readonly #pending = new Map<number, Call>();
   #session: Session<Request> | undefined;
@@ -49,7 +63,7 @@ export class Calls {
 
   constructor(options: ConnectionOptions, patience: number) {
     this.#patience = patience;
-    this.#connection = new Connection<Reply, Request>(SidecarDefinition.methods.call, options, {
+    this.#connection = transportFor<Reply, Request>(SidecarDefinition.methods.call, options, {
       opened: (session) => this.#opened(session),
       message: (reply) => this.#receive(reply),
       down: (error) => this.#down(error),
@@ -57,7 +71,10 @@ export class Calls {
     });
   }
 
-  call(kind: NonNullable<Request["kind"]>, { requestId, checkSize, timeout }: CallOptions = {}): Promise<Answer> {
+  call(
+    kind: NonNullable<Request["kind"]>,
+    { requestId, checkSize, timeout, nativeOnly }: CallOptions = {},
+  ): Promise<Answer> {
     if (this.#stopped) return Promise.reject(new InvalidStateError("This client has been stopped."));
     const callId = (this.#lastCallId % 0xffff_ffff) + 1;
     this.#lastCallId = callId;
@@ -69,7 +86,14 @@ export class Calls {
     };
     return new Promise((resolve, reject) => {
       const cancelTimeout = timeout && setLongTimeout(() => this.#abandon(callId, timeout.error()), timeout.millis);
-      const call = { request, checkSize, resolve, reject, cancelTimeout, isNamedByUser: requestId !== undefined };
+      const call = {
+        request,
+        checkSize,
+        resolve,
+        reject,
+        cancelTimeout,
+        nativeOnly: nativeOnly ?? (requestId && "A request id"),
+      };
       this.#pending.set(callId, call);
       this.#connection.open();
       this.#send(call);
@@ -95,7 +119,7 @@ export class Calls {
 
   #sendStandard(call: Call, hub: StandardHub): void {
     const { callId, kind } = call.request;
-    if (call.isNamedByUser || !kind) return this.#take(callId)?.reject(needsPerdure("A request id"));
+    if (call.nativeOnly || !kind) return this.#take(callId)?.reject(needsPerdure(call.nativeOnly ?? "This call"));
     call.standard = new StandardCall(hub, this.#patience);
     call.standard.perform(kind).then(
       (answer) => this.#take(callId)?.resolve(answer),

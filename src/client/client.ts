@@ -1,123 +1,105 @@
-import { checkDate, checkName, checkOptions, checkWholeNumber } from "../checks.js";
-import {
-  type InputAnd,
-  type OutputOf,
-  resolveCallee,
-  type WorkflowDefinition,
-  type WorkflowFunction,
-} from "../definitions.js";
+import { checkName, checkOptions, checkWholeNumber } from "../checks.js";
+import type { InputAnd, OutputOf, StartArguments, WorkflowDefinition, WorkflowFunction } from "../definitions.js";
 import { type Duration, toMillis } from "../duration.js";
-import { NotFoundError, quote, TimeoutError, WorkflowFailedError, WorkflowTerminatedError } from "../errors.js";
-import { toDetails } from "../failure.js";
+import { type EntityRef, idOfEntity, type OperationArguments, type SignalOptions, timingOf } from "../entities.js";
+import { quote } from "../errors.js";
 import { timeOrderedUuid } from "../ids.js";
-import { checkPayloadSize, deserialize, serialize } from "../payload.js";
-import { CONNECTION_OPTIONS, type ConnectionOptions } from "../wire/endpoint.js";
-import type { StartRequest } from "../wire/gen/perdure/v1/sidecar.js";
-import { type Answer, type CallOptions, Calls } from "./calls.js";
+import { type EventDefinition, type QueryDefinition, resolveMessage, type UpdateDefinition } from "../messages.js";
+import { OPTIONS, type StartOptions } from "../options.js";
+import { deserialize, serialize } from "../payload.js";
+import type { Sendable, Serialized } from "../serialization.js";
+import { type Start, startRequest } from "../starts.js";
+import { CONNECTION_OPTIONS } from "../wire/endpoint.js";
+import type { Answer } from "./calls.js";
+import { completeStart, Dispatch, type Payload } from "./dispatch.js";
 import { FILTER_OPTIONS, toInstanceFilter, type WorkflowFilter } from "./filter.js";
 import { type HistoryEvent, toHistoryEvent } from "./history.js";
-import { WorkflowState } from "./state.js";
+import type {
+  AskOptions,
+  ForkOptions,
+  HistoryOptions,
+  ListOptions,
+  RaiseEventOptions,
+  ReasonOptions,
+  RecursiveOptions,
+  RunOptions,
+  StreamItem,
+  StreamOptions,
+  UpdateOptions,
+  WorkflowClientOptions,
+  WorkflowPage,
+} from "./options.js";
+import { outputIn, resultIn, timeLimit, toState } from "./replies.js";
+import type { WorkflowState } from "./state.js";
 
-export interface WorkflowClientOptions extends ConnectionOptions {
-  /** How long calls are retried while no sidecar can serve them. Default: `"10s"`. */
-  connectTimeout?: Duration;
-}
+/** The workflow to start if none is live, with what it would be started with. */
+type OrStart<Workflow, Given> = { workflow: Workflow } & StartOptions &
+  RaiseEventOptions &
+  (undefined extends Given ? { input?: NoInfer<Given> } : { input: NoInfer<Given> });
 
-export interface RunOptions {
-  instanceId?: string;
-  /** How long to wait for the output. The workflow goes on regardless. Default: no limit. */
-  timeout?: Duration;
-}
-
-export interface RaiseEventOptions {
-  /** Raising an event again with the same request id, within a day, has no effect. */
-  requestId?: string;
-}
-
-export interface RecursiveOptions {
-  /** Also covers the instance's children, and theirs. Default: false. */
-  recursive?: boolean;
-}
-
-export interface ListOptions extends WorkflowFilter {
-  /** From 1 to 1,000. Default: 100. */
-  pageSize?: number;
-  /** The `cursor` of the page before. */
-  cursor?: string | undefined;
-  fetchPayloads?: boolean;
-}
-
-export interface WorkflowPage {
-  /** Newest first. */
-  instances: WorkflowState[];
-  /** Absent on the last page. */
-  cursor: string | undefined;
-}
-
-export interface HistoryOptions {
-  /** Which execution to read, counting from 1. Default: the current one. */
-  execution?: number;
-}
-
-type ScheduleArguments = [instanceId?: string, startAt?: Date];
+type EventOrName<Given> = string | EventDefinition<unknown, Given>;
 
 /** Starts and manages workflows. When a call that changes something resolves, the change is on disk. */
 export class WorkflowClient {
-  readonly #calls: Calls;
+  readonly #dispatch: Dispatch;
 
   constructor(options: WorkflowClientOptions = {}) {
-    checkOptions("WorkflowClient", options, [...CONNECTION_OPTIONS, "connectTimeout"]);
-    this.#calls = new Calls(options, toMillis("connectTimeout", options.connectTimeout ?? "10s"));
+    checkOptions("WorkflowClient", options, [...CONNECTION_OPTIONS, "connectTimeout", "middleware", "codec"]);
+    this.#dispatch = new Dispatch(options, toMillis("connectTimeout", options.connectTimeout ?? "10s"));
   }
 
   /** Starts a workflow, now or at `startAt`, and gives its instance id. The id of an ended instance can be reused. */
+  scheduleNewWorkflow<Given>(
+    workflow: WorkflowDefinition<never, unknown, Given>,
+    ...rest: InputAnd<Given, StartArguments>
+  ): Promise<string>;
   scheduleNewWorkflow<Input>(
-    workflow: WorkflowFunction<Input, unknown> | WorkflowDefinition<Input, unknown>,
-    ...rest: InputAnd<Input, ScheduleArguments>
+    workflow: WorkflowFunction<Input, unknown>,
+    ...rest: InputAnd<Sendable<Input>, StartArguments>
   ): Promise<string>;
   scheduleNewWorkflow(
     workflow: string | WorkflowFunction<unknown, unknown>,
     input?: unknown,
-    ...rest: ScheduleArguments
+    ...rest: StartArguments
   ): Promise<string>;
-  async scheduleNewWorkflow(workflow: unknown, input?: unknown, instanceId?: string, startAt?: Date): Promise<string> {
-    const start = startRequest(workflow, input, instanceId);
-    if (startAt) start.startAt = checkDate("startAt", startAt);
-    await this.#calls.call({ $case: "start", value: start }, sizeCheck("The workflow's input", start.input));
-    return start.instanceId;
+  async scheduleNewWorkflow(workflow: unknown, input?: unknown, ...rest: StartArguments): Promise<string> {
+    const planned = startRequest(workflow, input, rest);
+    return this.#start("scheduleNewWorkflow", planned, () => planned.start.instanceId);
   }
 
-  /** Starts a workflow and gives its output. Throws `WorkflowFailedError` or `WorkflowTerminatedError` otherwise. */
-  runWorkflow<Input, Output>(
-    workflow: WorkflowDefinition<Input, Output>,
-    ...rest: InputAnd<Input, [options?: RunOptions]>
-  ): Promise<Output>;
+  /** Starts a workflow and gives its output. Throws `WorkflowFailedError`, `WorkflowTerminatedError` or `CancelledError` otherwise. */
+  runWorkflow<Given, Output>(
+    workflow: WorkflowDefinition<never, Output, Given>,
+    ...rest: InputAnd<Given, [options?: RunOptions]>
+  ): Promise<Serialized<Output>>;
   runWorkflow<Input, Returned>(
     workflow: WorkflowFunction<Input, Returned>,
-    ...rest: InputAnd<Input, [options?: RunOptions]>
-  ): Promise<OutputOf<Returned>>;
+    ...rest: InputAnd<Sendable<Input>, [options?: RunOptions]>
+  ): Promise<Serialized<OutputOf<Returned>>>;
   runWorkflow<Input = unknown, Output = unknown>(name: string, input?: Input, options?: RunOptions): Promise<Output>;
-  async runWorkflow(workflow: unknown, input?: unknown, options: RunOptions = {}): Promise<unknown> {
-    const { instanceId: chosenId, timeout } = checkOptions("runWorkflow", options, ["instanceId", "timeout"]);
-    const start = startRequest(workflow, input, chosenId);
-    start.awaitEnd = true;
-    const { instanceId } = start;
-    const answer = await this.#calls.call(
-      { $case: "start", value: start },
-      { timeout: timeLimit(timeout, instanceId, "end"), ...sizeCheck("The workflow's input", start.input) },
+  async runWorkflow(workflow: unknown, input?: unknown, options?: RunOptions): Promise<unknown> {
+    const {
+      instanceId: chosenId,
+      timeout,
+      ...rest
+    } = checkOptions("runWorkflow", options ?? {}, ["instanceId", "timeout", ...OPTIONS.start]);
+    const planned = startRequest(workflow, input, options ? [chosenId, rest] : []);
+    planned.start.awaitEnd = true;
+    return this.#start(
+      "runWorkflow",
+      planned,
+      (answer) => outputIn(answer, planned.start.instanceId, this.#dispatch.sealer),
+      timeout,
     );
-    if (answer?.$case !== "ended") throw new NotFoundError(`Instance ${quote(instanceId)} has been purged.`);
-    const { status, output, failure } = answer.value;
-    if (status === "FAILED") throw new WorkflowFailedError(instanceId, toDetails(failure));
-    const value = deserialize("The workflow's output", output);
-    if (status === "TERMINATED") throw new WorkflowTerminatedError(instanceId, value);
-    return value;
   }
 
   /** Gives `undefined` for an unknown id. */
   async getWorkflowState(instanceId: string, getInputsAndOutputs = true): Promise<WorkflowState | undefined> {
     const value = { instanceId: checkId(instanceId), payloads: Boolean(getInputsAndOutputs) };
-    return stateIn(await this.#calls.call({ $case: "get", value }));
+    return this.#dispatch.call("getWorkflowState", instanceId, {
+      request: () => ({ $case: "get", value }),
+      read: this.#stateIn,
+    });
   }
 
   /** Waits until the instance is no longer pending. Gives `undefined` for an unknown id. */
@@ -129,7 +111,7 @@ export class WorkflowClient {
     return this.#waitFor("start", instanceId, fetchPayloads, timeout);
   }
 
-  /** Waits until the instance has completed, failed or been terminated. Gives `undefined` for an unknown id. */
+  /** Waits until the instance has ended, in whichever way. Gives `undefined` for an unknown id. */
   waitForWorkflowCompletion(
     instanceId: string,
     fetchPayloads = true,
@@ -139,43 +121,186 @@ export class WorkflowClient {
   }
 
   /** The event is kept until the workflow waits for it. An instance that has ended ignores it. */
+  raiseEvent<Given>(
+    instanceId: string,
+    event: EventDefinition<unknown, Given>,
+    ...rest: InputAnd<Given, [options?: RaiseEventOptions]>
+  ): Promise<void>;
+  raiseEvent(instanceId: string, eventName: string, eventPayload?: unknown, options?: RaiseEventOptions): Promise<void>;
   async raiseEvent(
     instanceId: string,
-    eventName: string,
-    eventPayload: unknown = null,
+    event: unknown,
+    payload: unknown = null,
     options: RaiseEventOptions = {},
   ): Promise<void> {
-    const { requestId } = checkOptions("raiseEvent", options, ["requestId"]);
-    if (requestId !== undefined) checkName("requestId", requestId);
-    const payload = serialize("The event's payload", eventPayload);
-    const value = { instanceId: checkId(instanceId), name: checkName("The event's name", eventName), payload };
-    await this.#calls.call({ $case: "raise", value }, { ...sizeCheck("The event's payload", payload), requestId });
+    const { name, schema } = resolveMessage("event", event);
+    checkId(instanceId);
+    await this.#dispatch.call("raiseEvent", instanceId, {
+      requestId: requestIdIn(checkOptions("raiseEvent", options, ["requestId"])),
+      payloads: [payloadOf("The event's payload", payload, schema)],
+      request: ([sealed]) => ({ $case: "raise", value: { instanceId, name, payload: sealed } }),
+    });
+  }
+
+  /** Raises an event, and first starts the workflow unless an instance with this id is live. Both happen in one commit. */
+  raiseOrStart<Payload, Given>(
+    instanceId: string,
+    event: EventOrName<Payload>,
+    payload: NoInfer<Payload>,
+    start: OrStart<WorkflowDefinition<never, unknown, Given>, Given>,
+  ): Promise<void>;
+  raiseOrStart<Payload, Input>(
+    instanceId: string,
+    event: EventOrName<Payload>,
+    payload: NoInfer<Payload>,
+    start: OrStart<string | WorkflowFunction<Input, unknown>, Sendable<Input>>,
+  ): Promise<void>;
+  async raiseOrStart(
+    instanceId: string,
+    event: unknown,
+    payload: unknown,
+    options: OrStart<unknown, unknown>,
+  ): Promise<void> {
+    const {
+      workflow,
+      input,
+      requestId: _,
+      ...rest
+    } = checkOptions("raiseOrStart", options, ["workflow", "input", "requestId", ...OPTIONS.start]);
+    const { name, schema } = resolveMessage("event", event);
+    const planned = startRequest(workflow, input, [checkId(instanceId), rest]);
+    await this.#dispatch.call("raiseOrStart", instanceId, {
+      requestId: requestIdIn(options),
+      nativeOnly: "raiseOrStart",
+      payloads: [payloadOf("The event's payload", payload ?? null, schema), inputOf(planned)],
+      request: ([sealed, sealedInput], headers) => ({
+        $case: "raise",
+        value: { instanceId, name, payload: sealed, orStart: completeStart(planned.start, sealedInput, headers) },
+      }),
+    });
+  }
+
+  /** Asks a workflow, running or ended. Its answer reflects every event that was accepted before. It needs a worker. */
+  queryWorkflow<Given, Output>(
+    instanceId: string,
+    query: QueryDefinition<unknown, Output, Given>,
+    ...rest: InputAnd<Given, [options?: AskOptions]>
+  ): Promise<Serialized<Output>>;
+  queryWorkflow<Output = unknown>(
+    instanceId: string,
+    name: string,
+    input?: unknown,
+    options?: AskOptions,
+  ): Promise<Output>;
+  async queryWorkflow(instanceId: string, query: unknown, input?: unknown, options: AskOptions = {}): Promise<unknown> {
+    return this.#ask("query", instanceId, query, input, checkOptions("queryWorkflow", options, ["timeout"]));
+  }
+
+  /** Has a running workflow handle a request, exactly once, and gives its answer. After a timeout it is handled all the same. */
+  updateWorkflow<Given, Output>(
+    instanceId: string,
+    update: UpdateDefinition<unknown, Output, Given>,
+    ...rest: InputAnd<Given, [options?: UpdateOptions]>
+  ): Promise<Serialized<Output>>;
+  updateWorkflow<Output = unknown>(
+    instanceId: string,
+    name: string,
+    input?: unknown,
+    options?: UpdateOptions,
+  ): Promise<Output>;
+  async updateWorkflow(
+    instanceId: string,
+    update: unknown,
+    input?: unknown,
+    options: UpdateOptions = {},
+  ): Promise<unknown> {
+    return this.#ask(
+      "update",
+      instanceId,
+      update,
+      input,
+      checkOptions("updateWorkflow", options, ["timeout", "requestId"]),
+    );
+  }
+
+  /** Gives what the workflow and its activities emit, as it comes, until the instance has ended. */
+  async *getWorkflowStream<Value = unknown>(
+    instanceId: string,
+    options: StreamOptions = {},
+  ): AsyncGenerator<StreamItem<Value>, void> {
+    let { from } = checkOptions("getWorkflowStream", options, ["from"]);
+    if (from !== undefined) checkWholeNumber("from", from, 0, Number.MAX_SAFE_INTEGER);
+    for (;;) {
+      const value = { instanceId: checkId(instanceId), from };
+      const page = await this.#dispatch.call("getWorkflowStream", instanceId, {
+        request: () => ({ $case: "stream", value }),
+        read: (answer) => (answer?.$case === "stream" ? answer.value : undefined),
+      });
+      if (!page?.items.length) return;
+      from = page.firstOffset;
+      for (const { value: text, taskId } of page.items) {
+        yield {
+          offset: from++,
+          value: deserialize("An emitted value", this.#dispatch.sealer.open(text)) as Value,
+          taskId,
+        };
+      }
+    }
   }
 
   /** The workflow takes no step until it is resumed. Activities that it has already scheduled still run. */
   async suspendWorkflow(instanceId: string): Promise<void> {
-    await this.#calls.call({ $case: "suspend", value: { instanceId: checkId(instanceId) } });
+    await this.#intervene("suspend", instanceId, {});
   }
 
   async resumeWorkflow(instanceId: string): Promise<void> {
-    await this.#calls.call({ $case: "resume", value: { instanceId: checkId(instanceId) } });
+    await this.#intervene("resume", instanceId, {});
+  }
+
+  /** Throws a `CancelledError` at the workflow's current yield, after cancelling its tasks. It can still clean up. */
+  async cancelWorkflow(instanceId: string, options: ReasonOptions = {}): Promise<void> {
+    await this.#intervene("cancel", instanceId, options);
+  }
+
+  /** Has a failed instance go on from before its failure, as its next execution. The failed history is kept. */
+  async rewindWorkflow(instanceId: string, options: ReasonOptions = {}): Promise<void> {
+    await this.#intervene("rewind", instanceId, options);
+  }
+
+  /** Starts a copy of any instance, which runs the step with this `taskId` again and goes on from there. Gives its id. */
+  async forkWorkflow(instanceId: string, taskId: number, options: ForkOptions = {}): Promise<string> {
+    const { instanceId: chosenId, input } = checkOptions("forkWorkflow", options, ["instanceId", "input"]);
+    const fork = {
+      instanceId: checkId(instanceId),
+      taskId: checkWholeNumber("taskId", taskId, 0),
+      newInstanceId: checkId(chosenId ?? timeOrderedUuid()),
+    };
+    return this.#dispatch.call("forkWorkflow", instanceId, {
+      payloads: [payloadOf("The step's input", input)],
+      request: ([sealed]) => ({
+        $case: "fork",
+        value: { ...fork, replacement: input === undefined ? undefined : { input: sealed } },
+      }),
+      read: () => fork.newInstanceId,
+    });
   }
 
   /** Ends the instance at once, with this output. None of its code runs again, `finally` blocks included. */
   async terminateWorkflow(instanceId: string, output: unknown = null, options: RecursiveOptions = {}): Promise<void> {
-    const value = {
-      instanceId: checkId(instanceId),
-      output: serialize("The output", output),
-      recursive: isRecursive("terminateWorkflow", options),
-    };
-    await this.#calls.call({ $case: "terminate", value }, sizeCheck("The output", value.output));
+    const target = { instanceId: checkId(instanceId), recursive: isRecursive("terminateWorkflow", options) };
+    await this.#dispatch.call("terminateWorkflow", instanceId, {
+      payloads: [payloadOf("The output", output)],
+      request: ([sealed]) => ({ $case: "terminate", value: { ...target, output: sealed } }),
+    });
   }
 
   /** Deletes an ended instance with all its history. Gives false for an unknown id. */
   async purgeWorkflow(instanceId: string, options: RecursiveOptions = {}): Promise<boolean> {
     const value = { instanceId: checkId(instanceId), recursive: isRecursive("purgeWorkflow", options) };
-    const answer = await this.#calls.call({ $case: "purge", value });
-    return answer?.$case === "purged" && answer.value > 0;
+    return this.#dispatch.call("purgeWorkflow", instanceId, {
+      request: () => ({ $case: "purge", value }),
+      read: (answer) => countIn(answer) > 0,
+    });
   }
 
   /**
@@ -184,8 +309,10 @@ export class WorkflowClient {
    */
   async purgeWorkflows(filter: WorkflowFilter): Promise<number> {
     const value = toInstanceFilter(checkOptions("purgeWorkflows", filter, FILTER_OPTIONS));
-    const answer = await this.#calls.call({ $case: "purgeMatching", value });
-    return answer?.$case === "purged" ? answer.value : 0;
+    return this.#dispatch.call("purgeWorkflows", undefined, {
+      request: () => ({ $case: "purgeMatching", value }),
+      read: countIn,
+    });
   }
 
   async listWorkflows(options: ListOptions = {}): Promise<WorkflowPage> {
@@ -196,30 +323,91 @@ export class WorkflowClient {
       cursor: options.cursor,
       payloads: Boolean(options.fetchPayloads),
     };
-    const answer = await this.#calls.call({ $case: "list", value });
-    const page = answer?.$case === "page" ? answer.value : undefined;
-    return { instances: page?.instances.map((state) => new WorkflowState(state)) ?? [], cursor: page?.cursor };
+    const read = (answer: Answer): WorkflowPage => {
+      const page = answer?.$case === "page" ? answer.value : undefined;
+      return {
+        instances: page?.instances.map((state) => toState(state, this.#dispatch.sealer)) ?? [],
+        cursor: page?.cursor,
+      };
+    };
+    return this.#dispatch.call("listWorkflows", undefined, { request: () => ({ $case: "list", value }), read });
   }
 
   /** Reads an execution's history in order, a part at a time, so that a long one need not fit in memory. */
   async *getWorkflowHistory(instanceId: string, options: HistoryOptions = {}): AsyncGenerator<HistoryEvent, void> {
+    const { sealer } = this.#dispatch;
     let { execution } = checkOptions("getWorkflowHistory", options, ["execution"]);
     if (execution !== undefined) checkWholeNumber("execution", execution, 1);
     for (let from = 0; ; ) {
       const value = { instanceId: checkId(instanceId), execution, from };
-      const answer = await this.#calls.call({ $case: "history", value });
-      if (answer?.$case !== "history" || answer.value.events.length === 0) return;
-      execution = answer.value.execution;
-      for (const stored of answer.value.events) {
-        const event = toHistoryEvent(stored, from++);
+      const page = await this.#dispatch.call("getWorkflowHistory", instanceId, {
+        request: () => ({ $case: "history", value }),
+        read: (answer) => (answer?.$case === "history" ? answer.value : undefined),
+      });
+      if (!page?.events.length) return;
+      execution = page.execution;
+      for (const stored of sealer.hasCodec ? sealer.openEvents(page.events) : page.events) {
+        const event = toHistoryEvent(stored, from++, instanceId);
         if (event) yield event;
       }
     }
   }
 
+  /** Sends an operation to an entity, exactly once, and does not wait for it to run. */
+  signalEntity<Operations, Name extends keyof Operations & string>(
+    entity: EntityRef<unknown, Operations>,
+    operation: Name,
+    ...rest: OperationArguments<Operations[Name], [options?: SignalOptions & RaiseEventOptions]>
+  ): Promise<void>;
+  async signalEntity(
+    entity: unknown,
+    operation: string,
+    input?: unknown,
+    options: SignalOptions & RaiseEventOptions = {},
+  ): Promise<void> {
+    const { at } = checkOptions("signalEntity", options, ["at", "requestId"]);
+    const signal = {
+      entityId: idOfEntity(entity),
+      operation: checkName("The operation's name", operation),
+      ...timingOf(at),
+    };
+    await this.#dispatch.call("signalEntity", signal.entityId, {
+      requestId: requestIdIn(options),
+      payloads: [payloadOf("The operation's input", input)],
+      request: ([sealed]) => ({ $case: "signalEntity", value: { ...signal, input: sealed } }),
+    });
+  }
+
+  /** The state as it is stored now, which signals that still wait have not changed yet. Gives `undefined` if there is none. */
+  async getEntityState<State>(entity: EntityRef<State, unknown>): Promise<State | undefined> {
+    const value = idOfEntity(entity);
+    const read = (answer: Answer): unknown =>
+      deserialize(
+        "The entity's state",
+        answer?.$case === "entityState" ? this.#dispatch.sealer.open(answer.value) : undefined,
+      );
+    return this.#dispatch.call("getEntityState", value, {
+      request: () => ({ $case: "getEntity", value }),
+      read,
+    }) as Promise<State>;
+  }
+
   /** Disconnects. Calls that are still waiting fail. */
   async stop(): Promise<void> {
-    this.#calls.stop();
+    this.#dispatch.stop();
+  }
+
+  #start<T>(method: string, planned: Start, read: (answer: Answer) => T, timeout?: Duration): Promise<T> {
+    const { start, given } = planned;
+    const lacking =
+      given?.priority === undefined ? start.annotations?.timeout !== undefined && "workflowTimeout" : "priority";
+    return this.#dispatch.call(method, start.instanceId, {
+      payloads: [inputOf(planned)],
+      timeout: timeLimit(timeout, start.instanceId, "end"),
+      nativeOnly: lacking ? `The option ${lacking}` : undefined,
+      request: ([input], headers) => ({ $case: "start", value: completeStart(start, input, headers) }),
+      read,
+    });
   }
 
   async #waitFor(
@@ -229,44 +417,65 @@ export class WorkflowClient {
     timeout: Duration,
   ): Promise<WorkflowState | undefined> {
     const value = { instanceId: checkId(instanceId), payloads: Boolean(payloads), forEnd: until === "end" };
-    return stateIn(
-      await this.#calls.call({ $case: "wait", value }, { timeout: timeLimit(timeout, instanceId, until) }),
-    );
+    return this.#dispatch.call(value.forEnd ? "waitForWorkflowCompletion" : "waitForWorkflowStart", instanceId, {
+      timeout: timeLimit(timeout, instanceId, until),
+      request: () => ({ $case: "wait", value }),
+      read: this.#stateIn,
+    });
   }
+
+  #ask(
+    kind: "query" | "update",
+    instanceId: string,
+    target: unknown,
+    input: unknown,
+    options: UpdateOptions,
+  ): Promise<unknown> {
+    const { name, schema } = resolveMessage(kind, target);
+    const what = `${kind} ${quote(name)}`;
+    return this.#dispatch.call(`${kind}Workflow`, checkId(instanceId), {
+      requestId: requestIdIn(options),
+      timeout: timeLimit(options.timeout ?? 60, instanceId, `answer ${what}`),
+      payloads: [payloadOf(`The input of ${what}`, input, schema)],
+      request: ([payload]) => ({ $case: kind, value: { instanceId, name, payload } }),
+      read: (answer) => resultIn(answer, what, this.#dispatch.sealer),
+    });
+  }
+
+  #intervene(
+    kind: "suspend" | "resume" | "cancel" | "rewind",
+    instanceId: string,
+    options: ReasonOptions,
+  ): Promise<void> {
+    const { reason } = checkOptions(`${kind}Workflow`, options, ["reason"]);
+    const value = { instanceId: checkId(instanceId), reason: reason === undefined ? undefined : String(reason) };
+    return this.#dispatch.call(`${kind}Workflow`, instanceId, { request: () => ({ $case: kind, value }) });
+  }
+
+  readonly #stateIn = (answer: Answer): WorkflowState | undefined =>
+    answer?.$case === "state" ? toState(answer.value, this.#dispatch.sealer) : undefined;
 }
 
 function checkId(instanceId: unknown): string {
   return checkName("The instance id", instanceId);
 }
 
+function requestIdIn({ requestId }: RaiseEventOptions): string | undefined {
+  return requestId === undefined ? undefined : checkName("requestId", requestId);
+}
+
 function isRecursive(method: string, options: RecursiveOptions): boolean {
   return Boolean(checkOptions(method, options, ["recursive"]).recursive);
 }
 
-function startRequest(workflow: unknown, input: unknown, instanceId: string | undefined): StartRequest {
-  const id = instanceId ?? timeOrderedUuid();
-  return {
-    instanceId: checkId(id),
-    name: resolveCallee("workflow", workflow).name,
-    input: serialize("The workflow's input", input),
-    randomId: id !== instanceId,
-    awaitEnd: false,
-  };
+function payloadOf(what: string, value: unknown, schema?: Payload["schema"]): Payload {
+  return { what, text: serialize(what, value), schema };
 }
 
-function sizeCheck(what: string, payload: string | undefined): CallOptions {
-  return { checkSize: (limits) => checkPayloadSize(what, payload, limits.maxPayloadBytes) };
+function inputOf({ start, schema }: Start): Payload {
+  return { what: "The workflow's input", text: start.input, schema };
 }
 
-function timeLimit(timeout: Duration | undefined, instanceId: string, until: string): CallOptions["timeout"] {
-  if (timeout === undefined || timeout === Number.POSITIVE_INFINITY) return undefined;
-  const millis = toMillis("timeout", timeout);
-  return {
-    millis,
-    error: () => new TimeoutError(`Instance ${quote(instanceId)} did not ${until} within ${millis / 1000} s.`),
-  };
-}
-
-function stateIn(answer: Answer): WorkflowState | undefined {
-  return answer?.$case === "state" ? new WorkflowState(answer.value) : undefined;
+function countIn(answer: Answer): number {
+  return answer?.$case === "purged" ? answer.value : 0;
 }

@@ -1,6 +1,7 @@
 import type { FailureDetails } from "../errors.js";
 import type { EventKind } from "../events.js";
 import { toDetails } from "../failure.js";
+import { fromTags, type Headers } from "../middleware.js";
 import type { Event } from "../wire/gen/perdure/v1/history.js";
 import { WorkflowRuntimeStatus } from "./state.js";
 
@@ -8,8 +9,19 @@ import { WorkflowRuntimeStatus } from "./state.js";
 type Serialized = string | undefined;
 
 type HistoryEventBody =
-  | { type: "executionStarted"; name: string; executionId: string; serializedInput: Serialized }
-  | { type: "turnStarted" }
+  | {
+      type: "executionStarted";
+      name: string;
+      instanceId: string;
+      executionId: string;
+      serializedInput: Serialized;
+      headers: Headers;
+      /** The history length from which continue-as-new is suggested. */
+      longHistory: number;
+      /** Set after a rewind or a fork. Random values still come from `seed`. */
+      source: { instanceId: string; execution: number; seed: string; reason?: string | undefined } | undefined;
+    }
+  | { type: "turnStarted"; version: string | undefined; patches: string[] }
   | { type: "activityScheduled"; taskId: number; name: string; attempt: number; serializedInput: Serialized }
   | {
       type: "childStarted";
@@ -32,28 +44,47 @@ type HistoryEventBody =
   | { type: "timerCreated"; taskId: number; fireAt: Date }
   | { type: "taskCompleted"; taskId: number; serializedResult: Serialized }
   | { type: "taskFailed"; taskId: number; failure: FailureDetails }
-  | { type: "timerFired"; taskId: number }
+  | { type: "timerFired" | "taskCancelled"; taskId: number }
   | { type: "eventRaised"; name: string; serializedPayload: Serialized }
+  | { type: "updateRequested"; name: string; updateId: string; serializedInput: Serialized }
+  | { type: "cancelRequested"; reason: string | undefined }
   | { type: "suspended" | "resumed" }
   | {
       type: "executionEnded";
       status: WorkflowRuntimeStatus;
       serializedOutput: Serialized;
       failure: FailureDetails | undefined;
+      /** The sidecar ended it, and its code had no say. */
+      forced: boolean;
     };
 
 /** One event of a history. Later releases may add types, so skip those that you do not know. */
 export type HistoryEvent = { position: number; time: Date } & HistoryEventBody;
 
 /** @internal */
-export function toHistoryEvent({ time, kind }: Event, position: number): HistoryEvent | undefined {
-  return kind && { position, time: new Date(time), ...bodyOf(kind) };
+export function toHistoryEvent({ time, kind }: Event, position: number, instanceId: string): HistoryEvent | undefined {
+  return kind && { position, time: new Date(time), ...bodyOf(kind, instanceId) };
 }
 
-function bodyOf({ $case: type, value }: EventKind): HistoryEventBody {
+function bodyOf({ $case: type, value }: EventKind, ownId: string): HistoryEventBody {
   switch (type) {
-    case "executionStarted":
-      return { type, name: value.name, executionId: value.executionId, serializedInput: value.input };
+    case "executionStarted": {
+      const { name, executionId, input, annotations, longHistory, source } = value;
+      return {
+        type,
+        name,
+        instanceId: ownId,
+        executionId,
+        serializedInput: input,
+        headers: fromTags(annotations?.headers),
+        longHistory,
+        source,
+      };
+    }
+    case "turnStarted":
+      return { type, version: value.notes?.version, patches: value.notes?.patches ?? [] };
+    case "cancelRequested":
+      return { type, reason: value.reason };
     case "activityScheduled": {
       const { taskId, name, input, retry } = value;
       return { type, taskId, name, attempt: retry?.attempt ?? 1, serializedInput: input };
@@ -79,10 +110,14 @@ function bodyOf({ $case: type, value }: EventKind): HistoryEventBody {
     case "taskFailed":
       return { type, taskId: value.taskId, failure: toDetails(value.failure) };
     case "lockReleased":
+    case "taskCancelled":
     case "timerFired":
       return { type, taskId: value.taskId };
-    case "eventRaised":
-      return { type, name: value.name, serializedPayload: value.payload };
+    case "eventRaised": {
+      const { name, payload, updateId } = value;
+      if (updateId === undefined) return { type, name, serializedPayload: payload };
+      return { type: "updateRequested", name, updateId, serializedInput: payload };
+    }
     case "executionEnded": {
       const { status, output, failure } = value;
       return {
@@ -90,6 +125,7 @@ function bodyOf({ $case: type, value }: EventKind): HistoryEventBody {
         status: WorkflowRuntimeStatus[status],
         serializedOutput: output,
         failure: failure && toDetails(failure),
+        forced: value.forced ?? status === "TERMINATED",
       };
     }
     default:

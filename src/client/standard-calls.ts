@@ -11,8 +11,16 @@ import type { Answer } from "./calls.js";
 const RETRY_PAUSE = 200;
 
 const FEATURES: Partial<Record<NonNullable<Request["kind"]>["$case"], string>> = {
-  list: "Listing workflows",
-  purgeMatching: "Purging by a filter",
+  list: "listWorkflows",
+  purgeMatching: "purgeWorkflows",
+  cancel: "cancelWorkflow",
+  rewind: "rewindWorkflow",
+  fork: "forkWorkflow",
+  query: "queryWorkflow",
+  update: "updateWorkflow",
+  stream: "getWorkflowStream",
+  signalEntity: "signalEntity",
+  getEntity: "getEntityState",
 };
 
 /** One of a client's calls, made over the standard protocol. That has no request ids, so a change is sent only once. */
@@ -57,9 +65,17 @@ export class StandardCall {
     }
   }
 
-  async #start({ instanceId, name, input, startAt, awaitEnd }: StartRequest): Promise<Answer> {
+  async #start({ instanceId, name, input, startAt, awaitEnd, annotations }: StartRequest): Promise<Answer> {
     const at = startAt === undefined ? undefined : new Date(startAt);
-    await this.#send(methods.startInstance, { instanceId, name, input, startAt: at, tags: [], mustBeUnique: false });
+    await this.#send(methods.startInstance, {
+      instanceId,
+      name,
+      version: annotations?.version,
+      input,
+      startAt: at,
+      tags: [],
+      mustBeUnique: false,
+    });
     if (!awaitEnd) return undefined;
     const state = stateIn(await this.#read(methods.waitForInstanceCompletion, { instanceId, payloads: true }));
     return state && { $case: "ended", value: { ...state, carried: [] } };

@@ -8,6 +8,7 @@ export enum WorkflowRuntimeStatus {
   /** Ends an execution in a history. An instance that continues as new stays `RUNNING`. */
   CONTINUED_AS_NEW = 2,
   FAILED = 3,
+  CANCELLED = 4,
   TERMINATED = 5,
   PENDING = 6,
   SUSPENDED = 7,

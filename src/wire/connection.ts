@@ -8,7 +8,8 @@ import { SidecarDefinition, type Welcome } from "./gen/perdure/v1/sidecar.js";
 import { type Frame, Link } from "./link.js";
 import { StandardHub } from "./standard/hub.js";
 
-type StreamMethod<In, Out> = Method<Frame<Out>, Frame<In>>;
+export type Incoming = { kind?: { $case: string; value: unknown } | undefined };
+export type StreamMethod<In, Out> = Method<Frame<Out>, Frame<In>>;
 
 /** One connected stream. Nothing sent through it reaches a later one. */
 export interface Session<Out> {
@@ -35,7 +36,7 @@ export const CHANNEL_OPTIONS: ChannelOptions = {
 };
 
 /** Keeps a stream open to one of the sidecars, from `open` until `close`. */
-export class Connection<In extends { kind?: { $case: string; value: unknown } | undefined }, Out> {
+export class Connection<In extends Incoming, Out> {
   readonly #method: StreamMethod<In, Out>;
   readonly #listener: ConnectionListener<In, Out>;
   readonly #options: ConnectionOptions;
@@ -137,6 +138,7 @@ export class Connection<In extends { kind?: { $case: string; value: unknown } | 
       ...CHANNEL_OPTIONS,
       "grpc.max_receive_message_length": -1,
       "grpc.use_local_subchannel_pool": 1,
+      "grpc.primary_user_agent": "perdure",
       "grpc.enable_retries": 0,
       "grpc.initial_reconnect_backoff_ms": LONGEST_PAUSE,
       "grpc.max_reconnect_backoff_ms": LONGEST_PAUSE,

@@ -1,10 +1,21 @@
 import { idempotencyKeyOf } from "../ids.js";
+import { deserialize } from "../payload.js";
 import type { Retry } from "../wire/gen/perdure/v1/history.js";
 
 /** @internal */
 export interface AttemptIdentity {
+  readonly instanceId: string;
+  readonly taskId: number;
   readonly idempotencyKey: string;
   readonly attempt: number;
+}
+
+/** @internal */
+export interface AttemptControls {
+  readonly signal: AbortSignal;
+  readonly lastDetails: string | undefined;
+  heartbeat(details: unknown): void;
+  emit(value: unknown): Promise<void>;
 }
 
 export class WorkflowActivityContext {
@@ -15,23 +26,43 @@ export class WorkflowActivityContext {
   readonly idempotencyKey: string;
   /** Counts the tries of a retry policy from 1. A redelivery after a crash keeps its number. */
   readonly attempt: number;
-  readonly #instanceId: string;
-  readonly #taskId: number;
+  readonly #identity: AttemptIdentity;
+  readonly #controls: AttemptControls;
 
   /** @internal */
-  constructor(instanceId: string, taskId: number, { idempotencyKey, attempt }: AttemptIdentity) {
-    this.#instanceId = instanceId;
-    this.#taskId = taskId;
-    this.idempotencyKey = idempotencyKey;
-    this.attempt = attempt;
+  constructor(identity: AttemptIdentity, controls: AttemptControls) {
+    this.#identity = identity;
+    this.#controls = controls;
+    this.idempotencyKey = identity.idempotencyKey;
+    this.attempt = identity.attempt;
+  }
+
+  /** Aborts when the outcome is no longer wanted: the call was cancelled or has timed out, or its workflow was terminated. */
+  get signal(): AbortSignal {
+    return this.#controls.signal;
   }
 
   getWorkflowInstanceId(): string {
-    return this.#instanceId;
+    return this.#identity.instanceId;
   }
 
   getWorkflowActivityId(): number {
-    return this.#taskId;
+    return this.#identity.taskId;
+  }
+
+  /** Shows that the attempt is alive. The last details reach the next attempt, or the next run if this worker dies. */
+  heartbeat(details?: unknown): void {
+    this.#controls.heartbeat(details);
+  }
+
+  /** What an earlier attempt or run last gave to `heartbeat`. */
+  getHeartbeatDetails<Details = unknown>(): Details | undefined {
+    return deserialize("The heartbeat's details", this.#controls.lastDetails) as Details | undefined;
+  }
+
+  /** Adds to the instance's output stream. It need not be awaited: all is stored, in order, before the outcome is. */
+  emit(value: unknown): Promise<void> {
+    return this.#controls.emit(value);
   }
 }
 
@@ -44,7 +75,7 @@ export function writeTaskExecutionId(executionId: string, taskId: number, retry:
 }
 
 /** @internal */
-export function readTaskExecutionId(id: string): AttemptIdentity {
+export function readTaskExecutionId(id: string): Pick<AttemptIdentity, "idempotencyKey" | "attempt"> {
   const [, idempotencyKey = id, attempt = 1] = /^(.+)#(\d+)$/.exec(id) ?? [];
   return { idempotencyKey, attempt: Number(attempt) };
 }

@@ -1,40 +1,78 @@
 import { types } from "node:util";
 import { type ActivityFunction, type Kind, resolveCallee, type WorkflowFunction } from "../definitions.js";
 import { AlreadyExistsError, InvalidArgumentError, NotFoundError, quote } from "../errors.js";
+import { type AnyOptions, mergeOptions } from "../options.js";
 
-/** The workflows, or the activities, that one runtime can run. */
+/** @internal */
+export interface Registered<Fn> {
+  readonly implementation: Fn;
+  readonly options: AnyOptions;
+}
+
+/**
+ * The workflows, or the activities, that one runtime can run.
+ * @internal
+ */
 export class Registry<Fn extends WorkflowFunction<unknown, unknown> | ActivityFunction<unknown, unknown>> {
   readonly #kind: Kind;
-  readonly #functions = new Map<string, Fn>();
+  /** Each name's versions, in the order in which they were registered. */
+  readonly #versions = new Map<string, Registered<Fn>[]>();
 
   constructor(kind: Kind) {
     this.#kind = kind;
   }
 
   get names(): string[] {
-    return [...this.#functions.keys()];
+    return [...this.#versions.keys()];
+  }
+
+  get all(): Registered<Fn>[] {
+    return [...this.#versions.values()].flat();
+  }
+
+  has(name: string): boolean {
+    return this.#versions.has(name);
+  }
+
+  versionsOf(name: string): string[] {
+    return (this.#versions.get(name) ?? []).flatMap(({ options }) => options.version ?? []);
   }
 
   add(named: unknown, implemented: unknown): void {
     const kind = this.#kind;
-    const { name } = resolveCallee(kind, named);
-    const fn = typeof implemented === "function" ? implemented : resolveCallee(kind, implemented).implementation;
-    if (typeof fn !== "function") {
+    const { name, options: declared } = resolveCallee(kind, named);
+    const { implementation, options: own } =
+      typeof implemented === "function"
+        ? { implementation: implemented, options: {} }
+        : resolveCallee(kind, implemented);
+    if (typeof implementation !== "function") {
       throw new InvalidArgumentError(`The ${kind} ${quote(name)} cannot be registered without its function.`);
     }
-    if (kind === "activity" && types.isGeneratorFunction(fn)) {
+    if (kind === "activity" && types.isGeneratorFunction(implementation)) {
       throw new InvalidArgumentError(`${quote(name)} is a generator, so it is no activity. Use registerWorkflow.`);
     }
-    if (this.#functions.has(name)) {
-      throw new AlreadyExistsError(`The ${kind} ${quote(name)} is already registered with this runtime.`);
+    const options = mergeOptions(declared, own);
+    const others = this.#versions.get(name) ?? [];
+    if (others.some((other) => other.options.version === options.version)) {
+      const inVersion = options.version === undefined ? "" : ` in version ${quote(options.version)}`;
+      throw new AlreadyExistsError(`The ${kind} ${quote(name)} is already registered with this runtime${inVersion}.`);
     }
-    this.#functions.set(name, fn as Fn);
+    this.#versions.set(name, [...others, { implementation: implementation as Fn, options }]);
   }
 
-  get(name: string): Fn {
-    const fn = this.#functions.get(name);
-    if (fn) return fn;
+  /** The version that was registered last. */
+  latest(name: string): Registered<Fn> {
+    const found = this.#versions.get(name)?.at(-1);
+    if (found) return found;
     throw this.lacking(name);
+  }
+
+  exactly(name: string, version: string | undefined): Registered<Fn> {
+    const found = this.#versions.get(name)?.find(({ options }) => options.version === version);
+    if (found) return found;
+    if (!this.has(name)) throw this.lacking(name);
+    const wanted = version === undefined ? "without a version" : `in version ${quote(version)}`;
+    throw new NotFoundError(`The instance needs ${this.#kind} ${quote(name)} ${wanted}, which this worker lacks.`);
   }
 
   lacking(name: string): NotFoundError {

@@ -8,10 +8,16 @@ import type {
   WorkflowFunction,
 } from "../definitions.js";
 import { type Duration, toMillis } from "../duration.js";
-import { InvalidStateError } from "../errors.js";
+import type { EntityDefinition } from "../entities.js";
+import { AlreadyExistsError, describe, InvalidArgumentError, InvalidStateError, quote } from "../errors.js";
+import { createLogger } from "../logger.js";
+import { layersOf, type Middleware } from "../middleware.js";
+import { type PayloadCodec, Sealer } from "../sealing.js";
 import { CONNECTION_OPTIONS, type ConnectionOptions, resolveEndpoints } from "../wire/endpoint.js";
+import type { EntityCode } from "./entity-batch.js";
 import { Registry } from "./registry.js";
-import { Worker, type WorkerSettings } from "./worker.js";
+import type { WorkerSettings } from "./settings.js";
+import { Worker } from "./worker.js";
 
 export interface WorkflowRuntimeOptions extends ConnectionOptions {
   /** How many activities run at once. Default: 200. */
@@ -20,6 +26,9 @@ export interface WorkflowRuntimeOptions extends ConnectionOptions {
   maxConcurrentWorkflows?: number;
   /** How many waiting workflows stay in memory; the rest are replayed when they wake. Default: 10,000. */
   maxCachedWorkflows?: number;
+  /** The first is the outermost. */
+  middleware?: readonly Middleware[];
+  codec?: PayloadCodec;
 }
 
 export interface StopOptions {
@@ -27,7 +36,13 @@ export interface StopOptions {
   timeout?: Duration;
 }
 
-const OWN_OPTIONS = ["maxConcurrentActivities", "maxConcurrentWorkflows", "maxCachedWorkflows"] as const;
+const OWN_OPTIONS = [
+  "maxConcurrentActivities",
+  "maxConcurrentWorkflows",
+  "maxCachedWorkflows",
+  "middleware",
+  "codec",
+] as const;
 const LARGEST_CACHE = 10_000_000;
 
 /** Runs the workflows and activities registered with it, for a sidecar. */
@@ -39,8 +54,18 @@ export class WorkflowRuntime {
   constructor(options: WorkflowRuntimeOptions = {}) {
     checkOptions("WorkflowRuntime", options, [...CONNECTION_OPTIONS, ...OWN_OPTIONS]);
     resolveEndpoints(options);
+    const workflows: WorkerSettings["workflows"] = new Registry("workflow");
     this.#settings = {
-      workflows: new Registry("workflow"),
+      workflows,
+      program: {
+        layers: layersOf(options.middleware, "workflow"),
+        latest: (name) => workflows.latest(name),
+        exactly: (name, version) => workflows.exactly(name, version),
+      },
+      entities: new Map(),
+      activityLayers: layersOf(options.middleware, "activity"),
+      sealer: new Sealer(options.codec),
+      logger: createLogger(options.logger),
       activities: new Registry("activity"),
       activitySlots: checkWholeNumber("maxConcurrentActivities", options.maxConcurrentActivities ?? 200, 1),
       turnSlots: checkWholeNumber("maxConcurrentWorkflows", options.maxConcurrentWorkflows ?? 200, 1),
@@ -49,32 +74,52 @@ export class WorkflowRuntime {
     };
   }
 
-  registerWorkflow(workflow: WorkflowFunction<Unchecked, unknown> | WorkflowDefinition<never, unknown>): this {
+  /** Of several versions of one name, new instances begin on the one that is registered last. */
+  registerWorkflow(workflow: WorkflowFunction<Unchecked, unknown> | WorkflowDefinition<never, unknown, unknown>): this {
     return this.#register("workflows", workflow, workflow);
   }
 
   /** The name may be a definition without a function, which the workflow is then checked against. */
   registerWorkflowWithName(name: string, workflow: WorkflowFunction<Unchecked, unknown>): this;
   registerWorkflowWithName<Input, Output>(
-    definition: WorkflowDefinition<Input, Output>,
+    definition: WorkflowDefinition<Input, Output, unknown>,
     workflow: NoInfer<WorkflowFunction<Input, WorkflowBody<Output>>>,
   ): this;
   registerWorkflowWithName(name: unknown, workflow: unknown): this {
     return this.#register("workflows", name, workflow);
   }
 
-  registerActivity(activity: ActivityFunction<Unchecked, unknown> | ActivityDefinition<never, unknown>): this {
+  registerActivity(activity: ActivityFunction<Unchecked, unknown> | ActivityDefinition<never, unknown, unknown>): this {
     return this.#register("activities", activity, activity);
   }
 
   /** The name may be a definition without a function, which the activity is then checked against. */
   registerActivityWithName(name: string, activity: ActivityFunction<Unchecked, unknown>): this;
   registerActivityWithName<Input, Output>(
-    definition: ActivityDefinition<Input, Output>,
+    definition: ActivityDefinition<Input, Output, unknown>,
     activity: NoInfer<ActivityFunction<Input, Output | Promise<Output>>>,
   ): this;
   registerActivityWithName(name: unknown, activity: unknown): this {
     return this.#register("activities", name, activity);
+  }
+
+  registerEntity(entity: EntityDefinition<unknown, unknown>): this {
+    this.#checkNotRunning();
+    const { entities } = this.#settings;
+    if (entity?.kind !== "entity" || !entity.implementation) {
+      throw new InvalidArgumentError(
+        `registerEntity takes a definition with its operations, but got ${describe(entity)}.`,
+      );
+    }
+    if (entities.has(entity.name))
+      throw new AlreadyExistsError(`The entity ${quote(entity.name)} is already registered with this runtime.`);
+    entities.set(entity.name, entity.implementation as EntityCode);
+    return this;
+  }
+
+  /** @internal */
+  get settings(): WorkerSettings {
+    return this.#settings;
   }
 
   /** Resolves once the first attempt to connect has ended. If that failed, it logs why and keeps trying. */
@@ -95,8 +140,13 @@ export class WorkflowRuntime {
   }
 
   #register(registry: "workflows" | "activities", named: unknown, implemented: unknown): this {
-    if (this.#worker) throw new InvalidStateError("Register workflows and activities before calling start().");
+    this.#checkNotRunning();
     this.#settings[registry].add(named, implemented);
     return this;
+  }
+
+  #checkNotRunning(): void {
+    if (this.#worker)
+      throw new InvalidStateError("Register workflows, activities and entities before calling start().");
   }
 }

@@ -1,30 +1,33 @@
-import type { WorkflowFunction } from "../definitions.js";
-import { messageOf, needsPerdure } from "../errors.js";
+import { messageOf, needsPerdure, quote } from "../errors.js";
 import { type Action, isAction } from "../events.js";
-import type { Logger } from "../logger.js";
-import type {
-  CompleteAction,
-  HistoryEvent,
-  OrchestratorAction,
-  OrchestratorRequest,
-  OrchestratorResponse,
+import { toFinalFailure } from "../failure.js";
+import { encode } from "../wire/codec.js";
+import {
+  type CompleteAction,
+  type HistoryEvent,
+  type OrchestratorAction,
+  type OrchestratorRequest,
+  type OrchestratorResponse,
+  WorkflowVersion,
 } from "../wire/gen/durabletask/task_hub.js";
-import type { Event, ExecutionEnded } from "../wire/gen/perdure/v1/history.js";
+import type { Event, ExecutionEnded, Failure } from "../wire/gen/perdure/v1/history.js";
 import { toFailureDetails } from "../wire/standard/failures.js";
 import { fromStandardHistory } from "../wire/standard/history.js";
 import { Execution } from "../workflow/execution.js";
 import { writeTaskExecutionId } from "./activity-context.js";
-import type { Registry } from "./registry.js";
+import type { WorkerSettings } from "./settings.js";
 
 export type TurnAnswer = Omit<OrchestratorResponse, "instanceId" | "completionToken">;
 
 const NO_TASK = -1;
 
-/** One turn of the standard protocol, which brings the whole history and leaves suspend and terminate to the worker. */
+/**
+ * One turn of the standard protocol, which brings the whole history and leaves suspend and terminate to the worker.
+ * @internal
+ */
 export async function runStandardTurn(
   { instanceId, pastEvents, newEvents }: OrchestratorRequest,
-  registry: Registry<WorkflowFunction<unknown, unknown>>,
-  logger: Logger,
+  { workflows, program, sealer, logger }: WorkerSettings,
 ): Promise<TurnAnswer> {
   const termination = newEvents.find(({ kind }) => kind?.$case === "executionTerminated")?.kind;
   if (termination?.$case === "executionTerminated") {
@@ -35,19 +38,30 @@ export async function runStandardTurn(
   try {
     if (started?.$case !== "executionStarted") throw new Error("The history has no start.");
     const { name, executionId } = started.value;
-    if (!registry.names.includes(name)) return { actions: [notRegistered(registry, name)] };
-    const execution = new Execution(registry.get(name), instanceId, executionId, logger, "standard");
+    // Under the type that Dapr's own workers give it.
+    if (!workflows.has(name))
+      return failing({ ...toFinalFailure(workflows.lacking(name)), type: "OrchestratorNotRegisteredError" });
+    const lacking = (["limits", "workflowTimeout"] as const).find((option) => workflows.latest(name).options[option]);
+    if (lacking) return failing(toFinalFailure(needsPerdure(`The option ${lacking} of ${quote(name)}`)));
+
+    const execution = new Execution(instanceId, executionId, { program, logger, protocol: "standard" });
     const firstNew = events.findLastIndex(({ kind }) => kind?.$case === "turnStarted");
-    await execution.replay(events.slice(0, firstNew));
-    const { actions } = await execution.turn(events.slice(firstNew));
+    await execution.replay(sealer.openEvents(events.slice(0, firstNew)));
+    const { actions } = await execution.turn(sealer.openEvents(events.slice(firstNew)));
+    const version = { patches: execution.patches, name: execution.workflow.options.version };
     return {
-      actions: actions.map((action) => toStandardAction(action, executionId)),
-      customStatus: execution.customStatus,
+      actions: actions.flatMap((action) => toStandardAction(sealer.sealKind(action), executionId)),
+      customStatus: sealer.seal(execution.customStatus),
+      spanOrVersion: version.patches.length > 0 || version.name ? encode(WorkflowVersion, version) : undefined,
     };
   } catch (error) {
     logger.warn(messageOf(error));
     // The one answer by which a worker can make Dapr stall an instance, rather than fail it.
-    return { actions: [{ id: NO_TASK, kind: { $case: "versionNotAvailable", value: { reason: messageOf(error) } } }] };
+    return {
+      actions: [
+        { id: NO_TASK, kind: { $case: "versionNotAvailable", value: { reason: sealer.sealText(messageOf(error)) } } },
+      ],
+    };
   }
 }
 
@@ -69,7 +83,7 @@ function afterSuspensions(events: readonly Event[]): Event[] {
   return shown;
 }
 
-function toStandardAction({ $case, value }: Action, executionId: string): OrchestratorAction {
+function toStandardAction({ $case, value }: Action, executionId: string): OrchestratorAction | [] {
   switch ($case) {
     case "activityScheduled": {
       const { taskId: id, name, input, retry } = value;
@@ -77,9 +91,15 @@ function toStandardAction({ $case, value }: Action, executionId: string): Orches
       return { id, kind: { $case: "scheduleTask", value: { name, input, tagsOrRouter: [], traceOrExecutionId } } };
     }
     case "childStarted":
-      return { id: value.taskId, kind: { $case: "createChild", value: { ...value, tags: [] } } };
+      return {
+        id: value.taskId,
+        kind: { $case: "createChild", value: { ...value, version: value.annotations?.version, tags: [] } },
+      };
     case "timerCreated":
       return { id: value.taskId, kind: { $case: "createTimer", value: { fireAt: new Date(value.fireAt) } } };
+    case "taskCancelled":
+      // It runs on, and its outcome is ignored.
+      return [];
     case "executionEnded":
       return ending(value);
     default:
@@ -94,16 +114,15 @@ function ending({ status, output, failure, carried }: ExecutionEnded): Orchestra
       kind: { $case: "eventRaised", value: { name, input: payload } },
     }),
   );
-  const value: CompleteAction = { status, result: output, failure: toFailureDetails(failure), carryoverEvents };
+  const value: CompleteAction = {
+    status: status === "CANCELLED" ? "TERMINATED" : status,
+    result: output,
+    failure: toFailureDetails(failure),
+    carryoverEvents,
+  };
   return { id: NO_TASK, kind: { $case: "complete", value } };
 }
 
-/** Under the type that Dapr's own workers give it. */
-function notRegistered(registry: Registry<WorkflowFunction<unknown, unknown>>, name: string): OrchestratorAction {
-  const failure = {
-    type: "OrchestratorNotRegisteredError",
-    message: registry.lacking(name).message,
-    nonRetryable: true,
-  };
-  return ending({ status: "FAILED", failure, carried: [] });
+function failing(failure: Failure): TurnAnswer {
+  return { actions: [ending({ status: "FAILED", failure, carried: [] })] };
 }

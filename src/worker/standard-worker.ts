@@ -1,33 +1,37 @@
-import { messageOf } from "../errors.js";
+import { status } from "@grpc/grpc-js";
+import { messageOf, needsPerdure, quote } from "../errors.js";
+import { failed, type Outcome } from "../events.js";
 import { Gate } from "../gate.js";
-import type { Logger } from "../logger.js";
-import type { ActivityRequest, WorkItem } from "../wire/gen/durabletask/task_hub.js";
+import type { ActivityRequest, NameFilter, WorkItem } from "../wire/gen/durabletask/task_hub.js";
 import { toFailureDetails } from "../wire/standard/failures.js";
 import { STANDARD_METHODS as methods, type StandardHub } from "../wire/standard/hub.js";
-import { readTaskExecutionId, WorkflowActivityContext } from "./activity-context.js";
-import { runActivity } from "./run-activity.js";
+import { readTaskExecutionId } from "./activity-context.js";
+import { Attempt } from "./attempt.js";
+import type { WorkerSettings } from "./settings.js";
 import { runStandardTurn } from "./standard-turn.js";
-import type { WorkerSettings } from "./worker.js";
 
-/** Takes work from a server that has no native stream, such as Dapr. */
+/**
+ * Takes work from a server that has no native stream, such as Dapr.
+ * @internal
+ */
 export class StandardWorker {
   readonly #settings: WorkerSettings;
-  readonly #logger: Logger;
   /** Dapr sends all that it has, whatever a worker says that it can take. */
   readonly #activitySlots: Gate;
   readonly #busy = new Set<Promise<unknown>>();
+  readonly #attempts = new Set<Attempt>();
   #closeStream = (): void => {};
+  #lastComplaint = "";
 
-  constructor(settings: WorkerSettings, logger: Logger) {
+  constructor(settings: WorkerSettings) {
     this.#settings = settings;
-    this.#logger = logger;
     this.#activitySlots = new Gate(settings.activitySlots);
   }
 
   /** Resolves when the stream has ended. The hub stays open until what came through it has been answered. */
   serve(hub: StandardHub): Promise<void> {
     const { workflows, activities, turnSlots, activitySlots } = this.#settings;
-    const filtersOf = (names: string[]) => names.map((name) => ({ name, versions: [] }));
+    const filtersOf = (names: string[]): NameFilter[] => names.map((name) => ({ name, versions: [] }));
     const filters = { workflows: filtersOf(workflows.names), activities: filtersOf(activities.names), entities: [] };
     const stream = hub.stream(methods.getWorkItems, { maxTurns: turnSlots, maxActivities: activitySlots, filters });
     const ended = new AbortController();
@@ -36,7 +40,10 @@ export class StandardWorker {
       stream.cancel();
     };
     stream.on("data", (item: WorkItem) => this.#track(this.#perform(hub, item, ended.signal)));
-    stream.on("error", () => {});
+    stream.on("error", (error: Error & { code?: status }) => {
+      if (error.code !== status.CANCELLED) this.#complain(`The server has ended the stream of work: ${error.message}`);
+    });
+    if (this.#settings.entities.size > 0) this.#complain(needsPerdure("Running entities").message);
     return new Promise((resolve) =>
       stream.once("status", () => {
         ended.abort();
@@ -52,9 +59,16 @@ export class StandardWorker {
     await Promise.all(this.#busy);
   }
 
+  /** Their outcomes are not sent. */
+  abortAll(reason: Error): void {
+    const attempts = [...this.#attempts];
+    this.#attempts.clear();
+    for (const attempt of attempts) attempt.abort(reason);
+  }
+
   async #perform(hub: StandardHub, { kind, completionToken }: WorkItem, streamEnded: AbortSignal): Promise<void> {
     if (kind?.$case === "orchestrator") {
-      const answer = await runStandardTurn(kind.value, this.#settings.workflows, this.#logger);
+      const answer = await runStandardTurn(kind.value, this.#settings);
       await hub.call(methods.completeOrchestratorTask, {
         ...answer,
         instanceId: kind.value.instanceId,
@@ -62,35 +76,60 @@ export class StandardWorker {
       });
     } else if (kind?.$case === "activity") {
       // One that is still waiting when the stream ends has been handed to another worker.
-      const answer = await this.#activitySlots.pass(async () =>
+      const outcome = await this.#activitySlots.pass(async () =>
         streamEnded.aborted ? undefined : this.#run(kind.value),
       );
-      if (answer) await hub.call(methods.completeActivityTask, { ...answer, completionToken });
+      if (!outcome) return;
+      await hub.call(methods.completeActivityTask, {
+        instanceId: kind.value.instance?.instanceId ?? "",
+        taskId: kind.value.taskId,
+        result: outcome.$case === "taskCompleted" ? outcome.value.result : undefined,
+        failure: outcome.$case === "taskFailed" ? toFailureDetails(outcome.value.failure) : undefined,
+        completionToken,
+      });
     }
   }
 
-  async #run({ name, input, instance, taskId, taskExecutionId }: ActivityRequest) {
+  async #run({ name, input, instance, taskId, taskExecutionId }: ActivityRequest): Promise<Outcome | undefined> {
     const { activities } = this.#settings;
     const instanceId = instance?.instanceId ?? "";
-    if (!activities.names.includes(name)) {
-      const failure = {
+    if (!activities.has(name)) {
+      return failed(taskId, {
         type: "ActivityNotRegisteredError",
         message: activities.lacking(name).message,
         nonRetryable: true,
-      };
-      return { instanceId, taskId, failure: toFailureDetails(failure) };
+      });
     }
-    const identity = readTaskExecutionId(taskExecutionId ?? `${instance?.executionId || instanceId}:${taskId}`);
-    const context = new WorkflowActivityContext(instanceId, taskId, identity);
-    const { $case, value } = await runActivity(activities, { name, input }, context, Number.POSITIVE_INFINITY);
-    if ($case === "taskFailed") return { instanceId, taskId, failure: toFailureDetails(value.failure) };
-    return { instanceId, taskId, result: $case === "taskCompleted" ? value.result : undefined };
+    const identity = {
+      instanceId,
+      taskId,
+      ...readTaskExecutionId(taskExecutionId ?? `${instance?.executionId || instanceId}:${taskId}`),
+    };
+    let attempt: Attempt;
+    try {
+      attempt = new Attempt(this.#settings, identity, { name, input }, undefined);
+    } catch (error) {
+      // This protocol has no way to leave it for a worker that has the key.
+      return failed(taskId, { type: "InvalidStateError", message: messageOf(error), nonRetryable: false });
+    }
+    if (activities.latest(name).options.limits)
+      return attempt.refuse(needsPerdure(`The option limits of ${quote(name)}`));
+    this.#attempts.add(attempt);
+    const outcome = await attempt.run();
+    return this.#attempts.delete(attempt) ? outcome : undefined;
+  }
+
+  #complain(message: string): void {
+    if (message !== this.#lastComplaint) this.#settings.logger.warn(message);
+    this.#lastComplaint = message;
   }
 
   #track(work: Promise<void>): void {
     const tracked: Promise<unknown> = work
       .catch((error) =>
-        this.#logger.warn(`An answer did not reach the sidecar, so its work will be done again: ${messageOf(error)}`),
+        this.#settings.logger.warn(
+          `An answer did not reach the sidecar, so its work will be done again: ${messageOf(error)}`,
+        ),
       )
       .then(() => this.#busy.delete(tracked));
     this.#busy.add(tracked);

@@ -1,15 +1,20 @@
 import { LRUCache } from "lru-cache";
-import type { WorkflowFunction } from "../definitions.js";
-import { messageOf } from "../errors.js";
-import { turnStarted, weighAll, workflowFailed } from "../events.js";
+import { CancelledError, messageOf } from "../errors.js";
+import { turnStarted } from "../events.js";
 import { toFinalFailure } from "../failure.js";
-import type { Logger } from "../logger.js";
-import { tooLarge } from "../payload.js";
-import { encode } from "../wire/codec.js";
-import type { Event, TaskRef } from "../wire/gen/perdure/v1/history.js";
-import { type Turn, TurnResult } from "../wire/gen/perdure/v1/sidecar.js";
-import { Execution } from "../workflow/execution.js";
-import type { Registry } from "./registry.js";
+import { millisOf, toCommitPace } from "../options.js";
+import { checkPayloadSize } from "../payload.js";
+import { Unreadable } from "../sealing.js";
+import type { Answer, Event, TaskRef } from "../wire/gen/perdure/v1/history.js";
+import type { Admit, QueryTask, Turn, TurnResult } from "../wire/gen/perdure/v1/sidecar.js";
+import { Execution, type ExecutionSettings } from "../workflow/execution.js";
+import { Mismatch } from "../workflow/mismatch.js";
+import type { ActivityHost } from "./activity-host.js";
+import { admissionFor } from "./flow-limits.js";
+import { runAhead } from "./run-ahead.js";
+import type { WorkerSettings } from "./settings.js";
+import { resultOf, stallOf, withinLimit } from "./turn-results.js";
+import type { WorkerLink } from "./worker-link.js";
 import type { WorkerSession } from "./worker-session.js";
 
 interface Held {
@@ -19,26 +24,33 @@ interface Held {
   fuseFrom: number;
 }
 
-type Address = Pick<Turn, "instanceId" | "executionId">;
-
 const CACHE_BYTES = 512 * 1024 * 1024;
+const TURN_TASK_ID = -1;
 
 class ConnectionLost extends Error {}
 
-/** Runs turns, and keeps recent generators alive so that their next turn needs no replay. */
+/**
+ * Runs turns, and keeps recent generators alive so that their next turn needs no replay.
+ * @internal
+ */
 export class WorkflowHost {
-  readonly #registry: Registry<WorkflowFunction<unknown, unknown>>;
-  readonly #logger: Logger;
+  readonly #settings: WorkerSettings;
+  readonly #link: WorkerLink;
+  readonly #activities: ActivityHost;
+  readonly #forExecutions: ExecutionSettings;
   readonly #cache: LRUCache<string, Held> | undefined;
   /** The last turn in line for each execution. One must be committed or refused before the next begins. */
   readonly #lines = new Map<string, Promise<unknown>>();
+  readonly #runningAhead = new Map<string, AbortController>();
 
-  constructor(registry: Registry<WorkflowFunction<unknown, unknown>>, cacheSize: number, logger: Logger) {
-    this.#registry = registry;
-    this.#logger = logger;
-    if (cacheSize === 0) return;
+  constructor(settings: WorkerSettings, link: WorkerLink, activities: ActivityHost) {
+    this.#settings = settings;
+    this.#link = link;
+    this.#activities = activities;
+    this.#forExecutions = { program: settings.program, logger: settings.logger, protocol: "native" };
+    if (settings.cacheSize === 0) return;
     this.#cache = new LRUCache<string, Held>({
-      max: cacheSize,
+      max: settings.cacheSize,
       maxSize: CACHE_BYTES,
       sizeCalculation: (held) => Math.min(held.execution?.weight || 1, CACHE_BYTES),
     });
@@ -47,11 +59,10 @@ export class WorkflowHost {
   takeTurn(session: WorkerSession, turn: Turn): Promise<void> {
     return this.#inLine(turn.executionId, async () => {
       try {
-        const execution = await this.#catchUp(session, turn);
-        await this.#runTurn(session, turn, execution, turn.events, undefined);
+        await this.#runTurn(session, turn, await this.#catchUp(session, turn));
       } catch (error) {
         this.#cache?.delete(turn.executionId);
-        if (!(error instanceof ConnectionLost)) await this.#stall(session, turn, messageOf(error));
+        if (!(error instanceof ConnectionLost)) await this.#stall(session, turn, error);
       }
     });
   }
@@ -62,56 +73,123 @@ export class WorkflowHost {
    */
   async fuse(session: WorkerSession, task: TaskRef, outcome: Event): Promise<boolean> {
     if (!this.#fusable(task)) return false;
-    return this.#inLine(task.executionId, async () => {
+    const { instanceId, executionId } = task;
+    return this.#inLine(executionId, async () => {
       const execution = this.#fusable(task);
       if (!execution) return false;
+      const { sealer } = this.#settings;
       const fused = { time: Math.max(outcome.time, execution.clock), kind: outcome.kind };
-      return this.#runTurn(session, task, execution, [turnStarted(fused.time), fused], fused);
+      const base = { instanceId, executionId, historyLength: execution.length };
+      try {
+        const decisions = await execution.turn(sealer.openEvents([turnStarted(fused.time), fused]));
+        return await this.#commit(session, execution, resultOf(base, decisions, sealer, fused));
+      } catch {
+        // The ordinary way will meet the same fault, and report it.
+        this.#cache?.delete(executionId);
+        return false;
+      }
     });
+  }
+
+  async answer(session: WorkerSession, { id, name, input, turn }: QueryTask): Promise<void> {
+    if (!turn) return;
+    const { sealer } = this.#settings;
+    const answer = await this.#inLine(turn.executionId, async (): Promise<Answer> => {
+      try {
+        const execution = await this.#catchUp(session, turn, true);
+        if (!this.#cache?.peek(turn.executionId)?.execution)
+          this.#cache?.set(turn.executionId, { execution, fuseFrom: 0 });
+        const sealed = sealer.sealAnswer(execution.query(id, name, sealer.open(input)));
+        checkPayloadSize("The query's answer", sealed.result, session.limits.maxPayloadBytes);
+        return sealed;
+      } catch (error) {
+        this.#cache?.delete(turn.executionId);
+        return sealer.sealAnswer({ id, failure: toFinalFailure(error) });
+      }
+    });
+    await session.ask({ $case: "queryResult", value: { instanceId: turn.instanceId, answer } });
+  }
+
+  /** Stops running ahead: of one execution, or of all. */
+  abort(executionId?: string): void {
+    const reason = new CancelledError("The steps that ran ahead of their commit can no longer be committed.");
+    for (const [id, controller] of this.#runningAhead) if (id === (executionId ?? id)) controller.abort(reason);
   }
 
   /** With other calls under way, their outcomes would race this turn, and batching serves them better anyway. */
   #fusable({ executionId, taskId }: TaskRef): Execution | undefined {
     const held = this.#cache?.get(executionId);
     const execution = held?.execution;
-    return execution && execution.length >= held.fuseFrom && execution.isOnlyCall(taskId) ? execution : undefined;
+    if (!execution || execution.length < held.fuseFrom || !execution.isOnlyCall(taskId) || execution.hasEnded)
+      return undefined;
+    // Such a workflow does better to wait for its turn, and run ahead from there.
+    return (execution.workflow.options.commit ?? "step") === "step" ? execution : undefined;
   }
 
-  async #catchUp(session: WorkerSession, turn: Turn): Promise<Execution> {
+  async #catchUp(session: WorkerSession, turn: Turn, mayBeAhead = false): Promise<Execution> {
+    const { sealer } = this.#settings;
     let execution = this.#cache?.get(turn.executionId)?.execution;
-    if (!execution || execution.length > turn.historyLength) {
-      execution = new Execution(this.#registry.get(turn.name), turn.instanceId, turn.executionId, this.#logger);
-      if (turn.opening.length > 0) await execution.replay(turn.opening);
+    if (!execution || (execution.length > turn.historyLength && !mayBeAhead)) {
+      execution = new Execution(turn.instanceId, turn.executionId, this.#forExecutions);
+      if (turn.opening.length > 0) await execution.replay(sealer.openEvents(turn.opening));
     }
     while (execution.length < turn.historyLength) {
       const query = { instanceId: turn.instanceId, execution: turn.execution, from: execution.length };
       const answer = await session.ask({ $case: "history", value: query });
       if (answer?.$case !== "history") throw new ConnectionLost();
       if (answer.value.events.length === 0) throw new Error("The history was purged while it was being replayed.");
-      await execution.replay(answer.value.events.slice(0, turn.historyLength - execution.length));
+      await execution.replay(sealer.openEvents(answer.value.events.slice(0, turn.historyLength - execution.length)));
     }
     return execution;
   }
 
+  async #runTurn(session: WorkerSession, turn: Turn, execution: Execution): Promise<unknown> {
+    const { instanceId, executionId } = turn;
+    const { sealer } = this.#settings;
+    const handBack = (admit?: Admit): Promise<unknown> =>
+      session.ask({ $case: "handBack", value: { task: { instanceId, executionId, taskId: TURN_TASK_ID }, admit } });
+    const admit = turn.admitted ? undefined : this.#admissionFor(turn, execution);
+    if (admit) return handBack(admit);
+
+    const { options } = execution.workflow;
+    const isFirst = execution.clock === 0;
+    const result = resultOf(turn, await execution.turn(sealer.openEvents(turn.events)), sealer);
+    if (isFirst) result.timeout = millisOf(options, "workflowTimeout");
+    const pace = toCommitPace(options.commit);
+    if (!pace) return this.#commit(session, execution, result);
+
+    const controller = new AbortController();
+    const { signal } = controller;
+    this.#runningAhead.set(executionId, controller);
+    // Ahead of the history, and in the cache, it would pass for committed if this throws.
+    this.#cache?.delete(executionId);
+    await runAhead(execution, result, pace, {
+      activities: this.#activities,
+      link: this.#link,
+      session,
+      sealer,
+      signal,
+    }).finally(() => this.#runningAhead.delete(executionId));
+    return signal.aborted ? handBack() : this.#commit(session, execution, result);
+  }
+
+  /** The limits of the newest version hold for all. */
+  #admissionFor({ name }: Turn, execution: Execution): Admit | undefined {
+    const { limits } = this.#settings.workflows.latest(name).options;
+    if (!limits?.perKey) return limits && {};
+    let input: unknown;
+    try {
+      input = execution.readInput();
+    } catch {
+      // The turn meets the same fault, and fails the workflow with it.
+      return undefined;
+    }
+    return admissionFor(limits, input);
+  }
+
   /** Resolves to whether the sidecar answered. */
-  async #runTurn(
-    session: WorkerSession,
-    { instanceId, executionId }: Address,
-    execution: Execution,
-    events: Event[],
-    fusedOutcome: Event | undefined,
-  ): Promise<boolean> {
-    const historyLength = execution.length;
-    const { actions, cancelledTimers, customStatus } = await execution.turn(events);
-    const asked = {
-      instanceId,
-      executionId,
-      historyLength,
-      actions: actions.map((kind) => ({ time: 0, kind })),
-      cancelledTimers,
-      customStatus,
-      fusedOutcome,
-    };
+  async #commit(session: WorkerSession, execution: Execution, asked: TurnResult): Promise<boolean> {
+    const { executionId, historyLength, fusedOutcome } = asked;
     const result = withinLimit(asked, session.limits.maxTurnBytes);
     const fuseFrom = this.#cache?.peek(executionId)?.fuseFrom ?? 0;
     const goesOn = result === asked && !execution.hasEnded;
@@ -126,10 +204,16 @@ export class WorkflowHost {
     return answer !== undefined;
   }
 
-  async #stall(session: WorkerSession, { instanceId, executionId, historyLength }: Turn, stall: string): Promise<void> {
-    this.#logger.warn(stall);
-    const value = { instanceId, executionId, historyLength, actions: [], cancelledTimers: [], stall };
-    await session.ask({ $case: "turnResult", value });
+  async #stall(session: WorkerSession, turn: Turn, error: unknown): Promise<void> {
+    const { logger, sealer } = this.#settings;
+    const advice = error instanceof Mismatch ? " It goes on when a worker with the earlier code connects." : "";
+    const reason = messageOf(error) + advice;
+    logger.warn(reason);
+    // It may quote the workflow's own errors.
+    await session.ask({
+      $case: "turnResult",
+      value: stallOf(turn, error instanceof Unreadable ? reason : sealer.sealText(reason)),
+    });
   }
 
   #inLine<T>(executionId: string, turn: () => Promise<T>): Promise<T> {
@@ -140,15 +224,4 @@ export class WorkflowHost {
     this.#lines.set(executionId, mine);
     return mine;
   }
-}
-
-/** A turn too large to send would break the stream at every try, so it fails the workflow instead. */
-function withinLimit(result: TurnResult, limit: number): TurnResult {
-  const weight = weighAll(result.actions) + (result.customStatus?.length ?? 0);
-  if (weight * 3 <= limit) return result;
-  // Without a fused outcome, so that the limit falls in the same place whether the turn is fused or not.
-  const size = weight > 2 * limit ? weight : encode(TurnResult, { ...result, fusedOutcome: undefined }).length;
-  if (size <= limit) return result;
-  const failure = toFinalFailure(tooLarge("What the workflow asked for in one turn", size, limit, "limits.turnSize"));
-  return { ...result, actions: [{ time: 0, kind: workflowFailed(failure) }], customStatus: undefined };
 }

@@ -1,71 +1,120 @@
 import { timeAfter } from "../duration.js";
 import { type FailureDetails, messageOf, TaskFailedError } from "../errors.js";
-import type { Action } from "../events.js";
+import type { Action, Outcome } from "../events.js";
 import { toDetails, toFinalFailure } from "../failure.js";
 import { deserialize } from "../payload.js";
+import { type Schema, validateAtOnce } from "../schema.js";
 import type { Retry } from "../wire/gen/perdure/v1/history.js";
-import { describeAction } from "./ledger.js";
+import { describeAction } from "./mismatch.js";
 import { seededFraction } from "./random.js";
 import type { Retries } from "./retry-policy.js";
 import type { RunState } from "./run-state.js";
 import { type Settlement, Task } from "./task.js";
 
-type CallAction = Extract<Action, { $case: "activityScheduled" | "childStarted" | "eventSent" }>;
+type CallAction = Extract<Action, { $case: "activityScheduled" | "childStarted" | "eventSent" | "entityCalled" }>;
+type ActionFor = (taskId: number, retry: Retry | undefined) => CallAction;
 
 /**
- * Starts an activity, a child or a send. Each attempt is a step of its own, with a durable timer before the next.
+ * An activity, a child, a sent event or a call of an entity. Each attempt is a step of its own, with a durable timer
+ * before the next.
  * @internal
  */
-export function startCall(
-  run: RunState,
-  actionFor: (taskId: number, retry: Retry | undefined) => CallAction,
-  retries?: Retries,
-): Task<unknown> {
-  const task = new Task<unknown>(run.scope);
+export class Call extends Task<unknown> {
+  readonly #run: RunState;
+  readonly #actionFor: ActionFor;
+  readonly #retries: Retries | undefined;
+  #action: CallAction;
+  #pauseId: number | undefined;
+  #timeoutId: number | undefined;
 
-  const attempt = (retry: Retry | undefined): void => {
-    const taskId = run.ledger.nextId();
-    const action = actionFor(taskId, retry);
-    run.ledger.schedule(action, (outcome) => {
-      if (outcome.$case !== "taskFailed") {
-        const result = outcome.$case === "taskCompleted" ? outcome.value.result : undefined;
-        return task.settle(readPayload(() => `The result of ${describeAction(action)}`, result));
-      }
-      const number = retry?.attempt ?? 1;
-      const details = toDetails(outcome.value.failure);
-      const delay = delayAfter(number, details, taskId);
-      if (delay === undefined) return task.settle({ failed: true, error: callFailed(action, number, details) });
-      const next = { attempt: number + 1, firstTaskId: retry?.firstTaskId ?? taskId };
-      run.ledger.startTimer(timeAfter(run.now, delay), () => attempt(next));
-    });
-  };
+  constructor(run: RunState, actionFor: ActionFor, retries?: Retries, timeout?: number) {
+    super(run.scope);
+    run.own(this);
+    this.#run = run;
+    this.#actionFor = actionFor;
+    this.#retries = retries;
+    this.#action = this.#attempt(undefined);
+    if (timeout !== undefined)
+      this.#timeoutId = run.ledger.startTimer(timeAfter(run.now, timeout), () => this.#timeOut(timeout));
+  }
 
-  const delayAfter = (number: number, details: FailureDetails, taskId: number): number | undefined => {
+  override get reachesOut(): boolean {
+    return true;
+  }
+
+  override abort(error: Error): void {
+    if (this.settlement) return;
+    const { ledger } = this.#run;
+    const { $case, value } = this.#action;
+    if (this.#pauseId === undefined)
+      ledger.cancelCall(value.taskId, $case === "childStarted" ? value.instanceId : undefined);
+    else ledger.cancelTimer(this.#pauseId);
+    this.#end({ failed: true, error });
+  }
+
+  #attempt(retry: Retry | undefined): CallAction {
+    const { ledger } = this.#run;
+    this.#pauseId = undefined;
+    this.#action = this.#actionFor(ledger.nextId(), retry);
+    ledger.schedule(this.#action, (outcome) => this.#attemptEnded(outcome, retry));
+    return this.#action;
+  }
+
+  #attemptEnded({ $case, value }: Outcome, retry: Retry | undefined): void {
+    const run = this.#run;
+    const action = this.#action;
+    if ($case !== "taskFailed") {
+      const result = $case === "taskCompleted" ? value.result : undefined;
+      return this.#end(readPayload(() => `The result of ${describeAction(action)}`, result));
+    }
+    const number = retry?.attempt ?? 1;
+    const details = toDetails(value.failure);
+    const delay = this.#delayAfter(number, details);
+    if (delay === undefined) {
+      const after = number > 1 ? ` after ${number} attempts` : "";
+      const error = new TaskFailedError(`The ${describeAction(action)} failed${after}: ${details.message}`, details);
+      error.taskId = value.taskId;
+      return this.#end({ failed: true, error });
+    }
+    const heartbeat = value.heartbeat ?? retry?.heartbeat;
+    const next = { attempt: number + 1, firstTaskId: retry?.firstTaskId ?? value.taskId, heartbeat };
+    this.#pauseId = run.ledger.startTimer(timeAfter(run.now, delay), () => this.#attempt(next));
+  }
+
+  #delayAfter(number: number, details: FailureDetails): number | undefined {
+    const run = this.#run;
     try {
-      return retries?.delayAfter(number, details, () => seededFraction(run.seed, "jitter", taskId));
+      return this.#retries?.delayAfter(number, details, () =>
+        seededFraction(run.seed, "jitter", this.#action.value.taskId),
+      );
     } catch (error) {
       // The task's own failure is the one that the workflow must see.
       if (!run.replaying) run.logger.warn(`retry.retryIf threw, so there is no further attempt: ${messageOf(error)}`);
       return undefined;
     }
-  };
+  }
 
-  attempt(undefined);
-  return task;
-}
+  #timeOut(millis: number): void {
+    const message = `It did not end within ${millis / 1000} s (timeout).`;
+    const details = toDetails({ type: "TimeoutError", message, nonRetryable: false });
+    const error = new TaskFailedError(`The ${describeAction(this.#action)} failed: ${message}`, details);
+    error.taskId = this.#timeoutId;
+    this.abort(error);
+  }
 
-function callFailed(action: CallAction, attempts: number, details: FailureDetails): TaskFailedError {
-  const after = attempts > 1 ? ` after ${attempts} attempts` : "";
-  return new TaskFailedError(`The ${describeAction(action)} failed${after}: ${details.message}`, details);
+  #end(settlement: Settlement<unknown>): void {
+    if (this.#timeoutId !== undefined) this.#run.ledger.cancelTimer(this.#timeoutId);
+    this.settle(settlement);
+  }
 }
 
 /**
- * A payload that is not JSON, from another SDK, fails the task that receives it and no other.
+ * A payload that is not JSON, from another SDK, or that does not fit its schema, fails the task that receives it and no other.
  * @internal
  */
-export function readPayload(what: () => string, payload: string | undefined): Settlement<unknown> {
+export function readPayload(what: () => string, payload: string | undefined, schema?: Schema): Settlement<unknown> {
   try {
-    return { failed: false, value: deserialize("it", payload) };
+    return { failed: false, value: validateAtOnce("it", schema, deserialize("it", payload)) };
   } catch (error) {
     const message = `${what()} cannot be read, as ${messageOf(error)}`;
     return { failed: true, error: new TaskFailedError(message, toDetails(toFinalFailure(error))) };

@@ -1,29 +1,45 @@
-import { checkName, checkOptions } from "../checks.js";
-import {
-  type ActivityDefinition,
-  type ActivityFunction,
-  type ActivityOptions,
-  type Callee,
-  type ChildWorkflowOptions,
-  type InputAnd,
-  type OutputOf,
-  resolveCallee,
-  type Unchecked,
-  type WorkflowDefinition,
-  type WorkflowFunction,
+import { checkName, checkOptions, checkWholeNumber } from "../checks.js";
+import type {
+  ActivityDefinition,
+  ActivityFunction,
+  InputAnd,
+  OutputOf,
+  Unchecked,
+  WorkflowDefinition,
+  WorkflowFunction,
 } from "../definitions.js";
 import { type Duration, toDeadline } from "../duration.js";
-import { MisuseError, needsPerdure } from "../errors.js";
-import { defaultChildId } from "../ids.js";
+import {
+  type EntityRef,
+  idOfEntity,
+  type OperationArguments,
+  type OperationResult,
+  type SignalOptions,
+} from "../entities.js";
+import { describe, InvalidArgumentError, MisuseError } from "../errors.js";
 import { filterLogger, type Logger } from "../logger.js";
+import { type EventDefinition, type QueryDefinition, resolveMessage, type UpdateDefinition } from "../messages.js";
+import type { ActivityOptions, ChildWorkflowOptions } from "../options.js";
 import { serialize } from "../payload.js";
-import { startCall } from "./call.js";
+import type { Sendable, Serialized } from "../serialization.js";
+import { callActivity, callChild, callEntity, sendEvent, signalEntity } from "./calls.js";
 import { EventWait } from "./event-wait.js";
 import { group, type SettledResult } from "./groups.js";
 import { seededFraction, seededUuid } from "./random.js";
-import { type Retries, resolveRetryPolicy } from "./retry-policy.js";
 import type { RunState } from "./run-state.js";
-import { Task } from "./task.js";
+import { criticalSection, forEach, saga } from "./structures.js";
+import type { Task } from "./task.js";
+import { startTimer, waitUntil } from "./waits.js";
+
+export interface ForEachOptions {
+  /** How many items are under way at once. Default: all. */
+  concurrency?: number;
+  /** Whether an item's failure cancels the others and fails the loop, or becomes its result. Default: `"cancel"`. */
+  onFailure?: "cancel" | "collect";
+}
+
+/** Code for a branch: a generator, or just the task to wait for. */
+type Code = Generator<unknown, unknown, never> | AsyncGenerator<unknown, unknown, never> | Task<unknown>;
 
 export interface WaitOptions {
   /** How long to wait, or until when. After that, the task's result is `undefined`. */
@@ -77,55 +93,39 @@ export class WorkflowContext {
     return seededFraction(this.#active("random").seed, "random", this.#randoms++);
   }
 
+  callActivity<Given, Output>(
+    activity: ActivityDefinition<never, Output, Given>,
+    ...rest: InputAnd<Given, [options?: ActivityOptions]>
+  ): Task<Serialized<Output>>;
   callActivity<Input, Returned>(
-    activity: ActivityFunction<Input, Returned> | ActivityDefinition<Input, Returned>,
-    ...rest: InputAnd<Input, [options?: ActivityOptions]>
-  ): Task<Awaited<Returned>>;
+    activity: ActivityFunction<Input, Returned>,
+    ...rest: InputAnd<Sendable<Input>, [options?: ActivityOptions]>
+  ): Task<Serialized<Awaited<Returned>>>;
   callActivity<Input = unknown, Output = Unchecked>(
     name: string,
     input?: Input,
     options?: ActivityOptions,
   ): Task<Output>;
-  callActivity(activity: unknown, value?: unknown, options?: ActivityOptions): Task<unknown> {
-    const run = this.#active("callActivity");
-    const callee = resolveCallee("activity", activity);
-    const { name } = callee;
-    const input = serialize("The activity's input", value);
-    return startCall(
-      run,
-      (taskId, retry) => ({ $case: "activityScheduled", value: { taskId, name, input, retry } }),
-      retriesFor("callActivity", callee, options),
-    );
+  callActivity(activity: unknown, input?: unknown, options?: ActivityOptions): Task<unknown> {
+    return callActivity(this.#active("callActivity"), activity, input, options);
   }
 
-  callChildWorkflow<Input, Output>(
-    workflow: WorkflowDefinition<Input, Output>,
-    ...rest: InputAnd<Input, ChildArguments>
-  ): Task<Output>;
+  callChildWorkflow<Given, Output>(
+    workflow: WorkflowDefinition<never, Output, Given>,
+    ...rest: InputAnd<Given, ChildArguments>
+  ): Task<Serialized<Output>>;
   callChildWorkflow<Input, Returned>(
     workflow: WorkflowFunction<Input, Returned>,
-    ...rest: InputAnd<Input, ChildArguments>
-  ): Task<OutputOf<Returned>>;
+    ...rest: InputAnd<Sendable<Input>, ChildArguments>
+  ): Task<Serialized<OutputOf<Returned>>>;
   callChildWorkflow<Input = unknown, Output = Unchecked>(
     name: string,
     input?: Input,
     ...rest: ChildArguments
   ): Task<Output>;
-  callChildWorkflow(workflow: unknown, value?: unknown, ...rest: ChildArguments): Task<unknown> {
-    const run = this.#active("callChildWorkflow");
-    const callee = resolveCallee("workflow", workflow);
-    const { name } = callee;
-    const input = serialize("The child workflow's input", value);
+  callChildWorkflow(workflow: unknown, input?: unknown, ...rest: ChildArguments): Task<unknown> {
     const [chosenId, options] = rest[0] && typeof rest[0] === "object" ? [undefined, rest[0]] : [rest[0], rest[1]];
-    if (chosenId) checkName("The child's instance id", chosenId);
-    return startCall(
-      run,
-      (taskId, retry) => {
-        const instanceId = chosenId || defaultChildId(run.executionId, taskId);
-        return { $case: "childStarted", value: { taskId, name, input, instanceId, retry } };
-      },
-      retriesFor("callChildWorkflow", callee, options),
-    );
+    return callChild(this.#active("callChildWorkflow"), workflow, input, chosenId, options);
   }
 
   /** Dapr's older name for `callChildWorkflow`. */
@@ -136,36 +136,163 @@ export class WorkflowContext {
   /** Completes after a duration, or at a date, and never before. */
   createTimer(fireAt: Duration | Date): Task<void> {
     const run = this.#active("createTimer");
-    const task = new Task<void>(run.scope);
-    run.ledger.startTimer(toDeadline("The timer", fireAt, run.now), () => {
-      task.settle({ failed: false, value: undefined });
-    });
-    return task;
+    return startTimer(run, toDeadline("The timer", fireAt, run.now));
   }
 
   /**
    * Waits for the next event with this name, in any letter case. Events raised earlier are kept and handed out oldest
    * first, so the sender need not wait for the workflow.
    */
-  waitForExternalEvent<Payload = Unchecked>(name: string): Task<Payload>;
-  waitForExternalEvent<Payload = Unchecked>(name: string, options: WaitOptions): Task<Payload | undefined>;
-  waitForExternalEvent(name: string, options: WaitOptions = {}): Task<unknown> {
+  waitForExternalEvent<Payload = Unchecked>(event: string | EventDefinition<Payload, unknown>): Task<Payload>;
+  waitForExternalEvent<Payload = Unchecked>(
+    event: string | EventDefinition<Payload, unknown>,
+    options: WaitOptions,
+  ): Task<Payload | undefined>;
+  waitForExternalEvent(event: unknown, options: WaitOptions = {}): Task<unknown> {
     const run = this.#active("waitForExternalEvent");
     const { timeout } = checkOptions("waitForExternalEvent", options, ["timeout"]);
     const deadline = timeout === undefined ? undefined : () => toDeadline("timeout", timeout, run.now);
-    return new EventWait(run, checkName("The event's name", name), deadline);
+    return new EventWait(run, resolveMessage("event", event), deadline);
+  }
+
+  /** Gives true once the condition holds, or false after the timeout. It is for what other branches and updates change. */
+  waitUntil(condition: () => boolean, options: WaitOptions = {}): Task<boolean> {
+    const run = this.#active("waitUntil");
+    const { timeout } = checkOptions("waitUntil", options, ["timeout"]);
+    const deadline = timeout === undefined ? undefined : toDeadline("timeout", timeout, run.now);
+    return waitUntil(run, checkCode("waitUntil", condition), deadline);
   }
 
   /** Raises an event in another instance, exactly once. The task fails if that instance is unknown or has ended. */
-  sendEvent(instanceId: string, name: string, payload: unknown = null): Task<void> {
-    const run = this.#native("sendEvent");
-    const event = {
-      instanceId: checkName("The instance id", instanceId),
-      name: checkName("The event's name", name),
-      payload: serialize("The event's payload", payload),
-      confirm: true,
-    };
-    return startCall(run, (taskId) => ({ $case: "eventSent", value: { taskId, ...event } })) as Task<void>;
+  sendEvent<Given>(
+    instanceId: string,
+    event: EventDefinition<unknown, Given>,
+    ...payload: InputAnd<Given, []>
+  ): Task<void>;
+  sendEvent(instanceId: string, name: string, payload?: unknown): Task<void>;
+  sendEvent(instanceId: string, event: unknown, payload: unknown = null): Task<unknown> {
+    return sendEvent(this.#native("sendEvent"), instanceId, event, payload);
+  }
+
+  /**
+   * Runs code beside the rest, from when the calling code next waits. Branches take turns in the same order on every
+   * replay. One that is still running when the code that spawned it ends is cancelled, and waited for.
+   */
+  spawn<Returned extends Code>(branch: (context: WorkflowContext) => Returned): Task<OutputOf<Returned>> {
+    checkCode("spawn", branch);
+    return this.#spawn("spawn", () => branch(this));
+  }
+
+  /** Runs a branch for each item, and gives their results in the order of the items. */
+  forEach<Item, Returned extends Code>(
+    items: Iterable<Item>,
+    body: (item: Item, index: number) => Returned,
+    options: ForEachOptions & { onFailure: "collect" },
+  ): Task<SettledResult<OutputOf<Returned>>[]>;
+  forEach<Item, Returned extends Code>(
+    items: Iterable<Item>,
+    body: (item: Item, index: number) => Returned,
+    options?: ForEachOptions & { onFailure?: "cancel" },
+  ): Task<OutputOf<Returned>[]>;
+  forEach(
+    items: Iterable<unknown>,
+    body: (item: unknown, index: number) => Code,
+    options: ForEachOptions = {},
+  ): Task<unknown> {
+    const { concurrency, onFailure = "cancel" } = checkOptions("forEach", options, ["concurrency", "onFailure"]);
+    if (typeof items !== "object" || !items?.[Symbol.iterator]) {
+      throw new InvalidArgumentError(`forEach takes an array or another iterable, but got ${describe(items)}.`);
+    }
+    if (onFailure !== "cancel" && onFailure !== "collect") {
+      throw new InvalidArgumentError(`onFailure must be "cancel" or "collect", but got ${describe(onFailure)}.`);
+    }
+    const width =
+      concurrency === undefined ? Number.POSITIVE_INFINITY : checkWholeNumber("concurrency", concurrency, 1);
+    const [all, code] = [[...items], checkCode("forEach", body)];
+    return this.#spawn("forEach", () => forEach(this.#run, all, code, width, onFailure === "collect"));
+  }
+
+  /**
+   * Runs steps that must be undone if a later one fails, or is cancelled. The compensations then run in reverse, no
+   * cancellation interrupts them, and the error is thrown on. If some fail, it is an `AggregateError` of theirs.
+   */
+  saga<Returned extends Code>(body: (compensate: (undo: () => Code) => void) => Returned): Task<OutputOf<Returned>> {
+    checkCode("saga", body);
+    return this.#spawn("saga", () => saga(this.#run, body));
+  }
+
+  callEntity<Operations, Name extends keyof Operations & string>(
+    entity: EntityRef<unknown, Operations>,
+    operation: Name,
+    ...input: OperationArguments<Operations[Name], []>
+  ): Task<OperationResult<Operations[Name]>>;
+  callEntity(entity: unknown, operation: string, input?: unknown): Task<unknown> {
+    return callEntity(this.#native("callEntity"), entity, operation, input);
+  }
+
+  /** Sends an operation, exactly once, and does not wait for it. */
+  signalEntity<Operations, Name extends keyof Operations & string>(
+    entity: EntityRef<unknown, Operations>,
+    operation: Name,
+    ...rest: OperationArguments<Operations[Name], [options?: SignalOptions]>
+  ): void;
+  signalEntity(entity: unknown, operation: string, input?: unknown, options: SignalOptions = {}): void {
+    signalEntity(this.#native("signalEntity"), entity, operation, input, options);
+  }
+
+  /** Runs code while these entities take operations from it alone. The locks are freed however it ends. */
+  lockEntities<Returned extends Code>(
+    entities: readonly EntityRef<unknown, unknown>[],
+    body: () => Returned,
+  ): Task<OutputOf<Returned>> {
+    const run = this.#native("lockEntities");
+    if (!Array.isArray(entities) || entities.length === 0) {
+      throw new InvalidArgumentError(
+        `lockEntities takes an array of at least one entity, but got ${describe(entities)}.`,
+      );
+    }
+    if (run.scheduler.current?.section) {
+      throw new MisuseError(
+        "Critical sections cannot be nested, or two could wait for each other. Lock all entities at once.",
+      );
+    }
+    const [ids, code] = [[...new Set(entities.map(idOfEntity))].sort(), checkCode("lockEntities", body)];
+    return this.#spawn("lockEntities", () => criticalSection(run, ids, code));
+  }
+
+  /** Answers a client's query from what the workflow holds. The handler must change nothing. */
+  onQuery<Input = Unchecked, Output = unknown>(
+    query: string | QueryDefinition<Input, Output, unknown>,
+    handler: (input: Input) => NoInfer<Output>,
+  ): void {
+    this.#native("onQuery").handlers.set(
+      resolveMessage("query", query),
+      checkCode("onQuery", handler as (input: unknown) => unknown),
+    );
+  }
+
+  /** Handles each update in a branch. What the handler returns or throws goes to the client, and does not end the workflow. */
+  onUpdate<Input = Unchecked, Output = unknown>(
+    update: string | UpdateDefinition<Input, Output, unknown>,
+    handler: (
+      input: Input,
+    ) => NoInfer<Output | Task<Output> | Generator<unknown, Output, never> | AsyncGenerator<unknown, Output, never>>,
+  ): void {
+    this.#native("onUpdate").handlers.set(
+      resolveMessage("update", update),
+      checkCode("onUpdate", handler as (input: unknown) => unknown),
+    );
+  }
+
+  /** Adds to the instance's output stream, exactly once. It is no step, so adding a call breaks no replay. */
+  emit(value: unknown): void {
+    this.#native("emit").emitted.push({ value: serialize("An emitted value", value) });
+  }
+
+  /** True, unless this execution came past here before the code had this call. Put a change of steps behind it. */
+  isPatched(id: string): boolean {
+    const run = this.#active("isPatched");
+    return run.patches.decide(checkName("The patch's id", id), run.replaying);
   }
 
   /** Gives the results in the order of the tasks, or fails with the first failure. The other tasks go on. */
@@ -193,6 +320,7 @@ export class WorkflowContext {
     const run = this.#active("continueAsNew");
     run.continuation ??= { input: serialize("The new input", newInput), keepEvents: saveEvents };
     run.ledger.close();
+    run.scheduler.endsAtYield = true;
   }
 
   /** True once the history is long enough to make replays slow: a good time for `continueAsNew`. */
@@ -206,21 +334,22 @@ export class WorkflowContext {
     this.#active("setCustomStatus").customStatus = text ?? "";
   }
 
+  #spawn<T>(method: string, body: () => unknown): Task<T> {
+    return this.#active(method).spawn(body) as Task<unknown> as Task<T>;
+  }
+
   #native(method: string): RunState {
-    if (this.#run.protocol !== "native") throw needsPerdure(`ctx.${method}`);
-    return this.#active(method);
+    this.#run.scope.checkNative(`ctx.${method}`);
+    return this.#run;
   }
 
   #active(method: string): RunState {
-    if (this.#run.active) return this.#run;
-    throw new MisuseError(
-      `ctx.${method} was called from outside its workflow's own flow, such as a callback or an activity. ` +
-        "Call it in the workflow function itself.",
-    );
+    if (!this.#run.scope.active) this.#run.scope.checkActive(`ctx.${method}`);
+    return this.#run;
   }
 }
 
-function retriesFor(method: string, callee: Callee, options: Callee["options"] = {}): Retries | undefined {
-  const policy = checkOptions(method, options, ["retry"]).retry ?? callee.options.retry;
-  return policy === undefined ? undefined : resolveRetryPolicy(policy);
+function checkCode<Fn>(method: string, code: Fn): Fn {
+  if (typeof code === "function") return code;
+  throw new InvalidArgumentError(`${method} takes a function, but got ${describe(code)}.`);
 }

@@ -1,4 +1,5 @@
 import { quote } from "../errors.js";
+import type { Message } from "../messages.js";
 import { readPayload } from "./call.js";
 import type { Letter, Recipient } from "./mailbox.js";
 import type { RunState } from "./run-state.js";
@@ -12,6 +13,7 @@ import { Task } from "./task.js";
 export class EventWait extends Task<unknown> implements Recipient {
   readonly #run: RunState;
   readonly #name: string;
+  readonly #schema: Message["schema"];
   readonly #deadlineFromNow: (() => number) | undefined;
   #deadline: number | undefined;
   #timerId: number | undefined;
@@ -22,8 +24,10 @@ export class EventWait extends Task<unknown> implements Recipient {
   /** The workflow has yielded this very task since it last began to wait. */
   #wasYielded = false;
 
-  constructor(run: RunState, name: string, deadlineFromNow: (() => number) | undefined) {
+  constructor(run: RunState, { name, schema }: Message, deadlineFromNow: (() => number) | undefined) {
     super(run.scope);
+    run.own(this);
+    this.#schema = schema;
     this.#run = run;
     this.#name = name;
     this.#deadlineFromNow = deadlineFromNow;
@@ -34,9 +38,8 @@ export class EventWait extends Task<unknown> implements Recipient {
   receive(letter: Letter): void {
     this.#listening = false;
     this.#held = letter;
-    if (this.#timerId !== undefined) this.#run.ledger.cancelTimer(this.#timerId);
-    this.#timerId = undefined;
-    this.settle(readPayload(() => `The payload of event ${quote(this.#name)}`, letter.event.payload));
+    this.#cancelTimer();
+    this.settle(readPayload(() => `The payload of event ${quote(this.#name)}`, letter.event.payload, this.#schema));
   }
 
   override yielded(): void {
@@ -60,7 +63,7 @@ export class EventWait extends Task<unknown> implements Recipient {
   }
 
   override disarm(): void {
-    this.scope.disarmed = true;
+    if (this.isWatched || this.#held) this.scope.disarmed = true;
     this.#stopListening();
     const letter = this.#held;
     if (!letter) return;
@@ -72,6 +75,18 @@ export class EventWait extends Task<unknown> implements Recipient {
   override claim(): void {
     if (this.#held) this.#run.mailbox.markRead(this.#held);
     this.#held = undefined;
+  }
+
+  override abort(error: Error): void {
+    if (this.settlement) return;
+    this.#stopListening();
+    this.#cancelTimer();
+    this.settle({ failed: true, error });
+  }
+
+  #cancelTimer(): void {
+    if (this.#timerId !== undefined) this.#run.ledger.cancelTimer(this.#timerId);
+    this.#timerId = undefined;
   }
 
   #timeOut(): void {

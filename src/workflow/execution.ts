@@ -1,24 +1,47 @@
-import type { WorkflowFunction } from "../definitions.js";
-import { quote } from "../errors.js";
-import { type Action, type EventKind, weigh, workflowFailed } from "../events.js";
+import { CancelledError, quote, TaskFailedError } from "../errors.js";
+import { type Action, type EventKind, weigh } from "../events.js";
 import { toFailure, toFinalFailure } from "../failure.js";
 import type { Logger } from "../logger.js";
-import { deserialize, serialize } from "../payload.js";
-import type { Event, ExecutionStarted } from "../wire/gen/perdure/v1/history.js";
-import { WorkflowContext } from "./context.js";
-import { Coroutine, type Ending, settlesWithoutIo } from "./coroutine.js";
-import { Mismatch } from "./ledger.js";
-import { type Protocol, RunState } from "./run-state.js";
+import { serialize } from "../payload.js";
+import type {
+  Answer,
+  Event,
+  ExecutionEnded,
+  ExecutionStarted,
+  StreamItem,
+  TurnNotes,
+} from "../wire/gen/perdure/v1/history.js";
+import { Mismatch } from "./mismatch.js";
+import { beginWorkflow, inputOf, type Program, type RegisteredWorkflow } from "./program.js";
+import { RunState } from "./run-state.js";
+import { settlesWithoutIo } from "./scheduler.js";
+import type { Protocol, Settlement } from "./task.js";
 
+/** @internal */
 export interface Decisions {
   actions: Action[];
   cancelledTimers: number[];
   customStatus: string | undefined;
+  notes: TurnNotes | undefined;
+  emitted: StreamItem[];
+  answers: Answer[];
 }
+
+/** @internal */
+export interface ExecutionSettings {
+  readonly program: Program;
+  readonly logger: Logger;
+  readonly protocol: Protocol;
+  /** A replay also compares inputs, times and the output. */
+  readonly isStrict?: boolean;
+}
+
+const LONGEST_CHAIN = 8;
 
 /**
  * The replay driver: one execution of a workflow, fed its history in order. Old and new events take the same path,
  * so the code cannot tell whether it stayed in memory or was replayed.
+ * @internal
  */
 export class Execution {
   /** How many events of the history this has seen or produced. */
@@ -26,20 +49,20 @@ export class Execution {
   /** The size of those events, which the code may be holding on to. */
   weight = 0;
   readonly #run: RunState;
-  readonly #workflow: WorkflowFunction<unknown, unknown>;
-  #started: ExecutionStarted | undefined;
-  #coroutine: Coroutine | undefined;
+  readonly #program: Program;
+  #started: ExecutionStarted = { name: "", executionId: "", longHistory: 0 };
+  #workflow: RegisteredWorkflow | undefined;
   #earlierStatus: string | undefined;
+  #cancellation: "delivered" | "too late" | undefined;
 
   constructor(
-    workflow: WorkflowFunction<unknown, unknown>,
     instanceId: string,
     executionId: string,
-    logger: Logger,
-    protocol: Protocol = "native",
+    { program, logger, protocol, isStrict = false }: ExecutionSettings,
   ) {
-    this.#workflow = workflow;
+    this.#program = program;
     this.#run = new RunState(instanceId, executionId, logger, protocol);
+    this.#run.ledger.isStrict = isStrict;
   }
 
   get clock(): number {
@@ -51,12 +74,36 @@ export class Execution {
     return this.#run.customStatus ?? this.#earlierStatus;
   }
 
+  get patches(): string[] {
+    return [...this.#run.patches.taken];
+  }
+
   get hasEnded(): boolean {
-    return this.#coroutine?.ending !== undefined;
+    return this.#run.scheduler.ending !== undefined;
+  }
+
+  get isRunningCode(): boolean {
+    return this.#run.scope.active;
+  }
+
+  /** The code that it began on, or that it will begin on. */
+  get workflow(): RegisteredWorkflow {
+    const { name, annotations } = this.#started;
+    const asked = annotations?.version;
+    this.#workflow ??= asked === undefined ? this.#program.latest(name) : this.#program.exactly(name, asked);
+    return this.#workflow;
+  }
+
+  readInput(): unknown {
+    return inputOf(this.#started, this.workflow);
   }
 
   isOnlyCall(taskId: number): boolean {
     return this.#run.ledger.isOnlyCall(taskId);
+  }
+
+  query(id: string, name: string, input: string | undefined): Answer {
+    return this.#run.handlers.query(id, name, input);
   }
 
   /** Feeds in the next part of the committed history. Throws if the code does not follow it. */
@@ -65,102 +112,157 @@ export class Execution {
     return this.#feed(events);
   }
 
+  /** Throws if the code has asked for more than the history that it was fed has. */
+  checkReplayed(): void {
+    try {
+      this.#run.ledger.beginTurn();
+    } catch (error) {
+      throw this.#explain(error);
+    }
+  }
+
   /** Runs a new turn. The execution is then ahead of the history, until the turn is committed. */
   async turn(events: readonly Event[]): Promise<Decisions> {
-    this.#run.replaying = false;
+    const run = this.#run;
+    const isFirst = run.scheduler.root === undefined;
+    run.replaying = false;
     await this.#feed(events);
-    const { ledger, continuation, mailbox, customStatus } = this.#run;
-    const { actions, cancelledTimers } = ledger.take();
+    const { actions, cancelledTimers } = run.ledger.take();
     const last = actions.at(-1);
-    // Only now, since events that came later in the turn than the call of continueAsNew are unread too.
-    if (last?.$case === "executionEnded" && last.value.status === "CONTINUED_AS_NEW" && continuation?.keepEvents) {
-      last.value.carried = mailbox.unread();
-    }
+    if (last?.$case === "executionEnded") this.#close(last.value);
     this.length += actions.length;
-    return { actions, cancelledTimers, customStatus };
+    const { customStatus, emitted, handlers } = run;
+    return { actions, cancelledTimers, customStatus, notes: this.#notes(isFirst), emitted, answers: handlers.answers };
+  }
+
+  /** Only now, since what came later in the turn than the call of `continueAsNew` is unread too. */
+  #close(ending: ExecutionEnded): void {
+    const { continuation, mailbox, handlers } = this.#run;
+    const updates = handlers.close();
+    if (ending.status !== "CONTINUED_AS_NEW") return;
+    ending.carried = [...(continuation?.keepEvents ? mailbox.unread() : []), ...updates];
+    if (this.#cancellation === "too late") ending.carriesCancel = true;
+  }
+
+  #notes(isFirst: boolean): TurnNotes | undefined {
+    const { patches, compensates } = this.#run;
+    const version = isFirst ? this.workflow.options.version : undefined;
+    if (version === undefined && patches.fresh.length === 0 && !compensates) return undefined;
+    return { patches: patches.fresh, version, compensates: compensates || undefined };
   }
 
   async #feed(events: readonly Event[]): Promise<void> {
     try {
       if (await settlesWithoutIo(this.#consume(events))) return;
     } catch (error) {
-      throw error instanceof Mismatch ? this.#explain(error) : error;
+      throw this.#explain(error);
     }
-    this.#coroutine?.abandon();
+    this.#run.scheduler.abandon();
     this.#recordEnding();
   }
 
   async #consume(events: readonly Event[]): Promise<void> {
+    const { scheduler } = this.#run;
     for (const event of events) {
-      if (event.kind) this.#apply(event.kind, event.time);
+      if (event.kind) this.#apply(event.kind, event);
       this.length++;
       this.weight += weigh(event);
-      if (!this.#coroutine?.isReady()) continue;
-      await this.#coroutine.advance();
+      if (!scheduler.isReady()) continue;
+      await scheduler.advance();
       this.#recordEnding();
     }
   }
 
-  #apply(kind: EventKind, time: number): void {
-    const { ledger, mailbox } = this.#run;
+  #apply(kind: EventKind, { time, refused }: Event): void {
+    const run = this.#run;
     switch (kind.$case) {
       case "executionStarted":
         this.#started = kind.value;
-        this.#run.seed = kind.value.source?.seed ?? this.#run.seed;
+        run.seed = kind.value.source?.seed ?? run.seed;
         break;
       case "turnStarted":
-        this.#beginTurn(time);
+        this.#beginTurn(time, kind.value.notes);
         break;
       case "eventRaised":
-        mailbox.deliver(kind.value);
+        if (kind.value.updateId === undefined) run.mailbox.deliver(kind.value);
+        else run.handlers.deliver(kind.value);
+        break;
+      case "cancelRequested":
+        this.#cancel(kind.value.reason);
         break;
       case "taskCompleted":
       case "taskFailed":
       case "timerFired":
-        if (!this.hasEnded) ledger.resolve(kind);
+        if (!this.hasEnded) run.ledger.resolve(kind);
         break;
       case "suspended":
       case "resumed":
+      case "taskCancelled":
+        break;
+      case "executionEnded":
+        // The code had no say in these.
+        if (kind.value.forced || kind.value.status === "TERMINATED") run.ledger.take();
+        else run.ledger.confirm(kind);
         break;
       default:
-        ledger.confirm(kind);
+        run.ledger.confirm(kind, refused);
     }
   }
 
-  #beginTurn(time: number): void {
+  #beginTurn(time: number, notes: TurnNotes | undefined): void {
     const run = this.#run;
     run.ledger.beginTurn();
+    run.patches.beginTurn(notes?.patches);
     run.now = time;
+    run.historyIsLong = this.length >= (this.#started.longHistory || Number.POSITIVE_INFINITY);
     this.#earlierStatus = this.customStatus;
     run.customStatus = undefined;
-    run.historyIsLong = this.length >= (this.#started?.longHistory || Number.POSITIVE_INFINITY);
-    this.#coroutine ??= new Coroutine(run, () => {
-      const workflow = this.#workflow;
-      return workflow(new WorkflowContext(run), deserialize("The workflow's input", this.#started?.input));
-    });
+    run.emitted = [];
+    run.compensates = false;
+    run.handlers.answers = [];
+    if (run.scheduler.root) return;
+    if (run.replaying) this.#workflow = this.#program.exactly(this.#started.name, notes?.version);
+    const { workflow } = this;
+    run.scheduler.spawn(() => beginWorkflow(run, this.#started, workflow, this.#program));
+  }
+
+  /** An execution is cancelled once, so that a repeated request cannot break into its cleaning up. */
+  #cancel(reason: string | undefined): void {
+    const { root } = this.#run.scheduler;
+    if (this.#cancellation) return;
+    this.#cancellation = this.hasEnded ? "too late" : "delivered";
+    if (!this.hasEnded) root?.abort(new CancelledError(`The workflow was cancelled${reason ? `: ${reason}` : "."}`));
   }
 
   #recordEnding(): void {
-    const ending = this.#coroutine?.ending;
-    if (ending) this.#run.ledger.end(this.#endAction(ending));
+    const { ending } = this.#run.scheduler;
+    if (ending) this.#run.ledger.end({ $case: "executionEnded", value: this.#endingOf(ending) });
   }
 
-  #endAction(ending: Ending): Action {
-    if (ending.threw) return workflowFailed(toFailure(ending.error));
+  #endingOf(ending: Settlement<unknown>): ExecutionEnded {
     const { continuation } = this.#run;
+    if (ending.failed) {
+      const { error } = ending;
+      if (this.#cancellation && error instanceof CancelledError) return { status: "CANCELLED", carried: [] };
+      return { status: "FAILED", failure: toFailure(error), failedTaskId: failedTaskOf(error), carried: [] };
+    }
     try {
       const output = continuation ? continuation.input : serialize("The workflow's output", ending.value);
-      const status = continuation ? "CONTINUED_AS_NEW" : "COMPLETED";
-      return { $case: "executionEnded", value: { status, output, carried: [] } };
+      return { status: continuation ? "CONTINUED_AS_NEW" : "COMPLETED", output, carried: [] };
     } catch (error) {
-      return workflowFailed(toFinalFailure(error));
+      return { status: "FAILED", failure: toFinalFailure(error), carried: [] };
     }
   }
 
-  #explain(mismatch: Mismatch): Mismatch {
-    return new Mismatch(
-      `Workflow ${quote(this.#started?.name ?? "")} (instance ${quote(this.#run.instanceId)}) no longer matches its ` +
-        `history ${mismatch.message}. It goes on when a worker with the earlier code connects.`,
-    );
+  #explain(error: unknown): unknown {
+    if (!(error instanceof Mismatch)) return error;
+    const workflow = `Workflow ${quote(this.#started.name)} (instance ${quote(this.#run.instanceId)})`;
+    return new Mismatch(`${workflow} no longer matches its history ${error.message}.`);
   }
+}
+
+function failedTaskOf(error: unknown, depth = 1): number | undefined {
+  if (error instanceof TaskFailedError) return error.taskId;
+  const cause = error instanceof Error ? Object.getOwnPropertyDescriptor(error, "cause")?.value : undefined;
+  return cause === undefined || depth === LONGEST_CHAIN ? undefined : failedTaskOf(cause, depth + 1);
 }

@@ -1,7 +1,7 @@
-import { describe, InvalidArgumentError, MisuseError, type TaskFailedError } from "../errors.js";
+import { describe, InvalidArgumentError, MisuseError } from "../errors.js";
 import { type Settlement, Task, type TaskScope } from "./task.js";
 
-export type SettledResult<T> = { status: "fulfilled"; value: T } | { status: "rejected"; reason: TaskFailedError };
+export type SettledResult<T> = { status: "fulfilled"; value: T } | { status: "rejected"; reason: Error };
 
 /**
  * Decides a group as its members settle, one at a time; `undefined` keeps it waiting.
@@ -43,6 +43,15 @@ class Group extends Task<unknown> {
     this.settle(settlement);
   };
 
+  override get reachesOut(): boolean {
+    return this.#members.some((member) => member.reachesOut);
+  }
+
+  /** Also those that go on after it has been decided, such as the losers of a race. */
+  override abort(error: Error): void {
+    for (const member of this.#members) member.abort(error);
+  }
+
   override arm(): void {
     if (this.settlement) return;
     this.#awaitAgain();
@@ -79,7 +88,8 @@ const allSettled: Rule = (_member, members, left) => {
 
 const any: Rule = (member) => ({ failed: false, value: member });
 
-function settledResult(task: Task<unknown>): SettledResult<unknown> {
+/** @internal */
+export function settledResult(task: Task<unknown>): SettledResult<unknown> {
   if (task.isFailed) return { status: "rejected", reason: task.getException() };
   return { status: "fulfilled", value: task.getResult() };
 }

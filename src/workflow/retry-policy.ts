@@ -1,5 +1,5 @@
 import { checkOptions, checkWholeNumber } from "../checks.js";
-import { type Duration, toMillis } from "../duration.js";
+import { type Duration, toPositiveMillis } from "../duration.js";
 import { describe, type FailureDetails, InvalidArgumentError } from "../errors.js";
 
 export interface RetryPolicy {
@@ -28,11 +28,11 @@ export function resolveRetryPolicy(policy: RetryPolicy): Retries {
   checkOptions("retry", policy, ["maxAttempts", "initialDelay", "backoff", "maxDelay", "jitter", "retryIf"]);
   const { backoff = 2, jitter = 0, retryIf } = policy;
   const maxAttempts = checkWholeNumber("retry.maxAttempts", policy.maxAttempts, 1, Number.MAX_SAFE_INTEGER);
-  const initialDelay = positiveMillis("retry.initialDelay", policy.initialDelay ?? "1s");
+  const initialDelay = toPositiveMillis("retry.initialDelay", policy.initialDelay ?? "1s");
   const maxDelay =
     policy.maxDelay === undefined
       ? Math.max(DEFAULT_MAX_DELAY, initialDelay)
-      : positiveMillis("retry.maxDelay", policy.maxDelay);
+      : toPositiveMillis("retry.maxDelay", policy.maxDelay);
   if (!(Number.isFinite(backoff) && backoff >= 1)) refuse("retry.backoff", "a number of at least 1", backoff);
   if (!(Number.isFinite(jitter) && jitter >= 0 && jitter <= 1)) refuse("retry.jitter", "a number from 0 to 1", jitter);
   if (retryIf !== undefined && typeof retryIf !== "function") refuse("retry.retryIf", "a function", retryIf);
@@ -45,10 +45,6 @@ export function resolveRetryPolicy(policy: RetryPolicy): Retries {
       return jitter === 0 ? delay : delay * (1 - jitter * random());
     },
   };
-}
-
-function positiveMillis(what: string, duration: Duration): number {
-  return toMillis(what, duration) || refuse(what, "longer than zero", duration);
 }
 
 function refuse(what: string, wanted: string, value: unknown): never {

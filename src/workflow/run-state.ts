@@ -1,32 +1,64 @@
 import type { Logger } from "../logger.js";
+import type { Headers } from "../middleware.js";
+import type { StreamItem } from "../wire/gen/perdure/v1/history.js";
+import type { Branch } from "./branch.js";
+import { Handlers } from "./handlers.js";
 import { Ledger } from "./ledger.js";
 import { Mailbox } from "./mailbox.js";
-import { TaskScope } from "./task.js";
+import { Patches } from "./patches.js";
+import { Scheduler } from "./scheduler.js";
+import { type Protocol, Task, TaskScope } from "./task.js";
 
-export type Protocol = "native" | "standard";
-
-/** What one run of a workflow's code knows. The context changes it from within, and the replay driver from without. */
+/**
+ * What one run of a workflow's code knows. The context changes it from within, and the replay driver from without.
+ * @internal
+ */
 export class RunState {
-  readonly scope = new TaskScope();
+  readonly scope: TaskScope;
+  readonly scheduler: Scheduler;
   readonly ledger = new Ledger();
   readonly mailbox = new Mailbox();
+  readonly patches = new Patches();
+  readonly handlers = new Handlers(this);
   /** What random values come from: the execution's id, or that of the execution whose history it has copied. */
   seed: string;
+  headers: Headers | undefined;
   now = 0;
   replaying = true;
   historyIsLong = false;
-  /** True only while the driver is running the workflow's code. */
-  active = false;
-  /** What the current turn set, if it did. */
-  customStatus: string | undefined;
   continuation: { input: string | undefined; keepEvents: boolean } | undefined;
+
+  // What the current turn has done beside its actions.
+  customStatus: string | undefined;
+  emitted: StreamItem[] = [];
+  compensates = false;
 
   constructor(
     readonly instanceId: string,
     readonly executionId: string,
     readonly logger: Logger,
-    readonly protocol: Protocol,
+    protocol: Protocol,
   ) {
     this.seed = executionId;
+    this.scope = new TaskScope(protocol);
+    this.scheduler = new Scheduler(this.scope);
+  }
+
+  /** Gives a new task to the branch that is running, which cancels it if it is cancelled itself. */
+  own<T extends Task<unknown>>(task: T): T {
+    task.belongTo(this.scheduler.current?.tasks);
+    return task;
+  }
+
+  newTask<T>(): Task<T> {
+    return this.own(new Task<T>(this.scope));
+  }
+
+  /** The body may also give a task, to be waited for. */
+  spawn(body: () => unknown, parent?: Branch): Branch {
+    return this.scheduler.spawn(() => {
+      const begun = body();
+      return begun instanceof Task ? begun[Symbol.iterator]() : begun;
+    }, parent);
   }
 }

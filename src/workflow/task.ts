@@ -1,10 +1,13 @@
-import { MisuseError, type TaskFailedError } from "../errors.js";
+import { CancelledError, MisuseError, needsPerdure } from "../errors.js";
 
 /** @internal */
-export type Settlement<T> = { failed: false; value: T } | { failed: true; error: TaskFailedError };
+export type Settlement<T> = { failed: false; value: T } | { failed: true; error: Error };
+
+/** @internal */
+export type Protocol = "native" | "standard";
 
 /**
- * What the tasks of one execution share with the coroutine that runs it.
+ * What the tasks of one execution share with the scheduler that runs it.
  * @internal
  */
 export class TaskScope {
@@ -12,6 +15,23 @@ export class TaskScope {
   readonly awaited: Task<unknown>[] = [];
   /** A wait has stopped listening, and it may be one that the workflow is blocked on. */
   disarmed = false;
+  /** True only while the scheduler is running the workflow's code. */
+  active = false;
+
+  constructor(readonly protocol: Protocol) {}
+
+  checkActive(call: string): void {
+    if (this.active) return;
+    throw new MisuseError(
+      `${call} was called from outside its workflow's own flow, such as a callback, a query or an activity. ` +
+        "Call it in the workflow function itself.",
+    );
+  }
+
+  checkNative(call: string): void {
+    this.checkActive(call);
+    if (this.protocol !== "native") throw needsPerdure(call);
+  }
 }
 
 /**
@@ -24,10 +44,13 @@ export class Task<T> {
   /** @internal */
   settlement: Settlement<T> | undefined;
   /**
-   * The task has been yielded, or passed to a `when…` method.
+   * The task has been yielded, passed to a `when…` method, or asked whether it failed.
    * @internal
    */
   used = false;
+  /** @internal */
+  onAbort: (() => void) | undefined;
+  #owner: Set<Task<unknown>> | undefined;
   #watchers: Set<(task: Task<unknown>) => void> | undefined;
 
   /** @internal */
@@ -41,6 +64,7 @@ export class Task<T> {
   }
 
   get isFailed(): boolean {
+    if (this.settlement) this.used = true;
     return this.settlement?.failed === true;
   }
 
@@ -48,13 +72,49 @@ export class Task<T> {
   getResult(): T {
     if (!this.settlement) throw new MisuseError("This task is not complete yet. Wait for it with `yield* task`.");
     this.claim();
+    this.used = true;
     if (this.settlement.failed) throw this.settlement.error;
     return this.settlement.value;
   }
 
-  getException(): TaskFailedError {
+  /** A `TaskFailedError`, a `CancelledError`, or whatever a branch threw. */
+  getException(): Error {
     if (!this.settlement?.failed) throw new MisuseError("This task has not failed. Check `task.isFailed` first.");
+    this.used = true;
     return this.settlement.error;
+  }
+
+  /**
+   * Fails the task with a `CancelledError`, unless it is complete. An activity's signal aborts, and a child is cancelled.
+   * A branch gets the error at its yield, and ends when its code does. A group cancels its members.
+   */
+  cancel(): void {
+    if (this.reachesOut) this.scope.checkNative("task.cancel");
+    else this.scope.checkActive("task.cancel");
+    this.abort(new CancelledError("The task was cancelled."));
+  }
+
+  /**
+   * Whether cancelling it takes more than not waiting for it.
+   * @internal
+   */
+  get reachesOut(): boolean {
+    return false;
+  }
+
+  /** @internal */
+  abort(error: Error): void {
+    if (this.settlement) return;
+    this.onAbort?.();
+    this.settle({ failed: true, error });
+  }
+
+  /**
+   * It stays among these tasks until it settles.
+   * @internal
+   */
+  belongTo(owner: Set<Task<unknown>> | undefined): void {
+    this.#owner = owner?.add(this);
   }
 
   *[Symbol.iterator](): Generator<Task<T>, T, unknown> {
@@ -79,6 +139,7 @@ export class Task<T> {
   /** @internal */
   settle(settlement: Settlement<T>): void {
     this.settlement = settlement;
+    this.#owner?.delete(this);
     const watchers = this.#watchers;
     this.#watchers = undefined;
     if (watchers) for (const watcher of watchers) watcher(this);
@@ -93,6 +154,11 @@ export class Task<T> {
   /** @internal */
   unwatch(watcher: (task: Task<unknown>) => void): void {
     this.#watchers?.delete(watcher);
+  }
+
+  /** @internal */
+  get isWatched(): boolean {
+    return (this.#watchers?.size ?? 0) > 0;
   }
 
   // The four hooks below matter only to waits for events, and to the groups that hold them.

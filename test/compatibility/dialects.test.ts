@@ -141,7 +141,8 @@ describe.each(DATABASES)("Dapr's dialect on %s", (db) => {
 
     await expect(start(microsoft, "5", { 6: { 1: live } })).rejects.toMatchObject(exists);
     await expect(start(dapr, "5", { 10: true })).rejects.toMatchObject(exists);
-    await start(microsoft, "6", { 6: {} });
+    await expect(start(microsoft, "5", { 6: {} })).rejects.toMatchObject(exists);
+    await start(dapr, "6", { 6: {} });
     expect(await inputOf()).toBe("6");
   });
 

@@ -1,4 +1,5 @@
 import { isUtf8 } from "node:buffer";
+import { annotate } from "../../../src/events.js";
 import type { Codec } from "../../../src/wire/codec.js";
 import {
   type CreateChildAction,
@@ -26,20 +27,20 @@ export function sdkOf(call: Call): Sdk {
 }
 
 /** Microsoft's SDKs name a task hub, apart from the bare JavaScript one. Dapr's never do. */
-export function speaksMicrosoft(call: Call): boolean {
+function speaksMicrosoft(call: Call): boolean {
   return call.metadata.get("taskhub").length > 0 || sdkOf(call) === "durabletask-js";
 }
 
+/** Ours speaks that dialect too. */
 export function isDaprSdk(call: Call): boolean {
-  return !speaksMicrosoft(call) && /dapr|grpc-(go|python|java|dotnet)/i.test(agentOf(call));
+  return !speaksMicrosoft(call) && /dapr|perdure|grpc-(go|python|java|dotnet)/i.test(agentOf(call));
 }
 
 export function toAnnotations(
   { version, tags = [], trace }: { version?: string | undefined; tags?: TagEntry[]; trace?: TraceContext | undefined },
   taskExecutionId?: string,
 ): Annotations | undefined {
-  const annotations = { version: version || undefined, tags, trace: toTrace(trace), taskExecutionId };
-  return annotations.version || tags.length > 0 || annotations.trace || taskExecutionId ? annotations : undefined;
+  return annotate({ version: version || undefined, tags, trace: toTrace(trace), taskExecutionId });
 }
 
 /** As the W3C asks, a context that is malformed is dropped. Dapr's router, which has its number, is one. */

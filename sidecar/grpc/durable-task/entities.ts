@@ -1,5 +1,4 @@
 import { InvalidArgumentError, quote } from "../../../src/errors.js";
-import { boundFailure } from "../../../src/failure.js";
 import type {
   EntityBatchRequest,
   EntityBatchResult,
@@ -11,10 +10,11 @@ import type {
 } from "../../../src/wire/gen/durabletask/task_hub.js";
 import { toFailure } from "../../../src/wire/standard/failures.js";
 import type { CommitBatch } from "../../engine/commands.js";
-import { ENTITY_MARK, storedIdOf, unmarked } from "../../engine/entity-keys.js";
+import { unmarked } from "../../engine/entity-keys.js";
 import type { EntityOperations, EntityState } from "../../operations/entities.js";
 import type { TurnAnswer } from "../../runtime/deliveries.js";
 import type { Offer } from "../../runtime/seat.js";
+import { signalEffect, startEffect } from "../entity-effects.js";
 import { toAnnotations, toTrace } from "./dialects.js";
 import { pageSizeOf } from "./queries.js";
 
@@ -22,8 +22,6 @@ import { pageSizeOf } from "./queries.js";
 
 /** Their servers refuse longer ones, and their programs may count on that. */
 const LONGEST_SIGNALED_ID = 100;
-/** Entities start workflows with no way to hear of a clash, and a retried operation may have started this one. */
-const KEEP_LIVE = { PENDING: "ignore", RUNNING: "ignore", SUSPENDED: "ignore", STALLED: "ignore" } as const;
 
 export async function signalEntity(entities: EntityOperations, request: SignalEntityRequest): Promise<void> {
   const { entityId, operation: name, input, deliverAt, trace } = request;
@@ -32,7 +30,12 @@ export async function signalEntity(entities: EntityOperations, request: SignalEn
   }
   const requestId = request.requestId || undefined;
   const identity = requestId === undefined ? undefined : { id: requestId, firstTry: false };
-  await entities.signal(entityId, { name, input, requestId, trace: toTrace(trace) }, deliverAt?.getTime(), identity);
+  await entities.signal(
+    entityId,
+    { name, input, requestId, trace: toTrace(trace) },
+    { deliverAt: deliverAt?.getTime() },
+    identity,
+  );
 }
 
 export async function queryEntities(
@@ -80,9 +83,7 @@ export function toBatchAnswer({ results, actions, state, failure }: EntityBatchR
     state,
     effects: actions.flatMap(toEffect),
     results: results.map(({ kind }) =>
-      kind?.$case === "failure"
-        ? { failure: boundFailure(toFailure(kind.value.failure)) }
-        : { result: kind?.value.input },
+      kind?.$case === "failure" ? { failure: toFailure(kind.value.failure) } : { result: kind?.value.input },
     ),
   };
 }
@@ -90,21 +91,9 @@ export function toBatchAnswer({ results, actions, state, failure }: EntityBatchR
 function toEffect({ kind }: OperationAction): CommitBatch["effects"] {
   if (kind?.$case === "signal") {
     const { entityId, operation: name, input, deliverAt, trace } = kind.value;
-    const operation = { name, input, trace: toTrace(trace) };
-    const order = { type: "operate", operation, deliverAt: deliverAt?.getTime(), refusable: false } as const;
-    return [{ instanceId: storedIdOrAsGiven(entityId), order }];
+    return [signalEffect(entityId, { name, input, trace: toTrace(trace) }, deliverAt?.getTime())];
   }
   if (kind?.$case !== "start") return [];
-  const { instanceId, name, input, startAt } = kind.value;
-  const start = { name, input, startAt: startAt?.getTime(), annotations: toAnnotations(kind.value) };
-  return [{ instanceId, order: { type: "start", ...start, randomId: false, ifExists: KEEP_LIVE } }];
-}
-
-/** The engine refuses a malformed id, and fails only the operation that sent the signal. */
-function storedIdOrAsGiven(entityId: string): string {
-  try {
-    return storedIdOf(entityId);
-  } catch {
-    return ENTITY_MARK + entityId;
-  }
+  const { startAt } = kind.value;
+  return [startEffect({ ...kind.value, startAt: startAt?.getTime(), annotations: toAnnotations(kind.value) })];
 }

@@ -135,7 +135,9 @@ function toEnding({
 }: CompleteAction): ExecutionEnded | undefined {
   if (status === "FAILED") {
     const details = failure ?? { errorType: "Error", errorMessage: result ?? "", isNonRetriable: false };
-    return { status, failure: toFailure(details), carried: [] };
+    // All those SDKs name the task in its error's message.
+    const [, taskId] = /task #(\d{1,9}) failed/.exec(details.errorMessage) ?? [];
+    return { status, failure: toFailure(details), failedTaskId: taskId ? Number(taskId) : undefined, carried: [] };
   }
   if (status !== "COMPLETED" && status !== "CONTINUED_AS_NEW" && status !== "TERMINATED") return undefined;
   const carried = carryoverEvents.flatMap(({ kind }) =>

@@ -107,7 +107,8 @@ function toReusePolicy(
   fromDapr: boolean,
 ): ReusePolicy | undefined {
   const listed = toStatuses(reusePolicy?.statuses ?? []);
-  if (listed.length === 0 && !mustBeUnique) return undefined;
+  // Some of Dapr's SDKs send an empty policy for none.
+  if ((!reusePolicy || (fromDapr && listed.length === 0)) && !mustBeUnique) return undefined;
   const number = reusePolicy?.action ?? 0;
   const action = number === 0 && !fromDapr ? "replace" : DAPR_ACTIONS[number];
   if (!action) throw new InvalidArgumentError(`The id reuse policy has the unknown action ${number}.`);

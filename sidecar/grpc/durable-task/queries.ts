@@ -99,9 +99,9 @@ function idsIn({ instances, cursor }: InstancePage): IdPage {
 
 export function toStatuses(statuses: readonly OrchestrationStatus[]): Status[] {
   return statuses.flatMap((status): Status[] => {
-    // Those clients are shown a stalled instance as running.
+    // Those clients are shown a stalled instance as running, and a cancelled one as terminated.
     if (status === "RUNNING") return ["RUNNING", "STALLED"];
-    // No instance has either of these. An empty list would match them all.
-    return [status === "CANCELED" ? "CONTINUED_AS_NEW" : status];
+    if (status === "TERMINATED") return ["TERMINATED", "CANCELLED"];
+    return [status === "CANCELED" ? "CANCELLED" : status];
   });
 }

@@ -1,11 +1,14 @@
 import type { ServerWritableStream } from "@grpc/grpc-js";
+import { attemptTimedOut } from "../../../src/errors.js";
+import { type Action, failed } from "../../../src/events.js";
+import { toFinalFailure } from "../../../src/failure.js";
 import { idempotencyKeyOf } from "../../../src/ids.js";
 import type { GetWorkItemsRequest, WorkItem } from "../../../src/wire/gen/durabletask/task_hub.js";
 import type { ActivityScheduled } from "../../../src/wire/gen/perdure/v1/history.js";
 import { TURN_TASK_ID, type Work } from "../../engine/work.js";
 import type { Offer, Seat, WorkerChannel, WorkerProfile } from "../../runtime/seat.js";
 import type { Term } from "../../runtime/term.js";
-import { isDaprSdk, sdkOf, speaksMicrosoft } from "./dialects.js";
+import { isDaprSdk, sdkOf } from "./dialects.js";
 import { toBatchRequest } from "./entities.js";
 import { type Errand, type Errands, shownTaskId } from "./errands.js";
 import { claimToEntities } from "./profiles.js";
@@ -33,8 +36,7 @@ export class StreamChannel implements WorkerChannel {
     this.#stream = stream;
     this.#term = term;
     this.#errands = errands;
-    this.#dialect = sdkOf(stream) === "other" && !speaksMicrosoft(stream) ? "dapr" : "shared";
-    if (isDaprSdk(stream)) profile.claims.delete(claimToEntities(profile.tenant));
+    this.#dialect = sdkOf(stream) === "other" && isDaprSdk(stream) ? "dapr" : "shared";
     // One that lists its entities needs no probe.
     if (!profile.claims.has(claimToEntities(profile.tenant))) this.#probe = Promise.resolve(true);
     this.#seat = term.workers.join({ ...profile, id: newId() }, this);
@@ -49,7 +51,10 @@ export class StreamChannel implements WorkerChannel {
     const taskExecutionId = this.#dialect === "dapr" ? key : undefined;
     const instance = { instanceId, executionId };
     const value = { name, version, input, taskId, instance, trace: annotations?.trace, taskExecutionId };
-    this.#run(work, taskId, undefined, (errand) => this.#write({ $case: "activity", value }, errand.token));
+    this.#run(work, taskId, undefined, (errand) => {
+      this.#write({ $case: "activity", value }, errand.token);
+      if (annotations?.timeout !== undefined) this.#timeOut(errand, annotations.timeout);
+    });
   }
 
   sendTurn(work: Work, offer: Offer): void {
@@ -78,6 +83,7 @@ export class StreamChannel implements WorkerChannel {
   /** Those workers keep nothing, so each turn carries the whole history. */
   async #sendHistory(errand: Errand, offer: Offer): Promise<void> {
     const { reads, context } = this.#term;
+    if (offer.events.some(({ kind }) => kind?.$case === "cancelRequested")) return this.#cancel(errand, offer);
     const history = offer.opening ?? (await reads.pass(() => context.store.events.wholeHistory(offer.instance)));
     if (!history) return this.#giveUpOn(errand);
     errand.notes = notesIn(history);
@@ -91,7 +97,7 @@ export class StreamChannel implements WorkerChannel {
       return void (this.#errands.remove(errand) && this.#term.deliveries.decline(this.#seat, errand.work));
     }
     this.#write({ $case: "entity", value: toBatchRequest(offer) }, errand.token);
-    // An operation may do I/O, so a slow one gets twice the time at each try.
+    // An operation may do I/O, so each further try has twice the time, for fewer operations.
     this.#lease(errand, LEASES_PER_TURN * 2 ** Math.min(errand.work.losses, 10));
   }
 
@@ -112,6 +118,24 @@ export class StreamChannel implements WorkerChannel {
         workers.setClaim(this.#seat, claim, true);
         resolve(true);
       });
+    });
+  }
+
+  /** That protocol cannot tell a workflow that it is cancelled, so it just ends. */
+  async #cancel(errand: Errand, { instance }: Offer): Promise<void> {
+    const actions: Action[] = [{ $case: "executionEnded", value: { status: "CANCELLED", forced: true, carried: [] } }];
+    const decisions = { actions, cancelledTimers: [], customStatus: undefined };
+    this.#errands.remove(errand);
+    await this.#term.deliveries.finishTurn(this.#seat, errand.work, instance.historyLength, decisions);
+  }
+
+  /** Our own workers time their attempts themselves. */
+  #timeOut(errand: Errand, millis: number): void {
+    const { deliveries, context } = this.#term;
+    errand.cancelLease = context.lifetime.after(millis, () => {
+      const outcome = failed(errand.work.taskId, { ...toFinalFailure(attemptTimedOut(millis)), nonRetryable: false });
+      if (this.#errands.remove(errand))
+        context.lifetime.dependOn(deliveries.finishActivity(this.#seat, errand.work, outcome));
     });
   }
 

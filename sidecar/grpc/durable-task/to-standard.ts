@@ -148,7 +148,8 @@ export class Translator {
   }
 }
 
-function endingOf({ status, output, failure }: ExecutionEnded): HistoryEvent["kind"][] {
+function endingOf(ended: ExecutionEnded): HistoryEvent["kind"][] {
+  const [status, { output, failure }] = [standardStatusOf(ended), ended];
   const value = { status, result: output, failure: toFailureDetails(failure) };
   const completion = { $case: "executionCompleted", value } as const;
   if (status !== "TERMINATED") return [completion];

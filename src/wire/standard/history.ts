@@ -1,4 +1,4 @@
-import { completed, type EventKind, failed } from "../../events.js";
+import { annotate, completed, type EventKind, failed } from "../../events.js";
 import type { HistoryEvent, OrchestrationStatus } from "../gen/durabletask/task_hub.js";
 import type { Event, Status } from "../gen/perdure/v1/history.js";
 import { toFailure } from "./failures.js";
@@ -18,7 +18,7 @@ export function fromStandardHistory(history: readonly HistoryEvent[]): Event[] {
 }
 
 export function fromStandardStatus(status: OrchestrationStatus): Status {
-  return status === "CANCELED" ? "TERMINATED" : status;
+  return status === "CANCELED" ? "CANCELLED" : status;
 }
 
 function kindOf({ eventId: taskId, kind }: HistoryEvent): EventKind | undefined {
@@ -29,7 +29,17 @@ function kindOf({ eventId: taskId, kind }: HistoryEvent): EventKind | undefined 
       const { name, input, instance, seed, longHistory = LONG_HISTORY } = value;
       const executionId = instance?.executionId || (instance?.instanceId ?? "");
       const source = seed === undefined ? undefined : { instanceId: "", execution: 0, seed };
-      return { $case, value: { name, input, executionId, longHistory, source } };
+      return {
+        $case,
+        value: {
+          name,
+          input,
+          executionId,
+          longHistory,
+          source,
+          annotations: annotate({ version: value.version || undefined }),
+        },
+      };
     }
     case "orchestratorStarted": {
       const notes = value.version && { patches: value.version.patches, version: value.version.name };

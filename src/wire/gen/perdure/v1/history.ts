@@ -19,6 +19,7 @@ export const Status = {
   TERMINATED: "TERMINATED",
   /** CONTINUED_AS_NEW - Ends an execution. An instance never has this status. */
   CONTINUED_AS_NEW: "CONTINUED_AS_NEW",
+  CANCELLED: "CANCELLED",
 } as const;
 
 export type Status = typeof Status[keyof typeof Status];
@@ -32,6 +33,7 @@ export namespace Status {
   export type FAILED = typeof Status.FAILED;
   export type TERMINATED = typeof Status.TERMINATED;
   export type CONTINUED_AS_NEW = typeof Status.CONTINUED_AS_NEW;
+  export type CANCELLED = typeof Status.CANCELLED;
 }
 
 export function statusFromJSON(object: any): Status {
@@ -60,6 +62,9 @@ export function statusFromJSON(object: any): Status {
     case 7:
     case "CONTINUED_AS_NEW":
       return Status.CONTINUED_AS_NEW;
+    case 8:
+    case "CANCELLED":
+      return Status.CANCELLED;
     default:
       throw new globalThis.Error("Unrecognized enum value " + object + " for enum Status");
   }
@@ -83,6 +88,8 @@ export function statusToNumber(object: Status): number {
       return 6;
     case Status.CONTINUED_AS_NEW:
       return 7;
+    case Status.CANCELLED:
+      return 8;
     default:
       throw new globalThis.Error("Unrecognized enum value " + object + " for enum Status");
   }
@@ -111,7 +118,18 @@ export interface Annotations {
     | Trace
     | undefined;
   /** The idempotency key that a worker of Dapr's dialect has chosen for an activity. */
-  taskExecutionId?: string | undefined;
+  taskExecutionId?:
+    | string
+    | undefined;
+  /** Higher goes first. Absent, it is that of the calling workflow, or 0. */
+  priority?:
+    | number
+    | undefined;
+  /** What middleware passes along. */
+  headers: Tag[];
+  /** In milliseconds: for a whole workflow, or for one attempt of an activity. */
+  timeout?: number | undefined;
+  heartbeatTimeout?: number | undefined;
 }
 
 /** A list of these is encoded as a map is, and keeps keys such as "__proto__" apart from the language's own. */
@@ -139,6 +157,7 @@ export interface Event {
     | { $case: "taskFailed"; value: TaskFailed }
     | { $case: "timerFired"; value: TimerFired }
     | { $case: "eventRaised"; value: EventRaised }
+    | { $case: "cancelRequested"; value: Intervention }
     | { $case: "activityScheduled"; value: ActivityScheduled }
     | { $case: "timerCreated"; value: TimerCreated }
     | { $case: "childStarted"; value: ChildStarted }
@@ -147,11 +166,14 @@ export interface Event {
     | { $case: "entityCalled"; value: EntityCalled }
     | { $case: "lockRequested"; value: LockRequested }
     | { $case: "lockReleased"; value: LockReleased }
+    | { $case: "taskCancelled"; value: TaskCancelled }
     | //
     /** Written between turns, by the sidecar. */
     { $case: "suspended"; value: Intervention }
     | { $case: "resumed"; value: Intervention }
     | undefined;
+  /** The action broke a limit, and is recorded without its input. */
+  refused?: boolean | undefined;
 }
 
 export interface EventList {
@@ -199,7 +221,11 @@ export interface TurnNotes {
     | string
     | undefined;
   /** The span by which Microsoft's workers trace an execution, as they encoded it. */
-  span?: Uint8Array | undefined;
+  span?:
+    | Uint8Array
+    | undefined;
+  /** A saga began to undo its steps. */
+  compensates?: boolean | undefined;
 }
 
 /** The outcome of an activity, a child, a sent event, a call of an entity or a request for locks. */
@@ -210,7 +236,17 @@ export interface TaskCompleted {
 
 export interface TaskFailed {
   taskId: number;
-  failure?: Failure | undefined;
+  failure?:
+    | Failure
+    | undefined;
+  /** The details of the activity's last heartbeat. */
+  heartbeat?: string | undefined;
+}
+
+/** The workflow no longer wants this task's outcome. It is no step of its own, so a replay passes over it. */
+export interface TaskCancelled {
+  taskId: number;
+  childId?: string | undefined;
 }
 
 export interface TimerFired {
@@ -219,7 +255,11 @@ export interface TimerFired {
 
 export interface EventRaised {
   name: string;
-  payload?: string | undefined;
+  payload?:
+    | string
+    | undefined;
+  /** Set on an update, whose sender waits for an answer under this id. */
+  updateId?: string | undefined;
 }
 
 export interface ActivityScheduled {
@@ -244,6 +284,8 @@ export interface ActivityScheduled {
 export interface Retry {
   attempt: number;
   firstTaskId: number;
+  /** The details of the last heartbeat of any earlier attempt. */
+  heartbeat?: string | undefined;
 }
 
 export interface TimerCreated {
@@ -282,7 +324,11 @@ export interface EntityCalled {
     | number
     | undefined;
   /** The id by which Microsoft's workers know the call. */
-  requestId?: string | undefined;
+  requestId?:
+    | string
+    | undefined;
+  /** It comes from a branch that is in no critical section, so it waits even for a lock of its own workflow. */
+  outsideSection?: boolean | undefined;
 }
 
 export interface LockRequested {
@@ -308,6 +354,7 @@ export interface Operation {
   caller?: TaskRef | undefined;
   requestId?: string | undefined;
   trace?: Trace | undefined;
+  outsideSection?: boolean | undefined;
 }
 
 export interface ExecutionEnded {
@@ -320,11 +367,39 @@ export interface ExecutionEnded {
   /** Unread events for the next execution. They are stored in its opening, not here. */
   carried: EventRaised[];
   /** With continue-as-new, the version of the next execution. */
-  nextVersion?: string | undefined;
+  nextVersion?:
+    | string
+    | undefined;
+  /** With continue-as-new: a request to cancel came too late for this execution. */
+  carriesCancel?:
+    | boolean
+    | undefined;
+  /** The sidecar ended it, and its code had no say. */
+  forced?:
+    | boolean
+    | undefined;
+  /** The task whose failure the workflow failed with. */
+  failedTaskId?: number | undefined;
 }
 
 export interface Intervention {
   reason?: string | undefined;
+}
+
+/** To a query or an update. */
+export interface Answer {
+  id: string;
+  result?: string | undefined;
+  failure?: Failure | undefined;
+}
+
+/** One item of an instance's output stream. */
+export interface StreamItem {
+  value?:
+    | string
+    | undefined;
+  /** The activity that emitted it; absent if the workflow did. */
+  taskId?: number | undefined;
 }
 
 function createBaseFailure(): Failure {
@@ -486,7 +561,16 @@ export const TaskRef: MessageFns<TaskRef> = {
 };
 
 function createBaseAnnotations(): Annotations {
-  return { version: undefined, tags: [], trace: undefined, taskExecutionId: undefined };
+  return {
+    version: undefined,
+    tags: [],
+    trace: undefined,
+    taskExecutionId: undefined,
+    priority: undefined,
+    headers: [],
+    timeout: undefined,
+    heartbeatTimeout: undefined,
+  };
 }
 
 export const Annotations: MessageFns<Annotations> = {
@@ -502,6 +586,18 @@ export const Annotations: MessageFns<Annotations> = {
     }
     if (message.taskExecutionId !== undefined) {
       writer.uint32(34).string(message.taskExecutionId);
+    }
+    if (message.priority !== undefined) {
+      writer.uint32(40).sint32(message.priority);
+    }
+    for (const v of message.headers) {
+      Tag.encode(v!, writer.uint32(50).fork()).join();
+    }
+    if (message.timeout !== undefined) {
+      writer.uint32(57).double(message.timeout);
+    }
+    if (message.heartbeatTimeout !== undefined) {
+      writer.uint32(65).double(message.heartbeatTimeout);
     }
     return writer;
   },
@@ -549,6 +645,38 @@ export const Annotations: MessageFns<Annotations> = {
             }
 
             message.taskExecutionId = reader.string();
+            continue;
+          }
+          case 5: {
+            if (tag !== 40) {
+              break;
+            }
+
+            message.priority = reader.sint32();
+            continue;
+          }
+          case 6: {
+            if (tag !== 50) {
+              break;
+            }
+
+            message.headers.push(Tag.decode(reader, reader.uint32()));
+            continue;
+          }
+          case 7: {
+            if (tag !== 57) {
+              break;
+            }
+
+            message.timeout = reader.double();
+            continue;
+          }
+          case 8: {
+            if (tag !== 65) {
+              break;
+            }
+
+            message.heartbeatTimeout = reader.double();
             continue;
           }
         }
@@ -679,7 +807,7 @@ export const Trace: MessageFns<Trace> = {
 };
 
 function createBaseEvent(): Event {
-  return { time: 0, kind: undefined };
+  return { time: 0, kind: undefined, refused: undefined };
 }
 
 export const Event: MessageFns<Event> = {
@@ -706,6 +834,9 @@ export const Event: MessageFns<Event> = {
       case "eventRaised":
         EventRaised.encode(message.kind.value, writer.uint32(58).fork()).join();
         break;
+      case "cancelRequested":
+        Intervention.encode(message.kind.value, writer.uint32(146).fork()).join();
+        break;
       case "activityScheduled":
         ActivityScheduled.encode(message.kind.value, writer.uint32(66).fork()).join();
         break;
@@ -730,12 +861,18 @@ export const Event: MessageFns<Event> = {
       case "lockReleased":
         LockReleased.encode(message.kind.value, writer.uint32(138).fork()).join();
         break;
+      case "taskCancelled":
+        TaskCancelled.encode(message.kind.value, writer.uint32(154).fork()).join();
+        break;
       case "suspended":
         Intervention.encode(message.kind.value, writer.uint32(106).fork()).join();
         break;
       case "resumed":
         Intervention.encode(message.kind.value, writer.uint32(114).fork()).join();
         break;
+    }
+    if (message.refused !== undefined) {
+      writer.uint32(160).bool(message.refused);
     }
     return writer;
   },
@@ -809,6 +946,14 @@ export const Event: MessageFns<Event> = {
             message.kind = { $case: "eventRaised", value: EventRaised.decode(reader, reader.uint32()) };
             continue;
           }
+          case 18: {
+            if (tag !== 146) {
+              break;
+            }
+
+            message.kind = { $case: "cancelRequested", value: Intervention.decode(reader, reader.uint32()) };
+            continue;
+          }
           case 8: {
             if (tag !== 66) {
               break;
@@ -873,6 +1018,14 @@ export const Event: MessageFns<Event> = {
             message.kind = { $case: "lockReleased", value: LockReleased.decode(reader, reader.uint32()) };
             continue;
           }
+          case 19: {
+            if (tag !== 154) {
+              break;
+            }
+
+            message.kind = { $case: "taskCancelled", value: TaskCancelled.decode(reader, reader.uint32()) };
+            continue;
+          }
           case 13: {
             if (tag !== 106) {
               break;
@@ -887,6 +1040,14 @@ export const Event: MessageFns<Event> = {
             }
 
             message.kind = { $case: "resumed", value: Intervention.decode(reader, reader.uint32()) };
+            continue;
+          }
+          case 20: {
+            if (tag !== 160) {
+              break;
+            }
+
+            message.refused = reader.bool();
             continue;
           }
         }
@@ -1218,7 +1379,7 @@ export const TurnStarted: MessageFns<TurnStarted> = {
 };
 
 function createBaseTurnNotes(): TurnNotes {
-  return { patches: [], version: undefined, span: undefined };
+  return { patches: [], version: undefined, span: undefined, compensates: undefined };
 }
 
 export const TurnNotes: MessageFns<TurnNotes> = {
@@ -1231,6 +1392,9 @@ export const TurnNotes: MessageFns<TurnNotes> = {
     }
     if (message.span !== undefined) {
       writer.uint32(26).bytes(message.span);
+    }
+    if (message.compensates !== undefined) {
+      writer.uint32(32).bool(message.compensates);
     }
     return writer;
   },
@@ -1270,6 +1434,14 @@ export const TurnNotes: MessageFns<TurnNotes> = {
             }
 
             message.span = reader.bytes();
+            continue;
+          }
+          case 4: {
+            if (tag !== 32) {
+              break;
+            }
+
+            message.compensates = reader.bool();
             continue;
           }
         }
@@ -1343,7 +1515,7 @@ export const TaskCompleted: MessageFns<TaskCompleted> = {
 };
 
 function createBaseTaskFailed(): TaskFailed {
-  return { taskId: 0, failure: undefined };
+  return { taskId: 0, failure: undefined, heartbeat: undefined };
 }
 
 export const TaskFailed: MessageFns<TaskFailed> = {
@@ -1353,6 +1525,9 @@ export const TaskFailed: MessageFns<TaskFailed> = {
     }
     if (message.failure !== undefined) {
       Failure.encode(message.failure, writer.uint32(18).fork()).join();
+    }
+    if (message.heartbeat !== undefined) {
+      writer.uint32(26).string(message.heartbeat);
     }
     return writer;
   },
@@ -1384,6 +1559,71 @@ export const TaskFailed: MessageFns<TaskFailed> = {
             }
 
             message.failure = Failure.decode(reader, reader.uint32());
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.heartbeat = reader.string();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseTaskCancelled(): TaskCancelled {
+  return { taskId: 0, childId: undefined };
+}
+
+export const TaskCancelled: MessageFns<TaskCancelled> = {
+  encode(message: TaskCancelled, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.taskId !== 0) {
+      writer.uint32(8).int32(message.taskId);
+    }
+    if (message.childId !== undefined) {
+      writer.uint32(18).string(message.childId);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): TaskCancelled {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseTaskCancelled();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 8) {
+              break;
+            }
+
+            message.taskId = reader.int32();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.childId = reader.string();
             continue;
           }
         }
@@ -1446,7 +1686,7 @@ export const TimerFired: MessageFns<TimerFired> = {
 };
 
 function createBaseEventRaised(): EventRaised {
-  return { name: "", payload: undefined };
+  return { name: "", payload: undefined, updateId: undefined };
 }
 
 export const EventRaised: MessageFns<EventRaised> = {
@@ -1456,6 +1696,9 @@ export const EventRaised: MessageFns<EventRaised> = {
     }
     if (message.payload !== undefined) {
       writer.uint32(18).string(message.payload);
+    }
+    if (message.updateId !== undefined) {
+      writer.uint32(26).string(message.updateId);
     }
     return writer;
   },
@@ -1487,6 +1730,14 @@ export const EventRaised: MessageFns<EventRaised> = {
             }
 
             message.payload = reader.string();
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.updateId = reader.string();
             continue;
           }
         }
@@ -1623,7 +1874,7 @@ export const ActivityScheduled: MessageFns<ActivityScheduled> = {
 };
 
 function createBaseRetry(): Retry {
-  return { attempt: 0, firstTaskId: 0 };
+  return { attempt: 0, firstTaskId: 0, heartbeat: undefined };
 }
 
 export const Retry: MessageFns<Retry> = {
@@ -1633,6 +1884,9 @@ export const Retry: MessageFns<Retry> = {
     }
     if (message.firstTaskId !== 0) {
       writer.uint32(16).int32(message.firstTaskId);
+    }
+    if (message.heartbeat !== undefined) {
+      writer.uint32(26).string(message.heartbeat);
     }
     return writer;
   },
@@ -1664,6 +1918,14 @@ export const Retry: MessageFns<Retry> = {
             }
 
             message.firstTaskId = reader.int32();
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.heartbeat = reader.string();
             continue;
           }
         }
@@ -1936,6 +2198,7 @@ function createBaseEntityCalled(): EntityCalled {
     isSignal: false,
     deliverAt: undefined,
     requestId: undefined,
+    outsideSection: undefined,
   };
 }
 
@@ -1961,6 +2224,9 @@ export const EntityCalled: MessageFns<EntityCalled> = {
     }
     if (message.requestId !== undefined) {
       writer.uint32(58).string(message.requestId);
+    }
+    if (message.outsideSection !== undefined) {
+      writer.uint32(64).bool(message.outsideSection);
     }
     return writer;
   },
@@ -2032,6 +2298,14 @@ export const EntityCalled: MessageFns<EntityCalled> = {
             }
 
             message.requestId = reader.string();
+            continue;
+          }
+          case 8: {
+            if (tag !== 64) {
+              break;
+            }
+
+            message.outsideSection = reader.bool();
             continue;
           }
         }
@@ -2184,7 +2458,14 @@ export const LockReleased: MessageFns<LockReleased> = {
 };
 
 function createBaseOperation(): Operation {
-  return { name: "", input: undefined, caller: undefined, requestId: undefined, trace: undefined };
+  return {
+    name: "",
+    input: undefined,
+    caller: undefined,
+    requestId: undefined,
+    trace: undefined,
+    outsideSection: undefined,
+  };
 }
 
 export const Operation: MessageFns<Operation> = {
@@ -2203,6 +2484,9 @@ export const Operation: MessageFns<Operation> = {
     }
     if (message.trace !== undefined) {
       Trace.encode(message.trace, writer.uint32(42).fork()).join();
+    }
+    if (message.outsideSection !== undefined) {
+      writer.uint32(48).bool(message.outsideSection);
     }
     return writer;
   },
@@ -2260,6 +2544,14 @@ export const Operation: MessageFns<Operation> = {
             message.trace = Trace.decode(reader, reader.uint32());
             continue;
           }
+          case 6: {
+            if (tag !== 48) {
+              break;
+            }
+
+            message.outsideSection = reader.bool();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -2274,7 +2566,16 @@ export const Operation: MessageFns<Operation> = {
 };
 
 function createBaseExecutionEnded(): ExecutionEnded {
-  return { status: Status.PENDING, output: undefined, failure: undefined, carried: [], nextVersion: undefined };
+  return {
+    status: Status.PENDING,
+    output: undefined,
+    failure: undefined,
+    carried: [],
+    nextVersion: undefined,
+    carriesCancel: undefined,
+    forced: undefined,
+    failedTaskId: undefined,
+  };
 }
 
 export const ExecutionEnded: MessageFns<ExecutionEnded> = {
@@ -2293,6 +2594,15 @@ export const ExecutionEnded: MessageFns<ExecutionEnded> = {
     }
     if (message.nextVersion !== undefined) {
       writer.uint32(42).string(message.nextVersion);
+    }
+    if (message.carriesCancel !== undefined) {
+      writer.uint32(48).bool(message.carriesCancel);
+    }
+    if (message.forced !== undefined) {
+      writer.uint32(56).bool(message.forced);
+    }
+    if (message.failedTaskId !== undefined) {
+      writer.uint32(64).int32(message.failedTaskId);
     }
     return writer;
   },
@@ -2350,6 +2660,30 @@ export const ExecutionEnded: MessageFns<ExecutionEnded> = {
             message.nextVersion = reader.string();
             continue;
           }
+          case 6: {
+            if (tag !== 48) {
+              break;
+            }
+
+            message.carriesCancel = reader.bool();
+            continue;
+          }
+          case 7: {
+            if (tag !== 56) {
+              break;
+            }
+
+            message.forced = reader.bool();
+            continue;
+          }
+          case 8: {
+            if (tag !== 64) {
+              break;
+            }
+
+            message.failedTaskId = reader.int32();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -2394,6 +2728,131 @@ export const Intervention: MessageFns<Intervention> = {
             }
 
             message.reason = reader.string();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseAnswer(): Answer {
+  return { id: "", result: undefined, failure: undefined };
+}
+
+export const Answer: MessageFns<Answer> = {
+  encode(message: Answer, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.id !== "") {
+      writer.uint32(10).string(message.id);
+    }
+    if (message.result !== undefined) {
+      writer.uint32(18).string(message.result);
+    }
+    if (message.failure !== undefined) {
+      Failure.encode(message.failure, writer.uint32(26).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): Answer {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseAnswer();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.id = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.result = reader.string();
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.failure = Failure.decode(reader, reader.uint32());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseStreamItem(): StreamItem {
+  return { value: undefined, taskId: undefined };
+}
+
+export const StreamItem: MessageFns<StreamItem> = {
+  encode(message: StreamItem, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.value !== undefined) {
+      writer.uint32(10).string(message.value);
+    }
+    if (message.taskId !== undefined) {
+      writer.uint32(16).int32(message.taskId);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): StreamItem {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseStreamItem();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.value = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 16) {
+              break;
+            }
+
+            message.taskId = reader.int32();
             continue;
           }
         }

@@ -5,14 +5,19 @@
 import { BinaryReader, BinaryWriter } from "@bufbuild/protobuf/wire";
 import {
   Annotations,
+  Answer,
   Event,
   ExecutionEnded,
   Failure,
+  Operation,
   Retry,
   Status,
   statusFromJSON,
   statusToNumber,
+  StreamItem,
+  Tag,
   TaskRef,
+  TurnNotes,
 } from "./history.js";
 
 /**
@@ -91,6 +96,18 @@ export interface Request {
     | //
     /** Purges the ended instances that match. */
     { $case: "purgeMatching"; value: InstanceFilter }
+    | { $case: "cancel"; value: InterventionRequest }
+    | { $case: "rewind"; value: InterventionRequest }
+    | { $case: "fork"; value: ForkRequest }
+    | //
+    /** The payload is the input. */
+    { $case: "query"; value: RaiseRequest }
+    | { $case: "update"; value: RaiseRequest }
+    | { $case: "stream"; value: StreamRequest }
+    | { $case: "signalEntity"; value: SignalRequest }
+    | //
+    /** The entity's id. */
+    { $case: "getEntity"; value: string }
     | undefined;
 }
 
@@ -105,6 +122,9 @@ export interface Reply {
     | { $case: "history"; value: HistoryPage }
     | { $case: "purged"; value: number }
     | { $case: "ended"; value: ExecutionEnded }
+    | { $case: "answer"; value: Answer }
+    | { $case: "stream"; value: StreamPage }
+    | { $case: "entityState"; value: string }
     | undefined;
 }
 
@@ -137,7 +157,51 @@ export interface WaitRequest {
 export interface RaiseRequest {
   instanceId: string;
   name: string;
-  payload?: string | undefined;
+  payload?:
+    | string
+    | undefined;
+  /** Started first, unless an instance with the id is live. */
+  orStart?: StartRequest | undefined;
+}
+
+export interface ForkRequest {
+  instanceId: string;
+  /** The task from which the copy goes on. */
+  taskId: number;
+  newInstanceId: string;
+  /** Another input for that task. */
+  replacement?:
+    | Replacement
+    | undefined;
+  /** The id for that task's child. */
+  childId?: string | undefined;
+}
+
+export interface Replacement {
+  input?: string | undefined;
+}
+
+/** Waits until there is an item at this offset, or the instance has ended. */
+export interface StreamRequest {
+  instanceId: string;
+  from?: number | undefined;
+}
+
+export interface StreamPage {
+  /** Empty at the end. */
+  items: StreamItem[];
+  firstOffset: number;
+}
+
+export interface SignalRequest {
+  entityId: string;
+  operation: string;
+  input?: string | undefined;
+  deliverAt?:
+    | number
+    | undefined;
+  /** In milliseconds from now, on the sidecar's clock. */
+  delay?: number | undefined;
 }
 
 export interface InterventionRequest {
@@ -220,6 +284,11 @@ export interface FromWorker {
     | //
     /** Asks for no more work. Nothing is sent after its answer. */
     { $case: "drain"; value: Drain }
+    | { $case: "heartbeat"; value: Heartbeat }
+    | { $case: "emission"; value: Emission }
+    | { $case: "handBack"; value: HandBack }
+    | { $case: "queryResult"; value: QueryResult }
+    | { $case: "batchResult"; value: BatchResult }
     | undefined;
 }
 
@@ -233,6 +302,11 @@ export interface ToWorker {
     /** The message was dealt with. False for a turn that was not committed as it was sent. */
     { $case: "accepted"; value: boolean }
     | { $case: "history"; value: HistoryPage }
+    | //
+    /** Nobody wants the outcome of this activity, or of this turn (-1), any more. */
+    { $case: "abort"; value: TaskRef }
+    | { $case: "query"; value: QueryTask }
+    | { $case: "batch"; value: EntityBatch }
     | undefined;
 }
 
@@ -246,6 +320,90 @@ export interface Hello {
   /** Activities from an earlier connection that are still running or unreported. */
   running: TaskRef[];
   draining: boolean;
+  /** The named versions of its workflows: each a name and a version. */
+  versions: Tag[];
+  entities: string[];
+  limits: FlowLimits[];
+}
+
+export interface FlowLimits {
+  name: string;
+  isWorkflow: boolean;
+  byName?: FlowLimit | undefined;
+  byKey?: FlowLimit | undefined;
+}
+
+export interface FlowLimit {
+  concurrency?:
+    | number
+    | undefined;
+  /** At most `rate` in any `per` milliseconds. */
+  rate?: number | undefined;
+  per: number;
+}
+
+/** Gives back an activity, or a turn (-1), that it has not begun. */
+export interface HandBack {
+  task?:
+    | TaskRef
+    | undefined;
+  /** Set if it has limits and has not been admitted. Otherwise it is for another worker to try. */
+  admit?: Admit | undefined;
+}
+
+export interface Admit {
+  /** A hash, set if it has a limit by key. */
+  key?: string | undefined;
+}
+
+export interface Heartbeat {
+  task?: TaskRef | undefined;
+  details?: string | undefined;
+}
+
+/** What one run of an activity adds to the output stream. */
+export interface Emission {
+  task?: TaskRef | undefined;
+  writerId: string;
+  /** How many items that run has sent before these. */
+  skip: number;
+  items: StreamItem[];
+}
+
+export interface QueryTask {
+  id: string;
+  /** Without events. */
+  turn?: Turn | undefined;
+  name: string;
+  input?: string | undefined;
+}
+
+export interface QueryResult {
+  instanceId: string;
+  answer?: Answer | undefined;
+}
+
+export interface EntityBatch {
+  entityId: string;
+  executionId: string;
+  number: number;
+  state?: string | undefined;
+  operations: Operation[];
+}
+
+export interface BatchResult {
+  entityId: string;
+  executionId: string;
+  number: number;
+  state?:
+    | string
+    | undefined;
+  /** One for each operation, without ids. */
+  results: Answer[];
+  signals: SignalRequest[];
+  starts: StartRequest[];
+  /** Why it could not be run at all. */
+  stall?: string | undefined;
 }
 
 export interface Drain {
@@ -262,6 +420,8 @@ export interface Turn {
   opening: Event[];
   /** Begins with turn_started. */
   events: Event[];
+  /** It has passed the limits of its workflow. */
+  admitted: boolean;
 }
 
 export interface TurnResult {
@@ -280,6 +440,20 @@ export interface TurnResult {
     | undefined;
   /** Present on a turn that the worker began itself, to feed in this outcome. */
   fusedOutcome?: Event | undefined;
+  notes?:
+    | TurnNotes
+    | undefined;
+  /** The workflow's own timeout, for an instance that was started without one. */
+  timeout?: number | undefined;
+  emitted: StreamItem[];
+  answers: Answer[];
+  /**
+   * Steps that the worker ran without a commit, between the turn's events and `actions`. Each is three events:
+   * activity_scheduled, turn_started and the outcome.
+   */
+  ahead: Event[];
+  /** The outcome of the one activity in `actions`, which the worker has run too. It opens the next turn. */
+  nextOutcome?: Event | undefined;
 }
 
 export interface Activity {
@@ -293,6 +467,13 @@ export interface Activity {
   sentAt: number;
   /** The execution that made the call, if it has been rewound since. */
   origin?: string | undefined;
+  annotations?:
+    | Annotations
+    | undefined;
+  /** It has passed its limits. */
+  admitted: boolean;
+  /** The details of the last heartbeat of a run whose worker was lost. */
+  heartbeat?: string | undefined;
 }
 
 export interface ActivityResult {
@@ -775,6 +956,30 @@ export const Request: MessageFns<Request> = {
       case "purgeMatching":
         InstanceFilter.encode(message.kind.value, writer.uint32(122).fork()).join();
         break;
+      case "cancel":
+        InterventionRequest.encode(message.kind.value, writer.uint32(130).fork()).join();
+        break;
+      case "rewind":
+        InterventionRequest.encode(message.kind.value, writer.uint32(138).fork()).join();
+        break;
+      case "fork":
+        ForkRequest.encode(message.kind.value, writer.uint32(146).fork()).join();
+        break;
+      case "query":
+        RaiseRequest.encode(message.kind.value, writer.uint32(154).fork()).join();
+        break;
+      case "update":
+        RaiseRequest.encode(message.kind.value, writer.uint32(162).fork()).join();
+        break;
+      case "stream":
+        StreamRequest.encode(message.kind.value, writer.uint32(170).fork()).join();
+        break;
+      case "signalEntity":
+        SignalRequest.encode(message.kind.value, writer.uint32(178).fork()).join();
+        break;
+      case "getEntity":
+        writer.uint32(186).string(message.kind.value);
+        break;
     }
     return writer;
   },
@@ -912,6 +1117,70 @@ export const Request: MessageFns<Request> = {
             message.kind = { $case: "purgeMatching", value: InstanceFilter.decode(reader, reader.uint32()) };
             continue;
           }
+          case 16: {
+            if (tag !== 130) {
+              break;
+            }
+
+            message.kind = { $case: "cancel", value: InterventionRequest.decode(reader, reader.uint32()) };
+            continue;
+          }
+          case 17: {
+            if (tag !== 138) {
+              break;
+            }
+
+            message.kind = { $case: "rewind", value: InterventionRequest.decode(reader, reader.uint32()) };
+            continue;
+          }
+          case 18: {
+            if (tag !== 146) {
+              break;
+            }
+
+            message.kind = { $case: "fork", value: ForkRequest.decode(reader, reader.uint32()) };
+            continue;
+          }
+          case 19: {
+            if (tag !== 154) {
+              break;
+            }
+
+            message.kind = { $case: "query", value: RaiseRequest.decode(reader, reader.uint32()) };
+            continue;
+          }
+          case 20: {
+            if (tag !== 162) {
+              break;
+            }
+
+            message.kind = { $case: "update", value: RaiseRequest.decode(reader, reader.uint32()) };
+            continue;
+          }
+          case 21: {
+            if (tag !== 170) {
+              break;
+            }
+
+            message.kind = { $case: "stream", value: StreamRequest.decode(reader, reader.uint32()) };
+            continue;
+          }
+          case 22: {
+            if (tag !== 178) {
+              break;
+            }
+
+            message.kind = { $case: "signalEntity", value: SignalRequest.decode(reader, reader.uint32()) };
+            continue;
+          }
+          case 23: {
+            if (tag !== 186) {
+              break;
+            }
+
+            message.kind = { $case: "getEntity", value: reader.string() };
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -955,6 +1224,15 @@ export const Reply: MessageFns<Reply> = {
         break;
       case "ended":
         ExecutionEnded.encode(message.kind.value, writer.uint32(66).fork()).join();
+        break;
+      case "answer":
+        Answer.encode(message.kind.value, writer.uint32(74).fork()).join();
+        break;
+      case "stream":
+        StreamPage.encode(message.kind.value, writer.uint32(82).fork()).join();
+        break;
+      case "entityState":
+        writer.uint32(90).string(message.kind.value);
         break;
     }
     return writer;
@@ -1035,6 +1313,30 @@ export const Reply: MessageFns<Reply> = {
             }
 
             message.kind = { $case: "ended", value: ExecutionEnded.decode(reader, reader.uint32()) };
+            continue;
+          }
+          case 9: {
+            if (tag !== 74) {
+              break;
+            }
+
+            message.kind = { $case: "answer", value: Answer.decode(reader, reader.uint32()) };
+            continue;
+          }
+          case 10: {
+            if (tag !== 82) {
+              break;
+            }
+
+            message.kind = { $case: "stream", value: StreamPage.decode(reader, reader.uint32()) };
+            continue;
+          }
+          case 11: {
+            if (tag !== 90) {
+              break;
+            }
+
+            message.kind = { $case: "entityState", value: reader.string() };
             continue;
           }
         }
@@ -1296,7 +1598,7 @@ export const WaitRequest: MessageFns<WaitRequest> = {
 };
 
 function createBaseRaiseRequest(): RaiseRequest {
-  return { instanceId: "", name: "", payload: undefined };
+  return { instanceId: "", name: "", payload: undefined, orStart: undefined };
 }
 
 export const RaiseRequest: MessageFns<RaiseRequest> = {
@@ -1309,6 +1611,9 @@ export const RaiseRequest: MessageFns<RaiseRequest> = {
     }
     if (message.payload !== undefined) {
       writer.uint32(26).string(message.payload);
+    }
+    if (message.orStart !== undefined) {
+      StartRequest.encode(message.orStart, writer.uint32(34).fork()).join();
     }
     return writer;
   },
@@ -1348,6 +1653,354 @@ export const RaiseRequest: MessageFns<RaiseRequest> = {
             }
 
             message.payload = reader.string();
+            continue;
+          }
+          case 4: {
+            if (tag !== 34) {
+              break;
+            }
+
+            message.orStart = StartRequest.decode(reader, reader.uint32());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseForkRequest(): ForkRequest {
+  return { instanceId: "", taskId: 0, newInstanceId: "", replacement: undefined, childId: undefined };
+}
+
+export const ForkRequest: MessageFns<ForkRequest> = {
+  encode(message: ForkRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.instanceId !== "") {
+      writer.uint32(10).string(message.instanceId);
+    }
+    if (message.taskId !== 0) {
+      writer.uint32(16).int32(message.taskId);
+    }
+    if (message.newInstanceId !== "") {
+      writer.uint32(26).string(message.newInstanceId);
+    }
+    if (message.replacement !== undefined) {
+      Replacement.encode(message.replacement, writer.uint32(34).fork()).join();
+    }
+    if (message.childId !== undefined) {
+      writer.uint32(42).string(message.childId);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): ForkRequest {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseForkRequest();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.instanceId = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 16) {
+              break;
+            }
+
+            message.taskId = reader.int32();
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.newInstanceId = reader.string();
+            continue;
+          }
+          case 4: {
+            if (tag !== 34) {
+              break;
+            }
+
+            message.replacement = Replacement.decode(reader, reader.uint32());
+            continue;
+          }
+          case 5: {
+            if (tag !== 42) {
+              break;
+            }
+
+            message.childId = reader.string();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseReplacement(): Replacement {
+  return { input: undefined };
+}
+
+export const Replacement: MessageFns<Replacement> = {
+  encode(message: Replacement, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.input !== undefined) {
+      writer.uint32(10).string(message.input);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): Replacement {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseReplacement();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.input = reader.string();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseStreamRequest(): StreamRequest {
+  return { instanceId: "", from: undefined };
+}
+
+export const StreamRequest: MessageFns<StreamRequest> = {
+  encode(message: StreamRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.instanceId !== "") {
+      writer.uint32(10).string(message.instanceId);
+    }
+    if (message.from !== undefined) {
+      writer.uint32(17).double(message.from);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): StreamRequest {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseStreamRequest();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.instanceId = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 17) {
+              break;
+            }
+
+            message.from = reader.double();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseStreamPage(): StreamPage {
+  return { items: [], firstOffset: 0 };
+}
+
+export const StreamPage: MessageFns<StreamPage> = {
+  encode(message: StreamPage, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    for (const v of message.items) {
+      StreamItem.encode(v!, writer.uint32(10).fork()).join();
+    }
+    if (message.firstOffset !== 0) {
+      writer.uint32(17).double(message.firstOffset);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): StreamPage {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseStreamPage();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.items.push(StreamItem.decode(reader, reader.uint32()));
+            continue;
+          }
+          case 2: {
+            if (tag !== 17) {
+              break;
+            }
+
+            message.firstOffset = reader.double();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseSignalRequest(): SignalRequest {
+  return { entityId: "", operation: "", input: undefined, deliverAt: undefined, delay: undefined };
+}
+
+export const SignalRequest: MessageFns<SignalRequest> = {
+  encode(message: SignalRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.entityId !== "") {
+      writer.uint32(10).string(message.entityId);
+    }
+    if (message.operation !== "") {
+      writer.uint32(18).string(message.operation);
+    }
+    if (message.input !== undefined) {
+      writer.uint32(26).string(message.input);
+    }
+    if (message.deliverAt !== undefined) {
+      writer.uint32(33).double(message.deliverAt);
+    }
+    if (message.delay !== undefined) {
+      writer.uint32(41).double(message.delay);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): SignalRequest {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseSignalRequest();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.entityId = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.operation = reader.string();
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.input = reader.string();
+            continue;
+          }
+          case 4: {
+            if (tag !== 33) {
+              break;
+            }
+
+            message.deliverAt = reader.double();
+            continue;
+          }
+          case 5: {
+            if (tag !== 41) {
+              break;
+            }
+
+            message.delay = reader.double();
             continue;
           }
         }
@@ -2205,6 +2858,21 @@ export const FromWorker: MessageFns<FromWorker> = {
       case "drain":
         Drain.encode(message.kind.value, writer.uint32(50).fork()).join();
         break;
+      case "heartbeat":
+        Heartbeat.encode(message.kind.value, writer.uint32(58).fork()).join();
+        break;
+      case "emission":
+        Emission.encode(message.kind.value, writer.uint32(66).fork()).join();
+        break;
+      case "handBack":
+        HandBack.encode(message.kind.value, writer.uint32(74).fork()).join();
+        break;
+      case "queryResult":
+        QueryResult.encode(message.kind.value, writer.uint32(82).fork()).join();
+        break;
+      case "batchResult":
+        BatchResult.encode(message.kind.value, writer.uint32(90).fork()).join();
+        break;
     }
     return writer;
   },
@@ -2270,6 +2938,46 @@ export const FromWorker: MessageFns<FromWorker> = {
             message.kind = { $case: "drain", value: Drain.decode(reader, reader.uint32()) };
             continue;
           }
+          case 7: {
+            if (tag !== 58) {
+              break;
+            }
+
+            message.kind = { $case: "heartbeat", value: Heartbeat.decode(reader, reader.uint32()) };
+            continue;
+          }
+          case 8: {
+            if (tag !== 66) {
+              break;
+            }
+
+            message.kind = { $case: "emission", value: Emission.decode(reader, reader.uint32()) };
+            continue;
+          }
+          case 9: {
+            if (tag !== 74) {
+              break;
+            }
+
+            message.kind = { $case: "handBack", value: HandBack.decode(reader, reader.uint32()) };
+            continue;
+          }
+          case 10: {
+            if (tag !== 82) {
+              break;
+            }
+
+            message.kind = { $case: "queryResult", value: QueryResult.decode(reader, reader.uint32()) };
+            continue;
+          }
+          case 11: {
+            if (tag !== 90) {
+              break;
+            }
+
+            message.kind = { $case: "batchResult", value: BatchResult.decode(reader, reader.uint32()) };
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -2307,6 +3015,15 @@ export const ToWorker: MessageFns<ToWorker> = {
         break;
       case "history":
         HistoryPage.encode(message.kind.value, writer.uint32(50).fork()).join();
+        break;
+      case "abort":
+        TaskRef.encode(message.kind.value, writer.uint32(58).fork()).join();
+        break;
+      case "query":
+        QueryTask.encode(message.kind.value, writer.uint32(66).fork()).join();
+        break;
+      case "batch":
+        EntityBatch.encode(message.kind.value, writer.uint32(74).fork()).join();
         break;
     }
     return writer;
@@ -2373,6 +3090,30 @@ export const ToWorker: MessageFns<ToWorker> = {
             message.kind = { $case: "history", value: HistoryPage.decode(reader, reader.uint32()) };
             continue;
           }
+          case 7: {
+            if (tag !== 58) {
+              break;
+            }
+
+            message.kind = { $case: "abort", value: TaskRef.decode(reader, reader.uint32()) };
+            continue;
+          }
+          case 8: {
+            if (tag !== 66) {
+              break;
+            }
+
+            message.kind = { $case: "query", value: QueryTask.decode(reader, reader.uint32()) };
+            continue;
+          }
+          case 9: {
+            if (tag !== 74) {
+              break;
+            }
+
+            message.kind = { $case: "batch", value: EntityBatch.decode(reader, reader.uint32()) };
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -2387,7 +3128,18 @@ export const ToWorker: MessageFns<ToWorker> = {
 };
 
 function createBaseHello(): Hello {
-  return { workerId: "", workflows: [], activities: [], turnSlots: 0, activitySlots: 0, running: [], draining: false };
+  return {
+    workerId: "",
+    workflows: [],
+    activities: [],
+    turnSlots: 0,
+    activitySlots: 0,
+    running: [],
+    draining: false,
+    versions: [],
+    entities: [],
+    limits: [],
+  };
 }
 
 export const Hello: MessageFns<Hello> = {
@@ -2412,6 +3164,15 @@ export const Hello: MessageFns<Hello> = {
     }
     if (message.draining !== false) {
       writer.uint32(56).bool(message.draining);
+    }
+    for (const v of message.versions) {
+      Tag.encode(v!, writer.uint32(66).fork()).join();
+    }
+    for (const v of message.entities) {
+      writer.uint32(74).string(v!);
+    }
+    for (const v of message.limits) {
+      FlowLimits.encode(v!, writer.uint32(82).fork()).join();
     }
     return writer;
   },
@@ -2485,6 +3246,774 @@ export const Hello: MessageFns<Hello> = {
             message.draining = reader.bool();
             continue;
           }
+          case 8: {
+            if (tag !== 66) {
+              break;
+            }
+
+            message.versions.push(Tag.decode(reader, reader.uint32()));
+            continue;
+          }
+          case 9: {
+            if (tag !== 74) {
+              break;
+            }
+
+            message.entities.push(reader.string());
+            continue;
+          }
+          case 10: {
+            if (tag !== 82) {
+              break;
+            }
+
+            message.limits.push(FlowLimits.decode(reader, reader.uint32()));
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseFlowLimits(): FlowLimits {
+  return { name: "", isWorkflow: false, byName: undefined, byKey: undefined };
+}
+
+export const FlowLimits: MessageFns<FlowLimits> = {
+  encode(message: FlowLimits, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.name !== "") {
+      writer.uint32(10).string(message.name);
+    }
+    if (message.isWorkflow !== false) {
+      writer.uint32(16).bool(message.isWorkflow);
+    }
+    if (message.byName !== undefined) {
+      FlowLimit.encode(message.byName, writer.uint32(26).fork()).join();
+    }
+    if (message.byKey !== undefined) {
+      FlowLimit.encode(message.byKey, writer.uint32(34).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): FlowLimits {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseFlowLimits();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.name = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 16) {
+              break;
+            }
+
+            message.isWorkflow = reader.bool();
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.byName = FlowLimit.decode(reader, reader.uint32());
+            continue;
+          }
+          case 4: {
+            if (tag !== 34) {
+              break;
+            }
+
+            message.byKey = FlowLimit.decode(reader, reader.uint32());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseFlowLimit(): FlowLimit {
+  return { concurrency: undefined, rate: undefined, per: 0 };
+}
+
+export const FlowLimit: MessageFns<FlowLimit> = {
+  encode(message: FlowLimit, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.concurrency !== undefined) {
+      writer.uint32(8).uint32(message.concurrency);
+    }
+    if (message.rate !== undefined) {
+      writer.uint32(16).uint32(message.rate);
+    }
+    if (message.per !== 0) {
+      writer.uint32(25).double(message.per);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): FlowLimit {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseFlowLimit();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 8) {
+              break;
+            }
+
+            message.concurrency = reader.uint32();
+            continue;
+          }
+          case 2: {
+            if (tag !== 16) {
+              break;
+            }
+
+            message.rate = reader.uint32();
+            continue;
+          }
+          case 3: {
+            if (tag !== 25) {
+              break;
+            }
+
+            message.per = reader.double();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseHandBack(): HandBack {
+  return { task: undefined, admit: undefined };
+}
+
+export const HandBack: MessageFns<HandBack> = {
+  encode(message: HandBack, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.task !== undefined) {
+      TaskRef.encode(message.task, writer.uint32(10).fork()).join();
+    }
+    if (message.admit !== undefined) {
+      Admit.encode(message.admit, writer.uint32(18).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): HandBack {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseHandBack();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.task = TaskRef.decode(reader, reader.uint32());
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.admit = Admit.decode(reader, reader.uint32());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseAdmit(): Admit {
+  return { key: undefined };
+}
+
+export const Admit: MessageFns<Admit> = {
+  encode(message: Admit, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.key !== undefined) {
+      writer.uint32(10).string(message.key);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): Admit {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseAdmit();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.key = reader.string();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseHeartbeat(): Heartbeat {
+  return { task: undefined, details: undefined };
+}
+
+export const Heartbeat: MessageFns<Heartbeat> = {
+  encode(message: Heartbeat, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.task !== undefined) {
+      TaskRef.encode(message.task, writer.uint32(10).fork()).join();
+    }
+    if (message.details !== undefined) {
+      writer.uint32(18).string(message.details);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): Heartbeat {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseHeartbeat();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.task = TaskRef.decode(reader, reader.uint32());
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.details = reader.string();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseEmission(): Emission {
+  return { task: undefined, writerId: "", skip: 0, items: [] };
+}
+
+export const Emission: MessageFns<Emission> = {
+  encode(message: Emission, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.task !== undefined) {
+      TaskRef.encode(message.task, writer.uint32(10).fork()).join();
+    }
+    if (message.writerId !== "") {
+      writer.uint32(18).string(message.writerId);
+    }
+    if (message.skip !== 0) {
+      writer.uint32(25).double(message.skip);
+    }
+    for (const v of message.items) {
+      StreamItem.encode(v!, writer.uint32(34).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): Emission {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseEmission();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.task = TaskRef.decode(reader, reader.uint32());
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.writerId = reader.string();
+            continue;
+          }
+          case 3: {
+            if (tag !== 25) {
+              break;
+            }
+
+            message.skip = reader.double();
+            continue;
+          }
+          case 4: {
+            if (tag !== 34) {
+              break;
+            }
+
+            message.items.push(StreamItem.decode(reader, reader.uint32()));
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseQueryTask(): QueryTask {
+  return { id: "", turn: undefined, name: "", input: undefined };
+}
+
+export const QueryTask: MessageFns<QueryTask> = {
+  encode(message: QueryTask, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.id !== "") {
+      writer.uint32(10).string(message.id);
+    }
+    if (message.turn !== undefined) {
+      Turn.encode(message.turn, writer.uint32(18).fork()).join();
+    }
+    if (message.name !== "") {
+      writer.uint32(26).string(message.name);
+    }
+    if (message.input !== undefined) {
+      writer.uint32(34).string(message.input);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): QueryTask {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseQueryTask();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.id = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.turn = Turn.decode(reader, reader.uint32());
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.name = reader.string();
+            continue;
+          }
+          case 4: {
+            if (tag !== 34) {
+              break;
+            }
+
+            message.input = reader.string();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseQueryResult(): QueryResult {
+  return { instanceId: "", answer: undefined };
+}
+
+export const QueryResult: MessageFns<QueryResult> = {
+  encode(message: QueryResult, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.instanceId !== "") {
+      writer.uint32(10).string(message.instanceId);
+    }
+    if (message.answer !== undefined) {
+      Answer.encode(message.answer, writer.uint32(18).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): QueryResult {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseQueryResult();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.instanceId = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.answer = Answer.decode(reader, reader.uint32());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseEntityBatch(): EntityBatch {
+  return { entityId: "", executionId: "", number: 0, state: undefined, operations: [] };
+}
+
+export const EntityBatch: MessageFns<EntityBatch> = {
+  encode(message: EntityBatch, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.entityId !== "") {
+      writer.uint32(10).string(message.entityId);
+    }
+    if (message.executionId !== "") {
+      writer.uint32(18).string(message.executionId);
+    }
+    if (message.number !== 0) {
+      writer.uint32(24).uint32(message.number);
+    }
+    if (message.state !== undefined) {
+      writer.uint32(34).string(message.state);
+    }
+    for (const v of message.operations) {
+      Operation.encode(v!, writer.uint32(42).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): EntityBatch {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseEntityBatch();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.entityId = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.executionId = reader.string();
+            continue;
+          }
+          case 3: {
+            if (tag !== 24) {
+              break;
+            }
+
+            message.number = reader.uint32();
+            continue;
+          }
+          case 4: {
+            if (tag !== 34) {
+              break;
+            }
+
+            message.state = reader.string();
+            continue;
+          }
+          case 5: {
+            if (tag !== 42) {
+              break;
+            }
+
+            message.operations.push(Operation.decode(reader, reader.uint32()));
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseBatchResult(): BatchResult {
+  return {
+    entityId: "",
+    executionId: "",
+    number: 0,
+    state: undefined,
+    results: [],
+    signals: [],
+    starts: [],
+    stall: undefined,
+  };
+}
+
+export const BatchResult: MessageFns<BatchResult> = {
+  encode(message: BatchResult, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.entityId !== "") {
+      writer.uint32(10).string(message.entityId);
+    }
+    if (message.executionId !== "") {
+      writer.uint32(18).string(message.executionId);
+    }
+    if (message.number !== 0) {
+      writer.uint32(24).uint32(message.number);
+    }
+    if (message.state !== undefined) {
+      writer.uint32(34).string(message.state);
+    }
+    for (const v of message.results) {
+      Answer.encode(v!, writer.uint32(42).fork()).join();
+    }
+    for (const v of message.signals) {
+      SignalRequest.encode(v!, writer.uint32(50).fork()).join();
+    }
+    for (const v of message.starts) {
+      StartRequest.encode(v!, writer.uint32(58).fork()).join();
+    }
+    if (message.stall !== undefined) {
+      writer.uint32(66).string(message.stall);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): BatchResult {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseBatchResult();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.entityId = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.executionId = reader.string();
+            continue;
+          }
+          case 3: {
+            if (tag !== 24) {
+              break;
+            }
+
+            message.number = reader.uint32();
+            continue;
+          }
+          case 4: {
+            if (tag !== 34) {
+              break;
+            }
+
+            message.state = reader.string();
+            continue;
+          }
+          case 5: {
+            if (tag !== 42) {
+              break;
+            }
+
+            message.results.push(Answer.decode(reader, reader.uint32()));
+            continue;
+          }
+          case 6: {
+            if (tag !== 50) {
+              break;
+            }
+
+            message.signals.push(SignalRequest.decode(reader, reader.uint32()));
+            continue;
+          }
+          case 7: {
+            if (tag !== 58) {
+              break;
+            }
+
+            message.starts.push(StartRequest.decode(reader, reader.uint32()));
+            continue;
+          }
+          case 8: {
+            if (tag !== 66) {
+              break;
+            }
+
+            message.stall = reader.string();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -2534,7 +4063,16 @@ export const Drain: MessageFns<Drain> = {
 };
 
 function createBaseTurn(): Turn {
-  return { instanceId: "", executionId: "", execution: 0, name: "", historyLength: 0, opening: [], events: [] };
+  return {
+    instanceId: "",
+    executionId: "",
+    execution: 0,
+    name: "",
+    historyLength: 0,
+    opening: [],
+    events: [],
+    admitted: false,
+  };
 }
 
 export const Turn: MessageFns<Turn> = {
@@ -2559,6 +4097,9 @@ export const Turn: MessageFns<Turn> = {
     }
     for (const v of message.events) {
       Event.encode(v!, writer.uint32(58).fork()).join();
+    }
+    if (message.admitted !== false) {
+      writer.uint32(64).bool(message.admitted);
     }
     return writer;
   },
@@ -2632,6 +4173,14 @@ export const Turn: MessageFns<Turn> = {
             message.events.push(Event.decode(reader, reader.uint32()));
             continue;
           }
+          case 8: {
+            if (tag !== 64) {
+              break;
+            }
+
+            message.admitted = reader.bool();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -2655,6 +4204,12 @@ function createBaseTurnResult(): TurnResult {
     customStatus: undefined,
     stall: undefined,
     fusedOutcome: undefined,
+    notes: undefined,
+    timeout: undefined,
+    emitted: [],
+    answers: [],
+    ahead: [],
+    nextOutcome: undefined,
   };
 }
 
@@ -2687,6 +4242,24 @@ export const TurnResult: MessageFns<TurnResult> = {
     }
     if (message.fusedOutcome !== undefined) {
       Event.encode(message.fusedOutcome, writer.uint32(66).fork()).join();
+    }
+    if (message.notes !== undefined) {
+      TurnNotes.encode(message.notes, writer.uint32(74).fork()).join();
+    }
+    if (message.timeout !== undefined) {
+      writer.uint32(81).double(message.timeout);
+    }
+    for (const v of message.emitted) {
+      StreamItem.encode(v!, writer.uint32(90).fork()).join();
+    }
+    for (const v of message.answers) {
+      Answer.encode(v!, writer.uint32(98).fork()).join();
+    }
+    for (const v of message.ahead) {
+      Event.encode(v!, writer.uint32(106).fork()).join();
+    }
+    if (message.nextOutcome !== undefined) {
+      Event.encode(message.nextOutcome, writer.uint32(114).fork()).join();
     }
     return writer;
   },
@@ -2778,6 +4351,54 @@ export const TurnResult: MessageFns<TurnResult> = {
             message.fusedOutcome = Event.decode(reader, reader.uint32());
             continue;
           }
+          case 9: {
+            if (tag !== 74) {
+              break;
+            }
+
+            message.notes = TurnNotes.decode(reader, reader.uint32());
+            continue;
+          }
+          case 10: {
+            if (tag !== 81) {
+              break;
+            }
+
+            message.timeout = reader.double();
+            continue;
+          }
+          case 11: {
+            if (tag !== 90) {
+              break;
+            }
+
+            message.emitted.push(StreamItem.decode(reader, reader.uint32()));
+            continue;
+          }
+          case 12: {
+            if (tag !== 98) {
+              break;
+            }
+
+            message.answers.push(Answer.decode(reader, reader.uint32()));
+            continue;
+          }
+          case 13: {
+            if (tag !== 106) {
+              break;
+            }
+
+            message.ahead.push(Event.decode(reader, reader.uint32()));
+            continue;
+          }
+          case 14: {
+            if (tag !== 114) {
+              break;
+            }
+
+            message.nextOutcome = Event.decode(reader, reader.uint32());
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -2792,7 +4413,17 @@ export const TurnResult: MessageFns<TurnResult> = {
 };
 
 function createBaseActivity(): Activity {
-  return { task: undefined, name: "", input: undefined, retry: undefined, sentAt: 0, origin: undefined };
+  return {
+    task: undefined,
+    name: "",
+    input: undefined,
+    retry: undefined,
+    sentAt: 0,
+    origin: undefined,
+    annotations: undefined,
+    admitted: false,
+    heartbeat: undefined,
+  };
 }
 
 export const Activity: MessageFns<Activity> = {
@@ -2814,6 +4445,15 @@ export const Activity: MessageFns<Activity> = {
     }
     if (message.origin !== undefined) {
       writer.uint32(50).string(message.origin);
+    }
+    if (message.annotations !== undefined) {
+      Annotations.encode(message.annotations, writer.uint32(58).fork()).join();
+    }
+    if (message.admitted !== false) {
+      writer.uint32(64).bool(message.admitted);
+    }
+    if (message.heartbeat !== undefined) {
+      writer.uint32(74).string(message.heartbeat);
     }
     return writer;
   },
@@ -2877,6 +4517,30 @@ export const Activity: MessageFns<Activity> = {
             }
 
             message.origin = reader.string();
+            continue;
+          }
+          case 7: {
+            if (tag !== 58) {
+              break;
+            }
+
+            message.annotations = Annotations.decode(reader, reader.uint32());
+            continue;
+          }
+          case 8: {
+            if (tag !== 64) {
+              break;
+            }
+
+            message.admitted = reader.bool();
+            continue;
+          }
+          case 9: {
+            if (tag !== 74) {
+              break;
+            }
+
+            message.heartbeat = reader.string();
             continue;
           }
         }

@@ -1,0 +1,73 @@
+import { boundFailure, toFinalFailure } from "../../src/failure.js";
+import { checkPayloadSize } from "../../src/payload.js";
+import type { Answer, StreamItem } from "../../src/wire/gen/perdure/v1/history.js";
+import type { Instance } from "../../src/wire/gen/perdure/v1/storage.js";
+import type { Ask, Emit, EndQuery, World } from "./commands.js";
+import type { Draft } from "./draft.js";
+import { hasEnded, unknownInstance, versionOf } from "./instance.js";
+import { checkBoundedName } from "./limits.js";
+import { QUERY_TASK_ID } from "./work.js";
+
+// What a running workflow tells its clients: its output stream, and its answers. Neither is part of its history.
+
+/** A repeat is told only for this many of the runs that wrote last. */
+const REMEMBERED_WRITERS = 100;
+
+export function emit(draft: Draft, instance: Instance, items: readonly StreamItem[], world: World): void {
+  for (const item of items) draft.emitted.push(item);
+  instance.streamEnd += items.length;
+  if (instance.streamEnd > world.keptStreamItems) draft.firstKeptOffset = instance.streamEnd - world.keptStreamItems;
+  draft.touch(instance, world.now);
+}
+
+export function emitFromActivity(draft: Draft, { executionId, writerId, skip, items }: Emit, world: World): boolean {
+  const { instance } = draft;
+  checkBoundedName("The writer's id", writerId, world.limits);
+  for (const { value } of items) checkPayloadSize("An emitted value", value, world.limits.payloadSize);
+  if (instance?.executionId !== executionId || hasEnded(instance)) return false;
+  const stored = instance.writers.find(({ id }) => id === writerId)?.count ?? skip;
+  const fresh = items.slice(Math.max(0, stored - skip));
+  if (fresh.length === 0) return true;
+  const others = instance.writers.filter(({ id }) => id !== writerId).slice(1 - REMEMBERED_WRITERS);
+  instance.writers = [...others, { id: writerId, count: skip + items.length }];
+  emit(draft, instance, fresh, world);
+  return true;
+}
+
+export function recordAnswer(draft: Draft, instance: Instance, answer: Answer, world: World): void {
+  draft.answers ??= new Map();
+  draft.answers.set(answer.id, withinLimits(answer, world));
+  instance.answers++;
+  draft.changed = true;
+}
+
+/** A query is a row of work, so that it reaches a worker on any sidecar. */
+export function ask(draft: Draft, { id, name, input }: Ask, world: World): boolean {
+  const { instance } = draft;
+  if (!instance) throw unknownInstance(draft.instanceId);
+  checkBoundedName("The query's name", name, world.limits);
+  checkPayloadSize("The query's input", input, world.limits.payloadSize);
+  const work = draft.addWork(instance, "query", QUERY_TASK_ID, instance.name, world.now, id);
+  work.version = versionOf(instance);
+  work.query = { name, input, executionId: instance.executionId, after: instance.inboxTail };
+  draft.changed = true;
+  return true;
+}
+
+export function endQuery(draft: Draft, { id, answer }: EndQuery, world: World): boolean {
+  const { instance } = draft;
+  draft.cancelWork(id, new Set([QUERY_TASK_ID]));
+  if (!instance) return false;
+  if (answer) recordAnswer(draft, instance, answer, world);
+  else draft.answers = (draft.answers ?? new Map()).set(id, undefined);
+  return true;
+}
+
+function withinLimits({ id, result, failure }: Answer, { limits }: World): Answer {
+  try {
+    checkPayloadSize("The answer", result, limits.payloadSize);
+    return { id, result, failure: failure && boundFailure(failure) };
+  } catch (error) {
+    return { id, failure: toFinalFailure(error) };
+  }
+}

@@ -1,0 +1,36 @@
+import type { Instance, Ticket } from "../../src/wire/gen/perdure/v1/storage.js";
+import type { Admit, AwaitAdmission, World } from "./commands.js";
+import type { Draft } from "./draft.js";
+import { hasEnded } from "./instance.js";
+import { type Gates, gatesOf, TICKET_TASK_ID } from "./work.js";
+
+// An instance of a limited workflow has a row of work that stands for it at the gates, from before its first step
+// until it ends. It takes no turn until that row has been let through.
+
+export function awaitAdmission(draft: Draft, { executionId, key }: AwaitAdmission, world: World): boolean {
+  const { instance } = draft;
+  if (instance?.executionId !== executionId || hasEnded(instance) || instance.ticket) return false;
+  issue(draft, instance, { id: executionId, key, admitted: false }, world);
+  return true;
+}
+
+export function admit(draft: Draft, { ticketId }: Admit, world: World): boolean {
+  const { instance } = draft;
+  draft.cancelWork(ticketId, new Set([TICKET_TASK_ID]));
+  if (instance?.ticket?.id !== ticketId) return false;
+  issue(draft, instance, { ...instance.ticket, admitted: true }, world);
+  return true;
+}
+
+export function gatesOfTicket({ tenant, name }: Instance, { key, admitted }: Ticket): Gates {
+  return gatesOf({ tenant, kind: "turn", name }, key, admitted);
+}
+
+function issue(draft: Draft, instance: Instance, ticket: Ticket, world: World): void {
+  instance.ticket = ticket;
+  const dueAt = Math.max(instance.createdAt, instance.startAt ?? 0);
+  const work = draft.addWork(instance, "alarm", TICKET_TASK_ID, "", dueAt, ticket.id);
+  work.priority = instance.annotations?.priority;
+  work.gates = gatesOfTicket(instance, ticket);
+  draft.touch(instance, world.now);
+}

@@ -1,0 +1,42 @@
+import type { Operation } from "../../src/wire/gen/perdure/v1/history.js";
+import type { StartRequest } from "../../src/wire/gen/perdure/v1/sidecar.js";
+import type { CommitBatch } from "../engine/commands.js";
+import { ENTITY_MARK, storedIdOf } from "../engine/entity-keys.js";
+
+type Effect = CommitBatch["effects"][number];
+
+/** An entity has no way to hear of a clash. */
+const KEEP_LIVE = { PENDING: "ignore", RUNNING: "ignore", SUSPENDED: "ignore", STALLED: "ignore" } as const;
+
+export function signalEffect(entityId: string, operation: Operation, at: number | undefined): Effect {
+  return {
+    instanceId: storedIdOrAsGiven(entityId),
+    order: { type: "operate", operation, deliverAt: timeOf(at), refusable: false },
+  };
+}
+
+export function startEffect({
+  instanceId,
+  name,
+  input,
+  startAt,
+  annotations,
+}: Omit<StartRequest, "randomId" | "awaitEnd">): Effect {
+  return {
+    instanceId,
+    order: { type: "start", name, input, startAt: timeOf(startAt), annotations, randomId: false, ifExists: KEEP_LIVE },
+  };
+}
+
+function timeOf(millis: number | undefined): number | undefined {
+  return Number.isSafeInteger(millis) ? millis : undefined;
+}
+
+/** The engine refuses a malformed id, and fails only the operation that sent the signal. */
+function storedIdOrAsGiven(entityId: string): string {
+  try {
+    return storedIdOf(entityId);
+  } catch {
+    return ENTITY_MARK + entityId;
+  }
+}

@@ -1,0 +1,106 @@
+import { checkWholeNumber } from "../../src/checks.js";
+import { InvalidStateError, quote } from "../../src/errors.js";
+import type { Answer } from "../../src/wire/gen/perdure/v1/history.js";
+import type { RaiseRequest, StreamPage, StreamRequest } from "../../src/wire/gen/perdure/v1/sidecar.js";
+import type { Instance } from "../../src/wire/gen/perdure/v1/storage.js";
+import type { RequestIdentity } from "../engine/commands.js";
+import { hasEnded, type InstanceKey, keyOf, statusOf, unknownInstance } from "../engine/instance.js";
+import type { Cancellation } from "../runtime/waiters.js";
+import type { Access } from "./access.js";
+
+/** The calls that wait for a running workflow to say something. Each gives `undefined` if its caller has gone. */
+export class Messaging {
+  readonly #access: Access;
+
+  constructor(access: Access) {
+    this.#access = access;
+  }
+
+  async query({ instanceId, name, payload }: RaiseRequest, cancellation: Cancellation): Promise<Answer | undefined> {
+    const key = this.#access.keyOf(instanceId);
+    const { waiters, context } = this.#access.admit();
+    waiters.checkRoom();
+    for (;;) {
+      const id = context.newId();
+      const { instance: asked } = await this.#access.submit(key, { type: "query", id, name, input: payload });
+      // An ending or a rewind may have deleted the query's row along with other work.
+      const mayBeLost = (now: Instance): boolean =>
+        now.phase !== asked?.phase && (hasEnded(now) || hasEnded(asked ?? now));
+      try {
+        const { answer, instance } = await this.#awaitAnswer(key, id, mayBeLost, cancellation);
+        if (answer || !instance) return answer;
+      } finally {
+        // If this fails, the rows go when a worker has answered and a day has passed.
+        this.#endQuery(key, id).catch(() => {});
+      }
+    }
+  }
+
+  async update(
+    { instanceId, name, payload }: RaiseRequest,
+    request: RequestIdentity,
+    cancellation: Cancellation,
+  ): Promise<Answer | undefined> {
+    const key = this.#access.keyOf(instanceId);
+    this.#access.admit().waiters.checkRoom();
+    const { instance: told } = await this.#access.submit(
+      key,
+      { type: "raise", name, payload, updateId: request.id },
+      request,
+    );
+    const isOver = (now: Instance): boolean => hasEnded(now) || now.createdAt !== told?.createdAt;
+    const { answer, instance } = await this.#awaitAnswer(key, request.id, isOver, cancellation);
+    if (answer || !instance) return answer;
+    const state = hasEnded(instance) ? statusOf(instance).toLowerCase() : "over";
+    throw new InvalidStateError(
+      `Instance ${quote(instanceId)} is ${state}, and has not answered update ${quote(name)}.`,
+    );
+  }
+
+  async stream(
+    { instanceId, from: wanted }: StreamRequest,
+    cancellation: Cancellation,
+  ): Promise<StreamPage | undefined> {
+    const key = this.#access.keyOf(instanceId);
+    if (wanted !== undefined) checkWholeNumber("The offset", wanted, 0, Number.MAX_SAFE_INTEGER);
+    const hasNews = (now: Instance): boolean => hasEnded(now) || now.streamEnd > (wanted ?? now.streamStart);
+    const instance = await this.#waitUntil(key, hasNews, cancellation);
+    return (
+      instance && this.#access.read(({ context }) => context.store.events.stream(key, wanted ?? instance.streamStart))
+    );
+  }
+
+  /** Without an answer, it gives the instance as it was when there could be none any more. */
+  async #awaitAnswer(
+    key: InstanceKey,
+    id: string,
+    isOver: (instance: Instance) => boolean,
+    cancellation: Cancellation,
+  ): Promise<{ answer?: Answer | undefined; instance?: Instance }> {
+    for (let seen = -1; ; ) {
+      const instance = await this.#waitUntil(key, (now) => now.answers !== seen || isOver(now), cancellation);
+      if (!instance) return {};
+      const answer = await this.#access.read(({ context }) => context.store.events.answer(key, id));
+      if (answer || isOver(instance)) return { answer, instance };
+      seen = instance.answers;
+    }
+  }
+
+  async #waitUntil(
+    key: InstanceKey,
+    isMet: (instance: Instance) => boolean,
+    cancellation: Cancellation,
+  ): Promise<Instance | undefined> {
+    const { waiters } = this.#access.admit();
+    waiters.checkRoom();
+    const sighting = waiters.wait(key, isMet, cancellation);
+    waiters.read(keyOf(key));
+    const { instance } = await sighting;
+    if (!instance && !cancellation.isCancelled) throw unknownInstance(key.instanceId);
+    return instance;
+  }
+
+  async #endQuery(key: InstanceKey, id: string): Promise<void> {
+    await this.#access.submit(key, { type: "endQuery", id });
+  }
+}

@@ -1,0 +1,79 @@
+import { annotate } from "../events.js";
+import { type ClientCall, type Headers, layersOf, type Middleware, throughLayers, toTags } from "../middleware.js";
+import { checkPayloadSize, deserialize } from "../payload.js";
+import { type Schema, validate } from "../schema.js";
+import { type PayloadCodec, Sealer } from "../sealing.js";
+import type { ConnectionOptions } from "../wire/endpoint.js";
+import type { Request, StartRequest } from "../wire/gen/perdure/v1/sidecar.js";
+import { type Answer, type CallOptions, Calls } from "./calls.js";
+
+/** @internal */
+export interface Payload {
+  readonly what: string;
+  readonly text: string | undefined;
+  readonly schema?: Schema | undefined;
+}
+
+/** @internal */
+export interface Dispatched<T> extends Omit<CallOptions, "checkSize"> {
+  /** Each is checked against its schema and sealed, and `request` gets them in this order. */
+  readonly payloads?: readonly Payload[];
+  request(sealed: (string | undefined)[], headers: Headers): NonNullable<Request["kind"]>;
+  read?(answer: Answer): T;
+}
+
+/**
+ * What every call of a client goes through: middleware, schemas and the codec.
+ * @internal
+ */
+export class Dispatch {
+  readonly sealer: Sealer;
+  readonly #calls: Calls;
+  readonly #layers: NonNullable<Middleware["client"]>[];
+
+  constructor(
+    options: ConnectionOptions & { middleware?: readonly Middleware[]; codec?: PayloadCodec },
+    patience: number,
+  ) {
+    this.sealer = new Sealer(options.codec);
+    this.#layers = layersOf(options.middleware, "client");
+    this.#calls = new Calls(options, patience);
+  }
+
+  call<T = void>(method: string, instanceId: string | undefined, dispatched: Dispatched<T>): Promise<T> {
+    const call: ClientCall = { method, instanceId, headers: {} };
+    if (this.#layers.length === 0) return this.#send(dispatched, call.headers);
+    return throughLayers(this.#layers, call, () => this.#send(dispatched, call.headers)) as Promise<T>;
+  }
+
+  stop(): void {
+    this.#calls.stop();
+  }
+
+  /** It waits only for a schema that is asynchronous, so calls go out in the order in which they were made. */
+  async #send<T>(
+    { payloads = [], request, read, requestId, timeout, nativeOnly }: Dispatched<T>,
+    headers: Headers,
+  ): Promise<T> {
+    for (const { what, text, schema } of payloads) {
+      const valid = schema && validate(what, schema, deserialize(what, text));
+      if (valid instanceof Promise) await valid;
+    }
+    const sealed = payloads.map(({ text }) => this.sealer.seal(text));
+    const checkSize: CallOptions["checkSize"] = ({ maxPayloadBytes }) => {
+      for (const [index, { what }] of payloads.entries()) checkPayloadSize(what, sealed[index], maxPayloadBytes);
+    };
+    const answer = await this.#calls.call(request(sealed, headers), { requestId, timeout, nativeOnly, checkSize });
+    return read?.(answer) as T;
+  }
+}
+
+/** @internal */
+export function completeStart(start: StartRequest, input: string | undefined, headers: Headers): StartRequest {
+  const tags = toTags(headers);
+  return {
+    ...start,
+    input,
+    annotations: tags.length > 0 ? annotate({ ...start.annotations, headers: tags }) : start.annotations,
+  };
+}

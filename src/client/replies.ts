@@ -1,0 +1,71 @@
+import { type Duration, toMillis } from "../duration.js";
+import {
+  CancelledError,
+  InvalidStateError,
+  NotFoundError,
+  quote,
+  TaskFailedError,
+  TimeoutError,
+  WorkflowFailedError,
+  WorkflowTerminatedError,
+} from "../errors.js";
+import { toDetails } from "../failure.js";
+import { deserialize } from "../payload.js";
+import type { Sealer } from "../sealing.js";
+import type { InstanceState } from "../wire/gen/perdure/v1/sidecar.js";
+import type { Answer, CallOptions } from "./calls.js";
+import { WorkflowState } from "./state.js";
+
+// The sidecar's replies, as what a client's methods give or throw.
+
+/** @internal */
+export function outputIn(answer: Answer, instanceId: string, sealer: Sealer): unknown {
+  if (answer?.$case !== "ended") throw new NotFoundError(`Instance ${quote(instanceId)} has been purged.`);
+  const { status, output, failure } = answer.value;
+  if (status === "FAILED") throw new WorkflowFailedError(instanceId, toDetails(sealer.openFailure(failure)));
+  if (status === "CANCELLED") throw new CancelledError(`Instance ${quote(instanceId)} was cancelled.`);
+  const value = deserialize("The workflow's output", sealer.open(output));
+  if (status === "TERMINATED") throw new WorkflowTerminatedError(instanceId, value);
+  return value;
+}
+
+/** @internal */
+export function resultIn(answer: Answer, what: string, sealer: Sealer): unknown {
+  if (answer?.$case !== "answer") throw new InvalidStateError(`The ${what} has no answer.`);
+  const { result, failure } = answer.value;
+  if (!failure) return deserialize("The answer", sealer.open(result));
+  const details = toDetails(sealer.openFailure(failure));
+  throw new TaskFailedError(`The ${what} failed: ${details.message}`, details);
+}
+
+/**
+ * Without a codec, payloads are shown as they are stored, so that a tool which lacks the keys can still read states.
+ * @internal
+ */
+export function toState(state: InstanceState, sealer: Sealer): WorkflowState {
+  if (!sealer.hasCodec) return new WorkflowState(state);
+  const [input, output, customStatus, blockedReason] = [
+    state.input,
+    state.output,
+    state.customStatus,
+    state.blockedReason,
+  ].map(sealer.open);
+  return new WorkflowState({
+    ...state,
+    input,
+    output,
+    customStatus,
+    blockedReason,
+    failure: sealer.openFailure(state.failure),
+  });
+}
+
+/** @internal */
+export function timeLimit(timeout: Duration | undefined, instanceId: string, until: string): CallOptions["timeout"] {
+  if (timeout === undefined || timeout === Number.POSITIVE_INFINITY) return undefined;
+  const millis = toMillis("timeout", timeout);
+  return {
+    millis,
+    error: () => new TimeoutError(`Instance ${quote(instanceId)} did not ${until} within ${millis / 1000} s.`),
+  };
+}

@@ -1,0 +1,56 @@
+// What JSON does to a value, as types.
+
+type Dropped = undefined | symbol | ((...args: never[]) => unknown);
+type Emptied = ReadonlyMap<unknown, unknown> | ReadonlySet<unknown> | RegExp | Promise<unknown> | ArrayBuffer;
+type IsUnchecked<T> = unknown extends T ? true : false;
+
+/** Deeper than this, a type is taken on trust. That also ends the walk through a recursive one. */
+type Depth = [0, 0, 0, 0, 0, 0, 0, 0];
+type Deeper<D extends unknown[]> = D extends [unknown, ...infer Rest] ? Rest : [];
+
+type RoundTrip<T, D extends unknown[]> = D extends []
+  ? T
+  : IsUnchecked<T> extends true
+    ? T
+    : // biome-ignore lint/suspicious/noConfusingVoidType: a function that returns nothing has this result
+      T extends string | number | boolean | null | undefined | void
+      ? T
+      : T extends { toJSON(): infer Json }
+        ? RoundTrip<Json, Deeper<D>>
+        : T extends bigint
+          ? never
+          : T extends Dropped
+            ? undefined
+            : T extends Emptied
+              ? Record<string, never>
+              : T extends ArrayBufferView
+                ? Record<string, number>
+                : T extends readonly unknown[]
+                  ? { [K in keyof T]: Item<RoundTrip<T[K], Deeper<D>>> }
+                  : { [K in keyof T as KeyOf<T, K>]: RoundTrip<T[K], Deeper<D>> };
+
+type Item<T> = IsUnchecked<T> extends true ? T : T extends undefined ? null : T;
+
+type KeyOf<T, K extends keyof T> =
+  IsUnchecked<T[K]> extends true
+    ? K
+    : [T[K]] extends [undefined]
+      ? K
+      : K extends symbol
+        ? never
+        : [T[K]] extends [Dropped]
+          ? never
+          : K;
+
+/** What arrives when a `T` is sent: a `Date` as a string, a `Map` as an empty object, an object without its methods. */
+export type Serialized<T> = IsUnchecked<T> extends true ? T : Survives<T> extends true ? T : RoundTrip<T, Depth>;
+
+type Survives<T> = [RoundTrip<T, Depth>] extends [T] ? ([T] extends [RoundTrip<T, Depth>] ? true : false) : false;
+
+/** A `T`, if that is what would arrive. Otherwise nothing fits, and the compiler shows why. */
+export type Sendable<T> =
+  IsUnchecked<T> extends true
+    ? T
+    : Survives<T> extends true
+      ? T
+      : { "This type does not survive JSON. The receiver would get": RoundTrip<T, Depth> };

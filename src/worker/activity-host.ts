@@ -1,0 +1,131 @@
+import { CancelledError, messageOf, quote } from "../errors.js";
+import type { Outcome } from "../events.js";
+import { Gate } from "../gate.js";
+import { idempotencyKeyOf } from "../ids.js";
+import type { ActivityScheduled, Event, TaskRef } from "../wire/gen/perdure/v1/history.js";
+import type { Activity } from "../wire/gen/perdure/v1/sidecar.js";
+import { Attempt, type Uplink } from "./attempt.js";
+import { admissionFor } from "./flow-limits.js";
+import type { WorkerSettings } from "./settings.js";
+import type { WorkerLink } from "./worker-link.js";
+import type { WorkerSession } from "./worker-session.js";
+
+/** Resolves to whether the sidecar now has the outcome. */
+type Fuse = (session: WorkerSession, task: TaskRef, outcome: Event) => Promise<boolean>;
+
+/**
+ * Runs activities, and keeps each from its start until the sidecar has its outcome.
+ * @internal
+ */
+export class ActivityHost {
+  readonly #settings: WorkerSettings;
+  readonly #link: WorkerLink;
+  readonly #fuse: Fuse;
+  readonly #running = new Map<string, { task: TaskRef; attempt: Attempt }>();
+  /** The sidecar counts only the activities that it hands out. Where some may run ahead, all are counted here. */
+  readonly #slots: Gate | undefined;
+
+  constructor(settings: WorkerSettings, link: WorkerLink, fuse: Fuse) {
+    this.#settings = settings;
+    this.#link = link;
+    this.#fuse = fuse;
+    const { workflows, activitySlots } = settings;
+    if (workflows.all.some(({ options }) => (options.commit ?? "step") !== "step"))
+      this.#slots = new Gate(activitySlots);
+  }
+
+  get running(): TaskRef[] {
+    return [...this.#running.values()].map(({ task }) => task);
+  }
+
+  async perform(session: WorkerSession, activity: Activity): Promise<void> {
+    const { task } = activity;
+    // A redelivery can cross our hello. The run that is under way answers for both.
+    if (!task || this.#running.has(keyOf(task))) return;
+    const receivedAt = performance.now();
+    let attempt: Attempt;
+    try {
+      attempt = this.#attemptAt(session, task, activity);
+    } catch (error) {
+      this.#settings.logger.warn(`Activity ${quote(activity.name)} is left for another worker. ${messageOf(error)}`);
+      return void (await session.ask({ $case: "handBack", value: { task } }));
+    }
+    const { limits } = this.#settings.activities.latest(activity.name).options;
+    let refusal: Outcome | undefined;
+    try {
+      const admit = limits && !activity.admitted && admissionFor(limits, await attempt.readInput());
+      if (admit) return void (await session.ask({ $case: "handBack", value: { task, admit } }));
+    } catch (error) {
+      refusal = attempt.refuse(error);
+    }
+    this.#running.set(keyOf(task), { task, attempt });
+    try {
+      const kind = refusal ?? (await this.#run(attempt));
+      // The sidecar's clock, not ours, so that a skew between machines cannot move the workflow's time.
+      await this.#report(task, { time: Math.floor(activity.sentAt + performance.now() - receivedAt), kind });
+    } finally {
+      this.#running.delete(keyOf(task));
+    }
+  }
+
+  /** Whether this worker can run it without the sidecar's say. */
+  canRunAhead({ name }: ActivityScheduled): boolean {
+    const { activities } = this.#settings;
+    return activities.has(name) && !activities.latest(name).options.limits;
+  }
+
+  async runAhead(
+    session: WorkerSession,
+    task: TaskRef,
+    call: ActivityScheduled,
+    signal: AbortSignal,
+  ): Promise<Outcome> {
+    const attempt = this.#attemptAt(session, task, call);
+    const abort = (): void => attempt.abort(signal.reason);
+    signal.addEventListener("abort", abort);
+    return this.#run(attempt).finally(() => signal.removeEventListener("abort", abort));
+  }
+
+  abort(task: TaskRef): void {
+    this.#running
+      .get(keyOf(task))
+      ?.attempt.abort(new CancelledError("Nobody waits for this activity's outcome any more."));
+  }
+
+  abortAll(reason: Error): void {
+    for (const { attempt } of this.#running.values()) attempt.abort(reason);
+  }
+
+  #run(attempt: Attempt): Promise<Outcome> {
+    return this.#slots ? this.#slots.pass(() => attempt.run()) : attempt.run();
+  }
+
+  #attemptAt(session: WorkerSession, task: TaskRef, order: Activity | ActivityScheduled): Attempt {
+    const { instanceId, executionId, taskId } = task;
+    const idempotencyKey = idempotencyKeyOf(order.origin ?? executionId, taskId, order.retry);
+    const uplink: Uplink = {
+      maxPayloadBytes: session.limits.maxPayloadBytes,
+      heartbeat: (details) => void this.#link.session?.ask({ $case: "heartbeat", value: { task, details } }),
+      emit: (writerId, skip, items) => this.#link.insist({ $case: "emission", value: { task, writerId, skip, items } }),
+    };
+    return new Attempt(
+      this.#settings,
+      { instanceId, taskId, idempotencyKey, attempt: order.retry?.attempt ?? 1 },
+      order,
+      uplink,
+    );
+  }
+
+  async #report(task: TaskRef, outcome: Event): Promise<void> {
+    const { session } = this.#link;
+    if (session && (await this.#fuse(session, task, outcome))) return;
+    await this.#link.insist({
+      $case: "activityResult",
+      value: { instanceId: task.instanceId, executionId: task.executionId, outcome },
+    });
+  }
+}
+
+function keyOf({ executionId, taskId }: TaskRef): string {
+  return `${executionId}:${taskId}`;
+}

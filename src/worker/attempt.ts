@@ -1,0 +1,213 @@
+import { randomUUID } from "node:crypto";
+import { setLongTimeout } from "../duration.js";
+import { attemptTimedOut, LimitExceededError, needsPerdure, quote, TimeoutError } from "../errors.js";
+import { completed, failed, type Outcome } from "../events.js";
+import { toFailure, toFinalFailure } from "../failure.js";
+import { fromTags, throughLayers } from "../middleware.js";
+import { millisOf } from "../options.js";
+import { checkPayloadSize, deserialize, formatBytes, serialize } from "../payload.js";
+import { validate } from "../schema.js";
+import type { StreamItem } from "../wire/gen/perdure/v1/history.js";
+import type { Activity } from "../wire/gen/perdure/v1/sidecar.js";
+import { type AttemptControls, type AttemptIdentity, WorkflowActivityContext } from "./activity-context.js";
+import type { WorkerSettings } from "./settings.js";
+
+/**
+ * How a running attempt reaches the sidecar. The standard protocol has no such way.
+ * @internal
+ */
+export interface Uplink {
+  readonly maxPayloadBytes: number;
+  heartbeat(details: string | undefined): void;
+  /** Resolves once they are stored, or no longer wanted. */
+  emit(writerId: string, skip: number, items: StreamItem[]): Promise<unknown>;
+}
+
+type Order = Pick<Activity, "name" | "input" | "retry" | "annotations" | "heartbeat">;
+
+/** Details are stored at most this often, and they are small, since each time is a write. */
+const HEARTBEAT_PAUSE = 1_000;
+const LARGEST_HEARTBEAT = 64 * 1024;
+const EMISSION_BYTES = 1024 * 1024;
+
+/**
+ * One run of an activity's code. Its constructor throws `Unreadable` if this worker cannot decode what it was sent.
+ * @internal
+ */
+export class Attempt implements AttemptControls {
+  readonly lastDetails: string | undefined;
+  readonly #settings: WorkerSettings;
+  readonly #identity: AttemptIdentity;
+  readonly #order: Order;
+  readonly #input: string | undefined;
+  readonly #uplink: Uplink | undefined;
+  /** Made on demand, since it costs more than the rest of a short attempt. */
+  #controller: AbortController | undefined;
+  #abortReason: Error | undefined;
+  #isOver = false;
+  #details: string | undefined;
+  #detailsTimer: NodeJS.Timeout | undefined;
+  #awaitHeartbeat: (() => void) | undefined;
+  #writer: { id: string; sent: number; queue: StreamItem[]; flushed: Promise<unknown> } | undefined;
+
+  constructor(settings: WorkerSettings, identity: AttemptIdentity, order: Order, uplink: Uplink | undefined) {
+    this.#settings = settings;
+    this.#identity = identity;
+    this.#order = order;
+    this.#uplink = uplink;
+    this.#input = settings.sealer.open(order.input);
+    this.#details = settings.sealer.open(order.heartbeat || order.retry?.heartbeat);
+    this.lastDetails = this.#details;
+  }
+
+  get signal(): AbortSignal {
+    this.#controller ??= new AbortController();
+    if (this.#abortReason) this.#controller.abort(this.#abortReason);
+    return this.#controller.signal;
+  }
+
+  abort(reason: Error): void {
+    this.#abortReason ??= reason;
+    this.#controller?.abort(this.#abortReason);
+  }
+
+  /** It is a promise only if the schema is asynchronous. */
+  readInput(): unknown {
+    const { name } = this.#order;
+    const input = deserialize("The activity's input", this.#input);
+    const { schema } = this.#settings.activities.latest(name).options;
+    return schema ? validate(`The input of activity ${quote(name)}`, schema, input) : input;
+  }
+
+  /** Never rejects: whatever goes wrong is the task's outcome. That is sealed, and comes after all that was emitted. */
+  async run(): Promise<Outcome> {
+    const outcome = await this.#withinTimeouts();
+    this.#isOver = true;
+    clearTimeout(this.#detailsTimer);
+    if (this.#writer) await this.#writer.flushed;
+    return outcome;
+  }
+
+  refuse(error: unknown): Outcome {
+    return this.#settings.sealer.sealKind(failed(this.#identity.taskId, toFinalFailure(error)));
+  }
+
+  heartbeat(value: unknown): void {
+    if (value !== undefined && !this.#uplink) throw needsPerdure("A heartbeat with details");
+    if (this.#isOver) return;
+    this.#awaitHeartbeat?.();
+    const details = serialize("The heartbeat's details", value);
+    if (details === undefined || details === this.#details) return;
+    const size = Buffer.byteLength(details);
+    if (size > LARGEST_HEARTBEAT) {
+      throw new LimitExceededError(
+        `A heartbeat's details have at most ${formatBytes(LARGEST_HEARTBEAT)}, but these have ${size} bytes.`,
+      );
+    }
+    this.#checkSize("The heartbeat", this.#settings.sealer.seal(details));
+    this.#details = details;
+    if (!this.#detailsTimer) this.#sendDetails();
+  }
+
+  emit(value: unknown): Promise<void> {
+    const uplink = this.#uplink;
+    if (!uplink) throw needsPerdure("ctx.emit");
+    const item = {
+      value: this.#settings.sealer.seal(serialize("An emitted value", value)),
+      taskId: this.#identity.taskId,
+    };
+    this.#checkSize("An emitted value", item.value);
+    if (this.#isOver || this.#abortReason) return Promise.resolve();
+    this.#writer ??= { id: randomUUID(), sent: 0, queue: [], flushed: Promise.resolve() };
+    const writer = this.#writer;
+    writer.queue.push(item);
+    const flushing = writer.flushed.then(async () => {
+      const items = takeSome(writer.queue);
+      if (items.length > 0) await uplink.emit(writer.id, writer.sent, items);
+      writer.sent += items.length;
+    });
+    writer.flushed = flushing;
+    return flushing;
+  }
+
+  #sendDetails(): void {
+    const sent = this.#details;
+    this.#uplink?.heartbeat(this.#settings.sealer.seal(sent));
+    this.#detailsTimer = setTimeout(() => {
+      this.#detailsTimer = undefined;
+      if (this.#details !== sent) this.#sendDetails();
+    }, HEARTBEAT_PAUSE);
+  }
+
+  /** Code that ignores its signal runs on after a timeout, but nothing waits for it. */
+  #withinTimeouts(): Promise<Outcome> {
+    const { name, annotations } = this.#order;
+    const { options } = this.#settings.activities.latest(name);
+    const timeout = annotations?.timeout ?? millisOf(options, "attemptTimeout");
+    const silence = annotations?.heartbeatTimeout ?? millisOf(options, "heartbeatTimeout");
+    if (timeout === undefined && silence === undefined) return this.#call();
+    const cancel: Partial<Record<"timeout" | "silence", () => void>> = {};
+    return new Promise<Outcome>((resolve) => {
+      const giveUp = (error: TimeoutError): void => {
+        resolve(this.#failure(error));
+        this.abort(error);
+      };
+      if (timeout !== undefined) cancel.timeout = setLongTimeout(() => giveUp(attemptTimedOut(timeout)), timeout);
+      this.#awaitHeartbeat = () => {
+        if (silence === undefined) return;
+        const message = `There was no heartbeat for ${silence / 1000} s (heartbeatTimeout).`;
+        cancel.silence?.();
+        cancel.silence = setLongTimeout(() => giveUp(new TimeoutError(message)), silence);
+      };
+      this.#awaitHeartbeat();
+      void this.#call().then(resolve);
+    }).finally(() => {
+      this.#awaitHeartbeat = undefined;
+      for (const timer of Object.values(cancel)) timer();
+    });
+  }
+
+  async #call(): Promise<Outcome> {
+    const { activities, activityLayers, sealer } = this.#settings;
+    const { name, annotations } = this.#order;
+    const { implementation } = activities.latest(name);
+    const context = new WorkflowActivityContext(this.#identity, this);
+    let [input, value]: unknown[] = [];
+    try {
+      input = this.readInput();
+      if (input instanceof Promise) input = await input;
+    } catch (error) {
+      return this.refuse(error);
+    }
+    try {
+      const call = activityLayers.length > 0 && { name, context, input, headers: fromTags(annotations?.headers) };
+      value = await (call
+        ? throughLayers(activityLayers, call, () => implementation(context, call.input))
+        : implementation(context, input));
+    } catch (error) {
+      return this.#failure(error);
+    }
+    try {
+      const what = `The result of activity ${quote(name)}`;
+      const result = sealer.seal(serialize(what, value));
+      this.#checkSize(what, result);
+      return completed(this.#identity.taskId, result);
+    } catch (error) {
+      return this.refuse(error);
+    }
+  }
+
+  #failure(error: unknown): Outcome {
+    return this.#settings.sealer.sealKind(failed(this.#identity.taskId, toFailure(error), this.#details));
+  }
+
+  #checkSize(what: string, payload: string | undefined): void {
+    if (this.#uplink) checkPayloadSize(what, payload, this.#uplink.maxPayloadBytes);
+  }
+}
+
+function takeSome(queue: StreamItem[]): StreamItem[] {
+  let [count, bytes] = [0, 0];
+  while (count < queue.length && bytes < EMISSION_BYTES) bytes += queue[count++]?.value?.length ?? 0;
+  return queue.splice(0, count);
+}

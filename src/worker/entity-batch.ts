@@ -1,0 +1,111 @@
+import { checkName, checkOptions } from "../checks.js";
+import { type EntityContext, idOfEntity, type SignalOptions, timingOf } from "../entities.js";
+import { parseEntityId } from "../entity-ids.js";
+import { MisuseError, messageOf, NotFoundError, quote } from "../errors.js";
+import { toFailure } from "../failure.js";
+import { checkPayloadSize, deserialize, serialize } from "../payload.js";
+import type { Sealer } from "../sealing.js";
+import { startRequest } from "../starts.js";
+import type { Operation } from "../wire/gen/perdure/v1/history.js";
+import type { BatchResult, EntityBatch } from "../wire/gen/perdure/v1/sidecar.js";
+import type { WorkerSettings } from "./settings.js";
+
+/** @internal */
+export interface EntityCode {
+  readonly initialState: () => unknown;
+  readonly operations: Record<string, (context: EntityContext<unknown>, input: unknown) => unknown>;
+}
+
+type Effects = Pick<BatchResult, "signals" | "starts">;
+
+/**
+ * Runs an entity's operations one after another. One that throws leaves no trace but its failure. Never rejects.
+ * @internal
+ */
+export async function runBatch(
+  batch: EntityBatch,
+  { entities, sealer, logger }: WorkerSettings,
+  maxPayloadBytes: number,
+): Promise<BatchResult> {
+  const { entityId, executionId, number } = batch;
+  const empty = (): BatchResult => ({ entityId, executionId, number, results: [], signals: [], starts: [] });
+  const result = { ...empty(), state: batch.state };
+  try {
+    const { name, key } = parseEntityId(entityId);
+    const code = entities.get(name);
+    if (!code) throw new NotFoundError(`This worker has no entity named ${quote(name)}.`);
+    let state = sealer.open(batch.state);
+    let bytes = 0;
+    for (const operation of batch.operations.map((sealed) => ({ ...sealed, input: sealer.open(sealed.input) }))) {
+      // The rest come again in the next batch.
+      if (bytes > maxPayloadBytes) break;
+      try {
+        const done = await perform(code, key, state, operation, sealer);
+        const [sealedState, answer] = [sealer.seal(done.state), sealer.seal(done.result)];
+        checkPayloadSize("The entity's state", sealedState, maxPayloadBytes);
+        checkPayloadSize("The operation's result", answer, maxPayloadBytes);
+        const payloads = [answer, ...[...done.signals, ...done.starts].map(({ input }) => input)];
+        for (const payload of payloads) bytes += payload?.length ?? 0;
+        [state, result.state] = [done.state, sealedState];
+        result.signals.push(...done.signals);
+        result.starts.push(...done.starts);
+        result.results.push({ id: "", result: answer });
+      } catch (error) {
+        if (!operation.caller)
+          logger.warn(`The signal ${quote(operation.name)} of entity ${quote(entityId)} failed: ${messageOf(error)}`);
+        result.results.push(sealer.sealAnswer({ id: "", failure: toFailure(error) }));
+      }
+    }
+    return result;
+  } catch (error) {
+    logger.warn(`Entity ${quote(entityId)} is left for another worker. ${messageOf(error)}`);
+    return { ...empty(), stall: messageOf(error) };
+  }
+}
+
+async function perform(
+  { initialState, operations }: EntityCode,
+  key: string,
+  stored: string | undefined,
+  { name, input }: Operation,
+  sealer: Sealer,
+) {
+  const operation = Object.hasOwn(operations, name) ? operations[name] : undefined;
+  if (!operation)
+    throw new NotFoundError(`There is no operation ${quote(name)}. There are: ${Object.keys(operations).join(", ")}.`);
+  const effects: Effects = { signals: [], starts: [] };
+  let [isDeleted, isOver] = [false, false];
+  const checkOpen = (): void => {
+    if (isOver) throw new MisuseError(`The operation ${quote(name)} has already ended.`);
+  };
+  const context = {
+    key,
+    state: stored === undefined ? initialState() : deserialize("The entity's state", stored),
+    deleteState(): void {
+      isDeleted = true;
+    },
+    signalEntity(entity: unknown, signal: string, value?: unknown, options: SignalOptions = {}): void {
+      checkOpen();
+      const { at } = checkOptions("signalEntity", options, ["at"]);
+      effects.signals.push({
+        entityId: idOfEntity(entity),
+        operation: checkName("The operation's name", signal),
+        input: sealer.seal(serialize("The operation's input", value)),
+        ...timingOf(at),
+      });
+    },
+    scheduleNewWorkflow(workflow: unknown, value?: unknown, ...rest: unknown[]): string {
+      checkOpen();
+      const { start } = startRequest(workflow, value, rest);
+      effects.starts.push({ ...start, input: sealer.seal(start.input) });
+      return start.instanceId;
+    },
+  };
+  try {
+    const value = await operation.call(operations, context, deserialize("The operation's input", input));
+    const state = isDeleted ? undefined : serialize("The entity's state", context.state);
+    return { state, result: serialize("The operation's result", value), ...effects };
+  } finally {
+    isOver = true;
+  }
+}

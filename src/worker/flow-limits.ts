@@ -1,0 +1,29 @@
+import { hash } from "node:crypto";
+import { describe, InvalidArgumentError } from "../errors.js";
+import { type Limits, toFlowLimits } from "../options.js";
+import type { Admit, FlowLimits } from "../wire/gen/perdure/v1/sidecar.js";
+import type { WorkerSettings } from "./settings.js";
+
+// Limits belong to the code that is limited, so they hold whoever calls it. A worker that is sent such work hands it
+// back, and gets it again once the sidecar has admitted it.
+
+/** @internal */
+export function limitsOf({ workflows, activities }: WorkerSettings): FlowLimits[] {
+  return [workflows, activities].flatMap((registry) =>
+    registry.names.flatMap((name) => {
+      const { limits } = registry.latest(name).options;
+      return limits ? { name, isWorkflow: registry === workflows, ...toFlowLimits(limits) } : [];
+    }),
+  );
+}
+
+/**
+ * The key is hashed, since it may be as long and as private as the input that it comes from.
+ * @internal
+ */
+export function admissionFor({ perKey }: Limits<unknown>, input: unknown): Admit {
+  const key = perKey?.key(input);
+  if (key === undefined) return {};
+  if (typeof key === "string") return { key: hash("sha256", key).slice(0, 32) };
+  throw new InvalidArgumentError(`limits.perKey.key must give a string, but gave ${describe(key)}.`);
+}

@@ -1,0 +1,68 @@
+import { turnStarted, weigh } from "../events.js";
+import type { Sealer } from "../sealing.js";
+import type { TurnResult } from "../wire/gen/perdure/v1/sidecar.js";
+import type { Execution } from "../workflow/execution.js";
+import type { ActivityHost } from "./activity-host.js";
+import { resultOf } from "./turn-results.js";
+import type { WorkerLink } from "./worker-link.js";
+import type { WorkerSession } from "./worker-session.js";
+
+/** @internal */
+export interface RunAheadParts {
+  readonly activities: ActivityHost;
+  readonly link: WorkerLink;
+  readonly session: WorkerSession;
+  readonly sealer: Sealer;
+  /** Aborts when the turn can no longer be committed. */
+  readonly signal: AbortSignal;
+}
+
+/** Whatever the strategy, so that memory is bounded and events get their turn. */
+const MOST_STEPS = 1_000;
+const SHARE_OF_TURN_SIZE = 1 / 32;
+
+/**
+ * Goes on from a turn without committing it, for as long as each turn asks for just one activity that this worker has.
+ * It adds those steps to the result. The worker holds the instance's turn all the while, so nothing can come between.
+ * @internal
+ */
+export async function runAhead(
+  execution: Execution,
+  result: TurnResult,
+  pace: { steps: number; millis: number },
+  { activities, link, session, sealer, signal }: RunAheadParts,
+): Promise<void> {
+  const { instanceId, executionId } = result;
+  const [clock, began] = [execution.clock, performance.now()];
+  const { maxPayloadBytes, maxTurnBytes } = session.limits;
+  let bytes = 0;
+  for (let steps = 1; !link.isDraining && !signal.aborted; steps++) {
+    const [action, ...others] = result.actions;
+    const call = action?.kind?.$case === "activityScheduled" && others.length === 0 ? action.kind.value : undefined;
+    if (!action || !call || !execution.isOnlyCall(call.taskId) || !activities.canRunAhead(call)) return;
+    if (3 * (call.input?.length ?? 0) > maxPayloadBytes) return;
+
+    const kind = await activities.runAhead(session, { instanceId, executionId, taskId: call.taskId }, call, signal);
+    const elapsed = performance.now() - began;
+    const outcome = { time: Math.floor(clock + elapsed), kind };
+    bytes += weigh(action) + weigh(outcome);
+    const isDue =
+      steps >= Math.min(pace.steps, MOST_STEPS) || elapsed >= pace.millis || bytes > maxTurnBytes * SHARE_OF_TURN_SIZE;
+    if (isDue || link.isDraining || link.session !== session || signal.aborted) {
+      result.nextOutcome = outcome;
+      return;
+    }
+    const scheduledAt = execution.clock;
+    const next = resultOf(
+      result,
+      await execution.turn(sealer.openEvents([turnStarted(outcome.time), outcome])),
+      sealer,
+    );
+    result.ahead.push({ time: scheduledAt, kind: action.kind }, turnStarted(outcome.time, next.notes), outcome);
+    result.actions = next.actions;
+    result.customStatus = next.customStatus ?? result.customStatus;
+    for (const timerId of next.cancelledTimers) result.cancelledTimers.push(timerId);
+    for (const item of next.emitted) result.emitted.push(item);
+    for (const answer of next.answers) result.answers.push(answer);
+  }
+}

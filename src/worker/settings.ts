@@ -1,0 +1,26 @@
+import type { ActivityFunction, WorkflowFunction } from "../definitions.js";
+import type { Logger } from "../logger.js";
+import type { Middleware } from "../middleware.js";
+import type { Sealer } from "../sealing.js";
+import type { ConnectionOptions } from "../wire/endpoint.js";
+import type { Program } from "../workflow/program.js";
+import type { EntityCode } from "./entity-batch.js";
+import type { Registry } from "./registry.js";
+
+/**
+ * All that a runtime was given.
+ * @internal
+ */
+export interface WorkerSettings {
+  readonly workflows: Registry<WorkflowFunction<unknown, unknown>>;
+  readonly activities: Registry<ActivityFunction<unknown, unknown>>;
+  readonly entities: Map<string, EntityCode>;
+  readonly program: Program;
+  readonly activityLayers: readonly NonNullable<Middleware["activity"]>[];
+  readonly sealer: Sealer;
+  readonly logger: Logger;
+  readonly turnSlots: number;
+  readonly activitySlots: number;
+  readonly cacheSize: number;
+  readonly connection: ConnectionOptions;
+}

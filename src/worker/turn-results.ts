@@ -1,0 +1,77 @@
+import { weighAll, workflowFailed } from "../events.js";
+import { toFinalFailure } from "../failure.js";
+import { tooLarge } from "../payload.js";
+import type { Sealer } from "../sealing.js";
+import { encode } from "../wire/codec.js";
+import type { Event } from "../wire/gen/perdure/v1/history.js";
+import { type Turn, TurnResult } from "../wire/gen/perdure/v1/sidecar.js";
+import type { Decisions } from "../workflow/execution.js";
+
+/** @internal */
+export type TurnBase = Pick<Turn, "instanceId" | "executionId" | "historyLength">;
+
+/**
+ * What a turn decided, as it goes to the sidecar.
+ * @internal
+ */
+export function resultOf(
+  { instanceId, executionId, historyLength }: TurnBase,
+  decisions: Decisions,
+  sealer: Sealer,
+  fusedOutcome?: Event,
+): TurnResult {
+  return {
+    instanceId,
+    executionId,
+    historyLength,
+    actions: decisions.actions.map((kind) => ({ time: 0, kind: sealer.sealKind(kind) })),
+    cancelledTimers: decisions.cancelledTimers,
+    customStatus: sealer.seal(decisions.customStatus),
+    fusedOutcome,
+    notes: decisions.notes,
+    timeout: undefined,
+    emitted: sealer.sealItems(decisions.emitted),
+    answers: decisions.answers.map((answer) => sealer.sealAnswer(answer)),
+    ahead: [],
+  };
+}
+
+/** @internal */
+export function stallOf({ instanceId, executionId, historyLength }: TurnBase, stall: string): TurnResult {
+  return {
+    instanceId,
+    executionId,
+    historyLength,
+    actions: [],
+    cancelledTimers: [],
+    emitted: [],
+    answers: [],
+    ahead: [],
+    stall,
+  };
+}
+
+/**
+ * A turn too large to send would break the stream at every try, so it fails the workflow instead.
+ * @internal
+ */
+export function withinLimit(result: TurnResult, limit: number): TurnResult {
+  const weight = weighResult(result);
+  if (weight * 3 <= limit) return result;
+  // Without an outcome that came along, so that the limit falls in the same place however the turn came about.
+  const size =
+    weight > 2 * limit
+      ? weight
+      : encode(TurnResult, { ...result, fusedOutcome: undefined, nextOutcome: undefined }).length;
+  if (size <= limit) return result;
+  const failure = toFinalFailure(tooLarge("What the workflow asked for in one turn", size, limit, "limits.turnSize"));
+  const actions = [{ time: 0, kind: workflowFailed(failure) }];
+  return { ...result, actions, customStatus: undefined, emitted: [], answers: [], ahead: [], nextOutcome: undefined };
+}
+
+function weighResult({ actions, ahead, customStatus, emitted, answers }: TurnResult): number {
+  let weight = weighAll(actions) + weighAll(ahead) + (customStatus?.length ?? 0);
+  for (const { value } of emitted) weight += value?.length ?? 0;
+  for (const { result } of answers) weight += result?.length ?? 0;
+  return weight;
+}

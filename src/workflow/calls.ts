@@ -1,0 +1,129 @@
+import { checkName, checkOptions } from "../checks.js";
+import { resolveCallee } from "../definitions.js";
+import { toDeadline } from "../duration.js";
+import { idOfEntity, type SignalOptions } from "../entities.js";
+import { MisuseError, needsPerdure, quote } from "../errors.js";
+import { annotate } from "../events.js";
+import { defaultChildId } from "../ids.js";
+import { resolveMessage } from "../messages.js";
+import { toTags } from "../middleware.js";
+import { type AnyOptions, checkAllOptions, mergeOptions, millisOf, OPTIONS } from "../options.js";
+import { serialize } from "../payload.js";
+import type { Annotations } from "../wire/gen/perdure/v1/history.js";
+import { Call } from "./call.js";
+import { resolveRetryPolicy } from "./retry-policy.js";
+import type { RunState } from "./run-state.js";
+
+// What a workflow's calls mean as actions.
+
+/** The standard protocol has no place for these. Its worker applies a definition's own. */
+const NATIVE_OPTIONS = ["priority", "attemptTimeout", "heartbeatTimeout", "workflowTimeout"] as const;
+
+/** @internal */
+export function callActivity(run: RunState, activity: unknown, value: unknown, given: AnyOptions | undefined): Call {
+  const { name, options: defaults } = resolveCallee("activity", activity);
+  const options = optionsOf(run, "callActivity", defaults, given);
+  const input = serialize("The activity's input", value);
+  const annotations = annotationsOf(run, options, millisOf(options, "attemptTimeout"));
+  return new Call(
+    run,
+    (taskId, retry) => ({ $case: "activityScheduled", value: { taskId, name, input, retry, annotations } }),
+    options.retry && resolveRetryPolicy(options.retry),
+    millisOf(options, "timeout"),
+  );
+}
+
+/** @internal */
+export function callChild(
+  run: RunState,
+  workflow: unknown,
+  value: unknown,
+  chosenId: string | undefined,
+  given: AnyOptions | undefined,
+): Call {
+  const { name, options: defaults } = resolveCallee("workflow", workflow);
+  const options = optionsOf(run, "callChildWorkflow", defaults, given);
+  const input = serialize("The child workflow's input", value);
+  const annotations = annotationsOf(run, options, millisOf(options, "workflowTimeout"));
+  if (chosenId) checkName("The child's instance id", chosenId);
+  return new Call(
+    run,
+    (taskId, retry) => {
+      const instanceId = chosenId || defaultChildId(run.executionId, taskId);
+      return { $case: "childStarted", value: { taskId, name, input, instanceId, retry, annotations } };
+    },
+    options.retry && resolveRetryPolicy(options.retry),
+  );
+}
+
+/** @internal */
+export function sendEvent(run: RunState, instanceId: string, event: unknown, payload: unknown): Call {
+  const sent = {
+    instanceId: checkName("The instance id", instanceId),
+    name: resolveMessage("event", event).name,
+    payload: serialize("The event's payload", payload),
+    confirm: true,
+  };
+  return new Call(run, (taskId) => ({ $case: "eventSent", value: { taskId, ...sent } }));
+}
+
+/** @internal */
+export function callEntity(run: RunState, entity: unknown, operation: string, value: unknown): Call {
+  const call = operationOf(entity, operation, value);
+  const section = run.scheduler.current?.section;
+  if (section && !section.includes(call.entityId)) {
+    throw new MisuseError(
+      `A critical section may call only the entities that it has locked, or two could wait for each other: ${quote(call.entityId)}`,
+    );
+  }
+  const outsideSection = section ? undefined : true;
+  return new Call(run, (taskId) => ({
+    $case: "entityCalled",
+    value: { taskId, ...call, isSignal: false, outsideSection },
+  }));
+}
+
+/** @internal */
+export function signalEntity(
+  run: RunState,
+  entity: unknown,
+  operation: string,
+  value: unknown,
+  options: SignalOptions,
+): void {
+  const { at } = checkOptions("signalEntity", options, ["at"]);
+  const signal = {
+    ...operationOf(entity, operation, value),
+    deliverAt: at === undefined ? undefined : toDeadline("at", at, run.now),
+  };
+  run.ledger.send({ $case: "entityCalled", value: { taskId: run.ledger.nextId(), ...signal, isSignal: true } });
+}
+
+function operationOf(entity: unknown, operation: string, value: unknown) {
+  const name = checkName("The operation's name", operation);
+  return { entityId: idOfEntity(entity), name, input: serialize("The operation's input", value) };
+}
+
+function optionsOf(
+  run: RunState,
+  method: "callActivity" | "callChildWorkflow",
+  defaults: AnyOptions,
+  given: AnyOptions | undefined,
+): AnyOptions {
+  if (given === undefined) return defaults;
+  checkAllOptions(method, given, OPTIONS[method]);
+  const lacking = run.scope.protocol === "standard" && NATIVE_OPTIONS.find((name) => given[name] !== undefined);
+  if (lacking) throw needsPerdure(`The option ${lacking} of a call`);
+  return mergeOptions(defaults, given);
+}
+
+function annotationsOf(
+  { headers }: RunState,
+  options: AnyOptions,
+  timeout: number | undefined,
+): Annotations | undefined {
+  const { priority, version } = options;
+  const heartbeatTimeout = millisOf(options, "heartbeatTimeout");
+  if ((headers ?? priority ?? version ?? timeout ?? heartbeatTimeout) === undefined) return undefined;
+  return annotate({ priority, version, timeout, heartbeatTimeout, headers: headers && toTags(headers) });
+}

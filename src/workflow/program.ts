@@ -1,0 +1,55 @@
+import type { WorkflowFunction } from "../definitions.js";
+import { quote } from "../errors.js";
+import { fromTags, type Invocation, type Middleware } from "../middleware.js";
+import type { AnyOptions } from "../options.js";
+import { deserialize } from "../payload.js";
+import { validateAtOnce } from "../schema.js";
+import type { ExecutionStarted } from "../wire/gen/perdure/v1/history.js";
+import { WorkflowContext } from "./context.js";
+import type { RunState } from "./run-state.js";
+
+/** @internal */
+export interface RegisteredWorkflow {
+  readonly implementation: WorkflowFunction<unknown, unknown>;
+  readonly options: AnyOptions;
+}
+
+/**
+ * The workflow code that a runtime has.
+ * @internal
+ */
+export interface Program {
+  readonly layers: readonly NonNullable<Middleware["workflow"]>[];
+  /** The version that new instances begin on. Both throw if there is none. */
+  latest(name: string): RegisteredWorkflow;
+  exactly(name: string, version: string | undefined): RegisteredWorkflow;
+}
+
+/** @internal */
+export function inputOf({ name, input }: ExecutionStarted, { options }: RegisteredWorkflow): unknown {
+  const value = deserialize("The workflow's input", input);
+  return options.schema ? validateAtOnce(`The input of workflow ${quote(name)}`, options.schema, value) : value;
+}
+
+/**
+ * Calls the workflow's function, through the middleware. Each layer waits for a branch that runs the next.
+ * @internal
+ */
+export function beginWorkflow(
+  run: RunState,
+  started: ExecutionStarted,
+  workflow: RegisteredWorkflow,
+  { layers }: Program,
+): unknown {
+  const { implementation } = workflow;
+  const [context, input] = [new WorkflowContext(run), inputOf(started, workflow)];
+  const tags = started.annotations?.headers;
+  if (layers.length === 0 && !tags?.length) return implementation(context, input);
+  run.headers = fromTags(tags);
+  const call: Invocation<WorkflowContext> = { name: started.name, context, input, headers: run.headers };
+  const from = (index: number): unknown => {
+    const layer = layers[index];
+    return layer ? layer(call, () => run.scheduler.spawn(() => from(index + 1))) : implementation(context, call.input);
+  };
+  return from(0);
+}
