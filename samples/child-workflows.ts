@@ -1,6 +1,7 @@
 // A child has an instance and a history of its own. Its failure is thrown in the parent, which can catch it.
 import {
   NonRetryableError,
+  TaskFailedError,
   type WorkflowActivityContext,
   WorkflowClient,
   type WorkflowContext,
@@ -16,10 +17,12 @@ async function* deployRegion(ctx: WorkflowContext, region: string) {
   return yield* ctx.callActivity(install, region, { retry: { maxAttempts: 3 } });
 }
 
+const causeOf = (error: Error) => (error instanceof TaskFailedError ? error.details.cause : error)?.message;
+
 async function* deployEverywhere(ctx: WorkflowContext, regions: string[]) {
   const results = yield* ctx.whenAllSettled(regions.map((region) => ctx.callChildWorkflow(deployRegion, region)));
   return results.map((result, index) =>
-    result.status === "fulfilled" ? result.value : `${regions[index]} failed: ${result.reason.details.cause?.message}`,
+    result.status === "fulfilled" ? result.value : `${regions[index]} failed: ${causeOf(result.reason)}`,
   );
 }
 

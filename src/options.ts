@@ -123,7 +123,7 @@ export function toCommitPace(commit: CommitStrategy = "step"): { steps: number; 
   if (commit === "step") return undefined;
   if (commit === "wait") return { steps: never, millis: never };
   const [key, ...others] = typeof commit === "object" && commit !== null ? Object.keys(commit) : [];
-  const { steps, interval } = commit as { steps: number; interval: Duration };
+  const { steps, interval } = (commit ?? {}) as { steps: number; interval: Duration };
   if (key === "steps" && others.length === 0)
     return { steps: checkWholeNumber("commit.steps", steps, 1), millis: never };
   if (key === "interval" && others.length === 0)

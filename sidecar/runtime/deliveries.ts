@@ -31,6 +31,7 @@ export type TurnDecisions = Omit<CommitTurn, "type" | keyof TurnBase | "events" 
 export type BatchDecisions = Pick<CommitBatch, "results" | "state" | "effects">;
 export type TurnAnswer = TurnDecisions | BatchDecisions | { stall: string };
 
+export const STALLED = "instance stalled";
 /** A stalled turn goes straight to the next sidecar this often, since the workers there may have other code. */
 const STALL_HANDOVERS = 8;
 
@@ -202,7 +203,7 @@ export class Deliveries {
     const committed = await this.#submit(work, { type: "stall", executionId, historyLength, reason });
     if (!committed.applied) return dispatcher.finish(held, awaitsTurn(committed.instance, work));
     if (instance.stall === undefined)
-      log.warn({ instanceId: unmarked(work.instanceId), workflow: unmarked(work.name) }, "instance stalled");
+      log.warn({ instanceId: unmarked(work.instanceId), workflow: unmarked(work.name) }, STALLED);
     if (cause === "mismatch") this.#passOn(held);
     else dispatcher.release(held);
   }

@@ -24,7 +24,7 @@ export function writesOf(drafts: readonly Draft[]): Writes {
     for (const { position, entry } of draft.inboxAdded) {
       writes.add("addToInbox", tenant, instanceId, position, encode(InboxEntry, entry));
     }
-    for (const { id, at } of draft.requestsApplied) writes.add("addRequest", tenant, instanceId, id, at, null);
+    for (const { id, at } of draft.requestsApplied) writes.add("addRequest", tenant, instanceId, id, at);
     writeOutputs(writes, draft);
     writeWork(writes, draft);
   }
@@ -98,8 +98,8 @@ function writeOutputs(writes: Writes, draft: Draft): void {
   }
   for (const [id, answer] of answers ?? []) {
     // A rewound workflow answers an update again.
-    writes.add("deleteRequest", tenant, instanceId, answerIdOf(id));
-    if (answer) writes.add("addRequest", tenant, instanceId, answerIdOf(id), now, encode(Answer, answer));
+    writes.add("deleteAnswer", tenant, instanceId, answerIdOf(id));
+    if (answer) writes.add("addAnswer", tenant, instanceId, answerIdOf(id), now, encode(Answer, answer));
   }
 }
 

@@ -1,18 +1,19 @@
 import { hash } from "node:crypto";
 import { LEASE_LOST } from "./database.js";
 import {
-  ALL_STATEMENTS,
   COLUMN_TYPES,
   type ColumnType,
   clausesOf,
   columnsOf,
   type Statement,
+  type StatementGroup,
+  type StatementName,
   type Value,
   type Writes,
 } from "./statements.js";
 
-// A commit is one call of one function, so it takes one round trip, and its plans are kept by the server even behind
-// a pooler. Each column of each statement is an array argument.
+// A commit is one `select` of a function or two, so it takes one round trip, and its plans are kept by the server even
+// behind a pooler. Each column of each statement is an array argument, of which a function can have 100.
 
 export const CONFLICT_CODE = "PD001";
 
@@ -23,22 +24,22 @@ const POSTGRES_TYPES = {
   bytes: { name: "bytea", oid: 17 },
 };
 
-const TYPES_BY_STATEMENT = ALL_STATEMENTS.map(([name, statement]) => ({
-  name,
-  statement,
-  types: columnsOf(statement).map((column) => COLUMN_TYPES[column]),
-}));
-
 export interface CommitFunction {
   /** Holds a hash of the definition, so that sidecars of two releases can share a database. */
   readonly name: string;
   readonly definition: string;
-  readonly call: string;
+  readonly statements: readonly { name: StatementName; types: ColumnType[] }[];
+  readonly qualifiedName: string;
 }
 
-export function commitFunction(quotedSchema: string): CommitFunction {
+export function commitFunction(quotedSchema: string, group: StatementGroup): CommitFunction {
+  const statements = group.map(([name, statement]) => ({
+    name,
+    statement,
+    types: columnsOf(statement).map((column) => COLUMN_TYPES[column]),
+  }));
   const parameters = ["text"];
-  const steps = TYPES_BY_STATEMENT.map(({ statement, types }) => {
+  const steps = statements.map(({ statement, types }) => {
     const arrays = types.map((type) => `$${parameters.push(`${POSTGRES_TYPES[type].name}[]`)}`);
     return `if ${arrays[0]} is not null then ${step(statement, `${quotedSchema}.${statement.table}`, arrays)} end if;`;
   });
@@ -58,7 +59,8 @@ export function commitFunction(quotedSchema: string): CommitFunction {
   return {
     name,
     definition: `create function ${quotedSchema}.${name}${body}`,
-    call: `select ${quotedSchema}.${name}(${parameters.map((_, index) => `$${index + 1}`)})`,
+    statements,
+    qualifiedName: `${quotedSchema}.${name}`,
   };
 }
 
@@ -78,13 +80,21 @@ function step(statement: Statement, table: string, arrays: string[]): string {
   return `${change} ${source} where ${tests}; ${fenced ? fence : ""}`;
 }
 
-export function commitArguments(writes: Writes, sidecarId: string): unknown[] {
+export function commitQuery(
+  functions: readonly CommitFunction[],
+  writes: Writes,
+  sidecarId: string,
+): { text: string; values: unknown[] } {
   const values: unknown[] = [sidecarId];
-  for (const { name, types } of TYPES_BY_STATEMENT) {
-    const rows = writes.rows.get(name);
-    for (const [column, type] of types.entries()) values.push(rows ? binaryArray(type, rows, column) : null);
-  }
-  return values;
+  const needed = functions.filter(({ statements }) => statements.some(({ name }) => writes.rows.has(name)));
+  const calls = needed.map(({ qualifiedName, statements }) => {
+    const arrays = statements.flatMap(({ name, types }) => {
+      const rows = writes.rows.get(name);
+      return types.map((type, column) => (rows ? `$${values.push(binaryArray(type, rows, column))}` : "null"));
+    });
+    return `${qualifiedName}($1, ${arrays})`;
+  });
+  return { text: `select ${calls}`, values };
 }
 
 const ARRAY_HEADER_BYTES = 20;

@@ -5,9 +5,9 @@ import pg from "pg";
 import { messageOf } from "../../src/errors.js";
 import { type Broadcast, Conflict, type Database, Rejected } from "./database.js";
 import { PostgresBroadcast } from "./postgres-broadcast.js";
-import { CONFLICT_CODE, type CommitFunction, commitArguments, commitFunction } from "./postgres-commit.js";
+import { CONFLICT_CODE, type CommitFunction, commitFunction, commitQuery } from "./postgres-commit.js";
 import { breakOffSilentConnections } from "./postgres-silence.js";
-import type { Writes } from "./statements.js";
+import { STATEMENT_GROUPS, type Writes } from "./statements.js";
 import type { Tables } from "./tables.js";
 
 export interface PostgresSettings {
@@ -39,14 +39,14 @@ export class PostgresDatabase implements Database {
   readonly #schema: string;
   readonly #patience: number;
   readonly #pool: pg.Pool;
-  readonly #commit: CommitFunction;
+  readonly #functions: readonly CommitFunction[];
   readonly #sockets = new Set<Socket>();
 
   constructor(url: string, label: string, settings: PostgresSettings) {
     this.label = label;
     this.#schema = settings.schema;
     this.#patience = settings.patience;
-    this.#commit = commitFunction(pg.escapeIdentifier(settings.schema));
+    this.#functions = STATEMENT_GROUPS.map((group) => commitFunction(pg.escapeIdentifier(settings.schema), group));
     const config: pg.ClientConfig = {
       connectionString: url,
       ...tlsOptions(url, settings),
@@ -92,10 +92,12 @@ export class PostgresDatabase implements Database {
   async prepare(): Promise<void> {
     await this.db.transaction().execute(async (db) => {
       await this.lockSchema(db);
-      const { rows } = await sql`
-        select from pg_proc join pg_namespace on pg_namespace.oid = pronamespace
-        where nspname = ${this.#schema} and proname = ${this.#commit.name}`.execute(db);
-      if (rows.length === 0) await db.executeQuery(CompiledQuery.raw(this.#commit.definition));
+      for (const { name, definition } of this.#functions) {
+        const { rows } = await sql`
+          select from pg_proc join pg_namespace on pg_namespace.oid = pronamespace
+          where nspname = ${this.#schema} and proname = ${name}`.execute(db);
+        if (rows.length === 0) await db.executeQuery(CompiledQuery.raw(definition));
+      }
     });
     // Not before, since a migration takes as long as it takes.
     breakOffSilentConnections(this.#pool, this.#patience);
@@ -103,7 +105,8 @@ export class PostgresDatabase implements Database {
 
   async write(db: Kysely<Tables>, writes: Writes, sidecarId: string): Promise<void> {
     try {
-      await db.executeQuery(CompiledQuery.raw(this.#commit.call, commitArguments(writes, sidecarId)));
+      const { text, values } = commitQuery(this.#functions, writes, sidecarId);
+      await db.executeQuery(CompiledQuery.raw(text, values));
     } catch (error) {
       throw classify(error);
     }

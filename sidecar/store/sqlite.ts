@@ -4,7 +4,7 @@ import Sqlite from "better-sqlite3";
 import { type Expression, Kysely, type RawBuilder, SqliteDialect, sql } from "kysely";
 import { messageOf } from "../../src/errors.js";
 import { Conflict, type Database, LEASE_LOST, Rejected } from "./database.js";
-import { ALL_STATEMENTS, clausesOf, type Statement, type Writes } from "./statements.js";
+import { clausesOf, STATEMENT_GROUPS, type Statement, type Writes } from "./statements.js";
 import type { Tables } from "./tables.js";
 
 export const IN_MEMORY = ":memory:";
@@ -51,7 +51,7 @@ export class SqliteDatabase implements Database {
   async prepare(): Promise<void> {
     const connection = this.#connection;
     const lease = connection.prepare("select 1 from sidecars where id = ? and retired = 0");
-    const statements = ALL_STATEMENTS.map(([name, statement]) => ({
+    const statements = STATEMENT_GROUPS.flat().map(([name, statement]) => ({
       name,
       fenced: statement.fenced,
       prepared: connection.prepare(sqlForRow(statement)),

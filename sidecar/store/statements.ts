@@ -81,8 +81,8 @@ const update = (table: keyof Tables, values: readonly Column[], conditions: Stat
   conditions,
 });
 
-/** Every write of the hot path, in the order in which a commit runs them: the fences first, deletes before inserts. */
-export const STATEMENTS = {
+/** The writes of the hot path. */
+const STEPS = {
   // SQLite rewrites an index entry whenever its column is set, even to the same value, so a plain step sets none.
   advanceInstance: { ...update("instances", ["revision", "body"], FENCE), fenced: true },
   updateInstance: { ...update("instances", INSTANCE, FENCE), fenced: true },
@@ -92,8 +92,6 @@ export const STATEMENTS = {
   deleteHistory: remove("history", ...KEY),
   trimHistory: remove("history", ...KEY, ["execution", "<"]),
   deleteRequests: remove("requests", ...KEY),
-  deleteRequest: remove("requests", ...KEY, "request_id"),
-  trimStream: remove("stream", ...KEY, ["position", "<"]),
   consumeInbox: remove("inbox", ...KEY, ["position", "<"]),
   dropAllWork: remove("work", ...KEY),
   dropQueueWork: remove("work", ...KEY, "queue"),
@@ -102,9 +100,17 @@ export const STATEMENTS = {
   appendHistory: insert("history", ...KEY, "execution", "next_position", "body"),
   addToInbox: insert("inbox", ...KEY, "position", "body"),
   addWork: insert("work", ...WORK_KEY, "queue", "due_at", "owner", "preferred", "losses", "stalls", "body"),
-  addRequest: insert("requests", ...KEY, "request_id", "applied_at", "body"),
-  addToStream: insert("stream", ...KEY, "position", "body"),
+  addRequest: insert("requests", ...KEY, "request_id", "applied_at"),
+} as const satisfies Record<string, Statement>;
 
+const OUTPUTS = {
+  deleteAnswer: remove("requests", ...KEY, "request_id"),
+  trimStream: remove("stream", ...KEY, ["position", "<"]),
+  addAnswer: insert("requests", ...KEY, "request_id", "applied_at", "body"),
+  addToStream: insert("stream", ...KEY, "position", "body"),
+} as const satisfies Record<string, Statement>;
+
+const HANDOVERS = {
   adoptWork: update("work", ["owner"], WORK_KEY),
   releaseWork: update("work", ["owner", "preferred", "due_at", "losses", "stalls"], [...WORK_KEY, "owner"]),
   noteHeartbeat: update("work", ["heartbeat"], WORK_KEY),
@@ -115,8 +121,11 @@ export const STATEMENTS = {
   passGate: update("work", ["owner", "due_at", "stage"], [...WORK_KEY, "stage"]),
 } as const satisfies Record<string, Statement>;
 
-export type StatementName = keyof typeof STATEMENTS;
-export const ALL_STATEMENTS = Object.entries(STATEMENTS) as [StatementName, Statement][];
+export type StatementName = keyof typeof STEPS | keyof typeof OUTPUTS | keyof typeof HANDOVERS;
+export type StatementGroup = readonly [StatementName, Statement][];
+
+/** In the order in which a commit runs them: the fences first, deletes before inserts. Most commits need only one group. */
+export const STATEMENT_GROUPS = [STEPS, OUTPUTS, HANDOVERS].map((group) => Object.entries(group)) as StatementGroup[];
 
 export class Writes {
   readonly rows = new Map<StatementName, Value[][]>();

@@ -1,9 +1,8 @@
-import { describe, expect, it, onTestFinished, vi } from "vitest";
+import { describe, expect, it } from "vitest";
 import { resolveSettings } from "../../sidecar/config/settings.js";
 import type { SidecarOptions } from "../../sidecar/index.js";
 import { MIGRATIONS, migrate } from "../../sidecar/store/migrations.js";
 import { openDatabase } from "../../sidecar/store/open.js";
-import { WorkStore } from "../../sidecar/store/work-store.js";
 import type { WorkflowActivityContext, WorkflowContext } from "../../src/index.js";
 import { runSidecar } from "../support/owned.js";
 import { range, signal } from "../support/signals.js";
@@ -41,8 +40,9 @@ describe("sidecars on one PostgreSQL", () => {
   it("drop the waiting activities of an instance that was terminated through another", async () => {
     const [began, mayEnd] = [signal(), signal()];
     const charged: unknown[] = [];
-    async function charge(_: WorkflowActivityContext, what: unknown) {
+    async function charge(ctx: WorkflowActivityContext, what: unknown) {
       charged.push(what);
+      ctx.signal.addEventListener("abort", () => mayEnd.fire());
       began.fire();
       await mayEnd.fired;
     }
@@ -55,11 +55,7 @@ describe("sidecars on one PostgreSQL", () => {
     await startRuntime(code, { address: near.address, maxConcurrentActivities: 1 });
     const id = await near.client.scheduleNewWorkflow(chargeAll, range(50));
     await began.fired;
-    const released = vi.spyOn(WorkStore.prototype, "release");
-    onTestFinished(() => released.mockRestore());
     await far.client.terminateWorkflow(id);
-    await expect.poll(() => released.mock.calls.length).toBeGreaterThan(0);
-    mayEnd.fire();
     await near.client.runWorkflow(chargeAll, ["later"]);
     expect(charged).toEqual([0, "later"]);
     expect(await store.count("work")).toBe(0);

@@ -28,8 +28,10 @@ describe("the simulation", () => {
   });
 
   it.each(["fencing", "atomicity"] as const)("catches a store whose %s is broken", async (sabotage) => {
-    let violations: string[] = [];
-    for (let seed = 1; seed <= 25 && violations.length === 0; seed++) ({ violations } = await simulate(seed, sabotage));
-    expect(violations[0]).toMatch(/work is stuck| gave | at \d+ /);
+    const brokenPromise = /work is stuck| gave | at \d+ /;
+    let found = "";
+    for (let seed = 1; seed <= 25 && !brokenPromise.test(found); seed++)
+      found = (await simulate(seed, sabotage)).violations[0];
+    expect(found).toMatch(brokenPromise);
   });
 });

@@ -28,9 +28,10 @@ export async function connectRawWorker(address: string, names: { workflows?: str
   connection.open();
   onTestFinished(() => connection.close());
   await opened.fired;
-  const ask = async ($case: string, value: object) => (await session.ask({ $case, value } as never))?.value;
+  const ask = async ($case: string, value: object) =>
+    (await session.ask({ $case, value: { emitted: [], answers: [], ahead: [], ...value } } as never))?.value;
   const hello = { workerId: crypto.randomUUID(), workflows: [], activities: [], turnSlots: 10, activitySlots: 10 };
-  await ask("hello", { ...hello, ...names, running: [], draining: false });
+  await ask("hello", { ...hello, ...names, running: [], versions: [], entities: [], limits: [], draining: false });
 
   async function next() {
     await expect.poll(() => work.length).toBeGreaterThan(0);

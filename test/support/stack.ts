@@ -19,6 +19,8 @@ export interface Mode {
   cache?: "on" | "off";
   /** Of a PostgreSQL server other than the shared one. */
   url?: string;
+  /** Workers connect to another sidecar than the client does. */
+  cluster?: boolean;
 }
 
 /** With the cache off, a workflow is replayed from its history at every step. */
@@ -29,9 +31,16 @@ export const MODES: Mode[] = [
   { db: "postgres", cache: "off" },
 ];
 
+/** The two extremes, for features that the store and the cache are otherwise all the same to. */
+export const FEATURE_MODES: (Mode & { name: string })[] = [
+  { name: "SQLite", db: "sqlite", cache: "on" },
+  { name: "a cluster that replays every step", db: "postgres", cache: "off", cluster: true },
+];
+
 export interface Code {
   workflows?: unknown[];
   activities?: unknown[];
+  entities?: unknown[];
 }
 
 const quiet = { error() {}, warn() {}, info() {}, debug() {} };
@@ -42,9 +51,10 @@ export async function startStack(mode: Mode, code?: Code, options: SidecarOption
   const sidecar = await startTestSidecar(store, options);
   const { address } = sidecar;
   const client = newClient({ address });
+  const workersAddress = mode.cluster ? (await startTestSidecar(store, options)).address : address;
   const cache = mode.cache === "off" ? { maxCachedWorkflows: 0 } : {};
   const startWorker = (its: Code, more: WorkflowRuntimeOptions = {}) =>
-    startRuntime(its, { address, ...cache, ...more });
+    startRuntime(its, { address: workersAddress, ...cache, ...more });
   if (code) await startWorker(code);
   return { store, sidecar, address, client, startWorker, ...inspect(client) };
 }
@@ -82,10 +92,14 @@ export function newClient(options: WorkflowClientOptions) {
   return client;
 }
 
-export async function startRuntime({ workflows = [], activities = [] }: Code, options: WorkflowRuntimeOptions) {
+export async function startRuntime(
+  { workflows = [], activities = [], entities = [] }: Code,
+  options: WorkflowRuntimeOptions,
+) {
   const runtime = new WorkflowRuntime({ logger: { service: quiet }, ...options });
   for (const workflow of workflows) runtime.registerWorkflow(workflow as never);
   for (const activity of activities) runtime.registerActivity(activity as never);
+  for (const entity of entities) runtime.registerEntity(entity as never);
   onTestFinished(() => runtime.stop({ timeout: 0 }));
   await runtime.start();
   return runtime;

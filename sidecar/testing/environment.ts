@@ -1,0 +1,125 @@
+import { checkOptions } from "../../src/checks.js";
+import { WorkflowClient } from "../../src/client/client.js";
+import type { ActivityDefinition, ActivityFunction, Unchecked } from "../../src/definitions.js";
+import { type Duration, toMillis } from "../../src/duration.js";
+import { quote } from "../../src/errors.js";
+import type { Middleware } from "../../src/middleware.js";
+import { IN_PROCESS } from "../../src/wire/transport.js";
+import type { WorkflowRuntime, WorkflowRuntimeOptions } from "../../src/worker/runtime.js";
+import { resolveSettings } from "../config/settings.js";
+import { STALLED } from "../runtime/deliveries.js";
+import { type Log, systemEnvironment } from "../runtime/environment.js";
+import { Supervisor } from "../runtime/supervisor.js";
+import { openDatabase } from "../store/open.js";
+import { createStore } from "../store/store.js";
+import { Auditor } from "./auditor.js";
+import { dialInProcess } from "./in-process.js";
+import { ReplayError } from "./replay.js";
+import { TestRuntime } from "./test-runtime.js";
+import { TimeSkipper } from "./time-skipper.js";
+
+export interface TestEnvironmentOptions extends Pick<WorkflowRuntimeOptions, "middleware" | "codec" | "logger"> {
+  /** Whether each run is replayed under other clocks, and compared. Default: true. */
+  checkDeterminism?: boolean;
+}
+
+export interface TestEnvironment {
+  /** Register your code with it. It starts with the client's first call, unless you have started it. */
+  readonly runtime: WorkflowRuntime;
+  readonly client: WorkflowClient;
+  /** Runs `fake` in the activity's place. The real one need not be registered. */
+  fakeActivity<Input, Returned>(
+    activity: ActivityFunction<Input, Returned> | ActivityDefinition<Input, Returned, unknown>,
+    fake: NoInfer<ActivityFunction<Input, Awaited<Returned> | Promise<Awaited<Returned>>>>,
+  ): void;
+  fakeActivity(name: string, fake: ActivityFunction<Unchecked, unknown>): void;
+  /** The time that workflows see. */
+  now(): Date;
+  /** Lets this much time pass, and resolves when all that came due has run. */
+  skipTime(duration: Duration): Promise<void>;
+  /** Throws `ReplayError` if a workflow has not been deterministic, and no call has thrown that yet. */
+  stop(): Promise<void>;
+}
+
+const WAITS = new Set([
+  "runWorkflow",
+  "waitForWorkflowStart",
+  "waitForWorkflowCompletion",
+  "updateWorkflow",
+  "getWorkflowStream",
+]);
+const AUDITED_AFTER = new Set(["runWorkflow", "waitForWorkflowCompletion"]);
+const AUDITED_BEFORE = new Set(["purgeWorkflow", "purgeWorkflows"]);
+
+/** The real engine in this process, with no port and no file. Time skips ahead while the test waits for a workflow. */
+export function createTestEnvironment(options: TestEnvironmentOptions = {}): TestEnvironment {
+  const { checkDeterminism = true, ...shared } = checkOptions("createTestEnvironment", options, [
+    "middleware",
+    "codec",
+    "logger",
+    "checkDeterminism",
+  ]);
+  const time = new TimeSkipper();
+  const starting = startEngine(time);
+  // Each call reports it.
+  starting.catch(() => {});
+  const connection = { ...shared, address: "in-process:1", [IN_PROCESS]: dialInProcess(starting) };
+  const runtime = new TestRuntime(connection);
+  const auditor = new Auditor(runtime.settings);
+  const audit = (): Promise<void> =>
+    time.duringCall(async () => (checkDeterminism ? auditor.audit((await starting).term.context.store) : undefined));
+
+  let autoStart: Promise<void> | undefined;
+  const watching: Middleware = {
+    async client({ method }, next) {
+      if (!runtime.hasStarted) autoStart = time.duringCall(() => runtime.start());
+      await autoStart;
+      if (AUDITED_BEFORE.has(method)) await audit();
+      const answer = WAITS.has(method) ? time.duringWait(next) : time.duringCall(next);
+      return AUDITED_AFTER.has(method) ? answer.finally(audit) : answer;
+    },
+  };
+  const client = new WorkflowClient({ ...connection, middleware: [...(shared.middleware ?? []), watching] });
+
+  let stopping: Promise<void> | undefined;
+  const stop = async (): Promise<void> => {
+    const supervisor = await starting;
+    const { database } = supervisor.term.context.store;
+    try {
+      await runtime.stop({ timeout: 0 });
+      await audit();
+    } finally {
+      await client.stop();
+      await supervisor.stop();
+      await database.close();
+    }
+  };
+  return {
+    runtime,
+    client,
+    fakeActivity: (activity: unknown, fake: ActivityFunction<never, unknown>) =>
+      runtime.fake(activity, fake as ActivityFunction<unknown, unknown>),
+    now: () => new Date(time.clock.now()),
+    skipTime: (duration) => starting.then(() => time.skip(toMillis("The duration", duration))),
+    stop() {
+      stopping ??= stop();
+      return stopping;
+    },
+  };
+}
+
+async function startEngine(time: TimeSkipper): Promise<Supervisor> {
+  const settings = resolveSettings();
+  const ignore = (): void => {};
+  const warn: Log["warn"] = (fields, message) => {
+    // Nobody will deploy other code here, so the wait would never end.
+    if (message === STALLED && "instanceId" in fields)
+      time.failWaits(new ReplayError(`Instance ${quote(String(fields.instanceId))} has stalled. Its state says why.`));
+  };
+  const environment = { ...systemEnvironment({ debug: ignore, info: ignore, warn, error: ignore }), clock: time.clock };
+  const database = await openDatabase(":memory:", { ...settings.postgres, patience: settings.cluster.lease });
+  const supervisor = new Supervisor(createStore(database), settings, environment);
+  await supervisor.start();
+  time.term = supervisor.term;
+  return supervisor;
+}

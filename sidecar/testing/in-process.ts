@@ -1,0 +1,75 @@
+import { messageOf, UnavailableError } from "../../src/errors.js";
+import { type Codec, encode } from "../../src/wire/codec.js";
+import type { ConnectionListener, Incoming, StreamMethod } from "../../src/wire/connection.js";
+import { SidecarDefinition } from "../../src/wire/gen/perdure/v1/sidecar.js";
+import type { Frame } from "../../src/wire/link.js";
+import type { Dial } from "../../src/wire/transport.js";
+import { ClientConversation } from "../grpc/client-conversation.js";
+import type { Conversation, Outlet } from "../grpc/conversation.js";
+import { welcomeFor } from "../grpc/native-service.js";
+import { WorkerConversation } from "../grpc/worker-conversation.js";
+import { DEFAULT_TENANT, Operations } from "../operations/operations.js";
+import type { Supervisor } from "../runtime/supervisor.js";
+
+/** The native stream without a network. Messages are still encoded, so the two sides share no object. */
+export function dialInProcess(starting: Promise<Supervisor>): Dial {
+  return (method, listener) => {
+    let hangUp: (() => void) | undefined;
+    let opening: object | undefined;
+    return {
+      open() {
+        if (opening) return;
+        const mine = {};
+        opening = mine;
+        starting
+          .then((supervisor) => {
+            if (opening === mine) hangUp = converse(supervisor, method, listener);
+          })
+          .catch((cause) => listener.down(new UnavailableError(messageOf(cause), { cause })));
+      },
+      close() {
+        hangUp?.();
+        [hangUp, opening] = [undefined, undefined];
+      },
+    };
+  };
+}
+
+/** Returns the function that ends the conversation. */
+function converse<In extends Incoming, Out>(
+  supervisor: Supervisor,
+  method: StreamMethod<In, Out>,
+  listener: ConnectionListener<In, Out>,
+): () => void {
+  const { term } = supervisor;
+  const { clock, log, settings } = term.context;
+  let isOpen = true;
+  const pass = <Message>(codec: Codec<Frame<Message>>, message: Message, receive: (copy: Message) => void): void => {
+    const bytes = encode(codec, { messages: [message] });
+    clock.soon(() => isOpen && receive(codec.decode(bytes).messages[0] as Message));
+  };
+  const end = (): void => {
+    if (isOpen) conversation.ended();
+    isOpen = false;
+  };
+  const outlet: Outlet<never> = {
+    isBackedUp: false,
+    send: (message) => pass(method.responseType, message, (copy) => listener.message(copy)),
+    drained: async () => {},
+    holdUntil() {},
+    hangUp(reason) {
+      end();
+      listener.down(new UnavailableError(reason));
+    },
+  };
+  const conversation = (
+    method.name === SidecarDefinition.methods.work.name
+      ? new WorkerConversation(outlet, term, DEFAULT_TENANT)
+      : new ClientConversation(outlet, new Operations(supervisor, DEFAULT_TENANT, { isPaced: true }), log)
+  ) as Conversation<Out>;
+  listener.opened({
+    welcome: welcomeFor(settings).kind.value,
+    send: (message) => pass(method.requestType, message, (copy) => conversation.receive(copy)),
+  });
+  return end;
+}

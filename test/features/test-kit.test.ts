@@ -1,0 +1,204 @@
+import { describe, expect, it, onTestFinished } from "vitest";
+import { createTestEnvironment, ReplayError, replayHistory } from "../../sidecar/testing/index.js";
+import {
+  defineActivity,
+  defineEntity,
+  defineWorkflow,
+  InvalidArgumentError,
+  type WorkflowContext,
+  WorkflowRuntime,
+} from "../../src/index.js";
+import { range } from "../support/signals.js";
+import { inspect } from "../support/stack.js";
+
+const DAY = 86_400_000;
+const echo = async (_, value) => value;
+
+function begin(workflows: unknown[], options = {}) {
+  const env = createTestEnvironment(options);
+  onTestFinished(() => env.stop());
+  for (const workflow of workflows) env.runtime.registerWorkflow(workflow as never);
+  env.runtime.registerActivity(echo);
+  return { ...env, ...inspect(env.client) };
+}
+
+function* approval(ctx: WorkflowContext) {
+  for (const day of range(30)) {
+    ctx.setCustomStatus(`day ${day}`);
+    const answer = yield* ctx.waitForExternalEvent("answer", { timeout: "1d" });
+    if (answer !== undefined) return [day, answer];
+    yield* ctx.callActivity(echo, "reminder");
+  }
+  return "expired";
+}
+
+describe("the test environment", () => {
+  it("skips thirty days while the test waits, and opens no port", async () => {
+    const servers = () => process.getActiveResourcesInfo().filter((kind) => kind.startsWith("TCP"));
+    const before = servers();
+    const { client, now } = begin([approval]);
+    expect(await client.runWorkflow(approval)).toBe("expired");
+    expect([Math.round((now().getTime() - Date.now()) / DAY), servers()]).toEqual([30, before]);
+  });
+
+  it("skips nothing between the test's calls, and as much as it is told to", async () => {
+    const { client, skipTime, outputOf } = begin([approval]);
+    const id = await client.scheduleNewWorkflow(approval);
+    await client.waitForWorkflowStart(id);
+    await skipTime("2.5d");
+    expect((await client.getWorkflowState(id)).customStatus).toBe("day 2");
+    await client.raiseEvent(id, "answer", "yes");
+    expect(await outputOf(id)).toEqual([2, "yes"]);
+  });
+
+  it("waits for a running activity, and skips through retries, rate limits, signals and start times", async () => {
+    const counter = defineEntity("counter", () => 0, { add: (ctx) => ++ctx.state });
+    const slow = defineActivity(
+      "slow",
+      async (ctx) => {
+        await new Promise((resolve) => setTimeout(resolve, 20));
+        if (ctx.attempt < 3) throw new Error("not yet");
+      },
+      { timeout: "1w", retry: { maxAttempts: 3, initialDelay: "1h" }, limits: { rate: { count: 1, per: "1d" } } },
+    );
+    function* workflow(ctx: WorkflowContext) {
+      ctx.signalEntity(counter.withKey("a"), "add", undefined, { at: "1d" });
+      yield* ctx.callActivity(slow);
+      return yield* ctx.callEntity(counter.withKey("a"), "add");
+    }
+    const { client, runtime, now, outputOf } = begin([workflow]);
+    await runtime.registerActivity(slow).registerEntity(counter).start();
+    expect(
+      await outputOf(await client.scheduleNewWorkflow(workflow, undefined, undefined, new Date(Date.now() + DAY))),
+    ).toBe(2);
+    expect(Math.floor((now().getTime() - Date.now()) / DAY)).toBe(3);
+  });
+
+  it("runs fakes in place of activities, registered or not", async () => {
+    function* workflow(ctx: WorkflowContext) {
+      return [yield* ctx.callActivity(echo, 1), yield* ctx.callActivity("charge", 2)];
+    }
+    const { client, fakeActivity } = begin([workflow]);
+    fakeActivity("charge", (_, n) => `charged ${n}`);
+    expect(await client.runWorkflow(workflow)).toEqual([1, "charged 2"]);
+    fakeActivity(echo, () => "fake");
+    expect(await client.runWorkflow(workflow)).toEqual(["fake", "charged 2"]);
+    expect(() => fakeActivity("late", () => 1)).toThrow("before the runtime starts");
+  });
+
+  it("says what is not registered, rather than hang", async () => {
+    const workflow = defineWorkflow("w", (ctx) => ctx.callActivity("absent")[Symbol.iterator]());
+    await expect(begin([workflow]).client.runWorkflow(workflow)).rejects.toThrow('has registered activity "absent"');
+  });
+
+  let outside = 0;
+  it.each<[string, (ctx: WorkflowContext) => Generator]>([
+    ["Date.now()", (ctx) => ctx.callActivity(echo, Date.now())[Symbol.iterator]()],
+    [
+      "new Date()",
+      function* () {
+        return new Date().getFullYear();
+      },
+    ],
+    [
+      "Math.random()",
+      function* (ctx) {
+        if (Math.random() < 0.5) yield* ctx.createTimer(1);
+      },
+    ],
+    [
+      "Date.now()",
+      function* (ctx) {
+        yield* ctx.createTimer(new Date(Date.now() + 1_000));
+      },
+    ],
+    [
+      "performance.now()",
+      function* () {
+        return Math.round((performance.now() - performance.now()) / 10_000);
+      },
+    ],
+    ["randomUUID()", (ctx) => ctx.callActivity(echo, crypto.randomUUID())[Symbol.iterator]()],
+    [
+      "a variable outside",
+      function* () {
+        return outside++;
+      },
+    ],
+  ])("fails a workflow that depends on %s, by name", async (culprit, code) => {
+    const workflow = defineWorkflow("careless", code);
+    const [RealDate, realRandom] = [Date, Math.random];
+    const error = await begin([workflow])
+      .client.runWorkflow(workflow)
+      .catch((thrown) => thrown);
+    expect(error).toBeInstanceOf(ReplayError);
+    for (const part of [culprit, 'Workflow "careless"']) expect(error.message).toContain(part);
+    expect([Date === RealDate, Math.random === realRandom]).toEqual([true, true]);
+    await begin([workflow], { checkDeterminism: false }).client.runWorkflow(workflow);
+  });
+
+  it("passes the safe ways, and checks unfinished children and earlier executions when it stops", async () => {
+    function* safe(ctx: WorkflowContext) {
+      ctx.logger.debug(Date.now());
+      return yield* ctx.callActivity(echo, [ctx.random(), ctx.newGuid(), ctx.getCurrentUtcDateTime(), new Date(0)]);
+    }
+    function* careless(ctx: WorkflowContext, stamp?: number) {
+      if (stamp === undefined) return ctx.continueAsNew(Date.now());
+      yield* ctx.waitForExternalEvent("never");
+    }
+    const { client, runtime, skipTime, stop } = createTestEnvironment();
+    runtime.registerWorkflow(safe).registerWorkflow(careless).registerActivity(echo);
+    await client.runWorkflow(safe);
+    await client.scheduleNewWorkflow(careless);
+    await skipTime("1s");
+    await expect(stop()).rejects.toThrow("Date.now()");
+  });
+});
+
+describe("the replayer", () => {
+  const counter = defineEntity("counter", () => 0, { add: (ctx) => ++ctx.state });
+  const order = (step: (ctx: WorkflowContext) => Iterable<unknown>, version?: string) =>
+    defineWorkflow(
+      "order",
+      function* (ctx) {
+        ctx.onUpdate("poke", () => ctx.callActivity(echo, 1));
+        ctx.signalEntity(counter.withKey("a"), "add");
+        yield* ctx.lockEntities([counter.withKey("a")], () => ctx.callEntity(counter.withKey("a"), "add"));
+        yield* ctx.whenAllSettled([
+          ctx.sendEvent("unknown", "e"),
+          ctx.callChildWorkflow(approval, undefined, { workflowTimeout: "1h" }),
+        ]);
+        if (ctx.isPatched("patch") && ctx.random() < 2) yield* step(ctx);
+        yield* ctx.waitForExternalEvent("go");
+        ctx.setCustomStatus("waiting");
+        yield* ctx.whenAll([ctx.callChildWorkflow(approval)]);
+      },
+      { version },
+    );
+  const original = order((ctx) => ctx.callActivity(echo, "original"), "1");
+  const runtimeWith = (workflow) => new WorkflowRuntime().registerWorkflow(workflow);
+
+  it("passes an exported history on code that would follow it, and names the step where other code would stall", async () => {
+    const { client, runtime, skipTime, history } = begin([original, approval]);
+    runtime.registerEntity(counter);
+    const id = await client.scheduleNewWorkflow(original);
+    await client.updateWorkflow(id, "poke");
+    await client.raiseEvent(id, "go");
+    await skipTime("2h");
+    await replayHistory(runtime, client.getWorkflowHistory(id));
+    await client.cancelWorkflow(id);
+    await client.waitForWorkflowCompletion(id);
+    const exported = JSON.parse(JSON.stringify(await history(id)));
+    expect(new Set(exported.map(({ type }) => type)).size).toBe(16);
+
+    await replayHistory(runtimeWith(order((ctx) => ctx.callActivity(echo, "another input"), "1")), exported);
+    const changed = replayHistory(runtimeWith(order((ctx) => ctx.createTimer(1), "1")), exported);
+    await expect(changed).rejects.toThrow(
+      /at step \d+: the history has activity "echo", but the code now asks for a timer/,
+    );
+    await expect(replayHistory(runtimeWith(order(() => [], "2")), exported)).rejects.toThrow('in version "1"');
+    for (const broken of [[], exported.slice(1), exported.toSpliced(3, 1), "text", [null]]) {
+      await expect(replayHistory(runtime, broken)).rejects.toThrow(InvalidArgumentError);
+    }
+  });
+});
