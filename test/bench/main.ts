@@ -4,6 +4,7 @@ import { existsSync } from "node:fs";
 import { availableParallelism, cpus, networkInterfaces } from "node:os";
 import { join } from "node:path";
 import { inspect, parseArgs } from "node:util";
+import { measureCommits } from "./commits.js";
 import { compareLongWorkflows, compareShortWorkflows, type Plan, SYSTEM_NAMES } from "./comparison.js";
 import { measureCluster, measureDapr, measureFailover } from "./deployments.js";
 import { measureFlood, measureReplay, measureSteady, measureTimers } from "./endurance.js";
@@ -20,6 +21,7 @@ const PARTS: Record<string, (plan: Plan) => Promise<object>> = {
   short: compareShortWorkflows,
   chain: (plan) => compareLongWorkflows("chain", plan),
   fanOut: (plan) => compareLongWorkflows("fanOut", plan),
+  commits: onEachDatabase("commits", measureCommits),
   timers: onEachDatabase("timers", measureTimers),
   replay: onEachDatabase("replay", measureReplay),
   flood: onEachDatabase("flood", measureFlood),

@@ -1,5 +1,6 @@
 import * as microsoft from "@microsoft/durabletask-js";
 import { describe, expect, it } from "vitest";
+import { defineEntity } from "../../src/index.js";
 import { frozenClock, range, signal } from "../support/signals.js";
 import { startStack, startTestSidecar } from "../support/stack.js";
 import { DATABASES } from "../support/stores.js";
@@ -97,6 +98,23 @@ describe.each(DATABASES)("entities on %s", (db) => {
     expect(await outputOf(client, "@account@c")).toBe(7);
     expect((await ours.listWorkflows()).instances.map(({ name }) => name)).toEqual(["balanceOf"]);
     await expect(client.signalEntity(account("k".repeat(100)), "add", 1)).rejects.toThrow("INVALID_ARGUMENT");
+  });
+
+  it("are locked and called by our workflows, as ours are by theirs", async () => {
+    const theirs = defineEntity("Account").withKey("a");
+    const tally = defineEntity("Tally", () => 0, { add: (ctx, n: number) => (ctx.state += n) });
+    function* deposit(ctx) {
+      return yield* ctx.lockEntities([theirs], function* () {
+        yield* ctx.callEntity(theirs, "add", 5);
+        return yield* ctx.callEntity(theirs, "balance");
+      });
+    }
+    async function* count(ctx) {
+      return yield ctx.entities.callEntity(new microsoft.EntityInstanceId("Tally", "t"), "add", 3);
+    }
+    const { address, client: ours } = await startStack({ db }, { workflows: [deposit], entities: [tally] });
+    const client = await connect(microsoft, address, { ...code, workflows: [count] });
+    expect([await ours.runWorkflow(deposit), await run(client, count)]).toEqual([5, 3]);
   });
 
   it("fail only the operation that throws, or that leaves too large a state", async () => {

@@ -103,6 +103,17 @@ describe("our SDK over the standard protocol", () => {
       () => client.purgeWorkflows({ name: "child" }),
       () => client.raiseEvent("id", "go", 1, { requestId: "once" }),
       () => client.getWorkflowHistory("id", { execution: 1 }).next(),
+      () => client.cancelWorkflow("id"),
+      () => client.rewindWorkflow("id"),
+      () => client.forkWorkflow("id", 1),
+      () => client.queryWorkflow("id", "query"),
+      () => client.updateWorkflow("id", "update"),
+      () => client.getWorkflowStream("id").next(),
+      () => client.raiseOrStart("id", "go", 1, { workflow: "child" }),
+      () => client.signalEntity({ id: "@a@b" }, "add" as never),
+      () => client.getEntityState({ id: "@a@b" }),
+      () => client.scheduleNewWorkflow(child, 0, { workflowTimeout: "1h" }),
+      () => client.scheduleNewWorkflow(child, 0, { priority: 1 }),
     ];
     for (const call of calls) await expect(call()).rejects.toThrow(UnsupportedError);
     await expect(client.runWorkflow(sender)).rejects.toThrow(/UnsupportedError: ctx.sendEvent needs a Perdure sidecar/);

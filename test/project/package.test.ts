@@ -19,11 +19,16 @@ async function main() {
   console.log(String(output));
   await runtime.stop();
   await sidecar.stop();
+  const test = createTestEnvironment();
+  test.runtime.registerWorkflow(twice).registerActivity(double);
+  console.log(String(await test.client.runWorkflow(twice, 2)));
+  await test.stop();
 }
 main();`;
 const IMPORTS = `
 import { defineActivity, defineWorkflow, WorkflowClient, WorkflowRuntime } from "perdure";
-import { startSidecar } from "perdure/sidecar";`;
+import { startSidecar } from "perdure/sidecar";
+import { createTestEnvironment } from "perdure/testing";`;
 
 /** Unpacks the package beside links to its declared dependencies alone, which needs no registry and no compiler. */
 function install() {
@@ -56,7 +61,8 @@ it("works once packed: the command, the types, import and require", async () => 
     lines: [],
   });
   expect(readFileSync(join(app, "app.cjs"), "utf8")).toContain('require("perdure")');
-  for (const file of ["app.mjs", "app.cjs"]) expect(await run([file])).toEqual({ code: 0, lines: ["42"], stderr: "" });
+  for (const file of ["app.mjs", "app.cjs"])
+    expect(await run([file])).toEqual({ code: 0, lines: ["42", "4"], stderr: "" });
 
   const loaded = await run(["--print", 'require("perdure"); Object.keys(require.cache).join()']);
   expect(loaded.lines[0]).toContain("grpc-js");

@@ -9,6 +9,13 @@ import { newStore } from "../support/stores.js";
 
 const OUTPUTS = {
   "approval.ts": ['"$120 approved"', '"$9000 expired"'],
+  "bank-transfer.ts": ["paid and refused", "Balance: 30", "Balance: 70"],
+  "batch-import.ts": ["10 of 32", "20 of 32", "30 of 32", "Refused rows: 7,27"],
+  "booking-saga.ts": [
+    ...["Booked the flight", "Released the yacht", "Released the flight", "no yacht is free"],
+    ...["Booked the train", "Booked the hotel", "Released the hotel", "Released the train"],
+  ],
+  "versioned-deploy.ts": ['"The early customer got a letter"', '"The late customer got a mail"'],
   "chaining.ts": ["Published at /posts/hello-durable-world"],
   "child-workflows.ts": ["europe is live", "antarctica failed: there is no data centre", "asia is live"],
   "fan-out.ts": ["Counted 1 + 2 + 3 = 6 words"],

@@ -21,7 +21,10 @@ function observe(prototype: object, method: string, onCall: (self: unknown) => v
   });
 }
 
-describe.each(DATABASES)("an idle sidecar on %s", (db) => {
+/** PostgreSQL needs two minutes for the polls, so `npm run test:leaks` runs it. */
+const databases = process.env.npm_lifecycle_event === "test:leaks" ? DATABASES : (["sqlite"] as const);
+
+describe.each(databases)("an idle sidecar on %s", (db) => {
   it("keeps its heap and its listeners flat over 100,000 polls and 10,000 timed-out waits", {
     timeout: 240_000,
   }, async () => {

@@ -7,6 +7,7 @@ import { Host } from "./host.js";
 import { historiesOf } from "./invariants.js";
 import { network, type SimulatedConnection } from "./network.js";
 import { postman, program } from "./programs.js";
+import { registerScenarios } from "./scenarios.js";
 import { sleep, type World } from "./world.js";
 
 const ignore = () => {};
@@ -119,6 +120,7 @@ export class Cluster {
       grpcOptions: { onConnection: (connection) => this.#workers.push({ runtime, connection }) },
     });
     runtime.registerWorkflow(program).registerWorkflow(postman);
+    registerScenarios(runtime);
     runtime.registerActivityWithName("increment", (ctx, n) => this.#work(ctx).then(() => n + 1));
     runtime.registerActivityWithName("flaky", async (ctx, failures) => {
       await this.#work(ctx);

@@ -4,7 +4,7 @@ import { migrate } from "../../sidecar/store/migrations.js";
 import { SqliteDatabase } from "../../sidecar/store/sqlite.js";
 import { Writes } from "../../sidecar/store/statements.js";
 import type { Host } from "./host.js";
-import { checkRows } from "./invariants.js";
+import { checkGates, checkRows } from "./invariants.js";
 import type { World } from "./world.js";
 
 /** A guarantee to break on purpose, to show that the simulation notices. */
@@ -101,6 +101,7 @@ export class DatabaseServer {
     } finally {
       // A sabotaged run must be caught by what a user would see, so that the checks of outputs are proven too.
       if (!this.#sabotage) for (const id of touched) await checkRows(this.#world, real.db, id);
+      if (writes.rows.has("passGate")) await checkGates(this.#world, real.db);
     }
   }
 

@@ -1,10 +1,12 @@
 import type { Kysely } from "kysely";
 import { hasEnded, needsTurn } from "../../sidecar/engine/instance.js";
 import { isOpenTask } from "../../sidecar/engine/open-tasks.js";
+import { STAGES } from "../../sidecar/engine/work.js";
 import type { Tables } from "../../sidecar/store/tables.js";
-import { isOutcome } from "../../src/events.js";
+import { isOutcome, isTaskAction } from "../../src/events.js";
 import { type Event, EventList } from "../../src/wire/gen/perdure/v1/history.js";
 import { Instance } from "../../src/wire/gen/perdure/v1/storage.js";
+import { LIMITS } from "./scenarios.js";
 import type { World } from "./world.js";
 
 type Db = Kysely<Tables>;
@@ -46,7 +48,10 @@ export async function checkRows(world: World, db: Db, id: string): Promise<void>
   const history = histories.get(instance.execution) ?? [];
   const hasWork = (taskId: number) =>
     work.some((item) => item.execution_id === instance.executionId && item.task_id === taskId);
-  world.require(history.length === instance.historyLength, `${id} miscounts its history`);
+  world.require(
+    instance.entity !== undefined || history.length === instance.historyLength,
+    `${id} miscounts its history`,
+  );
   world.require(inbox.length === instance.inboxTail - instance.inboxHead, `${id} miscounts its inbox`);
   world.require(
     needsTurn(instance) === hasWork(-1),
@@ -60,6 +65,17 @@ export async function checkRows(world: World, db: Db, id: string): Promise<void>
       mayLinger || isOpen === hasWork(kind.value.taskId),
       `${id} task ${kind.value.taskId} and its row disagree`,
     );
+  }
+}
+
+/** However sidecars race, no more has passed a gate than its limit allows. */
+export async function checkGates(world: World, db: Db): Promise<void> {
+  const rows = await db.selectFrom("work").select(["key_gate", "name_gate", "stage"]).where("stage", ">", 0).execute();
+  for (const { key_gate, name_gate } of rows) {
+    const withKey = rows.filter((row) => row.key_gate === key_gate);
+    const admitted = rows.filter((row) => row.name_gate === name_gate && row.stage === STAGES.admitted);
+    const holds = withKey.length <= LIMITS.perKey.concurrency && admitted.length <= LIMITS.concurrency;
+    world.require(holds, `${name_gate} is past its limit`);
   }
 }
 
@@ -79,7 +95,7 @@ export function checkHistory(world: World, id: string, events: Event[]): void {
     }
     if (isOutcome(kind)) {
       world.require(awaited.delete(kind.value.taskId), `${at}: a second outcome, or one without a task`);
-    } else if (kind && "taskId" in kind.value) {
+    } else if (isTaskAction(kind)) {
       world.require(kind.value.taskId > lastTaskId, `${at}: a task was scheduled twice`);
       lastTaskId = kind.value.taskId;
       awaited.add(lastTaskId);

@@ -2,10 +2,12 @@ import { vi } from "vitest";
 import { Cluster } from "./cluster.js";
 import { DatabaseServer, type Sabotage } from "./database.js";
 import { checkHistory, historiesOf } from "./invariants.js";
+import { playScenarios } from "./scenarios.js";
 import { actAsUser } from "./users.js";
 import { sleep, World } from "./world.js";
 
 const USERS = 5;
+const PLAYERS = 2;
 const STORM = 45_000;
 /** After the storm, all work must finish within this time. */
 const CALM = 600_000;
@@ -45,7 +47,8 @@ export async function simulate(seed: number, sabotage?: Sabotage): Promise<World
 async function play(world: World, database: DatabaseServer): Promise<void> {
   const cluster = new Cluster(world, database);
   const users = Array.from({ length: USERS }, (_, index) => actAsUser(world, cluster.newClient(), `user-${index}`));
-  await Promise.all([...users, storm(world, cluster)]);
+  const players = Array.from({ length: PLAYERS }, () => playScenarios(world, cluster.newClient()));
+  await Promise.all([...users, ...players, storm(world, cluster)]);
   // Children and activities may outlive the workflows that began them.
   while ((await unfinished(database)).length > 0) await sleep(1_000);
 }
@@ -58,7 +61,11 @@ async function storm(world: World, cluster: Cluster): Promise<void> {
 }
 
 async function unfinished({ real: { db } }: DatabaseServer): Promise<object[]> {
-  const live = db.selectFrom("instances").select(["instance_id", "status"]).where("ended_at", "is", null);
+  const live = db
+    .selectFrom("instances")
+    .select(["instance_id", "status"])
+    .where("ended_at", "is", null)
+    .where("status", "<>", "ENTITY");
   const work = db.selectFrom("work").select(["instance_id", "task_id", "owner", "due_at", "losses"]);
   return [...(await live.execute()), ...(await work.execute())];
 }

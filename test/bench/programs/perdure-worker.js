@@ -1,4 +1,4 @@
-import { LogLevel, WorkflowRuntime } from "../../../dist/src/index.js";
+import { defineWorkflow, LogLevel, WorkflowRuntime } from "../../../dist/src/index.js";
 
 const increment = async (_, x) => x + 1;
 
@@ -30,6 +30,10 @@ async function* longLived(ctx, steps) {
 
 const runtime = new WorkflowRuntime({ logger: { level: LogLevel.Error } }).registerActivity(increment);
 for (const workflow of [chain, fanOut, sleeper, longLived]) runtime.registerWorkflow(workflow);
+const STRATEGIES = { step: "step", steps: { steps: 5 }, interval: { interval: "100ms" }, wait: "wait" };
+for (const [name, commit] of Object.entries(STRATEGIES)) {
+  runtime.registerWorkflow(defineWorkflow(`chain by ${name}`, chain, { commit }));
+}
 await runtime.start();
 process.on("SIGTERM", () => runtime.stop().then(() => process.exit()));
 console.log("started");
