@@ -209,8 +209,9 @@ function* impatient(ctx: WorkflowContext) {
   const limits = [{ timeout: "700ms" }, { attemptTimeout: "300ms" }, { heartbeatTimeout: "300ms" }] as const;
   const calls = limits.map((options) => ctx.callActivity(hang, undefined, options));
   calls.push(ctx.callChildWorkflow(sleeper, undefined, { workflowTimeout: "1s" }));
-  yield* ctx.whenAllSettled(calls);
+  yield* ctx.createTimer("500ms");
   cancelled.cancel();
+  yield* ctx.whenAllSettled(calls);
   return [
     cancelled.getException() instanceof CancelledError,
     calls.map((call) => call.getException().details.errorType),
