@@ -12,11 +12,10 @@ import { createStore } from "./store/store.js";
 import { VERSION } from "./version.js";
 
 /** Opens the store, begins to serve, and only then opens the ports: some clients give up for good after one refusal. */
-export async function launch(
-  settings: Settings,
-  environment = systemEnvironment(createLog(settings)),
-): Promise<Sidecar> {
+export async function launch(settings: Settings, given = systemEnvironment(createLog(settings))): Promise<Sidecar> {
   const { host, grpcPort, httpPort } = settings;
+  let [httpUrl, isListening] = ["", false];
+  const environment = { ...given, publicUrl: () => settings.publicUrl?.replace(/\/+$/, "") ?? httpUrl };
   const database = await openDatabase(settings.db, { ...settings.postgres, patience: settings.cluster.lease });
   const supervisor = new Supervisor(createStore(database), settings, environment);
   const listeners: { close(): Promise<void> }[] = [];
@@ -29,16 +28,19 @@ export async function launch(
     await supervisor.start().catch((cause) => {
       throw new UnavailableError(`Cannot use the database ${database.label}: ${messageOf(cause)}.`, { cause });
     });
+    // HTTP first, since a worker's very first turn may ask for a link, which holds this port.
+    const http = await listenHttp(supervisor, settings, environment, () => isListening).catch((cause) => {
+      throw cannotListen(cause, "HTTP", host, httpPort);
+    });
+    listeners.push(http);
+    httpUrl = `http://${addressOf(host, http.port)}`;
     const grpc = await listenGrpc(supervisor, settings, environment).catch((cause) => {
       throw cannotListen(cause, "gRPC", host, grpcPort);
     });
     listeners.push(grpc);
-    const http = await listenHttp(supervisor, settings, environment).catch((cause) => {
-      throw cannotListen(cause, "HTTP", host, httpPort);
-    });
-    listeners.push(http);
+    isListening = true;
 
-    const [address, httpUrl] = [addressOf(host, grpc.port), `http://${addressOf(host, http.port)}`];
+    const address = addressOf(host, grpc.port);
     warnIfExposed(host, environment);
     environment.log.info({ version: VERSION, db: database.label, address, httpUrl }, "sidecar ready");
     let stopping: Promise<void> | undefined;

@@ -26,6 +26,15 @@ export function checkPriority(priority: unknown): number {
   return checkWholeNumber("priority", priority, -10, 10);
 }
 
+export function checkTags(tags: unknown): Record<string, string> {
+  if (typeof tags !== "object" || !tags || Array.isArray(tags)) {
+    throw new InvalidArgumentError(`tags must be an object of strings, but got ${describe(tags)}.`);
+  }
+  for (const [key, value] of Object.entries(tags))
+    checkName(`The tag ${describe(checkName("A tag's key", key))}`, value);
+  return tags as Record<string, string>;
+}
+
 export function checkDate(what: string, value: unknown): number {
   if (value instanceof Date && !Number.isNaN(value.getTime())) return value.getTime();
   throw new InvalidArgumentError(`${what} must be a valid Date, but got ${describe(value)}.`);
@@ -42,4 +51,9 @@ export function checkOptions<T extends object>(what: string, options: T, known: 
     }
   }
   return options;
+}
+
+export function checkChoice<Choice extends string>(what: string, value: unknown, choices: readonly Choice[]): Choice {
+  if (choices.includes(value as Choice)) return value as Choice;
+  throw new InvalidArgumentError(`${what} must be one of ${choices.join(", ")}, but got ${describe(value)}.`);
 }

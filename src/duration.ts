@@ -38,6 +38,10 @@ export function timeAfter(now: number, millis: number): number {
   return Math.min(now + Math.ceil(millis), LAST_DATE);
 }
 
+export function dateOf(time: number | string | undefined): Date | undefined {
+  return time === undefined ? undefined : new Date(time);
+}
+
 export function toDeadline(what: string, when: Date | Duration, now: number): number {
   if (when instanceof Date) return checkDate(what, when);
   // A computed "seconds left" may have run out, which is no mistake.

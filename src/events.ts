@@ -22,6 +22,8 @@ const ACTION_CASES = [
   "entityCalled",
   "lockRequested",
   "lockReleased",
+  "linkCreated",
+  "userTaskCreated",
   "taskCancelled",
   "executionEnded",
 ] as const;
@@ -73,6 +75,8 @@ export function weigh({ kind }: Event): number {
     case "eventRaised":
     case "eventSent":
       return EVENT_OVERHEAD + kind.value.name.length + (kind.value.payload?.length ?? 0);
+    case "userTaskCreated":
+      return EVENT_OVERHEAD + kind.value.form.length;
     case "taskCompleted":
       return EVENT_OVERHEAD + (kind.value.result?.length ?? 0);
     case "taskFailed":

@@ -7,6 +7,7 @@ export type {
   ForkOptions,
   HistoryOptions,
   ListOptions,
+  PublishOptions,
   RaiseEventOptions,
   ReasonOptions,
   RecursiveOptions,
@@ -17,7 +18,10 @@ export type {
   WorkflowClientOptions,
   WorkflowPage,
 } from "./client/options.js";
+export type { Awaiting, BulkAction, BulkResult, Published, WorkerInfo } from "./client/reports.js";
 export { WorkflowFailureDetails, WorkflowRuntimeStatus, WorkflowState } from "./client/state.js";
+export type { TriggerState } from "./client/triggers.js";
+export type { UserTask, UserTaskFilter } from "./client/user-tasks.js";
 export {
   type ActivityDefinition,
   defineActivity,
@@ -52,6 +56,8 @@ export {
   WorkflowFailedError,
   WorkflowTerminatedError,
 } from "./errors.js";
+export type { UserTaskOptions } from "./forms.js";
+export type { HttpRequest, HttpResponse } from "./http.js";
 export { type Logger, type LoggerOptions, LogLevel } from "./logger.js";
 export {
   defineEvent,
@@ -66,9 +72,11 @@ export type { ActivityOptions, ChildWorkflowOptions, CommitStrategy, Limits, Sta
 export type { Schema } from "./schema.js";
 export type { PayloadCodec } from "./sealing.js";
 export type { Sendable, Serialized } from "./serialization.js";
+export type { TriggerInfo, TriggerOptions } from "./triggers.js";
 export { WorkflowActivityContext } from "./worker/activity-context.js";
 export { type StopOptions, WorkflowRuntime, type WorkflowRuntimeOptions } from "./worker/runtime.js";
-export { type ForEachOptions, type WaitOptions, WorkflowContext } from "./workflow/context.js";
+export { type EventWaitOptions, type ForEachOptions, type WaitOptions, WorkflowContext } from "./workflow/context.js";
 export type { SettledResult } from "./workflow/groups.js";
+export type { ResumeLinkOptions } from "./workflow/people.js";
 export type { RetryPolicy } from "./workflow/retry-policy.js";
 export { Task } from "./workflow/task.js";

@@ -1,7 +1,8 @@
-import { checkName, checkOptions, checkPriority, checkWholeNumber } from "./checks.js";
+import { checkName, checkOptions, checkPriority, checkTags, checkWholeNumber } from "./checks.js";
 import { type Duration, toPositiveMillis } from "./duration.js";
 import { describe, InvalidArgumentError } from "./errors.js";
 import { checkSchema, type Schema } from "./schema.js";
+import { declaredTriggers, type TriggerOptions } from "./triggers.js";
 import type { FlowLimit } from "./wire/gen/perdure/v1/sidecar.js";
 import { type RetryPolicy, resolveRetryPolicy } from "./workflow/retry-policy.js";
 
@@ -22,6 +23,10 @@ export interface StartOptions {
   workflowTimeout?: Duration;
   /** From -10 to 10. Higher goes first where work waits. Its activities and children inherit it. Default: 0. */
   priority?: number;
+  /** To search by. */
+  tags?: Record<string, string>;
+  /** To search by. The instance also gets every event that is published with it. */
+  correlationId?: string;
 }
 
 export interface ChildWorkflowOptions extends StartOptions {
@@ -48,18 +53,22 @@ export interface ActivityDefinitionOptions<Input> extends ActivityOptions {
   limits?: Limits<Input>;
 }
 
-export interface WorkflowDefinitionOptions<Input> extends ChildWorkflowOptions {
+export interface WorkflowDefinitionOptions<Input> extends Omit<ChildWorkflowOptions, "tags" | "correlationId"> {
   limits?: Limits<Input>;
   /** Several versions can be registered under one name. An instance stays on the one that it began on. */
   version?: string;
   /** Default: `"step"`. */
   commit?: CommitStrategy;
+  /** What starts it. They are stored when a runtime that has registered this definition starts. */
+  triggers?: readonly TriggerOptions[];
 }
 
 /** @internal */
-export type AnyOptions = ActivityDefinitionOptions<unknown> & WorkflowDefinitionOptions<unknown> & { schema?: Schema };
+export type AnyOptions = ActivityDefinitionOptions<unknown> &
+  WorkflowDefinitionOptions<unknown> &
+  StartOptions & { schema?: Schema };
 
-const START = ["workflowTimeout", "priority"] as const;
+const START = ["workflowTimeout", "priority", "tags", "correlationId"] as const;
 const ACTIVITY = ["retry", "timeout", "attemptTimeout", "heartbeatTimeout", "priority"] as const;
 
 /** @internal */
@@ -68,12 +77,16 @@ export const OPTIONS = {
   callActivity: ACTIVITY,
   callChildWorkflow: [...START, "retry"],
   activity: [...ACTIVITY, "limits", "schema"],
-  workflow: [...START, "retry", "limits", "schema", "version", "commit"],
+  workflow: ["workflowTimeout", "priority", "retry", "limits", "schema", "version", "commit", "triggers"],
 } as const;
 
 /** @internal */
 export function checkAllOptions(what: string, options: AnyOptions, known: readonly (keyof AnyOptions)[]): AnyOptions {
-  const { retry, priority, version, schema, limits, commit } = checkOptions(what, options, known);
+  const { retry, priority, version, schema, limits, commit, tags, correlationId, triggers } = checkOptions(
+    what,
+    options,
+    known,
+  );
   if (retry !== undefined) resolveRetryPolicy(retry);
   if (priority !== undefined) checkPriority(priority);
   if (version !== undefined) checkName("version", version);
@@ -82,6 +95,9 @@ export function checkAllOptions(what: string, options: AnyOptions, known: readon
   checkSchema(schema);
   if (limits !== undefined) toFlowLimits(limits);
   toCommitPace(commit);
+  if (tags !== undefined) checkTags(tags);
+  if (correlationId !== undefined) checkName("correlationId", correlationId);
+  if (triggers !== undefined) declaredTriggers("workflow", options);
   return options;
 }
 

@@ -2,6 +2,7 @@ import { checkDate, checkName } from "./checks.js";
 import { resolveCallee } from "./definitions.js";
 import { annotate } from "./events.js";
 import { timeOrderedUuid } from "./ids.js";
+import { toTags } from "./middleware.js";
 import { type AnyOptions, checkAllOptions, mergeOptions, millisOf, OPTIONS } from "./options.js";
 import { serialize } from "./payload.js";
 import type { Schema } from "./schema.js";
@@ -37,6 +38,8 @@ export function startRequest(workflow: unknown, input: unknown, rest: readonly u
     annotations: annotate({
       version: options.version,
       priority: options.priority,
+      tags: toTags(options.tags ?? {}),
+      correlationId: options.correlationId,
       timeout: millisOf(options, "workflowTimeout"),
     }),
   };

@@ -18,7 +18,7 @@ const FLAGS = {
   db: ["<location>", "a SQLite file, :memory: or a postgres:// URL"],
   host: ["<host>", "the address to listen on"],
   grpcPort: ["<port>", "the port for clients and workers; 0 takes a free one"],
-  httpPort: ["<port>", "the port for health checks and Dapr's HTTP API; 0 takes a free one"],
+  httpPort: ["<port>", "the port for the REST API, triggers and health checks; 0 takes a free one"],
   logLevel: ["<level>", "debug, info, warn, error or silent"],
 } as const;
 

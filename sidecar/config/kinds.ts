@@ -83,3 +83,18 @@ export function unbounded(word: string, setting: Setting<number>): Setting<numbe
     String(value).trim().toLowerCase() === word ? Number.POSITIVE_INFINITY : setting.parse(what, value),
   );
 }
+
+/** In a variable, commas part the items. */
+export function listOf<T>(parse: (what: string, value: unknown) => T): Setting<readonly T[]> {
+  return new Setting<readonly T[]>([], (what, value) => {
+    const items: unknown[] =
+      typeof value === "string" ? value.split(",").filter((item) => item.trim()) : [value].flat();
+    return items.map((item) => parse(what, trimmed(item)));
+  });
+}
+
+/** As a browser writes it. */
+export function origin(what: string, value: unknown): string {
+  const isOrigin = typeof value === "string" && /^https?:\/\/[^/?#@*]+\/?$/i.test(value) && URL.canParse(value);
+  return isOrigin ? new URL(value).origin : refuse(what, 'a list of origins such as "https://app.example.com"', value);
+}

@@ -13,6 +13,8 @@ export interface SidecarOptions {
   grpcPort?: number;
   /** 0 takes any free port. Default: 3500. */
   httpPort?: number;
+  /** Where the outside reaches the HTTP port, for resume links. Default: the address that it listens on. */
+  publicUrl?: string;
   /** With `"off"`, our SDK falls back to the standard protocol, as it does with Dapr. Default: `"on"`. */
   nativeStream?: "on" | "off";
   logLevel?: "debug" | "info" | "warn" | "error" | "silent";
@@ -25,7 +27,12 @@ export interface SidecarOptions {
     nameLength?: number;
     tagsLength?: number;
     waiters?: number;
+    liveStreams?: number;
+    linkRefusals?: number;
+    fileSize?: Size;
+    fileDepth?: number;
   };
+  http?: { allowedOrigins?: readonly string[]; readerTimeout?: Duration };
   workers?: { lease?: Duration; maxDeliveries?: number; redeliveryDelay?: Duration };
   cluster?: { lease?: Duration };
   retention?: {

@@ -1,5 +1,5 @@
 import { describe, InvalidArgumentError, quote } from "../../src/errors.js";
-import { count, duration, oneOf, Setting, size, text, unbounded } from "./kinds.js";
+import { count, duration, listOf, oneOf, origin, Setting, size, text, unbounded } from "./kinds.js";
 
 const [KIB, MIB] = [2 ** 10, 2 ** 20];
 const [SECOND, HOUR] = [1_000, 3_600_000];
@@ -10,6 +10,7 @@ export const SETTINGS = {
   host: text("127.0.0.1", /^[\w.:%-]+$/, "an IP address or a host name"),
   grpcPort: count(50_001, 0, 65_535),
   httpPort: count(3_500, 0, 65_535),
+  publicUrl: text(undefined, /^https?:\/\/[^\s/?#@]+(\/[^\s?#]*)?$/i, 'a URL such as "https://flows.example.com"'),
   nativeStream: oneOf("on", ["on", "off"]),
   logLevel: oneOf("info", ["debug", "info", "warn", "error", "silent"]),
   limits: {
@@ -23,8 +24,14 @@ export const SETTINGS = {
     nameLength: count(256, 64, 320),
     tagsLength: count(16_384, 512),
     waiters: count(100_000, 1),
+    liveStreams: count(1_000, 1),
+    linkRefusals: count(30, 1),
     fileSize: size(4 * MIB, KIB, 256 * MIB),
     fileDepth: count(64, 2, 500),
+  },
+  http: {
+    allowedOrigins: listOf(origin),
+    readerTimeout: duration(30 * SECOND, 10, HOUR),
   },
   workers: {
     lease: duration(15 * SECOND, 100, HOUR),

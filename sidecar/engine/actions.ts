@@ -8,9 +8,13 @@ import type { Start, World } from "./commands.js";
 import type { Draft } from "./draft.js";
 import { checkOperation } from "./entities.js";
 import { storedIdOf } from "./entity-keys.js";
+import { checkForm } from "./forms.js";
+import { originOf } from "./instance.js";
 import { checkAnnotations, checkBoundedName, type Limits } from "./limits.js";
+import { createLink } from "./links.js";
 import { addOpenTask } from "./open-tasks.js";
 import { beginSection, endSections } from "./sections.js";
+import { openUserTask } from "./user-tasks.js";
 
 /** Sets a task going, and returns the event to record for it. One that breaks a limit fails alone. */
 export function takeAction(draft: Draft, instance: Instance, action: TaskAction, world: World): Event {
@@ -61,6 +65,11 @@ export function launch(draft: Draft, instance: Instance, action: TaskAction, wor
       world.send(storedIdOf(value.entityId), { type: "operate", operation, deliverAt, refusable: !isSignal });
       break;
     }
+    case "linkCreated":
+      return createLink(draft, instance, value, world);
+    case "userTaskCreated":
+      openUserTask(draft, instance, value);
+      break;
     case "lockRequested":
       beginSection(instance, value, world);
       break;
@@ -71,15 +80,17 @@ export function launch(draft: Draft, instance: Instance, action: TaskAction, wor
 }
 
 function scheduleActivity(draft: Draft, instance: Instance, activity: ActivityScheduled, world: World): void {
-  const { execution, origins } = instance;
+  const { execution } = instance;
   const work = draft.addWork(instance, "activity", activity.taskId, activity.name, world.now);
   work.version = activity.annotations?.version ?? instance.annotations?.version;
   work.priority = activity.annotations?.priority ?? instance.annotations?.priority;
   work.activity = activity;
   if (execution === 1) return;
-  const firstTaskId = activity.retry?.firstTaskId ?? activity.taskId;
-  const origin = origins.find(({ lastTaskId }) => firstTaskId <= lastTaskId)?.executionId;
-  work.activity = { ...activity, execution, origin };
+  work.activity = {
+    ...activity,
+    execution,
+    origin: originOf(instance, activity.retry?.firstTaskId ?? activity.taskId),
+  };
 }
 
 function startOf(child: ChildStarted, parent: TaskRef, { name: parentName, annotations: inherited }: Instance): Start {
@@ -94,6 +105,10 @@ export function checkAction({ $case, value }: TaskAction, limits: Limits): void 
     case "timerCreated":
     case "lockReleased":
       return;
+    case "linkCreated":
+      return checkBoundedName("The event's name", value.name, limits);
+    case "userTaskCreated":
+      return checkForm(value.form, limits);
     case "entityCalled":
       return checkOperation(value.entityId, value, limits);
     case "lockRequested":
@@ -112,6 +127,6 @@ export function checkAction({ $case, value }: TaskAction, limits: Limits): void 
 }
 
 function withoutPayload(action: TaskAction): TaskAction {
-  const value = { ...action.value, payload: undefined, input: undefined, annotations: undefined };
+  const value = { ...action.value, payload: undefined, input: undefined, form: "", annotations: undefined };
   return { ...action, value } as TaskAction;
 }

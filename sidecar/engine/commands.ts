@@ -5,6 +5,7 @@ import type {
   Event,
   ExecutionStarted,
   Failure,
+  Listening,
   Operation,
   Status,
   StreamItem,
@@ -13,6 +14,7 @@ import type {
 } from "../../src/wire/gen/perdure/v1/history.js";
 import type { InstanceKey } from "./instance.js";
 import type { Limits } from "./limits.js";
+import type { OutsideOrder } from "./outside-orders.js";
 
 export interface Start {
   type: "start";
@@ -42,6 +44,8 @@ export interface Revive {
   inbox: EventKind[];
   alreadySent: string[];
   /** The tasks that are open after those turns, in order. A child that is resumed is not started again. */
+  /** It takes a turn at once, to subscribe to the events that its source had. */
+  wakes?: boolean;
   reopened: { action: TaskAction; resume?: Revive | Redirect | undefined }[];
   parent?: TaskRef;
 }
@@ -63,6 +67,9 @@ export interface Raise {
   name: string;
   payload: string | undefined;
   updateId?: string | undefined;
+  correlationId?: string | undefined;
+  /** Set on a published event: the time at which the instance was created that it is for. Nobody can be refused. */
+  publishedFor?: number;
   /** Applied first, unless an instance with the id is live. */
   orStart?: Start | undefined;
   /** The task of another workflow that sent it. */
@@ -178,6 +185,8 @@ export interface CommitTurn extends TurnBase {
   timeout?: number | undefined;
   emitted?: StreamItem[];
   answers?: Answer[];
+  listening?: Listening | undefined;
+  response?: string | undefined;
   /** Steps that ran without a commit, between `events` and `actions`: an activity, `turnStarted` and the outcome each. */
   ahead?: Event[];
   /** The outcome of the activity in `actions`, which has run as well. */
@@ -250,7 +259,8 @@ export type Order =
   | Operate
   | SignalDue
   | Lock
-  | CommitBatch;
+  | CommitBatch
+  | OutsideOrder;
 
 export interface RequestIdentity {
   readonly id: string;
@@ -272,6 +282,7 @@ export interface World {
   readonly keptStreamItems: number;
   readonly sidecarId: string;
   newExecutionId(): string;
+  newLink(): { token: string; url: string };
   /** Whether a worker of any sidecar takes from this queue. */
   isServed(queue: string): boolean;
   send(instanceId: string, order: Order): void;
@@ -285,6 +296,12 @@ export function weighOrder(order: Order): number {
       return order.input?.length ?? 0;
     case "raise":
       return (order.payload?.length ?? 0) + (order.orStart?.input?.length ?? 0);
+    case "publish":
+      return order.deliveries.reduce((sum, delivery) => sum + weighOrder(delivery.order), 0);
+    case "useLink":
+      return order.payload?.length ?? 0;
+    case "userTask":
+      return order.data?.length ?? 0;
     case "query":
       return order.input?.length ?? 0;
     case "endQuery":
@@ -298,7 +315,10 @@ export function weighOrder(order: Order): number {
     case "turn":
       return order.actions.reduce(
         (sum, kind) => sum + weigh({ time: 0, kind }),
-        weighAll(order.events) + weighAll(order.ahead ?? []) + weighItems(order.emitted ?? []),
+        weighAll(order.events) +
+          weighAll(order.ahead ?? []) +
+          weighItems(order.emitted ?? []) +
+          (order.response?.length ?? 0),
       );
     case "revive":
       return order.reopened.reduce((sum, { resume }) => sum + (resume ? weighOrder(resume) : 0), weighAll(order.kept));

@@ -5,12 +5,16 @@ import { raise, report, wake } from "./inbox.js";
 import { hasEnded } from "./instance.js";
 import { adopt, cancel, expire, intervene, purge, reparent, start, startForEvent, terminate } from "./lifecycle.js";
 import { checkBoundedName } from "./limits.js";
+import { revokeLink, useLink } from "./links.js";
 import { lock, unlock } from "./locks.js";
 import { ask, emitFromActivity, endQuery } from "./outputs.js";
 import { redirect, revive } from "./revive.js";
+import { runEnded, runNow, tick } from "./schedules.js";
 import { granted } from "./sections.js";
 import { admit, awaitAdmission } from "./tickets.js";
+import { declare, deleteTrigger, pauseTrigger, putTrigger } from "./triggers.js";
 import { commitTurn, stall } from "./turn.js";
+import { actOnUserTask } from "./user-tasks.js";
 
 /**
  * Applies one command to the draft of its instance, and returns whether it had its effect.
@@ -83,5 +87,28 @@ function apply(draft: Draft, { order, request }: Command, world: World): boolean
       return unlock(draft, order, world);
     case "granted":
       return granted(draft, order, world);
+    case "publish":
+      for (const delivery of order.deliveries) world.send(delivery.instanceId, delivery.order);
+      return true;
+    case "useLink":
+      return useLink(draft, order, world);
+    case "revokeLink":
+      return revokeLink(draft, order, world);
+    case "userTask":
+      return actOnUserTask(draft, order, world);
+    case "putTrigger":
+      return putTrigger(draft, order, world);
+    case "pauseTrigger":
+      return pauseTrigger(draft, order, world);
+    case "deleteTrigger":
+      return deleteTrigger(draft, order);
+    case "declare":
+      return declare(draft, order, world);
+    case "tick":
+      return tick(draft, world);
+    case "runNow":
+      return runNow(draft, order.instanceId, world);
+    case "runEnded":
+      return runEnded(draft, order.instanceId, world);
   }
 }

@@ -2,6 +2,8 @@ import { type EventKind, isOutcome } from "../../src/events.js";
 import type { Answer, Event, ExecutionEnded, StreamItem } from "../../src/wire/gen/perdure/v1/history.js";
 import type { InboxEntry, Instance } from "../../src/wire/gen/perdure/v1/storage.js";
 import { type InstanceKey, needsTurn, versionOf } from "./instance.js";
+import { LOOKUP_KINDS, type Lookup, type LookupKind } from "./lookups.js";
+import type { NewUserTask, UserTaskChange } from "./user-tasks.js";
 import { TURN_TASK_ID, type Work, type WorkKey, type WorkKind } from "./work.js";
 
 export interface Appended {
@@ -45,6 +47,14 @@ export class Draft implements InstanceKey {
   firstKeptOffset: number | undefined;
   /** By id. One without a value is deleted. */
   answers: Map<string, Answer | undefined> | undefined;
+  /** Each of these deletes stored rows, before those below are added. */
+  lookupsDropped: Set<LookupKind> | undefined;
+  userTasksDropped = false;
+  /** By key. */
+  lookupsAdded: Map<string, Lookup> | undefined;
+  userTasksAdded: NewUserTask[] | undefined;
+  /** By id. */
+  userTasksChanged: Map<string, UserTaskChange> | undefined;
 
   constructor({ tenant, instanceId }: InstanceKey, before: Instance | undefined) {
     this.tenant = tenant;
@@ -114,6 +124,44 @@ export class Draft implements InstanceKey {
   dropWork(which: "timers" | "all"): void {
     if (this.workDropped !== "all") this.workDropped = which;
     this.workAdded = this.workAdded.filter((work) => which === "timers" && work.kind !== "timer");
+  }
+
+  addLookup(instance: Instance, lookup: Lookup): void {
+    instance.isListed = true;
+    this.lookupsAdded = (this.lookupsAdded ?? new Map()).set(lookup.key, lookup);
+  }
+
+  dropLookups({ isListed }: Instance, ...kinds: LookupKind[]): void {
+    if (!isListed) return;
+    this.lookupsDropped = new Set([...(this.lookupsDropped ?? []), ...kinds]);
+    for (const [key, { kind }] of this.lookupsAdded ?? []) if (kinds.includes(kind)) this.lookupsAdded?.delete(key);
+  }
+
+  addUserTask(instance: Instance, task: NewUserTask): void {
+    instance.isListed = true;
+    this.userTasksAdded ??= [];
+    this.userTasksAdded.push(task);
+  }
+
+  changeUserTask(id: string, change: UserTaskChange): void {
+    this.userTasksChanged = (this.userTasksChanged ?? new Map()).set(id, change);
+  }
+
+  get hasTouchedUserTasks(): boolean {
+    return this.userTasksDropped || (this.userTasksAdded ?? this.userTasksChanged) !== undefined;
+  }
+
+  /** Deletes all its lookups and user tasks. */
+  unlist(instance: Instance): void {
+    this.dropLookups(instance, ...LOOKUP_KINDS);
+    this.userTasksDropped ||= instance.isListed;
+    this.userTasksAdded = undefined;
+  }
+
+  remove(): void {
+    if (this.instance) this.unlist(this.instance);
+    this.instance = undefined;
+    this.changed = true;
   }
 
   /** Nets out what came and went within the commit. A turn's row exists exactly while the instance needs a turn. */

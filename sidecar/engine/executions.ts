@@ -1,11 +1,19 @@
 import { timeAfter } from "../../src/duration.js";
 import { quote } from "../../src/errors.js";
 import { annotate, completed, failed, type Outcome } from "../../src/events.js";
-import type { Event, EventRaised, ExecutionEnded, ExecutionStarted } from "../../src/wire/gen/perdure/v1/history.js";
+import type {
+  Annotations,
+  Event,
+  EventRaised,
+  ExecutionEnded,
+  ExecutionStarted,
+} from "../../src/wire/gen/perdure/v1/history.js";
 import type { Instance } from "../../src/wire/gen/perdure/v1/storage.js";
 import type { World } from "./commands.js";
 import type { Draft } from "./draft.js";
 import { endSections } from "./sections.js";
+import { TRIGGER_PREFIX } from "./trigger-keys.js";
+import { closeUserTasks } from "./user-tasks.js";
 import { DEADLINE_TASK_ID, TICKET_TASK_ID } from "./work.js";
 
 const LONG_HISTORY = 10_000;
@@ -55,7 +63,12 @@ export function endExecution(draft: Draft, instance: Instance, ended: ExecutionE
   else if (instance.openTasks.length > 0) draft.dropWork("timers");
   instance.openTasks = [];
   if (instance.sections.length > 0) endSections(instance, undefined, world);
+  instance.waits = [];
+  if (instance.userTasks.length > 0) closeUserTasks(draft, instance, "cancelled");
+  // A rewind brings the links of a failed execution back, since its history still holds their URLs.
+  if (outcome.status !== "FAILED") instance.openLinks = [];
   if (outcome.status === "CONTINUED_AS_NEW") {
+    draft.dropLookups(instance, "link");
     if (ended.nextVersion) instance.annotations = annotate({ ...instance.annotations, version: ended.nextVersion });
     beginExecution(draft, instance, { input: ended.output }, ended.carried, world);
     if (ended.carriesCancel) draft.enqueue(instance, { $case: "cancelRequested", value: {} }, world.now);
@@ -67,7 +80,11 @@ export function endExecution(draft: Draft, instance: Instance, ended: ExecutionE
   instance.suspended = false;
   instance.stall = undefined;
   // A rewind has a use for what it had yet to see.
-  if (outcome.status !== "FAILED") instance.inboxHead = instance.inboxTail;
+  if (outcome.status !== "FAILED") {
+    instance.inboxHead = instance.inboxTail;
+    draft.dropLookups(instance, "subscription");
+  }
+  tellSchedule(instance.instanceId, instance.annotations, world);
   draft.endings.push({ instance: { ...instance }, outcome });
   if (instance.deadline !== undefined) draft.cancelWork("", new Set([DEADLINE_TASK_ID]));
   if (instance.ticket) draft.cancelWork(instance.ticket.id, new Set([TICKET_TASK_ID]));
@@ -76,6 +93,11 @@ export function endExecution(draft: Draft, instance: Instance, ended: ExecutionE
   instance.writers = [];
   const { parent } = instance;
   if (parent) reportTo(parent, outcomeForParent(parent.taskId, instance, outcome), world);
+}
+
+export function tellSchedule(instanceId: string, annotations: Annotations | undefined, world: World): void {
+  const trigger = annotations?.trigger;
+  if (trigger?.reportsEnd) world.send(TRIGGER_PREFIX + trigger.id, { type: "runEnded", instanceId });
 }
 
 /** The first deadline stands, through continue-as-new too. */

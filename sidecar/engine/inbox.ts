@@ -10,23 +10,27 @@ import { hasEnded, unknownInstance } from "./instance.js";
 import { checkBoundedName, type Limits } from "./limits.js";
 import { removeOpenTask } from "./open-tasks.js";
 
-export function raise(draft: Draft, { name, payload, updateId, sender }: Raise, world: World): boolean {
+export function raise(draft: Draft, order: Raise, world: World): boolean {
+  const { name, payload, updateId, correlationId, sender, publishedFor } = order;
   const { instance } = draft;
-  checkEvent({ name, payload }, world.limits);
+  checkEvent(order, world.limits);
+  if (publishedFor !== undefined && instance?.createdAt !== publishedFor) return false;
+  const cannotBeTold = publishedFor !== undefined || sender?.confirm === false;
   const refusal = instance ? refusalOfEvent(instance, world.limits) : unknownInstance(draft.instanceId);
   if (sender?.confirm) {
     const { taskId } = sender;
     reportTo(sender, refusal ? failed(taskId, toFinalFailure(refusal)) : completed(taskId, undefined), world);
   }
-  if (refusal && !sender && !(refusal instanceof InvalidStateError)) throw refusal;
+  if (refusal && !sender && !cannotBeTold && !(refusal instanceof InvalidStateError)) throw refusal;
   // A sender that cannot be told of a full inbox would lose its event, so it is let past the limit.
-  const pastLimit = refusal instanceof LimitExceededError && sender?.confirm === false;
+  const pastLimit = refusal instanceof LimitExceededError && cannotBeTold;
   if (!instance || (refusal && !pastLimit)) return false;
-  draft.enqueue(instance, { $case: "eventRaised", value: { name, payload, updateId } }, world.now);
+  draft.enqueue(instance, { $case: "eventRaised", value: { name, payload, updateId, correlationId } }, world.now);
   return true;
 }
 
-export function checkEvent({ name, payload }: Pick<Raise, "name" | "payload">, limits: Limits): void {
+export function checkEvent({ name, payload, correlationId }: Omit<Raise, "type">, limits: Limits): void {
+  if (correlationId !== undefined) checkBoundedName("The correlation id", correlationId, limits);
   checkBoundedName("The event's name", name, limits);
   checkPayloadSize("The event's payload", payload, limits.payloadSize);
 }

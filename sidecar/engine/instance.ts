@@ -47,6 +47,11 @@ export function versionOf({ version, annotations }: Instance): string | undefine
   return version ?? annotations?.version;
 }
 
+/** The execution that began this task: the current one, or one that has been rewound since. */
+export function originOf({ origins, executionId }: Instance, taskId: number): string {
+  return origins.find(({ lastTaskId }) => taskId <= lastTaskId)?.executionId ?? executionId;
+}
+
 export function isEntity(instance: Instance | undefined): instance is EntityInstance {
   return instance?.entity !== undefined;
 }
@@ -108,6 +113,13 @@ export function newInstance({ tenant, instanceId }: InstanceKey, name: string, n
     writers: [],
     answers: 0,
     alreadySent: [],
+    waits: [],
+    openLinks: [],
+    userTasks: [],
+    isListed: false,
+    hasResponded: false,
+    trigger: undefined,
+    declaration: undefined,
   };
 }
 

@@ -5,10 +5,11 @@ import { checkPayloadSize } from "../../src/payload.js";
 import type { Instance } from "../../src/wire/gen/perdure/v1/storage.js";
 import type { Adopt, Cancel, Expire, Intervene, Purge, Raise, Reparent, Start, Terminate, World } from "./commands.js";
 import type { Draft } from "./draft.js";
-import { beginExecution, endExecution, reportTo, setDeadline } from "./executions.js";
+import { beginExecution, endExecution, reportTo, setDeadline, tellSchedule } from "./executions.js";
 import { checkEvent, refusalOfEvent } from "./inbox.js";
 import { hasEnded, isEmptyEntity, needsTurn, newInstance, statusOf, unknownInstance, versionOf } from "./instance.js";
 import { checkStart } from "./limits.js";
+import { addLabels, LOOKUP_KINDS } from "./lookups.js";
 import { queueOf } from "./work.js";
 
 export function start(draft: Draft, order: Start, requestId: string | undefined, world: World): boolean {
@@ -30,12 +31,15 @@ export function start(draft: Draft, order: Start, requestId: string | undefined,
     instance.inboxHead = previous.inboxTail;
     instance.inboxTail = previous.inboxTail;
     instance.hasChildren = previous.hasChildren;
+    instance.isListed = previous.isListed;
+    draft.dropLookups(instance, ...LOOKUP_KINDS);
     instance.streamStart = previous.streamEnd;
     instance.streamEnd = previous.streamEnd;
     // The row remembers only its own start, so the one that it replaces is filed with the other requests.
     if (previous.startRequestId) draft.requestsApplied.push({ id: previous.startRequestId, at: world.now });
   }
   draft.instance = instance;
+  addLabels(draft, instance);
   beginExecution(draft, instance, order, [], world);
   setDeadline(draft, instance, order.annotations?.timeout, Math.max(world.now, order.startAt ?? 0));
   return true;
@@ -47,7 +51,7 @@ export function startForEvent(draft: Draft, order: Start, event: Raise, world: W
 }
 
 /** Returns whether the id is now free for the new instance. */
-function makeWay(draft: Draft, previous: Instance, { ifExists, parent }: Start, world: World): boolean {
+function makeWay(draft: Draft, previous: Instance, { ifExists, parent, annotations }: Start, world: World): boolean {
   const status = statusOf(previous);
   const policy = ifExists?.[status] ?? (hasEnded(previous) ? "replace" : "refuse");
   if (policy === "refuse") {
@@ -58,6 +62,7 @@ function makeWay(draft: Draft, previous: Instance, { ifExists, parent }: Start, 
     if (!parent) throw error;
     reportTo(parent, failed(parent.taskId, { ...toFinalFailure(error), nonRetryable: false }), world);
   }
+  if (policy === "ignore") tellSchedule(draft.instanceId, annotations, world);
   if (policy !== "replace") return false;
   if (!hasEnded(previous)) endExecution(draft, previous, { status: "TERMINATED", carried: [] }, world);
   return true;
@@ -125,8 +130,7 @@ export function purge(draft: Draft, order: Purge, world: World): boolean {
   }
   if (instance.hasChildren && order.recursive) world.sendToChildren(draft.instanceId, order);
   else if (instance.hasChildren) handChildrenUp([draft.instanceId], instance.ancestorId, world);
-  draft.instance = undefined;
-  draft.changed = true;
+  draft.remove();
   if (!order.sparesActivities) draft.dropWork("all");
   return true;
 }

@@ -18,6 +18,9 @@ export interface Limits {
   nameLength: number;
   /** Characters in the tags, the version and the trace context of one start or call. */
   tagsLength: number;
+  /** Bytes in a form, and the levels of its schema. */
+  fileSize: number;
+  fileDepth: number;
 }
 
 export function checkBoundedName(what: string, name: string, limits: Limits): void {
@@ -34,7 +37,8 @@ export function checkBoundedName(what: string, name: string, limits: Limits): vo
 export function checkAnnotations(annotations: Annotations | undefined, limits: Limits): void {
   if (!annotations) return;
   if (annotations.version !== undefined) checkBoundedName("The version", annotations.version, limits);
-  const { priority, timeout, heartbeatTimeout } = annotations;
+  const { priority, timeout, heartbeatTimeout, correlationId } = annotations;
+  if (correlationId !== undefined) checkBoundedName("The correlation id", correlationId, limits);
   if (priority !== undefined) checkPriority(priority);
   for (const millis of [timeout, heartbeatTimeout]) if (millis !== undefined) toMillis("A timeout", millis / 1000);
   const length = weighAnnotations(annotations);

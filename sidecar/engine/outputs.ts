@@ -1,17 +1,23 @@
 import { boundFailure, toFinalFailure } from "../../src/failure.js";
 import { checkPayloadSize } from "../../src/payload.js";
-import type { Answer, StreamItem } from "../../src/wire/gen/perdure/v1/history.js";
+import type { Answer, Listening, StreamItem } from "../../src/wire/gen/perdure/v1/history.js";
 import type { Instance } from "../../src/wire/gen/perdure/v1/storage.js";
 import type { Ask, Emit, EndQuery, World } from "./commands.js";
 import type { Draft } from "./draft.js";
 import { hasEnded, unknownInstance, versionOf } from "./instance.js";
 import { checkBoundedName } from "./limits.js";
+import { KEYS } from "./lookups.js";
 import { QUERY_TASK_ID } from "./work.js";
 
-// What a running workflow tells its clients: its output stream, and its answers. Neither is part of its history.
+// What a running workflow tells its clients: its output stream, its answers, and the events that it waits for.
+// None is part of its history.
 
 /** A repeat is told only for this many of the runs that wrote last. */
 const REMEMBERED_WRITERS = 100;
+
+/** No update has such an id. */
+export const RESPONSE_ID = "\x1eresponse";
+const [MOST_WAITS, LONGEST_SHOWN] = [20, 320];
 
 export function emit(draft: Draft, instance: Instance, items: readonly StreamItem[], world: World): void {
   for (const item of items) draft.emitted.push(item);
@@ -39,6 +45,23 @@ export function recordAnswer(draft: Draft, instance: Instance, answer: Answer, w
   draft.answers.set(answer.id, withinLimits(answer, world));
   instance.answers++;
   draft.changed = true;
+}
+
+export function respond(draft: Draft, instance: Instance, response: string, world: World): void {
+  if (!instance.hasResponded) recordAnswer(draft, instance, { id: RESPONSE_ID, result: response }, world);
+  instance.hasResponded = true;
+}
+
+export function listen(draft: Draft, instance: Instance, listening: Listening | undefined): void {
+  const { waits = [], subscribed = [], isWhole } = listening ?? {};
+  const shown = (text: string): string => text.slice(0, LONGEST_SHOWN).toWellFormed();
+  instance.waits = waits
+    .slice(0, MOST_WAITS)
+    .map(({ name, correlationId }) => ({ name: shown(name), correlationId: correlationId && shown(correlationId) }));
+  if (isWhole) draft.dropLookups(instance, "subscription");
+  for (const { name, correlationId = "" } of subscribed) {
+    draft.addLookup(instance, { kind: "subscription", key: KEYS.subscription(instance.tenant, name, correlationId) });
+  }
 }
 
 /** A query is a row of work, so that it reaches a worker on any sidecar. */

@@ -5,8 +5,10 @@ import { checkAction, launch } from "./actions.js";
 import type { Redirect, Revive, World } from "./commands.js";
 import type { Draft } from "./draft.js";
 import { beginExecution } from "./executions.js";
+import { wake } from "./inbox.js";
 import { hasEnded, newInstance } from "./instance.js";
 import { checkBoundedName } from "./limits.js";
+import { addLabels } from "./lookups.js";
 import { addOpenTask } from "./open-tasks.js";
 
 /** What a plan was made from has changed since. Another plan may do. */
@@ -33,7 +35,10 @@ export function revive(draft: Draft, order: Revive, world: World): boolean {
     instance.clock = time;
     instance.version ??= kind.value.notes?.version;
   }
-  if (order.rewinds !== undefined) instance.origins = originsUpTo(instance.lastTaskId, formerOrigins, formerId);
+  if (order.rewinds === undefined) addLabels(draft, instance);
+  else instance.origins = originsUpTo(instance.lastTaskId, formerOrigins, formerId);
+  instance.openLinks = instance.openLinks.filter((taskId) => taskId <= (instance.lastTaskId ?? -1));
+  if (order.wakes) wake(draft, world);
 
   for (const kind of inbox) draft.enqueue(instance, kind, world.now);
   for (const { action, resume } of reopened) {

@@ -1,7 +1,7 @@
 import { checkName } from "../../src/checks.js";
 import { toMillis } from "../../src/duration.js";
 import { InvalidArgumentError, LimitExceededError } from "../../src/errors.js";
-import { hasOutcome, isOutcome, isTaskAction } from "../../src/events.js";
+import { type Action, hasOutcome, isOutcome, isTaskAction } from "../../src/events.js";
 import { checkPayloadSize } from "../../src/payload.js";
 import type { Event, TurnNotes } from "../../src/wire/gen/perdure/v1/history.js";
 import type { Instance } from "../../src/wire/gen/perdure/v1/storage.js";
@@ -32,15 +32,23 @@ export function checkWellFormed(
     if (!isTurn || !isOutcomeOf(call?.kind, outcome?.kind)) throw malformedStep();
     checkId(lastIdIn([outcome as Event]));
   }
-  for (const { $case, value } of actions) {
+  for (const action of actions) {
+    const { $case, value } = action;
     if ($case === "executionEnded") {
       if (isFinal(value.status) || value.status === "CONTINUED_AS_NEW") return;
       throw new InvalidArgumentError(`A workflow cannot end as ${value.status}.`);
     }
     if ($case !== "taskCancelled") checkId(value.taskId);
-    const time = $case === "timerCreated" ? value.fireAt : $case === "entityCalled" ? (value.deliverAt ?? 0) : 0;
-    if (!Number.isSafeInteger(time)) throw new InvalidArgumentError(`Task ${value.taskId} has no valid time.`);
+    if (!Number.isSafeInteger(timeIn(action)))
+      throw new InvalidArgumentError(`Task ${value.taskId} has no valid time.`);
   }
+}
+
+function timeIn({ $case, value }: Action): number {
+  if ($case === "timerCreated") return value.fireAt;
+  if ($case === "entityCalled") return value.deliverAt ?? 0;
+  if ($case === "linkCreated") return value.expiresAt ?? 0;
+  return $case === "userTaskCreated" ? (value.dueAt ?? 0) : 0;
 }
 
 /** The id of the last step that ran ahead. */

@@ -9,9 +9,11 @@ import type { Draft } from "./draft.js";
 import { endExecution, setDeadline } from "./executions.js";
 import { report, withinLimits } from "./inbox.js";
 import { hasEnded } from "./instance.js";
+import { closeLinks } from "./links.js";
 import { isOpenTask, removeOpenTask } from "./open-tasks.js";
-import { emit, recordAnswer } from "./outputs.js";
+import { emit, listen, recordAnswer, respond } from "./outputs.js";
 import { checkWellFormed, exceededLimit, lastIdIn } from "./turn-checks.js";
+import { closeUserTasks } from "./user-tasks.js";
 
 /** Returns whether the turn went into the history just as the worker computed it. */
 export function commitTurn(draft: Draft, turn: CommitTurn, world: World): boolean {
@@ -78,6 +80,8 @@ function applyTurn(draft: Draft, instance: Instance, turn: CommitTurn, world: Wo
   if (isFirst || turn.customStatus !== undefined) instance.customStatus = turn.customStatus || undefined;
   if (turn.emitted?.length) emit(draft, instance, turn.emitted, world);
   for (const answer of turn.answers ?? []) recordAnswer(draft, instance, answer, world);
+  if (turn.response !== undefined) respond(draft, instance, turn.response, world);
+  listen(draft, instance, turn.listening);
   takeActions(draft, instance, turn, world);
   return true;
 }
@@ -104,6 +108,10 @@ function takeActions(draft: Draft, instance: Instance, turn: CommitTurn, world: 
       else if (!cancelled.has(taskId)) recorded = takeAction(draft, instance, action, world);
     }
     draft.append(instance, [recorded], world.now);
+  }
+  if (draft.hasCancelled) {
+    closeLinks(instance, cancelled);
+    closeUserTasks(draft, instance, "cancelled", cancelled);
   }
   for (const taskId of cancelled) if (!removeOpenTask(instance.openTasks, taskId)) cancelled.delete(taskId);
   if (cancelled.size > 0) draft.cancelWork(executionId, cancelled);

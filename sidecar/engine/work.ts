@@ -53,6 +53,8 @@ export const TICKET_TASK_ID = -2;
 export const DEADLINE_TASK_ID = -3;
 /** Filed under the query's id, in place of an execution's. */
 export const QUERY_TASK_ID = -4;
+/** A schedule's next time. Filed under an empty execution id. */
+export const TICK_TASK_ID = -5;
 
 export function workKeyOf({ tenant, instanceId, executionId, taskId }: WorkKey): string {
   return `${tenant}\t${instanceId}\t${executionId}\t${taskId}`;

@@ -1,5 +1,6 @@
 import { InvalidArgumentError, messageOf, PerdureError } from "../../src/errors.js";
 import type { Reply, Request } from "../../src/wire/gen/perdure/v1/sidecar.js";
+import { callByName } from "../api/endpoints.js";
 import type { Operations } from "../operations/operations.js";
 import type { Log } from "../runtime/environment.js";
 import { Cancellation } from "../runtime/waiters.js";
@@ -7,10 +8,14 @@ import type { Conversation, Outlet } from "./conversation.js";
 
 const NO_WAIT = new Cancellation();
 
-const WAITING = new Set<unknown>(["wait", "query", "update", "stream"]);
+const WAITING = new Set<unknown>(["wait", "query", "update", "stream", "api"]);
 
 function waits({ kind }: Request): boolean {
   return WAITING.has(kind?.$case) || (kind?.$case === "start" && kind.value.awaitEnd);
+}
+
+function jsonReply(value: unknown): Reply["kind"] {
+  return value === undefined ? undefined : { $case: "json", value: JSON.stringify(value) };
 }
 
 /** Answers the calls of one client. Changes are applied in the order in which they were sent. */
@@ -109,6 +114,12 @@ export class ClientConversation implements Conversation<Request> {
       case "getEntity": {
         const value = (await operations.entities.get(kind.value))?.state;
         return value === undefined ? undefined : { $case: "entityState", value };
+      }
+      case "publish":
+        return jsonReply(await operations.publish(kind.value));
+      case "api": {
+        if (!identity) throw new InvalidArgumentError("An operation of the API needs a request id.");
+        return jsonReply(await callByName(kind.value, { operations, request: identity, cancellation: wait }));
       }
       default:
         throw new InvalidArgumentError(

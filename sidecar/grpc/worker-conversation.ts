@@ -16,6 +16,7 @@ import type {
 import { deliveryTimeOf } from "../engine/entities.js";
 import { storedIdOf } from "../engine/entity-keys.js";
 import { QUERY_TASK_ID, TURN_TASK_ID, type WorkKey } from "../engine/work.js";
+import { declarationsIn, declare } from "../operations/triggers.js";
 import type { Seat } from "../runtime/seat.js";
 import type { Term } from "../runtime/term.js";
 import type { Conversation, Outlet } from "./conversation.js";
@@ -60,8 +61,9 @@ export class WorkerConversation implements Conversation<FromWorker> {
     const seat = this.#seat;
     if (!seat) {
       if (kind?.$case !== "hello") throw new InvalidArgumentError("A worker must begin with a hello.");
+      const declarations = declarationsIn(kind.value, this.#term.context.settings.limits);
       this.#seat = this.#join(kind.value);
-      return true;
+      return declare(this.#term, this.#tenant, kind.value, declarations).then(() => true);
     }
     switch (kind?.$case) {
       case "turnResult":
@@ -148,9 +150,21 @@ export class WorkerConversation implements Conversation<FromWorker> {
     const actions = result.actions.map(({ kind }) => kind);
     if (!actions.every(isAction))
       throw new InvalidArgumentError("A turn asked for an action that this sidecar does not know.");
-    const { notes, timeout, emitted, answers, ahead } = result;
+    const { notes, timeout, emitted, answers, ahead, listening, response } = result;
     const nextOutcome = result.nextOutcome && outcomeIn(result.nextOutcome);
-    const decisions = { actions, cancelledTimers, customStatus, notes, timeout, emitted, answers, ahead, nextOutcome };
+    const decisions = {
+      actions,
+      cancelledTimers,
+      customStatus,
+      notes,
+      timeout,
+      emitted,
+      answers,
+      ahead,
+      nextOutcome,
+      listening,
+      response,
+    };
     if (!fusedOutcome) {
       const turn = this.#keyOf({ instanceId, executionId, taskId: TURN_TASK_ID });
       const answer = stall === undefined ? decisions : { stall };

@@ -1,11 +1,9 @@
 import type { FastifyError, FastifyInstance, FastifyReply } from "fastify";
 import { formatBytes } from "../../src/payload.js";
 import type { Workflow } from "../../src/wire/gen/dapr/workflows.js";
-import type { Settings } from "../config/settings.js";
 import { DaprError, DaprManagement, malformed, notFound } from "../operations/dapr-management.js";
-import { DEFAULT_TENANT, Operations } from "../operations/operations.js";
 import type { Log } from "../runtime/environment.js";
-import type { Supervisor } from "../runtime/supervisor.js";
+import type { Site } from "./site.js";
 
 interface Route {
   /** `target` is the workflow's name in a start, and the instance id everywhere else. */
@@ -18,13 +16,12 @@ const VERSIONS = ["v1.0", "v1.0-beta1", "v1.0-alpha1"];
 const STATUS_BY_KIND = { invalid: 400, notFound: 404, unavailable: 503, failed: 500 };
 const NO_BODY = Buffer.alloc(0);
 
-/** Dapr's HTTP API for workflows, and the routes that its SDKs wait for. It changes how `app` reads bodies. */
-export function addDaprRoutes(app: FastifyInstance, supervisor: Supervisor, { limits }: Settings, log: Log): void {
-  // A body is a payload, whatever type it claims.
-  app.removeAllContentTypeParsers();
-  app.addContentTypeParser("*", { parseAs: "buffer", bodyLimit: limits.payloadSize }, (_request, body, done) =>
-    done(null, body),
-  );
+/** Dapr's HTTP API for workflows, and the routes that its SDKs wait for. A body is a payload, whatever its type. */
+export function addDaprRoutes(
+  app: FastifyInstance,
+  { operations, settings: { limits }, log }: Site,
+  isReady: () => boolean,
+): void {
   app.setErrorHandler((error: FastifyError, _request, reply) => refuse(reply, error, limits.payloadSize, log));
   // Any web page can post to loopback. Browsers then name its origin, and no SDK names one.
   app.addHook("onRequest", async ({ headers }, reply) => {
@@ -34,9 +31,9 @@ export function addDaprRoutes(app: FastifyInstance, supervisor: Supervisor, { li
 
   app.get("/v1.0/metadata", () => ({ id: "perdure" }));
   for (const path of ["/v1.0/healthz", "/v1.0/healthz/outbound"]) {
-    app.get(path, (_request, reply) => reply.code(supervisor.isServing ? 204 : 503).send());
+    app.get(path, (_request, reply) => reply.code(isReady() ? 204 : 503).send());
   }
-  const management = new DaprManagement(new Operations(supervisor, DEFAULT_TENANT));
+  const management = new DaprManagement(operations);
   for (const version of VERSIONS) addWorkflowRoutes(app, `/${version}/workflows/:component/:target`, management);
 }
 

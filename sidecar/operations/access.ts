@@ -64,5 +64,5 @@ export class Access {
 
 function rethrowAsRefusal(cause: unknown): never {
   if (cause instanceof PerdureError) throw cause;
-  throw new UnavailableError(`The sidecar cannot read its database (${messageOf(cause)}). Try again.`, { cause });
+  throw new UnavailableError(`The sidecar cannot use its database (${messageOf(cause)}). Try again.`, { cause });
 }

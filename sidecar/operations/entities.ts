@@ -5,7 +5,7 @@ import type { RequestIdentity } from "../engine/commands.js";
 import { deliveryTimeOf, type Timing } from "../engine/entities.js";
 import { ENTITY_MARK, storedIdOf, unmarked } from "../engine/entity-keys.js";
 import { backlogOf, type EntityInstance, type InstanceKey, isEntity, keyOf } from "../engine/instance.js";
-import { searchEntities } from "../store/instance-search.js";
+import { searchIds } from "../store/instance-search.js";
 import type { Store } from "../store/store.js";
 import type { Access } from "./access.js";
 import { LARGEST_PAGE, PAGE_BYTES } from "./listing.js";
@@ -21,8 +21,8 @@ export interface EntityState {
 
 export interface EntitySearch {
   idPrefix: string | undefined;
-  updatedFrom: number | undefined;
-  updatedTo: number | undefined;
+  updatedFrom?: number | undefined;
+  updatedTo?: number | undefined;
   withStateless: boolean;
   pageSize: number;
   cursor: string | undefined;
@@ -63,7 +63,7 @@ export class EntityOperations {
     const idPrefix = ENTITY_MARK + checkName("The id's prefix", search.idPrefix ?? "@");
     const after = search.cursor === undefined ? "" : readCursor(search.cursor);
     return this.#access.read(async ({ context: { store } }) => {
-      const ids = await searchEntities(store.database, tenant, { idPrefix, after, limit: LARGEST_PAGE });
+      const ids = await searchIds(store.database, tenant, { idPrefix, after, limit: LARGEST_PAGE });
       const entities: EntityState[] = [];
       let bytes = 0;
       for await (const instance of loadInOrder(store, tenant, ids)) {

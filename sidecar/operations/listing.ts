@@ -11,12 +11,13 @@ import { type Place, searchInstances } from "../store/instance-search.js";
 import type { Store } from "../store/store.js";
 import { stateOf } from "./states.js";
 
+const MOST_TAGS = 20;
 export const LARGEST_PAGE = 1_000;
 /** A page of large payloads ends early. */
 export const PAGE_BYTES = 16 * 1024 * 1024;
 
 export async function listInstances(store: Store, tenant: string, request: ListRequest): Promise<InstancePage> {
-  const filter = checkFilter(request.filter ?? { statuses: [] });
+  const filter = checkFilter(request.filter ?? { statuses: [], tags: [] });
   const pageSize = checkWholeNumber("The page size", request.pageSize, 1, LARGEST_PAGE);
   const after = request.cursor === undefined ? undefined : readCursor(request.cursor);
   const places = await searchInstances(store.database, tenant, filter, after, pageSize + 1);
@@ -38,11 +39,14 @@ export async function listInstances(store: Store, tenant: string, request: ListR
 }
 
 export function checkFilter(filter: InstanceFilter): InstanceFilter {
-  const { statuses, name, idPrefix, createdFrom, createdTo, endedFrom, endedBefore } = filter;
+  const { statuses, name, idPrefix, createdFrom, createdTo, endedFrom, endedBefore, tags, correlationId } = filter;
+  if (tags.length > MOST_TAGS) throw new InvalidArgumentError(`A filter has at most ${MOST_TAGS} tags.`);
   const time = (millis: number | undefined) =>
     millis === undefined ? undefined : checkDate("A filter's time", new Date(millis));
   return {
     statuses,
+    tags,
+    correlationId,
     name: name === undefined ? undefined : checkName("The workflow's name", name),
     idPrefix: idPrefix === undefined ? undefined : checkName("The id's prefix", idPrefix),
     createdFrom: time(createdFrom),
@@ -59,5 +63,5 @@ export function writeCursor({ createdAt, instanceId }: Place): string {
 export function readCursor(cursor: string): Place {
   const [, time, instanceId] = /^(\d{1,15}) (\P{Cc}+)$/u.exec(Buffer.from(cursor, "base64url").toString()) ?? [];
   if (instanceId) return { createdAt: Number(time), instanceId };
-  throw new InvalidArgumentError(`The cursor ${quote(cursor)} did not come from a page of instances.`);
+  throw new InvalidArgumentError(`The cursor ${quote(cursor)} did not come from a page of this list.`);
 }

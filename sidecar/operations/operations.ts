@@ -1,4 +1,5 @@
 import { checkDate } from "../../src/checks.js";
+import type { BulkResult, Published } from "../../src/client/reports.js";
 import { InvalidArgumentError, InvalidStateError, NotFoundError, quote } from "../../src/errors.js";
 import type { ExecutionEnded } from "../../src/wire/gen/perdure/v1/history.js";
 import type {
@@ -10,6 +11,7 @@ import type {
   InstanceState,
   InterventionRequest,
   ListRequest,
+  Publication,
   PurgeRequest,
   RaiseRequest,
   StartRequest,
@@ -18,16 +20,23 @@ import type {
 } from "../../src/wire/gen/perdure/v1/sidecar.js";
 import type { Instance } from "../../src/wire/gen/perdure/v1/storage.js";
 import type { Order, RequestIdentity, ReusePolicy, Start } from "../engine/commands.js";
-import { hasEnded, isFinal, keyOf, unknownInstance } from "../engine/instance.js";
+import { hasEnded, type InstanceKey, isFinal, keyOf, unknownInstance } from "../engine/instance.js";
 import type { Committed } from "../runtime/committer.js";
 import type { Supervisor } from "../runtime/supervisor.js";
 import type { Cancellation } from "../runtime/waiters.js";
 import { Access } from "./access.js";
+import { applyToMatching, type BulkRequest } from "./bulk.js";
 import { EntityOperations } from "./entities.js";
+import { LinkOperations } from "./links.js";
 import { checkFilter, listInstances } from "./listing.js";
 import { Messaging } from "./messaging.js";
+import { publish } from "./publishing.js";
+import { type Attempt, once } from "./receipts.js";
 import { Repairs } from "./repairs.js";
 import { blockedReasonOf, stateOf } from "./states.js";
+import { TriggerOperations } from "./triggers.js";
+import { UserTaskOperations } from "./user-tasks.js";
+import { Watching } from "./watching.js";
 
 export const DEFAULT_TENANT = "default";
 
@@ -36,6 +45,10 @@ export class Operations {
   readonly entities: EntityOperations;
   readonly repairs: Repairs;
   readonly messaging: Messaging;
+  readonly triggers: TriggerOperations;
+  readonly userTasks: UserTaskOperations;
+  readonly links: LinkOperations;
+  readonly watching: Watching;
   readonly #access: Access;
 
   constructor(supervisor: Supervisor, tenant: string, { isPaced = false } = {}) {
@@ -43,7 +56,13 @@ export class Operations {
     this.entities = new EntityOperations(this.#access);
     this.messaging = new Messaging(this.#access);
     this.repairs = new Repairs(this.#access);
+    this.triggers = new TriggerOperations(this.#access);
+    this.userTasks = new UserTaskOperations(this.#access, this.triggers);
+    this.links = new LinkOperations(this.#access);
+    this.watching = new Watching(this.#access);
   }
+
+  readonly publicUrl = (): string => this.#access.admit().context.publicUrl();
 
   backPressure(): Promise<unknown> | undefined {
     return this.#access.backPressure();
@@ -97,8 +116,34 @@ export class Operations {
     return instance && this.#access.read(({ context }) => stateOf(context.store, instance, payloads, outcome));
   }
 
-  async raise({ instanceId, name, payload, orStart }: RaiseRequest, request?: RequestIdentity): Promise<void> {
-    await this.#submit(instanceId, { type: "raise", name, payload, orStart: orStart && toStart(orStart) }, request);
+  async raise(
+    { instanceId, name, payload, correlationId, orStart }: RaiseRequest,
+    request?: RequestIdentity,
+  ): Promise<Committed> {
+    return this.#submit(
+      instanceId,
+      { type: "raise", name, payload, correlationId, orStart: orStart && toStart(orStart) },
+      request,
+    );
+  }
+
+  publish(publication: Publication): Promise<Published> {
+    return publish(this.#access, publication);
+  }
+
+  applyToMatching(request: BulkRequest): Promise<BulkResult> {
+    return applyToMatching(this.#access, this.repairs, request);
+  }
+
+  once<Reply>(attempt: Attempt<Reply>): Promise<Reply> {
+    return once(this.#access, attempt);
+  }
+
+  async hasApplied(key: InstanceKey, { id: requestId }: RequestIdentity): Promise<boolean> {
+    return (
+      (await this.#access.read(({ context }) => context.store.instances.appliedAmong([{ ...key, requestId }]))).length >
+      0
+    );
   }
 
   async cancel({ instanceId, reason }: InterventionRequest, request?: RequestIdentity): Promise<void> {

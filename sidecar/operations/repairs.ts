@@ -103,7 +103,8 @@ async function planFork(store: Store, source: Instance, fork: ForkRequest, child
       value.instanceId = (action === chosen && fork.childId) || defaultChildId(childPrefix, value.taskId);
     if ($case === "activityScheduled" && value.annotations) value.annotations.taskExecutionId = undefined;
   }
-  return { type: "revive", started, kept, inbox, alreadySent: [], reopened: open.map((action) => ({ action })) };
+  const reopened = open.map((action) => ({ action }));
+  return { type: "revive", started, kept, inbox, alreadySent: [], reopened, wakes: source.isListed };
 }
 
 async function cutHistory(

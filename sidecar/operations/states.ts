@@ -7,14 +7,9 @@ import { describeWork, parseQueue } from "../engine/work.js";
 import type { Term } from "../runtime/term.js";
 import type { Store } from "../store/store.js";
 
-export async function stateOf(
-  store: Store,
-  instance: Instance,
-  payloads: boolean,
-  knownOutcome?: ExecutionEnded,
-): Promise<InstanceState> {
+export function stateWithoutPayloads(instance: Instance): InstanceState {
   const { instanceId, name, executionId, execution, createdAt, updatedAt, startAt, failure } = instance;
-  const state = {
+  return {
     instanceId,
     name,
     status: statusOf(instance),
@@ -28,6 +23,15 @@ export async function stateOf(
     blockedReason: instance.stall,
     annotations: instance.annotations,
   };
+}
+
+export async function stateOf(
+  store: Store,
+  instance: Instance,
+  payloads: boolean,
+  knownOutcome?: ExecutionEnded,
+): Promise<InstanceState> {
+  const state = stateWithoutPayloads(instance);
   if (!payloads) return state;
   const input = await store.events.input(instance);
   const outcome = knownOutcome ?? (await store.events.outcome(instance));

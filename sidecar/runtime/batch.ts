@@ -6,6 +6,7 @@ import { type InstanceKey, keyOf } from "../engine/instance.js";
 import { type InstanceStore, type RequestKey, requestKeyOf } from "../store/instance-store.js";
 import type { Context } from "./context.js";
 import type { InstanceCache } from "./instance-cache.js";
+import { newLink } from "./link-tokens.js";
 
 /** What came of one command, and of all that it set off. */
 export interface Verdict {
@@ -61,6 +62,7 @@ export class Batch {
       keptStreamItems: context.settings.retention.streamItems,
       sidecarId: context.sidecarId,
       newExecutionId: context.newId,
+      newLink: () => newLink(context),
       isServed: context.isServed,
       send: (instanceId, order) => this.#send("instance", instanceId, order),
       sendToChildren: (instanceId, order) => this.#send("children", instanceId, order),

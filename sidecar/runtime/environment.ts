@@ -1,3 +1,4 @@
+import { randomBytes } from "node:crypto";
 import { setLongTimeout } from "../../src/duration.js";
 import { timeOrderedUuid } from "../../src/ids.js";
 
@@ -18,6 +19,10 @@ export interface Environment {
   readonly log: Log;
   /** 32 hex digits, the shape that Durable Task clients expect of an execution id. */
   newId(): string;
+  /** 32 characters that nobody can guess, and that fit in a URL. */
+  newSecret(): string;
+  /** Where the outside reaches the HTTP port. */
+  publicUrl(): string;
 }
 
 export const systemClock: Clock = {
@@ -27,5 +32,11 @@ export const systemClock: Clock = {
 };
 
 export function systemEnvironment(log: Log): Environment {
-  return { clock: systemClock, log, newId: () => timeOrderedUuid().replaceAll("-", "") };
+  return {
+    clock: systemClock,
+    log,
+    newId: () => timeOrderedUuid().replaceAll("-", ""),
+    newSecret: () => randomBytes(24).toString("base64url"),
+    publicUrl: () => "http://localhost",
+  };
 }

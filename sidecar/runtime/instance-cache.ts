@@ -68,8 +68,8 @@ function knownInbox(draft: Draft, { inboxHead }: Instance, previous: Remembered 
   return { inbox, inboxBytes };
 }
 
-function weighInstance({ customStatus, openTasks, annotations, entity }: Instance): number {
-  const bytes = 1 + (customStatus?.length ?? 0) + 8 * openTasks.length + weighAnnotations(annotations);
+function weighInstance({ customStatus, openTasks, annotations, entity, trigger }: Instance): number {
+  const bytes = 1 + (customStatus ?? trigger?.spec ?? "").length + 8 * openTasks.length + weighAnnotations(annotations);
   if (!entity) return bytes;
   return entity.holderCalls.reduce((sum, { input }) => sum + (input?.length ?? 0), bytes + (entity.state?.length ?? 0));
 }

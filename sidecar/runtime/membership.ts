@@ -2,10 +2,12 @@ import { LEASE_LOST } from "../store/database.js";
 import { Coalesced } from "./coalesced.js";
 import type { Context } from "./context.js";
 import type { Peers } from "./peers.js";
+import type { ListedWorker } from "./worker-list.js";
 
 export interface MembershipParts {
   readonly peers: Peers;
   servedQueues(): string[];
+  workers(): ListedWorker[];
   /** The peers have been read again, and the work of those that are gone has been freed. */
   refreshed(freedWork: boolean): void;
 }
@@ -20,6 +22,7 @@ export class Membership {
   readonly #context: Context;
   readonly #parts: MembershipParts;
   #advertised = "[]";
+  #hasNewWorkers = false;
   #cancelWatchdog = (): void => {};
   readonly #renewal = new Coalesced(() => this.#renew());
   readonly #refreshing = new Coalesced(() => this.#refresh(GRACE));
@@ -53,6 +56,7 @@ export class Membership {
   }
 
   advertise(): void {
+    this.#hasNewWorkers = true;
     if (this.#context.shared) this.#context.lifetime.dependOn(this.#renewal.run());
   }
 
@@ -64,9 +68,10 @@ export class Membership {
     const { store, sidecarId, settings } = this.#context;
     const queues = JSON.stringify(this.#parts.servedQueues());
     const changed = queues !== this.#advertised;
-    if (!(await store.leases.renew(sidecarId, settings.cluster.lease, changed ? queues : undefined))) {
-      throw new Error(LEASE_LOST);
-    }
+    const lists =
+      changed || this.#hasNewWorkers ? { queues, workers: JSON.stringify(this.#parts.workers()) } : undefined;
+    this.#hasNewWorkers = false;
+    if (!(await store.leases.renew(sidecarId, settings.cluster.lease, lists))) throw new Error(LEASE_LOST);
     this.#watch();
     this.#advertised = queues;
     if (changed) this.#parts.peers.tell({ about: "leases" });

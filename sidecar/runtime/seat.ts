@@ -72,6 +72,7 @@ export class Seat {
   constructor(
     readonly profile: WorkerProfile,
     readonly channel: WorkerChannel,
+    readonly connectedAt: number,
   ) {}
 
   find(key: WorkKey): Held | undefined {

@@ -18,6 +18,7 @@ import { Membership } from "./membership.js";
 import { Offers } from "./offers.js";
 import { type Hint, Peers } from "./peers.js";
 import { placeWork } from "./placement.js";
+import { Pulses } from "./pulses.js";
 import { Queries } from "./queries.js";
 import { startRetention } from "./retention.js";
 import { Roster } from "./roster.js";
@@ -40,6 +41,7 @@ export class Term {
   readonly deliveries: Deliveries;
   readonly queries: Queries;
   readonly waiters: Waiters;
+  readonly pulses: Pulses;
   readonly reads: Gate;
   readonly #peers: Peers;
   readonly #backlog: Backlog;
@@ -67,6 +69,7 @@ export class Term {
     const roster = new Roster(peers);
     const reads = new Gate(Math.max(1, settings.postgres.poolSize - RESERVED_CONNECTIONS));
     const waiters = new Waiters(context, peers);
+    const pulses = new Pulses(context, peers);
     const backlog: Backlog = new Backlog(
       context,
       peers,
@@ -98,6 +101,7 @@ export class Term {
       committed: (drafts) => {
         dispatcher.committed(drafts);
         waiters.committed(drafts);
+        pulses.committed(drafts);
         gatekeeper.committed(drafts);
       },
     });
@@ -108,6 +112,7 @@ export class Term {
     const membership = new Membership(context, {
       peers,
       servedQueues: () => roster.queues(),
+      workers: () => this.workers.list(),
       refreshed: (freedWork) => {
         roster.changed();
         if (freedWork) peers.tell({ about: "work" });
@@ -128,6 +133,7 @@ export class Term {
     this.queries = queries;
     this.#gatekeeper = gatekeeper;
     this.waiters = waiters;
+    this.pulses = pulses;
     this.reads = reads;
     this.#peers = peers;
     this.#backlog = backlog;
@@ -166,6 +172,7 @@ export class Term {
     if (about === "queue") this.#backlog.note(key, clock.now());
     else if (about === "work") lifetime.dependOn(this.#backlog.scan());
     else if (about === "instance") this.waiters.read(key);
+    else if (about === "list") this.pulses.beat(key);
     else if (about === "dropped") lifetime.dependOn(this.#doubts.run());
     else if (about === "gate") this.#gatekeeper.lookIfServed(key);
     else if (about === "leases") this.#membership.refresh();

@@ -1,6 +1,6 @@
 import type { Order } from "../engine/commands.js";
 import { isOfEntity } from "../engine/entity-keys.js";
-import { DEADLINE_TASK_ID, TICKET_TASK_ID, type Work } from "../engine/work.js";
+import { DEADLINE_TASK_ID, TICK_TASK_ID, TICKET_TASK_ID, type Work } from "../engine/work.js";
 import type { Claimant } from "./backlog.js";
 import type { Committer } from "./committer.js";
 import type { Context } from "./context.js";
@@ -53,6 +53,7 @@ export class Timers implements Claimant {
 
 function firingOf({ executionId, taskId, dueAt }: Work): Order {
   if (taskId === DEADLINE_TASK_ID) return { type: "expire", deadline: dueAt };
+  if (taskId === TICK_TASK_ID) return { type: "tick" };
   if (taskId === TICKET_TASK_ID) return { type: "admit", ticketId: executionId };
   return { type: "report", executionId, outcome: { $case: "timerFired", value: { taskId } }, endsWork: true };
 }

@@ -2,7 +2,7 @@ import { LimitExceededError } from "../../src/errors.js";
 import type { ExecutionEnded } from "../../src/wire/gen/perdure/v1/history.js";
 import type { Instance } from "../../src/wire/gen/perdure/v1/storage.js";
 import type { Draft } from "../engine/draft.js";
-import { type InstanceKey, keyOf, parseKey } from "../engine/instance.js";
+import { type InstanceKey, keyOf, parseKey, statusOf } from "../engine/instance.js";
 import type { Context } from "./context.js";
 import type { Peers } from "./peers.js";
 
@@ -10,6 +10,14 @@ import type { Peers } from "./peers.js";
 export class Cancellation {
   isCancelled = false;
   onCancel: (() => void) | undefined;
+
+  /** Another, which is cancelled with this one, and can be so on its own. */
+  branch(): Cancellation {
+    const branch = new Cancellation();
+    branch.isCancelled = this.isCancelled;
+    this.onCancel = () => branch.cancel();
+    return branch;
+  }
 
   cancel(): void {
     this.isCancelled = true;
@@ -32,7 +40,7 @@ interface Waiter {
 
 const POLLED_AT_ONCE = 5_000;
 
-/** Callers that wait for an instance to start, to end or to say something. */
+/** Callers that wait for an instance to change. */
 export class Waiters {
   readonly #context: Context;
   readonly #peers: Peers;
@@ -78,14 +86,11 @@ export class Waiters {
 
   committed(drafts: readonly Draft[]): void {
     for (const draft of drafts) {
-      const { before, instance, endings } = draft;
-      const hasStarted = before?.phase === "PENDING" && instance?.phase !== "PENDING";
-      const hasSpoken = draft.emitted.length > 0 || draft.answers !== undefined;
-      if (endings.length === 0 && !hasStarted && !hasSpoken) continue;
+      if (!draft.changed) continue;
       const key = keyOf(draft);
-      for (const ending of endings) this.#show(key, ending);
-      this.#show(key, { instance });
-      this.#peers.tell({ about: "instance", key });
+      for (const ending of draft.endings) this.#show(key, ending);
+      this.#show(key, { instance: draft.instance });
+      if (isNews(draft)) this.#peers.tell({ about: "instance", key });
     }
   }
 
@@ -131,4 +136,12 @@ export class Waiters {
     this.#count--;
     waiter.resolve(sighting);
   }
+}
+
+/** Whether other sidecars are told. They find a plain step at their next poll. */
+function isNews(draft: Draft): boolean {
+  const { before, instance, endings, emitted, answers } = draft;
+  if (!before || !instance) return before !== undefined;
+  const hasSpoken = emitted.length > 0 || answers !== undefined || before.customStatus !== instance.customStatus;
+  return hasSpoken || endings.length > 0 || draft.hasTouchedUserTasks || statusOf(before) !== statusOf(instance);
 }

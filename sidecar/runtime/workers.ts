@@ -6,6 +6,7 @@ import type { Deliveries } from "./deliveries.js";
 import type { Dispatcher } from "./dispatcher.js";
 import type { Roster } from "./roster.js";
 import { type Held, Seat, type WorkerChannel, type WorkerProfile } from "./seat.js";
+import { type ListedWorker, listingOf } from "./worker-list.js";
 
 export interface WorkersParts {
   readonly roster: Roster;
@@ -37,7 +38,7 @@ export class Workers {
       this.#unseat(previous, (held) => dispatcher.release(held));
       previous.channel.dismiss();
     }
-    const seat = new Seat(profile, channel);
+    const seat = new Seat(profile, channel, this.#context.clock.now());
     seat.draining = draining;
     roster.add(seat);
     dispatcher.adopt(seat, running);
@@ -78,6 +79,10 @@ export class Workers {
     seat.lacks.add(queue);
     this.#parts.dispatcher.release(held);
     this.#rosterChanged();
+  }
+
+  list(): ListedWorker[] {
+    return this.#parts.roster.all().map((seat) => listingOf(seat, this.#context.sidecarId));
   }
 
   /** Whether any worker here has work. */

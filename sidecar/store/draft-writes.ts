@@ -1,4 +1,5 @@
 import { weigh } from "../../src/events.js";
+import type { Form } from "../../src/forms.js";
 import { encode } from "../../src/wire/codec.js";
 import { ActivityScheduled, Answer, EventList, Operation, StreamItem } from "../../src/wire/gen/perdure/v1/history.js";
 import { InboxEntry, Instance, Query } from "../../src/wire/gen/perdure/v1/storage.js";
@@ -26,6 +27,7 @@ export function writesOf(drafts: readonly Draft[]): Writes {
     }
     for (const { id, at } of draft.requestsApplied) writes.add("addRequest", tenant, instanceId, id, at);
     writeOutputs(writes, draft);
+    writeListings(writes, draft);
     writeWork(writes, draft);
   }
   return writes;
@@ -57,6 +59,7 @@ function writeInstance(writes: Writes, { tenant, instanceId, before, instance }:
 }
 
 function storedStatusOf(instance: Instance): StoredStatus {
+  if (instance.trigger ?? instance.declaration) return "TRIGGER";
   if (!instance.entity) return statusOf(instance);
   return isEmptyEntity(instance) ? "EMPTY_ENTITY" : "ENTITY";
 }
@@ -101,6 +104,22 @@ function writeOutputs(writes: Writes, draft: Draft): void {
     writes.add("deleteAnswer", tenant, instanceId, answerIdOf(id));
     if (answer) writes.add("addAnswer", tenant, instanceId, answerIdOf(id), now, encode(Answer, answer));
   }
+}
+
+function writeListings(writes: Writes, draft: Draft): void {
+  const { tenant, instanceId, instance, before, now } = draft;
+  for (const kind of draft.lookupsDropped ?? []) writes.add("dropLookups", tenant, instanceId, kind);
+  for (const { kind, key, body = null } of draft.lookupsAdded?.values() ?? []) {
+    if (before) writes.add("deleteLookup", tenant, instanceId, kind, key);
+    writes.add("addLookup", tenant, instanceId, kind, key, instance?.createdAt ?? now, body);
+  }
+  if (draft.userTasksDropped) writes.add("dropUserTasks", tenant, instanceId);
+  for (const { id, workflow, form, dueAt = null } of draft.userTasksAdded ?? []) {
+    const assignee = (JSON.parse(form) as Form).assignee ?? null;
+    writes.add("addUserTask", tenant, instanceId, id, workflow, "open", assignee, now, dueAt, Buffer.from(form));
+  }
+  for (const [id, { status, claimedBy = null }] of draft.userTasksChanged ?? [])
+    writes.add("changeUserTask", status, claimedBy, tenant, id);
 }
 
 /** No request's id has a tab. */

@@ -1,6 +1,7 @@
 import { type RawBuilder, sql } from "kysely";
 import type { InstanceFilter } from "../../src/wire/gen/perdure/v1/sidecar.js";
 import { isFinal, STATUSES } from "../engine/instance.js";
+import { labelKeysOf } from "../engine/lookups.js";
 import type { Database } from "./database.js";
 import type { StoredStatus, Tables } from "./tables.js";
 
@@ -10,7 +11,7 @@ export interface Place {
   readonly instanceId: string;
 }
 
-export interface Search extends Omit<InstanceFilter, "statuses"> {
+export interface Search extends Partial<Omit<InstanceFilter, "statuses">> {
   readonly statuses: readonly StoredStatus[];
   readonly oldestFirst?: boolean;
 }
@@ -52,13 +53,34 @@ export async function searchInstances(
       select ${COLUMNS}, name, status, ended_at from ${instances} order by instance_id limit ${FEW_IDS}) as few
     where status in (${sql.join(statuses)}) and ${conditions} ${firstRows}`;
 
-  const isRare = search.idPrefix !== undefined && (await hasFewRows(database, instances));
-  const { rows } = await (isRare ? byKey : byTime).execute(database.db);
+  const labelled = labelledInstances(database, tenant, search);
+  const byLabel =
+    labelled &&
+    sql<Row>`select ${COLUMNS} from ${labelled} and status in (${sql.join(statuses)}) and ${conditions} ${firstRows}`;
+
+  const isRare = !byLabel && search.idPrefix !== undefined && (await hasFewRows(database, instances));
+  const { rows } = await (byLabel ?? (isRare ? byKey : byTime)).execute(database.db);
   return rows.map((row) => ({ createdAt: row.created_at, instanceId: row.instance_id, executionId: row.execution_id }));
 }
 
-/** The stored ids of entities, in order. */
-export async function searchEntities(
+/** It walks the rows of the first label, which are in the order of time too. */
+function labelledInstances(database: Database, tenant: string, search: Search): RawBuilder<unknown> | undefined {
+  const [first, ...others] = labelKeysOf(tenant, search);
+  if (first === undefined) return undefined;
+  const lookups = database.table("lookups");
+  const hasOthers = others.map(
+    (key) => sql`and exists (select 1 from ${lookups} as other where other.tenant = ${tenant}
+      and other.instance_id = label.instance_id and other.kind = 'label' and other.lookup_key = ${key})`,
+  );
+  return sql`(
+    select label.since as created_at, label.instance_id, execution_id, name, status, ended_at
+    from ${lookups} as label cross join ${database.table("instances")} as found
+    where label.lookup_key = ${first} and found.tenant = label.tenant and found.instance_id = label.instance_id
+      ${sql.join(hasOthers, sql` `)}) as labelled where ${prefixCondition(search)}`;
+}
+
+/** The stored ids of entities or of triggers, in order. */
+export async function searchIds(
   { db }: Database,
   tenant: string,
   { idPrefix, after, limit }: { idPrefix: string; after: string; limit: number },
@@ -76,7 +98,7 @@ export async function searchEntities(
 }
 
 function hasAnEnd(status: StoredStatus): boolean {
-  return status === "EMPTY_ENTITY" || (status !== "ENTITY" && isFinal(status));
+  return status === "EMPTY_ENTITY" || (status !== "ENTITY" && status !== "TRIGGER" && isFinal(status));
 }
 
 async function hasFewRows({ db }: Database, instances: RawBuilder<unknown>): Promise<boolean> {

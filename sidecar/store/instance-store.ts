@@ -86,6 +86,18 @@ export class InstanceStore {
     return children;
   }
 
+  async liveChildrenOf({ tenant, instanceId }: InstanceKey, limit: number): Promise<Instance[]> {
+    const rows = await this.#db
+      .selectFrom("instances")
+      .select("body")
+      .where("tenant", "=", tenant)
+      .where("ancestor_id", "=", instanceId)
+      .where("ended_at", "is", null)
+      .limit(limit)
+      .execute();
+    return rows.map(({ body }) => Instance.decode(body));
+  }
+
   /** Gives the number of requests that it forgot. */
   async forgetRequests(appliedBefore: number, limit: number): Promise<number> {
     const database = this.#database;

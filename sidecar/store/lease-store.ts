@@ -18,7 +18,7 @@ export class LeaseStore {
 
   /** Under the schema's lock, so that a migration either retires this lease or makes it fail. */
   async take(sidecarId: string, leaseMs: number): Promise<void> {
-    const row = { id: sidecarId, expires_at: this.#after(leaseMs), retired: 0, queues: "[]" };
+    const row = { id: sidecarId, expires_at: this.#after(leaseMs), retired: 0, queues: "[]", workers: "[]" };
     await this.#database.db.transaction().execute(async (db) => {
       await this.#database.lockSchema(db);
       await knownVersion(db);
@@ -26,11 +26,15 @@ export class LeaseStore {
     });
   }
 
-  /** Returns false once the lease has been retired. `queues` is given when it has changed. */
-  async renew(sidecarId: string, leaseMs: number, queues: string | undefined): Promise<boolean> {
+  /** Returns false once the lease has been retired. `lists` are given when they have changed. */
+  async renew(
+    sidecarId: string,
+    leaseMs: number,
+    lists: { queues: string; workers: string } | undefined,
+  ): Promise<boolean> {
     const { numUpdatedRows } = await this.#database.db
       .updateTable("sidecars")
-      .set({ expires_at: this.#after(leaseMs), queues })
+      .set({ expires_at: this.#after(leaseMs), ...lists })
       .where("id", "=", sidecarId)
       .where("retired", "=", 0)
       .executeTakeFirst();
@@ -47,6 +51,13 @@ export class LeaseStore {
       live: row.retired === 0 && row.expires_at > row.now,
       queues: JSON.parse(row.queues),
     }));
+  }
+
+  /** The lists of workers of the other sidecars that are alive. */
+  async workersBeside(sidecarId: string): Promise<string[]> {
+    const { db, now } = this.#database;
+    const others = db.selectFrom("sidecars").select("workers").where("id", "<>", sidecarId);
+    return (await others.where("retired", "=", 0).where("expires_at", ">", now).execute()).map((row) => row.workers);
   }
 
   /** Waits for that sidecar's commit in flight and bars any later one. Returns whether the lease is now retired. */

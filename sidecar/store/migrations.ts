@@ -117,6 +117,36 @@ async function createTables(db: Kysely<Tables>, { text, bytes }: Database["types
   await create("stream", [...key, "position"], { ...instance, position: "long", body: "bytes" });
   await index("work_unowned", "work", ["queue", "due_at", "task_id"], "owner is null");
 
+  await create("lookups", [...key, "kind", "lookup_key"], {
+    ...instance,
+    kind: "text",
+    lookup_key: "text",
+    since: "long",
+    body: "bytes?",
+  });
+  await index("lookups_by_key", "lookups", ["lookup_key", "since", "instance_id"], "lookup_key is not null");
+
+  await create("user_tasks", ["tenant", "id"], {
+    ...instance,
+    id: "text",
+    name: "text",
+    status: "text",
+    assignee: "text?",
+    claimed_by: "text?",
+    created_at: "long",
+    due_at: "long?",
+    body: "bytes",
+  });
+  await index("user_tasks_by_status", "user_tasks", ["tenant", "status", "created_at", "id"], "status is not null");
+  for (const column of ["instance_id", "assignee"]) {
+    await index(
+      `user_tasks_by_${column}`,
+      "user_tasks",
+      ["tenant", column, "status", "created_at", "id"],
+      `${column} is not null`,
+    );
+  }
+
   await create("requests", [...key, "request_id"], {
     ...instance,
     request_id: "text",
@@ -126,5 +156,11 @@ async function createTables(db: Kysely<Tables>, { text, bytes }: Database["types
   await index("requests_by_age", "requests", ["applied_at"], "applied_at >= 0");
 
   // With `retired` in the key, setting it waits for a commit's key-share lock, and renewing the lease does not.
-  await create("sidecars", ["id", "retired"], { id: "text", expires_at: "long", retired: "int", queues: "text" });
+  await create("sidecars", ["id", "retired"], {
+    id: "text",
+    expires_at: "long",
+    retired: "int",
+    queues: "text",
+    workers: "text",
+  });
 }

@@ -44,6 +44,12 @@ export const COLUMN_TYPES = {
   stage: "int",
   gate: "text",
   idle_at: "long",
+  kind: "text",
+  lookup_key: "text",
+  since: "long",
+  id: "text",
+  assignee: "text",
+  claimed_by: "text",
 } as const satisfies Record<string, ColumnType>;
 
 type Column = keyof typeof COLUMN_TYPES;
@@ -108,6 +114,13 @@ const OUTPUTS = {
   trimStream: remove("stream", ...KEY, ["position", "<"]),
   addAnswer: insert("requests", ...KEY, "request_id", "applied_at", "body"),
   addToStream: insert("stream", ...KEY, "position", "body"),
+
+  dropLookups: remove("lookups", ...KEY, "kind"),
+  deleteLookup: remove("lookups", ...KEY, "kind", "lookup_key"),
+  addLookup: insert("lookups", ...KEY, "kind", "lookup_key", "since", "body"),
+  dropUserTasks: remove("user_tasks", ...KEY),
+  addUserTask: insert("user_tasks", ...KEY, "id", "name", "status", "assignee", "created_at", "due_at", "body"),
+  changeUserTask: update("user_tasks", ["status", "claimed_by"], ["tenant", "id"]),
 } as const satisfies Record<string, Statement>;
 
 const HANDOVERS = {

@@ -3,6 +3,9 @@ import { EventStore } from "./event-store.js";
 import { GateStore } from "./gate-store.js";
 import { InstanceStore } from "./instance-store.js";
 import { LeaseStore } from "./lease-store.js";
+import { LookupStore } from "./lookup-store.js";
+import { ReceiptStore } from "./receipt-store.js";
+import { UserTaskStore } from "./user-task-store.js";
 import { WorkStore } from "./work-store.js";
 
 export interface Store {
@@ -11,6 +14,9 @@ export interface Store {
   readonly events: EventStore;
   readonly work: WorkStore;
   readonly gates: GateStore;
+  readonly lookups: LookupStore;
+  readonly userTasks: UserTaskStore;
+  readonly receipts: ReceiptStore;
   readonly leases: LeaseStore;
 }
 
@@ -21,6 +27,9 @@ export function createStore(database: Database): Store {
     events: new EventStore(database.db),
     work: new WorkStore(database),
     gates: new GateStore(database),
+    lookups: new LookupStore(database.db),
+    userTasks: new UserTaskStore(database.db),
+    receipts: new ReceiptStore(database.db),
     leases: new LeaseStore(database),
   };
 }

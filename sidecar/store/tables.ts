@@ -1,7 +1,8 @@
 import type { Status } from "../../src/wire/gen/perdure/v1/history.js";
+import type { UserTaskStatus } from "../engine/user-tasks.js";
 
 /** An empty entity counts as ended, from the time at which it became so. */
-export type StoredStatus = Status | "ENTITY" | "EMPTY_ENTITY";
+export type StoredStatus = Status | "ENTITY" | "EMPTY_ENTITY" | "TRIGGER";
 
 interface OfInstance {
   tenant: string;
@@ -43,9 +44,22 @@ export interface Tables {
   /** A row for each limit in use, whose revision fences admissions. `gate` begins with the tenant. */
   gates: { gate: string; revision: number; idle_at: number; body: Uint8Array };
   stream: OfInstance & { position: number; body: Uint8Array };
-  /** A row with a body is the answer to a query or an update. */
+  /** `since` is when the instance was created. */
+  lookups: OfInstance & { kind: string; lookup_key: string; since: number; body: Uint8Array | null };
+  /** `name` is the workflow's, and `body` the form, as JSON. */
+  user_tasks: OfInstance & {
+    id: string;
+    name: string;
+    status: UserTaskStatus;
+    assignee: string | null;
+    claimed_by: string | null;
+    created_at: number;
+    due_at: number | null;
+    body: Uint8Array;
+  };
+  /** A row with a body is the answer to a query or an update, or the receipt of an idempotency key. */
   requests: OfInstance & { request_id: string; applied_at: number; body: Uint8Array | null };
-  /** `expires_at` is on the database's clock. `queues` is a JSON list of what the sidecar's workers serve. */
-  sidecars: { id: string; expires_at: number; retired: number; queues: string };
+  /** `expires_at` is on the database's clock. `workers` and `queues`, which is what they serve, are JSON lists. */
+  sidecars: { id: string; expires_at: number; retired: number; queues: string; workers: string };
   schema_version: { version: number; release: string };
 }

@@ -2,7 +2,15 @@ import { sql } from "kysely";
 import { ActivityScheduled, Operation } from "../../src/wire/gen/perdure/v1/history.js";
 import { Query } from "../../src/wire/gen/perdure/v1/storage.js";
 import type { InstanceKey } from "../engine/instance.js";
-import { parseQueue, STAGES, type Work, type WorkKey, type WorkKind, workKeyOf } from "../engine/work.js";
+import {
+  parseQueue,
+  type QueueName,
+  STAGES,
+  type Work,
+  type WorkKey,
+  type WorkKind,
+  workKeyOf,
+} from "../engine/work.js";
 import type { Database } from "./database.js";
 import { park } from "./gate-store.js";
 import { keyColumnsOf, Writes } from "./statements.js";
@@ -164,6 +172,22 @@ export class WorkStore {
     // Filtered here, so that the database goes by the instance and not by the index of unowned work.
     const rows = await this.#ofInstance(key).select(["queue", "owner", "due_at"]).limit(200).execute();
     return [...new Set(rows.filter((row) => row.owner === null && row.due_at <= now).map((row) => row.queue))];
+  }
+
+  /** The first rows of an execution's activities and timers. */
+  async tasksOf(
+    key: InstanceKey,
+    executionId: string,
+    limit: number,
+  ): Promise<(QueueName & { taskId: number; dueAt: number })[]> {
+    const rows = await this.#ofInstance(key)
+      .select(["queue", "task_id as taskId", "due_at as dueAt"])
+      .where("execution_id", "=", executionId)
+      .where("task_id", ">=", 0)
+      .orderBy("task_id")
+      .limit(limit)
+      .execute();
+    return rows.map(({ queue, ...row }) => ({ ...parseQueue(queue), ...row }));
   }
 
   #unowned(queue: string) {

@@ -4,9 +4,11 @@ import type { ActivityDefinition, ActivityFunction, Unchecked } from "../../src/
 import { type Duration, toMillis } from "../../src/duration.js";
 import { quote } from "../../src/errors.js";
 import type { Middleware } from "../../src/middleware.js";
+import { declaredTriggers } from "../../src/triggers.js";
 import { IN_PROCESS } from "../../src/wire/transport.js";
 import type { WorkflowRuntime, WorkflowRuntimeOptions } from "../../src/worker/runtime.js";
 import { resolveSettings } from "../config/settings.js";
+import { DEFAULT_TENANT, Operations } from "../operations/operations.js";
 import { STALLED } from "../runtime/deliveries.js";
 import { type Log, systemEnvironment } from "../runtime/environment.js";
 import { Supervisor } from "../runtime/supervisor.js";
@@ -47,6 +49,8 @@ const WAITS = new Set([
   "waitForWorkflowCompletion",
   "updateWorkflow",
   "getWorkflowStream",
+  "watchWorkflow",
+  "userTasks.watch",
 ]);
 const AUDITED_AFTER = new Set(["runWorkflow", "waitForWorkflowCompletion"]);
 const AUDITED_BEFORE = new Set(["purgeWorkflow", "purgeWorkflows"]);
@@ -64,7 +68,7 @@ export function createTestEnvironment(options: TestEnvironmentOptions = {}): Tes
   // Each call reports it.
   starting.catch(() => {});
   const connection = { ...shared, address: "in-process:1", [IN_PROCESS]: dialInProcess(starting) };
-  const runtime = new TestRuntime(connection);
+  const runtime: TestRuntime = new TestRuntime(connection, async () => pauseSchedules(await starting, runtime));
   const auditor = new Auditor(runtime.settings);
   const audit = (): Promise<void> =>
     time.duringCall(async () => (checkDeterminism ? auditor.audit((await starting).term.context.store) : undefined));
@@ -106,6 +110,16 @@ export function createTestEnvironment(options: TestEnvironmentOptions = {}): Tes
       return stopping;
     },
   };
+}
+
+/** Or a test of something else that skips a month would run each of them for that month. */
+async function pauseSchedules(supervisor: Supervisor, { settings: { workflows } }: WorkflowRuntime): Promise<void> {
+  const { triggers } = new Operations(supervisor, DEFAULT_TENANT);
+  for (const name of workflows.names) {
+    for (const { id, schedule } of declaredTriggers(name, workflows.latest(name).options)) {
+      if (schedule) await triggers.change(id, { type: "pauseTrigger", paused: true });
+    }
+  }
 }
 
 async function startEngine(time: TimeSkipper): Promise<Supervisor> {

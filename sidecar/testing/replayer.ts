@@ -8,7 +8,7 @@ import type { Event, Status } from "../../src/wire/gen/perdure/v1/history.js";
 import type { WorkflowRuntime } from "../../src/worker/runtime.js";
 import { replay } from "./replay.js";
 
-/** An event of `getWorkflowHistory`, as it is or after a trip through JSON. */
+/** An event of `getWorkflowHistory`, as it is or after a trip through JSON, or one of the REST API. */
 export type ExportedEvent = { type: string; position: number; time: Date | string };
 
 /**
@@ -48,7 +48,11 @@ function kindOf(event: HistoryEvent): EventKind {
   const { type } = event;
   switch (type) {
     case "executionStarted": {
-      const annotations = annotate({ headers: toTags(event.headers) });
+      const annotations = annotate({
+        headers: toTags(event.headers),
+        correlationId: event.correlationId,
+        trigger: event.trigger && { ...event.trigger, reportsEnd: false },
+      });
       return { $case: type, value: { ...event, input: event.serializedInput, annotations } };
     }
     case "turnStarted":
@@ -66,6 +70,10 @@ function kindOf(event: HistoryEvent): EventKind {
       return { $case: type, value: { ...event, sectionId: "" } };
     case "lockReleased":
       return { $case: type, value: { ...event, sectionId: "" } };
+    case "linkCreated":
+      return { $case: type, value: { taskId: event.taskId, name: event.name } };
+    case "userTaskCreated":
+      return { $case: type, value: { taskId: event.taskId, form: event.serializedForm } };
     case "timerCreated":
       return { $case: type, value: { ...event, fireAt: new Date(event.fireAt).getTime() } };
     case "taskCompleted":
@@ -76,7 +84,10 @@ function kindOf(event: HistoryEvent): EventKind {
     case "taskCancelled":
       return { $case: type, value: event };
     case "eventRaised":
-      return { $case: type, value: { name: event.name, payload: event.serializedPayload } };
+      return {
+        $case: type,
+        value: { name: event.name, payload: event.serializedPayload, correlationId: event.correlationId },
+      };
     case "updateRequested":
       return { $case: "eventRaised", value: { ...event, payload: event.serializedInput } };
     case "cancelRequested":
@@ -87,7 +98,11 @@ function kindOf(event: HistoryEvent): EventKind {
     case "executionEnded":
       return {
         $case: type,
-        value: { status: WorkflowRuntimeStatus[event.status] as Status, forced: event.forced, carried: [] },
+        value: {
+          status: (typeof event.status === "string" ? event.status : WorkflowRuntimeStatus[event.status]) as Status,
+          forced: event.forced,
+          carried: [],
+        },
       };
     default:
       throw new InvalidArgumentError(`This release does not know events of the type ${quote(String(type))}.`);

@@ -7,9 +7,10 @@ type Fake = ActivityFunction<unknown, unknown>;
 /** A runtime whose activities can be replaced. A fake keeps the options of the real one, and runs inside the middleware. */
 export class TestRuntime extends WorkflowRuntime {
   hasStarted = false;
+  readonly #afterStart: () => Promise<void>;
   readonly #fakes: Map<string, { activity: unknown; fake: Fake }>;
 
-  constructor({ middleware = [], ...options }: WorkflowRuntimeOptions) {
+  constructor({ middleware = [], ...options }: WorkflowRuntimeOptions, afterStart: () => Promise<void>) {
     const fakes = new Map<string, { activity: unknown; fake: Fake }>();
     super({
       ...options,
@@ -19,6 +20,7 @@ export class TestRuntime extends WorkflowRuntime {
       ],
     });
     this.#fakes = fakes;
+    this.#afterStart = afterStart;
   }
 
   fake(activity: unknown, fake: Fake): void {
@@ -36,6 +38,6 @@ export class TestRuntime extends WorkflowRuntime {
     const { activities } = this.settings;
     for (const [name, { activity, fake }] of this.#fakes) if (!activities.has(name)) activities.add(activity, fake);
     this.hasStarted = true;
-    return super.start();
+    return super.start().then(this.#afterStart);
   }
 }

@@ -44,6 +44,7 @@ const CHANGES = new Set([
   "fork",
   "update",
   "signalEntity",
+  "api",
 ]);
 const IDLE_HANG_UP = 1_000;
 const RETRY_PAUSE = 200;

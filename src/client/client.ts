@@ -11,14 +11,15 @@ import type { Sendable, Serialized } from "../serialization.js";
 import { type Start, startRequest } from "../starts.js";
 import { CONNECTION_OPTIONS } from "../wire/endpoint.js";
 import type { Answer } from "./calls.js";
-import { completeStart, Dispatch, type Payload } from "./dispatch.js";
-import { FILTER_OPTIONS, toInstanceFilter, type WorkflowFilter } from "./filter.js";
+import { completeStart, Dispatch, jsonIn, type Payload } from "./dispatch.js";
+import { FILTER_OPTIONS, toApiFilter, toInstanceFilter, type WorkflowFilter } from "./filter.js";
 import { type HistoryEvent, toHistoryEvent } from "./history.js";
 import type {
   AskOptions,
   ForkOptions,
   HistoryOptions,
   ListOptions,
+  PublishOptions,
   RaiseEventOptions,
   ReasonOptions,
   RecursiveOptions,
@@ -30,7 +31,18 @@ import type {
   WorkflowPage,
 } from "./options.js";
 import { outputIn, resultIn, timeLimit, toState } from "./replies.js";
-import type { WorkflowState } from "./state.js";
+import {
+  type Awaiting,
+  type BulkAction,
+  type BulkResult,
+  type Published,
+  type WorkerInfo,
+  withDates,
+} from "./reports.js";
+import { ResumeLinks } from "./resume-links.js";
+import { ENDED, type WorkflowState } from "./state.js";
+import { Triggers } from "./triggers.js";
+import { UserTasks } from "./user-tasks.js";
 
 /** The workflow to start if none is live, with what it would be started with. */
 type OrStart<Workflow, Given> = { workflow: Workflow } & StartOptions &
@@ -41,11 +53,17 @@ type EventOrName<Given> = string | EventDefinition<unknown, Given>;
 
 /** Starts and manages workflows. When a call that changes something resolves, the change is on disk. */
 export class WorkflowClient {
+  readonly triggers: Triggers;
+  readonly userTasks: UserTasks;
+  readonly resumeLinks: ResumeLinks;
   readonly #dispatch: Dispatch;
 
   constructor(options: WorkflowClientOptions = {}) {
     checkOptions("WorkflowClient", options, [...CONNECTION_OPTIONS, "connectTimeout", "middleware", "codec"]);
     this.#dispatch = new Dispatch(options, toMillis("connectTimeout", options.connectTimeout ?? "10s"));
+    this.triggers = new Triggers(this.#dispatch);
+    this.userTasks = new UserTasks(this.#dispatch);
+    this.resumeLinks = new ResumeLinks(this.#dispatch);
   }
 
   /** Starts a workflow, now or at `startAt`, and gives its instance id. The id of an ended instance can be reused. */
@@ -100,6 +118,29 @@ export class WorkflowClient {
       request: () => ({ $case: "get", value }),
       read: this.#stateIn,
     });
+  }
+
+  /** What the instance is waiting for now: up to a hundred of each kind. */
+  async getWaitingFor(instanceId: string): Promise<Awaiting[]> {
+    const parameters = { instanceId: checkId(instanceId), payloads: false };
+    const { waitingFor } = await this.#dispatch.api<{ waitingFor: Awaiting[] }>(
+      "getWaitingFor",
+      "getInstance",
+      parameters,
+    );
+    return waitingFor.map((wait) => withDates(wait, ["at", "due"]));
+  }
+
+  /** Gives the state now and after each change, until the instance has ended. Changes in quick succession come as one. */
+  async *watchWorkflow(instanceId: string): AsyncGenerator<WorkflowState, void> {
+    for await (const _ of this.#dispatch.follow("watchWorkflow", "watchInstance", {
+      instanceId: checkId(instanceId),
+      payloads: false,
+    })) {
+      const state = await this.getWorkflowState(instanceId);
+      if (state) yield state;
+      if (!state || ENDED.has(state.runtimeStatus)) return;
+    }
   }
 
   /** Waits until the instance is no longer pending. Gives `undefined` for an unknown id. */
@@ -177,6 +218,29 @@ export class WorkflowClient {
         $case: "raise",
         value: { instanceId, name, payload: sealed, orStart: completeStart(planned.start, sealedInput, headers) },
       }),
+    });
+  }
+
+  /** Starts the workflows that subscribe to the event, and raises it in the instances that have its correlation id. */
+  publishEvent<Given>(
+    event: EventDefinition<unknown, Given>,
+    ...rest: InputAnd<Given, [options?: PublishOptions]>
+  ): Promise<Published>;
+  publishEvent(name: string, payload?: unknown, options?: PublishOptions): Promise<Published>;
+  async publishEvent(target: unknown, payload: unknown = null, options: PublishOptions = {}): Promise<Published> {
+    const { name, schema } = resolveMessage("event", target);
+    const {
+      id = timeOrderedUuid(),
+      source,
+      correlationId,
+    } = checkOptions("publishEvent", options, ["id", "source", "correlationId"]);
+    for (const [what, text] of Object.entries({ id, source, correlationId }))
+      if (text !== undefined) checkName(what, text);
+    const event = { name, id, source: source ?? "", correlationId };
+    return this.#dispatch.call("publishEvent", undefined, {
+      payloads: [payloadOf("The event's payload", payload, schema)],
+      request: ([sealed]) => ({ $case: "publish", value: { event, payload: sealed } }),
+      read: jsonIn<Published>,
     });
   }
 
@@ -315,6 +379,18 @@ export class WorkflowClient {
     });
   }
 
+  /** Does the same to every instance that matches, a batch at a time. One that refuses holds up no other. */
+  async applyToWorkflows(action: BulkAction, filter: WorkflowFilter, options: ReasonOptions = {}): Promise<BulkResult> {
+    const body = { action, filter: toApiFilter(filter), ...checkOptions("applyToWorkflows", options, ["reason"]) };
+    return this.#dispatch.api("applyToWorkflows", "applyToInstances", {}, body);
+  }
+
+  /** The workers of all sidecars. */
+  async listWorkers(): Promise<WorkerInfo[]> {
+    const { workers } = await this.#dispatch.api<{ workers: WorkerInfo[] }>("listWorkers", "listWorkers", {});
+    return workers.map((worker) => withDates(worker, ["connectedAt"]));
+  }
+
   async listWorkflows(options: ListOptions = {}): Promise<WorkflowPage> {
     checkOptions("listWorkflows", options, [...FILTER_OPTIONS, "pageSize", "cursor", "fetchPayloads"]);
     const value = {
@@ -400,7 +476,9 @@ export class WorkflowClient {
   #start<T>(method: string, planned: Start, read: (answer: Answer) => T, timeout?: Duration): Promise<T> {
     const { start, given } = planned;
     const lacking =
-      given?.priority === undefined ? start.annotations?.timeout !== undefined && "workflowTimeout" : "priority";
+      start.annotations?.timeout === undefined
+        ? given && OPTIONS.start.find((name) => given[name] !== undefined)
+        : "workflowTimeout";
     return this.#dispatch.call(method, start.instanceId, {
       payloads: [inputOf(planned)],
       timeout: timeLimit(timeout, start.instanceId, "end"),

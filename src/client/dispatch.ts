@@ -1,6 +1,7 @@
 import { annotate } from "../events.js";
+import { END, type LiveEvent } from "../http.js";
 import { type ClientCall, type Headers, layersOf, type Middleware, throughLayers, toTags } from "../middleware.js";
-import { checkPayloadSize, deserialize } from "../payload.js";
+import { checkPayloadSize, deserialize, serialize } from "../payload.js";
 import { type Schema, validate } from "../schema.js";
 import { type PayloadCodec, Sealer } from "../sealing.js";
 import type { ConnectionOptions } from "../wire/endpoint.js";
@@ -18,6 +19,8 @@ export interface Payload {
 export interface Dispatched<T> extends Omit<CallOptions, "checkSize"> {
   /** Each is checked against its schema and sealed, and `request` gets them in this order. */
   readonly payloads?: readonly Payload[];
+  /** What it carries beside those. */
+  readonly plainText?: string | undefined;
   request(sealed: (string | undefined)[], headers: Headers): NonNullable<Request["kind"]>;
   read?(answer: Answer): T;
 }
@@ -46,13 +49,46 @@ export class Dispatch {
     return throughLayers(this.#layers, call, () => this.#send(dispatched, call.headers)) as Promise<T>;
   }
 
+  /** Calls an operation of the REST API. Its body is plain text, since the sidecar reads it. */
+  api<T>(
+    method: string,
+    name: string,
+    parameters: { instanceId?: string; [name: string]: unknown },
+    body?: unknown,
+    lastEventId?: string,
+  ): Promise<T> {
+    const value = {
+      name,
+      parameters: serialize("A parameter", parameters) ?? "",
+      body: serialize("The data", body),
+      lastEventId,
+    };
+    return this.call(method, parameters.instanceId, {
+      nativeOnly: method,
+      plainText: value.body,
+      request: () => ({ $case: "api", value }),
+      read: jsonIn<T>,
+    });
+  }
+
+  /** Gives the data of each event of a live operation, until its end. */
+  async *follow<T>(method: string, name: string, parameters: Parameters<Dispatch["api"]>[2]): AsyncGenerator<T, void> {
+    for (let lastId: string | undefined; ; ) {
+      for (const { id, event, data } of await this.api<LiveEvent[]>(method, name, parameters, undefined, lastId)) {
+        if (event === END) return;
+        lastId = id;
+        yield data as T;
+      }
+    }
+  }
+
   stop(): void {
     this.#calls.stop();
   }
 
   /** It waits only for a schema that is asynchronous, so calls go out in the order in which they were made. */
   async #send<T>(
-    { payloads = [], request, read, requestId, timeout, nativeOnly }: Dispatched<T>,
+    { payloads = [], plainText, request, read, requestId, timeout, nativeOnly }: Dispatched<T>,
     headers: Headers,
   ): Promise<T> {
     for (const { what, text, schema } of payloads) {
@@ -61,11 +97,17 @@ export class Dispatch {
     }
     const sealed = payloads.map(({ text }) => this.sealer.seal(text));
     const checkSize: CallOptions["checkSize"] = ({ maxPayloadBytes }) => {
+      checkPayloadSize("The data", plainText, maxPayloadBytes);
       for (const [index, { what }] of payloads.entries()) checkPayloadSize(what, sealed[index], maxPayloadBytes);
     };
     const answer = await this.#calls.call(request(sealed, headers), { requestId, timeout, nativeOnly, checkSize });
     return read?.(answer) as T;
   }
+}
+
+/** @internal */
+export function jsonIn<T>(answer: Answer): T {
+  return (answer?.$case === "json" ? JSON.parse(answer.value) : undefined) as T;
 }
 
 /** @internal */

@@ -1,6 +1,7 @@
-import { checkDate, checkName } from "../checks.js";
+import { checkDate, checkName, checkOptions, checkTags } from "../checks.js";
 import { resolveCallee } from "../definitions.js";
 import { describe, InvalidArgumentError } from "../errors.js";
+import { toTags } from "../middleware.js";
 import type { Status } from "../wire/gen/perdure/v1/history.js";
 import type { InstanceFilter } from "../wire/gen/perdure/v1/sidecar.js";
 import { WorkflowRuntimeStatus } from "./state.js";
@@ -11,6 +12,8 @@ export interface WorkflowFilter {
   /** The workflow's name. */
   name?: string;
   instanceIdPrefix?: string;
+  tags?: Record<string, string>;
+  correlationId?: string;
   /** Both bounds are inclusive. */
   createdFrom?: Date;
   createdTo?: Date;
@@ -22,6 +25,8 @@ export const FILTER_OPTIONS = [
   "status",
   "name",
   "instanceIdPrefix",
+  "tags",
+  "correlationId",
   "createdFrom",
   "createdTo",
   "endedBefore",
@@ -29,19 +34,30 @@ export const FILTER_OPTIONS = [
 
 /** @internal */
 export function toInstanceFilter(filter: WorkflowFilter): InstanceFilter {
-  const { status, name, instanceIdPrefix, createdFrom, createdTo, endedBefore } = filter;
+  const { status, name, instanceIdPrefix, createdFrom, createdTo, endedBefore, tags = {}, correlationId } = filter;
   const statuses = status === undefined ? [] : [status].flat().map(toStatus);
   if (status !== undefined && statuses.length === 0) {
     throw new InvalidArgumentError("status is an empty list. Leave it out to match every status.");
   }
   return {
     statuses,
+    tags: toTags(checkTags(tags)),
+    correlationId: correlationId === undefined ? undefined : checkName("correlationId", correlationId),
     name: name === undefined ? undefined : resolveCallee("workflow", name).name,
     idPrefix: instanceIdPrefix === undefined ? undefined : checkName("instanceIdPrefix", instanceIdPrefix),
     createdFrom: createdFrom === undefined ? undefined : checkDate("createdFrom", createdFrom),
     createdTo: createdTo === undefined ? undefined : checkDate("createdTo", createdTo),
     endedBefore: endedBefore === undefined ? undefined : checkDate("endedBefore", endedBefore),
   };
+}
+
+/**
+ * As the REST API takes it.
+ * @internal
+ */
+export function toApiFilter(filter: WorkflowFilter): object {
+  const { statuses, name } = toInstanceFilter(checkOptions("The filter", filter, FILTER_OPTIONS));
+  return { ...filter, name, status: statuses.length > 0 ? statuses : undefined };
 }
 
 function toStatus(status: WorkflowRuntimeStatus): Status {

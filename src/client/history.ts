@@ -1,7 +1,9 @@
+import { dateOf } from "../duration.js";
 import type { FailureDetails } from "../errors.js";
 import type { EventKind } from "../events.js";
 import { toDetails } from "../failure.js";
 import { fromTags, type Headers } from "../middleware.js";
+import type { TriggerInfo } from "../triggers.js";
 import type { Event } from "../wire/gen/perdure/v1/history.js";
 import { WorkflowRuntimeStatus } from "./state.js";
 
@@ -20,6 +22,8 @@ type HistoryEventBody =
       longHistory: number;
       /** Set after a rewind or a fork. Random values still come from `seed`. */
       source: { instanceId: string; execution: number; seed: string; reason?: string | undefined } | undefined;
+      correlationId: string | undefined;
+      trigger: { id: string; scheduledAt?: number | undefined; event?: TriggerInfo["event"] } | undefined;
     }
   | { type: "turnStarted"; version: string | undefined; patches: string[] }
   | { type: "activityScheduled"; taskId: number; name: string; attempt: number; serializedInput: Serialized }
@@ -41,11 +45,13 @@ type HistoryEventBody =
     }
   | { type: "lockRequested"; taskId: number; entityIds: string[] }
   | { type: "lockReleased"; taskId: number }
+  | { type: "linkCreated"; taskId: number; name: string; expiresAt: Date | undefined }
+  | { type: "userTaskCreated"; taskId: number; serializedForm: string; due: Date | undefined }
   | { type: "timerCreated"; taskId: number; fireAt: Date }
   | { type: "taskCompleted"; taskId: number; serializedResult: Serialized }
   | { type: "taskFailed"; taskId: number; failure: FailureDetails }
   | { type: "timerFired" | "taskCancelled"; taskId: number }
-  | { type: "eventRaised"; name: string; serializedPayload: Serialized }
+  | { type: "eventRaised"; name: string; serializedPayload: Serialized; correlationId?: string | undefined }
   | { type: "updateRequested"; name: string; updateId: string; serializedInput: Serialized }
   | { type: "cancelRequested"; reason: string | undefined }
   | { type: "suspended" | "resumed" }
@@ -79,6 +85,8 @@ function bodyOf({ $case: type, value }: EventKind, ownId: string): HistoryEventB
         headers: fromTags(annotations?.headers),
         longHistory,
         source,
+        correlationId: annotations?.correlationId,
+        trigger: annotations?.trigger,
       };
     }
     case "turnStarted":
@@ -103,6 +111,10 @@ function bodyOf({ $case: type, value }: EventKind, ownId: string): HistoryEventB
     }
     case "lockRequested":
       return { type, taskId: value.taskId, entityIds: value.entityIds };
+    case "linkCreated":
+      return { type, taskId: value.taskId, name: value.name, expiresAt: dateOf(value.expiresAt) };
+    case "userTaskCreated":
+      return { type, taskId: value.taskId, serializedForm: value.form, due: dateOf(value.dueAt) };
     case "timerCreated":
       return { type, taskId: value.taskId, fireAt: new Date(value.fireAt) };
     case "taskCompleted":
@@ -114,8 +126,8 @@ function bodyOf({ $case: type, value }: EventKind, ownId: string): HistoryEventB
     case "timerFired":
       return { type, taskId: value.taskId };
     case "eventRaised": {
-      const { name, payload, updateId } = value;
-      if (updateId === undefined) return { type, name, serializedPayload: payload };
+      const { name, payload, updateId, correlationId } = value;
+      if (updateId === undefined) return { type, name, serializedPayload: payload, correlationId };
       return { type: "updateRequested", name, updateId, serializedInput: payload };
     }
     case "executionEnded": {

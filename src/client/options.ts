@@ -25,6 +25,14 @@ export interface RaiseEventOptions {
   requestId?: string;
 }
 
+export interface PublishOptions {
+  /** Says which instances it is for. Without one it only starts workflows. */
+  correlationId?: string;
+  /** Publishing again with the same id and source, within a day, has no effect. */
+  id?: string;
+  source?: string;
+}
+
 export interface AskOptions {
   /** How long to wait for the answer. Default: `"60s"`. */
   timeout?: Duration;

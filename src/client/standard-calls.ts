@@ -21,6 +21,7 @@ const FEATURES: Partial<Record<NonNullable<Request["kind"]>["$case"], string>> =
   stream: "getWorkflowStream",
   signalEntity: "signalEntity",
   getEntity: "getEntityState",
+  publish: "publishEvent",
 };
 
 /** One of a client's calls, made over the standard protocol. That has no request ids, so a change is sent only once. */

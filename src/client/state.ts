@@ -1,5 +1,6 @@
 import type { FailureDetails } from "../errors.js";
 import { toDetails } from "../failure.js";
+import { fromTags } from "../middleware.js";
 import type { InstanceState } from "../wire/gen/perdure/v1/sidecar.js";
 
 export enum WorkflowRuntimeStatus {
@@ -15,6 +16,11 @@ export enum WorkflowRuntimeStatus {
   /** The workers' code does not match the history. `blockedReason` says how. */
   STALLED = 8,
 }
+
+/** @internal */
+export const ENDED = new Set<WorkflowRuntimeStatus>(
+  (["COMPLETED", "FAILED", "CANCELLED", "TERMINATED"] as const).map((name) => WorkflowRuntimeStatus[name]),
+);
 
 export class WorkflowFailureDetails {
   readonly #details: FailureDetails;
@@ -59,6 +65,8 @@ export class WorkflowState {
   readonly createdAt: Date;
   readonly lastUpdatedAt: Date;
   readonly parentInstanceId: string | undefined;
+  readonly tags: Record<string, string>;
+  readonly correlationId: string | undefined;
   /** JSON. Like the output and the custom status, it is absent unless payloads were asked for. */
   readonly serializedInput: string | undefined;
   readonly serializedOutput: string | undefined;
@@ -76,6 +84,8 @@ export class WorkflowState {
     this.createdAt = new Date(state.createdAt);
     this.lastUpdatedAt = new Date(state.updatedAt);
     this.parentInstanceId = state.parentInstanceId;
+    this.tags = fromTags(state.annotations?.tags);
+    this.correlationId = state.annotations?.correlationId;
     this.serializedInput = state.input;
     this.serializedOutput = state.output;
     this.customStatus = state.customStatus;

@@ -33,6 +33,8 @@ export function resultOf(
     emitted: sealer.sealItems(decisions.emitted),
     answers: decisions.answers.map((answer) => sealer.sealAnswer(answer)),
     ahead: [],
+    listening: decisions.listening,
+    response: decisions.response,
   };
 }
 
@@ -66,11 +68,22 @@ export function withinLimit(result: TurnResult, limit: number): TurnResult {
   if (size <= limit) return result;
   const failure = toFinalFailure(tooLarge("What the workflow asked for in one turn", size, limit, "limits.turnSize"));
   const actions = [{ time: 0, kind: workflowFailed(failure) }];
-  return { ...result, actions, customStatus: undefined, emitted: [], answers: [], ahead: [], nextOutcome: undefined };
+  return {
+    ...result,
+    actions,
+    customStatus: undefined,
+    emitted: [],
+    answers: [],
+    ahead: [],
+    nextOutcome: undefined,
+    listening: undefined,
+    response: undefined,
+  };
 }
 
-function weighResult({ actions, ahead, customStatus, emitted, answers }: TurnResult): number {
-  let weight = weighAll(actions) + weighAll(ahead) + (customStatus?.length ?? 0);
+function weighResult({ actions, ahead, customStatus, emitted, answers, response, listening }: TurnResult): number {
+  let weight = weighAll(actions) + weighAll(ahead) + (customStatus?.length ?? 0) + (response?.length ?? 0);
+  for (const { name, correlationId = "" } of listening?.subscribed ?? []) weight += name.length + correlationId.length;
   for (const { value } of emitted) weight += value?.length ?? 0;
   for (const { result } of answers) weight += result?.length ?? 0;
   return weight;

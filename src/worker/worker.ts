@@ -1,6 +1,6 @@
 import { randomUUID } from "node:crypto";
 import { setLongTimeout } from "../duration.js";
-import { CancelledError, messageOf, type UnavailableError } from "../errors.js";
+import { CancelledError, messageOf, needsPerdure, type UnavailableError } from "../errors.js";
 import type { Session } from "../wire/connection.js";
 import {
   type EntityBatch,
@@ -12,6 +12,7 @@ import {
 import type { StandardHub } from "../wire/standard/hub.js";
 import { type Transport, transportFor } from "../wire/transport.js";
 import { ActivityHost } from "./activity-host.js";
+import { triggersOf } from "./declarations.js";
 import { runBatch } from "./entity-batch.js";
 import { limitsOf } from "./flow-limits.js";
 import type { WorkerSettings } from "./settings.js";
@@ -26,6 +27,8 @@ import { WorkflowHost } from "./workflow-host.js";
  */
 export class Worker {
   readonly #id = randomUUID();
+  readonly #startedAt = performance.now();
+  readonly #triggers: Hello["triggers"];
   readonly #settings: WorkerSettings;
   readonly #link = new WorkerLink();
   readonly #activities: ActivityHost;
@@ -39,6 +42,7 @@ export class Worker {
 
   constructor(settings: WorkerSettings) {
     this.#settings = settings;
+    this.#triggers = triggersOf(settings);
     this.#activities = new ActivityHost(settings, this.#link, (session, task, outcome) =>
       this.#workflows.fuse(session, task, outcome),
     );
@@ -102,6 +106,8 @@ export class Worker {
       activities: activities.names,
       entities: [...entities.keys()],
       limits: limitsOf(this.#settings),
+      triggers: this.#triggers,
+      uptime: performance.now() - this.#startedAt,
       turnSlots,
       activitySlots,
       running: this.#activities.running,
@@ -116,6 +122,8 @@ export class Worker {
         "The worker is connected over the standard protocol, as this server has no native stream.",
       );
     }
+    if (!this.#hasFallenBack && this.#triggers.length > 0)
+      this.#settings.logger.error(needsPerdure("A trigger").message);
     this.#outageLogged = false;
     this.#hasFallenBack = true;
     const serving = this.#standard.serve(hub);

@@ -1,6 +1,6 @@
 import { timeAfter } from "../duration.js";
 import { type FailureDetails, messageOf, TaskFailedError } from "../errors.js";
-import type { Action, Outcome } from "../events.js";
+import type { Outcome, TaskAction } from "../events.js";
 import { toDetails, toFinalFailure } from "../failure.js";
 import { deserialize } from "../payload.js";
 import { type Schema, validateAtOnce } from "../schema.js";
@@ -11,15 +11,17 @@ import type { Retries } from "./retry-policy.js";
 import type { RunState } from "./run-state.js";
 import { type Settlement, Task } from "./task.js";
 
-type CallAction = Extract<Action, { $case: "activityScheduled" | "childStarted" | "eventSent" | "entityCalled" }>;
+type CallAction = Exclude<TaskAction, { $case: "timerCreated" | "lockRequested" | "lockReleased" }>;
 type ActionFor = (taskId: number, retry: Retry | undefined) => CallAction;
 
 /**
- * An activity, a child, a sent event or a call of an entity. Each attempt is a step of its own, with a durable timer
- * before the next.
+ * A task whose outcome comes from outside, such as an activity or a child. Each attempt is a step of its own, with a
+ * durable timer before the next.
  * @internal
  */
-export class Call extends Task<unknown> {
+export class Call<T = unknown> extends Task<T> {
+  /** Its result is what this makes of it. */
+  schema: Schema | undefined;
   readonly #run: RunState;
   readonly #actionFor: ActionFor;
   readonly #retries: Retries | undefined;
@@ -36,6 +38,10 @@ export class Call extends Task<unknown> {
     this.#action = this.#attempt(undefined);
     if (timeout !== undefined)
       this.#timeoutId = run.ledger.startTimer(timeAfter(run.now, timeout), () => this.#timeOut(timeout));
+  }
+
+  get taskId(): number {
+    return this.#action.value.taskId;
   }
 
   override get reachesOut(): boolean {
@@ -65,7 +71,7 @@ export class Call extends Task<unknown> {
     const action = this.#action;
     if ($case !== "taskFailed") {
       const result = $case === "taskCompleted" ? value.result : undefined;
-      return this.#end(readPayload(() => `The result of ${describeAction(action)}`, result));
+      return this.#end(readPayload(() => `The result of ${describeAction(action)}`, result, this.schema));
     }
     const number = retry?.attempt ?? 1;
     const details = toDetails(value.failure);
@@ -104,7 +110,7 @@ export class Call extends Task<unknown> {
 
   #end(settlement: Settlement<unknown>): void {
     if (this.#timeoutId !== undefined) this.#run.ledger.cancelTimer(this.#timeoutId);
-    this.settle(settlement);
+    this.settle(settlement as Settlement<T>);
   }
 }
 

@@ -17,7 +17,7 @@ import type { RunState } from "./run-state.js";
 // What a workflow's calls mean as actions.
 
 /** The standard protocol has no place for these. Its worker applies a definition's own. */
-const NATIVE_OPTIONS = ["priority", "attemptTimeout", "heartbeatTimeout", "workflowTimeout"] as const;
+const NATIVE_OPTIONS = ["attemptTimeout", "heartbeatTimeout", ...OPTIONS.start] as const;
 
 /** @internal */
 export function callActivity(run: RunState, activity: unknown, value: unknown, given: AnyOptions | undefined): Call {
@@ -122,8 +122,17 @@ function annotationsOf(
   options: AnyOptions,
   timeout: number | undefined,
 ): Annotations | undefined {
-  const { priority, version } = options;
+  const { priority, version, tags, correlationId } = options;
   const heartbeatTimeout = millisOf(options, "heartbeatTimeout");
-  if ((headers ?? priority ?? version ?? timeout ?? heartbeatTimeout) === undefined) return undefined;
-  return annotate({ priority, version, timeout, heartbeatTimeout, headers: headers && toTags(headers) });
+  if ((headers ?? priority ?? version ?? timeout ?? heartbeatTimeout ?? tags ?? correlationId) === undefined)
+    return undefined;
+  return annotate({
+    priority,
+    version,
+    timeout,
+    heartbeatTimeout,
+    correlationId,
+    tags: tags && toTags(tags),
+    headers: headers && toTags(headers),
+  });
 }

@@ -8,7 +8,7 @@ import type {
   WorkflowDefinition,
   WorkflowFunction,
 } from "../definitions.js";
-import { type Duration, toDeadline } from "../duration.js";
+import { type Duration, dateOf, toDeadline } from "../duration.js";
 import {
   type EntityRef,
   idOfEntity,
@@ -17,14 +17,18 @@ import {
   type SignalOptions,
 } from "../entities.js";
 import { describe, InvalidArgumentError, MisuseError } from "../errors.js";
+import type { FormSchema, UserTaskOptions } from "../forms.js";
+import { type HttpResponse, writeResponse } from "../http.js";
 import { filterLogger, type Logger } from "../logger.js";
 import { type EventDefinition, type QueryDefinition, resolveMessage, type UpdateDefinition } from "../messages.js";
 import type { ActivityOptions, ChildWorkflowOptions } from "../options.js";
 import { serialize } from "../payload.js";
 import type { Sendable, Serialized } from "../serialization.js";
+import type { TriggerInfo } from "../triggers.js";
 import { callActivity, callChild, callEntity, sendEvent, signalEntity } from "./calls.js";
 import { EventWait } from "./event-wait.js";
 import { group, type SettledResult } from "./groups.js";
+import { createResumeLink, type ResumeLinkOptions, revokeResumeLink, userTask } from "./people.js";
 import { seededFraction, seededUuid } from "./random.js";
 import type { RunState } from "./run-state.js";
 import { criticalSection, forEach, saga } from "./structures.js";
@@ -44,6 +48,11 @@ type Code = Generator<unknown, unknown, never> | AsyncGenerator<unknown, unknown
 export interface WaitOptions {
   /** How long to wait, or until when. After that, the task's result is `undefined`. */
   timeout?: Duration | Date;
+}
+
+export interface EventWaitOptions extends WaitOptions {
+  /** Takes the events that are published with this id. Default: that of the instance. */
+  correlationId?: string;
 }
 
 type Tasks = readonly Task<unknown>[] | [];
@@ -143,16 +152,23 @@ export class WorkflowContext {
    * Waits for the next event with this name, in any letter case. Events raised earlier are kept and handed out oldest
    * first, so the sender need not wait for the workflow.
    */
-  waitForExternalEvent<Payload = Unchecked>(event: string | EventDefinition<Payload, unknown>): Task<Payload>;
   waitForExternalEvent<Payload = Unchecked>(
     event: string | EventDefinition<Payload, unknown>,
-    options: WaitOptions,
+    options?: EventWaitOptions & { timeout?: never },
+  ): Task<Payload>;
+  waitForExternalEvent<Payload = Unchecked>(
+    event: string | EventDefinition<Payload, unknown>,
+    options: EventWaitOptions,
   ): Task<Payload | undefined>;
-  waitForExternalEvent(event: unknown, options: WaitOptions = {}): Task<unknown> {
+  waitForExternalEvent(event: unknown, options: EventWaitOptions = {}): Task<unknown> {
     const run = this.#active("waitForExternalEvent");
-    const { timeout } = checkOptions("waitForExternalEvent", options, ["timeout"]);
+    const { timeout, correlationId } = checkOptions("waitForExternalEvent", options, ["timeout", "correlationId"]);
+    if (correlationId !== undefined) {
+      run.scope.checkNative("The option correlationId");
+      checkName("correlationId", correlationId);
+    }
     const deadline = timeout === undefined ? undefined : () => toDeadline("timeout", timeout, run.now);
-    return new EventWait(run, resolveMessage("event", event), deadline);
+    return new EventWait(run, resolveMessage("event", event), correlationId, deadline);
   }
 
   /** Gives true once the condition holds, or false after the timeout. It is for what other branches and updates change. */
@@ -287,6 +303,35 @@ export class WorkflowContext {
   /** Adds to the instance's output stream, exactly once. It is no step, so adding a call breaks no replay. */
   emit(value: unknown): void {
     this.#native("emit").emitted.push({ value: serialize("An emitted value", value) });
+  }
+
+  /** Gives a URL to mail or to hand to a webhook. The first POST to it raises this event, with its body. */
+  createResumeLink(event: string | EventDefinition<unknown, unknown>, options: ResumeLinkOptions = {}): Task<string> {
+    return createResumeLink(this.#native("createResumeLink"), event, options);
+  }
+
+  /** It is no step, so adding a call breaks no replay. */
+  revokeResumeLink(url: string): void {
+    revokeResumeLink(this.#native("revokeResumeLink"), url);
+  }
+
+  /** Asks a person to fill in a form, and gives what they submit. */
+  userTask<Data>(task: UserTaskOptions & { schema: FormSchema<Data> }): Task<Data>;
+  userTask<Data = unknown>(task: UserTaskOptions): Task<Data>;
+  userTask(task: UserTaskOptions): Task<unknown> {
+    return userTask(this.#native("userTask"), task);
+  }
+
+  /** Answers the HTTP request that started the workflow, and goes on. Only the first call counts. It is no step. */
+  respond(response: HttpResponse): void {
+    const [run, text] = [this.#native("respond"), writeResponse(response)];
+    run.response ??= text;
+  }
+
+  /** Gives `undefined` unless a trigger started the instance. */
+  getTrigger(): TriggerInfo | undefined {
+    const { id, scheduledAt, event } = this.#run.annotations?.trigger ?? {};
+    return id === undefined ? undefined : { id, scheduledAt: dateOf(scheduledAt), event: event && { ...event } };
   }
 
   /** True, unless this execution came past here before the code had this call. Put a change of steps behind it. */

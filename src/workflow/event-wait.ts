@@ -11,8 +11,9 @@ import { Task } from "./task.js";
  * @internal
  */
 export class EventWait extends Task<unknown> implements Recipient {
+  readonly name: string;
+  readonly correlationId: string | undefined;
   readonly #run: RunState;
-  readonly #name: string;
   readonly #schema: Message["schema"];
   readonly #deadlineFromNow: (() => number) | undefined;
   #deadline: number | undefined;
@@ -24,12 +25,18 @@ export class EventWait extends Task<unknown> implements Recipient {
   /** The workflow has yielded this very task since it last began to wait. */
   #wasYielded = false;
 
-  constructor(run: RunState, { name, schema }: Message, deadlineFromNow: (() => number) | undefined) {
+  constructor(
+    run: RunState,
+    { name, schema }: Message,
+    correlationId: string | undefined,
+    deadlineFromNow: (() => number) | undefined,
+  ) {
     super(run.scope);
     run.own(this);
+    this.correlationId = correlationId;
     this.#schema = schema;
     this.#run = run;
-    this.#name = name;
+    this.name = name;
     this.#deadlineFromNow = deadlineFromNow;
     this.#deadline = deadlineFromNow?.();
     this.arm();
@@ -39,7 +46,7 @@ export class EventWait extends Task<unknown> implements Recipient {
     this.#listening = false;
     this.#held = letter;
     this.#cancelTimer();
-    this.settle(readPayload(() => `The payload of event ${quote(this.#name)}`, letter.event.payload, this.#schema));
+    this.settle(readPayload(() => `The payload of event ${quote(this.name)}`, letter.event.payload, this.#schema));
   }
 
   override yielded(): void {
@@ -56,7 +63,7 @@ export class EventWait extends Task<unknown> implements Recipient {
   override arm(): void {
     if (this.settlement || this.#listening) return;
     this.#listening = true;
-    this.#run.mailbox.listen(this.#name, this);
+    this.#run.mailbox.listen(this);
     if (this.#listening && this.#deadline !== undefined) {
       this.#timerId ??= this.#run.ledger.startTimer(this.#deadline, () => this.#timeOut());
     }
@@ -97,7 +104,7 @@ export class EventWait extends Task<unknown> implements Recipient {
   }
 
   #stopListening(): void {
-    if (this.#listening) this.#run.mailbox.stopListening(this.#name, this);
+    if (this.#listening) this.#run.mailbox.stopListening(this);
     this.#listening = false;
   }
 }

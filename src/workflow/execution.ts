@@ -8,6 +8,7 @@ import type {
   Event,
   ExecutionEnded,
   ExecutionStarted,
+  Listening,
   StreamItem,
   TurnNotes,
 } from "../wire/gen/perdure/v1/history.js";
@@ -25,6 +26,8 @@ export interface Decisions {
   notes: TurnNotes | undefined;
   emitted: StreamItem[];
   answers: Answer[];
+  listening: Listening | undefined;
+  response: string | undefined;
 }
 
 /** @internal */
@@ -131,8 +134,9 @@ export class Execution {
     const last = actions.at(-1);
     if (last?.$case === "executionEnded") this.#close(last.value);
     this.length += actions.length;
-    const { customStatus, emitted, handlers } = run;
-    return { actions, cancelledTimers, customStatus, notes: this.#notes(isFirst), emitted, answers: handlers.answers };
+    const { customStatus, emitted, response, handlers, mailbox } = run;
+    const [notes, listening] = [this.#notes(isFirst), mailbox.report()];
+    return { actions, cancelledTimers, customStatus, notes, emitted, answers: handlers.answers, listening, response };
   }
 
   /** Only now, since what came later in the turn than the call of `continueAsNew` is unread too. */
@@ -178,6 +182,8 @@ export class Execution {
     switch (kind.$case) {
       case "executionStarted":
         this.#started = kind.value;
+        run.annotations = kind.value.annotations;
+        run.mailbox.correlationId = run.annotations?.correlationId;
         run.seed = kind.value.source?.seed ?? run.seed;
         break;
       case "turnStarted":
@@ -218,6 +224,7 @@ export class Execution {
     this.#earlierStatus = this.customStatus;
     run.customStatus = undefined;
     run.emitted = [];
+    run.response = undefined;
     run.compensates = false;
     run.handlers.answers = [];
     if (run.scheduler.root) return;

@@ -47,7 +47,12 @@ export class Ledger {
   }
 
   cancelCall(taskId: number, childId: string | undefined): void {
-    if (this.forget(taskId)) this.#cancelledCalls.push({ $case: "taskCancelled", value: { taskId, childId } });
+    if (this.forget(taskId)) this.withdraw(taskId, childId);
+  }
+
+  /** Tells the sidecar that nothing more is wanted of a task, whether it has its outcome or not. */
+  withdraw(taskId: number, childId?: string): void {
+    this.#cancelledCalls.push({ $case: "taskCancelled", value: { taskId, childId } });
   }
 
   /** Its outcome is ignored from now on. */

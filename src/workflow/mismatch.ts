@@ -26,6 +26,8 @@ function dataOf({ $case, value }: Action): string | undefined {
       return value.input;
     case "eventSent":
       return value.payload;
+    case "userTaskCreated":
+      return value.form;
     case "timerCreated":
       return new Date(value.fireAt).toISOString();
     case "executionEnded":
@@ -51,6 +53,7 @@ function targetOf(action: Action): string {
   switch (action.$case) {
     case "activityScheduled":
     case "childStarted":
+    case "linkCreated":
       return action.value.name;
     case "eventSent":
       return `${action.value.name}\n${action.value.instanceId}`;
@@ -63,6 +66,7 @@ function targetOf(action: Action): string {
     case "lockReleased":
     case "taskCancelled":
     case "timerCreated":
+    case "userTaskCreated":
       return "";
   }
 }
@@ -97,6 +101,10 @@ export function describeAction(action: Action): string {
     }
     case "lockRequested":
       return `lock on ${action.value.entityIds.map(quote).join(", ")}`;
+    case "linkCreated":
+      return `resume link ${quote(action.value.name)}`;
+    case "userTaskCreated":
+      return "user task";
     case "lockReleased":
       return "the end of a critical section";
     case "taskCancelled":

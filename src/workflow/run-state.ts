@@ -1,6 +1,6 @@
 import type { Logger } from "../logger.js";
 import type { Headers } from "../middleware.js";
-import type { StreamItem } from "../wire/gen/perdure/v1/history.js";
+import type { Annotations, StreamItem } from "../wire/gen/perdure/v1/history.js";
 import type { Branch } from "./branch.js";
 import { Handlers } from "./handlers.js";
 import { Ledger } from "./ledger.js";
@@ -23,6 +23,9 @@ export class RunState {
   /** What random values come from: the execution's id, or that of the execution whose history it has copied. */
   seed: string;
   headers: Headers | undefined;
+  annotations: Annotations | undefined;
+  /** The task ids of its resume links, by URL. */
+  links: Map<unknown, number> | undefined;
   now = 0;
   replaying = true;
   historyIsLong = false;
@@ -31,6 +34,7 @@ export class RunState {
   // What the current turn has done beside its actions.
   customStatus: string | undefined;
   emitted: StreamItem[] = [];
+  response: string | undefined;
   compensates = false;
 
   constructor(

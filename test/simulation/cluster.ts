@@ -68,6 +68,8 @@ export class Cluster {
       clock: host.clock,
       log: { debug: ignore, info: ignore, warn, error },
       newId: () => world.chance.hex(32),
+      newSecret: () => world.chance.hex(32),
+      publicUrl: () => "http://sidecar",
     };
     const supervisor = new Supervisor(createStore(this.#database.connect(host, this.#isShared)), SETTINGS, environment);
     network.servers.set(address, { host, supervisor });

@@ -57,6 +57,13 @@ export async function checkRows(world: World, db: Db, id: string): Promise<void>
     needsTurn(instance) === hasWork(-1),
     `${id} has a turn's row without the need, or the need without the row`,
   );
+  const tasks = await db
+    .selectFrom("user_tasks")
+    .select("id")
+    .where("instance_id", "=", id)
+    .where("status", "=", "open")
+    .execute();
+  world.require(tasks.length === instance.userTasks.length, `${id} and the rows of its user tasks disagree`);
   for (const { kind } of history) {
     if (kind?.$case !== "activityScheduled" && kind?.$case !== "timerCreated") continue;
     const isOpen = isOpenTask(instance.openTasks, kind.value.taskId);

@@ -5,6 +5,7 @@ import {
   defineActivity,
   defineEntity,
   defineWorkflow,
+  type UserTask,
   type WorkflowActivityContext,
   type WorkflowClient,
   type WorkflowContext,
@@ -222,7 +223,63 @@ async function runOutOfTime(client: WorkflowClient) {
   requireEqual("impatient", await client.runWorkflow(impatient), [true, range(4).map(() => "TimeoutError")]);
 }
 
+// The outside
+
+function* office(ctx: WorkflowContext) {
+  const reply = ctx.waitForExternalEvent("reply", { correlationId: ctx.getWorkflowInstanceId() });
+  const form = yield* ctx.userTask({ title: "Look", data: yield* ctx.createResumeLink("link") });
+  const answers = [form, yield* ctx.waitForExternalEvent("link"), yield* reply];
+  const repeats = ["link", "reply"].map((name) =>
+    ctx.waitForExternalEvent(name, { timeout: "3s", correlationId: ctx.getWorkflowInstanceId() }),
+  );
+  return [answers, yield* ctx.whenAll(repeats)];
+}
+
+async function answerFromOutside(client: WorkflowClient) {
+  const instanceId = await client.scheduleNewWorkflow(office);
+  let task: UserTask | undefined;
+  for await ([task] of client.userTasks.watch({ instanceId })) if (task) break;
+  async function winnerOf(attempt: (n: number) => Promise<unknown>) {
+    const tries = await Promise.allSettled(range(3).map((n) => pause(100).then(() => attempt(n))));
+    const winners = range(3).filter((n) => tries[n].status === "fulfilled");
+    return winners.length === 1 ? winners[0] : winners;
+  }
+  const winners = await Promise.all([
+    winnerOf((n) => client.userTasks.complete(task.id, n)),
+    winnerOf((n) => client.resumeLinks.use(task.data as string, n)),
+    Promise.all(
+      range(2).map(() => client.publishEvent("reply", "once", { id: instanceId, correlationId: instanceId })),
+    ).then(() => "once"),
+  ]);
+  requireEqual(instanceId, await endOf(client, instanceId), ["COMPLETED", [winners, [null, null]]]);
+}
+
+function* scheduled(ctx: WorkflowContext) {
+  yield* ctx.createTimer("700ms");
+}
+
+async function runOnASchedule(client: WorkflowClient) {
+  const id = World.current.chance.hex(8);
+  const schedule = {
+    every: "500ms",
+    overlap: World.current.chance.pick(["allow", "queue"] as const),
+    catchUp: "all",
+  } as const;
+  const { createdAt } = await client.triggers.put(id, { workflow: scheduled, schedule });
+  const runs = async () => (await client.listWorkflows({ instanceIdPrefix: `${id}@`, pageSize: 1_000 })).instances;
+  while ((await runs()).length < 6) await sleep(1_000);
+  await client.triggers.delete(id);
+  const found = (await runs()).map(({ instanceId, execution }) => `${instanceId} ${execution}`).sort();
+  requireEqual(
+    id,
+    found,
+    found.map((_, n) => `${id}@${new Date(createdAt.getTime() + 500 * (n + 1)).toISOString()} 1`),
+  );
+}
+
 const SCENARIOS = [
+  answerFromOutside,
+  runOnASchedule,
   cancelASaga,
   transferBetweenEntities,
   queueAtLimits,
@@ -240,7 +297,19 @@ export async function playScenarios({ chance }: World, client: WorkflowClient): 
 }
 
 export function registerScenarios(runtime: WorkflowRuntime): void {
-  for (const workflow of [sleeper, trip, transfer, audit, queued, tally, ...hasty, breakable, impatient]) {
+  for (const workflow of [
+    sleeper,
+    trip,
+    transfer,
+    audit,
+    queued,
+    tally,
+    ...hasty,
+    breakable,
+    impatient,
+    office,
+    scheduled,
+  ]) {
     runtime.registerWorkflow(workflow);
   }
   for (const activity of [scarce, fragile, hang]) runtime.registerActivity(activity);

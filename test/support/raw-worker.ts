@@ -31,7 +31,17 @@ export async function connectRawWorker(address: string, names: { workflows?: str
   const ask = async ($case: string, value: object) =>
     (await session.ask({ $case, value: { emitted: [], answers: [], ahead: [], ...value } } as never))?.value;
   const hello = { workerId: crypto.randomUUID(), workflows: [], activities: [], turnSlots: 10, activitySlots: 10 };
-  await ask("hello", { ...hello, ...names, running: [], versions: [], entities: [], limits: [], draining: false });
+  await ask("hello", {
+    ...hello,
+    ...names,
+    running: [],
+    versions: [],
+    entities: [],
+    limits: [],
+    triggers: [],
+    uptime: 0,
+    draining: false,
+  });
 
   async function next() {
     await expect.poll(() => work.length).toBeGreaterThan(0);

@@ -12,6 +12,7 @@ import {
   WorkflowRuntimeStatus,
 } from "../../src/index.js";
 import { freePort } from "./ports.js";
+import { restOf } from "./rest.js";
 import { type DatabaseKind, newStore, type TestStore } from "./stores.js";
 
 export interface Mode {
@@ -51,12 +52,21 @@ export async function startStack(mode: Mode, code?: Code, options: SidecarOption
   const sidecar = await startTestSidecar(store, options);
   const { address } = sidecar;
   const client = newClient({ address });
-  const workersAddress = mode.cluster ? (await startTestSidecar(store, options)).address : address;
+  const workersSidecar = mode.cluster ? await startTestSidecar(store, options) : sidecar;
   const cache = mode.cache === "off" ? { maxCachedWorkflows: 0 } : {};
   const startWorker = (its: Code, more: WorkflowRuntimeOptions = {}) =>
-    startRuntime(its, { address: workersAddress, ...cache, ...more });
+    startRuntime(its, { address: workersSidecar.address, ...cache, ...more });
   if (code) await startWorker(code);
-  return { store, sidecar, address, client, startWorker, ...inspect(client) };
+  return {
+    store,
+    sidecar,
+    workersSidecar,
+    address,
+    client,
+    startWorker,
+    api: restOf(sidecar.httpUrl),
+    ...inspect(client),
+  };
 }
 
 export async function startTestSidecar(
@@ -65,7 +75,7 @@ export async function startTestSidecar(
 ) {
   const all: SidecarOptions = {
     grpcPort: await freePort(),
-    httpPort: 0,
+    httpPort: await freePort(),
     logLevel: "silent",
     ...store.options,
     ...options,

@@ -10,7 +10,7 @@ export const DATABASES = ["sqlite", "postgres"] as const;
 export type DatabaseKind = (typeof DATABASES)[number];
 export type TestStore = ReturnType<typeof newStore>;
 
-const TABLES = ["instances", "history", "inbox", "work", "requests", "stream"];
+const TABLES = ["instances", "history", "inbox", "work", "requests", "stream", "lookups", "user_tasks"];
 
 export function tempFolder(): string {
   const folder = mkdtempSync(join(tmpdir(), "perdure-test-"));

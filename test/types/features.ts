@@ -44,6 +44,10 @@ export async function* results(ctx: WorkflowContext) {
   ctx.onUpdate(add, function* (n) {
     return String(yield* ctx.callActivity(double, n));
   });
+  expectTypeOf(yield* ctx.waitForExternalEvent(approval, { correlationId: "c" })).toEqualTypeOf<{ by: string }>();
+  expectTypeOf(yield* ctx.createResumeLink(approval, { expiresIn: "3d" })).toEqualTypeOf<string>();
+  expectTypeOf(yield* ctx.userTask({ title: "t", schema: z.object({ n: z.int() }) })).toEqualTypeOf<{ n: number }>();
+  expectTypeOf(yield* ctx.userTask<number>({ title: "t", schema: { type: "number" } })).toEqualTypeOf<number>();
   const one = counter.withKey("one");
   expectTypeOf(yield* ctx.lockEntities([one], () => ctx.callEntity(one, "add", 1))).toEqualTypeOf<number>();
 
@@ -68,6 +72,8 @@ export async function* mistakes(ctx: WorkflowContext) {
   ctx.saga((compensate) => ctx.spawn(() => compensate(ctx.callActivity(double, 1))));
   // @ts-expect-error a key from a field that the input lacks
   defineActivity("double", double, { limits: { perKey: { key: (n) => n.customer, concurrency: 1 } } });
+  // @ts-expect-error a schedule with two timings
+  defineWorkflow("twice", () => {}, { triggers: [{ schedule: { cron: "@daily", every: "1d" } }] });
   // @ts-expect-error a state that does not survive JSON
   defineEntity("calendar", () => new Map<string, number>(), {});
 }
@@ -81,6 +87,8 @@ export async function calls(client: WorkflowClient) {
 
   // @ts-expect-error the schema takes text
   await client.runWorkflow(dated, new Date());
+  // @ts-expect-error a wrong payload
+  await client.publishEvent(approval, { by: 1 });
   // @ts-expect-error a missing payload
   await client.raiseEvent("id", approval);
   // @ts-expect-error a missing input

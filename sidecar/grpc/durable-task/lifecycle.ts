@@ -81,13 +81,13 @@ export async function terminateBatch(
 
 /** A task hub is nothing but its instances and entities. */
 export async function emptyTaskHub(hub: Operations): Promise<void> {
-  const filter = { statuses: STATUSES.filter((status) => !isFinal(status)) };
+  const filter = { tags: [], statuses: STATUSES.filter((status) => !isFinal(status)) };
   for (;;) {
     const { instances } = await hub.list({ filter, pageSize: LARGEST_PAGE, payloads: false });
     if (instances.length === 0) break;
     await Promise.all(instances.map(({ instanceId }) => terminateIfThere(hub, instanceId, undefined)));
   }
-  await hub.purgeMatching({ statuses: [] });
+  await hub.purgeMatching({ statuses: [], tags: [] });
   await hub.entities.removeAll();
 }
 

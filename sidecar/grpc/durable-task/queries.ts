@@ -28,6 +28,7 @@ export async function queryInstances(
 ): Promise<QueryInstancesResponse> {
   const filter = {
     statuses: toStatuses(query?.statuses ?? []),
+    tags: [],
     createdFrom: query?.createdFrom?.getTime(),
     createdTo: query?.createdTo?.getTime(),
     idPrefix: query?.idPrefix || undefined,
@@ -39,6 +40,7 @@ export async function queryInstances(
 export async function listEndedIds(hub: Operations, request: ListEndedIdsRequest): Promise<IdPage> {
   const filter = {
     statuses: toStatuses(request.statuses),
+    tags: [],
     endedFrom: request.endedFrom?.getTime(),
     endedBefore: request.endedTo && request.endedTo.getTime() + 1,
   };
@@ -50,7 +52,7 @@ export async function listAllIds(hub: Operations, request: ListAllIdsRequest): P
   const instanceIds: string[] = [];
   let { cursor } = request;
   do {
-    const page = idsIn(await readPage(hub, { statuses: [] }, request.pageSize || LARGEST_PAGE, cursor));
+    const page = idsIn(await readPage(hub, { statuses: [], tags: [] }, request.pageSize || LARGEST_PAGE, cursor));
     instanceIds.push(...page.instanceIds);
     cursor = page.cursor;
   } while (cursor && !request.pageSize);
@@ -76,7 +78,7 @@ export async function purgeInstances(
   const statuses = toStatuses(filter.statuses).filter(isFinal);
   if (statuses.length === 0 && filter.statuses.length > 0) return { deletedInstanceCount: 0, isComplete: true };
   const times = { createdFrom: filter.createdFrom?.getTime(), createdTo: filter.createdTo?.getTime() };
-  return { deletedInstanceCount: await hub.purgeMatching({ statuses, ...times }), isComplete: true };
+  return { deletedInstanceCount: await hub.purgeMatching({ statuses, tags: [], ...times }), isComplete: true };
 }
 
 function readPage(

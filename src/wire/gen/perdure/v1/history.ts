@@ -129,7 +129,30 @@ export interface Annotations {
   headers: Tag[];
   /** In milliseconds: for a whole workflow, or for one attempt of an activity. */
   timeout?: number | undefined;
-  heartbeatTimeout?: number | undefined;
+  heartbeatTimeout?:
+    | number
+    | undefined;
+  /** Of a start. The instance gets every event that is published with it. */
+  correlationId?: string | undefined;
+  trigger?: TriggerRef | undefined;
+}
+
+/** The trigger that started an instance. */
+export interface TriggerRef {
+  id: string;
+  scheduledAt?:
+    | number
+    | undefined;
+  /** Its schedule holds later runs back until this one has ended. */
+  reportsEnd: boolean;
+  event?: PublishedEvent | undefined;
+}
+
+export interface PublishedEvent {
+  name: string;
+  id: string;
+  source: string;
+  correlationId?: string | undefined;
 }
 
 /** A list of these is encoded as a map is, and keeps keys such as "__proto__" apart from the language's own. */
@@ -167,6 +190,8 @@ export interface Event {
     | { $case: "lockRequested"; value: LockRequested }
     | { $case: "lockReleased"; value: LockReleased }
     | { $case: "taskCancelled"; value: TaskCancelled }
+    | { $case: "linkCreated"; value: LinkCreated }
+    | { $case: "userTaskCreated"; value: UserTaskCreated }
     | //
     /** Written between turns, by the sidecar. */
     { $case: "suspended"; value: Intervention }
@@ -259,7 +284,11 @@ export interface EventRaised {
     | string
     | undefined;
   /** Set on an update, whose sender waits for an answer under this id. */
-  updateId?: string | undefined;
+  updateId?:
+    | string
+    | undefined;
+  /** Only a wait with the same one takes it. */
+  correlationId?: string | undefined;
 }
 
 export interface ActivityScheduled {
@@ -277,7 +306,7 @@ export interface ActivityScheduled {
   annotations?:
     | Annotations
     | undefined;
-  /** Set only in a row of work: the execution that made the call, if it has been rewound since. */
+  /** Set along with `execution`: the one that made the call, which may have been rewound since. */
   origin?: string | undefined;
 }
 
@@ -342,6 +371,37 @@ export interface LockReleased {
   taskId: number;
   sectionId: string;
   entityId?: string | undefined;
+}
+
+/** Its outcome is the link's URL, and comes at once. */
+export interface LinkCreated {
+  taskId: number;
+  /** Of the event that it raises. */
+  name: string;
+  expiresAt?: number | undefined;
+}
+
+/** Its outcome is the data that is submitted. */
+export interface UserTaskCreated {
+  taskId: number;
+  /** A JSON object: see `Form` in src/forms.ts. The sidecar must read it, so no codec is applied. */
+  form: string;
+  dueAt?: number | undefined;
+}
+
+export interface EventWait {
+  name: string;
+  correlationId?: string | undefined;
+}
+
+/** Which events a workflow waits for after a turn. This is no part of its history. */
+export interface Listening {
+  /** The first few, to show. */
+  waits: EventWait[];
+  /** The waits with a correlation id that are new in this turn. Each holds until the execution ends. */
+  subscribed: EventWait[];
+  /** `subscribed` has all of the execution's, because the code that made the stored ones may have been another. */
+  isWhole: boolean;
 }
 
 /** One call or signal, as its entity gets it. */
@@ -570,6 +630,8 @@ function createBaseAnnotations(): Annotations {
     headers: [],
     timeout: undefined,
     heartbeatTimeout: undefined,
+    correlationId: undefined,
+    trigger: undefined,
   };
 }
 
@@ -598,6 +660,12 @@ export const Annotations: MessageFns<Annotations> = {
     }
     if (message.heartbeatTimeout !== undefined) {
       writer.uint32(65).double(message.heartbeatTimeout);
+    }
+    if (message.correlationId !== undefined) {
+      writer.uint32(74).string(message.correlationId);
+    }
+    if (message.trigger !== undefined) {
+      TriggerRef.encode(message.trigger, writer.uint32(82).fork()).join();
     }
     return writer;
   },
@@ -677,6 +745,180 @@ export const Annotations: MessageFns<Annotations> = {
             }
 
             message.heartbeatTimeout = reader.double();
+            continue;
+          }
+          case 9: {
+            if (tag !== 74) {
+              break;
+            }
+
+            message.correlationId = reader.string();
+            continue;
+          }
+          case 10: {
+            if (tag !== 82) {
+              break;
+            }
+
+            message.trigger = TriggerRef.decode(reader, reader.uint32());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseTriggerRef(): TriggerRef {
+  return { id: "", scheduledAt: undefined, reportsEnd: false, event: undefined };
+}
+
+export const TriggerRef: MessageFns<TriggerRef> = {
+  encode(message: TriggerRef, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.id !== "") {
+      writer.uint32(10).string(message.id);
+    }
+    if (message.scheduledAt !== undefined) {
+      writer.uint32(17).double(message.scheduledAt);
+    }
+    if (message.reportsEnd !== false) {
+      writer.uint32(24).bool(message.reportsEnd);
+    }
+    if (message.event !== undefined) {
+      PublishedEvent.encode(message.event, writer.uint32(34).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): TriggerRef {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseTriggerRef();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.id = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 17) {
+              break;
+            }
+
+            message.scheduledAt = reader.double();
+            continue;
+          }
+          case 3: {
+            if (tag !== 24) {
+              break;
+            }
+
+            message.reportsEnd = reader.bool();
+            continue;
+          }
+          case 4: {
+            if (tag !== 34) {
+              break;
+            }
+
+            message.event = PublishedEvent.decode(reader, reader.uint32());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBasePublishedEvent(): PublishedEvent {
+  return { name: "", id: "", source: "", correlationId: undefined };
+}
+
+export const PublishedEvent: MessageFns<PublishedEvent> = {
+  encode(message: PublishedEvent, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.name !== "") {
+      writer.uint32(10).string(message.name);
+    }
+    if (message.id !== "") {
+      writer.uint32(18).string(message.id);
+    }
+    if (message.source !== "") {
+      writer.uint32(26).string(message.source);
+    }
+    if (message.correlationId !== undefined) {
+      writer.uint32(34).string(message.correlationId);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): PublishedEvent {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBasePublishedEvent();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.name = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.id = reader.string();
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.source = reader.string();
+            continue;
+          }
+          case 4: {
+            if (tag !== 34) {
+              break;
+            }
+
+            message.correlationId = reader.string();
             continue;
           }
         }
@@ -864,6 +1106,12 @@ export const Event: MessageFns<Event> = {
       case "taskCancelled":
         TaskCancelled.encode(message.kind.value, writer.uint32(154).fork()).join();
         break;
+      case "linkCreated":
+        LinkCreated.encode(message.kind.value, writer.uint32(170).fork()).join();
+        break;
+      case "userTaskCreated":
+        UserTaskCreated.encode(message.kind.value, writer.uint32(178).fork()).join();
+        break;
       case "suspended":
         Intervention.encode(message.kind.value, writer.uint32(106).fork()).join();
         break;
@@ -1024,6 +1272,22 @@ export const Event: MessageFns<Event> = {
             }
 
             message.kind = { $case: "taskCancelled", value: TaskCancelled.decode(reader, reader.uint32()) };
+            continue;
+          }
+          case 21: {
+            if (tag !== 170) {
+              break;
+            }
+
+            message.kind = { $case: "linkCreated", value: LinkCreated.decode(reader, reader.uint32()) };
+            continue;
+          }
+          case 22: {
+            if (tag !== 178) {
+              break;
+            }
+
+            message.kind = { $case: "userTaskCreated", value: UserTaskCreated.decode(reader, reader.uint32()) };
             continue;
           }
           case 13: {
@@ -1686,7 +1950,7 @@ export const TimerFired: MessageFns<TimerFired> = {
 };
 
 function createBaseEventRaised(): EventRaised {
-  return { name: "", payload: undefined, updateId: undefined };
+  return { name: "", payload: undefined, updateId: undefined, correlationId: undefined };
 }
 
 export const EventRaised: MessageFns<EventRaised> = {
@@ -1699,6 +1963,9 @@ export const EventRaised: MessageFns<EventRaised> = {
     }
     if (message.updateId !== undefined) {
       writer.uint32(26).string(message.updateId);
+    }
+    if (message.correlationId !== undefined) {
+      writer.uint32(34).string(message.correlationId);
     }
     return writer;
   },
@@ -1738,6 +2005,14 @@ export const EventRaised: MessageFns<EventRaised> = {
             }
 
             message.updateId = reader.string();
+            continue;
+          }
+          case 4: {
+            if (tag !== 34) {
+              break;
+            }
+
+            message.correlationId = reader.string();
             continue;
           }
         }
@@ -2442,6 +2717,267 @@ export const LockReleased: MessageFns<LockReleased> = {
             }
 
             message.entityId = reader.string();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseLinkCreated(): LinkCreated {
+  return { taskId: 0, name: "", expiresAt: undefined };
+}
+
+export const LinkCreated: MessageFns<LinkCreated> = {
+  encode(message: LinkCreated, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.taskId !== 0) {
+      writer.uint32(8).int32(message.taskId);
+    }
+    if (message.name !== "") {
+      writer.uint32(18).string(message.name);
+    }
+    if (message.expiresAt !== undefined) {
+      writer.uint32(25).double(message.expiresAt);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): LinkCreated {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseLinkCreated();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 8) {
+              break;
+            }
+
+            message.taskId = reader.int32();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.name = reader.string();
+            continue;
+          }
+          case 3: {
+            if (tag !== 25) {
+              break;
+            }
+
+            message.expiresAt = reader.double();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseUserTaskCreated(): UserTaskCreated {
+  return { taskId: 0, form: "", dueAt: undefined };
+}
+
+export const UserTaskCreated: MessageFns<UserTaskCreated> = {
+  encode(message: UserTaskCreated, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.taskId !== 0) {
+      writer.uint32(8).int32(message.taskId);
+    }
+    if (message.form !== "") {
+      writer.uint32(18).string(message.form);
+    }
+    if (message.dueAt !== undefined) {
+      writer.uint32(25).double(message.dueAt);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): UserTaskCreated {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseUserTaskCreated();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 8) {
+              break;
+            }
+
+            message.taskId = reader.int32();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.form = reader.string();
+            continue;
+          }
+          case 3: {
+            if (tag !== 25) {
+              break;
+            }
+
+            message.dueAt = reader.double();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseEventWait(): EventWait {
+  return { name: "", correlationId: undefined };
+}
+
+export const EventWait: MessageFns<EventWait> = {
+  encode(message: EventWait, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.name !== "") {
+      writer.uint32(10).string(message.name);
+    }
+    if (message.correlationId !== undefined) {
+      writer.uint32(18).string(message.correlationId);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): EventWait {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseEventWait();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.name = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.correlationId = reader.string();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseListening(): Listening {
+  return { waits: [], subscribed: [], isWhole: false };
+}
+
+export const Listening: MessageFns<Listening> = {
+  encode(message: Listening, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    for (const v of message.waits) {
+      EventWait.encode(v!, writer.uint32(10).fork()).join();
+    }
+    for (const v of message.subscribed) {
+      EventWait.encode(v!, writer.uint32(18).fork()).join();
+    }
+    if (message.isWhole !== false) {
+      writer.uint32(24).bool(message.isWhole);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): Listening {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseListening();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.waits.push(EventWait.decode(reader, reader.uint32()));
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.subscribed.push(EventWait.decode(reader, reader.uint32()));
+            continue;
+          }
+          case 3: {
+            if (tag !== 24) {
+              break;
+            }
+
+            message.isWhole = reader.bool();
             continue;
           }
         }

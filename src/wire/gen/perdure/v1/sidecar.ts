@@ -9,7 +9,9 @@ import {
   Event,
   ExecutionEnded,
   Failure,
+  Listening,
   Operation,
+  PublishedEvent,
   Retry,
   Status,
   statusFromJSON,
@@ -108,6 +110,8 @@ export interface Request {
     | //
     /** The entity's id. */
     { $case: "getEntity"; value: string }
+    | { $case: "publish"; value: Publication }
+    | { $case: "api"; value: ApiCall }
     | undefined;
 }
 
@@ -125,7 +129,27 @@ export interface Reply {
     | { $case: "answer"; value: Answer }
     | { $case: "stream"; value: StreamPage }
     | { $case: "entityState"; value: string }
+    | //
+    /** What the REST API would answer. */
+    { $case: "json"; value: string }
     | undefined;
+}
+
+/** One operation of the REST API, by its name in the OpenAPI document. */
+export interface ApiCall {
+  name: string;
+  /** A JSON object of the parameters of its path and its query. */
+  parameters: string;
+  body?:
+    | string
+    | undefined;
+  /** For a live operation, which answers once it has something after this. */
+  lastEventId?: string | undefined;
+}
+
+export interface Publication {
+  event?: PublishedEvent | undefined;
+  payload?: string | undefined;
 }
 
 export interface StartRequest {
@@ -162,6 +186,7 @@ export interface RaiseRequest {
     | undefined;
   /** Started first, unless an instance with the id is live. */
   orStart?: StartRequest | undefined;
+  correlationId?: string | undefined;
 }
 
 export interface ForkRequest {
@@ -228,6 +253,8 @@ export interface InstanceFilter {
   createdTo?: number | undefined;
   endedBefore?: number | undefined;
   endedFrom?: number | undefined;
+  tags: Tag[];
+  correlationId?: string | undefined;
 }
 
 export interface ListRequest {
@@ -324,6 +351,10 @@ export interface Hello {
   versions: Tag[];
   entities: string[];
   limits: FlowLimits[];
+  /** Each a workflow's name, and a JSON list of the triggers that are declared beside it. */
+  triggers: Tag[];
+  /** Milliseconds since the runtime started. The triggers of the one that started last count. */
+  uptime: number;
 }
 
 export interface FlowLimits {
@@ -454,6 +485,11 @@ export interface TurnResult {
   ahead: Event[];
   /** The outcome of the one activity in `actions`, which the worker has run too. It opens the next turn. */
   nextOutcome?: Event | undefined;
+  listening?:
+    | Listening
+    | undefined;
+  /** For the HTTP request that started the workflow: JSON, to which no codec is applied. */
+  response?: string | undefined;
 }
 
 export interface Activity {
@@ -980,6 +1016,12 @@ export const Request: MessageFns<Request> = {
       case "getEntity":
         writer.uint32(186).string(message.kind.value);
         break;
+      case "publish":
+        Publication.encode(message.kind.value, writer.uint32(194).fork()).join();
+        break;
+      case "api":
+        ApiCall.encode(message.kind.value, writer.uint32(202).fork()).join();
+        break;
     }
     return writer;
   },
@@ -1181,6 +1223,22 @@ export const Request: MessageFns<Request> = {
             message.kind = { $case: "getEntity", value: reader.string() };
             continue;
           }
+          case 24: {
+            if (tag !== 194) {
+              break;
+            }
+
+            message.kind = { $case: "publish", value: Publication.decode(reader, reader.uint32()) };
+            continue;
+          }
+          case 25: {
+            if (tag !== 202) {
+              break;
+            }
+
+            message.kind = { $case: "api", value: ApiCall.decode(reader, reader.uint32()) };
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -1233,6 +1291,9 @@ export const Reply: MessageFns<Reply> = {
         break;
       case "entityState":
         writer.uint32(90).string(message.kind.value);
+        break;
+      case "json":
+        writer.uint32(98).string(message.kind.value);
         break;
     }
     return writer;
@@ -1337,6 +1398,150 @@ export const Reply: MessageFns<Reply> = {
             }
 
             message.kind = { $case: "entityState", value: reader.string() };
+            continue;
+          }
+          case 12: {
+            if (tag !== 98) {
+              break;
+            }
+
+            message.kind = { $case: "json", value: reader.string() };
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseApiCall(): ApiCall {
+  return { name: "", parameters: "", body: undefined, lastEventId: undefined };
+}
+
+export const ApiCall: MessageFns<ApiCall> = {
+  encode(message: ApiCall, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.name !== "") {
+      writer.uint32(10).string(message.name);
+    }
+    if (message.parameters !== "") {
+      writer.uint32(18).string(message.parameters);
+    }
+    if (message.body !== undefined) {
+      writer.uint32(26).string(message.body);
+    }
+    if (message.lastEventId !== undefined) {
+      writer.uint32(34).string(message.lastEventId);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): ApiCall {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseApiCall();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.name = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.parameters = reader.string();
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.body = reader.string();
+            continue;
+          }
+          case 4: {
+            if (tag !== 34) {
+              break;
+            }
+
+            message.lastEventId = reader.string();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBasePublication(): Publication {
+  return { event: undefined, payload: undefined };
+}
+
+export const Publication: MessageFns<Publication> = {
+  encode(message: Publication, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.event !== undefined) {
+      PublishedEvent.encode(message.event, writer.uint32(10).fork()).join();
+    }
+    if (message.payload !== undefined) {
+      writer.uint32(18).string(message.payload);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): Publication {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBasePublication();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.event = PublishedEvent.decode(reader, reader.uint32());
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.payload = reader.string();
             continue;
           }
         }
@@ -1598,7 +1803,7 @@ export const WaitRequest: MessageFns<WaitRequest> = {
 };
 
 function createBaseRaiseRequest(): RaiseRequest {
-  return { instanceId: "", name: "", payload: undefined, orStart: undefined };
+  return { instanceId: "", name: "", payload: undefined, orStart: undefined, correlationId: undefined };
 }
 
 export const RaiseRequest: MessageFns<RaiseRequest> = {
@@ -1614,6 +1819,9 @@ export const RaiseRequest: MessageFns<RaiseRequest> = {
     }
     if (message.orStart !== undefined) {
       StartRequest.encode(message.orStart, writer.uint32(34).fork()).join();
+    }
+    if (message.correlationId !== undefined) {
+      writer.uint32(42).string(message.correlationId);
     }
     return writer;
   },
@@ -1661,6 +1869,14 @@ export const RaiseRequest: MessageFns<RaiseRequest> = {
             }
 
             message.orStart = StartRequest.decode(reader, reader.uint32());
+            continue;
+          }
+          case 5: {
+            if (tag !== 42) {
+              break;
+            }
+
+            message.correlationId = reader.string();
             continue;
           }
         }
@@ -2207,6 +2423,8 @@ function createBaseInstanceFilter(): InstanceFilter {
     createdTo: undefined,
     endedBefore: undefined,
     endedFrom: undefined,
+    tags: [],
+    correlationId: undefined,
   };
 }
 
@@ -2236,6 +2454,12 @@ export const InstanceFilter: MessageFns<InstanceFilter> = {
     }
     if (message.endedFrom !== undefined) {
       writer.uint32(57).double(message.endedFrom);
+    }
+    for (const v of message.tags) {
+      Tag.encode(v!, writer.uint32(66).fork()).join();
+    }
+    if (message.correlationId !== undefined) {
+      writer.uint32(74).string(message.correlationId);
     }
     return writer;
   },
@@ -2317,6 +2541,22 @@ export const InstanceFilter: MessageFns<InstanceFilter> = {
             }
 
             message.endedFrom = reader.double();
+            continue;
+          }
+          case 8: {
+            if (tag !== 66) {
+              break;
+            }
+
+            message.tags.push(Tag.decode(reader, reader.uint32()));
+            continue;
+          }
+          case 9: {
+            if (tag !== 74) {
+              break;
+            }
+
+            message.correlationId = reader.string();
             continue;
           }
         }
@@ -3139,6 +3379,8 @@ function createBaseHello(): Hello {
     versions: [],
     entities: [],
     limits: [],
+    triggers: [],
+    uptime: 0,
   };
 }
 
@@ -3173,6 +3415,12 @@ export const Hello: MessageFns<Hello> = {
     }
     for (const v of message.limits) {
       FlowLimits.encode(v!, writer.uint32(82).fork()).join();
+    }
+    for (const v of message.triggers) {
+      Tag.encode(v!, writer.uint32(90).fork()).join();
+    }
+    if (message.uptime !== 0) {
+      writer.uint32(97).double(message.uptime);
     }
     return writer;
   },
@@ -3268,6 +3516,22 @@ export const Hello: MessageFns<Hello> = {
             }
 
             message.limits.push(FlowLimits.decode(reader, reader.uint32()));
+            continue;
+          }
+          case 11: {
+            if (tag !== 90) {
+              break;
+            }
+
+            message.triggers.push(Tag.decode(reader, reader.uint32()));
+            continue;
+          }
+          case 12: {
+            if (tag !== 97) {
+              break;
+            }
+
+            message.uptime = reader.double();
             continue;
           }
         }
@@ -4210,6 +4474,8 @@ function createBaseTurnResult(): TurnResult {
     answers: [],
     ahead: [],
     nextOutcome: undefined,
+    listening: undefined,
+    response: undefined,
   };
 }
 
@@ -4260,6 +4526,12 @@ export const TurnResult: MessageFns<TurnResult> = {
     }
     if (message.nextOutcome !== undefined) {
       Event.encode(message.nextOutcome, writer.uint32(114).fork()).join();
+    }
+    if (message.listening !== undefined) {
+      Listening.encode(message.listening, writer.uint32(122).fork()).join();
+    }
+    if (message.response !== undefined) {
+      writer.uint32(130).string(message.response);
     }
     return writer;
   },
@@ -4397,6 +4669,22 @@ export const TurnResult: MessageFns<TurnResult> = {
             }
 
             message.nextOutcome = Event.decode(reader, reader.uint32());
+            continue;
+          }
+          case 15: {
+            if (tag !== 122) {
+              break;
+            }
+
+            message.listening = Listening.decode(reader, reader.uint32());
+            continue;
+          }
+          case 16: {
+            if (tag !== 130) {
+              break;
+            }
+
+            message.response = reader.string();
             continue;
           }
         }

@@ -3,7 +3,17 @@
 
 /* eslint-disable */
 import { BinaryReader, BinaryWriter } from "@bufbuild/protobuf/wire";
-import { Annotations, Event, Failure, Operation, Status, statusFromJSON, statusToNumber, TaskRef } from "./history.js";
+import {
+  Annotations,
+  Event,
+  EventWait,
+  Failure,
+  Operation,
+  Status,
+  statusFromJSON,
+  statusToNumber,
+  TaskRef,
+} from "./history.js";
 
 /** What the sidecar stores beside the history. Never sent to a client. */
 
@@ -81,6 +91,62 @@ export interface Instance {
   answers: number;
   /** The events and signals that a rewind took out of the history, by task id and address. They are not sent again. */
   alreadySent: string[];
+  /** The first few events that it waits for. */
+  waits: EventWait[];
+  /** The task ids of the resume links that have not been used or revoked. */
+  openLinks: number[];
+  userTasks: OpenUserTask[];
+  /** It has had rows in `lookups` or `user_tasks`. */
+  isListed: boolean;
+  hasResponded: boolean;
+  /** Each of these is set on a row that stands for no workflow, and has no history. */
+  trigger?: Trigger | undefined;
+  declaration?: Declaration | undefined;
+}
+
+export interface OpenUserTask {
+  taskId: number;
+  claimedBy?: string | undefined;
+}
+
+/** The body of a resume link's row. The row is found by a hash of the token. */
+export interface Link {
+  executionId: string;
+  taskId: number;
+  name: string;
+  expiresAt?: number | undefined;
+}
+
+export interface Trigger {
+  /** JSON: see `TriggerSpec` in src/triggers.ts. */
+  spec: string;
+  paused: boolean;
+  /** It comes from a worker's code. */
+  declared: boolean;
+  /** The rest is a schedule's. */
+  nextAt?: number | undefined;
+  lastInstanceId?:
+    | string
+    | undefined;
+  /** The instances that later runs must not overlap. */
+  running: string[];
+  /** The times that wait for those. */
+  queued: number[];
+}
+
+/** The triggers that were last declared beside one workflow. */
+export interface Declaration {
+  triggerIds: string[];
+  workerId: string;
+  startedAt: number;
+}
+
+/** What a request with an idempotency key has come to. */
+export interface Receipt {
+  fingerprint: string;
+  /** Every try of the request goes by this id. */
+  requestId: string;
+  reply?: string | undefined;
 }
 
 export interface Ticket {
@@ -202,6 +268,13 @@ function createBaseInstance(): Instance {
     writers: [],
     answers: 0,
     alreadySent: [],
+    waits: [],
+    openLinks: [],
+    userTasks: [],
+    isListed: false,
+    hasResponded: false,
+    trigger: undefined,
+    declaration: undefined,
   };
 }
 
@@ -324,6 +397,31 @@ export const Instance: MessageFns<Instance> = {
     }
     for (const v of message.alreadySent) {
       writer.uint32(306).string(v!);
+    }
+    for (const v of message.waits) {
+      EventWait.encode(v!, writer.uint32(314).fork()).join();
+    }
+    if (message.openLinks.length !== 0) {
+      writer.uint32(322).fork();
+      for (const v of message.openLinks) {
+        writer.int32(v);
+      }
+      writer.join();
+    }
+    for (const v of message.userTasks) {
+      OpenUserTask.encode(v!, writer.uint32(330).fork()).join();
+    }
+    if (message.isListed !== false) {
+      writer.uint32(336).bool(message.isListed);
+    }
+    if (message.hasResponded !== false) {
+      writer.uint32(344).bool(message.hasResponded);
+    }
+    if (message.trigger !== undefined) {
+      Trigger.encode(message.trigger, writer.uint32(354).fork()).join();
+    }
+    if (message.declaration !== undefined) {
+      Declaration.encode(message.declaration, writer.uint32(362).fork()).join();
     }
     return writer;
   },
@@ -653,6 +751,478 @@ export const Instance: MessageFns<Instance> = {
             }
 
             message.alreadySent.push(reader.string());
+            continue;
+          }
+          case 39: {
+            if (tag !== 314) {
+              break;
+            }
+
+            message.waits.push(EventWait.decode(reader, reader.uint32()));
+            continue;
+          }
+          case 40: {
+            if (tag === 320) {
+              message.openLinks.push(reader.int32());
+
+              continue;
+            }
+
+            if (tag === 322) {
+              const end2 = reader.uint32() + reader.pos;
+              while (reader.pos < end2) {
+                message.openLinks.push(reader.int32());
+              }
+
+              continue;
+            }
+
+            break;
+          }
+          case 41: {
+            if (tag !== 330) {
+              break;
+            }
+
+            message.userTasks.push(OpenUserTask.decode(reader, reader.uint32()));
+            continue;
+          }
+          case 42: {
+            if (tag !== 336) {
+              break;
+            }
+
+            message.isListed = reader.bool();
+            continue;
+          }
+          case 43: {
+            if (tag !== 344) {
+              break;
+            }
+
+            message.hasResponded = reader.bool();
+            continue;
+          }
+          case 44: {
+            if (tag !== 354) {
+              break;
+            }
+
+            message.trigger = Trigger.decode(reader, reader.uint32());
+            continue;
+          }
+          case 45: {
+            if (tag !== 362) {
+              break;
+            }
+
+            message.declaration = Declaration.decode(reader, reader.uint32());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseOpenUserTask(): OpenUserTask {
+  return { taskId: 0, claimedBy: undefined };
+}
+
+export const OpenUserTask: MessageFns<OpenUserTask> = {
+  encode(message: OpenUserTask, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.taskId !== 0) {
+      writer.uint32(8).int32(message.taskId);
+    }
+    if (message.claimedBy !== undefined) {
+      writer.uint32(18).string(message.claimedBy);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): OpenUserTask {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseOpenUserTask();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 8) {
+              break;
+            }
+
+            message.taskId = reader.int32();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.claimedBy = reader.string();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseLink(): Link {
+  return { executionId: "", taskId: 0, name: "", expiresAt: undefined };
+}
+
+export const Link: MessageFns<Link> = {
+  encode(message: Link, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.executionId !== "") {
+      writer.uint32(10).string(message.executionId);
+    }
+    if (message.taskId !== 0) {
+      writer.uint32(16).int32(message.taskId);
+    }
+    if (message.name !== "") {
+      writer.uint32(26).string(message.name);
+    }
+    if (message.expiresAt !== undefined) {
+      writer.uint32(33).double(message.expiresAt);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): Link {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseLink();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.executionId = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 16) {
+              break;
+            }
+
+            message.taskId = reader.int32();
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.name = reader.string();
+            continue;
+          }
+          case 4: {
+            if (tag !== 33) {
+              break;
+            }
+
+            message.expiresAt = reader.double();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseTrigger(): Trigger {
+  return {
+    spec: "",
+    paused: false,
+    declared: false,
+    nextAt: undefined,
+    lastInstanceId: undefined,
+    running: [],
+    queued: [],
+  };
+}
+
+export const Trigger: MessageFns<Trigger> = {
+  encode(message: Trigger, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.spec !== "") {
+      writer.uint32(10).string(message.spec);
+    }
+    if (message.paused !== false) {
+      writer.uint32(16).bool(message.paused);
+    }
+    if (message.declared !== false) {
+      writer.uint32(24).bool(message.declared);
+    }
+    if (message.nextAt !== undefined) {
+      writer.uint32(33).double(message.nextAt);
+    }
+    if (message.lastInstanceId !== undefined) {
+      writer.uint32(42).string(message.lastInstanceId);
+    }
+    for (const v of message.running) {
+      writer.uint32(50).string(v!);
+    }
+    if (message.queued.length !== 0) {
+      writer.uint32(58).fork();
+      for (const v of message.queued) {
+        writer.double(v);
+      }
+      writer.join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): Trigger {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseTrigger();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.spec = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 16) {
+              break;
+            }
+
+            message.paused = reader.bool();
+            continue;
+          }
+          case 3: {
+            if (tag !== 24) {
+              break;
+            }
+
+            message.declared = reader.bool();
+            continue;
+          }
+          case 4: {
+            if (tag !== 33) {
+              break;
+            }
+
+            message.nextAt = reader.double();
+            continue;
+          }
+          case 5: {
+            if (tag !== 42) {
+              break;
+            }
+
+            message.lastInstanceId = reader.string();
+            continue;
+          }
+          case 6: {
+            if (tag !== 50) {
+              break;
+            }
+
+            message.running.push(reader.string());
+            continue;
+          }
+          case 7: {
+            if (tag === 57) {
+              message.queued.push(reader.double());
+
+              continue;
+            }
+
+            if (tag === 58) {
+              const end2 = reader.uint32() + reader.pos;
+              while (reader.pos < end2) {
+                message.queued.push(reader.double());
+              }
+
+              continue;
+            }
+
+            break;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseDeclaration(): Declaration {
+  return { triggerIds: [], workerId: "", startedAt: 0 };
+}
+
+export const Declaration: MessageFns<Declaration> = {
+  encode(message: Declaration, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    for (const v of message.triggerIds) {
+      writer.uint32(10).string(v!);
+    }
+    if (message.workerId !== "") {
+      writer.uint32(18).string(message.workerId);
+    }
+    if (message.startedAt !== 0) {
+      writer.uint32(25).double(message.startedAt);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): Declaration {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseDeclaration();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.triggerIds.push(reader.string());
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.workerId = reader.string();
+            continue;
+          }
+          case 3: {
+            if (tag !== 25) {
+              break;
+            }
+
+            message.startedAt = reader.double();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseReceipt(): Receipt {
+  return { fingerprint: "", requestId: "", reply: undefined };
+}
+
+export const Receipt: MessageFns<Receipt> = {
+  encode(message: Receipt, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.fingerprint !== "") {
+      writer.uint32(10).string(message.fingerprint);
+    }
+    if (message.requestId !== "") {
+      writer.uint32(18).string(message.requestId);
+    }
+    if (message.reply !== undefined) {
+      writer.uint32(26).string(message.reply);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): Receipt {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseReceipt();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.fingerprint = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.requestId = reader.string();
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.reply = reader.string();
             continue;
           }
         }

@@ -1,0 +1,66 @@
+import { STATUS_CODES } from "node:http";
+import { z } from "zod";
+import { VERSION } from "../version.js";
+import { API_PATH, type Endpoint } from "./endpoint.js";
+import { ENDPOINTS } from "./endpoints.js";
+import { problem } from "./shapes.js";
+
+type JsonSchema = z.core.JSONSchema.JSONSchema;
+
+const HEADERS = {
+  change: {
+    name: "Idempotency-Key",
+    description: "A request that is sent again under the same key, within a day, is applied once.",
+  },
+  live: { name: "Last-Event-ID", description: "Goes on after this event." },
+};
+
+export function openApiDocument(): object {
+  const schemas: Record<string, unknown> = {};
+  const convert = (schema: z.ZodType): JsonSchema => {
+    // Inside another, so that a schema with an id comes out as a reference.
+    const whole = JSON.stringify(z.toJSONSchema(z.object({ schema }), { io: "input" }));
+    const { $defs, properties } = JSON.parse(whole.replaceAll('"#/$defs/', '"#/components/schemas/'));
+    for (const [name, { id: _, ...definition }] of Object.entries<JsonSchema>($defs ?? {})) schemas[name] = definition;
+    return properties.schema;
+  };
+  const paths: Record<string, Record<string, object>> = {};
+  for (const target of ENDPOINTS) {
+    const [method = "", path = ""] = target.route.split(" ");
+    paths[API_PATH + path] = { ...paths[API_PATH + path], [method.toLowerCase()]: operationOf(target, convert) };
+  }
+  return { openapi: "3.1.0", info: { title: "Perdure", version: VERSION }, paths, components: { schemas } };
+}
+
+function operationOf(target: Endpoint, convert: (schema: z.ZodType) => JsonSchema): object {
+  const { name, route, summary, body, answers, isLive } = target;
+  const { properties = {} } = convert(target.parameters);
+  const parameters: object[] = Object.entries(properties).map(([key, schema]) => {
+    const required = route.includes(`{${key}}`);
+    return {
+      name: key,
+      in: required ? "path" : "query",
+      required,
+      description: (schema as JsonSchema).description,
+      schema,
+    };
+  });
+  const header = isLive ? HEADERS.live : !route.startsWith("GET") && HEADERS.change;
+  if (header) parameters.push({ ...header, in: "header", schema: { type: "string" } });
+  const contentOf = (type: string, schema: z.ZodType | undefined) => schema && { [type]: { schema: convert(schema) } };
+  const responses = answers.map(([status, schema, description = STATUS_CODES[status]]) => [
+    status,
+    { description, content: contentOf(isLive ? "text/event-stream" : "application/json", schema) },
+  ]);
+  return {
+    operationId: name,
+    summary,
+    tags: [route.split("/")[1]],
+    parameters,
+    requestBody: body && { required: !body.safeParse({}).success, content: contentOf("application/json", body) },
+    responses: {
+      ...Object.fromEntries(responses),
+      default: { description: "A refusal", content: contentOf("application/problem+json", problem) },
+    },
+  };
+}

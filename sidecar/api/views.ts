@@ -1,0 +1,53 @@
+import { toHistoryEvent } from "../../src/client/history.js";
+import { toDetails } from "../../src/failure.js";
+import { fromTags } from "../../src/middleware.js";
+import type { Event, StreamItem } from "../../src/wire/gen/perdure/v1/history.js";
+import type { InstanceState } from "../../src/wire/gen/perdure/v1/sidecar.js";
+import type { Details } from "../operations/watching.js";
+
+// What is stored, as the API shows it.
+
+/** Other SDKs may store text that is no JSON. */
+export function valueIn(payload: string | undefined): unknown {
+  try {
+    return payload ? JSON.parse(payload) : undefined;
+  } catch {
+    return payload;
+  }
+}
+
+export function instanceView(state: InstanceState & Partial<Details>) {
+  const { instanceId, name, status, execution, parentInstanceId, annotations, customStatus, failure } = state;
+  return {
+    instanceId,
+    name,
+    status,
+    execution,
+    createdAt: new Date(state.createdAt),
+    updatedAt: new Date(state.updatedAt),
+    parentInstanceId,
+    tags: fromTags(annotations?.tags),
+    correlationId: annotations?.correlationId,
+    triggerId: annotations?.trigger?.id,
+    input: valueIn(state.input),
+    output: valueIn(state.output),
+    // A string is stored as it is, so "1" and 1 cannot be told apart.
+    customStatus: /^\s*[[{]/.test(customStatus ?? "") ? valueIn(customStatus) : customStatus,
+    failure: failure && toDetails(failure),
+    blockedReason: state.blockedReason,
+    waitingFor: state.waitingFor,
+    response: state.response,
+  };
+}
+
+export function historyView(events: readonly Event[], from: number, instanceId: string) {
+  return events.flatMap((event, index) => {
+    const shown = toHistoryEvent(event, from + index, instanceId);
+    if (!shown) return [];
+    return event.kind?.$case === "executionEnded" ? { ...shown, status: event.kind.value.status } : shown;
+  });
+}
+
+export function streamView({ items, firstOffset }: { items: StreamItem[]; firstOffset: number }) {
+  return items.map(({ value, taskId }, index) => ({ offset: firstOffset + index, value: valueIn(value), taskId }));
+}

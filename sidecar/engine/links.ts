@@ -1,0 +1,65 @@
+import { NotFoundError } from "../../src/errors.js";
+import { completed } from "../../src/events.js";
+import { encode } from "../../src/wire/codec.js";
+import type { LinkCreated } from "../../src/wire/gen/perdure/v1/history.js";
+import { type Instance, Link } from "../../src/wire/gen/perdure/v1/storage.js";
+import type { World } from "./commands.js";
+import type { Draft } from "./draft.js";
+import { raise } from "./inbox.js";
+import { hasEnded, originOf } from "./instance.js";
+import { KEYS } from "./lookups.js";
+import type { RevokeLink, UseLink } from "./outside-orders.js";
+
+const REFUSALS = {
+  invalid: "This link is not valid. Check that it was copied whole.",
+  expired: "This link has expired.",
+  used: "This link has already been used, or has been withdrawn.",
+  ended: "What this link belongs to has ended.",
+};
+
+/** It says nothing of the instance, since anyone who has the link reads it. */
+export class LinkRefusal extends NotFoundError {
+  constructor(readonly reason: keyof typeof REFUSALS) {
+    super(REFUSALS[reason]);
+  }
+}
+
+export function createLink(draft: Draft, instance: Instance, link: LinkCreated, world: World): void {
+  const { token, url } = world.newLink();
+  const body = encode(Link, { ...link, executionId: originOf(instance, link.taskId) });
+  draft.addLookup(instance, { kind: "link", key: KEYS.link(token), body });
+  instance.openLinks = [...instance.openLinks, link.taskId];
+  draft.enqueue(instance, completed(link.taskId, JSON.stringify(url)), world.now);
+}
+
+export function checkUsable(instance: Instance | undefined, link: Link, now: number): asserts instance is Instance {
+  if (!instance || hasEnded(instance) || !isOwn(instance, link)) throw new LinkRefusal("ended");
+  if (!instance.openLinks.includes(link.taskId)) throw new LinkRefusal("used");
+  if (link.expiresAt !== undefined && link.expiresAt <= now) throw new LinkRefusal("expired");
+}
+
+export function useLink(draft: Draft, { link, payload }: UseLink, world: World): boolean {
+  const { instance } = draft;
+  checkUsable(instance, link, world.now);
+  raise(draft, { type: "raise", name: link.name, payload }, world);
+  closeLinks(instance, new Set([link.taskId]));
+  return true;
+}
+
+/** Also on an instance that has failed, whose links a rewind would bring back. */
+export function revokeLink(draft: Draft, { link }: RevokeLink, world: World): boolean {
+  const { instance } = draft;
+  if (!instance || !isOwn(instance, link)) throw new LinkRefusal("ended");
+  if (!instance.openLinks.includes(link.taskId)) throw new LinkRefusal("used");
+  closeLinks(instance, new Set([link.taskId]));
+  draft.touch(instance, hasEnded(instance) ? instance.updatedAt : world.now);
+  return true;
+}
+
+export function closeLinks(instance: Instance, taskIds: ReadonlySet<number>): void {
+  instance.openLinks = instance.openLinks.filter((taskId) => !taskIds.has(taskId));
+}
+
+function isOwn(instance: Instance, { executionId, taskId }: Link): boolean {
+  return originOf(instance, taskId) === executionId;
+}

@@ -1,0 +1,47 @@
+import { NotFoundError, quote } from "../../src/errors.js";
+import { annotate } from "../../src/events.js";
+import type { TriggerSpec } from "../../src/triggers.js";
+import type { TriggerRef } from "../../src/wire/gen/perdure/v1/history.js";
+import type { Instance, Trigger } from "../../src/wire/gen/perdure/v1/storage.js";
+import type { Start } from "./commands.js";
+import type { Draft } from "./draft.js";
+
+// A trigger is stored as an instance without a history, so it has the same fence, timers and atomic messages.
+// These ids begin with a control character, which no workflow's can.
+
+export const TRIGGER_PREFIX = "\x1etrigger ";
+export const DECLARATION_PREFIX = "\x1edeclared ";
+/** There are no such instances. They only have request ids. */
+export const [PUBLICATIONS, RECEIPTS] = ["\x1epublished", "\x1ereceipts"];
+
+export type TriggerInstance = Instance & { trigger: Trigger };
+
+export function isTrigger(instance: Instance | undefined): instance is TriggerInstance {
+  return instance?.trigger !== undefined;
+}
+
+export function triggerIdOf({ instanceId }: { instanceId: string }): string {
+  return instanceId.slice(TRIGGER_PREFIX.length);
+}
+
+export function specOf({ trigger }: TriggerInstance): TriggerSpec {
+  return JSON.parse(trigger.spec);
+}
+
+export function existingTrigger(draft: Draft): TriggerInstance {
+  if (isTrigger(draft.instance)) return draft.instance;
+  throw unknownTrigger(triggerIdOf(draft));
+}
+
+export function unknownTrigger(id: string): NotFoundError {
+  return new NotFoundError(`There is no trigger ${quote(id)}.`);
+}
+
+export function startBy(
+  { workflow, version, priority }: TriggerSpec,
+  trigger: TriggerRef,
+  input: string | undefined,
+): Start {
+  const annotations = annotate({ version, priority, trigger, correlationId: trigger.event?.correlationId });
+  return { type: "start", name: workflow, input, annotations, randomId: false };
+}

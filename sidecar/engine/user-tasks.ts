@@ -1,0 +1,69 @@
+import { InvalidStateError, quote } from "../../src/errors.js";
+import { completed } from "../../src/events.js";
+import { checkPayloadSize } from "../../src/payload.js";
+import type { UserTaskCreated } from "../../src/wire/gen/perdure/v1/history.js";
+import type { Instance } from "../../src/wire/gen/perdure/v1/storage.js";
+import type { World } from "./commands.js";
+import type { Draft } from "./draft.js";
+import { checkBoundedName } from "./limits.js";
+import { removeOpenTask } from "./open-tasks.js";
+import type { ActOnUserTask } from "./outside-orders.js";
+
+// The instance knows which of its user tasks are open and who has claimed them. Their rows repeat that, for lists.
+
+export type UserTaskStatus = "open" | "completed" | "cancelled";
+
+export interface NewUserTask extends Omit<UserTaskCreated, "taskId"> {
+  readonly id: string;
+  readonly workflow: string;
+}
+
+export interface UserTaskChange {
+  readonly status: UserTaskStatus;
+  readonly claimedBy: string | undefined;
+}
+
+export function userTaskIdOf({ executionId }: Instance, taskId: number): string {
+  return `${executionId}-${taskId}`;
+}
+
+export function openUserTask(draft: Draft, instance: Instance, { taskId, form, dueAt }: UserTaskCreated): void {
+  instance.userTasks = [...instance.userTasks, { taskId }];
+  draft.addUserTask(instance, { id: userTaskIdOf(instance, taskId), workflow: instance.name, form, dueAt });
+}
+
+/** Without ids, all of them. */
+export function closeUserTasks(
+  draft: Draft,
+  instance: Instance,
+  status: UserTaskStatus,
+  taskIds?: ReadonlySet<number>,
+): void {
+  const stays = ({ taskId }: { taskId: number }): boolean => taskIds?.has(taskId) === false;
+  for (const task of instance.userTasks) {
+    if (!stays(task)) draft.changeUserTask(userTaskIdOf(instance, task.taskId), { status, claimedBy: task.claimedBy });
+  }
+  instance.userTasks = instance.userTasks.filter(stays);
+}
+
+export function actOnUserTask(draft: Draft, { id, action, user, data }: ActOnUserTask, world: World): boolean {
+  const { instance } = draft;
+  const task = instance?.userTasks.find(({ taskId }) => userTaskIdOf(instance, taskId) === id);
+  if (!instance || !task) throw new InvalidStateError(`The task ${quote(id)} is no longer open.`);
+  const { taskId, claimedBy } = task;
+  if (user !== undefined) checkBoundedName("The user", user, world.limits);
+  if (user !== undefined && claimedBy !== undefined && claimedBy !== user) {
+    throw new InvalidStateError(`The task ${quote(id)} is claimed by ${quote(claimedBy)}.`);
+  }
+  checkPayloadSize("The data", data, world.limits.payloadSize);
+
+  const changed = { taskId, claimedBy: action === "release" ? undefined : (user ?? claimedBy) };
+  instance.userTasks = instance.userTasks.map((other) => (other === task ? changed : other));
+  draft.changeUserTask(id, { status: "open", claimedBy: changed.claimedBy });
+  draft.touch(instance, world.now);
+  if (action !== "complete") return true;
+  closeUserTasks(draft, instance, "completed", new Set([taskId]));
+  removeOpenTask(instance.openTasks, taskId);
+  draft.enqueue(instance, completed(taskId, data), world.now);
+  return true;
+}

@@ -1,0 +1,120 @@
+import type { ServerResponse } from "node:http";
+import { setTimeout as sleep } from "node:timers/promises";
+import type { FastifyReply, FastifyRequest } from "fastify";
+import { NotFoundError, PerdureError, UnavailableError } from "../../src/errors.js";
+import { END } from "../../src/http.js";
+import type { Reading } from "../api/endpoint.js";
+import type { Cancellation } from "../runtime/waiters.js";
+import { HttpError } from "./problems.js";
+import type { Site } from "./site.js";
+
+type Read = (lastEventId: string | undefined) => Promise<Reading>;
+
+const RECONNECT_AFTER = 1_000;
+/** Proxies close a connection that is silent for long. */
+const KEEP_ALIVE = 15_000;
+const PAUSE_BETWEEN_SNAPSHOTS = 100;
+/** Written a piece at a time, so that a reader that is slow can be told from one that has stopped. */
+const PIECE_BYTES = 64 * 1024;
+
+/** Server-sent events. Nothing is read for a reader until it has taken the last page, so it holds no more than that. */
+export class EventStreams {
+  readonly #site: Site;
+  #open = 0;
+
+  constructor(site: Site) {
+    this.#site = site;
+  }
+
+  async serve({ headers }: FastifyRequest, reply: FastifyReply, read: Read, cancellation: Cancellation): Promise<void> {
+    const { liveStreams } = this.#site.settings.limits;
+    const lastEventId = headers["last-event-id"]?.toString() || undefined;
+    // This is how an EventSource is told not to come back.
+    if (lastEventId === END) return void (await reply.code(204).send());
+    if (this.#open >= liveStreams) {
+      throw new HttpError(
+        429,
+        `${liveStreams} streams are already open on this sidecar, which is the limit (limits.liveStreams).`,
+      );
+    }
+    this.#open++;
+    try {
+      // An EventSource gives up for good at an error's status, but comes back after a stream that has ended.
+      const first = await read(lastEventId).catch((error) =>
+        error instanceof UnavailableError ? undefined : Promise.reject(error),
+      );
+      const response = begin(reply);
+      if (first) await this.#send(response, first, lastEventId, read, cancellation);
+      response.end();
+    } finally {
+      this.#open--;
+    }
+  }
+
+  async #send(
+    response: ServerResponse,
+    first: Reading,
+    after: string | undefined,
+    read: Read,
+    cancellation: Cancellation,
+  ): Promise<void> {
+    let [reading, lastEventId, isWaiting] = [first, after, false];
+    const keepAlive = setInterval(
+      () => isWaiting && response.writableLength === 0 && response.write(":\n\n"),
+      KEEP_ALIVE,
+    );
+    try {
+      while (!cancellation.isCancelled) {
+        await this.#write(response, reading.events.map(({ id, event, data }) => format(id, event, data)).join(""));
+        lastEventId = reading.events.at(-1)?.id ?? lastEventId;
+        if (lastEventId === END) return;
+        isWaiting = true;
+        await Promise.all([reading.changed(cancellation), reading.isSnapshot && sleep(PAUSE_BETWEEN_SNAPSHOTS)]);
+        isWaiting = false;
+        if (!cancellation.isCancelled) reading = await read(lastEventId);
+      }
+    } catch (error) {
+      if (error instanceof NotFoundError) response.write(format(END, END, {}));
+      else if (!(error instanceof PerdureError)) this.#site.log.error({ err: error }, "a stream failed unexpectedly");
+    } finally {
+      clearInterval(keepAlive);
+    }
+  }
+
+  async #write(response: ServerResponse, text: string): Promise<void> {
+    const bytes = Buffer.from(text);
+    for (let at = 0; at < bytes.length && !response.destroyed; at += PIECE_BYTES) {
+      if (!response.write(bytes.subarray(at, at + PIECE_BYTES))) await this.#drained(response);
+    }
+  }
+
+  #drained(response: ServerResponse): Promise<void> {
+    const { settings, log } = this.#site;
+    return new Promise((resolve) => {
+      const impatience = setTimeout(() => {
+        log.info({}, "hung up on a reader that had stopped reading");
+        response.destroy();
+      }, settings.http.readerTimeout);
+      const done = (): void => {
+        clearTimeout(impatience);
+        response.off("drain", done).off("close", done);
+        resolve();
+      };
+      response.on("drain", done).on("close", done);
+    });
+  }
+}
+
+function begin(reply: FastifyReply): ServerResponse {
+  reply.hijack().headers({
+    "content-type": "text/event-stream; charset=utf-8",
+    "cache-control": "no-store, no-transform",
+    "x-accel-buffering": "no",
+  });
+  reply.raw.writeHead(200, reply.getHeaders() as Record<string, string>).write(`retry: ${RECONNECT_AFTER}\n\n`);
+  return reply.raw;
+}
+
+function format(id: string, event: string, data: unknown): string {
+  return `id: ${id}\nevent: ${event}\ndata: ${JSON.stringify(data)}\n\n`;
+}

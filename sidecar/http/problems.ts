@@ -1,0 +1,88 @@
+import { STATUS_CODES } from "node:http";
+import type { FastifyError, FastifyReply } from "fastify";
+import { type ErrorCode, PerdureError, TaskFailedError } from "../../src/errors.js";
+import { formatBytes } from "../../src/payload.js";
+import { InvalidFields, InvalidSubmission } from "../engine/forms.js";
+import { LinkRefusal } from "../engine/links.js";
+import { KeyReused } from "../operations/receipts.js";
+import type { Site } from "./site.js";
+
+/** As RFC 9457 has it. */
+export interface Problem {
+  type: string;
+  title: string;
+  status: number;
+  detail: string;
+  code: string;
+}
+
+/** A refusal that only HTTP has. */
+export class HttpError extends Error {
+  constructor(
+    readonly statusCode: number,
+    message: string,
+    readonly headers: Record<string, string | number> = {},
+  ) {
+    super(message);
+  }
+}
+
+const STATUS_BY_CODE: Partial<Record<ErrorCode, number>> = {
+  INVALID_ARGUMENT: 400,
+  LIMIT_EXCEEDED: 400,
+  NOT_FOUND: 404,
+  ALREADY_EXISTS: 409,
+  INVALID_STATE: 409,
+  TASK_FAILED: 422,
+  UNAVAILABLE: 503,
+  TIMEOUT: 504,
+};
+
+const CODE_BY_STATUS: Record<number, string> = {
+  403: "FORBIDDEN",
+  404: "NOT_FOUND",
+  413: "LIMIT_EXCEEDED",
+  429: "LIMIT_EXCEEDED",
+};
+
+export function problem(status: number, code: string, detail: string, more: object = {}): Problem {
+  return { type: "about:blank", title: STATUS_CODES[status] ?? "Error", status, detail, code, ...more };
+}
+
+export function problemOf(error: unknown, { settings, log }: Site): Problem {
+  const status = error instanceof PerdureError ? statusOf(error) : ((error as FastifyError).statusCode ?? 500);
+  if (status === 500) {
+    log.error({ err: error }, "a call failed unexpectedly");
+    return problem(500, "INTERNAL", "The sidecar met an unexpected error. Its log says more.");
+  }
+  if (error instanceof PerdureError) return problem(status, error.code, error.message, extensionsOf(error));
+  const tooLarge = `The body is over the limit of ${formatBytes(settings.limits.payloadSize)} (limits.payloadSize).`;
+  return problem(
+    status,
+    CODE_BY_STATUS[status] ?? "INVALID_ARGUMENT",
+    status === 413 ? tooLarge : (error as Error).message,
+  );
+}
+
+export function sendProblem(reply: FastifyReply, body: Problem): FastifyReply {
+  if (body.status === 503) reply.header("retry-after", 1);
+  return reply.code(body.status).type("application/problem+json").send(JSON.stringify(body));
+}
+
+export function refuse(reply: FastifyReply, error: unknown, site: Site): FastifyReply {
+  if (error instanceof HttpError) reply.headers(error.headers);
+  return sendProblem(reply, problemOf(error, site));
+}
+
+function statusOf(error: PerdureError): number {
+  if (error instanceof InvalidSubmission || error instanceof KeyReused) return 422;
+  if (error.code === "LIMIT_EXCEEDED" && /\(limits\.\w+Size\)/.test(error.message)) return 413;
+  if (error.code === "LIMIT_EXCEEDED" && /\(limits\.(waiters|inboxEvents)\)/.test(error.message)) return 429;
+  return STATUS_BY_CODE[error.code] ?? 500;
+}
+
+function extensionsOf(error: PerdureError): object {
+  if (error instanceof InvalidFields) return { errors: error.faults };
+  if (error instanceof LinkRefusal) return { reason: error.reason };
+  return error instanceof TaskFailedError ? { failure: error.details } : {};
+}

@@ -1,0 +1,69 @@
+import type { FastifyInstance, FastifyReply, FastifyRequest } from "fastify";
+import { z } from "zod";
+import { API_PATH, type Endpoint, invoke, type Reading } from "../api/endpoint.js";
+import { ENDPOINTS } from "../api/endpoints.js";
+import { openApiDocument } from "../api/openapi.js";
+import { readBody } from "./bodies.js";
+import { readCloudEvent } from "./cloud-events.js";
+import { EventStreams } from "./event-streams.js";
+import { cancellationOf, newRequest, performOnce, type Site } from "./site.js";
+
+export function addRestRoutes(app: FastifyInstance, site: Site): void {
+  const streams = new EventStreams(site);
+  let document: object | undefined;
+  app.get(`${API_PATH}/openapi.json`, async () => {
+    document ??= openApiDocument();
+    return document;
+  });
+  for (const target of ENDPOINTS) {
+    const [method = "", path = ""] = target.route.split(" ");
+    app.route({
+      method,
+      url: API_PATH + path.replace(/\{(\w+)\}/g, ":$1"),
+      exposeHeadRoute: !target.isLive,
+      handler: (request, reply) =>
+        target.isLive ? follow(target, request, reply, site, streams) : answer(target, request, reply, site),
+    });
+  }
+}
+
+async function answer(target: Endpoint, http: FastifyRequest, reply: FastifyReply, site: Site): Promise<FastifyReply> {
+  const event = target.name === "publishEvent" ? await readCloudEvent(http) : undefined;
+  const { value, isForm: isFromForm } =
+    event || !target.body ? { value: event, isForm: false } : await readBody(http, "asJson");
+  const caller = { operations: site.operations, cancellation: cancellationOf(reply), isFromForm };
+  const perform = (request = newRequest()) => invoke(target, parametersOf(target, http), value, { ...caller, request });
+  const { status, body, location } = await (target.route.startsWith("GET")
+    ? perform()
+    : performOnce(site, http, perform));
+  if (location) reply.header("location", location);
+  return reply.code(status).send(body);
+}
+
+function follow(
+  target: Endpoint,
+  http: FastifyRequest,
+  reply: FastifyReply,
+  { operations }: Site,
+  streams: EventStreams,
+): Promise<void> {
+  const caller = { operations, request: newRequest(), cancellation: cancellationOf(reply) };
+  const parameters = parametersOf(target, http);
+  const read = async (lastEventId: string | undefined) =>
+    (await invoke(target, parameters, undefined, { ...caller, lastEventId })).body as Reading;
+  return streams.serve(http, reply, read, caller.cancellation);
+}
+
+/** All in a URL is text. What does not convert is left for the schema to refuse. */
+function parametersOf({ parameters }: Endpoint, { query, params }: FastifyRequest): object {
+  const given = Object.entries(query as Record<string, string | string[]>).map(([name, value]) => {
+    let schema = Object.hasOwn(parameters.shape, name) ? parameters.shape[name] : undefined;
+    while (schema instanceof z.ZodOptional || schema instanceof z.ZodDefault) schema = schema.unwrap();
+    if (name === "status" && schema instanceof z.ZodArray) return [name, String(value).toUpperCase().split(",")];
+    if (schema instanceof z.ZodArray) return [name, [value].flat()];
+    if (schema instanceof z.ZodBoolean && /^(true|false|)$/i.test(String(value)))
+      return [name, !/^f/i.test(String(value))];
+    return [name, schema instanceof z.ZodNumber && /^-?\d+$/.test(String(value)) ? Number(value) : value];
+  });
+  return { ...Object.fromEntries(given), ...(params as object) };
+}

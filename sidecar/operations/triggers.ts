@@ -1,0 +1,159 @@
+import { checkName } from "../../src/checks.js";
+import { AlreadyExistsError, InvalidArgumentError, messageOf, quote } from "../../src/errors.js";
+import { deserialize } from "../../src/payload.js";
+import { matchPattern, rankOf, shapeOf } from "../../src/routes.js";
+import { checkKind, type TriggerSpec } from "../../src/triggers.js";
+import type { Hello } from "../../src/wire/gen/perdure/v1/sidecar.js";
+import type { Instance } from "../../src/wire/gen/perdure/v1/storage.js";
+import type { RequestIdentity } from "../engine/commands.js";
+import { type InstanceKey, keyOf } from "../engine/instance.js";
+import type { Limits } from "../engine/limits.js";
+import { KEYS } from "../engine/lookups.js";
+import type { OutsideOrder } from "../engine/outside-orders.js";
+import {
+  DECLARATION_PREFIX,
+  isTrigger,
+  startBy,
+  TRIGGER_PREFIX,
+  type TriggerInstance,
+  triggerIdOf,
+  unknownTrigger,
+} from "../engine/trigger-keys.js";
+import { checkTrigger } from "../engine/triggers.js";
+import type { Committed } from "../runtime/committer.js";
+import type { Term } from "../runtime/term.js";
+import { searchIds } from "../store/instance-search.js";
+import type { Store } from "../store/store.js";
+import type { Access } from "./access.js";
+
+export interface FoundTrigger {
+  readonly id: string;
+  readonly spec: TriggerSpec;
+}
+
+export interface Route extends FoundTrigger {
+  readonly http: NonNullable<TriggerSpec["http"]>;
+  readonly params: Record<string, string>;
+}
+
+const PAGE_SIZE = 100;
+/** For one event, and in all for HTTP. */
+const MOST_TRIGGERS = 10_000;
+
+/** What a client can do with triggers. */
+export class TriggerOperations {
+  readonly #access: Access;
+
+  constructor(access: Access) {
+    this.#access = access;
+  }
+
+  async put(id: string, given: TriggerSpec, request: RequestIdentity): Promise<TriggerInstance> {
+    const spec = toSpec(given);
+    const shape = spec.http && shapeOf(spec.http);
+    const routes = shape === undefined ? [] : await this.#httpTriggers();
+    const rival = routes.find((other) => other.id !== id && other.spec.http && shapeOf(other.spec.http) === shape);
+    if (rival) throw new AlreadyExistsError(`The trigger ${quote(rival.id)} already has this method and path.`);
+    const { instance } = await this.change(id, { type: "putTrigger", spec, declared: false }, request);
+    if (isTrigger(instance)) return instance;
+    throw unknownTrigger(id);
+  }
+
+  change(id: string, order: OutsideOrder, request?: RequestIdentity): Promise<Committed> {
+    return this.#access.submit(this.#keyOf(id), order, request);
+  }
+
+  async get(id: string): Promise<TriggerInstance> {
+    const key = this.#keyOf(id);
+    const instance = await this.#access.read(({ context }) => context.store.instances.loadOne(key));
+    if (isTrigger(instance)) return instance;
+    throw unknownTrigger(id);
+  }
+
+  /** In the order of their ids. The cursor is the last id. */
+  list(cursor: string | undefined): Promise<{ triggers: TriggerInstance[]; cursor: string | undefined }> {
+    const { tenant } = this.#access;
+    const after = cursor === undefined ? "" : TRIGGER_PREFIX + checkName("The cursor", cursor);
+    return this.#access.read(async ({ context: { store } }) => {
+      const ids = await searchIds(store.database, tenant, { idPrefix: TRIGGER_PREFIX, after, limit: PAGE_SIZE });
+      const keys = ids.map((instanceId) => ({ tenant, instanceId }));
+      const found = await store.instances.load(keys);
+      const last = keys[PAGE_SIZE - 1];
+      return {
+        triggers: keys.map((key) => found.get(keyOf(key))).filter(isTrigger),
+        cursor: last && triggerIdOf(last),
+      };
+    });
+  }
+
+  /** Those of any method that fit the path: the most exact first, and of two alike the newer. */
+  async routesFor(parts: readonly string[]): Promise<Route[]> {
+    const routes = (await this.#httpTriggers()).reverse().flatMap(({ id, spec }) => {
+      const params = spec.http && matchPattern(spec.http.path, parts);
+      return spec.http && params ? { id, spec, http: spec.http, params } : [];
+    });
+    return routes.sort((a, b) => rankOf(a.http.path).localeCompare(rankOf(b.http.path)));
+  }
+
+  /** Starts its workflow, with the request's id as the instance's. */
+  async fire(
+    { id, spec }: FoundTrigger,
+    input: string | undefined,
+    request: RequestIdentity,
+  ): Promise<Instance | undefined> {
+    const start = { ...startBy(spec, { id, reportsEnd: false }, input), randomId: true };
+    return (await this.#access.submit(this.#access.keyOf(request.id), start, request)).instance;
+  }
+
+  #httpTriggers(): Promise<FoundTrigger[]> {
+    return this.#access.read(({ context }) => findTriggers(context.store, KEYS.httpTriggers(this.#access.tenant)));
+  }
+
+  #keyOf(id: string): InstanceKey {
+    return { tenant: this.#access.tenant, instanceId: TRIGGER_PREFIX + checkName("The trigger's id", id) };
+  }
+}
+
+export async function findTriggers(store: Store, key: string): Promise<FoundTrigger[]> {
+  const rows = await store.lookups.find(key, MOST_TRIGGERS);
+  return rows.map((row) => ({ id: triggerIdOf(row), spec: JSON.parse(Buffer.from(row.body ?? "").toString()) }));
+}
+
+/** Throws for a trigger that cannot be stored. It is called before the worker is given any work. */
+export function declarationsIn(hello: Hello, limits: Limits): Map<string, Map<string, TriggerSpec>> {
+  const declarations = new Map(hello.workflows.map((name) => [name, new Map<string, TriggerSpec>()]));
+  for (const { key: workflow, value } of hello.triggers) {
+    for (const { id, ...given } of deserialize("A trigger", value) as (TriggerSpec & { id: string })[]) {
+      const spec = toSpec({ ...given, workflow });
+      try {
+        checkTrigger(id, spec, limits);
+      } catch (cause) {
+        throw new InvalidArgumentError(`The trigger ${quote(id)} cannot be stored. ${messageOf(cause)}`, { cause });
+      }
+      declarations.get(workflow)?.set(id, spec);
+    }
+  }
+  return declarations;
+}
+
+export async function declare(
+  { committer, context }: Term,
+  tenant: string,
+  { workerId, uptime }: Hello,
+  declarations: ReturnType<typeof declarationsIn>,
+): Promise<void> {
+  const startedAt = context.clock.now() - (uptime > 0 ? uptime : 0);
+  await Promise.all(
+    [...declarations].map(([workflow, triggers]) =>
+      committer.submit({
+        tenant,
+        instanceId: DECLARATION_PREFIX + workflow,
+        order: { type: "declare", workflow, triggers, workerId, startedAt },
+      }),
+    ),
+  );
+}
+
+function toSpec({ workflow, version, priority, ...kind }: TriggerSpec): TriggerSpec {
+  return { workflow, version, priority, ...checkKind(kind) };
+}

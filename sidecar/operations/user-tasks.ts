@@ -1,0 +1,100 @@
+import { checkName } from "../../src/checks.js";
+import type { UserTask } from "../../src/client/user-tasks.js";
+import { dateOf } from "../../src/duration.js";
+import { InvalidStateError, NotFoundError, quote } from "../../src/errors.js";
+import { serialize } from "../../src/payload.js";
+import type { RequestIdentity } from "../engine/commands.js";
+import { checkSubmission } from "../engine/forms.js";
+import { specOf, TRIGGER_PREFIX } from "../engine/trigger-keys.js";
+import { START_FORM_PREFIX } from "../engine/triggers.js";
+import type { UserTaskRow, UserTaskSearch } from "../store/user-task-store.js";
+import type { Access } from "./access.js";
+import { readCursor, writeCursor } from "./listing.js";
+import type { TriggerOperations } from "./triggers.js";
+
+export interface Submission {
+  readonly data: unknown;
+  /** It comes from an HTML form, whose fields are all text. */
+  readonly isFromForm: boolean;
+  readonly user: string | undefined;
+}
+
+/** What a client can do with user tasks. */
+export class UserTaskOperations {
+  readonly #access: Access;
+  readonly #triggers: TriggerOperations;
+
+  constructor(access: Access, triggers: TriggerOperations) {
+    this.#access = access;
+    this.#triggers = triggers;
+  }
+
+  async get(id: string): Promise<UserTask> {
+    checkName("The task's id", id);
+    const row = await this.#access.read(({ context }) => context.store.userTasks.get(this.#access.tenant, id));
+    if (row) return toUserTask(row);
+    throw new NotFoundError(`There is no task ${quote(id)}.`);
+  }
+
+  async list(
+    search: Omit<UserTaskSearch, "after">,
+    cursor: string | undefined,
+  ): Promise<{ tasks: UserTask[]; cursor: string | undefined }> {
+    for (const name of ["assignee", "claimedBy", "instanceId"] as const)
+      if (search[name] !== undefined) checkName(name, search[name]);
+    const place = cursor === undefined ? undefined : readCursor(cursor);
+    const after = place && { createdAt: place.createdAt, id: place.instanceId };
+    const { rows, hasMore } = await this.#access.read(({ context: { store, clock } }) =>
+      store.userTasks.search(this.#access.tenant, { ...search, after }, clock.now()),
+    );
+    const last = hasMore ? rows.at(-1) : undefined;
+    return {
+      tasks: rows.map(toUserTask),
+      cursor: last && writeCursor({ createdAt: last.created_at, instanceId: last.id }),
+    };
+  }
+
+  async setClaim(
+    action: "claim" | "release",
+    id: string,
+    user: string | undefined,
+    request: RequestIdentity,
+  ): Promise<void> {
+    const { instanceId } = await this.get(id);
+    if (instanceId === undefined)
+      throw new InvalidStateError("A form that starts a workflow is for anyone, so it has no claim.");
+    await this.#access.submit(this.#access.keyOf(instanceId), { type: "userTask", id, action, user }, request);
+  }
+
+  /** Gives the id of the instance that gets the data. */
+  async complete(id: string, { data: value, isFromForm, user }: Submission, request: RequestIdentity): Promise<string> {
+    const { instanceId, schema, status } = await this.get(id);
+    // The engine refuses a task that is no longer open, unless it was this very request that closed it.
+    if (status === "open") checkSubmission(schema, value, isFromForm);
+    const data = serialize("The data", value);
+    if (instanceId !== undefined) {
+      await this.#access.submit(
+        this.#access.keyOf(instanceId),
+        { type: "userTask", id, action: "complete", user, data },
+        request,
+      );
+      return instanceId;
+    }
+    const triggerId = id.slice(START_FORM_PREFIX.length);
+    await this.#triggers.fire({ id: triggerId, spec: specOf(await this.#triggers.get(triggerId)) }, data, request);
+    return request.id;
+  }
+}
+
+export function toUserTask(row: UserTaskRow): UserTask {
+  return {
+    id: row.id,
+    status: row.status,
+    workflow: row.name,
+    instanceId: row.instance_id.startsWith(TRIGGER_PREFIX) ? undefined : row.instance_id,
+    ...JSON.parse(Buffer.from(row.body).toString()),
+    claimedBy: row.claimed_by ?? undefined,
+    createdAt: new Date(row.created_at),
+    due: dateOf(row.due_at ?? undefined),
+  };
+}

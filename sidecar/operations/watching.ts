@@ -1,0 +1,108 @@
+import type { Awaiting } from "../../src/client/reports.js";
+import { LimitExceededError, UnavailableError } from "../../src/errors.js";
+import type { HttpResponse } from "../../src/http.js";
+import type { Event, StreamItem } from "../../src/wire/gen/perdure/v1/history.js";
+import type { InstanceState } from "../../src/wire/gen/perdure/v1/sidecar.js";
+import type { Instance } from "../../src/wire/gen/perdure/v1/storage.js";
+import { keyOf, unknownInstance } from "../engine/instance.js";
+import { RESPONSE_ID } from "../engine/outputs.js";
+import type { List } from "../runtime/pulses.js";
+import type { Cancellation } from "../runtime/waiters.js";
+import type { ListedWorker } from "../runtime/worker-list.js";
+import type { Access } from "./access.js";
+import { blockedReasonOf, stateOf } from "./states.js";
+import { waitingFor } from "./waiting-for.js";
+
+export interface Details extends InstanceState {
+  waitingFor: Awaiting[];
+  response: HttpResponse | undefined;
+}
+
+/** Reading what goes on, and waiting for it to change. */
+export class Watching {
+  readonly #access: Access;
+
+  constructor(access: Access) {
+    this.#access = access;
+  }
+
+  async load(instanceId: string): Promise<Instance> {
+    const key = this.#access.keyOf(instanceId);
+    const instance = await this.#access.read(({ context }) => context.store.instances.loadOne(key));
+    if (instance) return instance;
+    throw unknownInstance(instanceId);
+  }
+
+  details(instance: Instance, payloads: boolean): Promise<Details> {
+    return this.#access.read(async (term) => {
+      const { store } = term.context;
+      const answer = payloads && instance.hasResponded ? await store.events.answer(instance, RESPONSE_ID) : undefined;
+      return {
+        ...(await stateOf(store, instance, payloads)),
+        blockedReason: await blockedReasonOf(term, instance),
+        waitingFor: await waitingFor(term.context, instance),
+        response:
+          answer && (answer.result ? JSON.parse(answer.result) : { status: 500, body: answer.failure?.message }),
+      };
+    });
+  }
+
+  history(instance: Instance, execution: number, from: number): Promise<Event[]> {
+    return this.#access.read(({ context }) => context.store.events.history(instance, execution, from));
+  }
+
+  stream(instance: Instance, from: number): Promise<{ items: StreamItem[]; firstOffset: number }> {
+    return this.#access.read(({ context }) => context.store.events.stream(instance, from));
+  }
+
+  /** Gives the instance once it meets the condition, and `undefined` if it is purged or the wait is cancelled. */
+  async until(
+    instance: Instance,
+    isMet: (now: Instance) => boolean,
+    cancellation: Cancellation,
+  ): Promise<Instance | undefined> {
+    if (isMet(instance)) return instance;
+    const { waiters } = this.#access.admit();
+    waiters.checkRoom();
+    const sighting = waiters.wait(instance, isMet, cancellation);
+    waiters.read(keyOf(instance));
+    return (await sighting).instance;
+  }
+
+  /** For a change that has been committed, which no trouble with the wait may call into doubt. */
+  async within(
+    millis: number,
+    instance: Instance,
+    isMet: (now: Instance) => boolean,
+    cancellation: Cancellation,
+  ): Promise<Instance | undefined> {
+    try {
+      return await this.bounded(millis, cancellation, (limited) => this.until(instance, isMet, limited));
+    } catch (error) {
+      if (error instanceof UnavailableError || error instanceof LimitExceededError) return undefined;
+      throw error;
+    }
+  }
+
+  /** Cancels the wait after this long. */
+  bounded<T>(millis: number, cancellation: Cancellation, wait: (limited: Cancellation) => Promise<T>): Promise<T> {
+    const limited = cancellation.branch();
+    const cancelTimer = this.#access.admit().context.lifetime.after(millis, () => limited.cancel(), true);
+    return wait(limited).finally(cancelTimer);
+  }
+
+  mark(list: List): (cancellation: Cancellation) => Promise<void> {
+    return this.#access.admit().pulses.mark(this.#access.tenant, list);
+  }
+
+  workers(): Promise<Omit<ListedWorker, "tenant">[]> {
+    return this.#access.read(async ({ workers, context: { store, sidecarId } }) => {
+      const elsewhere = (await store.leases.workersBeside(sidecarId)).flatMap((list): ListedWorker[] =>
+        JSON.parse(list),
+      );
+      return [...workers.list(), ...elsewhere].flatMap(({ tenant, ...worker }) =>
+        tenant === this.#access.tenant ? worker : [],
+      );
+    });
+  }
+}

@@ -1,0 +1,30 @@
+import type { WorkerInfo } from "../../src/client/reports.js";
+import { isOfEntity, unmarked } from "../engine/entity-keys.js";
+import { parseQueue } from "../engine/work.js";
+import type { Seat } from "./seat.js";
+
+/** A connected worker, as it is shown and as its sidecar's lease lists it. */
+export interface ListedWorker extends Omit<WorkerInfo, "connectedAt"> {
+  tenant: string;
+  connectedAt: string;
+}
+
+export function listingOf({ profile, connectedAt }: Seat, sidecarId: string): ListedWorker {
+  const claims = [...profile.claims].map(parseQueue);
+  const named = claims.filter(({ name }) => unmarked(name) !== "");
+  const turns = named.filter(({ kind }) => kind === "turn");
+  const namesIn = (some: typeof claims): string[] => [...new Set(some.map(({ name }) => unmarked(name)))].sort();
+  return {
+    id: profile.id,
+    tenant: profile.tenant,
+    sidecarId,
+    connectedAt: new Date(connectedAt).toISOString(),
+    takesAny: claims.some(({ name }) => name === ""),
+    workflows: namesIn(turns.filter(({ name }) => !isOfEntity(name))).map((name) => ({
+      name,
+      versions: turns.flatMap((turn) => (turn.name === name && turn.version) || []),
+    })),
+    activities: namesIn(named.filter(({ kind }) => kind === "activity")),
+    entities: namesIn(turns.filter(({ name }) => isOfEntity(name))),
+  };
+}

@@ -1,0 +1,27 @@
+import { AlreadyExistsError, quote } from "../errors.js";
+import { serialize } from "../payload.js";
+import { shapeOf } from "../routes.js";
+import { declaredTriggers } from "../triggers.js";
+import type { Tag } from "../wire/gen/perdure/v1/history.js";
+import type { WorkerSettings } from "./settings.js";
+
+/**
+ * The triggers of each workflow that has any, as its last version declares them.
+ * @internal
+ */
+export function triggersOf({ workflows }: WorkerSettings): Tag[] {
+  const taken = new Set<string>();
+  const take = (what: string, key: string): void => {
+    if (taken.has(what + key))
+      throw new AlreadyExistsError(`Two triggers of this runtime have the ${what} ${quote(key)}.`);
+    taken.add(what + key);
+  };
+  return workflows.names.flatMap((name) => {
+    const triggers = declaredTriggers(name, workflows.latest(name).options);
+    for (const { id, http } of triggers) {
+      take("id", id);
+      if (http) take("route", shapeOf(http));
+    }
+    return triggers.length > 0 ? { key: name, value: serialize("A trigger", triggers) ?? "" } : [];
+  });
+}
