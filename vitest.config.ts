@@ -11,6 +11,7 @@ export default defineConfig({
     expect: { poll: { timeout: 30_000, interval: 10 } },
     // Most tests wait on processes and leases, so more files run at once than there are cores.
     maxWorkers: 3,
+    silent: "passed-only",
     execArgv: ["--expose-gc"],
   },
 });

@@ -1,5 +1,6 @@
 import type { SidecarOptions } from "./config/options.js";
-import { fromTree, resolveSettings } from "./config/settings.js";
+import { resolveSettings } from "./config/settings.js";
+import { fromTree } from "./config/sources.js";
 import { launch } from "./sidecar.js";
 
 export type { SidecarOptions };

@@ -1,23 +1,36 @@
 import { pino } from "pino";
 import { messageOf, UnavailableError } from "../src/errors.js";
+import { Guard } from "./auth/guard.js";
+import { checkExposure, hasAuthentication, isLoopback, tlsOf } from "./config/exposure.js";
 import type { Settings } from "./config/settings.js";
 import { listenGrpc } from "./grpc/server.js";
 import { listenHttp } from "./http/server.js";
 import type { Sidecar } from "./index.js";
 import { addressOf, cannotListen } from "./listener.js";
-import { type Environment, type Log, systemEnvironment } from "./runtime/environment.js";
+import { Metrics } from "./metrics.js";
+import { Operations } from "./operations/operations.js";
+import { type Log, systemEnvironment } from "./runtime/environment.js";
 import { Supervisor } from "./runtime/supervisor.js";
+import type { Site } from "./site.js";
 import { openDatabase } from "./store/open.js";
 import { createStore } from "./store/store.js";
 import { VERSION } from "./version.js";
+
+const SHORTEST_SOUND_KEY = 20;
 
 /** Opens the store, begins to serve, and only then opens the ports: some clients give up for good after one refusal. */
 export async function launch(settings: Settings, given = systemEnvironment(createLog(settings))): Promise<Sidecar> {
   const { host, grpcPort, httpPort } = settings;
   let [httpUrl, isListening] = ["", false];
-  const environment = { ...given, publicUrl: () => settings.publicUrl?.replace(/\/+$/, "") ?? httpUrl };
+  checkExposure(settings);
+  const [tls, metrics] = [tlsOf(settings), new Metrics()];
+  const environment = { ...given, meter: metrics, publicUrl: () => settings.publicUrl?.replace(/\/+$/, "") ?? httpUrl };
   const database = await openDatabase(settings.db, { ...settings.postgres, patience: settings.cluster.lease });
   const supervisor = new Supervisor(createStore(database), settings, environment);
+  const guard = new Guard(supervisor, environment, metrics);
+  const operationsOf: Site["operationsOf"] = (principal, options) =>
+    new Operations(supervisor, principal, { ...options, keyRevoked: (hash) => guard.keyRevoked(hash) });
+  const site: Site = { ...environment, settings, supervisor, guard, metrics, tls, operationsOf };
   const listeners: { close(): Promise<void> }[] = [];
   const close = async (): Promise<void> => {
     await supervisor.stop();
@@ -29,19 +42,19 @@ export async function launch(settings: Settings, given = systemEnvironment(creat
       throw new UnavailableError(`Cannot use the database ${database.label}: ${messageOf(cause)}.`, { cause });
     });
     // HTTP first, since a worker's very first turn may ask for a link, which holds this port.
-    const http = await listenHttp(supervisor, settings, environment, () => isListening).catch((cause) => {
+    const http = await listenHttp(site, () => isListening).catch((cause) => {
       throw cannotListen(cause, "HTTP", host, httpPort);
     });
     listeners.push(http);
-    httpUrl = `http://${addressOf(host, http.port)}`;
-    const grpc = await listenGrpc(supervisor, settings, environment).catch((cause) => {
+    httpUrl = `${tls ? "https" : "http"}://${addressOf(host, http.port)}`;
+    const grpc = await listenGrpc(site).catch((cause) => {
       throw cannotListen(cause, "gRPC", host, grpcPort);
     });
     listeners.push(grpc);
     isListening = true;
 
     const address = addressOf(host, grpc.port);
-    warnIfExposed(host, environment);
+    warnIfExposed(site);
     environment.log.info({ version: VERSION, db: database.label, address, httpUrl }, "sidecar ready");
     let stopping: Promise<void> | undefined;
     const stop = (): Promise<void> => {
@@ -66,7 +79,16 @@ function createLog({ logLevel }: Settings): Log {
   });
 }
 
-function warnIfExposed(host: string, { log }: Environment): void {
-  if (/^(127\.|::1$|localhost$)/.test(host)) return;
-  log.warn({ host }, "there is no authentication: whoever can reach this address can read and change every workflow");
+function warnIfExposed({ settings, tls, log }: Site): void {
+  const { host, apiKey } = settings;
+  if (isLoopback(host)) return;
+  if (!hasAuthentication(settings)) {
+    log.warn({ host }, "there is no authentication: whoever can reach this address can read and change every workflow");
+  } else if (!tls) {
+    log.warn(
+      { host },
+      "there is no TLS: unless a proxy adds it, credentials and payloads cross the network in the clear",
+    );
+  }
+  if (apiKey && apiKey.length < SHORTEST_SOUND_KEY) log.warn({}, "the API key is short enough to be guessed");
 }

@@ -5,6 +5,8 @@ export type ErrorCode =
   | "INVALID_STATE"
   | "LIMIT_EXCEEDED"
   | "UNAVAILABLE"
+  | "UNAUTHENTICATED"
+  | "FORBIDDEN"
   | "UNSUPPORTED"
   | "CANCELLED"
   | "TIMEOUT"
@@ -59,6 +61,18 @@ export class LimitExceededError extends PerdureError {
 export class UnavailableError extends PerdureError {
   override name = "UnavailableError";
   override readonly code = "UNAVAILABLE";
+}
+
+/** The credential is missing, wrong, expired or revoked. */
+export class UnauthenticatedError extends PerdureError {
+  override name = "UnauthenticatedError";
+  override readonly code = "UNAUTHENTICATED";
+}
+
+/** The credential is good, but not for this call or this tenant. */
+export class ForbiddenError extends PerdureError {
+  override name = "ForbiddenError";
+  override readonly code = "FORBIDDEN";
 }
 
 /** The server is not a Perdure sidecar, or has its native stream off, and this feature needs one. */
@@ -152,6 +166,8 @@ const refusals: Record<string, typeof PerdureError | undefined> = {
   INVALID_STATE: InvalidStateError,
   LIMIT_EXCEEDED: LimitExceededError,
   UNAVAILABLE: UnavailableError,
+  UNAUTHENTICATED: UnauthenticatedError,
+  FORBIDDEN: ForbiddenError,
 };
 
 export function errorFromCode(code: string, message: string): PerdureError {

@@ -4,6 +4,7 @@ import { describe, InvalidArgumentError } from "./errors.js";
 import { type Form, type FormOptions, toForm } from "./forms.js";
 import { checkHeaderName } from "./http.js";
 import { type EventDefinition, resolveMessage } from "./messages.js";
+import { ROLES, type Role } from "./roles.js";
 import { checkPattern } from "./routes.js";
 import { checkSchedule, type Schedule } from "./schedules.js";
 
@@ -11,6 +12,8 @@ export interface HttpTrigger {
   method: (typeof METHODS)[number];
   /** Such as `"/orders/:id"`. The sidecar serves it under `/hooks`. */
   path: string;
+  /** Who may call it, beside an admin, where the sidecar has authentication. Default: `"operator"`. */
+  role?: Role | "public";
   /** The names of the request's headers that the workflow gets. Default: none. */
   headers?: readonly string[];
   /** Also gives the workflow the body's text, to check a signature with. */
@@ -89,16 +92,18 @@ function checkHttp(http: HttpTrigger): Required<HttpTrigger> {
   const {
     method,
     path,
+    role = "operator",
     headers = [],
     rawBody = false,
     timeout = "30s",
-  } = checkOptions("http", http, ["method", "path", "headers", "rawBody", "timeout"]);
+  } = checkOptions("http", http, ["method", "path", "role", "headers", "rawBody", "timeout"]);
   if (!Array.isArray(headers))
     throw new InvalidArgumentError(`headers must be an array of names, but got ${describe(headers)}.`);
   toMillis("timeout", timeout);
   return {
     method: checkChoice("method", typeof method === "string" ? method.toUpperCase() : method, METHODS),
     path: checkPattern(path),
+    role: checkChoice("role", role, ["public", ...ROLES]),
     headers: headers.map(checkHeaderName),
     rawBody: Boolean(rawBody),
     timeout,

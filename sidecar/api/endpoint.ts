@@ -1,5 +1,7 @@
 import type { z } from "zod";
 import type { LiveEvent } from "../../src/http.js";
+import type { Trace } from "../../src/wire/gen/perdure/v1/history.js";
+import type { Action } from "../auth/rules.js";
 import type { RequestIdentity } from "../engine/commands.js";
 import { InvalidFields } from "../engine/forms.js";
 import type { Operations } from "../operations/operations.js";
@@ -14,6 +16,7 @@ export interface Caller {
   readonly request: RequestIdentity;
   readonly cancellation: Cancellation;
   readonly isFromForm?: boolean;
+  readonly trace?: Trace | undefined;
   readonly lastEventId?: string | undefined;
 }
 
@@ -22,6 +25,8 @@ export interface Endpoint<Parameters = unknown, Body = unknown> {
   readonly name: string;
   readonly route: `${"GET" | "POST" | "PUT" | "DELETE"} /${string}`;
   readonly summary: string;
+  /** Says which roles may call it. */
+  readonly action: Action;
   /** Those of the path and of the query. */
   readonly parameters: z.ZodType<Parameters> & z.ZodObject;
   readonly body?: z.ZodType<Body>;
@@ -29,6 +34,8 @@ export interface Endpoint<Parameters = unknown, Body = unknown> {
   readonly answers: readonly [status: number, schema?: z.ZodType, meaning?: string][];
   /** Its `run` gives a `Reading`. */
   readonly isLive?: boolean;
+  /** Its answer holds a credential, so it is not kept under an idempotency key. */
+  readonly isSecret?: boolean;
   run(parameters: Parameters, caller: Caller, body: Body): Promise<unknown>;
 }
 
@@ -54,13 +61,22 @@ export function endpoint<Parameters, Body = undefined>(definition: Endpoint<Para
   return definition as Endpoint;
 }
 
+/** The caller must have been allowed the endpoint's action. */
 export async function invoke(target: Endpoint, parameters: unknown, body: unknown, caller: Caller): Promise<Reply> {
   const valid = check("The parameters are not valid", target.parameters, parameters);
   const validBody =
     target.body &&
     check("The body is not valid", target.body, body === undefined && target.body.type === "object" ? {} : body);
   const answer = await target.run(valid, caller, validBody);
-  return answer instanceof Reply ? answer : new Reply(target.answers[0]?.[0] ?? 200, answer);
+  const reply = answer instanceof Reply ? answer : new Reply(target.answers[0]?.[0] ?? 200, answer);
+  if (!target.isLive) return new Reply(reply.status, shownTo(caller, reply.body), reply.location);
+  const reading = reply.body as Reading;
+  const events = reading.events.map((event) => ({ ...event, data: shownTo(caller, event.data) }));
+  return new Reply(reply.status, { ...reading, events });
+}
+
+export function shownTo<T>({ operations }: Caller, answer: T): T {
+  return operations.principal.secrets?.hideIn("api", answer) ?? answer;
 }
 
 export function check<T>(what: string, schema: z.ZodType<T>, value: unknown): T {

@@ -2,10 +2,12 @@ import { z } from "zod";
 import { InvalidArgumentError, quote } from "../../src/errors.js";
 import { deserialize } from "../../src/payload.js";
 import type { ApiCall } from "../../src/wire/gen/perdure/v1/sidecar.js";
+import { ACCESS } from "./access.js";
 import { type Caller, type Endpoint, endpoint, invoke, type Reading } from "./endpoint.js";
 import { INSTANCES } from "./instances.js";
 import { LIVE } from "./live.js";
 import { MESSAGES } from "./messages.js";
+import { OVERSIGHT } from "./oversight.js";
 import { nothing, text, time } from "./shapes.js";
 import { TASKS } from "./tasks.js";
 import { TRIGGERS } from "./triggers.js";
@@ -25,13 +27,23 @@ const worker = z
 const listWorkers = endpoint({
   name: "listWorkers",
   route: "GET /workers",
+  action: "read",
   summary: "List the workers of all sidecars, and what they have registered",
   parameters: nothing,
   answers: [[200, z.object({ workers: z.array(worker) })]],
   run: async (_, { operations }) => ({ workers: await operations.watching.workers() }),
 });
 
-export const ENDPOINTS: readonly Endpoint[] = [...INSTANCES, ...MESSAGES, ...TRIGGERS, ...TASKS, ...LIVE, listWorkers];
+export const ENDPOINTS: readonly Endpoint[] = [
+  ...INSTANCES,
+  ...MESSAGES,
+  ...TRIGGERS,
+  ...TASKS,
+  ...LIVE,
+  ...OVERSIGHT,
+  ...ACCESS,
+  listWorkers,
+];
 
 /** For the native stream. A live operation answers once it has events. */
 export async function callByName({ name, parameters, body, lastEventId }: ApiCall, caller: Caller): Promise<unknown> {
@@ -41,6 +53,8 @@ export async function callByName({ name, parameters, body, lastEventId }: ApiCal
       `This sidecar has no operation ${quote(name)}. Upgrade it to the release of the client.`,
     );
   const given = [deserialize("The parameters", parameters), deserialize("The body", body)] as const;
+  const { instanceId } = (given[0] ?? {}) as { instanceId?: unknown };
+  caller.operations.principal.allow(target.action, typeof instanceId === "string" ? instanceId : undefined);
   for (;;) {
     const reply = await invoke(target, ...given, { ...caller, lastEventId });
     if (!target.isLive) return reply.body;

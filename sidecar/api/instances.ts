@@ -60,6 +60,7 @@ export const INSTANCES = [
   endpoint({
     name: "startInstance",
     route: "POST /instances",
+    action: "start",
     summary: "Start a workflow, and perhaps wait for its result",
     parameters: z.strictObject({ wait }),
     body: start,
@@ -83,6 +84,7 @@ export const INSTANCES = [
   endpoint({
     name: "listInstances",
     route: "GET /instances",
+    action: "read",
     summary: "Search instances, newest first",
     parameters: search.extend({ cursor }),
     answers: [[200, shapes.instancePage]],
@@ -91,6 +93,7 @@ export const INSTANCES = [
   endpoint({
     name: "applyToInstances",
     route: "POST /instances/bulk",
+    action: "bulk",
     summary: "Do the same to every instance that matches a filter",
     parameters: nothing,
     body: z.strictObject({
@@ -115,6 +118,7 @@ export const INSTANCES = [
   endpoint({
     name: "getInstance",
     route: "GET /instances/{instanceId}",
+    action: "read",
     summary: "Read an instance, with what it is waiting for",
     parameters: ofInstance.extend({ wait, payloads: z.boolean().default(true) }),
     answers: [[200, instance]],
@@ -127,6 +131,7 @@ export const INSTANCES = [
   endpoint({
     name: "purgeInstance",
     route: "DELETE /instances/{instanceId}",
+    action: "purge",
     summary: "Delete an instance that has ended",
     parameters: ofInstance.extend({ recursive: z.boolean().default(false) }),
     answers: [[204]],
@@ -137,6 +142,7 @@ export const INSTANCES = [
   endpoint({
     name: "getHistory",
     route: "GET /instances/{instanceId}/history",
+    action: "read",
     summary: "Read a page of an execution's history",
     parameters: ofInstance.extend({ execution: z.int().min(1).optional(), from: z.int().min(0).default(0) }),
     answers: [
@@ -162,6 +168,7 @@ export const INSTANCES = [
   endpoint({
     name: "getStream",
     route: "GET /instances/{instanceId}/stream",
+    action: "read",
     summary: "Read a page of what an instance has emitted so far",
     parameters: ofInstance.extend({ from: z.int().min(0).optional() }),
     answers: [[200, z.object({ items: z.array(shapes.streamItem) })]],
@@ -174,6 +181,7 @@ export const INSTANCES = [
     endpoint({
       name: `${action}Instance`,
       route: `POST /instances/{instanceId}/${action}`,
+      action,
       summary: {
         suspend: "Have an instance take no step",
         resume: "Undo a suspend",
@@ -188,6 +196,7 @@ export const INSTANCES = [
   endpoint({
     name: "terminateInstance",
     route: "POST /instances/{instanceId}/terminate",
+    action: "terminate",
     summary: "End an instance at once",
     parameters: ofInstance,
     body: z.strictObject({ output: payload.optional(), recursive: z.boolean().default(false) }),
@@ -198,6 +207,7 @@ export const INSTANCES = [
   endpoint({
     name: "rewindInstance",
     route: "POST /instances/{instanceId}/rewind",
+    action: "rewind",
     summary: "Have a failed instance go on from before its failure",
     parameters: ofInstance,
     body: withReason,
@@ -208,6 +218,7 @@ export const INSTANCES = [
   endpoint({
     name: "forkInstance",
     route: "POST /instances/{instanceId}/fork",
+    action: "fork",
     summary: "Start a copy of an instance that goes on from one of its steps",
     parameters: ofInstance,
     body: z.strictObject({
@@ -224,7 +235,7 @@ export const INSTANCES = [
   }),
 ];
 
-async function begin({ operations, request }: Caller, body: z.infer<typeof start>): Promise<Instance> {
+async function begin({ operations, request, trace }: Caller, body: z.infer<typeof start>): Promise<Instance> {
   const { instanceId = request.id, version, priority, correlationId, workflowTimeout, event } = body;
   const timeout = workflowTimeout === undefined ? undefined : toPositiveMillis("workflowTimeout", workflowTimeout);
   const order: StartRequest = {
@@ -234,7 +245,7 @@ async function begin({ operations, request }: Caller, body: z.infer<typeof start
     startAt: shapes.parseTime(body.startAt),
     randomId: body.instanceId === undefined,
     awaitEnd: false,
-    annotations: annotate({ version, priority, timeout, correlationId, tags: toTags(body.tags ?? {}) }),
+    annotations: annotate({ version, priority, timeout, correlationId, trace, tags: toTags(body.tags ?? {}) }),
   };
   const raise = event && {
     instanceId,

@@ -5,7 +5,7 @@ import { END, type LiveEvent } from "../../src/http.js";
 import type { Instance } from "../../src/wire/gen/perdure/v1/storage.js";
 import { hasEnded } from "../engine/instance.js";
 import type { List } from "../runtime/pulses.js";
-import { type Caller, endpoint, type Reading } from "./endpoint.js";
+import { type Caller, endpoint, type Reading, shownTo } from "./endpoint.js";
 import { listInstances, search } from "./instances.js";
 import { historyEvent, instance, instancePage, ofInstance, streamItem, taskPage } from "./shapes.js";
 import { listTasks, taskSearch } from "./tasks.js";
@@ -20,6 +20,7 @@ export const LIVE = [
   endpoint({
     name: "watchInstances",
     route: "GET /live/instances",
+    action: "read",
     summary: 'Follow the first page of a search, as "instances" events',
     parameters: search,
     answers: [[200, instancePage]],
@@ -29,6 +30,7 @@ export const LIVE = [
   endpoint({
     name: "watchTasks",
     route: "GET /live/tasks",
+    action: "readTasks",
     summary: 'Follow the first page of a list of user tasks, as "tasks" events',
     parameters: taskSearch,
     answers: [[200, taskPage]],
@@ -38,6 +40,7 @@ export const LIVE = [
   endpoint({
     name: "watchInstance",
     route: "GET /live/instances/{instanceId}",
+    action: "read",
     summary: 'Follow an instance, as "instance" events',
     parameters: ofInstance.extend({ payloads: z.boolean().default(true) }),
     answers: [[200, instance]],
@@ -56,6 +59,7 @@ export const LIVE = [
   endpoint({
     name: "watchHistory",
     route: "GET /live/instances/{instanceId}/history",
+    action: "read",
     summary: 'Follow a history from the start of the current execution, as "event" events',
     parameters: ofInstance,
     answers: [[200, historyEvent]],
@@ -79,6 +83,7 @@ export const LIVE = [
   endpoint({
     name: "watchStream",
     route: "GET /live/instances/{instanceId}/stream",
+    action: "read",
     summary: 'Follow what an instance emits, as "item" events',
     parameters: ofInstance.extend({ from: z.int().min(0).optional() }),
     answers: [[200, streamItem]],
@@ -102,9 +107,10 @@ async function followList(list: List, caller: Caller, read: () => Promise<unknow
   return { events: snapshot(list, await read(), caller), changed, isSnapshot: true };
 }
 
-function snapshot(event: string, data: unknown, { lastEventId }: Caller): LiveEvent[] {
-  const id = hash("sha256", JSON.stringify(data), "base64url").slice(0, 16);
-  return id === lastEventId ? [] : [{ id, event, data }];
+function snapshot(event: string, data: unknown, caller: Caller): LiveEvent[] {
+  // A hash of what is hidden would let a reader check guesses at it.
+  const id = hash("sha256", JSON.stringify(shownTo(caller, data)), "base64url").slice(0, 16);
+  return id === caller.lastEventId ? [] : [{ id, event, data }];
 }
 
 /** The instance was read before the log, so if it had ended, the log was whole. */

@@ -19,6 +19,7 @@ export const MESSAGES = [
   endpoint({
     name: "raiseEvent",
     route: "POST /instances/{instanceId}/events/{name}",
+    action: "raise",
     summary: "Raise an event in one instance, with the body as its payload",
     parameters: ofInstance.extend({
       name: text,
@@ -39,6 +40,7 @@ export const MESSAGES = [
     endpoint({
       name: `${kind}Instance`,
       route: `POST /instances/{instanceId}/${kind === "query" ? "queries" : "updates"}/{name}`,
+      action: kind,
       summary: `Have a workflow answer ${kind === "query" ? "a query" : "an update"}, with the body as its input`,
       parameters: ofInstance.extend({ name: text, wait: duration.default("60s") }),
       body: payload,
@@ -61,6 +63,7 @@ export const MESSAGES = [
   endpoint({
     name: "publishEvent",
     route: "POST /events",
+    action: "publish",
     summary: "Publish an event: in this form, or as a CloudEvent in structured or binary mode",
     parameters: nothing,
     body: z.strictObject({
@@ -77,6 +80,7 @@ export const MESSAGES = [
   endpoint({
     name: "useLink",
     route: "POST /links/use",
+    action: "useLink",
     summary: "Do what a POST to a resume link does",
     parameters: nothing,
     body: z.strictObject({ url: text, payload: payload.optional() }),
@@ -87,6 +91,7 @@ export const MESSAGES = [
   endpoint({
     name: "revokeLink",
     route: "POST /links/revoke",
+    action: "revokeLink",
     summary: "Revoke a resume link",
     parameters: nothing,
     body: z.strictObject({ url: text }),
@@ -96,6 +101,7 @@ export const MESSAGES = [
   endpoint({
     name: "listEntities",
     route: "GET /entities",
+    action: "read",
     summary: "List entities, in the order of their ids",
     parameters: z.strictObject({ name: ofEntity.shape.name.optional(), pageSize, cursor }),
     answers: [[200, z.object({ entities: z.array(entity), cursor })]],
@@ -112,6 +118,7 @@ export const MESSAGES = [
   endpoint({
     name: "getEntity",
     route: "GET /entities/{name}/{key}",
+    action: "read",
     summary: "Read an entity's state",
     parameters: ofEntity,
     answers: [[200, entity]],
@@ -124,6 +131,7 @@ export const MESSAGES = [
   endpoint({
     name: "signalEntity",
     route: "POST /entities/{name}/{key}/signals/{operation}",
+    action: "signalEntity",
     summary: "Send an operation to an entity, with the body as its input",
     parameters: ofEntity.extend({ operation: text, at: time.optional() }),
     body: payload,

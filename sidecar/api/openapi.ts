@@ -1,5 +1,6 @@
 import { STATUS_CODES } from "node:http";
 import { z } from "zod";
+import { rolesFor } from "../auth/rules.js";
 import { VERSION } from "../version.js";
 import { API_PATH, type Endpoint } from "./endpoint.js";
 import { ENDPOINTS } from "./endpoints.js";
@@ -29,7 +30,14 @@ export function openApiDocument(): object {
     const [method = "", path = ""] = target.route.split(" ");
     paths[API_PATH + path] = { ...paths[API_PATH + path], [method.toLowerCase()]: operationOf(target, convert) };
   }
-  return { openapi: "3.1.0", info: { title: "Perdure", version: VERSION }, paths, components: { schemas } };
+  const securitySchemes = { bearer: { type: "http", scheme: "bearer", description: "An API key or a JWT." } };
+  return {
+    openapi: "3.1.0",
+    info: { title: "Perdure", version: VERSION },
+    paths,
+    security: [{ bearer: [] }],
+    components: { schemas, securitySchemes },
+  };
 }
 
 function operationOf(target: Endpoint, convert: (schema: z.ZodType) => JsonSchema): object {
@@ -55,6 +63,7 @@ function operationOf(target: Endpoint, convert: (schema: z.ZodType) => JsonSchem
   return {
     operationId: name,
     summary,
+    description: `Roles: ${rolesFor(target.action).join(", ")}.`,
     tags: [route.split("/")[1]],
     parameters,
     requestBody: body && { required: !body.safeParse({}).success, content: contentOf("application/json", body) },

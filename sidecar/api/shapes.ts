@@ -1,6 +1,7 @@
 import { z } from "zod";
 import { toMillis } from "../../src/duration.js";
 import { toTags } from "../../src/middleware.js";
+import { ROLES } from "../../src/roles.js";
 import { CATCH_UPS, OVERLAPS } from "../../src/schedules.js";
 import { METHODS } from "../../src/triggers.js";
 import type { Status } from "../../src/wire/gen/perdure/v1/history.js";
@@ -20,7 +21,7 @@ export const cursor = text.optional().describe("That of the page before. The las
 export const nothing = z.strictObject({});
 export const ofInstance = z.strictObject({ instanceId: text });
 export const started = z.object({ instanceId: text });
-const status = z.enum(STATUSES as Status[]).meta({ id: "Status" });
+export const status = z.enum(STATUSES as Status[]).meta({ id: "Status" });
 const jsonSchema = z.record(z.string(), z.unknown()).describe("A JSON Schema.");
 
 /** In a query, a number of seconds is text too. */
@@ -145,6 +146,10 @@ export const triggerSpec = z
       .strictObject({
         method: z.enum(METHODS),
         path: text.describe('Such as "/orders/:id". It is served under /hooks.'),
+        role: z
+          .enum(["public", ...ROLES])
+          .optional()
+          .describe('Who may call it. Default: "operator".'),
         headers: z.array(text).optional(),
         rawBody: z.boolean().optional(),
         timeout: duration.optional(),

@@ -26,6 +26,7 @@ export const TASKS = [
   endpoint({
     name: "listTasks",
     route: "GET /tasks",
+    action: "readTasks",
     summary: "List user tasks with their schemas, oldest first",
     parameters: taskSearch.extend({ cursor }),
     answers: [[200, taskPage]],
@@ -34,6 +35,7 @@ export const TASKS = [
   endpoint({
     name: "getTask",
     route: "GET /tasks/{taskId}",
+    action: "readTasks",
     summary: "Read a user task",
     parameters: ofTask,
     answers: [[200, task]],
@@ -42,9 +44,10 @@ export const TASKS = [
   endpoint({
     name: "claimTask",
     route: "POST /tasks/{taskId}/claim",
+    action: "doTask",
     summary: "Tell others that a user is working on a task",
     parameters: ofTask,
-    body: z.strictObject({ user: text }),
+    body: z.strictObject({ user: text.optional().describe("Default: the credential's subject.") }),
     answers: [[204]],
     run: ({ taskId }, { operations, request }, { user }) =>
       operations.userTasks.setClaim("claim", taskId, user, request),
@@ -52,6 +55,7 @@ export const TASKS = [
   endpoint({
     name: "releaseTask",
     route: "POST /tasks/{taskId}/release",
+    action: "doTask",
     summary: "Undo a claim",
     parameters: ofTask,
     body: z.strictObject({ user: actingUser }),
@@ -62,6 +66,7 @@ export const TASKS = [
   endpoint({
     name: "completeTask",
     route: "POST /tasks/{taskId}/complete",
+    action: "doTask",
     summary: "Submit the form's data, which is the body. Data that does not fit the schema gets 422",
     parameters: ofTask.extend({ user: actingUser }),
     body: payload,

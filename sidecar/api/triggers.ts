@@ -1,12 +1,12 @@
 import { z } from "zod";
 import { timesOf } from "../../src/schedules.js";
 import type { TriggerSpec } from "../../src/triggers.js";
+import { DEFAULT_TENANT } from "../auth/identity.js";
 import { specOf, type TriggerInstance, triggerIdOf } from "../engine/trigger-keys.js";
 import type { Operations } from "../operations/operations.js";
 import { endpoint, pathOfInstance, Reply } from "./endpoint.js";
 import { cursor, started, text, trigger, triggerSpec } from "./shapes.js";
 
-export const HOOKS_PATH = "/hooks";
 const USUAL_NEXT_TIMES = 5;
 const ofTrigger = z.strictObject({ triggerId: text });
 
@@ -14,6 +14,7 @@ export const TRIGGERS = [
   endpoint({
     name: "listTriggers",
     route: "GET /triggers",
+    action: "read",
     summary: "List triggers, in the order of their ids",
     parameters: z.strictObject({ cursor }),
     answers: [[200, z.object({ triggers: z.array(trigger), cursor })]],
@@ -25,6 +26,7 @@ export const TRIGGERS = [
   endpoint({
     name: "putTrigger",
     route: "PUT /triggers/{triggerId}",
+    action: "writeTrigger",
     summary: "Create or replace a trigger",
     parameters: ofTrigger,
     body: triggerSpec,
@@ -35,6 +37,7 @@ export const TRIGGERS = [
   endpoint({
     name: "getTrigger",
     route: "GET /triggers/{triggerId}",
+    action: "read",
     summary: "Read a trigger, with a schedule's next times",
     parameters: ofTrigger.extend({ nextTimes: z.int().min(0).max(100).default(USUAL_NEXT_TIMES) }),
     answers: [[200, trigger]],
@@ -44,6 +47,7 @@ export const TRIGGERS = [
   endpoint({
     name: "deleteTrigger",
     route: "DELETE /triggers/{triggerId}",
+    action: "writeTrigger",
     summary: "Delete a trigger. Instances that it has started go on",
     parameters: ofTrigger,
     answers: [[204]],
@@ -54,6 +58,7 @@ export const TRIGGERS = [
     endpoint({
       name: `${action}Trigger`,
       route: `POST /triggers/{triggerId}/${action}`,
+      action: "controlTrigger",
       summary:
         action === "pause" ? "Have a trigger start nothing" : "Undo a pause. A schedule goes on with its next time",
       parameters: ofTrigger,
@@ -69,6 +74,7 @@ export const TRIGGERS = [
   endpoint({
     name: "runTrigger",
     route: "POST /triggers/{triggerId}/run",
+    action: "controlTrigger",
     summary: "Run a schedule now, even if it is paused or still running",
     parameters: ofTrigger,
     answers: [[201, started]],
@@ -79,7 +85,11 @@ export const TRIGGERS = [
   }),
 ];
 
-function triggerView({ publicUrl }: Operations, found: TriggerInstance, count: number) {
+function hooksPathOf(tenant: string): string {
+  return tenant === DEFAULT_TENANT ? "/hooks" : `/tenants/${encodeURIComponent(tenant)}/hooks`;
+}
+
+function triggerView({ publicUrl, principal }: Operations, found: TriggerInstance, count: number) {
   const spec = specOf(found);
   const { paused, declared, nextAt, lastInstanceId } = found.trigger;
   const times = spec.schedule && timesOf(spec.schedule);
@@ -92,7 +102,7 @@ function triggerView({ publicUrl }: Operations, found: TriggerInstance, count: n
     paused,
     declared,
     createdAt: new Date(found.createdAt),
-    url: spec.http && publicUrl() + HOOKS_PATH + spec.http.path,
+    url: spec.http && publicUrl() + hooksPathOf(principal.tenant) + spec.http.path,
     nextTimes: times && nextTimes,
     lastInstanceId,
     blockedReason: found.stall,

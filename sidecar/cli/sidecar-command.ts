@@ -2,15 +2,8 @@ import { setFlagsFromString } from "node:v8";
 import type { Command } from "commander";
 import { quote } from "../../src/errors.js";
 import { readDataFile } from "../config/file.js";
-import {
-  fromTree,
-  fromVariables,
-  resolveSettings,
-  SETTINGS,
-  type Settings,
-  type Source,
-  variableOf,
-} from "../config/settings.js";
+import { resolveSettings, SETTINGS, type Settings, type Source } from "../config/settings.js";
+import { fromTree, fromVariables, variableOf } from "../config/sources.js";
 
 type Flags = Record<string, string | undefined>;
 
@@ -28,6 +21,7 @@ export function addSidecarCommand(program: Command): void {
     const { fallback } = SETTINGS[key as keyof typeof FLAGS];
     command.option(`${flagOf(key)} ${value}`, `${help} (default: ${fallback}; ${variableOf([key])})`);
   }
+  command.option("--insecure", "serve an address other than loopback without authentication (PERDURE_INSECURE)");
   command.option("--config <file>", "a YAML or JSON file of settings (PERDURE_CONFIG)").action(run);
 }
 

@@ -1,6 +1,7 @@
+import { isIP } from "node:net";
 import { checkWholeNumber } from "../../src/checks.js";
 import { toMillis } from "../../src/duration.js";
-import { describe, InvalidArgumentError } from "../../src/errors.js";
+import { describe, InvalidArgumentError, quote } from "../../src/errors.js";
 import { formatBytes } from "../../src/payload.js";
 
 /** One setting: its default, and how to read a value from a file, a variable or a flag. `what` names that source. */
@@ -28,6 +29,23 @@ export function text<Fallback extends string | undefined>(fallback: Fallback, sh
   return new Setting<string | Fallback>(fallback, (what, given) => {
     const value = trimmed(given);
     return typeof value === "string" && shape.test(value) ? value : refuse(what, wanted, value);
+  });
+}
+
+/** Its messages do not show the value. */
+export function secret<Fallback extends string | undefined>(fallback: Fallback, shape: RegExp, wanted: string) {
+  return new Setting<string | Fallback>(fallback, (what, given) => {
+    const value = trimmed(given);
+    if (typeof value === "string" && shape.test(value)) return value;
+    throw new InvalidArgumentError(`${what} must be ${wanted}${typeof value === "number" ? ", in quotes" : ""}.`);
+  });
+}
+
+export function toggle(fallback: boolean): Setting<boolean> {
+  return new Setting(fallback, (what, value) => {
+    const word = String(value).trim().toLowerCase();
+    if (["true", "on", "yes", "1"].includes(word)) return true;
+    return ["false", "off", "no", "0"].includes(word) ? false : refuse(what, "true or false", value);
   });
 }
 
@@ -77,20 +95,49 @@ export function size(fallback: number, least: number, most: number): Setting<num
   });
 }
 
-/** Also takes a word that stands for "no bound", which is its default. */
-export function unbounded(word: string, setting: Setting<number>): Setting<number> {
-  return new Setting(Number.POSITIVE_INFINITY, (what, value) =>
+/** Also takes a word that stands for "no bound". */
+export function unbounded(
+  word: string,
+  setting: Setting<number>,
+  fallback = Number.POSITIVE_INFINITY,
+): Setting<number> {
+  return new Setting(fallback, (what, value) =>
     String(value).trim().toLowerCase() === word ? Number.POSITIVE_INFINITY : setting.parse(what, value),
   );
 }
 
 /** In a variable, commas part the items. */
-export function listOf<T>(parse: (what: string, value: unknown) => T): Setting<readonly T[]> {
-  return new Setting<readonly T[]>([], (what, value) => {
+export function listOf<T>(parse: Setting<T>["parse"], fallback: readonly T[] = []): Setting<readonly T[]> {
+  return new Setting(fallback, (what, value) => {
     const items: unknown[] =
       typeof value === "string" ? value.split(",").filter((item) => item.trim()) : [value].flat();
     return items.map((item) => parse(what, trimmed(item)));
   });
+}
+
+/** In a variable, it is JSON. */
+export function mapOf<T>(parse: Setting<T>["parse"]): Setting<ReadonlyMap<string, T>> {
+  return new Setting<ReadonlyMap<string, T>>(new Map(), (what, given) => {
+    const value = typeof given === "string" ? jsonIn(given) : given;
+    if (typeof value !== "object" || !value || Array.isArray(value))
+      throw new InvalidArgumentError(`${what} must be a map of names to values.`);
+    return new Map(Object.entries(value).map(([name, item]) => [name, parse(`${quote(name)} of ${what}`, item)]));
+  });
+}
+
+function jsonIn(text: string): unknown {
+  try {
+    return JSON.parse(text);
+  } catch {
+    return undefined;
+  }
+}
+
+/** An IP address, perhaps with the length of a prefix. */
+export function subnet(what: string, value: unknown): string {
+  const [, address = "", length = 0] = /^([^/]+)(?:\/(\d+))?$/.exec(String(value)) ?? [];
+  const isSound = isIP(address) !== 0 && Number(length) <= (isIP(address) === 4 ? 32 : 128);
+  return isSound ? String(value) : refuse(what, 'a list of addresses or networks such as "10.0.0.0/8"', value);
 }
 
 /** As a browser writes it. */

@@ -1,8 +1,46 @@
-import { describe, InvalidArgumentError, quote } from "../../src/errors.js";
-import { count, duration, listOf, oneOf, origin, Setting, size, text, unbounded } from "./kinds.js";
+import { ROLES, type Role } from "../../src/roles.js";
+import {
+  count,
+  duration,
+  listOf,
+  mapOf,
+  oneOf,
+  origin,
+  Setting,
+  secret,
+  size,
+  subnet,
+  text,
+  toggle,
+  unbounded,
+} from "./kinds.js";
 
 const [KIB, MIB] = [2 ** 10, 2 ** 20];
-const [SECOND, HOUR] = [1_000, 3_600_000];
+const [SECOND, HOUR, DAY] = [1_000, 3_600_000, 86_400_000];
+/** Only those with public keys, so that no verifier can sign. */
+const ALGORITHMS = [
+  "RS256",
+  "RS384",
+  "RS512",
+  "PS256",
+  "PS384",
+  "PS512",
+  "ES256",
+  "ES384",
+  "ES512",
+  "EdDSA",
+  "Ed25519",
+];
+
+const word = text("").parse;
+const algorithm = text("", new RegExp(`^(${ALGORITHMS.join("|")})$`), `a list of some of ${ALGORITHMS.join(", ")}`);
+const hostName = text("", /^(\*\.)?([\w.-]+|\[[\da-f:]+\])(:\d+)?$/i, 'a list of hosts such as "flows.example.com"');
+const safeUrl = text(
+  undefined,
+  /^(https:\/\/[\w.[\]:-]+|http:\/\/(localhost|127(\.\d+){3}|\[::1\])(:\d+)?)(\/\S*)?$/i,
+  "an https URL, or an http one on loopback",
+);
+const valuesByRole = Object.fromEntries(ROLES.map((role) => [role, listOf(word, [role])]));
 
 /** Every setting, by its place in the config file. Its variable is its path in capitals, after `PERDURE_`. */
 export const SETTINGS = {
@@ -11,8 +49,38 @@ export const SETTINGS = {
   grpcPort: count(50_001, 0, 65_535),
   httpPort: count(3_500, 0, 65_535),
   publicUrl: text(undefined, /^https?:\/\/[^\s/?#@]+(\/[^\s?#]*)?$/i, 'a URL such as "https://flows.example.com"'),
+  insecure: toggle(false),
+  apiKey: secret(undefined, /^[ -~]+$/, "one line of printable ASCII text"),
+  trustedProxies: listOf(subnet),
   nativeStream: oneOf("on", ["on", "off"]),
   logLevel: oneOf("info", ["debug", "info", "warn", "error", "silent"]),
+  auth: {
+    required: toggle(false),
+    secretFields: listOf(word),
+  },
+  oidc: {
+    issuer: safeUrl,
+    audience: text(undefined),
+    jwksUrl: safeUrl,
+    algorithms: listOf(algorithm.parse, ALGORITHMS),
+    clockTolerance: duration(5 * SECOND, 0, HOUR),
+    subjectClaim: text("sub"),
+    rolesClaim: text("roles"),
+    groupsClaim: text("groups"),
+    tenantClaim: text(undefined),
+    roles: valuesByRole as Record<Role, Setting<readonly string[]>>,
+    clientId: text(undefined),
+    scope: text("openid"),
+  },
+  tls: {
+    certFile: text(undefined),
+    keyFile: text(undefined),
+    clientCaFile: text(undefined),
+    mutual: oneOf("both", ["both", "grpc"]),
+  },
+  audit: {
+    messages: toggle(true),
+  },
   limits: {
     // A payload is a string, and Node's strings end at 512 MiB.
     payloadSize: size(32 * MIB, KIB, 256 * MIB),
@@ -26,11 +94,15 @@ export const SETTINGS = {
     waiters: count(100_000, 1),
     liveStreams: count(1_000, 1),
     linkRefusals: count(30, 1),
+    wrongCredentials: count(30, 1),
+    calls: unbounded("unlimited", count(1, 1)),
+    publicCalls: count(6_000, 1),
     fileSize: size(4 * MIB, KIB, 256 * MIB),
     fileDepth: count(64, 2, 500),
   },
   http: {
     allowedOrigins: listOf(origin),
+    allowedHosts: listOf(hostName.parse),
     readerTimeout: duration(30 * SECOND, 10, HOUR),
   },
   workers: {
@@ -48,7 +120,12 @@ export const SETTINGS = {
     cancelled: unbounded("forever", duration(0, 0)),
     streamItems: unbounded("all", count(1, 1)),
     executions: unbounded("all", count(1, 1)),
-    interval: duration(10 * SECOND, 10, 24 * HOUR),
+    audit: unbounded("forever", duration(0, 0), 90 * DAY),
+    interval: duration(10 * SECOND, 10, DAY),
+  },
+  definitions: {
+    allowedHosts: listOf(hostName.parse),
+    secrets: mapOf(secret("", /./, "some text").parse),
   },
   postgres: {
     schema: text(
@@ -62,19 +139,17 @@ export const SETTINGS = {
   },
 };
 
-type Resolved<Node> = Node extends Setting<infer T> ? T : { readonly [Key in keyof Node]: Resolved<Node[Key]> };
+type Resolved<Part> = Part extends Setting<infer T> ? T : { readonly [Key in keyof Part]: Resolved<Part[Key]> };
 export type Settings = Resolved<typeof SETTINGS>;
 
-interface Section {
-  readonly [key: string]: Section | Setting<unknown>;
-}
+export type Node = Setting<unknown> | { readonly [key: string]: Node };
 
 /** Gives a setting's value, if it has one, with the words that tell a user where it came from. */
 export type Source = (path: readonly string[]) => { what: string; value: unknown } | undefined;
 
 /** The first source that has a value wins. All are checked, so that no mistake lies in wait behind another. */
 export function resolveSettings(...sources: Source[]): Settings {
-  const resolve = (node: Section | Setting<unknown>, path: string[]): unknown => {
+  const resolve = (node: Node, path: string[]): unknown => {
     if (node instanceof Setting) {
       const found = sources.flatMap((source) => source(path) ?? []).map(({ what, value }) => node.parse(what, value));
       return found[0] ?? node.fallback;
@@ -82,45 +157,4 @@ export function resolveSettings(...sources: Source[]): Settings {
     return Object.fromEntries(Object.entries(node).map(([key, child]) => [key, resolve(child, [...path, key])]));
   };
   return resolve(SETTINGS, []) as Settings;
-}
-
-export function variableOf(path: readonly string[]): string {
-  return ["PERDURE", ...path]
-    .join("_")
-    .replace(/(?<=[a-z])[A-Z]/g, "_$&")
-    .toUpperCase();
-}
-
-export function fromVariables(env: NodeJS.ProcessEnv): Source {
-  return (path) => {
-    const what = variableOf(path);
-    return env[what] ? { what, value: env[what] } : undefined;
-  };
-}
-
-/** Reads nested settings, such as those of a file. `where` ends the name of each in a message. */
-export function fromTree(tree: unknown, where = ""): Source {
-  checkKeys(tree, SETTINGS, [], where);
-  return (path) => {
-    const value = path.reduce((node, key) => (node as Record<string, unknown> | undefined)?.[key], tree);
-    return value === undefined || value === null ? undefined : { what: path.join(".") + where, value };
-  };
-}
-
-function checkKeys(tree: unknown, section: Section, path: string[], where: string): void {
-  if (tree === undefined || tree === null) return;
-  const known = Object.keys(section);
-  if (typeof tree !== "object" || Array.isArray(tree)) {
-    const what = path.join(".") || "The settings";
-    throw new InvalidArgumentError(`${what}${where} must be a map of ${known.join(", ")}, but got ${describe(tree)}.`);
-  }
-  for (const [key, value] of Object.entries(tree)) {
-    const child = known.includes(key) ? section[key] : undefined;
-    if (!child) {
-      const alike = known.find((name) => name.toLowerCase() === key.toLowerCase().replace(/[\s_-]/g, ""));
-      const advice = alike ? `Did you mean ${quote(alike)}?` : `There are: ${known.join(", ")}.`;
-      throw new InvalidArgumentError(`There is no setting ${quote([...path, key].join("."))}${where}. ${advice}`);
-    }
-    if (!(child instanceof Setting)) checkKeys(value, child, [...path, key], where);
-  }
 }

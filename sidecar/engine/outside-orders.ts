@@ -7,6 +7,7 @@ import type { Raise, Start } from "./commands.js";
 /** Sent to no instance. Its request's row is its fence, so all of it happens once. */
 export interface Publish {
   type: "publish";
+  name: string;
   deliveries: { instanceId: string; order: Start | Raise }[];
 }
 

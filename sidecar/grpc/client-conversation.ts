@@ -1,6 +1,7 @@
-import { InvalidArgumentError, messageOf, PerdureError } from "../../src/errors.js";
+import { InvalidArgumentError, messageOf, PerdureError, UnauthenticatedError } from "../../src/errors.js";
 import type { Reply, Request } from "../../src/wire/gen/perdure/v1/sidecar.js";
 import { callByName } from "../api/endpoints.js";
+import type { Action } from "../auth/rules.js";
 import type { Operations } from "../operations/operations.js";
 import type { Log } from "../runtime/environment.js";
 import { Cancellation } from "../runtime/waiters.js";
@@ -9,6 +10,32 @@ import type { Conversation, Outlet } from "./conversation.js";
 const NO_WAIT = new Cancellation();
 
 const WAITING = new Set<unknown>(["wait", "query", "update", "stream", "api"]);
+
+type Kind = NonNullable<Request["kind"]>;
+
+/** An operation of the API names its own. */
+const ACTIONS: Record<Exclude<Kind["$case"], "abandon" | "api">, Action> = {
+  start: "start",
+  get: "read",
+  wait: "read",
+  list: "read",
+  history: "read",
+  stream: "read",
+  getEntity: "read",
+  raise: "raise",
+  query: "query",
+  update: "update",
+  publish: "publish",
+  signalEntity: "signalEntity",
+  suspend: "suspend",
+  resume: "resume",
+  cancel: "cancel",
+  terminate: "terminate",
+  rewind: "rewind",
+  fork: "fork",
+  purge: "purge",
+  purgeMatching: "purge",
+};
 
 function waits({ kind }: Request): boolean {
   return WAITING.has(kind?.$case) || (kind?.$case === "start" && kind.value.awaitEnd);
@@ -48,7 +75,10 @@ export class ClientConversation implements Conversation<Request> {
     let kind: Reply["kind"];
     try {
       kind = await this.#perform(request, wait);
+      if (kind?.$case !== "json") kind = this.#operations.principal.secrets?.hideIn("message", kind) ?? kind;
     } catch (error) {
+      // The client sends it again on a new stream, perhaps with a new token.
+      if (error instanceof UnauthenticatedError) return this.#outlet.hangUp(error.message);
       if (!(error instanceof PerdureError)) this.#log.error({ err: error }, "a call failed unexpectedly");
       const code = error instanceof PerdureError ? error.code : "INTERNAL";
       kind = { $case: "refusal", value: { code, message: messageOf(error) } };
@@ -60,6 +90,9 @@ export class ClientConversation implements Conversation<Request> {
   async #perform({ requestId, firstTry, kind }: Request, wait: Cancellation): Promise<Reply["kind"]> {
     const operations = this.#operations;
     const identity = requestId === undefined ? undefined : { id: requestId, firstTry };
+    if (kind && kind.$case !== "api" && kind.$case !== "abandon") {
+      operations.principal.allow(ACTIONS[kind.$case], (kind.value as { instanceId?: string }).instanceId);
+    }
     switch (kind?.$case) {
       case "start": {
         if (!kind.value.awaitEnd) return void (await operations.start(kind.value, identity));

@@ -1,31 +1,33 @@
 import type { Server } from "@grpc/grpc-js";
+import type { Method } from "../../src/wire/codec.js";
 import { DaprDefinition } from "../../src/wire/gen/dapr/workflows.js";
+import type { Action } from "../auth/rules.js";
 import { DaprManagement } from "../operations/dapr-management.js";
-import { DEFAULT_TENANT, Operations } from "../operations/operations.js";
-import type { Environment } from "../runtime/environment.js";
-import type { Supervisor } from "../runtime/supervisor.js";
+import type { Site } from "../site.js";
 import { ServiceHost } from "./service-host.js";
 
 /** The workflow calls of Dapr's own gRPC API. */
-export function addDaprService(server: Server, supervisor: Supervisor, { log }: Environment): void {
+export function addDaprService(server: Server, site: Site): void {
   const { fullName, methods } = DaprDefinition;
-  const host = new ServiceHost(server, fullName, log);
-  const management = new DaprManagement(new Operations(supervisor, DEFAULT_TENANT));
-  const serve: ServiceHost["unary"] = (method, handle) => {
-    host.unary(method, handle);
-    host.unary({ ...method, name: method.name.replace("Beta1", "Alpha1") }, handle);
+  const host = new ServiceHost(server, fullName, site);
+  const serve = <In, Out>(
+    method: Method<In, Out>,
+    action: Action,
+    handle: (request: In, dapr: DaprManagement) => Promise<Out> | Promise<void>,
+  ): void => {
+    for (const name of [method.name, method.name.replace("Beta1", "Alpha1")]) {
+      host.unary({ ...method, name }, action, (request, hub) => handle(request, new DaprManagement(hub)));
+    }
   };
 
-  serve(methods.startWorkflowBeta1, (request) => management.start(request));
+  serve(methods.startWorkflowBeta1, "start", (request, dapr) => dapr.start(request));
   // As in Dapr, an unknown id is no error here.
-  serve(methods.getWorkflowBeta1, async ({ instanceId }) => {
-    return (
-      (await management.get({ instanceId })) ?? { instanceId, workflowName: "", runtimeStatus: "", properties: {} }
-    );
+  serve(methods.getWorkflowBeta1, "read", async ({ instanceId }, dapr) => {
+    return (await dapr.get({ instanceId })) ?? { instanceId, workflowName: "", runtimeStatus: "", properties: {} };
   });
-  serve(methods.raiseEventWorkflowBeta1, (request) => management.raise(request));
-  serve(methods.pauseWorkflowBeta1, (target) => management.pause(target));
-  serve(methods.resumeWorkflowBeta1, (target) => management.resume(target));
-  serve(methods.terminateWorkflowBeta1, (target) => management.terminate(target));
-  serve(methods.purgeWorkflowBeta1, (target) => management.purge(target));
+  serve(methods.raiseEventWorkflowBeta1, "raise", (request, dapr) => dapr.raise(request));
+  serve(methods.pauseWorkflowBeta1, "suspend", (target, dapr) => dapr.pause(target));
+  serve(methods.resumeWorkflowBeta1, "resume", (target, dapr) => dapr.resume(target));
+  serve(methods.terminateWorkflowBeta1, "terminate", (target, dapr) => dapr.terminate(target));
+  serve(methods.purgeWorkflowBeta1, "purge", (target, dapr) => dapr.purge(target));
 }

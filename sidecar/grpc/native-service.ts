@@ -3,10 +3,12 @@ import { messageOf } from "../../src/errors.js";
 import type { Method } from "../../src/wire/codec.js";
 import { SidecarDefinition, type Welcome } from "../../src/wire/gen/perdure/v1/sidecar.js";
 import { type Frame, Link } from "../../src/wire/link.js";
+import type { Principal } from "../auth/principal.js";
+import type { Action } from "../auth/rules.js";
 import type { Settings } from "../config/settings.js";
-import { DEFAULT_TENANT, Operations } from "../operations/operations.js";
-import type { Supervisor } from "../runtime/supervisor.js";
 import type { Term } from "../runtime/term.js";
+import type { Site } from "../site.js";
+import { admit, statusOf } from "./calls.js";
 import { ClientConversation } from "./client-conversation.js";
 import type { Conversation, Outlet } from "./conversation.js";
 import { WorkerConversation } from "./worker-conversation.js";
@@ -28,34 +30,39 @@ export function welcomeFor({ workers, limits }: Settings): Welcoming {
   return { callId: 0, kind: { $case: "welcome", value } };
 }
 
-export function addNativeService(server: Server, supervisor: Supervisor): void {
-  const operations = new Operations(supervisor, DEFAULT_TENANT, { isPaced: true });
+export function addNativeService(server: Server, site: Site): void {
   const { call, work } = SidecarDefinition.methods;
-  serve(server, supervisor, call, (outlet, term) => new ClientConversation(outlet, operations, term.context.log));
-  serve(server, supervisor, work, (outlet, term) => new WorkerConversation(outlet, term, DEFAULT_TENANT));
+  serve(server, site, call, "connect", (outlet, _term, principal) => {
+    return new ClientConversation(outlet, site.operationsOf(principal, { isPaced: true }), site.log);
+  });
+  serve(server, site, work, "work", (outlet, term, { tenant }) => new WorkerConversation(outlet, term, tenant));
 }
 
-/** A stream lives no longer than the term in which it began. */
+/** A stream lives no longer than its credential, or the term in which it began. */
 function serve<In, Out>(
   server: Server,
-  supervisor: Supervisor,
+  site: Site,
   method: Method<Frame<In>, Frame<Out>>,
-  begin: (outlet: Outlet<Out>, term: Term) => Conversation<In>,
+  action: Action,
+  begin: (outlet: Outlet<Out>, term: Term, principal: Principal) => Conversation<In>,
 ): void {
-  const handle = (stream: ServerDuplexStream<Frame<In>, Buffer>): void => {
-    const refuse = (details: string): void => void stream.emit("error", { code: status.UNAVAILABLE, details });
-    let term: Term;
+  const handle = async (stream: ServerDuplexStream<Frame<In>, Buffer>): Promise<void> => {
     try {
-      term = supervisor.term;
+      const principal = await admit(site, stream, action);
+      if (!stream.cancelled) converse(stream, site.supervisor.term, principal);
     } catch (error) {
-      return refuse(messageOf(error));
+      stream.emit("error", statusOf(error, site));
     }
+  };
+  const converse = (stream: ServerDuplexStream<Frame<In>, Buffer>, term: Term, principal: Principal): void => {
     const { lifetime, settings } = term.context;
-    const hangUp = (reason: string): void => {
-      if (!stopWatching()) return;
+    // Also when its credential has ended, so that the peer comes back at once, perhaps with a new one.
+    const hangUp = (details: string): void => {
+      if (!stopWatchingTerm()) return;
+      stopWatchingCredential();
       link.close();
       conversation.ended();
-      refuse(reason);
+      stream.emit("error", { code: status.UNAVAILABLE, details });
     };
     const format = {
       incoming: method.requestType,
@@ -66,8 +73,9 @@ function serve<In, Out>(
       message: (message) => conversation.receive(message),
       lost: (reason) => hangUp(reason.message),
     });
-    const conversation = begin(Object.assign(link, { hangUp }), term);
-    const stopWatching = lifetime.onEnd(() => hangUp(messageOf(lifetime.refusal)));
+    const conversation = begin(Object.assign(link, { hangUp }), term, principal);
+    const stopWatchingCredential = principal.onEnd(({ message }) => hangUp(message));
+    const stopWatchingTerm = lifetime.onEnd(() => hangUp(messageOf(lifetime.refusal)));
     const welcome = welcomeFor(settings);
     link.send(welcome as Out);
     link.keepAlive(welcome.kind.value.leaseMs, settings.workers.lease);

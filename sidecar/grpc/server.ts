@@ -1,22 +1,18 @@
 import { once } from "node:events";
 import { type AddressInfo, createServer, type Socket } from "node:net";
+import { createServer as createTlsServer } from "node:tls";
 import { Server, ServerCredentials } from "@grpc/grpc-js";
 import { CHANNEL_OPTIONS } from "../../src/wire/connection.js";
-import type { Settings } from "../config/settings.js";
 import type { Listener } from "../listener.js";
-import type { Environment } from "../runtime/environment.js";
-import type { Supervisor } from "../runtime/supervisor.js";
+import type { Site } from "../site.js";
 import { addDaprService } from "./dapr-service.js";
 import { addDurableTaskService } from "./durable-task/service.js";
 import { addNativeService, largestFrame } from "./native-service.js";
 
 const CLOSE_PATIENCE = 500;
 
-export async function listenGrpc(
-  supervisor: Supervisor,
-  settings: Settings,
-  environment: Environment,
-): Promise<Listener> {
+export async function listenGrpc(site: Site): Promise<Listener> {
+  const { settings, tls, log } = site;
   const { host, grpcPort, workers } = settings;
   const server = new Server({
     ...CHANNEL_OPTIONS,
@@ -25,19 +21,20 @@ export async function listenGrpc(
     "grpc.keepalive_time_ms": workers.lease,
     "grpc.keepalive_timeout_ms": workers.lease,
   });
-  if (settings.nativeStream === "on") addNativeService(server, supervisor);
-  addDurableTaskService(server, supervisor, settings, environment);
-  addDaprService(server, supervisor, environment);
+  if (settings.nativeStream === "on") addNativeService(server, site);
+  addDurableTaskService(server, site);
+  addDaprService(server, site);
 
   // Our own socket, since gRPC's reports a failure to bind only as text.
   const injector = server.createConnectionInjector(ServerCredentials.createInsecure());
   const sockets = new Set<Socket>();
-  const listener = createServer({ noDelay: true }, (socket) => {
-    sockets.add(socket.once("close", () => sockets.delete(socket)));
-    injector.injectConnection(socket);
-  });
+  const inject = (socket: Socket): void => injector.injectConnection(socket);
+  const listener = tls
+    ? createTlsServer({ ...tls.grpc, noDelay: true, ALPNProtocols: ["h2"] }, inject)
+    : createServer({ noDelay: true }, inject);
+  listener.on("connection", (socket: Socket) => sockets.add(socket.once("close", () => sockets.delete(socket))));
   await once(listener.listen(grpcPort, host), "listening");
-  listener.on("error", (error) => environment.log.error({ err: error }, "could not accept a connection"));
+  listener.on("error", (error) => log.error({ err: error }, "could not accept a connection"));
 
   return {
     port: (listener.address() as AddressInfo).port,

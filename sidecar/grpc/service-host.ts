@@ -1,87 +1,85 @@
 import { once } from "node:events";
-import {
-  type Server,
-  type ServerUnaryCall,
-  type ServerWritableStream,
-  type StatusObject,
-  type sendUnaryData,
-  status,
-} from "@grpc/grpc-js";
-import { type ErrorCode, messageOf, PerdureError } from "../../src/errors.js";
+import type { Server, ServerUnaryCall, ServerWritableStream, sendUnaryData } from "@grpc/grpc-js";
 import { encode, type Method } from "../../src/wire/codec.js";
-import { DaprError } from "../operations/dapr-management.js";
-import type { Log } from "../runtime/environment.js";
+import type { Action } from "../auth/rules.js";
+import type { Operations } from "../operations/operations.js";
+import type { Site } from "../site.js";
+import { admit, type Call, statusOf } from "./calls.js";
 
-export type Call = Pick<ServerUnaryCall<unknown, unknown>, "metadata" | "getPeer" | "once" | "sendMetadata">;
-
-const STATUS_BY_CODE: Partial<Record<ErrorCode, status>> = {
-  INVALID_ARGUMENT: status.INVALID_ARGUMENT,
-  NOT_FOUND: status.NOT_FOUND,
-  ALREADY_EXISTS: status.ALREADY_EXISTS,
-  INVALID_STATE: status.FAILED_PRECONDITION,
-  LIMIT_EXCEEDED: status.RESOURCE_EXHAUSTED,
-  UNAVAILABLE: status.UNAVAILABLE,
-};
-
-const STATUS_BY_DAPR_KIND = {
-  invalid: status.INVALID_ARGUMENT,
-  notFound: status.NOT_FOUND,
-  unavailable: status.UNAVAILABLE,
-  failed: status.INTERNAL,
-};
-
-/** Serves the methods of one service, and turns what they throw into a status. */
+/** Serves the methods of one service to those who may call them, and turns what they throw into a status. */
 export class ServiceHost {
   readonly #server: Server;
   readonly #service: string;
-  readonly #log: Log;
+  readonly #site: Site;
 
-  constructor(server: Server, service: string, log: Log) {
+  constructor(server: Server, service: string, site: Site) {
     this.#server = server;
     this.#service = service;
-    this.#log = log;
+    this.#site = site;
   }
 
-  unary<In, Out>(method: Method<In, Out>, handle: (request: In, call: Call) => Promise<Out> | Promise<void>): void {
-    this.#register(method, "unary", async (call: ServerUnaryCall<In, unknown>, answer: sendUnaryData<unknown>) => {
+  unary<In, Out>(
+    method: Method<In, Out>,
+    action: Action,
+    handle: (request: In, hub: Operations, call: Call) => Promise<Out> | Promise<void>,
+  ): void {
+    this.#register(method, "unary", async (call: ServerUnaryCall<In, unknown>, send: sendUnaryData<unknown>) => {
+      let stopWatching = (): void => {};
       try {
-        answer(null, (await handle(call.request, call)) ?? {});
+        const hub = await this.#admit(call, action);
+        if (call.cancelled) return;
+        const answer = await new Promise((resolve, reject) => {
+          stopWatching = hub.principal.onEnd(reject);
+          Promise.resolve<unknown>(handle(call.request, hub, call)).then(resolve, reject);
+        });
+        send(null, shownTo(hub, answer ?? {}));
       } catch (error) {
-        answer(this.#statusOf(error));
+        send(statusOf(error, this.#site));
+      } finally {
+        stopWatching();
       }
     });
   }
 
-  /** `handle` owns the stream from then on, unless it throws. */
-  stream<In, Out>(method: Method<In, Out>, handle: (stream: ServerWritableStream<In, Out>) => unknown): void {
+  /** `handle` owns the stream from then on, unless it throws or the credential ends. */
+  stream<In, Out>(
+    method: Method<In, Out>,
+    action: Action,
+    handle: (stream: ServerWritableStream<In, Out>, hub: Operations) => unknown,
+  ): void {
     this.#register(method, "serverStream", async (stream: ServerWritableStream<In, Out>) => {
+      const refuse = (error: unknown): void => void stream.emit("error", statusOf(error, this.#site));
       try {
-        await handle(stream);
+        const hub = await this.#admit(stream, action);
+        if (stream.cancelled) return;
+        stream.once("close", hub.principal.onEnd(refuse));
+        await handle(stream, hub);
       } catch (error) {
-        stream.emit("error", this.#statusOf(error));
+        refuse(error);
       }
     });
   }
 
   /** Takes the next message only once the client has room for it. */
-  pages<In, Out>(method: Method<In, Out>, read: (request: In, call: Call) => AsyncIterable<Out>): void {
-    this.stream(method, async (stream) => {
+  pages<In, Out>(
+    method: Method<In, Out>,
+    action: Action,
+    read: (request: In, hub: Operations) => AsyncIterable<Out>,
+  ): void {
+    this.stream(method, action, async (stream, hub) => {
       const gone = new AbortController();
       stream.once("close", () => gone.abort());
-      for await (const page of read(stream.request, stream)) {
-        if (!stream.write(page)) await once(stream, "drain", { signal: gone.signal }).catch(() => {});
+      for await (const page of read(stream.request, hub)) {
+        if (!stream.write(shownTo(hub, page))) await once(stream, "drain", { signal: gone.signal }).catch(() => {});
         if (gone.signal.aborted) return;
       }
       stream.end();
     });
   }
 
-  #statusOf(error: unknown): Pick<StatusObject, "code" | "details"> {
-    const details = messageOf(error);
-    if (error instanceof DaprError) return { code: STATUS_BY_DAPR_KIND[error.kind], details };
-    if (error instanceof PerdureError) return { code: STATUS_BY_CODE[error.code] ?? status.INTERNAL, details };
-    this.#log.error({ err: error }, "a call failed unexpectedly");
-    return { code: status.INTERNAL, details };
+  async #admit(call: Call & { request: unknown }, action: Action): Promise<Operations> {
+    const { instanceId } = call.request as { instanceId?: string };
+    return this.#site.operationsOf(await admit(this.#site, call, action, instanceId));
   }
 
   #register<In, Out>(method: Method<In, Out>, type: "unary" | "serverStream", handler: unknown): void {
@@ -93,4 +91,8 @@ export class ServiceHost {
       type,
     );
   }
+}
+
+function shownTo<T>({ principal }: Operations, message: T): T {
+  return principal.secrets?.hideIn("message", message) ?? message;
 }

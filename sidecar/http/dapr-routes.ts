@@ -1,13 +1,17 @@
 import type { FastifyError, FastifyInstance, FastifyReply } from "fastify";
+import { PerdureError } from "../../src/errors.js";
 import { formatBytes } from "../../src/payload.js";
 import type { Workflow } from "../../src/wire/gen/dapr/workflows.js";
+import type { Action } from "../auth/rules.js";
 import { DaprError, DaprManagement, malformed, notFound } from "../operations/dapr-management.js";
 import type { Log } from "../runtime/environment.js";
-import type { Site } from "./site.js";
+import type { Site } from "../site.js";
+import { OPEN } from "./admission.js";
+import { headersOf, statusOf } from "./problems.js";
 
 interface Route {
-  /** `target` is the workflow's name in a start, and the instance id everywhere else. */
-  Params: { target: string; event: string };
+  /** In a start, the workflow's name stands in the place of the instance id. */
+  Params: { instanceId: string; event: string };
   Querystring: { instanceID?: string | string[] };
   Body: Buffer | undefined;
 }
@@ -17,11 +21,7 @@ const STATUS_BY_KIND = { invalid: 400, notFound: 404, unavailable: 503, failed: 
 const NO_BODY = Buffer.alloc(0);
 
 /** Dapr's HTTP API for workflows, and the routes that its SDKs wait for. A body is a payload, whatever its type. */
-export function addDaprRoutes(
-  app: FastifyInstance,
-  { operations, settings: { limits }, log }: Site,
-  isReady: () => boolean,
-): void {
+export function addDaprRoutes(app: FastifyInstance, { settings: { limits }, log }: Site, isReady: () => boolean): void {
   app.setErrorHandler((error: FastifyError, _request, reply) => refuse(reply, error, limits.payloadSize, log));
   // Any web page can post to loopback. Browsers then name its origin, and no SDK names one.
   app.addHook("onRequest", async ({ headers }, reply) => {
@@ -29,46 +29,65 @@ export function addDaprRoutes(
     return reply.code(403).send({ errorCode: "ERR_FORBIDDEN", message: "Web pages may not call this API." });
   });
 
-  app.get("/v1.0/metadata", () => ({ id: "perdure" }));
+  app.get("/v1.0/metadata", needs("connect"), () => ({ id: "perdure" }));
   for (const path of ["/v1.0/healthz", "/v1.0/healthz/outbound"]) {
-    app.get(path, (_request, reply) => reply.code(isReady() ? 204 : 503).send());
+    app.get(path, OPEN, (_request, reply) => reply.code(isReady() ? 204 : 503).send());
   }
-  const management = new DaprManagement(operations);
-  for (const version of VERSIONS) addWorkflowRoutes(app, `/${version}/workflows/:component/:target`, management);
+  for (const version of VERSIONS) addWorkflowRoutes(app, `/${version}/workflows/:component/:instanceId`);
 }
 
-function addWorkflowRoutes(app: FastifyInstance, path: string, management: DaprManagement): void {
-  app.post<Route>(`${path}/start`, async ({ params, query, body = NO_BODY }, reply) => {
+function addWorkflowRoutes(app: FastifyInstance, path: string): void {
+  app.post<Route>(`${path}/start`, needs("start"), async ({ operations, params, query, body = NO_BODY }, reply) => {
     const { instanceID = "" } = query;
     if (typeof instanceID !== "string") throw malformed("instanceID is given more than once.");
-    const request = { instanceId: instanceID, workflowName: params.target, options: {}, input: body };
-    return reply.code(202).send({ instanceID: (await management.start(request)).instanceId });
+    const request = { instanceId: instanceID, workflowName: params.instanceId, options: {}, input: body };
+    return reply.code(202).send({ instanceID: (await new DaprManagement(operations).start(request)).instanceId });
   });
-  app.get<Route>(path, async ({ params }) => {
-    const target = { instanceId: params.target };
-    const workflow = await management.get(target);
-    if (!workflow) throw notFound(target);
-    return toJson(workflow);
+  app.get<Route>(path, needs("read"), async ({ operations, params }) => {
+    const workflow = await new DaprManagement(operations).get(params);
+    if (!workflow) throw notFound(params);
+    return toJson(operations.principal.secrets?.hideIn("message", workflow) ?? workflow);
   });
-  app.post<Route>(`${path}/raiseEvent/:event`, async ({ params, body = NO_BODY }, reply) => {
-    await management.raise({ instanceId: params.target, eventName: params.event, eventData: body });
-    return reply.code(202).send({});
-  });
-  for (const action of ["pause", "resume", "terminate", "purge"] as const) {
-    app.post<Route>(`${path}/${action}`, async ({ params }, reply) => {
-      await management[action]({ instanceId: params.target });
+  app.post<Route>(
+    `${path}/raiseEvent/:event`,
+    needs("raise"),
+    async ({ operations, params, body = NO_BODY }, reply) => {
+      await new DaprManagement(operations).raise({ ...params, eventName: params.event, eventData: body });
       return reply.code(202).send({});
-    });
+    },
+  );
+  for (const call of ["pause", "resume", "terminate", "purge"] as const) {
+    app.post<Route>(
+      `${path}/${call}`,
+      needs(call === "pause" ? "suspend" : call),
+      async ({ operations, params }, reply) => {
+        await new DaprManagement(operations)[call](params);
+        return reply.code(202).send({});
+      },
+    );
   }
+}
+
+function needs(rule: Action) {
+  return { config: { rule } };
 }
 
 function toJson({ instanceId, properties, ...rest }: Workflow): object {
   return { instanceID: instanceId, ...rest, properties: Object.keys(properties).length > 0 ? properties : undefined };
 }
 
-function refuse(reply: FastifyReply, error: FastifyError | DaprError, payloadSize: number, log: Log): FastifyReply {
+function refuse(
+  reply: FastifyReply,
+  error: FastifyError | DaprError | PerdureError,
+  payloadSize: number,
+  log: Log,
+): FastifyReply {
   if (error instanceof DaprError) {
     return reply.code(STATUS_BY_KIND[error.kind]).send({ errorCode: error.errorCode, message: error.message });
+  }
+  if (error instanceof PerdureError) {
+    const body = { errorCode: `ERR_${error.code}`, message: error.message };
+    return reply.code(statusOf(error)).headers(headersOf(error)).send(body);
   }
   const { statusCode = 500 } = error;
   if (statusCode >= 500) log.error({ err: error }, "a call failed unexpectedly");

@@ -5,8 +5,8 @@ import { NotFoundError, PerdureError, UnavailableError } from "../../src/errors.
 import { END } from "../../src/http.js";
 import type { Reading } from "../api/endpoint.js";
 import type { Cancellation } from "../runtime/waiters.js";
+import type { Site } from "../site.js";
 import { HttpError } from "./problems.js";
-import type { Site } from "./site.js";
 
 type Read = (lastEventId: string | undefined) => Promise<Reading>;
 

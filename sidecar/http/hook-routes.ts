@@ -6,32 +6,72 @@ import { serialize } from "../../src/payload.js";
 import { partsOf } from "../../src/routes.js";
 import { METHODS } from "../../src/triggers.js";
 import type { Instance } from "../../src/wire/gen/perdure/v1/storage.js";
-import { pathOfInstance } from "../api/endpoint.js";
-import { HOOKS_PATH } from "../api/triggers.js";
+import { type Caller, pathOfInstance } from "../api/endpoint.js";
 import { valueIn } from "../api/views.js";
-import type { RequestIdentity } from "../engine/commands.js";
+import { checkTenant, DEFAULT_TENANT, TRUSTED } from "../auth/identity.js";
+import type { Principal } from "../auth/principal.js";
 import { hasEnded } from "../engine/instance.js";
+import type { Operations } from "../operations/operations.js";
 import type { Route } from "../operations/triggers.js";
-import type { Cancellation } from "../runtime/waiters.js";
+import type { Site } from "../site.js";
+import { visitOf } from "./admission.js";
 import { fieldsOf, readBody } from "./bodies.js";
 import { HttpError, problem } from "./problems.js";
-import { cancellationOf, performOnce, type Site } from "./site.js";
+import { cancellationOf, performOnce, traceOf } from "./requests.js";
 
 type Answer = HttpResponse & { status: number; instanceId: string };
 
 /** A workflow's page shares an origin with the API, so it runs no script unless it says otherwise. */
 const NO_SCRIPTS = "sandbox allow-forms allow-same-origin allow-popups";
 
+/** Where a trigger needs a role, these are ours, and must not reach a history. */
+const CREDENTIALS = ["authorization", "dapr-api-token"];
+
 /** The routes of HTTP triggers, which are looked up for each request so that every sidecar has the same. */
 export function addHookRoutes(app: FastifyInstance, site: Site): void {
-  for (const url of [HOOKS_PATH, `${HOOKS_PATH}/*`]) {
-    app.route({ method: [...METHODS, "HEAD"], url, handler: (request, reply) => serve(site, request, reply) });
+  const routes = new WeakMap<FastifyRequest, Route>();
+  const rule = async (request: FastifyRequest): Promise<Principal> => {
+    const { tenant = DEFAULT_TENANT } = request.params as { tenant?: string };
+    const stranger = site.guard.stranger(visitOf(request), checkTenant(tenant));
+    const route = await findRoute(site.operationsOf(stranger), request.method, partsOfUrl(request).path);
+    routes.set(request, route);
+    return admit(site, request, stranger, route);
+  };
+  for (const url of ["/hooks", "/tenants/:tenant/hooks"].flatMap((root) => [root, `${root}/*`])) {
+    app.route({
+      method: [...METHODS, "HEAD"],
+      url,
+      config: { rule, isPublic: true },
+      handler: (request, reply) => serve(site, routes.get(request) as Route, request, reply),
+    });
   }
 }
 
-async function serve(site: Site, request: FastifyRequest, reply: FastifyReply): Promise<FastifyReply> {
-  const [, path = "", query = ""] = /^[^?]*?\/[^/?]+([^?]*)\??(.*)$/s.exec(request.url) ?? [];
-  const route = await findRoute(site, request.method, path);
+async function admit({ guard }: Site, request: FastifyRequest, stranger: Principal, route: Route): Promise<Principal> {
+  const { role } = route.http;
+  if (role === "public") {
+    guard.countPublicCall(stranger, "start");
+    return stranger;
+  }
+  const principal = await guard.identify(visitOf(request), "start", stranger.tenant);
+  principal.allowRole(role, route.id);
+  // An image or a link on any page can send a GET, and names no origin.
+  const { origin, "sec-fetch-site": from } = request.headers;
+  if (principal.identity !== TRUSTED || origin !== undefined || !/^(cross|same)-site$/.test(String(from)))
+    return principal;
+  throw new HttpError(403, 'Pages of other sites may not call this trigger, unless its role is "public".');
+}
+
+function partsOfUrl({ url, params }: FastifyRequest): { path: string; query: string } {
+  const [, whole = "", query = ""] = /^(?:\w+:\/\/[^/]*)?([^?]*)\??(.*)$/s.exec(url) ?? [];
+  const rootLength = "tenant" in (params as object) ? 3 : 1;
+  return { path: whole.replace(new RegExp(`^(/[^/]*){${rootLength}}`), ""), query };
+}
+
+async function serve(site: Site, route: Route, request: FastifyRequest, reply: FastifyReply): Promise<FastifyReply> {
+  const { path, query } = partsOfUrl(request);
+  const { operations } = request;
+  const withheld = operations.principal.identity.via === "none" ? [] : CREDENTIALS;
   const { value, text } = await readBody(request, "asText");
   const input: HttpRequest = {
     method: request.method,
@@ -40,7 +80,7 @@ async function serve(site: Site, request: FastifyRequest, reply: FastifyReply): 
     query: fieldsOf(new URLSearchParams(query)),
     headers: Object.fromEntries(
       route.http.headers.flatMap((name) =>
-        Object.hasOwn(request.headers, name) ? [[name, String(request.headers[name])]] : [],
+        Object.hasOwn(request.headers, name) && !withheld.includes(name) ? [[name, String(request.headers[name])]] : [],
       ),
     ),
     body: value,
@@ -52,7 +92,11 @@ async function serve(site: Site, request: FastifyRequest, reply: FastifyReply): 
     headers = {},
     body,
     instanceId,
-  } = await performOnce(site, request, (identity) => run(site, route, input, identity, cancellation));
+  } = await performOnce(operations, request, (identity) =>
+    run(site, route, input, { operations, request: identity, cancellation, trace: traceOf(request) }),
+  );
+  // Its credential has ended meanwhile.
+  if (reply.sent) return reply;
   const isText = typeof body === "string";
   reply.code(status).headers({ "perdure-instance-id": instanceId, "content-security-policy": NO_SCRIPTS });
   if (body !== undefined) reply.type(`${isText ? "text/plain" : "application/json"}; charset=utf-8`);
@@ -61,7 +105,7 @@ async function serve(site: Site, request: FastifyRequest, reply: FastifyReply): 
     .send(body === undefined ? undefined : Buffer.from(isText ? body : JSON.stringify(body)));
 }
 
-async function findRoute({ operations }: Site, method: string, path: string): Promise<Route> {
+async function findRoute(operations: Operations, method: string, path: string): Promise<Route> {
   const routes = await operations.triggers.routesFor(partsOf(path).map(decodePart));
   const route = routes.find(({ http }) => http.method === method);
   if (route) return route;
@@ -74,12 +118,11 @@ async function run(
   site: Site,
   route: Route,
   input: HttpRequest,
-  request: RequestIdentity,
-  cancellation: Cancellation,
+  { operations, request, cancellation, trace }: Caller,
 ): Promise<Answer> {
-  const { triggers, watching } = site.operations;
+  const { triggers, watching, principal } = operations;
   const instanceId = request.id;
-  const begun = await triggers.fire(route, serialize("The request", input), request);
+  const begun = await triggers.fire(route, serialize("The request", input), request, trace);
   const hasAnswer = (now: Instance): boolean => now.hasResponded || hasEnded(now);
   const answered =
     begun && (await watching.within(toMillis("timeout", route.http.timeout), begun, hasAnswer, cancellation));
@@ -90,7 +133,7 @@ async function run(
   }
   if (details.response) return { instanceId, ...checkResponse(details.response) };
   if (details.status === "COMPLETED") {
-    const output = valueIn(details.output);
+    const output = valueIn(principal.secrets?.hideIn("message", details.output) ?? details.output);
     if (output === undefined) return { instanceId, status: 204 };
     return {
       instanceId,

@@ -1,89 +1,62 @@
 import type { FastifyInstance, FastifyReply, FastifyRequest } from "fastify";
-import { LRUCache } from "lru-cache";
 import { serialize } from "../../src/payload.js";
+import { DEFAULT_TENANT } from "../auth/identity.js";
+import type { Principal } from "../auth/principal.js";
 import { LinkRefusal } from "../engine/links.js";
 import { LINK_PATH, tokenIn } from "../runtime/link-tokens.js";
+import type { Site } from "../site.js";
+import { visitOf } from "./admission.js";
 import { fieldsOf, readBody } from "./bodies.js";
 import { sendConfirmation, sendNotice } from "./link-pages.js";
-import { HttpError, problem, problemOf, sendProblem } from "./problems.js";
-import type { Site } from "./site.js";
+import { headersOf, problem, problemOf, sendProblem } from "./problems.js";
 
-const WINDOW = 60_000;
-const MOST_ADDRESSES = 100_000;
 const STATUS_BY_REASON = { invalid: 401, expired: 401, used: 404, ended: 404 };
 /** The URL is a secret, so no cache, crawler or next site is to have it. */
-const PRIVATE = { "cache-control": "no-store", "referrer-policy": "no-referrer", "x-robots-tag": "noindex" };
+const PRIVATE = { "referrer-policy": "no-referrer", "x-robots-tag": "noindex" };
 
 /** Resume links. It changes how `app` reports errors. */
 export function addLinkRoutes(app: FastifyInstance, site: Site): void {
-  const { links } = site.operations;
-  const refusals = new Refusals(site);
-  const note = ({ method, ip }: FastifyRequest, outcome: string, instanceId?: string): void =>
-    site.log.info({ method, from: ip, outcome, instanceId }, "resume link");
+  const { guard, log } = site;
+  const strangerOf = (request: FastifyRequest): Principal => guard.stranger(visitOf(request), DEFAULT_TENANT);
+  const addressOf = (request: FastifyRequest): string => strangerOf(request).actor?.address ?? "";
+  const note = (request: FastifyRequest, outcome: string, instanceId?: string): void =>
+    log.info({ method: request.method, from: addressOf(request), outcome, instanceId }, "resume link");
+  const rule = async (request: FastifyRequest): Promise<Principal> => {
+    const stranger = strangerOf(request);
+    guard.countPublicCall(stranger, "useLink");
+    // What cannot be a link is refused before its body is read.
+    if (tokenIn(request.url) === undefined) await site.operationsOf(stranger).links.check(request.url);
+    return stranger;
+  };
+  const options = { config: { rule, isPublic: true } };
 
-  // Before the body is read.
-  app.addHook("onRequest", async (request, reply) => {
-    reply.headers(PRIVATE);
-    refusals.checkRoom(request.ip);
-    if (tokenIn(request.url) === undefined) throw new LinkRefusal("invalid");
-  });
+  app.addHook("onRequest", async (_request, reply) => void reply.headers(PRIVATE));
   app.setErrorHandler((error, request, reply) => {
     const body = problemOf(error, site);
     if (error instanceof LinkRefusal) {
-      refusals.count(request.ip);
+      // Only refused attempts count, so that a webhook's sender can use any number of good links.
+      guard.linkRefusals.count(addressOf(request));
       Object.assign(body, problem(STATUS_BY_REASON[error.reason], body.code, body.detail));
     }
-    if (error instanceof HttpError) reply.headers(error.headers);
+    reply.headers(headersOf(error));
     note(request, error instanceof LinkRefusal ? error.reason : body.code);
     return wantsPage(request)
       ? sendNotice(reply.code(body.status), "That did not work", body.detail)
       : sendProblem(reply, body);
   });
 
-  app.get(`${LINK_PATH}*`, async (request, reply) => {
-    note(request, "shown", await links.check(request.url));
+  app.get(`${LINK_PATH}*`, options, async (request, reply) => {
+    note(request, "shown", await request.operations.links.check(request.url));
     return sendConfirmation(reply, queryOf(request));
   });
-  app.post(`${LINK_PATH}*`, async (request, reply): Promise<FastifyReply> => {
+  app.post(`${LINK_PATH}*`, options, async (request, reply): Promise<FastifyReply> => {
     const query = queryOf(request);
     const { value = query.size > 0 ? fieldsOf(query) : null } = await readBody(request, "asText");
-    note(request, "accepted", await links.use(request.url, serialize("The body", value)));
+    note(request, "accepted", await request.operations.links.use(request.url, serialize("The body", value)));
     return wantsPage(request)
       ? sendNotice(reply, "Thank you", "Your answer has been received.")
       : reply.send({ status: "accepted" });
   });
-}
-
-/** Only refused attempts count, so that a webhook's sender can use any number of good links. */
-class Refusals {
-  readonly #site: Site;
-  readonly #byAddress = new LRUCache<string, { count: number; until: number }>({ max: MOST_ADDRESSES });
-
-  constructor(site: Site) {
-    this.#site = site;
-  }
-
-  checkRoom(address: string): void {
-    const { clock, settings } = this.#site;
-    const { count, until } = this.#windowOf(address);
-    if (count < settings.limits.linkRefusals) return;
-    const seconds = Math.ceil((until - clock.now()) / 1000);
-    throw new HttpError(
-      429,
-      `Too many links from this address were refused (limits.linkRefusals). Try again in ${seconds} s.`,
-      { "retry-after": seconds },
-    );
-  }
-
-  count(address: string): void {
-    const { count, until } = this.#windowOf(address);
-    this.#byAddress.set(address, { count: count + 1, until });
-  }
-
-  #windowOf(address: string): { count: number; until: number } {
-    const [known, now] = [this.#byAddress.get(address), this.#site.clock.now()];
-    return known && known.until > now ? known : { count: 0, until: now + WINDOW };
-  }
 }
 
 function queryOf({ url }: FastifyRequest): URLSearchParams {

@@ -2,8 +2,24 @@ import cors from "@fastify/cors";
 import type { FastifyInstance } from "fastify";
 import { quote } from "../../src/errors.js";
 import { METHODS } from "../../src/triggers.js";
+import { isListed, isLoopback } from "../config/exposure.js";
+import type { Site } from "../site.js";
 import { HttpError } from "./problems.js";
-import type { Site } from "./site.js";
+
+/** A page can point a name of its own at loopback, and would then count as ours. With credentials it gains nothing. */
+export function guardHosts(app: FastifyInstance, { settings, guard, publicUrl }: Site): void {
+  if (guard.authenticator.isRequired || !isLoopback(settings.host)) return;
+  app.addHook("onRequest", async ({ headers: { host = "" }, routeOptions }) => {
+    const url = URL.canParse(`http://${host}`) ? new URL(`http://${host}`) : undefined;
+    if (url && (isLoopback(url.hostname.replace(/^\[|\]$/g, "")) || isListed(url, settings.http.allowedHosts))) return;
+    // A tunnel that is opened for links and triggers must not open the API too.
+    if (routeOptions.config.isPublic && url?.hostname === new URL(publicUrl()).hostname) return;
+    throw new HttpError(
+      403,
+      `Without authentication, this sidecar does not answer as ${quote(host)}. List that in http.allowedHosts.`,
+    );
+  });
+}
 
 /** Any web page can post to loopback, so only our own and those that the operator lists get through. */
 export async function guardOrigins(app: FastifyInstance, { settings, publicUrl }: Site): Promise<void> {
@@ -16,7 +32,7 @@ export async function guardOrigins(app: FastifyInstance, { settings, publicUrl }
   await app.register(cors, {
     origin: [...allowed],
     methods: [...METHODS],
-    exposedHeaders: ["location", "perdure-instance-id"],
+    exposedHeaders: ["location", "perdure-instance-id", "retry-after"],
     maxAge: 600,
   });
 }

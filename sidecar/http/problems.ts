@@ -1,11 +1,12 @@
 import { STATUS_CODES } from "node:http";
 import type { FastifyError, FastifyReply } from "fastify";
-import { type ErrorCode, PerdureError, TaskFailedError } from "../../src/errors.js";
+import { type ErrorCode, PerdureError, TaskFailedError, UnauthenticatedError } from "../../src/errors.js";
 import { formatBytes } from "../../src/payload.js";
+import { RateLimited } from "../auth/rate-limit.js";
 import { InvalidFields, InvalidSubmission } from "../engine/forms.js";
 import { LinkRefusal } from "../engine/links.js";
 import { KeyReused } from "../operations/receipts.js";
-import type { Site } from "./site.js";
+import type { Site } from "../site.js";
 
 /** As RFC 9457 has it. */
 export interface Problem {
@@ -30,6 +31,8 @@ export class HttpError extends Error {
 const STATUS_BY_CODE: Partial<Record<ErrorCode, number>> = {
   INVALID_ARGUMENT: 400,
   LIMIT_EXCEEDED: 400,
+  UNAUTHENTICATED: 401,
+  FORBIDDEN: 403,
   NOT_FOUND: 404,
   ALREADY_EXISTS: 409,
   INVALID_STATE: 409,
@@ -70,11 +73,17 @@ export function sendProblem(reply: FastifyReply, body: Problem): FastifyReply {
 }
 
 export function refuse(reply: FastifyReply, error: unknown, site: Site): FastifyReply {
-  if (error instanceof HttpError) reply.headers(error.headers);
-  return sendProblem(reply, problemOf(error, site));
+  return sendProblem(reply.headers(headersOf(error)), problemOf(error, site));
 }
 
-function statusOf(error: PerdureError): number {
+export function headersOf(error: unknown): Record<string, string | number> {
+  if (error instanceof RateLimited) return { "retry-after": error.retryAfterSeconds };
+  if (error instanceof UnauthenticatedError) return { "www-authenticate": 'Bearer realm="perdure"' };
+  return error instanceof HttpError ? error.headers : {};
+}
+
+export function statusOf(error: PerdureError): number {
+  if (error instanceof RateLimited) return 429;
   if (error instanceof InvalidSubmission || error instanceof KeyReused) return 422;
   if (error.code === "LIMIT_EXCEEDED" && /\(limits\.\w+Size\)/.test(error.message)) return 413;
   if (error.code === "LIMIT_EXCEEDED" && /\(limits\.(waiters|inboxEvents)\)/.test(error.message)) return 429;

@@ -3,15 +3,17 @@ import { z } from "zod";
 import { API_PATH, type Endpoint, invoke, type Reading } from "../api/endpoint.js";
 import { ENDPOINTS } from "../api/endpoints.js";
 import { openApiDocument } from "../api/openapi.js";
+import type { Site } from "../site.js";
+import { OPEN } from "./admission.js";
 import { readBody } from "./bodies.js";
 import { readCloudEvent } from "./cloud-events.js";
 import { EventStreams } from "./event-streams.js";
-import { cancellationOf, newRequest, performOnce, type Site } from "./site.js";
+import { cancellationOf, newRequest, performOnce, traceOf } from "./requests.js";
 
 export function addRestRoutes(app: FastifyInstance, site: Site): void {
   const streams = new EventStreams(site);
   let document: object | undefined;
-  app.get(`${API_PATH}/openapi.json`, async () => {
+  app.get(`${API_PATH}/openapi.json`, OPEN, async () => {
     document ??= openApiDocument();
     return document;
   });
@@ -20,34 +22,31 @@ export function addRestRoutes(app: FastifyInstance, site: Site): void {
     app.route({
       method,
       url: API_PATH + path.replace(/\{(\w+)\}/g, ":$1"),
+      config: { rule: target.action },
       exposeHeadRoute: !target.isLive,
       handler: (request, reply) =>
-        target.isLive ? follow(target, request, reply, site, streams) : answer(target, request, reply, site),
+        target.isLive ? follow(target, request, reply, streams) : answer(target, request, reply),
     });
   }
 }
 
-async function answer(target: Endpoint, http: FastifyRequest, reply: FastifyReply, site: Site): Promise<FastifyReply> {
+async function answer(target: Endpoint, http: FastifyRequest, reply: FastifyReply): Promise<FastifyReply> {
   const event = target.name === "publishEvent" ? await readCloudEvent(http) : undefined;
   const { value, isForm: isFromForm } =
     event || !target.body ? { value: event, isForm: false } : await readBody(http, "asJson");
-  const caller = { operations: site.operations, cancellation: cancellationOf(reply), isFromForm };
+  const caller = { operations: http.operations, cancellation: cancellationOf(reply), isFromForm, trace: traceOf(http) };
   const perform = (request = newRequest()) => invoke(target, parametersOf(target, http), value, { ...caller, request });
   const { status, body, location } = await (target.route.startsWith("GET")
     ? perform()
-    : performOnce(site, http, perform));
+    : performOnce(http.operations, http, perform, !target.isSecret));
+  // Its credential has ended meanwhile.
+  if (reply.sent) return reply;
   if (location) reply.header("location", location);
   return reply.code(status).send(body);
 }
 
-function follow(
-  target: Endpoint,
-  http: FastifyRequest,
-  reply: FastifyReply,
-  { operations }: Site,
-  streams: EventStreams,
-): Promise<void> {
-  const caller = { operations, request: newRequest(), cancellation: cancellationOf(reply) };
+function follow(target: Endpoint, http: FastifyRequest, reply: FastifyReply, streams: EventStreams): Promise<void> {
+  const caller = { operations: http.operations, request: newRequest(), cancellation: cancellationOf(reply) };
   const parameters = parametersOf(target, http);
   const read = async (lastEventId: string | undefined) =>
     (await invoke(target, parameters, undefined, { ...caller, lastEventId })).body as Reading;

@@ -1,34 +1,28 @@
 import type { AddressInfo } from "node:net";
+import helmet from "@fastify/helmet";
 import { type FastifyInstance, fastify } from "fastify";
 import { NotFoundError, quote } from "../../src/errors.js";
 import { METHODS } from "../../src/triggers.js";
 import { API_PATH } from "../api/endpoint.js";
-import type { Settings } from "../config/settings.js";
 import type { Listener } from "../listener.js";
-import { DEFAULT_TENANT, Operations } from "../operations/operations.js";
-import type { Environment } from "../runtime/environment.js";
-import type { Supervisor } from "../runtime/supervisor.js";
+import type { Site } from "../site.js";
+import { enforceRules, OPEN } from "./admission.js";
 import { addDaprRoutes } from "./dapr-routes.js";
 import { addHookRoutes } from "./hook-routes.js";
 import { addLinkRoutes } from "./link-routes.js";
-import { guardOrigins } from "./origins.js";
+import { guardHosts, guardOrigins } from "./origins.js";
 import { HttpError, refuse } from "./problems.js";
 import { addRestRoutes } from "./rest-routes.js";
-import type { Site } from "./site.js";
 
 /** Any id fits, so that it is the sidecar's own limit that refuses one. */
 const LONGEST_PATH_PART = 8_192;
 
-export async function listenHttp(
-  supervisor: Supervisor,
-  settings: Settings,
-  environment: Environment,
-  isListening: () => boolean,
-): Promise<Listener> {
+export async function listenHttp(site: Site, isListening: () => boolean): Promise<Listener> {
+  const { settings, supervisor, metrics, tls } = site;
   const { host, httpPort, limits } = settings;
   const isReady = (): boolean => isListening() && supervisor.isServing;
-  const site: Site = { ...environment, settings, operations: new Operations(supervisor, DEFAULT_TENANT) };
   const app = fastify({
+    ...(tls && ({ https: tls.http } as object)),
     forceCloseConnections: true,
     routerOptions: { maxParamLength: LONGEST_PATH_PART },
     frameworkErrors: (error, _request, reply) => void refuse(reply, error, site),
@@ -40,7 +34,18 @@ export async function listenHttp(
   );
   app.setErrorHandler((error, _request, reply) => refuse(reply, error, site));
   app.setNotFoundHandler(({ method, url }) => Promise.reject(noRoute(app, method, url)));
-  app.addHook("onRequest", async (_request, reply) => void reply.header("x-content-type-options", "nosniff"));
+  await app.register(helmet, {
+    contentSecurityPolicy: { useDefaults: false, directives: { defaultSrc: "'none'", frameAncestors: "'none'" } },
+    strictTransportSecurity: (tls !== undefined || /^https:/i.test(settings.publicUrl ?? "")) && {
+      includeSubDomains: false,
+    },
+    // Under "no-referrer", a browser names no origin when a workflow's page posts its form.
+    referrerPolicy: { policy: "same-origin" },
+    xFrameOptions: { action: "deny" },
+  });
+  app.addHook("onRequest", async (_request, reply) => void reply.header("cache-control", "no-store"));
+  guardHosts(app, site);
+  enforceRules(app, site);
 
   app.register(async (scope) => addDaprRoutes(scope, site, isReady));
   app.register(async (scope) => addLinkRoutes(scope, site));
@@ -49,9 +54,12 @@ export async function listenHttp(
     addRestRoutes(scope, site);
     addHookRoutes(scope, site);
   });
-  app.get("/health", () => ({ status: "ok" }));
-  app.get("/health/ready", (_request, reply) =>
+  app.get("/health", OPEN, () => ({ status: "ok" }));
+  app.get("/health/ready", OPEN, (_request, reply) =>
     isReady() ? reply.send({ status: "ready" }) : reply.code(503).send({ status: "unavailable" }),
+  );
+  app.get("/metrics", { config: { rule: "readMetrics" } }, async (_request, reply) =>
+    reply.type(metrics.contentType).send(await metrics.read(supervisor.isServing ? supervisor.term : undefined)),
   );
   await app.listen({ host, port: httpPort });
   return { port: (app.server.address() as AddressInfo).port, close: () => app.close() };

@@ -1,4 +1,5 @@
 import { Link } from "../../src/wire/gen/perdure/v1/storage.js";
+import { STRANGER } from "../auth/identity.js";
 import type { RequestIdentity } from "../engine/commands.js";
 import type { InstanceKey } from "../engine/instance.js";
 import { checkUsable, LinkRefusal } from "../engine/links.js";
@@ -15,32 +16,52 @@ export class LinkOperations {
   }
 
   /** Changes nothing. */
-  async check(url: string): Promise<string> {
-    const { key, link } = await this.#find(url);
-    await this.#access.read(async ({ context }) =>
-      checkUsable(await context.store.instances.loadOne(key), link, context.clock.now()),
+  check(url: string): Promise<string> {
+    return this.#attempt("openLink", url, async (key, link) => {
+      await this.#access.read(async ({ context }) =>
+        checkUsable(await context.store.instances.loadOne(key), link, context.clock.now()),
+      );
+      await this.#access.audit({ action: "openLink", instanceId: key.instanceId }, key);
+    });
+  }
+
+  use(url: string, payload: string | undefined, request?: RequestIdentity): Promise<string> {
+    return this.#attempt("useLink", url, (key, link) =>
+      this.#access.submit(key, { type: "useLink", link, payload: payload ?? "null" }, request),
     );
-    return key.instanceId;
   }
 
-  async use(url: string, payload: string | undefined, request?: RequestIdentity): Promise<string> {
-    const { key, link } = await this.#find(url);
-    await this.#access.submit(key, { type: "useLink", link, payload: payload ?? "null" }, request);
-    return key.instanceId;
+  revoke(url: string, request: RequestIdentity): Promise<string> {
+    return this.#attempt("revokeLink", url, (key, link) =>
+      this.#access.submit(key, { type: "revokeLink", link }, request),
+    );
   }
 
-  async revoke(url: string, request: RequestIdentity): Promise<string> {
-    const { key, link } = await this.#find(url);
-    await this.#access.submit(key, { type: "revokeLink", link }, request);
-    return key.instanceId;
+  async #attempt(
+    action: string,
+    url: string,
+    act: (key: InstanceKey, link: Link) => Promise<unknown>,
+  ): Promise<string> {
+    let key: InstanceKey | undefined;
+    try {
+      const found = await this.#find(url);
+      key = found.key;
+      await act(key, found.link);
+      return key.instanceId;
+    } catch (error) {
+      if (!(error instanceof LinkRefusal)) throw error;
+      await this.#access.audit({ action, instanceId: key?.instanceId }, { tenant: key?.tenant, refusal: error.reason });
+      throw error;
+    }
   }
 
-  /** The token is the credential, and says whose link it is. */
+  /** For a stranger the token is the credential, and says whose link it is. Others stay within their tenant. */
   async #find(url: string): Promise<{ key: InstanceKey; link: Link }> {
     const token = tokenIn(url);
     if (token === undefined) throw new LinkRefusal("invalid");
+    const { identity, tenant } = this.#access.principal;
     const [row] = await this.#access.read(({ context }) => context.store.lookups.find(KEYS.link(token), 1));
-    if (!row?.body) throw new LinkRefusal("ended");
+    if (!row?.body || (identity !== STRANGER && row.tenant !== tenant)) throw new LinkRefusal("ended");
     return { key: row, link: Link.decode(row.body) };
   }
 }

@@ -19,6 +19,7 @@ import type {
   WaitRequest,
 } from "../../src/wire/gen/perdure/v1/sidecar.js";
 import type { Instance } from "../../src/wire/gen/perdure/v1/storage.js";
+import type { Principal } from "../auth/principal.js";
 import type { Order, RequestIdentity, ReusePolicy, Start } from "../engine/commands.js";
 import { hasEnded, type InstanceKey, isFinal, keyOf, unknownInstance } from "../engine/instance.js";
 import type { Committed } from "../runtime/committer.js";
@@ -27,9 +28,11 @@ import type { Cancellation } from "../runtime/waiters.js";
 import { Access } from "./access.js";
 import { applyToMatching, type BulkRequest } from "./bulk.js";
 import { EntityOperations } from "./entities.js";
+import { KeyOperations } from "./keys.js";
 import { LinkOperations } from "./links.js";
 import { checkFilter, listInstances } from "./listing.js";
 import { Messaging } from "./messaging.js";
+import { Oversight } from "./oversight.js";
 import { publish } from "./publishing.js";
 import { type Attempt, once } from "./receipts.js";
 import { Repairs } from "./repairs.js";
@@ -38,7 +41,11 @@ import { TriggerOperations } from "./triggers.js";
 import { UserTaskOperations } from "./user-tasks.js";
 import { Watching } from "./watching.js";
 
-export const DEFAULT_TENANT = "default";
+export interface OperationsOptions {
+  /** See `Access`. */
+  isPaced?: boolean;
+  keyRevoked?(keyHash: string): Promise<void>;
+}
 
 /** All that a client can do, for one tenant. Each protocol is an adapter onto this. */
 export class Operations {
@@ -49,10 +56,18 @@ export class Operations {
   readonly userTasks: UserTaskOperations;
   readonly links: LinkOperations;
   readonly watching: Watching;
+  readonly keys: KeyOperations;
+  readonly oversight: Oversight;
   readonly #access: Access;
 
-  constructor(supervisor: Supervisor, tenant: string, { isPaced = false } = {}) {
-    this.#access = new Access(supervisor, tenant, isPaced);
+  constructor(
+    supervisor: Supervisor,
+    readonly principal: Principal,
+    { isPaced = false, keyRevoked }: OperationsOptions = {},
+  ) {
+    this.#access = new Access(supervisor, principal, isPaced);
+    this.keys = new KeyOperations(this.#access, keyRevoked);
+    this.oversight = new Oversight(this.#access);
     this.entities = new EntityOperations(this.#access);
     this.messaging = new Messaging(this.#access);
     this.repairs = new Repairs(this.#access);

@@ -35,7 +35,7 @@ export async function publish(access: Access, { event, payload }: Publication): 
   const request = { id: hash("sha256", `${event.source}\t${event.id}`), firstTry: false };
   const { applied } = await access.submit(
     { tenant, instanceId: PUBLICATIONS },
-    { type: "publish", deliveries },
+    { type: "publish", name: event.name, deliveries },
     request,
   );
   const idsOf = (some: Deliveries): string[] => (applied ? some.map(({ instanceId }) => instanceId) : []);

@@ -30,7 +30,9 @@ export async function once<Reply>(
   { key: given, fingerprint, perform, isFinal }: Attempt<Reply>,
 ): Promise<Reply> {
   const { tenant } = access;
-  const key = hash("sha256", given);
+  // Each caller has keys of its own, or one could be given the reply that was meant for another.
+  const { via, subject } = access.principal.identity;
+  const key = hash("sha256", JSON.stringify([via, subject, given]));
   const fresh = { fingerprint, requestId: timeOrderedUuid() };
   const receipt = await access.read(({ context }) =>
     context.store.receipts.claim(tenant, key, fresh, context.clock.now()),

@@ -1,8 +1,10 @@
 import { checkName } from "../../src/checks.js";
 import { AlreadyExistsError, InvalidArgumentError, messageOf, quote } from "../../src/errors.js";
+import { annotate } from "../../src/events.js";
 import { deserialize } from "../../src/payload.js";
 import { matchPattern, rankOf, shapeOf } from "../../src/routes.js";
 import { checkKind, type TriggerSpec } from "../../src/triggers.js";
+import type { Trace } from "../../src/wire/gen/perdure/v1/history.js";
 import type { Hello } from "../../src/wire/gen/perdure/v1/sidecar.js";
 import type { Instance } from "../../src/wire/gen/perdure/v1/storage.js";
 import type { RequestIdentity } from "../engine/commands.js";
@@ -100,8 +102,10 @@ export class TriggerOperations {
     { id, spec }: FoundTrigger,
     input: string | undefined,
     request: RequestIdentity,
+    trace?: Trace,
   ): Promise<Instance | undefined> {
-    const start = { ...startBy(spec, { id, reportsEnd: false }, input), randomId: true };
+    const usual = startBy(spec, { id, reportsEnd: false }, input);
+    const start = { ...usual, annotations: annotate({ ...usual.annotations, trace }), randomId: true };
     return (await this.#access.submit(this.#access.keyOf(request.id), start, request)).instance;
   }
 

@@ -1,8 +1,9 @@
 import { checkName } from "../../src/checks.js";
 import type { UserTask } from "../../src/client/user-tasks.js";
 import { dateOf } from "../../src/duration.js";
-import { InvalidStateError, NotFoundError, quote } from "../../src/errors.js";
+import { ForbiddenError, InvalidArgumentError, InvalidStateError, NotFoundError, quote } from "../../src/errors.js";
 import { serialize } from "../../src/payload.js";
+import { isGranted } from "../auth/rules.js";
 import type { RequestIdentity } from "../engine/commands.js";
 import { checkSubmission } from "../engine/forms.js";
 import { specOf, TRIGGER_PREFIX } from "../engine/trigger-keys.js";
@@ -29,10 +30,17 @@ export class UserTaskOperations {
     this.#triggers = triggers;
   }
 
-  async get(id: string): Promise<UserTask> {
+  /** Another's task is answered as one that does not exist. */
+  async get(id: string, action: "readTasks" | "doTask" = "readTasks"): Promise<UserTask> {
     checkName("The task's id", id);
     const row = await this.#access.read(({ context }) => context.store.userTasks.get(this.#access.tenant, id));
-    if (row) return toUserTask(row);
+    const isOwn = this.#assigneesFor(action)?.includes(row?.assignee ?? "") ?? true;
+    if (row && isOwn) return toUserTask(row);
+    if (row)
+      await this.#access.audit(
+        { action, instanceId: toUserTask(row).instanceId, target: id },
+        { refusal: "forbidden" },
+      );
     throw new NotFoundError(`There is no task ${quote(id)}.`);
   }
 
@@ -45,7 +53,11 @@ export class UserTaskOperations {
     const place = cursor === undefined ? undefined : readCursor(cursor);
     const after = place && { createdAt: place.createdAt, id: place.instanceId };
     const { rows, hasMore } = await this.#access.read(({ context: { store, clock } }) =>
-      store.userTasks.search(this.#access.tenant, { ...search, after }, clock.now()),
+      store.userTasks.search(
+        this.#access.tenant,
+        { ...search, after, among: this.#assigneesFor("readTasks") },
+        clock.now(),
+      ),
     );
     const last = hasMore ? rows.at(-1) : undefined;
     return {
@@ -57,18 +69,26 @@ export class UserTaskOperations {
   async setClaim(
     action: "claim" | "release",
     id: string,
-    user: string | undefined,
+    named: string | undefined,
     request: RequestIdentity,
   ): Promise<void> {
-    const { instanceId } = await this.get(id);
+    const { instanceId } = await this.get(id, "doTask");
+    const { subject, via } = this.#access.principal.identity;
+    const user = this.#actingUser(named) ?? (action === "claim" && via !== "none" ? subject : undefined);
+    if (action === "claim" && user === undefined) throw new InvalidArgumentError("A claim needs a user.");
     if (instanceId === undefined)
       throw new InvalidStateError("A form that starts a workflow is for anyone, so it has no claim.");
     await this.#access.submit(this.#access.keyOf(instanceId), { type: "userTask", id, action, user }, request);
   }
 
   /** Gives the id of the instance that gets the data. */
-  async complete(id: string, { data: value, isFromForm, user }: Submission, request: RequestIdentity): Promise<string> {
-    const { instanceId, schema, status } = await this.get(id);
+  async complete(
+    id: string,
+    { data: value, isFromForm, user: named }: Submission,
+    request: RequestIdentity,
+  ): Promise<string> {
+    const { instanceId, schema, status } = await this.get(id, "doTask");
+    const user = this.#actingUser(named);
     // The engine refuses a task that is no longer open, unless it was this very request that closed it.
     if (status === "open") checkSubmission(schema, value, isFromForm);
     const data = serialize("The data", value);
@@ -83,6 +103,21 @@ export class UserTaskOperations {
     const triggerId = id.slice(START_FORM_PREFIX.length);
     await this.#triggers.fire({ id: triggerId, spec: specOf(await this.#triggers.get(triggerId)) }, data, request);
     return request.id;
+  }
+
+  /** The assignees whose tasks are the caller's own, or `undefined` if it has this right to all. */
+  #assigneesFor(action: "readTasks" | "doTask"): string[] | undefined {
+    const { roles, subject, groups } = this.#access.principal.identity;
+    const others = roles.filter((role) => role !== "participant");
+    return isGranted(others, action) ? undefined : [subject, ...groups];
+  }
+
+  /** An operator may act for anyone, such as the users of an application that has its key. */
+  #actingUser(named: string | undefined): string | undefined {
+    const { subject } = this.#access.principal.identity;
+    if (this.#assigneesFor("doTask") === undefined) return named;
+    if (named === undefined || named === subject) return subject;
+    throw new ForbiddenError(`${quote(subject)} cannot act as ${quote(named)}.`);
   }
 }
 

@@ -5,6 +5,7 @@ import type { Draft } from "../engine/draft.js";
 import type { InstanceKey } from "../engine/instance.js";
 import { Conflict, Rejected } from "../store/database.js";
 import type { InstanceStore } from "../store/instance-store.js";
+import type { AuditLog, AuditNote } from "./audit-log.js";
 import { Batch, Spoiled, type Verdict } from "./batch.js";
 import type { Context } from "./context.js";
 import type { InstanceCache } from "./instance-cache.js";
@@ -24,6 +25,7 @@ export interface CommitListener {
 
 interface Entry {
   readonly command: Command;
+  readonly note: AuditNote | undefined;
   readonly bytes: number;
   readonly resolve: (committed: Committed) => void;
   readonly reject: (error: unknown) => void;
@@ -40,6 +42,7 @@ const CONFLICT_PATIENCE = 30_000;
 export class Committer {
   readonly #context: Context;
   readonly #cache: InstanceCache;
+  readonly #audit: AuditLog;
   readonly #listener: CommitListener;
   readonly #queue: Entry[] = [];
   #queuedBytes = 0;
@@ -47,9 +50,10 @@ export class Committer {
   #last: Promise<Committed> | undefined;
   readonly #awaitingRoom: (() => void)[] = [];
 
-  constructor(context: Context, cache: InstanceCache, listener: CommitListener) {
+  constructor(context: Context, cache: InstanceCache, audit: AuditLog, listener: CommitListener) {
     this.#context = context;
     this.#cache = cache;
+    this.#audit = audit;
     this.#listener = listener;
   }
 
@@ -64,14 +68,14 @@ export class Committer {
 
   /**
    * Resolves once the command's effect is on disk. Its ids must have been checked: text that the database cannot even
-   * look up would fail the read that its whole batch shares.
+   * look up would fail the read that its whole batch shares. If it takes effect, the note goes into the same commit.
    */
-  submit(command: Command): Promise<Committed> {
+  submit(command: Command, note?: AuditNote): Promise<Committed> {
     const { refusal } = this.#context.lifetime;
     if (refusal) return Promise.reject(refusal);
     const bytes = weighOrder(command.order);
     this.#queuedBytes += bytes;
-    this.#last = new Promise((resolve, reject) => this.#queue.push({ command, bytes, resolve, reject }));
+    this.#last = new Promise((resolve, reject) => this.#queue.push({ command, note, bytes, resolve, reject }));
     this.#running ??= this.#run();
     return this.#last;
   }
@@ -139,7 +143,10 @@ export class Committer {
     const verdicts = await batch.decide(entries.map((entry) => entry.command));
     const { drafts } = batch;
     this.#listener.place(drafts);
-    await instances.commit(drafts, this.#context.sidecarId);
+    const audit = entries.flatMap(({ note }, at) => (note && verdicts[at]?.applied ? this.#audit.stamp(note) : []));
+    const ended = this.#context.meter?.timeCommit();
+    await instances.commit(drafts, this.#context.sidecarId, audit);
+    ended?.(drafts);
     return verdicts;
   }
 

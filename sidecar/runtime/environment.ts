@@ -1,6 +1,7 @@
 import { randomBytes } from "node:crypto";
 import { setLongTimeout } from "../../src/duration.js";
 import { timeOrderedUuid } from "../../src/ids.js";
+import type { Draft } from "../engine/draft.js";
 
 export interface Clock {
   /** Milliseconds since 1970. */
@@ -13,10 +14,16 @@ export interface Clock {
 
 export type Log = Record<"debug" | "info" | "warn" | "error", (fields: object, message: string) => void>;
 
+export interface Meter {
+  /** The function that it gives is called if the commit succeeds. */
+  timeCommit(): (drafts: readonly Draft[]) => void;
+}
+
 /** All the time and chance that the runtime knows, so that a test can stand in for both. */
 export interface Environment {
   readonly clock: Clock;
   readonly log: Log;
+  readonly meter?: Meter;
   /** 32 hex digits, the shape that Durable Task clients expect of an execution id. */
   newId(): string;
   /** 32 characters that nobody can guess, and that fit in a URL. */

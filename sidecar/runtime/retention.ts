@@ -1,19 +1,27 @@
 import { UnavailableError } from "../../src/errors.js";
 import { FINAL_STATUSES } from "../engine/instance.js";
 import { type Place, type Search, searchInstances, tenantsOf } from "../store/instance-search.js";
+import type { AuditNote } from "./audit-log.js";
 import type { Committer } from "./committer.js";
 import type { Context } from "./context.js";
 
 /** Each batch is a commit of its own, so other commits get in between. */
 const PURGE_BATCH = 200;
-const REQUEST_BATCH = 1_000;
+const ROW_BATCH = 1_000;
 const REQUESTS_KEPT_FOR = 86_400_000;
+
+interface PurgeOptions {
+  sparesActivities?: boolean;
+  force?: boolean;
+  noteFor?(instanceId: string): AuditNote | undefined;
+}
 
 export function startRetention(context: Context, committer: Committer): void {
   context.lifetime.every(context.settings.retention.interval, async () => {
     try {
       await purgeExpired(context, committer);
       await forgetOldRequests(context);
+      await forgetOldAudit(context);
       await context.store.gates.forgetIdle(context.clock.now());
     } catch (error) {
       if (!(error instanceof UnavailableError)) context.log.warn({ err: error }, "retention failed; it will try again");
@@ -27,7 +35,7 @@ export async function purgeMatching(
   committer: Committer,
   tenant: string,
   search: Search,
-  { sparesActivities = false, force = false } = {},
+  { sparesActivities = false, force = false, noteFor }: PurgeOptions = {},
 ): Promise<number> {
   // Bounded in time, or under steady load it would never come to an end.
   const endedBefore = search.endedBefore ?? context.clock.now() + 1;
@@ -37,11 +45,14 @@ export async function purgeMatching(
     const found = await searchInstances(context.store.database, tenant, bounded, after, PURGE_BATCH);
     const results = await Promise.all(
       found.map(({ instanceId, executionId }) =>
-        committer.submit({
-          tenant,
-          instanceId,
-          order: { type: "purge", recursive: false, executionId, sparesActivities, force },
-        }),
+        committer.submit(
+          {
+            tenant,
+            instanceId,
+            order: { type: "purge", recursive: false, executionId, sparesActivities, force },
+          },
+          noteFor?.(instanceId),
+        ),
       ),
     );
     purged += results.filter((result) => result.applied).length;
@@ -71,9 +82,21 @@ async function purgeExpired(context: Context, committer: Committer): Promise<voi
   }
 }
 
-async function forgetOldRequests({ store, clock, lifetime }: Context): Promise<void> {
-  const before = clock.now() - REQUESTS_KEPT_FOR;
-  while (!lifetime.isOver && (await store.instances.forgetRequests(before, REQUEST_BATCH)) === REQUEST_BATCH) {
+async function forgetOldRequests(context: Context): Promise<void> {
+  const before = context.clock.now() - REQUESTS_KEPT_FOR;
+  await inBatches(context, () => context.store.instances.forgetRequests(before, ROW_BATCH));
+}
+
+async function forgetOldAudit(context: Context): Promise<void> {
+  const { store, clock, settings } = context;
+  const before = Math.floor(Math.max(0, clock.now() - settings.retention.audit));
+  for (const tenant of await tenantsOf(store.database, "audit")) {
+    await inBatches(context, () => store.audit.forget(tenant, before, ROW_BATCH));
+  }
+}
+
+async function inBatches({ clock, lifetime }: Context, forgetSome: () => Promise<number>): Promise<void> {
+  while (!lifetime.isOver && (await forgetSome()) === ROW_BATCH) {
     await new Promise<void>((resolve) => clock.soon(resolve));
   }
 }

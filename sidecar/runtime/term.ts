@@ -4,6 +4,7 @@ import { keyOf } from "../engine/instance.js";
 import { isTimed, parseQueue } from "../engine/work.js";
 import type { Store } from "../store/store.js";
 import { Affinity } from "./affinity.js";
+import { AuditLog } from "./audit-log.js";
 import { Backlog } from "./backlog.js";
 import { Coalesced } from "./coalesced.js";
 import { Committer } from "./committer.js";
@@ -43,6 +44,7 @@ export class Term {
   readonly waiters: Waiters;
   readonly pulses: Pulses;
   readonly reads: Gate;
+  readonly audit: AuditLog;
   readonly #peers: Peers;
   readonly #backlog: Backlog;
   readonly #dispatcher: Dispatcher;
@@ -95,7 +97,8 @@ export class Term {
       claimed: (turn) => shared && cache.forget(keyOf(turn)),
       leftGates: (gates) => gatekeeper.changed(gates),
     });
-    const committer = new Committer(context, cache, {
+    this.audit = new AuditLog(context);
+    const committer = new Committer(context, cache, this.audit, {
       place: (drafts) =>
         placeWork(drafts, context, peers, (queue) => (backlog.isCrowded(queue) ? 0 : dispatcher.room(queue))),
       committed: (drafts) => {
@@ -159,7 +162,7 @@ export class Term {
   /** Commits what has been accepted, then gives up the lease. */
   async stop(): Promise<void> {
     this.#dispatcher.pause();
-    await this.committer.flush();
+    await Promise.all([this.committer.flush(), this.audit.flush()]);
     // The answers of that commit go out before the streams are closed.
     await new Promise<void>((resolve) => this.context.clock.soon(resolve));
     this.context.lifetime.end();

@@ -129,13 +129,13 @@ function conditionsOf(search: Search, after: Place | undefined): RawBuilder<unkn
 }
 
 /** Skips through the primary key, a probe for each tenant. */
-export async function tenantsOf(database: Database): Promise<string[]> {
-  const instances = database.table("instances");
+export async function tenantsOf(database: Database, table: "instances" | "audit" = "instances"): Promise<string[]> {
+  const rowsOfTenants = database.table(table);
   const { rows } = await sql<{ name: string }>`
     with recursive tenants (name) as (
-      select (select tenant from ${instances} order by tenant limit 1)
+      select (select tenant from ${rowsOfTenants} order by tenant limit 1)
       union all
-      select (select tenant from ${instances} where tenant > tenants.name order by tenant limit 1)
+      select (select tenant from ${rowsOfTenants} where tenant > tenants.name order by tenant limit 1)
       from tenants where name is not null
     )
     select name from tenants where name is not null`.execute(database.db);

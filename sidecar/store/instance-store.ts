@@ -2,6 +2,7 @@ import { type Kysely, sql } from "kysely";
 import { Instance } from "../../src/wire/gen/perdure/v1/storage.js";
 import type { Draft } from "../engine/draft.js";
 import { type InstanceKey, keyOf } from "../engine/instance.js";
+import { type AuditEntry, withAudit } from "./audit-store.js";
 import type { Database } from "./database.js";
 import { writesOf } from "./draft-writes.js";
 import type { Tables } from "./tables.js";
@@ -114,8 +115,8 @@ export class InstanceStore {
     return Number(deleted.numAffectedRows);
   }
 
-  async commit(drafts: readonly Draft[], sidecarId: string): Promise<void> {
-    const writes = writesOf(drafts);
+  async commit(drafts: readonly Draft[], sidecarId: string, audit: readonly AuditEntry[]): Promise<void> {
+    const writes = withAudit(writesOf(drafts), audit);
     if (writes.rows.size > 0) await this.#database.write(this.#db, writes, sidecarId);
   }
 }

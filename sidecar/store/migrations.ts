@@ -155,6 +155,42 @@ async function createTables(db: Kysely<Tables>, { text, bytes }: Database["types
   });
   await index("requests_by_age", "requests", ["applied_at"], "applied_at >= 0");
 
+  await create("api_keys", ["tenant", "id"], {
+    tenant: "text",
+    id: "text",
+    hash: "text",
+    name: "text",
+    roles: "text",
+    created_at: "long",
+    created_by: "text",
+    expires_at: "long?",
+    revoked_at: "long?",
+  });
+  await index("api_keys_by_hash", "api_keys", ["hash"], "hash is not null");
+
+  await create("audit", ["tenant", "created_at", "id"], {
+    tenant: "text",
+    created_at: "long",
+    id: "text",
+    subject: "text",
+    action: "text",
+    outcome: "text",
+    instance_id: "text?",
+    body: "bytes",
+  });
+  await index("audit_by_instance", "audit", ["tenant", "instance_id", "created_at", "id"], "instance_id is not null");
+  await index("audit_of_refusals", "audit", ["tenant", "created_at", "id"], "outcome = 'refused'");
+
+  await create("definitions", ["tenant", "name", "version"], {
+    tenant: "text",
+    name: "text",
+    version: "int",
+    id: "text",
+    created_at: "long",
+    created_by: "text",
+    body: "bytes",
+  });
+
   // With `retired` in the key, setting it waits for a commit's key-share lock, and renewing the lease does not.
   await create("sidecars", ["id", "retired"], {
     id: "text",

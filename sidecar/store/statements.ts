@@ -50,6 +50,9 @@ export const COLUMN_TYPES = {
   id: "text",
   assignee: "text",
   claimed_by: "text",
+  subject: "text",
+  action: "text",
+  outcome: "text",
 } as const satisfies Record<string, ColumnType>;
 
 type Column = keyof typeof COLUMN_TYPES;
@@ -134,11 +137,17 @@ const HANDOVERS = {
   passGate: update("work", ["owner", "due_at", "stage"], [...WORK_KEY, "stage"]),
 } as const satisfies Record<string, Statement>;
 
-export type StatementName = keyof typeof STEPS | keyof typeof OUTPUTS | keyof typeof HANDOVERS;
+const AUDIT = {
+  addAudit: insert("audit", "tenant", "created_at", "id", "subject", "action", "outcome", "instance_id", "body"),
+} as const satisfies Record<string, Statement>;
+
+export type StatementName = keyof typeof STEPS | keyof typeof AUDIT | keyof typeof OUTPUTS | keyof typeof HANDOVERS;
 export type StatementGroup = readonly [StatementName, Statement][];
 
 /** In the order in which a commit runs them: the fences first, deletes before inserts. Most commits need only one group. */
-export const STATEMENT_GROUPS = [STEPS, OUTPUTS, HANDOVERS].map((group) => Object.entries(group)) as StatementGroup[];
+export const STATEMENT_GROUPS = [STEPS, OUTPUTS, HANDOVERS, AUDIT].map((group) =>
+  Object.entries(group),
+) as StatementGroup[];
 
 export class Writes {
   readonly rows = new Map<StatementName, Value[][]>();

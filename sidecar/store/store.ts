@@ -1,7 +1,10 @@
+import { AuditStore } from "./audit-store.js";
+import { Census } from "./census.js";
 import type { Database } from "./database.js";
 import { EventStore } from "./event-store.js";
 import { GateStore } from "./gate-store.js";
 import { InstanceStore } from "./instance-store.js";
+import { KeyStore } from "./key-store.js";
 import { LeaseStore } from "./lease-store.js";
 import { LookupStore } from "./lookup-store.js";
 import { ReceiptStore } from "./receipt-store.js";
@@ -18,6 +21,9 @@ export interface Store {
   readonly userTasks: UserTaskStore;
   readonly receipts: ReceiptStore;
   readonly leases: LeaseStore;
+  readonly keys: KeyStore;
+  readonly audit: AuditStore;
+  readonly census: Census;
 }
 
 export function createStore(database: Database): Store {
@@ -31,5 +37,8 @@ export function createStore(database: Database): Store {
     userTasks: new UserTaskStore(database.db),
     receipts: new ReceiptStore(database.db),
     leases: new LeaseStore(database),
+    keys: new KeyStore(database.db),
+    audit: new AuditStore(database),
+    census: new Census(database),
   };
 }

@@ -59,6 +59,39 @@ export interface Tables {
   };
   /** A row with a body is the answer to a query or an update, or the receipt of an idempotency key. */
   requests: OfInstance & { request_id: string; applied_at: number; body: Uint8Array | null };
+  /** `hash` is the key's SHA-256, and `roles` a JSON list. A key for every tenant is filed under "*". */
+  api_keys: {
+    tenant: string;
+    id: string;
+    hash: string;
+    name: string;
+    roles: string;
+    created_at: number;
+    created_by: string;
+    expires_at: number | null;
+    revoked_at: number | null;
+  };
+  /** `body` has the entry's other fields, as JSON. */
+  audit: {
+    tenant: string;
+    created_at: number;
+    id: string;
+    subject: string;
+    action: string;
+    outcome: string;
+    instance_id: string | null;
+    body: Uint8Array;
+  };
+  /** Version 0 is the draft. `id` is that of the request that wrote it, and `body` the text as it was written. */
+  definitions: {
+    tenant: string;
+    name: string;
+    version: number;
+    id: string;
+    created_at: number;
+    created_by: string;
+    body: Uint8Array;
+  };
   /** `expires_at` is on the database's clock. `workers` and `queues`, which is what they serve, are JSON lists. */
   sidecars: { id: string; expires_at: number; retired: number; queues: string; workers: string };
   schema_version: { version: number; release: string };

@@ -8,6 +8,8 @@ export type UserTaskRow = Tables["user_tasks"];
 export interface UserTaskSearch {
   readonly status: UserTaskStatus;
   readonly assignee?: string | undefined;
+  /** Its assignee must also be one of these. */
+  readonly among?: readonly string[] | undefined;
   readonly claimedBy?: string | undefined;
   readonly instanceId?: string | undefined;
   readonly overdue?: boolean | undefined;
@@ -34,9 +36,10 @@ export class UserTaskStore {
     search: UserTaskSearch,
     now: number,
   ): Promise<{ rows: UserTaskRow[]; hasMore: boolean }> {
-    const { status, assignee, claimedBy, instanceId, overdue, after, limit } = search;
+    const { status, assignee, among, claimedBy, instanceId, overdue, after, limit } = search;
     let query = this.#of(tenant).where("status", "=", status);
     if (assignee !== undefined) query = query.where("assignee", "=", assignee);
+    if (among) query = query.where("assignee", "in", among);
     if (claimedBy !== undefined) query = query.where("claimed_by", "=", claimedBy);
     if (instanceId !== undefined) query = query.where("instance_id", "=", instanceId);
     if (overdue !== undefined)

@@ -1,7 +1,7 @@
 import type { Event } from "../../src/wire/gen/perdure/v1/history.js";
 import type { Instance } from "../../src/wire/gen/perdure/v1/storage.js";
 import type { WorkerSettings } from "../../src/worker/settings.js";
-import { DEFAULT_TENANT } from "../operations/operations.js";
+import { DEFAULT_TENANT } from "../auth/identity.js";
 import { searchInstances } from "../store/instance-search.js";
 import type { Store } from "../store/store.js";
 import { checkDeterminism } from "./replay.js";

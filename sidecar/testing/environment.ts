@@ -7,8 +7,10 @@ import type { Middleware } from "../../src/middleware.js";
 import { declaredTriggers } from "../../src/triggers.js";
 import { IN_PROCESS } from "../../src/wire/transport.js";
 import type { WorkflowRuntime, WorkflowRuntimeOptions } from "../../src/worker/runtime.js";
+import { DEFAULT_TENANT } from "../auth/identity.js";
+import { trusted } from "../auth/principal.js";
 import { resolveSettings } from "../config/settings.js";
-import { DEFAULT_TENANT, Operations } from "../operations/operations.js";
+import { Operations } from "../operations/operations.js";
 import { STALLED } from "../runtime/deliveries.js";
 import { type Log, systemEnvironment } from "../runtime/environment.js";
 import { Supervisor } from "../runtime/supervisor.js";
@@ -114,7 +116,7 @@ export function createTestEnvironment(options: TestEnvironmentOptions = {}): Tes
 
 /** Or a test of something else that skips a month would run each of them for that month. */
 async function pauseSchedules(supervisor: Supervisor, { settings: { workflows } }: WorkflowRuntime): Promise<void> {
-  const { triggers } = new Operations(supervisor, DEFAULT_TENANT);
+  const { triggers } = new Operations(supervisor, trusted(DEFAULT_TENANT));
   for (const name of workflows.names) {
     for (const { id, schedule } of declaredTriggers(name, workflows.latest(name).options)) {
       if (schedule) await triggers.change(id, { type: "pauseTrigger", paused: true });

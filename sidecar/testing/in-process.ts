@@ -4,11 +4,13 @@ import type { ConnectionListener, Incoming, StreamMethod } from "../../src/wire/
 import { SidecarDefinition } from "../../src/wire/gen/perdure/v1/sidecar.js";
 import type { Frame } from "../../src/wire/link.js";
 import type { Dial } from "../../src/wire/transport.js";
+import { DEFAULT_TENANT } from "../auth/identity.js";
+import { trusted } from "../auth/principal.js";
 import { ClientConversation } from "../grpc/client-conversation.js";
 import type { Conversation, Outlet } from "../grpc/conversation.js";
 import { welcomeFor } from "../grpc/native-service.js";
 import { WorkerConversation } from "../grpc/worker-conversation.js";
-import { DEFAULT_TENANT, Operations } from "../operations/operations.js";
+import { Operations } from "../operations/operations.js";
 import type { Supervisor } from "../runtime/supervisor.js";
 
 /** The native stream without a network. Messages are still encoded, so the two sides share no object. */
@@ -65,7 +67,7 @@ function converse<In extends Incoming, Out>(
   const conversation = (
     method.name === SidecarDefinition.methods.work.name
       ? new WorkerConversation(outlet, term, DEFAULT_TENANT)
-      : new ClientConversation(outlet, new Operations(supervisor, DEFAULT_TENANT, { isPaced: true }), log)
+      : new ClientConversation(outlet, new Operations(supervisor, trusted(DEFAULT_TENANT), { isPaced: true }), log)
   ) as Conversation<Out>;
   listener.opened({
     welcome: welcomeFor(settings).kind.value,

@@ -1,7 +1,7 @@
 import { randomUUID } from "node:crypto";
 import { once } from "node:events";
 import { setLongTimeout } from "../duration.js";
-import { errorFromCode, InvalidStateError, needsPerdure, UnavailableError } from "../errors.js";
+import { errorFromCode, InvalidStateError, needsPerdure, type PerdureError, UnavailableError } from "../errors.js";
 import type { Session } from "../wire/connection.js";
 import type { ConnectionOptions } from "../wire/endpoint.js";
 import { type Reply, type Request, SidecarDefinition, type Welcome } from "../wire/gen/perdure/v1/sidecar.js";
@@ -181,7 +181,9 @@ export class Calls {
     await closing;
   }
 
-  #down(error: UnavailableError): void {
+  #down(error: PerdureError): void {
+    // Waiting would not mend the credential.
+    if (!(error instanceof UnavailableError)) return this.#failAll(error);
     this.#session = undefined;
     this.#lastError = error;
     this.#cancelGivingUp ??= setLongTimeout(() => this.#failAll(this.#lastError), this.#patience);

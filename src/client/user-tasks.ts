@@ -58,8 +58,8 @@ export class UserTasks {
     return this.#dispatch.api<UserTask>("userTasks.get", "getTask", { taskId }).then(toTask, unlessNotFound);
   }
 
-  /** Tells others that this user is working on it. */
-  async claim(taskId: string, user: string): Promise<void> {
+  /** Tells others that this user is working on it. Default: the credential's subject. */
+  async claim(taskId: string, user?: string): Promise<void> {
     await this.#dispatch.api("userTasks.claim", "claimTask", { taskId }, { user });
   }
 

@@ -1,12 +1,13 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import { type ChannelOptions, Client, credentials, Metadata } from "@grpc/grpc-js";
+import { type ChannelOptions, Client, type Metadata, type ServiceError } from "@grpc/grpc-js";
 import pRetry from "p-retry";
-import { messageOf, UnavailableError } from "../errors.js";
+import { messageOf, type PerdureError, UnavailableError } from "../errors.js";
 import type { Method } from "./codec.js";
+import { Credentials } from "./credentials.js";
 import { type ConnectionOptions, type Endpoint, resolveEndpoints } from "./endpoint.js";
 import { SidecarDefinition, type Welcome } from "./gen/perdure/v1/sidecar.js";
 import { type Frame, Link } from "./link.js";
-import { StandardHub } from "./standard/hub.js";
+import { refusalOf, StandardHub } from "./standard/hub.js";
 
 export type Incoming = { kind?: { $case: string; value: unknown } | undefined };
 export type StreamMethod<In, Out> = Method<Frame<Out>, Frame<In>>;
@@ -21,7 +22,7 @@ export interface ConnectionListener<In, Out> {
   opened(session: Session<Out>): void;
   message(message: In): void;
   /** The stream broke, or an attempt to open one failed. Another attempt follows. */
-  down(error: UnavailableError): void;
+  down(error: PerdureError): void;
   /** The server speaks only the standard protocol. Once this has resolved, another attempt follows. */
   fallBack(hub: StandardHub, closed: AbortSignal): Promise<void>;
 }
@@ -29,6 +30,7 @@ export interface ConnectionListener<In, Out> {
 const HANDSHAKE_TIMEOUT = 3_000;
 const FIRST_PAUSE = 25;
 const LONGEST_PAUSE = 500;
+const OF_CREDENTIALS = new Set(["UNAUTHENTICATED", "FORBIDDEN", "LIMIT_EXCEEDED", "INVALID_ARGUMENT"]);
 
 export const CHANNEL_OPTIONS: ChannelOptions = {
   "grpc.enable_channelz": 0,
@@ -41,6 +43,7 @@ export class Connection<In extends Incoming, Out> {
   readonly #listener: ConnectionListener<In, Out>;
   readonly #options: ConnectionOptions;
   readonly #endpoints: Endpoint[];
+  readonly #credentials: Credentials;
   #nextEndpoint = 0;
   #closing: AbortController | undefined;
 
@@ -49,6 +52,7 @@ export class Connection<In extends Incoming, Out> {
     this.#listener = listener;
     this.#options = options;
     this.#endpoints = resolveEndpoints(options);
+    this.#credentials = new Credentials(options);
   }
 
   open(): void {
@@ -77,7 +81,9 @@ export class Connection<In extends Incoming, Out> {
   /** Rejects if no stream came about. Otherwise it resolves when that stream has ended. */
   async #connect(signal: AbortSignal): Promise<void> {
     const endpoint = this.#endpoints[this.#nextEndpoint % this.#endpoints.length] as Endpoint;
-    const { channel, metadata } = this.#dial(endpoint);
+    const metadata = await this.#credentials.metadata().catch((error) => this.#refused(error, signal));
+    signal.throwIfAborted();
+    const channel = this.#dial(endpoint);
     const hub = new StandardHub(channel, metadata);
     const { welcomed, cause } = await this.#converse(channel, metadata, signal);
     const wasRefused = !welcomed && cause !== undefined && "code" in cause;
@@ -88,11 +94,18 @@ export class Connection<In extends Incoming, Out> {
       return sleep(LONGEST_PAUSE, undefined, { signal });
     }
     hub.close();
+    const refusal = wasRefused && refusalOf(cause as ServiceError);
+    if (refusal && OF_CREDENTIALS.has(refusal.code)) this.#refused(refusal, signal);
     if (cause && !signal.aborted) {
       this.#nextEndpoint++;
       this.#listener.down(unreachable(endpoint, cause));
     }
     if (!welcomed) throw new Error("no connection");
+  }
+
+  #refused(error: PerdureError, signal: AbortSignal): never {
+    if (!signal.aborted) this.#listener.down(error);
+    throw error;
   }
 
   /** Resolves when the stream has ended, with the cause unless this side ended it. */
@@ -133,8 +146,8 @@ export class Connection<In extends Incoming, Out> {
   }
 
   /** Each attempt has a channel of its own: a shared one would keep a silent socket, and add its own backoff. */
-  #dial({ host, port, tls }: Endpoint) {
-    const channel = new Client(`dns:${host}:${port}`, tls ? credentials.createSsl() : credentials.createInsecure(), {
+  #dial({ host, port, tls }: Endpoint): Client {
+    return new Client(`dns:${host}:${port}`, this.#credentials.forChannel(tls), {
       ...CHANNEL_OPTIONS,
       "grpc.max_receive_message_length": -1,
       "grpc.use_local_subchannel_pool": 1,
@@ -146,10 +159,6 @@ export class Connection<In extends Incoming, Out> {
       "grpc.service_config_disable_resolution": 1,
       ...this.#options.grpcOptions,
     });
-    const metadata = new Metadata();
-    const token = this.#options.daprApiToken ?? process.env.DAPR_API_TOKEN;
-    if (token) metadata.set("dapr-api-token", token);
-    return { channel, metadata };
   }
 }
 

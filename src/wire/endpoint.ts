@@ -1,12 +1,27 @@
 import { describe, InvalidArgumentError } from "../errors.js";
 import type { LoggerOptions } from "../logger.js";
 
+/** Each is PEM text, not a path. */
+export interface TlsOptions {
+  /** The authority that signed the sidecar's certificate. */
+  ca?: string | Uint8Array;
+  /** With `key`, for mutual TLS. */
+  cert?: string | Uint8Array;
+  key?: string | Uint8Array;
+}
+
 export interface ConnectionOptions {
   /**
    * The sidecar's `host:port`, or those of several that share a database.
    * Default: `PERDURE_ADDRESS`, then Dapr's variables, then `127.0.0.1:50001`.
    */
   address?: string | readonly string[];
+  /** An API key or a JWT. A function is asked again for each connection. Default: `PERDURE_API_KEY`, then Dapr's token. */
+  apiKey?: string | (() => string | Promise<string>);
+  /** One of those that the credential allows. Default: `PERDURE_TENANT`, then the credential's first. */
+  tenant?: string;
+  /** Turns TLS on. `true` trusts the system's authorities. Default: `PERDURE_CA_FILE`, `_CERT_FILE` and `_KEY_FILE`. */
+  tls?: boolean | TlsOptions;
   daprHost?: string;
   daprPort?: string | number;
   daprApiToken?: string;
@@ -15,7 +30,17 @@ export interface ConnectionOptions {
   logger?: LoggerOptions;
 }
 
-export const CONNECTION_OPTIONS = ["address", "daprHost", "daprPort", "daprApiToken", "grpcOptions", "logger"] as const;
+export const CONNECTION_OPTIONS = [
+  "address",
+  "apiKey",
+  "tenant",
+  "tls",
+  "daprHost",
+  "daprPort",
+  "daprApiToken",
+  "grpcOptions",
+  "logger",
+] as const;
 
 export interface Endpoint {
   readonly host: string;

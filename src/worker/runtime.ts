@@ -13,6 +13,7 @@ import { AlreadyExistsError, describe, InvalidArgumentError, InvalidStateError, 
 import { createLogger } from "../logger.js";
 import { layersOf, type Middleware } from "../middleware.js";
 import { type PayloadCodec, Sealer } from "../sealing.js";
+import { Credentials } from "../wire/credentials.js";
 import { CONNECTION_OPTIONS, type ConnectionOptions, resolveEndpoints } from "../wire/endpoint.js";
 import type { EntityCode } from "./entity-batch.js";
 import { Registry } from "./registry.js";
@@ -54,6 +55,7 @@ export class WorkflowRuntime {
   constructor(options: WorkflowRuntimeOptions = {}) {
     checkOptions("WorkflowRuntime", options, [...CONNECTION_OPTIONS, ...OWN_OPTIONS]);
     resolveEndpoints(options);
+    new Credentials(options);
     const workflows: WorkerSettings["workflows"] = new Registry("workflow");
     this.#settings = {
       workflows,

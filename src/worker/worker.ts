@@ -1,6 +1,6 @@
 import { randomUUID } from "node:crypto";
 import { setLongTimeout } from "../duration.js";
-import { CancelledError, messageOf, needsPerdure, type UnavailableError } from "../errors.js";
+import { CancelledError, messageOf, needsPerdure, type PerdureError } from "../errors.js";
 import type { Session } from "../wire/connection.js";
 import {
   type EntityBatch,
@@ -37,7 +37,8 @@ export class Worker {
   readonly #transport: Transport;
   readonly #busy = new Set<Promise<unknown>>();
   #firstAttemptEnded: () => void = () => {};
-  #outageLogged = false;
+  /** The code of the error that was logged last. */
+  #outageLogged: string | undefined;
   #hasFallenBack = false;
 
   constructor(settings: WorkerSettings) {
@@ -93,7 +94,7 @@ export class Worker {
     const session = new WorkerSession(stream);
     void session.ask({ $case: "hello", value: this.#hello() }).then(this.#firstAttemptEnded);
     if (this.#outageLogged) this.#settings.logger.info("The worker is connected to the sidecar.");
-    this.#outageLogged = false;
+    this.#outageLogged = undefined;
     this.#link.begin(session);
   }
 
@@ -124,18 +125,18 @@ export class Worker {
     }
     if (!this.#hasFallenBack && this.#triggers.length > 0)
       this.#settings.logger.error(needsPerdure("A trigger").message);
-    this.#outageLogged = false;
+    this.#outageLogged = undefined;
     this.#hasFallenBack = true;
     const serving = this.#standard.serve(hub);
     this.#firstAttemptEnded();
     await serving;
   }
 
-  #down(error: UnavailableError): void {
+  #down(error: PerdureError): void {
     this.#link.end();
     this.#workflows.abort();
-    if (!this.#outageLogged) this.#settings.logger.warn(`${error.message} The worker keeps trying.`);
-    this.#outageLogged = true;
+    if (this.#outageLogged !== error.code) this.#settings.logger.warn(`${error.message} The worker keeps trying.`);
+    this.#outageLogged = error.code;
     this.#firstAttemptEnded();
   }
 

@@ -198,6 +198,7 @@ export class WorkflowHost {
     else this.#cache?.delete(executionId);
 
     const answer = await session.ask({ $case: "turnResult", value: result });
+    if (answer?.value === true) execution.committed(result.actions);
     if (goesOn && answer?.value !== true) {
       this.#cache?.set(executionId, { execution: undefined, fuseFrom: fusedOutcome ? 2 * historyLength : fuseFrom });
     }

@@ -73,6 +73,11 @@ export class WorkflowContext {
     this.#run = run;
   }
 
+  /** @internal */
+  get run(): RunState {
+    return this.#run;
+  }
+
   getWorkflowInstanceId(): string {
     return this.#run.instanceId;
   }

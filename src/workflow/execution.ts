@@ -139,6 +139,12 @@ export class Execution {
     return { actions, cancelledTimers, customStatus, notes, emitted, answers: handlers.answers, listening, response };
   }
 
+  /** The sidecar has stored a turn with these actions. */
+  committed(actions: readonly Event[]): void {
+    const last = actions.at(-1)?.kind;
+    if (last?.$case === "executionEnded") this.#run.onEnded?.(last.value);
+  }
+
   /** Only now, since what came later in the turn than the call of `continueAsNew` is unread too. */
   #close(ending: ExecutionEnded): void {
     const { continuation, mailbox, handlers } = this.#run;

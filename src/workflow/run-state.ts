@@ -1,6 +1,6 @@
 import type { Logger } from "../logger.js";
 import type { Headers } from "../middleware.js";
-import type { Annotations, StreamItem } from "../wire/gen/perdure/v1/history.js";
+import type { Annotations, ExecutionEnded, StreamItem } from "../wire/gen/perdure/v1/history.js";
 import type { Branch } from "./branch.js";
 import { Handlers } from "./handlers.js";
 import { Ledger } from "./ledger.js";
@@ -30,6 +30,9 @@ export class RunState {
   replaying = true;
   historyIsLong = false;
   continuation: { input: string | undefined; keepEvents: boolean } | undefined;
+
+  /** Called once the turn that ends the execution is committed, so never by a replay. */
+  onEnded: ((ending: ExecutionEnded) => void) | undefined;
 
   // What the current turn has done beside its actions.
   customStatus: string | undefined;

@@ -1,6 +1,7 @@
 import fc from "fast-check";
 import { describe, expect, it } from "vitest";
-import { fromTree, fromVariables, resolveSettings } from "../../sidecar/config/settings.js";
+import { resolveSettings } from "../../sidecar/config/settings.js";
+import { fromTree, fromVariables } from "../../sidecar/config/sources.js";
 import { readCursor, writeCursor } from "../../sidecar/operations/listing.js";
 import { checkName } from "../../src/checks.js";
 import { toMillis } from "../../src/duration.js";

@@ -2,7 +2,8 @@ import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { describe, expect, it } from "vitest";
 import { readDataFile } from "../../sidecar/config/file.js";
-import { fromTree, resolveSettings } from "../../sidecar/config/settings.js";
+import { resolveSettings } from "../../sidecar/config/settings.js";
+import { fromTree, fromVariables } from "../../sidecar/config/sources.js";
 import { tempFolder } from "../support/stores.js";
 
 const YAML = "# Größen\ndb: données.db\nlimits:\n  payloadSize: 1MiB\nretention:\n  completed: 7d\n";
@@ -42,6 +43,11 @@ describe("a config file", () => {
       "limits:\n  payload_size: 1MiB",
       'no setting "limits.payload_size". Did you mean "payloadSize"?',
     ],
+    ["a typo", "retension: {}", 'Did you mean "retention"?'],
+    ["a key in the wrong section", "payloadSize: 1MiB", 'Did you mean "limits: { payloadSize }"?'],
+    ["a secret that is not there", "apiKey: { fromEnv: NO_SUCH_VARIABLE }", '"NO_SUCH_VARIABLE", which is not set'],
+    ["a provider without TLS", "oidc: { issuer: 'http://id.example.com' }", "oidc.issuer must be an https URL"],
+    ["a shared-secret algorithm", "oidc: { algorithms: [HS256] }", "some of RS256"],
     ["a key of every object", "constructor: 1", 'no setting "constructor"'],
     ["a repeated key", "db: a\ndb: b", "line 2, column 1: Map keys must be unique"],
     ["a wrong value", "workers:\n  lease: soon", 'workers.lease must be a duration such as "250ms"'],
@@ -53,6 +59,23 @@ describe("a config file", () => {
     ["100,000 levels", "[".repeat(100_000), "more than 64 levels deep (limits.fileDepth)"],
   ])("is refused with its cause if it has %s", (_, content, cause) => {
     expect(() => read(content)).toThrow(cause);
+  });
+
+  it("takes secrets from variables and from files, however those were saved", () => {
+    const file = join(tempFolder(), "secret");
+    writeFileSync(file, Buffer.from("\ufeffs3cret\r\n", "utf16le"));
+    const tree = { apiKey: { fromFile: file }, definitions: { secrets: { crm: { fromEnv: "CRM" } } } };
+    const { apiKey, definitions } = resolveSettings(fromTree(tree, "", { CRM: "token" }));
+    expect([apiKey, ...definitions.secrets]).toEqual(["s3cret", ["crm", "token"]]);
+    expect(resolveSettings(fromVariables({ PERDURE_API_KEY_FROM_FILE: file })).apiKey).toBe("s3cret");
+    expect(() => read("apiKey: 123456")).toThrow(/^(?!.*123456).*in quotes/);
+  });
+
+  it("is overridden by no variable with a slip in its name", () => {
+    expect(() => fromVariables({ PERDURE_APIKEY: "x" })).toThrow('Did you mean "PERDURE_API_KEY"?');
+    expect(() => fromVariables({ PERDURE_API_KEY_FILE: "x" })).toThrow('"PERDURE_API_KEY_FROM_FILE"?');
+    const ofKubernetes = { PERDURE_PORT: "tcp://10.0.0.1:3500", PERDURE_SERVICE_HOST: "10.0.0.1" };
+    expect(resolveSettings(fromVariables(ofKubernetes))).toEqual(resolveSettings());
   });
 
   it("keeps a password out of the message about its line", () => {

@@ -1,4 +1,5 @@
-import { fromTree, resolveSettings } from "../../sidecar/config/settings.js";
+import { resolveSettings } from "../../sidecar/config/settings.js";
+import { fromTree } from "../../sidecar/config/sources.js";
 import { Supervisor } from "../../sidecar/runtime/supervisor.js";
 import { createStore } from "../../sidecar/store/store.js";
 import { type WorkflowActivityContext, WorkflowClient, WorkflowRuntime } from "../../src/index.js";

@@ -1,7 +1,9 @@
+import { DEFAULT_TENANT } from "../../sidecar/auth/identity.js";
+import { trusted } from "../../sidecar/auth/principal.js";
 import { ClientConversation } from "../../sidecar/grpc/client-conversation.js";
 import { welcomeFor } from "../../sidecar/grpc/native-service.js";
 import { WorkerConversation } from "../../sidecar/grpc/worker-conversation.js";
-import { DEFAULT_TENANT, Operations } from "../../sidecar/operations/operations.js";
+import { Operations } from "../../sidecar/operations/operations.js";
 import type { Supervisor } from "../../sidecar/runtime/supervisor.js";
 import { UnavailableError } from "../../src/errors.js";
 import { encode } from "../../src/wire/codec.js";
@@ -104,7 +106,7 @@ class Stream {
     this.#conversation =
       method.name === "Work"
         ? new WorkerConversation(outlet, term, DEFAULT_TENANT)
-        : new ClientConversation(outlet, new Operations(supervisor, DEFAULT_TENANT), term.context.log);
+        : new ClientConversation(outlet, new Operations(supervisor, trusted(DEFAULT_TENANT)), term.context.log);
     this.#stopWatching = term.context.lifetime.onEnd(hangUp);
     send(welcomeFor(term.context.settings));
   }

@@ -45,18 +45,18 @@ export async function request(method: string, url: string, body?: unknown, heade
   return { status: response.status, body: parsed, headers: Object.fromEntries(response.headers) };
 }
 
-/** `api("GET /instances")`. The routes of hooks begin with "/hooks". */
-export function restOf(httpUrl: () => string) {
-  const urlOf = (path: string) => httpUrl() + (path.startsWith("/hooks") ? "" : "/api/v1") + path;
+/** `api("GET /instances")`. Routes outside the API have their whole path. */
+export function restOf(httpUrl: () => string, always: Record<string, string> = {}) {
+  const urlOf = (path: string) => httpUrl() + (/^\/(hooks|tenants|metrics|v1\.0)/.test(path) ? "" : "/api/v1") + path;
   const api = (route: string, body?: unknown, headers?: Record<string, string>) => {
     const [method, path] = route.split(" ");
-    return request(method, urlOf(path), body, headers);
+    return request(method, urlOf(path), body, { ...always, ...headers });
   };
   /** Gathers the events with this name, and the end, through a real `EventSource`. */
   function follow(path: string, name: string, lastEventId?: string) {
     const first = lastEventId === undefined ? {} : { "Last-Event-ID": lastEventId };
     const source = new EventSource(urlOf(path), {
-      fetch: (url, init) => fetch(url, { ...init, headers: { ...first, ...init.headers } }),
+      fetch: (url, init) => fetch(url, { ...init, headers: { ...always, ...first, ...init.headers } }),
     });
     onTestFinished(() => source.close());
     const [ids, seen] = [[], []];

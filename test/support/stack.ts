@@ -1,5 +1,6 @@
 import { expect, onTestFinished } from "vitest";
-import { fromTree, resolveSettings } from "../../sidecar/config/settings.js";
+import { resolveSettings } from "../../sidecar/config/settings.js";
+import { fromTree } from "../../sidecar/config/sources.js";
 import { type SidecarOptions, startSidecar } from "../../sidecar/index.js";
 import { type Clock, systemEnvironment } from "../../sidecar/runtime/environment.js";
 import { launch } from "../../sidecar/sidecar.js";

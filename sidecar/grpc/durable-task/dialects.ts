@@ -9,7 +9,7 @@ import {
   WorkflowVersion,
 } from "../../../src/wire/gen/durabletask/task_hub.js";
 import type { Annotations, Trace, TurnNotes } from "../../../src/wire/gen/perdure/v1/history.js";
-import type { Call } from "../service-host.js";
+import type { Call } from "../calls.js";
 
 // Microsoft and Dapr have given some field numbers different meanings. This is where the two are told apart.
 

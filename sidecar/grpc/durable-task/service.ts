@@ -1,5 +1,6 @@
 import { Metadata, type Server } from "@grpc/grpc-js";
-import { InvalidArgumentError, quote, UnavailableError } from "../../../src/errors.js";
+import { UnavailableError } from "../../../src/errors.js";
+import type { Method } from "../../../src/wire/codec.js";
 import {
   type GetInstanceRequest,
   type GetInstanceResponse,
@@ -9,12 +10,12 @@ import {
 } from "../../../src/wire/gen/durabletask/task_hub.js";
 import type { InstanceState, WaitRequest } from "../../../src/wire/gen/perdure/v1/sidecar.js";
 import { NATIVE_MARKER } from "../../../src/wire/standard/hub.js";
-import type { Settings } from "../../config/settings.js";
-import { DEFAULT_TENANT, Operations } from "../../operations/operations.js";
-import type { Environment } from "../../runtime/environment.js";
+import type { Operations } from "../../operations/operations.js";
 import type { Supervisor } from "../../runtime/supervisor.js";
 import { Cancellation } from "../../runtime/waiters.js";
-import { type Call, ServiceHost } from "../service-host.js";
+import type { Site } from "../../site.js";
+import type { Call } from "../calls.js";
+import { ServiceHost } from "../service-host.js";
 import { isDaprSdk } from "./dialects.js";
 import { queryEntities, signalEntity, toMetadata } from "./entities.js";
 import { historyChunks, wholeHistory } from "./histories.js";
@@ -23,11 +24,7 @@ import { listAllIds, listEndedIds, purgeInstances, queryInstances } from "./quer
 import { toOrchestrationState } from "./to-standard.js";
 import { type Sender, WorkStreams } from "./work-streams.js";
 
-type Hub = (call: Call) => Operations;
-
 const { fullName, methods } = TaskHubSidecarServiceDefinition;
-/** A tenant begins every key, and PostgreSQL's index entries must still hold a name and an id. */
-const LONGEST_TASK_HUB = 64;
 
 const purgeInBothDialects = {
   ...methods.purgeInstances,
@@ -38,79 +35,83 @@ const purgeInBothDialects = {
 };
 
 /** The standard protocol, which the Dapr and Durable Task SDKs speak. */
-export function addDurableTaskService(
-  server: Server,
-  supervisor: Supervisor,
-  { nativeStream }: Settings,
-  { log }: Environment,
-): void {
-  const host = new ServiceHost(server, fullName, log);
-  const hub: Hub = (call) => new Operations(supervisor, tenantOf(call));
-  host.unary(methods.hello, async (_, call) => {
-    tenantOf(call);
-    if (nativeStream === "on") call.sendMetadata(Metadata.fromHttp2Headers({ [NATIVE_MARKER]: "1" }));
+export function addDurableTaskService(server: Server, site: Site): void {
+  const host = new ServiceHost(server, fullName, site);
+  host.unary(methods.hello, "connect", async (_request, _hub, call) => {
+    if (site.settings.nativeStream === "on") call.sendMetadata(Metadata.fromHttp2Headers({ [NATIVE_MARKER]: "1" }));
   });
-  serveWorkers(host, new WorkStreams(supervisor));
-  serveInstances(host, hub, supervisor);
-  serveQueries(host, hub);
-  serveEntities(host, hub);
+  serveWorkers(host, new WorkStreams(site.supervisor));
+  serveInstances(host, site.supervisor);
+  serveQueries(host);
+  serveEntities(host);
 }
 
 function serveWorkers(host: ServiceHost, streams: WorkStreams): void {
-  const senderOf = (call: Call): Sender => ({ tenant: tenantOf(call), peer: call.getPeer() });
-  host.stream(methods.getWorkItems, (stream) => streams.open(stream, tenantOf(stream)));
+  const take = <In, Out>(method: Method<In, Out>, handle: (answer: In, sender: Sender) => Promise<void>): void =>
+    host.unary(method, "work", (answer, { principal }, call) =>
+      handle(answer, { tenant: principal.tenant, peer: call.getPeer() }),
+    );
+  host.stream(methods.getWorkItems, "work", (stream, { principal }) => streams.open(stream, principal.tenant));
   for (const method of [methods.completeOrchestratorTask, methods.completeWorkflowTask]) {
-    host.unary(method, (response, call) => streams.finishTurn(response, senderOf(call)));
+    take(method, (response, sender) => streams.finishTurn(response, sender));
   }
-  host.unary(methods.completeActivityTask, (response, call) => streams.finishActivity(response, senderOf(call)));
-  host.unary(methods.completeEntityTask, (result, call) => streams.finishBatch(result, senderOf(call)));
+  take(methods.completeActivityTask, (response, sender) => streams.finishActivity(response, sender));
+  take(methods.completeEntityTask, (result, sender) => streams.finishBatch(result, sender));
   const { abandonTaskOrchestratorWorkItem, abandonTaskActivityWorkItem, abandonTaskEntityWorkItem } = methods;
   for (const method of [abandonTaskOrchestratorWorkItem, abandonTaskActivityWorkItem, abandonTaskEntityWorkItem]) {
-    host.unary(method, async ({ completionToken }, call) => streams.decline(completionToken, senderOf(call)));
+    take(method, async ({ completionToken }, sender) => streams.decline(completionToken, sender));
   }
 }
 
-function serveInstances(host: ServiceHost, hub: Hub, supervisor: Supervisor): void {
-  const wait = (forEnd: boolean) => async (request: GetInstanceRequest, call: Call) => {
+function serveInstances(host: ServiceHost, supervisor: Supervisor): void {
+  const wait = (forEnd: boolean) => async (request: GetInstanceRequest, hub: Operations, call: Call) => {
     const cancellation = new Cancellation();
     call.once("cancelled", () => cancellation.cancel());
-    return responseFor(await waitThroughOutages(hub(call), supervisor, { ...request, forEnd }, cancellation));
+    return responseFor(await waitThroughOutages(hub, supervisor, { ...request, forEnd }, cancellation));
   };
-  host.unary(methods.startInstance, (request, call) => startInstance(hub(call), request, isDaprSdk(call)));
-  host.unary(methods.getInstance, async (request, call) => responseFor(await hub(call).get(request)));
-  host.unary(methods.waitForInstanceStart, wait(false));
-  host.unary(methods.waitForInstanceCompletion, wait(true));
-  host.unary(methods.raiseEvent, (request, call) => hub(call).raise({ ...request, payload: request.input }));
-  host.unary(methods.terminateInstance, (request, call) => hub(call).terminate(request));
-  host.unary(methods.suspendInstance, (request, call) => hub(call).suspend(request));
-  host.unary(methods.resumeInstance, (request, call) => hub(call).resume(request));
-  host.unary(methods.restartInstance, (request, call) => restartInstance(hub(call), request));
-  host.unary(methods.rewindInstance, ({ instanceId, reason }, call) => hub(call).repairs.rewind(instanceId, reason));
-  host.unary(methods.rerunWorkflowFromEvent, (request, call) => rerunFromEvent(hub(call), request));
-  host.unary(methods.skipGracefulOrchestrationTerminations, (request, call) => terminateBatch(hub(call), request));
-  host.unary(methods.createTaskHub, async ({ recreate }, call) => (recreate ? emptyTaskHub(hub(call)) : undefined));
-  host.unary(methods.deleteTaskHub, (_, call) => emptyTaskHub(hub(call)));
+  host.unary(methods.startInstance, "start", (request, hub, call) => startInstance(hub, request, isDaprSdk(call)));
+  host.unary(methods.getInstance, "read", async (request, hub) => responseFor(await hub.get(request)));
+  host.unary(methods.waitForInstanceStart, "read", wait(false));
+  host.unary(methods.waitForInstanceCompletion, "read", wait(true));
+  host.unary(methods.raiseEvent, "raise", async (request, hub) => {
+    await hub.raise({ ...request, payload: request.input });
+  });
+  host.unary(methods.terminateInstance, "terminate", (request, hub) => hub.terminate(request));
+  host.unary(methods.suspendInstance, "suspend", (request, hub) => hub.suspend(request));
+  host.unary(methods.resumeInstance, "resume", (request, hub) => hub.resume(request));
+  host.unary(methods.restartInstance, "start", (request, hub) => restartInstance(hub, request));
+  host.unary(methods.rewindInstance, "rewind", ({ instanceId, reason }, hub) => hub.repairs.rewind(instanceId, reason));
+  host.unary(methods.rerunWorkflowFromEvent, "fork", (request, hub) => rerunFromEvent(hub, request));
+  host.unary(methods.skipGracefulOrchestrationTerminations, "terminate", (request, hub) =>
+    terminateBatch(hub, request),
+  );
+  host.unary(methods.createTaskHub, "connect", async ({ recreate }, hub) => {
+    if (!recreate) return;
+    hub.principal.allow("emptyTenant");
+    await emptyTaskHub(hub);
+  });
+  host.unary(methods.deleteTaskHub, "emptyTenant", (_, hub) => emptyTaskHub(hub));
 }
 
-function serveQueries(host: ServiceHost, hub: Hub): void {
-  host.unary(purgeInBothDialects, (request, call) => purgeInstances(hub(call), request));
-  host.unary(methods.queryInstances, (request, call) => queryInstances(hub(call), request));
-  host.unary(methods.listInstanceIds, (request, call) => listEndedIds(hub(call), request));
-  host.unary(methods.listInstanceIDs, (request, call) => listAllIds(hub(call), request));
-  host.pages(methods.streamInstanceHistory, (request, call) => historyChunks(hub(call), request, "microsoft"));
-  host.unary(methods.getInstanceHistory, (request, call) => wholeHistory(hub(call), request));
+function serveQueries(host: ServiceHost): void {
+  host.unary(purgeInBothDialects, "purge", (request, hub) => purgeInstances(hub, request));
+  host.unary(methods.queryInstances, "read", (request, hub) => queryInstances(hub, request));
+  host.unary(methods.listInstanceIds, "read", (request, hub) => listEndedIds(hub, request));
+  host.unary(methods.listInstanceIDs, "read", (request, hub) => listAllIds(hub, request));
+  host.pages(methods.streamInstanceHistory, "read", (request, hub) => historyChunks(hub, request, "microsoft"));
+  host.unary(methods.getInstanceHistory, "read", (request, hub) => wholeHistory(hub, request));
 }
 
-function serveEntities(host: ServiceHost, hub: Hub): void {
-  host.unary(methods.signalEntity, (request, call) => signalEntity(hub(call).entities, request));
-  host.unary(methods.getEntity, async ({ entityId, withState }, call) => {
-    const entity = await hub(call).entities.get(entityId);
+function serveEntities(host: ServiceHost): void {
+  host.unary(methods.signalEntity, "signalEntity", (request, hub) => signalEntity(hub.entities, request));
+  host.unary(methods.getEntity, "read", async ({ entityId, withState }, hub) => {
+    const entity = await hub.entities.get(entityId);
     return { exists: entity !== undefined, entity: entity && toMetadata(entity, withState) };
   });
-  host.unary(methods.queryEntities, (request, call) => queryEntities(hub(call).entities, request));
+  host.unary(methods.queryEntities, "read", (request, hub) => queryEntities(hub.entities, request));
   // No lock is ever orphaned: each is freed in the commit that ends its holder.
-  host.unary(methods.cleanEntityStorage, async ({ removeEmpty }, call) => ({
-    emptyRemoved: removeEmpty ? await hub(call).entities.removeEmpty() : 0,
+  host.unary(methods.cleanEntityStorage, "purge", async ({ removeEmpty }, hub) => ({
+    emptyRemoved: removeEmpty ? await hub.entities.removeEmpty() : 0,
   }));
 }
 
@@ -131,14 +132,6 @@ async function waitThroughOutages(
     await supervisor.nextTerm(cancellation);
     if (cancellation.isCancelled) return undefined;
   }
-}
-
-function tenantOf({ metadata }: Call): string {
-  const taskHub = String(metadata.get("taskhub")[0] ?? "") || DEFAULT_TENANT;
-  if (taskHub.length <= LONGEST_TASK_HUB && /^[ -~]+$/.test(taskHub)) return taskHub;
-  throw new InvalidArgumentError(
-    `The taskhub header must be up to ${LONGEST_TASK_HUB} printable ASCII characters, but got ${quote(taskHub)}.`,
-  );
 }
 
 function responseFor(state: InstanceState | undefined): GetInstanceResponse {

@@ -19,6 +19,8 @@ const CODE_BY_STATUS: Partial<Record<status, string>> = {
   [status.RESOURCE_EXHAUSTED]: "LIMIT_EXCEEDED",
   [status.UNAVAILABLE]: "UNAVAILABLE",
   [status.CANCELLED]: "UNAVAILABLE",
+  [status.UNAUTHENTICATED]: "UNAUTHENTICATED",
+  [status.PERMISSION_DENIED]: "FORBIDDEN",
 };
 
 /** A connection to a server that speaks the standard Durable Task protocol. */
@@ -97,7 +99,7 @@ export class StandardHub {
   }
 }
 
-function refusalOf({ code, details }: ServiceError): PerdureError {
+export function refusalOf({ code, details }: ServiceError): PerdureError {
   // Dapr gives this one no code of its own.
   if (details.includes("no such instance exists")) return errorFromCode("NOT_FOUND", details);
   if (code === status.UNIMPLEMENTED) return new UnsupportedError(`This server lacks the call: ${details}`);

@@ -1,16 +1,16 @@
 import { hash } from "node:crypto";
 import type { FastifyReply, FastifyRequest } from "fastify";
 import { timeOrderedUuid } from "../../src/ids.js";
-import type { Settings } from "../config/settings.js";
+import type { Trace } from "../../src/wire/gen/perdure/v1/history.js";
 import type { RequestIdentity } from "../engine/commands.js";
 import type { Operations } from "../operations/operations.js";
-import type { Environment } from "../runtime/environment.js";
 import { Cancellation } from "../runtime/waiters.js";
 
-/** What all routes share. */
-export interface Site extends Environment {
-  readonly settings: Settings;
-  readonly operations: Operations;
+const LONGEST_TRACE_STATE = 512;
+
+export function traceOf({ headers: { traceparent: parent, tracestate: state } }: FastifyRequest): Trace | undefined {
+  if (typeof parent !== "string" || !/^[\da-f]{2}-[\da-f]{32}-[\da-f]{16}-[\da-f]{2}$/.test(parent)) return undefined;
+  return { parent, state: typeof state === "string" && state.length <= LONGEST_TRACE_STATE ? state : undefined };
 }
 
 export function cancellationOf({ raw }: FastifyReply): Cancellation {
@@ -26,9 +26,10 @@ export function newRequest(): RequestIdentity {
 
 /** Honours an `Idempotency-Key`. A reply of 202 is not final, so a later try waits again. */
 export function performOnce<Reply extends { status: number }>(
-  { operations }: Site,
+  operations: Operations,
   { method, url, headers, body }: FastifyRequest,
   perform: (request: RequestIdentity) => Promise<Reply>,
+  mayBeKept = true,
 ): Promise<Reply> {
   const key = headers["idempotency-key"];
   if (!key) return perform(newRequest());
@@ -36,5 +37,10 @@ export function performOnce<Reply extends { status: number }>(
     "sha256",
     `${method} ${url} ${headers["ce-id"]} ${hash("sha256", (body as Buffer | undefined) ?? "")}`,
   );
-  return operations.once({ key: String(key), fingerprint, perform, isFinal: ({ status }) => status !== 202 });
+  return operations.once({
+    key: String(key),
+    fingerprint,
+    perform,
+    isFinal: ({ status }) => mayBeKept && status !== 202,
+  });
 }

@@ -1,0 +1,31 @@
+# NOT RUN: this file has never been started.
+#   PERDURE_API_KEY=$(openssl rand -hex 32) POSTGRES_PASSWORD=$(openssl rand -hex 16) docker compose up
+services:
+  postgres:
+    image: postgres:18
+    environment:
+      POSTGRES_USER: perdure
+      POSTGRES_PASSWORD: ${POSTGRES_PASSWORD:?choose a password}
+    volumes:
+      - database:/var/lib/postgresql
+    healthcheck:
+      test: pg_isready --host 127.0.0.1 --username perdure
+      interval: 2s
+      retries: 30
+
+  perdure:
+    build: { context: ../.., dockerfile: samples/deploy/Dockerfile }
+    depends_on:
+      postgres: { condition: service_healthy }
+    restart: unless-stopped
+    environment:
+      PERDURE_DB: postgres://perdure:${POSTGRES_PASSWORD}@postgres/perdure
+      PERDURE_API_KEY: ${PERDURE_API_KEY:?choose a key}
+      PERDURE_PUBLIC_URL: http://localhost:3500
+    ports: ["127.0.0.1:50001:50001", "127.0.0.1:3500:3500"]
+    healthcheck:
+      test: [CMD, node, -e, "fetch('http://127.0.0.1:3500/health/ready').then(({ ok }) => process.exit(ok ? 0 : 1))"]
+      interval: 5s
+
+volumes:
+  database:

@@ -1,0 +1,95 @@
+import { LRUCache } from "lru-cache";
+import { UnavailableError } from "../../src/errors.js";
+import { hasAuthentication } from "../config/exposure.js";
+import type { Environment } from "../runtime/environment.js";
+import type { Supervisor } from "../runtime/supervisor.js";
+import type { KeyRow } from "../store/key-store.js";
+import { CredentialRefusal, type Identity, TRUSTED } from "./identity.js";
+import { RateLimit, Tally } from "./rate-limit.js";
+import { hashOf, identityOfKey, looksLikeStoredKey } from "./stored-keys.js";
+import { Tokens } from "./tokens.js";
+
+/** How long a check holds. So also how long a key that another sidecar has revoked may still work here. */
+export const RECHECK_AFTER = 1_000;
+const MOST_REMEMBERED = 10_000;
+const KEYS_PER_QUERY = 500;
+
+/** Finds out whose a credential is. */
+export class Authenticator {
+  readonly isRequired: boolean;
+  readonly tokens: Tokens | undefined;
+  readonly #supervisor: Supervisor;
+  readonly #environment: Environment;
+  readonly #apiKeyHash: string | undefined;
+  /** By hash: all that were good, however long ago they were checked. */
+  readonly #known = new LRUCache<string, { identity: Identity; until: number }>({ max: MOST_REMEMBERED });
+  readonly #wrongTries: Tally;
+  readonly #wrongCredentials: RateLimit;
+
+  constructor(supervisor: Supervisor, environment: Environment) {
+    const { apiKey, oidc, limits } = supervisor.settings;
+    this.#supervisor = supervisor;
+    this.#environment = environment;
+    this.isRequired = hasAuthentication(supervisor.settings);
+    this.#apiKeyHash = apiKey && hashOf(apiKey);
+    this.tokens = oidc.issuer === undefined ? undefined : new Tokens({ ...oidc, issuer: oidc.issuer }, environment);
+    this.#wrongTries = new Tally(environment.clock);
+    const limit = { setting: "wrongCredentials", most: limits.wrongCredentials };
+    this.#wrongCredentials = new RateLimit(environment.clock, {
+      ...limit,
+      what: "wrong credentials from this address",
+    });
+  }
+
+  async identify(credential: string | undefined, address: string): Promise<Identity> {
+    // A stored key means the same on every sidecar, or a tenant's worker could end up in another tenant.
+    if (!this.isRequired && !looksLikeStoredKey(credential ?? "")) return TRUSTED;
+    if (!credential) {
+      throw new CredentialRefusal(
+        "missing",
+        "This sidecar needs a credential: an API key or a token (PERDURE_API_KEY).",
+      );
+    }
+    const [hash, now] = [hashOf(credential), this.#environment.clock.now()];
+    const known = this.#known.get(hash);
+    if (known && known.until > now) return known.identity;
+    // Guessing shuts out only what is new, and one wrong key counts once however often its worker tries it.
+    if (!known) this.#wrongCredentials.checkRoom(address);
+    const identity = await this.#check(credential, hash).catch((error) => {
+      const isGuess = error instanceof CredentialRefusal && error.reason === "invalid";
+      if (isGuess && this.#wrongTries.add(`${address} ${hash}`) === 1) this.#wrongCredentials.count(address);
+      throw error;
+    });
+    // Those that were checked beside the guess that reached the limit must not tell which was right.
+    if (!known) this.#wrongCredentials.checkRoom(address);
+    this.#known.set(hash, { identity, until: now + RECHECK_AFTER });
+    return identity;
+  }
+
+  /** The next call with this key looks it up again. */
+  doubt(keyHash: string): void {
+    const known = this.#known.get(keyHash);
+    if (known) known.until = 0;
+  }
+
+  async storedKeys(hashes: readonly string[]): Promise<Map<string, KeyRow>> {
+    const { reads, context } = this.#supervisor.term;
+    const found = new Map<string, KeyRow>();
+    for (let from = 0; from < hashes.length; from += KEYS_PER_QUERY) {
+      const rows = await reads
+        .pass(() => context.store.keys.withHashes(hashes.slice(from, from + KEYS_PER_QUERY)))
+        .catch((cause) => {
+          throw new UnavailableError("The sidecar cannot use its database. Try again.", { cause });
+        });
+      for (const row of rows) found.set(row.hash, row);
+    }
+    return found;
+  }
+
+  /** Hashes are compared, so the time that it takes says nothing of the key. */
+  async #check(credential: string, hash: string): Promise<Identity> {
+    if (hash === this.#apiKeyHash) return { ...TRUSTED, subject: "apiKey", via: "apiKey" };
+    if (this.tokens && credential.split(".").length === 3) return this.tokens.verify(credential);
+    return identityOfKey(looksLikeStoredKey(credential) ? (await this.storedKeys([hash])).get(hash) : undefined);
+  }
+}

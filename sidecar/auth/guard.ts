@@ -1,0 +1,157 @@
+import { ForbiddenError, quote } from "../../src/errors.js";
+import type { Role } from "../../src/roles.js";
+import type { Metrics } from "../metrics.js";
+import type { Environment } from "../runtime/environment.js";
+import type { Supervisor } from "../runtime/supervisor.js";
+import type { Deed } from "../store/audit-store.js";
+import { Authenticator } from "./authenticator.js";
+import { CredentialRefusal, checkTenant, EVERY_TENANT, homeOf, type Identity, isFor, STRANGER } from "./identity.js";
+import { checkNotExpired, OpenCalls } from "./open-calls.js";
+import type { Principal } from "./principal.js";
+import { RateLimit, RateLimited, Tally } from "./rate-limit.js";
+import { type Action, isGranted, rolesFor } from "./rules.js";
+import { SecretFields } from "./secret-fields.js";
+import { chosenTenantOf, credentialOf, Proxies, type Visit } from "./visit.js";
+
+/** So that nobody can fill the disk with refusals. The metrics count them all. */
+const AUDITED_REFUSALS_A_MINUTE = 1_000;
+
+interface Caller {
+  readonly identity: Identity;
+  readonly tenant: string;
+  readonly address: string;
+}
+
+/** The one way in, for every protocol: who is calling, for which tenant, whether they may, and how often. */
+export class Guard {
+  readonly authenticator: Authenticator;
+  readonly linkRefusals: RateLimit;
+  readonly #supervisor: Supervisor;
+  readonly #environment: Environment;
+  readonly #metrics: Metrics;
+  readonly #proxies: Proxies;
+  readonly #secrets: SecretFields | undefined;
+  readonly #openCalls: OpenCalls;
+  readonly #calls: RateLimit;
+  readonly #publicCalls: RateLimit;
+  readonly #refusals: Tally;
+
+  constructor(supervisor: Supervisor, environment: Environment, metrics: Metrics) {
+    const { auth, limits, trustedProxies } = supervisor.settings;
+    const limitOf = (setting: "calls" | "publicCalls" | "linkRefusals", what: string): RateLimit =>
+      new RateLimit(environment.clock, { setting, most: limits[setting], what });
+    this.#supervisor = supervisor;
+    this.#environment = environment;
+    this.#metrics = metrics;
+    this.authenticator = new Authenticator(supervisor, environment);
+    this.#proxies = new Proxies(trustedProxies);
+    this.#secrets = auth.secretFields.length > 0 ? new SecretFields(auth.secretFields) : undefined;
+    this.#openCalls = new OpenCalls(this.authenticator, environment.clock);
+    this.#calls = limitOf("calls", "calls with this credential");
+    this.#publicCalls = limitOf("publicCalls", "calls from this address");
+    this.linkRefusals = limitOf("linkRefusals", "links from this address were refused");
+    this.#refusals = new Tally(environment.clock);
+  }
+
+  /** Throws unless the visitor may do this. */
+  async admit(visit: Visit, action: Action, instanceId?: string): Promise<Principal> {
+    const principal = await this.identify(visit, action, chosenTenantOf(visit));
+    principal.allow(action, instanceId);
+    return principal;
+  }
+
+  /** Allows nothing yet. `action` is for the audit log. */
+  async identify(visit: Visit, action: Action, chosenTenant: string | undefined): Promise<Principal> {
+    const address = this.#proxies.addressOf(visit);
+    let identity = STRANGER;
+    try {
+      identity = await this.authenticator.identify(credentialOf(visit), address);
+      const tenant = chosenTenant === undefined ? homeOf(identity) : checkTenant(chosenTenant);
+      if (!isFor(identity, tenant)) throw new ForbiddenError(`This credential is not for the tenant ${quote(tenant)}.`);
+      return this.#principalOf({ identity, tenant, address });
+    } catch (error) {
+      if (error instanceof CredentialRefusal) identity = error.identity;
+      throw this.#refuse({ identity, tenant: homeOf(identity), address }, { action }, error);
+    }
+  }
+
+  /** For what needs no credential: a public trigger, or a resume link. */
+  stranger(visit: Visit, tenant: string): Principal {
+    return this.#principalOf({ identity: STRANGER, tenant, address: this.#proxies.addressOf(visit) });
+  }
+
+  countPublicCall(stranger: Principal, action: Action): void {
+    const caller = { ...stranger, address: stranger.actor?.address ?? "" };
+    this.#check(caller, { action }, () => {
+      if (action === "useLink") this.linkRefusals.checkRoom(caller.address);
+      if (this.authenticator.isRequired) this.#publicCalls.take(caller.address);
+    });
+  }
+
+  /** Resolves when the streams that this sidecar has open under the key have ended. */
+  keyRevoked(keyHash: string): Promise<void> {
+    this.authenticator.doubt(keyHash);
+    return this.#openCalls.sweep();
+  }
+
+  #principalOf(caller: Caller): Principal {
+    const { identity, tenant, address } = caller;
+    const { subject, via, roles } = identity;
+    const rateKey = via === "none" ? address : `${via} ${homeOf(identity)} ${subject}`;
+    const allow = (deed: Deed, isAllowed: boolean, wanted: () => readonly Role[]): void =>
+      this.#check(caller, deed, () => {
+        checkNotExpired(identity, this.#environment.clock.now());
+        if (!isAllowed) throw lacking(identity, deed.action, wanted());
+        if (deed.action !== "work" && deed.action !== "connect") this.#calls.take(rateKey);
+        if (deed.action === "readMetrics" && !isFor(identity, EVERY_TENANT)) {
+          throw new ForbiddenError("The metrics cover every tenant, so they need a key that does.");
+        }
+      });
+    return {
+      identity,
+      tenant,
+      actor: { subject, via, address },
+      secrets: isGranted(roles, "readSecrets") ? undefined : this.#secrets,
+      allow: (action, instanceId) => allow({ action, instanceId }, isGranted(roles, action), () => rolesFor(action)),
+      allowRole: (role, target) =>
+        allow({ action: "start", target }, roles.includes(role) || roles.includes("admin"), () => [role, "admin"]),
+      onEnd: (end) => this.#openCalls.add({ identity, end }),
+    };
+  }
+
+  #check(caller: Caller, deed: Deed, check: () => void): void {
+    try {
+      check();
+    } catch (error) {
+      throw this.#refuse(caller, deed, error);
+    }
+  }
+
+  #refuse({ identity: { subject, via }, tenant, address }: Caller, deed: Deed, error: unknown): unknown {
+    const reason = reasonOf(error);
+    if (reason === undefined) return error;
+    if (error instanceof RateLimited) this.#metrics.rateLimitHits.inc({ limit: error.setting });
+    else this.#metrics.authFailures.inc({ reason });
+
+    const instanceId = /^\P{C}{1,320}$/u.test(deed.instanceId ?? "") ? deed.instanceId : undefined;
+    const note = { ...deed, instanceId, tenant, subject, via, address, outcome: "refused", reason } as const;
+    const isRepeat = this.#refusals.add(JSON.stringify(note)) > 1;
+    if (isRepeat || this.#refusals.add(address) > AUDITED_REFUSALS_A_MINUTE || !this.#supervisor.isServing)
+      return error;
+    void this.#supervisor.term.audit.add(note);
+    return error;
+  }
+}
+
+function reasonOf(error: unknown): string | undefined {
+  if (error instanceof CredentialRefusal) return error.reason;
+  if (error instanceof RateLimited) return "rateLimited";
+  return error instanceof ForbiddenError ? "forbidden" : undefined;
+}
+
+function lacking({ subject, roles }: Identity, action: string, wanted: readonly Role[]): ForbiddenError {
+  const has = roles.length > 0 ? `has only ${roles.join(", ")}` : "has no role";
+  return new ForbiddenError(
+    `The action ${quote(action)} needs the role ${[...new Set(wanted)].join(" or ")}, and ${quote(subject)} ${has}.`,
+  );
+}

@@ -1,0 +1,49 @@
+const HIDDEN = "[hidden]";
+/** The fields of the REST API's answers that hold users' data. */
+const PAYLOADS = new Set(["input", "output", "customStatus", "result", "value", "state", "data", "body"]);
+/** What lies deeper is hidden whole, before it can overflow the stack. */
+const DEEPEST = 500;
+
+/** `api` is an answer whose payloads have been parsed. In a `message`, they are all text. */
+type Place = "message" | "api" | "payload";
+
+/** Hides the values of fields with certain names, at any depth, and also in text that holds JSON. */
+export class SecretFields {
+  readonly #names: ReadonlySet<string>;
+
+  constructor(names: readonly string[]) {
+    this.#names = new Set(names.map((name) => name.toLowerCase()));
+  }
+
+  hideIn<T>(place: "message" | "api", value: T): T {
+    return this.#hide(value, place, 0) as T;
+  }
+
+  /** Gives the very same value if there is nothing to hide in it. */
+  #hide(value: unknown, place: Place, depth: number): unknown {
+    if (depth > DEEPEST) return HIDDEN;
+    if (typeof value === "string") return this.#hideInText(value, depth);
+    if (typeof value !== "object" || value === null || ArrayBuffer.isView(value)) return value;
+    const given = Object.entries(value);
+    const shown = given.map(([key, part]): [string, unknown] => {
+      if (place === "payload" && this.#names.has(key.toLowerCase())) return [key, HIDDEN];
+      return [key, this.#hide(part, place === "api" && PAYLOADS.has(key) ? "payload" : place, depth + 1)];
+    });
+    if (shown.every(([, part], at) => part === given[at]?.[1])) return value;
+    return Array.isArray(value) ? shown.map(([, part]) => part) : Object.fromEntries(shown);
+  }
+
+  #hideInText(text: string, depth: number): string {
+    const value = /^\s*[[{"]/.test(text) ? jsonIn(text) : undefined;
+    const shown = this.#hide(value, "payload", depth + 1);
+    return shown === value ? text : JSON.stringify(shown);
+  }
+}
+
+function jsonIn(text: string): unknown {
+  try {
+    return JSON.parse(text);
+  } catch {
+    return undefined;
+  }
+}

@@ -1,0 +1,49 @@
+import { BlockList, isIP } from "node:net";
+import { TENANT_HEADER } from "../../src/wire/credentials.js";
+
+/** What a call shows at the door, in whichever protocol. */
+export interface Visit {
+  /** By its name in small letters. */
+  header(name: string): string | undefined;
+  /** The IP address at the other end of the connection. */
+  readonly peer: string;
+}
+
+export function credentialOf({ header }: Visit): string | undefined {
+  return /^bearer +(.+)/i.exec(header("authorization") ?? "")?.[1]?.trim() ?? header("dapr-api-token")?.trim();
+}
+
+export function chosenTenantOf({ header }: Visit): string | undefined {
+  return header(TENANT_HEADER) || header("taskhub") || undefined;
+}
+
+export class Proxies {
+  readonly #trusted = new BlockList();
+
+  constructor(subnets: readonly string[]) {
+    for (const [address = "", length] of subnets.map((subnet) => subnet.split("/"))) {
+      if (length === undefined) this.#trusted.addAddress(address, familyOf(address));
+      else this.#trusted.addSubnet(address, Number(length), familyOf(address));
+    }
+  }
+
+  /** Only what trusted proxies have appended counts, since a caller can write the rest of the header. */
+  addressOf({ peer, header }: Visit): string {
+    const forwarded = header("x-forwarded-for")?.split(",") ?? [];
+    let address = peer;
+    while (forwarded.length > 0 && isIP(address) && this.#trusted.check(address, familyOf(address))) {
+      const before = withoutPort(forwarded.pop()?.trim() ?? "");
+      if (!isIP(before)) break;
+      address = before;
+    }
+    return address.replace(/^::ffff:(?=\d+\.)/, "");
+  }
+}
+
+function withoutPort(address: string): string {
+  return address.replace(/^\[(.*)\](:\d+)?$|^([\d.]+):\d+$/, "$1$3");
+}
+
+function familyOf(address: string): "ipv4" | "ipv6" {
+  return isIP(address) === 6 ? "ipv6" : "ipv4";
+}

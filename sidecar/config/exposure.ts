@@ -1,0 +1,57 @@
+import { isIP } from "node:net";
+import { createSecureContext, type TlsOptions } from "node:tls";
+import { InvalidArgumentError, messageOf, quote } from "../../src/errors.js";
+import { readTextFile } from "./file.js";
+import type { Settings } from "./settings.js";
+
+// What follows from several settings together: who can reach the sidecar, and how it is protected.
+
+export function hasAuthentication({ apiKey, auth, oidc }: Settings): boolean {
+  return apiKey !== undefined || auth.required || oidc.issuer !== undefined;
+}
+
+export function isLoopback(host: string): boolean {
+  return isIP(host) ? /^((::ffff:)?127\.|::1$)/.test(host) : host.toLowerCase() === "localhost";
+}
+
+/** An entry without a port stands for any, and one that begins with "*." for all names below it. */
+export function isListed({ hostname, port }: URL, hosts: readonly string[]): boolean {
+  return hosts.some((entry) => {
+    const [, name = "", wantedPort = port] = /^(.*?)(?::(\d+))?$/.exec(entry.toLowerCase()) ?? [];
+    return wantedPort === port && (name.startsWith("*.") ? hostname.endsWith(name.slice(1)) : hostname === name);
+  });
+}
+
+export function checkExposure(settings: Settings): void {
+  const { host, insecure, oidc } = settings;
+  if (!isLoopback(host) && !hasAuthentication(settings) && !insecure) {
+    throw new InvalidArgumentError(
+      `Without authentication, whoever can reach ${quote(host)} could read and change every workflow. ` +
+        "Set PERDURE_API_KEY or oidc.issuer, or pass --insecure if the network protects it.",
+    );
+  }
+  if ((oidc.issuer ?? oidc.audience ?? oidc.jwksUrl ?? oidc.clientId) && !(oidc.issuer && oidc.audience)) {
+    throw new InvalidArgumentError(
+      "oidc needs both its issuer and its audience. Without those, a token for any other service would do.",
+    );
+  }
+}
+
+/** The options for each port's server, or `undefined` without TLS. */
+export function tlsOf({ tls }: Settings): Record<"grpc" | "http", TlsOptions> | undefined {
+  const [cert, key, ca] = (["certFile", "keyFile", "clientCaFile"] as const).map((name) => {
+    const pem = tls[name] && readTextFile(tls[name]);
+    if (pem === undefined || pem.includes("-----BEGIN")) return pem;
+    throw new InvalidArgumentError(`The file of tls.${name} holds no PEM text.`);
+  });
+  if (!cert && !key && !ca) return undefined;
+  if (!cert || !key) throw new InvalidArgumentError("TLS needs both tls.certFile and tls.keyFile.");
+  const own = { cert, key, minVersion: "TLSv1.2" } as const;
+  try {
+    createSecureContext(own);
+  } catch (cause) {
+    throw new InvalidArgumentError(`tls.certFile and tls.keyFile cannot be used: ${messageOf(cause)}`, { cause });
+  }
+  const mutual = ca ? { ...own, ca, requestCert: true, rejectUnauthorized: true } : own;
+  return { grpc: mutual, http: tls.mutual === "both" ? mutual : own };
+}

@@ -1,0 +1,42 @@
+import { isOfEntity, unmarked } from "../engine/entity-keys.js";
+import { isTimed, parseQueue } from "../engine/work.js";
+import type { Context } from "./context.js";
+
+export interface QueueDepth {
+  tenant: string;
+  kind: "workflow" | "activity" | "entity";
+  name: string;
+  version: string | undefined;
+  depth: number;
+  /** How long the first has been due, in milliseconds. */
+  age: number;
+  /** Whether a worker of any sidecar has registered it. */
+  served: boolean;
+}
+
+const MOST_QUEUES = 500;
+
+/** The work that waits for a worker: of one tenant, or of all. Priorities and queries count with their name. */
+export async function queueDepths({ store, clock, isServed }: Context, tenant?: string): Promise<QueueDepth[]> {
+  const now = clock.now();
+  const waiting = (await store.work.pendingQueues())
+    .map((pending) => ({ ...pending, ...parseQueue(pending.queue) }))
+    .filter((it) => it.dueAt <= now && !isTimed(it) && it.tenant === (tenant ?? it.tenant));
+  const depths = new Map<string, QueueDepth>();
+  for (const { queue, dueAt, tenant, name, version, ...work } of waiting.slice(0, MOST_QUEUES)) {
+    const kind = work.kind === "activity" ? work.kind : isOfEntity(name) ? "entity" : "workflow";
+    const key = [tenant, kind, name, version].join("\t");
+    const { depth = 0, age = 0 } = depths.get(key) ?? {};
+    depths.set(key, {
+      tenant,
+      kind,
+      name: unmarked(name),
+      version,
+      depth: depth + (await store.census.depth(queue, now)),
+      // Work that has passed its limits is filed at time 0, to go first.
+      age: Math.max(age, dueAt > 0 ? now - dueAt : 0),
+      served: isServed(queue),
+    });
+  }
+  return [...depths.values()];
+}

@@ -1,0 +1,78 @@
+import { readFileSync } from "node:fs";
+import { type ChannelCredentials, credentials, Metadata } from "@grpc/grpc-js";
+import { checkOptions } from "../checks.js";
+import { InvalidArgumentError, messageOf, quote, UnauthenticatedError } from "../errors.js";
+import type { ConnectionOptions, TlsOptions } from "./endpoint.js";
+
+export const TENANT_HEADER = "perdure-tenant";
+
+/** What a client or a worker shows of itself, and whom it trusts. Its constructor throws for what can never work. */
+export class Credentials {
+  readonly #apiKey: ConnectionOptions["apiKey"];
+  readonly #tenant: string | undefined;
+  readonly #secure: ChannelCredentials | undefined;
+
+  constructor(options: ConnectionOptions, env: NodeJS.ProcessEnv = process.env) {
+    const tenant = options.tenant ?? (env.PERDURE_TENANT || undefined);
+    this.#apiKey = options.apiKey ?? options.daprApiToken ?? (env.PERDURE_API_KEY || env.DAPR_API_TOKEN);
+    if (this.#apiKey && typeof this.#apiKey !== "function") asHeader("The API key", this.#apiKey);
+    this.#tenant = tenant === undefined ? undefined : asHeader("The tenant", tenant);
+    const tls = options.tls ?? tlsFrom(env);
+    this.#secure = tls ? secureWith(tls === true ? {} : tls) : undefined;
+  }
+
+  forChannel(addressAsksForTls: boolean): ChannelCredentials {
+    return this.#secure ?? (addressAsksForTls ? credentials.createSsl() : credentials.createInsecure());
+  }
+
+  async metadata(): Promise<Metadata> {
+    const metadata = new Metadata();
+    const apiKey = await this.#currentKey();
+    // Dapr's name for it, so that it works there too.
+    if (apiKey) metadata.set("dapr-api-token", apiKey);
+    if (this.#tenant) metadata.set(TENANT_HEADER, this.#tenant);
+    return metadata;
+  }
+
+  async #currentKey(): Promise<string | undefined> {
+    if (typeof this.#apiKey !== "function") return this.#apiKey?.trim();
+    try {
+      return asHeader("What it gives", await this.#apiKey());
+    } catch (cause) {
+      throw new UnauthenticatedError(`The function apiKey failed: ${messageOf(cause)}`, { cause });
+    }
+  }
+}
+
+/** The files that the variables name, if any does. */
+export function tlsFrom(env: NodeJS.ProcessEnv): TlsOptions | undefined {
+  const [ca, cert, key] = ["PERDURE_CA_FILE", "PERDURE_CERT_FILE", "PERDURE_KEY_FILE"].map((name) => {
+    const path = env[name];
+    try {
+      return path ? readFileSync(path) : undefined;
+    } catch (cause) {
+      throw new InvalidArgumentError(`Cannot read ${quote(path ?? "")} (${name}): ${messageOf(cause)}`, { cause });
+    }
+  });
+  return (ca ?? cert ?? key) && { ca, cert, key };
+}
+
+function secureWith(tls: TlsOptions): ChannelCredentials {
+  checkOptions("tls", tls, ["ca", "cert", "key"]);
+  const [ca, cert, key] = (["ca", "cert", "key"] as const).map((name) => {
+    const pem = tls[name] === undefined ? undefined : Buffer.from(tls[name]);
+    if (!pem || pem.includes("-----BEGIN")) return pem;
+    throw new InvalidArgumentError(`tls.${name} must be PEM text. If you have its path, read the file first.`);
+  });
+  try {
+    return credentials.createSsl(ca, key, cert);
+  } catch (cause) {
+    throw new InvalidArgumentError(`The option tls cannot be used: ${messageOf(cause)}`, { cause });
+  }
+}
+
+/** The message does not show the value, which may be a secret. */
+function asHeader(what: string, value: unknown): string {
+  if (typeof value === "string" && /^[ -~]+$/.test(value.trim())) return value.trim();
+  throw new InvalidArgumentError(`${what} must be one line of printable ASCII text.`);
+}
