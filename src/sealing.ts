@@ -13,6 +13,11 @@ const OPENING = ' {"encoded":';
 /** A failure's texts are cut to size before they are encoded, since a cut afterwards would spoil them. */
 const LONGEST_SEALED_TEXT = 3_500;
 
+/** @internal */
+export function isSealed(text: string | undefined): text is string {
+  return text?.startsWith(OPENING) === true;
+}
+
 type Change = <Text extends string | undefined>(text: Text) => Text;
 
 /**
@@ -44,7 +49,7 @@ export class Sealer {
 
   /** Text that was stored without a codec is given as it is. */
   readonly open: Change = (text) => {
-    if (!text?.startsWith(OPENING)) return text;
+    if (!isSealed(text)) return text;
     if (!this.#codec) throw new Unreadable("A payload is encoded, and this process has no codec.");
     try {
       return this.#codec.decode(JSON.parse(text).encoded) as typeof text;

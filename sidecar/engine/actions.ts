@@ -1,7 +1,9 @@
+import { hash } from "node:crypto";
 import { InvalidArgumentError, quote } from "../../src/errors.js";
 import { annotate, completed, failed, hasOutcome, type TaskAction } from "../../src/events.js";
 import { toFinalFailure } from "../../src/failure.js";
 import { checkPayloadSize } from "../../src/payload.js";
+import { isSealed } from "../../src/sealing.js";
 import type { ActivityScheduled, ChildStarted, Event, TaskRef } from "../../src/wire/gen/perdure/v1/history.js";
 import type { Instance } from "../../src/wire/gen/perdure/v1/storage.js";
 import type { Start, World } from "./commands.js";
@@ -26,15 +28,24 @@ export function takeAction(draft: Draft, instance: Instance, action: TaskAction,
     return { time, kind: withoutPayload(action), refused: true };
   }
   const address = instance.alreadySent.length > 0 ? addressOf(action) : undefined;
-  if (address === undefined || !instance.alreadySent.includes(address)) launch(draft, instance, action, world);
-  else if (hasOutcome(action)) draft.enqueue(instance, completed(action.value.taskId, undefined), world.now);
+  const sentAt = address === undefined ? -1 : instance.alreadySent.indexOf(address);
+  if (sentAt < 0) {
+    launch(draft, instance, action, world);
+  } else {
+    instance.alreadySent = instance.alreadySent.toSpliced(sentAt, 1);
+    if (hasOutcome(action)) draft.enqueue(instance, completed(action.value.taskId, undefined), world.now);
+  }
   return { time, kind: action };
 }
 
-/** What tells a sent event or a signal from another. Other actions have none. */
+/**
+ * What tells a sent event or a signal from another. Other actions have none.
+ * Task ids shift when a rewind takes another way, so they only stand in for a payload that a codec may never encode alike.
+ */
 export function addressOf({ $case, value }: TaskAction): string | undefined {
-  if ($case === "eventSent") return [value.taskId, value.instanceId, value.name].join("\t");
-  return $case === "entityCalled" && value.isSignal ? [value.taskId, value.entityId, value.name].join("\t") : undefined;
+  if ($case !== "eventSent" && ($case !== "entityCalled" || !value.isSignal)) return undefined;
+  const [target, payload] = $case === "eventSent" ? [value.instanceId, value.payload] : [value.entityId, value.input];
+  return [isSealed(payload) ? value.taskId : hash("sha256", payload ?? "", "base64url"), target, value.name].join("\t");
 }
 
 export function launch(draft: Draft, instance: Instance, action: TaskAction, world: World): void {

@@ -54,7 +54,12 @@ export function cutBeforeFailure(history: readonly Event[], unread: readonly Eve
   if ([...unanswered].some((taskId) => open.get(taskId)?.$case === "entityCalled")) {
     throw new InvalidStateError("it failed before an entity had answered it, and the operation would be applied twice");
   }
-  return { kept: kept.slice(1), inbox, open: [...open.values()], alreadySent: sentIn(dropped) };
+  const done = effectiveIn(dropped);
+  if (done.some(({ $case, value }) => $case === "entityCalled" && !value.isSignal)) {
+    throw new InvalidStateError("it called an entity after the failure, and the operation would be applied twice");
+  }
+  const alreadySent = done.flatMap((action) => addressOf(action) ?? []);
+  return { kept: kept.slice(1), inbox, open: [...open.values()], alreadySent };
 }
 
 /** Keeps the turn that began this task, and nothing that came of it. */
@@ -99,9 +104,21 @@ function failRefused(kept: readonly Event[], open: Map<number, TaskAction>): Eve
   );
 }
 
-function sentIn(kinds: readonly EventKind[]): string[] {
-  const failures = new Set(kinds.flatMap(({ $case, value }) => ($case === "taskFailed" ? value.taskId : [])));
-  return kinds.flatMap((kind) => (isTaskAction(kind) && !failures.has(kind.value.taskId) && addressOf(kind)) || []);
+/** The actions that were set going and have not failed. One that is cancelled in its own turn is never set going. */
+function effectiveIn(kinds: readonly EventKind[]): TaskAction[] {
+  const actions = new Map<number, TaskAction>();
+  const ofThisTurn = new Set<number>();
+  for (const kind of kinds) {
+    if (kind.$case === "turnStarted") {
+      ofThisTurn.clear();
+    } else if (kind.$case === "taskFailed" || (kind.$case === "taskCancelled" && ofThisTurn.has(kind.value.taskId))) {
+      actions.delete(kind.value.taskId);
+    } else if (isTaskAction(kind)) {
+      actions.set(kind.value.taskId, kind);
+      ofThisTurn.add(kind.value.taskId);
+    }
+  }
+  return [...actions.values()];
 }
 
 function isTiedToInstanceId({ $case, value }: EventKind): boolean {

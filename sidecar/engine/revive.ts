@@ -4,7 +4,7 @@ import type { Instance, Origin } from "../../src/wire/gen/perdure/v1/storage.js"
 import { checkAction, launch } from "./actions.js";
 import type { Redirect, Revive, World } from "./commands.js";
 import type { Draft } from "./draft.js";
-import { beginExecution } from "./executions.js";
+import { beginExecution, setDeadline } from "./executions.js";
 import { wake } from "./inbox.js";
 import { hasEnded, newInstance } from "./instance.js";
 import { checkBoundedName } from "./limits.js";
@@ -24,10 +24,11 @@ export function revive(draft: Draft, order: Revive, world: World): boolean {
   for (const { action, resume } of reopened) if (!resume) checkAction(action, world.limits);
   const instance = order.rewinds === undefined ? forked(draft, order, world) : rewound(draft, order);
   const [{ executionId: formerId }, formerOrigins] = [instance, instance.origins];
-  const alreadySent = [...new Set([...instance.alreadySent, ...order.alreadySent])];
+  const alreadySent = [...instance.alreadySent, ...order.alreadySent];
   instance.annotations = started.annotations;
   beginExecution(draft, instance, started, [], world);
   instance.alreadySent = alreadySent;
+  setDeadline(draft, instance, started.annotations?.timeout, world.now);
   draft.append(instance, kept, world.now);
   for (const { time, kind } of kept) {
     if (isTaskAction(kind)) instance.lastTaskId = kind.value.taskId;

@@ -1,12 +1,18 @@
 import { describe, expect, it } from "vitest";
 import {
   AlreadyExistsError,
+  defineEntity,
   defineWorkflow,
   InvalidStateError,
   NotFoundError,
   type WorkflowContext,
 } from "../../src/index.js";
 import { FEATURE_MODES, startStack } from "../support/stack.js";
+
+const ledger = defineEntity("ledger", () => ({ entries: [] as string[] }), {
+  add: (ctx, entry: string) => void ctx.state.entries.push(entry),
+});
+const book = ledger.withKey("book");
 
 describe.each(FEATURE_MODES)("repairs on $name", (mode) => {
   async function begin(workflows: unknown[], settings = {}) {
@@ -16,7 +22,7 @@ describe.each(FEATURE_MODES)("repairs on $name", (mode) => {
       if ((world.isBroken && name === "broken") || (name === "flaky" && ctx.attempt === 1)) throw new Error("down");
       return name;
     }
-    const stack = await startStack(mode, { workflows, activities: [work] }, settings);
+    const stack = await startStack(mode, { workflows, activities: [work], entities: [ledger] }, settings);
     async function failAndRewind(workflow: unknown) {
       await expect(stack.client.runWorkflow(workflow as string, undefined, { instanceId: "id" })).rejects.toThrow(
         "failed with",
@@ -87,6 +93,59 @@ describe.each(FEATURE_MODES)("repairs on $name", (mode) => {
     expect(await outputOf("id")).toBe(1_999);
     await client.raiseEvent("target", "note", "from the test");
     expect(await outputOf("target")).toEqual(["once", "from the test"]);
+  });
+
+  it("know a signal again by what it says, whichever step sends it", async () => {
+    function* reporting(ctx: WorkflowContext) {
+      try {
+        yield* ctx.callActivity("work", "broken", { retry: { maxAttempts: 2, initialDelay: "1ms" } });
+      } finally {
+        ctx.signalEntity(book, "add", "tried");
+      }
+      ctx.signalEntity(book, "add", "tried");
+      yield* ctx.callEntity(book, "add", "end");
+    }
+    const { client, failAndRewind, outputOf } = await begin([reporting]);
+    await failAndRewind(reporting);
+    await outputOf("id");
+    expect(await client.getEntityState(book)).toEqual({ entries: ["tried", "tried", "end"] });
+  });
+
+  it("send a signal that says something else than the one that was sent in its place", async () => {
+    function* reporting(ctx: WorkflowContext) {
+      const task = ctx.callActivity("work", "broken");
+      yield* ctx.whenAllSettled([task]);
+      ctx.signalEntity(book, "add", task.isFailed ? "failed" : "done");
+      yield* ctx.callEntity(book, "add", task.getResult());
+    }
+    const { client, failAndRewind, outputOf } = await begin([reporting]);
+    await failAndRewind(reporting);
+    await outputOf("id");
+    expect(await client.getEntityState(book)).toEqual({ entries: ["failed", "done", "broken"] });
+  });
+
+  it("send an event that the failure had cancelled before it went out", async () => {
+    function* sending(ctx: WorkflowContext) {
+      const task = ctx.callActivity("work", "broken");
+      yield* ctx.whenAllSettled([task]);
+      yield* ctx.forEach([() => ctx.sendEvent("id", "note", "sent"), () => task], (step) => step());
+      return yield* ctx.waitForExternalEvent("note", { timeout: "5s" });
+    }
+    const { failAndRewind, outputOf } = await begin([sending]);
+    await failAndRewind(sending);
+    expect(await outputOf("id")).toBe("sent");
+  });
+
+  it("are refused if an entity's operation would be applied again", async () => {
+    function* paying(ctx: WorkflowContext) {
+      try {
+        yield* ctx.callActivity("work", "broken");
+      } finally {
+        yield* ctx.callEntity(book, "add", "fee");
+      }
+    }
+    const { failAndRewind } = await begin([paying]);
+    await expect(failAndRewind(paying)).rejects.toThrow("would be applied twice");
   });
 
   it("never run a call without the input that a limit refused", async () => {
