@@ -37,6 +37,7 @@ export async function checkDeterminism(
   instanceId: string,
   history: readonly Event[],
 ): Promise<void> {
+  const events = withoutCopiedInputs(history);
   for (const world of WORLDS) {
     const execution = executionFor(settings, instanceId, history, true);
     const culprits = new Set<string>();
@@ -44,7 +45,7 @@ export async function checkDeterminism(
     await nextTask();
     const restore = distort(world, (name) => execution.isRunningCode && Boolean(culprits.add(name)));
     try {
-      await follow(execution, history);
+      await follow(execution, events);
     } catch (cause) {
       const blame =
         culprits.size > 0
@@ -55,6 +56,13 @@ export async function checkDeterminism(
       restore();
     }
   }
+}
+
+/** A fork may have replaced an input in what it copied. That of a refused step is not compared either. */
+function withoutCopiedInputs(history: readonly Event[]): readonly Event[] {
+  const [first] = history;
+  if (first?.kind?.$case !== "executionStarted" || !first.kind.value.source) return history;
+  return history.map((event) => (event.time <= first.time ? { ...event, refused: true } : event));
 }
 
 function executionFor(

@@ -100,6 +100,7 @@ function kindOf(event: HistoryEvent): EventKind {
         $case: type,
         value: {
           status: (typeof event.status === "string" ? event.status : WorkflowRuntimeStatus[event.status]) as Status,
+          failure: event.failure && fromDetails(event.failure),
           forced: event.forced,
           carried: [],
         },

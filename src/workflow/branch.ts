@@ -21,8 +21,10 @@ export class Branch extends Task<unknown> {
   readonly #branches = new Set<Branch>();
   readonly #failedBranches: Branch[] = [];
   readonly #wake: (branch: Branch) => void;
-  /** To be thrown at its yield, once its branches have ended. */
+  /** To be thrown at its yield, once the branches that were cancelled with it have ended. */
   #cancellation: CancelledError | undefined;
+  /** Those branches. An update that comes later is not among them, and may be waiting for this one's cleaning up. */
+  #cleaningUp: Set<Branch> | undefined;
   /** The branch that it waits for has been cancelled in its place, so what that one makes of it counts. */
   #hasDelegated = false;
   /** What its code ended with, while its branches are still ending. */
@@ -44,7 +46,7 @@ export class Branch extends Task<unknown> {
 
   get canResume(): boolean {
     if (this.#result) return false;
-    if (this.#cancellation) return this.#branches.size === 0;
+    if (this.#cancellation) return !this.#cleaningUp?.size;
     return this.blockedOn === undefined || this.blockedOn.settlement !== undefined;
   }
 
@@ -92,6 +94,7 @@ export class Branch extends Task<unknown> {
   }
 
   #abortOwn(error: CancelledError): void {
+    this.#cleaningUp = new Set(this.#branches);
     for (const task of [...this.#branches, ...this.tasks].reverse()) task.abort(error);
   }
 
@@ -103,11 +106,11 @@ export class Branch extends Task<unknown> {
     if (!parent) return this.settle(settlement);
     for (const task of this.tasks) task.belongTo(parent.tasks);
     parent.#branches.delete(this);
+    parent.#cleaningUp?.delete(this);
     if (settlement.failed && !this.used && !(settlement.error instanceof CancelledError))
       parent.#failedBranches.push(this);
     this.settle(settlement);
-    if (parent.#branches.size > 0) return;
-    if (parent.#result) parent.#close(parent.#result);
-    else if (parent.#cancellation) this.#wake(parent);
+    if (parent.#result && parent.#branches.size === 0) parent.#close(parent.#result);
+    else if (parent.#cancellation && parent.canResume) this.#wake(parent);
   }
 }

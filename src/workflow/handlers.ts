@@ -38,6 +38,8 @@ export class Handlers {
   }
 
   query(id: string, name: string, input: string | undefined): Answer {
+    const { scope } = this.#run;
+    scope.isQueried = true;
     try {
       const handler = this.#byName?.get(`query ${name}`);
       if (!handler) throw new NotFoundError(`The workflow has no handler for the query ${quote(name)}.`);
@@ -47,6 +49,8 @@ export class Handlers {
       throw new InvalidStateError("A query's handler must answer at once, and not with a promise.");
     } catch (error) {
       return { id, failure: toFailure(error) };
+    } finally {
+      scope.isQueried = false;
     }
   }
 

@@ -85,6 +85,9 @@ export class Ledger {
 
   /** Matches an action in the history with the next one that the code asked for. A refused one has lost its input. */
   confirm(recorded: Action, wasRefused = false): void {
+    // A turn that breaks a limit is recorded as that failure, and without its actions.
+    if (recorded.$case === "executionEnded" && recorded.value.failure?.type === "LimitExceededError")
+      return void this.take();
     const asked = this.#unrecorded[this.#confirmed++];
     checkSameStep(recorded, asked);
     if (this.isStrict && asked && !wasRefused) checkSameData(recorded, asked);

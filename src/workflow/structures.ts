@@ -1,4 +1,4 @@
-import { MisuseError, messageOf } from "../errors.js";
+import { CancelledError, MisuseError, messageOf } from "../errors.js";
 import type { Branch } from "./branch.js";
 import { type SettledResult, settledResult } from "./groups.js";
 import type { RunState } from "./run-state.js";
@@ -57,6 +57,9 @@ export function* saga(run: RunState, body: (compensate: (undo: () => unknown) =>
     return yield* run.spawn(() => body(compensate));
   } catch (cause) {
     self.isShielded = true;
+    // A step that is still under way could otherwise begin, or try again, after it has been undone.
+    const reason = new CancelledError("The task was cancelled, because its saga has failed.");
+    for (const task of [...self.tasks].reverse()) task.abort(reason);
     run.compensates ||= compensations.length > 0;
     const failures: unknown[] = [];
     for (const undo of compensations.reverse()) {

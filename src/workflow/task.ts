@@ -17,6 +17,8 @@ export class TaskScope {
   disarmed = false;
   /** True only while the scheduler is running the workflow's code. */
   active = false;
+  /** A query's handler is running. No replay runs it again, so its looks at tasks must leave no trace. */
+  isQueried = false;
 
   constructor(readonly protocol: Protocol) {}
 
@@ -59,20 +61,20 @@ export class Task<T> {
   }
 
   get isComplete(): boolean {
-    if (this.settlement) this.claim();
+    if (this.settlement && !this.scope.isQueried) this.claim();
     return this.settlement !== undefined;
   }
 
   get isFailed(): boolean {
-    if (this.settlement) this.used = true;
+    if (this.settlement) this.#use();
     return this.settlement?.failed === true;
   }
 
   /** The result of a complete task. Throws its error if it failed. */
   getResult(): T {
     if (!this.settlement) throw new MisuseError("This task is not complete yet. Wait for it with `yield* task`.");
-    this.claim();
-    this.used = true;
+    if (!this.scope.isQueried) this.claim();
+    this.#use();
     if (this.settlement.failed) throw this.settlement.error;
     return this.settlement.value;
   }
@@ -80,8 +82,12 @@ export class Task<T> {
   /** A `TaskFailedError`, a `CancelledError`, or whatever a branch threw. */
   getException(): Error {
     if (!this.settlement?.failed) throw new MisuseError("This task has not failed. Check `task.isFailed` first.");
-    this.used = true;
+    this.#use();
     return this.settlement.error;
+  }
+
+  #use(): void {
+    if (!this.scope.isQueried) this.used = true;
   }
 
   /**
@@ -132,7 +138,7 @@ export class Task<T> {
    */
   // biome-ignore lint/suspicious/noThenProperty: it is never a function, so a task is not thenable
   get then(): undefined {
-    if (!this.used) this.scope.awaited.push(this);
+    if (!this.used && !this.scope.isQueried) this.scope.awaited.push(this);
     return undefined;
   }
 

@@ -22,6 +22,88 @@ function begin(workflows: unknown[], options = {}) {
   return { ...env, ...inspect(env.client) };
 }
 
+describe("the test kit, where features meet,", () => {
+  it("gives a rewound instance its whole workflowTimeout again", async () => {
+    const { client, now } = begin([approval]);
+    const start = now().getTime();
+    const id = await client.scheduleNewWorkflow(approval, undefined, { workflowTimeout: "36h" });
+    await client.waitForWorkflowCompletion(id);
+    await client.rewindWorkflow(id);
+    expect((await client.waitForWorkflowCompletion(id)).workflowFailureDetails?.getErrorType()).toBe("TimeoutError");
+    expect(Math.round((now().getTime() - start) / DAY)).toBe(3);
+  });
+
+  it("takes neither a fork's other input nor a broken limit for a lack of determinism", async () => {
+    function* patched(ctx: WorkflowContext) {
+      ctx.isPatched(yield* ctx.callActivity(echo, "x".repeat(300)));
+      return yield* ctx.callActivity(echo, "done");
+    }
+    const { client, runtime, outputOf } = begin([patched]);
+    await expect(client.runWorkflow(patched, undefined, { instanceId: "id" })).rejects.toThrow("limits.nameLength");
+    await replayHistory(runtime, client.getWorkflowHistory("id"));
+    expect(await outputOf(await client.forkWorkflow("id", 1, { input: "short" }))).toBe("done");
+  });
+
+  it("shows that a saga tries no step again once it has undone it", async () => {
+    function* booking(ctx: WorkflowContext) {
+      const saga = ctx.saga(function* (compensate) {
+        compensate(() => ctx.callActivity("step", "undo"));
+        const retried = ctx.callActivity("step", "hotel", { retry: { maxAttempts: 2, initialDelay: "1h" } });
+        yield* ctx.createTimer("1m");
+        yield* ctx.whenAll([retried, ctx.callActivity("step", "flight")]);
+      });
+      yield* ctx.whenAllSettled([saga]);
+      yield* ctx.createTimer("1d");
+    }
+    const { client, fakeActivity } = begin([booking]);
+    const steps: string[] = [];
+    fakeActivity("step", (_, name) => {
+      steps.push(name);
+      if (name !== "undo") throw new Error("down");
+    });
+    await client.runWorkflow(booking);
+    expect(steps).toEqual(["hotel", "flight", "undo"]);
+  });
+
+  it("shows that an update cannot hold up a cancellation that came before it", async () => {
+    function* closing(ctx: WorkflowContext) {
+      let isClosed = false;
+      ctx.onUpdate("untilClosed", () => ctx.waitUntil(() => isClosed, { timeout: "1d" }));
+      ctx.spawn(function* () {
+        try {
+          yield* ctx.waitForExternalEvent("never");
+        } finally {
+          yield* ctx.createTimer("1m");
+        }
+      });
+      try {
+        yield* ctx.waitForExternalEvent("never");
+      } finally {
+        isClosed = true;
+        yield* ctx.callActivity(echo, "closed");
+      }
+    }
+    const { client } = begin([closing]);
+    const id = await client.scheduleNewWorkflow(closing);
+    await client.cancelWorkflow(id);
+    expect(await client.updateWorkflow(id, "untilClosed")).toBe(true);
+  });
+
+  it("shows that a query which looks at tasks changes nothing", async () => {
+    function* collecting(ctx: WorkflowContext) {
+      const waits = ["a", "b"].map((name) => ctx.waitForExternalEvent(name));
+      ctx.onQuery("got", () => waits.map((wait) => (wait.isComplete ? wait.getResult() : null)));
+      yield* ctx.whenAny([ctx.whenAll(waits), ctx.createTimer("1h")]);
+      return yield* ctx.waitForExternalEvent("a", { timeout: "1h" });
+    }
+    const { client, outputOf } = begin([collecting]);
+    const id = await client.scheduleNewWorkflow(collecting);
+    await client.raiseEvent(id, "a", 1);
+    expect(await client.queryWorkflow(id, "got")).toEqual([1, null]);
+    expect(await outputOf(id)).toBe(1);
+  });
+});
+
 function* approval(ctx: WorkflowContext) {
   for (const day of range(30)) {
     ctx.setCustomStatus(`day ${day}`);
