@@ -43,7 +43,7 @@ export interface Limit {
 /** They hold across all workers and sidecars. */
 export interface Limits<Input> extends Limit {
   /** A further limit for each key, such as a customer. Without a key, an input has none. */
-  perKey?: Limit & { key: (input: Input) => string | undefined };
+  perKey?: Limit & { key: (input: Input) => string | number | undefined };
 }
 
 /** When a workflow's steps are committed. Those that were not are run again after a crash. */

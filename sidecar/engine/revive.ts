@@ -1,5 +1,6 @@
+import { timeAfter } from "../../src/duration.js";
 import { AlreadyExistsError, InvalidStateError, quote } from "../../src/errors.js";
-import { isTaskAction } from "../../src/events.js";
+import { isTaskAction, type TaskAction } from "../../src/events.js";
 import type { Instance, Origin } from "../../src/wire/gen/perdure/v1/storage.js";
 import { checkAction, launch } from "./actions.js";
 import type { Redirect, Revive, World } from "./commands.js";
@@ -44,7 +45,7 @@ export function revive(draft: Draft, order: Revive, world: World): boolean {
   for (const kind of inbox) draft.enqueue(instance, kind, world.now);
   for (const { action, resume } of reopened) {
     if (!resume || action.$case !== "childStarted") {
-      launch(draft, instance, action, world);
+      launch(draft, instance, renewed(action, world.now), world);
       continue;
     }
     const { taskId, instanceId: childId } = action.value;
@@ -53,6 +54,11 @@ export function revive(draft: Draft, order: Revive, world: World): boolean {
     world.send(childId, { ...resume, parent });
   }
   return true;
+}
+
+function renewed(action: TaskAction, now: number): TaskAction {
+  if (action.$case !== "timerCreated" || action.value.span === undefined) return action;
+  return { ...action, value: { ...action.value, fireAt: timeAfter(now, action.value.span) } };
 }
 
 /** Has a running child report to its parent's new execution. */

@@ -24,6 +24,6 @@ export function limitsOf({ workflows, activities }: WorkerSettings): FlowLimits[
 export function admissionFor({ perKey }: Limits<unknown>, input: unknown): Admit {
   const key = perKey?.key(input);
   if (key === undefined) return {};
-  if (typeof key === "string") return { key: hash("sha256", key).slice(0, 32) };
-  throw new InvalidArgumentError(`limits.perKey.key must give a string, but gave ${describe(key)}.`);
+  if (typeof key === "string" || typeof key === "number") return { key: hash("sha256", String(key)).slice(0, 32) };
+  throw new InvalidArgumentError(`limits.perKey.key must give a string or a number, but gave ${describe(key)}.`);
 }

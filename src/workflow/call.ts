@@ -37,7 +37,7 @@ export class Call<T = unknown> extends Task<T> {
     this.#retries = retries;
     this.#action = this.#attempt(undefined);
     if (timeout !== undefined)
-      this.#timeoutId = run.ledger.startTimer(timeAfter(run.now, timeout), () => this.#timeOut(timeout));
+      this.#timeoutId = run.ledger.startTimer(timeAfter(run.now, timeout), () => this.#timeOut(timeout), timeout);
   }
 
   get taskId(): number {

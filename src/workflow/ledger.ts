@@ -36,9 +36,9 @@ export class Ledger {
     if (!this.#closed) this.#unrecorded.push(action);
   }
 
-  startTimer(fireAt: number, onFired: () => void): number {
+  startTimer(fireAt: number, onFired: () => void, span?: number): number {
     const taskId = this.nextId();
-    this.schedule({ $case: "timerCreated", value: { taskId, fireAt } }, onFired);
+    this.schedule({ $case: "timerCreated", value: { taskId, fireAt, span } }, onFired);
     return taskId;
   }
 

@@ -1,4 +1,5 @@
-import { describe, expect, it } from "vitest";
+import { describe, expect, it, onTestFinished } from "vitest";
+import { createTestEnvironment } from "../../sidecar/testing/index.js";
 import {
   AlreadyExistsError,
   defineEntity,
@@ -177,5 +178,22 @@ describe.each(FEATURE_MODES)("repairs on $name", (mode) => {
     ]);
     await expect(client.forkWorkflow(id, 1, { instanceId: copy })).rejects.toThrow(AlreadyExistsError);
     await expect(client.forkWorkflow(id, 4)).rejects.toThrow(NotFoundError);
+  });
+});
+
+describe("a call with a timeout", () => {
+  it("has its whole time again after a late rewind", async () => {
+    const { runtime, client, skipTime, stop } = createTestEnvironment();
+    onTestFinished(stop);
+    let runs = 0;
+    const mended = async () => (runs++ === 0 ? Promise.reject(new Error("broken")) : "mended");
+    async function* timed(ctx) {
+      return yield* ctx.callActivity(mended, null, { timeout: "1h" });
+    }
+    runtime.registerWorkflow(timed).registerActivity(mended);
+    await client.waitForWorkflowCompletion(await client.scheduleNewWorkflow(timed, null, "late"));
+    await skipTime("2h");
+    await client.rewindWorkflow("late");
+    expect((await client.waitForWorkflowCompletion("late")).serializedOutput).toBe('"mended"');
   });
 });

@@ -320,6 +320,8 @@ export interface Retry {
 export interface TimerCreated {
   taskId: number;
   fireAt: number;
+  /** Set on the timeout of a call, in milliseconds. A rewind or a fork gives the call this long again. */
+  span?: number | undefined;
 }
 
 export interface ChildStarted {
@@ -2217,7 +2219,7 @@ export const Retry: MessageFns<Retry> = {
 };
 
 function createBaseTimerCreated(): TimerCreated {
-  return { taskId: 0, fireAt: 0 };
+  return { taskId: 0, fireAt: 0, span: undefined };
 }
 
 export const TimerCreated: MessageFns<TimerCreated> = {
@@ -2227,6 +2229,9 @@ export const TimerCreated: MessageFns<TimerCreated> = {
     }
     if (message.fireAt !== 0) {
       writer.uint32(17).double(message.fireAt);
+    }
+    if (message.span !== undefined) {
+      writer.uint32(25).double(message.span);
     }
     return writer;
   },
@@ -2258,6 +2263,14 @@ export const TimerCreated: MessageFns<TimerCreated> = {
             }
 
             message.fireAt = reader.double();
+            continue;
+          }
+          case 3: {
+            if (tag !== 25) {
+              break;
+            }
+
+            message.span = reader.double();
             continue;
           }
         }

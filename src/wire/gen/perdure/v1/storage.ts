@@ -89,7 +89,7 @@ export interface Instance {
   writers: Writer[];
   /** Counts the answers to queries and updates, so that those who wait for one know when to look. */
   answers: number;
-  /** The events and signals that a rewind took out of the history, by task id and address. They are not sent again. */
+  /** The events and signals that a rewind took out of the history, as `addressOf` writes them. They are not sent again. */
   alreadySent: string[];
   /** The first few events that it waits for. */
   waits: EventWait[];
