@@ -1,5 +1,5 @@
 import { closeSync, openSync, readSync } from "node:fs";
-import { CST, LineCounter, Parser, parseDocument } from "yaml";
+import { CST, type Document, isAlias, isMap, isNode, isScalar, isSeq, LineCounter, Parser, parseDocument } from "yaml";
 import { InvalidArgumentError, LimitExceededError, messageOf, PerdureError, quote } from "../../src/errors.js";
 import { formatBytes } from "../../src/payload.js";
 
@@ -8,11 +8,27 @@ export interface FileLimits {
   readonly fileDepth: number;
 }
 
+const MOST_FAULTS = 100;
+
 const REASONS: Record<string, string | undefined> = {
   ENOENT: "there is no such file",
   EISDIR: "it is a folder",
   EACCES: "permission is denied",
 };
+
+export interface Position {
+  line: number;
+  column: number;
+}
+
+/** YAML or JSON that has been read, and still knows where each part of it stood. */
+export interface ParsedData {
+  /** Absent if there are faults. */
+  readonly value: unknown;
+  readonly faults: (Position & { message: string })[];
+  /** Where the value at this path begins, or its key if it has one. For a value that is missing, the nearest around it. */
+  positionOf(path: readonly (string | number)[]): Position;
+}
 
 /** Slips that come from pasting, which the parser has no good words for. */
 const SLIPS: [RegExp, string][] = [
@@ -23,13 +39,53 @@ const SLIPS: [RegExp, string][] = [
 
 /** Reads a YAML or JSON file, however an editor saved it. */
 export function readDataFile(path: string, limits: FileLimits): unknown {
+  return reading(path, () => {
+    const { value, faults } = parseData(readBounded(path, limits.fileSize), limits);
+    if (faults[0]) throw new Error(`line ${faults[0].line}, column ${faults[0].column}: ${faults[0].message}`);
+    return value;
+  });
+}
+
+export function readBytes(path: string, limits: FileLimits): Buffer {
+  return reading(path, () => readBounded(path, limits.fileSize));
+}
+
+/** Throws for what has no place in the text: a limit, an encoding, runaway aliases. The message completes "Cannot read it: ". */
+export function parseData(source: string | Uint8Array, limits: FileLimits): ParsedData {
+  if (Buffer.byteLength(source) > limits.fileSize) throw tooLarge(limits.fileSize);
+  const text = (typeof source === "string" ? source.replace(/^\ufeff/, "") : decode(source)).replace(/\r\n?/g, "\n");
+  checkDepth(text, limits.fileDepth);
+  const lineCounter = new LineCounter();
+  // The library's own messages quote the line, which may hold a password.
+  const document = parseDocument(text, { prettyErrors: false, lineCounter, merge: true });
+  const positionAt = (offset: number): Position => {
+    const { line, col } = lineCounter.linePos(offset);
+    return { line: Math.max(line, 1), column: Math.max(col, 1) };
+  };
+  const found = [...document.errors, ...document.warnings].slice(0, MOST_FAULTS);
+  const lines = found.length > 0 ? text.split("\n") : [];
+  const faults = found.map(({ pos, code, message }) => {
+    const position = positionAt(pos[0]);
+    const slip = SLIPS.find(([pattern]) => pattern.test(lines[position.line - 1] ?? ""))?.[1];
+    const reason = code === "MULTIPLE_DOCS" ? "It holds more than one document" : (slip ?? message);
+    return { ...position, message: reason.replace(/\p{Cc}/gu, " ") };
+  });
+  const value: unknown = faults.length === 0 ? document.toJS() : undefined;
+  return { value, faults, positionOf: (path) => positionAt(offsetOf(document, path)) };
+}
+
+function reading<Result>(path: string, read: () => Result): Result {
   try {
-    return parse(decode(readBounded(path, limits.fileSize)), limits.fileDepth);
+    return read();
   } catch (cause) {
     const reason = REASONS[(cause as NodeJS.ErrnoException).code ?? ""] ?? messageOf(cause);
     const Refusal = cause instanceof PerdureError ? LimitExceededError : InvalidArgumentError;
     throw new Refusal(`Cannot read ${quote(path)}: ${reason}.`, { cause });
   }
+}
+
+function tooLarge(limit: number): LimitExceededError {
+  return new LimitExceededError(`it is larger than ${formatBytes(limit)} (limits.fileSize)`);
 }
 
 /** It counts as it reads, since a pipe has no size to ask for. */
@@ -39,7 +95,7 @@ function readBounded(path: string, limit: number): Buffer {
   try {
     let length = 0;
     for (let read = -1; read !== 0; length += read) {
-      if (length > limit) throw new LimitExceededError(`it is larger than ${formatBytes(limit)} (limits.fileSize)`);
+      if (length > limit) throw tooLarge(limit);
       read = readSync(file, buffer, length, buffer.length - length, null);
     }
     return buffer.subarray(0, length);
@@ -48,11 +104,11 @@ function readBounded(path: string, limit: number): Buffer {
   }
 }
 
-function decode(bytes: Buffer): string {
+function decode(bytes: Uint8Array): string {
   const encoding = encodingOf(bytes);
   try {
     const text = new TextDecoder(encoding, { fatal: true }).decode(bytes);
-    if (!text.includes("\0")) return text.replace(/\r\n?/g, "\n");
+    if (!text.includes("\0")) return text;
   } catch {
     // Said below, in words that name the fix.
   }
@@ -60,22 +116,23 @@ function decode(bytes: Buffer): string {
 }
 
 /** By its byte-order mark or, as the YAML standard says, by the zero byte of its first character. */
-function encodingOf([first, second]: Buffer): string {
+function encodingOf([first, second]: Uint8Array): string {
   if ((first === 0xff && second === 0xfe) || (first !== 0 && second === 0)) return "utf-16le";
   return (first === 0xfe && second === 0xff) || first === 0 ? "utf-16be" : "utf-8";
 }
 
-function parse(text: string, maxDepth: number): unknown {
-  checkDepth(text, maxDepth);
-  const lineCounter = new LineCounter();
-  // The library's own messages quote the line, which may hold a password.
-  const document = parseDocument(text, { prettyErrors: false, lineCounter, merge: true });
-  const [fault] = [...document.errors, ...document.warnings];
-  if (!fault) return document.toJS();
-  const { line, col } = lineCounter.linePos(fault.pos[0]);
-  const slip = SLIPS.find(([pattern]) => pattern.test(text.split("\n")[line - 1] ?? ""))?.[1];
-  const reason = fault.code === "MULTIPLE_DOCS" ? "It holds more than one document" : (slip ?? fault.message);
-  throw new Error(`line ${line}, column ${col}: ${reason.replace(/\p{Cc}/gu, " ")}`);
+function offsetOf(document: Document, path: readonly (string | number)[]): number {
+  let node: unknown = document.contents;
+  let offset = document.contents?.range?.[0] ?? 0;
+  for (const step of path) {
+    if (isAlias(node)) node = node.resolve(document);
+    const pair = isMap(node) ? node.items.find(({ key }) => isScalar(key) && String(key.value) === step) : undefined;
+    node = isSeq(node) ? node.items[Number(step)] : pair?.value;
+    const marker = pair?.key ?? node;
+    if (!isNode(marker)) break;
+    offset = marker.range?.[0] ?? offset;
+  }
+  return offset;
 }
 
 /** On the tokens and without recursion, so that the file is refused before it can overflow the stack. */

@@ -1,0 +1,9 @@
+import { z } from "zod";
+import type { JsonSchema } from "../../src/forms.js";
+import { definitionShape } from "../../src/process/shape.js";
+
+/** The shape of a definition, for editors. `checkDefinition` finds more, such as a dangling edge. */
+export const DEFINITION_SCHEMA: JsonSchema = {
+  ...z.toJSONSchema(definitionShape, { io: "input" }),
+  title: "Perdure process definition",
+};

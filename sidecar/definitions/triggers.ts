@@ -1,0 +1,32 @@
+import { messageOf, quote } from "../../src/errors.js";
+import type { ProcessDefinition } from "../../src/process/definition.js";
+import type { Flaw } from "../../src/process/shape.js";
+import { shapeOf } from "../../src/routes.js";
+import { checkKind, declaredTriggers, type TriggerOptions } from "../../src/triggers.js";
+import { checkForm } from "../engine/forms.js";
+import type { Limits } from "../engine/limits.js";
+
+/** In the shape that `declaredTriggers` takes. */
+export function triggersOf({ triggers = [] }: ProcessDefinition): TriggerOptions[] {
+  return triggers.map(({ id, ...kind }) => ({ ...(id !== undefined && { id }), ...checkKind(kind) }) as TriggerOptions);
+}
+
+export function triggerFlaws({ name, triggers = [] }: ProcessDefinition, limits: Limits): Flaw[] {
+  const [valid, routes]: [TriggerOptions[], Set<string>] = [[], new Set()];
+  return triggers.flatMap((trigger, index) => {
+    const flaw = (message: string): Flaw => ({ path: ["triggers", index], message });
+    try {
+      // With those before it, since a default id depends on them.
+      const specs = declaredTriggers(name, { triggers: [...valid, trigger] });
+      const { id, http, form } = specs.pop() as (typeof specs)[number];
+      if (form) checkForm(JSON.stringify(form), limits);
+      if (specs.some((other) => other.id === id)) return flaw(`Two triggers have the id ${quote(id)}.`);
+      if (http && routes.has(shapeOf(http))) return flaw(`Two triggers have the route ${quote(shapeOf(http))}.`);
+      if (http) routes.add(shapeOf(http));
+      valid.push(trigger);
+      return [];
+    } catch (error) {
+      return flaw(messageOf(error));
+    }
+  });
+}

@@ -1,0 +1,160 @@
+import { checkOptions } from "../checks.js";
+import type { WorkflowDefinition } from "../definitions.js";
+import { describe, InvalidArgumentError, quote } from "../errors.js";
+import type { Serialized } from "../serialization.js";
+import type { WorkflowRuntime } from "../worker/runtime.js";
+import { CALLER, END, type Graph, isRecord, type Metadata, START, type StepNode } from "./definition.js";
+import type { ProcessEvent, StepError } from "./events.js";
+import { CodeLanguage } from "./expressions/code.js";
+import { type BuiltInHandle, handleOf, type Source, type StepHandle, type Target } from "./ports.js";
+import type { Process } from "./process.js";
+import { registerOnce } from "./registration.js";
+import type { Step } from "./step.js";
+import type { StepKind } from "./step-kind.js";
+import type { None } from "./typed.js";
+
+export interface EdgeOptions<Data> {
+  /** A function, which runs on replay too and must be deterministic, or an expression. */
+  when?: string | ((data: Data, event: ProcessEvent<Data>) => boolean);
+  metadata?: Metadata;
+}
+
+type UseOptions = Omit<StepNode, "type" | "with" | "join">;
+type WithSettings<Settings> = None extends Settings
+  ? [options?: UseOptions & { with?: Settings }]
+  : [options: UseOptions & { with: Settings }];
+type Called<Input, Output, Events = None> = StepHandle<
+  { run: { input: Input } },
+  Events & { result: Serialized<Output>; error: StepError }
+>;
+type AnyStep = Pick<Step<unknown, unknown, unknown, unknown>, "type" | "registerWith" | "entry">;
+type AnyWorkflow = WorkflowDefinition<never, unknown, unknown>;
+
+/** What a builder has gathered. */
+export interface Parts extends Graph {
+  readonly kinds: Map<string, StepKind>;
+  readonly language: CodeLanguage;
+  readonly dependencies: Set<{ registerWith(runtime: WorkflowRuntime): unknown }>;
+}
+
+/** Draws the graph of a process in code. */
+export class GraphBuilder<Input, Output, Receives, Emits> {
+  /** The input of the process. */
+  readonly start: Source<Input> = { place: { from: START } };
+  /** Ends the process, with what is sent here as its output. */
+  readonly end: Target<Output> = { place: { to: END } };
+  /** @internal */
+  readonly parts: Parts = {
+    steps: {},
+    edges: [],
+    kinds: new Map(),
+    language: new CodeLanguage(),
+    dependencies: new Set(),
+  };
+  readonly #types = new Map<string, AnyStep>();
+
+  /** An event that is raised from outside. */
+  on<Name extends keyof Receives & string>(event: Name): Source<Receives[Name]> {
+    return { place: { from: START, event } };
+  }
+
+  /** Sends an event to whoever has called the process. */
+  caller<Name extends keyof Emits & string>(event: Name): Target<Emits[Name]> {
+    return { place: { to: CALLER, as: event } };
+  }
+
+  step<Context, Functions, Outcomes, Settings>(
+    id: string,
+    step: Step<Context, Functions, Outcomes, Settings>,
+    ...options: WithSettings<NoInfer<Settings>>
+  ): StepHandle<Functions, Outcomes>;
+  step<Given, Result, Inward, Outward>(
+    id: string,
+    process: Process<Given, Result, Inward, Outward>,
+    options?: UseOptions,
+  ): Called<Given, Result, Outward>;
+  step<Given, Result>(
+    id: string,
+    workflow: WorkflowDefinition<never, Result, Given>,
+    options?: UseOptions,
+  ): Called<Given, Result>;
+  step(id: string, builtIn: StepNode): BuiltInHandle;
+  step(id: string, what: unknown, options: object = {}): unknown {
+    if (Object.hasOwn(this.parts.steps, id))
+      throw new InvalidArgumentError(`The process has a step ${quote(id)} already.`);
+    this.parts.steps = { ...this.parts.steps, [id]: { ...this.#nodeOf(what), ...options } };
+    return handleOf(id);
+  }
+
+  /** Lets the process's steps add steps of this type while it runs. */
+  allow(step: AnyStep): void {
+    if ((this.#types.get(step.type) ?? step) !== step) {
+      throw new InvalidArgumentError(`Two different steps of this process have the type ${quote(step.type)}.`);
+    }
+    this.#types.set(step.type, step);
+    this.parts.kinds.set(step.type, (step as Step<unknown, unknown, unknown, unknown>).kind);
+    this.parts.dependencies.add(step);
+  }
+
+  /** `map` runs on replay too, so it must be deterministic. */
+  edge<Data, Sent>(
+    from: Source<Data>,
+    to: Target<Sent>,
+    options: EdgeOptions<NoInfer<Data>> & { map(data: NoInfer<Data>): NoInfer<Sent> },
+  ): void;
+  edge<Data>(from: Source<Data>, to: Target<NoInfer<Data>>, options?: EdgeOptions<NoInfer<Data>>): void;
+  edge(
+    from: Source<unknown>,
+    to: Target<never>,
+    options: EdgeOptions<never> & { map?(data: never): unknown } = {},
+  ): void {
+    const { when, map, metadata } = checkOptions("An edge", options, ["when", "map", "metadata"]);
+    if (!from?.place?.from || !to?.place?.to) {
+      throw new InvalidArgumentError(
+        "An edge leads from an event, as in step.on(…), to a parameter, as in step.to(…).",
+      );
+    }
+    const { edges, language } = this.parts;
+    edges.push({
+      ...from.place,
+      ...to.place,
+      ...(when !== undefined && { when: typeof when === "function" ? language.add(when) : when }),
+      ...(map && { data: `\${${language.add(map)}}` }),
+      ...(metadata && { metadata }),
+    });
+  }
+
+  #nodeOf(what: unknown): StepNode {
+    if (!isRecord(what)) {
+      throw new InvalidArgumentError(
+        `Expected a step, a process or a workflow's definition, but got ${describe(what)}.`,
+      );
+    }
+    if ("workflow" in what) {
+      const process = what as unknown as Process<unknown, unknown, unknown, unknown>;
+      this.parts.dependencies.add(process);
+      return { type: "process", with: { name: process.workflow.name } };
+    }
+    if (what.kind === "workflow") {
+      const workflow = what as unknown as AnyWorkflow;
+      if (workflow.implementation)
+        this.parts.dependencies.add({ registerWith: (runtime) => register(runtime, workflow) });
+      const { retry, workflowTimeout: timeout } = workflow.options;
+      const { retryIf: _, ...policy } = retry ?? { maxAttempts: 1 };
+      return {
+        type: "workflow",
+        with: { name: workflow.name },
+        ...(retry && { retry: policy }),
+        ...(timeout && { timeout }),
+      };
+    }
+    if (!("registerWith" in what)) return what as unknown as StepNode;
+    const step = what as unknown as AnyStep;
+    this.allow(step);
+    return { type: step.type };
+  }
+}
+
+function register(runtime: WorkflowRuntime, workflow: AnyWorkflow): void {
+  registerOnce(runtime, workflow, () => runtime.registerWorkflow(workflow));
+}

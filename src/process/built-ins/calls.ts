@@ -1,0 +1,109 @@
+import { z } from "zod";
+import type { Duration } from "../../duration.js";
+import type { ChildWorkflowOptions } from "../../options.js";
+import { RESERVED_PREFIX } from "../definition.js";
+import { callProcess } from "../run/nesting.js";
+import type { Call, Steps } from "../step-kind.js";
+import { builtIn, template } from "./built-in.js";
+
+/** The one built-in activity that a step calls. The sidecar serves it. */
+export const HTTP_ACTIVITY = `${RESERVED_PREFIX}http`;
+const HTTP_ATTEMPT: Duration = "30s";
+
+const name = z
+  .string()
+  .min(1)
+  .refine(
+    (given) => !given.toLowerCase().startsWith(RESERVED_PREFIX),
+    `Names that begin with "${RESERVED_PREFIX}" are reserved`,
+  );
+const input = template(z.unknown(), "Its input. Default: the step's own.").optional();
+const headers = template(z.record(z.string(), z.string()), "By their names.").optional();
+
+const request = {
+  url: template(z.string().min(1), "Its host must be on the operator's allow-list."),
+  method: z.enum(["GET", "HEAD", "POST", "PUT", "PATCH", "DELETE"]).default("GET"),
+  query: template(z.record(z.string(), z.union([z.string(), z.number(), z.boolean()])), "Added to the URL.").optional(),
+  headers,
+  secretHeaders: z
+    .record(z.string(), z.strictObject({ secret: z.string().min(1), prefix: z.string().optional() }))
+    .describe("Headers whose values are the operator's secrets, by name. They stay out of the history.")
+    .optional(),
+  body: template(z.unknown(), "A string is sent as text, and any other value as JSON.").optional(),
+  acceptStatus: z.array(z.int().min(200).max(599)).describe("Statuses beside 2xx that are no error.").optional(),
+};
+
+export type HttpStepRequest = z.output<z.ZodObject<typeof request>>;
+
+export const CALLING_STEPS = [
+  builtIn({
+    type: "activity",
+    title: "Call an activity",
+    description: "Calls an activity that a worker has registered.",
+    category: "Calls",
+    settings: { name: name.describe("The activity's name."), input },
+    *run(call): Steps {
+      return yield* call.ctx.callActivity(call.settings.name, inputOf(call), call.options);
+    },
+  }),
+  builtIn({
+    type: "workflow",
+    title: "Call a workflow",
+    description: "Runs a workflow as a child.",
+    category: "Calls",
+    settings: { name: name.describe("The workflow's name."), input },
+    pace: "child",
+    *run(call): Steps {
+      return yield* call.ctx.callChildWorkflow(call.settings.name, inputOf(call), childOptionsOf(call));
+    },
+  }),
+  builtIn({
+    type: "process",
+    title: "Call a process",
+    description: "Runs another process as a child. What that sends to its caller, this step emits.",
+    category: "Calls",
+    settings: { name: name.describe("The name of the process or the definition."), input },
+    anyOutcome: true,
+    pace: "child",
+    run: (call): Steps => callProcess(call.ctx, call.settings.name, inputOf(call), childOptionsOf(call), call.bubble),
+  }),
+  builtIn({
+    type: "http",
+    title: "HTTP request",
+    description: "Sends a request from the sidecar.",
+    category: "HTTP",
+    settings: request,
+    outputs: {
+      type: "object",
+      properties: { status: { type: "integer" }, headers: { type: "object" }, body: {} },
+      required: ["status", "headers", "body"],
+    },
+    *run({ ctx, settings, options }): Steps {
+      const attemptTimeout = options.timeout ?? HTTP_ATTEMPT;
+      return yield* ctx.callActivity(HTTP_ACTIVITY, settings, { ...options, attemptTimeout });
+    },
+  }),
+  builtIn({
+    type: "respond",
+    title: "HTTP response",
+    description: "Answers the request that started the process, and goes on.",
+    category: "HTTP",
+    settings: {
+      status: template(z.int().min(200).max(599), "The status.").default(200),
+      headers,
+      body: template(z.unknown(), "A string is sent as text, and any other value as JSON.").optional(),
+    },
+    run({ ctx, settings, data }) {
+      ctx.respond(settings);
+      return data;
+    },
+  }),
+];
+
+function inputOf({ settings, data }: Call<{ input?: unknown }>): unknown {
+  return settings.input === undefined ? data : settings.input;
+}
+
+function childOptionsOf({ options }: Call<unknown>): ChildWorkflowOptions {
+  return { retry: options.retry, workflowTimeout: options.timeout };
+}

@@ -1,0 +1,123 @@
+import { z } from "zod";
+import { timeAfter, toMillis } from "../../duration.js";
+import type { Task } from "../../workflow/task.js";
+import { RESERVED_PREFIX } from "../definition.js";
+import { durationShape } from "../shape.js";
+import type { Call, Steps } from "../step-kind.js";
+import { builtIn, template } from "./built-in.js";
+
+const timeout = template(durationShape, "How long to wait. Default: for ever.").optional();
+const TIMED_OUT = "The time is up. The result is null.";
+
+export const WAITING_STEPS = [
+  builtIn({
+    type: "delay",
+    title: "Delay",
+    description: "Passes its input on after a time.",
+    category: "Waiting",
+    settings: {
+      duration: template(durationShape, 'Such as "30s" or "3d".').optional(),
+      until: template(
+        z.iso.datetime({ offset: true }),
+        "A time with its zone. With both, the later counts.",
+      ).optional(),
+    },
+    needsOneOf: ["duration", "until"],
+    pace: "movableWait",
+    *run({ ctx, settings: { duration = 0, until }, startedAt, data }): Steps {
+      const earliest = deadlineOf(startedAt, duration);
+      yield* ctx.createTimer(until !== undefined && new Date(until) > earliest ? new Date(until) : earliest);
+      return data;
+    },
+  }),
+  builtIn({
+    type: "waitForEvent",
+    title: "Wait for an event",
+    description: "Waits for an event that is raised in the instance, or published.",
+    category: "Waiting",
+    settings: {
+      event: template(z.string().min(1), "The event's name."),
+      correlationId: template(z.string().min(1), "Takes the events that are published with this id.").optional(),
+      timeout,
+    },
+    outcomes: { received: "The event has come. Its payload is the data.", timeout: TIMED_OUT },
+    pace: "movableWait",
+    run(call): Steps {
+      const { event, correlationId } = call.settings;
+      return race(call, "received", () => call.ctx.waitForExternalEvent(event, { correlationId }));
+    },
+  }),
+  builtIn({
+    type: "userTask",
+    title: "User task",
+    description: "Asks a person to fill in a form.",
+    category: "Waiting",
+    settings: {
+      title: template(z.string().min(1), "What the person is asked to do."),
+      description: template(z.string(), "More about it.").optional(),
+      schema: z.record(z.string(), z.unknown()).describe("A JSON Schema that the submission must fit.").optional(),
+      assignee: template(z.string().min(1), "A person or a group.").optional(),
+      data: template(z.unknown(), "To show beside the form.").optional(),
+      due: template(durationShape, "It is listed as overdue after this long.").optional(),
+      timeout,
+    },
+    outcomes: { completed: "The form was submitted. The submission is the data.", timeout: TIMED_OUT },
+    pace: "wait",
+    run(call): Steps {
+      const { timeout: _, due, ...form } = call.settings;
+      const dueAt = due === undefined ? undefined : deadlineOf(call.startedAt, due);
+      return race(call, "completed", () => call.ctx.userTask({ ...form, due: dueAt }));
+    },
+  }),
+  builtIn({
+    type: "resumeLink",
+    title: "Resume link",
+    description: "Makes a link that works once, and waits for a POST to it.",
+    category: "Waiting",
+    settings: { timeout },
+    outcomes: {
+      link: "The link is ready to be sent. Its URL is the data.",
+      resumed: "The link was used. The request's body is the data.",
+      timeout: TIMED_OUT,
+    },
+    pace: "wait",
+    *run(call): Steps {
+      const { ctx } = call;
+      const event = `${RESERVED_PREFIX}link.${ctx.newGuid()}`;
+      const url = yield* ctx.createResumeLink(event);
+      call.emit("link", url);
+      return yield* race(
+        call,
+        "resumed",
+        () => ctx.waitForExternalEvent(event),
+        () => ctx.revokeResumeLink(url),
+      );
+    },
+  }),
+];
+
+function deadlineOf(startedAt: number, duration: unknown): Date {
+  return new Date(timeAfter(startedAt, toMillis("The duration", duration)));
+}
+
+function* race(
+  { ctx, settings, startedAt, emit }: Call<{ timeout?: unknown }>,
+  outcome: string,
+  begin: () => Task<unknown>,
+  onTimeout?: () => void,
+): Steps {
+  const answer = begin();
+  if (settings.timeout !== undefined) {
+    const either = ctx.whenAny([answer, ctx.createTimer(deadlineOf(startedAt, settings.timeout))]);
+    const winner = yield* either;
+    either.cancel();
+    if (winner !== answer) {
+      onTimeout?.();
+      emit("timeout", null);
+      return null;
+    }
+  }
+  const data = yield* answer;
+  emit(outcome, data);
+  return data;
+}

@@ -1,0 +1,71 @@
+import type { JsonSchema } from "../forms.js";
+import { ERROR, endingOf, type Join, RESULT, type StepNode } from "./definition.js";
+
+/** A type of step, as a designer draws it and as a definition is checked against it. It is plain JSON. */
+export interface CatalogEntry {
+  type: string;
+  title: string;
+  description?: string;
+  category: string;
+  /** Its settings. `x-expression` marks a property that is an `"expression"`, or a `"template"` that may hold some. */
+  config: JsonSchema;
+  functions: CatalogFunction[];
+  /** Every event that it emits, each function's result and error included. */
+  outcomes: CatalogOutcome[];
+  /** The setting that lists further outcomes. */
+  outcomesFrom?: string;
+  /** It may also emit events that are not listed. */
+  anyOutcome?: boolean;
+}
+
+export interface CatalogFunction {
+  name: string;
+  /** An object with a property for each parameter. With `additionalProperties: true`, the edges name the parameters. */
+  inputs: JsonSchema;
+  outputs: JsonSchema;
+  join?: Join;
+}
+
+export interface CatalogOutcome {
+  name: string;
+  description?: string;
+  data?: JsonSchema;
+}
+
+/** The key under which a step's activity function carries its catalog entry. */
+export const CATALOG_ENTRY = Symbol.for("perdure.step");
+
+export const EXPRESSION_MARK = "x-expression";
+
+const ERROR_DATA: JsonSchema = {
+  type: "object",
+  properties: { step: { type: "string" }, type: { type: "string" }, message: { type: "string" } },
+  required: ["step", "type", "message"],
+};
+
+export function endingsOf({ name, outputs }: CatalogFunction): CatalogOutcome[] {
+  return [
+    { name: endingOf(name, RESULT), data: outputs },
+    { name: endingOf(name, ERROR), data: ERROR_DATA },
+  ];
+}
+
+export function propertiesOf(schema: JsonSchema): Record<string, JsonSchema> {
+  return (schema.properties ?? {}) as Record<string, JsonSchema>;
+}
+
+export function requiredOf(schema: JsonSchema): string[] {
+  return (schema.required ?? []) as string[];
+}
+
+/** How a setting is read. Those of a worker's step, which may have no entry at hand, are all templates. */
+export function markOf(entry: CatalogEntry | undefined, setting: string): "expression" | "template" | undefined {
+  const mark =
+    entry?.config[EXPRESSION_MARK] ?? (entry ? propertiesOf(entry.config)[setting]?.[EXPRESSION_MARK] : "template");
+  return mark === "expression" || mark === "template" ? mark : undefined;
+}
+
+export function outcomesOf({ outcomes, outcomesFrom }: CatalogEntry, step: StepNode): string[] {
+  const listed = outcomesFrom === undefined ? undefined : step.with?.[outcomesFrom];
+  return [...outcomes.map(({ name }) => name), ...(Array.isArray(listed) ? listed.map(String) : [])];
+}

@@ -1,0 +1,80 @@
+import type { ASTNode } from "@marcbachmann/cel-js";
+import { weightOf } from "./cel-values.js";
+
+// CEL always ends, but not always soon. An operand is charged for before the operation that would be slow with it.
+
+/** What it costs to go on with this value. It throws if the value is refused at any price. */
+export type Charge = (value: unknown) => number;
+
+const WHOLE_VALUE_OPERATORS = new Set(["+", "==", "!=", "<", "<=", ">", ">=", "in"]);
+/** These pay for each item as they come to it, or never look at one. */
+const MACROS = new Set(["all", "exists", "exists_one", "map", "filter", "bind", "has", "dyn", "type"]);
+const LONGEST_ARGUMENT = 64;
+const REGEX_STEPS_PER_UNIT = 64;
+
+export function nodesOf(node: ASTNode): ASTNode[] {
+  return [node, ...childrenOf(node).flatMap(nodesOf)];
+}
+
+/** Throws if the expression uses something that is not bounded, or not the same on every machine. */
+export function chargesOf(nodes: readonly ASTNode[]): Map<ASTNode, Charge> {
+  const charges = new Map<ASTNode, Charge>();
+  for (const node of nodes) {
+    const operands = childrenOf(node);
+    const name = node.op === "call" || node.op === "rcall" ? node.args[0] : undefined;
+    if (name === undefined ? !WHOLE_VALUE_OPERATORS.has(node.op) : MACROS.has(name)) continue;
+    for (const operand of operands) charges.set(operand, name === "size" ? chargeForSize : weightOf);
+
+    const [first, second] = operands;
+    if (name === "getDayOfYear" || (name?.startsWith("get") && second)) {
+      throw new Error(`${name}() would depend on the time zones of the machine. Work in UTC`);
+    }
+    if (name === "matches" && first) charges.set(first, chargeForMatching(second));
+    if (name === "join" && second) charges.set(second, chargeForShort("A separator"));
+    if (name === "duration" && first) charges.set(first, chargeForShort("A duration"));
+    if (name === "timestamp" && first) charges.set(first, chargeForTimestamp);
+    if (name === "lastIndexOf" && second) charges.set(second, chargeForShort("What lastIndexOf() looks for"));
+  }
+  return charges;
+}
+
+function childrenOf({ op, args }: ASTNode): ASTNode[] {
+  if (op === "value" || op === "id") return [];
+  return [args as unknown].flat(3).filter((part): part is ASTNode => typeof part === "object");
+}
+
+function chargeForSize(value: unknown): number {
+  return Array.isArray(value) || value instanceof Map ? 0 : weightOf(value);
+}
+
+function chargeForShort(what: string): Charge {
+  return (value) => {
+    if (typeof value !== "string" || value.length <= LONGEST_ARGUMENT) return 1;
+    throw new Error(`${what} has at most ${LONGEST_ARGUMENT} characters`);
+  };
+}
+
+function chargeForTimestamp(value: unknown): number {
+  if (typeof value !== "string" || /^\d{4}-\d\d-\d\dT[\d:.]{8,18}(Z|[+-]\d\d:\d\d)$/.test(value)) return 1;
+  throw new Error('timestamp() takes a time with its zone, such as "2030-01-31T09:00:00Z"');
+}
+
+/** JavaScript backtracks. Without repeated groups, the worst case is a polynomial that can be paid for up front. */
+function chargeForMatching(pattern: ASTNode | undefined): Charge {
+  if (pattern?.op !== "value" || typeof pattern.args !== "string") {
+    throw new Error("matches() takes a pattern that is written out in the expression");
+  }
+  const { source } = new RegExp(pattern.args);
+  const bare = source.replace(/\\[^1-9k]|\[(?:\\.|[^\]\\])*\]/g, "x").replaceAll("(?:", "(");
+  if (/\)[*+{]|\(\?|\\/.test(bare)) {
+    throw new Error("matches() takes no repeated group, back-reference or look-around, since those can take for ever");
+  }
+  const count = (sign: RegExp): number => bare.match(sign)?.length ?? 0;
+  const isAnchored = bare.startsWith("^") && !bare.replace(/\([^()]*\)/g, "").includes("|");
+  const degree = Math.max(1, count(/[*+]|\{\d+,\d*\}/g) + (isAnchored ? 0 : 1));
+  const fixedRepeats = [...bare.matchAll(/\{(\d+)/g)].reduce((sum, [, times]) => sum + Number(times), 0);
+  const alternatives = bare.split("(").reduce((product, part) => product * part.split("|").length, 1);
+  const choices = 2 ** count(/\?/g) * (count(/\([^)]*\(/g) > 0 ? 2 ** count(/\|/g) : alternatives);
+  const factor = (choices * (bare.length + fixedRepeats)) / REGEX_STEPS_PER_UNIT;
+  return (text) => (typeof text === "string" ? Math.ceil((text.length + 1) ** degree * factor) : 1);
+}

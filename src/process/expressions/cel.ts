@@ -1,0 +1,125 @@
+import { type ASTNode, Environment } from "@marcbachmann/cel-js";
+import { LRUCache } from "lru-cache";
+import { InvalidArgumentError, messageOf, quote } from "../../errors.js";
+import { type Charge, chargesOf, nodesOf } from "./cel-costs.js";
+import { fromCel, toCel, weightOf } from "./cel-values.js";
+import { type Expression, type ExpressionLanguage, type Meter, SCOPE_NAMES, type Scope } from "./language.js";
+
+const LONGEST_SOURCE = 8_192;
+const BUDGET = 1_000_000;
+/** CEL goes on after an error in `||` and in `exists`, and making one takes far longer than an operation. */
+const COST_OF_ERROR = 200;
+const TOO_MUCH = new Error(
+  `it takes more than ${BUDGET.toLocaleString("en-US")} operations. Move the work into an activity`,
+);
+
+const ARITHMETIC: Record<string, (left: number, right: number) => number> = {
+  "+": (left, right) => left + right,
+  "-": (left, right) => left - right,
+  "*": (left, right) => left * right,
+  "/": (left, right) => left / right,
+};
+
+interface Evaluator {
+  run(node: ASTNode, context: unknown): unknown;
+}
+
+/** The evaluation that is under way. They are synchronous, so there is only ever one. */
+let current: { charges: ReadonlyMap<ASTNode, Charge>; spent: number } = { charges: new Map(), spent: 0 };
+let environment: Environment | undefined;
+const compiled = new LRUCache<string, Expression>({ max: 5_000 });
+
+export const cel: ExpressionLanguage = {
+  compile(source) {
+    try {
+      const expression = compiled.get(source) ?? compile(source);
+      compiled.set(source, expression);
+      return expression;
+    } catch (cause) {
+      throw new InvalidArgumentError(`The expression ${quote(source)} is not valid: ${reasonOf(cause)}.`);
+    }
+  },
+};
+
+function compile(source: string): Expression {
+  if (source.length > LONGEST_SOURCE) throw new Error(`it has more than ${LONGEST_SOURCE} characters`);
+  if (source.trimStart().startsWith("$"))
+    throw new Error("this field is an expression already, so leave out the braces");
+  environment ??= createEnvironment();
+  const program = environment.parse(source);
+  const nodes = nodesOf(program.ast);
+  const charges = chargesOf(nodes);
+  const { error, type } = program.check();
+  if (error) throw error;
+  const names = SCOPE_NAMES.filter((name) => nodes.some(({ op, args }) => op === "id" && args === name));
+
+  function evaluate(scope: Scope, meter: Meter): unknown {
+    current = { charges, spent: 0 };
+    try {
+      const value: unknown = program(Object.fromEntries(names.map((name) => [name, toCel(scope[name])])));
+      spend(weightOf(value));
+      return fromCel(value);
+    } catch (cause) {
+      const reason = reasonOf(current.spent > BUDGET ? TOO_MUCH : cause);
+      throw new InvalidArgumentError(`The expression ${quote(source)} failed: ${reason}.`);
+    } finally {
+      meter.spent += Math.min(current.spent, BUDGET);
+    }
+  }
+  const reads = { vars: fieldsOf("vars", nodes), steps: fieldsOf("steps", nodes) };
+  return { reads, mayBeCondition: type === "bool" || type === "dyn", evaluate };
+}
+
+function createEnvironment(): Environment {
+  const created = new Environment({
+    homogeneousAggregateLiterals: false,
+    enableOptionalTypes: true,
+    limits: { maxAstNodes: 1_000, maxDepth: 64 },
+  });
+  for (const name of SCOPE_NAMES) created.registerVariable(name, name === "now" ? "google.protobuf.Timestamp" : "dyn");
+  // JSON has one kind of number, so a price may be 10 in one order and 9.5 in the next.
+  for (const [sign, apply] of Object.entries(ARITHMETIC)) {
+    for (const signature of [`int ${sign} double: double`, `double ${sign} int: double`]) {
+      created.registerOperator(signature, (left, right) => apply(Number(left), Number(right)));
+    }
+  }
+  // The library has no hook for costs, but hands its evaluator to each function. Every node passes through its `run`.
+  created.registerFunction("_meter(): bool", function (this: Evaluator) {
+    meterNodes(this);
+    return true;
+  });
+  created.evaluate("_meter()");
+  return created;
+}
+
+function meterNodes(evaluator: Evaluator): void {
+  if (Object.hasOwn(evaluator, "run")) return;
+  const run = evaluator.run.bind(evaluator);
+  evaluator.run = (node, context) => {
+    spend(1);
+    try {
+      const value = run(node, context);
+      spend(current.charges.get(node)?.(value) ?? 0);
+      return value;
+    } catch (error) {
+      current.spent += COST_OF_ERROR;
+      throw error;
+    }
+  };
+}
+
+function spend(units: number): void {
+  current.spent += units;
+  if (current.spent > BUDGET) throw TOO_MUCH;
+}
+
+function fieldsOf(name: string, nodes: readonly ASTNode[]): string[] {
+  return nodes.flatMap((node) =>
+    node.op === "." && node.args[0].op === "id" && node.args[0].args === name ? node.args[1] : [],
+  );
+}
+
+/** Without the library's drawing of the source, which takes several lines. */
+function reasonOf(error: unknown): string {
+  return ((error as { summary?: string }).summary ?? messageOf(error)).slice(0, 300);
+}

@@ -1,0 +1,35 @@
+import { describe, InvalidArgumentError, quote } from "../../errors.js";
+import type { ExpressionLanguage, Meter, Scope } from "./language.js";
+import { render } from "./templates.js";
+
+/** All the expressions of one template together. Each has a smaller budget of its own. */
+const TEMPLATE_BUDGET = 3_000_000;
+
+/** Evaluates the expressions and the templates of one instance, and keeps count of the work. */
+export class Evaluator {
+  readonly #language: ExpressionLanguage;
+  readonly #meter: Meter;
+
+  constructor(language: ExpressionLanguage, meter: Meter) {
+    this.#language = language;
+    this.#meter = meter;
+  }
+
+  evaluate(source: string, scope: Scope): unknown {
+    return this.#language.compile(source).evaluate(scope, this.#meter);
+  }
+
+  holds(condition: string, scope: Scope): boolean {
+    const verdict = this.evaluate(condition, scope);
+    if (typeof verdict === "boolean") return verdict;
+    throw new InvalidArgumentError(`The condition ${quote(condition)} gave ${describe(verdict)}, not true or false.`);
+  }
+
+  render(template: unknown, scope: Scope): unknown {
+    const limit = this.#meter.spent + TEMPLATE_BUDGET;
+    return render(template, (source) => {
+      if (this.#meter.spent <= limit) return this.evaluate(source, scope);
+      throw new InvalidArgumentError(`The expressions before ${quote(source)} took too many operations together.`);
+    });
+  }
+}

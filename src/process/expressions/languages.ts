@@ -1,0 +1,9 @@
+import { checkChoice } from "../../checks.js";
+import { cel } from "./cel.js";
+import type { ExpressionLanguage } from "./language.js";
+
+const LANGUAGES = { cel } satisfies Record<string, ExpressionLanguage>;
+
+export function languageNamed(name = "cel"): ExpressionLanguage {
+  return LANGUAGES[checkChoice("language", name, Object.keys(LANGUAGES) as (keyof typeof LANGUAGES)[])];
+}

@@ -1,0 +1,27 @@
+import { parse, stringify } from "yaml";
+import { checkChoice } from "../checks.js";
+import { InvalidArgumentError, messageOf } from "../errors.js";
+import type { ProcessDefinition } from "./definition.js";
+import { definitionShape, listFlaws, shapeFlaws } from "./shape.js";
+
+/** Reads YAML or JSON. It checks the shape alone, so a draft with a dangling edge can still be opened. */
+export function parseDefinition(text: string): ProcessDefinition {
+  const value = parseText(text);
+  const flaws = shapeFlaws(definitionShape, value);
+  if (flaws.length > 0) throw new InvalidArgumentError(`This is no process definition. ${listFlaws(flaws)}`);
+  return value as ProcessDefinition;
+}
+
+/** `parseDefinition` gives the same definition back. */
+export function formatDefinition(definition: ProcessDefinition, format: "json" | "yaml"): string {
+  if (checkChoice("format", format, ["json", "yaml"]) === "json") return `${JSON.stringify(definition, null, 2)}\n`;
+  return stringify(definition, { aliasDuplicateObjects: false, lineWidth: 0, merge: true });
+}
+
+function parseText(text: string): unknown {
+  try {
+    return parse(text.replace(/^\ufeff/, ""), { merge: true, logLevel: "error" });
+  } catch (cause) {
+    throw new InvalidArgumentError(`The definition is neither YAML nor JSON: ${messageOf(cause)}`, { cause });
+  }
+}

@@ -1,0 +1,172 @@
+import { quote } from "../errors.js";
+import { BUILT_INS } from "./built-ins/index.js";
+import { type CatalogEntry, outcomesOf, propertiesOf, requiredOf } from "./catalog.js";
+import {
+  CALLER,
+  type Edge,
+  END,
+  eventOf,
+  functionOf,
+  isIdentifier,
+  type ProcessDefinition,
+  parameterOf,
+  RESERVED_PREFIX,
+  RESULT,
+  START,
+  type StepNode,
+} from "./definition.js";
+import { expressionFlaws } from "./expression-faults.js";
+import type { ExpressionLanguage } from "./expressions/language.js";
+import { hint } from "./hint.js";
+import { builtInSettingFlaws } from "./setting-faults.js";
+import type { Flaw } from "./shape.js";
+
+export interface Surroundings {
+  /** The workers' steps, by type. */
+  readonly catalog: ReadonlyMap<string, CatalogEntry>;
+  readonly language: ExpressionLanguage;
+  /** More may be added while it runs, so a step need not be fed yet. */
+  readonly isGrowing?: boolean;
+  /** Steps that are too malformed to be checked. Edges may still name them. */
+  readonly malformed?: readonly string[];
+}
+
+const NAME_RULE = "Use a letter, then up to 63 letters, digits or underscores, and no name that every object has.";
+
+/** Everything in a graph that does not fit together. */
+export function graphFlaws(definition: ProcessDefinition, surroundings: Surroundings): Flaw[] {
+  const check = new GraphCheck(definition, surroundings);
+  return [...check.flaws(), ...expressionFlaws(definition, check.ids, check.entryOf, surroundings.language)];
+}
+
+class GraphCheck {
+  readonly ids: string[];
+  readonly #definition: ProcessDefinition;
+  readonly #surroundings: Surroundings;
+  readonly #steps: Map<string, StepNode>;
+  readonly #edgesTo = new Map<string, Edge[]>();
+
+  constructor(definition: ProcessDefinition, surroundings: Surroundings) {
+    this.#definition = definition;
+    this.#surroundings = surroundings;
+    this.#steps = new Map(Object.entries(definition.steps));
+    this.ids = [...this.#steps.keys(), ...(surroundings.malformed ?? [])];
+    // It skips the holes that malformed edges have left.
+    definition.edges.forEach((edge) => {
+      if (!this.#edgesTo.get(edge.to)?.push(edge)) this.#edgesTo.set(edge.to, [edge]);
+    });
+  }
+
+  readonly entryOf = (type: string): CatalogEntry | undefined =>
+    BUILT_INS.get(type)?.entry ?? this.#surroundings.catalog.get(type);
+
+  *flaws(): Generator<Flaw> {
+    const { name, edges, variables = {} } = this.#definition;
+    if (name.toLowerCase().startsWith(RESERVED_PREFIX)) {
+      yield { path: ["name"], message: `Names that begin with ${quote(RESERVED_PREFIX)} are reserved.` };
+    }
+    for (const variable of Object.keys(variables).filter((key) => !isIdentifier(key))) {
+      yield { path: ["variables", variable], message: `${quote(variable)} cannot name a variable. ${NAME_RULE}` };
+    }
+    if (!edges.some(({ from }) => from === START)) {
+      yield { path: ["edges"], message: 'No edge comes from "start", so nothing would ever run.' };
+    }
+    for (const [id, step] of this.#steps) {
+      for (const { path, message } of this.#stepFlaws(id, step)) yield { path: ["steps", id, ...path], message };
+    }
+    yield* edges.flatMap((edge, index) =>
+      [...this.#sourceFlaws(edge), ...this.#targetFlaws(edge)].map(({ path, message }) => ({
+        path: ["edges", index, ...path],
+        message,
+      })),
+    );
+  }
+
+  *#stepFlaws(id: string, step: StepNode): Generator<Flaw> {
+    if ([START, END, CALLER].includes(id)) yield { path: [], message: `The name ${quote(id)} is reserved.` };
+    else if (!isIdentifier(id)) yield { path: [], message: `${quote(id)} cannot name a step. ${NAME_RULE}` };
+
+    const entry = this.entryOf(step.type);
+    if (!entry) {
+      const types = [...BUILT_INS.keys(), ...this.#surroundings.catalog.keys()];
+      const message = `The step type ${quote(step.type)} is neither built in nor described by a worker.`;
+      yield { path: ["type"], message: message + hint(step.type, types) };
+    }
+    yield* builtInSettingFlaws(step, this.#definition.variables ?? {});
+    if (!this.#surroundings.isGrowing) yield* this.#feedingFlaws(id, step, entry);
+  }
+
+  *#feedingFlaws(id: string, step: StepNode, entry: CatalogEntry | undefined): Generator<Flaw> {
+    const edges = this.#edgesTo.get(id) ?? [];
+    if (edges.length === 0)
+      yield { path: [], message: `No edge leads to the step ${quote(id)}, so it would never run.` };
+    for (const { name, inputs, join } of entry?.functions ?? []) {
+      const fed = edges.filter((edge) => functionOf(edge) === name).map(parameterOf);
+      if (fed.length === 0 || (step.join ?? join) === "any") continue;
+      for (const parameter of requiredOf(inputs).filter((required) => !fed.includes(required))) {
+        yield { path: [], message: `Nothing feeds the parameter ${quote(parameter)} of ${id}.${name}.` };
+      }
+    }
+  }
+
+  *#sourceFlaws(edge: Edge): Generator<Flaw> {
+    const event = eventOf(edge);
+    if (edge.from === START) return;
+    if (!this.#has(edge.from)) return yield this.#dangling("from", edge.from, [START]);
+    const step = this.#steps.get(edge.from);
+    const entry = step && this.entryOf(step.type);
+    if (!entry || entry.anyOutcome) return;
+    const outcomes = outcomesOf(entry, step);
+    if (outcomes.includes(event)) return;
+    const message = `The step ${quote(edge.from)} emits no event ${quote(event)}.${hint(event, outcomes)}`;
+    yield { path: ["event"], message };
+  }
+
+  *#targetFlaws(edge: Edge): Generator<Flaw> {
+    if (edge.as !== undefined && edge.to !== CALLER)
+      yield { path: ["as"], message: 'Only an edge to "caller" has "as".' };
+    if (edge.to === CALLER && [RESULT, "error"].includes(edge.as ?? eventOf(edge))) {
+      yield {
+        path: ["as"],
+        message: 'To the caller, "result" and "error" are how the process ends. Give another name in "as".',
+      };
+    }
+    if (edge.to === END || edge.to === CALLER) {
+      for (const field of ["function", "parameter"] as const) {
+        if (edge[field] !== undefined) yield { path: [field], message: `${quote(edge.to)} has no ${field}s.` };
+      }
+      return;
+    }
+    if (!this.#has(edge.to)) return yield this.#dangling("to", edge.to, [END, CALLER]);
+    const step = this.#steps.get(edge.to);
+    const functions = step && this.entryOf(step.type)?.functions;
+    if (!functions) return;
+
+    const [name, parameter] = [functionOf(edge), parameterOf(edge)];
+    const inputs = functions.find((candidate) => candidate.name === name)?.inputs;
+    if (!inputs) {
+      const names = functions.map((candidate) => candidate.name);
+      yield {
+        path: ["function"],
+        message: `The step ${quote(edge.to)} has no function ${quote(name)}.${hint(name, names)}`,
+      };
+    } else if (inputs.additionalProperties !== true && !Object.hasOwn(propertiesOf(inputs), parameter)) {
+      const choices = hint(parameter, Object.keys(propertiesOf(inputs)));
+      yield { path: ["parameter"], message: `${edge.to}.${name} has no parameter ${quote(parameter)}.${choices}` };
+    } else if (!isIdentifier(parameter)) {
+      yield { path: ["parameter"], message: `${quote(parameter)} cannot name a parameter. ${NAME_RULE}` };
+    }
+  }
+
+  #has(id: string): boolean {
+    return this.#steps.has(id) || this.#surroundings.malformed?.includes(id) === true;
+  }
+
+  #dangling(field: "from" | "to", id: string, terminals: string[]): Flaw {
+    const way = field === "from" ? "comes from" : "leads to";
+    return {
+      path: [field],
+      message: `The edge ${way} ${quote(id)}, which is no step.${hint(id, [...terminals, ...this.ids])}`,
+    };
+  }
+}

@@ -1,0 +1,135 @@
+import { checkOptions } from "../checks.js";
+import { defineWorkflow, type InputAnd, type WorkflowDefinition } from "../definitions.js";
+import { InvalidArgumentError, InvalidStateError, quote } from "../errors.js";
+import type { LoggerOptions } from "../logger.js";
+import type { ChildWorkflowOptions } from "../options.js";
+import { checkSchema, type Schema, validateAtOnce } from "../schema.js";
+import type { Serialized } from "../serialization.js";
+import type { WorkflowRuntime } from "../worker/runtime.js";
+import type { WorkflowContext } from "../workflow/context.js";
+import type { Task } from "../workflow/task.js";
+import { GraphBuilder, type Parts } from "./builder.js";
+import type { ProcessDefinition, ProcessSettings } from "./definition.js";
+import type { ProcessEvent } from "./events.js";
+import { graphFlaws } from "./graph-faults.js";
+import { runEmbedded } from "./in-process.js";
+import { registerOnce } from "./registration.js";
+import { unwrap } from "./run/envelope.js";
+import { interpret } from "./run/interpreter.js";
+import { catalogOf, type Program } from "./run/live-graph.js";
+import { callProcess } from "./run/nesting.js";
+import { definitionShape, listFlaws, shapeFlaws } from "./shape.js";
+import { type In, type Ins, jsonSchemaOf, type None, type Out, type Outs, type Schemas } from "./typed.js";
+
+export interface ProcessOptions<Input, Output, Receives, Emits> extends ProcessSettings {
+  input?: Input;
+  output?: Output;
+  /** The events that can be raised from outside. */
+  receives?: Receives;
+  /** The events that it sends to its caller. */
+  emits?: Emits;
+}
+
+export type Handlers<Emits> = { [Name in keyof Emits]?: (event: ProcessEvent<Emits[Name]>) => unknown };
+
+export interface ProcessRunOptions<Emits> {
+  /** Called one at a time, in order. If one throws, the run is stopped with that error. */
+  on?: Handlers<Emits>;
+  /** Cancels the process. */
+  signal?: AbortSignal;
+  logger?: LoggerOptions;
+}
+
+/** The output of a process that runs in this program, and the way to send it events. */
+export interface ProcessRun<Output, Receives> extends Promise<Output> {
+  send<Name extends keyof Receives & string>(event: Name, ...data: InputAnd<Receives[Name], []>): Promise<void>;
+}
+
+export class Process<Input, Output, Receives, Emits> {
+  /** Start it, or call it, like any other workflow. */
+  readonly workflow: WorkflowDefinition<never, Output, Input>;
+  /** Its graph. A function on an edge stands there as `code(n)`. */
+  readonly definition: ProcessDefinition;
+  readonly #dependencies: Parts["dependencies"];
+
+  /** @internal */
+  constructor(program: Program, dependencies: Parts["dependencies"]) {
+    const { name, triggers } = program.definition;
+    const body = (ctx: WorkflowContext, input: unknown) => interpret(ctx, program, unwrap(input));
+    this.workflow = defineWorkflow(name, body, { triggers }) as WorkflowDefinition<never, Output, Input>;
+    this.definition = program.definition;
+    this.#dependencies = dependencies;
+  }
+
+  /** Registers the workflow, and the steps, processes and workflows in its graph. */
+  registerWith(runtime: WorkflowRuntime): WorkflowRuntime {
+    registerOnce(runtime, this, () => {
+      for (const dependency of this.#dependencies) dependency.registerWith(runtime);
+      runtime.registerWorkflow(this.workflow);
+    });
+    return runtime;
+  }
+
+  /** Runs it here and now, on the real engine with its store in memory. It needs no server, and survives no crash. */
+  run(...rest: InputAnd<Input, [options?: ProcessRunOptions<Emits>]>): ProcessRun<Serialized<Output>, Receives>;
+  run(input?: unknown, options: ProcessRunOptions<Emits> = {}): unknown {
+    const { on, signal, logger } = checkOptions("run", options, ["on", "signal", "logger"]);
+    const register = (runtime: WorkflowRuntime) => this.registerWith(runtime);
+    return runEmbedded({ name: this.workflow.name, input, signal, logger, register, onEvent: dispatcherOf(on) });
+  }
+
+  /** Runs it as a child of a workflow. A handler is workflow code: it may be a generator, or return a task. */
+  call(
+    ctx: WorkflowContext,
+    ...rest: InputAnd<Input, [options?: ChildWorkflowOptions & { on?: Handlers<Emits> }]>
+  ): Task<Serialized<Output>>;
+  call(
+    ctx: WorkflowContext,
+    input?: unknown,
+    { on, ...options }: ChildWorkflowOptions & { on?: Handlers<Emits> } = {},
+  ): unknown {
+    return ctx.spawn(() => callProcess(ctx, this.workflow.name, input, options, dispatcherOf(on)));
+  }
+}
+
+/** Throws if the graph has a fault that the compiler cannot see, such as a parameter that nothing feeds. */
+export function defineProcess<
+  Input extends Schema = Schema<undefined>,
+  Output extends Schema = Schema<unknown>,
+  Receives extends Schemas = None,
+  Emits extends Schemas = None,
+>(
+  name: string,
+  options: ProcessOptions<Input, Output, Receives, Emits>,
+  draw: (graph: NoInfer<GraphBuilder<Out<Input>, In<Output>, Outs<Receives>, Outs<Emits>>>) => void,
+): Process<In<Input>, Out<Output>, Ins<Receives>, Outs<Emits>> {
+  const { input, output, receives = {} as Schemas, emits = {} as Schemas, ...settings } = options;
+  for (const schema of [input, output, ...Object.values(receives), ...Object.values(emits)]) checkSchema(schema);
+  const builder = new GraphBuilder<Out<Input>, In<Output>, Outs<Receives>, Outs<Emits>>();
+  draw(builder);
+  const { steps, edges, kinds, language, dependencies } = builder.parts;
+  const definition = { name, ...settings, ...(input && { inputs: jsonSchemaOf(input, "input") }), steps, edges };
+
+  // The triggers may hold schemas, and are checked as those of any workflow.
+  const flaws = shapeFlaws(definitionShape, { ...definition, triggers: undefined });
+  if (flaws.length === 0) flaws.push(...graphFlaws(definition, { catalog: catalogOf(kinds), language }));
+  if (flaws.length > 0) throw new InvalidArgumentError(`The process ${quote(name)} has faults. ${listFlaws(flaws)}`);
+
+  const program: Program = {
+    ...{ definition, kinds, language },
+    readInput: (value) => validateAtOnce(`The input of process ${quote(name)}`, input, value),
+    readEvent: (event, payload) => validateAtOnce(`The event ${quote(event)}`, receives[event], payload),
+    readOutput(ending) {
+      if (ending || !output) return validateAtOnce(`The output of process ${quote(name)}`, output, ending?.data);
+      throw new InvalidStateError(
+        `The process ${quote(name)} has nothing left to run, but no edge has led to its end.`,
+      );
+    },
+  };
+  return new Process(program, dependencies);
+}
+
+function dispatcherOf(handlers: object = {}): (event: ProcessEvent) => unknown {
+  const byName = new Map(Object.entries(handlers));
+  return (event) => byName.get(event.type)?.(event);
+}

@@ -1,0 +1,164 @@
+import { InvalidArgumentError, quote } from "../../errors.js";
+import type { RetryPolicy } from "../../workflow/retry-policy.js";
+import type { Task } from "../../workflow/task.js";
+import { markOf } from "../catalog.js";
+import { ERROR, endingOf, INPUT } from "../definition.js";
+import type { Call, Pace, StepKind, Steps } from "../step-kind.js";
+import type { Emitted, Ended, Instance } from "./instance.js";
+import { type Invocation, memoryOf } from "./memory.js";
+import { isSteps } from "./nesting.js";
+import type { Timers } from "./timers.js";
+
+const DEFAULT_RETRY: RetryPolicy = { maxAttempts: 5 };
+
+export interface OpenCall {
+  readonly invocation: Invocation;
+  readonly order: number;
+  pace: Pace;
+  task?: Task<unknown>;
+}
+
+/** Begins calls, and knows those whose ending has not been routed yet. */
+export class Calls {
+  readonly #instance: Instance;
+  readonly #timers: Timers;
+  readonly #open = new Map<Invocation, OpenCall>();
+  /** Those that the superstep waits for. */
+  readonly #working = new Set<OpenCall>();
+
+  constructor(instance: Instance, timers: Timers) {
+    this.#instance = instance;
+    this.#timers = timers;
+  }
+
+  get open(): OpenCall[] {
+    return [...this.#open.values()];
+  }
+
+  get size(): number {
+    return this.#open.size;
+  }
+
+  get areWorking(): boolean {
+    return this.#working.size > 0;
+  }
+
+  begin(invocation: Invocation): void {
+    const { ctx, graph, loops, memory } = this.#instance;
+    const kind = graph.kindOf(invocation.step);
+    const open: OpenCall = { invocation, order: this.#instance.nextNumber(), pace: kind.pace };
+    const end = (outcome: Ended["outcome"]): void => this.#end(open, outcome);
+    this.#open.set(invocation, open);
+    if (!invocation.begun) memoryOf(memory, invocation.step).calls++;
+    try {
+      const result = kind.run(this.#callFor(open, kind) as Call<never>);
+      if (isSteps(result)) {
+        if (kind.pace === "work") this.#working.add(open);
+        open.task = ctx.spawn(() => settle(result, end));
+      } else if (loops.goesOn(invocation)) {
+        this.close(invocation);
+      } else {
+        end({ result });
+      }
+    } catch (error) {
+      loops.goesOn(invocation);
+      end({ error });
+    }
+  }
+
+  close(invocation: Invocation): void {
+    this.#open.delete(invocation);
+  }
+
+  cancelAll(): void {
+    for (const { task } of this.open) task?.cancel();
+    this.#open.clear();
+  }
+
+  #end(open: OpenCall, outcome: Ended["outcome"]): void {
+    const { invocation, order } = open;
+    this.#working.delete(open);
+    this.#instance.arrivals.push({
+      invocation,
+      outcome,
+      order,
+      iteration: invocation.iteration,
+      hops: hopsAfter(open),
+    });
+  }
+
+  #callFor(open: OpenCall, kind: StepKind): Call<unknown> {
+    const instance = this.#instance;
+    const { ctx, graph, memory, loops, arrivals } = instance;
+    const { invocation, order } = open;
+    const { step, args, iteration } = invocation;
+    const names = Object.keys(args);
+    const data = names.length === 0 || (names.length === 1 && INPUT in args) ? args[INPUT] : args;
+    if (!invocation.begun || kind.isOpenLoop) {
+      invocation.begun = { at: instance.now.getTime(), settings: this.#settingsOf(invocation, kind, data) };
+    }
+    const arrive = (emitted: Pick<Emitted, "event" | "data"> & Partial<Emitted>): void =>
+      void arrivals.push({ step, order, iteration, hops: hopsAfter(open), ...emitted });
+    return {
+      ...{ ctx, step, args, data, function: invocation.function },
+      settings: invocation.begun.settings,
+      startedAt: invocation.begun.at,
+      options: { retry: this.#retryOf(open), timeout: graph.step(step).timeout },
+      memory: memoryOf(memory, step),
+      emit: (event, data) => arrive({ event, data }),
+      bubble: (bubbled) => arrive({ event: bubbled.type, data: bubbled.data, bubbled }),
+      log: (level, message) => instance.log(level, message, step),
+      setVariables: (values) => this.#setVariables(values),
+      setTimer: (event, at, data) => this.#timers.set({ step, event, at, data, iteration }),
+      clearTimer: (event) => this.#timers.clear({ step, event, iteration }),
+      extend: (more) => graph.extend(more),
+      loop: () => loops.control(invocation, (event, data, trail) => arrive({ event, data, ...trail })),
+    };
+  }
+
+  #settingsOf({ step, iteration }: Invocation, kind: StepKind, data: unknown): unknown {
+    const { graph, evaluator } = this.#instance;
+    const scope = this.#instance.scopeOf(iteration, data);
+    const settings = Object.entries(graph.step(step).with ?? {}).map(([name, value]) => {
+      const mark = markOf(kind.entry, name);
+      if (mark === "expression") return [name, evaluator.evaluate(String(value), scope)];
+      return [name, mark === "template" ? evaluator.render(value, scope) : value];
+    });
+    return kind.readSettings(Object.fromEntries(settings));
+  }
+
+  /** It makes a new object, since expressions take it that a value they have seen never changes. */
+  #setVariables(values: Record<string, unknown>): void {
+    const { memory } = this.#instance;
+    const unknown = Object.keys(values).find((name) => !Object.hasOwn(memory.variables, name));
+    if (unknown !== undefined) throw new InvalidArgumentError(`There is no variable ${quote(unknown)}.`);
+    memory.variables = { ...memory.variables, ...values };
+  }
+
+  #retryOf(open: OpenCall): RetryPolicy | undefined {
+    const { graph } = this.#instance;
+    const { step, function: functionName } = open.invocation;
+    const isHandled = graph.edgesFrom(step, endingOf(functionName, ERROR)).some(({ when }) => when === undefined);
+    const isByStrategy = !isHandled && this.#instance.strategyOf(step) === "retry";
+    const policy = graph.step(step).retry ?? (isByStrategy ? (graph.definition.retry ?? DEFAULT_RETRY) : undefined);
+    // The pause before the next attempt is a timer, and a branch that waits for a timer holds up no other.
+    const leaveSuperstep = (): boolean => {
+      this.#working.delete(open);
+      open.pace = "child";
+      return true;
+    };
+    return policy && { ...policy, retryIf: leaveSuperstep };
+  }
+}
+
+function hopsAfter({ pace, invocation }: OpenCall): number {
+  return pace === "wait" || pace === "movableWait" ? 0 : invocation.hops;
+}
+
+function* settle(steps: Steps, end: (outcome: Ended["outcome"]) => void): Steps<void> {
+  try {
+    end({ result: yield* steps });
+  } catch (error) {
+    end({ error });
+  }
+}

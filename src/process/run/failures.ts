@@ -1,0 +1,22 @@
+import { type ErrorCode, messageOf, type PerdureError, quote, type TaskFailedError } from "../../errors.js";
+import type { StepError } from "../events.js";
+
+/** By code, since `instanceof` fails when two copies of the package are loaded. */
+export function hasCode(error: unknown, code: ErrorCode): boolean {
+  return (error as PerdureError | undefined)?.code === code;
+}
+
+export function toStepError(step: string, error: unknown): StepError {
+  if (!hasCode(error, "TASK_FAILED")) {
+    return { step, type: error instanceof Error ? error.name : "Error", message: messageOf(error) };
+  }
+  const { errorType, message } = (error as TaskFailedError).details;
+  return { step, type: errorType, message };
+}
+
+/** It is the same error, because a rewind goes back to the task that the error came from. */
+export function blame(step: string, error: unknown): Error {
+  const blamed = error instanceof Error ? error : new Error(String(error));
+  blamed.message = `Step ${quote(step)}: ${blamed.message}`;
+  return blamed;
+}

@@ -1,0 +1,103 @@
+import { LimitExceededError } from "../../errors.js";
+import type { Logger } from "../../logger.js";
+import type { WorkflowContext } from "../../workflow/context.js";
+import type { ErrorStrategy } from "../definition.js";
+import type { ProcessEvent } from "../events.js";
+import { Evaluator } from "../expressions/evaluator.js";
+import type { Scope } from "../expressions/language.js";
+import { toStepError } from "./failures.js";
+import { LiveGraph, type Program } from "./live-graph.js";
+import { Loops } from "./loops.js";
+import type { Invocation, Memory, Trail } from "./memory.js";
+import { Pacer } from "./pacer.js";
+import { Queues } from "./queues.js";
+
+const MOST_INCIDENTS = 20;
+const LONGEST_INCIDENT = 500;
+const MOST_PENDING = 50_000;
+
+export interface Emitted extends Trail {
+  step: string;
+  event: string;
+  data: unknown;
+  /** As a nested process has sent it. */
+  bubbled?: ProcessEvent;
+}
+
+export interface Ended extends Trail {
+  invocation: Invocation;
+  outcome: { result: unknown } | { error: unknown };
+}
+
+/** What has happened since the last superstep. `order` is the number of the call that it came from. */
+export type Arrival = (Emitted | Ended) & { order: number };
+
+/** What the parts of the interpreter share. */
+export class Instance {
+  readonly graph: LiveGraph;
+  readonly queues: Queues;
+  readonly loops: Loops;
+  readonly pacer: Pacer;
+  readonly evaluator: Evaluator;
+  readonly arrivals: Arrival[] = [];
+
+  constructor(
+    readonly ctx: WorkflowContext,
+    readonly program: Program,
+    readonly memory: Memory,
+  ) {
+    this.graph = new LiveGraph(program, memory.added);
+    this.queues = new Queues(memory, this.graph);
+    this.loops = new Loops(memory);
+    this.pacer = new Pacer(ctx);
+    this.evaluator = new Evaluator(program.language, this.pacer);
+  }
+
+  get now(): Date {
+    return this.ctx.getCurrentUtcDateTime();
+  }
+
+  nextNumber(): number {
+    return ++this.memory.sequence;
+  }
+
+  /** What expressions see. In an iteration, `steps` has the results of that iteration before all others. */
+  scopeOf(iteration: number | undefined, data: unknown, event?: ProcessEvent): Scope {
+    const { input, variables, results } = this.memory;
+    const around = this.loops.around(iteration);
+    const [{ item, index } = { item: null, index: null }] = around;
+    const instanceId = this.ctx.getWorkflowInstanceId();
+    return {
+      ...{ input, vars: variables, data, event, item, index, instanceId, now: this.now },
+      get steps() {
+        return Object.assign({}, results, ...around.map((outer) => outer.results).reverse());
+      },
+    };
+  }
+
+  log(level: keyof Logger, message: string, step: string): void {
+    const fields = { instanceId: this.ctx.getWorkflowInstanceId(), step };
+    if (this.program.log) this.program.log(level, message, fields);
+    else this.ctx.logger[level](message, fields);
+  }
+
+  strategyOf(step: string): ErrorStrategy {
+    const { steps, onError = "fail" } = this.graph.definition;
+    return steps[step]?.onError ?? onError;
+  }
+
+  recordIncident(step: string, error: unknown): void {
+    const { type, message } = toStepError(step, error);
+    const time = this.now.toISOString();
+    const incident = { step, type: type.slice(0, LONGEST_INCIDENT), message: message.slice(0, LONGEST_INCIDENT), time };
+    this.memory.incidents = [...this.memory.incidents, incident].slice(-MOST_INCIDENTS);
+    this.memory.incidentCount++;
+  }
+
+  /** A cycle that doubles its values would fill the memory long before it had taken too many supersteps. */
+  checkLoad(openCalls = 0): void {
+    if (this.queues.size + this.loops.size + openCalls <= MOST_PENDING) return;
+    const most = MOST_PENDING.toLocaleString("en-US");
+    throw new LimitExceededError(`The process has run away: over ${most} values, calls and iterations are pending.`);
+  }
+}

@@ -1,0 +1,89 @@
+import { LimitExceededError, quote } from "../../errors.js";
+import type { LoopControl } from "../step-kind.js";
+import type { Invocation, Iteration, Loop, Memory, Trail } from "./memory.js";
+
+const DEEPEST = 32;
+
+/** An iteration has no edge back. It ends when nothing that it has set off is left to run. */
+export class Loops {
+  /** How many iterations are open in all. */
+  size: number;
+  readonly #memory: Memory;
+
+  constructor(memory: Memory) {
+    this.#memory = memory;
+    this.size = Object.keys(memory.iterations).length;
+  }
+
+  get all(): Loop[] {
+    return Object.values(this.#memory.loops);
+  }
+
+  control(invocation: Invocation, begin: (event: string, item: unknown, trail: Trail) => void): LoopControl {
+    const memory = this.#memory;
+    if (this.around(invocation.iteration).length >= DEEPEST) {
+      const hint = `Does an edge lead from the body of ${quote(invocation.step)} back to it? It needs none.`;
+      throw new LimitExceededError(`Loops are nested more than ${DEEPEST} deep. ${hint}`);
+    }
+    invocation.loop ??= ++memory.sequence;
+    const id = invocation.loop;
+    const loop = memory.loops[id] ?? { invocation, begun: 0, open: 0, collected: [], isDue: false };
+    memory.loops[id] = loop;
+    return {
+      get begun() {
+        return loop.begun;
+      },
+      get open() {
+        return loop.open;
+      },
+      collected: loop.collected,
+      iterate: (event, item) => {
+        const [iteration, { hops }] = [++memory.sequence, invocation];
+        memory.iterations[iteration] = { loop: id, index: loop.begun++, item, results: {}, hops };
+        loop.open++;
+        this.size++;
+        begin(event, item, { iteration, hops });
+      },
+    };
+  }
+
+  /** Whether the call is a loop that goes on. If not, its loop is forgotten. */
+  goesOn({ loop: id }: Invocation): boolean {
+    if (id === undefined) return false;
+    if (this.#memory.loops[id]?.open) return true;
+    delete this.#memory.loops[id];
+    return false;
+  }
+
+  /** This iteration and those that it lies in, the innermost first. */
+  around(id: number | undefined): Iteration[] {
+    const iteration = id === undefined ? undefined : this.#memory.iterations[id];
+    return iteration ? [iteration, ...this.around(this.#loopOf(iteration).invocation.iteration)] : [];
+  }
+
+  /** Gives false if the value does not come from an iteration of this step. */
+  collect(step: string, from: number | undefined, data: unknown): boolean {
+    const iteration = this.around(from).find((candidate) => this.#loopOf(candidate).invocation.step === step);
+    if (iteration) this.#loopOf(iteration).collected[iteration.index] = data;
+    return iteration !== undefined;
+  }
+
+  /** Ends every iteration that is not busy and holds no loop. */
+  endIdle(busy: Set<number | undefined>, isOpenLoop: (step: string) => boolean): void {
+    for (const { invocation } of this.all) busy.add(invocation.iteration);
+    for (const [id, iteration] of Object.entries(this.#memory.iterations)) {
+      if (busy.has(Number(id))) continue;
+      const loop = this.#loopOf(iteration);
+      delete this.#memory.iterations[Number(id)];
+      this.size--;
+      loop.open--;
+      loop.isDue = true;
+      // A list has an end, so only the iterations of an open loop add up to a runaway.
+      if (isOpenLoop(loop.invocation.step)) loop.invocation.hops = iteration.hops + 1;
+    }
+  }
+
+  #loopOf({ loop }: Iteration): Loop {
+    return this.#memory.loops[loop] as Loop;
+  }
+}

@@ -1,0 +1,49 @@
+import type { ChildWorkflowOptions } from "../../options.js";
+import type { WorkflowContext } from "../../workflow/context.js";
+import { RESERVED_PREFIX } from "../definition.js";
+import type { ProcessEvent } from "../events.js";
+import type { Steps } from "../step-kind.js";
+import { type CallerAddress, wrap } from "./envelope.js";
+import { hasCode } from "./failures.js";
+
+/** Runs a process as a child, and hands over each event that it sends to its caller, in order and before its result. */
+export function* callProcess(
+  ctx: WorkflowContext,
+  name: string,
+  input: unknown,
+  options: ChildWorkflowOptions,
+  onEvent: (event: ProcessEvent) => unknown,
+): Steps {
+  const caller = { instanceId: ctx.getWorkflowInstanceId(), channel: ctx.newGuid() };
+  const child = ctx.callChildWorkflow<unknown, unknown>(name, wrap({ input, caller }), options);
+  for (;;) {
+    const next = ctx.waitForExternalEvent<ProcessEvent>(eventNameOf(caller));
+    if ((yield* ctx.whenAny([next, child])) === child) {
+      next.cancel();
+      return child.getResult();
+    }
+    const handling = onEvent(next.getResult());
+    if (isSteps(handling)) yield* handling;
+  }
+}
+
+/** Puts the event on the instance's stream, and sends it to the caller if there is one. */
+export function* tellCaller(ctx: WorkflowContext, caller: CallerAddress | undefined, event: ProcessEvent): Steps<void> {
+  ctx.emit(event);
+  if (!caller) return;
+  try {
+    yield* ctx.sendEvent(caller.instanceId, eventNameOf(caller), event);
+  } catch (error) {
+    // A caller that has ended no longer cares. One that has failed may be rewound, and then wants the result.
+    if (!hasCode(error, "TASK_FAILED")) throw error;
+  }
+}
+
+/** A generator or a task. Data is JSON, so of data only a list can be iterated. */
+export function isSteps(value: unknown): value is Steps {
+  return typeof value === "object" && value !== null && !Array.isArray(value) && Symbol.iterator in value;
+}
+
+function eventNameOf({ channel }: CallerAddress): string {
+  return `${RESERVED_PREFIX}nested.${channel}`;
+}

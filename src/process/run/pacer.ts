@@ -1,0 +1,31 @@
+import type { WorkflowContext } from "../../workflow/context.js";
+import type { Meter } from "../expressions/language.js";
+import type { Steps } from "../step-kind.js";
+
+/** In the units of the meter. */
+export const COSTS = { call: 300, edge: 50, bookkeeping: 5 };
+const PER_TURN = 300_000;
+const PER_EXECUTION = 5_000_000;
+
+/** Built-in steps need no I/O, so a long run of them would hold the thread, in a turn and again in each replay. */
+export class Pacer implements Meter {
+  spent = 0;
+  readonly #ctx: WorkflowContext;
+  #spentAtLastPause = 0;
+
+  constructor(ctx: WorkflowContext) {
+    this.#ctx = ctx;
+  }
+
+  get isReplaySlow(): boolean {
+    return this.spent > PER_EXECUTION;
+  }
+
+  /** Counts the work, and ends the turn if it has had its share. */
+  *spend(units: number): Steps<void> {
+    this.spent += units;
+    if (this.spent - this.#spentAtLastPause < PER_TURN) return;
+    this.#spentAtLastPause = this.spent;
+    yield* this.#ctx.createTimer(0);
+  }
+}

@@ -1,0 +1,45 @@
+import type { OpenCall } from "./calls.js";
+import type { Instance } from "./instance.js";
+import type { Incident } from "./memory.js";
+
+const MOST_STEPS = 200;
+
+type StepState = "running" | "waiting" | "done" | "failed";
+
+/** The custom status of a process, as JSON. */
+export interface ProcessStatus {
+  process: string;
+  /** That of a stored definition. */
+  version?: number;
+  superstep: number;
+  /** The steps that have been reached. Of more than 200, those that are not done come first. */
+  steps: Record<string, { state: StepState; calls: number }>;
+  /** The latest 20. */
+  incidents: Incident[];
+  incidentCount: number;
+}
+
+/** Once the process has ended, pass no calls: nothing runs or waits any more. */
+export function statusOf({ program, memory, graph }: Instance, calls: readonly OpenCall[] | undefined): ProcessStatus {
+  const states = new Map<string, StepState>();
+  for (const [id, { ended }] of Object.entries(memory.steps)) states.set(id, ended ?? "done");
+  if (calls) {
+    const queues = Object.values(memory.queues).filter(({ values }) =>
+      Object.values(values).some(({ length }) => length),
+    );
+    for (const { step } of [...queues, ...Object.values(memory.timers)]) states.set(step, "waiting");
+    for (const { invocation } of Object.values(memory.loops)) states.set(invocation.step, "running");
+    for (const { invocation, pace } of calls) {
+      states.set(invocation.step, pace === "work" || pace === "child" ? "running" : "waiting");
+    }
+  }
+  const shown = [...states].sort(([, a], [, b]) => Number(a === "done") - Number(b === "done")).slice(0, MOST_STEPS);
+  return {
+    process: graph.definition.name,
+    version: program.version,
+    superstep: memory.superstep,
+    steps: Object.fromEntries(shown.map(([id, state]) => [id, { state, calls: memory.steps[id]?.calls ?? 0 }])),
+    incidents: memory.incidents,
+    incidentCount: memory.incidentCount,
+  };
+}

@@ -1,0 +1,67 @@
+import type { Logger } from "../logger.js";
+import type { ActivityOptions } from "../options.js";
+import type { WorkflowContext } from "../workflow/context.js";
+import type { CatalogEntry } from "./catalog.js";
+import type { Graph } from "./definition.js";
+import type { ProcessEvent } from "./events.js";
+import type { StepMemory } from "./run/memory.js";
+
+// What the interpreter and a type of step know of each other.
+
+export type Steps<Result = unknown> = Generator<unknown, Result, never>;
+
+/**
+ * - `work`: the superstep waits for it.
+ * - `child`: it holds up nobody.
+ * - `wait`: nor does this, and the guard against runaways counts from zero after it.
+ * - `movableWait`: a wait that can be begun again in the next execution, and lose nothing.
+ */
+export type Pace = "work" | "child" | "wait" | "movableWait";
+
+export interface StepKind<Settings = never> {
+  /** Absent for a worker's step in a stored definition, which must also run while that worker is away. */
+  readonly entry: CatalogEntry | undefined;
+  readonly pace: Pace;
+  /** Whether a call must wait for the one before. */
+  takesTurns?(memory: StepMemory): boolean;
+  /** Its errors end the process, whatever the edges and the strategy say. */
+  readonly isFatal?: boolean;
+  /** A loop whose settings are evaluated anew after each iteration, and which may therefore never end. */
+  readonly isOpenLoop?: boolean;
+  /** Checks the settings, once their expressions are evaluated. */
+  readSettings(settings: Record<string, unknown>): unknown;
+  /** Gives the result at once, or the steps that lead to it. */
+  run(call: Call<Settings>): unknown;
+}
+
+export interface Call<Settings> {
+  readonly ctx: WorkflowContext;
+  readonly step: string;
+  readonly function: string;
+  readonly args: Record<string, unknown>;
+  /** The parameter `input`, or else all the arguments. */
+  readonly data: unknown;
+  readonly settings: Settings;
+  /** It stays the same when the call moves on to the next execution. */
+  readonly startedAt: number;
+  readonly options: Pick<ActivityOptions, "retry" | "timeout">;
+  readonly memory: StepMemory;
+  emit(event: string, data: unknown): void;
+  /** Emits the event of a nested process. If no edge takes it, it goes on to the caller. */
+  bubble(event: ProcessEvent): void;
+  log(level: keyof Logger, message: string): void;
+  setVariables(values: Record<string, unknown>): void;
+  setTimer(event: string, at: number, data: unknown): void;
+  clearTimer(event: string): void;
+  extend(graph: Graph): void;
+  /** Makes the call a loop. It has no result while iterations are open, and is run again whenever one ends. */
+  loop(): LoopControl;
+}
+
+export interface LoopControl {
+  readonly begun: number;
+  readonly open: number;
+  /** What each iteration has sent to `collect`. */
+  readonly collected: readonly unknown[];
+  iterate(event: string, item: unknown): void;
+}
