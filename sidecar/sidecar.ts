@@ -4,11 +4,12 @@ import { Guard } from "./auth/guard.js";
 import { checkExposure, hasAuthentication, isLoopback, tlsOf } from "./config/exposure.js";
 import type { Settings } from "./config/settings.js";
 import { listenGrpc } from "./grpc/server.js";
+import { Hosts } from "./hosts.js";
 import { listenHttp } from "./http/server.js";
 import type { Sidecar } from "./index.js";
 import { addressOf, cannotListen } from "./listener.js";
 import { Metrics } from "./metrics.js";
-import { Operations } from "./operations/operations.js";
+import { Operations, type OperationsOptions } from "./operations/operations.js";
 import { type Log, systemEnvironment } from "./runtime/environment.js";
 import { Supervisor } from "./runtime/supervisor.js";
 import type { Site } from "./site.js";
@@ -28,11 +29,17 @@ export async function launch(settings: Settings, given = systemEnvironment(creat
   const database = await openDatabase(settings.db, { ...settings.postgres, patience: settings.cluster.lease });
   const supervisor = new Supervisor(createStore(database), settings, environment);
   const guard = new Guard(supervisor, environment, metrics);
+  const hosts = new Hosts(supervisor, environment.log);
+  const reactions: OperationsOptions = {
+    keyRevoked: (hash) => guard.keyRevoked(hash),
+    definitionsChanged: () => hosts.refresh(),
+  };
   const operationsOf: Site["operationsOf"] = (principal, options) =>
-    new Operations(supervisor, principal, { ...options, keyRevoked: (hash) => guard.keyRevoked(hash) });
+    new Operations(supervisor, principal, { ...options, ...reactions });
   const site: Site = { ...environment, settings, supervisor, guard, metrics, tls, operationsOf };
   const listeners: { close(): Promise<void> }[] = [];
   const close = async (): Promise<void> => {
+    await hosts.stop();
     await supervisor.stop();
     await Promise.all(listeners.map((listener) => listener.close()));
     await database.close();
@@ -47,6 +54,7 @@ export async function launch(settings: Settings, given = systemEnvironment(creat
     });
     listeners.push(http);
     httpUrl = `${tls ? "https" : "http"}://${addressOf(host, http.port)}`;
+    hosts.start();
     const grpc = await listenGrpc(site).catch((cause) => {
       throw cannotListen(cause, "gRPC", host, grpcPort);
     });

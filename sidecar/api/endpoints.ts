@@ -3,6 +3,7 @@ import { InvalidArgumentError, quote } from "../../src/errors.js";
 import { deserialize } from "../../src/payload.js";
 import type { ApiCall } from "../../src/wire/gen/perdure/v1/sidecar.js";
 import { ACCESS } from "./access.js";
+import { DEFINITIONS } from "./definitions.js";
 import { type Caller, type Endpoint, endpoint, invoke, type Reading } from "./endpoint.js";
 import { INSTANCES } from "./instances.js";
 import { LIVE } from "./live.js";
@@ -31,7 +32,9 @@ const listWorkers = endpoint({
   summary: "List the workers of all sidecars, and what they have registered",
   parameters: nothing,
   answers: [[200, z.object({ workers: z.array(worker) })]],
-  run: async (_, { operations }) => ({ workers: await operations.watching.workers() }),
+  run: async (_, { operations }) => ({
+    workers: (await operations.watching.workers()).map(({ steps: _, ...worker }) => worker),
+  }),
 });
 
 export const ENDPOINTS: readonly Endpoint[] = [
@@ -40,6 +43,7 @@ export const ENDPOINTS: readonly Endpoint[] = [
   ...TRIGGERS,
   ...TASKS,
   ...LIVE,
+  ...DEFINITIONS,
   ...OVERSIGHT,
   ...ACCESS,
   listWorkers,

@@ -184,6 +184,17 @@ export const trigger = z
   })
   .meta({ id: "Trigger" });
 
+export const definitionFault = z
+  .object({
+    message: z.string(),
+    pointer: z.string(),
+    line: z.int().optional(),
+    column: z.int().optional(),
+    step: z.string().optional(),
+    edge: z.int().optional(),
+  })
+  .meta({ id: "DefinitionFault" });
+
 export const problem = z
   .object({
     type: z.string(),
@@ -193,6 +204,7 @@ export const problem = z
     code: z.string().describe("As the SDK's errors have it."),
     errors: z.array(z.object({ pointer: z.string(), field: z.string(), message: z.string() })).optional(),
     failure: failure.optional(),
+    faults: z.array(definitionFault).optional(),
     reason: z.string().optional().describe("Of a resume link: invalid, expired, used or ended."),
     instanceId: text.optional(),
   })

@@ -4,11 +4,11 @@ import type { Embedded } from "../../src/process/in-process.js";
 import { IN_PROCESS } from "../../src/wire/transport.js";
 import { WorkflowRuntime } from "../../src/worker/runtime.js";
 import { resolveSettings } from "../config/settings.js";
+import { dialInProcess } from "../grpc/in-process.js";
 import { systemEnvironment } from "../runtime/environment.js";
 import { Supervisor } from "../runtime/supervisor.js";
 import { openDatabase } from "../store/open.js";
 import { createStore } from "../store/store.js";
-import { dialInProcess } from "../testing/in-process.js";
 
 const ignore = (): void => {};
 

@@ -1,8 +1,11 @@
 import { checkName } from "../../src/checks.js";
 import { toMillis } from "../../src/duration.js";
+import { deserialize, tooLarge } from "../../src/payload.js";
+import type { CatalogEntry } from "../../src/process/catalog.js";
 import type { Event } from "../../src/wire/gen/perdure/v1/history.js";
 import type { Hello, ToWorker, Turn } from "../../src/wire/gen/perdure/v1/sidecar.js";
 import type { Instance } from "../../src/wire/gen/perdure/v1/storage.js";
+import { checkCatalog } from "../definitions/catalog.js";
 import { isOfEntity, storedNameOf, unmarked } from "../engine/entity-keys.js";
 import { checkBoundedName, type Limits } from "../engine/limits.js";
 import { queueOf } from "../engine/work.js";
@@ -31,11 +34,19 @@ export function nativeProfileOf(hello: Hello, tenant: string, limits: Limits): W
       ...activities.map((name) => queueOf({ tenant, kind: "activity", name })),
       ...entities.map((name) => queueOf({ tenant, kind: "turn", name: storedNameOf(name) })),
     ]),
+    steps: hello.steps === undefined ? undefined : stepsIn(hello.steps, limits),
     slots: { turn: hello.turnSlots, activity: hello.activitySlots },
     limits: new Map(
       hello.limits.map((it) => [queueOf({ tenant, kind: it.isWorkflow ? "turn" : "activity", name: it.name }), it]),
     ),
   };
+}
+
+function stepsIn(text: string, { fileSize }: Limits): CatalogEntry[] {
+  const what = "The description of this worker's steps";
+  const size = Buffer.byteLength(text);
+  if (size > fileSize) throw tooLarge(what, size, fileSize, "limits.fileSize");
+  return checkCatalog(what, deserialize(what, text));
 }
 
 export function nativeChannel(outlet: Outlet<ToWorker>, clock: Clock): WorkerChannel {

@@ -30,9 +30,11 @@ export class WorkerConversation implements Conversation<FromWorker> {
   readonly #outlet: Outlet<ToWorker>;
   readonly #term: Term;
   readonly #tenant: string;
+  readonly #isHost: boolean;
   #seat: Seat | undefined;
 
-  constructor(outlet: Outlet<ToWorker>, term: Term, tenant: string) {
+  constructor(outlet: Outlet<ToWorker>, term: Term, tenant: string, isHost = false) {
+    this.#isHost = isHost;
     this.#outlet = outlet;
     this.#term = term;
     this.#tenant = tenant;
@@ -63,7 +65,8 @@ export class WorkerConversation implements Conversation<FromWorker> {
       if (kind?.$case !== "hello") throw new InvalidArgumentError("A worker must begin with a hello.");
       const declarations = declarationsIn(kind.value, this.#term.context.settings.limits);
       this.#seat = this.#join(kind.value);
-      return declare(this.#term, this.#tenant, kind.value, declarations).then(() => true);
+      // The triggers of a stored definition are declared when it is published.
+      return this.#isHost || declare(this.#term, this.#tenant, kind.value, declarations).then(() => true);
     }
     switch (kind?.$case) {
       case "turnResult":
@@ -101,7 +104,7 @@ export class WorkerConversation implements Conversation<FromWorker> {
 
   #join(hello: Hello): Seat {
     const { settings, clock } = this.#term.context;
-    const profile = nativeProfileOf(hello, this.#tenant, settings.limits);
+    const profile = { ...nativeProfileOf(hello, this.#tenant, settings.limits), isHost: this.#isHost };
     const running = hello.running.filter(({ taskId }) => taskId >= 0).map((task) => this.#keyOf(task));
     return this.#term.workers.join(profile, nativeChannel(this.#outlet, clock), running, hello.draining);
   }

@@ -5,6 +5,7 @@ import { formatBytes } from "../../src/payload.js";
 import { RateLimited } from "../auth/rate-limit.js";
 import { InvalidFields, InvalidSubmission } from "../engine/forms.js";
 import { LinkRefusal } from "../engine/links.js";
+import { InvalidDefinition } from "../operations/definitions.js";
 import { KeyReused } from "../operations/receipts.js";
 import type { Site } from "../site.js";
 
@@ -84,7 +85,7 @@ export function headersOf(error: unknown): Record<string, string | number> {
 
 export function statusOf(error: PerdureError): number {
   if (error instanceof RateLimited) return 429;
-  if (error instanceof InvalidSubmission || error instanceof KeyReused) return 422;
+  if ([InvalidSubmission, InvalidDefinition, KeyReused].some((type) => error instanceof type)) return 422;
   if (error.code === "LIMIT_EXCEEDED" && /\(limits\.\w+Size\)/.test(error.message)) return 413;
   if (error.code === "LIMIT_EXCEEDED" && /\(limits\.(waiters|inboxEvents)\)/.test(error.message)) return 429;
   return STATUS_BY_CODE[error.code] ?? 500;
@@ -92,6 +93,7 @@ export function statusOf(error: PerdureError): number {
 
 function extensionsOf(error: PerdureError): object {
   if (error instanceof InvalidFields) return { errors: error.faults };
+  if (error instanceof InvalidDefinition) return { faults: error.faults };
   if (error instanceof LinkRefusal) return { reason: error.reason };
   return error instanceof TaskFailedError ? { failure: error.details } : {};
 }

@@ -3,9 +3,10 @@ import { z } from "zod";
 import { API_PATH, type Endpoint, invoke, type Reading } from "../api/endpoint.js";
 import { ENDPOINTS } from "../api/endpoints.js";
 import { openApiDocument } from "../api/openapi.js";
+import { DEFINITION_SCHEMA } from "../definitions/schema.js";
 import type { Site } from "../site.js";
 import { OPEN } from "./admission.js";
-import { readBody } from "./bodies.js";
+import { mediaTypeOf, readBody } from "./bodies.js";
 import { readCloudEvent } from "./cloud-events.js";
 import { EventStreams } from "./event-streams.js";
 import { cancellationOf, newRequest, performOnce, traceOf } from "./requests.js";
@@ -17,6 +18,7 @@ export function addRestRoutes(app: FastifyInstance, site: Site): void {
     document ??= openApiDocument();
     return document;
   });
+  app.get(`${API_PATH}/definition.schema.json`, OPEN, async () => DEFINITION_SCHEMA);
   for (const target of ENDPOINTS) {
     const [method = "", path = ""] = target.route.split(" ");
     app.route({
@@ -31,9 +33,7 @@ export function addRestRoutes(app: FastifyInstance, site: Site): void {
 }
 
 async function answer(target: Endpoint, http: FastifyRequest, reply: FastifyReply): Promise<FastifyReply> {
-  const event = target.name === "publishEvent" ? await readCloudEvent(http) : undefined;
-  const { value, isForm: isFromForm } =
-    event || !target.body ? { value: event, isForm: false } : await readBody(http, "asJson");
+  const { value, isForm: isFromForm } = await bodyOf(target, http);
   const caller = { operations: http.operations, cancellation: cancellationOf(reply), isFromForm, trace: traceOf(http) };
   const perform = (request = newRequest()) => invoke(target, parametersOf(target, http), value, { ...caller, request });
   const { status, body, location } = await (target.route.startsWith("GET")
@@ -43,6 +43,15 @@ async function answer(target: Endpoint, http: FastifyRequest, reply: FastifyRepl
   if (reply.sent) return reply;
   if (location) reply.header("location", location);
   return reply.code(status).send(body);
+}
+
+async function bodyOf(target: Endpoint, http: FastifyRequest): Promise<{ value: unknown; isForm?: boolean }> {
+  if (!target.body) return { value: undefined };
+  const event = target.name === "publishEvent" ? await readCloudEvent(http) : undefined;
+  if (event) return { value: event };
+  const isFile =
+    target.action === "writeDefinition" && /yaml$/.test(mediaTypeOf(http.headers["content-type"])?.subtype ?? "");
+  return isFile ? { value: { source: (await readBody(http, "asText")).text } } : readBody(http, "asJson");
 }
 
 function follow(target: Endpoint, http: FastifyRequest, reply: FastifyReply, streams: EventStreams): Promise<void> {

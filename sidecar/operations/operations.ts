@@ -27,6 +27,7 @@ import type { Supervisor } from "../runtime/supervisor.js";
 import type { Cancellation } from "../runtime/waiters.js";
 import { Access } from "./access.js";
 import { applyToMatching, type BulkRequest } from "./bulk.js";
+import { DefinitionOperations } from "./definitions.js";
 import { EntityOperations } from "./entities.js";
 import { KeyOperations } from "./keys.js";
 import { LinkOperations } from "./links.js";
@@ -45,6 +46,7 @@ export interface OperationsOptions {
   /** See `Access`. */
   isPaced?: boolean;
   keyRevoked?(keyHash: string): Promise<void>;
+  definitionsChanged?(): Promise<void>;
 }
 
 /** All that a client can do, for one tenant. Each protocol is an adapter onto this. */
@@ -56,6 +58,7 @@ export class Operations {
   readonly userTasks: UserTaskOperations;
   readonly links: LinkOperations;
   readonly watching: Watching;
+  readonly definitions: DefinitionOperations;
   readonly keys: KeyOperations;
   readonly oversight: Oversight;
   readonly #access: Access;
@@ -63,7 +66,7 @@ export class Operations {
   constructor(
     supervisor: Supervisor,
     readonly principal: Principal,
-    { isPaced = false, keyRevoked }: OperationsOptions = {},
+    { isPaced = false, keyRevoked, definitionsChanged }: OperationsOptions = {},
   ) {
     this.#access = new Access(supervisor, principal, isPaced);
     this.keys = new KeyOperations(this.#access, keyRevoked);
@@ -75,6 +78,7 @@ export class Operations {
     this.userTasks = new UserTaskOperations(this.#access, this.triggers);
     this.links = new LinkOperations(this.#access);
     this.watching = new Watching(this.#access);
+    this.definitions = new DefinitionOperations(this.#access, this.watching, definitionsChanged);
   }
 
   readonly publicUrl = (): string => this.#access.admit().context.publicUrl();

@@ -1,3 +1,4 @@
+import type { CatalogEntry } from "../../src/process/catalog.js";
 import type { ActivityScheduled, Event, Operation } from "../../src/wire/gen/perdure/v1/history.js";
 import type { FlowLimits } from "../../src/wire/gen/perdure/v1/sidecar.js";
 import type { Instance, Query } from "../../src/wire/gen/perdure/v1/storage.js";
@@ -56,6 +57,9 @@ export interface WorkerProfile {
   readonly slots: Record<SeatKind, number>;
   /** By the queue of the name. Absent for a worker whose protocol cannot state limits. */
   readonly limits?: ReadonlyMap<string, FlowLimits>;
+  readonly steps?: readonly CatalogEntry[] | undefined;
+  /** The sidecar's own, which runs stored definitions. */
+  readonly isHost?: boolean;
 }
 
 /** A connected worker, and the work that it has. */

@@ -1,12 +1,13 @@
 import type { WorkerInfo } from "../../src/client/reports.js";
 import { isOfEntity, unmarked } from "../engine/entity-keys.js";
 import { parseQueue } from "../engine/work.js";
-import type { Seat } from "./seat.js";
+import type { Seat, WorkerProfile } from "./seat.js";
 
 /** A connected worker, as it is shown and as its sidecar's lease lists it. */
 export interface ListedWorker extends Omit<WorkerInfo, "connectedAt"> {
   tenant: string;
   connectedAt: string;
+  steps: WorkerProfile["steps"];
 }
 
 export function listingOf({ profile, connectedAt }: Seat, sidecarId: string): ListedWorker {
@@ -19,6 +20,7 @@ export function listingOf({ profile, connectedAt }: Seat, sidecarId: string): Li
     tenant: profile.tenant,
     sidecarId,
     connectedAt: new Date(connectedAt).toISOString(),
+    steps: profile.steps,
     takesAny: claims.some(({ name }) => name === ""),
     workflows: namesIn(turns.filter(({ name }) => !isOfEntity(name))).map((name) => ({
       name,

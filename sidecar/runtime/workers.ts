@@ -44,7 +44,7 @@ export class Workers {
     dispatcher.adopt(seat, running);
     this.#rosterChanged();
     lifetime.dependOn(this.#findWorkFor(seat));
-    log.info({ workerId: profile.id }, "worker connected");
+    if (!profile.isHost) log.info({ workerId: profile.id }, "worker connected");
     return seat;
   }
 
@@ -62,7 +62,7 @@ export class Workers {
     // A worker that was draining has given up on what is left. Any other may have died of it.
     this.#unseat(seat, (held) => (seat.draining ? dispatcher.release(held) : deliveries.lose(held, isCounted(held))));
     this.#rosterChanged();
-    log.info({ workerId: seat.profile.id }, "worker disconnected");
+    if (!seat.profile.isHost) log.info({ workerId: seat.profile.id }, "worker disconnected");
   }
 
   /** A worker that cannot announce its names says that it lacks this one. The work waits for a worker that has it. */
@@ -82,7 +82,8 @@ export class Workers {
   }
 
   list(): ListedWorker[] {
-    return this.#parts.roster.all().map((seat) => listingOf(seat, this.#context.sidecarId));
+    const seats = this.#parts.roster.all().filter(({ profile }) => !profile.isHost);
+    return seats.map((seat) => listingOf(seat, this.#context.sidecarId));
   }
 
   /** Whether any worker here has work. */

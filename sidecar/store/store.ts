@@ -1,6 +1,7 @@
 import { AuditStore } from "./audit-store.js";
 import { Census } from "./census.js";
 import type { Database } from "./database.js";
+import { DefinitionStore } from "./definition-store.js";
 import { EventStore } from "./event-store.js";
 import { GateStore } from "./gate-store.js";
 import { InstanceStore } from "./instance-store.js";
@@ -24,6 +25,7 @@ export interface Store {
   readonly keys: KeyStore;
   readonly audit: AuditStore;
   readonly census: Census;
+  readonly definitions: DefinitionStore;
 }
 
 export function createStore(database: Database): Store {
@@ -40,5 +42,6 @@ export function createStore(database: Database): Store {
     keys: new KeyStore(database.db),
     audit: new AuditStore(database),
     census: new Census(database),
+    definitions: new DefinitionStore(database.db),
   };
 }

@@ -10,6 +10,7 @@ import type { WorkflowRuntime, WorkflowRuntimeOptions } from "../../src/worker/r
 import { DEFAULT_TENANT } from "../auth/identity.js";
 import { trusted } from "../auth/principal.js";
 import { resolveSettings } from "../config/settings.js";
+import { dialInProcess } from "../grpc/in-process.js";
 import { Operations } from "../operations/operations.js";
 import { STALLED } from "../runtime/deliveries.js";
 import { type Log, systemEnvironment } from "../runtime/environment.js";
@@ -17,7 +18,6 @@ import { Supervisor } from "../runtime/supervisor.js";
 import { openDatabase } from "../store/open.js";
 import { createStore } from "../store/store.js";
 import { Auditor } from "./auditor.js";
-import { dialInProcess } from "./in-process.js";
 import { ReplayError } from "./replay.js";
 import { TestRuntime } from "./test-runtime.js";
 import { TimeSkipper } from "./time-skipper.js";

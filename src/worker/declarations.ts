@@ -1,5 +1,6 @@
 import { AlreadyExistsError, quote } from "../errors.js";
 import { serialize } from "../payload.js";
+import { CATALOG_ENTRY } from "../process/catalog.js";
 import { shapeOf } from "../routes.js";
 import { declaredTriggers } from "../triggers.js";
 import type { Tag } from "../wire/gen/perdure/v1/history.js";
@@ -24,4 +25,13 @@ export function triggersOf({ workflows }: WorkerSettings): Tag[] {
     }
     return triggers.length > 0 ? { key: name, value: serialize("A trigger", triggers) ?? "" } : [];
   });
+}
+
+/**
+ * The catalog entries of the steps among its activities.
+ * @internal
+ */
+export function stepsOf({ activities }: WorkerSettings): string | undefined {
+  const steps = activities.all.flatMap(({ implementation }) => Reflect.get(implementation, CATALOG_ENTRY) ?? []);
+  return steps.length > 0 ? serialize("A step's description", steps) : undefined;
 }

@@ -12,7 +12,7 @@ import {
 import type { StandardHub } from "../wire/standard/hub.js";
 import { type Transport, transportFor } from "../wire/transport.js";
 import { ActivityHost } from "./activity-host.js";
-import { triggersOf } from "./declarations.js";
+import { stepsOf, triggersOf } from "./declarations.js";
 import { runBatch } from "./entity-batch.js";
 import { limitsOf } from "./flow-limits.js";
 import type { WorkerSettings } from "./settings.js";
@@ -108,6 +108,7 @@ export class Worker {
       entities: [...entities.keys()],
       limits: limitsOf(this.#settings),
       triggers: this.#triggers,
+      steps: stepsOf(this.#settings),
       uptime: performance.now() - this.#startedAt,
       turnSlots,
       activitySlots,

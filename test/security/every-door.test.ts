@@ -38,6 +38,10 @@ const EXPECTED: [who: string, doors: string][] = [
   [CHANGE, "native terminate|native purge|native purgeMatching|native cancel|native rewind|native fork"],
   [CHANGE, "native update|native signalEntity|native publish|hook"],
   [ADMIN, "PUT /triggers/:|DELETE /triggers/:|POST /keys|GET /keys|DELETE /keys/:|GET /audit|rpc DeleteTaskHub"],
+  [OPEN, "GET /definition.schema.json|GET /|GET /studio/*|GET /studio/sign-in.json"],
+  [READ, "GET /definitions|GET /definitions/:|GET /steps"],
+  [ADMIN, "POST /definitions/check|POST /definitions/:/publish|PUT /definitions/:/draft|DELETE /definitions/:/draft"],
+  [ADMIN, "DELETE /definitions/:"],
   // These keys are each for one tenant, and the metrics are of all.
   ["", "GET /metrics"],
   // The link is the credential, and this is none.
@@ -102,6 +106,9 @@ describe("every RPC and route", () => {
     }
     await owner.work({ workflows: [defineWorkflow("CLASSIFIED", classified, { triggers })], entities: [entity] });
     await owner.client.scheduleNewWorkflow("CLASSIFIED", "CLASSIFIED", "theirs", { correlationId: "theirs" });
+    const source = { name: "theirs", title: "CLASSIFIED", steps: {}, edges: [{ from: "start", to: "end" }] };
+    expect((await owner.api("POST /definitions/theirs/publish", { source })).status).toBe(201);
+    await owner.api("PUT /definitions/theirs/draft", { source });
     const tasks = async () => (await owner.api("GET /tasks?instanceId=theirs")).body.tasks;
     await expect.poll(tasks).toHaveLength(1);
     const link = (await owner.api("GET /instances/theirs/stream")).body.items[0].value;

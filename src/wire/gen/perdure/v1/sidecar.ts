@@ -355,6 +355,8 @@ export interface Hello {
   triggers: Tag[];
   /** Milliseconds since the runtime started. The triggers of the one that started last count. */
   uptime: number;
+  /** A JSON list of the steps that it offers to stored definitions: see `CatalogEntry` in src/process/catalog.ts. */
+  steps?: string | undefined;
 }
 
 export interface FlowLimits {
@@ -3381,6 +3383,7 @@ function createBaseHello(): Hello {
     limits: [],
     triggers: [],
     uptime: 0,
+    steps: undefined,
   };
 }
 
@@ -3421,6 +3424,9 @@ export const Hello: MessageFns<Hello> = {
     }
     if (message.uptime !== 0) {
       writer.uint32(97).double(message.uptime);
+    }
+    if (message.steps !== undefined) {
+      writer.uint32(106).string(message.steps);
     }
     return writer;
   },
@@ -3532,6 +3538,14 @@ export const Hello: MessageFns<Hello> = {
             }
 
             message.uptime = reader.double();
+            continue;
+          }
+          case 13: {
+            if (tag !== 106) {
+              break;
+            }
+
+            message.steps = reader.string();
             continue;
           }
         }

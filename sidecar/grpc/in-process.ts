@@ -6,15 +6,22 @@ import type { Frame } from "../../src/wire/link.js";
 import type { Dial } from "../../src/wire/transport.js";
 import { DEFAULT_TENANT } from "../auth/identity.js";
 import { trusted } from "../auth/principal.js";
-import { ClientConversation } from "../grpc/client-conversation.js";
-import type { Conversation, Outlet } from "../grpc/conversation.js";
-import { welcomeFor } from "../grpc/native-service.js";
-import { WorkerConversation } from "../grpc/worker-conversation.js";
 import { Operations } from "../operations/operations.js";
 import type { Supervisor } from "../runtime/supervisor.js";
+import { ClientConversation } from "./client-conversation.js";
+import type { Conversation, Outlet } from "./conversation.js";
+import { welcomeFor } from "./native-service.js";
+import { WorkerConversation } from "./worker-conversation.js";
+
+/** The sidecar's own worker for one tenant. */
+interface Host {
+  readonly tenant: string;
+  /** This transport does not connect again by itself. */
+  onHangUp(): void;
+}
 
 /** The native stream without a network. Messages are still encoded, so the two sides share no object. */
-export function dialInProcess(starting: Promise<Supervisor>): Dial {
+export function dialInProcess(starting: Promise<Supervisor>, host?: Host): Dial {
   return (method, listener) => {
     let hangUp: (() => void) | undefined;
     let opening: object | undefined;
@@ -25,7 +32,7 @@ export function dialInProcess(starting: Promise<Supervisor>): Dial {
         opening = mine;
         starting
           .then((supervisor) => {
-            if (opening === mine) hangUp = converse(supervisor, method, listener);
+            if (opening === mine) hangUp = converse(supervisor, method, listener, host);
           })
           .catch((cause) => listener.down(new UnavailableError(messageOf(cause), { cause })));
       },
@@ -42,6 +49,7 @@ function converse<In extends Incoming, Out>(
   supervisor: Supervisor,
   method: StreamMethod<In, Out>,
   listener: ConnectionListener<In, Out>,
+  host: Host | undefined,
 ): () => void {
   const { term } = supervisor;
   const { clock, log, settings } = term.context;
@@ -62,11 +70,12 @@ function converse<In extends Incoming, Out>(
     hangUp(reason) {
       end();
       listener.down(new UnavailableError(reason));
+      host?.onHangUp();
     },
   };
   const conversation = (
     method.name === SidecarDefinition.methods.work.name
-      ? new WorkerConversation(outlet, term, DEFAULT_TENANT)
+      ? new WorkerConversation(outlet, term, host?.tenant ?? DEFAULT_TENANT, host !== undefined)
       : new ClientConversation(outlet, new Operations(supervisor, trusted(DEFAULT_TENANT), { isPaced: true }), log)
   ) as Conversation<Out>;
   listener.opened({

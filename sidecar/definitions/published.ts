@@ -1,0 +1,48 @@
+import { NotFoundError, quote } from "../../src/errors.js";
+import type { ProcessDefinition } from "../../src/process/definition.js";
+import { declaredTriggers } from "../../src/triggers.js";
+import { parseData } from "../config/file.js";
+import { DECLARATION_PREFIX } from "../engine/trigger-keys.js";
+import type { Context } from "../runtime/context.js";
+import type { Term } from "../runtime/term.js";
+import { type DefinitionRow, DRAFT, type VersionRow } from "../store/definition-store.js";
+import type { Published } from "./host.js";
+import { triggersOf } from "./triggers.js";
+
+/** It was checked when it was published, so limits that have been lowered since do not apply. */
+const NO_LIMITS = { fileSize: Number.POSITIVE_INFINITY, fileDepth: Number.POSITIVE_INFINITY };
+
+export function unknownDefinition(name: string, version?: number): NotFoundError {
+  const which = version === undefined ? "" : version === DRAFT ? "draft of the " : `version ${version} of the `;
+  return new NotFoundError(`There is no ${which}definition ${quote(name)}.`);
+}
+
+export function definitionIn({ body }: DefinitionRow): ProcessDefinition {
+  return parseData(body, NO_LIMITS).value as ProcessDefinition;
+}
+
+export async function loadPublished(
+  { store }: Context,
+  tenant: string,
+  name: string,
+  version?: number,
+): Promise<Published> {
+  const row = await store.definitions.get(tenant, name, version);
+  if (!row || row.version === DRAFT) throw unknownDefinition(name, version);
+  return { version: row.version, definition: definitionIn(row) };
+}
+
+/**
+ * A version counts as a worker that started when it was published. So this takes effect once however often it is
+ * repeated, and never after a later version's. Without a definition, the triggers are deleted.
+ */
+export async function declareTriggers(
+  { committer }: Term,
+  { tenant, name, id, created_at }: Omit<VersionRow, "version" | "created_by">,
+  definition: ProcessDefinition | undefined,
+): Promise<void> {
+  const declared = declaredTriggers(name, { triggers: definition && triggersOf(definition) });
+  const triggers = new Map(declared.map(({ id, ...spec }) => [id, spec]));
+  const order = { type: "declare", workflow: name, triggers, workerId: id, startedAt: created_at } as const;
+  await committer.submit({ tenant, instanceId: DECLARATION_PREFIX + name, order });
+}

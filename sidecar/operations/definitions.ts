@@ -1,0 +1,183 @@
+import { checkName } from "../../src/checks.js";
+import { AlreadyExistsError, InvalidArgumentError, InvalidStateError, quote } from "../../src/errors.js";
+import { tooLarge } from "../../src/payload.js";
+import type { CatalogEntry } from "../../src/process/catalog.js";
+import { BUILT_IN_STEPS } from "../definitions/catalog.js";
+import { type Checked, checkDefinition, type DefinitionFault } from "../definitions/check.js";
+import { declareTriggers, unknownDefinition } from "../definitions/published.js";
+import type { RequestIdentity } from "../engine/commands.js";
+import { isFinal, STATUSES } from "../engine/instance.js";
+import { checkBoundedName } from "../engine/limits.js";
+import { type DefinitionRow, type DefinitionStore, DRAFT, type VersionRow } from "../store/definition-store.js";
+import { searchInstances } from "../store/instance-search.js";
+import type { Access } from "./access.js";
+import type { Watching } from "./watching.js";
+
+const PAGE_SIZE = 100;
+const FAULTS_IN_MESSAGE = 20;
+
+export class InvalidDefinition extends InvalidArgumentError {
+  constructor(readonly faults: DefinitionFault[]) {
+    const listed = faults
+      .slice(0, FAULTS_IN_MESSAGE)
+      .map(({ line, message }) => (line ? `Line ${line}: ${message}` : message));
+    super(`The definition has ${faults.length === 1 ? "a fault" : `${faults.length} faults`}. ${listed.join(" ")}`);
+  }
+}
+
+/** What a client can do with stored definitions. */
+export class DefinitionOperations {
+  readonly #access: Access;
+  readonly #watching: Watching;
+  readonly #changed: (() => Promise<void>) | undefined;
+
+  constructor(access: Access, watching: Watching, changed: (() => Promise<void>) | undefined) {
+    this.#access = access;
+    this.#watching = watching;
+    this.#changed = changed;
+  }
+
+  /** The built-in steps, and those of the workers that are connected. Of two descriptions, the newer worker's counts. */
+  async catalog(): Promise<CatalogEntry[]> {
+    const workers = (await this.#watching.workers()).toSorted((a, b) => a.connectedAt.localeCompare(b.connectedAt));
+    const all = [...BUILT_IN_STEPS, ...workers.flatMap(({ steps = [] }) => steps), ...BUILT_IN_STEPS];
+    return [...new Map(all.map((entry) => [entry.type, entry])).values()];
+  }
+
+  async check(source: string, name?: string): Promise<Checked> {
+    const { limits } = this.#access.admit().context.settings;
+    const checked = checkDefinition(source, { catalog: await this.catalog(), limits });
+    if (!checked.definition || checked.definition.name === (name ?? checked.definition.name)) return checked;
+    const message = `Its name is ${quote(checked.definition.name)}, but it is stored as ${quote(name ?? "")}.`;
+    return { faults: [{ pointer: "/name", message }] };
+  }
+
+  async list(cursor: string | undefined) {
+    const after = cursor === undefined ? "" : checkName("The cursor", cursor);
+    const rows = await this.#use((store, tenant) => store.names(tenant, after, PAGE_SIZE));
+    const definitions = rows.map(({ name, first, last, updatedAt }) => ({
+      name,
+      latestVersion: last === DRAFT ? undefined : last,
+      hasDraft: first === DRAFT,
+      updatedAt: new Date(updatedAt),
+    }));
+    return { definitions, cursor: rows[PAGE_SIZE - 1]?.name };
+  }
+
+  async get(name: string, version: number | undefined) {
+    const all = await this.#versionsOf(name);
+    const row = await this.#use((store, tenant) => store.get(tenant, name, version));
+    if (!row) throw unknownDefinition(name, version);
+    const versions = all.filter((other) => other.version !== DRAFT).map(versionOf);
+    return {
+      name,
+      ...versionOf(row),
+      source: Buffer.from(row.body).toString(),
+      hasDraft: all[0]?.version === DRAFT,
+      versions,
+    };
+  }
+
+  /** A draft may have faults. */
+  async saveDraft(name: string, source: string, request: RequestIdentity): Promise<DefinitionFault[]> {
+    await this.#use((store) => store.saveDraft(this.#rowOf(name, source, request)));
+    await this.#access.audit({ action: "saveDraft", target: name });
+    return (await this.check(source, name)).faults;
+  }
+
+  async deleteDraft(name: string): Promise<void> {
+    checkName("The definition's name", name);
+    if (!(await this.#use((store, tenant) => store.deleteDraft(tenant, name)))) throw unknownDefinition(name, DRAFT);
+    await this.#access.audit({ action: "deleteDraft", target: name });
+  }
+
+  /** Gives the new version's number. Without a source, it publishes the draft. */
+  async publish(name: string, given: string | undefined, request: RequestIdentity): Promise<number> {
+    const repeated = (await this.#versionsOf(name)).find(({ id }) => id === request.id);
+    if (repeated) return repeated.version;
+    const source = given ?? (await this.get(name, DRAFT)).source;
+    const row = this.#rowOf(name, source, request);
+    const { faults } = await this.check(source, name);
+    if (faults.length > 0) throw new InvalidDefinition(faults);
+    if ((await this.#watching.workers()).some(({ workflows }) => workflows.some((other) => other.name === name))) {
+      throw new AlreadyExistsError(`A worker has registered a workflow named ${quote(name)}. Choose another name.`);
+    }
+
+    const version = await this.#addVersion(row);
+    await this.#use((store, tenant) => store.deleteDraft(tenant, name, row.body));
+    await this.#access.audit({ action: "publishDefinition", target: `${name} ${version}` });
+    await this.#changed?.();
+    return version;
+  }
+
+  /** With all its versions and triggers. */
+  async delete(name: string, request: RequestIdentity): Promise<void> {
+    const latest = (await this.#versionsOf(name)).at(-1);
+    if (!latest) throw unknownDefinition(name);
+    if (latest.version !== DRAFT) {
+      await this.#checkIdle(name);
+      const term = this.#access.admit();
+      const created_at = Math.max(Math.floor(term.context.clock.now()), latest.created_at + 1);
+      await declareTriggers(term, { ...latest, id: request.id, created_at }, undefined);
+    }
+    await this.#use((store, tenant) => store.delete(tenant, name));
+    await this.#access.audit({ action: "deleteDefinition", target: name });
+    await this.#changed?.();
+  }
+
+  async #checkIdle(name: string): Promise<void> {
+    const search = { name, statuses: STATUSES.filter((status) => !isFinal(status)) };
+    const [live] = await this.#access.read(({ context }) =>
+      searchInstances(context.store.database, this.#access.tenant, search, undefined, 1),
+    );
+    if (!live) return;
+    throw new InvalidStateError(
+      `Cannot delete ${quote(name)} while it has instances that have not ended, such as ${quote(live.instanceId)}.`,
+    );
+  }
+
+  /** Of two that are published at once, each gets a number. Their times rise with those, whatever the sidecars' clocks say. */
+  async #addVersion(row: DefinitionRow): Promise<number> {
+    for (;;) {
+      const versions = await this.#versionsOf(row.name);
+      const [own, last] = [versions.find(({ id }) => id === row.id), versions.at(-1)];
+      if (own) return own.version;
+      const next = {
+        version: (last?.version ?? 0) + 1,
+        created_at: Math.max(row.created_at, (last?.created_at ?? 0) + 1),
+      };
+      if (await this.#use((store) => store.publish({ ...row, ...next }))) return next.version;
+    }
+  }
+
+  #rowOf(name: string, source: string, { id }: RequestIdentity): DefinitionRow {
+    const { tenant, principal } = this.#access;
+    const { clock, settings } = this.#access.admit().context;
+    const { fileSize } = settings.limits;
+    const body = Buffer.from(source);
+    checkBoundedName("The definition's name", name, settings.limits);
+    if (body.length > fileSize) throw tooLarge("The definition", body.length, fileSize, "limits.fileSize");
+    return {
+      tenant,
+      name,
+      version: DRAFT,
+      id,
+      created_at: Math.floor(clock.now()),
+      created_by: principal.identity.subject,
+      body,
+    };
+  }
+
+  #versionsOf(name: string): Promise<VersionRow[]> {
+    checkName("The definition's name", name);
+    return this.#use((store, tenant) => store.versions(tenant, name));
+  }
+
+  #use<T>(use: (store: DefinitionStore, tenant: string) => Promise<T>): Promise<T> {
+    return this.#access.read(async ({ context }) => use(context.store.definitions, this.#access.tenant));
+  }
+}
+
+function versionOf({ version, created_at, created_by }: VersionRow) {
+  return { version, createdAt: new Date(created_at), createdBy: created_by };
+}
