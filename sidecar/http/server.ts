@@ -13,6 +13,7 @@ import { addLinkRoutes } from "./link-routes.js";
 import { guardHosts, guardOrigins } from "./origins.js";
 import { HttpError, refuse } from "./problems.js";
 import { addRestRoutes } from "./rest-routes.js";
+import { addStudioRoutes } from "./studio-routes.js";
 
 /** Any id fits, so that it is the sidecar's own limit that refuses one. */
 const LONGEST_PATH_PART = 8_192;
@@ -48,6 +49,7 @@ export async function listenHttp(site: Site, isListening: () => boolean): Promis
   enforceRules(app, site);
 
   app.register(async (scope) => addDaprRoutes(scope, site, isReady));
+  app.register((scope) => addStudioRoutes(scope, site));
   app.register(async (scope) => addLinkRoutes(scope, site));
   app.register(async (scope) => {
     await guardOrigins(scope, site);

@@ -1,0 +1,56 @@
+import { type ReactNode, useEffect, useRef, useState } from "react";
+import { parseLoosely } from "../ui/format.js";
+import { type Control, Field, type FieldProps } from "./Field.js";
+
+interface ValueProps {
+  value: unknown;
+  onChange(value: unknown): void;
+  rows?: number;
+}
+
+/** Any JSON value. What is no JSON is text, unless it begins as an object or a list does: then no form takes it. */
+export function ValueInput({
+  value,
+  onChange,
+  rows = 1,
+  ...control
+}: ValueProps & Partial<Control> & { "aria-label"?: string }): ReactNode {
+  const ref = useRef<HTMLTextAreaElement>(null);
+  const [typed, setTyped] = useState<{ text: string; stands: string | undefined }>();
+  const json = JSON.stringify(value) as string | undefined;
+  const text = typed && typed.stands === json ? typed.text : textOf(value);
+  const isBroken = looksBroken(text);
+  useEffect(() => ref.current?.setCustomValidity(isBroken ? "This is not valid JSON." : ""), [isBroken]);
+  const type = (next: string): void => {
+    const parsed = looksBroken(next) ? value : parseLoosely(next);
+    setTyped({ text: next, stands: JSON.stringify(parsed) });
+    if (parsed !== value) onChange(parsed);
+  };
+  return (
+    <>
+      <textarea
+        {...control}
+        ref={ref}
+        className="mono"
+        spellCheck={false}
+        rows={Math.min(14, Math.max(rows, text.split("\n").length))}
+        value={text}
+        onChange={({ target }) => type(target.value)}
+      />
+      {isBroken && <small className="fault">This is not valid JSON yet.</small>}
+    </>
+  );
+}
+
+export function ValueField({ value, onChange, rows, ...field }: ValueProps & FieldProps): ReactNode {
+  return <Field {...field}>{(control) => <ValueInput {...control} {...{ value, onChange, rows }} />}</Field>;
+}
+
+function looksBroken(text: string): boolean {
+  return /^\s*[[{]/.test(text) && parseLoosely(text) === text;
+}
+
+function textOf(value: unknown): string {
+  const isPlainText = typeof value === "string" && parseLoosely(value) === value && !looksBroken(value);
+  return isPlainText ? value : (JSON.stringify(value, null, 2) ?? "");
+}

@@ -1,0 +1,10 @@
+import { isRecord } from "../../../src/process/definition.js";
+import type { ProcessStatus } from "../../../src/process/run/status.js";
+import type { Instance } from "../api/types.js";
+
+/** A process tells where it is through its custom status. Any workflow could put anything there. */
+export function processStatusOf({ customStatus: status }: Instance): ProcessStatus | undefined {
+  const isOfProcess =
+    isRecord(status) && typeof status.process === "string" && isRecord(status.steps) && Array.isArray(status.incidents);
+  return isOfProcess ? (status as unknown as ProcessStatus) : undefined;
+}

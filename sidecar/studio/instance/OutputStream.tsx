@@ -1,0 +1,43 @@
+import { Radio } from "lucide-react";
+import { type ReactNode, useEffect, useState } from "react";
+import { path } from "../api/http.js";
+import { follow, type LiveEvent } from "../api/live.js";
+import { Card, columns, Empty, Table } from "../ui/Page.js";
+
+interface Item {
+  offset: number;
+  value: unknown;
+}
+
+const MOST_ITEMS = 500;
+const LONGEST_ITEM = 2_000;
+
+export function OutputStream({ id }: { id: string }): ReactNode {
+  const [items, setItems] = useState<Item[]>([]);
+  useEffect(() => {
+    const closing = new AbortController();
+    const events = (batch: LiveEvent<Item>[]): void =>
+      setItems((shown) => [...shown, ...batch.map(({ data }) => data)].slice(-MOST_ITEMS));
+    void follow(path`/live/instances/${id}/stream`, "", { events, trouble() {} }, closing.signal);
+    return () => closing.abort();
+  }, [id]);
+  const empty = (
+    <Empty icon={Radio} title="Nothing has been emitted">
+      What the workflow and its activities give to <code>ctx.emit</code> shows here, the latest {MOST_ITEMS} first.
+    </Empty>
+  );
+  return (
+    <Card>
+      <Table list={{ items: items.toReversed(), error: null }} head={columns("Offset", "Value")} empty={empty}>
+        {({ offset, value }) => (
+          <tr key={offset}>
+            <td className="muted">{offset}</td>
+            <td className="wide mono">
+              {(typeof value === "string" ? value : JSON.stringify(value))?.slice(0, LONGEST_ITEM)}
+            </td>
+          </tr>
+        )}
+      </Table>
+    </Card>
+  );
+}

@@ -1,0 +1,53 @@
+import { useQuery } from "@tanstack/react-query";
+import type { ReactNode } from "react";
+import { ME, MeContext, REFRESH } from "../api/hooks.js";
+import { get, statusOf } from "../api/http.js";
+import type { Provider } from "../api/oidc.js";
+import { hasCredential } from "../api/session.js";
+import type { Me } from "../api/types.js";
+import { Loading, Trouble } from "../ui/Page.js";
+import { Shell } from "./Shell.js";
+import { SignIn } from "./SignIn.js";
+
+interface Doorway {
+  required: boolean;
+  provider?: Provider;
+  /** Why the sign-in that has just come back from the provider failed. */
+  failure?: Error;
+}
+
+const opening = openDoor();
+
+async function openDoor(): Promise<Doorway> {
+  const doorway: Doorway = await fetch("studio/sign-in.json")
+    .then((response) => response.json())
+    .catch(() => ({ required: false }));
+  if (!doorway.provider || !new URLSearchParams(location.search).has("state")) return doorway;
+  try {
+    await (await import("../api/oidc.js")).finishSignIn(doorway.provider);
+    return doorway;
+  } catch (failure) {
+    return { ...doorway, failure: failure as Error };
+  }
+}
+
+export function App(): ReactNode {
+  const { data: doorway } = useQuery({ queryKey: [ME, "door"], queryFn: () => opening });
+  const { data, error, refetch } = useQuery({
+    queryKey: [ME],
+    // Asking without a credential would only add a refusal to the audit log.
+    queryFn: async () => ((await opening).required && !hasCredential() ? null : get<Me>(ME)),
+    refetchInterval: ({ state }) => ((statusOf(state.error) ?? 0) >= 500 ? REFRESH : false),
+    refetchOnWindowFocus: false,
+  });
+  const isRefused = [400, 401, 403].includes(statusOf(error) ?? 0);
+  if (doorway && (data === null || isRefused)) {
+    return <SignIn provider={doorway.provider} error={error ?? doorway.failure} onCredential={() => void refetch()} />;
+  }
+  if (!data) return <main className="centred">{error ? <Trouble error={error} /> : <Loading />}</main>;
+  return (
+    <MeContext value={data}>
+      <Shell />
+    </MeContext>
+  );
+}
