@@ -1,5 +1,18 @@
 import { closeSync, openSync, readSync } from "node:fs";
-import { CST, type Document, isAlias, isMap, isNode, isScalar, isSeq, LineCounter, Parser, parseDocument } from "yaml";
+import {
+  CST,
+  type Document,
+  isAlias,
+  isMap,
+  isNode,
+  isScalar,
+  isSeq,
+  LineCounter,
+  Parser,
+  parseDocument,
+  visit,
+  YAMLParseError,
+} from "yaml";
 import { InvalidArgumentError, LimitExceededError, messageOf, PerdureError, quote } from "../../src/errors.js";
 import { formatBytes } from "../../src/payload.js";
 
@@ -9,6 +22,7 @@ export interface FileLimits {
 }
 
 const MOST_FAULTS = 100;
+const MOST_ALIASES = 1_000;
 
 const REASONS: Record<string, string | undefined> = {
   ENOENT: "there is no such file",
@@ -56,13 +70,13 @@ export function parseData(source: string | Uint8Array, limits: FileLimits): Pars
   const text = (typeof source === "string" ? source.replace(/^\ufeff/, "") : decode(source)).replace(/\r\n?/g, "\n");
   checkDepth(text, limits.fileDepth);
   const lineCounter = new LineCounter();
-  // The library's own messages quote the line, which may hold a password.
-  const document = parseDocument(text, { prettyErrors: false, lineCounter, merge: true });
+  // The library's own messages quote the line, which may hold a password. Its search for equal keys is quadratic.
+  const document = parseDocument(text, { prettyErrors: false, lineCounter, merge: true, uniqueKeys: false });
   const positionAt = (offset: number): Position => {
     const { line, col } = lineCounter.linePos(offset);
     return { line: Math.max(line, 1), column: Math.max(col, 1) };
   };
-  const found = [...document.errors, ...document.warnings].slice(0, MOST_FAULTS);
+  const found = [...document.errors, ...document.warnings, ...repeatedKeys(document)].slice(0, MOST_FAULTS);
   const lines = found.length > 0 ? text.split("\n") : [];
   const faults = found.map(({ pos, code, message }) => {
     const position = positionAt(pos[0]);
@@ -119,6 +133,28 @@ function decode(bytes: Uint8Array): string {
 function encodingOf([first, second]: Uint8Array): string {
   if ((first === 0xff && second === 0xfe) || (first !== 0 && second === 0)) return "utf-16le";
   return (first === 0xfe && second === 0xff) || first === 0 ? "utf-16be" : "utf-8";
+}
+
+/** It also counts the aliases, since each is looked up among all those before it. */
+function repeatedKeys(document: Document): YAMLParseError[] {
+  const repeated: YAMLParseError[] = [];
+  let aliases = 0;
+  visit(document, {
+    Alias() {
+      if (++aliases > MOST_ALIASES) throw new LimitExceededError(`it has more than ${MOST_ALIASES} aliases`);
+    },
+    Map(_, { items }) {
+      const seen = new Set<unknown>();
+      for (const { key } of items) {
+        if (!isScalar(key) || repeated.length === MOST_FAULTS) continue;
+        const [start = 0, end = 0] = key.range ?? [];
+        if (seen.has(key.value))
+          repeated.push(new YAMLParseError([start, end], "DUPLICATE_KEY", "Map keys must be unique"));
+        seen.add(key.value);
+      }
+    },
+  });
+  return repeated;
 }
 
 function offsetOf(document: Document, path: readonly (string | number)[]): number {

@@ -66,7 +66,9 @@ function* runDefinition(ctx: WorkflowContext, input: unknown, wanted: Wanted, lo
     retry: LOAD_RETRY,
   });
   const program: Program = {
-    ...{ definition, version, language: languageNamed(definition.language) },
+    definition,
+    version,
+    language: languageNamed(definition.language),
     readInput: (value) => checkInput(definition, value),
     log(level, message, fields) {
       if (!ctx.isReplaying()) log[level]({ ...fields, definition: wanted.name, version }, message);

@@ -78,7 +78,7 @@ export class GraphBuilder<Input, Output, Receives, Emits> {
     workflow: WorkflowDefinition<never, Result, Given>,
     options?: UseOptions,
   ): Called<Given, Result>;
-  step(id: string, builtIn: StepNode): BuiltInHandle;
+  step(id: string, builtIn: StepNode & { registerWith?: never }): BuiltInHandle;
   step(id: string, what: unknown, options: object = {}): unknown {
     if (Object.hasOwn(this.parts.steps, id))
       throw new InvalidArgumentError(`The process has a step ${quote(id)} already.`);

@@ -1,4 +1,4 @@
-import { parse, stringify } from "yaml";
+import { Document, parse, visit } from "yaml";
 import { checkChoice } from "../checks.js";
 import { InvalidArgumentError, messageOf } from "../errors.js";
 import type { ProcessDefinition } from "./definition.js";
@@ -15,7 +15,14 @@ export function parseDefinition(text: string): ProcessDefinition {
 /** `parseDefinition` gives the same definition back. */
 export function formatDefinition(definition: ProcessDefinition, format: "json" | "yaml"): string {
   if (checkChoice("format", format, ["json", "yaml"]) === "json") return `${JSON.stringify(definition, null, 2)}\n`;
-  return stringify(definition, { aliasDuplicateObjects: false, lineWidth: 0, merge: true });
+  const document = new Document(definition, { aliasDuplicateObjects: false });
+  visit(document, {
+    Scalar(_, scalar) {
+      // Without quotes, it would be read as the key that merges one map into another.
+      if (scalar.value === "<<") scalar.type = "QUOTE_DOUBLE";
+    },
+  });
+  return document.toString({ lineWidth: 0 });
 }
 
 function parseText(text: string): unknown {

@@ -116,7 +116,9 @@ export function defineProcess<
   if (flaws.length > 0) throw new InvalidArgumentError(`The process ${quote(name)} has faults. ${listFlaws(flaws)}`);
 
   const program: Program = {
-    ...{ definition, kinds, language },
+    definition,
+    kinds,
+    language,
     readInput: (value) => validateAtOnce(`The input of process ${quote(name)}`, input, value),
     readEvent: (event, payload) => validateAtOnce(`The event ${quote(event)}`, receives[event], payload),
     readOutput(ending) {

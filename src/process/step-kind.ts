@@ -26,8 +26,8 @@ export interface StepKind<Settings = never> {
   takesTurns?(memory: StepMemory): boolean;
   /** Its errors end the process, whatever the edges and the strategy say. */
   readonly isFatal?: boolean;
-  /** A loop whose settings are evaluated anew after each iteration, and which may therefore never end. */
-  readonly isOpenLoop?: boolean;
+  /** A loop over a list keeps the settings that it began with. An open one evaluates them anew, so it may never end. */
+  readonly loops?: "list" | "open";
   /** Checks the settings, once their expressions are evaluated. */
   readSettings(settings: Record<string, unknown>): unknown;
   /** Gives the result at once, or the steps that lead to it. */

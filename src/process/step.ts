@@ -63,11 +63,10 @@ export class Step<Context, Functions, Outcomes, Settings> {
   function<const Name extends string, Parameters extends Schemas, Result>(
     name: Name,
     parameters: Parameters,
-    options: { join: "any"; result?: Schema<NoInfer<Awaited<Result>>> },
     run: (context: Context, args: Partial<Outs<Parameters>>) => Result,
+    options: { join: "any"; result?: Schema<NoInfer<Awaited<Result>>> },
   ): Step<Context, Functions & Record<Name, Ins<Parameters>>, Outcomes & Endings<Name, Result>, Settings>;
-  function(name: string, parameters: Schemas, third: unknown, fourth?: unknown): unknown {
-    const [run, options = {}] = typeof third === "function" ? [third, fourth] : [fourth, third];
+  function(name: string, parameters: Schemas, run: unknown, options: object = {}): unknown {
     const { join, result } = checkOptions("A step's function", options as StepFunction, ["join", "result"]);
     if (typeof run !== "function") throw new InvalidArgumentError(`Expected a function, but got ${describe(run)}.`);
     if (this.#code.functions.has(checkIdentifier("a function", name))) {
@@ -102,7 +101,10 @@ export class Step<Context, Functions, Outcomes, Settings> {
     const emitted = Object.entries(events).map(([name, schema]) => ({ name, data: jsonSchemaOf(schema, "output") }));
     const config = settings ? jsonSchemaOf(settings, "input") : { properties: {}, additionalProperties: false };
     return {
-      ...{ type, title, ...(description && { description }), category },
+      type,
+      title,
+      ...(description && { description }),
+      category,
       config: { type: "object", ...config, [EXPRESSION_MARK]: "template" },
       functions,
       outcomes: [...emitted, ...functions.flatMap(endingsOf)],

@@ -204,8 +204,8 @@ describe("a stored definition", () => {
       /maxSupersteps/,
     ],
     [
-      "a cycle that doubles",
-      graph({ a: { type: "fork" } }, ["start>a", "a>a", "a>a", "a>a", "a>a", "a>a", "a>a", "a>a"]),
+      "a cycle that multiplies its values",
+      graph({ a: { type: "fork" } }, ["start>a", ...range(250).map(() => "a>a")]),
       /are pending/,
     ],
     [
@@ -231,10 +231,10 @@ describe("a stored definition", () => {
     const definition = valid(graph(steps, ["start>each", "each.item>note"], { continueAfter: 100_000 }));
     const info = (_: object, line: string) => {
       began.fire();
-      if (line === "1499") order.push("last item");
+      if (line === "799") order.push("last item");
     };
     void began.fired.then(() => setImmediate(() => order.push("another callback")));
-    await environmentOf(hosting([definition], { log: { ...quiet, info } })).client.runWorkflow("p", range(1_500));
+    await environmentOf(hosting([definition], { log: { ...quiet, info } })).client.runWorkflow("p", range(800));
     expect(order).toEqual(["another callback", "last item"]);
   });
 });

@@ -75,6 +75,17 @@ describe("a process in code", () => {
     ]);
   });
 
+  it("calls a function that joins on any with the first value alone", async () => {
+    const first = defineStep("first").function("run", { a: number, b: number }, (_, args) => args, { join: "any" });
+    const process = defineProcess("any", { input: number, receives: { other: number } }, (graph) => {
+      const step = graph.step("first", first);
+      graph.edge(graph.on("other"), step.to("a"));
+      graph.edge(graph.start, step.to("b"));
+      graph.edge(step.on("result"), graph.end);
+    });
+    expect(await environmentOf(process).client.runWorkflow(process.workflow, 7)).toEqual({ b: 7 });
+  });
+
   it("runs ready functions in parallel, but never two calls on one state", async () => {
     const [bothRun, running] = [signal(), { plain: 0, stateful: 0, most: 0 }];
     const plain = defineStep("plain").function("run", { n: number }, async (_, { n }) => {

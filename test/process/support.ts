@@ -21,7 +21,7 @@ export function watch(client: WorkflowClient) {
   const untilStep = (id: string, step: string, expected: object) =>
     expect.poll(async () => (await pictureOf(id)).steps?.[step]).toMatchObject(expected);
   async function taskTitled(title: string) {
-    const find = async () => (await client.userTasks.list()).items.find((task) => task.title === title);
+    const find = async () => (await client.userTasks.list()).tasks.find((task) => task.title === title);
     await expect.poll(find).toBeDefined();
     return (await find()) as NonNullable<Awaited<ReturnType<typeof find>>>;
   }

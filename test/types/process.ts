@@ -14,9 +14,12 @@ const counter = defineStep("counter", { state: { total: 0 }, events: { full: z.n
     ctx.setTimer("empty", "1s", 0);
     return { total: ctx.state.total, at: new Date() };
   })
-  .function("first", { a: z.string(), b: z.number() }, { join: "any" }, (_, args) => {
-    expectTypeOf(args).toEqualTypeOf<{ a?: string; b?: number }>();
-  });
+  .function(
+    "first",
+    { a: z.string(), b: z.number() },
+    (_, args) => expectTypeOf(args).toEqualTypeOf<{ a?: string; b?: number }>(),
+    { join: "any" },
+  );
 const greet = defineStep("greet", { settings: z.object({ greeting: z.string() }) }).function(
   "run",
   { name: typed<string>() },

@@ -14,7 +14,7 @@ export interface BuiltIn extends StepKind {
 
 interface Description<Shape extends z.ZodRawShape>
   extends Pick<CatalogEntry, "type" | "title" | "description" | "outcomesFrom" | "anyOutcome">,
-    Pick<StepKind, "isFatal" | "isOpenLoop"> {
+    Pick<StepKind, "isFatal" | "loops"> {
   category: "Data" | "Flow" | "Waiting" | "Calls" | "HTTP";
   /** As they are once their expressions have been evaluated. */
   settings: Shape;
@@ -43,7 +43,7 @@ export function template<Shape extends z.ZodType>(shape: Shape, description: str
 
 export function builtIn<Shape extends z.ZodRawShape>(given: Description<Shape>): BuiltIn {
   const { settings: shape, inputs = ONE_INPUT, outputs = {}, outcomes = {}, moreFunctions = [], ...rest } = given;
-  const { run, pace = "work", isFatal, isOpenLoop, needsOneOf, ...described } = rest;
+  const { run, pace = "work", isFatal, loops, needsOneOf, ...described } = rest;
   const settings = z.strictObject(shape);
   const main = { name: RUN, inputs, outputs };
   const entry: CatalogEntry = {
@@ -57,7 +57,7 @@ export function builtIn<Shape extends z.ZodRawShape>(given: Description<Shape>):
     if (success) return data;
     throw new InvalidArgumentError(`Its settings do not fit. ${listFlaws(shapeFlaws(settings, values))}`);
   }
-  return { entry, settings, needsOneOf, pace, isFatal, isOpenLoop, readSettings, run };
+  return { entry, settings, needsOneOf, pace, isFatal, loops, readSettings, run };
 }
 
 /** The settings as an author writes them, where an expression is a string. */

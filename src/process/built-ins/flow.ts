@@ -74,7 +74,7 @@ export const FLOW_STEPS = [
     category: "Flow",
     settings: { condition: expression(z.boolean(), "It is evaluated before each iteration.") },
     outcomes: { body: "Begins an iteration." },
-    isOpenLoop: true,
+    loops: "open",
     run({ settings, loop, data }) {
       if (settings.condition) loop().iterate("body", data);
       return data;
@@ -91,6 +91,7 @@ export const FLOW_STEPS = [
     },
     outputs: { type: "array" },
     outcomes: { item: "Begins an iteration, with the item as its data." },
+    loops: "list",
     moreFunctions: [{ name: COLLECT, inputs: ONE_INPUT, outputs: {} }],
     run({ settings: { items, concurrency }, loop }) {
       const control = loop();

@@ -1,4 +1,5 @@
 import { describe, InvalidArgumentError, quote } from "../../errors.js";
+import { weightOf } from "./cel-values.js";
 import type { ExpressionLanguage, Meter, Scope } from "./language.js";
 import { render } from "./templates.js";
 
@@ -26,6 +27,7 @@ export class Evaluator {
   }
 
   render(template: unknown, scope: Scope): unknown {
+    this.#meter.spent += weightOf(template);
     const limit = this.#meter.spent + TEMPLATE_BUDGET;
     return render(template, (source) => {
       if (this.#meter.spent <= limit) return this.evaluate(source, scope);

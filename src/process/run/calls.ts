@@ -3,6 +3,7 @@ import type { RetryPolicy } from "../../workflow/retry-policy.js";
 import type { Task } from "../../workflow/task.js";
 import { markOf } from "../catalog.js";
 import { ERROR, endingOf, INPUT } from "../definition.js";
+import { weightOf } from "../expressions/cel-values.js";
 import type { Call, Pace, StepKind, Steps } from "../step-kind.js";
 import type { Emitted, Ended, Instance } from "./instance.js";
 import { type Invocation, memoryOf } from "./memory.js";
@@ -94,13 +95,18 @@ export class Calls {
     const { step, args, iteration } = invocation;
     const names = Object.keys(args);
     const data = names.length === 0 || (names.length === 1 && INPUT in args) ? args[INPUT] : args;
-    if (!invocation.begun || kind.isOpenLoop) {
+    const keepsSettings = kind.pace === "movableWait" || kind.loops === "list";
+    if (!invocation.begun || !keepsSettings) {
       invocation.begun = { at: instance.now.getTime(), settings: this.#settingsOf(invocation, kind, data) };
     }
     const arrive = (emitted: Pick<Emitted, "event" | "data"> & Partial<Emitted>): void =>
       void arrivals.push({ step, order, iteration, hops: hopsAfter(open), ...emitted });
     return {
-      ...{ ctx, step, args, data, function: invocation.function },
+      ctx,
+      step,
+      args,
+      data,
+      function: invocation.function,
       settings: invocation.begun.settings,
       startedAt: invocation.begun.at,
       options: { retry: this.#retryOf(open), timeout: graph.step(step).timeout },
@@ -117,10 +123,11 @@ export class Calls {
   }
 
   #settingsOf({ step, iteration }: Invocation, kind: StepKind, data: unknown): unknown {
-    const { graph, evaluator } = this.#instance;
+    const { graph, evaluator, pacer } = this.#instance;
     const scope = this.#instance.scopeOf(iteration, data);
     const settings = Object.entries(graph.step(step).with ?? {}).map(([name, value]) => {
       const mark = markOf(kind.entry, name);
+      if (!mark) pacer.spent += weightOf(value);
       if (mark === "expression") return [name, evaluator.evaluate(String(value), scope)];
       return [name, mark === "template" ? evaluator.render(value, scope) : value];
     });

@@ -62,13 +62,22 @@ export class Instance {
   }
 
   /** What expressions see. In an iteration, `steps` has the results of that iteration before all others. */
-  scopeOf(iteration: number | undefined, data: unknown, event?: ProcessEvent): Scope {
+  scopeOf(iteration: number | undefined, data: unknown, event?: () => ProcessEvent): Scope {
     const { input, variables, results } = this.memory;
     const around = this.loops.around(iteration);
     const [{ item, index } = { item: null, index: null }] = around;
     const instanceId = this.ctx.getWorkflowInstanceId();
     return {
-      ...{ input, vars: variables, data, event, item, index, instanceId, now: this.now },
+      input,
+      vars: variables,
+      data,
+      item,
+      index,
+      instanceId,
+      now: this.now,
+      get event() {
+        return event?.();
+      },
       get steps() {
         return Object.assign({}, results, ...around.map((outer) => outer.results).reverse());
       },

@@ -125,7 +125,7 @@ class Interpreter {
       ...this.#calls.open.map(({ invocation }) => invocation),
       ...queues.all.filter((queue) => queues.isReady(queue)),
     ];
-    loops.endIdle(new Set(pending.map(({ iteration }) => iteration)), (step) => graph.kindOf(step).isOpenLoop === true);
+    loops.endIdle(new Set(pending.map(({ iteration }) => iteration)), (step) => graph.kindOf(step).loops === "open");
     for (const queue of queues.all) {
       if (queue.iteration !== undefined && !memory.iterations[queue.iteration]) queues.drop(queue);
     }

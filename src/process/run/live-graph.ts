@@ -49,6 +49,7 @@ export class LiveGraph {
   readonly #added: Graph;
   readonly #edgesFrom = new Map<string, Edge[]>();
   readonly #fed = new Map<string, Set<string>>();
+  readonly #signatures = new Map<string, Signature>();
   /** The events that come from outside. */
   readonly entryEvents = new Set<string>();
 
@@ -76,6 +77,12 @@ export class LiveGraph {
 
   /** A call waits for the parameters that its function requires, and for any other that an edge feeds. */
   signatureOf(id: string, name: string): Signature {
+    const signature = this.#signatures.get(`${id} ${name}`) ?? this.#findSignature(id, name);
+    this.#signatures.set(`${id} ${name}`, signature);
+    return signature;
+  }
+
+  #findSignature(id: string, name: string): Signature {
     const declared = this.kindOf(id).entry?.functions.find((candidate) => candidate.name === name);
     const parameters = new Set([...requiredOf(declared?.inputs ?? {}), ...(this.#fed.get(`${id} ${name}`) ?? [])]);
     return { parameters: [...parameters], join: this.step(id).join ?? declared?.join ?? "all" };
@@ -98,6 +105,7 @@ export class LiveGraph {
   }
 
   #index(edges: readonly Edge[]): void {
+    this.#signatures.clear();
     for (const edge of edges) {
       const [source, target] = [`${edge.from} ${eventOf(edge)}`, `${edge.to} ${functionOf(edge)}`];
       if (!this.#edgesFrom.get(source)?.push(edge)) this.#edgesFrom.set(source, [edge]);

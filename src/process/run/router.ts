@@ -47,7 +47,12 @@ export class Router {
       if (emitted.bubbled) yield* tellCaller(ctx, this.#caller, emitted.bubbled);
       return false;
     }
-    const event = emitted.bubbled ?? this.#toCloudEvent(emitted.step, emitted.event, emitted.data);
+    let made = emitted.bubbled;
+    // Most edges never look at the envelope, and its id takes a hash.
+    const event = (): ProcessEvent => {
+      made ??= this.#toCloudEvent(emitted.step, emitted.event, emitted.data);
+      return made;
+    };
     let isTaken = false;
     for (const edge of edges) {
       yield* pacer.spend(COSTS.edge);
@@ -61,7 +66,7 @@ export class Router {
     return isTaken;
   }
 
-  #follow(edge: Edge, emitted: Emitted, event: ProcessEvent): { data: unknown } | undefined {
+  #follow(edge: Edge, emitted: Emitted, event: () => ProcessEvent): { data: unknown } | undefined {
     const { evaluator } = this.#instance;
     try {
       const scope = this.#instance.scopeOf(emitted.iteration, emitted.data, event);
@@ -79,7 +84,7 @@ export class Router {
 
   #deliver(edge: Edge, data: unknown, emitted: Emitted): void {
     const { graph, loops, queues } = this.#instance;
-    if (functionOf(edge) !== COLLECT || graph.step(edge.to).type !== "forEach") {
+    if (functionOf(edge) !== COLLECT || graph.kindOf(edge.to).loops !== "list") {
       queues.put(edge.to, functionOf(edge), parameterOf(edge), data, emitted);
     } else if (!loops.collect(edge.to, emitted.iteration, data)) {
       throw new InvalidStateError("Only the body of a loop can send to its function collect.");
