@@ -85,6 +85,9 @@ export function parseData(source: string | Uint8Array, limits: FileLimits): Pars
     return { ...position, message: reason.replace(/\p{Cc}/gu, " ") };
   });
   const value: unknown = faults.length === 0 ? document.toJS() : undefined;
+  // What the parser finds after a slip only follows from it.
+  const slipped = faults.findIndex(({ message }) => SLIPS.some(([, advice]) => advice === message));
+  if (slipped >= 0) faults.length = slipped + 1;
   return { value, faults, positionOf: (path) => positionAt(offsetOf(document, path)) };
 }
 

@@ -129,6 +129,12 @@ describe("the built-in steps", () => {
     }
   });
 
+  it("give up on a link that nobody uses", async () => {
+    const edges = ["start>link", { from: "link", event: "timeout", to: "end", data: "unused" }];
+    const { client } = hosted(graph({ link: { type: "resumeLink", with: { timeout: "1d" } } }, edges));
+    expect(await client.runWorkflow("p")).toBe("unused");
+  });
+
   it("call a workflow, another definition and a worker's step", async () => {
     const tally = defineStep("tally", { state: 0, settings: z.object({ by: z.number() }) }).function(
       "run",
@@ -190,6 +196,19 @@ describe("a stored definition", () => {
     for (const id of [early, late, pinned]) await client.raiseEvent(id, "go");
     expect([await outputOf(early), await outputOf(late), await outputOf(pinned)]).toEqual(["two", "three", "one"]);
     expect(await pictureOf(early)).toMatchObject({ process: "p", version: 2 });
+  });
+
+  it("is resumed by a rewind on the version that it failed on", async () => {
+    const calling = (label: string) =>
+      valid(graph({ call: { type: "activity", with: { name: "work", input: label } } }, ["start>call", "call>end"]));
+    const published = [calling("one")];
+    const { client, fakeActivity, outputOf } = environmentOf(hosting(published));
+    fakeActivity("work", () => Promise.reject(new Error("Down.")));
+    await expect(client.runWorkflow("p", null, { instanceId: "r" })).rejects.toThrow(/Step "call".*Down/);
+    published.push(calling("two"));
+    fakeActivity("work", (_, label) => label);
+    await client.rewindWorkflow("r");
+    expect(await outputOf("r")).toBe("one");
   });
 
   it("refuses an input that does not fit", async () => {

@@ -102,6 +102,12 @@ describe("checking a definition", () => {
     expect(checkDefinition(source).faults[0]?.message).toMatch(reason);
   });
 
+  it("says only to remove a Markdown fence, and not all that follows from it", () => {
+    expect(checkDefinition(`\`\`\`yaml\n${SAMPLE}\`\`\``).faults).toMatchObject([
+      { line: 1, message: "Remove the Markdown fence" },
+    ]);
+  });
+
   it("never throws, whatever stands in whichever place", () => {
     const paths = (value: unknown): string[][] =>
       Object.entries(typeof value === "object" && value ? value : {}).flatMap(([key, item]) => [

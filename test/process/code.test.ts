@@ -249,6 +249,31 @@ describe("nesting", () => {
     expect(await environmentOf(outer, inner).client.runWorkflow(outer.workflow, [1, 2, 3])).toBe(12);
   });
 
+  it("resumes a nested process that has failed when its parent is rewound, and hears each event once", async () => {
+    let isBroken = true;
+    const shaky = defineStep("shaky").function("run", { n: number }, (_, { n }) => {
+      if (isBroken) throw new Error("Broken.");
+      return n * 10;
+    });
+    const child = defineProcess("child", { input: number, emits: { seen: number } }, (graph) => {
+      const step = graph.step("shaky", shaky);
+      graph.edge(graph.start, graph.caller("seen"));
+      graph.edge(graph.start, step.to("n"));
+      graph.edge(step.on("result"), graph.caller("seen"));
+    });
+    const parent = defineProcess("parent", { input: number }, (graph) => {
+      const [nested, sum] = [graph.step("nested", child), graph.step("sum", summing)];
+      graph.edge(graph.start, nested.to("input"));
+      graph.edge(nested.on("seen"), sum.to("n"));
+      graph.edge(sum.on("result"), graph.end, { when: (total) => total >= 10 });
+    });
+    const { client, outputOf } = environmentOf(parent);
+    await expect(client.runWorkflow(parent.workflow, 1, { instanceId: "p" })).rejects.toThrow("Broken.");
+    isBroken = false;
+    await client.rewindWorkflow("p");
+    expect(await outputOf("p")).toBe(11);
+  });
+
   it("bubbles events that no edge takes up to the handlers of a calling workflow, in order", async () => {
     const middle = defineProcess("middle", { input: z.array(number), emits: { each: number } }, (graph) => {
       graph.edge(graph.start, graph.step("nested", inner).to("input"));
