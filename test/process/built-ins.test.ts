@@ -129,6 +129,12 @@ describe("the built-in steps", () => {
     }
   });
 
+  it("give up on a link that nobody uses", async () => {
+    const edges = ["start>link", { from: "link", event: "timeout", to: "end", data: "unused" }];
+    const { client } = hosted(graph({ link: { type: "resumeLink", with: { timeout: "1d" } } }, edges));
+    expect(await client.runWorkflow("p")).toBe("unused");
+  });
+
   it("call a workflow, another definition and a worker's step", async () => {
     const tally = defineStep("tally", { state: 0, settings: z.object({ by: z.number() }) }).function(
       "run",
@@ -192,6 +198,19 @@ describe("a stored definition", () => {
     expect(await pictureOf(early)).toMatchObject({ process: "p", version: 2 });
   });
 
+  it("is resumed by a rewind on the version that it failed on", async () => {
+    const calling = (label: string) =>
+      valid(graph({ call: { type: "activity", with: { name: "work", input: label } } }, ["start>call", "call>end"]));
+    const published = [calling("one")];
+    const { client, fakeActivity, outputOf } = environmentOf(hosting(published));
+    fakeActivity("work", () => Promise.reject(new Error("Down.")));
+    await expect(client.runWorkflow("p", null, { instanceId: "r" })).rejects.toThrow(/Step "call".*Down/);
+    published.push(calling("two"));
+    fakeActivity("work", (_, label) => label);
+    await client.rewindWorkflow("r");
+    expect(await outputOf("r")).toBe("one");
+  });
+
   it("refuses an input that does not fit", async () => {
     const { client } = hosted(graph({}, ["start>end"], { inputs: { type: "object", required: ["total"] } }));
     await expect(client.runWorkflow("p", {})).rejects.toThrow(/does not fit its schema. total/);
@@ -204,8 +223,8 @@ describe("a stored definition", () => {
       /maxSupersteps/,
     ],
     [
-      "a cycle that doubles",
-      graph({ a: { type: "fork" } }, ["start>a", "a>a", "a>a", "a>a", "a>a", "a>a", "a>a", "a>a"]),
+      "a cycle that multiplies its values",
+      graph({ a: { type: "fork" } }, ["start>a", ...range(250).map(() => "a>a")]),
       /are pending/,
     ],
     [
@@ -231,10 +250,10 @@ describe("a stored definition", () => {
     const definition = valid(graph(steps, ["start>each", "each.item>note"], { continueAfter: 100_000 }));
     const info = (_: object, line: string) => {
       began.fire();
-      if (line === "1499") order.push("last item");
+      if (line === "799") order.push("last item");
     };
     void began.fired.then(() => setImmediate(() => order.push("another callback")));
-    await environmentOf(hosting([definition], { log: { ...quiet, info } })).client.runWorkflow("p", range(1_500));
+    await environmentOf(hosting([definition], { log: { ...quiet, info } })).client.runWorkflow("p", range(800));
     expect(order).toEqual(["another callback", "last item"]);
   });
 });

@@ -75,6 +75,17 @@ describe("a process in code", () => {
     ]);
   });
 
+  it("calls a function that joins on any with the first value alone", async () => {
+    const first = defineStep("first").function("run", { a: number, b: number }, (_, args) => args, { join: "any" });
+    const process = defineProcess("any", { input: number, receives: { other: number } }, (graph) => {
+      const step = graph.step("first", first);
+      graph.edge(graph.on("other"), step.to("a"));
+      graph.edge(graph.start, step.to("b"));
+      graph.edge(step.on("result"), graph.end);
+    });
+    expect(await environmentOf(process).client.runWorkflow(process.workflow, 7)).toEqual({ b: 7 });
+  });
+
   it("runs ready functions in parallel, but never two calls on one state", async () => {
     const [bothRun, running] = [signal(), { plain: 0, stateful: 0, most: 0 }];
     const plain = defineStep("plain").function("run", { n: number }, async (_, { n }) => {
@@ -236,6 +247,31 @@ describe("nesting", () => {
       graph.edge(doubling.on("result"), graph.end);
     });
     expect(await environmentOf(outer, inner).client.runWorkflow(outer.workflow, [1, 2, 3])).toBe(12);
+  });
+
+  it("resumes a nested process that has failed when its parent is rewound, and hears each event once", async () => {
+    let isBroken = true;
+    const shaky = defineStep("shaky").function("run", { n: number }, (_, { n }) => {
+      if (isBroken) throw new Error("Broken.");
+      return n * 10;
+    });
+    const child = defineProcess("child", { input: number, emits: { seen: number } }, (graph) => {
+      const step = graph.step("shaky", shaky);
+      graph.edge(graph.start, graph.caller("seen"));
+      graph.edge(graph.start, step.to("n"));
+      graph.edge(step.on("result"), graph.caller("seen"));
+    });
+    const parent = defineProcess("parent", { input: number }, (graph) => {
+      const [nested, sum] = [graph.step("nested", child), graph.step("sum", summing)];
+      graph.edge(graph.start, nested.to("input"));
+      graph.edge(nested.on("seen"), sum.to("n"));
+      graph.edge(sum.on("result"), graph.end, { when: (total) => total >= 10 });
+    });
+    const { client, outputOf } = environmentOf(parent);
+    await expect(client.runWorkflow(parent.workflow, 1, { instanceId: "p" })).rejects.toThrow("Broken.");
+    isBroken = false;
+    await client.rewindWorkflow("p");
+    expect(await outputOf("p")).toBe(11);
   });
 
   it("bubbles events that no edge takes up to the handlers of a calling workflow, in order", async () => {
