@@ -44,6 +44,11 @@ export function tlsOf({ tls }: Settings): Record<"grpc" | "http", TlsOptions> | 
     if (pem === undefined || pem.includes("-----BEGIN")) return pem;
     throw new InvalidArgumentError(`The file of tls.${name} holds no PEM text.`);
   });
+  if (tls.mutual === "grpc" && !ca) {
+    throw new InvalidArgumentError(
+      "tls.mutual needs tls.clientCaFile. Without it, no client is asked for a certificate.",
+    );
+  }
   if (!cert && !key && !ca) return undefined;
   if (!cert || !key) throw new InvalidArgumentError("TLS needs both tls.certFile and tls.keyFile.");
   const own = { cert, key, minVersion: "TLSv1.2" } as const;

@@ -62,11 +62,18 @@ function checkKeys(tree: unknown, section: Node, path: string[], where: string):
   const known = Object.keys(section);
   if (typeof tree !== "object" || Array.isArray(tree)) {
     const what = path.join(".") || "The settings";
-    throw new InvalidArgumentError(`${what}${where} must be a map of ${known.join(", ")}, but got ${describe(tree)}.`);
+    // Text in the wrong place may be a secret, or a whole file with one in it.
+    const got = typeof tree === "string" ? 'text. Write each as "name: value", with the space' : describe(tree);
+    throw new InvalidArgumentError(`${what}${where} must be a map of ${known.join(", ")}, but got ${got}.`);
   }
   for (const [key, value] of Object.entries(tree)) {
     const child = known.includes(key) ? section[key] : undefined;
     if (!child) {
+      const [, name] = /^([^:=]*)[:=]/.exec(key) ?? [];
+      if (name !== undefined) {
+        const what = quote([...path, name].join("."));
+        throw new InvalidArgumentError(`${what}${where} needs a colon and a space before its value.`);
+      }
       const alike = closest(key, known) ?? placeOf(key);
       const advice = alike ? `Did you mean ${quote(alike)}?` : `There are: ${known.join(", ")}.`;
       throw new InvalidArgumentError(`There is no setting ${quote([...path, key].join("."))}${where}. ${advice}`);
