@@ -54,14 +54,18 @@ export class Authenticator {
     const known = this.#known.get(hash);
     if (known && known.until > now) return known.identity;
     // Guessing shuts out only what is new, and one wrong key counts once however often its worker tries it.
-    if (!known) this.#wrongCredentials.checkRoom(address);
-    const identity = await this.#check(credential, hash).catch((error) => {
+    // A good token is let in all the same: it is new after each renewal, and no signature can be guessed.
+    const isToken = this.tokens !== undefined && credential.split(".").length === 3;
+    if (!known && !isToken) this.#wrongCredentials.checkRoom(address);
+    const identity = await this.#check(credential, hash, isToken).catch((error) => {
+      // Past the limit every failure looks alike, since the API key may have the shape of a token.
+      if (!known) this.#wrongCredentials.checkRoom(address);
       const isGuess = error instanceof CredentialRefusal && error.reason === "invalid";
       if (isGuess && this.#wrongTries.add(`${address} ${hash}`) === 1) this.#wrongCredentials.count(address);
       throw error;
     });
     // Those that were checked beside the guess that reached the limit must not tell which was right.
-    if (!known) this.#wrongCredentials.checkRoom(address);
+    if (!known && identity.via !== "token") this.#wrongCredentials.checkRoom(address);
     this.#known.set(hash, { identity, until: now + RECHECK_AFTER });
     return identity;
   }
@@ -87,9 +91,9 @@ export class Authenticator {
   }
 
   /** Hashes are compared, so the time that it takes says nothing of the key. */
-  async #check(credential: string, hash: string): Promise<Identity> {
+  async #check(credential: string, hash: string, isToken: boolean): Promise<Identity> {
     if (hash === this.#apiKeyHash) return { ...TRUSTED, subject: "apiKey", via: "apiKey" };
-    if (this.tokens && credential.split(".").length === 3) return this.tokens.verify(credential);
+    if (this.tokens && isToken) return this.tokens.verify(credential);
     return identityOfKey(looksLikeStoredKey(credential) ? (await this.storedKeys([hash])).get(hash) : undefined);
   }
 }

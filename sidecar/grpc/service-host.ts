@@ -29,7 +29,8 @@ export class ServiceHost {
         const hub = await this.#admit(call, action);
         if (call.cancelled) return;
         const answer = await new Promise((resolve, reject) => {
-          stopWatching = hub.principal.onEnd(reject);
+          // Only a read can wait. A change goes on in any case, and its caller would take a refusal for not done.
+          if (action === "read") stopWatching = hub.principal.onEnd(reject);
           Promise.resolve<unknown>(handle(call.request, hub, call)).then(resolve, reject);
         });
         send(null, shownTo(hub, answer ?? {}));

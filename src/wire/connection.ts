@@ -1,13 +1,13 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { type ChannelOptions, Client, type Metadata, type ServiceError } from "@grpc/grpc-js";
 import pRetry from "p-retry";
-import { messageOf, type PerdureError, UnavailableError } from "../errors.js";
+import { messageOf, type PerdureError, UnauthenticatedError, UnavailableError } from "../errors.js";
 import type { Method } from "./codec.js";
 import { Credentials } from "./credentials.js";
 import { type ConnectionOptions, type Endpoint, resolveEndpoints } from "./endpoint.js";
 import { SidecarDefinition, type Welcome } from "./gen/perdure/v1/sidecar.js";
 import { type Frame, Link } from "./link.js";
-import { refusalOf, StandardHub } from "./standard/hub.js";
+import { refusalOf, STANDARD_METHODS, StandardHub } from "./standard/hub.js";
 
 export type Incoming = { kind?: { $case: string; value: unknown } | undefined };
 export type StreamMethod<In, Out> = Method<Frame<Out>, Frame<In>>;
@@ -84,7 +84,7 @@ export class Connection<In extends Incoming, Out> {
     const metadata = await this.#credentials.metadata().catch((error) => this.#refused(error, signal));
     signal.throwIfAborted();
     const channel = this.#dial(endpoint);
-    const hub = new StandardHub(channel, metadata);
+    const hub = new RenewingHub(channel, metadata, this.#credentials);
     const { welcomed, cause } = await this.#converse(channel, metadata, signal);
     const wasRefused = !welcomed && cause !== undefined && "code" in cause;
     if (wasRefused && (await hub.isAllThereIs(HANDSHAKE_TIMEOUT)) && !signal.aborted) {
@@ -159,6 +159,31 @@ export class Connection<In extends Incoming, Out> {
       "grpc.service_config_disable_resolution": 1,
       ...this.#options.grpcOptions,
     });
+  }
+}
+
+/** The standard protocol shows the credential with each call, and a busy client keeps its hub for longer than a token. */
+class RenewingHub extends StandardHub {
+  readonly #metadata: Metadata;
+  readonly #credentials: Credentials;
+
+  constructor(channel: Client, metadata: Metadata, credentials: Credentials) {
+    super(channel, metadata);
+    this.#metadata = metadata;
+    this.#credentials = credentials;
+  }
+
+  override async call<In, Out>(method: Method<In, Out>, request: In, signal?: AbortSignal): Promise<Out> {
+    for (;;) {
+      try {
+        return await super.call(method, request, signal);
+      } catch (error) {
+        if (!(error instanceof UnauthenticatedError && this.#credentials.isRenewable)) throw error;
+      }
+      await this.#credentials.metadata(this.#metadata);
+      // This throws if the new one is no better.
+      await super.call(STANDARD_METHODS.hello, {}, signal);
+    }
   }
 }
 

@@ -1,10 +1,11 @@
 import { readFileSync } from "node:fs";
 import { type ChannelCredentials, credentials, Metadata } from "@grpc/grpc-js";
 import { checkOptions } from "../checks.js";
-import { InvalidArgumentError, messageOf, quote, UnauthenticatedError } from "../errors.js";
+import { InvalidArgumentError, messageOf, quote, UnauthenticatedError, UnavailableError } from "../errors.js";
 import type { ConnectionOptions, TlsOptions } from "./endpoint.js";
 
 export const TENANT_HEADER = "perdure-tenant";
+const KEY_PATIENCE = 10_000;
 
 /** What a client or a worker shows of itself, and whom it trusts. Its constructor throws for what can never work. */
 export class Credentials {
@@ -21,12 +22,16 @@ export class Credentials {
     this.#secure = tls ? secureWith(tls === true ? {} : tls) : undefined;
   }
 
+  get isRenewable(): boolean {
+    return typeof this.#apiKey === "function";
+  }
+
   forChannel(addressAsksForTls: boolean): ChannelCredentials {
     return this.#secure ?? (addressAsksForTls ? credentials.createSsl() : credentials.createInsecure());
   }
 
-  async metadata(): Promise<Metadata> {
-    const metadata = new Metadata();
+  /** Given those of an earlier time, it renews them in place. */
+  async metadata(metadata = new Metadata()): Promise<Metadata> {
     const apiKey = await this.#currentKey();
     // Dapr's name for it, so that it works there too.
     if (apiKey) metadata.set("dapr-api-token", apiKey);
@@ -36,8 +41,17 @@ export class Credentials {
 
   async #currentKey(): Promise<string | undefined> {
     if (typeof this.#apiKey !== "function") return this.#apiKey?.trim();
+    let timer: NodeJS.Timeout | undefined;
+    const silence = new Promise<never>((_, reject) => {
+      const message = `The function apiKey gave no answer within ${KEY_PATIENCE / 1000} s.`;
+      timer = setTimeout(() => reject(new UnavailableError(message)), KEY_PATIENCE);
+    });
+    return Promise.race([this.#ask(this.#apiKey), silence]).finally(() => clearTimeout(timer));
+  }
+
+  async #ask(apiKey: () => string | Promise<string>): Promise<string> {
     try {
-      return asHeader("What it gives", await this.#apiKey());
+      return asHeader("What it gives", await apiKey());
     } catch (cause) {
       throw new UnauthenticatedError(`The function apiKey failed: ${messageOf(cause)}`, { cause });
     }

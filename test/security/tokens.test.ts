@@ -1,5 +1,6 @@
 import { SignJWT, UnsecuredJWT } from "jose";
-import { describe, expect, it } from "vitest";
+import { describe, expect, it, onTestFinished, vi } from "vitest";
+import { Credentials } from "../../src/wire/credentials.js";
 import { AUDIENCE, newSigningKey, startProvider } from "../support/provider.js";
 import { startSecured } from "../support/secured.js";
 import { newClient } from "../support/stack.js";
@@ -10,11 +11,12 @@ const CLAIMS = {
   drifter: { realm: { roles: ["flow-ops"] }, org: "*" },
 };
 
-async function start(more = {}) {
+async function start(more = {}, settings = {}) {
   const provider = await startProvider(CLAIMS);
   const mapping = { rolesClaim: "realm.roles", tenantClaim: "org", roles: { operator: ["flow-ops"], admin: [] } };
   const stack = await startSecured("sqlite", {
     oidc: { issuer: provider.issuer, audience: AUDIENCE, ...mapping, ...more },
+    ...settings,
   });
   const me = (token: string, headers = {}) => stack.callerWith(token).api("GET /me", undefined, headers);
   const good = { ...CLAIMS.billing, sub: "billing", iss: provider.issuer, aud: AUDIENCE, exp: Date.now() / 1000 + 600 };
@@ -70,8 +72,24 @@ describe("tokens of an OpenID provider", () => {
     await expect.poll(async () => (await me(old)).status).toBe(401);
   });
 
-  it("are renewed under a waiting call, if the client has a function for it", async () => {
-    const { provider, good, sidecar, callerWith } = await start({ clockTolerance: 0 });
+  it("get in from an address that has sent too many wrong ones", async () => {
+    const { provider, me, good } = await start({}, { limits: { wrongCredentials: 2 } });
+    const statuses = [];
+    for (const aud of ["a", "b", "c", AUDIENCE])
+      statuses.push((await me(await provider.key.sign({ ...good, aud }))).status);
+    expect(statuses).toEqual([401, 401, 429, 200]);
+  });
+
+  it("are not waited for without end", async () => {
+    vi.useFakeTimers();
+    onTestFinished(() => void vi.useRealTimers());
+    const asking = new Credentials({ apiKey: () => new Promise(() => {}) }).metadata().catch((error) => error);
+    await vi.advanceTimersByTimeAsync(10_000);
+    expect(await asking).toMatchObject({ code: "UNAVAILABLE", message: expect.stringContaining("no answer") });
+  });
+
+  it.each(["on", "off"])("are renewed under a waiting call by a function (nativeStream: %s)", async (nativeStream) => {
+    const { provider, good, sidecar, callerWith } = await start({ clockTolerance: 0 }, { nativeStream });
     const issued = [];
     const apiKey = () => provider.key.sign({ ...good, exp: Date.now() / 1000 + (issued.push(1) === 1 ? 2 : 600) });
     const { client } = callerWith(await provider.token("billing"));
