@@ -31,6 +31,7 @@ export class Guard {
   readonly #metrics: Metrics;
   readonly #proxies: Proxies;
   readonly #secrets: SecretFields | undefined;
+  readonly #secretsAndLinks: SecretFields;
   readonly #openCalls: OpenCalls;
   readonly #calls: RateLimit;
   readonly #publicCalls: RateLimit;
@@ -46,6 +47,7 @@ export class Guard {
     this.authenticator = new Authenticator(supervisor, environment);
     this.#proxies = new Proxies(trustedProxies);
     this.#secrets = auth.secretFields.length > 0 ? new SecretFields(auth.secretFields) : undefined;
+    this.#secretsAndLinks = new SecretFields(auth.secretFields, { hidesLinks: true });
     this.#openCalls = new OpenCalls(this.authenticator, environment.clock);
     this.#calls = limitOf("calls", "calls with this credential");
     this.#publicCalls = limitOf("publicCalls", "calls from this address");
@@ -111,12 +113,19 @@ export class Guard {
       identity,
       tenant,
       actor: { subject, via, address },
-      secrets: isGranted(roles, "readSecrets") ? undefined : this.#secrets,
+      secrets: this.#hiddenFrom(roles),
       allow: (action, instanceId) => allow({ action, instanceId }, isGranted(roles, action), () => rolesFor(action)),
       allowRole: (role, target) =>
         allow({ action: "start", target }, roles.includes(role) || roles.includes("admin"), () => [role, "admin"]),
+      refuse: (deed, refusal) => void this.#refuse(caller, deed, refusal),
       onEnd: (end) => this.#openCalls.add({ identity, end }),
     };
+  }
+
+  /** A resume link is a credential, so one who may only read must not find it in a history. */
+  #hiddenFrom(roles: readonly Role[]): SecretFields | undefined {
+    if (isGranted(roles, "readSecrets")) return undefined;
+    return isGranted(roles, "read") && !isGranted(roles, "useLink") ? this.#secretsAndLinks : this.#secrets;
   }
 
   #check(caller: Caller, deed: Deed, check: () => void): void {

@@ -1,6 +1,6 @@
-import type { PerdureError } from "../../src/errors.js";
+import type { ForbiddenError, PerdureError } from "../../src/errors.js";
 import type { Role } from "../../src/roles.js";
-import type { Actor } from "../store/audit-store.js";
+import type { Actor, Deed } from "../store/audit-store.js";
 import { type Identity, TRUSTED } from "./identity.js";
 import { type Action, isGranted } from "./rules.js";
 import type { SecretFields } from "./secret-fields.js";
@@ -11,19 +11,21 @@ export interface Principal {
   readonly tenant: string;
   /** Absent for the sidecar's own calls, which are not audited. */
   readonly actor: Actor | undefined;
-  /** Present if there are fields that it may not see. */
+  /** Present if there are fields or links that it may not see. */
   readonly secrets: SecretFields | undefined;
   /** Throws unless it may do this now. To be called once for each call, since it also counts towards the rate. */
   allow(action: Action, instanceId?: string): void;
   /** The same, for a trigger that names a role. */
   allowRole(role: Role, triggerId: string): void;
+  /** Counts and audits a refusal that an operation has decided on. It does not throw. */
+  refuse(deed: Deed, refusal: ForbiddenError): void;
   /** Calls back when the credential expires or is revoked. Returns the function that cancels that. */
   onEnd(callback: (refusal: PerdureError) => void): () => void;
 }
 
 export function trusted(tenant: string): Principal {
   const ignore = (): void => {};
-  const checks = { allow: ignore, allowRole: ignore, onEnd: () => ignore };
+  const checks = { allow: ignore, allowRole: ignore, refuse: ignore, onEnd: () => ignore };
   return { identity: TRUSTED, tenant, actor: undefined, secrets: undefined, ...checks };
 }
 

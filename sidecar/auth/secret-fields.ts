@@ -3,6 +3,8 @@ const HIDDEN = "[hidden]";
 const PAYLOADS = new Set(["input", "output", "customStatus", "result", "value", "state", "data", "body"]);
 /** What lies deeper is hidden whole, before it can overflow the stack. */
 const DEEPEST = 500;
+/** Also where its slash is escaped, in JSON or in another URL. */
+const LINK = /(resume(?:\\*\/|%2F))[\w-]{32}[\da-f]{8}/gi;
 
 /** `api` is an answer whose payloads have been parsed. In a `message`, they are all text. */
 type Place = "message" | "api" | "payload";
@@ -10,8 +12,10 @@ type Place = "message" | "api" | "payload";
 /** Hides the values of fields with certain names, at any depth, and also in text that holds JSON. */
 export class SecretFields {
   readonly #names: ReadonlySet<string>;
+  readonly #hidesLinks: boolean;
 
-  constructor(names: readonly string[]) {
+  constructor(names: readonly string[], { hidesLinks = false } = {}) {
+    this.#hidesLinks = hidesLinks;
     this.#names = new Set(names.map((name) => name.toLowerCase()));
   }
 
@@ -30,10 +34,16 @@ export class SecretFields {
       return [key, this.#hide(part, place === "api" && PAYLOADS.has(key) ? "payload" : place, depth + 1)];
     });
     if (shown.every(([, part], at) => part === given[at]?.[1])) return value;
-    return Array.isArray(value) ? shown.map(([, part]) => part) : Object.fromEntries(shown);
+    if (Array.isArray(value)) return shown.map(([, part]) => part);
+    const [before, after] = [value as Record<string, unknown>, Object.fromEntries(shown)];
+    // A trigger's request may hold its body a second time, as the text of a form.
+    const isExposed = typeof after.rawBody === "string" && after.rawBody === before.rawBody;
+    return isExposed && after.body !== before.body ? { ...after, rawBody: HIDDEN } : after;
   }
 
-  #hideInText(text: string, depth: number): string {
+  #hideInText(given: string, depth: number): string {
+    const text = this.#hidesLinks ? given.replace(LINK, `$1${HIDDEN}`) : given;
+    if (this.#names.size === 0) return text;
     const value = /^\s*[[{"]/.test(text) ? jsonIn(text) : undefined;
     const shown = this.#hide(value, "payload", depth + 1);
     return shown === value ? text : JSON.stringify(shown);

@@ -11,6 +11,8 @@ export type Rule = Action | "open" | ((request: FastifyRequest) => Promise<Princ
 declare module "fastify" {
   interface FastifyContextConfig {
     rule?: Rule;
+    /** For the audit log, where the parameter `instanceId` is something else. */
+    instanceIdIn?: (request: FastifyRequest) => string | undefined;
     /** The outside reaches it at `publicUrl`. */
     isPublic?: boolean;
   }
@@ -33,9 +35,9 @@ export function enforceRules(app: FastifyInstance, site: Site): void {
     if (!config?.rule && method !== "OPTIONS") throw new Error(`The route ${method} ${url} has no rule.`);
   });
   app.addHook("preParsing", async (request, reply) => {
-    const { rule = "open" } = request.routeOptions.config;
+    const { rule = "open", instanceIdIn } = request.routeOptions.config;
     if (rule === "open") return;
-    const { instanceId } = request.params as { instanceId?: string };
+    const instanceId = instanceIdIn ? instanceIdIn(request) : (request.params as { instanceId?: string }).instanceId;
     const principal = await (typeof rule === "function"
       ? rule(request)
       : site.guard.admit(visitOf(request), rule, instanceId));

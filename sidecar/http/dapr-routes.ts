@@ -1,4 +1,4 @@
-import type { FastifyError, FastifyInstance, FastifyReply } from "fastify";
+import type { FastifyError, FastifyInstance, FastifyReply, FastifyRequest } from "fastify";
 import { PerdureError } from "../../src/errors.js";
 import { formatBytes } from "../../src/payload.js";
 import type { Workflow } from "../../src/wire/gen/dapr/workflows.js";
@@ -37,7 +37,9 @@ export function addDaprRoutes(app: FastifyInstance, { settings: { limits }, log 
 }
 
 function addWorkflowRoutes(app: FastifyInstance, path: string): void {
-  app.post<Route>(`${path}/start`, needs("start"), async ({ operations, params, query, body = NO_BODY }, reply) => {
+  const instanceIdIn = ({ query }: FastifyRequest) => (query as Route["Querystring"]).instanceID?.toString();
+  const starts = { config: { rule: "start", instanceIdIn } } as const;
+  app.post<Route>(`${path}/start`, starts, async ({ operations, params, query, body = NO_BODY }, reply) => {
     const { instanceID = "" } = query;
     if (typeof instanceID !== "string") throw malformed("instanceID is given more than once.");
     const request = { instanceId: instanceID, workflowName: params.instanceId, options: {}, input: body };

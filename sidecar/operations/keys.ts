@@ -47,10 +47,11 @@ export class KeyOperations {
     const { clock, settings } = this.#access.admit().context;
     checkBoundedName("The key's name", name, settings.limits);
     if (!isFor(identity, tenant === EVERY_TENANT ? tenant : checkTenant(tenant))) {
-      await this.#access.audit({ action: "createKey", target: name }, { refusal: "forbidden" });
-      throw new ForbiddenError(
+      const refusal = new ForbiddenError(
         `This credential is not for the tenant ${quote(tenant)}, so it cannot make a key that is.`,
       );
+      this.#access.principal.refuse({ action: "createKey", target: name }, refusal);
+      throw refusal;
     }
     const [key, now] = [newKey(), Math.floor(clock.now())];
     const row: KeyRow = {

@@ -36,11 +36,7 @@ export class UserTaskOperations {
     const row = await this.#access.read(({ context }) => context.store.userTasks.get(this.#access.tenant, id));
     const isOwn = this.#assigneesFor(action)?.includes(row?.assignee ?? "") ?? true;
     if (row && isOwn) return toUserTask(row);
-    if (row)
-      await this.#access.audit(
-        { action, instanceId: toUserTask(row).instanceId, target: id },
-        { refusal: "forbidden" },
-      );
+    if (row) this.#forbid(action, toUserTask(row), "The task is another's.");
     throw new NotFoundError(`There is no task ${quote(id)}.`);
   }
 
@@ -72,9 +68,10 @@ export class UserTaskOperations {
     named: string | undefined,
     request: RequestIdentity,
   ): Promise<void> {
-    const { instanceId } = await this.get(id, "doTask");
+    const task = await this.get(id, "doTask");
+    const { instanceId } = task;
     const { subject, via } = this.#access.principal.identity;
-    const user = this.#actingUser(named) ?? (action === "claim" && via !== "none" ? subject : undefined);
+    const user = this.#actingUser(task, named) ?? (action === "claim" && via !== "none" ? subject : undefined);
     if (action === "claim" && user === undefined) throw new InvalidArgumentError("A claim needs a user.");
     if (instanceId === undefined)
       throw new InvalidStateError("A form that starts a workflow is for anyone, so it has no claim.");
@@ -87,8 +84,9 @@ export class UserTaskOperations {
     { data: value, isFromForm, user: named }: Submission,
     request: RequestIdentity,
   ): Promise<string> {
-    const { instanceId, schema, status } = await this.get(id, "doTask");
-    const user = this.#actingUser(named);
+    const task = await this.get(id, "doTask");
+    const { instanceId, schema, status } = task;
+    const user = this.#actingUser(task, named);
     // The engine refuses a task that is no longer open, unless it was this very request that closed it.
     if (status === "open") checkSubmission(schema, value, isFromForm);
     const data = serialize("The data", value);
@@ -113,11 +111,17 @@ export class UserTaskOperations {
   }
 
   /** An operator may act for anyone, such as the users of an application that has its key. */
-  #actingUser(named: string | undefined): string | undefined {
+  #actingUser(task: UserTask, named: string | undefined): string | undefined {
     const { subject } = this.#access.principal.identity;
     if (this.#assigneesFor("doTask") === undefined) return named;
     if (named === undefined || named === subject) return subject;
-    throw new ForbiddenError(`${quote(subject)} cannot act as ${quote(named)}.`);
+    throw this.#forbid("doTask", task, `${quote(subject)} cannot act as ${quote(named)}.`);
+  }
+
+  #forbid(action: string, { id, instanceId }: UserTask, why: string): ForbiddenError {
+    const refusal = new ForbiddenError(why);
+    this.#access.principal.refuse({ action, instanceId, target: id }, refusal);
+    return refusal;
   }
 }
 

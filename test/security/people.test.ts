@@ -33,6 +33,9 @@ describe("a participant", () => {
     expect((await api("GET /tasks?assignee=legal")).body.tasks).toEqual([]);
     for (const id of [ids.legal, ids.anyone]) expect((await api(`POST /tasks/${id}/complete`, {})).status).toBe(404);
     expect((await api(`POST /tasks/${ids.finance}/claim`, { user: "boss" })).status).toBe(403);
+    const refusals = async () => (await root.api("GET /audit?outcome=refused")).body.entries.map((it) => it.target);
+    await expect.poll(refusals).toEqual([ids.finance, ids.anyone, ids.legal]);
+    expect((await root.api("GET /metrics")).body).toContain('perdure_auth_failures_total{reason="forbidden"} 3');
     await client.userTasks.claim(ids.clerk);
     expect((await client.userTasks.get(ids.clerk)).claimedBy).toBe("clerk");
     await client.userTasks.complete(ids.clerk, {});
@@ -111,6 +114,12 @@ describe("the audit log", () => {
     expect(JSON.stringify((await admin.api("GET /audit")).body)).not.toContain(link.split("/").at(-1));
   });
 
+  it("names the instance of a start that was refused on Dapr's API", async () => {
+    const { root, caller } = await startSecured();
+    await (await caller("viewer")).api("POST /v1.0/workflows/dapr/pays/start?instanceID=order");
+    await expect.poll(async () => (await root.api("GET /audit?instanceId=order")).body.entries).toHaveLength(1);
+  });
+
   it("forgets after its retention", async () => {
     const { caller, store } = await startSecured("sqlite", { retention: { audit: 0, interval: "10ms" } });
     await caller("viewer");
@@ -118,7 +127,41 @@ describe("the audit log", () => {
   });
 });
 
+describe("a resume link", () => {
+  it("is hidden on every door from a viewer, who could use it", async () => {
+    const { doors, root, caller } = await findDoors(() => startSecured());
+    async function* shows(ctx) {
+      const link = yield* ctx.createResumeLink("go");
+      ctx.setCustomStatus({ link, inAnother: encodeURIComponent(link) });
+      return link;
+    }
+    await root.work({ workflows: [shows] });
+    const link = await root.client.runWorkflow(shows, null, { instanceId: "order" });
+    const viewer = await caller("viewer");
+    for (const { name, knock } of doors) {
+      const { text } = await knock({ headers: { "dapr-api-token": viewer.apiKey }, id: "order" });
+      expect(text, name).not.toContain(link.split("/").at(-1));
+    }
+    expect((await viewer.api("GET /instances/order")).body.output).toMatch(/\/resume\/\[hidden\]$/);
+    expect((await (await caller("operator")).api("GET /instances/order")).body.output).toBe(link);
+  });
+});
+
 describe("secret fields", () => {
+  it("are hidden in the raw body of a form", async () => {
+    const { root, caller } = await startSecured("sqlite", { auth: { secretFields: ["pin"] } });
+    await root.api("PUT /triggers/raw", {
+      workflow: "w",
+      http: { method: "POST", path: "/", rawBody: true, timeout: 0 },
+    });
+    const { api } = await caller("operator");
+    const rawBodyOf = async (fields) => {
+      const { instanceId } = (await api("POST /hooks", new URLSearchParams(fields))).body;
+      return (await api(`GET /instances/${instanceId}`)).body.input.rawBody;
+    };
+    expect([await rawBodyOf({ pin: "1" }), await rawBodyOf({ plain: "1" })]).toEqual(["[hidden]", "plain=1"]);
+  });
+
   it("are hidden on every door from those without the right, and whole for the workflow", async () => {
     const { doors, root, caller } = await findDoors(() =>
       startSecured("sqlite", { auth: { secretFields: ["pin", "name"] } }),
