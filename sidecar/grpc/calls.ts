@@ -1,7 +1,15 @@
-import { type ServerUnaryCall, type StatusObject, status } from "@grpc/grpc-js";
+import {
+  type Metadata,
+  ServerInterceptingCall,
+  type ServerInterceptor,
+  type ServerUnaryCall,
+  type StatusObject,
+  status,
+} from "@grpc/grpc-js";
 import { type ErrorCode, ForbiddenError, messageOf, PerdureError } from "../../src/errors.js";
 import type { Principal } from "../auth/principal.js";
 import type { Action } from "../auth/rules.js";
+import { chosenTenantOf, type Visit } from "../auth/visit.js";
 import { DaprError } from "../operations/dapr-management.js";
 import type { Site } from "../site.js";
 
@@ -29,10 +37,33 @@ const STATUS_BY_DAPR_KIND = {
   failed: status.INTERNAL,
 };
 
+/** Of the methods that take one message, by path. It is the same for every server. */
+export const ACTION_BY_PATH = new Map<string, Action>();
+
+/** Such a method is called only with its whole message, which a stranger must not make us hold. */
+export function identifyBeforeReading(site: Site): ServerInterceptor {
+  return ({ path }, call) => {
+    const action = ACTION_BY_PATH.get(path);
+    if (!action) return call as ServerInterceptingCall;
+    const onReceiveMetadata = (metadata: Metadata, next: (metadata: Metadata) => void): void => {
+      const visit = visitOf(metadata, call.getPeer());
+      site.guard
+        .identify(visit, action, chosenTenantOf(visit))
+        .then(() => next(metadata))
+        .catch((error) => call.sendStatus(statusOf(error, site)));
+    };
+    return new ServerInterceptingCall(call, { start: (next) => next({ onReceiveMetadata }) });
+  };
+}
+
 export async function admit({ guard }: Site, call: Call, action: Action, instanceId?: string): Promise<Principal> {
-  const header = (name: string): string | undefined => call.metadata.get(name).join(",") || undefined;
-  if (header("origin")) throw new ForbiddenError("Web pages may not call this port.");
-  return guard.admit({ header, peer: call.getPeer().replace(/:\d+$/, "") }, action, instanceId);
+  const visit = visitOf(call.metadata, call.getPeer());
+  if (visit.header("origin")) throw new ForbiddenError("Web pages may not call this port.");
+  return guard.admit(visit, action, instanceId);
+}
+
+function visitOf(metadata: Metadata, peer: string): Visit {
+  return { header: (name) => metadata.get(name).join(",") || undefined, peer: peer.replace(/:\d+$/, "") };
 }
 
 export function statusOf(error: unknown, { log }: Site): Pick<StatusObject, "code" | "details"> {

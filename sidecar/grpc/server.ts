@@ -5,6 +5,7 @@ import { Server, ServerCredentials } from "@grpc/grpc-js";
 import { CHANNEL_OPTIONS } from "../../src/wire/connection.js";
 import type { Listener } from "../listener.js";
 import type { Site } from "../site.js";
+import { identifyBeforeReading } from "./calls.js";
 import { addDaprService } from "./dapr-service.js";
 import { addDurableTaskService } from "./durable-task/service.js";
 import { addNativeService, largestFrame } from "./native-service.js";
@@ -20,6 +21,7 @@ export async function listenGrpc(site: Site): Promise<Listener> {
     // Durable Task workers send no heartbeats, so only a ping can find one that has vanished.
     "grpc.keepalive_time_ms": workers.lease,
     "grpc.keepalive_timeout_ms": workers.lease,
+    interceptors: site.guard.authenticator.isRequired ? [identifyBeforeReading(site)] : [],
   });
   if (settings.nativeStream === "on") addNativeService(server, site);
   addDurableTaskService(server, site);

@@ -4,7 +4,7 @@ import { encode, type Method } from "../../src/wire/codec.js";
 import type { Action } from "../auth/rules.js";
 import type { Operations } from "../operations/operations.js";
 import type { Site } from "../site.js";
-import { admit, type Call, statusOf } from "./calls.js";
+import { ACTION_BY_PATH, admit, type Call, statusOf } from "./calls.js";
 
 /** Serves the methods of one service to those who may call them, and turns what they throw into a status. */
 export class ServiceHost {
@@ -23,23 +23,28 @@ export class ServiceHost {
     action: Action,
     handle: (request: In, hub: Operations, call: Call) => Promise<Out> | Promise<void>,
   ): void {
-    this.#register(method, "unary", async (call: ServerUnaryCall<In, unknown>, send: sendUnaryData<unknown>) => {
-      let stopWatching = (): void => {};
-      try {
-        const hub = await this.#admit(call, action);
-        if (call.cancelled) return;
-        const answer = await new Promise((resolve, reject) => {
-          // Only a read can wait. A change goes on in any case, and its caller would take a refusal for not done.
-          if (action === "read") stopWatching = hub.principal.onEnd(reject);
-          Promise.resolve<unknown>(handle(call.request, hub, call)).then(resolve, reject);
-        });
-        send(null, shownTo(hub, answer ?? {}));
-      } catch (error) {
-        send(statusOf(error, this.#site));
-      } finally {
-        stopWatching();
-      }
-    });
+    this.#register(
+      method,
+      action,
+      "unary",
+      async (call: ServerUnaryCall<In, unknown>, send: sendUnaryData<unknown>) => {
+        let stopWatching = (): void => {};
+        try {
+          const hub = await this.#admit(call, action);
+          if (call.cancelled) return;
+          const answer = await new Promise((resolve, reject) => {
+            // Only a read can wait. A change goes on in any case, and its caller would take a refusal for not done.
+            if (action === "read") stopWatching = hub.principal.onEnd(reject);
+            Promise.resolve<unknown>(handle(call.request, hub, call)).then(resolve, reject);
+          });
+          send(null, shownTo(hub, answer ?? {}));
+        } catch (error) {
+          send(statusOf(error, this.#site));
+        } finally {
+          stopWatching();
+        }
+      },
+    );
   }
 
   /** `handle` owns the stream from then on, unless it throws or the credential ends. */
@@ -48,7 +53,7 @@ export class ServiceHost {
     action: Action,
     handle: (stream: ServerWritableStream<In, Out>, hub: Operations) => unknown,
   ): void {
-    this.#register(method, "serverStream", async (stream: ServerWritableStream<In, Out>) => {
+    this.#register(method, action, "serverStream", async (stream: ServerWritableStream<In, Out>) => {
       const refuse = (error: unknown): void => void stream.emit("error", statusOf(error, this.#site));
       try {
         const hub = await this.#admit(stream, action);
@@ -83,9 +88,11 @@ export class ServiceHost {
     return this.#site.operationsOf(await admit(this.#site, call, action, instanceId));
   }
 
-  #register<In, Out>(method: Method<In, Out>, type: "unary" | "serverStream", handler: unknown): void {
+  #register<In, Out>(method: Method<In, Out>, action: Action, type: "unary" | "serverStream", handler: unknown): void {
+    const path = `/${this.#service}/${method.name}`;
+    ACTION_BY_PATH.set(path, action);
     this.#server.register<In, Out>(
-      `/${this.#service}/${method.name}`,
+      path,
       handler as Parameters<typeof Server.prototype.register<In, Out>>[1],
       (response) => encode(method.responseType, response),
       (bytes) => method.requestType.decode(bytes),

@@ -1,5 +1,6 @@
 import { once } from "node:events";
 import { WorkflowRuntime as DaprRuntime, DaprWorkflowClient } from "@dapr/dapr";
+import { Client, credentials, status } from "@grpc/grpc-js";
 import { describe, expect, it, onTestFinished } from "vitest";
 import { systemClock } from "../../sidecar/runtime/environment.js";
 import { ForbiddenError, LimitExceededError, UnauthenticatedError } from "../../src/index.js";
@@ -42,6 +43,17 @@ describe("API keys", () => {
     expect(state.serializedOutput).toBe("7");
     await root.api(`DELETE /keys/${id}`);
     await expect.poll(() => root.client.listWorkers()).toEqual([]);
+  });
+
+  it("are asked for before a call's message is read", async () => {
+    const { sidecar } = await startSecured();
+    const channel = new Client(sidecar.address, credentials.createInsecure());
+    onTestFinished(() => channel.close());
+    const same = (bytes) => bytes;
+    const refusal = await new Promise((resolve) =>
+      channel.makeClientStreamRequest("/TaskHubSidecarService/GetInstance", same, same, resolve),
+    );
+    expect(refusal).toMatchObject({ code: status.UNAUTHENTICATED });
   });
 
   it("are stored only as hashes, also under an idempotency key", async () => {
