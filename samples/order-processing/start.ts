@@ -1,6 +1,7 @@
 // What `npm start` runs: a sidecar in a process of its own, a worker in this one, and one order.
 import { setTimeout as sleep } from "node:timers/promises";
 import { WorkflowClient, WorkflowRuntime } from "perdure";
+import { registerShowcase, startShowcase } from "./showcase.js";
 import { spawnSidecar } from "./sidecar-process.js";
 import { charge, notify, processOrder, releaseStock, reserveStock } from "./workflow.js";
 
@@ -25,6 +26,7 @@ const runtime = new WorkflowRuntime({ address })
   .registerActivity(releaseStock)
   .registerActivity(charge)
   .registerActivity(notify);
+registerShowcase(runtime);
 await runtime.start();
 const client = new WorkflowClient({ address });
 
@@ -44,9 +46,13 @@ await client.raiseEvent(id, "approval", true);
 console.log(`Order completed: ${(await client.waitForWorkflowCompletion(id))?.serializedOutput}`);
 
 if (runOnce) await shutDown();
+await startShowcase(client, sidecar.httpUrl);
 console.log(`
+Open the Studio at ${sidecar.httpUrl}
+It has a failed parcel to rewind, tasks in the inbox, and a definition to redraw.
+
 The sidecar and the worker stay up until Ctrl+C. In another terminal, try:
-  curl ${sidecar.httpUrl}/health/ready
+  npx perdure list
   npx tsx samples/chaining.ts`);
 await sidecar.exited;
 await shutDown();

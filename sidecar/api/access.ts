@@ -1,5 +1,6 @@
 import { z } from "zod";
 import { dateOf, toPositiveMillis } from "../../src/duration.js";
+import { InvalidArgumentError } from "../../src/errors.js";
 import { ROLES } from "../../src/roles.js";
 import { may } from "../auth/principal.js";
 import { ACTIONS } from "../auth/rules.js";
@@ -8,6 +9,7 @@ import { cursor, duration, nothing, text, time } from "./shapes.js";
 
 // Who the caller is, and stored API keys.
 
+const LONGEST_LIFETIME = 36_500 * 86_400_000;
 const roles = z.array(z.enum(ROLES));
 const key = z
   .object({
@@ -76,6 +78,8 @@ export const ACCESS = [
     isSecret: true,
     run(_, { operations, request }, { expiresIn, ...wanted }) {
       const lifetime = expiresIn === undefined ? undefined : toPositiveMillis("expiresIn", expiresIn);
+      if (lifetime && lifetime > LONGEST_LIFETIME)
+        throw new InvalidArgumentError("expiresIn must be at most 36500d. Leave it out for a key that never expires.");
       return operations.keys.create({ ...wanted, lifetime }, request);
     },
   }),

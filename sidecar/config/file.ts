@@ -7,6 +7,7 @@ import {
   isNode,
   isScalar,
   isSeq,
+  Lexer,
   LineCounter,
   Parser,
   parseDocument,
@@ -23,6 +24,8 @@ export interface FileLimits {
 
 const MOST_FAULTS = 100;
 const LARGEST_TEXT_FILE = 2 ** 20;
+/** The parser takes a few microseconds for each, during which nothing else runs. */
+const MOST_TOKENS = 300_000;
 const MOST_ALIASES = 1_000;
 
 const REASONS: Record<string, string | undefined> = {
@@ -74,6 +77,7 @@ export function readBytes(path: string, limits: FileLimits): Buffer {
 export function parseData(source: string | Uint8Array, limits: FileLimits): ParsedData {
   if (Buffer.byteLength(source) > limits.fileSize) throw tooLarge(limits.fileSize);
   const text = (typeof source === "string" ? source.replace(/^\ufeff/, "") : decode(source)).replace(/\r\n?/g, "\n");
+  checkTokens(text);
   checkDepth(text, limits.fileDepth);
   const lineCounter = new LineCounter();
   // The library's own messages quote the line, which may hold a password. Its search for equal keys is quadratic.
@@ -87,10 +91,10 @@ export function parseData(source: string | Uint8Array, limits: FileLimits): Pars
   const faults = found.map(({ pos, code, message }) => {
     const position = positionAt(pos[0]);
     const slip = SLIPS.find(([pattern]) => pattern.test(lines[position.line - 1] ?? ""))?.[1];
-    const reason = code === "MULTIPLE_DOCS" ? "It holds more than one document" : (slip ?? message);
+    const reason = code === "MULTIPLE_DOCS" ? "It holds more than one document" : (slip ?? withoutValue(message));
     return { ...position, message: reason.replace(/\p{Cc}/gu, " ") };
   });
-  const value: unknown = faults.length === 0 ? document.toJS() : undefined;
+  const value: unknown = faults.length === 0 ? dataIn(document) : undefined;
   // What the parser finds after a slip only follows from it.
   const slipped = faults.findIndex(({ message }) => SLIPS.some(([, advice]) => advice === message));
   if (slipped >= 0) faults.length = slipped + 1;
@@ -104,6 +108,26 @@ function reading<Result>(path: string, read: () => Result): Result {
     const reason = REASONS[(cause as NodeJS.ErrnoException).code ?? ""] ?? messageOf(cause);
     const Refusal = cause instanceof PerdureError ? LimitExceededError : InvalidArgumentError;
     throw new Refusal(`Cannot read ${quote(path)}: ${reason}.`, { cause });
+  }
+}
+
+function checkTokens(text: string): void {
+  let count = 0;
+  for (const _ of new Lexer().lex(text)) {
+    if (++count > MOST_TOKENS) throw new LimitExceededError(`it has more than ${MOST_TOKENS} words and signs`);
+  }
+}
+
+/** The library names an unknown alias or tag, which is most often a secret that begins with `*` or `!`. */
+function withoutValue(message: string): string {
+  return message.replace(/^(Unresolved (?:alias|tag)).*/s, "$1. If it is a value, put it in quotes");
+}
+
+function dataIn(document: Document): unknown {
+  try {
+    return document.toJS();
+  } catch (error) {
+    throw new Error(withoutValue(messageOf(error)));
   }
 }
 

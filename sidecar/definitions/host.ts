@@ -60,7 +60,7 @@ export function hostDefinitions(runtime: WorkflowRuntime, { definitions, load, h
 
 /** The definition is an activity's result, so it is in the history, and a replay needs no store. */
 function* runDefinition(ctx: WorkflowContext, input: unknown, wanted: Wanted, log: Log): Steps {
-  const envelope = unwrap(input);
+  const envelope = unwrap(ctx, input);
   const request: Wanted = { name: wanted.name, version: envelope.continued?.version ?? wanted.version };
   const { version, definition } = yield* ctx.callActivity<Wanted, Published>(LOAD_ACTIVITY, request, {
     retry: LOAD_RETRY,

@@ -1,3 +1,5 @@
+import { hash } from "node:crypto";
+import { LRUCache } from "lru-cache";
 import { NotFoundError, quote } from "../../src/errors.js";
 import type { ProcessDefinition } from "../../src/process/definition.js";
 import { declaredTriggers } from "../../src/triggers.js";
@@ -17,8 +19,14 @@ export function unknownDefinition(name: string, version?: number): NotFoundError
   return new NotFoundError(`There is no ${which}definition ${quote(name)}.`);
 }
 
-export function definitionIn({ body }: DefinitionRow): ProcessDefinition {
-  return parseData(body, NO_LIMITS).value as ProcessDefinition;
+/** By the hash of the text, since every instance begins by loading its definition. */
+const parsed = new LRUCache<string, ProcessDefinition>({ maxSize: 2 ** 24 });
+
+function definitionIn({ body }: DefinitionRow): ProcessDefinition {
+  const key = hash("sha256", body);
+  const definition = parsed.get(key) ?? (parseData(body, NO_LIMITS).value as ProcessDefinition);
+  parsed.set(key, definition, { size: body.length });
+  return definition;
 }
 
 export async function loadPublished(

@@ -5,7 +5,7 @@ import { raise, report, wake } from "./inbox.js";
 import { hasEnded } from "./instance.js";
 import { adopt, cancel, expire, intervene, purge, reparent, start, startForEvent, terminate } from "./lifecycle.js";
 import { checkBoundedName } from "./limits.js";
-import { revokeLink, useLink } from "./links.js";
+import { revokeLink, spendLink } from "./links.js";
 import { lock, unlock } from "./locks.js";
 import { ask, emitFromActivity, endQuery } from "./outputs.js";
 import { redirect, revive } from "./revive.js";
@@ -91,7 +91,7 @@ function apply(draft: Draft, { order, request }: Command, world: World): boolean
       for (const delivery of order.deliveries) world.send(delivery.instanceId, delivery.order);
       return true;
     case "useLink":
-      return useLink(draft, order, world);
+      return spendLink(draft, order, world);
     case "revokeLink":
       return revokeLink(draft, order, world);
     case "userTask":

@@ -21,7 +21,7 @@ const LONG_HISTORY = 10_000;
 export function beginExecution(
   draft: Draft,
   instance: Instance,
-  { input, source, longHistory }: Partial<ExecutionStarted>,
+  { input, source, longHistory, isContinuation }: Partial<ExecutionStarted>,
   carried: readonly EventRaised[],
   world: World,
 ): void {
@@ -45,6 +45,7 @@ export function beginExecution(
     annotations: instance.annotations,
     parentName: instance.parentName,
     source,
+    isContinuation,
   };
   const time = world.now;
   const opening: Event[] = [{ time, kind: { $case: "executionStarted", value: started } }];
@@ -70,7 +71,7 @@ export function endExecution(draft: Draft, instance: Instance, ended: ExecutionE
   if (outcome.status === "CONTINUED_AS_NEW") {
     draft.dropLookups(instance, "link");
     if (ended.nextVersion) instance.annotations = annotate({ ...instance.annotations, version: ended.nextVersion });
-    beginExecution(draft, instance, { input: ended.output }, ended.carried, world);
+    beginExecution(draft, instance, { input: ended.output, isContinuation: true }, ended.carried, world);
     if (ended.carriesCancel) draft.enqueue(instance, { $case: "cancelRequested", value: {} }, world.now);
     return;
   }

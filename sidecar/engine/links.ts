@@ -38,7 +38,7 @@ export function checkUsable(instance: Instance | undefined, link: Link, now: num
   if (link.expiresAt !== undefined && link.expiresAt <= now) throw new LinkRefusal("expired");
 }
 
-export function useLink(draft: Draft, { link, payload }: UseLink, world: World): boolean {
+export function spendLink(draft: Draft, { link, payload }: UseLink, world: World): boolean {
   const { instance } = draft;
   checkUsable(instance, link, world.now);
   raise(draft, { type: "raise", name: link.name, payload }, world);

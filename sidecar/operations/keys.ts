@@ -1,6 +1,6 @@
 import { checkName } from "../../src/checks.js";
 import { dateOf, timeAfter } from "../../src/duration.js";
-import { AlreadyExistsError, ForbiddenError, NotFoundError, quote } from "../../src/errors.js";
+import { AlreadyExistsError, ForbiddenError, InvalidArgumentError, NotFoundError, quote } from "../../src/errors.js";
 import type { Role } from "../../src/roles.js";
 import { checkTenant, EVERY_TENANT, homeOf, isFor } from "../auth/identity.js";
 import { hashOf, newKey } from "../auth/stored-keys.js";
@@ -42,6 +42,8 @@ export class KeyOperations {
 
   /** Only its hash is stored, so this is the one time that the key is seen. */
   async create(wanted: NewKey, { id }: RequestIdentity): Promise<KeyInfo & { key: string }> {
+    // It stands for the key in the audit log, beside the words for other kinds of credential.
+    if (!/^[\da-f-]{36}$/.test(id)) throw new InvalidArgumentError("The request id must be a UUID.");
     const { name, roles, tenant = this.#access.tenant, lifetime } = wanted;
     const { identity } = this.#access.principal;
     const { clock, settings } = this.#access.admit().context;

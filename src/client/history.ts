@@ -18,6 +18,8 @@ type HistoryEventBody =
       executionId: string;
       serializedInput: Serialized;
       headers: Headers;
+      parent: { instanceId: string; executionId: string; taskId: number } | undefined;
+      isContinuation: boolean;
       /** The history length from which continue-as-new is suggested. */
       longHistory: number;
       /** Set after a rewind or a fork. Random values still come from `seed`. */
@@ -75,7 +77,7 @@ export function toHistoryEvent({ time, kind }: Event, position: number, instance
 function bodyOf({ $case: type, value }: EventKind, ownId: string): HistoryEventBody {
   switch (type) {
     case "executionStarted": {
-      const { name, executionId, input, annotations, longHistory, source } = value;
+      const { name, executionId, input, annotations, longHistory, source, parent, isContinuation = false } = value;
       return {
         type,
         name,
@@ -83,6 +85,8 @@ function bodyOf({ $case: type, value }: EventKind, ownId: string): HistoryEventB
         executionId,
         serializedInput: input,
         headers: fromTags(annotations?.headers),
+        parent,
+        isContinuation,
         longHistory,
         source,
         correlationId: annotations?.correlationId,

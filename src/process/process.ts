@@ -55,7 +55,7 @@ export class Process<Input, Output, Receives, Emits> {
   /** @internal */
   constructor(program: Program, dependencies: Parts["dependencies"]) {
     const { name, triggers } = program.definition;
-    const body = (ctx: WorkflowContext, input: unknown) => interpret(ctx, program, unwrap(input));
+    const body = (ctx: WorkflowContext, input: unknown) => interpret(ctx, program, unwrap(ctx, input));
     this.workflow = defineWorkflow(name, body, { triggers }) as WorkflowDefinition<never, Output, Input>;
     this.definition = program.definition;
     this.#dependencies = dependencies;

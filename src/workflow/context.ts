@@ -82,6 +82,16 @@ export class WorkflowContext {
     return this.#run.instanceId;
   }
 
+  /** Gives `undefined` unless this execution began as a child. */
+  getParentInstanceId(): string | undefined {
+    return this.#native("getParentInstanceId").parentInstanceId;
+  }
+
+  /** Whether its input is what it gave to `continueAsNew` itself, and so no caller's. */
+  isContinuation(): boolean {
+    return this.#native("isContinuation").isContinuation;
+  }
+
   /** The time at which the workflow was last woken. It stands still between two waits, and never goes back. */
   getCurrentUtcDateTime(): Date {
     return new Date(this.#run.now);

@@ -189,6 +189,8 @@ export class Execution {
       case "executionStarted":
         this.#started = kind.value;
         run.annotations = kind.value.annotations;
+        run.parentInstanceId = kind.value.parent?.instanceId;
+        run.isContinuation = kind.value.isContinuation === true;
         run.mailbox.correlationId = run.annotations?.correlationId;
         run.seed = kind.value.source?.seed ?? run.seed;
         break;

@@ -24,6 +24,8 @@ export class RunState {
   seed: string;
   headers: Headers | undefined;
   annotations: Annotations | undefined;
+  parentInstanceId: string | undefined;
+  isContinuation = false;
   /** The task ids of its resume links, by URL. */
   links: Map<unknown, number> | undefined;
   now = 0;

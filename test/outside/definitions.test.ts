@@ -128,6 +128,23 @@ describe("publishing", () => {
   });
 });
 
+describe("a process", () => {
+  it("cannot be started in the middle, or as another's child, by a made-up input", async () => {
+    const { api } = await startStack({ db: "sqlite" });
+    await api("POST /definitions/greeter/publish", greeter("x"), YAML);
+    for (const forged of [
+      { continued: { memory: {}, version: 1 } },
+      { caller: { instanceId: "victim", channel: "c" } },
+    ]) {
+      const { body } = await api("POST /instances?wait=30s", {
+        workflow: "greeter",
+        input: { "perdure.process": forged },
+      });
+      expect(body.failure.message).toContain("for the process's own use");
+    }
+  });
+});
+
 describe("the HTTP step", () => {
   it("gets only the secrets of its own tenant", async () => {
     const seen = [];

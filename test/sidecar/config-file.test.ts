@@ -55,6 +55,7 @@ describe("a config file", () => {
     ["a list", "- db", "must be a map of db, host"],
     ["two documents", "db: a\n---\ndb: b", "more than one document"],
     ["5 MiB", "#".repeat(5 * 2 ** 20), "larger than 4 MiB (limits.fileSize)"],
+    ["a million items", `db: [${"a,".repeat(1_000_000)}]`, "more than 300000 words and signs"],
     ["65 levels", "[".repeat(65) + "]".repeat(65), "more than 64 levels deep (limits.fileDepth)"],
     ["100,000 levels", "[".repeat(100_000), "more than 64 levels deep (limits.fileDepth)"],
   ])("is refused with its cause if it has %s", (_, content, cause) => {
@@ -79,6 +80,7 @@ describe("a config file", () => {
   });
 
   it("keeps a password out of the message about its line", () => {
+    for (const sign of "*!") expect(() => read(`apiKey: ${sign}secret`)).toThrow(/^(?!.*secret).*in quotes/s);
     expect(() => read('db: "postgres://me:secret@db/x" oops')).toThrow(/^(?!.*secret).*line 1/s);
   });
 });

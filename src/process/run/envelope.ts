@@ -1,3 +1,5 @@
+import { InvalidArgumentError, quote } from "../../errors.js";
+import type { WorkflowContext } from "../../workflow/context.js";
 import { isRecord } from "../definition.js";
 import type { Memory } from "./memory.js";
 
@@ -21,7 +23,11 @@ export function wrap(envelope: Envelope): unknown {
   return { [KEY]: envelope };
 }
 
-/** An input that is not wrapped is that of a plain start. */
-export function unwrap(input: unknown): Envelope {
-  return isRecord(input) && isRecord(input[KEY]) ? input[KEY] : { input };
+/** An input that is not wrapped is that of a plain start. Whoever starts a process must not be able to pass for more. */
+export function unwrap(ctx: WorkflowContext, input: unknown): Envelope {
+  if (!isRecord(input) || !isRecord(input[KEY])) return { input };
+  const envelope: Envelope = input[KEY];
+  const isFromParent = envelope.caller?.instanceId === ctx.getParentInstanceId();
+  if (ctx.isContinuation() || (isFromParent && envelope.continued === undefined)) return envelope;
+  throw new InvalidArgumentError(`The field ${quote(KEY)} of an input is for the process's own use.`);
 }

@@ -220,7 +220,11 @@ export interface ExecutionStarted {
     | string
     | undefined;
   /** Set when the history begins as a copy of another. */
-  source?: Source | undefined;
+  source?:
+    | Source
+    | undefined;
+  /** The execution before it continued as new, so its input is the workflow's own. */
+  isContinuation?: boolean | undefined;
 }
 
 /** The execution that was rewound or forked. */
@@ -1386,6 +1390,7 @@ function createBaseExecutionStarted(): ExecutionStarted {
     annotations: undefined,
     parentName: undefined,
     source: undefined,
+    isContinuation: undefined,
   };
 }
 
@@ -1417,6 +1422,9 @@ export const ExecutionStarted: MessageFns<ExecutionStarted> = {
     }
     if (message.source !== undefined) {
       Source.encode(message.source, writer.uint32(74).fork()).join();
+    }
+    if (message.isContinuation !== undefined) {
+      writer.uint32(80).bool(message.isContinuation);
     }
     return writer;
   },
@@ -1504,6 +1512,14 @@ export const ExecutionStarted: MessageFns<ExecutionStarted> = {
             }
 
             message.source = Source.decode(reader, reader.uint32());
+            continue;
+          }
+          case 10: {
+            if (tag !== 80) {
+              break;
+            }
+
+            message.isContinuation = reader.bool();
             continue;
           }
         }
