@@ -1,0 +1,87 @@
+import type { Command } from "commander";
+import { quote } from "../../../src/errors.js";
+import type { Api } from "../api.js";
+import { addClientCommand, type ClientFlags, show, withApi } from "../commands.js";
+import { wholeNumber } from "../input/flags.js";
+import { type PayloadFlags, readPayload, withPayload } from "../input/payload.js";
+
+type Flags<Own> = ClientFlags & PayloadFlags & Partial<Own>;
+
+const WITH_REASON = {
+  suspend: { help: "have an instance take no step until it is resumed", done: "Suspended", why: "under review" },
+  resume: { help: "have a suspended instance go on", done: "Resumed", why: "reviewed" },
+  cancel: { help: "have an instance clean up and end", done: "Requested the cancellation of", why: "out of stock" },
+  rewind: { help: "have a failed instance go on from before its failure", done: "Rewound", why: "the bank is back" },
+};
+
+export function addManageCommands(program: Command): void {
+  const raising = addClientCommand(program, "raise <id> <event>", "send an event to an instance", [
+    "perdure raise order-81 approval true",
+    "perdure raise order-81 shipped --file parcel.json",
+  ]);
+  withPayload(raising, "payload")
+    .option("--correlation-id <id>", "only a wait with this correlation id takes it")
+    .action(withApi(raise));
+
+  for (const verb of ["suspend", "resume", "cancel"] as const) addWithReason(program, verb);
+
+  const terminating = addClientCommand(program, "terminate <id>", "end an instance at once, with no cleanup", [
+    "perdure terminate order-81",
+    `perdure terminate order-81 '"a duplicate"' --recursive`,
+  ]);
+  withPayload(terminating, "output").option("--recursive", "its children too").action(withApi(terminate));
+
+  addWithReason(program, "rewind");
+
+  const forking = addClientCommand(program, "fork <id>", "start a copy that runs one step again and goes on", [
+    "perdure fork order-81 2",
+    `perdure fork order-81 2 '{"cents": 999}' --id order-81-b`,
+  ]).argument("<step>", 'its number, as "perdure history" shows it', wholeNumber(0));
+  withPayload(forking, "input").option("--id <id>", "the copy's id (default: a new UUID)").action(withApi(fork));
+}
+
+function addWithReason(program: Command, verb: keyof typeof WITH_REASON): void {
+  const { help, done, why } = WITH_REASON[verb];
+  const act = async (api: Api, flags: Flags<{ reason: string }>, instanceId: string): Promise<void> => {
+    await api.call(`${verb}Instance`, { instanceId }, { reason: flags.reason });
+    show(flags, undefined, [`${done} ${quote(instanceId)}.`]);
+  };
+  addClientCommand(program, `${verb} <id>`, help, [`perdure ${verb} order-81 --reason "${why}"`])
+    .option("--reason <text>", "why, for the record")
+    .action(withApi(act));
+}
+
+async function raise(
+  api: Api,
+  flags: Flags<{ correlationId: string }>,
+  instanceId: string,
+  name: string,
+  argument?: string,
+): Promise<void> {
+  const payload = await readPayload("payload", argument, flags);
+  await api.call("raiseEvent", { instanceId, name, correlationId: flags.correlationId }, payload);
+  show(flags, undefined, [`Raised ${quote(name)} in ${quote(instanceId)}.`]);
+}
+
+async function terminate(
+  api: Api,
+  flags: Flags<{ recursive: boolean }>,
+  instanceId: string,
+  argument?: string,
+): Promise<void> {
+  const output = await readPayload("output", argument, flags);
+  await api.call("terminateInstance", { instanceId }, { output, recursive: flags.recursive });
+  show(flags, undefined, [`Terminated ${quote(instanceId)}.`]);
+}
+
+async function fork(
+  api: Api,
+  flags: Flags<{ id: string }>,
+  instanceId: string,
+  taskId: number,
+  argument?: string,
+): Promise<void> {
+  const body = { taskId, instanceId: flags.id, input: await readPayload("input", argument, flags) };
+  const copy = await api.call<{ instanceId: string }>("forkInstance", { instanceId }, body);
+  show(flags, copy, [copy.instanceId]);
+}

@@ -1,0 +1,107 @@
+import type { Instance } from "../api.js";
+import { fields } from "../output/layout.js";
+import { type Line, type Span, type Style, styled } from "../output/terminal.js";
+import { lengthOfTime, linesOf, moment, preview, shellWord } from "../output/words.js";
+
+type Wait = NonNullable<Instance["waitingFor"]>[number];
+type Failure = NonNullable<Instance["failure"]>;
+
+const STYLES: Record<string, Style | undefined> = {
+  COMPLETED: "green",
+  RUNNING: "cyan",
+  FAILED: "red",
+  STALLED: "red",
+};
+const ENDED = ["COMPLETED", "FAILED", "TERMINATED", "CANCELLED"];
+const [MOST_WAITS, MOST_FRAMES, MOST_HINTS, LONGEST_VALUE] = [10, 5, 5, 400];
+
+export const STATUSES = ["PENDING", "RUNNING", "SUSPENDED", "STALLED", ...ENDED];
+
+export function hasEnded({ status }: Instance): boolean {
+  return ENDED.includes(status);
+}
+
+export function statusSpan(status: string): Span {
+  return styled(STYLES[status] ?? "yellow", status);
+}
+
+/** What it is doing and why it is stuck come first, and what can be done about it comes last. */
+export function summarize(instance: Instance, recent: readonly Line[]): Line[] {
+  const { createdAt, updatedAt, execution, blockedReason, failure, waitingFor = [] } = instance;
+  const took = lengthOfTime(Date.parse(updatedAt) - Date.parse(createdAt));
+  const waits = waitingFor.slice(0, MOST_WAITS).map(describeWait);
+  const tags = Object.entries(instance.tags).map(([key, value]) => `${key}=${value}`);
+  return fields({
+    Instance: instance.instanceId + (execution > 1 ? ` (execution ${execution})` : ""),
+    Workflow: instance.name,
+    Status: [[statusSpan(instance.status), hasEnded(instance) ? ` after ${took}` : ""]],
+    Blocked: blockedReason === undefined ? [] : linesOf(blockedReason).map((line) => styled("red", line)),
+    "Waiting for": waitingFor.length > MOST_WAITS ? [...waits, "and more, which --json lists"] : waits,
+    Failure: failure && describeFailure(failure),
+    "Custom status": customStatusOf(instance),
+    Created: moment(createdAt),
+    [hasEnded(instance) ? "Ended" : "Last change"]: moment(updatedAt),
+    Parent: instance.parentInstanceId,
+    Trigger: instance.triggerId,
+    Correlation: instance.correlationId,
+    Tags: tags.join(", ") || undefined,
+    Input: preview(instance.input, LONGEST_VALUE),
+    Output: preview(instance.output, LONGEST_VALUE),
+    Lately: recent,
+    Next: nextSteps(instance).slice(0, MOST_HINTS),
+  });
+}
+
+export function customStatusOf({ customStatus }: Instance): string | undefined {
+  return typeof customStatus === "string" ? customStatus : preview(customStatus, LONGEST_VALUE);
+}
+
+export function describeWait(wait: Wait): string {
+  return subjectOf(wait) + (wait.taskId === undefined ? "" : `, step ${wait.taskId}`);
+}
+
+function subjectOf({ type, name, at, instanceId, correlationId, entityId, title, assignee, due }: Wait): string {
+  switch (type) {
+    case "start":
+    case "timer":
+      return `${type === "start" ? "its start" : "a timer"} at ${moment(at ?? "")}`;
+    case "limits":
+      return "room under its workflow's limits";
+    case "resume":
+      return "someone to resume it";
+    case "child":
+      return `child ${name} (${instanceId})`;
+    case "event":
+      return `event ${name}${correlationId ? ` with the correlation id ${correlationId}` : ""}`;
+    case "userTask":
+      return `user task "${title}"${assignee ? ` for ${assignee}` : ""}${due ? `, due ${moment(due)}` : ""}`;
+    case "lock":
+      return `a lock on ${entityId}`;
+    case "entity":
+      return "an entity's answer";
+    default:
+      return `${type} ${name ?? ""}`.trim();
+  }
+}
+
+/** Only the first cause of all is given its stack, since that is where the fault is. */
+export function describeFailure({ errorType, message, stackTrace = "", cause }: Failure, prefix = ""): Line[] {
+  const headline = linesOf(`${prefix}${errorType}: ${message}`).map((line) => styled("red", line));
+  if (cause) return [...headline, ...describeFailure(cause as Failure, "caused by ")];
+  const frames = linesOf(stackTrace).filter((line) => /^\s+at /.test(line));
+  return [...headline, ...frames.slice(0, MOST_FRAMES).map((frame) => styled("dim", `  ${frame.trim()}`))];
+}
+
+function nextSteps({ instanceId, status, waitingFor = [] }: Instance): string[] {
+  const id = shellWord(instanceId);
+  if (status === "FAILED") return [`mend the cause, then: perdure rewind ${id}`];
+  if (status === "STALLED") return [`deploy code that fits its history; to check some: perdure replay MODULE ${id}`];
+  return waitingFor.flatMap((wait) => {
+    if (wait.type === "resume") return `perdure resume ${id}`;
+    if (wait.type === "child") return `perdure get ${shellWord(wait.instanceId ?? "")}`;
+    if (wait.type === "userTask") return `perdure tasks get ${shellWord(wait.id ?? "")}`;
+    if (wait.type !== "event") return [];
+    const correlation = wait.correlationId ? ` --correlation-id ${shellWord(wait.correlationId)}` : "";
+    return `perdure raise ${id} ${shellWord(wait.name ?? "")} [payload]${correlation}`;
+  });
+}
