@@ -86,7 +86,7 @@ export function pagingOf({ all, limit, cursor }: ListFlags): PageFlags {
 
 export function showList<Row>(
   flags: ListFlags,
-  page: { cursor?: string | undefined },
+  page: { cursor?: string | undefined; [field: string]: unknown },
   rows: readonly Row[],
   columns: Columns<Row>,
   ifEmpty: string,

@@ -5,6 +5,7 @@ import { PerdureError } from "../../src/errors.js";
 import { VERSION } from "../version.js";
 import { withExamples } from "./commands.js";
 import { EXIT, EXIT_HELP, exitCodeOf } from "./exit-codes.js";
+import { addDefinitionCommands } from "./groups/definitions.js";
 import { addKeyCommands } from "./groups/keys.js";
 import { addScheduleCommands } from "./groups/schedules.js";
 import { addTaskCommands } from "./groups/tasks.js";
@@ -23,7 +24,7 @@ const SECTIONS = {
   "Develop and serve:": [addInitCommand, addRunCommand, addSidecarCommand, addReplayCommand],
   "Start and inspect:": [addStartCommand, addReadCommands],
   "Manage and repair:": [addManageCommands, addPurgeCommand],
-  "More:": [addScheduleCommands, addTaskCommands, addKeyCommands],
+  "More:": [addScheduleCommands, addTaskCommands, addDefinitionCommands, addKeyCommands],
 };
 
 const program = new Command("perdure")
