@@ -1,6 +1,7 @@
 import { type Command, Option } from "commander";
 import { UnavailableError } from "../../src/errors.js";
 import { Api, type ConnectionFlags, type PageFlags } from "./api.js";
+import { COMMON_OPTIONS, withExamples } from "./help.js";
 import { wholeNumber } from "./input/flags.js";
 import { type Columns, table } from "./output/layout.js";
 import { type Line, note, print, printJson } from "./output/terminal.js";
@@ -17,12 +18,7 @@ export interface ListFlags extends ClientFlags, PageFlags {
   quiet?: boolean;
 }
 
-const COMMON = "Common options:";
 const USUAL_LIMIT = 50;
-
-export function withExamples(command: Command, examples: readonly string[]): Command {
-  return command.addHelpText("after", `\nExamples:\n${examples.map((line) => `  ${line}`).join("\n")}`);
-}
 
 export function addClientCommand(
   parent: Command,
@@ -37,9 +33,7 @@ export function addClientCommand(
     new Option("--address <host:port>", "the sidecar (default: 127.0.0.1:50001; PERDURE_ADDRESS)"),
     new Option("--tenant <name>", tenantHelp),
   ];
-  // Declaring this group first would put it above each command's own options.
-  command.optionsGroup("Options:");
-  for (const option of common) command.addOption(option.helpGroup(COMMON));
+  for (const option of common) command.addOption(option.helpGroup(COMMON_OPTIONS));
   return command;
 }
 

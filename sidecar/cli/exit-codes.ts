@@ -15,11 +15,15 @@ export const EXIT = {
 
 export const EXIT_HELP = `
 Exit codes:
-  0  done                      5  the sidecar cannot be reached
-  1  any other error           6  the credential is wrong or lacks the role
-  2  bad arguments or input    7  the workflow did not complete, or replay
-  3  there is no such thing    8  --timeout ran out
-  4  the id is in use, or the state does not allow it`;
+  0  done
+  1  any other error
+  2  bad arguments or input
+  3  there is no such thing
+  4  the id is in use, or the state does not allow it
+  5  the sidecar cannot be reached
+  6  the credential is wrong, or lacks the role
+  7  the workflow did not complete, or the code does not fit its history
+  8  --timeout ran out`;
 
 const BY_ERROR: Partial<Record<ErrorCode, number>> = {
   INVALID_ARGUMENT: EXIT.invalid,

@@ -2,17 +2,9 @@ import { type Command, Option } from "commander";
 import { quote } from "../../../src/errors.js";
 import type { CatalogEntry } from "../../../src/process/catalog.js";
 import type { Api } from "../api.js";
-import {
-  addClientCommand,
-  type ClientFlags,
-  type ListFlags,
-  show,
-  showList,
-  withApi,
-  withExamples,
-  withQuiet,
-} from "../commands.js";
+import { addClientCommand, type ClientFlags, type ListFlags, show, showList, withApi, withQuiet } from "../commands.js";
 import { addDefinitionCommand } from "../definition-command.js";
+import { withExamples } from "../help.js";
 import { confirm } from "../input/confirmation.js";
 import { wholeNumber } from "../input/flags.js";
 import type { Columns } from "../output/layout.js";
@@ -65,6 +57,10 @@ export function addDefinitionCommands(program: Command): void {
       examples.map((example) => `perdure definitions ${example}`),
     );
   withExamples(group, ["perdure definitions validate refund.yaml", "perdure definitions publish refund.yaml"]);
+  for (const offline of group.commands) {
+    const file = offline.registeredArguments.length > 0 ? " refund.yaml" : "";
+    withExamples(offline, [`perdure definitions ${offline.name()}${file}`]);
+  }
 
   withQuiet(add("list", "list the stored definitions", "list")).action(withApi(list));
   add("get <name>", "print a definition as it was written", "get refund > refund.yaml", "get refund --version 2")

@@ -2,16 +2,8 @@ import type { Command } from "commander";
 import { quote } from "../../../src/errors.js";
 import { ROLES } from "../../../src/roles.js";
 import type { Api, ConnectionFlags } from "../api.js";
-import {
-  addClientCommand,
-  type ClientFlags,
-  type ListFlags,
-  show,
-  showList,
-  withApi,
-  withExamples,
-  withQuiet,
-} from "../commands.js";
+import { addClientCommand, type ClientFlags, type ListFlags, show, showList, withApi, withQuiet } from "../commands.js";
+import { withExamples } from "../help.js";
 import { duration, someOf } from "../input/flags.js";
 import type { Columns } from "../output/layout.js";
 import { note, type Span, styled, warn } from "../output/terminal.js";
@@ -77,7 +69,7 @@ async function create(api: Api, flags: CreateFlags, name: string): Promise<void>
   if (authenticated) return;
   warn(
     "This sidecar has no authentication, so whoever reaches it is an admin, with or without a key. " +
-      "Start it with PERDURE_API_KEY or PERDURE_AUTH_REQUIRED=true.",
+      "To have it ask for one, start it with PERDURE_API_KEY.",
   );
 }
 

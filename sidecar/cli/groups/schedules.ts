@@ -1,16 +1,8 @@
 import { type Command, Option } from "commander";
 import { InvalidArgumentError, InvalidStateError, NotFoundError, quote } from "../../../src/errors.js";
 import type { Api, Trigger } from "../api.js";
-import {
-  addClientCommand,
-  type ClientFlags,
-  type ListFlags,
-  show,
-  showList,
-  withApi,
-  withExamples,
-  withQuiet,
-} from "../commands.js";
+import { addClientCommand, type ClientFlags, type ListFlags, show, showList, withApi, withQuiet } from "../commands.js";
+import { withExamples } from "../help.js";
 import { duration, wholeNumber } from "../input/flags.js";
 import { type PayloadFlags, readPayload, withPayload } from "../input/payload.js";
 import { type Columns, fields } from "../output/layout.js";
@@ -43,16 +35,24 @@ export function addScheduleCommands(program: Command): void {
     withApi(async (api, flags, id: string) => showSchedule(flags, await getSchedule(api, id))),
   );
 
-  const setting = addClientCommand(group, "set <id> <workflow>", "create a schedule, or replace it", [
+  const setting = addClientCommand(group, "set", "create a schedule, or replace it", [
     nightly,
     `perdure schedules set poll sync '{"full": false}' --every 5m --overlap skip`,
-  ]);
+  ])
+    .argument("<id>", "the schedule")
+    .argument("<workflow>", "the one to start");
   withPayload(setting, "input")
     .option("--cron <expression>", "five fields, or six with the seconds first")
     .option("--time-zone <name>", "for --cron (default: UTC)")
     .addOption(new Option("--every <duration>", "counted from now").argParser(duration).conflicts(["cron", "timeZone"]))
-    .option("--overlap <policy>", "while the last run goes on: allow (the default), skip or queue")
-    .option("--catch-up <policy>", "which missed times run: latest (the default), all or none")
+    .addOption(
+      new Option("--overlap <policy>", "while the last run goes on")
+        .choices(["allow", "skip", "queue"])
+        .default("allow"),
+    )
+    .addOption(
+      new Option("--catch-up <policy>", "which missed times run").choices(["latest", "all", "none"]).default("latest"),
+    )
     .option("--version <version>", "the version of the workflow (default: the latest)")
     .option("--priority <number>", "from -10 to 10; higher goes first", wholeNumber(-10, 10))
     .action(withApi(set));

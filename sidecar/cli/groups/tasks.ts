@@ -9,9 +9,9 @@ import {
   show,
   showList,
   withApi,
-  withExamples,
   withPaging,
 } from "../commands.js";
+import { withExamples } from "../help.js";
 import { type PayloadFlags, readPayload, withPayload } from "../input/payload.js";
 import { type Columns, fields } from "../output/layout.js";
 import { styled } from "../output/terminal.js";
@@ -64,10 +64,10 @@ export function addTaskCommands(program: Command): void {
     .option("--user <name>", ACTING_USER)
     .action(withApi(changeClaim("releaseTask", "Released")));
 
-  const completing = addClientCommand(group, "complete <id>", "submit a task's form", [
+  const completing = addClientCommand(group, "complete", "submit a task's form", [
     completion,
     "perdure tasks complete TASK_ID --file answer.json --user ada",
-  ]);
+  ]).argument("<id>", "the task");
   withPayload(completing, "data").option("--user <name>", ACTING_USER).action(withApi(complete));
 }
 

@@ -15,28 +15,32 @@ const WITH_REASON = {
 };
 
 export function addManageCommands(program: Command): void {
-  const raising = addClientCommand(program, "raise <id> <event>", "send an event to an instance", [
+  const raising = addClientCommand(program, "raise", "send an event to an instance", [
     "perdure raise order-81 approval true",
     "perdure raise order-81 shipped --file parcel.json",
-  ]);
+  ])
+    .argument("<id>", "the instance")
+    .argument("<event>", "its name; it is kept until the workflow waits for it");
   withPayload(raising, "payload")
     .option("--correlation-id <id>", "only a wait with this correlation id takes it")
     .action(withApi(raise));
 
   for (const verb of ["suspend", "resume", "cancel"] as const) addWithReason(program, verb);
 
-  const terminating = addClientCommand(program, "terminate <id>", "end an instance at once, with no cleanup", [
+  const terminating = addClientCommand(program, "terminate", "end an instance at once, with no cleanup", [
     "perdure terminate order-81",
     `perdure terminate order-81 '"a duplicate"' --recursive`,
-  ]);
+  ]).argument("<id>", "the instance");
   withPayload(terminating, "output").option("--recursive", "its children too").action(withApi(terminate));
 
   addWithReason(program, "rewind");
 
-  const forking = addClientCommand(program, "fork <id>", "start a copy that runs one step again and goes on", [
+  const forking = addClientCommand(program, "fork", "start a copy that runs one step again and goes on", [
     "perdure fork order-81 2",
     `perdure fork order-81 2 '{"cents": 999}' --id order-81-b`,
-  ]).argument("<step>", 'its number, as "perdure history" shows it', wholeNumber(0));
+  ])
+    .argument("<id>", "the instance to copy")
+    .argument("<step>", 'its number, as "perdure history" shows it', wholeNumber(0));
   withPayload(forking, "input").option("--id <id>", "the copy's id (default: a new UUID)").action(withApi(fork));
 }
 

@@ -3,9 +3,9 @@ import { NotFoundError, quote, TimeoutError } from "../../../src/errors.js";
 import type { Api, Instance } from "../api.js";
 import { CommandError, EXIT } from "../exit-codes.js";
 import { type Line, styled } from "../output/terminal.js";
-import { linesOf, shellWord } from "../output/words.js";
+import { linesOf, shellWord, shorten } from "../output/words.js";
 import { type ApiEvent, historyPages } from "./history-pages.js";
-import { customStatusOf, describeWait } from "./summary.js";
+import { customStatusOf, describeWait, hasEnded } from "./summary.js";
 
 export interface Observer {
   events(events: ApiEvent[]): void;
@@ -78,10 +78,11 @@ function historyReader(api: Api, { instanceId, execution }: Instance): (last: nu
 }
 
 function remarksOn(instance: Instance): string[] {
+  if (hasEnded(instance)) return [];
   const status = customStatusOf(instance);
   const waits = (instance.waitingFor ?? []).filter(({ type }) => NOT_IN_HISTORY.includes(type));
   return [
-    ...(status ? [`status: ${status}`] : []),
+    ...(status ? [`status: ${shorten(status)}`] : []),
     ...waits.map((wait) => `waiting for ${describeWait(wait)}`),
     ...(instance.blockedReason ? [`blocked: ${instance.blockedReason}`] : []),
   ];

@@ -27,7 +27,7 @@ const COLUMNS: Columns<Instance> = {
   STATUS: ({ status }) => statusSpan(status),
   CREATED: ({ createdAt }) => localTime(createdAt),
   CHANGED: ({ updatedAt }) => fromNow(updatedAt),
-  PROBLEM: ({ blockedReason, failure }) => shorten(blockedReason ?? failure?.message ?? "-", 60),
+  PROBLEM: ({ blockedReason, failure }) => shorten(blockedReason ?? failure?.message ?? "", 60),
 };
 
 export function addReadCommands(program: Command): void {

@@ -21,12 +21,12 @@ interface Flags extends ClientFlags, PayloadFlags {
 }
 
 export function addStartCommand(program: Command): void {
-  const command = addClientCommand(program, "start <workflow>", "start a workflow, and print its id or its result", [
+  const command = addClientCommand(program, "start", "start a workflow, and print its id or its result", [
     `perdure start checkout '{"cents": 1299}' --id order-81`,
     "perdure start checkout --file order.json --wait",
     "cat order.json | perdure start checkout - --timeout 30s > receipt.json",
     "perdure start reminder --start-at 2h --tag customer=acme",
-  ]);
+  ]).argument("<workflow>", "its name, or that of a stored definition");
   withPayload(command, "input")
     .option("--id <id>", "the instance's id (default: a new UUID)")
     .option("-w, --wait", "show its progress on standard error, then print its output")

@@ -1,7 +1,7 @@
 import type { Instance } from "../api.js";
 import { fields } from "../output/layout.js";
 import { type Line, type Span, type Style, styled } from "../output/terminal.js";
-import { lengthOfTime, linesOf, moment, preview, shellWord } from "../output/words.js";
+import { lengthOfTime, linesOf, moment, preview, shellWord, shorten } from "../output/words.js";
 
 type Wait = NonNullable<Instance["waitingFor"]>[number];
 type Failure = NonNullable<Instance["failure"]>;
@@ -53,7 +53,7 @@ export function summarize(instance: Instance, recent: readonly Line[]): Line[] {
 }
 
 export function customStatusOf({ customStatus }: Instance): string | undefined {
-  return typeof customStatus === "string" ? customStatus : preview(customStatus, LONGEST_VALUE);
+  return typeof customStatus === "string" ? shorten(customStatus, LONGEST_VALUE) : preview(customStatus, LONGEST_VALUE);
 }
 
 export function describeWait(wait: Wait): string {
@@ -95,7 +95,7 @@ export function describeFailure({ errorType, message, stackTrace = "", cause }: 
 function nextSteps({ instanceId, status, waitingFor = [] }: Instance): string[] {
   const id = shellWord(instanceId);
   if (status === "FAILED") return [`mend the cause, then: perdure rewind ${id}`];
-  if (status === "STALLED") return [`deploy code that fits its history; to check some: perdure replay MODULE ${id}`];
+  if (status === "STALLED") return [`deploy code that fits its history; check that with: perdure replay MODULE ${id}`];
   return waitingFor.flatMap((wait) => {
     if (wait.type === "resume") return `perdure resume ${id}`;
     if (wait.type === "child") return `perdure get ${shellWord(wait.instanceId ?? "")}`;

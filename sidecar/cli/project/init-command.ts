@@ -2,7 +2,7 @@ import { existsSync, mkdirSync, writeFileSync } from "node:fs";
 import { basename, dirname, join, resolve } from "node:path";
 import type { Command } from "commander";
 import { AlreadyExistsError, messageOf, PerdureError, quote } from "../../../src/errors.js";
-import { withExamples } from "../commands.js";
+import { withExamples } from "../help.js";
 import { print } from "../output/terminal.js";
 import { shellWord } from "../output/words.js";
 import { ownManifest, packOwnPackage, tarballName } from "./own-package.js";

@@ -20,7 +20,7 @@ export async function loadUserCode(path: string, workflow: string): Promise<User
   const sdk: typeof Sdk = await import(urlOf("perdure", file) ?? "../../../src/index.js");
   const testing: typeof Testing = await import(urlOf("perdure/testing", file) ?? "../../testing/index.js");
 
-  const own = exported.find((value) => value instanceof sdk.WorkflowRuntime);
+  const own = exported.find(isRuntime);
   if (own) return { runtime: own, testing };
   const versions = exported.filter((value) => isWorkflow(value, workflow));
   if (versions.length === 0) {
@@ -54,6 +54,11 @@ function urlOf(name: string, seenFrom: string): string | undefined {
   } catch {
     return undefined;
   }
+}
+
+/** Not `instanceof`: a loader may have compiled a second copy of the class for CommonJS. */
+function isRuntime(value: unknown): value is Sdk.WorkflowRuntime {
+  return typeof (value as Partial<Sdk.WorkflowRuntime> | undefined)?.registerWorkflow === "function";
 }
 
 function isWorkflow(value: unknown, name: string): value is Sdk.TWorkflow {

@@ -3,7 +3,7 @@ import { messageOf } from "../../../src/errors.js";
 import type { Settings } from "../../config/settings.js";
 import type { Sidecar } from "../../index.js";
 import type { Log } from "../../runtime/environment.js";
-import { withExamples } from "../commands.js";
+import { withExamples } from "../help.js";
 import { fields } from "../output/layout.js";
 import { note, styled } from "../output/terminal.js";
 import { runProgram } from "./program.js";
@@ -18,7 +18,7 @@ export function addRunCommand(program: Command): void {
     .description("start a sidecar and your program together")
     .usage("[options] -- <command> [arguments...]")
     .argument("<command>", "your program; when it ends, so does the sidecar")
-    .argument("[arguments...]")
+    .argument("[arguments...]", "passed to it as they are")
     .passThroughOptions();
   withExamples(withSidecarFlags(command, DEFAULTS), [
     "perdure run -- node worker.js",

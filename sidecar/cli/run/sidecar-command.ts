@@ -1,6 +1,6 @@
 import { setFlagsFromString } from "node:v8";
 import type { Command } from "commander";
-import { withExamples } from "../commands.js";
+import { withExamples } from "../help.js";
 import { cannotStart, readSettings, type SidecarFlags, withSidecarFlags } from "./sidecar-flags.js";
 
 export function addSidecarCommand(program: Command): void {

@@ -1,0 +1,80 @@
+import { expect, it } from "vitest";
+import type { WorkflowContext } from "../../src/index.js";
+import { ROOT_KEY, startSecured } from "../support/secured.js";
+import { startStack } from "../support/stack.js";
+import { commandFor } from "./support.js";
+
+const DB = { db: "sqlite" } as const;
+
+it("sets, pauses and lists a schedule, and leaves other triggers alone", async () => {
+  const { address, client } = await startStack(DB);
+  const { run, perdure } = commandFor(address);
+  await client.triggers.put("hook", { workflow: "report", event: "ordered" });
+
+  const rule = ["--cron", "0 3 * * *", "--time-zone", "Asia/Tokyo"];
+  expect(await perdure(["schedules", "set", "nightly", "report", "7", ...rule])).toMatch(
+    /Input +7\nNext +\S+ 18:00:00/,
+  );
+  await perdure("schedules pause nightly");
+  expect(await perdure("schedules list")).toMatch(/^ID.*\nnightly +report +0 3 \* \* \* \(Asia\/Tokyo\) +paused +-\n$/);
+  expect(await run("schedules delete hook")).toMatchObject({ code: 4 });
+  expect(await client.triggers.get("hook")).toBeDefined();
+});
+
+it("shows a task's form, and completes it as the user who claimed it", async () => {
+  const schema = { type: "object", required: ["amount"], properties: { amount: { type: "number", maximum: 500 } } };
+  async function* refund(ctx: WorkflowContext) {
+    return yield* ctx.userTask({ title: "Approve", schema });
+  }
+  const { address, client, untilEvents, outputOf } = await startStack(DB, { workflows: [refund] });
+  const { perdure } = commandFor(address);
+  await client.scheduleNewWorkflow(refund, undefined, "a");
+  await untilEvents("a", "userTaskCreated", 1);
+
+  const id = (await perdure("tasks list --instance a --quiet")).trim();
+  await perdure(`tasks claim ${id} --user ada`);
+  expect(await perdure(`tasks get ${id}`)).toMatch(/Claimed by +ada\n.*amount: number, required, maximum 500/s);
+  await perdure(`tasks complete ${id} {"amount":9} --user ada`);
+  expect(await outputOf("a")).toEqual({ amount: 9 });
+});
+
+it("makes a key for another tenant, which works until it is revoked", async () => {
+  const { sidecar, callerWith } = await startSecured();
+  const { run, perdure } = commandFor(sidecar.address, { PERDURE_API_KEY: ROOT_KEY });
+  const { stdout, stderr } = await run(
+    "keys create checkout --role worker --role operator --expires-in 90d --tenant acme",
+  );
+  const key = stdout.trim();
+  expect(stderr).not.toContain("warning");
+  expect((await callerWith(key).api("GET /me")).body).toMatchObject({
+    tenant: "acme",
+    roles: ["worker", "operator"],
+    expiresAt: expect.any(String),
+  });
+
+  await perdure(`keys revoke ${/Made key (\S+)/.exec(stderr)?.[1]} --tenant acme`);
+  expect(await run("list", { env: { PERDURE_API_KEY: key } })).toMatchObject({ code: 6 });
+});
+
+it("warns that a key protects nothing on a sidecar without authentication", async () => {
+  const { address } = await startStack(DB);
+  const { stdout, stderr } = await commandFor(address).run("keys create all --role admin --tenant * --json");
+  expect(JSON.parse(stdout)).toMatchObject({ tenant: "*", key: expect.any(String) });
+  expect(stderr).toMatch(/^warning: This sidecar has no authentication/);
+});
+
+it("publishes a definition through its draft, and names the line of a fault", async () => {
+  const source =
+    "# Greets.\nname: greet\nsteps:\n  say: { type: log, with: { message: hi } }\nedges:\n  - { from: start, to: say }\n  - { from: say, to: end }\n";
+  const { address, api } = await startStack(DB);
+  const { run, perdure } = commandFor(address);
+  expect(await run("definition publish -", { stdin: source.replace("log", "lgo") })).toMatchObject({
+    code: 2,
+    stderr: expect.stringMatching(/^stdin:4:\d+: .*"lgo"/),
+  });
+  await perdure("definitions save -", { stdin: Buffer.from(`\ufeff${source.replaceAll("\n", "\r\n")}`, "utf16le") });
+  expect(await perdure("definitions publish --draft greet")).toBe('Published "greet" as version 1.\n');
+  expect(await perdure("definitions get greet")).toBe(source);
+  await perdure("definitions delete greet --yes");
+  expect((await api("GET /definitions")).body.definitions).toEqual([]);
+});
