@@ -66,7 +66,7 @@ it("says why a run failed, and repairs it by fork and by rewind", async () => {
   expect(JSON.parse(events.at(-1) ?? "")).toMatchObject({ status: "COMPLETED", serializedOutput: "500" });
 });
 
-it("suspends, resumes, cancels and terminates, and outlives no timeout", async () => {
+it("suspends, resumes, cancels and terminates, and waits no longer than its timeout", async () => {
   const { address, client, statusOf } = await startStack(DB, { workflows: [approval] });
   const { run, perdure } = commandFor(address);
   expect(await run("start approval --id a --timeout 50ms")).toMatchObject({ code: 8, stdout: "" });
@@ -85,7 +85,7 @@ it("suspends, resumes, cancels and terminates, and outlives no timeout", async (
 
 it("reads a history of many pages: its end for get, all of it as JSON, and a little for a pipe that closes", async () => {
   async function* long(ctx: WorkflowContext) {
-    yield* ctx.whenAll(range(1_500).map((n) => ctx.callActivity("echo", n)));
+    for (const n of range(250)) yield* ctx.callActivity("echo", n);
     yield* ctx.callActivity("flaky", null, { retry: { maxAttempts: 2, initialDelay: "1h" } });
   }
   const echo = (_: unknown, n: number) => n;

@@ -42,10 +42,11 @@ export function someOf(choices: readonly string[]): (text: string, earlier?: str
   return (text, earlier = []) => [...earlier, ...text.split(",").map(choose)];
 }
 
-/** The REST API parts them with a colon, so that is taken too. */
+/** A key with a colon could not be searched for, since that is where the API parts it from its value. */
 export function tag(text: string, earlier: Record<string, string> = {}): Record<string, string> {
-  const [, key, value] = /^([^=:]+)[=:](.+)$/s.exec(text) ?? [];
-  if (key === undefined || value === undefined) throw new BadValue("It must be such as customer=acme.");
+  const [, key, value] = /^([^=:]+)=(.+)$/s.exec(text) ?? [];
+  if (key === undefined || value === undefined)
+    throw new BadValue("It must be such as customer=acme, with no colon in the key.");
   if (Object.hasOwn(earlier, key)) throw new BadValue("A tag has just one value, and this key is given twice.");
   return { ...earlier, [key]: value };
 }

@@ -18,12 +18,11 @@ const [CANNOT_RUN, NOT_FOUND, BY_SIGNAL] = [126, 127, 128];
 export async function runProgram(command: string, args: string[], env: NodeJS.ProcessEnv): Promise<number> {
   const child = spawn(command, args, { env, stdio: "inherit", detached: HAS_GROUPS });
   let wasTold = false;
-  for (const signal of ENDING_SIGNALS) {
-    process.on(signal, () => {
-      wasTold = true;
-      signalAll(child, signal);
-    });
-  }
+  const passOn = (signal: NodeJS.Signals): void => {
+    wasTold = true;
+    signalAll(child, signal);
+  };
+  for (const signal of ENDING_SIGNALS) process.on(signal, passOn);
   await once(child, "spawn").catch((cause) => {
     const [reason, code] =
       cause.code === "ENOENT" ? ["there is no such command", NOT_FOUND] : [messageOf(cause), CANNOT_RUN];
@@ -37,6 +36,8 @@ export async function runProgram(command: string, args: string[], env: NodeJS.Pr
   for (let waited = 0; waited < GRACE && signalAll(child, 0); waited += LOOK_AGAIN) await sleep(LOOK_AGAIN);
   signalAll(child, "SIGKILL");
   await dismissGuard?.();
+  // From here on, Ctrl-C must be able to end a sidecar that is stuck on its database.
+  for (const name of ENDING_SIGNALS) process.off(name, passOn);
   return code ?? BY_SIGNAL + constants.signals[signal];
 }
 
