@@ -47,40 +47,42 @@ it("says why a run failed, and repairs it by fork and by rewind", async () => {
     return cents;
   }
   const { address, outputOf } = await startStack(DB, { workflows: [charging], activities: [charge] });
-  const { run, perdure } = commandFor(address);
+  const { run, inProcess } = commandFor(address);
 
   expect(await run("start charging 500 --id a --wait --quiet")).toEqual({
     code: 7,
     stdout: "",
     stderr: expect.stringMatching(/^error: Instance "a" failed with .*card declined\n$/),
   });
-  expect(await perdure("get a")).toMatch(
+  expect(await inProcess("get a")).toMatch(
     /Status +FAILED.*caused by RangeError: card declined\n +at charge .* 1 {2}activity charge failed.*perdure rewind a/s,
   );
-  expect(await perdure("fork a 1 99 --id b")).toBe("b\n");
+  expect(await inProcess("fork a 1 99 --id b")).toBe("b\n");
   expect(await outputOf("b")).toBe(99);
 
   limit = 1_000;
-  await perdure("rewind a");
-  const events = (await perdure("watch a --json")).trimEnd().split("\n");
+  await inProcess("rewind a");
+  const events = (await inProcess("watch a --json")).trimEnd().split("\n");
   expect(JSON.parse(events.at(-1) ?? "")).toMatchObject({ status: "COMPLETED", serializedOutput: "500" });
 });
 
 it("suspends, resumes, cancels and terminates, and waits no longer than its timeout", async () => {
   const { address, client, statusOf } = await startStack(DB, { workflows: [approval] });
-  const { run, perdure } = commandFor(address);
+  const { run, inProcess } = commandFor(address);
   expect(await run("start approval --id a --timeout 50ms")).toMatchObject({ code: 8, stdout: "" });
-  await perdure("suspend a");
+  await inProcess("suspend a");
   expect(await statusOf("a")).toBe("SUSPENDED");
-  await perdure("resume a");
+  await inProcess("resume a");
   expect(await statusOf("a")).toBe("RUNNING");
-  await perdure("cancel a");
+  await inProcess("cancel a");
   await expect.poll(() => statusOf("a")).toBe("CANCELLED");
 
   await client.scheduleNewWorkflow(approval, null, "b");
-  await perdure('terminate b "enough"');
+  await inProcess('terminate b "enough"');
   expect((await client.getWorkflowState("b"))?.serializedOutput).toBe('"enough"');
-  expect(await run("raise b answer")).toMatchObject({ code: 4, stderr: expect.stringContaining("has ended") });
+  await expect(inProcess("raise b answer")).rejects.toThrow("has ended");
+  await inProcess("purge b");
+  expect(await statusOf("b")).toBeUndefined();
 });
 
 it("reads a history of many pages: its end for get, all of it as JSON, and a little for a pipe that closes", async () => {
@@ -91,14 +93,14 @@ it("reads a history of many pages: its end for get, all of it as JSON, and a lit
   const echo = (_: unknown, n: number) => n;
   const flaky = () => Promise.reject(new Error("the bank is down"));
   const { address, client, api, history } = await startStack(DB, { workflows: [long], activities: [echo, flaky] });
-  const { start, perdure } = commandFor(address);
+  const { start, inProcess } = commandFor(address);
   await client.scheduleNewWorkflow(long, undefined, "a");
   await expect.poll(async () => (await client.getWaitingFor("a"))[0]?.type, { interval: 100 }).toBe("timer");
 
-  expect(await perdure("get a")).toMatch(
+  expect(await inProcess("get a")).toMatch(
     /Waiting for +a timer at .*\(in 59m.*activity flaky failed .*the bank is down/s,
   );
-  const { events } = JSON.parse(await perdure("history a --json"));
+  const { events } = JSON.parse(await inProcess("history a --json"));
   const firstPage = (await api("GET /instances/a/history")).body.events;
   expect(events.length).toBeGreaterThan(firstPage.length);
   expect(events).toHaveLength((await history("a")).length);
@@ -112,12 +114,12 @@ it("reads a history of many pages: its end for get, all of it as JSON, and a lit
 it("lists as REST does, and purges by filter only what was counted and agreed to", async () => {
   const quick = () => "done";
   const { address, client, api, statusOf } = await startStack(DB, { workflows: [quick] });
-  const { start, run, perdure } = commandFor(address);
+  const { start, run, inProcess } = commandFor(address);
   const finish = (instanceId: string, kind = "old") =>
     client.runWorkflow(quick, undefined, { instanceId, tags: { kind } });
   await Promise.all([finish("a"), finish("b"), finish("kept", "new")]);
 
-  const listed = JSON.parse(await perdure("list --status completed,failed --tag kind=old --limit 1 --json"));
+  const listed = JSON.parse(await inProcess("list --status completed,failed --tag kind=old --limit 1 --json"));
   expect(listed).toEqual((await api("GET /instances?status=COMPLETED&status=FAILED&tag=kind:old&pageSize=1")).body);
   expect(await run("purge --tag kind=old", { stdin: "y\n" })).toMatchObject({
     code: 2,
@@ -140,7 +142,7 @@ it("lists as REST does, and purges by filter only what was counted and agreed to
     "COMPLETED",
   ]);
 
-  expect(await perdure("purge --id-prefix la --yes")).toBe("Purged 1 instance.\n");
+  expect(await inProcess("purge --id-prefix la --yes")).toBe("Purged 1 instance.\n");
   expect(await run("purge late")).toMatchObject({ code: 3 });
 });
 
@@ -152,14 +154,16 @@ it("lets no control character or bidi override of users' text through, on any pa
     throw new Error(input);
   }
   const { address } = await startStack(DB, { workflows: [hostile] });
-  const { run } = commandFor(address);
+  const { run, inProcess } = commandFor(address);
   const id = "a\u202eb";
   const started = await run(["start", "hostile", JSON.stringify(active), "--id", id, "--wait", "--json"]);
   expect(JSON.parse(started.stdout)).toMatchObject({ instanceId: id, input: active });
 
-  const others = await Promise.all([["get", id], ["list"], ["list", `--${active}`]].map((words) => run(words)));
-  for (const { stdout, stderr } of [started, ...others]) {
-    expect(stdout + stderr).toContain("\\u001b[2J\\u0007\\u009b\\u007f\\u202e\\r");
-    expect((stdout + stderr).replaceAll("\n", "")).not.toMatch(/[\p{Cc}\p{Bidi_Control}]/u);
+  const mistaken = await run(["list", `--${active}`]);
+  const outputs = [started.stdout, started.stderr, mistaken.stderr];
+  for (const words of [["get", id], ["history", id], ["list"]]) outputs.push(await inProcess(words));
+  for (const output of outputs) {
+    expect(output).toContain("\\u001b[2J\\u0007\\u009b\\u007f\\u202e\\r");
+    expect(output.replaceAll("\n", "")).not.toMatch(/[\p{Cc}\p{Bidi_Control}]/u);
   }
 });

@@ -5,7 +5,6 @@ import { expect, it } from "vitest";
 import { runProcess } from "../support/owned.js";
 import { freePort } from "../support/ports.js";
 import { ROOT } from "../support/processes.js";
-import { restOf } from "../support/rest.js";
 import { tempFolder } from "../support/stores.js";
 import { commandFor, launch } from "./support.js";
 
@@ -49,12 +48,12 @@ it("writes a project that compiles and runs, and whose history replays until its
     program: "sh",
   });
   await app.line(/^Hello, world!$/);
-  const api = restOf(() => `http://127.0.0.1:${httpPort}`);
-  const [{ instanceId }] = (await api("GET /instances")).body.instances;
+  const read = async (path: string) => (await fetch(`http://127.0.0.1:${httpPort}/api/v1${path}`)).json();
+  const [{ instanceId }] = (await read("/instances")).instances;
   const { run, perdure } = commandFor(`127.0.0.1:${grpcPort}`);
   expect(await perdure(`replay src/workflows.ts ${instanceId}`, { cwd })).toMatch(/^Workflow "hello" fits/);
   // As the Studio exports it.
-  const { events } = (await api(`GET /instances/${instanceId}/history`)).body;
+  const { events } = await read(`/instances/${instanceId}/history`);
   writeFileSync(join(cwd, "history.json"), JSON.stringify(events));
   expect(await app.kill("SIGINT")).toMatchObject({
     code: 0,

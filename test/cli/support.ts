@@ -1,6 +1,7 @@
 import { spawn } from "node:child_process";
 import { once } from "node:events";
-import { expect, onTestFinished } from "vitest";
+import { expect, onTestFinished, vi } from "vitest";
+import { commandTree } from "../../sidecar/cli/command-tree.js";
 import { COMMAND } from "../support/processes.js";
 
 interface Options {
@@ -11,6 +12,8 @@ interface Options {
 }
 
 const IN_TERMINAL = "import os, pty, sys; sys.exit(os.WEXITSTATUS(pty.spawn(sys.argv[1:])))";
+
+const listOf = (words: string | string[]) => (typeof words === "string" ? words.split(" ") : words);
 
 /** The built command, without the variables that would point it at somebody's own sidecar. It ends with the test. */
 export function launch(args: string[], { env, cwd, terminal }: Options = {}) {
@@ -34,7 +37,7 @@ export function launch(args: string[], { env, cwd, terminal }: Options = {}) {
 /** The command, pointed at a sidecar. A text is split at its spaces, and a list is taken as it is. */
 export function commandFor(address: string, env: Options["env"] = {}) {
   const start = (words: string | string[], options: Options = {}) =>
-    launch(typeof words === "string" ? words.split(" ") : words, {
+    launch(listOf(words), {
       ...options,
       env: { PERDURE_ADDRESS: address, ...env, ...options.env },
     });
@@ -49,5 +52,18 @@ export function commandFor(address: string, env: Options["env"] = {}) {
     expect(code, stderr).toBe(0);
     return stdout;
   }
-  return { start, run, perdure };
+  /** The same in this process, which costs next to nothing. Errors are thrown. */
+  async function inProcess(words: string | string[]): Promise<string> {
+    for (const [name, value] of Object.entries({ PERDURE_API_KEY: "", PERDURE_TENANT: "", ...env }))
+      vi.stubEnv(name, value);
+    const write = vi.spyOn(process.stdout, "write").mockReturnValue(true);
+    try {
+      await commandTree().parseAsync([...listOf(words), "--address", address], { from: "user" });
+      return write.mock.calls.map(([text]) => text).join("");
+    } finally {
+      write.mockRestore();
+      vi.unstubAllEnvs();
+    }
+  }
+  return { start, run, perdure, inProcess };
 }

@@ -1,6 +1,6 @@
 import { existsSync } from "node:fs";
 import { createRequire } from "node:module";
-import { resolve } from "node:path";
+import { dirname, join, resolve } from "node:path";
 import { pathToFileURL } from "node:url";
 import { InvalidArgumentError, messageOf, quote } from "../../../src/errors.js";
 import type * as Sdk from "../../../src/index.js";
@@ -38,13 +38,23 @@ async function exportsOf(path: string, file: string): Promise<unknown[]> {
   const loader = isTypeScript ? urlOf("tsx", file) : undefined;
   try {
     if (loader) await import(loader);
-    const module = await import(pathToFileURL(file).href);
+    // Imported, CommonJS in TypeScript cannot require an ES module such as this package.
+    const module = loader && isCommonJs(file) ? createRequire(file)(file) : await import(pathToFileURL(file).href);
     // What CommonJS exports may be found only under `default`.
     return [...new Set([...Object.values(module), ...Object.values(module.default ?? {})])];
   } catch (cause) {
     const advice =
       isTypeScript && !loader ? "\nFor TypeScript, install tsx in that project, or name the compiled file." : "";
     throw new InvalidArgumentError(`Cannot load ${quote(path)}: ${messageOf(cause)}${advice}`, { cause });
+  }
+}
+
+function isCommonJs(file: string): boolean {
+  if (/\.[cm]ts$/.test(file)) return file.endsWith(".cts");
+  for (let folder = dirname(file); ; folder = dirname(folder)) {
+    const manifest = join(folder, "package.json");
+    if (existsSync(manifest)) return createRequire(file)(manifest).type !== "module";
+    if (folder === dirname(folder)) return true;
   }
 }
 
