@@ -1,19 +1,22 @@
 #!/usr/bin/env node
-import { Command } from "commander";
+import { inspect } from "node:util";
+import { CommanderError } from "commander";
 import { PerdureError } from "../../src/errors.js";
-import { VERSION } from "../version.js";
-import { addSidecarCommand } from "./sidecar-command.js";
-
-const program = new Command("perdure")
-  .description("Durable workflows for TypeScript")
-  .version(VERSION)
-  .showHelpAfterError("(add --help to see what there is)");
-addSidecarCommand(program);
+import { commandTree } from "./command-tree.js";
+import { EXIT, exitCodeOf } from "./exit-codes.js";
+import { note, styled } from "./output/terminal.js";
+import { linesOf } from "./output/words.js";
 
 try {
-  await program.parseAsync();
+  await commandTree().parseAsync();
 } catch (error) {
-  if (!(error instanceof PerdureError)) throw error;
-  console.error(`error: ${error.message}`);
-  process.exitCode = 1;
+  if (error instanceof CommanderError) process.exitCode = error.exitCode === 0 ? EXIT.done : EXIT.invalid;
+  else fail(error);
+}
+
+function fail(error: unknown): void {
+  // Anything else is a bug, whose report needs the stack.
+  const [first = "", ...rest] = linesOf(error instanceof PerdureError ? error.message : inspect(error));
+  note([[styled("red", "error: "), first], ...rest.map((line) => `  ${line}`)]);
+  process.exitCode = exitCodeOf(error);
 }
