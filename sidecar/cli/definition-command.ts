@@ -1,9 +1,8 @@
 import type { Command } from "commander";
 import { PerdureError, quote } from "../../src/errors.js";
 import type { ProcessDefinition } from "../../src/process/definition.js";
-import { readBytes, readDataFile } from "../config/file.js";
-import { resolveSettings } from "../config/settings.js";
 import type { DefinitionFault } from "../definitions/index.js";
+import { note, print, printJson, printText } from "./output/terminal.js";
 
 interface Flags {
   catalog?: string;
@@ -35,18 +34,19 @@ export function addDefinitionCommand(program: Command): Command {
     .option(...CATALOG)
     .action(async (file: string, flags: Flags) => {
       const { toMermaid } = await import("../../src/process/mermaid.js");
-      await withDefinition(file, flags, (definition) => console.log(toMermaid(definition).trimEnd()));
+      await withDefinition(file, flags, (definition) => printText(`${toMermaid(definition).trimEnd()}\n`));
     });
   group
     .command("schema")
     .description("print the JSON Schema of a definition")
-    .action(async () => console.log(JSON.stringify((await library()).DEFINITION_SCHEMA, null, 2)));
+    .action(async () => printJson((await library()).DEFINITION_SCHEMA));
   return group;
 }
 
 async function withDefinition(file: string, flags: Flags, use: (definition: ProcessDefinition) => void): Promise<void> {
   const { checkCatalog, checkDefinition } = await library();
-  const { limits } = resolveSettings();
+  const { readBytes, readDataFile } = await import("../config/file.js");
+  const { limits } = (await import("../config/settings.js")).resolveSettings();
   try {
     const catalog =
       flags.catalog === undefined ? [] : checkCatalog(quote(flags.catalog), readDataFile(flags.catalog, limits));
@@ -56,23 +56,24 @@ async function withDefinition(file: string, flags: Flags, use: (definition: Proc
     process.exitCode = HAS_FAULTS;
   } catch (error) {
     if (!(error instanceof PerdureError)) throw error;
-    console.error(`error: ${error.message}`);
+    note([`error: ${error.message}`]);
     process.exitCode = UNREADABLE;
   }
 }
 
 function printValid({ name, steps, edges }: ProcessDefinition, { json }: Flags): void {
   const size = `${count(Object.keys(steps).length, "step")}, ${count(edges.length, "edge")}`;
-  console.log(json ? JSON.stringify({ faults: [] }) : `${quote(name)} is valid: ${size}.`);
+  if (json) printJson({ faults: [] }, 0);
+  else print([`${quote(name)} is valid: ${size}.`]);
 }
 
 function printFaults(file: string, faults: readonly DefinitionFault[], { json }: Flags): void {
-  if (json) return console.log(JSON.stringify({ faults }));
+  if (json) return printJson({ faults }, 0);
   for (const { line, column, pointer, message } of faults) {
     const place = line === undefined ? file : `${file}:${line}:${column}`;
-    console.error(`${place}: ${message}${pointer && ` (at ${quote(pointer)})`}`);
+    note([`${place}: ${message}${pointer && ` (at ${quote(pointer)})`}`]);
   }
-  console.error(`${count(faults.length, "fault")}.`);
+  note([`${count(faults.length, "fault")}.`]);
 }
 
 function count(number: number, noun: string): string {

@@ -16,6 +16,7 @@ import {
 } from "yaml";
 import { InvalidArgumentError, LimitExceededError, messageOf, PerdureError, quote } from "../../src/errors.js";
 import { formatBytes } from "../../src/payload.js";
+import { decode, whyUnreadable } from "./encodings.js";
 
 export interface FileLimits {
   readonly fileSize: number;
@@ -27,12 +28,6 @@ const LARGEST_TEXT_FILE = 2 ** 20;
 /** The parser takes a few microseconds for each, during which nothing else runs. */
 const MOST_TOKENS = 300_000;
 const MOST_ALIASES = 1_000;
-
-const REASONS: Record<string, string | undefined> = {
-  ENOENT: "there is no such file",
-  EISDIR: "it is a folder",
-  EACCES: "permission is denied",
-};
 
 export interface Position {
   line: number;
@@ -66,7 +61,7 @@ export function readDataFile(path: string, limits: FileLimits): unknown {
 
 /** A secret or a certificate that a setting names. */
 export function readTextFile(path: string): string {
-  return reading(path, () => decode(readBounded(path, LARGEST_TEXT_FILE)).replace(/\r\n?/g, "\n"));
+  return reading(path, () => decode(readBounded(path, LARGEST_TEXT_FILE)));
 }
 
 export function readBytes(path: string, limits: FileLimits): Buffer {
@@ -105,9 +100,8 @@ function reading<Result>(path: string, read: () => Result): Result {
   try {
     return read();
   } catch (cause) {
-    const reason = REASONS[(cause as NodeJS.ErrnoException).code ?? ""] ?? messageOf(cause);
     const Refusal = cause instanceof PerdureError ? LimitExceededError : InvalidArgumentError;
-    throw new Refusal(`Cannot read ${quote(path)}: ${reason}.`, { cause });
+    throw new Refusal(`Cannot read ${quote(path)}: ${whyUnreadable(cause)}.`, { cause });
   }
 }
 
@@ -149,23 +143,6 @@ function readBounded(path: string, limit: number): Buffer {
   } finally {
     closeSync(file);
   }
-}
-
-function decode(bytes: Uint8Array): string {
-  const encoding = encodingOf(bytes);
-  try {
-    const text = new TextDecoder(encoding, { fatal: true }).decode(bytes);
-    if (!text.includes("\0")) return text;
-  } catch {
-    // Said below, in words that name the fix.
-  }
-  throw new Error("it is not text in UTF-8 or UTF-16. Save it as UTF-8");
-}
-
-/** By its byte-order mark or, as the YAML standard says, by the zero byte of its first character. */
-function encodingOf([first, second]: Uint8Array): string {
-  if ((first === 0xff && second === 0xfe) || (first !== 0 && second === 0)) return "utf-16le";
-  return (first === 0xfe && second === 0xff) || first === 0 ? "utf-16be" : "utf-8";
 }
 
 /** It also counts the aliases, since each is looked up among all those before it. */

@@ -20,5 +20,5 @@ async function findChromium(): Promise<string> {
 export async function openPage() {
   const browser = await chromium.launch({ executablePath: await findChromium() });
   onTestFinished(() => browser.close());
-  return browser.newPage();
+  return browser.newPage({ viewport: { width: 1400, height: 900 }, locale: "en-US" });
 }

@@ -15,6 +15,7 @@ import { type Point, placesOf } from "./layout.js";
 import type { Catalog } from "./ports.js";
 import { type GraphEdge, StepEdge } from "./StepEdge.js";
 import { type GraphNode, StepNode } from "./StepNode.js";
+import { FIT, useFitting } from "./useFitting.js";
 import "@xyflow/react/style.css";
 import "../styles/graph.css";
 
@@ -27,7 +28,6 @@ export interface Gestures {
 }
 
 export const STEP_TYPE = "application/x-perdure-step";
-export const FIT = { maxZoom: 1, padding: 0.1 };
 const [NODE_TYPES, EDGE_TYPES] = [{ step: StepNode }, { step: StepEdge }];
 const CATALOG_REFRESH = 10_000;
 
@@ -44,6 +44,7 @@ export function Graph({
 }: Picture & { gestures?: Gestures | undefined; onSelect?(selection: Selection | undefined): void }): ReactNode {
   const { definition, catalog } = picture;
   const { screenToFlowPosition } = useReactFlow();
+  const { frame, stopFitting } = useFitting();
   const [dragged, setDragged] = useState(new Map<string, Point>());
   const places = useMemo(() => placesOf(definition, catalog), [definition, catalog]);
   // Without its measure, a node's handles would be measured anew at each change, and its edges would flicker.
@@ -76,6 +77,9 @@ export function Graph({
     <ReactFlow
       {...{ nodes, onNodesChange, onEdgesChange, onDrop }}
       edges={edgesOf(picture, nodes)}
+      ref={frame}
+      onPointerDownCapture={stopFitting}
+      onWheelCapture={stopFitting}
       nodeTypes={NODE_TYPES}
       edgeTypes={EDGE_TYPES}
       nodesDraggable={!!gestures}

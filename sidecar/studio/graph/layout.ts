@@ -37,10 +37,13 @@ export function placesOf(definition: ProcessDefinition, catalog: Catalog): Map<s
 
 export function arrange(definition: ProcessDefinition, catalog: Catalog): Map<string, Point> {
   const ids = nodeIdsOf(definition);
-  const graph = new graphlib.Graph().setGraph({ rankdir: "TB", nodesep: 56, ranksep: 52 });
+  const graph = new graphlib.Graph().setGraph({ rankdir: "TB", nodesep: 56, ranksep: 56 });
   for (const id of ids) graph.setNode(id, sizeOf(id, portsOf(id, definition, catalog)));
-  for (const { from, to } of definition.edges)
-    if (graph.hasNode(from) && graph.hasNode(to) && from !== to) graph.setEdge(from, to, {});
+  // An edge with a condition needs room for it.
+  const roomFor = (when: string | undefined) => (when ? { width: 130, height: 22, labelpos: "c" as const } : {});
+  for (const { from, to, when } of definition.edges)
+    if (graph.hasNode(from) && graph.hasNode(to) && from !== to)
+      graph.setEdge(from, to, { ...graph.edge(from, to), ...roomFor(when) });
   layout(graph);
   return new Map(
     ids.map((id) => {

@@ -74,7 +74,9 @@ function TaskLink({ task, href, isOpened }: { task: Task; href: string; isOpened
         {!instanceId && <Badge tone="busy">Starts a workflow</Badge>}
         {due && status === "open" && (
           <Badge tone={Date.parse(due) < now ? "bad" : "idle"}>
-            Due <Time value={due} />
+            <span>
+              Due <Time value={due} />
+            </span>
           </Badge>
         )}
       </span>

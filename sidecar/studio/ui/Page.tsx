@@ -20,19 +20,17 @@ export function Page({ title, badge, about, back, actions, fills, children }: Pa
   return (
     <div className={`page ${fills ? "fills" : ""}`}>
       <header className="page-head">
-        <div>
-          <div className="row">
-            {back && (
-              <a className="back" href={back[1]}>
-                {back[0]}
-              </a>
-            )}
-            <h1>{title}</h1>
-            {badge}
-          </div>
-          {about && <div className="about">{about}</div>}
+        <div className="row">
+          {back && (
+            <a className="back" href={back[1]}>
+              {back[0]}
+            </a>
+          )}
+          <h1>{title}</h1>
+          {badge}
         </div>
         <div className="row wraps">{actions}</div>
+        {about && <div className="about">{about}</div>}
       </header>
       {children}
     </div>

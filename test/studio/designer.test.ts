@@ -1,0 +1,91 @@
+import { readFileSync } from "node:fs";
+import { describe, expect, it } from "vitest";
+import { parse } from "yaml";
+import { createChatbot } from "../../samples/chatbot/chatbot.js";
+import { WorkflowRuntime } from "../../src/index.js";
+import { ROOT } from "../support/processes.js";
+import { startStack } from "../support/stack.js";
+import { openStudio } from "./studio.js";
+
+describe("the designer", () => {
+  it("draws, publishes and runs a definition, which lights up", async () => {
+    const { sidecar, api, client } = await startStack({ db: "sqlite" });
+    const page = await openStudio(sidecar.httpUrl(), "/definitions");
+    const step = (id: string) => page.locator(`.react-flow__node[data-id="${id}"]`);
+    const port = (id: string, name: string) => step(id).locator(`[data-handleid="${name}"]`);
+    const faults = page.getByRole("region", { name: "Faults" });
+    await page.button("New definition").click();
+    await page.getByLabel("Name").fill("greeting");
+    await page.keyboard.press("Enter");
+
+    await page.button("Wait for an event").dragTo(page.locator(".react-flow__pane"));
+    await page.getByLabel("Step name").fill("hello");
+    await page.keyboard.press("Enter");
+    await step("hello").locator(".faulty").waitFor();
+    await faults.getByText('needs the setting "event"').waitFor();
+    expect(await page.button("Publish").isDisabled()).toBe(true);
+    await page.getByRole("textbox", { name: "Event" }).fill("go");
+    await port("start", "result").dragTo(port("hello", "run/input"));
+
+    await step("hello").click();
+    await page.getByText("Connect to a step").click();
+    await page.getByLabel("Go to").selectOption({ label: "end" });
+    await page.button("Connect").click();
+    await page.getByLabel("Edge from hello to end").press("Enter");
+    await page.getByLabel("Sends").fill(`Hello, \${data}`);
+    await faults.getByText("No faults").waitFor();
+
+    await step("hello").click();
+    await page.keyboard.press("Delete");
+    await step("hello").waitFor({ state: "detached" });
+    await page.keyboard.press("Control+z");
+    await page.button("Save draft").click();
+    await page.hasStatus("Draft");
+    await page.button("YAML").click();
+    const yaml = page.getByRole("textbox", { name: "YAML" });
+    await yaml.fill((await yaml.inputValue()).replace("event: go", "event: greet"));
+    await page.button("Graph").click();
+    page.once("dialog", (dialog) => dialog.accept());
+    await page.reload();
+    await page.hasStatus("Not saved");
+    await page.button("Publish").click();
+    await page.hasStatus("Version 1");
+    expect(parse((await api("GET /definitions/greeting")).body.source)).toMatchObject({
+      steps: { hello: { type: "waitForEvent", with: { event: "greet" } } },
+      edges: [
+        { from: "start", to: "hello" },
+        { from: "hello", event: "received", to: "end" },
+      ],
+    });
+
+    await page.button("Run").click();
+    await page.getByLabel("Instance id").fill("first");
+    await page.confirm("Start");
+    await step("hello").locator(".waiting").waitFor();
+    await client.raiseEvent("first", "greet", "world");
+    await step("hello").locator(".done").waitFor();
+    await page.sees('"Hello, world"');
+  });
+
+  it("keeps a file's comments and meaning through an edit, and shows a process that is written in code", async () => {
+    const { sidecar, api, client, address } = await startStack({ db: "sqlite" });
+    const source = readFileSync(`${ROOT}samples/definitions/document-approval.yaml`, "utf8");
+    await api("POST /definitions/documentApproval/publish", { source });
+    const page = await openStudio(sidecar.httpUrl(), "/definitions/documentApproval");
+    await page.getByLabel("Step review").click();
+    await page.getByLabel("Assignee").fill("editors");
+    await page.button("YAML").click();
+    expect(await page.getByRole("textbox", { name: "YAML" }).inputValue()).toBe(source.replace("reviewers", "editors"));
+
+    const runtime = new WorkflowRuntime({ address });
+    createChatbot(() => "Hi").registerWith(runtime);
+    await runtime.start();
+    await client.scheduleNewWorkflow("chatbot", "Hello", "chat");
+    await page.goto(`${sidecar.httpUrl()}/#/instances/chat`);
+    await page
+      .locator(".node.done")
+      .first()
+      .waitFor()
+      .finally(() => runtime.stop());
+  });
+});
