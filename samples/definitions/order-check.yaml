@@ -26,6 +26,10 @@ steps:
     type: activity
     with:
       name: checkStock
+  large:
+    type: if
+    with:
+      condition: input.total >= 20
   credit:
     type: activity
     with:
@@ -39,7 +43,9 @@ steps:
 edges:
   - { from: start, to: split }
   - { from: split, to: stock }
-  - { from: split, to: credit }
+  - { from: split, to: large }
+  - { from: large, event: "yes", to: credit }
+  - { from: large, event: "no", to: both, parameter: credit, data: true }
   - { from: stock, event: item, to: lookUp }
   - { from: lookUp, to: stock, function: collect }
   - { from: stock, to: both, parameter: stock }

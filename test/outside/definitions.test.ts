@@ -184,15 +184,11 @@ describe("the sample definitions", () => {
     for (const [name, file] of Object.entries({ documentApproval: "document-approval", orderCheck: "order-check" })) {
       await api(`POST /definitions/${name}/publish`, readFileSync(`${ROOT}samples/definitions/${file}.yaml`), YAML);
     }
-    const { submit, taskTitled, untilStep, outputOf } = watch(client);
+    const { submit, taskTitled, untilEvents, outputOf } = watch(client);
     const { started } = await client.publishEvent("documentSubmitted", { title: "Plan", text: "v0", author: "author" });
     await client.scheduleNewWorkflow("orderCheck", { customer: "c-1", total: 80, items: ["kettle", "cup"] }, "order");
     await submit("Review Plan", { decision: "rework" });
-    await Promise.all([
-      taskTitled("Rework Plan"),
-      untilStep("order", "stock", { state: "done" }),
-      worker.line(/credit/),
-    ]);
+    await Promise.all([taskTitled("Rework Plan"), untilEvents("order", "taskCompleted", 3), worker.line(/credit/)]);
     await Promise.all([sidecar.kill(), worker.kill()]);
 
     const [restarted, successor] = [runSidecar({ env }), startWorker("")];

@@ -187,8 +187,8 @@ describe("perdure definition", () => {
   async function run(files: Record<string, string>, ...args: string[]) {
     const [folder, lines] = [tempFolder(), [] as string[]];
     for (const [name, text] of Object.entries(files)) writeFileSync(join(folder, name), text);
-    for (const stream of ["log", "error"] as const)
-      vi.spyOn(console, stream).mockImplementation((line) => lines.push(line));
+    for (const stream of [process.stdout, process.stderr])
+      vi.spyOn(stream, "write").mockImplementation((text) => lines.push(String(text)) > 0);
     onTestFinished(() => void vi.restoreAllMocks());
     const program = new Command();
     addDefinitionCommand(program);

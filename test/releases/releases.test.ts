@@ -38,7 +38,7 @@ describe.each(DATABASES)("a %s store", (db) => {
       if (db === "sqlite") copyFileSync(file, store.options.db);
       else await store.query(`create schema ${store.options.postgres.schema}; ${readFileSync(file, "utf8")}`);
       const expected = JSON.parse(readFileSync(join(FIXTURES, release, `${db}.json`), "utf8"));
-      expect(Object.keys(expected.seen).length).toBeGreaterThan(10);
+      expect(Object.keys(expected.seen.instances).length).toBeGreaterThan(10);
       // A later release may tell more about an instance, but nothing less and nothing else.
       expect(await finish(store)).toMatchObject(expected);
     },

@@ -1,5 +1,5 @@
 // The code that the stored histories were recorded with. Add to it, but change nothing: that is the test.
-import type { WorkflowActivityContext, WorkflowContext } from "../../src/index.js";
+import { defineEntity, type WorkflowActivityContext, type WorkflowContext } from "../../src/index.js";
 
 function echo(_: WorkflowActivityContext, value: unknown) {
   return value;
@@ -51,7 +51,48 @@ async function* eternal(ctx: WorkflowContext, seen: unknown[]) {
   return all;
 }
 
-export const workflows = [waiter, failing, busy, everything, eternal];
+const tally = defineEntity("tally", () => ({ sum: 0 }), {
+  add: (ctx, n: number) => Object.assign(ctx.state, { sum: ctx.state.sum + n }).sum,
+});
+
+async function* asking(ctx: WorkflowContext) {
+  ctx.emit(yield* ctx.createResumeLink("clicked"));
+  const sum = yield* ctx.lockEntities([tally.withKey("a")], function* () {
+    yield* ctx.callEntity(tally.withKey("a"), "add", 1);
+    const n = yield* ctx.userTask<number>({ title: "Count", schema: { type: "integer" }, assignee: "clerks" });
+    return yield* ctx.callEntity(tally.withKey("a"), "add", n);
+  });
+  const others = [ctx.waitForExternalEvent("clicked"), ctx.waitForExternalEvent("paid", { correlationId: "order" })];
+  return [sum, ctx.isPatched("later"), ...(yield* ctx.whenAll(others))];
+}
+
+/** A stored definition, whose instance has continued as new and is in the middle of a loop and a join. */
+export const DEFINITION = `# With a comment.
+name: stored
+continueAfter: 2
+variables: { greeting: "Hello, \${input}" }
+triggers: [{ http: { method: POST, path: /stored, timeout: 0 } }]
+steps:
+  first: { type: fork }
+  second: { type: if, with: { condition: size(vars.greeting) > 5 } }
+  each: { type: forEach, with: { items: "[1, 2]", concurrency: 2 } }
+  pause: { type: delay, with: { duration: 1h } }
+  ask: { type: userTask, with: { title: "\${vars.greeting}" } }
+  both: { type: join }
+edges:
+  - { from: start, to: first }
+  - { from: first, to: second }
+  - { from: second, event: "yes", to: each }
+  - { from: second, event: "yes", to: ask }
+  - { from: each, event: item, to: pause }
+  - { from: pause, to: each, function: collect, data: "\${data * 10}" }
+  - { from: each, to: both, parameter: items }
+  - { from: ask, event: completed, to: both, parameter: answer }
+  - { from: both, to: end }
+`;
+
+export const entities = [tally];
+export const workflows = [waiter, failing, busy, everything, eternal, asking];
 export const activities = [echo, flaky];
 /** Registered only when the stored instances are finished. */
 export const lateActivities = [{ slow: (_, value) => value }.slow, { unserved: (_, value) => value }.unserved];

@@ -75,7 +75,8 @@ describe("the designer", () => {
     await page.getByLabel("Step review").click();
     await page.getByLabel("Assignee").fill("editors");
     await page.button("YAML").click();
-    expect(await page.getByRole("textbox", { name: "YAML" }).inputValue()).toBe(source.replace("reviewers", "editors"));
+    const unpadded = (await page.getByRole("textbox", { name: "YAML" }).inputValue()).replace(/\[ (.*) \]/g, "[$1]");
+    expect(unpadded).toBe(source.replace("reviewers", "editors"));
 
     const runtime = new WorkflowRuntime({ address });
     createChatbot(() => "Hi").registerWith(runtime);

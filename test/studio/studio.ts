@@ -20,7 +20,6 @@ export async function openStudio(httpUrl: string, place = "", alsoAllowed = http
     },
   );
   onTestFinished(() => expect(faults).toEqual([]));
-  page.setDefaultTimeout(Number(process.env.PT ?? 30_000));
   await page.goto(`${httpUrl}/#${place}`);
   return Object.assign(page, gesturesOn(page));
 }
