@@ -9,7 +9,7 @@ const WITH_UNIT = /^(\d+(?:\.\d+)?(?:e[+-]?\d+)?|\.\d+) ?(ms|s|m|h|d|w)$/;
 const LAST_DATE = 8.64e15;
 
 /** The longest delay that `setTimeout` takes; beyond it, it fires at once. */
-export const LONGEST_TIMEOUT = 2 ** 31 - 1;
+const LONGEST_TIMEOUT = 2 ** 31 - 1;
 
 export function toMillis(what: string, duration: unknown): number {
   const millis = parse(duration);

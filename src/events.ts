@@ -1,7 +1,6 @@
 import type { Annotations, Event, Failure, TurnNotes } from "./wire/gen/perdure/v1/history.js";
 
 export type EventKind = NonNullable<Event["kind"]>;
-export type EventValue<Case extends EventKind["$case"]> = Extract<EventKind, { $case: Case }>["value"];
 
 /** What a workflow asks for. Once committed, an action is an event of its history. */
 export type Action = Extract<EventKind, { $case: (typeof ACTION_CASES)[number] }>;

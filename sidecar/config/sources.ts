@@ -11,7 +11,7 @@ const OTHER_VARIABLES = ["CONFIG", "ADDRESS", "URL", "TENANT", "CA_FILE", "CERT_
 );
 const PATHS = pathsIn(SETTINGS, []);
 
-export function variableOf(path: readonly string[]): string {
+function variableOf(path: readonly string[]): string {
   return ["PERDURE", ...path]
     .join("_")
     .replace(/(?<=[a-z])[A-Z]/g, "_$&")

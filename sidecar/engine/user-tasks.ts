@@ -23,7 +23,7 @@ export interface UserTaskChange {
   readonly claimedBy: string | undefined;
 }
 
-export function userTaskIdOf({ executionId }: Instance, taskId: number): string {
+function userTaskIdOf({ executionId }: Instance, taskId: number): string {
   return `${executionId}-${taskId}`;
 }
 

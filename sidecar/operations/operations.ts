@@ -215,7 +215,7 @@ export class Operations {
   }
 }
 
-export function toStart(start: StartRequest, ifExists?: ReusePolicy): Start {
+function toStart(start: StartRequest, ifExists?: ReusePolicy): Start {
   const { name, input, randomId, annotations } = start;
   if (start.startAt !== undefined) checkDate("The start time", new Date(start.startAt));
   const startAt = start.startAt === undefined ? undefined : Math.ceil(start.startAt);

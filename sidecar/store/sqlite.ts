@@ -7,7 +7,7 @@ import { Conflict, type Database, LEASE_LOST, Rejected } from "./database.js";
 import { clausesOf, STATEMENT_GROUPS, type Statement, type Writes } from "./statements.js";
 import type { Tables } from "./tables.js";
 
-export const IN_MEMORY = ":memory:";
+const IN_MEMORY = ":memory:";
 
 export class SqliteDatabase implements Database {
   readonly db: Kysely<Tables>;

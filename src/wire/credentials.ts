@@ -59,7 +59,7 @@ export class Credentials {
 }
 
 /** The files that the variables name, if any does. */
-export function tlsFrom(env: NodeJS.ProcessEnv): TlsOptions | undefined {
+function tlsFrom(env: NodeJS.ProcessEnv): TlsOptions | undefined {
   const [ca, cert, key] = ["PERDURE_CA_FILE", "PERDURE_CERT_FILE", "PERDURE_KEY_FILE"].map((name) => {
     const path = env[name];
     try {

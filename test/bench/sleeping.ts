@@ -47,12 +47,17 @@ export function measureSleeping(db: Db) {
       megabytes,
       perSecond: { full, empty },
       kept: full / empty,
-      readMs: await timeReads(sidecar.address, ids),
+      readMs: await timeReads(sidecar, ids),
     };
   });
 }
 
-function timeReads(address: string, ids: string[]) {
+function timeReads({ address, httpUrl }: { address: string; httpUrl: string }, ids: string[]) {
+  const overHttp = (path: string) => async () => {
+    const response = await fetch(httpUrl + path);
+    if (!response.ok) throw new Error(`${path} answered ${response.status}.`);
+    await response.text();
+  };
   const { RUNNING, FAILED } = WorkflowRuntimeStatus;
   return withClient(address, async (client) => {
     const middle = (await client.getWorkflowState(ids[ids.length >> 1]))?.createdAt;
@@ -66,6 +71,9 @@ function timeReads(address: string, ids: string[]) {
       listByPrefix: (n: number) => client.listWorkflows({ instanceIdPrefix: ids[n].slice(0, 12) }),
       listByWidePrefix: (n: number) => client.listWorkflows({ instanceIdPrefix: ids[n].slice(0, 1) }),
       listByEnd: () => client.listWorkflows({ endedBefore: new Date() }),
+      listOverHttp: overHttp("/api/v1/instances"),
+      overview: overHttp("/api/v1/overview"),
+      metrics: overHttp("/metrics"),
     };
     const medians = {};
     for (const [name, read] of Object.entries(reads)) {

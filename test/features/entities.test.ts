@@ -37,13 +37,13 @@ describe.each(FEATURE_MODES)("our entities on $name", (mode) => {
 
   it("take signals and calls in order, and an operation that throws leaves no trace", async () => {
     const { client } = await begin();
-    const alice = account.withKey("a@é");
-    await Promise.all([5, -50, 2].map((amount) => client.signalEntity(alice, "add", amount)));
-    for (const _ of range(2)) await client.signalEntity(alice, "add", 1, { requestId: "once" });
+    const savings = account.withKey("a@é");
+    await Promise.all([5, -50, 2].map((amount) => client.signalEntity(savings, "add", amount)));
+    for (const _ of range(2)) await client.signalEntity(savings, "add", 1, { requestId: "once" });
     expect(await client.runWorkflow(call, ["a@é", "add", 1])).toBe(9);
     await expect(client.runWorkflow(call, ["a@é", "add", -10])).rejects.toThrow("a@é would be overdrawn");
     await expect(client.runWorkflow(call, ["a@é", "toString"])).rejects.toThrow('no operation "toString"');
-    expect([await client.getEntityState(alice), await client.getEntityState(account.withKey("trace"))]).toEqual([
+    expect([await client.getEntityState(savings), await client.getEntityState(account.withKey("trace"))]).toEqual([
       { balance: 9 },
       undefined,
     ]);

@@ -24,7 +24,7 @@ export async function inFlight(width, count, call) {
 }
 
 /** `run(workflow, input)` starts a workflow and gives its output. */
-export function workloadsFor(run) {
+function workloadsFor(run) {
   // From 1, since Dapr's SDK loses an input of 0.
   const threeSteps = async (n) => check(await run("chain", { from: n + 1, steps: 3 }), n + 4);
   return {
