@@ -56,7 +56,7 @@ export function addTaskCommands(program: Command): void {
 
   addClientCommand(group, "get <id>", "show a task with its form", ["perdure tasks get TASK_ID"]).action(withApi(get));
 
-  addClientCommand(group, "claim <id>", "tell others that you are on it", ["perdure tasks claim TASK_ID --user ada"])
+  addClientCommand(group, "claim <id>", "tell others that you are on it", ["perdure tasks claim TASK_ID --user editor"])
     .option("--user <name>", "who claims it (default: the credential's subject)")
     .action(withApi(changeClaim("claimTask", "Claimed")));
 
@@ -66,7 +66,7 @@ export function addTaskCommands(program: Command): void {
 
   const completing = addClientCommand(group, "complete", "submit a task's form", [
     completion,
-    "perdure tasks complete TASK_ID --file answer.json --user ada",
+    "perdure tasks complete TASK_ID --file answer.json --user editor",
   ]).argument("<id>", "the task");
   withPayload(completing, "data").option("--user <name>", ACTING_USER).action(withApi(complete));
 }

@@ -30,7 +30,7 @@ await runtime.start();
 for (const signal of ["SIGINT", "SIGTERM"]) process.on(signal, () => runtime.stop());
 
 console.log(await new WorkflowClient().runWorkflow(hello, "world"));
-console.log(\`In another terminal, try: npx perdure start hello '"Ada"' --wait\`);
+console.log(\`In another terminal, try: npx perdure start hello '"world"' --wait\`);
 `;
 
 const README = `# Workflows on Perdure
@@ -43,7 +43,7 @@ npm start    # a sidecar and src/main.ts, until Ctrl-C
 Then open the Studio at the address that it prints, or in another terminal:
 
 \`\`\`sh
-npx perdure start hello '"Ada"' --wait
+npx perdure start hello '"world"' --wait
 npx perdure list
 \`\`\`
 
