@@ -1,13 +1,12 @@
 import type { Command } from "commander";
 import { InvalidArgumentError, messageOf } from "../../../src/errors.js";
 import { shellWord, shorten } from "../output/words.js";
+import { inexactNumberIn } from "./exact-numbers.js";
 import { nameOfFile, readText, STDIN } from "./text.js";
 
 export interface PayloadFlags {
   file?: string;
 }
-
-const STRING_OR_NUMBER = /"[^"\\]*(?:\\.[^"\\]*)*"|-?\d[\d.e+-]*/gi;
 
 /** Adds a last argument for a JSON value, and the flag that reads it from a file. */
 export function withPayload(command: Command, name: string): Command {
@@ -42,15 +41,9 @@ function parseJson(what: string, text: string, advice = ""): unknown {
   } catch (error) {
     throw refusal(`it is not JSON (${faultIn(text, messageOf(error))}).${advice}`);
   }
-  for (const [token] of text.matchAll(STRING_OR_NUMBER))
-    if (wouldChange(token)) throw refusal(`the number ${shorten(token)} is too large to stay exact. Put it in quotes.`);
+  const inexact = inexactNumberIn(text);
+  if (inexact) throw refusal(`the number ${shorten(inexact)} is too large to stay exact. Put it in quotes.`);
   return value;
-}
-
-/** A long id that is rounded on its way names something else. */
-function wouldChange(token: string): boolean {
-  if (token.startsWith('"')) return false;
-  return !Number.isFinite(Number(token)) || (/^-?\d{16,}$/.test(token) && String(Number(token)) !== token);
 }
 
 function faultIn(text: string, message: string): string {
@@ -62,6 +55,6 @@ function faultIn(text: string, message: string): string {
 
 function adviceFor(argument: string): string {
   if (/^@|\.json$/i.test(argument)) return `\nTo read a file, write --file ${shellWord(argument.replace(/^@/, ""))}`;
-  if (/^\s*[[{"']/.test(argument)) return `\nA shell keeps double quotes only within single ones: '{"name": "Ada"}'`;
+  if (/^\s*[[{"']/.test(argument)) return `\nA shell keeps double quotes only within single ones: '{"name": "world"}'`;
   return `\nText needs double quotes of its own: ${shellWord(JSON.stringify(shorten(argument)))}`;
 }

@@ -1,4 +1,5 @@
 import type { ReactNode } from "react";
+import { inexactNumberIn } from "../../cli/input/exact-numbers.js";
 import { Field, type FieldProps, SelectField, TextField } from "./Field.js";
 import type { Schema } from "./schemas.js";
 
@@ -17,7 +18,10 @@ export function ScalarField({ schema, field, value, onChange }: ScalarProps): Re
   const placeholder = schema.default === undefined ? undefined : String(schema.default);
   const text = value === undefined || value === null ? "" : String(value);
   if (choices) {
-    const options = choices.map((choice): [string, string] => [JSON.stringify(choice), String(choice)]);
+    const options = choices.map((choice): [string, string] => [
+      JSON.stringify(choice),
+      typeof choice === "string" ? choice : JSON.stringify(choice),
+    ]);
     const none = placeholder === undefined ? "Choose…" : `Default (${placeholder})`;
     return (
       <SelectField
@@ -35,7 +39,7 @@ export function ScalarField({ schema, field, value, onChange }: ScalarProps): Re
           <input
             {...control}
             type="checkbox"
-            checked={value === true}
+            checked={(value ?? schema.default) === true}
             onChange={({ target }) => onChange(target.checked)}
           />
         )}
@@ -52,7 +56,10 @@ export function ScalarField({ schema, field, value, onChange }: ScalarProps): Re
             {...limits}
             type="number"
             value={typeof value === "number" ? value : ""}
-            onChange={({ target }) => onChange(target.value ? Number(target.value) : undefined)}
+            onChange={({ target }) => {
+              target.setCustomValidity(inexactNumberIn(target.value) ? "This number is too large to stay exact." : "");
+              onChange(target.value ? Number(target.value) : undefined);
+            }}
           />
         )}
       </Field>

@@ -57,8 +57,14 @@ type GroupProps = Omit<PartProps, "schema"> & { schema: Schema; field: FieldProp
 
 function Fields({ schema, field, value, onChange, ...rest }: GroupProps): ReactNode {
   const [object, isNested] = [isRecord(value) ? value : {}, rest.path.length > 0];
-  const change = (next: object): void =>
-    onChange(isNested && !rest.isRequired && Object.keys(next).length === 0 ? undefined : next);
+  function change(name: string, part: unknown): void {
+    if (!isNested || rest.isRequired) return onChange(withField(object, name, part));
+    // An optional group begins with what its untouched fields show, and is left out again once it is cleared.
+    const blank = initialValue({ ...schema, default: undefined }, rest.root) as object;
+    const next = withField(value === undefined ? blank : object, name, part);
+    const isCleared = part === undefined && ["{}", JSON.stringify(blank)].includes(JSON.stringify(next));
+    onChange(isCleared ? undefined : next);
+  }
   const fields = Object.entries(schema.properties ?? {}).map(([name, part]) => (
     <Part
       {...rest}
@@ -68,7 +74,7 @@ function Fields({ schema, field, value, onChange, ...rest }: GroupProps): ReactN
       path={[...rest.path, name]}
       isRequired={(!isNested || value !== undefined) && schema.required?.includes(name) === true}
       value={Object.hasOwn(object, name) ? object[name] : undefined}
-      onChange={(next) => change(withField(object, name, next))}
+      onChange={(next) => change(name, next)}
     />
   ));
   return isNested ? <Group {...field}>{fields}</Group> : fields;

@@ -1,4 +1,5 @@
 import { type ReactNode, useEffect, useRef, useState } from "react";
+import { inexactNumberIn } from "../../cli/input/exact-numbers.js";
 import { parseLoosely } from "../ui/format.js";
 import { type Control, Field, type FieldProps } from "./Field.js";
 
@@ -19,10 +20,10 @@ export function ValueInput({
   const [typed, setTyped] = useState<{ text: string; stands: string | undefined }>();
   const json = JSON.stringify(value) as string | undefined;
   const text = typed && typed.stands === json ? typed.text : textOf(value);
-  const isBroken = looksBroken(text);
-  useEffect(() => ref.current?.setCustomValidity(isBroken ? "This is not valid JSON." : ""), [isBroken]);
+  const fault = faultIn(text);
+  useEffect(() => ref.current?.setCustomValidity(fault ?? ""), [fault]);
   const type = (next: string): void => {
-    const parsed = looksBroken(next) ? value : parseLoosely(next);
+    const parsed = faultIn(next) ? value : parseLoosely(next);
     setTyped({ text: next, stands: JSON.stringify(parsed) });
     if (parsed !== value) onChange(parsed);
   };
@@ -37,7 +38,7 @@ export function ValueInput({
         value={text}
         onChange={({ target }) => type(target.value)}
       />
-      {isBroken && <small className="fault">This is not valid JSON yet.</small>}
+      {fault && <small className="fault">{fault}</small>}
     </>
   );
 }
@@ -46,11 +47,13 @@ export function ValueField({ value, onChange, rows, ...field }: ValueProps & Fie
   return <Field {...field}>{(control) => <ValueInput {...control} {...{ value, onChange, rows }} />}</Field>;
 }
 
-function looksBroken(text: string): boolean {
-  return /^\s*[[{]/.test(text) && parseLoosely(text) === text;
+function faultIn(text: string): string | undefined {
+  if (parseLoosely(text) === text) return /^\s*[[{]/.test(text) ? "This is not valid JSON yet." : undefined;
+  const inexact = inexactNumberIn(text);
+  return inexact && `The number ${inexact} is too large to stay exact. Put it in quotes.`;
 }
 
 function textOf(value: unknown): string {
-  const isPlainText = typeof value === "string" && parseLoosely(value) === value && !looksBroken(value);
+  const isPlainText = typeof value === "string" && parseLoosely(value) === value && !faultIn(value);
   return isPlainText ? value : (JSON.stringify(value, null, 2) ?? "");
 }
