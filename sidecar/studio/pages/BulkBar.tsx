@@ -48,8 +48,12 @@ function BulkDialog({
   onClose,
 }: BulkProps & { action: BulkAction; onClose(): void }): ReactNode {
   const [scope, setScope] = useState<"selected" | "matching">("selected");
-  // Fixed when it opens, so that nothing that starts later is among those that were counted.
-  const [filter] = useState(() => ({ ...given, createdTo: given.createdTo ?? new Date().toISOString() }));
+  // Fixed when it opens, so that nothing that starts or ends later is among those that were counted.
+  const [filter] = useState((): Filter => {
+    const now = new Date().toISOString();
+    const createdTo = given.createdTo && Date.parse(given.createdTo) < Date.now() ? given.createdTo : now;
+    return { ...given, createdTo, endedBefore: action === "purge" ? now : undefined };
+  });
   const toMatching = (dryRun: boolean): Promise<BulkResult> =>
     send("POST", "/instances/bulk", { action, filter, dryRun });
   const matching = useQuery({
@@ -59,8 +63,15 @@ function BulkDialog({
   });
   const count = scope === "selected" ? ids.length : matching.data?.matched;
 
+  /** Others can come to have the status that is asked for while the dialog is open. */
+  async function toCounted(): Promise<BulkResult> {
+    const { matched } = await toMatching(true);
+    if (matched > (count ?? 0))
+      throw new Error(`Nothing was done, since ${counted(matched, "instance")} match by now.`);
+    return toMatching(false);
+  }
   async function apply(): Promise<string> {
-    const { matched, refused, refusals } = scope === "selected" ? await toEach(ids, action) : await toMatching(false);
+    const { matched, refused, refusals } = scope === "selected" ? await toEach(ids, action) : await toCounted();
     if (refused > 0)
       throw new Error(`Done for ${matched - refused} of ${matched}. The first refusal: ${refusals[0]?.reason}`);
     onDone();

@@ -28,17 +28,25 @@ export interface Filter {
   tags?: Record<string, string> | undefined;
   createdFrom?: string | undefined;
   createdTo?: string | undefined;
+  endedBefore?: string | undefined;
+}
+
+/** In quotes if it would otherwise be read as a tag. */
+export function labelOf(correlationId: string): string {
+  return /[:"]/.test(correlationId) ? `"${correlationId}"` : correlationId;
 }
 
 /** The URL's parameters, as the API takes them. */
 export function filterIn(query: URLSearchParams): Filter {
   const read = (name: string): string | undefined => query.get(name)?.trim() || undefined;
-  const [, key, value] = /^([^:]+):\s*(.+)$/.exec(read("label") ?? "") ?? [];
+  const label = read("label") ?? "";
+  const [, quoted] = /^"(.+)"$/.exec(label) ?? [];
+  const [, key, value] = (!quoted && /^([^:]+):\s*(.+)$/.exec(label)) || [];
   return {
     status: read("status")?.split(","),
     name: read("name"),
     instanceIdPrefix: read("id"),
-    correlationId: key ? undefined : read("label"),
+    correlationId: key ? undefined : (quoted ?? read("label")),
     tags: key && value ? { [key]: value } : undefined,
     createdFrom: read("from"),
     createdTo: read("to"),
