@@ -1,9 +1,10 @@
 import { SearchX } from "lucide-react";
 import { lazy, type ReactNode, Suspense } from "react";
-import { path, statusOf } from "../api/http.js";
-import { useLive } from "../api/live.js";
+import { statusOf } from "../api/http.js";
 import type { Instance } from "../api/types.js";
+import { useInstance } from "../api/useInstance.js";
 import { processStatusOf } from "../graph/process-status.js";
+import { labelOf } from "../pages/InstanceFilters.js";
 import { hasEnded, StatusBadge } from "../ui/Badge.js";
 import { Choices } from "../ui/Button.js";
 import { formatSpan } from "../ui/format.js";
@@ -21,7 +22,7 @@ const BACK: [string, string] = ["Instances", "#/instances"];
 const MOST_EXECUTIONS_LISTED = 200;
 
 export function InstancePage({ id }: { id: string }): ReactNode {
-  const { data: instance, error, reopen } = useLive<Instance>(path`/live/instances/${id}`);
+  const { data: instance, error, reopen } = useInstance(id);
   const { query, setQuery } = usePlace();
   if (!instance) {
     const missing = (
@@ -70,8 +71,8 @@ export function InstancePage({ id }: { id: string }): ReactNode {
           </select>
         )}
       </div>
-      {tab === "timeline" && <Timeline key={execution} {...{ instance, execution }} />}
-      {tab === "stream" && <OutputStream key={instance.execution} id={id} />}
+      {tab === "timeline" && <Timeline key={`${instance.createdAt} ${execution}`} {...{ instance, execution }} />}
+      {tab === "stream" && <OutputStream key={`${instance.createdAt} ${instance.execution}`} id={id} />}
       {tab === "graph" && process && (
         <Suspense fallback={<Loading />}>
           <ProcessView id={id} status={process} />
@@ -111,7 +112,7 @@ function Facts({
       </span>
       {hasEnded(status) && <span>Took {formatSpan(Date.parse(updatedAt) - Date.parse(createdAt))}</span>}
       {parentInstanceId && <a href={toInstance(parentInstanceId)}>Its parent</a>}
-      {[...Object.entries(tags).map((tag) => tag.join(": ")), ...(correlationId ? [correlationId] : [])].map(
+      {[...Object.entries(tags).map((tag) => tag.join(": ")), ...(correlationId ? [labelOf(correlationId)] : [])].map(
         (label) => (
           <a key={label} className="tag" href={toInstances({ label })}>
             {label}
