@@ -78,6 +78,22 @@ describe("the designer", () => {
     const unpadded = (await page.getByRole("textbox", { name: "YAML" }).inputValue()).replace(/\[ (.*) \]/g, "[$1]");
     expect(unpadded).toBe(source.replace("reviewers", "editors"));
 
+    const yaml = page.getByRole("textbox", { name: "YAML" });
+    const aliased = "steps:\n  a: &same { type: log }\n  # About b\n  b: *same\n  c: *same\nedges: []\n";
+    await yaml.fill(aliased);
+    await page.getByLabel("Version").selectOption("1");
+    await page.getByLabel("Title").fill("An edit of an old version");
+    await page.getByLabel("Version").selectOption("");
+    await page.getByLabel("Step b").click();
+    await page.getByLabel("Step name").fill("renamed");
+    await page.getByLabel("Step name").press("Enter");
+    await page.getByLabel("Step a").click();
+    await page.keyboard.press("Delete");
+    await page.button("YAML").click();
+    expect(await yaml.inputValue()).toMatch(/^steps:\n {2}# About b\n {2}renamed:\n {4}type: log\n {2}c:/);
+    await page.button("Save draft").click();
+    await page.hasStatus("Draft");
+
     const runtime = new WorkflowRuntime({ address });
     createChatbot(() => "Hi").registerWith(runtime);
     await runtime.start();

@@ -16,6 +16,11 @@ describe("the Studio", () => {
         amount: { type: "number" },
         method: { enum: ["card", "voucher"] },
         urgent: { type: "boolean" },
+        ship: {
+          type: "object",
+          required: ["express"],
+          properties: { city: { type: "string" }, express: { type: "boolean" } },
+        },
         lines: { type: "array", items: { type: "object", properties: { sku: { type: "string" } } } },
       },
     };
@@ -40,6 +45,8 @@ describe("the Studio", () => {
     await client.resumeWorkflow(MARKUP);
     await page.hasStatus("Running");
     await page.button("Raise an event").click();
+    await page.getByLabel("Payload").fill('{"boxes": 9007199254740993}');
+    await page.sees("too large to stay exact");
     await page.getByLabel("Payload").fill('{"boxes": 2}');
     await page.confirm("Raise");
     await expect
@@ -62,6 +69,7 @@ describe("the Studio", () => {
     await page.getByLabel("Code").fill("small");
     await page.getByLabel("Amount").pressSequentially("12.05");
     await page.getByLabel("Method").selectOption("voucher");
+    await page.getByLabel("City").fill("Oslo");
     await page.button("Add to Lines").click();
     await page.getByLabel("Sku").fill("A-1");
     await page.button("Complete").click();
@@ -74,6 +82,7 @@ describe("the Studio", () => {
       amount: 12.05,
       method: "voucher",
       urgent: false,
+      ship: { city: "Oslo", express: false },
       lines: [{ sku: "A-1" }],
     });
     expect(await page.locator('img[src="x"]').count()).toBe(0);
@@ -140,12 +149,17 @@ describe("the Studio", () => {
     await page.keyboard.type("import-");
     await page.waitForURL(/id=import-$/);
     await page.button("Pending").click();
+    await client.suspendWorkflow("import-0");
     await page.reload();
     await page.button("Show more").click();
-    await expect.poll(() => page.locator("tbody tr").count()).toBe(60);
+    await expect.poll(() => page.locator("tbody tr").count()).toBe(59);
     await page.getByLabel("Select import-7").check();
     await page.button("Terminate").click();
     await page.button("All that match the filters").click();
+    await page.button("Terminate 59 instances").waitFor();
+    await client.resumeWorkflow("import-0");
+    await page.button("Terminate 59 instances").click();
+    await page.sees("Nothing was done");
     await page.confirm("Terminate 60 instances");
     await page.sees("No instance matches");
     expect([await statusOf("import-0"), await statusOf("export-1")]).toEqual(["TERMINATED", "PENDING"]);

@@ -2,8 +2,8 @@ import { CloudUpload, Play, Redo2, Save, Undo2 } from "lucide-react";
 import { type ReactNode, useEffect, useState } from "react";
 import { useChange, useMe } from "../api/hooks.js";
 import { path, send } from "../api/http.js";
-import { useLive } from "../api/live.js";
-import type { Fault, Instance, StoredDefinition } from "../api/types.js";
+import type { Fault, StoredDefinition } from "../api/types.js";
+import { useInstance } from "../api/useInstance.js";
 import type { Selection } from "../graph/elements.js";
 import type { Catalog } from "../graph/ports.js";
 import { processStatusOf } from "../graph/process-status.js";
@@ -15,7 +15,7 @@ import { Page, Trouble } from "../ui/Page.js";
 import { usePlace } from "../ui/router.js";
 import { useShortcut } from "../ui/useShortcut.js";
 import { Faults, RunBar } from "./Footers.js";
-import { keepUnsaved, unsavedText } from "./unsaved.js";
+import { keepUnsaved, unsavedKey, unsavedText } from "./unsaved.js";
 import { useFaults } from "./useFaults.js";
 import { useUndo } from "./useUndo.js";
 import { Workbench } from "./Workbench.js";
@@ -25,21 +25,17 @@ interface DesignerProps {
   stored: StoredDefinition;
   catalog: Catalog;
   mayWrite: boolean;
-  /** A version was asked for by its number, so no unsaved work takes its place. */
-  isOldVersion: boolean;
+  /** Absent for the draft, or else the latest. */
+  askedVersion: string | undefined;
 }
 
-export function Designer({ stored, catalog, mayWrite, isOldVersion }: DesignerProps): ReactNode {
+export function Designer({ stored, catalog, mayWrite, askedVersion }: DesignerProps): ReactNode {
   const { name, version, versions, hasDraft } = stored;
   const { can, tenant } = useMe();
   const { query, setQuery } = usePlace();
   const { change, isPending } = useChange();
-  const {
-    present: source,
-    set,
-    undo,
-    redo,
-  } = useUndo(() => readSource((isOldVersion ? undefined : unsavedText(tenant, name)) ?? stored.source));
+  const workKey = unsavedKey(tenant, name, askedVersion);
+  const { present: source, set, undo, redo } = useUndo(() => readSource(unsavedText(workKey) ?? stored.source));
   const { text, definition } = source;
   const { faults, error } = useFaults(text, mayWrite);
   const [view, setView] = useState<"graph" | "yaml">(definition ? "graph" : "yaml");
@@ -47,26 +43,35 @@ export function Designer({ stored, catalog, mayWrite, isOldVersion }: DesignerPr
   const [caret, setCaret] = useState<Fault>();
   const [isStarting, setStarting] = useState(false);
   const runId = query.get("run");
-  const { data: run } = useLive<Instance>(runId ? path`/live/instances/${runId}` : undefined);
+  const { data: run } = useInstance(runId || undefined);
+
+  // What was saved elsewhere takes the place of a text that nobody has edited here.
+  const [base, setBase] = useState(stored.source);
+  if (base !== stored.source) {
+    setBase(stored.source);
+    if (text === base) set(readSource(stored.source));
+  }
 
   const isEdited = text !== stored.source;
   useEffect(() => {
-    if (isEdited || !isOldVersion) keepUnsaved(tenant, name, isEdited ? text : undefined);
+    keepUnsaved(workKey, isEdited ? text : undefined);
     const ask = (event: Event): void => void (isEdited && event.preventDefault());
     addEventListener("beforeunload", ask);
     return () => removeEventListener("beforeunload", ask);
-  }, [tenant, name, text, isEdited, isOldVersion]);
+  }, [workKey, text, isEdited]);
 
   async function save(): Promise<string> {
     await send("PUT", path`/definitions/${name}/draft`, { source: text });
+    if (askedVersion) keepUnsaved(workKey, undefined);
     setQuery({ version: undefined });
     return "The draft is saved";
   }
   async function publish(): Promise<string> {
-    // Saved first, so that the publication takes the place of any older draft.
-    await send("PUT", path`/definitions/${name}/draft`, { source: text });
+    // Saved first, so that the publication takes the place of the draft that it was made from.
+    if (!askedVersion) await send("PUT", path`/definitions/${name}/draft`, { source: text });
     const published = await send<{ version: number }>("POST", path`/definitions/${name}/publish`, { source: text });
-    setQuery({ version: undefined, run: undefined });
+    if (askedVersion) keepUnsaved(workKey, undefined);
+    setQuery({ version: askedVersion && published.version, run: undefined });
     return `Version ${published.version} is published`;
   }
   function show(fault: Fault): void {
@@ -78,7 +83,7 @@ export function Designer({ stored, catalog, mayWrite, isOldVersion }: DesignerPr
   }
   useShortcut("mod+z", () => undo?.());
   useShortcut("mod+shift+z", () => redo?.());
-  useShortcut("mod+s", () => mayWrite && change(save), true);
+  useShortcut("mod+s", () => mayWrite && isEdited && change(save), true);
 
   const isPublished = version > 0 && !isEdited;
   const isLatest = isPublished && version === versions.at(-1)?.version;
@@ -109,7 +114,7 @@ export function Designer({ stored, catalog, mayWrite, isOldVersion }: DesignerPr
           <Button icon={Undo2} label="Undo" disabled={!undo} onClick={undo} />
           <Button icon={Redo2} label="Redo" disabled={!redo} onClick={redo} />
           <Button icon={Save} disabled={isPending || !isEdited} onClick={() => change(save)}>
-            Save draft
+            {askedVersion && hasDraft ? "Replace the draft" : "Save draft"}
           </Button>
           <Button
             icon={CloudUpload}

@@ -29,7 +29,7 @@ export default function DesignerPage({ name }: { name: string }): ReactNode {
   }
   return (
     <ReactFlowProvider key={version}>
-      <Designer {...{ stored, catalog, mayWrite }} isOldVersion={version !== undefined} />
+      <Designer {...{ stored, catalog, mayWrite }} askedVersion={version} />
     </ReactFlowProvider>
   );
 }

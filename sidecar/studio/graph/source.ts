@@ -1,4 +1,15 @@
-import { type Document, isCollection, isPair, type Node, parse, parseDocument, visit } from "yaml";
+import {
+  type Document,
+  isCollection,
+  isMap,
+  isPair,
+  isScalar,
+  type Node,
+  parse,
+  parseDocument,
+  stringify,
+  visit,
+} from "yaml";
 import { isRecord, type ProcessDefinition } from "../../../src/process/definition.js";
 
 /** A definition's text, and what it says if that can be drawn. Its faults are for the sidecar to find. */
@@ -6,6 +17,8 @@ export interface Source {
   readonly text: string;
   readonly definition: ProcessDefinition | undefined;
 }
+
+type Fields = Record<string, unknown>;
 
 const READING = { merge: true, logLevel: "error" } as const;
 const WRITING = { lineWidth: 0, aliasDuplicateObjects: false };
@@ -21,25 +34,29 @@ export function readSource(text: string): Source {
 
 /** Changes only what differs, so that the author's comments and order stay. */
 export function rewrite({ text, definition: former }: Source, definition: ProcessDefinition): Source {
-  const document = parseDocument(text, READING);
-  try {
-    patch(document, [], former, definition);
-    if (isSame(document.toJS(), definition)) return { text: document.toString(WRITING), definition };
-  } catch {
-    // What changed lies behind an alias.
+  for (const document of [parseDocument(text, READING), withoutAliases(parseDocument(text, READING))]) {
+    try {
+      patch(document, [], former, definition);
+      if (isSame(document.toJS(), definition)) return { text: document.toString(WRITING), definition };
+    } catch {
+      // What changed lies behind an alias, or is a key that was merged in.
+    }
   }
-  return {
-    text: Object.assign(document, { contents: document.createNode(definition, WRITING) }).toString(WRITING),
-    definition,
-  };
+  return { text: stringify(definition, WRITING), definition };
+}
+
+function withoutAliases(document: Document): Document {
+  visit(document, { Alias: (_, alias) => document.createNode(alias.resolve(document)?.toJS(document), WRITING) });
+  return document;
 }
 
 function patch(document: Document, path: (string | number)[], before: unknown, after: unknown): void {
   if (isSame(before, after)) return;
   if (after === undefined) return void document.deleteIn(path);
   if (isRecord(before) && isRecord(after) && Object.keys(before).length > 0) {
-    for (const key of new Set([...Object.keys(before), ...Object.keys(after)]))
-      patch(document, [...path, key], before[key], after[key]);
+    const present = renameKeys(document.getIn(path), before, after);
+    for (const key of new Set([...Object.keys(present), ...Object.keys(after)]))
+      patch(document, [...path, key], present[key], after[key]);
   } else if (path.join() === "edges" && Array.isArray(before) && Array.isArray(after) && before.length > 0) {
     const kept = after.length < before.length ? before.filter((edge) => after.includes(edge)) : before;
     for (let at = before.length - 1; at >= 0; at--) if (!kept.includes(before[at])) document.deleteIn([...path, at]);
@@ -48,6 +65,21 @@ function patch(document: Document, path: (string | number)[], before: unknown, a
     const node = document.createNode(after, WRITING);
     document.setIn(path, path[0] === "edges" || path[0] === "metadata" ? withShortLines(node) : node);
   }
+}
+
+/** A new key that has the place and the value of one that is gone keeps its comments. Gives what the map now holds. */
+function renameKeys(map: unknown, before: Fields, after: Fields): Fields {
+  const newKeys = Object.keys(after);
+  const entries = Object.entries(before).map(([key, value], at) => {
+    const newKey = newKeys[at] ?? key;
+    const isRenamed = !Object.hasOwn(after, key) && !Object.hasOwn(before, newKey) && isSame(value, after[newKey]);
+    if (!isRenamed || !isMap(map)) return [key, value];
+    const written = map.items.find((pair) => isScalar(pair.key) && pair.key.value === key)?.key;
+    if (!isScalar(written)) return [key, value];
+    written.value = newKey;
+    return [newKey, value];
+  });
+  return Object.fromEntries(entries);
 }
 
 /** An edge, or a step's place, reads best on one line. */
