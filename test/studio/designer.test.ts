@@ -32,6 +32,9 @@ describe("the designer", () => {
     await page.getByLabel("Go to").selectOption({ label: "end" });
     await page.button("Connect").click();
     await page.getByLabel("Edge from hello to end").press("Enter");
+    await page.getByLabel("Sends").fill('{"unfinished');
+    await page.button("Save draft").click();
+    await page.sees("Mend this field first");
     await page.getByLabel("Sends").fill(`Hello, \${data}`);
     await faults.getByText("No faults").waitFor();
 

@@ -61,12 +61,14 @@ export function Designer({ stored, catalog, mayWrite, askedVersion }: DesignerPr
   }, [workKey, text, isEdited]);
 
   async function save(): Promise<string> {
+    refuseUnreadFields();
     await send("PUT", path`/definitions/${name}/draft`, { source: text });
     if (askedVersion) keepUnsaved(workKey, undefined);
     setQuery({ version: undefined });
     return "The draft is saved";
   }
   async function publish(): Promise<string> {
+    refuseUnreadFields();
     // Saved first, so that the publication takes the place of the draft that it was made from.
     if (!askedVersion) await send("PUT", path`/definitions/${name}/draft`, { source: text });
     const published = await send<{ version: number }>("POST", path`/definitions/${name}/publish`, { source: text });
@@ -169,4 +171,12 @@ export function Designer({ stored, catalog, mayWrite, askedVersion }: DesignerPr
       )}
     </Page>
   );
+}
+
+/** What a field cannot read is not in the definition, so something other than it shows would be stored. */
+function refuseUnreadFields(): void {
+  const fields = document.querySelectorAll<HTMLInputElement>(".inspector :is(input, textarea)");
+  const unread = [...fields].find(({ validity }) => validity.customError);
+  unread?.focus();
+  if (unread) throw new Error(`Mend this field first. ${unread.validationMessage}`);
 }
