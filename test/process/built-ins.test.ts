@@ -80,6 +80,27 @@ describe("the built-in steps", () => {
     expect(await client.runWorkflow("p", 1)).toEqual({ seen: [{ b: 1 }] });
   });
 
+  it("join a value that is none as null, which a continue-as-new keeps", async () => {
+    const edges = ["start>both.a", "both>next", { from: "next", to: "end", data: "${[data.a]}" }];
+    const { client } = hosted(graph({ both: { type: "join" }, next: { type: "fork" } }, edges, { continueAfter: 1 }));
+    expect(await client.runWorkflow("p")).toEqual([null]);
+  });
+
+  it.each([
+    [
+      "a join",
+      { type: "join" },
+      ["start>pause", "count>pause", "pause>round.late", "start>round.early", "count>round.early"],
+    ],
+    ["a for-each", { type: "forEach", with: { items: "[1]" } }, ["start>round", "count>round", "round.item>pause"]],
+  ])("are no runaway in a cycle that waits in each round, through %s", async (_, round, edges) => {
+    const steps = { round, pause: delay("1h"), count: set({ n: "${vars.n + 1}" }) };
+    const ending = { from: "count", to: "end", when: "vars.n == 5", data: "done" };
+    const counting = { from: "round", to: "count", data: 0 };
+    const { client } = hosted(graph(steps, [...edges, counting, ending], { variables: { n: 0 }, maxSupersteps: 4 }));
+    expect(await client.runWorkflow("p")).toBe("done");
+  });
+
   it("wait for an event, or until a deadline that continue-as-new does not move", async () => {
     const steps = { wait: { type: "waitForEvent", with: { event: "paid", timeout: "5h" } }, tick: delay("2h") };
     const edges = [

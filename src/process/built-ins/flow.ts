@@ -115,7 +115,8 @@ export const FLOW_STEPS = [
     settings: {},
     inputs: { type: "object", additionalProperties: true },
     outputs: { type: "object" },
-    run: ({ args }) => args,
+    // JSON would drop a parameter without a value, so it would be there only until the next continue-as-new.
+    run: ({ args }) => Object.fromEntries(Object.entries(args).map(([name, value]) => [name, value ?? null])),
   }),
   builtIn({
     type: "fail",

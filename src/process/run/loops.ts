@@ -78,8 +78,9 @@ export class Loops {
       this.size--;
       loop.open--;
       loop.isDue = true;
-      // A list has an end, so only the iterations of an open loop add up to a runaway.
-      if (isOpenLoop(loop.invocation.step)) loop.invocation.hops = iteration.hops + 1;
+      // A list has an end, so only the iterations of an open loop add up to a runaway. A wait counts in both.
+      const { step, hops } = loop.invocation;
+      loop.invocation.hops = isOpenLoop(step) ? iteration.hops + 1 : Math.min(hops, iteration.hops);
     }
   }
 

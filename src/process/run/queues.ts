@@ -43,7 +43,13 @@ export class Queues {
   /** Takes the oldest value of each parameter out of a queue that is ready. */
   take(queue: Queue): Invocation {
     const { step, iteration, values, late } = queue;
-    const invocation: Invocation = { step, function: queue.function, iteration, args: {}, hops: 0 };
+    const invocation: Invocation = {
+      step,
+      function: queue.function,
+      iteration,
+      args: {},
+      hops: Number.POSITIVE_INFINITY,
+    };
     for (const parameter of this.#graph.signatureOf(step, queue.function).parameters) {
       const value = values[parameter]?.shift();
       if (!value) {
@@ -51,7 +57,8 @@ export class Queues {
         continue;
       }
       invocation.args[parameter] = value.data;
-      invocation.hops = Math.max(invocation.hops, value.hops + 1);
+      // A cycle that needs a value from a wait in each round is no runaway, however far its other values have come.
+      invocation.hops = Math.min(invocation.hops, value.hops + 1);
       this.size--;
     }
     this.#dropIfEmpty(queue);
