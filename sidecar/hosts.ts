@@ -2,7 +2,7 @@ import { messageOf } from "../src/errors.js";
 import { IN_PROCESS } from "../src/wire/transport.js";
 import { WorkflowRuntime } from "../src/worker/runtime.js";
 import { DEFAULT_TENANT } from "./auth/identity.js";
-import { hostDefinitions } from "./definitions/host.js";
+import { hostDefinitions, hostRequests } from "./definitions/host.js";
 import { declareTriggers, loadPublished } from "./definitions/published.js";
 import { dialInProcess } from "./grpc/in-process.js";
 import { Coalesced } from "./runtime/coalesced.js";
@@ -17,6 +17,14 @@ interface Host {
   fingerprint: string | undefined;
   /** The ids of the versions whose triggers it has seen declared. */
   readonly declared: Set<string>;
+  /** It passes from host to host, so that a publication cuts off no request. */
+  readonly sender: Sender;
+}
+
+/** Sends the HTTP requests. It has slots of its own, so a slow server keeps no instance from loading its definition. */
+interface Sender {
+  readonly runtime: WorkflowRuntime;
+  isConnected: boolean;
 }
 
 const POLL_INTERVAL = 1_000;
@@ -27,12 +35,12 @@ const ignore = (): void => {};
 /** What a runtime logs may quote an instance's data. Its state says the same. */
 const SILENT = { service: { error: ignore, warn: ignore, info: ignore, debug: ignore } };
 
-/** Runs stored definitions: for each tenant that has any, an ordinary runtime inside the sidecar, replaced when they change. */
+/** Runs stored definitions: for each tenant that has any, ordinary runtimes inside the sidecar. */
 export class Hosts {
   readonly #supervisor: Supervisor;
   readonly #log: Log;
   readonly #byTenant = new Map<string, Host>();
-  /** Also those that have been replaced, and are finishing their HTTP requests. */
+  /** Also those that have been replaced, and are finishing their work. */
   readonly #running = new Set<{ runtime: WorkflowRuntime }>();
   readonly #refreshes = new Coalesced(() => this.#refresh());
   #isStopped = false;
@@ -61,7 +69,8 @@ export class Hosts {
 
   async stop(): Promise<void> {
     this.#isStopped = true;
-    await Promise.all([...this.#byTenant.values()].map((host) => this.#retire(host, STOP_PATIENCE)));
+    const current = [...this.#byTenant.values()].flatMap((host) => [host, host.sender]);
+    await Promise.all(current.map((part) => this.#retire(part, STOP_PATIENCE)));
   }
 
   async #refresh(): Promise<void> {
@@ -75,7 +84,8 @@ export class Hosts {
     if (!fingerprints) return;
     for (const tenant of new Set([...fingerprints.keys(), ...this.#byTenant.keys()])) {
       const fingerprint = fingerprints.get(tenant) ?? "";
-      if (this.#byTenant.get(tenant)?.fingerprint !== fingerprint)
+      const host = this.#byTenant.get(tenant);
+      if (host?.fingerprint !== fingerprint || !host.sender.isConnected)
         await this.#replace(term, tenant, fingerprint).catch(warn);
     }
   }
@@ -93,12 +103,16 @@ export class Hosts {
     this.#byTenant.delete(tenant);
     if (published.length > 0) {
       const runtime = this.#runtimeFor(term, tenant, published, () => Object.assign(host, { fingerprint: undefined }));
-      const host: Host = { runtime, fingerprint, declared: new Set(latest.map(({ id }) => id)) };
+      const sender = former?.sender.isConnected ? former.sender : this.#senderFor(term, tenant);
+      const host: Host = { runtime, fingerprint, declared: new Set(latest.map(({ id }) => id)), sender };
+      const added = [host, sender].filter((part) => !this.#running.has(part));
       this.#byTenant.set(tenant, host);
-      this.#running.add(host);
-      await runtime.start();
+      for (const part of added) this.#running.add(part);
+      await Promise.all(added.map((part) => part.runtime.start()));
     }
-    if (former) void this.#retire(former);
+    if (!former) return;
+    void this.#retire(former);
+    if (former.sender !== this.#byTenant.get(tenant)?.sender) void this.#retire(former.sender);
   }
 
   /** A trigger that today's limits refuse must not keep the tenant's definitions from running. */
@@ -111,24 +125,36 @@ export class Hosts {
   }
 
   #runtimeFor({ context, reads }: Term, tenant: string, rows: VersionRow[], onHangUp: () => void): WorkflowRuntime {
-    const { allowedHosts, secrets } = context.settings.definitions;
-    const dial = dialInProcess(Promise.resolve(this.#supervisor), { tenant, onHangUp });
-    const connection = { address: "in-process:1", tls: false, [IN_PROCESS]: dial };
-    const runtime = new WorkflowRuntime({ ...connection, logger: SILENT, maxCachedWorkflows: CACHED_WORKFLOWS });
+    const runtime = this.#connect(tenant, onHangUp, CACHED_WORKFLOWS);
     const versions = new Map(rows.map(({ name }) => [name, [] as number[]]));
     for (const { name, version } of rows) versions.get(name)?.push(version);
     hostDefinitions(runtime, {
       definitions: [...versions].map(([name, versions]) => ({ name, versions })),
       load: (name, version) => reads.pass(() => loadPublished(context, tenant, name, version)),
-      http: {
-        allowedHosts,
-        secrets: (name) =>
-          name.includes("/") ? undefined : secrets.get(tenant === DEFAULT_TENANT ? name : `${tenant}/${name}`),
-        maxResponseBytes: context.settings.limits.payloadSize,
-      },
+      parentOf: async (instanceId) =>
+        (await reads.pass(() => context.store.instances.loadOne({ tenant, instanceId })))?.parent?.instanceId,
       log: this.#log,
     });
     return runtime;
+  }
+
+  #senderFor({ context: { settings } }: Term, tenant: string): Sender {
+    const { allowedHosts, secrets } = settings.definitions;
+    const runtime = this.#connect(tenant, () => Object.assign(sender, { isConnected: false }), 0);
+    const sender: Sender = { runtime, isConnected: true };
+    hostRequests(runtime, {
+      allowedHosts,
+      secrets: (name) =>
+        name.includes("/") ? undefined : secrets.get(tenant === DEFAULT_TENANT ? name : `${tenant}/${name}`),
+      maxResponseBytes: settings.limits.payloadSize,
+    });
+    return sender;
+  }
+
+  #connect(tenant: string, onHangUp: () => void, maxCachedWorkflows: number): WorkflowRuntime {
+    const dial = dialInProcess(Promise.resolve(this.#supervisor), { tenant, onHangUp });
+    const connection = { address: "in-process:1", tls: false, [IN_PROCESS]: dial };
+    return new WorkflowRuntime({ ...connection, logger: SILENT, maxCachedWorkflows });
   }
 
   async #retire(host: { runtime: WorkflowRuntime }, timeout?: 0 | typeof STOP_PATIENCE): Promise<void> {

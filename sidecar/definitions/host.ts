@@ -3,7 +3,7 @@ import { InvalidArgumentError, NonRetryableError, quote } from "../../src/errors
 import { HTTP_ACTIVITY } from "../../src/process/built-ins/calls.js";
 import { type ProcessDefinition, RESERVED_PREFIX } from "../../src/process/definition.js";
 import { languageNamed } from "../../src/process/expressions/languages.js";
-import { unwrap } from "../../src/process/run/envelope.js";
+import { type Envelope, unwrap } from "../../src/process/run/envelope.js";
 import { hasCode } from "../../src/process/run/failures.js";
 import { interpret } from "../../src/process/run/interpreter.js";
 import type { Program } from "../../src/process/run/live-graph.js";
@@ -25,7 +25,7 @@ export interface HostOptions {
   definitions: readonly { name: string; versions: readonly number[] }[];
   /** Without a version, the latest. It is tried again, unless it throws a `NotFoundError`. */
   load(name: string, version: number | undefined): Promise<Published>;
-  http: HttpStepOptions;
+  parentOf(instanceId: string): Promise<string | undefined>;
   /** Where the step `log` writes. */
   log: Log;
 }
@@ -33,22 +33,27 @@ export interface HostOptions {
 interface Wanted {
   name: string;
   version: number | undefined;
+  isChild?: true;
 }
 
+const MOST_ANCESTORS = 64;
 const LOAD_ACTIVITY = `${RESERVED_PREFIX}loadDefinition`;
 const LOAD_RETRY: RetryPolicy = { maxAttempts: 20, initialDelay: "250ms", maxDelay: "30s" };
 
-/** Registers a workflow for each definition and each of its versions, and the activities that they need. */
-export function hostDefinitions(runtime: WorkflowRuntime, { definitions, load, http, log }: HostOptions): void {
-  runtime.registerActivityWithName(HTTP_ACTIVITY, httpActivity(http));
-  runtime.registerActivityWithName(LOAD_ACTIVITY, async (_, { name, version }: Wanted): Promise<Published> => {
-    try {
-      const published = await load(name, version);
-      return { version: published.version, definition: published.definition };
-    } catch (error) {
-      throw hasCode(error, "NOT_FOUND") ? new NonRetryableError((error as Error).message) : error;
-    }
-  });
+/** Registers a workflow for each definition and each of its versions, and the activity that loads them. */
+export function hostDefinitions(runtime: WorkflowRuntime, { definitions, load, parentOf, log }: HostOptions): void {
+  runtime.registerActivityWithName(
+    LOAD_ACTIVITY,
+    async (ctx, { name, version, isChild }: Wanted): Promise<Published> => {
+      if (isChild) await checkAncestors(name, ctx.getWorkflowInstanceId(), parentOf);
+      try {
+        const published = await load(name, version);
+        return { version: published.version, definition: published.definition };
+      } catch (error) {
+        throw hasCode(error, "NOT_FOUND") ? new NonRetryableError((error as Error).message) : error;
+      }
+    },
+  );
   for (const { name, versions } of definitions) {
     // The one without a version comes last, so that it is the one that a plain start begins on.
     for (const version of [...versions, undefined]) {
@@ -58,13 +63,27 @@ export function hostDefinitions(runtime: WorkflowRuntime, { definitions, load, h
   }
 }
 
-/** The definition is an activity's result, so it is in the history, and a replay needs no store. */
+/** Registers the activity behind the step `http`. */
+export function hostRequests(runtime: WorkflowRuntime, options: HttpStepOptions): void {
+  runtime.registerActivityWithName(HTTP_ACTIVITY, httpActivity(options));
+}
+
+/** By the store, since a count in the input would not get past a step `workflow`, or a workflow in between. */
+async function checkAncestors(name: string, instanceId: string, parentOf: HostOptions["parentOf"]): Promise<void> {
+  const line = new Set<string>();
+  // An id that is used again may lead back to one of its own descendants.
+  for (let id: string | undefined = instanceId; id !== undefined && !line.has(id); id = await parentOf(id)) {
+    if (line.size > MOST_ANCESTORS) {
+      const message = `Children are nested more than ${MOST_ANCESTORS} deep. Does ${quote(name)} call itself without end?`;
+      throw Object.assign(new NonRetryableError(message), { name: "LimitExceededError" });
+    }
+    line.add(id);
+  }
+}
+
 function* runDefinition(ctx: WorkflowContext, input: unknown, wanted: Wanted, log: Log): Steps {
   const envelope = unwrap(ctx, input);
-  const request: Wanted = { name: wanted.name, version: envelope.continued?.version ?? wanted.version };
-  const { version, definition } = yield* ctx.callActivity<Wanted, Published>(LOAD_ACTIVITY, request, {
-    retry: LOAD_RETRY,
-  });
+  const { version, definition } = yield* definitionFor(ctx, envelope, wanted);
   const program: Program = {
     definition,
     version,
@@ -75,6 +94,18 @@ function* runDefinition(ctx: WorkflowContext, input: unknown, wanted: Wanted, lo
     },
   };
   return yield* interpret(ctx, program, envelope);
+}
+
+/**
+ * Either way it is in the history, so a replay needs no store. A continuation must not wait for it: its first turn ends
+ * the subscriptions that it does not renew, and an event that was published meanwhile would be lost.
+ */
+function* definitionFor(ctx: WorkflowContext, { continued }: Envelope, wanted: Wanted): Steps<Published> {
+  const { version = wanted.version, definition } = continued ?? {};
+  if (definition && version !== undefined) return { version, definition };
+  const isChild = ctx.getParentInstanceId() !== undefined;
+  const request: Wanted = { name: wanted.name, version, ...(isChild && { isChild }) };
+  return yield* ctx.callActivity<Wanted, Published>(LOAD_ACTIVITY, request, { retry: LOAD_RETRY });
 }
 
 function checkInput({ name, inputs }: ProcessDefinition, input: unknown): unknown {

@@ -1,5 +1,5 @@
 export { BUILT_IN_STEPS, checkCatalog } from "./catalog.js";
 export { type Checked, type CheckOptions, checkDefinition, type DefinitionFault } from "./check.js";
-export { type HostOptions, hostDefinitions, type Published } from "./host.js";
+export { type HostOptions, hostDefinitions, hostRequests, type Published } from "./host.js";
 export { DEFINITION_SCHEMA } from "./schema.js";
 export { triggersOf } from "./triggers.js";

@@ -145,6 +145,17 @@ describe("a process", () => {
   });
 });
 
+describe("a stored definition", () => {
+  it("that calls itself without end is stopped", async () => {
+    const { api } = await startStack({ db: "sqlite" });
+    await api("POST /definitions/again/publish", {
+      source: single("again", { type: "workflow", with: { name: "again" } }),
+    });
+    const { body } = await api("POST /instances?wait=30s", { workflow: "again" });
+    expect(body.failure.message).toContain("nested more than 64 deep");
+  });
+});
+
 describe("the HTTP step", () => {
   it("gets only the secrets of its own tenant", async () => {
     const seen = [];

@@ -219,6 +219,19 @@ describe("a stored definition", () => {
     expect(await pictureOf(early)).toMatchObject({ process: "p", version: 2 });
   });
 
+  it("goes on after a continue-as-new without loading, in which time a published event would find no wait", async () => {
+    const steps = { paid: { type: "waitForEvent", with: { event: "paid", correlationId: "k" } }, tick: delay("1h") };
+    const definition = valid(graph(steps, ["start>paid", "start>tick", "paid>end"], { continueAfter: 1 }));
+    const loads = [Promise.resolve({ version: 1, definition })];
+    const { client, untilStep, outputOf } = environmentOf(
+      hosting([definition], { load: () => loads.pop() ?? new Promise(() => {}) }),
+    );
+    const id = await client.scheduleNewWorkflow("p");
+    await untilStep(id, "paid", { state: "waiting" });
+    await client.publishEvent("paid", 5, { correlationId: "k" });
+    expect(await outputOf(id)).toBe(5);
+  });
+
   it("is resumed by a rewind on the version that it failed on", async () => {
     const calling = (label: string) =>
       valid(graph({ call: { type: "activity", with: { name: "work", input: label } } }, ["start>call", "call>end"]));

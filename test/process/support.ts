@@ -1,5 +1,6 @@
 import { expect, onTestFinished } from "vitest";
-import { checkDefinition, type HostOptions, hostDefinitions } from "../../sidecar/definitions/index.js";
+import type { HttpStepOptions } from "../../sidecar/definitions/http-step.js";
+import { checkDefinition, type HostOptions, hostDefinitions, hostRequests } from "../../sidecar/definitions/index.js";
 import { createTestEnvironment } from "../../sidecar/testing/index.js";
 import { NotFoundError, type WorkflowClient, type WorkflowRuntime } from "../../src/index.js";
 import type { CatalogEntry, ProcessDefinition, ProcessStatus } from "../../src/process/index.js";
@@ -36,7 +37,11 @@ export function valid(source: string | object, catalog: CatalogEntry[] = []): Pr
 }
 
 /** Definitions with the same name are its versions, in order. One that is pushed later becomes the latest. */
-export function hosting(published: ProcessDefinition[], options: Partial<HostOptions> = {}) {
+export function hosting(
+  published: ProcessDefinition[],
+  options: Partial<HostOptions & { http: HttpStepOptions }> = {},
+) {
+  const { http = { allowedHosts: [], secrets: () => undefined, maxResponseBytes: 1024 } } = options;
   const versionsOf = (name: string) => published.filter((definition) => definition.name === name);
   const names = [...new Set(published.map(({ name }) => name))];
   const host: HostOptions = {
@@ -46,11 +51,16 @@ export function hosting(published: ProcessDefinition[], options: Partial<HostOpt
       if (!definition) throw new NotFoundError(`There is no definition ${name}.`);
       return { version, definition };
     },
-    http: { allowedHosts: [], secrets: () => undefined, maxResponseBytes: 1024 },
+    parentOf: async () => undefined,
     log: quiet,
     ...options,
   };
-  return { registerWith: (runtime: WorkflowRuntime) => hostDefinitions(runtime, host) };
+  return {
+    registerWith(runtime: WorkflowRuntime) {
+      hostDefinitions(runtime, host);
+      hostRequests(runtime, http);
+    },
+  };
 }
 
 export function hosted(...sources: (string | object)[]) {

@@ -1,6 +1,6 @@
 import { InvalidArgumentError, quote } from "../../errors.js";
 import type { WorkflowContext } from "../../workflow/context.js";
-import { isRecord } from "../definition.js";
+import { isRecord, type ProcessDefinition } from "../definition.js";
 import type { Memory } from "./memory.js";
 
 const KEY = "perdure.process";
@@ -15,8 +15,8 @@ export interface CallerAddress {
 export interface Envelope {
   input?: unknown;
   caller?: CallerAddress | undefined;
-  /** Present after a continue-as-new. */
-  continued?: { memory: Memory; version: number | undefined };
+  /** Present after a continue-as-new. Only a stored definition has a version, and takes its graph along. */
+  continued?: { memory: Memory; version: number | undefined; definition?: ProcessDefinition | undefined };
 }
 
 export function wrap(envelope: Envelope): unknown {

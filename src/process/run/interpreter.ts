@@ -190,7 +190,9 @@ class Interpreter {
   #continueAsNew(): void {
     const { ctx, memory, program } = this.#instance;
     const moved = this.#calls.open.map(({ invocation }) => invocation);
-    const continued = { memory: { ...memory, moved }, version: program.version };
+    const { version } = program;
+    const definition = version === undefined ? undefined : program.definition;
+    const continued = { memory: { ...memory, moved }, version, definition };
     this.#show();
     ctx.continueAsNew(wrap({ caller: this.#envelope.caller, continued }), true);
   }
