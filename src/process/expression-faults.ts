@@ -16,6 +16,8 @@ export function expressionFlaws(
 ): Flaw[] {
   const flaws: Flaw[] = [];
   const ids = new Set(stepIds);
+  /** The variables that have no value yet, where the check has got to. */
+  const unset = new Set(Object.keys(variables));
 
   function attempt(path: Path, check: () => string[]): void {
     try {
@@ -32,6 +34,9 @@ export function expressionFlaws(
         ...reads.vars
           .filter((name) => !Object.hasOwn(variables, name))
           .map((name) => undeclaredVariable(name, variables)),
+        ...reads.vars
+          .filter((name) => unset.has(name))
+          .map((name) => `The variable ${quote(name)} has no value yet. Variables are evaluated in order.`),
         ...reads.steps.filter((id) => !ids.has(id)).map((id) => `There is no step ${quote(id)}.${hint(id, stepIds)}`),
       ];
     });
@@ -45,7 +50,10 @@ export function expressionFlaws(
     }
   }
 
-  checkTemplate(variables, ["variables"]);
+  for (const [name, template] of Object.entries(variables)) {
+    checkTemplate(template, ["variables", name]);
+    unset.delete(name);
+  }
   checkTemplate(outputs, ["outputs"]);
   for (const [id, step] of Object.entries(steps)) {
     for (const [name, value] of Object.entries(step.with ?? {})) {

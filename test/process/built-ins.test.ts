@@ -1,7 +1,7 @@
 // biome-ignore-all lint/suspicious/noTemplateCurlyInString: these are the templates of definitions
 import { describe, expect, it } from "vitest";
 import { z } from "zod";
-import { triggersOf } from "../../sidecar/definitions/index.js";
+import { checkDefinition, triggersOf } from "../../sidecar/definitions/index.js";
 import { defineWorkflow, WorkflowRuntime } from "../../src/index.js";
 import { defineStep, type ProcessEvent } from "../../src/process/index.js";
 import { range, signal } from "../support/signals.js";
@@ -245,6 +245,13 @@ describe("a stored definition", () => {
     expect(await outputOf("r")).toBe("one");
   });
 
+  it("cannot begin a variable with one that comes after it", () => {
+    const variables = { a: "${vars.b}", b: 1, c: "${vars.b}" };
+    expect(checkDefinition(graph({}, ["start>end"], { variables })).faults).toMatchObject([
+      { pointer: "/variables/a" },
+    ]);
+  });
+
   it("refuses an input that does not fit", async () => {
     const { client } = hosted(graph({}, ["start>end"], { inputs: { type: "object", required: ["total"] } }));
     await expect(client.runWorkflow("p", {})).rejects.toThrow(/does not fit its schema. total/);
@@ -273,6 +280,12 @@ describe("a stored definition", () => {
     ],
   ])("is stopped at %s", async (_, definition, reason) => {
     await expect(hosted(definition).client.runWorkflow("p")).rejects.toThrow(reason);
+  });
+
+  it("is stopped before its calls have filled the memory with copies of one value", async () => {
+    const edges = range(1_000).map(() => "start>a");
+    const { client } = hosted(graph({ a: { type: "activity", with: { name: "a" } } }, edges));
+    await expect(client.runWorkflow("p", "x".repeat(1_000_000))).rejects.toThrow(/128 MB/);
   });
 
   it("lets others have the thread during a long list, which is no runaway", async () => {

@@ -1,4 +1,4 @@
-import { InvalidArgumentError, quote } from "../../errors.js";
+import { InvalidArgumentError, LimitExceededError, quote } from "../../errors.js";
 import type { RetryPolicy } from "../../workflow/retry-policy.js";
 import type { Task } from "../../workflow/task.js";
 import { markOf } from "../catalog.js";
@@ -11,11 +11,15 @@ import { isSteps } from "./nesting.js";
 import type { Timers } from "./timers.js";
 
 const DEFAULT_RETRY: RetryPolicy = { maxAttempts: 5 };
+/** About 128 MB of text. */
+const MOST_WEIGHT = 16_000_000;
 
 export interface OpenCall {
   readonly invocation: Invocation;
   readonly order: number;
   pace: Pace;
+  /** Of the data that it has sent out. */
+  weight: number;
   task?: Task<unknown>;
 }
 
@@ -26,6 +30,7 @@ export class Calls {
   readonly #open = new Map<Invocation, OpenCall>();
   /** Those that the superstep waits for. */
   readonly #working = new Set<OpenCall>();
+  #weight = 0;
 
   constructor(instance: Instance, timers: Timers) {
     this.#instance = instance;
@@ -47,7 +52,7 @@ export class Calls {
   begin(invocation: Invocation): void {
     const { ctx, graph, loops, memory } = this.#instance;
     const kind = graph.kindOf(invocation.step);
-    const open: OpenCall = { invocation, order: this.#instance.nextNumber(), pace: kind.pace };
+    const open: OpenCall = { invocation, order: this.#instance.nextNumber(), pace: kind.pace, weight: 0 };
     const end = (outcome: Ended["outcome"]): void => this.#end(open, outcome);
     this.#open.set(invocation, open);
     if (!invocation.begun) memoryOf(memory, invocation.step).calls++;
@@ -55,7 +60,9 @@ export class Calls {
       const result = kind.run(this.#callFor(open, kind) as Call<never>);
       if (isSteps(result)) {
         if (kind.pace === "work") this.#working.add(open);
-        open.task = ctx.spawn(() => settle(result, end));
+        open.weight = weightSentBy(open);
+        this.#weight += open.weight;
+        if (this.#weight <= MOST_WEIGHT) open.task = ctx.spawn(() => settle(result, end));
       } else if (loops.goesOn(invocation)) {
         this.close(invocation);
       } else {
@@ -65,9 +72,15 @@ export class Calls {
       loops.goesOn(invocation);
       end({ error });
     }
+    // A value is shared along any number of edges, but each call makes a copy, before any limit of the engine sees it.
+    if (this.#weight > MOST_WEIGHT) {
+      const place = `at the step ${quote(invocation.step)}`;
+      throw new LimitExceededError(`The process has run away ${place}: its open calls hold over 128 MB of data.`);
+    }
   }
 
   close(invocation: Invocation): void {
+    this.#weight -= this.#open.get(invocation)?.weight ?? 0;
     this.#open.delete(invocation);
   }
 
@@ -156,6 +169,10 @@ export class Calls {
     };
     return policy && { ...policy, retryIf: leaveSuperstep };
   }
+}
+
+function weightSentBy({ pace, invocation: { args, begun } }: OpenCall): number {
+  return weightOf(begun?.settings) + (pace === "work" || pace === "child" ? weightOf(args) : 0);
 }
 
 function hopsAfter({ pace, invocation }: OpenCall): number {

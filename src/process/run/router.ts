@@ -2,6 +2,7 @@ import { InvalidStateError, quote } from "../../errors.js";
 import { COLLECT } from "../built-ins/flow.js";
 import { CALLER, type Edge, END, ERROR, endingOf, functionOf, parameterOf, RESULT } from "../definition.js";
 import type { ProcessEvent } from "../events.js";
+import { weightOf } from "../expressions/cel-values.js";
 import type { Steps } from "../step-kind.js";
 import type { CallerAddress } from "./envelope.js";
 import { blame, toStepError } from "./failures.js";
@@ -59,6 +60,7 @@ export class Router {
       const sent = this.#follow(edge, emitted, event);
       isTaken ||= sent !== undefined;
       if (sent && edge.to === CALLER) {
+        yield* pacer.spend(weightOf(sent.data));
         yield* tellCaller(ctx, this.#caller, this.#toCloudEvent(emitted.step, edge.as ?? emitted.event, sent.data));
       }
       this.#instance.checkLoad();
