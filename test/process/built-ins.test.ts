@@ -1,7 +1,7 @@
 // biome-ignore-all lint/suspicious/noTemplateCurlyInString: these are the templates of definitions
 import { describe, expect, it } from "vitest";
 import { z } from "zod";
-import { triggersOf } from "../../sidecar/definitions/index.js";
+import { checkDefinition, triggersOf } from "../../sidecar/definitions/index.js";
 import { defineWorkflow, WorkflowRuntime } from "../../src/index.js";
 import { defineStep, type ProcessEvent } from "../../src/process/index.js";
 import { range, signal } from "../support/signals.js";
@@ -78,6 +78,27 @@ describe("the built-in steps", () => {
     const more = { variables: { seen: [] }, outputs: { seen: "${vars.seen}" } };
     const { client } = hosted(graph(steps, ["start>a", "start>b", "a>first.a", "b>first.b", "first>note"], more));
     expect(await client.runWorkflow("p", 1)).toEqual({ seen: [{ b: 1 }] });
+  });
+
+  it("join a value that is none as null, which a continue-as-new keeps", async () => {
+    const edges = ["start>both.a", "both>next", { from: "next", to: "end", data: "${[data.a]}" }];
+    const { client } = hosted(graph({ both: { type: "join" }, next: { type: "fork" } }, edges, { continueAfter: 1 }));
+    expect(await client.runWorkflow("p")).toEqual([null]);
+  });
+
+  it.each([
+    [
+      "a join",
+      { type: "join" },
+      ["start>pause", "count>pause", "pause>round.late", "start>round.early", "count>round.early"],
+    ],
+    ["a for-each", { type: "forEach", with: { items: "[1]" } }, ["start>round", "count>round", "round.item>pause"]],
+  ])("are no runaway in a cycle that waits in each round, through %s", async (_, round, edges) => {
+    const steps = { round, pause: delay("1h"), count: set({ n: "${vars.n + 1}" }) };
+    const ending = { from: "count", to: "end", when: "vars.n == 5", data: "done" };
+    const counting = { from: "round", to: "count", data: 0 };
+    const { client } = hosted(graph(steps, [...edges, counting, ending], { variables: { n: 0 }, maxSupersteps: 4 }));
+    expect(await client.runWorkflow("p")).toBe("done");
   });
 
   it("wait for an event, or until a deadline that continue-as-new does not move", async () => {
@@ -198,6 +219,19 @@ describe("a stored definition", () => {
     expect(await pictureOf(early)).toMatchObject({ process: "p", version: 2 });
   });
 
+  it("goes on after a continue-as-new without loading, in which time a published event would find no wait", async () => {
+    const steps = { paid: { type: "waitForEvent", with: { event: "paid", correlationId: "k" } }, tick: delay("1h") };
+    const definition = valid(graph(steps, ["start>paid", "start>tick", "paid>end"], { continueAfter: 1 }));
+    const loads = [Promise.resolve({ version: 1, definition })];
+    const { client, untilStep, outputOf } = environmentOf(
+      hosting([definition], { load: () => loads.pop() ?? new Promise(() => {}) }),
+    );
+    const id = await client.scheduleNewWorkflow("p");
+    await untilStep(id, "paid", { state: "waiting" });
+    await client.publishEvent("paid", 5, { correlationId: "k" });
+    expect(await outputOf(id)).toBe(5);
+  });
+
   it("is resumed by a rewind on the version that it failed on", async () => {
     const calling = (label: string) =>
       valid(graph({ call: { type: "activity", with: { name: "work", input: label } } }, ["start>call", "call>end"]));
@@ -209,6 +243,13 @@ describe("a stored definition", () => {
     fakeActivity("work", (_, label) => label);
     await client.rewindWorkflow("r");
     expect(await outputOf("r")).toBe("one");
+  });
+
+  it("cannot begin a variable with one that comes after it", () => {
+    const variables = { a: "${vars.b}", b: 1, c: "${vars.b}" };
+    expect(checkDefinition(graph({}, ["start>end"], { variables })).faults).toMatchObject([
+      { pointer: "/variables/a" },
+    ]);
   });
 
   it("refuses an input that does not fit", async () => {
@@ -239,6 +280,12 @@ describe("a stored definition", () => {
     ],
   ])("is stopped at %s", async (_, definition, reason) => {
     await expect(hosted(definition).client.runWorkflow("p")).rejects.toThrow(reason);
+  });
+
+  it("is stopped before its calls have filled the memory with copies of one value", async () => {
+    const edges = range(1_000).map(() => "start>a");
+    const { client } = hosted(graph({ a: { type: "activity", with: { name: "a" } } }, edges));
+    await expect(client.runWorkflow("p", "x".repeat(1_000_000))).rejects.toThrow(/128 MB/);
   });
 
   it("lets others have the thread during a long list, which is no runaway", async () => {
