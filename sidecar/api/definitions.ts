@@ -70,10 +70,13 @@ export const DEFINITIONS = [
     action: "writeDefinition",
     summary: "Save the draft, whatever faults it has",
     parameters: ofDefinition,
-    body: z.strictObject({ source }),
+    body: z.strictObject({
+      source,
+      replaces: z.string().optional().describe("The text that was edited. If the draft is another by now: 409."),
+    }),
     answers: [[200, z.object({ faults })]],
     run: async ({ name }, { operations, request }, body) => ({
-      faults: await operations.definitions.saveDraft(name, body.source, request),
+      faults: await operations.definitions.saveDraft(name, body, request),
     }),
   }),
   endpoint({

@@ -12,6 +12,7 @@ import { stateWithoutPayloads } from "../operations/states.js";
 import { type Caller, endpoint, pathOfInstance, Reply } from "./endpoint.js";
 import * as shapes from "./shapes.js";
 import { cursor, duration, instance, millisIn, nothing, ofInstance, pageSize, payload, text } from "./shapes.js";
+import { splitTag, TAG_TEXT } from "./tag-text.js";
 import { historyView, instanceView, streamView } from "./views.js";
 
 // Starting, reading and managing instances.
@@ -37,9 +38,9 @@ const start = z.strictObject({
 
 export const search = shapes.filter.omit({ tags: true }).extend({
   tag: z
-    .array(z.string().regex(/^[^:]+:./, 'must be such as "customer:acme"'))
+    .array(z.string().regex(TAG_TEXT, 'must be such as "customer:acme"'))
     .optional()
-    .describe("Each is a key, a colon and a value."),
+    .describe("Each is a key, a colon and a value. A backslash goes before a colon or a backslash in the key."),
   pageSize,
   payloads: z.boolean().default(false),
 });
@@ -48,10 +49,7 @@ export async function listInstances(
   operations: Operations,
   given: z.infer<typeof search> & { cursor?: string | undefined },
 ) {
-  const tags = (given.tag ?? []).map((tag) => ({
-    key: tag.slice(0, tag.indexOf(":")),
-    value: tag.slice(tag.indexOf(":") + 1),
-  }));
+  const tags = (given.tag ?? []).flatMap((tag) => splitTag(tag) ?? []);
   const page = await operations.list({ ...given, filter: { ...shapes.toFilter(given), tags } });
   return { instances: page.instances.map(instanceView), cursor: page.cursor };
 }

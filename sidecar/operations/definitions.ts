@@ -16,6 +16,11 @@ import type { Watching } from "./watching.js";
 const PAGE_SIZE = 100;
 const FAULTS_IN_MESSAGE = 20;
 
+interface Edit {
+  source: string;
+  replaces?: string | undefined;
+}
+
 export class InvalidDefinition extends InvalidArgumentError {
   constructor(readonly faults: DefinitionFault[]) {
     const listed = faults
@@ -79,8 +84,11 @@ export class DefinitionOperations {
   }
 
   /** A draft may have faults. */
-  async saveDraft(name: string, source: string, request: RequestIdentity): Promise<DefinitionFault[]> {
-    await this.#use((store) => store.saveDraft(this.#rowOf(name, source, request)));
+  async saveDraft(name: string, { source, replaces }: Edit, request: RequestIdentity): Promise<DefinitionFault[]> {
+    const former = replaces === undefined ? undefined : Buffer.from(replaces);
+    if (!(await this.#use((store) => store.saveDraft(this.#rowOf(name, source, request), former)))) {
+      throw new InvalidStateError(`Another draft of ${quote(name)} has been saved meanwhile.`);
+    }
     await this.#access.audit({ action: "saveDraft", target: name });
     return (await this.check(source, name)).faults;
   }

@@ -55,12 +55,16 @@ export class DefinitionStore {
     return new Map(rows.map(({ tenant, fingerprint }) => [tenant, fingerprint]));
   }
 
-  async saveDraft(row: DefinitionRow): Promise<void> {
-    await this.#db
+  /** With `replaces`, it keeps a draft that is neither that nor the same, and gives false. */
+  async saveDraft(row: DefinitionRow, replaces?: Uint8Array): Promise<boolean> {
+    const saving = this.#db
       .insertInto("definitions")
       .values(row)
-      .onConflict((conflict) => conflict.columns(["tenant", "name", "version"]).doUpdateSet(row))
-      .execute();
+      .onConflict((conflict) => {
+        const update = conflict.columns(["tenant", "name", "version"]).doUpdateSet(row);
+        return replaces ? update.where("definitions.body", "in", [replaces, row.body]) : update;
+      });
+    return (await saving.returning("id").executeTakeFirst()) !== undefined;
   }
 
   /** Gives false if the version has been taken. */

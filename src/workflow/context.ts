@@ -92,6 +92,14 @@ export class WorkflowContext {
     return this.#native("isContinuation").isContinuation;
   }
 
+  /**
+   * Whether a fork or a rewind has copied its history from another execution.
+   * @internal
+   */
+  isCopy(): boolean {
+    return this.#native("isCopy").isCopy;
+  }
+
   /** The time at which the workflow was last woken. It stands still between two waits, and never goes back. */
   getCurrentUtcDateTime(): Date {
     return new Date(this.#run.now);

@@ -191,6 +191,7 @@ export class Execution {
         run.annotations = kind.value.annotations;
         run.parentInstanceId = kind.value.parent?.instanceId;
         run.isContinuation = kind.value.isContinuation === true;
+        run.isCopy = kind.value.source !== undefined;
         run.mailbox.correlationId = run.annotations?.correlationId;
         run.seed = kind.value.source?.seed ?? run.seed;
         break;

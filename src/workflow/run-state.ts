@@ -26,6 +26,7 @@ export class RunState {
   annotations: Annotations | undefined;
   parentInstanceId: string | undefined;
   isContinuation = false;
+  isCopy = false;
   /** The task ids of its resume links, by URL. */
   links: Map<unknown, number> | undefined;
   now = 0;

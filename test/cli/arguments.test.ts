@@ -73,7 +73,7 @@ describe("a payload", () => {
   });
 
   it("is not guessed at from a bare word or a file's name", async () => {
-    await expect(readPayload("input", "Ada", {})).rejects.toThrow(`'"Ada"'`);
+    await expect(readPayload("input", "world", {})).rejects.toThrow(`'"world"'`);
     await expect(readPayload("input", "@order.json", {})).rejects.toThrow("--file order.json");
     await expect(readPayload("input", "1", { file: "order.json" })).rejects.toThrow("not both");
   });

@@ -41,11 +41,11 @@ it("shows a task's form, and completes it as the user who claimed it", async () 
   await untilEvents("a", "userTaskCreated", 1);
 
   const id = (await inProcess("tasks list --instance a --quiet")).trim();
-  await inProcess(`tasks claim ${id} --user bob`);
+  await inProcess(`tasks claim ${id} --user clerk`);
   await inProcess(`tasks release ${id}`);
-  await inProcess(`tasks claim ${id} --user ada`);
-  expect(await inProcess(`tasks get ${id}`)).toMatch(/Claimed by +ada\n.*amount: number, required, maximum 500/s);
-  await inProcess(`tasks complete ${id} {"amount":9} --user ada`);
+  await inProcess(`tasks claim ${id} --user editor`);
+  expect(await inProcess(`tasks get ${id}`)).toMatch(/Claimed by +editor\n.*amount: number, required, maximum 500/s);
+  await inProcess(`tasks complete ${id} {"amount":9} --user editor`);
   expect(await outputOf("a")).toEqual({ amount: 9 });
 });
 

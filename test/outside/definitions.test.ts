@@ -34,6 +34,16 @@ const single = (name: string, step: object) => ({
 });
 
 describe.each(FEATURE_MODES)("stored definitions on $name", (mode) => {
+  it("keep a draft that has changed since it was read", async () => {
+    const { api } = await startStack(mode);
+    const save = async (source: string, replaces: string) =>
+      (await api("PUT /definitions/shared/draft", { source, replaces })).status;
+    expect([await save("a", ""), await save("b", "a"), await save("b", "a"), await save("c", "a")]).toEqual([
+      200, 200, 200, 409,
+    ]);
+    expect((await api("GET /definitions/shared")).body.source).toBe("b");
+  });
+
   it("run without a worker, and an instance keeps its version through a publication and a restart", async () => {
     const { api, client, sidecar, workersSidecar, outputOf } = await startStack(mode);
     expect((await api("PUT /definitions/greeter/draft", greeter("first"), YAML)).body).toEqual({ faults: [] });
@@ -157,6 +167,23 @@ describe("a stored definition", () => {
 });
 
 describe("the HTTP step", () => {
+  it("holds up no other instance while a server keeps every slot waiting", async () => {
+    const SLOTS = 200;
+    let requests = 0;
+    const server = createServer(() => requests++);
+    await once(server.listen(0, "127.0.0.1"), "listening");
+    const host = `127.0.0.1:${server.address().port}`;
+    const { caller } = await startSecured("sqlite", { definitions: { allowedHosts: [host] } });
+    onTestFinished(() => void server.close().closeAllConnections());
+    const { api } = await caller("admin");
+    const slow = single("slow", { type: "http", timeout: "1m", with: { url: `http://${host}` } });
+    for (const source of [slow, single("quick", { type: "fork" })])
+      await api(`POST /definitions/${source.name}/publish`, { source });
+    await Promise.all(Array.from({ length: SLOTS }, () => api("POST /instances", { workflow: "slow" })));
+    await expect.poll(() => requests).toBe(SLOTS);
+    expect((await api("POST /instances?wait=30s", { workflow: "quick" })).body.status).toBe("COMPLETED");
+  });
+
   it("gets only the secrets of its own tenant", async () => {
     const seen = [];
     const server = createServer(({ headers }, response) => response.end(String(seen.push(headers["x-key"]))));

@@ -118,12 +118,17 @@ describe.each(FEATURE_MODES)("the REST API on $name", (mode) => {
   it("searches by status, name, time, tag and correlation id, a page at a time", async () => {
     const { api, client, store } = await startStack(mode, code);
     for (const n of range(6)) {
-      const start = { instanceId: `i${n}`, tags: { parity: `${n % 2}`, at: "a:b" }, correlationId: `c${n % 3}` };
+      const start = {
+        instanceId: `i${n}`,
+        tags: { parity: `${n % 2}`, at: "a:b", "at:a": `${n}\\` },
+        correlationId: `c${n % 3}`,
+      };
       await api(`POST /instances?wait=${n < 4 ? "30s" : 0}`, { ...start, workflow: n < 4 ? "echo" : "waiter" });
     }
     const search = async (query: string) => idsIn(await api(`GET /instances?${query}`));
     expect(await search("tag=parity:1")).toEqual(["i5", "i3", "i1"]);
     expect(await search("tag=parity:1&tag=at:a:b&status=completed,failed")).toEqual(["i3", "i1"]);
+    expect(await search("tag=at%5C:a:4%5C")).toEqual(["i4"]);
     expect(await search("correlationId=c1&name=waiter")).toEqual(["i4"]);
     expect(await search("tag=parity:0&instanceIdPrefix=i2")).toEqual(["i2"]);
     expect(await search("tag=parity:0&createdTo=2001-01-01T00:00:00%2B01:00")).toEqual([]);

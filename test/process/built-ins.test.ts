@@ -252,6 +252,31 @@ describe("a stored definition", () => {
     ]);
   });
 
+  it("can be forked as a child, and the copy tells the parent nothing", async () => {
+    const steps = { first: { type: "fork" }, work: { type: "activity", with: { name: "work" } } };
+    const tell = (from: string) => ({ from, to: "caller", as: "told" });
+    const edges = ["start>first", "first>work", tell("first"), tell("work"), "work>hold", "hold>end"];
+    const hold = { type: "waitForEvent", with: { event: "go" } };
+    const child = { ...graph({ ...steps, hold }, edges), name: "child" };
+    const parent = { child: { type: "process", with: { name: "child" } }, count: set({ n: "${vars.n + 1}" }) };
+    const more = { variables: { n: 0 }, outputs: { n: "${vars.n}" } };
+    const { client, fakeActivity, outputOf, untilStep } = hosted(
+      graph(parent, ["start>child", "child.told>count"], more),
+      child,
+    );
+    fakeActivity("work", (ctx) => called.push([ctx.getWorkflowInstanceId(), ctx.getWorkflowActivityId()]));
+    const called: [string, number][] = [];
+    const id = await client.scheduleNewWorkflow("p");
+    await untilStep(id, "count", { calls: 2 });
+    const [[original, taskId]] = called as [[string, number]];
+    const copy = await client.forkWorkflow(original, taskId);
+    for (const each of [copy, original]) {
+      await client.raiseEvent(each, "go");
+      await outputOf(each);
+    }
+    expect(await outputOf(id)).toEqual({ n: 2 });
+  });
+
   it("refuses an input that does not fit", async () => {
     const { client } = hosted(graph({}, ["start>end"], { inputs: { type: "object", required: ["total"] } }));
     await expect(client.runWorkflow("p", {})).rejects.toThrow(/does not fit its schema. total/);

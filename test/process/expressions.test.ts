@@ -8,7 +8,7 @@ const input = {
   ...JSON.parse('{ "odd": { "constructor": 1, "__proto__": { "admin": true } } }'),
   count: 2,
   price: 9.5,
-  name: "Ada",
+  name: "Box",
   mixed: [1, 2.5, "x", null],
   many: range(2_000),
   long: "a".repeat(5_000),
@@ -32,7 +32,7 @@ describe("an expression", () => {
     ["now + duration('90m')", "2030-01-31T10:30:00.000Z"],
     ["now - timestamp('2030-01-31T08:59:00Z')", "60s"],
     ["input.many.filter(n, n < size(input.many) && n % 1000 == 0)", [0, 1000]],
-    ["'ada@example.com'.matches('^[^@]+@[^@]+[.](com|org)$')", true],
+    ["'team@example.com'.matches('^[^@]+@[^@]+[.](com|org)$')", true],
   ])("%s gives %j", (source, expected) => {
     expect(evaluator().evaluate(source, scope)).toEqual(expected);
   });
@@ -73,7 +73,7 @@ describe("an expression", () => {
 describe("a template", () => {
   it.each<[unknown, unknown]>([
     [{ a: ["${input.count}"] }, { a: [2] }],
-    ["${input.name} has ${[input.count]}", "Ada has [2]"],
+    ["${input.name} has ${[input.count]}", "Box has [2]"],
     ["${ {'a': '}'}.a }!", "}!"],
     ["$${input.name} costs $5", "${input.name} costs $5"],
   ])("%j gives %j", (template, expected) => {

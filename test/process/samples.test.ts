@@ -83,13 +83,13 @@ describe("a run in process", () => {
 });
 
 describe("the document approval", () => {
-  const document = { title: "Plan", text: "v0", author: "ada" };
+  const document = { title: "Plan", text: "v0", author: "author" };
 
   it("goes through a rework, and is approved", async () => {
     const { client, submit, taskTitled, outputOf } = hosted(sample("document-approval"));
     const id = await client.scheduleNewWorkflow("documentApproval", document);
     await submit("Review Plan", { decision: "rework", comment: "Shorter" });
-    expect(await taskTitled("Rework Plan")).toMatchObject({ assignee: "ada", description: "Shorter" });
+    expect(await taskTitled("Rework Plan")).toMatchObject({ assignee: "author", description: "Shorter" });
     await submit("Rework Plan", { text: "v1" });
     expect((await taskTitled("Review Plan")).data).toBe("v1");
     await submit("Review Plan", { decision: "approve" });
@@ -108,7 +108,7 @@ describe("the order check", () => {
     fakeActivity("checkStock", (_, item: string) => item !== "yacht");
     fakeActivity("checkCredit", async (_, { amount }: { amount: number }) => amount < 100);
     const check = (total: number, items: string[]) =>
-      client.runWorkflow("orderCheck", { customer: "ada", total, items });
+      client.runWorkflow("orderCheck", { customer: "c-1", total, items });
     expect(await check(80, ["kettle", "cup"])).toEqual({ accepted: true, missing: 0, gross: 100 });
     expect(await check(0.8, ["kettle", "yacht"])).toEqual({ accepted: false, missing: 1, gross: 1 });
     expect(await check(400, ["cup"])).toMatchObject({ accepted: false, missing: 0 });

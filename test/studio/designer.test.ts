@@ -94,6 +94,10 @@ describe("the designer", () => {
     await page.keyboard.press("Delete");
     await page.button("YAML").click();
     expect(await yaml.inputValue()).toMatch(/^steps:\n {2}# About b\n {2}renamed:\n {4}type: log\n {2}c:/);
+    await api("PUT /definitions/documentApproval/draft", { source: "name: elsewhere" });
+    await page.button("Save draft").click();
+    await page.sees("Another draft has been saved meanwhile");
+    expect((await api("GET /definitions/documentApproval?version=0")).body.source).toBe("name: elsewhere");
     await page.button("Save draft").click();
     await page.hasStatus("Draft");
 

@@ -1,4 +1,5 @@
 import type { Command } from "commander";
+import { joinTag } from "../../api/tag-text.js";
 import type { Api, Instance } from "../api.js";
 import {
   addClientCommand,
@@ -59,7 +60,7 @@ export function addReadCommands(program: Command): void {
 }
 
 async function list(api: Api, flags: ListFlags & FilterFlags): Promise<void> {
-  const tag = flags.tag && Object.entries(flags.tag).map(([key, value]) => `${key}:${value}`);
+  const tag = flags.tag && Object.entries(flags.tag).map(([key, value]) => joinTag(key, value));
   const search = { ...filterOf(flags), tags: undefined, tag };
   const page = await api.list<"instances", Instance>("listInstances", "instances", search, pagingOf(flags));
   const ifEmpty = hasFilter(flags)

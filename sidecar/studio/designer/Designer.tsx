@@ -16,6 +16,7 @@ import { usePlace } from "../ui/router.js";
 import { useShortcut } from "../ui/useShortcut.js";
 import { Faults, RunBar } from "./Footers.js";
 import { keepUnsaved, unsavedKey, unsavedText } from "./unsaved.js";
+import { useDraftSaver } from "./useDraftSaver.js";
 import { useFaults } from "./useFaults.js";
 import { useUndo } from "./useUndo.js";
 import { Workbench } from "./Workbench.js";
@@ -53,6 +54,7 @@ export function Designer({ stored, catalog, mayWrite, askedVersion }: DesignerPr
   }
 
   const isEdited = text !== stored.source;
+  const saveDraft = useDraftSaver(name, text, askedVersion ? undefined : stored.source);
   useEffect(() => {
     keepUnsaved(workKey, isEdited ? text : undefined);
     const ask = (event: Event): void => void (isEdited && event.preventDefault());
@@ -62,7 +64,7 @@ export function Designer({ stored, catalog, mayWrite, askedVersion }: DesignerPr
 
   async function save(): Promise<string> {
     refuseUnreadFields();
-    await send("PUT", path`/definitions/${name}/draft`, { source: text });
+    await saveDraft();
     if (askedVersion) keepUnsaved(workKey, undefined);
     setQuery({ version: undefined });
     return "The draft is saved";
@@ -70,7 +72,7 @@ export function Designer({ stored, catalog, mayWrite, askedVersion }: DesignerPr
   async function publish(): Promise<string> {
     refuseUnreadFields();
     // Saved first, so that the publication takes the place of the draft that it was made from.
-    if (!askedVersion) await send("PUT", path`/definitions/${name}/draft`, { source: text });
+    if (!askedVersion) await saveDraft();
     const published = await send<{ version: number }>("POST", path`/definitions/${name}/publish`, { source: text });
     if (askedVersion) keepUnsaved(workKey, undefined);
     setQuery({ version: askedVersion && published.version, run: undefined });

@@ -1,5 +1,6 @@
 import { SearchX } from "lucide-react";
 import { lazy, type ReactNode, Suspense } from "react";
+import { joinTag } from "../../api/tag-text.js";
 import { statusOf } from "../api/http.js";
 import type { Instance } from "../api/types.js";
 import { useInstance } from "../api/useInstance.js";
@@ -112,13 +113,14 @@ function Facts({
       </span>
       {hasEnded(status) && <span>Took {formatSpan(Date.parse(updatedAt) - Date.parse(createdAt))}</span>}
       {parentInstanceId && <a href={toInstance(parentInstanceId)}>Its parent</a>}
-      {[...Object.entries(tags).map((tag) => tag.join(": ")), ...(correlationId ? [labelOf(correlationId)] : [])].map(
-        (label) => (
-          <a key={label} className="tag" href={toInstances({ label })}>
-            {label}
-          </a>
-        ),
-      )}
+      {[
+        ...Object.entries(tags).map(([key, value]) => joinTag(key, ` ${value}`)),
+        ...(correlationId ? [labelOf(correlationId)] : []),
+      ].map((label) => (
+        <a key={label} className="tag" href={toInstances({ label })}>
+          {label}
+        </a>
+      ))}
     </div>
   );
 }

@@ -1,5 +1,6 @@
 import { X } from "lucide-react";
 import type { ReactNode } from "react";
+import { splitTag } from "../../api/tag-text.js";
 import type { Status } from "../api/types.js";
 import { TONES } from "../ui/Badge.js";
 import { Button } from "../ui/Button.js";
@@ -41,13 +42,13 @@ export function filterIn(query: URLSearchParams): Filter {
   const read = (name: string): string | undefined => query.get(name)?.trim() || undefined;
   const label = read("label") ?? "";
   const [, quoted] = /^"(.+)"$/.exec(label) ?? [];
-  const [, key, value] = (!quoted && /^([^:]+):\s*(.+)$/.exec(label)) || [];
+  const tag = quoted ? undefined : splitTag(label);
   return {
     status: read("status")?.split(","),
     name: read("name"),
     instanceIdPrefix: read("id"),
-    correlationId: key ? undefined : (quoted ?? read("label")),
-    tags: key && value ? { [key]: value } : undefined,
+    correlationId: tag ? undefined : (quoted ?? read("label")),
+    tags: tag && { [tag.key]: tag.value.trimStart() },
     createdFrom: read("from"),
     createdTo: read("to"),
   };

@@ -1,5 +1,6 @@
 import { List, Play, SearchX } from "lucide-react";
 import { type ReactNode, useState } from "react";
+import { joinTag } from "../../api/tag-text.js";
 import { useMe, usePages } from "../api/hooks.js";
 import type { Instance } from "../api/types.js";
 import { hasEnded, StatusBadge } from "../ui/Badge.js";
@@ -18,7 +19,7 @@ export function InstancesPage(): ReactNode {
   const { tags, ...filter } = filterIn(query);
   const list = usePages<Instance>("/instances", "instances", {
     ...filter,
-    tag: tags && Object.entries(tags)[0]?.join(":"),
+    tag: Object.entries(tags ?? {}).map(([key, value]) => joinTag(key, value)),
     pageSize: 50,
   });
   const [isStarting, setStarting] = useState(false);

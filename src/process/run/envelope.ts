@@ -28,6 +28,6 @@ export function unwrap(ctx: WorkflowContext, input: unknown): Envelope {
   if (!isRecord(input) || !isRecord(input[KEY])) return { input };
   const envelope: Envelope = input[KEY];
   const isFromParent = envelope.caller?.instanceId === ctx.getParentInstanceId();
-  if (ctx.isContinuation() || (isFromParent && envelope.continued === undefined)) return envelope;
+  if (ctx.isContinuation() || ctx.isCopy() || (isFromParent && envelope.continued === undefined)) return envelope;
   throw new InvalidArgumentError(`The field ${quote(KEY)} of an input is for the process's own use.`);
 }

@@ -17,12 +17,13 @@ export function* callProcess(
   const caller = { instanceId: ctx.getWorkflowInstanceId(), channel: ctx.newGuid() };
   const child = ctx.callChildWorkflow<unknown, unknown>(name, wrap({ input, caller }), options);
   for (;;) {
-    const next = ctx.waitForExternalEvent<ProcessEvent>(eventNameOf(caller));
+    const next = ctx.waitForExternalEvent<ProcessEvent | null>(eventNameOf(caller));
     if ((yield* ctx.whenAny([next, child])) === child) {
       next.cancel();
       return child.getResult();
     }
-    const handling = onEvent(next.getResult());
+    const event = next.getResult();
+    const handling = event && onEvent(event);
     if (isSteps(handling)) yield* handling;
   }
 }
@@ -32,7 +33,9 @@ export function* tellCaller(ctx: WorkflowContext, caller: CallerAddress | undefi
   ctx.emit(event);
   if (!caller) return;
   try {
-    yield* ctx.sendEvent(caller.instanceId, eventNameOf(caller), event);
+    // A fork has no parent. It must take the steps of the history that it has copied, so it sends, but sends nothing.
+    const isChild = caller.instanceId === ctx.getParentInstanceId();
+    yield* ctx.sendEvent(caller.instanceId, eventNameOf(caller), isChild ? event : null);
   } catch (error) {
     // A caller that has ended no longer cares. One that has failed may be rewound, and then wants the result.
     if (!hasCode(error, "TASK_FAILED")) throw error;
