@@ -93,8 +93,11 @@ it("gives the program its variables and arguments, exits with its code, and ends
 });
 
 it("takes the program along when it is killed", async () => {
-  const running = launch([...RUN, "sh", "-c", "sleep 300 & echo up; wait"]);
+  const port = await freePort();
+  const running = launch([...RUN.with(-2, String(port)), "sh", "-c", "sleep 300 & echo up; wait"]);
   await running.until(/^up$/m);
+  // The program may speak before the call that started it has returned.
+  await fetch(`http://127.0.0.1:${port}/health/ready`);
   running.child.kill("SIGKILL");
   expect((await running.exited).code).toBeNull();
 });

@@ -166,8 +166,20 @@ describe.each(FEATURE_MODES)("flow control on $name", (mode) => {
       limits: { perKey: { key: (item) => item.key, concurrency: 1 } },
     });
     const { client } = await startStack(mode, { workflows: [fanOut], activities: [work] });
-    const results = await client.runWorkflow(fanOut, [[null], [{ key: 5 }], [{}], [{ key: "é\t".repeat(500) }]]);
-    expect(results.map(({ status }) => status)).toEqual(["rejected", "rejected", "fulfilled", "fulfilled"]);
+    const results = await client.runWorkflow(fanOut, [
+      [null],
+      [{ key: [] }],
+      [{ key: 5 }],
+      [{}],
+      [{ key: "é\t".repeat(500) }],
+    ]);
+    expect(results.map(({ status }) => status)).toEqual([
+      "rejected",
+      "rejected",
+      "fulfilled",
+      "fulfilled",
+      "fulfilled",
+    ]);
   });
 });
 
