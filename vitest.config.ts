@@ -1,17 +1,29 @@
 import { defineConfig } from "vitest/config";
 
-export default defineConfig({
-  test: {
-    include: ["test/**/*.test.ts"],
-    exclude: ["**/node_modules/**"],
-    globalSetup: "test/support/global-setup.ts",
+/** These mock modules, weigh the heap, or load packages that set globals. */
+const ISOLATED = ["test/simulation/*.test.ts", "test/sidecar/leaks.test.ts", "test/compatibility/*.test.ts"];
+
+export default defineConfig(({ mode }) => {
+  const common = {
+    env: { TEST_ALL: mode === "all" ? "yes" : "" },
     // These only end a test that hangs. No test asserts a speed.
     testTimeout: 90_000,
     hookTimeout: 90_000,
     expect: { poll: { timeout: 30_000, interval: 10 } },
-    // Most tests wait on processes and leases, so more files run at once than there are cores.
-    maxWorkers: 3,
-    silent: "passed-only",
     execArgv: ["--expose-gc"],
-  },
+  };
+  const exclude = ["**/node_modules/**", ...ISOLATED];
+  return {
+    test: {
+      globalSetup: "test/support/global-setup.ts",
+      // Most tests wait on processes and leases, so more files run at once than there are cores.
+      maxWorkers: 3,
+      silent: "passed-only",
+      projects: [
+        { test: { ...common, name: "isolated", include: ISOLATED } },
+        // Loading the sidecar anew for each file would take longer than many files' tests.
+        { test: { ...common, name: "shared", include: ["test/**/*.test.ts"], exclude, isolate: false } },
+      ],
+    },
+  };
 });

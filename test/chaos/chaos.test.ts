@@ -1,10 +1,10 @@
 import { expect, it } from "vitest";
-import { DATABASES } from "../support/stores.js";
+import { atLeast } from "../support/stores.js";
 import { runChaos } from "./chaos.js";
 
 const env = { PERDURE_CLUSTER_LEASE: "2s", PERDURE_WORKERS_LEASE: "2s", PERDURE_WORKERS_REDELIVERY_DELAY: "200ms" };
 
-it.each(DATABASES)("loses nothing on %s to one fault of each kind", { timeout: 240_000 }, async (db) => {
+it.each(atLeast("postgres"))("loses nothing on %s to one fault of each kind", { timeout: 240_000 }, async (db) => {
   const { workflows, steps, findings } = await runChaos({
     db,
     workflows: 240,

@@ -2,7 +2,7 @@ import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { expect, onTestFinished, vi } from "vitest";
 import { commandTree } from "../../sidecar/cli/command-tree.js";
-import { COMMAND } from "../support/processes.js";
+import { BUILT_COMMAND } from "../support/processes.js";
 
 interface Options {
   env?: Record<string, string>;
@@ -20,8 +20,8 @@ export function launch(args: string[], { env, cwd, terminal }: Options = {}) {
   const inherited = Object.entries(process.env).filter(([name]) => !/^(PERDURE|DAPR)_|COLOR|^CI$/.test(name));
   const options = { cwd, env: { ...Object.fromEntries(inherited), TZ: "UTC", ...env } };
   const child = terminal
-    ? spawn("python3", ["-c", IN_TERMINAL, process.execPath, COMMAND, ...args], options)
-    : spawn(process.execPath, [COMMAND, ...args], options);
+    ? spawn("python3", ["-c", IN_TERMINAL, process.execPath, BUILT_COMMAND, ...args], options)
+    : spawn(process.execPath, [BUILT_COMMAND, ...args], options);
   const output = { stdout: "", stderr: "" };
   for (const name of ["stdout", "stderr"] as const) {
     child[name].setEncoding("utf8").on("data", (text) => {

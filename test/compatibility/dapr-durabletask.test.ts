@@ -1,10 +1,10 @@
 import * as sdk from "@dapr/durabletask-js";
 import { PurgeInstanceCriteria } from "@dapr/durabletask-js/orchestration/orchestration-purge-criteria.js";
 import { describe, it } from "vitest";
-import { DATABASES } from "../support/stores.js";
+import { atLeast } from "../support/stores.js";
 import { callBothWays, manageAcrossKill } from "./durable-task.js";
 
-describe.each(DATABASES)("@dapr/durabletask-js on %s", (db) => {
+describe.each(atLeast("postgres"))("@dapr/durabletask-js on %s", (db) => {
   it("makes every call, across a killed sidecar", async () => {
     await manageAcrossKill(sdk, db, PurgeInstanceCriteria);
   });

@@ -4,7 +4,7 @@ import { defineActivity, type WorkflowContext } from "../../src/index.js";
 import { runPostgres } from "../support/owned.js";
 import { range, signal } from "../support/signals.js";
 import { startStack, startTestSidecar } from "../support/stack.js";
-import { DATABASES, newStore } from "../support/stores.js";
+import { atLeast, newStore } from "../support/stores.js";
 import { startKillable } from "./killable.js";
 import { OUR_SIDE } from "./our-side.js";
 
@@ -73,7 +73,7 @@ async function withDapr(address: string, extra: Record<string, unknown>, test: (
   await test(client, outputOf).finally(() => stopping.push(runtime.stop(), client.stop()));
 }
 
-describe.each(DATABASES)("@dapr/dapr on %s", (db) => {
+describe.each(atLeast("sqlite"))("@dapr/dapr on %s", (db) => {
   it("runs the samples' patterns", async () => {
     const { address } = await startStack({ db });
     await withDapr(address, {}, async (client, outputOf) => {

@@ -3,7 +3,7 @@ import * as microsoft from "@microsoft/durabletask-js";
 import { describe, expect, it } from "vitest";
 import { frozenClock, range } from "../support/signals.js";
 import { startStack } from "../support/stack.js";
-import { DATABASES } from "../support/stores.js";
+import { atLeast } from "../support/stores.js";
 import { callBothWays, child, connect, manageAcrossKill, outputOf, steps, waiting } from "./durable-task.js";
 
 const { COMPLETED, RUNNING, FAILED } = microsoft.OrchestrationStatus;
@@ -20,7 +20,7 @@ const idsOf = async (states) => {
   return ids;
 };
 
-describe.each(DATABASES)("clients of @microsoft/durabletask-js on %s", (db) => {
+describe.each(atLeast("postgres"))("clients of @microsoft/durabletask-js on %s", (db) => {
   it("make every call, across a killed sidecar", async () => {
     const client = await manageAcrossKill(microsoft, db, microsoft.PurgeInstanceCriteria);
     const copy = await client.restartOrchestration("c", true);

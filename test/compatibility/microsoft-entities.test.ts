@@ -3,7 +3,7 @@ import { describe, expect, it } from "vitest";
 import { defineEntity } from "../../src/index.js";
 import { frozenClock, range, signal } from "../support/signals.js";
 import { startStack, startTestSidecar } from "../support/stack.js";
-import { DATABASES } from "../support/stores.js";
+import { atLeast } from "../support/stores.js";
 import { connect, outputOf, run } from "./durable-task.js";
 import { startKillable } from "./killable.js";
 import { connectRaw, valuesAt } from "./raw-calls.js";
@@ -86,7 +86,7 @@ async function hold(client, keys: string[]) {
   return id;
 }
 
-describe.each(DATABASES)("entities on %s", (db) => {
+describe.each(atLeast("postgres"))("entities on %s", (db) => {
   it("take signals in order, and signal and start others", async () => {
     const { address, client: ours } = await startStack({ db });
     const client = await connect(microsoft, address, code);

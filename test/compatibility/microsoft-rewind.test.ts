@@ -3,7 +3,7 @@ import { describe, expect, it } from "vitest";
 import type { WorkflowContext } from "../../src/index.js";
 import { signal } from "../support/signals.js";
 import { startStack } from "../support/stack.js";
-import { DATABASES, type DatabaseKind } from "../support/stores.js";
+import { atLeast, type DatabaseKind } from "../support/stores.js";
 import { connect, outputOf, waiting } from "./durable-task.js";
 import { startKillable } from "./killable.js";
 
@@ -51,7 +51,7 @@ async function begin(db: DatabaseKind) {
   return { ...stack, ours: stack.client, client, world, work, untilFailed, repair };
 }
 
-describe.each(DATABASES)("a rewind on %s", (db) => {
+describe.each(atLeast("sqlite"))("a rewind on %s", (db) => {
   it("runs the failed step again and no other, and keeps the failed history", async () => {
     const { client, world, repair, history, untilFailed } = await begin(db);
     const id = await client.scheduleNewOrchestration(threeSteps, "asks");

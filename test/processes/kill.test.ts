@@ -6,7 +6,7 @@ import { freePort } from "../support/ports.js";
 import { startProcess } from "../support/processes.js";
 import { range } from "../support/signals.js";
 import { inspect, newClient } from "../support/stack.js";
-import { DATABASES, type DatabaseKind, newStore, tempFolder } from "../support/stores.js";
+import { atLeast, type DatabaseKind, newStore, tempFolder } from "../support/stores.js";
 
 const WORKER = join(import.meta.dirname, "programs/worker.js");
 
@@ -28,7 +28,7 @@ async function setUp(db: DatabaseKind, settings = {}) {
   return { env, client, runs, ...inspect(client) };
 }
 
-describe.each(DATABASES)("after SIGKILL on %s", (db) => {
+describe.each(atLeast("sqlite"))("after SIGKILL on %s", (db) => {
   it("finishes every workflow, and runs no recorded activity again", async () => {
     const { env, client, runs, outputOf, eventsOf } = await setUp(db);
     const start = { sidecar: () => runSidecar({ env }), worker: () => runProcess([WORKER], { env }) };

@@ -3,6 +3,7 @@ import { describe, expect, it, onTestFinished, vi } from "vitest";
 import { systemClock } from "../../sidecar/runtime/environment.js";
 import { WorkStore } from "../../sidecar/store/work-store.js";
 import { TimeoutError } from "../../src/index.js";
+import { RUNS_ALL } from "../support/extent.js";
 import { range } from "../support/signals.js";
 import { startStack } from "../support/stack.js";
 import { DATABASES } from "../support/stores.js";
@@ -21,12 +22,9 @@ function observe(prototype: object, method: string, onCall: (self: unknown) => v
   });
 }
 
-/** PostgreSQL needs two minutes for the polls, so `npm run test:leaks` runs it. */
-const databases = process.env.npm_lifecycle_event === "test:leaks" ? DATABASES : (["sqlite"] as const);
-
-describe.each(databases)("an idle sidecar on %s", (db) => {
+describe.runIf(RUNS_ALL).each(DATABASES)("an idle sidecar on %s", (db) => {
   it("keeps its heap and its listeners flat over 100,000 polls and 10,000 timed-out waits", {
-    timeout: 240_000,
+    timeout: 900_000,
   }, async () => {
     let polls = 0;
     observe(WorkStore.prototype, "pendingQueues", () => polls++);
@@ -60,7 +58,7 @@ describe.each(databases)("an idle sidecar on %s", (db) => {
         );
         expect(waits.filter((wait) => !(wait.reason instanceof TimeoutError))).toEqual([]);
       }
-      await vi.waitUntil(() => polls >= target, { timeout: 200_000, interval: 200 });
+      await vi.waitUntil(() => polls >= target, { timeout: 800_000, interval: 200 });
       globalThis.gc();
       emitters = emitters.filter((ref) => ref.deref());
       const listeners = emitters.flatMap((ref) =>

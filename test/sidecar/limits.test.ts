@@ -2,7 +2,7 @@ import { describe, expect, it } from "vitest";
 import type { WorkflowActivityContext, WorkflowContext } from "../../src/index.js";
 import { range } from "../support/signals.js";
 import { startStack } from "../support/stack.js";
-import { DATABASES } from "../support/stores.js";
+import { atLeast } from "../support/stores.js";
 
 const echo = (_: WorkflowActivityContext, value: unknown) => value;
 
@@ -10,7 +10,7 @@ async function* fanOut(ctx: WorkflowContext, inputs: unknown[]) {
   return yield* ctx.whenAll(inputs.map((input) => ctx.callActivity("echo", input)));
 }
 
-describe.each(DATABASES)("limits on %s", (db) => {
+describe.each(atLeast("sqlite"))("limits on %s", (db) => {
   it("commit 20,000 actions of one turn together, and run each once", async () => {
     const runs = range(20_000).fill(0);
     const counting = { echo: (_: unknown, n: number) => ++runs[n] && n };

@@ -9,11 +9,11 @@ function failCommits(when: "after it" | "before it, once") {
   const { commit } = InstanceStore.prototype;
   const failures = { count: 0 };
   let failedLast = false;
-  const spy = vi.spyOn(InstanceStore.prototype, "commit").mockImplementation(async function (drafts, sidecarId) {
+  const spy = vi.spyOn(InstanceStore.prototype, "commit").mockImplementation(async function (drafts, ...rest) {
     const addsSomething = drafts.some(({ history, inboxAdded }) => history.length + inboxAdded.length > 0);
     const fails = addsSomething && (when === "after it" || !failedLast);
     if (addsSomething) failedLast = fails;
-    if (!fails || when === "after it") await commit.call(this, drafts, sidecarId);
+    if (!fails || when === "after it") await commit.call(this, drafts, ...rest);
     if (fails) throw new Error(`The disk failed, for the ${++failures.count}th time.`);
   });
   onTestFinished(() => spy.mockRestore());

@@ -1,4 +1,5 @@
 import { describe, expect, it, vi } from "vitest";
+import { RUNS_ALL } from "../support/extent.js";
 import { range } from "../support/signals.js";
 import { simulate } from "./simulate.js";
 
@@ -13,7 +14,7 @@ vi.mock("node:crypto", async (original) => {
 });
 
 /** `npm run simulate -- 7` runs one seed, and `-- 1-5000` many. */
-const [first, last = first] = (process.env.SEEDS ?? "1-25").split("-").map(Number);
+const [first, last = first] = (process.env.SEEDS ?? (RUNS_ALL ? "1-25" : "1-8")).split("-").map(Number);
 const seeds = range(last - first + 1).map((index) => first + index);
 
 describe("the simulation", () => {

@@ -1,5 +1,9 @@
+import { rmSync } from "node:fs";
+import { dirname } from "node:path";
+import { build } from "esbuild";
 import type { TestProject } from "vitest/node";
 import { startPostgres } from "./postgres.js";
+import { BUILT_COMMAND, BUNDLED_COMMAND } from "./processes.js";
 
 declare module "vitest" {
   interface ProvidedContext {
@@ -9,7 +13,24 @@ declare module "vitest" {
 
 /** One server for all the tests that do not disturb it. Each takes a schema of its own. */
 export default async function setUp(project: TestProject) {
+  await bundleCommand();
   const postgres = await startPostgres();
   project.provide("postgresUrl", postgres.url);
   return postgres.stop;
+}
+
+async function bundleCommand() {
+  const outdir = dirname(BUNDLED_COMMAND);
+  rmSync(outdir, { recursive: true, force: true });
+  await build({
+    entryPoints: [BUILT_COMMAND],
+    outdir,
+    bundle: true,
+    splitting: true,
+    platform: "node",
+    format: "esm",
+    external: ["better-sqlite3", "pg-native"],
+    banner: { js: 'const require = process.getBuiltinModule("module").createRequire(import.meta.url);' },
+    logLevel: "error",
+  });
 }

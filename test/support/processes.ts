@@ -4,7 +4,10 @@ import { createInterface } from "node:readline";
 import { fileURLToPath } from "node:url";
 
 export const ROOT = fileURLToPath(new URL("../..", import.meta.url));
-export const COMMAND = `${ROOT}dist/sidecar/cli/main.js`;
+export const BUILT_COMMAND = `${ROOT}dist/sidecar/cli/main.js`;
+/** The same with its dependencies in a few files, which start in half the time. The tests start well over a hundred. */
+export const BUNDLED_COMMAND = `${ROOT}dist/for-tests/main.js`;
+const COMMAND = process.env.VITEST ? BUNDLED_COMMAND : BUILT_COMMAND;
 
 export type Child = ReturnType<typeof startProcess>;
 

@@ -12,6 +12,7 @@ import {
   type WorkflowRuntimeOptions,
   WorkflowRuntimeStatus,
 } from "../../src/index.js";
+import { RUNS_ALL } from "./extent.js";
 import { freePort } from "./ports.js";
 import { restOf } from "./rest.js";
 import { type DatabaseKind, newStore, type TestStore } from "./stores.js";
@@ -27,11 +28,10 @@ export interface Mode {
 
 /** With the cache off, a workflow is replayed from its history at every step. */
 export const MODES: Mode[] = [
-  { db: "sqlite", cache: "on" },
   { db: "sqlite", cache: "off" },
   { db: "postgres", cache: "on" },
-  { db: "postgres", cache: "off" },
 ];
+if (RUNS_ALL) MODES.push({ db: "sqlite", cache: "on" }, { db: "postgres", cache: "off" });
 
 /** The two extremes, for features that the store and the cache are otherwise all the same to. */
 export const FEATURE_MODES: (Mode & { name: string })[] = [

@@ -5,10 +5,14 @@ import { join } from "node:path";
 import Sqlite from "better-sqlite3";
 import pg from "pg";
 import { inject, onTestFinished } from "vitest";
+import { RUNS_ALL } from "./extent.js";
 
 export const DATABASES = ["sqlite", "postgres"] as const;
 export type DatabaseKind = (typeof DATABASES)[number];
 export type TestStore = ReturnType<typeof newStore>;
+
+/** For a slow suite: this database, and under `npm run test:all` both. */
+export const atLeast = (kind: DatabaseKind) => (RUNS_ALL ? DATABASES : [kind]);
 
 const TABLES = ["instances", "history", "inbox", "work", "requests", "stream", "lookups", "user_tasks"];
 
