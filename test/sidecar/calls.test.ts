@@ -1,5 +1,6 @@
 import { describe, expect, it } from "vitest";
 import { UnavailableError, type WorkflowContext } from "../../src/index.js";
+import { RUNS_ALL } from "../support/extent.js";
 import { runProxy } from "../support/owned.js";
 import { freePort } from "../support/ports.js";
 import { range } from "../support/signals.js";
@@ -62,7 +63,7 @@ describe("a client's calls", () => {
     for (const id of ids) expect(await outputOf(id)).toEqual(values);
   });
 
-  it("carry a payload that takes longer than a lease to cross a slow network", async () => {
+  it.runIf(RUNS_ALL)("carry a payload that takes longer than a lease to cross a slow network", async () => {
     async function* echo(_: WorkflowContext, text: string) {
       return text;
     }

@@ -2,7 +2,7 @@ import { describe, expect, it, onTestFinished, vi } from "vitest";
 import { InstanceStore } from "../../sidecar/store/instance-store.js";
 import type { WorkflowActivityContext, WorkflowContext } from "../../src/index.js";
 import { startStack } from "../support/stack.js";
-import { DATABASES } from "../support/stores.js";
+import { atLeast } from "../support/stores.js";
 
 /** Makes the database fail at every commit that adds anything. The sidecar then drops all that it has in memory. */
 function failCommits(when: "after it" | "before it, once") {
@@ -20,7 +20,7 @@ function failCommits(when: "after it" | "before it, once") {
   return failures;
 }
 
-describe.each(DATABASES)("when %s fails at every kind of commit", (db) => {
+describe.each(atLeast("sqlite"))("when %s fails at every kind of commit", (db) => {
   it.each(["after it", "before it, once"] as const)(
     "%s, all that was acknowledged runs with no operator",
     async (when) => {
