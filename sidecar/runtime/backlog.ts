@@ -1,4 +1,4 @@
-import { type Gates, STAGES, type Work, type WorkKey } from "../engine/work.js";
+import { type Gates, queueOf, STAGES, type Work, type WorkKey } from "../engine/work.js";
 import { Conflict } from "../store/database.js";
 import type { Context } from "./context.js";
 import type { Peers } from "./peers.js";
@@ -73,6 +73,8 @@ export class Backlog {
       await this.#context.store.work.release(released, this.#context.sidecarId);
       for (const { gates } of released) if (gates) this.#onGates(gates);
       if (released.every(({ gates }) => gates && gates.stage !== STAGES.admitted)) return;
+      // A scan would only have the preferred sidecar wait for the due time, like any other.
+      for (const work of released) if (work.preferred) this.#peers.tell({ about: "queue", key: queueOf(work) });
       this.#peers.tell({ about: "work" });
       await this.scan();
     });

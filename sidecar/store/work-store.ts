@@ -3,6 +3,7 @@ import { ActivityScheduled, Operation } from "../../src/wire/gen/perdure/v1/hist
 import { Query } from "../../src/wire/gen/perdure/v1/storage.js";
 import type { InstanceKey } from "../engine/instance.js";
 import {
+  isTimed,
   parseQueue,
   type QueueName,
   STAGES,
@@ -20,6 +21,8 @@ import type { Tables } from "./tables.js";
 export const SMALL_ACTIVITY = 16 * 1024;
 /** How long new work is kept for its preferred sidecar. */
 export const HEAD_START = 250;
+/** That sidecar still gets it first if its clock is behind by this much. */
+const SKEW = 1_000;
 
 const KEYS_PER_QUERY = 500;
 
@@ -55,9 +58,10 @@ export class WorkStore {
   /** Takes the queue's oldest due work, passing over what another sidecar is taking at this moment. */
   async claim(queue: string, limit: number, now: number, sidecarId: string): Promise<Work[]> {
     const database = this.#database;
+    const name = parseQueue(queue);
     const due = this.#unowned(queue)
       .select(database.rowId.as("row_id"))
-      .where("due_at", "<=", now + HEAD_START)
+      .where("due_at", "<=", isTimed(name) ? now : now + HEAD_START + SKEW)
       .where((row) => row.or([row("due_at", "<=", now), row("preferred", "=", sidecarId)]))
       .orderBy("due_at")
       .orderBy("task_id")
@@ -74,7 +78,6 @@ export class WorkStore {
       where exists ${lease} and ${database.rowIdIn(due)}
       returning tenant, instance_id, execution_id, task_id, due_at, losses, stalls, heartbeat, key_gate, name_gate,
         case when length(body) <= ${sql.lit(SMALL_ACTIVITY)} then body end as body`.execute(database.db);
-    const name = parseQueue(queue);
     return rows
       .sort((a, b) => a.due_at - b.due_at || a.task_id - b.task_id)
       .map((row) => ({

@@ -1,6 +1,7 @@
 import { describe, expect, it } from "vitest";
 import { resolveSettings } from "../../sidecar/config/settings.js";
 import type { SidecarOptions } from "../../sidecar/index.js";
+import { systemClock } from "../../sidecar/runtime/environment.js";
 import { MIGRATIONS, migrate } from "../../sidecar/store/migrations.js";
 import { openDatabase } from "../../sidecar/store/open.js";
 import type { WorkflowActivityContext, WorkflowContext } from "../../src/index.js";
@@ -159,8 +160,10 @@ describe("sidecars on one PostgreSQL", () => {
     expect(await all).toHaveLength(6);
   });
 
-  it("take a stalled turn to the sidecar whose worker has the right code", async () => {
-    const [a, b] = (await startCluster(2)).nodes;
+  it("take a stalled turn to the sidecar whose worker has the right code, although its clock is behind", async () => {
+    const { store, nodes } = await startCluster(1);
+    const [a] = nodes;
+    const b = await startTestSidecar(store, { clock: { ...systemClock, now: () => Date.now() - 500 } });
     async function* order(ctx: WorkflowContext) {
       yield* ctx.createTimer(0);
       ctx.setCustomStatus("waiting");
