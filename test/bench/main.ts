@@ -4,6 +4,7 @@ import { existsSync } from "node:fs";
 import { availableParallelism, cpus, networkInterfaces } from "node:os";
 import { join } from "node:path";
 import { inspect, parseArgs } from "node:util";
+import { findPostgres, versionOf } from "../support/installed.js";
 import { measureCommits } from "./commits.js";
 import { compareLongWorkflows, compareShortWorkflows, type Plan, SYSTEM_NAMES } from "./comparison.js";
 import { measureCluster, measureDapr, measureFailover } from "./deployments.js";
@@ -78,12 +79,13 @@ if (!existsSync(join(import.meta.dirname, "node_modules"))) {
   // One of their install scripts reports the installation to a third party, and none is needed.
   execSync("npm ci --ignore-scripts --no-audit --no-fund", { cwd: import.meta.dirname, stdio: ["ignore", 2, 2] });
 }
+const postgres = versionOf(await findPostgres());
 leaveTheNetwork();
 // Through `exit`, which ends every process that the run has started.
 for (const signal of ["SIGINT", "SIGTERM"]) process.on(signal, () => process.exit(130));
 
 const rounded = (_: string, value: unknown) => (typeof value === "number" ? Number(value.toPrecision(3)) : value);
-const figures = { machine: { node: process.version, cores: availableParallelism(), cpu: cpus()[0]?.model } };
+const figures = { machine: { node: process.version, postgres, cores: availableParallelism(), cpu: cpus()[0]?.model } };
 for (const part of parts) {
   console.error(`Measuring: ${part}`);
   const found = JSON.parse(JSON.stringify(await PARTS[part](plan), rounded));

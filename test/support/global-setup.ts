@@ -2,6 +2,7 @@ import { rmSync } from "node:fs";
 import { dirname } from "node:path";
 import { build } from "esbuild";
 import type { TestProject } from "vitest/node";
+import { findChromium } from "./installed.js";
 import { startPostgres } from "./postgres.js";
 import { BUILT_COMMAND, BUNDLED_COMMAND } from "./processes.js";
 
@@ -14,6 +15,8 @@ declare module "vitest" {
 /** One server for all the tests that do not disturb it. Each takes a schema of its own. */
 export default async function setUp(project: TestProject) {
   await bundleCommand();
+  // Here once, or test files would race to install it.
+  if (process.platform === "linux") await findChromium();
   const postgres = await startPostgres();
   project.provide("postgresUrl", postgres.url);
   return postgres.stop;
