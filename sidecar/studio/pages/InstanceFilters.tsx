@@ -73,7 +73,7 @@ export function InstanceFilters(): ReactNode {
             <option key={name} value={name} />
           ))}
         </datalist>
-        <FilterInput name="label" label="tag:value, or correlation id" />
+        <FilterInput name="label" label="tag:value, or correlation id" style={{ width: "28ch" }} />
         {createdFrom ? (
           <Button icon={X} onClick={() => setQuery({ from: undefined, to: undefined })}>
             From {formatTime(createdFrom)}
