@@ -112,4 +112,29 @@ describe("the designer", () => {
       .waitFor()
       .finally(() => runtime.stop());
   });
+
+  it("fits the graph to its frame, and holds it still from the moment that a step is pressed", async () => {
+    const { sidecar, api } = await startStack({ db: "sqlite" });
+    await api("PUT /definitions/one/draft", { source: "steps:\n  a: { type: log }\nedges: []\n" });
+    const page = await openStudio(sidecar.httpUrl(), "/definitions/one");
+    await page.getByRole("region", { name: "Faults" }).waitFor();
+
+    const tops = await page.getByLabel("Step a").evaluate(async (step) => {
+      const [frame, faults] = [step.closest(".react-flow"), document.querySelector(".faults")];
+      const settledTop = async () => {
+        for (let frames = 0; frames < 5; frames++) await new Promise(requestAnimationFrame);
+        return step.getBoundingClientRect().top;
+      };
+      const atFirst = await settledTop();
+      faults.style.marginTop = "100px";
+      // The press comes in the very frame in which the size changes.
+      await new Promise((resolve) => new ResizeObserver(resolve).observe(frame));
+      step.dispatchEvent(new PointerEvent("pointerdown", { bubbles: true }));
+      const atPress = step.getBoundingClientRect().top;
+      faults.style.marginTop = "200px";
+      return { atFirst, atPress, afterwards: await settledTop() };
+    });
+    expect(tops.afterwards).toBe(tops.atPress);
+    expect(tops.atPress).toBeLessThan(tops.atFirst);
+  });
 });

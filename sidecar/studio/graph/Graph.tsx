@@ -99,9 +99,7 @@ export function Graph({
       onDragOver={(event) => event.preventDefault()}
       defaultMarkerColor={null}
       connectionRadius={36}
-      minZoom={0.1}
-      fitView
-      fitViewOptions={FIT}
+      minZoom={FIT.minZoom}
     >
       <Background gap={20} />
       <Controls showInteractive={false} fitViewOptions={FIT} />
