@@ -1,7 +1,7 @@
 import { defineConfig } from "vitest/config";
 
 /** These mock modules, weigh the heap, or load packages that set globals. */
-const ISOLATED = ["test/simulation/*.test.ts", "test/sidecar/leaks.test.ts", "test/compatibility/*.test.ts"];
+const ISOLATED = ["test/simulation/*.test.ts", "test/runtime/leaks.test.ts", "test/compatibility/*.test.ts"];
 
 export default defineConfig(({ mode }) => {
   const common = {

@@ -1,7 +1,7 @@
 import type { SidecarOptions } from "./config/options.js";
 import { resolveSettings } from "./config/settings.js";
 import { fromTree } from "./config/sources.js";
-import { launch } from "./sidecar.js";
+import { launch } from "./embedded/launch.js";
 
 export type { SidecarOptions };
 

@@ -1,4 +1,4 @@
-export { type AesCodecOptions, createAesCodec } from "./aes-codec.js";
+export { type AesCodecOptions, createAesCodec } from "./authoring/aes-codec.js";
 export { WorkflowClient, WorkflowClient as DaprWorkflowClient } from "./client/client.js";
 export type { WorkflowFilter } from "./client/filter.js";
 export type { HistoryEvent } from "./client/history.js";
@@ -28,15 +28,15 @@ export {
   defineWorkflow,
   type TWorkflow,
   type WorkflowDefinition,
-} from "./definitions.js";
-export type { Duration } from "./duration.js";
+} from "./authoring/definitions.js";
+export type { Duration } from "./common/duration.js";
 export {
   defineEntity,
   type EntityContext,
   type EntityDefinition,
   type EntityRef,
   type SignalOptions,
-} from "./entities.js";
+} from "./authoring/entities.js";
 export {
   AlreadyExistsError,
   CancelledError,
@@ -57,10 +57,10 @@ export {
   UnsupportedError,
   WorkflowFailedError,
   WorkflowTerminatedError,
-} from "./errors.js";
-export type { UserTaskOptions } from "./forms.js";
-export type { HttpRequest, HttpResponse } from "./http.js";
-export { type Logger, type LoggerOptions, LogLevel } from "./logger.js";
+} from "./common/errors.js";
+export type { UserTaskOptions } from "./triggers/forms.js";
+export type { HttpRequest, HttpResponse } from "./triggers/http.js";
+export { type Logger, type LoggerOptions, LogLevel } from "./common/logger.js";
 export {
   defineEvent,
   defineQuery,
@@ -68,17 +68,17 @@ export {
   type EventDefinition,
   type QueryDefinition,
   type UpdateDefinition,
-} from "./messages.js";
-export type { Middleware } from "./middleware.js";
-export type { ActivityOptions, ChildWorkflowOptions, CommitStrategy, Limits, StartOptions } from "./options.js";
-export type { Schema } from "./schema.js";
-export type { PayloadCodec } from "./sealing.js";
-export type { Sendable, Serialized } from "./serialization.js";
-export type { TriggerInfo, TriggerOptions } from "./triggers.js";
+} from "./authoring/messages.js";
+export type { Middleware } from "./authoring/middleware.js";
+export type { ActivityOptions, ChildWorkflowOptions, CommitStrategy, Limits, StartOptions } from "./authoring/options.js";
+export type { Schema } from "./authoring/schema.js";
+export type { PayloadCodec } from "./authoring/payload-codec.js";
+export type { Sendable, Serialized } from "./common/json-types.js";
+export type { TriggerInfo, TriggerOptions } from "./authoring/triggers.js";
 export { WorkflowActivityContext } from "./worker/activity-context.js";
 export { type StopOptions, WorkflowRuntime, type WorkflowRuntimeOptions } from "./worker/runtime.js";
 export { type EventWaitOptions, type ForEachOptions, type WaitOptions, WorkflowContext } from "./workflow/context.js";
 export type { SettledResult } from "./workflow/groups.js";
-export type { ResumeLinkOptions } from "./workflow/people.js";
-export type { RetryPolicy } from "./workflow/retry-policy.js";
+export type { ResumeLinkOptions } from "./workflow/human-tasks.js";
+export type { RetryPolicy } from "./authoring/retry-policy.js";
 export { Task } from "./workflow/task.js";

@@ -1,7 +1,7 @@
 import { z } from "zod";
-import { dateOf, toPositiveMillis } from "../../src/duration.js";
-import { InvalidArgumentError } from "../../src/errors.js";
-import { ROLES } from "../../src/roles.js";
+import { dateOf, toPositiveMillis } from "../../src/common/duration.js";
+import { InvalidArgumentError } from "../../src/common/errors.js";
+import { ROLES } from "../../src/common/roles.js";
 import { may } from "../auth/principal.js";
 import { ACTIONS } from "../auth/rules.js";
 import { endpoint } from "./endpoint.js";

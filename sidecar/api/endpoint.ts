@@ -1,5 +1,5 @@
 import type { z } from "zod";
-import type { LiveEvent } from "../../src/http.js";
+import type { LiveEvent } from "../../src/triggers/http.js";
 import type { Trace } from "../../src/wire/gen/perdure/v1/history.js";
 import type { Action } from "../auth/rules.js";
 import type { RequestIdentity } from "../engine/commands.js";

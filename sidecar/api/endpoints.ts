@@ -1,6 +1,6 @@
 import { z } from "zod";
-import { InvalidArgumentError, quote } from "../../src/errors.js";
-import { deserialize } from "../../src/payload.js";
+import { InvalidArgumentError, quote } from "../../src/common/errors.js";
+import { deserialize } from "../../src/common/payload.js";
 import type { ApiCall } from "../../src/wire/gen/perdure/v1/sidecar.js";
 import { ACCESS } from "./access.js";
 import { DEFINITIONS } from "./definitions.js";
@@ -8,7 +8,7 @@ import { type Caller, type Endpoint, endpoint, invoke, type Reading } from "./en
 import { INSTANCES } from "./instances.js";
 import { LIVE } from "./live.js";
 import { MESSAGES } from "./messages.js";
-import { OVERSIGHT } from "./oversight.js";
+import { OVERSIGHT } from "./monitoring.js";
 import { nothing, text, time } from "./shapes.js";
 import { TASKS } from "./tasks.js";
 import { TRIGGERS } from "./triggers.js";

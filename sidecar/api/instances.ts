@@ -1,9 +1,9 @@
 import { z } from "zod";
-import { toPositiveMillis } from "../../src/duration.js";
-import { InvalidStateError, quote } from "../../src/errors.js";
-import { annotate } from "../../src/events.js";
-import { toTags } from "../../src/middleware.js";
-import { serialize } from "../../src/payload.js";
+import { toPositiveMillis } from "../../src/common/duration.js";
+import { InvalidStateError, quote } from "../../src/common/errors.js";
+import { annotate } from "../../src/common/history-events.js";
+import { toTags } from "../../src/authoring/middleware.js";
+import { serialize } from "../../src/common/payload.js";
 import type { StartRequest } from "../../src/wire/gen/perdure/v1/sidecar.js";
 import type { Instance } from "../../src/wire/gen/perdure/v1/storage.js";
 import { hasEnded, unknownInstance } from "../engine/instance.js";

@@ -1,10 +1,10 @@
 import { hash } from "node:crypto";
 import { z } from "zod";
-import { InvalidArgumentError, quote } from "../../src/errors.js";
-import { END, type LiveEvent } from "../../src/http.js";
+import { InvalidArgumentError, quote } from "../../src/common/errors.js";
+import { END, type LiveEvent } from "../../src/triggers/http.js";
 import type { Instance } from "../../src/wire/gen/perdure/v1/storage.js";
 import { hasEnded } from "../engine/instance.js";
-import type { List } from "../runtime/pulses.js";
+import type { List } from "../runtime/change-notifier.js";
 import { type Caller, endpoint, type Reading, shownTo } from "./endpoint.js";
 import { listInstances, search } from "./instances.js";
 import { historyEvent, instance, instancePage, ofInstance, streamItem, taskPage } from "./shapes.js";

@@ -1,7 +1,7 @@
 import { z } from "zod";
-import { InvalidStateError, NotFoundError, quote, TaskFailedError, TimeoutError } from "../../src/errors.js";
-import { toDetails } from "../../src/failure.js";
-import { serialize } from "../../src/payload.js";
+import { InvalidStateError, NotFoundError, quote, TaskFailedError, TimeoutError } from "../../src/common/errors.js";
+import { toDetails } from "../../src/common/failure.js";
+import { serialize } from "../../src/common/payload.js";
 import { hasEnded } from "../engine/instance.js";
 import type { EntityState } from "../operations/entities.js";
 import { endpoint } from "./endpoint.js";

@@ -1,7 +1,7 @@
 import { STATUS_CODES } from "node:http";
 import { z } from "zod";
 import { rolesFor } from "../auth/rules.js";
-import { VERSION } from "../version.js";
+import { VERSION } from "../config/version.js";
 import { API_PATH, type Endpoint } from "./endpoint.js";
 import { ENDPOINTS } from "./endpoints.js";
 import { problem } from "./shapes.js";

@@ -1,5 +1,5 @@
 import { LRUCache } from "lru-cache";
-import { UnavailableError } from "../../src/errors.js";
+import { UnavailableError } from "../../src/common/errors.js";
 import { hasAuthentication } from "../config/exposure.js";
 import type { Environment } from "../runtime/environment.js";
 import type { Supervisor } from "../runtime/supervisor.js";

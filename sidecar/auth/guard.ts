@@ -1,6 +1,6 @@
-import { ForbiddenError, quote } from "../../src/errors.js";
-import type { Role } from "../../src/roles.js";
-import type { Metrics } from "../metrics.js";
+import { ForbiddenError, quote } from "../../src/common/errors.js";
+import type { Role } from "../../src/common/roles.js";
+import type { Metrics } from "../runtime/metrics.js";
 import type { Environment } from "../runtime/environment.js";
 import type { Supervisor } from "../runtime/supervisor.js";
 import type { Deed } from "../store/audit-store.js";
@@ -11,7 +11,7 @@ import type { Principal } from "./principal.js";
 import { RateLimit, RateLimited, Tally } from "./rate-limit.js";
 import { type Action, isGranted, rolesFor } from "./rules.js";
 import { SecretFields } from "./secret-fields.js";
-import { chosenTenantOf, credentialOf, Proxies, type Visit } from "./visit.js";
+import { chosenTenantOf, credentialOf, Proxies, type Visit } from "./request-credentials.js";
 
 /** So that nobody can fill the disk with refusals. The metrics count them all. */
 const AUDITED_REFUSALS_A_MINUTE = 1_000;

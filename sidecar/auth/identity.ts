@@ -1,5 +1,5 @@
-import { InvalidArgumentError, quote, UnauthenticatedError } from "../../src/errors.js";
-import type { Role } from "../../src/roles.js";
+import { InvalidArgumentError, quote, UnauthenticatedError } from "../../src/common/errors.js";
+import type { Role } from "../../src/common/roles.js";
 
 export const DEFAULT_TENANT = "default";
 export const EVERY_TENANT = "*";

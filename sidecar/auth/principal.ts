@@ -1,5 +1,5 @@
-import type { ForbiddenError, PerdureError } from "../../src/errors.js";
-import type { Role } from "../../src/roles.js";
+import type { ForbiddenError, PerdureError } from "../../src/common/errors.js";
+import type { Role } from "../../src/common/roles.js";
 import type { Actor, Deed } from "../store/audit-store.js";
 import { type Identity, TRUSTED } from "./identity.js";
 import { type Action, isGranted } from "./rules.js";

@@ -1,5 +1,5 @@
 import { LRUCache } from "lru-cache";
-import { LimitExceededError } from "../../src/errors.js";
+import { LimitExceededError } from "../../src/common/errors.js";
 import type { Clock } from "../runtime/environment.js";
 
 const WINDOW = 60_000;

@@ -1,4 +1,4 @@
-import type { Role } from "../../src/roles.js";
+import type { Role } from "../../src/common/roles.js";
 
 // Every RPC and every route names one of these actions, so that the same rule holds on each door.
 

@@ -1,6 +1,6 @@
 import { createRemoteJWKSet, errors, type JWTPayload, type JWTVerifyGetKey, jwtVerify } from "jose";
-import { messageOf, quote, UnavailableError } from "../../src/errors.js";
-import { ROLES } from "../../src/roles.js";
+import { messageOf, quote, UnavailableError } from "../../src/common/errors.js";
+import { ROLES } from "../../src/common/roles.js";
 import type { Settings } from "../config/settings.js";
 import type { Environment } from "../runtime/environment.js";
 import { CredentialRefusal, DEFAULT_TENANT, type Identity, isTenant } from "./identity.js";

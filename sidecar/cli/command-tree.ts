@@ -1,5 +1,5 @@
 import { Command } from "commander";
-import { VERSION } from "../version.js";
+import { VERSION } from "../config/version.js";
 import { EXIT_HELP } from "./exit-codes.js";
 import { addDefinitionCommands } from "./groups/definitions.js";
 import { addKeyCommands } from "./groups/keys.js";

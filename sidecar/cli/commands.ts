@@ -1,5 +1,5 @@
 import { type Command, Option } from "commander";
-import { UnavailableError } from "../../src/errors.js";
+import { UnavailableError } from "../../src/common/errors.js";
 import { Api, type ConnectionFlags, type PageFlags } from "./api.js";
 import { COMMON_OPTIONS, withExamples } from "./help.js";
 import { wholeNumber } from "./input/flags.js";

@@ -1,5 +1,5 @@
 import type { Command } from "commander";
-import { PerdureError, quote } from "../../src/errors.js";
+import { PerdureError, quote } from "../../src/common/errors.js";
 import type { ProcessDefinition } from "../../src/process/definition.js";
 import type { DefinitionFault } from "../definitions/index.js";
 import { note, print, printJson, printText } from "./output/terminal.js";

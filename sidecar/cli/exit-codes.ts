@@ -1,4 +1,4 @@
-import { type ErrorCode, PerdureError } from "../../src/errors.js";
+import { type ErrorCode, PerdureError } from "../../src/common/errors.js";
 
 /** Scripts rely on these, so none may change its meaning. */
 export const EXIT = {

@@ -1,7 +1,7 @@
 #!/usr/bin/env node
 import { inspect } from "node:util";
 import { CommanderError } from "commander";
-import { PerdureError } from "../../src/errors.js";
+import { PerdureError } from "../../src/common/errors.js";
 import { commandTree } from "./command-tree.js";
 import { EXIT, exitCodeOf } from "./exit-codes.js";
 import { note, styled } from "./output/terminal.js";

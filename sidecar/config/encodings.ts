@@ -1,4 +1,4 @@
-import { messageOf } from "../../src/errors.js";
+import { messageOf } from "../../src/common/errors.js";
 
 const REASONS: Record<string, string | undefined> = {
   ENOENT: "there is no such file",

@@ -1,6 +1,6 @@
 import { isIP } from "node:net";
 import { createSecureContext, type TlsOptions } from "node:tls";
-import { InvalidArgumentError, messageOf, quote } from "../../src/errors.js";
+import { InvalidArgumentError, messageOf, quote } from "../../src/common/errors.js";
 import { readTextFile } from "./file.js";
 import type { Settings } from "./settings.js";
 

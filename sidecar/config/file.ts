@@ -14,8 +14,8 @@ import {
   visit,
   YAMLParseError,
 } from "yaml";
-import { InvalidArgumentError, LimitExceededError, messageOf, PerdureError, quote } from "../../src/errors.js";
-import { formatBytes } from "../../src/payload.js";
+import { InvalidArgumentError, LimitExceededError, messageOf, PerdureError, quote } from "../../src/common/errors.js";
+import { formatBytes } from "../../src/common/payload.js";
 import { decode, whyUnreadable } from "./encodings.js";
 
 export interface FileLimits {

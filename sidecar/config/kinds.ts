@@ -1,8 +1,8 @@
 import { isIP } from "node:net";
-import { checkWholeNumber } from "../../src/checks.js";
-import { toMillis } from "../../src/duration.js";
-import { describe, InvalidArgumentError, quote } from "../../src/errors.js";
-import { formatBytes } from "../../src/payload.js";
+import { checkWholeNumber } from "../../src/common/checks.js";
+import { toMillis } from "../../src/common/duration.js";
+import { describe, InvalidArgumentError, quote } from "../../src/common/errors.js";
+import { formatBytes } from "../../src/common/payload.js";
 
 /** One setting: its default, and how to read a value from a file, a variable or a flag. `what` names that source. */
 export class Setting<T> {

@@ -1,5 +1,5 @@
-import type { Duration } from "../../src/duration.js";
-import type { Role } from "../../src/roles.js";
+import type { Duration } from "../../src/common/duration.js";
+import type { Role } from "../../src/common/roles.js";
 
 /** A number of bytes, or a number with a unit, such as `"32MiB"`. */
 export type Size = number | `${number}${"B" | "KB" | "MB" | "GB" | "KiB" | "MiB" | "GiB"}`;

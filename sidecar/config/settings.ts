@@ -1,4 +1,4 @@
-import { ROLES, type Role } from "../../src/roles.js";
+import { ROLES, type Role } from "../../src/common/roles.js";
 import {
   count,
   duration,

@@ -1,5 +1,5 @@
 import { distance } from "fastest-levenshtein";
-import { describe, InvalidArgumentError, quote } from "../../src/errors.js";
+import { describe, InvalidArgumentError, quote } from "../../src/common/errors.js";
 import { readTextFile } from "./file.js";
 import { Setting } from "./kinds.js";
 import { type Node, SETTINGS, type Source } from "./settings.js";

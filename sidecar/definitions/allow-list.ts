@@ -1,4 +1,4 @@
-import { describe, InvalidArgumentError } from "../../src/errors.js";
+import { describe, InvalidArgumentError } from "../../src/common/errors.js";
 
 const ENTRY = /^(\*\.)?([^\s/:@?#*\\]+|\[[\da-f:.]+\])(?::(\d{1,5}))?$/i;
 

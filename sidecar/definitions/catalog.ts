@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { InvalidArgumentError } from "../../src/errors.js";
+import { InvalidArgumentError } from "../../src/common/errors.js";
 import { BUILT_INS } from "../../src/process/built-ins/index.js";
 import type { CatalogEntry } from "../../src/process/catalog.js";
 import { listFlaws, shapeFlaws } from "../../src/process/shape.js";

@@ -1,4 +1,4 @@
-import { messageOf, quote } from "../../src/errors.js";
+import { messageOf, quote } from "../../src/common/errors.js";
 import { BUILT_INS } from "../../src/process/built-ins/index.js";
 import type { CatalogEntry } from "../../src/process/catalog.js";
 import { isRecord, type ProcessDefinition } from "../../src/process/definition.js";

@@ -1,5 +1,5 @@
-import { defineWorkflow } from "../../src/definitions.js";
-import { InvalidArgumentError, NonRetryableError, quote } from "../../src/errors.js";
+import { defineWorkflow } from "../../src/authoring/definitions.js";
+import { InvalidArgumentError, NonRetryableError, quote } from "../../src/common/errors.js";
 import { HTTP_ACTIVITY } from "../../src/process/built-ins/calls.js";
 import { type ProcessDefinition, RESERVED_PREFIX } from "../../src/process/definition.js";
 import { languageNamed } from "../../src/process/expressions/languages.js";
@@ -11,7 +11,7 @@ import { listFlaws } from "../../src/process/shape.js";
 import type { Steps } from "../../src/process/step-kind.js";
 import type { WorkflowRuntime } from "../../src/worker/runtime.js";
 import type { WorkflowContext } from "../../src/workflow/context.js";
-import type { RetryPolicy } from "../../src/workflow/retry-policy.js";
+import type { RetryPolicy } from "../../src/authoring/retry-policy.js";
 import type { Log } from "../runtime/environment.js";
 import { type HttpStepOptions, httpActivity } from "./http-step.js";
 import { misfits } from "./json-schemas.js";

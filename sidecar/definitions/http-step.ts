@@ -1,5 +1,5 @@
-import { messageOf, NonRetryableError, quote } from "../../src/errors.js";
-import { formatBytes } from "../../src/payload.js";
+import { messageOf, NonRetryableError, quote } from "../../src/common/errors.js";
+import { formatBytes } from "../../src/common/payload.js";
 import type { HttpStepRequest } from "../../src/process/built-ins/calls.js";
 import type { WorkflowActivityContext } from "../../src/worker/activity-context.js";
 import { allowListOf } from "./allow-list.js";

@@ -1,5 +1,5 @@
-import { LimitExceededError } from "../../src/errors.js";
-import { formatBytes } from "../../src/payload.js";
+import { LimitExceededError } from "../../src/common/errors.js";
+import { formatBytes } from "../../src/common/payload.js";
 import type { Flaw, Path } from "../../src/process/shape.js";
 import type { FileLimits } from "../config/file.js";
 

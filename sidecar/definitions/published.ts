@@ -1,12 +1,12 @@
 import { hash } from "node:crypto";
 import { LRUCache } from "lru-cache";
-import { NotFoundError, quote } from "../../src/errors.js";
+import { NotFoundError, quote } from "../../src/common/errors.js";
 import type { ProcessDefinition } from "../../src/process/definition.js";
-import { declaredTriggers } from "../../src/triggers.js";
+import { declaredTriggers } from "../../src/authoring/triggers.js";
 import { parseData } from "../config/file.js";
 import { DECLARATION_PREFIX } from "../engine/trigger-keys.js";
 import type { Context } from "../runtime/context.js";
-import type { Term } from "../runtime/term.js";
+import type { Term } from "../runtime/epoch.js";
 import { type DefinitionRow, DRAFT, type VersionRow } from "../store/definition-store.js";
 import type { Published } from "./host.js";
 import { triggersOf } from "./triggers.js";

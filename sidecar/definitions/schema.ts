@@ -1,5 +1,5 @@
 import { z } from "zod";
-import type { JsonSchema } from "../../src/forms.js";
+import type { JsonSchema } from "../../src/triggers/forms.js";
 import { definitionShape } from "../../src/process/shape.js";
 
 /** The shape of a definition, for editors. `checkDefinition` finds more, such as a dangling edge. */

@@ -1,4 +1,4 @@
-import { NonRetryableError, quote } from "../../src/errors.js";
+import { NonRetryableError, quote } from "../../src/common/errors.js";
 import type { HttpStepRequest } from "../../src/process/built-ins/calls.js";
 import { isRecord } from "../../src/process/definition.js";
 

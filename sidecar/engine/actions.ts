@@ -1,9 +1,9 @@
 import { hash } from "node:crypto";
-import { InvalidArgumentError, quote } from "../../src/errors.js";
-import { annotate, completed, failed, hasOutcome, type TaskAction } from "../../src/events.js";
-import { toFinalFailure } from "../../src/failure.js";
-import { checkPayloadSize } from "../../src/payload.js";
-import { isSealed } from "../../src/sealing.js";
+import { InvalidArgumentError, quote } from "../../src/common/errors.js";
+import { annotate, completed, failed, hasOutcome, type TaskAction } from "../../src/common/history-events.js";
+import { toFinalFailure } from "../../src/common/failure.js";
+import { checkPayloadSize } from "../../src/common/payload.js";
+import { isSealed } from "../../src/authoring/payload-codec.js";
 import type { ActivityScheduled, ChildStarted, Event, TaskRef } from "../../src/wire/gen/perdure/v1/history.js";
 import type { Instance } from "../../src/wire/gen/perdure/v1/storage.js";
 import type { Start, World } from "./commands.js";
@@ -15,7 +15,7 @@ import { originOf } from "./instance.js";
 import { checkAnnotations, checkBoundedName, type Limits } from "./limits.js";
 import { createLink } from "./links.js";
 import { addOpenTask } from "./open-tasks.js";
-import { beginSection, endSections } from "./sections.js";
+import { beginSection, endSections } from "./critical-sections.js";
 import { openUserTask } from "./user-tasks.js";
 
 /** Sets a task going, and returns the event to record for it. One that breaks a limit fails alone. */

@@ -1,4 +1,4 @@
-import { type Action, type EventKind, type Outcome, type TaskAction, weigh, weighAll } from "../../src/events.js";
+import { type Action, type EventKind, type Outcome, type TaskAction, weigh, weighAll } from "../../src/common/history-events.js";
 import type {
   Annotations,
   Answer,
@@ -14,7 +14,7 @@ import type {
 } from "../../src/wire/gen/perdure/v1/history.js";
 import type { InstanceKey } from "./instance.js";
 import type { Limits } from "./limits.js";
-import type { OutsideOrder } from "./outside-orders.js";
+import type { OutsideOrder } from "./external-commands.js";
 
 export interface Start {
   type: "start";

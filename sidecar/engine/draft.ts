@@ -1,4 +1,4 @@
-import { type EventKind, isOutcome } from "../../src/events.js";
+import { type EventKind, isOutcome } from "../../src/common/history-events.js";
 import type { Answer, Event, ExecutionEnded, StreamItem } from "../../src/wire/gen/perdure/v1/history.js";
 import type { InboxEntry, Instance } from "../../src/wire/gen/perdure/v1/storage.js";
 import { type InstanceKey, needsTurn, versionOf } from "./instance.js";

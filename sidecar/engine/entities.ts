@@ -1,9 +1,9 @@
-import { timeAfter } from "../../src/duration.js";
-import { parseEntityId } from "../../src/entity-ids.js";
-import { InvalidArgumentError, LimitExceededError, quote } from "../../src/errors.js";
-import { completed, failed } from "../../src/events.js";
-import { boundFailure, toFinalFailure } from "../../src/failure.js";
-import { checkPayloadSize } from "../../src/payload.js";
+import { timeAfter } from "../../src/common/duration.js";
+import { parseEntityId } from "../../src/common/entity-ids.js";
+import { InvalidArgumentError, LimitExceededError, quote } from "../../src/common/errors.js";
+import { completed, failed } from "../../src/common/history-events.js";
+import { boundFailure, toFinalFailure } from "../../src/common/failure.js";
+import { checkPayloadSize } from "../../src/common/payload.js";
 import type { Operation } from "../../src/wire/gen/perdure/v1/history.js";
 import type { CommitBatch, Operate, OperationResult, SignalDue, World } from "./commands.js";
 import type { Draft } from "./draft.js";

@@ -1,4 +1,4 @@
-import { parseEntityId } from "../../src/entity-ids.js";
+import { parseEntityId } from "../../src/common/entity-ids.js";
 
 /**
  * An entity is stored and queued as an instance whose id and name begin with this. No workflow's can, since it is a

@@ -1,6 +1,6 @@
-import { timeAfter } from "../../src/duration.js";
-import { quote } from "../../src/errors.js";
-import { annotate, completed, failed, type Outcome } from "../../src/events.js";
+import { timeAfter } from "../../src/common/duration.js";
+import { quote } from "../../src/common/errors.js";
+import { annotate, completed, failed, type Outcome } from "../../src/common/history-events.js";
 import type {
   Annotations,
   Event,
@@ -11,7 +11,7 @@ import type {
 import type { Instance } from "../../src/wire/gen/perdure/v1/storage.js";
 import type { World } from "./commands.js";
 import type { Draft } from "./draft.js";
-import { endSections } from "./sections.js";
+import { endSections } from "./critical-sections.js";
 import { TRIGGER_PREFIX } from "./trigger-keys.js";
 import { closeUserTasks } from "./user-tasks.js";
 import { DEADLINE_TASK_ID, TICKET_TASK_ID } from "./work.js";

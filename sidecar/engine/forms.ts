@@ -2,9 +2,9 @@ import { Ajv, type ErrorObject, type Options, type ValidateFunction } from "ajv"
 import { Ajv2020 } from "ajv/dist/2020.js";
 import formats from "ajv-formats";
 import { LRUCache } from "lru-cache";
-import { InvalidArgumentError, LimitExceededError, messageOf } from "../../src/errors.js";
-import { type Form, type JsonSchema, toForm } from "../../src/forms.js";
-import { deserialize, formatBytes } from "../../src/payload.js";
+import { InvalidArgumentError, LimitExceededError, messageOf } from "../../src/common/errors.js";
+import { type Form, type JsonSchema, toForm } from "../../src/triggers/forms.js";
+import { deserialize, formatBytes } from "../../src/common/payload.js";
 import { checkBoundedName, type Limits } from "./limits.js";
 
 export interface Fault {

@@ -1,7 +1,7 @@
-import { InvalidStateError, LimitExceededError, type PerdureError, quote } from "../../src/errors.js";
-import { completed, failed, type Outcome } from "../../src/events.js";
-import { boundFailure, toFinalFailure } from "../../src/failure.js";
-import { checkPayloadSize } from "../../src/payload.js";
+import { InvalidStateError, LimitExceededError, type PerdureError, quote } from "../../src/common/errors.js";
+import { completed, failed, type Outcome } from "../../src/common/history-events.js";
+import { boundFailure, toFinalFailure } from "../../src/common/failure.js";
+import { checkPayloadSize } from "../../src/common/payload.js";
 import type { Instance } from "../../src/wire/gen/perdure/v1/storage.js";
 import type { Raise, Report, World } from "./commands.js";
 import type { Draft } from "./draft.js";

@@ -1,4 +1,4 @@
-import { NotFoundError, quote } from "../../src/errors.js";
+import { NotFoundError, quote } from "../../src/common/errors.js";
 import type { Status } from "../../src/wire/gen/perdure/v1/history.js";
 import type { Entity, Instance } from "../../src/wire/gen/perdure/v1/storage.js";
 

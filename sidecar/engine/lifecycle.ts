@@ -1,7 +1,7 @@
-import { AlreadyExistsError, InvalidStateError, quote } from "../../src/errors.js";
-import { failed } from "../../src/events.js";
-import { boundText, toFinalFailure } from "../../src/failure.js";
-import { checkPayloadSize } from "../../src/payload.js";
+import { AlreadyExistsError, InvalidStateError, quote } from "../../src/common/errors.js";
+import { failed } from "../../src/common/history-events.js";
+import { boundText, toFinalFailure } from "../../src/common/failure.js";
+import { checkPayloadSize } from "../../src/common/payload.js";
 import type { Instance } from "../../src/wire/gen/perdure/v1/storage.js";
 import type { Adopt, Cancel, Expire, Intervene, Purge, Raise, Reparent, Start, Terminate, World } from "./commands.js";
 import type { Draft } from "./draft.js";

@@ -1,8 +1,8 @@
-import { checkName, checkPriority } from "../../src/checks.js";
-import { toMillis } from "../../src/duration.js";
-import { LimitExceededError, quote } from "../../src/errors.js";
-import { weighAnnotations } from "../../src/events.js";
-import { checkPayloadSize } from "../../src/payload.js";
+import { checkName, checkPriority } from "../../src/common/checks.js";
+import { toMillis } from "../../src/common/duration.js";
+import { LimitExceededError, quote } from "../../src/common/errors.js";
+import { weighAnnotations } from "../../src/common/history-events.js";
+import { checkPayloadSize } from "../../src/common/payload.js";
 import type { Annotations } from "../../src/wire/gen/perdure/v1/history.js";
 
 export interface Limits {

@@ -1,6 +1,6 @@
-import { NotFoundError } from "../../src/errors.js";
-import { completed } from "../../src/events.js";
-import { encode } from "../../src/wire/codec.js";
+import { NotFoundError } from "../../src/common/errors.js";
+import { completed } from "../../src/common/history-events.js";
+import { encode } from "../../src/common/protobuf.js";
 import type { LinkCreated } from "../../src/wire/gen/perdure/v1/history.js";
 import { type Instance, Link } from "../../src/wire/gen/perdure/v1/storage.js";
 import type { World } from "./commands.js";
@@ -8,7 +8,7 @@ import type { Draft } from "./draft.js";
 import { raise } from "./inbox.js";
 import { hasEnded, originOf } from "./instance.js";
 import { KEYS } from "./lookups.js";
-import type { RevokeLink, UseLink } from "./outside-orders.js";
+import type { RevokeLink, UseLink } from "./external-commands.js";
 
 const REFUSALS = {
   invalid: "This link is not valid. Check that it was copied whole.",

@@ -1,5 +1,5 @@
-import { boundFailure, toFinalFailure } from "../../src/failure.js";
-import { checkPayloadSize } from "../../src/payload.js";
+import { boundFailure, toFinalFailure } from "../../src/common/failure.js";
+import { checkPayloadSize } from "../../src/common/payload.js";
 import type { Answer, Listening, StreamItem } from "../../src/wire/gen/perdure/v1/history.js";
 import type { Instance } from "../../src/wire/gen/perdure/v1/storage.js";
 import type { Ask, Emit, EndQuery, World } from "./commands.js";

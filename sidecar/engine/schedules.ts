@@ -1,5 +1,5 @@
-import { InvalidStateError, messageOf, quote } from "../../src/errors.js";
-import { type Schedule, timesOf } from "../../src/schedules.js";
+import { InvalidStateError, messageOf, quote } from "../../src/common/errors.js";
+import { type Schedule, timesOf } from "../../src/triggers/schedules.js";
 import type { World } from "./commands.js";
 import type { Draft } from "./draft.js";
 import { STATUSES } from "./instance.js";

@@ -1,6 +1,6 @@
-import { LimitExceededError, quote } from "../../src/errors.js";
-import { checkPayloadSize, serialize } from "../../src/payload.js";
-import type { TriggerSpec } from "../../src/triggers.js";
+import { LimitExceededError, quote } from "../../src/common/errors.js";
+import { checkPayloadSize, serialize } from "../../src/common/payload.js";
+import type { TriggerSpec } from "../../src/authoring/triggers.js";
 import type { Instance } from "../../src/wire/gen/perdure/v1/storage.js";
 import type { World } from "./commands.js";
 import type { Draft } from "./draft.js";
@@ -8,7 +8,7 @@ import { checkForm } from "./forms.js";
 import { newInstance } from "./instance.js";
 import { checkAnnotations, checkBoundedName, type Limits } from "./limits.js";
 import { KEYS } from "./lookups.js";
-import type { Declare, DeleteTrigger, PauseTrigger, PutTrigger } from "./outside-orders.js";
+import type { Declare, DeleteTrigger, PauseTrigger, PutTrigger } from "./external-commands.js";
 import { beginSchedule, scheduledIdOf } from "./schedules.js";
 import {
   existingTrigger,

@@ -1,8 +1,8 @@
-import { checkName } from "../../src/checks.js";
-import { toMillis } from "../../src/duration.js";
-import { InvalidArgumentError, LimitExceededError } from "../../src/errors.js";
-import { type Action, hasOutcome, isOutcome, isTaskAction } from "../../src/events.js";
-import { checkPayloadSize } from "../../src/payload.js";
+import { checkName } from "../../src/common/checks.js";
+import { toMillis } from "../../src/common/duration.js";
+import { InvalidArgumentError, LimitExceededError } from "../../src/common/errors.js";
+import { type Action, hasOutcome, isOutcome, isTaskAction } from "../../src/common/history-events.js";
+import { checkPayloadSize } from "../../src/common/payload.js";
 import type { Event, TurnNotes } from "../../src/wire/gen/perdure/v1/history.js";
 import type { Instance } from "../../src/wire/gen/perdure/v1/storage.js";
 import { checkAction } from "./actions.js";

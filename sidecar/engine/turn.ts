@@ -1,6 +1,6 @@
-import { InvalidArgumentError } from "../../src/errors.js";
-import { isOutcome, turnStarted } from "../../src/events.js";
-import { boundFailure, boundText, toFinalFailure } from "../../src/failure.js";
+import { InvalidArgumentError } from "../../src/common/errors.js";
+import { isOutcome, turnStarted } from "../../src/common/history-events.js";
+import { boundFailure, boundText, toFinalFailure } from "../../src/common/failure.js";
 import type { Event, ExecutionEnded } from "../../src/wire/gen/perdure/v1/history.js";
 import type { Instance } from "../../src/wire/gen/perdure/v1/storage.js";
 import { takeAction } from "./actions.js";

@@ -1,13 +1,13 @@
-import { InvalidStateError, quote } from "../../src/errors.js";
-import { completed } from "../../src/events.js";
-import { checkPayloadSize } from "../../src/payload.js";
+import { InvalidStateError, quote } from "../../src/common/errors.js";
+import { completed } from "../../src/common/history-events.js";
+import { checkPayloadSize } from "../../src/common/payload.js";
 import type { UserTaskCreated } from "../../src/wire/gen/perdure/v1/history.js";
 import type { Instance } from "../../src/wire/gen/perdure/v1/storage.js";
 import type { World } from "./commands.js";
 import type { Draft } from "./draft.js";
 import { checkBoundedName } from "./limits.js";
 import { removeOpenTask } from "./open-tasks.js";
-import type { ActOnUserTask } from "./outside-orders.js";
+import type { ActOnUserTask } from "./external-commands.js";
 
 // The instance knows which of its user tasks are open and who has claimed them. Their rows repeat that, for lists.
 

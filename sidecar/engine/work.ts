@@ -1,4 +1,4 @@
-import { quote } from "../../src/errors.js";
+import { quote } from "../../src/common/errors.js";
 import type { ActivityScheduled, Operation } from "../../src/wire/gen/perdure/v1/history.js";
 import type { Query } from "../../src/wire/gen/perdure/v1/storage.js";
 import { ENTITY_MARK, isOfEntity, unmarked } from "./entity-keys.js";

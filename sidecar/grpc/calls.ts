@@ -6,12 +6,12 @@ import {
   type StatusObject,
   status,
 } from "@grpc/grpc-js";
-import { type ErrorCode, ForbiddenError, messageOf, PerdureError } from "../../src/errors.js";
+import { type ErrorCode, ForbiddenError, messageOf, PerdureError } from "../../src/common/errors.js";
 import type { Principal } from "../auth/principal.js";
 import type { Action } from "../auth/rules.js";
-import { chosenTenantOf, type Visit } from "../auth/visit.js";
+import { chosenTenantOf, type Visit } from "../auth/request-credentials.js";
 import { DaprError } from "../operations/dapr-management.js";
-import type { Site } from "../site.js";
+import type { Site } from "../api/server-context.js";
 
 // What every gRPC call goes through, at its start and at a refusal.
 

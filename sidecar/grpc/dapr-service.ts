@@ -1,9 +1,9 @@
 import type { Server } from "@grpc/grpc-js";
-import type { Method } from "../../src/wire/codec.js";
+import type { Method } from "../../src/common/protobuf.js";
 import { DaprDefinition } from "../../src/wire/gen/dapr/workflows.js";
 import type { Action } from "../auth/rules.js";
 import { DaprManagement } from "../operations/dapr-management.js";
-import type { Site } from "../site.js";
+import type { Site } from "../api/server-context.js";
 import { ServiceHost } from "./service-host.js";
 
 /** The workflow calls of Dapr's own gRPC API. */

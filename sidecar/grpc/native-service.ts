@@ -1,17 +1,17 @@
 import { type Server, type ServerDuplexStream, status } from "@grpc/grpc-js";
-import { messageOf } from "../../src/errors.js";
-import type { Method } from "../../src/wire/codec.js";
+import { messageOf } from "../../src/common/errors.js";
+import type { Method } from "../../src/common/protobuf.js";
 import { SidecarDefinition, type Welcome } from "../../src/wire/gen/perdure/v1/sidecar.js";
-import { type Frame, Link } from "../../src/wire/link.js";
+import { type Frame, Link } from "../../src/wire/framed-stream.js";
 import type { Principal } from "../auth/principal.js";
 import type { Action } from "../auth/rules.js";
 import type { Settings } from "../config/settings.js";
-import type { Term } from "../runtime/term.js";
-import type { Site } from "../site.js";
+import type { Term } from "../runtime/epoch.js";
+import type { Site } from "../api/server-context.js";
 import { admit, statusOf } from "./calls.js";
-import { ClientConversation } from "./client-conversation.js";
-import type { Conversation, Outlet } from "./conversation.js";
-import { WorkerConversation } from "./worker-conversation.js";
+import { ClientConversation } from "./client-session.js";
+import type { Conversation, Outlet } from "./stream-session.js";
+import { WorkerConversation } from "./worker-session.js";
 
 type Welcoming = { callId: number; kind: { $case: "welcome"; value: Welcome } };
 

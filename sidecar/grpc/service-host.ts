@@ -1,9 +1,9 @@
 import { once } from "node:events";
 import type { Server, ServerUnaryCall, ServerWritableStream, sendUnaryData } from "@grpc/grpc-js";
-import { encode, type Method } from "../../src/wire/codec.js";
+import { encode, type Method } from "../../src/common/protobuf.js";
 import type { Action } from "../auth/rules.js";
 import type { Operations } from "../operations/operations.js";
-import type { Site } from "../site.js";
+import type { Site } from "../api/server-context.js";
 import { ACTION_BY_PATH, admit, type Call, statusOf } from "./calls.js";
 
 /** Serves the methods of one service to those who may call them, and turns what they throw into a status. */

@@ -1,6 +1,6 @@
 import { MIMEType } from "node:util";
 import type { FastifyRequest } from "fastify";
-import { InvalidArgumentError, messageOf, quote } from "../../src/errors.js";
+import { InvalidArgumentError, messageOf, quote } from "../../src/common/errors.js";
 import { HttpError } from "./problems.js";
 
 export interface Body {

@@ -1,12 +1,12 @@
 import type { FastifyError, FastifyInstance, FastifyReply, FastifyRequest } from "fastify";
-import { PerdureError } from "../../src/errors.js";
-import { formatBytes } from "../../src/payload.js";
+import { PerdureError } from "../../src/common/errors.js";
+import { formatBytes } from "../../src/common/payload.js";
 import type { Workflow } from "../../src/wire/gen/dapr/workflows.js";
 import type { Action } from "../auth/rules.js";
 import { DaprError, DaprManagement, malformed, notFound } from "../operations/dapr-management.js";
 import type { Log } from "../runtime/environment.js";
-import type { Site } from "../site.js";
-import { OPEN } from "./admission.js";
+import type { Site } from "../api/server-context.js";
+import { OPEN } from "./authorization.js";
 import { headersOf, statusOf } from "./problems.js";
 
 interface Route {

@@ -1,11 +1,11 @@
 import type { ServerResponse } from "node:http";
 import { setTimeout as sleep } from "node:timers/promises";
 import type { FastifyReply, FastifyRequest } from "fastify";
-import { NotFoundError, PerdureError, UnavailableError } from "../../src/errors.js";
-import { END } from "../../src/http.js";
+import { NotFoundError, PerdureError, UnavailableError } from "../../src/common/errors.js";
+import { END } from "../../src/triggers/http.js";
 import type { Reading } from "../api/endpoint.js";
 import type { Cancellation } from "../runtime/waiters.js";
-import type { Site } from "../site.js";
+import type { Site } from "../api/server-context.js";
 import { HttpError } from "./problems.js";
 
 type Read = (lastEventId: string | undefined) => Promise<Reading>;

@@ -1,11 +1,11 @@
 import type { FastifyInstance, FastifyReply, FastifyRequest } from "fastify";
-import { serialize } from "../../src/payload.js";
+import { serialize } from "../../src/common/payload.js";
 import { DEFAULT_TENANT } from "../auth/identity.js";
 import type { Principal } from "../auth/principal.js";
 import { LinkRefusal } from "../engine/links.js";
 import { LINK_PATH, tokenIn } from "../runtime/link-tokens.js";
-import type { Site } from "../site.js";
-import { visitOf } from "./admission.js";
+import type { Site } from "../api/server-context.js";
+import { visitOf } from "./authorization.js";
 import { fieldsOf, readBody } from "./bodies.js";
 import { sendConfirmation, sendNotice } from "./link-pages.js";
 import { headersOf, problem, problemOf, sendProblem } from "./problems.js";

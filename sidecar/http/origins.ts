@@ -1,9 +1,9 @@
 import cors from "@fastify/cors";
 import type { FastifyInstance } from "fastify";
-import { quote } from "../../src/errors.js";
-import { METHODS } from "../../src/triggers.js";
+import { quote } from "../../src/common/errors.js";
+import { METHODS } from "../../src/authoring/triggers.js";
 import { isListed, isLoopback } from "../config/exposure.js";
-import type { Site } from "../site.js";
+import type { Site } from "../api/server-context.js";
 import { HttpError } from "./problems.js";
 
 /** A page can point a name of its own at loopback, and would then count as ours. With credentials it gains nothing. */

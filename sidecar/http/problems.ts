@@ -1,13 +1,13 @@
 import { STATUS_CODES } from "node:http";
 import type { FastifyError, FastifyReply } from "fastify";
-import { type ErrorCode, PerdureError, TaskFailedError, UnauthenticatedError } from "../../src/errors.js";
-import { formatBytes } from "../../src/payload.js";
+import { type ErrorCode, PerdureError, TaskFailedError, UnauthenticatedError } from "../../src/common/errors.js";
+import { formatBytes } from "../../src/common/payload.js";
 import { RateLimited } from "../auth/rate-limit.js";
 import { InvalidFields, InvalidSubmission } from "../engine/forms.js";
 import { LinkRefusal } from "../engine/links.js";
 import { InvalidDefinition } from "../operations/definitions.js";
 import { KeyReused } from "../operations/receipts.js";
-import type { Site } from "../site.js";
+import type { Site } from "../api/server-context.js";
 
 /** As RFC 9457 has it. */
 export interface Problem {

@@ -1,6 +1,6 @@
 import { hash } from "node:crypto";
 import type { FastifyReply, FastifyRequest } from "fastify";
-import { timeOrderedUuid } from "../../src/ids.js";
+import { timeOrderedUuid } from "../../src/common/ids.js";
 import type { Trace } from "../../src/wire/gen/perdure/v1/history.js";
 import type { RequestIdentity } from "../engine/commands.js";
 import type { Operations } from "../operations/operations.js";

@@ -4,8 +4,8 @@ import { API_PATH, type Endpoint, invoke, type Reading } from "../api/endpoint.j
 import { ENDPOINTS } from "../api/endpoints.js";
 import { openApiDocument } from "../api/openapi.js";
 import { DEFINITION_SCHEMA } from "../definitions/schema.js";
-import type { Site } from "../site.js";
-import { OPEN } from "./admission.js";
+import type { Site } from "../api/server-context.js";
+import { OPEN } from "./authorization.js";
 import { mediaTypeOf, readBody } from "./bodies.js";
 import { readCloudEvent } from "./cloud-events.js";
 import { EventStreams } from "./event-streams.js";

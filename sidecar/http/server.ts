@@ -1,12 +1,12 @@
 import type { AddressInfo } from "node:net";
 import helmet from "@fastify/helmet";
 import { type FastifyInstance, fastify } from "fastify";
-import { NotFoundError, quote } from "../../src/errors.js";
-import { METHODS } from "../../src/triggers.js";
+import { NotFoundError, quote } from "../../src/common/errors.js";
+import { METHODS } from "../../src/authoring/triggers.js";
 import { API_PATH } from "../api/endpoint.js";
-import type { Listener } from "../listener.js";
-import type { Site } from "../site.js";
-import { enforceRules, OPEN } from "./admission.js";
+import type { Listener } from "../api/listener.js";
+import type { Site } from "../api/server-context.js";
+import { enforceRules, OPEN } from "./authorization.js";
 import { addDaprRoutes } from "./dapr-routes.js";
 import { addHookRoutes } from "./hook-routes.js";
 import { addLinkRoutes } from "./link-routes.js";

@@ -2,8 +2,8 @@ import { createRequire } from "node:module";
 import { dirname, join } from "node:path";
 import fastifyStatic from "@fastify/static";
 import type { FastifyInstance } from "fastify";
-import type { Site } from "../site.js";
-import { OPEN } from "./admission.js";
+import type { Site } from "../api/server-context.js";
+import { OPEN } from "./authorization.js";
 
 const BUILT = join(dirname(createRequire(import.meta.url).resolve("perdure/package.json")), "dist/studio");
 

@@ -1,10 +1,10 @@
 import type { BulkAction, BulkResult } from "../../src/client/reports.js";
-import { PerdureError, UnavailableError } from "../../src/errors.js";
+import { PerdureError, UnavailableError } from "../../src/common/errors.js";
 import type { InstanceFilter } from "../../src/wire/gen/perdure/v1/sidecar.js";
 import type { Order } from "../engine/commands.js";
 import { FINAL_STATUSES, isFinal, STATUSES } from "../engine/instance.js";
 import { type Place, searchInstances } from "../store/instance-search.js";
-import type { Access } from "./access.js";
+import type { Access } from "./tenant-access.js";
 import { checkFilter } from "./listing.js";
 import type { Repairs } from "./repairs.js";
 

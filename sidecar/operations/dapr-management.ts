@@ -1,6 +1,6 @@
 import { isUtf8 } from "node:buffer";
-import { messageOf, NotFoundError, PerdureError, quote, UnavailableError } from "../../src/errors.js";
-import { timeOrderedUuid } from "../../src/ids.js";
+import { messageOf, NotFoundError, PerdureError, quote, UnavailableError } from "../../src/common/errors.js";
+import { timeOrderedUuid } from "../../src/common/ids.js";
 import type { RaiseRequest, StartRequest, Target, Workflow } from "../../src/wire/gen/dapr/workflows.js";
 import type { InstanceState } from "../../src/wire/gen/perdure/v1/sidecar.js";
 import { unknownInstance } from "../engine/instance.js";

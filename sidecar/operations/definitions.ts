@@ -1,6 +1,6 @@
-import { checkName } from "../../src/checks.js";
-import { AlreadyExistsError, InvalidArgumentError, InvalidStateError, quote } from "../../src/errors.js";
-import { tooLarge } from "../../src/payload.js";
+import { checkName } from "../../src/common/checks.js";
+import { AlreadyExistsError, InvalidArgumentError, InvalidStateError, quote } from "../../src/common/errors.js";
+import { tooLarge } from "../../src/common/payload.js";
 import type { CatalogEntry } from "../../src/process/catalog.js";
 import { BUILT_IN_STEPS } from "../definitions/catalog.js";
 import { type Checked, checkDefinition, type DefinitionFault } from "../definitions/check.js";
@@ -10,7 +10,7 @@ import { isFinal, STATUSES } from "../engine/instance.js";
 import { checkBoundedName } from "../engine/limits.js";
 import { type DefinitionRow, type DefinitionStore, DRAFT, type VersionRow } from "../store/definition-store.js";
 import { searchInstances } from "../store/instance-search.js";
-import type { Access } from "./access.js";
+import type { Access } from "./tenant-access.js";
 import type { Watching } from "./watching.js";
 
 const PAGE_SIZE = 100;

@@ -1,5 +1,5 @@
-import { checkDate, checkName, checkWholeNumber } from "../../src/checks.js";
-import { InvalidArgumentError, quote } from "../../src/errors.js";
+import { checkDate, checkName, checkWholeNumber } from "../../src/common/checks.js";
+import { InvalidArgumentError, quote } from "../../src/common/errors.js";
 import type { Operation } from "../../src/wire/gen/perdure/v1/history.js";
 import type { RequestIdentity } from "../engine/commands.js";
 import { deliveryTimeOf, type Timing } from "../engine/entities.js";
@@ -7,7 +7,7 @@ import { ENTITY_MARK, storedIdOf, unmarked } from "../engine/entity-keys.js";
 import { backlogOf, type EntityInstance, type InstanceKey, isEntity, keyOf } from "../engine/instance.js";
 import { searchIds } from "../store/instance-search.js";
 import type { Store } from "../store/store.js";
-import type { Access } from "./access.js";
+import type { Access } from "./tenant-access.js";
 import { LARGEST_PAGE, PAGE_BYTES } from "./listing.js";
 
 export interface EntityState {

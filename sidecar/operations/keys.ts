@@ -1,13 +1,13 @@
-import { checkName } from "../../src/checks.js";
-import { dateOf, timeAfter } from "../../src/duration.js";
-import { AlreadyExistsError, ForbiddenError, InvalidArgumentError, NotFoundError, quote } from "../../src/errors.js";
-import type { Role } from "../../src/roles.js";
+import { checkName } from "../../src/common/checks.js";
+import { dateOf, timeAfter } from "../../src/common/duration.js";
+import { AlreadyExistsError, ForbiddenError, InvalidArgumentError, NotFoundError, quote } from "../../src/common/errors.js";
+import type { Role } from "../../src/common/roles.js";
 import { checkTenant, EVERY_TENANT, homeOf, isFor } from "../auth/identity.js";
 import { hashOf, newKey } from "../auth/stored-keys.js";
 import type { RequestIdentity } from "../engine/commands.js";
 import { checkBoundedName } from "../engine/limits.js";
 import type { KeyRow } from "../store/key-store.js";
-import type { Access } from "./access.js";
+import type { Access } from "./tenant-access.js";
 
 export interface KeyInfo {
   id: string;

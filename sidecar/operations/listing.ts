@@ -1,5 +1,5 @@
-import { checkDate, checkName, checkWholeNumber } from "../../src/checks.js";
-import { InvalidArgumentError, quote } from "../../src/errors.js";
+import { checkDate, checkName, checkWholeNumber } from "../../src/common/checks.js";
+import { InvalidArgumentError, quote } from "../../src/common/errors.js";
 import type {
   InstanceFilter,
   InstancePage,

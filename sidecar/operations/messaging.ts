@@ -1,12 +1,12 @@
-import { checkWholeNumber } from "../../src/checks.js";
-import { InvalidStateError, quote } from "../../src/errors.js";
+import { checkWholeNumber } from "../../src/common/checks.js";
+import { InvalidStateError, quote } from "../../src/common/errors.js";
 import type { Answer } from "../../src/wire/gen/perdure/v1/history.js";
 import type { RaiseRequest, StreamPage, StreamRequest } from "../../src/wire/gen/perdure/v1/sidecar.js";
 import type { Instance } from "../../src/wire/gen/perdure/v1/storage.js";
 import type { RequestIdentity } from "../engine/commands.js";
 import { hasEnded, type InstanceKey, keyOf, statusOf, unknownInstance } from "../engine/instance.js";
 import type { Cancellation } from "../runtime/waiters.js";
-import type { Access } from "./access.js";
+import type { Access } from "./tenant-access.js";
 
 /** The calls that wait for a running workflow to say something. Each gives `undefined` if its caller has gone. */
 export class Messaging {

@@ -1,6 +1,6 @@
-import { checkDate } from "../../src/checks.js";
+import { checkDate } from "../../src/common/checks.js";
 import type { BulkResult, Published } from "../../src/client/reports.js";
-import { InvalidArgumentError, InvalidStateError, NotFoundError, quote } from "../../src/errors.js";
+import { InvalidArgumentError, InvalidStateError, NotFoundError, quote } from "../../src/common/errors.js";
 import type { ExecutionEnded } from "../../src/wire/gen/perdure/v1/history.js";
 import type {
   GetRequest,
@@ -25,7 +25,7 @@ import { hasEnded, type InstanceKey, isFinal, keyOf, unknownInstance } from "../
 import type { Committed } from "../runtime/committer.js";
 import type { Supervisor } from "../runtime/supervisor.js";
 import type { Cancellation } from "../runtime/waiters.js";
-import { Access } from "./access.js";
+import { Access } from "./tenant-access.js";
 import { applyToMatching, type BulkRequest } from "./bulk.js";
 import { DefinitionOperations } from "./definitions.js";
 import { EntityOperations } from "./entities.js";
@@ -33,7 +33,7 @@ import { KeyOperations } from "./keys.js";
 import { LinkOperations } from "./links.js";
 import { checkFilter, listInstances } from "./listing.js";
 import { Messaging } from "./messaging.js";
-import { Oversight } from "./oversight.js";
+import { Oversight } from "./monitoring.js";
 import { publish } from "./publishing.js";
 import { type Attempt, once } from "./receipts.js";
 import { Repairs } from "./repairs.js";

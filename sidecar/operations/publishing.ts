@@ -1,17 +1,17 @@
 import { hash } from "node:crypto";
 import type { Published } from "../../src/client/reports.js";
-import { InvalidArgumentError, LimitExceededError } from "../../src/errors.js";
-import { timeOrderedUuid } from "../../src/ids.js";
-import { tooLarge } from "../../src/payload.js";
+import { InvalidArgumentError, LimitExceededError } from "../../src/common/errors.js";
+import { timeOrderedUuid } from "../../src/common/ids.js";
+import { tooLarge } from "../../src/common/payload.js";
 import type { PublishedEvent } from "../../src/wire/gen/perdure/v1/history.js";
 import type { Publication } from "../../src/wire/gen/perdure/v1/sidecar.js";
 import { checkEvent } from "../engine/inbox.js";
 import { checkBoundedName } from "../engine/limits.js";
 import { KEYS } from "../engine/lookups.js";
-import type { Publish } from "../engine/outside-orders.js";
+import type { Publish } from "../engine/external-commands.js";
 import { PUBLICATIONS, startBy } from "../engine/trigger-keys.js";
 import type { Context } from "../runtime/context.js";
-import type { Access } from "./access.js";
+import type { Access } from "./tenant-access.js";
 import { findTriggers } from "./triggers.js";
 
 type Deliveries = Publish["deliveries"];

@@ -1,8 +1,8 @@
 import { hash } from "node:crypto";
-import { InvalidArgumentError, PerdureError } from "../../src/errors.js";
-import { timeOrderedUuid } from "../../src/ids.js";
+import { InvalidArgumentError, PerdureError } from "../../src/common/errors.js";
+import { timeOrderedUuid } from "../../src/common/ids.js";
 import type { RequestIdentity } from "../engine/commands.js";
-import type { Access } from "./access.js";
+import type { Access } from "./tenant-access.js";
 
 export class KeyReused extends InvalidArgumentError {
   constructor() {

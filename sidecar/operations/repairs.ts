@@ -1,16 +1,16 @@
-import { errorFromCode, InvalidArgumentError, InvalidStateError, PerdureError, quote } from "../../src/errors.js";
-import { completed } from "../../src/events.js";
-import { boundText } from "../../src/failure.js";
-import { defaultChildId } from "../../src/ids.js";
+import { errorFromCode, InvalidArgumentError, InvalidStateError, PerdureError, quote } from "../../src/common/errors.js";
+import { completed } from "../../src/common/history-events.js";
+import { boundText } from "../../src/common/failure.js";
+import { defaultChildId } from "../../src/common/ids.js";
 import type { Event, ExecutionStarted } from "../../src/wire/gen/perdure/v1/history.js";
 import type { ForkRequest } from "../../src/wire/gen/perdure/v1/sidecar.js";
 import type { Instance } from "../../src/wire/gen/perdure/v1/storage.js";
 import type { RequestIdentity, Revive } from "../engine/commands.js";
-import { type Cut, cutAtTask, cutBeforeFailure } from "../engine/cuts.js";
+import { type Cut, cutAtTask, cutBeforeFailure } from "../engine/reset-points.js";
 import { hasEnded, type InstanceKey, statusOf, unknownInstance } from "../engine/instance.js";
-import { Outdated } from "../engine/revive.js";
+import { Outdated } from "../engine/reset.js";
 import type { Store } from "../store/store.js";
-import type { Access } from "./access.js";
+import type { Access } from "./tenant-access.js";
 
 const MOST_PLANS = 5;
 

@@ -1,10 +1,10 @@
-import { quote } from "../../src/errors.js";
+import { quote } from "../../src/common/errors.js";
 import type { ExecutionEnded, Status } from "../../src/wire/gen/perdure/v1/history.js";
 import type { InstanceState } from "../../src/wire/gen/perdure/v1/sidecar.js";
 import type { Instance } from "../../src/wire/gen/perdure/v1/storage.js";
 import { hasEnded, statusOf } from "../engine/instance.js";
 import { describeWork, parseQueue } from "../engine/work.js";
-import type { Term } from "../runtime/term.js";
+import type { Term } from "../runtime/epoch.js";
 import type { Store } from "../store/store.js";
 
 export function stateWithoutPayloads(instance: Instance): InstanceState {

@@ -1,9 +1,9 @@
-import { checkName } from "../../src/checks.js";
-import { AlreadyExistsError, InvalidArgumentError, messageOf, quote } from "../../src/errors.js";
-import { annotate } from "../../src/events.js";
-import { deserialize } from "../../src/payload.js";
-import { matchPattern, rankOf, shapeOf } from "../../src/routes.js";
-import { checkKind, type TriggerSpec } from "../../src/triggers.js";
+import { checkName } from "../../src/common/checks.js";
+import { AlreadyExistsError, InvalidArgumentError, messageOf, quote } from "../../src/common/errors.js";
+import { annotate } from "../../src/common/history-events.js";
+import { deserialize } from "../../src/common/payload.js";
+import { matchPattern, rankOf, shapeOf } from "../../src/triggers/routes.js";
+import { checkKind, type TriggerSpec } from "../../src/authoring/triggers.js";
 import type { Trace } from "../../src/wire/gen/perdure/v1/history.js";
 import type { Hello } from "../../src/wire/gen/perdure/v1/sidecar.js";
 import type { Instance } from "../../src/wire/gen/perdure/v1/storage.js";
@@ -11,7 +11,7 @@ import type { RequestIdentity } from "../engine/commands.js";
 import { type InstanceKey, keyOf } from "../engine/instance.js";
 import type { Limits } from "../engine/limits.js";
 import { KEYS } from "../engine/lookups.js";
-import type { OutsideOrder } from "../engine/outside-orders.js";
+import type { OutsideOrder } from "../engine/external-commands.js";
 import {
   DECLARATION_PREFIX,
   isTrigger,
@@ -23,10 +23,10 @@ import {
 } from "../engine/trigger-keys.js";
 import { checkTrigger } from "../engine/triggers.js";
 import type { Committed } from "../runtime/committer.js";
-import type { Term } from "../runtime/term.js";
+import type { Term } from "../runtime/epoch.js";
 import { searchIds } from "../store/instance-search.js";
 import type { Store } from "../store/store.js";
-import type { Access } from "./access.js";
+import type { Access } from "./tenant-access.js";
 
 export interface FoundTrigger {
   readonly id: string;

@@ -1,15 +1,15 @@
-import { checkName } from "../../src/checks.js";
+import { checkName } from "../../src/common/checks.js";
 import type { UserTask } from "../../src/client/user-tasks.js";
-import { dateOf } from "../../src/duration.js";
-import { ForbiddenError, InvalidArgumentError, InvalidStateError, NotFoundError, quote } from "../../src/errors.js";
-import { serialize } from "../../src/payload.js";
+import { dateOf } from "../../src/common/duration.js";
+import { ForbiddenError, InvalidArgumentError, InvalidStateError, NotFoundError, quote } from "../../src/common/errors.js";
+import { serialize } from "../../src/common/payload.js";
 import { isGranted } from "../auth/rules.js";
 import type { RequestIdentity } from "../engine/commands.js";
 import { checkSubmission } from "../engine/forms.js";
 import { specOf, TRIGGER_PREFIX } from "../engine/trigger-keys.js";
 import { START_FORM_PREFIX } from "../engine/triggers.js";
 import type { UserTaskRow, UserTaskSearch } from "../store/user-task-store.js";
-import type { Access } from "./access.js";
+import type { Access } from "./tenant-access.js";
 import { readCursor, writeCursor } from "./listing.js";
 import type { TriggerOperations } from "./triggers.js";
 

@@ -1,15 +1,15 @@
 import type { Awaiting } from "../../src/client/reports.js";
-import { LimitExceededError, UnavailableError } from "../../src/errors.js";
-import type { HttpResponse } from "../../src/http.js";
+import { LimitExceededError, UnavailableError } from "../../src/common/errors.js";
+import type { HttpResponse } from "../../src/triggers/http.js";
 import type { Event, StreamItem } from "../../src/wire/gen/perdure/v1/history.js";
 import type { InstanceState } from "../../src/wire/gen/perdure/v1/sidecar.js";
 import type { Instance } from "../../src/wire/gen/perdure/v1/storage.js";
 import { keyOf, unknownInstance } from "../engine/instance.js";
 import { RESPONSE_ID } from "../engine/outputs.js";
-import type { List } from "../runtime/pulses.js";
+import type { List } from "../runtime/change-notifier.js";
 import type { Cancellation } from "../runtime/waiters.js";
 import type { ListedWorker } from "../runtime/worker-list.js";
-import type { Access } from "./access.js";
+import type { Access } from "./tenant-access.js";
 import { blockedReasonOf, stateOf } from "./states.js";
 import { waitingFor } from "./waiting-for.js";
 

@@ -1,5 +1,5 @@
 import { LRUCache } from "lru-cache";
-import { type Held, kindOf, type Seat } from "./seat.js";
+import { type Held, kindOf, type Seat } from "./worker-connection.js";
 
 interface Acquaintance {
   /** The worker that ran the last turn, and so probably has the generator. */

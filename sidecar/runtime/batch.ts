@@ -1,4 +1,4 @@
-import { PerdureError } from "../../src/errors.js";
+import { PerdureError } from "../../src/common/errors.js";
 import type { Command, Order, World } from "../engine/commands.js";
 import { decide } from "../engine/decide.js";
 import { Draft } from "../engine/draft.js";

@@ -1,4 +1,4 @@
-import { InvalidArgumentError, messageOf } from "../../src/errors.js";
+import { InvalidArgumentError, messageOf } from "../../src/common/errors.js";
 import type { Instance } from "../../src/wire/gen/perdure/v1/storage.js";
 import { type Command, weighOrder } from "../engine/commands.js";
 import type { Draft } from "../engine/draft.js";

@@ -1,5 +1,5 @@
-import { messageOf, UnavailableError } from "../../src/errors.js";
-import { failed, type Outcome } from "../../src/events.js";
+import { messageOf, UnavailableError } from "../../src/common/errors.js";
+import { failed, type Outcome } from "../../src/common/history-events.js";
 import type { Event } from "../../src/wire/gen/perdure/v1/history.js";
 import type { CommitBatch, CommitTurn, Order, TurnBase } from "../engine/commands.js";
 import { unmarked } from "../engine/entity-keys.js";
@@ -10,12 +10,12 @@ import type { Backlog } from "./backlog.js";
 import type { Committed, Committer } from "./committer.js";
 import type { Context } from "./context.js";
 import type { Dispatcher } from "./dispatcher.js";
-import { awaitsTurn, type Offers } from "./offers.js";
+import { awaitsTurn, type Offers } from "./workflow-tasks.js";
 import type { Peers } from "./peers.js";
 import { keepFor } from "./placement.js";
 import type { Queries } from "./queries.js";
 import { delayAfterLoss, delayAfterStall } from "./redelivery.js";
-import type { Held, Offer, Seat } from "./seat.js";
+import type { Held, Offer, Seat } from "./worker-connection.js";
 
 export interface DeliveryParts {
   readonly dispatcher: Dispatcher;

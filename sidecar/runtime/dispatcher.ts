@@ -5,11 +5,11 @@ import { SMALL_ACTIVITY } from "../store/work-store.js";
 import type { Affinity } from "./affinity.js";
 import type { Backlog, Claimant } from "./backlog.js";
 import type { Context } from "./context.js";
-import { Lines } from "./lines.js";
+import { Lines } from "./ready-queues.js";
 import type { Peers } from "./peers.js";
 import { isSuspect, PROBATION } from "./redelivery.js";
-import type { Roster } from "./roster.js";
-import { type Held, kindOf, type Seat, seatKindOf } from "./seat.js";
+import type { Roster } from "./worker-registry.js";
+import { type Held, kindOf, type Seat, seatKindOf } from "./worker-connection.js";
 
 export interface DispatcherParts {
   readonly roster: Roster;

@@ -1,6 +1,6 @@
 import { randomBytes } from "node:crypto";
-import { setLongTimeout } from "../../src/duration.js";
-import { timeOrderedUuid } from "../../src/ids.js";
+import { setLongTimeout } from "../../src/common/duration.js";
+import { timeOrderedUuid } from "../../src/common/ids.js";
 import type { Draft } from "../engine/draft.js";
 
 export interface Clock {

@@ -1,5 +1,5 @@
 import { LRUCache } from "lru-cache";
-import { weigh, weighAll, weighAnnotations } from "../../src/events.js";
+import { weigh, weighAll, weighAnnotations } from "../../src/common/history-events.js";
 import type { Event } from "../../src/wire/gen/perdure/v1/history.js";
 import type { InboxEntry, Instance } from "../../src/wire/gen/perdure/v1/storage.js";
 import type { Draft } from "../engine/draft.js";

@@ -1,4 +1,4 @@
-import { UnavailableError } from "../../src/errors.js";
+import { UnavailableError } from "../../src/common/errors.js";
 import type { Clock } from "./environment.js";
 
 /** Ties timers, chores and listeners to one span of service, and ends them all with it. */

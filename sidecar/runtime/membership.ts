@@ -1,5 +1,5 @@
 import { LEASE_LOST } from "../store/database.js";
-import { Coalesced } from "./coalesced.js";
+import { Coalesced } from "./coalescing-job.js";
 import type { Context } from "./context.js";
 import type { Peers } from "./peers.js";
 import type { ListedWorker } from "./worker-list.js";

@@ -1,4 +1,4 @@
-import { quote } from "../../src/errors.js";
+import { quote } from "../../src/common/errors.js";
 import type { Answer } from "../../src/wire/gen/perdure/v1/history.js";
 import type { Instance, Query } from "../../src/wire/gen/perdure/v1/storage.js";
 import { needsTurn } from "../engine/instance.js";
@@ -6,7 +6,7 @@ import type { WorkKey } from "../engine/work.js";
 import type { Committer } from "./committer.js";
 import type { Context } from "./context.js";
 import type { Dispatcher } from "./dispatcher.js";
-import type { Held, Seat } from "./seat.js";
+import type { Held, Seat } from "./worker-connection.js";
 
 const FIRST_PAUSE = 5;
 const LONGEST_PAUSE = 500;

@@ -1,4 +1,4 @@
-import { UnavailableError } from "../../src/errors.js";
+import { UnavailableError } from "../../src/common/errors.js";
 import { FINAL_STATUSES } from "../engine/instance.js";
 import { type Place, type Search, searchInstances, tenantsOf } from "../store/instance-search.js";
 import type { AuditNote } from "./audit-log.js";

@@ -1,9 +1,9 @@
-import { messageOf, UnavailableError } from "../../src/errors.js";
+import { messageOf, UnavailableError } from "../../src/common/errors.js";
 import type { Settings } from "../config/settings.js";
 import type { Store } from "../store/store.js";
 import type { Environment } from "./environment.js";
 import { Lifetime } from "./lifetime.js";
-import { Term } from "./term.js";
+import { Term } from "./epoch.js";
 import type { Cancellation } from "./waiters.js";
 
 const FIRST_PAUSE = 50;

@@ -1,4 +1,4 @@
-import { LimitExceededError } from "../../src/errors.js";
+import { LimitExceededError } from "../../src/common/errors.js";
 import type { ExecutionEnded } from "../../src/wire/gen/perdure/v1/history.js";
 import type { Instance } from "../../src/wire/gen/perdure/v1/storage.js";
 import type { Draft } from "../engine/draft.js";

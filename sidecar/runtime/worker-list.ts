@@ -1,7 +1,7 @@
 import type { WorkerInfo } from "../../src/client/reports.js";
 import { isOfEntity, unmarked } from "../engine/entity-keys.js";
 import { parseQueue } from "../engine/work.js";
-import type { Seat, WorkerProfile } from "./seat.js";
+import type { Seat, WorkerProfile } from "./worker-connection.js";
 
 /** A connected worker, as it is shown and as its sidecar's lease lists it. */
 export interface ListedWorker extends Omit<WorkerInfo, "connectedAt"> {

@@ -4,8 +4,8 @@ import type { Backlog } from "./backlog.js";
 import type { Context } from "./context.js";
 import type { Deliveries } from "./deliveries.js";
 import type { Dispatcher } from "./dispatcher.js";
-import type { Roster } from "./roster.js";
-import { type Held, Seat, type WorkerChannel, type WorkerProfile } from "./seat.js";
+import type { Roster } from "./worker-registry.js";
+import { type Held, Seat, type WorkerChannel, type WorkerProfile } from "./worker-connection.js";
 import { type ListedWorker, listingOf } from "./worker-list.js";
 
 export interface WorkersParts {

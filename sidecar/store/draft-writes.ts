@@ -1,6 +1,6 @@
-import { weigh } from "../../src/events.js";
-import type { Form } from "../../src/forms.js";
-import { encode } from "../../src/wire/codec.js";
+import { weigh } from "../../src/common/history-events.js";
+import type { Form } from "../../src/triggers/forms.js";
+import { encode } from "../../src/common/protobuf.js";
 import { ActivityScheduled, Answer, EventList, Operation, StreamItem } from "../../src/wire/gen/perdure/v1/history.js";
 import { InboxEntry, Instance, Query } from "../../src/wire/gen/perdure/v1/storage.js";
 import type { Appended, Draft } from "../engine/draft.js";

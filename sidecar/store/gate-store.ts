@@ -1,5 +1,5 @@
 import { sql } from "kysely";
-import { encode } from "../../src/wire/codec.js";
+import { encode } from "../../src/common/protobuf.js";
 import { type Admission, RateWindow } from "../../src/wire/gen/perdure/v1/storage.js";
 import { type Gates, parseQueue, STAGES, type Work, type WorkKey } from "../engine/work.js";
 import type { Database } from "./database.js";

@@ -1,5 +1,5 @@
 import { type CreateTableBuilder, type Kysely, sql } from "kysely";
-import { VERSION } from "../version.js";
+import { VERSION } from "../config/version.js";
 import type { Database } from "./database.js";
 import type { Tables } from "./tables.js";
 

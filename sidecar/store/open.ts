@@ -1,4 +1,4 @@
-import { InvalidArgumentError, messageOf, quote, UnavailableError } from "../../src/errors.js";
+import { InvalidArgumentError, messageOf, quote, UnavailableError } from "../../src/common/errors.js";
 import type { Database } from "./database.js";
 import { migrate } from "./migrations.js";
 import type { PostgresSettings } from "./postgres.js";

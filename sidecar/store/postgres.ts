@@ -2,7 +2,7 @@ import { readFileSync } from "node:fs";
 import { Socket } from "node:net";
 import { CompiledQuery, type Expression, Kysely, PostgresDialect, type RawBuilder, sql } from "kysely";
 import pg from "pg";
-import { messageOf } from "../../src/errors.js";
+import { messageOf } from "../../src/common/errors.js";
 import { type Broadcast, Conflict, type Database, Rejected } from "./database.js";
 import { PostgresBroadcast } from "./postgres-broadcast.js";
 import { CONFLICT_CODE, type CommitFunction, commitFunction, commitQuery } from "./postgres-commit.js";

@@ -1,5 +1,5 @@
 import type { Kysely } from "kysely";
-import { encode } from "../../src/wire/codec.js";
+import { encode } from "../../src/common/protobuf.js";
 import { Receipt } from "../../src/wire/gen/perdure/v1/storage.js";
 import { RECEIPTS } from "../engine/trigger-keys.js";
 import type { Tables } from "./tables.js";

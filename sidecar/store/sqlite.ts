@@ -2,7 +2,7 @@ import { existsSync, mkdirSync, realpathSync, statSync } from "node:fs";
 import { dirname, resolve } from "node:path";
 import Sqlite from "better-sqlite3";
 import { type Expression, Kysely, type RawBuilder, SqliteDialect, sql } from "kysely";
-import { messageOf } from "../../src/errors.js";
+import { messageOf } from "../../src/common/errors.js";
 import { Conflict, type Database, LEASE_LOST, Rejected } from "./database.js";
 import { clausesOf, STATEMENT_GROUPS, type Statement, type Writes } from "./statements.js";
 import type { Tables } from "./tables.js";

@@ -1,5 +1,5 @@
 import { AuditStore } from "./audit-store.js";
-import { Census } from "./census.js";
+import { Census } from "./instance-counts.js";
 import type { Database } from "./database.js";
 import { DefinitionStore } from "./definition-store.js";
 import { EventStore } from "./event-store.js";

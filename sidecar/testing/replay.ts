@@ -1,5 +1,5 @@
 import { setImmediate as nextTask } from "node:timers/promises";
-import { messageOf, PerdureError } from "../../src/errors.js";
+import { messageOf, PerdureError } from "../../src/common/errors.js";
 import type { Event } from "../../src/wire/gen/perdure/v1/history.js";
 import type { WorkerSettings } from "../../src/worker/settings.js";
 import { Execution } from "../../src/workflow/execution.js";

@@ -1,9 +1,9 @@
 import type { HistoryEvent } from "../../src/client/history.js";
 import { WorkflowRuntimeStatus } from "../../src/client/state.js";
-import { describe, InvalidArgumentError, quote } from "../../src/errors.js";
-import { annotate, completed, type EventKind, failed } from "../../src/events.js";
-import { fromDetails } from "../../src/failure.js";
-import { toTags } from "../../src/middleware.js";
+import { describe, InvalidArgumentError, quote } from "../../src/common/errors.js";
+import { annotate, completed, type EventKind, failed } from "../../src/common/history-events.js";
+import { fromDetails } from "../../src/common/failure.js";
+import { toTags } from "../../src/authoring/middleware.js";
 import type { Event, Status } from "../../src/wire/gen/perdure/v1/history.js";
 import type { WorkflowRuntime } from "../../src/worker/runtime.js";
 import { replay } from "./replay.js";

@@ -1,5 +1,5 @@
-import { type ActivityFunction, resolveCallee } from "../../src/definitions.js";
-import { describe, InvalidArgumentError, InvalidStateError, quote } from "../../src/errors.js";
+import { type ActivityFunction, resolveCallee } from "../../src/authoring/definitions.js";
+import { describe, InvalidArgumentError, InvalidStateError, quote } from "../../src/common/errors.js";
 import { WorkflowRuntime, type WorkflowRuntimeOptions } from "../../src/worker/runtime.js";
 
 type Fake = ActivityFunction<unknown, unknown>;

@@ -1,7 +1,7 @@
 import { setImmediate as nextTask } from "node:timers/promises";
-import { InvalidStateError } from "../../src/errors.js";
+import { InvalidStateError } from "../../src/common/errors.js";
 import { describeWork, isTimed, parseQueue } from "../engine/work.js";
-import type { Term } from "../runtime/term.js";
+import type { Term } from "../runtime/epoch.js";
 import { SkippingClock } from "./skipping-clock.js";
 
 /** How long an explicit skip waits for a running activity, which may be waiting for that very skip. */

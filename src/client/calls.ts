@@ -1,7 +1,7 @@
 import { randomUUID } from "node:crypto";
 import { once } from "node:events";
-import { setLongTimeout } from "../duration.js";
-import { errorFromCode, InvalidStateError, needsPerdure, type PerdureError, UnavailableError } from "../errors.js";
+import { setLongTimeout } from "../common/duration.js";
+import { errorFromCode, InvalidStateError, needsPerdure, type PerdureError, UnavailableError } from "../common/errors.js";
 import type { Session } from "../wire/connection.js";
 import type { ConnectionOptions } from "../wire/endpoint.js";
 import { type Reply, type Request, SidecarDefinition, type Welcome } from "../wire/gen/perdure/v1/sidecar.js";

@@ -1,9 +1,9 @@
-import { annotate } from "../events.js";
-import { END, type LiveEvent } from "../http.js";
-import { type ClientCall, type Headers, layersOf, type Middleware, throughLayers, toTags } from "../middleware.js";
-import { checkPayloadSize, deserialize, serialize } from "../payload.js";
-import { type Schema, validate } from "../schema.js";
-import { type PayloadCodec, Sealer } from "../sealing.js";
+import { annotate } from "../common/history-events.js";
+import { END, type LiveEvent } from "../triggers/http.js";
+import { type ClientCall, type Headers, layersOf, type Middleware, throughLayers, toTags } from "../authoring/middleware.js";
+import { checkPayloadSize, deserialize, serialize } from "../common/payload.js";
+import { type Schema, validate } from "../authoring/schema.js";
+import { type PayloadCodec, Sealer } from "../authoring/payload-codec.js";
 import type { ConnectionOptions } from "../wire/endpoint.js";
 import type { Request, StartRequest } from "../wire/gen/perdure/v1/sidecar.js";
 import { type Answer, type CallOptions, Calls } from "./calls.js";

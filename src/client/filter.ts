@@ -1,7 +1,7 @@
-import { checkDate, checkName, checkOptions, checkTags } from "../checks.js";
-import { resolveCallee } from "../definitions.js";
-import { describe, InvalidArgumentError } from "../errors.js";
-import { toTags } from "../middleware.js";
+import { checkDate, checkName, checkOptions, checkTags } from "../common/checks.js";
+import { resolveCallee } from "../authoring/definitions.js";
+import { describe, InvalidArgumentError } from "../common/errors.js";
+import { toTags } from "../authoring/middleware.js";
 import type { Status } from "../wire/gen/perdure/v1/history.js";
 import type { InstanceFilter } from "../wire/gen/perdure/v1/sidecar.js";
 import { WorkflowRuntimeStatus } from "./state.js";

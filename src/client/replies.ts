@@ -1,4 +1,4 @@
-import { type Duration, toMillis } from "../duration.js";
+import { type Duration, toMillis } from "../common/duration.js";
 import {
   CancelledError,
   InvalidStateError,
@@ -8,10 +8,10 @@ import {
   TimeoutError,
   WorkflowFailedError,
   WorkflowTerminatedError,
-} from "../errors.js";
-import { toDetails } from "../failure.js";
-import { deserialize } from "../payload.js";
-import type { Sealer } from "../sealing.js";
+} from "../common/errors.js";
+import { toDetails } from "../common/failure.js";
+import { deserialize } from "../common/payload.js";
+import type { Sealer } from "../authoring/payload-codec.js";
 import type { InstanceState } from "../wire/gen/perdure/v1/sidecar.js";
 import type { Answer, CallOptions } from "./calls.js";
 import { WorkflowState } from "./state.js";

@@ -1,4 +1,4 @@
-import type { JsonSchema } from "../forms.js";
+import type { JsonSchema } from "../triggers/forms.js";
 
 // What the sidecar reports through the operations that it shares with the REST API.
 

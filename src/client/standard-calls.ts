@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import { NotFoundError, needsPerdure, UnavailableError } from "../errors.js";
-import type { Method } from "../wire/codec.js";
+import { NotFoundError, needsPerdure, UnavailableError } from "../common/errors.js";
+import type { Method } from "../common/protobuf.js";
 import type { GetInstanceResponse } from "../wire/gen/durabletask/task_hub.js";
 import type { HistoryQuery, InstanceState, Request, StartRequest } from "../wire/gen/perdure/v1/sidecar.js";
 import { toFailure } from "../wire/standard/failures.js";

@@ -1,4 +1,4 @@
-import type { Form } from "../forms.js";
+import type { Form } from "../triggers/forms.js";
 import type { Dispatch } from "./dispatch.js";
 import { withDates } from "./reports.js";
 import { unlessNotFound } from "./triggers.js";

@@ -1,7 +1,7 @@
-import { checkOptions } from "../checks.js";
-import type { WorkflowDefinition } from "../definitions.js";
-import { describe, InvalidArgumentError, quote } from "../errors.js";
-import type { Serialized } from "../serialization.js";
+import { checkOptions } from "../common/checks.js";
+import type { WorkflowDefinition } from "../authoring/definitions.js";
+import { describe, InvalidArgumentError, quote } from "../common/errors.js";
+import type { Serialized } from "../common/json-types.js";
 import type { WorkflowRuntime } from "../worker/runtime.js";
 import { CALLER, END, type Graph, isRecord, type Metadata, START, type StepNode } from "./definition.js";
 import type { ProcessEvent, StepError } from "./events.js";

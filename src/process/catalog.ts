@@ -1,4 +1,4 @@
-import type { JsonSchema } from "../forms.js";
+import type { JsonSchema } from "../triggers/forms.js";
 import { ERROR, endingOf, type Join, RESULT, type StepNode } from "./definition.js";
 
 /** A type of step, as a designer draws it and as a definition is checked against it. It is plain JSON. */

@@ -1,4 +1,4 @@
-import { messageOf, quote } from "../errors.js";
+import { messageOf, quote } from "../common/errors.js";
 import { type CatalogEntry, markOf } from "./catalog.js";
 import type { ProcessDefinition } from "./definition.js";
 import type { ExpressionLanguage } from "./expressions/language.js";

@@ -1,6 +1,6 @@
 import { Document, parse, visit } from "yaml";
-import { checkChoice } from "../checks.js";
-import { InvalidArgumentError, messageOf } from "../errors.js";
+import { checkChoice } from "../common/checks.js";
+import { InvalidArgumentError, messageOf } from "../common/errors.js";
 import type { ProcessDefinition } from "./definition.js";
 import { definitionShape, listFlaws, shapeFlaws } from "./shape.js";
 

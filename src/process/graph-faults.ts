@@ -1,4 +1,4 @@
-import { quote } from "../errors.js";
+import { quote } from "../common/errors.js";
 import { BUILT_INS } from "./built-ins/index.js";
 import { type CatalogEntry, outcomesOf, propertiesOf, requiredOf } from "./catalog.js";
 import {

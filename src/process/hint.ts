@@ -1,5 +1,5 @@
 import { closest, distance } from "fastest-levenshtein";
-import { quote } from "../errors.js";
+import { quote } from "../common/errors.js";
 
 const MOST_CHOICES = 20;
 

@@ -1,8 +1,8 @@
 import type { WorkflowClient } from "../client/client.js";
 import { WorkflowRuntimeStatus, type WorkflowState } from "../client/state.js";
-import { CancelledError, WorkflowFailedError } from "../errors.js";
-import type { LoggerOptions } from "../logger.js";
-import { deserialize } from "../payload.js";
+import { CancelledError, WorkflowFailedError } from "../common/errors.js";
+import type { LoggerOptions } from "../common/logger.js";
+import { deserialize } from "../common/payload.js";
 import type { WorkflowRuntime } from "../worker/runtime.js";
 import { isRecord } from "./definition.js";
 import type { ProcessEvent } from "./events.js";

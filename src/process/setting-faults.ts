@@ -1,4 +1,4 @@
-import { quote } from "../errors.js";
+import { quote } from "../common/errors.js";
 import { BUILT_INS } from "./built-ins/index.js";
 import { markOf, propertiesOf, requiredOf } from "./catalog.js";
 import { isRecord, type StepNode } from "./definition.js";

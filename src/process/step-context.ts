@@ -1,4 +1,4 @@
-import type { Duration } from "../duration.js";
+import type { Duration } from "../common/duration.js";
 import type { WorkflowActivityContext } from "../worker/activity-context.js";
 import type { Edge, StepNode } from "./definition.js";
 

@@ -1,7 +1,7 @@
-import { checkChoice, checkName, checkOptions } from "../checks.js";
-import { describe, InvalidArgumentError, quote } from "../errors.js";
-import { checkSchema, type Schema } from "../schema.js";
-import type { Serialized } from "../serialization.js";
+import { checkChoice, checkName, checkOptions } from "../common/checks.js";
+import { describe, InvalidArgumentError, quote } from "../common/errors.js";
+import { checkSchema, type Schema } from "../authoring/schema.js";
+import type { Serialized } from "../common/json-types.js";
 import type { WorkflowActivityContext } from "../worker/activity-context.js";
 import type { WorkflowRuntime } from "../worker/runtime.js";
 import { BUILT_INS } from "./built-ins/index.js";

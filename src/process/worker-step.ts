@@ -1,4 +1,4 @@
-import { timeAfter } from "../duration.js";
+import { timeAfter } from "../common/duration.js";
 import type { CatalogEntry } from "./catalog.js";
 import type { Graph } from "./definition.js";
 import type { Call, StepKind, Steps } from "./step-kind.js";

@@ -1,12 +1,12 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { type ChannelOptions, Client, type Metadata, type ServiceError } from "@grpc/grpc-js";
 import pRetry from "p-retry";
-import { messageOf, type PerdureError, UnauthenticatedError, UnavailableError } from "../errors.js";
-import type { Method } from "./codec.js";
+import { messageOf, type PerdureError, UnauthenticatedError, UnavailableError } from "../common/errors.js";
+import type { Method } from "../common/protobuf.js";
 import { Credentials } from "./credentials.js";
 import { type ConnectionOptions, type Endpoint, resolveEndpoints } from "./endpoint.js";
 import { SidecarDefinition, type Welcome } from "./gen/perdure/v1/sidecar.js";
-import { type Frame, Link } from "./link.js";
+import { type Frame, Link } from "./framed-stream.js";
 import { refusalOf, STANDARD_METHODS, StandardHub } from "./standard/hub.js";
 
 export type Incoming = { kind?: { $case: string; value: unknown } | undefined };

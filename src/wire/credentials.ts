@@ -1,7 +1,7 @@
 import { readFileSync } from "node:fs";
 import { type ChannelCredentials, credentials, Metadata } from "@grpc/grpc-js";
-import { checkOptions } from "../checks.js";
-import { InvalidArgumentError, messageOf, quote, UnauthenticatedError, UnavailableError } from "../errors.js";
+import { checkOptions } from "../common/checks.js";
+import { InvalidArgumentError, messageOf, quote, UnauthenticatedError, UnavailableError } from "../common/errors.js";
 import type { ConnectionOptions, TlsOptions } from "./endpoint.js";
 
 export const TENANT_HEADER = "perdure-tenant";

@@ -1,5 +1,5 @@
-import { describe, InvalidArgumentError } from "../errors.js";
-import type { LoggerOptions } from "../logger.js";
+import { describe, InvalidArgumentError } from "../common/errors.js";
+import type { LoggerOptions } from "../common/logger.js";
 
 /** Each is PEM text, not a path. */
 export interface TlsOptions {

@@ -1,5 +1,5 @@
-import { idempotencyKeyOf } from "../ids.js";
-import { deserialize } from "../payload.js";
+import { idempotencyKeyOf } from "../common/ids.js";
+import { deserialize } from "../common/payload.js";
 import type { Retry } from "../wire/gen/perdure/v1/history.js";
 
 /** @internal */

@@ -1,13 +1,13 @@
-import { CancelledError, messageOf, quote } from "../errors.js";
-import type { Outcome } from "../events.js";
-import { Gate } from "../gate.js";
-import { idempotencyKeyOf } from "../ids.js";
+import { CancelledError, messageOf, quote } from "../common/errors.js";
+import type { Outcome } from "../common/history-events.js";
+import { Gate } from "../common/semaphore.js";
+import { idempotencyKeyOf } from "../common/ids.js";
 import type { ActivityScheduled, Event, TaskRef } from "../wire/gen/perdure/v1/history.js";
 import type { Activity } from "../wire/gen/perdure/v1/sidecar.js";
 import { Attempt, type Uplink } from "./attempt.js";
 import { admissionFor } from "./flow-limits.js";
 import type { WorkerSettings } from "./settings.js";
-import type { WorkerLink } from "./worker-link.js";
+import type { WorkerLink } from "./sidecar-connection.js";
 import type { WorkerSession } from "./worker-session.js";
 
 /** Resolves to whether the sidecar now has the outcome. */

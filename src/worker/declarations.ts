@@ -1,8 +1,8 @@
-import { AlreadyExistsError, quote } from "../errors.js";
-import { serialize } from "../payload.js";
+import { AlreadyExistsError, quote } from "../common/errors.js";
+import { serialize } from "../common/payload.js";
 import { CATALOG_ENTRY } from "../process/catalog.js";
-import { shapeOf } from "../routes.js";
-import { declaredTriggers } from "../triggers.js";
+import { shapeOf } from "../triggers/routes.js";
+import { declaredTriggers } from "../authoring/triggers.js";
 import type { Tag } from "../wire/gen/perdure/v1/history.js";
 import type { WorkerSettings } from "./settings.js";
 

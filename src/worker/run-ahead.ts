@@ -1,10 +1,10 @@
-import { turnStarted, weigh } from "../events.js";
-import type { Sealer } from "../sealing.js";
+import { turnStarted, weigh } from "../common/history-events.js";
+import type { Sealer } from "../authoring/payload-codec.js";
 import type { TurnResult } from "../wire/gen/perdure/v1/sidecar.js";
 import type { Execution } from "../workflow/execution.js";
 import type { ActivityHost } from "./activity-host.js";
 import { resultOf } from "./turn-results.js";
-import type { WorkerLink } from "./worker-link.js";
+import type { WorkerLink } from "./sidecar-connection.js";
 import type { WorkerSession } from "./worker-session.js";
 
 /** @internal */

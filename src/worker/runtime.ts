@@ -1,4 +1,4 @@
-import { checkOptions, checkWholeNumber } from "../checks.js";
+import { checkOptions, checkWholeNumber } from "../common/checks.js";
 import type {
   ActivityDefinition,
   ActivityFunction,
@@ -6,13 +6,13 @@ import type {
   WorkflowBody,
   WorkflowDefinition,
   WorkflowFunction,
-} from "../definitions.js";
-import { type Duration, toMillis } from "../duration.js";
-import type { EntityDefinition } from "../entities.js";
-import { AlreadyExistsError, describe, InvalidArgumentError, InvalidStateError, quote } from "../errors.js";
-import { createLogger } from "../logger.js";
-import { layersOf, type Middleware } from "../middleware.js";
-import { type PayloadCodec, Sealer } from "../sealing.js";
+} from "../authoring/definitions.js";
+import { type Duration, toMillis } from "../common/duration.js";
+import type { EntityDefinition } from "../authoring/entities.js";
+import { AlreadyExistsError, describe, InvalidArgumentError, InvalidStateError, quote } from "../common/errors.js";
+import { createLogger } from "../common/logger.js";
+import { layersOf, type Middleware } from "../authoring/middleware.js";
+import { type PayloadCodec, Sealer } from "../authoring/payload-codec.js";
 import { Credentials } from "../wire/credentials.js";
 import { CONNECTION_OPTIONS, type ConnectionOptions, resolveEndpoints } from "../wire/endpoint.js";
 import type { EntityCode } from "./entity-batch.js";

@@ -1,7 +1,7 @@
-import type { ActivityFunction, WorkflowFunction } from "../definitions.js";
-import type { Logger } from "../logger.js";
-import type { Middleware } from "../middleware.js";
-import type { Sealer } from "../sealing.js";
+import type { ActivityFunction, WorkflowFunction } from "../authoring/definitions.js";
+import type { Logger } from "../common/logger.js";
+import type { Middleware } from "../authoring/middleware.js";
+import type { Sealer } from "../authoring/payload-codec.js";
 import type { ConnectionOptions } from "../wire/endpoint.js";
 import type { Program } from "../workflow/program.js";
 import type { EntityCode } from "./entity-batch.js";

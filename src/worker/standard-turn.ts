@@ -1,7 +1,7 @@
-import { messageOf, needsPerdure, quote } from "../errors.js";
-import { type Action, isAction } from "../events.js";
-import { toFinalFailure } from "../failure.js";
-import { encode } from "../wire/codec.js";
+import { messageOf, needsPerdure, quote } from "../common/errors.js";
+import { type Action, isAction } from "../common/history-events.js";
+import { toFinalFailure } from "../common/failure.js";
+import { encode } from "../common/protobuf.js";
 import {
   type CompleteAction,
   type HistoryEvent,

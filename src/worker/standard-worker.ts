@@ -1,7 +1,7 @@
 import { status } from "@grpc/grpc-js";
-import { messageOf, needsPerdure, quote } from "../errors.js";
-import { failed, type Outcome } from "../events.js";
-import { Gate } from "../gate.js";
+import { messageOf, needsPerdure, quote } from "../common/errors.js";
+import { failed, type Outcome } from "../common/history-events.js";
+import { Gate } from "../common/semaphore.js";
 import type { ActivityRequest, NameFilter, WorkItem } from "../wire/gen/durabletask/task_hub.js";
 import { toFailureDetails } from "../wire/standard/failures.js";
 import { STANDARD_METHODS as methods, type StandardHub } from "../wire/standard/hub.js";

@@ -1,8 +1,8 @@
-import { weighAll, workflowFailed } from "../events.js";
-import { toFinalFailure } from "../failure.js";
-import { tooLarge } from "../payload.js";
-import type { Sealer } from "../sealing.js";
-import { encode } from "../wire/codec.js";
+import { weighAll, workflowFailed } from "../common/history-events.js";
+import { toFinalFailure } from "../common/failure.js";
+import { tooLarge } from "../common/payload.js";
+import type { Sealer } from "../authoring/payload-codec.js";
+import { encode } from "../common/protobuf.js";
 import type { Event } from "../wire/gen/perdure/v1/history.js";
 import { type Turn, TurnResult } from "../wire/gen/perdure/v1/sidecar.js";
 import type { Decisions } from "../workflow/execution.js";

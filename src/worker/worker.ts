@@ -1,6 +1,6 @@
 import { randomUUID } from "node:crypto";
-import { setLongTimeout } from "../duration.js";
-import { CancelledError, messageOf, needsPerdure, type PerdureError } from "../errors.js";
+import { setLongTimeout } from "../common/duration.js";
+import { CancelledError, messageOf, needsPerdure, type PerdureError } from "../common/errors.js";
 import type { Session } from "../wire/connection.js";
 import {
   type EntityBatch,
@@ -17,7 +17,7 @@ import { runBatch } from "./entity-batch.js";
 import { limitsOf } from "./flow-limits.js";
 import type { WorkerSettings } from "./settings.js";
 import { StandardWorker } from "./standard-worker.js";
-import { WorkerLink } from "./worker-link.js";
+import { WorkerLink } from "./sidecar-connection.js";
 import { WorkerSession } from "./worker-session.js";
 import { WorkflowHost } from "./workflow-host.js";
 

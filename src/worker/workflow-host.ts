@@ -1,10 +1,10 @@
 import { LRUCache } from "lru-cache";
-import { CancelledError, messageOf } from "../errors.js";
-import { turnStarted } from "../events.js";
-import { toFinalFailure } from "../failure.js";
-import { millisOf, toCommitPace } from "../options.js";
-import { checkPayloadSize } from "../payload.js";
-import { Unreadable } from "../sealing.js";
+import { CancelledError, messageOf } from "../common/errors.js";
+import { turnStarted } from "../common/history-events.js";
+import { toFinalFailure } from "../common/failure.js";
+import { millisOf, toCommitPace } from "../authoring/options.js";
+import { checkPayloadSize } from "../common/payload.js";
+import { Unreadable } from "../authoring/payload-codec.js";
 import type { Answer, Event, TaskRef } from "../wire/gen/perdure/v1/history.js";
 import type { Admit, QueryTask, Turn, TurnResult } from "../wire/gen/perdure/v1/sidecar.js";
 import { Execution, type ExecutionSettings } from "../workflow/execution.js";
@@ -14,7 +14,7 @@ import { admissionFor } from "./flow-limits.js";
 import { runAhead } from "./run-ahead.js";
 import type { WorkerSettings } from "./settings.js";
 import { resultOf, stallOf, withinLimit } from "./turn-results.js";
-import type { WorkerLink } from "./worker-link.js";
+import type { WorkerLink } from "./sidecar-connection.js";
 import type { WorkerSession } from "./worker-session.js";
 
 interface Held {

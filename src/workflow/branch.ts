@@ -1,4 +1,4 @@
-import { CancelledError } from "../errors.js";
+import { CancelledError } from "../common/errors.js";
 import { type Settlement, Task, type TaskScope } from "./task.js";
 
 /** @internal */

@@ -1,13 +1,13 @@
-import { timeAfter } from "../duration.js";
-import { type FailureDetails, messageOf, TaskFailedError } from "../errors.js";
-import type { Outcome, TaskAction } from "../events.js";
-import { toDetails, toFinalFailure } from "../failure.js";
-import { deserialize } from "../payload.js";
-import { type Schema, validateAtOnce } from "../schema.js";
+import { timeAfter } from "../common/duration.js";
+import { type FailureDetails, messageOf, TaskFailedError } from "../common/errors.js";
+import type { Outcome, TaskAction } from "../common/history-events.js";
+import { toDetails, toFinalFailure } from "../common/failure.js";
+import { deserialize } from "../common/payload.js";
+import { type Schema, validateAtOnce } from "../authoring/schema.js";
 import type { Retry } from "../wire/gen/perdure/v1/history.js";
 import { describeAction } from "./mismatch.js";
 import { seededFraction } from "./random.js";
-import type { Retries } from "./retry-policy.js";
+import type { Retries } from "../authoring/retry-policy.js";
 import type { RunState } from "./run-state.js";
 import { type Settlement, Task } from "./task.js";
 

@@ -1,17 +1,17 @@
-import { checkName, checkOptions } from "../checks.js";
-import { resolveCallee } from "../definitions.js";
-import { toDeadline } from "../duration.js";
-import { idOfEntity, type SignalOptions } from "../entities.js";
-import { MisuseError, needsPerdure, quote } from "../errors.js";
-import { annotate } from "../events.js";
-import { defaultChildId } from "../ids.js";
-import { resolveMessage } from "../messages.js";
-import { toTags } from "../middleware.js";
-import { type AnyOptions, checkAllOptions, mergeOptions, millisOf, OPTIONS } from "../options.js";
-import { serialize } from "../payload.js";
+import { checkName, checkOptions } from "../common/checks.js";
+import { resolveCallee } from "../authoring/definitions.js";
+import { toDeadline } from "../common/duration.js";
+import { idOfEntity, type SignalOptions } from "../authoring/entities.js";
+import { MisuseError, needsPerdure, quote } from "../common/errors.js";
+import { annotate } from "../common/history-events.js";
+import { defaultChildId } from "../common/ids.js";
+import { resolveMessage } from "../authoring/messages.js";
+import { toTags } from "../authoring/middleware.js";
+import { type AnyOptions, checkAllOptions, mergeOptions, millisOf, OPTIONS } from "../authoring/options.js";
+import { serialize } from "../common/payload.js";
 import type { Annotations } from "../wire/gen/perdure/v1/history.js";
 import { Call } from "./call.js";
-import { resolveRetryPolicy } from "./retry-policy.js";
+import { resolveRetryPolicy } from "../authoring/retry-policy.js";
 import type { RunState } from "./run-state.js";
 
 // What a workflow's calls mean as actions.

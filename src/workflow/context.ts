@@ -1,4 +1,4 @@
-import { checkName, checkOptions, checkWholeNumber } from "../checks.js";
+import { checkName, checkOptions, checkWholeNumber } from "../common/checks.js";
 import type {
   ActivityDefinition,
   ActivityFunction,
@@ -7,28 +7,28 @@ import type {
   Unchecked,
   WorkflowDefinition,
   WorkflowFunction,
-} from "../definitions.js";
-import { type Duration, dateOf, toDeadline } from "../duration.js";
+} from "../authoring/definitions.js";
+import { type Duration, dateOf, toDeadline } from "../common/duration.js";
 import {
   type EntityRef,
   idOfEntity,
   type OperationArguments,
   type OperationResult,
   type SignalOptions,
-} from "../entities.js";
-import { describe, InvalidArgumentError, MisuseError } from "../errors.js";
-import type { FormSchema, UserTaskOptions } from "../forms.js";
-import { type HttpResponse, writeResponse } from "../http.js";
-import { filterLogger, type Logger } from "../logger.js";
-import { type EventDefinition, type QueryDefinition, resolveMessage, type UpdateDefinition } from "../messages.js";
-import type { ActivityOptions, ChildWorkflowOptions } from "../options.js";
-import { serialize } from "../payload.js";
-import type { Sendable, Serialized } from "../serialization.js";
-import type { TriggerInfo } from "../triggers.js";
+} from "../authoring/entities.js";
+import { describe, InvalidArgumentError, MisuseError } from "../common/errors.js";
+import type { FormSchema, UserTaskOptions } from "../triggers/forms.js";
+import { type HttpResponse, writeResponse } from "../triggers/http.js";
+import { filterLogger, type Logger } from "../common/logger.js";
+import { type EventDefinition, type QueryDefinition, resolveMessage, type UpdateDefinition } from "../authoring/messages.js";
+import type { ActivityOptions, ChildWorkflowOptions } from "../authoring/options.js";
+import { serialize } from "../common/payload.js";
+import type { Sendable, Serialized } from "../common/json-types.js";
+import type { TriggerInfo } from "../authoring/triggers.js";
 import { callActivity, callChild, callEntity, sendEvent, signalEntity } from "./calls.js";
 import { EventWait } from "./event-wait.js";
 import { group, type SettledResult } from "./groups.js";
-import { createResumeLink, type ResumeLinkOptions, revokeResumeLink, userTask } from "./people.js";
+import { createResumeLink, type ResumeLinkOptions, revokeResumeLink, userTask } from "./human-tasks.js";
 import { seededFraction, seededUuid } from "./random.js";
 import type { RunState } from "./run-state.js";
 import { criticalSection, forEach, saga } from "./structures.js";

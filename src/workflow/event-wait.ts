@@ -1,5 +1,5 @@
-import { quote } from "../errors.js";
-import type { Message } from "../messages.js";
+import { quote } from "../common/errors.js";
+import type { Message } from "../authoring/messages.js";
 import { readPayload } from "./call.js";
 import type { Letter, Recipient } from "./mailbox.js";
 import type { RunState } from "./run-state.js";

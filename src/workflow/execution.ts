@@ -1,8 +1,8 @@
-import { CancelledError, quote, TaskFailedError } from "../errors.js";
-import { type Action, type EventKind, weigh } from "../events.js";
-import { toFailure, toFinalFailure } from "../failure.js";
-import type { Logger } from "../logger.js";
-import { serialize } from "../payload.js";
+import { CancelledError, quote, TaskFailedError } from "../common/errors.js";
+import { type Action, type EventKind, weigh } from "../common/history-events.js";
+import { toFailure, toFinalFailure } from "../common/failure.js";
+import type { Logger } from "../common/logger.js";
+import { serialize } from "../common/payload.js";
 import type {
   Answer,
   Event,

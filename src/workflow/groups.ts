@@ -1,4 +1,4 @@
-import { describe, InvalidArgumentError, MisuseError } from "../errors.js";
+import { describe, InvalidArgumentError, MisuseError } from "../common/errors.js";
 import { type Settlement, Task, type TaskScope } from "./task.js";
 
 export type SettledResult<T> = { status: "fulfilled"; value: T } | { status: "rejected"; reason: Error };

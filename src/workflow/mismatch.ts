@@ -1,5 +1,5 @@
-import { quote } from "../errors.js";
-import type { Action } from "../events.js";
+import { quote } from "../common/errors.js";
+import type { Action } from "../common/history-events.js";
 
 /** The code and the history disagree. It is thrown past the workflow, which cannot catch it. */
 export class Mismatch extends Error {}

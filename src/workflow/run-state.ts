@@ -1,9 +1,9 @@
-import type { Logger } from "../logger.js";
-import type { Headers } from "../middleware.js";
+import type { Logger } from "../common/logger.js";
+import type { Headers } from "../authoring/middleware.js";
 import type { Annotations, ExecutionEnded, StreamItem } from "../wire/gen/perdure/v1/history.js";
 import type { Branch } from "./branch.js";
 import { Handlers } from "./handlers.js";
-import { Ledger } from "./ledger.js";
+import { Ledger } from "./action-tracker.js";
 import { Mailbox } from "./mailbox.js";
 import { Patches } from "./patches.js";
 import { Scheduler } from "./scheduler.js";

@@ -1,4 +1,4 @@
-import { describe, MisuseError } from "../errors.js";
+import { describe, MisuseError } from "../common/errors.js";
 import { Branch, type Steps } from "./branch.js";
 import { type Settlement, Task, type TaskScope } from "./task.js";
 

@@ -1,4 +1,4 @@
-import { CancelledError, MisuseError, messageOf } from "../errors.js";
+import { CancelledError, MisuseError, messageOf } from "../common/errors.js";
 import type { Branch } from "./branch.js";
 import { type SettledResult, settledResult } from "./groups.js";
 import type { RunState } from "./run-state.js";

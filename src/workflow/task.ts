@@ -1,4 +1,4 @@
-import { CancelledError, MisuseError, needsPerdure } from "../errors.js";
+import { CancelledError, MisuseError, needsPerdure } from "../common/errors.js";
 
 /** @internal */
 export type Settlement<T> = { failed: false; value: T } | { failed: true; error: Error };

@@ -1,4 +1,4 @@
-import { MisuseError } from "../errors.js";
+import { MisuseError } from "../common/errors.js";
 import type { RunState } from "./run-state.js";
 import type { Task } from "./task.js";
 

@@ -5,11 +5,11 @@ import { describe, expect, inject, it, onTestFinished } from "vitest";
 import { addOpenTask, isOpenTask, removeOpenTask } from "../../sidecar/engine/open-tasks.js";
 import { parseQueue, queueOf } from "../../sidecar/engine/work.js";
 import { binaryArray } from "../../sidecar/store/postgres-commit.js";
-import { toFailure } from "../../src/failure.js";
-import { encode } from "../../src/wire/codec.js";
+import { toFailure } from "../../src/common/failure.js";
+import { encode } from "../../src/common/protobuf.js";
 import { Failure } from "../../src/wire/gen/perdure/v1/history.js";
 import { RequestFrame } from "../../src/wire/gen/perdure/v1/sidecar.js";
-import { Link } from "../../src/wire/link.js";
+import { Link } from "../../src/wire/framed-stream.js";
 import { range } from "../support/signals.js";
 import { anyText, name, text } from "./arbitraries.js";
 

@@ -3,9 +3,9 @@ import { describe, expect, it } from "vitest";
 import { resolveSettings } from "../../sidecar/config/settings.js";
 import { fromTree, fromVariables } from "../../sidecar/config/sources.js";
 import { readCursor, writeCursor } from "../../sidecar/operations/listing.js";
-import { checkName } from "../../src/checks.js";
-import { toMillis } from "../../src/duration.js";
-import { PerdureError, quote } from "../../src/errors.js";
+import { checkName } from "../../src/common/checks.js";
+import { toMillis } from "../../src/common/duration.js";
+import { PerdureError, quote } from "../../src/common/errors.js";
 import { resolveEndpoints } from "../../src/wire/endpoint.js";
 import { anyText, name } from "./arbitraries.js";
 

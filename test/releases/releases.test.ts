@@ -1,7 +1,7 @@
 import { copyFileSync, existsSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { describe, expect, it, onTestFinished } from "vitest";
-import { VERSION } from "../../sidecar/version.js";
+import { VERSION } from "../../sidecar/config/version.js";
 import { DATABASES, type DatabaseKind, newStore } from "../support/stores.js";
 import { dumpSchema } from "./dumps.js";
 import { fill, finish } from "./scenario.js";

@@ -5,7 +5,7 @@ import { request } from "../support/rest.js";
 import { startSecured } from "../support/secured.js";
 import { inspect } from "../support/stack.js";
 import { DATABASES } from "../support/stores.js";
-import { findDoors } from "./doors.js";
+import { findDoors } from "./entry-points.js";
 
 async function* asks(ctx) {
   const assignees = ["clerk", "finance", "legal", undefined];

@@ -3,7 +3,7 @@ import { hasEnded, needsTurn } from "../../sidecar/engine/instance.js";
 import { isOpenTask } from "../../sidecar/engine/open-tasks.js";
 import { STAGES } from "../../sidecar/engine/work.js";
 import type { Tables } from "../../sidecar/store/tables.js";
-import { isOutcome, isTaskAction } from "../../src/events.js";
+import { isOutcome, isTaskAction } from "../../src/common/history-events.js";
 import { type Event, EventList } from "../../src/wire/gen/perdure/v1/history.js";
 import { Instance } from "../../src/wire/gen/perdure/v1/storage.js";
 import { LIMITS } from "./scenarios.js";

@@ -1,12 +1,12 @@
 import { DEFAULT_TENANT } from "../../sidecar/auth/identity.js";
 import { trusted } from "../../sidecar/auth/principal.js";
-import { ClientConversation } from "../../sidecar/grpc/client-conversation.js";
+import { ClientConversation } from "../../sidecar/grpc/client-session.js";
 import { welcomeFor } from "../../sidecar/grpc/native-service.js";
-import { WorkerConversation } from "../../sidecar/grpc/worker-conversation.js";
+import { WorkerConversation } from "../../sidecar/grpc/worker-session.js";
 import { Operations } from "../../sidecar/operations/operations.js";
 import type { Supervisor } from "../../sidecar/runtime/supervisor.js";
-import { UnavailableError } from "../../src/errors.js";
-import { encode } from "../../src/wire/codec.js";
+import { UnavailableError } from "../../src/common/errors.js";
+import { encode } from "../../src/common/protobuf.js";
 import type { Host } from "./host.js";
 import { World } from "./world.js";
 

@@ -3,7 +3,7 @@ import { resolveSettings } from "../../sidecar/config/settings.js";
 import { fromTree } from "../../sidecar/config/sources.js";
 import { type SidecarOptions, startSidecar } from "../../sidecar/index.js";
 import { type Clock, systemEnvironment } from "../../sidecar/runtime/environment.js";
-import { launch } from "../../sidecar/sidecar.js";
+import { launch } from "../../sidecar/embedded/launch.js";
 import {
   type HistoryEvent,
   WorkflowClient,

@@ -1,4 +1,4 @@
-import { InvalidArgumentError, messageOf, quote } from "../../../src/errors.js";
+import { InvalidArgumentError, messageOf, quote } from "../../../src/common/errors.js";
 import { resolveSettings } from "../../config/settings.js";
 import type { DefinitionFault } from "../../definitions/index.js";
 import type { Api } from "../api.js";

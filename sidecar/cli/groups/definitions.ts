@@ -1,5 +1,5 @@
 import { type Command, Option } from "commander";
-import { quote } from "../../../src/errors.js";
+import { quote } from "../../../src/common/errors.js";
 import type { CatalogEntry } from "../../../src/process/catalog.js";
 import type { Api } from "../api.js";
 import { addClientCommand, type ClientFlags, type ListFlags, show, showList, withApi, withQuiet } from "../commands.js";

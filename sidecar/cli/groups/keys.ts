@@ -1,6 +1,6 @@
 import type { Command } from "commander";
-import { quote } from "../../../src/errors.js";
-import { ROLES } from "../../../src/roles.js";
+import { quote } from "../../../src/common/errors.js";
+import { ROLES } from "../../../src/common/roles.js";
 import type { Api, ConnectionFlags } from "../api.js";
 import { addClientCommand, type ClientFlags, type ListFlags, show, showList, withApi, withQuiet } from "../commands.js";
 import { withExamples } from "../help.js";

@@ -1,5 +1,5 @@
 import { type Command, Option } from "commander";
-import { InvalidArgumentError, InvalidStateError, NotFoundError, quote } from "../../../src/errors.js";
+import { InvalidArgumentError, InvalidStateError, NotFoundError, quote } from "../../../src/common/errors.js";
 import type { Api, Trigger } from "../api.js";
 import { addClientCommand, type ClientFlags, type ListFlags, show, showList, withApi, withQuiet } from "../commands.js";
 import { withExamples } from "../help.js";

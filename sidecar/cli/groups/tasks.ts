@@ -1,5 +1,5 @@
 import { type Command, Option } from "commander";
-import { quote } from "../../../src/errors.js";
+import { quote } from "../../../src/common/errors.js";
 import type { Api, Task } from "../api.js";
 import {
   addClientCommand,

@@ -1,5 +1,5 @@
 import { createInterface } from "node:readline";
-import { InvalidArgumentError } from "../../../src/errors.js";
+import { InvalidArgumentError } from "../../../src/common/errors.js";
 import { CommandError, EXIT } from "../exit-codes.js";
 import { printText } from "../output/terminal.js";
 

@@ -1,5 +1,5 @@
 import { InvalidArgumentError as BadValue } from "commander";
-import { toMillis } from "../../../src/duration.js";
+import { toMillis } from "../../../src/common/duration.js";
 
 // Parsers for the values of flags. Commander puts the flag and the value before each message.
 

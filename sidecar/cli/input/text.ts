@@ -1,6 +1,6 @@
 import { createReadStream } from "node:fs";
-import { InvalidArgumentError, quote } from "../../../src/errors.js";
-import { formatBytes } from "../../../src/payload.js";
+import { InvalidArgumentError, quote } from "../../../src/common/errors.js";
+import { formatBytes } from "../../../src/common/payload.js";
 import { decode, whyUnreadable } from "../../config/encodings.js";
 import { note } from "../output/terminal.js";
 

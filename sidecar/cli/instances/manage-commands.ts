@@ -1,5 +1,5 @@
 import type { Command } from "commander";
-import { quote } from "../../../src/errors.js";
+import { quote } from "../../../src/common/errors.js";
 import type { Api } from "../api.js";
 import { addClientCommand, type ClientFlags, show, withApi } from "../commands.js";
 import { wholeNumber } from "../input/flags.js";

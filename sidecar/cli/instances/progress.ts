@@ -1,5 +1,5 @@
-import { setLongTimeout, toMillis } from "../../../src/duration.js";
-import { NotFoundError, quote, TimeoutError } from "../../../src/errors.js";
+import { setLongTimeout, toMillis } from "../../../src/common/duration.js";
+import { NotFoundError, quote, TimeoutError } from "../../../src/common/errors.js";
 import type { Api, Instance } from "../api.js";
 import { CommandError, EXIT } from "../exit-codes.js";
 import { type Line, styled } from "../output/terminal.js";

@@ -1,6 +1,6 @@
 import type { Command } from "commander";
 import type { BulkResult } from "../../../src/client/reports.js";
-import { InvalidArgumentError, quote } from "../../../src/errors.js";
+import { InvalidArgumentError, quote } from "../../../src/common/errors.js";
 import type { Api } from "../api.js";
 import { addClientCommand, type ClientFlags, show, withApi } from "../commands.js";
 import { CommandError, EXIT } from "../exit-codes.js";

@@ -1,4 +1,4 @@
-import type { FailureDetails } from "../../../src/errors.js";
+import type { FailureDetails } from "../../../src/common/errors.js";
 import { type Line, type Span, styled } from "../output/terminal.js";
 import { lengthOfTime, localTime, shorten } from "../output/words.js";
 import type { ApiEvent } from "./history-pages.js";

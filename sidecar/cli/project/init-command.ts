@@ -1,7 +1,7 @@
 import { existsSync, mkdirSync, writeFileSync } from "node:fs";
 import { basename, dirname, join, resolve } from "node:path";
 import type { Command } from "commander";
-import { AlreadyExistsError, messageOf, PerdureError, quote } from "../../../src/errors.js";
+import { AlreadyExistsError, messageOf, PerdureError, quote } from "../../../src/common/errors.js";
 import { withExamples } from "../help.js";
 import { print } from "../output/terminal.js";
 import { shellWord } from "../output/words.js";

@@ -3,7 +3,7 @@ import { cpSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:f
 import { createRequire } from "node:module";
 import { tmpdir } from "node:os";
 import { dirname, join } from "node:path";
-import { messageOf, PerdureError } from "../../../src/errors.js";
+import { messageOf, PerdureError } from "../../../src/common/errors.js";
 import type { Manifest } from "./template.js";
 
 const MANIFEST_PATH = createRequire(import.meta.url).resolve("perdure/package.json");

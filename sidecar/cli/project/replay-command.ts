@@ -1,5 +1,5 @@
 import { type Command, Option } from "commander";
-import { InvalidArgumentError, messageOf, quote } from "../../../src/errors.js";
+import { InvalidArgumentError, messageOf, quote } from "../../../src/common/errors.js";
 import type { Api } from "../api.js";
 import { addClientCommand, type ClientFlags, show, withApi } from "../commands.js";
 import { CommandError, EXIT } from "../exit-codes.js";

@@ -2,7 +2,7 @@ import { existsSync } from "node:fs";
 import { createRequire } from "node:module";
 import { dirname, join, resolve } from "node:path";
 import { pathToFileURL } from "node:url";
-import { InvalidArgumentError, messageOf, quote } from "../../../src/errors.js";
+import { InvalidArgumentError, messageOf, quote } from "../../../src/common/errors.js";
 import type * as Sdk from "../../../src/index.js";
 import type * as Testing from "../../testing/index.js";
 

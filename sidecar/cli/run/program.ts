@@ -2,7 +2,7 @@ import { type ChildProcess, spawn } from "node:child_process";
 import { once } from "node:events";
 import { constants } from "node:os";
 import { setTimeout as sleep } from "node:timers/promises";
-import { messageOf, quote } from "../../../src/errors.js";
+import { messageOf, quote } from "../../../src/common/errors.js";
 import { CommandError } from "../exit-codes.js";
 
 const HAS_GROUPS = process.platform !== "win32";

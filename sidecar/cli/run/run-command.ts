@@ -1,5 +1,5 @@
 import type { Command } from "commander";
-import { messageOf } from "../../../src/errors.js";
+import { messageOf } from "../../../src/common/errors.js";
 import type { Settings } from "../../config/settings.js";
 import type { Sidecar } from "../../index.js";
 import type { Log } from "../../runtime/environment.js";
@@ -41,7 +41,7 @@ async function run(command: string, args: string[], flags: SidecarFlags): Promis
 
 async function start(settings: Settings): Promise<Sidecar> {
   // Loaded only now, so that help and mistakes are answered at once.
-  const { launch } = await import("../../sidecar.js");
+  const { launch } = await import("../../embedded/launch.js");
   const { systemEnvironment } = await import("../../runtime/environment.js");
   return launch(settings, systemEnvironment(logForPeople(settings)));
 }

@@ -18,7 +18,7 @@ async function serve(flags: SidecarFlags): Promise<void> {
   // Where the machine has memory to spare, V8 would let the heap grow to four times what is live.
   setFlagsFromString("--heap-growing-percent=30");
   // Loaded only now, so that help and mistakes are answered at once.
-  const starting = import("../../sidecar.js").then(({ launch }) => launch(settings));
+  const starting = import("../../embedded/launch.js").then(({ launch }) => launch(settings));
   const signalled = new Promise((resolve) => {
     // The last comes when a parent that forked this process has died.
     for (const event of ["SIGINT", "SIGTERM", "disconnect"]) process.on(event, resolve);

@@ -1,5 +1,5 @@
 import type { Command } from "commander";
-import { PerdureError, quote } from "../../../src/errors.js";
+import { PerdureError, quote } from "../../../src/common/errors.js";
 import { resolveSettings, SETTINGS, type Settings, type Source } from "../../config/settings.js";
 import { CommandError, EXIT } from "../exit-codes.js";
 

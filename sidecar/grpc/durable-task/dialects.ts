@@ -1,6 +1,6 @@
 import { isUtf8 } from "node:buffer";
-import { annotate } from "../../../src/events.js";
-import type { Codec } from "../../../src/wire/codec.js";
+import { annotate } from "../../../src/common/history-events.js";
+import type { Codec } from "../../../src/common/protobuf.js";
 import {
   type CreateChildAction,
   type ScheduleTaskAction,

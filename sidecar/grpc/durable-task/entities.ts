@@ -1,4 +1,4 @@
-import { InvalidArgumentError, quote } from "../../../src/errors.js";
+import { InvalidArgumentError, quote } from "../../../src/common/errors.js";
 import type {
   EntityBatchRequest,
   EntityBatchResult,
@@ -13,7 +13,7 @@ import type { CommitBatch } from "../../engine/commands.js";
 import { unmarked } from "../../engine/entity-keys.js";
 import type { EntityOperations, EntityState } from "../../operations/entities.js";
 import type { TurnAnswer } from "../../runtime/deliveries.js";
-import type { Offer } from "../../runtime/seat.js";
+import type { Offer } from "../../runtime/worker-connection.js";
 import { signalEffect, startEffect } from "../entity-effects.js";
 import { toAnnotations, toTrace } from "./dialects.js";
 import { pageSizeOf } from "./queries.js";

@@ -1,6 +1,6 @@
-import { quote } from "../../../src/errors.js";
-import { type Action, completed, failed, type Outcome } from "../../../src/events.js";
-import { defaultChildId } from "../../../src/ids.js";
+import { quote } from "../../../src/common/errors.js";
+import { type Action, completed, failed, type Outcome } from "../../../src/common/history-events.js";
+import { defaultChildId } from "../../../src/common/ids.js";
 import type {
   ActivityResponse,
   CompleteAction,

@@ -1,4 +1,4 @@
-import { NotFoundError, quote } from "../../../src/errors.js";
+import { NotFoundError, quote } from "../../../src/common/errors.js";
 import type { HistoryChunk, HistoryRequest } from "../../../src/wire/gen/durabletask/task_hub.js";
 import type { Event } from "../../../src/wire/gen/perdure/v1/history.js";
 import type { Operations } from "../../operations/operations.js";

@@ -1,5 +1,5 @@
-import { InvalidArgumentError, InvalidStateError, NotFoundError, quote } from "../../../src/errors.js";
-import { timeOrderedUuid } from "../../../src/ids.js";
+import { InvalidArgumentError, InvalidStateError, NotFoundError, quote } from "../../../src/common/errors.js";
+import { timeOrderedUuid } from "../../../src/common/ids.js";
 import type {
   CreateInstanceRequest,
   CreateInstanceResponse,

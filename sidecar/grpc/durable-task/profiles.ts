@@ -2,7 +2,7 @@ import type { GetWorkItemsRequest, NameFilter } from "../../../src/wire/gen/dura
 import { ENTITY_MARK, storedNameOf } from "../../engine/entity-keys.js";
 import { checkBoundedName, type Limits } from "../../engine/limits.js";
 import { claimToAll, queueOf } from "../../engine/work.js";
-import type { SeatKind, WorkerProfile } from "../../runtime/seat.js";
+import type { SeatKind, WorkerProfile } from "../../runtime/worker-connection.js";
 import type { Sdk } from "./dialects.js";
 
 /** It runs ten items at once and drops those past 110. With nine activities, a turn always finds a place. */

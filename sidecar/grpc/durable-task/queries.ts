@@ -1,4 +1,4 @@
-import { InvalidArgumentError } from "../../../src/errors.js";
+import { InvalidArgumentError } from "../../../src/common/errors.js";
 import type {
   IdPage,
   ListAllIdsRequest,

@@ -1,6 +1,6 @@
 import { Metadata, type Server } from "@grpc/grpc-js";
-import { UnavailableError } from "../../../src/errors.js";
-import type { Method } from "../../../src/wire/codec.js";
+import { UnavailableError } from "../../../src/common/errors.js";
+import type { Method } from "../../../src/common/protobuf.js";
 import {
   type GetInstanceRequest,
   type GetInstanceResponse,
@@ -13,7 +13,7 @@ import { NATIVE_MARKER } from "../../../src/wire/standard/hub.js";
 import type { Operations } from "../../operations/operations.js";
 import type { Supervisor } from "../../runtime/supervisor.js";
 import { Cancellation } from "../../runtime/waiters.js";
-import type { Site } from "../../site.js";
+import type { Site } from "../../api/server-context.js";
 import type { Call } from "../calls.js";
 import { ServiceHost } from "../service-host.js";
 import { isDaprSdk } from "./dialects.js";

@@ -1,16 +1,16 @@
 import type { ServerWritableStream } from "@grpc/grpc-js";
-import { attemptTimedOut } from "../../../src/errors.js";
-import { type Action, failed } from "../../../src/events.js";
-import { toFinalFailure } from "../../../src/failure.js";
-import { idempotencyKeyOf } from "../../../src/ids.js";
+import { attemptTimedOut } from "../../../src/common/errors.js";
+import { type Action, failed } from "../../../src/common/history-events.js";
+import { toFinalFailure } from "../../../src/common/failure.js";
+import { idempotencyKeyOf } from "../../../src/common/ids.js";
 import type { GetWorkItemsRequest, WorkItem } from "../../../src/wire/gen/durabletask/task_hub.js";
 import type { ActivityScheduled } from "../../../src/wire/gen/perdure/v1/history.js";
 import { TURN_TASK_ID, type Work } from "../../engine/work.js";
-import type { Offer, Seat, WorkerChannel, WorkerProfile } from "../../runtime/seat.js";
-import type { Term } from "../../runtime/term.js";
+import type { Offer, Seat, WorkerChannel, WorkerProfile } from "../../runtime/worker-connection.js";
+import type { Term } from "../../runtime/epoch.js";
 import { isDaprSdk, sdkOf } from "./dialects.js";
 import { toBatchRequest } from "./entities.js";
-import { type Errand, type Errands, shownTaskId } from "./errands.js";
+import { type Errand, type Errands, shownTaskId } from "./dispatched-work-items.js";
 import { claimToEntities } from "./profiles.js";
 import { type Dialect, notesIn, toOrchestratorRequest } from "./to-standard.js";
 

@@ -1,5 +1,5 @@
-import { type EventKind, isOutcome, isTaskAction, type Outcome } from "../../../src/events.js";
-import { encode } from "../../../src/wire/codec.js";
+import { type EventKind, isOutcome, isTaskAction, type Outcome } from "../../../src/common/history-events.js";
+import { encode } from "../../../src/common/protobuf.js";
 import {
   type HistoryEvent,
   type OrchestrationState,
@@ -11,7 +11,7 @@ import type { InstanceState } from "../../../src/wire/gen/perdure/v1/sidecar.js"
 import { toFailureDetails } from "../../../src/wire/standard/failures.js";
 import { isFinal } from "../../engine/instance.js";
 import { standardStatusOf } from "../../operations/states.js";
-import type { Offer } from "../../runtime/seat.js";
+import type { Offer } from "../../runtime/worker-connection.js";
 
 // Our events and states, as Durable Task clients expect them.
 

@@ -1,6 +1,6 @@
 import { LRUCache } from "lru-cache";
-import { checkName } from "../../../src/checks.js";
-import { InvalidArgumentError } from "../../../src/errors.js";
+import { checkName } from "../../../src/common/checks.js";
+import { InvalidArgumentError } from "../../../src/common/errors.js";
 import type {
   ActivityResponse,
   EntityBatchResult,
@@ -10,7 +10,7 @@ import { TURN_TASK_ID } from "../../engine/work.js";
 import type { Supervisor } from "../../runtime/supervisor.js";
 import { sdkOf } from "./dialects.js";
 import { lacksEntity, toBatchAnswer } from "./entities.js";
-import { Errands } from "./errands.js";
+import { Errands } from "./dispatched-work-items.js";
 import { failureIn, isNotRegistered, toOutcome, toTurnAnswer } from "./from-standard.js";
 import { profileOf } from "./profiles.js";
 import { StreamChannel, type WorkStream } from "./stream-channel.js";

@@ -1,5 +1,5 @@
 import type { ReactNode } from "react";
-import { inexactNumberIn } from "../../cli/input/exact-numbers.js";
+import { inexactNumberIn } from "../../../src/common/exact-numbers.js";
 import { Field, type FieldProps, SelectField, TextField } from "./Field.js";
 import type { Schema } from "./schemas.js";
 

@@ -1,5 +1,5 @@
 import { type ReactNode, useEffect, useRef, useState } from "react";
-import { inexactNumberIn } from "../../cli/input/exact-numbers.js";
+import { inexactNumberIn } from "../../../src/common/exact-numbers.js";
 import { parseLoosely } from "../ui/format.js";
 import { type Control, Field, type FieldProps } from "./Field.js";
 

@@ -1,6 +1,6 @@
 import { z } from "zod";
-import { InvalidArgumentError } from "../../errors.js";
-import type { JsonSchema } from "../../forms.js";
+import { InvalidArgumentError } from "../../common/errors.js";
+import type { JsonSchema } from "../../triggers/forms.js";
 import { type CatalogEntry, type CatalogFunction, EXPRESSION_MARK, endingsOf, propertiesOf } from "../catalog.js";
 import { INPUT, RUN } from "../definition.js";
 import { listFlaws, shapeFlaws } from "../shape.js";

@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { NonRetryableError } from "../../errors.js";
+import { NonRetryableError } from "../../common/errors.js";
 import { ERROR, RESULT } from "../definition.js";
 import { toText } from "../expressions/templates.js";
 import { builtIn, expression, ONE_INPUT, template } from "./built-in.js";

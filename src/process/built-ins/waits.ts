@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { timeAfter, toMillis } from "../../duration.js";
+import { timeAfter, toMillis } from "../../common/duration.js";
 import type { Task } from "../../workflow/task.js";
 import { RESERVED_PREFIX } from "../definition.js";
 import { durationShape } from "../shape.js";

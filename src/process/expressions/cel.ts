@@ -1,6 +1,6 @@
 import { type ASTNode, Environment } from "@marcbachmann/cel-js";
 import { LRUCache } from "lru-cache";
-import { InvalidArgumentError, messageOf, quote } from "../../errors.js";
+import { InvalidArgumentError, messageOf, quote } from "../../common/errors.js";
 import { type Charge, chargesOf, nodesOf } from "./cel-costs.js";
 import { fromCel, toCel, weightOf } from "./cel-values.js";
 import { type Expression, type ExpressionLanguage, type Meter, SCOPE_NAMES, type Scope } from "./language.js";

@@ -1,4 +1,4 @@
-import { describe, InvalidArgumentError, quote } from "../../errors.js";
+import { describe, InvalidArgumentError, quote } from "../../common/errors.js";
 import { weightOf } from "./cel-values.js";
 import type { ExpressionLanguage, Meter, Scope } from "./language.js";
 import { render } from "./templates.js";

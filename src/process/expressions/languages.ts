@@ -1,4 +1,4 @@
-import { checkChoice } from "../../checks.js";
+import { checkChoice } from "../../common/checks.js";
 import { cel } from "./cel.js";
 import type { ExpressionLanguage } from "./language.js";
 

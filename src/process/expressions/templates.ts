@@ -1,4 +1,4 @@
-import { InvalidArgumentError, quote } from "../../errors.js";
+import { InvalidArgumentError, quote } from "../../common/errors.js";
 import { isRecord } from "../definition.js";
 import type { Path } from "../shape.js";
 

@@ -1,5 +1,5 @@
-import { InvalidArgumentError, LimitExceededError, quote } from "../../errors.js";
-import type { RetryPolicy } from "../../workflow/retry-policy.js";
+import { InvalidArgumentError, LimitExceededError, quote } from "../../common/errors.js";
+import type { RetryPolicy } from "../../authoring/retry-policy.js";
 import type { Task } from "../../workflow/task.js";
 import { markOf } from "../catalog.js";
 import { ERROR, endingOf, INPUT } from "../definition.js";

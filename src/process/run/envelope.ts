@@ -1,4 +1,4 @@
-import { InvalidArgumentError, quote } from "../../errors.js";
+import { InvalidArgumentError, quote } from "../../common/errors.js";
 import type { WorkflowContext } from "../../workflow/context.js";
 import { isRecord, type ProcessDefinition } from "../definition.js";
 import type { Memory } from "./memory.js";

@@ -1,4 +1,4 @@
-import { type ErrorCode, messageOf, type PerdureError, quote, type TaskFailedError } from "../../errors.js";
+import { type ErrorCode, messageOf, type PerdureError, quote, type TaskFailedError } from "../../common/errors.js";
 import type { StepError } from "../events.js";
 
 /** By code, since `instanceof` fails when two copies of the package are loaded. */

@@ -1,5 +1,5 @@
-import { LimitExceededError } from "../../errors.js";
-import type { Logger } from "../../logger.js";
+import { LimitExceededError } from "../../common/errors.js";
+import type { Logger } from "../../common/logger.js";
 import type { WorkflowContext } from "../../workflow/context.js";
 import type { ErrorStrategy } from "../definition.js";
 import type { ProcessEvent } from "../events.js";

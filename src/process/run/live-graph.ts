@@ -1,5 +1,5 @@
-import { InvalidArgumentError, InvalidStateError, quote } from "../../errors.js";
-import type { Logger } from "../../logger.js";
+import { InvalidArgumentError, InvalidStateError, quote } from "../../common/errors.js";
+import type { Logger } from "../../common/logger.js";
 import { BUILT_INS } from "../built-ins/index.js";
 import { type CatalogEntry, requiredOf } from "../catalog.js";
 import {

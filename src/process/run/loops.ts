@@ -1,4 +1,4 @@
-import { LimitExceededError, quote } from "../../errors.js";
+import { LimitExceededError, quote } from "../../common/errors.js";
 import type { LoopControl } from "../step-kind.js";
 import type { Invocation, Iteration, Loop, Memory, Trail } from "./memory.js";
 

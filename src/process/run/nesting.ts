@@ -1,4 +1,4 @@
-import type { ChildWorkflowOptions } from "../../options.js";
+import type { ChildWorkflowOptions } from "../../authoring/options.js";
 import type { WorkflowContext } from "../../workflow/context.js";
 import { RESERVED_PREFIX } from "../definition.js";
 import type { ProcessEvent } from "../events.js";

@@ -1,4 +1,4 @@
-import { InvalidStateError, quote } from "../../errors.js";
+import { InvalidStateError, quote } from "../../common/errors.js";
 import { COLLECT } from "../built-ins/flow.js";
 import { CALLER, type Edge, END, ERROR, endingOf, functionOf, parameterOf, RESULT } from "../definition.js";
 import type { ProcessEvent } from "../events.js";

@@ -1,4 +1,4 @@
-import { annotate, completed, type EventKind, failed } from "../../events.js";
+import { annotate, completed, type EventKind, failed } from "../../common/history-events.js";
 import type { HistoryEvent, OrchestrationStatus } from "../gen/durabletask/task_hub.js";
 import type { Event, Status } from "../gen/perdure/v1/history.js";
 import { toFailure } from "./failures.js";

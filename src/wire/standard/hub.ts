@@ -1,6 +1,6 @@
 import { type Client, type ClientReadableStream, type Metadata, type ServiceError, status } from "@grpc/grpc-js";
-import { errorFromCode, type PerdureError, UnavailableError, UnsupportedError } from "../../errors.js";
-import { encode, type Method } from "../codec.js";
+import { errorFromCode, type PerdureError, UnavailableError, UnsupportedError } from "../../common/errors.js";
+import { encode, type Method } from "../../common/protobuf.js";
 import { TaskHubSidecarServiceDefinition } from "../gen/durabletask/task_hub.js";
 
 export const { methods: STANDARD_METHODS } = TaskHubSidecarServiceDefinition;

@@ -390,7 +390,7 @@ export interface LinkCreated {
 /** Its outcome is the data that is submitted. */
 export interface UserTaskCreated {
   taskId: number;
-  /** A JSON object: see `Form` in src/forms.ts. The sidecar must read it, so no codec is applied. */
+  /** A JSON object: see `Form` in src/triggers/forms.ts. The sidecar must read it, so no codec is applied. */
   form: string;
   dueAt?: number | undefined;
 }

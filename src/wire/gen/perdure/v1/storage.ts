@@ -118,7 +118,7 @@ export interface Link {
 }
 
 export interface Trigger {
-  /** JSON: see `TriggerSpec` in src/triggers.ts. */
+  /** JSON: see `TriggerSpec` in src/authoring/triggers.ts. */
   spec: string;
   paused: boolean;
   /** It comes from a worker's code. */

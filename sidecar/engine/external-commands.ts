@@ -1,0 +1,63 @@
+import type { TriggerSpec } from "../../src/authoring/triggers.js";
+import type { Link } from "../../src/wire/gen/perdure/v1/storage.js";
+import type { Raise, Start } from "./commands.js";
+
+// The orders of published events, resume links, user tasks and triggers.
+
+/** Sent to no instance. Its request's row is its fence, so all of it happens once. */
+export interface Publish {
+  type: "publish";
+  name: string;
+  deliveries: { instanceId: string; order: Start | Raise }[];
+}
+
+export interface UseLink {
+  type: "useLink";
+  link: Link;
+  payload: string | undefined;
+}
+
+export interface RevokeLink {
+  type: "revokeLink";
+  link: Link;
+}
+
+export interface ActOnUserTask {
+  type: "userTask";
+  id: string;
+  action: "claim" | "release" | "complete";
+  /** Without one, a claim is no obstacle. */
+  user: string | undefined;
+  data?: string | undefined;
+}
+
+export interface PutTrigger {
+  type: "putTrigger";
+  spec: TriggerSpec;
+  declared: boolean;
+}
+
+export interface DeleteTrigger {
+  type: "deleteTrigger";
+  /** Spares the trigger unless it comes from this workflow's code. */
+  declaredFor?: string;
+}
+
+export interface PauseTrigger {
+  type: "pauseTrigger";
+  paused: boolean;
+}
+
+/** What a worker has beside one workflow. */
+export interface Declare {
+  type: "declare";
+  workflow: string;
+  triggers: Map<string, TriggerSpec>;
+  workerId: string;
+  startedAt: number;
+}
+
+export type ScheduleOrder = { type: "tick" } | { type: "runNow" | "runEnded"; instanceId: string };
+
+export type OutsideOrder =
+  Publish | UseLink | RevokeLink | ActOnUserTask | PutTrigger | DeleteTrigger | PauseTrigger | Declare | ScheduleOrder;

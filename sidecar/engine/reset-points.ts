@@ -1,0 +1,176 @@
+import { InvalidStateError, NotFoundError } from "../../src/common/errors.js";
+import {
+  type EventKind,
+  failed,
+  hasOutcome,
+  isAction,
+  isOutcome,
+  isTaskAction,
+  type TaskAction,
+} from "../../src/common/history-events.js";
+import type { Event } from "../../src/wire/gen/perdure/v1/history.js";
+import { addressOf } from "./actions.js";
+
+// Where a rewind or a fork cuts a history. It is always between two turns, so that any worker can replay what is kept.
+
+export interface Cut {
+  /** Without `executionStarted`. */
+  readonly kept: Event[];
+  /** What the workflow is to see again. */
+  readonly inbox: EventKind[];
+  /** The tasks to be set going again, in order. */
+  readonly open: TaskAction[];
+  readonly alreadySent: string[];
+}
+
+const REFUSAL = {
+  type: "LimitExceededError",
+  message: "It broke a limit when it was first made, and its input was not kept.",
+  nonRetryable: true,
+};
+
+/**
+ * Drops all from the turn that saw the fatal failure, or else the last turn. Before that it drops every turn that only
+ * tried again in vain, so a call that ran out of attempts has all of them again.
+ */
+export function cutBeforeFailure(history: readonly Event[], unread: readonly Event[]): Cut {
+  const end = endOfKept(history);
+  const [kept, dropped] = [history.slice(0, end), kindsIn([...history.slice(end), ...unread])];
+  if (dropped.some((kind) => kind.$case === "turnStarted" && kind.value.notes?.compensates)) {
+    throw new InvalidStateError("a saga has undone steps that would count as done. Fork it from the saga's first step");
+  }
+  const open = openTasksAfter(kept);
+  const unanswered = new Set(open.keys());
+  const inbox = failRefused(kept, open);
+  for (const kind of dropped) {
+    if (kind.$case === "eventRaised") inbox.push(kind);
+    if (!isOutcome(kind)) continue;
+    const { taskId } = kind.value;
+    unanswered.delete(taskId);
+    // Its locks were freed when it failed, so it must ask for them again.
+    if (kind.$case === "taskFailed" || open.get(taskId)?.$case === "lockRequested") continue;
+    if (open.delete(taskId)) inbox.push(kind);
+  }
+  if ([...unanswered].some((taskId) => open.get(taskId)?.$case === "entityCalled")) {
+    throw new InvalidStateError("it failed before an entity had answered it, and the operation would be applied twice");
+  }
+  const done = effectiveIn(dropped);
+  if (done.some(({ $case, value }) => $case === "entityCalled" && !value.isSignal)) {
+    throw new InvalidStateError("it called an entity after the failure, and the operation would be applied twice");
+  }
+  const alreadySent = done.flatMap((action) => addressOf(action) ?? []);
+  return { kept: kept.slice(1), inbox, open: [...open.values()], alreadySent };
+}
+
+/** Keeps the turn that began this task, and nothing that came of it. */
+export function cutAtTask(history: readonly Event[], taskId: number): Cut {
+  const position = history.findIndex(({ kind }) => isTaskAction(kind) && kind.value.taskId === taskId);
+  if (position < 0) throw new NotFoundError(`its history has no task ${taskId}`);
+  let end = position;
+  while (isAction(history[end]?.kind) && history[end]?.kind?.$case !== "executionEnded") end++;
+  const kept = history.slice(0, end);
+  if (kindsIn(kept).some(isTiedToInstanceId)) {
+    throw new InvalidStateError("its worker knows the answers of entities by ids that come from the instance's id");
+  }
+  const open = openTasksAfter(kept);
+  const inbox = failRefused(kept, open);
+  return { kept: kept.slice(1), inbox, open: [...open.values()], alreadySent: [] };
+}
+
+function endOfKept(history: readonly Event[]): number {
+  const starts = turnStartsOf(history);
+  const last = history.at(-1)?.kind;
+  const { forced, failedTaskId } = last?.$case === "executionEnded" ? last.value : {};
+  // A call that timed out is blamed on its timer, and is made anew, since that timer has run out for good.
+  const fatal = history.findIndex(
+    ({ kind }) =>
+      (kind?.$case === "taskFailed" || kind?.$case === "timerCreated") && kind.value.taskId === failedTaskId,
+  );
+  // One that ran out of time did nothing wrong in its last turn.
+  let firstDropped = forced ? starts.length : starts.findLastIndex((start) => fatal < 0 || start < fatal);
+  const futile = futileActionsOf(history);
+  const isWorthKeeping = (turn: number): boolean =>
+    history
+      .slice(starts[turn], starts[turn + 1])
+      .some(({ kind, refused }) => isTaskAction(kind) && !refused && !futile.has(kind));
+  while (firstDropped > 0 && !isWorthKeeping(firstDropped - 1)) firstDropped--;
+  return starts[firstDropped] ?? history.length - 1;
+}
+
+/** Takes those out of the open tasks that cannot be set going again, and gives their outcomes. */
+function failRefused(kept: readonly Event[], open: Map<number, TaskAction>): EventKind[] {
+  return kept.flatMap(({ kind, refused }) =>
+    refused && isTaskAction(kind) && open.delete(kind.value.taskId) ? failed(kind.value.taskId, REFUSAL) : [],
+  );
+}
+
+/** The actions that were set going and have not failed. One that is cancelled in its own turn is never set going. */
+function effectiveIn(kinds: readonly EventKind[]): TaskAction[] {
+  const actions = new Map<number, TaskAction>();
+  const ofThisTurn = new Set<number>();
+  for (const kind of kinds) {
+    if (kind.$case === "turnStarted") {
+      ofThisTurn.clear();
+    } else if (kind.$case === "taskFailed" || (kind.$case === "taskCancelled" && ofThisTurn.has(kind.value.taskId))) {
+      actions.delete(kind.value.taskId);
+    } else if (isTaskAction(kind)) {
+      actions.set(kind.value.taskId, kind);
+      ofThisTurn.add(kind.value.taskId);
+    }
+  }
+  return [...actions.values()];
+}
+
+function isTiedToInstanceId({ $case, value }: EventKind): boolean {
+  if ($case === "entityCalled") return !value.isSignal && value.requestId !== undefined;
+  return $case === "lockRequested" && value.sectionId !== String(value.taskId);
+}
+
+function openTasksAfter(events: readonly Event[]): Map<number, TaskAction> {
+  const open = new Map<number, TaskAction>();
+  const sections = new Map<string, number>();
+  for (const kind of kindsIn(events)) {
+    if (isTaskAction(kind) && hasOutcome(kind)) open.set(kind.value.taskId, kind);
+    if (isOutcome(kind) || kind.$case === "taskCancelled") open.delete(kind.value.taskId);
+    if (kind.$case === "lockRequested") sections.set(kind.value.sectionId, kind.value.taskId);
+    if (kind.$case === "lockReleased") {
+      open.delete(sections.get(kind.value.sectionId) ?? -1);
+      sections.delete(kind.value.sectionId);
+    }
+  }
+  if ([...sections.values()].every((taskId) => open.has(taskId))) return open;
+  throw new InvalidStateError("it would go on inside a critical section, without the locks");
+}
+
+/** Timers that were set on seeing a failure, and calls that repeated a failed one and failed too. */
+function futileActionsOf(history: readonly Event[]): Set<EventKind> {
+  const futile = new Set<EventKind>();
+  const calls = new Map<number, { action: EventKind; signature: string; isRepeat: boolean }>();
+  const failedCalls = new Set<string>();
+  let sawFailure = false;
+  for (const kind of kindsIn(history)) {
+    if (kind.$case === "turnStarted") {
+      sawFailure = false;
+    } else if (kind.$case === "timerCreated" && sawFailure) {
+      futile.add(kind);
+    } else if (kind.$case === "activityScheduled" || kind.$case === "childStarted") {
+      const signature = `${kind.$case}\t${kind.value.name}\t${kind.value.input}`;
+      const isRepeat = kind.value.retry !== undefined || failedCalls.has(signature);
+      calls.set(kind.value.taskId, { action: kind, signature, isRepeat });
+    } else if (kind.$case === "taskFailed") {
+      sawFailure = true;
+      const call = calls.get(kind.value.taskId);
+      if (call) failedCalls.add(call.signature);
+      if (call?.isRepeat) futile.add(call.action);
+    }
+  }
+  return futile;
+}
+
+function turnStartsOf(history: readonly Event[]): number[] {
+  return history.flatMap(({ kind }, position) => (kind?.$case === "turnStarted" ? position : []));
+}
+
+function kindsIn(events: readonly Event[]): EventKind[] {
+  return events.flatMap(({ kind }) => kind ?? []);
+}

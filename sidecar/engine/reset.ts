@@ -1,0 +1,101 @@
+import { timeAfter } from "../../src/common/duration.js";
+import { AlreadyExistsError, InvalidStateError, quote } from "../../src/common/errors.js";
+import { isTaskAction, type TaskAction } from "../../src/common/history-events.js";
+import type { Instance, Origin } from "../../src/wire/gen/perdure/v1/storage.js";
+import { checkAction, launch } from "./actions.js";
+import type { Redirect, Revive, World } from "./commands.js";
+import type { Draft } from "./draft.js";
+import { beginExecution, setDeadline } from "./executions.js";
+import { wake } from "./inbox.js";
+import { hasEnded, newInstance } from "./instance.js";
+import { checkBoundedName } from "./limits.js";
+import { addLabels } from "./lookups.js";
+import { addOpenTask } from "./open-tasks.js";
+
+/** What a plan was made from has changed since. Another plan may do. */
+export class Outdated extends InvalidStateError {
+  constructor(instanceId: string) {
+    super(`Instance ${quote(instanceId)} changed while it was being rewound. Try again.`);
+  }
+}
+
+/** Begins an execution whose history is a copy of the first part of another's, and sets its open tasks going again. */
+export function revive(draft: Draft, order: Revive, world: World): boolean {
+  const { started, kept, inbox, reopened } = order;
+  for (const { action, resume } of reopened) if (!resume) checkAction(action, world.limits);
+  const instance = order.rewinds === undefined ? forked(draft, order, world) : rewound(draft, order);
+  const [{ executionId: formerId }, formerOrigins] = [instance, instance.origins];
+  const alreadySent = [...instance.alreadySent, ...order.alreadySent];
+  instance.annotations = started.annotations;
+  beginExecution(draft, instance, started, [], world);
+  instance.alreadySent = alreadySent;
+  setDeadline(draft, instance, started.annotations?.timeout, world.now);
+  draft.append(instance, kept, world.now);
+  for (const { time, kind } of kept) {
+    if (isTaskAction(kind)) instance.lastTaskId = kind.value.taskId;
+    if (kind?.$case !== "turnStarted") continue;
+    instance.clock = time;
+    instance.version ??= kind.value.notes?.version;
+  }
+  if (order.rewinds === undefined) addLabels(draft, instance);
+  else instance.origins = originsUpTo(instance.lastTaskId, formerOrigins, formerId);
+  instance.openLinks = instance.openLinks.filter((taskId) => taskId <= (instance.lastTaskId ?? -1));
+  if (order.wakes) wake(draft, world);
+
+  for (const kind of inbox) draft.enqueue(instance, kind, world.now);
+  for (const { action, resume } of reopened) {
+    if (!resume || action.$case !== "childStarted") {
+      launch(draft, instance, renewed(action, world.now), world);
+      continue;
+    }
+    const { taskId, instanceId: childId } = action.value;
+    const parent = { instanceId: instance.instanceId, executionId: instance.executionId, taskId };
+    addOpenTask(instance.openTasks, taskId);
+    world.send(childId, { ...resume, parent });
+  }
+  return true;
+}
+
+function renewed(action: TaskAction, now: number): TaskAction {
+  if (action.$case !== "timerCreated" || action.value.span === undefined) return action;
+  return { ...action, value: { ...action.value, fireAt: timeAfter(now, action.value.span) } };
+}
+
+/** Has a running child report to its parent's new execution. */
+export function redirect(draft: Draft, { formerExecutionId, parent }: Redirect): boolean {
+  const { instance } = draft;
+  if (instance?.parent?.executionId !== formerExecutionId || hasEnded(instance)) throw new Outdated(draft.instanceId);
+  instance.parent = parent;
+  draft.changed = true;
+  return true;
+}
+
+function forked(draft: Draft, { started }: Revive, world: World): Instance {
+  checkBoundedName("The instance id", draft.instanceId, world.limits);
+  if (draft.instance) {
+    throw new AlreadyExistsError(`Instance ${quote(draft.instanceId)} already exists. Choose another id.`);
+  }
+  draft.instance = newInstance(draft, started.name, world.now);
+  draft.instance.phase = "RUNNING";
+  return draft.instance;
+}
+
+function rewound(draft: Draft, { rewinds, parent }: Revive): Instance {
+  const { instance } = draft;
+  if (!instance || instance.executionId !== rewinds || instance.phase !== "FAILED")
+    throw new Outdated(draft.instanceId);
+  instance.phase = "RUNNING";
+  instance.failure = undefined;
+  instance.inboxHead = instance.inboxTail;
+  instance.parent = parent ?? instance.parent;
+  // Activities that the failed execution left waiting would run beside their own reruns.
+  draft.dropWork("all");
+  return instance;
+}
+
+/** A call keeps its idempotency key through a rewind. One that takes the number of a discarded call must not have that key. */
+function originsUpTo(lastTaskId: number | undefined, former: readonly Origin[], formerId: string): Origin[] {
+  if (lastTaskId === undefined) return [];
+  const earlier = former.filter((origin) => origin.lastTaskId < lastTaskId);
+  return [...earlier, { executionId: former[earlier.length]?.executionId ?? formerId, lastTaskId }];
+}

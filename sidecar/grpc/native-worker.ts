@@ -1,0 +1,99 @@
+import { checkName } from "../../src/common/checks.js";
+import { toMillis } from "../../src/common/duration.js";
+import { deserialize, tooLarge } from "../../src/common/payload.js";
+import type { CatalogEntry } from "../../src/process/catalog.js";
+import type { Event } from "../../src/wire/gen/perdure/v1/history.js";
+import type { Hello, ToWorker, Turn } from "../../src/wire/gen/perdure/v1/sidecar.js";
+import type { Instance } from "../../src/wire/gen/perdure/v1/storage.js";
+import { checkCatalog } from "../definitions/catalog.js";
+import { isOfEntity, storedNameOf, unmarked } from "../engine/entity-keys.js";
+import { checkBoundedName, type Limits } from "../engine/limits.js";
+import { queueOf } from "../engine/work.js";
+import type { Clock } from "../runtime/environment.js";
+import type { WorkerChannel, WorkerProfile } from "../runtime/worker-connection.js";
+import type { Outlet } from "./stream-session.js";
+
+// One of our own workers, as the runtime sees it.
+
+export function nativeProfileOf(hello: Hello, tenant: string, limits: Limits): WorkerProfile {
+  const { workflows, activities, entities, versions } = hello;
+  checkName("The worker's id", hello.workerId);
+  const names = [...workflows, ...activities, ...entities, ...versions.flatMap(({ key, value }) => [key, value])];
+  for (const name of names) checkBoundedName("A registered name", name, limits);
+  for (const { byName, byKey } of hello.limits)
+    for (const limit of [byName, byKey]) toMillis("A rate's window", (limit?.per ?? 0) / 1000);
+  // An instance without a version may be new, and is then for any version to begin.
+  const versioned = [...workflows.map((name) => ({ key: name, value: "" })), ...versions];
+  return {
+    id: hello.workerId,
+    tenant,
+    claims: new Set([
+      ...versioned.flatMap(({ key: name, value: version }) =>
+        (["turn", "query"] as const).map((kind) => queueOf({ tenant, kind, name, version })),
+      ),
+      ...activities.map((name) => queueOf({ tenant, kind: "activity", name })),
+      ...entities.map((name) => queueOf({ tenant, kind: "turn", name: storedNameOf(name) })),
+    ]),
+    steps: hello.steps === undefined ? undefined : stepsIn(hello.steps, limits),
+    slots: { turn: hello.turnSlots, activity: hello.activitySlots },
+    limits: new Map(
+      hello.limits.map((it) => [queueOf({ tenant, kind: it.isWorkflow ? "turn" : "activity", name: it.name }), it]),
+    ),
+  };
+}
+
+function stepsIn(text: string, { fileSize }: Limits): CatalogEntry[] {
+  const what = "The description of this worker's steps";
+  const size = Buffer.byteLength(text);
+  if (size > fileSize) throw tooLarge(what, size, fileSize, "limits.fileSize");
+  return checkCatalog(what, deserialize(what, text));
+}
+
+export function nativeChannel(outlet: Outlet<ToWorker>, clock: Clock): WorkerChannel {
+  const send = (kind: ToWorker["kind"]): void => outlet.send({ callId: 0, kind });
+  return {
+    sendTurn(_work, { instance, opening = [], events, operations }) {
+      if (!operations) return send({ $case: "turn", value: turnOf(instance, opening, events) });
+      const { instanceId, executionId, historyLength: number, entity } = instance;
+      send({
+        $case: "batch",
+        value: {
+          entityId: unmarked(instanceId),
+          executionId,
+          number,
+          state: entity?.state,
+          operations: [...operations],
+        },
+      });
+    },
+    sendActivity({ instanceId, executionId, taskId, gates, heartbeat }, { name, input, retry, origin, annotations }) {
+      const task = { instanceId, executionId, taskId };
+      const admitted = gates !== undefined;
+      send({
+        $case: "activity",
+        value: { task, name, input, retry, sentAt: clock.now(), origin, annotations, admitted, heartbeat },
+      });
+    },
+    sendQuery: (id, { name, input }, instance) =>
+      send({ $case: "query", value: { id, name, input, turn: turnOf(instance, [], []) } }),
+    abort({ instanceId, executionId, taskId }) {
+      if (!isOfEntity(instanceId)) send({ $case: "abort", value: { instanceId, executionId, taskId } });
+    },
+    drained: () => outlet.drained(),
+    dismiss: () => outlet.hangUp("This worker has connected again."),
+  };
+}
+
+function turnOf(instance: Instance, opening: Event[], events: Event[]): Turn {
+  const { instanceId, executionId, execution, name, historyLength, ticket } = instance;
+  return {
+    instanceId,
+    executionId,
+    execution,
+    name,
+    historyLength,
+    opening,
+    events,
+    admitted: ticket?.admitted === true,
+  };
+}

@@ -1,0 +1,209 @@
+import { checkName } from "../../src/common/checks.js";
+import { InvalidArgumentError, messageOf } from "../../src/common/errors.js";
+import { isAction, isOutcome, type Outcome, turnStarted } from "../../src/common/history-events.js";
+import { checkPayloadSize } from "../../src/common/payload.js";
+import type { Event, TaskRef } from "../../src/wire/gen/perdure/v1/history.js";
+import type {
+  BatchResult,
+  Emission,
+  FromWorker,
+  HandBack,
+  Hello,
+  HistoryQuery,
+  ToWorker,
+  TurnResult,
+} from "../../src/wire/gen/perdure/v1/sidecar.js";
+import { deliveryTimeOf } from "../engine/entities.js";
+import { storedIdOf } from "../engine/entity-keys.js";
+import { QUERY_TASK_ID, TURN_TASK_ID, type WorkKey } from "../engine/work.js";
+import { declarationsIn, declare } from "../operations/triggers.js";
+import type { Seat } from "../runtime/worker-connection.js";
+import type { Term } from "../runtime/epoch.js";
+import type { Conversation, Outlet } from "./stream-session.js";
+import { signalEffect, startEffect } from "./entity-effects.js";
+import { nativeChannel, nativeProfileOf } from "./native-worker.js";
+
+const CLOCK_TOLERANCE = 1_000;
+
+/** One worker's native stream. Every message has an answer; if none can be given, the stream ends. */
+export class WorkerConversation implements Conversation<FromWorker> {
+  readonly #outlet: Outlet<ToWorker>;
+  readonly #term: Term;
+  readonly #tenant: string;
+  readonly #isHost: boolean;
+  #seat: Seat | undefined;
+
+  constructor(outlet: Outlet<ToWorker>, term: Term, tenant: string, isHost = false) {
+    this.#isHost = isHost;
+    this.#outlet = outlet;
+    this.#term = term;
+    this.#tenant = tenant;
+  }
+
+  receive(message: FromWorker): void {
+    void this.#answer(message);
+  }
+
+  ended(): void {
+    if (this.#seat) this.#term.workers.leave(this.#seat);
+  }
+
+  async #answer({ callId, kind }: FromWorker): Promise<void> {
+    try {
+      const answer = kind?.$case === "history" ? await this.#history(kind.value) : accepted(await this.#perform(kind));
+      this.#outlet.send({ callId, kind: answer });
+    } catch (error) {
+      const { lifetime, log } = this.#term.context;
+      if (!lifetime.isOver) log.warn({ err: error }, "hung up on a worker");
+      this.#outlet.hangUp(messageOf(error));
+    }
+  }
+
+  #perform(kind: FromWorker["kind"]): Promise<boolean> | boolean {
+    const seat = this.#seat;
+    if (!seat) {
+      if (kind?.$case !== "hello") throw new InvalidArgumentError("A worker must begin with a hello.");
+      const declarations = declarationsIn(kind.value, this.#term.context.settings.limits);
+      this.#seat = this.#join(kind.value);
+      // The triggers of a stored definition are declared when it is published.
+      return this.#isHost || declare(this.#term, this.#tenant, kind.value, declarations).then(() => true);
+    }
+    switch (kind?.$case) {
+      case "turnResult":
+        return this.#finishTurn(seat, kind.value);
+      case "activityResult": {
+        const outcome = outcomeIn(kind.value.outcome);
+        const task = this.#keyOf({ ...kind.value, taskId: outcome.value.taskId });
+        return this.#term.deliveries.finishActivity(seat, task, outcome);
+      }
+      case "batchResult":
+        return this.#finishBatch(seat, kind.value);
+      case "queryResult": {
+        const { instanceId, answer = { id: "" } } = kind.value;
+        return this.#term.queries.finish(
+          seat,
+          this.#keyOf({ instanceId, executionId: answer.id, taskId: QUERY_TASK_ID }),
+          answer,
+        );
+      }
+      case "handBack":
+        return this.#handBack(seat, kind.value);
+      case "heartbeat":
+        checkPayloadSize("A heartbeat", kind.value.details, this.#term.context.settings.limits.payloadSize);
+        this.#term.deliveries.noteHeartbeat(seat, this.#keyOf(kind.value.task), kind.value.details);
+        return true;
+      case "emission":
+        return this.#emit(kind.value);
+      case "drain":
+        this.#term.workers.drain(seat);
+        return true;
+      default:
+        return false;
+    }
+  }
+
+  #join(hello: Hello): Seat {
+    const { settings, clock } = this.#term.context;
+    const profile = { ...nativeProfileOf(hello, this.#tenant, settings.limits), isHost: this.#isHost };
+    const running = hello.running.filter(({ taskId }) => taskId >= 0).map((task) => this.#keyOf(task));
+    return this.#term.workers.join(profile, nativeChannel(this.#outlet, clock), running, hello.draining);
+  }
+
+  async #handBack(seat: Seat, { task, admit }: HandBack): Promise<boolean> {
+    const { deliveries } = this.#term;
+    const key = this.#keyOf(task);
+    if (key.taskId < TURN_TASK_ID) throw new InvalidArgumentError("Only an activity or a turn can be handed back.");
+    if (!/^[\da-f]{32}$/.test(admit?.key ?? key.executionId))
+      throw new InvalidArgumentError("A limit's key must be a hash.");
+    if (admit) await deliveries.sendToGates(seat, key, admit.key);
+    else deliveries.decline(seat, key);
+    return true;
+  }
+
+  async #emit({ task, ...emission }: Emission): Promise<boolean> {
+    const { tenant, instanceId, executionId } = this.#keyOf(task);
+    const order = { type: "emit", executionId, ...emission } as const;
+    return (await this.#term.committer.submit({ tenant, instanceId, order })).applied;
+  }
+
+  #finishBatch(seat: Seat, result: BatchResult): Promise<boolean> {
+    const { entityId, executionId, number, state, results, signals, starts, stall } = result;
+    const turn = { tenant: this.#tenant, instanceId: storedIdOf(entityId), executionId, taskId: TURN_TASK_ID };
+    const effects = [
+      ...signals.map((signal) =>
+        signalEffect(
+          signal.entityId,
+          { name: signal.operation, input: signal.input },
+          deliveryTimeOf(signal, this.#term.context.clock.now()),
+        ),
+      ),
+      ...starts.map(startEffect),
+    ];
+    return this.#term.deliveries.finishTurn(
+      seat,
+      turn,
+      number,
+      stall === undefined ? { state, results, effects } : { stall },
+    );
+  }
+
+  #finishTurn(seat: Seat, result: TurnResult): Promise<boolean> {
+    const { deliveries, context } = this.#term;
+    const { instanceId, executionId, historyLength, cancelledTimers, customStatus, fusedOutcome, stall } = result;
+    const actions = result.actions.map(({ kind }) => kind);
+    if (!actions.every(isAction))
+      throw new InvalidArgumentError("A turn asked for an action that this sidecar does not know.");
+    const { notes, timeout, emitted, answers, ahead, listening, response } = result;
+    const nextOutcome = result.nextOutcome && outcomeIn(result.nextOutcome);
+    const decisions = {
+      actions,
+      cancelledTimers,
+      customStatus,
+      notes,
+      timeout,
+      emitted,
+      answers,
+      ahead,
+      nextOutcome,
+      listening,
+      response,
+    };
+    if (!fusedOutcome) {
+      const turn = this.#keyOf({ instanceId, executionId, taskId: TURN_TASK_ID });
+      const answer = stall === undefined ? decisions : { stall };
+      return deliveries.finishTurn(seat, turn, historyLength, answer);
+    }
+    const outcome = outcomeIn(fusedOutcome);
+    const task = this.#keyOf({ instanceId, executionId, taskId: outcome.value.taskId });
+    // A clock that has run ahead on the worker must not carry the workflow into the future.
+    if (fusedOutcome.time > context.clock.now() + CLOCK_TOLERANCE) {
+      return deliveries.finishActivity(seat, task, outcome).then(() => false);
+    }
+    return deliveries.finishFused(seat, task, historyLength, [turnStarted(fusedOutcome.time), fusedOutcome], decisions);
+  }
+
+  async #history({ instanceId, execution = 1, from }: HistoryQuery): Promise<ToWorker["kind"]> {
+    const { reads, context } = this.#term;
+    const key = { tenant: this.#tenant, instanceId: checkName("The instance id", instanceId) };
+    await this.#outlet.drained();
+    const reading = reads.pass(() => context.store.events.history(key, execution, from));
+    // Hanging up on this worker alone would count against the work that it has.
+    context.lifetime.dependOn(reading);
+    return { $case: "history", value: { events: await reading, execution } };
+  }
+
+  #keyOf(task: TaskRef | undefined): WorkKey {
+    const { instanceId, executionId = "", taskId = 0 } = task ?? {};
+    if (!/^[\da-f]{32}$/.test(executionId)) throw new InvalidArgumentError("A task has no valid execution id.");
+    return { tenant: this.#tenant, instanceId: checkName("The instance id", instanceId), executionId, taskId };
+  }
+}
+
+function accepted(value: boolean): ToWorker["kind"] {
+  return { $case: "accepted", value };
+}
+
+function outcomeIn(event: Event | undefined): Outcome {
+  if (isOutcome(event?.kind) && event.kind.$case !== "timerFired" && event.kind.value.taskId >= 0) return event.kind;
+  throw new InvalidArgumentError("An activity's outcome must be a result or a failure.");
+}

@@ -1,0 +1,99 @@
+import { checkName } from "../../src/common/checks.js";
+import { messageOf, PerdureError, UnavailableError } from "../../src/common/errors.js";
+import { TRUSTED } from "../auth/identity.js";
+import type { Principal } from "../auth/principal.js";
+import type { Order, RequestIdentity } from "../engine/commands.js";
+import type { InstanceKey } from "../engine/instance.js";
+import type { AuditNote } from "../runtime/audit-log.js";
+import type { Committed } from "../runtime/committer.js";
+import { purgeMatching } from "../runtime/retention.js";
+import type { Supervisor } from "../runtime/supervisor.js";
+import type { Term } from "../runtime/epoch.js";
+import type { Deed } from "../store/audit-store.js";
+import type { Search } from "../store/instance-search.js";
+import { deedOf, MESSAGES } from "./audit-actions.js";
+
+/** Streams are slowed from a load of 1. Callers that cannot be slowed are refused from this one. */
+const OVERLOAD = 10;
+const CROWD_OF_READS = 1_000;
+
+/** One caller's way to the runtime and the store: within its tenant, and only while there is room. */
+export class Access {
+  readonly tenant: string;
+  readonly #supervisor: Supervisor;
+  readonly #isPaced: boolean;
+
+  /** A paced caller heeds `backPressure` and is never refused for load, since its retry would overtake its next call. */
+  constructor(
+    supervisor: Supervisor,
+    readonly principal: Principal,
+    isPaced: boolean,
+  ) {
+    this.tenant = principal.tenant;
+    this.#supervisor = supervisor;
+    this.#isPaced = isPaced;
+  }
+
+  /** Present while callers should hold back. It resolves when they may go on. */
+  backPressure(): Promise<unknown> | undefined {
+    if (!this.#supervisor.isServing) return undefined;
+    const { committer, reads } = this.#supervisor.term;
+    if (committer.load >= 1) return committer.whenRoom();
+    return reads.waiting >= CROWD_OF_READS ? reads.pass(async () => {}) : undefined;
+  }
+
+  admit(): Term {
+    const { term } = this.#supervisor;
+    const load = Math.max(term.committer.load, term.reads.waiting / CROWD_OF_READS);
+    if (this.#isPaced || load < OVERLOAD) return term;
+    throw new UnavailableError("The sidecar is overloaded. Try again.");
+  }
+
+  keyOf(instanceId: string): InstanceKey {
+    return { tenant: this.tenant, instanceId: checkName("The instance id", instanceId) };
+  }
+
+  submit({ tenant, instanceId }: InstanceKey, order: Order, request?: RequestIdentity): Promise<Committed> {
+    if (request) checkName("The request id", request.id);
+    return this.admit().committer.submit(
+      { tenant, instanceId, order, request },
+      this.#noteOf(tenant, instanceId, order),
+    );
+  }
+
+  /** For what is no order to an instance. Resolves once the entry is stored. */
+  async audit(
+    deed: Deed,
+    { tenant = this.tenant, refusal }: { tenant?: string; refusal?: string } = {},
+  ): Promise<void> {
+    const { actor } = this.principal;
+    if (!actor || !this.#supervisor.isServing) return;
+    const outcome = refusal === undefined ? "done" : "refused";
+    await this.#supervisor.term.audit.add({ ...actor, ...deed, tenant, outcome, reason: refusal });
+  }
+
+  read<T>(read: (term: Term) => Promise<T>): Promise<T> {
+    const term = this.admit();
+    return term.reads.pass(() => read(term)).catch(rethrowAsRefusal);
+  }
+
+  purgeMatching(search: Search, options?: { force: boolean }): Promise<number> {
+    const { context, committer } = this.admit();
+    const noteFor = (instanceId: string) => this.#noteOf(this.tenant, instanceId, { type: "purge", recursive: false });
+    return purgeMatching(context, committer, this.tenant, search, { ...options, noteFor }).catch(rethrowAsRefusal);
+  }
+
+  /** Without authentication a message has no sender worth a row, and its history has the rest. */
+  #noteOf(tenant: string, instanceId: string, order: Order): AuditNote | undefined {
+    const { settings } = this.#supervisor;
+    const { actor, identity } = this.principal;
+    const deed = actor && deedOf(instanceId, order);
+    if (!deed || (MESSAGES.has(deed.action) && (identity === TRUSTED || !settings.audit.messages))) return undefined;
+    return { ...actor, ...deed, tenant, outcome: "done" };
+  }
+}
+
+function rethrowAsRefusal(cause: unknown): never {
+  if (cause instanceof PerdureError) throw cause;
+  throw new UnavailableError(`The sidecar cannot use its database (${messageOf(cause)}). Try again.`, { cause });
+}

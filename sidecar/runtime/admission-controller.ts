@@ -1,0 +1,144 @@
+import type { FlowLimit } from "../../src/wire/gen/perdure/v1/sidecar.js";
+import type { Draft } from "../engine/draft.js";
+import { countOf, stillCounted, withAdmitted } from "../engine/rates.js";
+import { gatesOfTicket } from "../engine/admission.js";
+import { type Gates, parseQueue, queueOf, STAGES } from "../engine/work.js";
+import { Conflict } from "../store/database.js";
+import { type GateRow, isKeyGate, type Waiting } from "../store/gate-store.js";
+import type { Context } from "./context.js";
+import type { Peers } from "./peers.js";
+import type { Roster } from "./worker-registry.js";
+
+export interface GatekeeperParts {
+  readonly roster: Roster;
+  readonly peers: Peers;
+  /** How much that has passed this gate waits here for a worker's slot. */
+  waitingHere(gate: string): number;
+  /** A queue has work that has just been admitted. */
+  admitted(queue: string): void;
+}
+
+const MOST_AT_ONCE = 500;
+const SWEPT_AT_ONCE = 50;
+const NO_LIMIT: FlowLimit = { per: 0 };
+
+/**
+ * Lets parked work through its concurrency and rate limits. It looks at a gate when work comes to it or leaves it.
+ * The limits are those of the workers connected here, so a deploy changes them for work that is already waiting.
+ */
+export class Gatekeeper {
+  readonly #context: Context;
+  readonly #parts: GatekeeperParts;
+  readonly #toLookAt = new Set<string>();
+  readonly #alarms = new Set<string>();
+  readonly #sweptUpTo = { key_gate: "", name_gate: "" };
+  #looking = false;
+
+  constructor(context: Context, parts: GatekeeperParts) {
+    this.#context = context;
+    this.#parts = parts;
+  }
+
+  committed(drafts: readonly Draft[]): void {
+    for (const { instance, before, endings } of drafts) {
+      if (instance?.ticket && !before?.ticket) this.changed(gatesOfTicket(instance, instance.ticket));
+      for (const { instance: ended } of endings) if (ended.ticket) this.changed(gatesOfTicket(ended, ended.ticket));
+    }
+  }
+
+  /** Work has come to these gates, or has left them. */
+  changed({ byKey, byName, stage }: Gates): void {
+    if (byKey) this.#lookAt(byKey);
+    if (stage !== STAGES.atKey) this.#lookAt(byName);
+  }
+
+  lookIfServed(gate: string): void {
+    if (this.#limitOf(gate)) this.#lookAt(gate);
+  }
+
+  #lookAt(gate: string): void {
+    this.#toLookAt.add(gate);
+    if (this.#looking) return;
+    this.#looking = true;
+    this.#context.lifetime.dependOn(this.#lookAtAll());
+  }
+
+  /** Covers what nobody has told of, such as rows that were deleted wholesale. With many gates, they take turns. */
+  async sweep(): Promise<void> {
+    if (!this.#parts.roster.all().some(({ profile }) => profile.limits)) return;
+    for (const column of ["name_gate", "key_gate"] as const) {
+      const gates = await this.#context.store.gates.inUse(column, this.#sweptUpTo[column], SWEPT_AT_ONCE);
+      this.#sweptUpTo[column] = gates[SWEPT_AT_ONCE - 1] ?? "";
+      for (const gate of gates) this.lookIfServed(gate);
+    }
+  }
+
+  async #lookAtAll(): Promise<void> {
+    const { clock, lifetime } = this.#context;
+    for (const gate of this.#toLookAt) {
+      await new Promise<void>((resolve) => clock.soon(resolve));
+      if (lifetime.isOver) return;
+      this.#toLookAt.delete(gate);
+      await this.#look(gate).catch((error) => {
+        if (!(error instanceof Conflict)) throw error;
+        this.#toLookAt.add(gate);
+      });
+    }
+    this.#looking = false;
+  }
+
+  async #look(gate: string): Promise<void> {
+    const { store, clock, sidecarId } = this.#context;
+    const limit = this.#limitOf(gate);
+    if (!limit) return this.#parts.peers.tell({ about: "gate", key: gate });
+    if (limit === NO_LIMIT && (await store.gates.waiting(gate, 1)).length === 0) return;
+    const row = await store.gates.read(gate);
+    const counted = stillCounted(row.admissions, limit.per, clock.now());
+    const room = await this.#roomAt({ ...row, admissions: counted }, limit);
+    const waiting = await store.gates.waiting(gate, room + 1);
+    const passing = waiting.slice(0, room);
+    const now = clock.now();
+    const admissions =
+      limit.rate && passing.length > 0 ? withAdmitted(counted, passing.length, limit.per, now) : counted;
+    if (passing.length > 0) {
+      await store.gates.letThrough({ ...row, admissions }, passing, now + 2 * limit.per, sidecarId);
+      this.#announce(gate, passing);
+    }
+    if (waiting.length <= room) return;
+    if (room === MOST_AT_ONCE) this.#toLookAt.add(gate);
+    else if (admissions[0]) this.#lookAgainAt(gate, admissions[0].time + limit.per);
+  }
+
+  async #roomAt({ gate, admissions }: GateRow, { concurrency, rate }: FlowLimit): Promise<number> {
+    if (concurrency === undefined && rate === undefined) return MOST_AT_ONCE;
+    const { all, unclaimed } = await this.#context.store.gates.passed(gate);
+    // What has been let through and not begun would otherwise pile up, and then start all at once.
+    const begins = Math.max(countOf(admissions), unclaimed + this.#parts.waitingHere(gate));
+    const room = Math.min((concurrency ?? Number.POSITIVE_INFINITY) - all, (rate ?? Number.POSITIVE_INFINITY) - begins);
+    return Math.max(0, Math.min(room, MOST_AT_ONCE));
+  }
+
+  #announce(gate: string, passed: readonly Waiting[]): void {
+    if (isKeyGate(gate)) for (const { byName } of passed) this.#toLookAt.add(byName);
+    else for (const queue of new Set(passed.map((work) => work.queue))) this.#parts.admitted(queue);
+  }
+
+  #lookAgainAt(gate: string, time: number): void {
+    const { clock, lifetime } = this.#context;
+    if (this.#alarms.has(gate)) return;
+    this.#alarms.add(gate);
+    lifetime.after(time - clock.now(), () => {
+      this.#alarms.delete(gate);
+      this.#lookAt(gate);
+    });
+  }
+
+  /** That of the newest worker with this name. Without one, nothing is let through, since nothing could begin. */
+  #limitOf(gate: string): FlowLimit | undefined {
+    const { tenant, kind, name } = parseQueue(gate);
+    const queue = queueOf({ tenant, kind, name });
+    const newest = this.#parts.roster.takers(queue).findLast(({ profile }) => profile.limits);
+    const limits = newest?.profile.limits?.get(queue);
+    return newest && ((isKeyGate(gate) ? limits?.byKey : limits?.byName) ?? NO_LIMIT);
+  }
+}

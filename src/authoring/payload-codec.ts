@@ -1,0 +1,134 @@
+import { describe, InvalidArgumentError, InvalidStateError, messageOf } from "../common/errors.js";
+import type { EventKind } from "../common/history-events.js";
+import type { Answer, Event, Failure, StreamItem } from "../wire/gen/perdure/v1/history.js";
+
+/** Turns every payload into other text before it leaves the process, and back. It is given only what it has encoded. */
+export interface PayloadCodec {
+  encode(text: string): string;
+  decode(encoded: string): string;
+}
+
+/** An encoded payload is still JSON, for other tools. The space in front tells it from anything that we serialize. */
+const OPENING = ' {"encoded":';
+/** A failure's texts are cut to size before they are encoded, since a cut afterwards would spoil them. */
+const LONGEST_SEALED_TEXT = 3_500;
+
+/** @internal */
+export function isSealed(text: string | undefined): text is string {
+  return text?.startsWith(OPENING) === true;
+}
+
+type Change = <Text extends string | undefined>(text: Text) => Text;
+
+/**
+ * A payload that this process cannot decode. The work is left for a worker that can.
+ * @internal
+ */
+export class Unreadable extends InvalidStateError {}
+
+/**
+ * Applies a codec, or the lack of one, to all that crosses the wire.
+ * @internal
+ */
+export class Sealer {
+  readonly #codec: PayloadCodec | undefined;
+
+  constructor(codec: PayloadCodec | undefined) {
+    if (codec !== undefined && (typeof codec?.encode !== "function" || typeof codec.decode !== "function")) {
+      throw new InvalidArgumentError(`codec must have encode and decode methods, but got ${describe(codec)}.`);
+    }
+    this.#codec = codec;
+  }
+
+  get hasCodec(): boolean {
+    return this.#codec !== undefined;
+  }
+
+  readonly seal: Change = (text) =>
+    this.#codec && text ? (`${OPENING}${JSON.stringify(this.#codec.encode(text))}}` as typeof text) : text;
+
+  /** Text that was stored without a codec is given as it is. */
+  readonly open: Change = (text) => {
+    if (!isSealed(text)) return text;
+    if (!this.#codec) throw new Unreadable("A payload is encoded, and this process has no codec.");
+    try {
+      return this.#codec.decode(JSON.parse(text).encoded) as typeof text;
+    } catch (cause) {
+      throw new Unreadable(`A payload cannot be decoded: ${messageOf(cause)}`, { cause });
+    }
+  };
+
+  readonly sealText: Change = (text) =>
+    this.#codec ? this.seal(text?.slice(0, LONGEST_SEALED_TEXT).toWellFormed() as typeof text) : text;
+
+  sealKind<Kind extends EventKind>(kind: Kind): Kind {
+    return this.#codec ? changeKind(kind, this.seal, this.sealText) : kind;
+  }
+
+  openEvents(events: readonly Event[]): readonly Event[] {
+    if (!this.#codec) {
+      for (const { kind } of events) this.open(payloadOf(kind));
+      return events;
+    }
+    return events.map((event) => ({ ...event, kind: event.kind && changeKind(event.kind, this.open, this.open) }));
+  }
+
+  sealAnswer({ id, result, failure }: Answer): Answer {
+    return { id, result: this.seal(result), failure: changeFailure(failure, this.sealText) };
+  }
+
+  sealItems(items: StreamItem[]): StreamItem[] {
+    return this.#codec ? items.map((item) => ({ ...item, value: this.seal(item.value) })) : items;
+  }
+
+  openFailure(failure: Failure | undefined): Failure | undefined {
+    return this.#codec ? changeFailure(failure, this.open) : failure;
+  }
+}
+
+/** The one that the workflow's code would be given. */
+function payloadOf(kind: EventKind | undefined): string | undefined {
+  if (kind?.$case === "taskCompleted") return kind.value.result;
+  if (kind?.$case === "eventRaised") return kind.value.payload;
+  return kind?.$case === "executionStarted" ? kind.value.input : undefined;
+}
+
+function changeKind<Kind extends EventKind>(kind: Kind, change: Change, changeText: Change): Kind {
+  const { $case, value } = kind as EventKind;
+  const changed = (fields: object): Kind => ({ $case, value: { ...value, ...fields } }) as Kind;
+  switch ($case) {
+    case "executionStarted":
+    case "entityCalled":
+    case "childStarted":
+      return changed({ input: change(value.input) });
+    case "activityScheduled":
+      return changed({
+        input: change(value.input),
+        retry: value.retry && { ...value.retry, heartbeat: change(value.retry.heartbeat) },
+      });
+    case "eventRaised":
+    case "eventSent":
+      return changed({ payload: change(value.payload) });
+    case "taskCompleted":
+      return changed({ result: change(value.result) });
+    case "taskFailed":
+      return changed({ failure: changeFailure(value.failure, changeText), heartbeat: change(value.heartbeat) });
+    case "executionEnded": {
+      const carried = value.carried.map((event) => ({ ...event, payload: change(event.payload) }));
+      return changed({ output: change(value.output), failure: changeFailure(value.failure, changeText), carried });
+    }
+    default:
+      return kind;
+  }
+}
+
+function changeFailure(failure: Failure | undefined, change: Change): Failure | undefined {
+  return (
+    failure && {
+      ...failure,
+      message: change(failure.message),
+      stack: change(failure.stack),
+      cause: changeFailure(failure.cause, change),
+    }
+  );
+}

@@ -1,0 +1,49 @@
+import { describe, InvalidArgumentError, MisuseError } from "../common/errors.js";
+
+/** A validator of any library that follows the Standard Schema, such as Zod, Valibot or ArkType. */
+export interface Schema<Input = unknown, Output = Input> {
+  readonly "~standard": {
+    readonly version: 1;
+    readonly validate: (value: unknown) => Verdict<Output> | Promise<Verdict<Output>>;
+    readonly types?: { readonly input: Input; readonly output: Output } | undefined;
+  };
+}
+
+type Verdict<Output> = { readonly value: Output; readonly issues?: undefined } | { readonly issues: readonly Issue[] };
+
+interface Issue {
+  readonly message: string;
+  readonly path?: readonly (PropertyKey | { readonly key: PropertyKey })[] | undefined;
+}
+
+const MOST_ISSUES = 10;
+
+export function checkSchema(schema: Schema | undefined): void {
+  if (schema === undefined || typeof schema?.["~standard"]?.validate === "function") return;
+  throw new InvalidArgumentError(`schema must follow the Standard Schema, but got ${describe(schema)}.`);
+}
+
+/** Gives what the schema makes of the value. It is a promise only if the schema's own answer is. */
+export function validate(what: string, schema: Schema | undefined, value: unknown): unknown {
+  if (!schema) return value;
+  const verdict = schema["~standard"].validate(value);
+  return verdict instanceof Promise ? verdict.then((late) => valueIn(what, late)) : valueIn(what, verdict);
+}
+
+/** For a workflow, which can wait for nothing but tasks. */
+export function validateAtOnce(what: string, schema: Schema | undefined, value: unknown): unknown {
+  const valid = validate(what, schema, value);
+  if (!(valid instanceof Promise)) return valid;
+  valid.catch(() => {});
+  throw new MisuseError(`${what} has an asynchronous schema, which a workflow cannot wait for.`);
+}
+
+function valueIn(what: string, verdict: Verdict<unknown>): unknown {
+  if (!verdict.issues) return verdict.value;
+  const faults = verdict.issues.slice(0, MOST_ISSUES).map(({ message, path = [] }) => {
+    const place = path.map((step) => String(typeof step === "object" ? step.key : step)).join(".");
+    return place ? `${place}: ${message}` : message;
+  });
+  const more = verdict.issues.length > MOST_ISSUES ? `; and ${verdict.issues.length - MOST_ISSUES} more` : "";
+  throw new InvalidArgumentError(`${what} does not fit its schema: ${faults.join("; ")}${more}`);
+}

@@ -1,0 +1,111 @@
+import { checkChoice, checkName, checkOptions } from "../common/checks.js";
+import { type Duration, toMillis } from "../common/duration.js";
+import { describe, InvalidArgumentError } from "../common/errors.js";
+import { type Form, type FormOptions, toForm } from "../triggers/forms.js";
+import { checkHeaderName } from "../triggers/http.js";
+import { type EventDefinition, resolveMessage } from "./messages.js";
+import { ROLES, type Role } from "../common/roles.js";
+import { checkPattern } from "../triggers/routes.js";
+import { checkSchedule, type Schedule } from "../triggers/schedules.js";
+
+export interface HttpTrigger {
+  method: (typeof METHODS)[number];
+  /** Such as `"/orders/:id"`. The sidecar serves it under `/hooks`. */
+  path: string;
+  /** Who may call it, beside an admin, where the sidecar has authentication. Default: `"operator"`. */
+  role?: Role | "public";
+  /** The names of the request's headers that the workflow gets. Default: none. */
+  headers?: readonly string[];
+  /** Also gives the workflow the body's text, to check a signature with. */
+  rawBody?: boolean;
+  /** How long the request waits for a response, before it gets 202. Default: `"30s"`. */
+  timeout?: Duration;
+}
+
+/** A request, a schedule, a published event, or a form that is always on the list of user tasks. */
+export type TriggerKind =
+  | { http: HttpTrigger }
+  | { schedule: Schedule }
+  | { event: string | EventDefinition<unknown, unknown> }
+  | { form: FormOptions };
+
+export type TriggerOptions = TriggerKind & {
+  /** Default: the workflow's name and the kind, as in `"report.schedule"`. A second of a kind is `"report.schedule.2"`. */
+  id?: string;
+};
+
+/** As it is stored and listed, with just one of the four kinds. */
+export interface TriggerSpec {
+  workflow: string;
+  version?: string | undefined;
+  priority?: number | undefined;
+  http?: Required<HttpTrigger>;
+  schedule?: Schedule;
+  event?: string;
+  form?: Form;
+}
+
+export interface TriggerInfo {
+  id: string;
+  /** The time of a schedule that this instance is for. */
+  scheduledAt: Date | undefined;
+  event: { name: string; id: string; source: string; correlationId?: string | undefined } | undefined;
+}
+
+export const METHODS = ["GET", "POST", "PUT", "PATCH", "DELETE"] as const;
+/** @internal */
+export const KINDS = ["http", "schedule", "event", "form"] as const;
+
+type Kinds = Pick<TriggerSpec, (typeof KINDS)[number]>;
+
+/** @internal */
+export function checkKind(trigger: object): Kinds {
+  const { http, schedule, event, form } = checkOptions("A trigger", trigger as Kinds, KINDS);
+  if ([http, schedule, event, form].filter((kind) => kind !== undefined).length !== 1) {
+    throw new InvalidArgumentError(`A trigger has just one of ${KINDS.join(", ")}.`);
+  }
+  if (http !== undefined) return { http: checkHttp(http) };
+  if (schedule !== undefined) return { schedule: checkSchedule(schedule) };
+  return form === undefined ? { event: resolveMessage("event", event).name } : { form: toForm("form", form) };
+}
+
+/** @internal */
+export function declaredTriggers(
+  workflow: string,
+  { triggers = [], priority }: { triggers?: readonly TriggerOptions[]; priority?: number },
+): (TriggerSpec & { id: string })[] {
+  if (!Array.isArray(triggers))
+    throw new InvalidArgumentError(`triggers must be an array, but got ${describe(triggers)}.`);
+  const counts = new Map<string, number>();
+  return triggers.map((trigger) => {
+    const { id, ...given } = checkOptions("A trigger", trigger, ["id", ...KINDS]);
+    const kind = checkKind(given);
+    if (id !== undefined) return { id: checkName("The trigger's id", id), workflow, priority, ...kind };
+    const name = `${workflow}.${Object.keys(kind)}`;
+    const count = (counts.get(name) ?? 0) + 1;
+    counts.set(name, count);
+    return { id: count === 1 ? name : `${name}.${count}`, workflow, priority, ...kind };
+  });
+}
+
+function checkHttp(http: HttpTrigger): Required<HttpTrigger> {
+  const {
+    method,
+    path,
+    role = "operator",
+    headers = [],
+    rawBody = false,
+    timeout = "30s",
+  } = checkOptions("http", http, ["method", "path", "role", "headers", "rawBody", "timeout"]);
+  if (!Array.isArray(headers))
+    throw new InvalidArgumentError(`headers must be an array of names, but got ${describe(headers)}.`);
+  toMillis("timeout", timeout);
+  return {
+    method: checkChoice("method", typeof method === "string" ? method.toUpperCase() : method, METHODS),
+    path: checkPattern(path),
+    role: checkChoice("role", role, ["public", ...ROLES]),
+    headers: headers.map(checkHeaderName),
+    rawBody: Boolean(rawBody),
+    timeout,
+  };
+}

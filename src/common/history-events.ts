@@ -1,0 +1,120 @@
+import type { Annotations, Event, Failure, TurnNotes } from "../wire/gen/perdure/v1/history.js";
+
+export type EventKind = NonNullable<Event["kind"]>;
+
+/** What a workflow asks for. Once committed, an action is an event of its history. */
+export type Action = Extract<EventKind, { $case: (typeof ACTION_CASES)[number] }>;
+export type TaskAction = Exclude<Action, { $case: "executionEnded" | "taskCancelled" }>;
+
+/** How a task ended. */
+export type Outcome = Extract<EventKind, { $case: "taskCompleted" | "taskFailed" | "timerFired" }>;
+
+export function isOutcome(kind: EventKind | undefined): kind is Outcome {
+  return kind?.$case === "taskCompleted" || kind?.$case === "taskFailed" || kind?.$case === "timerFired";
+}
+
+const ACTION_CASES = [
+  "activityScheduled",
+  "timerCreated",
+  "childStarted",
+  "eventSent",
+  "entityCalled",
+  "lockRequested",
+  "lockReleased",
+  "linkCreated",
+  "userTaskCreated",
+  "taskCancelled",
+  "executionEnded",
+] as const;
+const ACTIONS = new Set<string>(ACTION_CASES);
+
+export function isAction(kind: EventKind | undefined): kind is Action {
+  return kind !== undefined && ACTIONS.has(kind.$case);
+}
+
+export function isTaskAction(kind: EventKind | undefined): kind is TaskAction {
+  return isAction(kind) && kind.$case !== "executionEnded" && kind.$case !== "taskCancelled";
+}
+
+/** The others are sent and forgotten. */
+export function hasOutcome({ $case, value }: TaskAction): boolean {
+  if ($case === "eventSent") return value.confirm;
+  return $case === "entityCalled" ? !value.isSignal : $case !== "lockReleased";
+}
+
+export function completed(taskId: number, result: string | undefined): Outcome {
+  return { $case: "taskCompleted", value: { taskId, result } };
+}
+
+export function failed(taskId: number, failure: Failure, heartbeat?: string): Outcome {
+  return { $case: "taskFailed", value: { taskId, failure, heartbeat } };
+}
+
+export function workflowFailed(failure: Failure): Action {
+  return { $case: "executionEnded", value: { status: "FAILED", failure, carried: [] } };
+}
+
+export function turnStarted(time: number, notes?: TurnNotes): Event {
+  return { time, kind: { $case: "turnStarted", value: { notes } } };
+}
+
+const EVENT_OVERHEAD = 64;
+
+/** Roughly the memory that an event takes, for bounding caches and batches without encoding it. */
+export function weigh({ kind }: Event): number {
+  switch (kind?.$case) {
+    case "executionStarted":
+    case "activityScheduled":
+    case "childStarted": {
+      const { name, input, annotations } = kind.value;
+      return EVENT_OVERHEAD + name.length + (input?.length ?? 0) + weighAnnotations(annotations);
+    }
+    case "entityCalled":
+      return EVENT_OVERHEAD + kind.value.name.length + (kind.value.input?.length ?? 0);
+    case "eventRaised":
+    case "eventSent":
+      return EVENT_OVERHEAD + kind.value.name.length + (kind.value.payload?.length ?? 0);
+    case "userTaskCreated":
+      return EVENT_OVERHEAD + kind.value.form.length;
+    case "taskCompleted":
+      return EVENT_OVERHEAD + (kind.value.result?.length ?? 0);
+    case "taskFailed":
+      return EVENT_OVERHEAD + weighFailure(kind.value.failure);
+    case "executionEnded":
+      return kind.value.carried.reduce(
+        (sum, event) => sum + EVENT_OVERHEAD + (event.payload?.length ?? 0),
+        EVENT_OVERHEAD + (kind.value.output?.length ?? 0) + weighFailure(kind.value.failure),
+      );
+    default:
+      return EVENT_OVERHEAD;
+  }
+}
+
+export function weighAll(events: readonly Event[]): number {
+  return events.reduce((sum, event) => sum + weigh(event), 0);
+}
+
+/** Gives `undefined` if none of the parts is set, which is the usual case and costs nothing to store. */
+export function annotate(parts: Partial<Annotations>): Annotations | undefined {
+  const isSet = (part: unknown): boolean => (Array.isArray(part) ? part.length > 0 : part !== undefined);
+  return Object.values(parts).some(isSet)
+    ? { ...parts, tags: parts.tags ?? [], headers: parts.headers ?? [] }
+    : undefined;
+}
+
+export function weighAnnotations(annotations: Annotations | undefined): number {
+  if (!annotations) return 0;
+  const { version = "", tags, headers, trace, taskExecutionId = "" } = annotations;
+  const texts = [
+    version,
+    taskExecutionId,
+    trace?.parent,
+    trace?.state,
+    ...[...tags, ...headers].flatMap((tag) => [tag.key, tag.value]),
+  ];
+  return texts.reduce((sum, text) => sum + (text ? text.length + 1 : 0), 0);
+}
+
+function weighFailure(failure: Failure | undefined): number {
+  return failure ? failure.message.length + (failure.stack?.length ?? 0) + weighFailure(failure.cause) : 0;
+}

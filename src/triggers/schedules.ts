@@ -1,0 +1,104 @@
+import { Cron } from "croner";
+import { checkChoice, checkName, checkOptions } from "../common/checks.js";
+import { type Duration, toMillis } from "../common/duration.js";
+import { describe, InvalidArgumentError, messageOf, quote } from "../common/errors.js";
+
+export type Schedule = (
+  | {
+      /** Five fields, or six with the seconds first. */
+      cron: string;
+      /** Such as `"Europe/Berlin"`. Default: `"UTC"`. */
+      timeZone?: string;
+      every?: never;
+    }
+  | {
+      /** Counted from when the schedule is stored. */
+      every: Duration;
+      cron?: never;
+      timeZone?: never;
+    }
+) & {
+  input?: unknown;
+  /** What becomes of a time at which the last run has not ended. Default: `"allow"`. */
+  overlap?: (typeof OVERLAPS)[number];
+  /** Which times run after all, of those that were missed by over a minute. Default: `"latest"`. */
+  catchUp?: (typeof CATCH_UPS)[number];
+};
+
+export const OVERLAPS = ["allow", "skip", "queue"] as const;
+export const CATCH_UPS = ["latest", "all", "none"] as const;
+const SHORTEST_INTERVAL = 100;
+
+/** @internal */
+export interface Times {
+  /** The next after one of its times, or after the time at which the schedule begins. */
+  after(time: number): number | undefined;
+  /** The last that is not later than `limit`, given one that is not. */
+  lastUpTo(limit: number, known: number): number;
+}
+
+/** @internal */
+export function checkSchedule(schedule: Schedule): Schedule {
+  const known = ["cron", "timeZone", "every", "input", "overlap", "catchUp"] as const;
+  const {
+    cron,
+    timeZone,
+    every,
+    input,
+    overlap = "allow",
+    catchUp = "latest",
+  } = checkOptions("schedule", schedule, known);
+  const policies = {
+    input,
+    overlap: checkChoice("overlap", overlap, OVERLAPS),
+    catchUp: checkChoice("catchUp", catchUp, CATCH_UPS),
+  };
+  if (every === undefined && cron !== undefined) return { ...checkCron(cron, timeZone ?? "UTC"), ...policies };
+  if (every === undefined || (cron ?? timeZone) !== undefined) {
+    throw new InvalidArgumentError("A schedule has either cron, perhaps with a timeZone, or every.");
+  }
+  if (toMillis("every", every) >= SHORTEST_INTERVAL) return { every, ...policies };
+  throw new InvalidArgumentError(`every must be at least ${SHORTEST_INTERVAL}ms, but got ${describe(every)}.`);
+}
+
+/** @internal */
+export function timesOf({ cron: pattern, timeZone: timezone = "UTC", every }: Schedule): Times {
+  if (pattern === undefined) {
+    const period = Math.ceil(toMillis("every", every));
+    return {
+      after: (time) => (Number.isNaN(new Date(time + period).getTime()) ? undefined : time + period),
+      lastUpTo: (limit, known) => limit - ((limit - known) % period),
+    };
+  }
+  const cron = new Cron(pattern, { timezone, mode: "5-or-6-parts", fixedTimeRule: "no-wildcard" });
+  return {
+    after: (time) => cron.nextRun(new Date(time))?.getTime(),
+    lastUpTo: (limit, known) => Math.max(known, cron.previousRuns(1, new Date(limit + 1))[0]?.getTime() ?? known),
+  };
+}
+
+function checkCron(cron: string, timeZone: string): { cron: string; timeZone: string } {
+  try {
+    new Intl.DateTimeFormat("en", { timeZone: checkName("timeZone", timeZone) });
+  } catch (cause) {
+    throw new InvalidArgumentError(`timeZone must be one such as "Europe/Berlin", but got ${describe(timeZone)}.`, {
+      cause,
+    });
+  }
+  const refuse = (reason: string): never => {
+    throw new InvalidArgumentError(`The cron expression ${quote(String(cron))} is of no use: ${reason}`);
+  };
+  // The library would take a date, too.
+  if (typeof cron !== "string" || cron.includes(":")) refuse("it must have five or six fields.");
+  let first: number | undefined;
+  try {
+    first = timesOf({ cron, timeZone }).after(0);
+  } catch (error) {
+    refuse(
+      messageOf(error)
+        .replace("CronPattern: ", "")
+        .replace(/\p{Cc}/gu, " "),
+    );
+  }
+  return first === undefined ? refuse("its time never comes.") : { cron, timeZone };
+}

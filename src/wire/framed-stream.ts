@@ -1,0 +1,168 @@
+import type { EventEmitter } from "node:events";
+import { type Codec, encode } from "../common/protobuf.js";
+import type { Part } from "./gen/perdure/v1/sidecar.js";
+
+export interface Frame<Message> {
+  messages: Message[];
+  part?: Part | undefined;
+}
+
+export interface LinkFormat<In, Out> {
+  readonly incoming: Codec<Frame<In>>;
+  readonly outgoing: Codec<Frame<Out>>;
+  /** The most bytes that the parts of one incoming frame may add up to. Default: any number. */
+  readonly largestFrame?: number;
+}
+
+/** A gRPC stream of either side. It reads decoded frames and writes encoded ones. */
+export interface FrameStream extends Pick<EventEmitter, "on"> {
+  readonly writableNeedDrain: boolean;
+  write(frame: Buffer): unknown;
+  pause(): unknown;
+  resume(): unknown;
+}
+
+export interface LinkListener<In> {
+  message(message: In): void;
+  /** Called once, unless this side closed the link. */
+  lost(reason: Error): void;
+}
+
+const FRAME_BYTES = 256 * 1024;
+/** A larger frame goes in parts, since the peer hears nothing until a whole one has arrived. */
+const LARGEST_WHOLE_FRAME = 2 * FRAME_BYTES;
+const PART_BYTES = 128 * 1024;
+const BEATS_PER_LEASE = 4;
+const HEARTBEAT = Buffer.alloc(0);
+
+/** One end of a native stream. It sends all that gathers in one tick as one frame, and notices a silent peer. */
+export class Link<In, Out> {
+  readonly #stream: FrameStream;
+  readonly #format: LinkFormat<In, Out>;
+  readonly #listener: LinkListener<In>;
+  readonly #awaitingDrain: (() => void)[] = [];
+  #outbox: Buffer[] = [];
+  #outboxBytes = 0;
+  #parts: Uint8Array[] = [];
+  #partBytes = 0;
+  #heartbeat: NodeJS.Timeout | undefined;
+  #silentBeats = 0;
+  #held = false;
+  #closed = false;
+
+  constructor(stream: FrameStream, format: LinkFormat<In, Out>, listener: LinkListener<In>) {
+    this.#stream = stream;
+    this.#format = format;
+    this.#listener = listener;
+    stream.on("data", (frame: Frame<In>) => this.#receive(frame));
+    stream.on("drain", () => this.#resumeSenders());
+    stream.on("error", (error) => this.#lose(error));
+    // gRPC reports the end of the data just before the status that tells why.
+    const ended = (): unknown => setImmediate(() => this.#lose(new Error("the stream was closed")));
+    stream.on("end", ended);
+    stream.on("close", ended);
+  }
+
+  get isOpen(): boolean {
+    return !this.#closed;
+  }
+
+  /** Whether the peer has yet to take what was sent. */
+  get isBackedUp(): boolean {
+    return this.#stream.writableNeedDrain;
+  }
+
+  /** Resolves once the peer has taken what was sent, or the link has closed. */
+  async drained(): Promise<void> {
+    if (this.isBackedUp && !this.#closed) await new Promise<void>((resolve) => this.#awaitingDrain.push(resolve));
+  }
+
+  send(message: Out): void {
+    if (this.#closed) return;
+    // Protobuf messages merge when concatenated, so frames of one message each add up to one frame of them all.
+    const bytes = encode(this.#format.outgoing, { messages: [message] });
+    if (this.#outbox.length === 0) setImmediate(() => this.flush());
+    this.#outbox.push(bytes);
+    this.#outboxBytes += bytes.length;
+    if (this.#outboxBytes >= FRAME_BYTES) this.flush();
+  }
+
+  flush(): void {
+    const outbox = this.#outbox;
+    if (outbox.length === 0) return;
+    this.#outbox = [];
+    this.#outboxBytes = 0;
+    const frame = outbox.length === 1 ? (outbox[0] as Buffer) : Buffer.concat(outbox);
+    if (frame.length <= LARGEST_WHOLE_FRAME) return void this.#stream.write(frame);
+    for (let at = 0; at < frame.length; at += PART_BYTES) {
+      const part = { bytes: frame.subarray(at, at + PART_BYTES), isLast: at + PART_BYTES >= frame.length };
+      this.#stream.write(encode(this.#format.outgoing, { messages: [], part }));
+    }
+  }
+
+  /** Beats are counted, not timed, so that a pause of this process is not blamed on the peer. */
+  keepAlive(leaseMs: number, patienceMs = leaseMs): void {
+    const beatMs = leaseMs / BEATS_PER_LEASE;
+    this.#heartbeat = setInterval(() => {
+      if (!this.#held && ++this.#silentBeats * beatMs > patienceMs) {
+        this.#lose(new Error(`nothing was heard for ${patienceMs} ms`));
+      } else if (!this.isBackedUp) {
+        this.#stream.write(HEARTBEAT);
+      }
+    }, beatMs).unref();
+  }
+
+  /** Reads nothing more until `ready`, which slows the peer through flow control. */
+  holdUntil(ready: Promise<unknown>): void {
+    if (this.#held) return;
+    this.#held = true;
+    this.#stream.pause();
+    const release = (): void => {
+      this.#held = false;
+      this.#stream.resume();
+    };
+    ready.then(release, release);
+  }
+
+  /** Sends what is left and stops listening. Ending the stream is up to its owner. */
+  close(): void {
+    this.flush();
+    this.#closed = true;
+    clearInterval(this.#heartbeat);
+    this.#resumeSenders();
+  }
+
+  #resumeSenders(): void {
+    for (const resume of this.#awaitingDrain.splice(0)) resume();
+  }
+
+  #receive(frame: Frame<In>): void {
+    this.#silentBeats = 0;
+    for (const message of frame.part ? this.#assemble(frame.part) : frame.messages) {
+      if (!this.#closed) this.#listener.message(message);
+    }
+  }
+
+  #assemble({ bytes, isLast }: Part): In[] {
+    if (this.#closed) return [];
+    const { incoming, largestFrame = Number.POSITIVE_INFINITY } = this.#format;
+    this.#parts.push(bytes);
+    this.#partBytes += bytes.length;
+    try {
+      if (this.#partBytes > largestFrame) throw new Error(`A frame is over the limit of ${largestFrame} bytes.`);
+      if (!isLast) return [];
+      this.#partBytes = 0;
+      return incoming.decode(Buffer.concat(this.#parts.splice(0))).messages;
+    } catch (error) {
+      this.#lose(error as Error);
+      return [];
+    }
+  }
+
+  #lose(reason: Error): void {
+    if (this.#closed) return;
+    this.#outbox = [];
+    this.close();
+    this.#listener.lost(reason);
+  }
+}

@@ -1,0 +1,114 @@
+import type { Action, Outcome, TaskAction } from "../common/history-events.js";
+import { checkSameData, checkSameStep } from "./mismatch.js";
+
+interface OpenTask {
+  readonly isTimer: boolean;
+  readonly onOutcome: (outcome: Outcome) => void;
+}
+
+/** The actions that the code has asked for: those that the history has yet to confirm, and those without an outcome. */
+export class Ledger {
+  /** Inputs are compared too. */
+  isStrict = false;
+  #lastId = 0;
+  #unrecorded: Action[] = [];
+  #confirmed = 0;
+  #cancelledTimers: number[] = [];
+  #cancelledCalls: Action[] = [];
+  readonly #open = new Map<number, OpenTask>();
+  #openCalls = 0;
+  #closed = false;
+
+  nextId(): number {
+    return ++this.#lastId;
+  }
+
+  schedule(action: TaskAction, onOutcome: OpenTask["onOutcome"]): void {
+    if (this.#closed) return;
+    const isTimer = action.$case === "timerCreated";
+    this.#unrecorded.push(action);
+    this.#open.set(action.value.taskId, { isTimer, onOutcome });
+    if (!isTimer) this.#openCalls++;
+  }
+
+  /** For an action that has no outcome. */
+  send(action: TaskAction): void {
+    if (!this.#closed) this.#unrecorded.push(action);
+  }
+
+  startTimer(fireAt: number, onFired: () => void, span?: number): number {
+    const taskId = this.nextId();
+    this.schedule({ $case: "timerCreated", value: { taskId, fireAt, span } }, onFired);
+    return taskId;
+  }
+
+  cancelTimer(taskId: number): void {
+    if (this.forget(taskId)) this.#cancelledTimers.push(taskId);
+  }
+
+  cancelCall(taskId: number, childId: string | undefined): void {
+    if (this.forget(taskId)) this.withdraw(taskId, childId);
+  }
+
+  /** Tells the sidecar that nothing more is wanted of a task, whether it has its outcome or not. */
+  withdraw(taskId: number, childId?: string): void {
+    this.#cancelledCalls.push({ $case: "taskCancelled", value: { taskId, childId } });
+  }
+
+  /** Its outcome is ignored from now on. */
+  forget(taskId: number): OpenTask | undefined {
+    const task = this.#open.get(taskId);
+    this.#open.delete(taskId);
+    if (task && !task.isTimer) this.#openCalls--;
+    return task;
+  }
+
+  /** From here on, new tasks are dropped. */
+  close(): void {
+    this.#closed = true;
+  }
+
+  end(action: Action): void {
+    this.close();
+    this.#unrecorded.push(action);
+  }
+
+  resolve(outcome: Outcome): void {
+    // A task may end just before it is cancelled.
+    this.forget(outcome.value.taskId)?.onOutcome(outcome);
+  }
+
+  /** Whether nothing but timers is under way beside this task. */
+  isOnlyCall(taskId: number): boolean {
+    return this.#openCalls === 1 && this.#open.has(taskId);
+  }
+
+  /** Matches an action in the history with the next one that the code asked for. A refused one has lost its input. */
+  confirm(recorded: Action, wasRefused = false): void {
+    // A turn that breaks a limit is recorded as that failure, and without its actions.
+    if (recorded.$case === "executionEnded" && recorded.value.failure?.type === "LimitExceededError")
+      return void this.take();
+    const asked = this.#unrecorded[this.#confirmed++];
+    checkSameStep(recorded, asked);
+    if (this.isStrict && asked && !wasRefused) checkSameData(recorded, asked);
+  }
+
+  /** Checks that the turn before recorded all that the code asked for in it. */
+  beginTurn(): void {
+    const extra = this.#unrecorded[this.#confirmed];
+    if (extra) checkSameStep(undefined, extra);
+    this.take();
+  }
+
+  take(): { actions: Action[]; cancelledTimers: number[] } {
+    const taken = { actions: this.#unrecorded, cancelledTimers: this.#cancelledTimers };
+    if (this.#cancelledCalls.length > 0) {
+      const end = taken.actions.at(-1)?.$case === "executionEnded" ? taken.actions.splice(-1) : [];
+      taken.actions = [...taken.actions, ...this.#cancelledCalls.splice(0), ...end];
+    }
+    this.#unrecorded = [];
+    this.#cancelledTimers = [];
+    this.#confirmed = 0;
+    return taken;
+  }
+}

@@ -1,0 +1,52 @@
+import { checkOptions } from "../common/checks.js";
+import { type Duration, toDeadline } from "../common/duration.js";
+import { InvalidArgumentError } from "../common/errors.js";
+import { isStandard, toForm, type UserTaskOptions } from "../triggers/forms.js";
+import { resolveMessage } from "../authoring/messages.js";
+import { serialize } from "../common/payload.js";
+import { Call } from "./call.js";
+import type { RunState } from "./run-state.js";
+
+// How a workflow waits for a person: with a link, or with a form.
+
+export interface ResumeLinkOptions {
+  /** Default: it holds until the execution ends. */
+  expiresIn?: Duration | Date;
+}
+
+/** @internal */
+export function createResumeLink(run: RunState, event: unknown, options: ResumeLinkOptions): Call<string> {
+  const { expiresIn } = checkOptions("createResumeLink", options, ["expiresIn"]);
+  const { name } = resolveMessage("event", event);
+  const expiresAt = expiresIn === undefined ? undefined : toDeadline("expiresIn", expiresIn, run.now);
+  const call = new Call<string>(run, (taskId) => ({ $case: "linkCreated", value: { taskId, name, expiresAt } }));
+  call.watch(({ settlement }) => {
+    if (settlement?.failed === false) run.links = (run.links ?? new Map()).set(settlement.value, call.taskId);
+  });
+  return call;
+}
+
+/** @internal */
+export function revokeResumeLink({ links, ledger }: RunState, url: string): void {
+  const taskId = links?.get(url);
+  if (taskId === undefined)
+    throw new InvalidArgumentError("revokeResumeLink takes a link that this execution has made.");
+  ledger.withdraw(taskId);
+}
+
+/** @internal */
+export function userTask(run: RunState, options: UserTaskOptions): Call {
+  const { due, ...given } = checkOptions("userTask", options, [
+    "title",
+    "description",
+    "schema",
+    "assignee",
+    "due",
+    "data",
+  ]);
+  const form = serialize("The user task", toForm("A user task", given)) ?? "";
+  const dueAt = due === undefined ? undefined : toDeadline("due", due, run.now);
+  const call = new Call(run, (taskId) => ({ $case: "userTaskCreated", value: { taskId, form, dueAt } }));
+  if (isStandard(given.schema)) call.schema = given.schema;
+  return call;
+}
