@@ -14,8 +14,8 @@ import {
   type TracerProvider,
   trace,
 } from "@opentelemetry/api";
-import { checkOptions } from "./common/checks.js";
 import type { Headers, Invocation, Middleware } from "./authoring/middleware.js";
+import { checkOptions } from "./common/checks.js";
 import type { WorkflowContext } from "./workflow/context.js";
 
 export interface TracingOptions {

@@ -9,7 +9,7 @@ import { cursor, duration, nothing, text, time } from "./shapes.js";
 
 // Who the caller is, and stored API keys.
 
-const LONGEST_LIFETIME = 36_500 * 86_400_000;
+const MAX_LIFETIME = 36_500 * 86_400_000;
 const roles = z.array(z.enum(ROLES));
 const key = z
   .object({
@@ -78,7 +78,7 @@ export const ACCESS = [
     isSecret: true,
     run(_, { operations, request }, { expiresIn, ...wanted }) {
       const lifetime = expiresIn === undefined ? undefined : toPositiveMillis("expiresIn", expiresIn);
-      if (lifetime && lifetime > LONGEST_LIFETIME)
+      if (lifetime && lifetime > MAX_LIFETIME)
         throw new InvalidArgumentError("expiresIn must be at most 36500d. Leave it out for a key that never expires.");
       return operations.keys.create({ ...wanted, lifetime }, request);
     },

@@ -1,3 +1,5 @@
+// The handlers of the public API's operations, which the REST routes and the native stream both call.
+
 import { z } from "zod";
 import { InvalidArgumentError, quote } from "../../src/common/errors.js";
 import { deserialize } from "../../src/common/payload.js";
@@ -8,7 +10,7 @@ import { type Caller, type Endpoint, endpoint, invoke, type Reading } from "./en
 import { INSTANCES } from "./instances.js";
 import { LIVE } from "./live.js";
 import { MESSAGES } from "./messages.js";
-import { OVERSIGHT } from "./monitoring.js";
+import { MONITORING } from "./monitoring.js";
 import { nothing, text, time } from "./shapes.js";
 import { TASKS } from "./tasks.js";
 import { TRIGGERS } from "./triggers.js";
@@ -44,7 +46,7 @@ export const ENDPOINTS: readonly Endpoint[] = [
   ...TASKS,
   ...LIVE,
   ...DEFINITIONS,
-  ...OVERSIGHT,
+  ...MONITORING,
   ...ACCESS,
   listWorkers,
 ];

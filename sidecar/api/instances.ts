@@ -1,9 +1,10 @@
 import { z } from "zod";
+import { toTags } from "../../src/authoring/middleware.js";
 import { toPositiveMillis } from "../../src/common/duration.js";
 import { InvalidStateError, quote } from "../../src/common/errors.js";
 import { annotate } from "../../src/common/history-events.js";
-import { toTags } from "../../src/authoring/middleware.js";
 import { serialize } from "../../src/common/payload.js";
+import { splitTag, TAG_TEXT } from "../../src/common/tag-text.js";
 import type { StartRequest } from "../../src/wire/gen/perdure/v1/sidecar.js";
 import type { Instance } from "../../src/wire/gen/perdure/v1/storage.js";
 import { hasEnded, unknownInstance } from "../engine/instance.js";
@@ -12,7 +13,6 @@ import { stateWithoutPayloads } from "../operations/states.js";
 import { type Caller, endpoint, pathOfInstance, Reply } from "./endpoint.js";
 import * as shapes from "./shapes.js";
 import { cursor, duration, instance, millisIn, nothing, ofInstance, pageSize, payload, text } from "./shapes.js";
-import { splitTag, TAG_TEXT } from "./tag-text.js";
 import { historyView, instanceView, streamView } from "./views.js";
 
 // Starting, reading and managing instances.
@@ -236,7 +236,7 @@ export const INSTANCES = [
 async function begin({ operations, request, trace }: Caller, body: z.infer<typeof start>): Promise<Instance> {
   const { instanceId = request.id, version, priority, correlationId, workflowTimeout, event } = body;
   const timeout = workflowTimeout === undefined ? undefined : toPositiveMillis("workflowTimeout", workflowTimeout);
-  const order: StartRequest = {
+  const startRequest: StartRequest = {
     instanceId,
     name: body.workflow,
     input: serialize("The input", body.input),
@@ -249,9 +249,11 @@ async function begin({ operations, request, trace }: Caller, body: z.infer<typeo
     instanceId,
     name: event.name,
     payload: serialize("The event's payload", event.payload ?? null),
-    orStart: order,
+    orStart: startRequest,
   };
-  const { instance: begun } = await (raise ? operations.raise(raise, request) : operations.start(order, request));
+  const { instance: begun } = await (raise
+    ? operations.raise(raise, request)
+    : operations.start(startRequest, request));
   if (begun) return begun;
   throw new InvalidStateError(`Instance ${quote(instanceId)} has been purged.`);
 }

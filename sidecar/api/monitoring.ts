@@ -3,7 +3,7 @@ import { InvalidArgumentError } from "../../src/common/errors.js";
 import { endpoint } from "./endpoint.js";
 import { cursor, duration, millisIn, pageSize, parseTime, status, text, time } from "./shapes.js";
 
-const LONGEST_SPAN = 3_650 * 86_400_000;
+const MAX_SPAN = 3_650 * 86_400_000;
 const counts = z.partialRecord(status, z.int());
 const outcome = z.enum(["done", "refused"]);
 
@@ -32,7 +32,7 @@ const auditEntry = z
   })
   .meta({ id: "AuditEntry" });
 
-export const OVERSIGHT = [
+export const MONITORING = [
   endpoint({
     name: "getOverview",
     route: "GET /overview",
@@ -53,8 +53,8 @@ export const OVERSIGHT = [
     ],
     run({ span, periods }, { operations }) {
       const millis = millisIn("span", span);
-      if (millis < 1_000 || millis > LONGEST_SPAN) throw new InvalidArgumentError("span must be from 1s to 3650d.");
-      return operations.oversight.overview(millis, periods);
+      if (millis < 1_000 || millis > MAX_SPAN) throw new InvalidArgumentError("span must be from 1s to 3650d.");
+      return operations.monitoring.overview(millis, periods);
     },
   }),
   endpoint({
@@ -74,7 +74,7 @@ export const OVERSIGHT = [
     }),
     answers: [[200, z.object({ entries: z.array(auditEntry), cursor })]],
     async run({ from, to, pageSize: limit, cursor, ...search }, { operations }) {
-      const page = await operations.oversight.audit(
+      const page = await operations.monitoring.audit(
         { ...search, from: parseTime(from), to: parseTime(to), limit },
         cursor,
       );

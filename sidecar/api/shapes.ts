@@ -1,9 +1,9 @@
 import { z } from "zod";
-import { toMillis } from "../../src/common/duration.js";
 import { toTags } from "../../src/authoring/middleware.js";
+import { METHODS } from "../../src/authoring/triggers.js";
+import { toMillis } from "../../src/common/duration.js";
 import { ROLES } from "../../src/common/roles.js";
 import { CATCH_UPS, OVERLAPS } from "../../src/triggers/schedules.js";
-import { METHODS } from "../../src/authoring/triggers.js";
 import type { Status } from "../../src/wire/gen/perdure/v1/history.js";
 import type { InstanceFilter } from "../../src/wire/gen/perdure/v1/sidecar.js";
 import { STATUSES } from "../engine/instance.js";

@@ -1,6 +1,6 @@
 import { z } from "zod";
-import { timesOf } from "../../src/triggers/schedules.js";
 import type { TriggerSpec } from "../../src/authoring/triggers.js";
+import { timesOf } from "../../src/triggers/schedules.js";
 import { DEFAULT_TENANT } from "../auth/identity.js";
 import { specOf, type TriggerInstance, triggerIdOf } from "../engine/trigger-keys.js";
 import type { Operations } from "../operations/operations.js";

@@ -1,6 +1,6 @@
+import { fromTags } from "../../src/authoring/middleware.js";
 import { toHistoryEvent } from "../../src/client/history.js";
 import { toDetails } from "../../src/common/failure.js";
-import { fromTags } from "../../src/authoring/middleware.js";
 import type { Event, StreamItem } from "../../src/wire/gen/perdure/v1/history.js";
 import type { InstanceState } from "../../src/wire/gen/perdure/v1/sidecar.js";
 import type { Details } from "../operations/watching.js";

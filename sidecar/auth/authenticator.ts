@@ -5,13 +5,13 @@ import type { Environment } from "../runtime/environment.js";
 import type { Supervisor } from "../runtime/supervisor.js";
 import type { KeyRow } from "../store/key-store.js";
 import { CredentialRefusal, type Identity, TRUSTED } from "./identity.js";
-import { RateLimit, Tally } from "./rate-limit.js";
+import { Counter, RateLimit } from "./rate-limit.js";
 import { hashOf, identityOfKey, looksLikeStoredKey } from "./stored-keys.js";
 import { Tokens } from "./tokens.js";
 
 /** How long a check holds. So also how long a key that another sidecar has revoked may still work here. */
 export const RECHECK_AFTER = 1_000;
-const MOST_REMEMBERED = 10_000;
+const MAX_REMEMBERED = 10_000;
 const KEYS_PER_QUERY = 500;
 
 /** Finds out whose a credential is. */
@@ -22,8 +22,8 @@ export class Authenticator {
   readonly #environment: Environment;
   readonly #apiKeyHash: string | undefined;
   /** By hash: all that were good, however long ago they were checked. */
-  readonly #known = new LRUCache<string, { identity: Identity; until: number }>({ max: MOST_REMEMBERED });
-  readonly #wrongTries: Tally;
+  readonly #known = new LRUCache<string, { identity: Identity; until: number }>({ max: MAX_REMEMBERED });
+  readonly #wrongTries: Counter;
   readonly #wrongCredentials: RateLimit;
 
   constructor(supervisor: Supervisor, environment: Environment) {
@@ -33,7 +33,7 @@ export class Authenticator {
     this.isRequired = hasAuthentication(supervisor.settings);
     this.#apiKeyHash = apiKey && hashOf(apiKey);
     this.tokens = oidc.issuer === undefined ? undefined : new Tokens({ ...oidc, issuer: oidc.issuer }, environment);
-    this.#wrongTries = new Tally(environment.clock);
+    this.#wrongTries = new Counter(environment.clock);
     const limit = { setting: "wrongCredentials", most: limits.wrongCredentials };
     this.#wrongCredentials = new RateLimit(environment.clock, {
       ...limit,
@@ -77,11 +77,11 @@ export class Authenticator {
   }
 
   async storedKeys(hashes: readonly string[]): Promise<Map<string, KeyRow>> {
-    const { reads, context } = this.#supervisor.term;
+    const { reads, context } = this.#supervisor.epoch;
     const found = new Map<string, KeyRow>();
     for (let from = 0; from < hashes.length; from += KEYS_PER_QUERY) {
       const rows = await reads
-        .pass(() => context.store.keys.withHashes(hashes.slice(from, from + KEYS_PER_QUERY)))
+        .run(() => context.store.keys.withHashes(hashes.slice(from, from + KEYS_PER_QUERY)))
         .catch((cause) => {
           throw new UnavailableError("The sidecar cannot use its database. Try again.", { cause });
         });

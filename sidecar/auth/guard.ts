@@ -1,17 +1,19 @@
+// Authentication and authorization. Every RPC and route passes the guard, and rules.ts says which role may do what.
+
 import { ForbiddenError, quote } from "../../src/common/errors.js";
 import type { Role } from "../../src/common/roles.js";
-import type { Metrics } from "../runtime/metrics.js";
 import type { Environment } from "../runtime/environment.js";
+import type { Metrics } from "../runtime/metrics.js";
 import type { Supervisor } from "../runtime/supervisor.js";
-import type { Deed } from "../store/audit-store.js";
+import type { AuditAction } from "../store/audit-store.js";
 import { Authenticator } from "./authenticator.js";
 import { CredentialRefusal, checkTenant, EVERY_TENANT, homeOf, type Identity, isFor, STRANGER } from "./identity.js";
 import { checkNotExpired, OpenCalls } from "./open-calls.js";
 import type { Principal } from "./principal.js";
-import { RateLimit, RateLimited, Tally } from "./rate-limit.js";
+import { Counter, RateLimit, RateLimited } from "./rate-limit.js";
+import { chosenTenantOf, credentialOf, Proxies, type RequestCredentials } from "./request-credentials.js";
 import { type Action, isGranted, rolesFor } from "./rules.js";
 import { SecretFields } from "./secret-fields.js";
-import { chosenTenantOf, credentialOf, Proxies, type Visit } from "./request-credentials.js";
 
 /** So that nobody can fill the disk with refusals. The metrics count them all. */
 const AUDITED_REFUSALS_A_MINUTE = 1_000;
@@ -35,7 +37,7 @@ export class Guard {
   readonly #openCalls: OpenCalls;
   readonly #calls: RateLimit;
   readonly #publicCalls: RateLimit;
-  readonly #refusals: Tally;
+  readonly #refusals: Counter;
 
   constructor(supervisor: Supervisor, environment: Environment, metrics: Metrics) {
     const { auth, limits, trustedProxies } = supervisor.settings;
@@ -52,22 +54,26 @@ export class Guard {
     this.#calls = limitOf("calls", "calls with this credential");
     this.#publicCalls = limitOf("publicCalls", "calls from this address");
     this.linkRefusals = limitOf("linkRefusals", "links from this address were refused");
-    this.#refusals = new Tally(environment.clock);
+    this.#refusals = new Counter(environment.clock);
   }
 
   /** Throws unless the visitor may do this. */
-  async admit(visit: Visit, action: Action, instanceId?: string): Promise<Principal> {
-    const principal = await this.identify(visit, action, chosenTenantOf(visit));
+  async admit(credentials: RequestCredentials, action: Action, instanceId?: string): Promise<Principal> {
+    const principal = await this.identify(credentials, action, chosenTenantOf(credentials));
     principal.allow(action, instanceId);
     return principal;
   }
 
   /** Allows nothing yet. `action` is for the audit log. */
-  async identify(visit: Visit, action: Action, chosenTenant: string | undefined): Promise<Principal> {
-    const address = this.#proxies.addressOf(visit);
+  async identify(
+    credentials: RequestCredentials,
+    action: Action,
+    chosenTenant: string | undefined,
+  ): Promise<Principal> {
+    const address = this.#proxies.addressOf(credentials);
     let identity = STRANGER;
     try {
-      identity = await this.authenticator.identify(credentialOf(visit), address);
+      identity = await this.authenticator.identify(credentialOf(credentials), address);
       const tenant = chosenTenant === undefined ? homeOf(identity) : checkTenant(chosenTenant);
       if (!isFor(identity, tenant)) throw new ForbiddenError(`This credential is not for the tenant ${quote(tenant)}.`);
       return this.#principalOf({ identity, tenant, address });
@@ -78,8 +84,8 @@ export class Guard {
   }
 
   /** For what needs no credential: a public trigger, or a resume link. */
-  stranger(visit: Visit, tenant: string): Principal {
-    return this.#principalOf({ identity: STRANGER, tenant, address: this.#proxies.addressOf(visit) });
+  stranger(credentials: RequestCredentials, tenant: string): Principal {
+    return this.#principalOf({ identity: STRANGER, tenant, address: this.#proxies.addressOf(credentials) });
   }
 
   countPublicCall(stranger: Principal, action: Action): void {
@@ -100,12 +106,12 @@ export class Guard {
     const { identity, tenant, address } = caller;
     const { subject, via, roles } = identity;
     const rateKey = via === "none" ? address : `${via} ${homeOf(identity)} ${subject}`;
-    const allow = (deed: Deed, isAllowed: boolean, wanted: () => readonly Role[]): void =>
-      this.#check(caller, deed, () => {
+    const allow = (auditAction: AuditAction, isAllowed: boolean, wanted: () => readonly Role[]): void =>
+      this.#check(caller, auditAction, () => {
         checkNotExpired(identity, this.#environment.clock.now());
-        if (!isAllowed) throw lacking(identity, deed.action, wanted());
-        if (deed.action !== "work" && deed.action !== "connect") this.#calls.take(rateKey);
-        if (deed.action === "readMetrics" && !isFor(identity, EVERY_TENANT)) {
+        if (!isAllowed) throw lacking(identity, auditAction.action, wanted());
+        if (auditAction.action !== "work" && auditAction.action !== "connect") this.#calls.take(rateKey);
+        if (auditAction.action === "readMetrics" && !isFor(identity, EVERY_TENANT)) {
           throw new ForbiddenError("The metrics cover every tenant, so they need a key that does.");
         }
       });
@@ -117,7 +123,7 @@ export class Guard {
       allow: (action, instanceId) => allow({ action, instanceId }, isGranted(roles, action), () => rolesFor(action)),
       allowRole: (role, target) =>
         allow({ action: "start", target }, roles.includes(role) || roles.includes("admin"), () => [role, "admin"]),
-      refuse: (deed, refusal) => void this.#refuse(caller, deed, refusal),
+      refuse: (auditAction, refusal) => void this.#refuse(caller, auditAction, refusal),
       onEnd: (end) => this.#openCalls.add({ identity, end }),
     };
   }
@@ -128,26 +134,26 @@ export class Guard {
     return isGranted(roles, "read") && !isGranted(roles, "useLink") ? this.#secretsAndLinks : this.#secrets;
   }
 
-  #check(caller: Caller, deed: Deed, check: () => void): void {
+  #check(caller: Caller, auditAction: AuditAction, check: () => void): void {
     try {
       check();
     } catch (error) {
-      throw this.#refuse(caller, deed, error);
+      throw this.#refuse(caller, auditAction, error);
     }
   }
 
-  #refuse({ identity: { subject, via }, tenant, address }: Caller, deed: Deed, error: unknown): unknown {
+  #refuse({ identity: { subject, via }, tenant, address }: Caller, auditAction: AuditAction, error: unknown): unknown {
     const reason = reasonOf(error);
     if (reason === undefined) return error;
     if (error instanceof RateLimited) this.#metrics.rateLimitHits.inc({ limit: error.setting });
     else this.#metrics.authFailures.inc({ reason });
 
-    const instanceId = /^\P{C}{1,320}$/u.test(deed.instanceId ?? "") ? deed.instanceId : undefined;
-    const note = { ...deed, instanceId, tenant, subject, via, address, outcome: "refused", reason } as const;
+    const instanceId = /^\P{C}{1,320}$/u.test(auditAction.instanceId ?? "") ? auditAction.instanceId : undefined;
+    const note = { ...auditAction, instanceId, tenant, subject, via, address, outcome: "refused", reason } as const;
     const isRepeat = this.#refusals.add(JSON.stringify(note)) > 1;
     if (isRepeat || this.#refusals.add(address) > AUDITED_REFUSALS_A_MINUTE || !this.#supervisor.isServing)
       return error;
-    void this.#supervisor.term.audit.add(note);
+    void this.#supervisor.epoch.audit.add(note);
     return error;
   }
 }

@@ -4,7 +4,7 @@ import type { Role } from "../../src/common/roles.js";
 export const DEFAULT_TENANT = "default";
 export const EVERY_TENANT = "*";
 /** A tenant begins every key, and PostgreSQL's index entries must still hold a name and an id. */
-const LONGEST_TENANT = 64;
+const MAX_TENANT_LENGTH = 64;
 
 /** What a credential proves. */
 export interface Identity {
@@ -44,12 +44,12 @@ export function isFor({ tenants }: Identity, tenant: string): boolean {
 }
 
 export function isTenant(name: unknown): name is string {
-  return typeof name === "string" && name.length <= LONGEST_TENANT && /^[ -~]+$/.test(name) && name !== EVERY_TENANT;
+  return typeof name === "string" && name.length <= MAX_TENANT_LENGTH && /^[ -~]+$/.test(name) && name !== EVERY_TENANT;
 }
 
 export function checkTenant(name: string): string {
   if (isTenant(name)) return name;
   throw new InvalidArgumentError(
-    `A tenant, or a taskhub, must be up to ${LONGEST_TENANT} printable ASCII characters, but got ${quote(name)}.`,
+    `A tenant, or a taskhub, must be up to ${MAX_TENANT_LENGTH} printable ASCII characters, but got ${quote(name)}.`,
   );
 }

@@ -1,6 +1,6 @@
 import type { ForbiddenError, PerdureError } from "../../src/common/errors.js";
 import type { Role } from "../../src/common/roles.js";
-import type { Actor, Deed } from "../store/audit-store.js";
+import type { Actor, AuditAction } from "../store/audit-store.js";
 import { type Identity, TRUSTED } from "./identity.js";
 import { type Action, isGranted } from "./rules.js";
 import type { SecretFields } from "./secret-fields.js";
@@ -18,7 +18,7 @@ export interface Principal {
   /** The same, for a trigger that names a role. */
   allowRole(role: Role, triggerId: string): void;
   /** Counts and audits a refusal that an operation has decided on. It does not throw. */
-  refuse(deed: Deed, refusal: ForbiddenError): void;
+  refuse(auditAction: AuditAction, refusal: ForbiddenError): void;
   /** Calls back when the credential expires or is revoked. Returns the function that cancels that. */
   onEnd(callback: (refusal: PerdureError) => void): () => void;
 }

@@ -3,7 +3,7 @@ import { LimitExceededError } from "../../src/common/errors.js";
 import type { Clock } from "../runtime/environment.js";
 
 const WINDOW = 60_000;
-const MOST_CALLERS = 100_000;
+const MAX_CALLERS = 100_000;
 
 export class RateLimited extends LimitExceededError {
   constructor(
@@ -16,10 +16,10 @@ export class RateLimited extends LimitExceededError {
 }
 
 /** Counts for each caller, a minute at a time. */
-export class Tally {
+export class Counter {
   readonly #clock: Clock;
   readonly #windows = new LRUCache<string, { count: number; until: number }>({
-    maxSize: MOST_CALLERS,
+    maxSize: MAX_CALLERS,
     sizeCalculation: () => 1,
   });
 
@@ -42,12 +42,12 @@ export class Tally {
 
 export class RateLimit {
   readonly #clock: Clock;
-  readonly #tally: Tally;
+  readonly #tally: Counter;
   readonly #limit: { setting: string; most: number; what: string };
 
   constructor(clock: Clock, limit: { setting: string; most: number; what: string }) {
     this.#clock = clock;
-    this.#tally = new Tally(clock);
+    this.#tally = new Counter(clock);
     this.#limit = limit;
   }
 

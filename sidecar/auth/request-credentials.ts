@@ -2,18 +2,18 @@ import { BlockList, isIP } from "node:net";
 import { TENANT_HEADER } from "../../src/wire/credentials.js";
 
 /** What a call shows at the door, in whichever protocol. */
-export interface Visit {
+export interface RequestCredentials {
   /** By its name in small letters. */
   header(name: string): string | undefined;
   /** The IP address at the other end of the connection. */
   readonly peer: string;
 }
 
-export function credentialOf({ header }: Visit): string | undefined {
+export function credentialOf({ header }: RequestCredentials): string | undefined {
   return /^bearer +(.+)/i.exec(header("authorization") ?? "")?.[1]?.trim() ?? header("dapr-api-token")?.trim();
 }
 
-export function chosenTenantOf({ header }: Visit): string | undefined {
+export function chosenTenantOf({ header }: RequestCredentials): string | undefined {
   return header(TENANT_HEADER) || header("taskhub") || undefined;
 }
 
@@ -28,7 +28,7 @@ export class Proxies {
   }
 
   /** Only what trusted proxies have appended counts, since a caller can write the rest of the header. */
-  addressOf({ peer, header }: Visit): string {
+  addressOf({ peer, header }: RequestCredentials): string {
     const forwarded = header("x-forwarded-for")?.split(",") ?? [];
     let address = peer;
     while (forwarded.length > 0 && isIP(address) && this.#trusted.check(address, familyOf(address))) {

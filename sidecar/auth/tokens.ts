@@ -7,11 +7,11 @@ import { CredentialRefusal, DEFAULT_TENANT, type Identity, isTenant } from "./id
 
 type Oidc = Settings["oidc"] & { issuer: string };
 
-const PROVIDER_PATIENCE = 5_000;
+const PROVIDER_TIMEOUT = 5_000;
 /** A token with an unknown key makes it read the provider's keys again, at most this often. */
 const KEYS_COOLDOWN = 1_000;
-const LONGEST_SUBJECT = 256;
-const MOST_GROUPS = 1_000;
+const MAX_SUBJECT_LENGTH = 256;
+const MAX_GROUPS = 1_000;
 
 /** Checks JSON Web Tokens against the keys that their provider publishes. */
 export class Tokens {
@@ -77,7 +77,7 @@ export class Tokens {
       subject,
       via: "token",
       roles: ROLES.filter((role) => roles[role].some((value) => given.includes(value))),
-      groups: namesIn(claims, groupsClaim).slice(0, MOST_GROUPS),
+      groups: namesIn(claims, groupsClaim).slice(0, MAX_GROUPS),
       tenants,
       expiresAt: (claims.exp ?? 0) * 1000 + clockTolerance,
     };
@@ -86,10 +86,10 @@ export class Tokens {
 
 async function discover({ issuer, jwksUrl }: Oidc) {
   const keysAt = (url: string): JWTVerifyGetKey =>
-    createRemoteJWKSet(new URL(url), { cooldownDuration: KEYS_COOLDOWN, timeoutDuration: PROVIDER_PATIENCE });
+    createRemoteJWKSet(new URL(url), { cooldownDuration: KEYS_COOLDOWN, timeoutDuration: PROVIDER_TIMEOUT });
   if (jwksUrl) return { keys: keysAt(jwksUrl), tokenUrl: undefined };
   const url = `${issuer.replace(/\/$/, "")}/.well-known/openid-configuration`;
-  const response = await fetch(url, { redirect: "error", signal: AbortSignal.timeout(PROVIDER_PATIENCE) });
+  const response = await fetch(url, { redirect: "error", signal: AbortSignal.timeout(PROVIDER_TIMEOUT) });
   if (!response.ok) throw new Error(`${url} answers ${response.status}`);
   const found = (await response.json()) as { issuer?: string; jwks_uri?: string; token_endpoint?: string };
   if (found.issuer !== issuer) throw new Error(`the provider calls itself ${quote(String(found.issuer))}`);
@@ -104,7 +104,7 @@ function namesIn(claims: JWTPayload, claim: string): string[] {
   const value = claims[claim] ?? claim.split(".").reduce(step, claims);
   const values = typeof value === "string" && ["scope", "scp"].includes(claim) ? value.split(" ") : [value].flat();
   return values.filter(
-    (name): name is string => typeof name === "string" && name.length <= LONGEST_SUBJECT && /^\P{C}+$/u.test(name),
+    (name): name is string => typeof name === "string" && name.length <= MAX_SUBJECT_LENGTH && /^\P{C}+$/u.test(name),
   );
 }
 

@@ -21,14 +21,14 @@ type Parameters = { instanceId?: string | undefined; [name: string]: unknown };
 export type Page<Field extends string, Item> = Record<Field, Item[]> & { cursor?: string | undefined };
 
 /** A person who forgot to start the sidecar should hear of it at once, but a watch should outlast a restart. */
-const [PATIENCE, PATIENCE_ONCE_FOLLOWING] = [1_000, 60_000];
-const LARGEST_PAGE = 1_000;
+const [CONNECT_TIMEOUT, CONNECT_TIMEOUT_ONCE_FOLLOWING] = [1_000, 60_000];
+const MAX_PAGE_SIZE = 1_000;
 
 /** The operations of the public API, by name. It connects with the first call. */
 export class Api {
   readonly #flags: ConnectionFlags;
   readonly #dispatches = new Map<number, Promise<Dispatch>>();
-  #patience = PATIENCE;
+  #connectTimeout = CONNECT_TIMEOUT;
 
   constructor({ address, tenant }: ConnectionFlags) {
     this.#flags = { address, tenant };
@@ -40,7 +40,7 @@ export class Api {
 
   /** Make a call first: from here on, a sidecar that is away is waited for. */
   async *follow<Data>(name: string, parameters: Parameters): AsyncGenerator<Data, void> {
-    this.#patience = PATIENCE_ONCE_FOLLOWING;
+    this.#connectTimeout = CONNECT_TIMEOUT_ONCE_FOLLOWING;
     yield* (await this.#dispatch()).follow<Data>("The command line", name, parameters);
   }
 
@@ -53,7 +53,7 @@ export class Api {
   ): Promise<Page<Field, Item>> {
     const items: Item[] = [];
     do {
-      const pageSize = limit && Math.min(limit - items.length, LARGEST_PAGE);
+      const pageSize = limit && Math.min(limit - items.length, MAX_PAGE_SIZE);
       const page: Page<Field, Item> = await this.call(name, { ...parameters, pageSize, cursor });
       items.push(...page[field]);
       cursor = page.cursor;
@@ -67,12 +67,12 @@ export class Api {
   }
 
   #dispatch(): Promise<Dispatch> {
-    const patience = this.#patience;
+    const connectTimeout = this.#connectTimeout;
     // Loaded only now, so that help and mistakes are answered at once.
     const dispatch =
-      this.#dispatches.get(patience) ??
-      import("../../src/client/dispatch.js").then(({ Dispatch }) => new Dispatch(this.#flags, patience));
-    this.#dispatches.set(patience, dispatch);
+      this.#dispatches.get(connectTimeout) ??
+      import("../../src/client/dispatch.js").then(({ Dispatch }) => new Dispatch(this.#flags, connectTimeout));
+    this.#dispatches.set(connectTimeout, dispatch);
     return dispatch;
   }
 }

@@ -1,3 +1,5 @@
+// The `perdure` command. It runs a sidecar, or calls the operations of one through the native stream.
+
 import { Command } from "commander";
 import { VERSION } from "../config/version.js";
 import { EXIT_HELP } from "./exit-codes.js";

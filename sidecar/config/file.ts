@@ -23,11 +23,11 @@ export interface FileLimits {
   readonly fileDepth: number;
 }
 
-const MOST_FAULTS = 100;
-const LARGEST_TEXT_FILE = 2 ** 20;
+const MAX_FAULTS = 100;
+const MAX_TEXT_FILE_BYTES = 2 ** 20;
 /** The parser takes a few microseconds for each, during which nothing else runs. */
-const MOST_TOKENS = 300_000;
-const MOST_ALIASES = 1_000;
+const MAX_TOKENS = 300_000;
+const MAX_ALIASES = 1_000;
 
 export interface Position {
   line: number;
@@ -61,7 +61,7 @@ export function readDataFile(path: string, limits: FileLimits): unknown {
 
 /** A secret or a certificate that a setting names. */
 export function readTextFile(path: string): string {
-  return reading(path, () => decode(readBounded(path, LARGEST_TEXT_FILE)));
+  return reading(path, () => decode(readBounded(path, MAX_TEXT_FILE_BYTES)));
 }
 
 export function readBytes(path: string, limits: FileLimits): Buffer {
@@ -81,7 +81,7 @@ export function parseData(source: string | Uint8Array, limits: FileLimits): Pars
     const { line, col } = lineCounter.linePos(offset);
     return { line: Math.max(line, 1), column: Math.max(col, 1) };
   };
-  const found = [...document.errors, ...document.warnings, ...repeatedKeys(document)].slice(0, MOST_FAULTS);
+  const found = [...document.errors, ...document.warnings, ...repeatedKeys(document)].slice(0, MAX_FAULTS);
   const lines = found.length > 0 ? text.split("\n") : [];
   const faults = found.map(({ pos, code, message }) => {
     const position = positionAt(pos[0]);
@@ -108,7 +108,7 @@ function reading<Result>(path: string, read: () => Result): Result {
 function checkTokens(text: string): void {
   let count = 0;
   for (const _ of new Lexer().lex(text)) {
-    if (++count > MOST_TOKENS) throw new LimitExceededError(`it has more than ${MOST_TOKENS} words and signs`);
+    if (++count > MAX_TOKENS) throw new LimitExceededError(`it has more than ${MAX_TOKENS} words and signs`);
   }
 }
 
@@ -151,12 +151,12 @@ function repeatedKeys(document: Document): YAMLParseError[] {
   let aliases = 0;
   visit(document, {
     Alias() {
-      if (++aliases > MOST_ALIASES) throw new LimitExceededError(`it has more than ${MOST_ALIASES} aliases`);
+      if (++aliases > MAX_ALIASES) throw new LimitExceededError(`it has more than ${MAX_ALIASES} aliases`);
     },
     Map(_, { items }) {
       const seen = new Set<unknown>();
       for (const { key } of items) {
-        if (!isScalar(key) || repeated.length === MOST_FAULTS) continue;
+        if (!isScalar(key) || repeated.length === MAX_FAULTS) continue;
         const [start = 0, end = 0] = key.range ?? [];
         if (seen.has(key.value))
           repeated.push(new YAMLParseError([start, end], "DUPLICATE_KEY", "Map keys must be unique"));

@@ -1,3 +1,5 @@
+// The sidecar's settings: one table of them, and how they are read from options, flags, variables and a file.
+
 import { ROLES, type Role } from "../../src/common/roles.js";
 import {
   count,

@@ -40,8 +40,8 @@ export interface Checked {
   faults: DefinitionFault[];
 }
 
-const MOST_PARTS = { steps: 1_000, edges: 5_000 };
-const MOST_FAULTS = 1_000;
+const MAX_PARTS = { steps: 1_000, edges: 5_000 };
+const MAX_FAULTS = 1_000;
 
 /** Finds every fault, in the order of the text. It never throws for what is in the source. */
 export function checkDefinition(source: string | Uint8Array | object, options: CheckOptions = {}): Checked {
@@ -58,13 +58,13 @@ export function checkDefinition(source: string | Uint8Array | object, options: C
   const document = parsed ? parsed.value : source;
   const all = [...flaws, ...documentFlaws(document, new Map(catalog.map((entry) => [entry.type, entry])), limits)];
   if (all.length === 0) return { definition: JSON.parse(JSON.stringify(document)), faults: [] };
-  const faults = all.slice(0, MOST_FAULTS).map((flaw) => toFault(flaw, parsed));
+  const faults = all.slice(0, MAX_FAULTS).map((flaw) => toFault(flaw, parsed));
   return { faults: faults.sort((a, b) => (a.line ?? 0) - (b.line ?? 0) || (a.column ?? 0) - (b.column ?? 0)) };
 }
 
 function documentFlaws(document: unknown, catalog: Map<string, CatalogEntry>, limits: Limits): Flaw[] {
   if (!isRecord(document)) return [{ path: [], message: "A definition is an object with a name, steps and edges." }];
-  const excess = Object.entries(MOST_PARTS).filter(([part, most]) => sizeOf(document[part]) > most);
+  const excess = Object.entries(MAX_PARTS).filter(([part, most]) => sizeOf(document[part]) > most);
   if (excess.length > 0) {
     return excess.map(([part, most]) => ({ path: [part], message: `A definition has at most ${most} ${part}.` }));
   }

@@ -1,4 +1,5 @@
 import { defineWorkflow } from "../../src/authoring/definitions.js";
+import type { RetryPolicy } from "../../src/authoring/retry-policy.js";
 import { InvalidArgumentError, NonRetryableError, quote } from "../../src/common/errors.js";
 import { HTTP_ACTIVITY } from "../../src/process/built-ins/calls.js";
 import { type ProcessDefinition, RESERVED_PREFIX } from "../../src/process/definition.js";
@@ -11,7 +12,6 @@ import { listFlaws } from "../../src/process/shape.js";
 import type { Steps } from "../../src/process/step-kind.js";
 import type { WorkflowRuntime } from "../../src/worker/runtime.js";
 import type { WorkflowContext } from "../../src/workflow/context.js";
-import type { RetryPolicy } from "../../src/authoring/retry-policy.js";
 import type { Log } from "../runtime/environment.js";
 import { type HttpStepOptions, httpActivity } from "./http-step.js";
 import { misfits } from "./json-schemas.js";
@@ -36,7 +36,7 @@ interface Wanted {
   isChild?: true;
 }
 
-const MOST_ANCESTORS = 64;
+const MAX_ANCESTORS = 64;
 const LOAD_ACTIVITY = `${RESERVED_PREFIX}loadDefinition`;
 const LOAD_RETRY: RetryPolicy = { maxAttempts: 20, initialDelay: "250ms", maxDelay: "30s" };
 
@@ -73,8 +73,8 @@ async function checkAncestors(name: string, instanceId: string, parentOf: HostOp
   const line = new Set<string>();
   // An id that is used again may lead back to one of its own descendants.
   for (let id: string | undefined = instanceId; id !== undefined && !line.has(id); id = await parentOf(id)) {
-    if (line.size > MOST_ANCESTORS) {
-      const message = `Children are nested more than ${MOST_ANCESTORS} deep. Does ${quote(name)} call itself without end?`;
+    if (line.size > MAX_ANCESTORS) {
+      const message = `Children are nested more than ${MAX_ANCESTORS} deep. Does ${quote(name)} call itself without end?`;
       throw Object.assign(new NonRetryableError(message), { name: "LimitExceededError" });
     }
     line.add(id);

@@ -18,7 +18,7 @@ interface Hop {
   body: string | undefined;
 }
 
-const MOST_REDIRECTS = 5;
+const MAX_REDIRECTS = 5;
 const REDIRECTS = new Set([301, 302, 303, 307, 308]);
 const CREDENTIALS = ["authorization", "proxy-authorization", "cookie"];
 
@@ -34,7 +34,7 @@ export function httpActivity(options: HttpStepOptions) {
 
   async function exchange(ctx: WorkflowActivityContext, request: HttpStepRequest, secrets: Secrets): Promise<unknown> {
     let hop = firstHop(request, secrets, ctx.idempotencyKey);
-    for (let redirects = 0; redirects <= MOST_REDIRECTS; redirects++) {
+    for (let redirects = 0; redirects <= MAX_REDIRECTS; redirects++) {
       const { url, ...init } = hop;
       checkTarget(url);
       const response = await fetch(url, { ...init, redirect: "manual", signal: ctx.signal });
@@ -56,7 +56,7 @@ export function httpActivity(options: HttpStepOptions) {
       }
       hop = nextHop(hop, status, toUrl(location, url), secrets);
     }
-    throw refusal(`The request was redirected more than ${MOST_REDIRECTS} times.`);
+    throw refusal(`The request was redirected more than ${MAX_REDIRECTS} times.`);
   }
 
   return async (ctx: WorkflowActivityContext, request: HttpStepRequest): Promise<unknown> => {

@@ -1,6 +1,6 @@
 import { messageOf } from "../../src/common/errors.js";
-import type { JsonSchema } from "../../src/triggers/forms.js";
 import type { Flaw, Path } from "../../src/process/shape.js";
+import type { JsonSchema } from "../../src/triggers/forms.js";
 import { checkForm, checkSubmission, InvalidSubmission } from "../engine/forms.js";
 import type { Limits } from "../engine/limits.js";
 

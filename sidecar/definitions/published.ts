@@ -1,12 +1,12 @@
 import { hash } from "node:crypto";
 import { LRUCache } from "lru-cache";
+import { declaredTriggers } from "../../src/authoring/triggers.js";
 import { NotFoundError, quote } from "../../src/common/errors.js";
 import type { ProcessDefinition } from "../../src/process/definition.js";
-import { declaredTriggers } from "../../src/authoring/triggers.js";
 import { parseData } from "../config/file.js";
 import { DECLARATION_PREFIX } from "../engine/trigger-keys.js";
 import type { Context } from "../runtime/context.js";
-import type { Term } from "../runtime/epoch.js";
+import type { Epoch } from "../runtime/epoch.js";
 import { type DefinitionRow, DRAFT, type VersionRow } from "../store/definition-store.js";
 import type { Published } from "./host.js";
 import { triggersOf } from "./triggers.js";
@@ -45,12 +45,12 @@ export async function loadPublished(
  * repeated, and never after a later version's. Without a definition, the triggers are deleted.
  */
 export async function declareTriggers(
-  { committer }: Term,
+  { committer }: Epoch,
   { tenant, name, id, created_at }: Omit<VersionRow, "version" | "created_by">,
   definition: ProcessDefinition | undefined,
 ): Promise<void> {
   const declared = declaredTriggers(name, { triggers: definition && triggersOf(definition) });
   const triggers = new Map(declared.map(({ id, ...spec }) => [id, spec]));
-  const order = { type: "declare", workflow: name, triggers, workerId: id, startedAt: created_at } as const;
-  await committer.submit({ tenant, instanceId: DECLARATION_PREFIX + name, order });
+  const body = { type: "declare", workflow: name, triggers, workerId: id, startedAt: created_at } as const;
+  await committer.submit({ tenant, instanceId: DECLARATION_PREFIX + name, body });
 }

@@ -1,6 +1,6 @@
 import { z } from "zod";
-import type { JsonSchema } from "../../src/triggers/forms.js";
 import { definitionShape } from "../../src/process/shape.js";
+import type { JsonSchema } from "../../src/triggers/forms.js";
 
 /** The shape of a definition, for editors. `checkDefinition` finds more, such as a dangling edge. */
 export const DEFINITION_SCHEMA: JsonSchema = {

@@ -1,8 +1,8 @@
+import { checkKind, declaredTriggers, type TriggerOptions } from "../../src/authoring/triggers.js";
 import { messageOf, quote } from "../../src/common/errors.js";
 import type { ProcessDefinition } from "../../src/process/definition.js";
 import type { Flaw } from "../../src/process/shape.js";
 import { shapeOf } from "../../src/triggers/routes.js";
-import { checkKind, declaredTriggers, type TriggerOptions } from "../../src/authoring/triggers.js";
 import { checkForm } from "../engine/forms.js";
 import type { Limits } from "../engine/limits.js";
 

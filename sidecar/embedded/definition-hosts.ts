@@ -1,15 +1,15 @@
 import { messageOf } from "../../src/common/errors.js";
-import { IN_PROCESS } from "../../src/wire/transport.js";
 import { WorkflowRuntime } from "../../src/worker/runtime.js";
 import { DEFAULT_TENANT } from "../auth/identity.js";
 import { hostDefinitions, hostRequests } from "../definitions/host.js";
 import { declareTriggers, loadPublished } from "../definitions/published.js";
-import { dialInProcess } from "./in-process.js";
-import { Coalesced } from "../runtime/coalescing-job.js";
+import { CoalescingJob } from "../runtime/coalescing-job.js";
 import type { Log } from "../runtime/environment.js";
+import type { Epoch } from "../runtime/epoch.js";
 import type { Supervisor } from "../runtime/supervisor.js";
-import type { Term } from "../runtime/epoch.js";
 import { DRAFT, type VersionRow } from "../store/definition-store.js";
+import { SILENT_LOG } from "./engine.js";
+import { inProcessConnection } from "./in-process.js";
 
 interface Host {
   readonly runtime: WorkflowRuntime;
@@ -30,19 +30,18 @@ interface Sender {
 const POLL_INTERVAL = 1_000;
 /** The cache is laid out in advance, and there is one for each tenant. */
 const CACHED_WORKFLOWS = 1_000;
-const STOP_PATIENCE = "2s";
-const ignore = (): void => {};
+const STOP_TIMEOUT = "2s";
 /** What a runtime logs may quote an instance's data. Its state says the same. */
-const SILENT = { service: { error: ignore, warn: ignore, info: ignore, debug: ignore } };
+const SILENT = { service: SILENT_LOG };
 
 /** Runs stored definitions: for each tenant that has any, ordinary runtimes inside the sidecar. */
-export class Hosts {
+export class DefinitionHosts {
   readonly #supervisor: Supervisor;
   readonly #log: Log;
   readonly #byTenant = new Map<string, Host>();
   /** Also those that have been replaced, and are finishing their work. */
   readonly #running = new Set<{ runtime: WorkflowRuntime }>();
-  readonly #refreshes = new Coalesced(() => this.#refresh());
+  readonly #refreshes = new CoalescingJob(() => this.#refresh());
   #isStopped = false;
 
   constructor(supervisor: Supervisor, log: Log) {
@@ -70,40 +69,40 @@ export class Hosts {
   async stop(): Promise<void> {
     this.#isStopped = true;
     const current = [...this.#byTenant.values()].flatMap((host) => [host, host.sender]);
-    await Promise.all(current.map((part) => this.#retire(part, STOP_PATIENCE)));
+    await Promise.all(current.map((part) => this.#retire(part, STOP_TIMEOUT)));
   }
 
   async #refresh(): Promise<void> {
     if (this.#isStopped || !this.#supervisor.isServing) return;
-    const { term } = this.#supervisor;
-    const { store, lifetime } = term.context;
+    const { epoch } = this.#supervisor;
+    const { store, lifetime } = epoch.context;
     const warn = (error: unknown): void => {
       if (!lifetime.isOver) this.#log.warn({ reason: messageOf(error) }, "cannot run the stored definitions yet");
     };
-    const fingerprints = await term.reads.pass(() => store.definitions.fingerprints()).catch(warn);
+    const fingerprints = await epoch.reads.run(() => store.definitions.fingerprints()).catch(warn);
     if (!fingerprints) return;
     for (const tenant of new Set([...fingerprints.keys(), ...this.#byTenant.keys()])) {
       const fingerprint = fingerprints.get(tenant) ?? "";
       const host = this.#byTenant.get(tenant);
       if (host?.fingerprint !== fingerprint || !host.sender.isConnected)
-        await this.#replace(term, tenant, fingerprint).catch(warn);
+        await this.#replace(epoch, tenant, fingerprint).catch(warn);
     }
   }
 
-  async #replace(term: Term, tenant: string, fingerprint: string): Promise<void> {
-    const { context, reads } = term;
+  async #replace(epoch: Epoch, tenant: string, fingerprint: string): Promise<void> {
+    const { context, reads } = epoch;
     const former = this.#byTenant.get(tenant);
-    const rows = await reads.pass(() => context.store.definitions.versions(tenant));
+    const rows = await reads.run(() => context.store.definitions.versions(tenant));
     const published = rows.filter(({ version }) => version !== DRAFT);
     const latest = [...new Map(published.map((row) => [row.name, row])).values()];
     // Here rather than with the publication, so that a crash just after it leaves no triggers out.
-    for (const row of latest.filter(({ id }) => !former?.declared.has(id))) await this.#declare(term, row);
+    for (const row of latest.filter(({ id }) => !former?.declared.has(id))) await this.#declare(epoch, row);
     if (context.lifetime.isOver || this.#isStopped) return;
 
     this.#byTenant.delete(tenant);
     if (published.length > 0) {
-      const runtime = this.#runtimeFor(term, tenant, published, () => Object.assign(host, { fingerprint: undefined }));
-      const sender = former?.sender.isConnected ? former.sender : this.#senderFor(term, tenant);
+      const runtime = this.#runtimeFor(epoch, tenant, published, () => Object.assign(host, { fingerprint: undefined }));
+      const sender = former?.sender.isConnected ? former.sender : this.#senderFor(epoch, tenant);
       const host: Host = { runtime, fingerprint, declared: new Set(latest.map(({ id }) => id)), sender };
       const added = [host, sender].filter((part) => !this.#running.has(part));
       this.#byTenant.set(tenant, host);
@@ -116,29 +115,34 @@ export class Hosts {
   }
 
   /** A trigger that today's limits refuse must not keep the tenant's definitions from running. */
-  async #declare(term: Term, row: VersionRow): Promise<void> {
-    const { definition } = await term.reads.pass(() => loadPublished(term.context, row.tenant, row.name, row.version));
-    await declareTriggers(term, row, definition).catch((error) => {
-      if (term.context.lifetime.isOver) throw error;
+  async #declare(epoch: Epoch, row: VersionRow): Promise<void> {
+    const { definition } = await epoch.reads.run(() => loadPublished(epoch.context, row.tenant, row.name, row.version));
+    await declareTriggers(epoch, row, definition).catch((error) => {
+      if (epoch.context.lifetime.isOver) throw error;
       this.#log.warn({ definition: row.name, reason: messageOf(error) }, "cannot store the triggers of a definition");
     });
   }
 
-  #runtimeFor({ context, reads }: Term, tenant: string, rows: VersionRow[], onHangUp: () => void): WorkflowRuntime {
-    const runtime = this.#connect(tenant, onHangUp, CACHED_WORKFLOWS);
+  #runtimeFor(
+    { context, reads }: Epoch,
+    tenant: string,
+    rows: VersionRow[],
+    onDisconnect: () => void,
+  ): WorkflowRuntime {
+    const runtime = this.#connect(tenant, onDisconnect, CACHED_WORKFLOWS);
     const versions = new Map(rows.map(({ name }) => [name, [] as number[]]));
     for (const { name, version } of rows) versions.get(name)?.push(version);
     hostDefinitions(runtime, {
       definitions: [...versions].map(([name, versions]) => ({ name, versions })),
-      load: (name, version) => reads.pass(() => loadPublished(context, tenant, name, version)),
+      load: (name, version) => reads.run(() => loadPublished(context, tenant, name, version)),
       parentOf: async (instanceId) =>
-        (await reads.pass(() => context.store.instances.loadOne({ tenant, instanceId })))?.parent?.instanceId,
+        (await reads.run(() => context.store.instances.loadOne({ tenant, instanceId })))?.parent?.instanceId,
       log: this.#log,
     });
     return runtime;
   }
 
-  #senderFor({ context: { settings } }: Term, tenant: string): Sender {
+  #senderFor({ context: { settings } }: Epoch, tenant: string): Sender {
     const { allowedHosts, secrets } = settings.definitions;
     const runtime = this.#connect(tenant, () => Object.assign(sender, { isConnected: false }), 0);
     const sender: Sender = { runtime, isConnected: true };
@@ -151,13 +155,12 @@ export class Hosts {
     return sender;
   }
 
-  #connect(tenant: string, onHangUp: () => void, maxCachedWorkflows: number): WorkflowRuntime {
-    const dial = dialInProcess(Promise.resolve(this.#supervisor), { tenant, onHangUp });
-    const connection = { address: "in-process:1", tls: false, [IN_PROCESS]: dial };
+  #connect(tenant: string, onDisconnect: () => void, maxCachedWorkflows: number): WorkflowRuntime {
+    const connection = inProcessConnection(this.#supervisor, { tenant, onDisconnect });
     return new WorkflowRuntime({ ...connection, logger: SILENT, maxCachedWorkflows });
   }
 
-  async #retire(host: { runtime: WorkflowRuntime }, timeout?: 0 | typeof STOP_PATIENCE): Promise<void> {
+  async #retire(host: { runtime: WorkflowRuntime }, timeout?: 0 | typeof STOP_TIMEOUT): Promise<void> {
     await host.runtime.stop({ timeout });
     this.#running.delete(host);
   }

@@ -1,23 +1,30 @@
 import { pino } from "pino";
-import { messageOf, UnavailableError } from "../../src/common/errors.js";
+import { messageOf } from "../../src/common/errors.js";
+import { addressOf, cannotListen } from "../api/listener.js";
+import type { ServerContext } from "../api/server-context.js";
 import { Guard } from "../auth/guard.js";
 import { checkExposure, hasAuthentication, isLoopback, tlsOf } from "../config/exposure.js";
 import type { Settings } from "../config/settings.js";
+import { VERSION } from "../config/version.js";
 import { listenGrpc } from "../grpc/server.js";
-import { Hosts } from "./definition-hosts.js";
 import { listenHttp } from "../http/server.js";
-import type { Sidecar } from "../index.js";
-import { addressOf, cannotListen } from "../api/listener.js";
-import { Metrics } from "../runtime/metrics.js";
 import { Operations, type OperationsOptions } from "../operations/operations.js";
 import { type Log, systemEnvironment } from "../runtime/environment.js";
-import { Supervisor } from "../runtime/supervisor.js";
-import type { Site } from "../api/server-context.js";
-import { openDatabase } from "../store/open.js";
-import { createStore } from "../store/store.js";
-import { VERSION } from "../config/version.js";
+import { Metrics } from "../runtime/metrics.js";
+import { DefinitionHosts } from "./definition-hosts.js";
+import { openEngine } from "./engine.js";
 
-const SHORTEST_SOUND_KEY = 20;
+/** A sidecar that runs in this process. */
+export interface Sidecar {
+  /** The `host:port` of its gRPC port, to give to clients and runtimes as their `address`. */
+  readonly address: string;
+  /** The base URL of its HTTP port, which serves the REST API and the Studio. */
+  readonly httpUrl: string;
+  /** Commits what it has accepted, hands its work on, and closes its ports and its database. */
+  stop(): Promise<void>;
+}
+
+const MIN_SAFE_KEY_LENGTH = 20;
 
 /** Opens the store, begins to serve, and only then opens the ports: some clients give up for good after one refusal. */
 export async function launch(settings: Settings, given = systemEnvironment(createLog(settings))): Promise<Sidecar> {
@@ -26,44 +33,40 @@ export async function launch(settings: Settings, given = systemEnvironment(creat
   checkExposure(settings);
   const [tls, metrics] = [tlsOf(settings), new Metrics()];
   const environment = { ...given, meter: metrics, publicUrl: () => settings.publicUrl?.replace(/\/+$/, "") ?? httpUrl };
-  const database = await openDatabase(settings.db, { ...settings.postgres, patience: settings.cluster.lease });
-  const supervisor = new Supervisor(createStore(database), settings, environment);
+  const engine = await openEngine(settings, environment);
+  const { supervisor } = engine;
   const guard = new Guard(supervisor, environment, metrics);
-  const hosts = new Hosts(supervisor, environment.log);
-  const reactions: OperationsOptions = {
+  const hosts = new DefinitionHosts(supervisor, environment.log);
+  const hooks: OperationsOptions = {
     keyRevoked: (hash) => guard.keyRevoked(hash),
     definitionsChanged: () => hosts.refresh(),
   };
-  const operationsOf: Site["operationsOf"] = (principal, options) =>
-    new Operations(supervisor, principal, { ...options, ...reactions });
-  const site: Site = { ...environment, settings, supervisor, guard, metrics, tls, operationsOf };
+  const operationsOf: ServerContext["operationsOf"] = (principal, options) =>
+    new Operations(supervisor, principal, { ...options, ...hooks });
+  const context: ServerContext = { ...environment, settings, supervisor, guard, metrics, tls, operationsOf };
   const listeners: { close(): Promise<void> }[] = [];
   const close = async (): Promise<void> => {
     await hosts.stop();
-    await supervisor.stop();
-    await Promise.all(listeners.map((listener) => listener.close()));
-    await database.close();
+    await engine.stop(() => Promise.all(listeners.map((listener) => listener.close())));
   };
   try {
-    await supervisor.start().catch((cause) => {
-      throw new UnavailableError(`Cannot use the database ${database.label}: ${messageOf(cause)}.`, { cause });
-    });
+    await engine.start();
     // HTTP first, since a worker's very first turn may ask for a link, which holds this port.
-    const http = await listenHttp(site, () => isListening).catch((cause) => {
+    const http = await listenHttp(context, () => isListening).catch((cause) => {
       throw cannotListen(cause, "HTTP", host, httpPort);
     });
     listeners.push(http);
     httpUrl = `${tls ? "https" : "http"}://${addressOf(host, http.port)}`;
     hosts.start();
-    const grpc = await listenGrpc(site).catch((cause) => {
+    const grpc = await listenGrpc(context).catch((cause) => {
       throw cannotListen(cause, "gRPC", host, grpcPort);
     });
     listeners.push(grpc);
     isListening = true;
 
     const address = addressOf(host, grpc.port);
-    warnIfExposed(site);
-    environment.log.info({ version: VERSION, db: database.label, address, httpUrl }, "sidecar ready");
+    warnIfExposed(context);
+    environment.log.info({ version: VERSION, db: engine.databaseLabel, address, httpUrl }, "sidecar ready");
     let stopping: Promise<void> | undefined;
     const stop = (): Promise<void> => {
       stopping ??= close().then(() => environment.log.info({}, "sidecar stopped"));
@@ -87,7 +90,7 @@ function createLog({ logLevel }: Settings): Log {
   });
 }
 
-function warnIfExposed({ settings, tls, log }: Site): void {
+function warnIfExposed({ settings, tls, log }: ServerContext): void {
   const { host, apiKey } = settings;
   if (isLoopback(host)) return;
   if (!hasAuthentication(settings)) {
@@ -98,5 +101,5 @@ function warnIfExposed({ settings, tls, log }: Site): void {
       "there is no TLS: unless a proxy adds it, credentials and payloads cross the network in the clear",
     );
   }
-  if (apiKey && apiKey.length < SHORTEST_SOUND_KEY) log.warn({}, "the API key is short enough to be guessed");
+  if (apiKey && apiKey.length < MIN_SAFE_KEY_LENGTH) log.warn({}, "the API key is short enough to be guessed");
 }

@@ -1,12 +1,13 @@
 import { hash } from "node:crypto";
+import { isEncoded } from "../../src/authoring/payload-codec.js";
 import { InvalidArgumentError, quote } from "../../src/common/errors.js";
-import { annotate, completed, failed, hasOutcome, type TaskAction } from "../../src/common/history-events.js";
 import { toFinalFailure } from "../../src/common/failure.js";
+import { annotate, completed, failed, hasOutcome, type TaskAction } from "../../src/common/history-events.js";
 import { checkPayloadSize } from "../../src/common/payload.js";
-import { isSealed } from "../../src/authoring/payload-codec.js";
 import type { ActivityScheduled, ChildStarted, Event, TaskRef } from "../../src/wire/gen/perdure/v1/history.js";
 import type { Instance } from "../../src/wire/gen/perdure/v1/storage.js";
-import type { Start, World } from "./commands.js";
+import type { DecisionContext, Start } from "./commands.js";
+import { beginSection, endSections } from "./critical-sections.js";
 import type { Draft } from "./draft.js";
 import { checkOperation } from "./entities.js";
 import { storedIdOf } from "./entity-keys.js";
@@ -15,25 +16,24 @@ import { originOf } from "./instance.js";
 import { checkAnnotations, checkBoundedName, type Limits } from "./limits.js";
 import { createLink } from "./links.js";
 import { addOpenTask } from "./open-tasks.js";
-import { beginSection, endSections } from "./critical-sections.js";
 import { openUserTask } from "./user-tasks.js";
 
 /** Sets a task going, and returns the event to record for it. One that breaks a limit fails alone. */
-export function takeAction(draft: Draft, instance: Instance, action: TaskAction, world: World): Event {
-  const time = instance.clock ?? world.now;
+export function applyAction(draft: Draft, instance: Instance, action: TaskAction, context: DecisionContext): Event {
+  const time = instance.clock ?? context.now;
   try {
-    checkAction(action, world.limits);
+    checkAction(action, context.limits);
   } catch (error) {
-    draft.enqueue(instance, failed(action.value.taskId, toFinalFailure(error)), world.now);
+    draft.enqueue(instance, failed(action.value.taskId, toFinalFailure(error)), context.now);
     return { time, kind: withoutPayload(action), refused: true };
   }
   const address = instance.alreadySent.length > 0 ? addressOf(action) : undefined;
   const sentAt = address === undefined ? -1 : instance.alreadySent.indexOf(address);
   if (sentAt < 0) {
-    launch(draft, instance, action, world);
+    startTask(draft, instance, action, context);
   } else {
     instance.alreadySent = instance.alreadySent.toSpliced(sentAt, 1);
-    if (hasOutcome(action)) draft.enqueue(instance, completed(action.value.taskId, undefined), world.now);
+    if (hasOutcome(action)) draft.enqueue(instance, completed(action.value.taskId, undefined), context.now);
   }
   return { time, kind: action };
 }
@@ -45,54 +45,61 @@ export function takeAction(draft: Draft, instance: Instance, action: TaskAction,
 export function addressOf({ $case, value }: TaskAction): string | undefined {
   if ($case !== "eventSent" && ($case !== "entityCalled" || !value.isSignal)) return undefined;
   const [target, payload] = $case === "eventSent" ? [value.instanceId, value.payload] : [value.entityId, value.input];
-  return [isSealed(payload) ? value.taskId : hash("sha256", payload ?? "", "base64url"), target, value.name].join("\t");
+  return [isEncoded(payload) ? value.taskId : hash("sha256", payload ?? "", "base64url"), target, value.name].join(
+    "\t",
+  );
 }
 
-export function launch(draft: Draft, instance: Instance, action: TaskAction, world: World): void {
+export function startTask(draft: Draft, instance: Instance, action: TaskAction, context: DecisionContext): void {
   const { $case, value } = action;
   const { taskId } = value;
   const task = { instanceId: instance.instanceId, executionId: instance.executionId, taskId };
   switch ($case) {
     case "activityScheduled":
-      scheduleActivity(draft, instance, value, world);
+      scheduleActivity(draft, instance, value, context);
       break;
     case "timerCreated":
-      if (value.fireAt <= world.now)
-        return draft.enqueue(instance, { $case: "timerFired", value: { taskId } }, world.now);
+      if (value.fireAt <= context.now)
+        return draft.enqueue(instance, { $case: "timerFired", value: { taskId } }, context.now);
       draft.addWork(instance, "timer", taskId, "", value.fireAt);
       break;
     case "childStarted":
-      world.send(value.instanceId, startOf(value, task, instance));
+      context.send(value.instanceId, startOf(value, task, instance));
       instance.hasChildren = true;
       break;
     case "eventSent": {
       const { name, payload, confirm } = value;
-      world.send(value.instanceId, { type: "raise", name, payload, sender: { ...task, confirm } });
+      context.send(value.instanceId, { type: "raise", name, payload, sender: { ...task, confirm } });
       break;
     }
     case "entityCalled": {
       const { name, input, requestId, isSignal, deliverAt, outsideSection } = value;
       const operation = { name, input, requestId, outsideSection, caller: isSignal ? undefined : task };
-      world.send(storedIdOf(value.entityId), { type: "operate", operation, deliverAt, refusable: !isSignal });
+      context.send(storedIdOf(value.entityId), { type: "operate", operation, deliverAt, refusable: !isSignal });
       break;
     }
     case "linkCreated":
-      return createLink(draft, instance, value, world);
+      return createLink(draft, instance, value, context);
     case "userTaskCreated":
       openUserTask(draft, instance, value);
       break;
     case "lockRequested":
-      beginSection(instance, value, world);
+      beginSection(instance, value, context);
       break;
     case "lockReleased":
-      endSections(instance, value.sectionId, world);
+      endSections(instance, value.sectionId, context);
   }
   if (hasOutcome(action)) addOpenTask(instance.openTasks, taskId);
 }
 
-function scheduleActivity(draft: Draft, instance: Instance, activity: ActivityScheduled, world: World): void {
+function scheduleActivity(
+  draft: Draft,
+  instance: Instance,
+  activity: ActivityScheduled,
+  context: DecisionContext,
+): void {
   const { execution } = instance;
-  const work = draft.addWork(instance, "activity", activity.taskId, activity.name, world.now);
+  const work = draft.addWork(instance, "activity", activity.taskId, activity.name, context.now);
   work.version = activity.annotations?.version ?? instance.annotations?.version;
   work.priority = activity.annotations?.priority ?? instance.annotations?.priority;
   work.activity = activity;

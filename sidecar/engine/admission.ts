@@ -1,5 +1,5 @@
 import type { Instance, Ticket } from "../../src/wire/gen/perdure/v1/storage.js";
-import type { Admit, AwaitAdmission, World } from "./commands.js";
+import type { Admit, AwaitAdmission, DecisionContext } from "./commands.js";
 import type { Draft } from "./draft.js";
 import { hasEnded } from "./instance.js";
 import { type Gates, gatesOf, TICKET_TASK_ID } from "./work.js";
@@ -7,18 +7,18 @@ import { type Gates, gatesOf, TICKET_TASK_ID } from "./work.js";
 // An instance of a limited workflow has a row of work that stands for it at the gates, from before its first step
 // until it ends. It takes no turn until that row has been let through.
 
-export function awaitAdmission(draft: Draft, { executionId, key }: AwaitAdmission, world: World): boolean {
+export function awaitAdmission(draft: Draft, { executionId, key }: AwaitAdmission, context: DecisionContext): boolean {
   const { instance } = draft;
   if (instance?.executionId !== executionId || hasEnded(instance) || instance.ticket) return false;
-  issue(draft, instance, { id: executionId, key, admitted: false }, world);
+  issue(draft, instance, { id: executionId, key, admitted: false }, context);
   return true;
 }
 
-export function admit(draft: Draft, { ticketId }: Admit, world: World): boolean {
+export function admit(draft: Draft, { ticketId }: Admit, context: DecisionContext): boolean {
   const { instance } = draft;
   draft.cancelWork(ticketId, new Set([TICKET_TASK_ID]));
   if (instance?.ticket?.id !== ticketId) return false;
-  issue(draft, instance, { ...instance.ticket, admitted: true }, world);
+  issue(draft, instance, { ...instance.ticket, admitted: true }, context);
   return true;
 }
 
@@ -26,11 +26,11 @@ export function gatesOfTicket({ tenant, name }: Instance, { key, admitted }: Tic
   return gatesOf({ tenant, kind: "turn", name }, key, admitted);
 }
 
-function issue(draft: Draft, instance: Instance, ticket: Ticket, world: World): void {
+function issue(draft: Draft, instance: Instance, ticket: Ticket, context: DecisionContext): void {
   instance.ticket = ticket;
   const dueAt = Math.max(instance.createdAt, instance.startAt ?? 0);
   const work = draft.addWork(instance, "alarm", TICKET_TASK_ID, "", dueAt, ticket.id);
   work.priority = instance.annotations?.priority;
   work.gates = gatesOfTicket(instance, ticket);
-  draft.touch(instance, world.now);
+  draft.touch(instance, context.now);
 }

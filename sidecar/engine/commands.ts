@@ -1,4 +1,11 @@
-import { type Action, type EventKind, type Outcome, type TaskAction, weigh, weighAll } from "../../src/common/history-events.js";
+import {
+  type Action,
+  type EventKind,
+  eventSize,
+  type Outcome,
+  type TaskAction,
+  totalSize,
+} from "../../src/common/history-events.js";
 import type {
   Annotations,
   Answer,
@@ -12,9 +19,9 @@ import type {
   TaskRef,
   TurnNotes,
 } from "../../src/wire/gen/perdure/v1/history.js";
+import type { ExternalCommandBody } from "./external-commands.js";
 import type { InstanceKey } from "./instance.js";
 import type { Limits } from "./limits.js";
-import type { OutsideOrder } from "./external-commands.js";
 
 export interface Start {
   type: "start";
@@ -33,8 +40,8 @@ export interface Start {
 export type ReusePolicy = Partial<Record<Status, "refuse" | "ignore" | "replace">>;
 
 /** A rewind or a fork, as it was planned from a history. */
-export interface Revive {
-  type: "revive";
+export interface Reset {
+  type: "reset";
   /** The failed execution that it takes the place of. Absent on a fork. */
   rewinds?: string;
   started: ExecutionStarted;
@@ -46,7 +53,7 @@ export interface Revive {
   /** The tasks that are open after those turns, in order. A child that is resumed is not started again. */
   /** It takes a turn at once, to subscribe to the events that its source had. */
   wakes?: boolean;
-  reopened: { action: TaskAction; resume?: Revive | Redirect | undefined }[];
+  reopened: { action: TaskAction; resume?: Reset | Redirect | undefined }[];
   parent?: TaskRef;
 }
 
@@ -76,7 +83,7 @@ export interface Raise {
   sender?: TaskRef & { confirm: boolean };
 }
 
-export interface Intervene {
+export interface SuspendOrResume {
   type: "suspend" | "resume";
   reason?: string | undefined;
 }
@@ -114,7 +121,7 @@ export interface Emit {
   items: StreamItem[];
 }
 
-export interface Ask {
+export interface StartQuery {
   type: "query";
   id: string;
   name: string;
@@ -232,22 +239,22 @@ export interface CommitBatch extends TurnBase {
   /** For the first so many operations. The rest come again. */
   results: OperationResult[];
   state: string | undefined;
-  effects: { instanceId: string; order: Start | Operate }[];
+  effects: { instanceId: string; body: Start | Operate }[];
 }
 
-export type Order =
+export type CommandBody =
   | Start
-  | Revive
+  | Reset
   | Redirect
   | Wake
   | Raise
-  | Intervene
+  | SuspendOrResume
   | Cancel
   | Expire
   | AwaitAdmission
   | Admit
   | Emit
-  | Ask
+  | StartQuery
   | EndQuery
   | Terminate
   | Purge
@@ -260,7 +267,7 @@ export type Order =
   | SignalDue
   | Lock
   | CommitBatch
-  | OutsideOrder;
+  | ExternalCommandBody;
 
 export interface RequestIdentity {
   readonly id: string;
@@ -269,12 +276,12 @@ export interface RequestIdentity {
 }
 
 export interface Command extends InstanceKey {
-  readonly order: Order;
+  readonly body: CommandBody;
   readonly request?: RequestIdentity | undefined;
 }
 
-/** All that the engine knows of the world. What it sends is decided in the same commit. */
-export interface World {
+/** All that a decision may know and do beside its draft. What it sends is decided in the same commit. */
+export interface DecisionContext {
   readonly now: number;
   readonly limits: Limits;
   /** How many of an instance's executions keep their history, the current one included. */
@@ -285,56 +292,56 @@ export interface World {
   newLink(): { token: string; url: string };
   /** Whether a worker of any sidecar takes from this queue. */
   isServed(queue: string): boolean;
-  send(instanceId: string, order: Order): void;
-  sendToChildren(instanceId: string, order: Order): void;
+  send(instanceId: string, body: CommandBody): void;
+  sendToChildren(instanceId: string, body: CommandBody): void;
 }
 
-/** Roughly the bytes that an order adds to a commit. */
-export function weighOrder(order: Order): number {
-  switch (order.type) {
+/** Roughly the bytes that a command adds to a commit. */
+export function commandSize(body: CommandBody): number {
+  switch (body.type) {
     case "start":
-      return order.input?.length ?? 0;
+      return body.input?.length ?? 0;
     case "raise":
-      return (order.payload?.length ?? 0) + (order.orStart?.input?.length ?? 0);
+      return (body.payload?.length ?? 0) + (body.orStart?.input?.length ?? 0);
     case "publish":
-      return order.deliveries.reduce((sum, delivery) => sum + weighOrder(delivery.order), 0);
+      return body.deliveries.reduce((sum, delivery) => sum + commandSize(delivery.body), 0);
     case "useLink":
-      return order.payload?.length ?? 0;
+      return body.payload?.length ?? 0;
     case "userTask":
-      return order.data?.length ?? 0;
+      return body.data?.length ?? 0;
     case "query":
-      return order.input?.length ?? 0;
+      return body.input?.length ?? 0;
     case "endQuery":
-      return order.answer?.result?.length ?? 0;
+      return body.answer?.result?.length ?? 0;
     case "emit":
-      return weighItems(order.items);
+      return itemsSize(body.items);
     case "terminate":
-      return order.output?.length ?? 0;
+      return body.output?.length ?? 0;
     case "report":
-      return weigh({ time: 0, kind: order.outcome });
+      return eventSize({ time: 0, kind: body.outcome });
     case "turn":
-      return order.actions.reduce(
-        (sum, kind) => sum + weigh({ time: 0, kind }),
-        weighAll(order.events) +
-          weighAll(order.ahead ?? []) +
-          weighItems(order.emitted ?? []) +
-          (order.response?.length ?? 0),
+      return body.actions.reduce(
+        (sum, kind) => sum + eventSize({ time: 0, kind }),
+        totalSize(body.events) +
+          totalSize(body.ahead ?? []) +
+          itemsSize(body.emitted ?? []) +
+          (body.response?.length ?? 0),
       );
-    case "revive":
-      return order.reopened.reduce((sum, { resume }) => sum + (resume ? weighOrder(resume) : 0), weighAll(order.kept));
+    case "reset":
+      return body.reopened.reduce((sum, { resume }) => sum + (resume ? commandSize(resume) : 0), totalSize(body.kept));
     case "operate":
     case "signalDue":
-      return order.operation.input?.length ?? 0;
+      return body.operation.input?.length ?? 0;
     case "batch":
-      return order.results.reduce(
+      return body.results.reduce(
         (sum, { result }) => sum + (result?.length ?? 0),
-        order.effects.reduce((sum, effect) => sum + weighOrder(effect.order), order.state?.length ?? 0),
+        body.effects.reduce((sum, effect) => sum + commandSize(effect.body), body.state?.length ?? 0),
       );
     default:
       return 0;
   }
 }
 
-function weighItems(items: readonly StreamItem[]): number {
+function itemsSize(items: readonly StreamItem[]): number {
   return items.reduce((sum, { value }) => sum + (value?.length ?? 0), 0);
 }

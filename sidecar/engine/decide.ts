@@ -1,17 +1,30 @@
-import type { Command, World } from "./commands.js";
+// The engine decides what a command does to an instance. It changes a draft of that instance, and may send commands to
+// other instances, which are decided in the same commit. It has no SQL, no sockets and no clock of its own.
+
+import { admit, awaitAdmission } from "./admission.js";
+import type { Command, DecisionContext } from "./commands.js";
+import { granted } from "./critical-sections.js";
 import type { Draft } from "./draft.js";
 import { commitBatch, entityOf, operate, signalDue } from "./entities.js";
 import { raise, report, wake } from "./inbox.js";
 import { hasEnded } from "./instance.js";
-import { adopt, cancel, expire, intervene, purge, reparent, start, startForEvent, terminate } from "./lifecycle.js";
+import {
+  adopt,
+  cancel,
+  expire,
+  purge,
+  reparent,
+  start,
+  startForEvent,
+  suspendOrResume,
+  terminate,
+} from "./lifecycle.js";
 import { checkBoundedName } from "./limits.js";
-import { revokeLink, spendLink } from "./links.js";
+import { redeemLink, revokeLink } from "./links.js";
 import { lock, unlock } from "./locks.js";
-import { ask, emitFromActivity, endQuery } from "./outputs.js";
-import { redirect, revive } from "./reset.js";
+import { emitFromActivity, endQuery, startQuery } from "./outputs.js";
+import { redirect, reset } from "./reset.js";
 import { runEnded, runNow, tick } from "./schedules.js";
-import { granted } from "./critical-sections.js";
-import { admit, awaitAdmission } from "./admission.js";
 import { declare, deleteTrigger, pauseTrigger, putTrigger } from "./triggers.js";
 import { commitTurn, stall } from "./turn.js";
 import { actOnUserTask } from "./user-tasks.js";
@@ -20,95 +33,95 @@ import { actOnUserTask } from "./user-tasks.js";
  * Applies one command to the draft of its instance, and returns whether it had its effect.
  * It does no I/O. A refusal is thrown as a `PerdureError`, and always before anything has been changed or sent.
  */
-export function decide(draft: Draft, command: Command, world: World): boolean {
-  const { order, request } = command;
-  if (!request) return apply(draft, command, world);
-  checkBoundedName("The request id", request.id, world.limits);
+export function decide(draft: Draft, command: Command, context: DecisionContext): boolean {
+  const { body, request } = command;
+  if (!request) return apply(draft, command, context);
+  checkBoundedName("The request id", request.id, context.limits);
   const wasLive = draft.instance !== undefined && !hasEnded(draft.instance);
-  const applied = apply(draft, command, world);
+  const applied = apply(draft, command, context);
   // Also without an effect: a needless resume that is sent again must not undo a suspend that came in between.
-  if ((wasLive || applied) && order.type !== "start") draft.requestsApplied.push({ id: request.id, at: world.now });
+  if ((wasLive || applied) && body.type !== "start") draft.requestsApplied.push({ id: request.id, at: context.now });
   return applied;
 }
 
-function apply(draft: Draft, { order, request }: Command, world: World): boolean {
-  switch (order.type) {
+function apply(draft: Draft, { body, request }: Command, context: DecisionContext): boolean {
+  switch (body.type) {
     case "start":
-      return start(draft, order, request?.id, world);
-    case "revive":
-      return revive(draft, order, world);
+      return start(draft, body, request?.id, context);
+    case "reset":
+      return reset(draft, body, context);
     case "redirect":
-      return redirect(draft, order);
+      return redirect(draft, body);
     case "wake":
-      return wake(draft, world);
+      return wake(draft, context);
     case "raise":
-      if (order.orStart) startForEvent(draft, order.orStart, order, world);
-      return raise(draft, order, world);
+      if (body.orStart) startForEvent(draft, body.orStart, body, context);
+      return raise(draft, body, context);
     case "cancel":
-      return cancel(draft, order, world);
+      return cancel(draft, body, context);
     case "expire":
-      return expire(draft, order, world);
+      return expire(draft, body, context);
     case "awaitAdmission":
-      return awaitAdmission(draft, order, world);
+      return awaitAdmission(draft, body, context);
     case "admit":
-      return admit(draft, order, world);
+      return admit(draft, body, context);
     case "emit":
-      return emitFromActivity(draft, order, world);
+      return emitFromActivity(draft, body, context);
     case "query":
-      return ask(draft, order, world);
+      return startQuery(draft, body, context);
     case "endQuery":
-      return endQuery(draft, order, world);
+      return endQuery(draft, body, context);
     case "suspend":
     case "resume":
-      return intervene(draft, order, world);
+      return suspendOrResume(draft, body, context);
     case "terminate":
-      return terminate(draft, order, world);
+      return terminate(draft, body, context);
     case "purge":
-      return purge(draft, order, world);
+      return purge(draft, body, context);
     case "adopt":
-      return adopt(draft, order, world);
+      return adopt(draft, body, context);
     case "reparent":
-      return reparent(draft, order);
+      return reparent(draft, body);
     case "report":
-      return report(draft, order, world);
+      return report(draft, body, context);
     case "turn":
-      return commitTurn(draft, order, world);
+      return commitTurn(draft, body, context);
     case "stall":
-      return stall(draft, order, world);
+      return stall(draft, body, context);
     case "operate":
-      return operate(draft, order, world);
+      return operate(draft, body, context);
     case "signalDue":
-      return signalDue(draft, order, world);
+      return signalDue(draft, body, context);
     case "batch":
-      return commitBatch(draft, order, world);
+      return commitBatch(draft, body, context);
     case "lock":
-      return lock(draft, entityOf(draft, world), order, world);
+      return lock(draft, entityOf(draft, context), body, context);
     case "unlock":
-      return unlock(draft, order, world);
+      return unlock(draft, body, context);
     case "granted":
-      return granted(draft, order, world);
+      return granted(draft, body, context);
     case "publish":
-      for (const delivery of order.deliveries) world.send(delivery.instanceId, delivery.order);
+      for (const delivery of body.deliveries) context.send(delivery.instanceId, delivery.body);
       return true;
     case "useLink":
-      return spendLink(draft, order, world);
+      return redeemLink(draft, body, context);
     case "revokeLink":
-      return revokeLink(draft, order, world);
+      return revokeLink(draft, body, context);
     case "userTask":
-      return actOnUserTask(draft, order, world);
+      return actOnUserTask(draft, body, context);
     case "putTrigger":
-      return putTrigger(draft, order, world);
+      return putTrigger(draft, body, context);
     case "pauseTrigger":
-      return pauseTrigger(draft, order, world);
+      return pauseTrigger(draft, body, context);
     case "deleteTrigger":
-      return deleteTrigger(draft, order);
+      return deleteTrigger(draft, body);
     case "declare":
-      return declare(draft, order, world);
+      return declare(draft, body, context);
     case "tick":
-      return tick(draft, world);
+      return tick(draft, context);
     case "runNow":
-      return runNow(draft, order.instanceId, world);
+      return runNow(draft, body.instanceId, context);
     case "runEnded":
-      return runEnded(draft, order.instanceId, world);
+      return runEnded(draft, body.instanceId, context);
   }
 }

@@ -26,7 +26,7 @@ export class Draft implements InstanceKey {
   /** `undefined` while there is no such instance. */
   instance: Instance | undefined;
   changed = false;
-  /** The commit's time, once it is sealed. */
+  /** The commit's time, once it is finalized. */
   now = 0;
 
   readonly history: Appended[] = [];
@@ -165,7 +165,7 @@ export class Draft implements InstanceKey {
   }
 
   /** Nets out what came and went within the commit. A turn's row exists exactly while the instance needs a turn. */
-  seal(now: number): void {
+  finalize(now: number): void {
     const { before, instance } = this;
     this.now = now;
     // A request's row must go through the instance's fence too, or a purge could leave it behind.

@@ -1,13 +1,13 @@
 import { timeAfter } from "../../src/common/duration.js";
 import { parseEntityId } from "../../src/common/entity-ids.js";
 import { InvalidArgumentError, LimitExceededError, quote } from "../../src/common/errors.js";
-import { completed, failed } from "../../src/common/history-events.js";
 import { boundFailure, toFinalFailure } from "../../src/common/failure.js";
+import { completed, failed } from "../../src/common/history-events.js";
 import { checkPayloadSize } from "../../src/common/payload.js";
 import type { Operation } from "../../src/wire/gen/perdure/v1/history.js";
-import type { CommitBatch, Operate, OperationResult, SignalDue, World } from "./commands.js";
+import type { CommitBatch, DecisionContext, Operate, OperationResult, SignalDue } from "./commands.js";
 import type { Draft } from "./draft.js";
-import { storedNameOf, unmarked } from "./entity-keys.js";
+import { storedNameOf, withoutEntityPrefix } from "./entity-keys.js";
 import { reportTo } from "./executions.js";
 import { backlogOf, type EntityInstance, isEntity, newInstance } from "./instance.js";
 import { checkBoundedName, checkStart, type Limits } from "./limits.js";
@@ -18,12 +18,16 @@ import { addOpenTask, countOpenTasks, removeOpenTask } from "./open-tasks.js";
 const RENUMBER_FROM = 2 ** 30;
 
 /** An entity comes into being with the first message to it. */
-export function entityOf(draft: Draft, world: World): EntityInstance {
+export function entityOf(draft: Draft, context: DecisionContext): EntityInstance {
   if (isEntity(draft.instance)) return draft.instance;
-  const instance = newInstance(draft, storedNameOf(parseEntityId(unmarked(draft.instanceId)).name), world.now);
-  instance.executionId = world.newExecutionId();
+  const instance = newInstance(
+    draft,
+    storedNameOf(parseEntityId(withoutEntityPrefix(draft.instanceId)).name),
+    context.now,
+  );
+  instance.executionId = context.newExecutionId();
   instance.phase = "RUNNING";
-  instance.clock = world.now;
+  instance.clock = context.now;
   instance.entity = { holderCalls: [], lockWaits: [], runSingly: 0 };
   draft.instance = instance;
   return instance as EntityInstance;
@@ -45,10 +49,10 @@ export function checkOperation(entityId: string, { name, input }: Operation, lim
   checkPayloadSize(`The input of operation ${quote(name)}`, input, limits.payloadSize);
 }
 
-export function operate(draft: Draft, { operation, deliverAt, refusable }: Operate, world: World): boolean {
-  const entityId = unmarked(draft.instanceId);
-  const { inboxEvents } = world.limits;
-  checkOperation(entityId, operation, world.limits);
+export function operate(draft: Draft, { operation, deliverAt, refusable }: Operate, context: DecisionContext): boolean {
+  const entityId = withoutEntityPrefix(draft.instanceId);
+  const { inboxEvents } = context.limits;
+  checkOperation(entityId, operation, context.limits);
   if (
     refusable &&
     isEntity(draft.instance) &&
@@ -60,26 +64,30 @@ export function operate(draft: Draft, { operation, deliverAt, refusable }: Opera
         "(limits.inboxEvents). Check that it is not locked, and that a worker runs it.",
     );
     if (!operation.caller) throw refusal;
-    answer(operation, { failure: toFinalFailure(refusal) }, world);
+    answer(operation, { failure: toFinalFailure(refusal) }, context);
     return false;
   }
-  const instance = entityOf(draft, world);
-  if (deliverAt !== undefined && deliverAt > world.now) schedule(draft, instance, operation, deliverAt, world);
-  else deliver(draft, instance, operation, world);
+  const instance = entityOf(draft, context);
+  if (deliverAt !== undefined && deliverAt > context.now) schedule(draft, instance, operation, deliverAt, context);
+  else deliver(draft, instance, operation, context);
   return true;
 }
 
-export function signalDue(draft: Draft, { executionId, taskId, operation }: SignalDue, world: World): boolean {
+export function signalDue(
+  draft: Draft,
+  { executionId, taskId, operation }: SignalDue,
+  context: DecisionContext,
+): boolean {
   const { instance } = draft;
   draft.finishWork(executionId, taskId);
   if (!isEntity(instance) || instance.executionId !== executionId) return false;
   if (!removeOpenTask(instance.openTasks, taskId)) return false;
-  deliver(draft, instance, operation, world);
+  deliver(draft, instance, operation, context);
   return true;
 }
 
 /** Returns whether the batch took effect as the worker computed it. */
-export function commitBatch(draft: Draft, batch: CommitBatch, world: World): boolean {
+export function commitBatch(draft: Draft, batch: CommitBatch, context: DecisionContext): boolean {
   const { instance } = draft;
   const { executionId, historyLength, operations, results } = batch;
   if (!isEntity(instance) || instance.executionId !== executionId || instance.historyLength !== historyLength) {
@@ -90,23 +98,23 @@ export function commitBatch(draft: Draft, batch: CommitBatch, world: World): boo
   }
   instance.historyLength = (historyLength + 1) >>> 0;
   instance.stall = undefined;
-  instance.home = world.sidecarId;
-  draft.touch(instance, world.now);
+  instance.home = context.sidecarId;
+  draft.touch(instance, context.now);
 
-  const exceeded = exceededLimit(batch, world.limits);
+  const exceeded = exceededLimit(batch, context.limits);
   if (exceeded && results.length > 1) {
     instance.entity.runSingly = results.length;
     return false;
   }
   if (!exceeded) {
     instance.entity.state = batch.state;
-    for (const { instanceId, order } of batch.effects) world.send(instanceId, order);
+    for (const { instanceId, body } of batch.effects) context.send(instanceId, body);
   }
   for (const [index, result] of results.entries()) {
-    answer(operations[index] as Operation, exceeded ? { failure: toFinalFailure(exceeded) } : result, world);
+    answer(operations[index] as Operation, exceeded ? { failure: toFinalFailure(exceeded) } : result, context);
   }
   consume(instance, results.length);
-  grantNextLock(instance, world);
+  grantNextLock(instance, context);
   return !exceeded;
 }
 
@@ -114,19 +122,25 @@ function isHolders({ instance }: Draft, { caller, outsideSection }: Operation): 
   return !outsideSection && isSameExecution(caller, instance?.entity?.holder);
 }
 
-function deliver(draft: Draft, instance: EntityInstance, operation: Operation, world: World): void {
+function deliver(draft: Draft, instance: EntityInstance, operation: Operation, context: DecisionContext): void {
   if (isHolders(draft, operation)) instance.entity.holderCalls.push(operation);
   else draft.inboxAdded.push({ position: instance.inboxTail++, entry: { operation } });
-  draft.touch(instance, world.now);
+  draft.touch(instance, context.now);
 }
 
-function schedule(draft: Draft, instance: EntityInstance, operation: Operation, dueAt: number, world: World): void {
+function schedule(
+  draft: Draft,
+  instance: EntityInstance,
+  operation: Operation,
+  dueAt: number,
+  context: DecisionContext,
+): void {
   const lastId = instance.lastTaskId ?? 0;
   const taskId = instance.openTasks.length === 0 && lastId >= RENUMBER_FROM ? 1 : lastId + 1;
   instance.lastTaskId = taskId;
   addOpenTask(instance.openTasks, taskId);
   draft.addWork(instance, "timer", taskId, "", dueAt).operation = operation;
-  draft.touch(instance, world.now);
+  draft.touch(instance, context.now);
 }
 
 /** A batch holds either the holder's calls or operations from the inbox, and no call can join a batch of the other kind. */
@@ -137,17 +151,21 @@ function consume(instance: EntityInstance, count: number): void {
   entity.runSingly = Math.max(0, entity.runSingly - count);
 }
 
-function answer({ caller }: Operation, { result, failure }: OperationResult, world: World): void {
+function answer({ caller }: Operation, { result, failure }: OperationResult, context: DecisionContext): void {
   if (caller)
-    reportTo(caller, failure ? failed(caller.taskId, boundFailure(failure)) : completed(caller.taskId, result), world);
+    reportTo(
+      caller,
+      failure ? failed(caller.taskId, boundFailure(failure)) : completed(caller.taskId, result),
+      context,
+    );
 }
 
 function exceededLimit({ state, effects }: CommitBatch, limits: Limits): unknown {
   try {
     checkPayloadSize("The entity's state", state, limits.payloadSize);
-    for (const { instanceId, order } of effects) {
-      if (order.type === "start") checkStart(instanceId, order, limits);
-      else checkOperation(unmarked(instanceId), order.operation, limits);
+    for (const { instanceId, body } of effects) {
+      if (body.type === "start") checkStart(instanceId, body, limits);
+      else checkOperation(withoutEntityPrefix(instanceId), body.operation, limits);
     }
     return undefined;
   } catch (error) {

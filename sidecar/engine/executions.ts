@@ -9,9 +9,9 @@ import type {
   ExecutionStarted,
 } from "../../src/wire/gen/perdure/v1/history.js";
 import type { Instance } from "../../src/wire/gen/perdure/v1/storage.js";
-import type { World } from "./commands.js";
-import type { Draft } from "./draft.js";
+import type { DecisionContext } from "./commands.js";
 import { endSections } from "./critical-sections.js";
+import type { Draft } from "./draft.js";
 import { TRIGGER_PREFIX } from "./trigger-keys.js";
 import { closeUserTasks } from "./user-tasks.js";
 import { DEADLINE_TASK_ID, TICKET_TASK_ID } from "./work.js";
@@ -23,12 +23,12 @@ export function beginExecution(
   instance: Instance,
   { input, source, longHistory, isContinuation }: Partial<ExecutionStarted>,
   carried: readonly EventRaised[],
-  world: World,
+  context: DecisionContext,
 ): void {
   instance.execution++;
-  instance.executionId = world.newExecutionId();
-  if (instance.execution > world.keptExecutions)
-    draft.firstKeptExecution = instance.execution - world.keptExecutions + 1;
+  instance.executionId = context.newExecutionId();
+  if (instance.execution > context.keptExecutions)
+    draft.firstKeptExecution = instance.execution - context.keptExecutions + 1;
   instance.historyLength = 0;
   instance.lastTaskId = undefined;
   instance.clock = undefined;
@@ -41,29 +41,29 @@ export function beginExecution(
     executionId: instance.executionId,
     parent: instance.parent,
     startAt: instance.phase === "PENDING" ? instance.startAt : undefined,
-    longHistory: longHistory ?? Math.min(LONG_HISTORY, Math.ceil(world.limits.historyEvents / 2)),
+    longHistory: longHistory ?? Math.min(LONG_HISTORY, Math.ceil(context.limits.historyEvents / 2)),
     annotations: instance.annotations,
     parentName: instance.parentName,
     source,
     isContinuation,
   };
-  const time = world.now;
+  const time = context.now;
   const opening: Event[] = [{ time, kind: { $case: "executionStarted", value: started } }];
   for (const value of carried) opening.push({ time, kind: { $case: "eventRaised", value } });
   draft.append(instance, opening, time);
 }
 
 /** Timers and locks die with their execution. Activities that it scheduled still run, unless it was ended from outside. */
-export function endExecution(draft: Draft, instance: Instance, ended: ExecutionEnded, world: World): void {
+export function endExecution(draft: Draft, instance: Instance, ended: ExecutionEnded, context: DecisionContext): void {
   const outcome = { ...ended, carried: [] };
-  draft.append(instance, [{ time: world.now, kind: { $case: "executionEnded", value: outcome } }], world.now);
+  draft.append(instance, [{ time: context.now, kind: { $case: "executionEnded", value: outcome } }], context.now);
   if (outcome.forced && instance.hasChildren) {
-    world.sendToChildren(instance.instanceId, { type: "cancel", parentExecutionId: instance.executionId });
+    context.sendToChildren(instance.instanceId, { type: "cancel", parentExecutionId: instance.executionId });
   }
   if (outcome.status === "TERMINATED" || outcome.forced) draft.dropWork("all");
   else if (instance.openTasks.length > 0) draft.dropWork("timers");
   instance.openTasks = [];
-  if (instance.sections.length > 0) endSections(instance, undefined, world);
+  if (instance.sections.length > 0) endSections(instance, undefined, context);
   instance.waits = [];
   if (instance.userTasks.length > 0) closeUserTasks(draft, instance, "cancelled");
   // A rewind brings the links of a failed execution back, since its history still holds their URLs.
@@ -71,8 +71,8 @@ export function endExecution(draft: Draft, instance: Instance, ended: ExecutionE
   if (outcome.status === "CONTINUED_AS_NEW") {
     draft.dropLookups(instance, "link");
     if (ended.nextVersion) instance.annotations = annotate({ ...instance.annotations, version: ended.nextVersion });
-    beginExecution(draft, instance, { input: ended.output, isContinuation: true }, ended.carried, world);
-    if (ended.carriesCancel) draft.enqueue(instance, { $case: "cancelRequested", value: {} }, world.now);
+    beginExecution(draft, instance, { input: ended.output, isContinuation: true }, ended.carried, context);
+    if (ended.carriesCancel) draft.enqueue(instance, { $case: "cancelRequested", value: {} }, context.now);
     return;
   }
 
@@ -85,7 +85,7 @@ export function endExecution(draft: Draft, instance: Instance, ended: ExecutionE
     instance.inboxHead = instance.inboxTail;
     draft.dropLookups(instance, "subscription");
   }
-  tellSchedule(instance.instanceId, instance.annotations, world);
+  notifySchedule(instance.instanceId, instance.annotations, context);
   draft.endings.push({ instance: { ...instance }, outcome });
   if (instance.deadline !== undefined) draft.cancelWork("", new Set([DEADLINE_TASK_ID]));
   if (instance.ticket) draft.cancelWork(instance.ticket.id, new Set([TICKET_TASK_ID]));
@@ -93,12 +93,16 @@ export function endExecution(draft: Draft, instance: Instance, ended: ExecutionE
   instance.ticket = undefined;
   instance.writers = [];
   const { parent } = instance;
-  if (parent) reportTo(parent, outcomeForParent(parent.taskId, instance, outcome), world);
+  if (parent) reportTo(parent, outcomeForParent(parent.taskId, instance, outcome), context);
 }
 
-export function tellSchedule(instanceId: string, annotations: Annotations | undefined, world: World): void {
+export function notifySchedule(
+  instanceId: string,
+  annotations: Annotations | undefined,
+  context: DecisionContext,
+): void {
   const trigger = annotations?.trigger;
-  if (trigger?.reportsEnd) world.send(TRIGGER_PREFIX + trigger.id, { type: "runEnded", instanceId });
+  if (trigger?.reportsEnd) context.send(TRIGGER_PREFIX + trigger.id, { type: "runEnded", instanceId });
 }
 
 /** The first deadline stands, through continue-as-new too. */
@@ -108,8 +112,12 @@ export function setDeadline(draft: Draft, instance: Instance, timeout: number | 
   draft.addWork(instance, "alarm", DEADLINE_TASK_ID, "", instance.deadline, "");
 }
 
-export function reportTo(task: { instanceId: string; executionId: string }, outcome: Outcome, world: World): void {
-  world.send(task.instanceId, { type: "report", executionId: task.executionId, outcome, endsWork: false });
+export function reportTo(
+  task: { instanceId: string; executionId: string },
+  outcome: Outcome,
+  context: DecisionContext,
+): void {
+  context.send(task.instanceId, { type: "report", executionId: task.executionId, outcome, endsWork: false });
 }
 
 function outcomeForParent(taskId: number, child: Instance, { status, output, failure }: ExecutionEnded): Outcome {

@@ -2,13 +2,13 @@ import type { TriggerSpec } from "../../src/authoring/triggers.js";
 import type { Link } from "../../src/wire/gen/perdure/v1/storage.js";
 import type { Raise, Start } from "./commands.js";
 
-// The orders of published events, resume links, user tasks and triggers.
+// The commands of published events, resume links, user tasks and triggers.
 
 /** Sent to no instance. Its request's row is its fence, so all of it happens once. */
 export interface Publish {
   type: "publish";
   name: string;
-  deliveries: { instanceId: string; order: Start | Raise }[];
+  deliveries: { instanceId: string; body: Start | Raise }[];
 }
 
 export interface UseLink {
@@ -57,7 +57,15 @@ export interface Declare {
   startedAt: number;
 }
 
-export type ScheduleOrder = { type: "tick" } | { type: "runNow" | "runEnded"; instanceId: string };
+export type ScheduleCommandBody = { type: "tick" } | { type: "runNow" | "runEnded"; instanceId: string };
 
-export type OutsideOrder =
-  Publish | UseLink | RevokeLink | ActOnUserTask | PutTrigger | DeleteTrigger | PauseTrigger | Declare | ScheduleOrder;
+export type ExternalCommandBody =
+  | Publish
+  | UseLink
+  | RevokeLink
+  | ActOnUserTask
+  | PutTrigger
+  | DeleteTrigger
+  | PauseTrigger
+  | Declare
+  | ScheduleCommandBody;

@@ -3,8 +3,8 @@ import { Ajv2020 } from "ajv/dist/2020.js";
 import formats from "ajv-formats";
 import { LRUCache } from "lru-cache";
 import { InvalidArgumentError, LimitExceededError, messageOf } from "../../src/common/errors.js";
-import { type Form, type JsonSchema, toForm } from "../../src/triggers/forms.js";
 import { deserialize, formatBytes } from "../../src/common/payload.js";
+import { type Form, type JsonSchema, toForm } from "../../src/triggers/forms.js";
 import { checkBoundedName, type Limits } from "./limits.js";
 
 export interface Fault {
@@ -15,13 +15,13 @@ export interface Fault {
   message: string;
 }
 
-const MOST_FAULTS = 100;
+const MAX_FAULTS = 100;
 
 export class InvalidFields extends InvalidArgumentError {
   readonly faults: Fault[];
 
   constructor(what: string, faults: readonly { path: readonly PropertyKey[]; message: string }[]) {
-    const listed = faults.slice(0, MOST_FAULTS).map(({ path, message }) => ({
+    const listed = faults.slice(0, MAX_FAULTS).map(({ path, message }) => ({
       pointer: path.map((step) => `/${String(step).replaceAll("~", "~0").replaceAll("/", "~1")}`).join(""),
       field: path.map(String).join("."),
       message,

@@ -1,31 +1,31 @@
 import { InvalidStateError, LimitExceededError, type PerdureError, quote } from "../../src/common/errors.js";
-import { completed, failed, type Outcome } from "../../src/common/history-events.js";
 import { boundFailure, toFinalFailure } from "../../src/common/failure.js";
+import { completed, failed, type Outcome } from "../../src/common/history-events.js";
 import { checkPayloadSize } from "../../src/common/payload.js";
 import type { Instance } from "../../src/wire/gen/perdure/v1/storage.js";
-import type { Raise, Report, World } from "./commands.js";
+import type { DecisionContext, Raise, Report } from "./commands.js";
 import type { Draft } from "./draft.js";
 import { reportTo } from "./executions.js";
 import { hasEnded, unknownInstance } from "./instance.js";
 import { checkBoundedName, type Limits } from "./limits.js";
 import { removeOpenTask } from "./open-tasks.js";
 
-export function raise(draft: Draft, order: Raise, world: World): boolean {
-  const { name, payload, updateId, correlationId, sender, publishedFor } = order;
+export function raise(draft: Draft, command: Raise, context: DecisionContext): boolean {
+  const { name, payload, updateId, correlationId, sender, publishedFor } = command;
   const { instance } = draft;
-  checkEvent(order, world.limits);
+  checkEvent(command, context.limits);
   if (publishedFor !== undefined && instance?.createdAt !== publishedFor) return false;
   const cannotBeTold = publishedFor !== undefined || sender?.confirm === false;
-  const refusal = instance ? refusalOfEvent(instance, world.limits) : unknownInstance(draft.instanceId);
+  const refusal = instance ? refusalOfEvent(instance, context.limits) : unknownInstance(draft.instanceId);
   if (sender?.confirm) {
     const { taskId } = sender;
-    reportTo(sender, refusal ? failed(taskId, toFinalFailure(refusal)) : completed(taskId, undefined), world);
+    reportTo(sender, refusal ? failed(taskId, toFinalFailure(refusal)) : completed(taskId, undefined), context);
   }
   if (refusal && !sender && !cannotBeTold && !(refusal instanceof InvalidStateError)) throw refusal;
   // A sender that cannot be told of a full inbox would lose its event, so it is let past the limit.
   const pastLimit = refusal instanceof LimitExceededError && cannotBeTold;
   if (!instance || (refusal && !pastLimit)) return false;
-  draft.enqueue(instance, { $case: "eventRaised", value: { name, payload, updateId, correlationId } }, world.now);
+  draft.enqueue(instance, { $case: "eventRaised", value: { name, payload, updateId, correlationId } }, context.now);
   return true;
 }
 
@@ -35,11 +35,11 @@ export function checkEvent({ name, payload, correlationId }: Omit<Raise, "type">
   checkPayloadSize("The event's payload", payload, limits.payloadSize);
 }
 
-export function wake(draft: Draft, world: World): boolean {
+export function wake(draft: Draft, context: DecisionContext): boolean {
   const { instance } = draft;
   if (!instance || hasEnded(instance) || instance.inboxHead < instance.inboxTail) return false;
   draft.inboxAdded.push({ position: instance.inboxTail++, entry: {} });
-  draft.touch(instance, world.now);
+  draft.touch(instance, context.now);
   return true;
 }
 
@@ -53,12 +53,12 @@ export function refusalOfEvent(instance: Instance, { inboxEvents }: Limits): Per
 }
 
 /** The first answer to a task is the only one. A late or repeated answer changes nothing. */
-export function report(draft: Draft, { executionId, outcome, endsWork }: Report, world: World): boolean {
+export function report(draft: Draft, { executionId, outcome, endsWork }: Report, context: DecisionContext): boolean {
   const { instance } = draft;
   const { taskId } = outcome.value;
   if (endsWork && taskId >= 0) draft.finishWork(executionId, taskId);
   if (instance?.executionId !== executionId || !removeOpenTask(instance.openTasks, taskId)) return false;
-  draft.enqueue(instance, withinLimits(outcome, world.limits), world.now);
+  draft.enqueue(instance, withinLimits(outcome, context.limits), context.now);
   return true;
 }
 

@@ -1,31 +1,42 @@
 import { AlreadyExistsError, InvalidStateError, quote } from "../../src/common/errors.js";
-import { failed } from "../../src/common/history-events.js";
 import { boundText, toFinalFailure } from "../../src/common/failure.js";
+import { failed } from "../../src/common/history-events.js";
 import { checkPayloadSize } from "../../src/common/payload.js";
 import type { Instance } from "../../src/wire/gen/perdure/v1/storage.js";
-import type { Adopt, Cancel, Expire, Intervene, Purge, Raise, Reparent, Start, Terminate, World } from "./commands.js";
+import type {
+  Adopt,
+  Cancel,
+  DecisionContext,
+  Expire,
+  Purge,
+  Raise,
+  Reparent,
+  Start,
+  SuspendOrResume,
+  Terminate,
+} from "./commands.js";
 import type { Draft } from "./draft.js";
-import { beginExecution, endExecution, reportTo, setDeadline, tellSchedule } from "./executions.js";
+import { beginExecution, endExecution, notifySchedule, reportTo, setDeadline } from "./executions.js";
 import { checkEvent, refusalOfEvent } from "./inbox.js";
 import { hasEnded, isEmptyEntity, needsTurn, newInstance, statusOf, unknownInstance, versionOf } from "./instance.js";
 import { checkStart } from "./limits.js";
 import { addLabels, LOOKUP_KINDS } from "./lookups.js";
 import { queueOf } from "./work.js";
 
-export function start(draft: Draft, order: Start, requestId: string | undefined, world: World): boolean {
+export function start(draft: Draft, command: Start, requestId: string | undefined, context: DecisionContext): boolean {
   const { instance: previous } = draft;
-  const { parent } = order;
+  const { parent } = command;
   if (requestId !== undefined && previous?.startRequestId === requestId) return false;
-  checkStart(draft.instanceId, order, world.limits);
-  if (previous && !makeWay(draft, previous, order, world)) return false;
+  checkStart(draft.instanceId, command, context.limits);
+  if (previous && !resolveIdConflict(draft, previous, command, context)) return false;
 
-  const instance = newInstance(draft, order.name, world.now);
-  instance.startAt = order.startAt;
+  const instance = newInstance(draft, command.name, context.now);
+  instance.startAt = command.startAt;
   instance.parent = parent;
   instance.ancestorId = parent?.instanceId;
   instance.startRequestId = requestId;
-  instance.annotations = order.annotations;
-  instance.parentName = order.parentName;
+  instance.annotations = command.annotations;
+  instance.parentName = command.parentName;
   if (previous) {
     instance.execution = previous.execution;
     instance.inboxHead = previous.inboxTail;
@@ -36,22 +47,27 @@ export function start(draft: Draft, order: Start, requestId: string | undefined,
     instance.streamStart = previous.streamEnd;
     instance.streamEnd = previous.streamEnd;
     // The row remembers only its own start, so the one that it replaces is filed with the other requests.
-    if (previous.startRequestId) draft.requestsApplied.push({ id: previous.startRequestId, at: world.now });
+    if (previous.startRequestId) draft.requestsApplied.push({ id: previous.startRequestId, at: context.now });
   }
   draft.instance = instance;
   addLabels(draft, instance);
-  beginExecution(draft, instance, order, [], world);
-  setDeadline(draft, instance, order.annotations?.timeout, Math.max(world.now, order.startAt ?? 0));
+  beginExecution(draft, instance, command, [], context);
+  setDeadline(draft, instance, command.annotations?.timeout, Math.max(context.now, command.startAt ?? 0));
   return true;
 }
 
-export function startForEvent(draft: Draft, order: Start, event: Raise, world: World): void {
-  checkEvent(event, world.limits);
-  if (!draft.instance || hasEnded(draft.instance)) start(draft, order, undefined, world);
+export function startForEvent(draft: Draft, command: Start, event: Raise, context: DecisionContext): void {
+  checkEvent(event, context.limits);
+  if (!draft.instance || hasEnded(draft.instance)) start(draft, command, undefined, context);
 }
 
 /** Returns whether the id is now free for the new instance. */
-function makeWay(draft: Draft, previous: Instance, { ifExists, parent, annotations }: Start, world: World): boolean {
+function resolveIdConflict(
+  draft: Draft,
+  previous: Instance,
+  { ifExists, parent, annotations }: Start,
+  context: DecisionContext,
+): boolean {
   const status = statusOf(previous);
   const policy = ifExists?.[status] ?? (hasEnded(previous) ? "replace" : "refuse");
   if (policy === "refuse") {
@@ -60,96 +76,101 @@ function makeWay(draft: Draft, previous: Instance, { ifExists, parent, annotatio
         `Choose another id, or ${hasEnded(previous) ? "purge it" : "wait for it to end"}.`,
     );
     if (!parent) throw error;
-    reportTo(parent, failed(parent.taskId, { ...toFinalFailure(error), nonRetryable: false }), world);
+    reportTo(parent, failed(parent.taskId, { ...toFinalFailure(error), nonRetryable: false }), context);
   }
-  if (policy === "ignore") tellSchedule(draft.instanceId, annotations, world);
+  if (policy === "ignore") notifySchedule(draft.instanceId, annotations, context);
   if (policy !== "replace") return false;
-  if (!hasEnded(previous)) endExecution(draft, previous, { status: "TERMINATED", carried: [] }, world);
+  if (!hasEnded(previous)) endExecution(draft, previous, { status: "TERMINATED", carried: [] }, context);
   return true;
 }
 
-export function intervene(draft: Draft, { type, reason }: Intervene, world: World): boolean {
+export function suspendOrResume(draft: Draft, { type, reason }: SuspendOrResume, context: DecisionContext): boolean {
   const instance = existing(draft);
   const suspended = type === "suspend";
   if (hasEnded(instance) || instance.suspended === suspended) return false;
   instance.suspended = suspended;
   const value = { reason: reason === undefined ? undefined : boundText(reason) };
-  draft.append(instance, [{ time: world.now, kind: { $case: suspended ? "suspended" : "resumed", value } }], world.now);
+  draft.append(
+    instance,
+    [{ time: context.now, kind: { $case: suspended ? "suspended" : "resumed", value } }],
+    context.now,
+  );
   return true;
 }
 
-export function cancel(draft: Draft, { reason, parentExecutionId }: Cancel, world: World): boolean {
+export function cancel(draft: Draft, { reason, parentExecutionId }: Cancel, context: DecisionContext): boolean {
   if (parentExecutionId !== undefined && draft.instance?.parent?.executionId !== parentExecutionId) return false;
   const instance = existing(draft);
   if (hasEnded(instance)) return false;
-  if (instance.phase === "PENDING" && !mayBeBeginning(instance, world)) {
-    endExecution(draft, instance, { status: "CANCELLED", forced: true, carried: [] }, world);
+  if (instance.phase === "PENDING" && !mayBeBeginning(instance, context)) {
+    endExecution(draft, instance, { status: "CANCELLED", forced: true, carried: [] }, context);
     return true;
   }
-  const refusal = refusalOfEvent(instance, world.limits);
+  const refusal = refusalOfEvent(instance, context.limits);
   if (refusal && parentExecutionId === undefined) throw refusal;
-  draft.enqueue(instance, { $case: "cancelRequested", value: { reason: reason && boundText(reason) } }, world.now);
+  draft.enqueue(instance, { $case: "cancelRequested", value: { reason: reason && boundText(reason) } }, context.now);
   return true;
 }
 
 /** Under a loose commit strategy, a pending instance may have run steps that it must clean up after. */
-function mayBeBeginning(instance: Instance, { now, isServed }: World): boolean {
+function mayBeBeginning(instance: Instance, { now, isServed }: DecisionContext): boolean {
   const { tenant, name, startAt = now } = instance;
   const queue = queueOf({ tenant, kind: "turn", name, version: versionOf(instance) });
   return startAt <= now && needsTurn(instance) && instance.stall === undefined && isServed(queue);
 }
 
-export function expire(draft: Draft, { deadline }: Expire, world: World): boolean {
+export function expire(draft: Draft, { deadline }: Expire, context: DecisionContext): boolean {
   const { instance } = draft;
   if (instance?.deadline !== deadline) return false;
   const message = `The workflow had not ended by ${new Date(deadline).toISOString()} (workflowTimeout).`;
   const failure = { type: "TimeoutError", message, nonRetryable: false };
-  endExecution(draft, instance, { status: "FAILED", failure, forced: true, carried: [] }, world);
+  endExecution(draft, instance, { status: "FAILED", failure, forced: true, carried: [] }, context);
   return true;
 }
 
-export function terminate(draft: Draft, order: Terminate, world: World): boolean {
+export function terminate(draft: Draft, command: Terminate, context: DecisionContext): boolean {
   const instance = existing(draft);
-  checkPayloadSize("The output", order.output, world.limits.payloadSize);
+  checkPayloadSize("The output", command.output, context.limits.payloadSize);
   // Also through an instance that has ended, whose children may live on.
-  if (order.recursive && instance.hasChildren) world.sendToChildren(instance.instanceId, order);
+  if (command.recursive && instance.hasChildren) context.sendToChildren(instance.instanceId, command);
   if (hasEnded(instance)) return false;
-  endExecution(draft, instance, { status: "TERMINATED", output: order.output, carried: [] }, world);
+  endExecution(draft, instance, { status: "TERMINATED", output: command.output, carried: [] }, context);
   return true;
 }
 
-export function purge(draft: Draft, order: Purge, world: World): boolean {
+export function purge(draft: Draft, command: Purge, context: DecisionContext): boolean {
   const { instance } = draft;
-  if (!instance || (order.executionId ?? instance.executionId) !== instance.executionId) return false;
-  if (instance.entity && !order.force && !isEmptyEntity(instance)) return false;
+  if (!instance || (command.executionId ?? instance.executionId) !== instance.executionId) return false;
+  if (instance.entity && !command.force && !isEmptyEntity(instance)) return false;
   if (!instance.entity && !hasEnded(instance)) {
     throw new InvalidStateError(
       `Cannot purge instance ${quote(instance.instanceId)} while it is ${statusOf(instance).toLowerCase()}. ` +
         "Terminate it first, or wait for it to finish.",
     );
   }
-  if (instance.hasChildren && order.recursive) world.sendToChildren(draft.instanceId, order);
-  else if (instance.hasChildren) handChildrenUp([draft.instanceId], instance.ancestorId, world);
+  if (instance.hasChildren && command.recursive) context.sendToChildren(draft.instanceId, command);
+  else if (instance.hasChildren) handChildrenUp([draft.instanceId], instance.ancestorId, context);
   draft.remove();
-  if (!order.sparesActivities) draft.dropWork("all");
+  if (!command.sparesActivities) draft.dropWork("all");
   return true;
 }
 
-export function adopt(draft: Draft, { purgedIds }: Adopt, world: World): boolean {
+export function adopt(draft: Draft, { purgedIds }: Adopt, context: DecisionContext): boolean {
   if (!draft.instance) {
-    handChildrenUp([...purgedIds, draft.instanceId], draft.before?.ancestorId, world);
+    handChildrenUp([...purgedIds, draft.instanceId], draft.before?.ancestorId, context);
     return false;
   }
   // Through its fence, since another sidecar may be purging it at this moment.
   draft.changed = true;
-  world.sendToChildren(purgedIds[0], { type: "reparent", ancestorId: draft.instanceId });
+  context.sendToChildren(purgedIds[0], { type: "reparent", ancestorId: draft.instanceId });
   return false;
 }
 
 /** A reused id can close a cycle of ancestors. */
-function handChildrenUp(purgedIds: Adopt["purgedIds"], ancestorId: string | undefined, world: World): void {
-  if (ancestorId !== undefined && !purgedIds.includes(ancestorId)) world.send(ancestorId, { type: "adopt", purgedIds });
-  else world.sendToChildren(purgedIds[0], { type: "reparent", ancestorId: undefined });
+function handChildrenUp(purgedIds: Adopt["purgedIds"], ancestorId: string | undefined, context: DecisionContext): void {
+  if (ancestorId !== undefined && !purgedIds.includes(ancestorId))
+    context.send(ancestorId, { type: "adopt", purgedIds });
+  else context.sendToChildren(purgedIds[0], { type: "reparent", ancestorId: undefined });
 }
 
 export function reparent(draft: Draft, { ancestorId }: Reparent): boolean {

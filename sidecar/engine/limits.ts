@@ -1,7 +1,7 @@
 import { checkName, checkPriority } from "../../src/common/checks.js";
 import { toMillis } from "../../src/common/duration.js";
 import { LimitExceededError, quote } from "../../src/common/errors.js";
-import { weighAnnotations } from "../../src/common/history-events.js";
+import { annotationsSize } from "../../src/common/history-events.js";
 import { checkPayloadSize } from "../../src/common/payload.js";
 import type { Annotations } from "../../src/wire/gen/perdure/v1/history.js";
 
@@ -41,7 +41,7 @@ export function checkAnnotations(annotations: Annotations | undefined, limits: L
   if (correlationId !== undefined) checkBoundedName("The correlation id", correlationId, limits);
   if (priority !== undefined) checkPriority(priority);
   for (const millis of [timeout, heartbeatTimeout]) if (millis !== undefined) toMillis("A timeout", millis / 1000);
-  const length = weighAnnotations(annotations);
+  const length = annotationsSize(annotations);
   if (length > limits.tagsLength) {
     throw new LimitExceededError(
       `The tags, headers and trace context have ${length} characters; the limit is ${limits.tagsLength} (limits.tagsLength).`,

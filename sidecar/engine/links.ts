@@ -3,12 +3,12 @@ import { completed } from "../../src/common/history-events.js";
 import { encode } from "../../src/common/protobuf.js";
 import type { LinkCreated } from "../../src/wire/gen/perdure/v1/history.js";
 import { type Instance, Link } from "../../src/wire/gen/perdure/v1/storage.js";
-import type { World } from "./commands.js";
+import type { DecisionContext } from "./commands.js";
 import type { Draft } from "./draft.js";
+import type { RevokeLink, UseLink } from "./external-commands.js";
 import { raise } from "./inbox.js";
 import { hasEnded, originOf } from "./instance.js";
 import { KEYS } from "./lookups.js";
-import type { RevokeLink, UseLink } from "./external-commands.js";
 
 const REFUSALS = {
   invalid: "This link is not valid. Check that it was copied whole.",
@@ -24,12 +24,12 @@ export class LinkRefusal extends NotFoundError {
   }
 }
 
-export function createLink(draft: Draft, instance: Instance, link: LinkCreated, world: World): void {
-  const { token, url } = world.newLink();
+export function createLink(draft: Draft, instance: Instance, link: LinkCreated, context: DecisionContext): void {
+  const { token, url } = context.newLink();
   const body = encode(Link, { ...link, executionId: originOf(instance, link.taskId) });
   draft.addLookup(instance, { kind: "link", key: KEYS.link(token), body });
   instance.openLinks = [...instance.openLinks, link.taskId];
-  draft.enqueue(instance, completed(link.taskId, JSON.stringify(url)), world.now);
+  draft.enqueue(instance, completed(link.taskId, JSON.stringify(url)), context.now);
 }
 
 export function checkUsable(instance: Instance | undefined, link: Link, now: number): asserts instance is Instance {
@@ -38,21 +38,21 @@ export function checkUsable(instance: Instance | undefined, link: Link, now: num
   if (link.expiresAt !== undefined && link.expiresAt <= now) throw new LinkRefusal("expired");
 }
 
-export function spendLink(draft: Draft, { link, payload }: UseLink, world: World): boolean {
+export function redeemLink(draft: Draft, { link, payload }: UseLink, context: DecisionContext): boolean {
   const { instance } = draft;
-  checkUsable(instance, link, world.now);
-  raise(draft, { type: "raise", name: link.name, payload }, world);
+  checkUsable(instance, link, context.now);
+  raise(draft, { type: "raise", name: link.name, payload }, context);
   closeLinks(instance, new Set([link.taskId]));
   return true;
 }
 
 /** Also on an instance that has failed, whose links a rewind would bring back. */
-export function revokeLink(draft: Draft, { link }: RevokeLink, world: World): boolean {
+export function revokeLink(draft: Draft, { link }: RevokeLink, context: DecisionContext): boolean {
   const { instance } = draft;
   if (!instance || !isOwn(instance, link)) throw new LinkRefusal("ended");
   if (!instance.openLinks.includes(link.taskId)) throw new LinkRefusal("used");
   closeLinks(instance, new Set([link.taskId]));
-  draft.touch(instance, hasEnded(instance) ? instance.updatedAt : world.now);
+  draft.touch(instance, hasEnded(instance) ? instance.updatedAt : context.now);
   return true;
 }
 

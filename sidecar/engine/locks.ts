@@ -1,20 +1,20 @@
 import type { TaskRef } from "../../src/wire/gen/perdure/v1/history.js";
-import type { Lock, World } from "./commands.js";
+import type { DecisionContext, Lock } from "./commands.js";
 import type { Draft } from "./draft.js";
 import { type EntityInstance, isEntity } from "./instance.js";
 
 // An entity's side of critical sections. A lock waits for the operations that came before it, and holds up all later
 // ones but its holder's.
 
-export function lock(draft: Draft, instance: EntityInstance, { section }: Lock, world: World): boolean {
+export function lock(draft: Draft, instance: EntityInstance, { section }: Lock, context: DecisionContext): boolean {
   instance.entity.lockWaits.push({ section, position: instance.inboxTail });
-  draft.touch(instance, world.now);
-  grantNextLock(instance, world);
+  draft.touch(instance, context.now);
+  grantNextLock(instance, context);
   return true;
 }
 
 /** Also withdraws a request that is still waiting. */
-export function unlock(draft: Draft, { section }: Lock, world: World): boolean {
+export function unlock(draft: Draft, { section }: Lock, context: DecisionContext): boolean {
   const { instance } = draft;
   if (!isEntity(instance)) return false;
   const { entity } = instance;
@@ -22,17 +22,17 @@ export function unlock(draft: Draft, { section }: Lock, world: World): boolean {
     isSameExecution(other, section) && other?.taskId === section.taskId;
   if (isIt(entity.holder)) entity.holder = undefined;
   entity.lockWaits = entity.lockWaits.filter((wait) => !isIt(wait.section));
-  draft.touch(instance, world.now);
-  grantNextLock(instance, world);
+  draft.touch(instance, context.now);
+  grantNextLock(instance, context);
   return true;
 }
 
-export function grantNextLock({ entity, inboxHead }: EntityInstance, world: World): void {
+export function grantNextLock({ entity, inboxHead }: EntityInstance, context: DecisionContext): void {
   const [next] = entity.lockWaits;
   if (!next?.section || entity.holder || entity.holderCalls.length > 0 || inboxHead < next.position) return;
   entity.lockWaits.shift();
   entity.holder = next.section;
-  world.send(next.section.instanceId, { type: "granted", section: next.section });
+  context.send(next.section.instanceId, { type: "granted", section: next.section });
 }
 
 export function isSameExecution(one: TaskRef | undefined, other: TaskRef | undefined): boolean {

@@ -2,7 +2,7 @@ import { boundFailure, toFinalFailure } from "../../src/common/failure.js";
 import { checkPayloadSize } from "../../src/common/payload.js";
 import type { Answer, Listening, StreamItem } from "../../src/wire/gen/perdure/v1/history.js";
 import type { Instance } from "../../src/wire/gen/perdure/v1/storage.js";
-import type { Ask, Emit, EndQuery, World } from "./commands.js";
+import type { DecisionContext, Emit, EndQuery, StartQuery } from "./commands.js";
 import type { Draft } from "./draft.js";
 import { hasEnded, unknownInstance, versionOf } from "./instance.js";
 import { checkBoundedName } from "./limits.js";
@@ -17,46 +17,51 @@ const REMEMBERED_WRITERS = 100;
 
 /** No update has such an id. */
 export const RESPONSE_ID = "\x1eresponse";
-const [MOST_WAITS, LONGEST_SHOWN] = [20, 320];
+const [MAX_WAITS, MAX_SHOWN_LENGTH] = [20, 320];
 
-export function emit(draft: Draft, instance: Instance, items: readonly StreamItem[], world: World): void {
+export function emit(draft: Draft, instance: Instance, items: readonly StreamItem[], context: DecisionContext): void {
   for (const item of items) draft.emitted.push(item);
   instance.streamEnd += items.length;
-  if (instance.streamEnd > world.keptStreamItems) draft.firstKeptOffset = instance.streamEnd - world.keptStreamItems;
-  draft.touch(instance, world.now);
+  if (instance.streamEnd > context.keptStreamItems)
+    draft.firstKeptOffset = instance.streamEnd - context.keptStreamItems;
+  draft.touch(instance, context.now);
 }
 
-export function emitFromActivity(draft: Draft, { executionId, writerId, skip, items }: Emit, world: World): boolean {
+export function emitFromActivity(
+  draft: Draft,
+  { executionId, writerId, skip, items }: Emit,
+  context: DecisionContext,
+): boolean {
   const { instance } = draft;
-  checkBoundedName("The writer's id", writerId, world.limits);
-  for (const { value } of items) checkPayloadSize("An emitted value", value, world.limits.payloadSize);
+  checkBoundedName("The writer's id", writerId, context.limits);
+  for (const { value } of items) checkPayloadSize("An emitted value", value, context.limits.payloadSize);
   if (instance?.executionId !== executionId || hasEnded(instance)) return false;
   const stored = instance.writers.find(({ id }) => id === writerId)?.count ?? skip;
   const fresh = items.slice(Math.max(0, stored - skip));
   if (fresh.length === 0) return true;
   const others = instance.writers.filter(({ id }) => id !== writerId).slice(1 - REMEMBERED_WRITERS);
   instance.writers = [...others, { id: writerId, count: skip + items.length }];
-  emit(draft, instance, fresh, world);
+  emit(draft, instance, fresh, context);
   return true;
 }
 
-export function recordAnswer(draft: Draft, instance: Instance, answer: Answer, world: World): void {
+export function recordAnswer(draft: Draft, instance: Instance, answer: Answer, context: DecisionContext): void {
   draft.answers ??= new Map();
-  draft.answers.set(answer.id, withinLimits(answer, world));
+  draft.answers.set(answer.id, withinLimits(answer, context));
   instance.answers++;
   draft.changed = true;
 }
 
-export function respond(draft: Draft, instance: Instance, response: string, world: World): void {
-  if (!instance.hasResponded) recordAnswer(draft, instance, { id: RESPONSE_ID, result: response }, world);
+export function respond(draft: Draft, instance: Instance, response: string, context: DecisionContext): void {
+  if (!instance.hasResponded) recordAnswer(draft, instance, { id: RESPONSE_ID, result: response }, context);
   instance.hasResponded = true;
 }
 
 export function listen(draft: Draft, instance: Instance, listening: Listening | undefined): void {
   const { waits = [], subscribed = [], isWhole } = listening ?? {};
-  const shown = (text: string): string => text.slice(0, LONGEST_SHOWN).toWellFormed();
+  const shown = (text: string): string => text.slice(0, MAX_SHOWN_LENGTH).toWellFormed();
   instance.waits = waits
-    .slice(0, MOST_WAITS)
+    .slice(0, MAX_WAITS)
     .map(({ name, correlationId }) => ({ name: shown(name), correlationId: correlationId && shown(correlationId) }));
   if (isWhole) draft.dropLookups(instance, "subscription");
   for (const { name, correlationId = "" } of subscribed) {
@@ -65,28 +70,28 @@ export function listen(draft: Draft, instance: Instance, listening: Listening | 
 }
 
 /** A query is a row of work, so that it reaches a worker on any sidecar. */
-export function ask(draft: Draft, { id, name, input }: Ask, world: World): boolean {
+export function startQuery(draft: Draft, { id, name, input }: StartQuery, context: DecisionContext): boolean {
   const { instance } = draft;
   if (!instance) throw unknownInstance(draft.instanceId);
-  checkBoundedName("The query's name", name, world.limits);
-  checkPayloadSize("The query's input", input, world.limits.payloadSize);
-  const work = draft.addWork(instance, "query", QUERY_TASK_ID, instance.name, world.now, id);
+  checkBoundedName("The query's name", name, context.limits);
+  checkPayloadSize("The query's input", input, context.limits.payloadSize);
+  const work = draft.addWork(instance, "query", QUERY_TASK_ID, instance.name, context.now, id);
   work.version = versionOf(instance);
   work.query = { name, input, executionId: instance.executionId, after: instance.inboxTail };
   draft.changed = true;
   return true;
 }
 
-export function endQuery(draft: Draft, { id, answer }: EndQuery, world: World): boolean {
+export function endQuery(draft: Draft, { id, answer }: EndQuery, context: DecisionContext): boolean {
   const { instance } = draft;
   draft.cancelWork(id, new Set([QUERY_TASK_ID]));
   if (!instance) return false;
-  if (answer) recordAnswer(draft, instance, answer, world);
+  if (answer) recordAnswer(draft, instance, answer, context);
   else draft.answers = (draft.answers ?? new Map()).set(id, undefined);
   return true;
 }
 
-function withinLimits({ id, result, failure }: Answer, { limits }: World): Answer {
+function withinLimits({ id, result, failure }: Answer, { limits }: DecisionContext): Answer {
   try {
     checkPayloadSize("The answer", result, limits.payloadSize);
     return { id, result, failure: failure && boundFailure(failure) };

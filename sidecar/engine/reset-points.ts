@@ -11,9 +11,14 @@ import {
 import type { Event } from "../../src/wire/gen/perdure/v1/history.js";
 import { addressOf } from "./actions.js";
 
-// Where a rewind or a fork cuts a history. It is always between two turns, so that any worker can replay what is kept.
+// A rewind or a fork starts a new execution from a copy of the first part of a history. This file chooses where that
+// copy ends: the reset point. It is always between two turns, so that any worker can replay what is kept.
+//
+// The rest of the history is dropped, but not all of its effects can be. So a reset point also says which tasks were
+// open there and must be started again, which events and results the workflow is to see again, and which messages have
+// already been sent. Where an effect would be applied twice, or a saga has been undone, the reset is refused.
 
-export interface Cut {
+export interface ResetPoint {
   /** Without `executionStarted`. */
   readonly kept: Event[];
   /** What the workflow is to see again. */
@@ -33,7 +38,7 @@ const REFUSAL = {
  * Drops all from the turn that saw the fatal failure, or else the last turn. Before that it drops every turn that only
  * tried again in vain, so a call that ran out of attempts has all of them again.
  */
-export function cutBeforeFailure(history: readonly Event[], unread: readonly Event[]): Cut {
+export function resetPointBeforeFailure(history: readonly Event[], unread: readonly Event[]): ResetPoint {
   const end = endOfKept(history);
   const [kept, dropped] = [history.slice(0, end), kindsIn([...history.slice(end), ...unread])];
   if (dropped.some((kind) => kind.$case === "turnStarted" && kind.value.notes?.compensates)) {
@@ -63,7 +68,7 @@ export function cutBeforeFailure(history: readonly Event[], unread: readonly Eve
 }
 
 /** Keeps the turn that began this task, and nothing that came of it. */
-export function cutAtTask(history: readonly Event[], taskId: number): Cut {
+export function resetPointAtTask(history: readonly Event[], taskId: number): ResetPoint {
   const position = history.findIndex(({ kind }) => isTaskAction(kind) && kind.value.taskId === taskId);
   if (position < 0) throw new NotFoundError(`its history has no task ${taskId}`);
   let end = position;

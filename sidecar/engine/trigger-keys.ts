@@ -1,6 +1,6 @@
+import type { TriggerSpec } from "../../src/authoring/triggers.js";
 import { NotFoundError, quote } from "../../src/common/errors.js";
 import { annotate } from "../../src/common/history-events.js";
-import type { TriggerSpec } from "../../src/authoring/triggers.js";
 import type { TriggerRef } from "../../src/wire/gen/perdure/v1/history.js";
 import type { Instance, Trigger } from "../../src/wire/gen/perdure/v1/storage.js";
 import type { Start } from "./commands.js";

@@ -1,14 +1,14 @@
+import type { TriggerSpec } from "../../src/authoring/triggers.js";
 import { LimitExceededError, quote } from "../../src/common/errors.js";
 import { checkPayloadSize, serialize } from "../../src/common/payload.js";
-import type { TriggerSpec } from "../../src/authoring/triggers.js";
 import type { Instance } from "../../src/wire/gen/perdure/v1/storage.js";
-import type { World } from "./commands.js";
+import type { DecisionContext } from "./commands.js";
 import type { Draft } from "./draft.js";
+import type { Declare, DeleteTrigger, PauseTrigger, PutTrigger } from "./external-commands.js";
 import { checkForm } from "./forms.js";
 import { newInstance } from "./instance.js";
 import { checkAnnotations, checkBoundedName, type Limits } from "./limits.js";
 import { KEYS } from "./lookups.js";
-import type { Declare, DeleteTrigger, PauseTrigger, PutTrigger } from "./external-commands.js";
 import { beginSchedule, scheduledIdOf } from "./schedules.js";
 import {
   existingTrigger,
@@ -21,24 +21,24 @@ import {
 
 export const START_FORM_PREFIX = "start-";
 
-export function putTrigger(draft: Draft, { spec, declared }: PutTrigger, world: World): boolean {
-  const text = checkTrigger(triggerIdOf(draft), spec, world.limits);
+export function putTrigger(draft: Draft, { spec, declared }: PutTrigger, context: DecisionContext): boolean {
+  const text = checkTrigger(triggerIdOf(draft), spec, context.limits);
   const former = isTrigger(draft.instance) ? specOf(draft.instance) : undefined;
-  const instance = draft.instance ?? newRow(draft, world);
+  const instance = draft.instance ?? newRow(draft, context);
   if (instance.trigger?.spec === text && instance.trigger.declared === declared) return true;
   instance.trigger = { paused: false, running: [], queued: [], ...instance.trigger, spec: text, declared };
   instance.stall = undefined;
-  expose(draft, instance as TriggerInstance, world);
-  if (timingOf(former) !== timingOf(spec)) beginSchedule(draft, instance as TriggerInstance, world);
+  writeLookups(draft, instance as TriggerInstance, context);
+  if (timingOf(former) !== timingOf(spec)) beginSchedule(draft, instance as TriggerInstance, context);
   return true;
 }
 
-export function pauseTrigger(draft: Draft, { paused }: PauseTrigger, world: World): boolean {
+export function pauseTrigger(draft: Draft, { paused }: PauseTrigger, context: DecisionContext): boolean {
   const instance = existingTrigger(draft);
   if (instance.trigger.paused === paused) return false;
   instance.trigger = { ...instance.trigger, paused };
-  expose(draft, instance, world);
-  beginSchedule(draft, instance, world);
+  writeLookups(draft, instance, context);
+  beginSchedule(draft, instance, context);
   return true;
 }
 
@@ -53,31 +53,35 @@ export function deleteTrigger(draft: Draft, { declaredFor }: DeleteTrigger): boo
 }
 
 /** The worker that started last has the say, and only once: one that merely reconnects undoes no deploy and no edit. */
-export function declare(draft: Draft, { workflow, triggers, workerId, startedAt }: Declare, world: World): boolean {
+export function declare(
+  draft: Draft,
+  { workflow, triggers, workerId, startedAt }: Declare,
+  context: DecisionContext,
+): boolean {
   const last = draft.instance?.declaration;
   if (last ? last.workerId === workerId || last.startedAt > startedAt : triggers.size === 0) return false;
-  for (const [id, spec] of triggers) checkTrigger(id, spec, world.limits);
+  for (const [id, spec] of triggers) checkTrigger(id, spec, context.limits);
   for (const id of last?.triggerIds ?? []) {
-    if (!triggers.has(id)) world.send(TRIGGER_PREFIX + id, { type: "deleteTrigger", declaredFor: workflow });
+    if (!triggers.has(id)) context.send(TRIGGER_PREFIX + id, { type: "deleteTrigger", declaredFor: workflow });
   }
-  for (const [id, spec] of triggers) world.send(TRIGGER_PREFIX + id, { type: "putTrigger", spec, declared: true });
-  const instance = draft.instance ?? newRow(draft, world);
+  for (const [id, spec] of triggers) context.send(TRIGGER_PREFIX + id, { type: "putTrigger", spec, declared: true });
+  const instance = draft.instance ?? newRow(draft, context);
   instance.declaration = { triggerIds: [...triggers.keys()], workerId, startedAt };
-  draft.touch(instance, world.now);
+  draft.touch(instance, context.now);
   return true;
 }
 
-function newRow(draft: Draft, world: World): Instance {
-  const executionId = world.newExecutionId();
-  draft.instance = { ...newInstance(draft, "", world.now), executionId, phase: "RUNNING", clock: world.now };
+function newRow(draft: Draft, context: DecisionContext): Instance {
+  const executionId = context.newExecutionId();
+  draft.instance = { ...newInstance(draft, "", context.now), executionId, phase: "RUNNING", clock: context.now };
   return draft.instance;
 }
 
 /** Writes the rows by which requests, events and people find it. One that is paused has none. */
-function expose(draft: Draft, instance: TriggerInstance, world: World): void {
+function writeLookups(draft: Draft, instance: TriggerInstance, context: DecisionContext): void {
   const { workflow, http, event, form } = specOf(instance);
   const { tenant, trigger } = instance;
-  draft.touch(instance, world.now);
+  draft.touch(instance, context.now);
   draft.unlist(instance);
   if (trigger.paused) return;
   const key = http ? KEYS.httpTriggers(tenant) : event && KEYS.eventTriggers(tenant, event);

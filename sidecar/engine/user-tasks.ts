@@ -3,11 +3,11 @@ import { completed } from "../../src/common/history-events.js";
 import { checkPayloadSize } from "../../src/common/payload.js";
 import type { UserTaskCreated } from "../../src/wire/gen/perdure/v1/history.js";
 import type { Instance } from "../../src/wire/gen/perdure/v1/storage.js";
-import type { World } from "./commands.js";
+import type { DecisionContext } from "./commands.js";
 import type { Draft } from "./draft.js";
+import type { ActOnUserTask } from "./external-commands.js";
 import { checkBoundedName } from "./limits.js";
 import { removeOpenTask } from "./open-tasks.js";
-import type { ActOnUserTask } from "./external-commands.js";
 
 // The instance knows which of its user tasks are open and who has claimed them. Their rows repeat that, for lists.
 
@@ -46,24 +46,28 @@ export function closeUserTasks(
   instance.userTasks = instance.userTasks.filter(stays);
 }
 
-export function actOnUserTask(draft: Draft, { id, action, user, data }: ActOnUserTask, world: World): boolean {
+export function actOnUserTask(
+  draft: Draft,
+  { id, action, user, data }: ActOnUserTask,
+  context: DecisionContext,
+): boolean {
   const { instance } = draft;
   const task = instance?.userTasks.find(({ taskId }) => userTaskIdOf(instance, taskId) === id);
   if (!instance || !task) throw new InvalidStateError(`The task ${quote(id)} is no longer open.`);
   const { taskId, claimedBy } = task;
-  if (user !== undefined) checkBoundedName("The user", user, world.limits);
+  if (user !== undefined) checkBoundedName("The user", user, context.limits);
   if (user !== undefined && claimedBy !== undefined && claimedBy !== user) {
     throw new InvalidStateError(`The task ${quote(id)} is claimed by ${quote(claimedBy)}.`);
   }
-  checkPayloadSize("The data", data, world.limits.payloadSize);
+  checkPayloadSize("The data", data, context.limits.payloadSize);
 
   const changed = { taskId, claimedBy: action === "release" ? undefined : (user ?? claimedBy) };
   instance.userTasks = instance.userTasks.map((other) => (other === task ? changed : other));
   draft.changeUserTask(id, { status: "open", claimedBy: changed.claimedBy });
-  draft.touch(instance, world.now);
+  draft.touch(instance, context.now);
   if (action !== "complete") return true;
   closeUserTasks(draft, instance, "completed", new Set([taskId]));
   removeOpenTask(instance.openTasks, taskId);
-  draft.enqueue(instance, completed(taskId, data), world.now);
+  draft.enqueue(instance, completed(taskId, data), context.now);
   return true;
 }

@@ -1,7 +1,7 @@
 import { quote } from "../../src/common/errors.js";
 import type { ActivityScheduled, Operation } from "../../src/wire/gen/perdure/v1/history.js";
 import type { Query } from "../../src/wire/gen/perdure/v1/storage.js";
-import { ENTITY_MARK, isOfEntity, unmarked } from "./entity-keys.js";
+import { ENTITY_PREFIX, isOfEntity, withoutEntityPrefix } from "./entity-keys.js";
 import type { InstanceKey } from "./instance.js";
 
 /** An alarm is a timer of the instance, which outlasts an execution: its deadline, or its ticket. */
@@ -92,19 +92,19 @@ export function gatesOf({ tenant, kind, name }: QueueName, key: string | undefin
 }
 
 /**
- * The claims by which a worker can ask for this queue, each written as a queue: its name in its version ("" for none),
+ * The patterns by which a worker can ask for this queue, each written as a queue: its name in its version ("" for none),
  * and its name in any version.
  */
-export function claimsByName({ tenant, kind, name, version = "" }: QueueName): string[] {
+export function patternsByName({ tenant, kind, name, version = "" }: QueueName): string[] {
   return [queueOf({ tenant, kind, name, version }), queueOf({ tenant, kind, name })];
 }
 
-/** The claim of a worker that cannot say what it has: to every workflow, every activity or every entity. */
-export function claimToAll({ tenant, kind, name }: QueueName): string {
-  return queueOf({ tenant, kind, name: isOfEntity(name) ? ENTITY_MARK : "" });
+/** The pattern of a worker that cannot say what it has: every workflow, every activity or every entity. */
+export function wildcardPattern({ tenant, kind, name }: QueueName): string {
+  return queueOf({ tenant, kind, name: isOfEntity(name) ? ENTITY_PREFIX : "" });
 }
 
 export function describeWork({ kind, name, version }: QueueName): string {
   const noun = kind === "activity" ? kind : isOfEntity(name) ? "entity" : "workflow";
-  return `${noun} ${quote(unmarked(name))}${version === undefined ? "" : ` in version ${quote(version)}`}`;
+  return `${noun} ${quote(withoutEntityPrefix(name))}${version === undefined ? "" : ` in version ${quote(version)}`}`;
 }

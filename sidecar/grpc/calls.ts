@@ -7,11 +7,11 @@ import {
   status,
 } from "@grpc/grpc-js";
 import { type ErrorCode, ForbiddenError, messageOf, PerdureError } from "../../src/common/errors.js";
+import type { ServerContext } from "../api/server-context.js";
 import type { Principal } from "../auth/principal.js";
+import { chosenTenantOf, type RequestCredentials } from "../auth/request-credentials.js";
 import type { Action } from "../auth/rules.js";
-import { chosenTenantOf, type Visit } from "../auth/request-credentials.js";
 import { DaprError } from "../operations/dapr-management.js";
-import type { Site } from "../api/server-context.js";
 
 // What every gRPC call goes through, at its start and at a refusal.
 
@@ -41,32 +41,37 @@ const STATUS_BY_DAPR_KIND = {
 export const ACTION_BY_PATH = new Map<string, Action>();
 
 /** Such a method is called only with its whole message, which a stranger must not make us hold. */
-export function identifyBeforeReading(site: Site): ServerInterceptor {
+export function identifyBeforeReading(context: ServerContext): ServerInterceptor {
   return ({ path }, call) => {
     const action = ACTION_BY_PATH.get(path);
     if (!action) return call as ServerInterceptingCall;
     const onReceiveMetadata = (metadata: Metadata, next: (metadata: Metadata) => void): void => {
-      const visit = visitOf(metadata, call.getPeer());
-      site.guard
-        .identify(visit, action, chosenTenantOf(visit))
+      const credentials = credentialsOf(metadata, call.getPeer());
+      context.guard
+        .identify(credentials, action, chosenTenantOf(credentials))
         .then(() => next(metadata))
-        .catch((error) => call.sendStatus(statusOf(error, site)));
+        .catch((error) => call.sendStatus(statusOf(error, context)));
     };
     return new ServerInterceptingCall(call, { start: (next) => next({ onReceiveMetadata }) });
   };
 }
 
-export async function admit({ guard }: Site, call: Call, action: Action, instanceId?: string): Promise<Principal> {
-  const visit = visitOf(call.metadata, call.getPeer());
-  if (visit.header("origin")) throw new ForbiddenError("Web pages may not call this port.");
-  return guard.admit(visit, action, instanceId);
+export async function admit(
+  { guard }: ServerContext,
+  call: Call,
+  action: Action,
+  instanceId?: string,
+): Promise<Principal> {
+  const credentials = credentialsOf(call.metadata, call.getPeer());
+  if (credentials.header("origin")) throw new ForbiddenError("Web pages may not call this port.");
+  return guard.admit(credentials, action, instanceId);
 }
 
-function visitOf(metadata: Metadata, peer: string): Visit {
+function credentialsOf(metadata: Metadata, peer: string): RequestCredentials {
   return { header: (name) => metadata.get(name).join(",") || undefined, peer: peer.replace(/:\d+$/, "") };
 }
 
-export function statusOf(error: unknown, { log }: Site): Pick<StatusObject, "code" | "details"> {
+export function statusOf(error: unknown, { log }: ServerContext): Pick<StatusObject, "code" | "details"> {
   const details = messageOf(error);
   if (error instanceof DaprError) return { code: STATUS_BY_DAPR_KIND[error.kind], details };
   if (error instanceof PerdureError) return { code: STATUS_BY_CODE[error.code] ?? status.INTERNAL, details };

@@ -5,7 +5,7 @@ import type { Action } from "../auth/rules.js";
 import type { Operations } from "../operations/operations.js";
 import type { Log } from "../runtime/environment.js";
 import { Cancellation } from "../runtime/waiters.js";
-import type { Conversation, Outlet } from "./stream-session.js";
+import type { StreamSession, StreamWriter } from "./stream-session.js";
 
 const NO_WAIT = new Cancellation();
 
@@ -46,14 +46,14 @@ function jsonReply(value: unknown): Reply["kind"] {
 }
 
 /** Answers the calls of one client. Changes are applied in the order in which they were sent. */
-export class ClientConversation implements Conversation<Request> {
-  readonly #outlet: Outlet<Reply>;
+export class ClientStreamSession implements StreamSession<Request> {
+  readonly #writer: StreamWriter<Reply>;
   readonly #operations: Operations;
   readonly #log: Log;
   readonly #waits = new Map<number, Cancellation>();
 
-  constructor(outlet: Outlet<Reply>, operations: Operations, log: Log) {
-    this.#outlet = outlet;
+  constructor(writer: StreamWriter<Reply>, operations: Operations, log: Log) {
+    this.#writer = writer;
     this.#operations = operations;
     this.#log = log;
   }
@@ -61,8 +61,8 @@ export class ClientConversation implements Conversation<Request> {
   receive(request: Request): void {
     if (request.kind?.$case === "abandon") return this.#waits.get(request.callId)?.cancel();
     void this.#answer(request);
-    const pressure = this.#outlet.isBackedUp ? this.#outlet.drained() : this.#operations.backPressure();
-    if (pressure) this.#outlet.holdUntil(pressure);
+    const pressure = this.#writer.isBackedUp ? this.#writer.drained() : this.#operations.backPressure();
+    if (pressure) this.#writer.holdUntil(pressure);
   }
 
   ended(): void {
@@ -78,13 +78,13 @@ export class ClientConversation implements Conversation<Request> {
       if (kind?.$case !== "json") kind = this.#operations.principal.secrets?.hideIn("message", kind) ?? kind;
     } catch (error) {
       // The client sends it again on a new stream, perhaps with a new token.
-      if (error instanceof UnauthenticatedError) return this.#outlet.hangUp(error.message);
+      if (error instanceof UnauthenticatedError) return this.#writer.disconnect(error.message);
       if (!(error instanceof PerdureError)) this.#log.error({ err: error }, "a call failed unexpectedly");
       const code = error instanceof PerdureError ? error.code : "INTERNAL";
       kind = { $case: "refusal", value: { code, message: messageOf(error) } };
     }
     if (this.#waits.get(callId) === wait) this.#waits.delete(callId);
-    if (!wait.isCancelled) this.#outlet.send({ callId, kind });
+    if (!wait.isCancelled) this.#writer.send({ callId, kind });
   }
 
   async #perform({ requestId, firstTry, kind }: Request, wait: Cancellation): Promise<Reply["kind"]> {

@@ -1,15 +1,15 @@
 import type { Server } from "@grpc/grpc-js";
 import type { Method } from "../../src/common/protobuf.js";
 import { DaprDefinition } from "../../src/wire/gen/dapr/workflows.js";
+import type { ServerContext } from "../api/server-context.js";
 import type { Action } from "../auth/rules.js";
 import { DaprManagement } from "../operations/dapr-management.js";
-import type { Site } from "../api/server-context.js";
 import { ServiceHost } from "./service-host.js";
 
 /** The workflow calls of Dapr's own gRPC API. */
-export function addDaprService(server: Server, site: Site): void {
+export function addDaprService(server: Server, context: ServerContext): void {
   const { fullName, methods } = DaprDefinition;
-  const host = new ServiceHost(server, fullName, site);
+  const host = new ServiceHost(server, fullName, context);
   const serve = <In, Out>(
     method: Method<In, Out>,
     action: Action,

@@ -1,7 +1,7 @@
 import type { Operation } from "../../src/wire/gen/perdure/v1/history.js";
 import type { StartRequest } from "../../src/wire/gen/perdure/v1/sidecar.js";
 import type { CommitBatch } from "../engine/commands.js";
-import { ENTITY_MARK, storedIdOf } from "../engine/entity-keys.js";
+import { ENTITY_PREFIX, storedIdOf } from "../engine/entity-keys.js";
 
 type Effect = CommitBatch["effects"][number];
 
@@ -11,7 +11,7 @@ const KEEP_LIVE = { PENDING: "ignore", RUNNING: "ignore", SUSPENDED: "ignore", S
 export function signalEffect(entityId: string, operation: Operation, at: number | undefined): Effect {
   return {
     instanceId: storedIdOrAsGiven(entityId),
-    order: { type: "operate", operation, deliverAt: timeOf(at), refusable: false },
+    body: { type: "operate", operation, deliverAt: timeOf(at), refusable: false },
   };
 }
 
@@ -24,7 +24,7 @@ export function startEffect({
 }: Omit<StartRequest, "randomId" | "awaitEnd">): Effect {
   return {
     instanceId,
-    order: { type: "start", name, input, startAt: timeOf(startAt), annotations, randomId: false, ifExists: KEEP_LIVE },
+    body: { type: "start", name, input, startAt: timeOf(startAt), annotations, randomId: false, ifExists: KEEP_LIVE },
   };
 }
 
@@ -37,6 +37,6 @@ function storedIdOrAsGiven(entityId: string): string {
   try {
     return storedIdOf(entityId);
   } catch {
-    return ENTITY_MARK + entityId;
+    return ENTITY_PREFIX + entityId;
   }
 }

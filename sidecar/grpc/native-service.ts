@@ -1,17 +1,17 @@
 import { type Server, type ServerDuplexStream, status } from "@grpc/grpc-js";
 import { messageOf } from "../../src/common/errors.js";
 import type { Method } from "../../src/common/protobuf.js";
+import { type Frame, FramedStream } from "../../src/wire/framed-stream.js";
 import { SidecarDefinition, type Welcome } from "../../src/wire/gen/perdure/v1/sidecar.js";
-import { type Frame, Link } from "../../src/wire/framed-stream.js";
+import type { ServerContext } from "../api/server-context.js";
 import type { Principal } from "../auth/principal.js";
 import type { Action } from "../auth/rules.js";
 import type { Settings } from "../config/settings.js";
-import type { Term } from "../runtime/epoch.js";
-import type { Site } from "../api/server-context.js";
+import type { Epoch } from "../runtime/epoch.js";
 import { admit, statusOf } from "./calls.js";
-import { ClientConversation } from "./client-session.js";
-import type { Conversation, Outlet } from "./stream-session.js";
-import { WorkerConversation } from "./worker-session.js";
+import { ClientStreamSession } from "./client-session.js";
+import type { StreamSession, StreamWriter } from "./stream-session.js";
+import { WorkerStreamSession } from "./worker-session.js";
 
 type Welcoming = { callId: number; kind: { $case: "welcome"; value: Welcome } };
 
@@ -30,38 +30,38 @@ export function welcomeFor({ workers, limits }: Settings): Welcoming {
   return { callId: 0, kind: { $case: "welcome", value } };
 }
 
-export function addNativeService(server: Server, site: Site): void {
+export function addNativeService(server: Server, context: ServerContext): void {
   const { call, work } = SidecarDefinition.methods;
-  serve(server, site, call, "connect", (outlet, _term, principal) => {
-    return new ClientConversation(outlet, site.operationsOf(principal, { isPaced: true }), site.log);
+  serve(server, context, call, "connect", (writer, _term, principal) => {
+    return new ClientStreamSession(writer, context.operationsOf(principal, { isPaced: true }), context.log);
   });
-  serve(server, site, work, "work", (outlet, term, { tenant }) => new WorkerConversation(outlet, term, tenant));
+  serve(server, context, work, "work", (writer, epoch, { tenant }) => new WorkerStreamSession(writer, epoch, tenant));
 }
 
 /** A stream lives no longer than its credential, or the term in which it began. */
 function serve<In, Out>(
   server: Server,
-  site: Site,
+  context: ServerContext,
   method: Method<Frame<In>, Frame<Out>>,
   action: Action,
-  begin: (outlet: Outlet<Out>, term: Term, principal: Principal) => Conversation<In>,
+  begin: (writer: StreamWriter<Out>, epoch: Epoch, principal: Principal) => StreamSession<In>,
 ): void {
   const handle = async (stream: ServerDuplexStream<Frame<In>, Buffer>): Promise<void> => {
     try {
-      const principal = await admit(site, stream, action);
-      if (!stream.cancelled) converse(stream, site.supervisor.term, principal);
+      const principal = await admit(context, stream, action);
+      if (!stream.cancelled) openSession(stream, context.supervisor.epoch, principal);
     } catch (error) {
-      stream.emit("error", statusOf(error, site));
+      stream.emit("error", statusOf(error, context));
     }
   };
-  const converse = (stream: ServerDuplexStream<Frame<In>, Buffer>, term: Term, principal: Principal): void => {
-    const { lifetime, settings } = term.context;
+  const openSession = (stream: ServerDuplexStream<Frame<In>, Buffer>, epoch: Epoch, principal: Principal): void => {
+    const { lifetime, settings } = epoch.context;
     // Also when its credential has ended, so that the peer comes back at once, perhaps with a new one.
-    const hangUp = (details: string): void => {
-      if (!stopWatchingTerm()) return;
+    const disconnect = (details: string): void => {
+      if (!stopWatchingEpoch()) return;
       stopWatchingCredential();
-      link.close();
-      conversation.ended();
+      framed.close();
+      session.ended();
       stream.emit("error", { code: status.UNAVAILABLE, details });
     };
     const format = {
@@ -69,16 +69,16 @@ function serve<In, Out>(
       outgoing: method.responseType,
       largestFrame: largestFrame(settings),
     };
-    const link = new Link<In, Out>(stream, format, {
-      message: (message) => conversation.receive(message),
-      lost: (reason) => hangUp(reason.message),
+    const framed = new FramedStream<In, Out>(stream, format, {
+      message: (message) => session.receive(message),
+      lost: (reason) => disconnect(reason.message),
     });
-    const conversation = begin(Object.assign(link, { hangUp }), term, principal);
-    const stopWatchingCredential = principal.onEnd(({ message }) => hangUp(message));
-    const stopWatchingTerm = lifetime.onEnd(() => hangUp(messageOf(lifetime.refusal)));
+    const session = begin(Object.assign(framed, { disconnect }), epoch, principal);
+    const stopWatchingCredential = principal.onEnd(({ message }) => disconnect(message));
+    const stopWatchingEpoch = lifetime.onEnd(() => disconnect(messageOf(lifetime.refusal)));
     const welcome = welcomeFor(settings);
-    link.send(welcome as Out);
-    link.keepAlive(welcome.kind.value.leaseMs, settings.workers.lease);
+    framed.send(welcome as Out);
+    framed.keepAlive(welcome.kind.value.leaseMs, settings.workers.lease);
   };
   const path = `/${SidecarDefinition.fullName}/${method.name}`;
   server.register(

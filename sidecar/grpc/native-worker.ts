@@ -6,12 +6,12 @@ import type { Event } from "../../src/wire/gen/perdure/v1/history.js";
 import type { Hello, ToWorker, Turn } from "../../src/wire/gen/perdure/v1/sidecar.js";
 import type { Instance } from "../../src/wire/gen/perdure/v1/storage.js";
 import { checkCatalog } from "../definitions/catalog.js";
-import { isOfEntity, storedNameOf, unmarked } from "../engine/entity-keys.js";
+import { isOfEntity, storedNameOf, withoutEntityPrefix } from "../engine/entity-keys.js";
 import { checkBoundedName, type Limits } from "../engine/limits.js";
 import { queueOf } from "../engine/work.js";
 import type { Clock } from "../runtime/environment.js";
 import type { WorkerChannel, WorkerProfile } from "../runtime/worker-connection.js";
-import type { Outlet } from "./stream-session.js";
+import type { StreamWriter } from "./stream-session.js";
 
 // One of our own workers, as the runtime sees it.
 
@@ -27,7 +27,7 @@ export function nativeProfileOf(hello: Hello, tenant: string, limits: Limits): W
   return {
     id: hello.workerId,
     tenant,
-    claims: new Set([
+    patterns: new Set([
       ...versioned.flatMap(({ key: name, value: version }) =>
         (["turn", "query"] as const).map((kind) => queueOf({ tenant, kind, name, version })),
       ),
@@ -49,8 +49,8 @@ function stepsIn(text: string, { fileSize }: Limits): CatalogEntry[] {
   return checkCatalog(what, deserialize(what, text));
 }
 
-export function nativeChannel(outlet: Outlet<ToWorker>, clock: Clock): WorkerChannel {
-  const send = (kind: ToWorker["kind"]): void => outlet.send({ callId: 0, kind });
+export function nativeChannel(writer: StreamWriter<ToWorker>, clock: Clock): WorkerChannel {
+  const send = (kind: ToWorker["kind"]): void => writer.send({ callId: 0, kind });
   return {
     sendTurn(_work, { instance, opening = [], events, operations }) {
       if (!operations) return send({ $case: "turn", value: turnOf(instance, opening, events) });
@@ -58,7 +58,7 @@ export function nativeChannel(outlet: Outlet<ToWorker>, clock: Clock): WorkerCha
       send({
         $case: "batch",
         value: {
-          entityId: unmarked(instanceId),
+          entityId: withoutEntityPrefix(instanceId),
           executionId,
           number,
           state: entity?.state,
@@ -79,8 +79,8 @@ export function nativeChannel(outlet: Outlet<ToWorker>, clock: Clock): WorkerCha
     abort({ instanceId, executionId, taskId }) {
       if (!isOfEntity(instanceId)) send({ $case: "abort", value: { instanceId, executionId, taskId } });
     },
-    drained: () => outlet.drained(),
-    dismiss: () => outlet.hangUp("This worker has connected again."),
+    drained: () => writer.drained(),
+    dismiss: () => writer.disconnect("This worker has connected again."),
   };
 }
 

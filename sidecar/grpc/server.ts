@@ -1,19 +1,21 @@
+// The gRPC port: the native stream of our own SDK, and adapters for Durable Task and Dapr clients.
+
 import { once } from "node:events";
 import { type AddressInfo, createServer, type Socket } from "node:net";
 import { createServer as createTlsServer } from "node:tls";
 import { Server, ServerCredentials } from "@grpc/grpc-js";
 import { CHANNEL_OPTIONS } from "../../src/wire/connection.js";
 import type { Listener } from "../api/listener.js";
-import type { Site } from "../api/server-context.js";
+import type { ServerContext } from "../api/server-context.js";
 import { identifyBeforeReading } from "./calls.js";
 import { addDaprService } from "./dapr-service.js";
 import { addDurableTaskService } from "./durable-task/service.js";
 import { addNativeService, largestFrame } from "./native-service.js";
 
-const CLOSE_PATIENCE = 500;
+const CLOSE_TIMEOUT = 500;
 
-export async function listenGrpc(site: Site): Promise<Listener> {
-  const { settings, tls, log } = site;
+export async function listenGrpc(context: ServerContext): Promise<Listener> {
+  const { settings, tls, log } = context;
   const { host, grpcPort, workers } = settings;
   const server = new Server({
     ...CHANNEL_OPTIONS,
@@ -21,11 +23,11 @@ export async function listenGrpc(site: Site): Promise<Listener> {
     // Durable Task workers send no heartbeats, so only a ping can find one that has vanished.
     "grpc.keepalive_time_ms": workers.lease,
     "grpc.keepalive_timeout_ms": workers.lease,
-    interceptors: site.guard.authenticator.isRequired ? [identifyBeforeReading(site)] : [],
+    interceptors: context.guard.authenticator.isRequired ? [identifyBeforeReading(context)] : [],
   });
-  if (settings.nativeStream === "on") addNativeService(server, site);
-  addDurableTaskService(server, site);
-  addDaprService(server, site);
+  if (settings.nativeStream === "on") addNativeService(server, context);
+  addDurableTaskService(server, context);
+  addDaprService(server, context);
 
   // Our own socket, since gRPC's reports a failure to bind only as text.
   const injector = server.createConnectionInjector(ServerCredentials.createInsecure());
@@ -42,13 +44,13 @@ export async function listenGrpc(site: Site): Promise<Listener> {
     port: (listener.address() as AddressInfo).port,
     async close() {
       const closed = once(listener.close(), "close");
-      const impatience = setTimeout(() => {
+      const forceTimer = setTimeout(() => {
         server.forceShutdown();
         for (const socket of sockets) socket.destroy();
-      }, CLOSE_PATIENCE);
+      }, CLOSE_TIMEOUT);
       server.tryShutdown(() => {});
       await closed;
-      clearTimeout(impatience);
+      clearTimeout(forceTimer);
     },
   };
 }

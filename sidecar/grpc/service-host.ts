@@ -1,21 +1,21 @@
 import { once } from "node:events";
 import type { Server, ServerUnaryCall, ServerWritableStream, sendUnaryData } from "@grpc/grpc-js";
 import { encode, type Method } from "../../src/common/protobuf.js";
+import type { ServerContext } from "../api/server-context.js";
 import type { Action } from "../auth/rules.js";
 import type { Operations } from "../operations/operations.js";
-import type { Site } from "../api/server-context.js";
 import { ACTION_BY_PATH, admit, type Call, statusOf } from "./calls.js";
 
 /** Serves the methods of one service to those who may call them, and turns what they throw into a status. */
 export class ServiceHost {
   readonly #server: Server;
   readonly #service: string;
-  readonly #site: Site;
+  readonly #context: ServerContext;
 
-  constructor(server: Server, service: string, site: Site) {
+  constructor(server: Server, service: string, context: ServerContext) {
     this.#server = server;
     this.#service = service;
-    this.#site = site;
+    this.#context = context;
   }
 
   unary<In, Out>(
@@ -39,7 +39,7 @@ export class ServiceHost {
           });
           send(null, shownTo(hub, answer ?? {}));
         } catch (error) {
-          send(statusOf(error, this.#site));
+          send(statusOf(error, this.#context));
         } finally {
           stopWatching();
         }
@@ -54,7 +54,7 @@ export class ServiceHost {
     handle: (stream: ServerWritableStream<In, Out>, hub: Operations) => unknown,
   ): void {
     this.#register(method, action, "serverStream", async (stream: ServerWritableStream<In, Out>) => {
-      const refuse = (error: unknown): void => void stream.emit("error", statusOf(error, this.#site));
+      const refuse = (error: unknown): void => void stream.emit("error", statusOf(error, this.#context));
       try {
         const hub = await this.#admit(stream, action);
         if (stream.cancelled) return;
@@ -85,7 +85,7 @@ export class ServiceHost {
 
   async #admit(call: Call & { request: unknown }, action: Action): Promise<Operations> {
     const { instanceId } = call.request as { instanceId?: string };
-    return this.#site.operationsOf(await admit(this.#site, call, action, instanceId));
+    return this.#context.operationsOf(await admit(this.#context, call, action, instanceId));
   }
 
   #register<In, Out>(method: Method<In, Out>, action: Action, type: "unary" | "serverStream", handler: unknown): void {

@@ -1,16 +1,16 @@
 /** The sidecar's end of one native stream. */
-export interface Outlet<Out> {
+export interface StreamWriter<Out> {
   readonly isBackedUp: boolean;
   send(message: Out): void;
   drained(): Promise<void>;
   /** Reads nothing more until `ready`. */
   holdUntil(ready: Promise<unknown>): void;
   /** Ends the stream. The peer connects again, and repeats what has had no answer. */
-  hangUp(reason: string): void;
+  disconnect(reason: string): void;
 }
 
 /** What the sidecar does with one native stream, apart from how it is carried. */
-export interface Conversation<In> {
+export interface StreamSession<In> {
   receive(message: In): void;
   ended(): void;
 }

@@ -17,26 +17,26 @@ import { deliveryTimeOf } from "../engine/entities.js";
 import { storedIdOf } from "../engine/entity-keys.js";
 import { QUERY_TASK_ID, TURN_TASK_ID, type WorkKey } from "../engine/work.js";
 import { declarationsIn, declare } from "../operations/triggers.js";
-import type { Seat } from "../runtime/worker-connection.js";
-import type { Term } from "../runtime/epoch.js";
-import type { Conversation, Outlet } from "./stream-session.js";
+import type { Epoch } from "../runtime/epoch.js";
+import type { WorkerConnection } from "../runtime/worker-connection.js";
 import { signalEffect, startEffect } from "./entity-effects.js";
 import { nativeChannel, nativeProfileOf } from "./native-worker.js";
+import type { StreamSession, StreamWriter } from "./stream-session.js";
 
 const CLOCK_TOLERANCE = 1_000;
 
 /** One worker's native stream. Every message has an answer; if none can be given, the stream ends. */
-export class WorkerConversation implements Conversation<FromWorker> {
-  readonly #outlet: Outlet<ToWorker>;
-  readonly #term: Term;
+export class WorkerStreamSession implements StreamSession<FromWorker> {
+  readonly #writer: StreamWriter<ToWorker>;
+  readonly #epoch: Epoch;
   readonly #tenant: string;
   readonly #isHost: boolean;
-  #seat: Seat | undefined;
+  #worker: WorkerConnection | undefined;
 
-  constructor(outlet: Outlet<ToWorker>, term: Term, tenant: string, isHost = false) {
+  constructor(writer: StreamWriter<ToWorker>, epoch: Epoch, tenant: string, isHost = false) {
     this.#isHost = isHost;
-    this.#outlet = outlet;
-    this.#term = term;
+    this.#writer = writer;
+    this.#epoch = epoch;
     this.#tenant = tenant;
   }
 
@@ -45,88 +45,88 @@ export class WorkerConversation implements Conversation<FromWorker> {
   }
 
   ended(): void {
-    if (this.#seat) this.#term.workers.leave(this.#seat);
+    if (this.#worker) this.#epoch.workers.leave(this.#worker);
   }
 
   async #answer({ callId, kind }: FromWorker): Promise<void> {
     try {
       const answer = kind?.$case === "history" ? await this.#history(kind.value) : accepted(await this.#perform(kind));
-      this.#outlet.send({ callId, kind: answer });
+      this.#writer.send({ callId, kind: answer });
     } catch (error) {
-      const { lifetime, log } = this.#term.context;
+      const { lifetime, log } = this.#epoch.context;
       if (!lifetime.isOver) log.warn({ err: error }, "hung up on a worker");
-      this.#outlet.hangUp(messageOf(error));
+      this.#writer.disconnect(messageOf(error));
     }
   }
 
   #perform(kind: FromWorker["kind"]): Promise<boolean> | boolean {
-    const seat = this.#seat;
-    if (!seat) {
+    const worker = this.#worker;
+    if (!worker) {
       if (kind?.$case !== "hello") throw new InvalidArgumentError("A worker must begin with a hello.");
-      const declarations = declarationsIn(kind.value, this.#term.context.settings.limits);
-      this.#seat = this.#join(kind.value);
+      const declarations = declarationsIn(kind.value, this.#epoch.context.settings.limits);
+      this.#worker = this.#join(kind.value);
       // The triggers of a stored definition are declared when it is published.
-      return this.#isHost || declare(this.#term, this.#tenant, kind.value, declarations).then(() => true);
+      return this.#isHost || declare(this.#epoch, this.#tenant, kind.value, declarations).then(() => true);
     }
     switch (kind?.$case) {
       case "turnResult":
-        return this.#finishTurn(seat, kind.value);
+        return this.#finishTurn(worker, kind.value);
       case "activityResult": {
         const outcome = outcomeIn(kind.value.outcome);
         const task = this.#keyOf({ ...kind.value, taskId: outcome.value.taskId });
-        return this.#term.deliveries.finishActivity(seat, task, outcome);
+        return this.#epoch.deliveries.finishActivity(worker, task, outcome);
       }
       case "batchResult":
-        return this.#finishBatch(seat, kind.value);
+        return this.#finishBatch(worker, kind.value);
       case "queryResult": {
         const { instanceId, answer = { id: "" } } = kind.value;
-        return this.#term.queries.finish(
-          seat,
+        return this.#epoch.queries.finish(
+          worker,
           this.#keyOf({ instanceId, executionId: answer.id, taskId: QUERY_TASK_ID }),
           answer,
         );
       }
       case "handBack":
-        return this.#handBack(seat, kind.value);
+        return this.#handBack(worker, kind.value);
       case "heartbeat":
-        checkPayloadSize("A heartbeat", kind.value.details, this.#term.context.settings.limits.payloadSize);
-        this.#term.deliveries.noteHeartbeat(seat, this.#keyOf(kind.value.task), kind.value.details);
+        checkPayloadSize("A heartbeat", kind.value.details, this.#epoch.context.settings.limits.payloadSize);
+        this.#epoch.deliveries.noteHeartbeat(worker, this.#keyOf(kind.value.task), kind.value.details);
         return true;
       case "emission":
         return this.#emit(kind.value);
       case "drain":
-        this.#term.workers.drain(seat);
+        this.#epoch.workers.drain(worker);
         return true;
       default:
         return false;
     }
   }
 
-  #join(hello: Hello): Seat {
-    const { settings, clock } = this.#term.context;
+  #join(hello: Hello): WorkerConnection {
+    const { settings, clock } = this.#epoch.context;
     const profile = { ...nativeProfileOf(hello, this.#tenant, settings.limits), isHost: this.#isHost };
     const running = hello.running.filter(({ taskId }) => taskId >= 0).map((task) => this.#keyOf(task));
-    return this.#term.workers.join(profile, nativeChannel(this.#outlet, clock), running, hello.draining);
+    return this.#epoch.workers.join(profile, nativeChannel(this.#writer, clock), running, hello.draining);
   }
 
-  async #handBack(seat: Seat, { task, admit }: HandBack): Promise<boolean> {
-    const { deliveries } = this.#term;
+  async #handBack(worker: WorkerConnection, { task, admit }: HandBack): Promise<boolean> {
+    const { deliveries } = this.#epoch;
     const key = this.#keyOf(task);
     if (key.taskId < TURN_TASK_ID) throw new InvalidArgumentError("Only an activity or a turn can be handed back.");
     if (!/^[\da-f]{32}$/.test(admit?.key ?? key.executionId))
       throw new InvalidArgumentError("A limit's key must be a hash.");
-    if (admit) await deliveries.sendToGates(seat, key, admit.key);
-    else deliveries.decline(seat, key);
+    if (admit) await deliveries.sendToGates(worker, key, admit.key);
+    else deliveries.decline(worker, key);
     return true;
   }
 
   async #emit({ task, ...emission }: Emission): Promise<boolean> {
     const { tenant, instanceId, executionId } = this.#keyOf(task);
-    const order = { type: "emit", executionId, ...emission } as const;
-    return (await this.#term.committer.submit({ tenant, instanceId, order })).applied;
+    const body = { type: "emit", executionId, ...emission } as const;
+    return (await this.#epoch.committer.submit({ tenant, instanceId, body })).applied;
   }
 
-  #finishBatch(seat: Seat, result: BatchResult): Promise<boolean> {
+  #finishBatch(worker: WorkerConnection, result: BatchResult): Promise<boolean> {
     const { entityId, executionId, number, state, results, signals, starts, stall } = result;
     const turn = { tenant: this.#tenant, instanceId: storedIdOf(entityId), executionId, taskId: TURN_TASK_ID };
     const effects = [
@@ -134,21 +134,21 @@ export class WorkerConversation implements Conversation<FromWorker> {
         signalEffect(
           signal.entityId,
           { name: signal.operation, input: signal.input },
-          deliveryTimeOf(signal, this.#term.context.clock.now()),
+          deliveryTimeOf(signal, this.#epoch.context.clock.now()),
         ),
       ),
       ...starts.map(startEffect),
     ];
-    return this.#term.deliveries.finishTurn(
-      seat,
+    return this.#epoch.deliveries.finishTurn(
+      worker,
       turn,
       number,
       stall === undefined ? { state, results, effects } : { stall },
     );
   }
 
-  #finishTurn(seat: Seat, result: TurnResult): Promise<boolean> {
-    const { deliveries, context } = this.#term;
+  #finishTurn(worker: WorkerConnection, result: TurnResult): Promise<boolean> {
+    const { deliveries, context } = this.#epoch;
     const { instanceId, executionId, historyLength, cancelledTimers, customStatus, fusedOutcome, stall } = result;
     const actions = result.actions.map(({ kind }) => kind);
     if (!actions.every(isAction))
@@ -171,22 +171,28 @@ export class WorkerConversation implements Conversation<FromWorker> {
     if (!fusedOutcome) {
       const turn = this.#keyOf({ instanceId, executionId, taskId: TURN_TASK_ID });
       const answer = stall === undefined ? decisions : { stall };
-      return deliveries.finishTurn(seat, turn, historyLength, answer);
+      return deliveries.finishTurn(worker, turn, historyLength, answer);
     }
     const outcome = outcomeIn(fusedOutcome);
     const task = this.#keyOf({ instanceId, executionId, taskId: outcome.value.taskId });
     // A clock that has run ahead on the worker must not carry the workflow into the future.
     if (fusedOutcome.time > context.clock.now() + CLOCK_TOLERANCE) {
-      return deliveries.finishActivity(seat, task, outcome).then(() => false);
+      return deliveries.finishActivity(worker, task, outcome).then(() => false);
     }
-    return deliveries.finishFused(seat, task, historyLength, [turnStarted(fusedOutcome.time), fusedOutcome], decisions);
+    return deliveries.finishFused(
+      worker,
+      task,
+      historyLength,
+      [turnStarted(fusedOutcome.time), fusedOutcome],
+      decisions,
+    );
   }
 
   async #history({ instanceId, execution = 1, from }: HistoryQuery): Promise<ToWorker["kind"]> {
-    const { reads, context } = this.#term;
+    const { reads, context } = this.#epoch;
     const key = { tenant: this.#tenant, instanceId: checkName("The instance id", instanceId) };
-    await this.#outlet.drained();
-    const reading = reads.pass(() => context.store.events.history(key, execution, from));
+    await this.#writer.drained();
+    const reading = reads.run(() => context.store.events.history(key, execution, from));
     // Hanging up on this worker alone would count against the work that it has.
     context.lifetime.dependOn(reading);
     return { $case: "history", value: { events: await reading, execution } };

@@ -1,9 +1,9 @@
 import type { FastifyInstance, FastifyReply, FastifyRequest } from "fastify";
+import type { ServerContext } from "../api/server-context.js";
 import type { Principal } from "../auth/principal.js";
+import type { RequestCredentials } from "../auth/request-credentials.js";
 import type { Action } from "../auth/rules.js";
-import type { Visit } from "../auth/request-credentials.js";
 import type { Operations } from "../operations/operations.js";
-import type { Site } from "../api/server-context.js";
 
 /** An action, "open" for what shows no tenant's data, or a route's own way to find its caller. */
 export type Rule = Action | "open" | ((request: FastifyRequest) => Promise<Principal>);
@@ -24,12 +24,12 @@ declare module "fastify" {
 
 export const OPEN = { config: { rule: "open" } } as const;
 
-export function visitOf({ headers, socket }: FastifyRequest): Visit {
+export function credentialsOf({ headers, socket }: FastifyRequest): RequestCredentials {
   return { header: (name) => headers[name]?.toString(), peer: socket.remoteAddress ?? "" };
 }
 
 /** Holds every route to its rule, before its body is read. A route without one keeps the sidecar from starting. */
-export function enforceRules(app: FastifyInstance, site: Site): void {
+export function enforceRules(app: FastifyInstance, context: ServerContext): void {
   app.decorateRequest("operations");
   app.addHook("onRoute", ({ method, url, config }) => {
     if (!config?.rule && method !== "OPTIONS") throw new Error(`The route ${method} ${url} has no rule.`);
@@ -40,8 +40,8 @@ export function enforceRules(app: FastifyInstance, site: Site): void {
     const instanceId = instanceIdIn ? instanceIdIn(request) : (request.params as { instanceId?: string }).instanceId;
     const principal = await (typeof rule === "function"
       ? rule(request)
-      : site.guard.admit(visitOf(request), rule, instanceId));
-    request.operations = site.operationsOf(principal);
+      : context.guard.admit(credentialsOf(request), rule, instanceId));
+    request.operations = context.operationsOf(principal);
     endWithCredential(reply, principal);
   });
 }

@@ -2,10 +2,10 @@ import type { FastifyError, FastifyInstance, FastifyReply, FastifyRequest } from
 import { PerdureError } from "../../src/common/errors.js";
 import { formatBytes } from "../../src/common/payload.js";
 import type { Workflow } from "../../src/wire/gen/dapr/workflows.js";
+import type { ServerContext } from "../api/server-context.js";
 import type { Action } from "../auth/rules.js";
 import { DaprError, DaprManagement, malformed, notFound } from "../operations/dapr-management.js";
 import type { Log } from "../runtime/environment.js";
-import type { Site } from "../api/server-context.js";
 import { OPEN } from "./authorization.js";
 import { headersOf, statusOf } from "./problems.js";
 
@@ -21,7 +21,11 @@ const STATUS_BY_KIND = { invalid: 400, notFound: 404, unavailable: 503, failed: 
 const NO_BODY = Buffer.alloc(0);
 
 /** Dapr's HTTP API for workflows, and the routes that its SDKs wait for. A body is a payload, whatever its type. */
-export function addDaprRoutes(app: FastifyInstance, { settings: { limits }, log }: Site, isReady: () => boolean): void {
+export function addDaprRoutes(
+  app: FastifyInstance,
+  { settings: { limits }, log }: ServerContext,
+  isReady: () => boolean,
+): void {
   app.setErrorHandler((error: FastifyError, _request, reply) => refuse(reply, error, limits.payloadSize, log));
   // Any web page can post to loopback. Browsers then name its origin, and no SDK names one.
   app.addHook("onRequest", async ({ headers }, reply) => {

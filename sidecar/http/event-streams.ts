@@ -4,8 +4,8 @@ import type { FastifyReply, FastifyRequest } from "fastify";
 import { NotFoundError, PerdureError, UnavailableError } from "../../src/common/errors.js";
 import { END } from "../../src/triggers/http.js";
 import type { Reading } from "../api/endpoint.js";
+import type { ServerContext } from "../api/server-context.js";
 import type { Cancellation } from "../runtime/waiters.js";
-import type { Site } from "../api/server-context.js";
 import { HttpError } from "./problems.js";
 
 type Read = (lastEventId: string | undefined) => Promise<Reading>;
@@ -19,15 +19,15 @@ const PIECE_BYTES = 64 * 1024;
 
 /** Server-sent events. Nothing is read for a reader until it has taken the last page, so it holds no more than that. */
 export class EventStreams {
-  readonly #site: Site;
+  readonly #context: ServerContext;
   #open = 0;
 
-  constructor(site: Site) {
-    this.#site = site;
+  constructor(context: ServerContext) {
+    this.#context = context;
   }
 
   async serve({ headers }: FastifyRequest, reply: FastifyReply, read: Read, cancellation: Cancellation): Promise<void> {
-    const { liveStreams } = this.#site.settings.limits;
+    const { liveStreams } = this.#context.settings.limits;
     const lastEventId = headers["last-event-id"]?.toString() || undefined;
     // This is how an EventSource is told not to come back.
     if (lastEventId === END) return void (await reply.code(204).send());
@@ -75,7 +75,8 @@ export class EventStreams {
       }
     } catch (error) {
       if (error instanceof NotFoundError) response.write(format(END, END, {}));
-      else if (!(error instanceof PerdureError)) this.#site.log.error({ err: error }, "a stream failed unexpectedly");
+      else if (!(error instanceof PerdureError))
+        this.#context.log.error({ err: error }, "a stream failed unexpectedly");
     } finally {
       clearInterval(keepAlive);
     }
@@ -89,14 +90,14 @@ export class EventStreams {
   }
 
   #drained(response: ServerResponse): Promise<void> {
-    const { settings, log } = this.#site;
+    const { settings, log } = this.#context;
     return new Promise((resolve) => {
-      const impatience = setTimeout(() => {
+      const forceTimer = setTimeout(() => {
         log.info({}, "hung up on a reader that had stopped reading");
         response.destroy();
       }, settings.http.readerTimeout);
       const done = (): void => {
-        clearTimeout(impatience);
+        clearTimeout(forceTimer);
         response.off("drain", done).off("close", done);
         resolve();
       };

@@ -1,20 +1,20 @@
 import type { FastifyInstance, FastifyReply, FastifyRequest } from "fastify";
+import { METHODS } from "../../src/authoring/triggers.js";
 import { toMillis } from "../../src/common/duration.js";
 import { InvalidArgumentError, NotFoundError, quote } from "../../src/common/errors.js";
-import { checkResponse, type HttpRequest, type HttpResponse } from "../../src/triggers/http.js";
 import { serialize } from "../../src/common/payload.js";
+import { checkResponse, type HttpRequest, type HttpResponse } from "../../src/triggers/http.js";
 import { partsOf } from "../../src/triggers/routes.js";
-import { METHODS } from "../../src/authoring/triggers.js";
 import type { Instance } from "../../src/wire/gen/perdure/v1/storage.js";
 import { type Caller, pathOfInstance } from "../api/endpoint.js";
+import type { ServerContext } from "../api/server-context.js";
 import { valueIn } from "../api/views.js";
 import { checkTenant, DEFAULT_TENANT, TRUSTED } from "../auth/identity.js";
 import type { Principal } from "../auth/principal.js";
 import { hasEnded } from "../engine/instance.js";
 import type { Operations } from "../operations/operations.js";
 import type { Route } from "../operations/triggers.js";
-import type { Site } from "../api/server-context.js";
-import { visitOf } from "./authorization.js";
+import { credentialsOf } from "./authorization.js";
 import { fieldsOf, readBody } from "./bodies.js";
 import { HttpError, problem } from "./problems.js";
 import { cancellationOf, performOnce, traceOf } from "./requests.js";
@@ -28,32 +28,37 @@ const NO_SCRIPTS = "sandbox allow-forms allow-same-origin allow-popups";
 const CREDENTIALS = ["authorization", "dapr-api-token"];
 
 /** The routes of HTTP triggers, which are looked up for each request so that every sidecar has the same. */
-export function addHookRoutes(app: FastifyInstance, site: Site): void {
+export function addHookRoutes(app: FastifyInstance, context: ServerContext): void {
   const routes = new WeakMap<FastifyRequest, Route>();
   const rule = async (request: FastifyRequest): Promise<Principal> => {
     const { tenant = DEFAULT_TENANT } = request.params as { tenant?: string };
-    const stranger = site.guard.stranger(visitOf(request), checkTenant(tenant));
-    const route = await findRoute(site.operationsOf(stranger), request.method, partsOfUrl(request).path);
+    const stranger = context.guard.stranger(credentialsOf(request), checkTenant(tenant));
+    const route = await findRoute(context.operationsOf(stranger), request.method, partsOfUrl(request).path);
     routes.set(request, route);
-    return admit(site, request, stranger, route);
+    return admit(context, request, stranger, route);
   };
   for (const url of ["/hooks", "/tenants/:tenant/hooks"].flatMap((root) => [root, `${root}/*`])) {
     app.route({
       method: [...METHODS, "HEAD"],
       url,
       config: { rule, isPublic: true },
-      handler: (request, reply) => serve(site, routes.get(request) as Route, request, reply),
+      handler: (request, reply) => serve(context, routes.get(request) as Route, request, reply),
     });
   }
 }
 
-async function admit({ guard }: Site, request: FastifyRequest, stranger: Principal, route: Route): Promise<Principal> {
+async function admit(
+  { guard }: ServerContext,
+  request: FastifyRequest,
+  stranger: Principal,
+  route: Route,
+): Promise<Principal> {
   const { role } = route.http;
   if (role === "public") {
     guard.countPublicCall(stranger, "start");
     return stranger;
   }
-  const principal = await guard.identify(visitOf(request), "start", stranger.tenant);
+  const principal = await guard.identify(credentialsOf(request), "start", stranger.tenant);
   principal.allowRole(role, route.id);
   // An image or a link on any page can send a GET, and names no origin.
   const { origin, "sec-fetch-site": from } = request.headers;
@@ -68,7 +73,12 @@ function partsOfUrl({ url, params }: FastifyRequest): { path: string; query: str
   return { path: whole.replace(new RegExp(`^(/[^/]*){${rootLength}}`), ""), query };
 }
 
-async function serve(site: Site, route: Route, request: FastifyRequest, reply: FastifyReply): Promise<FastifyReply> {
+async function serve(
+  context: ServerContext,
+  route: Route,
+  request: FastifyRequest,
+  reply: FastifyReply,
+): Promise<FastifyReply> {
   const { path, query } = partsOfUrl(request);
   const { operations } = request;
   const withheld = operations.principal.identity.via === "none" ? [] : CREDENTIALS;
@@ -93,7 +103,7 @@ async function serve(site: Site, route: Route, request: FastifyRequest, reply: F
     body,
     instanceId,
   } = await performOnce(operations, request, (identity) =>
-    run(site, route, input, { operations, request: identity, cancellation, trace: traceOf(request) }),
+    run(context, route, input, { operations, request: identity, cancellation, trace: traceOf(request) }),
   );
   // Its credential has ended meanwhile.
   if (reply.sent) return reply;
@@ -115,7 +125,7 @@ async function findRoute(operations: Operations, method: string, path: string): 
 }
 
 async function run(
-  site: Site,
+  context: ServerContext,
   route: Route,
   input: HttpRequest,
   { operations, request, cancellation, trace }: Caller,
@@ -128,7 +138,7 @@ async function run(
     begun && (await watching.within(toMillis("timeout", route.http.timeout), begun, hasAnswer, cancellation));
   const details = answered && (await watching.details(answered, true).catch(() => undefined));
   if (!details) {
-    const statusUrl = site.publicUrl() + pathOfInstance(instanceId);
+    const statusUrl = context.publicUrl() + pathOfInstance(instanceId);
     return { instanceId, status: 202, headers: { location: statusUrl }, body: { instanceId, statusUrl } };
   }
   if (details.response) return { instanceId, ...checkResponse(details.response) };

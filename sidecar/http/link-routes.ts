@@ -1,11 +1,11 @@
 import type { FastifyInstance, FastifyReply, FastifyRequest } from "fastify";
 import { serialize } from "../../src/common/payload.js";
+import type { ServerContext } from "../api/server-context.js";
 import { DEFAULT_TENANT } from "../auth/identity.js";
 import type { Principal } from "../auth/principal.js";
 import { LinkRefusal } from "../engine/links.js";
 import { LINK_PATH, tokenIn } from "../runtime/link-tokens.js";
-import type { Site } from "../api/server-context.js";
-import { visitOf } from "./authorization.js";
+import { credentialsOf } from "./authorization.js";
 import { fieldsOf, readBody } from "./bodies.js";
 import { sendConfirmation, sendNotice } from "./link-pages.js";
 import { headersOf, problem, problemOf, sendProblem } from "./problems.js";
@@ -15,9 +15,9 @@ const STATUS_BY_REASON = { invalid: 401, expired: 401, used: 404, ended: 404 };
 const PRIVATE = { "referrer-policy": "no-referrer", "x-robots-tag": "noindex" };
 
 /** Resume links. It changes how `app` reports errors. */
-export function addLinkRoutes(app: FastifyInstance, site: Site): void {
-  const { guard, log } = site;
-  const strangerOf = (request: FastifyRequest): Principal => guard.stranger(visitOf(request), DEFAULT_TENANT);
+export function addLinkRoutes(app: FastifyInstance, context: ServerContext): void {
+  const { guard, log } = context;
+  const strangerOf = (request: FastifyRequest): Principal => guard.stranger(credentialsOf(request), DEFAULT_TENANT);
   const addressOf = (request: FastifyRequest): string => strangerOf(request).actor?.address ?? "";
   const note = (request: FastifyRequest, outcome: string, instanceId?: string): void =>
     log.info({ method: request.method, from: addressOf(request), outcome, instanceId }, "resume link");
@@ -25,14 +25,14 @@ export function addLinkRoutes(app: FastifyInstance, site: Site): void {
     const stranger = strangerOf(request);
     guard.countPublicCall(stranger, "useLink");
     // What cannot be a link is refused before its body is read.
-    if (tokenIn(request.url) === undefined) await site.operationsOf(stranger).links.check(request.url);
+    if (tokenIn(request.url) === undefined) await context.operationsOf(stranger).links.check(request.url);
     return stranger;
   };
   const options = { config: { rule, isPublic: true } };
 
   app.addHook("onRequest", async (_request, reply) => void reply.headers(PRIVATE));
   app.setErrorHandler((error, request, reply) => {
-    const body = problemOf(error, site);
+    const body = problemOf(error, context);
     if (error instanceof LinkRefusal) {
       // Only refused attempts count, so that a webhook's sender can use any number of good links.
       guard.linkRefusals.count(addressOf(request));

@@ -1,13 +1,13 @@
 import cors from "@fastify/cors";
 import type { FastifyInstance } from "fastify";
-import { quote } from "../../src/common/errors.js";
 import { METHODS } from "../../src/authoring/triggers.js";
+import { quote } from "../../src/common/errors.js";
+import type { ServerContext } from "../api/server-context.js";
 import { isListed, isLoopback } from "../config/exposure.js";
-import type { Site } from "../api/server-context.js";
 import { HttpError } from "./problems.js";
 
 /** A page can point a name of its own at loopback, and would then count as ours. With credentials it gains nothing. */
-export function guardHosts(app: FastifyInstance, { settings, guard, publicUrl }: Site): void {
+export function guardHosts(app: FastifyInstance, { settings, guard, publicUrl }: ServerContext): void {
   if (guard.authenticator.isRequired || !isLoopback(settings.host)) return;
   app.addHook("onRequest", async ({ headers: { host = "" }, routeOptions }) => {
     const url = URL.canParse(`http://${host}`) ? new URL(`http://${host}`) : undefined;
@@ -22,7 +22,7 @@ export function guardHosts(app: FastifyInstance, { settings, guard, publicUrl }:
 }
 
 /** Any web page can post to loopback, so only our own and those that the operator lists get through. */
-export async function guardOrigins(app: FastifyInstance, { settings, publicUrl }: Site): Promise<void> {
+export async function guardOrigins(app: FastifyInstance, { settings, publicUrl }: ServerContext): Promise<void> {
   const allowed = settings.http.allowedOrigins;
   app.addHook("onRequest", async ({ headers: { origin, host } }) => {
     if (origin === undefined || allowed.includes(origin) || origin === new URL(publicUrl()).origin) return;

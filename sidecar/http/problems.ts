@@ -2,12 +2,12 @@ import { STATUS_CODES } from "node:http";
 import type { FastifyError, FastifyReply } from "fastify";
 import { type ErrorCode, PerdureError, TaskFailedError, UnauthenticatedError } from "../../src/common/errors.js";
 import { formatBytes } from "../../src/common/payload.js";
+import type { ServerContext } from "../api/server-context.js";
 import { RateLimited } from "../auth/rate-limit.js";
 import { InvalidFields, InvalidSubmission } from "../engine/forms.js";
 import { LinkRefusal } from "../engine/links.js";
 import { InvalidDefinition } from "../operations/definitions.js";
 import { KeyReused } from "../operations/receipts.js";
-import type { Site } from "../api/server-context.js";
 
 /** As RFC 9457 has it. */
 export interface Problem {
@@ -53,7 +53,7 @@ export function problem(status: number, code: string, detail: string, more: obje
   return { type: "about:blank", title: STATUS_CODES[status] ?? "Error", status, detail, code, ...more };
 }
 
-export function problemOf(error: unknown, { settings, log }: Site): Problem {
+export function problemOf(error: unknown, { settings, log }: ServerContext): Problem {
   const status = error instanceof PerdureError ? statusOf(error) : ((error as FastifyError).statusCode ?? 500);
   if (status === 500) {
     log.error({ err: error }, "a call failed unexpectedly");
@@ -73,8 +73,8 @@ export function sendProblem(reply: FastifyReply, body: Problem): FastifyReply {
   return reply.code(body.status).type("application/problem+json").send(JSON.stringify(body));
 }
 
-export function refuse(reply: FastifyReply, error: unknown, site: Site): FastifyReply {
-  return sendProblem(reply.headers(headersOf(error)), problemOf(error, site));
+export function refuse(reply: FastifyReply, error: unknown, context: ServerContext): FastifyReply {
+  return sendProblem(reply.headers(headersOf(error)), problemOf(error, context));
 }
 
 export function headersOf(error: unknown): Record<string, string | number> {

@@ -6,11 +6,11 @@ import type { RequestIdentity } from "../engine/commands.js";
 import type { Operations } from "../operations/operations.js";
 import { Cancellation } from "../runtime/waiters.js";
 
-const LONGEST_TRACE_STATE = 512;
+const MAX_TRACE_STATE_LENGTH = 512;
 
 export function traceOf({ headers: { traceparent: parent, tracestate: state } }: FastifyRequest): Trace | undefined {
   if (typeof parent !== "string" || !/^[\da-f]{2}-[\da-f]{32}-[\da-f]{16}-[\da-f]{2}$/.test(parent)) return undefined;
-  return { parent, state: typeof state === "string" && state.length <= LONGEST_TRACE_STATE ? state : undefined };
+  return { parent, state: typeof state === "string" && state.length <= MAX_TRACE_STATE_LENGTH ? state : undefined };
 }
 
 export function cancellationOf({ raw }: FastifyReply): Cancellation {

@@ -3,16 +3,16 @@ import { z } from "zod";
 import { API_PATH, type Endpoint, invoke, type Reading } from "../api/endpoint.js";
 import { ENDPOINTS } from "../api/endpoints.js";
 import { openApiDocument } from "../api/openapi.js";
+import type { ServerContext } from "../api/server-context.js";
 import { DEFINITION_SCHEMA } from "../definitions/schema.js";
-import type { Site } from "../api/server-context.js";
 import { OPEN } from "./authorization.js";
 import { mediaTypeOf, readBody } from "./bodies.js";
 import { readCloudEvent } from "./cloud-events.js";
 import { EventStreams } from "./event-streams.js";
 import { cancellationOf, newRequest, performOnce, traceOf } from "./requests.js";
 
-export function addRestRoutes(app: FastifyInstance, site: Site): void {
-  const streams = new EventStreams(site);
+export function addRestRoutes(app: FastifyInstance, context: ServerContext): void {
+  const streams = new EventStreams(context);
   let document: object | undefined;
   app.get(`${API_PATH}/openapi.json`, OPEN, async () => {
     document ??= openApiDocument();

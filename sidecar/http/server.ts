@@ -1,11 +1,13 @@
+// The HTTP port: the REST API, HTTP triggers, resume links, Dapr's management API, health, metrics and the Studio's files.
+
 import type { AddressInfo } from "node:net";
 import helmet from "@fastify/helmet";
 import { type FastifyInstance, fastify } from "fastify";
-import { NotFoundError, quote } from "../../src/common/errors.js";
 import { METHODS } from "../../src/authoring/triggers.js";
+import { NotFoundError, quote } from "../../src/common/errors.js";
 import { API_PATH } from "../api/endpoint.js";
 import type { Listener } from "../api/listener.js";
-import type { Site } from "../api/server-context.js";
+import type { ServerContext } from "../api/server-context.js";
 import { enforceRules, OPEN } from "./authorization.js";
 import { addDaprRoutes } from "./dapr-routes.js";
 import { addHookRoutes } from "./hook-routes.js";
@@ -16,24 +18,24 @@ import { addRestRoutes } from "./rest-routes.js";
 import { addStudioRoutes } from "./studio-routes.js";
 
 /** Any id fits, so that it is the sidecar's own limit that refuses one. */
-const LONGEST_PATH_PART = 8_192;
+const MAX_PATH_PART_LENGTH = 8_192;
 
-export async function listenHttp(site: Site, isListening: () => boolean): Promise<Listener> {
-  const { settings, supervisor, metrics, tls } = site;
+export async function listenHttp(context: ServerContext, isListening: () => boolean): Promise<Listener> {
+  const { settings, supervisor, metrics, tls } = context;
   const { host, httpPort, limits } = settings;
   const isReady = (): boolean => isListening() && supervisor.isServing;
   const app = fastify({
     ...(tls && ({ https: tls.http } as object)),
     forceCloseConnections: true,
-    routerOptions: { maxParamLength: LONGEST_PATH_PART },
-    frameworkErrors: (error, _request, reply) => void refuse(reply, error, site),
+    routerOptions: { maxParamLength: MAX_PATH_PART_LENGTH },
+    frameworkErrors: (error, _request, reply) => void refuse(reply, error, context),
   });
   // Each kind of route reads its bodies in its own way.
   app.removeAllContentTypeParsers();
   app.addContentTypeParser("*", { parseAs: "buffer", bodyLimit: limits.payloadSize }, (_request, body, done) =>
     done(null, body),
   );
-  app.setErrorHandler((error, _request, reply) => refuse(reply, error, site));
+  app.setErrorHandler((error, _request, reply) => refuse(reply, error, context));
   app.setNotFoundHandler(({ method, url }) => Promise.reject(noRoute(app, method, url)));
   await app.register(helmet, {
     contentSecurityPolicy: { useDefaults: false, directives: { defaultSrc: "'none'", frameAncestors: "'none'" } },
@@ -45,23 +47,23 @@ export async function listenHttp(site: Site, isListening: () => boolean): Promis
     xFrameOptions: { action: "deny" },
   });
   app.addHook("onRequest", async (_request, reply) => void reply.header("cache-control", "no-store"));
-  guardHosts(app, site);
-  enforceRules(app, site);
+  guardHosts(app, context);
+  enforceRules(app, context);
 
-  app.register(async (scope) => addDaprRoutes(scope, site, isReady));
-  app.register((scope) => addStudioRoutes(scope, site));
-  app.register(async (scope) => addLinkRoutes(scope, site));
+  app.register(async (scope) => addDaprRoutes(scope, context, isReady));
+  app.register((scope) => addStudioRoutes(scope, context));
+  app.register(async (scope) => addLinkRoutes(scope, context));
   app.register(async (scope) => {
-    await guardOrigins(scope, site);
-    addRestRoutes(scope, site);
-    addHookRoutes(scope, site);
+    await guardOrigins(scope, context);
+    addRestRoutes(scope, context);
+    addHookRoutes(scope, context);
   });
   app.get("/health", OPEN, () => ({ status: "ok" }));
   app.get("/health/ready", OPEN, (_request, reply) =>
     isReady() ? reply.send({ status: "ready" }) : reply.code(503).send({ status: "unavailable" }),
   );
   app.get("/metrics", { config: { rule: "readMetrics" } }, async (_request, reply) =>
-    reply.type(metrics.contentType).send(await metrics.read(supervisor.isServing ? supervisor.term : undefined)),
+    reply.type(metrics.contentType).send(await metrics.read(supervisor.isServing ? supervisor.epoch : undefined)),
   );
   await app.listen({ host, port: httpPort });
   return { port: (app.server.address() as AddressInfo).port, close: () => app.close() };

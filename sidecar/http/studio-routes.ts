@@ -2,13 +2,16 @@ import { createRequire } from "node:module";
 import { dirname, join } from "node:path";
 import fastifyStatic from "@fastify/static";
 import type { FastifyInstance } from "fastify";
-import type { Site } from "../api/server-context.js";
+import type { ServerContext } from "../api/server-context.js";
 import { OPEN } from "./authorization.js";
 
 const BUILT = join(dirname(createRequire(import.meta.url).resolve("perdure/package.json")), "dist/studio");
 
 /** The Studio's files, which hold no data. It gets all that through the REST API, as any client does. */
-export async function addStudioRoutes(app: FastifyInstance, { settings: { oidc }, guard }: Site): Promise<void> {
+export async function addStudioRoutes(
+  app: FastifyInstance,
+  { settings: { oidc }, guard }: ServerContext,
+): Promise<void> {
   const { issuer, clientId, scope, audience } = oidc;
   const provider = issuer && clientId ? { issuer, clientId, scope, audience } : undefined;
   await app.register(fastifyStatic, { root: BUILT, serve: false, cacheControl: false });

@@ -1,12 +1,12 @@
 import type { BulkAction, BulkResult } from "../../src/client/reports.js";
 import { PerdureError, UnavailableError } from "../../src/common/errors.js";
 import type { InstanceFilter } from "../../src/wire/gen/perdure/v1/sidecar.js";
-import type { Order } from "../engine/commands.js";
+import type { CommandBody } from "../engine/commands.js";
 import { FINAL_STATUSES, isFinal, STATUSES } from "../engine/instance.js";
 import { type Place, searchInstances } from "../store/instance-search.js";
-import type { Access } from "./tenant-access.js";
 import { checkFilter } from "./listing.js";
-import type { Repairs } from "./repairs.js";
+import type { RepairOperations } from "./repairs.js";
+import type { TenantAccess } from "./tenant-access.js";
 
 export interface BulkRequest {
   readonly action: BulkAction;
@@ -17,7 +17,7 @@ export interface BulkRequest {
 }
 
 const BATCH = 200;
-const MOST_REFUSALS = 10;
+const MAX_REFUSALS = 10;
 const LIVE = STATUSES.filter((status) => !isFinal(status));
 /** What each action is for, where the filter names no status. */
 const USUAL = {
@@ -30,10 +30,14 @@ const USUAL = {
 } as const;
 
 /** Oldest first, and only those that were there when it began, so that it ends under any load. */
-export async function applyToMatching(access: Access, repairs: Repairs, request: BulkRequest): Promise<BulkResult> {
+export async function applyToMatching(
+  access: TenantAccess,
+  repairs: RepairOperations,
+  request: BulkRequest,
+): Promise<BulkResult> {
   const { action, reason, dryRun } = request;
   const filter = checkFilter(request.filter);
-  const createdTo = Math.min(filter.createdTo ?? Number.POSITIVE_INFINITY, access.admit().context.clock.now());
+  const createdTo = Math.min(filter.createdTo ?? Number.POSITIVE_INFINITY, access.currentEpoch().context.clock.now());
   const search = {
     ...filter,
     statuses: filter.statuses.length > 0 ? filter.statuses : USUAL[action],
@@ -45,10 +49,10 @@ export async function applyToMatching(access: Access, repairs: Repairs, request:
   const applyTo = async (instanceId: string, executionId: string): Promise<void> => {
     try {
       if (action === "rewind") await repairs.rewind(instanceId, reason);
-      else await access.submit(access.keyOf(instanceId), orderFor(action, executionId, reason));
+      else await access.submit(access.keyOf(instanceId), commandFor(action, executionId, reason));
     } catch (error) {
       if (!(error instanceof PerdureError) || error instanceof UnavailableError) throw error;
-      if (result.refused++ < MOST_REFUSALS) result.refusals.push({ instanceId, reason: error.message });
+      if (result.refused++ < MAX_REFUSALS) result.refusals.push({ instanceId, reason: error.message });
     }
   };
   for (let after: Place | undefined; ; ) {
@@ -65,7 +69,7 @@ export async function applyToMatching(access: Access, repairs: Repairs, request:
   }
 }
 
-function orderFor(type: Exclude<BulkAction, "rewind">, executionId: string, reason: string | undefined): Order {
+function commandFor(type: Exclude<BulkAction, "rewind">, executionId: string, reason: string | undefined): CommandBody {
   if (type === "purge") return { type, recursive: false, executionId };
   return type === "terminate" ? { type, recursive: false, output: JSON.stringify(reason ?? null) } : { type, reason };
 }

@@ -18,7 +18,7 @@ export class DaprError extends Error {
   }
 }
 
-const LONGEST_ID = 64;
+const MAX_ID_LENGTH = 64;
 const START_TIME = "dapr.workflow.start_time";
 const RFC_3339 = /^\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d(\.\d+)?(Z|[+-]\d\d:\d\d)$/i;
 
@@ -104,8 +104,8 @@ function idOf({ instanceId }: Target): string {
 }
 
 function checkNewId(id: string): string {
-  if (Buffer.byteLength(id) > LONGEST_ID) {
-    const message = `In Dapr's API, a new instance id has at most ${LONGEST_ID} bytes: ${quote(id)}`;
+  if (Buffer.byteLength(id) > MAX_ID_LENGTH) {
+    const message = `In Dapr's API, a new instance id has at most ${MAX_ID_LENGTH} bytes: ${quote(id)}`;
     throw new DaprError("invalid", "ERR_INSTANCE_ID_TOO_LONG", message);
   }
   if (/^[\p{L}\p{Nd}_-]+$/u.test(id)) return id;

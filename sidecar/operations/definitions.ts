@@ -10,8 +10,8 @@ import { isFinal, STATUSES } from "../engine/instance.js";
 import { checkBoundedName } from "../engine/limits.js";
 import { type DefinitionRow, type DefinitionStore, DRAFT, type VersionRow } from "../store/definition-store.js";
 import { searchInstances } from "../store/instance-search.js";
-import type { Access } from "./tenant-access.js";
-import type { Watching } from "./watching.js";
+import type { TenantAccess } from "./tenant-access.js";
+import type { WatchOperations } from "./watching.js";
 
 const PAGE_SIZE = 100;
 const FAULTS_IN_MESSAGE = 20;
@@ -32,11 +32,11 @@ export class InvalidDefinition extends InvalidArgumentError {
 
 /** What a client can do with stored definitions. */
 export class DefinitionOperations {
-  readonly #access: Access;
-  readonly #watching: Watching;
+  readonly #access: TenantAccess;
+  readonly #watching: WatchOperations;
   readonly #changed: (() => Promise<void>) | undefined;
 
-  constructor(access: Access, watching: Watching, changed: (() => Promise<void>) | undefined) {
+  constructor(access: TenantAccess, watching: WatchOperations, changed: (() => Promise<void>) | undefined) {
     this.#access = access;
     this.#watching = watching;
     this.#changed = changed;
@@ -50,7 +50,7 @@ export class DefinitionOperations {
   }
 
   async check(source: string, name?: string): Promise<Checked> {
-    const { limits } = this.#access.admit().context.settings;
+    const { limits } = this.#access.currentEpoch().context.settings;
     const checked = checkDefinition(source, { catalog: await this.catalog(), limits });
     if (!checked.definition || checked.definition.name === (name ?? checked.definition.name)) return checked;
     const message = `Its name is ${quote(checked.definition.name)}, but it is stored as ${quote(name ?? "")}.`;
@@ -124,9 +124,9 @@ export class DefinitionOperations {
     if (!latest) throw unknownDefinition(name);
     if (latest.version !== DRAFT) {
       await this.#checkIdle(name);
-      const term = this.#access.admit();
-      const created_at = Math.max(Math.floor(term.context.clock.now()), latest.created_at + 1);
-      await declareTriggers(term, { ...latest, id: request.id, created_at }, undefined);
+      const epoch = this.#access.currentEpoch();
+      const created_at = Math.max(Math.floor(epoch.context.clock.now()), latest.created_at + 1);
+      await declareTriggers(epoch, { ...latest, id: request.id, created_at }, undefined);
     }
     await this.#use((store, tenant) => store.delete(tenant, name));
     await this.#access.audit({ action: "deleteDefinition", target: name });
@@ -160,7 +160,7 @@ export class DefinitionOperations {
 
   #rowOf(name: string, source: string, { id }: RequestIdentity): DefinitionRow {
     const { tenant, principal } = this.#access;
-    const { clock, settings } = this.#access.admit().context;
+    const { clock, settings } = this.#access.currentEpoch().context;
     const { fileSize } = settings.limits;
     const body = Buffer.from(source);
     checkBoundedName("The definition's name", name, settings.limits);

@@ -3,12 +3,12 @@ import { InvalidArgumentError, quote } from "../../src/common/errors.js";
 import type { Operation } from "../../src/wire/gen/perdure/v1/history.js";
 import type { RequestIdentity } from "../engine/commands.js";
 import { deliveryTimeOf, type Timing } from "../engine/entities.js";
-import { ENTITY_MARK, storedIdOf, unmarked } from "../engine/entity-keys.js";
+import { ENTITY_PREFIX, storedIdOf, withoutEntityPrefix } from "../engine/entity-keys.js";
 import { backlogOf, type EntityInstance, type InstanceKey, isEntity, keyOf } from "../engine/instance.js";
 import { searchIds } from "../store/instance-search.js";
 import type { Store } from "../store/store.js";
-import type { Access } from "./tenant-access.js";
-import { LARGEST_PAGE, PAGE_BYTES } from "./listing.js";
+import { MAX_PAGE_SIZE, PAGE_BYTES } from "./listing.js";
+import type { TenantAccess } from "./tenant-access.js";
 
 export interface EntityState {
   entityId: string;
@@ -33,14 +33,14 @@ const READ_AT_ONCE = 20;
 
 /** What a client can do with entities. */
 export class EntityOperations {
-  readonly #access: Access;
+  readonly #access: TenantAccess;
 
-  constructor(access: Access) {
+  constructor(access: TenantAccess) {
     this.#access = access;
   }
 
   async signal(entityId: string, operation: Operation, timing: Timing, request?: RequestIdentity): Promise<void> {
-    const at = deliveryTimeOf(timing, this.#access.admit().context.clock.now());
+    const at = deliveryTimeOf(timing, this.#access.currentEpoch().context.clock.now());
     const deliverAt = at === undefined ? undefined : checkDate("The signal's time", new Date(at));
     await this.#access.submit(
       this.#keyOf(entityId),
@@ -59,11 +59,11 @@ export class EntityOperations {
   /** In the order of their ids. A page may be short, even empty, and still not be the last. */
   async list(search: EntitySearch): Promise<{ entities: EntityState[]; cursor?: string }> {
     const { tenant } = this.#access;
-    const pageSize = checkWholeNumber("The page size", search.pageSize, 1, LARGEST_PAGE);
-    const idPrefix = ENTITY_MARK + checkName("The id's prefix", search.idPrefix ?? "@");
+    const pageSize = checkWholeNumber("The page size", search.pageSize, 1, MAX_PAGE_SIZE);
+    const idPrefix = ENTITY_PREFIX + checkName("The id's prefix", search.idPrefix ?? "@");
     const after = search.cursor === undefined ? "" : readCursor(search.cursor);
     return this.#access.read(async ({ context: { store } }) => {
-      const ids = await searchIds(store.database, tenant, { idPrefix, after, limit: LARGEST_PAGE });
+      const ids = await searchIds(store.database, tenant, { idPrefix, after, limit: MAX_PAGE_SIZE });
       const entities: EntityState[] = [];
       let bytes = 0;
       for await (const instance of loadInOrder(store, tenant, ids)) {
@@ -75,7 +75,7 @@ export class EntityOperations {
         entities.push(stateOf(instance));
         bytes += instance.entity.state?.length ?? 0;
       }
-      return ids.length < LARGEST_PAGE ? { entities } : { entities, cursor: writeCursor(ids.at(-1) as string) };
+      return ids.length < MAX_PAGE_SIZE ? { entities } : { entities, cursor: writeCursor(ids.at(-1) as string) };
     });
   }
 
@@ -109,15 +109,21 @@ function matches({ entity, updatedAt }: EntityInstance, search: EntitySearch): b
 function stateOf(instance: EntityInstance): EntityState {
   const { instanceId, updatedAt, entity } = instance;
   const lockedBy = entity.holder?.instanceId;
-  return { entityId: unmarked(instanceId), updatedAt, backlog: backlogOf(instance), lockedBy, state: entity.state };
+  return {
+    entityId: withoutEntityPrefix(instanceId),
+    updatedAt,
+    backlog: backlogOf(instance),
+    lockedBy,
+    state: entity.state,
+  };
 }
 
 function writeCursor(id: string): string {
-  return Buffer.from(unmarked(id)).toString("base64url");
+  return Buffer.from(withoutEntityPrefix(id)).toString("base64url");
 }
 
 function readCursor(cursor: string): string {
   const entityId = Buffer.from(cursor, "base64url").toString();
-  if (/^@\P{Cc}+$/u.test(entityId)) return ENTITY_MARK + entityId;
+  if (/^@\P{Cc}+$/u.test(entityId)) return ENTITY_PREFIX + entityId;
   throw new InvalidArgumentError(`The cursor ${quote(cursor)} did not come from a page of entities.`);
 }

@@ -1,13 +1,19 @@
 import { checkName } from "../../src/common/checks.js";
 import { dateOf, timeAfter } from "../../src/common/duration.js";
-import { AlreadyExistsError, ForbiddenError, InvalidArgumentError, NotFoundError, quote } from "../../src/common/errors.js";
+import {
+  AlreadyExistsError,
+  ForbiddenError,
+  InvalidArgumentError,
+  NotFoundError,
+  quote,
+} from "../../src/common/errors.js";
 import type { Role } from "../../src/common/roles.js";
 import { checkTenant, EVERY_TENANT, homeOf, isFor } from "../auth/identity.js";
 import { hashOf, newKey } from "../auth/stored-keys.js";
 import type { RequestIdentity } from "../engine/commands.js";
 import { checkBoundedName } from "../engine/limits.js";
 import type { KeyRow } from "../store/key-store.js";
-import type { Access } from "./tenant-access.js";
+import type { TenantAccess } from "./tenant-access.js";
 
 export interface KeyInfo {
   id: string;
@@ -32,10 +38,10 @@ const PAGE_SIZE = 100;
 
 /** What an admin can do with stored API keys. */
 export class KeyOperations {
-  readonly #access: Access;
+  readonly #access: TenantAccess;
   readonly #revoked: ((keyHash: string) => Promise<void>) | undefined;
 
-  constructor(access: Access, revoked: ((keyHash: string) => Promise<void>) | undefined) {
+  constructor(access: TenantAccess, revoked: ((keyHash: string) => Promise<void>) | undefined) {
     this.#access = access;
     this.#revoked = revoked;
   }
@@ -46,7 +52,7 @@ export class KeyOperations {
     if (!/^[\da-f-]{36}$/.test(id)) throw new InvalidArgumentError("The request id must be a UUID.");
     const { name, roles, tenant = this.#access.tenant, lifetime } = wanted;
     const { identity } = this.#access.principal;
-    const { clock, settings } = this.#access.admit().context;
+    const { clock, settings } = this.#access.currentEpoch().context;
     checkBoundedName("The key's name", name, settings.limits);
     if (!isFor(identity, tenant === EVERY_TENANT ? tenant : checkTenant(tenant))) {
       const refusal = new ForbiddenError(

@@ -5,13 +5,13 @@ import type { InstanceKey } from "../engine/instance.js";
 import { checkUsable, LinkRefusal } from "../engine/links.js";
 import { KEYS } from "../engine/lookups.js";
 import { tokenIn } from "../runtime/link-tokens.js";
-import type { Access } from "./tenant-access.js";
+import type { TenantAccess } from "./tenant-access.js";
 
 /** What can be done with a resume link. Each call throws `LinkRefusal`, or gives the instance's id. */
 export class LinkOperations {
-  readonly #access: Access;
+  readonly #access: TenantAccess;
 
-  constructor(access: Access) {
+  constructor(access: TenantAccess) {
     this.#access = access;
   }
 

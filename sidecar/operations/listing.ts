@@ -11,14 +11,14 @@ import { type Place, searchInstances } from "../store/instance-search.js";
 import type { Store } from "../store/store.js";
 import { stateOf } from "./states.js";
 
-const MOST_TAGS = 20;
-export const LARGEST_PAGE = 1_000;
+const MAX_TAGS = 20;
+export const MAX_PAGE_SIZE = 1_000;
 /** A page of large payloads ends early. */
 export const PAGE_BYTES = 16 * 1024 * 1024;
 
 export async function listInstances(store: Store, tenant: string, request: ListRequest): Promise<InstancePage> {
   const filter = checkFilter(request.filter ?? { statuses: [], tags: [] });
-  const pageSize = checkWholeNumber("The page size", request.pageSize, 1, LARGEST_PAGE);
+  const pageSize = checkWholeNumber("The page size", request.pageSize, 1, MAX_PAGE_SIZE);
   const after = request.cursor === undefined ? undefined : readCursor(request.cursor);
   const places = await searchInstances(store.database, tenant, filter, after, pageSize + 1);
   const found = await store.instances.load(places.slice(0, pageSize).map(({ instanceId }) => ({ tenant, instanceId })));
@@ -40,7 +40,7 @@ export async function listInstances(store: Store, tenant: string, request: ListR
 
 export function checkFilter(filter: InstanceFilter): InstanceFilter {
   const { statuses, name, idPrefix, createdFrom, createdTo, endedFrom, endedBefore, tags, correlationId } = filter;
-  if (tags.length > MOST_TAGS) throw new InvalidArgumentError(`A filter has at most ${MOST_TAGS} tags.`);
+  if (tags.length > MAX_TAGS) throw new InvalidArgumentError(`A filter has at most ${MAX_TAGS} tags.`);
   const time = (millis: number | undefined) =>
     millis === undefined ? undefined : checkDate("A filter's time", new Date(millis));
   return {

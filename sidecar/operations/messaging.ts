@@ -6,19 +6,19 @@ import type { Instance } from "../../src/wire/gen/perdure/v1/storage.js";
 import type { RequestIdentity } from "../engine/commands.js";
 import { hasEnded, type InstanceKey, keyOf, statusOf, unknownInstance } from "../engine/instance.js";
 import type { Cancellation } from "../runtime/waiters.js";
-import type { Access } from "./tenant-access.js";
+import type { TenantAccess } from "./tenant-access.js";
 
 /** The calls that wait for a running workflow to say something. Each gives `undefined` if its caller has gone. */
-export class Messaging {
-  readonly #access: Access;
+export class MessageOperations {
+  readonly #access: TenantAccess;
 
-  constructor(access: Access) {
+  constructor(access: TenantAccess) {
     this.#access = access;
   }
 
   async query({ instanceId, name, payload }: RaiseRequest, cancellation: Cancellation): Promise<Answer | undefined> {
     const key = this.#access.keyOf(instanceId);
-    const { waiters, context } = this.#access.admit();
+    const { waiters, context } = this.#access.currentEpoch();
     waiters.checkRoom();
     for (;;) {
       const id = context.newId();
@@ -42,7 +42,7 @@ export class Messaging {
     cancellation: Cancellation,
   ): Promise<Answer | undefined> {
     const key = this.#access.keyOf(instanceId);
-    this.#access.admit().waiters.checkRoom();
+    this.#access.currentEpoch().waiters.checkRoom();
     const { instance: told } = await this.#access.submit(
       key,
       { type: "raise", name, payload, updateId: request.id },
@@ -91,11 +91,11 @@ export class Messaging {
     isMet: (instance: Instance) => boolean,
     cancellation: Cancellation,
   ): Promise<Instance | undefined> {
-    const { waiters } = this.#access.admit();
+    const { waiters } = this.#access.currentEpoch();
     waiters.checkRoom();
-    const sighting = waiters.wait(key, isMet, cancellation);
+    const waitResult = waiters.wait(key, isMet, cancellation);
     waiters.read(keyOf(key));
-    const { instance } = await sighting;
+    const { instance } = await waitResult;
     if (!instance && !cancellation.isCancelled) throw unknownInstance(key.instanceId);
     return instance;
   }

@@ -3,8 +3,8 @@ import type { Status } from "../../src/wire/gen/perdure/v1/history.js";
 import { STATUSES } from "../engine/instance.js";
 import { type QueueDepth, queueDepths } from "../runtime/queue-depths.js";
 import type { AuditEntry, AuditSearch } from "../store/audit-store.js";
-import type { Access } from "./tenant-access.js";
 import { readCursor, writeCursor } from "./listing.js";
+import type { TenantAccess } from "./tenant-access.js";
 
 type Counts = Partial<Record<Status, number>>;
 
@@ -16,16 +16,16 @@ export interface Overview {
 }
 
 /** How a tenant is doing, and who has done what in it. */
-export class Oversight {
-  readonly #access: Access;
+export class MonitoringOperations {
+  readonly #access: TenantAccess;
 
-  constructor(access: Access) {
+  constructor(access: TenantAccess) {
     this.#access = access;
   }
 
   async overview(span: number, periodCount: number): Promise<Overview> {
     const length = Math.ceil(span / periodCount);
-    const end = (Math.floor(this.#access.admit().context.clock.now() / length) + 1) * length;
+    const end = (Math.floor(this.#access.currentEpoch().context.clock.now() / length) + 1) * length;
     const periods: Overview["periods"] = [];
     const counts = await this.#count(STATUSES, 0, Number.MAX_SAFE_INTEGER);
     const present = STATUSES.filter((status) => counts[status]);
@@ -45,7 +45,7 @@ export class Oversight {
       if (search[name] !== undefined) checkName(name, search[name]);
     const place = cursor === undefined ? undefined : readCursor(cursor);
     const before = place && { time: place.createdAt, id: place.instanceId };
-    await this.#access.admit().audit.flush();
+    await this.#access.currentEpoch().audit.flush();
     const found = await this.#access.read(({ context }) =>
       context.store.audit.search(this.#access.tenant, { ...search, before, limit: search.limit + 1 }),
     );
@@ -60,7 +60,7 @@ export class Oversight {
     for (const status of statuses) {
       counts[status] = await this.#access.read(async ({ context: { store, clock } }) => {
         await new Promise<void>((resolve) => clock.soon(resolve));
-        return store.census.instances(this.#access.tenant, status, from, to);
+        return store.counts.instances(this.#access.tenant, status, from, to);
       });
     }
     return counts;

@@ -1,5 +1,7 @@
-import { checkDate } from "../../src/common/checks.js";
+// What a client can do, in terms of no protocol. A change becomes a command for the committer, and a read goes to the store.
+
 import type { BulkResult, Published } from "../../src/client/reports.js";
+import { checkDate } from "../../src/common/checks.js";
 import { InvalidArgumentError, InvalidStateError, NotFoundError, quote } from "../../src/common/errors.js";
 import type { ExecutionEnded } from "../../src/wire/gen/perdure/v1/history.js";
 import type {
@@ -20,30 +22,30 @@ import type {
 } from "../../src/wire/gen/perdure/v1/sidecar.js";
 import type { Instance } from "../../src/wire/gen/perdure/v1/storage.js";
 import type { Principal } from "../auth/principal.js";
-import type { Order, RequestIdentity, ReusePolicy, Start } from "../engine/commands.js";
+import type { CommandBody, RequestIdentity, ReusePolicy, Start } from "../engine/commands.js";
 import { hasEnded, type InstanceKey, isFinal, keyOf, unknownInstance } from "../engine/instance.js";
 import type { Committed } from "../runtime/committer.js";
 import type { Supervisor } from "../runtime/supervisor.js";
 import type { Cancellation } from "../runtime/waiters.js";
-import { Access } from "./tenant-access.js";
 import { applyToMatching, type BulkRequest } from "./bulk.js";
 import { DefinitionOperations } from "./definitions.js";
 import { EntityOperations } from "./entities.js";
 import { KeyOperations } from "./keys.js";
 import { LinkOperations } from "./links.js";
 import { checkFilter, listInstances } from "./listing.js";
-import { Messaging } from "./messaging.js";
-import { Oversight } from "./monitoring.js";
+import { MessageOperations } from "./messaging.js";
+import { MonitoringOperations } from "./monitoring.js";
 import { publish } from "./publishing.js";
 import { type Attempt, once } from "./receipts.js";
-import { Repairs } from "./repairs.js";
+import { RepairOperations } from "./repairs.js";
 import { blockedReasonOf, stateOf } from "./states.js";
+import { TenantAccess } from "./tenant-access.js";
 import { TriggerOperations } from "./triggers.js";
 import { UserTaskOperations } from "./user-tasks.js";
-import { Watching } from "./watching.js";
+import { WatchOperations } from "./watching.js";
 
 export interface OperationsOptions {
-  /** See `Access`. */
+  /** See `TenantAccess`. */
   isPaced?: boolean;
   keyRevoked?(keyHash: string): Promise<void>;
   definitionsChanged?(): Promise<void>;
@@ -52,36 +54,36 @@ export interface OperationsOptions {
 /** All that a client can do, for one tenant. Each protocol is an adapter onto this. */
 export class Operations {
   readonly entities: EntityOperations;
-  readonly repairs: Repairs;
-  readonly messaging: Messaging;
+  readonly repairs: RepairOperations;
+  readonly messaging: MessageOperations;
   readonly triggers: TriggerOperations;
   readonly userTasks: UserTaskOperations;
   readonly links: LinkOperations;
-  readonly watching: Watching;
+  readonly watching: WatchOperations;
   readonly definitions: DefinitionOperations;
   readonly keys: KeyOperations;
-  readonly oversight: Oversight;
-  readonly #access: Access;
+  readonly monitoring: MonitoringOperations;
+  readonly #access: TenantAccess;
 
   constructor(
     supervisor: Supervisor,
     readonly principal: Principal,
     { isPaced = false, keyRevoked, definitionsChanged }: OperationsOptions = {},
   ) {
-    this.#access = new Access(supervisor, principal, isPaced);
+    this.#access = new TenantAccess(supervisor, principal, isPaced);
     this.keys = new KeyOperations(this.#access, keyRevoked);
-    this.oversight = new Oversight(this.#access);
+    this.monitoring = new MonitoringOperations(this.#access);
     this.entities = new EntityOperations(this.#access);
-    this.messaging = new Messaging(this.#access);
-    this.repairs = new Repairs(this.#access);
+    this.messaging = new MessageOperations(this.#access);
+    this.repairs = new RepairOperations(this.#access);
     this.triggers = new TriggerOperations(this.#access);
     this.userTasks = new UserTaskOperations(this.#access, this.triggers);
     this.links = new LinkOperations(this.#access);
-    this.watching = new Watching(this.#access);
+    this.watching = new WatchOperations(this.#access);
     this.definitions = new DefinitionOperations(this.#access, this.watching, definitionsChanged);
   }
 
-  readonly publicUrl = (): string => this.#access.admit().context.publicUrl();
+  readonly publicUrl = (): string => this.#access.currentEpoch().context.publicUrl();
 
   backPressure(): Promise<unknown> | undefined {
     return this.#access.backPressure();
@@ -93,13 +95,13 @@ export class Operations {
 
   /** Starts an instance and waits for its end. Gives `undefined` if it was purged first, or the wait was cancelled. */
   async run(start: StartRequest, request: RequestIdentity | undefined, cancellation: Cancellation) {
-    const term = this.#access.admit();
-    term.waiters.checkRoom();
+    const epoch = this.#access.currentEpoch();
+    epoch.waiters.checkRoom();
     const started = (await this.start(start, request)).instance;
     const startRequestId = request?.id ?? started?.startRequestId;
     const isOver = (instance: Instance): boolean => hasEnded(instance) || instance.startRequestId !== startRequestId;
     const { instance, outcome } =
-      started && !isOver(started) ? await term.waiters.wait(started, isOver, cancellation) : { instance: started };
+      started && !isOver(started) ? await epoch.waiters.wait(started, isOver, cancellation) : { instance: started };
     if (instance && instance.startRequestId !== startRequestId) {
       throw new InvalidStateError(
         `Instance ${quote(start.instanceId)} has ended and its id is in use again. Its outcome is in its history.`,
@@ -114,11 +116,11 @@ export class Operations {
 
   async get({ instanceId, payloads }: GetRequest): Promise<InstanceState | undefined> {
     const key = this.#access.keyOf(instanceId);
-    return this.#access.read(async (term) => {
-      const instance = await term.context.store.instances.loadOne(key);
+    return this.#access.read(async (epoch) => {
+      const instance = await epoch.context.store.instances.loadOne(key);
       if (!instance) return undefined;
-      const state = await stateOf(term.context.store, instance, payloads);
-      return { ...state, blockedReason: await blockedReasonOf(term, instance) };
+      const state = await stateOf(epoch.context.store, instance, payloads);
+      return { ...state, blockedReason: await blockedReasonOf(epoch, instance) };
     });
   }
 
@@ -126,12 +128,12 @@ export class Operations {
     { instanceId, payloads, forEnd }: WaitRequest,
     cancellation: Cancellation,
   ): Promise<InstanceState | undefined> {
-    const { waiters } = this.#access.admit();
+    const { waiters } = this.#access.currentEpoch();
     const key = this.#access.keyOf(instanceId);
     waiters.checkRoom();
-    const sighting = waiters.wait(key, forEnd ? hasEnded : ({ phase }) => phase !== "PENDING", cancellation);
+    const waitResult = waiters.wait(key, forEnd ? hasEnded : ({ phase }) => phase !== "PENDING", cancellation);
     waiters.read(keyOf(key));
-    const { instance, outcome } = await sighting;
+    const { instance, outcome } = await waitResult;
     return instance && this.#access.read(({ context }) => stateOf(context.store, instance, payloads, outcome));
   }
 
@@ -210,8 +212,8 @@ export class Operations {
     });
   }
 
-  #submit(instanceId: string, order: Order, request: RequestIdentity | undefined): Promise<Committed> {
-    return this.#access.submit(this.#access.keyOf(instanceId), order, request);
+  #submit(instanceId: string, body: CommandBody, request: RequestIdentity | undefined): Promise<Committed> {
+    return this.#access.submit(this.#access.keyOf(instanceId), body, request);
   }
 }
 

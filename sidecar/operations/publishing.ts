@@ -5,21 +5,21 @@ import { timeOrderedUuid } from "../../src/common/ids.js";
 import { tooLarge } from "../../src/common/payload.js";
 import type { PublishedEvent } from "../../src/wire/gen/perdure/v1/history.js";
 import type { Publication } from "../../src/wire/gen/perdure/v1/sidecar.js";
+import type { Publish } from "../engine/external-commands.js";
 import { checkEvent } from "../engine/inbox.js";
 import { checkBoundedName } from "../engine/limits.js";
 import { KEYS } from "../engine/lookups.js";
-import type { Publish } from "../engine/external-commands.js";
 import { PUBLICATIONS, startBy } from "../engine/trigger-keys.js";
 import type { Context } from "../runtime/context.js";
-import type { Access } from "./tenant-access.js";
+import type { TenantAccess } from "./tenant-access.js";
 import { findTriggers } from "./triggers.js";
 
 type Deliveries = Publish["deliveries"];
 
 /** Finds all that the event is for, and then starts and raises in one commit. */
-export async function publish(access: Access, { event, payload }: Publication): Promise<Published> {
+export async function publish(access: TenantAccess, { event, payload }: Publication): Promise<Published> {
   const { tenant } = access;
-  const { limits } = access.admit().context.settings;
+  const { limits } = access.currentEpoch().context.settings;
   if (!event) throw new InvalidArgumentError("The event is missing.");
   checkEvent({ ...event, payload }, limits);
   checkBoundedName("The event's id", event.id, limits);
@@ -51,7 +51,7 @@ async function startsFor(
   const triggers = await findTriggers(store, KEYS.eventTriggers(tenant, event.name));
   return triggers.map(({ id, spec }) => ({
     instanceId: timeOrderedUuid(),
-    order: startBy(spec, { id, reportsEnd: false, event }, payload),
+    body: startBy(spec, { id, reportsEnd: false, event }, payload),
   }));
 }
 
@@ -74,6 +74,6 @@ async function raisesFor(
   }
   return [...found].map(([instanceId, publishedFor]) => ({
     instanceId,
-    order: { type: "raise", name, payload, correlationId, publishedFor },
+    body: { type: "raise", name, payload, correlationId, publishedFor },
   }));
 }

@@ -2,7 +2,7 @@ import { hash } from "node:crypto";
 import { InvalidArgumentError, PerdureError } from "../../src/common/errors.js";
 import { timeOrderedUuid } from "../../src/common/ids.js";
 import type { RequestIdentity } from "../engine/commands.js";
-import type { Access } from "./tenant-access.js";
+import type { TenantAccess } from "./tenant-access.js";
 
 export class KeyReused extends InvalidArgumentError {
   constructor() {
@@ -26,7 +26,7 @@ const REFUSALS = new Set(["INVALID_ARGUMENT", "NOT_FOUND", "ALREADY_EXISTS", "IN
  * and any may break off. The stored reply only spares later ones the work.
  */
 export async function once<Reply>(
-  access: Access,
+  access: TenantAccess,
   { key: given, fingerprint, perform, isFinal }: Attempt<Reply>,
 ): Promise<Reply> {
   const { tenant } = access;

@@ -1,24 +1,30 @@
-import { errorFromCode, InvalidArgumentError, InvalidStateError, PerdureError, quote } from "../../src/common/errors.js";
-import { completed } from "../../src/common/history-events.js";
+import {
+  errorFromCode,
+  InvalidArgumentError,
+  InvalidStateError,
+  PerdureError,
+  quote,
+} from "../../src/common/errors.js";
 import { boundText } from "../../src/common/failure.js";
+import { completed } from "../../src/common/history-events.js";
 import { defaultChildId } from "../../src/common/ids.js";
 import type { Event, ExecutionStarted } from "../../src/wire/gen/perdure/v1/history.js";
 import type { ForkRequest } from "../../src/wire/gen/perdure/v1/sidecar.js";
 import type { Instance } from "../../src/wire/gen/perdure/v1/storage.js";
-import type { RequestIdentity, Revive } from "../engine/commands.js";
-import { type Cut, cutAtTask, cutBeforeFailure } from "../engine/reset-points.js";
+import type { RequestIdentity, Reset } from "../engine/commands.js";
 import { hasEnded, type InstanceKey, statusOf, unknownInstance } from "../engine/instance.js";
-import { Outdated } from "../engine/reset.js";
+import { StalePlanError } from "../engine/reset.js";
+import { type ResetPoint, resetPointAtTask, resetPointBeforeFailure } from "../engine/reset-points.js";
 import type { Store } from "../store/store.js";
-import type { Access } from "./tenant-access.js";
+import type { TenantAccess } from "./tenant-access.js";
 
-const MOST_PLANS = 5;
+const MAX_PLANS = 5;
 
 /** Rewinds and forks. Each is planned from histories, and then committed as one order. */
-export class Repairs {
-  readonly #access: Access;
+export class RepairOperations {
+  readonly #access: TenantAccess;
 
-  constructor(access: Access) {
+  constructor(access: TenantAccess) {
     this.#access = access;
   }
 
@@ -26,23 +32,23 @@ export class Repairs {
     const key = this.#access.keyOf(instanceId);
     for (let plans = 1; ; plans++) {
       try {
-        const order = await this.#access.read(async ({ context: { store } }) => {
+        const body = await this.#access.read(async ({ context: { store } }) => {
           if (request && (await store.instances.appliedAmong([{ ...key, requestId: request.id }])).length > 0) return;
           return planRewind(store, await load(store, key), reason && boundText(reason), new Set([instanceId]));
         });
-        return void (order && (await this.#access.submit(key, order, request)));
+        return void (body && (await this.#access.submit(key, body, request)));
       } catch (error) {
-        if (!(error instanceof Outdated) || plans === MOST_PLANS) throw error;
+        if (!(error instanceof StalePlanError) || plans === MAX_PLANS) throw error;
       }
     }
   }
 
   async fork(fork: ForkRequest, request?: RequestIdentity): Promise<void> {
     const [source, target] = [this.#access.keyOf(fork.instanceId), this.#access.keyOf(fork.newInstanceId)];
-    const order = await this.#access.read(async ({ context: { store, newId } }) =>
+    const body = await this.#access.read(async ({ context: { store, newId } }) =>
       planFork(store, await load(store, source), fork, newId()),
     );
-    await this.#access.submit(target, order, request);
+    await this.#access.submit(target, body, request);
   }
 }
 
@@ -51,7 +57,7 @@ async function planRewind(
   instance: Instance,
   reason: string | undefined,
   seen: Set<string>,
-): Promise<Revive> {
+): Promise<Reset> {
   const { tenant, instanceId, executionId } = instance;
   if (instance.phase !== "FAILED") {
     throw new InvalidStateError(
@@ -60,9 +66,15 @@ async function planRewind(
     );
   }
   const unread = await unreadOf(store, instance);
-  const cut = (history: Event[]): Cut => cutBeforeFailure(history, unread);
-  const { started, kept, inbox, open, alreadySent } = await cutHistory(store, instance, "rewind", cut, reason);
-  const reopened: Revive["reopened"] = [];
+  const resetPoint = (history: Event[]): ResetPoint => resetPointBeforeFailure(history, unread);
+  const { started, kept, inbox, open, alreadySent } = await findResetPoint(
+    store,
+    instance,
+    "rewind",
+    resetPoint,
+    reason,
+  );
+  const reopened: Reset["reopened"] = [];
   for (const action of open) {
     const childId = action.$case === "childStarted" && !seen.has(action.value.instanceId) && action.value.instanceId;
     const child = childId ? await store.instances.loadOne({ tenant, instanceId: childId }) : undefined;
@@ -78,12 +90,12 @@ async function planRewind(
       reopened.push({ action, resume: { type: "redirect", formerExecutionId: executionId } });
     }
   }
-  return { type: "revive", rewinds: executionId, started, kept, inbox, alreadySent, reopened };
+  return { type: "reset", rewinds: executionId, started, kept, inbox, alreadySent, reopened };
 }
 
-async function planFork(store: Store, source: Instance, fork: ForkRequest, childPrefix: string): Promise<Revive> {
-  const cut = (history: Event[]): Cut => cutAtTask(history, fork.taskId);
-  const { started, kept, inbox, open } = await cutHistory(store, source, "fork", cut, undefined);
+async function planFork(store: Store, source: Instance, fork: ForkRequest, childPrefix: string): Promise<Reset> {
+  const resetPoint = (history: Event[]): ResetPoint => resetPointAtTask(history, fork.taskId);
+  const { started, kept, inbox, open } = await findResetPoint(store, source, "fork", resetPoint, undefined);
   const chosen = open.find(({ value }) => value.taskId === fork.taskId);
   const isChild = chosen?.$case === "childStarted";
   const takesInput = isChild || chosen?.$case === "activityScheduled";
@@ -104,23 +116,23 @@ async function planFork(store: Store, source: Instance, fork: ForkRequest, child
     if ($case === "activityScheduled" && value.annotations) value.annotations.taskExecutionId = undefined;
   }
   const reopened = open.map((action) => ({ action }));
-  return { type: "revive", started, kept, inbox, alreadySent: [], reopened, wakes: source.isListed };
+  return { type: "reset", started, kept, inbox, alreadySent: [], reopened, wakes: source.isListed };
 }
 
-async function cutHistory(
+async function findResetPoint(
   store: Store,
   instance: Instance,
   verb: "rewind" | "fork",
-  cut: (history: Event[]) => Cut,
+  resetPoint: (history: Event[]) => ResetPoint,
   reason: string | undefined,
-): Promise<Cut & { started: ExecutionStarted }> {
+): Promise<ResetPoint & { started: ExecutionStarted }> {
   const { instanceId, execution, executionId } = instance;
   const history = await store.events.wholeHistory(instance);
   const first = history?.[0]?.kind;
-  if (!history || first?.$case !== "executionStarted") throw new Outdated(instanceId);
+  if (!history || first?.$case !== "executionStarted") throw new StalePlanError(instanceId);
   const source = { instanceId, execution, seed: first.value.source?.seed ?? executionId, reason };
   try {
-    return { ...cut(history), started: { ...first.value, source } };
+    return { ...resetPoint(history), started: { ...first.value, source } };
   } catch (error) {
     if (!(error instanceof PerdureError)) throw error;
     throw errorFromCode(error.code, `Cannot ${verb} instance ${quote(instanceId)}: ${error.message}.`);
@@ -132,7 +144,7 @@ async function unreadOf(store: Store, instance: Instance): Promise<Event[]> {
   const unread: Event[] = [];
   for (let { inboxHead } = instance; inboxHead < instance.inboxTail; ) {
     const page = await store.events.inbox({ ...instance, inboxHead });
-    if (page.length === 0) throw new Outdated(instance.instanceId);
+    if (page.length === 0) throw new StalePlanError(instance.instanceId);
     inboxHead += page.length;
     for (const { event, executionId = instance.executionId } of page) {
       if (event && executionId === instance.executionId) unread.push(event);

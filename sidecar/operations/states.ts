@@ -4,7 +4,7 @@ import type { InstanceState } from "../../src/wire/gen/perdure/v1/sidecar.js";
 import type { Instance } from "../../src/wire/gen/perdure/v1/storage.js";
 import { hasEnded, statusOf } from "../engine/instance.js";
 import { describeWork, parseQueue } from "../engine/work.js";
-import type { Term } from "../runtime/epoch.js";
+import type { Epoch } from "../runtime/epoch.js";
 import type { Store } from "../store/store.js";
 
 export function stateWithoutPayloads(instance: Instance): InstanceState {
@@ -44,12 +44,12 @@ export function standardStatusOf({ status }: { status: Status }): Exclude<Status
   return status === "STALLED" ? "RUNNING" : status;
 }
 
-export async function blockedReasonOf(term: Term, instance: Instance): Promise<string | undefined> {
+export async function blockedReasonOf(epoch: Epoch, instance: Instance): Promise<string | undefined> {
   if (instance.stall !== undefined || hasEnded(instance)) return instance.stall;
   if (instance.ticket?.admitted === false) return `It waits for the limits of workflow ${quote(instance.name)}.`;
-  const { store, clock } = term.context;
+  const { store, clock } = epoch.context;
   const missing = (await store.work.queuesHolding(instance, clock.now()))
-    .filter((queue) => ["turn", "activity"].includes(parseQueue(queue).kind) && !term.context.isServed(queue))
+    .filter((queue) => ["turn", "activity"].includes(parseQueue(queue).kind) && !epoch.context.isServed(queue))
     .map(parseQueue)
     .map(describeWork);
   return missing.length > 0 ? `No connected worker has registered ${missing.join(" or ")}.` : undefined;

@@ -2,23 +2,23 @@ import { checkName } from "../../src/common/checks.js";
 import { messageOf, PerdureError, UnavailableError } from "../../src/common/errors.js";
 import { TRUSTED } from "../auth/identity.js";
 import type { Principal } from "../auth/principal.js";
-import type { Order, RequestIdentity } from "../engine/commands.js";
+import type { CommandBody, RequestIdentity } from "../engine/commands.js";
 import type { InstanceKey } from "../engine/instance.js";
-import type { AuditNote } from "../runtime/audit-log.js";
+import type { PendingAuditEntry } from "../runtime/audit-log.js";
 import type { Committed } from "../runtime/committer.js";
+import type { Epoch } from "../runtime/epoch.js";
 import { purgeMatching } from "../runtime/retention.js";
 import type { Supervisor } from "../runtime/supervisor.js";
-import type { Term } from "../runtime/epoch.js";
-import type { Deed } from "../store/audit-store.js";
+import type { AuditAction } from "../store/audit-store.js";
 import type { Search } from "../store/instance-search.js";
-import { deedOf, MESSAGES } from "./audit-actions.js";
+import { auditActionOf, MESSAGES } from "./audit-actions.js";
 
 /** Streams are slowed from a load of 1. Callers that cannot be slowed are refused from this one. */
 const OVERLOAD = 10;
 const CROWD_OF_READS = 1_000;
 
 /** One caller's way to the runtime and the store: within its tenant, and only while there is room. */
-export class Access {
+export class TenantAccess {
   readonly tenant: string;
   readonly #supervisor: Supervisor;
   readonly #isPaced: boolean;
@@ -37,15 +37,15 @@ export class Access {
   /** Present while callers should hold back. It resolves when they may go on. */
   backPressure(): Promise<unknown> | undefined {
     if (!this.#supervisor.isServing) return undefined;
-    const { committer, reads } = this.#supervisor.term;
+    const { committer, reads } = this.#supervisor.epoch;
     if (committer.load >= 1) return committer.whenRoom();
-    return reads.waiting >= CROWD_OF_READS ? reads.pass(async () => {}) : undefined;
+    return reads.waiting >= CROWD_OF_READS ? reads.run(async () => {}) : undefined;
   }
 
-  admit(): Term {
-    const { term } = this.#supervisor;
-    const load = Math.max(term.committer.load, term.reads.waiting / CROWD_OF_READS);
-    if (this.#isPaced || load < OVERLOAD) return term;
+  currentEpoch(): Epoch {
+    const { epoch } = this.#supervisor;
+    const load = Math.max(epoch.committer.load, epoch.reads.waiting / CROWD_OF_READS);
+    if (this.#isPaced || load < OVERLOAD) return epoch;
     throw new UnavailableError("The sidecar is overloaded. Try again.");
   }
 
@@ -53,43 +53,45 @@ export class Access {
     return { tenant: this.tenant, instanceId: checkName("The instance id", instanceId) };
   }
 
-  submit({ tenant, instanceId }: InstanceKey, order: Order, request?: RequestIdentity): Promise<Committed> {
+  submit({ tenant, instanceId }: InstanceKey, body: CommandBody, request?: RequestIdentity): Promise<Committed> {
     if (request) checkName("The request id", request.id);
-    return this.admit().committer.submit(
-      { tenant, instanceId, order, request },
-      this.#noteOf(tenant, instanceId, order),
+    return this.currentEpoch().committer.submit(
+      { tenant, instanceId, body, request },
+      this.#auditEntryOf(tenant, instanceId, body),
     );
   }
 
   /** For what is no order to an instance. Resolves once the entry is stored. */
   async audit(
-    deed: Deed,
+    auditAction: AuditAction,
     { tenant = this.tenant, refusal }: { tenant?: string; refusal?: string } = {},
   ): Promise<void> {
     const { actor } = this.principal;
     if (!actor || !this.#supervisor.isServing) return;
     const outcome = refusal === undefined ? "done" : "refused";
-    await this.#supervisor.term.audit.add({ ...actor, ...deed, tenant, outcome, reason: refusal });
+    await this.#supervisor.epoch.audit.add({ ...actor, ...auditAction, tenant, outcome, reason: refusal });
   }
 
-  read<T>(read: (term: Term) => Promise<T>): Promise<T> {
-    const term = this.admit();
-    return term.reads.pass(() => read(term)).catch(rethrowAsRefusal);
+  read<T>(read: (epoch: Epoch) => Promise<T>): Promise<T> {
+    const epoch = this.currentEpoch();
+    return epoch.reads.run(() => read(epoch)).catch(rethrowAsRefusal);
   }
 
   purgeMatching(search: Search, options?: { force: boolean }): Promise<number> {
-    const { context, committer } = this.admit();
-    const noteFor = (instanceId: string) => this.#noteOf(this.tenant, instanceId, { type: "purge", recursive: false });
+    const { context, committer } = this.currentEpoch();
+    const noteFor = (instanceId: string) =>
+      this.#auditEntryOf(this.tenant, instanceId, { type: "purge", recursive: false });
     return purgeMatching(context, committer, this.tenant, search, { ...options, noteFor }).catch(rethrowAsRefusal);
   }
 
   /** Without authentication a message has no sender worth a row, and its history has the rest. */
-  #noteOf(tenant: string, instanceId: string, order: Order): AuditNote | undefined {
+  #auditEntryOf(tenant: string, instanceId: string, body: CommandBody): PendingAuditEntry | undefined {
     const { settings } = this.#supervisor;
     const { actor, identity } = this.principal;
-    const deed = actor && deedOf(instanceId, order);
-    if (!deed || (MESSAGES.has(deed.action) && (identity === TRUSTED || !settings.audit.messages))) return undefined;
-    return { ...actor, ...deed, tenant, outcome: "done" };
+    const auditAction = actor && auditActionOf(instanceId, body);
+    if (!auditAction || (MESSAGES.has(auditAction.action) && (identity === TRUSTED || !settings.audit.messages)))
+      return undefined;
+    return { ...actor, ...auditAction, tenant, outcome: "done" };
   }
 }
 

@@ -1,17 +1,17 @@
+import { checkKind, type TriggerSpec } from "../../src/authoring/triggers.js";
 import { checkName } from "../../src/common/checks.js";
 import { AlreadyExistsError, InvalidArgumentError, messageOf, quote } from "../../src/common/errors.js";
 import { annotate } from "../../src/common/history-events.js";
 import { deserialize } from "../../src/common/payload.js";
 import { matchPattern, rankOf, shapeOf } from "../../src/triggers/routes.js";
-import { checkKind, type TriggerSpec } from "../../src/authoring/triggers.js";
 import type { Trace } from "../../src/wire/gen/perdure/v1/history.js";
 import type { Hello } from "../../src/wire/gen/perdure/v1/sidecar.js";
 import type { Instance } from "../../src/wire/gen/perdure/v1/storage.js";
 import type { RequestIdentity } from "../engine/commands.js";
+import type { ExternalCommandBody } from "../engine/external-commands.js";
 import { type InstanceKey, keyOf } from "../engine/instance.js";
 import type { Limits } from "../engine/limits.js";
 import { KEYS } from "../engine/lookups.js";
-import type { OutsideOrder } from "../engine/external-commands.js";
 import {
   DECLARATION_PREFIX,
   isTrigger,
@@ -23,10 +23,10 @@ import {
 } from "../engine/trigger-keys.js";
 import { checkTrigger } from "../engine/triggers.js";
 import type { Committed } from "../runtime/committer.js";
-import type { Term } from "../runtime/epoch.js";
+import type { Epoch } from "../runtime/epoch.js";
 import { searchIds } from "../store/instance-search.js";
 import type { Store } from "../store/store.js";
-import type { Access } from "./tenant-access.js";
+import type { TenantAccess } from "./tenant-access.js";
 
 export interface FoundTrigger {
   readonly id: string;
@@ -40,13 +40,13 @@ export interface Route extends FoundTrigger {
 
 const PAGE_SIZE = 100;
 /** For one event, and in all for HTTP. */
-const MOST_TRIGGERS = 10_000;
+const MAX_TRIGGERS = 10_000;
 
 /** What a client can do with triggers. */
 export class TriggerOperations {
-  readonly #access: Access;
+  readonly #access: TenantAccess;
 
-  constructor(access: Access) {
+  constructor(access: TenantAccess) {
     this.#access = access;
   }
 
@@ -61,8 +61,8 @@ export class TriggerOperations {
     throw unknownTrigger(id);
   }
 
-  change(id: string, order: OutsideOrder, request?: RequestIdentity): Promise<Committed> {
-    return this.#access.submit(this.#keyOf(id), order, request);
+  change(id: string, body: ExternalCommandBody, request?: RequestIdentity): Promise<Committed> {
+    return this.#access.submit(this.#keyOf(id), body, request);
   }
 
   async get(id: string): Promise<TriggerInstance> {
@@ -119,7 +119,7 @@ export class TriggerOperations {
 }
 
 export async function findTriggers(store: Store, key: string): Promise<FoundTrigger[]> {
-  const rows = await store.lookups.find(key, MOST_TRIGGERS);
+  const rows = await store.lookups.find(key, MAX_TRIGGERS);
   return rows.map((row) => ({ id: triggerIdOf(row), spec: JSON.parse(Buffer.from(row.body ?? "").toString()) }));
 }
 
@@ -141,7 +141,7 @@ export function declarationsIn(hello: Hello, limits: Limits): Map<string, Map<st
 }
 
 export async function declare(
-  { committer, context }: Term,
+  { committer, context }: Epoch,
   tenant: string,
   { workerId, uptime }: Hello,
   declarations: ReturnType<typeof declarationsIn>,
@@ -152,7 +152,7 @@ export async function declare(
       committer.submit({
         tenant,
         instanceId: DECLARATION_PREFIX + workflow,
-        order: { type: "declare", workflow, triggers, workerId, startedAt },
+        body: { type: "declare", workflow, triggers, workerId, startedAt },
       }),
     ),
   );

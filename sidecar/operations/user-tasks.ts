@@ -1,7 +1,13 @@
-import { checkName } from "../../src/common/checks.js";
 import type { UserTask } from "../../src/client/user-tasks.js";
+import { checkName } from "../../src/common/checks.js";
 import { dateOf } from "../../src/common/duration.js";
-import { ForbiddenError, InvalidArgumentError, InvalidStateError, NotFoundError, quote } from "../../src/common/errors.js";
+import {
+  ForbiddenError,
+  InvalidArgumentError,
+  InvalidStateError,
+  NotFoundError,
+  quote,
+} from "../../src/common/errors.js";
 import { serialize } from "../../src/common/payload.js";
 import { isGranted } from "../auth/rules.js";
 import type { RequestIdentity } from "../engine/commands.js";
@@ -9,8 +15,8 @@ import { checkSubmission } from "../engine/forms.js";
 import { specOf, TRIGGER_PREFIX } from "../engine/trigger-keys.js";
 import { START_FORM_PREFIX } from "../engine/triggers.js";
 import type { UserTaskRow, UserTaskSearch } from "../store/user-task-store.js";
-import type { Access } from "./tenant-access.js";
 import { readCursor, writeCursor } from "./listing.js";
+import type { TenantAccess } from "./tenant-access.js";
 import type { TriggerOperations } from "./triggers.js";
 
 export interface Submission {
@@ -22,10 +28,10 @@ export interface Submission {
 
 /** What a client can do with user tasks. */
 export class UserTaskOperations {
-  readonly #access: Access;
+  readonly #access: TenantAccess;
   readonly #triggers: TriggerOperations;
 
-  constructor(access: Access, triggers: TriggerOperations) {
+  constructor(access: TenantAccess, triggers: TriggerOperations) {
     this.#access = access;
     this.#triggers = triggers;
   }

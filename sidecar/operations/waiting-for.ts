@@ -1,12 +1,12 @@
 import type { Awaiting } from "../../src/client/reports.js";
 import type { Instance } from "../../src/wire/gen/perdure/v1/storage.js";
-import { unmarked } from "../engine/entity-keys.js";
+import { withoutEntityPrefix } from "../engine/entity-keys.js";
 import { hasEnded } from "../engine/instance.js";
 import { countOpenTasks, isOpenTask } from "../engine/open-tasks.js";
 import type { Context } from "../runtime/context.js";
 import { toUserTask } from "./user-tasks.js";
 
-const MOST_OF_A_KIND = 100;
+const MAX_PER_KIND = 100;
 
 /** From rows alone, so that it costs the same however long the history is. */
 export async function waitingFor(context: Context, instance: Instance): Promise<Awaiting[]> {
@@ -23,21 +23,21 @@ export async function waitingFor(context: Context, instance: Instance): Promise<
 async function openTasksOf({ store }: Context, instance: Instance): Promise<Awaiting[]> {
   const { tenant, instanceId, executionId, openTasks, sections, hasChildren, userTasks } = instance;
   const tasks: (Awaiting & { taskId: number })[] = [];
-  for (const { kind, taskId, name, dueAt } of await store.work.tasksOf(instance, executionId, MOST_OF_A_KIND)) {
+  for (const { kind, taskId, name, dueAt } of await store.work.tasksOf(instance, executionId, MAX_PER_KIND)) {
     tasks.push(kind === "timer" ? { type: kind, taskId, at: new Date(dueAt) } : { type: "activity", taskId, name });
   }
-  for (const child of hasChildren ? await store.instances.liveChildrenOf(instance, MOST_OF_A_KIND) : []) {
+  for (const child of hasChildren ? await store.instances.liveChildrenOf(instance, MAX_PER_KIND) : []) {
     const { parent, name } = child;
     if (parent?.executionId === executionId)
       tasks.push({ type: "child", taskId: parent.taskId, name, instanceId: child.instanceId });
   }
-  const search = { status: "open", instanceId, limit: MOST_OF_A_KIND } as const;
+  const search = { status: "open", instanceId, limit: MAX_PER_KIND } as const;
   for (const row of userTasks.length > 0 ? (await store.userTasks.search(tenant, search, 0)).rows : []) {
     const { id, title, schema, assignee, due } = toUserTask(row);
     tasks.push({ type: "userTask", taskId: Number(id.split("-")[1]), id, title, schema, assignee, due });
   }
   for (const { taskId, entityIds, locked } of sections)
-    tasks.push({ type: "lock", taskId, entityId: unmarked(entityIds[locked] ?? "") });
+    tasks.push({ type: "lock", taskId, entityId: withoutEntityPrefix(entityIds[locked] ?? "") });
   const open = tasks.filter(({ taskId }) => isOpenTask(openTasks, taskId));
   return [...open, ...(await entityCallsOf(store, instance, open))].sort((a, b) => a.taskId - b.taskId);
 }
@@ -46,7 +46,7 @@ async function openTasksOf({ store }: Context, instance: Instance): Promise<Awai
 async function entityCallsOf(store: Context["store"], instance: Instance, known: { taskId: number }[]) {
   const { openTasks, revision } = instance;
   const count = countOpenTasks(openTasks);
-  if (count === known.length || count > MOST_OF_A_KIND) return [];
+  if (count === known.length || count > MAX_PER_KIND) return [];
   // A task whose row went while the rows were being read would be left over too.
   if ((await store.instances.loadOne(instance))?.revision !== revision) return [];
   const ids = openTasks.flatMap((first, at) =>

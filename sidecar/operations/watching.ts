@@ -9,8 +9,8 @@ import { RESPONSE_ID } from "../engine/outputs.js";
 import type { List } from "../runtime/change-notifier.js";
 import type { Cancellation } from "../runtime/waiters.js";
 import type { ListedWorker } from "../runtime/worker-list.js";
-import type { Access } from "./tenant-access.js";
 import { blockedReasonOf, stateOf } from "./states.js";
+import type { TenantAccess } from "./tenant-access.js";
 import { waitingFor } from "./waiting-for.js";
 
 export interface Details extends InstanceState {
@@ -19,10 +19,10 @@ export interface Details extends InstanceState {
 }
 
 /** Reading what goes on, and waiting for it to change. */
-export class Watching {
-  readonly #access: Access;
+export class WatchOperations {
+  readonly #access: TenantAccess;
 
-  constructor(access: Access) {
+  constructor(access: TenantAccess) {
     this.#access = access;
   }
 
@@ -34,13 +34,13 @@ export class Watching {
   }
 
   details(instance: Instance, payloads: boolean): Promise<Details> {
-    return this.#access.read(async (term) => {
-      const { store } = term.context;
+    return this.#access.read(async (epoch) => {
+      const { store } = epoch.context;
       const answer = payloads && instance.hasResponded ? await store.events.answer(instance, RESPONSE_ID) : undefined;
       return {
         ...(await stateOf(store, instance, payloads)),
-        blockedReason: await blockedReasonOf(term, instance),
-        waitingFor: await waitingFor(term.context, instance),
+        blockedReason: await blockedReasonOf(epoch, instance),
+        waitingFor: await waitingFor(epoch.context, instance),
         response:
           answer && (answer.result ? JSON.parse(answer.result) : { status: 500, body: answer.failure?.message }),
       };
@@ -62,11 +62,11 @@ export class Watching {
     cancellation: Cancellation,
   ): Promise<Instance | undefined> {
     if (isMet(instance)) return instance;
-    const { waiters } = this.#access.admit();
+    const { waiters } = this.#access.currentEpoch();
     waiters.checkRoom();
-    const sighting = waiters.wait(instance, isMet, cancellation);
+    const waitResult = waiters.wait(instance, isMet, cancellation);
     waiters.read(keyOf(instance));
-    return (await sighting).instance;
+    return (await waitResult).instance;
   }
 
   /** For a change that has been committed, which no trouble with the wait may call into doubt. */
@@ -87,12 +87,12 @@ export class Watching {
   /** Cancels the wait after this long. */
   bounded<T>(millis: number, cancellation: Cancellation, wait: (limited: Cancellation) => Promise<T>): Promise<T> {
     const limited = cancellation.branch();
-    const cancelTimer = this.#access.admit().context.lifetime.after(millis, () => limited.cancel(), true);
+    const cancelTimer = this.#access.currentEpoch().context.lifetime.after(millis, () => limited.cancel(), true);
     return wait(limited).finally(cancelTimer);
   }
 
   mark(list: List): (cancellation: Cancellation) => Promise<void> {
-    return this.#access.admit().pulses.mark(this.#access.tenant, list);
+    return this.#access.currentEpoch().changes.mark(this.#access.tenant, list);
   }
 
   workers(): Promise<Omit<ListedWorker, "tenant">[]> {

@@ -1,16 +1,16 @@
 import type { FlowLimit } from "../../src/wire/gen/perdure/v1/sidecar.js";
+import { gatesOfTicket } from "../engine/admission.js";
 import type { Draft } from "../engine/draft.js";
 import { countOf, stillCounted, withAdmitted } from "../engine/rates.js";
-import { gatesOfTicket } from "../engine/admission.js";
 import { type Gates, parseQueue, queueOf, STAGES } from "../engine/work.js";
-import { Conflict } from "../store/database.js";
+import { ConflictError } from "../store/database.js";
 import { type GateRow, isKeyGate, type Waiting } from "../store/gate-store.js";
 import type { Context } from "./context.js";
 import type { Peers } from "./peers.js";
-import type { Roster } from "./worker-registry.js";
+import type { WorkerRegistry } from "./worker-registry.js";
 
-export interface GatekeeperParts {
-  readonly roster: Roster;
+export interface AdmissionControllerParts {
+  readonly registry: WorkerRegistry;
   readonly peers: Peers;
   /** How much that has passed this gate waits here for a worker's slot. */
   waitingHere(gate: string): number;
@@ -18,23 +18,29 @@ export interface GatekeeperParts {
   admitted(queue: string): void;
 }
 
-const MOST_AT_ONCE = 500;
+const MAX_AT_ONCE = 500;
 const SWEPT_AT_ONCE = 50;
 const NO_LIMIT: FlowLimit = { per: 0 };
 
 /**
- * Lets parked work through its concurrency and rate limits. It looks at a gate when work comes to it or leaves it.
+ * Enforces concurrency and rate limits across all sidecars.
+ *
+ * Each limit is a gate: one for a name, and one for each key below it. Limited work is parked in the store, where no
+ * sidecar can claim it, first at its key's gate and then at its name's. Whenever work comes to a gate or leaves it, the
+ * controller counts the rows that have passed, and admits as many more as fit. That write is fenced by the gate's
+ * revision, so two sidecars cannot both fill the same room. A permit is the row itself, and so cannot leak.
+ *
  * The limits are those of the workers connected here, so a deploy changes them for work that is already waiting.
  */
-export class Gatekeeper {
+export class AdmissionController {
   readonly #context: Context;
-  readonly #parts: GatekeeperParts;
+  readonly #parts: AdmissionControllerParts;
   readonly #toLookAt = new Set<string>();
   readonly #alarms = new Set<string>();
   readonly #sweptUpTo = { key_gate: "", name_gate: "" };
   #looking = false;
 
-  constructor(context: Context, parts: GatekeeperParts) {
+  constructor(context: Context, parts: AdmissionControllerParts) {
     this.#context = context;
     this.#parts = parts;
   }
@@ -65,7 +71,7 @@ export class Gatekeeper {
 
   /** Covers what nobody has told of, such as rows that were deleted wholesale. With many gates, they take turns. */
   async sweep(): Promise<void> {
-    if (!this.#parts.roster.all().some(({ profile }) => profile.limits)) return;
+    if (!this.#parts.registry.all().some(({ profile }) => profile.limits)) return;
     for (const column of ["name_gate", "key_gate"] as const) {
       const gates = await this.#context.store.gates.inUse(column, this.#sweptUpTo[column], SWEPT_AT_ONCE);
       this.#sweptUpTo[column] = gates[SWEPT_AT_ONCE - 1] ?? "";
@@ -80,7 +86,7 @@ export class Gatekeeper {
       if (lifetime.isOver) return;
       this.#toLookAt.delete(gate);
       await this.#look(gate).catch((error) => {
-        if (!(error instanceof Conflict)) throw error;
+        if (!(error instanceof ConflictError)) throw error;
         this.#toLookAt.add(gate);
       });
     }
@@ -90,7 +96,7 @@ export class Gatekeeper {
   async #look(gate: string): Promise<void> {
     const { store, clock, sidecarId } = this.#context;
     const limit = this.#limitOf(gate);
-    if (!limit) return this.#parts.peers.tell({ about: "gate", key: gate });
+    if (!limit) return this.#parts.peers.notify({ about: "gate", key: gate });
     if (limit === NO_LIMIT && (await store.gates.waiting(gate, 1)).length === 0) return;
     const row = await store.gates.read(gate);
     const counted = stillCounted(row.admissions, limit.per, clock.now());
@@ -105,17 +111,17 @@ export class Gatekeeper {
       this.#announce(gate, passing);
     }
     if (waiting.length <= room) return;
-    if (room === MOST_AT_ONCE) this.#toLookAt.add(gate);
+    if (room === MAX_AT_ONCE) this.#toLookAt.add(gate);
     else if (admissions[0]) this.#lookAgainAt(gate, admissions[0].time + limit.per);
   }
 
   async #roomAt({ gate, admissions }: GateRow, { concurrency, rate }: FlowLimit): Promise<number> {
-    if (concurrency === undefined && rate === undefined) return MOST_AT_ONCE;
+    if (concurrency === undefined && rate === undefined) return MAX_AT_ONCE;
     const { all, unclaimed } = await this.#context.store.gates.passed(gate);
     // What has been let through and not begun would otherwise pile up, and then start all at once.
     const begins = Math.max(countOf(admissions), unclaimed + this.#parts.waitingHere(gate));
     const room = Math.min((concurrency ?? Number.POSITIVE_INFINITY) - all, (rate ?? Number.POSITIVE_INFINITY) - begins);
-    return Math.max(0, Math.min(room, MOST_AT_ONCE));
+    return Math.max(0, Math.min(room, MAX_AT_ONCE));
   }
 
   #announce(gate: string, passed: readonly Waiting[]): void {
@@ -137,7 +143,7 @@ export class Gatekeeper {
   #limitOf(gate: string): FlowLimit | undefined {
     const { tenant, kind, name } = parseQueue(gate);
     const queue = queueOf({ tenant, kind, name });
-    const newest = this.#parts.roster.takers(queue).findLast(({ profile }) => profile.limits);
+    const newest = this.#parts.registry.workersFor(queue).findLast(({ profile }) => profile.limits);
     const limits = newest?.profile.limits?.get(queue);
     return newest && ((isKeyGate(gate) ? limits?.byKey : limits?.byName) ?? NO_LIMIT);
   }

@@ -1,9 +1,9 @@
 import type { AuditEntry } from "../store/audit-store.js";
 import type { Context } from "./context.js";
 
-export type AuditNote = Omit<AuditEntry, "time" | "id">;
+export type PendingAuditEntry = Omit<AuditEntry, "time" | "id">;
 
-const MOST_UNWRITTEN = 10_000;
+const MAX_UNWRITTEN = 10_000;
 
 /** Writes the entries that no commit of an instance carries, such as refusals, a batch at a time. */
 export class AuditLog {
@@ -17,15 +17,15 @@ export class AuditLog {
   }
 
   /** The id keeps one sidecar's entries of one millisecond in order. */
-  stamp(note: AuditNote): AuditEntry {
+  stamp(note: PendingAuditEntry): AuditEntry {
     const { clock, sidecarId } = this.#context;
     const id = `${(this.#count++).toString(16).padStart(12, "0")}${sidecarId.slice(-12)}`;
     return { ...note, time: Math.floor(clock.now()), id };
   }
 
   /** Resolves once the entry is stored, or could not be. It never rejects. */
-  add(note: AuditNote): Promise<void> {
-    if (this.#unwritten.length < MOST_UNWRITTEN && this.#unwritten.push(this.stamp(note)) === 1) {
+  add(note: PendingAuditEntry): Promise<void> {
+    if (this.#unwritten.length < MAX_UNWRITTEN && this.#unwritten.push(this.stamp(note)) === 1) {
       this.#written = this.#written.then(() => this.#write());
     }
     return this.#written;

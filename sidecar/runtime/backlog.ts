@@ -1,13 +1,13 @@
 import { type Gates, queueOf, STAGES, type Work, type WorkKey } from "../engine/work.js";
-import { Conflict } from "../store/database.js";
+import { ConflictError } from "../store/database.js";
 import type { Context } from "./context.js";
 import type { Peers } from "./peers.js";
 
 /** Takes work that was claimed from the store. */
-export interface Claimant {
+export interface WorkConsumer {
   /** How much of this queue it wants now. */
-  appetite(queue: string): number;
-  admit(claimed: readonly Work[]): void;
+  capacity(queue: string): number;
+  accept(claimed: readonly Work[]): void;
 }
 
 /** Due work that a claim passed over is in the hands of another sidecar's claim. */
@@ -20,7 +20,7 @@ const PAUSE_AFTER_MISS = 10;
 export class Backlog {
   readonly #context: Context;
   readonly #peers: Peers;
-  readonly #claimantOf: (queue: string) => Claimant;
+  readonly #consumerOf: (queue: string) => WorkConsumer;
   readonly #onGates: (gates: Gates) => void;
   readonly #beating = new Set<Work>();
   readonly #dueAt = new Map<string, number>();
@@ -33,13 +33,13 @@ export class Backlog {
   constructor(
     context: Context,
     peers: Peers,
-    claimantOf: (queue: string) => Claimant,
+    consumerOf: (queue: string) => WorkConsumer,
     onGates: (gates: Gates) => void,
   ) {
     this.#onGates = onGates;
     this.#context = context;
     this.#peers = peers;
-    this.#claimantOf = claimantOf;
+    this.#consumerOf = consumerOf;
   }
 
   /** Whether older work waits in the store for lack of room, so that new work must get in line behind it. */
@@ -59,7 +59,7 @@ export class Backlog {
     this.checkAll();
   }
 
-  /** To be called when a claimant's appetite may have grown. */
+  /** To be called when a consumer's capacity may have grown. */
   checkAll(): void {
     for (const [queue, dueAt] of this.#dueAt) this.#check(queue, dueAt);
   }
@@ -74,8 +74,8 @@ export class Backlog {
       for (const { gates } of released) if (gates) this.#onGates(gates);
       if (released.every(({ gates }) => gates && gates.stage !== STAGES.admitted)) return;
       // A scan would only have the preferred sidecar wait for the due time, like any other.
-      for (const work of released) if (work.preferred) this.#peers.tell({ about: "queue", key: queueOf(work) });
-      this.#peers.tell({ about: "work" });
+      for (const work of released) if (work.preferred) this.#peers.notify({ about: "queue", key: queueOf(work) });
+      this.#peers.notify({ about: "work" });
       await this.scan();
     });
   }
@@ -101,18 +101,18 @@ export class Backlog {
   #check(queue: string, dueAt: number): void {
     if (this.#claiming.has(queue)) return;
     if (dueAt > this.#context.clock.now()) return this.#wakeAt(dueAt);
-    if (this.#claimantOf(queue).appetite(queue) <= 0) return void this.#crowded.add(queue);
+    if (this.#consumerOf(queue).capacity(queue) <= 0) return void this.#crowded.add(queue);
     this.#claiming.add(queue);
     this.#write(() => this.#claim(queue));
   }
 
   async #claim(queue: string): Promise<void> {
     const { clock, store, sidecarId } = this.#context;
-    const claimant = this.#claimantOf(queue);
-    const [now, limit] = [clock.now(), claimant.appetite(queue)];
+    const consumer = this.#consumerOf(queue);
+    const [now, limit] = [clock.now(), consumer.capacity(queue)];
     this.#dueAt.delete(queue);
     const claimed = limit > 0 ? await store.work.claim(queue, limit, now, sidecarId) : [];
-    claimant.admit(claimed);
+    consumer.accept(claimed);
     let next: number | undefined = now;
     if (claimed.length < limit) {
       this.#crowded.delete(queue);
@@ -138,12 +138,12 @@ export class Backlog {
     this.#alarm = { at, cancel };
   }
 
-  /** After a failed write nobody knows what this sidecar owns, so the term ends. A conflict has written nothing. */
+  /** After a failed write nobody knows what this sidecar owns, so the epoch ends. A conflict has written nothing. */
   #write(write: () => Promise<void>): void {
     const { lifetime } = this.#context;
     const attempt = async (): Promise<void> => {
       if (lifetime.isOver) return;
-      await write().catch((error) => (error instanceof Conflict ? attempt() : lifetime.end(error)));
+      await write().catch((error) => (error instanceof ConflictError ? attempt() : lifetime.end(error)));
     };
     this.#lastWrite = this.#lastWrite.then(attempt);
   }

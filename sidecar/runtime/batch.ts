@@ -1,5 +1,5 @@
 import { PerdureError } from "../../src/common/errors.js";
-import type { Command, Order, World } from "../engine/commands.js";
+import type { Command, CommandBody, DecisionContext } from "../engine/commands.js";
 import { decide } from "../engine/decide.js";
 import { Draft } from "../engine/draft.js";
 import { type InstanceKey, keyOf } from "../engine/instance.js";
@@ -9,29 +9,29 @@ import type { InstanceCache } from "./instance-cache.js";
 import { newLink } from "./link-tokens.js";
 
 /** What came of one command, and of all that it set off. */
-export interface Verdict {
+export interface CommandResult {
   readonly command: Command;
   draft?: Draft;
   applied: boolean;
-  /** How many instances its order took effect on: more than one if it was recursive. */
+  /** How many instances it took effect on: more than one if it was recursive. */
   affected: number;
   refusal?: PerdureError;
-  /** The instances whose children have been sent its order. A reused id can close a cycle of ancestors. */
+  /** The instances whose children have been sent it. A reused id can close a cycle of ancestors. */
   visited?: Set<string>;
 }
 
 /** A command failed after it had changed drafts, so the batch must be decided again without it. */
-export class Spoiled extends Error {
+export class PoisonCommandError extends Error {
   constructor(
     readonly command: Command,
     cause: unknown,
   ) {
-    super("A command spoiled its batch.", { cause });
+    super("A command failed after it had changed its batch.", { cause });
   }
 }
 
 interface Message extends Command {
-  readonly root: Verdict;
+  readonly root: CommandResult;
   /** `children` stands for one message to each child of the instance. `child` is such a message. */
   readonly to: "root" | "instance" | "children" | "child";
   readonly parentId?: string;
@@ -47,7 +47,7 @@ export class Batch {
   readonly #fromCache: Draft[] = [];
   readonly #appliedRequests = new Set<string>();
   readonly #childrenStarted = new Map<string, string[]>();
-  readonly #world: World;
+  readonly #decisionContext: DecisionContext;
   #current: Message | undefined;
   #nextWave: Message[] = [];
 
@@ -55,7 +55,7 @@ export class Batch {
     this.#context = context;
     this.#store = store;
     this.#cache = cache;
-    this.#world = {
+    this.#decisionContext = {
       now: context.clock.now(),
       limits: context.settings.limits,
       keptExecutions: context.settings.retention.executions,
@@ -64,8 +64,8 @@ export class Batch {
       newExecutionId: context.newId,
       newLink: () => newLink(context),
       isServed: context.isServed,
-      send: (instanceId, order) => this.#send("instance", instanceId, order),
-      sendToChildren: (instanceId, order) => this.#send("children", instanceId, order),
+      send: (instanceId, body) => this.#send("instance", instanceId, body),
+      sendToChildren: (instanceId, body) => this.#send("children", instanceId, body),
     };
   }
 
@@ -73,11 +73,11 @@ export class Batch {
     return [...this.#drafts.values()];
   }
 
-  async decide(commands: readonly Command[]): Promise<Verdict[]> {
-    const verdicts = commands.map((command): Verdict => ({ command, applied: false, affected: 0 }));
-    let wave = verdicts.map((root): Message => {
-      const { tenant, instanceId, order, request } = root.command;
-      return { tenant, instanceId, order, request, root, to: "root" };
+  async decide(commands: readonly Command[]): Promise<CommandResult[]> {
+    const results = commands.map((command): CommandResult => ({ command, applied: false, affected: 0 }));
+    let wave = results.map((root): Message => {
+      const { tenant, instanceId, body, request } = root.command;
+      return { tenant, instanceId, body, request, root, to: "root" };
     });
     while (wave.length > 0) {
       await this.load(wave.filter((message) => !this.#isKnownToBeNew(message)));
@@ -86,8 +86,8 @@ export class Batch {
       for (const message of wave) this.#handle(message, children);
       [wave, this.#nextWave] = [this.#nextWave, []];
     }
-    this.#seal();
-    return verdicts;
+    this.#finalize();
+    return results;
   }
 
   async load(keys: readonly InstanceKey[]): Promise<void> {
@@ -95,8 +95,8 @@ export class Batch {
     for (const wanted of keys) {
       const key = keyOf(wanted);
       if (this.#drafts.has(key)) continue;
-      const remembered = this.#cache?.get(key);
-      if (remembered) this.#fromCache.push(this.#add(key, new Draft(wanted, remembered.instance)));
+      const cached = this.#cache?.get(key);
+      if (cached) this.#fromCache.push(this.#add(key, new Draft(wanted, cached.instance)));
       else missing.set(key, wanted);
     }
     if (missing.size === 0) return;
@@ -105,8 +105,8 @@ export class Batch {
   }
 
   /** If the guess is wrong, the insert conflicts and a careful batch follows. */
-  #isKnownToBeNew({ order, request }: Message): boolean {
-    return this.#cache !== undefined && order.type === "start" && order.randomId && request?.firstTry !== false;
+  #isKnownToBeNew({ body, request }: Message): boolean {
+    return this.#cache !== undefined && body.type === "start" && body.randomId && request?.firstTry !== false;
   }
 
   async #loadRequests(wave: readonly Message[]): Promise<void> {
@@ -124,13 +124,14 @@ export class Batch {
       if (message.to === "children") this.#sendToEachChild(message, storedChildren);
       else this.#apply(message);
     } catch (error) {
-      if (message.to !== "root" || !(error instanceof PerdureError)) throw new Spoiled(message.root.command, error);
+      if (message.to !== "root" || !(error instanceof PerdureError))
+        throw new PoisonCommandError(message.root.command, error);
       message.root.refusal = error;
     }
   }
 
   #apply(message: Message): void {
-    const { tenant, instanceId, order, request, root, to } = message;
+    const { tenant, instanceId, body, request, root, to } = message;
     const key = keyOf(message);
     const draft = this.#drafts.get(key) ?? this.#add(key, new Draft(message, undefined));
     if (to === "root") root.draft = draft;
@@ -138,13 +139,13 @@ export class Batch {
     if (request && this.#appliedRequests.has(requestKeyOf({ tenant, instanceId, requestId: request.id }))) return;
 
     const known = draft.requestsApplied.length;
-    const applied = decide(draft, message, this.#world);
+    const applied = decide(draft, message, this.#decisionContext);
     for (const { id } of draft.requestsApplied.slice(known)) {
       this.#appliedRequests.add(requestKeyOf({ tenant, instanceId, requestId: id }));
     }
     if (to === "root") root.applied = applied;
-    if (applied && order === root.command.order) root.affected++;
-    if (applied && order.type === "start" && order.parent) this.#noteChild(tenant, order.parent.instanceId, instanceId);
+    if (applied && body === root.command.body) root.affected++;
+    if (applied && body.type === "start" && body.parent) this.#noteChild(tenant, body.parent.instanceId, instanceId);
   }
 
   #noteChild(tenant: string, parentId: string, childId: string): void {
@@ -154,19 +155,19 @@ export class Batch {
     else this.#childrenStarted.set(key, [childId]);
   }
 
-  #sendToEachChild({ tenant, instanceId: parentId, order, root }: Message, stored: Map<string, string[]>): void {
+  #sendToEachChild({ tenant, instanceId: parentId, body, root }: Message, stored: Map<string, string[]>): void {
     const key = keyOf({ tenant, instanceId: parentId });
     root.visited ??= new Set();
     if (root.visited.has(key)) return;
     root.visited.add(key);
     for (const instanceId of new Set([...(stored.get(key) ?? []), ...(this.#childrenStarted.get(key) ?? [])])) {
-      this.#nextWave.push({ tenant, instanceId, order, root, to: "child", parentId });
+      this.#nextWave.push({ tenant, instanceId, body, root, to: "child", parentId });
     }
   }
 
-  #send(to: "instance" | "children", instanceId: string, order: Order): void {
+  #send(to: "instance" | "children", instanceId: string, body: CommandBody): void {
     const { tenant, root } = this.#current as Message;
-    this.#nextWave.push({ tenant, instanceId, order, root, to });
+    this.#nextWave.push({ tenant, instanceId, body, root, to });
   }
 
   #add(key: string, draft: Draft): Draft {
@@ -174,9 +175,9 @@ export class Batch {
     return draft;
   }
 
-  #seal(): void {
+  #finalize(): void {
     // "Nothing to do" may have been decided on a stale copy. Writing it back puts that decision through the fence.
     if (this.#context.shared) for (const draft of this.#fromCache) draft.changed = true;
-    for (const draft of this.#drafts.values()) draft.seal(this.#world.now);
+    for (const draft of this.#drafts.values()) draft.finalize(this.#decisionContext.now);
   }
 }

@@ -7,10 +7,10 @@ import type { Cancellation } from "./waiters.js";
 export type List = "instances" | "tasks";
 
 /** Covers lost hints, and tasks that have become overdue. */
-const LONGEST_WAIT = 2_000;
+const MAX_WAIT = 2_000;
 
 /** Tells those who follow a list that it may have changed. */
-export class Pulses {
+export class ChangeNotifier {
   readonly #context: Context;
   readonly #peers: Peers;
   readonly #topics = new Map<string, { count: number; waiting: Set<() => void> }>();
@@ -27,12 +27,12 @@ export class Pulses {
       if (hasTouchedUserTasks) topics.add(topicOf(tenant, "tasks"));
     }
     for (const key of topics) {
-      this.beat(key);
-      this.#peers.tell({ about: "list", key });
+      this.notify(key);
+      this.#peers.notify({ about: "list", key });
     }
   }
 
-  beat(key: string): void {
+  notify(key: string): void {
     const topic = this.#topics.get(key);
     if (!topic) return;
     topic.count++;
@@ -54,7 +54,7 @@ export class Pulses {
           for (const stop of stops) stop();
           resolve();
         };
-        const stops = [lifetime.after(LONGEST_WAIT, wake, true), lifetime.onEnd(wake)];
+        const stops = [lifetime.after(MAX_WAIT, wake, true), lifetime.onEnd(wake)];
         topic.waiting.add(wake);
         cancellation.onCancel = wake;
       });

@@ -1,12 +1,12 @@
 import { InvalidArgumentError, messageOf } from "../../src/common/errors.js";
 import type { Instance } from "../../src/wire/gen/perdure/v1/storage.js";
-import { type Command, weighOrder } from "../engine/commands.js";
+import { type Command, commandSize } from "../engine/commands.js";
 import type { Draft } from "../engine/draft.js";
 import type { InstanceKey } from "../engine/instance.js";
-import { Conflict, Rejected } from "../store/database.js";
+import { ConflictError, RejectedDataError } from "../store/database.js";
 import type { InstanceStore } from "../store/instance-store.js";
-import type { AuditLog, AuditNote } from "./audit-log.js";
-import { Batch, Spoiled, type Verdict } from "./batch.js";
+import type { AuditLog, PendingAuditEntry } from "./audit-log.js";
+import { Batch, type CommandResult, PoisonCommandError } from "./batch.js";
 import type { Context } from "./context.js";
 import type { InstanceCache } from "./instance-cache.js";
 
@@ -25,7 +25,7 @@ export interface CommitListener {
 
 interface Entry {
   readonly command: Command;
-  readonly note: AuditNote | undefined;
+  readonly note: PendingAuditEntry | undefined;
   readonly bytes: number;
   readonly resolve: (committed: Committed) => void;
   readonly reject: (error: unknown) => void;
@@ -36,9 +36,18 @@ const BATCH_BYTES = 16 * 1024 * 1024;
 /** Callers are slowed from this many batches' worth of waiting commands. */
 const CROWDED = 2;
 /** Longer than another sidecar can hold a lock, even one that froze. */
-const CONFLICT_PATIENCE = 30_000;
+const CONFLICT_TIMEOUT = 30_000;
 
-/** Group commit: all that arrives while one commit is under way shares the next. */
+/**
+ * Group commit: all commands that arrive while one commit is under way share the next.
+ *
+ * A batch is first decided on cached instances, without locks, and written in one transaction that expects each
+ * instance's revision. Only then are callers answered. Three things can go wrong, and each has its own remedy:
+ *
+ * - `ConflictError`: another sidecar has written one of the instances. The batch is decided again under row locks.
+ * - `PoisonCommandError` or `RejectedDataError`: one command is at fault. It is found and refused, and the rest commit.
+ * - Anything else: nobody knows whether the batch was written. The epoch ends, and the next starts from the rows.
+ */
 export class Committer {
   readonly #context: Context;
   readonly #cache: InstanceCache;
@@ -70,10 +79,10 @@ export class Committer {
    * Resolves once the command's effect is on disk. Its ids must have been checked: text that the database cannot even
    * look up would fail the read that its whole batch shares. If it takes effect, the note goes into the same commit.
    */
-  submit(command: Command, note?: AuditNote): Promise<Committed> {
+  submit(command: Command, note?: PendingAuditEntry): Promise<Committed> {
     const { refusal } = this.#context.lifetime;
     if (refusal) return Promise.reject(refusal);
-    const bytes = weighOrder(command.order);
+    const bytes = commandSize(command.body);
     this.#queuedBytes += bytes;
     this.#last = new Promise((resolve, reject) => this.#queue.push({ command, note, bytes, resolve, reject }));
     this.#running ??= this.#run();
@@ -103,10 +112,10 @@ export class Committer {
 
   /** Purges keep to themselves, so that no draft both deletes an instance and starts it again. */
   #takeBatch(): Entry[] {
-    const purging = this.#queue[0]?.command.order.type === "purge";
+    const purging = this.#queue[0]?.command.body.type === "purge";
     let [count, bytes] = [0, 0];
     for (const entry of this.#queue) {
-      if (count >= BATCH_COMMANDS || bytes >= BATCH_BYTES || (entry.command.order.type === "purge") !== purging) break;
+      if (count >= BATCH_COMMANDS || bytes >= BATCH_BYTES || (entry.command.body.type === "purge") !== purging) break;
       count++;
       bytes += entry.bytes;
     }
@@ -117,55 +126,55 @@ export class Committer {
   /** The first try trusts the cache and takes no lock. Each further one locks and reads all that it touches. */
   async #commit(batched: readonly Entry[]): Promise<void> {
     const { clock, lifetime, store } = this.#context;
-    const deadline = clock.now() + CONFLICT_PATIENCE;
+    const deadline = clock.now() + CONFLICT_TIMEOUT;
     let entries = batched;
     let batch: Batch | undefined;
     while (entries.length > 0) {
       if (lifetime.refusal) throw lifetime.refusal;
       const touched = batch?.drafts;
-      const attempt = (instances: InstanceStore): Promise<Verdict[]> => {
+      const attempt = (instances: InstanceStore): Promise<CommandResult[]> => {
         batch = new Batch(this.#context, instances, touched ? undefined : this.#cache);
         return this.#write(batch, instances, entries, touched ?? []);
       };
       try {
-        const verdicts = await (touched ? store.instances.locked(attempt) : attempt(store.instances));
-        return this.#announce(entries, verdicts, batch?.drafts ?? []);
+        const results = await (touched ? store.instances.locked(attempt) : attempt(store.instances));
+        return this.#announce(entries, results, batch?.drafts ?? []);
       } catch (error) {
-        if (error instanceof Rejected) return this.#isolate(entries, error);
-        if (error instanceof Spoiled) entries = touched ? this.#without(entries, error) : entries;
-        else if (!(error instanceof Conflict) || clock.now() > deadline) throw error;
+        if (error instanceof RejectedDataError) return this.#isolate(entries, error);
+        if (error instanceof PoisonCommandError) entries = touched ? this.#without(entries, error) : entries;
+        else if (!(error instanceof ConflictError) || clock.now() > deadline) throw error;
       }
     }
   }
 
   async #write(batch: Batch, instances: InstanceStore, entries: readonly Entry[], lockFirst: readonly InstanceKey[]) {
     await batch.load(lockFirst);
-    const verdicts = await batch.decide(entries.map((entry) => entry.command));
+    const results = await batch.decide(entries.map((entry) => entry.command));
     const { drafts } = batch;
     this.#listener.place(drafts);
-    const audit = entries.flatMap(({ note }, at) => (note && verdicts[at]?.applied ? this.#audit.stamp(note) : []));
+    const audit = entries.flatMap(({ note }, at) => (note && results[at]?.applied ? this.#audit.stamp(note) : []));
     const ended = this.#context.meter?.timeCommit();
     await instances.commit(drafts, this.#context.sidecarId, audit);
     ended?.(drafts);
-    return verdicts;
+    return results;
   }
 
-  #announce(entries: readonly Entry[], verdicts: readonly Verdict[], drafts: readonly Draft[]): void {
+  #announce(entries: readonly Entry[], results: readonly CommandResult[], drafts: readonly Draft[]): void {
     for (const draft of drafts) this.#cache.committed(draft);
-    for (const [index, { applied, affected, draft, refusal }] of verdicts.entries()) {
+    for (const [index, { applied, affected, draft, refusal }] of results.entries()) {
       if (refusal) entries[index]?.reject(refusal);
       else entries[index]?.resolve({ applied, affected, instance: draft?.instance });
     }
     if (!this.#context.lifetime.isOver) this.#listener.committed(drafts);
   }
 
-  #without(entries: readonly Entry[], { command, cause }: Spoiled): Entry[] {
+  #without(entries: readonly Entry[], { command, cause }: PoisonCommandError): Entry[] {
     entries.find((entry) => entry.command === command)?.reject(cause);
     return entries.filter((entry) => entry.command !== command);
   }
 
   /** Halves the batch until the command that the database refuses is alone. */
-  async #isolate(entries: readonly Entry[], cause: Rejected): Promise<void> {
+  async #isolate(entries: readonly Entry[], cause: RejectedDataError): Promise<void> {
     if (entries.length === 1) {
       return entries[0]?.reject(new InvalidArgumentError(`The database refused this data: ${messageOf(cause)}.`));
     }

@@ -3,9 +3,9 @@ import type { Store } from "../store/store.js";
 import type { Environment } from "./environment.js";
 import type { Lifetime } from "./lifetime.js";
 
-/** What the services of one term share. */
+/** What the services of one epoch share. */
 export interface Context extends Environment {
-  /** New in each term. It names the lease that fences the term's writes. */
+  /** New in each epoch. It names the lease that fences the epoch's writes. */
   readonly sidecarId: string;
   readonly settings: Settings;
   readonly store: Store;

@@ -6,8 +6,8 @@ import type { Draft } from "../engine/draft.js";
 export interface Clock {
   /** Milliseconds since 1970. */
   now(): number;
-  /** Returns the function that cancels the call. A chore comes round for ever, so no clock skips ahead for its sake. */
-  after(millis: number, callback: () => void, isChore?: boolean): () => void;
+  /** Returns the function that cancels the call. A periodic call comes round for ever, so no clock skips ahead for its sake. */
+  after(millis: number, callback: () => void, isPeriodic?: boolean): () => void;
   /** Calls back once the input that has already arrived has been read. */
   soon(callback: () => void): void;
 }

@@ -1,61 +1,65 @@
-import { Gate } from "../../src/common/semaphore.js";
+// The runtime drives the engine: it commits commands in batches, hands work to workers, fires timers, enforces limits
+// and holds the sidecar's lease. It knows no protocol, and its clock is injected. This file wires its services together.
+
+import { Semaphore } from "../../src/common/semaphore.js";
 import type { Settings } from "../config/settings.js";
 import { keyOf } from "../engine/instance.js";
 import { isTimed, parseQueue } from "../engine/work.js";
 import type { Store } from "../store/store.js";
+import { AdmissionController } from "./admission-controller.js";
 import { Affinity } from "./affinity.js";
 import { AuditLog } from "./audit-log.js";
 import { Backlog } from "./backlog.js";
-import { Coalesced } from "./coalescing-job.js";
+import { ChangeNotifier } from "./change-notifier.js";
+import { CoalescingJob } from "./coalescing-job.js";
 import { Committer } from "./committer.js";
 import type { Context } from "./context.js";
 import { Deliveries } from "./deliveries.js";
 import { Dispatcher } from "./dispatcher.js";
 import type { Environment } from "./environment.js";
-import { Gatekeeper } from "./admission-controller.js";
 import { InstanceCache } from "./instance-cache.js";
 import { Lifetime } from "./lifetime.js";
 import { Membership } from "./membership.js";
-import { Offers } from "./workflow-tasks.js";
 import { type Hint, Peers } from "./peers.js";
 import { placeWork } from "./placement.js";
-import { Pulses } from "./change-notifier.js";
 import { Queries } from "./queries.js";
 import { startRetention } from "./retention.js";
-import { Roster } from "./worker-registry.js";
 import { Timers } from "./timers.js";
 import { Waiters } from "./waiters.js";
+import { WorkerRegistry } from "./worker-registry.js";
 import { Workers } from "./workers.js";
+import { WorkflowTaskBuilder } from "./workflow-tasks.js";
 
 const POLL_INTERVAL = 1_000;
 /** Commits, claims and the lease must find a connection whatever callers read. */
 const RESERVED_CONNECTIONS = 3;
 
 /**
- * A sidecar's services under one lease. Whenever the outcome of a write is in doubt, the term ends and takes all
+ * A sidecar's services under one lease. Whenever the outcome of a write is in doubt, the epoch ends and takes all
  * that is in memory with it. The next one begins from the rows, so the only recovery is that from a crash.
  */
-export class Term {
+export class Epoch {
   readonly context: Context;
   readonly committer: Committer;
   readonly workers: Workers;
   readonly deliveries: Deliveries;
   readonly queries: Queries;
   readonly waiters: Waiters;
-  readonly pulses: Pulses;
-  readonly reads: Gate;
+  readonly changes: ChangeNotifier;
+  readonly reads: Semaphore;
   readonly audit: AuditLog;
   readonly #peers: Peers;
   readonly #backlog: Backlog;
   readonly #dispatcher: Dispatcher;
-  readonly #gatekeeper: Gatekeeper;
+  readonly #admission: AdmissionController;
   readonly #membership: Membership;
-  readonly #doubts = new Coalesced(() => this.#dispatcher.dropDeleted());
+  readonly #deletedWorkCheck = new CoalescingJob(() => this.#dispatcher.dropDeleted());
 
   constructor(store: Store, settings: Settings, environment: Environment) {
     const lifetime = new Lifetime(environment.clock);
     const shared = store.database.broadcast !== undefined;
-    const isServed = (queue: string): boolean => roster.takers(queue).length > 0 || peers.serving(queue).length > 0;
+    const isServed = (queue: string): boolean =>
+      registry.workersFor(queue).length > 0 || peers.serving(queue).length > 0;
     const context: Context = {
       ...environment,
       sidecarId: environment.newId(),
@@ -68,34 +72,34 @@ export class Term {
     const cache = new InstanceCache();
     const affinity = new Affinity();
     const peers = new Peers(context);
-    const roster = new Roster(peers);
-    const reads = new Gate(Math.max(1, settings.postgres.poolSize - RESERVED_CONNECTIONS));
+    const registry = new WorkerRegistry(peers);
+    const reads = new Semaphore(Math.max(1, settings.postgres.poolSize - RESERVED_CONNECTIONS));
     const waiters = new Waiters(context, peers);
-    const pulses = new Pulses(context, peers);
+    const changes = new ChangeNotifier(context, peers);
     const backlog: Backlog = new Backlog(
       context,
       peers,
       (queue) => (isTimed(parseQueue(queue)) ? timers : dispatcher),
-      (gates) => gatekeeper.changed(gates),
+      (gates) => admission.changed(gates),
     );
-    const gatekeeper: Gatekeeper = new Gatekeeper(context, {
-      roster,
+    const admission: AdmissionController = new AdmissionController(context, {
+      registry,
       peers,
       waitingHere: (gate) => dispatcher.waitingBehind(gate),
       admitted: (queue) => {
         backlog.note(queue, environment.clock.now());
-        peers.tell({ about: "queue", key: queue });
+        peers.notify({ about: "queue", key: queue });
       },
     });
     const dispatcher: Dispatcher = new Dispatcher(context, {
-      roster,
+      registry,
       affinity,
       backlog,
       peers,
-      deliver: (held, seat) => deliveries.deliver(held, seat),
+      deliver: (claimed, worker) => deliveries.deliver(claimed, worker),
       // Another sidecar has run it since, perhaps.
-      claimed: (turn) => shared && cache.forget(keyOf(turn)),
-      leftGates: (gates) => gatekeeper.changed(gates),
+      turnClaimed: (turn) => shared && cache.forget(keyOf(turn)),
+      leftGates: (gates) => admission.changed(gates),
     });
     this.audit = new AuditLog(context);
     const committer = new Committer(context, cache, this.audit, {
@@ -104,39 +108,47 @@ export class Term {
       committed: (drafts) => {
         dispatcher.committed(drafts);
         waiters.committed(drafts);
-        pulses.committed(drafts);
-        gatekeeper.committed(drafts);
+        changes.committed(drafts);
+        admission.committed(drafts);
       },
     });
     const timers = new Timers(context, committer, () => backlog.checkAll());
-    const offers = new Offers(context, cache, reads);
+    const workflowTasks = new WorkflowTaskBuilder(context, cache, reads);
     const queries = new Queries(context, dispatcher, committer);
-    const deliveries = new Deliveries(context, { dispatcher, committer, offers, affinity, peers, queries, backlog });
+    const deliveries = new Deliveries(context, {
+      dispatcher,
+      committer,
+      workflowTasks,
+      affinity,
+      peers,
+      queries,
+      backlog,
+    });
     const membership = new Membership(context, {
       peers,
-      servedQueues: () => roster.queues(),
+      servedQueues: () => registry.queues(),
       workers: () => this.workers.list(),
       refreshed: (freedWork) => {
-        roster.changed();
-        if (freedWork) peers.tell({ about: "work" });
+        registry.changed();
+        if (freedWork) peers.notify({ about: "work" });
         if (freedWork) lifetime.dependOn(backlog.scan());
       },
     });
     this.workers = new Workers(context, {
-      roster,
+      registry,
       dispatcher,
       deliveries,
       backlog,
       advertise: () => membership.advertise(),
-      review: () => this.#doubts.run().then(() => gatekeeper.sweep()),
+      review: () => this.#deletedWorkCheck.run().then(() => admission.sweep()),
     });
     this.context = context;
     this.committer = committer;
     this.deliveries = deliveries;
     this.queries = queries;
-    this.#gatekeeper = gatekeeper;
+    this.#admission = admission;
     this.waiters = waiters;
-    this.pulses = pulses;
+    this.changes = changes;
     this.reads = reads;
     this.#peers = peers;
     this.#backlog = backlog;
@@ -152,9 +164,9 @@ export class Term {
     lifetime.every(POLL_INTERVAL, async () => {
       this.#dispatcher.shed();
       if (shared) this.waiters.poll();
-      if (shared) await this.#doubts.run();
+      if (shared) await this.#deletedWorkCheck.run();
       await this.#backlog.scan();
-      await this.#gatekeeper.sweep();
+      await this.#admission.sweep();
     });
     startRetention(this.context, this.committer);
   }
@@ -175,9 +187,9 @@ export class Term {
     if (about === "queue") this.#backlog.note(key, clock.now());
     else if (about === "work") lifetime.dependOn(this.#backlog.scan());
     else if (about === "instance") this.waiters.read(key);
-    else if (about === "list") this.pulses.beat(key);
-    else if (about === "dropped") lifetime.dependOn(this.#doubts.run());
-    else if (about === "gate") this.#gatekeeper.lookIfServed(key);
+    else if (about === "list") this.changes.notify(key);
+    else if (about === "dropped") lifetime.dependOn(this.#deletedWorkCheck.run());
+    else if (about === "gate") this.#admission.lookIfServed(key);
     else if (about === "leases") this.#membership.refresh();
   }
 }

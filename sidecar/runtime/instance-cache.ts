@@ -1,12 +1,12 @@
 import { LRUCache } from "lru-cache";
-import { weigh, weighAll, weighAnnotations } from "../../src/common/history-events.js";
+import { annotationsSize, eventSize, totalSize } from "../../src/common/history-events.js";
 import type { Event } from "../../src/wire/gen/perdure/v1/history.js";
 import type { InboxEntry, Instance } from "../../src/wire/gen/perdure/v1/storage.js";
 import type { Draft } from "../engine/draft.js";
 import { hasEnded, keyOf } from "../engine/instance.js";
 import { PAGE_BYTES, PAGE_ROWS } from "../store/event-store.js";
 
-export interface Remembered {
+export interface CachedInstance {
   readonly instance: Instance;
   /** The whole history, until the execution's first turn. */
   readonly opening: Event[] | undefined;
@@ -15,18 +15,18 @@ export interface Remembered {
   readonly bytes: number;
 }
 
-const MOST_INSTANCES = 10_000;
-const MOST_BYTES = 32 * 1024 * 1024;
+const MAX_INSTANCES = 10_000;
+const MAX_BYTES = 32 * 1024 * 1024;
 
 /** Live instances as this sidecar last committed them, so that a warm step reads nothing. */
 export class InstanceCache {
-  readonly #entries = new LRUCache<string, Remembered>({
-    max: MOST_INSTANCES,
-    maxSize: MOST_BYTES,
+  readonly #entries = new LRUCache<string, CachedInstance>({
+    max: MAX_INSTANCES,
+    maxSize: MAX_BYTES,
     sizeCalculation: (entry) => entry.bytes,
   });
 
-  get(key: string): Remembered | undefined {
+  get(key: string): CachedInstance | undefined {
     return this.#entries.peek(key);
   }
 
@@ -42,7 +42,7 @@ export class InstanceCache {
     const previous = found && isSameVersion(found.instance, draft.before) ? found : undefined;
     const opening = instance.clock === undefined ? openingOf(draft, previous) : undefined;
     const { inbox, inboxBytes } = knownInbox(draft, instance, previous);
-    const bytes = weighInstance(instance) + inboxBytes + weighAll(opening ?? []);
+    const bytes = instanceSize(instance) + inboxBytes + totalSize(opening ?? []);
     this.#entries.set(key, { instance, opening, inbox, bytes });
   }
 }
@@ -51,29 +51,29 @@ function isSameVersion(one: Instance, other: Instance | undefined): boolean {
   return one.executionId === other?.executionId && one.revision === other.revision;
 }
 
-function openingOf(draft: Draft, previous: Remembered | undefined): Event[] | undefined {
+function openingOf(draft: Draft, previous: CachedInstance | undefined): Event[] | undefined {
   const appended = draft.history.at(-1);
   if (!appended) return previous?.opening;
   return appended.position === 0 ? appended.events : undefined;
 }
 
-function knownInbox(draft: Draft, { inboxHead }: Instance, previous: Remembered | undefined) {
+function knownInbox(draft: Draft, { inboxHead }: Instance, previous: CachedInstance | undefined) {
   const inbox = previous?.inbox.slice(inboxHead - previous.instance.inboxHead) ?? [];
-  let inboxBytes = inbox.reduce((sum, entry) => sum + weighEntry(entry), 0);
+  let inboxBytes = inbox.reduce((sum, entry) => sum + entrySize(entry), 0);
   for (const { position, entry } of draft.inboxAdded) {
     if (position !== inboxHead + inbox.length || inbox.length >= PAGE_ROWS || inboxBytes >= PAGE_BYTES) break;
     inbox.push(entry);
-    inboxBytes += weighEntry(entry);
+    inboxBytes += entrySize(entry);
   }
   return { inbox, inboxBytes };
 }
 
-function weighInstance({ customStatus, openTasks, annotations, entity, trigger }: Instance): number {
-  const bytes = 1 + (customStatus ?? trigger?.spec ?? "").length + 8 * openTasks.length + weighAnnotations(annotations);
+function instanceSize({ customStatus, openTasks, annotations, entity, trigger }: Instance): number {
+  const bytes = 1 + (customStatus ?? trigger?.spec ?? "").length + 8 * openTasks.length + annotationsSize(annotations);
   if (!entity) return bytes;
   return entity.holderCalls.reduce((sum, { input }) => sum + (input?.length ?? 0), bytes + (entity.state?.length ?? 0));
 }
 
-function weighEntry({ event, operation }: InboxEntry): number {
-  return event ? weigh(event) : (operation?.input?.length ?? 0);
+function entrySize({ event, operation }: InboxEntry): number {
+  return event ? eventSize(event) : (operation?.input?.length ?? 0);
 }

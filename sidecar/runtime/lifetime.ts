@@ -1,7 +1,7 @@
 import { UnavailableError } from "../../src/common/errors.js";
 import type { Clock } from "./environment.js";
 
-/** Ties timers, chores and listeners to one span of service, and ends them all with it. */
+/** Ties timers, jobs and listeners to one span of service, and ends them all with it. */
 export class Lifetime {
   /** Resolves to the error that ended it, or to `undefined` after an orderly stop. */
   readonly ended: Promise<unknown>;
@@ -38,7 +38,7 @@ export class Lifetime {
   }
 
   /** Returns the function that cancels the call. */
-  after(millis: number, callback: () => void, isChore = false): () => void {
+  after(millis: number, callback: () => void, isPeriodic = false): () => void {
     if (this.isOver) return () => {};
     const cancel = (): void => {
       this.#listeners.delete(cancel);
@@ -50,23 +50,23 @@ export class Lifetime {
         this.#listeners.delete(cancel);
         callback();
       },
-      isChore,
+      isPeriodic,
     );
     this.#listeners.add(cancel);
     return cancel;
   }
 
-  /** Runs a chore with this pause between the end of one run and the start of the next. */
-  every(millis: number, chore: () => unknown): void {
+  /** Runs a job with this pause between the end of one run and the start of the next. */
+  every(millis: number, job: () => unknown): void {
     const run = async (): Promise<void> => {
-      await chore();
-      this.every(millis, chore);
+      await job();
+      this.every(millis, job);
     };
     this.after(millis, () => this.dependOn(run()), true);
   }
 
   /** Ends the lifetime if this fails. */
   dependOn(work: Promise<unknown>): void {
-    work.catch((error) => this.end(error ?? new Error("A chore failed.")));
+    work.catch((error) => this.end(error ?? new Error("A background job failed.")));
   }
 }

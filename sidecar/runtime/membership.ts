@@ -1,5 +1,5 @@
 import { LEASE_LOST } from "../store/database.js";
-import { Coalesced } from "./coalescing-job.js";
+import { CoalescingJob } from "./coalescing-job.js";
 import type { Context } from "./context.js";
 import type { Peers } from "./peers.js";
 import type { ListedWorker } from "./worker-list.js";
@@ -24,15 +24,15 @@ export class Membership {
   #advertised = "[]";
   #hasNewWorkers = false;
   #cancelWatchdog = (): void => {};
-  readonly #renewal = new Coalesced(() => this.#renew());
-  readonly #refreshing = new Coalesced(() => this.#refresh(GRACE));
+  readonly #renewal = new CoalescingJob(() => this.#renew());
+  readonly #refreshing = new CoalescingJob(() => this.#refresh(GRACE));
 
   constructor(context: Context, parts: MembershipParts) {
     this.#context = context;
     this.#parts = parts;
   }
 
-  /** `formerIds` are this process's earlier terms, which need not be waited for. */
+  /** `formerIds` are this process's earlier epochs, which need not be waited for. */
   async join(formerIds: readonly string[]): Promise<void> {
     const { store, sidecarId, settings, shared, clock, lifetime } = this.#context;
     if (shared) this.#watch();
@@ -44,14 +44,14 @@ export class Membership {
     lifetime.every(pause, () => this.#renewal.run());
     await this.#refresh(GRACE_AFTER_JOINING);
     lifetime.every(pause, () => this.#refreshing.run());
-    this.#parts.peers.tell({ about: "leases" });
+    this.#parts.peers.notify({ about: "leases" });
   }
 
-  /** Bars this term's writes. Its work is freed by a peer, at once, or by the next sidecar to start. */
+  /** Bars this epoch's writes. Its work is freed by a peer, at once, or by the next sidecar to start. */
   async leave(): Promise<void> {
     const { store, sidecarId, shared } = this.#context;
     await store.leases.bar(sidecarId, "now");
-    if (shared) this.#parts.peers.tell({ about: "leases" });
+    if (shared) this.#parts.peers.notify({ about: "leases" });
     await this.#parts.peers.sent();
   }
 
@@ -74,7 +74,7 @@ export class Membership {
     if (!(await store.leases.renew(sidecarId, settings.cluster.lease, lists))) throw new Error(LEASE_LOST);
     this.#watch();
     this.#advertised = queues;
-    if (changed) this.#parts.peers.tell({ about: "leases" });
+    if (changed) this.#parts.peers.notify({ about: "leases" });
   }
 
   /** Safety comes from the fence, not from this. It only keeps a sidecar from waiting on a silent database for ever. */

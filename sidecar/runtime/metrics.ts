@@ -1,14 +1,14 @@
 import { Counter, Gauge, Histogram, Registry } from "prom-client";
 import type { Draft } from "../engine/draft.js";
 import type { InstanceKey } from "../engine/instance.js";
-import { Coalesced } from "./coalescing-job.js";
-import type { Meter } from "./environment.js";
-import { queueDepths } from "./queue-depths.js";
-import type { Term } from "./epoch.js";
 import { tenantsOf } from "../store/instance-search.js";
+import { CoalescingJob } from "./coalescing-job.js";
+import type { Meter } from "./environment.js";
+import type { Epoch } from "./epoch.js";
+import { queueDepths } from "./queue-depths.js";
 
 /** Callers choose workflows' names, so only this many get series of their own. */
-const MOST_WORKFLOWS = 500;
+const MAX_WORKFLOWS = 500;
 const BY_WORKFLOW = ["tenant", "workflow"];
 const BY_QUEUE = ["tenant", "kind", "name", "version"];
 const STATUSES_BY_GAUGE = { active: ["PENDING", "RUNNING"], suspended: ["SUSPENDED"], stalled: ["STALLED"] } as const;
@@ -42,8 +42,8 @@ export class Metrics implements Meter {
   readonly #age = this.#gauge("queue_age_seconds", "How long the first of that work has waited.", BY_QUEUE);
   readonly #workers = this.#gauge("workers_connected", "Workers on this sidecar.", ["tenant"]);
   readonly #memory = this.#gauge("resident_memory_bytes", "The memory of this sidecar's process.", []);
-  readonly #surveys = new Coalesced(() => this.#survey().catch(() => this.#resetGauges()));
-  #term: Term | undefined;
+  readonly #surveys = new CoalescingJob(() => this.#survey().catch(() => this.#resetGauges()));
+  #epoch: Epoch | undefined;
 
   readonly contentType = this.#registry.contentType;
 
@@ -56,8 +56,8 @@ export class Metrics implements Meter {
   }
 
   /** Without a database, the gauges that need it are left out. */
-  async read(term: Term | undefined): Promise<string> {
-    this.#term = term;
+  async read(epoch: Epoch | undefined): Promise<string> {
+    this.#epoch = epoch;
     this.#memory.set(process.memoryUsage.rss());
     await this.#surveys.run();
     return this.#registry.metrics();
@@ -75,25 +75,25 @@ export class Metrics implements Meter {
 
   #labelsOf({ tenant, name }: InstanceKey & { name: string }): Record<string, string> {
     const key = `${tenant}\t${name}`;
-    if (this.#workflows.size < MOST_WORKFLOWS) this.#workflows.add(key);
+    if (this.#workflows.size < MAX_WORKFLOWS) this.#workflows.add(key);
     return this.#workflows.has(key) ? { tenant, workflow: name } : { tenant: "(other)", workflow: "(other)" };
   }
 
   async #survey(): Promise<void> {
-    if (!this.#term) return this.#resetGauges();
-    const { context, workers, reads } = this.#term;
-    const { database, census } = context.store;
-    const counts: [Gauge, tenant: string, count: number][] = [];
-    for (const tenant of await reads.pass(() => tenantsOf(database))) {
+    if (!this.#epoch) return this.#resetGauges();
+    const { context, workers, reads } = this.#epoch;
+    const { database, counts } = context.store;
+    const samples: [Gauge, tenant: string, count: number][] = [];
+    for (const tenant of await reads.run(() => tenantsOf(database))) {
       for (const { gauge, statuses } of this.#instances) {
         for (const status of statuses)
-          counts.push([gauge, tenant, await reads.pass(() => census.instances(tenant, status))]);
+          samples.push([gauge, tenant, await reads.run(() => counts.instances(tenant, status))]);
       }
     }
-    const queues = await reads.pass(() => queueDepths(context));
+    const queues = await reads.run(() => queueDepths(context));
 
     this.#resetGauges();
-    for (const [gauge, tenant, count] of counts) gauge.inc({ tenant }, count);
+    for (const [gauge, tenant, count] of samples) gauge.inc({ tenant }, count);
     for (const { tenant } of workers.list()) this.#workers.inc({ tenant });
     for (const { tenant, kind, name, version = "", depth, age } of queues) {
       this.#depth.set({ tenant, kind, name, version }, depth);

@@ -1,4 +1,4 @@
-import { claimsByName, claimToAll, parseQueue } from "../engine/work.js";
+import { parseQueue, patternsByName, wildcardPattern } from "../engine/work.js";
 import type { Lease } from "../store/lease-store.js";
 import type { Context } from "./context.js";
 
@@ -14,13 +14,13 @@ export interface Hint {
 
 /** PostgreSQL takes 8,000 bytes in one notification. */
 const MESSAGE_BYTES = 7_900;
-const MOST_UNSENT = 10_000;
+const MAX_UNSENT = 10_000;
 const NOBODY: readonly string[] = [];
 
 /** The other sidecars on this database: what they serve, and the hints that pass between us. */
 export class Peers {
   readonly #context: Context;
-  #ring: { sidecarId: string; claims: ReadonlySet<string> }[] = [];
+  #ring: { sidecarId: string; patterns: ReadonlySet<string> }[] = [];
   readonly #unsent = new Set<string>();
   #sending: Promise<void> | undefined;
 
@@ -46,26 +46,28 @@ export class Peers {
     const place = ({ sidecarId }: Lease): string => (sidecarId > me ? "0" : "1") + sidecarId;
     this.#ring = peers
       .toSorted((a, b) => (place(a) < place(b) ? -1 : 1))
-      .map(({ sidecarId, queues }) => ({ sidecarId, claims: new Set(queues) }));
+      .map(({ sidecarId, queues }) => ({ sidecarId, patterns: new Set(queues) }));
   }
 
   /** In the order of a ring that begins after this sidecar, so that handing on to the first comes round to all. */
   serving(queue: string): readonly string[] {
     if (this.#ring.length === 0) return NOBODY;
     const named = this.servingByName(queue);
-    return named.length > 0 ? named : this.#claiming([claimToAll(parseQueue(queue))]);
+    return named.length > 0 ? named : this.#claiming([wildcardPattern(parseQueue(queue))]);
   }
 
   servingByName(queue: string): readonly string[] {
-    return this.#claiming(claimsByName(parseQueue(queue)));
+    return this.#claiming(patternsByName(parseQueue(queue)));
   }
 
   #claiming(wanted: readonly string[]): string[] {
-    return this.#ring.filter(({ claims }) => wanted.some((claim) => claims.has(claim))).map((peer) => peer.sidecarId);
+    return this.#ring
+      .filter(({ patterns }) => wanted.some((claim) => patterns.has(claim)))
+      .map((peer) => peer.sidecarId);
   }
 
-  tell({ about, key = "" }: Hint): void {
-    if ((this.#ring.length === 0 && about !== "leases") || this.#unsent.size >= MOST_UNSENT) return;
+  notify({ about, key = "" }: Hint): void {
+    if ((this.#ring.length === 0 && about !== "leases") || this.#unsent.size >= MAX_UNSENT) return;
     this.#unsent.add(`${about} ${key}`);
     this.#sending ??= this.#sendAll();
   }

@@ -6,10 +6,10 @@ import type { WorkKey } from "../engine/work.js";
 import type { Committer } from "./committer.js";
 import type { Context } from "./context.js";
 import type { Dispatcher } from "./dispatcher.js";
-import type { Held, Seat } from "./worker-connection.js";
+import type { ClaimedWork, WorkerConnection } from "./worker-connection.js";
 
 const FIRST_PAUSE = 5;
-const LONGEST_PAUSE = 500;
+const MAX_PAUSE = 500;
 
 /** Each query, from the moment it has a worker's slot until its answer is committed. */
 export class Queries {
@@ -23,35 +23,38 @@ export class Queries {
     this.#committer = committer;
   }
 
-  async deliver(held: Held, seat: Seat): Promise<void> {
+  async deliver(claimed: ClaimedWork, worker: WorkerConnection): Promise<void> {
     const { store, clock } = this.#context;
-    const { work } = held;
+    const { work } = claimed;
     const query = work.query ?? (await store.work.body(work)).query;
     const instance = await store.instances.loadOne(work);
-    if (held.seat !== seat) return;
-    if (!query || !instance) return this.fail(held, `Instance ${quote(work.instanceId)} has been purged.`);
-    if (!seat.draining && !lagsBehind(instance, query))
-      return seat.channel.sendQuery?.(work.executionId, query, instance);
-    work.dueAt = clock.now() + Math.min(FIRST_PAUSE * 2 ** work.stalls++, LONGEST_PAUSE);
-    this.#dispatcher.release(held);
+    if (claimed.worker !== worker) return;
+    if (!query || !instance) return this.fail(claimed, `Instance ${quote(work.instanceId)} has been purged.`);
+    if (!worker.draining && !lagsBehind(instance, query))
+      return worker.channel.sendQuery?.(work.executionId, query, instance);
+    work.dueAt = clock.now() + Math.min(FIRST_PAUSE * 2 ** work.stalls++, MAX_PAUSE);
+    this.#dispatcher.release(claimed);
   }
 
-  async finish(seat: Seat, key: WorkKey, answer: Answer): Promise<boolean> {
-    const held = seat.find(key);
-    if (!held || held.answered) return false;
-    await this.#end(held, answer);
+  async finish(worker: WorkerConnection, key: WorkKey, answer: Answer): Promise<boolean> {
+    const claimed = worker.find(key);
+    if (!claimed || claimed.answered) return false;
+    await this.#end(claimed, answer);
     return true;
   }
 
-  fail(held: Held, message: string): Promise<void> {
-    return this.#end(held, { id: held.work.executionId, failure: { type: "Error", message, nonRetryable: true } });
+  fail(claimed: ClaimedWork, message: string): Promise<void> {
+    return this.#end(claimed, {
+      id: claimed.work.executionId,
+      failure: { type: "Error", message, nonRetryable: true },
+    });
   }
 
-  async #end(held: Held, answer: Answer): Promise<void> {
-    const { tenant, instanceId } = held.work;
-    held.answered = true;
-    await this.#committer.submit({ tenant, instanceId, order: { type: "endQuery", id: answer.id, answer } });
-    this.#dispatcher.finish(held);
+  async #end(claimed: ClaimedWork, answer: Answer): Promise<void> {
+    const { tenant, instanceId } = claimed.work;
+    claimed.answered = true;
+    await this.#committer.submit({ tenant, instanceId, body: { type: "endQuery", id: answer.id, answer } });
+    this.#dispatcher.finish(claimed);
   }
 }
 

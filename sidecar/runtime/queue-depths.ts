@@ -1,4 +1,4 @@
-import { isOfEntity, unmarked } from "../engine/entity-keys.js";
+import { isOfEntity, withoutEntityPrefix } from "../engine/entity-keys.js";
 import { isTimed, parseQueue } from "../engine/work.js";
 import type { Context } from "./context.js";
 
@@ -14,7 +14,7 @@ export interface QueueDepth {
   served: boolean;
 }
 
-const MOST_QUEUES = 500;
+const MAX_QUEUES = 500;
 
 /** The work that waits for a worker: of one tenant, or of all. Priorities and queries count with their name. */
 export async function queueDepths({ store, clock, isServed }: Context, tenant?: string): Promise<QueueDepth[]> {
@@ -23,16 +23,16 @@ export async function queueDepths({ store, clock, isServed }: Context, tenant?: 
     .map((pending) => ({ ...pending, ...parseQueue(pending.queue) }))
     .filter((it) => it.dueAt <= now && !isTimed(it) && it.tenant === (tenant ?? it.tenant));
   const depths = new Map<string, QueueDepth>();
-  for (const { queue, dueAt, tenant, name, version, ...work } of waiting.slice(0, MOST_QUEUES)) {
+  for (const { queue, dueAt, tenant, name, version, ...work } of waiting.slice(0, MAX_QUEUES)) {
     const kind = work.kind === "activity" ? work.kind : isOfEntity(name) ? "entity" : "workflow";
     const key = [tenant, kind, name, version].join("\t");
     const { depth = 0, age = 0 } = depths.get(key) ?? {};
     depths.set(key, {
       tenant,
       kind,
-      name: unmarked(name),
+      name: withoutEntityPrefix(name),
       version,
-      depth: depth + (await store.census.depth(queue, now)),
+      depth: depth + (await store.counts.depth(queue, now)),
       // Work that has passed its limits is filed at time 0, to go first.
       age: Math.max(age, dueAt > 0 ? now - dueAt : 0),
       served: isServed(queue),

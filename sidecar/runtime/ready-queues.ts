@@ -1,55 +1,57 @@
 import { queueOf } from "../engine/work.js";
-import type { Held } from "./worker-connection.js";
+import type { ClaimedWork } from "./worker-connection.js";
 
-interface Line {
+interface ReadyQueue {
   readonly queue: string;
   readonly priority: number;
-  readonly waiting: Set<Held>;
+  readonly waiting: Set<ClaimedWork>;
 }
 
-/** Held work that waits for a slot, oldest first. A queue's suspects stand apart, so that they hold up nobody. */
-export class Lines {
-  readonly #lines = new Map<string, Line>();
+/** Claimed work that waits for a slot, oldest first. A queue's suspects stand apart, so that they hold up nobody. */
+export class ReadyQueues {
+  readonly #readyQueues = new Map<string, ReadyQueue>();
 
-  all(): Line[] {
-    return [...this.#lines.values()];
+  all(): ReadyQueue[] {
+    return [...this.#readyQueues.values()];
   }
 
   lengthOf(queue: string): number {
-    return (this.#lines.get(queue)?.waiting.size ?? 0) + (this.#lines.get(suspectsOf(queue))?.waiting.size ?? 0);
+    return (
+      (this.#readyQueues.get(queue)?.waiting.size ?? 0) + (this.#readyQueues.get(suspectsOf(queue))?.waiting.size ?? 0)
+    );
   }
 
-  add(held: Held, isSuspect: boolean): void {
-    const queue = queueOf(held.work);
+  add(claimed: ClaimedWork, isSuspect: boolean): void {
+    const queue = queueOf(claimed.work);
     const name = isSuspect ? suspectsOf(queue) : queue;
-    const line = this.#lines.get(name);
-    if (line) line.waiting.add(held);
-    else this.#lines.set(name, { queue, priority: held.work.priority ?? 0, waiting: new Set([held]) });
+    const ready = this.#readyQueues.get(name);
+    if (ready) ready.waiting.add(claimed);
+    else this.#readyQueues.set(name, { queue, priority: claimed.work.priority ?? 0, waiting: new Set([claimed]) });
   }
 
-  remove(held: Held): void {
-    const queue = queueOf(held.work);
+  remove(claimed: ClaimedWork): void {
+    const queue = queueOf(claimed.work);
     for (const name of [queue, suspectsOf(queue)]) {
-      const waiting = this.#lines.get(name)?.waiting;
-      if (waiting?.delete(held) && waiting.size === 0) this.#lines.delete(name);
+      const waiting = this.#readyQueues.get(name)?.waiting;
+      if (waiting?.delete(claimed) && waiting.size === 0) this.#readyQueues.delete(name);
     }
   }
 
-  /** Offers the lines of the highest priority first, until `start` takes no more. */
-  serve(start: (held: Held, queue: string) => boolean): void {
+  /** Serves the queues of the highest priority first, until `start` takes no more. */
+  serve(start: (claimed: ClaimedWork, queue: string) => boolean): void {
     const priorities = new Set<number>();
-    for (const line of this.#lines.values()) priorities.add(line.priority);
+    for (const ready of this.#readyQueues.values()) priorities.add(ready.priority);
     for (const priority of [...priorities].sort((a, b) => b - a)) this.#serveAmong(priority, start);
   }
 
-  /** Offers the first of each line in turn. A line that was served goes to the back. */
-  #serveAmong(priority: number, start: (held: Held, queue: string) => boolean): void {
-    for (const [name, line] of this.#lines) {
-      const [first] = line.waiting;
-      if (line.priority !== priority || !first || !start(first, line.queue)) continue;
-      line.waiting.delete(first);
-      this.#lines.delete(name);
-      if (line.waiting.size > 0) this.#lines.set(name, line);
+  /** Starts the first of each queue in turn. A queue that was served goes to the back. */
+  #serveAmong(priority: number, start: (claimed: ClaimedWork, queue: string) => boolean): void {
+    for (const [name, ready] of this.#readyQueues) {
+      const [first] = ready.waiting;
+      if (ready.priority !== priority || !first || !start(first, ready.queue)) continue;
+      ready.waiting.delete(first);
+      this.#readyQueues.delete(name);
+      if (ready.waiting.size > 0) this.#readyQueues.set(name, ready);
     }
   }
 }

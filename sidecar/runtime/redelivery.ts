@@ -6,10 +6,10 @@ import type { Work } from "../engine/work.js";
 // So work that merely ran beside the culprit never reaches the limit.
 
 /** How long a suspect has a worker to itself, as far as other suspects go. */
-export const PROBATION = 10_000;
-const LONGEST_LOSS_DELAY = 15 * 60_000;
+export const QUARANTINE_DURATION = 10_000;
+const MAX_LOSS_DELAY = 15 * 60_000;
 const FIRST_STALL_DELAY = 100;
-const LONGEST_STALL_DELAY = 5 * 60_000;
+const MAX_STALL_DELAY = 5 * 60_000;
 
 export function isSuspect({ losses }: Work, { workers }: Settings): boolean {
   return losses > 0 && losses >= workers.maxDeliveries >> 1;
@@ -18,9 +18,9 @@ export function isSuspect({ losses }: Work, { workers }: Settings): boolean {
 /** An activity waits even the first time, since its worker may only have lost the connection, and come back with it. */
 export function delayAfterLoss({ kind, losses }: Work, { workers }: Settings): number {
   if (kind !== "activity" && losses <= 1) return 0;
-  return Math.ceil(Math.min(workers.redeliveryDelay * 2 ** Math.max(0, losses - 1), LONGEST_LOSS_DELAY));
+  return Math.ceil(Math.min(workers.redeliveryDelay * 2 ** Math.max(0, losses - 1), MAX_LOSS_DELAY));
 }
 
 export function delayAfterStall({ stalls }: Work): number {
-  return Math.min(FIRST_STALL_DELAY * 2 ** (stalls - 1), LONGEST_STALL_DELAY);
+  return Math.min(FIRST_STALL_DELAY * 2 ** (stalls - 1), MAX_STALL_DELAY);
 }

@@ -1,7 +1,7 @@
 import { UnavailableError } from "../../src/common/errors.js";
 import { FINAL_STATUSES } from "../engine/instance.js";
 import { type Place, type Search, searchInstances, tenantsOf } from "../store/instance-search.js";
-import type { AuditNote } from "./audit-log.js";
+import type { PendingAuditEntry } from "./audit-log.js";
 import type { Committer } from "./committer.js";
 import type { Context } from "./context.js";
 
@@ -13,7 +13,7 @@ const REQUESTS_KEPT_FOR = 86_400_000;
 interface PurgeOptions {
   sparesActivities?: boolean;
   force?: boolean;
-  noteFor?(instanceId: string): AuditNote | undefined;
+  noteFor?(instanceId: string): PendingAuditEntry | undefined;
 }
 
 export function startRetention(context: Context, committer: Committer): void {
@@ -49,7 +49,7 @@ export async function purgeMatching(
           {
             tenant,
             instanceId,
-            order: { type: "purge", recursive: false, executionId, sparesActivities, force },
+            body: { type: "purge", recursive: false, executionId, sparesActivities, force },
           },
           noteFor?.(instanceId),
         ),

@@ -2,26 +2,26 @@ import { messageOf, UnavailableError } from "../../src/common/errors.js";
 import type { Settings } from "../config/settings.js";
 import type { Store } from "../store/store.js";
 import type { Environment } from "./environment.js";
+import { Epoch } from "./epoch.js";
 import { Lifetime } from "./lifetime.js";
-import { Term } from "./epoch.js";
 import type { Cancellation } from "./waiters.js";
 
 const FIRST_PAUSE = 50;
-const LONGEST_PAUSE = 1_000;
-const STOP_PATIENCE = 5_000;
+const MAX_PAUSE = 1_000;
+const STOP_TIMEOUT = 5_000;
 
-/** Keeps a term running: when one ends in an error, it begins the next as soon as the database lets it. */
+/** Keeps an epoch running: when one ends in an error, it begins the next as soon as the database lets it. */
 export class Supervisor {
   readonly #store: Store;
   readonly settings: Settings;
   readonly #environment: Environment;
   readonly #lifetime: Lifetime;
-  /** Earlier terms whose leases may still stand. */
+  /** Earlier epochs whose leases may still stand. */
   #formerIds: string[] = [];
   #lastReason = "";
-  #latest: Term | undefined;
-  #serving: Term | undefined;
-  readonly #awaitingTerm = new Set<(term: Term) => void>();
+  #latest: Epoch | undefined;
+  #serving: Epoch | undefined;
+  readonly #awaitingEpoch = new Set<(epoch: Epoch) => void>();
 
   constructor(store: Store, settings: Settings, environment: Environment) {
     this.#store = store;
@@ -35,7 +35,7 @@ export class Supervisor {
   }
 
   /** Throws `UnavailableError` while there is none. */
-  get term(): Term {
+  get epoch(): Epoch {
     if (this.#serving && this.isServing) return this.#serving;
     throw (
       this.#lifetime.refusal ??
@@ -44,37 +44,37 @@ export class Supervisor {
     );
   }
 
-  /** Calls back once, now or when the next term begins. Returns the function that cancels that. */
-  whenServing(callback: (term: Term) => void): () => void {
-    if (this.isServing) callback(this.term);
-    else this.#awaitingTerm.add(callback);
-    return () => this.#awaitingTerm.delete(callback);
+  /** Calls back once, now or when the next epoch begins. Returns the function that cancels that. */
+  whenServing(callback: (epoch: Epoch) => void): () => void {
+    if (this.isServing) callback(this.epoch);
+    else this.#awaitingEpoch.add(callback);
+    return () => this.#awaitingEpoch.delete(callback);
   }
 
   /** Resolves once it serves again, it has stopped, or the caller has gone. */
-  nextTerm(cancellation: Cancellation): Promise<void> {
+  nextEpoch(cancellation: Cancellation): Promise<void> {
     return new Promise((resolve) => {
       if (this.isServing || this.#lifetime.isOver || cancellation.isCancelled) return resolve();
       const finish = (): void => {
-        this.#awaitingTerm.delete(finish);
+        this.#awaitingEpoch.delete(finish);
         stopWatching();
         resolve();
       };
       const stopWatching = this.#lifetime.onEnd(finish);
-      this.#awaitingTerm.add(finish);
+      this.#awaitingEpoch.add(finish);
       cancellation.onCancel = finish;
     });
   }
 
-  /** Rejects if the first term cannot begin. */
+  /** Rejects if the first epoch cannot begin. */
   async start(): Promise<void> {
-    await this.#beginTerm();
+    await this.#beginEpoch();
   }
 
   async stop(): Promise<void> {
     const serving = this.isServing ? this.#serving : undefined;
     this.#lifetime.end();
-    const cancel = this.#environment.clock.after(STOP_PATIENCE, () => this.#store.database.disconnect());
+    const cancel = this.#environment.clock.after(STOP_TIMEOUT, () => this.#store.database.disconnect());
     try {
       await serving?.stop();
     } catch (error) {
@@ -85,15 +85,15 @@ export class Supervisor {
     }
   }
 
-  async #beginTerm(): Promise<void> {
-    const term = new Term(this.#store, this.settings, this.#environment);
-    const { lifetime, sidecarId } = term.context;
-    this.#latest = term;
+  async #beginEpoch(): Promise<void> {
+    const epoch = new Epoch(this.#store, this.settings, this.#environment);
+    const { lifetime, sidecarId } = epoch.context;
+    this.#latest = epoch;
     // Whatever still waits on a connection must fail, or it would wait for as long as the network is silent.
     lifetime.onEnd(() => this.#lifetime.isOver || this.#store.database.disconnect());
     const formerIds = this.#formerIds;
     this.#formerIds = [...formerIds.slice(0, 1), sidecarId];
-    lifetime.dependOn(term.start(formerIds).then(() => this.#serve(term)));
+    lifetime.dependOn(epoch.start(formerIds).then(() => this.#serve(epoch)));
     await new Promise<void>((resolve, reject) => {
       const cancel = this.whenServing(() => resolve());
       void lifetime.ended.then((cause) => {
@@ -104,13 +104,13 @@ export class Supervisor {
     void lifetime.ended.then((cause) => this.#recover(cause, FIRST_PAUSE));
   }
 
-  #serve(term: Term): void {
-    this.#serving = term;
+  #serve(epoch: Epoch): void {
+    this.#serving = epoch;
     if (!this.isServing) return;
-    this.#formerIds = [term.context.sidecarId];
-    const awaiting = [...this.#awaitingTerm];
-    this.#awaitingTerm.clear();
-    for (const callback of awaiting) callback(term);
+    this.#formerIds = [epoch.context.sidecarId];
+    const awaiting = [...this.#awaitingEpoch];
+    this.#awaitingEpoch.clear();
+    for (const callback of awaiting) callback(epoch);
   }
 
   #recover(cause: unknown, pause: number): void {
@@ -120,9 +120,9 @@ export class Supervisor {
     else if (messageOf(cause) !== this.#lastReason) log.warn({ reason: messageOf(cause) }, "cannot use the database");
     this.#lastReason = messageOf(cause);
     this.#lifetime.after(pause, () => {
-      this.#beginTerm().then(
+      this.#beginEpoch().then(
         () => log.info({}, "the database is back"),
-        (error) => this.#recover(error, Math.min(2 * pause, LONGEST_PAUSE)),
+        (error) => this.#recover(error, Math.min(2 * pause, MAX_PAUSE)),
       );
     });
   }

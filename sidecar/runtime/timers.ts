@@ -1,14 +1,14 @@
-import type { Order } from "../engine/commands.js";
+import type { CommandBody } from "../engine/commands.js";
 import { isOfEntity } from "../engine/entity-keys.js";
 import { DEADLINE_TASK_ID, TICK_TASK_ID, TICKET_TASK_ID, type Work } from "../engine/work.js";
-import type { Claimant } from "./backlog.js";
+import type { WorkConsumer } from "./backlog.js";
 import type { Committer } from "./committer.js";
 import type { Context } from "./context.js";
 
-const MOST_FIRING = 1_000;
+const MAX_FIRING = 1_000;
 
 /** Fires the timers that the backlog claims when they are due. Until then, a timer is only a row. */
-export class Timers implements Claimant {
+export class Timers implements WorkConsumer {
   readonly #context: Context;
   readonly #committer: Committer;
   readonly #onRoom: () => void;
@@ -20,11 +20,11 @@ export class Timers implements Claimant {
     this.#onRoom = onRoom;
   }
 
-  appetite(): number {
-    return MOST_FIRING - this.#firing;
+  capacity(): number {
+    return MAX_FIRING - this.#firing;
   }
 
-  admit(claimed: readonly Work[]): void {
+  accept(claimed: readonly Work[]): void {
     if (claimed.length > 0) this.#context.lifetime.dependOn(this.#fire(claimed));
   }
 
@@ -34,9 +34,8 @@ export class Timers implements Claimant {
     const firing: Promise<unknown>[] = [];
     for (const timer of timers) {
       const { tenant, instanceId } = timer;
-      const order = isOfEntity(instanceId) ? await this.#signalOf(timer) : firingOf(timer);
-      if (order)
-        firing.push(this.#committer.submit({ tenant, instanceId, order }).catch((error) => lifetime.end(error)));
+      const body = isOfEntity(instanceId) ? await this.#signalOf(timer) : firingOf(timer);
+      if (body) firing.push(this.#committer.submit({ tenant, instanceId, body }).catch((error) => lifetime.end(error)));
     }
     await Promise.all(firing);
     this.#firing -= timers.length;
@@ -44,14 +43,14 @@ export class Timers implements Claimant {
   }
 
   /** A large signal does not come with its claim. */
-  async #signalOf(timer: Work): Promise<Order | undefined> {
+  async #signalOf(timer: Work): Promise<CommandBody | undefined> {
     const { executionId, taskId } = timer;
     const operation = timer.operation ?? (await this.#context.store.work.body(timer)).operation;
     return operation && { type: "signalDue", executionId, taskId, operation };
   }
 }
 
-function firingOf({ executionId, taskId, dueAt }: Work): Order {
+function firingOf({ executionId, taskId, dueAt }: Work): CommandBody {
   if (taskId === DEADLINE_TASK_ID) return { type: "expire", deadline: dueAt };
   if (taskId === TICK_TASK_ID) return { type: "tick" };
   if (taskId === TICKET_TASK_ID) return { type: "admit", ticketId: executionId };

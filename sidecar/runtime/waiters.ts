@@ -25,7 +25,7 @@ export class Cancellation {
   }
 }
 
-export interface Sighting {
+export interface WaitResult {
   /** Absent if there is no such instance, or the wait was cancelled. */
   readonly instance?: Instance | undefined;
   /** Present if the ending was seen as it was committed, which saves reading it. */
@@ -34,7 +34,7 @@ export interface Sighting {
 
 interface Waiter {
   readonly isMet: (instance: Instance) => boolean;
-  readonly resolve: (sighting: Sighting) => void;
+  readonly resolve: (waitResult: WaitResult) => void;
   readonly reject: (error: unknown) => void;
 }
 
@@ -71,7 +71,7 @@ export class Waiters {
   }
 
   /** Sees only what happens from now on. `read` makes it look at the present too. */
-  wait(instance: InstanceKey, isMet: Waiter["isMet"], cancellation: Cancellation): Promise<Sighting> {
+  wait(instance: InstanceKey, isMet: Waiter["isMet"], cancellation: Cancellation): Promise<WaitResult> {
     const { refusal } = this.#context.lifetime;
     if (refusal) return Promise.reject(refusal);
     if (cancellation.isCancelled) return Promise.resolve({});
@@ -90,7 +90,7 @@ export class Waiters {
       const key = keyOf(draft);
       for (const ending of draft.endings) this.#show(key, ending);
       this.#show(key, { instance: draft.instance });
-      if (isNews(draft)) this.#peers.tell({ about: "instance", key });
+      if (isNews(draft)) this.#peers.notify({ about: "instance", key });
     }
   }
 
@@ -123,18 +123,18 @@ export class Waiters {
     this.#reading = false;
   }
 
-  #show(key: string, sighting: Sighting, waiters: Iterable<Waiter> = this.#byInstance.get(key) ?? []): void {
+  #show(key: string, waitResult: WaitResult, waiters: Iterable<Waiter> = this.#byInstance.get(key) ?? []): void {
     for (const waiter of waiters) {
-      if (!sighting.instance || waiter.isMet(sighting.instance)) this.#settle(key, waiter, sighting);
+      if (!waitResult.instance || waiter.isMet(waitResult.instance)) this.#settle(key, waiter, waitResult);
     }
   }
 
-  #settle(key: string, waiter: Waiter, sighting: Sighting): void {
+  #settle(key: string, waiter: Waiter, waitResult: WaitResult): void {
     const waiters = this.#byInstance.get(key);
     if (!waiters?.delete(waiter)) return;
     if (waiters.size === 0) this.#byInstance.delete(key);
     this.#count--;
-    waiter.resolve(sighting);
+    waiter.resolve(waitResult);
   }
 }
 

@@ -4,10 +4,10 @@ import type { FlowLimits } from "../../src/wire/gen/perdure/v1/sidecar.js";
 import type { Instance, Query } from "../../src/wire/gen/perdure/v1/storage.js";
 import { type Work, type WorkKey, workKeyOf } from "../engine/work.js";
 
-export type SeatKind = "turn" | "activity";
+export type SlotKind = "turn" | "activity";
 
 /** A turn for a worker to compute, on top of the instance as it was read. */
-export interface Offer {
+export interface WorkflowTask {
   readonly instance: Instance;
   /** The whole history so far, if it was at hand. */
   readonly opening: Event[] | undefined;
@@ -19,14 +19,14 @@ export interface Offer {
 }
 
 /** Work that this sidecar owns and has in memory, from its claim until it is done or released. */
-export interface Held {
+export interface ClaimedWork {
   readonly key: string;
   work: Work;
   /** It is best run by the worker that has its workflow's generator. */
   readonly nearGenerator: boolean;
   readonly since: number;
-  seat?: Seat | undefined;
-  offer?: Offer | undefined;
+  worker?: WorkerConnection | undefined;
+  workflowTask?: WorkflowTask | undefined;
   /** Its worker's answer is on the way to the store. */
   answered?: boolean;
   /** Its row has gone, and its worker has been told. */
@@ -37,9 +37,9 @@ export interface Held {
 
 /** A worker's connection, in whichever protocol. */
 export interface WorkerChannel {
-  sendTurn(work: Work, offer: Offer): void;
+  sendTurn(work: Work, workflowTask: WorkflowTask): void;
   sendActivity(work: Work, activity: ActivityScheduled): void;
-  /** Only a worker that has this claims queries. */
+  /** Only a worker that has this is sent queries. */
   sendQuery?(id: string, query: Query, instance: Instance): void;
   /** Nobody wants the outcome of this work any more. The worker still answers. */
   abort?(work: Work): void;
@@ -52,9 +52,9 @@ export interface WorkerChannel {
 export interface WorkerProfile {
   readonly id: string;
   readonly tenant: string;
-  /** What it asks for: see `claimsByName` and `claimToAll`. */
-  readonly claims: Set<string>;
-  readonly slots: Record<SeatKind, number>;
+  /** What it asks for: see `patternsByName` and `wildcardPattern`. */
+  readonly patterns: Set<string>;
+  readonly slots: Record<SlotKind, number>;
   /** By the queue of the name. Absent for a worker whose protocol cannot state limits. */
   readonly limits?: ReadonlyMap<string, FlowLimits>;
   readonly steps?: readonly CatalogEntry[] | undefined;
@@ -63,13 +63,13 @@ export interface WorkerProfile {
 }
 
 /** A connected worker, and the work that it has. */
-export class Seat {
-  readonly taken: Record<SeatKind, Map<string, Held>> = { turn: new Map(), activity: new Map() };
+export class WorkerConnection {
+  readonly taken: Record<SlotKind, Map<string, ClaimedWork>> = { turn: new Map(), activity: new Map() };
   /** The queues whose name it has turned out to lack. */
   readonly lacks = new Set<string>();
   draining = false;
   /** The suspect that it began last. No other begins until this one is done or has run for a while. */
-  probation: { held: Held; until: number } | undefined;
+  quarantine: { claimed: ClaimedWork; until: number } | undefined;
   /** Large activities are read and sent one after another, along this chain. */
   largeSends: Promise<void> = Promise.resolve();
 
@@ -79,23 +79,25 @@ export class Seat {
     readonly connectedAt: number,
   ) {}
 
-  find(key: WorkKey): Held | undefined {
+  find(key: WorkKey): ClaimedWork | undefined {
     return this.taken[key.taskId < 0 ? "turn" : "activity"].get(workKeyOf(key));
   }
 
-  free(kind: SeatKind): number {
+  free(kind: SlotKind): number {
     return Math.max(0, this.profile.slots[kind] - this.taken[kind].size);
   }
 
-  onProbation(now: number): Held | undefined {
-    return this.probation?.held.seat === this && now < this.probation.until ? this.probation.held : undefined;
+  inQuarantine(now: number): ClaimedWork | undefined {
+    return this.quarantine?.claimed.worker === this && now < this.quarantine.until
+      ? this.quarantine.claimed
+      : undefined;
   }
 }
 
-export function kindOf({ work }: Held): SeatKind {
-  return seatKindOf(work);
+export function kindOf({ work }: ClaimedWork): SlotKind {
+  return slotKindOf(work);
 }
 
-export function seatKindOf({ kind }: Pick<Work, "kind">): SeatKind {
+export function slotKindOf({ kind }: Pick<Work, "kind">): SlotKind {
   return kind === "activity" ? kind : "turn";
 }

@@ -1,7 +1,7 @@
 import type { WorkerInfo } from "../../src/client/reports.js";
-import { isOfEntity, unmarked } from "../engine/entity-keys.js";
+import { isOfEntity, withoutEntityPrefix } from "../engine/entity-keys.js";
 import { parseQueue } from "../engine/work.js";
-import type { Seat, WorkerProfile } from "./worker-connection.js";
+import type { WorkerConnection, WorkerProfile } from "./worker-connection.js";
 
 /** A connected worker, as it is shown and as its sidecar's lease lists it. */
 export interface ListedWorker extends Omit<WorkerInfo, "connectedAt"> {
@@ -10,18 +10,19 @@ export interface ListedWorker extends Omit<WorkerInfo, "connectedAt"> {
   steps: WorkerProfile["steps"];
 }
 
-export function listingOf({ profile, connectedAt }: Seat, sidecarId: string): ListedWorker {
-  const claims = [...profile.claims].map(parseQueue);
-  const named = claims.filter(({ name }) => unmarked(name) !== "");
+export function listingOf({ profile, connectedAt }: WorkerConnection, sidecarId: string): ListedWorker {
+  const patterns = [...profile.patterns].map(parseQueue);
+  const named = patterns.filter(({ name }) => withoutEntityPrefix(name) !== "");
   const turns = named.filter(({ kind }) => kind === "turn");
-  const namesIn = (some: typeof claims): string[] => [...new Set(some.map(({ name }) => unmarked(name)))].sort();
+  const namesIn = (some: typeof patterns): string[] =>
+    [...new Set(some.map(({ name }) => withoutEntityPrefix(name)))].sort();
   return {
     id: profile.id,
     tenant: profile.tenant,
     sidecarId,
     connectedAt: new Date(connectedAt).toISOString(),
     steps: profile.steps,
-    takesAny: claims.some(({ name }) => name === ""),
+    takesAny: patterns.some(({ name }) => name === ""),
     workflows: namesIn(turns.filter(({ name }) => !isOfEntity(name))).map((name) => ({
       name,
       versions: turns.flatMap((turn) => (turn.name === name && turn.version) || []),

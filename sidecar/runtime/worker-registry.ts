@@ -1,70 +1,70 @@
-import { claimsByName, claimToAll, parseQueue } from "../engine/work.js";
+import { parseQueue, patternsByName, wildcardPattern } from "../engine/work.js";
 import type { Peers } from "./peers.js";
-import type { Seat } from "./worker-connection.js";
+import type { WorkerConnection } from "./worker-connection.js";
 
-const MOST_REMEMBERED_QUEUES = 10_000;
+const MAX_REMEMBERED_QUEUES = 10_000;
 
 /** The workers connected to this sidecar, and which of them take from which queue. */
-export class Roster {
+export class WorkerRegistry {
   readonly #peers: Peers;
-  readonly #seats = new Map<string, Seat>();
-  readonly #takers = new Map<string, Seat[]>();
+  readonly #workers = new Map<string, WorkerConnection>();
+  readonly #workersFor = new Map<string, WorkerConnection[]>();
 
   constructor(peers: Peers) {
     this.#peers = peers;
   }
 
-  find(tenant: string, workerId: string): Seat | undefined {
-    return this.#seats.get(`${tenant}\t${workerId}`);
+  find(tenant: string, workerId: string): WorkerConnection | undefined {
+    return this.#workers.get(`${tenant}\t${workerId}`);
   }
 
-  all(): Seat[] {
-    return [...this.#seats.values()];
+  all(): WorkerConnection[] {
+    return [...this.#workers.values()];
   }
 
-  has(seat: Seat): boolean {
-    return this.find(seat.profile.tenant, seat.profile.id) === seat;
+  has(worker: WorkerConnection): boolean {
+    return this.find(worker.profile.tenant, worker.profile.id) === worker;
   }
 
-  add(seat: Seat): void {
-    this.#seats.set(`${seat.profile.tenant}\t${seat.profile.id}`, seat);
+  add(worker: WorkerConnection): void {
+    this.#workers.set(`${worker.profile.tenant}\t${worker.profile.id}`, worker);
     this.changed();
   }
 
-  remove(seat: Seat): void {
-    this.#seats.delete(`${seat.profile.tenant}\t${seat.profile.id}`);
+  remove(worker: WorkerConnection): void {
+    this.#workers.delete(`${worker.profile.tenant}\t${worker.profile.id}`);
     this.changed();
   }
 
-  /** To be called when a seat or a peer has changed what it takes. */
+  /** To be called when a worker or a peer has changed what it takes. */
   changed(): void {
-    this.#takers.clear();
+    this.#workersFor.clear();
   }
 
-  takers(queue: string): readonly Seat[] {
-    let takers = this.#takers.get(queue);
-    if (takers) return takers;
-    if (this.#takers.size >= MOST_REMEMBERED_QUEUES) this.changed();
-    takers = this.#findTakers(queue);
-    this.#takers.set(queue, takers);
-    return takers;
+  workersFor(queue: string): readonly WorkerConnection[] {
+    let workersFor = this.#workersFor.get(queue);
+    if (workersFor) return workersFor;
+    if (this.#workersFor.size >= MAX_REMEMBERED_QUEUES) this.changed();
+    workersFor = this.#findWorkersFor(queue);
+    this.#workersFor.set(queue, workersFor);
+    return workersFor;
   }
 
   /** What peers are told that this sidecar serves. */
   queues(): string[] {
-    return [...new Set(this.#active().flatMap(({ profile }) => [...profile.claims]))].sort();
+    return [...new Set(this.#active().flatMap(({ profile }) => [...profile.patterns]))].sort();
   }
 
   /** A worker that cannot say what it has gets only the work that nobody has asked for by name. */
-  #findTakers(queue: string): Seat[] {
+  #findWorkersFor(queue: string): WorkerConnection[] {
     const name = parseQueue(queue);
     const active = this.#active().filter(({ lacks }) => !lacks.has(queue));
-    const named = active.filter(({ profile }) => claimsByName(name).some((claim) => profile.claims.has(claim)));
+    const named = active.filter(({ profile }) => patternsByName(name).some((claim) => profile.patterns.has(claim)));
     if (named.length > 0 || this.#peers.servingByName(queue).length > 0) return named;
-    return active.filter(({ profile }) => profile.claims.has(claimToAll(name)));
+    return active.filter(({ profile }) => profile.patterns.has(wildcardPattern(name)));
   }
 
-  #active(): Seat[] {
-    return this.all().filter((seat) => !seat.draining);
+  #active(): WorkerConnection[] {
+    return this.all().filter((worker) => !worker.draining);
   }
 }

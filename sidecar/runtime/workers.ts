@@ -1,15 +1,15 @@
-import { unmarked } from "../engine/entity-keys.js";
+import { withoutEntityPrefix } from "../engine/entity-keys.js";
 import { queueOf, type WorkKey } from "../engine/work.js";
 import type { Backlog } from "./backlog.js";
 import type { Context } from "./context.js";
 import type { Deliveries } from "./deliveries.js";
 import type { Dispatcher } from "./dispatcher.js";
-import type { Roster } from "./worker-registry.js";
-import { type Held, Seat, type WorkerChannel, type WorkerProfile } from "./worker-connection.js";
+import { type ClaimedWork, type WorkerChannel, WorkerConnection, type WorkerProfile } from "./worker-connection.js";
 import { type ListedWorker, listingOf } from "./worker-list.js";
+import type { WorkerRegistry } from "./worker-registry.js";
 
 export interface WorkersParts {
-  readonly roster: Roster;
+  readonly registry: WorkerRegistry;
   readonly dispatcher: Dispatcher;
   readonly deliveries: Deliveries;
   readonly backlog: Backlog;
@@ -30,100 +30,108 @@ export class Workers {
   }
 
   /** `running` are the activities that it began on an earlier connection, to this sidecar or another. */
-  join(profile: WorkerProfile, channel: WorkerChannel, running: readonly WorkKey[] = [], draining = false): Seat {
-    const { roster, dispatcher } = this.#parts;
+  join(
+    profile: WorkerProfile,
+    channel: WorkerChannel,
+    running: readonly WorkKey[] = [],
+    draining = false,
+  ): WorkerConnection {
+    const { registry, dispatcher } = this.#parts;
     const { log, lifetime } = this.#context;
-    const previous = roster.find(profile.tenant, profile.id);
+    const previous = registry.find(profile.tenant, profile.id);
     if (previous) {
-      this.#unseat(previous, (held) => dispatcher.release(held));
+      this.#disconnect(previous, (claimed) => dispatcher.release(claimed));
       previous.channel.dismiss();
     }
-    const seat = new Seat(profile, channel, this.#context.clock.now());
-    seat.draining = draining;
-    roster.add(seat);
-    dispatcher.adopt(seat, running);
-    this.#rosterChanged();
-    lifetime.dependOn(this.#findWorkFor(seat));
+    const worker = new WorkerConnection(profile, channel, this.#context.clock.now());
+    worker.draining = draining;
+    registry.add(worker);
+    dispatcher.adopt(worker, running);
+    this.#registryChanged();
+    lifetime.dependOn(this.#findWorkFor(worker));
     if (!profile.isHost) log.info({ workerId: profile.id }, "worker connected");
-    return seat;
+    return worker;
   }
 
-  drain(seat: Seat): void {
-    seat.draining = true;
-    this.#rosterChanged();
+  drain(worker: WorkerConnection): void {
+    worker.draining = true;
+    this.#registryChanged();
   }
 
-  leave(seat: Seat): void {
-    const { roster, dispatcher, deliveries } = this.#parts;
+  leave(worker: WorkerConnection): void {
+    const { registry, dispatcher, deliveries } = this.#parts;
     const { clock, lifetime, log } = this.#context;
-    if (lifetime.isOver || !roster.has(seat)) return;
-    const suspect = seat.onProbation(clock.now());
-    const isCounted = (held: Held): boolean => (suspect ? held === suspect : held.work.kind !== "turn" || !!held.offer);
+    if (lifetime.isOver || !registry.has(worker)) return;
+    const suspect = worker.inQuarantine(clock.now());
+    const isCounted = (claimed: ClaimedWork): boolean =>
+      suspect ? claimed === suspect : claimed.work.kind !== "turn" || !!claimed.workflowTask;
     // A worker that was draining has given up on what is left. Any other may have died of it.
-    this.#unseat(seat, (held) => (seat.draining ? dispatcher.release(held) : deliveries.lose(held, isCounted(held))));
-    this.#rosterChanged();
-    if (!seat.profile.isHost) log.info({ workerId: seat.profile.id }, "worker disconnected");
+    this.#disconnect(worker, (claimed) =>
+      worker.draining ? dispatcher.release(claimed) : deliveries.lose(claimed, isCounted(claimed)),
+    );
+    this.#registryChanged();
+    if (!worker.profile.isHost) log.info({ workerId: worker.profile.id }, "worker disconnected");
   }
 
   /** A worker that cannot announce its names says that it lacks this one. The work waits for a worker that has it. */
-  takeBack(seat: Seat, key: WorkKey): void {
-    const held = seat.find(key);
-    if (!held || !this.#parts.roster.has(seat)) return;
-    const queue = queueOf(held.work);
-    if (!seat.lacks.has(queue)) {
+  takeBack(worker: WorkerConnection, key: WorkKey): void {
+    const claimed = worker.find(key);
+    if (!claimed || !this.#parts.registry.has(worker)) return;
+    const queue = queueOf(claimed.work);
+    if (!worker.lacks.has(queue)) {
       this.#context.log.warn(
-        { workerId: seat.profile.id, name: unmarked(held.work.name) },
+        { workerId: worker.profile.id, name: withoutEntityPrefix(claimed.work.name) },
         "a worker lacks a name, so its work waits",
       );
     }
-    seat.lacks.add(queue);
-    this.#parts.dispatcher.release(held);
-    this.#rosterChanged();
+    worker.lacks.add(queue);
+    this.#parts.dispatcher.release(claimed);
+    this.#registryChanged();
   }
 
   list(): ListedWorker[] {
-    const seats = this.#parts.roster.all().filter(({ profile }) => !profile.isHost);
-    return seats.map((seat) => listingOf(seat, this.#context.sidecarId));
+    const connected = this.#parts.registry.all().filter(({ profile }) => !profile.isHost);
+    return connected.map((worker) => listingOf(worker, this.#context.sidecarId));
   }
 
   /** Whether any worker here has work. */
   get areBusy(): boolean {
-    return this.#parts.roster.all().some(({ taken }) => taken.turn.size + taken.activity.size > 0);
+    return this.#parts.registry.all().some(({ taken }) => taken.turn.size + taken.activity.size > 0);
   }
 
   /** A worker has turned out to take more, or less, than it was thought to. */
-  setClaim(seat: Seat, claim: string, holds: boolean): void {
-    const { claims } = seat.profile;
-    if (claims.has(claim) === holds || !this.#parts.roster.has(seat)) return;
-    if (holds) claims.add(claim);
-    else claims.delete(claim);
-    this.#rosterChanged();
+  setPattern(worker: WorkerConnection, claim: string, holds: boolean): void {
+    const { patterns } = worker.profile;
+    if (patterns.has(claim) === holds || !this.#parts.registry.has(worker)) return;
+    if (holds) patterns.add(claim);
+    else patterns.delete(claim);
+    this.#registryChanged();
   }
 
   /** The worker is still connected, but will not answer this. */
-  giveUpOn(seat: Seat, key: WorkKey): void {
-    const held = seat.find(key);
-    if (held && !held.answered) this.#parts.deliveries.lose(held, true);
+  giveUpOn(worker: WorkerConnection, key: WorkKey): void {
+    const claimed = worker.find(key);
+    if (claimed && !claimed.answered) this.#parts.deliveries.lose(claimed, true);
   }
 
-  #unseat(seat: Seat, takeBack: (held: Held) => void): void {
-    this.#parts.roster.remove(seat);
-    for (const held of [...seat.taken.turn.values(), ...seat.taken.activity.values()]) {
-      if (!held.answered) takeBack(held);
+  #disconnect(worker: WorkerConnection, takeBack: (claimed: ClaimedWork) => void): void {
+    this.#parts.registry.remove(worker);
+    for (const claimed of [...worker.taken.turn.values(), ...worker.taken.activity.values()]) {
+      if (!claimed.answered) takeBack(claimed);
     }
   }
 
-  #rosterChanged(): void {
-    this.#parts.roster.changed();
+  #registryChanged(): void {
+    this.#parts.registry.changed();
     this.#parts.dispatcher.shed();
     this.#parts.advertise();
   }
 
-  async #findWorkFor(seat: Seat): Promise<void> {
+  async #findWorkFor(worker: WorkerConnection): Promise<void> {
     const { store, clock } = this.#context;
     const queues = (await store.work.pendingQueues())
       .map(({ queue }) => queue)
-      .filter((queue) => this.#parts.roster.takers(queue).includes(seat));
+      .filter((queue) => this.#parts.registry.workersFor(queue).includes(worker));
     await store.work.hurryStalled(queues, clock.now());
     await this.#parts.backlog.scan();
     await this.#parts.review();

@@ -1,46 +1,46 @@
 import { turnStarted } from "../../src/common/history-events.js";
-import type { Gate } from "../../src/common/semaphore.js";
+import type { Semaphore } from "../../src/common/semaphore.js";
 import type { Event, Operation } from "../../src/wire/gen/perdure/v1/history.js";
 import type { Instance } from "../../src/wire/gen/perdure/v1/storage.js";
 import { type EntityInstance, isEntity, keyOf, needsTurn, runnableInInbox } from "../engine/instance.js";
 import type { Work, WorkKey } from "../engine/work.js";
 import type { Context } from "./context.js";
 import type { InstanceCache } from "./instance-cache.js";
-import type { Offer } from "./worker-connection.js";
+import type { WorkflowTask } from "./worker-connection.js";
 
 /** Callers wait for the whole batch, and a lost worker costs all of it. */
-const LARGEST_BATCH = 100;
+const MAX_BATCH_SIZE = 100;
 
 export function awaitsTurn(instance: Instance | undefined, { executionId }: WorkKey): instance is Instance {
   return instance?.executionId === executionId && needsTurn(instance);
 }
 
 /** Puts together the next turn of an instance, from the cache where it can. */
-export class Offers {
+export class WorkflowTaskBuilder {
   readonly #context: Context;
   readonly #cache: InstanceCache;
-  readonly #reads: Gate;
+  readonly #reads: Semaphore;
 
-  constructor(context: Context, cache: InstanceCache, reads: Gate) {
+  constructor(context: Context, cache: InstanceCache, reads: Semaphore) {
     this.#context = context;
     this.#cache = cache;
     this.#reads = reads;
   }
 
-  /** A stale offer is refused at its commit. But "needless" is final, so only the store may say that. */
-  async prepare(turn: Work): Promise<Offer | "needless" | "overtaken"> {
+  /** A stale task is refused at its commit. But "needless" is final, so only the store may say that. */
+  async prepare(turn: Work): Promise<WorkflowTask | "needless" | "overtaken"> {
     const { store, clock } = this.#context;
     const found = this.#cache.get(keyOf(turn));
-    const remembered = awaitsTurn(found?.instance, turn) ? found : undefined;
-    const instance = remembered?.instance ?? (await this.#reads.pass(() => store.instances.loadOne(turn)));
+    const cached = awaitsTurn(found?.instance, turn) ? found : undefined;
+    const instance = cached?.instance ?? (await this.#reads.run(() => store.instances.loadOne(turn)));
     if (!awaitsTurn(instance, turn)) return "needless";
 
     if (isEntity(instance) && instance.entity.holderCalls.length > 0)
       return batchOf(turn, instance, instance.entity.holderCalls);
 
-    let inbox = remembered?.inbox ?? [];
+    let inbox = cached?.inbox ?? [];
     if (inbox.length === 0 && instance.inboxHead < instance.inboxTail) {
-      inbox = await this.#reads.pass(() => store.events.inbox(instance));
+      inbox = await this.#reads.run(() => store.events.inbox(instance));
       if (inbox.length === 0) {
         this.#cache.forget(keyOf(turn));
         return "overtaken";
@@ -63,7 +63,7 @@ export class Offers {
     }
     return {
       instance,
-      opening: remembered?.opening,
+      opening: cached?.opening,
       events: [turnStarted(time), ...events],
       inboxEnd: instance.inboxHead + inbox.length,
     };
@@ -71,7 +71,7 @@ export class Offers {
 }
 
 /** A batch that was lost may have been too large or too slow. */
-function batchOf({ losses }: Work, instance: EntityInstance, runnable: readonly Operation[]): Offer {
-  const operations = runnable.slice(0, instance.entity.runSingly > 0 ? 1 : Math.ceil(LARGEST_BATCH / 4 ** losses));
+function batchOf({ losses }: Work, instance: EntityInstance, runnable: readonly Operation[]): WorkflowTask {
+  const operations = runnable.slice(0, instance.entity.runSingly > 0 ? 1 : Math.ceil(MAX_BATCH_SIZE / 4 ** losses));
   return { instance, opening: undefined, events: [], inboxEnd: instance.inboxHead, operations };
 }

@@ -10,14 +10,14 @@ export interface Actor {
   readonly address: string;
 }
 
-export interface Deed {
+export interface AuditAction {
   readonly action: string;
   readonly instanceId?: string | undefined;
   /** What else it concerned: an event, a task, a trigger, an entity, a key or a definition. */
   readonly target?: string | undefined;
 }
 
-export interface AuditEntry extends Actor, Deed {
+export interface AuditEntry extends Actor, AuditAction {
   readonly tenant: string;
   readonly time: number;
   readonly id: string;

@@ -3,10 +3,10 @@ import type { Writes } from "./statements.js";
 import type { Tables } from "./tables.js";
 
 /** Another commit got to one of these instances first. Nothing was written. */
-export class Conflict extends Error {}
+export class ConflictError extends Error {}
 
 /** The database refused something in this data. Nothing was written, and other data would go through. */
-export class Rejected extends Error {}
+export class RejectedDataError extends Error {}
 
 export interface Broadcast {
   send(message: string): Promise<void>;
@@ -40,7 +40,7 @@ export interface Database {
 
   /**
    * Writes all or nothing, durably, and only while that sidecar's lease stands.
-   * After any error but `Conflict` and `Rejected`, nobody knows whether it was written.
+   * After any error but `ConflictError` and `RejectedDataError`, nobody knows whether it was written.
    */
   write(db: Kysely<Tables>, writes: Writes, sidecarId: string): Promise<void>;
   /** Runs `body` so that the rows that it locks stay locked until it ends. */

@@ -1,6 +1,6 @@
-import { weigh } from "../../src/common/history-events.js";
-import type { Form } from "../../src/triggers/forms.js";
+import { eventSize } from "../../src/common/history-events.js";
 import { encode } from "../../src/common/protobuf.js";
+import type { Form } from "../../src/triggers/forms.js";
 import { ActivityScheduled, Answer, EventList, Operation, StreamItem } from "../../src/wire/gen/perdure/v1/history.js";
 import { InboxEntry, Instance, Query } from "../../src/wire/gen/perdure/v1/storage.js";
 import type { Appended, Draft } from "../engine/draft.js";
@@ -82,7 +82,7 @@ function columnsOf(instance: Instance): Value[] {
 function writeHistory(writes: Writes, { tenant, instanceId }: Draft, { execution, position, events }: Appended): void {
   let [first, bytes] = [0, 0];
   for (const [index, event] of events.entries()) {
-    bytes += weigh(event);
+    bytes += eventSize(event);
     const end = index + 1;
     if (bytes < HISTORY_ROW_BYTES && end < events.length) continue;
     const body = encode(EventList, { events: events.slice(first, end) });

@@ -19,7 +19,7 @@ const HISTORY_PAGE_ROWS = 200;
 /** Rows up to this size come with the query that measures them. */
 const SMALL_ROW = 2_048;
 
-const LARGEST_INTEGER = 2 ** 31 - 1;
+const MAX_INTEGER = 2 ** 31 - 1;
 
 const size = sql<number>`length(body)`.as("size");
 const bodyIfSmall = sql<Uint8Array | null>`case when length(body) <= ${sql.lit(SMALL_ROW)} then body end`.as("body");
@@ -40,7 +40,7 @@ export class EventStore {
 
   /** The next events from a position on; none past the end. */
   async history(key: InstanceKey, execution: number, from: number): Promise<Event[]> {
-    if (Math.max(execution, from) > LARGEST_INTEGER) return [];
+    if (Math.max(execution, from) > MAX_INTEGER) return [];
     const rows = this.#historyRows(key, execution).where("next_position", ">", from).orderBy("next_position");
     const page = await readPage(
       rows.select(["next_position as position", size, bodyIfSmall]).limit(HISTORY_PAGE_ROWS).execute(),

@@ -73,7 +73,7 @@ export class GateStore {
       .executeTakeFirstOrThrow();
   }
 
-  /** Throws `Conflict` if another sidecar has let something through since the row was read. */
+  /** Throws `ConflictError` if another sidecar has let something through since the row was read. */
   letThrough(
     { gate, revision, admissions }: GateRow,
     passing: readonly Waiting[],

@@ -3,7 +3,7 @@ import type { Status } from "../../src/wire/gen/perdure/v1/history.js";
 import type { Database } from "./database.js";
 
 /** Counts for metrics and overviews. Each reads one range of an index, and no row. */
-export class Census {
+export class InstanceCounts {
   readonly #database: Database;
 
   constructor(database: Database) {

@@ -3,7 +3,7 @@ import { Socket } from "node:net";
 import { CompiledQuery, type Expression, Kysely, PostgresDialect, type RawBuilder, sql } from "kysely";
 import pg from "pg";
 import { messageOf } from "../../src/common/errors.js";
-import { type Broadcast, Conflict, type Database, Rejected } from "./database.js";
+import { type Broadcast, ConflictError, type Database, RejectedDataError } from "./database.js";
 import { PostgresBroadcast } from "./postgres-broadcast.js";
 import { CONFLICT_CODE, type CommitFunction, commitFunction, commitQuery } from "./postgres-commit.js";
 import { breakOffSilentConnections } from "./postgres-silence.js";
@@ -17,7 +17,7 @@ export interface PostgresSettings {
   tls: "url" | "require" | "verify";
   tlsCaFile: string | undefined;
   /** How many milliseconds a connection that is in use may be silent. */
-  patience: number;
+  silenceTimeout: number;
 }
 
 const CONNECT_TIMEOUT = 5_000;
@@ -37,7 +37,7 @@ export class PostgresDatabase implements Database {
   readonly now = sql<number>`(extract(epoch from clock_timestamp()) * 1000)::bigint`;
   readonly rowId = sql`ctid`;
   readonly #schema: string;
-  readonly #patience: number;
+  readonly #silenceTimeout: number;
   readonly #pool: pg.Pool;
   readonly #functions: readonly CommitFunction[];
   readonly #sockets = new Set<Socket>();
@@ -45,7 +45,7 @@ export class PostgresDatabase implements Database {
   constructor(url: string, label: string, settings: PostgresSettings) {
     this.label = label;
     this.#schema = settings.schema;
-    this.#patience = settings.patience;
+    this.#silenceTimeout = settings.silenceTimeout;
     this.#functions = STATEMENT_GROUPS.map((group) => commitFunction(pg.escapeIdentifier(settings.schema), group));
     const config: pg.ClientConfig = {
       connectionString: url,
@@ -100,7 +100,7 @@ export class PostgresDatabase implements Database {
       }
     });
     // Not before, since a migration takes as long as it takes.
-    breakOffSilentConnections(this.#pool, this.#patience);
+    breakOffSilentConnections(this.#pool, this.#silenceTimeout);
   }
 
   async write(db: Kysely<Tables>, writes: Writes, sidecarId: string): Promise<void> {
@@ -128,9 +128,9 @@ export class PostgresDatabase implements Database {
   }
 
   async close(): Promise<void> {
-    const impatience = setTimeout(() => this.disconnect(), 1_000);
+    const forceTimer = setTimeout(() => this.disconnect(), 1_000);
     await this.#pool.end();
-    clearTimeout(impatience);
+    clearTimeout(forceTimer);
     this.disconnect();
   }
 
@@ -143,8 +143,9 @@ export class PostgresDatabase implements Database {
 
 function classify(error: unknown): unknown {
   const code = error instanceof pg.DatabaseError ? (error.code ?? "") : "";
-  if (CONFLICTS.has(code)) return new Conflict();
-  if (REJECTIONS.test(code) || error instanceof RangeError) return new Rejected(messageOf(error), { cause: error });
+  if (CONFLICTS.has(code)) return new ConflictError();
+  if (REJECTIONS.test(code) || error instanceof RangeError)
+    return new RejectedDataError(messageOf(error), { cause: error });
   return error;
 }
 

@@ -3,7 +3,7 @@ import { dirname, resolve } from "node:path";
 import Sqlite from "better-sqlite3";
 import { type Expression, Kysely, type RawBuilder, SqliteDialect, sql } from "kysely";
 import { messageOf } from "../../src/common/errors.js";
-import { Conflict, type Database, LEASE_LOST, Rejected } from "./database.js";
+import { ConflictError, type Database, LEASE_LOST, RejectedDataError } from "./database.js";
 import { clausesOf, STATEMENT_GROUPS, type Statement, type Writes } from "./statements.js";
 import type { Tables } from "./tables.js";
 
@@ -60,7 +60,7 @@ export class SqliteDatabase implements Database {
       if (!lease.get(sidecarId)) throw new Error(LEASE_LOST);
       for (const { name, fenced, prepared } of statements) {
         for (const row of writes.rows.get(name) ?? []) {
-          if (prepared.run(row).changes === 0 && fenced) throw new Conflict();
+          if (prepared.run(row).changes === 0 && fenced) throw new ConflictError();
         }
       }
     }).immediate;
@@ -72,9 +72,9 @@ export class SqliteDatabase implements Database {
       this.#write(writes, sidecarId);
     } catch (error) {
       const code = error instanceof Sqlite.SqliteError ? error.code : "";
-      if (code === "SQLITE_CONSTRAINT_PRIMARYKEY") throw new Conflict();
+      if (code === "SQLITE_CONSTRAINT_PRIMARYKEY") throw new ConflictError();
       if (error instanceof RangeError || /^SQLITE_(TOOBIG|CONSTRAINT|MISMATCH)/.test(code)) {
-        throw new Rejected(messageOf(error), { cause: error });
+        throw new RejectedDataError(messageOf(error), { cause: error });
       }
       throw error;
     }

@@ -1,9 +1,11 @@
+// Reads and writes the tables. The queries are the same for SQLite and PostgreSQL, and `Database` holds all that differs.
+
 import { AuditStore } from "./audit-store.js";
-import { Census } from "./instance-counts.js";
 import type { Database } from "./database.js";
 import { DefinitionStore } from "./definition-store.js";
 import { EventStore } from "./event-store.js";
 import { GateStore } from "./gate-store.js";
+import { InstanceCounts } from "./instance-counts.js";
 import { InstanceStore } from "./instance-store.js";
 import { KeyStore } from "./key-store.js";
 import { LeaseStore } from "./lease-store.js";
@@ -24,7 +26,7 @@ export interface Store {
   readonly leases: LeaseStore;
   readonly keys: KeyStore;
   readonly audit: AuditStore;
-  readonly census: Census;
+  readonly counts: InstanceCounts;
   readonly definitions: DefinitionStore;
 }
 
@@ -41,7 +43,7 @@ export function createStore(database: Database): Store {
     leases: new LeaseStore(database),
     keys: new KeyStore(database.db),
     audit: new AuditStore(database),
-    census: new Census(database),
+    counts: new InstanceCounts(database),
     definitions: new DefinitionStore(database.db),
   };
 }

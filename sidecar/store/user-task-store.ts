@@ -17,7 +17,7 @@ export interface UserTaskSearch {
   readonly limit: number;
 }
 
-const LARGEST_PAGE_BYTES = 16 * PAGE_BYTES;
+const MAX_PAGE_BYTES = 16 * PAGE_BYTES;
 
 export class UserTaskStore {
   readonly #db: Kysely<Tables>;
@@ -54,7 +54,7 @@ export class UserTaskStore {
       .limit(limit + 1)
       .execute();
     let [count, bytes] = [0, 0];
-    while (count < Math.min(limit, sizes.length) && bytes < LARGEST_PAGE_BYTES) bytes += sizes[count++]?.size ?? 0;
+    while (count < Math.min(limit, sizes.length) && bytes < MAX_PAGE_BYTES) bytes += sizes[count++]?.size ?? 0;
     return { rows: count > 0 ? await query.selectAll().limit(count).execute() : [], hasMore: count < sizes.length };
   }
 

@@ -1,3 +1,5 @@
+// The Studio: a React application on the REST API, which scripts/build.js bundles with Vite.
+
 import { QueryClientProvider } from "@tanstack/react-query";
 import { createRoot } from "react-dom/client";
 import { queries } from "./api/hooks.js";

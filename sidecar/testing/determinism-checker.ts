@@ -9,7 +9,7 @@ import { checkDeterminism } from "./replay.js";
 const ALL = 2 ** 31 - 1;
 
 /** Checks each execution in a store for determinism, and again whenever its history has grown. */
-export class Auditor {
+export class DeterminismChecker {
   readonly #settings: WorkerSettings;
   /** By the instance's id. */
   readonly #checked = new Map<string, Pick<Instance, "execution" | "executionId" | "historyLength">>();
@@ -20,10 +20,10 @@ export class Auditor {
   }
 
   /** One at a time, since each replaces globals. A fault is reported once. */
-  audit(store: Store): Promise<void> {
-    const audit = this.#last.then(() => this.#auditAll(store));
-    this.#last = audit.catch(() => {});
-    return audit;
+  verify(store: Store): Promise<void> {
+    const verify = this.#last.then(() => this.#auditAll(store));
+    this.#last = verify.catch(() => {});
+    return verify;
   }
 
   async #auditAll(store: Store): Promise<void> {
@@ -46,7 +46,7 @@ export class Auditor {
         number++
       ) {
         const history = await readHistory(store, instance, number);
-        await checkDeterminism(this.#settings, instanceId, this.#settings.sealer.openEvents(history));
+        await checkDeterminism(this.#settings, instanceId, this.#settings.encoder.decodeEvents(history));
       }
     }
   }

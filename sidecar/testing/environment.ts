@@ -1,23 +1,21 @@
-import { checkOptions } from "../../src/common/checks.js";
-import { WorkflowClient } from "../../src/client/client.js";
 import type { ActivityDefinition, ActivityFunction, Unchecked } from "../../src/authoring/definitions.js";
-import { type Duration, toMillis } from "../../src/common/duration.js";
-import { quote } from "../../src/common/errors.js";
 import type { Middleware } from "../../src/authoring/middleware.js";
 import { declaredTriggers } from "../../src/authoring/triggers.js";
-import { IN_PROCESS } from "../../src/wire/transport.js";
+import { WorkflowClient } from "../../src/client/client.js";
+import { checkOptions } from "../../src/common/checks.js";
+import { type Duration, toMillis } from "../../src/common/duration.js";
+import { quote } from "../../src/common/errors.js";
 import type { WorkflowRuntime, WorkflowRuntimeOptions } from "../../src/worker/runtime.js";
 import { DEFAULT_TENANT } from "../auth/identity.js";
 import { trusted } from "../auth/principal.js";
-import { resolveSettings } from "../config/settings.js";
-import { dialInProcess } from "../embedded/in-process.js";
+import type { Engine } from "../embedded/engine.js";
+import { SILENT_LOG, startEngineInMemory } from "../embedded/engine.js";
+import { inProcessConnection } from "../embedded/in-process.js";
 import { Operations } from "../operations/operations.js";
 import { STALLED } from "../runtime/deliveries.js";
 import { type Log, systemEnvironment } from "../runtime/environment.js";
-import { Supervisor } from "../runtime/supervisor.js";
-import { openDatabase } from "../store/open.js";
-import { createStore } from "../store/store.js";
-import { Auditor } from "./determinism-checker.js";
+import type { Supervisor } from "../runtime/supervisor.js";
+import { DeterminismChecker } from "./determinism-checker.js";
 import { ReplayError } from "./replay.js";
 import { TestRuntime } from "./test-runtime.js";
 import { TimeSkipper } from "./time-skipper.js";
@@ -54,8 +52,8 @@ const WAITS = new Set([
   "watchWorkflow",
   "userTasks.watch",
 ]);
-const AUDITED_AFTER = new Set(["runWorkflow", "waitForWorkflowCompletion"]);
-const AUDITED_BEFORE = new Set(["purgeWorkflow", "purgeWorkflows"]);
+const VERIFIED_AFTER = new Set(["runWorkflow", "waitForWorkflowCompletion"]);
+const VERIFIED_BEFORE = new Set(["purgeWorkflow", "purgeWorkflows"]);
 
 /** The real engine in this process, with no port and no file. Time skips ahead while the test waits for a workflow. */
 export function createTestEnvironment(options: TestEnvironmentOptions = {}): TestEnvironment {
@@ -66,38 +64,37 @@ export function createTestEnvironment(options: TestEnvironmentOptions = {}): Tes
     "checkDeterminism",
   ]);
   const time = new TimeSkipper();
-  const starting = startEngine(time);
+  const engine = startEngine(time);
+  const starting = engine.then(({ supervisor }) => supervisor);
   // Each call reports it.
   starting.catch(() => {});
-  const connection = { ...shared, address: "in-process:1", [IN_PROCESS]: dialInProcess(starting) };
+  const connection = { ...shared, ...inProcessConnection(starting) };
   const runtime: TestRuntime = new TestRuntime(connection, async () => pauseSchedules(await starting, runtime));
-  const auditor = new Auditor(runtime.settings);
-  const audit = (): Promise<void> =>
-    time.duringCall(async () => (checkDeterminism ? auditor.audit((await starting).term.context.store) : undefined));
+  const checker = new DeterminismChecker(runtime.settings);
+  const verify = (): Promise<void> =>
+    time.duringCall(async () => (checkDeterminism ? checker.verify((await starting).epoch.context.store) : undefined));
 
   let autoStart: Promise<void> | undefined;
   const watching: Middleware = {
     async client({ method }, next) {
       if (!runtime.hasStarted) autoStart = time.duringCall(() => runtime.start());
       await autoStart;
-      if (AUDITED_BEFORE.has(method)) await audit();
+      if (VERIFIED_BEFORE.has(method)) await verify();
       const answer = WAITS.has(method) ? time.duringWait(next) : time.duringCall(next);
-      return AUDITED_AFTER.has(method) ? answer.finally(audit) : answer;
+      return VERIFIED_AFTER.has(method) ? answer.finally(verify) : answer;
     },
   };
   const client = new WorkflowClient({ ...connection, middleware: [...(shared.middleware ?? []), watching] });
 
   let stopping: Promise<void> | undefined;
   const stop = async (): Promise<void> => {
-    const supervisor = await starting;
-    const { database } = supervisor.term.context.store;
+    const { stop: stopEngine } = await engine;
     try {
       await runtime.stop({ timeout: 0 });
-      await audit();
+      await verify();
     } finally {
       await client.stop();
-      await supervisor.stop();
-      await database.close();
+      await stopEngine();
     }
   };
   return {
@@ -124,18 +121,13 @@ async function pauseSchedules(supervisor: Supervisor, { settings: { workflows } 
   }
 }
 
-async function startEngine(time: TimeSkipper): Promise<Supervisor> {
-  const settings = resolveSettings();
-  const ignore = (): void => {};
+async function startEngine(time: TimeSkipper): Promise<Engine> {
   const warn: Log["warn"] = (fields, message) => {
     // Nobody will deploy other code here, so the wait would never end.
     if (message === STALLED && "instanceId" in fields)
       time.failWaits(new ReplayError(`Instance ${quote(String(fields.instanceId))} has stalled. Its state says why.`));
   };
-  const environment = { ...systemEnvironment({ debug: ignore, info: ignore, warn, error: ignore }), clock: time.clock };
-  const database = await openDatabase(":memory:", { ...settings.postgres, patience: settings.cluster.lease });
-  const supervisor = new Supervisor(createStore(database), settings, environment);
-  await supervisor.start();
-  time.term = supervisor.term;
-  return supervisor;
+  const engine = await startEngineInMemory({ ...systemEnvironment({ ...SILENT_LOG, warn }), clock: time.clock });
+  time.epoch = engine.supervisor.epoch;
+  return engine;
 }

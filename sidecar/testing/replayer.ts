@@ -1,9 +1,9 @@
+import { toTags } from "../../src/authoring/middleware.js";
 import type { HistoryEvent } from "../../src/client/history.js";
 import { WorkflowRuntimeStatus } from "../../src/client/state.js";
 import { describe, InvalidArgumentError, quote } from "../../src/common/errors.js";
-import { annotate, completed, type EventKind, failed } from "../../src/common/history-events.js";
 import { fromDetails } from "../../src/common/failure.js";
-import { toTags } from "../../src/authoring/middleware.js";
+import { annotate, completed, type EventKind, failed } from "../../src/common/history-events.js";
 import type { Event, Status } from "../../src/wire/gen/perdure/v1/history.js";
 import type { WorkflowRuntime } from "../../src/worker/runtime.js";
 import { replay } from "./replay.js";
@@ -41,7 +41,7 @@ export async function replayHistory(
   }
   if (instanceId === undefined) throw new InvalidArgumentError("The history is empty.");
   const { settings } = runtime;
-  await replay(settings, instanceId, settings.sealer.openEvents(events));
+  await replay(settings, instanceId, settings.encoder.decodeEvents(events));
 }
 
 function kindOf(event: HistoryEvent): EventKind {

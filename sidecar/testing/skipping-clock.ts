@@ -30,8 +30,8 @@ export class SkippingClock implements Clock {
     return Date.now() + this.#offset;
   }
 
-  after(millis: number, callback: () => void, isChore = false): () => void {
-    if (isChore) return systemClock.after(millis, callback);
+  after(millis: number, callback: () => void, isPeriodic = false): () => void {
+    if (isPeriodic) return systemClock.after(millis, callback);
     const alarm = { at: this.now() + millis, callback, cancel: () => {} };
     this.#alarms.add(alarm);
     this.#arm(alarm);

@@ -1,16 +1,16 @@
 import { setImmediate as nextTask } from "node:timers/promises";
 import { InvalidStateError } from "../../src/common/errors.js";
 import { describeWork, isTimed, parseQueue } from "../engine/work.js";
-import type { Term } from "../runtime/epoch.js";
+import type { Epoch } from "../runtime/epoch.js";
 import { SkippingClock } from "./skipping-clock.js";
 
 /** How long an explicit skip waits for a running activity, which may be waiting for that very skip. */
-const ACTIVITY_PATIENCE = 1_000;
+const ACTIVITY_TIMEOUT = 1_000;
 
 /** Skips to the next timer whenever the test waits for a workflow, and nothing else can happen. */
 export class TimeSkipper {
   readonly clock = new SkippingClock(() => this.#considerSoon());
-  term: Term | undefined;
+  epoch: Epoch | undefined;
   /** Each fails a call that waits for a workflow. */
   readonly #waits = new Set<(error: Error) => void>();
   #otherCalls = 0;
@@ -57,11 +57,11 @@ export class TimeSkipper {
   }
 
   get #isIdle(): boolean {
-    return this.clock.isQuiet && this.term?.workers.areBusy === false;
+    return this.clock.isQuiet && this.epoch?.workers.areBusy === false;
   }
 
   async #settle(): Promise<void> {
-    const giveUpAt = performance.now() + ACTIVITY_PATIENCE;
+    const giveUpAt = performance.now() + ACTIVITY_TIMEOUT;
     do await nextTask();
     while (!this.clock.isQuiet || (!this.#isIdle && performance.now() < giveUpAt));
   }
@@ -79,8 +79,8 @@ export class TimeSkipper {
 
   /** Work that nobody can do is a mistake in the test. Skipping on would only hide it behind some timeout. */
   async #moveOn(): Promise<void> {
-    if (!this.term || this.term.context.lifetime.isOver) return;
-    const { store, isServed } = this.term.context;
+    if (!this.epoch || this.epoch.context.lifetime.isOver) return;
+    const { store, isServed } = this.epoch.context;
     const missing = (await store.work.pendingQueues())
       .filter(({ queue, dueAt }) => dueAt <= this.clock.now() && !isTimed(parseQueue(queue)) && !isServed(queue))
       .map(({ queue }) => describeWork(parseQueue(queue)));

@@ -1,5 +1,9 @@
 import { checkName } from "../common/checks.js";
 import { describe, InvalidArgumentError } from "../common/errors.js";
+import type { Sendable } from "../common/json-types.js";
+import type { WorkflowActivityContext } from "../worker/activity-context.js";
+import type { WorkflowContext } from "../workflow/context.js";
+import type { Task } from "../workflow/task.js";
 import {
   type ActivityDefinitionOptions,
   type AnyOptions,
@@ -9,10 +13,6 @@ import {
   type WorkflowDefinitionOptions,
 } from "./options.js";
 import type { Schema } from "./schema.js";
-import type { Sendable } from "../common/json-types.js";
-import type { WorkflowActivityContext } from "../worker/activity-context.js";
-import type { WorkflowContext } from "../workflow/context.js";
-import type { Task } from "../workflow/task.js";
 
 /** Dapr's API leaves payloads unchecked wherever it has only a name to go by, and its programs rely on that. */
 // biome-ignore lint/suspicious/noExplicitAny: see above

@@ -1,9 +1,9 @@
 import { checkDate, checkName } from "../common/checks.js";
-import type { InputAnd, StartArguments, WorkflowTarget } from "./definitions.js";
 import { type Duration, toMillis } from "../common/duration.js";
 import { parseEntityId } from "../common/entity-ids.js";
 import { describe, InvalidArgumentError, quote } from "../common/errors.js";
 import type { Sendable, Serialized } from "../common/json-types.js";
+import type { InputAnd, StartArguments, WorkflowTarget } from "./definitions.js";
 
 export interface SignalOptions {
   /** Holds the signal until then, or for that long. */

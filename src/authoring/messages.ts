@@ -1,7 +1,7 @@
 import { checkName, checkOptions } from "../common/checks.js";
 import { describe, InvalidArgumentError } from "../common/errors.js";
-import { checkSchema, type Schema } from "./schema.js";
 import type { Sendable } from "../common/json-types.js";
+import { checkSchema, type Schema } from "./schema.js";
 
 type MessageKind = "event" | "query" | "update";
 

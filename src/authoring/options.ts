@@ -1,10 +1,10 @@
 import { checkName, checkOptions, checkPriority, checkTags, checkWholeNumber } from "../common/checks.js";
 import { type Duration, toPositiveMillis } from "../common/duration.js";
 import { describe, InvalidArgumentError } from "../common/errors.js";
-import { checkSchema, type Schema } from "./schema.js";
-import { declaredTriggers, type TriggerOptions } from "./triggers.js";
 import type { FlowLimit } from "../wire/gen/perdure/v1/sidecar.js";
 import { type RetryPolicy, resolveRetryPolicy } from "./retry-policy.js";
+import { checkSchema, type Schema } from "./schema.js";
+import { declaredTriggers, type TriggerOptions } from "./triggers.js";
 
 export interface ActivityOptions {
   retry?: RetryPolicy;

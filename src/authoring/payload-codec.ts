@@ -11,10 +11,10 @@ export interface PayloadCodec {
 /** An encoded payload is still JSON, for other tools. The space in front tells it from anything that we serialize. */
 const OPENING = ' {"encoded":';
 /** A failure's texts are cut to size before they are encoded, since a cut afterwards would spoil them. */
-const LONGEST_SEALED_TEXT = 3_500;
+const MAX_ENCODED_TEXT_LENGTH = 3_500;
 
 /** @internal */
-export function isSealed(text: string | undefined): text is string {
+export function isEncoded(text: string | undefined): text is string {
   return text?.startsWith(OPENING) === true;
 }
 
@@ -24,13 +24,13 @@ type Change = <Text extends string | undefined>(text: Text) => Text;
  * A payload that this process cannot decode. The work is left for a worker that can.
  * @internal
  */
-export class Unreadable extends InvalidStateError {}
+export class UndecodablePayloadError extends InvalidStateError {}
 
 /**
  * Applies a codec, or the lack of one, to all that crosses the wire.
  * @internal
  */
-export class Sealer {
+export class PayloadEncoder {
   readonly #codec: PayloadCodec | undefined;
 
   constructor(codec: PayloadCodec | undefined) {
@@ -44,45 +44,45 @@ export class Sealer {
     return this.#codec !== undefined;
   }
 
-  readonly seal: Change = (text) =>
+  readonly encode: Change = (text) =>
     this.#codec && text ? (`${OPENING}${JSON.stringify(this.#codec.encode(text))}}` as typeof text) : text;
 
   /** Text that was stored without a codec is given as it is. */
-  readonly open: Change = (text) => {
-    if (!isSealed(text)) return text;
-    if (!this.#codec) throw new Unreadable("A payload is encoded, and this process has no codec.");
+  readonly decode: Change = (text) => {
+    if (!isEncoded(text)) return text;
+    if (!this.#codec) throw new UndecodablePayloadError("A payload is encoded, and this process has no codec.");
     try {
       return this.#codec.decode(JSON.parse(text).encoded) as typeof text;
     } catch (cause) {
-      throw new Unreadable(`A payload cannot be decoded: ${messageOf(cause)}`, { cause });
+      throw new UndecodablePayloadError(`A payload cannot be decoded: ${messageOf(cause)}`, { cause });
     }
   };
 
-  readonly sealText: Change = (text) =>
-    this.#codec ? this.seal(text?.slice(0, LONGEST_SEALED_TEXT).toWellFormed() as typeof text) : text;
+  readonly encodeText: Change = (text) =>
+    this.#codec ? this.encode(text?.slice(0, MAX_ENCODED_TEXT_LENGTH).toWellFormed() as typeof text) : text;
 
-  sealKind<Kind extends EventKind>(kind: Kind): Kind {
-    return this.#codec ? changeKind(kind, this.seal, this.sealText) : kind;
+  encodeEvent<Kind extends EventKind>(kind: Kind): Kind {
+    return this.#codec ? changeKind(kind, this.encode, this.encodeText) : kind;
   }
 
-  openEvents(events: readonly Event[]): readonly Event[] {
+  decodeEvents(events: readonly Event[]): readonly Event[] {
     if (!this.#codec) {
-      for (const { kind } of events) this.open(payloadOf(kind));
+      for (const { kind } of events) this.decode(payloadOf(kind));
       return events;
     }
-    return events.map((event) => ({ ...event, kind: event.kind && changeKind(event.kind, this.open, this.open) }));
+    return events.map((event) => ({ ...event, kind: event.kind && changeKind(event.kind, this.decode, this.decode) }));
   }
 
-  sealAnswer({ id, result, failure }: Answer): Answer {
-    return { id, result: this.seal(result), failure: changeFailure(failure, this.sealText) };
+  encodeAnswer({ id, result, failure }: Answer): Answer {
+    return { id, result: this.encode(result), failure: changeFailure(failure, this.encodeText) };
   }
 
-  sealItems(items: StreamItem[]): StreamItem[] {
-    return this.#codec ? items.map((item) => ({ ...item, value: this.seal(item.value) })) : items;
+  encodeItems(items: StreamItem[]): StreamItem[] {
+    return this.#codec ? items.map((item) => ({ ...item, value: this.encode(item.value) })) : items;
   }
 
-  openFailure(failure: Failure | undefined): Failure | undefined {
-    return this.#codec ? changeFailure(failure, this.open) : failure;
+  decodeFailure(failure: Failure | undefined): Failure | undefined {
+    return this.#codec ? changeFailure(failure, this.decode) : failure;
   }
 }
 

@@ -4,19 +4,20 @@ import { describe, InvalidArgumentError, MisuseError } from "../common/errors.js
 export interface Schema<Input = unknown, Output = Input> {
   readonly "~standard": {
     readonly version: 1;
-    readonly validate: (value: unknown) => Verdict<Output> | Promise<Verdict<Output>>;
+    readonly validate: (value: unknown) => ValidationResult<Output> | Promise<ValidationResult<Output>>;
     readonly types?: { readonly input: Input; readonly output: Output } | undefined;
   };
 }
 
-type Verdict<Output> = { readonly value: Output; readonly issues?: undefined } | { readonly issues: readonly Issue[] };
+type ValidationResult<Output> =
+  { readonly value: Output; readonly issues?: undefined } | { readonly issues: readonly Issue[] };
 
 interface Issue {
   readonly message: string;
   readonly path?: readonly (PropertyKey | { readonly key: PropertyKey })[] | undefined;
 }
 
-const MOST_ISSUES = 10;
+const MAX_ISSUES = 10;
 
 export function checkSchema(schema: Schema | undefined): void {
   if (schema === undefined || typeof schema?.["~standard"]?.validate === "function") return;
@@ -26,8 +27,8 @@ export function checkSchema(schema: Schema | undefined): void {
 /** Gives what the schema makes of the value. It is a promise only if the schema's own answer is. */
 export function validate(what: string, schema: Schema | undefined, value: unknown): unknown {
   if (!schema) return value;
-  const verdict = schema["~standard"].validate(value);
-  return verdict instanceof Promise ? verdict.then((late) => valueIn(what, late)) : valueIn(what, verdict);
+  const result = schema["~standard"].validate(value);
+  return result instanceof Promise ? result.then((late) => valueIn(what, late)) : valueIn(what, result);
 }
 
 /** For a workflow, which can wait for nothing but tasks. */
@@ -38,12 +39,12 @@ export function validateAtOnce(what: string, schema: Schema | undefined, value: 
   throw new MisuseError(`${what} has an asynchronous schema, which a workflow cannot wait for.`);
 }
 
-function valueIn(what: string, verdict: Verdict<unknown>): unknown {
-  if (!verdict.issues) return verdict.value;
-  const faults = verdict.issues.slice(0, MOST_ISSUES).map(({ message, path = [] }) => {
+function valueIn(what: string, result: ValidationResult<unknown>): unknown {
+  if (!result.issues) return result.value;
+  const faults = result.issues.slice(0, MAX_ISSUES).map(({ message, path = [] }) => {
     const place = path.map((step) => String(typeof step === "object" ? step.key : step)).join(".");
     return place ? `${place}: ${message}` : message;
   });
-  const more = verdict.issues.length > MOST_ISSUES ? `; and ${verdict.issues.length - MOST_ISSUES} more` : "";
+  const more = result.issues.length > MAX_ISSUES ? `; and ${result.issues.length - MAX_ISSUES} more` : "";
   throw new InvalidArgumentError(`${what} does not fit its schema: ${faults.join("; ")}${more}`);
 }

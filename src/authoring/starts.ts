@@ -1,12 +1,12 @@
 import { checkDate, checkName } from "../common/checks.js";
-import { resolveCallee } from "./definitions.js";
 import { annotate } from "../common/history-events.js";
 import { timeOrderedUuid } from "../common/ids.js";
+import { serialize } from "../common/payload.js";
+import type { StartRequest } from "../wire/gen/perdure/v1/sidecar.js";
+import { resolveCallee } from "./definitions.js";
 import { toTags } from "./middleware.js";
 import { type AnyOptions, checkAllOptions, mergeOptions, millisOf, OPTIONS } from "./options.js";
-import { serialize } from "../common/payload.js";
 import type { Schema } from "./schema.js";
-import type { StartRequest } from "../wire/gen/perdure/v1/sidecar.js";
 
 /** @internal */
 export interface Start {

@@ -1,12 +1,12 @@
 import { checkChoice, checkName, checkOptions } from "../common/checks.js";
 import { type Duration, toMillis } from "../common/duration.js";
 import { describe, InvalidArgumentError } from "../common/errors.js";
+import { ROLES, type Role } from "../common/roles.js";
 import { type Form, type FormOptions, toForm } from "../triggers/forms.js";
 import { checkHeaderName } from "../triggers/http.js";
-import { type EventDefinition, resolveMessage } from "./messages.js";
-import { ROLES, type Role } from "../common/roles.js";
 import { checkPattern } from "../triggers/routes.js";
 import { checkSchedule, type Schedule } from "../triggers/schedules.js";
+import { type EventDefinition, resolveMessage } from "./messages.js";
 
 export interface HttpTrigger {
   method: (typeof METHODS)[number];

@@ -1,7 +1,13 @@
 import { randomUUID } from "node:crypto";
 import { once } from "node:events";
 import { setLongTimeout } from "../common/duration.js";
-import { errorFromCode, InvalidStateError, needsPerdure, type PerdureError, UnavailableError } from "../common/errors.js";
+import {
+  errorFromCode,
+  InvalidStateError,
+  needsPerdure,
+  type PerdureError,
+  UnavailableError,
+} from "../common/errors.js";
 import type { Session } from "../wire/connection.js";
 import type { ConnectionOptions } from "../wire/endpoint.js";
 import { type Reply, type Request, SidecarDefinition, type Welcome } from "../wire/gen/perdure/v1/sidecar.js";
@@ -46,13 +52,13 @@ const CHANGES = new Set([
   "signalEntity",
   "api",
 ]);
-const IDLE_HANG_UP = 1_000;
+const IDLE_DISCONNECT_DELAY = 1_000;
 const RETRY_PAUSE = 200;
 
 /** A client's calls. Each is sent again after a broken connection, and its request id makes that safe. */
 export class Calls {
   readonly #connection: Transport;
-  readonly #patience: number;
+  readonly #connectTimeout: number;
   readonly #pending = new Map<number, Call>();
   #session: Session<Request> | undefined;
   #hub: StandardHub | undefined;
@@ -62,8 +68,8 @@ export class Calls {
   #idleTimer: NodeJS.Timeout | undefined;
   #stopped = false;
 
-  constructor(options: ConnectionOptions, patience: number) {
-    this.#patience = patience;
+  constructor(options: ConnectionOptions, connectTimeout: number) {
+    this.#connectTimeout = connectTimeout;
     this.#connection = transportFor<Reply, Request>(SidecarDefinition.methods.call, options, {
       opened: (session) => this.#opened(session),
       message: (reply) => this.#receive(reply),
@@ -121,7 +127,7 @@ export class Calls {
   #sendStandard(call: Call, hub: StandardHub): void {
     const { callId, kind } = call.request;
     if (call.nativeOnly || !kind) return this.#take(callId)?.reject(needsPerdure(call.nativeOnly ?? "This call"));
-    call.standard = new StandardCall(hub, this.#patience);
+    call.standard = new StandardCall(hub, this.#connectTimeout);
     call.standard.perform(kind).then(
       (answer) => this.#take(callId)?.resolve(answer),
       (error) => this.#take(callId)?.reject(error),
@@ -135,7 +141,7 @@ export class Calls {
     const call = this.#pending.get(callId);
     if (call && error instanceof UnavailableError) {
       call.refusedAt ??= performance.now();
-      if (performance.now() - call.refusedAt < this.#patience) return this.#sendLater(call);
+      if (performance.now() - call.refusedAt < this.#connectTimeout) return this.#sendLater(call);
     }
     this.#take(callId)?.reject(error);
   }
@@ -156,14 +162,14 @@ export class Calls {
     this.#pending.delete(callId);
     call?.cancelTimeout?.();
     call?.standard?.abandon();
-    if (this.#pending.size === 0) this.#hangUpWhenIdle();
+    if (this.#pending.size === 0) this.#disconnectWhenIdle();
     return call;
   }
 
   /** An open stream would keep a program alive that has nothing left to do. */
-  #hangUpWhenIdle(): void {
+  #disconnectWhenIdle(): void {
     this.#idleTimer?.refresh();
-    this.#idleTimer ??= setTimeout(() => this.#pending.size === 0 && this.#hangUp(), IDLE_HANG_UP);
+    this.#idleTimer ??= setTimeout(() => this.#pending.size === 0 && this.#disconnect(), IDLE_DISCONNECT_DELAY);
   }
 
   #opened(session: Session<Request>): void {
@@ -186,7 +192,7 @@ export class Calls {
     if (!(error instanceof UnavailableError)) return this.#failAll(error);
     this.#session = undefined;
     this.#lastError = error;
-    this.#cancelGivingUp ??= setLongTimeout(() => this.#failAll(this.#lastError), this.#patience);
+    this.#cancelGivingUp ??= setLongTimeout(() => this.#failAll(this.#lastError), this.#connectTimeout);
   }
 
   #endOutage(): void {
@@ -197,10 +203,10 @@ export class Calls {
 
   #failAll(error: unknown): void {
     for (const callId of this.#pending.keys()) this.#take(callId)?.reject(error);
-    this.#hangUp();
+    this.#disconnect();
   }
 
-  #hangUp(): void {
+  #disconnect(): void {
     this.#connection.close();
     this.#hub = undefined;
     this.#session = undefined;

@@ -1,14 +1,31 @@
+import type {
+  InputAnd,
+  OutputOf,
+  StartArguments,
+  WorkflowDefinition,
+  WorkflowFunction,
+} from "../authoring/definitions.js";
+import {
+  type EntityRef,
+  idOfEntity,
+  type OperationArguments,
+  type SignalOptions,
+  timingOf,
+} from "../authoring/entities.js";
+import {
+  type EventDefinition,
+  type QueryDefinition,
+  resolveMessage,
+  type UpdateDefinition,
+} from "../authoring/messages.js";
+import { OPTIONS, type StartOptions } from "../authoring/options.js";
+import { type Start, startRequest } from "../authoring/starts.js";
 import { checkName, checkOptions, checkWholeNumber } from "../common/checks.js";
-import type { InputAnd, OutputOf, StartArguments, WorkflowDefinition, WorkflowFunction } from "../authoring/definitions.js";
 import { type Duration, toMillis } from "../common/duration.js";
-import { type EntityRef, idOfEntity, type OperationArguments, type SignalOptions, timingOf } from "../authoring/entities.js";
 import { quote } from "../common/errors.js";
 import { timeOrderedUuid } from "../common/ids.js";
-import { type EventDefinition, type QueryDefinition, resolveMessage, type UpdateDefinition } from "../authoring/messages.js";
-import { OPTIONS, type StartOptions } from "../authoring/options.js";
-import { deserialize, serialize } from "../common/payload.js";
 import type { Sendable, Serialized } from "../common/json-types.js";
-import { type Start, startRequest } from "../authoring/starts.js";
+import { deserialize, serialize } from "../common/payload.js";
 import { CONNECTION_OPTIONS } from "../wire/endpoint.js";
 import type { Answer } from "./calls.js";
 import { completeStart, Dispatch, jsonIn, type Payload } from "./dispatch.js";
@@ -106,7 +123,7 @@ export class WorkflowClient {
     return this.#start(
       "runWorkflow",
       planned,
-      (answer) => outputIn(answer, planned.start.instanceId, this.#dispatch.sealer),
+      (answer) => outputIn(answer, planned.start.instanceId, this.#dispatch.encoder),
       timeout,
     );
   }
@@ -179,7 +196,7 @@ export class WorkflowClient {
     await this.#dispatch.call("raiseEvent", instanceId, {
       requestId: requestIdIn(checkOptions("raiseEvent", options, ["requestId"])),
       payloads: [payloadOf("The event's payload", payload, schema)],
-      request: ([sealed]) => ({ $case: "raise", value: { instanceId, name, payload: sealed } }),
+      request: ([encoded]) => ({ $case: "raise", value: { instanceId, name, payload: encoded } }),
     });
   }
 
@@ -214,9 +231,9 @@ export class WorkflowClient {
       requestId: requestIdIn(options),
       nativeOnly: "raiseOrStart",
       payloads: [payloadOf("The event's payload", payload ?? null, schema), inputOf(planned)],
-      request: ([sealed, sealedInput], headers) => ({
+      request: ([encoded, encodedInput], headers) => ({
         $case: "raise",
-        value: { instanceId, name, payload: sealed, orStart: completeStart(planned.start, sealedInput, headers) },
+        value: { instanceId, name, payload: encoded, orStart: completeStart(planned.start, encodedInput, headers) },
       }),
     });
   }
@@ -239,7 +256,7 @@ export class WorkflowClient {
     const event = { name, id, source: source ?? "", correlationId };
     return this.#dispatch.call("publishEvent", undefined, {
       payloads: [payloadOf("The event's payload", payload, schema)],
-      request: ([sealed]) => ({ $case: "publish", value: { event, payload: sealed } }),
+      request: ([encoded]) => ({ $case: "publish", value: { event, payload: encoded } }),
       read: jsonIn<Published>,
     });
   }
@@ -305,7 +322,7 @@ export class WorkflowClient {
       for (const { value: text, taskId } of page.items) {
         yield {
           offset: from++,
-          value: deserialize("An emitted value", this.#dispatch.sealer.open(text)) as Value,
+          value: deserialize("An emitted value", this.#dispatch.encoder.decode(text)) as Value,
           taskId,
         };
       }
@@ -341,9 +358,9 @@ export class WorkflowClient {
     };
     return this.#dispatch.call("forkWorkflow", instanceId, {
       payloads: [payloadOf("The step's input", input)],
-      request: ([sealed]) => ({
+      request: ([encoded]) => ({
         $case: "fork",
-        value: { ...fork, replacement: input === undefined ? undefined : { input: sealed } },
+        value: { ...fork, replacement: input === undefined ? undefined : { input: encoded } },
       }),
       read: () => fork.newInstanceId,
     });
@@ -354,7 +371,7 @@ export class WorkflowClient {
     const target = { instanceId: checkId(instanceId), recursive: isRecursive("terminateWorkflow", options) };
     await this.#dispatch.call("terminateWorkflow", instanceId, {
       payloads: [payloadOf("The output", output)],
-      request: ([sealed]) => ({ $case: "terminate", value: { ...target, output: sealed } }),
+      request: ([encoded]) => ({ $case: "terminate", value: { ...target, output: encoded } }),
     });
   }
 
@@ -402,7 +419,7 @@ export class WorkflowClient {
     const read = (answer: Answer): WorkflowPage => {
       const page = answer?.$case === "page" ? answer.value : undefined;
       return {
-        instances: page?.instances.map((state) => toState(state, this.#dispatch.sealer)) ?? [],
+        instances: page?.instances.map((state) => toState(state, this.#dispatch.encoder)) ?? [],
         cursor: page?.cursor,
       };
     };
@@ -411,7 +428,7 @@ export class WorkflowClient {
 
   /** Reads an execution's history in order, a part at a time, so that a long one need not fit in memory. */
   async *getWorkflowHistory(instanceId: string, options: HistoryOptions = {}): AsyncGenerator<HistoryEvent, void> {
-    const { sealer } = this.#dispatch;
+    const { encoder } = this.#dispatch;
     let { execution } = checkOptions("getWorkflowHistory", options, ["execution"]);
     if (execution !== undefined) checkWholeNumber("execution", execution, 1);
     for (let from = 0; ; ) {
@@ -422,7 +439,7 @@ export class WorkflowClient {
       });
       if (!page?.events.length) return;
       execution = page.execution;
-      for (const stored of sealer.hasCodec ? sealer.openEvents(page.events) : page.events) {
+      for (const stored of encoder.hasCodec ? encoder.decodeEvents(page.events) : page.events) {
         const event = toHistoryEvent(stored, from++, instanceId);
         if (event) yield event;
       }
@@ -450,7 +467,7 @@ export class WorkflowClient {
     await this.#dispatch.call("signalEntity", signal.entityId, {
       requestId: requestIdIn(options),
       payloads: [payloadOf("The operation's input", input)],
-      request: ([sealed]) => ({ $case: "signalEntity", value: { ...signal, input: sealed } }),
+      request: ([encoded]) => ({ $case: "signalEntity", value: { ...signal, input: encoded } }),
     });
   }
 
@@ -460,7 +477,7 @@ export class WorkflowClient {
     const read = (answer: Answer): unknown =>
       deserialize(
         "The entity's state",
-        answer?.$case === "entityState" ? this.#dispatch.sealer.open(answer.value) : undefined,
+        answer?.$case === "entityState" ? this.#dispatch.encoder.decode(answer.value) : undefined,
       );
     return this.#dispatch.call("getEntityState", value, {
       request: () => ({ $case: "getEntity", value }),
@@ -516,7 +533,7 @@ export class WorkflowClient {
       timeout: timeLimit(options.timeout ?? 60, instanceId, `answer ${what}`),
       payloads: [payloadOf(`The input of ${what}`, input, schema)],
       request: ([payload]) => ({ $case: kind, value: { instanceId, name, payload } }),
-      read: (answer) => resultIn(answer, what, this.#dispatch.sealer),
+      read: (answer) => resultIn(answer, what, this.#dispatch.encoder),
     });
   }
 
@@ -531,7 +548,7 @@ export class WorkflowClient {
   }
 
   readonly #stateIn = (answer: Answer): WorkflowState | undefined =>
-    answer?.$case === "state" ? toState(answer.value, this.#dispatch.sealer) : undefined;
+    answer?.$case === "state" ? toState(answer.value, this.#dispatch.encoder) : undefined;
 }
 
 function checkId(instanceId: unknown): string {

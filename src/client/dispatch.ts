@@ -1,9 +1,16 @@
-import { annotate } from "../common/history-events.js";
-import { END, type LiveEvent } from "../triggers/http.js";
-import { type ClientCall, type Headers, layersOf, type Middleware, throughLayers, toTags } from "../authoring/middleware.js";
-import { checkPayloadSize, deserialize, serialize } from "../common/payload.js";
+import {
+  type ClientCall,
+  type Headers,
+  layersOf,
+  type Middleware,
+  throughLayers,
+  toTags,
+} from "../authoring/middleware.js";
+import { type PayloadCodec, PayloadEncoder } from "../authoring/payload-codec.js";
 import { type Schema, validate } from "../authoring/schema.js";
-import { type PayloadCodec, Sealer } from "../authoring/payload-codec.js";
+import { annotate } from "../common/history-events.js";
+import { checkPayloadSize, deserialize, serialize } from "../common/payload.js";
+import { END, type LiveEvent } from "../triggers/http.js";
 import type { ConnectionOptions } from "../wire/endpoint.js";
 import type { Request, StartRequest } from "../wire/gen/perdure/v1/sidecar.js";
 import { type Answer, type CallOptions, Calls } from "./calls.js";
@@ -21,7 +28,7 @@ export interface Dispatched<T> extends Omit<CallOptions, "checkSize"> {
   readonly payloads?: readonly Payload[];
   /** What it carries beside those. */
   readonly plainText?: string | undefined;
-  request(sealed: (string | undefined)[], headers: Headers): NonNullable<Request["kind"]>;
+  request(encoded: (string | undefined)[], headers: Headers): NonNullable<Request["kind"]>;
   read?(answer: Answer): T;
 }
 
@@ -30,17 +37,17 @@ export interface Dispatched<T> extends Omit<CallOptions, "checkSize"> {
  * @internal
  */
 export class Dispatch {
-  readonly sealer: Sealer;
+  readonly encoder: PayloadEncoder;
   readonly #calls: Calls;
   readonly #layers: NonNullable<Middleware["client"]>[];
 
   constructor(
     options: ConnectionOptions & { middleware?: readonly Middleware[]; codec?: PayloadCodec },
-    patience: number,
+    connectTimeout: number,
   ) {
-    this.sealer = new Sealer(options.codec);
+    this.encoder = new PayloadEncoder(options.codec);
     this.#layers = layersOf(options.middleware, "client");
-    this.#calls = new Calls(options, patience);
+    this.#calls = new Calls(options, connectTimeout);
   }
 
   call<T = void>(method: string, instanceId: string | undefined, dispatched: Dispatched<T>): Promise<T> {
@@ -95,12 +102,12 @@ export class Dispatch {
       const valid = schema && validate(what, schema, deserialize(what, text));
       if (valid instanceof Promise) await valid;
     }
-    const sealed = payloads.map(({ text }) => this.sealer.seal(text));
+    const encoded = payloads.map(({ text }) => this.encoder.encode(text));
     const checkSize: CallOptions["checkSize"] = ({ maxPayloadBytes }) => {
       checkPayloadSize("The data", plainText, maxPayloadBytes);
-      for (const [index, { what }] of payloads.entries()) checkPayloadSize(what, sealed[index], maxPayloadBytes);
+      for (const [index, { what }] of payloads.entries()) checkPayloadSize(what, encoded[index], maxPayloadBytes);
     };
-    const answer = await this.#calls.call(request(sealed, headers), { requestId, timeout, nativeOnly, checkSize });
+    const answer = await this.#calls.call(request(encoded, headers), { requestId, timeout, nativeOnly, checkSize });
     return read?.(answer) as T;
   }
 }

@@ -1,7 +1,7 @@
-import { checkDate, checkName, checkOptions, checkTags } from "../common/checks.js";
 import { resolveCallee } from "../authoring/definitions.js";
-import { describe, InvalidArgumentError } from "../common/errors.js";
 import { toTags } from "../authoring/middleware.js";
+import { checkDate, checkName, checkOptions, checkTags } from "../common/checks.js";
+import { describe, InvalidArgumentError } from "../common/errors.js";
 import type { Status } from "../wire/gen/perdure/v1/history.js";
 import type { InstanceFilter } from "../wire/gen/perdure/v1/sidecar.js";
 import { WorkflowRuntimeStatus } from "./state.js";

@@ -1,9 +1,9 @@
-import { dateOf } from "../common/duration.js";
-import type { FailureDetails } from "../common/errors.js";
-import type { EventKind } from "../common/history-events.js";
-import { toDetails } from "../common/failure.js";
 import { fromTags, type Headers } from "../authoring/middleware.js";
 import type { TriggerInfo } from "../authoring/triggers.js";
+import { dateOf } from "../common/duration.js";
+import type { FailureDetails } from "../common/errors.js";
+import { toDetails } from "../common/failure.js";
+import type { EventKind } from "../common/history-events.js";
 import type { Event } from "../wire/gen/perdure/v1/history.js";
 import { WorkflowRuntimeStatus } from "./state.js";
 

@@ -1,7 +1,7 @@
-import type { Duration } from "../common/duration.js";
 import type { Middleware } from "../authoring/middleware.js";
 import type { StartOptions } from "../authoring/options.js";
 import type { PayloadCodec } from "../authoring/payload-codec.js";
+import type { Duration } from "../common/duration.js";
 import type { ConnectionOptions } from "../wire/endpoint.js";
 import type { WorkflowFilter } from "./filter.js";
 import type { WorkflowState } from "./state.js";

@@ -1,3 +1,4 @@
+import type { PayloadEncoder } from "../authoring/payload-codec.js";
 import { type Duration, toMillis } from "../common/duration.js";
 import {
   CancelledError,
@@ -11,7 +12,6 @@ import {
 } from "../common/errors.js";
 import { toDetails } from "../common/failure.js";
 import { deserialize } from "../common/payload.js";
-import type { Sealer } from "../authoring/payload-codec.js";
 import type { InstanceState } from "../wire/gen/perdure/v1/sidecar.js";
 import type { Answer, CallOptions } from "./calls.js";
 import { WorkflowState } from "./state.js";
@@ -19,22 +19,22 @@ import { WorkflowState } from "./state.js";
 // The sidecar's replies, as what a client's methods give or throw.
 
 /** @internal */
-export function outputIn(answer: Answer, instanceId: string, sealer: Sealer): unknown {
+export function outputIn(answer: Answer, instanceId: string, encoder: PayloadEncoder): unknown {
   if (answer?.$case !== "ended") throw new NotFoundError(`Instance ${quote(instanceId)} has been purged.`);
   const { status, output, failure } = answer.value;
-  if (status === "FAILED") throw new WorkflowFailedError(instanceId, toDetails(sealer.openFailure(failure)));
+  if (status === "FAILED") throw new WorkflowFailedError(instanceId, toDetails(encoder.decodeFailure(failure)));
   if (status === "CANCELLED") throw new CancelledError(`Instance ${quote(instanceId)} was cancelled.`);
-  const value = deserialize("The workflow's output", sealer.open(output));
+  const value = deserialize("The workflow's output", encoder.decode(output));
   if (status === "TERMINATED") throw new WorkflowTerminatedError(instanceId, value);
   return value;
 }
 
 /** @internal */
-export function resultIn(answer: Answer, what: string, sealer: Sealer): unknown {
+export function resultIn(answer: Answer, what: string, encoder: PayloadEncoder): unknown {
   if (answer?.$case !== "answer") throw new InvalidStateError(`The ${what} has no answer.`);
   const { result, failure } = answer.value;
-  if (!failure) return deserialize("The answer", sealer.open(result));
-  const details = toDetails(sealer.openFailure(failure));
+  if (!failure) return deserialize("The answer", encoder.decode(result));
+  const details = toDetails(encoder.decodeFailure(failure));
   throw new TaskFailedError(`The ${what} failed: ${details.message}`, details);
 }
 
@@ -42,21 +42,21 @@ export function resultIn(answer: Answer, what: string, sealer: Sealer): unknown 
  * Without a codec, payloads are shown as they are stored, so that a tool which lacks the keys can still read states.
  * @internal
  */
-export function toState(state: InstanceState, sealer: Sealer): WorkflowState {
-  if (!sealer.hasCodec) return new WorkflowState(state);
+export function toState(state: InstanceState, encoder: PayloadEncoder): WorkflowState {
+  if (!encoder.hasCodec) return new WorkflowState(state);
   const [input, output, customStatus, blockedReason] = [
     state.input,
     state.output,
     state.customStatus,
     state.blockedReason,
-  ].map(sealer.open);
+  ].map(encoder.decode);
   return new WorkflowState({
     ...state,
     input,
     output,
     customStatus,
     blockedReason,
-    failure: sealer.openFailure(state.failure),
+    failure: encoder.decodeFailure(state.failure),
   });
 }
 

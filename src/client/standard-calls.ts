@@ -27,12 +27,12 @@ const FEATURES: Partial<Record<NonNullable<Request["kind"]>["$case"], string>> =
 /** One of a client's calls, made over the standard protocol. That has no request ids, so a change is sent only once. */
 export class StandardCall {
   readonly #hub: StandardHub;
-  readonly #patience: number;
+  readonly #connectTimeout: number;
   readonly #abandoned = new AbortController();
 
-  constructor(hub: StandardHub, patience: number) {
+  constructor(hub: StandardHub, connectTimeout: number) {
     this.#hub = hub;
-    this.#patience = patience;
+    this.#connectTimeout = connectTimeout;
   }
 
   abandon(): void {
@@ -100,21 +100,21 @@ export class StandardCall {
   }
 
   async #send<In, Out>(method: Method<In, Out>, request: In): Promise<Out> {
-    await this.#hub.whenConnected(this.#patience);
+    await this.#hub.whenConnected(this.#connectTimeout);
     return this.#hub.call(method, request, this.#abandoned.signal);
   }
 
   async #read<In, Out>(method: Method<In, Out>, request: In): Promise<Out> {
     const { signal } = this.#abandoned;
     for (let refusals = 1; ; refusals++) {
-      await this.#hub.whenConnected(this.#patience);
+      await this.#hub.whenConnected(this.#connectTimeout);
       const sentAt = performance.now();
       try {
         return await this.#hub.call(method, request, signal);
       } catch (error) {
         // A wait that was under way for a while has met a new outage.
         if (performance.now() - sentAt > RETRY_PAUSE) refusals = 0;
-        if (!(error instanceof UnavailableError) || refusals * RETRY_PAUSE > this.#patience) throw error;
+        if (!(error instanceof UnavailableError) || refusals * RETRY_PAUSE > this.#connectTimeout) throw error;
         await sleep(RETRY_PAUSE, undefined, { signal });
       }
     }

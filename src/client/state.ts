@@ -1,6 +1,6 @@
+import { fromTags } from "../authoring/middleware.js";
 import type { FailureDetails } from "../common/errors.js";
 import { toDetails } from "../common/failure.js";
-import { fromTags } from "../authoring/middleware.js";
 import type { InstanceState } from "../wire/gen/perdure/v1/sidecar.js";
 
 export enum WorkflowRuntimeStatus {

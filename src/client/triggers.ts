@@ -1,7 +1,7 @@
-import { checkOptions } from "../common/checks.js";
 import { resolveCallee, type WorkflowDefinition, type WorkflowFunction } from "../authoring/definitions.js";
-import { NotFoundError } from "../common/errors.js";
 import { checkKind, KINDS, type TriggerKind, type TriggerSpec } from "../authoring/triggers.js";
+import { checkOptions } from "../common/checks.js";
+import { NotFoundError } from "../common/errors.js";
 import type { Dispatch } from "./dispatch.js";
 import { withDates } from "./reports.js";
 

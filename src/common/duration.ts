@@ -9,7 +9,7 @@ const WITH_UNIT = /^(\d+(?:\.\d+)?(?:e[+-]?\d+)?|\.\d+) ?(ms|s|m|h|d|w)$/;
 const LAST_DATE = 8.64e15;
 
 /** The longest delay that `setTimeout` takes; beyond it, it fires at once. */
-const LONGEST_TIMEOUT = 2 ** 31 - 1;
+const MAX_TIMEOUT = 2 ** 31 - 1;
 
 export function toMillis(what: string, duration: unknown): number {
   const millis = parse(duration);
@@ -53,8 +53,7 @@ export function toDeadline(what: string, when: Date | Duration, now: number): nu
 export function setLongTimeout(callback: () => void, millis: number): () => void {
   let timer: NodeJS.Timeout;
   const wait = (left: number): void => {
-    timer =
-      left > LONGEST_TIMEOUT ? setTimeout(wait, LONGEST_TIMEOUT, left - LONGEST_TIMEOUT) : setTimeout(callback, left);
+    timer = left > MAX_TIMEOUT ? setTimeout(wait, MAX_TIMEOUT, left - MAX_TIMEOUT) : setTimeout(callback, left);
   };
   wait(millis);
   return () => clearTimeout(timer);

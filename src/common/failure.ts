@@ -1,9 +1,9 @@
 import { inspect, types } from "node:util";
-import { type FailureDetails, TaskFailedError } from "./errors.js";
 import type { Failure } from "../wire/gen/perdure/v1/history.js";
+import { type FailureDetails, TaskFailedError } from "./errors.js";
 
-const LONGEST_CHAIN = 8;
-const LONGEST_TEXT = 16_384;
+const MAX_CAUSE_DEPTH = 8;
+const MAX_TEXT_LENGTH = 16_384;
 
 /** Records anything that can be thrown. It never throws itself, whatever getters the value has. */
 export function toFailure(thrown: unknown): Failure {
@@ -33,7 +33,7 @@ function record(thrown: unknown, outer: unknown[]): Failure {
     return { ...failure, nonRetryable: thrown.details.nonRetryable, cause: fromDetails(thrown.details) };
   }
   const chain = [...outer, thrown];
-  const follow = thrown.cause !== undefined && !chain.includes(thrown.cause) && chain.length < LONGEST_CHAIN;
+  const follow = thrown.cause !== undefined && !chain.includes(thrown.cause) && chain.length < MAX_CAUSE_DEPTH;
   return {
     ...failure,
     nonRetryable: "nonRetryable" in thrown && thrown.nonRetryable === true,
@@ -54,12 +54,12 @@ export function boundFailure(failure: Failure, depth = 1): Failure {
     message: boundText(failure.message),
     stack: failure.stack === undefined ? undefined : boundText(failure.stack),
     nonRetryable: failure.nonRetryable,
-    cause: failure.cause && depth < LONGEST_CHAIN ? boundFailure(failure.cause, depth + 1) : undefined,
+    cause: failure.cause && depth < MAX_CAUSE_DEPTH ? boundFailure(failure.cause, depth + 1) : undefined,
   };
 }
 
 export function boundText(text: string): string {
-  return (text.length > LONGEST_TEXT ? `${text.slice(0, LONGEST_TEXT - 1)}…` : text).toWellFormed();
+  return (text.length > MAX_TEXT_LENGTH ? `${text.slice(0, MAX_TEXT_LENGTH - 1)}…` : text).toWellFormed();
 }
 
 export function toDetails(failure: Failure | undefined): FailureDetails {

@@ -61,13 +61,13 @@ export function turnStarted(time: number, notes?: TurnNotes): Event {
 const EVENT_OVERHEAD = 64;
 
 /** Roughly the memory that an event takes, for bounding caches and batches without encoding it. */
-export function weigh({ kind }: Event): number {
+export function eventSize({ kind }: Event): number {
   switch (kind?.$case) {
     case "executionStarted":
     case "activityScheduled":
     case "childStarted": {
       const { name, input, annotations } = kind.value;
-      return EVENT_OVERHEAD + name.length + (input?.length ?? 0) + weighAnnotations(annotations);
+      return EVENT_OVERHEAD + name.length + (input?.length ?? 0) + annotationsSize(annotations);
     }
     case "entityCalled":
       return EVENT_OVERHEAD + kind.value.name.length + (kind.value.input?.length ?? 0);
@@ -79,19 +79,19 @@ export function weigh({ kind }: Event): number {
     case "taskCompleted":
       return EVENT_OVERHEAD + (kind.value.result?.length ?? 0);
     case "taskFailed":
-      return EVENT_OVERHEAD + weighFailure(kind.value.failure);
+      return EVENT_OVERHEAD + failureSize(kind.value.failure);
     case "executionEnded":
       return kind.value.carried.reduce(
         (sum, event) => sum + EVENT_OVERHEAD + (event.payload?.length ?? 0),
-        EVENT_OVERHEAD + (kind.value.output?.length ?? 0) + weighFailure(kind.value.failure),
+        EVENT_OVERHEAD + (kind.value.output?.length ?? 0) + failureSize(kind.value.failure),
       );
     default:
       return EVENT_OVERHEAD;
   }
 }
 
-export function weighAll(events: readonly Event[]): number {
-  return events.reduce((sum, event) => sum + weigh(event), 0);
+export function totalSize(events: readonly Event[]): number {
+  return events.reduce((sum, event) => sum + eventSize(event), 0);
 }
 
 /** Gives `undefined` if none of the parts is set, which is the usual case and costs nothing to store. */
@@ -102,7 +102,7 @@ export function annotate(parts: Partial<Annotations>): Annotations | undefined {
     : undefined;
 }
 
-export function weighAnnotations(annotations: Annotations | undefined): number {
+export function annotationsSize(annotations: Annotations | undefined): number {
   if (!annotations) return 0;
   const { version = "", tags, headers, trace, taskExecutionId = "" } = annotations;
   const texts = [
@@ -115,6 +115,6 @@ export function weighAnnotations(annotations: Annotations | undefined): number {
   return texts.reduce((sum, text) => sum + (text ? text.length + 1 : 0), 0);
 }
 
-function weighFailure(failure: Failure | undefined): number {
-  return failure ? failure.message.length + (failure.stack?.length ?? 0) + weighFailure(failure.cause) : 0;
+function failureSize(failure: Failure | undefined): number {
+  return failure ? failure.message.length + (failure.stack?.length ?? 0) + failureSize(failure.cause) : 0;
 }

@@ -17,7 +17,7 @@ interface WriterInternals {
   pos: number;
 }
 
-const LARGEST_KEPT_BUFFER = 256 * 1024;
+const MAX_KEPT_BUFFER_BYTES = 256 * 1024;
 let writer = new BinaryWriter();
 
 /** Encodes with a shared writer into Node's buffer pool. An `ArrayBuffer` for each message would cost a tenth of a step. */
@@ -29,6 +29,6 @@ export function encode<T>(codec: Codec<T>, message: T): Buffer {
     written.pos = 0;
     return bytes;
   } finally {
-    if (!bytes || bytes.length > LARGEST_KEPT_BUFFER) writer = new BinaryWriter();
+    if (!bytes || bytes.length > MAX_KEPT_BUFFER_BYTES) writer = new BinaryWriter();
   }
 }

@@ -1,27 +1,27 @@
 /** Lets a few calls run at once, and the rest wait in order. */
-export class Gate {
+export class Semaphore {
   #free: number;
   readonly #waiting = new Set<() => void>();
 
-  constructor(width: number) {
-    this.#free = width;
+  constructor(permits: number) {
+    this.#free = permits;
   }
 
   get waiting(): number {
     return this.#waiting.size;
   }
 
-  async pass<T>(call: () => Promise<T>): Promise<T> {
+  async run<T>(call: () => Promise<T>): Promise<T> {
     if (this.#free > 0) this.#free--;
     else await new Promise<void>((resume) => this.#waiting.add(resume));
     try {
       return await call();
     } finally {
-      this.#letNextIn();
+      this.#release();
     }
   }
 
-  #letNextIn(): void {
+  #release(): void {
     const [next] = this.#waiting;
     if (!next) return void this.#free++;
     this.#waiting.delete(next);

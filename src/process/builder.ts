@@ -1,5 +1,5 @@
-import { checkOptions } from "../common/checks.js";
 import type { WorkflowDefinition } from "../authoring/definitions.js";
+import { checkOptions } from "../common/checks.js";
 import { describe, InvalidArgumentError, quote } from "../common/errors.js";
 import type { Serialized } from "../common/json-types.js";
 import type { WorkflowRuntime } from "../worker/runtime.js";

@@ -32,9 +32,6 @@ export interface CatalogOutcome {
   data?: JsonSchema;
 }
 
-/** The key under which a step's activity function carries its catalog entry. */
-export const CATALOG_ENTRY = Symbol.for("perdure.step");
-
 export const EXPRESSION_MARK = "x-expression";
 
 const ERROR_DATA: JsonSchema = {

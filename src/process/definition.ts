@@ -1,7 +1,7 @@
+import type { RetryPolicy } from "../authoring/retry-policy.js";
+import type { TriggerOptions } from "../authoring/triggers.js";
 import type { Duration } from "../common/duration.js";
 import type { JsonSchema } from "../triggers/forms.js";
-import type { TriggerOptions } from "../authoring/triggers.js";
-import type { RetryPolicy } from "../authoring/retry-policy.js";
 
 // The one model of a graph, whether it was built in code or read from a file. It is plain JSON.
 

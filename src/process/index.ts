@@ -1,3 +1,6 @@
+// The entry point `perdure/process`: step graphs with cycles and state. There is one model of a graph, for code and
+// for YAML, and one interpreter, in `run/`, which is an ordinary workflow.
+
 export type { EdgeOptions, GraphBuilder } from "./builder.js";
 export type { CatalogEntry } from "./catalog.js";
 export type { Edge, ErrorStrategy, ProcessDefinition, StepNode } from "./definition.js";

@@ -1,10 +1,10 @@
-import { checkOptions } from "../common/checks.js";
 import { defineWorkflow, type InputAnd, type WorkflowDefinition } from "../authoring/definitions.js";
-import { InvalidArgumentError, InvalidStateError, quote } from "../common/errors.js";
-import type { LoggerOptions } from "../common/logger.js";
 import type { ChildWorkflowOptions } from "../authoring/options.js";
 import { checkSchema, type Schema, validateAtOnce } from "../authoring/schema.js";
+import { checkOptions } from "../common/checks.js";
+import { InvalidArgumentError, InvalidStateError, quote } from "../common/errors.js";
 import type { Serialized } from "../common/json-types.js";
+import type { LoggerOptions } from "../common/logger.js";
 import type { WorkflowRuntime } from "../worker/runtime.js";
 import type { WorkflowContext } from "../workflow/context.js";
 import type { Task } from "../workflow/task.js";

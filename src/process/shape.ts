@@ -1,7 +1,7 @@
 import { z } from "zod";
+import { resolveRetryPolicy } from "../authoring/retry-policy.js";
 import { toMillis } from "../common/duration.js";
 import { messageOf } from "../common/errors.js";
-import { resolveRetryPolicy } from "../authoring/retry-policy.js";
 import type { StepNode } from "./definition.js";
 
 // The shape of a definition. Whether its parts fit together is the matter of graph-faults.ts.

@@ -1,6 +1,6 @@
+import { type Schema, validate } from "../authoring/schema.js";
 import { toMillis } from "../common/duration.js";
 import { messageOf, NonRetryableError, quote } from "../common/errors.js";
-import { type Schema, validate } from "../authoring/schema.js";
 import type { WorkflowActivityContext } from "../worker/activity-context.js";
 import type { Graph, Join } from "./definition.js";
 import { hint } from "./hint.js";

@@ -1,5 +1,5 @@
-import type { Logger } from "../common/logger.js";
 import type { ActivityOptions } from "../authoring/options.js";
+import type { Logger } from "../common/logger.js";
 import type { WorkflowContext } from "../workflow/context.js";
 import type { CatalogEntry } from "./catalog.js";
 import type { Graph } from "./definition.js";

@@ -1,11 +1,12 @@
+import { checkSchema, type Schema } from "../authoring/schema.js";
 import { checkChoice, checkName, checkOptions } from "../common/checks.js";
 import { describe, InvalidArgumentError, quote } from "../common/errors.js";
-import { checkSchema, type Schema } from "../authoring/schema.js";
 import type { Serialized } from "../common/json-types.js";
 import type { WorkflowActivityContext } from "../worker/activity-context.js";
+import { CATALOG_ENTRY } from "../worker/declarations.js";
 import type { WorkflowRuntime } from "../worker/runtime.js";
 import { BUILT_INS } from "./built-ins/index.js";
-import { CATALOG_ENTRY, type CatalogEntry, EXPRESSION_MARK, endingsOf } from "./catalog.js";
+import { type CatalogEntry, EXPRESSION_MARK, endingsOf } from "./catalog.js";
 import { ERROR, isIdentifier, RESULT } from "./definition.js";
 import type { StepError } from "./events.js";
 import { registerOnce } from "./registration.js";

@@ -1,5 +1,5 @@
-import type { JsonSchema } from "../triggers/forms.js";
 import type { Schema } from "../authoring/schema.js";
+import type { JsonSchema } from "../triggers/forms.js";
 
 export type Schemas = Record<string, Schema<unknown, unknown>>;
 

@@ -1,7 +1,7 @@
+import type { Schema } from "../authoring/schema.js";
 import { checkName, checkOptions } from "../common/checks.js";
 import type { Duration } from "../common/duration.js";
 import { describe, InvalidArgumentError, messageOf } from "../common/errors.js";
-import type { Schema } from "../authoring/schema.js";
 
 export type JsonSchema = { readonly [keyword: string]: unknown };
 

@@ -27,7 +27,7 @@ export type Schedule = (
 
 export const OVERLAPS = ["allow", "skip", "queue"] as const;
 export const CATCH_UPS = ["latest", "all", "none"] as const;
-const SHORTEST_INTERVAL = 100;
+const MIN_INTERVAL = 100;
 
 /** @internal */
 export interface Times {
@@ -57,8 +57,8 @@ export function checkSchedule(schedule: Schedule): Schedule {
   if (every === undefined || (cron ?? timeZone) !== undefined) {
     throw new InvalidArgumentError("A schedule has either cron, perhaps with a timeZone, or every.");
   }
-  if (toMillis("every", every) >= SHORTEST_INTERVAL) return { every, ...policies };
-  throw new InvalidArgumentError(`every must be at least ${SHORTEST_INTERVAL}ms, but got ${describe(every)}.`);
+  if (toMillis("every", every) >= MIN_INTERVAL) return { every, ...policies };
+  throw new InvalidArgumentError(`every must be at least ${MIN_INTERVAL}ms, but got ${describe(every)}.`);
 }
 
 /** @internal */

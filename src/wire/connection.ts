@@ -5,8 +5,8 @@ import { messageOf, type PerdureError, UnauthenticatedError, UnavailableError } 
 import type { Method } from "../common/protobuf.js";
 import { Credentials } from "./credentials.js";
 import { type ConnectionOptions, type Endpoint, resolveEndpoints } from "./endpoint.js";
+import { type Frame, FramedStream } from "./framed-stream.js";
 import { SidecarDefinition, type Welcome } from "./gen/perdure/v1/sidecar.js";
-import { type Frame, Link } from "./framed-stream.js";
 import { refusalOf, STANDARD_METHODS, StandardHub } from "./standard/hub.js";
 
 export type Incoming = { kind?: { $case: string; value: unknown } | undefined };
@@ -29,7 +29,7 @@ export interface ConnectionListener<In, Out> {
 
 const HANDSHAKE_TIMEOUT = 3_000;
 const FIRST_PAUSE = 25;
-const LONGEST_PAUSE = 500;
+const MAX_PAUSE = 500;
 const OF_CREDENTIALS = new Set(["UNAUTHENTICATED", "FORBIDDEN", "LIMIT_EXCEEDED", "INVALID_ARGUMENT"]);
 
 export const CHANNEL_OPTIONS: ChannelOptions = {
@@ -67,7 +67,7 @@ export class Connection<In extends Incoming, Out> {
   }
 
   async #stayConnected(signal: AbortSignal): Promise<void> {
-    const backoff = { retries: Number.POSITIVE_INFINITY, minTimeout: FIRST_PAUSE, maxTimeout: LONGEST_PAUSE };
+    const backoff = { retries: Number.POSITIVE_INFINITY, minTimeout: FIRST_PAUSE, maxTimeout: MAX_PAUSE };
     try {
       for (;;) {
         await pRetry(() => this.#connect(signal), { ...backoff, randomize: true, signal });
@@ -87,11 +87,11 @@ export class Connection<In extends Incoming, Out> {
     const hub = new RenewingHub(channel, metadata, this.#credentials);
     const { welcomed, cause } = await this.#converse(channel, metadata, signal);
     const wasRefused = !welcomed && cause !== undefined && "code" in cause;
-    if (wasRefused && (await hub.isAllThereIs(HANDSHAKE_TIMEOUT)) && !signal.aborted) {
+    if (wasRefused && (await hub.confirmNoNativeStream(HANDSHAKE_TIMEOUT)) && !signal.aborted) {
       const close = (): void => hub.close();
       signal.addEventListener("abort", close);
       await this.#listener.fallBack(hub, signal).finally(() => signal.removeEventListener("abort", close));
-      return sleep(LONGEST_PAUSE, undefined, { signal });
+      return sleep(MAX_PAUSE, undefined, { signal });
     }
     hub.close();
     const refusal = wasRefused && refusalOf(cause as ServiceError);
@@ -124,24 +124,24 @@ export class Connection<In extends Incoming, Out> {
       let welcomed = false;
       const lost = (cause?: Error): void => {
         clearTimeout(handshake);
-        signal.removeEventListener("abort", hangUp);
-        link.close();
+        signal.removeEventListener("abort", disconnect);
+        framed.close();
         stream.cancel();
         resolve({ welcomed, cause });
       };
-      const hangUp = (): void => lost();
+      const disconnect = (): void => lost();
       const message = (received: In): void => {
         if (received.kind?.$case !== "welcome") return this.#listener.message(received);
         const welcome = received.kind.value as Welcome;
         welcomed = true;
         clearTimeout(handshake);
-        link.keepAlive(welcome.leaseMs);
-        this.#listener.opened({ welcome, send: (out) => link.send(out) });
+        framed.keepAlive(welcome.leaseMs);
+        this.#listener.opened({ welcome, send: (out) => framed.send(out) });
       };
       const format = { incoming: this.#method.responseType, outgoing: this.#method.requestType };
-      const link = new Link<In, Out>(stream, format, { message, lost });
+      const framed = new FramedStream<In, Out>(stream, format, { message, lost });
       const handshake = setTimeout(() => lost(new Error("it did not answer")), HANDSHAKE_TIMEOUT);
-      signal.addEventListener("abort", hangUp);
+      signal.addEventListener("abort", disconnect);
     });
   }
 
@@ -153,8 +153,8 @@ export class Connection<In extends Incoming, Out> {
       "grpc.use_local_subchannel_pool": 1,
       "grpc.primary_user_agent": "perdure",
       "grpc.enable_retries": 0,
-      "grpc.initial_reconnect_backoff_ms": LONGEST_PAUSE,
-      "grpc.max_reconnect_backoff_ms": LONGEST_PAUSE,
+      "grpc.initial_reconnect_backoff_ms": MAX_PAUSE,
+      "grpc.max_reconnect_backoff_ms": MAX_PAUSE,
       "grpc.enable_http_proxy": 0,
       "grpc.service_config_disable_resolution": 1,
       ...this.#options.grpcOptions,

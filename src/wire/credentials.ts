@@ -5,7 +5,7 @@ import { InvalidArgumentError, messageOf, quote, UnauthenticatedError, Unavailab
 import type { ConnectionOptions, TlsOptions } from "./endpoint.js";
 
 export const TENANT_HEADER = "perdure-tenant";
-const KEY_PATIENCE = 10_000;
+const KEY_TIMEOUT = 10_000;
 
 /** What a client or a worker shows of itself, and whom it trusts. Its constructor throws for what can never work. */
 export class Credentials {
@@ -43,8 +43,8 @@ export class Credentials {
     if (typeof this.#apiKey !== "function") return this.#apiKey?.trim();
     let timer: NodeJS.Timeout | undefined;
     const silence = new Promise<never>((_, reject) => {
-      const message = `The function apiKey gave no answer within ${KEY_PATIENCE / 1000} s.`;
-      timer = setTimeout(() => reject(new UnavailableError(message)), KEY_PATIENCE);
+      const message = `The function apiKey gave no answer within ${KEY_TIMEOUT / 1000} s.`;
+      timer = setTimeout(() => reject(new UnavailableError(message)), KEY_TIMEOUT);
     });
     return Promise.race([this.#ask(this.#apiKey), silence]).finally(() => clearTimeout(timer));
   }

@@ -7,7 +7,7 @@ export interface Frame<Message> {
   part?: Part | undefined;
 }
 
-export interface LinkFormat<In, Out> {
+export interface FrameFormat<In, Out> {
   readonly incoming: Codec<Frame<In>>;
   readonly outgoing: Codec<Frame<Out>>;
   /** The most bytes that the parts of one incoming frame may add up to. Default: any number. */
@@ -15,14 +15,14 @@ export interface LinkFormat<In, Out> {
 }
 
 /** A gRPC stream of either side. It reads decoded frames and writes encoded ones. */
-export interface FrameStream extends Pick<EventEmitter, "on"> {
+export interface GrpcStream extends Pick<EventEmitter, "on"> {
   readonly writableNeedDrain: boolean;
   write(frame: Buffer): unknown;
   pause(): unknown;
   resume(): unknown;
 }
 
-export interface LinkListener<In> {
+export interface FramedStreamListener<In> {
   message(message: In): void;
   /** Called once, unless this side closed the link. */
   lost(reason: Error): void;
@@ -30,16 +30,16 @@ export interface LinkListener<In> {
 
 const FRAME_BYTES = 256 * 1024;
 /** A larger frame goes in parts, since the peer hears nothing until a whole one has arrived. */
-const LARGEST_WHOLE_FRAME = 2 * FRAME_BYTES;
+const MAX_WHOLE_FRAME_BYTES = 2 * FRAME_BYTES;
 const PART_BYTES = 128 * 1024;
 const BEATS_PER_LEASE = 4;
 const HEARTBEAT = Buffer.alloc(0);
 
 /** One end of a native stream. It sends all that gathers in one tick as one frame, and notices a silent peer. */
-export class Link<In, Out> {
-  readonly #stream: FrameStream;
-  readonly #format: LinkFormat<In, Out>;
-  readonly #listener: LinkListener<In>;
+export class FramedStream<In, Out> {
+  readonly #stream: GrpcStream;
+  readonly #format: FrameFormat<In, Out>;
+  readonly #listener: FramedStreamListener<In>;
   readonly #awaitingDrain: (() => void)[] = [];
   #outbox: Buffer[] = [];
   #outboxBytes = 0;
@@ -50,7 +50,7 @@ export class Link<In, Out> {
   #held = false;
   #closed = false;
 
-  constructor(stream: FrameStream, format: LinkFormat<In, Out>, listener: LinkListener<In>) {
+  constructor(stream: GrpcStream, format: FrameFormat<In, Out>, listener: FramedStreamListener<In>) {
     this.#stream = stream;
     this.#format = format;
     this.#listener = listener;
@@ -93,7 +93,7 @@ export class Link<In, Out> {
     this.#outbox = [];
     this.#outboxBytes = 0;
     const frame = outbox.length === 1 ? (outbox[0] as Buffer) : Buffer.concat(outbox);
-    if (frame.length <= LARGEST_WHOLE_FRAME) return void this.#stream.write(frame);
+    if (frame.length <= MAX_WHOLE_FRAME_BYTES) return void this.#stream.write(frame);
     for (let at = 0; at < frame.length; at += PART_BYTES) {
       const part = { bytes: frame.subarray(at, at + PART_BYTES), isLast: at + PART_BYTES >= frame.length };
       this.#stream.write(encode(this.#format.outgoing, { messages: [], part }));
@@ -101,11 +101,11 @@ export class Link<In, Out> {
   }
 
   /** Beats are counted, not timed, so that a pause of this process is not blamed on the peer. */
-  keepAlive(leaseMs: number, patienceMs = leaseMs): void {
+  keepAlive(leaseMs: number, timeoutMs = leaseMs): void {
     const beatMs = leaseMs / BEATS_PER_LEASE;
     this.#heartbeat = setInterval(() => {
-      if (!this.#held && ++this.#silentBeats * beatMs > patienceMs) {
-        this.#lose(new Error(`nothing was heard for ${patienceMs} ms`));
+      if (!this.#held && ++this.#silentBeats * beatMs > timeoutMs) {
+        this.#lose(new Error(`nothing was heard for ${timeoutMs} ms`));
       } else if (!this.isBackedUp) {
         this.#stream.write(HEARTBEAT);
       }

@@ -1,3 +1,6 @@
+// How the SDK reaches a sidecar: addresses, credentials, reconnection and the framing of the native stream.
+// `standard/` is the fallback for servers that speak only the Durable Task protocol.
+
 import { Connection, type ConnectionListener, type Incoming, type StreamMethod } from "./connection.js";
 import type { ConnectionOptions } from "./endpoint.js";
 

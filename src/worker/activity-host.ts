@@ -1,13 +1,13 @@
 import { CancelledError, messageOf, quote } from "../common/errors.js";
 import type { Outcome } from "../common/history-events.js";
-import { Gate } from "../common/semaphore.js";
 import { idempotencyKeyOf } from "../common/ids.js";
+import { Semaphore } from "../common/semaphore.js";
 import type { ActivityScheduled, Event, TaskRef } from "../wire/gen/perdure/v1/history.js";
 import type { Activity } from "../wire/gen/perdure/v1/sidecar.js";
-import { Attempt, type Uplink } from "./attempt.js";
+import { Attempt, type AttemptChannel } from "./attempt.js";
 import { admissionFor } from "./flow-limits.js";
 import type { WorkerSettings } from "./settings.js";
-import type { WorkerLink } from "./sidecar-connection.js";
+import type { SidecarConnection } from "./sidecar-connection.js";
 import type { WorkerSession } from "./worker-session.js";
 
 /** Resolves to whether the sidecar now has the outcome. */
@@ -19,19 +19,19 @@ type Fuse = (session: WorkerSession, task: TaskRef, outcome: Event) => Promise<b
  */
 export class ActivityHost {
   readonly #settings: WorkerSettings;
-  readonly #link: WorkerLink;
+  readonly #connection: SidecarConnection;
   readonly #fuse: Fuse;
   readonly #running = new Map<string, { task: TaskRef; attempt: Attempt }>();
   /** The sidecar counts only the activities that it hands out. Where some may run ahead, all are counted here. */
-  readonly #slots: Gate | undefined;
+  readonly #slots: Semaphore | undefined;
 
-  constructor(settings: WorkerSettings, link: WorkerLink, fuse: Fuse) {
+  constructor(settings: WorkerSettings, connection: SidecarConnection, fuse: Fuse) {
     this.#settings = settings;
-    this.#link = link;
+    this.#connection = connection;
     this.#fuse = fuse;
     const { workflows, activitySlots } = settings;
     if (workflows.all.some(({ options }) => (options.commit ?? "step") !== "step"))
-      this.#slots = new Gate(activitySlots);
+      this.#slots = new Semaphore(activitySlots);
   }
 
   get running(): TaskRef[] {
@@ -97,29 +97,30 @@ export class ActivityHost {
   }
 
   #run(attempt: Attempt): Promise<Outcome> {
-    return this.#slots ? this.#slots.pass(() => attempt.run()) : attempt.run();
+    return this.#slots ? this.#slots.run(() => attempt.run()) : attempt.run();
   }
 
-  #attemptAt(session: WorkerSession, task: TaskRef, order: Activity | ActivityScheduled): Attempt {
+  #attemptAt(session: WorkerSession, task: TaskRef, request: Activity | ActivityScheduled): Attempt {
     const { instanceId, executionId, taskId } = task;
-    const idempotencyKey = idempotencyKeyOf(order.origin ?? executionId, taskId, order.retry);
-    const uplink: Uplink = {
+    const idempotencyKey = idempotencyKeyOf(request.origin ?? executionId, taskId, request.retry);
+    const channel: AttemptChannel = {
       maxPayloadBytes: session.limits.maxPayloadBytes,
-      heartbeat: (details) => void this.#link.session?.ask({ $case: "heartbeat", value: { task, details } }),
-      emit: (writerId, skip, items) => this.#link.insist({ $case: "emission", value: { task, writerId, skip, items } }),
+      heartbeat: (details) => void this.#connection.session?.ask({ $case: "heartbeat", value: { task, details } }),
+      emit: (writerId, skip, items) =>
+        this.#connection.sendUntilAnswered({ $case: "emission", value: { task, writerId, skip, items } }),
     };
     return new Attempt(
       this.#settings,
-      { instanceId, taskId, idempotencyKey, attempt: order.retry?.attempt ?? 1 },
-      order,
-      uplink,
+      { instanceId, taskId, idempotencyKey, attempt: request.retry?.attempt ?? 1 },
+      request,
+      channel,
     );
   }
 
   async #report(task: TaskRef, outcome: Event): Promise<void> {
-    const { session } = this.#link;
+    const { session } = this.#connection;
     if (session && (await this.#fuse(session, task, outcome))) return;
-    await this.#link.insist({
+    await this.#connection.sendUntilAnswered({
       $case: "activityResult",
       value: { instanceId: task.instanceId, executionId: task.executionId, outcome },
     });

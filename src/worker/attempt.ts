@@ -1,12 +1,12 @@
 import { randomUUID } from "node:crypto";
-import { setLongTimeout } from "../common/duration.js";
-import { attemptTimedOut, LimitExceededError, needsPerdure, quote, TimeoutError } from "../common/errors.js";
-import { completed, failed, type Outcome } from "../common/history-events.js";
-import { toFailure, toFinalFailure } from "../common/failure.js";
 import { fromTags, throughLayers } from "../authoring/middleware.js";
 import { millisOf } from "../authoring/options.js";
-import { checkPayloadSize, deserialize, formatBytes, serialize } from "../common/payload.js";
 import { validate } from "../authoring/schema.js";
+import { setLongTimeout } from "../common/duration.js";
+import { attemptTimedOut, LimitExceededError, needsPerdure, quote, TimeoutError } from "../common/errors.js";
+import { toFailure, toFinalFailure } from "../common/failure.js";
+import { completed, failed, type Outcome } from "../common/history-events.js";
+import { checkPayloadSize, deserialize, formatBytes, serialize } from "../common/payload.js";
 import type { StreamItem } from "../wire/gen/perdure/v1/history.js";
 import type { Activity } from "../wire/gen/perdure/v1/sidecar.js";
 import { type AttemptControls, type AttemptIdentity, WorkflowActivityContext } from "./activity-context.js";
@@ -16,31 +16,31 @@ import type { WorkerSettings } from "./settings.js";
  * How a running attempt reaches the sidecar. The standard protocol has no such way.
  * @internal
  */
-export interface Uplink {
+export interface AttemptChannel {
   readonly maxPayloadBytes: number;
   heartbeat(details: string | undefined): void;
   /** Resolves once they are stored, or no longer wanted. */
   emit(writerId: string, skip: number, items: StreamItem[]): Promise<unknown>;
 }
 
-type Order = Pick<Activity, "name" | "input" | "retry" | "annotations" | "heartbeat">;
+type AttemptRequest = Pick<Activity, "name" | "input" | "retry" | "annotations" | "heartbeat">;
 
 /** Details are stored at most this often, and they are small, since each time is a write. */
 const HEARTBEAT_PAUSE = 1_000;
-const LARGEST_HEARTBEAT = 64 * 1024;
+const MAX_HEARTBEAT_BYTES = 64 * 1024;
 const EMISSION_BYTES = 1024 * 1024;
 
 /**
- * One run of an activity's code. Its constructor throws `Unreadable` if this worker cannot decode what it was sent.
+ * One run of an activity's code. Its constructor throws `UndecodablePayloadError` if this worker cannot decode what it was sent.
  * @internal
  */
 export class Attempt implements AttemptControls {
   readonly lastDetails: string | undefined;
   readonly #settings: WorkerSettings;
   readonly #identity: AttemptIdentity;
-  readonly #order: Order;
+  readonly #request: AttemptRequest;
   readonly #input: string | undefined;
-  readonly #uplink: Uplink | undefined;
+  readonly #channel: AttemptChannel | undefined;
   /** Made on demand, since it costs more than the rest of a short attempt. */
   #controller: AbortController | undefined;
   #abortReason: Error | undefined;
@@ -50,13 +50,18 @@ export class Attempt implements AttemptControls {
   #awaitHeartbeat: (() => void) | undefined;
   #writer: { id: string; sent: number; queue: StreamItem[]; flushed: Promise<unknown> } | undefined;
 
-  constructor(settings: WorkerSettings, identity: AttemptIdentity, order: Order, uplink: Uplink | undefined) {
+  constructor(
+    settings: WorkerSettings,
+    identity: AttemptIdentity,
+    request: AttemptRequest,
+    channel: AttemptChannel | undefined,
+  ) {
     this.#settings = settings;
     this.#identity = identity;
-    this.#order = order;
-    this.#uplink = uplink;
-    this.#input = settings.sealer.open(order.input);
-    this.#details = settings.sealer.open(order.heartbeat || order.retry?.heartbeat);
+    this.#request = request;
+    this.#channel = channel;
+    this.#input = settings.encoder.decode(request.input);
+    this.#details = settings.encoder.decode(request.heartbeat || request.retry?.heartbeat);
     this.lastDetails = this.#details;
   }
 
@@ -73,13 +78,13 @@ export class Attempt implements AttemptControls {
 
   /** It is a promise only if the schema is asynchronous. */
   readInput(): unknown {
-    const { name } = this.#order;
+    const { name } = this.#request;
     const input = deserialize("The activity's input", this.#input);
     const { schema } = this.#settings.activities.latest(name).options;
     return schema ? validate(`The input of activity ${quote(name)}`, schema, input) : input;
   }
 
-  /** Never rejects: whatever goes wrong is the task's outcome. That is sealed, and comes after all that was emitted. */
+  /** Never rejects: whatever goes wrong is the task's outcome. That is encoded, and comes after all that was emitted. */
   async run(): Promise<Outcome> {
     const outcome = await this.#withinTimeouts();
     this.#isOver = true;
@@ -89,31 +94,31 @@ export class Attempt implements AttemptControls {
   }
 
   refuse(error: unknown): Outcome {
-    return this.#settings.sealer.sealKind(failed(this.#identity.taskId, toFinalFailure(error)));
+    return this.#settings.encoder.encodeEvent(failed(this.#identity.taskId, toFinalFailure(error)));
   }
 
   heartbeat(value: unknown): void {
-    if (value !== undefined && !this.#uplink) throw needsPerdure("A heartbeat with details");
+    if (value !== undefined && !this.#channel) throw needsPerdure("A heartbeat with details");
     if (this.#isOver) return;
     this.#awaitHeartbeat?.();
     const details = serialize("The heartbeat's details", value);
     if (details === undefined || details === this.#details) return;
-    const size = Buffer.byteLength(details);
-    if (size > LARGEST_HEARTBEAT) {
+    const exactSize = Buffer.byteLength(details);
+    if (exactSize > MAX_HEARTBEAT_BYTES) {
       throw new LimitExceededError(
-        `A heartbeat's details have at most ${formatBytes(LARGEST_HEARTBEAT)}, but these have ${size} bytes.`,
+        `A heartbeat's details have at most ${formatBytes(MAX_HEARTBEAT_BYTES)}, but these have ${exactSize} bytes.`,
       );
     }
-    this.#checkSize("The heartbeat", this.#settings.sealer.seal(details));
+    this.#checkSize("The heartbeat", this.#settings.encoder.encode(details));
     this.#details = details;
     if (!this.#detailsTimer) this.#sendDetails();
   }
 
   emit(value: unknown): Promise<void> {
-    const uplink = this.#uplink;
-    if (!uplink) throw needsPerdure("ctx.emit");
+    const channel = this.#channel;
+    if (!channel) throw needsPerdure("ctx.emit");
     const item = {
-      value: this.#settings.sealer.seal(serialize("An emitted value", value)),
+      value: this.#settings.encoder.encode(serialize("An emitted value", value)),
       taskId: this.#identity.taskId,
     };
     this.#checkSize("An emitted value", item.value);
@@ -123,7 +128,7 @@ export class Attempt implements AttemptControls {
     writer.queue.push(item);
     const flushing = writer.flushed.then(async () => {
       const items = takeSome(writer.queue);
-      if (items.length > 0) await uplink.emit(writer.id, writer.sent, items);
+      if (items.length > 0) await channel.emit(writer.id, writer.sent, items);
       writer.sent += items.length;
     });
     writer.flushed = flushing;
@@ -132,7 +137,7 @@ export class Attempt implements AttemptControls {
 
   #sendDetails(): void {
     const sent = this.#details;
-    this.#uplink?.heartbeat(this.#settings.sealer.seal(sent));
+    this.#channel?.heartbeat(this.#settings.encoder.encode(sent));
     this.#detailsTimer = setTimeout(() => {
       this.#detailsTimer = undefined;
       if (this.#details !== sent) this.#sendDetails();
@@ -141,7 +146,7 @@ export class Attempt implements AttemptControls {
 
   /** Code that ignores its signal runs on after a timeout, but nothing waits for it. */
   #withinTimeouts(): Promise<Outcome> {
-    const { name, annotations } = this.#order;
+    const { name, annotations } = this.#request;
     const { options } = this.#settings.activities.latest(name);
     const timeout = annotations?.timeout ?? millisOf(options, "attemptTimeout");
     const silence = annotations?.heartbeatTimeout ?? millisOf(options, "heartbeatTimeout");
@@ -168,8 +173,8 @@ export class Attempt implements AttemptControls {
   }
 
   async #call(): Promise<Outcome> {
-    const { activities, activityLayers, sealer } = this.#settings;
-    const { name, annotations } = this.#order;
+    const { activities, activityLayers, encoder } = this.#settings;
+    const { name, annotations } = this.#request;
     const { implementation } = activities.latest(name);
     const context = new WorkflowActivityContext(this.#identity, this);
     let [input, value]: unknown[] = [];
@@ -189,7 +194,7 @@ export class Attempt implements AttemptControls {
     }
     try {
       const what = `The result of activity ${quote(name)}`;
-      const result = sealer.seal(serialize(what, value));
+      const result = encoder.encode(serialize(what, value));
       this.#checkSize(what, result);
       return completed(this.#identity.taskId, result);
     } catch (error) {
@@ -198,11 +203,11 @@ export class Attempt implements AttemptControls {
   }
 
   #failure(error: unknown): Outcome {
-    return this.#settings.sealer.sealKind(failed(this.#identity.taskId, toFailure(error), this.#details));
+    return this.#settings.encoder.encodeEvent(failed(this.#identity.taskId, toFailure(error), this.#details));
   }
 
   #checkSize(what: string, payload: string | undefined): void {
-    if (this.#uplink) checkPayloadSize(what, payload, this.#uplink.maxPayloadBytes);
+    if (this.#channel) checkPayloadSize(what, payload, this.#channel.maxPayloadBytes);
   }
 }
 

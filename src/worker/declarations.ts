@@ -1,10 +1,15 @@
+import { declaredTriggers } from "../authoring/triggers.js";
 import { AlreadyExistsError, quote } from "../common/errors.js";
 import { serialize } from "../common/payload.js";
-import { CATALOG_ENTRY } from "../process/catalog.js";
 import { shapeOf } from "../triggers/routes.js";
-import { declaredTriggers } from "../authoring/triggers.js";
 import type { Tag } from "../wire/gen/perdure/v1/history.js";
 import type { WorkerSettings } from "./settings.js";
+
+/**
+ * The key under which a step's activity function carries its catalog entry.
+ * @internal
+ */
+export const CATALOG_ENTRY = Symbol.for("perdure.step");
 
 /**
  * The triggers of each workflow that has any, as its last version declares them.

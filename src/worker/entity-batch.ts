@@ -1,11 +1,11 @@
-import { checkName, checkOptions } from "../common/checks.js";
 import { type EntityContext, idOfEntity, type SignalOptions, timingOf } from "../authoring/entities.js";
+import type { PayloadEncoder } from "../authoring/payload-codec.js";
+import { startRequest } from "../authoring/starts.js";
+import { checkName, checkOptions } from "../common/checks.js";
 import { parseEntityId } from "../common/entity-ids.js";
 import { MisuseError, messageOf, NotFoundError, quote } from "../common/errors.js";
 import { toFailure } from "../common/failure.js";
 import { checkPayloadSize, deserialize, serialize } from "../common/payload.js";
-import type { Sealer } from "../authoring/payload-codec.js";
-import { startRequest } from "../authoring/starts.js";
 import type { Operation } from "../wire/gen/perdure/v1/history.js";
 import type { BatchResult, EntityBatch } from "../wire/gen/perdure/v1/sidecar.js";
 import type { WorkerSettings } from "./settings.js";
@@ -24,7 +24,7 @@ type Effects = Pick<BatchResult, "signals" | "starts">;
  */
 export async function runBatch(
   batch: EntityBatch,
-  { entities, sealer, logger }: WorkerSettings,
+  { entities, encoder, logger }: WorkerSettings,
   maxPayloadBytes: number,
 ): Promise<BatchResult> {
   const { entityId, executionId, number } = batch;
@@ -34,26 +34,26 @@ export async function runBatch(
     const { name, key } = parseEntityId(entityId);
     const code = entities.get(name);
     if (!code) throw new NotFoundError(`This worker has no entity named ${quote(name)}.`);
-    let state = sealer.open(batch.state);
+    let state = encoder.decode(batch.state);
     let bytes = 0;
-    for (const operation of batch.operations.map((sealed) => ({ ...sealed, input: sealer.open(sealed.input) }))) {
+    for (const operation of batch.operations.map((encoded) => ({ ...encoded, input: encoder.decode(encoded.input) }))) {
       // The rest come again in the next batch.
       if (bytes > maxPayloadBytes) break;
       try {
-        const done = await perform(code, key, state, operation, sealer);
-        const [sealedState, answer] = [sealer.seal(done.state), sealer.seal(done.result)];
-        checkPayloadSize("The entity's state", sealedState, maxPayloadBytes);
+        const done = await perform(code, key, state, operation, encoder);
+        const [encodedState, answer] = [encoder.encode(done.state), encoder.encode(done.result)];
+        checkPayloadSize("The entity's state", encodedState, maxPayloadBytes);
         checkPayloadSize("The operation's result", answer, maxPayloadBytes);
         const payloads = [answer, ...[...done.signals, ...done.starts].map(({ input }) => input)];
         for (const payload of payloads) bytes += payload?.length ?? 0;
-        [state, result.state] = [done.state, sealedState];
+        [state, result.state] = [done.state, encodedState];
         result.signals.push(...done.signals);
         result.starts.push(...done.starts);
         result.results.push({ id: "", result: answer });
       } catch (error) {
         if (!operation.caller)
           logger.warn(`The signal ${quote(operation.name)} of entity ${quote(entityId)} failed: ${messageOf(error)}`);
-        result.results.push(sealer.sealAnswer({ id: "", failure: toFailure(error) }));
+        result.results.push(encoder.encodeAnswer({ id: "", failure: toFailure(error) }));
       }
     }
     return result;
@@ -68,7 +68,7 @@ async function perform(
   key: string,
   stored: string | undefined,
   { name, input }: Operation,
-  sealer: Sealer,
+  encoder: PayloadEncoder,
 ) {
   const operation = Object.hasOwn(operations, name) ? operations[name] : undefined;
   if (!operation)
@@ -90,14 +90,14 @@ async function perform(
       effects.signals.push({
         entityId: idOfEntity(entity),
         operation: checkName("The operation's name", signal),
-        input: sealer.seal(serialize("The operation's input", value)),
+        input: encoder.encode(serialize("The operation's input", value)),
         ...timingOf(at),
       });
     },
     scheduleNewWorkflow(workflow: unknown, value?: unknown, ...rest: unknown[]): string {
       checkOpen();
       const { start } = startRequest(workflow, value, rest);
-      effects.starts.push({ ...start, input: sealer.seal(start.input) });
+      effects.starts.push({ ...start, input: encoder.encode(start.input) });
       return start.instanceId;
     },
   };

@@ -1,6 +1,6 @@
 import { hash } from "node:crypto";
-import { describe, InvalidArgumentError } from "../common/errors.js";
 import { type Limits, toFlowLimits } from "../authoring/options.js";
+import { describe, InvalidArgumentError } from "../common/errors.js";
 import type { Admit, FlowLimits } from "../wire/gen/perdure/v1/sidecar.js";
 import type { WorkerSettings } from "./settings.js";
 

@@ -1,7 +1,7 @@
 import { types } from "node:util";
 import { type ActivityFunction, type Kind, resolveCallee, type WorkflowFunction } from "../authoring/definitions.js";
-import { AlreadyExistsError, InvalidArgumentError, NotFoundError, quote } from "../common/errors.js";
 import { type AnyOptions, mergeOptions } from "../authoring/options.js";
+import { AlreadyExistsError, InvalidArgumentError, NotFoundError, quote } from "../common/errors.js";
 
 /** @internal */
 export interface Registered<Fn> {

@@ -1,24 +1,24 @@
-import { turnStarted, weigh } from "../common/history-events.js";
-import type { Sealer } from "../authoring/payload-codec.js";
+import type { PayloadEncoder } from "../authoring/payload-codec.js";
+import { eventSize, turnStarted } from "../common/history-events.js";
 import type { TurnResult } from "../wire/gen/perdure/v1/sidecar.js";
 import type { Execution } from "../workflow/execution.js";
 import type { ActivityHost } from "./activity-host.js";
+import type { SidecarConnection } from "./sidecar-connection.js";
 import { resultOf } from "./turn-results.js";
-import type { WorkerLink } from "./sidecar-connection.js";
 import type { WorkerSession } from "./worker-session.js";
 
 /** @internal */
 export interface RunAheadParts {
   readonly activities: ActivityHost;
-  readonly link: WorkerLink;
+  readonly connection: SidecarConnection;
   readonly session: WorkerSession;
-  readonly sealer: Sealer;
+  readonly encoder: PayloadEncoder;
   /** Aborts when the turn can no longer be committed. */
   readonly signal: AbortSignal;
 }
 
 /** Whatever the strategy, so that memory is bounded and events get their turn. */
-const MOST_STEPS = 1_000;
+const MAX_STEPS = 1_000;
 const SHARE_OF_TURN_SIZE = 1 / 32;
 
 /**
@@ -30,13 +30,13 @@ export async function runAhead(
   execution: Execution,
   result: TurnResult,
   pace: { steps: number; millis: number },
-  { activities, link, session, sealer, signal }: RunAheadParts,
+  { activities, connection, session, encoder, signal }: RunAheadParts,
 ): Promise<void> {
   const { instanceId, executionId } = result;
   const [clock, began] = [execution.clock, performance.now()];
   const { maxPayloadBytes, maxTurnBytes } = session.limits;
   let bytes = 0;
-  for (let steps = 1; !link.isDraining && !signal.aborted; steps++) {
+  for (let steps = 1; !connection.isDraining && !signal.aborted; steps++) {
     const [action, ...others] = result.actions;
     const call = action?.kind?.$case === "activityScheduled" && others.length === 0 ? action.kind.value : undefined;
     if (!action || !call || !execution.isOnlyCall(call.taskId) || !activities.canRunAhead(call)) return;
@@ -47,18 +47,18 @@ export async function runAhead(
     const kind = await activities.runAhead(session, { instanceId, executionId, taskId: call.taskId }, call, signal);
     const elapsed = performance.now() - began;
     const outcome = { time: Math.floor(clock + elapsed), kind };
-    bytes += weigh(action) + weigh(outcome);
+    bytes += eventSize(action) + eventSize(outcome);
     const isDue =
-      steps >= Math.min(pace.steps, MOST_STEPS) || elapsed >= pace.millis || bytes > maxTurnBytes * SHARE_OF_TURN_SIZE;
-    if (isDue || link.isDraining || link.session !== session || signal.aborted) {
+      steps >= Math.min(pace.steps, MAX_STEPS) || elapsed >= pace.millis || bytes > maxTurnBytes * SHARE_OF_TURN_SIZE;
+    if (isDue || connection.isDraining || connection.session !== session || signal.aborted) {
       result.nextOutcome = outcome;
       return;
     }
     const scheduledAt = execution.clock;
     const next = resultOf(
       result,
-      await execution.turn(sealer.openEvents([turnStarted(outcome.time), outcome])),
-      sealer,
+      await execution.turn(encoder.decodeEvents([turnStarted(outcome.time), outcome])),
+      encoder,
     );
     result.ahead.push({ time: scheduledAt, kind: action.kind }, turnStarted(outcome.time, next.notes), outcome);
     result.actions = next.actions;

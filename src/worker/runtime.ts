@@ -1,4 +1,3 @@
-import { checkOptions, checkWholeNumber } from "../common/checks.js";
 import type {
   ActivityDefinition,
   ActivityFunction,
@@ -7,12 +6,13 @@ import type {
   WorkflowDefinition,
   WorkflowFunction,
 } from "../authoring/definitions.js";
-import { type Duration, toMillis } from "../common/duration.js";
 import type { EntityDefinition } from "../authoring/entities.js";
+import { layersOf, type Middleware } from "../authoring/middleware.js";
+import { type PayloadCodec, PayloadEncoder } from "../authoring/payload-codec.js";
+import { checkOptions, checkWholeNumber } from "../common/checks.js";
+import { type Duration, toMillis } from "../common/duration.js";
 import { AlreadyExistsError, describe, InvalidArgumentError, InvalidStateError, quote } from "../common/errors.js";
 import { createLogger } from "../common/logger.js";
-import { layersOf, type Middleware } from "../authoring/middleware.js";
-import { type PayloadCodec, Sealer } from "../authoring/payload-codec.js";
 import { Credentials } from "../wire/credentials.js";
 import { CONNECTION_OPTIONS, type ConnectionOptions, resolveEndpoints } from "../wire/endpoint.js";
 import type { EntityCode } from "./entity-batch.js";
@@ -44,7 +44,7 @@ const OWN_OPTIONS = [
   "middleware",
   "codec",
 ] as const;
-const LARGEST_CACHE = 10_000_000;
+const MAX_CACHE_SIZE = 10_000_000;
 
 /** Runs the workflows and activities registered with it, for a sidecar. */
 export class WorkflowRuntime {
@@ -66,12 +66,12 @@ export class WorkflowRuntime {
       },
       entities: new Map(),
       activityLayers: layersOf(options.middleware, "activity"),
-      sealer: new Sealer(options.codec),
+      encoder: new PayloadEncoder(options.codec),
       logger: createLogger(options.logger),
       activities: new Registry("activity"),
       activitySlots: checkWholeNumber("maxConcurrentActivities", options.maxConcurrentActivities ?? 200, 1),
       turnSlots: checkWholeNumber("maxConcurrentWorkflows", options.maxConcurrentWorkflows ?? 200, 1),
-      cacheSize: checkWholeNumber("maxCachedWorkflows", options.maxCachedWorkflows ?? 10_000, 0, LARGEST_CACHE),
+      cacheSize: checkWholeNumber("maxCachedWorkflows", options.maxCachedWorkflows ?? 10_000, 0, MAX_CACHE_SIZE),
       connection: options,
     };
   }

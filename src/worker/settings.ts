@@ -1,7 +1,7 @@
 import type { ActivityFunction, WorkflowFunction } from "../authoring/definitions.js";
-import type { Logger } from "../common/logger.js";
 import type { Middleware } from "../authoring/middleware.js";
-import type { Sealer } from "../authoring/payload-codec.js";
+import type { PayloadEncoder } from "../authoring/payload-codec.js";
+import type { Logger } from "../common/logger.js";
 import type { ConnectionOptions } from "../wire/endpoint.js";
 import type { Program } from "../workflow/program.js";
 import type { EntityCode } from "./entity-batch.js";
@@ -17,7 +17,7 @@ export interface WorkerSettings {
   readonly entities: Map<string, EntityCode>;
   readonly program: Program;
   readonly activityLayers: readonly NonNullable<Middleware["activity"]>[];
-  readonly sealer: Sealer;
+  readonly encoder: PayloadEncoder;
   readonly logger: Logger;
   readonly turnSlots: number;
   readonly activitySlots: number;

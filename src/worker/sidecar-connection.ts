@@ -2,7 +2,7 @@ import type { FromWorker } from "../wire/gen/perdure/v1/sidecar.js";
 import type { WorkerSession } from "./worker-session.js";
 
 /** A worker's way to its sidecar, across reconnections. */
-export class WorkerLink {
+export class SidecarConnection {
   session: WorkerSession | undefined;
   isDraining = false;
   readonly #awaitingSession: (() => void)[] = [];
@@ -18,7 +18,7 @@ export class WorkerLink {
   }
 
   /** Sends it again on each new connection, until it has been answered. */
-  async insist(kind: FromWorker["kind"]): Promise<void> {
+  async sendUntilAnswered(kind: FromWorker["kind"]): Promise<void> {
     while (!(await this.session?.ask(kind))) {
       if (!this.session) await new Promise<void>((resume) => this.#awaitingSession.push(resume));
     }

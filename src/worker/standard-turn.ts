@@ -1,6 +1,6 @@
 import { messageOf, needsPerdure, quote } from "../common/errors.js";
-import { type Action, isAction } from "../common/history-events.js";
 import { toFinalFailure } from "../common/failure.js";
+import { type Action, isAction } from "../common/history-events.js";
 import { encode } from "../common/protobuf.js";
 import {
   type CompleteAction,
@@ -27,7 +27,7 @@ const NO_TASK = -1;
  */
 export async function runStandardTurn(
   { instanceId, pastEvents, newEvents }: OrchestratorRequest,
-  { workflows, program, sealer, logger }: WorkerSettings,
+  { workflows, program, encoder, logger }: WorkerSettings,
 ): Promise<TurnAnswer> {
   const termination = newEvents.find(({ kind }) => kind?.$case === "executionTerminated")?.kind;
   if (termination?.$case === "executionTerminated") {
@@ -46,12 +46,12 @@ export async function runStandardTurn(
 
     const execution = new Execution(instanceId, executionId, { program, logger, protocol: "standard" });
     const firstNew = events.findLastIndex(({ kind }) => kind?.$case === "turnStarted");
-    await execution.replay(sealer.openEvents(events.slice(0, firstNew)));
-    const { actions } = await execution.turn(sealer.openEvents(events.slice(firstNew)));
+    await execution.replay(encoder.decodeEvents(events.slice(0, firstNew)));
+    const { actions } = await execution.turn(encoder.decodeEvents(events.slice(firstNew)));
     const version = { patches: execution.patches, name: execution.workflow.options.version };
     return {
-      actions: actions.flatMap((action) => toStandardAction(sealer.sealKind(action), executionId)),
-      customStatus: sealer.seal(execution.customStatus),
+      actions: actions.flatMap((action) => toStandardAction(encoder.encodeEvent(action), executionId)),
+      customStatus: encoder.encode(execution.customStatus),
       spanOrVersion: version.patches.length > 0 || version.name ? encode(WorkflowVersion, version) : undefined,
     };
   } catch (error) {
@@ -59,7 +59,10 @@ export async function runStandardTurn(
     // The one answer by which a worker can make Dapr stall an instance, rather than fail it.
     return {
       actions: [
-        { id: NO_TASK, kind: { $case: "versionNotAvailable", value: { reason: sealer.sealText(messageOf(error)) } } },
+        {
+          id: NO_TASK,
+          kind: { $case: "versionNotAvailable", value: { reason: encoder.encodeText(messageOf(error)) } },
+        },
       ],
     };
   }
@@ -68,16 +71,16 @@ export async function runStandardTurn(
 /** Moves what came during a suspension to its end, and drops it if there is none yet. */
 function afterSuspensions(events: readonly Event[]): Event[] {
   const shown: Event[] = [];
-  let held: Event[] | undefined;
+  let cached: Event[] | undefined;
   for (const event of events) {
     const { kind } = event;
     if (kind?.$case === "suspended") {
-      held ??= [];
+      cached ??= [];
     } else if (kind?.$case === "resumed") {
-      for (const waiting of held ?? []) shown.push(waiting);
-      held = undefined;
+      for (const waiting of cached ?? []) shown.push(waiting);
+      cached = undefined;
     } else {
-      (held && kind?.$case !== "turnStarted" && !isAction(kind) ? held : shown).push(event);
+      (cached && kind?.$case !== "turnStarted" && !isAction(kind) ? cached : shown).push(event);
     }
   }
   return shown;

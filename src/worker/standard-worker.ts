@@ -1,7 +1,7 @@
 import { status } from "@grpc/grpc-js";
 import { messageOf, needsPerdure, quote } from "../common/errors.js";
 import { failed, type Outcome } from "../common/history-events.js";
-import { Gate } from "../common/semaphore.js";
+import { Semaphore } from "../common/semaphore.js";
 import type { ActivityRequest, NameFilter, WorkItem } from "../wire/gen/durabletask/task_hub.js";
 import { toFailureDetails } from "../wire/standard/failures.js";
 import { STANDARD_METHODS as methods, type StandardHub } from "../wire/standard/hub.js";
@@ -17,15 +17,15 @@ import { runStandardTurn } from "./standard-turn.js";
 export class StandardWorker {
   readonly #settings: WorkerSettings;
   /** Dapr sends all that it has, whatever a worker says that it can take. */
-  readonly #activitySlots: Gate;
+  readonly #activitySlots: Semaphore;
   readonly #busy = new Set<Promise<unknown>>();
   readonly #attempts = new Set<Attempt>();
   #closeStream = (): void => {};
-  #lastComplaint = "";
+  #lastWarning = "";
 
   constructor(settings: WorkerSettings) {
     this.#settings = settings;
-    this.#activitySlots = new Gate(settings.activitySlots);
+    this.#activitySlots = new Semaphore(settings.activitySlots);
   }
 
   /** Resolves when the stream has ended. The hub stays open until what came through it has been answered. */
@@ -41,9 +41,9 @@ export class StandardWorker {
     };
     stream.on("data", (item: WorkItem) => this.#track(this.#perform(hub, item, ended.signal)));
     stream.on("error", (error: Error & { code?: status }) => {
-      if (error.code !== status.CANCELLED) this.#complain(`The server has ended the stream of work: ${error.message}`);
+      if (error.code !== status.CANCELLED) this.#warnOnce(`The server has ended the stream of work: ${error.message}`);
     });
-    if (this.#settings.entities.size > 0) this.#complain(needsPerdure("Running entities").message);
+    if (this.#settings.entities.size > 0) this.#warnOnce(needsPerdure("Running entities").message);
     return new Promise((resolve) =>
       stream.once("status", () => {
         ended.abort();
@@ -76,7 +76,7 @@ export class StandardWorker {
       });
     } else if (kind?.$case === "activity") {
       // One that is still waiting when the stream ends has been handed to another worker.
-      const outcome = await this.#activitySlots.pass(async () =>
+      const outcome = await this.#activitySlots.run(async () =>
         streamEnded.aborted ? undefined : this.#run(kind.value),
       );
       if (!outcome) return;
@@ -119,9 +119,9 @@ export class StandardWorker {
     return this.#attempts.delete(attempt) ? outcome : undefined;
   }
 
-  #complain(message: string): void {
-    if (message !== this.#lastComplaint) this.#settings.logger.warn(message);
-    this.#lastComplaint = message;
+  #warnOnce(message: string): void {
+    if (message !== this.#lastWarning) this.#settings.logger.warn(message);
+    this.#lastWarning = message;
   }
 
   #track(work: Promise<void>): void {

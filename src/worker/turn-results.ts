@@ -1,7 +1,7 @@
-import { weighAll, workflowFailed } from "../common/history-events.js";
+import type { PayloadEncoder } from "../authoring/payload-codec.js";
 import { toFinalFailure } from "../common/failure.js";
+import { totalSize, workflowFailed } from "../common/history-events.js";
 import { tooLarge } from "../common/payload.js";
-import type { Sealer } from "../authoring/payload-codec.js";
 import { encode } from "../common/protobuf.js";
 import type { Event } from "../wire/gen/perdure/v1/history.js";
 import { type Turn, TurnResult } from "../wire/gen/perdure/v1/sidecar.js";
@@ -17,21 +17,21 @@ export type TurnBase = Pick<Turn, "instanceId" | "executionId" | "historyLength"
 export function resultOf(
   { instanceId, executionId, historyLength }: TurnBase,
   decisions: Decisions,
-  sealer: Sealer,
+  encoder: PayloadEncoder,
   fusedOutcome?: Event,
 ): TurnResult {
   return {
     instanceId,
     executionId,
     historyLength,
-    actions: decisions.actions.map((kind) => ({ time: 0, kind: sealer.sealKind(kind) })),
+    actions: decisions.actions.map((kind) => ({ time: 0, kind: encoder.encodeEvent(kind) })),
     cancelledTimers: decisions.cancelledTimers,
-    customStatus: sealer.seal(decisions.customStatus),
+    customStatus: encoder.encode(decisions.customStatus),
     fusedOutcome,
     notes: decisions.notes,
     timeout: undefined,
-    emitted: sealer.sealItems(decisions.emitted),
-    answers: decisions.answers.map((answer) => sealer.sealAnswer(answer)),
+    emitted: encoder.encodeItems(decisions.emitted),
+    answers: decisions.answers.map((answer) => encoder.encodeAnswer(answer)),
     ahead: [],
     listening: decisions.listening,
     response: decisions.response,
@@ -58,15 +58,15 @@ export function stallOf({ instanceId, executionId, historyLength }: TurnBase, st
  * @internal
  */
 export function withinLimit(result: TurnResult, limit: number): TurnResult {
-  const weight = weighResult(result);
-  if (weight * 3 <= limit) return result;
+  const size = resultSize(result);
+  if (size * 3 <= limit) return result;
   // Without an outcome that came along, so that the limit falls in the same place however the turn came about.
-  const size =
-    weight > 2 * limit
-      ? weight
-      : encode(TurnResult, { ...result, fusedOutcome: undefined, nextOutcome: undefined }).length;
-  if (size <= limit) return result;
-  const failure = toFinalFailure(tooLarge("What the workflow asked for in one turn", size, limit, "limits.turnSize"));
+  const exactSize =
+    size > 2 * limit ? size : encode(TurnResult, { ...result, fusedOutcome: undefined, nextOutcome: undefined }).length;
+  if (exactSize <= limit) return result;
+  const failure = toFinalFailure(
+    tooLarge("What the workflow asked for in one turn", exactSize, limit, "limits.turnSize"),
+  );
   const actions = [{ time: 0, kind: workflowFailed(failure) }];
   return {
     ...result,
@@ -81,10 +81,10 @@ export function withinLimit(result: TurnResult, limit: number): TurnResult {
   };
 }
 
-function weighResult({ actions, ahead, customStatus, emitted, answers, response, listening }: TurnResult): number {
-  let weight = weighAll(actions) + weighAll(ahead) + (customStatus?.length ?? 0) + (response?.length ?? 0);
-  for (const { name, correlationId = "" } of listening?.subscribed ?? []) weight += name.length + correlationId.length;
-  for (const { value } of emitted) weight += value?.length ?? 0;
-  for (const { result } of answers) weight += result?.length ?? 0;
-  return weight;
+function resultSize({ actions, ahead, customStatus, emitted, answers, response, listening }: TurnResult): number {
+  let size = totalSize(actions) + totalSize(ahead) + (customStatus?.length ?? 0) + (response?.length ?? 0);
+  for (const { name, correlationId = "" } of listening?.subscribed ?? []) size += name.length + correlationId.length;
+  for (const { value } of emitted) size += value?.length ?? 0;
+  for (const { result } of answers) size += result?.length ?? 0;
+  return size;
 }

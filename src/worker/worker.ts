@@ -16,8 +16,8 @@ import { stepsOf, triggersOf } from "./declarations.js";
 import { runBatch } from "./entity-batch.js";
 import { limitsOf } from "./flow-limits.js";
 import type { WorkerSettings } from "./settings.js";
+import { SidecarConnection } from "./sidecar-connection.js";
 import { StandardWorker } from "./standard-worker.js";
-import { WorkerLink } from "./sidecar-connection.js";
 import { WorkerSession } from "./worker-session.js";
 import { WorkflowHost } from "./workflow-host.js";
 
@@ -30,7 +30,7 @@ export class Worker {
   readonly #startedAt = performance.now();
   readonly #triggers: Hello["triggers"];
   readonly #settings: WorkerSettings;
-  readonly #link = new WorkerLink();
+  readonly #connection = new SidecarConnection();
   readonly #activities: ActivityHost;
   readonly #workflows: WorkflowHost;
   readonly #standard: StandardWorker;
@@ -44,10 +44,10 @@ export class Worker {
   constructor(settings: WorkerSettings) {
     this.#settings = settings;
     this.#triggers = triggersOf(settings);
-    this.#activities = new ActivityHost(settings, this.#link, (session, task, outcome) =>
+    this.#activities = new ActivityHost(settings, this.#connection, (session, task, outcome) =>
       this.#workflows.fuse(session, task, outcome),
     );
-    this.#workflows = new WorkflowHost(settings, this.#link, this.#activities);
+    this.#workflows = new WorkflowHost(settings, this.#connection, this.#activities);
     this.#standard = new StandardWorker(settings);
     this.#transport = transportFor<ToWorker, FromWorker>(SidecarDefinition.methods.work, settings.connection, {
       opened: (session) => this.#opened(session),
@@ -65,7 +65,7 @@ export class Worker {
   }
 
   async stop(timeoutMs: number): Promise<void> {
-    this.#link.isDraining = true;
+    this.#connection.isDraining = true;
     let cancelTimeout = (): void => {};
     const timeout = new Promise<void>((resolve) => {
       cancelTimeout = setLongTimeout(resolve, timeoutMs);
@@ -76,7 +76,7 @@ export class Worker {
     if (length > 0)
       this.#settings.logger.warn(`Stopping with ${length} activities unreported. They will be run again.`);
     this.#transport.close();
-    this.#link.end();
+    this.#connection.end();
     // Only now, so that what they fail with is not recorded.
     const reason = new CancelledError("The worker has stopped. The activity will be run again.");
     this.#activities.abortAll(reason);
@@ -86,7 +86,7 @@ export class Worker {
   }
 
   async #drain(): Promise<void> {
-    await Promise.all([this.#link.session?.ask({ $case: "drain", value: {} }), this.#standard.drain()]);
+    await Promise.all([this.#connection.session?.ask({ $case: "drain", value: {} }), this.#standard.drain()]);
     while (this.#busy.size > 0) await Promise.all(this.#busy);
   }
 
@@ -95,7 +95,7 @@ export class Worker {
     void session.ask({ $case: "hello", value: this.#hello() }).then(this.#firstAttemptEnded);
     if (this.#outageLogged) this.#settings.logger.info("The worker is connected to the sidecar.");
     this.#outageLogged = undefined;
-    this.#link.begin(session);
+    this.#connection.begin(session);
   }
 
   #hello(): Hello {
@@ -113,12 +113,12 @@ export class Worker {
       turnSlots,
       activitySlots,
       running: this.#activities.running,
-      draining: this.#link.isDraining,
+      draining: this.#connection.isDraining,
     };
   }
 
   async #fallBack(hub: StandardHub): Promise<void> {
-    if (this.#link.isDraining) return hub.close();
+    if (this.#connection.isDraining) return hub.close();
     if (this.#outageLogged || !this.#hasFallenBack) {
       this.#settings.logger.info(
         "The worker is connected over the standard protocol, as this server has no native stream.",
@@ -134,7 +134,7 @@ export class Worker {
   }
 
   #down(error: PerdureError): void {
-    this.#link.end();
+    this.#connection.end();
     this.#workflows.abort();
     if (this.#outageLogged !== error.code) this.#settings.logger.warn(`${error.message} The worker keeps trying.`);
     this.#outageLogged = error.code;
@@ -142,7 +142,7 @@ export class Worker {
   }
 
   #receive(message: ToWorker): void {
-    const { session } = this.#link;
+    const { session } = this.#connection;
     if (!session) return;
     const { kind } = message;
     switch (kind?.$case) {

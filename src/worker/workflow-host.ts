@@ -1,10 +1,10 @@
 import { LRUCache } from "lru-cache";
-import { CancelledError, messageOf } from "../common/errors.js";
-import { turnStarted } from "../common/history-events.js";
-import { toFinalFailure } from "../common/failure.js";
 import { millisOf, toCommitPace } from "../authoring/options.js";
+import { UndecodablePayloadError } from "../authoring/payload-codec.js";
+import { CancelledError, messageOf } from "../common/errors.js";
+import { toFinalFailure } from "../common/failure.js";
+import { turnStarted } from "../common/history-events.js";
 import { checkPayloadSize } from "../common/payload.js";
-import { Unreadable } from "../authoring/payload-codec.js";
 import type { Answer, Event, TaskRef } from "../wire/gen/perdure/v1/history.js";
 import type { Admit, QueryTask, Turn, TurnResult } from "../wire/gen/perdure/v1/sidecar.js";
 import { Execution, type ExecutionSettings } from "../workflow/execution.js";
@@ -13,11 +13,11 @@ import type { ActivityHost } from "./activity-host.js";
 import { admissionFor } from "./flow-limits.js";
 import { runAhead } from "./run-ahead.js";
 import type { WorkerSettings } from "./settings.js";
+import type { SidecarConnection } from "./sidecar-connection.js";
 import { resultOf, stallOf, withinLimit } from "./turn-results.js";
-import type { WorkerLink } from "./sidecar-connection.js";
 import type { WorkerSession } from "./worker-session.js";
 
-interface Held {
+interface CachedExecution {
   /** Absent after a refused turn, which left the generator ahead of the history. */
   execution: Execution | undefined;
   /** The history length from which fusing is tried again. A refusal costs a replay, so refusals must stay rare. */
@@ -35,29 +35,29 @@ class ConnectionLost extends Error {}
  */
 export class WorkflowHost {
   readonly #settings: WorkerSettings;
-  readonly #link: WorkerLink;
+  readonly #connection: SidecarConnection;
   readonly #activities: ActivityHost;
   readonly #forExecutions: ExecutionSettings;
-  readonly #cache: LRUCache<string, Held> | undefined;
+  readonly #cache: LRUCache<string, CachedExecution> | undefined;
   /** The last turn in line for each execution. One must be committed or refused before the next begins. */
-  readonly #lines = new Map<string, Promise<unknown>>();
+  readonly #lastTurns = new Map<string, Promise<unknown>>();
   readonly #runningAhead = new Map<string, AbortController>();
 
-  constructor(settings: WorkerSettings, link: WorkerLink, activities: ActivityHost) {
+  constructor(settings: WorkerSettings, connection: SidecarConnection, activities: ActivityHost) {
     this.#settings = settings;
-    this.#link = link;
+    this.#connection = connection;
     this.#activities = activities;
     this.#forExecutions = { program: settings.program, logger: settings.logger, protocol: "native" };
     if (settings.cacheSize === 0) return;
-    this.#cache = new LRUCache<string, Held>({
+    this.#cache = new LRUCache<string, CachedExecution>({
       max: settings.cacheSize,
       maxSize: CACHE_BYTES,
-      sizeCalculation: (held) => Math.min(held.execution?.weight || 1, CACHE_BYTES),
+      sizeCalculation: (cached) => Math.min(cached.execution?.size || 1, CACHE_BYTES),
     });
   }
 
   takeTurn(session: WorkerSession, turn: Turn): Promise<void> {
-    return this.#inLine(turn.executionId, async () => {
+    return this.#serialized(turn.executionId, async () => {
       try {
         await this.#runTurn(session, turn, await this.#catchUp(session, turn));
       } catch (error) {
@@ -74,15 +74,15 @@ export class WorkflowHost {
   async fuse(session: WorkerSession, task: TaskRef, outcome: Event): Promise<boolean> {
     if (!this.#fusable(task)) return false;
     const { instanceId, executionId } = task;
-    return this.#inLine(executionId, async () => {
+    return this.#serialized(executionId, async () => {
       const execution = this.#fusable(task);
       if (!execution) return false;
-      const { sealer } = this.#settings;
+      const { encoder } = this.#settings;
       const fused = { time: Math.max(outcome.time, execution.clock), kind: outcome.kind };
       const base = { instanceId, executionId, historyLength: execution.length };
       try {
-        const decisions = await execution.turn(sealer.openEvents([turnStarted(fused.time), fused]));
-        return await this.#commit(session, execution, resultOf(base, decisions, sealer, fused));
+        const decisions = await execution.turn(encoder.decodeEvents([turnStarted(fused.time), fused]));
+        return await this.#commit(session, execution, resultOf(base, decisions, encoder, fused));
       } catch {
         // The ordinary way will meet the same fault, and report it.
         this.#cache?.delete(executionId);
@@ -93,18 +93,18 @@ export class WorkflowHost {
 
   async answer(session: WorkerSession, { id, name, input, turn }: QueryTask): Promise<void> {
     if (!turn) return;
-    const { sealer } = this.#settings;
-    const answer = await this.#inLine(turn.executionId, async (): Promise<Answer> => {
+    const { encoder } = this.#settings;
+    const answer = await this.#serialized(turn.executionId, async (): Promise<Answer> => {
       try {
         const execution = await this.#catchUp(session, turn, true);
         if (!this.#cache?.peek(turn.executionId)?.execution)
           this.#cache?.set(turn.executionId, { execution, fuseFrom: 0 });
-        const sealed = sealer.sealAnswer(execution.query(id, name, sealer.open(input)));
-        checkPayloadSize("The query's answer", sealed.result, session.limits.maxPayloadBytes);
-        return sealed;
+        const encoded = encoder.encodeAnswer(execution.query(id, name, encoder.decode(input)));
+        checkPayloadSize("The query's answer", encoded.result, session.limits.maxPayloadBytes);
+        return encoded;
       } catch (error) {
         this.#cache?.delete(turn.executionId);
-        return sealer.sealAnswer({ id, failure: toFinalFailure(error) });
+        return encoder.encodeAnswer({ id, failure: toFinalFailure(error) });
       }
     });
     await session.ask({ $case: "queryResult", value: { instanceId: turn.instanceId, answer } });
@@ -118,34 +118,34 @@ export class WorkflowHost {
 
   /** With other calls under way, their outcomes would race this turn, and batching serves them better anyway. */
   #fusable({ executionId, taskId }: TaskRef): Execution | undefined {
-    const held = this.#cache?.get(executionId);
-    const execution = held?.execution;
-    if (!execution || execution.length < held.fuseFrom || !execution.isOnlyCall(taskId) || execution.hasEnded)
+    const cached = this.#cache?.get(executionId);
+    const execution = cached?.execution;
+    if (!execution || execution.length < cached.fuseFrom || !execution.isOnlyCall(taskId) || execution.hasEnded)
       return undefined;
     // Such a workflow does better to wait for its turn, and run ahead from there.
     return (execution.workflow.options.commit ?? "step") === "step" ? execution : undefined;
   }
 
   async #catchUp(session: WorkerSession, turn: Turn, mayBeAhead = false): Promise<Execution> {
-    const { sealer } = this.#settings;
+    const { encoder } = this.#settings;
     let execution = this.#cache?.get(turn.executionId)?.execution;
     if (!execution || (execution.length > turn.historyLength && !mayBeAhead)) {
       execution = new Execution(turn.instanceId, turn.executionId, this.#forExecutions);
-      if (turn.opening.length > 0) await execution.replay(sealer.openEvents(turn.opening));
+      if (turn.opening.length > 0) await execution.replay(encoder.decodeEvents(turn.opening));
     }
     while (execution.length < turn.historyLength) {
       const query = { instanceId: turn.instanceId, execution: turn.execution, from: execution.length };
       const answer = await session.ask({ $case: "history", value: query });
       if (answer?.$case !== "history") throw new ConnectionLost();
       if (answer.value.events.length === 0) throw new Error("The history was purged while it was being replayed.");
-      await execution.replay(sealer.openEvents(answer.value.events.slice(0, turn.historyLength - execution.length)));
+      await execution.replay(encoder.decodeEvents(answer.value.events.slice(0, turn.historyLength - execution.length)));
     }
     return execution;
   }
 
   async #runTurn(session: WorkerSession, turn: Turn, execution: Execution): Promise<unknown> {
     const { instanceId, executionId } = turn;
-    const { sealer } = this.#settings;
+    const { encoder } = this.#settings;
     const handBack = (admit?: Admit): Promise<unknown> =>
       session.ask({ $case: "handBack", value: { task: { instanceId, executionId, taskId: TURN_TASK_ID }, admit } });
     const admit = turn.admitted ? undefined : this.#admissionFor(turn, execution);
@@ -153,7 +153,7 @@ export class WorkflowHost {
 
     const { options } = execution.workflow;
     const isFirst = execution.clock === 0;
-    const result = resultOf(turn, await execution.turn(sealer.openEvents(turn.events)), sealer);
+    const result = resultOf(turn, await execution.turn(encoder.decodeEvents(turn.events)), encoder);
     if (isFirst) result.timeout = millisOf(options, "workflowTimeout");
     const pace = toCommitPace(options.commit);
     if (!pace) return this.#commit(session, execution, result);
@@ -165,9 +165,9 @@ export class WorkflowHost {
     this.#cache?.delete(executionId);
     await runAhead(execution, result, pace, {
       activities: this.#activities,
-      link: this.#link,
+      connection: this.#connection,
       session,
-      sealer,
+      encoder,
       signal,
     }).finally(() => this.#runningAhead.delete(executionId));
     return signal.aborted ? handBack() : this.#commit(session, execution, result);
@@ -206,23 +206,23 @@ export class WorkflowHost {
   }
 
   async #stall(session: WorkerSession, turn: Turn, error: unknown): Promise<void> {
-    const { logger, sealer } = this.#settings;
+    const { logger, encoder } = this.#settings;
     const advice = error instanceof Mismatch ? " It goes on when a worker with the earlier code connects." : "";
     const reason = messageOf(error) + advice;
     logger.warn(reason);
     // It may quote the workflow's own errors.
     await session.ask({
       $case: "turnResult",
-      value: stallOf(turn, error instanceof Unreadable ? reason : sealer.sealText(reason)),
+      value: stallOf(turn, error instanceof UndecodablePayloadError ? reason : encoder.encodeText(reason)),
     });
   }
 
-  #inLine<T>(executionId: string, turn: () => Promise<T>): Promise<T> {
-    const before = this.#lines.get(executionId);
+  #serialized<T>(executionId: string, turn: () => Promise<T>): Promise<T> {
+    const before = this.#lastTurns.get(executionId);
     const mine = (before ? before.then(turn, turn) : turn()).finally(() => {
-      if (this.#lines.get(executionId) === mine) this.#lines.delete(executionId);
+      if (this.#lastTurns.get(executionId) === mine) this.#lastTurns.delete(executionId);
     });
-    this.#lines.set(executionId, mine);
+    this.#lastTurns.set(executionId, mine);
     return mine;
   }
 }

@@ -7,7 +7,7 @@ interface OpenTask {
 }
 
 /** The actions that the code has asked for: those that the history has yet to confirm, and those without an outcome. */
-export class Ledger {
+export class ActionTracker {
   /** Inputs are compared too. */
   isStrict = false;
   #lastId = 0;

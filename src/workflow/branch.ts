@@ -5,7 +5,7 @@ import { type Settlement, Task, type TaskScope } from "./task.js";
 export type Steps = Pick<AsyncGenerator<unknown> | Generator<unknown>, "next" | "throw">;
 
 /**
- * One line of a workflow's code. It owns the tasks and the branches that it starts, and never ends before those branches.
+ * One thread of a workflow's code. It owns the tasks and the branches that it starts, and never ends before those branches.
  * @internal
  */
 export class Branch extends Task<unknown> {

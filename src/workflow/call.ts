@@ -1,13 +1,13 @@
+import type { Retries } from "../authoring/retry-policy.js";
+import { type Schema, validateAtOnce } from "../authoring/schema.js";
 import { timeAfter } from "../common/duration.js";
 import { type FailureDetails, messageOf, TaskFailedError } from "../common/errors.js";
-import type { Outcome, TaskAction } from "../common/history-events.js";
 import { toDetails, toFinalFailure } from "../common/failure.js";
+import type { Outcome, TaskAction } from "../common/history-events.js";
 import { deserialize } from "../common/payload.js";
-import { type Schema, validateAtOnce } from "../authoring/schema.js";
 import type { Retry } from "../wire/gen/perdure/v1/history.js";
 import { describeAction } from "./mismatch.js";
 import { seededFraction } from "./random.js";
-import type { Retries } from "../authoring/retry-policy.js";
 import type { RunState } from "./run-state.js";
 import { type Settlement, Task } from "./task.js";
 
@@ -37,7 +37,7 @@ export class Call<T = unknown> extends Task<T> {
     this.#retries = retries;
     this.#action = this.#attempt(undefined);
     if (timeout !== undefined)
-      this.#timeoutId = run.ledger.startTimer(timeAfter(run.now, timeout), () => this.#timeOut(timeout), timeout);
+      this.#timeoutId = run.tracker.startTimer(timeAfter(run.now, timeout), () => this.#timeOut(timeout), timeout);
   }
 
   get taskId(): number {
@@ -50,19 +50,19 @@ export class Call<T = unknown> extends Task<T> {
 
   override abort(error: Error): void {
     if (this.settlement) return;
-    const { ledger } = this.#run;
+    const { tracker } = this.#run;
     const { $case, value } = this.#action;
     if (this.#pauseId === undefined)
-      ledger.cancelCall(value.taskId, $case === "childStarted" ? value.instanceId : undefined);
-    else ledger.cancelTimer(this.#pauseId);
+      tracker.cancelCall(value.taskId, $case === "childStarted" ? value.instanceId : undefined);
+    else tracker.cancelTimer(this.#pauseId);
     this.#end({ failed: true, error });
   }
 
   #attempt(retry: Retry | undefined): CallAction {
-    const { ledger } = this.#run;
+    const { tracker } = this.#run;
     this.#pauseId = undefined;
-    this.#action = this.#actionFor(ledger.nextId(), retry);
-    ledger.schedule(this.#action, (outcome) => this.#attemptEnded(outcome, retry));
+    this.#action = this.#actionFor(tracker.nextId(), retry);
+    tracker.schedule(this.#action, (outcome) => this.#attemptEnded(outcome, retry));
     return this.#action;
   }
 
@@ -84,7 +84,7 @@ export class Call<T = unknown> extends Task<T> {
     }
     const heartbeat = value.heartbeat ?? retry?.heartbeat;
     const next = { attempt: number + 1, firstTaskId: retry?.firstTaskId ?? value.taskId, heartbeat };
-    this.#pauseId = run.ledger.startTimer(timeAfter(run.now, delay), () => this.#attempt(next));
+    this.#pauseId = run.tracker.startTimer(timeAfter(run.now, delay), () => this.#attempt(next));
   }
 
   #delayAfter(number: number, details: FailureDetails): number | undefined {
@@ -109,7 +109,7 @@ export class Call<T = unknown> extends Task<T> {
   }
 
   #end(settlement: Settlement<unknown>): void {
-    if (this.#timeoutId !== undefined) this.#run.ledger.cancelTimer(this.#timeoutId);
+    if (this.#timeoutId !== undefined) this.#run.tracker.cancelTimer(this.#timeoutId);
     this.settle(settlement as Settlement<T>);
   }
 }

@@ -1,17 +1,17 @@
-import { checkName, checkOptions } from "../common/checks.js";
 import { resolveCallee } from "../authoring/definitions.js";
-import { toDeadline } from "../common/duration.js";
 import { idOfEntity, type SignalOptions } from "../authoring/entities.js";
-import { MisuseError, needsPerdure, quote } from "../common/errors.js";
-import { annotate } from "../common/history-events.js";
-import { defaultChildId } from "../common/ids.js";
 import { resolveMessage } from "../authoring/messages.js";
 import { toTags } from "../authoring/middleware.js";
 import { type AnyOptions, checkAllOptions, mergeOptions, millisOf, OPTIONS } from "../authoring/options.js";
+import { resolveRetryPolicy } from "../authoring/retry-policy.js";
+import { checkName, checkOptions } from "../common/checks.js";
+import { toDeadline } from "../common/duration.js";
+import { MisuseError, needsPerdure, quote } from "../common/errors.js";
+import { annotate } from "../common/history-events.js";
+import { defaultChildId } from "../common/ids.js";
 import { serialize } from "../common/payload.js";
 import type { Annotations } from "../wire/gen/perdure/v1/history.js";
 import { Call } from "./call.js";
-import { resolveRetryPolicy } from "../authoring/retry-policy.js";
 import type { RunState } from "./run-state.js";
 
 // What a workflow's calls mean as actions.
@@ -96,7 +96,7 @@ export function signalEntity(
     ...operationOf(entity, operation, value),
     deliverAt: at === undefined ? undefined : toDeadline("at", at, run.now),
   };
-  run.ledger.send({ $case: "entityCalled", value: { taskId: run.ledger.nextId(), ...signal, isSignal: true } });
+  run.tracker.send({ $case: "entityCalled", value: { taskId: run.tracker.nextId(), ...signal, isSignal: true } });
 }
 
 function operationOf(entity: unknown, operation: string, value: unknown) {

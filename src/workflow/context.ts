@@ -1,4 +1,3 @@
-import { checkName, checkOptions, checkWholeNumber } from "../common/checks.js";
 import type {
   ActivityDefinition,
   ActivityFunction,
@@ -8,7 +7,6 @@ import type {
   WorkflowDefinition,
   WorkflowFunction,
 } from "../authoring/definitions.js";
-import { type Duration, dateOf, toDeadline } from "../common/duration.js";
 import {
   type EntityRef,
   idOfEntity,
@@ -16,15 +14,22 @@ import {
   type OperationResult,
   type SignalOptions,
 } from "../authoring/entities.js";
+import {
+  type EventDefinition,
+  type QueryDefinition,
+  resolveMessage,
+  type UpdateDefinition,
+} from "../authoring/messages.js";
+import type { ActivityOptions, ChildWorkflowOptions } from "../authoring/options.js";
+import type { TriggerInfo } from "../authoring/triggers.js";
+import { checkName, checkOptions, checkWholeNumber } from "../common/checks.js";
+import { type Duration, dateOf, toDeadline } from "../common/duration.js";
 import { describe, InvalidArgumentError, MisuseError } from "../common/errors.js";
+import type { Sendable, Serialized } from "../common/json-types.js";
+import { filterLogger, type Logger } from "../common/logger.js";
+import { serialize } from "../common/payload.js";
 import type { FormSchema, UserTaskOptions } from "../triggers/forms.js";
 import { type HttpResponse, writeResponse } from "../triggers/http.js";
-import { filterLogger, type Logger } from "../common/logger.js";
-import { type EventDefinition, type QueryDefinition, resolveMessage, type UpdateDefinition } from "../authoring/messages.js";
-import type { ActivityOptions, ChildWorkflowOptions } from "../authoring/options.js";
-import { serialize } from "../common/payload.js";
-import type { Sendable, Serialized } from "../common/json-types.js";
-import type { TriggerInfo } from "../authoring/triggers.js";
 import { callActivity, callChild, callEntity, sendEvent, signalEntity } from "./calls.js";
 import { EventWait } from "./event-wait.js";
 import { group, type SettledResult } from "./groups.js";
@@ -387,7 +392,7 @@ export class WorkflowContext {
   continueAsNew(newInput?: unknown, saveEvents = false): void {
     const run = this.#active("continueAsNew");
     run.continuation ??= { input: serialize("The new input", newInput), keepEvents: saveEvents };
-    run.ledger.close();
+    run.tracker.close();
     run.scheduler.endsAtYield = true;
   }
 

@@ -1,7 +1,7 @@
-import { quote } from "../common/errors.js";
 import type { Message } from "../authoring/messages.js";
+import { quote } from "../common/errors.js";
 import { readPayload } from "./call.js";
-import type { Letter, Recipient } from "./mailbox.js";
+import type { BufferedEvent, EventConsumer } from "./mailbox.js";
 import type { RunState } from "./run-state.js";
 import { Task } from "./task.js";
 
@@ -10,7 +10,7 @@ import { Task } from "./task.js";
  * a race stops listening, and gives back an event that it was holding.
  * @internal
  */
-export class EventWait extends Task<unknown> implements Recipient {
+export class EventWait extends Task<unknown> implements EventConsumer {
   readonly name: string;
   readonly correlationId: string | undefined;
   readonly #run: RunState;
@@ -20,7 +20,7 @@ export class EventWait extends Task<unknown> implements Recipient {
   #timerId: number | undefined;
   #listening = false;
   /** The event that settled this wait, until the workflow has seen it. */
-  #held: Letter | undefined;
+  #unseen: BufferedEvent | undefined;
   #timedOut = false;
   /** The workflow has yielded this very task since it last began to wait. */
   #wasYielded = false;
@@ -42,11 +42,11 @@ export class EventWait extends Task<unknown> implements Recipient {
     this.arm();
   }
 
-  receive(letter: Letter): void {
+  receive(buffered: BufferedEvent): void {
     this.#listening = false;
-    this.#held = letter;
+    this.#unseen = buffered;
     this.#cancelTimer();
-    this.settle(readPayload(() => `The payload of event ${quote(this.name)}`, letter.event.payload, this.#schema));
+    this.settle(readPayload(() => `The payload of event ${quote(this.name)}`, buffered.event.payload, this.#schema));
   }
 
   override yielded(): void {
@@ -65,23 +65,23 @@ export class EventWait extends Task<unknown> implements Recipient {
     this.#listening = true;
     this.#run.mailbox.listen(this);
     if (this.#listening && this.#deadline !== undefined) {
-      this.#timerId ??= this.#run.ledger.startTimer(this.#deadline, () => this.#timeOut());
+      this.#timerId ??= this.#run.tracker.startTimer(this.#deadline, () => this.#timeOut());
     }
   }
 
   override disarm(): void {
-    if (this.isWatched || this.#held) this.scope.disarmed = true;
+    if (this.isWatched || this.#unseen) this.scope.disarmed = true;
     this.#stopListening();
-    const letter = this.#held;
-    if (!letter) return;
-    this.#held = undefined;
+    const buffered = this.#unseen;
+    if (!buffered) return;
+    this.#unseen = undefined;
     this.settlement = undefined;
-    this.#run.mailbox.offer(letter);
+    this.#run.mailbox.offer(buffered);
   }
 
   override claim(): void {
-    if (this.#held) this.#run.mailbox.markRead(this.#held);
-    this.#held = undefined;
+    if (this.#unseen) this.#run.mailbox.markRead(this.#unseen);
+    this.#unseen = undefined;
   }
 
   override abort(error: Error): void {
@@ -92,7 +92,7 @@ export class EventWait extends Task<unknown> implements Recipient {
   }
 
   #cancelTimer(): void {
-    if (this.#timerId !== undefined) this.#run.ledger.cancelTimer(this.#timerId);
+    if (this.#timerId !== undefined) this.#run.tracker.cancelTimer(this.#timerId);
     this.#timerId = undefined;
   }
 

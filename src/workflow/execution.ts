@@ -1,6 +1,6 @@
 import { CancelledError, quote, TaskFailedError } from "../common/errors.js";
-import { type Action, type EventKind, weigh } from "../common/history-events.js";
 import { toFailure, toFinalFailure } from "../common/failure.js";
+import { type Action, type EventKind, eventSize } from "../common/history-events.js";
 import type { Logger } from "../common/logger.js";
 import { serialize } from "../common/payload.js";
 import type {
@@ -39,18 +39,24 @@ export interface ExecutionSettings {
   readonly isStrict?: boolean;
 }
 
-const LONGEST_CHAIN = 8;
+const MAX_CAUSE_DEPTH = 8;
 
 /**
- * The replay driver: one execution of a workflow, fed its history in order. Old and new events take the same path,
- * so the code cannot tell whether it stayed in memory or was replayed.
+ * The replay driver: one execution of a workflow, fed its history in order.
+ *
+ * A history is a list of turns. Each has the events that woke the workflow, and then the actions that it took. The
+ * driver applies one event, runs the code until every branch waits again, and goes on to the next event. The actions
+ * that the code asks for gather in the `ActionTracker`. On replay, each action in the history must match the next one
+ * there, or the driver throws `Mismatch`. In a new turn, those that are left are the turn's result.
+ *
+ * Old and new events take the same path, so the code cannot tell whether it stayed in memory or was replayed.
  * @internal
  */
 export class Execution {
   /** How many events of the history this has seen or produced. */
   length = 0;
   /** The size of those events, which the code may be holding on to. */
-  weight = 0;
+  size = 0;
   readonly #run: RunState;
   readonly #program: Program;
   #started: ExecutionStarted = { name: "", executionId: "", longHistory: 0 };
@@ -65,7 +71,7 @@ export class Execution {
   ) {
     this.#program = program;
     this.#run = new RunState(instanceId, executionId, logger, protocol);
-    this.#run.ledger.isStrict = isStrict;
+    this.#run.tracker.isStrict = isStrict;
   }
 
   get clock(): number {
@@ -102,7 +108,7 @@ export class Execution {
   }
 
   isOnlyCall(taskId: number): boolean {
-    return this.#run.ledger.isOnlyCall(taskId);
+    return this.#run.tracker.isOnlyCall(taskId);
   }
 
   query(id: string, name: string, input: string | undefined): Answer {
@@ -118,7 +124,7 @@ export class Execution {
   /** Throws if the code has asked for more than the history that it was fed has. */
   checkReplayed(): void {
     try {
-      this.#run.ledger.beginTurn();
+      this.#run.tracker.beginTurn();
     } catch (error) {
       throw this.#explain(error);
     }
@@ -130,7 +136,7 @@ export class Execution {
     const isFirst = run.scheduler.root === undefined;
     run.replaying = false;
     await this.#feed(events);
-    const { actions, cancelledTimers } = run.ledger.take();
+    const { actions, cancelledTimers } = run.tracker.take();
     const last = actions.at(-1);
     if (last?.$case === "executionEnded") this.#close(last.value);
     this.length += actions.length;
@@ -176,7 +182,7 @@ export class Execution {
     for (const event of events) {
       if (event.kind) this.#apply(event.kind, event);
       this.length++;
-      this.weight += weigh(event);
+      this.size += eventSize(event);
       if (!scheduler.isReady()) continue;
       await scheduler.advance();
       this.#recordEnding();
@@ -208,7 +214,7 @@ export class Execution {
       case "taskCompleted":
       case "taskFailed":
       case "timerFired":
-        if (!this.hasEnded) run.ledger.resolve(kind);
+        if (!this.hasEnded) run.tracker.resolve(kind);
         break;
       case "suspended":
       case "resumed":
@@ -216,17 +222,17 @@ export class Execution {
         break;
       case "executionEnded":
         // The code had no say in these.
-        if (kind.value.forced || kind.value.status === "TERMINATED") run.ledger.take();
-        else run.ledger.confirm(kind);
+        if (kind.value.forced || kind.value.status === "TERMINATED") run.tracker.take();
+        else run.tracker.confirm(kind);
         break;
       default:
-        run.ledger.confirm(kind, refused);
+        run.tracker.confirm(kind, refused);
     }
   }
 
   #beginTurn(time: number, notes: TurnNotes | undefined): void {
     const run = this.#run;
-    run.ledger.beginTurn();
+    run.tracker.beginTurn();
     run.patches.beginTurn(notes?.patches);
     run.now = time;
     run.historyIsLong = this.length >= (this.#started.longHistory || Number.POSITIVE_INFINITY);
@@ -252,7 +258,7 @@ export class Execution {
 
   #recordEnding(): void {
     const { ending } = this.#run.scheduler;
-    if (ending) this.#run.ledger.end({ $case: "executionEnded", value: this.#endingOf(ending) });
+    if (ending) this.#run.tracker.end({ $case: "executionEnded", value: this.#endingOf(ending) });
   }
 
   #endingOf(ending: Settlement<unknown>): ExecutionEnded {
@@ -280,5 +286,5 @@ export class Execution {
 function failedTaskOf(error: unknown, depth = 1): number | undefined {
   if (error instanceof TaskFailedError) return error.taskId;
   const cause = error instanceof Error ? Object.getOwnPropertyDescriptor(error, "cause")?.value : undefined;
-  return cause === undefined || depth === LONGEST_CHAIN ? undefined : failedTaskOf(cause, depth + 1);
+  return cause === undefined || depth === MAX_CAUSE_DEPTH ? undefined : failedTaskOf(cause, depth + 1);
 }

@@ -1,8 +1,8 @@
+import type { Message } from "../authoring/messages.js";
+import { validateAtOnce } from "../authoring/schema.js";
 import { InvalidStateError, NotFoundError, quote } from "../common/errors.js";
 import { toFailure, toFinalFailure } from "../common/failure.js";
-import type { Message } from "../authoring/messages.js";
 import { deserialize, serialize } from "../common/payload.js";
-import { validateAtOnce } from "../authoring/schema.js";
 import type { Answer, EventRaised } from "../wire/gen/perdure/v1/history.js";
 import type { Branch } from "./branch.js";
 import type { RunState } from "./run-state.js";

@@ -1,9 +1,9 @@
+import { resolveMessage } from "../authoring/messages.js";
 import { checkOptions } from "../common/checks.js";
 import { type Duration, toDeadline } from "../common/duration.js";
 import { InvalidArgumentError } from "../common/errors.js";
-import { isStandard, toForm, type UserTaskOptions } from "../triggers/forms.js";
-import { resolveMessage } from "../authoring/messages.js";
 import { serialize } from "../common/payload.js";
+import { isStandard, toForm, type UserTaskOptions } from "../triggers/forms.js";
 import { Call } from "./call.js";
 import type { RunState } from "./run-state.js";
 
@@ -27,11 +27,11 @@ export function createResumeLink(run: RunState, event: unknown, options: ResumeL
 }
 
 /** @internal */
-export function revokeResumeLink({ links, ledger }: RunState, url: string): void {
+export function revokeResumeLink({ links, tracker }: RunState, url: string): void {
   const taskId = links?.get(url);
   if (taskId === undefined)
     throw new InvalidArgumentError("revokeResumeLink takes a link that this execution has made.");
-  ledger.withdraw(taskId);
+  tracker.withdraw(taskId);
 }
 
 /** @internal */

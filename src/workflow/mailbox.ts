@@ -1,15 +1,15 @@
 import type { EventRaised, EventWait, Listening } from "../wire/gen/perdure/v1/history.js";
 
-export interface Letter {
+export interface BufferedEvent {
   readonly event: EventRaised;
   readonly arrival: number;
 }
 
-export interface Recipient extends EventWait {
-  receive(letter: Letter): void;
+export interface EventConsumer extends EventWait {
+  receive(buffered: BufferedEvent): void;
 }
 
-const MOST_SHOWN = 20;
+const MAX_SHOWN = 20;
 
 /** Pairs raised events with waits of the same name, each side oldest first. As in Dapr, case does not matter. */
 export class Mailbox {
@@ -17,62 +17,62 @@ export class Mailbox {
   correlationId: string | undefined;
   #arrivals = 0;
   /** Every event that the workflow has not seen yet, in order of arrival, even if a wait is holding it. */
-  readonly #unread = new Set<Letter>();
-  readonly #letters = new Map<string, Letter[]>();
-  readonly #recipients = new Map<string, Recipient[]>();
+  readonly #unread = new Set<BufferedEvent>();
+  readonly #buffer = new Map<string, BufferedEvent[]>();
+  readonly #consumers = new Map<string, EventConsumer[]>();
   #subscribed: Map<string, EventWait> | undefined;
   /** Those that the sidecar has yet to be told of. Absent until the first turn that is not replayed. */
   #unreported: EventWait[] | undefined;
 
   deliver(event: EventRaised): void {
-    const letter = { event, arrival: this.#arrivals++ };
-    this.#unread.add(letter);
-    this.offer(letter);
+    const buffered = { event, arrival: this.#arrivals++ };
+    this.#unread.add(buffered);
+    this.offer(buffered);
   }
 
-  /** Hands a letter to a wait, or keeps it in its place in the order of arrival. */
-  offer(letter: Letter): void {
-    const key = letter.event.name.toLowerCase();
-    const recipient = takeFirst(this.#recipients, key, (waiting) => this.#isFor(waiting, letter));
-    if (recipient) return recipient.receive(letter);
-    const letters = listAt(this.#letters, key);
-    letters.splice(letters.findLastIndex((other) => other.arrival < letter.arrival) + 1, 0, letter);
+  /** Hands an event to a wait, or keeps it in its place in the order of arrival. */
+  offer(buffered: BufferedEvent): void {
+    const key = buffered.event.name.toLowerCase();
+    const consumer = takeFirst(this.#consumers, key, (waiting) => this.#isFor(waiting, buffered));
+    if (consumer) return consumer.receive(buffered);
+    const buffer = listAt(this.#buffer, key);
+    buffer.splice(buffer.findLastIndex((other) => other.arrival < buffered.arrival) + 1, 0, buffered);
   }
 
-  listen(recipient: Recipient): void {
-    const key = recipient.name.toLowerCase();
-    if (recipient.correlationId !== undefined) this.#subscribe({ name: key, correlationId: recipient.correlationId });
-    const letter = takeFirst(this.#letters, key, (kept) => this.#isFor(recipient, kept));
-    if (letter) recipient.receive(letter);
-    else listAt(this.#recipients, key).push(recipient);
+  listen(consumer: EventConsumer): void {
+    const key = consumer.name.toLowerCase();
+    if (consumer.correlationId !== undefined) this.#subscribe({ name: key, correlationId: consumer.correlationId });
+    const buffered = takeFirst(this.#buffer, key, (kept) => this.#isFor(consumer, kept));
+    if (buffered) consumer.receive(buffered);
+    else listAt(this.#consumers, key).push(consumer);
   }
 
-  stopListening(recipient: Recipient): void {
-    const key = recipient.name.toLowerCase();
-    const others = this.#recipients.get(key)?.filter((other) => other !== recipient);
-    if (others?.length) this.#recipients.set(key, others);
-    else this.#recipients.delete(key);
+  stopListening(consumer: EventConsumer): void {
+    const key = consumer.name.toLowerCase();
+    const others = this.#consumers.get(key)?.filter((other) => other !== consumer);
+    if (others?.length) this.#consumers.set(key, others);
+    else this.#consumers.delete(key);
   }
 
-  markRead(letter: Letter): void {
-    this.#unread.delete(letter);
+  markRead(buffered: BufferedEvent): void {
+    this.#unread.delete(buffered);
   }
 
   unread(): EventRaised[] {
-    return [...this.#unread].map((letter) => letter.event);
+    return [...this.#unread].map((buffered) => buffered.event);
   }
 
   /** What to tell the sidecar at the end of a turn. */
   report(): Listening | undefined {
     const isWhole = this.#unreported === undefined;
     const subscribed = this.#unreported ?? [...(this.#subscribed?.values() ?? [])];
-    if (!isWhole && subscribed.length + this.#recipients.size === 0) return undefined;
+    if (!isWhole && subscribed.length + this.#consumers.size === 0) return undefined;
     this.#unreported = [];
     const waits: EventWait[] = [];
-    for (const recipients of this.#recipients.values()) {
-      for (const { name, correlationId } of recipients.slice(0, MOST_SHOWN - waits.length))
+    for (const consumers of this.#consumers.values()) {
+      for (const { name, correlationId } of consumers.slice(0, MAX_SHOWN - waits.length))
         waits.push({ name, correlationId });
-      if (waits.length === MOST_SHOWN) break;
+      if (waits.length === MAX_SHOWN) break;
     }
     return { waits, subscribed, isWhole };
   }
@@ -84,7 +84,7 @@ export class Mailbox {
     this.#subscribed.set(key, wait);
   }
 
-  #isFor({ correlationId = this.correlationId }: Recipient, { event }: Letter): boolean {
+  #isFor({ correlationId = this.correlationId }: EventConsumer, { event }: BufferedEvent): boolean {
     return (event.correlationId ?? correlationId) === correlationId;
   }
 }

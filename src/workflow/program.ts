@@ -1,9 +1,9 @@
 import type { WorkflowFunction } from "../authoring/definitions.js";
-import { quote } from "../common/errors.js";
 import { fromTags, type Invocation, type Middleware } from "../authoring/middleware.js";
 import type { AnyOptions } from "../authoring/options.js";
-import { deserialize } from "../common/payload.js";
 import { validateAtOnce } from "../authoring/schema.js";
+import { quote } from "../common/errors.js";
+import { deserialize } from "../common/payload.js";
 import type { ExecutionStarted } from "../wire/gen/perdure/v1/history.js";
 import { WorkflowContext } from "./context.js";
 import type { RunState } from "./run-state.js";

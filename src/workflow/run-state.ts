@@ -1,9 +1,9 @@
-import type { Logger } from "../common/logger.js";
 import type { Headers } from "../authoring/middleware.js";
+import type { Logger } from "../common/logger.js";
 import type { Annotations, ExecutionEnded, StreamItem } from "../wire/gen/perdure/v1/history.js";
+import { ActionTracker } from "./action-tracker.js";
 import type { Branch } from "./branch.js";
 import { Handlers } from "./handlers.js";
-import { Ledger } from "./action-tracker.js";
 import { Mailbox } from "./mailbox.js";
 import { Patches } from "./patches.js";
 import { Scheduler } from "./scheduler.js";
@@ -16,7 +16,7 @@ import { type Protocol, Task, TaskScope } from "./task.js";
 export class RunState {
   readonly scope: TaskScope;
   readonly scheduler: Scheduler;
-  readonly ledger = new Ledger();
+  readonly tracker = new ActionTracker();
   readonly mailbox = new Mailbox();
   readonly patches = new Patches();
   readonly handlers = new Handlers(this);

@@ -77,12 +77,12 @@ export function* saga(run: RunState, body: (compensate: (undo: () => unknown) =>
 
 /** @internal */
 export function* criticalSection(run: RunState, entityIds: string[], body: () => unknown): Code<unknown> {
-  const { ledger } = run;
+  const { tracker } = run;
   const self = run.scheduler.current as Branch;
-  const taskId = ledger.nextId();
+  const taskId = tracker.nextId();
   const sectionId = String(taskId);
   const locked = new Task<void>(run.scope);
-  ledger.schedule({ $case: "lockRequested", value: { taskId, sectionId, entityIds } }, () =>
+  tracker.schedule({ $case: "lockRequested", value: { taskId, sectionId, entityIds } }, () =>
     locked.settle({ failed: false, value: undefined }),
   );
   try {
@@ -90,7 +90,7 @@ export function* criticalSection(run: RunState, entityIds: string[], body: () =>
     self.section = entityIds;
     return yield* run.spawn(body);
   } finally {
-    ledger.forget(taskId);
-    ledger.send({ $case: "lockReleased", value: { taskId: ledger.nextId(), sectionId } });
+    tracker.forget(taskId);
+    tracker.send({ $case: "lockReleased", value: { taskId: tracker.nextId(), sectionId } });
   }
 }

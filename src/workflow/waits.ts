@@ -5,8 +5,8 @@ import type { Task } from "./task.js";
 /** @internal */
 export function startTimer(run: RunState, fireAt: number): Task<void> {
   const task = run.newTask<void>();
-  const timerId = run.ledger.startTimer(fireAt, () => task.settle({ failed: false, value: undefined }));
-  task.onAbort = () => run.ledger.cancelTimer(timerId);
+  const timerId = run.tracker.startTimer(fireAt, () => task.settle({ failed: false, value: undefined }));
+  task.onAbort = () => run.tracker.cancelTimer(timerId);
   return task;
 }
 
@@ -31,7 +31,7 @@ export function waitUntil(run: RunState, condition: () => unknown, deadline: num
   if (task.settlement) return task;
   run.scheduler.recheck(task, check);
   if (deadline === undefined) return task;
-  const timerId = run.ledger.startTimer(deadline, () => task.settle({ failed: false, value: false }));
-  task.watch(() => run.ledger.cancelTimer(timerId));
+  const timerId = run.tracker.startTimer(deadline, () => task.settle({ failed: false, value: false }));
+  task.watch(() => run.tracker.cancelTimer(timerId));
   return task;
 }

@@ -8,10 +8,10 @@ import { z } from "zod";
 import { addDefinitionCommand } from "../../sidecar/cli/definition-command.js";
 import { BUILT_IN_STEPS, checkCatalog, checkDefinition, DEFINITION_SCHEMA } from "../../sidecar/definitions/index.js";
 import { defineStep, formatDefinition, parseDefinition, toMermaid } from "../../src/process/index.js";
+import { valid } from "../process-graphs/support.js";
 import { ROOT } from "../support/processes.js";
 import { range } from "../support/signals.js";
 import { tempFolder } from "../support/stores.js";
-import { valid } from "../process-graphs/support.js";
 
 const SAMPLE = readFileSync(`${ROOT}samples/definitions/document-approval.yaml`, "utf8");
 const pay = defineStep("pay", { settings: z.object({ fee: z.number() }) }).function(

@@ -7,9 +7,9 @@ import { parseQueue, queueOf } from "../../sidecar/engine/work.js";
 import { binaryArray } from "../../sidecar/store/postgres-commit.js";
 import { toFailure } from "../../src/common/failure.js";
 import { encode } from "../../src/common/protobuf.js";
+import { FramedStream } from "../../src/wire/framed-stream.js";
 import { Failure } from "../../src/wire/gen/perdure/v1/history.js";
 import { RequestFrame } from "../../src/wire/gen/perdure/v1/sidecar.js";
-import { Link } from "../../src/wire/framed-stream.js";
 import { range } from "../support/signals.js";
 import { anyText, name, text } from "./arbitraries.js";
 
@@ -69,16 +69,16 @@ describe("a link", () => {
           write: (bytes) => far.emit("data", RequestFrame.decode(bytes)),
         });
         const format = { incoming: RequestFrame, outgoing: RequestFrame };
-        new Link(far, format, { message: (request) => received.push(request), lost() {} });
-        const link = new Link(near, format, { message() {}, lost() {} });
+        new FramedStream(far, format, { message: (request) => received.push(request), lost() {} });
+        const framed = new FramedStream(near, format, { message() {}, lost() {} });
         const sent = messages.map(([instanceId, payload, padding, endsTick], callId) => {
           const value = { instanceId, name: instanceId, payload: payload + "x".repeat(padding) };
           const request = { callId, firstTry: false, kind: { $case: "raise", value } };
-          link.send(request);
-          if (endsTick) link.flush();
+          framed.send(request);
+          if (endsTick) framed.flush();
           return request;
         });
-        link.close();
+        framed.close();
         expect(received).toEqual(sent);
       }),
       { numRuns: 100 },

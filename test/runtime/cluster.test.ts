@@ -75,7 +75,7 @@ describe("sidecars on one PostgreSQL", () => {
     const client = newClient({ address, connectTimeout: "200ms" });
     await client.scheduleNewWorkflow("any");
 
-    const settings = { ...resolveSettings().postgres, ...store.options.postgres, patience: 60_000 };
+    const settings = { ...resolveSettings().postgres, ...store.options.postgres, silenceTimeout: 60_000 };
     const newer = await openDatabase(store.options.db, settings);
     await migrate(newer, [...MIGRATIONS, async () => {}]).finally(() => newer.close());
     await expect(client.scheduleNewWorkflow("any")).rejects.toMatchObject({ code: "UNAVAILABLE" });

@@ -16,7 +16,7 @@ export interface Knock {
   id: string;
   taskId?: string;
   keyId?: string;
-  link?: string;
+  framed?: string;
 }
 
 export type Answer = { verdict: "in" | "unauthenticated" | "forbidden"; text: string };
@@ -64,10 +64,10 @@ export async function findDoors<Stack extends { sidecar: { address: string; http
   return { ...stack, doors };
 }
 
-function bodyFor(path: string, { link }: Knock): object {
+function bodyFor(path: string, { framed }: Knock): object {
   if (path.endsWith("/bulk")) return { action: "terminate", filter: {} };
   if (path.endsWith("/fork")) return { taskId: 0 };
-  return path.includes("/links/") ? { url: link } : {};
+  return path.includes("/links/") ? { url: framed } : {};
 }
 
 function httpDoor(base: string, name: string): Door {

@@ -111,8 +111,8 @@ describe("every RPC and route", () => {
     await owner.api("PUT /definitions/theirs/draft", { source });
     const tasks = async () => (await owner.api("GET /tasks?instanceId=theirs")).body.tasks;
     await expect.poll(tasks).toHaveLength(1);
-    const link = (await owner.api("GET /instances/theirs/stream")).body.items[0].value;
-    const ids = { id: "theirs", taskId: (await tasks())[0].id, keyId: owner.id, link };
+    const framed = (await owner.api("GET /instances/theirs/stream")).body.items[0].value;
+    const ids = { id: "theirs", taskId: (await tasks())[0].id, keyId: owner.id, framed };
     const tables = ["instances", "history", "inbox", "stream", "lookups", "user_tasks", "api_keys", "definitions"];
     const rows = () => Promise.all(tables.map((table) => store.query(`select * from ${table} where tenant = 'acme'`)));
     const before = await rows();

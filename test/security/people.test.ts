@@ -82,8 +82,8 @@ describe("the audit log", () => {
     await admin.work({ workflows: [linked] });
     await operator.client.scheduleNewWorkflow(linked, null, "order");
     await inspect(admin.client).untilEvents("order", "taskCompleted", 1);
-    const link = (await admin.client.getWorkflowState("order")).customStatus;
-    for (const method of ["GET", "POST", "POST"]) await request(method, link);
+    const framed = (await admin.client.getWorkflowState("order")).customStatus;
+    for (const method of ["GET", "POST", "POST"]) await request(method, framed);
     await viewer.client.terminateWorkflow("order").catch(() => {});
     await operator.api("POST /v1.0/workflows/dapr/order/pause");
     await operator.client.suspendWorkflow("order");
@@ -111,7 +111,7 @@ describe("the audit log", () => {
     expect(first.entries).toMatchObject([{ action: "purge", via: operator.id, address: "127.0.0.1", tenant: "acme" }]);
     expect(await lines(`pageSize=1&cursor=${first.cursor}`)).toEqual(["operator terminate done"]);
     expect(await lines("", root)).toEqual([]);
-    expect(JSON.stringify((await admin.api("GET /audit")).body)).not.toContain(link.split("/").at(-1));
+    expect(JSON.stringify((await admin.api("GET /audit")).body)).not.toContain(framed.split("/").at(-1));
   });
 
   it("names the instance of a start that was refused on Dapr's API", async () => {
@@ -131,19 +131,19 @@ describe("a resume link", () => {
   it("is hidden on every door from a viewer, who could use it", async () => {
     const { doors, root, caller } = await findDoors(() => startSecured());
     async function* shows(ctx) {
-      const link = yield* ctx.createResumeLink("go");
-      ctx.setCustomStatus({ link, inAnother: encodeURIComponent(link) });
-      return link;
+      const framed = yield* ctx.createResumeLink("go");
+      ctx.setCustomStatus({ framed, inAnother: encodeURIComponent(framed) });
+      return framed;
     }
     await root.work({ workflows: [shows] });
-    const link = await root.client.runWorkflow(shows, null, { instanceId: "order" });
+    const framed = await root.client.runWorkflow(shows, null, { instanceId: "order" });
     const viewer = await caller("viewer");
     for (const { name, knock } of doors) {
       const { text } = await knock({ headers: { "dapr-api-token": viewer.apiKey }, id: "order" });
-      expect(text, name).not.toContain(link.split("/").at(-1));
+      expect(text, name).not.toContain(framed.split("/").at(-1));
     }
     expect((await viewer.api("GET /instances/order")).body.output).toMatch(/\/resume\/\[hidden\]$/);
-    expect((await (await caller("operator")).api("GET /instances/order")).body.output).toBe(link);
+    expect((await (await caller("operator")).api("GET /instances/order")).body.output).toBe(framed);
   });
 });
 

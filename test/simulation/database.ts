@@ -1,11 +1,11 @@
 import { DummyDriver, Kysely, SqliteAdapter, SqliteIntrospector, SqliteQueryCompiler, sql } from "kysely";
-import { Conflict, type Database } from "../../sidecar/store/database.js";
+import { ConflictError, type Database } from "../../sidecar/store/database.js";
 import { migrate } from "../../sidecar/store/migrations.js";
 import { SqliteDatabase } from "../../sidecar/store/sqlite.js";
 import { Writes } from "../../sidecar/store/statements.js";
 import type { Host } from "./host.js";
 import { checkGates, checkRows } from "./invariants.js";
-import type { World } from "./world.js";
+import type { DecisionContext } from "./world.js";
 
 /** A guarantee to break on purpose, to show that the simulation notices. */
 export type Sabotage = "fencing" | "atomicity";
@@ -14,13 +14,13 @@ export type Sabotage = "fencing" | "atomicity";
 export class DatabaseServer {
   readonly real = new SqliteDatabase(":memory:");
   isDown = false;
-  readonly #world: World;
+  readonly #world: DecisionContext;
   readonly #sabotage: Sabotage | undefined;
   readonly #listeners = new Set<(message: string) => void>();
   /** Statements run one at a time, each with its check. */
   #last: Promise<unknown> = Promise.resolve();
 
-  constructor(world: World, sabotage: Sabotage | undefined) {
+  constructor(world: DecisionContext, sabotage: Sabotage | undefined) {
     this.#world = world;
     this.#sabotage = sabotage;
   }
@@ -96,7 +96,7 @@ export class DatabaseServer {
       if (this.#sabotage === "atomicity") await this.#writeHalf(writes, sidecarId);
       await real.write(real.db, writes, sidecarId);
     } catch (error) {
-      if (error instanceof Conflict) this.#world.count("conflict");
+      if (error instanceof ConflictError) this.#world.count("conflict");
       throw error;
     } finally {
       // A sabotaged run must be caught by what a user would see, so that the checks of outputs are proven too.

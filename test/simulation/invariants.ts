@@ -7,7 +7,7 @@ import { isOutcome, isTaskAction } from "../../src/common/history-events.js";
 import { type Event, EventList } from "../../src/wire/gen/perdure/v1/history.js";
 import { Instance } from "../../src/wire/gen/perdure/v1/storage.js";
 import { LIMITS } from "./scenarios.js";
-import type { World } from "./world.js";
+import type { DecisionContext } from "./world.js";
 
 type Db = Kysely<Tables>;
 
@@ -35,7 +35,7 @@ export async function historiesOf(db: Db, id: string): Promise<Map<number, Event
 }
 
 /** What must hold between an instance's rows after every commit. Above all: whatever is to be done has its row. */
-export async function checkRows(world: World, db: Db, id: string): Promise<void> {
+export async function checkRows(world: DecisionContext, db: Db, id: string): Promise<void> {
   const [[row], inbox, work] = await Promise.all([
     rowsOf(db, "instances", id),
     rowsOf(db, "inbox", id),
@@ -76,7 +76,7 @@ export async function checkRows(world: World, db: Db, id: string): Promise<void>
 }
 
 /** However sidecars race, no more has passed a gate than its limit allows. */
-export async function checkGates(world: World, db: Db): Promise<void> {
+export async function checkGates(world: DecisionContext, db: Db): Promise<void> {
   const rows = await db.selectFrom("work").select(["key_gate", "name_gate", "stage"]).where("stage", ">", 0).execute();
   for (const { key_gate, name_gate } of rows) {
     const withKey = rows.filter((row) => row.key_gate === key_gate);
@@ -87,7 +87,7 @@ export async function checkGates(world: World, db: Db): Promise<void> {
 }
 
 /** What must hold within any history. */
-export function checkHistory(world: World, id: string, events: Event[]): void {
+export function checkHistory(world: DecisionContext, id: string, events: Event[]): void {
   const awaited = new Set<number>();
   let [lastTaskId, clock, suspended] = [0, 0, false];
   for (const [position, { kind, time }] of events.entries()) {

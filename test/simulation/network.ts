@@ -1,14 +1,14 @@
 import { DEFAULT_TENANT } from "../../sidecar/auth/identity.js";
 import { trusted } from "../../sidecar/auth/principal.js";
-import { ClientConversation } from "../../sidecar/grpc/client-session.js";
+import { ClientStreamSession } from "../../sidecar/grpc/client-session.js";
 import { welcomeFor } from "../../sidecar/grpc/native-service.js";
-import { WorkerConversation } from "../../sidecar/grpc/worker-session.js";
+import { WorkerStreamSession } from "../../sidecar/grpc/worker-session.js";
 import { Operations } from "../../sidecar/operations/operations.js";
 import type { Supervisor } from "../../sidecar/runtime/supervisor.js";
 import { UnavailableError } from "../../src/common/errors.js";
 import { encode } from "../../src/common/protobuf.js";
 import type { Host } from "./host.js";
-import { World } from "./world.js";
+import { DecisionContext } from "./world.js";
 
 export interface Server {
   readonly host: Host;
@@ -23,7 +23,7 @@ const SIDECAR_PATIENCE = 15_000;
 
 /** One direction of a stream: in order, but late, and now and then twice. */
 function pipe(codec, deliver: (message) => void) {
-  const world = World.current;
+  const world = DecisionContext.current;
   let lastArrival = 0;
   const after = (callback: () => void) => {
     lastArrival = Math.max(lastArrival, Date.now() + world.latency());
@@ -50,14 +50,14 @@ class Stream {
   readonly #up;
   readonly #down;
   readonly #onLost: () => void;
-  #conversation;
+  #session;
   #stopWatching = () => false;
   #sdkIsListening = true;
 
   constructor(server: Server, method, onMessage, onLost: () => void) {
     this.#server = server;
     this.#onLost = onLost;
-    this.#up = pipe(method.requestType, (message) => server.host.run(() => this.#conversation?.receive(message)));
+    this.#up = pipe(method.requestType, (message) => server.host.run(() => this.#session?.receive(message)));
     this.#down = pipe(method.responseType, (message) => this.#sdkIsListening && onMessage(message));
     network.streams.add(this);
     this.#up.after(() => server.host.run(() => this.#accept(method)));
@@ -75,7 +75,7 @@ class Stream {
   closeFromSdk(): void {
     this.#sdkIsListening = false;
     network.streams.delete(this);
-    this.#up.after(() => this.host.run(() => this.#up.isOpen && this.#endConversation()));
+    this.#up.after(() => this.host.run(() => this.#up.isOpen && this.#endSession()));
   }
 
   /** Loses all that is under way. Each end learns of it at once, or only from its heartbeats. */
@@ -84,7 +84,7 @@ class Stream {
     this.#down.isOpen = false;
     network.streams.delete(this);
     setTimeout(() => this.giveUp(), silently ? SDK_PATIENCE : 1);
-    this.host.clock.after(silently ? SIDECAR_PATIENCE : 1, () => this.#endConversation());
+    this.host.clock.after(silently ? SIDECAR_PATIENCE : 1, () => this.#endSession());
   }
 
   giveUp(): void {
@@ -95,27 +95,27 @@ class Stream {
 
   #accept(method): void {
     const { supervisor } = this.#server;
-    const hangUp = () => {
-      this.#endConversation();
+    const disconnect = () => {
+      this.#endSession();
       this.#down.after(() => this.#down.isOpen && this.giveUp());
     };
-    if (!supervisor.isServing || !this.#up.isOpen) return hangUp();
-    const { term } = supervisor;
-    const send = (message) => this.#conversation && this.#down.send(message);
-    const outlet = { isBackedUp: false, send, drained: async () => {}, holdUntil() {}, hangUp };
-    this.#conversation =
+    if (!supervisor.isServing || !this.#up.isOpen) return disconnect();
+    const { epoch } = supervisor;
+    const send = (message) => this.#session && this.#down.send(message);
+    const writer = { isBackedUp: false, send, drained: async () => {}, holdUntil() {}, disconnect };
+    this.#session =
       method.name === "Work"
-        ? new WorkerConversation(outlet, term, DEFAULT_TENANT)
-        : new ClientConversation(outlet, new Operations(supervisor, trusted(DEFAULT_TENANT)), term.context.log);
-    this.#stopWatching = term.context.lifetime.onEnd(hangUp);
-    send(welcomeFor(term.context.settings));
+        ? new WorkerStreamSession(writer, epoch, DEFAULT_TENANT)
+        : new ClientStreamSession(writer, new Operations(supervisor, trusted(DEFAULT_TENANT)), epoch.context.log);
+    this.#stopWatching = epoch.context.lifetime.onEnd(disconnect);
+    send(welcomeFor(epoch.context.settings));
   }
 
-  #endConversation(): void {
-    const conversation = this.#conversation;
-    this.#conversation = undefined;
+  #endSession(): void {
+    const session = this.#session;
+    this.#session = undefined;
     this.#stopWatching();
-    conversation?.ended();
+    session?.ended();
   }
 }
 
@@ -172,6 +172,6 @@ export class SimulatedConnection {
   #lost(): void {
     this.#next++;
     this.listener.down(new UnavailableError("Cannot reach the sidecar."));
-    if (this.#isOpen) this.#retry = setTimeout(() => this.#connect(), World.current.chance.between(25, 500));
+    if (this.#isOpen) this.#retry = setTimeout(() => this.#connect(), DecisionContext.current.chance.between(25, 500));
   }
 }

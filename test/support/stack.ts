@@ -1,9 +1,9 @@
 import { expect, onTestFinished } from "vitest";
 import { resolveSettings } from "../../sidecar/config/settings.js";
 import { fromTree } from "../../sidecar/config/sources.js";
+import { launch } from "../../sidecar/embedded/launch.js";
 import { type SidecarOptions, startSidecar } from "../../sidecar/index.js";
 import { type Clock, systemEnvironment } from "../../sidecar/runtime/environment.js";
-import { launch } from "../../sidecar/embedded/launch.js";
 import {
   type HistoryEvent,
   WorkflowClient,

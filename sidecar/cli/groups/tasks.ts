@@ -27,7 +27,7 @@ type SearchFlags = ListFlags & {
 };
 
 const ACTING_USER = "refuse if someone other than this user has claimed it";
-const LONGEST_VALUE = 1_000;
+const MAX_VALUE_LENGTH = 1_000;
 
 const COLUMNS: Columns<Task> = {
   ID: ({ id }) => id,
@@ -91,7 +91,7 @@ async function get(api: Api, flags: ClientFlags, taskId: string): Promise<void> 
     "Claimed by": task.claimedBy,
     Created: moment(task.createdAt),
     Due: task.due && moment(task.due),
-    Data: preview(task.data, LONGEST_VALUE),
+    Data: preview(task.data, MAX_VALUE_LENGTH),
     Form: describeForm(task.schema ?? {}),
     Next: task.status === "open" ? `perdure tasks complete ${shellWord(task.id)} [data]` : undefined,
   });
@@ -101,7 +101,7 @@ async function get(api: Api, flags: ClientFlags, taskId: string): Promise<void> 
 /** A line for each field, with its rules. */
 function describeForm({ $schema: _, ...schema }: NonNullable<Task["schema"]>): string[] {
   const properties = Object.entries(schema.properties ?? {});
-  if (properties.length === 0) return Object.keys(schema).length > 0 ? [preview(schema, LONGEST_VALUE) ?? ""] : [];
+  if (properties.length === 0) return Object.keys(schema).length > 0 ? [preview(schema, MAX_VALUE_LENGTH) ?? ""] : [];
   const required = Array.isArray(schema.required) ? schema.required : [];
   return properties.map(([name, { type = "any", ...rules }]) => {
     const parts = Object.entries(rules).map(([rule, value]) => `${rule} ${preview(value)}`);

@@ -1,7 +1,7 @@
 import type { Command } from "commander";
 import { InvalidArgumentError, messageOf } from "../../../src/common/errors.js";
-import { shellWord, shorten } from "../output/words.js";
 import { inexactNumberIn } from "../../../src/common/exact-numbers.js";
+import { shellWord, shorten } from "../output/words.js";
 import { nameOfFile, readText, STDIN } from "./text.js";
 
 export interface PayloadFlags {

@@ -7,7 +7,7 @@ import { note } from "../output/terminal.js";
 export const STDIN = "-";
 
 /** No sidecar can be set to take more, and an endless pipe must not fill the memory. */
-const LARGEST_INPUT = 256 * 2 ** 20;
+const MAX_INPUT_SIZE = 256 * 2 ** 20;
 
 export function nameOfFile(path: string): string {
   return path === STDIN ? "standard input" : quote(path);
@@ -28,7 +28,7 @@ async function readBounded(stream: AsyncIterable<Buffer>): Promise<Buffer> {
   let size = 0;
   for await (const chunk of stream) {
     size += chunk.length;
-    if (size > LARGEST_INPUT) throw new Error(`it is larger than ${formatBytes(LARGEST_INPUT)}`);
+    if (size > MAX_INPUT_SIZE) throw new Error(`it is larger than ${formatBytes(MAX_INPUT_SIZE)}`);
     chunks.push(chunk);
   }
   return Buffer.concat(chunks);

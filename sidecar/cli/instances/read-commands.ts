@@ -1,5 +1,5 @@
 import type { Command } from "commander";
-import { joinTag } from "../../api/tag-text.js";
+import { joinTag } from "../../../src/common/tag-text.js";
 import type { Api, Instance } from "../api.js";
 import {
   addClientCommand,

@@ -13,7 +13,7 @@ const STYLES: Record<string, Style | undefined> = {
   STALLED: "red",
 };
 const ENDED = ["COMPLETED", "FAILED", "TERMINATED", "CANCELLED"];
-const [MOST_WAITS, MOST_FRAMES, MOST_HINTS, LONGEST_VALUE] = [10, 5, 5, 400];
+const [MAX_WAITS, MAX_FRAMES, MAX_HINTS, MAX_VALUE_LENGTH] = [10, 5, 5, 400];
 
 export const STATUSES = ["PENDING", "RUNNING", "SUSPENDED", "STALLED", ...ENDED];
 
@@ -29,14 +29,14 @@ export function statusSpan(status: string): Span {
 export function summarize(instance: Instance, recent: readonly Line[]): Line[] {
   const { createdAt, updatedAt, execution, blockedReason, failure, waitingFor = [] } = instance;
   const took = lengthOfTime(Date.parse(updatedAt) - Date.parse(createdAt));
-  const waits = waitingFor.slice(0, MOST_WAITS).map(describeWait);
+  const waits = waitingFor.slice(0, MAX_WAITS).map(describeWait);
   const tags = Object.entries(instance.tags).map(([key, value]) => `${key}=${value}`);
   return fields({
     Instance: instance.instanceId + (execution > 1 ? ` (execution ${execution})` : ""),
     Workflow: instance.name,
     Status: [[statusSpan(instance.status), hasEnded(instance) ? ` after ${took}` : ""]],
     Blocked: blockedReason === undefined ? [] : linesOf(blockedReason).map((line) => styled("red", line)),
-    "Waiting for": waitingFor.length > MOST_WAITS ? [...waits, "and more, which --json lists"] : waits,
+    "Waiting for": waitingFor.length > MAX_WAITS ? [...waits, "and more, which --json lists"] : waits,
     Failure: failure && describeFailure(failure),
     "Custom status": customStatusOf(instance),
     Created: moment(createdAt),
@@ -45,15 +45,17 @@ export function summarize(instance: Instance, recent: readonly Line[]): Line[] {
     Trigger: instance.triggerId,
     Correlation: instance.correlationId,
     Tags: tags.join(", ") || undefined,
-    Input: preview(instance.input, LONGEST_VALUE),
-    Output: preview(instance.output, LONGEST_VALUE),
+    Input: preview(instance.input, MAX_VALUE_LENGTH),
+    Output: preview(instance.output, MAX_VALUE_LENGTH),
     Lately: recent,
-    Next: nextSteps(instance).slice(0, MOST_HINTS),
+    Next: nextSteps(instance).slice(0, MAX_HINTS),
   });
 }
 
 export function customStatusOf({ customStatus }: Instance): string | undefined {
-  return typeof customStatus === "string" ? shorten(customStatus, LONGEST_VALUE) : preview(customStatus, LONGEST_VALUE);
+  return typeof customStatus === "string"
+    ? shorten(customStatus, MAX_VALUE_LENGTH)
+    : preview(customStatus, MAX_VALUE_LENGTH);
 }
 
 export function describeWait(wait: Wait): string {
@@ -89,7 +91,7 @@ export function describeFailure({ errorType, message, stackTrace = "", cause }: 
   const headline = linesOf(`${prefix}${errorType}: ${message}`).map((line) => styled("red", line));
   if (cause) return [...headline, ...describeFailure(cause as Failure, "caused by ")];
   const frames = linesOf(stackTrace).filter((line) => /^\s+at /.test(line));
-  return [...headline, ...frames.slice(0, MOST_FRAMES).map((frame) => styled("dim", `  ${frame.trim()}`))];
+  return [...headline, ...frames.slice(0, MAX_FRAMES).map((frame) => styled("dim", `  ${frame.trim()}`))];
 }
 
 function nextSteps({ instanceId, status, waitingFor = [] }: Instance): string[] {

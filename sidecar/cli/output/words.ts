@@ -6,7 +6,7 @@ const UNITS = [
   ["m", 60_000],
   ["s", 1_000],
 ] as const;
-const LONGEST_PREVIEW = 100;
+const MAX_PREVIEW_LENGTH = 100;
 
 /** Such as "2030-01-31 09:00:00". */
 export function localTime(time: string | Date): string {
@@ -39,7 +39,7 @@ export function counted(count: number, noun: string): string {
   return `${count.toLocaleString("en")} ${noun}${count === 1 ? "" : "s"}`;
 }
 
-export function shorten(text: string, longest = LONGEST_PREVIEW): string {
+export function shorten(text: string, longest = MAX_PREVIEW_LENGTH): string {
   return text.length > longest ? `${text.slice(0, longest).toWellFormed()}…` : text;
 }
 

@@ -2,15 +2,15 @@ import { LRUCache } from "lru-cache";
 import type { TurnNotes } from "../../../src/wire/gen/perdure/v1/history.js";
 import { type InstanceKey, keyOf } from "../../engine/instance.js";
 import type { Work } from "../../engine/work.js";
-import type { Offer, Seat } from "../../runtime/worker-connection.js";
+import type { WorkerConnection, WorkflowTask } from "../../runtime/worker-connection.js";
 
 /** Work that is out with a Durable Task worker. */
-export interface Errand {
+export interface DispatchedWorkItem {
   readonly work: Work;
   /** The id by which the worker knows the task. */
   readonly taskId: number;
-  readonly offer: Offer | undefined;
-  readonly seat: Seat;
+  readonly workflowTask: WorkflowTask | undefined;
+  readonly worker: WorkerConnection;
   /** The address of the connection that its worker answers on. */
   readonly peer: string;
   readonly token: string;
@@ -29,7 +29,7 @@ interface Answer {
   readonly peer: string;
 }
 
-const MOST_ORPHANS = 10_000;
+const MAX_ORPHANS = 10_000;
 const [IDS_PER_EXECUTION, EXECUTIONS_TOLD_APART] = [2 ** 20, 2 ** 11];
 
 /**
@@ -44,70 +44,70 @@ export function shownTaskId(taskId: number, execution: number): number {
  * Pairs answers with what was sent. An answer may name only the instance and the task, and both ids come again after a
  * purge. So only one errand with such a name is out at a time, and later ones wait behind it.
  */
-export class Errands {
-  readonly #lines = new Map<string, Errand[]>();
+export class DispatchedWorkItems {
+  readonly #lines = new Map<string, DispatchedWorkItem[]>();
   /** Activities whose stream has closed. A worker that is stopping still answers them, on the same connection. */
-  readonly #orphans = new LRUCache<string, Errand>({ max: MOST_ORPHANS });
-  readonly #byToken = new Map<string, Errand>();
-  readonly #probes = new Map<string, { seat: Seat; onAnswer(): void }>();
+  readonly #orphans = new LRUCache<string, DispatchedWorkItem>({ max: MAX_ORPHANS });
+  readonly #byToken = new Map<string, DispatchedWorkItem>();
+  readonly #probes = new Map<string, { worker: WorkerConnection; onAnswer(): void }>();
 
-  add(errand: Errand): void {
-    this.#byToken.set(errand.token, errand);
-    const name = nameOf(errand.work, errand.taskId);
-    const orphan = orphanKeyOf(errand.peer, name);
+  add(dispatched: DispatchedWorkItem): void {
+    this.#byToken.set(dispatched.token, dispatched);
+    const name = nameOf(dispatched.work, dispatched.taskId);
+    const orphan = orphanKeyOf(dispatched.peer, name);
     // Either run's answer will do for a redelivery, and one of the two may never come.
-    if (this.#orphans.get(orphan)?.work.executionId === errand.work.executionId) this.#orphans.delete(orphan);
+    if (this.#orphans.get(orphan)?.work.executionId === dispatched.work.executionId) this.#orphans.delete(orphan);
     const line = this.#lines.get(name) ?? [];
     this.#lines.set(name, line);
-    if (line.push(errand) === 1) errand.send();
+    if (line.push(dispatched) === 1) dispatched.send();
   }
 
-  take(answer: Answer): Errand | undefined {
+  take(answer: Answer): DispatchedWorkItem | undefined {
     const name = nameOf(answer, answer.taskId);
     const orphan = this.#orphans.get(orphanKeyOf(answer.peer, name));
-    const isAnswered = (errand: Errand): boolean =>
-      answer.token ? errand.token === answer.token : errand.peer === answer.peer;
+    const isAnswered = (dispatched: DispatchedWorkItem): boolean =>
+      answer.token ? dispatched.token === answer.token : dispatched.peer === answer.peer;
     if (orphan && isAnswered(orphan)) {
       this.#orphans.delete(orphanKeyOf(answer.peer, name));
       return orphan;
     }
-    const errand = this.#lines.get(name)?.[0];
-    return errand && isAnswered(errand) && this.remove(errand) ? errand : undefined;
+    const dispatched = this.#lines.get(name)?.[0];
+    return dispatched && isAnswered(dispatched) && this.remove(dispatched) ? dispatched : undefined;
   }
 
   /** A probe is no work, but shows that its worker answers. */
-  addProbe(token: string, seat: Seat, onAnswer: () => void): void {
-    this.#probes.set(token, { seat, onAnswer });
+  addProbe(token: string, worker: WorkerConnection, onAnswer: () => void): void {
+    this.#probes.set(token, { worker, onAnswer });
   }
 
-  takeByToken(tenant: string, token: string): Errand | undefined {
+  takeByToken(tenant: string, token: string): DispatchedWorkItem | undefined {
     this.#probes.get(token)?.onAnswer();
     this.#probes.delete(token);
-    const errand = this.#byToken.get(token);
-    return errand?.work.tenant === tenant && this.remove(errand) ? errand : undefined;
+    const dispatched = this.#byToken.get(token);
+    return dispatched?.work.tenant === tenant && this.remove(dispatched) ? dispatched : undefined;
   }
 
   /** Returns whether it was still there. */
-  remove(errand: Errand): boolean {
-    const name = nameOf(errand.work, errand.taskId);
+  remove(dispatched: DispatchedWorkItem): boolean {
+    const name = nameOf(dispatched.work, dispatched.taskId);
     const line = this.#lines.get(name) ?? [];
-    const place = line.indexOf(errand);
+    const place = line.indexOf(dispatched);
     if (place < 0) return false;
     line.splice(place, 1);
-    this.#byToken.delete(errand.token);
-    errand.cancelLease?.();
+    this.#byToken.delete(dispatched.token);
+    dispatched.cancelLease?.();
     if (line.length === 0) this.#lines.delete(name);
     else if (place === 0) line[0]?.send();
     return true;
   }
 
-  abandon(seat: Seat): void {
-    for (const [token, probe] of this.#probes) if (probe.seat === seat) this.#probes.delete(token);
+  abandon(worker: WorkerConnection): void {
+    for (const [token, probe] of this.#probes) if (probe.worker === worker) this.#probes.delete(token);
     for (const [name, line] of this.#lines) {
       const [first] = line;
-      if (first?.seat === seat && first.work.kind === "activity")
+      if (first?.worker === worker && first.work.kind === "activity")
         this.#orphans.set(orphanKeyOf(first.peer, name), first);
-      for (const errand of line.filter((other) => other.seat === seat).reverse()) this.remove(errand);
+      for (const dispatched of line.filter((other) => other.worker === worker).reverse()) this.remove(dispatched);
     }
   }
 }

@@ -10,10 +10,10 @@ import type {
 } from "../../../src/wire/gen/durabletask/task_hub.js";
 import { toFailure } from "../../../src/wire/standard/failures.js";
 import type { CommitBatch } from "../../engine/commands.js";
-import { unmarked } from "../../engine/entity-keys.js";
+import { withoutEntityPrefix } from "../../engine/entity-keys.js";
 import type { EntityOperations, EntityState } from "../../operations/entities.js";
 import type { TurnAnswer } from "../../runtime/deliveries.js";
-import type { Offer } from "../../runtime/worker-connection.js";
+import type { WorkflowTask } from "../../runtime/worker-connection.js";
 import { signalEffect, startEffect } from "../entity-effects.js";
 import { toAnnotations, toTrace } from "./dialects.js";
 import { pageSizeOf } from "./queries.js";
@@ -21,12 +21,14 @@ import { pageSizeOf } from "./queries.js";
 // Entities, as Microsoft's clients and workers know them.
 
 /** Their servers refuse longer ones, and their programs may count on that. */
-const LONGEST_SIGNALED_ID = 100;
+const MAX_SIGNALED_ID_LENGTH = 100;
 
 export async function signalEntity(entities: EntityOperations, request: SignalEntityRequest): Promise<void> {
   const { entityId, operation: name, input, deliverAt, trace } = request;
-  if (entityId.length > LONGEST_SIGNALED_ID) {
-    throw new InvalidArgumentError(`An entity's id has at most ${LONGEST_SIGNALED_ID} characters: ${quote(entityId)}`);
+  if (entityId.length > MAX_SIGNALED_ID_LENGTH) {
+    throw new InvalidArgumentError(
+      `An entity's id has at most ${MAX_SIGNALED_ID_LENGTH} characters: ${quote(entityId)}`,
+    );
   }
   const requestId = request.requestId || undefined;
   const identity = requestId === undefined ? undefined : { id: requestId, firstTry: false };
@@ -60,9 +62,9 @@ export function toMetadata(entity: EntityState, withState: boolean): EntityMetad
   return { ...entity, updatedAt: new Date(entity.updatedAt), state: withState ? entity.state : undefined };
 }
 
-export function toBatchRequest({ instance, operations = [] }: Offer): EntityBatchRequest {
+export function toBatchRequest({ instance, operations = [] }: WorkflowTask): EntityBatchRequest {
   return {
-    entityId: unmarked(instance.instanceId),
+    entityId: withoutEntityPrefix(instance.instanceId),
     state: instance.entity?.state,
     operations: operations.map(({ name, requestId = "", input, trace }) => ({
       operation: name,

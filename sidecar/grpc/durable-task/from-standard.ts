@@ -17,7 +17,7 @@ import { annotationsOfChild, annotationsOfTask, readSpanOrVersion } from "./dial
 // What Durable Task workers answer, as our actions and outcomes.
 
 /** It holds an id and a time. */
-const LARGEST_SPAN = 256;
+const MAX_SPAN_SIZE = 256;
 
 export function toOutcome({ taskId, result, failure }: ActivityResponse): Outcome {
   return failure ? failed(taskId, toFailure(failure)) : completed(taskId, result);
@@ -61,7 +61,7 @@ export function toTurnAnswer(
 function newNotes(reported: TurnNotes, known: TurnNotes): TurnNotes | undefined {
   const patches = reported.patches.slice(known.patches.length);
   const version = known.version === undefined ? reported.version : undefined;
-  const span = known.span || (reported.span?.length ?? 0) > LARGEST_SPAN ? undefined : reported.span;
+  const span = known.span || (reported.span?.length ?? 0) > MAX_SPAN_SIZE ? undefined : reported.span;
   return patches.length > 0 || version !== undefined || span ? { patches, version, span } : undefined;
 }
 

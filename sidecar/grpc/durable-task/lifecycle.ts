@@ -11,7 +11,7 @@ import type {
 import type { InstanceState } from "../../../src/wire/gen/perdure/v1/sidecar.js";
 import type { ReusePolicy } from "../../engine/commands.js";
 import { isFinal, STATUSES, unknownInstance } from "../../engine/instance.js";
-import { LARGEST_PAGE } from "../../operations/listing.js";
+import { MAX_PAGE_SIZE } from "../../operations/listing.js";
 import type { Operations } from "../../operations/operations.js";
 import { toAnnotations } from "./dialects.js";
 import { toStatuses } from "./queries.js";
@@ -83,7 +83,7 @@ export async function terminateBatch(
 export async function emptyTaskHub(hub: Operations): Promise<void> {
   const filter = { tags: [], statuses: STATUSES.filter((status) => !isFinal(status)) };
   for (;;) {
-    const { instances } = await hub.list({ filter, pageSize: LARGEST_PAGE, payloads: false });
+    const { instances } = await hub.list({ filter, pageSize: MAX_PAGE_SIZE, payloads: false });
     if (instances.length === 0) break;
     await Promise.all(instances.map(({ instanceId }) => terminateIfThere(hub, instanceId, undefined)));
   }

@@ -1,8 +1,8 @@
 import type { GetWorkItemsRequest, NameFilter } from "../../../src/wire/gen/durabletask/task_hub.js";
-import { ENTITY_MARK, storedNameOf } from "../../engine/entity-keys.js";
+import { ENTITY_PREFIX, storedNameOf } from "../../engine/entity-keys.js";
 import { checkBoundedName, type Limits } from "../../engine/limits.js";
-import { claimToAll, queueOf } from "../../engine/work.js";
-import type { SeatKind, WorkerProfile } from "../../runtime/worker-connection.js";
+import { queueOf, wildcardPattern } from "../../engine/work.js";
+import type { SlotKind, WorkerProfile } from "../../runtime/worker-connection.js";
 import type { Sdk } from "./dialects.js";
 
 /** It runs ten items at once and drops those past 110. With nine activities, a turn always finds a place. */
@@ -25,20 +25,23 @@ export function profileOf(
   for (const { name, versions } of [...workflows, ...activities, ...entities]) {
     for (const text of [name, ...versions.filter(Boolean)]) checkBoundedName("A name in a filter", text, limits);
   }
-  const claims = [
+  const patterns = [
     ...workflows.flatMap((filter) => claimsOf(tenant, "turn", filter)),
     ...activities.flatMap((filter) => claimsOf(tenant, "activity", filter)),
     ...entities.map(({ name }) => queueOf({ tenant, kind: "turn", name: storedNameOf(name) })),
   ];
-  if (claims.length > 0) return { tenant, slots, claims: new Set(claims) };
-  const all = [claimToAll({ tenant, kind: "turn", name: "" }), claimToAll({ tenant, kind: "activity", name: "" })];
-  return { tenant, slots, claims: new Set(sdk === "dapr-js" ? all : [...all, claimToEntities(tenant)]) };
+  if (patterns.length > 0) return { tenant, slots, patterns: new Set(patterns) };
+  const all = [
+    wildcardPattern({ tenant, kind: "turn", name: "" }),
+    wildcardPattern({ tenant, kind: "activity", name: "" }),
+  ];
+  return { tenant, slots, patterns: new Set(sdk === "dapr-js" ? all : [...all, claimToEntities(tenant)]) };
 }
 
 export function claimToEntities(tenant: string): string {
-  return claimToAll({ tenant, kind: "turn", name: ENTITY_MARK });
+  return wildcardPattern({ tenant, kind: "turn", name: ENTITY_PREFIX });
 }
 
-function claimsOf(tenant: string, kind: SeatKind, { name, versions }: NameFilter): string[] {
+function claimsOf(tenant: string, kind: SlotKind, { name, versions }: NameFilter): string[] {
   return (versions.length > 0 ? versions : [undefined]).map((version) => queueOf({ tenant, kind, name, version }));
 }

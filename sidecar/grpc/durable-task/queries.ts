@@ -14,7 +14,7 @@ import type {
 import type { Status } from "../../../src/wire/gen/perdure/v1/history.js";
 import type { InstanceFilter, InstancePage } from "../../../src/wire/gen/perdure/v1/sidecar.js";
 import { isFinal } from "../../engine/instance.js";
-import { LARGEST_PAGE } from "../../operations/listing.js";
+import { MAX_PAGE_SIZE } from "../../operations/listing.js";
 import type { Operations } from "../../operations/operations.js";
 import { toOrchestrationState } from "./to-standard.js";
 
@@ -52,7 +52,7 @@ export async function listAllIds(hub: Operations, request: ListAllIdsRequest): P
   const instanceIds: string[] = [];
   let { cursor } = request;
   do {
-    const page = idsIn(await readPage(hub, { statuses: [], tags: [] }, request.pageSize || LARGEST_PAGE, cursor));
+    const page = idsIn(await readPage(hub, { statuses: [], tags: [] }, request.pageSize || MAX_PAGE_SIZE, cursor));
     instanceIds.push(...page.instanceIds);
     cursor = page.cursor;
   } while (cursor && !request.pageSize);
@@ -92,7 +92,7 @@ function readPage(
 }
 
 export function pageSizeOf(wanted: number | undefined): number {
-  return Math.min(wanted || DEFAULT_PAGE, LARGEST_PAGE);
+  return Math.min(wanted || DEFAULT_PAGE, MAX_PAGE_SIZE);
 }
 
 function idsIn({ instances, cursor }: InstancePage): IdPage {

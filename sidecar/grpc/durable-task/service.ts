@@ -10,10 +10,10 @@ import {
 } from "../../../src/wire/gen/durabletask/task_hub.js";
 import type { InstanceState, WaitRequest } from "../../../src/wire/gen/perdure/v1/sidecar.js";
 import { NATIVE_MARKER } from "../../../src/wire/standard/hub.js";
+import type { ServerContext } from "../../api/server-context.js";
 import type { Operations } from "../../operations/operations.js";
 import type { Supervisor } from "../../runtime/supervisor.js";
 import { Cancellation } from "../../runtime/waiters.js";
-import type { Site } from "../../api/server-context.js";
 import type { Call } from "../calls.js";
 import { ServiceHost } from "../service-host.js";
 import { isDaprSdk } from "./dialects.js";
@@ -35,13 +35,13 @@ const purgeInBothDialects = {
 };
 
 /** The standard protocol, which the Dapr and Durable Task SDKs speak. */
-export function addDurableTaskService(server: Server, site: Site): void {
-  const host = new ServiceHost(server, fullName, site);
+export function addDurableTaskService(server: Server, context: ServerContext): void {
+  const host = new ServiceHost(server, fullName, context);
   host.unary(methods.hello, "connect", async (_request, _hub, call) => {
-    if (site.settings.nativeStream === "on") call.sendMetadata(Metadata.fromHttp2Headers({ [NATIVE_MARKER]: "1" }));
+    if (context.settings.nativeStream === "on") call.sendMetadata(Metadata.fromHttp2Headers({ [NATIVE_MARKER]: "1" }));
   });
-  serveWorkers(host, new WorkStreams(site.supervisor));
-  serveInstances(host, site.supervisor);
+  serveWorkers(host, new WorkStreams(context.supervisor));
+  serveInstances(host, context.supervisor);
   serveQueries(host);
   serveEntities(host);
 }
@@ -123,13 +123,13 @@ async function waitThroughOutages(
   cancellation: Cancellation,
 ): Promise<InstanceState | undefined> {
   for (;;) {
-    const { term } = supervisor;
+    const { epoch } = supervisor;
     try {
       return await hub.wait(request, cancellation);
     } catch (error) {
-      if (!(error instanceof UnavailableError && term.context.lifetime.isOver)) throw error;
+      if (!(error instanceof UnavailableError && epoch.context.lifetime.isOver)) throw error;
     }
-    await supervisor.nextTerm(cancellation);
+    await supervisor.nextEpoch(cancellation);
     if (cancellation.isCancelled) return undefined;
   }
 }

@@ -1,16 +1,16 @@
 import type { ServerWritableStream } from "@grpc/grpc-js";
 import { attemptTimedOut } from "../../../src/common/errors.js";
-import { type Action, failed } from "../../../src/common/history-events.js";
 import { toFinalFailure } from "../../../src/common/failure.js";
+import { type Action, failed } from "../../../src/common/history-events.js";
 import { idempotencyKeyOf } from "../../../src/common/ids.js";
 import type { GetWorkItemsRequest, WorkItem } from "../../../src/wire/gen/durabletask/task_hub.js";
 import type { ActivityScheduled } from "../../../src/wire/gen/perdure/v1/history.js";
 import { TURN_TASK_ID, type Work } from "../../engine/work.js";
-import type { Offer, Seat, WorkerChannel, WorkerProfile } from "../../runtime/worker-connection.js";
-import type { Term } from "../../runtime/epoch.js";
+import type { Epoch } from "../../runtime/epoch.js";
+import type { WorkerChannel, WorkerConnection, WorkerProfile, WorkflowTask } from "../../runtime/worker-connection.js";
 import { isDaprSdk, sdkOf } from "./dialects.js";
+import { type DispatchedWorkItem, type DispatchedWorkItems, shownTaskId } from "./dispatched-work-items.js";
 import { toBatchRequest } from "./entities.js";
-import { type Errand, type Errands, shownTaskId } from "./dispatched-work-items.js";
 import { claimToEntities } from "./profiles.js";
 import { type Dialect, notesIn, toOrchestratorRequest } from "./to-standard.js";
 
@@ -18,28 +18,33 @@ export type WorkStream = ServerWritableStream<GetWorkItemsRequest, WorkItem>;
 
 /** A turn has no I/O of its own, so one that takes this many worker leases has been dropped. */
 const LEASES_PER_TURN = 4;
-const PROBE_PATIENCE = 1_000;
+const PROBE_TIMEOUT = 1_000;
 
 /** One Durable Task worker's stream, for one term. */
 export class StreamChannel implements WorkerChannel {
   readonly #stream: WorkStream;
-  readonly #term: Term;
-  readonly #errands: Errands;
-  readonly #seat: Seat;
+  readonly #epoch: Epoch;
+  readonly #dispatchedItems: DispatchedWorkItems;
+  readonly #worker: WorkerConnection;
   readonly #dialect: Dialect;
   readonly #stopWatching: () => boolean;
   /** Resolves to whether it answered in time. */
   #probe: Promise<boolean> | undefined;
 
-  constructor(stream: WorkStream, term: Term, errands: Errands, profile: Omit<WorkerProfile, "id">) {
-    const { newId, lifetime } = term.context;
+  constructor(
+    stream: WorkStream,
+    epoch: Epoch,
+    dispatchedItems: DispatchedWorkItems,
+    profile: Omit<WorkerProfile, "id">,
+  ) {
+    const { newId, lifetime } = epoch.context;
     this.#stream = stream;
-    this.#term = term;
-    this.#errands = errands;
+    this.#epoch = epoch;
+    this.#dispatchedItems = dispatchedItems;
     this.#dialect = sdkOf(stream) === "other" && isDaprSdk(stream) ? "dapr" : "shared";
     // One that lists its entities needs no probe.
-    if (!profile.claims.has(claimToEntities(profile.tenant))) this.#probe = Promise.resolve(true);
-    this.#seat = term.workers.join({ ...profile, id: newId() }, this);
+    if (!profile.patterns.has(claimToEntities(profile.tenant))) this.#probe = Promise.resolve(true);
+    this.#worker = epoch.workers.join({ ...profile, id: newId() }, this);
     this.#stopWatching = lifetime.onEnd(() => this.dismiss());
     stream.once("close", () => this.dismiss());
   }
@@ -51,16 +56,20 @@ export class StreamChannel implements WorkerChannel {
     const taskExecutionId = this.#dialect === "dapr" ? key : undefined;
     const instance = { instanceId, executionId };
     const value = { name, version, input, taskId, instance, trace: annotations?.trace, taskExecutionId };
-    this.#run(work, taskId, undefined, (errand) => {
-      this.#write({ $case: "activity", value }, errand.token);
-      if (annotations?.timeout !== undefined) this.#timeOut(errand, annotations.timeout);
+    this.#run(work, taskId, undefined, (dispatched) => {
+      this.#write({ $case: "activity", value }, dispatched.token);
+      if (annotations?.timeout !== undefined) this.#timeOut(dispatched, annotations.timeout);
     });
   }
 
-  sendTurn(work: Work, offer: Offer): void {
-    const { lifetime } = this.#term.context;
-    this.#run(work, TURN_TASK_ID, offer, (errand) =>
-      lifetime.dependOn(offer.operations ? this.#sendBatch(errand, offer) : this.#sendHistory(errand, offer)),
+  sendTurn(work: Work, workflowTask: WorkflowTask): void {
+    const { lifetime } = this.#epoch.context;
+    this.#run(work, TURN_TASK_ID, workflowTask, (dispatched) =>
+      lifetime.dependOn(
+        workflowTask.operations
+          ? this.#sendBatch(dispatched, workflowTask)
+          : this.#sendHistory(dispatched, workflowTask),
+      ),
     );
   }
 
@@ -68,84 +77,107 @@ export class StreamChannel implements WorkerChannel {
 
   dismiss(): void {
     if (!this.#stopWatching()) return;
-    this.#errands.abandon(this.#seat);
-    this.#term.workers.leave(this.#seat);
+    this.#dispatchedItems.abandon(this.#worker);
+    this.#epoch.workers.leave(this.#worker);
     // Always with OK, after which every one of those workers comes back.
     this.#stream.end();
   }
 
-  #run(work: Work, taskId: number, offer: Offer | undefined, send: (errand: Errand) => void): void {
-    const [seat, peer, token] = [this.#seat, this.#stream.getPeer(), this.#term.context.newId()];
-    const errand: Errand = { work, taskId, offer, seat, peer, token, send: () => send(errand) };
-    this.#errands.add(errand);
+  #run(
+    work: Work,
+    taskId: number,
+    workflowTask: WorkflowTask | undefined,
+    send: (dispatched: DispatchedWorkItem) => void,
+  ): void {
+    const [worker, peer, token] = [this.#worker, this.#stream.getPeer(), this.#epoch.context.newId()];
+    const dispatched: DispatchedWorkItem = {
+      work,
+      taskId,
+      workflowTask,
+      worker,
+      peer,
+      token,
+      send: () => send(dispatched),
+    };
+    this.#dispatchedItems.add(dispatched);
   }
 
   /** Those workers keep nothing, so each turn carries the whole history. */
-  async #sendHistory(errand: Errand, offer: Offer): Promise<void> {
-    const { reads, context } = this.#term;
-    if (offer.events.some(({ kind }) => kind?.$case === "cancelRequested")) return this.#cancel(errand, offer);
-    const history = offer.opening ?? (await reads.pass(() => context.store.events.wholeHistory(offer.instance)));
-    if (!history) return this.#giveUpOn(errand);
-    errand.notes = notesIn(history);
-    this.#write({ $case: "orchestrator", value: toOrchestratorRequest(offer, history, this.#dialect) }, errand.token);
-    this.#lease(errand, LEASES_PER_TURN);
+  async #sendHistory(dispatched: DispatchedWorkItem, workflowTask: WorkflowTask): Promise<void> {
+    const { reads, context } = this.#epoch;
+    if (workflowTask.events.some(({ kind }) => kind?.$case === "cancelRequested"))
+      return this.#cancel(dispatched, workflowTask);
+    const history =
+      workflowTask.opening ?? (await reads.run(() => context.store.events.wholeHistory(workflowTask.instance)));
+    if (!history) return this.#giveUpOn(dispatched);
+    dispatched.notes = notesIn(history);
+    this.#write(
+      { $case: "orchestrator", value: toOrchestratorRequest(workflowTask, history, this.#dialect) },
+      dispatched.token,
+    );
+    this.#lease(dispatched, LEASES_PER_TURN);
   }
 
-  async #sendBatch(errand: Errand, offer: Offer): Promise<void> {
-    this.#probe ??= this.#sendProbe(offer);
+  async #sendBatch(dispatched: DispatchedWorkItem, workflowTask: WorkflowTask): Promise<void> {
+    this.#probe ??= this.#sendProbe(workflowTask);
     if (!(await this.#probe)) {
-      return void (this.#errands.remove(errand) && this.#term.deliveries.decline(this.#seat, errand.work));
+      return void (
+        this.#dispatchedItems.remove(dispatched) && this.#epoch.deliveries.decline(this.#worker, dispatched.work)
+      );
     }
-    this.#write({ $case: "entity", value: toBatchRequest(offer) }, errand.token);
+    this.#write({ $case: "entity", value: toBatchRequest(workflowTask) }, dispatched.token);
     // An operation may do I/O, so each further try has twice the time, for fewer operations.
-    this.#lease(errand, LEASES_PER_TURN * 2 ** Math.min(errand.work.losses, 10));
+    this.#lease(dispatched, LEASES_PER_TURN * 2 ** Math.min(dispatched.work.losses, 10));
   }
 
   /** One worker that drops entity work looks just like one that does it. A batch of nothing tells which this is. */
-  #sendProbe(offer: Offer): Promise<boolean> {
-    const { workers, context } = this.#term;
-    const claim = claimToEntities(this.#seat.profile.tenant);
+  #sendProbe(workflowTask: WorkflowTask): Promise<boolean> {
+    const { workers, context } = this.#epoch;
+    const claim = claimToEntities(this.#worker.profile.tenant);
     const token = context.newId();
-    this.#write({ $case: "entity", value: { entityId: toBatchRequest(offer).entityId, operations: [] } }, token);
+    this.#write({ $case: "entity", value: { entityId: toBatchRequest(workflowTask).entityId, operations: [] } }, token);
     return new Promise((resolve) => {
-      const cancel = context.lifetime.after(PROBE_PATIENCE, () => {
-        workers.setClaim(this.#seat, claim, false);
+      const cancel = context.lifetime.after(PROBE_TIMEOUT, () => {
+        workers.setPattern(this.#worker, claim, false);
         resolve(false);
       });
-      this.#errands.addProbe(token, this.#seat, () => {
+      this.#dispatchedItems.addProbe(token, this.#worker, () => {
         cancel();
         this.#probe = Promise.resolve(true);
-        workers.setClaim(this.#seat, claim, true);
+        workers.setPattern(this.#worker, claim, true);
         resolve(true);
       });
     });
   }
 
   /** That protocol cannot tell a workflow that it is cancelled, so it just ends. */
-  async #cancel(errand: Errand, { instance }: Offer): Promise<void> {
+  async #cancel(dispatched: DispatchedWorkItem, { instance }: WorkflowTask): Promise<void> {
     const actions: Action[] = [{ $case: "executionEnded", value: { status: "CANCELLED", forced: true, carried: [] } }];
     const decisions = { actions, cancelledTimers: [], customStatus: undefined };
-    this.#errands.remove(errand);
-    await this.#term.deliveries.finishTurn(this.#seat, errand.work, instance.historyLength, decisions);
+    this.#dispatchedItems.remove(dispatched);
+    await this.#epoch.deliveries.finishTurn(this.#worker, dispatched.work, instance.historyLength, decisions);
   }
 
   /** Our own workers time their attempts themselves. */
-  #timeOut(errand: Errand, millis: number): void {
-    const { deliveries, context } = this.#term;
-    errand.cancelLease = context.lifetime.after(millis, () => {
-      const outcome = failed(errand.work.taskId, { ...toFinalFailure(attemptTimedOut(millis)), nonRetryable: false });
-      if (this.#errands.remove(errand))
-        context.lifetime.dependOn(deliveries.finishActivity(this.#seat, errand.work, outcome));
+  #timeOut(dispatched: DispatchedWorkItem, millis: number): void {
+    const { deliveries, context } = this.#epoch;
+    dispatched.cancelLease = context.lifetime.after(millis, () => {
+      const outcome = failed(dispatched.work.taskId, {
+        ...toFinalFailure(attemptTimedOut(millis)),
+        nonRetryable: false,
+      });
+      if (this.#dispatchedItems.remove(dispatched))
+        context.lifetime.dependOn(deliveries.finishActivity(this.#worker, dispatched.work, outcome));
     });
   }
 
-  #lease(errand: Errand, leases: number): void {
-    const { lifetime, settings } = this.#term.context;
-    errand.cancelLease = lifetime.after(leases * settings.workers.lease, () => this.#giveUpOn(errand));
+  #lease(dispatched: DispatchedWorkItem, leases: number): void {
+    const { lifetime, settings } = this.#epoch.context;
+    dispatched.cancelLease = lifetime.after(leases * settings.workers.lease, () => this.#giveUpOn(dispatched));
   }
 
-  #giveUpOn(errand: Errand): void {
-    if (this.#errands.remove(errand)) this.#term.workers.giveUpOn(this.#seat, errand.work);
+  #giveUpOn(dispatched: DispatchedWorkItem): void {
+    if (this.#dispatchedItems.remove(dispatched)) this.#epoch.workers.giveUpOn(this.#worker, dispatched.work);
   }
 
   #write(kind: WorkItem["kind"], completionToken: string): void {

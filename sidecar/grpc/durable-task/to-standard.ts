@@ -11,7 +11,7 @@ import type { InstanceState } from "../../../src/wire/gen/perdure/v1/sidecar.js"
 import { toFailureDetails } from "../../../src/wire/standard/failures.js";
 import { isFinal } from "../../engine/instance.js";
 import { standardStatusOf } from "../../operations/states.js";
-import type { Offer } from "../../runtime/worker-connection.js";
+import type { WorkflowTask } from "../../runtime/worker-connection.js";
 
 // Our events and states, as Durable Task clients expect them.
 
@@ -21,7 +21,7 @@ export type Dialect = "shared" | "microsoft" | "dapr";
 const NO_ACTION = -1;
 
 export function toOrchestratorRequest(
-  { instance, events }: Offer,
+  { instance, events }: WorkflowTask,
   history: readonly Event[],
   dialect: Dialect,
 ): OrchestratorRequest {

@@ -9,8 +9,8 @@ import type {
 import { TURN_TASK_ID } from "../../engine/work.js";
 import type { Supervisor } from "../../runtime/supervisor.js";
 import { sdkOf } from "./dialects.js";
+import { DispatchedWorkItems } from "./dispatched-work-items.js";
 import { lacksEntity, toBatchAnswer } from "./entities.js";
-import { Errands } from "./dispatched-work-items.js";
 import { failureIn, isNotRegistered, toOutcome, toTurnAnswer } from "./from-standard.js";
 import { profileOf } from "./profiles.js";
 import { StreamChannel, type WorkStream } from "./stream-channel.js";
@@ -24,7 +24,7 @@ export interface Sender {
 /** Seats Durable Task workers, and takes their answers. */
 export class WorkStreams {
   readonly #supervisor: Supervisor;
-  readonly #errands = new Errands();
+  readonly #dispatchedItems = new DispatchedWorkItems();
   readonly #knownPeers = new LRUCache<string, true>({ max: 10_000 });
 
   constructor(supervisor: Supervisor) {
@@ -39,7 +39,9 @@ export class WorkStreams {
       return void stream.end();
     }
     const profile = profileOf(stream.request, tenant, sdk, this.#supervisor.settings.limits);
-    const stopWaiting = this.#supervisor.whenServing((term) => new StreamChannel(stream, term, this.#errands, profile));
+    const stopWaiting = this.#supervisor.whenServing(
+      (epoch) => new StreamChannel(stream, epoch, this.#dispatchedItems, profile),
+    );
     stream.once("close", stopWaiting);
   }
 
@@ -47,42 +49,47 @@ export class WorkStreams {
 
   async finishTurn(response: OrchestratorResponse, sender: Sender): Promise<void> {
     const { instanceId, completionToken: token } = response;
-    const errand = this.#errands.take({ instanceId: checkId(instanceId), taskId: TURN_TASK_ID, token, ...sender });
-    const { workers, deliveries, committer } = this.#supervisor.term;
-    if (!errand?.offer) {
+    const dispatched = this.#dispatchedItems.take({
+      instanceId: checkId(instanceId),
+      taskId: TURN_TASK_ID,
+      token,
+      ...sender,
+    });
+    const { workers, deliveries, committer } = this.#supervisor.epoch;
+    if (!dispatched?.workflowTask) {
       // A late answer may have passed for this one. Those workers ask again for all that the history lacks.
-      if (!token) await committer.submit({ tenant: sender.tenant, instanceId, order: { type: "wake" } });
+      if (!token) await committer.submit({ tenant: sender.tenant, instanceId, body: { type: "wake" } });
       return;
     }
-    const { seat, work, offer, notes } = errand;
-    if (isNotRegistered(failureIn(response))) return workers.takeBack(seat, work);
+    const { worker, work, workflowTask, notes } = dispatched;
+    if (isNotRegistered(failureIn(response))) return workers.takeBack(worker, work);
     const answer = toTurnAnswer(response, work.executionId, notes);
-    await deliveries.finishTurn(seat, work, offer.instance.historyLength, answer);
+    await deliveries.finishTurn(worker, work, workflowTask.instance.historyLength, answer);
   }
 
   async finishActivity(response: ActivityResponse, sender: Sender): Promise<void> {
     if (response.taskId < 0) throw new InvalidArgumentError(`No activity has the id ${response.taskId}.`);
-    const errand = this.#errands.take({ ...response, token: response.completionToken, ...sender });
-    const { workers, deliveries } = this.#supervisor.term;
-    if (!errand) return;
-    const { seat, work } = errand;
-    if (isNotRegistered(response.failure)) return workers.takeBack(seat, work);
-    await deliveries.finishActivity(seat, work, toOutcome({ ...response, taskId: work.taskId }));
+    const dispatched = this.#dispatchedItems.take({ ...response, token: response.completionToken, ...sender });
+    const { workers, deliveries } = this.#supervisor.epoch;
+    if (!dispatched) return;
+    const { worker, work } = dispatched;
+    if (isNotRegistered(response.failure)) return workers.takeBack(worker, work);
+    await deliveries.finishActivity(worker, work, toOutcome({ ...response, taskId: work.taskId }));
   }
 
   async finishBatch(result: EntityBatchResult, { tenant }: Sender): Promise<void> {
-    const errand = this.#errands.takeByToken(tenant, result.completionToken);
-    const { workers, deliveries } = this.#supervisor.term;
-    if (!errand?.offer) return;
-    const { seat, work, offer } = errand;
-    if (!offer.operations) return workers.giveUpOn(seat, work);
-    if (lacksEntity(result)) return workers.takeBack(seat, work);
-    await deliveries.finishTurn(seat, work, offer.instance.historyLength, toBatchAnswer(result));
+    const dispatched = this.#dispatchedItems.takeByToken(tenant, result.completionToken);
+    const { workers, deliveries } = this.#supervisor.epoch;
+    if (!dispatched?.workflowTask) return;
+    const { worker, work, workflowTask } = dispatched;
+    if (!workflowTask.operations) return workers.giveUpOn(worker, work);
+    if (lacksEntity(result)) return workers.takeBack(worker, work);
+    await deliveries.finishTurn(worker, work, workflowTask.instance.historyLength, toBatchAnswer(result));
   }
 
   decline(token: string, { tenant }: Sender): void {
-    const errand = this.#errands.takeByToken(tenant, token);
-    if (errand) this.#supervisor.term.deliveries.decline(errand.seat, errand.work);
+    const dispatched = this.#dispatchedItems.takeByToken(tenant, token);
+    if (dispatched) this.#supervisor.epoch.deliveries.decline(dispatched.worker, dispatched.work);
   }
 }
 

@@ -5,7 +5,7 @@ import { StatusBadge } from "../ui/Badge.js";
 import { Button } from "../ui/Button.js";
 import { toInstance } from "../ui/router.js";
 
-const LONGEST_OUTPUT = 300;
+const MAX_OUTPUT_LENGTH = 300;
 
 export function Faults({ faults, onShow }: { faults: readonly Fault[]; onShow(fault: Fault): void }): ReactNode {
   return (
@@ -38,7 +38,7 @@ export function RunBar({
       <StatusBadge status={status} />
       <a href={toInstance(instanceId)}>Open the instance</a>
       <span className="mono muted grows">
-        {(failure?.message ?? blockedReason ?? JSON.stringify(output))?.slice(0, LONGEST_OUTPUT)}
+        {(failure?.message ?? blockedReason ?? JSON.stringify(output))?.slice(0, MAX_OUTPUT_LENGTH)}
       </span>
       <Button look="quiet" icon={X} label="Stop following this run" onClick={onClose} />
     </section>

@@ -1,6 +1,6 @@
 import { useState } from "react";
 
-const MOST_STEPS_BACK = 200;
+const MAX_STEPS_BACK = 200;
 const TYPING_PAUSE = 1_000;
 
 export interface Undoable<T> {
@@ -23,7 +23,7 @@ export function useUndo<T>(initial: () => T): Undoable<T> {
     present: states[at] as T,
     set(next, kind = "") {
       const goesOn = kind !== "" && kind === last.kind && Date.now() - last.time < TYPING_PAUSE;
-      const kept = [...states.slice(0, goesOn ? at : at + 1), next].slice(-MOST_STEPS_BACK);
+      const kept = [...states.slice(0, goesOn ? at : at + 1), next].slice(-MAX_STEPS_BACK);
       setHistory({ states: kept, at: kept.length - 1, last: { kind, time: Date.now() } });
     },
     undo: moveTo(at - 1),

@@ -11,7 +11,7 @@ interface ScalarProps {
 }
 
 const INPUT_TYPES: Record<string, string> = { email: "email", uri: "url", date: "date", password: "password" };
-const LONGEST_LINE = 200;
+const MAX_LINE_LENGTH = 200;
 
 export function ScalarField({ schema, field, value, onChange }: ScalarProps): ReactNode {
   const { type, enum: choices, format = "", minimum, maximum, maxLength = Number.POSITIVE_INFINITY } = schema;
@@ -76,7 +76,7 @@ export function ScalarField({ schema, field, value, onChange }: ScalarProps): Re
     );
   }
   const inputType = schema["x-expression"] ? undefined : INPUT_TYPES[format];
-  if (inputType || maxLength <= LONGEST_LINE) {
+  if (inputType || maxLength <= MAX_LINE_LENGTH) {
     return (
       <TextField
         {...field}

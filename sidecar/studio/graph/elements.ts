@@ -17,7 +17,7 @@ export interface Picture {
   selection?: Selection | undefined;
 }
 
-const LONGEST_LABEL = 28;
+const MAX_LABEL_LENGTH = 28;
 const DETOUR = 36;
 
 export function nodesOf(
@@ -61,7 +61,7 @@ export function edgesOf({ definition, faults = [], selection }: Picture, nodes: 
       sourceHandle: eventOf(edge),
       target: edge.to,
       targetHandle: inputOf(edge),
-      label: when.length > LONGEST_LABEL ? `${when.slice(0, LONGEST_LABEL)}…` : when || undefined,
+      label: when.length > MAX_LABEL_LENGTH ? `${when.slice(0, MAX_LABEL_LENGTH)}…` : when || undefined,
       className: faults.some((fault) => fault.edge === index) ? "faulty" : "",
       selected: selection?.edge === index,
       markerEnd: { type: MarkerType.ArrowClosed, width: 14, height: 14 },

@@ -1,6 +1,6 @@
 import { SearchX } from "lucide-react";
 import { lazy, type ReactNode, Suspense } from "react";
-import { joinTag } from "../../api/tag-text.js";
+import { joinTag } from "../../../src/common/tag-text.js";
 import { statusOf } from "../api/http.js";
 import type { Instance } from "../api/types.js";
 import { useInstance } from "../api/useInstance.js";
@@ -20,7 +20,7 @@ import { Timeline } from "./Timeline.js";
 
 const ProcessView = lazy(() => import("../graph/ProcessView.js"));
 const BACK: [string, string] = ["Instances", "#/instances"];
-const MOST_EXECUTIONS_LISTED = 200;
+const MAX_EXECUTIONS_LISTED = 200;
 
 export function InstancePage({ id }: { id: string }): ReactNode {
   const { data: instance, error, reopen } = useInstance(id);
@@ -62,7 +62,7 @@ export function InstancePage({ id }: { id: string }): ReactNode {
             onChange={({ target }) => setQuery({ execution: target.selectedIndex > 0 ? target.value : undefined })}
           >
             {Array.from(
-              { length: Math.min(instance.execution, MOST_EXECUTIONS_LISTED) },
+              { length: Math.min(instance.execution, MAX_EXECUTIONS_LISTED) },
               (_, back) => instance.execution - back,
             ).map((number) => (
               <option key={number} value={number}>

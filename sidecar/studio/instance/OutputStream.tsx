@@ -9,21 +9,21 @@ interface Item {
   value: unknown;
 }
 
-const MOST_ITEMS = 500;
-const LONGEST_ITEM = 2_000;
+const MAX_ITEMS = 500;
+const MAX_ITEM_LENGTH = 2_000;
 
 export function OutputStream({ id }: { id: string }): ReactNode {
   const [items, setItems] = useState<Item[]>([]);
   useEffect(() => {
     const closing = new AbortController();
     const events = (batch: LiveEvent<Item>[]): void =>
-      setItems((shown) => [...shown, ...batch.map(({ data }) => data)].slice(-MOST_ITEMS));
+      setItems((shown) => [...shown, ...batch.map(({ data }) => data)].slice(-MAX_ITEMS));
     void follow(path`/live/instances/${id}/stream`, "", { events, trouble() {} }, closing.signal);
     return () => closing.abort();
   }, [id]);
   const empty = (
     <Empty icon={Radio} title="Nothing has been emitted">
-      What the workflow and its activities give to <code>ctx.emit</code> shows here, the latest {MOST_ITEMS} first.
+      What the workflow and its activities give to <code>ctx.emit</code> shows here, the latest {MAX_ITEMS} first.
     </Empty>
   );
   return (
@@ -33,7 +33,7 @@ export function OutputStream({ id }: { id: string }): ReactNode {
           <tr key={offset}>
             <td className="muted">{offset}</td>
             <td className="wide mono">
-              {(typeof value === "string" ? value : JSON.stringify(value))?.slice(0, LONGEST_ITEM)}
+              {(typeof value === "string" ? value : JSON.stringify(value))?.slice(0, MAX_ITEM_LENGTH)}
             </td>
           </tr>
         )}

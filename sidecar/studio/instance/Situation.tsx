@@ -12,7 +12,7 @@ import { Notice } from "../ui/Page.js";
 import { toInstance } from "../ui/router.js";
 import { Time } from "../ui/Time.js";
 
-const MOST_SHOWN = 4;
+const MAX_SHOWN = 4;
 const MISMATCH =
   /its history (at .+?): the history has (.+), but the code now (?:asks for )?(.+?)\.(?: It goes on.*)?$/s;
 
@@ -54,12 +54,10 @@ export function Situation({
           <div>
             <h2>Waiting for</h2>
             <ul>
-              {awaited.slice(0, MOST_SHOWN).map((wait) => (
+              {awaited.slice(0, MAX_SHOWN).map((wait) => (
                 <li key={JSON.stringify(wait)}>{describe(wait)}</li>
               ))}
-              {awaited.length > MOST_SHOWN && (
-                <li className="muted">and at least {awaited.length - MOST_SHOWN} more</li>
-              )}
+              {awaited.length > MAX_SHOWN && <li className="muted">and at least {awaited.length - MAX_SHOWN} more</li>}
             </ul>
             {typeof customStatus === "string" && customStatus && <p className="muted">It says: {customStatus}</p>}
           </div>

@@ -25,7 +25,7 @@ const ICONS: Record<StepKind, LucideIcon> = {
 const TONES: Record<Step["state"], Tone> = { open: "busy", done: "good", failed: "bad", cancelled: "idle" };
 const VIEWS = { all: "All", failed: "Failed", open: "Open" };
 /** The API lists no more activities and timers than this that an instance waits for. */
-const MOST_AWAITED = 100;
+const MAX_AWAITED = 100;
 
 export function Timeline({ instance, execution }: { instance: Instance; execution: number }): ReactNode {
   const { steps, eventCount } = useSteps(instance.instanceId, execution);
@@ -42,7 +42,7 @@ export function Timeline({ instance, execution }: { instance: Instance; executio
     (kind === "timer" &&
       start < Date.parse(instance.updatedAt) &&
       Date.parse(opening.fireAt ?? "") > now &&
-      awaited.length < MOST_AWAITED &&
+      awaited.length < MAX_AWAITED &&
       !awaited.some(({ taskId }) => taskId === opening.taskId));
   const stateOf = (step: Step): Step["state"] => (step.state === "open" && isDropped(step) ? "cancelled" : step.state);
 

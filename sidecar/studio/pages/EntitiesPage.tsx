@@ -21,7 +21,7 @@ interface Entity {
   state: unknown;
 }
 
-const LONGEST_PREVIEW = 80;
+const MAX_PREVIEW_LENGTH = 80;
 
 export function EntitiesPage(): ReactNode {
   const name = usePlace().query.get("name") ?? "";
@@ -58,7 +58,7 @@ function EntityRow({ entityId, updatedAt, backlog, lockedBy, state }: Entity): R
       <td className="wide">
         <details>
           <summary className="mono muted">
-            {json.length > LONGEST_PREVIEW ? `${json.slice(0, LONGEST_PREVIEW)}…` : json}
+            {json.length > MAX_PREVIEW_LENGTH ? `${json.slice(0, MAX_PREVIEW_LENGTH)}…` : json}
           </summary>
           <Json value={state} />
         </details>

@@ -1,6 +1,6 @@
 import { X } from "lucide-react";
 import type { ReactNode } from "react";
-import { splitTag } from "../../api/tag-text.js";
+import { splitTag } from "../../../src/common/tag-text.js";
 import type { Status } from "../api/types.js";
 import { TONES } from "../ui/Badge.js";
 import { Button } from "../ui/Button.js";

@@ -1,6 +1,6 @@
 import { List, Play, SearchX } from "lucide-react";
 import { type ReactNode, useState } from "react";
-import { joinTag } from "../../api/tag-text.js";
+import { joinTag } from "../../../src/common/tag-text.js";
 import { useMe, usePages } from "../api/hooks.js";
 import type { Instance } from "../api/types.js";
 import { hasEnded, StatusBadge } from "../ui/Badge.js";

@@ -19,7 +19,7 @@ const TILES: [string, Tone, Status[]][] = [
   ["Failed", "bad", ["FAILED"]],
   ["Completed", "good", ["COMPLETED"]],
 ];
-const MOST_NAMES = 6;
+const MAX_NAMES = 6;
 /** Work that has a worker is worth a word only once it has waited this long. */
 const LONG_WAIT = 10_000;
 
@@ -65,13 +65,13 @@ function QueueWarnings({ queues }: Pick<Overview, "queues">): ReactNode {
     ([title, some]) =>
       some.length > 0 && (
         <Notice key={title} tone="warn" title={title}>
-          {some.slice(0, MOST_NAMES).map(({ kind, name, version, depth, age }) => (
+          {some.slice(0, MAX_NAMES).map(({ kind, name, version, depth, age }) => (
             <p key={`${kind} ${name} ${version}`}>
               The {kind} <code>{name}</code>
               {version && ` in version ${version}`}: {depth.toLocaleString()} waiting, for up to {formatSpan(age)}.
             </p>
           ))}
-          {some.length > MOST_NAMES && <p>And {counted(some.length - MOST_NAMES, "more name")}.</p>}
+          {some.length > MAX_NAMES && <p>And {counted(some.length - MAX_NAMES, "more name")}.</p>}
         </Notice>
       ),
   );

@@ -5,7 +5,7 @@ import { Button } from "./Button.js";
 import { counted } from "./format.js";
 import { toast } from "./Toasts.js";
 
-const LONGEST_SHOWN = 20_000;
+const MAX_SHOWN_LENGTH = 20_000;
 const TOKENS = /("(?:[^"\\]|\\.)*":?|\b(?:true|false|null)\b|-?\d[\d.e+-]*)/;
 
 export function Json({ title, value }: { title?: string; value: unknown }): ReactNode {
@@ -17,11 +17,11 @@ export function Json({ title, value }: { title?: string; value: unknown }): Reac
         <p className="muted">None</p>
       ) : (
         <div className="code">
-          <pre>{text.slice(0, LONGEST_SHOWN).split(TOKENS).map(highlight)}</pre>
+          <pre>{text.slice(0, MAX_SHOWN_LENGTH).split(TOKENS).map(highlight)}</pre>
           <CopyButton text={text} />
-          {text.length > LONGEST_SHOWN && (
+          {text.length > MAX_SHOWN_LENGTH && (
             <p className="muted">
-              And {counted(text.length - LONGEST_SHOWN, "more character")}. Copy it to get them all.
+              And {counted(text.length - MAX_SHOWN_LENGTH, "more character")}. Copy it to get them all.
             </p>
           )}
         </div>

@@ -1,6 +1,6 @@
 import { z } from "zod";
-import type { Duration } from "../../common/duration.js";
 import type { ChildWorkflowOptions } from "../../authoring/options.js";
+import type { Duration } from "../../common/duration.js";
 import { RESERVED_PREFIX } from "../definition.js";
 import { callProcess } from "../run/nesting.js";
 import type { Call, Steps } from "../step-kind.js";

@@ -6,7 +6,7 @@ import { builtIn, expression, ONE_INPUT, template } from "./built-in.js";
 
 export const COLLECT = "collect";
 const DEFAULT = "default";
-const LONGEST_LOG = 4_096;
+const MAX_LOG_LENGTH = 4_096;
 
 const caseName = z
   .string()
@@ -35,7 +35,7 @@ export const FLOW_STEPS = [
       level: z.enum(["debug", "info", "warn", "error"]).default("info"),
     },
     run({ log, settings: { level, message }, data }) {
-      log(level, toText(message).slice(0, LONGEST_LOG));
+      log(level, toText(message).slice(0, MAX_LOG_LENGTH));
       return data;
     },
   }),

@@ -9,7 +9,7 @@ export type Charge = (value: unknown) => number;
 const WHOLE_VALUE_OPERATORS = new Set(["+", "==", "!=", "<", "<=", ">", ">=", "in"]);
 /** These pay for each item as they come to it, or never look at one. */
 const MACROS = new Set(["all", "exists", "exists_one", "map", "filter", "bind", "has", "dyn", "type"]);
-const LONGEST_ARGUMENT = 64;
+const MAX_ARGUMENT_LENGTH = 64;
 const REGEX_STEPS_PER_UNIT = 64;
 
 export function nodesOf(node: ASTNode): ASTNode[] {
@@ -49,8 +49,8 @@ function chargeForSize(value: unknown): number {
 
 function chargeForShort(what: string): Charge {
   return (value) => {
-    if (typeof value !== "string" || value.length <= LONGEST_ARGUMENT) return 1;
-    throw new Error(`${what} has at most ${LONGEST_ARGUMENT} characters`);
+    if (typeof value !== "string" || value.length <= MAX_ARGUMENT_LENGTH) return 1;
+    throw new Error(`${what} has at most ${MAX_ARGUMENT_LENGTH} characters`);
   };
 }
 

@@ -5,7 +5,7 @@ import { type Charge, chargesOf, nodesOf } from "./cel-costs.js";
 import { fromCel, toCel, weightOf } from "./cel-values.js";
 import { type Expression, type ExpressionLanguage, type Meter, SCOPE_NAMES, type Scope } from "./language.js";
 
-const LONGEST_SOURCE = 8_192;
+const MAX_SOURCE_LENGTH = 8_192;
 const BUDGET = 1_000_000;
 /** CEL goes on after an error in `||` and in `exists`, and making one takes far longer than an operation. */
 const COST_OF_ERROR = 200;
@@ -42,7 +42,7 @@ export const cel: ExpressionLanguage = {
 };
 
 function compile(source: string): Expression {
-  if (source.length > LONGEST_SOURCE) throw new Error(`it has more than ${LONGEST_SOURCE} characters`);
+  if (source.length > MAX_SOURCE_LENGTH) throw new Error(`it has more than ${MAX_SOURCE_LENGTH} characters`);
   if (source.trimStart().startsWith("$"))
     throw new Error("this field is an expression already, so leave out the braces");
   environment ??= createEnvironment();

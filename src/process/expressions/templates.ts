@@ -6,7 +6,7 @@ import type { Path } from "../shape.js";
 
 type Part = string | { source: string };
 
-const LONGEST_TEXT = 8_000_000;
+const MAX_TEXT_LENGTH = 8_000_000;
 const STRING_OR_BRACE = /"(?:\\.|[^"\\])*"?|'(?:\\.|[^'\\])*'?|[{}]/gs;
 
 /** A string that is one expression and nothing else gives that expression's value, of whatever type. */
@@ -22,7 +22,7 @@ export function render(template: unknown, evaluate: (source: string) => unknown)
   let text = "";
   for (const part of parts) {
     text += typeof part === "string" ? part : toText(evaluate(part.source));
-    if (text.length > LONGEST_TEXT) throw new InvalidArgumentError(`The text of ${quote(template)} grows too long.`);
+    if (text.length > MAX_TEXT_LENGTH) throw new InvalidArgumentError(`The text of ${quote(template)} grows too long.`);
   }
   return text;
 }

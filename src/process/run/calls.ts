@@ -1,5 +1,5 @@
-import { InvalidArgumentError, LimitExceededError, quote } from "../../common/errors.js";
 import type { RetryPolicy } from "../../authoring/retry-policy.js";
+import { InvalidArgumentError, LimitExceededError, quote } from "../../common/errors.js";
 import type { Task } from "../../workflow/task.js";
 import { markOf } from "../catalog.js";
 import { ERROR, endingOf, INPUT } from "../definition.js";
@@ -12,7 +12,7 @@ import type { Timers } from "./timers.js";
 
 const DEFAULT_RETRY: RetryPolicy = { maxAttempts: 5 };
 /** About 128 MB of text. */
-const MOST_WEIGHT = 16_000_000;
+const MAX_WEIGHT = 16_000_000;
 
 export interface OpenCall {
   readonly invocation: Invocation;
@@ -62,7 +62,7 @@ export class Calls {
         if (kind.pace === "work") this.#working.add(open);
         open.weight = weightSentBy(open);
         this.#weight += open.weight;
-        if (this.#weight <= MOST_WEIGHT) open.task = ctx.spawn(() => settle(result, end));
+        if (this.#weight <= MAX_WEIGHT) open.task = ctx.spawn(() => settle(result, end));
       } else if (loops.goesOn(invocation)) {
         this.close(invocation);
       } else {
@@ -73,7 +73,7 @@ export class Calls {
       end({ error });
     }
     // A value is shared along any number of edges, but each call makes a copy, before any limit of the engine sees it.
-    if (this.#weight > MOST_WEIGHT) {
+    if (this.#weight > MAX_WEIGHT) {
       const place = `at the step ${quote(invocation.step)}`;
       throw new LimitExceededError(`The process has run away ${place}: its open calls hold over 128 MB of data.`);
     }

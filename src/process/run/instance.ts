@@ -12,9 +12,9 @@ import type { Invocation, Memory, Trail } from "./memory.js";
 import { Pacer } from "./pacer.js";
 import { Queues } from "./queues.js";
 
-const MOST_INCIDENTS = 20;
-const LONGEST_INCIDENT = 500;
-const MOST_PENDING = 50_000;
+const MAX_INCIDENTS = 20;
+const MAX_INCIDENT_LENGTH = 500;
+const MAX_PENDING = 50_000;
 
 export interface Emitted extends Trail {
   step: string;
@@ -98,15 +98,20 @@ export class Instance {
   recordIncident(step: string, error: unknown): void {
     const { type, message } = toStepError(step, error);
     const time = this.now.toISOString();
-    const incident = { step, type: type.slice(0, LONGEST_INCIDENT), message: message.slice(0, LONGEST_INCIDENT), time };
-    this.memory.incidents = [...this.memory.incidents, incident].slice(-MOST_INCIDENTS);
+    const incident = {
+      step,
+      type: type.slice(0, MAX_INCIDENT_LENGTH),
+      message: message.slice(0, MAX_INCIDENT_LENGTH),
+      time,
+    };
+    this.memory.incidents = [...this.memory.incidents, incident].slice(-MAX_INCIDENTS);
     this.memory.incidentCount++;
   }
 
   /** A cycle that doubles its values would fill the memory long before it had taken too many supersteps. */
   checkLoad(openCalls = 0): void {
-    if (this.queues.size + this.loops.size + openCalls <= MOST_PENDING) return;
-    const most = MOST_PENDING.toLocaleString("en-US");
+    if (this.queues.size + this.loops.size + openCalls <= MAX_PENDING) return;
+    const most = MAX_PENDING.toLocaleString("en-US");
     throw new LimitExceededError(`The process has run away: over ${most} values, calls and iterations are pending.`);
   }
 }

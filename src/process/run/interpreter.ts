@@ -1,5 +1,5 @@
-import { LimitExceededError, quote } from "../../common/errors.js";
 import { defineQuery, type QueryDefinition } from "../../authoring/messages.js";
+import { LimitExceededError, quote } from "../../common/errors.js";
 import type { WorkflowContext } from "../../workflow/context.js";
 import { type ProcessDefinition, RESERVED_PREFIX, RESULT, START } from "../definition.js";
 import type { Steps } from "../step-kind.js";

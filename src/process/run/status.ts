@@ -2,7 +2,7 @@ import type { OpenCall } from "./calls.js";
 import type { Instance } from "./instance.js";
 import type { Incident } from "./memory.js";
 
-const MOST_STEPS = 200;
+const MAX_STEPS = 200;
 
 type StepState = "running" | "waiting" | "done" | "failed";
 
@@ -33,7 +33,7 @@ export function statusOf({ program, memory, graph }: Instance, calls: readonly O
       states.set(invocation.step, pace === "work" || pace === "child" ? "running" : "waiting");
     }
   }
-  const shown = [...states].sort(([, a], [, b]) => Number(a === "done") - Number(b === "done")).slice(0, MOST_STEPS);
+  const shown = [...states].sort(([, a], [, b]) => Number(a === "done") - Number(b === "done")).slice(0, MAX_STEPS);
   return {
     process: graph.definition.name,
     version: program.version,

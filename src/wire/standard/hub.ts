@@ -34,10 +34,10 @@ export class StandardHub {
   }
 
   /** Whether the server answers, and has nothing better to offer. */
-  isAllThereIs(patience: number): Promise<boolean> {
+  confirmNoNativeStream(connectTimeout: number): Promise<boolean> {
     return new Promise((resolve) => {
       let isNative = false;
-      const deadline = Date.now() + patience;
+      const deadline = Date.now() + connectTimeout;
       this.#unary(STANDARD_METHODS.hello, {}, { deadline }, (error) => resolve(!error && !isNative)).once(
         "metadata",
         (headers: Metadata) => {
@@ -48,9 +48,9 @@ export class StandardHub {
   }
 
   /** Rejects if the connection does not stand within this time. */
-  whenConnected(patience: number): Promise<void> {
+  whenConnected(connectTimeout: number): Promise<void> {
     return new Promise((resolve, reject) =>
-      this.#channel.waitForReady(Date.now() + patience, (cause) => {
+      this.#channel.waitForReady(Date.now() + connectTimeout, (cause) => {
         if (!cause) return resolve();
         reject(
           new UnavailableError(`Cannot reach the sidecar at ${this.#channel.getChannel().getTarget()}.`, { cause }),
