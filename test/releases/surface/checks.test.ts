@@ -42,7 +42,7 @@ describe("the check of the types", () => {
     ['onFailure has lost "collect"', "interface ForEachOptions ", ' | "collect"', ""],
     ["SidecarOptions.postgres.poolSize was removed", "interface SidecarOptions ", "poolSize?: number;", ""],
     ["STALLED was removed", "enum WorkflowRuntimeStatus ", "STALLED = 8", ""],
-    ["PENDING", "enum WorkflowRuntimeStatus ", "PENDING = 6", "PENDING = 16"],
+    ["PENDING was", "enum WorkflowRuntimeStatus ", "PENDING = 6", "PENDING = 16"],
     ["NotFoundError no longer extends PerdureError", "class NotFoundError ", "PerdureError", "Error"],
     [
       "new perdure.WorkflowRuntime() is no longer public",
@@ -52,7 +52,7 @@ describe("the check of the types", () => {
     ],
     ["taskId was removed", "type Awaiting ", "taskId: number;", ""],
     ["_WorkflowClient_triggers.pause was removed", "class _WorkflowClient_triggers ", "pause(", "halt("],
-    ["Sendable", "type Sendable<", "? T :", "? never :"],
+    ["Sendable was T", "type Sendable<", "? T :", "? never :"],
   ];
   let found: string[];
   beforeAll(() => {

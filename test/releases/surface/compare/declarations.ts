@@ -51,8 +51,8 @@ function* breaksInExports(checker: Checker, released: Map<string, TypeSymbol>, c
     if (before.flags & SymbolFlags.Value)
       yield* comparer.compare(checker.getTypeOfSymbol(before), checker.getTypeOfSymbol(now), "out", name);
   }
-  for (const [name, before, now] of kept) {
+  for (const [, before, now] of kept) {
     if (!(before.flags & SymbolFlags.Type)) continue;
-    for (const flow of comparer.flowsOf(before)) yield* comparer.compareDeclared(before, now, flow, name);
+    for (const flow of comparer.flowsOf(before)) yield* comparer.compareDeclared(before, now, flow, before.name);
   }
 }
