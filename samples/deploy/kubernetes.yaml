@@ -31,7 +31,7 @@ spec:
       securityContext: { runAsNonRoot: true, seccompProfile: { type: RuntimeDefault } }
       containers:
         - name: sidecar
-          image: perdure:0.1.0
+          image: perdure:0.2.0
           args: [sidecar, --config, /etc/perdure/config/perdure.yaml]
           ports:
             - { name: grpc, containerPort: 50001 }

@@ -103,6 +103,7 @@ export class Draft implements InstanceKey {
       name,
       version: undefined,
       priority: undefined,
+      sdkRevision: undefined,
       dueAt,
       losses: 0,
       stalls: 0,
@@ -176,13 +177,15 @@ export class Draft implements InstanceKey {
       hadTurn &&
       needsTurn(instance) &&
       instance?.executionId === before.executionId &&
-      instance.version === before.version;
+      instance.version === before.version &&
+      instance.sdkRevision === before.sdkRevision;
     if (hadTurn && !keepsTurn) this.finishWork(before.executionId, TURN_TASK_ID);
     if (!instance) return;
     if (needsTurn(instance) && !keepsTurn) {
       const dueAt = instance.phase === "PENDING" ? Math.max(now, instance.startAt ?? now) : now;
       const turn = this.addWork(instance, "turn", TURN_TASK_ID, instance.name, dueAt);
       turn.version = versionOf(instance);
+      turn.sdkRevision = instance.sdkRevision;
       turn.priority = instance.annotations?.priority;
     }
     this.inboxAdded = this.inboxAdded.filter(({ position }) => position >= instance.inboxHead);

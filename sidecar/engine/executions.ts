@@ -35,6 +35,7 @@ export function beginExecution(
   instance.origins = [];
   instance.alreadySent = [];
   instance.version = undefined;
+  instance.sdkRevision = undefined;
   const started = {
     name: instance.name,
     input,

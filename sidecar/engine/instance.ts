@@ -120,6 +120,7 @@ export function newInstance({ tenant, instanceId }: InstanceKey, name: string, n
     hasResponded: false,
     trigger: undefined,
     declaration: undefined,
+    sdkRevision: undefined,
   };
 }
 

@@ -77,6 +77,7 @@ export function startQuery(draft: Draft, { id, name, input }: StartQuery, contex
   checkPayloadSize("The query's input", input, context.limits.payloadSize);
   const work = draft.addWork(instance, "query", QUERY_TASK_ID, instance.name, context.now, id);
   work.version = versionOf(instance);
+  work.sdkRevision = instance.sdkRevision;
   work.query = { name, input, executionId: instance.executionId, after: instance.inboxTail };
   draft.changed = true;
   return true;

@@ -1,6 +1,7 @@
 import { timeAfter } from "../../src/common/duration.js";
 import { AlreadyExistsError, InvalidStateError, quote } from "../../src/common/errors.js";
 import { isTaskAction, type TaskAction } from "../../src/common/history-events.js";
+import { revisionMark } from "../../src/common/revisions.js";
 import type { Instance, Origin } from "../../src/wire/gen/perdure/v1/storage.js";
 import { checkAction, startTask } from "./actions.js";
 import type { DecisionContext, Redirect, Reset } from "./commands.js";
@@ -34,6 +35,7 @@ export function reset(draft: Draft, command: Reset, context: DecisionContext): b
   for (const { time, kind } of kept) {
     if (isTaskAction(kind)) instance.lastTaskId = kind.value.taskId;
     if (kind?.$case !== "turnStarted") continue;
+    if (instance.clock === undefined) instance.sdkRevision = revisionMark(kind.value.notes?.sdkRevision);
     instance.clock = time;
     instance.version ??= kind.value.notes?.version;
   }

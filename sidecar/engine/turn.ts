@@ -1,6 +1,7 @@
 import { InvalidArgumentError } from "../../src/common/errors.js";
 import { boundFailure, boundText, toFinalFailure } from "../../src/common/failure.js";
 import { isOutcome, turnStarted } from "../../src/common/history-events.js";
+import { revisionMark } from "../../src/common/revisions.js";
 import type { Event, ExecutionEnded } from "../../src/wire/gen/perdure/v1/history.js";
 import type { Instance } from "../../src/wire/gen/perdure/v1/storage.js";
 import { applyAction } from "./actions.js";
@@ -71,6 +72,7 @@ function applyTurn(draft: Draft, instance: Instance, turn: CommitTurn, context: 
 
   draft.append(instance, notes ? events.with(0, turnStarted(began, notes)) : events, context.now);
   instance.version ??= notes?.version;
+  if (isFirst) instance.sdkRevision = revisionMark(notes?.sdkRevision);
   setDeadline(draft, instance, turn.timeout, context.now);
   if (ahead.length > 0) {
     draft.append(instance, ahead, context.now);

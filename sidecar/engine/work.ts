@@ -28,6 +28,8 @@ export interface Work extends WorkKey {
   readonly name: string;
   version?: string | undefined;
   priority?: number | undefined;
+  /** Of a turn or a query: only a worker that knows this revision of the SDK's semantics gets it. */
+  sdkRevision?: number | undefined;
   dueAt: number;
   /** How often a worker was lost while it had this. */
   losses: number;
@@ -60,22 +62,25 @@ export function workKeyOf({ tenant, instanceId, executionId, taskId }: WorkKey):
   return `${tenant}\t${instanceId}\t${executionId}\t${taskId}`;
 }
 
-export type QueueName = Pick<Work, "tenant" | "kind" | "name" | "version" | "priority">;
+export type QueueName = Pick<Work, "tenant" | "kind" | "name" | "version" | "priority" | "sdkRevision">;
 
-export function queueOf({ tenant, kind, name, version, priority }: QueueName): string {
+/** Parts that are absent at the end are left out, so the queues that an earlier release stored keep their names. */
+export function queueOf({ tenant, kind, name, version, priority, sdkRevision }: QueueName): string {
   const named = `${tenant}\t${kind}\t${name}`;
+  if (sdkRevision) return `${named}\t${version ?? ""}\t${priority || ""}\t${sdkRevision}`;
   if (priority) return `${named}\t${version ?? ""}\t${priority}`;
   return version === undefined ? named : `${named}\t${version}`;
 }
 
 export function parseQueue(queue: string): QueueName {
-  const [tenant = "", kind, name = "", version, priority] = queue.split("\t");
+  const [tenant = "", kind, name = "", version, priority, sdkRevision] = queue.split("\t");
   return {
     tenant,
     kind: kind as WorkKind,
     name,
     version: version || undefined,
     priority: Number(priority) || undefined,
+    sdkRevision: Number(sdkRevision) || undefined,
   };
 }
 
@@ -95,13 +100,13 @@ export function gatesOf({ tenant, kind, name }: QueueName, key: string | undefin
  * The patterns by which a worker can ask for this queue, each written as a queue: its name in its version ("" for none),
  * and its name in any version.
  */
-export function patternsByName({ tenant, kind, name, version = "" }: QueueName): string[] {
-  return [queueOf({ tenant, kind, name, version }), queueOf({ tenant, kind, name })];
+export function patternsByName({ tenant, kind, name, version = "", sdkRevision }: QueueName): string[] {
+  return [queueOf({ tenant, kind, name, version, sdkRevision }), queueOf({ tenant, kind, name, sdkRevision })];
 }
 
 /** The pattern of a worker that cannot say what it has: every workflow, every activity or every entity. */
-export function wildcardPattern({ tenant, kind, name }: QueueName): string {
-  return queueOf({ tenant, kind, name: isOfEntity(name) ? ENTITY_PREFIX : "" });
+export function wildcardPattern({ tenant, kind, name, sdkRevision }: QueueName): string {
+  return queueOf({ tenant, kind, name: isOfEntity(name) ? ENTITY_PREFIX : "", sdkRevision });
 }
 
 export function describeWork({ kind, name, version }: QueueName): string {

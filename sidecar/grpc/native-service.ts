@@ -1,6 +1,7 @@
 import { type Server, type ServerDuplexStream, status } from "@grpc/grpc-js";
 import { messageOf } from "../../src/common/errors.js";
 import type { Method } from "../../src/common/protobuf.js";
+import { LATEST_REVISION } from "../../src/common/revisions.js";
 import { type Frame, FramedStream } from "../../src/wire/framed-stream.js";
 import { SidecarDefinition, type Welcome } from "../../src/wire/gen/perdure/v1/sidecar.js";
 import type { ServerContext } from "../api/server-context.js";
@@ -26,7 +27,12 @@ export function largestFrame({ limits }: Settings): number {
 
 export function welcomeFor({ workers, limits }: Settings): Welcoming {
   const leaseMs = Math.min(SIDECAR_SILENCE, workers.lease);
-  const value = { leaseMs, maxPayloadBytes: limits.payloadSize, maxTurnBytes: limits.turnSize };
+  const value = {
+    leaseMs,
+    maxPayloadBytes: limits.payloadSize,
+    maxTurnBytes: limits.turnSize,
+    sdkRevision: LATEST_REVISION,
+  };
   return { callId: 0, kind: { $case: "welcome", value } };
 }
 

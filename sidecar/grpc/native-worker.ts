@@ -1,6 +1,7 @@
-import { checkName } from "../../src/common/checks.js";
+import { checkName, checkWholeNumber } from "../../src/common/checks.js";
 import { toMillis } from "../../src/common/duration.js";
 import { deserialize, tooLarge } from "../../src/common/payload.js";
+import { REVISIONS, revisionMark } from "../../src/common/revisions.js";
 import type { CatalogEntry } from "../../src/process/catalog.js";
 import type { Event } from "../../src/wire/gen/perdure/v1/history.js";
 import type { Hello, ToWorker, Turn } from "../../src/wire/gen/perdure/v1/sidecar.js";
@@ -15,6 +16,8 @@ import type { StreamWriter } from "./stream-session.js";
 
 // One of our own workers, as the runtime sees it.
 
+const MAX_REVISION = 100;
+
 export function nativeProfileOf(hello: Hello, tenant: string, limits: Limits): WorkerProfile {
   const { workflows, activities, entities, versions } = hello;
   checkName("The worker's id", hello.workerId);
@@ -24,12 +27,15 @@ export function nativeProfileOf(hello: Hello, tenant: string, limits: Limits): W
     for (const limit of [byName, byKey]) toMillis("A rate's window", (limit?.per ?? 0) / 1000);
   // An instance without a version may be new, and is then for any version to begin.
   const versioned = [...workflows.map((name) => ({ key: name, value: "" })), ...versions];
+  const revisions = revisionsOf(hello);
   return {
     id: hello.workerId,
     tenant,
     patterns: new Set([
       ...versioned.flatMap(({ key: name, value: version }) =>
-        (["turn", "query"] as const).map((kind) => queueOf({ tenant, kind, name, version })),
+        revisions.flatMap((sdkRevision) =>
+          (["turn", "query"] as const).map((kind) => queueOf({ tenant, kind, name, version, sdkRevision })),
+        ),
       ),
       ...activities.map((name) => queueOf({ tenant, kind: "activity", name })),
       ...entities.map((name) => queueOf({ tenant, kind: "turn", name: storedNameOf(name) })),
@@ -40,6 +46,12 @@ export function nativeProfileOf(hello: Hello, tenant: string, limits: Limits): W
       hello.limits.map((it) => [queueOf({ tenant, kind: it.isWorkflow ? "turn" : "activity", name: it.name }), it]),
     ),
   };
+}
+
+/** The marks of all revisions that it can run. A worker of release 0.1.0 names none, and gets only the first. */
+function revisionsOf({ sdkRevision = REVISIONS.first }: Hello): (number | undefined)[] {
+  const latest = checkWholeNumber("The worker's revision", sdkRevision, REVISIONS.first, MAX_REVISION);
+  return Array.from({ length: latest }, (_, index) => revisionMark(index + 1));
 }
 
 function stepsIn(text: string, { fileSize }: Limits): CatalogEntry[] {

@@ -3,7 +3,7 @@ import type { ExecutionEnded, Status } from "../../src/wire/gen/perdure/v1/histo
 import type { InstanceState } from "../../src/wire/gen/perdure/v1/sidecar.js";
 import type { Instance } from "../../src/wire/gen/perdure/v1/storage.js";
 import { hasEnded, statusOf } from "../engine/instance.js";
-import { describeWork, parseQueue } from "../engine/work.js";
+import { describeWork, parseQueue, queueOf } from "../engine/work.js";
 import type { Epoch } from "../runtime/epoch.js";
 import type { Store } from "../store/store.js";
 
@@ -47,10 +47,19 @@ export function standardStatusOf({ status }: { status: Status }): Exclude<Status
 export async function blockedReasonOf(epoch: Epoch, instance: Instance): Promise<string | undefined> {
   if (instance.stall !== undefined || hasEnded(instance)) return instance.stall;
   if (instance.ticket?.admitted === false) return `It waits for the limits of workflow ${quote(instance.name)}.`;
-  const { store, clock } = epoch.context;
-  const missing = (await store.work.queuesHolding(instance, clock.now()))
-    .filter((queue) => ["turn", "activity"].includes(parseQueue(queue).kind) && !epoch.context.isServed(queue))
+  const { store, clock, isServed } = epoch.context;
+  const unserved = (await store.work.queuesHolding(instance, clock.now()))
+    .filter((queue) => !isServed(queue))
     .map(parseQueue)
-    .map(describeWork);
-  return missing.length > 0 ? `No connected worker has registered ${missing.join(" or ")}.` : undefined;
+    .filter(({ kind }) => kind === "turn" || kind === "activity");
+  const tooNew = unserved.find((queue) => queue.sdkRevision && isServed(queueOf({ ...queue, sdkRevision: undefined })));
+  if (tooNew) {
+    return (
+      `It began under revision ${tooNew.sdkRevision} of the SDK's semantics, which no connected worker of ` +
+      `${describeWork(tooNew)} knows. It goes on when a worker of a later release connects.`
+    );
+  }
+  return unserved.length > 0
+    ? `No connected worker has registered ${[...new Set(unserved.map(describeWork))].join(" or ")}.`
+    : undefined;
 }

@@ -79,11 +79,12 @@ export class Deliveries {
         "results" in answer
           ? { type: "batch", executionId, historyLength, operations, ...answer }
           : { type: "turn", executionId, historyLength, events, inboxEnd, ...answer };
-      const { version } = claimed.work;
+      const { version, sdkRevision } = claimed.work;
       const { applied, instance } = await this.#submit(turn, body);
       claimed.work.losses = 0;
       claimed.work.stalls = 0;
-      this.#parts.dispatcher.finish(claimed, awaitsTurn(instance, turn) && versionOf(instance) === version);
+      const staysInQueue = instance && versionOf(instance) === version && instance.sdkRevision === sdkRevision;
+      this.#parts.dispatcher.finish(claimed, staysInQueue && awaitsTurn(instance, turn));
       this.#forgetIfOver(turn, instance);
       return applied;
     } catch (error) {

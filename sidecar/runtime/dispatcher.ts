@@ -190,8 +190,8 @@ export class Dispatcher implements WorkConsumer {
     const known = this.#claimed.get(key);
     if (known) {
       known.again = work.kind === "turn";
-      // Its first turn has pinned it to a version, and so moved it to another queue.
-      if (known.again && known.worker && known.work.version !== work.version) known.work = work;
+      // Its first turn has pinned it to a version or a revision, and so moved it to another queue.
+      if (known.again && known.worker && queueOf(known.work) !== queueOf(work)) known.work = work;
       return;
     }
     if ((work.activity?.input?.length ?? 0) > SMALL_ACTIVITY) work.activity = undefined;

@@ -13,7 +13,7 @@ export interface ListedWorker extends Omit<WorkerInfo, "connectedAt"> {
 export function listingOf({ profile, connectedAt }: WorkerConnection, sidecarId: string): ListedWorker {
   const patterns = [...profile.patterns].map(parseQueue);
   const named = patterns.filter(({ name }) => withoutEntityPrefix(name) !== "");
-  const turns = named.filter(({ kind }) => kind === "turn");
+  const turns = named.filter(({ kind, sdkRevision }) => kind === "turn" && !sdkRevision);
   const namesIn = (some: typeof patterns): string[] =>
     [...new Set(some.map(({ name }) => withoutEntityPrefix(name)))].sort();
   return {

@@ -6,7 +6,7 @@ import type { Tables } from "./tables.js";
 type Migration = (db: Kysely<Tables>, types: Database["types"]) => Promise<void>;
 
 /** A released migration is never edited. Its place in this list, counted from 1, is the version that it leads to. */
-export const MIGRATIONS: readonly Migration[] = [createTables];
+export const MIGRATIONS: readonly Migration[] = [createTables, toVersion2];
 
 /** One transaction, under a lock: a crash leaves the old version, and sidecars that start together take turns. */
 export async function migrate(database: Database, migrations = MIGRATIONS): Promise<void> {
@@ -200,3 +200,6 @@ async function createTables(db: Kysely<Tables>, { text, bytes }: Database["types
     workers: "text",
   });
 }
+
+/** An instance's row has gained fields, which a sidecar of version 1 would drop. The new version keeps those out. */
+async function toVersion2(): Promise<void> {}

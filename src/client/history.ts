@@ -27,7 +27,13 @@ type HistoryEventBody =
       correlationId: string | undefined;
       trigger: { id: string; scheduledAt?: number | undefined; event?: TriggerInfo["event"] } | undefined;
     }
-  | { type: "turnStarted"; version: string | undefined; patches: string[] }
+  | {
+      type: "turnStarted";
+      version: string | undefined;
+      patches: string[];
+      /** In the first turn: the revision of the SDK's semantics that the execution runs under. Absent, it is 1. */
+      sdkRevision?: number | undefined;
+    }
   | { type: "activityScheduled"; taskId: number; name: string; attempt: number; serializedInput: Serialized }
   | {
       type: "childStarted";
@@ -94,7 +100,12 @@ function bodyOf({ $case: type, value }: EventKind, ownId: string): HistoryEventB
       };
     }
     case "turnStarted":
-      return { type, version: value.notes?.version, patches: value.notes?.patches ?? [] };
+      return {
+        type,
+        version: value.notes?.version,
+        patches: value.notes?.patches ?? [],
+        sdkRevision: value.notes?.sdkRevision,
+      };
     case "cancelRequested":
       return { type, reason: value.reason };
     case "activityScheduled": {

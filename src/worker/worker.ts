@@ -1,6 +1,7 @@
 import { randomUUID } from "node:crypto";
 import { setLongTimeout } from "../common/duration.js";
 import { CancelledError, messageOf, needsPerdure, type PerdureError } from "../common/errors.js";
+import { LATEST_REVISION } from "../common/revisions.js";
 import type { Session } from "../wire/connection.js";
 import {
   type EntityBatch,
@@ -110,6 +111,7 @@ export class Worker {
       triggers: this.#triggers,
       steps: stepsOf(this.#settings),
       uptime: performance.now() - this.#startedAt,
+      sdkRevision: LATEST_REVISION,
       turnSlots,
       activitySlots,
       running: this.#activities.running,

@@ -5,6 +5,7 @@ import { CancelledError, messageOf } from "../common/errors.js";
 import { toFinalFailure } from "../common/failure.js";
 import { turnStarted } from "../common/history-events.js";
 import { checkPayloadSize } from "../common/payload.js";
+import { LATEST_REVISION, REVISIONS } from "../common/revisions.js";
 import type { Answer, Event, TaskRef } from "../wire/gen/perdure/v1/history.js";
 import type { Admit, QueryTask, Turn, TurnResult } from "../wire/gen/perdure/v1/sidecar.js";
 import { Execution, type ExecutionSettings } from "../workflow/execution.js";
@@ -37,7 +38,6 @@ export class WorkflowHost {
   readonly #settings: WorkerSettings;
   readonly #connection: SidecarConnection;
   readonly #activities: ActivityHost;
-  readonly #forExecutions: ExecutionSettings;
   readonly #cache: LRUCache<string, CachedExecution> | undefined;
   /** The last turn in line for each execution. One must be committed or refused before the next begins. */
   readonly #lastTurns = new Map<string, Promise<unknown>>();
@@ -47,7 +47,6 @@ export class WorkflowHost {
     this.#settings = settings;
     this.#connection = connection;
     this.#activities = activities;
-    this.#forExecutions = { program: settings.program, logger: settings.logger, protocol: "native" };
     if (settings.cacheSize === 0) return;
     this.#cache = new LRUCache<string, CachedExecution>({
       max: settings.cacheSize,
@@ -129,8 +128,9 @@ export class WorkflowHost {
   async #catchUp(session: WorkerSession, turn: Turn, mayBeAhead = false): Promise<Execution> {
     const { encoder } = this.#settings;
     let execution = this.#cache?.get(turn.executionId)?.execution;
-    if (!execution || (execution.length > turn.historyLength && !mayBeAhead)) {
-      execution = new Execution(turn.instanceId, turn.executionId, this.#forExecutions);
+    // One that has had no turn has yet to choose its revision, which depends on the sidecar that it is connected to now.
+    if (!execution?.hasBegun || (execution.length > turn.historyLength && !mayBeAhead)) {
+      execution = new Execution(turn.instanceId, turn.executionId, this.#executionSettings(session));
       if (turn.opening.length > 0) await execution.replay(encoder.decodeEvents(turn.opening));
     }
     while (execution.length < turn.historyLength) {
@@ -143,6 +143,13 @@ export class WorkflowHost {
     return execution;
   }
 
+  /** An older sidecar would not record a revision that it does not know, and the replay would then be another. */
+  #executionSettings(session: WorkerSession): ExecutionSettings {
+    const { program, logger } = this.#settings;
+    const revision = Math.min(LATEST_REVISION, session.limits.sdkRevision ?? REVISIONS.first);
+    return { program, logger, protocol: "native", revision };
+  }
+
   async #runTurn(session: WorkerSession, turn: Turn, execution: Execution): Promise<unknown> {
     const { instanceId, executionId } = turn;
     const { encoder } = this.#settings;
@@ -152,7 +159,7 @@ export class WorkflowHost {
     if (admit) return handBack(admit);
 
     const { options } = execution.workflow;
-    const isFirst = execution.clock === 0;
+    const isFirst = !execution.hasBegun;
     const result = resultOf(turn, await execution.turn(encoder.decodeEvents(turn.events)), encoder);
     if (isFirst) result.timeout = millisOf(options, "workflowTimeout");
     const pace = toCommitPace(options.commit);

@@ -1,8 +1,9 @@
-import { CancelledError, quote, TaskFailedError } from "../common/errors.js";
+import { CancelledError, InvalidStateError, quote, TaskFailedError } from "../common/errors.js";
 import { toFailure, toFinalFailure } from "../common/failure.js";
 import { type Action, type EventKind, eventSize } from "../common/history-events.js";
 import type { Logger } from "../common/logger.js";
 import { serialize } from "../common/payload.js";
+import { LATEST_REVISION, REVISIONS, revisionMark } from "../common/revisions.js";
 import type {
   Answer,
   Event,
@@ -35,6 +36,8 @@ export interface ExecutionSettings {
   readonly program: Program;
   readonly logger: Logger;
   readonly protocol: Protocol;
+  /** The revision to begin under, if the history has no turn yet. Default: the first. */
+  readonly revision?: number;
   /** A replay also compares inputs, times and the output. */
   readonly isStrict?: boolean;
 }
@@ -59,6 +62,7 @@ export class Execution {
   size = 0;
   readonly #run: RunState;
   readonly #program: Program;
+  readonly #revisionIfNew: number;
   #started: ExecutionStarted = { name: "", executionId: "", longHistory: 0 };
   #workflow: RegisteredWorkflow | undefined;
   #earlierStatus: string | undefined;
@@ -67,9 +71,10 @@ export class Execution {
   constructor(
     instanceId: string,
     executionId: string,
-    { program, logger, protocol, isStrict = false }: ExecutionSettings,
+    { program, logger, protocol, isStrict = false, revision = REVISIONS.first }: ExecutionSettings,
   ) {
     this.#program = program;
+    this.#revisionIfNew = revision;
     this.#run = new RunState(instanceId, executionId, logger, protocol);
     this.#run.tracker.isStrict = isStrict;
   }
@@ -85,6 +90,10 @@ export class Execution {
 
   get patches(): string[] {
     return [...this.#run.patches.taken];
+  }
+
+  get hasBegun(): boolean {
+    return this.#run.scheduler.root !== undefined;
   }
 
   get hasEnded(): boolean {
@@ -133,7 +142,7 @@ export class Execution {
   /** Runs a new turn. The execution is then ahead of the history, until the turn is committed. */
   async turn(events: readonly Event[]): Promise<Decisions> {
     const run = this.#run;
-    const isFirst = run.scheduler.root === undefined;
+    const isFirst = !this.hasBegun;
     run.replaying = false;
     await this.#feed(events);
     const { actions, cancelledTimers } = run.tracker.take();
@@ -163,8 +172,9 @@ export class Execution {
   #notes(isFirst: boolean): TurnNotes | undefined {
     const { patches, compensates } = this.#run;
     const version = isFirst ? this.workflow.options.version : undefined;
-    if (version === undefined && patches.fresh.length === 0 && !compensates) return undefined;
-    return { patches: patches.fresh, version, compensates: compensates || undefined };
+    const sdkRevision = isFirst ? revisionMark(this.#run.revision) : undefined;
+    if ((version ?? sdkRevision) === undefined && patches.fresh.length === 0 && !compensates) return undefined;
+    return { patches: patches.fresh, version, sdkRevision, compensates: compensates || undefined };
   }
 
   async #feed(events: readonly Event[]): Promise<void> {
@@ -243,6 +253,8 @@ export class Execution {
     run.compensates = false;
     run.handlers.answers = [];
     if (run.scheduler.root) return;
+    run.revision = run.replaying ? (notes?.sdkRevision ?? REVISIONS.first) : this.#revisionIfNew;
+    if (run.revision > LATEST_REVISION) throw revisionTooNew(run);
     if (run.replaying) this.#workflow = this.#program.exactly(this.#started.name, notes?.version);
     const { workflow } = this;
     run.scheduler.spawn(() => beginWorkflow(run, this.#started, workflow, this.#program));
@@ -281,6 +293,13 @@ export class Execution {
     const workflow = `Workflow ${quote(this.#started.name)} (instance ${quote(this.#run.instanceId)})`;
     return new Mismatch(`${workflow} no longer matches its history ${error.message}.`);
   }
+}
+
+function revisionTooNew({ instanceId, revision }: RunState): InvalidStateError {
+  return new InvalidStateError(
+    `Instance ${quote(instanceId)} began under revision ${revision} of the SDK's semantics, and this worker knows ` +
+      `revisions up to ${LATEST_REVISION}. It goes on when a worker of a later release connects.`,
+  );
 }
 
 function failedTaskOf(error: unknown, depth = 1): number | undefined {

@@ -1,5 +1,6 @@
 import type { Headers } from "../authoring/middleware.js";
 import type { Logger } from "../common/logger.js";
+import { REVISIONS } from "../common/revisions.js";
 import type { Annotations, ExecutionEnded, StreamItem } from "../wire/gen/perdure/v1/history.js";
 import { ActionTracker } from "./action-tracker.js";
 import type { Branch } from "./branch.js";
@@ -20,6 +21,8 @@ export class RunState {
   readonly mailbox = new Mailbox();
   readonly patches = new Patches();
   readonly handlers = new Handlers(this);
+  /** The revision of the SDK's semantics that it runs under. It is set before any of its code runs. */
+  revision: number = REVISIONS.first;
   /** What random values come from: the execution's id, or that of the execution whose history it has copied. */
   seed: string;
   headers: Headers | undefined;

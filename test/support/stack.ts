@@ -93,6 +93,8 @@ export async function startTestSidecar(
     async restart() {
       await running.stop();
       running = await start();
+      // Lets `fetch` read that its pooled connections were closed, or it would send the next request on one.
+      for (let turns = 0; turns < 2; turns++) await new Promise(setImmediate);
     },
   };
 }

@@ -254,7 +254,11 @@ export interface TurnNotes {
     | Uint8Array
     | undefined;
   /** A saga began to undo its steps. */
-  compensates?: boolean | undefined;
+  compensates?:
+    | boolean
+    | undefined;
+  /** In the first turn: the revision of the SDK's semantics that the execution runs under. Absent, it is 1. */
+  sdkRevision?: number | undefined;
 }
 
 /** The outcome of an activity, a child, a sent event, a call of an entity or a request for locks. */
@@ -1661,7 +1665,7 @@ export const TurnStarted: MessageFns<TurnStarted> = {
 };
 
 function createBaseTurnNotes(): TurnNotes {
-  return { patches: [], version: undefined, span: undefined, compensates: undefined };
+  return { patches: [], version: undefined, span: undefined, compensates: undefined, sdkRevision: undefined };
 }
 
 export const TurnNotes: MessageFns<TurnNotes> = {
@@ -1677,6 +1681,9 @@ export const TurnNotes: MessageFns<TurnNotes> = {
     }
     if (message.compensates !== undefined) {
       writer.uint32(32).bool(message.compensates);
+    }
+    if (message.sdkRevision !== undefined) {
+      writer.uint32(40).uint32(message.sdkRevision);
     }
     return writer;
   },
@@ -1724,6 +1731,14 @@ export const TurnNotes: MessageFns<TurnNotes> = {
             }
 
             message.compensates = reader.bool();
+            continue;
+          }
+          case 5: {
+            if (tag !== 40) {
+              break;
+            }
+
+            message.sdkRevision = reader.uint32();
             continue;
           }
         }

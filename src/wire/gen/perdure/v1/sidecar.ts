@@ -39,6 +39,8 @@ export interface Welcome {
   leaseMs: number;
   maxPayloadBytes: number;
   maxTurnBytes: number;
+  /** The latest revision of the SDK's semantics that the sidecar can record and serve. Absent, it is 1. */
+  sdkRevision?: number | undefined;
 }
 
 export interface Refusal {
@@ -356,7 +358,11 @@ export interface Hello {
   /** Milliseconds since the runtime started. The triggers of the one that started last count. */
   uptime: number;
   /** A JSON list of the steps that it offers to stored definitions: see `CatalogEntry` in src/process/catalog.ts. */
-  steps?: string | undefined;
+  steps?:
+    | string
+    | undefined;
+  /** The latest revision of the SDK's semantics that it can run. Absent, it is 1. */
+  sdkRevision?: number | undefined;
 }
 
 export interface FlowLimits {
@@ -579,7 +585,7 @@ export const Part: MessageFns<Part> = {
 };
 
 function createBaseWelcome(): Welcome {
-  return { leaseMs: 0, maxPayloadBytes: 0, maxTurnBytes: 0 };
+  return { leaseMs: 0, maxPayloadBytes: 0, maxTurnBytes: 0, sdkRevision: undefined };
 }
 
 export const Welcome: MessageFns<Welcome> = {
@@ -592,6 +598,9 @@ export const Welcome: MessageFns<Welcome> = {
     }
     if (message.maxTurnBytes !== 0) {
       writer.uint32(24).uint32(message.maxTurnBytes);
+    }
+    if (message.sdkRevision !== undefined) {
+      writer.uint32(32).uint32(message.sdkRevision);
     }
     return writer;
   },
@@ -631,6 +640,14 @@ export const Welcome: MessageFns<Welcome> = {
             }
 
             message.maxTurnBytes = reader.uint32();
+            continue;
+          }
+          case 4: {
+            if (tag !== 32) {
+              break;
+            }
+
+            message.sdkRevision = reader.uint32();
             continue;
           }
         }
@@ -3384,6 +3401,7 @@ function createBaseHello(): Hello {
     triggers: [],
     uptime: 0,
     steps: undefined,
+    sdkRevision: undefined,
   };
 }
 
@@ -3427,6 +3445,9 @@ export const Hello: MessageFns<Hello> = {
     }
     if (message.steps !== undefined) {
       writer.uint32(106).string(message.steps);
+    }
+    if (message.sdkRevision !== undefined) {
+      writer.uint32(112).uint32(message.sdkRevision);
     }
     return writer;
   },
@@ -3546,6 +3567,14 @@ export const Hello: MessageFns<Hello> = {
             }
 
             message.steps = reader.string();
+            continue;
+          }
+          case 14: {
+            if (tag !== 112) {
+              break;
+            }
+
+            message.sdkRevision = reader.uint32();
             continue;
           }
         }

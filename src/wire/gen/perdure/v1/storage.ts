@@ -101,7 +101,11 @@ export interface Instance {
   hasResponded: boolean;
   /** Each of these is set on a row that stands for no workflow, and has no history. */
   trigger?: Trigger | undefined;
-  declaration?: Declaration | undefined;
+  declaration?:
+    | Declaration
+    | undefined;
+  /** The revision of the SDK's semantics that this execution began under. Absent before its first turn, and for 1. */
+  sdkRevision?: number | undefined;
 }
 
 export interface OpenUserTask {
@@ -275,6 +279,7 @@ function createBaseInstance(): Instance {
     hasResponded: false,
     trigger: undefined,
     declaration: undefined,
+    sdkRevision: undefined,
   };
 }
 
@@ -422,6 +427,9 @@ export const Instance: MessageFns<Instance> = {
     }
     if (message.declaration !== undefined) {
       Declaration.encode(message.declaration, writer.uint32(362).fork()).join();
+    }
+    if (message.sdkRevision !== undefined) {
+      writer.uint32(368).uint32(message.sdkRevision);
     }
     return writer;
   },
@@ -817,6 +825,14 @@ export const Instance: MessageFns<Instance> = {
             }
 
             message.declaration = Declaration.decode(reader, reader.uint32());
+            continue;
+          }
+          case 46: {
+            if (tag !== 368) {
+              break;
+            }
+
+            message.sdkRevision = reader.uint32();
             continue;
           }
         }

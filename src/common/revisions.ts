@@ -1,0 +1,27 @@
+// The revisions of the SDK's semantics.
+//
+// A fix that changes which actions workflow code takes, or their order, would stall every execution that began before
+// it. So an execution records its revision in its first turn, and always replays under that one. A history without the
+// mark is revision 1. A released revision never changes.
+
+/** @internal */
+export const REVISIONS = {
+  /** The semantics of release 0.1.0. The standard protocol has no place for the mark, so it always runs these. */
+  first: 1,
+  /** The semantics of release 0.2.0. */
+  second: 2,
+} as const;
+
+/**
+ * New executions begin under this one, continuations included, unless their sidecar is older.
+ * @internal
+ */
+export const LATEST_REVISION: number = REVISIONS.second;
+
+/**
+ * A revision as it is recorded and sent: the first is left out.
+ * @internal
+ */
+export function revisionMark(revision: number | undefined): number | undefined {
+  return revision !== undefined && revision > REVISIONS.first ? revision : undefined;
+}
