@@ -18,12 +18,22 @@ import type { Headers, Invocation, Middleware } from "./authoring/middleware.js"
 import { checkOptions } from "./common/checks.js";
 import type { WorkflowContext } from "./workflow/context.js";
 
+/** The options of `tracing`. */
 export interface TracingOptions {
-  /** Default: the global one. */
+  /** Makes the spans. Default: the one that is registered globally with OpenTelemetry. */
   tracerProvider?: TracerProvider;
 }
 
-/** Middleware for clients and runtimes that makes OpenTelemetry spans. They hold no payload and no error's message. */
+/**
+ * Middleware that makes OpenTelemetry spans for client calls, workflows and activities. Give it to both clients and
+ * runtimes. The spans hold no payloads and no error messages.
+ *
+ * @example
+ * ```ts
+ * const client = new WorkflowClient({ middleware: [tracing()] });
+ * const runtime = new WorkflowRuntime({ middleware: [tracing()] });
+ * ```
+ */
 export function tracing(options: TracingOptions = {}): Middleware {
   const { tracerProvider = trace } = checkOptions("tracing", options, ["tracerProvider"]);
   const tracer = tracerProvider.getTracer("perdure");

@@ -3,8 +3,12 @@ import { checkOptions } from "../common/checks.js";
 import { describe, InvalidArgumentError, quote } from "../common/errors.js";
 import type { PayloadCodec } from "./payload-codec.js";
 
+/** The keys of `createAesCodec`. */
 export interface AesCodecOptions {
-  /** By an id of your choice, which is stored with each payload. A key is 32 bytes, or those in base64. */
+  /**
+   * The keys, each under an id of your choice, which is stored with every payload. A key is 32 bytes, raw or in base64.
+   * Keep an old key for as long as its instances.
+   */
   keys: Record<string, Uint8Array | string>;
   /** The id of the key that encrypts. All of them decrypt. */
   activeKey: string;
@@ -13,7 +17,16 @@ export interface AesCodecOptions {
 const CIPHER = "aes-256-gcm";
 const [KEY_BYTES, SALT_BYTES, NONCE_BYTES, TAG_BYTES] = [32, 16, 12, 16];
 
-/** Encrypts payloads with AES-256-GCM. To rotate, give every process the new key, and only then make it the active one. */
+/**
+ * Encrypts payloads with AES-256-GCM. To rotate, give every process the new key, and only then make it the active one.
+ *
+ * @example
+ * ```ts
+ * const codec = createAesCodec({ keys: { first: readFileSync("payload.key") }, activeKey: "first" });
+ * const client = new WorkflowClient({ codec });
+ * const runtime = new WorkflowRuntime({ codec });
+ * ```
+ */
 export function createAesCodec(options: AesCodecOptions): PayloadCodec {
   const { keys: given, activeKey } = checkOptions("createAesCodec", options, ["keys", "activeKey"]);
   const keys = new Map(Object.entries(given ?? {}).map(([id, key]) => [id, toKey(id, key)]));

@@ -21,7 +21,9 @@ export type Unchecked = any;
 /** Dapr's type for any workflow. A function annotated with it loses its input and output types. */
 export type TWorkflow = (context: WorkflowContext, input: Unchecked) => Generator<Task<Unchecked>> | Unchecked;
 
+/** A workflow's code: usually a generator that yields tasks. It must take the same steps on every replay. */
 export type WorkflowFunction<Input, Returned> = (context: WorkflowContext, input: Input) => Returned;
+/** An activity's code: an ordinary function, which may do I/O. It can run more than once for one call. */
 export type ActivityFunction<Input, Returned> = (context: WorkflowActivityContext, input: Input) => Returned;
 
 /** What a workflow gives its caller, from what its function returns. */
@@ -39,50 +41,92 @@ export type InputAnd<Input, Rest extends unknown[]> = undefined extends Input
   ? [input?: NoInfer<Input>, ...Rest]
   : [input: NoInfer<Input>, ...Rest];
 
+/** What may follow the input of a start: an instance id, a start time and options. */
 export type StartArguments =
   | [instanceId?: string, startAt?: Date, options?: StartOptions]
   | [instanceId: string | undefined, options: StartOptions]
   | [options: StartOptions];
 
-/** Callers give a `Given`, and the code gets an `Input`. The two differ only by a schema. */
+/**
+ * A workflow's name, types and options, as `defineWorkflow` makes them. Callers pass a `Given`, and the code receives
+ * an `Input`. The two differ only if a schema transforms the input.
+ */
 export interface WorkflowDefinition<Input, Output, Given = Sendable<Input>> {
+  /** Tells it from other definitions. */
   readonly kind: "workflow";
+  /** The name that clients start it by, and that is stored with its instances. */
   readonly name: string;
+  /** The options that it was defined with. */
   readonly options: WorkflowDefinitionOptions<Input>;
+  /** Its function, or `undefined` if it was declared without one. */
   readonly implementation: WorkflowFunction<Input, WorkflowBody<Output>> | undefined;
-  /** Never set. */
+  /** Carries a type for the compiler, and is never set. */
   readonly given?: Given;
 }
 
+/**
+ * An activity's name, types and options, as `defineActivity` makes them. Callers pass a `Given`, and the code receives
+ * an `Input`. The two differ only if a schema transforms the input.
+ */
 export interface ActivityDefinition<Input, Output, Given = Sendable<Input>> {
+  /** Tells it from other definitions. */
   readonly kind: "activity";
+  /** The name that workflows call it by, and that is stored in their histories. */
   readonly name: string;
+  /** The options that it was defined with. */
   readonly options: ActivityDefinitionOptions<Input>;
+  /** Its function, or `undefined` if it was declared without one. */
   readonly implementation: ActivityFunction<Input, Output | Promise<Output>> | undefined;
-  /** Never set. */
+  /** Carries a type for the compiler, and is never set. */
   readonly given?: Given;
 }
 
 /** A workflow's function or its definition, by what its caller gives it. */
 export type WorkflowTarget<Given> = WorkflowDefinition<never, unknown, Given> | WorkflowFunction<Given, unknown>;
 
+/** What a workflow's function may return in order to give this output. */
 export type WorkflowBody<Output> =
   AsyncGenerator<unknown, Output, never> | Generator<unknown, Output, never> | Promise<Output> | Output;
 
 /**
- * Gives a workflow a name that survives minifiers, and options. Without a function it declares the name, types and
- * options alone, for callers that must not import the implementation.
+ * Gives a workflow a name that survives minifiers, and options. Callers pass what the schema accepts, and the code
+ * receives what the schema gives. The schema must be synchronous, because it also runs on replay.
+ *
+ * @example
+ * ```ts
+ * const greet = defineWorkflow("greet", (_ctx, name: string) => `Hello, ${name}`, { schema: z.string().min(1) });
+ * ```
  */
 export function defineWorkflow<Input, Returned, Raw>(
   name: string,
   workflow: WorkflowFunction<Input, Returned>,
   options: WorkflowDefinitionOptions<NoInfer<Input>> & { schema: Schema<Raw, Input> },
 ): WorkflowDefinition<Input, OutputOf<Returned>, Sendable<Raw>>;
+/**
+ * Gives a workflow a name that survives minifiers, and options. Register the definition with a runtime, and pass it to
+ * a client to start it.
+ *
+ * @example
+ * ```ts
+ * const checkout = defineWorkflow("checkout", function* (ctx, order: Order) {
+ *   return yield* ctx.callActivity(charge, order);
+ * });
+ * ```
+ */
 export function defineWorkflow<Input, Returned>(
   name: string,
   workflow: WorkflowFunction<Input, Returned>,
   options?: WorkflowDefinitionOptions<NoInfer<Input>>,
 ): WorkflowDefinition<Input, OutputOf<Returned>>;
+/**
+ * Declares a workflow's name, types and options without its code, for callers that must not import the implementation.
+ *
+ * @example
+ * ```ts
+ * const checkout = defineWorkflow<Order, Receipt>("checkout");
+ * runtime.registerWorkflowWithName(checkout, fulfil);
+ * ```
+ */
 export function defineWorkflow<Input, Output, Raw = Input>(
   name: string,
   options?: WorkflowDefinitionOptions<Input> & { schema?: Schema<Raw, Input> },
@@ -92,19 +136,41 @@ export function defineWorkflow(name: string, second?: unknown, third?: unknown):
 }
 
 /**
- * Gives an activity a name that survives minifiers, and options. Without a function it declares the name, types and
- * options alone, for callers that must not import the implementation.
+ * Gives an activity a name that survives minifiers, and options that are the defaults of every call. Callers pass what
+ * the schema accepts, and the code receives what the schema gives. An input that does not fit fails without a retry.
+ *
+ * @example
+ * ```ts
+ * const greet = defineActivity("greet", (_ctx, name: string) => `Hello, ${name}`, { schema: z.string().min(1) });
+ * ```
  */
 export function defineActivity<Input, Returned, Raw>(
   name: string,
   activity: ActivityFunction<Input, Returned>,
   options: ActivityDefinitionOptions<NoInfer<Input>> & { schema: Schema<Raw, Input> },
 ): ActivityDefinition<Input, Awaited<Returned>, Sendable<Raw>>;
+/**
+ * Gives an activity a name that survives minifiers, and options that are the defaults of every call.
+ *
+ * @example
+ * ```ts
+ * const charge = defineActivity("charge", chargeCard, { retry: { maxAttempts: 5 }, attemptTimeout: "30s" });
+ * ```
+ */
 export function defineActivity<Input, Returned>(
   name: string,
   activity: ActivityFunction<Input, Returned>,
   options?: ActivityDefinitionOptions<NoInfer<Input>>,
 ): ActivityDefinition<Input, Awaited<Returned>>;
+/**
+ * Declares an activity's name, types and options without its code, for callers that must not import the implementation.
+ *
+ * @example
+ * ```ts
+ * const charge = defineActivity<Order, Receipt>("charge");
+ * runtime.registerActivityWithName(charge, chargeCard);
+ * ```
+ */
 export function defineActivity<Input, Output, Raw = Input>(
   name: string,
   options?: ActivityDefinitionOptions<Input> & { schema?: Schema<Raw, Input> },

@@ -5,17 +5,26 @@ import { checkSchema, type Schema } from "./schema.js";
 
 type MessageKind = "event" | "query" | "update";
 
-/** A name with types, which a workflow and its callers share. They give a `Given`, and it gets an `Input`. */
+/**
+ * A name with types, which a workflow and its callers share. Callers pass a `Given`, and the workflow receives an
+ * `Input`.
+ */
 export interface MessageDefinition<Kind extends MessageKind, Input, Output, Given> {
+  /** Whether it is an event, a query or an update. */
   readonly kind: Kind;
+  /** The name that it is sent by. */
   readonly name: string;
+  /** Checks the input, and may transform it. */
   readonly schema: Schema | undefined;
-  /** Never set. */
+  /** Carries types for the compiler, and is never set. */
   readonly types?: { input: Input; output: Output; given: Given };
 }
 
+/** An event's name and the type of its payload, as `defineEvent` makes them. */
 export type EventDefinition<Payload, Given = Sendable<Payload>> = MessageDefinition<"event", Payload, never, Given>;
+/** A query's name and the types of its input and answer, as `defineQuery` makes them. */
 export type QueryDefinition<Input, Output, Given = Sendable<Input>> = MessageDefinition<"query", Input, Output, Given>;
+/** An update's name and the types of its input and answer, as `defineUpdate` makes them. */
 export type UpdateDefinition<Input, Output, Given = Sendable<Input>> = MessageDefinition<
   "update",
   Input,
@@ -23,8 +32,17 @@ export type UpdateDefinition<Input, Output, Given = Sendable<Input>> = MessageDe
   Given
 >;
 
-/** Types an event for `raiseEvent`, `sendEvent` and `waitForExternalEvent`. */
+/**
+ * Declares an event, so that the compiler checks its payload in `raiseEvent`, `sendEvent` and `waitForExternalEvent`.
+ *
+ * @example
+ * ```ts
+ * const approval = defineEvent<{ by: string }>("approval");
+ * const { by } = yield* ctx.waitForExternalEvent(approval);
+ * ```
+ */
 export function defineEvent<Payload = undefined>(name: string): EventDefinition<Payload>;
+/** Declares an event whose payload a schema checks. The schema must be synchronous, because it also runs on replay. */
 export function defineEvent<Payload, Raw = Payload>(
   name: string,
   options: { schema: Schema<Raw, Payload> },
@@ -33,8 +51,20 @@ export function defineEvent(name: string, options?: { schema?: Schema }): unknow
   return define("event", name, options);
 }
 
-/** Types a question that a workflow answers without changing anything. */
+/**
+ * Declares a question that a workflow answers without changing anything. Handle it with `ctx.onQuery`.
+ *
+ * @example
+ * ```ts
+ * const total = defineQuery<void, number>("total");
+ * const sum = await client.queryWorkflow("cart-7", total);
+ * ```
+ */
 export function defineQuery<Input, Output>(name: string): QueryDefinition<Input, Output>;
+/**
+ * Declares a question that a workflow answers without changing anything. Handle it with `ctx.onQuery`. The schema
+ * checks its input, and must be synchronous.
+ */
 export function defineQuery<Input, Output, Raw = Input>(
   name: string,
   options: { schema: Schema<Raw, Input> },
@@ -43,8 +73,20 @@ export function defineQuery(name: string, options?: { schema?: Schema }): unknow
   return define("query", name, options);
 }
 
-/** Types a request that may change a workflow, and that it answers. */
+/**
+ * Declares a request that may change a workflow, and that the workflow answers. Handle it with `ctx.onUpdate`.
+ *
+ * @example
+ * ```ts
+ * const applyCoupon = defineUpdate<string, number>("applyCoupon");
+ * const sum = await client.updateWorkflow("cart-7", applyCoupon, "SPRING");
+ * ```
+ */
 export function defineUpdate<Input, Output>(name: string): UpdateDefinition<Input, Output>;
+/**
+ * Declares a request that may change a workflow, and that the workflow answers. Handle it with `ctx.onUpdate`. The
+ * schema checks its input, and must be synchronous.
+ */
 export function defineUpdate<Input, Output, Raw = Input>(
   name: string,
   options: { schema: Schema<Raw, Input> },

@@ -7,29 +7,55 @@ import type { Task } from "../workflow/task.js";
 /** Text that travels from a client's start to its workflow, and from there to each activity and child. */
 export type Headers = Record<string, string>;
 
+/** A call of a client's method, as middleware sees it. */
 export interface ClientCall {
   /** The name of the client's method. */
   readonly method: string;
+  /** The instance that the call is about, if it is about one. */
   readonly instanceId: string | undefined;
-  /** Those that are set before `next()` go to a workflow that this call starts. */
+  /** Headers that are set before `next()` reach the workflow that this call starts. */
   readonly headers: Headers;
 }
 
+/** One run of a workflow or an activity, as middleware sees it. */
 export interface Invocation<Context> {
+  /** The name of the workflow or the activity. */
   readonly name: string;
+  /** The context that its code gets. */
   readonly context: Context;
-  /** The code gets what is here when `next()` is called. */
+  /** The input. Middleware may replace it before it calls `next()`. */
   input: unknown;
-  /** What a workflow's are changed to goes to its activities and children from then on. */
+  /**
+   * The headers that came with the call. A change to a workflow's headers reaches the activities and children that it
+   * starts afterwards.
+   */
   readonly headers: Headers;
 }
 
-/** Each method wraps one kind of call. It goes on with `next()`, and what it returns or throws is the call's outcome. */
+/**
+ * Wraps the calls of clients, workflows and activities. Each method goes on with `next()`, and what it returns or
+ * throws is the call's outcome.
+ *
+ * @example
+ * ```ts
+ * const timing: Middleware = {
+ *   async activity(call, next) {
+ *     const began = Date.now();
+ *     return next().finally(() => console.log(call.name, Date.now() - began));
+ *   },
+ * };
+ * const runtime = new WorkflowRuntime({ middleware: [timing] });
+ * ```
+ */
 export interface Middleware {
+  /** Wraps a call of a client's method. */
   client?(call: ClientCall, next: () => Promise<unknown>): Promise<unknown>;
-  /** Runs for each attempt. */
+  /** Wraps each attempt of an activity. */
   activity?(call: Invocation<WorkflowActivityContext>, next: () => Promise<unknown>): Promise<unknown>;
-  /** It is workflow code, so it is replayed and keeps the same rules. It waits with `yield* next()`. */
+  /**
+   * Wraps a workflow. It is workflow code, so it is replayed and must be deterministic. It goes on with
+   * `yield* next()`.
+   */
   workflow?(
     call: Invocation<WorkflowContext>,
     next: () => Task<unknown>,

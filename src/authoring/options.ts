@@ -6,58 +6,82 @@ import { type RetryPolicy, resolveRetryPolicy } from "./retry-policy.js";
 import { checkSchema, type Schema } from "./schema.js";
 import { declaredTriggers, type TriggerOptions } from "./triggers.js";
 
+/**
+ * The options of an activity's call or definition. The call's override the definition's. A timeout fails the task with
+ * the error type `TimeoutError`, and aborts the activity's `ctx.signal`.
+ */
 export interface ActivityOptions {
+  /** When to try again after a failure. Default: one attempt. */
   retry?: RetryPolicy;
-  /** For the whole call: its wait for a worker, all attempts and the pauses between them. */
+  /** Limits the whole call: its wait for a worker, all attempts and the pauses between them. Default: no limit. */
   timeout?: Duration;
-  /** For each attempt, from when its code begins. */
+  /** Limits each attempt, from when its code begins. A retry policy then tries again. Default: no limit. */
   attemptTimeout?: Duration;
-  /** An attempt fails if it does not call `ctx.heartbeat()` this often. */
+  /** An attempt fails if it does not call `ctx.heartbeat()` this often. Default: no heartbeat is needed. */
   heartbeatTimeout?: Duration;
   /** From -10 to 10. Higher goes first where work waits. Default: that of the workflow. */
   priority?: number;
 }
 
+/** The options of a new instance. */
 export interface StartOptions {
-  /** The workflow fails if it has not ended by then, continue-as-new included. */
+  /**
+   * The instance fails if it has not ended this long after its start time. Continue-as-new does not reset it. None of
+   * the workflow's code runs afterwards, so race a timer if it must clean up. Default: no limit.
+   */
   workflowTimeout?: Duration;
   /** From -10 to 10. Higher goes first where work waits. Its activities and children inherit it. Default: 0. */
   priority?: number;
-  /** To search by. */
+  /** Labels to search for the instance by. Default: none. */
   tags?: Record<string, string>;
-  /** To search by. The instance also gets every event that is published with it. */
+  /** An id of your own to search for the instance by. The instance also gets every event that is published with it. */
   correlationId?: string;
 }
 
+/** The options of `ctx.callChildWorkflow`. */
 export interface ChildWorkflowOptions extends StartOptions {
+  /** When to start the child again after it has failed. A terminated child is not retried. Default: one attempt. */
   retry?: RetryPolicy;
 }
 
+/** Bounds how much work of one kind runs. Work over the limit waits. */
 export interface Limit {
-  /** How many may be under way at once. */
+  /** How many may be under way at once. Default: no limit. */
   concurrency?: number;
-  /** How many may begin in any span of time. */
+  /** At most `count` may begin in any span of the length `per`. Default: no limit. */
   rate?: { count: number; per: Duration };
 }
 
-/** They hold across all workers and sidecars. */
+/** The limits of a workflow or an activity. They hold across all workers and sidecars. */
 export interface Limits<Input> extends Limit {
-  /** A further limit for each key, such as a customer. Without a key, an input has none. */
+  /** A further limit for each key, such as a customer. It does not apply to an input whose key is `undefined`. */
   perKey?: Limit & { key: (input: Input) => string | number | undefined };
 }
 
-/** When a workflow's steps are committed. Those that were not are run again after a crash. */
+/**
+ * When a workflow's steps are committed: each before the next (`"step"`), when the workflow waits or ends (`"wait"`),
+ * after a number of steps, or after an interval. Steps that were not committed run again after a crash.
+ */
 export type CommitStrategy = "step" | "wait" | { steps: number } | { interval: Duration };
 
+/** The options of `defineActivity`. */
 export interface ActivityDefinitionOptions<Input> extends ActivityOptions {
+  /**
+   * Bounds the attempts of this activity, whoever calls it. The definition that is registered decides. Default: none.
+   */
   limits?: Limits<Input>;
 }
 
+/** The options of `defineWorkflow`. */
 export interface WorkflowDefinitionOptions<Input> extends Omit<ChildWorkflowOptions, "tags" | "correlationId"> {
+  /**
+   * Bounds the instances of this workflow. One stays `PENDING` until it is let through, and counts until it ends.
+   * Default: none.
+   */
   limits?: Limits<Input>;
   /** Several versions can be registered under one name. An instance stays on the one that it began on. */
   version?: string;
-  /** Default: `"step"`. */
+  /** When its steps are committed. A looser strategy is faster, and repeats more after a crash. Default: `"step"`. */
   commit?: CommitStrategy;
   /** What starts it. They are stored when a runtime that has registered this definition starts. */
   triggers?: readonly TriggerOptions[];

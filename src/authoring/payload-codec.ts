@@ -2,9 +2,16 @@ import { describe, InvalidArgumentError, InvalidStateError, messageOf } from "..
 import type { EventKind } from "../common/history-events.js";
 import type { Answer, Event, Failure, StreamItem } from "../wire/gen/perdure/v1/history.js";
 
-/** Turns every payload into other text before it leaves the process, and back. It is given only what it has encoded. */
+/**
+ * Turns every payload into other text before it leaves the process, and back, for example to encrypt or compress it.
+ */
 export interface PayloadCodec {
+  /** Gives the text to store in place of this one. It must be synchronous. */
   encode(text: string): string;
+  /**
+   * Reverses `encode`. It is not given payloads that were stored without a codec. If it throws in a worker, the work
+   * waits for a worker that can decode it.
+   */
   decode(encoded: string): string;
 }
 

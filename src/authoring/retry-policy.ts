@@ -2,6 +2,10 @@ import { checkOptions, checkWholeNumber } from "../common/checks.js";
 import { type Duration, toPositiveMillis } from "../common/duration.js";
 import { describe, type FailureDetails, InvalidArgumentError } from "../common/errors.js";
 
+/**
+ * When a failed activity or child is tried again. Each attempt and each wait is a step in the history, so retries
+ * survive restarts. A `NonRetryableError` skips the remaining attempts.
+ */
 export interface RetryPolicy {
   /** How often to try in all, the first time included. */
   maxAttempts: number;

@@ -2,6 +2,7 @@ import { describe, InvalidArgumentError, MisuseError } from "../common/errors.js
 
 /** A validator of any library that follows the Standard Schema, such as Zod, Valibot or ArkType. */
 export interface Schema<Input = unknown, Output = Input> {
+  /** The property by which the Standard Schema exposes a validator. */
   readonly "~standard": {
     readonly version: 1;
     readonly validate: (value: unknown) => ValidationResult<Output> | Promise<ValidationResult<Output>>;

@@ -8,7 +8,9 @@ import { checkPattern } from "../triggers/routes.js";
 import { checkSchedule, type Schedule } from "../triggers/schedules.js";
 import { type EventDefinition, resolveMessage } from "./messages.js";
 
+/** Starts a workflow for each request to a path. The workflow's input is an `HttpRequest`. */
 export interface HttpTrigger {
+  /** The request method that it answers. */
   method: (typeof METHODS)[number];
   /** Such as `"/orders/:id"`. The sidecar serves it under `/hooks`. */
   path: string;
@@ -16,7 +18,7 @@ export interface HttpTrigger {
   role?: Role | "public";
   /** The names of the request's headers that the workflow gets. Default: none. */
   headers?: readonly string[];
-  /** Also gives the workflow the body's text, to check a signature with. */
+  /** Also gives the workflow the body's text, to check a signature with. Default: false. */
   rawBody?: boolean;
   /** How long the request waits for a response, before it gets 202. Default: `"30s"`. */
   timeout?: Duration;
@@ -29,8 +31,19 @@ export type TriggerKind =
   | { event: string | EventDefinition<unknown, unknown> }
   | { form: FormOptions };
 
+/**
+ * What starts a workflow: exactly one of `http`, `schedule`, `event` and `form`.
+ *
+ * @example
+ * ```ts
+ * const nightly = defineWorkflow("nightly", makeReport, { triggers: [{ schedule: { cron: "0 3 * * *" } }] });
+ * ```
+ */
 export type TriggerOptions = TriggerKind & {
-  /** Default: the workflow's name and the kind, as in `"report.schedule"`. A second of a kind is `"report.schedule.2"`. */
+  /**
+   * Identifies the trigger. Default: the workflow's name and the kind, as in `"report.schedule"`. A second one of that
+   * kind is `"report.schedule.2"`.
+   */
   id?: string;
 };
 
@@ -45,10 +58,13 @@ export interface TriggerSpec {
   form?: Form;
 }
 
+/** What started an instance, as `ctx.getTrigger()` gives it. */
 export interface TriggerInfo {
+  /** The id of the trigger. */
   id: string;
-  /** The time of a schedule that this instance is for. */
+  /** The scheduled time that this instance runs for, if a schedule started it. */
   scheduledAt: Date | undefined;
+  /** The published event that started it, if one did. The payload is the workflow's input. */
   event: { name: string; id: string; source: string; correlationId?: string | undefined } | undefined;
 }
 

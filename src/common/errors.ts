@@ -1,3 +1,4 @@
+/** The `code` of a `PerdureError`. Unlike the wording of a message, it is stable. */
 export type ErrorCode =
   | "INVALID_ARGUMENT"
   | "NOT_FOUND"
@@ -18,29 +19,39 @@ export type ErrorCode =
 
 /** An error as it was recorded: all that is left of it after it crossed a process boundary. */
 export interface FailureDetails {
+  /** The name of the error's class, such as `"TypeError"`. */
   readonly errorType: string;
+  /** Its message, cut to 16,384 characters. */
   readonly message: string;
+  /** Its stack where it was thrown, if it had one. */
   readonly stackTrace: string | undefined;
+  /** Whether a retry policy gives up on it, as on a `NonRetryableError`. */
   readonly nonRetryable: boolean;
+  /** The error that caused it. A chain is kept up to 8 errors deep. */
   readonly cause: FailureDetails | undefined;
 }
 
 /** The base of every error that Perdure throws. Tell them apart by class or by `code`, never by wording. */
 export class PerdureError extends Error {
+  /** The name of the class. */
   override name = "PerdureError";
+  /** Says which kind of error this is, even where two copies of the package defeat `instanceof`. */
   readonly code: ErrorCode = "INTERNAL";
 }
 
+/** An argument, an option or an input is not valid. The message says which, and what was expected. */
 export class InvalidArgumentError extends PerdureError {
   override name = "InvalidArgumentError";
   override readonly code = "INVALID_ARGUMENT";
 }
 
+/** The instance, or whatever else the call names, does not exist. */
 export class NotFoundError extends PerdureError {
   override name = "NotFoundError";
   override readonly code = "NOT_FOUND";
 }
 
+/** The id or the name is taken, for example by an instance that has not ended. */
 export class AlreadyExistsError extends PerdureError {
   override name = "AlreadyExistsError";
   override readonly code = "ALREADY_EXISTS";
@@ -52,6 +63,7 @@ export class InvalidStateError extends PerdureError {
   override readonly code = "INVALID_STATE";
 }
 
+/** The call goes over a limit, such as the size of a payload. The message names the limit. */
 export class LimitExceededError extends PerdureError {
   override name = "LimitExceededError";
   override readonly code = "LIMIT_EXCEEDED";
@@ -109,23 +121,28 @@ export class MisuseError extends PerdureError {
   override readonly code = "MISUSE";
 }
 
+/** Thrown to a client that waits for the output of an instance that failed. */
 export class WorkflowFailedError extends PerdureError {
   override name = "WorkflowFailedError";
   override readonly code = "WORKFLOW_FAILED";
 
   constructor(
+    /** The instance that failed. */
     readonly instanceId: string,
+    /** The error that it failed with. */
     readonly details: FailureDetails,
   ) {
     super(`Instance ${quote(instanceId)} failed with ${details.errorType}: ${details.message}`);
   }
 }
 
+/** Thrown to a client that waits for the output of an instance that was terminated. */
 export class WorkflowTerminatedError extends PerdureError {
   override name = "WorkflowTerminatedError";
   override readonly code = "WORKFLOW_TERMINATED";
 
   constructor(
+    /** The instance that was terminated. */
     readonly instanceId: string,
     /** What was passed to `terminateWorkflow`. */
     readonly output: unknown,
@@ -146,6 +163,7 @@ export class TaskFailedError extends PerdureError {
 
   constructor(
     message: string,
+    /** What was recorded of the original error. Tell failures apart by `details.errorType`. */
     readonly details: FailureDetails,
   ) {
     super(message);
@@ -154,8 +172,10 @@ export class TaskFailedError extends PerdureError {
 
 /** Throw this, or a subclass, from an activity or a child workflow to skip the remaining attempts. */
 export class NonRetryableError extends Error {
+  /** The name of the class. A subclass that sets none is recorded under its own class name. */
   override name = "NonRetryableError";
   // Read instead of `instanceof`, which fails when two copies of the package are loaded.
+  /** Makes a retry policy give up. */
   readonly nonRetryable = true;
 }
 

@@ -1,22 +1,34 @@
+/** How much is logged. Each level includes those before it. */
 export enum LogLevel {
+  /** Only errors. */
   Error = 0,
+  /** Also warnings. */
   Warn = 1,
+  /** Also ordinary messages. This is the default. */
   Info = 2,
+  /** Exists for Dapr's sake, and logs the same as `Info`. */
   Verbose = 3,
+  /** Everything. */
   Debug = 4,
 }
 
+/** Where messages are written. `console` is one. */
 export interface Logger {
+  /** Reports something that has failed. */
   error(message: unknown, ...details: unknown[]): void;
+  /** Reports something that may need attention. */
   warn(message: unknown, ...details: unknown[]): void;
+  /** Reports ordinary progress. */
   info(message: unknown, ...details: unknown[]): void;
+  /** Reports detail that helps to find a fault. */
   debug(message: unknown, ...details: unknown[]): void;
 }
 
+/** What a client or a runtime logs, and where. */
 export interface LoggerOptions {
   /** The least important level that is written. Default: `LogLevel.Info`. */
   level?: LogLevel;
-  /** Default: `console`. */
+  /** Receives the messages. Default: `console`. */
   service?: Logger & { verbose?: Logger["debug"] };
 }
 

@@ -3,6 +3,7 @@ import { checkName, checkOptions } from "../common/checks.js";
 import type { Duration } from "../common/duration.js";
 import { describe, InvalidArgumentError, messageOf } from "../common/errors.js";
 
+/** A JSON Schema, of draft 2020-12 or draft 7. */
 export type JsonSchema = { readonly [keyword: string]: unknown };
 
 /** A Standard Schema that can also write itself as JSON Schema, as those of Zod and ArkType can. */
@@ -10,19 +11,23 @@ export type FormSchema<Data> = Schema<unknown, Data> & {
   readonly "~standard": { readonly jsonSchema: { input(options: { target: "draft-2020-12" }): JsonSchema } };
 };
 
+/** A form for a person to fill in. */
 export interface FormOptions {
+  /** What the list of tasks shows. It must not be empty. */
   title: string;
+  /** Longer text that tells the person what to do. */
   description?: string;
   /** What a submission must fit. Default: anything does. */
   schema?: JsonSchema | FormSchema<unknown>;
   /** Whose list it is on: a person or a group. */
   assignee?: string;
-  /** For the UI to show beside the form. */
+  /** Any JSON value, for the UI to show beside the form. */
   data?: unknown;
 }
 
+/** The form that `ctx.userTask` asks a person to fill in. */
 export interface UserTaskOptions extends FormOptions {
-  /** It is listed as overdue from then on, and stays open. */
+  /** From then on the task is listed as overdue. It stays open. Default: it is never overdue. */
   due?: Duration | Date;
 }
 

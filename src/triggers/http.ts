@@ -4,21 +4,27 @@ import { serialize } from "../common/payload.js";
 
 /** The input of a workflow that an HTTP trigger starts. */
 export interface HttpRequest<Body = unknown> {
+  /** The request's method, in upper case. */
   method: string;
+  /** The path that was requested. */
   path: string;
+  /** What the `:name` parts of the trigger's path matched. */
   params: Record<string, string>;
+  /** The parameters of the query string. One that is repeated is an array. */
   query: Record<string, string | string[]>;
-  /** Those that the trigger has chosen, by their names in small letters. */
+  /** The headers that the trigger has chosen, by their names in lower case. */
   headers: Record<string, string>;
-  /** What JSON holds, the fields of a form, or text. */
+  /** The parsed JSON, the fields of a form, or the text. */
   body: Body;
-  /** Present if the trigger asks for it. */
+  /** The body's text. It is present only if the trigger has `rawBody`. */
   rawBody?: string;
 }
 
+/** What `ctx.respond` answers to the request that started the workflow. */
 export interface HttpResponse {
-  /** Default: 200. */
+  /** From 200 to 599. Default: 200. */
   status?: number;
+  /** Each value is one line of ASCII text. Headers that frame the message, such as `Content-Length`, are refused. */
   headers?: Record<string, string | string[]>;
   /** A string is sent as text, and any other value as JSON. */
   body?: unknown;

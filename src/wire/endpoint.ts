@@ -1,15 +1,17 @@
 import { describe, InvalidArgumentError } from "../common/errors.js";
 import type { LoggerOptions } from "../common/logger.js";
 
-/** Each is PEM text, not a path. */
+/** The certificates of a TLS connection. Each is PEM text, not a path. */
 export interface TlsOptions {
   /** The authority that signed the sidecar's certificate. */
   ca?: string | Uint8Array;
-  /** With `key`, for mutual TLS. */
+  /** This process's own certificate, for mutual TLS. It needs `key`. */
   cert?: string | Uint8Array;
+  /** The private key of `cert`. */
   key?: string | Uint8Array;
 }
 
+/** How a client or a runtime reaches its sidecar. */
 export interface ConnectionOptions {
   /**
    * The sidecar's `host:port`, or those of several that share a database.
@@ -18,15 +20,19 @@ export interface ConnectionOptions {
   address?: string | readonly string[];
   /** An API key or a JWT. A function is asked again for each connection. Default: `PERDURE_API_KEY`, then Dapr's token. */
   apiKey?: string | (() => string | Promise<string>);
-  /** One of those that the credential allows. Default: `PERDURE_TENANT`, then the credential's first. */
+  /** The tenant to work in, which the credential must allow. Default: `PERDURE_TENANT`, then the credential's first. */
   tenant?: string;
   /** Turns TLS on. `true` trusts the system's authorities. Default: `PERDURE_CA_FILE`, `_CERT_FILE` and `_KEY_FILE`. */
   tls?: boolean | TlsOptions;
+  /** Dapr's way to give the sidecar's host. `address` overrides it. Default: `127.0.0.1`. */
   daprHost?: string;
+  /** Dapr's way to give the sidecar's port. `address` overrides it. Default: `DAPR_GRPC_PORT`, then 50001. */
   daprPort?: string | number;
+  /** Dapr's name for `apiKey`, which overrides it. */
   daprApiToken?: string;
   /** Channel options of `@grpc/grpc-js`. */
   grpcOptions?: object;
+  /** What is logged, and where. Default: `LogLevel.Info`, to the console. */
   logger?: LoggerOptions;
 }
 

@@ -18,6 +18,9 @@ export interface AttemptControls {
   emit(value: unknown): Promise<void>;
 }
 
+/**
+ * An activity's first argument. It identifies the call, and lets the activity report progress and notice cancellation.
+ */
 export class WorkflowActivityContext {
   /**
    * The same on every retry and redelivery of one call, and different for every other call.
@@ -42,25 +45,46 @@ export class WorkflowActivityContext {
     return this.#controls.signal;
   }
 
+  /** The id of the instance that called this activity. */
   getWorkflowInstanceId(): string {
     return this.#identity.instanceId;
   }
 
+  /**
+   * The number of this attempt's step in its execution's history. Each retry has a new one, so use `idempotencyKey` to
+   * recognise a repeat.
+   */
   getWorkflowActivityId(): number {
     return this.#identity.taskId;
   }
 
-  /** Shows that the attempt is alive. The last details reach the next attempt, or the next run if this worker dies. */
+  /**
+   * Shows that the attempt is alive, for `heartbeatTimeout`. The last details, up to 64 KiB, reach the next attempt.
+   * They are also stored once a second, for the next run if this worker dies.
+   *
+   * @example
+   * ```ts
+   * async function copy(ctx: WorkflowActivityContext, parts: string[]) {
+   *   for (let next = ctx.getHeartbeatDetails<number>() ?? 0; next < parts.length; next++) {
+   *     await copyPart(parts[next], ctx.signal);
+   *     ctx.heartbeat(next + 1);
+   *   }
+   * }
+   * ```
+   */
   heartbeat(details?: unknown): void {
     this.#controls.heartbeat(details);
   }
 
-  /** What an earlier attempt or run last gave to `heartbeat`. */
+  /** What an earlier attempt or run last gave to `heartbeat`, or `undefined` if there was nothing. */
   getHeartbeatDetails<Details = unknown>(): Details | undefined {
     return deserialize("The heartbeat's details", this.#controls.lastDetails) as Details | undefined;
   }
 
-  /** Adds to the instance's output stream. It need not be awaited: all is stored, in order, before the outcome is. */
+  /**
+   * Adds a value to the instance's output stream. It need not be awaited: all values are stored, in order, before the
+   * activity's outcome is. An activity that runs again emits again.
+   */
   emit(value: unknown): Promise<void> {
     return this.#controls.emit(value);
   }

@@ -20,6 +20,7 @@ import { Registry } from "./registry.js";
 import type { WorkerSettings } from "./settings.js";
 import { Worker } from "./worker.js";
 
+/** Where a runtime connects, and how much work it takes at once. */
 export interface WorkflowRuntimeOptions extends ConnectionOptions {
   /** How many activities run at once. Default: 200. */
   maxConcurrentActivities?: number;
@@ -27,11 +28,17 @@ export interface WorkflowRuntimeOptions extends ConnectionOptions {
   maxConcurrentWorkflows?: number;
   /** How many waiting workflows stay in memory; the rest are replayed when they wake. Default: 10,000. */
   maxCachedWorkflows?: number;
-  /** The first is the outermost. */
+  /**
+   * Wraps every workflow and activity that this runtime runs. The first in the list is the outermost. Default: none.
+   */
   middleware?: readonly Middleware[];
+  /**
+   * Encodes payloads before they leave this process, for example to encrypt them. Clients need the same. Default: none.
+   */
   codec?: PayloadCodec;
 }
 
+/** The options of `runtime.stop`. */
 export interface StopOptions {
   /** How long running activities may take to finish. Those that take longer run again elsewhere. Default: `"30s"`. */
   timeout?: Duration;
@@ -46,12 +53,23 @@ const OWN_OPTIONS = [
 ] as const;
 const MAX_CACHE_SIZE = 10_000_000;
 
-/** Runs the workflows and activities registered with it, for a sidecar. */
+/**
+ * A worker: it connects to a sidecar, and runs the workflows, activities and entities that are registered with it. It
+ * gets only work that it has registered, and reconnects by itself. Register everything before `start()`.
+ *
+ * @example
+ * ```ts
+ * const runtime = new WorkflowRuntime().registerWorkflow(checkout).registerActivity(charge);
+ * await runtime.start();
+ * process.once("SIGTERM", () => runtime.stop());
+ * ```
+ */
 export class WorkflowRuntime {
   readonly #settings: WorkerSettings;
   #worker: Worker | undefined;
   #stopping: Promise<void> | undefined;
 
+  /** Checks the options, and throws an `InvalidArgumentError` for a bad one. It does not connect until `start()`. */
   constructor(options: WorkflowRuntimeOptions = {}) {
     checkOptions("WorkflowRuntime", options, [...CONNECTION_OPTIONS, ...OWN_OPTIONS]);
     resolveEndpoints(options);
@@ -76,13 +94,20 @@ export class WorkflowRuntime {
     };
   }
 
-  /** Of several versions of one name, new instances begin on the one that is registered last. */
+  /**
+   * Registers a workflow under the name of its definition or function. If a name has several versions, new instances
+   * begin on the one that is registered last.
+   */
   registerWorkflow(workflow: WorkflowFunction<Unchecked, unknown> | WorkflowDefinition<never, unknown, unknown>): this {
     return this.#register("workflows", workflow, workflow);
   }
 
-  /** The name may be a definition without a function, which the workflow is then checked against. */
+  /** Registers a workflow under this name, whatever its function is called. */
   registerWorkflowWithName(name: string, workflow: WorkflowFunction<Unchecked, unknown>): this;
+  /**
+   * Registers the function for a definition that was declared without one. The compiler checks it against the
+   * definition's types.
+   */
   registerWorkflowWithName<Input, Output>(
     definition: WorkflowDefinition<Input, Output, unknown>,
     workflow: NoInfer<WorkflowFunction<Input, WorkflowBody<Output>>>,
@@ -91,12 +116,17 @@ export class WorkflowRuntime {
     return this.#register("workflows", name, workflow);
   }
 
+  /** Registers an activity under the name of its definition or function. A name can be registered only once. */
   registerActivity(activity: ActivityFunction<Unchecked, unknown> | ActivityDefinition<never, unknown, unknown>): this {
     return this.#register("activities", activity, activity);
   }
 
-  /** The name may be a definition without a function, which the activity is then checked against. */
+  /** Registers an activity under this name, whatever its function is called. */
   registerActivityWithName(name: string, activity: ActivityFunction<Unchecked, unknown>): this;
+  /**
+   * Registers the function for a definition that was declared without one. The compiler checks it against the
+   * definition's types.
+   */
   registerActivityWithName<Input, Output>(
     definition: ActivityDefinition<Input, Output, unknown>,
     activity: NoInfer<ActivityFunction<Input, Output | Promise<Output>>>,
@@ -105,6 +135,7 @@ export class WorkflowRuntime {
     return this.#register("activities", name, activity);
   }
 
+  /** Registers an entity's operations, for all of its keys. A name can be registered only once. */
   registerEntity(entity: EntityDefinition<unknown, unknown>): this {
     this.#checkNotRunning();
     const { entities } = this.#settings;
@@ -124,7 +155,10 @@ export class WorkflowRuntime {
     return this.#settings;
   }
 
-  /** Resolves once the first attempt to connect has ended. If that failed, it logs why and keeps trying. */
+  /**
+   * Connects and begins to take work. It resolves once the first attempt to connect has ended. If the sidecar is away,
+   * it logs why and keeps trying.
+   */
   async start(): Promise<void> {
     if (this.#worker) throw new InvalidStateError("This runtime is already running.");
     this.#worker = new Worker(this.#settings);

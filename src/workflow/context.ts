@@ -40,6 +40,7 @@ import { criticalSection, forEach, saga } from "./structures.js";
 import type { Task } from "./task.js";
 import { startTimer, waitUntil } from "./waits.js";
 
+/** How `ctx.forEach` runs its items. */
 export interface ForEachOptions {
   /** How many items are under way at once. Default: all. */
   concurrency?: number;
@@ -50,13 +51,21 @@ export interface ForEachOptions {
 /** Code for a branch: a generator, or just the task to wait for. */
 type Code = Generator<unknown, unknown, never> | AsyncGenerator<unknown, unknown, never> | Task<unknown>;
 
+/** Bounds a wait inside a workflow. */
 export interface WaitOptions {
-  /** How long to wait, or until when. After that, the task's result is `undefined`. */
+  /**
+   * How long to wait, or until when. After that, a wait for an event gives `undefined`, and `waitUntil` gives false.
+   * Default: no limit.
+   */
   timeout?: Duration | Date;
 }
 
+/** The options of `ctx.waitForExternalEvent`. */
 export interface EventWaitOptions extends WaitOptions {
-  /** Takes the events that are published with this id. Default: that of the instance. */
+  /**
+   * Also receives the events that `publishEvent` sends with this correlation id. Events that are published with the
+   * instance's own correlation id arrive without it.
+   */
   correlationId?: string;
 }
 
@@ -66,7 +75,10 @@ type Results<T extends Tasks> = { -readonly [K in keyof T]: ResultOf<T[K]> };
 type SettledResults<T extends Tasks> = { -readonly [K in keyof T]: SettledResult<ResultOf<T[K]>> };
 type ChildArguments = [instanceId?: string, options?: ChildWorkflowOptions] | [options?: ChildWorkflowOptions];
 
-/** A workflow's only way to the outside. All that it returns is the same on every replay. */
+/**
+ * A workflow's only way to reach the outside. Everything that it returns is the same on every replay. Use it in the
+ * workflow's own code: a step taken from a callback, a query's handler or an activity throws a `MisuseError`.
+ */
 export class WorkflowContext {
   readonly #run: RunState;
   #logger: Logger | undefined;
@@ -83,16 +95,22 @@ export class WorkflowContext {
     return this.#run;
   }
 
+  /** The id of this instance. It stays the same through continue-as-new. */
   getWorkflowInstanceId(): string {
     return this.#run.instanceId;
   }
 
-  /** Gives `undefined` unless this execution began as a child. */
+  /**
+   * The id of the instance that started this one as a child. It is `undefined` unless this execution began as a child.
+   */
   getParentInstanceId(): string | undefined {
     return this.#native("getParentInstanceId").parentInstanceId;
   }
 
-  /** Whether its input is what it gave to `continueAsNew` itself, and so no caller's. */
+  /**
+   * Whether this execution was begun by `continueAsNew`. If so, its input comes from the workflow and not from a
+   * caller.
+   */
   isContinuation(): boolean {
     return this.#native("isContinuation").isContinuation;
   }
@@ -105,39 +123,78 @@ export class WorkflowContext {
     return this.#native("isCopy").isCopy;
   }
 
-  /** The time at which the workflow was last woken. It stands still between two waits, and never goes back. */
+  /**
+   * The workflow's clock, to use in place of `new Date()`. It is the time at which the workflow was last woken, so it
+   * stands still between two waits. It never goes back.
+   */
   getCurrentUtcDateTime(): Date {
     return new Date(this.#run.now);
   }
 
+  /**
+   * True while the code is running through steps that the history already has. Use it to avoid repeating a log line or
+   * a metric, and never to choose a step.
+   */
   isReplaying(): boolean {
     return this.#run.replaying;
   }
 
-  /** The runtime's logger, but silent during replay. */
+  /** The runtime's logger. It is silent during replay, so a replay does not repeat what was logged. */
   get logger(): Logger {
     this.#logger ??= filterLogger(this.#run.logger, () => !this.#run.replaying);
     return this.#logger;
   }
 
-  /** A new UUID. It is derived from the execution's id, so it is no secret. */
+  /**
+   * A new UUID that is the same on every replay. It is derived from the execution's id, so do not use it as a secret.
+   */
   newGuid(): string {
     return seededUuid(this.#active("newGuid").seed, this.#guids++);
   }
 
-  /** Stands in for `Math.random()`. */
+  /** Use it in place of `Math.random()`. It gives the same numbers on every replay, so do not use them as secrets. */
   random(): number {
     return seededFraction(this.#active("random").seed, "random", this.#randoms++);
   }
 
+  /**
+   * Schedules an activity, and gives a task for its result. The activity runs at least once and its outcome is recorded
+   * once, so a replay does not run it again. If it fails and no retry is left, the task throws a `TaskFailedError`. The
+   * call's options override those of the definition.
+   *
+   * @example
+   * ```ts
+   * const receipt = yield* ctx.callActivity(charge, order, { retry: { maxAttempts: 5 }, timeout: "10m" });
+   * ```
+   */
   callActivity<Given, Output>(
     activity: ActivityDefinition<never, Output, Given>,
     ...rest: InputAnd<Given, [options?: ActivityOptions]>
   ): Task<Serialized<Output>>;
+  /**
+   * Schedules an activity, and gives a task for its result. The activity runs at least once and its outcome is recorded
+   * once, so a replay does not run it again. If it fails and no retry is left, the task throws a `TaskFailedError`. The
+   * activity is known by its function's name.
+   *
+   * @example
+   * ```ts
+   * const receipt = yield* ctx.callActivity(chargeCard, order, { retry: { maxAttempts: 5 } });
+   * ```
+   */
   callActivity<Input, Returned>(
     activity: ActivityFunction<Input, Returned>,
     ...rest: InputAnd<Sendable<Input>, [options?: ActivityOptions]>
   ): Task<Serialized<Awaited<Returned>>>;
+  /**
+   * Schedules an activity, and gives a task for its result. The activity runs at least once and its outcome is recorded
+   * once, so a replay does not run it again. If it fails and no retry is left, the task throws a `TaskFailedError`.
+   * With only a name, the compiler cannot check the input or the result.
+   *
+   * @example
+   * ```ts
+   * const receipt = yield* ctx.callActivity<Order, Receipt>("charge", order);
+   * ```
+   */
   callActivity<Input = unknown, Output = Unchecked>(
     name: string,
     input?: Input,
@@ -147,14 +204,44 @@ export class WorkflowContext {
     return callActivity(this.#active("callActivity"), activity, input, options);
   }
 
+  /**
+   * Starts a workflow as an instance of its own, exactly once, and gives a task for its output. The task throws a
+   * `TaskFailedError` if the child fails, or if the chosen id belongs to an instance that has not ended. Without a
+   * chosen id, the child gets a unique one. The call's options override those of the definition.
+   *
+   * @example
+   * ```ts
+   * const receipt = yield* ctx.callChildWorkflow(checkout, order, `checkout-${order.id}`, { workflowTimeout: "1h" });
+   * ```
+   */
   callChildWorkflow<Given, Output>(
     workflow: WorkflowDefinition<never, Output, Given>,
     ...rest: InputAnd<Given, ChildArguments>
   ): Task<Serialized<Output>>;
+  /**
+   * Starts a workflow as an instance of its own, exactly once, and gives a task for its output. The task throws a
+   * `TaskFailedError` if the child fails, or if the chosen id belongs to an instance that has not ended. Without a
+   * chosen id, the child gets a unique one. The workflow is known by its function's name.
+   *
+   * @example
+   * ```ts
+   * const receipt = yield* ctx.callChildWorkflow(fulfil, order);
+   * ```
+   */
   callChildWorkflow<Input, Returned>(
     workflow: WorkflowFunction<Input, Returned>,
     ...rest: InputAnd<Sendable<Input>, ChildArguments>
   ): Task<Serialized<OutputOf<Returned>>>;
+  /**
+   * Starts a workflow as an instance of its own, exactly once, and gives a task for its output. The task throws a
+   * `TaskFailedError` if the child fails, or if the chosen id belongs to an instance that has not ended. Without a
+   * chosen id, the child gets a unique one. With only a name, the compiler cannot check the input or the output.
+   *
+   * @example
+   * ```ts
+   * const receipt = yield* ctx.callChildWorkflow<Order, Receipt>("checkout", order);
+   * ```
+   */
   callChildWorkflow<Input = unknown, Output = Unchecked>(
     name: string,
     input?: Input,
@@ -170,7 +257,16 @@ export class WorkflowContext {
     return this.callChildWorkflow;
   }
 
-  /** Completes after a duration, or at a date, and never before. */
+  /**
+   * Starts a durable timer, which completes after a duration or at a date, and never before. It survives restarts, and
+   * needs no worker while it waits. A plain number is seconds.
+   *
+   * @example
+   * ```ts
+   * yield* ctx.createTimer("3d");
+   * yield* ctx.createTimer(new Date(order.shipAt));
+   * ```
+   */
   createTimer(fireAt: Duration | Date): Task<void> {
     const run = this.#active("createTimer");
     return startTimer(run, toDeadline("The timer", fireAt, run.now));
@@ -178,12 +274,28 @@ export class WorkflowContext {
 
   /**
    * Waits for the next event with this name, in any letter case. Events raised earlier are kept and handed out oldest
-   * first, so the sender need not wait for the workflow.
+   * first, so the sender need not wait for the workflow. An event without a payload gives `null`.
+   *
+   * @example
+   * ```ts
+   * const approver = yield* ctx.waitForExternalEvent<string>("approval");
+   * ```
    */
   waitForExternalEvent<Payload = Unchecked>(
     event: string | EventDefinition<Payload, unknown>,
     options?: EventWaitOptions & { timeout?: never },
   ): Task<Payload>;
+  /**
+   * Waits for the next event with this name, in any letter case. Events raised earlier are kept and handed out oldest
+   * first, so the sender need not wait for the workflow. An event without a payload gives `null`. After the timeout the
+   * task gives `undefined`, and an event that comes later is kept for the next wait.
+   *
+   * @example
+   * ```ts
+   * const approver = yield* ctx.waitForExternalEvent<string>("approval", { timeout: "3d" });
+   * if (approver === undefined) return "expired";
+   * ```
+   */
   waitForExternalEvent<Payload = Unchecked>(
     event: string | EventDefinition<Payload, unknown>,
     options: EventWaitOptions,
@@ -199,7 +311,17 @@ export class WorkflowContext {
     return new EventWait(run, resolveMessage("event", event), correlationId, deadline);
   }
 
-  /** Gives true once the condition holds, or false after the timeout. It is for what other branches and updates change. */
+  /**
+   * Gives true once the condition holds, or false after the timeout. Use it to wait for a variable that another branch
+   * or an update's handler changes.
+   *
+   * @example
+   * ```ts
+   * let paid = false;
+   * ctx.onUpdate("pay", () => (paid = true));
+   * const inTime = yield* ctx.waitUntil(() => paid, { timeout: "1d" });
+   * ```
+   */
   waitUntil(condition: () => boolean, options: WaitOptions = {}): Task<boolean> {
     const run = this.#active("waitUntil");
     const { timeout } = checkOptions("waitUntil", options, ["timeout"]);
@@ -213,26 +335,57 @@ export class WorkflowContext {
     event: EventDefinition<unknown, Given>,
     ...payload: InputAnd<Given, []>
   ): Task<void>;
+  /** Raises an event in another instance, exactly once. The task fails if that instance is unknown or has ended. */
   sendEvent(instanceId: string, name: string, payload?: unknown): Task<void>;
   sendEvent(instanceId: string, event: unknown, payload: unknown = null): Task<unknown> {
     return sendEvent(this.#native("sendEvent"), instanceId, event, payload);
   }
 
   /**
-   * Runs code beside the rest, from when the calling code next waits. Branches take turns in the same order on every
-   * replay. One that is still running when the code that spawned it ends is cancelled, and waited for.
+   * Runs code as a branch beside the rest, and gives a task for its result. The branch begins when the calling code
+   * next waits. Branches run one at a time, in the same order on every replay, so they can share variables.
+   *
+   * A branch never outlives the code that spawned it: when that ends, the branch is cancelled and waited for. If a
+   * branch fails and nothing looks at its task, the code that spawned it fails.
+   *
+   * @example
+   * ```ts
+   * const shipping = ctx.spawn(function* () {
+   *   const label = yield* ctx.callActivity(printLabel, order);
+   *   return yield* ctx.callActivity(dispatch, label);
+   * });
+   * const [tracking, receipt] = yield* ctx.whenAll([shipping, ctx.callActivity(charge, order)]);
+   * ```
    */
   spawn<Returned extends Code>(branch: (context: WorkflowContext) => Returned): Task<OutputOf<Returned>> {
     checkCode("spawn", branch);
     return this.#spawn("spawn", () => branch(this));
   }
 
-  /** Runs a branch for each item, and gives their results in the order of the items. */
+  /**
+   * Runs a branch for each item, and gives the results in the order of the items. A failure does not stop the others:
+   * each result says whether its item succeeded, as those of `whenAllSettled` do.
+   *
+   * @example
+   * ```ts
+   * const results = yield* ctx.forEach(orders, (order) => ctx.callActivity(charge, order), { onFailure: "collect" });
+   * const failed = results.filter((result) => result.status === "rejected");
+   * ```
+   */
   forEach<Item, Returned extends Code>(
     items: Iterable<Item>,
     body: (item: Item, index: number) => Returned,
     options: ForEachOptions & { onFailure: "collect" },
   ): Task<SettledResult<OutputOf<Returned>>[]>;
+  /**
+   * Runs a branch for each item, and gives the results in the order of the items. The first failure cancels the other
+   * branches, and is thrown.
+   *
+   * @example
+   * ```ts
+   * const receipts = yield* ctx.forEach(orders, (order) => ctx.callActivity(charge, order), { concurrency: 10 });
+   * ```
+   */
   forEach<Item, Returned extends Code>(
     items: Iterable<Item>,
     body: (item: Item, index: number) => Returned,
@@ -257,14 +410,35 @@ export class WorkflowContext {
   }
 
   /**
-   * Runs steps that must be undone if a later one fails, or is cancelled. The compensations then run in reverse, no
-   * cancellation interrupts them, and the error is thrown on. If some fail, it is an `AggregateError` of theirs.
+   * Runs steps that must be undone if a later one fails. If the body fails or is cancelled, the compensations run in
+   * reverse order, and then the error is rethrown. Cancellation does not interrupt them. If some of them fail, the rest
+   * still run, and an `AggregateError` is thrown.
+   *
+   * Register each compensation before its step, because a step that timed out may still have had its effect.
+   *
+   * @example
+   * ```ts
+   * yield* ctx.saga(function* (compensate) {
+   *   compensate(() => ctx.callActivity(refund, order));
+   *   yield* ctx.callActivity(charge, order);
+   *   yield* ctx.callActivity(printLabel, order);
+   * });
+   * ```
    */
   saga<Returned extends Code>(body: (compensate: (undo: () => Code) => void) => Returned): Task<OutputOf<Returned>> {
     checkCode("saga", body);
     return this.#spawn("saga", () => saga(this.#run, body));
   }
 
+  /**
+   * Sends an operation to an entity, and gives a task for its result. The operation takes effect exactly once.
+   * Cancelling the task only ends the wait: the operation still runs.
+   *
+   * @example
+   * ```ts
+   * const balance = yield* ctx.callEntity(account.withKey("savings"), "balance");
+   * ```
+   */
   callEntity<Operations, Name extends keyof Operations & string>(
     entity: EntityRef<unknown, Operations>,
     operation: Name,
@@ -274,7 +448,7 @@ export class WorkflowContext {
     return callEntity(this.#native("callEntity"), entity, operation, input);
   }
 
-  /** Sends an operation, exactly once, and does not wait for it. */
+  /** Sends an operation to an entity, exactly once, and does not wait for it. */
   signalEntity<Operations, Name extends keyof Operations & string>(
     entity: EntityRef<unknown, Operations>,
     operation: Name,
@@ -284,7 +458,20 @@ export class WorkflowContext {
     signalEntity(this.#native("signalEntity"), entity, operation, input, options);
   }
 
-  /** Runs code while these entities take operations from it alone. The locks are freed however it ends. */
+  /**
+   * Runs code while these entities take operations from it alone. The locks are freed however the code ends. It may
+   * call only the entities that it has locked, and cannot lock more. It is not a transaction: what it has done stays
+   * done if it fails.
+   *
+   * @example
+   * ```ts
+   * const [from, to] = [account.withKey("savings"), account.withKey("current")];
+   * yield* ctx.lockEntities([from, to], function* () {
+   *   if ((yield* ctx.callEntity(from, "balance")) < 100) return;
+   *   yield* ctx.whenAll([ctx.callEntity(from, "add", -100), ctx.callEntity(to, "add", 100)]);
+   * });
+   * ```
+   */
   lockEntities<Returned extends Code>(
     entities: readonly EntityRef<unknown, unknown>[],
     body: () => Returned,
@@ -304,7 +491,10 @@ export class WorkflowContext {
     return this.#spawn("lockEntities", () => criticalSection(run, ids, code));
   }
 
-  /** Answers a client's query from what the workflow holds. The handler must change nothing. */
+  /**
+   * Sets the handler that answers a client's query from the workflow's variables. It must answer at once and change
+   * nothing. A query leaves nothing in the history, and is answered even after the instance has ended.
+   */
   onQuery<Input = Unchecked, Output = unknown>(
     query: string | QueryDefinition<Input, Output, unknown>,
     handler: (input: Input) => NoInfer<Output>,
@@ -315,7 +505,10 @@ export class WorkflowContext {
     );
   }
 
-  /** Handles each update in a branch. What the handler returns or throws goes to the client, and does not end the workflow. */
+  /**
+   * Sets the handler of an update. Each update is handled exactly once, in a branch of its own, so the handler can take
+   * steps. What it returns or throws goes to the client, and does not end the workflow.
+   */
   onUpdate<Input = Unchecked, Output = unknown>(
     update: string | UpdateDefinition<Input, Output, unknown>,
     handler: (
@@ -328,66 +521,137 @@ export class WorkflowContext {
     );
   }
 
-  /** Adds to the instance's output stream, exactly once. It is no step, so adding a call breaks no replay. */
+  /**
+   * Adds a value to the instance's output stream, exactly once. It is not a step, so adding a call does not break the
+   * replay of running instances.
+   */
   emit(value: unknown): void {
     this.#native("emit").emitted.push({ value: serialize("An emitted value", value) });
   }
 
-  /** Gives a URL to mail or to hand to a webhook. The first POST to it raises this event, with its body. */
+  /**
+   * Gives a URL to mail or to hand to a webhook. The first POST to it raises this event, with its body as the payload.
+   * Anyone who has the link can send any payload, so check what arrives.
+   */
   createResumeLink(event: string | EventDefinition<unknown, unknown>, options: ResumeLinkOptions = {}): Task<string> {
     return createResumeLink(this.#native("createResumeLink"), event, options);
   }
 
-  /** It is no step, so adding a call breaks no replay. */
+  /**
+   * Makes a link unusable. It must be one that this execution has created. It is not a step, so adding a call does not
+   * break the replay of running instances.
+   */
   revokeResumeLink(url: string): void {
     revokeResumeLink(this.#native("revokeResumeLink"), url);
   }
 
-  /** Asks a person to fill in a form, and gives what they submit. */
+  /**
+   * Asks a person to fill in a form, and gives what they submit. Only one submission counts, and it must fit the
+   * schema. The task stays open until it is completed or cancelled, or its execution ends. The schema also types the
+   * result.
+   *
+   * @example
+   * ```ts
+   * const { amount } = yield* ctx.userTask({ title: "Approve the refund", schema: z.object({ amount: z.number() }) });
+   * ```
+   */
   userTask<Data>(task: UserTaskOptions & { schema: FormSchema<Data> }): Task<Data>;
+  /**
+   * Asks a person to fill in a form, and gives what they submit. Only one submission counts, and it must fit the
+   * schema. The task stays open until it is completed or cancelled, or its execution ends.
+   */
   userTask<Data = unknown>(task: UserTaskOptions): Task<Data>;
   userTask(task: UserTaskOptions): Task<unknown> {
     return userTask(this.#native("userTask"), task);
   }
 
-  /** Answers the HTTP request that started the workflow, and goes on. Only the first call counts. It is no step. */
+  /**
+   * Answers the HTTP request that started the workflow, which then goes on. Only the first call counts. It is not a
+   * step, so adding a call does not break the replay of running instances.
+   */
   respond(response: HttpResponse): void {
     const [run, text] = [this.#native("respond"), writeResponse(response)];
     run.response ??= text;
   }
 
-  /** Gives `undefined` unless a trigger started the instance. */
+  /** Says which trigger started the instance, or gives `undefined` if none did. */
   getTrigger(): TriggerInfo | undefined {
     const { id, scheduledAt, event } = this.#run.annotations?.trigger ?? {};
     return id === undefined ? undefined : { id, scheduledAt: dateOf(scheduledAt), event: event && { ...event } };
   }
 
-  /** True, unless this execution came past here before the code had this call. Put a change of steps behind it. */
+  /**
+   * Guards a change of steps, so that running instances still replay. It is false for an execution that came past this
+   * point before the code had this call, and true for all others.
+   *
+   * @example
+   * ```ts
+   * if (ctx.isPatched("check-fraud")) yield* ctx.callActivity(checkFraud, order);
+   * ```
+   */
   isPatched(id: string): boolean {
     const run = this.#active("isPatched");
     return run.patches.decide(checkName("The patch's id", id), run.replaying);
   }
 
-  /** Gives the results in the order of the tasks, or fails with the first failure. The other tasks go on. */
+  /**
+   * Waits for every task, and gives the results in the order of the tasks. It fails at the first failure, and the other
+   * tasks then go on.
+   *
+   * @example
+   * ```ts
+   * const receipts = yield* ctx.whenAll(orders.map((order) => ctx.callActivity(charge, order)));
+   * ```
+   */
   whenAll<T extends Tasks>(tasks: T): Task<Results<T>>;
+  /**
+   * Waits for every task, and gives the results in the order of the tasks. It fails at the first failure, and the other
+   * tasks then go on.
+   *
+   * @example
+   * ```ts
+   * const receipts = yield* ctx.whenAll(orders.map((order) => ctx.callActivity(charge, order)));
+   * ```
+   */
   whenAll<Result>(tasks: readonly Task<Result>[]): Task<Result[]>;
   whenAll(tasks: Tasks): Task<unknown> {
     return group("whenAll", this.#active("whenAll").scope, tasks);
   }
 
-  /** Waits for every task, and never fails. */
+  /**
+   * Waits for every task, and gives each one's result or error in the order of the tasks. A failed task does not fail
+   * it.
+   */
   whenAllSettled<T extends Tasks>(tasks: T): Task<SettledResults<T>> {
     return group("whenAllSettled", this.#active("whenAllSettled").scope, tasks);
   }
 
-  /** Gives the first task to complete or fail: the task itself, not its result. The other tasks go on. */
+  /**
+   * Gives the first task to complete or fail: the task itself, not its result. If several have ended already, it is the
+   * first of them in the list. The other tasks go on.
+   *
+   * @example
+   * ```ts
+   * const payment = ctx.callActivity(charge, order);
+   * const winner = yield* ctx.whenAny([payment, ctx.createTimer("1m")]);
+   * if (winner !== payment) payment.cancel();
+   * ```
+   */
   whenAny<T extends Task<unknown>>(tasks: readonly T[]): Task<T> {
     return group("whenAny", this.#active("whenAny").scope, tasks);
   }
 
   /**
-   * Starts the workflow over with a new input and an empty history, as soon as it returns or yields.
-   * With `saveEvents`, the events that it has not read go along.
+   * Starts the workflow over with a new input and an empty history, as soon as it next returns or yields. The instance
+   * keeps its id. With `saveEvents`, unread events are passed on to the new execution; without it they are dropped.
+   *
+   * @example
+   * ```ts
+   * function* poll(ctx: WorkflowContext, round: number) {
+   *   yield* ctx.createTimer("1h");
+   *   ctx.continueAsNew(round + 1, true);
+   * }
+   * ```
    */
   continueAsNew(newInput?: unknown, saveEvents = false): void {
     const run = this.#active("continueAsNew");
@@ -396,12 +660,15 @@ export class WorkflowContext {
     run.scheduler.endsAtYield = true;
   }
 
-  /** True once the history is long enough to make replays slow: a good time for `continueAsNew`. */
+  /** True once the history has 10,000 events, from where replays get slow. That is a good time for `continueAsNew`. */
   isContinueAsNewSuggested(): boolean {
     return this.#run.historyIsLong;
   }
 
-  /** Text that clients can read from the instance's state. A value other than a string is stored as its JSON. */
+  /**
+   * Publishes progress, which clients read from the instance's state. A value other than a string is stored as its
+   * JSON.
+   */
   setCustomStatus(status: unknown): void {
     const text = typeof status === "string" ? status : serialize("The custom status", status);
     this.#active("setCustomStatus").customStatus = text ?? "";

@@ -1,6 +1,7 @@
 import { describe, InvalidArgumentError, MisuseError } from "../common/errors.js";
 import { type Settlement, Task, type TaskScope } from "./task.js";
 
+/** The result or the error of one task, in the shape that `Promise.allSettled` uses. */
 export type SettledResult<T> = { status: "fulfilled"; value: T } | { status: "rejected"; reason: Error };
 
 /**

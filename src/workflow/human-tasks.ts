@@ -9,8 +9,9 @@ import type { RunState } from "./run-state.js";
 
 // How a workflow waits for a person: with a link, or with a form.
 
+/** The options of `ctx.createResumeLink`. */
 export interface ResumeLinkOptions {
-  /** Default: it holds until the execution ends. */
+  /** For how long the link works, or until when. Default: until the execution ends. */
   expiresIn?: Duration | Date;
 }
 

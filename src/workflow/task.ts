@@ -60,17 +60,19 @@ export class Task<T> {
     this.scope = scope;
   }
 
+  /** Whether the task has ended, with a result or with an error. */
   get isComplete(): boolean {
     if (this.settlement && !this.scope.isQueried) this.claim();
     return this.settlement !== undefined;
   }
 
+  /** Whether the task has ended with an error. That includes a cancellation. */
   get isFailed(): boolean {
     if (this.settlement) this.#use();
     return this.settlement?.failed === true;
   }
 
-  /** The result of a complete task. Throws its error if it failed. */
+  /** The result of a complete task. Throws the task's error if it failed, and a `MisuseError` if it has not ended. */
   getResult(): T {
     if (!this.settlement) throw new MisuseError("This task is not complete yet. Wait for it with `yield* task`.");
     if (!this.scope.isQueried) this.claim();
@@ -79,7 +81,10 @@ export class Task<T> {
     return this.settlement.value;
   }
 
-  /** A `TaskFailedError`, a `CancelledError`, or whatever a branch threw. */
+  /**
+   * The error of a failed task: a `TaskFailedError`, a `CancelledError`, or whatever a branch threw. Throws a
+   * `MisuseError` if the task has not failed.
+   */
   getException(): Error {
     if (!this.settlement?.failed) throw new MisuseError("This task has not failed. Check `task.isFailed` first.");
     this.#use();
@@ -123,6 +128,7 @@ export class Task<T> {
     this.#owner = owner?.add(this);
   }
 
+  /** Lets `yield* task` wait for the task, and give its result or throw its error. A task can be yielded again. */
   *[Symbol.iterator](): Generator<Task<T>, T, unknown> {
     return (yield this) as T;
   }
