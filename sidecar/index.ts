@@ -7,7 +7,18 @@ import { launch, type Sidecar } from "./embedded/launch.js";
 
 export type { Sidecar, SidecarOptions };
 
-/** Runs a sidecar in this process. Unlike the command, it reads no variables and no config file. */
+/**
+ * Runs a sidecar in this process, and resolves once its ports are open. Unlike the command, it reads no config file,
+ * and only the variables that its options name.
+ *
+ * @example
+ * ```ts
+ * const sidecar = await startSidecar({ db: ":memory:", grpcPort: 0, httpPort: 0 });
+ * const client = new WorkflowClient({ address: sidecar.address });
+ * await client.stop();
+ * await sidecar.stop();
+ * ```
+ */
 export async function startSidecar(options: SidecarOptions = {}): Promise<Sidecar> {
   return launch(resolveSettings(fromTree(options)));
 }

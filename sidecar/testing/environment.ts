@@ -20,26 +20,38 @@ import { ReplayError } from "./replay.js";
 import { TestRuntime } from "./test-runtime.js";
 import { TimeSkipper } from "./time-skipper.js";
 
+/** The options of `createTestEnvironment`. Its client and its runtime share `middleware`, `codec` and `logger`. */
 export interface TestEnvironmentOptions extends Pick<WorkflowRuntimeOptions, "middleware" | "codec" | "logger"> {
-  /** Whether each run is replayed under other clocks, and compared. Default: true. */
+  /**
+   * Replays each run under other clocks and random numbers, and throws a `ReplayError` if it differs. Default: true.
+   */
   checkDeterminism?: boolean;
 }
 
+/** An engine, a runtime and a client for one test. Call `stop()` when the test ends. */
 export interface TestEnvironment {
   /** Register your code with it. It starts with the client's first call, unless you have started it. */
   readonly runtime: WorkflowRuntime;
+  /**
+   * A client of this engine. While one of its calls waits for a workflow and nothing is running, time skips to the next
+   * timer.
+   */
   readonly client: WorkflowClient;
   /** Runs `fake` in the activity's place. The real one need not be registered. */
   fakeActivity<Input, Returned>(
     activity: ActivityFunction<Input, Returned> | ActivityDefinition<Input, Returned, unknown>,
     fake: NoInfer<ActivityFunction<Input, Awaited<Returned> | Promise<Awaited<Returned>>>>,
   ): void;
+  /** Runs `fake` in place of the activity with this name. The real one need not be registered. */
   fakeActivity(name: string, fake: ActivityFunction<Unchecked, unknown>): void;
-  /** The time that workflows see. */
+  /** The time that workflows see. The test's own `Date.now()` is left alone. */
   now(): Date;
   /** Lets this much time pass, and resolves when all that came due has run. */
   skipTime(duration: Duration): Promise<void>;
-  /** Throws `ReplayError` if a workflow has not been deterministic, and no call has thrown that yet. */
+  /**
+   * Stops the runtime, the client and the engine. Throws a `ReplayError` if a workflow has not been deterministic, and
+   * no call has thrown that yet.
+   */
   stop(): Promise<void>;
 }
 
@@ -55,7 +67,22 @@ const WAITS = new Set([
 const VERIFIED_AFTER = new Set(["runWorkflow", "waitForWorkflowCompletion"]);
 const VERIFIED_BEFORE = new Set(["purgeWorkflow", "purgeWorkflows"]);
 
-/** The real engine in this process, with no port and no file. Time skips ahead while the test waits for a workflow. */
+/**
+ * Runs the real engine in this process, with no port and no file. Time skips ahead while the test waits for a workflow,
+ * so a timer of 30 days takes milliseconds. It works with any test runner.
+ *
+ * @example
+ * ```ts
+ * const { runtime, client, fakeActivity, stop } = createTestEnvironment();
+ * runtime.registerWorkflow(checkout);
+ * fakeActivity(charge, () => ({ id: "receipt-1" }));
+ * try {
+ *   const receipt = await client.runWorkflow(checkout, order);
+ * } finally {
+ *   await stop();
+ * }
+ * ```
+ */
 export function createTestEnvironment(options: TestEnvironmentOptions = {}): TestEnvironment {
   const { checkDeterminism = true, ...shared } = checkOptions("createTestEnvironment", options, [
     "middleware",

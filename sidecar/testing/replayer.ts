@@ -9,11 +9,20 @@ import type { WorkflowRuntime } from "../../src/worker/runtime.js";
 import { replay } from "./replay.js";
 
 /** An event of `getWorkflowHistory`, as it is or after a trip through JSON, or one of the REST API. */
-export type ExportedEvent = { type: string; position: number; time: Date | string };
+export type ExportedEvent = { /** The kind of event, such as `"activityScheduled"`. */
+type: string; /** Its place in the history, from 0. */
+position: number; /** When it was recorded. */
+time: Date | string };
 
 /**
  * Checks one execution's history against the code that is registered with a runtime, as a worker would after a deploy.
  * Throws `ReplayError` if the instance would stall. The runtime need not be started, and no activity runs.
+ *
+ * @example
+ * ```ts
+ * const history = JSON.parse(readFileSync("checkout.json", "utf8"));
+ * await replayHistory(new WorkflowRuntime().registerWorkflow(checkout), history);
+ * ```
  */
 export async function replayHistory(
   runtime: WorkflowRuntime,

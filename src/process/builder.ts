@@ -13,9 +13,14 @@ import type { Step } from "./step.js";
 import type { StepKind } from "./step-kind.js";
 import type { None } from "./typed.js";
 
+/** The options of `graph.edge`. */
 export interface EdgeOptions<Data> {
-  /** A function, which runs on replay too and must be deterministic, or an expression. */
+  /**
+   * The edge is taken only if this gives true. It is an expression, or a function, which must be deterministic because
+   * it runs on replay too. Default: the edge is always taken.
+   */
   when?: string | ((data: Data, event: ProcessEvent<Data>) => boolean);
+  /** Free for tools. The interpreter never reads it. */
   metadata?: Metadata;
 }
 
@@ -37,7 +42,7 @@ export interface Parts extends Graph {
   readonly dependencies: Set<{ registerWith(runtime: WorkflowRuntime): unknown }>;
 }
 
-/** Draws the graph of a process in code. */
+/** Builds the graph of a process in code. `defineProcess` passes one to its callback. */
 export class GraphBuilder<Input, Output, Receives, Emits> {
   /** The input of the process. */
   readonly start: Source<Input> = { place: { from: START } };
@@ -53,31 +58,54 @@ export class GraphBuilder<Input, Output, Receives, Emits> {
   };
   readonly #types = new Map<string, AnyStep>();
 
-  /** An event that is raised from outside. */
+  /** The source of an event that is raised from outside. The process must declare it under `receives`. */
   on<Name extends keyof Receives & string>(event: Name): Source<Receives[Name]> {
     return { place: { from: START, event } };
   }
 
-  /** Sends an event to whoever has called the process. */
+  /** The target that sends an event to whoever has called the process. The process must declare it under `emits`. */
   caller<Name extends keyof Emits & string>(event: Name): Target<Emits[Name]> {
     return { place: { to: CALLER, as: event } };
   }
 
+  /**
+   * Adds a use of a step under an id that is unique in the graph, and gives the handle to connect edges to. Each use
+   * has a state of its own.
+   *
+   * @example
+   * ```ts
+   * const cart = graph.step("cart", basket, { retry: { maxAttempts: 3 } });
+   * graph.edge(graph.start, cart.to("add", "price"));
+   * ```
+   */
   step<Context, Functions, Outcomes, Settings>(
     id: string,
     step: Step<Context, Functions, Outcomes, Settings>,
     ...options: WithSettings<NoInfer<Settings>>
   ): StepHandle<Functions, Outcomes>;
+  /**
+   * Adds another process as a step. Each call runs it as a child instance, and the events that it sends to its caller
+   * are events of this step.
+   */
   step<Given, Result, Inward, Outward>(
     id: string,
     process: Process<Given, Result, Inward, Outward>,
     options?: UseOptions,
   ): Called<Given, Result, Outward>;
+  /** Adds a workflow as a step. Each call runs it as a child instance, and its output is the step's `result`. */
   step<Given, Result>(
     id: string,
     workflow: WorkflowDefinition<never, Result, Given>,
     options?: UseOptions,
   ): Called<Given, Result>;
+  /**
+   * Adds a built-in step. Its settings and the names of its events are checked when the process is defined.
+   *
+   * @example
+   * ```ts
+   * const approval = graph.step("approval", { type: "userTask", with: { title: "Approve" } });
+   * ```
+   */
   step(id: string, builtIn: StepNode & { registerWith?: never }): BuiltInHandle;
   step(id: string, what: unknown, options: object = {}): unknown {
     if (Object.hasOwn(this.parts.steps, id))
@@ -96,12 +124,24 @@ export class GraphBuilder<Input, Output, Receives, Emits> {
     this.parts.dependencies.add(step);
   }
 
-  /** `map` runs on replay too, so it must be deterministic. */
+  /**
+   * Sends each event of a source to a target. `map` turns the event's data into what the target takes. It runs on
+   * replay too, so it must be deterministic.
+   */
   edge<Data, Sent>(
     from: Source<Data>,
     to: Target<Sent>,
     options: EdgeOptions<NoInfer<Data>> & { map(data: NoInfer<Data>): NoInfer<Sent> },
   ): void;
+  /**
+   * Sends each event of a source to a target. It does not compile unless the target takes the type that the source
+   * gives.
+   *
+   * @example
+   * ```ts
+   * graph.edge(graph.start, cart.to("add", "price"), { when: (price) => price > 0 });
+   * ```
+   */
   edge<Data>(from: Source<Data>, to: Target<NoInfer<Data>>, options?: EdgeOptions<NoInfer<Data>>): void;
   edge(
     from: Source<unknown>,

@@ -3,12 +3,17 @@ import { ERROR, endingOf, type Join, RESULT, type StepNode } from "./definition.
 
 /** A type of step, as a designer draws it and as a definition is checked against it. It is plain JSON. */
 export interface CatalogEntry {
+  /** The name that a definition gives as a step's `type`. */
   type: string;
+  /** Its name for people. */
   title: string;
+  /** What it does. */
   description?: string;
+  /** The group that a designer lists it under. */
   category: string;
   /** Its settings. `x-expression` marks a property that is an `"expression"`, or a `"template"` that may hold some. */
   config: JsonSchema;
+  /** The functions that an edge can lead to. */
   functions: CatalogFunction[];
   /** Every event that it emits, each function's result and error included. */
   outcomes: CatalogOutcome[];
@@ -18,17 +23,25 @@ export interface CatalogEntry {
   anyOutcome?: boolean;
 }
 
+/** One function of a type of step. */
 export interface CatalogFunction {
+  /** The name that an edge gives as its `function`. */
   name: string;
   /** An object with a property for each parameter. With `additionalProperties: true`, the edges name the parameters. */
   inputs: JsonSchema;
+  /** The schema of its result. */
   outputs: JsonSchema;
+  /** Whether a call needs a value for every parameter, or takes the first that comes. Default: `"all"`. */
   join?: Join;
 }
 
+/** An event that a type of step emits. */
 export interface CatalogOutcome {
+  /** The name that an edge gives as its `event`. */
   name: string;
+  /** When it is emitted. */
   description?: string;
+  /** The schema of its data. */
   data?: JsonSchema;
 }
 

@@ -8,31 +8,49 @@ import type { JsonSchema } from "../triggers/forms.js";
 /** Free for tools. The interpreter never reads it. */
 export type Metadata = Record<string, unknown>;
 
-/** What becomes of an error that no edge takes. */
+/**
+ * What becomes of an error that no edge takes. `"fail"` fails the process. `"retry"` tries the call again, and fails
+ * the process when no attempt is left. `"incident"` records the error in the status, and ends only that branch.
+ */
 export type ErrorStrategy = "fail" | "retry" | "incident";
 
+/** Whether a function is called once every parameter has a value, or for the first value that comes. */
 export type Join = "all" | "any";
 
+/** How a step, or a whole process, deals with errors. */
 export interface ErrorHandling {
-  /** Default: that of the process, which is `"fail"` unless it says otherwise. */
+  /**
+   * What becomes of an error that no edge takes. Default: the process's strategy for a step, and `"fail"` for a
+   * process.
+   */
   onError?: ErrorStrategy;
-  /** On a step, it always applies. On a process, it is the policy of the strategy `"retry"`. */
+  /**
+   * On a step, this policy always applies. On a process, it is the policy of the strategy `"retry"`, which by default
+   * makes five attempts.
+   */
   retry?: Omit<RetryPolicy, "retryIf">;
 }
 
+/** One use of a step in a graph. */
 export interface StepNode extends ErrorHandling {
   /** A built-in step, or one that a worker has registered. */
   type: string;
+  /** Its name for people. */
   title?: string;
   /** Its settings. */
   with?: Record<string, unknown>;
   /** Whether a call needs a value for every parameter, or takes the first that comes. Default: `"all"`. */
   join?: Join;
-  /** For a call of an activity or a workflow. */
+  /**
+   * Limits each call of an activity or a workflow that this step makes. Default: none, except that each attempt of an
+   * `http` step is limited.
+   */
   timeout?: Duration;
+  /** Free for tools. The interpreter never reads it. */
   metadata?: Metadata;
 }
 
+/** Leads from an event of one step to a parameter of another. */
 export interface Edge {
   /** A step, or `"start"`. */
   from: string;
@@ -40,9 +58,9 @@ export interface Edge {
   event?: string;
   /** A step, `"end"` or `"caller"`. */
   to: string;
-  /** Default: `"run"`. */
+  /** The function of the step that it leads to. Default: `"run"`. */
   function?: string;
-  /** Default: `"input"`. */
+  /** The parameter that gets the value. Default: `"input"`. */
   parameter?: string;
   /** The name under which the caller gets the event. Default: its own. */
   as?: string;
@@ -50,29 +68,44 @@ export interface Edge {
   when?: string;
   /** A template for what is sent. Default: the event's data. */
   data?: unknown;
+  /** Free for tools. The interpreter never reads it. */
   metadata?: Metadata;
 }
 
+/** Steps, and the edges between them. It may have cycles. */
 export interface Graph {
+  /** The steps, by id. */
   steps: Record<string, StepNode>;
+  /** The edges. An event goes along each edge that leads from it and whose condition holds. */
   edges: Edge[];
 }
 
+/** The settings that a process in code and a stored definition share. */
 export interface ProcessSettings extends ErrorHandling {
+  /** Its name for people. */
   title?: string;
+  /** What it does. */
   description?: string;
-  /** The longest chain of calls without a wait for a person, an event or a timer. Default: 1,000. */
+  /**
+   * The process fails if a chain of calls grows longer than this without a wait for a person, an event or a timer.
+   * Default: 1,000.
+   */
   maxSupersteps?: number;
-  /** After how many supersteps it continues as new, if its history has not grown long before. Default: 1,000. */
+  /** It continues as new after this many supersteps, or sooner if its history grows long. Default: 1,000. */
   continueAfter?: number;
   /** The values that the variables begin with, as templates. */
   variables?: Record<string, unknown>;
+  /** What starts it, as for a workflow. */
   triggers?: TriggerOptions[];
+  /** Free for tools. The interpreter never reads it. */
   metadata?: Metadata;
 }
 
+/** A process as plain JSON, whether it was built in code or read from a file. */
 export interface ProcessDefinition extends ProcessSettings, Graph {
+  /** Where an editor finds the JSON Schema of definitions. The interpreter never reads it. */
   $schema?: string;
+  /** The name that clients start it by. */
   name: string;
   /** The language of the expressions. Default: `"cel"`. */
   language?: string;

@@ -1,5 +1,6 @@
 /** An event of a process, as a CloudEvent in its JSON form. */
 export interface ProcessEvent<Data = unknown> {
+  /** The version of the CloudEvents specification. */
   specversion: "1.0";
   /** Unique within its source. */
   id: string;
@@ -9,15 +10,20 @@ export interface ProcessEvent<Data = unknown> {
   type: string;
   /** The step that emitted it. */
   subject: string;
+  /** When it was emitted, in ISO 8601. */
   time: string;
+  /** The data is always JSON. */
   datacontenttype: "application/json";
+  /** What the event carries. */
   data: Data;
 }
 
 /** The data of an `error` event. */
 export interface StepError {
+  /** The id of the step that failed. */
   step: string;
   /** The name of the error's class. */
   type: string;
+  /** The error's message. */
   message: string;
 }

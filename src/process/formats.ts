@@ -12,7 +12,7 @@ export function parseDefinition(text: string): ProcessDefinition {
   return value as ProcessDefinition;
 }
 
-/** `parseDefinition` gives the same definition back. */
+/** Writes a definition as JSON or YAML. `parseDefinition` reads the same definition back. */
 export function formatDefinition(definition: ProcessDefinition, format: "json" | "yaml"): string {
   if (checkChoice("format", format, ["json", "yaml"]) === "json") return `${JSON.stringify(definition, null, 2)}\n`;
   const document = new Document(definition, { aliasDuplicateObjects: false });

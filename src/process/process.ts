@@ -21,8 +21,15 @@ import { callProcess } from "./run/nesting.js";
 import { definitionShape, listFlaws, shapeFlaws } from "./shape.js";
 import { type In, type Ins, jsonSchemaOf, type None, type Out, type Outs, type Schemas } from "./typed.js";
 
+/**
+ * The schemas and settings of a process. A schema is any Standard Schema, or `typed<T>()` for a type without a check.
+ */
 export interface ProcessOptions<Input, Output, Receives, Emits> extends ProcessSettings {
+  /** The schema of its input. Default: it takes none. */
   input?: Input;
+  /**
+   * The schema of its output. A process that has one fails if nothing is left to run and no edge has led to its end.
+   */
   output?: Output;
   /** The events that can be raised from outside. */
   receives?: Receives;
@@ -30,21 +37,32 @@ export interface ProcessOptions<Input, Output, Receives, Emits> extends ProcessS
   emits?: Emits;
 }
 
+/** A handler for each event that a process sends to its caller, by the event's name. */
 export type Handlers<Emits> = { [Name in keyof Emits]?: (event: ProcessEvent<Emits[Name]>) => unknown };
 
+/** The options of `process.run`. */
 export interface ProcessRunOptions<Emits> {
-  /** Called one at a time, in order. If one throws, the run is stopped with that error. */
+  /**
+   * Handlers for the events that the process sends to its caller. They are called one at a time, in order. If one
+   * throws, the run is stopped with that error.
+   */
   on?: Handlers<Emits>;
   /** Cancels the process. */
   signal?: AbortSignal;
+  /** What is logged, and where. */
   logger?: LoggerOptions;
 }
 
 /** The output of a process that runs in this program, and the way to send it events. */
 export interface ProcessRun<Output, Receives> extends Promise<Output> {
+  /** Raises one of the events that the process declares under `receives`. */
   send<Name extends keyof Receives & string>(event: Name, ...data: InputAnd<Receives[Name], []>): Promise<void>;
 }
 
+/**
+ * A graph of steps, as `defineProcess` makes it. It runs as an ordinary workflow, so on a sidecar it survives crashes,
+ * and can be cancelled, suspended and rewound.
+ */
 export class Process<Input, Output, Receives, Emits> {
   /** Start it, or call it, like any other workflow. */
   readonly workflow: WorkflowDefinition<never, Output, Input>;
@@ -61,7 +79,10 @@ export class Process<Input, Output, Receives, Emits> {
     this.#dependencies = dependencies;
   }
 
-  /** Registers the workflow, and the steps, processes and workflows in its graph. */
+  /**
+   * Registers the process's workflow, and the steps, processes and workflows in its graph. Do not register those
+   * workflows again. It returns the runtime.
+   */
   registerWith(runtime: WorkflowRuntime): WorkflowRuntime {
     registerOnce(runtime, this, () => {
       for (const dependency of this.#dependencies) dependency.registerWith(runtime);
@@ -92,7 +113,20 @@ export class Process<Input, Output, Receives, Emits> {
   }
 }
 
-/** Throws if the graph has a fault that the compiler cannot see, such as a parameter that nothing feeds. */
+/**
+ * Defines a process: a graph of steps, which may have cycles, and in which each step keeps its own state. It throws an
+ * `InvalidArgumentError` if the graph has a fault that the compiler cannot see, such as a parameter that nothing feeds.
+ *
+ * @example
+ * ```ts
+ * const shopping = defineProcess("shopping", { input: z.number(), output: z.number() }, (graph) => {
+ *   const cart = graph.step("cart", basket);
+ *   graph.edge(graph.start, cart.to("add", "price"));
+ *   graph.edge(cart.on("add.result"), graph.end);
+ * });
+ * const total = await shopping.run(30);
+ * ```
+ */
 export function defineProcess<
   Input extends Schema = Schema<undefined>,
   Output extends Schema = Schema<unknown>,

@@ -16,12 +16,18 @@ import type { StepKind } from "./step-kind.js";
 import { type In, type Ins, jsonSchemaOf, type None, type Out, type Outs, type Schemas } from "./typed.js";
 import { activityOf, type StepRequest, workerStep } from "./worker-step.js";
 
+/** The options of `defineStep`. */
 export interface StepOptions<State, Events extends Schemas, Settings> {
+  /** Its name in the catalog. Default: its type. */
   title?: string;
+  /** What it does, for the catalog. */
   description?: string;
   /** Where a designer lists it. Default: `"Workers"`. */
   category?: string;
-  /** What each use of the step, in each instance, begins with. Without it, calls may overlap. */
+  /**
+   * The state that each use of the step begins with, in each instance. Calls of a step with state take turns; without
+   * it, they may overlap.
+   */
   state?: State;
   /** The events that it may emit, beside the result and the error of each call. */
   events?: Events;
@@ -40,7 +46,7 @@ type Received<Events> = { [Name in keyof Events]: Serialized<Events[Name]> };
 
 /** A type of step. `Functions` has the parameters of each function, and `Outcomes` the data of each event. */
 export class Step<Context, Functions, Outcomes, Settings> {
-  /** Never set. */
+  /** Carries types for the compiler, and is never set. */
   declare readonly types?: { functions: Functions; outcomes: Outcomes; settings: Settings };
   readonly #code: StepCode & Pick<CatalogEntry, "title" | "description" | "category">;
 
@@ -49,18 +55,26 @@ export class Step<Context, Functions, Outcomes, Settings> {
     this.#code = code;
   }
 
+  /** The name that a graph knows it by. Its functions run as the activity `step.{type}`. */
   get type(): string {
     return this.#code.type;
   }
 
-  /** Gives a step that also has this function. It is called once each parameter has a value. */
+  /**
+   * Gives a new step that also has this function. The function runs as an activity, so at least once. It is called when
+   * every parameter has a value, with the oldest value of each.
+   */
   function<const Name extends string, Parameters extends Schemas, Result>(
     name: Name,
     parameters: Parameters,
     run: (context: Context, args: Outs<Parameters>) => Result,
     options?: { join?: "all"; result?: Schema<NoInfer<Awaited<Result>>> },
   ): Step<Context, Functions & Record<Name, Ins<Parameters>>, Outcomes & Endings<Name, Result>, Settings>;
-  /** With `join: "any"`, it is called for the first value that comes. */
+  /**
+   * Gives a new step that also has this function. The function runs as an activity, so at least once. With
+   * `join: "any"` it is called for the first value that comes, and the next value of each other parameter is dropped as
+   * late.
+   */
   function<const Name extends string, Parameters extends Schemas, Result>(
     name: Name,
     parameters: Parameters,
@@ -118,7 +132,17 @@ export class Step<Context, Functions, Outcomes, Settings> {
   }
 }
 
-/** Begins a type of step. Give it its functions with `.function(…)`. */
+/**
+ * Defines a type of step for processes. Give it its functions with `.function(…)`.
+ *
+ * @example
+ * ```ts
+ * const basket = defineStep("basket", { state: { total: 0 } }).function("add", { price: z.number() }, (ctx, args) => {
+ *   ctx.state.total += args.price;
+ *   return ctx.state.total;
+ * });
+ * ```
+ */
 export function defineStep<State = undefined, Events extends Schemas = None, Settings extends Schema = Schema<None>>(
   type: string,
   options: StepOptions<State, Events, Settings> = {},

@@ -6,7 +6,7 @@ import { serialize } from "../common/payload.js";
 export interface HttpRequest<Body = unknown> {
   /** The request's method, in upper case. */
   method: string;
-  /** The path that was requested. */
+  /** The path that was requested, without the `/hooks` in front. */
   path: string;
   /** What the `:name` parts of the trigger's path matched. */
   params: Record<string, string>;

@@ -3,9 +3,10 @@ import { checkChoice, checkName, checkOptions } from "../common/checks.js";
 import { type Duration, toMillis } from "../common/duration.js";
 import { describe, InvalidArgumentError, messageOf, quote } from "../common/errors.js";
 
+/** When a workflow starts: by a `cron` pattern, or `every` so often. No time starts two instances, whatever crashes. */
 export type Schedule = (
   | {
-      /** Five fields, or six with the seconds first. */
+      /** A cron pattern of five fields, or six with the seconds first. */
       cron: string;
       /** Such as `"Europe/Berlin"`. Default: `"UTC"`. */
       timeZone?: string;
@@ -18,10 +19,14 @@ export type Schedule = (
       timeZone?: never;
     }
 ) & {
+  /** The input of each instance. */
   input?: unknown;
-  /** What becomes of a time at which the last run has not ended. Default: `"allow"`. */
+  /**
+   * What happens when a time comes and the last run has not ended: the new run goes beside it (`"allow"`), is left out
+   * (`"skip"`), or waits for it (`"queue"`). Default: `"allow"`.
+   */
   overlap?: (typeof OVERLAPS)[number];
-  /** Which times run after all, of those that were missed by over a minute. Default: `"latest"`. */
+  /** Which times still run after an outage has made them over a minute late. Default: `"latest"`. */
   catchUp?: (typeof CATCH_UPS)[number];
 };
 

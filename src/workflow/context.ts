@@ -660,7 +660,10 @@ export class WorkflowContext {
     run.scheduler.endsAtYield = true;
   }
 
-  /** True once the history has 10,000 events, from where replays get slow. That is a good time for `continueAsNew`. */
+  /**
+   * True once the history is long enough to make replays slow: at 10,000 events, or 1,000 on Dapr. That is a good time
+   * for `continueAsNew`.
+   */
   isContinueAsNewSuggested(): boolean {
     return this.#run.historyIsLong;
   }

@@ -86,6 +86,7 @@ export interface Iteration {
 
 /** An error that the process went on after. */
 export interface Incident extends StepError {
+  /** When it happened, in ISO 8601. */
   time: string;
 }
 

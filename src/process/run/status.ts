@@ -4,18 +4,22 @@ import type { Incident } from "./memory.js";
 
 const MAX_STEPS = 200;
 
+/** Whether a step is at work, is waiting for something, or how its last call ended. */
 type StepState = "running" | "waiting" | "done" | "failed";
 
 /** The custom status of a process, as JSON. */
 export interface ProcessStatus {
+  /** The name of the process. */
   process: string;
-  /** That of a stored definition. */
+  /** The version, if it is a stored definition. */
   version?: number;
+  /** How many supersteps it has run. The count goes on through continue-as-new. */
   superstep: number;
   /** The steps that have been reached. Of more than 200, those that are not done come first. */
   steps: Record<string, { state: StepState; calls: number }>;
-  /** The latest 20. */
+  /** The latest 20 errors that the process went on after. */
   incidents: Incident[];
+  /** How many incidents there have been in all. */
   incidentCount: number;
 }
 
