@@ -9,7 +9,7 @@ import { Counter, RateLimit } from "./rate-limit.js";
 import { hashOf, identityOfKey, looksLikeStoredKey } from "./stored-keys.js";
 import { Tokens } from "./tokens.js";
 
-/** How long a check holds. So also how long a key that another sidecar has revoked may still work here. */
+/** How long a checked key is cached, and so how long it may still work here after another sidecar has revoked it. */
 export const RECHECK_AFTER = 1_000;
 const MAX_REMEMBERED = 10_000;
 const KEYS_PER_QUERY = 500;
@@ -21,7 +21,7 @@ export class Authenticator {
   readonly #supervisor: Supervisor;
   readonly #environment: Environment;
   readonly #apiKeyHash: string | undefined;
-  /** By hash: all that were good, however long ago they were checked. */
+  /** The credentials that have been valid here, by hash, however long ago they were checked. */
   readonly #known = new LRUCache<string, { identity: Identity; until: number }>({ max: MAX_REMEMBERED });
   readonly #wrongTries: Counter;
   readonly #wrongCredentials: RateLimit;
@@ -53,7 +53,7 @@ export class Authenticator {
     const [hash, now] = [hashOf(credential), this.#environment.clock.now()];
     const known = this.#known.get(hash);
     if (known && known.until > now) return known.identity;
-    // Guessing shuts out only what is new, and one wrong key counts once however often its worker tries it.
+    // Too many guesses block only credentials not seen before. One wrong key counts once, however often it is tried.
     // A good token is let in all the same: it is new after each renewal, and no signature can be guessed.
     const isToken = this.tokens !== undefined && credential.split(".").length === 3;
     if (!known && !isToken) this.#wrongCredentials.checkRoom(address);
@@ -64,7 +64,7 @@ export class Authenticator {
       if (isGuess && this.#wrongTries.add(`${address} ${hash}`) === 1) this.#wrongCredentials.count(address);
       throw error;
     });
-    // Those that were checked beside the guess that reached the limit must not tell which was right.
+    // Guesses that were in flight when the limit was reached must not reveal which of them was right.
     if (!known && identity.via !== "token") this.#wrongCredentials.checkRoom(address);
     this.#known.set(hash, { identity, until: now + RECHECK_AFTER });
     return identity;

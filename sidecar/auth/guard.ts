@@ -7,7 +7,15 @@ import type { Metrics } from "../runtime/metrics.js";
 import type { Supervisor } from "../runtime/supervisor.js";
 import type { AuditAction } from "../store/audit-store.js";
 import { Authenticator } from "./authenticator.js";
-import { CredentialRefusal, checkTenant, EVERY_TENANT, homeOf, type Identity, isFor, STRANGER } from "./identity.js";
+import {
+  ANONYMOUS,
+  CredentialRefusal,
+  checkTenant,
+  defaultTenantOf,
+  EVERY_TENANT,
+  type Identity,
+  isFor,
+} from "./identity.js";
 import { checkNotExpired, OpenCalls } from "./open-calls.js";
 import type { Principal } from "./principal.js";
 import { Counter, RateLimit, RateLimited } from "./rate-limit.js";
@@ -57,39 +65,39 @@ export class Guard {
     this.#refusals = new Counter(environment.clock);
   }
 
-  /** Throws unless the visitor may do this. */
+  /** Identifies the caller, and throws unless it may do this. */
   async admit(credentials: RequestCredentials, action: Action, instanceId?: string): Promise<Principal> {
     const principal = await this.identify(credentials, action, chosenTenantOf(credentials));
     principal.allow(action, instanceId);
     return principal;
   }
 
-  /** Allows nothing yet. `action` is for the audit log. */
+  /** Identifies the caller, but authorizes nothing yet. `action` is for the audit log. */
   async identify(
     credentials: RequestCredentials,
     action: Action,
     chosenTenant: string | undefined,
   ): Promise<Principal> {
     const address = this.#proxies.addressOf(credentials);
-    let identity = STRANGER;
+    let identity = ANONYMOUS;
     try {
       identity = await this.authenticator.identify(credentialOf(credentials), address);
-      const tenant = chosenTenant === undefined ? homeOf(identity) : checkTenant(chosenTenant);
+      const tenant = chosenTenant === undefined ? defaultTenantOf(identity) : checkTenant(chosenTenant);
       if (!isFor(identity, tenant)) throw new ForbiddenError(`This credential is not for the tenant ${quote(tenant)}.`);
       return this.#principalOf({ identity, tenant, address });
     } catch (error) {
       if (error instanceof CredentialRefusal) identity = error.identity;
-      throw this.#refuse({ identity, tenant: homeOf(identity), address }, { action }, error);
+      throw this.#refuse({ identity, tenant: defaultTenantOf(identity), address }, { action }, error);
     }
   }
 
   /** For what needs no credential: a public trigger, or a resume link. */
-  stranger(credentials: RequestCredentials, tenant: string): Principal {
-    return this.#principalOf({ identity: STRANGER, tenant, address: this.#proxies.addressOf(credentials) });
+  anonymous(credentials: RequestCredentials, tenant: string): Principal {
+    return this.#principalOf({ identity: ANONYMOUS, tenant, address: this.#proxies.addressOf(credentials) });
   }
 
-  countPublicCall(stranger: Principal, action: Action): void {
-    const caller = { ...stranger, address: stranger.actor?.address ?? "" };
+  countPublicCall(anonymous: Principal, action: Action): void {
+    const caller = { ...anonymous, address: anonymous.actor?.address ?? "" };
     this.#check(caller, { action }, () => {
       if (action === "useLink") this.linkRefusals.checkRoom(caller.address);
       if (this.authenticator.isRequired) this.#publicCalls.take(caller.address);
@@ -105,11 +113,11 @@ export class Guard {
   #principalOf(caller: Caller): Principal {
     const { identity, tenant, address } = caller;
     const { subject, via, roles } = identity;
-    const rateKey = via === "none" ? address : `${via} ${homeOf(identity)} ${subject}`;
+    const rateKey = via === "none" ? address : `${via} ${defaultTenantOf(identity)} ${subject}`;
     const allow = (auditAction: AuditAction, isAllowed: boolean, wanted: () => readonly Role[]): void =>
       this.#check(caller, auditAction, () => {
         checkNotExpired(identity, this.#environment.clock.now());
-        if (!isAllowed) throw lacking(identity, auditAction.action, wanted());
+        if (!isAllowed) throw missingRoleError(identity, auditAction.action, wanted());
         if (auditAction.action !== "work" && auditAction.action !== "connect") this.#calls.take(rateKey);
         if (auditAction.action === "readMetrics" && !isFor(identity, EVERY_TENANT)) {
           throw new ForbiddenError("The metrics cover every tenant, so they need a key that does.");
@@ -164,7 +172,7 @@ function reasonOf(error: unknown): string | undefined {
   return error instanceof ForbiddenError ? "forbidden" : undefined;
 }
 
-function lacking({ subject, roles }: Identity, action: string, wanted: readonly Role[]): ForbiddenError {
+function missingRoleError({ subject, roles }: Identity, action: string, wanted: readonly Role[]): ForbiddenError {
   const has = roles.length > 0 ? `has only ${roles.join(", ")}` : "has no role";
   return new ForbiddenError(
     `The action ${quote(action)} needs the role ${[...new Set(wanted)].join(" or ")}, and ${quote(subject)} ${has}.`,

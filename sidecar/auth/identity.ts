@@ -13,29 +13,29 @@ export interface Identity {
   readonly via: string;
   readonly roles: readonly Role[];
   readonly groups: readonly string[];
-  /** Those that a header may choose among. */
+  /** The tenants that a header may choose among. */
   readonly tenants: readonly string[];
   readonly expiresAt?: number | undefined;
   /** Of a stored key, which can be revoked. */
   readonly keyHash?: string | undefined;
 }
 
-export const STRANGER: Identity = { subject: "anonymous", via: "none", roles: [], groups: [], tenants: [] };
+export const ANONYMOUS: Identity = { subject: "anonymous", via: "none", roles: [], groups: [], tenants: [] };
 /** Whoever can reach a sidecar that has no authentication. */
-export const TRUSTED: Identity = { ...STRANGER, roles: ["admin"], tenants: [EVERY_TENANT] };
+export const TRUSTED: Identity = { ...ANONYMOUS, roles: ["admin"], tenants: [EVERY_TENANT] };
 
 export class CredentialRefusal extends UnauthenticatedError {
   constructor(
     readonly reason: "missing" | "invalid" | "expired" | "revoked",
     message: string,
-    /** Known if the credential was good once. */
-    readonly identity = STRANGER,
+    /** Whose credential it is. Known only if it was valid once. */
+    readonly identity = ANONYMOUS,
   ) {
     super(message);
   }
 }
 
-export function homeOf({ tenants: [first = DEFAULT_TENANT] }: Identity): string {
+export function defaultTenantOf({ tenants: [first = DEFAULT_TENANT] }: Identity): string {
   return first === EVERY_TENANT ? DEFAULT_TENANT : first;
 }
 

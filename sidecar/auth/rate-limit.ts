@@ -42,23 +42,23 @@ export class Counter {
 
 export class RateLimit {
   readonly #clock: Clock;
-  readonly #tally: Counter;
+  readonly #counter: Counter;
   readonly #limit: { setting: string; most: number; what: string };
 
   constructor(clock: Clock, limit: { setting: string; most: number; what: string }) {
     this.#clock = clock;
-    this.#tally = new Counter(clock);
+    this.#counter = new Counter(clock);
     this.#limit = limit;
   }
 
   checkRoom(caller: string): void {
     const { setting, most, what } = this.#limit;
-    const { count, until } = this.#tally.windowOf(caller);
+    const { count, until } = this.#counter.windowOf(caller);
     if (count >= most) throw new RateLimited(setting, what, Math.ceil((until - this.#clock.now()) / 1000));
   }
 
   count(caller: string): void {
-    this.#tally.add(caller);
+    this.#counter.add(caller);
   }
 
   take(caller: string): void {

@@ -1,9 +1,9 @@
 import { BlockList, isIP } from "node:net";
 import { TENANT_HEADER } from "../../src/wire/credentials.js";
 
-/** What a call shows at the door, in whichever protocol. */
+/** The headers and the address that identify a caller, in any protocol. */
 export interface RequestCredentials {
-  /** By its name in small letters. */
+  /** By its name in lower case. */
   header(name: string): string | undefined;
   /** The IP address at the other end of the connection. */
   readonly peer: string;

@@ -1,9 +1,9 @@
 const HIDDEN = "[hidden]";
 /** The fields of the REST API's answers that hold users' data. */
 const PAYLOADS = new Set(["input", "output", "customStatus", "result", "value", "state", "data", "body"]);
-/** What lies deeper is hidden whole, before it can overflow the stack. */
-const DEEPEST = 500;
-/** Also where its slash is escaped, in JSON or in another URL. */
+/** Anything nested deeper is hidden whole, before it can overflow the stack. */
+const MAX_DEPTH = 500;
+/** Matches a resume link, also where its slash is escaped in JSON or in another URL. */
 const LINK = /(resume(?:\\*\/|%2F))[\w-]{32}[\da-f]{8}/gi;
 
 /** `api` is an answer whose payloads have been parsed. In a `message`, they are all text. */
@@ -25,7 +25,7 @@ export class SecretFields {
 
   /** Gives the very same value if there is nothing to hide in it. */
   #hide(value: unknown, place: Place, depth: number): unknown {
-    if (depth > DEEPEST) return HIDDEN;
+    if (depth > MAX_DEPTH) return HIDDEN;
     if (typeof value === "string") return this.#hideInText(value, depth);
     if (typeof value !== "object" || value === null || ArrayBuffer.isView(value)) return value;
     const given = Object.entries(value);

@@ -44,7 +44,7 @@ export interface ParsedData {
 }
 
 /** Slips that come from pasting, which the parser has no good words for. */
-const SLIPS: [RegExp, string][] = [
+const COMMON_MISTAKES: [RegExp, string][] = [
   [/^\s*```/, "Remove the Markdown fence"],
   [/^\s*\/[/*]/, "A comment must begin with #"],
   [/\u00a0/, "Replace the non-breaking space with a plain one"],
@@ -85,14 +85,14 @@ export function parseData(source: string | Uint8Array, limits: FileLimits): Pars
   const lines = found.length > 0 ? text.split("\n") : [];
   const faults = found.map(({ pos, code, message }) => {
     const position = positionAt(pos[0]);
-    const slip = SLIPS.find(([pattern]) => pattern.test(lines[position.line - 1] ?? ""))?.[1];
-    const reason = code === "MULTIPLE_DOCS" ? "It holds more than one document" : (slip ?? withoutValue(message));
+    const mistake = COMMON_MISTAKES.find(([pattern]) => pattern.test(lines[position.line - 1] ?? ""))?.[1];
+    const reason = code === "MULTIPLE_DOCS" ? "It holds more than one document" : (mistake ?? withoutValue(message));
     return { ...position, message: reason.replace(/\p{Cc}/gu, " ") };
   });
   const value: unknown = faults.length === 0 ? dataIn(document) : undefined;
   // What the parser finds after a slip only follows from it.
-  const slipped = faults.findIndex(({ message }) => SLIPS.some(([, advice]) => advice === message));
-  if (slipped >= 0) faults.length = slipped + 1;
+  const firstMistake = faults.findIndex(({ message }) => COMMON_MISTAKES.some(([, advice]) => advice === message));
+  if (firstMistake >= 0) faults.length = firstMistake + 1;
   return { value, faults, positionOf: (path) => positionAt(offsetOf(document, path)) };
 }
 

@@ -2,7 +2,7 @@ import { z } from "zod";
 import { InvalidArgumentError } from "../../src/common/errors.js";
 import { BUILT_INS } from "../../src/process/built-ins/index.js";
 import type { CatalogEntry } from "../../src/process/catalog.js";
-import { listFlaws, shapeFlaws } from "../../src/process/shape.js";
+import { listFaults, shapeFaults } from "../../src/process/shape.js";
 
 export const BUILT_IN_STEPS: readonly CatalogEntry[] = [...BUILT_INS.values()].map(({ entry }) => entry);
 
@@ -24,7 +24,7 @@ const catalogShape = z.array(
 
 /** Checks a list of entries that has come from a file or from a worker. */
 export function checkCatalog(what: string, value: unknown): CatalogEntry[] {
-  const flaws = shapeFlaws(catalogShape, value).slice(0, 10);
-  if (flaws.length > 0) throw new InvalidArgumentError(`${what} is no list of steps. ${listFlaws(flaws)}`);
+  const faults = shapeFaults(catalogShape, value).slice(0, 10);
+  if (faults.length > 0) throw new InvalidArgumentError(`${what} is no list of steps. ${listFaults(faults)}`);
   return value as CatalogEntry[];
 }

@@ -4,16 +4,16 @@ import type { CatalogEntry } from "../../src/process/catalog.js";
 import { isRecord, type ProcessDefinition } from "../../src/process/definition.js";
 import { languageNamed } from "../../src/process/expressions/languages.js";
 import { holdsExpression } from "../../src/process/expressions/templates.js";
-import { graphFlaws } from "../../src/process/graph-faults.js";
+import { graphFaults } from "../../src/process/graph-faults.js";
 import { valueAt } from "../../src/process/setting-faults.js";
-import { definitionShape, type Flaw, shapeFlaws } from "../../src/process/shape.js";
+import { definitionShape, type Fault, shapeFaults } from "../../src/process/shape.js";
 import { type ParsedData, parseData } from "../config/file.js";
 import { resolveSettings } from "../config/settings.js";
 import type { Limits } from "../engine/limits.js";
-import { jsonFlaws } from "./json-faults.js";
-import { misfits, pointerOf, schemaFlaws } from "./json-schemas.js";
-import { salvage } from "./salvage.js";
-import { triggerFlaws } from "./triggers.js";
+import { jsonFaults } from "./json-faults.js";
+import { pointerOf, schemaFaults, schemaViolations } from "./json-schemas.js";
+import { triggerFaults } from "./triggers.js";
+import { wellFormedParts } from "./well-formed-parts.js";
 
 export interface DefinitionFault {
   message: string;
@@ -47,62 +47,62 @@ const MAX_FAULTS = 1_000;
 export function checkDefinition(source: string | Uint8Array | object, options: CheckOptions = {}): Checked {
   const { catalog = [], limits = resolveSettings().limits } = options;
   let parsed: ParsedData | undefined;
-  let flaws: Flaw[];
+  let faults: Fault[];
   try {
     if (typeof source === "string" || source instanceof Uint8Array) parsed = parseData(source, limits);
     if (parsed?.faults.length) return { faults: parsed.faults.map((fault) => ({ ...fault, pointer: "" })) };
-    flaws = jsonFlaws(parsed ? parsed.value : source, limits);
+    faults = jsonFaults(parsed ? parsed.value : source, limits);
   } catch (error) {
     return { faults: [{ message: `The definition cannot be read: ${messageOf(error)}.`, pointer: "" }] };
   }
   const document = parsed ? parsed.value : source;
-  const all = [...flaws, ...documentFlaws(document, new Map(catalog.map((entry) => [entry.type, entry])), limits)];
+  const all = [...faults, ...documentFaults(document, new Map(catalog.map((entry) => [entry.type, entry])), limits)];
   if (all.length === 0) return { definition: JSON.parse(JSON.stringify(document)), faults: [] };
-  const faults = all.slice(0, MAX_FAULTS).map((flaw) => toFault(flaw, parsed));
-  return { faults: faults.sort((a, b) => (a.line ?? 0) - (b.line ?? 0) || (a.column ?? 0) - (b.column ?? 0)) };
+  const located = all.slice(0, MAX_FAULTS).map((fault) => toDefinitionFault(fault, parsed));
+  return { faults: located.sort((a, b) => (a.line ?? 0) - (b.line ?? 0) || (a.column ?? 0) - (b.column ?? 0)) };
 }
 
-function documentFlaws(document: unknown, catalog: Map<string, CatalogEntry>, limits: Limits): Flaw[] {
+function documentFaults(document: unknown, catalog: Map<string, CatalogEntry>, limits: Limits): Fault[] {
   if (!isRecord(document)) return [{ path: [], message: "A definition is an object with a name, steps and edges." }];
   const excess = Object.entries(MAX_PARTS).filter(([part, most]) => sizeOf(document[part]) > most);
   if (excess.length > 0) {
     return excess.map(([part, most]) => ({ path: [part], message: `A definition has at most ${most} ${part}.` }));
   }
-  const { definition, malformed } = salvage(document);
+  const { definition, malformed } = wellFormedParts(document);
   return [
-    ...shapeFlaws(definitionShape, document),
-    ...flawsInLanguage(definition, catalog, malformed),
-    ...triggerFlaws(definition, limits),
-    ...(definition.inputs ? schemaFlaws(definition.inputs, ["inputs"], limits) : []),
-    ...settingFlaws(definition, catalog, limits),
+    ...shapeFaults(definitionShape, document),
+    ...faultsInLanguage(definition, catalog, malformed),
+    ...triggerFaults(definition, limits),
+    ...(definition.inputs ? schemaFaults(definition.inputs, ["inputs"], limits) : []),
+    ...settingFaults(definition, catalog, limits),
   ];
 }
 
-function flawsInLanguage(
+function faultsInLanguage(
   definition: ProcessDefinition,
   catalog: Map<string, CatalogEntry>,
   malformed: string[],
-): Flaw[] {
+): Fault[] {
   try {
     languageNamed(definition.language);
   } catch (error) {
     return [{ path: ["language"], message: messageOf(error) }];
   }
-  return graphFlaws(definition, { catalog, malformed, language: languageNamed(definition.language) });
+  return graphFaults(definition, { catalog, malformed, language: languageNamed(definition.language) });
 }
 
-/** Those that take a JSON Schema validator to find. */
-function* settingFlaws(
+/** The faults that only a JSON Schema validator can find. */
+function* settingFaults(
   { steps }: ProcessDefinition,
   catalog: Map<string, CatalogEntry>,
   limits: Limits,
-): Generator<Flaw> {
+): Generator<Fault> {
   for (const [id, { type, with: settings = {} }] of Object.entries(steps)) {
     const place = ["steps", id, "with"];
     if (type === "userTask" && isRecord(settings.schema))
-      yield* schemaFlaws(settings.schema, [...place, "schema"], limits);
+      yield* schemaFaults(settings.schema, [...place, "schema"], limits);
     const entry = BUILT_INS.has(type) ? undefined : catalog.get(type);
-    for (const { path, message } of entry ? misfits(entry.config, settings) : []) {
+    for (const { path, message } of entry ? schemaViolations(entry.config, settings) : []) {
       if (holdsExpression(valueAt(settings, path))) continue;
       yield { path: [...place, ...path], message: `${path.length > 0 ? quote(path.join(".")) : "with"}: ${message}` };
     }
@@ -113,7 +113,7 @@ function sizeOf(part: unknown): number {
   return typeof part === "object" && part !== null ? Object.keys(part).length : 0;
 }
 
-function toFault({ path, message }: Flaw, parsed: ParsedData | undefined): DefinitionFault {
+function toDefinitionFault({ path, message }: Fault, parsed: ParsedData | undefined): DefinitionFault {
   const [part, key] = path;
   return {
     message: message.replace(/\p{Cc}/gu, " "),

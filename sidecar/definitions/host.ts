@@ -8,13 +8,13 @@ import { type Envelope, unwrap } from "../../src/process/run/envelope.js";
 import { hasCode } from "../../src/process/run/failures.js";
 import { interpret } from "../../src/process/run/interpreter.js";
 import type { Program } from "../../src/process/run/live-graph.js";
-import { listFlaws } from "../../src/process/shape.js";
+import { listFaults } from "../../src/process/shape.js";
 import type { Steps } from "../../src/process/step-kind.js";
 import type { WorkflowRuntime } from "../../src/worker/runtime.js";
 import type { WorkflowContext } from "../../src/workflow/context.js";
 import type { Log } from "../runtime/environment.js";
 import { type HttpStepOptions, httpActivity } from "./http-step.js";
-import { misfits } from "./json-schemas.js";
+import { schemaViolations } from "./json-schemas.js";
 
 export interface Published {
   version: number;
@@ -30,7 +30,7 @@ export interface HostOptions {
   log: Log;
 }
 
-interface Wanted {
+interface DefinitionRequest {
   name: string;
   version: number | undefined;
   isChild?: true;
@@ -44,7 +44,7 @@ const LOAD_RETRY: RetryPolicy = { maxAttempts: 20, initialDelay: "250ms", maxDel
 export function hostDefinitions(runtime: WorkflowRuntime, { definitions, load, parentOf, log }: HostOptions): void {
   runtime.registerActivityWithName(
     LOAD_ACTIVITY,
-    async (ctx, { name, version, isChild }: Wanted): Promise<Published> => {
+    async (ctx, { name, version, isChild }: DefinitionRequest): Promise<Published> => {
       if (isChild) await checkAncestors(name, ctx.getWorkflowInstanceId(), parentOf);
       try {
         const published = await load(name, version);
@@ -68,7 +68,7 @@ export function hostRequests(runtime: WorkflowRuntime, options: HttpStepOptions)
   runtime.registerActivityWithName(HTTP_ACTIVITY, httpActivity(options));
 }
 
-/** By the store, since a count in the input would not get past a step `workflow`, or a workflow in between. */
+/** Counts the ancestors in the store. A count in the input would be lost at a `workflow` step, or a workflow in between. */
 async function checkAncestors(name: string, instanceId: string, parentOf: HostOptions["parentOf"]): Promise<void> {
   const line = new Set<string>();
   // An id that is used again may lead back to one of its own descendants.
@@ -81,16 +81,16 @@ async function checkAncestors(name: string, instanceId: string, parentOf: HostOp
   }
 }
 
-function* runDefinition(ctx: WorkflowContext, input: unknown, wanted: Wanted, log: Log): Steps {
+function* runDefinition(ctx: WorkflowContext, input: unknown, requested: DefinitionRequest, log: Log): Steps {
   const envelope = unwrap(ctx, input);
-  const { version, definition } = yield* definitionFor(ctx, envelope, wanted);
+  const { version, definition } = yield* definitionFor(ctx, envelope, requested);
   const program: Program = {
     definition,
     version,
     language: languageNamed(definition.language),
     readInput: (value) => checkInput(definition, value),
     log(level, message, fields) {
-      if (!ctx.isReplaying()) log[level]({ ...fields, definition: wanted.name, version }, message);
+      if (!ctx.isReplaying()) log[level]({ ...fields, definition: requested.name, version }, message);
     },
   };
   return yield* interpret(ctx, program, envelope);
@@ -100,18 +100,18 @@ function* runDefinition(ctx: WorkflowContext, input: unknown, wanted: Wanted, lo
  * Either way it is in the history, so a replay needs no store. A continuation must not wait for it: its first turn ends
  * the subscriptions that it does not renew, and an event that was published meanwhile would be lost.
  */
-function* definitionFor(ctx: WorkflowContext, { continued }: Envelope, wanted: Wanted): Steps<Published> {
-  const { version = wanted.version, definition } = continued ?? {};
+function* definitionFor(ctx: WorkflowContext, { continued }: Envelope, requested: DefinitionRequest): Steps<Published> {
+  const { version = requested.version, definition } = continued ?? {};
   if (definition && version !== undefined) return { version, definition };
   const isChild = ctx.getParentInstanceId() !== undefined;
-  const request: Wanted = { name: wanted.name, version, ...(isChild && { isChild }) };
-  return yield* ctx.callActivity<Wanted, Published>(LOAD_ACTIVITY, request, { retry: LOAD_RETRY });
+  const request: DefinitionRequest = { name: requested.name, version, ...(isChild && { isChild }) };
+  return yield* ctx.callActivity<DefinitionRequest, Published>(LOAD_ACTIVITY, request, { retry: LOAD_RETRY });
 }
 
 function checkInput({ name, inputs }: ProcessDefinition, input: unknown): unknown {
-  const flaws = inputs ? misfits(inputs, input ?? null) : [];
-  if (flaws.length === 0) return input;
+  const faults = inputs ? schemaViolations(inputs, input ?? null) : [];
+  if (faults.length === 0) return input;
   throw new InvalidArgumentError(
-    `The input of ${quote(name)} does not fit its schema. ${listFlaws(flaws.slice(0, 10))}`,
+    `The input of ${quote(name)} does not fit its schema. ${listFaults(faults.slice(0, 10))}`,
   );
 }

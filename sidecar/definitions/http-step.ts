@@ -11,7 +11,7 @@ export interface HttpStepOptions {
   maxResponseBytes: number;
 }
 
-interface Hop {
+interface OutgoingRequest {
   url: URL;
   method: string;
   headers: Headers;
@@ -33,9 +33,9 @@ export function httpActivity(options: HttpStepOptions) {
   }
 
   async function exchange(ctx: WorkflowActivityContext, request: HttpStepRequest, secrets: Secrets): Promise<unknown> {
-    let hop = firstHop(request, secrets, ctx.idempotencyKey);
+    let outgoing = firstRequest(request, secrets, ctx.idempotencyKey);
     for (let redirects = 0; redirects <= MAX_REDIRECTS; redirects++) {
-      const { url, ...init } = hop;
+      const { url, ...init } = outgoing;
       checkTarget(url);
       const response = await fetch(url, { ...init, redirect: "manual", signal: ctx.signal });
       const { status, ok, headers } = response;
@@ -50,11 +50,11 @@ export function httpActivity(options: HttpStepOptions) {
       await response.body?.cancel();
       const location = REDIRECTS.has(status) ? headers.get("location") : null;
       if (location === null) {
-        throw Object.assign(new Error(`${hop.method} ${url.host} answered ${status}.`), {
-          nonRetryable: !isPassing(status),
+        throw Object.assign(new Error(`${outgoing.method} ${url.host} answered ${status}.`), {
+          nonRetryable: !isTransient(status),
         });
       }
-      hop = nextHop(hop, status, toUrl(location, url), secrets);
+      outgoing = redirectedRequest(outgoing, status, toUrl(location, url), secrets);
     }
     throw refusal(`The request was redirected more than ${MAX_REDIRECTS} times.`);
   }
@@ -72,7 +72,11 @@ export function httpActivity(options: HttpStepOptions) {
   };
 }
 
-function firstHop({ method, query = {}, body, ...request }: HttpStepRequest, secrets: Secrets, key: string): Hop {
+function firstRequest(
+  { method, query = {}, body, ...request }: HttpStepRequest,
+  secrets: Secrets,
+  key: string,
+): OutgoingRequest {
   const url = toUrl(request.url);
   for (const [name, value] of Object.entries(query)) url.searchParams.append(name, String(value));
   const isRead = method === "GET" || method === "HEAD";
@@ -93,14 +97,14 @@ function firstHop({ method, query = {}, body, ...request }: HttpStepRequest, sec
 }
 
 /** As a browser does it. What is dropped for another origin stays dropped, even if a redirect leads back. */
-function nextHop(hop: Hop, status: number, url: URL, secrets: Secrets): Hop {
-  const headers = new Headers(hop.headers);
-  if (url.origin !== hop.url.origin) {
+function redirectedRequest(outgoing: OutgoingRequest, status: number, url: URL, secrets: Secrets): OutgoingRequest {
+  const headers = new Headers(outgoing.headers);
+  if (url.origin !== outgoing.url.origin) {
     if (secrets.maskText(url.href) !== url.href) throw refusal("The redirect would take a secret to another host.");
     for (const name of [...CREDENTIALS, ...Object.keys(secrets.headers)]) headers.delete(name);
   }
-  const becomesGet = status === 303 ? hop.method !== "HEAD" : status <= 302 && hop.method === "POST";
-  if (!becomesGet) return { ...hop, url, headers };
+  const becomesGet = status === 303 ? outgoing.method !== "HEAD" : status <= 302 && outgoing.method === "POST";
+  if (!becomesGet) return { ...outgoing, url, headers };
   headers.delete("content-type");
   return { url, method: "GET", headers, body: undefined };
 }
@@ -133,6 +137,6 @@ function refusal(message: string): Error {
 }
 
 /** Whether another attempt may get another answer. */
-function isPassing(status: number): boolean {
+function isTransient(status: number): boolean {
   return status >= 500 || status === 408 || status === 429;
 }

@@ -1,12 +1,12 @@
 import { messageOf } from "../../src/common/errors.js";
-import type { Flaw, Path } from "../../src/process/shape.js";
+import type { Fault, Path } from "../../src/process/shape.js";
 import type { JsonSchema } from "../../src/triggers/forms.js";
 import { checkForm, checkSubmission, InvalidSubmission } from "../engine/forms.js";
 import type { Limits } from "../engine/limits.js";
 
 // The JSON Schemas in a definition follow the same rules as those of forms.
 
-export function schemaFlaws(schema: JsonSchema, path: Path, limits: Limits): Flaw[] {
+export function schemaFaults(schema: JsonSchema, path: Path, limits: Limits): Fault[] {
   try {
     checkForm(JSON.stringify({ title: "A schema", schema }), limits);
     return [];
@@ -15,7 +15,7 @@ export function schemaFlaws(schema: JsonSchema, path: Path, limits: Limits): Fla
   }
 }
 
-export function misfits(schema: JsonSchema, value: unknown): Flaw[] {
+export function schemaViolations(schema: JsonSchema, value: unknown): Fault[] {
   try {
     checkSubmission(schema, value, false);
     return [];

@@ -1,7 +1,7 @@
 import { checkKind, declaredTriggers, type TriggerOptions } from "../../src/authoring/triggers.js";
 import { messageOf, quote } from "../../src/common/errors.js";
 import type { ProcessDefinition } from "../../src/process/definition.js";
-import type { Flaw } from "../../src/process/shape.js";
+import type { Fault } from "../../src/process/shape.js";
 import { shapeOf } from "../../src/triggers/routes.js";
 import { checkForm } from "../engine/forms.js";
 import type { Limits } from "../engine/limits.js";
@@ -11,22 +11,22 @@ export function triggersOf({ triggers = [] }: ProcessDefinition): TriggerOptions
   return triggers.map(({ id, ...kind }) => ({ ...(id !== undefined && { id }), ...checkKind(kind) }) as TriggerOptions);
 }
 
-export function triggerFlaws({ name, triggers = [] }: ProcessDefinition, limits: Limits): Flaw[] {
+export function triggerFaults({ name, triggers = [] }: ProcessDefinition, limits: Limits): Fault[] {
   const [valid, routes]: [TriggerOptions[], Set<string>] = [[], new Set()];
   return triggers.flatMap((trigger, index) => {
-    const flaw = (message: string): Flaw => ({ path: ["triggers", index], message });
+    const fault = (message: string): Fault => ({ path: ["triggers", index], message });
     try {
       // With those before it, since a default id depends on them.
       const specs = declaredTriggers(name, { triggers: [...valid, trigger] });
       const { id, http, form } = specs.pop() as (typeof specs)[number];
       if (form) checkForm(JSON.stringify(form), limits);
-      if (specs.some((other) => other.id === id)) return flaw(`Two triggers have the id ${quote(id)}.`);
-      if (http && routes.has(shapeOf(http))) return flaw(`Two triggers have the route ${quote(shapeOf(http))}.`);
+      if (specs.some((other) => other.id === id)) return fault(`Two triggers have the id ${quote(id)}.`);
+      if (http && routes.has(shapeOf(http))) return fault(`Two triggers have the route ${quote(shapeOf(http))}.`);
       if (http) routes.add(shapeOf(http));
       valid.push(trigger);
       return [];
     } catch (error) {
-      return flaw(messageOf(error));
+      return fault(messageOf(error));
     }
   });
 }

@@ -13,16 +13,16 @@ import { inProcessConnection } from "./in-process.js";
 
 interface Host {
   readonly runtime: WorkflowRuntime;
-  /** Of the versions that it has. Absent once it has lost its connection. */
+  /** Identifies the set of versions that it runs. Absent once it has lost its connection. */
   fingerprint: string | undefined;
   /** The ids of the versions whose triggers it has seen declared. */
   readonly declared: Set<string>;
-  /** It passes from host to host, so that a publication cuts off no request. */
-  readonly sender: Sender;
+  /** Outlives the host, so that publishing a definition interrupts no request. */
+  readonly httpWorker: HttpWorker;
 }
 
 /** Sends the HTTP requests. It has slots of its own, so a slow server keeps no instance from loading its definition. */
-interface Sender {
+interface HttpWorker {
   readonly runtime: WorkflowRuntime;
   isConnected: boolean;
 }
@@ -39,7 +39,7 @@ export class DefinitionHosts {
   readonly #supervisor: Supervisor;
   readonly #log: Log;
   readonly #byTenant = new Map<string, Host>();
-  /** Also those that have been replaced, and are finishing their work. */
+  /** Every runtime, including those that have been replaced and are finishing their work. */
   readonly #running = new Set<{ runtime: WorkflowRuntime }>();
   readonly #refreshes = new CoalescingJob(() => this.#refresh());
   #isStopped = false;
@@ -68,7 +68,7 @@ export class DefinitionHosts {
 
   async stop(): Promise<void> {
     this.#isStopped = true;
-    const current = [...this.#byTenant.values()].flatMap((host) => [host, host.sender]);
+    const current = [...this.#byTenant.values()].flatMap((host) => [host, host.httpWorker]);
     await Promise.all(current.map((part) => this.#retire(part, STOP_TIMEOUT)));
   }
 
@@ -84,7 +84,7 @@ export class DefinitionHosts {
     for (const tenant of new Set([...fingerprints.keys(), ...this.#byTenant.keys()])) {
       const fingerprint = fingerprints.get(tenant) ?? "";
       const host = this.#byTenant.get(tenant);
-      if (host?.fingerprint !== fingerprint || !host.sender.isConnected)
+      if (host?.fingerprint !== fingerprint || !host.httpWorker.isConnected)
         await this.#replace(epoch, tenant, fingerprint).catch(warn);
     }
   }
@@ -102,16 +102,16 @@ export class DefinitionHosts {
     this.#byTenant.delete(tenant);
     if (published.length > 0) {
       const runtime = this.#runtimeFor(epoch, tenant, published, () => Object.assign(host, { fingerprint: undefined }));
-      const sender = former?.sender.isConnected ? former.sender : this.#senderFor(epoch, tenant);
-      const host: Host = { runtime, fingerprint, declared: new Set(latest.map(({ id }) => id)), sender };
-      const added = [host, sender].filter((part) => !this.#running.has(part));
+      const httpWorker = former?.httpWorker.isConnected ? former.httpWorker : this.#httpWorkerFor(epoch, tenant);
+      const host: Host = { runtime, fingerprint, declared: new Set(latest.map(({ id }) => id)), httpWorker };
+      const added = [host, httpWorker].filter((part) => !this.#running.has(part));
       this.#byTenant.set(tenant, host);
       for (const part of added) this.#running.add(part);
       await Promise.all(added.map((part) => part.runtime.start()));
     }
     if (!former) return;
     void this.#retire(former);
-    if (former.sender !== this.#byTenant.get(tenant)?.sender) void this.#retire(former.sender);
+    if (former.httpWorker !== this.#byTenant.get(tenant)?.httpWorker) void this.#retire(former.httpWorker);
   }
 
   /** A trigger that today's limits refuse must not keep the tenant's definitions from running. */
@@ -142,17 +142,17 @@ export class DefinitionHosts {
     return runtime;
   }
 
-  #senderFor({ context: { settings } }: Epoch, tenant: string): Sender {
+  #httpWorkerFor({ context: { settings } }: Epoch, tenant: string): HttpWorker {
     const { allowedHosts, secrets } = settings.definitions;
-    const runtime = this.#connect(tenant, () => Object.assign(sender, { isConnected: false }), 0);
-    const sender: Sender = { runtime, isConnected: true };
+    const runtime = this.#connect(tenant, () => Object.assign(httpWorker, { isConnected: false }), 0);
+    const httpWorker: HttpWorker = { runtime, isConnected: true };
     hostRequests(runtime, {
       allowedHosts,
       secrets: (name) =>
         name.includes("/") ? undefined : secrets.get(tenant === DEFAULT_TENANT ? name : `${tenant}/${name}`),
       maxResponseBytes: settings.limits.payloadSize,
     });
-    return sender;
+    return httpWorker;
   }
 
   #connect(tenant: string, onDisconnect: () => void, maxCachedWorkflows: number): WorkflowRuntime {

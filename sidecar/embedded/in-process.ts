@@ -56,7 +56,7 @@ function dialInProcess(starting: Promise<Supervisor>, host?: Host): Dial {
   };
 }
 
-/** Returns the function that ends the conversation. */
+/** Returns the function that ends the session. */
 function openSession<In extends Incoming, Out>(
   supervisor: Supervisor,
   method: StreamMethod<In, Out>,

@@ -37,10 +37,10 @@ const STATUS_BY_DAPR_KIND = {
   failed: status.INTERNAL,
 };
 
-/** Of the methods that take one message, by path. It is the same for every server. */
+/** The action of each method that takes one message, by its path. It is the same for every server. */
 export const ACTION_BY_PATH = new Map<string, Action>();
 
-/** Such a method is called only with its whole message, which a stranger must not make us hold. */
+/** gRPC buffers a whole message before it calls a handler, and an unauthenticated caller must not make it do that. */
 export function identifyBeforeReading(context: ServerContext): ServerInterceptor {
   return ({ path }, call) => {
     const action = ACTION_BY_PATH.get(path);

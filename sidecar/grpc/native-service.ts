@@ -14,7 +14,7 @@ import { ClientStreamSession } from "./client-session.js";
 import type { StreamSession, StreamWriter } from "./stream-session.js";
 import { WorkerStreamSession } from "./worker-session.js";
 
-type Welcoming = { callId: number; kind: { $case: "welcome"; value: Welcome } };
+type WelcomeReply = { callId: number; kind: { $case: "welcome"; value: Welcome } };
 
 /** How soon clients and workers turn from a silent sidecar to the next. */
 const SIDECAR_SILENCE = 5_000;
@@ -25,7 +25,7 @@ export function largestFrame({ limits }: Settings): number {
   return limits.turnSize + limits.payloadSize + FRAME_SLACK;
 }
 
-export function welcomeFor({ workers, limits }: Settings): Welcoming {
+export function welcomeFor({ workers, limits }: Settings): WelcomeReply {
   const leaseMs = Math.min(SIDECAR_SILENCE, workers.lease);
   const value = {
     leaseMs,
@@ -44,7 +44,7 @@ export function addNativeService(server: Server, context: ServerContext): void {
   serve(server, context, work, "work", (writer, epoch, { tenant }) => new WorkerStreamSession(writer, epoch, tenant));
 }
 
-/** A stream lives no longer than its credential, or the term in which it began. */
+/** A stream lives no longer than its credential, or the epoch in which it began. */
 function serve<In, Out>(
   server: Server,
   context: ServerContext,

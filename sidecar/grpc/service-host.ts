@@ -33,7 +33,7 @@ export class ServiceHost {
           const hub = await this.#admit(call, action);
           if (call.cancelled) return;
           const answer = await new Promise((resolve, reject) => {
-            // Only a read can wait. A change goes on in any case, and its caller would take a refusal for not done.
+            // Only a read ends with its credential. A change is applied in any case, so refusing it would mislead.
             if (action === "read") stopWatching = hub.principal.onEnd(reject);
             Promise.resolve<unknown>(handle(call.request, hub, call)).then(resolve, reject);
           });

@@ -32,10 +32,10 @@ export function addHookRoutes(app: FastifyInstance, context: ServerContext): voi
   const routes = new WeakMap<FastifyRequest, Route>();
   const rule = async (request: FastifyRequest): Promise<Principal> => {
     const { tenant = DEFAULT_TENANT } = request.params as { tenant?: string };
-    const stranger = context.guard.stranger(credentialsOf(request), checkTenant(tenant));
-    const route = await findRoute(context.operationsOf(stranger), request.method, partsOfUrl(request).path);
+    const anonymous = context.guard.anonymous(credentialsOf(request), checkTenant(tenant));
+    const route = await findRoute(context.operationsOf(anonymous), request.method, partsOfUrl(request).path);
     routes.set(request, route);
-    return admit(context, request, stranger, route);
+    return admit(context, request, anonymous, route);
   };
   for (const url of ["/hooks", "/tenants/:tenant/hooks"].flatMap((root) => [root, `${root}/*`])) {
     app.route({
@@ -50,15 +50,15 @@ export function addHookRoutes(app: FastifyInstance, context: ServerContext): voi
 async function admit(
   { guard }: ServerContext,
   request: FastifyRequest,
-  stranger: Principal,
+  anonymous: Principal,
   route: Route,
 ): Promise<Principal> {
   const { role } = route.http;
   if (role === "public") {
-    guard.countPublicCall(stranger, "start");
-    return stranger;
+    guard.countPublicCall(anonymous, "start");
+    return anonymous;
   }
-  const principal = await guard.identify(credentialsOf(request), "start", stranger.tenant);
+  const principal = await guard.identify(credentialsOf(request), "start", anonymous.tenant);
   principal.allowRole(role, route.id);
   // An image or a link on any page can send a GET, and names no origin.
   const { origin, "sec-fetch-site": from } = request.headers;

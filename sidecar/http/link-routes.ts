@@ -17,16 +17,17 @@ const PRIVATE = { "referrer-policy": "no-referrer", "x-robots-tag": "noindex" };
 /** Resume links. It changes how `app` reports errors. */
 export function addLinkRoutes(app: FastifyInstance, context: ServerContext): void {
   const { guard, log } = context;
-  const strangerOf = (request: FastifyRequest): Principal => guard.stranger(credentialsOf(request), DEFAULT_TENANT);
-  const addressOf = (request: FastifyRequest): string => strangerOf(request).actor?.address ?? "";
+  const anonymousCallerOf = (request: FastifyRequest): Principal =>
+    guard.anonymous(credentialsOf(request), DEFAULT_TENANT);
+  const addressOf = (request: FastifyRequest): string => anonymousCallerOf(request).actor?.address ?? "";
   const note = (request: FastifyRequest, outcome: string, instanceId?: string): void =>
     log.info({ method: request.method, from: addressOf(request), outcome, instanceId }, "resume link");
   const rule = async (request: FastifyRequest): Promise<Principal> => {
-    const stranger = strangerOf(request);
-    guard.countPublicCall(stranger, "useLink");
+    const anonymous = anonymousCallerOf(request);
+    guard.countPublicCall(anonymous, "useLink");
     // What cannot be a link is refused before its body is read.
-    if (tokenIn(request.url) === undefined) await context.operationsOf(stranger).links.check(request.url);
-    return stranger;
+    if (tokenIn(request.url) === undefined) await context.operationsOf(anonymous).links.check(request.url);
+    return anonymous;
   };
   const options = { config: { rule, isPublic: true } };
 

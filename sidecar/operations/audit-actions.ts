@@ -3,10 +3,10 @@ import { isOfEntity, withoutEntityPrefix } from "../engine/entity-keys.js";
 import { triggerIdOf } from "../engine/trigger-keys.js";
 import type { AuditAction } from "../store/audit-store.js";
 
-/** What programs send all day, as against what people do to an instance. */
+/** The routine messages that programs send, as opposed to what people do to an instance. */
 export const MESSAGES = new Set(["start", "raise", "update", "publish", "signalEntity"]);
 
-/** How the audit log words a caller's order. One that changes nothing, such as a query, has no entry. */
+/** How the audit log names a caller's command. One that changes nothing, such as a query, has no entry. */
 export function auditActionOf(instanceId: string, body: CommandBody): AuditAction | undefined {
   switch (body.type) {
     case "start":

@@ -144,7 +144,7 @@ export class DefinitionOperations {
     );
   }
 
-  /** Of two that are published at once, each gets a number. Their times rise with those, whatever the sidecars' clocks say. */
+  /** Concurrent publications each get a number. A higher number has a later time, whatever the sidecars' clocks say. */
   async #addVersion(row: DefinitionRow): Promise<number> {
     for (;;) {
       const versions = await this.#versionsOf(row.name);

@@ -8,7 +8,7 @@ import {
   quote,
 } from "../../src/common/errors.js";
 import type { Role } from "../../src/common/roles.js";
-import { checkTenant, EVERY_TENANT, homeOf, isFor } from "../auth/identity.js";
+import { checkTenant, defaultTenantOf, EVERY_TENANT, isFor } from "../auth/identity.js";
 import { hashOf, newKey } from "../auth/stored-keys.js";
 import type { RequestIdentity } from "../engine/commands.js";
 import { checkBoundedName } from "../engine/limits.js";
@@ -106,7 +106,7 @@ export class KeyOperations {
   }
 
   #audit(action: string, { id, tenant }: KeyRow): Promise<void> {
-    const home = homeOf(this.#access.principal.identity);
+    const home = defaultTenantOf(this.#access.principal.identity);
     return this.#access.audit({ action, target: id }, { tenant: tenant === EVERY_TENANT ? home : tenant });
   }
 }

@@ -1,5 +1,5 @@
 import { Link } from "../../src/wire/gen/perdure/v1/storage.js";
-import { STRANGER } from "../auth/identity.js";
+import { ANONYMOUS } from "../auth/identity.js";
 import type { RequestIdentity } from "../engine/commands.js";
 import type { InstanceKey } from "../engine/instance.js";
 import { checkUsable, LinkRefusal } from "../engine/links.js";
@@ -55,13 +55,13 @@ export class LinkOperations {
     }
   }
 
-  /** For a stranger the token is the credential, and says whose link it is. Others stay within their tenant. */
+  /** For an anonymous caller the token is the credential, and says whose link it is. Others stay within their tenant. */
   async #find(url: string): Promise<{ key: InstanceKey; link: Link }> {
     const token = tokenIn(url);
     if (token === undefined) throw new LinkRefusal("invalid");
     const { identity, tenant } = this.#access.principal;
     const [row] = await this.#access.read(({ context }) => context.store.lookups.find(KEYS.link(token), 1));
-    if (!row?.body || (identity !== STRANGER && row.tenant !== tenant)) throw new LinkRefusal("ended");
+    if (!row?.body || (identity !== ANONYMOUS && row.tenant !== tenant)) throw new LinkRefusal("ended");
     return { key: row, link: Link.decode(row.body) };
   }
 }

@@ -70,7 +70,7 @@ export class MessageOperations {
     );
   }
 
-  /** Without an answer, it gives the instance as it was when there could be none any more. */
+  /** If no answer can come any more, it gives the instance as it was at that moment. */
   async #awaitAnswer(
     key: InstanceKey,
     id: string,

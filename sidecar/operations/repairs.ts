@@ -20,7 +20,7 @@ import type { TenantAccess } from "./tenant-access.js";
 
 const MAX_PLANS = 5;
 
-/** Rewinds and forks. Each is planned from histories, and then committed as one order. */
+/** Rewinds and forks. Each is planned from histories, and then committed as one command. */
 export class RepairOperations {
   readonly #access: TenantAccess;
 

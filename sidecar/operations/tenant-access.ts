@@ -61,7 +61,7 @@ export class TenantAccess {
     );
   }
 
-  /** For what is no order to an instance. Resolves once the entry is stored. */
+  /** Audits an action that is not a command to an instance. Resolves once the entry is stored. */
   async audit(
     auditAction: AuditAction,
     { tenant = this.tenant, refusal }: { tenant?: string; refusal?: string } = {},
@@ -84,7 +84,7 @@ export class TenantAccess {
     return purgeMatching(context, committer, this.tenant, search, { ...options, noteFor }).catch(rethrowAsRefusal);
   }
 
-  /** Without authentication a message has no sender worth a row, and its history has the rest. */
+  /** Without authentication, messages are not audited: the sender is unknown, and the history has the rest. */
   #auditEntryOf(tenant: string, instanceId: string, body: CommandBody): PendingAuditEntry | undefined {
     const { settings } = this.#supervisor;
     const { actor, identity } = this.principal;

@@ -69,7 +69,7 @@ export class WatchOperations {
     return (await waitResult).instance;
   }
 
-  /** For a change that has been committed, which no trouble with the wait may call into doubt. */
+  /** Waits after a change that has been committed. A failure of the wait must not look like a failure of the change. */
   async within(
     millis: number,
     instance: Instance,

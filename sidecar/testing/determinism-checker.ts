@@ -21,12 +21,12 @@ export class DeterminismChecker {
 
   /** One at a time, since each replaces globals. A fault is reported once. */
   verify(store: Store): Promise<void> {
-    const verify = this.#last.then(() => this.#auditAll(store));
+    const verify = this.#last.then(() => this.#verifyAll(store));
     this.#last = verify.catch(() => {});
     return verify;
   }
 
-  async #auditAll(store: Store): Promise<void> {
+  async #verifyAll(store: Store): Promise<void> {
     const places = await searchInstances(
       store.database,
       DEFAULT_TENANT,

@@ -138,7 +138,7 @@ export function createTestEnvironment(options: TestEnvironmentOptions = {}): Tes
   };
 }
 
-/** Or a test of something else that skips a month would run each of them for that month. */
+/** Schedules begin paused. Otherwise any test that skips a month would also run every schedule for that month. */
 async function pauseSchedules(supervisor: Supervisor, { settings: { workflows } }: WorkflowRuntime): Promise<void> {
   const { triggers } = new Operations(supervisor, trusted(DEFAULT_TENANT));
   for (const name of workflows.names) {

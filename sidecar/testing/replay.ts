@@ -10,15 +10,15 @@ export class ReplayError extends PerdureError {
   override readonly code = "MISUSE";
 }
 
-/** Another world for the code to run in: far in the future or the past, and very lucky or unlucky. */
-const WORLDS = [
-  { shift: 1_000.3 * 86_400_000, luck: 0.999 },
-  { shift: -1_000.7 * 86_400_000, luck: 0 },
+/** Each replay runs with a clock far in the future or the past, and with very high or very low random numbers. */
+const DISTORTIONS = [
+  { shift: 1_000.3 * 86_400_000, random: 0.999 },
+  { shift: -1_000.7 * 86_400_000, random: 0 },
 ];
-/** Time passes between two looks at the clock, too. */
+/** The clock also advances between two readings. */
 const TICK = 37 * 60_000;
-/** After that, chance is fair again, or a loop that draws until it finds a new number would never end. */
-const LOADED_DRAWS = 100;
+/** After this many draws the numbers are random again, or a loop that draws until it gets a new one would never end. */
+const FIXED_RANDOM_DRAWS = 100;
 
 /** @internal */
 export async function replay(settings: WorkerSettings, instanceId: string, history: readonly Event[]): Promise<void> {
@@ -38,12 +38,12 @@ export async function checkDeterminism(
   history: readonly Event[],
 ): Promise<void> {
   const events = withoutCopiedInputs(history);
-  for (const world of WORLDS) {
+  for (const distortion of DISTORTIONS) {
     const execution = executionFor(settings, instanceId, history, true);
     const culprits = new Set<string>();
     // A replay needs only microtasks, so from the start of a task nothing else runs until the globals are back.
     await nextTask();
-    const restore = distort(world, (name) => execution.isRunningCode && Boolean(culprits.add(name)));
+    const restore = distort(distortion, (name) => execution.isRunningCode && Boolean(culprits.add(name)));
     try {
       await follow(execution, events);
     } catch (cause) {
@@ -81,7 +81,7 @@ async function follow(execution: Execution, history: readonly Event[]): Promise<
 }
 
 /** `isByWorkflow` is asked at each call. Returns the function that puts the globals back. */
-function distort({ shift, luck }: (typeof WORLDS)[number], isByWorkflow: (name: string) => boolean): () => void {
+function distort({ shift, random }: (typeof DISTORTIONS)[number], isByWorkflow: (name: string) => boolean): () => void {
   const [RealDate, realRandom, realUptime] = [Date, Math.random, performance.now];
   let [looks, draws] = [0, 0];
   const skew = (name: string): number => (isByWorkflow(name) ? Math.round(shift) + TICK * looks++ : 0);
@@ -93,7 +93,7 @@ function distort({ shift, luck }: (typeof WORLDS)[number], isByWorkflow: (name: 
       Reflect.construct(target, args.length > 0 ? args : [RealDate.now() + skew("new Date()")], newTarget),
   });
   Math.random = () =>
-    isByWorkflow("Math.random()") && draws++ < LOADED_DRAWS ? luck + realRandom() / 1_000 : realRandom();
+    isByWorkflow("Math.random()") && draws++ < FIXED_RANDOM_DRAWS ? random + realRandom() / 1_000 : realRandom();
   performance.now = () => realUptime.call(performance) + skew("performance.now()");
   return () => {
     globalThis.Date = RealDate;

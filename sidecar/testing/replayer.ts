@@ -9,10 +9,11 @@ import type { WorkflowRuntime } from "../../src/worker/runtime.js";
 import { replay } from "./replay.js";
 
 /** An event of `getWorkflowHistory`, as it is or after a trip through JSON, or one of the REST API. */
-export type ExportedEvent = { /** The kind of event, such as `"activityScheduled"`. */
-type: string; /** Its place in the history, from 0. */
-position: number; /** When it was recorded. */
-time: Date | string };
+export type ExportedEvent = {
+  /** The kind of event, such as `"activityScheduled"`. */ type: string /** Its place in the history, from 0. */;
+  position: number /** When it was recorded. */;
+  time: Date | string;
+};
 
 /**
  * Checks one execution's history against the code that is registered with a runtime, as a worker would after a deploy.

@@ -1,6 +1,6 @@
 import { type Clock, systemClock } from "../runtime/environment.js";
 
-interface Alarm {
+interface Timer {
   readonly at: number;
   readonly callback: () => void;
   cancel: () => void;
@@ -8,7 +8,7 @@ interface Alarm {
 
 /** Runs as the real one does, and can jump ahead. It also knows when nothing is about to happen. */
 export class SkippingClock implements Clock {
-  readonly #alarms = new Set<Alarm>();
+  readonly #timers = new Set<Timer>();
   readonly #onQuiet: () => void;
   #offset = 0;
   #imminent = 0;
@@ -23,7 +23,7 @@ export class SkippingClock implements Clock {
 
   /** Infinite if there is none. */
   get nextAlarm(): number {
-    return [...this.#alarms].reduce((first, { at }) => Math.min(first, at), Number.POSITIVE_INFINITY);
+    return [...this.#timers].reduce((first, { at }) => Math.min(first, at), Number.POSITIVE_INFINITY);
   }
 
   now(): number {
@@ -32,12 +32,12 @@ export class SkippingClock implements Clock {
 
   after(millis: number, callback: () => void, isPeriodic = false): () => void {
     if (isPeriodic) return systemClock.after(millis, callback);
-    const alarm = { at: this.now() + millis, callback, cancel: () => {} };
-    this.#alarms.add(alarm);
-    this.#arm(alarm);
+    const timer = { at: this.now() + millis, callback, cancel: () => {} };
+    this.#timers.add(timer);
+    this.#arm(timer);
     return () => {
-      this.#alarms.delete(alarm);
-      alarm.cancel();
+      this.#timers.delete(timer);
+      timer.cancel();
     };
   }
 
@@ -52,13 +52,13 @@ export class SkippingClock implements Clock {
 
   skipTo(time: number): void {
     this.#offset += Math.max(0, Math.ceil(time - this.now()));
-    for (const alarm of this.#alarms) this.#arm(alarm);
+    for (const timer of this.#timers) this.#arm(timer);
   }
 
-  #arm(alarm: Alarm): void {
-    const ring = (): void => this.soon(() => this.#alarms.delete(alarm) && alarm.callback());
-    alarm.cancel();
-    if (alarm.at <= this.now()) ring();
-    else alarm.cancel = systemClock.after(alarm.at - this.now(), ring);
+  #arm(timer: Timer): void {
+    const ring = (): void => this.soon(() => this.#timers.delete(timer) && timer.callback());
+    timer.cancel();
+    if (timer.at <= this.now()) ring();
+    else timer.cancel = systemClock.after(timer.at - this.now(), ring);
   }
 }

@@ -66,7 +66,7 @@ export class TimeSkipper {
     while (!this.clock.isQuiet || (!this.#isIdle && performance.now() < giveUpAt));
   }
 
-  /** From a task of its own, by when every promise that could still lead somewhere has. */
+  /** Runs in a later task of the event loop, so that all pending promise callbacks have run first. */
   #considerSoon(): void {
     if (this.#isConsidering || this.#waits.size === 0) return;
     this.#isConsidering = true;

@@ -16,16 +16,16 @@ export interface PayloadCodec {
 }
 
 /** An encoded payload is still JSON, for other tools. The space in front tells it from anything that we serialize. */
-const OPENING = ' {"encoded":';
-/** A failure's texts are cut to size before they are encoded, since a cut afterwards would spoil them. */
+const ENCODED_PREFIX = ' {"encoded":';
+/** A failure's texts are truncated before they are encoded, since truncating afterwards would make them undecodable. */
 const MAX_ENCODED_TEXT_LENGTH = 3_500;
 
 /** @internal */
 export function isEncoded(text: string | undefined): text is string {
-  return text?.startsWith(OPENING) === true;
+  return text?.startsWith(ENCODED_PREFIX) === true;
 }
 
-type Change = <Text extends string | undefined>(text: Text) => Text;
+type Transform = <Text extends string | undefined>(text: Text) => Text;
 
 /**
  * A payload that this process cannot decode. The work is left for a worker that can.
@@ -51,11 +51,11 @@ export class PayloadEncoder {
     return this.#codec !== undefined;
   }
 
-  readonly encode: Change = (text) =>
-    this.#codec && text ? (`${OPENING}${JSON.stringify(this.#codec.encode(text))}}` as typeof text) : text;
+  readonly encode: Transform = (text) =>
+    this.#codec && text ? (`${ENCODED_PREFIX}${JSON.stringify(this.#codec.encode(text))}}` as typeof text) : text;
 
   /** Text that was stored without a codec is given as it is. */
-  readonly decode: Change = (text) => {
+  readonly decode: Transform = (text) => {
     if (!isEncoded(text)) return text;
     if (!this.#codec) throw new UndecodablePayloadError("A payload is encoded, and this process has no codec.");
     try {
@@ -65,11 +65,11 @@ export class PayloadEncoder {
     }
   };
 
-  readonly encodeText: Change = (text) =>
+  readonly encodeText: Transform = (text) =>
     this.#codec ? this.encode(text?.slice(0, MAX_ENCODED_TEXT_LENGTH).toWellFormed() as typeof text) : text;
 
   encodeEvent<Kind extends EventKind>(kind: Kind): Kind {
-    return this.#codec ? changeKind(kind, this.encode, this.encodeText) : kind;
+    return this.#codec ? transformEvent(kind, this.encode, this.encodeText) : kind;
   }
 
   decodeEvents(events: readonly Event[]): readonly Event[] {
@@ -77,11 +77,14 @@ export class PayloadEncoder {
       for (const { kind } of events) this.decode(payloadOf(kind));
       return events;
     }
-    return events.map((event) => ({ ...event, kind: event.kind && changeKind(event.kind, this.decode, this.decode) }));
+    return events.map((event) => ({
+      ...event,
+      kind: event.kind && transformEvent(event.kind, this.decode, this.decode),
+    }));
   }
 
   encodeAnswer({ id, result, failure }: Answer): Answer {
-    return { id, result: this.encode(result), failure: changeFailure(failure, this.encodeText) };
+    return { id, result: this.encode(result), failure: transformFailure(failure, this.encodeText) };
   }
 
   encodeItems(items: StreamItem[]): StreamItem[] {
@@ -89,7 +92,7 @@ export class PayloadEncoder {
   }
 
   decodeFailure(failure: Failure | undefined): Failure | undefined {
-    return this.#codec ? changeFailure(failure, this.decode) : failure;
+    return this.#codec ? transformFailure(failure, this.decode) : failure;
   }
 }
 
@@ -100,42 +103,49 @@ function payloadOf(kind: EventKind | undefined): string | undefined {
   return kind?.$case === "executionStarted" ? kind.value.input : undefined;
 }
 
-function changeKind<Kind extends EventKind>(kind: Kind, change: Change, changeText: Change): Kind {
+function transformEvent<Kind extends EventKind>(kind: Kind, transform: Transform, transformText: Transform): Kind {
   const { $case, value } = kind as EventKind;
   const changed = (fields: object): Kind => ({ $case, value: { ...value, ...fields } }) as Kind;
   switch ($case) {
     case "executionStarted":
     case "entityCalled":
     case "childStarted":
-      return changed({ input: change(value.input) });
+      return changed({ input: transform(value.input) });
     case "activityScheduled":
       return changed({
-        input: change(value.input),
-        retry: value.retry && { ...value.retry, heartbeat: change(value.retry.heartbeat) },
+        input: transform(value.input),
+        retry: value.retry && { ...value.retry, heartbeat: transform(value.retry.heartbeat) },
       });
     case "eventRaised":
     case "eventSent":
-      return changed({ payload: change(value.payload) });
+      return changed({ payload: transform(value.payload) });
     case "taskCompleted":
-      return changed({ result: change(value.result) });
+      return changed({ result: transform(value.result) });
     case "taskFailed":
-      return changed({ failure: changeFailure(value.failure, changeText), heartbeat: change(value.heartbeat) });
+      return changed({
+        failure: transformFailure(value.failure, transformText),
+        heartbeat: transform(value.heartbeat),
+      });
     case "executionEnded": {
-      const carried = value.carried.map((event) => ({ ...event, payload: change(event.payload) }));
-      return changed({ output: change(value.output), failure: changeFailure(value.failure, changeText), carried });
+      const carried = value.carried.map((event) => ({ ...event, payload: transform(event.payload) }));
+      return changed({
+        output: transform(value.output),
+        failure: transformFailure(value.failure, transformText),
+        carried,
+      });
     }
     default:
       return kind;
   }
 }
 
-function changeFailure(failure: Failure | undefined, change: Change): Failure | undefined {
+function transformFailure(failure: Failure | undefined, transform: Transform): Failure | undefined {
   return (
     failure && {
       ...failure,
-      message: change(failure.message),
-      stack: change(failure.stack),
-      cause: changeFailure(failure.cause, change),
+      message: transform(failure.message),
+      stack: transform(failure.stack),
+      cause: transformFailure(failure.cause, transform),
     }
   );
 }

@@ -5,25 +5,25 @@ import type { ExpressionLanguage } from "./expressions/language.js";
 import { sourcesIn, textsIn } from "./expressions/templates.js";
 import { hint } from "./hint.js";
 import { undeclaredVariable } from "./setting-faults.js";
-import type { Flaw, Path } from "./shape.js";
+import type { Fault, Path } from "./shape.js";
 
 /** Each expression that does not compile, or that reads a variable or a step that is not there. */
-export function expressionFlaws(
+export function expressionFaults(
   { steps, edges, variables = {}, outputs }: ProcessDefinition,
   stepIds: readonly string[],
   entryOf: (type: string) => CatalogEntry | undefined,
   language: ExpressionLanguage,
-): Flaw[] {
-  const flaws: Flaw[] = [];
+): Fault[] {
+  const faults: Fault[] = [];
   const ids = new Set(stepIds);
   /** The variables that have no value yet, where the check has got to. */
   const unset = new Set(Object.keys(variables));
 
   function attempt(path: Path, check: () => string[]): void {
     try {
-      for (const message of new Set(check())) flaws.push({ path, message });
+      for (const message of new Set(check())) faults.push({ path, message });
     } catch (error) {
-      flaws.push({ path, message: messageOf(error) });
+      faults.push({ path, message: messageOf(error) });
     }
   }
   function checkExpression(source: string, path: Path, isCondition = false): void {
@@ -66,5 +66,5 @@ export function expressionFlaws(
     if (when !== undefined) checkExpression(when, ["edges", index, "when"], true);
     checkTemplate(data, ["edges", index, "data"]);
   });
-  return flaws;
+  return faults;
 }

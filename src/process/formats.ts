@@ -2,13 +2,13 @@ import { Document, parse, visit } from "yaml";
 import { checkChoice } from "../common/checks.js";
 import { InvalidArgumentError, messageOf } from "../common/errors.js";
 import type { ProcessDefinition } from "./definition.js";
-import { definitionShape, listFlaws, shapeFlaws } from "./shape.js";
+import { definitionShape, listFaults, shapeFaults } from "./shape.js";
 
 /** Reads YAML or JSON. It checks the shape alone, so a draft with a dangling edge can still be opened. */
 export function parseDefinition(text: string): ProcessDefinition {
   const value = parseText(text);
-  const flaws = shapeFlaws(definitionShape, value);
-  if (flaws.length > 0) throw new InvalidArgumentError(`This is no process definition. ${listFlaws(flaws)}`);
+  const faults = shapeFaults(definitionShape, value);
+  if (faults.length > 0) throw new InvalidArgumentError(`This is no process definition. ${listFaults(faults)}`);
   return value as ProcessDefinition;
 }
 

@@ -15,13 +15,13 @@ import {
   START,
   type StepNode,
 } from "./definition.js";
-import { expressionFlaws } from "./expression-faults.js";
+import { expressionFaults } from "./expression-faults.js";
 import type { ExpressionLanguage } from "./expressions/language.js";
 import { hint } from "./hint.js";
-import { builtInSettingFlaws } from "./setting-faults.js";
-import type { Flaw } from "./shape.js";
+import { builtInSettingFaults } from "./setting-faults.js";
+import type { Fault } from "./shape.js";
 
-export interface Surroundings {
+export interface GraphCheckOptions {
   /** The workers' steps, by type. */
   readonly catalog: ReadonlyMap<string, CatalogEntry>;
   readonly language: ExpressionLanguage;
@@ -34,23 +34,23 @@ export interface Surroundings {
 const NAME_RULE = "Use a letter, then up to 63 letters, digits or underscores, and no name that every object has.";
 
 /** Everything in a graph that does not fit together. */
-export function graphFlaws(definition: ProcessDefinition, surroundings: Surroundings): Flaw[] {
-  const check = new GraphCheck(definition, surroundings);
-  return [...check.flaws(), ...expressionFlaws(definition, check.ids, check.entryOf, surroundings.language)];
+export function graphFaults(definition: ProcessDefinition, options: GraphCheckOptions): Fault[] {
+  const check = new GraphCheck(definition, options);
+  return [...check.faults(), ...expressionFaults(definition, check.ids, check.entryOf, options.language)];
 }
 
 class GraphCheck {
   readonly ids: string[];
   readonly #definition: ProcessDefinition;
-  readonly #surroundings: Surroundings;
+  readonly #options: GraphCheckOptions;
   readonly #steps: Map<string, StepNode>;
   readonly #edgesTo = new Map<string, Edge[]>();
 
-  constructor(definition: ProcessDefinition, surroundings: Surroundings) {
+  constructor(definition: ProcessDefinition, options: GraphCheckOptions) {
     this.#definition = definition;
-    this.#surroundings = surroundings;
+    this.#options = options;
     this.#steps = new Map(Object.entries(definition.steps));
-    this.ids = [...this.#steps.keys(), ...(surroundings.malformed ?? [])];
+    this.ids = [...this.#steps.keys(), ...(options.malformed ?? [])];
     // It skips the holes that malformed edges have left.
     definition.edges.forEach((edge) => {
       if (!this.#edgesTo.get(edge.to)?.push(edge)) this.#edgesTo.set(edge.to, [edge]);
@@ -58,9 +58,9 @@ class GraphCheck {
   }
 
   readonly entryOf = (type: string): CatalogEntry | undefined =>
-    BUILT_INS.get(type)?.entry ?? this.#surroundings.catalog.get(type);
+    BUILT_INS.get(type)?.entry ?? this.#options.catalog.get(type);
 
-  *flaws(): Generator<Flaw> {
+  *faults(): Generator<Fault> {
     const { name, edges, variables = {} } = this.#definition;
     if (name.toLowerCase().startsWith(RESERVED_PREFIX)) {
       yield { path: ["name"], message: `Names that begin with ${quote(RESERVED_PREFIX)} are reserved.` };
@@ -72,31 +72,31 @@ class GraphCheck {
       yield { path: ["edges"], message: 'No edge comes from "start", so nothing would ever run.' };
     }
     for (const [id, step] of this.#steps) {
-      for (const { path, message } of this.#stepFlaws(id, step)) yield { path: ["steps", id, ...path], message };
+      for (const { path, message } of this.#stepFaults(id, step)) yield { path: ["steps", id, ...path], message };
     }
     yield* edges.flatMap((edge, index) =>
-      [...this.#sourceFlaws(edge), ...this.#targetFlaws(edge)].map(({ path, message }) => ({
+      [...this.#sourceFaults(edge), ...this.#targetFaults(edge)].map(({ path, message }) => ({
         path: ["edges", index, ...path],
         message,
       })),
     );
   }
 
-  *#stepFlaws(id: string, step: StepNode): Generator<Flaw> {
+  *#stepFaults(id: string, step: StepNode): Generator<Fault> {
     if ([START, END, CALLER].includes(id)) yield { path: [], message: `The name ${quote(id)} is reserved.` };
     else if (!isIdentifier(id)) yield { path: [], message: `${quote(id)} cannot name a step. ${NAME_RULE}` };
 
     const entry = this.entryOf(step.type);
     if (!entry) {
-      const types = [...BUILT_INS.keys(), ...this.#surroundings.catalog.keys()];
+      const types = [...BUILT_INS.keys(), ...this.#options.catalog.keys()];
       const message = `The step type ${quote(step.type)} is neither built in nor described by a worker.`;
       yield { path: ["type"], message: message + hint(step.type, types) };
     }
-    yield* builtInSettingFlaws(step, this.#definition.variables ?? {});
-    if (!this.#surroundings.isGrowing) yield* this.#feedingFlaws(id, step, entry);
+    yield* builtInSettingFaults(step, this.#definition.variables ?? {});
+    if (!this.#options.isGrowing) yield* this.#unfedParameterFaults(id, step, entry);
   }
 
-  *#feedingFlaws(id: string, step: StepNode, entry: CatalogEntry | undefined): Generator<Flaw> {
+  *#unfedParameterFaults(id: string, step: StepNode, entry: CatalogEntry | undefined): Generator<Fault> {
     const edges = this.#edgesTo.get(id) ?? [];
     if (edges.length === 0)
       yield { path: [], message: `No edge leads to the step ${quote(id)}, so it would never run.` };
@@ -109,7 +109,7 @@ class GraphCheck {
     }
   }
 
-  *#sourceFlaws(edge: Edge): Generator<Flaw> {
+  *#sourceFaults(edge: Edge): Generator<Fault> {
     const event = eventOf(edge);
     if (edge.from === START) return;
     if (!this.#has(edge.from)) return yield this.#dangling("from", edge.from, [START]);
@@ -122,7 +122,7 @@ class GraphCheck {
     yield { path: ["event"], message };
   }
 
-  *#targetFlaws(edge: Edge): Generator<Flaw> {
+  *#targetFaults(edge: Edge): Generator<Fault> {
     if (edge.as !== undefined && edge.to !== CALLER)
       yield { path: ["as"], message: 'Only an edge to "caller" has "as".' };
     if (edge.to === CALLER && [RESULT, "error"].includes(edge.as ?? eventOf(edge))) {
@@ -159,10 +159,10 @@ class GraphCheck {
   }
 
   #has(id: string): boolean {
-    return this.#steps.has(id) || this.#surroundings.malformed?.includes(id) === true;
+    return this.#steps.has(id) || this.#options.malformed?.includes(id) === true;
   }
 
-  #dangling(field: "from" | "to", id: string, terminals: string[]): Flaw {
+  #dangling(field: "from" | "to", id: string, terminals: string[]): Fault {
     const way = field === "from" ? "comes from" : "leads to";
     return {
       path: [field],

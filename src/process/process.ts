@@ -11,14 +11,14 @@ import type { Task } from "../workflow/task.js";
 import { GraphBuilder, type Parts } from "./builder.js";
 import type { ProcessDefinition, ProcessSettings } from "./definition.js";
 import type { ProcessEvent } from "./events.js";
-import { graphFlaws } from "./graph-faults.js";
+import { graphFaults } from "./graph-faults.js";
 import { runEmbedded } from "./in-process.js";
 import { registerOnce } from "./registration.js";
 import { unwrap } from "./run/envelope.js";
 import { interpret } from "./run/interpreter.js";
 import { catalogOf, type Program } from "./run/live-graph.js";
 import { callProcess } from "./run/nesting.js";
-import { definitionShape, listFlaws, shapeFlaws } from "./shape.js";
+import { definitionShape, listFaults, shapeFaults } from "./shape.js";
 import { type In, type Ins, jsonSchemaOf, type None, type Out, type Outs, type Schemas } from "./typed.js";
 
 /**
@@ -145,9 +145,9 @@ export function defineProcess<
   const definition = { name, ...settings, ...(input && { inputs: jsonSchemaOf(input, "input") }), steps, edges };
 
   // The triggers may hold schemas, and are checked as those of any workflow.
-  const flaws = shapeFlaws(definitionShape, { ...definition, triggers: undefined });
-  if (flaws.length === 0) flaws.push(...graphFlaws(definition, { catalog: catalogOf(kinds), language }));
-  if (flaws.length > 0) throw new InvalidArgumentError(`The process ${quote(name)} has faults. ${listFlaws(flaws)}`);
+  const faults = shapeFaults(definitionShape, { ...definition, triggers: undefined });
+  if (faults.length === 0) faults.push(...graphFaults(definition, { catalog: catalogOf(kinds), language }));
+  if (faults.length > 0) throw new InvalidArgumentError(`The process ${quote(name)} has faults. ${listFaults(faults)}`);
 
   const program: Program = {
     definition,

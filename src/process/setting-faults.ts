@@ -4,10 +4,10 @@ import { markOf, propertiesOf, requiredOf } from "./catalog.js";
 import { isRecord, type StepNode } from "./definition.js";
 import { holdsExpression } from "./expressions/templates.js";
 import { hint } from "./hint.js";
-import { type Flaw, type Path, shapeFlaws } from "./shape.js";
+import { type Fault, type Path, shapeFaults } from "./shape.js";
 
 /** What is wrong with a built-in step's settings, as far as can be told before its expressions are evaluated. */
-export function* builtInSettingFlaws(step: StepNode, variables: Record<string, unknown>): Generator<Flaw> {
+export function* builtInSettingFaults(step: StepNode, variables: Record<string, unknown>): Generator<Fault> {
   const kind = BUILT_INS.get(step.type);
   if (!kind) return;
   const { entry, settings, needsOneOf } = kind;
@@ -32,7 +32,7 @@ export function* builtInSettingFlaws(step: StepNode, variables: Record<string, u
       if (typeof value !== "string")
         yield { path: ["with", name], message: "An expression is a string. Put it in quotes." };
     } else {
-      for (const { path, message } of shapeFlaws(settings.shape[name], value)) {
+      for (const { path, message } of shapeFaults(settings.shape[name], value)) {
         if (!mark || !holdsExpression(valueAt(value, path))) yield { path: ["with", name, ...path], message };
       }
     }

@@ -7,7 +7,9 @@ import type { StepNode } from "./definition.js";
 // The shape of a definition. Whether its parts fit together is the matter of graph-faults.ts.
 
 /** Turns one of the SDK's own checks, which throw, into a refinement. */
-export function passing<Value>(check: (value: Value) => unknown): (value: Value, context: z.RefinementCtx) => void {
+export function refinementOf<Value>(
+  check: (value: Value) => unknown,
+): (value: Value, context: z.RefinementCtx) => void {
   return (value, context) => {
     try {
       check(value);
@@ -19,7 +21,7 @@ export function passing<Value>(check: (value: Value) => unknown): (value: Value,
 
 export const durationShape = z
   .union([z.string(), z.number()], 'Expected a duration such as "30s" or "3d", or a number of seconds')
-  .superRefine(passing((duration) => toMillis("It", duration)));
+  .superRefine(refinementOf((duration) => toMillis("It", duration)));
 
 const name = z
   .string()
@@ -40,7 +42,7 @@ const errorHandling = {
       maxDelay: durationShape.optional(),
       jitter: z.number().min(0).max(1).optional(),
     })
-    .pipe(z.any().superRefine(passing((policy) => resolveRetryPolicy(policy as Required<StepNode>["retry"]))))
+    .pipe(z.any().superRefine(refinementOf((policy) => resolveRetryPolicy(policy as Required<StepNode>["retry"]))))
     .optional(),
 };
 
@@ -124,12 +126,12 @@ export const definitionShape = z.strictObject({
 export type Path = (string | number)[];
 
 /** Something wrong, and the way to it from the top of the definition. */
-export interface Flaw {
+export interface Fault {
   path: Path;
   message: string;
 }
 
-export function shapeFlaws(shape: z.ZodType, value: unknown): Flaw[] {
+export function shapeFaults(shape: z.ZodType, value: unknown): Fault[] {
   const issues = shape.safeParse(value, { reportInput: true }).error?.issues ?? [];
   return issues.flatMap((issue) => {
     const path = issue.path as Path;
@@ -146,6 +148,6 @@ export function shapeFlaws(shape: z.ZodType, value: unknown): Flaw[] {
 }
 
 /** For an error's message, where there is no file to point into. */
-export function listFlaws(flaws: readonly Flaw[]): string {
-  return flaws.map(({ path, message }) => (path.length > 0 ? `${path.join(".")}: ${message}` : message)).join(" ");
+export function listFaults(faults: readonly Fault[]): string {
+  return faults.map(({ path, message }) => (path.length > 0 ? `${path.join(".")}: ${message}` : message)).join(" ");
 }

@@ -92,7 +92,7 @@ function fitEvent({ events }: StepCode, name: string, data: unknown): Promise<un
   return fit(`The data of the event ${quote(name)}`, events?.[name], data);
 }
 
-/** Another attempt would get the same value, so there is none. */
+/** A value that does not fit is not retried, since another attempt would get the same one. */
 async function fit(what: string, schema: Schema | undefined, value: unknown): Promise<unknown> {
   try {
     return await validate(what, schema, value);

@@ -4,26 +4,27 @@ import type { WorkflowContext } from "../workflow/context.js";
 import type { CatalogEntry } from "./catalog.js";
 import type { Graph } from "./definition.js";
 import type { ProcessEvent } from "./events.js";
-import type { StepMemory } from "./run/memory.js";
+import type { StepRecord } from "./run/state.js";
 
 // What the interpreter and a type of step know of each other.
 
 export type Steps<Result = unknown> = Generator<unknown, Result, never>;
 
 /**
+ * How a call of a step relates to the superstep:
  * - `work`: the superstep waits for it.
- * - `child`: it holds up nobody.
- * - `wait`: nor does this, and the guard against runaways counts from zero after it.
+ * - `child`: the superstep does not wait for it.
+ * - `wait`: the superstep does not wait for it, and the count towards `maxSupersteps` starts again after it.
  * - `movableWait`: a wait that can be begun again in the next execution, and lose nothing.
  */
-export type Pace = "work" | "child" | "wait" | "movableWait";
+export type StepMode = "work" | "child" | "wait" | "movableWait";
 
 export interface StepKind<Settings = never> {
   /** Absent for a worker's step in a stored definition, which must also run while that worker is away. */
   readonly entry: CatalogEntry | undefined;
-  readonly pace: Pace;
+  readonly mode: StepMode;
   /** Whether a call must wait for the one before. */
-  takesTurns?(memory: StepMemory): boolean;
+  isSerial?(memory: StepRecord): boolean;
   /** Its errors end the process, whatever the edges and the strategy say. */
   readonly isFatal?: boolean;
   /** A loop over a list keeps the settings that it began with. An open one evaluates them anew, so it may never end. */
@@ -45,7 +46,7 @@ export interface Call<Settings> {
   /** It stays the same when the call moves on to the next execution. */
   readonly startedAt: number;
   readonly options: Pick<ActivityOptions, "retry" | "timeout">;
-  readonly memory: StepMemory;
+  readonly memory: StepRecord;
   emit(event: string, data: unknown): void;
   /** Emits the event of a nested process. If no edge takes it, it goes on to the caller. */
   bubble(event: ProcessEvent): void;

@@ -26,12 +26,12 @@ export function activityOf(type: string): string {
   return `step.${type}`;
 }
 
-/** Unless it is known to have neither state nor `activate`, its first call runs alone, and tells. */
+/** Unless the step is known to have neither state nor `activate`, its first call runs alone and reports if it has state. */
 export function workerStep(type: string, entry?: CatalogEntry, isPlain = false): StepKind<unknown> {
   return {
     entry,
-    pace: "work",
-    takesTurns: ({ active }) => (active ? active.isStateful : !isPlain),
+    mode: "work",
+    isSerial: ({ active }) => (active ? active.isStateful : !isPlain),
     readSettings: (settings) => settings,
     run: (call) => callStep(type, call),
   };

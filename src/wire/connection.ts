@@ -30,7 +30,7 @@ export interface ConnectionListener<In, Out> {
 const HANDSHAKE_TIMEOUT = 3_000;
 const FIRST_PAUSE = 25;
 const MAX_PAUSE = 500;
-const OF_CREDENTIALS = new Set(["UNAUTHENTICATED", "FORBIDDEN", "LIMIT_EXCEEDED", "INVALID_ARGUMENT"]);
+const CREDENTIAL_ERROR_CODES = new Set(["UNAUTHENTICATED", "FORBIDDEN", "LIMIT_EXCEEDED", "INVALID_ARGUMENT"]);
 
 export const CHANNEL_OPTIONS: ChannelOptions = {
   "grpc.enable_channelz": 0,
@@ -85,7 +85,7 @@ export class Connection<In extends Incoming, Out> {
     signal.throwIfAborted();
     const channel = this.#dial(endpoint);
     const hub = new RenewingHub(channel, metadata, this.#credentials);
-    const { welcomed, cause } = await this.#converse(channel, metadata, signal);
+    const { welcomed, cause } = await this.#runSession(channel, metadata, signal);
     const wasRefused = !welcomed && cause !== undefined && "code" in cause;
     if (wasRefused && (await hub.confirmNoNativeStream(HANDSHAKE_TIMEOUT)) && !signal.aborted) {
       const close = (): void => hub.close();
@@ -95,7 +95,7 @@ export class Connection<In extends Incoming, Out> {
     }
     hub.close();
     const refusal = wasRefused && refusalOf(cause as ServiceError);
-    if (refusal && OF_CREDENTIALS.has(refusal.code)) this.#refused(refusal, signal);
+    if (refusal && CREDENTIAL_ERROR_CODES.has(refusal.code)) this.#refused(refusal, signal);
     if (cause && !signal.aborted) {
       this.#nextEndpoint++;
       this.#listener.down(unreachable(endpoint, cause));
@@ -109,7 +109,7 @@ export class Connection<In extends Incoming, Out> {
   }
 
   /** Resolves when the stream has ended, with the cause unless this side ended it. */
-  #converse(
+  #runSession(
     channel: Client,
     metadata: Metadata,
     signal: AbortSignal,

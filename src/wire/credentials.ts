@@ -7,7 +7,7 @@ import type { ConnectionOptions, TlsOptions } from "./endpoint.js";
 export const TENANT_HEADER = "perdure-tenant";
 const KEY_TIMEOUT = 10_000;
 
-/** What a client or a worker shows of itself, and whom it trusts. Its constructor throws for what can never work. */
+/** The API key, tenant and TLS settings of a client or a worker. The constructor throws if they can never work. */
 export class Credentials {
   readonly #apiKey: ConnectionOptions["apiKey"];
   readonly #tenant: string | undefined;
@@ -30,7 +30,7 @@ export class Credentials {
     return this.#secure ?? (addressAsksForTls ? credentials.createSsl() : credentials.createInsecure());
   }
 
-  /** Given those of an earlier time, it renews them in place. */
+  /** The headers of a call. Given earlier ones, it renews them in place. */
   async metadata(metadata = new Metadata()): Promise<Metadata> {
     const apiKey = await this.#currentKey();
     // Dapr's name for it, so that it works there too.

@@ -24,7 +24,7 @@ export interface GrpcStream extends Pick<EventEmitter, "on"> {
 
 export interface FramedStreamListener<In> {
   message(message: In): void;
-  /** Called once, unless this side closed the link. */
+  /** Called once, unless this side closed the stream. */
   lost(reason: Error): void;
 }
 
@@ -47,7 +47,7 @@ export class FramedStream<In, Out> {
   #partBytes = 0;
   #heartbeat: NodeJS.Timeout | undefined;
   #silentBeats = 0;
-  #held = false;
+  #isPaused = false;
   #closed = false;
 
   constructor(stream: GrpcStream, format: FrameFormat<In, Out>, listener: FramedStreamListener<In>) {
@@ -72,7 +72,7 @@ export class FramedStream<In, Out> {
     return this.#stream.writableNeedDrain;
   }
 
-  /** Resolves once the peer has taken what was sent, or the link has closed. */
+  /** Resolves once the peer has taken what was sent, or the stream has closed. */
   async drained(): Promise<void> {
     if (this.isBackedUp && !this.#closed) await new Promise<void>((resolve) => this.#awaitingDrain.push(resolve));
   }
@@ -104,7 +104,7 @@ export class FramedStream<In, Out> {
   keepAlive(leaseMs: number, timeoutMs = leaseMs): void {
     const beatMs = leaseMs / BEATS_PER_LEASE;
     this.#heartbeat = setInterval(() => {
-      if (!this.#held && ++this.#silentBeats * beatMs > timeoutMs) {
+      if (!this.#isPaused && ++this.#silentBeats * beatMs > timeoutMs) {
         this.#lose(new Error(`nothing was heard for ${timeoutMs} ms`));
       } else if (!this.isBackedUp) {
         this.#stream.write(HEARTBEAT);
@@ -114,11 +114,11 @@ export class FramedStream<In, Out> {
 
   /** Reads nothing more until `ready`, which slows the peer through flow control. */
   holdUntil(ready: Promise<unknown>): void {
-    if (this.#held) return;
-    this.#held = true;
+    if (this.#isPaused) return;
+    this.#isPaused = true;
     this.#stream.pause();
     const release = (): void => {
-      this.#held = false;
+      this.#isPaused = false;
       this.#stream.resume();
     };
     ready.then(release, release);

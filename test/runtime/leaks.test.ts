@@ -47,7 +47,7 @@ describe.runIf(RUNS_ALL).each(DATABASES)("an idle sidecar on %s", (db) => {
     } as const;
     const { client } = await startStack({ db }, {}, settings);
     const id = await client.scheduleNewWorkflow("absent");
-    // Keeps the client connected, since hanging up would free whatever its stream had gathered.
+    // Keeps the client connected, since disconnecting would free whatever its stream had gathered.
     client.waitForWorkflowCompletion(id, false, "1h").catch(() => {});
 
     async function measureAfter(pollCount: number, waitCount: number) {

@@ -8,30 +8,30 @@ import { TaskHubSidecarServiceDefinition } from "../../src/wire/gen/durabletask/
 import * as native from "../../src/wire/gen/perdure/v1/sidecar.js";
 import { ROOT } from "../support/processes.js";
 
-// Finds every way into a running sidecar, by watching it register them, and knocks on each.
+// Finds every way into a running sidecar, by watching it register them, and calls each.
 
-export interface Knock {
+export interface Call {
   headers: Record<string, string>;
   /** Goes wherever the call takes an id or a name. */
   id: string;
   taskId?: string;
   keyId?: string;
-  framed?: string;
+  link?: string;
 }
 
-export type Answer = { verdict: "in" | "unauthenticated" | "forbidden"; text: string };
-export type Door = { name: string; knock(knock: Knock): Promise<Answer> };
+export type Answer = { outcome: "in" | "unauthenticated" | "forbidden"; text: string };
+export type EntryPoint = { name: string; call(call: Call): Promise<Answer> };
 
-const VERDICTS = {
+const OUTCOMES = {
   401: "unauthenticated",
   403: "forbidden",
   [status.UNAUTHENTICATED]: "unauthenticated",
   [status.PERMISSION_DENIED]: "forbidden",
   FORBIDDEN: "forbidden",
 };
-const answer = (code: unknown, text: unknown): Answer => ({ verdict: VERDICTS[code] ?? "in", text: String(text) });
+const answer = (code: unknown, text: unknown): Answer => ({ outcome: OUTCOMES[code] ?? "in", text: String(text) });
 
-export async function findDoors<Stack extends { sidecar: { address: string; httpUrl(): string } }>(
+export async function findEntryPoints<Stack extends { sidecar: { address: string; httpUrl(): string } }>(
   start: () => Promise<Stack>,
 ) {
   const routes: string[] = [];
@@ -49,36 +49,38 @@ export async function findDoors<Stack extends { sidecar: { address: string; http
   const operations = Object.entries(paths).flatMap(([path, methods]) =>
     Object.entries(methods).map(([method, { operationId }]) => ({ method: method.toUpperCase(), path, operationId })),
   );
-  const doors: Door[] = [
-    ...routes.map((route) => httpDoor(stack.sidecar.httpUrl(), route)),
-    ...rpcs.map(({ path, type }) => grpcDoor(channel, path, type)),
-    ...nativeKinds().map(([kind, type]) => nativeDoor(channel, `native ${kind}`, ({ id }) => kindOf(kind, type, id))),
+  const entryPoints: EntryPoint[] = [
+    ...routes.map((route) => httpEntryPoint(stack.sidecar.httpUrl(), route)),
+    ...rpcs.map(({ path, type }) => grpcEntryPoint(channel, path, type)),
+    ...nativeKinds().map(([kind, type]) =>
+      nativeEntryPoint(channel, `native ${kind}`, ({ id }) => kindOf(kind, type, id)),
+    ),
     ...operations.map(({ method, path, operationId: name }) =>
-      nativeDoor(channel, `${method} ${path.replace(/\{(\w+)\}/g, ":$1")}`, (knock) => {
-        const parameters = [...path.matchAll(/\{(\w+)\}/g)].map(([, key]) => [key, knock[key] ?? knock.id]);
-        const body = JSON.stringify(bodyFor(path, knock));
+      nativeEntryPoint(channel, `${method} ${path.replace(/\{(\w+)\}/g, ":$1")}`, (call) => {
+        const parameters = [...path.matchAll(/\{(\w+)\}/g)].map(([, key]) => [key, call[key] ?? call.id]);
+        const body = JSON.stringify(bodyFor(path, call));
         return { $case: "api", value: { name, parameters: JSON.stringify(Object.fromEntries(parameters)), body } };
       }),
     ),
   ];
-  return { ...stack, doors };
+  return { ...stack, entryPoints };
 }
 
-function bodyFor(path: string, { framed }: Knock): object {
+function bodyFor(path: string, { link }: Call): object {
   if (path.endsWith("/bulk")) return { action: "terminate", filter: {} };
   if (path.endsWith("/fork")) return { taskId: 0 };
-  return path.includes("/links/") ? { url: framed } : {};
+  return path.includes("/links/") ? { url: link } : {};
 }
 
-function httpDoor(base: string, name: string): Door {
+function httpEntryPoint(base: string, name: string): EntryPoint {
   const [method, pattern] = name.split(" ");
   return {
     name,
-    async knock(knock) {
-      const tenant = knock.headers["perdure-tenant"] ?? "default";
-      const path = pattern.replace(/:(\w+)|\*/g, (_, key) => ({ tenant, ...knock })[key] ?? knock.id);
-      const body = method === "POST" || method === "PUT" ? JSON.stringify(bodyFor(path, knock)) : undefined;
-      const response = await fetch(new URL(path, base), { method, body, headers: knock.headers });
+    async call(call) {
+      const tenant = call.headers["perdure-tenant"] ?? "default";
+      const path = pattern.replace(/:(\w+)|\*/g, (_, key) => ({ tenant, ...call })[key] ?? call.id);
+      const body = method === "POST" || method === "PUT" ? JSON.stringify(bodyFor(path, call)) : undefined;
+      const response = await fetch(new URL(path, base), { method, body, headers: call.headers });
       if (!response.headers.get("content-type")?.includes("event-stream"))
         return answer(response.status, await response.text());
       let text = "";
@@ -91,13 +93,13 @@ function httpDoor(base: string, name: string): Door {
   };
 }
 
-function grpcDoor(channel: Client, path: string, type: string): Door {
+function grpcEntryPoint(channel: Client, path: string, type: string): EntryPoint {
   const name = path.split("/").at(-1);
   const known = [TaskHubSidecarServiceDefinition, DaprDefinition].flatMap(({ methods }) => Object.values(methods));
   const { requestType } = known.find((method) => method.name === name.replace("Alpha1", "Beta1")) ?? {};
   return {
     name: `rpc ${name}`,
-    knock({ headers, id }) {
+    call({ headers, id }) {
       if (type === "bidi") return firstAnswer(channel, path, headers, undefined, (bytes) => answer(status.OK, bytes));
       // A name that is too long ends the stream of work at once, for those who are let in.
       const filters = { workflows: [{ name: "x".repeat(999), versions: [] }], activities: [], entities: [] };
@@ -133,13 +135,13 @@ function kindOf($case: string, type: string, id: string) {
   };
 }
 
-function nativeDoor(channel: Client, name: string, kindFor: (knock: Knock) => unknown): Door {
+function nativeEntryPoint(channel: Client, name: string, kindFor: (call: Call) => unknown): EntryPoint {
   return {
     name,
-    knock(knock) {
-      const request = { callId: 1, requestId: crypto.randomUUID(), firstTry: true, kind: kindFor(knock) };
+    call(call) {
+      const request = { callId: 1, requestId: crypto.randomUUID(), firstTry: true, kind: kindFor(call) };
       const frame = encode(native.RequestFrame, { messages: [request] });
-      return firstAnswer(channel, "/perdure.v1.Sidecar/Call", knock.headers, frame, (bytes) => {
+      return firstAnswer(channel, "/perdure.v1.Sidecar/Call", call.headers, frame, (bytes) => {
         const reply = native.ReplyFrame.decode(bytes).messages.find(({ callId }) => callId === 1);
         return reply && answer(reply.kind?.$case === "refusal" && reply.kind.value.code, bytes);
       });
@@ -150,7 +152,7 @@ function nativeDoor(channel: Client, name: string, kindFor: (knock: Knock) => un
 function firstAnswer(
   channel: Client,
   path: string,
-  headers: Knock["headers"],
+  headers: Call["headers"],
   request: Buffer | undefined,
   read: (bytes: Buffer) => Answer | undefined,
   isWhole = false,

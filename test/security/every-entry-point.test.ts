@@ -1,13 +1,13 @@
 import { describe, expect, it } from "vitest";
 import { defineEntity, defineWorkflow } from "../../src/index.js";
 import { startSecured } from "../support/secured.js";
-import { findDoors } from "./entry-points.js";
+import { findEntryPoints } from "./entry-points.js";
 
 const ROLES = ["admin", "operator", "viewer", "worker", "participant"];
 const [OPEN, ANY, READ, CHANGE, ADMIN] = ["open", String(ROLES), "admin,operator,viewer", "admin,operator", "admin"];
 
-/** Who gets in where. It is written apart from the sidecar's own table, and a door that is not here fails the test. */
-const EXPECTED: [who: string, doors: string][] = [
+/** Who gets in where. It is written apart from the sidecar's own table, and an entry point that is missing fails the test. */
+const EXPECTED: [who: string, entryPoints: string][] = [
   [OPEN, "GET /health|GET /health/ready|GET /v1.0/healthz|GET /v1.0/healthz/outbound|GET /openapi.json|OPTIONS *"],
   [ANY, "GET /me|GET /v1.0/metadata|rpc Hello|rpc Call|rpc CreateTaskHub"],
   ["admin,worker", "rpc Work|rpc GetWorkItems|rpc CompleteOrchestratorTask|rpc CompleteWorkflowTask"],
@@ -48,48 +48,50 @@ const EXPECTED: [who: string, doors: string][] = [
   ["link", "GET /resume/*|POST /resume/*"],
 ];
 
-function expectedOf(door: string): string | undefined {
-  const name = door
+function expectedOf(entryPoint: string): string | undefined {
+  const name = entryPoint
     .replace(/^HEAD/, "GET")
     .replace(/^\w+ (\/tenants\/:tenant)?\/hooks.*/, "hook")
     .replace(/\/v1\.0[\w-]*\/workflows\/:\w+\/:\w+/, "dapr")
     .replace(/\/api\/v1|(Alpha|Beta)1$/, "")
     .replace(/:\w+/g, ":");
-  return EXPECTED.find(([, doors]) => doors.split("|").includes(name))?.[0];
+  return EXPECTED.find(([, entryPoints]) => entryPoints.split("|").includes(name))?.[0];
 }
 
 const bearer = ({ apiKey }) => ({ authorization: `Bearer ${apiKey}` });
 
 describe("every RPC and route", () => {
   it("lets in just those that its rule names", async () => {
-    const { doors, root, caller } = await findDoors(() => startSecured("sqlite", { limits: { linkRefusals: 999 } }));
+    const { entryPoints, root, caller } = await findEntryPoints(() =>
+      startSecured("sqlite", { limits: { linkRefusals: 999 } }),
+    );
     for (const method of ["GET", "POST", "PUT", "PATCH", "DELETE"]) {
       await root.api(`PUT /triggers/${method}`, { workflow: "hooked", http: { method, path: "/*", timeout: 0 } });
     }
-    const visitors: Record<string, Record<string, string>> = { nobody: {}, guesser: { "dapr-api-token": "wrong" } };
-    for (const role of ROLES) visitors[role] = bearer(await caller(role));
-    visitors.neighbour = { ...bearer(await caller("admin", { tenant: "other" })), "perdure-tenant": "default" };
-    expect(doors.length).toBeGreaterThan(200);
-    expect(doors.map(({ name }) => name).filter((name) => expectedOf(name) === undefined)).toEqual([]);
+    const callers: Record<string, Record<string, string>> = { nobody: {}, guesser: { "dapr-api-token": "wrong" } };
+    for (const role of ROLES) callers[role] = bearer(await caller(role));
+    callers.neighbour = { ...bearer(await caller("admin", { tenant: "other" })), "perdure-tenant": "default" };
+    expect(entryPoints.length).toBeGreaterThan(200);
+    expect(entryPoints.map(({ name }) => name).filter((name) => expectedOf(name) === undefined)).toEqual([]);
 
     const [found, wanted] = [[], []];
-    for (const [index, { name, knock }] of doors.entries()) {
+    for (const [index, { name, call }] of entryPoints.entries()) {
       // No trigger can have this method, so there is nothing behind it.
       const who = /^HEAD .*hooks/.test(name) ? OPEN : expectedOf(name);
-      const knocks = Object.entries(visitors).map(async ([visitor, headers]) => {
-        const isKnown = visitor !== "nobody" && visitor !== "guesser" && who !== "link";
+      const calls = Object.entries(callers).map(async ([callerName, headers]) => {
+        const isKnown = callerName !== "nobody" && callerName !== "guesser" && who !== "link";
         const refusal = isKnown ? "forbidden" : "unauthenticated";
-        const { verdict } = await knock({ headers, id: `id${index}${visitor}` });
-        found.push(`${name}, ${visitor}: ${verdict}`);
-        wanted.push(`${name}, ${visitor}: ${who === OPEN || who.split(",").includes(visitor) ? "in" : refusal}`);
+        const { outcome } = await call({ headers, id: `id${index}${callerName}` });
+        found.push(`${name}, ${callerName}: ${outcome}`);
+        wanted.push(`${name}, ${callerName}: ${who === OPEN || who.split(",").includes(callerName) ? "in" : refusal}`);
       });
-      await Promise.all(knocks);
+      await Promise.all(calls);
     }
     expect(found).toEqual(wanted);
   });
 
   it.each(["sqlite", "postgres"] as const)("shows and changes nothing of another tenant, on %s", async (db) => {
-    const { doors, caller, store } = await findDoors(() => startSecured(db));
+    const { entryPoints, caller, store } = await findEntryPoints(() => startSecured(db));
     const owner = await caller("admin", { tenant: "acme", name: "CLASSIFIED" });
     const entity = defineEntity("theirs", () => ({}), { set: (ctx, text) => Object.assign(ctx.state, { text }) });
     const triggers = [
@@ -111,16 +113,16 @@ describe("every RPC and route", () => {
     await owner.api("PUT /definitions/theirs/draft", { source });
     const tasks = async () => (await owner.api("GET /tasks?instanceId=theirs")).body.tasks;
     await expect.poll(tasks).toHaveLength(1);
-    const framed = (await owner.api("GET /instances/theirs/stream")).body.items[0].value;
-    const ids = { id: "theirs", taskId: (await tasks())[0].id, keyId: owner.id, framed };
+    const link = (await owner.api("GET /instances/theirs/stream")).body.items[0].value;
+    const ids = { id: "theirs", taskId: (await tasks())[0].id, keyId: owner.id, link };
     const tables = ["instances", "history", "inbox", "stream", "lookups", "user_tasks", "api_keys", "definitions"];
     const rows = () => Promise.all(tables.map((table) => store.query(`select * from ${table} where tenant = 'acme'`)));
     const before = await rows();
 
     const neighbour = await caller("admin", { tenant: "other" });
     const headers = bearer(neighbour);
-    for (const { name, knock } of doors) {
-      const { text } = await knock({ headers, ...ids });
+    for (const { name, call } of entryPoints) {
+      const { text } = await call({ headers, ...ids });
       expect(text, name).not.toContain("CLASSIFIED");
       // A start has made an instance of its own with this id, on which a later call would wait.
       if (/start/i.test(name))

@@ -13,7 +13,7 @@ async function* echo(_ctx, input) {
 
 describe("API keys", () => {
   it("let a client and a worker in, and refuse others at once with the cause", async () => {
-    const { root, sidecar, stranger, caller } = await startSecured();
+    const { root, sidecar, anonymous, caller } = await startSecured();
     await (await caller("worker")).work({ workflows: [echo] });
     expect(await root.client.runWorkflow(echo, 7)).toBe(7);
 
@@ -23,8 +23,8 @@ describe("API keys", () => {
     await expect((await caller("viewer")).client.runWorkflow(echo, 1)).rejects.toThrow(
       'The action "start" needs the role operator or admin, and "viewer" has only viewer.',
     );
-    expect((await stranger("GET /instances")).headers["www-authenticate"]).toContain("Bearer");
-    expect((await stranger("GET /instances", undefined, { "dapr-api-token": ROOT_KEY })).status).toBe(200);
+    expect((await anonymous("GET /instances")).headers["www-authenticate"]).toContain("Bearer");
+    expect((await anonymous("GET /instances", undefined, { "dapr-api-token": ROOT_KEY })).status).toBe(200);
 
     const warnings = [];
     const service = { warn: (text) => warnings.push(text), info() {}, error() {}, debug() {} };
@@ -128,10 +128,10 @@ describe("API keys", () => {
 describe("rate limits", () => {
   it("stop guessing, but neither a known key nor another address behind a trusted proxy", async () => {
     const options = { limits: { wrongCredentials: 3 }, trustedProxies: ["127.0.0.0/8"] };
-    const { stranger, caller } = await startSecured("sqlite", options);
+    const { anonymous, caller } = await startSecured("sqlite", options);
     const [known, fresh] = [await caller("viewer"), await caller("viewer")];
     const tryKey = async (key, from = "spoofed, 192.0.2.1") =>
-      (await stranger("GET /me", undefined, { authorization: `Bearer ${key}`, "x-forwarded-for": from })).status;
+      (await anonymous("GET /me", undefined, { authorization: `Bearer ${key}`, "x-forwarded-for": from })).status;
     const statuses = [];
     for (const key of [known.apiKey, "a", "a", "a", "a", "b", "c", "d", fresh.apiKey, known.apiKey])
       statuses.push(await tryKey(key));
@@ -140,13 +140,13 @@ describe("rate limits", () => {
   });
 
   it("believe no forwarded address without a trusted proxy", async () => {
-    const { stranger, root } = await startSecured();
-    await stranger("GET /me", undefined, { "x-forwarded-for": "192.0.2.1" });
+    const { anonymous, root } = await startSecured();
+    await anonymous("GET /me", undefined, { "x-forwarded-for": "192.0.2.1" });
     expect((await root.api("GET /audit")).body.entries).toMatchObject([{ address: "127.0.0.1" }]);
   });
 
-  it("count a credential's calls on all doors together, and public calls by address", async () => {
-    const { caller, root, stranger } = await startSecured("sqlite", { limits: { calls: 3, publicCalls: 1 } });
+  it("count a credential's calls on all protocols together, and public calls by address", async () => {
+    const { caller, root, anonymous } = await startSecured("sqlite", { limits: { calls: 3, publicCalls: 1 } });
     const { client, api } = await caller("viewer");
     await Promise.all([client.listWorkflows(), api("GET /instances"), api("GET /v1.0/workflows/dapr/none")]);
     await expect(client.listWorkflows()).rejects.toThrow(LimitExceededError);
@@ -156,7 +156,7 @@ describe("rate limits", () => {
       workflow: "w",
       http: { method: "POST", path: "/", role: "public", timeout: 0 },
     });
-    expect([(await stranger("POST /hooks")).status, (await stranger("POST /hooks")).status]).toEqual([202, 429]);
+    expect([(await anonymous("POST /hooks")).status, (await anonymous("POST /hooks")).status]).toEqual([202, 429]);
     expect((await root.api("GET /metrics")).body).toContain('perdure_rate_limit_hits_total{limit="calls"} 2');
   });
 });

@@ -5,7 +5,7 @@ import { request } from "../support/rest.js";
 import { startSecured } from "../support/secured.js";
 import { inspect } from "../support/stack.js";
 import { DATABASES } from "../support/stores.js";
-import { findDoors } from "./entry-points.js";
+import { findEntryPoints } from "./entry-points.js";
 
 async function* asks(ctx) {
   const assignees = ["clerk", "finance", "legal", undefined];
@@ -47,7 +47,7 @@ describe("a participant", () => {
 
 describe("an HTTP trigger", () => {
   it("is public or needs its role, in its own tenant, and keeps our credential from the workflow", async () => {
-    const { caller, stranger } = await startSecured();
+    const { caller, anonymous } = await startSecured();
     const [owner, participant] = [
       await caller("admin", { tenant: "a/b" }),
       await caller("participant", { tenant: "a/b" }),
@@ -66,10 +66,10 @@ describe("an HTTP trigger", () => {
     });
     const route = "POST /tenants/a%2Fb/hooks/participant";
     expect((await participant.api(route)).body).toEqual({ path: "/participant", headers: {} });
-    expect((await stranger(route)).status).toBe(401);
+    expect((await anonymous(route)).status).toBe(401);
     expect((await (await caller("operator", { tenant: "a/b" })).api(route)).status).toBe(403);
     expect((await (await caller("participant")).api(route)).status).toBe(403);
-    expect((await stranger("POST /hooks/public")).status).toBe(404);
+    expect((await anonymous("POST /hooks/public")).status).toBe(404);
   });
 });
 
@@ -82,8 +82,8 @@ describe("the audit log", () => {
     await admin.work({ workflows: [linked] });
     await operator.client.scheduleNewWorkflow(linked, null, "order");
     await inspect(admin.client).untilEvents("order", "taskCompleted", 1);
-    const framed = (await admin.client.getWorkflowState("order")).customStatus;
-    for (const method of ["GET", "POST", "POST"]) await request(method, framed);
+    const link = (await admin.client.getWorkflowState("order")).customStatus;
+    for (const method of ["GET", "POST", "POST"]) await request(method, link);
     await viewer.client.terminateWorkflow("order").catch(() => {});
     await operator.api("POST /v1.0/workflows/dapr/order/pause");
     await operator.client.suspendWorkflow("order");
@@ -111,7 +111,7 @@ describe("the audit log", () => {
     expect(first.entries).toMatchObject([{ action: "purge", via: operator.id, address: "127.0.0.1", tenant: "acme" }]);
     expect(await lines(`pageSize=1&cursor=${first.cursor}`)).toEqual(["operator terminate done"]);
     expect(await lines("", root)).toEqual([]);
-    expect(JSON.stringify((await admin.api("GET /audit")).body)).not.toContain(framed.split("/").at(-1));
+    expect(JSON.stringify((await admin.api("GET /audit")).body)).not.toContain(link.split("/").at(-1));
   });
 
   it("names the instance of a start that was refused on Dapr's API", async () => {
@@ -128,22 +128,22 @@ describe("the audit log", () => {
 });
 
 describe("a resume link", () => {
-  it("is hidden on every door from a viewer, who could use it", async () => {
-    const { doors, root, caller } = await findDoors(() => startSecured());
+  it("is hidden at every entry point from a viewer, who could use it", async () => {
+    const { entryPoints, root, caller } = await findEntryPoints(() => startSecured());
     async function* shows(ctx) {
-      const framed = yield* ctx.createResumeLink("go");
-      ctx.setCustomStatus({ framed, inAnother: encodeURIComponent(framed) });
-      return framed;
+      const link = yield* ctx.createResumeLink("go");
+      ctx.setCustomStatus({ link, inAnother: encodeURIComponent(link) });
+      return link;
     }
     await root.work({ workflows: [shows] });
-    const framed = await root.client.runWorkflow(shows, null, { instanceId: "order" });
+    const link = await root.client.runWorkflow(shows, null, { instanceId: "order" });
     const viewer = await caller("viewer");
-    for (const { name, knock } of doors) {
-      const { text } = await knock({ headers: { "dapr-api-token": viewer.apiKey }, id: "order" });
-      expect(text, name).not.toContain(framed.split("/").at(-1));
+    for (const { name, call } of entryPoints) {
+      const { text } = await call({ headers: { "dapr-api-token": viewer.apiKey }, id: "order" });
+      expect(text, name).not.toContain(link.split("/").at(-1));
     }
     expect((await viewer.api("GET /instances/order")).body.output).toMatch(/\/resume\/\[hidden\]$/);
-    expect((await (await caller("operator")).api("GET /instances/order")).body.output).toBe(framed);
+    expect((await (await caller("operator")).api("GET /instances/order")).body.output).toBe(link);
   });
 });
 
@@ -162,8 +162,8 @@ describe("secret fields", () => {
     expect([await rawBodyOf({ pin: "1" }), await rawBodyOf({ plain: "1" })]).toEqual(["[hidden]", "plain=1"]);
   });
 
-  it("are hidden on every door from those without the right, and whole for the workflow", async () => {
-    const { doors, root, caller } = await findDoors(() =>
+  it("are hidden at every entry point from those without the right, and whole for the workflow", async () => {
+    const { entryPoints, root, caller } = await findEntryPoints(() =>
       startSecured("sqlite", { auth: { secretFields: ["pin", "name"] } }),
     );
     const data = { plain: "SHOWN", cards: [{ PIN: "CLASSIFIED" }], raw: '{"p\\u0069n":"CLASSIFIED"}' };
@@ -181,8 +181,8 @@ describe("secret fields", () => {
 
     const viewer = await caller("viewer");
     const showing = [];
-    for (const { name, knock } of doors) {
-      const { text } = await knock({ headers: { "dapr-api-token": viewer.apiKey }, id: "order" });
+    for (const { name, call } of entryPoints) {
+      const { text } = await call({ headers: { "dapr-api-token": viewer.apiKey }, id: "order" });
       expect(text, name).not.toContain("CLASSIFIED");
       if (text.includes("SHOWN")) showing.push(name);
     }

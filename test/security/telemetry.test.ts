@@ -105,7 +105,7 @@ describe("traces", () => {
 
 describe("metrics", () => {
   it.each(DATABASES)("count what has happened and what waits, on %s", async (db) => {
-    const { root, stranger, caller } = await startSecured(db);
+    const { root, anonymous, caller } = await startSecured(db);
     const { client } = root;
     const waits = (first) =>
       async function* changes(ctx) {
@@ -122,7 +122,7 @@ describe("metrics", () => {
     await root.work({ workflows: [waits("other")] });
     await client.raiseEvent("stalls", "wake");
     await expect.poll(() => inspect(client).statusOf("stalls")).toBe("STALLED");
-    await stranger("GET /me");
+    await anonymous("GET /me");
 
     const { body } = await (await caller("viewer", { tenant: "*" })).api("GET /metrics");
     const lines = body.split("\n").filter((line) => line && !line.startsWith("#"));

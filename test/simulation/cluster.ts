@@ -62,7 +62,7 @@ export class Cluster {
     const host = new Host(this.#isShared ? world.chance.between(-200, 200) : 0);
     const warn = (fields, message: string) =>
       world.require(!/hung up|unexpected|stalled/.test(message), `${message}: ${fields.err?.stack}`);
-    // An ended term is the answer to every error, so a bug in the runtime would hide there.
+    // Every error ends the epoch, so a bug in the runtime would hide there.
     const error = ({ err }, message: string) =>
       world.require(/connection|lease|disconnected/.test(err?.message), `${message}: ${err?.stack}`);
     const environment = {

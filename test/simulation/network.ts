@@ -18,8 +18,8 @@ export interface Server {
 /** What listens at each address, and the streams that are open. */
 export const network = { servers: new Map<string, Server>(), streams: new Set<Stream>() };
 
-const SDK_PATIENCE = 5_000;
-const SIDECAR_PATIENCE = 15_000;
+const SDK_TIMEOUT = 5_000;
+const SIDECAR_TIMEOUT = 15_000;
 
 /** One direction of a stream: in order, but late, and now and then twice. */
 function pipe(codec, deliver: (message) => void) {
@@ -44,7 +44,7 @@ function pipe(codec, deliver: (message) => void) {
   return self;
 }
 
-/** A native stream between the real SDK and the real conversation, with the heartbeats left to timers. */
+/** A native stream between the real SDK and the real stream session, with the heartbeats left to timers. */
 class Stream {
   readonly #server: Server;
   readonly #up;
@@ -83,8 +83,8 @@ class Stream {
     this.#up.isOpen = false;
     this.#down.isOpen = false;
     network.streams.delete(this);
-    setTimeout(() => this.giveUp(), silently ? SDK_PATIENCE : 1);
-    this.host.clock.after(silently ? SIDECAR_PATIENCE : 1, () => this.#endSession());
+    setTimeout(() => this.giveUp(), silently ? SDK_TIMEOUT : 1);
+    this.host.clock.after(silently ? SIDECAR_TIMEOUT : 1, () => this.#endSession());
   }
 
   giveUp(): void {

@@ -23,5 +23,5 @@ export async function startSecured(db: DatabaseKind = "sqlite", options: Paramet
     return { id: body.id, ...callerWith(body.key) };
   }
   const startPeer = () => startTestSidecar(store, settings);
-  return { store, sidecar, root, caller, callerWith, startPeer, stranger: restOf(sidecar.httpUrl) };
+  return { store, sidecar, root, caller, callerWith, startPeer, anonymous: restOf(sidecar.httpUrl) };
 }

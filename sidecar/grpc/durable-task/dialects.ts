@@ -43,7 +43,7 @@ export function toAnnotations(
   return annotate({ version: version || undefined, tags, trace: toTrace(trace), taskExecutionId });
 }
 
-/** As the W3C asks, a context that is malformed is dropped. Dapr's router, which has its number, is one. */
+/** As the W3C asks, a context that is malformed is dropped. So is Dapr's router, which has the same field number. */
 export function toTrace(trace: TraceContext | undefined): Trace | undefined {
   return trace && TRACE_PARENT.test(trace.parent) ? trace : undefined;
 }

@@ -4,7 +4,7 @@ import { type InstanceKey, keyOf } from "../../engine/instance.js";
 import type { Work } from "../../engine/work.js";
 import type { WorkerConnection, WorkflowTask } from "../../runtime/worker-connection.js";
 
-/** Work that is out with a Durable Task worker. */
+/** A work item that has been sent to a Durable Task worker, and awaits its answer. */
 export interface DispatchedWorkItem {
   readonly work: Work;
   /** The id by which the worker knows the task. */
@@ -42,10 +42,10 @@ export function shownTaskId(taskId: number, execution: number): number {
 
 /**
  * Pairs answers with what was sent. An answer may name only the instance and the task, and both ids come again after a
- * purge. So only one errand with such a name is out at a time, and later ones wait behind it.
+ * purge. So only one work item with such a name is out at a time, and later ones wait behind it.
  */
 export class DispatchedWorkItems {
-  readonly #lines = new Map<string, DispatchedWorkItem[]>();
+  readonly #queuesByName = new Map<string, DispatchedWorkItem[]>();
   /** Activities whose stream has closed. A worker that is stopping still answers them, on the same connection. */
   readonly #orphans = new LRUCache<string, DispatchedWorkItem>({ max: MAX_ORPHANS });
   readonly #byToken = new Map<string, DispatchedWorkItem>();
@@ -57,9 +57,9 @@ export class DispatchedWorkItems {
     const orphan = orphanKeyOf(dispatched.peer, name);
     // Either run's answer will do for a redelivery, and one of the two may never come.
     if (this.#orphans.get(orphan)?.work.executionId === dispatched.work.executionId) this.#orphans.delete(orphan);
-    const line = this.#lines.get(name) ?? [];
-    this.#lines.set(name, line);
-    if (line.push(dispatched) === 1) dispatched.send();
+    const queue = this.#queuesByName.get(name) ?? [];
+    this.#queuesByName.set(name, queue);
+    if (queue.push(dispatched) === 1) dispatched.send();
   }
 
   take(answer: Answer): DispatchedWorkItem | undefined {
@@ -71,7 +71,7 @@ export class DispatchedWorkItems {
       this.#orphans.delete(orphanKeyOf(answer.peer, name));
       return orphan;
     }
-    const dispatched = this.#lines.get(name)?.[0];
+    const dispatched = this.#queuesByName.get(name)?.[0];
     return dispatched && isAnswered(dispatched) && this.remove(dispatched) ? dispatched : undefined;
   }
 
@@ -90,24 +90,24 @@ export class DispatchedWorkItems {
   /** Returns whether it was still there. */
   remove(dispatched: DispatchedWorkItem): boolean {
     const name = nameOf(dispatched.work, dispatched.taskId);
-    const line = this.#lines.get(name) ?? [];
-    const place = line.indexOf(dispatched);
+    const queue = this.#queuesByName.get(name) ?? [];
+    const place = queue.indexOf(dispatched);
     if (place < 0) return false;
-    line.splice(place, 1);
+    queue.splice(place, 1);
     this.#byToken.delete(dispatched.token);
     dispatched.cancelLease?.();
-    if (line.length === 0) this.#lines.delete(name);
-    else if (place === 0) line[0]?.send();
+    if (queue.length === 0) this.#queuesByName.delete(name);
+    else if (place === 0) queue[0]?.send();
     return true;
   }
 
   abandon(worker: WorkerConnection): void {
     for (const [token, probe] of this.#probes) if (probe.worker === worker) this.#probes.delete(token);
-    for (const [name, line] of this.#lines) {
-      const [first] = line;
+    for (const [name, queue] of this.#queuesByName) {
+      const [first] = queue;
       if (first?.worker === worker && first.work.kind === "activity")
         this.#orphans.set(orphanKeyOf(first.peer, name), first);
-      for (const dispatched of line.filter((other) => other.worker === worker).reverse()) this.remove(dispatched);
+      for (const dispatched of queue.filter((other) => other.worker === worker).reverse()) this.remove(dispatched);
     }
   }
 }

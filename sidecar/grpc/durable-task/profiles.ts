@@ -26,8 +26,8 @@ export function profileOf(
     for (const text of [name, ...versions.filter(Boolean)]) checkBoundedName("A name in a filter", text, limits);
   }
   const patterns = [
-    ...workflows.flatMap((filter) => claimsOf(tenant, "turn", filter)),
-    ...activities.flatMap((filter) => claimsOf(tenant, "activity", filter)),
+    ...workflows.flatMap((filter) => patternsOf(tenant, "turn", filter)),
+    ...activities.flatMap((filter) => patternsOf(tenant, "activity", filter)),
     ...entities.map(({ name }) => queueOf({ tenant, kind: "turn", name: storedNameOf(name) })),
   ];
   if (patterns.length > 0) return { tenant, slots, patterns: new Set(patterns) };
@@ -35,13 +35,13 @@ export function profileOf(
     wildcardPattern({ tenant, kind: "turn", name: "" }),
     wildcardPattern({ tenant, kind: "activity", name: "" }),
   ];
-  return { tenant, slots, patterns: new Set(sdk === "dapr-js" ? all : [...all, claimToEntities(tenant)]) };
+  return { tenant, slots, patterns: new Set(sdk === "dapr-js" ? all : [...all, entityPattern(tenant)]) };
 }
 
-export function claimToEntities(tenant: string): string {
+export function entityPattern(tenant: string): string {
   return wildcardPattern({ tenant, kind: "turn", name: ENTITY_PREFIX });
 }
 
-function claimsOf(tenant: string, kind: SlotKind, { name, versions }: NameFilter): string[] {
+function patternsOf(tenant: string, kind: SlotKind, { name, versions }: NameFilter): string[] {
   return (versions.length > 0 ? versions : [undefined]).map((version) => queueOf({ tenant, kind, name, version }));
 }

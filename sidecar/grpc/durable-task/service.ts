@@ -22,7 +22,7 @@ import { historyChunks, wholeHistory } from "./histories.js";
 import { emptyTaskHub, rerunFromEvent, restartInstance, startInstance, terminateBatch } from "./lifecycle.js";
 import { listAllIds, listEndedIds, purgeInstances, queryInstances } from "./queries.js";
 import { toOrchestrationState } from "./to-standard.js";
-import { type Sender, WorkStreams } from "./work-streams.js";
+import { type AnswerOrigin, WorkStreams } from "./work-streams.js";
 
 const { fullName, methods } = TaskHubSidecarServiceDefinition;
 
@@ -47,19 +47,19 @@ export function addDurableTaskService(server: Server, context: ServerContext): v
 }
 
 function serveWorkers(host: ServiceHost, streams: WorkStreams): void {
-  const take = <In, Out>(method: Method<In, Out>, handle: (answer: In, sender: Sender) => Promise<void>): void =>
+  const take = <In, Out>(method: Method<In, Out>, handle: (answer: In, origin: AnswerOrigin) => Promise<void>): void =>
     host.unary(method, "work", (answer, { principal }, call) =>
       handle(answer, { tenant: principal.tenant, peer: call.getPeer() }),
     );
   host.stream(methods.getWorkItems, "work", (stream, { principal }) => streams.open(stream, principal.tenant));
   for (const method of [methods.completeOrchestratorTask, methods.completeWorkflowTask]) {
-    take(method, (response, sender) => streams.finishTurn(response, sender));
+    take(method, (response, origin) => streams.finishTurn(response, origin));
   }
-  take(methods.completeActivityTask, (response, sender) => streams.finishActivity(response, sender));
-  take(methods.completeEntityTask, (result, sender) => streams.finishBatch(result, sender));
+  take(methods.completeActivityTask, (response, origin) => streams.finishActivity(response, origin));
+  take(methods.completeEntityTask, (result, origin) => streams.finishBatch(result, origin));
   const { abandonTaskOrchestratorWorkItem, abandonTaskActivityWorkItem, abandonTaskEntityWorkItem } = methods;
   for (const method of [abandonTaskOrchestratorWorkItem, abandonTaskActivityWorkItem, abandonTaskEntityWorkItem]) {
-    take(method, async ({ completionToken }, sender) => streams.decline(completionToken, sender));
+    take(method, async ({ completionToken }, origin) => streams.decline(completionToken, origin));
   }
 }
 

@@ -11,7 +11,7 @@ import type { WorkerChannel, WorkerConnection, WorkerProfile, WorkflowTask } fro
 import { isDaprSdk, sdkOf } from "./dialects.js";
 import { type DispatchedWorkItem, type DispatchedWorkItems, shownTaskId } from "./dispatched-work-items.js";
 import { toBatchRequest } from "./entities.js";
-import { claimToEntities } from "./profiles.js";
+import { entityPattern } from "./profiles.js";
 import { type Dialect, notesIn, toOrchestratorRequest } from "./to-standard.js";
 
 export type WorkStream = ServerWritableStream<GetWorkItemsRequest, WorkItem>;
@@ -20,7 +20,7 @@ export type WorkStream = ServerWritableStream<GetWorkItemsRequest, WorkItem>;
 const LEASES_PER_TURN = 4;
 const PROBE_TIMEOUT = 1_000;
 
-/** One Durable Task worker's stream, for one term. */
+/** One Durable Task worker's stream, for one epoch. */
 export class StreamChannel implements WorkerChannel {
   readonly #stream: WorkStream;
   readonly #epoch: Epoch;
@@ -43,7 +43,7 @@ export class StreamChannel implements WorkerChannel {
     this.#dispatchedItems = dispatchedItems;
     this.#dialect = sdkOf(stream) === "other" && isDaprSdk(stream) ? "dapr" : "shared";
     // One that lists its entities needs no probe.
-    if (!profile.patterns.has(claimToEntities(profile.tenant))) this.#probe = Promise.resolve(true);
+    if (!profile.patterns.has(entityPattern(profile.tenant))) this.#probe = Promise.resolve(true);
     this.#worker = epoch.workers.join({ ...profile, id: newId() }, this);
     this.#stopWatching = lifetime.onEnd(() => this.dismiss());
     stream.once("close", () => this.dismiss());
@@ -130,21 +130,21 @@ export class StreamChannel implements WorkerChannel {
     this.#lease(dispatched, LEASES_PER_TURN * 2 ** Math.min(dispatched.work.losses, 10));
   }
 
-  /** One worker that drops entity work looks just like one that does it. A batch of nothing tells which this is. */
+  /** Some workers silently drop entity work. An empty batch shows whether this one answers it. */
   #sendProbe(workflowTask: WorkflowTask): Promise<boolean> {
     const { workers, context } = this.#epoch;
-    const claim = claimToEntities(this.#worker.profile.tenant);
+    const pattern = entityPattern(this.#worker.profile.tenant);
     const token = context.newId();
     this.#write({ $case: "entity", value: { entityId: toBatchRequest(workflowTask).entityId, operations: [] } }, token);
     return new Promise((resolve) => {
       const cancel = context.lifetime.after(PROBE_TIMEOUT, () => {
-        workers.setPattern(this.#worker, claim, false);
+        workers.setPattern(this.#worker, pattern, false);
         resolve(false);
       });
       this.#dispatchedItems.addProbe(token, this.#worker, () => {
         cancel();
         this.#probe = Promise.resolve(true);
-        workers.setPattern(this.#worker, claim, true);
+        workers.setPattern(this.#worker, pattern, true);
         resolve(true);
       });
     });

@@ -50,7 +50,7 @@ export function notesIn(history: readonly Event[]): TurnNotes {
   };
 }
 
-/** There a history begins with its first turn, and the opening is part of that turn. The events must hold a turn. */
+/** In that protocol a history begins with its first turn, which includes the start. The events must hold a turn. */
 export function withFirstTurnFirst(events: readonly Event[]): Event[] {
   const firstTurn = events.findIndex(({ kind }) => kind?.$case === "turnStarted");
   return [events[firstTurn] as Event, ...events.toSpliced(firstTurn, 1)];

@@ -16,12 +16,12 @@ import { profileOf } from "./profiles.js";
 import { StreamChannel, type WorkStream } from "./stream-channel.js";
 
 /** Where an answer came from. */
-export interface Sender {
+export interface AnswerOrigin {
   readonly tenant: string;
   readonly peer: string;
 }
 
-/** Seats Durable Task workers, and takes their answers. */
+/** Connects Durable Task workers, and takes their answers. */
 export class WorkStreams {
   readonly #supervisor: Supervisor;
   readonly #dispatchedItems = new DispatchedWorkItems();
@@ -33,7 +33,7 @@ export class WorkStreams {
 
   open(stream: WorkStream, tenant: string): void {
     const sdk = sdkOf(stream);
-    // That worker never reconnects if its first stream fails, however much later. One clean end cures it for good.
+    // Dapr's worker never reconnects if its first stream fails, however late. Once a stream has ended cleanly, it does.
     if (sdk === "dapr-js" && !this.#knownPeers.has(stream.getPeer())) {
       this.#knownPeers.set(stream.getPeer(), true);
       return void stream.end();
@@ -45,20 +45,21 @@ export class WorkStreams {
     stream.once("close", stopWaiting);
   }
 
-  // Each takes the errand even between terms. Its worker will not answer again, and it would swallow a later answer.
+  // Each of these methods removes the dispatched item even between epochs. Its worker will not answer again, so an
+  // item that was left in place would swallow the answer to a later one.
 
-  async finishTurn(response: OrchestratorResponse, sender: Sender): Promise<void> {
+  async finishTurn(response: OrchestratorResponse, origin: AnswerOrigin): Promise<void> {
     const { instanceId, completionToken: token } = response;
     const dispatched = this.#dispatchedItems.take({
       instanceId: checkId(instanceId),
       taskId: TURN_TASK_ID,
       token,
-      ...sender,
+      ...origin,
     });
     const { workers, deliveries, committer } = this.#supervisor.epoch;
     if (!dispatched?.workflowTask) {
       // A late answer may have passed for this one. Those workers ask again for all that the history lacks.
-      if (!token) await committer.submit({ tenant: sender.tenant, instanceId, body: { type: "wake" } });
+      if (!token) await committer.submit({ tenant: origin.tenant, instanceId, body: { type: "wake" } });
       return;
     }
     const { worker, work, workflowTask, notes } = dispatched;
@@ -67,9 +68,9 @@ export class WorkStreams {
     await deliveries.finishTurn(worker, work, workflowTask.instance.historyLength, answer);
   }
 
-  async finishActivity(response: ActivityResponse, sender: Sender): Promise<void> {
+  async finishActivity(response: ActivityResponse, origin: AnswerOrigin): Promise<void> {
     if (response.taskId < 0) throw new InvalidArgumentError(`No activity has the id ${response.taskId}.`);
-    const dispatched = this.#dispatchedItems.take({ ...response, token: response.completionToken, ...sender });
+    const dispatched = this.#dispatchedItems.take({ ...response, token: response.completionToken, ...origin });
     const { workers, deliveries } = this.#supervisor.epoch;
     if (!dispatched) return;
     const { worker, work } = dispatched;
@@ -77,7 +78,7 @@ export class WorkStreams {
     await deliveries.finishActivity(worker, work, toOutcome({ ...response, taskId: work.taskId }));
   }
 
-  async finishBatch(result: EntityBatchResult, { tenant }: Sender): Promise<void> {
+  async finishBatch(result: EntityBatchResult, { tenant }: AnswerOrigin): Promise<void> {
     const dispatched = this.#dispatchedItems.takeByToken(tenant, result.completionToken);
     const { workers, deliveries } = this.#supervisor.epoch;
     if (!dispatched?.workflowTask) return;
@@ -87,7 +88,7 @@ export class WorkStreams {
     await deliveries.finishTurn(worker, work, workflowTask.instance.historyLength, toBatchAnswer(result));
   }
 
-  decline(token: string, { tenant }: Sender): void {
+  decline(token: string, { tenant }: AnswerOrigin): void {
     const dispatched = this.#dispatchedItems.takeByToken(tenant, token);
     if (dispatched) this.#supervisor.epoch.deliveries.decline(dispatched.worker, dispatched.work);
   }

@@ -3,8 +3,8 @@ import { InvalidArgumentError } from "../../common/errors.js";
 import type { JsonSchema } from "../../triggers/forms.js";
 import { type CatalogEntry, type CatalogFunction, EXPRESSION_MARK, endingsOf, propertiesOf } from "../catalog.js";
 import { INPUT, RUN } from "../definition.js";
-import { listFlaws, shapeFlaws } from "../shape.js";
-import type { Call, Pace, StepKind } from "../step-kind.js";
+import { listFaults, shapeFaults } from "../shape.js";
+import type { Call, StepKind, StepMode } from "../step-kind.js";
 
 export interface BuiltIn extends StepKind {
   readonly entry: CatalogEntry;
@@ -18,14 +18,14 @@ interface Description<Shape extends z.ZodRawShape>
   category: "Data" | "Flow" | "Waiting" | "Calls" | "HTTP";
   /** As they are once their expressions have been evaluated. */
   settings: Shape;
-  /** Optional settings, of which it cannot do without all. */
+  /** Optional settings, of which at least one must be given. */
   needsOneOf?: (keyof Shape & string)[];
   inputs?: JsonSchema;
   outputs?: JsonSchema;
   /** The description of each, beside the result and the error. */
   outcomes?: Record<string, string>;
   moreFunctions?: CatalogFunction[];
-  pace?: Pace;
+  mode?: StepMode;
   run(call: Call<z.output<z.ZodObject<Shape>>>): unknown;
 }
 
@@ -43,7 +43,7 @@ export function template<Shape extends z.ZodType>(shape: Shape, description: str
 
 export function builtIn<Shape extends z.ZodRawShape>(given: Description<Shape>): BuiltIn {
   const { settings: shape, inputs = ONE_INPUT, outputs = {}, outcomes = {}, moreFunctions = [], ...rest } = given;
-  const { run, pace = "work", isFatal, loops, needsOneOf, ...described } = rest;
+  const { run, mode = "work", isFatal, loops, needsOneOf, ...described } = rest;
   const settings = z.strictObject(shape);
   const main = { name: RUN, inputs, outputs };
   const entry: CatalogEntry = {
@@ -55,9 +55,9 @@ export function builtIn<Shape extends z.ZodRawShape>(given: Description<Shape>):
   function readSettings(values: Record<string, unknown>): unknown {
     const { success, data } = settings.safeParse(values);
     if (success) return data;
-    throw new InvalidArgumentError(`Its settings do not fit. ${listFlaws(shapeFlaws(settings, values))}`);
+    throw new InvalidArgumentError(`Its settings do not fit. ${listFaults(shapeFaults(settings, values))}`);
   }
-  return { entry, settings, needsOneOf, pace, isFatal, loops, readSettings, run };
+  return { entry, settings, needsOneOf, mode, isFatal, loops, readSettings, run };
 }
 
 /** The settings as an author writes them, where an expression is a string. */

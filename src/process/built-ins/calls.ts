@@ -52,7 +52,7 @@ export const CALLING_STEPS = [
     description: "Runs a workflow as a child.",
     category: "Calls",
     settings: { name: name.describe("The workflow's name."), input },
-    pace: "child",
+    mode: "child",
     *run(call): Steps {
       return yield* call.ctx.callChildWorkflow(call.settings.name, inputOf(call), childOptionsOf(call));
     },
@@ -64,7 +64,7 @@ export const CALLING_STEPS = [
     category: "Calls",
     settings: { name: name.describe("The name of the process or the definition."), input },
     anyOutcome: true,
-    pace: "child",
+    mode: "child",
     run: (call): Steps => callProcess(call.ctx, call.settings.name, inputOf(call), childOptionsOf(call), call.bubble),
   }),
   builtIn({

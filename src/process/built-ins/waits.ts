@@ -23,7 +23,7 @@ export const WAITING_STEPS = [
       ).optional(),
     },
     needsOneOf: ["duration", "until"],
-    pace: "movableWait",
+    mode: "movableWait",
     *run({ ctx, settings: { duration = 0, until }, startedAt, data }): Steps {
       const earliest = deadlineOf(startedAt, duration);
       yield* ctx.createTimer(until !== undefined && new Date(until) > earliest ? new Date(until) : earliest);
@@ -41,7 +41,7 @@ export const WAITING_STEPS = [
       timeout,
     },
     outcomes: { received: "The event has come. Its payload is the data.", timeout: TIMED_OUT },
-    pace: "movableWait",
+    mode: "movableWait",
     run(call): Steps {
       const { event, correlationId } = call.settings;
       return race(call, "received", () => call.ctx.waitForExternalEvent(event, { correlationId }));
@@ -62,7 +62,7 @@ export const WAITING_STEPS = [
       timeout,
     },
     outcomes: { completed: "The form was submitted. The submission is the data.", timeout: TIMED_OUT },
-    pace: "wait",
+    mode: "wait",
     run(call): Steps {
       const { timeout: _, due, ...form } = call.settings;
       const dueAt = due === undefined ? undefined : deadlineOf(call.startedAt, due);
@@ -80,7 +80,7 @@ export const WAITING_STEPS = [
       resumed: "The link was used. The request's body is the data.",
       timeout: TIMED_OUT,
     },
-    pace: "wait",
+    mode: "wait",
     *run(call): Steps {
       const { ctx } = call;
       const event = `${RESERVED_PREFIX}link.${ctx.newGuid()}`;

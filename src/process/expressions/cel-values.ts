@@ -1,6 +1,6 @@
 // JSON as CEL values, and back. Neither side is ever changed, so each object is converted and weighed once.
 
-const DEEPEST = 128;
+const MAX_DEPTH = 128;
 const CHARACTERS_PER_UNIT = 8;
 const converted = new WeakMap<object, unknown>();
 const weights = new WeakMap<object, number>();
@@ -60,5 +60,5 @@ function toSafeNumber(integer: bigint): number {
 }
 
 function checkDepth(depth: number): void {
-  if (depth > DEEPEST) throw new Error(`a value is nested more than ${DEEPEST} levels deep`);
+  if (depth > MAX_DEPTH) throw new Error(`a value is nested more than ${MAX_DEPTH} levels deep`);
 }

@@ -21,9 +21,9 @@ export class Evaluator {
   }
 
   holds(condition: string, scope: Scope): boolean {
-    const verdict = this.evaluate(condition, scope);
-    if (typeof verdict === "boolean") return verdict;
-    throw new InvalidArgumentError(`The condition ${quote(condition)} gave ${describe(verdict)}, not true or false.`);
+    const result = this.evaluate(condition, scope);
+    if (typeof result === "boolean") return result;
+    throw new InvalidArgumentError(`The condition ${quote(condition)} gave ${describe(result)}, not true or false.`);
   }
 
   render(template: unknown, scope: Scope): unknown {

@@ -4,22 +4,22 @@ import type { Task } from "../../workflow/task.js";
 import { markOf } from "../catalog.js";
 import { ERROR, endingOf, INPUT } from "../definition.js";
 import { weightOf } from "../expressions/cel-values.js";
-import type { Call, Pace, StepKind, Steps } from "../step-kind.js";
-import type { Emitted, Ended, Instance } from "./instance.js";
-import { type Invocation, memoryOf } from "./memory.js";
+import type { Call, StepKind, StepMode, Steps } from "../step-kind.js";
+import type { EmittedEvent, EndedCall, Instance } from "./instance.js";
 import { isSteps } from "./nesting.js";
+import { type Invocation, stepRecordOf } from "./state.js";
 import type { Timers } from "./timers.js";
 
 const DEFAULT_RETRY: RetryPolicy = { maxAttempts: 5 };
 /** About 128 MB of text. */
-const MAX_WEIGHT = 16_000_000;
+const MAX_OPEN_DATA_SIZE = 16_000_000;
 
 export interface OpenCall {
   readonly invocation: Invocation;
   readonly order: number;
-  pace: Pace;
+  mode: StepMode;
   /** Of the data that it has sent out. */
-  weight: number;
+  size: number;
   task?: Task<unknown>;
 }
 
@@ -30,7 +30,7 @@ export class Calls {
   readonly #open = new Map<Invocation, OpenCall>();
   /** Those that the superstep waits for. */
   readonly #working = new Set<OpenCall>();
-  #weight = 0;
+  #size = 0;
 
   constructor(instance: Instance, timers: Timers) {
     this.#instance = instance;
@@ -52,17 +52,17 @@ export class Calls {
   begin(invocation: Invocation): void {
     const { ctx, graph, loops, memory } = this.#instance;
     const kind = graph.kindOf(invocation.step);
-    const open: OpenCall = { invocation, order: this.#instance.nextNumber(), pace: kind.pace, weight: 0 };
-    const end = (outcome: Ended["outcome"]): void => this.#end(open, outcome);
+    const open: OpenCall = { invocation, order: this.#instance.nextNumber(), mode: kind.mode, size: 0 };
+    const end = (outcome: EndedCall["outcome"]): void => this.#end(open, outcome);
     this.#open.set(invocation, open);
-    if (!invocation.begun) memoryOf(memory, invocation.step).calls++;
+    if (!invocation.begun) stepRecordOf(memory, invocation.step).calls++;
     try {
       const result = kind.run(this.#callFor(open, kind) as Call<never>);
       if (isSteps(result)) {
-        if (kind.pace === "work") this.#working.add(open);
-        open.weight = weightSentBy(open);
-        this.#weight += open.weight;
-        if (this.#weight <= MAX_WEIGHT) open.task = ctx.spawn(() => settle(result, end));
+        if (kind.mode === "work") this.#working.add(open);
+        open.size = sizeSentBy(open);
+        this.#size += open.size;
+        if (this.#size <= MAX_OPEN_DATA_SIZE) open.task = ctx.spawn(() => settle(result, end));
       } else if (loops.goesOn(invocation)) {
         this.close(invocation);
       } else {
@@ -73,14 +73,14 @@ export class Calls {
       end({ error });
     }
     // A value is shared along any number of edges, but each call makes a copy, before any limit of the engine sees it.
-    if (this.#weight > MAX_WEIGHT) {
+    if (this.#size > MAX_OPEN_DATA_SIZE) {
       const place = `at the step ${quote(invocation.step)}`;
       throw new LimitExceededError(`The process has run away ${place}: its open calls hold over 128 MB of data.`);
     }
   }
 
   close(invocation: Invocation): void {
-    this.#weight -= this.#open.get(invocation)?.weight ?? 0;
+    this.#size -= this.#open.get(invocation)?.size ?? 0;
     this.#open.delete(invocation);
   }
 
@@ -89,10 +89,10 @@ export class Calls {
     this.#open.clear();
   }
 
-  #end(open: OpenCall, outcome: Ended["outcome"]): void {
+  #end(open: OpenCall, outcome: EndedCall["outcome"]): void {
     const { invocation, order } = open;
     this.#working.delete(open);
-    this.#instance.arrivals.push({
+    this.#instance.pendingEvents.push({
       invocation,
       outcome,
       order,
@@ -103,17 +103,17 @@ export class Calls {
 
   #callFor(open: OpenCall, kind: StepKind): Call<unknown> {
     const instance = this.#instance;
-    const { ctx, graph, memory, loops, arrivals } = instance;
+    const { ctx, graph, memory, loops, pendingEvents } = instance;
     const { invocation, order } = open;
     const { step, args, iteration } = invocation;
     const names = Object.keys(args);
     const data = names.length === 0 || (names.length === 1 && INPUT in args) ? args[INPUT] : args;
-    const keepsSettings = kind.pace === "movableWait" || kind.loops === "list";
+    const keepsSettings = kind.mode === "movableWait" || kind.loops === "list";
     if (!invocation.begun || !keepsSettings) {
       invocation.begun = { at: instance.now.getTime(), settings: this.#settingsOf(invocation, kind, data) };
     }
-    const arrive = (emitted: Pick<Emitted, "event" | "data"> & Partial<Emitted>): void =>
-      void arrivals.push({ step, order, iteration, hops: hopsAfter(open), ...emitted });
+    const arrive = (emitted: Pick<EmittedEvent, "event" | "data"> & Partial<EmittedEvent>): void =>
+      void pendingEvents.push({ step, order, iteration, hops: hopsAfter(open), ...emitted });
     return {
       ctx,
       step,
@@ -123,7 +123,7 @@ export class Calls {
       settings: invocation.begun.settings,
       startedAt: invocation.begun.at,
       options: { retry: this.#retryOf(open), timeout: graph.step(step).timeout },
-      memory: memoryOf(memory, step),
+      memory: stepRecordOf(memory, step),
       emit: (event, data) => arrive({ event, data }),
       bubble: (bubbled) => arrive({ event: bubbled.type, data: bubbled.data, bubbled }),
       log: (level, message) => instance.log(level, message, step),
@@ -136,11 +136,11 @@ export class Calls {
   }
 
   #settingsOf({ step, iteration }: Invocation, kind: StepKind, data: unknown): unknown {
-    const { graph, evaluator, pacer } = this.#instance;
+    const { graph, evaluator, cpuBudget } = this.#instance;
     const scope = this.#instance.scopeOf(iteration, data);
     const settings = Object.entries(graph.step(step).with ?? {}).map(([name, value]) => {
       const mark = markOf(kind.entry, name);
-      if (!mark) pacer.spent += weightOf(value);
+      if (!mark) cpuBudget.spent += weightOf(value);
       if (mark === "expression") return [name, evaluator.evaluate(String(value), scope)];
       return [name, mark === "template" ? evaluator.render(value, scope) : value];
     });
@@ -164,22 +164,22 @@ export class Calls {
     // The pause before the next attempt is a timer, and a branch that waits for a timer holds up no other.
     const leaveSuperstep = (): boolean => {
       this.#working.delete(open);
-      open.pace = "child";
+      open.mode = "child";
       return true;
     };
     return policy && { ...policy, retryIf: leaveSuperstep };
   }
 }
 
-function weightSentBy({ pace, invocation: { args, begun } }: OpenCall): number {
-  return weightOf(begun?.settings) + (pace === "work" || pace === "child" ? weightOf(args) : 0);
+function sizeSentBy({ mode, invocation: { args, begun } }: OpenCall): number {
+  return weightOf(begun?.settings) + (mode === "work" || mode === "child" ? weightOf(args) : 0);
 }
 
-function hopsAfter({ pace, invocation }: OpenCall): number {
-  return pace === "wait" || pace === "movableWait" ? 0 : invocation.hops;
+function hopsAfter({ mode, invocation }: OpenCall): number {
+  return mode === "wait" || mode === "movableWait" ? 0 : invocation.hops;
 }
 
-function* settle(steps: Steps, end: (outcome: Ended["outcome"]) => void): Steps<void> {
+function* settle(steps: Steps, end: (outcome: EndedCall["outcome"]) => void): Steps<void> {
   try {
     end({ result: yield* steps });
   } catch (error) {

@@ -1,7 +1,7 @@
 import { InvalidArgumentError, quote } from "../../common/errors.js";
 import type { WorkflowContext } from "../../workflow/context.js";
 import { isRecord, type ProcessDefinition } from "../definition.js";
-import type { Memory } from "./memory.js";
+import type { ProcessState } from "./state.js";
 
 const KEY = "perdure.process";
 
@@ -16,14 +16,14 @@ export interface Envelope {
   input?: unknown;
   caller?: CallerAddress | undefined;
   /** Present after a continue-as-new. Only a stored definition has a version, and takes its graph along. */
-  continued?: { memory: Memory; version: number | undefined; definition?: ProcessDefinition | undefined };
+  continued?: { memory: ProcessState; version: number | undefined; definition?: ProcessDefinition | undefined };
 }
 
 export function wrap(envelope: Envelope): unknown {
   return { [KEY]: envelope };
 }
 
-/** An input that is not wrapped is that of a plain start. Whoever starts a process must not be able to pass for more. */
+/** An unwrapped input is that of a plain start. A client must not be able to pose as a parent or a continuation. */
 export function unwrap(ctx: WorkflowContext, input: unknown): Envelope {
   if (!isRecord(input) || !isRecord(input[KEY])) return { input };
   const envelope: Envelope = input[KEY];

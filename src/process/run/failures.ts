@@ -15,7 +15,7 @@ export function toStepError(step: string, error: unknown): StepError {
 }
 
 /** It is the same error, because a rewind goes back to the task that the error came from. */
-export function blame(step: string, error: unknown): Error {
+export function attributeToStep(step: string, error: unknown): Error {
   const blamed = error instanceof Error ? error : new Error(String(error));
   blamed.message = `Step ${quote(step)}: ${blamed.message}`;
   return blamed;

@@ -5,18 +5,18 @@ import type { ErrorStrategy } from "../definition.js";
 import type { ProcessEvent } from "../events.js";
 import { Evaluator } from "../expressions/evaluator.js";
 import type { Scope } from "../expressions/language.js";
+import { CpuBudget } from "./cpu-budget.js";
 import { toStepError } from "./failures.js";
 import { LiveGraph, type Program } from "./live-graph.js";
 import { Loops } from "./loops.js";
-import type { Invocation, Memory, Trail } from "./memory.js";
-import { Pacer } from "./pacer.js";
 import { Queues } from "./queues.js";
+import type { Invocation, Lineage, ProcessState } from "./state.js";
 
 const MAX_INCIDENTS = 20;
 const MAX_INCIDENT_LENGTH = 500;
 const MAX_PENDING = 50_000;
 
-export interface Emitted extends Trail {
+export interface EmittedEvent extends Lineage {
   step: string;
   event: string;
   data: unknown;
@@ -24,33 +24,33 @@ export interface Emitted extends Trail {
   bubbled?: ProcessEvent;
 }
 
-export interface Ended extends Trail {
+export interface EndedCall extends Lineage {
   invocation: Invocation;
   outcome: { result: unknown } | { error: unknown };
 }
 
 /** What has happened since the last superstep. `order` is the number of the call that it came from. */
-export type Arrival = (Emitted | Ended) & { order: number };
+export type PendingEvent = (EmittedEvent | EndedCall) & { order: number };
 
 /** What the parts of the interpreter share. */
 export class Instance {
   readonly graph: LiveGraph;
   readonly queues: Queues;
   readonly loops: Loops;
-  readonly pacer: Pacer;
+  readonly cpuBudget: CpuBudget;
   readonly evaluator: Evaluator;
-  readonly arrivals: Arrival[] = [];
+  readonly pendingEvents: PendingEvent[] = [];
 
   constructor(
     readonly ctx: WorkflowContext,
     readonly program: Program,
-    readonly memory: Memory,
+    readonly memory: ProcessState,
   ) {
     this.graph = new LiveGraph(program, memory.added);
     this.queues = new Queues(memory, this.graph);
     this.loops = new Loops(memory);
-    this.pacer = new Pacer(ctx);
-    this.evaluator = new Evaluator(program.language, this.pacer);
+    this.cpuBudget = new CpuBudget(ctx);
+    this.evaluator = new Evaluator(program.language, this.cpuBudget);
   }
 
   get now(): Date {

@@ -5,13 +5,13 @@ import { type ProcessDefinition, RESERVED_PREFIX, RESULT, START } from "../defin
 import type { Steps } from "../step-kind.js";
 import { activityOf, type StepRequest } from "../worker-step.js";
 import { Calls } from "./calls.js";
+import { COSTS } from "./cpu-budget.js";
 import { type Envelope, wrap } from "./envelope.js";
 import { hasCode } from "./failures.js";
 import { Instance } from "./instance.js";
 import type { Program } from "./live-graph.js";
-import { type Invocation, memoryOf, newMemory } from "./memory.js";
-import { COSTS } from "./pacer.js";
 import { Router } from "./router.js";
+import { type Invocation, newProcessState, stepRecordOf } from "./state.js";
 import { statusOf } from "./status.js";
 import { Timers } from "./timers.js";
 
@@ -40,7 +40,7 @@ class Interpreter {
   readonly #firstSuperstep: number;
 
   constructor(ctx: WorkflowContext, program: Program, envelope: Envelope) {
-    const memory = envelope.continued?.memory ?? newMemory(program.readInput(envelope.input));
+    const memory = envelope.continued?.memory ?? newProcessState(program.readInput(envelope.input));
     this.#envelope = envelope;
     this.#instance = new Instance(ctx, program, memory);
     this.#timers = new Timers(this.#instance);
@@ -57,19 +57,19 @@ class Interpreter {
       if ((yield* this.#supersteps()) === "continues") return this.#continueAsNew();
       const output = this.#output();
       yield* this.#deactivate();
-      this.#showEnded();
+      this.#publishFinalStatus();
       return output;
     } catch (error) {
       // A process that has failed may be rewound, so its steps stay active.
       if (hasCode(error, "CANCELLED")) yield* this.#deactivate();
-      this.#showEnded();
+      this.#publishFinalStatus();
       throw error;
     }
   }
 
   #begin(): void {
     const instance = this.#instance;
-    const { memory, graph, evaluator, arrivals } = instance;
+    const { memory, graph, evaluator, pendingEvents } = instance;
     if (this.#envelope.continued) {
       for (const invocation of memory.moved.splice(0)) this.#calls.begin(invocation);
       return;
@@ -78,13 +78,13 @@ class Interpreter {
       const value = evaluator.render(template, instance.scopeOf(undefined, memory.input));
       memory.variables = { ...memory.variables, [name]: value };
     }
-    arrivals.push({ step: START, event: RESULT, data: memory.input, iteration: undefined, hops: 0, order: 0 });
+    pendingEvents.push({ step: START, event: RESULT, data: memory.input, iteration: undefined, hops: 0, order: 0 });
   }
 
   *#supersteps(): Steps<"ends" | "continues"> {
-    const { graph, memory, arrivals } = this.#instance;
+    const { graph, memory, pendingEvents } = this.#instance;
     for (;;) {
-      yield* this.#routeArrivals();
+      yield* this.#routePendingEvents();
       if (this.#router.ending) return "ends";
       yield* this.#endIdleIterations();
       if (this.#shouldContinueAsNew()) return "continues";
@@ -96,16 +96,16 @@ class Interpreter {
         memory.superstep++;
         for (const invocation of ready) yield* this.#beginCall(invocation);
         yield* this.#waitUntil(() => !this.#calls.areWorking);
-      } else if (arrivals.length + this.#calls.size + this.#timers.all.length + graph.entryEvents.size > 0) {
-        yield* this.#waitUntil(() => arrivals.length > 0);
+      } else if (pendingEvents.length + this.#calls.size + this.#timers.all.length + graph.entryEvents.size > 0) {
+        yield* this.#waitUntil(() => pendingEvents.length > 0);
       } else {
         return "ends";
       }
     }
   }
 
-  *#routeArrivals(): Steps<void> {
-    for (const arrival of this.#instance.arrivals.splice(0).sort((a, b) => a.order - b.order)) {
+  *#routePendingEvents(): Steps<void> {
+    for (const arrival of this.#instance.pendingEvents.splice(0).sort((a, b) => a.order - b.order)) {
       if ("invocation" in arrival) {
         this.#calls.close(arrival.invocation);
         yield* this.#router.routeEnding(arrival);
@@ -116,11 +116,11 @@ class Interpreter {
   }
 
   *#endIdleIterations(): Steps<void> {
-    const { loops, queues, arrivals, graph, memory, pacer } = this.#instance;
-    yield* pacer.spend(COSTS.bookkeeping * (loops.size + queues.all.length + this.#calls.size));
+    const { loops, queues, pendingEvents, graph, memory, cpuBudget } = this.#instance;
+    yield* cpuBudget.spend(COSTS.bookkeeping * (loops.size + queues.all.length + this.#calls.size));
     if (loops.size === 0) return;
     const pending = [
-      ...arrivals,
+      ...pendingEvents,
       ...this.#timers.all,
       ...this.#calls.open.map(({ invocation }) => invocation),
       ...queues.all.filter((queue) => queues.isReady(queue)),
@@ -138,22 +138,22 @@ class Interpreter {
     const ready = due.map(({ invocation }) => invocation);
     const busy = new Set(this.#calls.open.map(({ invocation }) => invocation.step));
     for (const queue of queues.all) {
-      const takesTurns = graph.kindOf(queue.step).takesTurns?.(memory.steps[queue.step] ?? { calls: 0 });
-      while (!(takesTurns && busy.has(queue.step)) && queues.isReady(queue)) {
+      const isSerial = graph.kindOf(queue.step).isSerial?.(memory.steps[queue.step] ?? { calls: 0 });
+      while (!(isSerial && busy.has(queue.step)) && queues.isReady(queue)) {
         ready.push(queues.take(queue));
         busy.add(queue.step);
         // So that a step's other functions get their turn, however long this queue stays.
-        if (takesTurns) queues.moveToBack(queue);
+        if (isSerial) queues.moveToBack(queue);
       }
     }
     return ready;
   }
 
   *#beginCall(invocation: Invocation): Steps<void> {
-    const { graph, pacer, memory } = this.#instance;
+    const { graph, cpuBudget, memory } = this.#instance;
     const { maxSupersteps = MAX_SUPERSTEPS } = graph.definition;
     if (invocation.hops > maxSupersteps) {
-      memoryOf(memory, invocation.step).ended = "failed";
+      stepRecordOf(memory, invocation.step).ended = "failed";
       throw new LimitExceededError(
         `The process has run away at the step ${quote(invocation.step)}: it took more than ${maxSupersteps} ` +
           "supersteps without waiting for a person, an event or a timer (maxSupersteps).",
@@ -161,30 +161,30 @@ class Interpreter {
     }
     this.#instance.checkLoad(this.#calls.size);
     this.#calls.begin(invocation);
-    yield* pacer.spend(COSTS.call);
+    yield* cpuBudget.spend(COSTS.call);
   }
 
   *#waitUntil(condition: () => boolean): Steps<void> {
     if (condition()) return;
-    this.#show();
+    this.#publishStatus();
     yield* this.#instance.ctx.waitUntil(condition);
   }
 
   #listen(): void {
     const instance = this.#instance;
     for (const event of instance.graph.entryEvents) {
-      if (!this.#heard.has(event)) instance.ctx.spawn(() => receive(instance, event, () => this.#show()));
+      if (!this.#heard.has(event)) instance.ctx.spawn(() => receive(instance, event, () => this.#publishStatus()));
       this.#heard.add(event);
     }
   }
 
   /** Only when nothing would be lost: a user task, a link and a child all end with their execution. */
   #shouldContinueAsNew(): boolean {
-    const { ctx, graph, memory, pacer, arrivals } = this.#instance;
+    const { ctx, graph, memory, cpuBudget, pendingEvents } = this.#instance;
     const taken = memory.superstep - this.#firstSuperstep;
     const { continueAfter = CONTINUE_AFTER } = graph.definition;
-    const isDue = taken >= continueAfter || pacer.isReplaySlow || (taken > 0 && ctx.isContinueAsNewSuggested());
-    return isDue && arrivals.length === 0 && this.#calls.open.every(({ pace }) => pace === "movableWait");
+    const isDue = taken >= continueAfter || cpuBudget.isReplaySlow || (taken > 0 && ctx.isContinueAsNewSuggested());
+    return isDue && pendingEvents.length === 0 && this.#calls.open.every(({ mode }) => mode === "movableWait");
   }
 
   #continueAsNew(): void {
@@ -193,7 +193,7 @@ class Interpreter {
     const { version } = program;
     const definition = version === undefined ? undefined : program.definition;
     const continued = { memory: { ...memory, moved }, version, definition };
-    this.#show();
+    this.#publishStatus();
     ctx.continueAsNew(wrap({ caller: this.#envelope.caller, continued }), true);
   }
 
@@ -222,24 +222,24 @@ class Interpreter {
     }
   }
 
-  #show(): void {
+  #publishStatus(): void {
     this.#instance.ctx.setCustomStatus(statusOf(this.#instance, this.#calls.open));
   }
 
-  #showEnded(): void {
+  #publishFinalStatus(): void {
     this.#instance.ctx.setCustomStatus(statusOf(this.#instance, undefined));
   }
 }
 
 /** A payload that does not fit is the sender's mistake, so it never fails the process. */
 function* receive(instance: Instance, event: string, onIncident: () => void): Steps<never> {
-  const { ctx, program, arrivals } = instance;
+  const { ctx, program, pendingEvents } = instance;
   for (;;) {
     const wait = ctx.waitForExternalEvent<unknown>(event);
     try {
       const payload = yield* wait;
       const data = program.readEvent ? program.readEvent(event, payload) : payload;
-      arrivals.push({ step: START, event, data, iteration: undefined, hops: 0, order: instance.nextNumber() });
+      pendingEvents.push({ step: START, event, data, iteration: undefined, hops: 0, order: instance.nextNumber() });
     } catch (error) {
       if (hasCode(error, "CANCELLED")) throw error;
       instance.recordIncident(START, error);

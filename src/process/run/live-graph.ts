@@ -15,8 +15,8 @@ import {
   type StepNode,
 } from "../definition.js";
 import type { ExpressionLanguage } from "../expressions/language.js";
-import { graphFlaws } from "../graph-faults.js";
-import { definitionShape, listFlaws, shapeFlaws } from "../shape.js";
+import { graphFaults } from "../graph-faults.js";
+import { definitionShape, listFaults, shapeFaults } from "../shape.js";
 import type { StepKind } from "../step-kind.js";
 import { workerStep } from "../worker-step.js";
 
@@ -95,9 +95,11 @@ export class LiveGraph {
     const taken = Object.keys(more.steps).find((id) => Object.hasOwn(this.definition.steps, id));
     if (taken !== undefined) throw new InvalidArgumentError(`The process has a step ${quote(taken)} already.`);
     const grown = merge(this.definition, more);
-    const flaws = shapeFlaws(definitionShape, { name: grown.name, ...more });
-    if (flaws.length === 0) flaws.push(...graphFlaws(grown, { catalog: catalogOf(kinds), language, isGrowing: true }));
-    if (flaws.length > 0) throw new InvalidArgumentError(`What it adds does not fit the process. ${listFlaws(flaws)}`);
+    const faults = shapeFaults(definitionShape, { name: grown.name, ...more });
+    if (faults.length === 0)
+      faults.push(...graphFaults(grown, { catalog: catalogOf(kinds), language, isGrowing: true }));
+    if (faults.length > 0)
+      throw new InvalidArgumentError(`What it adds does not fit the process. ${listFaults(faults)}`);
 
     this.definition = grown;
     Object.assign(this.#added, merge(this.#added, more));

@@ -1,16 +1,16 @@
 import { LimitExceededError, quote } from "../../common/errors.js";
 import type { LoopControl } from "../step-kind.js";
-import type { Invocation, Iteration, Loop, Memory, Trail } from "./memory.js";
+import type { Invocation, Iteration, Lineage, Loop, ProcessState } from "./state.js";
 
-const DEEPEST = 32;
+const MAX_LOOP_DEPTH = 32;
 
 /** An iteration has no edge back. It ends when nothing that it has set off is left to run. */
 export class Loops {
   /** How many iterations are open in all. */
   size: number;
-  readonly #memory: Memory;
+  readonly #memory: ProcessState;
 
-  constructor(memory: Memory) {
+  constructor(memory: ProcessState) {
     this.#memory = memory;
     this.size = Object.keys(memory.iterations).length;
   }
@@ -19,11 +19,11 @@ export class Loops {
     return Object.values(this.#memory.loops);
   }
 
-  control(invocation: Invocation, begin: (event: string, item: unknown, trail: Trail) => void): LoopControl {
+  control(invocation: Invocation, begin: (event: string, item: unknown, trail: Lineage) => void): LoopControl {
     const memory = this.#memory;
-    if (this.around(invocation.iteration).length >= DEEPEST) {
+    if (this.around(invocation.iteration).length >= MAX_LOOP_DEPTH) {
       const hint = `Does an edge lead from the body of ${quote(invocation.step)} back to it? It needs none.`;
-      throw new LimitExceededError(`Loops are nested more than ${DEEPEST} deep. ${hint}`);
+      throw new LimitExceededError(`Loops are nested more than ${MAX_LOOP_DEPTH} deep. ${hint}`);
     }
     invocation.loop ??= ++memory.sequence;
     const id = invocation.loop;

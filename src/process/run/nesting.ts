@@ -29,7 +29,11 @@ export function* callProcess(
 }
 
 /** Puts the event on the instance's stream, and sends it to the caller if there is one. */
-export function* tellCaller(ctx: WorkflowContext, caller: CallerAddress | undefined, event: ProcessEvent): Steps<void> {
+export function* sendToCaller(
+  ctx: WorkflowContext,
+  caller: CallerAddress | undefined,
+  event: ProcessEvent,
+): Steps<void> {
   ctx.emit(event);
   if (!caller) return;
   try {

@@ -1,14 +1,14 @@
 import type { LiveGraph } from "./live-graph.js";
-import type { Invocation, Memory, Queue, Trail } from "./memory.js";
+import type { Invocation, Lineage, ProcessState, Queue } from "./state.js";
 
 /** Holds the values that edges have sent, until a function has all that it needs. */
 export class Queues {
   /** How many values wait in all. */
   size: number;
-  readonly #queues: Memory["queues"];
+  readonly #queues: ProcessState["queues"];
   readonly #graph: LiveGraph;
 
-  constructor({ queues }: Memory, graph: LiveGraph) {
+  constructor({ queues }: ProcessState, graph: LiveGraph) {
     this.#queues = queues;
     this.#graph = graph;
     this.size = this.all.reduce((sum, queue) => sum + sizeOf(queue), 0);
@@ -19,7 +19,7 @@ export class Queues {
     return Object.values(this.#queues);
   }
 
-  put(step: string, functionName: string, parameter: string, data: unknown, { iteration, hops }: Trail): void {
+  put(step: string, functionName: string, parameter: string, data: unknown, { iteration, hops }: Lineage): void {
     const place = { step, function: functionName, iteration };
     const queue = this.#queues[keyOf(place)] ?? { ...place, values: {}, late: {} };
     this.#queues[keyOf(place)] = queue;
@@ -57,7 +57,7 @@ export class Queues {
         continue;
       }
       invocation.args[parameter] = value.data;
-      // A cycle that needs a value from a wait in each round is no runaway, however far its other values have come.
+      // A cycle that takes a value from a wait in each round is not a runaway, however many hops its other values have.
       invocation.hops = Math.min(invocation.hops, value.hops + 1);
       this.size--;
     }

@@ -4,12 +4,12 @@ import { CALLER, type Edge, END, ERROR, endingOf, functionOf, parameterOf, RESUL
 import type { ProcessEvent } from "../events.js";
 import { weightOf } from "../expressions/cel-values.js";
 import type { Steps } from "../step-kind.js";
+import { COSTS } from "./cpu-budget.js";
 import type { CallerAddress } from "./envelope.js";
-import { blame, toStepError } from "./failures.js";
-import type { Emitted, Ended, Instance } from "./instance.js";
-import { memoryOf } from "./memory.js";
-import { tellCaller } from "./nesting.js";
-import { COSTS } from "./pacer.js";
+import { attributeToStep, toStepError } from "./failures.js";
+import type { EmittedEvent, EndedCall, Instance } from "./instance.js";
+import { sendToCaller } from "./nesting.js";
+import { stepRecordOf } from "./state.js";
 
 /** Sends events along their edges, and applies the strategy to errors that none takes. */
 export class Router {
@@ -23,12 +23,12 @@ export class Router {
     this.#caller = caller;
   }
 
-  *routeEnding({ invocation, outcome, iteration, hops }: Ended): Steps<void> {
+  *routeEnding({ invocation, outcome, iteration, hops }: EndedCall): Steps<void> {
     const { memory, loops, graph } = this.#instance;
     const { step, function: functionName } = invocation;
     const [inner] = loops.around(iteration);
     if (inner) inner.hops = hops;
-    memoryOf(memory, step).ended = "result" in outcome ? "done" : "failed";
+    stepRecordOf(memory, step).ended = "result" in outcome ? "done" : "failed";
     if ("result" in outcome) {
       (inner ?? memory).results[step] = outcome.result ?? null;
       yield* this.route({ step, event: endingOf(functionName, RESULT), data: outcome.result, iteration, hops });
@@ -41,11 +41,11 @@ export class Router {
   }
 
   /** Gives whether any edge was taken. */
-  *route(emitted: Emitted): Steps<boolean> {
-    const { ctx, graph, pacer } = this.#instance;
+  *route(emitted: EmittedEvent): Steps<boolean> {
+    const { ctx, graph, cpuBudget } = this.#instance;
     const edges = graph.edgesFrom(emitted.step, emitted.event);
     if (edges.length === 0) {
-      if (emitted.bubbled) yield* tellCaller(ctx, this.#caller, emitted.bubbled);
+      if (emitted.bubbled) yield* sendToCaller(ctx, this.#caller, emitted.bubbled);
       return false;
     }
     let made = emitted.bubbled;
@@ -56,19 +56,19 @@ export class Router {
     };
     let isTaken = false;
     for (const edge of edges) {
-      yield* pacer.spend(COSTS.edge);
+      yield* cpuBudget.spend(COSTS.edge);
       const sent = this.#follow(edge, emitted, event);
       isTaken ||= sent !== undefined;
       if (sent && edge.to === CALLER) {
-        yield* pacer.spend(weightOf(sent.data));
-        yield* tellCaller(ctx, this.#caller, this.#toCloudEvent(emitted.step, edge.as ?? emitted.event, sent.data));
+        yield* cpuBudget.spend(weightOf(sent.data));
+        yield* sendToCaller(ctx, this.#caller, this.#toCloudEvent(emitted.step, edge.as ?? emitted.event, sent.data));
       }
       this.#instance.checkLoad();
     }
     return isTaken;
   }
 
-  #follow(edge: Edge, emitted: Emitted, event: () => ProcessEvent): { data: unknown } | undefined {
+  #follow(edge: Edge, emitted: EmittedEvent, event: () => ProcessEvent): { data: unknown } | undefined {
     const { evaluator } = this.#instance;
     try {
       const scope = this.#instance.scopeOf(emitted.iteration, emitted.data, event);
@@ -84,7 +84,7 @@ export class Router {
     }
   }
 
-  #deliver(edge: Edge, data: unknown, emitted: Emitted): void {
+  #deliver(edge: Edge, data: unknown, emitted: EmittedEvent): void {
     const { graph, loops, queues } = this.#instance;
     if (functionOf(edge) !== COLLECT || graph.kindOf(edge.to).loops !== "list") {
       queues.put(edge.to, functionOf(edge), parameterOf(edge), data, emitted);
@@ -95,7 +95,7 @@ export class Router {
 
   /** With the strategy `retry`, the attempts are used up by now. */
   #unhandled(step: string, error: unknown): void {
-    if (this.#instance.strategyOf(step) !== "incident") throw blame(step, error);
+    if (this.#instance.strategyOf(step) !== "incident") throw attributeToStep(step, error);
     this.#instance.recordIncident(step, error);
   }
 

@@ -1,6 +1,6 @@
 import type { OpenCall } from "./calls.js";
 import type { Instance } from "./instance.js";
-import type { Incident } from "./memory.js";
+import type { Incident } from "./state.js";
 
 const MAX_STEPS = 200;
 
@@ -33,8 +33,8 @@ export function statusOf({ program, memory, graph }: Instance, calls: readonly O
     );
     for (const { step } of [...queues, ...Object.values(memory.timers)]) states.set(step, "waiting");
     for (const { invocation } of Object.values(memory.loops)) states.set(invocation.step, "running");
-    for (const { invocation, pace } of calls) {
-      states.set(invocation.step, pace === "work" || pace === "child" ? "running" : "waiting");
+    for (const { invocation, mode } of calls) {
+      states.set(invocation.step, mode === "work" || mode === "child" ? "running" : "waiting");
     }
   }
   const shown = [...states].sort(([, a], [, b]) => Number(a === "done") - Number(b === "done")).slice(0, MAX_STEPS);

@@ -1,6 +1,6 @@
 import type { Task } from "../../workflow/task.js";
 import type { Instance } from "./instance.js";
-import type { Timer } from "./memory.js";
+import type { Timer } from "./state.js";
 
 /** The timers that steps have set. A step has one for each event, so setting it again moves it. */
 export class Timers {
@@ -30,7 +30,7 @@ export class Timers {
   /** For the main branch to call, since a branch that a call had spawned would end with that call. */
   startNew(): void {
     const instance = this.#instance;
-    const { ctx, memory, arrivals } = instance;
+    const { ctx, memory, pendingEvents } = instance;
     const tasks = this.#tasks;
     for (const [key, { at, ...emitted }] of Object.entries(memory.timers)) {
       if (tasks.has(key)) continue;
@@ -38,7 +38,7 @@ export class Timers {
         yield* ctx.createTimer(new Date(at));
         tasks.delete(key);
         delete memory.timers[key];
-        arrivals.push({ ...emitted, hops: 0, order: instance.nextNumber() });
+        pendingEvents.push({ ...emitted, hops: 0, order: instance.nextNumber() });
       });
       tasks.set(key, task);
     }

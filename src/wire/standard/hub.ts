@@ -33,7 +33,7 @@ export class StandardHub {
     this.#metadata = metadata;
   }
 
-  /** Whether the server answers, and has nothing better to offer. */
+  /** Whether the server answers, and has no native stream. */
   confirmNoNativeStream(connectTimeout: number): Promise<boolean> {
     return new Promise((resolve) => {
       let isNative = false;

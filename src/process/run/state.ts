@@ -1,14 +1,15 @@
 import type { Graph } from "../definition.js";
 import type { StepError } from "../events.js";
 
-// All that an instance knows. It is plain JSON, so continue-as-new hands it on whole.
+// The whole state of a process's instance. It is plain JSON, and continue-as-new passes it on under the key `memory`,
+// so that key and the property names here are stored and must not change.
 
-export interface Memory {
+export interface ProcessState {
   input: unknown;
   variables: Record<string, unknown>;
   /** The last result of each step, outside of loops. */
   results: Record<string, unknown>;
-  steps: Record<string, StepMemory>;
+  steps: Record<string, StepRecord>;
   queues: Record<string, Queue>;
   timers: Record<string, Timer>;
   loops: Record<number, Loop>;
@@ -24,7 +25,7 @@ export interface Memory {
   sequence: number;
 }
 
-export interface StepMemory {
+export interface StepRecord {
   calls: number;
   ended?: "done" | "failed";
   state?: unknown;
@@ -32,8 +33,8 @@ export interface StepMemory {
   active?: { isStateful: boolean; deactivateWith: { settings: unknown } | undefined };
 }
 
-/** Where a value belongs, and how far it has come. */
-export interface Trail {
+/** The iteration that a value belongs to, and the length of the chain of calls that produced it. */
+export interface Lineage {
   /** Values of different iterations never meet in one call. */
   iteration: number | undefined;
   /** The number of calls that have led here since the last wait. */
@@ -49,7 +50,7 @@ export interface Queue {
   late: Record<string, number>;
 }
 
-export interface Invocation extends Trail {
+export interface Invocation extends Lineage {
   step: string;
   function: string;
   args: Record<string, unknown>;
@@ -80,7 +81,7 @@ export interface Iteration {
   index: number;
   item: unknown;
   results: Record<string, unknown>;
-  /** Those of its latest call. */
+  /** The hops of its latest call. */
   hops: number;
 }
 
@@ -90,7 +91,7 @@ export interface Incident extends StepError {
   time: string;
 }
 
-export function newMemory(input: unknown): Memory {
+export function newProcessState(input: unknown): ProcessState {
   return {
     input,
     variables: {},
@@ -109,7 +110,7 @@ export function newMemory(input: unknown): Memory {
   };
 }
 
-export function memoryOf({ steps }: Memory, step: string): StepMemory {
+export function stepRecordOf({ steps }: ProcessState, step: string): StepRecord {
   steps[step] ??= { calls: 0 };
   return steps[step];
 }

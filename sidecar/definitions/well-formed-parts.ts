@@ -6,7 +6,10 @@ import { definitionShape, edgeShape, stepShape } from "../../src/process/shape.j
  * The well-formed parts of a document, so that a fault in its shape does not hide those in its graph. An edge or a
  * trigger that is left out leaves a hole, and the others keep their numbers.
  */
-export function salvage(document: Record<string, unknown>): { definition: ProcessDefinition; malformed: string[] } {
+export function wellFormedParts(document: Record<string, unknown>): {
+  definition: ProcessDefinition;
+  malformed: string[];
+} {
   const { steps: _, edges: __, triggers: ___, ...fields } = definitionShape.shape;
   const nodes = Object.entries(isRecord(document.steps) ? document.steps : {}).map(
     ([id, step]) => [id, fieldsOf<StepNode>(stepShape.shape, step)] as const,

@@ -7,8 +7,8 @@ export const COSTS = { call: 300, edge: 50, bookkeeping: 5 };
 const PER_TURN = 300_000;
 const PER_EXECUTION = 5_000_000;
 
-/** Built-in steps need no I/O, so a long run of them would hold the thread, in a turn and again in each replay. */
-export class Pacer implements Meter {
+/** Bounds the work of a turn and of a replay. Built-in steps need no I/O, so a long run of them would block the thread. */
+export class CpuBudget implements Meter {
   spent = 0;
   readonly #ctx: WorkflowContext;
   #spentAtLastPause = 0;
