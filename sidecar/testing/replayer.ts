@@ -10,8 +10,11 @@ import { replay } from "./replay.js";
 
 /** An event of `getWorkflowHistory`, as it is or after a trip through JSON, or one of the REST API. */
 export type ExportedEvent = {
-  /** The kind of event, such as `"activityScheduled"`. */ type: string /** Its place in the history, from 0. */;
-  position: number /** When it was recorded. */;
+  /** The kind of event, such as `"activityScheduled"`. */
+  type: string;
+  /** Its place in the history, from 0. */
+  position: number;
+  /** When it was recorded. */
   time: Date | string;
 };
 

@@ -126,6 +126,7 @@ export class WorkflowFailedError extends PerdureError {
   override name = "WorkflowFailedError";
   override readonly code = "WORKFLOW_FAILED";
 
+  /** Builds the message from the instance's id and its failure. */
   constructor(
     /** The instance that failed. */
     readonly instanceId: string,
@@ -141,6 +142,7 @@ export class WorkflowTerminatedError extends PerdureError {
   override name = "WorkflowTerminatedError";
   override readonly code = "WORKFLOW_TERMINATED";
 
+  /** Builds the message from the instance's id. */
   constructor(
     /** The instance that was terminated. */
     readonly instanceId: string,
@@ -161,6 +163,7 @@ export class TaskFailedError extends PerdureError {
    */
   taskId: number | undefined;
 
+  /** Perdure makes these when a task fails. Make one yourself only in a test or a fake. */
   constructor(
     message: string,
     /** What was recorded of the original error. Tell failures apart by `details.errorType`. */

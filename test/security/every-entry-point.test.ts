@@ -6,7 +6,7 @@ import { findEntryPoints } from "./entry-points.js";
 const ROLES = ["admin", "operator", "viewer", "worker", "participant"];
 const [OPEN, ANY, READ, CHANGE, ADMIN] = ["open", String(ROLES), "admin,operator,viewer", "admin,operator", "admin"];
 
-/** Who gets in where. It is written apart from the sidecar's own table, and an entry point that is missing fails the test. */
+/** Who gets in where. It is kept apart from the sidecar's own table. A missing entry point fails the test. */
 const EXPECTED: [who: string, entryPoints: string][] = [
   [OPEN, "GET /health|GET /health/ready|GET /v1.0/healthz|GET /v1.0/healthz/outbound|GET /openapi.json|OPTIONS *"],
   [ANY, "GET /me|GET /v1.0/metadata|rpc Hello|rpc Call|rpc CreateTaskHub"],

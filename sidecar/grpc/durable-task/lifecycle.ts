@@ -101,7 +101,7 @@ async function terminateIfThere(hub: Operations, instanceId: string, output: str
   }
 }
 
-/** Dapr's "refuse" is 0, which is not sent, so its bytes are those of Microsoft's "replace". Only the caller's SDK tells them apart. */
+/** Dapr's "refuse" is 0, which is not sent, so its bytes are those of Microsoft's "replace". The SDK decides. */
 function toReusePolicy(
   { reusePolicy, mustBeUnique }: CreateInstanceRequest,
   fromDapr: boolean,
