@@ -5,7 +5,10 @@ import { WorkerSession } from "../../src/worker/worker-session.js";
 import { signal } from "./signals.js";
 
 /** Speaks the native stream by hand, to say what our own worker never would. */
-export async function connectRawWorker(address: string, names: { workflows?: string[]; activities?: string[] }) {
+export async function connectRawWorker(
+  address: string,
+  names: { workflows?: string[]; activities?: string[]; sdkRevision?: number },
+) {
   const work = [];
   const [opened, lost] = [signal<WorkerSession>(), signal<Error>()];
   let session: WorkerSession;
