@@ -7,7 +7,7 @@
 const NODE = "node:*";
 const SDK_IO = ["src/wire", "src/worker", "src/client"];
 /** What the sidecar's core has no use for. It reads what users declare, but runs none of their code. */
-const SDK_RUNTIME = [...SDK_IO, "src/workflow", "src/process"];
+const SDK_RUNTIME = [...SDK_IO, "src/workflow", "src/process", "src/api"];
 
 export const LAYERS = [
   { path: "src/wire/gen", packages: ["@bufbuild/protobuf"] },
@@ -16,9 +16,21 @@ export const LAYERS = [
   // Users' functions take a context, so their types name it.
   { path: "src/authoring", entry: "index.ts", packages: ["node:crypto"], typesFrom: ["src/workflow", "src/worker"] },
   { path: "src/workflow", entry: "index.ts", packages: ["node:crypto", "node:util"] },
-  { path: "src/wire", entry: "transport.ts", packages: [NODE, "@grpc/grpc-js", "p-retry"], except: ["src/workflow"] },
+  {
+    path: "src/wire",
+    entry: "transport.ts",
+    packages: [NODE, "@grpc/grpc-js", "p-retry"],
+    except: ["src/workflow"],
+    typesFrom: ["src/api"],
+  },
   { path: "src/worker", entry: "index.ts", packages: [NODE, "@grpc/grpc-js", "lru-cache"] },
-  { path: "src/client", entry: "index.ts", packages: [NODE], except: ["src/workflow", "src/worker"] },
+  {
+    path: "src/client",
+    entry: "index.ts",
+    packages: [NODE],
+    except: ["src/workflow", "src/worker"],
+    typesFrom: ["src/api"],
+  },
   {
     path: "src/process",
     entry: "index.ts",
@@ -27,6 +39,14 @@ export const LAYERS = [
   },
   { path: "src/tracing.ts", packages: ["node:crypto", "@opentelemetry/api"] },
   { path: "src/index.ts", packages: [], except: ["src/process", "src/tracing.ts"] },
+  {
+    // It comes after the SDK's entry points, so that none of them loads zod through it.
+    path: "src/api",
+    entry: "operations.ts",
+    packages: ["zod"],
+    except: ["src/wire", "src/workflow", "src/worker", "src/tracing.ts", "src/index.ts"],
+    typesFrom: ["src/client", "src/process"],
+  },
 
   {
     path: "sidecar/config",
@@ -77,6 +97,7 @@ export const LAYERS = [
     entry: "command-tree.ts",
     packages: [NODE, "commander", "zod"],
     except: ["sidecar/engine", "sidecar/store", "sidecar/operations", "sidecar/grpc", "sidecar/http"],
+    typesFrom: ["src/api"],
   },
   {
     // It runs in a browser, so of the sidecar it can have only types.
@@ -95,7 +116,7 @@ export const LAYERS = [
       "zod",
     ],
     except: [...SDK_IO, "sidecar/*"],
-    typesFrom: ["src/client", "sidecar/api", "sidecar/auth", "sidecar/store"],
+    typesFrom: ["src/api", "src/client"],
   },
 
   // A sample uses the public API alone.

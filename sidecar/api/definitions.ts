@@ -1,115 +1,28 @@
-import { z } from "zod";
-import { endpoint } from "./endpoint.js";
-import { cursor, definitionFault, nothing, text, time } from "./shapes.js";
+import type { DEFINITIONS } from "../../src/api/definitions.js";
+import type { Handlers } from "./handler.js";
 
-const ofDefinition = z.strictObject({ name: text });
-const source = z
-  .union([z.string(), z.record(z.string(), z.unknown()).transform((value) => JSON.stringify(value, null, 2))])
-  .describe("YAML or JSON text, which is kept as it is written, or the definition as an object.");
-const faults = z.array(definitionFault);
-const version = z.object({ version: z.int(), createdAt: time, createdBy: text });
+export const DEFINITION_HANDLERS: Handlers<typeof DEFINITIONS> = {
+  listDefinitions: (parameters, { operations }) => operations.definitions.list(parameters.cursor),
 
-export const DEFINITIONS = [
-  endpoint({
-    name: "listDefinitions",
-    route: "GET /definitions",
-    action: "read",
-    summary: "List stored definitions, in the order of their names",
-    parameters: z.strictObject({ cursor }),
-    answers: [
-      [
-        200,
-        z.object({
-          definitions: z.array(
-            z.object({ name: text, latestVersion: z.int().optional(), hasDraft: z.boolean(), updatedAt: time }),
-          ),
-          cursor,
-        }),
-      ],
-    ],
-    run: (parameters, { operations }) => operations.definitions.list(parameters.cursor),
+  async checkDefinition(_, { operations }, body) {
+    const { definition, faults } = await operations.definitions.check(body.source);
+    return { name: definition?.name, faults };
+  },
+
+  getDefinition: ({ name, version }, { operations }) => operations.definitions.get(name, version),
+
+  deleteDefinition: ({ name }, { operations, request }) => operations.definitions.delete(name, request),
+
+  saveDraft: async ({ name }, { operations, request }, body) => ({
+    faults: await operations.definitions.saveDraft(name, body, request),
   }),
-  endpoint({
-    name: "checkDefinition",
-    route: "POST /definitions/check",
-    action: "writeDefinition",
-    summary: "Find every fault of a definition, and store nothing",
-    parameters: nothing,
-    body: z.strictObject({ source }),
-    answers: [[200, z.object({ name: text.optional().describe("Present if there are no faults."), faults })]],
-    async run(_, { operations }, body) {
-      const { definition, faults } = await operations.definitions.check(body.source);
-      return { name: definition?.name, faults };
-    },
+
+  deleteDraft: ({ name }, { operations }) => operations.definitions.deleteDraft(name),
+
+  publishDefinition: async ({ name }, { operations, request }, body) => ({
+    name,
+    version: await operations.definitions.publish(name, body.source, request),
   }),
-  endpoint({
-    name: "getDefinition",
-    route: "GET /definitions/{name}",
-    action: "read",
-    summary: "Read a version of a definition, and list the others",
-    parameters: ofDefinition.extend({
-      version: z.int32().min(0).optional().describe("0 is the draft. Default: the latest."),
-    }),
-    answers: [
-      [200, version.extend({ name: text, source: z.string(), hasDraft: z.boolean(), versions: z.array(version) })],
-    ],
-    run: ({ name, version }, { operations }) => operations.definitions.get(name, version),
-  }),
-  endpoint({
-    name: "deleteDefinition",
-    route: "DELETE /definitions/{name}",
-    action: "writeDefinition",
-    summary: "Delete a definition that has no live instance, with its versions and triggers",
-    parameters: ofDefinition,
-    answers: [[204]],
-    run: ({ name }, { operations, request }) => operations.definitions.delete(name, request),
-  }),
-  endpoint({
-    name: "saveDraft",
-    route: "PUT /definitions/{name}/draft",
-    action: "writeDefinition",
-    summary: "Save the draft, whatever faults it has",
-    parameters: ofDefinition,
-    body: z.strictObject({
-      source,
-      replaces: z.string().optional().describe("The text that was edited. If the draft is another by now: 409."),
-    }),
-    answers: [[200, z.object({ faults })]],
-    run: async ({ name }, { operations, request }, body) => ({
-      faults: await operations.definitions.saveDraft(name, body, request),
-    }),
-  }),
-  endpoint({
-    name: "deleteDraft",
-    route: "DELETE /definitions/{name}/draft",
-    action: "writeDefinition",
-    summary: "Discard the draft",
-    parameters: ofDefinition,
-    answers: [[204]],
-    run: ({ name }, { operations }) => operations.definitions.deleteDraft(name),
-  }),
-  endpoint({
-    name: "publishDefinition",
-    route: "POST /definitions/{name}/publish",
-    action: "writeDefinition",
-    summary: "Publish the draft, or this source, as the next version. One with faults gets 422",
-    parameters: ofDefinition,
-    body: z.strictObject({ source: source.optional() }),
-    answers: [[201, z.object({ name: text, version: z.int() })]],
-    run: async ({ name }, { operations, request }, body) => ({
-      name,
-      version: await operations.definitions.publish(name, body.source, request),
-    }),
-  }),
-  endpoint({
-    name: "listSteps",
-    route: "GET /steps",
-    action: "read",
-    summary: "List the steps that a definition can use: the built-in ones, and those of connected workers",
-    parameters: nothing,
-    answers: [
-      [200, z.object({ steps: z.array(z.looseObject({ type: text, title: z.string(), category: z.string() })) })],
-    ],
-    run: async (_, { operations }) => ({ steps: await operations.definitions.catalog() }),
-  }),
-];
+
+  listSteps: async (_, { operations }) => ({ steps: await operations.definitions.catalog() }),
+};

@@ -1,59 +1,63 @@
-// The handlers of the public API's operations, which the REST routes and the native stream both call.
+// The handlers of the operations that src/api declares. The REST routes and the native stream both call them from here.
 
-import { z } from "zod";
+import type { Operation } from "../../src/api/operation.js";
+import { OPERATIONS, type OperationName } from "../../src/api/operations.js";
 import { InvalidArgumentError, quote } from "../../src/common/errors.js";
 import { deserialize } from "../../src/common/payload.js";
 import type { ApiCall } from "../../src/wire/gen/perdure/v1/sidecar.js";
-import { ACCESS } from "./access.js";
-import { DEFINITIONS } from "./definitions.js";
-import { type Caller, type Endpoint, endpoint, invoke, type Reading } from "./endpoint.js";
-import { INSTANCES } from "./instances.js";
-import { LIVE } from "./live.js";
-import { MESSAGES } from "./messages.js";
-import { MONITORING } from "./monitoring.js";
-import { nothing, text, time } from "./shapes.js";
-import { TASKS } from "./tasks.js";
-import { TRIGGERS } from "./triggers.js";
+import { ACCESS_HANDLERS } from "./access.js";
+import { DEFINITION_HANDLERS } from "./definitions.js";
+import { type Caller, check, type EventBatch, type Handlers, Reply, shownTo } from "./handler.js";
+import { INSTANCE_HANDLERS } from "./instances.js";
+import { LIVE_HANDLERS } from "./live.js";
+import { MESSAGE_HANDLERS } from "./messages.js";
+import { MONITORING_HANDLERS } from "./monitoring.js";
+import { TASK_HANDLERS } from "./tasks.js";
+import { TRIGGER_HANDLERS } from "./triggers.js";
+import { WORKER_HANDLERS } from "./workers.js";
 
-const worker = z
-  .object({
-    id: text,
-    sidecarId: text,
-    connectedAt: time,
-    takesAny: z.boolean().describe("A worker of another SDK that does not say what it has."),
-    workflows: z.array(z.object({ name: text, versions: z.array(text) })),
-    activities: z.array(text),
-    entities: z.array(text),
-  })
-  .meta({ id: "Worker" });
+const HANDLERS: Handlers<typeof OPERATIONS> = {
+  ...INSTANCE_HANDLERS,
+  ...MESSAGE_HANDLERS,
+  ...TRIGGER_HANDLERS,
+  ...TASK_HANDLERS,
+  ...LIVE_HANDLERS,
+  ...DEFINITION_HANDLERS,
+  ...MONITORING_HANDLERS,
+  ...ACCESS_HANDLERS,
+  ...WORKER_HANDLERS,
+};
 
-const listWorkers = endpoint({
-  name: "listWorkers",
-  route: "GET /workers",
-  action: "read",
-  summary: "List the workers of all sidecars, and what they have registered",
-  parameters: nothing,
-  answers: [[200, z.object({ workers: z.array(worker) })]],
-  run: async (_, { operations }) => ({
-    workers: (await operations.watching.workers()).map(({ steps: _, ...worker }) => worker),
-  }),
-});
+/** An operation with its handler, for the protocols, which treat all alike. */
+export interface Endpoint extends Operation {
+  readonly name: OperationName;
+  handle(parameters: unknown, caller: Caller, body: unknown): Promise<unknown>;
+}
 
-export const ENDPOINTS: readonly Endpoint[] = [
-  ...INSTANCES,
-  ...MESSAGES,
-  ...TRIGGERS,
-  ...TASKS,
-  ...LIVE,
-  ...DEFINITIONS,
-  ...MONITORING,
-  ...ACCESS,
-  listWorkers,
-];
+export const ENDPOINTS: ReadonlyMap<string, Endpoint> = new Map(
+  (Object.keys(OPERATIONS) as OperationName[]).map((name) => [
+    name,
+    { ...OPERATIONS[name], name, handle: HANDLERS[name] },
+  ]),
+);
+
+/** The caller must have been allowed the endpoint's action. */
+export async function invoke(target: Endpoint, parameters: unknown, body: unknown, caller: Caller): Promise<Reply> {
+  const valid = check("The parameters are not valid", target.parameters, parameters);
+  const validBody =
+    target.body &&
+    check("The body is not valid", target.body, body === undefined && target.body.type === "object" ? {} : body);
+  const answer = await target.handle(valid, caller, validBody);
+  const reply = answer instanceof Reply ? answer : new Reply(target.answers[0]?.[0] ?? 200, answer);
+  if (!target.isLive) return new Reply(reply.status, shownTo(caller, reply.body), reply.location);
+  const batch = reply.body as EventBatch;
+  const events = batch.events.map((event) => ({ ...event, data: shownTo(caller, event.data) }));
+  return new Reply(reply.status, { ...batch, events });
+}
 
 /** For the native stream. A live operation answers once it has events. */
 export async function callByName({ name, parameters, body, lastEventId }: ApiCall, caller: Caller): Promise<unknown> {
-  const target = ENDPOINTS.find((candidate) => candidate.name === name);
+  const target = ENDPOINTS.get(name);
   if (!target)
     throw new InvalidArgumentError(
       `This sidecar has no operation ${quote(name)}. Upgrade it to the release of the client.`,
@@ -64,7 +68,7 @@ export async function callByName({ name, parameters, body, lastEventId }: ApiCal
   for (;;) {
     const reply = await invoke(target, ...given, { ...caller, lastEventId });
     if (!target.isLive) return reply.body;
-    const { events, changed } = reply.body as Reading;
+    const { events, changed } = reply.body as EventBatch;
     if (events.length > 0 || caller.cancellation.isCancelled) return events;
     await changed(caller.cancellation);
   }

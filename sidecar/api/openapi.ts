@@ -1,10 +1,11 @@
 import { STATUS_CODES } from "node:http";
 import { z } from "zod";
+import type { Operation } from "../../src/api/operation.js";
+import { OPERATIONS } from "../../src/api/operations.js";
+import { problem } from "../../src/api/shapes.js";
 import { rolesFor } from "../auth/rules.js";
 import { VERSION } from "../config/version.js";
-import { API_PATH, type Endpoint } from "./endpoint.js";
-import { ENDPOINTS } from "./endpoints.js";
-import { problem } from "./shapes.js";
+import { API_PATH } from "./handler.js";
 
 type JsonSchema = z.core.JSONSchema.JSONSchema;
 
@@ -26,9 +27,12 @@ export function openApiDocument(): object {
     return properties.schema;
   };
   const paths: Record<string, Record<string, object>> = {};
-  for (const target of ENDPOINTS) {
-    const [method = "", path = ""] = target.route.split(" ");
-    paths[API_PATH + path] = { ...paths[API_PATH + path], [method.toLowerCase()]: operationOf(target, convert) };
+  for (const [name, operation] of Object.entries(OPERATIONS)) {
+    const [method = "", path = ""] = operation.route.split(" ");
+    paths[API_PATH + path] = {
+      ...paths[API_PATH + path],
+      [method.toLowerCase()]: operationOf(name, operation, convert),
+    };
   }
   const securitySchemes = { bearer: { type: "http", scheme: "bearer", description: "An API key or a JWT." } };
   return {
@@ -40,9 +44,9 @@ export function openApiDocument(): object {
   };
 }
 
-function operationOf(target: Endpoint, convert: (schema: z.ZodType) => JsonSchema): object {
-  const { name, route, summary, body, answers, isLive } = target;
-  const { properties = {} } = convert(target.parameters);
+function operationOf(name: string, operation: Operation, convert: (schema: z.ZodType) => JsonSchema): object {
+  const { route, summary, body, answers, isLive } = operation;
+  const { properties = {} } = convert(operation.parameters);
   const parameters: object[] = Object.entries(properties).map(([key, schema]) => {
     const required = route.includes(`{${key}}`);
     return {
@@ -63,7 +67,7 @@ function operationOf(target: Endpoint, convert: (schema: z.ZodType) => JsonSchem
   return {
     operationId: name,
     summary,
-    description: `Roles: ${rolesFor(target.action).join(", ")}.`,
+    description: `Roles: ${rolesFor(operation.action).join(", ")}.`,
     tags: [route.split("/")[1]],
     parameters,
     requestBody: body && { required: !body.safeParse({}).success, content: contentOf("application/json", body) },

@@ -1,78 +1,24 @@
-import { z } from "zod";
+import type { ParsedParameters } from "../../src/api/operations.js";
+import type { TASKS } from "../../src/api/tasks.js";
 import type { Operations } from "../operations/operations.js";
-import { endpoint } from "./endpoint.js";
-import { cursor, pageSize, payload, started, task, taskPage, taskStatus, text } from "./shapes.js";
+import type { Handlers } from "./handler.js";
 
-const ofTask = z.strictObject({ taskId: text });
-const actingUser = text.optional().describe("With one, the call is refused if the claim is another's.");
-
-export const taskSearch = z.strictObject({
-  status: taskStatus.default("open"),
-  assignee: text.optional(),
-  claimedBy: text.optional(),
-  instanceId: text.optional(),
-  overdue: z.boolean().optional(),
-  pageSize,
-});
-
-export function listTasks(
-  { userTasks }: Operations,
-  search: z.infer<typeof taskSearch> & { cursor?: string | undefined },
-) {
+export function listTasks({ userTasks }: Operations, search: ParsedParameters<"listTasks">) {
   return userTasks.list({ ...search, limit: search.pageSize }, search.cursor);
 }
 
-export const TASKS = [
-  endpoint({
-    name: "listTasks",
-    route: "GET /tasks",
-    action: "readTasks",
-    summary: "List user tasks with their schemas, oldest first",
-    parameters: taskSearch.extend({ cursor }),
-    answers: [[200, taskPage]],
-    run: (search, { operations }) => listTasks(operations, search),
+export const TASK_HANDLERS: Handlers<typeof TASKS> = {
+  listTasks: (search, { operations }) => listTasks(operations, search),
+
+  getTask: ({ taskId }, { operations }) => operations.userTasks.get(taskId),
+
+  claimTask: ({ taskId }, { operations, request }, { user }) =>
+    operations.userTasks.setClaim("claim", taskId, user, request),
+
+  releaseTask: ({ taskId }, { operations, request }, { user }) =>
+    operations.userTasks.setClaim("release", taskId, user, request),
+
+  completeTask: async ({ taskId, user }, { operations, request, isFromForm = false }, data) => ({
+    instanceId: await operations.userTasks.complete(taskId, { data, isFromForm, user }, request),
   }),
-  endpoint({
-    name: "getTask",
-    route: "GET /tasks/{taskId}",
-    action: "readTasks",
-    summary: "Read a user task",
-    parameters: ofTask,
-    answers: [[200, task]],
-    run: ({ taskId }, { operations }) => operations.userTasks.get(taskId),
-  }),
-  endpoint({
-    name: "claimTask",
-    route: "POST /tasks/{taskId}/claim",
-    action: "doTask",
-    summary: "Tell others that a user is working on a task",
-    parameters: ofTask,
-    body: z.strictObject({ user: text.optional().describe("Default: the credential's subject.") }),
-    answers: [[204]],
-    run: ({ taskId }, { operations, request }, { user }) =>
-      operations.userTasks.setClaim("claim", taskId, user, request),
-  }),
-  endpoint({
-    name: "releaseTask",
-    route: "POST /tasks/{taskId}/release",
-    action: "doTask",
-    summary: "Undo a claim",
-    parameters: ofTask,
-    body: z.strictObject({ user: actingUser }),
-    answers: [[204]],
-    run: ({ taskId }, { operations, request }, { user }) =>
-      operations.userTasks.setClaim("release", taskId, user, request),
-  }),
-  endpoint({
-    name: "completeTask",
-    route: "POST /tasks/{taskId}/complete",
-    action: "doTask",
-    summary: "Submit the form's data, which is the body. Data that does not fit the schema gets 422",
-    parameters: ofTask.extend({ user: actingUser }),
-    body: payload,
-    answers: [[200, started, "The instance that gets the data."]],
-    run: async ({ taskId, user }, { operations, request, isFromForm = false }, data) => ({
-      instanceId: await operations.userTasks.complete(taskId, { data, isFromForm, user }, request),
-    }),
-  }),
-];
+};

@@ -1,7 +1,8 @@
 import { fromTags } from "../../src/authoring/middleware.js";
 import { toHistoryEvent } from "../../src/client/history.js";
+import { WorkflowRuntimeStatus } from "../../src/client/state.js";
 import { toDetails } from "../../src/common/failure.js";
-import type { Event, StreamItem } from "../../src/wire/gen/perdure/v1/history.js";
+import type { Event, Status, StreamItem } from "../../src/wire/gen/perdure/v1/history.js";
 import type { InstanceState } from "../../src/wire/gen/perdure/v1/sidecar.js";
 import type { Details } from "../operations/watching.js";
 
@@ -40,11 +41,17 @@ export function instanceView(state: InstanceState & Partial<Details>) {
   };
 }
 
+export function detailsView(details: Details) {
+  return { ...instanceView(details), waitingFor: details.waitingFor };
+}
+
 export function historyView(events: readonly Event[], from: number, instanceId: string) {
   return events.flatMap((event, index) => {
     const shown = toHistoryEvent(event, from + index, instanceId);
     if (!shown) return [];
-    return event.kind?.$case === "executionEnded" ? { ...shown, status: event.kind.value.status } : shown;
+    return shown.type === "executionEnded"
+      ? { ...shown, status: WorkflowRuntimeStatus[shown.status] as Status }
+      : shown;
   });
 }
 

@@ -1,5 +1,6 @@
 // Authentication and authorization. Every RPC and route passes the guard, and rules.ts says which role may do what.
 
+import type { Action } from "../../src/common/actions.js";
 import { ForbiddenError, quote } from "../../src/common/errors.js";
 import type { Role } from "../../src/common/roles.js";
 import type { Environment } from "../runtime/environment.js";
@@ -12,7 +13,7 @@ import { checkNotExpired, OpenCalls } from "./open-calls.js";
 import type { Principal } from "./principal.js";
 import { Counter, RateLimit, RateLimited } from "./rate-limit.js";
 import { chosenTenantOf, credentialOf, Proxies, type RequestCredentials } from "./request-credentials.js";
-import { type Action, isGranted, rolesFor } from "./rules.js";
+import { isGranted, rolesFor } from "./rules.js";
 import { SecretFields } from "./secret-fields.js";
 
 /** So that nobody can fill the disk with refusals. The metrics count them all. */

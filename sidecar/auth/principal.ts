@@ -1,8 +1,9 @@
+import type { Action } from "../../src/common/actions.js";
 import type { ForbiddenError, PerdureError } from "../../src/common/errors.js";
 import type { Role } from "../../src/common/roles.js";
 import type { Actor, AuditAction } from "../store/audit-store.js";
 import { type Identity, TRUSTED } from "./identity.js";
-import { type Action, isGranted } from "./rules.js";
+import { isGranted } from "./rules.js";
 import type { SecretFields } from "./secret-fields.js";
 
 /** A caller that has been let in, to one tenant. */

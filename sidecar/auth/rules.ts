@@ -1,6 +1,7 @@
+import type { Action } from "../../src/common/actions.js";
 import type { Role } from "../../src/common/roles.js";
 
-// Every RPC and every route names one of these actions, so that the same rule holds on each door.
+// Every RPC and every route names an action, so that the same rule holds at each entry point.
 
 const EVERYONE = ["operator", "viewer", "worker", "participant"] as const;
 const READERS = ["operator", "viewer"] as const;
@@ -44,9 +45,8 @@ const RULES = {
   manageKeys: ONLY_ADMINS,
   readAudit: ONLY_ADMINS,
   emptyTenant: ONLY_ADMINS,
-} as const satisfies Record<string, readonly Role[]>;
+} as const satisfies Record<Action, readonly Role[]>;
 
-export type Action = keyof typeof RULES;
 export const ACTIONS = Object.keys(RULES) as Action[];
 
 export function rolesFor(action: Action): readonly Role[] {

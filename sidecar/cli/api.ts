@@ -1,10 +1,15 @@
-import type { z } from "zod";
-import type { Dispatch } from "../../src/client/dispatch.js";
-import type * as shapes from "../api/shapes.js";
+import type {
+  ArgumentsOf,
+  LiveOperationName,
+  ParametersOf,
+  ResultOf,
+  UnaryOperationName,
+} from "../../src/api/operations.js";
+import type { RequestPipeline } from "../../src/client/pipeline.js";
 
-export type Instance = z.infer<typeof shapes.instance>;
-export type Task = z.infer<typeof shapes.task>;
-export type Trigger = z.infer<typeof shapes.trigger>;
+export type Instance = ResultOf<"listInstances">["instances"][number];
+export type Task = ResultOf<"getTask">;
+export type Trigger = ResultOf<"getTrigger">;
 
 export interface ConnectionFlags {
   address?: string | undefined;
@@ -17,8 +22,10 @@ export interface PageFlags {
   cursor?: string | undefined;
 }
 
-type Parameters = { instanceId?: string | undefined; [name: string]: unknown };
-export type Page<Field extends string, Item> = Record<Field, Item[]> & { cursor?: string | undefined };
+/** The operations that give a list a page at a time. */
+type ListName = {
+  [Name in UnaryOperationName]: "cursor" extends keyof ResultOf<Name> ? Name : never;
+}[UnaryOperationName];
 
 /** A person who forgot to start the sidecar should hear of it at once, but a watch should outlast a restart. */
 const [CONNECT_TIMEOUT, CONNECT_TIMEOUT_ONCE_FOLLOWING] = [1_000, 60_000];
@@ -27,52 +34,57 @@ const MAX_PAGE_SIZE = 1_000;
 /** The operations of the public API, by name. It connects with the first call. */
 export class Api {
   readonly #flags: ConnectionFlags;
-  readonly #dispatches = new Map<number, Promise<Dispatch>>();
+  readonly #pipelines = new Map<number, Promise<RequestPipeline>>();
   #connectTimeout = CONNECT_TIMEOUT;
 
   constructor({ address, tenant }: ConnectionFlags) {
     this.#flags = { address, tenant };
   }
 
-  async call<Answer = void>(name: string, parameters: Parameters = {}, body?: unknown): Promise<Answer> {
-    return (await this.#dispatch()).api("The command line", name, parameters, body);
+  async call<Name extends UnaryOperationName>(name: Name, ...given: ArgumentsOf<Name>): Promise<ResultOf<Name>> {
+    return (await this.#pipeline()).call("The command line", name, ...given);
   }
 
   /** Make a call first: from here on, a sidecar that is away is waited for. */
-  async *follow<Data>(name: string, parameters: Parameters): AsyncGenerator<Data, void> {
+  async *follow<Name extends LiveOperationName>(
+    name: Name,
+    parameters: ParametersOf<Name>,
+  ): AsyncGenerator<ResultOf<Name>, void> {
     this.#connectTimeout = CONNECT_TIMEOUT_ONCE_FOLLOWING;
-    yield* (await this.#dispatch()).follow<Data>("The command line", name, parameters);
+    yield* (await this.#pipeline()).follow("The command line", name, parameters);
   }
 
   /** Joins the pages of a list into one. A limit is only for operations that take a `pageSize`. */
-  async list<Field extends string, Item>(
-    name: string,
-    field: Field,
-    parameters: Parameters = {},
+  async list<Name extends ListName>(
+    name: Name,
+    field: Exclude<keyof ResultOf<Name>, "cursor">,
+    parameters?: ParametersOf<Name>,
     { limit, cursor }: PageFlags = {},
-  ): Promise<Page<Field, Item>> {
-    const items: Item[] = [];
+  ): Promise<ResultOf<Name>> {
+    const items: unknown[] = [];
     do {
       const pageSize = limit && Math.min(limit - items.length, MAX_PAGE_SIZE);
-      const page: Page<Field, Item> = await this.call(name, { ...parameters, pageSize, cursor });
-      items.push(...page[field]);
+      const page = await this.call<ListName>(name, { ...parameters, pageSize, cursor });
+      items.push(...((page as ResultOf<Name>)[field] as unknown[]));
       cursor = page.cursor;
     } while (cursor !== undefined && items.length < (limit ?? Number.POSITIVE_INFINITY));
-    return { [field]: items, cursor } as Page<Field, Item>;
+    return { [field]: items, cursor } as ResultOf<Name>;
   }
 
   async close(): Promise<void> {
-    for (const opened of await Promise.allSettled(this.#dispatches.values()))
+    for (const opened of await Promise.allSettled(this.#pipelines.values()))
       if (opened.status === "fulfilled") opened.value.stop();
   }
 
-  #dispatch(): Promise<Dispatch> {
+  #pipeline(): Promise<RequestPipeline> {
     const connectTimeout = this.#connectTimeout;
     // Loaded only now, so that help and mistakes are answered at once.
-    const dispatch =
-      this.#dispatches.get(connectTimeout) ??
-      import("../../src/client/dispatch.js").then(({ Dispatch }) => new Dispatch(this.#flags, connectTimeout));
-    this.#dispatches.set(connectTimeout, dispatch);
-    return dispatch;
+    const pipeline =
+      this.#pipelines.get(connectTimeout) ??
+      import("../../src/client/pipeline.js").then(
+        ({ RequestPipeline }) => new RequestPipeline(this.#flags, connectTimeout),
+      );
+    this.#pipelines.set(connectTimeout, pipeline);
+    return pipeline;
   }
 }

@@ -1,4 +1,5 @@
 import { NotFoundError, quote } from "../../src/common/errors.js";
+import { FINAL_STATUSES, STATUSES } from "../../src/common/statuses.js";
 import type { Status } from "../../src/wire/gen/perdure/v1/history.js";
 import type { Entity, Instance } from "../../src/wire/gen/perdure/v1/storage.js";
 
@@ -9,8 +10,7 @@ export interface InstanceKey {
 
 export type EntityInstance = Instance & { entity: Entity };
 
-export const FINAL_STATUSES = ["COMPLETED", "FAILED", "TERMINATED", "CANCELLED"] as const;
-export const STATUSES: readonly Status[] = ["PENDING", "RUNNING", "SUSPENDED", "STALLED", ...FINAL_STATUSES];
+export { FINAL_STATUSES, STATUSES };
 
 /** No name holds a control character, so a tab parts two of them safely. */
 export function keyOf({ tenant, instanceId }: InstanceKey): string {

@@ -6,11 +6,11 @@ import {
   type StatusObject,
   status,
 } from "@grpc/grpc-js";
+import type { Action } from "../../src/common/actions.js";
 import { type ErrorCode, ForbiddenError, messageOf, PerdureError } from "../../src/common/errors.js";
 import type { ServerContext } from "../api/server-context.js";
 import type { Principal } from "../auth/principal.js";
 import { chosenTenantOf, type RequestCredentials } from "../auth/request-credentials.js";
-import type { Action } from "../auth/rules.js";
 import { DaprError } from "../operations/dapr-management.js";
 
 // What every gRPC call goes through, at its start and at a refusal.

@@ -1,48 +1,22 @@
 import { InvalidArgumentError, messageOf, PerdureError, UnauthenticatedError } from "../../src/common/errors.js";
 import type { Reply, Request } from "../../src/wire/gen/perdure/v1/sidecar.js";
-import { callByName } from "../api/endpoints.js";
-import type { Action } from "../auth/rules.js";
+import {
+  encodeReply,
+  REQUEST_KINDS,
+  type RequestKind,
+  type RequestOf,
+  type Success,
+} from "../../src/wire/request-kinds.js";
 import type { Operations } from "../operations/operations.js";
 import type { Log } from "../runtime/environment.js";
 import { Cancellation } from "../runtime/waiters.js";
+import { handleRequest } from "./request-handlers.js";
 import type { StreamSession, StreamWriter } from "./stream-session.js";
 
 const NO_WAIT = new Cancellation();
 
-const WAITING = new Set<unknown>(["wait", "query", "update", "stream", "api"]);
-
-type Kind = NonNullable<Request["kind"]>;
-
-/** An operation of the API names its own. */
-const ACTIONS: Record<Exclude<Kind["$case"], "abandon" | "api">, Action> = {
-  start: "start",
-  get: "read",
-  wait: "read",
-  list: "read",
-  history: "read",
-  stream: "read",
-  getEntity: "read",
-  raise: "raise",
-  query: "query",
-  update: "update",
-  publish: "publish",
-  signalEntity: "signalEntity",
-  suspend: "suspend",
-  resume: "resume",
-  cancel: "cancel",
-  terminate: "terminate",
-  rewind: "rewind",
-  fork: "fork",
-  purge: "purge",
-  purgeMatching: "purge",
-};
-
-function waits({ kind }: Request): boolean {
-  return WAITING.has(kind?.$case) || (kind?.$case === "start" && kind.value.awaitEnd);
-}
-
-function jsonReply(value: unknown): Reply["kind"] {
-  return value === undefined ? undefined : { $case: "json", value: JSON.stringify(value) };
+function waits<Kind extends RequestKind>(kind: Kind, request: RequestOf<Kind>): boolean {
+  return REQUEST_KINDS[kind].waits?.(request) ?? false;
 }
 
 /** Answers the calls of one client. Changes are applied in the order in which they were sent. */
@@ -70,8 +44,8 @@ export class ClientStreamSession implements StreamSession<Request> {
   }
 
   async #answer(request: Request): Promise<void> {
-    const { callId } = request;
-    const wait = waits(request) ? this.#beginWait(callId) : NO_WAIT;
+    const { callId, kind: body } = request;
+    const wait = body && body.$case !== "abandon" && waits(body.$case, body.value) ? this.#beginWait(callId) : NO_WAIT;
     let kind: Reply["kind"];
     try {
       kind = await this.#perform(request, wait);
@@ -87,78 +61,11 @@ export class ClientStreamSession implements StreamSession<Request> {
     if (!wait.isCancelled) this.#writer.send({ callId, kind });
   }
 
-  async #perform({ requestId, firstTry, kind }: Request, wait: Cancellation): Promise<Reply["kind"]> {
-    const operations = this.#operations;
+  async #perform({ requestId, firstTry, kind }: Request, wait: Cancellation): Promise<Success> {
+    if (!kind || kind.$case === "abandon")
+      throw new InvalidArgumentError("This sidecar does not know that call. Upgrade it to the release of the client.");
     const identity = requestId === undefined ? undefined : { id: requestId, firstTry };
-    if (kind && kind.$case !== "api" && kind.$case !== "abandon") {
-      operations.principal.allow(ACTIONS[kind.$case], (kind.value as { instanceId?: string }).instanceId);
-    }
-    switch (kind?.$case) {
-      case "start": {
-        if (!kind.value.awaitEnd) return void (await operations.start(kind.value, identity));
-        const value = await operations.run(kind.value, identity, wait);
-        return value && { $case: "ended", value };
-      }
-      case "get": {
-        const value = await operations.get(kind.value);
-        return value && { $case: "state", value };
-      }
-      case "wait": {
-        const value = await operations.wait(kind.value, wait);
-        return value && { $case: "state", value };
-      }
-      case "raise":
-        return void (await operations.raise(kind.value, identity));
-      case "suspend":
-      case "resume":
-      case "cancel":
-        return void (await operations[kind.$case](kind.value, identity));
-      case "terminate":
-        return void (await operations.terminate(kind.value, identity));
-      case "purge":
-        return { $case: "purged", value: await operations.purge(kind.value) };
-      case "purgeMatching":
-        return { $case: "purged", value: await operations.purgeMatching(kind.value) };
-      case "list":
-        return { $case: "page", value: await operations.list(kind.value) };
-      case "history":
-        return { $case: "history", value: await operations.history(kind.value) };
-      case "rewind":
-        return void (await operations.repairs.rewind(kind.value.instanceId, kind.value.reason, identity));
-      case "fork":
-        return void (await operations.repairs.fork(kind.value, identity));
-      case "query": {
-        const value = await operations.messaging.query(kind.value, wait);
-        return value && { $case: "answer", value };
-      }
-      case "update": {
-        if (!identity) throw new InvalidArgumentError("An update needs a request id.");
-        const value = await operations.messaging.update(kind.value, identity, wait);
-        return value && { $case: "answer", value };
-      }
-      case "stream": {
-        const value = await operations.messaging.stream(kind.value, wait);
-        return value && { $case: "stream", value };
-      }
-      case "signalEntity": {
-        const { entityId, operation: name, input } = kind.value;
-        return void (await operations.entities.signal(entityId, { name, input }, kind.value, identity));
-      }
-      case "getEntity": {
-        const value = (await operations.entities.get(kind.value))?.state;
-        return value === undefined ? undefined : { $case: "entityState", value };
-      }
-      case "publish":
-        return jsonReply(await operations.publish(kind.value));
-      case "api": {
-        if (!identity) throw new InvalidArgumentError("An operation of the API needs a request id.");
-        return jsonReply(await callByName(kind.value, { operations, request: identity, cancellation: wait }));
-      }
-      default:
-        throw new InvalidArgumentError(
-          "This sidecar does not know that call. Upgrade it to the release of the client.",
-        );
-    }
+    return encodeReply(kind.$case, await handleRequest(kind.$case, kind.value, this.#operations, identity, wait));
   }
 
   #beginWait(callId: number): Cancellation {

@@ -1,8 +1,8 @@
 import type { Server } from "@grpc/grpc-js";
+import type { Action } from "../../src/common/actions.js";
 import type { Method } from "../../src/common/protobuf.js";
 import { DaprDefinition } from "../../src/wire/gen/dapr/workflows.js";
 import type { ServerContext } from "../api/server-context.js";
-import type { Action } from "../auth/rules.js";
 import { DaprManagement } from "../operations/dapr-management.js";
 import { ServiceHost } from "./service-host.js";
 

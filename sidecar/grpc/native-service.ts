@@ -1,11 +1,11 @@
 import { type Server, type ServerDuplexStream, status } from "@grpc/grpc-js";
+import type { Action } from "../../src/common/actions.js";
 import { messageOf } from "../../src/common/errors.js";
 import type { Method } from "../../src/common/protobuf.js";
 import { type Frame, FramedStream } from "../../src/wire/framed-stream.js";
 import { SidecarDefinition, type Welcome } from "../../src/wire/gen/perdure/v1/sidecar.js";
 import type { ServerContext } from "../api/server-context.js";
 import type { Principal } from "../auth/principal.js";
-import type { Action } from "../auth/rules.js";
 import type { Settings } from "../config/settings.js";
 import type { Epoch } from "../runtime/epoch.js";
 import { admit, statusOf } from "./calls.js";

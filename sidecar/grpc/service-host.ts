@@ -1,8 +1,8 @@
 import { once } from "node:events";
 import type { Server, ServerUnaryCall, ServerWritableStream, sendUnaryData } from "@grpc/grpc-js";
+import type { Action } from "../../src/common/actions.js";
 import { encode, type Method } from "../../src/common/protobuf.js";
 import type { ServerContext } from "../api/server-context.js";
-import type { Action } from "../auth/rules.js";
 import type { Operations } from "../operations/operations.js";
 import { ACTION_BY_PATH, admit, type Call, statusOf } from "./calls.js";
 

@@ -1,8 +1,8 @@
 import type { FastifyInstance, FastifyReply, FastifyRequest } from "fastify";
+import type { Action } from "../../src/common/actions.js";
 import type { ServerContext } from "../api/server-context.js";
 import type { Principal } from "../auth/principal.js";
 import type { RequestCredentials } from "../auth/request-credentials.js";
-import type { Action } from "../auth/rules.js";
 import type { Operations } from "../operations/operations.js";
 
 /** An action, "open" for what shows no tenant's data, or a route's own way to find its caller. */

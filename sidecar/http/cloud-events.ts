@@ -1,7 +1,7 @@
 import type { FastifyRequest } from "fastify";
 import { z } from "zod";
-import { check } from "../api/endpoint.js";
-import { payload, text } from "../api/shapes.js";
+import { payload, text } from "../../src/api/shapes.js";
+import { check } from "../api/handler.js";
 import { decodeText, isJsonType, mediaTypeOf, parseJson, readBody } from "./bodies.js";
 import { HttpError } from "./problems.js";
 

@@ -1,9 +1,9 @@
 import type { FastifyError, FastifyInstance, FastifyReply, FastifyRequest } from "fastify";
+import type { Action } from "../../src/common/actions.js";
 import { PerdureError } from "../../src/common/errors.js";
 import { formatBytes } from "../../src/common/payload.js";
 import type { Workflow } from "../../src/wire/gen/dapr/workflows.js";
 import type { ServerContext } from "../api/server-context.js";
-import type { Action } from "../auth/rules.js";
 import { DaprError, DaprManagement, malformed, notFound } from "../operations/dapr-management.js";
 import type { Log } from "../runtime/environment.js";
 import { OPEN } from "./authorization.js";

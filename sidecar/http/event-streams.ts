@@ -3,12 +3,12 @@ import { setTimeout as sleep } from "node:timers/promises";
 import type { FastifyReply, FastifyRequest } from "fastify";
 import { NotFoundError, PerdureError, UnavailableError } from "../../src/common/errors.js";
 import { END } from "../../src/triggers/http.js";
-import type { Reading } from "../api/endpoint.js";
+import type { EventBatch } from "../api/handler.js";
 import type { ServerContext } from "../api/server-context.js";
 import type { Cancellation } from "../runtime/waiters.js";
 import { HttpError } from "./problems.js";
 
-type Read = (lastEventId: string | undefined) => Promise<Reading>;
+type Read = (lastEventId: string | undefined) => Promise<EventBatch>;
 
 const RECONNECT_AFTER = 1_000;
 /** Proxies close a connection that is silent for long. */
@@ -53,25 +53,25 @@ export class EventStreams {
 
   async #send(
     response: ServerResponse,
-    first: Reading,
+    first: EventBatch,
     after: string | undefined,
     read: Read,
     cancellation: Cancellation,
   ): Promise<void> {
-    let [reading, lastEventId, isWaiting] = [first, after, false];
+    let [batch, lastEventId, isWaiting] = [first, after, false];
     const keepAlive = setInterval(
       () => isWaiting && response.writableLength === 0 && response.write(":\n\n"),
       KEEP_ALIVE,
     );
     try {
       while (!cancellation.isCancelled) {
-        await this.#write(response, reading.events.map(({ id, event, data }) => format(id, event, data)).join(""));
-        lastEventId = reading.events.at(-1)?.id ?? lastEventId;
+        await this.#write(response, batch.events.map(({ id, event, data }) => format(id, event, data)).join(""));
+        lastEventId = batch.events.at(-1)?.id ?? lastEventId;
         if (lastEventId === END) return;
         isWaiting = true;
-        await Promise.all([reading.changed(cancellation), reading.isSnapshot && sleep(PAUSE_BETWEEN_SNAPSHOTS)]);
+        await Promise.all([batch.changed(cancellation), batch.isSnapshot && sleep(PAUSE_BETWEEN_SNAPSHOTS)]);
         isWaiting = false;
-        if (!cancellation.isCancelled) reading = await read(lastEventId);
+        if (!cancellation.isCancelled) batch = await read(lastEventId);
       }
     } catch (error) {
       if (error instanceof NotFoundError) response.write(format(END, END, {}));

@@ -6,7 +6,7 @@ import { serialize } from "../../src/common/payload.js";
 import { checkResponse, type HttpRequest, type HttpResponse } from "../../src/triggers/http.js";
 import { partsOf } from "../../src/triggers/routes.js";
 import type { Instance } from "../../src/wire/gen/perdure/v1/storage.js";
-import { type Caller, pathOfInstance } from "../api/endpoint.js";
+import { type Caller, pathOfInstance } from "../api/handler.js";
 import type { ServerContext } from "../api/server-context.js";
 import { valueIn } from "../api/views.js";
 import { checkTenant, DEFAULT_TENANT, TRUSTED } from "../auth/identity.js";

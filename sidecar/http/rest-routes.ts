@@ -1,7 +1,7 @@
 import type { FastifyInstance, FastifyReply, FastifyRequest } from "fastify";
 import { z } from "zod";
-import { API_PATH, type Endpoint, invoke, type Reading } from "../api/endpoint.js";
-import { ENDPOINTS } from "../api/endpoints.js";
+import { ENDPOINTS, type Endpoint, invoke } from "../api/endpoints.js";
+import { API_PATH, type EventBatch } from "../api/handler.js";
 import { openApiDocument } from "../api/openapi.js";
 import type { ServerContext } from "../api/server-context.js";
 import { DEFINITION_SCHEMA } from "../definitions/schema.js";
@@ -19,7 +19,7 @@ export function addRestRoutes(app: FastifyInstance, context: ServerContext): voi
     return document;
   });
   app.get(`${API_PATH}/definition.schema.json`, OPEN, async () => DEFINITION_SCHEMA);
-  for (const target of ENDPOINTS) {
+  for (const target of ENDPOINTS.values()) {
     const [method = "", path = ""] = target.route.split(" ");
     app.route({
       method,
@@ -58,7 +58,7 @@ function follow(target: Endpoint, http: FastifyRequest, reply: FastifyReply, str
   const caller = { operations: http.operations, request: newRequest(), cancellation: cancellationOf(reply) };
   const parameters = parametersOf(target, http);
   const read = async (lastEventId: string | undefined) =>
-    (await invoke(target, parameters, undefined, { ...caller, lastEventId })).body as Reading;
+    (await invoke(target, parameters, undefined, { ...caller, lastEventId })).body as EventBatch;
   return streams.serve(http, reply, read, caller.cancellation);
 }
 

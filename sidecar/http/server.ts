@@ -5,7 +5,7 @@ import helmet from "@fastify/helmet";
 import { type FastifyInstance, fastify } from "fastify";
 import { METHODS } from "../../src/authoring/triggers.js";
 import { NotFoundError, quote } from "../../src/common/errors.js";
-import { API_PATH } from "../api/endpoint.js";
+import { API_PATH } from "../api/handler.js";
 import type { Listener } from "../api/listener.js";
 import type { ServerContext } from "../api/server-context.js";
 import { enforceRules, OPEN } from "./authorization.js";

@@ -27,8 +27,7 @@ import { timeOrderedUuid } from "../common/ids.js";
 import type { Sendable, Serialized } from "../common/json-types.js";
 import { deserialize, serialize } from "../common/payload.js";
 import { CONNECTION_OPTIONS } from "../wire/endpoint.js";
-import type { Answer } from "./calls.js";
-import { completeStart, Dispatch, jsonIn, type Payload } from "./dispatch.js";
+import type { ReplyOf } from "../wire/request-kinds.js";
 import { FILTER_OPTIONS, toApiFilter, toInstanceFilter, type WorkflowFilter } from "./filter.js";
 import { type HistoryEvent, toHistoryEvent } from "./history.js";
 import type {
@@ -47,6 +46,7 @@ import type {
   WorkflowClientOptions,
   WorkflowPage,
 } from "./options.js";
+import { completeStart, type Payload, RequestPipeline } from "./pipeline.js";
 import { outputIn, resultIn, timeLimit, toState } from "./replies.js";
 import {
   type Awaiting,
@@ -73,14 +73,14 @@ export class WorkflowClient {
   readonly triggers: Triggers;
   readonly userTasks: UserTasks;
   readonly resumeLinks: ResumeLinks;
-  readonly #dispatch: Dispatch;
+  readonly #pipeline: RequestPipeline;
 
   constructor(options: WorkflowClientOptions = {}) {
     checkOptions("WorkflowClient", options, [...CONNECTION_OPTIONS, "connectTimeout", "middleware", "codec"]);
-    this.#dispatch = new Dispatch(options, toMillis("connectTimeout", options.connectTimeout ?? "10s"));
-    this.triggers = new Triggers(this.#dispatch);
-    this.userTasks = new UserTasks(this.#dispatch);
-    this.resumeLinks = new ResumeLinks(this.#dispatch);
+    this.#pipeline = new RequestPipeline(options, toMillis("connectTimeout", options.connectTimeout ?? "10s"));
+    this.triggers = new Triggers(this.#pipeline);
+    this.userTasks = new UserTasks(this.#pipeline);
+    this.resumeLinks = new ResumeLinks(this.#pipeline);
   }
 
   /** Starts a workflow, now or at `startAt`, and gives its instance id. The id of an ended instance can be reused. */
@@ -123,7 +123,7 @@ export class WorkflowClient {
     return this.#start(
       "runWorkflow",
       planned,
-      (answer) => outputIn(answer, planned.start.instanceId, this.#dispatch.encoder),
+      (ended) => outputIn(ended, planned.start.instanceId, this.#pipeline.encoder),
       timeout,
     );
   }
@@ -131,8 +131,9 @@ export class WorkflowClient {
   /** Gives `undefined` for an unknown id. */
   async getWorkflowState(instanceId: string, getInputsAndOutputs = true): Promise<WorkflowState | undefined> {
     const value = { instanceId: checkId(instanceId), payloads: Boolean(getInputsAndOutputs) };
-    return this.#dispatch.call("getWorkflowState", instanceId, {
-      request: () => ({ $case: "get", value }),
+    return this.#pipeline.send("getWorkflowState", instanceId, {
+      kind: "get",
+      request: () => value,
       read: this.#stateIn,
     });
   }
@@ -140,17 +141,13 @@ export class WorkflowClient {
   /** What the instance is waiting for now: up to a hundred of each kind. */
   async getWaitingFor(instanceId: string): Promise<Awaiting[]> {
     const parameters = { instanceId: checkId(instanceId), payloads: false };
-    const { waitingFor } = await this.#dispatch.api<{ waitingFor: Awaiting[] }>(
-      "getWaitingFor",
-      "getInstance",
-      parameters,
-    );
+    const { waitingFor } = await this.#pipeline.call("getWaitingFor", "getInstance", parameters);
     return waitingFor.map((wait) => withDates(wait, ["at", "due"]));
   }
 
   /** Gives the state now and after each change, until the instance has ended. Changes in quick succession come as one. */
   async *watchWorkflow(instanceId: string): AsyncGenerator<WorkflowState, void> {
-    for await (const _ of this.#dispatch.follow("watchWorkflow", "watchInstance", {
+    for await (const _ of this.#pipeline.follow("watchWorkflow", "watchInstance", {
       instanceId: checkId(instanceId),
       payloads: false,
     })) {
@@ -193,10 +190,11 @@ export class WorkflowClient {
   ): Promise<void> {
     const { name, schema } = resolveMessage("event", event);
     checkId(instanceId);
-    await this.#dispatch.call("raiseEvent", instanceId, {
+    await this.#pipeline.send("raiseEvent", instanceId, {
       requestId: requestIdIn(checkOptions("raiseEvent", options, ["requestId"])),
       payloads: [payloadOf("The event's payload", payload, schema)],
-      request: ([encoded]) => ({ $case: "raise", value: { instanceId, name, payload: encoded } }),
+      kind: "raise",
+      request: ([encoded]) => ({ instanceId, name, payload: encoded }),
     });
   }
 
@@ -227,13 +225,16 @@ export class WorkflowClient {
     } = checkOptions("raiseOrStart", options, ["workflow", "input", "requestId", ...OPTIONS.start]);
     const { name, schema } = resolveMessage("event", event);
     const planned = startRequest(workflow, input, [checkId(instanceId), rest]);
-    await this.#dispatch.call("raiseOrStart", instanceId, {
+    await this.#pipeline.send("raiseOrStart", instanceId, {
       requestId: requestIdIn(options),
       nativeOnly: "raiseOrStart",
       payloads: [payloadOf("The event's payload", payload ?? null, schema), inputOf(planned)],
+      kind: "raise",
       request: ([encoded, encodedInput], headers) => ({
-        $case: "raise",
-        value: { instanceId, name, payload: encoded, orStart: completeStart(planned.start, encodedInput, headers) },
+        instanceId,
+        name,
+        payload: encoded,
+        orStart: completeStart(planned.start, encodedInput, headers),
       }),
     });
   }
@@ -254,10 +255,11 @@ export class WorkflowClient {
     for (const [what, text] of Object.entries({ id, source, correlationId }))
       if (text !== undefined) checkName(what, text);
     const event = { name, id, source: source ?? "", correlationId };
-    return this.#dispatch.call("publishEvent", undefined, {
+    return this.#pipeline.send("publishEvent", undefined, {
       payloads: [payloadOf("The event's payload", payload, schema)],
-      request: ([encoded]) => ({ $case: "publish", value: { event, payload: encoded } }),
-      read: jsonIn<Published>,
+      kind: "publish",
+      request: ([encoded]) => ({ event, payload: encoded }),
+      read: (published) => published,
     });
   }
 
@@ -313,16 +315,17 @@ export class WorkflowClient {
     if (from !== undefined) checkWholeNumber("from", from, 0, Number.MAX_SAFE_INTEGER);
     for (;;) {
       const value = { instanceId: checkId(instanceId), from };
-      const page = await this.#dispatch.call("getWorkflowStream", instanceId, {
-        request: () => ({ $case: "stream", value }),
-        read: (answer) => (answer?.$case === "stream" ? answer.value : undefined),
+      const page = await this.#pipeline.send("getWorkflowStream", instanceId, {
+        kind: "stream",
+        request: () => value,
+        read: (page) => page,
       });
       if (!page?.items.length) return;
       from = page.firstOffset;
       for (const { value: text, taskId } of page.items) {
         yield {
           offset: from++,
-          value: deserialize("An emitted value", this.#dispatch.encoder.decode(text)) as Value,
+          value: deserialize("An emitted value", this.#pipeline.encoder.decode(text)) as Value,
           taskId,
         };
       }
@@ -331,21 +334,21 @@ export class WorkflowClient {
 
   /** The workflow takes no step until it is resumed. Activities that it has already scheduled still run. */
   async suspendWorkflow(instanceId: string): Promise<void> {
-    await this.#intervene("suspend", instanceId, {});
+    await this.#manage("suspend", instanceId, {});
   }
 
   async resumeWorkflow(instanceId: string): Promise<void> {
-    await this.#intervene("resume", instanceId, {});
+    await this.#manage("resume", instanceId, {});
   }
 
   /** Throws a `CancelledError` at the workflow's current yield, after cancelling its tasks. It can still clean up. */
   async cancelWorkflow(instanceId: string, options: ReasonOptions = {}): Promise<void> {
-    await this.#intervene("cancel", instanceId, options);
+    await this.#manage("cancel", instanceId, options);
   }
 
   /** Has a failed instance go on from before its failure, as its next execution. The failed history is kept. */
   async rewindWorkflow(instanceId: string, options: ReasonOptions = {}): Promise<void> {
-    await this.#intervene("rewind", instanceId, options);
+    await this.#manage("rewind", instanceId, options);
   }
 
   /** Starts a copy of any instance, which runs the step with this `taskId` again and goes on from there. Gives its id. */
@@ -356,12 +359,10 @@ export class WorkflowClient {
       taskId: checkWholeNumber("taskId", taskId, 0),
       newInstanceId: checkId(chosenId ?? timeOrderedUuid()),
     };
-    return this.#dispatch.call("forkWorkflow", instanceId, {
+    return this.#pipeline.send("forkWorkflow", instanceId, {
       payloads: [payloadOf("The step's input", input)],
-      request: ([encoded]) => ({
-        $case: "fork",
-        value: { ...fork, replacement: input === undefined ? undefined : { input: encoded } },
-      }),
+      kind: "fork",
+      request: ([encoded]) => ({ ...fork, replacement: input === undefined ? undefined : { input: encoded } }),
       read: () => fork.newInstanceId,
     });
   }
@@ -369,18 +370,20 @@ export class WorkflowClient {
   /** Ends the instance at once, with this output. None of its code runs again, `finally` blocks included. */
   async terminateWorkflow(instanceId: string, output: unknown = null, options: RecursiveOptions = {}): Promise<void> {
     const target = { instanceId: checkId(instanceId), recursive: isRecursive("terminateWorkflow", options) };
-    await this.#dispatch.call("terminateWorkflow", instanceId, {
+    await this.#pipeline.send("terminateWorkflow", instanceId, {
       payloads: [payloadOf("The output", output)],
-      request: ([encoded]) => ({ $case: "terminate", value: { ...target, output: encoded } }),
+      kind: "terminate",
+      request: ([encoded]) => ({ ...target, output: encoded }),
     });
   }
 
   /** Deletes an ended instance with all its history. Gives false for an unknown id. */
   async purgeWorkflow(instanceId: string, options: RecursiveOptions = {}): Promise<boolean> {
     const value = { instanceId: checkId(instanceId), recursive: isRecursive("purgeWorkflow", options) };
-    return this.#dispatch.call("purgeWorkflow", instanceId, {
-      request: () => ({ $case: "purge", value }),
-      read: (answer) => countIn(answer) > 0,
+    return this.#pipeline.send("purgeWorkflow", instanceId, {
+      kind: "purge",
+      request: () => value,
+      read: (count) => count > 0,
     });
   }
 
@@ -390,21 +393,22 @@ export class WorkflowClient {
    */
   async purgeWorkflows(filter: WorkflowFilter): Promise<number> {
     const value = toInstanceFilter(checkOptions("purgeWorkflows", filter, FILTER_OPTIONS));
-    return this.#dispatch.call("purgeWorkflows", undefined, {
-      request: () => ({ $case: "purgeMatching", value }),
-      read: countIn,
+    return this.#pipeline.send("purgeWorkflows", undefined, {
+      kind: "purgeMatching",
+      request: () => value,
+      read: (count) => count,
     });
   }
 
   /** Does the same to every instance that matches, a batch at a time. One that refuses holds up no other. */
   async applyToWorkflows(action: BulkAction, filter: WorkflowFilter, options: ReasonOptions = {}): Promise<BulkResult> {
     const body = { action, filter: toApiFilter(filter), ...checkOptions("applyToWorkflows", options, ["reason"]) };
-    return this.#dispatch.api("applyToWorkflows", "applyToInstances", {}, body);
+    return this.#pipeline.call("applyToWorkflows", "applyToInstances", {}, body);
   }
 
   /** The workers of all sidecars. */
   async listWorkers(): Promise<WorkerInfo[]> {
-    const { workers } = await this.#dispatch.api<{ workers: WorkerInfo[] }>("listWorkers", "listWorkers", {});
+    const { workers } = await this.#pipeline.call("listWorkers", "listWorkers", {});
     return workers.map((worker) => withDates(worker, ["connectedAt"]));
   }
 
@@ -416,28 +420,29 @@ export class WorkflowClient {
       cursor: options.cursor,
       payloads: Boolean(options.fetchPayloads),
     };
-    const read = (answer: Answer): WorkflowPage => {
-      const page = answer?.$case === "page" ? answer.value : undefined;
-      return {
-        instances: page?.instances.map((state) => toState(state, this.#dispatch.encoder)) ?? [],
-        cursor: page?.cursor,
-      };
-    };
-    return this.#dispatch.call("listWorkflows", undefined, { request: () => ({ $case: "list", value }), read });
+    return this.#pipeline.send("listWorkflows", undefined, {
+      kind: "list",
+      request: () => value,
+      read: ({ instances, cursor }) => ({
+        instances: instances.map((state) => toState(state, this.#pipeline.encoder)),
+        cursor,
+      }),
+    });
   }
 
   /** Reads an execution's history in order, a part at a time, so that a long one need not fit in memory. */
   async *getWorkflowHistory(instanceId: string, options: HistoryOptions = {}): AsyncGenerator<HistoryEvent, void> {
-    const { encoder } = this.#dispatch;
+    const { encoder } = this.#pipeline;
     let { execution } = checkOptions("getWorkflowHistory", options, ["execution"]);
     if (execution !== undefined) checkWholeNumber("execution", execution, 1);
     for (let from = 0; ; ) {
       const value = { instanceId: checkId(instanceId), execution, from };
-      const page = await this.#dispatch.call("getWorkflowHistory", instanceId, {
-        request: () => ({ $case: "history", value }),
-        read: (answer) => (answer?.$case === "history" ? answer.value : undefined),
+      const page = await this.#pipeline.send("getWorkflowHistory", instanceId, {
+        kind: "history",
+        request: () => value,
+        read: (page) => page,
       });
-      if (!page?.events.length) return;
+      if (page.events.length === 0) return;
       execution = page.execution;
       for (const stored of encoder.hasCodec ? encoder.decodeEvents(page.events) : page.events) {
         const event = toHistoryEvent(stored, from++, instanceId);
@@ -464,43 +469,41 @@ export class WorkflowClient {
       operation: checkName("The operation's name", operation),
       ...timingOf(at),
     };
-    await this.#dispatch.call("signalEntity", signal.entityId, {
+    await this.#pipeline.send("signalEntity", signal.entityId, {
       requestId: requestIdIn(options),
       payloads: [payloadOf("The operation's input", input)],
-      request: ([encoded]) => ({ $case: "signalEntity", value: { ...signal, input: encoded } }),
+      kind: "signalEntity",
+      request: ([encoded]) => ({ ...signal, input: encoded }),
     });
   }
 
   /** The state as it is stored now, which signals that still wait have not changed yet. Gives `undefined` if there is none. */
   async getEntityState<State>(entity: EntityRef<State, unknown>): Promise<State | undefined> {
     const value = idOfEntity(entity);
-    const read = (answer: Answer): unknown =>
-      deserialize(
-        "The entity's state",
-        answer?.$case === "entityState" ? this.#dispatch.encoder.decode(answer.value) : undefined,
-      );
-    return this.#dispatch.call("getEntityState", value, {
-      request: () => ({ $case: "getEntity", value }),
-      read,
-    }) as Promise<State>;
+    return this.#pipeline.send("getEntityState", value, {
+      kind: "getEntity",
+      request: () => value,
+      read: (state) => deserialize("The entity's state", this.#pipeline.encoder.decode(state)) as State | undefined,
+    });
   }
 
   /** Disconnects. Calls that are still waiting fail. */
   async stop(): Promise<void> {
-    this.#dispatch.stop();
+    this.#pipeline.stop();
   }
 
-  #start<T>(method: string, planned: Start, read: (answer: Answer) => T, timeout?: Duration): Promise<T> {
+  #start<T>(method: string, planned: Start, read: (ended: ReplyOf<"start">) => T, timeout?: Duration): Promise<T> {
     const { start, given } = planned;
     const lacking =
       start.annotations?.timeout === undefined
         ? given && OPTIONS.start.find((name) => given[name] !== undefined)
         : "workflowTimeout";
-    return this.#dispatch.call(method, start.instanceId, {
+    return this.#pipeline.send(method, start.instanceId, {
       payloads: [inputOf(planned)],
       timeout: timeLimit(timeout, start.instanceId, "end"),
       nativeOnly: lacking ? `The option ${lacking}` : undefined,
-      request: ([input], headers) => ({ $case: "start", value: completeStart(start, input, headers) }),
+      kind: "start",
+      request: ([input], headers) => completeStart(start, input, headers),
       read,
     });
   }
@@ -512,9 +515,10 @@ export class WorkflowClient {
     timeout: Duration,
   ): Promise<WorkflowState | undefined> {
     const value = { instanceId: checkId(instanceId), payloads: Boolean(payloads), forEnd: until === "end" };
-    return this.#dispatch.call(value.forEnd ? "waitForWorkflowCompletion" : "waitForWorkflowStart", instanceId, {
+    return this.#pipeline.send(value.forEnd ? "waitForWorkflowCompletion" : "waitForWorkflowStart", instanceId, {
       timeout: timeLimit(timeout, instanceId, until),
-      request: () => ({ $case: "wait", value }),
+      kind: "wait",
+      request: () => value,
       read: this.#stateIn,
     });
   }
@@ -528,27 +532,24 @@ export class WorkflowClient {
   ): Promise<unknown> {
     const { name, schema } = resolveMessage(kind, target);
     const what = `${kind} ${quote(name)}`;
-    return this.#dispatch.call(`${kind}Workflow`, checkId(instanceId), {
+    return this.#pipeline.send(`${kind}Workflow`, checkId(instanceId), {
       requestId: requestIdIn(options),
       timeout: timeLimit(options.timeout ?? 60, instanceId, `answer ${what}`),
       payloads: [payloadOf(`The input of ${what}`, input, schema)],
-      request: ([payload]) => ({ $case: kind, value: { instanceId, name, payload } }),
-      read: (answer) => resultIn(answer, what, this.#dispatch.encoder),
+      kind,
+      request: ([payload]) => ({ instanceId, name, payload }),
+      read: (answer) => resultIn(answer, what, this.#pipeline.encoder),
     });
   }
 
-  #intervene(
-    kind: "suspend" | "resume" | "cancel" | "rewind",
-    instanceId: string,
-    options: ReasonOptions,
-  ): Promise<void> {
+  #manage(kind: "suspend" | "resume" | "cancel" | "rewind", instanceId: string, options: ReasonOptions): Promise<void> {
     const { reason } = checkOptions(`${kind}Workflow`, options, ["reason"]);
     const value = { instanceId: checkId(instanceId), reason: reason === undefined ? undefined : String(reason) };
-    return this.#dispatch.call(`${kind}Workflow`, instanceId, { request: () => ({ $case: kind, value }) });
+    return this.#pipeline.send(`${kind}Workflow`, instanceId, { kind, request: () => value });
   }
 
-  readonly #stateIn = (answer: Answer): WorkflowState | undefined =>
-    answer?.$case === "state" ? toState(answer.value, this.#dispatch.encoder) : undefined;
+  readonly #stateIn = (state: ReplyOf<"get" | "wait">): WorkflowState | undefined =>
+    state && toState(state, this.#pipeline.encoder);
 }
 
 function checkId(instanceId: unknown): string {
@@ -569,8 +570,4 @@ function payloadOf(what: string, value: unknown, schema?: Payload["schema"]): Pa
 
 function inputOf({ start, schema }: Start): Payload {
   return { what: "The workflow's input", text: start.input, schema };
-}
-
-function countIn(answer: Answer): number {
-  return answer?.$case === "purged" ? answer.value : 0;
 }

@@ -1,3 +1,4 @@
+import type { BodyOf } from "../api/operations.js";
 import { resolveCallee } from "../authoring/definitions.js";
 import { toTags } from "../authoring/middleware.js";
 import { checkDate, checkName, checkOptions, checkTags } from "../common/checks.js";
@@ -55,7 +56,7 @@ export function toInstanceFilter(filter: WorkflowFilter): InstanceFilter {
  * As the REST API takes it.
  * @internal
  */
-export function toApiFilter(filter: WorkflowFilter): object {
+export function toApiFilter(filter: WorkflowFilter): BodyOf<"applyToInstances">["filter"] {
   const { statuses, name } = toInstanceFilter(checkOptions("The filter", filter, FILTER_OPTIONS));
   return { ...filter, name, status: statuses.length > 0 ? statuses : undefined };
 }

@@ -13,15 +13,16 @@ import {
 import { toDetails } from "../common/failure.js";
 import { deserialize } from "../common/payload.js";
 import type { InstanceState } from "../wire/gen/perdure/v1/sidecar.js";
-import type { Answer, CallOptions } from "./calls.js";
+import type { ReplyOf } from "../wire/request-kinds.js";
+import type { CallOptions } from "./connection.js";
 import { WorkflowState } from "./state.js";
 
 // The sidecar's replies, as what a client's methods give or throw.
 
 /** @internal */
-export function outputIn(answer: Answer, instanceId: string, encoder: PayloadEncoder): unknown {
-  if (answer?.$case !== "ended") throw new NotFoundError(`Instance ${quote(instanceId)} has been purged.`);
-  const { status, output, failure } = answer.value;
+export function outputIn(ended: ReplyOf<"start">, instanceId: string, encoder: PayloadEncoder): unknown {
+  if (!ended) throw new NotFoundError(`Instance ${quote(instanceId)} has been purged.`);
+  const { status, output, failure } = ended;
   if (status === "FAILED") throw new WorkflowFailedError(instanceId, toDetails(encoder.decodeFailure(failure)));
   if (status === "CANCELLED") throw new CancelledError(`Instance ${quote(instanceId)} was cancelled.`);
   const value = deserialize("The workflow's output", encoder.decode(output));
@@ -30,9 +31,9 @@ export function outputIn(answer: Answer, instanceId: string, encoder: PayloadEnc
 }
 
 /** @internal */
-export function resultIn(answer: Answer, what: string, encoder: PayloadEncoder): unknown {
-  if (answer?.$case !== "answer") throw new InvalidStateError(`The ${what} has no answer.`);
-  const { result, failure } = answer.value;
+export function resultIn(answer: ReplyOf<"query" | "update">, what: string, encoder: PayloadEncoder): unknown {
+  if (!answer) throw new InvalidStateError(`The ${what} has no answer.`);
+  const { result, failure } = answer;
   if (!failure) return deserialize("The answer", encoder.decode(result));
   const details = toDetails(encoder.decodeFailure(failure));
   throw new TaskFailedError(`The ${what} failed: ${details.message}`, details);

@@ -1,3 +1,4 @@
+import type { WithDates } from "../api/json.js";
 import type { JsonSchema } from "../triggers/forms.js";
 
 // What the sidecar reports through the operations that it shares with the REST API.
@@ -47,8 +48,14 @@ export interface WorkerInfo {
  * JSON has these fields as text.
  * @internal
  */
-export function withDates<T extends object>(value: T, fields: readonly string[]): T {
-  const dates = Object.entries(value).filter(([field]) => fields.includes(field));
+export function withDates<T extends object, Field extends keyof T & string>(
+  value: T,
+  fields: readonly Field[],
+): WithDates<T, Field> {
+  const dates = Object.entries(value).filter(([field]) => fields.includes(field as Field));
   const revive = (time: string | string[]): unknown => (Array.isArray(time) ? time.map(revive) : new Date(time));
-  return { ...value, ...Object.fromEntries(dates.map(([field, time]) => [field, revive(time)])) };
+  return { ...value, ...Object.fromEntries(dates.map(([field, time]) => [field, revive(time)])) } as WithDates<
+    T,
+    Field
+  >;
 }

@@ -1,20 +1,20 @@
-import type { Dispatch } from "./dispatch.js";
+import type { RequestPipeline } from "./pipeline.js";
 
 /** `client.resumeLinks`. Both calls throw `NotFoundError` for a link that is of no use, and say why. */
 export class ResumeLinks {
-  readonly #dispatch: Dispatch;
+  readonly #pipeline: RequestPipeline;
 
   /** @internal */
-  constructor(dispatch: Dispatch) {
-    this.#dispatch = dispatch;
+  constructor(pipeline: RequestPipeline) {
+    this.#pipeline = pipeline;
   }
 
   /** Does what a POST to the link does. */
   async use(url: string, payload?: unknown): Promise<void> {
-    await this.#dispatch.api("resumeLinks.use", "useLink", {}, { url, payload });
+    await this.#pipeline.call("resumeLinks.use", "useLink", {}, { url, payload });
   }
 
   async revoke(url: string): Promise<void> {
-    await this.#dispatch.api("resumeLinks.revoke", "revokeLink", {}, { url });
+    await this.#pipeline.call("resumeLinks.revoke", "revokeLink", {}, { url });
   }
 }

@@ -1,8 +1,9 @@
+import type { ResultOf } from "../api/operations.js";
 import { resolveCallee, type WorkflowDefinition, type WorkflowFunction } from "../authoring/definitions.js";
 import { checkKind, KINDS, type TriggerKind, type TriggerSpec } from "../authoring/triggers.js";
 import { checkOptions } from "../common/checks.js";
 import { NotFoundError } from "../common/errors.js";
-import type { Dispatch } from "./dispatch.js";
+import type { RequestPipeline } from "./pipeline.js";
 import { withDates } from "./reports.js";
 
 export interface TriggerState extends TriggerSpec {
@@ -24,11 +25,11 @@ type Target = string | WorkflowFunction<never, unknown> | WorkflowDefinition<nev
 
 /** `client.triggers`. */
 export class Triggers {
-  readonly #dispatch: Dispatch;
+  readonly #pipeline: RequestPipeline;
 
   /** @internal */
-  constructor(dispatch: Dispatch) {
-    this.#dispatch = dispatch;
+  constructor(pipeline: RequestPipeline) {
+    this.#pipeline = pipeline;
   }
 
   /** Creates a trigger, or replaces the one with this id. One that is paused stays so. */
@@ -40,13 +41,13 @@ export class Triggers {
     );
     const { name, options } = resolveCallee("workflow", workflow);
     const spec = { workflow: name, version: options.version, priority: options.priority, ...checkKind(kind) };
-    return toState(await this.#dispatch.api("triggers.put", "putTrigger", { triggerId }, spec));
+    return toState(await this.#pipeline.call("triggers.put", "putTrigger", { triggerId }, spec));
   }
 
   /** Gives `undefined` for an unknown id. `nextTimes` says how many of a schedule's to list: five by default. */
   async get(triggerId: string, options: { nextTimes?: number } = {}): Promise<TriggerState | undefined> {
     const parameters = { triggerId, ...checkOptions("triggers.get", options, ["nextTimes"]) };
-    return this.#dispatch.api<TriggerState>("triggers.get", "getTrigger", parameters).then(toState, unlessNotFound);
+    return this.#pipeline.call("triggers.get", "getTrigger", parameters).then(toState, unlessNotFound);
   }
 
   /** In the order of their ids. */
@@ -54,11 +55,7 @@ export class Triggers {
     const all: TriggerState[] = [];
     let cursor: string | undefined;
     do {
-      const page: { triggers: TriggerState[]; cursor?: string } = await this.#dispatch.api(
-        "triggers.list",
-        "listTriggers",
-        { cursor },
-      );
+      const page = await this.#pipeline.call("triggers.list", "listTriggers", { cursor });
       all.push(...page.triggers.map(toState));
       cursor = page.cursor;
     } while (cursor);
@@ -67,21 +64,21 @@ export class Triggers {
 
   /** An unknown id is no error. Instances that it has started go on. */
   async delete(triggerId: string): Promise<void> {
-    await this.#dispatch.api("triggers.delete", "deleteTrigger", { triggerId }).catch(unlessNotFound);
+    await this.#pipeline.call("triggers.delete", "deleteTrigger", { triggerId }).catch(unlessNotFound);
   }
 
   async pause(triggerId: string): Promise<void> {
-    await this.#dispatch.api("triggers.pause", "pauseTrigger", { triggerId });
+    await this.#pipeline.call("triggers.pause", "pauseTrigger", { triggerId });
   }
 
   /** A schedule goes on with its next time. Those that fell in the pause do not run. */
   async resume(triggerId: string): Promise<void> {
-    await this.#dispatch.api("triggers.resume", "resumeTrigger", { triggerId });
+    await this.#pipeline.call("triggers.resume", "resumeTrigger", { triggerId });
   }
 
   /** Runs a schedule now, even if it is paused or still running. Gives the instance id. */
   async run(triggerId: string): Promise<string> {
-    return (await this.#dispatch.api<{ instanceId: string }>("triggers.run", "runTrigger", { triggerId })).instanceId;
+    return (await this.#pipeline.call("triggers.run", "runTrigger", { triggerId })).instanceId;
   }
 }
 
@@ -91,6 +88,6 @@ export function unlessNotFound(error: unknown): undefined {
   return undefined;
 }
 
-function toState(state: TriggerState): TriggerState {
+function toState(state: ResultOf<"getTrigger">): TriggerState {
   return withDates(state, ["createdAt", "nextTimes"]);
 }

@@ -1,5 +1,6 @@
+import type { ResultOf } from "../api/operations.js";
 import type { Form } from "../triggers/forms.js";
-import type { Dispatch } from "./dispatch.js";
+import type { RequestPipeline } from "./pipeline.js";
 import { withDates } from "./reports.js";
 import { unlessNotFound } from "./triggers.js";
 
@@ -35,47 +36,46 @@ interface Page {
 
 /** `client.userTasks`. A task that is no longer open, or that another has claimed, throws `InvalidStateError`. */
 export class UserTasks {
-  readonly #dispatch: Dispatch;
+  readonly #pipeline: RequestPipeline;
 
   /** @internal */
-  constructor(dispatch: Dispatch) {
-    this.#dispatch = dispatch;
+  constructor(pipeline: RequestPipeline) {
+    this.#pipeline = pipeline;
   }
 
   async list(filter: UserTaskFilter & { cursor?: string | undefined } = {}): Promise<Page> {
-    const page = await this.#dispatch.api<Page>("userTasks.list", "listTasks", { ...filter });
+    const page = await this.#pipeline.call("userTasks.list", "listTasks", { ...filter });
     return { ...page, tasks: page.tasks.map(toTask) };
   }
 
   /** Gives the first page now, and again whenever it has changed. */
   async *watch(filter: UserTaskFilter = {}): AsyncGenerator<UserTask[], void> {
-    for await (const { tasks } of this.#dispatch.follow<Page>("userTasks.watch", "watchTasks", { ...filter }))
+    for await (const { tasks } of this.#pipeline.follow("userTasks.watch", "watchTasks", { ...filter }))
       yield tasks.map(toTask);
   }
 
   /** Gives `undefined` for an unknown id. */
   async get(taskId: string): Promise<UserTask | undefined> {
-    return this.#dispatch.api<UserTask>("userTasks.get", "getTask", { taskId }).then(toTask, unlessNotFound);
+    return this.#pipeline.call("userTasks.get", "getTask", { taskId }).then(toTask, unlessNotFound);
   }
 
   /** Tells others that this user is working on it. Default: the credential's subject. */
   async claim(taskId: string, user?: string): Promise<void> {
-    await this.#dispatch.api("userTasks.claim", "claimTask", { taskId }, { user });
+    await this.#pipeline.call("userTasks.claim", "claimTask", { taskId }, { user });
   }
 
   /** With a `user`, it is refused if the claim is another's. So is `complete`. */
   async release(taskId: string, options: { user?: string } = {}): Promise<void> {
-    await this.#dispatch.api("userTasks.release", "releaseTask", { taskId }, options);
+    await this.#pipeline.call("userTasks.release", "releaseTask", { taskId }, options);
   }
 
   /** Gives the id of the instance that gets the data. Throws `InvalidArgumentError` if that does not fit the schema. */
   async complete(taskId: string, data?: unknown, options: { user?: string } = {}): Promise<string> {
     const parameters = { ...options, taskId };
-    return (await this.#dispatch.api<{ instanceId: string }>("userTasks.complete", "completeTask", parameters, data))
-      .instanceId;
+    return (await this.#pipeline.call("userTasks.complete", "completeTask", parameters, data)).instanceId;
   }
 }
 
-function toTask(task: UserTask): UserTask {
+function toTask(task: ResultOf<"getTask">): UserTask {
   return withDates(task, ["createdAt", "due"]);
 }

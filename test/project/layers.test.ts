@@ -8,6 +8,7 @@ import { tempFolder } from "../support/stores.js";
 const WRONG = [
   ["src/client/a.ts", 'import "../../sidecar/engine/decide.js";', "src/client may not import sidecar/engine"],
   ["src/client/b.ts", 'export * from "../worker/worker.js";', "src/client may not import src/worker"],
+  ["src/client/c.ts", 'import "../api/operations.js";', "src/client may import only types from src/api"],
   ["src/worker/a.ts", 'await import("better-sqlite3");', "src/worker may not import the package better-sqlite3"],
   ["src/workflow/a.ts", 'import "node:fs/promises";', "src/workflow may not import the package node:fs"],
   ["src/common/a.ts", 'type A = import("../workflow/task.js").Task<1>;', "src/common may not import src/workflow"],

@@ -1,22 +1,19 @@
+import type { ResultOf } from "../../../src/api/operations.js";
 import { InvalidArgumentError, messageOf, quote } from "../../../src/common/errors.js";
 import { resolveSettings } from "../../config/settings.js";
-import type { DefinitionFault } from "../../definitions/index.js";
 import type { Api } from "../api.js";
 import { type ClientFlags, show } from "../commands.js";
 import { nameOfFile, readText, STDIN } from "../input/text.js";
 import { note, printJson, warn } from "../output/terminal.js";
 import { counted } from "../output/words.js";
 
-interface Checked {
-  /** Only if it has no faults. */
-  name?: string;
-  faults: DefinitionFault[];
-}
+type Checked = ResultOf<"checkDefinition">;
+type DefinitionFault = Checked["faults"][number];
 
 export async function save(api: Api, flags: ClientFlags & { name?: string }, file: string): Promise<void> {
   const source = await readText(file);
   const name = flags.name ?? (await nameIn(source, file));
-  const saved = await api.call<Checked>("saveDraft", { name }, { source });
+  const saved = await api.call("saveDraft", { name }, { source });
   show(flags, saved, [`Saved the draft of ${quote(name)}.`]);
   if (flags.json || saved.faults.length === 0) return;
   noteFaults(file, saved.faults);
@@ -26,15 +23,15 @@ export async function save(api: Api, flags: ClientFlags & { name?: string }, fil
 export async function publish(api: Api, flags: ClientFlags & { draft?: string }, file?: string): Promise<void> {
   if ((file === undefined) === (flags.draft === undefined))
     throw new InvalidArgumentError("Name just one thing to publish: a file, or a draft with --draft NAME.");
-  const { name, source } = file === undefined ? { name: flags.draft } : await readValid(api, flags, file);
-  const published = await api.call<{ name: string; version: number }>("publishDefinition", { name }, { source });
+  const { name = "", source } = file === undefined ? { name: flags.draft } : await readValid(api, flags, file);
+  const published = await api.call("publishDefinition", { name }, { source });
   show(flags, published, [`Published ${quote(published.name)} as version ${published.version}.`]);
 }
 
 /** The check gives the name, and each fault with its place. */
 async function readValid(api: Api, { json }: ClientFlags, file: string): Promise<Checked & { source: string }> {
   const source = await readText(file);
-  const checked = await api.call<Checked>("checkDefinition", {}, { source });
+  const checked = await api.call("checkDefinition", {}, { source });
   if (checked.faults.length === 0) return { ...checked, source };
   if (json) printJson(checked);
   else noteFaults(file, checked.faults);

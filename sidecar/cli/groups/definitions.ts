@@ -1,4 +1,5 @@
 import { type Command, Option } from "commander";
+import type { ResultOf } from "../../../src/api/operations.js";
 import { quote } from "../../../src/common/errors.js";
 import type { CatalogEntry } from "../../../src/process/catalog.js";
 import type { Api } from "../api.js";
@@ -12,20 +13,8 @@ import { printJson, printText } from "../output/terminal.js";
 import { counted, localTime } from "../output/words.js";
 import { publish, save } from "./definition-uploads.js";
 
-interface Listed {
-  name: string;
-  latestVersion?: number;
-  hasDraft: boolean;
-  updatedAt: string;
-}
-
-interface Version {
-  version: number;
-  createdAt: string;
-  createdBy: string;
-}
-
-type Stored = Version & { source: string; versions: Version[] };
+type Listed = ResultOf<"listDefinitions">["definitions"][number];
+type Version = ResultOf<"getDefinition">["versions"][number];
 
 const DRAFT = 0;
 
@@ -84,18 +73,18 @@ export function addDefinitionCommands(program: Command): void {
 }
 
 async function list(api: Api, flags: ListFlags): Promise<void> {
-  const page = await api.list<"definitions", Listed>("listDefinitions", "definitions");
+  const page = await api.list("listDefinitions", "definitions");
   showList(flags, page, page.definitions, COLUMNS, "There are no definitions. See: perdure definitions publish --help");
 }
 
 async function get(api: Api, flags: ClientFlags & { version?: number; draft?: true }, name: string): Promise<void> {
-  const stored = await api.call<Stored>("getDefinition", { name, version: flags.draft ? DRAFT : flags.version });
+  const stored = await api.call("getDefinition", { name, version: flags.draft ? DRAFT : flags.version });
   if (flags.json) printJson(stored);
   else printText(stored.source.replace(/(?<!\n)$/, "\n"));
 }
 
 async function versions(api: Api, flags: ListFlags, name: string): Promise<void> {
-  const { versions } = await api.call<Stored>("getDefinition", { name });
+  const { versions } = await api.call("getDefinition", { name });
   showList(flags, { versions }, versions, VERSION_COLUMNS, `${quote(name)} has only a draft.`);
 }
 
@@ -105,7 +94,7 @@ async function remove(api: Api, flags: ClientFlags & { draft?: true; yes?: true 
     return show(flags, undefined, [`Deleted the draft of ${quote(name)}.`]);
   }
   if (!flags.yes) {
-    const { versions } = await api.call<Stored>("getDefinition", { name });
+    const { versions } = await api.call("getDefinition", { name });
     await confirm(`delete ${quote(name)} with ${counted(versions.length, "published version")}`);
   }
   await api.call("deleteDefinition", { name });
@@ -113,6 +102,6 @@ async function remove(api: Api, flags: ClientFlags & { draft?: true; yes?: true 
 }
 
 async function steps(api: Api, flags: ListFlags): Promise<void> {
-  const catalog = await api.call<{ steps: CatalogEntry[] }>("listSteps");
+  const catalog = await api.call("listSteps");
   showList(flags, catalog, catalog.steps, STEP_COLUMNS, "There are no steps.");
 }

@@ -1,6 +1,7 @@
 import type { Command } from "commander";
+import type { ResultOf } from "../../../src/api/operations.js";
 import { quote } from "../../../src/common/errors.js";
-import { ROLES } from "../../../src/common/roles.js";
+import { ROLES, type Role } from "../../../src/common/roles.js";
 import type { Api, ConnectionFlags } from "../api.js";
 import { addClientCommand, type ClientFlags, type ListFlags, show, showList, withApi, withQuiet } from "../commands.js";
 import { withExamples } from "../help.js";
@@ -9,17 +10,8 @@ import type { Columns } from "../output/layout.js";
 import { note, type Span, styled, warn } from "../output/terminal.js";
 import { fromNow, localTime } from "../output/words.js";
 
-interface Key {
-  id: string;
-  name: string;
-  tenant: string;
-  roles: string[];
-  createdAt: string;
-  expiresAt?: string;
-  revokedAt?: string;
-}
-
-type CreateFlags = ClientFlags & { role: string[]; expiresIn?: string | number };
+type Key = ResultOf<"listKeys">["keys"][number];
+type CreateFlags = ClientFlags & { role: Role[]; expiresIn?: string | number };
 
 const COLUMNS: Columns<Key> = {
   ID: ({ id }) => id,
@@ -62,8 +54,8 @@ function inOneTenant({ address, tenant }: ClientFlags): ConnectionFlags {
 async function create(api: Api, flags: CreateFlags, name: string): Promise<void> {
   const { role: roles, tenant, expiresIn } = flags;
   // Asked first, so that no call can fail between making the key and showing it.
-  const { authenticated } = await api.call<{ authenticated: boolean }>("getCaller");
-  const made = await api.call<Key & { key: string }>("createKey", {}, { name, roles, tenant, expiresIn });
+  const { authenticated } = await api.call("getCaller");
+  const made = await api.call("createKey", {}, { name, roles, tenant, expiresIn });
   if (!flags.json) note([`Made key ${made.id} for tenant ${quote(made.tenant)}. Store it now: it is not shown again.`]);
   show(flags, made, [made.key]);
   if (authenticated) return;
@@ -74,7 +66,7 @@ async function create(api: Api, flags: CreateFlags, name: string): Promise<void>
 }
 
 async function list(api: Api, flags: ListFlags): Promise<void> {
-  const page = await api.list<"keys", Key>("listKeys", "keys");
+  const page = await api.list("listKeys", "keys");
   showList(flags, page, page.keys, COLUMNS, "There are no keys. See: perdure keys create --help");
 }
 

@@ -61,7 +61,8 @@ export function addScheduleCommands(program: Command): void {
     'perdure watch "$(perdure schedules run nightly)"',
   ]).action(withApi(run));
 
-  for (const [verb, { help, done }] of Object.entries(CHANGES)) {
+  for (const verb of ["pause", "resume", "delete"] as const) {
+    const { help, done } = CHANGES[verb];
     const change = async (api: Api, flags: ClientFlags, triggerId: string): Promise<void> => {
       await getSchedule(api, triggerId);
       await api.call(`${verb}Trigger`, { triggerId });
@@ -72,7 +73,7 @@ export function addScheduleCommands(program: Command): void {
 }
 
 async function list(api: Api, flags: ListFlags): Promise<void> {
-  const all = await api.list<"triggers", Trigger>("listTriggers", "triggers");
+  const all = await api.list("listTriggers", "triggers");
   const page = { ...all, triggers: all.triggers.filter(({ schedule }) => schedule) };
   showList(flags, page, page.triggers, COLUMNS, "There are no schedules. See: perdure schedules set --help");
 }
@@ -89,13 +90,13 @@ async function set(api: Api, flags: SetFlags, triggerId: string, workflow: strin
 }
 
 async function run(api: Api, flags: ClientFlags, triggerId: string): Promise<void> {
-  const started = await api.call<{ instanceId: string }>("runTrigger", { triggerId });
+  const started = await api.call("runTrigger", { triggerId });
   show(flags, started, [started.instanceId]);
 }
 
 /** All kinds of triggers share their ids, and these commands must leave the others alone. */
 async function getSchedule(api: Api, triggerId: string): Promise<Trigger> {
-  const trigger = await api.call<Trigger>("getTrigger", { triggerId });
+  const trigger = await api.call("getTrigger", { triggerId });
   if (trigger.schedule) return trigger;
   throw new InvalidStateError(`${quote(triggerId)} is a trigger, but not a schedule.`);
 }
@@ -116,7 +117,8 @@ function showSchedule(flags: ClientFlags, trigger: Trigger): void {
   show(flags, trigger, lines);
 }
 
-function ruleOf({ schedule: { cron, timeZone = "UTC", every } = {} }: Trigger): string {
+function ruleOf({ schedule }: Trigger): string {
+  const { cron, timeZone = "UTC", every } = schedule ?? {};
   return cron === undefined ? `every ${every}${typeof every === "number" ? "s" : ""}` : `${cron} (${timeZone})`;
 }
 

@@ -19,7 +19,7 @@ import { fromNow, linesOf, moment, preview, shellWord, shorten } from "../output
 
 type UserFlags = ClientFlags & { user?: string };
 type SearchFlags = ListFlags & {
-  status: string;
+  status: Task["status"];
   assignee?: string;
   claimedBy?: string;
   instance?: string;
@@ -74,12 +74,12 @@ export function addTaskCommands(program: Command): void {
 async function list(api: Api, flags: SearchFlags): Promise<void> {
   const { status, assignee, claimedBy, instance: instanceId, overdue } = flags;
   const search = { status, assignee, claimedBy, instanceId, overdue };
-  const page = await api.list<"tasks", Task>("listTasks", "tasks", search, pagingOf(flags));
+  const page = await api.list("listTasks", "tasks", search, pagingOf(flags));
   showList(flags, page, page.tasks, COLUMNS, `No ${status} task was found.`);
 }
 
 async function get(api: Api, flags: ClientFlags, taskId: string): Promise<void> {
-  const task = await api.call<Task>("getTask", { taskId });
+  const task = await api.call("getTask", { taskId });
   const lines = fields({
     Task: task.id,
     Title: task.title,
@@ -92,14 +92,14 @@ async function get(api: Api, flags: ClientFlags, taskId: string): Promise<void> 
     Created: moment(task.createdAt),
     Due: task.due && moment(task.due),
     Data: preview(task.data, MAX_VALUE_LENGTH),
-    Form: describeForm(task.schema ?? {}),
+    Form: describeForm(task.schema),
     Next: task.status === "open" ? `perdure tasks complete ${shellWord(task.id)} [data]` : undefined,
   });
   show(flags, task, lines);
 }
 
 /** A line for each field, with its rules. */
-function describeForm({ $schema: _, ...schema }: NonNullable<Task["schema"]>): string[] {
+function describeForm({ $schema: _, ...schema }: Task["schema"]): string[] {
   const properties = Object.entries(schema.properties ?? {});
   if (properties.length === 0) return Object.keys(schema).length > 0 ? [preview(schema, MAX_VALUE_LENGTH) ?? ""] : [];
   const required = Array.isArray(schema.required) ? schema.required : [];
@@ -109,7 +109,10 @@ function describeForm({ $schema: _, ...schema }: NonNullable<Task["schema"]>): s
   });
 }
 
-function changeClaim(operation: string, done: string): (api: Api, flags: UserFlags, taskId: string) => Promise<void> {
+function changeClaim(
+  operation: "claimTask" | "releaseTask",
+  done: string,
+): (api: Api, flags: UserFlags, taskId: string) => Promise<void> {
   return async (api, flags, taskId) => {
     await api.call(operation, { taskId }, { user: flags.user });
     show(flags, undefined, [`${done} task ${quote(taskId)}.`]);
@@ -118,6 +121,6 @@ function changeClaim(operation: string, done: string): (api: Api, flags: UserFla
 
 async function complete(api: Api, flags: UserFlags & PayloadFlags, taskId: string, argument?: string): Promise<void> {
   const data = await readPayload("data", argument, flags);
-  const answer = await api.call<{ instanceId: string }>("completeTask", { taskId, user: flags.user }, data);
+  const answer = await api.call("completeTask", { taskId, user: flags.user }, data);
   show(flags, answer, [`Submitted to instance ${quote(answer.instanceId)}.`]);
 }

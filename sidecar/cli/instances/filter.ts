@@ -1,9 +1,11 @@
 import { type Command, Option } from "commander";
+import type { BodyOf } from "../../../src/api/operations.js";
+import { STATUSES } from "../../../src/common/statuses.js";
+import type { Instance } from "../api.js";
 import { someOf, tag, time } from "../input/flags.js";
-import { STATUSES } from "./summary.js";
 
 export interface FilterFlags {
-  status?: string[];
+  status?: Instance["status"][];
   workflow?: string;
   idPrefix?: string;
   tag?: Record<string, string>;
@@ -29,7 +31,7 @@ export function withFilter(command: Command): Command {
 }
 
 /** Under the API's names. */
-export function filterOf(flags: FilterFlags): Record<string, unknown> {
+export function filterOf(flags: FilterFlags): BodyOf<"applyToInstances">["filter"] {
   const { status, workflow, idPrefix, tag: tags, correlationId, createdFrom, createdTo, endedBefore } = flags;
   return {
     status,

@@ -1,17 +1,8 @@
-import type { HistoryEvent } from "../../../src/client/history.js";
+import type { ResultOf } from "../../../src/api/operations.js";
 import type { Api } from "../api.js";
 
-type AsJson<Event> = { [Field in keyof Event]: Field extends "status" ? string : AsText<Event[Field]> };
-type AsText<Value> = Value extends Date ? string : Value;
-
-/** As the REST API shows it. */
-export type ApiEvent = AsJson<HistoryEvent>;
-
-export interface HistoryPage {
-  execution: number;
-  events: ApiEvent[];
-  next?: number;
-}
+export type HistoryPage = ResultOf<"getHistory">;
+export type ApiEvent = HistoryPage["events"][number];
 
 export interface Place {
   instanceId: string;
@@ -26,7 +17,7 @@ const TAIL = 200;
 /** Gives at least one page. All are of one execution, even if another begins meanwhile. */
 export async function* historyPages(api: Api, place: Place): AsyncGenerator<HistoryPage, void> {
   for (let { instanceId, execution, from } = place; ; ) {
-    const page: HistoryPage = await api.call("getHistory", { instanceId, execution, from });
+    const page = await api.call("getHistory", { instanceId, execution, from });
     yield page;
     if (page.next === undefined) return;
     [execution, from] = [page.execution, page.next];
@@ -41,7 +32,7 @@ export async function readHistory(api: Api, place: Place): Promise<ApiEvent[]> {
 
 /** The API does not tell a history's length, so the end is found by doubling and halving. */
 export async function readTail(api: Api, { instanceId, execution }: Place): Promise<ApiEvent[]> {
-  const read = (from: number): Promise<HistoryPage> => api.call("getHistory", { instanceId, execution, from });
+  const read = (from: number) => api.call("getHistory", { instanceId, execution, from });
   let last = await read(0);
   for (let beyond = Number.POSITIVE_INFINITY; last.next !== undefined && last.next < beyond; ) {
     const from = Math.min(2 * last.next, Math.floor((last.next + beyond) / 2));

@@ -86,6 +86,6 @@ async function fork(
   argument?: string,
 ): Promise<void> {
   const body = { taskId, instanceId: flags.id, input: await readPayload("input", argument, flags) };
-  const copy = await api.call<{ instanceId: string }>("forkInstance", { instanceId }, body);
+  const copy = await api.call("forkInstance", { instanceId }, body);
   show(flags, copy, [copy.instanceId]);
 }

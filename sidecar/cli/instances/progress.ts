@@ -47,7 +47,7 @@ async function follow(api: Api, first: Instance, observer: Observer | undefined)
   const catchUp = historyReader(api, first);
   let latest = first;
   let said: string[] = [];
-  for await (latest of api.follow<Instance>("watchInstance", { instanceId })) {
+  for await (latest of api.follow("watchInstance", { instanceId })) {
     if (!observer) continue;
     for await (const events of catchUp(latest.execution)) observer.events(events);
     const remarks = remarksOn(latest);

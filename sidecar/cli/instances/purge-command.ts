@@ -1,5 +1,4 @@
 import type { Command } from "commander";
-import type { BulkResult } from "../../../src/client/reports.js";
 import { InvalidArgumentError, quote } from "../../../src/common/errors.js";
 import type { Api } from "../api.js";
 import { addClientCommand, type ClientFlags, show, withApi } from "../commands.js";
@@ -45,8 +44,7 @@ async function purgeMatching(api: Api, flags: Flags): Promise<void> {
   if (flags.recursive)
     throw new InvalidArgumentError("--recursive needs an id. A filter judges each child on its own.");
   const filter = filterOf(flags);
-  const apply = (dryRun: boolean): Promise<BulkResult> =>
-    api.call("applyToInstances", {}, { action: "purge", filter, dryRun });
+  const apply = (dryRun: boolean) => api.call("applyToInstances", {}, { action: "purge", filter, dryRun });
 
   if (flags.dryRun || !flags.yes) {
     // Those that end while the question is open were not counted, so the answer is not about them.

@@ -62,7 +62,7 @@ export function addReadCommands(program: Command): void {
 async function list(api: Api, flags: ListFlags & FilterFlags): Promise<void> {
   const tag = flags.tag && Object.entries(flags.tag).map(([key, value]) => joinTag(key, value));
   const search = { ...filterOf(flags), tags: undefined, tag };
-  const page = await api.list<"instances", Instance>("listInstances", "instances", search, pagingOf(flags));
+  const page = await api.list("listInstances", "instances", search, pagingOf(flags));
   const ifEmpty = hasFilter(flags)
     ? "No instance matches."
     : "There are no instances. Start one: perdure start WORKFLOW";
@@ -70,7 +70,7 @@ async function list(api: Api, flags: ListFlags & FilterFlags): Promise<void> {
 }
 
 async function get(api: Api, flags: ClientFlags, instanceId: string): Promise<void> {
-  const instance = await api.call<Instance>("getInstance", { instanceId });
+  const instance = await api.call("getInstance", { instanceId });
   if (flags.json) return printJson(instance);
   // A wait for a timer may be the pause before another attempt, which only the history shows.
   const tail = instance.status === "COMPLETED" ? [] : await readTail(api, instance);
@@ -104,7 +104,7 @@ async function printAsOnePage(pages: AsyncIterable<HistoryPage>): Promise<void> 
 }
 
 async function watch(api: Api, flags: ClientFlags & { timeout?: string | number }, instanceId: string): Promise<void> {
-  const instance = await api.call<Instance>("getInstance", { instanceId, payloads: false });
+  const instance = await api.call("getInstance", { instanceId, payloads: false });
   const timeline = new Timeline();
   const ended = await followToEnd(api, instance, flags.timeout, {
     events(events) {

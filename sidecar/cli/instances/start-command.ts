@@ -49,7 +49,7 @@ async function start(api: Api, flags: Flags, workflow: string, argument?: string
   const { id: instanceId, tag: tags, startAt, correlationId, version, priority, workflowTimeout } = flags;
   const input = await readPayload("input", argument, flags);
   const body = { workflow, input, instanceId, tags, startAt, correlationId, version, priority, workflowTimeout };
-  const begun = await api.call<Instance>("startInstance", {}, body);
+  const begun = await api.call("startInstance", {}, body);
   if (flags.wait) return waitFor(api, flags, begun);
   show(flags, begun, [begun.instanceId]);
   if (!flags.quiet && !flags.json) await warnIfBlocked(api, begun);
@@ -67,6 +67,6 @@ async function waitFor(api: Api, flags: Flags, begun: Instance): Promise<void> {
 
 /** A misspelt name is no error, since its worker may come later. The start has succeeded, whatever becomes of this call. */
 async function warnIfBlocked(api: Api, { instanceId }: Instance): Promise<void> {
-  const now = await api.call<Instance>("getInstance", { instanceId, payloads: false }).catch(() => undefined);
+  const now = await api.call("getInstance", { instanceId, payloads: false }).catch(() => undefined);
   if (now?.blockedReason) warn(`It cannot go on yet. ${now.blockedReason}`);
 }

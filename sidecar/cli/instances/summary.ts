@@ -1,3 +1,4 @@
+import { FINAL_STATUSES } from "../../../src/common/statuses.js";
 import type { Instance } from "../api.js";
 import { fields } from "../output/layout.js";
 import { type Line, type Span, type Style, styled } from "../output/terminal.js";
@@ -12,13 +13,10 @@ const STYLES: Record<string, Style | undefined> = {
   FAILED: "red",
   STALLED: "red",
 };
-const ENDED = ["COMPLETED", "FAILED", "TERMINATED", "CANCELLED"];
 const [MAX_WAITS, MAX_FRAMES, MAX_HINTS, MAX_VALUE_LENGTH] = [10, 5, 5, 400];
 
-export const STATUSES = ["PENDING", "RUNNING", "SUSPENDED", "STALLED", ...ENDED];
-
 export function hasEnded({ status }: Instance): boolean {
-  return ENDED.includes(status);
+  return FINAL_STATUSES.some((final) => final === status);
 }
 
 export function statusSpan(status: string): Span {
@@ -89,7 +87,7 @@ function subjectOf({ type, name, at, instanceId, correlationId, entityId, title,
 /** Only the first cause of all is given its stack, since that is where the fault is. */
 export function describeFailure({ errorType, message, stackTrace = "", cause }: Failure, prefix = ""): Line[] {
   const headline = linesOf(`${prefix}${errorType}: ${message}`).map((line) => styled("red", line));
-  if (cause) return [...headline, ...describeFailure(cause as Failure, "caused by ")];
+  if (cause) return [...headline, ...describeFailure(cause, "caused by ")];
   const frames = linesOf(stackTrace).filter((line) => /^\s+at /.test(line));
   return [...headline, ...frames.slice(0, MAX_FRAMES).map((frame) => styled("dim", `  ${frame.trim()}`))];
 }

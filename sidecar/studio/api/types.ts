@@ -1,8 +1,9 @@
 import type { z } from "zod";
-import type * as shapes from "../../api/shapes.js";
-import type { Action } from "../../auth/rules.js";
+import type { ResultOf } from "../../../src/api/operations.js";
+import type * as shapes from "../../../src/api/shapes.js";
+import type { Action } from "../../../src/common/actions.js";
 
-// The answers of the REST API. Those that it has a named schema for come from that.
+// The answers of the REST API, from the declarations of its operations.
 
 export type Instance = z.infer<typeof shapes.instance>;
 export type Status = Instance["status"];
@@ -12,66 +13,24 @@ export type Task = z.infer<typeof shapes.task>;
 export type Trigger = z.infer<typeof shapes.trigger>;
 export type Problem = z.infer<typeof shapes.problem>;
 export type Fault = z.infer<typeof shapes.definitionFault>;
-export type Counts = Partial<Record<Status, number>>;
+export type Counts = Overview["counts"];
 export type { Action };
 
-export interface Me {
-  subject: string;
-  authenticated: boolean;
-  roles: string[];
-  actions: Action[];
-  tenant: string;
-  tenants: string[];
-}
+export type Me = ResultOf<"getCaller">;
+export type Overview = ResultOf<"getOverview">;
+export type Worker = ResultOf<"listWorkers">["workers"][number];
+export type Entity = ResultOf<"getEntity">;
+export type StreamItem = ResultOf<"watchStream">;
+export type AuditEntry = ResultOf<"listAudit">["entries"][number];
+/** The designer also opens one that is not stored yet, which nobody has created. */
+export type StoredDefinition = Omit<ResultOf<"getDefinition">, "createdAt" | "createdBy">;
+export type DefinitionSummary = ResultOf<"listDefinitions">["definitions"][number];
 
-export interface Overview {
-  counts: Counts;
-  periods: { from: string; to: string; counts: Counts }[];
-  queues: { kind: string; name: string; version?: string; depth: number; age: number; served: boolean }[];
-}
-
-export interface Worker {
-  id: string;
-  connectedAt: string;
-  takesAny: boolean;
-  workflows: { name: string; versions: string[] }[];
-  activities: string[];
-  entities: string[];
-}
+type AnyEvent = ResultOf<"watchHistory">;
+type FieldOf<Event> = Event extends unknown ? keyof Event : never;
+type ValueOf<Event, Field> = Event extends unknown ? Event[Field & keyof Event] : never;
 
 /** The fields of all types of event. */
-export interface HistoryEvent {
-  position: number;
-  time: string;
-  type: string;
-  taskId?: number;
-  name?: string;
-  attempt?: number;
-  instanceId?: string;
-  entityId?: string;
-  entityIds?: string[];
-  fireAt?: string;
-  reason?: string;
-  status?: string;
-  failure?: Failure;
-  serializedInput?: string;
-  serializedPayload?: string;
-  serializedForm?: string;
-  serializedResult?: string;
-  serializedOutput?: string;
-}
-
-export interface StoredDefinition {
-  name: string;
-  version: number;
-  source: string;
-  hasDraft: boolean;
-  versions: { version: number; createdAt: string; createdBy: string }[];
-}
-
-export interface DefinitionSummary {
-  name: string;
-  latestVersion?: number;
-  hasDraft: boolean;
-  updatedAt: string;
-}
+export type HistoryEvent = Pick<AnyEvent, "position" | "time" | "type"> & {
+  [Field in FieldOf<AnyEvent>]?: ValueOf<AnyEvent, Field>;
+};

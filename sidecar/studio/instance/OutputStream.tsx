@@ -2,21 +2,17 @@ import { Radio } from "lucide-react";
 import { type ReactNode, useEffect, useState } from "react";
 import { path } from "../api/http.js";
 import { follow, type LiveEvent } from "../api/live.js";
+import type { StreamItem } from "../api/types.js";
 import { Card, columns, Empty, Table } from "../ui/Page.js";
-
-interface Item {
-  offset: number;
-  value: unknown;
-}
 
 const MAX_ITEMS = 500;
 const MAX_ITEM_LENGTH = 2_000;
 
 export function OutputStream({ id }: { id: string }): ReactNode {
-  const [items, setItems] = useState<Item[]>([]);
+  const [items, setItems] = useState<StreamItem[]>([]);
   useEffect(() => {
     const closing = new AbortController();
-    const events = (batch: LiveEvent<Item>[]): void =>
+    const events = (batch: LiveEvent<StreamItem>[]): void =>
       setItems((shown) => [...shown, ...batch.map(({ data }) => data)].slice(-MAX_ITEMS));
     void follow(path`/live/instances/${id}/stream`, "", { events, trouble() {} }, closing.signal);
     return () => closing.abort();

@@ -1,7 +1,7 @@
 import { ScrollText } from "lucide-react";
 import type { ReactNode } from "react";
-import type { AuditEntry } from "../../store/audit-store.js";
 import { usePages } from "../api/hooks.js";
+import type { AuditEntry } from "../api/types.js";
 import { Badge } from "../ui/Badge.js";
 import { Choices } from "../ui/Button.js";
 import { FilterInput } from "../ui/FilterInput.js";

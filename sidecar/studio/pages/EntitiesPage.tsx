@@ -2,6 +2,7 @@ import { Box, Send } from "lucide-react";
 import { type ReactNode, useState } from "react";
 import { useMe, usePages } from "../api/hooks.js";
 import { path, send } from "../api/http.js";
+import type { Entity } from "../api/types.js";
 import { TextField } from "../forms/Field.js";
 import { ValueField } from "../forms/ValueInput.js";
 import { Badge } from "../ui/Badge.js";
@@ -12,14 +13,6 @@ import { Json } from "../ui/Json.js";
 import { Card, columns, Empty, Page, Table } from "../ui/Page.js";
 import { toInstance, usePlace } from "../ui/router.js";
 import { Time } from "../ui/Time.js";
-
-interface Entity {
-  entityId: string;
-  updatedAt: string;
-  backlog: number;
-  lockedBy?: string;
-  state: unknown;
-}
 
 const MAX_PREVIEW_LENGTH = 80;
 

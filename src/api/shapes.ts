@@ -1,18 +1,38 @@
 import { z } from "zod";
-import { toTags } from "../../src/authoring/middleware.js";
-import { METHODS } from "../../src/authoring/triggers.js";
-import { toMillis } from "../../src/common/duration.js";
-import { ROLES } from "../../src/common/roles.js";
-import { CATCH_UPS, OVERLAPS } from "../../src/triggers/schedules.js";
-import type { Status } from "../../src/wire/gen/perdure/v1/history.js";
-import type { InstanceFilter } from "../../src/wire/gen/perdure/v1/sidecar.js";
-import { STATUSES } from "../engine/instance.js";
+import type { TriggerSpec } from "../authoring/triggers.js";
+import { METHODS } from "../authoring/triggers.js";
+import type { HistoryEvent } from "../client/history.js";
+import type { Awaiting } from "../client/reports.js";
+import type { FailureDetails } from "../common/errors.js";
+import { ROLES } from "../common/roles.js";
+import { STATUSES } from "../common/statuses.js";
+import type { JsonSchema } from "../triggers/forms.js";
+import type { HttpResponse } from "../triggers/http.js";
+import { CATCH_UPS, OVERLAPS } from "../triggers/schedules.js";
+import type { Status } from "../wire/gen/perdure/v1/history.js";
+import type { DatesAsText, Time } from "./json.js";
 
-// The shapes that several endpoints share. Those with an id are the components of the OpenAPI document.
+// The shapes that several operations share. Those with an id are the components of the OpenAPI document.
+
+type NamedFields<T> = { [Field in keyof T as string extends Field ? never : Field]: T[Field] };
+
+/**
+ * Tells the compiler more about an answer than the OpenAPI document says. Handlers are held to both. It checks nothing
+ * at run time, so it is not for parameters or bodies.
+ */
+export function narrow<Output>(schema: z.ZodType<Output>) {
+  return { to: <Type>() => schema as z.ZodType<NamedFields<Output> & Type> };
+}
+
+/** A history event has its status by name here, and as a number in the SDK. */
+type StatusByName<Event> = { [Field in keyof Event]: Field extends "status" ? Status : Event[Field] };
 
 export const text = z.string().min(1);
 export const payload = z.unknown().describe("Any JSON value.");
-export const time = z.iso.datetime({ offset: true, error: 'must be a time such as "2030-01-31T09:00:00Z"' });
+export const time: z.ZodType<Time, Time> = z.iso.datetime({
+  offset: true,
+  error: 'must be a time such as "2030-01-31T09:00:00Z"',
+});
 export const duration = z.union([z.string(), z.number()]).describe('Such as "30s" or "3d", or a number of seconds.');
 export const tags = z.record(text, text);
 export const priority = z.int().min(-10).max(10);
@@ -23,11 +43,6 @@ export const ofInstance = z.strictObject({ instanceId: text });
 export const started = z.object({ instanceId: text });
 export const status = z.enum(STATUSES as Status[]).meta({ id: "Status" });
 const jsonSchema = z.record(z.string(), z.unknown()).describe("A JSON Schema.");
-
-/** In a query, a number of seconds is text too. */
-export function millisIn(what: string, given: z.infer<typeof duration>): number {
-  return toMillis(what, /^\d+(\.\d+)?$/.test(String(given)) ? Number(given) : given);
-}
 
 export const filter = z.strictObject({
   status: z.array(status).min(1).optional(),
@@ -40,32 +55,13 @@ export const filter = z.strictObject({
   endedBefore: time.optional(),
 });
 
-export function toFilter(given: z.infer<typeof filter>): InstanceFilter {
-  const [createdFrom, createdTo, endedBefore] = [given.createdFrom, given.createdTo, given.endedBefore].map(parseTime);
-  const { status: statuses = [], name, instanceIdPrefix: idPrefix, correlationId } = given;
-  return {
-    statuses,
-    name,
-    idPrefix,
-    tags: toTags(given.tags ?? {}),
-    correlationId,
-    createdFrom,
-    createdTo,
-    endedBefore,
-  };
-}
-
-export function parseTime(given: string | undefined): number | undefined {
-  return given === undefined ? undefined : Date.parse(given);
-}
-
 export const failure = z
   .object({
     errorType: z.string(),
     message: z.string(),
     stackTrace: z.string().optional(),
     nonRetryable: z.boolean(),
-    cause: z.looseObject({}).optional().describe("Another failure."),
+    cause: narrow(z.looseObject({})).to<FailureDetails>().optional().describe("Another failure."),
   })
   .meta({ id: "Failure" });
 
@@ -103,13 +99,20 @@ export const instance = z
     customStatus: payload.optional(),
     failure: failure.optional(),
     blockedReason: z.string().optional(),
-    waitingFor: z.array(awaiting).optional().describe("Absent in a list."),
-    response: z.looseObject({}).optional().describe("What it gave to ctx.respond, for a day."),
+    waitingFor: z.array(narrow(awaiting).to<DatesAsText<Awaiting>>()).optional().describe("Absent in a list."),
+    response: narrow(z.looseObject({}))
+      .to<HttpResponse>()
+      .optional()
+      .describe("What it gave to ctx.respond, for a day."),
   })
   .meta({ id: "Instance" });
 
+/** One instance that was read on its own. */
+export const instanceDetails = narrow(instance).to<Required<Pick<z.infer<typeof instance>, "waitingFor">>>();
 export const instancePage = z.object({ instances: z.array(instance), cursor }).meta({ id: "InstancePage" });
-export const historyEvent = z.looseObject({ position: z.int(), time, type: z.string() }).meta({ id: "HistoryEvent" });
+export const historyEvent = narrow(
+  z.looseObject({ position: z.int(), time, type: z.string() }).meta({ id: "HistoryEvent" }),
+).to<StatusByName<DatesAsText<HistoryEvent>>>();
 export const streamItem = z
   .object({ offset: z.int(), value: payload.optional(), taskId: z.int().optional() })
   .meta({ id: "StreamItem" });
@@ -123,7 +126,7 @@ const form = z.strictObject({
 });
 
 export const taskStatus = z.enum(["open", "completed", "cancelled"]);
-export const task = z
+const taskFields = z
   .object({
     id: text,
     status: taskStatus,
@@ -135,6 +138,7 @@ export const task = z
     due: time.optional(),
   })
   .meta({ id: "Task" });
+export const task = narrow(taskFields).to<{ schema: JsonSchema }>();
 export const taskPage = z.object({ tasks: z.array(task), cursor }).meta({ id: "TaskPage" });
 
 export const triggerSpec = z
@@ -170,7 +174,7 @@ export const triggerSpec = z
   })
   .describe("It has just one of http, schedule, event and form.");
 
-export const trigger = z
+const triggerFields = z
   .object({
     id: text,
     ...triggerSpec.shape,
@@ -183,6 +187,8 @@ export const trigger = z
     blockedReason: z.string().optional(),
   })
   .meta({ id: "Trigger" });
+/** A stored trigger has its defaults filled in. */
+export const trigger = narrow(triggerFields).to<TriggerSpec>();
 
 export const definitionFault = z
   .object({

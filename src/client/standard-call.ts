@@ -2,33 +2,43 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { NotFoundError, needsPerdure, UnavailableError } from "../common/errors.js";
 import type { Method } from "../common/protobuf.js";
 import type { GetInstanceResponse } from "../wire/gen/durabletask/task_hub.js";
-import type { HistoryQuery, InstanceState, Request, StartRequest } from "../wire/gen/perdure/v1/sidecar.js";
+import type { HistoryQuery, InstanceState, StartRequest } from "../wire/gen/perdure/v1/sidecar.js";
+import {
+  encodeReply,
+  REQUEST_KINDS,
+  type ReplyOf,
+  type RequestBody,
+  type RequestOf,
+  type StandardKind,
+  type Success,
+} from "../wire/request-kinds.js";
 import { toFailure } from "../wire/standard/failures.js";
 import { fromStandardHistory, fromStandardStatus } from "../wire/standard/history.js";
 import { STANDARD_METHODS as methods, type StandardHub } from "../wire/standard/hub.js";
-import type { Answer } from "./calls.js";
 
 const RETRY_PAUSE = 200;
 
-const FEATURES: Partial<Record<NonNullable<Request["kind"]>["$case"], string>> = {
-  list: "listWorkflows",
-  purgeMatching: "purgeWorkflows",
-  cancel: "cancelWorkflow",
-  rewind: "rewindWorkflow",
-  fork: "forkWorkflow",
-  query: "queryWorkflow",
-  update: "updateWorkflow",
-  stream: "getWorkflowStream",
-  signalEntity: "signalEntity",
-  getEntity: "getEntityState",
-  publish: "publishEvent",
-};
+type Handlers = { readonly [Kind in StandardKind]: (request: RequestOf<Kind>) => Promise<ReplyOf<Kind>> };
 
 /** One of a client's calls, made over the standard protocol. That has no request ids, so a change is sent only once. */
 export class StandardCall {
   readonly #hub: StandardHub;
   readonly #connectTimeout: number;
   readonly #abandoned = new AbortController();
+  readonly #handlers: Handlers = {
+    start: (request) => this.#start(request),
+    get: async (request) => stateIn(await this.#read(methods.getInstance, request)),
+    wait: async (request) =>
+      stateIn(
+        await this.#read(request.forEnd ? methods.waitForInstanceCompletion : methods.waitForInstanceStart, request),
+      ),
+    history: (request) => this.#history(request),
+    raise: (request) => this.#send(methods.raiseEvent, { ...request, input: request.payload }),
+    suspend: (request) => this.#send(methods.suspendInstance, request),
+    resume: (request) => this.#send(methods.resumeInstance, request),
+    terminate: (request) => this.#send(methods.terminateInstance, request),
+    purge: (request) => this.#purge(request),
+  };
 
   constructor(hub: StandardHub, connectTimeout: number) {
     this.#hub = hub;
@@ -39,34 +49,17 @@ export class StandardCall {
     this.#abandoned.abort();
   }
 
-  async perform(kind: NonNullable<Request["kind"]>): Promise<Answer> {
-    switch (kind.$case) {
-      case "start":
-        return this.#start(kind.value);
-      case "get":
-        return answerWith(stateIn(await this.#read(methods.getInstance, kind.value)));
-      case "wait": {
-        const method = kind.value.forEnd ? methods.waitForInstanceCompletion : methods.waitForInstanceStart;
-        return answerWith(stateIn(await this.#read(method, kind.value)));
-      }
-      case "raise":
-        return void (await this.#send(methods.raiseEvent, { ...kind.value, input: kind.value.payload }));
-      case "suspend":
-        return void (await this.#send(methods.suspendInstance, kind.value));
-      case "resume":
-        return void (await this.#send(methods.resumeInstance, kind.value));
-      case "terminate":
-        return void (await this.#send(methods.terminateInstance, kind.value));
-      case "purge":
-        return { $case: "purged", value: await this.#purge(kind.value) };
-      case "history":
-        return this.#history(kind.value);
-      default:
-        throw needsPerdure(FEATURES[kind.$case] ?? "This call");
-    }
+  async perform({ $case: kind, value }: RequestBody): Promise<Success> {
+    const { nativeOnly } = REQUEST_KINDS[kind];
+    if (nativeOnly) throw needsPerdure(nativeOnly);
+    return this.#handle(kind as StandardKind, value as RequestOf<StandardKind>);
   }
 
-  async #start({ instanceId, name, input, startAt, awaitEnd, annotations }: StartRequest): Promise<Answer> {
+  async #handle<Kind extends StandardKind>(kind: Kind, request: RequestOf<Kind>): Promise<Success> {
+    return encodeReply(kind, await this.#handlers[kind](request));
+  }
+
+  async #start({ instanceId, name, input, startAt, awaitEnd, annotations }: StartRequest): Promise<ReplyOf<"start">> {
     const at = startAt === undefined ? undefined : new Date(startAt);
     await this.#send(methods.startInstance, {
       instanceId,
@@ -79,7 +72,7 @@ export class StandardCall {
     });
     if (!awaitEnd) return undefined;
     const state = stateIn(await this.#read(methods.waitForInstanceCompletion, { instanceId, payloads: true }));
-    return state && { $case: "ended", value: { ...state, carried: [] } };
+    return state && { ...state, carried: [] };
   }
 
   async #purge(request: { instanceId: string; recursive: boolean }): Promise<number> {
@@ -92,11 +85,11 @@ export class StandardCall {
   }
 
   /** It all comes as one page. */
-  async #history({ instanceId, execution, from }: HistoryQuery): Promise<Answer> {
-    if (from > 0) return undefined;
+  async #history({ instanceId, execution, from }: HistoryQuery): Promise<ReplyOf<"history">> {
+    if (from > 0) return { events: [], execution: 1 };
     if (execution !== undefined) throw needsPerdure("Reading a chosen execution");
     const { events } = await this.#read(methods.getInstanceHistory, { instanceId });
-    return { $case: "history", value: { events: fromStandardHistory(events), execution: 1 } };
+    return { events: fromStandardHistory(events), execution: 1 };
   }
 
   async #send<In, Out>(method: Method<In, Out>, request: In): Promise<Out> {
@@ -119,10 +112,6 @@ export class StandardCall {
       }
     }
   }
-}
-
-function answerWith(value: InstanceState | undefined): Answer {
-  return value && { $case: "state", value };
 }
 
 function stateIn({ exists, state }: GetInstanceResponse): InstanceState | undefined {

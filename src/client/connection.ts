@@ -11,11 +11,10 @@ import {
 import type { Session } from "../wire/connection.js";
 import type { ConnectionOptions } from "../wire/endpoint.js";
 import { type Reply, type Request, SidecarDefinition, type Welcome } from "../wire/gen/perdure/v1/sidecar.js";
+import { REQUEST_KINDS, type RequestBody, type Success } from "../wire/request-kinds.js";
 import type { StandardHub } from "../wire/standard/hub.js";
 import { type Transport, transportFor } from "../wire/transport.js";
-import { StandardCall } from "./standard-calls.js";
-
-export type Answer = Exclude<Reply["kind"], { $case: "refusal" | "welcome" }>;
+import { StandardCall } from "./standard-call.js";
 
 export interface CallOptions {
   /** Chosen by the user, who may have sent it before. */
@@ -28,9 +27,9 @@ export interface CallOptions {
 }
 
 interface Call {
-  readonly request: Request;
+  readonly request: Request & { kind: RequestBody };
   readonly checkSize: CallOptions["checkSize"];
-  readonly resolve: (answer: Answer) => void;
+  readonly resolve: (reply: Success) => void;
   readonly reject: (error: unknown) => void;
   readonly cancelTimeout: (() => void) | undefined;
   readonly nativeOnly: string | undefined;
@@ -39,25 +38,12 @@ interface Call {
   refusedAt?: number;
 }
 
-const CHANGES = new Set([
-  "start",
-  "raise",
-  "suspend",
-  "resume",
-  "terminate",
-  "cancel",
-  "rewind",
-  "fork",
-  "update",
-  "signalEntity",
-  "api",
-]);
 const IDLE_DISCONNECT_DELAY = 1_000;
 const RETRY_PAUSE = 200;
 
-/** A client's calls. Each is sent again after a broken connection, and its request id makes that safe. */
-export class Calls {
-  readonly #connection: Transport;
+/** Carries a client's calls to a sidecar. Each is sent again after a broken connection, and its request id makes that safe. */
+export class ClientConnection {
+  readonly #transport: Transport;
   readonly #connectTimeout: number;
   readonly #pending = new Map<number, Call>();
   #session: Session<Request> | undefined;
@@ -70,7 +56,7 @@ export class Calls {
 
   constructor(options: ConnectionOptions, connectTimeout: number) {
     this.#connectTimeout = connectTimeout;
-    this.#connection = transportFor<Reply, Request>(SidecarDefinition.methods.call, options, {
+    this.#transport = transportFor<Reply, Request>(SidecarDefinition.methods.call, options, {
       opened: (session) => this.#opened(session),
       message: (reply) => this.#receive(reply),
       down: (error) => this.#down(error),
@@ -78,16 +64,13 @@ export class Calls {
     });
   }
 
-  call(
-    kind: NonNullable<Request["kind"]>,
-    { requestId, checkSize, timeout, nativeOnly }: CallOptions = {},
-  ): Promise<Answer> {
+  call(kind: RequestBody, { requestId, checkSize, timeout, nativeOnly }: CallOptions = {}): Promise<Success> {
     if (this.#stopped) return Promise.reject(new InvalidStateError("This client has been stopped."));
     const callId = (this.#lastCallId % 0xffff_ffff) + 1;
     this.#lastCallId = callId;
     const request = {
       callId,
-      requestId: requestId ?? (CHANGES.has(kind.$case) ? randomUUID() : undefined),
+      requestId: requestId ?? (REQUEST_KINDS[kind.$case].needsRequestId ? randomUUID() : undefined),
       firstTry: requestId === undefined,
       kind,
     };
@@ -102,7 +85,7 @@ export class Calls {
         nativeOnly: nativeOnly ?? (requestId && "A request id"),
       };
       this.#pending.set(callId, call);
-      this.#connection.open();
+      this.#transport.open();
       this.#send(call);
     });
   }
@@ -126,10 +109,10 @@ export class Calls {
 
   #sendStandard(call: Call, hub: StandardHub): void {
     const { callId, kind } = call.request;
-    if (call.nativeOnly || !kind) return this.#take(callId)?.reject(needsPerdure(call.nativeOnly ?? "This call"));
+    if (call.nativeOnly) return this.#take(callId)?.reject(needsPerdure(call.nativeOnly));
     call.standard = new StandardCall(hub, this.#connectTimeout);
     call.standard.perform(kind).then(
-      (answer) => this.#take(callId)?.resolve(answer),
+      (reply) => this.#take(callId)?.resolve(reply),
       (error) => this.#take(callId)?.reject(error),
     );
   }
@@ -207,7 +190,7 @@ export class Calls {
   }
 
   #disconnect(): void {
-    this.#connection.close();
+    this.#transport.close();
     this.#hub = undefined;
     this.#session = undefined;
     this.#endOutage();
