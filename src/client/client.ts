@@ -68,13 +68,30 @@ type OrStart<Workflow, Given> = { workflow: Workflow } & StartOptions &
 
 type EventOrName<Given> = string | EventDefinition<unknown, Given>;
 
-/** Starts and manages workflows. When a call that changes something resolves, the change is on disk. */
+/**
+ * Starts, reads and manages workflow instances.
+ *
+ * When a call that changes something resolves, the change is on disk. Changes are applied in the order in which they
+ * were made. After a broken connection the open calls are sent again, and each is applied once. If no sidecar can serve
+ * for `connectTimeout`, they fail with `UnavailableError`.
+ *
+ * @example
+ * ```ts
+ * const client = new WorkflowClient({ address: "127.0.0.1:50001" });
+ * const receipt = await client.runWorkflow(checkout, order);
+ * await client.stop();
+ * ```
+ */
 export class WorkflowClient {
+  /** Manages the routes, schedules, events and forms that start workflows. */
   readonly triggers: Triggers;
+  /** Lists, claims and completes the tasks that workflows give to people. */
   readonly userTasks: UserTasks;
+  /** Uses and revokes the links that `ctx.createResumeLink` makes. */
   readonly resumeLinks: ResumeLinks;
   readonly #pipeline: RequestPipeline;
 
+  /** It connects with the first call, and hangs up when idle, so it does not keep a program alive. */
   constructor(options: WorkflowClientOptions = {}) {
     checkOptions("WorkflowClient", options, [...CONNECTION_OPTIONS, "connectTimeout", "middleware", "codec"]);
     this.#pipeline = new RequestPipeline(options, toMillis("connectTimeout", options.connectTimeout ?? "10s"));
@@ -83,15 +100,45 @@ export class WorkflowClient {
     this.resumeLinks = new ResumeLinks(this.#pipeline);
   }
 
-  /** Starts a workflow, now or at `startAt`, and gives its instance id. The id of an ended instance can be reused. */
+  /**
+   * Starts a workflow from its definition, now or at `startAt`. It resolves with the instance id once the start is
+   * stored, whether or not a worker is connected. Throws `AlreadyExistsError` if an instance with this id has not
+   * ended. The id of one that has ended can be used again.
+   *
+   * @example
+   * ```ts
+   * const id = await client.scheduleNewWorkflow(checkout, order, "order-81");
+   * const state = await client.waitForWorkflowCompletion(id);
+   * ```
+   */
   scheduleNewWorkflow<Given>(
     workflow: WorkflowDefinition<never, unknown, Given>,
     ...rest: InputAnd<Given, StartArguments>
   ): Promise<string>;
+  /**
+   * Starts the workflow that has this function's name, now or at `startAt`. It resolves with the instance id once the
+   * start is stored, whether or not a worker is connected. Throws `AlreadyExistsError` if an instance with this id has
+   * not ended. The id of one that has ended can be used again.
+   *
+   * @example
+   * ```ts
+   * const id = await client.scheduleNewWorkflow(checkout, order);
+   * ```
+   */
   scheduleNewWorkflow<Input>(
     workflow: WorkflowFunction<Input, unknown>,
     ...rest: InputAnd<Sendable<Input>, StartArguments>
   ): Promise<string>;
+  /**
+   * Starts a workflow by its name, now or at `startAt`. The compiler does not check the input. It resolves with the
+   * instance id once the start is stored, whether or not a worker is connected. Throws `AlreadyExistsError` if an
+   * instance with this id has not ended. The id of one that has ended can be used again.
+   *
+   * @example
+   * ```ts
+   * const id = await client.scheduleNewWorkflow("checkout", { cents: 1299 });
+   * ```
+   */
   scheduleNewWorkflow(
     workflow: string | WorkflowFunction<unknown, unknown>,
     input?: unknown,
@@ -102,15 +149,44 @@ export class WorkflowClient {
     return this.#start("scheduleNewWorkflow", planned, () => planned.start.instanceId);
   }
 
-  /** Starts a workflow and gives its output. Throws `WorkflowFailedError`, `WorkflowTerminatedError` or `CancelledError` otherwise. */
+  /**
+   * Starts a workflow from its definition, waits for its end, and gives its output. Throws `WorkflowFailedError`,
+   * `WorkflowTerminatedError` or `CancelledError` if it does not complete. After a `timeout` it throws `TimeoutError`,
+   * and the workflow goes on.
+   *
+   * @example
+   * ```ts
+   * const receipt = await client.runWorkflow(checkout, order, { instanceId: "order-81", timeout: "30s" });
+   * ```
+   */
   runWorkflow<Given, Output>(
     workflow: WorkflowDefinition<never, Output, Given>,
     ...rest: InputAnd<Given, [options?: RunOptions]>
   ): Promise<Serialized<Output>>;
+  /**
+   * Starts the workflow that has this function's name, waits for its end, and gives its output. Throws
+   * `WorkflowFailedError`, `WorkflowTerminatedError` or `CancelledError` if it does not complete. After a `timeout` it
+   * throws `TimeoutError`, and the workflow goes on.
+   *
+   * @example
+   * ```ts
+   * const receipt = await client.runWorkflow(checkout, order);
+   * ```
+   */
   runWorkflow<Input, Returned>(
     workflow: WorkflowFunction<Input, Returned>,
     ...rest: InputAnd<Sendable<Input>, [options?: RunOptions]>
   ): Promise<Serialized<OutputOf<Returned>>>;
+  /**
+   * Starts a workflow by its name, waits for its end, and gives its output. Nothing checks the types that you give.
+   * Throws `WorkflowFailedError`, `WorkflowTerminatedError` or `CancelledError` if it does not complete. After a
+   * `timeout` it throws `TimeoutError`, and the workflow goes on.
+   *
+   * @example
+   * ```ts
+   * const receipt = await client.runWorkflow<Order, Receipt>("checkout", order);
+   * ```
+   */
   runWorkflow<Input = unknown, Output = unknown>(name: string, input?: Input, options?: RunOptions): Promise<Output>;
   async runWorkflow(workflow: unknown, input?: unknown, options?: RunOptions): Promise<unknown> {
     const {
@@ -128,7 +204,16 @@ export class WorkflowClient {
     );
   }
 
-  /** Gives `undefined` for an unknown id. */
+  /**
+   * Reads an instance as it is now. Gives `undefined` for an unknown id. Without `getInputsAndOutputs`, its input,
+   * output and custom status are left out.
+   *
+   * @example
+   * ```ts
+   * const state = await client.getWorkflowState("order-81");
+   * if (state?.runtimeStatus === WorkflowRuntimeStatus.COMPLETED) console.log(state.serializedOutput);
+   * ```
+   */
   async getWorkflowState(instanceId: string, getInputsAndOutputs = true): Promise<WorkflowState | undefined> {
     const value = { instanceId: checkId(instanceId), payloads: Boolean(getInputsAndOutputs) };
     return this.#pipeline.send("getWorkflowState", instanceId, {
@@ -138,14 +223,25 @@ export class WorkflowClient {
     });
   }
 
-  /** What the instance is waiting for now: up to a hundred of each kind. */
+  /**
+   * Lists what the instance is waiting for now, up to a hundred of each kind. The list is empty once it has ended.
+   * Throws `NotFoundError` for an unknown id.
+   */
   async getWaitingFor(instanceId: string): Promise<Awaiting[]> {
     const parameters = { instanceId: checkId(instanceId), payloads: false };
     const { waitingFor } = await this.#pipeline.call("getWaitingFor", "getInstance", parameters);
     return waitingFor.map((wait) => withDates(wait, ["at", "due"]));
   }
 
-  /** Gives the state now and after each change, until the instance has ended. Changes in quick succession come as one. */
+  /**
+   * Gives the state now and after each change, until the instance has ended. Changes in quick succession come as one.
+   * Throws `NotFoundError` for an unknown id.
+   *
+   * @example
+   * ```ts
+   * for await (const state of client.watchWorkflow(id)) console.log(state.customStatus);
+   * ```
+   */
   async *watchWorkflow(instanceId: string): AsyncGenerator<WorkflowState, void> {
     for await (const _ of this.#pipeline.follow("watchWorkflow", "watchInstance", {
       instanceId: checkId(instanceId),
@@ -157,7 +253,11 @@ export class WorkflowClient {
     }
   }
 
-  /** Waits until the instance is no longer pending. Gives `undefined` for an unknown id. */
+  /**
+   * Waits until the instance has taken its first step or has ended, and gives its state. Gives `undefined` for an
+   * unknown id. After `timeout`, which is 60 seconds by default and may be `Infinity`, it throws `TimeoutError` and the
+   * workflow goes on.
+   */
   waitForWorkflowStart(
     instanceId: string,
     fetchPayloads = true,
@@ -166,7 +266,16 @@ export class WorkflowClient {
     return this.#waitFor("start", instanceId, fetchPayloads, timeout);
   }
 
-  /** Waits until the instance has ended, in whichever way. Gives `undefined` for an unknown id. */
+  /**
+   * Waits until the instance has ended, and gives its state. A workflow that failed is no error here, so check
+   * `runtimeStatus`. Gives `undefined` for an unknown id. After `timeout`, which is 60 seconds by default and may be
+   * `Infinity`, it throws `TimeoutError` and the workflow goes on.
+   *
+   * @example
+   * ```ts
+   * const state = await client.waitForWorkflowCompletion(id, true, "5m");
+   * ```
+   */
   waitForWorkflowCompletion(
     instanceId: string,
     fetchPayloads = true,
@@ -175,12 +284,30 @@ export class WorkflowClient {
     return this.#waitFor("end", instanceId, fetchPayloads, timeout);
   }
 
-  /** The event is kept until the workflow waits for it. An instance that has ended ignores it. */
+  /**
+   * Sends an event to an instance, with a payload that fits the event's definition. The event is stored when this
+   * resolves, and is kept until the workflow waits for it. An instance that has ended ignores it. Throws
+   * `NotFoundError` for an unknown id.
+   *
+   * @example
+   * ```ts
+   * await client.raiseEvent("order-81", approval, { by: "finance" });
+   * ```
+   */
   raiseEvent<Given>(
     instanceId: string,
     event: EventDefinition<unknown, Given>,
     ...rest: InputAnd<Given, [options?: RaiseEventOptions]>
   ): Promise<void>;
+  /**
+   * Sends an event to an instance by the event's name. The event is stored when this resolves, and is kept until the
+   * workflow waits for it. An instance that has ended ignores it. Throws `NotFoundError` for an unknown id.
+   *
+   * @example
+   * ```ts
+   * await client.raiseEvent("order-81", "approval", { by: "finance" });
+   * ```
+   */
   raiseEvent(instanceId: string, eventName: string, eventPayload?: unknown, options?: RaiseEventOptions): Promise<void>;
   async raiseEvent(
     instanceId: string,
@@ -198,13 +325,25 @@ export class WorkflowClient {
     });
   }
 
-  /** Raises an event, and first starts the workflow unless an instance with this id is live. Both happen in one commit. */
+  /**
+   * Raises an event, and first starts the workflow from its definition unless an instance with this id is live. Both
+   * happen in one commit, so callers that race start just one instance.
+   *
+   * @example
+   * ```ts
+   * await client.raiseOrStart("cart-7", itemAdded, item, { workflow: cart });
+   * ```
+   */
   raiseOrStart<Payload, Given>(
     instanceId: string,
     event: EventOrName<Payload>,
     payload: NoInfer<Payload>,
     start: OrStart<WorkflowDefinition<never, unknown, Given>, Given>,
   ): Promise<void>;
+  /**
+   * Raises an event, and first starts the workflow with this name or function unless an instance with this id is live.
+   * Both happen in one commit, so callers that race start just one instance.
+   */
   raiseOrStart<Payload, Input>(
     instanceId: string,
     event: EventOrName<Payload>,
@@ -239,11 +378,25 @@ export class WorkflowClient {
     });
   }
 
-  /** Starts the workflows that subscribe to the event, and raises it in the instances that have its correlation id. */
+  /**
+   * Publishes an event without naming an instance, with a payload that fits the event's definition. In one commit, it
+   * starts the workflows that have a trigger for it, and is raised in the live instances that have its correlation id.
+   * An event that is for nobody is not kept.
+   *
+   * @example
+   * ```ts
+   * const { delivered } = await client.publishEvent(paid, 1299, { correlationId: order.id });
+   * ```
+   */
   publishEvent<Given>(
     event: EventDefinition<unknown, Given>,
     ...rest: InputAnd<Given, [options?: PublishOptions]>
   ): Promise<Published>;
+  /**
+   * Publishes an event by its name, without naming an instance. In one commit, it starts the workflows that have a
+   * trigger for it, and is raised in the live instances that have its correlation id. An event that is for nobody is
+   * not kept.
+   */
   publishEvent(name: string, payload?: unknown, options?: PublishOptions): Promise<Published>;
   async publishEvent(target: unknown, payload: unknown = null, options: PublishOptions = {}): Promise<Published> {
     const { name, schema } = resolveMessage("event", target);
@@ -263,12 +416,26 @@ export class WorkflowClient {
     });
   }
 
-  /** Asks a workflow, running or ended. Its answer reflects every event that was accepted before. It needs a worker. */
+  /**
+   * Has the workflow answer a query, and gives the answer. The answer reflects every event that was accepted before,
+   * unless the instance is suspended. An instance that has ended answers too. It needs a worker, and leaves nothing in
+   * the history.
+   *
+   * @example
+   * ```ts
+   * const sum = await client.queryWorkflow("cart-7", total);
+   * ```
+   */
   queryWorkflow<Given, Output>(
     instanceId: string,
     query: QueryDefinition<unknown, Output, Given>,
     ...rest: InputAnd<Given, [options?: AskOptions]>
   ): Promise<Serialized<Output>>;
+  /**
+   * Has the workflow answer the query with this name. Nothing checks the type that you give. The answer reflects every
+   * event that was accepted before, unless the instance is suspended. An instance that has ended answers too. It needs
+   * a worker, and leaves nothing in the history.
+   */
   queryWorkflow<Output = unknown>(
     instanceId: string,
     name: string,
@@ -279,12 +446,26 @@ export class WorkflowClient {
     return this.#ask("query", instanceId, query, input, checkOptions("queryWorkflow", options, ["timeout"]));
   }
 
-  /** Has a running workflow handle a request, exactly once, and gives its answer. After a timeout it is handled all the same. */
+  /**
+   * Sends an update to a running workflow, and gives its answer. The workflow handles it exactly once. What its handler
+   * throws arrives as a `TaskFailedError`. After a timeout the update is still handled: send it again with the same
+   * `requestId` to get its answer.
+   *
+   * @example
+   * ```ts
+   * const sum = await client.updateWorkflow("cart-7", applyCoupon, "SPRING");
+   * ```
+   */
   updateWorkflow<Given, Output>(
     instanceId: string,
     update: UpdateDefinition<unknown, Output, Given>,
     ...rest: InputAnd<Given, [options?: UpdateOptions]>
   ): Promise<Serialized<Output>>;
+  /**
+   * Sends the update with this name to a running workflow, and gives its answer. Nothing checks the type that you give.
+   * The workflow handles it exactly once. What its handler throws arrives as a `TaskFailedError`. After a timeout the
+   * update is still handled: send it again with the same `requestId` to get its answer.
+   */
   updateWorkflow<Output = unknown>(
     instanceId: string,
     name: string,
@@ -306,7 +487,15 @@ export class WorkflowClient {
     );
   }
 
-  /** Gives what the workflow and its activities emit, as it comes, until the instance has ended. */
+  /**
+   * Gives each value that the workflow and its activities emit, once it is stored. It outlasts broken connections, and
+   * ends when the instance has.
+   *
+   * @example
+   * ```ts
+   * for await (const { value } of client.getWorkflowStream<string>(id)) process.stdout.write(value);
+   * ```
+   */
   async *getWorkflowStream<Value = unknown>(
     instanceId: string,
     options: StreamOptions = {},
@@ -332,26 +521,44 @@ export class WorkflowClient {
     }
   }
 
-  /** The workflow takes no step until it is resumed. Activities that it has already scheduled still run. */
+  /**
+   * Has the workflow take no step until it is resumed. Its activities and timers go on, and their outcomes wait with
+   * its events. Throws `NotFoundError` for an unknown id.
+   */
   async suspendWorkflow(instanceId: string): Promise<void> {
     await this.#manage("suspend", instanceId, {});
   }
 
+  /** Undoes any number of suspends. Throws `NotFoundError` for an unknown id. */
   async resumeWorkflow(instanceId: string): Promise<void> {
     await this.#manage("resume", instanceId, {});
   }
 
-  /** Throws a `CancelledError` at the workflow's current yield, after cancelling its tasks. It can still clean up. */
+  /**
+   * Has the workflow clean up and end: its tasks are cancelled, and a `CancelledError` is thrown at its current yield.
+   * It resolves once the request is stored, without waiting for the end. Throws `NotFoundError` for an unknown id.
+   *
+   * @example
+   * ```ts
+   * await client.cancelWorkflow("order-81", { reason: "out of stock" });
+   * ```
+   */
   async cancelWorkflow(instanceId: string, options: ReasonOptions = {}): Promise<void> {
     await this.#manage("cancel", instanceId, options);
   }
 
-  /** Has a failed instance go on from before its failure, as its next execution. The failed history is kept. */
+  /**
+   * Has a failed instance go on from just before its failure, as its next execution. The call that failed has all its
+   * attempts again, and the failed history is kept.
+   */
   async rewindWorkflow(instanceId: string, options: ReasonOptions = {}): Promise<void> {
     await this.#manage("rewind", instanceId, options);
   }
 
-  /** Starts a copy of any instance, which runs the step with this `taskId` again and goes on from there. Gives its id. */
+  /**
+   * Starts a copy of any instance, which runs the step with this `taskId` again and goes on from there. Gives the
+   * copy's id. The original stays as it is.
+   */
   async forkWorkflow(instanceId: string, taskId: number, options: ForkOptions = {}): Promise<string> {
     const { instanceId: chosenId, input } = checkOptions("forkWorkflow", options, ["instanceId", "input"]);
     const fork = {
@@ -367,7 +574,10 @@ export class WorkflowClient {
     });
   }
 
-  /** Ends the instance at once, with this output. None of its code runs again, `finally` blocks included. */
+  /**
+   * Ends the instance at once, with this output, even if no worker is connected. None of its code runs again, `finally`
+   * blocks included. It does nothing to an instance that has ended, and throws `NotFoundError` for an unknown id.
+   */
   async terminateWorkflow(instanceId: string, output: unknown = null, options: RecursiveOptions = {}): Promise<void> {
     const target = { instanceId: checkId(instanceId), recursive: isRecursive("terminateWorkflow", options) };
     await this.#pipeline.send("terminateWorkflow", instanceId, {
@@ -377,7 +587,10 @@ export class WorkflowClient {
     });
   }
 
-  /** Deletes an ended instance with all its history. Gives false for an unknown id. */
+  /**
+   * Deletes an ended instance with all its executions. Gives false for an unknown id, and throws `InvalidStateError`
+   * for an instance that has not ended.
+   */
   async purgeWorkflow(instanceId: string, options: RecursiveOptions = {}): Promise<boolean> {
     const value = { instanceId: checkId(instanceId), recursive: isRecursive("purgeWorkflow", options) };
     return this.#pipeline.send("purgeWorkflow", instanceId, {
@@ -400,18 +613,34 @@ export class WorkflowClient {
     });
   }
 
-  /** Does the same to every instance that matches, a batch at a time. One that refuses holds up no other. */
+  /**
+   * Does the same to every instance that matches, a batch at a time. One that refuses holds up no other. A filter
+   * without a status matches the instances that the action is for, such as the failed ones for a rewind.
+   *
+   * @example
+   * ```ts
+   * const { matched, refused } = await client.applyToWorkflows("rewind", { name: "checkout" });
+   * ```
+   */
   async applyToWorkflows(action: BulkAction, filter: WorkflowFilter, options: ReasonOptions = {}): Promise<BulkResult> {
     const body = { action, filter: toApiFilter(filter), ...checkOptions("applyToWorkflows", options, ["reason"]) };
     return this.#pipeline.call("applyToWorkflows", "applyToInstances", {}, body);
   }
 
-  /** The workers of all sidecars. */
+  /** Lists the workers that are connected to any sidecar, with what they have registered. */
   async listWorkers(): Promise<WorkerInfo[]> {
     const { workers } = await this.#pipeline.call("listWorkers", "listWorkers", {});
     return workers.map((worker) => withDates(worker, ["connectedAt"]));
   }
 
+  /**
+   * Gives a page of the instances that match, newest first. A page may be short: only a missing cursor marks the end.
+   *
+   * @example
+   * ```ts
+   * const { instances, cursor } = await client.listWorkflows({ status: WorkflowRuntimeStatus.FAILED });
+   * ```
+   */
   async listWorkflows(options: ListOptions = {}): Promise<WorkflowPage> {
     checkOptions("listWorkflows", options, [...FILTER_OPTIONS, "pageSize", "cursor", "fetchPayloads"]);
     const value = {
@@ -430,7 +659,15 @@ export class WorkflowClient {
     });
   }
 
-  /** Reads an execution's history in order, a part at a time, so that a long one need not fit in memory. */
+  /**
+   * Reads an execution's history in order, a page at a time, so that a long one need not fit in memory. Throws
+   * `NotFoundError` for an unknown instance or execution.
+   *
+   * @example
+   * ```ts
+   * for await (const event of client.getWorkflowHistory(id)) console.log(event.position, event.type);
+   * ```
+   */
   async *getWorkflowHistory(instanceId: string, options: HistoryOptions = {}): AsyncGenerator<HistoryEvent, void> {
     const { encoder } = this.#pipeline;
     let { execution } = checkOptions("getWorkflowHistory", options, ["execution"]);
@@ -442,7 +679,7 @@ export class WorkflowClient {
         request: () => value,
         read: (page) => page,
       });
-      if (page.events.length === 0) return;
+      if (!page?.events.length) return;
       execution = page.execution;
       for (const stored of encoder.hasCodec ? encoder.decodeEvents(page.events) : page.events) {
         const event = toHistoryEvent(stored, from++, instanceId);
@@ -451,7 +688,10 @@ export class WorkflowClient {
     }
   }
 
-  /** Sends an operation to an entity, exactly once, and does not wait for it to run. */
+  /**
+   * Sends an operation to an entity, exactly once. It resolves once the signal is stored, without waiting for the
+   * operation to run.
+   */
   signalEntity<Operations, Name extends keyof Operations & string>(
     entity: EntityRef<unknown, Operations>,
     operation: Name,
@@ -477,7 +717,9 @@ export class WorkflowClient {
     });
   }
 
-  /** The state as it is stored now, which signals that still wait have not changed yet. Gives `undefined` if there is none. */
+  /**
+   * Reads an entity's state as it is stored now, before any signals that still wait. Gives `undefined` if it has none.
+   */
   async getEntityState<State>(entity: EntityRef<State, unknown>): Promise<State | undefined> {
     const value = idOfEntity(entity);
     return this.#pipeline.send("getEntityState", value, {
@@ -487,7 +729,7 @@ export class WorkflowClient {
     });
   }
 
-  /** Disconnects. Calls that are still waiting fail. */
+  /** Disconnects at once. Calls that still wait, and all later ones, fail with `InvalidStateError`. */
   async stop(): Promise<void> {
     this.#pipeline.stop();
   }

@@ -9,15 +9,21 @@ import { WorkflowRuntimeStatus } from "./state.js";
 
 /** An instance must meet every condition that is given. */
 export interface WorkflowFilter {
+  /** It has this status, or one of these. An empty list is refused. */
   status?: WorkflowRuntimeStatus | readonly WorkflowRuntimeStatus[];
   /** The workflow's name. */
   name?: string;
+  /** Its id begins with this. */
   instanceIdPrefix?: string;
+  /** It has all of these tags, with these values. */
   tags?: Record<string, string>;
+  /** It was started with this correlation id. */
   correlationId?: string;
-  /** Both bounds are inclusive. */
+  /** It was created at this time or later. */
   createdFrom?: Date;
+  /** It was created at this time or earlier. */
   createdTo?: Date;
+  /** It ended before this time. */
   endedBefore?: Date;
 }
 

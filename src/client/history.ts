@@ -12,62 +12,203 @@ type Serialized = string | undefined;
 
 type HistoryEventBody =
   | {
+      /** The first event of every history. */
       type: "executionStarted";
+      /** The workflow's name. */
       name: string;
+      /** The instance that this history belongs to. */
       instanceId: string;
+      /** Tells this execution from all others. */
       executionId: string;
+      /** The input, as JSON. */
       serializedInput: Serialized;
+      /** What middleware sent along with the start. */
       headers: Headers;
+      /** The step that started it as a child, if one did. */
       parent: { instanceId: string; executionId: string; taskId: number } | undefined;
+      /** It began through continue-as-new. */
       isContinuation: boolean;
       /** The history length from which continue-as-new is suggested. */
       longHistory: number;
       /** Set after a rewind or a fork. Random values still come from `seed`. */
       source: { instanceId: string; execution: number; seed: string; reason?: string | undefined } | undefined;
+      /** The correlation id that the instance was started with. */
       correlationId: string | undefined;
+      /** The trigger that started it, if one did. */
       trigger: { id: string; scheduledAt?: number | undefined; event?: TriggerInfo["event"] } | undefined;
     }
-  | { type: "turnStarted"; version: string | undefined; patches: string[] }
-  | { type: "activityScheduled"; taskId: number; name: string; attempt: number; serializedInput: Serialized }
   | {
-      type: "childStarted";
+      /** The workflow was woken. The events that woke it follow, and then the actions that it took. */
+      type: "turnStarted";
+      /** The named version of the workflow that the execution began on, if this turn recorded it. */
+      version: string | undefined;
+      /** The patches that were first taken in this turn. */
+      patches: string[];
+    }
+  | {
+      /** The workflow called an activity. Each attempt has its own event. */
+      type: "activityScheduled";
+      /** The step's number, which ties it to its outcome. */
       taskId: number;
+      /** The activity's name. */
       name: string;
-      instanceId: string;
+      /** Counts from 1. */
       attempt: number;
+      /** The input, as JSON. */
       serializedInput: Serialized;
     }
-  | { type: "eventSent"; taskId: number; name: string; instanceId: string; serializedPayload: Serialized }
   | {
-      type: "entityCalled" | "entitySignaled";
+      /** The workflow started a child. Each attempt has its own event. */
+      type: "childStarted";
+      /** The step's number, which ties it to its outcome. */
       taskId: number;
+      /** The child's workflow. */
       name: string;
-      entityId: string;
+      /** The child's id. */
+      instanceId: string;
+      /** Counts from 1. */
+      attempt: number;
+      /** The input, as JSON. */
       serializedInput: Serialized;
     }
-  | { type: "lockRequested"; taskId: number; entityIds: string[] }
-  | { type: "lockReleased"; taskId: number }
-  | { type: "linkCreated"; taskId: number; name: string; expiresAt: Date | undefined }
-  | { type: "userTaskCreated"; taskId: number; serializedForm: string; due: Date | undefined }
-  | { type: "timerCreated"; taskId: number; fireAt: Date }
-  | { type: "taskCompleted"; taskId: number; serializedResult: Serialized }
-  | { type: "taskFailed"; taskId: number; failure: FailureDetails }
-  | { type: "timerFired" | "taskCancelled"; taskId: number }
-  | { type: "eventRaised"; name: string; serializedPayload: Serialized; correlationId?: string | undefined }
-  | { type: "updateRequested"; name: string; updateId: string; serializedInput: Serialized }
-  | { type: "cancelRequested"; reason: string | undefined }
-  | { type: "suspended" | "resumed" }
   | {
+      /** The workflow sent an event to an instance. */
+      type: "eventSent";
+      /** The step's number, which ties it to its outcome. */
+      taskId: number;
+      /** The event's name. */
+      name: string;
+      /** The instance that it was sent to. */
+      instanceId: string;
+      /** The event's payload, as JSON. */
+      serializedPayload: Serialized;
+    }
+  | {
+      /** The workflow sent an operation to an entity. A call waits for the answer, and a signal does not. */
+      type: "entityCalled" | "entitySignaled";
+      /** The step's number, which ties it to its outcome. */
+      taskId: number;
+      /** The operation's name. */
+      name: string;
+      /** The entity that it was sent to. */
+      entityId: string;
+      /** The input, as JSON. */
+      serializedInput: Serialized;
+    }
+  | {
+      /** The workflow asked to lock entities. */
+      type: "lockRequested";
+      /** The step's number, which ties it to its outcome. */
+      taskId: number;
+      /** The entities to lock. */
+      entityIds: string[];
+    }
+  | {
+      /** The workflow left a critical section. */
+      type: "lockReleased";
+      /** The step's number, which ties it to its outcome. */
+      taskId: number;
+    }
+  | {
+      /** The workflow made a resume link. */
+      type: "linkCreated";
+      /** The step's number, which ties it to its outcome. */
+      taskId: number;
+      /** The event that the link raises. */
+      name: string;
+      /** When the link stops working, if it has a limit. */
+      expiresAt: Date | undefined;
+    }
+  | {
+      /** The workflow gave a form to a person. */
+      type: "userTaskCreated";
+      /** The step's number, which ties it to its outcome. */
+      taskId: number;
+      /** The form, as JSON. */
+      serializedForm: string;
+      /** The task is overdue from then on. */
+      due: Date | undefined;
+    }
+  | {
+      /** The workflow set a timer. */
+      type: "timerCreated";
+      /** The step's number, which ties it to its outcome. */
+      taskId: number;
+      /** When it comes due. */
+      fireAt: Date;
+    }
+  | {
+      /** A step succeeded. */
+      type: "taskCompleted";
+      /** The step that this is the outcome of. */
+      taskId: number;
+      /** The step's result, as JSON. */
+      serializedResult: Serialized;
+    }
+  | {
+      /** A step failed. */
+      type: "taskFailed";
+      /** The step that this is the outcome of. */
+      taskId: number;
+      /** The error that the step failed with. */
+      failure: FailureDetails;
+    }
+  | {
+      /** A timer came due, or a step was cancelled. */
+      type: "timerFired" | "taskCancelled";
+      /** The step that this is the outcome of. */
+      taskId: number;
+    }
+  | {
+      /** An event reached the workflow. It appears when the workflow is woken with it, not when it is raised. */
+      type: "eventRaised";
+      /** The event's name. */
+      name: string;
+      /** The event's payload, as JSON. */
+      serializedPayload: Serialized;
+      /** The correlation id that the event came with. */
+      correlationId?: string | undefined;
+    }
+  | {
+      /** An update reached the workflow. */
+      type: "updateRequested";
+      /** The update's name. */
+      name: string;
+      /** Ties the update to its answer. */
+      updateId: string;
+      /** The input, as JSON. */
+      serializedInput: Serialized;
+    }
+  | {
+      /** The instance was asked to clean up and end. */
+      type: "cancelRequested";
+      /** The reason that the caller gave. */
+      reason: string | undefined;
+    }
+  | {
+      /** The instance was suspended, or resumed. */
+      type: "suspended" | "resumed";
+    }
+  | {
+      /** The last event of a history. */
       type: "executionEnded";
+      /** How the execution ended. */
       status: WorkflowRuntimeStatus;
+      /** The output, as JSON. */
       serializedOutput: Serialized;
+      /** Why it failed, if it did. */
       failure: FailureDetails | undefined;
       /** The sidecar ended it, and its code had no say. */
       forced: boolean;
     };
 
 /** One event of a history. Later releases may add types, so skip those that you do not know. */
-export type HistoryEvent = { position: number; time: Date } & HistoryEventBody;
+export type HistoryEvent = {
+  /** Its place in the history, counting from 0. */
+  position: number;
+  /** When it was recorded. */
+  time: Date;
+} & HistoryEventBody;
 
 /** @internal */
 export function toHistoryEvent({ time, kind }: Event, position: number, instanceId: string): HistoryEvent | undefined {

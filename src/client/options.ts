@@ -6,87 +6,107 @@ import type { ConnectionOptions } from "../wire/endpoint.js";
 import type { WorkflowFilter } from "./filter.js";
 import type { WorkflowState } from "./state.js";
 
+/** Where a client connects, and what its calls pass through. */
 export interface WorkflowClientOptions extends ConnectionOptions {
   /** How long calls are retried while no sidecar can serve them. Default: `"10s"`. */
   connectTimeout?: Duration;
-  /** The first is the outermost. */
+  /** Runs around each call of the client. The first is the outermost. */
   middleware?: readonly Middleware[];
+  /** Encodes payloads before they are sent, and decodes those that come back. Workers need the same codec. */
   codec?: PayloadCodec;
 }
 
+/** The options of `runWorkflow`. */
 export interface RunOptions extends StartOptions {
+  /** The id of the new instance. Default: a new UUID. */
   instanceId?: string;
   /** How long to wait for the output. The workflow goes on regardless. Default: no limit. */
   timeout?: Duration;
 }
 
+/** Makes it safe to send an event or a signal again. */
 export interface RaiseEventOptions {
   /** Raising an event again with the same request id, within a day, has no effect. */
   requestId?: string;
 }
 
+/** The options of `publishEvent`. */
 export interface PublishOptions {
   /** Says which instances it is for. Without one it only starts workflows. */
   correlationId?: string;
-  /** Publishing again with the same id and source, within a day, has no effect. */
+  /** Publishing again with the same id and source, within a day, has no effect. Default: a new UUID. */
   id?: string;
+  /** Who published it. Events from different sources may have the same id. */
   source?: string;
 }
 
+/** The options of a query, which an update has too. */
 export interface AskOptions {
   /** How long to wait for the answer. Default: `"60s"`. */
   timeout?: Duration;
 }
 
+/** The options of `updateWorkflow`. */
 export interface UpdateOptions extends AskOptions {
   /** Sending an update again with the same request id, within a day, gives the first one's answer. */
   requestId?: string;
 }
 
+/** Says why an instance is cancelled, rewound or otherwise changed. */
 export interface ReasonOptions {
   /** Kept in the history. */
   reason?: string;
 }
 
+/** The options of `forkWorkflow`. */
 export interface ForkOptions {
-  /** Of the copy. */
+  /** The id of the copy. Default: a new UUID. */
   instanceId?: string;
-  /** Another input for the step that it goes on from. */
+  /** Another input for the first attempt of the step that the copy goes on from. */
   input?: unknown;
 }
 
+/** The options of `getWorkflowStream`. */
 export interface StreamOptions {
   /** The first offset to read: one more than the last that was seen. Default: the beginning. */
   from?: number;
 }
 
+/** One value that a workflow or one of its activities has emitted. */
 export interface StreamItem<Value> {
+  /** Its place in the instance's stream. Offsets go on through continue-as-new. */
   offset: number;
+  /** What was given to `ctx.emit`, after a trip through JSON. */
   value: Value;
   /** The step of the activity that emitted it. Each attempt has its own. */
   taskId: number | undefined;
 }
 
+/** The options of `terminateWorkflow` and `purgeWorkflow`. */
 export interface RecursiveOptions {
   /** Also covers the instance's children, and theirs. Default: false. */
   recursive?: boolean;
 }
 
+/** Which instances `listWorkflows` gives, and how many at a time. */
 export interface ListOptions extends WorkflowFilter {
-  /** From 1 to 1,000. Default: 100. */
+  /** The most instances on a page, from 1 to 1,000. Default: 100. */
   pageSize?: number;
   /** The `cursor` of the page before. */
   cursor?: string | undefined;
+  /** Also reads each instance's input, output and custom status. Default: false. */
   fetchPayloads?: boolean;
 }
 
+/** One page of `listWorkflows`. */
 export interface WorkflowPage {
-  /** Newest first. */
+  /** The instances that match, newest first. */
   instances: WorkflowState[];
-  /** Absent on the last page. */
+  /** Pass it to `listWorkflows` for the next page. The last page has none. */
   cursor: string | undefined;
 }
 
+/** The options of `getWorkflowHistory`. */
 export interface HistoryOptions {
   /** Which execution to read, counting from 1. Default: the current one. */
   execution?: number;

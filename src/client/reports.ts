@@ -5,42 +5,121 @@ import type { JsonSchema } from "../triggers/forms.js";
 
 /** One thing that an instance is waiting for. Later releases may add types. */
 export type Awaiting =
-  | { type: "start"; at: Date }
-  | { type: "limits" | "resume" }
-  | { type: "activity"; taskId: number; name: string }
-  | { type: "timer"; taskId: number; at: Date }
-  | { type: "child"; taskId: number; name: string; instanceId: string }
-  | { type: "event"; name: string; correlationId?: string }
-  | { type: "userTask"; taskId: number; id: string; title: string; schema: JsonSchema; assignee?: string; due?: Date }
-  | { type: "lock"; taskId: number; entityId: string }
-  | { type: "entity"; taskId: number };
+  | {
+      /** Its `startAt` has not come yet. */
+      type: "start";
+      /** When it will start. */
+      at: Date;
+    }
+  | {
+      /** Room under its workflow's limits, or a resume after a suspend. */
+      type: "limits" | "resume";
+    }
+  | {
+      /** The outcome of an activity. */
+      type: "activity";
+      /** The step in the history. */
+      taskId: number;
+      /** The activity's name. */
+      name: string;
+    }
+  | {
+      /** A timer, which may be the pause before another attempt. */
+      type: "timer";
+      /** The step in the history. */
+      taskId: number;
+      /** When it will fire. */
+      at: Date;
+    }
+  | {
+      /** The end of a child workflow. */
+      type: "child";
+      /** The step in the history. */
+      taskId: number;
+      /** The child's workflow. */
+      name: string;
+      /** The child's id. */
+      instanceId: string;
+    }
+  | {
+      /** An event that has not been raised yet. */
+      type: "event";
+      /** The event's name. */
+      name: string;
+      /** A published event with this correlation id reaches the wait. */
+      correlationId?: string;
+    }
+  | {
+      /** A person, who is to fill in a form. */
+      type: "userTask";
+      /** The step in the history. */
+      taskId: number;
+      /** What `client.userTasks` knows it by. */
+      id: string;
+      /** The form's title. */
+      title: string;
+      /** What a submission must fit. */
+      schema: JsonSchema;
+      /** The person or group whose list it is on. */
+      assignee?: string;
+      /** It is overdue from then on. */
+      due?: Date;
+    }
+  | {
+      /** A lock on an entity. */
+      type: "lock";
+      /** The step in the history. */
+      taskId: number;
+      /** The next entity that it has to lock. */
+      entityId: string;
+    }
+  | {
+      /** An entity's answer to a call. */
+      type: "entity";
+      /** The step in the history. */
+      taskId: number;
+    };
 
+/** What came of `publishEvent`. */
 export interface Published {
+  /** The event's id: the one that you gave, or a new one. */
   id: string;
   /** It had been published before, so nothing was done. That can also be a try whose answer was lost. */
   duplicate: boolean;
-  /** Instance ids. */
+  /** The ids of the instances that it started. */
   started: string[];
+  /** The ids of the instances that it was raised in. */
   delivered: string[];
 }
 
+/** What `applyToWorkflows` can do to each instance. */
 export type BulkAction = "suspend" | "resume" | "cancel" | "terminate" | "rewind" | "purge";
 
+/** What came of `applyToWorkflows`. */
 export interface BulkResult {
+  /** How many instances matched the filter, those that refused included. */
   matched: number;
+  /** How many of them refused the action. */
   refused: number;
-  /** Why, for the first ten. */
+  /** The first ten that refused, each with its reason. */
   refusals: { instanceId: string; reason: string }[];
 }
 
+/** A connected worker, as `listWorkers` gives it. */
 export interface WorkerInfo {
+  /** A `WorkflowRuntime` keeps its id when it connects again. */
   id: string;
+  /** The sidecar that it is connected to. */
   sidecarId: string;
+  /** When its current connection began. */
   connectedAt: Date;
   /** A worker of another SDK that does not say what it has. It is offered whatever nobody else has registered. */
   takesAny: boolean;
+  /** The workflows that it has registered, each with its named versions. */
   workflows: { name: string; versions: string[] }[];
+  /** The names of the activities that it has registered. */
   activities: string[];
+  /** The names of the entities that it has registered. */
   entities: string[];
 }
 

@@ -9,11 +9,15 @@ export class ResumeLinks {
     this.#pipeline = pipeline;
   }
 
-  /** Does what a POST to the link does. */
+  /**
+   * Raises the link's event with this payload, as a POST to the link does. The link is spent in the same commit, so it
+   * works once.
+   */
   async use(url: string, payload?: unknown): Promise<void> {
     await this.#pipeline.call("resumeLinks.use", "useLink", {}, { url, payload });
   }
 
+  /** Makes the link useless, without raising its event. */
   async revoke(url: string): Promise<void> {
     await this.#pipeline.call("resumeLinks.revoke", "revokeLink", {}, { url });
   }

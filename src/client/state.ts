@@ -3,15 +3,23 @@ import type { FailureDetails } from "../common/errors.js";
 import { toDetails } from "../common/failure.js";
 import type { InstanceState } from "../wire/gen/perdure/v1/sidecar.js";
 
+/** Where an instance stands. It has ended once it is completed, failed, cancelled or terminated. */
 export enum WorkflowRuntimeStatus {
+  /** It has taken its first step and has not ended. It may be waiting, as for a timer or an event. */
   RUNNING = 0,
+  /** The workflow returned. */
   COMPLETED = 1,
   /** Ends an execution in a history. An instance that continues as new stays `RUNNING`. */
   CONTINUED_AS_NEW = 2,
+  /** The workflow threw, or ran out of time. `workflowFailureDetails` says why. */
   FAILED = 3,
+  /** It ended through a cancellation, after it could clean up. */
   CANCELLED = 4,
+  /** It was ended at once, with no cleanup. */
   TERMINATED = 5,
+  /** Its start is stored, but it has taken no step yet. */
   PENDING = 6,
+  /** It takes no step until it is resumed. */
   SUSPENDED = 7,
   /** The workers' code does not match the history. `blockedReason` says how. */
   STALLED = 8,
@@ -22,6 +30,7 @@ export const ENDED = new Set<WorkflowRuntimeStatus>(
   (["COMPLETED", "FAILED", "CANCELLED", "TERMINATED"] as const).map((name) => WorkflowRuntimeStatus[name]),
 );
 
+/** The error that an instance failed with, as it was recorded. */
 export class WorkflowFailureDetails {
   readonly #details: FailureDetails;
 
@@ -30,22 +39,27 @@ export class WorkflowFailureDetails {
     this.#details = details;
   }
 
+  /** The error's name, such as `"TypeError"`, or else the name of its class. */
   getErrorType(): string {
     return this.#details.errorType;
   }
 
+  /** The error's message. A very long one is cut short. */
   getErrorMessage(): string {
     return this.#details.message;
   }
 
+  /** The stack from where it was thrown, if it had one. */
   getStackTrace(): string | undefined {
     return this.#details.stackTrace;
   }
 
+  /** The error that led to this one, such as that of a failed activity. */
   getCause(): WorkflowFailureDetails | undefined {
     return this.#details.cause && new WorkflowFailureDetails(this.#details.cause);
   }
 
+  /** The same as a plain object, which is what `JSON.stringify` writes. */
   toJSON(): FailureDetails {
     return this.#details;
   }
@@ -57,20 +71,31 @@ export class WorkflowFailureDetails {
 
 /** An instance as it was when it was read. */
 export class WorkflowState {
+  /** The id that it was started with. It stays the same through all its executions. */
   readonly instanceId: string;
+  /** The workflow's name. */
   readonly name: string;
+  /** Whether it is pending, running or held up, or how it ended. */
   readonly runtimeStatus: WorkflowRuntimeStatus;
-  /** Counts from 1, and goes up with each continue-as-new and each reuse of the id. */
+  /** Counts from 1, and goes up with each continue-as-new, each rewind and each reuse of the id. */
   readonly execution: number;
+  /** When its start was stored. */
   readonly createdAt: Date;
+  /** When it last changed. */
   readonly lastUpdatedAt: Date;
+  /** The instance that started it as a child, if one did. */
   readonly parentInstanceId: string | undefined;
+  /** The tags that lists can find it by. */
   readonly tags: Record<string, string>;
+  /** Published events with this correlation id are raised in it. */
   readonly correlationId: string | undefined;
-  /** JSON. Like the output and the custom status, it is absent unless payloads were asked for. */
+  /** Its input, as JSON. Like the output and the custom status, it is absent unless payloads were asked for. */
   readonly serializedInput: string | undefined;
+  /** What the workflow returned or was terminated with, as JSON. */
   readonly serializedOutput: string | undefined;
+  /** What the workflow last gave to `ctx.setCustomStatus`, as text. */
   readonly customStatus: string | undefined;
+  /** Why it failed, if it did. */
   readonly workflowFailureDetails: WorkflowFailureDetails | undefined;
   /** Why it cannot go on: its code does not match its history, or no connected worker has a name that it needs. */
   readonly blockedReason: string | undefined;

@@ -6,16 +6,21 @@ import { NotFoundError } from "../common/errors.js";
 import type { RequestPipeline } from "./pipeline.js";
 import { withDates } from "./reports.js";
 
+/** A stored trigger, as it was when it was read. */
 export interface TriggerState extends TriggerSpec {
+  /** The id that it was put or declared under. */
   id: string;
+  /** It starts nothing until it is resumed. */
   paused: boolean;
-  /** It comes from a worker's code. */
+  /** It comes from a worker's code, and not from `put`. */
   declared: boolean;
+  /** When it was created. */
   createdAt: Date;
-  /** Of an HTTP trigger. */
+  /** Where an HTTP trigger is served. */
   url?: string;
-  /** Of a schedule that is not paused. */
+  /** When a schedule will run next. A paused one has no times. */
   nextTimes?: Date[];
+  /** The instance that a schedule started last. */
   lastInstanceId?: string;
   /** Why a schedule could not start its last instance. */
   blockedReason?: string;
@@ -23,7 +28,7 @@ export interface TriggerState extends TriggerSpec {
 
 type Target = string | WorkflowFunction<never, unknown> | WorkflowDefinition<never, unknown, unknown>;
 
-/** `client.triggers`. */
+/** `client.triggers`. Triggers are stored, so they work through any sidecar and while no worker is connected. */
 export class Triggers {
   readonly #pipeline: RequestPipeline;
 
@@ -32,7 +37,14 @@ export class Triggers {
     this.#pipeline = pipeline;
   }
 
-  /** Creates a trigger, or replaces the one with this id. One that is paused stays so. */
+  /**
+   * Creates a trigger, or replaces the one with this id. One that is paused stays so.
+   *
+   * @example
+   * ```ts
+   * await client.triggers.put("nightly", { workflow: report, schedule: { cron: "0 3 * * *" } });
+   * ```
+   */
   async put(triggerId: string, trigger: TriggerKind & { workflow: Target }): Promise<TriggerState> {
     const { workflow, ...kind } = checkOptions(
       "A trigger",
@@ -44,13 +56,16 @@ export class Triggers {
     return toState(await this.#pipeline.call("triggers.put", "putTrigger", { triggerId }, spec));
   }
 
-  /** Gives `undefined` for an unknown id. `nextTimes` says how many of a schedule's to list: five by default. */
+  /**
+   * Reads a trigger, or gives `undefined` for an unknown id. `nextTimes` says how many of a schedule's times to list:
+   * five by default, and at most 100.
+   */
   async get(triggerId: string, options: { nextTimes?: number } = {}): Promise<TriggerState | undefined> {
     const parameters = { triggerId, ...checkOptions("triggers.get", options, ["nextTimes"]) };
     return this.#pipeline.call("triggers.get", "getTrigger", parameters).then(toState, unlessNotFound);
   }
 
-  /** In the order of their ids. */
+  /** Gives all triggers, in the order of their ids. A schedule comes with its next time alone. */
   async list(): Promise<TriggerState[]> {
     const all: TriggerState[] = [];
     let cursor: string | undefined;
@@ -62,16 +77,17 @@ export class Triggers {
     return all;
   }
 
-  /** An unknown id is no error. Instances that it has started go on. */
+  /** Deletes a trigger. Instances that it has started go on. An unknown id is no error. */
   async delete(triggerId: string): Promise<void> {
     await this.#pipeline.call("triggers.delete", "deleteTrigger", { triggerId }).catch(unlessNotFound);
   }
 
+  /** Has a trigger start nothing until it is resumed. A schedule drops the times that it has queued. */
   async pause(triggerId: string): Promise<void> {
     await this.#pipeline.call("triggers.pause", "pauseTrigger", { triggerId });
   }
 
-  /** A schedule goes on with its next time. Those that fell in the pause do not run. */
+  /** Undoes a pause. A schedule goes on with its next time, and those that fell in the pause do not run. */
   async resume(triggerId: string): Promise<void> {
     await this.#pipeline.call("triggers.resume", "resumeTrigger", { triggerId });
   }
