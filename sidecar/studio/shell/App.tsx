@@ -9,30 +9,30 @@ import { Loading, Trouble } from "../ui/Page.js";
 import { Shell } from "./Shell.js";
 import { SignIn } from "./SignIn.js";
 
-interface Doorway {
+interface SignInState {
   required: boolean;
   provider?: Provider;
   /** Why the sign-in that has just come back from the provider failed. */
   failure?: Error;
 }
 
-const opening = openDoor();
+const opening = loadSignIn();
 
-async function openDoor(): Promise<Doorway> {
-  const doorway: Doorway = await fetch("studio/sign-in.json")
+async function loadSignIn(): Promise<SignInState> {
+  const signIn: SignInState = await fetch("studio/sign-in.json")
     .then((response) => response.json())
     .catch(() => ({ required: false }));
-  if (!doorway.provider || !new URLSearchParams(location.search).has("state")) return doorway;
+  if (!signIn.provider || !new URLSearchParams(location.search).has("state")) return signIn;
   try {
-    await (await import("../api/oidc.js")).finishSignIn(doorway.provider);
-    return doorway;
+    await (await import("../api/oidc.js")).finishSignIn(signIn.provider);
+    return signIn;
   } catch (failure) {
-    return { ...doorway, failure: failure as Error };
+    return { ...signIn, failure: failure as Error };
   }
 }
 
 export function App(): ReactNode {
-  const { data: doorway } = useQuery({ queryKey: [ME, "door"], queryFn: () => opening });
+  const { data: signIn } = useQuery({ queryKey: [ME, "signIn"], queryFn: () => opening });
   const { data, error, refetch } = useQuery({
     queryKey: [ME],
     // Asking without a credential would only add a refusal to the audit log.
@@ -41,8 +41,8 @@ export function App(): ReactNode {
     refetchOnWindowFocus: false,
   });
   const isRefused = [400, 401, 403].includes(statusOf(error) ?? 0);
-  if (doorway && (data === null || isRefused)) {
-    return <SignIn provider={doorway.provider} error={error ?? doorway.failure} onCredential={() => void refetch()} />;
+  if (signIn && (data === null || isRefused)) {
+    return <SignIn provider={signIn.provider} error={error ?? signIn.failure} onCredential={() => void refetch()} />;
   }
   if (!data) return <main className="centred">{error ? <Trouble error={error} /> : <Loading />}</main>;
   return (
