@@ -27,8 +27,7 @@ import { timeOrderedUuid } from "../common/ids.js";
 import type { Sendable, Serialized } from "../common/json-types.js";
 import { deserialize, serialize } from "../common/payload.js";
 import { CONNECTION_OPTIONS } from "../wire/endpoint.js";
-import type { Answer } from "./calls.js";
-import { completeStart, Dispatch, jsonIn, type Payload } from "./dispatch.js";
+import type { ReplyOf } from "../wire/request-kinds.js";
 import { FILTER_OPTIONS, toApiFilter, toInstanceFilter, type WorkflowFilter } from "./filter.js";
 import { type HistoryEvent, toHistoryEvent } from "./history.js";
 import type {
@@ -47,6 +46,7 @@ import type {
   WorkflowClientOptions,
   WorkflowPage,
 } from "./options.js";
+import { completeStart, type Payload, RequestPipeline } from "./pipeline.js";
 import { outputIn, resultIn, timeLimit, toState } from "./replies.js";
 import {
   type Awaiting,
@@ -68,30 +68,77 @@ type OrStart<Workflow, Given> = { workflow: Workflow } & StartOptions &
 
 type EventOrName<Given> = string | EventDefinition<unknown, Given>;
 
-/** Starts and manages workflows. When a call that changes something resolves, the change is on disk. */
+/**
+ * Starts, reads and manages workflow instances.
+ *
+ * When a call that changes something resolves, the change is on disk. Changes are applied in the order in which they
+ * were made. After a broken connection the open calls are sent again, and each is applied once. If no sidecar can serve
+ * for `connectTimeout`, they fail with `UnavailableError`.
+ *
+ * @example
+ * ```ts
+ * const client = new WorkflowClient({ address: "127.0.0.1:50001" });
+ * const receipt = await client.runWorkflow(checkout, order);
+ * await client.stop();
+ * ```
+ */
 export class WorkflowClient {
+  /** Manages the routes, schedules, events and forms that start workflows. */
   readonly triggers: Triggers;
+  /** Lists, claims and completes the tasks that workflows give to people. */
   readonly userTasks: UserTasks;
+  /** Uses and revokes the links that `ctx.createResumeLink` makes. */
   readonly resumeLinks: ResumeLinks;
-  readonly #dispatch: Dispatch;
+  readonly #pipeline: RequestPipeline;
 
+  /** It connects with the first call, and hangs up when idle, so it does not keep a program alive. */
   constructor(options: WorkflowClientOptions = {}) {
     checkOptions("WorkflowClient", options, [...CONNECTION_OPTIONS, "connectTimeout", "middleware", "codec"]);
-    this.#dispatch = new Dispatch(options, toMillis("connectTimeout", options.connectTimeout ?? "10s"));
-    this.triggers = new Triggers(this.#dispatch);
-    this.userTasks = new UserTasks(this.#dispatch);
-    this.resumeLinks = new ResumeLinks(this.#dispatch);
+    this.#pipeline = new RequestPipeline(options, toMillis("connectTimeout", options.connectTimeout ?? "10s"));
+    this.triggers = new Triggers(this.#pipeline);
+    this.userTasks = new UserTasks(this.#pipeline);
+    this.resumeLinks = new ResumeLinks(this.#pipeline);
   }
 
-  /** Starts a workflow, now or at `startAt`, and gives its instance id. The id of an ended instance can be reused. */
+  /**
+   * Starts a workflow from its definition, now or at `startAt`. It resolves with the instance id once the start is
+   * stored, whether or not a worker is connected. Throws `AlreadyExistsError` if an instance with this id has not
+   * ended. The id of one that has ended can be used again.
+   *
+   * @example
+   * ```ts
+   * const id = await client.scheduleNewWorkflow(checkout, order, "order-81");
+   * const state = await client.waitForWorkflowCompletion(id);
+   * ```
+   */
   scheduleNewWorkflow<Given>(
     workflow: WorkflowDefinition<never, unknown, Given>,
     ...rest: InputAnd<Given, StartArguments>
   ): Promise<string>;
+  /**
+   * Starts the workflow that has this function's name, now or at `startAt`. It resolves with the instance id once the
+   * start is stored, whether or not a worker is connected. Throws `AlreadyExistsError` if an instance with this id has
+   * not ended. The id of one that has ended can be used again.
+   *
+   * @example
+   * ```ts
+   * const id = await client.scheduleNewWorkflow(checkout, order);
+   * ```
+   */
   scheduleNewWorkflow<Input>(
     workflow: WorkflowFunction<Input, unknown>,
     ...rest: InputAnd<Sendable<Input>, StartArguments>
   ): Promise<string>;
+  /**
+   * Starts a workflow by its name, now or at `startAt`. The compiler does not check the input. It resolves with the
+   * instance id once the start is stored, whether or not a worker is connected. Throws `AlreadyExistsError` if an
+   * instance with this id has not ended. The id of one that has ended can be used again.
+   *
+   * @example
+   * ```ts
+   * const id = await client.scheduleNewWorkflow("checkout", { cents: 1299 });
+   * ```
+   */
   scheduleNewWorkflow(
     workflow: string | WorkflowFunction<unknown, unknown>,
     input?: unknown,
@@ -102,15 +149,44 @@ export class WorkflowClient {
     return this.#start("scheduleNewWorkflow", planned, () => planned.start.instanceId);
   }
 
-  /** Starts a workflow and gives its output. Throws `WorkflowFailedError`, `WorkflowTerminatedError` or `CancelledError` otherwise. */
+  /**
+   * Starts a workflow from its definition, waits for its end, and gives its output. Throws `WorkflowFailedError`,
+   * `WorkflowTerminatedError` or `CancelledError` if it does not complete. After a `timeout` it throws `TimeoutError`,
+   * and the workflow goes on.
+   *
+   * @example
+   * ```ts
+   * const receipt = await client.runWorkflow(checkout, order, { instanceId: "order-81", timeout: "30s" });
+   * ```
+   */
   runWorkflow<Given, Output>(
     workflow: WorkflowDefinition<never, Output, Given>,
     ...rest: InputAnd<Given, [options?: RunOptions]>
   ): Promise<Serialized<Output>>;
+  /**
+   * Starts the workflow that has this function's name, waits for its end, and gives its output. Throws
+   * `WorkflowFailedError`, `WorkflowTerminatedError` or `CancelledError` if it does not complete. After a `timeout` it
+   * throws `TimeoutError`, and the workflow goes on.
+   *
+   * @example
+   * ```ts
+   * const receipt = await client.runWorkflow(checkout, order);
+   * ```
+   */
   runWorkflow<Input, Returned>(
     workflow: WorkflowFunction<Input, Returned>,
     ...rest: InputAnd<Sendable<Input>, [options?: RunOptions]>
   ): Promise<Serialized<OutputOf<Returned>>>;
+  /**
+   * Starts a workflow by its name, waits for its end, and gives its output. Nothing checks the types that you give.
+   * Throws `WorkflowFailedError`, `WorkflowTerminatedError` or `CancelledError` if it does not complete. After a
+   * `timeout` it throws `TimeoutError`, and the workflow goes on.
+   *
+   * @example
+   * ```ts
+   * const receipt = await client.runWorkflow<Order, Receipt>("checkout", order);
+   * ```
+   */
   runWorkflow<Input = unknown, Output = unknown>(name: string, input?: Input, options?: RunOptions): Promise<Output>;
   async runWorkflow(workflow: unknown, input?: unknown, options?: RunOptions): Promise<unknown> {
     const {
@@ -123,34 +199,51 @@ export class WorkflowClient {
     return this.#start(
       "runWorkflow",
       planned,
-      (answer) => outputIn(answer, planned.start.instanceId, this.#dispatch.encoder),
+      (ended) => outputIn(ended, planned.start.instanceId, this.#pipeline.encoder),
       timeout,
     );
   }
 
-  /** Gives `undefined` for an unknown id. */
+  /**
+   * Reads an instance as it is now. Gives `undefined` for an unknown id. Without `getInputsAndOutputs`, its input,
+   * output and custom status are left out.
+   *
+   * @example
+   * ```ts
+   * const state = await client.getWorkflowState("order-81");
+   * if (state?.runtimeStatus === WorkflowRuntimeStatus.COMPLETED) console.log(state.serializedOutput);
+   * ```
+   */
   async getWorkflowState(instanceId: string, getInputsAndOutputs = true): Promise<WorkflowState | undefined> {
     const value = { instanceId: checkId(instanceId), payloads: Boolean(getInputsAndOutputs) };
-    return this.#dispatch.call("getWorkflowState", instanceId, {
-      request: () => ({ $case: "get", value }),
+    return this.#pipeline.send("getWorkflowState", instanceId, {
+      kind: "get",
+      request: () => value,
       read: this.#stateIn,
     });
   }
 
-  /** What the instance is waiting for now: up to a hundred of each kind. */
+  /**
+   * Lists what the instance is waiting for now, up to a hundred of each kind. The list is empty once it has ended.
+   * Throws `NotFoundError` for an unknown id.
+   */
   async getWaitingFor(instanceId: string): Promise<Awaiting[]> {
     const parameters = { instanceId: checkId(instanceId), payloads: false };
-    const { waitingFor } = await this.#dispatch.api<{ waitingFor: Awaiting[] }>(
-      "getWaitingFor",
-      "getInstance",
-      parameters,
-    );
+    const { waitingFor } = await this.#pipeline.call("getWaitingFor", "getInstance", parameters);
     return waitingFor.map((wait) => withDates(wait, ["at", "due"]));
   }
 
-  /** Gives the state now and after each change, until the instance has ended. Changes in quick succession come as one. */
+  /**
+   * Gives the state now and after each change, until the instance has ended. Changes in quick succession come as one.
+   * Throws `NotFoundError` for an unknown id.
+   *
+   * @example
+   * ```ts
+   * for await (const state of client.watchWorkflow(id)) console.log(state.customStatus);
+   * ```
+   */
   async *watchWorkflow(instanceId: string): AsyncGenerator<WorkflowState, void> {
-    for await (const _ of this.#dispatch.follow("watchWorkflow", "watchInstance", {
+    for await (const _ of this.#pipeline.follow("watchWorkflow", "watchInstance", {
       instanceId: checkId(instanceId),
       payloads: false,
     })) {
@@ -160,7 +253,11 @@ export class WorkflowClient {
     }
   }
 
-  /** Waits until the instance is no longer pending. Gives `undefined` for an unknown id. */
+  /**
+   * Waits until the instance has taken its first step or has ended, and gives its state. Gives `undefined` for an
+   * unknown id. After `timeout`, which is 60 seconds by default and may be `Infinity`, it throws `TimeoutError` and the
+   * workflow goes on.
+   */
   waitForWorkflowStart(
     instanceId: string,
     fetchPayloads = true,
@@ -169,7 +266,16 @@ export class WorkflowClient {
     return this.#waitFor("start", instanceId, fetchPayloads, timeout);
   }
 
-  /** Waits until the instance has ended, in whichever way. Gives `undefined` for an unknown id. */
+  /**
+   * Waits until the instance has ended, and gives its state. A workflow that failed is no error here, so check
+   * `runtimeStatus`. Gives `undefined` for an unknown id. After `timeout`, which is 60 seconds by default and may be
+   * `Infinity`, it throws `TimeoutError` and the workflow goes on.
+   *
+   * @example
+   * ```ts
+   * const state = await client.waitForWorkflowCompletion(id, true, "5m");
+   * ```
+   */
   waitForWorkflowCompletion(
     instanceId: string,
     fetchPayloads = true,
@@ -178,12 +284,30 @@ export class WorkflowClient {
     return this.#waitFor("end", instanceId, fetchPayloads, timeout);
   }
 
-  /** The event is kept until the workflow waits for it. An instance that has ended ignores it. */
+  /**
+   * Sends an event to an instance, with a payload that fits the event's definition. The event is stored when this
+   * resolves, and is kept until the workflow waits for it. An instance that has ended ignores it. Throws
+   * `NotFoundError` for an unknown id.
+   *
+   * @example
+   * ```ts
+   * await client.raiseEvent("order-81", approval, { by: "finance" });
+   * ```
+   */
   raiseEvent<Given>(
     instanceId: string,
     event: EventDefinition<unknown, Given>,
     ...rest: InputAnd<Given, [options?: RaiseEventOptions]>
   ): Promise<void>;
+  /**
+   * Sends an event to an instance by the event's name. The event is stored when this resolves, and is kept until the
+   * workflow waits for it. An instance that has ended ignores it. Throws `NotFoundError` for an unknown id.
+   *
+   * @example
+   * ```ts
+   * await client.raiseEvent("order-81", "approval", { by: "finance" });
+   * ```
+   */
   raiseEvent(instanceId: string, eventName: string, eventPayload?: unknown, options?: RaiseEventOptions): Promise<void>;
   async raiseEvent(
     instanceId: string,
@@ -193,20 +317,33 @@ export class WorkflowClient {
   ): Promise<void> {
     const { name, schema } = resolveMessage("event", event);
     checkId(instanceId);
-    await this.#dispatch.call("raiseEvent", instanceId, {
+    await this.#pipeline.send("raiseEvent", instanceId, {
       requestId: requestIdIn(checkOptions("raiseEvent", options, ["requestId"])),
       payloads: [payloadOf("The event's payload", payload, schema)],
-      request: ([encoded]) => ({ $case: "raise", value: { instanceId, name, payload: encoded } }),
+      kind: "raise",
+      request: ([encoded]) => ({ instanceId, name, payload: encoded }),
     });
   }
 
-  /** Raises an event, and first starts the workflow unless an instance with this id is live. Both happen in one commit. */
+  /**
+   * Raises an event, and first starts the workflow from its definition unless an instance with this id is live. Both
+   * happen in one commit, so callers that race start just one instance.
+   *
+   * @example
+   * ```ts
+   * await client.raiseOrStart("cart-7", itemAdded, item, { workflow: cart });
+   * ```
+   */
   raiseOrStart<Payload, Given>(
     instanceId: string,
     event: EventOrName<Payload>,
     payload: NoInfer<Payload>,
     start: OrStart<WorkflowDefinition<never, unknown, Given>, Given>,
   ): Promise<void>;
+  /**
+   * Raises an event, and first starts the workflow with this name or function unless an instance with this id is live.
+   * Both happen in one commit, so callers that race start just one instance.
+   */
   raiseOrStart<Payload, Input>(
     instanceId: string,
     event: EventOrName<Payload>,
@@ -227,22 +364,39 @@ export class WorkflowClient {
     } = checkOptions("raiseOrStart", options, ["workflow", "input", "requestId", ...OPTIONS.start]);
     const { name, schema } = resolveMessage("event", event);
     const planned = startRequest(workflow, input, [checkId(instanceId), rest]);
-    await this.#dispatch.call("raiseOrStart", instanceId, {
+    await this.#pipeline.send("raiseOrStart", instanceId, {
       requestId: requestIdIn(options),
       nativeOnly: "raiseOrStart",
       payloads: [payloadOf("The event's payload", payload ?? null, schema), inputOf(planned)],
+      kind: "raise",
       request: ([encoded, encodedInput], headers) => ({
-        $case: "raise",
-        value: { instanceId, name, payload: encoded, orStart: completeStart(planned.start, encodedInput, headers) },
+        instanceId,
+        name,
+        payload: encoded,
+        orStart: completeStart(planned.start, encodedInput, headers),
       }),
     });
   }
 
-  /** Starts the workflows that subscribe to the event, and raises it in the instances that have its correlation id. */
+  /**
+   * Publishes an event without naming an instance, with a payload that fits the event's definition. In one commit, it
+   * starts the workflows that have a trigger for it, and is raised in the live instances that have its correlation id.
+   * An event that is for nobody is not kept.
+   *
+   * @example
+   * ```ts
+   * const { delivered } = await client.publishEvent(paid, 1299, { correlationId: order.id });
+   * ```
+   */
   publishEvent<Given>(
     event: EventDefinition<unknown, Given>,
     ...rest: InputAnd<Given, [options?: PublishOptions]>
   ): Promise<Published>;
+  /**
+   * Publishes an event by its name, without naming an instance. In one commit, it starts the workflows that have a
+   * trigger for it, and is raised in the live instances that have its correlation id. An event that is for nobody is
+   * not kept.
+   */
   publishEvent(name: string, payload?: unknown, options?: PublishOptions): Promise<Published>;
   async publishEvent(target: unknown, payload: unknown = null, options: PublishOptions = {}): Promise<Published> {
     const { name, schema } = resolveMessage("event", target);
@@ -254,19 +408,34 @@ export class WorkflowClient {
     for (const [what, text] of Object.entries({ id, source, correlationId }))
       if (text !== undefined) checkName(what, text);
     const event = { name, id, source: source ?? "", correlationId };
-    return this.#dispatch.call("publishEvent", undefined, {
+    return this.#pipeline.send("publishEvent", undefined, {
       payloads: [payloadOf("The event's payload", payload, schema)],
-      request: ([encoded]) => ({ $case: "publish", value: { event, payload: encoded } }),
-      read: jsonIn<Published>,
+      kind: "publish",
+      request: ([encoded]) => ({ event, payload: encoded }),
+      read: (published) => published,
     });
   }
 
-  /** Asks a workflow, running or ended. Its answer reflects every event that was accepted before. It needs a worker. */
+  /**
+   * Has the workflow answer a query, and gives the answer. The answer reflects every event that was accepted before,
+   * unless the instance is suspended. An instance that has ended answers too. It needs a worker, and leaves nothing in
+   * the history.
+   *
+   * @example
+   * ```ts
+   * const sum = await client.queryWorkflow("cart-7", total);
+   * ```
+   */
   queryWorkflow<Given, Output>(
     instanceId: string,
     query: QueryDefinition<unknown, Output, Given>,
     ...rest: InputAnd<Given, [options?: AskOptions]>
   ): Promise<Serialized<Output>>;
+  /**
+   * Has the workflow answer the query with this name. Nothing checks the type that you give. The answer reflects every
+   * event that was accepted before, unless the instance is suspended. An instance that has ended answers too. It needs
+   * a worker, and leaves nothing in the history.
+   */
   queryWorkflow<Output = unknown>(
     instanceId: string,
     name: string,
@@ -277,12 +446,26 @@ export class WorkflowClient {
     return this.#ask("query", instanceId, query, input, checkOptions("queryWorkflow", options, ["timeout"]));
   }
 
-  /** Has a running workflow handle a request, exactly once, and gives its answer. After a timeout it is handled all the same. */
+  /**
+   * Sends an update to a running workflow, and gives its answer. The workflow handles it exactly once. What its handler
+   * throws arrives as a `TaskFailedError`. After a timeout the update is still handled: send it again with the same
+   * `requestId` to get its answer.
+   *
+   * @example
+   * ```ts
+   * const sum = await client.updateWorkflow("cart-7", applyCoupon, "SPRING");
+   * ```
+   */
   updateWorkflow<Given, Output>(
     instanceId: string,
     update: UpdateDefinition<unknown, Output, Given>,
     ...rest: InputAnd<Given, [options?: UpdateOptions]>
   ): Promise<Serialized<Output>>;
+  /**
+   * Sends the update with this name to a running workflow, and gives its answer. Nothing checks the type that you give.
+   * The workflow handles it exactly once. What its handler throws arrives as a `TaskFailedError`. After a timeout the
+   * update is still handled: send it again with the same `requestId` to get its answer.
+   */
   updateWorkflow<Output = unknown>(
     instanceId: string,
     name: string,
@@ -304,7 +487,15 @@ export class WorkflowClient {
     );
   }
 
-  /** Gives what the workflow and its activities emit, as it comes, until the instance has ended. */
+  /**
+   * Gives each value that the workflow and its activities emit, once it is stored. It outlasts broken connections, and
+   * ends when the instance has.
+   *
+   * @example
+   * ```ts
+   * for await (const { value } of client.getWorkflowStream<string>(id)) process.stdout.write(value);
+   * ```
+   */
   async *getWorkflowStream<Value = unknown>(
     instanceId: string,
     options: StreamOptions = {},
@@ -313,42 +504,61 @@ export class WorkflowClient {
     if (from !== undefined) checkWholeNumber("from", from, 0, Number.MAX_SAFE_INTEGER);
     for (;;) {
       const value = { instanceId: checkId(instanceId), from };
-      const page = await this.#dispatch.call("getWorkflowStream", instanceId, {
-        request: () => ({ $case: "stream", value }),
-        read: (answer) => (answer?.$case === "stream" ? answer.value : undefined),
+      const page = await this.#pipeline.send("getWorkflowStream", instanceId, {
+        kind: "stream",
+        request: () => value,
+        read: (page) => page,
       });
       if (!page?.items.length) return;
       from = page.firstOffset;
       for (const { value: text, taskId } of page.items) {
         yield {
           offset: from++,
-          value: deserialize("An emitted value", this.#dispatch.encoder.decode(text)) as Value,
+          value: deserialize("An emitted value", this.#pipeline.encoder.decode(text)) as Value,
           taskId,
         };
       }
     }
   }
 
-  /** The workflow takes no step until it is resumed. Activities that it has already scheduled still run. */
+  /**
+   * Has the workflow take no step until it is resumed. Its activities and timers go on, and their outcomes wait with
+   * its events. Throws `NotFoundError` for an unknown id.
+   */
   async suspendWorkflow(instanceId: string): Promise<void> {
-    await this.#intervene("suspend", instanceId, {});
+    await this.#manage("suspend", instanceId, {});
   }
 
+  /** Undoes any number of suspends. Throws `NotFoundError` for an unknown id. */
   async resumeWorkflow(instanceId: string): Promise<void> {
-    await this.#intervene("resume", instanceId, {});
+    await this.#manage("resume", instanceId, {});
   }
 
-  /** Throws a `CancelledError` at the workflow's current yield, after cancelling its tasks. It can still clean up. */
+  /**
+   * Has the workflow clean up and end: its tasks are cancelled, and a `CancelledError` is thrown at its current yield.
+   * It resolves once the request is stored, without waiting for the end. Throws `NotFoundError` for an unknown id.
+   *
+   * @example
+   * ```ts
+   * await client.cancelWorkflow("order-81", { reason: "out of stock" });
+   * ```
+   */
   async cancelWorkflow(instanceId: string, options: ReasonOptions = {}): Promise<void> {
-    await this.#intervene("cancel", instanceId, options);
+    await this.#manage("cancel", instanceId, options);
   }
 
-  /** Has a failed instance go on from before its failure, as its next execution. The failed history is kept. */
+  /**
+   * Has a failed instance go on from just before its failure, as its next execution. The call that failed has all its
+   * attempts again, and the failed history is kept.
+   */
   async rewindWorkflow(instanceId: string, options: ReasonOptions = {}): Promise<void> {
-    await this.#intervene("rewind", instanceId, options);
+    await this.#manage("rewind", instanceId, options);
   }
 
-  /** Starts a copy of any instance, which runs the step with this `taskId` again and goes on from there. Gives its id. */
+  /**
+   * Starts a copy of any instance, which runs the step with this `taskId` again and goes on from there. Gives the
+   * copy's id. The original stays as it is.
+   */
   async forkWorkflow(instanceId: string, taskId: number, options: ForkOptions = {}): Promise<string> {
     const { instanceId: chosenId, input } = checkOptions("forkWorkflow", options, ["instanceId", "input"]);
     const fork = {
@@ -356,31 +566,37 @@ export class WorkflowClient {
       taskId: checkWholeNumber("taskId", taskId, 0),
       newInstanceId: checkId(chosenId ?? timeOrderedUuid()),
     };
-    return this.#dispatch.call("forkWorkflow", instanceId, {
+    return this.#pipeline.send("forkWorkflow", instanceId, {
       payloads: [payloadOf("The step's input", input)],
-      request: ([encoded]) => ({
-        $case: "fork",
-        value: { ...fork, replacement: input === undefined ? undefined : { input: encoded } },
-      }),
+      kind: "fork",
+      request: ([encoded]) => ({ ...fork, replacement: input === undefined ? undefined : { input: encoded } }),
       read: () => fork.newInstanceId,
     });
   }
 
-  /** Ends the instance at once, with this output. None of its code runs again, `finally` blocks included. */
+  /**
+   * Ends the instance at once, with this output, even if no worker is connected. None of its code runs again, `finally`
+   * blocks included. It does nothing to an instance that has ended, and throws `NotFoundError` for an unknown id.
+   */
   async terminateWorkflow(instanceId: string, output: unknown = null, options: RecursiveOptions = {}): Promise<void> {
     const target = { instanceId: checkId(instanceId), recursive: isRecursive("terminateWorkflow", options) };
-    await this.#dispatch.call("terminateWorkflow", instanceId, {
+    await this.#pipeline.send("terminateWorkflow", instanceId, {
       payloads: [payloadOf("The output", output)],
-      request: ([encoded]) => ({ $case: "terminate", value: { ...target, output: encoded } }),
+      kind: "terminate",
+      request: ([encoded]) => ({ ...target, output: encoded }),
     });
   }
 
-  /** Deletes an ended instance with all its history. Gives false for an unknown id. */
+  /**
+   * Deletes an ended instance with all its executions. Gives false for an unknown id, and throws `InvalidStateError`
+   * for an instance that has not ended.
+   */
   async purgeWorkflow(instanceId: string, options: RecursiveOptions = {}): Promise<boolean> {
     const value = { instanceId: checkId(instanceId), recursive: isRecursive("purgeWorkflow", options) };
-    return this.#dispatch.call("purgeWorkflow", instanceId, {
-      request: () => ({ $case: "purge", value }),
-      read: (answer) => countIn(answer) > 0,
+    return this.#pipeline.send("purgeWorkflow", instanceId, {
+      kind: "purge",
+      request: () => value,
+      read: (count) => count > 0,
     });
   }
 
@@ -390,24 +606,41 @@ export class WorkflowClient {
    */
   async purgeWorkflows(filter: WorkflowFilter): Promise<number> {
     const value = toInstanceFilter(checkOptions("purgeWorkflows", filter, FILTER_OPTIONS));
-    return this.#dispatch.call("purgeWorkflows", undefined, {
-      request: () => ({ $case: "purgeMatching", value }),
-      read: countIn,
+    return this.#pipeline.send("purgeWorkflows", undefined, {
+      kind: "purgeMatching",
+      request: () => value,
+      read: (count) => count,
     });
   }
 
-  /** Does the same to every instance that matches, a batch at a time. One that refuses holds up no other. */
+  /**
+   * Does the same to every instance that matches, a batch at a time. One that refuses holds up no other. A filter
+   * without a status matches the instances that the action is for, such as the failed ones for a rewind.
+   *
+   * @example
+   * ```ts
+   * const { matched, refused } = await client.applyToWorkflows("rewind", { name: "checkout" });
+   * ```
+   */
   async applyToWorkflows(action: BulkAction, filter: WorkflowFilter, options: ReasonOptions = {}): Promise<BulkResult> {
     const body = { action, filter: toApiFilter(filter), ...checkOptions("applyToWorkflows", options, ["reason"]) };
-    return this.#dispatch.api("applyToWorkflows", "applyToInstances", {}, body);
+    return this.#pipeline.call("applyToWorkflows", "applyToInstances", {}, body);
   }
 
-  /** The workers of all sidecars. */
+  /** Lists the workers that are connected to any sidecar, with what they have registered. */
   async listWorkers(): Promise<WorkerInfo[]> {
-    const { workers } = await this.#dispatch.api<{ workers: WorkerInfo[] }>("listWorkers", "listWorkers", {});
+    const { workers } = await this.#pipeline.call("listWorkers", "listWorkers", {});
     return workers.map((worker) => withDates(worker, ["connectedAt"]));
   }
 
+  /**
+   * Gives a page of the instances that match, newest first. A page may be short: only a missing cursor marks the end.
+   *
+   * @example
+   * ```ts
+   * const { instances, cursor } = await client.listWorkflows({ status: WorkflowRuntimeStatus.FAILED });
+   * ```
+   */
   async listWorkflows(options: ListOptions = {}): Promise<WorkflowPage> {
     checkOptions("listWorkflows", options, [...FILTER_OPTIONS, "pageSize", "cursor", "fetchPayloads"]);
     const value = {
@@ -416,26 +649,35 @@ export class WorkflowClient {
       cursor: options.cursor,
       payloads: Boolean(options.fetchPayloads),
     };
-    const read = (answer: Answer): WorkflowPage => {
-      const page = answer?.$case === "page" ? answer.value : undefined;
-      return {
-        instances: page?.instances.map((state) => toState(state, this.#dispatch.encoder)) ?? [],
-        cursor: page?.cursor,
-      };
-    };
-    return this.#dispatch.call("listWorkflows", undefined, { request: () => ({ $case: "list", value }), read });
+    return this.#pipeline.send("listWorkflows", undefined, {
+      kind: "list",
+      request: () => value,
+      read: ({ instances, cursor }) => ({
+        instances: instances.map((state) => toState(state, this.#pipeline.encoder)),
+        cursor,
+      }),
+    });
   }
 
-  /** Reads an execution's history in order, a part at a time, so that a long one need not fit in memory. */
+  /**
+   * Reads an execution's history in order, a page at a time, so that a long one need not fit in memory. Throws
+   * `NotFoundError` for an unknown instance or execution.
+   *
+   * @example
+   * ```ts
+   * for await (const event of client.getWorkflowHistory(id)) console.log(event.position, event.type);
+   * ```
+   */
   async *getWorkflowHistory(instanceId: string, options: HistoryOptions = {}): AsyncGenerator<HistoryEvent, void> {
-    const { encoder } = this.#dispatch;
+    const { encoder } = this.#pipeline;
     let { execution } = checkOptions("getWorkflowHistory", options, ["execution"]);
     if (execution !== undefined) checkWholeNumber("execution", execution, 1);
     for (let from = 0; ; ) {
       const value = { instanceId: checkId(instanceId), execution, from };
-      const page = await this.#dispatch.call("getWorkflowHistory", instanceId, {
-        request: () => ({ $case: "history", value }),
-        read: (answer) => (answer?.$case === "history" ? answer.value : undefined),
+      const page = await this.#pipeline.send("getWorkflowHistory", instanceId, {
+        kind: "history",
+        request: () => value,
+        read: (page) => page,
       });
       if (!page?.events.length) return;
       execution = page.execution;
@@ -446,7 +688,10 @@ export class WorkflowClient {
     }
   }
 
-  /** Sends an operation to an entity, exactly once, and does not wait for it to run. */
+  /**
+   * Sends an operation to an entity, exactly once. It resolves once the signal is stored, without waiting for the
+   * operation to run.
+   */
   signalEntity<Operations, Name extends keyof Operations & string>(
     entity: EntityRef<unknown, Operations>,
     operation: Name,
@@ -464,43 +709,43 @@ export class WorkflowClient {
       operation: checkName("The operation's name", operation),
       ...timingOf(at),
     };
-    await this.#dispatch.call("signalEntity", signal.entityId, {
+    await this.#pipeline.send("signalEntity", signal.entityId, {
       requestId: requestIdIn(options),
       payloads: [payloadOf("The operation's input", input)],
-      request: ([encoded]) => ({ $case: "signalEntity", value: { ...signal, input: encoded } }),
+      kind: "signalEntity",
+      request: ([encoded]) => ({ ...signal, input: encoded }),
     });
   }
 
-  /** The state as it is stored now, which signals that still wait have not changed yet. Gives `undefined` if there is none. */
+  /**
+   * Reads an entity's state as it is stored now, before any signals that still wait. Gives `undefined` if it has none.
+   */
   async getEntityState<State>(entity: EntityRef<State, unknown>): Promise<State | undefined> {
     const value = idOfEntity(entity);
-    const read = (answer: Answer): unknown =>
-      deserialize(
-        "The entity's state",
-        answer?.$case === "entityState" ? this.#dispatch.encoder.decode(answer.value) : undefined,
-      );
-    return this.#dispatch.call("getEntityState", value, {
-      request: () => ({ $case: "getEntity", value }),
-      read,
-    }) as Promise<State>;
+    return this.#pipeline.send("getEntityState", value, {
+      kind: "getEntity",
+      request: () => value,
+      read: (state) => deserialize("The entity's state", this.#pipeline.encoder.decode(state)) as State | undefined,
+    });
   }
 
-  /** Disconnects. Calls that are still waiting fail. */
+  /** Disconnects at once. Calls that still wait, and all later ones, fail with `InvalidStateError`. */
   async stop(): Promise<void> {
-    this.#dispatch.stop();
+    this.#pipeline.stop();
   }
 
-  #start<T>(method: string, planned: Start, read: (answer: Answer) => T, timeout?: Duration): Promise<T> {
+  #start<T>(method: string, planned: Start, read: (ended: ReplyOf<"start">) => T, timeout?: Duration): Promise<T> {
     const { start, given } = planned;
     const lacking =
       start.annotations?.timeout === undefined
         ? given && OPTIONS.start.find((name) => given[name] !== undefined)
         : "workflowTimeout";
-    return this.#dispatch.call(method, start.instanceId, {
+    return this.#pipeline.send(method, start.instanceId, {
       payloads: [inputOf(planned)],
       timeout: timeLimit(timeout, start.instanceId, "end"),
       nativeOnly: lacking ? `The option ${lacking}` : undefined,
-      request: ([input], headers) => ({ $case: "start", value: completeStart(start, input, headers) }),
+      kind: "start",
+      request: ([input], headers) => completeStart(start, input, headers),
       read,
     });
   }
@@ -512,9 +757,10 @@ export class WorkflowClient {
     timeout: Duration,
   ): Promise<WorkflowState | undefined> {
     const value = { instanceId: checkId(instanceId), payloads: Boolean(payloads), forEnd: until === "end" };
-    return this.#dispatch.call(value.forEnd ? "waitForWorkflowCompletion" : "waitForWorkflowStart", instanceId, {
+    return this.#pipeline.send(value.forEnd ? "waitForWorkflowCompletion" : "waitForWorkflowStart", instanceId, {
       timeout: timeLimit(timeout, instanceId, until),
-      request: () => ({ $case: "wait", value }),
+      kind: "wait",
+      request: () => value,
       read: this.#stateIn,
     });
   }
@@ -528,27 +774,24 @@ export class WorkflowClient {
   ): Promise<unknown> {
     const { name, schema } = resolveMessage(kind, target);
     const what = `${kind} ${quote(name)}`;
-    return this.#dispatch.call(`${kind}Workflow`, checkId(instanceId), {
+    return this.#pipeline.send(`${kind}Workflow`, checkId(instanceId), {
       requestId: requestIdIn(options),
       timeout: timeLimit(options.timeout ?? 60, instanceId, `answer ${what}`),
       payloads: [payloadOf(`The input of ${what}`, input, schema)],
-      request: ([payload]) => ({ $case: kind, value: { instanceId, name, payload } }),
-      read: (answer) => resultIn(answer, what, this.#dispatch.encoder),
+      kind,
+      request: ([payload]) => ({ instanceId, name, payload }),
+      read: (answer) => resultIn(answer, what, this.#pipeline.encoder),
     });
   }
 
-  #intervene(
-    kind: "suspend" | "resume" | "cancel" | "rewind",
-    instanceId: string,
-    options: ReasonOptions,
-  ): Promise<void> {
+  #manage(kind: "suspend" | "resume" | "cancel" | "rewind", instanceId: string, options: ReasonOptions): Promise<void> {
     const { reason } = checkOptions(`${kind}Workflow`, options, ["reason"]);
     const value = { instanceId: checkId(instanceId), reason: reason === undefined ? undefined : String(reason) };
-    return this.#dispatch.call(`${kind}Workflow`, instanceId, { request: () => ({ $case: kind, value }) });
+    return this.#pipeline.send(`${kind}Workflow`, instanceId, { kind, request: () => value });
   }
 
-  readonly #stateIn = (answer: Answer): WorkflowState | undefined =>
-    answer?.$case === "state" ? toState(answer.value, this.#dispatch.encoder) : undefined;
+  readonly #stateIn = (state: ReplyOf<"get" | "wait">): WorkflowState | undefined =>
+    state && toState(state, this.#pipeline.encoder);
 }
 
 function checkId(instanceId: unknown): string {
@@ -569,8 +812,4 @@ function payloadOf(what: string, value: unknown, schema?: Payload["schema"]): Pa
 
 function inputOf({ start, schema }: Start): Payload {
   return { what: "The workflow's input", text: start.input, schema };
-}
-
-function countIn(answer: Answer): number {
-  return answer?.$case === "purged" ? answer.value : 0;
 }

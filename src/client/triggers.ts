@@ -1,20 +1,26 @@
+import type { ResultOf } from "../api/operations.js";
 import { resolveCallee, type WorkflowDefinition, type WorkflowFunction } from "../authoring/definitions.js";
 import { checkKind, KINDS, type TriggerKind, type TriggerSpec } from "../authoring/triggers.js";
 import { checkOptions } from "../common/checks.js";
 import { NotFoundError } from "../common/errors.js";
-import type { Dispatch } from "./dispatch.js";
+import type { RequestPipeline } from "./pipeline.js";
 import { withDates } from "./reports.js";
 
+/** A stored trigger, as it was when it was read. */
 export interface TriggerState extends TriggerSpec {
+  /** The id that it was put or declared under. */
   id: string;
+  /** It starts nothing until it is resumed. */
   paused: boolean;
-  /** It comes from a worker's code. */
+  /** It comes from a worker's code, and not from `put`. */
   declared: boolean;
+  /** When it was created. */
   createdAt: Date;
-  /** Of an HTTP trigger. */
+  /** Where an HTTP trigger is served. */
   url?: string;
-  /** Of a schedule that is not paused. */
+  /** When a schedule will run next. A paused one has no times. */
   nextTimes?: Date[];
+  /** The instance that a schedule started last. */
   lastInstanceId?: string;
   /** Why a schedule could not start its last instance. */
   blockedReason?: string;
@@ -22,16 +28,23 @@ export interface TriggerState extends TriggerSpec {
 
 type Target = string | WorkflowFunction<never, unknown> | WorkflowDefinition<never, unknown, unknown>;
 
-/** `client.triggers`. */
+/** `client.triggers`. Triggers are stored, so they work through any sidecar and while no worker is connected. */
 export class Triggers {
-  readonly #dispatch: Dispatch;
+  readonly #pipeline: RequestPipeline;
 
   /** @internal */
-  constructor(dispatch: Dispatch) {
-    this.#dispatch = dispatch;
+  constructor(pipeline: RequestPipeline) {
+    this.#pipeline = pipeline;
   }
 
-  /** Creates a trigger, or replaces the one with this id. One that is paused stays so. */
+  /**
+   * Creates a trigger, or replaces the one with this id. One that is paused stays so.
+   *
+   * @example
+   * ```ts
+   * await client.triggers.put("nightly", { workflow: report, schedule: { cron: "0 3 * * *" } });
+   * ```
+   */
   async put(triggerId: string, trigger: TriggerKind & { workflow: Target }): Promise<TriggerState> {
     const { workflow, ...kind } = checkOptions(
       "A trigger",
@@ -40,48 +53,48 @@ export class Triggers {
     );
     const { name, options } = resolveCallee("workflow", workflow);
     const spec = { workflow: name, version: options.version, priority: options.priority, ...checkKind(kind) };
-    return toState(await this.#dispatch.api("triggers.put", "putTrigger", { triggerId }, spec));
+    return toState(await this.#pipeline.call("triggers.put", "putTrigger", { triggerId }, spec));
   }
 
-  /** Gives `undefined` for an unknown id. `nextTimes` says how many of a schedule's to list: five by default. */
+  /**
+   * Reads a trigger, or gives `undefined` for an unknown id. `nextTimes` says how many of a schedule's times to list:
+   * five by default, and at most 100.
+   */
   async get(triggerId: string, options: { nextTimes?: number } = {}): Promise<TriggerState | undefined> {
     const parameters = { triggerId, ...checkOptions("triggers.get", options, ["nextTimes"]) };
-    return this.#dispatch.api<TriggerState>("triggers.get", "getTrigger", parameters).then(toState, unlessNotFound);
+    return this.#pipeline.call("triggers.get", "getTrigger", parameters).then(toState, unlessNotFound);
   }
 
-  /** In the order of their ids. */
+  /** Gives all triggers, in the order of their ids. A schedule comes with its next time alone. */
   async list(): Promise<TriggerState[]> {
     const all: TriggerState[] = [];
     let cursor: string | undefined;
     do {
-      const page: { triggers: TriggerState[]; cursor?: string } = await this.#dispatch.api(
-        "triggers.list",
-        "listTriggers",
-        { cursor },
-      );
+      const page = await this.#pipeline.call("triggers.list", "listTriggers", { cursor });
       all.push(...page.triggers.map(toState));
       cursor = page.cursor;
     } while (cursor);
     return all;
   }
 
-  /** An unknown id is no error. Instances that it has started go on. */
+  /** Deletes a trigger. Instances that it has started go on. An unknown id is no error. */
   async delete(triggerId: string): Promise<void> {
-    await this.#dispatch.api("triggers.delete", "deleteTrigger", { triggerId }).catch(unlessNotFound);
+    await this.#pipeline.call("triggers.delete", "deleteTrigger", { triggerId }).catch(unlessNotFound);
   }
 
+  /** Has a trigger start nothing until it is resumed. A schedule drops the times that it has queued. */
   async pause(triggerId: string): Promise<void> {
-    await this.#dispatch.api("triggers.pause", "pauseTrigger", { triggerId });
+    await this.#pipeline.call("triggers.pause", "pauseTrigger", { triggerId });
   }
 
-  /** A schedule goes on with its next time. Those that fell in the pause do not run. */
+  /** Undoes a pause. A schedule goes on with its next time, and those that fell in the pause do not run. */
   async resume(triggerId: string): Promise<void> {
-    await this.#dispatch.api("triggers.resume", "resumeTrigger", { triggerId });
+    await this.#pipeline.call("triggers.resume", "resumeTrigger", { triggerId });
   }
 
   /** Runs a schedule now, even if it is paused or still running. Gives the instance id. */
   async run(triggerId: string): Promise<string> {
-    return (await this.#dispatch.api<{ instanceId: string }>("triggers.run", "runTrigger", { triggerId })).instanceId;
+    return (await this.#pipeline.call("triggers.run", "runTrigger", { triggerId })).instanceId;
   }
 }
 
@@ -91,6 +104,6 @@ export function unlessNotFound(error: unknown): undefined {
   return undefined;
 }
 
-function toState(state: TriggerState): TriggerState {
+function toState(state: ResultOf<"getTrigger">): TriggerState {
   return withDates(state, ["createdAt", "nextTimes"]);
 }

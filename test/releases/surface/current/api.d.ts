@@ -561,7 +561,8 @@ declare class TaskFailedError extends PerdureError {
     readonly details: FailureDetails;
     name: string;
     readonly code = "TASK_FAILED";
-    constructor(message: string, details: FailureDetails);
+    constructor(message: string, 
+    details: FailureDetails);
 }
 
 declare class TimeoutError extends PerdureError {
@@ -742,7 +743,9 @@ declare class WorkflowFailedError extends PerdureError {
     readonly details: FailureDetails;
     name: string;
     readonly code = "WORKFLOW_FAILED";
-    constructor(instanceId: string, details: FailureDetails);
+    constructor(
+    instanceId: string, 
+    details: FailureDetails);
 }
 
 declare class WorkflowFailureDetails {
@@ -824,7 +827,8 @@ declare class WorkflowTerminatedError extends PerdureError {
     readonly output: unknown;
     name: string;
     readonly code = "WORKFLOW_TERMINATED";
-    constructor(instanceId: string, 
+    constructor(
+    instanceId: string, 
     output: unknown);
 }
 
@@ -1291,6 +1295,7 @@ type _HistoryEvent = {
     type: "turnStarted";
     version: string | undefined;
     patches: string[];
+    sdkRevision?: number | undefined;
 } | {
     type: "activityScheduled";
     taskId: number;
