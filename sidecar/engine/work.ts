@@ -1,4 +1,6 @@
+import { checkWholeNumber } from "../../src/common/checks.js";
 import { quote } from "../../src/common/errors.js";
+import { REVISIONS, revisionMark } from "../../src/common/revisions.js";
 import type { ActivityScheduled, Operation } from "../../src/wire/gen/perdure/v1/history.js";
 import type { Query } from "../../src/wire/gen/perdure/v1/storage.js";
 import { ENTITY_PREFIX, isOfEntity, withoutEntityPrefix } from "./entity-keys.js";
@@ -101,7 +103,22 @@ export function gatesOf({ tenant, kind, name }: QueueName, key: string | undefin
  * and its name in any version.
  */
 export function patternsByName({ tenant, kind, name, version = "", sdkRevision }: QueueName): string[] {
-  return [queueOf({ tenant, kind, name, version, sdkRevision }), queueOf({ tenant, kind, name, sdkRevision })];
+  return [
+    queueOf({ tenant, kind, name, version, sdkRevision }),
+    anyVersionPattern({ tenant, kind, name, sdkRevision }),
+  ];
+}
+
+export function anyVersionPattern({ tenant, kind, name, sdkRevision }: QueueName): string {
+  return queueOf({ tenant, kind, name }) + (sdkRevision ? `\t\tany\t${sdkRevision}` : "");
+}
+
+const MAX_REVISION = 100;
+
+/** The marks of all revisions up to a worker's own. One of release 0.1.0 or of another SDK names none, and gets the first. */
+export function revisionsUpTo(sdkRevision: number = REVISIONS.first): (number | undefined)[] {
+  const latest = checkWholeNumber("The worker's revision", sdkRevision, REVISIONS.first, MAX_REVISION);
+  return Array.from({ length: latest }, (_, index) => revisionMark(index + 1));
 }
 
 /** The pattern of a worker that cannot say what it has: every workflow, every activity or every entity. */

@@ -1,7 +1,6 @@
-import { checkName, checkWholeNumber } from "../../src/common/checks.js";
+import { checkName } from "../../src/common/checks.js";
 import { toMillis } from "../../src/common/duration.js";
 import { deserialize, tooLarge } from "../../src/common/payload.js";
-import { REVISIONS, revisionMark } from "../../src/common/revisions.js";
 import type { CatalogEntry } from "../../src/process/catalog.js";
 import type { Event } from "../../src/wire/gen/perdure/v1/history.js";
 import type { Hello, ToWorker, Turn } from "../../src/wire/gen/perdure/v1/sidecar.js";
@@ -9,14 +8,12 @@ import type { Instance } from "../../src/wire/gen/perdure/v1/storage.js";
 import { checkCatalog } from "../definitions/catalog.js";
 import { isOfEntity, storedNameOf, withoutEntityPrefix } from "../engine/entity-keys.js";
 import { checkBoundedName, type Limits } from "../engine/limits.js";
-import { queueOf } from "../engine/work.js";
+import { queueOf, revisionsUpTo } from "../engine/work.js";
 import type { Clock } from "../runtime/environment.js";
 import type { WorkerChannel, WorkerProfile } from "../runtime/worker-connection.js";
 import type { StreamWriter } from "./stream-session.js";
 
 // One of our own workers, as the runtime sees it.
-
-const MAX_REVISION = 100;
 
 export function nativeProfileOf(hello: Hello, tenant: string, limits: Limits): WorkerProfile {
   const { workflows, activities, entities, versions } = hello;
@@ -27,7 +24,7 @@ export function nativeProfileOf(hello: Hello, tenant: string, limits: Limits): W
     for (const limit of [byName, byKey]) toMillis("A rate's window", (limit?.per ?? 0) / 1000);
   // An instance without a version may be new, and is then for any version to begin.
   const versioned = [...workflows.map((name) => ({ key: name, value: "" })), ...versions];
-  const revisions = revisionsOf(hello);
+  const revisions = revisionsUpTo(hello.sdkRevision);
   return {
     id: hello.workerId,
     tenant,
@@ -46,12 +43,6 @@ export function nativeProfileOf(hello: Hello, tenant: string, limits: Limits): W
       hello.limits.map((it) => [queueOf({ tenant, kind: it.isWorkflow ? "turn" : "activity", name: it.name }), it]),
     ),
   };
-}
-
-/** The marks of all revisions that it can run. A worker of release 0.1.0 names none, and gets only the first. */
-function revisionsOf({ sdkRevision = REVISIONS.first }: Hello): (number | undefined)[] {
-  const latest = checkWholeNumber("The worker's revision", sdkRevision, REVISIONS.first, MAX_REVISION);
-  return Array.from({ length: latest }, (_, index) => revisionMark(index + 1));
 }
 
 function stepsIn(text: string, { fileSize }: Limits): CatalogEntry[] {

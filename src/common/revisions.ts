@@ -6,7 +6,7 @@
 
 /** @internal */
 export const REVISIONS = {
-  /** The semantics of release 0.1.0. The standard protocol has no place for the mark, so it always runs these. */
+  /** The semantics of release 0.1.0. An execution that begins on the standard protocol, which cannot record the mark, runs under these. */
   first: 1,
   /** The semantics of release 0.2.0. */
   second: 2,

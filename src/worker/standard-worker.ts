@@ -1,6 +1,7 @@
 import { status } from "@grpc/grpc-js";
 import { messageOf, needsPerdure, quote } from "../common/errors.js";
 import { failed, type Outcome } from "../common/history-events.js";
+import { LATEST_REVISION } from "../common/revisions.js";
 import { Semaphore } from "../common/semaphore.js";
 import type { ActivityRequest, NameFilter, WorkItem } from "../wire/gen/durabletask/task_hub.js";
 import { toFailureDetails } from "../wire/standard/failures.js";
@@ -33,7 +34,12 @@ export class StandardWorker {
     const { workflows, activities, turnSlots, activitySlots } = this.#settings;
     const filtersOf = (names: string[]): NameFilter[] => names.map((name) => ({ name, versions: [] }));
     const filters = { workflows: filtersOf(workflows.names), activities: filtersOf(activities.names), entities: [] };
-    const stream = hub.stream(methods.getWorkItems, { maxTurns: turnSlots, maxActivities: activitySlots, filters });
+    const stream = hub.stream(methods.getWorkItems, {
+      maxTurns: turnSlots,
+      maxActivities: activitySlots,
+      filters,
+      sdkRevision: LATEST_REVISION,
+    });
     const ended = new AbortController();
     this.#closeStream = () => {
       ended.abort();

@@ -5,10 +5,10 @@ import { describe, expect, it } from "vitest";
 import { commandTree } from "../../sidecar/cli/command-tree.js";
 import { time } from "../../sidecar/cli/input/flags.js";
 import { readPayload } from "../../sidecar/cli/input/payload.js";
-import { STATUSES } from "../../sidecar/cli/instances/summary.js";
 import { table } from "../../sidecar/cli/output/layout.js";
 import { textOf } from "../../sidecar/cli/output/terminal.js";
-import { STATUSES as ENGINE_STATUSES } from "../../sidecar/engine/instance.js";
+import { STATUSES } from "../../src/common/statuses.js";
+import { Status } from "../../src/wire/gen/perdure/v1/history.js";
 import { freePort } from "../support/ports.js";
 import { tempFolder } from "../support/stores.js";
 import { commandFor, launch } from "./support.js";
@@ -45,7 +45,11 @@ it("says how to start a sidecar when there is none", async () => {
 });
 
 it("can filter by every status that there is", () => {
-  expect(STATUSES.toSorted()).toEqual(ENGINE_STATUSES.toSorted());
+  expect(STATUSES.toSorted()).toEqual(
+    Object.values(Status)
+      .filter((status) => status !== "CONTINUED_AS_NEW")
+      .toSorted(),
+  );
 });
 
 it("lines up wide and escaped characters in a table", () => {

@@ -1,7 +1,7 @@
 import type { GetWorkItemsRequest, NameFilter } from "../../../src/wire/gen/durabletask/task_hub.js";
 import { ENTITY_PREFIX, storedNameOf } from "../../engine/entity-keys.js";
 import { checkBoundedName, type Limits } from "../../engine/limits.js";
-import { queueOf, wildcardPattern } from "../../engine/work.js";
+import { anyVersionPattern, queueOf, revisionsUpTo, wildcardPattern } from "../../engine/work.js";
 import type { SlotKind, WorkerProfile } from "../../runtime/worker-connection.js";
 import type { Sdk } from "./dialects.js";
 
@@ -26,7 +26,9 @@ export function profileOf(
     for (const text of [name, ...versions.filter(Boolean)]) checkBoundedName("A name in a filter", text, limits);
   }
   const patterns = [
-    ...workflows.flatMap((filter) => patternsOf(tenant, "turn", filter)),
+    ...workflows.flatMap((filter) =>
+      revisionsUpTo(request.sdkRevision).flatMap((revision) => patternsOf(tenant, "turn", filter, revision)),
+    ),
     ...activities.flatMap((filter) => patternsOf(tenant, "activity", filter)),
     ...entities.map(({ name }) => queueOf({ tenant, kind: "turn", name: storedNameOf(name) })),
   ];
@@ -42,6 +44,7 @@ export function entityPattern(tenant: string): string {
   return wildcardPattern({ tenant, kind: "turn", name: ENTITY_PREFIX });
 }
 
-function patternsOf(tenant: string, kind: SlotKind, { name, versions }: NameFilter): string[] {
-  return (versions.length > 0 ? versions : [undefined]).map((version) => queueOf({ tenant, kind, name, version }));
+function patternsOf(tenant: string, kind: SlotKind, { name, versions }: NameFilter, sdkRevision?: number): string[] {
+  if (versions.length === 0) return [anyVersionPattern({ tenant, kind, name, sdkRevision })];
+  return versions.map((version) => queueOf({ tenant, kind, name, version, sdkRevision }));
 }

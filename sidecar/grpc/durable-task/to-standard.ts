@@ -90,9 +90,9 @@ export class Translator {
         return { $case, value: { ...started, longHistory: value.longHistory, tags: [], ...annotations } };
       }
       case "turnStarted": {
-        const { patches = [], version: name } = value.notes ?? {};
+        const { patches = [], version: name, sdkRevision } = value.notes ?? {};
         const version = patches.length > 0 || name !== undefined ? { patches, name } : undefined;
-        return { $case: "orchestratorStarted", value: { version } };
+        return { $case: "orchestratorStarted", value: { version, sdkRevision } };
       }
       case "activityScheduled": {
         const tagsOrExecutionId = this.#tagsOrExecutionId(value.annotations);

@@ -42,7 +42,8 @@ function kindOf({ eventId: taskId, kind }: HistoryEvent): EventKind | undefined 
       };
     }
     case "orchestratorStarted": {
-      const notes = value.version && { patches: value.version.patches, version: value.version.name };
+      const { version, sdkRevision } = value;
+      const notes = { patches: version?.patches ?? [], version: version?.name, sdkRevision };
       return { $case: "turnStarted", value: { notes } };
     }
     case "taskScheduled":

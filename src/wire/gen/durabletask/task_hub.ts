@@ -185,7 +185,11 @@ export interface HistoryEvent {
 }
 
 export interface OrchestratorStarted {
-  version?: WorkflowVersion | undefined;
+  version?:
+    | WorkflowVersion
+    | undefined;
+  /** Our own, as in perdure.v1. */
+  sdkRevision?: number | undefined;
 }
 
 export interface ExecutionStarted {
@@ -316,7 +320,11 @@ export interface Unlock {
 export interface GetWorkItemsRequest {
   maxTurns: number;
   maxActivities: number;
-  filters?: WorkItemFilters | undefined;
+  filters?:
+    | WorkItemFilters
+    | undefined;
+  /** Our own: the latest revision of our SDK's semantics that the worker can replay. */
+  sdkRevision?: number | undefined;
 }
 
 export interface WorkItemFilters {
@@ -1637,13 +1645,16 @@ export const HistoryEvent: MessageFns<HistoryEvent> = {
 };
 
 function createBaseOrchestratorStarted(): OrchestratorStarted {
-  return { version: undefined };
+  return { version: undefined, sdkRevision: undefined };
 }
 
 export const OrchestratorStarted: MessageFns<OrchestratorStarted> = {
   encode(message: OrchestratorStarted, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
     if (message.version !== undefined) {
       WorkflowVersion.encode(message.version, writer.uint32(10).fork()).join();
+    }
+    if (message.sdkRevision !== undefined) {
+      writer.uint32(8000).uint32(message.sdkRevision);
     }
     return writer;
   },
@@ -1667,6 +1678,14 @@ export const OrchestratorStarted: MessageFns<OrchestratorStarted> = {
             }
 
             message.version = WorkflowVersion.decode(reader, reader.uint32());
+            continue;
+          }
+          case 1000: {
+            if (tag !== 8000) {
+              break;
+            }
+
+            message.sdkRevision = reader.uint32();
             continue;
           }
         }
@@ -3024,7 +3043,7 @@ export const Unlock: MessageFns<Unlock> = {
 };
 
 function createBaseGetWorkItemsRequest(): GetWorkItemsRequest {
-  return { maxTurns: 0, maxActivities: 0, filters: undefined };
+  return { maxTurns: 0, maxActivities: 0, filters: undefined, sdkRevision: undefined };
 }
 
 export const GetWorkItemsRequest: MessageFns<GetWorkItemsRequest> = {
@@ -3037,6 +3056,9 @@ export const GetWorkItemsRequest: MessageFns<GetWorkItemsRequest> = {
     }
     if (message.filters !== undefined) {
       WorkItemFilters.encode(message.filters, writer.uint32(90).fork()).join();
+    }
+    if (message.sdkRevision !== undefined) {
+      writer.uint32(8000).uint32(message.sdkRevision);
     }
     return writer;
   },
@@ -3076,6 +3098,14 @@ export const GetWorkItemsRequest: MessageFns<GetWorkItemsRequest> = {
             }
 
             message.filters = WorkItemFilters.decode(reader, reader.uint32());
+            continue;
+          }
+          case 1000: {
+            if (tag !== 8000) {
+              break;
+            }
+
+            message.sdkRevision = reader.uint32();
             continue;
           }
         }
