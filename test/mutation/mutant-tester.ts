@@ -1,0 +1,75 @@
+import type { Mutant } from "./mutants.js";
+import type { TestResult } from "./runner.js";
+import type { TestProcess } from "./test-process.js";
+
+export interface Verdict {
+  /** `undecided`: its time was up before every test that reaches it had run. */
+  status: "killed" | "timeout" | "survived" | "undecided" | "uncovered";
+  /** The test that failed or timed out. */
+  by?: string;
+  testsPassed: number;
+}
+
+const timeoutFor = (millis: number): number => Math.ceil(1_000 + 4 * millis);
+
+/** Runs the tests that reach a mutant, the most promising first, until one fails. */
+export class MutantTester {
+  readonly #process: TestProcess;
+  readonly #budgetMillis: number;
+  readonly #testsByMutant = new Map<string, TestResult[]>();
+  /** By source file: a mutant, and the name of the test that killed it. */
+  readonly #kills = new Map<string, { line: number; by: string }[]>();
+
+  constructor(testProcess: TestProcess, tests: TestResult[], budgetMillis: number) {
+    this.#process = testProcess;
+    this.#budgetMillis = budgetMillis;
+    for (const test of tests) {
+      for (const id of test.covered) this.#testsByMutant.set(id, [...(this.#testsByMutant.get(id) ?? []), test]);
+    }
+  }
+
+  /** A test that has killed a mutant is tried early on its neighbours. */
+  learn({ file, line }: Mutant, { by }: Verdict): void {
+    if (by) this.#kills.set(file, [...(this.#kills.get(file) ?? []), { line, by }]);
+  }
+
+  async test(mutant: Mutant): Promise<Verdict> {
+    const tests = this.#rank(mutant);
+    const deadline = Date.now() + this.#budgetMillis;
+    let testsPassed = 0;
+    for (const test of tests) {
+      if (Date.now() > deadline) break;
+      const status = await this.#try(mutant, test);
+      if (status === "killed" || status === "timeout") return { status, by: test.name, testsPassed };
+      if (status === "passed") testsPassed++;
+    }
+    if (tests.length === 0) return { status: "uncovered", testsPassed };
+    return { status: testsPassed === tests.length ? "survived" : "undecided", testsPassed };
+  }
+
+  #rank({ id, file, line }: Mutant): TestResult[] {
+    const promise = new Map<string, number>();
+    for (const kill of this.#kills.get(file) ?? []) {
+      promise.set(kill.by, (promise.get(kill.by) ?? 0) + 50 / (1 + Math.abs(kill.line - line)));
+    }
+    const cost = ({ name, millis }: TestResult): number => millis / (1 + (promise.get(name) ?? 0));
+    return (this.#testsByMutant.get(id) ?? []).toSorted((a, b) => cost(a) - cost(b));
+  }
+
+  /** A failure counts only if the test then passes without the mutant, and a timeout only if it does so with ease. */
+  async #try(mutant: Mutant, test: TestResult): Promise<"passed" | "killed" | "timeout" | "unreliable"> {
+    const request = { file: test.file, testId: test.id, timeoutMillis: timeoutFor(test.millis) };
+    const { failure } = await this.#process.run({ ...request, mutantId: mutant.id });
+    if (failure === undefined) return "passed";
+
+    const [control] = (await this.#process.run({ ...request, timeoutMillis: 3 * request.timeoutMillis })).passed;
+    if (!control) {
+      // The mutant may have left something running.
+      await this.#process.reset();
+      return "unreliable";
+    }
+    if (!/(Test|Hook|process) timed out/.test(failure)) return "killed";
+    if (3 * control.millis < request.timeoutMillis) return "timeout";
+    return this.#try(mutant, { ...test, millis: control.millis });
+  }
+}
