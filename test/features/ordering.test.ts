@@ -88,3 +88,27 @@ it("an event wins a race against an activity that ends after it, even if the wor
   relay.release();
   expect(await outputOf(id)).toBe("the event");
 });
+
+it("a turn that a worker computes after a suspension, of which it has not heard, takes no effect", async () => {
+  const [begun, mayEnd] = [signal(), signal()];
+  async function charge() {
+    begun.fire();
+    await mayEnd.fired;
+  }
+  function* order(ctx: WorkflowContext) {
+    yield* ctx.callActivity(charge);
+    return "charged";
+  }
+  const { client, store, statusOf, outputOf } = await startStack(
+    { db: "sqlite", cache: "on" },
+    { workflows: [order], activities: [charge] },
+  );
+  const id = await client.scheduleNewWorkflow(order);
+  await begun.fired;
+  await client.suspendWorkflow(id);
+  mayEnd.fire();
+  await expect.poll(() => store.count("work")).toBe(0);
+  expect(await statusOf(id)).toBe("SUSPENDED");
+  await client.resumeWorkflow(id);
+  expect(await outputOf(id)).toBe("charged");
+});
