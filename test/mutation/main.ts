@@ -48,16 +48,11 @@ const pending = chosen.filter(({ id }) => {
 });
 console.log(`${mutants.length} mutants in ${sources.size} files, ${pending.length} of them to test`);
 
-let isInterrupted = false;
-process.on("SIGINT", () => {
-  isInterrupted = true;
-});
-
 const testProcess = await TestProcess.open(sources, values.tests);
 try {
   if (testProcess.files.length === 0) throw new Error(`No test file has ${values.tests.join(" or ")} in its path.`);
   const tests = await measureCoverage(testProcess, hash, values.name);
-  const tester = new MutantTester(testProcess, tests, seconds * 1_000);
+  const tester = new MutantTester(testProcess, mutants, tests, seconds * 1_000);
   for (const mutant of mutants) {
     const verdict = verdicts.get(mutant.id);
     if (verdict) tester.learn(mutant, verdict);
@@ -65,10 +60,10 @@ try {
 
   const deadline = Date.now() + minutes * 60_000;
   for (const mutant of pending) {
-    if (isInterrupted || Date.now() > deadline) break;
+    if (Date.now() > deadline) break;
     const verdict = await tester.test(mutant);
     tester.learn(mutant, verdict);
-    if (verdict.by || !verdicts.has(mutant.id)) verdicts.set(mutant.id, verdict);
+    verdicts.set(mutant.id, verdict);
     writeCache(cacheKey, [...verdicts]);
     console.log(describe(mutant, verdict));
   }

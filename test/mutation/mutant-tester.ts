@@ -3,7 +3,10 @@ import type { TestResult } from "./runner.js";
 import type { TestProcess } from "./test-process.js";
 
 export interface Verdict {
-  /** `undecided`: its time was up before every test that reaches it had run. */
+  /**
+   * `undecided`: its time was up before every test that reaches it had run.
+   * `uncovered`: no test reaches it, or it runs only while its module loads, which is too early to switch it on.
+   */
   status: "killed" | "timeout" | "survived" | "undecided" | "uncovered";
   /** The test that failed or timed out. */
   by?: string;
@@ -15,13 +18,15 @@ const timeoutFor = (millis: number): number => Math.ceil(1_000 + 4 * millis);
 /** Runs the tests that reach a mutant, the most promising first, until one fails. */
 export class MutantTester {
   readonly #process: TestProcess;
+  readonly #mutants: Mutant[];
   readonly #budgetMillis: number;
   readonly #testsByMutant = new Map<string, TestResult[]>();
   /** By source file: a mutant, and the name of the test that killed it. */
   readonly #kills = new Map<string, { line: number; by: string }[]>();
 
-  constructor(testProcess: TestProcess, tests: TestResult[], budgetMillis: number) {
+  constructor(testProcess: TestProcess, mutants: Mutant[], tests: TestResult[], budgetMillis: number) {
     this.#process = testProcess;
+    this.#mutants = mutants;
     this.#budgetMillis = budgetMillis;
     for (const test of tests) {
       for (const id of test.covered) this.#testsByMutant.set(id, [...(this.#testsByMutant.get(id) ?? []), test]);
@@ -47,10 +52,15 @@ export class MutantTester {
     return { status: testsPassed === tests.length ? "survived" : "undecided", testsPassed };
   }
 
+  /** Quick tests come first, unless another has killed mutants nearby, or is one of few that reach the code nearby. */
   #rank({ id, file, line }: Mutant): TestResult[] {
     const promise = new Map<string, number>();
-    for (const kill of this.#kills.get(file) ?? []) {
-      promise.set(kill.by, (promise.get(kill.by) ?? 0) + 50 / (1 + Math.abs(kill.line - line)));
+    const credit = (name: string, otherLine: number, weight: number): void =>
+      void promise.set(name, (promise.get(name) ?? 0) + weight / (1 + Math.abs(otherLine - line)));
+    for (const kill of this.#kills.get(file) ?? []) credit(kill.by, kill.line, 50);
+    for (const neighbour of this.#mutants.filter((other) => other.file === file)) {
+      const tests = this.#testsByMutant.get(neighbour.id) ?? [];
+      for (const { name } of tests) credit(name, neighbour.line, 100 / tests.length);
     }
     const cost = ({ name, millis }: TestResult): number => millis / (1 + (promise.get(name) ?? 0));
     return (this.#testsByMutant.get(id) ?? []).toSorted((a, b) => cost(a) - cost(b));
