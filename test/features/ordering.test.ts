@@ -1,6 +1,7 @@
 import { once } from "node:events";
 import { type AddressInfo, connect, createServer, type Socket } from "node:net";
 import { describe, expect, it, onTestFinished } from "vitest";
+import { createTestEnvironment } from "../../sidecar/testing/index.js";
 import { defineEntity, type WorkflowContext } from "../../src/index.js";
 import { signal } from "../support/signals.js";
 import { FEATURE_MODES, startStack } from "../support/stack.js";
@@ -111,4 +112,50 @@ it("a turn that a worker computes after a suspension, of which it has not heard,
   expect(await statusOf(id)).toBe("SUSPENDED");
   await client.resumeWorkflow(id);
   expect(await outputOf(id)).toBe("charged");
+});
+
+it("a child's own priority counts, and not the higher one of its parent", async () => {
+  const began: string[] = [];
+  const mayEnd = signal();
+  function work(_, name: string) {
+    began.push(name);
+    return mayEnd.fired;
+  }
+  function* single(ctx: WorkflowContext, name: string) {
+    yield* ctx.callActivity(work, name);
+  }
+  function* parent(ctx: WorkflowContext) {
+    yield* ctx.callChildWorkflow(single, "low", "low", { priority: -5 });
+  }
+  const { client, startWorker, untilEvents } = await startStack({ db: "sqlite" }, { workflows: [single, parent] });
+  await startWorker({ activities: [work] }, { maxConcurrentActivities: 1 });
+  await client.scheduleNewWorkflow(single, "first");
+  await expect.poll(() => began).toEqual(["first"]);
+  await client.scheduleNewWorkflow(parent, null, { priority: 3 });
+  await untilEvents("low", "activityScheduled", 1);
+  await client.scheduleNewWorkflow(single, "plain", "plain");
+  await untilEvents("plain", "activityScheduled", 1);
+  mayEnd.fire();
+  await expect.poll(() => began).toHaveLength(3);
+  expect(began).toEqual(["first", "plain", "low"]);
+});
+
+it("a queued run of a schedule waits for the last of the runs before it", async () => {
+  function* held(ctx: WorkflowContext) {
+    yield* ctx.waitForExternalEvent("finish");
+  }
+  const env = createTestEnvironment();
+  onTestFinished(() => env.stop());
+  env.runtime.registerWorkflow(held);
+  const { client } = env;
+  await client.triggers.put("hourly", { workflow: held, schedule: { every: "1h", overlap: "queue" } });
+  const byHand = [await client.triggers.run("hourly"), await client.triggers.run("hourly")];
+  await env.skipTime("61m");
+  const counts: number[] = [];
+  for (const id of byHand) {
+    await client.raiseEvent(id, "finish");
+    await client.waitForWorkflowCompletion(id);
+    counts.push((await client.listWorkflows()).instances.length);
+  }
+  expect(counts).toEqual([2, 3]);
 });

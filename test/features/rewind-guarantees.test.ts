@@ -64,6 +64,18 @@ describe("a rewind", () => {
     expect((await eventsOf("id", "taskCompleted")).map(({ taskId }) => taskId)).toEqual([1, 2]);
   });
 
+  it("does not repeat an earlier call whose failure the workflow had dealt with", async () => {
+    function* tolerant(ctx: WorkflowContext) {
+      yield* ctx.whenAllSettled([ctx.callActivity("step", "optional")]);
+      yield* ctx.callActivity("step", "broken");
+    }
+    const { runs, fail, mendAndRewind, outputOf } = begin([tolerant], new Set(["optional", "broken"]));
+    await fail(tolerant);
+    await mendAndRewind();
+    await outputOf("id");
+    expect(runs.map(({ name }) => name)).toEqual(["optional", "broken", "broken"]);
+  });
+
   const retry = { maxAttempts: 3 };
   function* failingChild(ctx: WorkflowContext) {
     yield* ctx.callActivity("step", "broken");
@@ -129,7 +141,7 @@ describe("a rewind", () => {
       yield* ctx.callActivity(broken);
     }
     const [v1, v2] = ["1", "2"].map((version) => defineWorkflow("order", order, { version }));
-    const { client, startWorker } = await startStack({ db: "sqlite" }, { activities: [broken] });
+    const { client, startWorker, statusOf } = await startStack({ db: "sqlite" }, { activities: [broken] });
     const old = await startWorker({ workflows: [v1] });
     await expect(client.runWorkflow("order", null, { instanceId: "id" })).rejects.toThrow("down");
     await old.stop();
@@ -138,6 +150,7 @@ describe("a rewind", () => {
     await expect
       .poll(async () => (await client.getWorkflowState("id")).blockedReason ?? "")
       .toContain('"order" in version "1"');
+    expect(await statusOf("id")).toBe("RUNNING");
   });
 
   it("brings back a resume link that was made in the same turn as the failed call", async () => {

@@ -38,10 +38,11 @@ describe("the sidecar's limits", () => {
     await expect(client.runWorkflow(oversized)).rejects.toThrow(`limits.${limit}`);
   });
 
-  it("refuse an event that is too large", async () => {
+  it("refuse an event whose payload or name is too large", async () => {
     const { client } = await begin();
     const id = await client.scheduleNewWorkflow(waiter);
     await expect(client.raiseEvent(id, "finish", TOO_LARGE)).rejects.toThrow("limits.payloadSize");
+    await expect(client.raiseEvent(id, "x".repeat(257))).rejects.toThrow("limits.nameLength");
   });
 
   it("fail a call whose input is too large, and not its workflow", async () => {
