@@ -1,5 +1,5 @@
 import type { Mutant } from "./mutants.js";
-import type { TestResult } from "./runner.js";
+import type { TestResponse, TestResult } from "./runner.js";
 import type { TestProcess } from "./test-process.js";
 
 export interface Verdict {
@@ -14,6 +14,7 @@ export interface Verdict {
 }
 
 const timeoutFor = (millis: number): number => Math.ceil(1_000 + 4 * millis);
+const isTimeout = (failure = ""): boolean => /(Test|Hook|process) timed out/.test(failure);
 
 /** Runs the tests that reach a mutant, the most promising first, until one fails. */
 export class MutantTester {
@@ -66,20 +67,24 @@ export class MutantTester {
     return (this.#testsByMutant.get(id) ?? []).toSorted((a, b) => cost(a) - cost(b));
   }
 
-  /** A failure counts only if the test then passes without the mutant, and a timeout only if it does so with ease. */
-  async #try(mutant: Mutant, test: TestResult): Promise<"passed" | "killed" | "timeout" | "unreliable"> {
-    const request = { file: test.file, testId: test.id, timeoutMillis: timeoutFor(test.millis) };
-    const { failure } = await this.#process.run({ ...request, mutantId: mutant.id });
+  /** A failure counts only if the test then passes without the mutant. */
+  async #try(
+    mutant: Mutant,
+    { file, id, millis }: TestResult,
+  ): Promise<"passed" | "killed" | "timeout" | "unreliable"> {
+    const run = (patience: number, mutantId?: string): Promise<TestResponse> =>
+      this.#process.run({ file, testId: id, mutantId, timeoutMillis: patience * timeoutFor(millis) });
+
+    let { failure } = await run(1, mutant.id);
+    // On a busy machine a healthy test can miss a short limit, but hardly a longer one right after.
+    if (isTimeout(failure)) ({ failure } = await run(2, mutant.id));
     if (failure === undefined) return "passed";
 
-    const [control] = (await this.#process.run({ ...request, timeoutMillis: 3 * request.timeoutMillis })).passed;
-    if (!control) {
+    if ((await run(2)).passed.length === 0) {
       // The mutant may have left something running.
       await this.#process.reset();
       return "unreliable";
     }
-    if (!/(Test|Hook|process) timed out/.test(failure)) return "killed";
-    if (3 * control.millis < request.timeoutMillis) return "timeout";
-    return this.#try(mutant, { ...test, millis: control.millis });
+    return isTimeout(failure) ? "timeout" : "killed";
   }
 }
