@@ -23,7 +23,7 @@ export const LAYERS = [
     except: ["src/workflow"],
     typesFrom: ["src/api"],
   },
-  { path: "src/worker", entry: "index.ts", packages: [NODE, "@grpc/grpc-js", "lru-cache"] },
+  { path: "src/worker", entry: "index.ts", packages: [NODE, "@grpc/grpc-js", "js-tokens", "lru-cache"] },
   {
     path: "src/client",
     entry: "index.ts",

@@ -1,8 +1,9 @@
 import type { INSTANCES } from "../../src/api/instances.js";
 import type { ParsedBody, ParsedParameters } from "../../src/api/operations.js";
 import { toTags } from "../../src/authoring/middleware.js";
+import { resolveIdentity } from "../../src/authoring/starts.js";
 import { toPositiveMillis } from "../../src/common/duration.js";
-import { InvalidStateError, quote } from "../../src/common/errors.js";
+import { InvalidArgumentError, InvalidStateError, quote } from "../../src/common/errors.js";
 import { annotate } from "../../src/common/history-events.js";
 import { serialize } from "../../src/common/payload.js";
 import { splitTag } from "../../src/common/tag-text.js";
@@ -59,6 +60,16 @@ export const INSTANCE_HANDLERS: Handlers<typeof INSTANCES> = {
     };
   },
 
+  async listUnreadEvents(query, { operations }) {
+    const page = await operations.unreadEvents(query);
+    const events = page.events.map(({ time, event: { name, payload, correlationId } }) => ({
+      name,
+      time: new Date(time),
+      serializedPayload: payload,
+      correlationId,
+    }));
+    return { ...page, events };
+  },
   async getStream({ instanceId, from }, { operations: { watching } }) {
     const found = await watching.load(instanceId);
     return { items: streamView(await watching.stream(found, from ?? found.streamStart)) };
@@ -90,15 +101,26 @@ export const INSTANCE_HANDLERS: Handlers<typeof INSTANCES> = {
   },
 };
 
-async function begin({ operations, request, trace }: Caller, body: ParsedBody<"startInstance">): Promise<Instance> {
-  const { instanceId = request.id, version, priority, correlationId, workflowTimeout, event } = body;
+async function begin(
+  { operations, request: sent, trace }: Caller,
+  body: ParsedBody<"startInstance">,
+): Promise<Instance> {
+  const { version, priority, correlationId, workflowTimeout, event } = body;
+  const { instanceId: chosenId, requestId, ifExists } = resolveIdentity(body.workflow, undefined, body);
+  const [instanceId, request] = [
+    chosenId ?? sent.id,
+    requestId === undefined ? sent : { id: requestId, firstTry: false },
+  ];
+  if (event && ifExists)
+    throw new InvalidArgumentError("A start with an event takes no ifExists, since a live instance gets the event.");
   const timeout = workflowTimeout === undefined ? undefined : toPositiveMillis("workflowTimeout", workflowTimeout);
   const startRequest: StartRequest = {
     instanceId,
     name: body.workflow,
     input: serialize("The input", body.input),
     startAt: parseTime(body.startAt),
-    randomId: body.instanceId === undefined,
+    randomId: chosenId === undefined,
+    ifExists,
     awaitEnd: false,
     annotations: annotate({ version, priority, timeout, correlationId, trace, tags: toTags(body.tags ?? {}) }),
   };

@@ -1,9 +1,8 @@
 import type { MESSAGES } from "../../src/api/messages.js";
 import type { ParsedParameters } from "../../src/api/operations.js";
-import { InvalidStateError, NotFoundError, quote, TaskFailedError, TimeoutError } from "../../src/common/errors.js";
+import { NotFoundError, quote, TaskFailedError, TimeoutError } from "../../src/common/errors.js";
 import { toDetails } from "../../src/common/failure.js";
 import { serialize } from "../../src/common/payload.js";
-import { hasEnded } from "../engine/instance.js";
 import type { EntityState } from "../operations/entities.js";
 import { millisIn, parseTime } from "./conversions.js";
 import type { Caller, Handlers } from "./handler.js";
@@ -11,12 +10,7 @@ import { valueIn } from "./views.js";
 
 export const MESSAGE_HANDLERS: Handlers<typeof MESSAGES> = {
   async raiseEvent(event, { operations, request }, body) {
-    const { applied, instance } = await operations.raise(
-      { ...event, payload: serialize("The payload", body ?? null) },
-      request,
-    );
-    if (applied || !instance || !hasEnded(instance) || (await operations.hasApplied(instance, request))) return;
-    throw new InvalidStateError(`Instance ${quote(event.instanceId)} has ended, so it takes no event.`);
+    await operations.raise({ ...event, payload: serialize("The payload", body ?? null), needsReader: true }, request);
   },
 
   queryInstance: (parameters, caller, input) => ask("query", parameters, caller, input),

@@ -36,6 +36,7 @@ export function instanceView(state: InstanceState & Partial<Details>) {
     customStatus: /^\s*[[{]/.test(customStatus ?? "") ? valueIn(customStatus) : customStatus,
     failure: failure && toDetails(failure),
     blockedReason: state.blockedReason,
+    unreadEvents: state.unreadEvents,
     waitingFor: state.waitingFor,
     response: state.response,
   };

@@ -2,7 +2,15 @@ import { hash } from "node:crypto";
 import { isEncoded } from "../../src/authoring/payload-codec.js";
 import { InvalidArgumentError, quote } from "../../src/common/errors.js";
 import { toFinalFailure } from "../../src/common/failure.js";
-import { annotate, completed, failed, hasOutcome, type TaskAction } from "../../src/common/history-events.js";
+import {
+  annotate,
+  completed,
+  failed,
+  hasOutcome,
+  MAX_SHOWN_STOPS,
+  type TaskAction,
+} from "../../src/common/history-events.js";
+import { addId, hasId } from "../../src/common/id-ranges.js";
 import { checkPayloadSize } from "../../src/common/payload.js";
 import type { ActivityScheduled, ChildStarted, Event, TaskRef } from "../../src/wire/gen/perdure/v1/history.js";
 import type { Instance } from "../../src/wire/gen/perdure/v1/storage.js";
@@ -15,11 +23,21 @@ import { checkForm } from "./forms.js";
 import { originOf } from "./instance.js";
 import { checkAnnotations, checkBoundedName, type Limits } from "./limits.js";
 import { createLink } from "./links.js";
-import { addOpenTask } from "./open-tasks.js";
+import { awaitStop } from "./running-tasks.js";
+import { reusePolicyOf } from "./starts.js";
 import { openUserTask } from "./user-tasks.js";
+import type { Work } from "./work.js";
+
+const MAX_SHOWN_JOINS = 100;
 
 /** Sets a task going, and returns the event to record for it. One that breaks a limit fails alone. */
-export function applyAction(draft: Draft, instance: Instance, action: TaskAction, context: DecisionContext): Event {
+export function applyAction(
+  draft: Draft,
+  instance: Instance,
+  action: TaskAction,
+  lane: number | undefined,
+  context: DecisionContext,
+): Event {
   const time = instance.clock ?? context.now;
   try {
     checkAction(action, context.limits);
@@ -30,7 +48,7 @@ export function applyAction(draft: Draft, instance: Instance, action: TaskAction
   const address = instance.alreadySent.length > 0 ? addressOf(action) : undefined;
   const sentAt = address === undefined ? -1 : instance.alreadySent.indexOf(address);
   if (sentAt < 0) {
-    startTask(draft, instance, action, context);
+    startTask(draft, instance, action, lane, context);
   } else {
     instance.alreadySent = instance.alreadySent.toSpliced(sentAt, 1);
     if (hasOutcome(action)) draft.enqueue(instance, completed(action.value.taskId, undefined), context.now);
@@ -50,13 +68,20 @@ export function addressOf({ $case, value }: TaskAction): string | undefined {
   );
 }
 
-export function startTask(draft: Draft, instance: Instance, action: TaskAction, context: DecisionContext): void {
+export function startTask(
+  draft: Draft,
+  instance: Instance,
+  action: TaskAction,
+  lane: number | undefined,
+  context: DecisionContext,
+): void {
   const { $case, value } = action;
   const { taskId } = value;
   const task = { instanceId: instance.instanceId, executionId: instance.executionId, taskId };
   switch ($case) {
     case "activityScheduled":
-      scheduleActivity(draft, instance, value, context);
+      scheduleActivity(draft, instance, value, context).lane = lane;
+      addId(instance.running, taskId);
       break;
     case "timerCreated":
       if (value.fireAt <= context.now)
@@ -64,7 +89,9 @@ export function startTask(draft: Draft, instance: Instance, action: TaskAction, 
       draft.addWork(instance, "timer", taskId, "", value.fireAt);
       break;
     case "childStarted":
-      context.send(value.instanceId, startOf(value, task, instance));
+      context.send(value.instanceId, { ...startOf(value, task, instance), lane });
+      addId(instance.running, taskId);
+      if (value.ifExists === "join" || value.requestId !== undefined) noteJoin(instance, value);
       instance.hasChildren = true;
       break;
     case "eventSent": {
@@ -76,10 +103,13 @@ export function startTask(draft: Draft, instance: Instance, action: TaskAction, 
       const { name, input, requestId, isSignal, deliverAt, outsideSection } = value;
       const operation = { name, input, requestId, outsideSection, caller: isSignal ? undefined : task };
       context.send(storedIdOf(value.entityId), { type: "operate", operation, deliverAt, refusable: !isSignal });
+      if (!isSignal) addId(instance.running, taskId);
       break;
     }
     case "linkCreated":
       return createLink(draft, instance, value, context);
+    case "stopAwaited":
+      return awaitStop(draft, instance, value, context);
     case "userTaskCreated":
       openUserTask(draft, instance, value);
       break;
@@ -89,7 +119,7 @@ export function startTask(draft: Draft, instance: Instance, action: TaskAction, 
     case "lockReleased":
       endSections(instance, value.sectionId, context);
   }
-  if (hasOutcome(action)) addOpenTask(instance.openTasks, taskId);
+  if (hasOutcome(action)) addId(instance.openTasks, taskId);
 }
 
 function scheduleActivity(
@@ -97,31 +127,55 @@ function scheduleActivity(
   instance: Instance,
   activity: ActivityScheduled,
   context: DecisionContext,
-): void {
+): Work {
   const { execution } = instance;
   const work = draft.addWork(instance, "activity", activity.taskId, activity.name, context.now);
   work.version = activity.annotations?.version ?? instance.annotations?.version;
   work.priority = activity.annotations?.priority ?? instance.annotations?.priority;
   work.activity = activity;
-  if (execution === 1) return;
+  if (execution === 1) return work;
   work.activity = {
     ...activity,
     execution,
     origin: originOf(instance, activity.retry?.firstTaskId ?? activity.taskId),
   };
+  return work;
 }
 
-function startOf(child: ChildStarted, parent: TaskRef, { name: parentName, annotations: inherited }: Instance): Start {
-  const { instanceId, name, input } = child;
-  const annotations = annotate({ ...child.annotations, priority: child.annotations?.priority ?? inherited?.priority });
-  const randomId = instanceId.startsWith(parent.executionId);
-  return { type: "start", name, input, annotations, randomId, parent, parentName };
+function noteJoin(instance: Instance, { taskId, name, instanceId }: ChildStarted): void {
+  const open = instance.joins.filter((join) => hasId(instance.openTasks, join.taskId));
+  if (open.length < MAX_SHOWN_JOINS) instance.joins = [...open, { taskId, name, instanceId }];
+}
+
+function startOf(child: ChildStarted, task: TaskRef, parent: Instance): Start {
+  const { instanceId, name, input, retry, requestId } = child;
+  return {
+    type: "start",
+    name,
+    input,
+    annotations: annotate({
+      ...child.annotations,
+      priority: child.annotations?.priority ?? parent.annotations?.priority,
+    }),
+    randomId: instanceId.startsWith(task.executionId),
+    // A later attempt takes the place of its own earlier one.
+    ifExists: retry && child.ifExists === "fail" ? undefined : reusePolicyOf(child.ifExists),
+    requestId,
+    parent: task,
+    parentName: parent.name,
+    parentExecution: parent.execution,
+    attempt: retry?.attempt,
+  };
 }
 
 export function checkAction({ $case, value }: TaskAction, limits: Limits): void {
   switch ($case) {
     case "timerCreated":
     case "lockReleased":
+      return;
+    case "stopAwaited":
+      if (value.shown.length > MAX_SHOWN_STOPS) throw new InvalidArgumentError("A wait for steps names too many.");
+      for (const { name } of value.shown) checkBoundedName("The name", name, limits);
       return;
     case "linkCreated":
       return checkBoundedName("The event's name", value.name, limits);
@@ -137,6 +191,10 @@ export function checkAction({ $case, value }: TaskAction, limits: Limits): void 
   }
   checkBoundedName("The name", value.name, limits);
   if ($case !== "activityScheduled") checkBoundedName("The instance id", value.instanceId, limits);
+  if ($case === "childStarted") {
+    reusePolicyOf(value.ifExists);
+    if (value.requestId !== undefined) checkBoundedName("The request id", value.requestId, limits);
+  }
   if ($case !== "eventSent") checkAnnotations(value.annotations, limits);
   const payload = $case === "eventSent" ? value.payload : value.input;
   if (payload && payload.length * 3 > limits.payloadSize) {

@@ -28,9 +28,11 @@ export function gatesOfTicket({ tenant, name }: Instance, { key, admitted }: Tic
 
 function issue(draft: Draft, instance: Instance, ticket: Ticket, context: DecisionContext): void {
   instance.ticket = ticket;
-  const dueAt = Math.max(instance.createdAt, instance.startAt ?? 0);
+  // A rewound instance gets in line anew.
+  const dueAt = instance.origins.length > 0 ? context.now : Math.max(instance.createdAt, instance.startAt ?? 0);
   const work = draft.addWork(instance, "alarm", TICKET_TASK_ID, "", dueAt, ticket.id);
   work.priority = instance.annotations?.priority;
+  work.lane = instance.lane;
   work.gates = gatesOfTicket(instance, ticket);
   draft.touch(instance, context.now);
 }

@@ -9,6 +9,7 @@ import {
 import type {
   Annotations,
   Answer,
+  ChildStarted,
   Event,
   ExecutionStarted,
   Failure,
@@ -19,6 +20,7 @@ import type {
   TaskRef,
   TurnNotes,
 } from "../../src/wire/gen/perdure/v1/history.js";
+import type { Instance, Trial } from "../../src/wire/gen/perdure/v1/storage.js";
 import type { ExternalCommandBody } from "./external-commands.js";
 import type { InstanceKey } from "./instance.js";
 import type { Limits } from "./limits.js";
@@ -35,9 +37,14 @@ export interface Start {
   ifExists?: ReusePolicy | undefined;
   parent?: TaskRef;
   parentName?: string;
+  /** The rest is a child's too. */
+  parentExecution?: number;
+  attempt?: number | undefined;
+  requestId?: string | undefined;
+  lane?: number | undefined;
 }
 
-export type ReusePolicy = Partial<Record<Status, "refuse" | "ignore" | "replace">>;
+export type ReusePolicy = Partial<Record<Status, "refuse" | "ignore" | "join" | "replace">>;
 
 /** A rewind or a fork, as it was planned from a history. */
 export interface Reset {
@@ -50,9 +57,17 @@ export interface Reset {
   /** What the workflow is to see again. */
   inbox: EventKind[];
   alreadySent: string[];
-  /** The tasks that are open after those turns, in order. A child that is resumed is not started again. */
   /** It takes a turn at once, to subscribe to the events that its source had. */
   wakes?: boolean;
+  /** The workflow's own timeout, which the source has learnt from its worker. */
+  timeout: number | undefined;
+  /** Of a rewind: where the inbox ended when it was planned. */
+  inboxEnd?: number;
+  /** Of a rewind: the children that were started in the turns that it drops. */
+  abandoned?: ChildStarted[];
+  /** Of a rewind: what an earlier use of the id had left in the inbox. */
+  leftOver?: InboxBacklog["leftOver"];
+  /** The tasks that are open after the kept turns, in order. A child that is resumed is not started again. */
   reopened: { action: TaskAction; resume?: Reset | Redirect | undefined }[];
   parent?: TaskRef;
 }
@@ -77,6 +92,9 @@ export interface Raise {
   correlationId?: string | undefined;
   /** Set on a published event: the time at which the instance was created that it is for. Nobody can be refused. */
   publishedFor?: number;
+  linkId?: string | undefined;
+  /** An instance that has ended for good refuses it, rather than keep it as unread. */
+  needsReader?: boolean | undefined;
   /** Applied first, unless an instance with the id is live. */
   orStart?: Start | undefined;
   /** The task of another workflow that sent it. */
@@ -91,8 +109,17 @@ export interface SuspendOrResume {
 export interface Cancel {
   type: "cancel";
   reason?: string | undefined;
-  /** The execution that asks. It spares an instance that is no child of that one. */
-  parentExecutionId?: string;
+  /** From a parent, for one child. It spares an instance that this task did not start. */
+  byTask?: TaskRef;
+  /** From a parent, for all its children. It spares those of an earlier use of its id, and those of `sparesExecutionId`. */
+  byParent?: Pick<Instance, "instanceId" | "firstExecution" | "createdAt"> & { sparesExecutionId?: string | undefined };
+}
+
+/** A task whose outcome is known, or is not wanted, is no longer running. */
+export interface Stopped {
+  type: "stopped";
+  executionId: string;
+  taskId: number;
 }
 
 export interface Expire {
@@ -126,6 +153,7 @@ export interface StartQuery {
   id: string;
   name: string;
   input: string | undefined;
+  trial?: Trial | undefined;
 }
 
 /** Ends a query: with an answer, or because its caller has read that or gone. */
@@ -179,12 +207,22 @@ export interface TurnBase {
   historyLength: number;
 }
 
+/** What an inbox can hold that is not for the workflow to see. */
+export interface InboxBacklog {
+  /** Tasks that a rewind or a fork has opened again. */
+  readonly reopened: TaskAction[];
+  /** Events that an earlier use of the id left unread. */
+  readonly leftOver: { position: number; event: Event }[];
+}
+
 export interface CommitTurn extends TurnBase {
   type: "turn";
   /** What the workflow saw, beginning with `turnStarted`. */
   events: Event[];
   /** The inbox position up to which it saw. Absent on a fused turn, which saw one outcome that was never in the inbox. */
   inboxEnd: number | undefined;
+  /** What else that part of the inbox held. */
+  backlog?: InboxBacklog | undefined;
   actions: Action[];
   cancelledTimers: number[];
   customStatus: string | undefined;
@@ -250,6 +288,7 @@ export type CommandBody =
   | Raise
   | SuspendOrResume
   | Cancel
+  | Stopped
   | Expire
   | AwaitAdmission
   | Admit
@@ -324,6 +363,7 @@ export function commandSize(body: CommandBody): number {
         (sum, kind) => sum + eventSize({ time: 0, kind }),
         totalSize(body.events) +
           totalSize(body.ahead ?? []) +
+          totalSize(body.backlog?.leftOver.map(({ event }) => event) ?? []) +
           itemsSize(body.emitted ?? []) +
           (body.response?.length ?? 0),
       );

@@ -1,10 +1,10 @@
 import { completed } from "../../src/common/history-events.js";
+import { removeId } from "../../src/common/id-ranges.js";
 import type { LockRequested } from "../../src/wire/gen/perdure/v1/history.js";
 import type { Instance, Section } from "../../src/wire/gen/perdure/v1/storage.js";
 import type { DecisionContext, Lock } from "./commands.js";
 import type { Draft } from "./draft.js";
 import { storedIdOf } from "./entity-keys.js";
-import { removeOpenTask } from "./open-tasks.js";
 
 // A workflow's side of critical sections. It asks for one lock after another itself, so every step passes its fence,
 // and no lock can be taken for a workflow that another sidecar is ending.
@@ -29,8 +29,7 @@ export function granted(draft: Draft, { section: { executionId, taskId } }: Lock
   draft.touch(instance, context.now);
   const next = section.entityIds.slice(section.locked, section.locked + 1);
   if (next.length > 0) sendToEntities("lock", next, instance, section, context);
-  else if (removeOpenTask(instance.openTasks, taskId))
-    draft.enqueue(instance, completed(taskId, undefined), context.now);
+  else if (removeId(instance.openTasks, taskId)) draft.enqueue(instance, completed(taskId, undefined), context.now);
   return true;
 }
 
@@ -39,7 +38,7 @@ export function endSections(instance: Instance, sectionId: string | undefined, c
   const ending = instance.sections.filter(({ id }) => id === (sectionId ?? id));
   instance.sections = instance.sections.filter((section) => !ending.includes(section));
   for (const section of ending) {
-    removeOpenTask(instance.openTasks, section.taskId);
+    removeId(instance.openTasks, section.taskId);
     sendToEntities("unlock", section.entityIds.slice(0, section.locked + 1), instance, section, context);
   }
 }

@@ -2,29 +2,22 @@
 // other instances, which are decided in the same commit. It has no SQL, no sockets and no clock of its own.
 
 import { admit, awaitAdmission } from "./admission.js";
+import { cancel } from "./cancellation.js";
 import type { Command, DecisionContext } from "./commands.js";
 import { granted } from "./critical-sections.js";
 import type { Draft } from "./draft.js";
 import { commitBatch, entityOf, operate, signalDue } from "./entities.js";
 import { raise, report, wake } from "./inbox.js";
 import { hasEnded } from "./instance.js";
-import {
-  adopt,
-  cancel,
-  expire,
-  purge,
-  reparent,
-  start,
-  startForEvent,
-  suspendOrResume,
-  terminate,
-} from "./lifecycle.js";
+import { adopt, expire, purge, reparent, suspendOrResume, terminate } from "./lifecycle.js";
 import { checkBoundedName } from "./limits.js";
 import { redeemLink, revokeLink } from "./links.js";
 import { lock, unlock } from "./locks.js";
 import { emitFromActivity, endQuery, startQuery } from "./outputs.js";
 import { redirect, reset } from "./reset.js";
+import { stopped } from "./running-tasks.js";
 import { runEnded, runNow, tick } from "./schedules.js";
+import { start, startForEvent } from "./starts.js";
 import { declare, deleteTrigger, pauseTrigger, putTrigger } from "./triggers.js";
 import { commitTurn, stall } from "./turn.js";
 import { actOnUserTask } from "./user-tasks.js";
@@ -55,8 +48,9 @@ function apply(draft: Draft, { body, request }: Command, context: DecisionContex
     case "wake":
       return wake(draft, context);
     case "raise":
-      if (body.orStart) startForEvent(draft, body.orStart, body, context);
-      return raise(draft, body, context);
+      return raise(draft, body, context, body.orStart && startForEvent(draft, body.orStart, body, context));
+    case "stopped":
+      return stopped(draft, body, context);
     case "cancel":
       return cancel(draft, body, context);
     case "expire":

@@ -1,7 +1,7 @@
-import { type EventKind, isOutcome } from "../../src/common/history-events.js";
-import type { Answer, Event, ExecutionEnded, StreamItem } from "../../src/wire/gen/perdure/v1/history.js";
+import { type EventKind, isOutcome, isPlainEvent } from "../../src/common/history-events.js";
+import type { Answer, Event, ExecutionEnded, StartSpec, StreamItem } from "../../src/wire/gen/perdure/v1/history.js";
 import type { InboxEntry, Instance } from "../../src/wire/gen/perdure/v1/storage.js";
-import { type InstanceKey, needsTurn, versionOf } from "./instance.js";
+import { hasEnded, type InstanceKey, needsTurn, versionOf } from "./instance.js";
 import { LOOKUP_KINDS, type Lookup, type LookupKind } from "./lookups.js";
 import type { NewUserTask, UserTaskChange } from "./user-tasks.js";
 import { TURN_TASK_ID, type Work, type WorkKey, type WorkKind } from "./work.js";
@@ -10,6 +10,14 @@ export interface Appended {
   readonly execution: number;
   readonly position: number;
   readonly events: Event[];
+}
+
+/** What a decision may need that is not in the instance's row. */
+export interface Fetched {
+  /** How it ended. */
+  readonly outcome?: ExecutionEnded | undefined;
+  /** That of the first event of `raiseOrStart` that is left in its inbox. */
+  readonly start?: StartSpec | undefined;
 }
 
 export interface Ending {
@@ -35,10 +43,17 @@ export class Draft implements InstanceKey {
   inboxAdded: { position: number; entry: InboxEntry }[] = [];
   workAdded: Work[] = [];
   readonly workDone: WorkKey[] = [];
-  /** Some of that may be an activity that another sidecar is running. */
-  hasCancelled = false;
-  /** Stored work to delete wholesale. */
-  workDropped: "timers" | "all" | undefined;
+  /** Stored activities that become `cancelled`. */
+  workCancelled: WorkKey[] | undefined;
+  /**
+   * Stored work to delete wholesale. With `"all"`, activities become `cancelled` instead. With `"purged"`, only those
+   * that hold a permit do.
+   */
+  workDropped: "timers" | "all" | "purged" | undefined;
+  /** Rows for the table `unread`. */
+  unreadAdded: { execution: number; position: number; event: Event }[] | undefined;
+  /** What the batch has read for the next decision, because `readsFor` asked for it. */
+  fetched: Fetched | undefined;
   readonly requestsApplied: { id: string; at: number }[] = [];
   readonly endings: Ending[] = [];
   /** The last of them is just before the stream's end. */
@@ -49,6 +64,8 @@ export class Draft implements InstanceKey {
   answers: Map<string, Answer | undefined> | undefined;
   /** Each of these deletes stored rows, before those below are added. */
   lookupsDropped: Set<LookupKind> | undefined;
+  /** Set when the subscriptions that were last renewed before this execution are to be deleted. */
+  firstSubscribedExecution: number | undefined;
   userTasksDropped = false;
   /** By key. */
   lookupsAdded: Map<string, Lookup> | undefined;
@@ -76,8 +93,17 @@ export class Draft implements InstanceKey {
 
   enqueue(instance: Instance, kind: EventKind, now: number): void {
     const executionId = isOutcome(kind) ? instance.executionId : undefined;
-    this.inboxAdded.push({ position: instance.inboxTail++, entry: { event: { time: now, kind }, executionId } });
-    this.touch(instance, now);
+    if (isPlainEvent(kind)) {
+      instance.inboxEvents++;
+      if (kind.value.orStart) instance.inboxStarts++;
+    }
+    this.addToInbox(instance, { event: { time: now, kind }, executionId }, now);
+  }
+
+  addToInbox(instance: Instance, entry: InboxEntry, now: number): void {
+    this.inboxAdded.push({ position: instance.inboxTail++, entry });
+    // The last update of an instance that has ended counts as the time of its end.
+    this.touch(instance, hasEnded(instance) ? instance.updatedAt : now);
   }
 
   touch(instance: Instance, now: number): void {
@@ -104,6 +130,7 @@ export class Draft implements InstanceKey {
       version: undefined,
       priority: undefined,
       sdkRevision: undefined,
+      lane: undefined,
       dueAt,
       losses: 0,
       stalls: 0,
@@ -122,9 +149,23 @@ export class Draft implements InstanceKey {
     this.workAdded = this.workAdded.filter((work) => work.executionId !== executionId || !taskIds.has(work.taskId));
   }
 
-  dropWork(which: "timers" | "all"): void {
-    if (this.workDropped !== "all") this.workDropped = which;
-    this.workAdded = this.workAdded.filter((work) => which === "timers" && work.kind !== "timer");
+  cancelActivities(executionId: string, taskIds: ReadonlySet<number>): void {
+    const { tenant, instanceId } = this;
+    this.workCancelled ??= [];
+    for (const taskId of taskIds) this.workCancelled.push({ tenant, instanceId, executionId, taskId });
+    this.workAdded = this.workAdded.map((work) =>
+      work.executionId === executionId && taskIds.has(work.taskId) ? asCancelled(work) : work,
+    );
+  }
+
+  dropWork(which: "timers" | "all" | "purged"): void {
+    if (which !== "timers" || !this.workDropped) this.workDropped = which;
+    if (which === "timers") this.workAdded = this.workAdded.filter((work) => work.kind !== "timer");
+    else this.workAdded = this.workAdded.filter((work) => which === "all" && isOfActivity(work)).map(asCancelled);
+  }
+
+  get hasDroppedAllWork(): boolean {
+    return this.workDropped === "all" || this.workDropped === "purged";
   }
 
   addLookup(instance: Instance, lookup: Lookup): void {
@@ -172,7 +213,7 @@ export class Draft implements InstanceKey {
     // A request's row must go through the instance's fence too, or a purge could leave it behind.
     this.changed ||= this.requestsApplied.length > 0;
     if (!this.changed) return;
-    const hadTurn = before && needsTurn(before) && this.workDropped !== "all";
+    const hadTurn = before && needsTurn(before) && !this.hasDroppedAllWork;
     const keepsTurn =
       hadTurn &&
       needsTurn(instance) &&
@@ -186,6 +227,7 @@ export class Draft implements InstanceKey {
       const turn = this.addWork(instance, "turn", TURN_TASK_ID, instance.name, dueAt);
       turn.version = versionOf(instance);
       turn.sdkRevision = instance.sdkRevision;
+      turn.lane = instance.lane;
       turn.priority = instance.annotations?.priority;
     }
     this.inboxAdded = this.inboxAdded.filter(({ position }) => position >= instance.inboxHead);
@@ -195,8 +237,16 @@ export class Draft implements InstanceKey {
 
 /** Copies what the engine changes in place. It replaces all else. */
 function copyOf(instance: Instance): Instance {
-  const { openTasks, entity } = instance;
-  const copy = { ...instance, openTasks: [...openTasks] };
+  const { openTasks, running, entity } = instance;
+  const copy = { ...instance, openTasks: [...openTasks], running: [...running] };
   if (entity) copy.entity = { ...entity, holderCalls: [...entity.holderCalls], lockWaits: [...entity.lockWaits] };
   return copy;
+}
+
+function isOfActivity({ kind }: Work): boolean {
+  return kind === "activity" || kind === "cancelled";
+}
+
+function asCancelled({ tenant, instanceId, executionId, taskId, dueAt }: Work): Work {
+  return { tenant, instanceId, executionId, taskId, kind: "cancelled", name: "", dueAt, losses: 0, stalls: 0 };
 }

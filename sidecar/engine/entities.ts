@@ -3,6 +3,7 @@ import { parseEntityId } from "../../src/common/entity-ids.js";
 import { InvalidArgumentError, LimitExceededError, quote } from "../../src/common/errors.js";
 import { boundFailure, toFinalFailure } from "../../src/common/failure.js";
 import { completed, failed } from "../../src/common/history-events.js";
+import { addId, countIds, removeId } from "../../src/common/id-ranges.js";
 import { checkPayloadSize } from "../../src/common/payload.js";
 import type { Operation } from "../../src/wire/gen/perdure/v1/history.js";
 import type { CommitBatch, DecisionContext, Operate, OperationResult, SignalDue } from "./commands.js";
@@ -12,7 +13,6 @@ import { reportTo } from "./executions.js";
 import { backlogOf, type EntityInstance, isEntity, newInstance } from "./instance.js";
 import { checkBoundedName, checkStart, type Limits } from "./limits.js";
 import { grantNextLock, isSameExecution } from "./locks.js";
-import { addOpenTask, countOpenTasks, removeOpenTask } from "./open-tasks.js";
 
 /** Task ids are 32 bits wide, and an entity lives for ever. */
 const RENUMBER_FROM = 2 ** 30;
@@ -56,7 +56,7 @@ export function operate(draft: Draft, { operation, deliverAt, refusable }: Opera
   if (
     refusable &&
     isEntity(draft.instance) &&
-    backlogOf(draft.instance) + countOpenTasks(draft.instance.openTasks) >= inboxEvents &&
+    backlogOf(draft.instance) + countIds(draft.instance.openTasks) >= inboxEvents &&
     !isHolders(draft, operation)
   ) {
     const refusal = new LimitExceededError(
@@ -81,7 +81,7 @@ export function signalDue(
   const { instance } = draft;
   draft.finishWork(executionId, taskId);
   if (!isEntity(instance) || instance.executionId !== executionId) return false;
-  if (!removeOpenTask(instance.openTasks, taskId)) return false;
+  if (!removeId(instance.openTasks, taskId)) return false;
   deliver(draft, instance, operation, context);
   return true;
 }
@@ -138,7 +138,7 @@ function schedule(
   const lastId = instance.lastTaskId ?? 0;
   const taskId = instance.openTasks.length === 0 && lastId >= RENUMBER_FROM ? 1 : lastId + 1;
   instance.lastTaskId = taskId;
-  addOpenTask(instance.openTasks, taskId);
+  addId(instance.openTasks, taskId);
   draft.addWork(instance, "timer", taskId, "", dueAt).operation = operation;
   draft.touch(instance, context.now);
 }

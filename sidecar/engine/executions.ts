@@ -1,6 +1,6 @@
 import { timeAfter } from "../../src/common/duration.js";
 import { quote } from "../../src/common/errors.js";
-import { annotate, completed, failed, type Outcome } from "../../src/common/history-events.js";
+import { annotate, completed, failed, type Outcome, withFailureFields } from "../../src/common/history-events.js";
 import type {
   Annotations,
   Event,
@@ -13,15 +13,18 @@ import type { DecisionContext } from "./commands.js";
 import { endSections } from "./critical-sections.js";
 import type { Draft } from "./draft.js";
 import { TRIGGER_PREFIX } from "./trigger-keys.js";
+import { emptyInbox } from "./unread-events.js";
 import { closeUserTasks } from "./user-tasks.js";
 import { DEADLINE_TASK_ID, TICKET_TASK_ID } from "./work.js";
 
 const LONG_HISTORY = 10_000;
+/** A subscription lapses once this many executions in a row have not waited for it, or an endless loop would gather them. */
+const SUBSCRIPTION_EXECUTIONS = 100;
 
 export function beginExecution(
   draft: Draft,
   instance: Instance,
-  { input, source, longHistory, isContinuation }: Partial<ExecutionStarted>,
+  { input, source, longHistory, isContinuation, reseeds }: Partial<ExecutionStarted>,
   carried: readonly EventRaised[],
   context: DecisionContext,
 ): void {
@@ -36,6 +39,9 @@ export function beginExecution(
   instance.alreadySent = [];
   instance.version = undefined;
   instance.sdkRevision = undefined;
+  instance.running = [];
+  const carriedEvents = carried.filter(({ updateId }) => updateId === undefined).length;
+  instance.unread = carriedEvents > 0 ? [0, carriedEvents - 1] : [];
   const started = {
     name: instance.name,
     input,
@@ -47,6 +53,8 @@ export function beginExecution(
     parentName: instance.parentName,
     source,
     isContinuation,
+    attempt: instance.attempt,
+    reseeds,
   };
   const time = context.now;
   const opening: Event[] = [{ time, kind: { $case: "executionStarted", value: started } }];
@@ -56,21 +64,29 @@ export function beginExecution(
 
 /** Timers and locks die with their execution. Activities that it scheduled still run, unless it was ended from outside. */
 export function endExecution(draft: Draft, instance: Instance, ended: ExecutionEnded, context: DecisionContext): void {
-  const outcome = { ...ended, carried: [] };
+  // A worker leaves out of its own list the events that it carries.
+  if (ended.unread) instance.unread = ended.unread.ranges;
+  const outcome = {
+    ...ended,
+    carried: [],
+    unread: instance.unread.length > 0 ? { ranges: instance.unread } : undefined,
+  };
   draft.append(instance, [{ time: context.now, kind: { $case: "executionEnded", value: outcome } }], context.now);
-  if (outcome.forced && instance.hasChildren) {
-    context.sendToChildren(instance.instanceId, { type: "cancel", parentExecutionId: instance.executionId });
-  }
+  if (outcome.forced) cancelChildren(instance, context);
   if (outcome.status === "TERMINATED" || outcome.forced) draft.dropWork("all");
   else if (instance.openTasks.length > 0) draft.dropWork("timers");
   instance.openTasks = [];
   if (instance.sections.length > 0) endSections(instance, undefined, context);
   instance.waits = [];
+  instance.stopWaits = [];
+  instance.joins = [];
   if (instance.userTasks.length > 0) closeUserTasks(draft, instance, "cancelled");
   // A rewind brings the links of a failed execution back, since its history still holds their URLs.
   if (outcome.status !== "FAILED") instance.openLinks = [];
   if (outcome.status === "CONTINUED_AS_NEW") {
     draft.dropLookups(instance, "link");
+    if (instance.isListed && instance.execution > SUBSCRIPTION_EXECUTIONS)
+      draft.firstSubscribedExecution = instance.execution - SUBSCRIPTION_EXECUTIONS + 1;
     if (ended.nextVersion) instance.annotations = annotate({ ...instance.annotations, version: ended.nextVersion });
     beginExecution(draft, instance, { input: ended.output, isContinuation: true }, ended.carried, context);
     if (ended.carriesCancel) draft.enqueue(instance, { $case: "cancelRequested", value: {} }, context.now);
@@ -83,9 +99,11 @@ export function endExecution(draft: Draft, instance: Instance, ended: ExecutionE
   instance.stall = undefined;
   // A rewind has a use for what it had yet to see.
   if (outcome.status !== "FAILED") {
-    instance.inboxHead = instance.inboxTail;
+    if (instance.inboxEvents === 0) emptyInbox(instance);
     draft.dropLookups(instance, "subscription");
   }
+  // What a completed child leaves running, it has left on purpose.
+  if (outcome.status === "COMPLETED") instance.running = [];
   notifySchedule(instance.instanceId, instance.annotations, context);
   draft.endings.push({ instance: { ...instance }, outcome });
   if (instance.deadline !== undefined) draft.cancelWork("", new Set([DEADLINE_TASK_ID]));
@@ -93,8 +111,23 @@ export function endExecution(draft: Draft, instance: Instance, ended: ExecutionE
   instance.deadline = undefined;
   instance.ticket = undefined;
   instance.writers = [];
-  const { parent } = instance;
-  if (parent) reportTo(parent, outcomeForParent(parent.taskId, instance, outcome), context);
+  reportEnd(instance, outcome, context);
+}
+
+function reportEnd(instance: Instance, ended: ExecutionEnded, context: DecisionContext): void {
+  const { parent, joiners, running } = instance;
+  for (const joiner of joiners) reportTo(joiner, outcomeForParent(joiner.taskId, instance, ended), context);
+  instance.joiners = [];
+  if (!parent) return;
+  const fields = { stillRunning: running.length > 0 || undefined, retryDelay: ended.retryDelay };
+  reportTo(parent, withFailureFields(outcomeForParent(parent.taskId, instance, ended), fields), context);
+}
+
+/** Cancels the children that any of its executions has started. */
+export function cancelChildren(instance: Instance, context: DecisionContext, sparesExecutionId?: string): void {
+  const { instanceId, firstExecution, createdAt, hasChildren } = instance;
+  const byParent = { instanceId, firstExecution, createdAt, sparesExecutionId };
+  if (hasChildren) context.sendToChildren(instanceId, { type: "cancel", byParent });
 }
 
 export function notifySchedule(
@@ -121,7 +154,11 @@ export function reportTo(
   context.send(task.instanceId, { type: "report", executionId: task.executionId, outcome, endsWork: false });
 }
 
-function outcomeForParent(taskId: number, child: Instance, { status, output, failure }: ExecutionEnded): Outcome {
+export function outcomeForParent(
+  taskId: number,
+  child: Instance,
+  { status, output, failure }: ExecutionEnded,
+): Outcome {
   if (status === "COMPLETED") return completed(taskId, output);
   const message = `Instance ${quote(child.instanceId)} was ${status.toLowerCase()}.`;
   const type = status === "CANCELLED" ? "CancelledError" : "WorkflowTerminatedError";

@@ -14,6 +14,7 @@ export interface Publish {
 export interface UseLink {
   type: "useLink";
   link: Link;
+  linkId: string;
   payload: string | undefined;
 }
 

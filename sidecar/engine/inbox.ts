@@ -1,6 +1,7 @@
 import { InvalidStateError, LimitExceededError, type PerdureError, quote } from "../../src/common/errors.js";
 import { boundFailure, toFinalFailure } from "../../src/common/failure.js";
-import { completed, failed, type Outcome } from "../../src/common/history-events.js";
+import { completed, failed, isStillRunning, type Outcome, withFailureFields } from "../../src/common/history-events.js";
+import { removeId } from "../../src/common/id-ranges.js";
 import { checkPayloadSize } from "../../src/common/payload.js";
 import type { Instance } from "../../src/wire/gen/perdure/v1/storage.js";
 import type { DecisionContext, Raise, Report } from "./commands.js";
@@ -8,25 +9,39 @@ import type { Draft } from "./draft.js";
 import { reportTo } from "./executions.js";
 import { hasEnded, unknownInstance } from "./instance.js";
 import { checkBoundedName, type Limits } from "./limits.js";
-import { removeOpenTask } from "./open-tasks.js";
+import { noteStopped } from "./running-tasks.js";
 
-export function raise(draft: Draft, command: Raise, context: DecisionContext): boolean {
-  const { name, payload, updateId, correlationId, sender, publishedFor } = command;
+/** `hasStarted` says that its own `orStart` has just begun the instance. */
+export function raise(draft: Draft, command: Raise, context: DecisionContext, hasStarted = false): boolean {
+  const { name, payload, updateId, correlationId, linkId, sender, publishedFor, orStart: start } = command;
   const { instance } = draft;
   checkEvent(command, context.limits);
   if (publishedFor !== undefined && instance?.createdAt !== publishedFor) return false;
-  const cannotBeTold = publishedFor !== undefined || sender?.confirm === false;
-  const refusal = instance ? refusalOfEvent(instance, context.limits) : unknownInstance(draft.instanceId);
+  const refusal = instance ? refusalOf(instance, command, context.limits) : unknownInstance(draft.instanceId);
   if (sender?.confirm) {
     const { taskId } = sender;
     reportTo(sender, refusal ? failed(taskId, toFinalFailure(refusal)) : completed(taskId, undefined), context);
   }
-  if (refusal && !sender && !cannotBeTold && !(refusal instanceof InvalidStateError)) throw refusal;
-  // A sender that cannot be told of a full inbox would lose its event, so it is let past the limit.
-  const pastLimit = refusal instanceof LimitExceededError && cannotBeTold;
-  if (!instance || (refusal && !pastLimit)) return false;
-  draft.enqueue(instance, { $case: "eventRaised", value: { name, payload, updateId, correlationId } }, context.now);
+  // An update's caller looks for an earlier answer first, and then finds the end itself.
+  if (refusal && !sender && !(updateId !== undefined && refusal instanceof InvalidStateError)) throw refusal;
+  if (!instance || refusal) return false;
+  const orStart = start && { name: start.name, input: start.input, annotations: start.annotations };
+  if (orStart && !hasStarted) instance.beganWithStarts = undefined;
+  const value = { name, payload, updateId, correlationId, orStart, linkId };
+  draft.enqueue(instance, { $case: "eventRaised", value }, context.now);
   return true;
+}
+
+/** An instance that has ended keeps an event as unread, and one that has failed for its rewind. */
+function refusalOf(instance: Instance, command: Raise, limits: Limits): PerdureError | undefined {
+  const { updateId, sender, publishedFor, needsReader } = command;
+  const needsLive = updateId !== undefined || sender?.confirm || (needsReader && instance.phase !== "FAILED");
+  if (needsLive && hasEnded(instance)) {
+    const consequence = needsReader ? ", so it takes no event" : "";
+    return new InvalidStateError(`Instance ${quote(instance.instanceId)} has ended${consequence}.`);
+  }
+  // A sender that cannot be told of a full inbox would lose its event, so it is let past the limit.
+  return publishedFor !== undefined || sender?.confirm === false ? undefined : refusalIfFull(instance, limits);
 }
 
 export function checkEvent({ name, payload, correlationId }: Omit<Raise, "type">, limits: Limits): void {
@@ -38,14 +53,12 @@ export function checkEvent({ name, payload, correlationId }: Omit<Raise, "type">
 export function wake(draft: Draft, context: DecisionContext): boolean {
   const { instance } = draft;
   if (!instance || hasEnded(instance) || instance.inboxHead < instance.inboxTail) return false;
-  draft.inboxAdded.push({ position: instance.inboxTail++, entry: {} });
-  draft.touch(instance, context.now);
+  draft.addToInbox(instance, {}, context.now);
   return true;
 }
 
-export function refusalOfEvent(instance: Instance, { inboxEvents }: Limits): PerdureError | undefined {
-  if (hasEnded(instance)) return new InvalidStateError(`Instance ${quote(instance.instanceId)} has ended.`);
-  if (instance.inboxTail - instance.inboxHead < inboxEvents) return undefined;
+export function refusalIfFull(instance: Instance, { inboxEvents }: Limits): PerdureError | undefined {
+  if (instance.inboxTail - (instance.leftOver?.end ?? instance.inboxHead) < inboxEvents) return undefined;
   return new LimitExceededError(
     `Instance ${quote(instance.instanceId)} already has ${inboxEvents} events waiting, which is the limit ` +
       "(limits.inboxEvents). Check that it is not suspended or stalled, and that a worker runs it.",
@@ -56,16 +69,22 @@ export function refusalOfEvent(instance: Instance, { inboxEvents }: Limits): Per
 export function report(draft: Draft, { executionId, outcome, endsWork }: Report, context: DecisionContext): boolean {
   const { instance } = draft;
   const { taskId } = outcome.value;
-  if (endsWork && taskId >= 0) draft.finishWork(executionId, taskId);
-  if (instance?.executionId !== executionId || !removeOpenTask(instance.openTasks, taskId)) return false;
-  draft.enqueue(instance, withinLimits(outcome, context.limits), context.now);
-  return true;
+  const runsOn = isStillRunning(outcome);
+  if (endsWork && taskId >= 0) {
+    if (runsOn) draft.cancelActivities(executionId, new Set([taskId]));
+    else draft.finishWork(executionId, taskId);
+  }
+  if (instance?.executionId !== executionId) return false;
+  const wasOpen = removeId(instance.openTasks, taskId);
+  if (wasOpen) draft.enqueue(instance, withinLimits(outcome, context.limits), context.now);
+  if (!runsOn) noteStopped(draft, instance, taskId, context);
+  return wasOpen;
 }
 
 export function withinLimits(outcome: Outcome, limits: Limits): Outcome {
   const { taskId } = outcome.value;
   if (outcome.$case === "taskFailed" && outcome.value.failure) {
-    return failed(taskId, boundFailure(outcome.value.failure), outcome.value.heartbeat);
+    return withFailureFields(outcome, { failure: boundFailure(outcome.value.failure) });
   }
   try {
     if (outcome.$case === "taskCompleted") checkPayloadSize("The result", outcome.value.result, limits.payloadSize);

@@ -121,6 +121,22 @@ export function newInstance({ tenant, instanceId }: InstanceKey, name: string, n
     trigger: undefined,
     declaration: undefined,
     sdkRevision: undefined,
+    firstExecution: 1,
+    parentExecution: undefined,
+    running: [],
+    stopWaits: [],
+    cancel: undefined,
+    unread: [],
+    inboxEvents: 0,
+    inboxStarts: 0,
+    leftOver: undefined,
+    hasUnreadRows: false,
+    beganWithStarts: undefined,
+    joiners: [],
+    joins: [],
+    timeout: undefined,
+    lane: undefined,
+    attempt: undefined,
   };
 }
 

@@ -1,5 +1,6 @@
 import { boundFailure, toFinalFailure } from "../../src/common/failure.js";
 import { checkPayloadSize } from "../../src/common/payload.js";
+import { REVISIONS } from "../../src/common/revisions.js";
 import type { Answer, Listening, StreamItem } from "../../src/wire/gen/perdure/v1/history.js";
 import type { Instance } from "../../src/wire/gen/perdure/v1/storage.js";
 import type { DecisionContext, Emit, EndQuery, StartQuery } from "./commands.js";
@@ -58,27 +59,28 @@ export function respond(draft: Draft, instance: Instance, response: string, cont
 }
 
 export function listen(draft: Draft, instance: Instance, listening: Listening | undefined): void {
-  const { waits = [], subscribed = [], isWhole } = listening ?? {};
+  const { waits = [], subscribed = [], isWhole, unread } = listening ?? {};
+  if (unread || isWhole) instance.unread = unread?.ranges ?? [];
   const shown = (text: string): string => text.slice(0, MAX_SHOWN_LENGTH).toWellFormed();
   instance.waits = waits
     .slice(0, MAX_WAITS)
     .map(({ name, correlationId }) => ({ name: shown(name), correlationId: correlationId && shown(correlationId) }));
-  if (isWhole) draft.dropLookups(instance, "subscription");
   for (const { name, correlationId = "" } of subscribed) {
     draft.addLookup(instance, { kind: "subscription", key: KEYS.subscription(instance.tenant, name, correlationId) });
   }
 }
 
 /** A query is a row of work, so that it reaches a worker on any sidecar. */
-export function startQuery(draft: Draft, { id, name, input }: StartQuery, context: DecisionContext): boolean {
+export function startQuery(draft: Draft, { id, name, input, trial }: StartQuery, context: DecisionContext): boolean {
   const { instance } = draft;
   if (!instance) throw unknownInstance(draft.instanceId);
   checkBoundedName("The query's name", name, context.limits);
   checkPayloadSize("The query's input", input, context.limits.payloadSize);
   const work = draft.addWork(instance, "query", QUERY_TASK_ID, instance.name, context.now, id);
   work.version = versionOf(instance);
-  work.sdkRevision = instance.sdkRevision;
-  work.query = { name, input, executionId: instance.executionId, after: instance.inboxTail };
+  // Older workers know no trials.
+  work.sdkRevision = instance.sdkRevision ?? (trial && REVISIONS.second);
+  work.query = { name, input, executionId: instance.executionId, after: instance.inboxTail, trial };
   draft.changed = true;
   return true;
 }

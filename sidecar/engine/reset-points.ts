@@ -8,7 +8,7 @@ import {
   isTaskAction,
   type TaskAction,
 } from "../../src/common/history-events.js";
-import type { Event } from "../../src/wire/gen/perdure/v1/history.js";
+import type { ChildStarted, Event } from "../../src/wire/gen/perdure/v1/history.js";
 import { addressOf } from "./actions.js";
 
 // A rewind or a fork starts a new execution from a copy of the first part of a history. This file chooses where that
@@ -26,6 +26,8 @@ export interface ResetPoint {
   /** The tasks to be set going again, in order. */
   readonly open: TaskAction[];
   readonly alreadySent: string[];
+  /** The children that were started after the reset point. */
+  readonly abandoned: ChildStarted[];
 }
 
 const REFUSAL = {
@@ -44,16 +46,15 @@ export function resetPointBeforeFailure(history: readonly Event[], unread: reado
   if (dropped.some((kind) => kind.$case === "turnStarted" && kind.value.notes?.compensates)) {
     throw new InvalidStateError("a saga has undone steps that would count as done. Fork it from the saga's first step");
   }
-  const open = openTasksAfter(kept);
+  const open = withTimeoutSpans(openTasksAfter(kept), history);
   const unanswered = new Set(open.keys());
   const inbox = failRefused(kept, open);
   for (const kind of dropped) {
-    if (kind.$case === "eventRaised") inbox.push(kind);
+    if (kind.$case === "eventRaised" || kind.$case === "cancelRequested") inbox.push(kind);
     if (!isOutcome(kind)) continue;
     const { taskId } = kind.value;
     unanswered.delete(taskId);
-    // Its locks were freed when it failed, so it must ask for them again.
-    if (kind.$case === "taskFailed" || open.get(taskId)?.$case === "lockRequested") continue;
+    if (kind.$case === "taskFailed" || mustBeRepeated(open.get(taskId))) continue;
     if (open.delete(taskId)) inbox.push(kind);
   }
   if ([...unanswered].some((taskId) => open.get(taskId)?.$case === "entityCalled")) {
@@ -63,8 +64,9 @@ export function resetPointBeforeFailure(history: readonly Event[], unread: reado
   if (done.some(({ $case, value }) => $case === "entityCalled" && !value.isSignal)) {
     throw new InvalidStateError("it called an entity after the failure, and the operation would be applied twice");
   }
+  const abandoned = dropped.flatMap((kind) => (kind.$case === "childStarted" ? kind.value : []));
   const alreadySent = done.flatMap((action) => addressOf(action) ?? []);
-  return { kept: kept.slice(1), inbox, open: [...open.values()], alreadySent };
+  return { kept: kept.slice(1), inbox, open: [...open.values()], alreadySent, abandoned };
 }
 
 /** Keeps the turn that began this task, and nothing that came of it. */
@@ -77,9 +79,53 @@ export function resetPointAtTask(history: readonly Event[], taskId: number): Res
   if (kindsIn(kept).some(isTiedToInstanceId)) {
     throw new InvalidStateError("its worker knows the answers of entities by ids that come from the instance's id");
   }
-  const open = openTasksAfter(kept);
+  const open = withTimeoutSpans(openTasksAfter(kept), history);
   const inbox = failRefused(kept, open);
-  return { kept: kept.slice(1), inbox, open: [...open.values()], alreadySent: [] };
+  return { kept: kept.slice(1), inbox, open: [...open.values()], alreadySent: [], abandoned: [] };
+}
+
+/**
+ * The step to fork from, if a rewind cannot help: the last that failed or timed out, or else the last of all. For a call
+ * it is the first attempt.
+ */
+export function stepToForkFrom(history: readonly Event[]): TaskAction | undefined {
+  const steps = new Map<number, TaskAction>();
+  const raced = racedTimersOf(history);
+  let [last, setback]: (TaskAction | undefined)[] = [];
+  for (const kind of kindsIn(history)) {
+    if (isTaskAction(kind) && hasOutcome(kind) && kind.$case !== "stopAwaited") {
+      last = ("retry" in kind.value && steps.get(kind.value.retry?.firstTaskId ?? -1)) || kind;
+      steps.set(kind.value.taskId, last);
+    }
+    if (kind.$case === "taskFailed" || kind.$case === "taskCancelled")
+      setback = steps.get(kind.value.taskId) ?? setback;
+    const fired = kind.$case === "timerFired" ? steps.get(kind.value.taskId) : undefined;
+    if (fired && (mustBeRepeated(fired) || raced.has(fired.value.taskId))) setback = fired;
+  }
+  return setback ?? last;
+}
+
+/** Locks were freed when the workflow failed, and a timeout that has run out would only fail it again. */
+function mustBeRepeated(action: TaskAction | undefined): boolean {
+  return action?.$case === "lockRequested" || (action?.$case === "timerCreated" && action.value.span !== undefined);
+}
+
+/** A timer that was raced against something else is a timeout too, and gets the span that the others have. */
+function withTimeoutSpans(open: Map<number, TaskAction>, history: readonly Event[]): Map<number, TaskAction> {
+  const raced = racedTimersOf(history);
+  for (const { time, kind } of history) {
+    if (kind?.$case !== "timerCreated" || !raced.has(kind.value.taskId) || !open.has(kind.value.taskId)) continue;
+    open.set(kind.value.taskId, { ...kind, value: { ...kind.value, span: Math.max(0, kind.value.fireAt - time) } });
+  }
+  return open;
+}
+
+function racedTimersOf(history: readonly Event[]): Set<number> {
+  return new Set(
+    history.flatMap(({ kind }) =>
+      kind?.$case === "turnStarted" ? (kind.value.notes?.racedTimers?.taskIds ?? []) : [],
+    ),
+  );
 }
 
 function endOfKept(history: readonly Event[]): number {

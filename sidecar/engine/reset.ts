@@ -1,17 +1,22 @@
 import { timeAfter } from "../../src/common/duration.js";
 import { AlreadyExistsError, InvalidStateError, quote } from "../../src/common/errors.js";
 import { isTaskAction, type TaskAction } from "../../src/common/history-events.js";
+import { addId } from "../../src/common/id-ranges.js";
 import { revisionMark } from "../../src/common/revisions.js";
+import type { ChildStarted, Event } from "../../src/wire/gen/perdure/v1/history.js";
 import type { Instance, Origin } from "../../src/wire/gen/perdure/v1/storage.js";
 import { checkAction, startTask } from "./actions.js";
 import type { DecisionContext, Redirect, Reset } from "./commands.js";
 import type { Draft } from "./draft.js";
 import { beginExecution, setDeadline } from "./executions.js";
 import { wake } from "./inbox.js";
-import { hasEnded, newInstance } from "./instance.js";
+import { hasEnded, newInstance, versionOf } from "./instance.js";
+import { laneFor } from "./lanes.js";
 import { checkBoundedName } from "./limits.js";
 import { addLabels } from "./lookups.js";
-import { addOpenTask } from "./open-tasks.js";
+import { releaseParent } from "./running-tasks.js";
+import { emptyInbox, fileLeftOver } from "./unread-events.js";
+import { limitsPattern, queueOf } from "./work.js";
 
 /** What a plan was made from has changed since. Another plan may do. */
 export class StalePlanError extends InvalidStateError {
@@ -24,38 +29,80 @@ export class StalePlanError extends InvalidStateError {
 export function reset(draft: Draft, command: Reset, context: DecisionContext): boolean {
   const { started, kept, inbox, reopened } = command;
   for (const { action, resume } of reopened) if (!resume) checkAction(action, context.limits);
-  const instance = command.rewinds === undefined ? forked(draft, command, context) : rewound(draft, command);
+  const instance = command.rewinds === undefined ? forked(draft, command, context) : rewound(draft, command, context);
   const [{ executionId: formerId }, formerOrigins] = [instance, instance.origins];
   const alreadySent = [...instance.alreadySent, ...command.alreadySent];
   instance.annotations = started.annotations;
+  instance.timeout = command.timeout;
   beginExecution(draft, instance, started, [], context);
   instance.alreadySent = alreadySent;
-  setDeadline(draft, instance, started.annotations?.timeout, context.now);
+  setDeadline(draft, instance, started.annotations?.timeout ?? command.timeout, context.now);
+  copyHistory(draft, instance, kept, context);
+  if (command.rewinds === undefined) addLabels(draft, instance);
+  else instance.origins = originsUpTo(instance.lastTaskId, formerOrigins, formerId);
+  instance.openLinks = instance.openLinks.filter((taskId) => taskId <= (instance.lastTaskId ?? -1));
+
+  const restarted: TaskAction[] = [];
+  for (const { action, resume } of reopened) {
+    if (resume && action.$case === "childStarted") resumeChild(instance, action.value, resume, context);
+    else restarted.push(action);
+  }
+  const waitsForTurn = mayHaveLimits(instance, context);
+  for (const kind of waitsForTurn ? restarted : [])
+    draft.addToInbox(
+      instance,
+      { reopened: { time: context.now, kind }, executionId: instance.executionId },
+      context.now,
+    );
+  // A turn is also what takes a permit, and what subscribes a fork to the events that its source had.
+  if (waitsForTurn || command.wakes) wake(draft, context);
+  for (const kind of inbox) draft.enqueue(instance, kind, context.now);
+  if (!waitsForTurn) reopen(draft, instance, restarted, context);
+  return true;
+}
+
+/** Starts again the tasks that were open at the reset point. A timeout has its whole time again. */
+export function reopen(
+  draft: Draft,
+  instance: Instance,
+  actions: readonly TaskAction[],
+  context: DecisionContext,
+): void {
+  const lane = laneFor(instance, actions.length);
+  for (const action of actions) startTask(draft, instance, renewed(action, context.now), lane, context);
+}
+
+/** Only a worker can say which limits hold for an instance, and it does so when it is offered a turn. */
+function mayHaveLimits(instance: Instance, { isServed }: DecisionContext): boolean {
+  const { tenant, name, sdkRevision } = instance;
+  const queue = queueOf({ tenant, kind: "turn", name, version: versionOf(instance), sdkRevision });
+  return isServed(limitsPattern(tenant, name)) || !isServed(queue);
+}
+
+function copyHistory(draft: Draft, instance: Instance, kept: readonly Event[], context: DecisionContext): void {
   draft.append(instance, kept, context.now);
+  if (instance.cancel === "seen") instance.cancel = undefined;
   for (const { time, kind } of kept) {
     if (isTaskAction(kind)) instance.lastTaskId = kind.value.taskId;
+    if (kind?.$case === "cancelRequested") instance.cancel ??= "seen";
     if (kind?.$case !== "turnStarted") continue;
     if (instance.clock === undefined) instance.sdkRevision = revisionMark(kind.value.notes?.sdkRevision);
     instance.clock = time;
     instance.version ??= kind.value.notes?.version;
   }
-  if (command.rewinds === undefined) addLabels(draft, instance);
-  else instance.origins = originsUpTo(instance.lastTaskId, formerOrigins, formerId);
-  instance.openLinks = instance.openLinks.filter((taskId) => taskId <= (instance.lastTaskId ?? -1));
-  if (command.wakes) wake(draft, context);
+}
 
-  for (const kind of inbox) draft.enqueue(instance, kind, context.now);
-  for (const { action, resume } of reopened) {
-    if (!resume || action.$case !== "childStarted") {
-      startTask(draft, instance, renewed(action, context.now), context);
-      continue;
-    }
-    const { taskId, instanceId: childId } = action.value;
-    const parent = { instanceId: instance.instanceId, executionId: instance.executionId, taskId };
-    addOpenTask(instance.openTasks, taskId);
-    context.send(childId, { ...resume, parent });
-  }
-  return true;
+function resumeChild(
+  instance: Instance,
+  child: ChildStarted,
+  resume: Reset | Redirect,
+  context: DecisionContext,
+): void {
+  const { instanceId, executionId } = instance;
+  const { taskId } = child;
+  addId(instance.openTasks, taskId);
+  addId(instance.running, taskId);
+  context.send(child.instanceId, { ...resume, parent: { instanceId, executionId, taskId } });
 }
 
 function renewed(action: TaskAction, now: number): TaskAction {
@@ -83,16 +130,22 @@ function forked(draft: Draft, { started }: Reset, context: DecisionContext): Ins
   return draft.instance;
 }
 
-function rewound(draft: Draft, { rewinds, parent }: Reset): Instance {
-  const { instance } = draft;
-  if (!instance || instance.executionId !== rewinds || instance.phase !== "FAILED")
-    throw new StalePlanError(draft.instanceId);
+function rewound(draft: Draft, command: Reset, context: DecisionContext): Instance {
+  const { rewinds, parent, inboxEnd, abandoned = [], leftOver = [] } = command;
+  const { instance, instanceId } = draft;
+  // An event that came since the plan would go with the inbox.
+  if (!instance || instance.executionId !== rewinds || instance.phase !== "FAILED" || instance.inboxTail !== inboxEnd)
+    throw new StalePlanError(instanceId);
+  releaseParent(instance, context);
   instance.phase = "RUNNING";
   instance.failure = undefined;
-  instance.inboxHead = instance.inboxTail;
   instance.parent = parent ?? instance.parent;
-  // Activities that the failed execution left waiting would run beside their own reruns.
+  fileLeftOver(draft, instance, leftOver);
+  emptyInbox(instance);
+  // What the failed execution left running would run beside its own rerun.
   draft.dropWork("all");
+  for (const { instanceId: childId, taskId } of abandoned)
+    context.send(childId, { type: "cancel", byTask: { instanceId, executionId: instance.executionId, taskId } });
   return instance;
 }
 

@@ -48,7 +48,7 @@ export function deleteTrigger(draft: Draft, { declaredFor }: DeleteTrigger): boo
   if (declaredFor !== undefined && !isMeant) return false;
   existingTrigger(draft);
   draft.remove();
-  draft.dropWork("all");
+  draft.dropWork("purged");
   return true;
 }
 

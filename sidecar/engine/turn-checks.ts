@@ -96,6 +96,8 @@ function checkWhatCannotFailAlone(turn: CommitTurn, limits: Limits): void {
     const { $case, value } = action;
     if ($case === "executionEnded") {
       checkPayloadSize("The workflow's output", value.output, limits.payloadSize);
+      const start = value.status === "COMPLETED" ? value.carried[0]?.orStart : undefined;
+      if (start) checkBoundedName("The workflow's name", start.name, limits);
       if (value.nextVersion) checkBoundedName("The version", value.nextVersion, limits);
     } else if ($case === "taskCancelled") {
       if (value.childId) checkName("The child's id", value.childId);

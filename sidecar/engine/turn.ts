@@ -1,19 +1,24 @@
 import { InvalidArgumentError } from "../../src/common/errors.js";
 import { boundFailure, boundText, toFinalFailure } from "../../src/common/failure.js";
-import { isOutcome, turnStarted } from "../../src/common/history-events.js";
+import { isOutcome, isStillRunning, turnStarted } from "../../src/common/history-events.js";
+import { hasId, removeId } from "../../src/common/id-ranges.js";
 import { revisionMark } from "../../src/common/revisions.js";
 import type { Event, ExecutionEnded } from "../../src/wire/gen/perdure/v1/history.js";
 import type { Instance } from "../../src/wire/gen/perdure/v1/storage.js";
 import { applyAction } from "./actions.js";
+import { endingAfterCancel, noteCancelSeen } from "./cancellation.js";
 import type { CommitTurn, DecisionContext, Stall, TurnBase } from "./commands.js";
 import type { Draft } from "./draft.js";
 import { endExecution, setDeadline } from "./executions.js";
 import { report, withinLimits } from "./inbox.js";
 import { hasEnded } from "./instance.js";
+import { laneFor } from "./lanes.js";
 import { closeLinks } from "./links.js";
-import { isOpenTask, removeOpenTask } from "./open-tasks.js";
 import { emit, listen, recordAnswer, respond } from "./outputs.js";
+import { reopen } from "./reset.js";
+import { restart } from "./starts.js";
 import { checkWellFormed, exceededLimit, lastIdIn } from "./turn-checks.js";
+import { consumeInbox, restartFor } from "./unread-events.js";
 import { closeUserTasks } from "./user-tasks.js";
 
 /** Returns whether the turn went into the history just as the worker computed it. */
@@ -22,7 +27,9 @@ export function commitTurn(draft: Draft, turn: CommitTurn, context: DecisionCont
   if (turn.inboxEnd !== undefined) {
     if (!instance) return false;
     checkWellFormed(instance, turn);
-    instance.inboxHead = turn.inboxEnd;
+    consumeInbox(draft, instance, turn, turn.inboxEnd);
+    if (turn.backlog) reopen(draft, instance, turn.backlog.reopened, context);
+    if (turn.events.some(({ kind }) => kind?.$case === "cancelRequested")) noteCancelSeen(instance, context);
     return applyTurn(draft, instance, turn, context);
   }
 
@@ -30,13 +37,14 @@ export function commitTurn(draft: Draft, turn: CommitTurn, context: DecisionCont
   if (!isOutcome(outcome)) throw new InvalidArgumentError("A fused turn must carry a task's outcome.");
   const { taskId } = outcome.value;
   // What waits in the inbox was accepted before this outcome, so it must be seen before it.
-  const isNext = instance && instance.inboxHead === instance.inboxTail && isOpenTask(instance.openTasks, taskId);
-  if (!isNext || withinLimits(outcome, context.limits).$case !== outcome.$case) {
+  const isNext = instance && instance.inboxHead === instance.inboxTail && hasId(instance.openTasks, taskId);
+  if (!isNext || isStillRunning(outcome) || withinLimits(outcome, context.limits).$case !== outcome.$case) {
     report(draft, { type: "report", executionId: turn.executionId, outcome, endsWork: true }, context);
     return false;
   }
   checkWellFormed(instance, turn);
-  removeOpenTask(instance.openTasks, taskId);
+  removeId(instance.openTasks, taskId);
+  removeId(instance.running, taskId);
   draft.finishWork(turn.executionId, taskId);
   return applyTurn(draft, instance, turn, context);
 }
@@ -73,6 +81,7 @@ function applyTurn(draft: Draft, instance: Instance, turn: CommitTurn, context: 
   draft.append(instance, notes ? events.with(0, turnStarted(began, notes)) : events, context.now);
   instance.version ??= notes?.version;
   if (isFirst) instance.sdkRevision = revisionMark(notes?.sdkRevision);
+  instance.timeout ??= turn.timeout;
   setDeadline(draft, instance, turn.timeout, context.now);
   if (ahead.length > 0) {
     draft.append(instance, ahead, context.now);
@@ -83,14 +92,18 @@ function applyTurn(draft: Draft, instance: Instance, turn: CommitTurn, context: 
   if (turn.emitted?.length) emit(draft, instance, turn.emitted, context);
   for (const answer of turn.answers ?? []) recordAnswer(draft, instance, answer, context);
   if (turn.response !== undefined) respond(draft, instance, turn.response, context);
+  // Workers of other SDKs do not say which events they have read, so those count as read.
+  if (isFirst) instance.unread = [];
   listen(draft, instance, turn.listening);
   takeActions(draft, instance, turn, context);
   return true;
 }
 
 function takeActions(draft: Draft, instance: Instance, turn: CommitTurn, context: DecisionContext): void {
-  const { executionId, clock: time = context.now } = instance;
-  const cancelled = new Set(turn.cancelledTimers);
+  const { instanceId, executionId, clock: time = context.now } = instance;
+  const lane = laneFor(instance, turn.actions.length);
+  const timers = new Set(turn.cancelledTimers);
+  let calls: Set<number> | undefined;
   let ending: ExecutionEnded | undefined;
   for (const action of turn.actions) {
     if (action.$case === "executionEnded") {
@@ -101,22 +114,41 @@ function takeActions(draft: Draft, instance: Instance, turn: CommitTurn, context
     let recorded: Event = { time, kind: action };
     if (action.$case === "taskCancelled") {
       const { childId } = action.value;
-      cancelled.add(taskId);
-      draft.hasCancelled = true;
-      if (childId) context.send(childId, { type: "cancel", parentExecutionId: executionId });
+      calls = (calls ?? new Set()).add(taskId);
+      if (childId) context.send(childId, { type: "cancel", byTask: { instanceId, executionId, taskId } });
     } else {
       instance.lastTaskId = taskId;
       if (turn.nextOutcome) draft.enqueue(instance, withinLimits(turn.nextOutcome, context.limits), context.now);
-      else if (!cancelled.has(taskId)) recorded = applyAction(draft, instance, action, context);
+      else if (!timers.has(taskId)) recorded = applyAction(draft, instance, action, lane, context);
     }
     draft.append(instance, [recorded], context.now);
   }
-  if (draft.hasCancelled) {
-    closeLinks(instance, cancelled);
-    closeUserTasks(draft, instance, "cancelled", cancelled);
-  }
-  for (const taskId of cancelled) if (!removeOpenTask(instance.openTasks, taskId)) cancelled.delete(taskId);
-  if (cancelled.size > 0) draft.cancelWork(executionId, cancelled);
-  if (ending)
-    endExecution(draft, instance, { ...ending, failure: ending.failure && boundFailure(ending.failure) }, context);
+  if (calls) cancelCalls(draft, instance, calls);
+  if (closeAmong(instance, timers).size > 0) draft.cancelWork(executionId, timers);
+  if (ending) end(draft, instance, endingAfterCancel(instance, ending), context);
+}
+
+function cancelCalls(draft: Draft, instance: Instance, taskIds: Set<number>): void {
+  closeLinks(instance, taskIds);
+  closeUserTasks(draft, instance, "cancelled", taskIds);
+  if (closeAmong(instance, taskIds).size > 0) draft.cancelActivities(instance.executionId, taskIds);
+}
+
+/** Closes these tasks, and leaves in the set those that were open. */
+function closeAmong(instance: Instance, taskIds: Set<number>): Set<number> {
+  for (const taskId of taskIds) if (!removeId(instance.openTasks, taskId)) taskIds.delete(taskId);
+  return taskIds;
+}
+
+function end(draft: Draft, instance: Instance, ending: ExecutionEnded, context: DecisionContext): void {
+  const next = restartFor(draft, instance, ending);
+  // Events that no execution takes over stay among the unread.
+  const unread = next || ending.status === "CONTINUED_AS_NEW" ? ending.unread : undefined;
+  endExecution(
+    draft,
+    instance,
+    { ...ending, unread, failure: ending.failure && boundFailure(ending.failure) },
+    context,
+  );
+  if (next) restart(draft, next, ending.carried, context);
 }

@@ -1,5 +1,6 @@
 import { InvalidStateError, quote } from "../../src/common/errors.js";
 import { completed } from "../../src/common/history-events.js";
+import { removeId } from "../../src/common/id-ranges.js";
 import { checkPayloadSize } from "../../src/common/payload.js";
 import type { UserTaskCreated } from "../../src/wire/gen/perdure/v1/history.js";
 import type { Instance } from "../../src/wire/gen/perdure/v1/storage.js";
@@ -7,7 +8,6 @@ import type { DecisionContext } from "./commands.js";
 import type { Draft } from "./draft.js";
 import type { ActOnUserTask } from "./external-commands.js";
 import { checkBoundedName } from "./limits.js";
-import { removeOpenTask } from "./open-tasks.js";
 
 // The instance knows which of its user tasks are open and who has claimed them. Their rows repeat that, for lists.
 
@@ -67,7 +67,7 @@ export function actOnUserTask(
   draft.touch(instance, context.now);
   if (action !== "complete") return true;
   closeUserTasks(draft, instance, "completed", new Set([taskId]));
-  removeOpenTask(instance.openTasks, taskId);
+  removeId(instance.openTasks, taskId);
   draft.enqueue(instance, completed(taskId, data), context.now);
   return true;
 }

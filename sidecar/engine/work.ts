@@ -6,8 +6,11 @@ import type { Query } from "../../src/wire/gen/perdure/v1/storage.js";
 import { ENTITY_PREFIX, isOfEntity, withoutEntityPrefix } from "./entity-keys.js";
 import type { InstanceKey } from "./instance.js";
 
-/** An alarm is a timer of the instance, which outlasts an execution: its deadline, or its ticket. */
-export type WorkKind = "turn" | "activity" | "query" | "timer" | "alarm";
+/**
+ * An alarm is a timer of the instance, which outlasts an execution: its deadline, or its ticket. An activity whose
+ * outcome is no longer wanted becomes `cancelled`. It keeps its row, and so its permits, for as long as a worker runs it.
+ */
+export type WorkKind = "turn" | "activity" | "query" | "timer" | "alarm" | "cancelled";
 
 /** Where work stands with its limits. It passes the one for its key first, then the one for its name. */
 export interface Gates {
@@ -32,6 +35,8 @@ export interface Work extends WorkKey {
   priority?: number | undefined;
   /** Of a turn or a query: only a worker that knows this revision of the SDK's semantics gets it. */
   sdkRevision?: number | undefined;
+  /** The work of a large fan-out waits in a queue apart. Queues take turns, so other work does not wait for all of it. */
+  lane?: number | undefined;
   dueAt: number;
   /** How often a worker was lost while it had this. */
   losses: number;
@@ -64,18 +69,19 @@ export function workKeyOf({ tenant, instanceId, executionId, taskId }: WorkKey):
   return `${tenant}\t${instanceId}\t${executionId}\t${taskId}`;
 }
 
-export type QueueName = Pick<Work, "tenant" | "kind" | "name" | "version" | "priority" | "sdkRevision">;
+export type QueueName = Pick<Work, "tenant" | "kind" | "name" | "version" | "priority" | "sdkRevision" | "lane">;
 
 /** Parts that are absent at the end are left out, so the queues that an earlier release stored keep their names. */
-export function queueOf({ tenant, kind, name, version, priority, sdkRevision }: QueueName): string {
+export function queueOf({ tenant, kind, name, version, priority, sdkRevision, lane }: QueueName): string {
   const named = `${tenant}\t${kind}\t${name}`;
+  if (lane) return `${named}\t${version ?? ""}\t${priority || ""}\t${sdkRevision ?? ""}\t${lane}`;
   if (sdkRevision) return `${named}\t${version ?? ""}\t${priority || ""}\t${sdkRevision}`;
   if (priority) return `${named}\t${version ?? ""}\t${priority}`;
   return version === undefined ? named : `${named}\t${version}`;
 }
 
 export function parseQueue(queue: string): QueueName {
-  const [tenant = "", kind, name = "", version, priority, sdkRevision] = queue.split("\t");
+  const [tenant = "", kind, name = "", version, priority, sdkRevision, lane] = queue.split("\t");
   return {
     tenant,
     kind: kind as WorkKind,
@@ -83,12 +89,22 @@ export function parseQueue(queue: string): QueueName {
     version: version || undefined,
     priority: Number(priority) || undefined,
     sdkRevision: Number(sdkRevision) || undefined,
+    lane: Number(lane) || undefined,
   };
 }
 
 /** The sidecar does this work itself. */
 export function isTimed({ kind }: QueueName): boolean {
-  return kind === "timer" || kind === "alarm";
+  return kind === "timer" || kind === "alarm" || kind === "cancelled";
+}
+
+export function cancelledQueueOf(tenant: string): string {
+  return queueOf({ tenant, kind: "cancelled", name: "" });
+}
+
+/** No work waits here. A worker lists it among its patterns to say that this workflow has limits. */
+export function limitsPattern(tenant: string, workflow: string): string {
+  return `${tenant}\tlimits\t${workflow}`;
 }
 
 /** A gate is written as the queue of its name, with the key where the version would be. */

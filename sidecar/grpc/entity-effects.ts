@@ -1,7 +1,9 @@
+import { STATUSES } from "../../src/common/statuses.js";
 import type { Operation } from "../../src/wire/gen/perdure/v1/history.js";
 import type { StartRequest } from "../../src/wire/gen/perdure/v1/sidecar.js";
-import type { CommitBatch } from "../engine/commands.js";
+import type { CommitBatch, ReusePolicy } from "../engine/commands.js";
 import { ENTITY_PREFIX, storedIdOf } from "../engine/entity-keys.js";
+import { reusePolicyOf } from "../engine/starts.js";
 
 type Effect = CommitBatch["effects"][number];
 
@@ -21,11 +23,27 @@ export function startEffect({
   input,
   startAt,
   annotations,
+  ifExists,
 }: Omit<StartRequest, "randomId" | "awaitEnd">): Effect {
   return {
     instanceId,
-    body: { type: "start", name, input, startAt: timeOf(startAt), annotations, randomId: false, ifExists: KEEP_LIVE },
+    body: {
+      type: "start",
+      name,
+      input,
+      startAt: timeOf(startAt),
+      annotations,
+      randomId: false,
+      ifExists: policyOf(ifExists),
+    },
   };
+}
+
+function policyOf(ifExists: string | undefined): ReusePolicy | undefined {
+  if (ifExists === undefined) return KEEP_LIVE;
+  return ifExists === "replace"
+    ? reusePolicyOf(ifExists)
+    : Object.fromEntries(STATUSES.map((status) => [status, "ignore"]));
 }
 
 function timeOf(millis: number | undefined): number | undefined {

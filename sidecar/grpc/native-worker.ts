@@ -8,7 +8,7 @@ import type { Instance } from "../../src/wire/gen/perdure/v1/storage.js";
 import { checkCatalog } from "../definitions/catalog.js";
 import { isOfEntity, storedNameOf, withoutEntityPrefix } from "../engine/entity-keys.js";
 import { checkBoundedName, type Limits } from "../engine/limits.js";
-import { queueOf, revisionsUpTo } from "../engine/work.js";
+import { limitsPattern, queueOf, revisionsUpTo } from "../engine/work.js";
 import type { Clock } from "../runtime/environment.js";
 import type { WorkerChannel, WorkerProfile } from "../runtime/worker-connection.js";
 import type { StreamWriter } from "./stream-session.js";
@@ -34,6 +34,7 @@ export function nativeProfileOf(hello: Hello, tenant: string, limits: Limits): W
           (["turn", "query"] as const).map((kind) => queueOf({ tenant, kind, name, version, sdkRevision })),
         ),
       ),
+      ...hello.limits.flatMap(({ name, isWorkflow }) => (isWorkflow ? limitsPattern(tenant, name) : [])),
       ...activities.map((name) => queueOf({ tenant, kind: "activity", name })),
       ...entities.map((name) => queueOf({ tenant, kind: "turn", name: storedNameOf(name) })),
     ]),
@@ -77,8 +78,10 @@ export function nativeChannel(writer: StreamWriter<ToWorker>, clock: Clock): Wor
         value: { task, name, input, retry, sentAt: clock.now(), origin, annotations, admitted, heartbeat },
       });
     },
-    sendQuery: (id, { name, input }, instance) =>
-      send({ $case: "query", value: { id, name, input, turn: turnOf(instance, [], []) } }),
+    sendQuery(id, { name, input, trial }, instance) {
+      const turn = { ...turnOf(instance, [], []), ...trial };
+      send({ $case: "query", value: { id, name, input, turn, isTrial: trial && true } });
+    },
     abort({ instanceId, executionId, taskId }) {
       if (!isOfEntity(instanceId)) send({ $case: "abort", value: { instanceId, executionId, taskId } });
     },

@@ -1,3 +1,4 @@
+import { linkIdOf } from "../../src/common/ids.js";
 import { Link } from "../../src/wire/gen/perdure/v1/storage.js";
 import { ANONYMOUS } from "../auth/identity.js";
 import type { RequestIdentity } from "../engine/commands.js";
@@ -27,7 +28,11 @@ export class LinkOperations {
 
   use(url: string, payload: string | undefined, request?: RequestIdentity): Promise<string> {
     return this.#attempt("useLink", url, (key, link) =>
-      this.#access.submit(key, { type: "useLink", link, payload: payload ?? "null" }, request),
+      this.#access.submit(
+        key,
+        { type: "useLink", link, linkId: linkIdOf(tokenIn(url) ?? ""), payload: payload ?? "null" },
+        request,
+      ),
     );
   }
 

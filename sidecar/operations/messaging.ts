@@ -3,7 +3,7 @@ import { InvalidStateError, quote } from "../../src/common/errors.js";
 import type { Answer } from "../../src/wire/gen/perdure/v1/history.js";
 import type { RaiseRequest, StreamPage, StreamRequest } from "../../src/wire/gen/perdure/v1/sidecar.js";
 import type { Instance } from "../../src/wire/gen/perdure/v1/storage.js";
-import type { RequestIdentity } from "../engine/commands.js";
+import type { RequestIdentity, StartQuery } from "../engine/commands.js";
 import { hasEnded, type InstanceKey, keyOf, statusOf, unknownInstance } from "../engine/instance.js";
 import type { Cancellation } from "../runtime/waiters.js";
 import type { TenantAccess } from "./tenant-access.js";
@@ -16,13 +16,16 @@ export class MessageOperations {
     this.#access = access;
   }
 
-  async query({ instanceId, name, payload }: RaiseRequest, cancellation: Cancellation): Promise<Answer | undefined> {
+  async query(
+    { instanceId, name, payload, trial }: RaiseRequest & Pick<StartQuery, "trial">,
+    cancellation: Cancellation,
+  ): Promise<Answer | undefined> {
     const key = this.#access.keyOf(instanceId);
     const { waiters, context } = this.#access.currentEpoch();
     waiters.checkRoom();
     for (;;) {
       const id = context.newId();
-      const { instance: asked } = await this.#access.submit(key, { type: "query", id, name, input: payload });
+      const { instance: asked } = await this.#access.submit(key, { type: "query", id, name, input: payload, trial });
       // An ending or a rewind may have deleted the query's row along with other work.
       const mayBeLost = (now: Instance): boolean =>
         now.phase !== asked?.phase && (hasEnded(now) || hasEnded(asked ?? now));
@@ -48,7 +51,7 @@ export class MessageOperations {
       { type: "raise", name, payload, updateId: request.id },
       request,
     );
-    const isOver = (now: Instance): boolean => hasEnded(now) || now.createdAt !== told?.createdAt;
+    const isOver = (now: Instance): boolean => hasEnded(now) || now.firstExecution !== told?.firstExecution;
     const { answer, instance } = await this.#awaitAnswer(key, request.id, isOver, cancellation);
     if (answer || !instance) return answer;
     const state = hasEnded(instance) ? statusOf(instance).toLowerCase() : "over";

@@ -22,11 +22,13 @@ import type {
 } from "../../src/wire/gen/perdure/v1/sidecar.js";
 import type { Instance } from "../../src/wire/gen/perdure/v1/storage.js";
 import type { Principal } from "../auth/principal.js";
-import type { CommandBody, RequestIdentity, ReusePolicy, Start } from "../engine/commands.js";
-import { hasEnded, type InstanceKey, isFinal, keyOf, unknownInstance } from "../engine/instance.js";
+import type { CommandBody, Raise, RequestIdentity, ReusePolicy, Start } from "../engine/commands.js";
+import { hasEnded, isFinal, keyOf, unknownInstance } from "../engine/instance.js";
+import { reusePolicyOf } from "../engine/starts.js";
 import type { Committed } from "../runtime/committer.js";
 import type { Supervisor } from "../runtime/supervisor.js";
 import type { Cancellation } from "../runtime/waiters.js";
+import { blockedReasonOf } from "./blocked-reason.js";
 import { applyToMatching, type BulkRequest } from "./bulk.js";
 import { DefinitionOperations } from "./definitions.js";
 import { EntityOperations } from "./entities.js";
@@ -38,9 +40,11 @@ import { MonitoringOperations } from "./monitoring.js";
 import { publish } from "./publishing.js";
 import { type Attempt, once } from "./receipts.js";
 import { RepairOperations } from "./repairs.js";
-import { blockedReasonOf, stateOf } from "./states.js";
+import { stateOf } from "./states.js";
 import { TenantAccess } from "./tenant-access.js";
 import { TriggerOperations } from "./triggers.js";
+import type { UnreadPage, UnreadQuery } from "./unread-events.js";
+import { unreadEventsOf } from "./unread-events.js";
 import { UserTaskOperations } from "./user-tasks.js";
 import { WatchOperations } from "./watching.js";
 
@@ -98,11 +102,14 @@ export class Operations {
     const epoch = this.#access.currentEpoch();
     epoch.waiters.checkRoom();
     const started = (await this.start(start, request)).instance;
-    const startRequestId = request?.id ?? started?.startRequestId;
-    const isOver = (instance: Instance): boolean => hasEnded(instance) || instance.startRequestId !== startRequestId;
+    const isOwn = start.ifExists === "join" || !request || started?.startRequestId === request.id;
+    const isOver = (instance: Instance): boolean =>
+      hasEnded(instance) || instance.firstExecution !== started?.firstExecution;
     const { instance, outcome } =
-      started && !isOver(started) ? await epoch.waiters.wait(started, isOver, cancellation) : { instance: started };
-    if (instance && instance.startRequestId !== startRequestId) {
+      started && isOwn && !isOver(started)
+        ? await epoch.waiters.wait(started, isOver, cancellation)
+        : { instance: started };
+    if (instance && (!isOwn || instance.firstExecution !== started?.firstExecution)) {
       throw new InvalidStateError(
         `Instance ${quote(start.instanceId)} has ended and its id is in use again. Its outcome is in its history.`,
       );
@@ -138,12 +145,12 @@ export class Operations {
   }
 
   async raise(
-    { instanceId, name, payload, correlationId, orStart }: RaiseRequest,
+    { instanceId, name, payload, correlationId, orStart, needsReader }: RaiseRequest & Pick<Raise, "needsReader">,
     request?: RequestIdentity,
   ): Promise<Committed> {
     return this.#submit(
       instanceId,
-      { type: "raise", name, payload, correlationId, orStart: orStart && toStart(orStart) },
+      { type: "raise", name, payload, correlationId, needsReader, orStart: orStart && toStart(orStart) },
       request,
     );
   }
@@ -158,13 +165,6 @@ export class Operations {
 
   once<Reply>(attempt: Attempt<Reply>): Promise<Reply> {
     return once(this.#access, attempt);
-  }
-
-  async hasApplied(key: InstanceKey, { id: requestId }: RequestIdentity): Promise<boolean> {
-    return (
-      (await this.#access.read(({ context }) => context.store.instances.appliedAmong([{ ...key, requestId }]))).length >
-      0
-    );
   }
 
   async cancel({ instanceId, reason }: InterventionRequest, request?: RequestIdentity): Promise<void> {
@@ -212,6 +212,11 @@ export class Operations {
     });
   }
 
+  unreadEvents(query: UnreadQuery): Promise<UnreadPage> {
+    const key = this.#access.keyOf(query.instanceId);
+    return this.#access.read(({ context }) => unreadEventsOf(context.store, key, query));
+  }
+
   #submit(instanceId: string, body: CommandBody, request: RequestIdentity | undefined): Promise<Committed> {
     return this.#access.submit(this.#access.keyOf(instanceId), body, request);
   }
@@ -221,5 +226,13 @@ function toStart(start: StartRequest, ifExists?: ReusePolicy): Start {
   const { name, input, randomId, annotations } = start;
   if (start.startAt !== undefined) checkDate("The start time", new Date(start.startAt));
   const startAt = start.startAt === undefined ? undefined : Math.ceil(start.startAt);
-  return { type: "start", name, input, startAt, randomId, annotations, ifExists };
+  return {
+    type: "start",
+    name,
+    input,
+    startAt,
+    randomId,
+    annotations,
+    ifExists: ifExists ?? reusePolicyOf(start.ifExists),
+  };
 }

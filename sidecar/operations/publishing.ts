@@ -65,7 +65,7 @@ async function raisesFor(
   const most = settings.limits.turnActions;
   const found = new Map<string, number>();
   for (const key of [KEYS.correlation(tenant, correlationId), KEYS.subscription(tenant, name, correlationId)]) {
-    for (const { instanceId, since } of await store.lookups.findLive(key, most + 1)) found.set(instanceId, since);
+    for (const { instanceId, since } of await store.lookups.findReaders(key, most + 1)) found.set(instanceId, since);
   }
   if (found.size > most) {
     throw new LimitExceededError(

@@ -1,24 +1,23 @@
-import {
-  errorFromCode,
-  InvalidArgumentError,
-  InvalidStateError,
-  PerdureError,
-  quote,
-} from "../../src/common/errors.js";
+import { describeAction } from "../../src/common/describe-action.js";
+import { InvalidStateError, quote } from "../../src/common/errors.js";
 import { boundText } from "../../src/common/failure.js";
-import { completed } from "../../src/common/history-events.js";
-import { defaultChildId } from "../../src/common/ids.js";
-import type { Event, ExecutionStarted } from "../../src/wire/gen/perdure/v1/history.js";
+import { REVISIONS } from "../../src/common/revisions.js";
 import type { ForkRequest } from "../../src/wire/gen/perdure/v1/sidecar.js";
 import type { Instance } from "../../src/wire/gen/perdure/v1/storage.js";
-import type { RequestIdentity, Reset } from "../engine/commands.js";
-import { hasEnded, type InstanceKey, statusOf, unknownInstance } from "../engine/instance.js";
+import type { RequestIdentity } from "../engine/commands.js";
+import { type InstanceKey, unknownInstance, versionOf } from "../engine/instance.js";
 import { StalePlanError } from "../engine/reset.js";
-import { type ResetPoint, resetPointAtTask, resetPointBeforeFailure } from "../engine/reset-points.js";
+import { queueOf } from "../engine/work.js";
+import { Cancellation } from "../runtime/waiters.js";
 import type { Store } from "../store/store.js";
+import { MessageOperations } from "./messaging.js";
+import type { Doubt } from "./reset-plans.js";
+import { planFork, planRewind } from "./reset-plans.js";
 import type { TenantAccess } from "./tenant-access.js";
 
-const MAX_PLANS = 5;
+const MAX_PLANS = 10;
+/** A rewind goes ahead if no worker has tried it out by then. */
+const TRIAL_TIMEOUT = 10_000;
 
 /** Rewinds and forks. Each is planned from histories, and then committed as one command. */
 export class RepairOperations {
@@ -32,11 +31,13 @@ export class RepairOperations {
     const key = this.#access.keyOf(instanceId);
     for (let plans = 1; ; plans++) {
       try {
-        const body = await this.#access.read(async ({ context: { store } }) => {
+        const plan = await this.#access.read(async ({ context: { store } }) => {
           if (request && (await store.instances.appliedAmong([{ ...key, requestId: request.id }])).length > 0) return;
-          return planRewind(store, await load(store, key), reason && boundText(reason), new Set([instanceId]));
+          return planRewind(store, await load(store, key), reason && boundText(reason));
         });
-        return void (body && (await this.#access.submit(key, body, request)));
+        if (!plan) return;
+        if (plans === 1) for (const doubt of plan.doubts) await this.#checkHelps(doubt);
+        return void (await this.#access.submit(key, plan.command, request));
       } catch (error) {
         if (!(error instanceof StalePlanError) || plans === MAX_PLANS) throw error;
       }
@@ -50,107 +51,25 @@ export class RepairOperations {
     );
     await this.#access.submit(target, body, request);
   }
-}
 
-async function planRewind(
-  store: Store,
-  instance: Instance,
-  reason: string | undefined,
-  seen: Set<string>,
-): Promise<Reset> {
-  const { tenant, instanceId, executionId } = instance;
-  if (instance.phase !== "FAILED") {
+  /** Only the code can tell whether it has been mended, so a worker runs the first turn without committing it. */
+  async #checkHelps({ instance, trial, forkFrom }: Doubt): Promise<void> {
+    const { tenant, instanceId, name, sdkRevision = REVISIONS.second } = instance;
+    const { context } = this.#access.currentEpoch();
+    if (!context.isServed(queueOf({ tenant, kind: "query", name, version: versionOf(instance), sdkRevision }))) return;
+    const cancellation = new Cancellation();
+    const stopTimer = context.lifetime.after(TRIAL_TIMEOUT, () => cancellation.cancel(), true);
+    const answer = await new MessageOperations(this.#access)
+      .query({ instanceId, name: "rewind", trial }, cancellation)
+      .finally(stopTimer);
+    if (answer?.result !== "true") return;
+    const remedy = forkFrom
+      ? `Mend its code first, or fork it from step ${forkFrom.value.taskId} (${describeAction(forkFrom)}) to run that step again.`
+      : "Mend its code first, or start it anew with another input.";
     throw new InvalidStateError(
-      `Instance ${quote(instanceId)} is ${statusOf(instance).toLowerCase()}, which does not allow a rewind. ` +
-        "Only a failed instance can be rewound.",
+      `Cannot rewind instance ${quote(instanceId)}: it would fail again at once, on what its history already holds. ${remedy}`,
     );
   }
-  const unread = await unreadOf(store, instance);
-  const resetPoint = (history: Event[]): ResetPoint => resetPointBeforeFailure(history, unread);
-  const { started, kept, inbox, open, alreadySent } = await findResetPoint(
-    store,
-    instance,
-    "rewind",
-    resetPoint,
-    reason,
-  );
-  const reopened: Reset["reopened"] = [];
-  for (const action of open) {
-    const childId = action.$case === "childStarted" && !seen.has(action.value.instanceId) && action.value.instanceId;
-    const child = childId ? await store.instances.loadOne({ tenant, instanceId: childId }) : undefined;
-    if (childId) seen.add(childId);
-    // A child that was purged, or whose id has gone to another, is started again. So is one that was stopped.
-    if (child?.parent?.executionId !== executionId || child.phase === "TERMINATED" || child.phase === "CANCELLED") {
-      reopened.push({ action });
-    } else if (child.phase === "COMPLETED") {
-      inbox.push(completed(action.value.taskId, (await store.events.outcome(child))?.output));
-    } else if (hasEnded(child)) {
-      reopened.push({ action, resume: await planRewind(store, child, reason, seen) });
-    } else {
-      reopened.push({ action, resume: { type: "redirect", formerExecutionId: executionId } });
-    }
-  }
-  return { type: "reset", rewinds: executionId, started, kept, inbox, alreadySent, reopened };
-}
-
-async function planFork(store: Store, source: Instance, fork: ForkRequest, childPrefix: string): Promise<Reset> {
-  const resetPoint = (history: Event[]): ResetPoint => resetPointAtTask(history, fork.taskId);
-  const { started, kept, inbox, open } = await findResetPoint(store, source, "fork", resetPoint, undefined);
-  const chosen = open.find(({ value }) => value.taskId === fork.taskId);
-  const isChild = chosen?.$case === "childStarted";
-  const takesInput = isChild || chosen?.$case === "activityScheduled";
-  if (!chosen || (fork.replacement && !takesInput) || (fork.childId !== undefined && !isChild)) {
-    const fault = !chosen
-      ? "has no outcome to go on from"
-      : fork.replacement && !takesInput
-        ? "takes no input"
-        : "is no child";
-    throw new InvalidArgumentError(`Task ${fork.taskId} of instance ${quote(source.instanceId)} ${fault}.`);
-  }
-  if (fork.replacement) Object.assign(chosen.value, { input: fork.replacement.input });
-  for (const action of open) {
-    const { $case, value } = action;
-    // The source keeps its own children.
-    if ($case === "childStarted")
-      value.instanceId = (action === chosen && fork.childId) || defaultChildId(childPrefix, value.taskId);
-    if ($case === "activityScheduled" && value.annotations) value.annotations.taskExecutionId = undefined;
-  }
-  const reopened = open.map((action) => ({ action }));
-  return { type: "reset", started, kept, inbox, alreadySent: [], reopened, wakes: source.isListed };
-}
-
-async function findResetPoint(
-  store: Store,
-  instance: Instance,
-  verb: "rewind" | "fork",
-  resetPoint: (history: Event[]) => ResetPoint,
-  reason: string | undefined,
-): Promise<ResetPoint & { started: ExecutionStarted }> {
-  const { instanceId, execution, executionId } = instance;
-  const history = await store.events.wholeHistory(instance);
-  const first = history?.[0]?.kind;
-  if (!history || first?.$case !== "executionStarted") throw new StalePlanError(instanceId);
-  const source = { instanceId, execution, seed: first.value.source?.seed ?? executionId, reason };
-  try {
-    return { ...resetPoint(history), started: { ...first.value, source } };
-  } catch (error) {
-    if (!(error instanceof PerdureError)) throw error;
-    throw errorFromCode(error.code, `Cannot ${verb} instance ${quote(instanceId)}: ${error.message}.`);
-  }
-}
-
-/** What was waiting in its inbox when it failed. */
-async function unreadOf(store: Store, instance: Instance): Promise<Event[]> {
-  const unread: Event[] = [];
-  for (let { inboxHead } = instance; inboxHead < instance.inboxTail; ) {
-    const page = await store.events.inbox({ ...instance, inboxHead });
-    if (page.length === 0) throw new StalePlanError(instance.instanceId);
-    inboxHead += page.length;
-    for (const { event, executionId = instance.executionId } of page) {
-      if (event && executionId === instance.executionId) unread.push(event);
-    }
-  }
-  return unread;
 }
 
 async function load(store: Store, key: InstanceKey): Promise<Instance> {

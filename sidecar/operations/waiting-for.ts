@@ -1,8 +1,9 @@
 import type { Awaiting } from "../../src/client/reports.js";
+import { countIds, hasId, idsIn } from "../../src/common/id-ranges.js";
 import type { Instance } from "../../src/wire/gen/perdure/v1/storage.js";
 import { withoutEntityPrefix } from "../engine/entity-keys.js";
 import { hasEnded } from "../engine/instance.js";
-import { countOpenTasks, isOpenTask } from "../engine/open-tasks.js";
+import { shownStops } from "../engine/running-tasks.js";
 import type { Context } from "../runtime/context.js";
 import { toUserTask } from "./user-tasks.js";
 
@@ -17,6 +18,7 @@ export async function waitingFor(context: Context, instance: Instance): Promise<
   if (phase === "PENDING" && startAt > context.clock.now()) all.push({ type: "start", at: new Date(startAt) });
   if (ticket?.admitted === false) all.push({ type: "limits" });
   if (instance.openTasks.length > 0) all.push(...(await openTasksOf(context, instance)));
+  for (const { taskId, name } of shownStops(instance)) all.push({ type: "stop", taskId, name });
   return [...all, ...waits.map((wait) => ({ type: "event" as const, ...wait }))];
 }
 
@@ -31,6 +33,9 @@ async function openTasksOf({ store }: Context, instance: Instance): Promise<Awai
     if (parent?.executionId === executionId)
       tasks.push({ type: "child", taskId: parent.taskId, name, instanceId: child.instanceId });
   }
+  for (const join of instance.joins) {
+    if (!tasks.some(({ taskId }) => taskId === join.taskId)) tasks.push({ type: "child", ...join });
+  }
   const search = { status: "open", instanceId, limit: MAX_PER_KIND } as const;
   for (const row of userTasks.length > 0 ? (await store.userTasks.search(tenant, search, 0)).rows : []) {
     const { id, title, schema, assignee, due } = toUserTask(row);
@@ -38,21 +43,20 @@ async function openTasksOf({ store }: Context, instance: Instance): Promise<Awai
   }
   for (const { taskId, entityIds, locked } of sections)
     tasks.push({ type: "lock", taskId, entityId: withoutEntityPrefix(entityIds[locked] ?? "") });
-  const open = tasks.filter(({ taskId }) => isOpenTask(openTasks, taskId));
-  return [...open, ...(await entityCallsOf(store, instance, open))].sort((a, b) => a.taskId - b.taskId);
+  const open = tasks.filter(({ taskId }) => hasId(openTasks, taskId));
+  return [...open, ...(await entityCallsOf(store, instance, [...open, ...instance.stopWaits]))].sort(
+    (a, b) => a.taskId - b.taskId,
+  );
 }
 
 /** They have no rows of their own, so they are the open tasks that are left over. */
 async function entityCallsOf(store: Context["store"], instance: Instance, known: { taskId: number }[]) {
   const { openTasks, revision } = instance;
-  const count = countOpenTasks(openTasks);
+  const count = countIds(openTasks);
   if (count === known.length || count > MAX_PER_KIND) return [];
   // A task whose row went while the rows were being read would be left over too.
   if ((await store.instances.loadOne(instance))?.revision !== revision) return [];
-  const ids = openTasks.flatMap((first, at) =>
-    at % 2 ? [] : Array.from({ length: (openTasks[at + 1] ?? 0) - first + 1 }, (_, n) => first + n),
-  );
-  return ids
+  return [...idsIn(openTasks)]
     .filter((id) => !known.some(({ taskId }) => taskId === id))
     .map((taskId) => ({ type: "entity" as const, taskId }));
 }

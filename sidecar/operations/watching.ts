@@ -9,7 +9,8 @@ import { RESPONSE_ID } from "../engine/outputs.js";
 import type { List } from "../runtime/change-notifier.js";
 import type { Cancellation } from "../runtime/waiters.js";
 import type { ListedWorker } from "../runtime/worker-list.js";
-import { blockedReasonOf, stateOf } from "./states.js";
+import { blockedReasonOf } from "./blocked-reason.js";
+import { stateOf } from "./states.js";
 import type { TenantAccess } from "./tenant-access.js";
 import { waitingFor } from "./waiting-for.js";
 

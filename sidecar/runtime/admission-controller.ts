@@ -1,3 +1,4 @@
+import { LRUCache } from "lru-cache";
 import type { FlowLimit } from "../../src/wire/gen/perdure/v1/sidecar.js";
 import { gatesOfTicket } from "../engine/admission.js";
 import type { Draft } from "../engine/draft.js";
@@ -20,6 +21,7 @@ export interface AdmissionControllerParts {
 
 const MAX_AT_ONCE = 500;
 const SWEPT_AT_ONCE = 50;
+const MAX_REMEMBERED_GATES = 10_000;
 const NO_LIMIT: FlowLimit = { per: 0 };
 
 /**
@@ -38,6 +40,7 @@ export class AdmissionController {
   readonly #toLookAt = new Set<string>();
   readonly #alarms = new Set<string>();
   readonly #sweptUpTo = { key_gate: "", name_gate: "" };
+  readonly #lastLanes = new LRUCache<string, number>({ max: MAX_REMEMBERED_GATES });
   #looking = false;
 
   constructor(context: Context, parts: AdmissionControllerParts) {
@@ -102,12 +105,13 @@ export class AdmissionController {
     const counted = stillCounted(row.admissions, limit.per, clock.now());
     const room = await this.#roomAt({ ...row, admissions: counted }, limit);
     const waiting = await store.gates.waiting(gate, room + 1);
-    const passing = waiting.slice(0, room);
+    const passing = inTurns(waiting, this.#lastLanes.get(gate) ?? -1).slice(0, room);
     const now = clock.now();
     const admissions =
       limit.rate && passing.length > 0 ? withAdmitted(counted, passing.length, limit.per, now) : counted;
     if (passing.length > 0) {
-      await store.gates.letThrough({ ...row, admissions }, passing, now + 2 * limit.per, sidecarId);
+      await store.gates.letThrough({ ...row, admissions }, passing, { now, idleAt: now + 2 * limit.per }, sidecarId);
+      this.#lastLanes.set(gate, laneOf(passing.at(-1) as Waiting));
       this.#announce(gate, passing);
     }
     if (waiting.length <= room) return;
@@ -145,6 +149,30 @@ export class AdmissionController {
     const queue = queueOf({ tenant, kind, name });
     const newest = this.#parts.registry.workersFor(queue).findLast(({ profile }) => profile.limits);
     const limits = newest?.profile.limits?.get(queue);
-    return newest && ((isKeyGate(gate) ? limits?.byKey : limits?.byName) ?? NO_LIMIT);
+    if (!newest) return undefined;
+    if (!isKeyGate(gate) || !limits?.byKey) return (isKeyGate(gate) ? undefined : limits?.byName) ?? NO_LIMIT;
+    // More of one key than its name lets run would only wait at the name's gate, in front of the other keys.
+    const bounds = [limits.byKey.concurrency, limits.byName?.concurrency].filter((bound) => bound !== undefined);
+    return { ...limits.byKey, concurrency: bounds.length > 0 ? Math.min(...bounds) : undefined };
   }
+}
+
+/** The highest priority first. Within one, the lanes take turns, beginning after `lastLane`, and each goes by age. */
+function inTurns(waiting: readonly Waiting[], lastLane: number): Waiting[] {
+  const taken = new Map<string, number>();
+  const ranked = waiting
+    .toSorted((a, b) => a.dueAt - b.dueAt)
+    .map((work) => {
+      const [priority, lane] = [parseQueue(work.queue).priority ?? 0, laneOf(work)];
+      const round = taken.get(`${priority} ${lane}`) ?? 0;
+      taken.set(`${priority} ${lane}`, round + 1);
+      return { work, priority, round, hasHadTurn: Number(lane <= lastLane), lane };
+    });
+  return ranked
+    .sort((a, b) => b.priority - a.priority || a.round - b.round || a.hasHadTurn - b.hasHadTurn || a.lane - b.lane)
+    .map(({ work }) => work);
+}
+
+function laneOf({ queue }: Waiting): number {
+  return parseQueue(queue).lane ?? 0;
 }

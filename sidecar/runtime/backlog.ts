@@ -1,4 +1,4 @@
-import { type Gates, queueOf, STAGES, type Work, type WorkKey } from "../engine/work.js";
+import { type Gates, parseQueue, queueOf, STAGES, type Work, type WorkKey } from "../engine/work.js";
 import { ConflictError } from "../store/database.js";
 import type { Context } from "./context.js";
 import type { Peers } from "./peers.js";
@@ -48,20 +48,21 @@ export class Backlog {
   }
 
   note(queue: string, dueAt: number): void {
-    if (dueAt >= (this.#dueAt.get(queue) ?? Number.POSITIVE_INFINITY)) return;
-    this.#dueAt.set(queue, dueAt);
-    this.#check(queue, dueAt);
+    if (this.#remember(queue, dueAt) && this.#isReady(queue, dueAt)) this.#beginClaim(queue);
   }
 
   /** Finds what no commit of ours and no hint has told of. */
   async scan(): Promise<void> {
-    for (const { queue, dueAt } of await this.#context.store.work.pendingQueues()) this.note(queue, dueAt);
+    for (const { queue, dueAt } of await this.#context.store.work.pendingQueues()) this.#remember(queue, dueAt);
     this.checkAll();
   }
 
   /** To be called when a consumer's capacity may have grown. */
   checkAll(): void {
-    for (const [queue, dueAt] of this.#dueAt) this.#check(queue, dueAt);
+    const ready: string[] = [];
+    for (const [queue, dueAt] of this.#dueAt) if (this.#isReady(queue, dueAt)) ready.push(queue);
+    // What is claimed first gets the free slots.
+    for (const queue of ready.sort((a, b) => priorityOf(b) - priorityOf(a))) this.#beginClaim(queue);
   }
 
   release(work: Work): void {
@@ -98,10 +99,23 @@ export class Backlog {
     this.#write(() => this.#context.store.work.adopt(keys, this.#context.sidecarId));
   }
 
-  #check(queue: string, dueAt: number): void {
-    if (this.#claiming.has(queue)) return;
-    if (dueAt > this.#context.clock.now()) return this.#wakeAt(dueAt);
-    if (this.#consumerOf(queue).capacity(queue) <= 0) return void this.#crowded.add(queue);
+  /** Returns whether that is sooner than was known. */
+  #remember(queue: string, dueAt: number): boolean {
+    if (dueAt >= (this.#dueAt.get(queue) ?? Number.POSITIVE_INFINITY)) return false;
+    this.#dueAt.set(queue, dueAt);
+    return true;
+  }
+
+  /** A queue that is not due yet sets the alarm, and one that finds no room is noted as crowded. */
+  #isReady(queue: string, dueAt: number): boolean {
+    if (this.#claiming.has(queue)) return false;
+    if (dueAt > this.#context.clock.now()) this.#wakeAt(dueAt);
+    else if (this.#consumerOf(queue).capacity(queue) > 0) return true;
+    else this.#crowded.add(queue);
+    return false;
+  }
+
+  #beginClaim(queue: string): void {
     this.#claiming.add(queue);
     this.#write(() => this.#claim(queue));
   }
@@ -110,7 +124,8 @@ export class Backlog {
     const { clock, store, sidecarId } = this.#context;
     const consumer = this.#consumerOf(queue);
     const [now, limit] = [clock.now(), consumer.capacity(queue)];
-    this.#dueAt.delete(queue);
+    // Without room it keeps its place before the queues that have just been served.
+    if (limit > 0) this.#dueAt.delete(queue);
     const claimed = limit > 0 ? await store.work.claim(queue, limit, now, sidecarId) : [];
     consumer.accept(claimed);
     let next: number | undefined = now;
@@ -147,4 +162,8 @@ export class Backlog {
     };
     this.#lastWrite = this.#lastWrite.then(attempt);
   }
+}
+
+function priorityOf(queue: string): number {
+  return parseQueue(queue).priority ?? 0;
 }

@@ -1,8 +1,13 @@
 import { PerdureError } from "../../src/common/errors.js";
+import { isPlainEvent } from "../../src/common/history-events.js";
+import type { InboxEntry } from "../../src/wire/gen/perdure/v1/storage.js";
 import type { Command, CommandBody, DecisionContext } from "../engine/commands.js";
 import { decide } from "../engine/decide.js";
+import type { Fetched } from "../engine/draft.js";
 import { Draft } from "../engine/draft.js";
 import { type InstanceKey, keyOf } from "../engine/instance.js";
+import type { Read } from "../engine/reads.js";
+import { readFor } from "../engine/reads.js";
 import { type InstanceStore, type RequestKey, requestKeyOf } from "../store/instance-store.js";
 import type { Context } from "./context.js";
 import type { InstanceCache } from "./instance-cache.js";
@@ -82,8 +87,13 @@ export class Batch {
     while (wave.length > 0) {
       await this.load(wave.filter((message) => !this.#isKnownToBeNew(message)));
       await this.#loadRequests(wave);
-      const children = await this.#store.childrenOf(wave.filter((message) => message.to === "children"));
-      for (const message of wave) this.#handle(message, children);
+      const children = await this.#loadChildren(wave);
+      for (const message of wave) {
+        const draft = message.to === "children" ? undefined : this.#drafts.get(keyOf(message));
+        const read = draft && readFor(draft, message.body);
+        if (read) draft.fetched = await this.#fetch(draft, read);
+        this.#handle(message, children);
+      }
       [wave, this.#nextWave] = [this.#nextWave, []];
     }
     this.#finalize();
@@ -116,6 +126,24 @@ export class Batch {
     }
     if (doubtful.length === 0) return;
     for (const key of await this.#store.appliedAmong(doubtful)) this.#appliedRequests.add(key);
+  }
+
+  /** A cancel is for the live ones only, and an endless workflow may have had any number of others. */
+  #loadChildren(wave: readonly Message[]): Promise<Map<string, string[]>> {
+    const parents = wave.filter((message) => message.to === "children");
+    return this.#store.childrenOf(parents, parents.every(({ body }) => body.type === "cancel") ? "live" : "all");
+  }
+
+  async #fetch({ before, instance, endings, inboxAdded }: Draft, read: Read): Promise<Fetched> {
+    const { events } = this.#store;
+    if (read.of === "outcome")
+      return { outcome: endings.at(-1)?.outcome ?? (instance && (await events.outcome(instance))) };
+    const startIn = ({ event }: InboxEntry) => (isPlainEvent(event?.kind) ? event.kind.value.orStart : undefined);
+    for await (const entry of before ? events.inboxFrom(before, read.from) : []) {
+      if (startIn(entry)) return { start: startIn(entry) };
+    }
+    const added = inboxAdded.find(({ position, entry }) => position >= read.from && startIn(entry));
+    return { start: added && startIn(added.entry) };
   }
 
   #handle(message: Message, storedChildren: Map<string, string[]>): void {

@@ -1,5 +1,5 @@
 import { messageOf, UnavailableError } from "../../src/common/errors.js";
-import { failed, type Outcome } from "../../src/common/history-events.js";
+import { failed, isStillRunning, type Outcome } from "../../src/common/history-events.js";
 import type { Event } from "../../src/wire/gen/perdure/v1/history.js";
 import type { CommandBody, CommitBatch, CommitTurn, TurnBase } from "../engine/commands.js";
 import { withoutEntityPrefix } from "../engine/entity-keys.js";
@@ -27,7 +27,7 @@ export interface DeliveryParts {
   readonly backlog: Backlog;
 }
 
-export type TurnDecisions = Omit<CommitTurn, "type" | keyof TurnBase | "events" | "inboxEnd">;
+export type TurnDecisions = Omit<CommitTurn, "type" | keyof TurnBase | "events" | "inboxEnd" | "backlog">;
 export type BatchDecisions = Pick<CommitBatch, "results" | "state" | "effects">;
 export type TurnAnswer = TurnDecisions | BatchDecisions | { stall: string };
 
@@ -67,7 +67,7 @@ export class Deliveries {
     // The slot stays taken until the commit, which bounds what a worker can pile up in front of it.
     claimed.answered = true;
     const { executionId } = turn;
-    const { events, inboxEnd, operations = [] } = workflowTask;
+    const { events, inboxEnd, backlog, operations = [] } = workflowTask;
     if ("stall" in answer) {
       this.#parts.affinity.stalled(executionId, worker);
       await this.#stall(claimed, workflowTask, answer.stall);
@@ -78,7 +78,7 @@ export class Deliveries {
       const body: CommandBody =
         "results" in answer
           ? { type: "batch", executionId, historyLength, operations, ...answer }
-          : { type: "turn", executionId, historyLength, events, inboxEnd, ...answer };
+          : { type: "turn", executionId, historyLength, events, inboxEnd, backlog, ...answer };
       const { version, sdkRevision } = claimed.work;
       const { applied, instance } = await this.#submit(turn, body);
       claimed.work.losses = 0;
@@ -97,7 +97,8 @@ export class Deliveries {
   /** Any worker may answer, also one that was given up on. The first answer counts. */
   async finishActivity(worker: WorkerConnection, task: WorkKey, outcome: Outcome): Promise<boolean> {
     const body = { type: "report", executionId: task.executionId, outcome, endsWork: true } as const;
-    return (await this.#answer(worker, task, body)).applied;
+    // It keeps its slot until the worker reports it again, when its code has returned.
+    return (await (isStillRunning(outcome) ? this.#submit(task, body) : this.#answer(worker, task, body))).applied;
   }
 
   /** Commits an activity's outcome with the turn that its worker has already computed from it. */
@@ -129,7 +130,7 @@ export class Deliveries {
     const claimed = worker.find(task);
     if (!claimed || claimed.answered) return;
     if (claimed.work.kind === "activity") {
-      claimed.work.gates ??= gatesOf(claimed.work, key);
+      if (!claimed.aborted) claimed.work.gates ??= gatesOf(claimed.work, key);
       return dispatcher.release(claimed);
     }
     claimed.answered = true;
@@ -183,8 +184,9 @@ export class Deliveries {
 
   #stillWanted(claimed: ClaimedWork, worker: WorkerConnection): boolean {
     if (claimed.worker !== worker || this.#context.lifetime.isOver) return false;
-    if (worker.draining) this.#parts.dispatcher.release(claimed);
-    return !worker.draining;
+    const isWanted = !worker.draining && !(claimed.aborted && claimed.work.kind === "activity");
+    if (!isWanted) this.#parts.dispatcher.release(claimed);
+    return isWanted;
   }
 
   async #answer(worker: WorkerConnection, task: WorkKey, body: CommandBody): Promise<Committed> {

@@ -1,6 +1,15 @@
 import type { Draft } from "../engine/draft.js";
 import { keyOf } from "../engine/instance.js";
-import { type Gates, parseQueue, queueOf, TURN_TASK_ID, type Work, type WorkKey, workKeyOf } from "../engine/work.js";
+import {
+  cancelledQueueOf,
+  type Gates,
+  parseQueue,
+  queueOf,
+  TURN_TASK_ID,
+  type Work,
+  type WorkKey,
+  workKeyOf,
+} from "../engine/work.js";
 import { SMALL_ACTIVITY } from "../store/work-store.js";
 import type { Affinity } from "./affinity.js";
 import type { Backlog, WorkConsumer } from "./backlog.js";
@@ -65,10 +74,14 @@ export class Dispatcher implements WorkConsumer {
   }
 
   committed(drafts: readonly Draft[]): void {
-    this.#dropWorkOf(drafts.filter((draft) => draft.workDropped === "all"));
-    for (const { workDone, workAdded, hasCancelled } of drafts) {
+    this.#dropWorkOf(drafts.filter((draft) => draft.hasDroppedAllWork));
+    for (const { tenant, workDone, workAdded, workCancelled, hasDroppedAllWork } of drafts) {
       for (const key of workDone) if (key.taskId !== TURN_TASK_ID) this.#drop(this.#claimed.get(workKeyOf(key)));
-      if (hasCancelled) this.#parts.peers.notify({ about: "dropped" });
+      for (const key of workCancelled ?? []) this.#drop(this.#claimed.get(workKeyOf(key)));
+      if (workCancelled || hasDroppedAllWork) {
+        this.#parts.peers.notify({ about: "dropped" });
+        this.#parts.backlog.note(cancelledQueueOf(tenant), this.#context.clock.now());
+      }
       const isSole = workAdded.filter((work) => work.kind === "activity").length === 1;
       for (const work of workAdded) {
         if (work.owner) this.#track(work, work.kind !== "activity" || isSole);
@@ -83,7 +96,7 @@ export class Dispatcher implements WorkConsumer {
     for (const task of running) {
       const key = workKeyOf(task);
       const known = this.#claimed.get(key);
-      if (!known?.worker) this.#drop(known);
+      if (known && !known.worker) this.#remove(known);
       const work: Work = {
         ...task,
         kind: "activity",
@@ -210,14 +223,13 @@ export class Dispatcher implements WorkConsumer {
 
   #dropWorkOf(drafts: readonly Draft[]): void {
     if (drafts.length === 0) return;
-    this.#parts.peers.notify({ about: "dropped" });
     const keys = new Set(drafts.map(keyOf));
     for (const claimed of this.#claimed.values()) {
       if ((claimed.work.kind === "activity" || claimed.worker) && keys.has(keyOf(claimed.work))) this.#drop(claimed);
     }
   }
 
-  /** Its row has gone. A worker that has it keeps its slot until it answers. */
+  /** Its row has gone or has been cancelled. A worker that has it keeps its slot until it answers. */
   #drop(claimed: ClaimedWork | undefined): void {
     if (!claimed || claimed.answered) return;
     if (claimed.worker) {
@@ -225,6 +237,12 @@ export class Dispatcher implements WorkConsumer {
       claimed.aborted = true;
       return;
     }
+    // A cancelled row that no sidecar owns is claimed, and ended, like a timer.
+    if (claimed.work.kind === "activity") this.release(claimed);
+    else this.#remove(claimed);
+  }
+
+  #remove(claimed: ClaimedWork): void {
     this.#readyQueues.remove(claimed);
     this.#end(claimed);
   }

@@ -112,7 +112,10 @@ export class Epoch {
         admission.committed(drafts);
       },
     });
-    const timers = new Timers(context, committer, () => backlog.checkAll());
+    const timers = new Timers(context, committer, (fired) => {
+      for (const { kind, gates } of fired) if (kind === "cancelled" && gates) admission.changed(gates);
+      backlog.checkAll();
+    });
     const workflowTasks = new WorkflowTaskBuilder(context, cache, reads);
     const queries = new Queries(context, dispatcher, committer);
     const deliveries = new Deliveries(context, {

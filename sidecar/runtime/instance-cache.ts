@@ -68,12 +68,16 @@ function knownInbox(draft: Draft, { inboxHead }: Instance, previous: CachedInsta
   return { inbox, inboxBytes };
 }
 
-function instanceSize({ customStatus, openTasks, annotations, entity, trigger }: Instance): number {
-  const bytes = 1 + (customStatus ?? trigger?.spec ?? "").length + 8 * openTasks.length + annotationsSize(annotations);
+function instanceSize({ customStatus, openTasks, unread, annotations, entity, trigger }: Instance): number {
+  const bytes =
+    1 +
+    (customStatus ?? trigger?.spec ?? "").length +
+    8 * (openTasks.length + unread.length) +
+    annotationsSize(annotations);
   if (!entity) return bytes;
   return entity.holderCalls.reduce((sum, { input }) => sum + (input?.length ?? 0), bytes + (entity.state?.length ?? 0));
 }
 
-function entrySize({ event, operation }: InboxEntry): number {
+function entrySize({ reopened, event = reopened, operation }: InboxEntry): number {
   return event ? eventSize(event) : (operation?.input?.length ?? 0);
 }

@@ -1,11 +1,12 @@
 import { hash } from "node:crypto";
+import { LINK_ID_LENGTH } from "../../src/common/ids.js";
 import type { Environment } from "./environment.js";
 
 // A token is 192 random bits and a checksum. The checksum is no secret. It tells a link whose row has been purged
 // from one that was mistyped, which is then refused without a read.
 
 export const LINK_PATH = "/resume/";
-const [RANDOM_LENGTH, CHECKSUM_LENGTH] = [32, 8];
+const [RANDOM_LENGTH, CHECKSUM_LENGTH] = [32, LINK_ID_LENGTH];
 
 export function newLink({ newSecret, publicUrl }: Environment): { token: string; url: string } {
   const token = withChecksum(newSecret());

@@ -7,17 +7,20 @@ import type { Context } from "./context.js";
 
 const MAX_FIRING = 1_000;
 
-/** Fires the timers that the backlog claims when they are due. Until then, a timer is only a row. */
+/**
+ * Fires the timers that the backlog claims when they are due. Until then, a timer is only a row. It also ends the
+ * cancelled activities that no worker is running.
+ */
 export class Timers implements WorkConsumer {
   readonly #context: Context;
   readonly #committer: Committer;
-  readonly #onRoom: () => void;
+  readonly #onFired: (fired: readonly Work[]) => void;
   #firing = 0;
 
-  constructor(context: Context, committer: Committer, onRoom: () => void) {
+  constructor(context: Context, committer: Committer, onFired: (fired: readonly Work[]) => void) {
     this.#context = context;
     this.#committer = committer;
-    this.#onRoom = onRoom;
+    this.#onFired = onFired;
   }
 
   capacity(): number {
@@ -39,7 +42,7 @@ export class Timers implements WorkConsumer {
     }
     await Promise.all(firing);
     this.#firing -= timers.length;
-    this.#onRoom();
+    this.#onFired(timers);
   }
 
   /** A large signal does not come with its claim. */
@@ -50,7 +53,8 @@ export class Timers implements WorkConsumer {
   }
 }
 
-function firingOf({ executionId, taskId, dueAt }: Work): CommandBody {
+function firingOf({ kind, executionId, taskId, dueAt }: Work): CommandBody {
+  if (kind === "cancelled") return { type: "stopped", executionId, taskId };
   if (taskId === DEADLINE_TASK_ID) return { type: "expire", deadline: dueAt };
   if (taskId === TICK_TASK_ID) return { type: "tick" };
   if (taskId === TICKET_TASK_ID) return { type: "admit", ticketId: executionId };

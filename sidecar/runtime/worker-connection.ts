@@ -2,6 +2,7 @@ import type { CatalogEntry } from "../../src/process/catalog.js";
 import type { ActivityScheduled, Event, Operation } from "../../src/wire/gen/perdure/v1/history.js";
 import type { FlowLimits } from "../../src/wire/gen/perdure/v1/sidecar.js";
 import type { Instance, Query } from "../../src/wire/gen/perdure/v1/storage.js";
+import type { InboxBacklog } from "../engine/commands.js";
 import { type Work, type WorkKey, workKeyOf } from "../engine/work.js";
 
 export type SlotKind = "turn" | "activity";
@@ -14,6 +15,7 @@ export interface WorkflowTask {
   /** Begins with `turnStarted`. */
   readonly events: Event[];
   readonly inboxEnd: number;
+  readonly backlog?: InboxBacklog | undefined;
   /** An entity's turn has these instead of events. */
   readonly operations?: readonly Operation[];
 }
@@ -29,7 +31,7 @@ export interface ClaimedWork {
   workflowTask?: WorkflowTask | undefined;
   /** Its worker's answer is on the way to the store. */
   answered?: boolean;
-  /** Its row has gone, and its worker has been told. */
+  /** Its row has gone or has been cancelled, and its worker has been told. */
   aborted?: boolean;
   /** A turn's row was written or claimed anew while the turn was out, so the instance needs another look. */
   again?: boolean;

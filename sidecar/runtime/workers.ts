@@ -94,9 +94,11 @@ export class Workers {
     return connected.map((worker) => listingOf(worker, this.#context.sidecarId));
   }
 
-  /** Whether any worker here has work. */
+  /** Whether any worker here has work whose outcome is wanted. */
   get areBusy(): boolean {
-    return this.#parts.registry.all().some(({ taken }) => taken.turn.size + taken.activity.size > 0);
+    return this.#parts.registry
+      .all()
+      .some(({ taken }) => taken.turn.size > 0 || [...taken.activity.values()].some(({ aborted }) => !aborted));
   }
 
   /** A worker has turned out to take more, or less, than it was thought to. */

@@ -1,8 +1,9 @@
 import { turnStarted } from "../../src/common/history-events.js";
 import type { Semaphore } from "../../src/common/semaphore.js";
-import type { Event, Operation } from "../../src/wire/gen/perdure/v1/history.js";
+import type { Operation } from "../../src/wire/gen/perdure/v1/history.js";
 import type { Instance } from "../../src/wire/gen/perdure/v1/storage.js";
 import { type EntityInstance, isEntity, keyOf, needsTurn, runnableInInbox } from "../engine/instance.js";
+import { sortInbox } from "../engine/unread-events.js";
 import type { Work, WorkKey } from "../engine/work.js";
 import type { Context } from "./context.js";
 import type { InstanceCache } from "./instance-cache.js";
@@ -54,18 +55,15 @@ export class WorkflowTaskBuilder {
         runnable.flatMap(({ operation }) => operation ?? []),
       );
     }
-    const events: Event[] = [];
-    let time = Math.max(clock.now(), instance.clock ?? instance.updatedAt);
-    for (const { event, executionId = instance.executionId } of inbox) {
-      if (!event || executionId !== instance.executionId) continue;
-      events.push(event);
-      time = Math.max(time, event.time);
-    }
+    const { events, backlog } = sortInbox(instance, inbox);
+    const earliest = Math.max(clock.now(), instance.clock ?? instance.updatedAt);
+    const time = events.reduce((latest, event) => Math.max(latest, event.time), earliest);
     return {
       instance,
       opening: cached?.opening,
       events: [turnStarted(time), ...events],
       inboxEnd: instance.inboxHead + inbox.length,
+      backlog,
     };
   }
 }

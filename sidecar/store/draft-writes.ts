@@ -1,13 +1,20 @@
 import { eventSize } from "../../src/common/history-events.js";
 import { encode } from "../../src/common/protobuf.js";
 import type { Form } from "../../src/triggers/forms.js";
-import { ActivityScheduled, Answer, EventList, Operation, StreamItem } from "../../src/wire/gen/perdure/v1/history.js";
+import {
+  ActivityScheduled,
+  Answer,
+  Event,
+  EventList,
+  Operation,
+  StreamItem,
+} from "../../src/wire/gen/perdure/v1/history.js";
 import { InboxEntry, Instance, Query } from "../../src/wire/gen/perdure/v1/storage.js";
 import type { Appended, Draft } from "../engine/draft.js";
 import { hasEnded, isEmptyEntity, statusOf } from "../engine/instance.js";
-import { queueOf, type Work } from "../engine/work.js";
+import { cancelledQueueOf, queueOf, STAGES, type Work } from "../engine/work.js";
 import { PARKED, park } from "./gate-store.js";
-import { type Value, Writes } from "./statements.js";
+import { keyColumnsOf, type Value, Writes } from "./statements.js";
 import type { StoredStatus } from "./tables.js";
 
 /** A history row is read whole, so a huge turn is cut into rows of about this size. */
@@ -28,6 +35,8 @@ export function writesOf(drafts: readonly Draft[]): Writes {
     for (const { id, at } of draft.requestsApplied) writes.add("addRequest", tenant, instanceId, id, at);
     writeOutputs(writes, draft);
     writeListings(writes, draft);
+    writeUnread(writes, draft);
+    writeCancellations(writes, draft);
     writeWork(writes, draft);
   }
   return writes;
@@ -109,9 +118,20 @@ function writeOutputs(writes: Writes, draft: Draft): void {
 function writeListings(writes: Writes, draft: Draft): void {
   const { tenant, instanceId, instance, before, now } = draft;
   for (const kind of draft.lookupsDropped ?? []) writes.add("dropLookups", tenant, instanceId, kind);
+  if (draft.firstSubscribedExecution)
+    writes.add("trimLookups", tenant, instanceId, "subscription", draft.firstSubscribedExecution);
   for (const { kind, key, body = null } of draft.lookupsAdded?.values() ?? []) {
     if (before) writes.add("deleteLookup", tenant, instanceId, kind, key);
-    writes.add("addLookup", tenant, instanceId, kind, key, instance?.createdAt ?? now, body);
+    writes.add(
+      "addLookup",
+      tenant,
+      instanceId,
+      kind,
+      key,
+      instance?.createdAt ?? now,
+      instance?.execution ?? null,
+      body,
+    );
   }
   if (draft.userTasksDropped) writes.add("dropUserTasks", tenant, instanceId);
   for (const { id, workflow, form, dueAt = null } of draft.userTasksAdded ?? []) {
@@ -122,16 +142,41 @@ function writeListings(writes: Writes, draft: Draft): void {
     writes.add("changeUserTask", status, claimedBy, tenant, id);
 }
 
+function writeUnread(
+  writes: Writes,
+  { tenant, instanceId, before, instance, unreadAdded = [], firstKeptExecution = 0 }: Draft,
+): void {
+  if (!instance) return void (before?.hasUnreadRows && writes.add("deleteUnread", tenant, instanceId));
+  if (instance.hasUnreadRows && firstKeptExecution > 0)
+    writes.add("trimUnread", tenant, instanceId, firstKeptExecution);
+  for (const { execution, position, event } of unreadAdded)
+    writes.add("addUnread", tenant, instanceId, execution, position, encode(Event, event));
+}
+
 /** No request's id has a tab. */
 export function answerIdOf(id: string): string {
   return `answer\t${id}`;
 }
 
-function writeWork(writes: Writes, { tenant, instanceId, workDropped, workDone, workAdded }: Draft): void {
-  if (workDropped === "all") writes.add("dropAllWork", tenant, instanceId);
-  if (workDropped === "timers") {
-    writes.add("dropQueueWork", tenant, instanceId, queueOf({ tenant, kind: "timer", name: "" }));
+/** Cancelled work keeps its owner, who knows whether a worker runs it. What waits at a gate is let go at once. */
+function writeCancellations(writes: Writes, { tenant, instanceId, workDropped, workCancelled }: Draft): void {
+  if (!workDropped && !workCancelled) return;
+  const [cancelled, unparked] = [cancelledQueueOf(tenant), [null, 0, null, null, null]];
+  for (const key of workCancelled ?? []) {
+    writes.add("cancelWork", cancelled, ...keyColumnsOf(key));
+    writes.add("unparkWork", ...unparked, ...keyColumnsOf(key), PARKED);
   }
+  if (!workDropped) return;
+  if (workDropped === "purged") writes.add("dropWorkOutsideStage", tenant, instanceId, STAGES.admitted);
+  else writes.add("dropQueueWork", tenant, instanceId, queueOf({ tenant, kind: "timer", name: "" }));
+  if (workDropped === "timers") return;
+  // Only activities are left after this.
+  writes.add("dropWorkBelow", tenant, instanceId, 0);
+  writes.add("cancelAllWork", cancelled, tenant, instanceId);
+  writes.add("unparkAllWork", ...unparked, tenant, instanceId, PARKED);
+}
+
+function writeWork(writes: Writes, { tenant, instanceId, workDone, workAdded }: Draft): void {
   for (const { executionId, taskId } of workDone) writes.add("finishWork", tenant, instanceId, executionId, taskId);
   for (const work of workAdded) {
     const { executionId, taskId, dueAt, gates, owner = gates ? PARKED : null, preferred = null } = work;

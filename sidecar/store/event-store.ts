@@ -1,11 +1,5 @@
 import { type Kysely, sql } from "kysely";
-import {
-  Answer,
-  type Event,
-  EventList,
-  type ExecutionEnded,
-  StreamItem,
-} from "../../src/wire/gen/perdure/v1/history.js";
+import { Answer, Event, EventList, type ExecutionEnded, StreamItem } from "../../src/wire/gen/perdure/v1/history.js";
 import { InboxEntry, type Instance } from "../../src/wire/gen/perdure/v1/storage.js";
 import { hasEnded, type InstanceKey } from "../engine/instance.js";
 import { answerIdOf } from "./draft-writes.js";
@@ -77,6 +71,34 @@ export class EventStore {
     return page[0]?.position === inboxHead ? page.map(({ body }) => InboxEntry.decode(body)) : [];
   }
 
+  /** The inbox from a position on, with the position of each entry. It ends early if it is consumed meanwhile. */
+  async *inboxFrom(instance: Instance, from: number): AsyncGenerator<InboxEntry & { position: number }> {
+    for (let position = Math.max(from, instance.inboxHead); position < instance.inboxTail; ) {
+      const page = await this.inbox({ ...instance, inboxHead: position });
+      if (page.length === 0) return;
+      for (const entry of page) yield { ...entry, position: position++ };
+    }
+  }
+
+  /** The next events that an execution left in its inbox and that have been filed since, from this position on. */
+  async unread(
+    { tenant, instanceId }: InstanceKey,
+    execution: number,
+    from: number,
+  ): Promise<{ position: number; event: Event }[]> {
+    const rows = this.#db
+      .selectFrom("unread")
+      .where("tenant", "=", tenant)
+      .where("instance_id", "=", instanceId)
+      .where("execution", "=", execution)
+      .where("position", ">=", from)
+      .orderBy("position");
+    const page = await readPage(rows.select(["position", size, bodyIfSmall]).limit(PAGE_ROWS).execute(), (last) =>
+      rows.select(["position", "body"]).where("position", "<=", last).execute(),
+    );
+    return page.map(({ position, body }) => ({ position, event: Event.decode(body) }));
+  }
+
   /** The next items of the output stream, from this offset or the first one after it that is kept. */
   async stream(
     { tenant, instanceId }: InstanceKey,
@@ -106,17 +128,22 @@ export class EventStore {
   }
 
   async input(instance: Instance): Promise<string | undefined> {
-    const kind = (await this.#edgeRow(instance, "asc"))[0]?.kind;
+    const kind = (await this.#edgeRow(instance, instance.execution, "asc"))[0]?.kind;
     return kind?.$case === "executionStarted" ? kind.value.input : undefined;
   }
 
   async outcome(instance: Instance): Promise<ExecutionEnded | undefined> {
-    const kind = hasEnded(instance) ? (await this.#edgeRow(instance, "desc")).at(-1)?.kind : undefined;
+    return hasEnded(instance) ? this.endingOf(instance, instance.execution) : undefined;
+  }
+
+  /** None if that execution is still running, or its history has been deleted. */
+  async endingOf(key: InstanceKey, execution: number): Promise<ExecutionEnded | undefined> {
+    const kind = (await this.#edgeRow(key, execution, "desc")).at(-1)?.kind;
     return kind?.$case === "executionEnded" ? kind.value : undefined;
   }
 
-  async #edgeRow(instance: Instance, order: "asc" | "desc"): Promise<Event[]> {
-    const row = await this.#historyRows(instance, instance.execution)
+  async #edgeRow(key: InstanceKey, execution: number, order: "asc" | "desc"): Promise<Event[]> {
+    const row = await this.#historyRows(key, execution)
       .select("body")
       .orderBy("next_position", order)
       .limit(1)

@@ -1,7 +1,8 @@
 import { sql } from "kysely";
 import { encode } from "../../src/common/protobuf.js";
 import { type Admission, RateWindow } from "../../src/wire/gen/perdure/v1/storage.js";
-import { type Gates, parseQueue, STAGES, type Work, type WorkKey } from "../engine/work.js";
+import type { InstanceKey } from "../engine/instance.js";
+import { type Gates, parseQueue, STAGES, TICKET_TASK_ID, type Work, type WorkKey } from "../engine/work.js";
 import type { Database } from "./database.js";
 import { keyColumnsOf, Writes } from "./statements.js";
 
@@ -29,8 +30,12 @@ export interface GateRow {
 }
 
 export function park(writes: Writes, work: Work, { byKey, byName, stage }: Gates, owner: string): void {
-  const rank = work.dueAt - (work.priority ?? 0) * PRIORITY_STEP;
+  const rank = rankOf(work.dueAt, work.priority);
   writes.add("parkWork", PARKED, rank, byKey ?? null, byName, stage, ...keyColumnsOf(work), owner);
+}
+
+function rankOf(since: number, priority = 0): number {
+  return since - priority * PRIORITY_STEP;
 }
 
 /** Work that waits at a limit, or counts against it. A permit is the row itself, so none can outlive its work. */
@@ -46,19 +51,51 @@ export class GateStore {
     return { gate, revision: row?.revision, admissions: row ? RateWindow.decode(row.body).admissions : [] };
   }
 
+  /** The first so many of each queue that waits at the gate. */
   async waiting(gate: string, limit: number): Promise<Waiting[]> {
     const { column, stage } = placeOf(gate);
-    const rows = await this.#database.db
+    const waiting: Waiting[] = [];
+    for (const queue of await this.#queuesAt(gate)) {
+      const rows = await this.#database.db
+        .selectFrom("work")
+        .select(["tenant", "instance_id as instanceId", "execution_id as executionId", "task_id as taskId"])
+        .select(["queue", "due_at as dueAt", "name_gate as byName"])
+        .where(column, "=", gate)
+        .where("stage", "=", stage)
+        .where("queue", "=", queue)
+        .orderBy("due_at")
+        .orderBy("task_id")
+        .limit(limit)
+        .execute();
+      waiting.push(...(rows as Waiting[]));
+    }
+    return waiting;
+  }
+
+  /** Where an instance's ticket waits, or `undefined` if it has gone. */
+  async stageOfTicket({ tenant, instanceId }: InstanceKey, ticketId: string): Promise<number | undefined> {
+    const key = { tenant, instance_id: instanceId, execution_id: ticketId, task_id: TICKET_TASK_ID };
+    const row = await this.#database.db
       .selectFrom("work")
-      .select(["tenant", "instance_id as instanceId", "execution_id as executionId", "task_id as taskId"])
-      .select(["queue", "due_at as dueAt", "name_gate as byName"])
-      .where(column, "=", gate)
-      .where("stage", "=", stage)
-      .orderBy("due_at")
-      .orderBy("task_id")
-      .limit(limit)
-      .execute();
-    return rows as Waiting[];
+      .select("stage")
+      .where((is) => is.and(key))
+      .executeTakeFirst();
+    return row?.stage ?? undefined;
+  }
+
+  /** It skips through the index, a probe a queue. */
+  async #queuesAt(gate: string): Promise<string[]> {
+    const { column, stage } = placeOf(gate);
+    const parked = sql`${this.#database.table("work")} where ${sql.id(column)} = ${gate} and stage = ${sql.lit(stage)}`;
+    const { rows } = await sql<{ name: string }>`
+      with recursive queues (name) as (
+        select (select queue from ${parked} order by queue limit 1)
+        union all
+        select (select queue from ${parked} and queue > queues.name order by queue limit 1)
+        from queues where name is not null
+      )
+      select name from queues where name is not null`.execute(this.#database.db);
+    return rows.map((row) => row.name);
   }
 
   /** How much has passed the gate and not ended, and how much of that nobody has taken on yet. */
@@ -77,7 +114,7 @@ export class GateStore {
   letThrough(
     { gate, revision, admissions }: GateRow,
     passing: readonly Waiting[],
-    idleAt: number,
+    { now, idleAt }: { now: number; idleAt: number },
     sidecarId: string,
   ): Promise<void> {
     const writes = new Writes();
@@ -85,8 +122,10 @@ export class GateStore {
     const values = [(revision ?? 0) + 1, Math.ceil(idleAt), encode(RateWindow, { admissions })];
     if (revision === undefined) writes.add("insertGate", gate, ...values);
     else writes.add("updateGate", ...values, gate, revision);
-    for (const work of passing) {
-      const next = stage === STAGES.atKey ? [PARKED, work.dueAt, STAGES.atName] : [null, LONG_DUE, STAGES.admitted];
+    for (const [index, work] of passing.entries()) {
+      // At the name's gate it waits from now, or a key with old work would always come before the others.
+      const rank = rankOf(Math.floor(now) + index, parseQueue(work.queue).priority);
+      const next = stage === STAGES.atKey ? [PARKED, rank, STAGES.atName] : [null, LONG_DUE, STAGES.admitted];
       writes.add("passGate", ...next, ...keyColumnsOf(work), stage);
     }
     return this.#database.write(this.#database.db, writes, sidecarId);

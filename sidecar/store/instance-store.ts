@@ -5,6 +5,7 @@ import { type InstanceKey, keyOf } from "../engine/instance.js";
 import { type AuditEntry, withAudit } from "./audit-store.js";
 import type { Database } from "./database.js";
 import { writesOf } from "./draft-writes.js";
+import { EventStore } from "./event-store.js";
 import type { Tables } from "./tables.js";
 
 export interface RequestKey extends InstanceKey {
@@ -19,6 +20,8 @@ const KEYS_PER_QUERY = 500;
 
 /** What a commit reads and writes. */
 export class InstanceStore {
+  /** Reads within the same transaction, if there is one. */
+  readonly events: EventStore;
   readonly #database: Database;
   readonly #db: Kysely<Tables>;
   readonly #locks: boolean;
@@ -26,6 +29,7 @@ export class InstanceStore {
   constructor(database: Database, transaction?: Kysely<Tables>) {
     this.#database = database;
     this.#db = transaction ?? database.db;
+    this.events = new EventStore(this.#db);
     this.#locks = transaction !== undefined;
   }
 
@@ -73,7 +77,7 @@ export class InstanceStore {
   }
 
   /** The children's ids, by their parent's key. */
-  async childrenOf(parents: readonly InstanceKey[]): Promise<Map<string, string[]>> {
+  async childrenOf(parents: readonly InstanceKey[], which: "all" | "live"): Promise<Map<string, string[]>> {
     const children = new Map<string, string[]>(parents.map((parent) => [keyOf(parent), []]));
     for (const [tenant, group] of byTenant(parents)) {
       const rows = await this.#db
@@ -81,6 +85,7 @@ export class InstanceStore {
         .select(["ancestor_id", "instance_id"])
         .where("tenant", "=", tenant)
         .where("ancestor_id", "in", idsOf(group))
+        .$if(which === "live", (query) => query.where("ended_at", "is", null))
         .execute();
       for (const row of rows) children.get(keyOf({ tenant, instanceId: row.ancestor_id ?? "" }))?.push(row.instance_id);
     }

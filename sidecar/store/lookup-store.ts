@@ -21,14 +21,14 @@ export class LookupStore {
     return this.#withKey(key).limit(limit).execute();
   }
 
-  /** Only instances that have not ended. */
-  findLive(key: string, limit: number): Promise<Found[]> {
+  /** Only instances that can still read an event: those that have not ended, and those that a rewind could bring back. */
+  findReaders(key: string, limit: number): Promise<Found[]> {
     const live = this.#db
       .selectFrom("instances")
       .select(sql<number>`1`.as("found"))
       .where("tenant", "=", sql.ref<string>("lookup.tenant"))
       .where("instance_id", "=", sql.ref<string>("lookup.instance_id"))
-      .where("ended_at", "is", null);
+      .where((row) => row.or([row("ended_at", "is", null), row("status", "=", "FAILED")]));
     return this.#withKey(key).where(live, "is not", null).limit(limit).execute();
   }
 

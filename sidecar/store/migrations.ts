@@ -1,12 +1,13 @@
 import { type CreateTableBuilder, type Kysely, sql } from "kysely";
 import { VERSION } from "../config/version.js";
 import type { Database } from "./database.js";
+import { migrateToVersion2 } from "./migration-2.js";
 import type { Tables } from "./tables.js";
 
 type Migration = (db: Kysely<Tables>, types: Database["types"]) => Promise<void>;
 
 /** A released migration is never edited. Its place in this list, counted from 1, is the version that it leads to. */
-export const MIGRATIONS: readonly Migration[] = [createTables, toVersion2];
+export const MIGRATIONS: readonly Migration[] = [createTables, migrateToVersion2];
 
 /** One transaction, under a lock: a crash leaves the old version, and sidecars that start together take turns. */
 export async function migrate(database: Database, migrations = MIGRATIONS): Promise<void> {
@@ -200,6 +201,3 @@ async function createTables(db: Kysely<Tables>, { text, bytes }: Database["types
     workers: "text",
   });
 }
-
-/** An instance's row has gained fields, which a sidecar of version 1 would drop. The new version keeps those out. */
-async function toVersion2(): Promise<void> {}

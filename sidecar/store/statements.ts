@@ -10,7 +10,7 @@ export interface Statement {
   readonly table: keyof Tables;
   readonly values: readonly Column[];
   /** A column that must equal the row's value, or a column and another operator. */
-  readonly conditions: readonly (Column | readonly [Column, "<"])[];
+  readonly conditions: readonly (Column | readonly [Column, "<" | "is distinct from"])[];
   /** A row that matches nothing is a conflict. */
   readonly fenced?: boolean;
 }
@@ -90,6 +90,19 @@ const update = (table: keyof Tables, values: readonly Column[], conditions: Stat
   conditions,
 });
 
+const UNPARKED = ["owner", "due_at", "key_gate", "name_gate", "stage"] as const;
+
+/** What becomes of work that is no longer wanted. An activity's row moves to the queue of cancelled work. */
+const CANCELLATIONS = {
+  dropQueueWork: remove("work", ...KEY, "queue"),
+  dropWorkBelow: remove("work", ...KEY, ["task_id", "<"]),
+  dropWorkOutsideStage: remove("work", ...KEY, ["stage", "is distinct from"]),
+  cancelAllWork: update("work", ["queue"], KEY),
+  unparkAllWork: update("work", UNPARKED, [...KEY, "owner"]),
+  cancelWork: update("work", ["queue"], WORK_KEY),
+  unparkWork: update("work", UNPARKED, [...WORK_KEY, "owner"]),
+} as const satisfies Record<string, Statement>;
+
 /** The writes of the hot path. */
 const STEPS = {
   // SQLite rewrites an index entry whenever its column is set, even to the same value, so a plain step sets none.
@@ -102,8 +115,6 @@ const STEPS = {
   trimHistory: remove("history", ...KEY, ["execution", "<"]),
   deleteRequests: remove("requests", ...KEY),
   consumeInbox: remove("inbox", ...KEY, ["position", "<"]),
-  dropAllWork: remove("work", ...KEY),
-  dropQueueWork: remove("work", ...KEY, "queue"),
   finishWork: remove("work", ...WORK_KEY),
 
   appendHistory: insert("history", ...KEY, "execution", "next_position", "body"),
@@ -120,7 +131,11 @@ const OUTPUTS = {
 
   dropLookups: remove("lookups", ...KEY, "kind"),
   deleteLookup: remove("lookups", ...KEY, "kind", "lookup_key"),
-  addLookup: insert("lookups", ...KEY, "kind", "lookup_key", "since", "body"),
+  trimLookups: remove("lookups", ...KEY, "kind", ["execution", "<"]),
+  addLookup: insert("lookups", ...KEY, "kind", "lookup_key", "since", "execution", "body"),
+  deleteUnread: remove("unread", ...KEY),
+  trimUnread: remove("unread", ...KEY, ["execution", "<"]),
+  addUnread: insert("unread", ...KEY, "execution", "position", "body"),
   dropUserTasks: remove("user_tasks", ...KEY),
   addUserTask: insert("user_tasks", ...KEY, "id", "name", "status", "assignee", "created_at", "due_at", "body"),
   changeUserTask: update("user_tasks", ["status", "claimed_by"], ["tenant", "id"]),
@@ -141,11 +156,12 @@ const AUDIT = {
   addAudit: insert("audit", "tenant", "created_at", "id", "subject", "action", "outcome", "instance_id", "body"),
 } as const satisfies Record<string, Statement>;
 
-export type StatementName = keyof typeof STEPS | keyof typeof AUDIT | keyof typeof OUTPUTS | keyof typeof HANDOVERS;
+export type StatementName =
+  keyof typeof CANCELLATIONS | keyof typeof STEPS | keyof typeof AUDIT | keyof typeof OUTPUTS | keyof typeof HANDOVERS;
 export type StatementGroup = readonly [StatementName, Statement][];
 
-/** In the order in which a commit runs them: the fences first, deletes before inserts. Most commits need only one group. */
-export const STATEMENT_GROUPS = [STEPS, OUTPUTS, HANDOVERS, AUDIT].map((group) =>
+/** In the order in which a commit runs them: old rows are changed before new ones are added. Most commits need only one group. */
+export const STATEMENT_GROUPS = [CANCELLATIONS, STEPS, OUTPUTS, HANDOVERS, AUDIT].map((group) =>
   Object.entries(group),
 ) as StatementGroup[];
 

@@ -44,8 +44,16 @@ export interface Tables {
   /** A row for each limit in use, whose revision fences admissions. `gate` begins with the tenant. */
   gates: { gate: string; revision: number; idle_at: number; body: Uint8Array };
   stream: OfInstance & { position: number; body: Uint8Array };
-  /** `since` is when the instance was created. */
-  lookups: OfInstance & { kind: string; lookup_key: string; since: number; body: Uint8Array | null };
+  /** Events that an instance left in its inbox, once its id has been used again. `position` is the one that they had there. */
+  unread: OfInstance & { execution: number; position: number; body: Uint8Array };
+  /** `since` is when the instance was created, and `execution` the one that wrote the row last. */
+  lookups: OfInstance & {
+    kind: string;
+    lookup_key: string;
+    since: number;
+    execution: number | null;
+    body: Uint8Array | null;
+  };
   /** `name` is the workflow's, and `body` the form, as JSON. */
   user_tasks: OfInstance & {
     id: string;

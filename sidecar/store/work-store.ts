@@ -3,6 +3,7 @@ import { ActivityScheduled, Operation } from "../../src/wire/gen/perdure/v1/hist
 import { Query } from "../../src/wire/gen/perdure/v1/storage.js";
 import type { InstanceKey } from "../engine/instance.js";
 import {
+  cancelledQueueOf,
   isTimed,
   parseQueue,
   type QueueName,
@@ -147,7 +148,7 @@ export class WorkStore {
     return readBody(work.kind, row?.body);
   }
 
-  /** The keys of those whose rows have been deleted. */
+  /** The keys of those whose rows have been deleted or cancelled. */
   async goneAmong(keys: readonly WorkKey[]): Promise<Set<string>> {
     const gone = new Set<string>();
     for (let from = 0; from < keys.length; from += KEYS_PER_QUERY) {
@@ -155,16 +156,15 @@ export class WorkStore {
         .slice(from, from + KEYS_PER_QUERY)
         .map(
           ({ tenant, instanceId, executionId, taskId }) =>
-            sql`(${tenant}, ${instanceId}, ${executionId}, ${sql.lit(taskId)})`,
+            sql`(${tenant}, ${instanceId}, ${executionId}, ${sql.lit(taskId)}, ${cancelledQueueOf(tenant)})`,
         );
       // A subquery for each is a lookup by key on both databases, whatever the statistics say.
       const { rows } = await sql<WorkKey>`
         select column1 as tenant, column2 as "instanceId", column3 as "executionId", column4 as "taskId"
         from (values ${sql.join(wanted)}) as wanted
         where (select 1 from ${this.#database.table("work")}
-          where tenant = column1 and instance_id = column2 and execution_id = column3 and task_id = column4) is null`.execute(
-        this.#database.db,
-      );
+          where tenant = column1 and instance_id = column2 and execution_id = column3 and task_id = column4
+            and queue <> column5) is null`.execute(this.#database.db);
       for (const key of rows) gone.add(workKeyOf(key));
     }
     return gone;
@@ -203,7 +203,7 @@ export class WorkStore {
 }
 
 function readBody(kind: WorkKind, body: Uint8Array | null | undefined): Body {
-  if (!body) return {};
+  if (!body || kind === "cancelled") return {};
   if (kind === "activity") return { activity: ActivityScheduled.decode(body) };
   return kind === "query" ? { query: Query.decode(body) } : { operation: Operation.decode(body) };
 }

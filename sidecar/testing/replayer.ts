@@ -3,7 +3,7 @@ import type { HistoryEvent } from "../../src/client/history.js";
 import { WorkflowRuntimeStatus } from "../../src/client/state.js";
 import { describe, InvalidArgumentError, quote } from "../../src/common/errors.js";
 import { fromDetails } from "../../src/common/failure.js";
-import { annotate, completed, type EventKind, failed } from "../../src/common/history-events.js";
+import { annotate, completed, type EventKind } from "../../src/common/history-events.js";
 import type { Event, Status } from "../../src/wire/gen/perdure/v1/history.js";
 import type { WorkflowRuntime } from "../../src/worker/runtime.js";
 import { replay } from "./replay.js";
@@ -66,7 +66,15 @@ function kindOf(event: HistoryEvent): EventKind {
         correlationId: event.correlationId,
         trigger: event.trigger && { ...event.trigger, reportsEnd: false },
       });
-      return { $case: type, value: { ...event, input: event.serializedInput, annotations } };
+      return {
+        $case: type,
+        value: {
+          ...event,
+          input: event.serializedInput,
+          annotations,
+          reseeds: event.reseeds && { all: event.reseeds },
+        },
+      };
     }
     case "turnStarted":
       return { $case: type, value: { notes: event } };
@@ -87,19 +95,26 @@ function kindOf(event: HistoryEvent): EventKind {
       return { $case: type, value: { taskId: event.taskId, name: event.name } };
     case "userTaskCreated":
       return { $case: type, value: { taskId: event.taskId, form: event.serializedForm } };
+    case "stopAwaited":
+      return { $case: type, value: { taskId: event.taskId, shown: [] } };
     case "timerCreated":
       return { $case: type, value: { ...event, fireAt: new Date(event.fireAt).getTime() } };
     case "taskCompleted":
       return completed(event.taskId, event.serializedResult);
     case "taskFailed":
-      return failed(event.taskId, fromDetails(event.failure));
+      return { $case: type, value: { ...event, failure: fromDetails(event.failure) } };
     case "timerFired":
     case "taskCancelled":
       return { $case: type, value: event };
     case "eventRaised":
       return {
         $case: type,
-        value: { name: event.name, payload: event.serializedPayload, correlationId: event.correlationId },
+        value: {
+          name: event.name,
+          payload: event.serializedPayload,
+          correlationId: event.correlationId,
+          linkId: event.linkId,
+        },
       };
     case "updateRequested":
       return { $case: "eventRaised", value: { ...event, payload: event.serializedInput } };

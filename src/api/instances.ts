@@ -1,6 +1,7 @@
 // Starting, reading and managing instances.
 
 import { z } from "zod";
+import { IF_EXISTS } from "../authoring/options.js";
 import { TAG_TEXT } from "../common/tag-text.js";
 import { declareOperations } from "./operation.js";
 import {
@@ -30,6 +31,13 @@ const start = z.strictObject({
   workflow: text,
   input: payload.optional(),
   instanceId: text.optional(),
+  requestId: text
+    .optional()
+    .describe("A start with the same request id and instance id never runs the workflow again."),
+  ifExists: z
+    .enum(IF_EXISTS)
+    .optional()
+    .describe("If the id is in use: give that instance, refuse even if it has ended, or terminate and replace it."),
   startAt: time.optional(),
   version: text.optional(),
   priority: priority.optional(),
@@ -119,6 +127,24 @@ export const INSTANCES = declareOperations({
           execution: z.int(),
           events: z.array(historyEvent),
           next: z.int().optional().describe("The `from` of the next page."),
+        }),
+      ],
+    ],
+  },
+  listUnreadEvents: {
+    route: "GET /instances/{instanceId}/unread-events",
+    action: "read",
+    summary: "Read a page of the events that an execution accepted and never read",
+    parameters: ofInstance.extend({ execution: z.int32().min(1).optional(), cursor }),
+    answers: [
+      [
+        200,
+        z.object({
+          execution: z.int(),
+          events: z.array(
+            z.object({ name: text, time, serializedPayload: z.string().optional(), correlationId: text.optional() }),
+          ),
+          cursor,
         }),
       ],
     ],

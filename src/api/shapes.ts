@@ -67,7 +67,7 @@ export const failure = z
 
 const awaiting = z
   .object({
-    type: z.string().describe("start, limits, resume, activity, timer, child, event, userTask, lock or entity."),
+    type: z.string().describe("start, limits, resume, activity, timer, child, event, userTask, lock, entity or stop."),
     taskId: z.int().optional().describe("The step in the history."),
     name: z.string().optional(),
     at: time.optional(),
@@ -99,6 +99,7 @@ export const instance = z
     customStatus: payload.optional(),
     failure: failure.optional(),
     blockedReason: z.string().optional(),
+    unreadEvents: z.int().optional().describe("Once it has ended: how many events it accepted and never read."),
     waitingFor: z.array(narrow(awaiting).to<DatesAsText<Awaiting>>()).optional().describe("Absent in a list."),
     response: narrow(z.looseObject({}))
       .to<HttpResponse>()

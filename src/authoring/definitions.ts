@@ -4,12 +4,12 @@ import type { Sendable } from "../common/json-types.js";
 import type { WorkflowActivityContext } from "../worker/activity-context.js";
 import type { WorkflowContext } from "../workflow/context.js";
 import type { Task } from "../workflow/task.js";
+import type { ScheduleOptions } from "./options.js";
 import {
   type ActivityDefinitionOptions,
   type AnyOptions,
   checkAllOptions,
   OPTIONS,
-  type StartOptions,
   type WorkflowDefinitionOptions,
 } from "./options.js";
 import type { Schema } from "./schema.js";
@@ -43,9 +43,9 @@ export type InputAnd<Input, Rest extends unknown[]> = undefined extends Input
 
 /** What may follow the input of a start: an instance id, a start time and options. */
 export type StartArguments =
-  | [instanceId?: string, startAt?: Date, options?: StartOptions]
-  | [instanceId: string | undefined, options: StartOptions]
-  | [options: StartOptions];
+  | [instanceId?: string, startAt?: Date, options?: ScheduleOptions]
+  | [instanceId: string | undefined, options: ScheduleOptions]
+  | [options: ScheduleOptions];
 
 /**
  * A workflow's name, types and options, as `defineWorkflow` makes them. Callers pass a `Given`, and the code receives

@@ -26,7 +26,15 @@ export {
   type UpdateDefinition,
 } from "./messages.js";
 export type { Middleware } from "./middleware.js";
-export type { ActivityOptions, ChildWorkflowOptions, CommitStrategy, Limits, StartOptions } from "./options.js";
+export type {
+  ActivityOptions,
+  ChildWorkflowOptions,
+  CommitStrategy,
+  IfExists,
+  Limits,
+  ScheduleOptions,
+  StartOptions,
+} from "./options.js";
 export type { PayloadCodec } from "./payload-codec.js";
 export type { RetryPolicy } from "./retry-policy.js";
 export type { Schema } from "./schema.js";

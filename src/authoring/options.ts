@@ -38,8 +38,40 @@ export interface StartOptions {
   correlationId?: string;
 }
 
+/** @internal */
+export const IF_EXISTS = ["join", "fail", "replace"] as const;
+/** What a start does when its instance id is in use. */
+export type IfExists = "join" | "fail" | "replace";
+
+/** Says which instance a start is for, and so what happens when it is repeated. */
+export interface StartIdentity {
+  /** The id of the new instance. Default: one that is derived from `requestId`, or else a new one. */
+  instanceId?: string;
+  /**
+   * Makes the start safe to repeat. A start with the same request id and instance id never runs the workflow again: it
+   * gives the first one's instance, or its result. That holds for as long as the instance is kept, and a day longer.
+   */
+  requestId?: string;
+  /**
+   * What to do if an instance has this id.
+   *
+   * - `"join"` never starts a second run. It gives that instance or its result, whether it is running or has ended.
+   * - `"fail"` throws `AlreadyExistsError`, also if that instance has ended.
+   * - `"replace"` starts anew, and terminates that instance if it is running.
+   *
+   * By default an instance that has ended is replaced, and one that is running makes the start fail.
+   */
+  ifExists?: IfExists;
+}
+
+/** The options of `scheduleNewWorkflow`. */
+export interface ScheduleOptions extends StartOptions, StartIdentity {
+  /** The workflow begins no sooner than this. Default: now. */
+  startAt?: Date;
+}
+
 /** The options of `ctx.callChildWorkflow`. */
-export interface ChildWorkflowOptions extends StartOptions {
+export interface ChildWorkflowOptions extends StartOptions, StartIdentity {
   /** When to start the child again after it has failed. A terminated child is not retried. Default: one attempt. */
   retry?: RetryPolicy;
 }
@@ -73,7 +105,8 @@ export interface ActivityDefinitionOptions<Input> extends ActivityOptions {
 }
 
 /** The options of `defineWorkflow`. */
-export interface WorkflowDefinitionOptions<Input> extends Omit<ChildWorkflowOptions, "tags" | "correlationId"> {
+export interface WorkflowDefinitionOptions<Input>
+  extends Omit<ChildWorkflowOptions, "tags" | "correlationId" | keyof StartIdentity> {
   /**
    * Bounds the instances of this workflow. One stays `PENDING` until it is let through, and counts until it ends.
    * Default: none.
@@ -90,16 +123,19 @@ export interface WorkflowDefinitionOptions<Input> extends Omit<ChildWorkflowOpti
 /** @internal */
 export type AnyOptions = ActivityDefinitionOptions<unknown> &
   WorkflowDefinitionOptions<unknown> &
-  StartOptions & { schema?: Schema };
+  ScheduleOptions & { schema?: Schema };
 
 const START = ["workflowTimeout", "priority", "tags", "correlationId"] as const;
+const IDENTITY = ["instanceId", "requestId", "ifExists"] as const;
 const ACTIVITY = ["retry", "timeout", "attemptTimeout", "heartbeatTimeout", "priority"] as const;
 
 /** @internal */
 export const OPTIONS = {
   start: START,
+  identity: IDENTITY,
+  schedule: [...START, ...IDENTITY, "startAt"],
   callActivity: ACTIVITY,
-  callChildWorkflow: [...START, "retry"],
+  callChildWorkflow: [...START, ...IDENTITY, "retry"],
   activity: [...ACTIVITY, "limits", "schema"],
   workflow: ["workflowTimeout", "priority", "retry", "limits", "schema", "version", "commit", "triggers"],
 } as const;

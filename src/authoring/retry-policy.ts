@@ -1,6 +1,8 @@
 import { checkOptions, checkWholeNumber } from "../common/checks.js";
 import { type Duration, toPositiveMillis } from "../common/duration.js";
 import { describe, type FailureDetails, InvalidArgumentError } from "../common/errors.js";
+import { toDetails } from "../common/failure.js";
+import type { Failure } from "../wire/gen/perdure/v1/history.js";
 
 /**
  * When a failed activity or child is tried again. Each attempt and each wait is a step in the history, so retries
@@ -53,4 +55,23 @@ export function resolveRetryPolicy(policy: RetryPolicy): Retries {
 
 function refuse(what: string, wanted: string, value: unknown): never {
   throw new InvalidArgumentError(`${what} must be ${wanted}, but got ${describe(value)}.`);
+}
+
+/**
+ * The wait after a failed attempt, by the policy that the callee is registered with. It goes into the history with the
+ * failure, so a caller that knows only the name can follow it, on every replay and on every worker.
+ * @internal
+ */
+export function registeredRetryDelay(
+  policy: RetryPolicy | undefined,
+  attempt: number,
+  failure: Failure,
+  random: () => number,
+): number | undefined {
+  try {
+    return policy && resolveRetryPolicy(policy).delayAfter(attempt, toDetails(failure), random);
+  } catch {
+    // As in a call, a `retryIf` that throws ends the attempts.
+    return undefined;
+  }
 }

@@ -26,6 +26,7 @@ import { quote } from "../common/errors.js";
 import { timeOrderedUuid } from "../common/ids.js";
 import type { Sendable, Serialized } from "../common/json-types.js";
 import { deserialize, serialize } from "../common/payload.js";
+import { REVISIONS } from "../common/revisions.js";
 import { CONNECTION_OPTIONS } from "../wire/endpoint.js";
 import type { ReplyOf } from "../wire/request-kinds.js";
 import { FILTER_OPTIONS, toApiFilter, toInstanceFilter, type WorkflowFilter } from "./filter.js";
@@ -48,6 +49,7 @@ import type {
 } from "./options.js";
 import { completeStart, type Payload, RequestPipeline } from "./pipeline.js";
 import { outputIn, resultIn, timeLimit, toState } from "./replies.js";
+import type { UnreadEvent } from "./reports.js";
 import {
   type Awaiting,
   type BulkAction,
@@ -189,12 +191,12 @@ export class WorkflowClient {
    */
   runWorkflow<Input = unknown, Output = unknown>(name: string, input?: Input, options?: RunOptions): Promise<Output>;
   async runWorkflow(workflow: unknown, input?: unknown, options?: RunOptions): Promise<unknown> {
-    const {
-      instanceId: chosenId,
-      timeout,
-      ...rest
-    } = checkOptions("runWorkflow", options ?? {}, ["instanceId", "timeout", ...OPTIONS.start]);
-    const planned = startRequest(workflow, input, options ? [chosenId, rest] : []);
+    const { timeout, ...rest } = checkOptions("runWorkflow", options ?? {}, [
+      "timeout",
+      ...OPTIONS.identity,
+      ...OPTIONS.start,
+    ]);
+    const planned = startRequest(workflow, input, options ? [rest] : []);
     planned.start.awaitEnd = true;
     return this.#start(
       "runWorkflow",
@@ -660,6 +662,36 @@ export class WorkflowClient {
   }
 
   /**
+   * Gives the events that an execution accepted and never read, oldest first: those that no wait took, and those that
+   * were raised after the instance had ended. An execution that is still running has none. They are kept with its history.
+   *
+   * @example
+   * ```ts
+   * for await (const { name, serializedPayload } of client.getUnreadEvents("order-81")) console.log(name, serializedPayload);
+   * ```
+   */
+  async *getUnreadEvents(instanceId: string, options: HistoryOptions = {}): AsyncGenerator<UnreadEvent, void> {
+    const { encoder } = this.#pipeline;
+    let { execution } = checkOptions("getUnreadEvents", options, ["execution"]);
+    let cursor: string | undefined;
+    do {
+      const page = await this.#pipeline.call("getUnreadEvents", "listUnreadEvents", {
+        instanceId: checkId(instanceId),
+        execution,
+        cursor,
+      });
+      ({ execution, cursor } = page);
+      for (const { name, time, serializedPayload: text, correlationId } of page.events)
+        yield {
+          name,
+          time: new Date(time),
+          serializedPayload: encoder.hasCodec ? encoder.decode(text) : text,
+          correlationId,
+        };
+    } while (cursor !== undefined);
+  }
+
+  /**
    * Reads an execution's history in order, a page at a time, so that a long one need not fit in memory. Throws
    * `NotFoundError` for an unknown instance or execution.
    *
@@ -735,12 +767,14 @@ export class WorkflowClient {
   }
 
   #start<T>(method: string, planned: Start, read: (ended: ReplyOf<"start">) => T, timeout?: Duration): Promise<T> {
-    const { start, given } = planned;
+    const { start, given, requestId } = planned;
     const lacking =
       start.annotations?.timeout === undefined
-        ? given && OPTIONS.start.find((name) => given[name] !== undefined)
+        ? given && ([...OPTIONS.start, "ifExists"] as const).find((name) => given[name] !== undefined)
         : "workflowTimeout";
     return this.#pipeline.send(method, start.instanceId, {
+      requestId,
+      needsRevision: start.ifExists ? { feature: "The option ifExists", revision: REVISIONS.second } : undefined,
       payloads: [inputOf(planned)],
       timeout: timeLimit(timeout, start.instanceId, "end"),
       nativeOnly: lacking ? `The option ${lacking}` : undefined,

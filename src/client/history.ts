@@ -32,6 +32,8 @@ type HistoryEventBody =
       longHistory: number;
       /** Set after a rewind or a fork. Random values still come from `seed`. */
       source: { instanceId: string; execution: number; seed: string; reason?: string | undefined } | undefined;
+      /** Set after a fork: the seeds that random values come from instead, each from a position of the history on. */
+      reseeds?: { position: number; seed: string }[] | undefined;
       /** The correlation id that the instance was started with. */
       correlationId: string | undefined;
       /** The trigger that started it, if one did. */
@@ -132,6 +134,14 @@ type HistoryEventBody =
       due: Date | undefined;
     }
   | {
+      /** A saga began to wait for its cancelled steps to stop, before it compensates. */
+      type: "stopAwaited";
+      /** The step's number, which ties it to its outcome. */
+      taskId: number;
+      /** The first few of those steps. */
+      steps: { taskId: number; name: string }[];
+    }
+  | {
       /** The workflow set a timer. */
       type: "timerCreated";
       /** The step's number, which ties it to its outcome. */
@@ -154,6 +164,10 @@ type HistoryEventBody =
       taskId: number;
       /** The error that the step failed with. */
       failure: FailureDetails;
+      /** The attempt timed out while its code ran on, or the child left steps running. */
+      stillRunning?: boolean | undefined;
+      /** When to try again by the retry policy that the callee is registered with, in milliseconds. */
+      retryDelay?: number | undefined;
     }
   | {
       /** A timer came due, or a step was cancelled. */
@@ -164,6 +178,8 @@ type HistoryEventBody =
   | {
       /** An event reached the workflow. It appears when the workflow is woken with it, not when it is raised. */
       type: "eventRaised";
+      /** Set if a resume link raised it: the last characters of that link's URL, which are no secret. */
+      linkId?: string | undefined;
       /** The event's name. */
       name: string;
       /** The event's payload, as JSON. */
@@ -232,6 +248,7 @@ function bodyOf({ $case: type, value }: EventKind, ownId: string): HistoryEventB
         isContinuation,
         longHistory,
         source,
+        reseeds: value.reseeds?.all,
         correlationId: annotations?.correlationId,
         trigger: annotations?.trigger,
       };
@@ -267,19 +284,27 @@ function bodyOf({ $case: type, value }: EventKind, ownId: string): HistoryEventB
       return { type, taskId: value.taskId, name: value.name, expiresAt: dateOf(value.expiresAt) };
     case "userTaskCreated":
       return { type, taskId: value.taskId, serializedForm: value.form, due: dateOf(value.dueAt) };
+    case "stopAwaited":
+      return { type, taskId: value.taskId, steps: value.shown };
     case "timerCreated":
       return { type, taskId: value.taskId, fireAt: new Date(value.fireAt) };
     case "taskCompleted":
       return { type, taskId: value.taskId, serializedResult: value.result };
     case "taskFailed":
-      return { type, taskId: value.taskId, failure: toDetails(value.failure) };
+      return {
+        type,
+        taskId: value.taskId,
+        failure: toDetails(value.failure),
+        stillRunning: value.stillRunning,
+        retryDelay: value.retryDelay,
+      };
     case "lockReleased":
     case "taskCancelled":
     case "timerFired":
       return { type, taskId: value.taskId };
     case "eventRaised": {
-      const { name, payload, updateId, correlationId } = value;
-      if (updateId === undefined) return { type, name, serializedPayload: payload, correlationId };
+      const { name, payload, updateId, correlationId, linkId } = value;
+      if (updateId === undefined) return { type, name, serializedPayload: payload, correlationId, linkId };
       return { type: "updateRequested", name, updateId, serializedInput: payload };
     }
     case "executionEnded": {

@@ -21,7 +21,7 @@ export type {
   WorkflowClientOptions,
   WorkflowPage,
 } from "./options.js";
-export type { Awaiting, BulkAction, BulkResult, Published, WorkerInfo } from "./reports.js";
+export type { Awaiting, BulkAction, BulkResult, Published, UnreadEvent, WorkerInfo } from "./reports.js";
 export { WorkflowFailureDetails, WorkflowRuntimeStatus, WorkflowState } from "./state.js";
 export type { TriggerState } from "./triggers.js";
 export type { UserTask, UserTaskFilter } from "./user-tasks.js";

@@ -1,5 +1,5 @@
 import type { Middleware } from "../authoring/middleware.js";
-import type { StartOptions } from "../authoring/options.js";
+import type { StartIdentity, StartOptions } from "../authoring/options.js";
 import type { PayloadCodec } from "../authoring/payload-codec.js";
 import type { Duration } from "../common/duration.js";
 import type { ConnectionOptions } from "../wire/endpoint.js";
@@ -17,9 +17,7 @@ export interface WorkflowClientOptions extends ConnectionOptions {
 }
 
 /** The options of `runWorkflow`. */
-export interface RunOptions extends StartOptions {
-  /** The id of the new instance. Default: a new UUID. */
-  instanceId?: string;
+export interface RunOptions extends StartOptions, StartIdentity {
   /** How long to wait for the output. The workflow goes on regardless. Default: no limit. */
   timeout?: Duration;
 }

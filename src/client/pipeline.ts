@@ -16,8 +16,10 @@ import {
 } from "../authoring/middleware.js";
 import { type PayloadCodec, PayloadEncoder } from "../authoring/payload-codec.js";
 import { type Schema, validate } from "../authoring/schema.js";
+import { needsLaterSidecar } from "../common/errors.js";
 import { annotate } from "../common/history-events.js";
 import { checkPayloadSize, deserialize, serialize } from "../common/payload.js";
+import { REVISIONS } from "../common/revisions.js";
 import { END, type LiveEvent } from "../triggers/http.js";
 import type { ConnectionOptions } from "../wire/endpoint.js";
 import type { StartRequest } from "../wire/gen/perdure/v1/sidecar.js";
@@ -36,6 +38,8 @@ export interface OutgoingRequest<Kind extends RequestKind, Result> extends Omit<
   readonly kind: Kind;
   /** Each is checked against its schema and encoded, and `request` gets them in this order. */
   readonly payloads?: readonly Payload[];
+  /** An older sidecar would ignore this feature without a word, so the call is not sent to one. */
+  readonly needsRevision?: { feature: string; revision: number } | undefined;
   /** What it carries beside those. */
   readonly plainText?: string | undefined;
   readonly request: (encoded: (string | undefined)[], headers: Headers) => RequestOf<NoInfer<Kind>>;
@@ -127,7 +131,17 @@ export class RequestPipeline {
 
   /** It waits only for a schema that is asynchronous, so calls go out in the order in which they were made. */
   async #send<Kind extends RequestKind, Result>(
-    { kind, payloads = [], plainText, request, read, requestId, timeout, nativeOnly }: OutgoingRequest<Kind, Result>,
+    {
+      kind,
+      payloads = [],
+      plainText,
+      request,
+      read,
+      requestId,
+      timeout,
+      nativeOnly,
+      needsRevision,
+    }: OutgoingRequest<Kind, Result>,
     headers: Headers,
   ): Promise<Result> {
     for (const { what, text, schema } of payloads) {
@@ -135,7 +149,8 @@ export class RequestPipeline {
       if (valid instanceof Promise) await valid;
     }
     const encoded = payloads.map(({ text }) => this.encoder.encode(text));
-    const checkSize: CallOptions["checkSize"] = ({ maxPayloadBytes }) => {
+    const checkSize: CallOptions["checkSize"] = ({ maxPayloadBytes, sdkRevision = REVISIONS.first }) => {
+      if (needsRevision && needsRevision.revision > sdkRevision) throw needsLaterSidecar(needsRevision.feature);
       checkPayloadSize("The data", plainText, maxPayloadBytes);
       for (const [index, { what }] of payloads.entries()) checkPayloadSize(what, encoded[index], maxPayloadBytes);
     };

@@ -3,6 +3,18 @@ import type { JsonSchema } from "../triggers/forms.js";
 
 // What the sidecar reports through the operations that it shares with the REST API.
 
+/** An event that an instance accepted and never read. */
+export interface UnreadEvent {
+  /** The event's name. */
+  name: string;
+  /** When it was accepted, or was carried into this execution. */
+  time: Date;
+  /** The payload, as JSON. */
+  serializedPayload: string | undefined;
+  /** The correlation id that it was published or raised with. */
+  correlationId: string | undefined;
+}
+
 /** One thing that an instance is waiting for. Later releases may add types. */
 export type Awaiting =
   | {
@@ -78,6 +90,14 @@ export type Awaiting =
       type: "entity";
       /** The step in the history. */
       taskId: number;
+    }
+  | {
+      /** A step that was cancelled or has timed out, and is still running. Its saga waits before it compensates. */
+      type: "stop";
+      /** The step in the history. */
+      taskId: number;
+      /** The activity, the child's workflow or the entity's operation. */
+      name: string;
     };
 
 /** What came of `publishEvent`. */

@@ -99,6 +99,8 @@ export class WorkflowState {
   readonly workflowFailureDetails: WorkflowFailureDetails | undefined;
   /** Why it cannot go on: its code does not match its history, or no connected worker has a name that it needs. */
   readonly blockedReason: string | undefined;
+  /** How many events it accepted and never read. It is absent until the instance has ended. See `getUnreadEvents`. */
+  readonly unreadEvents?: number | undefined;
 
   /** @internal */
   constructor(state: InstanceState) {
@@ -115,6 +117,7 @@ export class WorkflowState {
     this.serializedOutput = state.output;
     this.customStatus = state.customStatus;
     this.workflowFailureDetails = state.failure && new WorkflowFailureDetails(toDetails(state.failure));
+    this.unreadEvents = state.unreadEvents;
     this.blockedReason = state.blockedReason;
   }
 }

@@ -93,6 +93,10 @@ export class UnsupportedError extends PerdureError {
   override readonly code = "UNSUPPORTED";
 }
 
+export function needsLaterSidecar(feature: string): UnsupportedError {
+  return new UnsupportedError(`${feature} needs a sidecar of a later release. Upgrade the sidecar first.`);
+}
+
 export function needsPerdure(feature: string): UnsupportedError {
   return new UnsupportedError(
     `${feature} needs a Perdure sidecar with its native stream on. This server speaks only the standard protocol.`,

@@ -1,4 +1,11 @@
-import type { Annotations, Event, Failure, TurnNotes } from "../wire/gen/perdure/v1/history.js";
+import type {
+  Annotations,
+  Event,
+  EventRaised,
+  Failure,
+  TaskFailed,
+  TurnNotes,
+} from "../wire/gen/perdure/v1/history.js";
 
 export type EventKind = NonNullable<Event["kind"]>;
 
@@ -13,6 +20,20 @@ export function isOutcome(kind: EventKind | undefined): kind is Outcome {
   return kind?.$case === "taskCompleted" || kind?.$case === "taskFailed" || kind?.$case === "timerFired";
 }
 
+/** An event that was raised for a wait to take. An update travels as a raised event too. */
+export function isPlainEvent(kind: EventKind | undefined): kind is Extract<EventKind, { $case: "eventRaised" }> {
+  return kind?.$case === "eventRaised" && kind.value.updateId === undefined;
+}
+
+export function isStillRunning({ $case, value }: Outcome): boolean {
+  return $case === "taskFailed" && value.stillRunning === true;
+}
+
+/** Adds to a failure. Any other outcome is given as it is. */
+export function withFailureFields(outcome: Outcome, fields: Partial<TaskFailed>): Outcome {
+  return outcome.$case === "taskFailed" ? { ...outcome, value: { ...outcome.value, ...fields } } : outcome;
+}
+
 const ACTION_CASES = [
   "activityScheduled",
   "timerCreated",
@@ -23,6 +44,7 @@ const ACTION_CASES = [
   "lockReleased",
   "linkCreated",
   "userTaskCreated",
+  "stopAwaited",
   "taskCancelled",
   "executionEnded",
 ] as const;
@@ -58,6 +80,9 @@ export function turnStarted(time: number, notes?: TurnNotes): Event {
   return { time, kind: { $case: "turnStarted", value: { notes } } };
 }
 
+/** How many of the steps that it waits for a `stopAwaited` names. */
+export const MAX_SHOWN_STOPS = 20;
+
 const EVENT_OVERHEAD = 64;
 
 /** Roughly the memory that an event takes, for bounding caches and batches without encoding it. */
@@ -72,6 +97,7 @@ export function eventSize({ kind }: Event): number {
     case "entityCalled":
       return EVENT_OVERHEAD + kind.value.name.length + (kind.value.input?.length ?? 0);
     case "eventRaised":
+      return raisedSize(kind.value);
     case "eventSent":
       return EVENT_OVERHEAD + kind.value.name.length + (kind.value.payload?.length ?? 0);
     case "userTaskCreated":
@@ -82,12 +108,22 @@ export function eventSize({ kind }: Event): number {
       return EVENT_OVERHEAD + failureSize(kind.value.failure);
     case "executionEnded":
       return kind.value.carried.reduce(
-        (sum, event) => sum + EVENT_OVERHEAD + (event.payload?.length ?? 0),
+        (sum, event) => sum + raisedSize(event),
         EVENT_OVERHEAD + (kind.value.output?.length ?? 0) + failureSize(kind.value.failure),
       );
     default:
       return EVENT_OVERHEAD;
   }
+}
+
+export function raisedSize({ name, payload = "", orStart }: EventRaised): number {
+  return (
+    EVENT_OVERHEAD +
+    name.length +
+    payload.length +
+    (orStart?.input?.length ?? 0) +
+    annotationsSize(orStart?.annotations)
+  );
 }
 
 export function totalSize(events: readonly Event[]): number {

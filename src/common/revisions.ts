@@ -8,7 +8,11 @@
 export const REVISIONS = {
   /** The semantics of release 0.1.0. An execution that begins on the standard protocol, which cannot record the mark, runs under these. */
   first: 1,
-  /** The semantics of release 0.2.0. */
+  /**
+   * The semantics of release 0.2.0. Continue-as-new waits for running updates and lets `finally` take its steps. A saga
+   * waits for its steps to stop before it compensates. A resume link answers the branch that made it. A call without a
+   * retry policy follows the one that its callee is registered with. A fork draws random values of its own.
+   */
   second: 2,
 } as const;
 

@@ -1,5 +1,6 @@
 import { CancelledError, messageOf, quote } from "../common/errors.js";
 import type { Outcome } from "../common/history-events.js";
+import { withFailureFields } from "../common/history-events.js";
 import { idempotencyKeyOf } from "../common/ids.js";
 import { Semaphore } from "../common/semaphore.js";
 import type { ActivityScheduled, Event, TaskRef } from "../wire/gen/perdure/v1/history.js";
@@ -62,16 +63,24 @@ export class ActivityHost {
     try {
       const kind = refusal ?? (await this.#run(attempt));
       // The sidecar's clock, not ours, so that a skew between machines cannot move the workflow's time.
-      await this.#report(task, { time: Math.floor(activity.sentAt + performance.now() - receivedAt), kind });
+      const time = Math.floor(activity.sentAt + performance.now() - receivedAt);
+      if (!attempt.overrun) return await this.#report(task, { time, kind });
+      // The workflow goes on now. The second report frees the slot and the permits.
+      await this.#send(task, { time, kind: withFailureFields(kind, { stillRunning: true }) });
+      await attempt.overrun;
+      await this.#send(task, { time, kind });
     } finally {
       this.#running.delete(keyOf(task));
     }
   }
 
-  /** Whether this worker can run it without the sidecar's say. */
-  canRunAhead({ name }: ActivityScheduled): boolean {
+  /** Whether this worker can run it without the sidecar's say. A saga needs the sidecar to see a timed-out step stop. */
+  canRunAhead({ name, annotations }: ActivityScheduled, isInSaga: boolean): boolean {
     const { activities } = this.#settings;
-    return activities.has(name) && !activities.latest(name).options.limits;
+    if (!activities.has(name)) return false;
+    const { limits, attemptTimeout, heartbeatTimeout } = activities.latest(name).options;
+    const timeout = annotations?.timeout ?? annotations?.heartbeatTimeout ?? attemptTimeout ?? heartbeatTimeout;
+    return !limits && !(isInSaga && timeout !== undefined);
   }
 
   async runAhead(
@@ -97,7 +106,7 @@ export class ActivityHost {
   }
 
   #run(attempt: Attempt): Promise<Outcome> {
-    return this.#slots ? this.#slots.run(() => attempt.run()) : attempt.run();
+    return this.#slots ? attempt.runIn(this.#slots) : attempt.run();
   }
 
   #attemptAt(session: WorkerSession, task: TaskRef, request: Activity | ActivityScheduled): Attempt {
@@ -119,7 +128,10 @@ export class ActivityHost {
 
   async #report(task: TaskRef, outcome: Event): Promise<void> {
     const { session } = this.#connection;
-    if (session && (await this.#fuse(session, task, outcome))) return;
+    if (!session || !(await this.#fuse(session, task, outcome))) await this.#send(task, outcome);
+  }
+
+  async #send(task: TaskRef, outcome: Event): Promise<void> {
     await this.#connection.sendUntilAnswered({
       $case: "activityResult",
       value: { instanceId: task.instanceId, executionId: task.executionId, outcome },

@@ -1,12 +1,14 @@
 import { randomUUID } from "node:crypto";
 import { fromTags, throughLayers } from "../authoring/middleware.js";
 import { millisOf } from "../authoring/options.js";
+import { registeredRetryDelay } from "../authoring/retry-policy.js";
 import { validate } from "../authoring/schema.js";
 import { setLongTimeout } from "../common/duration.js";
 import { attemptTimedOut, LimitExceededError, needsPerdure, quote, TimeoutError } from "../common/errors.js";
 import { toFailure, toFinalFailure } from "../common/failure.js";
-import { completed, failed, type Outcome } from "../common/history-events.js";
+import { completed, failed, type Outcome, withFailureFields } from "../common/history-events.js";
 import { checkPayloadSize, deserialize, formatBytes, serialize } from "../common/payload.js";
+import type { Semaphore } from "../common/semaphore.js";
 import type { StreamItem } from "../wire/gen/perdure/v1/history.js";
 import type { Activity } from "../wire/gen/perdure/v1/sidecar.js";
 import { type AttemptControls, type AttemptIdentity, WorkflowActivityContext } from "./activity-context.js";
@@ -36,6 +38,8 @@ const EMISSION_BYTES = 1024 * 1024;
  */
 export class Attempt implements AttemptControls {
   readonly lastDetails: string | undefined;
+  /** Present if the attempt has timed out while its code was running. It resolves when that returns. */
+  overrun: Promise<unknown> | undefined;
   readonly #settings: WorkerSettings;
   readonly #identity: AttemptIdentity;
   readonly #request: AttemptRequest;
@@ -93,6 +97,16 @@ export class Attempt implements AttemptControls {
     return outcome;
   }
 
+  /** Gives the outcome as soon as it is known, and keeps the slot until the code has returned. */
+  runIn(slots: Semaphore): Promise<Outcome> {
+    return new Promise((resolve) => {
+      void slots.run(async () => {
+        resolve(await this.run());
+        await this.overrun;
+      });
+    });
+  }
+
   refuse(error: unknown): Outcome {
     return this.#settings.encoder.encodeEvent(failed(this.#identity.taskId, toFinalFailure(error)));
   }
@@ -144,7 +158,7 @@ export class Attempt implements AttemptControls {
     }, HEARTBEAT_PAUSE);
   }
 
-  /** Code that ignores its signal runs on after a timeout, but nothing waits for it. */
+  /** Code that ignores its signal runs on after a timeout. The workflow does not wait for it, but limits count it. */
   #withinTimeouts(): Promise<Outcome> {
     const { name, annotations } = this.#request;
     const { options } = this.#settings.activities.latest(name);
@@ -152,8 +166,10 @@ export class Attempt implements AttemptControls {
     const silence = annotations?.heartbeatTimeout ?? millisOf(options, "heartbeatTimeout");
     if (timeout === undefined && silence === undefined) return this.#call();
     const cancel: Partial<Record<"timeout" | "silence", () => void>> = {};
+    let running: Promise<Outcome> | undefined;
     return new Promise<Outcome>((resolve) => {
       const giveUp = (error: TimeoutError): void => {
+        this.overrun = running;
         resolve(this.#failure(error));
         this.abort(error);
       };
@@ -165,7 +181,8 @@ export class Attempt implements AttemptControls {
         cancel.silence = setLongTimeout(() => giveUp(new TimeoutError(message)), silence);
       };
       this.#awaitHeartbeat();
-      void this.#call().then(resolve);
+      running = this.#call();
+      void running.then(resolve);
     }).finally(() => {
       this.#awaitHeartbeat = undefined;
       for (const timer of Object.values(cancel)) timer();
@@ -203,7 +220,16 @@ export class Attempt implements AttemptControls {
   }
 
   #failure(error: unknown): Outcome {
-    return this.#settings.encoder.encodeEvent(failed(this.#identity.taskId, toFailure(error), this.#details));
+    const { activities, encoder } = this.#settings;
+    const { taskId, attempt } = this.#identity;
+    const failure = toFailure(error);
+    const retryDelay = registeredRetryDelay(
+      activities.latest(this.#request.name).options.retry,
+      attempt,
+      failure,
+      Math.random,
+    );
+    return encoder.encodeEvent(withFailureFields(failed(taskId, failure, this.#details), { retryDelay }));
   }
 
   #checkSize(what: string, payload: string | undefined): void {

@@ -3,7 +3,7 @@ import type { PayloadEncoder } from "../authoring/payload-codec.js";
 import { startRequest } from "../authoring/starts.js";
 import { checkName, checkOptions } from "../common/checks.js";
 import { parseEntityId } from "../common/entity-ids.js";
-import { MisuseError, messageOf, NotFoundError, quote } from "../common/errors.js";
+import { InvalidArgumentError, MisuseError, messageOf, NotFoundError, quote } from "../common/errors.js";
 import { toFailure } from "../common/failure.js";
 import { checkPayloadSize, deserialize, serialize } from "../common/payload.js";
 import type { Operation } from "../wire/gen/perdure/v1/history.js";
@@ -96,7 +96,12 @@ async function perform(
     },
     scheduleNewWorkflow(workflow: unknown, value?: unknown, ...rest: unknown[]): string {
       checkOpen();
-      const { start } = startRequest(workflow, value, rest);
+      const { start, requestId } = startRequest(workflow, value, rest);
+      if (requestId !== undefined || start.ifExists === "fail") {
+        throw new InvalidArgumentError(
+          `An entity's start happens once and has no answer, so it takes neither a requestId nor ifExists: "fail".`,
+        );
+      }
       effects.starts.push({ ...start, input: encoder.encode(start.input) });
       return start.instanceId;
     },

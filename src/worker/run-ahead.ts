@@ -39,7 +39,13 @@ export async function runAhead(
   for (let steps = 1; !connection.isDraining && !signal.aborted; steps++) {
     const [action, ...others] = result.actions;
     const call = action?.kind?.$case === "activityScheduled" && others.length === 0 ? action.kind.value : undefined;
-    if (!action || !call || !execution.isOnlyCall(call.taskId) || !activities.canRunAhead(call)) return;
+    if (
+      !action ||
+      !call ||
+      !execution.isOnlyCall(call.taskId) ||
+      !activities.canRunAhead(call, execution.isInSaga(call.taskId))
+    )
+      return;
     // The activity may ask for the very event that has just been subscribed to, and a caller waits for a response.
     if (result.listening?.subscribed.length || result.response !== undefined) return;
     if (3 * (call.input?.length ?? 0) > maxPayloadBytes) return;
@@ -63,7 +69,13 @@ export async function runAhead(
     result.ahead.push({ time: scheduledAt, kind: action.kind }, turnStarted(outcome.time, next.notes), outcome);
     result.actions = next.actions;
     result.response = next.response;
-    result.listening = { waits: [], subscribed: [], ...next.listening, isWhole: result.listening?.isWhole ?? false };
+    result.listening = {
+      waits: [],
+      subscribed: [],
+      ...next.listening,
+      unread: next.listening?.unread ?? result.listening?.unread,
+      isWhole: result.listening?.isWhole ?? false,
+    };
     result.customStatus = next.customStatus ?? result.customStatus;
     for (const timerId of next.cancelledTimers) result.cancelledTimers.push(timerId);
     for (const item of next.emitted) result.emitted.push(item);

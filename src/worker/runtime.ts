@@ -16,6 +16,7 @@ import { createLogger } from "../common/logger.js";
 import { Credentials } from "../wire/credentials.js";
 import { CONNECTION_OPTIONS, type ConnectionOptions, resolveEndpoints } from "../wire/endpoint.js";
 import type { EntityCode } from "./entity-batch.js";
+import { programOf } from "./program.js";
 import { Registry } from "./registry.js";
 import type { WorkerSettings } from "./settings.js";
 import { Worker } from "./worker.js";
@@ -75,18 +76,16 @@ export class WorkflowRuntime {
     resolveEndpoints(options);
     new Credentials(options);
     const workflows: WorkerSettings["workflows"] = new Registry("workflow");
+    const activities: WorkerSettings["activities"] = new Registry("activity");
+    const logger = createLogger(options.logger);
     this.#settings = {
       workflows,
-      program: {
-        layers: layersOf(options.middleware, "workflow"),
-        latest: (name) => workflows.latest(name),
-        exactly: (name, version) => workflows.exactly(name, version),
-      },
+      program: programOf({ workflows, activities, logger }, options.middleware),
       entities: new Map(),
       activityLayers: layersOf(options.middleware, "activity"),
       encoder: new PayloadEncoder(options.codec),
-      logger: createLogger(options.logger),
-      activities: new Registry("activity"),
+      logger,
+      activities,
       activitySlots: checkWholeNumber("maxConcurrentActivities", options.maxConcurrentActivities ?? 200, 1),
       turnSlots: checkWholeNumber("maxConcurrentWorkflows", options.maxConcurrentWorkflows ?? 200, 1),
       cacheSize: checkWholeNumber("maxCachedWorkflows", options.maxCachedWorkflows ?? 10_000, 0, MAX_CACHE_SIZE),

@@ -81,10 +81,12 @@ export class StandardWorker {
         completionToken,
       });
     } else if (kind?.$case === "activity") {
-      // One that is still waiting when the stream ends has been handed to another worker.
-      const outcome = await this.#activitySlots.run(async () =>
-        streamEnded.aborted ? undefined : this.#run(kind.value),
-      );
+      const outcome = await new Promise<Outcome | undefined>((report) => {
+        // One that is still waiting when the stream ends has been handed to another worker.
+        void this.#activitySlots.run(async () =>
+          streamEnded.aborted ? report(undefined) : this.#run(kind.value, report),
+        );
+      });
       if (!outcome) return;
       await hub.call(methods.completeActivityTask, {
         instanceId: kind.value.instance?.instanceId ?? "",
@@ -96,15 +98,21 @@ export class StandardWorker {
     }
   }
 
-  async #run({ name, input, instance, taskId, taskExecutionId }: ActivityRequest): Promise<Outcome | undefined> {
+  /** Reports the outcome as soon as it is known, and resolves once the code has returned. */
+  async #run(
+    { name, input, instance, taskId, taskExecutionId }: ActivityRequest,
+    report: (outcome: Outcome | undefined) => void,
+  ): Promise<void> {
     const { activities } = this.#settings;
     const instanceId = instance?.instanceId ?? "";
     if (!activities.has(name)) {
-      return failed(taskId, {
-        type: "ActivityNotRegisteredError",
-        message: activities.lacking(name).message,
-        nonRetryable: true,
-      });
+      return report(
+        failed(taskId, {
+          type: "ActivityNotRegisteredError",
+          message: activities.lacking(name).message,
+          nonRetryable: true,
+        }),
+      );
     }
     const identity = {
       instanceId,
@@ -116,13 +124,14 @@ export class StandardWorker {
       attempt = new Attempt(this.#settings, identity, { name, input }, undefined);
     } catch (error) {
       // This protocol has no way to leave it for a worker that has the key.
-      return failed(taskId, { type: "InvalidStateError", message: messageOf(error), nonRetryable: false });
+      return report(failed(taskId, { type: "InvalidStateError", message: messageOf(error), nonRetryable: false }));
     }
     if (activities.latest(name).options.limits)
-      return attempt.refuse(needsPerdure(`The option limits of ${quote(name)}`));
+      return report(attempt.refuse(needsPerdure(`The option limits of ${quote(name)}`)));
     this.#attempts.add(attempt);
     const outcome = await attempt.run();
-    return this.#attempts.delete(attempt) ? outcome : undefined;
+    report(this.#attempts.delete(attempt) ? outcome : undefined);
+    await attempt.overrun;
   }
 
   #warnOnce(message: string): void {

@@ -1,9 +1,12 @@
 import type { PayloadEncoder } from "../authoring/payload-codec.js";
+import { needsLaterSidecar } from "../common/errors.js";
 import { toFinalFailure } from "../common/failure.js";
 import { totalSize, workflowFailed } from "../common/history-events.js";
 import { tooLarge } from "../common/payload.js";
 import { encode } from "../common/protobuf.js";
+import { REVISIONS } from "../common/revisions.js";
 import type { Event } from "../wire/gen/perdure/v1/history.js";
+import type { Welcome } from "../wire/gen/perdure/v1/sidecar.js";
 import { type Turn, TurnResult } from "../wire/gen/perdure/v1/sidecar.js";
 import type { Decisions } from "../workflow/execution.js";
 
@@ -64,6 +67,12 @@ export function withinLimit(result: TurnResult, limit: number): TurnResult {
   const exactSize =
     size > 2 * limit ? size : encode(TurnResult, { ...result, fusedOutcome: undefined, nextOutcome: undefined }).length;
   if (exactSize <= limit) return result;
+  const last = result.actions.at(-1)?.kind;
+  if (last?.$case === "executionEnded" && last.value.status === "COMPLETED" && last.value.carried.length > 0) {
+    // The events that would have started the next instance are listed as unread instead.
+    const kind = { ...last, value: { ...last.value, carried: [], unread: undefined } };
+    return withinLimit({ ...result, actions: result.actions.with(-1, { time: 0, kind }) }, limit);
+  }
   const failure = toFinalFailure(
     tooLarge("What the workflow asked for in one turn", exactSize, limit, "limits.turnSize"),
   );
@@ -87,4 +96,14 @@ function resultSize({ actions, ahead, customStatus, emitted, answers, response, 
   for (const { value } of emitted) size += value?.length ?? 0;
   for (const { result } of answers) size += result?.length ?? 0;
   return size;
+}
+
+/**
+ * A sidecar of release 0.1.0 would ignore these options, and might run a child twice.
+ * @internal
+ */
+export function checkSidecarKnows({ actions }: TurnResult, { sdkRevision = REVISIONS.first }: Welcome): void {
+  if (sdkRevision > REVISIONS.first) return;
+  if (actions.some(({ kind }) => kind?.$case === "childStarted" && (kind.value.ifExists ?? kind.value.requestId)))
+    throw needsLaterSidecar("A child's ifExists or requestId");
 }

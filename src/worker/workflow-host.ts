@@ -4,6 +4,7 @@ import { UndecodablePayloadError } from "../authoring/payload-codec.js";
 import { CancelledError, messageOf } from "../common/errors.js";
 import { toFinalFailure } from "../common/failure.js";
 import { turnStarted } from "../common/history-events.js";
+import { filterLogger } from "../common/logger.js";
 import { checkPayloadSize } from "../common/payload.js";
 import { LATEST_REVISION, REVISIONS } from "../common/revisions.js";
 import type { Answer, Event, TaskRef } from "../wire/gen/perdure/v1/history.js";
@@ -15,7 +16,7 @@ import { admissionFor } from "./flow-limits.js";
 import { runAhead } from "./run-ahead.js";
 import type { WorkerSettings } from "./settings.js";
 import type { SidecarConnection } from "./sidecar-connection.js";
-import { resultOf, stallOf, withinLimit } from "./turn-results.js";
+import { checkSidecarKnows, resultOf, stallOf, withinLimit } from "./turn-results.js";
 import type { WorkerSession } from "./worker-session.js";
 
 interface CachedExecution {
@@ -81,7 +82,9 @@ export class WorkflowHost {
       const base = { instanceId, executionId, historyLength: execution.length };
       try {
         const decisions = await execution.turn(encoder.decodeEvents([turnStarted(fused.time), fused]));
-        return await this.#commit(session, execution, resultOf(base, decisions, encoder, fused));
+        const result = resultOf(base, decisions, encoder, fused);
+        checkSidecarKnows(result, session.limits);
+        return await this.#commit(session, execution, result);
       } catch {
         // The ordinary way will meet the same fault, and report it.
         this.#cache?.delete(executionId);
@@ -90,11 +93,12 @@ export class WorkflowHost {
     });
   }
 
-  async answer(session: WorkerSession, { id, name, input, turn }: QueryTask): Promise<void> {
+  async answer(session: WorkerSession, { id, name, input, turn, isTrial }: QueryTask): Promise<void> {
     if (!turn) return;
     const { encoder } = this.#settings;
     const answer = await this.#serialized(turn.executionId, async (): Promise<Answer> => {
       try {
+        if (isTrial) return { id, result: String(await this.#wouldFail(session, turn)) };
         const execution = await this.#catchUp(session, turn, true);
         if (!this.#cache?.peek(turn.executionId)?.execution)
           this.#cache?.set(turn.executionId, { execution, fuseFrom: 0 });
@@ -133,6 +137,20 @@ export class WorkflowHost {
       execution = new Execution(turn.instanceId, turn.executionId, this.#executionSettings(session));
       if (turn.opening.length > 0) await execution.replay(encoder.decodeEvents(turn.opening));
     }
+    return this.#replayUpTo(session, turn, execution);
+  }
+
+  /** Tries out a rewind, on an execution of its own that is then thrown away. */
+  async #wouldFail(session: WorkerSession, turn: Turn): Promise<boolean> {
+    const logger = filterLogger(this.#settings.logger, () => false);
+    const execution = new Execution(turn.instanceId, turn.executionId, { ...this.#executionSettings(session), logger });
+    await this.#replayUpTo(session, turn, execution);
+    const last = (await execution.turn(this.#settings.encoder.decodeEvents(turn.events))).actions.at(-1);
+    return last?.$case === "executionEnded" && last.value.status === "FAILED";
+  }
+
+  async #replayUpTo(session: WorkerSession, turn: Turn, execution: Execution): Promise<Execution> {
+    const { encoder } = this.#settings;
     while (execution.length < turn.historyLength) {
       const query = { instanceId: turn.instanceId, execution: turn.execution, from: execution.length };
       const answer = await session.ask({ $case: "history", value: query });
@@ -161,6 +179,7 @@ export class WorkflowHost {
     const { options } = execution.workflow;
     const isFirst = !execution.hasBegun;
     const result = resultOf(turn, await execution.turn(encoder.decodeEvents(turn.events)), encoder);
+    checkSidecarKnows(result, session.limits);
     if (isFirst) result.timeout = millisOf(options, "workflowTimeout");
     const pace = toCommitPace(options.commit);
     if (!pace) return this.#commit(session, execution, result);

@@ -3,6 +3,7 @@ import { checkSameData, checkSameStep } from "./mismatch.js";
 
 interface OpenTask {
   readonly isTimer: boolean;
+  readonly isInSaga: boolean;
   readonly onOutcome: (outcome: Outcome) => void;
 }
 
@@ -10,6 +11,9 @@ interface OpenTask {
 export class ActionTracker {
   /** Inputs are compared too. */
   isStrict = false;
+  /** Set once the workflow is to continue as new. A task that it refuses is dropped, and never has an outcome. */
+  mayStart: (() => boolean) | undefined;
+  readonly #onStep: () => void;
   #lastId = 0;
   #unrecorded: Action[] = [];
   #confirmed = 0;
@@ -19,21 +23,28 @@ export class ActionTracker {
   #openCalls = 0;
   #closed = false;
 
+  /** `onStep` is called whenever the code asks for a step. */
+  constructor(onStep: () => void) {
+    this.#onStep = onStep;
+  }
+
   nextId(): number {
+    this.#onStep();
     return ++this.#lastId;
   }
 
-  schedule(action: TaskAction, onOutcome: OpenTask["onOutcome"]): void {
-    if (this.#closed) return;
+  schedule(action: TaskAction, onOutcome: OpenTask["onOutcome"], isInSaga = false): void {
+    if (this.#closed || this.mayStart?.() === false) return;
     const isTimer = action.$case === "timerCreated";
     this.#unrecorded.push(action);
-    this.#open.set(action.value.taskId, { isTimer, onOutcome });
+    this.#open.set(action.value.taskId, { isTimer, isInSaga, onOutcome });
     if (!isTimer) this.#openCalls++;
   }
 
   /** For an action that has no outcome. */
   send(action: TaskAction): void {
-    if (!this.#closed) this.#unrecorded.push(action);
+    const isWanted = action.$case === "lockReleased" || this.mayStart?.() !== false;
+    if (!this.#closed && isWanted) this.#unrecorded.push(action);
   }
 
   startTimer(fireAt: number, onFired: () => void, span?: number): number {
@@ -46,8 +57,11 @@ export class ActionTracker {
     if (this.forget(taskId)) this.#cancelledTimers.push(taskId);
   }
 
-  cancelCall(taskId: number, childId: string | undefined): void {
-    if (this.forget(taskId)) this.withdraw(taskId, childId);
+  /** Returns whether it was open. */
+  cancelCall(taskId: number, childId: string | undefined): boolean {
+    const wasOpen = this.forget(taskId) !== undefined;
+    if (wasOpen) this.withdraw(taskId, childId);
+    return wasOpen;
   }
 
   /** Tells the sidecar that nothing more is wanted of a task, whether it has its outcome or not. */
@@ -81,6 +95,10 @@ export class ActionTracker {
   /** Whether nothing but timers is under way beside this task. */
   isOnlyCall(taskId: number): boolean {
     return this.#openCalls === 1 && this.#open.has(taskId);
+  }
+
+  isInSaga(taskId: number): boolean {
+    return this.#open.get(taskId)?.isInSaga === true;
   }
 
   /** Matches an action in the history with the next one that the code asked for. A refused one has lost its input. */

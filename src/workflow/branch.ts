@@ -1,8 +1,11 @@
 import { CancelledError } from "../common/errors.js";
+import type { UnstoppedSteps } from "./saga.js";
 import { type Settlement, Task, type TaskScope } from "./task.js";
 
 /** @internal */
-export type Steps = Pick<AsyncGenerator<unknown> | Generator<unknown>, "next" | "throw">;
+export type Steps = Pick<AsyncGenerator<unknown> | Generator<unknown>, "next" | "throw"> & {
+  return?(value: undefined): IteratorResult<unknown> | Promise<IteratorResult<unknown>>;
+};
 
 /**
  * One thread of a workflow's code. It owns the tasks and the branches that it starts, and never ends before those branches.
@@ -18,6 +21,18 @@ export class Branch extends Task<unknown> {
   section: readonly string[] | undefined;
   /** It has been cancelled once, or is undoing a saga. Nothing interrupts it from then on. */
   isShielded = false;
+  /** Where the saga around it notes the steps that may still be running. */
+  saga: UnstoppedSteps | undefined;
+  /** The branch that handles the update that this one is part of. */
+  update: Branch | undefined;
+  /** Of an update's branch: it has taken a step, so cancelling it could leave something half done. */
+  hasTakenStep = false;
+  /** Continue-as-new lets it take its steps: it handles an update, cleans up, or was spawned by such code. */
+  isSpared: boolean;
+  /** Known only once the workflow is to continue as new: its code runs, or waits, in a `finally` block. */
+  isInFinally = false;
+  /** Continue-as-new is ending it. `"due"` means that its code has yet to be made to return. */
+  #unwinding: "due" | "begun" | undefined;
   readonly #branches = new Set<Branch>();
   readonly #failedBranches: Branch[] = [];
   readonly #wake: (branch: Branch) => void;
@@ -35,6 +50,9 @@ export class Branch extends Task<unknown> {
     this.parent = parent;
     this.begin = begin;
     this.section = parent?.section;
+    this.saga = parent?.saga;
+    this.update = parent?.update;
+    this.isSpared = parent !== undefined && (parent.isSpared || parent.isInFinally);
     this.#wake = wake;
     if (parent) parent.#branches.add(this);
     wake(this);
@@ -46,8 +64,44 @@ export class Branch extends Task<unknown> {
 
   get canResume(): boolean {
     if (this.#result) return false;
-    if (this.#cancellation) return !this.#cleaningUp?.size;
+    if (this.#isInterrupted) return !this.#cleaningUp?.size;
     return this.blockedOn === undefined || this.blockedOn.settlement !== undefined;
+  }
+
+  get isUpdate(): boolean {
+    return this.update === this;
+  }
+
+  /** Itself, its parent, and so on up to the root. */
+  get lineage(): Branch[] {
+    return [this, ...(this.parent?.lineage ?? [])];
+  }
+
+  get waitsForOwnBranch(): boolean {
+    return this.blockedOn instanceof Branch && this.blockedOn.parent === this && !this.blockedOn.settlement;
+  }
+
+  get #isInterrupted(): boolean {
+    return this.#cancellation !== undefined || this.#unwinding === "due";
+  }
+
+  /** Whether its code is to return in place of what it waits for. */
+  takeReturn(): boolean {
+    if (this.#unwinding !== "due") return false;
+    this.#unwinding = "begun";
+    return true;
+  }
+
+  /** Has its code return at its yield, once its branches have ended. Its `finally` blocks run, and its tasks go on. */
+  unwind(): void {
+    this.#unwinding = "due";
+    this.isSpared = true;
+    this.isShielded = true;
+    this.blockedOn?.unwatch(this.#unblocked);
+    this.blockedOn?.disarm();
+    this.blockedOn = undefined;
+    this.#cleaningUp = new Set([...this.#branches].filter((branch) => !branch.isUpdate));
+    this.#wake(this);
   }
 
   /** The error that its code gets in place of what it waits for. */
@@ -73,8 +127,9 @@ export class Branch extends Task<unknown> {
   readonly #unblocked = (): void => this.#wake(this);
 
   override abort(error: CancelledError): void {
-    if (this.isShielded || this.#result) return;
+    if (this.isShielded || this.#result || (this.isUpdate && this.scope.sparesUpdates)) return;
     this.isShielded = true;
+    this.isSpared = true;
     this.#cancellation = error;
     const blocker = this.blockedOn;
     this.#hasDelegated =
@@ -100,17 +155,21 @@ export class Branch extends Task<unknown> {
 
   #close(result: Settlement<unknown>): void {
     // An error that nobody has looked at must not vanish.
-    const overlooked = result.failed ? undefined : this.#failedBranches.find((branch) => !branch.used)?.settlement;
+    const overlooked = result.failed
+      ? undefined
+      : this.#failedBranches.find((branch) => !branch.used || branch.#unwinding)?.settlement;
     const settlement = overlooked ?? result;
     const { parent } = this;
     if (!parent) return this.settle(settlement);
     for (const task of this.tasks) task.belongTo(parent.tasks);
     parent.#branches.delete(this);
     parent.#cleaningUp?.delete(this);
-    if (settlement.failed && !this.used && !(settlement.error instanceof CancelledError))
+    // It has no result for a parent to go on with.
+    if (this.#unwinding && parent.blockedOn === this && !parent.isSpared) parent.unwind();
+    if (settlement.failed && (!this.used || this.#unwinding) && !(settlement.error instanceof CancelledError))
       parent.#failedBranches.push(this);
     this.settle(settlement);
     if (parent.#result && parent.#branches.size === 0) parent.#close(parent.#result);
-    else if (parent.#cancellation && parent.canResume) this.#wake(parent);
+    else if (parent.#isInterrupted && parent.canResume) this.#wake(parent);
   }
 }

@@ -1,17 +1,19 @@
 import type { Retries } from "../authoring/retry-policy.js";
 import { type Schema, validateAtOnce } from "../authoring/schema.js";
+import { describeAction } from "../common/describe-action.js";
 import { timeAfter } from "../common/duration.js";
 import { type FailureDetails, messageOf, TaskFailedError } from "../common/errors.js";
 import { toDetails, toFinalFailure } from "../common/failure.js";
 import type { Outcome, TaskAction } from "../common/history-events.js";
 import { deserialize } from "../common/payload.js";
 import type { Retry } from "../wire/gen/perdure/v1/history.js";
-import { describeAction } from "./mismatch.js";
 import { seededFraction } from "./random.js";
 import type { RunState } from "./run-state.js";
-import { type Settlement, Task } from "./task.js";
+import type { UnstoppedSteps } from "./saga.js";
+import type { Settlement } from "./task.js";
+import { OutsideTask } from "./task.js";
 
-type CallAction = Exclude<TaskAction, { $case: "timerCreated" | "lockRequested" | "lockReleased" }>;
+type CallAction = Exclude<TaskAction, { $case: "timerCreated" | "lockRequested" | "lockReleased" | "stopAwaited" }>;
 type ActionFor = (taskId: number, retry: Retry | undefined) => CallAction;
 
 /**
@@ -19,22 +21,25 @@ type ActionFor = (taskId: number, retry: Retry | undefined) => CallAction;
  * durable timer before the next.
  * @internal
  */
-export class Call<T = unknown> extends Task<T> {
+export class Call<T = unknown> extends OutsideTask<T> {
   /** Its result is what this makes of it. */
   schema: Schema | undefined;
   readonly #run: RunState;
   readonly #actionFor: ActionFor;
-  readonly #retries: Retries | undefined;
+  readonly #retries: Retries | "registered" | undefined;
+  readonly #saga: UnstoppedSteps | undefined;
   #action: CallAction;
   #pauseId: number | undefined;
   #timeoutId: number | undefined;
 
-  constructor(run: RunState, actionFor: ActionFor, retries?: Retries, timeout?: number) {
+  /** With `"registered"`, the callee's worker says whether to try again. */
+  constructor(run: RunState, actionFor: ActionFor, retries?: Retries | "registered", timeout?: number) {
     super(run.scope);
     run.own(this);
     this.#run = run;
     this.#actionFor = actionFor;
     this.#retries = retries;
+    this.#saga = run.scheduler.current?.saga;
     this.#action = this.#attempt(undefined);
     if (timeout !== undefined)
       this.#timeoutId = run.tracker.startTimer(timeAfter(run.now, timeout), () => this.#timeOut(timeout), timeout);
@@ -52,9 +57,9 @@ export class Call<T = unknown> extends Task<T> {
     if (this.settlement) return;
     const { tracker } = this.#run;
     const { $case, value } = this.#action;
-    if (this.#pauseId === undefined)
-      tracker.cancelCall(value.taskId, $case === "childStarted" ? value.instanceId : undefined);
-    else tracker.cancelTimer(this.#pauseId);
+    if (this.#pauseId !== undefined) tracker.cancelTimer(this.#pauseId);
+    else if (tracker.cancelCall(value.taskId, $case === "childStarted" ? value.instanceId : undefined))
+      this.#saga?.add(this.#action, "cancelled");
     this.#end({ failed: true, error });
   }
 
@@ -62,7 +67,7 @@ export class Call<T = unknown> extends Task<T> {
     const { tracker } = this.#run;
     this.#pauseId = undefined;
     this.#action = this.#actionFor(tracker.nextId(), retry);
-    tracker.schedule(this.#action, (outcome) => this.#attemptEnded(outcome, retry));
+    tracker.schedule(this.#action, (outcome) => this.#attemptEnded(outcome, retry), this.#saga !== undefined);
     return this.#action;
   }
 
@@ -73,9 +78,10 @@ export class Call<T = unknown> extends Task<T> {
       const result = $case === "taskCompleted" ? value.result : undefined;
       return this.#end(readPayload(() => `The result of ${describeAction(action)}`, result, this.schema));
     }
+    if (value.stillRunning) this.#saga?.add(action, "failed");
     const number = retry?.attempt ?? 1;
     const details = toDetails(value.failure);
-    const delay = this.#delayAfter(number, details);
+    const delay = this.#delayAfter(number, details, value.retryDelay);
     if (delay === undefined) {
       const after = number > 1 ? ` after ${number} attempts` : "";
       const error = new TaskFailedError(`The ${describeAction(action)} failed${after}: ${details.message}`, details);
@@ -87,8 +93,9 @@ export class Call<T = unknown> extends Task<T> {
     this.#pauseId = run.tracker.startTimer(timeAfter(run.now, delay), () => this.#attempt(next));
   }
 
-  #delayAfter(number: number, details: FailureDetails): number | undefined {
+  #delayAfter(number: number, details: FailureDetails, registered: number | undefined): number | undefined {
     const run = this.#run;
+    if (this.#retries === "registered") return Number.isFinite(registered) ? registered : undefined;
     try {
       return this.#retries?.delayAfter(number, details, () =>
         seededFraction(run.seed, "jitter", this.#action.value.taskId),

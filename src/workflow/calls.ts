@@ -3,13 +3,16 @@ import { idOfEntity, type SignalOptions } from "../authoring/entities.js";
 import { resolveMessage } from "../authoring/messages.js";
 import { toTags } from "../authoring/middleware.js";
 import { type AnyOptions, checkAllOptions, mergeOptions, millisOf, OPTIONS } from "../authoring/options.js";
+import type { Retries } from "../authoring/retry-policy.js";
 import { resolveRetryPolicy } from "../authoring/retry-policy.js";
+import { resolveIdentity } from "../authoring/starts.js";
 import { checkName, checkOptions } from "../common/checks.js";
 import { toDeadline } from "../common/duration.js";
-import { MisuseError, needsPerdure, quote } from "../common/errors.js";
+import { InvalidArgumentError, MisuseError, needsPerdure, quote } from "../common/errors.js";
 import { annotate } from "../common/history-events.js";
 import { defaultChildId } from "../common/ids.js";
 import { serialize } from "../common/payload.js";
+import { REVISIONS } from "../common/revisions.js";
 import type { Annotations } from "../wire/gen/perdure/v1/history.js";
 import { Call } from "./call.js";
 import type { RunState } from "./run-state.js";
@@ -17,18 +20,19 @@ import type { RunState } from "./run-state.js";
 // What a workflow's calls mean as actions.
 
 /** The standard protocol has no place for these. Its worker applies a definition's own. */
-const NATIVE_OPTIONS = ["attemptTimeout", "heartbeatTimeout", ...OPTIONS.start] as const;
+const NATIVE_OPTIONS = ["attemptTimeout", "heartbeatTimeout", "requestId", "ifExists", ...OPTIONS.start] as const;
 
 /** @internal */
 export function callActivity(run: RunState, activity: unknown, value: unknown, given: AnyOptions | undefined): Call {
   const { name, options: defaults } = resolveCallee("activity", activity);
   const options = optionsOf(run, "callActivity", defaults, given);
+  if (typeof activity !== "object") run.program.noteBareCall(name, given);
   const input = serialize("The activity's input", value);
   const annotations = annotationsOf(run, options, millisOf(options, "attemptTimeout"));
   return new Call(
     run,
     (taskId, retry) => ({ $case: "activityScheduled", value: { taskId, name, input, retry, annotations } }),
-    options.retry && resolveRetryPolicy(options.retry),
+    retriesOf(run, options),
     millisOf(options, "timeout"),
   );
 }
@@ -38,22 +42,35 @@ export function callChild(
   run: RunState,
   workflow: unknown,
   value: unknown,
-  chosenId: string | undefined,
+  idArgument: string | undefined,
   given: AnyOptions | undefined,
 ): Call {
   const { name, options: defaults } = resolveCallee("workflow", workflow);
   const options = optionsOf(run, "callChildWorkflow", defaults, given);
   const input = serialize("The child workflow's input", value);
   const annotations = annotationsOf(run, options, millisOf(options, "workflowTimeout"));
-  if (chosenId) checkName("The child's instance id", chosenId);
+  const { instanceId: chosenId, requestId, ifExists } = resolveIdentity(name, idArgument || undefined, given);
+  const runsOnce = ifExists === "join" || requestId !== undefined;
+  if (runsOnce && given?.retry)
+    throw new InvalidArgumentError(
+      'A child with a requestId or with ifExists: "join" runs only once, so it takes no retry.',
+    );
   return new Call(
     run,
     (taskId, retry) => {
-      const instanceId = chosenId || defaultChildId(run.executionId, taskId);
-      return { $case: "childStarted", value: { taskId, name, input, instanceId, retry, annotations } };
+      const instanceId = chosenId ?? defaultChildId(run.executionId, taskId);
+      return {
+        $case: "childStarted",
+        value: { taskId, name, input, instanceId, retry, annotations, ifExists, requestId },
+      };
     },
-    options.retry && resolveRetryPolicy(options.retry),
+    runsOnce ? undefined : retriesOf(run, options),
   );
+}
+
+function retriesOf({ revision }: RunState, { retry }: AnyOptions): Retries | "registered" | undefined {
+  if (retry) return resolveRetryPolicy(retry);
+  return revision > REVISIONS.first ? "registered" : undefined;
 }
 
 /** @internal */

@@ -24,19 +24,21 @@ import type { ActivityOptions, ChildWorkflowOptions } from "../authoring/options
 import type { TriggerInfo } from "../authoring/triggers.js";
 import { checkName, checkOptions, checkWholeNumber } from "../common/checks.js";
 import { type Duration, dateOf, toDeadline } from "../common/duration.js";
-import { describe, InvalidArgumentError, MisuseError } from "../common/errors.js";
+import { describe, InvalidArgumentError, MisuseError, needsPerdure } from "../common/errors.js";
 import type { Sendable, Serialized } from "../common/json-types.js";
 import { filterLogger, type Logger } from "../common/logger.js";
 import { serialize } from "../common/payload.js";
 import type { FormSchema, UserTaskOptions } from "../triggers/forms.js";
 import { type HttpResponse, writeResponse } from "../triggers/http.js";
 import { callActivity, callChild, callEntity, sendEvent, signalEntity } from "./calls.js";
+import { continueAsNew } from "./continuation.js";
 import { EventWait } from "./event-wait.js";
 import { group, type SettledResult } from "./groups.js";
 import { createResumeLink, type ResumeLinkOptions, revokeResumeLink, userTask } from "./human-tasks.js";
 import { seededFraction, seededUuid } from "./random.js";
 import type { RunState } from "./run-state.js";
-import { criticalSection, forEach, saga } from "./structures.js";
+import { saga } from "./saga.js";
+import { criticalSection, forEach } from "./structures.js";
 import type { Task } from "./task.js";
 import { startTimer, waitUntil } from "./waits.js";
 
@@ -104,7 +106,7 @@ export class WorkflowContext {
    * The id of the instance that started this one as a child. It is `undefined` unless this execution began as a child.
    */
   getParentInstanceId(): string | undefined {
-    return this.#native("getParentInstanceId").parentInstanceId;
+    return this.#readNative("getParentInstanceId").parentInstanceId;
   }
 
   /**
@@ -112,7 +114,7 @@ export class WorkflowContext {
    * caller.
    */
   isContinuation(): boolean {
-    return this.#native("isContinuation").isContinuation;
+    return this.#readNative("isContinuation").isContinuation;
   }
 
   /**
@@ -120,7 +122,7 @@ export class WorkflowContext {
    * @internal
    */
   isCopy(): boolean {
-    return this.#native("isCopy").isCopy;
+    return this.#readNative("isCopy").isCopy;
   }
 
   /**
@@ -642,8 +644,11 @@ export class WorkflowContext {
   }
 
   /**
-   * Starts the workflow over with a new input and an empty history, as soon as it next returns or yields. The instance
-   * keeps its id. With `saveEvents`, unread events are passed on to the new execution; without it they are dropped.
+   * Starts the workflow over with a new input and an empty history, as soon as it next returns or waits. The instance
+   * keeps its id. Its `finally` blocks take their steps first, and running updates finish. No other step starts.
+   *
+   * If `newInput` is a function, the input is what that returns once those have ended. With `saveEvents`, unread events
+   * are passed on to the new execution. Without it they stay behind, where `client.getUnreadEvents` finds them.
    *
    * @example
    * ```ts
@@ -654,10 +659,7 @@ export class WorkflowContext {
    * ```
    */
   continueAsNew(newInput?: unknown, saveEvents = false): void {
-    const run = this.#active("continueAsNew");
-    run.continuation ??= { input: serialize("The new input", newInput), keepEvents: saveEvents };
-    run.tracker.close();
-    run.scheduler.endsAtYield = true;
+    continueAsNew(this.#active("continueAsNew"), newInput, saveEvents);
   }
 
   /**
@@ -686,8 +688,15 @@ export class WorkflowContext {
     return this.#run;
   }
 
+  /** For what only reads, and so may be called from a query too. */
+  #readNative(method: string): RunState {
+    if (this.#run.scope.protocol !== "native") throw needsPerdure(`ctx.${method}`);
+    return this.#run;
+  }
+
   #active(method: string): RunState {
-    if (!this.#run.scope.active) this.#run.scope.checkActive(`ctx.${method}`);
+    const { scope } = this.#run;
+    if (!scope.active || scope.onUse) scope.checkActive(`ctx.${method}`);
     return this.#run;
   }
 }

@@ -1,18 +1,20 @@
 import type { Message } from "../authoring/messages.js";
 import { quote } from "../common/errors.js";
+import type { Branch } from "./branch.js";
 import { readPayload } from "./call.js";
 import type { BufferedEvent, EventConsumer } from "./mailbox.js";
 import type { RunState } from "./run-state.js";
-import { Task } from "./task.js";
+import { OutsideTask } from "./task.js";
 
 /**
  * A wait for one event. It must never swallow an event that the workflow does not get to see, so a wait that loses
  * a race stops listening, and gives back an event that it was holding.
  * @internal
  */
-export class EventWait extends Task<unknown> implements EventConsumer {
+export class EventWait extends OutsideTask<unknown> implements EventConsumer {
   readonly name: string;
   readonly correlationId: string | undefined;
+  readonly branch: Branch | undefined;
   readonly #run: RunState;
   readonly #schema: Message["schema"];
   readonly #deadlineFromNow: (() => number) | undefined;
@@ -34,6 +36,7 @@ export class EventWait extends Task<unknown> implements EventConsumer {
     super(run.scope);
     run.own(this);
     this.correlationId = correlationId;
+    this.branch = run.scheduler.current;
     this.#schema = schema;
     this.#run = run;
     this.name = name;
@@ -65,7 +68,11 @@ export class EventWait extends Task<unknown> implements EventConsumer {
     this.#listening = true;
     this.#run.mailbox.listen(this);
     if (this.#listening && this.#deadline !== undefined) {
-      this.#timerId ??= this.#run.tracker.startTimer(this.#deadline, () => this.#timeOut());
+      this.#timerId ??= this.#run.tracker.startTimer(
+        this.#deadline,
+        () => this.#timeOut(),
+        this.#deadline - this.#run.now,
+      );
     }
   }
 

@@ -1,3 +1,4 @@
+import { registeredRetryDelay } from "../authoring/retry-policy.js";
 import { CancelledError, InvalidStateError, quote, TaskFailedError } from "../common/errors.js";
 import { toFailure, toFinalFailure } from "../common/failure.js";
 import { type Action, type EventKind, eventSize } from "../common/history-events.js";
@@ -9,12 +10,14 @@ import type {
   Event,
   ExecutionEnded,
   ExecutionStarted,
+  Failure,
   Listening,
   StreamItem,
   TurnNotes,
 } from "../wire/gen/perdure/v1/history.js";
 import { Mismatch } from "./mismatch.js";
 import { beginWorkflow, inputOf, type Program, type RegisteredWorkflow } from "./program.js";
+import { seededFraction } from "./random.js";
 import { RunState } from "./run-state.js";
 import { settlesWithoutIo } from "./scheduler.js";
 import type { Protocol, Settlement } from "./task.js";
@@ -61,7 +64,6 @@ export class Execution {
   /** The size of those events, which the code may be holding on to. */
   size = 0;
   readonly #run: RunState;
-  readonly #program: Program;
   readonly #revisionIfNew: number;
   #started: ExecutionStarted = { name: "", executionId: "", longHistory: 0 };
   #workflow: RegisteredWorkflow | undefined;
@@ -73,9 +75,8 @@ export class Execution {
     executionId: string,
     { program, logger, protocol, isStrict = false, revision = REVISIONS.first }: ExecutionSettings,
   ) {
-    this.#program = program;
     this.#revisionIfNew = revision;
-    this.#run = new RunState(instanceId, executionId, logger, protocol);
+    this.#run = new RunState(instanceId, executionId, program, logger, protocol);
     this.#run.tracker.isStrict = isStrict;
   }
 
@@ -108,7 +109,7 @@ export class Execution {
   get workflow(): RegisteredWorkflow {
     const { name, annotations } = this.#started;
     const asked = annotations?.version;
-    this.#workflow ??= asked === undefined ? this.#program.latest(name) : this.#program.exactly(name, asked);
+    this.#workflow ??= asked === undefined ? this.#run.program.latest(name) : this.#run.program.exactly(name, asked);
     return this.#workflow;
   }
 
@@ -118,6 +119,11 @@ export class Execution {
 
   isOnlyCall(taskId: number): boolean {
     return this.#run.tracker.isOnlyCall(taskId);
+  }
+
+  /** Whether a saga may have to wait for this call to stop. */
+  isInSaga(taskId: number): boolean {
+    return this.#run.tracker.isInSaga(taskId);
   }
 
   query(id: string, name: string, input: string | undefined): Answer {
@@ -162,19 +168,28 @@ export class Execution {
 
   /** Only now, since what came later in the turn than the call of `continueAsNew` is unread too. */
   #close(ending: ExecutionEnded): void {
-    const { continuation, mailbox, handlers } = this.#run;
+    const { scheduler, mailbox, handlers } = this.#run;
+    const { continuation } = scheduler;
     const updates = handlers.close();
-    if (ending.status !== "CONTINUED_AS_NEW") return;
-    ending.carried = [...(continuation?.keepEvents ? mailbox.unread() : []), ...updates];
+    if (ending.status === "COMPLETED")
+      Object.assign(
+        ending,
+        mailbox.split(({ event }) => event.orStart !== undefined),
+      );
+    if (ending.status !== "CONTINUED_AS_NEW" || !continuation) return;
+    const { carried, unread } = mailbox.split(continuation.carries);
+    Object.assign(ending, { carried: [...carried, ...updates], unread });
     if (this.#cancellation === "too late") ending.carriesCancel = true;
   }
 
   #notes(isFirst: boolean): TurnNotes | undefined {
-    const { patches, compensates } = this.#run;
+    const { patches, compensates, scope } = this.#run;
+    const racedTimers = scope.racedTimers && { taskIds: scope.racedTimers };
     const version = isFirst ? this.workflow.options.version : undefined;
     const sdkRevision = isFirst ? revisionMark(this.#run.revision) : undefined;
-    if ((version ?? sdkRevision) === undefined && patches.fresh.length === 0 && !compensates) return undefined;
-    return { patches: patches.fresh, version, sdkRevision, compensates: compensates || undefined };
+    if ((version ?? sdkRevision ?? racedTimers) === undefined && patches.fresh.length === 0 && !compensates)
+      return undefined;
+    return { patches: patches.fresh, version, sdkRevision, racedTimers, compensates: compensates || undefined };
   }
 
   async #feed(events: readonly Event[]): Promise<void> {
@@ -194,7 +209,7 @@ export class Execution {
       this.length++;
       this.size += eventSize(event);
       if (!scheduler.isReady()) continue;
-      await scheduler.advance();
+      await scheduler.runReadyBranches();
       this.#recordEnding();
     }
   }
@@ -251,21 +266,24 @@ export class Execution {
     run.emitted = [];
     run.response = undefined;
     run.compensates = false;
+    run.scope.racedTimers = undefined;
+    run.seed = this.#started.reseeds?.all.findLast(({ position }) => position <= this.length)?.seed ?? run.seed;
     run.handlers.answers = [];
     if (run.scheduler.root) return;
     run.revision = run.replaying ? (notes?.sdkRevision ?? REVISIONS.first) : this.#revisionIfNew;
     if (run.revision > LATEST_REVISION) throw revisionTooNew(run);
-    if (run.replaying) this.#workflow = this.#program.exactly(this.#started.name, notes?.version);
+    if (run.replaying) this.#workflow = this.#run.program.exactly(this.#started.name, notes?.version);
     const { workflow } = this;
-    run.scheduler.spawn(() => beginWorkflow(run, this.#started, workflow, this.#program));
+    run.scheduler.spawn(() => beginWorkflow(run, this.#started, workflow));
   }
 
   /** An execution is cancelled once, so that a repeated request cannot break into its cleaning up. */
   #cancel(reason: string | undefined): void {
-    const { root } = this.#run.scheduler;
+    const { root, continuation } = this.#run.scheduler;
     if (this.#cancellation) return;
-    this.#cancellation = this.hasEnded ? "too late" : "delivered";
-    if (!this.hasEnded) root?.abort(new CancelledError(`The workflow was cancelled${reason ? `: ${reason}` : "."}`));
+    const error = new CancelledError(`The workflow was cancelled${reason ? `: ${reason}` : "."}`);
+    this.#cancellation = this.hasEnded || continuation?.takesCancel(error) ? "too late" : "delivered";
+    if (this.#cancellation === "delivered") root?.abort(error);
   }
 
   #recordEnding(): void {
@@ -274,18 +292,32 @@ export class Execution {
   }
 
   #endingOf(ending: Settlement<unknown>): ExecutionEnded {
-    const { continuation } = this.#run;
+    const { continuation } = this.#run.scheduler;
     if (ending.failed) {
       const { error } = ending;
       if (this.#cancellation && error instanceof CancelledError) return { status: "CANCELLED", carried: [] };
-      return { status: "FAILED", failure: toFailure(error), failedTaskId: failedTaskOf(error), carried: [] };
+      const failure = toFailure(error);
+      return {
+        status: "FAILED",
+        failure,
+        failedTaskId: failedTaskOf(error),
+        retryDelay: this.#retryDelay(failure),
+        carried: [],
+      };
     }
     try {
-      const output = continuation ? continuation.input : serialize("The workflow's output", ending.value);
+      const output = continuation ? continuation.input() : serialize("The workflow's output", ending.value);
       return { status: continuation ? "CONTINUED_AS_NEW" : "COMPLETED", output, carried: [] };
     } catch (error) {
       return { status: "FAILED", failure: toFinalFailure(error), carried: [] };
     }
+  }
+
+  /** For a parent that has called this workflow without its definition. */
+  #retryDelay(failure: Failure): number | undefined {
+    const { parent, attempt = 1 } = this.#started;
+    const random = (): number => seededFraction(this.#run.seed, "jitter", 0);
+    return parent && registeredRetryDelay(this.workflow.options.retry, attempt, failure, random);
   }
 
   #explain(error: unknown): unknown {

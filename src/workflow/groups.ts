@@ -48,6 +48,10 @@ class Group extends Task<unknown> {
     return this.#members.some((member) => member.reachesOut);
   }
 
+  override get waitsForOutside(): boolean {
+    return [...this.#pending].some((member) => member.waitsForOutside);
+  }
+
   /** Also those that go on after it has been decided, such as the losers of a race. */
   override abort(error: Error): void {
     for (const member of this.#members) member.abort(error);
@@ -111,5 +115,16 @@ export function group<T>(method: keyof typeof rules, scope: TaskScope, tasks: re
     }
     if (task.scope !== scope) throw new MisuseError(`${method} was given a task of another workflow run.`);
   }
+  if (method === "whenAny" && tasks.length > 1) noteRacedTimers(scope, tasks);
   return new Group(scope, [...tasks], rules[method]) as Task<unknown> as Task<T>;
+}
+
+/** Such a timer is a timeout, and not a sleep, so a rewind gives it its time again. */
+function noteRacedTimers(scope: TaskScope, tasks: readonly Task<unknown>[]): void {
+  for (const task of tasks) {
+    if (task.timerId === undefined) continue;
+    scope.racedTimers ??= [];
+    scope.racedTimers.push(task.timerId);
+    task.timerId = undefined;
+  }
 }

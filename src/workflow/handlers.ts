@@ -31,6 +31,10 @@ export class Handlers {
     this.#run = run;
   }
 
+  get areRunning(): boolean {
+    return Boolean(this.#running?.size || this.#unbegun?.size);
+  }
+
   set(message: Message, handle: Handler["handle"]): void {
     this.#byName ??= new Map();
     this.#byName.set(`${message.kind} ${message.name}`, { message, handle, owner: this.#run.scheduler.current });
@@ -60,7 +64,8 @@ export class Handlers {
     const handler = this.#byName?.get(`update ${update.name}`);
     let parent = handler?.owner;
     while (parent?.isFinished) parent = parent.parent;
-    if (!handler || !parent || run.scheduler.ending || run.continuation) return void this.#waiting.push(update);
+    if (!handler || !parent || run.scheduler.ending || run.scheduler.continuation)
+      return void this.#waiting.push(update);
     const id = update.updateId ?? "";
     this.#running ??= new Set();
     this.#unbegun ??= new Set();
@@ -72,6 +77,9 @@ export class Handlers {
     };
     const branch = run.spawn(begin, parent);
     branch.section = undefined;
+    branch.saga = undefined;
+    branch.update = branch;
+    branch.isSpared = true;
     // Its failure is its caller's business, and not the workflow's.
     branch.used = true;
     branch.watch(() => {

@@ -3,8 +3,10 @@ import { checkOptions } from "../common/checks.js";
 import { type Duration, toDeadline } from "../common/duration.js";
 import { InvalidArgumentError } from "../common/errors.js";
 import { serialize } from "../common/payload.js";
+import { REVISIONS } from "../common/revisions.js";
 import { isStandard, toForm, type UserTaskOptions } from "../triggers/forms.js";
 import { Call } from "./call.js";
+import { LinkOwners } from "./link-owners.js";
 import type { RunState } from "./run-state.js";
 
 // How a workflow waits for a person: with a link, or with a form.
@@ -21,8 +23,15 @@ export function createResumeLink(run: RunState, event: unknown, options: ResumeL
   const { name } = resolveMessage("event", event);
   const expiresAt = expiresIn === undefined ? undefined : toDeadline("expiresIn", expiresIn, run.now);
   const call = new Call<string>(run, (taskId) => ({ $case: "linkCreated", value: { taskId, name, expiresAt } }));
+  const owner = run.revision > REVISIONS.first ? run.scheduler.current : undefined;
+  if (owner) {
+    run.mailbox.links ??= new LinkOwners();
+    run.mailbox.links.expect(owner, name);
+  }
   call.watch(({ settlement }) => {
-    if (settlement?.failed === false) run.links = (run.links ?? new Map()).set(settlement.value, call.taskId);
+    if (settlement?.failed !== false) return;
+    run.links = (run.links ?? new Map()).set(settlement.value, call.taskId);
+    if (owner) run.mailbox.links?.add(settlement.value as string, owner);
   });
   return call;
 }

@@ -1,4 +1,7 @@
-import type { EventRaised, EventWait, Listening } from "../wire/gen/perdure/v1/history.js";
+import { addId, removeId } from "../common/id-ranges.js";
+import type { EventRaised, EventWait, ExecutionEnded, Listening } from "../wire/gen/perdure/v1/history.js";
+import type { Branch } from "./branch.js";
+import type { LinkOwners } from "./link-owners.js";
 
 export interface BufferedEvent {
   readonly event: EventRaised;
@@ -6,6 +9,7 @@ export interface BufferedEvent {
 }
 
 export interface EventConsumer extends EventWait {
+  readonly branch: Branch | undefined;
   receive(buffered: BufferedEvent): void;
 }
 
@@ -15,9 +19,15 @@ const MAX_SHOWN = 20;
 export class Mailbox {
   /** The instance's own, which is that of every wait without one. */
   correlationId: string | undefined;
-  #arrivals = 0;
+  /** How many events it has been given. */
+  arrivals = 0;
+  /** Set once a resume link has been made that is to answer its own branch. */
+  links: LinkOwners | undefined;
   /** Every event that the workflow has not seen yet, in order of arrival, even if a wait is holding it. */
   readonly #unread = new Set<BufferedEvent>();
+  /** The same, by their arrivals. */
+  readonly #unreadIds: number[] = [];
+  #reportedUnread = "";
   readonly #buffer = new Map<string, BufferedEvent[]>();
   readonly #consumers = new Map<string, EventConsumer[]>();
   #subscribed: Map<string, EventWait> | undefined;
@@ -25,15 +35,18 @@ export class Mailbox {
   #unreported: EventWait[] | undefined;
 
   deliver(event: EventRaised): void {
-    const buffered = { event, arrival: this.#arrivals++ };
+    const buffered = { event, arrival: this.arrivals++ };
     this.#unread.add(buffered);
+    addId(this.#unreadIds, buffered.arrival);
     this.offer(buffered);
   }
 
   /** Hands an event to a wait, or keeps it in its place in the order of arrival. */
   offer(buffered: BufferedEvent): void {
     const key = buffered.event.name.toLowerCase();
-    const consumer = takeFirst(this.#consumers, key, (waiting) => this.#isFor(waiting, buffered));
+    const fits = (waiting: EventConsumer): boolean => this.#isFor(waiting, buffered);
+    const nearest = this.links?.nearestTo(buffered.event, this.#consumers.get(key)?.filter(fits) ?? []);
+    const consumer = takeFirst(this.#consumers, key, nearest ? (waiting) => waiting === nearest : fits);
     if (consumer) return consumer.receive(buffered);
     const buffer = listAt(this.#buffer, key);
     buffer.splice(buffer.findLastIndex((other) => other.arrival < buffered.arrival) + 1, 0, buffered);
@@ -56,17 +69,28 @@ export class Mailbox {
 
   markRead(buffered: BufferedEvent): void {
     this.#unread.delete(buffered);
+    removeId(this.#unreadIds, buffered.arrival);
   }
 
-  unread(): EventRaised[] {
-    return [...this.#unread].map((buffered) => buffered.event);
+  /** Parts the unread events into those that go on and those that stay. */
+  split(goesOn: (buffered: BufferedEvent) => boolean): Pick<ExecutionEnded, "carried" | "unread"> {
+    if (this.#unread.size === 0) return { carried: [] };
+    const [carried, ranges]: [EventRaised[], number[]] = [[], []];
+    for (const buffered of this.#unread) {
+      if (goesOn(buffered)) carried.push(buffered.event);
+      else addId(ranges, buffered.arrival);
+    }
+    return { carried, unread: { ranges } };
   }
 
   /** What to tell the sidecar at the end of a turn. */
   report(): Listening | undefined {
     const isWhole = this.#unreported === undefined;
     const subscribed = this.#unreported ?? [...(this.#subscribed?.values() ?? [])];
-    if (!isWhole && subscribed.length + this.#consumers.size === 0) return undefined;
+    const unreadNow = this.#unreadIds.join();
+    const unread = unreadNow === this.#reportedUnread ? undefined : { ranges: [...this.#unreadIds] };
+    this.#reportedUnread = unreadNow;
+    if (!isWhole && !unread && subscribed.length + this.#consumers.size === 0) return undefined;
     this.#unreported = [];
     const waits: EventWait[] = [];
     for (const consumers of this.#consumers.values()) {
@@ -74,7 +98,7 @@ export class Mailbox {
         waits.push({ name, correlationId });
       if (waits.length === MAX_SHOWN) break;
     }
-    return { waits, subscribed, isWhole };
+    return { waits, subscribed, isWhole, unread };
   }
 
   #subscribe(wait: EventWait): void {
@@ -84,8 +108,8 @@ export class Mailbox {
     this.#subscribed.set(key, wait);
   }
 
-  #isFor({ correlationId = this.correlationId }: EventConsumer, { event }: BufferedEvent): boolean {
-    return (event.correlationId ?? correlationId) === correlationId;
+  #isFor({ correlationId = this.correlationId, branch }: EventConsumer, { event }: BufferedEvent): boolean {
+    return (event.correlationId ?? correlationId) === correlationId && this.links?.isForAnother(event, branch) !== true;
   }
 }
 

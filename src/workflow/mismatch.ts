@@ -1,3 +1,4 @@
+import { describeAction } from "../common/describe-action.js";
 import { quote } from "../common/errors.js";
 import type { Action } from "../common/history-events.js";
 
@@ -64,6 +65,7 @@ function targetOf(action: Action): string {
     case "lockRequested":
       return action.value.entityIds.join("\n");
     case "lockReleased":
+    case "stopAwaited":
     case "taskCancelled":
     case "timerCreated":
     case "userTaskCreated":
@@ -85,33 +87,4 @@ function doing(asked: Action | undefined): string {
   if (failure) return `fails with ${failure.type}: ${quote(failure.message)}`;
   if (status === "CANCELLED") return "ends as cancelled";
   return status === "CONTINUED_AS_NEW" ? "continues as new" : "returns";
-}
-
-export function describeAction(action: Action): string {
-  switch (action.$case) {
-    case "activityScheduled":
-      return `activity ${quote(action.value.name)}`;
-    case "childStarted":
-      return `child workflow ${quote(action.value.name)}`;
-    case "eventSent":
-      return `event ${quote(action.value.name)} to ${quote(action.value.instanceId)}`;
-    case "entityCalled": {
-      const { isSignal, name, entityId } = action.value;
-      return `${isSignal ? "signal" : "operation"} ${quote(name)} of entity ${quote(entityId)}`;
-    }
-    case "lockRequested":
-      return `lock on ${action.value.entityIds.map(quote).join(", ")}`;
-    case "linkCreated":
-      return `resume link ${quote(action.value.name)}`;
-    case "userTaskCreated":
-      return "user task";
-    case "lockReleased":
-      return "the end of a critical section";
-    case "taskCancelled":
-      return `the cancelling of step ${action.value.taskId}`;
-    case "timerCreated":
-      return "a timer";
-    case "executionEnded":
-      return `its end (${action.value.status})`;
-  }
 }

@@ -23,6 +23,10 @@ export interface Program {
   /** The version that new instances begin on. Both throw if there is none. */
   latest(name: string): RegisteredWorkflow;
   exactly(name: string, version: string | undefined): RegisteredWorkflow;
+  /** Whether the workflow code that is running now has been called from a `finally` block of its own. */
+  isInFinally(): boolean;
+  /** An activity is being called without its definition, so options that only that has do not reach the call. */
+  noteBareCall(activity: string, given: AnyOptions | undefined): void;
 }
 
 /** @internal */
@@ -35,12 +39,8 @@ export function inputOf({ name, input }: ExecutionStarted, { options }: Register
  * Calls the workflow's function, through the middleware. Each layer waits for a branch that runs the next.
  * @internal
  */
-export function beginWorkflow(
-  run: RunState,
-  started: ExecutionStarted,
-  workflow: RegisteredWorkflow,
-  { layers }: Program,
-): unknown {
+export function beginWorkflow(run: RunState, started: ExecutionStarted, workflow: RegisteredWorkflow): unknown {
+  const { layers } = run.program;
   const { implementation } = workflow;
   const [context, input] = [new WorkflowContext(run), inputOf(started, workflow)];
   const tags = started.annotations?.headers;

@@ -7,6 +7,7 @@ import type { Branch } from "./branch.js";
 import { Handlers } from "./handlers.js";
 import { Mailbox } from "./mailbox.js";
 import { Patches } from "./patches.js";
+import type { Program } from "./program.js";
 import { Scheduler } from "./scheduler.js";
 import { type Protocol, Task, TaskScope } from "./task.js";
 
@@ -17,7 +18,10 @@ import { type Protocol, Task, TaskScope } from "./task.js";
 export class RunState {
   readonly scope: TaskScope;
   readonly scheduler: Scheduler;
-  readonly tracker = new ActionTracker();
+  readonly tracker = new ActionTracker(() => {
+    const update = this.scheduler.current?.update;
+    if (update) update.hasTakenStep = true;
+  });
   readonly mailbox = new Mailbox();
   readonly patches = new Patches();
   readonly handlers = new Handlers(this);
@@ -35,7 +39,6 @@ export class RunState {
   now = 0;
   replaying = true;
   historyIsLong = false;
-  continuation: { input: string | undefined; keepEvents: boolean } | undefined;
 
   /** Called once the turn that ends the execution is committed, so never by a replay. */
   onEnded: ((ending: ExecutionEnded) => void) | undefined;
@@ -49,6 +52,7 @@ export class RunState {
   constructor(
     readonly instanceId: string,
     readonly executionId: string,
+    readonly program: Program,
     readonly logger: Logger,
     protocol: Protocol,
   ) {
@@ -61,10 +65,6 @@ export class RunState {
   own<T extends Task<unknown>>(task: T): T {
     task.belongTo(this.scheduler.current?.tasks);
     return task;
-  }
-
-  newTask<T>(): Task<T> {
-    return this.own(new Task<T>(this.scope));
   }
 
   /** The body may also give a task, to be waited for. */

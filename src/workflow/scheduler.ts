@@ -1,6 +1,10 @@
 import { describe, MisuseError } from "../common/errors.js";
 import { Branch, type Steps } from "./branch.js";
+import type { ContinuationRule } from "./continuation.js";
 import { type Settlement, Task, type TaskScope } from "./task.js";
+
+/** @internal */
+export const WORKFLOW_ENTRY = "runReadyBranches" satisfies keyof Scheduler;
 
 /**
  * Runs a workflow's branches, one at a time and each until it waits, in the order in which they became ready.
@@ -9,8 +13,8 @@ import { type Settlement, Task, type TaskScope } from "./task.js";
 export class Scheduler {
   /** Set once no code will run any more. */
   ending: Settlement<unknown> | undefined;
-  /** The workflow is to continue as new, so it ends at the next yield of any branch. */
-  endsAtYield = false;
+  /** Set once the workflow is to continue as new. */
+  continuation: ContinuationRule | undefined;
   root: Branch | undefined;
   /** The branch whose code is running. */
   current: Branch | undefined;
@@ -31,6 +35,11 @@ export class Scheduler {
     return branch;
   }
 
+  /** The branches whose code has not ended, oldest first. */
+  get live(): Branch[] {
+    return [...this.#live];
+  }
+
   /** Calls `check` whenever no branch can go on, until the task has settled. */
   recheck(task: Task<unknown>, check: () => void): void {
     this.#conditions.set(task, check);
@@ -41,7 +50,8 @@ export class Scheduler {
     return this.#next() !== undefined;
   }
 
-  async advance(): Promise<void> {
+  /** Its name marks the bottom of a workflow's own stack frames: see `WORKFLOW_ENTRY`. */
+  async runReadyBranches(): Promise<void> {
     this.#scope.active = true;
     try {
       for (let branch = this.#next(); branch; branch = this.#next()) {
@@ -49,6 +59,9 @@ export class Scheduler {
         try {
           const cancellation = branch.takeCancellation();
           if (cancellation && !branch.steps) throw cancellation;
+          // Continue-as-new drops a branch that has not begun.
+          if (!branch.steps && this.continuation?.dropsUnbegun(branch)) branch.steps = stepsOf(undefined);
+          branch.isInFinally = false;
           branch.steps ??= stepsOf(await branch.begin());
           const step = await resume(branch, branch.steps, cancellation);
           if (!this.ending) this.#afterStep(branch, step);
@@ -87,7 +100,8 @@ export class Scheduler {
       // A wait that has given its event back is unsettled again.
       branch.watchBlocker();
     }
-    return this.#conditions.size > 0 && this.#meetCondition() ? this.#next() : undefined;
+    const hasWoken = (this.#conditions.size > 0 && this.#meetCondition()) || this.continuation?.whenIdle();
+    return hasWoken ? this.#next() : undefined;
   }
 
   /** One at a time, since the code that it wakes may undo the next. */
@@ -106,8 +120,8 @@ export class Scheduler {
     if (this.#failIfAwaited()) return;
     if (done) {
       this.#finish(branch, { failed: false, value });
-    } else if (this.endsAtYield) {
-      this.ending = { failed: false, value: undefined };
+    } else if (this.continuation?.interruptsYield(branch, value)) {
+      return;
     } else if (!(value instanceof Task)) {
       this.#failWith(
         `The workflow yielded ${describe(value)} (or a promise of it), but it can yield only tasks, such as ` +
@@ -126,8 +140,7 @@ export class Scheduler {
     this.#live.delete(branch);
     branch.finish(result);
     this.ending = this.root?.settlement;
-    // Its branches could start no task to clean up with.
-    if (this.endsAtYield && !this.ending && !this.isReady()) this.ending = { failed: false, value: undefined };
+    this.continuation?.afterBranch();
   }
 
   #failIfAwaited(cause?: unknown): boolean {
@@ -156,6 +169,7 @@ function resume(
   const task = branch.blockedOn;
   branch.blockedOn = undefined;
   if (cancellation) return steps.throw(cancellation);
+  if (branch.takeReturn()) return steps.return?.(undefined) ?? { done: true, value: undefined };
   if (!task) return steps.next(undefined);
   return task.isFailed ? steps.throw(task.getException()) : steps.next(task.getResult());
 }

@@ -1,10 +1,9 @@
-import { CancelledError, MisuseError, messageOf } from "../common/errors.js";
 import type { Branch } from "./branch.js";
 import { type SettledResult, settledResult } from "./groups.js";
 import type { RunState } from "./run-state.js";
-import { Task } from "./task.js";
+import { OutsideTask, Task } from "./task.js";
 
-// What is built from branches: a bounded loop, a saga and a critical section.
+// What is built from branches: a bounded loop and a critical section.
 
 type Code<T> = Generator<Task<unknown>, T, unknown>;
 
@@ -44,44 +43,12 @@ export function* forEach<Item>(
 }
 
 /** @internal */
-export function* saga(run: RunState, body: (compensate: (undo: () => unknown) => void) => unknown): Code<unknown> {
-  const self = run.scheduler.current as Branch;
-  const compensations: (() => unknown)[] = [];
-  const compensate = (undo: () => unknown): void => {
-    if (typeof undo === "function") return void compensations.push(undo);
-    throw new MisuseError(
-      "A compensation is a function, such as `() => ctx.callActivity(…)`. A task would start at once.",
-    );
-  };
-  try {
-    return yield* run.spawn(() => body(compensate));
-  } catch (cause) {
-    self.isShielded = true;
-    // A step that is still under way could otherwise begin, or try again, after it has been undone.
-    const reason = new CancelledError("The task was cancelled, because its saga has failed.");
-    for (const task of [...self.tasks].reverse()) task.abort(reason);
-    run.compensates ||= compensations.length > 0;
-    const failures: unknown[] = [];
-    for (const undo of compensations.reverse()) {
-      try {
-        yield* run.spawn(undo);
-      } catch (failure) {
-        failures.push(failure);
-      }
-    }
-    if (failures.length === 0) throw cause;
-    const message = `The saga could not be undone (${failures.map(messageOf).join("; ")}) after: ${messageOf(cause)}`;
-    throw new AggregateError(failures, message, { cause });
-  }
-}
-
-/** @internal */
 export function* criticalSection(run: RunState, entityIds: string[], body: () => unknown): Code<unknown> {
   const { tracker } = run;
   const self = run.scheduler.current as Branch;
   const taskId = tracker.nextId();
   const sectionId = String(taskId);
-  const locked = new Task<void>(run.scope);
+  const locked = new OutsideTask<void>(run.scope);
   tracker.schedule({ $case: "lockRequested", value: { taskId, sectionId, entityIds } }, () =>
     locked.settle({ failed: false, value: undefined }),
   );

@@ -20,10 +20,17 @@ export class TaskScope {
   /** A query's handler is running. No replay runs it again, so its looks at tasks must leave no trace. */
   isQueried = false;
 
+  /** The timers that have entered a race in the current turn. */
+  racedTimers: number[] | undefined;
+  /** Set once the workflow is to continue as new. It is called whenever the code uses the context or waits for a task. */
+  onUse: (() => void) | undefined;
+  /** The workflow is to continue as new, and waits for its updates rather than cancel them. */
+  sparesUpdates = false;
+
   constructor(readonly protocol: Protocol) {}
 
   checkActive(call: string): void {
-    if (this.active) return;
+    if (this.active) return this.onUse?.();
     throw new MisuseError(
       `${call} was called from outside its workflow's own flow, such as a callback, a query or an activity. ` +
         "Call it in the workflow function itself.",
@@ -52,6 +59,11 @@ export class Task<T> {
   used = false;
   /** @internal */
   onAbort: (() => void) | undefined;
+  /**
+   * Of a timer that has not entered a race yet.
+   * @internal
+   */
+  timerId: number | undefined;
   #owner: Set<Task<unknown>> | undefined;
   #watchers: Set<(task: Task<unknown>) => void> | undefined;
 
@@ -113,6 +125,14 @@ export class Task<T> {
     return false;
   }
 
+  /**
+   * Whether something other than the workflow's own code can settle it.
+   * @internal
+   */
+  get waitsForOutside(): boolean {
+    return false;
+  }
+
   /** @internal */
   abort(error: Error): void {
     if (this.settlement) return;
@@ -130,6 +150,7 @@ export class Task<T> {
 
   /** Lets `yield* task` wait for the task, and give its result or throw its error. A task can be yielded again. */
   *[Symbol.iterator](): Generator<Task<T>, T, unknown> {
+    if (this.scope.active) this.scope.onUse?.();
     return (yield this) as T;
   }
 
@@ -200,4 +221,14 @@ export class Task<T> {
    * @internal
    */
   claim(): void {}
+}
+
+/**
+ * A task that an event of the history settles.
+ * @internal
+ */
+export class OutsideTask<T> extends Task<T> {
+  override get waitsForOutside(): boolean {
+    return true;
+  }
 }

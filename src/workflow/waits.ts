@@ -1,18 +1,19 @@
 import { MisuseError } from "../common/errors.js";
 import type { RunState } from "./run-state.js";
-import type { Task } from "./task.js";
+import { OutsideTask, Task } from "./task.js";
 
 /** @internal */
 export function startTimer(run: RunState, fireAt: number): Task<void> {
-  const task = run.newTask<void>();
+  const task = run.own(new OutsideTask<void>(run.scope));
   const timerId = run.tracker.startTimer(fireAt, () => task.settle({ failed: false, value: undefined }));
   task.onAbort = () => run.tracker.cancelTimer(timerId);
+  task.timerId = timerId;
   return task;
 }
 
 /** @internal */
 export function waitUntil(run: RunState, condition: () => unknown, deadline: number | undefined): Task<boolean> {
-  const task = run.newTask<boolean>();
+  const task = run.own(deadline === undefined ? new Task<boolean>(run.scope) : new OutsideTask<boolean>(run.scope));
   const check = (): void => {
     const { active } = run.scope;
     // It is called any number of times, so it must start nothing.
@@ -31,7 +32,11 @@ export function waitUntil(run: RunState, condition: () => unknown, deadline: num
   if (task.settlement) return task;
   run.scheduler.recheck(task, check);
   if (deadline === undefined) return task;
-  const timerId = run.tracker.startTimer(deadline, () => task.settle({ failed: false, value: false }));
+  const timerId = run.tracker.startTimer(
+    deadline,
+    () => task.settle({ failed: false, value: false }),
+    deadline - run.now,
+  );
   task.watch(() => run.tracker.cancelTimer(timerId));
   return task;
 }

@@ -1,6 +1,6 @@
 import { describe, expect, it } from "vitest";
 import { defineActivity, defineWorkflow, InvalidArgumentError, type WorkflowContext } from "../../src/index.js";
-import { frozenClock, range } from "../support/signals.js";
+import { frozenClock, range, signal } from "../support/signals.js";
 import { FEATURE_MODES, startRuntime, startStack } from "../support/stack.js";
 
 function* fanOut(ctx: WorkflowContext, items: [unknown, number?][]) {
@@ -39,8 +39,11 @@ describe.each(FEATURE_MODES)("flow control on $name", (mode) => {
 
   it("bounds an activity across workflows, workers and sidecars", async () => {
     const seen = { now: 0, most: 0 };
+    const full = signal();
     async function count(_, n) {
       seen.most = Math.max(seen.most, ++seen.now);
+      if (seen.now === 3) full.fire();
+      await full.fired;
       await new Promise((resolve) => setTimeout(resolve, 5));
       seen.now--;
       return n;

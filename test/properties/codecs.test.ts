@@ -2,10 +2,10 @@ import { EventEmitter } from "node:events";
 import fc from "fast-check";
 import pg from "pg";
 import { describe, expect, inject, it, onTestFinished } from "vitest";
-import { addOpenTask, isOpenTask, removeOpenTask } from "../../sidecar/engine/open-tasks.js";
 import { parseQueue, queueOf } from "../../sidecar/engine/work.js";
 import { binaryArray } from "../../sidecar/store/postgres-commit.js";
 import { toFailure } from "../../src/common/failure.js";
+import { addId, hasId, removeId } from "../../src/common/id-ranges.js";
 import { encode } from "../../src/common/protobuf.js";
 import { FramedStream } from "../../src/wire/framed-stream.js";
 import { Failure } from "../../src/wire/gen/perdure/v1/history.js";
@@ -21,13 +21,13 @@ describe("the set of open tasks", () => {
         const [ranges, model] = [[] as number[], new Set<number>()];
         let next = 0;
         for (const { addAfterGap, remove } of changes) {
-          if (remove !== undefined) expect(removeOpenTask(ranges, remove)).toBe(model.delete(remove));
+          if (remove !== undefined) expect(removeId(ranges, remove)).toBe(model.delete(remove));
           if (addAfterGap === undefined) continue;
           next += addAfterGap;
-          addOpenTask(ranges, next);
+          addId(ranges, next);
           model.add(next++);
         }
-        expect(range(next + 1).filter((id) => isOpenTask(ranges, id))).toEqual([...model]);
+        expect(range(next + 1).filter((id) => hasId(ranges, id))).toEqual([...model]);
         expect(ranges).toHaveLength(2 * [...model].filter((id) => !model.has(id - 1)).length);
       }),
     );

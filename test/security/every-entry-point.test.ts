@@ -15,7 +15,7 @@ const EXPECTED: [who: string, entryPoints: string][] = [
   ["admin,worker", "rpc AbandonTaskActivityWorkItem|rpc AbandonTaskEntityWorkItem"],
   [
     READ,
-    "GET /instances|GET /instances/:|GET /instances/:/history|GET /instances/:/stream|POST /instances/:/queries/:",
+    "GET /instances|GET /instances/:|GET /instances/:/history|GET /instances/:/stream|GET /instances/:/unread-events|POST /instances/:/queries/:",
   ],
   [READ, "GET /live/instances|GET /live/instances/:|GET /live/instances/:/history|GET /live/instances/:/stream"],
   [READ, "GET /entities|GET /entities/:/:|GET /triggers|GET /triggers/:|GET /workers|GET /overview|GET dapr"],

@@ -9,7 +9,7 @@ import { historiesOf } from "./invariants.js";
 import { network, type SimulatedConnection } from "./network.js";
 import { postman, program } from "./programs.js";
 import { registerScenarios } from "./scenarios.js";
-import { type DecisionContext, sleep } from "./world.js";
+import { sleep, type World } from "./world.js";
 
 const ignore = () => {};
 // Workers die so often here that the default would take innocent work for the cause.
@@ -17,13 +17,13 @@ const SETTINGS = resolveSettings(fromTree({ workers: { maxDeliveries: 30, redeli
 
 /** Real sidecars and real workers, and the large faults that befall them. */
 export class Cluster {
-  readonly #world: DecisionContext;
+  readonly #world: World;
   readonly #database: DatabaseServer;
   readonly #addresses: string[];
   readonly #isShared: boolean;
   readonly #workers: { runtime: WorkflowRuntime; connection: SimulatedConnection }[] = [];
 
-  constructor(world: DecisionContext, database: DatabaseServer) {
+  constructor(world: World, database: DatabaseServer) {
     const size = world.chance.pick([1, 1, 2, 3, 3]);
     this.#world = world;
     this.#database = database;

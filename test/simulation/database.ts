@@ -5,7 +5,7 @@ import { SqliteDatabase } from "../../sidecar/store/sqlite.js";
 import { Writes } from "../../sidecar/store/statements.js";
 import type { Host } from "./host.js";
 import { checkGates, checkRows } from "./invariants.js";
-import type { DecisionContext } from "./world.js";
+import type { World } from "./world.js";
 
 /** A guarantee to break on purpose, to show that the simulation notices. */
 export type Sabotage = "fencing" | "atomicity";
@@ -14,13 +14,13 @@ export type Sabotage = "fencing" | "atomicity";
 export class DatabaseServer {
   readonly real = new SqliteDatabase(":memory:");
   isDown = false;
-  readonly #world: DecisionContext;
+  readonly #world: World;
   readonly #sabotage: Sabotage | undefined;
   readonly #listeners = new Set<(message: string) => void>();
   /** Statements run one at a time, each with its check. */
   #last: Promise<unknown> = Promise.resolve();
 
-  constructor(world: DecisionContext, sabotage: Sabotage | undefined) {
+  constructor(world: World, sabotage: Sabotage | undefined) {
     this.#world = world;
     this.#sabotage = sabotage;
   }

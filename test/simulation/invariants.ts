@@ -1,13 +1,13 @@
 import type { Kysely } from "kysely";
 import { hasEnded, needsTurn } from "../../sidecar/engine/instance.js";
-import { isOpenTask } from "../../sidecar/engine/open-tasks.js";
-import { STAGES } from "../../sidecar/engine/work.js";
+import { parseQueue, STAGES } from "../../sidecar/engine/work.js";
 import type { Tables } from "../../sidecar/store/tables.js";
 import { isOutcome, isTaskAction } from "../../src/common/history-events.js";
+import { hasId } from "../../src/common/id-ranges.js";
 import { type Event, EventList } from "../../src/wire/gen/perdure/v1/history.js";
 import { Instance } from "../../src/wire/gen/perdure/v1/storage.js";
 import { LIMITS } from "./scenarios.js";
-import type { DecisionContext } from "./world.js";
+import type { World } from "./world.js";
 
 type Db = Kysely<Tables>;
 
@@ -35,12 +35,14 @@ export async function historiesOf(db: Db, id: string): Promise<Map<number, Event
 }
 
 /** What must hold between an instance's rows after every commit. Above all: whatever is to be done has its row. */
-export async function checkRows(world: DecisionContext, db: Db, id: string): Promise<void> {
-  const [[row], inbox, work] = await Promise.all([
+export async function checkRows(world: World, db: Db, id: string): Promise<void> {
+  const [[row], inbox, allWork] = await Promise.all([
     rowsOf(db, "instances", id),
     rowsOf(db, "inbox", id),
     rowsOf(db, "work", id),
   ]);
+  // A cancelled activity keeps its row until its code has stopped.
+  const work = allWork.filter(({ queue }) => parseQueue(queue).kind !== "cancelled");
   const histories = await historiesOf(db, id);
   if (!row)
     return world.require(inbox.length + work.length + histories.size === 0, `${id} was purged, but rows remain`);
@@ -66,7 +68,7 @@ export async function checkRows(world: DecisionContext, db: Db, id: string): Pro
   world.require(tasks.length === instance.userTasks.length, `${id} and the rows of its user tasks disagree`);
   for (const { kind } of history) {
     if (kind?.$case !== "activityScheduled" && kind?.$case !== "timerCreated") continue;
-    const isOpen = isOpenTask(instance.openTasks, kind.value.taskId);
+    const isOpen = hasId(instance.openTasks, kind.value.taskId);
     const mayLinger = hasEnded(instance) && kind.$case === "activityScheduled";
     world.require(
       mayLinger || isOpen === hasWork(kind.value.taskId),
@@ -76,7 +78,7 @@ export async function checkRows(world: DecisionContext, db: Db, id: string): Pro
 }
 
 /** However sidecars race, no more has passed a gate than its limit allows. */
-export async function checkGates(world: DecisionContext, db: Db): Promise<void> {
+export async function checkGates(world: World, db: Db): Promise<void> {
   const rows = await db.selectFrom("work").select(["key_gate", "name_gate", "stage"]).where("stage", ">", 0).execute();
   for (const { key_gate, name_gate } of rows) {
     const withKey = rows.filter((row) => row.key_gate === key_gate);
@@ -87,7 +89,7 @@ export async function checkGates(world: DecisionContext, db: Db): Promise<void> 
 }
 
 /** What must hold within any history. */
-export function checkHistory(world: DecisionContext, id: string, events: Event[]): void {
+export function checkHistory(world: World, id: string, events: Event[]): void {
   const awaited = new Set<number>();
   let [lastTaskId, clock, suspended] = [0, 0, false];
   for (const [position, { kind, time }] of events.entries()) {

@@ -8,7 +8,7 @@ import type { Supervisor } from "../../sidecar/runtime/supervisor.js";
 import { UnavailableError } from "../../src/common/errors.js";
 import { encode } from "../../src/common/protobuf.js";
 import type { Host } from "./host.js";
-import { DecisionContext } from "./world.js";
+import { World } from "./world.js";
 
 export interface Server {
   readonly host: Host;
@@ -23,7 +23,7 @@ const SIDECAR_TIMEOUT = 15_000;
 
 /** One direction of a stream: in order, but late, and now and then twice. */
 function pipe(codec, deliver: (message) => void) {
-  const world = DecisionContext.current;
+  const world = World.current;
   let lastArrival = 0;
   const after = (callback: () => void) => {
     lastArrival = Math.max(lastArrival, Date.now() + world.latency());
@@ -172,6 +172,6 @@ export class SimulatedConnection {
   #lost(): void {
     this.#next++;
     this.listener.down(new UnavailableError("Cannot reach the sidecar."));
-    if (this.#isOpen) this.#retry = setTimeout(() => this.#connect(), DecisionContext.current.chance.between(25, 500));
+    if (this.#isOpen) this.#retry = setTimeout(() => this.#connect(), World.current.chance.between(25, 500));
   }
 }

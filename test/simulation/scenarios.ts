@@ -13,17 +13,17 @@ import {
   WorkflowRuntimeStatus,
 } from "../../src/index.js";
 import { range } from "../support/signals.js";
-import { DecisionContext, sleep } from "./world.js";
+import { sleep, World } from "./world.js";
 
 // The features that random programs do not cover. Each scenario drives one through a client, and checks its promise.
 
 const FOREVER = Number.POSITIVE_INFINITY;
-const pause = (most: number) => sleep(DecisionContext.current.chance.between(0, most));
+const pause = (most: number) => sleep(World.current.chance.between(0, most));
 
 function requireEqual(id: string, found: unknown, expected: unknown): void {
   const [is, wanted] = [JSON.stringify(found), JSON.stringify(expected)];
-  DecisionContext.current.require(isDeepStrictEqual(found, expected), `${id} gave ${is} for ${wanted}`);
-  DecisionContext.current.record(`${id} gave ${is}`);
+  World.current.require(isDeepStrictEqual(found, expected), `${id} gave ${is} for ${wanted}`);
+  World.current.record(`${id} gave ${is}`);
 }
 
 async function endOf(client: WorkflowClient, id: string) {
@@ -91,7 +91,7 @@ function* audit(ctx: WorkflowContext, keys: string[]) {
 }
 
 async function transferBetweenEntities(client: WorkflowClient) {
-  const [a, b, c] = range(3).map(() => DecisionContext.current.chance.hex(8));
+  const [a, b, c] = range(3).map(() => World.current.chance.hex(8));
   const routes = [
     [a, b],
     [b, a],
@@ -140,7 +140,7 @@ function* tally(ctx: WorkflowContext, count: number) {
 }
 
 async function talkToAWorkflow(client: WorkflowClient) {
-  const id = DecisionContext.current.chance.hex(12);
+  const id = World.current.chance.hex(12);
   const say = (word: string) => client.raiseOrStart(id, "word", word, { workflow: tally, input: 0 });
   const patiently = { timeout: FOREVER };
   await Promise.all([say("one"), say("two")]);
@@ -169,7 +169,7 @@ const hasty = STRATEGIES.map((commit, index) =>
 );
 
 async function commitLoosely(client: WorkflowClient) {
-  const index = DecisionContext.current.chance.between(0, hasty.length - 1);
+  const index = World.current.chance.between(0, hasty.length - 1);
   const id = await client.scheduleNewWorkflow(hasty[index], 8);
   const raising = pause(1_000).then(() => client.raiseEvent(id, "last", "word"));
   requireEqual(id, await streamOf(client, id), [1, 2, 3, 4, 5, 6, 7, 8]);
@@ -179,10 +179,10 @@ async function commitLoosely(client: WorkflowClient) {
 
 // Repairs and timeouts
 
-const mended = new WeakMap<DecisionContext, Set<string>>();
+const mended = new WeakMap<World, Set<string>>();
 
 function fragile(ctx: WorkflowActivityContext, n: number) {
-  if (mended.get(DecisionContext.current)?.has(ctx.getWorkflowInstanceId())) return n + 1;
+  if (mended.get(World.current)?.has(ctx.getWorkflowInstanceId())) return n + 1;
   throw new Error("broken");
 }
 
@@ -194,7 +194,7 @@ async function repairAFailure(client: WorkflowClient) {
   const id = await client.scheduleNewWorkflow(breakable);
   requireEqual(id, await endOf(client, id), ["FAILED", null]);
   const copy = `${id}/fork`;
-  mended.set(DecisionContext.current, (mended.get(DecisionContext.current) ?? new Set()).add(id).add(copy));
+  mended.set(World.current, (mended.get(World.current) ?? new Set()).add(id).add(copy));
   await client.forkWorkflow(id, 2, { instanceId: copy, input: 10 });
   await client.rewindWorkflow(id);
   requireEqual(id, await endOf(client, id), ["COMPLETED", 2]);
@@ -259,10 +259,10 @@ function* scheduled(ctx: WorkflowContext) {
 }
 
 async function runOnASchedule(client: WorkflowClient) {
-  const id = DecisionContext.current.chance.hex(8);
+  const id = World.current.chance.hex(8);
   const schedule = {
     every: "500ms",
-    overlap: DecisionContext.current.chance.pick(["allow", "queue"] as const),
+    overlap: World.current.chance.pick(["allow", "queue"] as const),
     catchUp: "all",
   } as const;
   const { createdAt } = await client.triggers.put(id, { workflow: scheduled, schedule });
@@ -289,7 +289,7 @@ const SCENARIOS = [
   runOutOfTime,
 ];
 
-export async function playScenarios({ chance }: DecisionContext, client: WorkflowClient): Promise<void> {
+export async function playScenarios({ chance }: World, client: WorkflowClient): Promise<void> {
   for (let round = 0; round < 3; round++) {
     await pause(8_000);
     await chance.pick(SCENARIOS)(client);

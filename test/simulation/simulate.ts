@@ -4,7 +4,7 @@ import { DatabaseServer, type Sabotage } from "./database.js";
 import { checkHistory, historiesOf } from "./invariants.js";
 import { playScenarios } from "./scenarios.js";
 import { actAsUser } from "./users.js";
-import { DecisionContext, sleep } from "./world.js";
+import { sleep, World } from "./world.js";
 
 const USERS = 5;
 const PLAYERS = 2;
@@ -13,9 +13,9 @@ const STORM = 45_000;
 const CALM = 600_000;
 
 /** One run, on a virtual clock. The result lists each promise that was broken. */
-export async function simulate(seed: number, sabotage?: Sabotage): Promise<DecisionContext> {
+export async function simulate(seed: number, sabotage?: Sabotage): Promise<World> {
   vi.useFakeTimers({ now: Date.UTC(2030, 0, 1), toFake: ["setTimeout", "clearTimeout", "Date", "performance"] });
-  const world = new DecisionContext(seed);
+  const world = new World(seed);
   const database = new DatabaseServer(world, sabotage);
   try {
     await database.start();
@@ -44,7 +44,7 @@ export async function simulate(seed: number, sabotage?: Sabotage): Promise<Decis
   return world;
 }
 
-async function play(world: DecisionContext, database: DatabaseServer): Promise<void> {
+async function play(world: World, database: DatabaseServer): Promise<void> {
   const cluster = new Cluster(world, database);
   const users = Array.from({ length: USERS }, (_, index) => actAsUser(world, cluster.newClient(), `user-${index}`));
   const players = Array.from({ length: PLAYERS }, () => playScenarios(world, cluster.newClient()));
@@ -53,7 +53,7 @@ async function play(world: DecisionContext, database: DatabaseServer): Promise<v
   while ((await unfinished(database)).length > 0) await sleep(1_000);
 }
 
-async function storm(world: DecisionContext, cluster: Cluster): Promise<void> {
+async function storm(world: World, cluster: Cluster): Promise<void> {
   for (const end = Date.now() + STORM; Date.now() < end; cluster.strike()) {
     await sleep(world.chance.between(0, 3_000 / world.roughness));
   }

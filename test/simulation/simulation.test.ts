@@ -8,8 +8,8 @@ vi.mock("../../src/wire/connection.js", async () => ({
   Connection: (await import("./network.js")).SimulatedConnection,
 }));
 vi.mock("node:crypto", async (original) => {
-  const { DecisionContext } = await import("./world.js");
-  const randomUUID = () => [8, 4, 4, 4, 12].map((digits) => DecisionContext.current.chance.hex(digits)).join("-");
+  const { World } = await import("./world.js");
+  const randomUUID = () => [8, 4, 4, 4, 12].map((digits) => World.current.chance.hex(digits)).join("-");
   return { ...(await original()), randomUUID };
 });
 

@@ -1,14 +1,14 @@
 import { isDeepStrictEqual } from "node:util";
 import { type WorkflowClient, WorkflowRuntimeStatus } from "../../src/index.js";
 import { expectedOutput, program, randomProgram } from "./programs.js";
-import { type DecisionContext, sleep } from "./world.js";
+import { sleep, type World } from "./world.js";
 
 const NO_TIMEOUT = Number.POSITIVE_INFINITY;
 /** A purge forgets the instance's request ids, so it waits until no copy of a request can still be under way. */
 const BEFORE_PURGE = 20_000;
 
 /** Runs programs through a client, one after another, interferes with them, and checks all that comes back. */
-export async function actAsUser(world: DecisionContext, client: WorkflowClient, name: string): Promise<void> {
+export async function actAsUser(world: World, client: WorkflowClient, name: string): Promise<void> {
   const { chance } = world;
   const chosenId = chance.pick([name, undefined]);
   for (let round = chance.between(1, 3); round > 0; round--) {
@@ -46,19 +46,14 @@ export async function actAsUser(world: DecisionContext, client: WorkflowClient, 
   }
 }
 
-async function raiseEvents(
-  { chance }: DecisionContext,
-  client: WorkflowClient,
-  id: string,
-  count: number,
-): Promise<void> {
+async function raiseEvents({ chance }: World, client: WorkflowClient, id: string, count: number): Promise<void> {
   for (let n = 0; n < count; n++) {
     await sleep(chance.between(0, 1_000));
     await client.raiseEvent(id, "n", n);
   }
 }
 
-async function suspendForAWhile({ chance }: DecisionContext, client: WorkflowClient, id: string): Promise<void> {
+async function suspendForAWhile({ chance }: World, client: WorkflowClient, id: string): Promise<void> {
   await sleep(chance.between(0, 2_000));
   await client.suspendWorkflow(id);
   await sleep(chance.between(0, 1_000));

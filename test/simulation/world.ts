@@ -1,8 +1,8 @@
 import { Chance } from "./chance.js";
 
 /** What all parts of one run share. Time is that of the faked timers. */
-export class DecisionContext {
-  static current: DecisionContext;
+export class World {
+  static current: World;
   readonly chance: Chance;
   readonly violations: string[] = [];
   readonly faults = new Map<string, number>();
@@ -14,7 +14,7 @@ export class DecisionContext {
   constructor(seed: number) {
     this.chance = new Chance(seed);
     this.roughness = this.chance.pick([0.1, 0.3, 1]);
-    DecisionContext.current = this;
+    World.current = this;
   }
 
   /** Decides on a fault, and counts it. */

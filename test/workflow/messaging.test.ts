@@ -121,6 +121,16 @@ describe.each(FEATURE_MODES)("messaging on $name", (mode) => {
     expect((await client.getWorkflowState(id)).execution).toBe(2);
   });
 
+  it("lets a query call the context's getters", async () => {
+    function* asked(ctx: WorkflowContext) {
+      ctx.onQuery("origin", () => ({ parent: ctx.getParentInstanceId(), isContinuation: ctx.isContinuation() }));
+    }
+    const { client } = await startStack(mode, { workflows: [asked] });
+    expect(await client.queryWorkflow(await client.scheduleNewWorkflow(asked), "origin")).toEqual({
+      isContinuation: false,
+    });
+  });
+
   it("checks an event against its schema at the client, and in the workflow", async () => {
     function* reader(ctx: WorkflowContext) {
       const [first] = yield* ctx.whenAllSettled([ctx.waitForExternalEvent(added)]);

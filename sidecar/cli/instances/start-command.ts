@@ -1,4 +1,6 @@
 import { type Command, Option } from "commander";
+import type { IfExists } from "../../../src/authoring/options.js";
+import { IF_EXISTS } from "../../../src/authoring/options.js";
 import type { Api, Instance } from "../api.js";
 import { addClientCommand, type ClientFlags, show, withApi } from "../commands.js";
 import { duration, tag, time, wholeNumber } from "../input/flags.js";
@@ -9,6 +11,8 @@ import { Timeline } from "./timeline.js";
 
 interface Flags extends ClientFlags, PayloadFlags {
   id?: string;
+  requestId?: string;
+  ifExists?: IfExists;
   wait?: boolean;
   timeout?: string | number;
   quiet?: boolean;
@@ -29,6 +33,8 @@ export function addStartCommand(program: Command): void {
   ]).argument("<workflow>", "its name, or that of a stored definition");
   withPayload(command, "input")
     .option("--id <id>", "the instance's id (default: a new UUID)")
+    .option("--request-id <id>", "never run it again when the command is repeated with this id")
+    .addOption(new Option("--if-exists <choice>", "what to do if the instance's id is in use").choices(IF_EXISTS))
     .option("-w, --wait", "show its progress on standard error, then print its output")
     .addOption(
       new Option("--timeout <duration>", "wait, but only this long; the workflow goes on")
@@ -49,7 +55,7 @@ async function start(api: Api, flags: Flags, workflow: string, argument?: string
   const { id: instanceId, tag: tags, startAt, correlationId, version, priority, workflowTimeout } = flags;
   const input = await readPayload("input", argument, flags);
   const body = { workflow, input, instanceId, tags, startAt, correlationId, version, priority, workflowTimeout };
-  const begun = await api.call("startInstance", {}, body);
+  const begun = await api.call("startInstance", {}, { ...body, requestId: flags.requestId, ifExists: flags.ifExists });
   if (flags.wait) return waitFor(api, flags, begun);
   show(flags, begun, [begun.instanceId]);
   if (!flags.quiet && !flags.json) await warnIfBlocked(api, begun);

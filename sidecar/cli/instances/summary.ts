@@ -79,6 +79,8 @@ function subjectOf({ type, name, at, instanceId, correlationId, entityId, title,
       return `a lock on ${entityId}`;
     case "entity":
       return "an entity's answer";
+    case "stop":
+      return `${name} to stop, before its saga undoes it`;
     default:
       return `${type} ${name ?? ""}`.trim();
   }

@@ -62,6 +62,8 @@ export class Timeline {
         return [this.#begin(event, `lock on ${event.entityIds.join(", ")}`), " requested"];
       case "lockReleased":
         return ["lock released"];
+      case "stopAwaited":
+        return [this.#begin(event, `wait for ${event.steps.map(({ name }) => name).join(", ")} to stop`), " begun"];
       case "linkCreated":
         return [this.#begin(event, `resume link for ${event.name}`), " requested"];
       case "taskCompleted":

@@ -7,6 +7,7 @@ import {
   TagEntry,
 } from "../../../src/wire/gen/durabletask/task_hub.js";
 import type { Annotations, Event, ExecutionEnded, TurnNotes } from "../../../src/wire/gen/perdure/v1/history.js";
+import { Reseeds } from "../../../src/wire/gen/perdure/v1/history.js";
 import type { InstanceState } from "../../../src/wire/gen/perdure/v1/sidecar.js";
 import { toFailureDetails } from "../../../src/wire/standard/failures.js";
 import { isFinal } from "../../engine/instance.js";
@@ -87,7 +88,16 @@ export class Translator {
         const instance = { instanceId: this.#instanceId, executionId };
         const from = parent && { taskId: parent.taskId, name: parentName, instance: parent };
         const started = { name, input, instance, parent: from, startAt: toDate(startAt), seed: source?.seed };
-        return { $case, value: { ...started, longHistory: value.longHistory, tags: [], ...annotations } };
+        return {
+          $case,
+          value: {
+            ...started,
+            longHistory: value.longHistory,
+            reseeds: value.reseeds && encode(Reseeds, value.reseeds),
+            tags: [],
+            ...annotations,
+          },
+        };
       }
       case "turnStarted": {
         const { patches = [], version: name, sdkRevision } = value.notes ?? {};
@@ -164,16 +174,17 @@ function outcomeOf(task: EventKind | undefined, { $case, value }: Outcome): Hist
   const { taskId } = value;
   const result = $case === "taskCompleted" ? value.result : undefined;
   const failure = $case === "taskFailed" ? toFailureDetails(value.failure) : undefined;
+  const retryDelay = $case === "taskFailed" ? value.retryDelay : undefined;
   switch (task?.$case) {
     case "activityScheduled": {
       const ofTask = { taskId, taskExecutionId: task.value.annotations?.taskExecutionId };
       return failure
-        ? { $case: "taskFailed", value: { ...ofTask, failure } }
+        ? { $case: "taskFailed", value: { ...ofTask, failure, retryDelay } }
         : { $case: "taskCompleted", value: { ...ofTask, result } };
     }
     case "childStarted":
       return failure
-        ? { $case: "childFailed", value: { taskId, failure } }
+        ? { $case: "childFailed", value: { taskId, failure, retryDelay } }
         : { $case: "childCompleted", value: { taskId, result } };
     case "entityCalled": {
       const { requestId = "" } = task.value;

@@ -129,6 +129,11 @@ function describe({
         {assignee ?? "someone"} to do <a href={path`#/inbox/${id}`}>{title}</a>
       </>
     ),
+    stop: (
+      <>
+        the step <code>{name}</code> to stop, before its saga undoes it
+      </>
+    ),
     lock: (
       <>
         the lock on <code>{entityId}</code>

@@ -26,6 +26,7 @@ const WORDINGS: Record<string, Wording | undefined> = {
   userTaskCreated: ["task", ({ serializedForm }) => (parseLoosely(serializedForm) as { title?: string })?.title, true],
   entityCalled: ["entity", ofEntity, true],
   lockRequested: ["entity", ({ entityIds }) => `Lock ${entityIds?.join(", ")}`, true],
+  stopAwaited: ["timer", () => "Wait for steps to stop", true],
   entitySignaled: ["entity", ofEntity],
   linkCreated: ["link", ({ name }) => `Link for ${name}`],
   eventSent: ["event", ({ name }) => `Sent ${name}`],

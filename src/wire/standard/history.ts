@@ -1,6 +1,7 @@
-import { annotate, completed, type EventKind, failed } from "../../common/history-events.js";
+import { annotate, completed, type EventKind, failed, withFailureFields } from "../../common/history-events.js";
 import type { HistoryEvent, OrchestrationStatus } from "../gen/durabletask/task_hub.js";
 import type { Event, Status } from "../gen/perdure/v1/history.js";
+import { Reseeds } from "../gen/perdure/v1/history.js";
 import { toFailure } from "./failures.js";
 
 /** Dapr sends a whole history in one message of 4 MiB, so a long one begins much earlier there. */
@@ -37,6 +38,7 @@ function kindOf({ eventId: taskId, kind }: HistoryEvent): EventKind | undefined 
           executionId,
           longHistory,
           source,
+          reseeds: value.reseeds && Reseeds.decode(value.reseeds),
           annotations: annotate({ version: value.version || undefined }),
         },
       };
@@ -62,7 +64,7 @@ function kindOf({ eventId: taskId, kind }: HistoryEvent): EventKind | undefined 
       return completed(value.taskId, value.result);
     case "taskFailed":
     case "childFailed":
-      return failed(value.taskId, toFailure(value.failure));
+      return withFailureFields(failed(value.taskId, toFailure(value.failure)), { retryDelay: value.retryDelay });
     case "timerFired":
       return { $case, value: { taskId: value.timerId } };
     case "eventRaised":

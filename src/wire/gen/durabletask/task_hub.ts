@@ -203,7 +203,11 @@ export interface ExecutionStarted {
   tags: TagEntry[];
   /** Our own, as in perdure.v1. They let an execution move between the two protocols. */
   seed?: string | undefined;
-  longHistory?: number | undefined;
+  longHistory?:
+    | number
+    | undefined;
+  /** An encoded perdure.v1.Reseeds. */
+  reseeds?: Uint8Array | undefined;
 }
 
 export interface ParentInstance {
@@ -250,7 +254,11 @@ export interface TaskResult {
 export interface TaskFailure {
   taskId: number;
   failure?: FailureDetails | undefined;
-  taskExecutionId?: string | undefined;
+  taskExecutionId?:
+    | string
+    | undefined;
+  /** Our own, as in perdure.v1. */
+  retryDelay?: number | undefined;
 }
 
 export interface Timer {
@@ -1713,6 +1721,7 @@ function createBaseExecutionStarted(): ExecutionStarted {
     tags: [],
     seed: undefined,
     longHistory: undefined,
+    reseeds: undefined,
   };
 }
 
@@ -1747,6 +1756,9 @@ export const ExecutionStarted: MessageFns<ExecutionStarted> = {
     }
     if (message.longHistory !== undefined) {
       writer.uint32(8008).uint32(message.longHistory);
+    }
+    if (message.reseeds !== undefined) {
+      writer.uint32(8018).bytes(message.reseeds);
     }
     return writer;
   },
@@ -1842,6 +1854,14 @@ export const ExecutionStarted: MessageFns<ExecutionStarted> = {
             }
 
             message.longHistory = reader.uint32();
+            continue;
+          }
+          case 1002: {
+            if (tag !== 8018) {
+              break;
+            }
+
+            message.reseeds = reader.bytes();
             continue;
           }
         }
@@ -2253,7 +2273,7 @@ export const TaskResult: MessageFns<TaskResult> = {
 };
 
 function createBaseTaskFailure(): TaskFailure {
-  return { taskId: 0, failure: undefined, taskExecutionId: undefined };
+  return { taskId: 0, failure: undefined, taskExecutionId: undefined, retryDelay: undefined };
 }
 
 export const TaskFailure: MessageFns<TaskFailure> = {
@@ -2266,6 +2286,9 @@ export const TaskFailure: MessageFns<TaskFailure> = {
     }
     if (message.taskExecutionId !== undefined) {
       writer.uint32(26).string(message.taskExecutionId);
+    }
+    if (message.retryDelay !== undefined) {
+      writer.uint32(8001).double(message.retryDelay);
     }
     return writer;
   },
@@ -2305,6 +2328,14 @@ export const TaskFailure: MessageFns<TaskFailure> = {
             }
 
             message.taskExecutionId = reader.string();
+            continue;
+          }
+          case 1000: {
+            if (tag !== 8001) {
+              break;
+            }
+
+            message.retryDelay = reader.double();
             continue;
           }
         }

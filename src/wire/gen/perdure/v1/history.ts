@@ -192,6 +192,7 @@ export interface Event {
     | { $case: "taskCancelled"; value: TaskCancelled }
     | { $case: "linkCreated"; value: LinkCreated }
     | { $case: "userTaskCreated"; value: UserTaskCreated }
+    | { $case: "stopAwaited"; value: StopAwaited }
     | //
     /** Written between turns, by the sidecar. */
     { $case: "suspended"; value: Intervention }
@@ -224,7 +225,34 @@ export interface ExecutionStarted {
     | Source
     | undefined;
   /** The execution before it continued as new, so its input is the workflow's own. */
-  isContinuation?: boolean | undefined;
+  isContinuation?:
+    | boolean
+    | undefined;
+  /** Of a child, from its second attempt on. */
+  attempt?:
+    | number
+    | undefined;
+  /** Set once the history has been forked. */
+  reseeds?: Reseeds | undefined;
+}
+
+export interface Reseeds {
+  all: Reseed[];
+}
+
+/** From this position of the history on, the workflow's random values come from this seed. */
+export interface Reseed {
+  position: number;
+  seed: string;
+}
+
+export interface TaskIds {
+  taskIds: number[];
+}
+
+/** A set of numbers, as sorted pairs of first and last. */
+export interface IdRanges {
+  ranges: number[];
 }
 
 /** The execution that was rewound or forked. */
@@ -258,7 +286,11 @@ export interface TurnNotes {
     | boolean
     | undefined;
   /** In the first turn: the revision of the SDK's semantics that the execution runs under. Absent, it is 1. */
-  sdkRevision?: number | undefined;
+  sdkRevision?:
+    | number
+    | undefined;
+  /** The timers that entered a race in this turn. A rewind or a fork treats them as timeouts. */
+  racedTimers?: TaskIds | undefined;
 }
 
 /** The outcome of an activity, a child, a sent event, a call of an entity or a request for locks. */
@@ -273,7 +305,30 @@ export interface TaskFailed {
     | Failure
     | undefined;
   /** The details of the activity's last heartbeat. */
-  heartbeat?: string | undefined;
+  heartbeat?:
+    | string
+    | undefined;
+  /** The attempt has timed out and its code runs on, or the child has ended and some of its steps run on. */
+  stillRunning?:
+    | boolean
+    | undefined;
+  /** In milliseconds: when to try again by the retry policy that the callee is registered with. */
+  retryDelay?: number | undefined;
+}
+
+/** Its outcome comes once none of these failed or cancelled tasks is running any more. */
+export interface StopAwaited {
+  taskId: number;
+  tasks?:
+    | IdRanges
+    | undefined;
+  /** The first few, to show. */
+  shown: NamedTask[];
+}
+
+export interface NamedTask {
+  taskId: number;
+  name: string;
 }
 
 /** The workflow no longer wants this task's outcome. It is no step of its own, so a replay passes over it. */
@@ -296,7 +351,21 @@ export interface EventRaised {
     | string
     | undefined;
   /** Only a wait with the same one takes it. */
-  correlationId?: string | undefined;
+  correlationId?:
+    | string
+    | undefined;
+  /** Set by raiseOrStart: what to start if the instance completes without having read the event. */
+  orStart?:
+    | StartSpec
+    | undefined;
+  /** Set on the event of a resume link: the last characters of its URL, which are a checksum and no secret. */
+  linkId?: string | undefined;
+}
+
+export interface StartSpec {
+  name: string;
+  input?: string | undefined;
+  annotations?: Annotations | undefined;
 }
 
 export interface ActivityScheduled {
@@ -328,7 +397,7 @@ export interface Retry {
 export interface TimerCreated {
   taskId: number;
   fireAt: number;
-  /** Set on the timeout of a call, in milliseconds. A rewind or a fork gives the call this long again. */
+  /** Set on the timeout of a call or a wait, in milliseconds. A rewind or a fork gives it this long again. */
   span?: number | undefined;
 }
 
@@ -338,7 +407,15 @@ export interface ChildStarted {
   input?: string | undefined;
   instanceId: string;
   retry?: Retry | undefined;
-  annotations?: Annotations | undefined;
+  annotations?:
+    | Annotations
+    | undefined;
+  /** "join", "fail" or "replace": what to do if the id is in use. */
+  ifExists?:
+    | string
+    | undefined;
+  /** A later start under the same one joins this child. */
+  requestId?: string | undefined;
 }
 
 export interface EventSent {
@@ -408,10 +485,15 @@ export interface EventWait {
 export interface Listening {
   /** The first few, to show. */
   waits: EventWait[];
-  /** The waits with a correlation id that are new in this turn. Each holds until the execution ends. */
+  /** The waits with a correlation id that are new in this turn. Each holds until the instance ends. */
   subscribed: EventWait[];
   /** `subscribed` has all of the execution's, because the code that made the stored ones may have been another. */
   isWhole: boolean;
+  /**
+   * Which of the execution's events the code has not read, counting from 0 and leaving out updates. It is absent if it
+   * has not changed, or with `is_whole` if there are none.
+   */
+  unread?: IdRanges | undefined;
 }
 
 /** One call or signal, as its entity gets it. */
@@ -434,7 +516,10 @@ export interface ExecutionEnded {
   failure?:
     | Failure
     | undefined;
-  /** Unread events for the next execution. They are stored in its opening, not here. */
+  /**
+   * Unread events for the next execution. They are stored in its opening, not here. A workflow that completes gives
+   * those that came from raiseOrStart.
+   */
   carried: EventRaised[];
   /** With continue-as-new, the version of the next execution. */
   nextVersion?:
@@ -449,7 +534,15 @@ export interface ExecutionEnded {
     | boolean
     | undefined;
   /** The task whose failure the workflow failed with. */
-  failedTaskId?: number | undefined;
+  failedTaskId?:
+    | number
+    | undefined;
+  /** The events in this history that were neither read nor carried: see `Listening.unread`. */
+  unread?:
+    | IdRanges
+    | undefined;
+  /** Of a child that failed: see `TaskFailed.retry_delay`. */
+  retryDelay?: number | undefined;
 }
 
 export interface Intervention {
@@ -1122,6 +1215,9 @@ export const Event: MessageFns<Event> = {
       case "userTaskCreated":
         UserTaskCreated.encode(message.kind.value, writer.uint32(178).fork()).join();
         break;
+      case "stopAwaited":
+        StopAwaited.encode(message.kind.value, writer.uint32(186).fork()).join();
+        break;
       case "suspended":
         Intervention.encode(message.kind.value, writer.uint32(106).fork()).join();
         break;
@@ -1300,6 +1396,14 @@ export const Event: MessageFns<Event> = {
             message.kind = { $case: "userTaskCreated", value: UserTaskCreated.decode(reader, reader.uint32()) };
             continue;
           }
+          case 23: {
+            if (tag !== 186) {
+              break;
+            }
+
+            message.kind = { $case: "stopAwaited", value: StopAwaited.decode(reader, reader.uint32()) };
+            continue;
+          }
           case 13: {
             if (tag !== 106) {
               break;
@@ -1395,6 +1499,8 @@ function createBaseExecutionStarted(): ExecutionStarted {
     parentName: undefined,
     source: undefined,
     isContinuation: undefined,
+    attempt: undefined,
+    reseeds: undefined,
   };
 }
 
@@ -1429,6 +1535,12 @@ export const ExecutionStarted: MessageFns<ExecutionStarted> = {
     }
     if (message.isContinuation !== undefined) {
       writer.uint32(80).bool(message.isContinuation);
+    }
+    if (message.attempt !== undefined) {
+      writer.uint32(88).uint32(message.attempt);
+    }
+    if (message.reseeds !== undefined) {
+      Reseeds.encode(message.reseeds, writer.uint32(98).fork()).join();
     }
     return writer;
   },
@@ -1525,6 +1637,245 @@ export const ExecutionStarted: MessageFns<ExecutionStarted> = {
 
             message.isContinuation = reader.bool();
             continue;
+          }
+          case 11: {
+            if (tag !== 88) {
+              break;
+            }
+
+            message.attempt = reader.uint32();
+            continue;
+          }
+          case 12: {
+            if (tag !== 98) {
+              break;
+            }
+
+            message.reseeds = Reseeds.decode(reader, reader.uint32());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseReseeds(): Reseeds {
+  return { all: [] };
+}
+
+export const Reseeds: MessageFns<Reseeds> = {
+  encode(message: Reseeds, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    for (const v of message.all) {
+      Reseed.encode(v!, writer.uint32(10).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): Reseeds {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseReseeds();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.all.push(Reseed.decode(reader, reader.uint32()));
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseReseed(): Reseed {
+  return { position: 0, seed: "" };
+}
+
+export const Reseed: MessageFns<Reseed> = {
+  encode(message: Reseed, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.position !== 0) {
+      writer.uint32(8).uint32(message.position);
+    }
+    if (message.seed !== "") {
+      writer.uint32(18).string(message.seed);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): Reseed {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseReseed();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 8) {
+              break;
+            }
+
+            message.position = reader.uint32();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.seed = reader.string();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseTaskIds(): TaskIds {
+  return { taskIds: [] };
+}
+
+export const TaskIds: MessageFns<TaskIds> = {
+  encode(message: TaskIds, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.taskIds.length !== 0) {
+      writer.uint32(10).fork();
+      for (const v of message.taskIds) {
+        writer.int32(v);
+      }
+      writer.join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): TaskIds {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseTaskIds();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag === 8) {
+              message.taskIds.push(reader.int32());
+
+              continue;
+            }
+
+            if (tag === 10) {
+              const end2 = reader.uint32() + reader.pos;
+              while (reader.pos < end2) {
+                message.taskIds.push(reader.int32());
+              }
+
+              continue;
+            }
+
+            break;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseIdRanges(): IdRanges {
+  return { ranges: [] };
+}
+
+export const IdRanges: MessageFns<IdRanges> = {
+  encode(message: IdRanges, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.ranges.length !== 0) {
+      writer.uint32(10).fork();
+      for (const v of message.ranges) {
+        writer.int32(v);
+      }
+      writer.join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): IdRanges {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseIdRanges();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag === 8) {
+              message.ranges.push(reader.int32());
+
+              continue;
+            }
+
+            if (tag === 10) {
+              const end2 = reader.uint32() + reader.pos;
+              while (reader.pos < end2) {
+                message.ranges.push(reader.int32());
+              }
+
+              continue;
+            }
+
+            break;
           }
         }
         if ((tag & 7) === 4 || tag === 0) {
@@ -1665,7 +2016,14 @@ export const TurnStarted: MessageFns<TurnStarted> = {
 };
 
 function createBaseTurnNotes(): TurnNotes {
-  return { patches: [], version: undefined, span: undefined, compensates: undefined, sdkRevision: undefined };
+  return {
+    patches: [],
+    version: undefined,
+    span: undefined,
+    compensates: undefined,
+    sdkRevision: undefined,
+    racedTimers: undefined,
+  };
 }
 
 export const TurnNotes: MessageFns<TurnNotes> = {
@@ -1684,6 +2042,9 @@ export const TurnNotes: MessageFns<TurnNotes> = {
     }
     if (message.sdkRevision !== undefined) {
       writer.uint32(40).uint32(message.sdkRevision);
+    }
+    if (message.racedTimers !== undefined) {
+      TaskIds.encode(message.racedTimers, writer.uint32(50).fork()).join();
     }
     return writer;
   },
@@ -1739,6 +2100,14 @@ export const TurnNotes: MessageFns<TurnNotes> = {
             }
 
             message.sdkRevision = reader.uint32();
+            continue;
+          }
+          case 6: {
+            if (tag !== 50) {
+              break;
+            }
+
+            message.racedTimers = TaskIds.decode(reader, reader.uint32());
             continue;
           }
         }
@@ -1812,7 +2181,7 @@ export const TaskCompleted: MessageFns<TaskCompleted> = {
 };
 
 function createBaseTaskFailed(): TaskFailed {
-  return { taskId: 0, failure: undefined, heartbeat: undefined };
+  return { taskId: 0, failure: undefined, heartbeat: undefined, stillRunning: undefined, retryDelay: undefined };
 }
 
 export const TaskFailed: MessageFns<TaskFailed> = {
@@ -1825,6 +2194,12 @@ export const TaskFailed: MessageFns<TaskFailed> = {
     }
     if (message.heartbeat !== undefined) {
       writer.uint32(26).string(message.heartbeat);
+    }
+    if (message.stillRunning !== undefined) {
+      writer.uint32(32).bool(message.stillRunning);
+    }
+    if (message.retryDelay !== undefined) {
+      writer.uint32(41).double(message.retryDelay);
     }
     return writer;
   },
@@ -1864,6 +2239,147 @@ export const TaskFailed: MessageFns<TaskFailed> = {
             }
 
             message.heartbeat = reader.string();
+            continue;
+          }
+          case 4: {
+            if (tag !== 32) {
+              break;
+            }
+
+            message.stillRunning = reader.bool();
+            continue;
+          }
+          case 5: {
+            if (tag !== 41) {
+              break;
+            }
+
+            message.retryDelay = reader.double();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseStopAwaited(): StopAwaited {
+  return { taskId: 0, tasks: undefined, shown: [] };
+}
+
+export const StopAwaited: MessageFns<StopAwaited> = {
+  encode(message: StopAwaited, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.taskId !== 0) {
+      writer.uint32(8).int32(message.taskId);
+    }
+    if (message.tasks !== undefined) {
+      IdRanges.encode(message.tasks, writer.uint32(18).fork()).join();
+    }
+    for (const v of message.shown) {
+      NamedTask.encode(v!, writer.uint32(26).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): StopAwaited {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseStopAwaited();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 8) {
+              break;
+            }
+
+            message.taskId = reader.int32();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.tasks = IdRanges.decode(reader, reader.uint32());
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.shown.push(NamedTask.decode(reader, reader.uint32()));
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseNamedTask(): NamedTask {
+  return { taskId: 0, name: "" };
+}
+
+export const NamedTask: MessageFns<NamedTask> = {
+  encode(message: NamedTask, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.taskId !== 0) {
+      writer.uint32(8).int32(message.taskId);
+    }
+    if (message.name !== "") {
+      writer.uint32(18).string(message.name);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): NamedTask {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseNamedTask();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 8) {
+              break;
+            }
+
+            message.taskId = reader.int32();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.name = reader.string();
             continue;
           }
         }
@@ -1983,7 +2499,14 @@ export const TimerFired: MessageFns<TimerFired> = {
 };
 
 function createBaseEventRaised(): EventRaised {
-  return { name: "", payload: undefined, updateId: undefined, correlationId: undefined };
+  return {
+    name: "",
+    payload: undefined,
+    updateId: undefined,
+    correlationId: undefined,
+    orStart: undefined,
+    linkId: undefined,
+  };
 }
 
 export const EventRaised: MessageFns<EventRaised> = {
@@ -1999,6 +2522,12 @@ export const EventRaised: MessageFns<EventRaised> = {
     }
     if (message.correlationId !== undefined) {
       writer.uint32(34).string(message.correlationId);
+    }
+    if (message.orStart !== undefined) {
+      StartSpec.encode(message.orStart, writer.uint32(42).fork()).join();
+    }
+    if (message.linkId !== undefined) {
+      writer.uint32(50).string(message.linkId);
     }
     return writer;
   },
@@ -2046,6 +2575,90 @@ export const EventRaised: MessageFns<EventRaised> = {
             }
 
             message.correlationId = reader.string();
+            continue;
+          }
+          case 5: {
+            if (tag !== 42) {
+              break;
+            }
+
+            message.orStart = StartSpec.decode(reader, reader.uint32());
+            continue;
+          }
+          case 6: {
+            if (tag !== 50) {
+              break;
+            }
+
+            message.linkId = reader.string();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseStartSpec(): StartSpec {
+  return { name: "", input: undefined, annotations: undefined };
+}
+
+export const StartSpec: MessageFns<StartSpec> = {
+  encode(message: StartSpec, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.name !== "") {
+      writer.uint32(10).string(message.name);
+    }
+    if (message.input !== undefined) {
+      writer.uint32(18).string(message.input);
+    }
+    if (message.annotations !== undefined) {
+      Annotations.encode(message.annotations, writer.uint32(26).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): StartSpec {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseStartSpec();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.name = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.input = reader.string();
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.annotations = Annotations.decode(reader, reader.uint32());
             continue;
           }
         }
@@ -2318,7 +2931,16 @@ export const TimerCreated: MessageFns<TimerCreated> = {
 };
 
 function createBaseChildStarted(): ChildStarted {
-  return { taskId: 0, name: "", input: undefined, instanceId: "", retry: undefined, annotations: undefined };
+  return {
+    taskId: 0,
+    name: "",
+    input: undefined,
+    instanceId: "",
+    retry: undefined,
+    annotations: undefined,
+    ifExists: undefined,
+    requestId: undefined,
+  };
 }
 
 export const ChildStarted: MessageFns<ChildStarted> = {
@@ -2340,6 +2962,12 @@ export const ChildStarted: MessageFns<ChildStarted> = {
     }
     if (message.annotations !== undefined) {
       Annotations.encode(message.annotations, writer.uint32(50).fork()).join();
+    }
+    if (message.ifExists !== undefined) {
+      writer.uint32(58).string(message.ifExists);
+    }
+    if (message.requestId !== undefined) {
+      writer.uint32(66).string(message.requestId);
     }
     return writer;
   },
@@ -2403,6 +3031,22 @@ export const ChildStarted: MessageFns<ChildStarted> = {
             }
 
             message.annotations = Annotations.decode(reader, reader.uint32());
+            continue;
+          }
+          case 7: {
+            if (tag !== 58) {
+              break;
+            }
+
+            message.ifExists = reader.string();
+            continue;
+          }
+          case 8: {
+            if (tag !== 66) {
+              break;
+            }
+
+            message.requestId = reader.string();
             continue;
           }
         }
@@ -2970,7 +3614,7 @@ export const EventWait: MessageFns<EventWait> = {
 };
 
 function createBaseListening(): Listening {
-  return { waits: [], subscribed: [], isWhole: false };
+  return { waits: [], subscribed: [], isWhole: false, unread: undefined };
 }
 
 export const Listening: MessageFns<Listening> = {
@@ -2983,6 +3627,9 @@ export const Listening: MessageFns<Listening> = {
     }
     if (message.isWhole !== false) {
       writer.uint32(24).bool(message.isWhole);
+    }
+    if (message.unread !== undefined) {
+      IdRanges.encode(message.unread, writer.uint32(34).fork()).join();
     }
     return writer;
   },
@@ -3022,6 +3669,14 @@ export const Listening: MessageFns<Listening> = {
             }
 
             message.isWhole = reader.bool();
+            continue;
+          }
+          case 4: {
+            if (tag !== 34) {
+              break;
+            }
+
+            message.unread = IdRanges.decode(reader, reader.uint32());
             continue;
           }
         }
@@ -3155,6 +3810,8 @@ function createBaseExecutionEnded(): ExecutionEnded {
     carriesCancel: undefined,
     forced: undefined,
     failedTaskId: undefined,
+    unread: undefined,
+    retryDelay: undefined,
   };
 }
 
@@ -3183,6 +3840,12 @@ export const ExecutionEnded: MessageFns<ExecutionEnded> = {
     }
     if (message.failedTaskId !== undefined) {
       writer.uint32(64).int32(message.failedTaskId);
+    }
+    if (message.unread !== undefined) {
+      IdRanges.encode(message.unread, writer.uint32(74).fork()).join();
+    }
+    if (message.retryDelay !== undefined) {
+      writer.uint32(81).double(message.retryDelay);
     }
     return writer;
   },
@@ -3262,6 +3925,22 @@ export const ExecutionEnded: MessageFns<ExecutionEnded> = {
             }
 
             message.failedTaskId = reader.int32();
+            continue;
+          }
+          case 9: {
+            if (tag !== 74) {
+              break;
+            }
+
+            message.unread = IdRanges.decode(reader, reader.uint32());
+            continue;
+          }
+          case 10: {
+            if (tag !== 81) {
+              break;
+            }
+
+            message.retryDelay = reader.double();
             continue;
           }
         }

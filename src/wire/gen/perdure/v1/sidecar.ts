@@ -165,7 +165,11 @@ export interface StartRequest {
   randomId: boolean;
   /** Reply only when the instance has ended, with its outcome. */
   awaitEnd: boolean;
-  annotations?: Annotations | undefined;
+  annotations?:
+    | Annotations
+    | undefined;
+  /** "join", "fail" or "replace": what to do if the id is in use. */
+  ifExists?: string | undefined;
 }
 
 export interface GetRequest {
@@ -284,7 +288,11 @@ export interface InstanceState {
   failure?: Failure | undefined;
   parentInstanceId?: string | undefined;
   blockedReason?: string | undefined;
-  annotations?: Annotations | undefined;
+  annotations?:
+    | Annotations
+    | undefined;
+  /** Of an instance that has ended. */
+  unreadEvents?: number | undefined;
 }
 
 export interface InstancePage {
@@ -411,10 +419,14 @@ export interface Emission {
 
 export interface QueryTask {
   id: string;
-  /** Without events. */
+  /** Without events, unless it is a trial. */
   turn?: Turn | undefined;
   name: string;
-  input?: string | undefined;
+  input?:
+    | string
+    | undefined;
+  /** Asks whether the turn would fail the workflow, and commits nothing. The answer's result is "true" or "false". */
+  isTrial?: boolean | undefined;
 }
 
 export interface QueryResult {
@@ -1585,6 +1597,7 @@ function createBaseStartRequest(): StartRequest {
     randomId: false,
     awaitEnd: false,
     annotations: undefined,
+    ifExists: undefined,
   };
 }
 
@@ -1610,6 +1623,9 @@ export const StartRequest: MessageFns<StartRequest> = {
     }
     if (message.annotations !== undefined) {
       Annotations.encode(message.annotations, writer.uint32(58).fork()).join();
+    }
+    if (message.ifExists !== undefined) {
+      writer.uint32(66).string(message.ifExists);
     }
     return writer;
   },
@@ -1681,6 +1697,14 @@ export const StartRequest: MessageFns<StartRequest> = {
             }
 
             message.annotations = Annotations.decode(reader, reader.uint32());
+            continue;
+          }
+          case 8: {
+            if (tag !== 66) {
+              break;
+            }
+
+            message.ifExists = reader.string();
             continue;
           }
         }
@@ -2722,6 +2746,7 @@ function createBaseInstanceState(): InstanceState {
     parentInstanceId: undefined,
     blockedReason: undefined,
     annotations: undefined,
+    unreadEvents: undefined,
   };
 }
 
@@ -2771,6 +2796,9 @@ export const InstanceState: MessageFns<InstanceState> = {
     }
     if (message.annotations !== undefined) {
       Annotations.encode(message.annotations, writer.uint32(122).fork()).join();
+    }
+    if (message.unreadEvents !== undefined) {
+      writer.uint32(128).uint32(message.unreadEvents);
     }
     return writer;
   },
@@ -2906,6 +2934,14 @@ export const InstanceState: MessageFns<InstanceState> = {
             }
 
             message.annotations = Annotations.decode(reader, reader.uint32());
+            continue;
+          }
+          case 16: {
+            if (tag !== 128) {
+              break;
+            }
+
+            message.unreadEvents = reader.uint32();
             continue;
           }
         }
@@ -3977,7 +4013,7 @@ export const Emission: MessageFns<Emission> = {
 };
 
 function createBaseQueryTask(): QueryTask {
-  return { id: "", turn: undefined, name: "", input: undefined };
+  return { id: "", turn: undefined, name: "", input: undefined, isTrial: undefined };
 }
 
 export const QueryTask: MessageFns<QueryTask> = {
@@ -3993,6 +4029,9 @@ export const QueryTask: MessageFns<QueryTask> = {
     }
     if (message.input !== undefined) {
       writer.uint32(34).string(message.input);
+    }
+    if (message.isTrial !== undefined) {
+      writer.uint32(40).bool(message.isTrial);
     }
     return writer;
   },
@@ -4040,6 +4079,14 @@ export const QueryTask: MessageFns<QueryTask> = {
             }
 
             message.input = reader.string();
+            continue;
+          }
+          case 5: {
+            if (tag !== 40) {
+              break;
+            }
+
+            message.isTrial = reader.bool();
             continue;
           }
         }

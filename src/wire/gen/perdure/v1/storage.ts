@@ -12,6 +12,7 @@ import {
   Status,
   statusFromJSON,
   statusToNumber,
+  StopAwaited,
   TaskRef,
 } from "./history.js";
 
@@ -105,7 +106,67 @@ export interface Instance {
     | Declaration
     | undefined;
   /** The revision of the SDK's semantics that this execution began under. Absent before its first turn, and for 1. */
-  sdkRevision?: number | undefined;
+  sdkRevision?:
+    | number
+    | undefined;
+  /** The execution with which this use of the id began. It is 0 if release 0.1.0 began it. */
+  firstExecution: number;
+  /** The number of the parent's execution that started it. */
+  parentExecution?:
+    | number
+    | undefined;
+  /** The activities, children and entity calls of this execution that have not stopped, whether they are open or not. */
+  running: number[];
+  /** Each with the tasks that it still waits for. */
+  stopWaits: StopAwaited[];
+  /** "seen" once its code has been told of a cancel, and "carried" once one has passed to a later execution. */
+  cancel?:
+    | string
+    | undefined;
+  /** The events in this execution's history that its code has not read: see `Listening.unread`. */
+  unread: number[];
+  /** How many events are in the inbox, updates apart, and how many of those would start the instance again. */
+  inboxEvents: number;
+  inboxStarts: number;
+  /** Set while the inbox holds events that an earlier use of the id left there. */
+  leftOver?:
+    | LeftOver
+    | undefined;
+  /** It has rows in `unread`. */
+  hasUnreadRows: boolean;
+  /** How many events of raiseOrStart it began with, unless another has come since. It starts again only with fewer. */
+  beganWithStarts?:
+    | number
+    | undefined;
+  /** Tasks of other workflows that await its outcome, beside its parent. */
+  joiners: TaskRef[];
+  /** The first few of its own tasks that may have joined another instance, to show. */
+  joins: Join[];
+  /** The workflow's own timeout, if it was started without one. */
+  timeout?:
+    | number
+    | undefined;
+  /** Set if it is part of a large fan-out: see `Work.lane` in sidecar/engine/work.ts. */
+  lane?:
+    | number
+    | undefined;
+  /** Of a child, from its second attempt on. */
+  attempt?: number | undefined;
+}
+
+export interface LeftOver {
+  /** The execution that left them unread. */
+  execution: number;
+  /** They lie before this position. */
+  end: number;
+  /** Those of raiseOrStart from this position on are for the current execution after all. */
+  startsFrom: number;
+}
+
+export interface Join {
+  taskId: number;
+  name: string;
+  instanceId: string;
 }
 
 export interface OpenUserTask {
@@ -173,6 +234,13 @@ export interface Query {
   executionId: string;
   /** The inbox up to here was accepted before the query, so the answer must reflect it. */
   after: number;
+  trial?: Trial | undefined;
+}
+
+/** The first turn after a planned rewind. */
+export interface Trial {
+  historyLength: number;
+  events: Event[];
 }
 
 /** What a rate limit has let through lately, oldest first. */
@@ -222,14 +290,18 @@ export interface LockWait {
   position: number;
 }
 
-/** An entry with neither an event nor an operation only asks for a turn. */
+/** An empty entry only asks for a turn. */
 export interface InboxEntry {
   event?:
     | Event
     | undefined;
-  /** Set on a task's outcome, which only that execution may see. */
+  /** Set on a task's outcome and on a reopened task, which only that execution may see. */
   executionId?: string | undefined;
-  operation?: Operation | undefined;
+  operation?:
+    | Operation
+    | undefined;
+  /** A task that a rewind or a fork has opened again. It starts with the next turn, once the workflow's limits allow that. */
+  reopened?: Event | undefined;
 }
 
 function createBaseInstance(): Instance {
@@ -280,6 +352,22 @@ function createBaseInstance(): Instance {
     trigger: undefined,
     declaration: undefined,
     sdkRevision: undefined,
+    firstExecution: 0,
+    parentExecution: undefined,
+    running: [],
+    stopWaits: [],
+    cancel: undefined,
+    unread: [],
+    inboxEvents: 0,
+    inboxStarts: 0,
+    leftOver: undefined,
+    hasUnreadRows: false,
+    beganWithStarts: undefined,
+    joiners: [],
+    joins: [],
+    timeout: undefined,
+    lane: undefined,
+    attempt: undefined,
   };
 }
 
@@ -430,6 +518,62 @@ export const Instance: MessageFns<Instance> = {
     }
     if (message.sdkRevision !== undefined) {
       writer.uint32(368).uint32(message.sdkRevision);
+    }
+    if (message.firstExecution !== 0) {
+      writer.uint32(560).uint32(message.firstExecution);
+    }
+    if (message.parentExecution !== undefined) {
+      writer.uint32(568).uint32(message.parentExecution);
+    }
+    if (message.running.length !== 0) {
+      writer.uint32(578).fork();
+      for (const v of message.running) {
+        writer.int32(v);
+      }
+      writer.join();
+    }
+    for (const v of message.stopWaits) {
+      StopAwaited.encode(v!, writer.uint32(586).fork()).join();
+    }
+    if (message.cancel !== undefined) {
+      writer.uint32(594).string(message.cancel);
+    }
+    if (message.unread.length !== 0) {
+      writer.uint32(602).fork();
+      for (const v of message.unread) {
+        writer.int32(v);
+      }
+      writer.join();
+    }
+    if (message.inboxEvents !== 0) {
+      writer.uint32(608).uint32(message.inboxEvents);
+    }
+    if (message.inboxStarts !== 0) {
+      writer.uint32(616).uint32(message.inboxStarts);
+    }
+    if (message.leftOver !== undefined) {
+      LeftOver.encode(message.leftOver, writer.uint32(626).fork()).join();
+    }
+    if (message.hasUnreadRows !== false) {
+      writer.uint32(632).bool(message.hasUnreadRows);
+    }
+    if (message.beganWithStarts !== undefined) {
+      writer.uint32(640).uint32(message.beganWithStarts);
+    }
+    for (const v of message.joiners) {
+      TaskRef.encode(v!, writer.uint32(650).fork()).join();
+    }
+    for (const v of message.joins) {
+      Join.encode(v!, writer.uint32(658).fork()).join();
+    }
+    if (message.timeout !== undefined) {
+      writer.uint32(665).double(message.timeout);
+    }
+    if (message.lane !== undefined) {
+      writer.uint32(672).uint32(message.lane);
+    }
+    if (message.attempt !== undefined) {
+      writer.uint32(680).uint32(message.attempt);
     }
     return writer;
   },
@@ -833,6 +977,290 @@ export const Instance: MessageFns<Instance> = {
             }
 
             message.sdkRevision = reader.uint32();
+            continue;
+          }
+          case 70: {
+            if (tag !== 560) {
+              break;
+            }
+
+            message.firstExecution = reader.uint32();
+            continue;
+          }
+          case 71: {
+            if (tag !== 568) {
+              break;
+            }
+
+            message.parentExecution = reader.uint32();
+            continue;
+          }
+          case 72: {
+            if (tag === 576) {
+              message.running.push(reader.int32());
+
+              continue;
+            }
+
+            if (tag === 578) {
+              const end2 = reader.uint32() + reader.pos;
+              while (reader.pos < end2) {
+                message.running.push(reader.int32());
+              }
+
+              continue;
+            }
+
+            break;
+          }
+          case 73: {
+            if (tag !== 586) {
+              break;
+            }
+
+            message.stopWaits.push(StopAwaited.decode(reader, reader.uint32()));
+            continue;
+          }
+          case 74: {
+            if (tag !== 594) {
+              break;
+            }
+
+            message.cancel = reader.string();
+            continue;
+          }
+          case 75: {
+            if (tag === 600) {
+              message.unread.push(reader.int32());
+
+              continue;
+            }
+
+            if (tag === 602) {
+              const end2 = reader.uint32() + reader.pos;
+              while (reader.pos < end2) {
+                message.unread.push(reader.int32());
+              }
+
+              continue;
+            }
+
+            break;
+          }
+          case 76: {
+            if (tag !== 608) {
+              break;
+            }
+
+            message.inboxEvents = reader.uint32();
+            continue;
+          }
+          case 77: {
+            if (tag !== 616) {
+              break;
+            }
+
+            message.inboxStarts = reader.uint32();
+            continue;
+          }
+          case 78: {
+            if (tag !== 626) {
+              break;
+            }
+
+            message.leftOver = LeftOver.decode(reader, reader.uint32());
+            continue;
+          }
+          case 79: {
+            if (tag !== 632) {
+              break;
+            }
+
+            message.hasUnreadRows = reader.bool();
+            continue;
+          }
+          case 80: {
+            if (tag !== 640) {
+              break;
+            }
+
+            message.beganWithStarts = reader.uint32();
+            continue;
+          }
+          case 81: {
+            if (tag !== 650) {
+              break;
+            }
+
+            message.joiners.push(TaskRef.decode(reader, reader.uint32()));
+            continue;
+          }
+          case 82: {
+            if (tag !== 658) {
+              break;
+            }
+
+            message.joins.push(Join.decode(reader, reader.uint32()));
+            continue;
+          }
+          case 83: {
+            if (tag !== 665) {
+              break;
+            }
+
+            message.timeout = reader.double();
+            continue;
+          }
+          case 84: {
+            if (tag !== 672) {
+              break;
+            }
+
+            message.lane = reader.uint32();
+            continue;
+          }
+          case 85: {
+            if (tag !== 680) {
+              break;
+            }
+
+            message.attempt = reader.uint32();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseLeftOver(): LeftOver {
+  return { execution: 0, end: 0, startsFrom: 0 };
+}
+
+export const LeftOver: MessageFns<LeftOver> = {
+  encode(message: LeftOver, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.execution !== 0) {
+      writer.uint32(8).uint32(message.execution);
+    }
+    if (message.end !== 0) {
+      writer.uint32(17).double(message.end);
+    }
+    if (message.startsFrom !== 0) {
+      writer.uint32(25).double(message.startsFrom);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): LeftOver {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseLeftOver();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 8) {
+              break;
+            }
+
+            message.execution = reader.uint32();
+            continue;
+          }
+          case 2: {
+            if (tag !== 17) {
+              break;
+            }
+
+            message.end = reader.double();
+            continue;
+          }
+          case 3: {
+            if (tag !== 25) {
+              break;
+            }
+
+            message.startsFrom = reader.double();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseJoin(): Join {
+  return { taskId: 0, name: "", instanceId: "" };
+}
+
+export const Join: MessageFns<Join> = {
+  encode(message: Join, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.taskId !== 0) {
+      writer.uint32(8).int32(message.taskId);
+    }
+    if (message.name !== "") {
+      writer.uint32(18).string(message.name);
+    }
+    if (message.instanceId !== "") {
+      writer.uint32(26).string(message.instanceId);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): Join {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseJoin();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 8) {
+              break;
+            }
+
+            message.taskId = reader.int32();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.name = reader.string();
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.instanceId = reader.string();
             continue;
           }
         }
@@ -1380,7 +1808,7 @@ export const Writer: MessageFns<Writer> = {
 };
 
 function createBaseQuery(): Query {
-  return { name: "", input: undefined, executionId: "", after: 0 };
+  return { name: "", input: undefined, executionId: "", after: 0, trial: undefined };
 }
 
 export const Query: MessageFns<Query> = {
@@ -1396,6 +1824,9 @@ export const Query: MessageFns<Query> = {
     }
     if (message.after !== 0) {
       writer.uint32(33).double(message.after);
+    }
+    if (message.trial !== undefined) {
+      Trial.encode(message.trial, writer.uint32(42).fork()).join();
     }
     return writer;
   },
@@ -1443,6 +1874,71 @@ export const Query: MessageFns<Query> = {
             }
 
             message.after = reader.double();
+            continue;
+          }
+          case 5: {
+            if (tag !== 42) {
+              break;
+            }
+
+            message.trial = Trial.decode(reader, reader.uint32());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseTrial(): Trial {
+  return { historyLength: 0, events: [] };
+}
+
+export const Trial: MessageFns<Trial> = {
+  encode(message: Trial, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.historyLength !== 0) {
+      writer.uint32(8).uint32(message.historyLength);
+    }
+    for (const v of message.events) {
+      Event.encode(v!, writer.uint32(18).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): Trial {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseTrial();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 8) {
+              break;
+            }
+
+            message.historyLength = reader.uint32();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.events.push(Event.decode(reader, reader.uint32()));
             continue;
           }
         }
@@ -1845,7 +2341,7 @@ export const LockWait: MessageFns<LockWait> = {
 };
 
 function createBaseInboxEntry(): InboxEntry {
-  return { event: undefined, executionId: undefined, operation: undefined };
+  return { event: undefined, executionId: undefined, operation: undefined, reopened: undefined };
 }
 
 export const InboxEntry: MessageFns<InboxEntry> = {
@@ -1858,6 +2354,9 @@ export const InboxEntry: MessageFns<InboxEntry> = {
     }
     if (message.operation !== undefined) {
       Operation.encode(message.operation, writer.uint32(26).fork()).join();
+    }
+    if (message.reopened !== undefined) {
+      Event.encode(message.reopened, writer.uint32(34).fork()).join();
     }
     return writer;
   },
@@ -1897,6 +2396,14 @@ export const InboxEntry: MessageFns<InboxEntry> = {
             }
 
             message.operation = Operation.decode(reader, reader.uint32());
+            continue;
+          }
+          case 4: {
+            if (tag !== 34) {
+              break;
+            }
+
+            message.reopened = Event.decode(reader, reader.uint32());
             continue;
           }
         }

@@ -1,0 +1,186 @@
+import {
+  errorFromCode,
+  InvalidArgumentError,
+  InvalidStateError,
+  PerdureError,
+  quote,
+} from "../../src/common/errors.js";
+import type { TaskAction } from "../../src/common/history-events.js";
+import { completed, turnStarted } from "../../src/common/history-events.js";
+import { defaultChildId } from "../../src/common/ids.js";
+import type { Event, ExecutionStarted, Reseeds } from "../../src/wire/gen/perdure/v1/history.js";
+import type { ForkRequest } from "../../src/wire/gen/perdure/v1/sidecar.js";
+import type { InboxEntry, Instance, Trial } from "../../src/wire/gen/perdure/v1/storage.js";
+import type { Reset } from "../engine/commands.js";
+import { hasEnded, statusOf } from "../engine/instance.js";
+import { StalePlanError } from "../engine/reset.js";
+import type { ResetPoint } from "../engine/reset-points.js";
+import { resetPointAtTask, resetPointBeforeFailure, stepToForkFrom } from "../engine/reset-points.js";
+import { sortInbox } from "../engine/unread-events.js";
+import type { Store } from "../store/store.js";
+
+// Reads what a rewind or a fork needs, and turns it into one `reset` command.
+
+/** An instance that failed with an error of its own, so that no step is known to be the cause. */
+export interface Doubt {
+  readonly instance: Instance;
+  /** Its first turn after the rewind. */
+  readonly trial: Trial;
+  readonly forkFrom: TaskAction | undefined;
+}
+
+interface Planning {
+  readonly store: Store;
+  readonly reason: string | undefined;
+  readonly seen: Set<string>;
+  readonly doubts: Doubt[];
+}
+
+/** Failed children that the instance waits for are rewound with it. */
+export async function planRewind(
+  store: Store,
+  instance: Instance,
+  reason: string | undefined,
+): Promise<{ command: Reset; doubts: Doubt[] }> {
+  const planning = { store, reason, seen: new Set([instance.instanceId]), doubts: [] };
+  return { command: await rewindOf(instance, planning), doubts: planning.doubts };
+}
+
+export async function planFork(store: Store, source: Instance, fork: ForkRequest, newId: string): Promise<Reset> {
+  const { started, kept, inbox, open } = await findResetPoint(store, source, "fork", (history) =>
+    resetPointAtTask(history, fork.taskId),
+  );
+  const chosen = open.find(({ value }) => value.taskId === fork.taskId);
+  const isChild = chosen?.$case === "childStarted";
+  const takesInput = isChild || chosen?.$case === "activityScheduled";
+  if (!chosen || (fork.replacement && !takesInput) || (fork.childId !== undefined && !isChild)) {
+    const fault = !chosen
+      ? "has no outcome to go on from"
+      : fork.replacement && !takesInput
+        ? "takes no input"
+        : "is no child";
+    throw new InvalidArgumentError(`Task ${fork.taskId} of instance ${quote(source.instanceId)} ${fault}.`);
+  }
+  if (fork.replacement) Object.assign(chosen.value, { input: fork.replacement.input });
+  for (const action of open) {
+    const { $case, value } = action;
+    // The source keeps its own children. One that must never run twice is joined, unless it is the step to repeat.
+    if (
+      $case === "childStarted" &&
+      (action === chosen || (value.ifExists !== "join" && value.requestId === undefined))
+    ) {
+      value.instanceId = (action === chosen && fork.childId) || defaultChildId(newId, value.taskId);
+      value.requestId = undefined;
+    }
+    if ($case === "activityScheduled" && value.annotations) value.annotations.taskExecutionId = undefined;
+  }
+  // A worker of the first revision would not know of the new seed.
+  if (source.sdkRevision)
+    started.reseeds = { all: [...(started.reseeds?.all ?? []), { position: kept.length + 1, seed: newId }] };
+  const reopened = open.map((action) => ({ action }));
+  return {
+    type: "reset",
+    started,
+    kept,
+    inbox,
+    alreadySent: [],
+    reopened,
+    wakes: source.isListed,
+    timeout: source.timeout,
+  };
+}
+
+async function rewindOf(instance: Instance, planning: Planning): Promise<Reset> {
+  const { store, reason, seen, doubts } = planning;
+  const { tenant, instanceId, executionId, timeout, inboxTail: inboxEnd } = instance;
+  if (instance.phase !== "FAILED") {
+    throw new InvalidStateError(
+      `Instance ${quote(instanceId)} is ${statusOf(instance).toLowerCase()}, which does not allow a rewind. ` +
+        "Only a failed instance can be rewound.",
+    );
+  }
+  const { events: unread, backlog } = await inboxOf(store, instance);
+  const point = await findResetPoint(
+    store,
+    instance,
+    "rewind",
+    (history) => resetPointBeforeFailure(history, unread),
+    reason,
+  );
+  const { started, kept, inbox, open, alreadySent, abandoned, ending } = point;
+  const reopened: Reset["reopened"] = [];
+  for (const action of open) {
+    const childId = action.$case === "childStarted" && !seen.has(action.value.instanceId) && action.value.instanceId;
+    const child = childId ? await store.instances.loadOne({ tenant, instanceId: childId }) : undefined;
+    if (childId) seen.add(childId);
+    // A child that was purged, or whose id has gone to another, is started again. So is one that was stopped.
+    if (child?.parent?.executionId !== executionId || child.phase === "TERMINATED" || child.phase === "CANCELLED") {
+      reopened.push({ action });
+    } else if (child.phase === "COMPLETED") {
+      inbox.push(completed(action.value.taskId, (await store.events.outcome(child))?.output));
+    } else if (hasEnded(child)) {
+      reopened.push({ action, resume: await rewindOf(child, planning) });
+    } else {
+      reopened.push({ action, resume: { type: "redirect", formerExecutionId: executionId } });
+    }
+  }
+  const goesOnAtOnce = inbox.length > 0 || !kept.some(({ kind }) => kind?.$case === "turnStarted");
+  if (goesOnAtOnce && !ending?.forced && ending?.failedTaskId === undefined) {
+    const time = instance.updatedAt;
+    const events = [turnStarted(time), ...inbox.map((kind) => ({ time, kind }))];
+    doubts.push({ instance, trial: { historyLength: kept.length + 1, events }, forkFrom: point.forkFrom });
+  }
+  const leftOver = backlog?.leftOver;
+  return {
+    type: "reset",
+    rewinds: executionId,
+    started,
+    kept,
+    inbox,
+    alreadySent,
+    reopened,
+    timeout,
+    inboxEnd,
+    abandoned,
+    leftOver,
+  };
+}
+
+async function findResetPoint(
+  store: Store,
+  instance: Instance,
+  verb: "rewind" | "fork",
+  choose: (history: Event[]) => ResetPoint,
+  reason?: string,
+) {
+  const { instanceId, execution, executionId } = instance;
+  const history = await store.events.wholeHistory(instance);
+  const [first, last] = [history?.[0]?.kind, history?.at(-1)?.kind];
+  if (!history || first?.$case !== "executionStarted") throw new StalePlanError(instanceId);
+  const source = { instanceId, execution, seed: first.value.source?.seed ?? executionId, reason };
+  try {
+    const point = choose(history);
+    const started: ExecutionStarted = {
+      ...first.value,
+      source,
+      reseeds: reseedsUpTo(point.kept.length + 1, first.value),
+    };
+    const ending = last?.$case === "executionEnded" ? last.value : undefined;
+    return { ...point, started, ending, forkFrom: stepToForkFrom(history) };
+  } catch (error) {
+    if (!(error instanceof PerdureError)) throw error;
+    throw errorFromCode(error.code, `Cannot ${verb} instance ${quote(instanceId)}: ${error.message}.`);
+  }
+}
+
+/** A fork that goes back before its own fork point must not draw the values of its source again. */
+function reseedsUpTo(end: number, { reseeds }: ExecutionStarted): Reseeds | undefined {
+  return reseeds && { all: reseeds.all.map(({ position, seed }) => ({ position: Math.min(position, end), seed })) };
+}
+
+async function inboxOf(store: Store, instance: Instance): Promise<ReturnType<typeof sortInbox>> {
+  const entries: InboxEntry[] = [];
+  for await (const entry of store.events.inboxFrom(instance, 0)) entries.push(entry);
+  if (entries.length < instance.inboxTail - instance.inboxHead) throw new StalePlanError(instance.instanceId);
+  return sortInbox(instance, entries);
+}

@@ -1,0 +1,62 @@
+import { type Kysely, sql } from "kysely";
+import { isPlainEvent } from "../../src/common/history-events.js";
+import { encode } from "../../src/common/protobuf.js";
+import { InboxEntry, Instance } from "../../src/wire/gen/perdure/v1/storage.js";
+import type { Database } from "./database.js";
+import type { Tables } from "./tables.js";
+
+const PAGE_ROWS = 100;
+
+/** The schema of release 0.2.0. */
+export async function migrateToVersion2(db: Kysely<Tables>, { text, bytes }: Database["types"]): Promise<void> {
+  await db.schema
+    .createTable("unread")
+    .addColumn("tenant", text, (column) => column.notNull())
+    .addColumn("instance_id", text, (column) => column.notNull())
+    .addColumn("execution", "integer", (column) => column.notNull())
+    .addColumn("position", "bigint", (column) => column.notNull())
+    .addColumn("body", bytes, (column) => column.notNull())
+    .addPrimaryKeyConstraint("unread_key", ["tenant", "instance_id", "execution", "position"])
+    .execute();
+  await db.schema.alterTable("lookups").addColumn("execution", "integer").execute();
+
+  // The queues that wait at a gate take turns.
+  for (const gate of ["key_gate", "name_gate"]) {
+    await db.schema.dropIndex(`work_by_${gate}`).execute();
+    await db.schema
+      .createIndex(`work_by_${gate}`)
+      .on("work")
+      .columns([gate, "stage", "queue", "due_at", "task_id"])
+      .where(sql.raw<boolean>(`${gate} is not null`))
+      .execute();
+  }
+  await countInboxEvents(db);
+}
+
+/** An instance's row now says how many events are in its inbox. */
+async function countInboxEvents(db: Kysely<Tables>): Promise<void> {
+  for (const key of await db.selectFrom("inbox").select(["tenant", "instance_id"]).distinct().execute()) {
+    const row = await db
+      .selectFrom("instances")
+      .select("body")
+      .where((is) => is.and(key))
+      .executeTakeFirst();
+    const instance = row && Instance.decode(row.body);
+    if (!instance || instance.entity) continue;
+    for (let from = instance.inboxHead; from < instance.inboxTail; from += PAGE_ROWS) {
+      const page = await db
+        .selectFrom("inbox")
+        .select("body")
+        .where((is) => is.and(key))
+        .where("position", ">=", from)
+        .where("position", "<", from + PAGE_ROWS)
+        .execute();
+      instance.inboxEvents += page.filter(({ body }) => isPlainEvent(InboxEntry.decode(body).event?.kind)).length;
+    }
+    await db
+      .updateTable("instances")
+      .set({ body: encode(Instance, instance) })
+      .where((is) => is.and(key))
+      .execute();
+  }
+}

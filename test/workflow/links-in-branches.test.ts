@@ -1,0 +1,45 @@
+import { describe, expect, it } from "vitest";
+import type { WorkflowContext } from "../../src/index.js";
+import { heldActivity } from "../support/activities.js";
+import { FEATURE_MODES, startStack } from "../support/stack.js";
+
+describe.each(FEATURE_MODES)("a resume link on $name", (mode) => {
+  async function begin(workflow, count: number, activities = []) {
+    const stack = await startStack(mode, { workflows: [workflow], activities });
+    await stack.client.scheduleNewWorkflow(workflow, undefined, "id");
+    const links = {};
+    for await (const { value } of stack.client.getWorkflowStream<object>("id"))
+      if (Object.keys(Object.assign(links, value)).length === count) break;
+    return { ...stack, links };
+  }
+
+  it("answers the branch that made it, also before that branch waits", async () => {
+    const mail = heldActivity("mail");
+    function* approvals(ctx: WorkflowContext) {
+      return yield* ctx.forEach(["ann", "bob", "cy"], function* (who) {
+        ctx.emit({ [who]: yield* ctx.spawn(() => ctx.createResumeLink("approval")) });
+        if (who === "cy") yield* ctx.callActivity("mail");
+        return yield* ctx.waitForExternalEvent("approval");
+      });
+    }
+    const { client, links, outputOf, untilEvents } = await begin(approvals, 3, [mail.activity]);
+    for (const who of ["cy", "bob", "ann"]) await client.resumeLinks.use(links[who], who);
+    await untilEvents("id", "eventRaised", 3);
+    mail.release();
+    expect(await outputOf("id")).toEqual(["ann", "bob", "cy"]);
+  });
+
+  it("answers the workflow's one wait when a branch that never waits has made it", async () => {
+    function* reminded(ctx: WorkflowContext) {
+      ctx.emit({ first: yield* ctx.createResumeLink("approval") });
+      ctx.spawn(function* () {
+        ctx.emit({ reminder: yield* ctx.createResumeLink("approval") });
+        yield* ctx.createTimer("1d");
+      });
+      return yield* ctx.waitForExternalEvent("approval");
+    }
+    const { client, links, outputOf } = await begin(reminded, 2);
+    await client.resumeLinks.use(links.reminder, "yes");
+    expect(await outputOf("id")).toBe("yes");
+  });
+});

@@ -1,0 +1,73 @@
+import { describe, expect, it } from "vitest";
+import { defineActivity, type WorkflowContext } from "../../src/index.js";
+import { heldActivity, journal } from "../support/activities.js";
+import { FEATURE_MODES, startStack } from "../support/stack.js";
+
+function* booking(ctx: WorkflowContext, fails: boolean) {
+  const booked = ctx.callActivity("book");
+  if (!fails) return yield* booked;
+  yield* ctx.waitForExternalEvent("fail");
+  throw new Error("no seat");
+}
+
+function* agency(ctx: WorkflowContext) {
+  yield* ctx.callChildWorkflow(booking, false);
+}
+
+const STEPS = {
+  "a cancelled activity": (ctx) => ctx.callActivity("book"),
+  "an attempt that has timed out": (ctx) => ctx.callActivity("book", null, { attemptTimeout: "20ms" }),
+  "the activity of a cancelled grandchild": (ctx) => ctx.callChildWorkflow(agency),
+  "the activity of a child that has failed": (ctx) => ctx.callChildWorkflow(booking, true, "child"),
+};
+
+function* trip(ctx: WorkflowContext, step: string) {
+  yield* ctx.saga(function* (compensate) {
+    compensate(() => ctx.callActivity("note", "released"));
+    yield* ctx.whenAny([STEPS[step](ctx), ctx.waitForExternalEvent("fail")]);
+    throw new Error("declined");
+  });
+}
+
+describe.each(FEATURE_MODES)("a saga on $name", (mode) => {
+  async function failWhileBooking(step: string) {
+    const { note, notes } = journal();
+    const book = heldActivity("book", {}, () => void notes.push("booked"));
+    const code = { workflows: [trip, agency, booking], activities: [note] };
+    const stack = await startStack(mode, code, { workers: { redeliveryDelay: "10ms" } });
+    const { client } = stack;
+    const booker = await stack.startWorker({ activities: [book.activity] });
+    await client.scheduleNewWorkflow(trip, step, "id");
+    await book.untilRunning();
+    if (!step.includes("timed out")) await client.raiseEvent(step.includes("has failed") ? "child" : "id", "fail");
+    await expect.poll(async () => (await client.getWaitingFor("id")).map(({ type }) => type)).toEqual(["stop"]);
+    return { ...stack, book, booker, notes };
+  }
+
+  it.each(Object.keys(STEPS))("compensates only once %s has stopped, and says so", async (step) => {
+    const { client, book, notes } = await failWhileBooking(step);
+    expect((await client.getWorkflowState("id")).blockedReason).toMatch(/Still running: "\w+" \(step 1\)/);
+    expect(notes).toEqual([]);
+    book.release();
+    await client.waitForWorkflowCompletion("id");
+    expect(notes).toEqual(["booked", "released"]);
+  });
+
+  it("goes on when the step's worker is lost, and does not run the step again", async () => {
+    const { client, booker, notes, startWorker, store } = await failWhileBooking("a cancelled activity");
+    await startWorker({ activities: [defineActivity("book", () => void notes.push("booked again"))] });
+    await booker.stop({ timeout: 0 });
+    await client.waitForWorkflowCompletion("id");
+    expect([notes, await store.count("work")]).toEqual([["released"], 0]);
+  });
+
+  it("does not wait for a step that no worker has begun", async () => {
+    const { note, notes } = journal();
+    const { client, untilEvents } = await startStack(mode, { workflows: [trip], activities: [note] });
+    await client.scheduleNewWorkflow(trip, "a cancelled activity", "id");
+    await untilEvents("id", "activityScheduled", 1);
+    await client.raiseEvent("id", "fail");
+    await client.waitForWorkflowCompletion("id");
+    expect(notes).toEqual(["released"]);
+  });
+});
