@@ -17,7 +17,7 @@ export const DEFINITION_HANDLERS: Handlers<typeof DEFINITIONS> = {
     faults: await operations.definitions.saveDraft(name, body, request),
   }),
 
-  deleteDraft: ({ name }, { operations }) => operations.definitions.deleteDraft(name),
+  deleteDraft: ({ name }, { operations, request }) => operations.definitions.deleteDraft(name, request),
 
   publishDefinition: async ({ name }, { operations, request }, body) => ({
     name,

@@ -36,8 +36,8 @@ export const INSTANCE_HANDLERS: Handlers<typeof INSTANCES> = {
 
   listInstances: (parameters, { operations }) => listInstances(operations, parameters),
 
-  applyToInstances: (_, { operations }, { action, filter, reason, dryRun }) =>
-    operations.applyToMatching({ action, filter: toFilter(filter), reason, dryRun }),
+  applyToInstances: (_, { operations, request }, { action, filter, reason, dryRun }) =>
+    operations.applyToMatching({ action, filter: toFilter(filter), reason, dryRun }, request),
 
   async getInstance({ instanceId, wait, payloads }, { operations: { watching }, cancellation }) {
     if (wait !== undefined)
@@ -45,8 +45,8 @@ export const INSTANCE_HANDLERS: Handlers<typeof INSTANCES> = {
     return detailsView(await watching.details(await watching.load(instanceId), payloads));
   },
 
-  async purgeInstance(parameters, { operations }) {
-    if ((await operations.purge(parameters)) === 0) throw unknownInstance(parameters.instanceId);
+  async purgeInstance(parameters, { operations, request }) {
+    if ((await operations.purge(parameters, request)) === 0) throw unknownInstance(parameters.instanceId);
   },
 
   async getHistory(query, { operations }) {

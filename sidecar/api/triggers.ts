@@ -38,9 +38,9 @@ function hooksPathOf(tenant: string): string {
   return tenant === DEFAULT_TENANT ? "/hooks" : `/tenants/${encodeURIComponent(tenant)}/hooks`;
 }
 
-function triggerView({ publicUrl, principal }: Operations, found: TriggerInstance, count: number) {
+function triggerView({ publicUrl, principal, triggers }: Operations, found: TriggerInstance, count: number) {
   const spec = specOf(found);
-  const { paused, declared, nextAt, lastInstanceId } = found.trigger;
+  const { paused, declared, nextAt, lastInstanceId, queued, droppedTimes } = found.trigger;
   const times = spec.schedule && timesOf(spec.schedule);
   const nextTimes: Date[] = [];
   for (let time = nextAt; time !== undefined && nextTimes.length < count; time = times?.after(time))
@@ -54,6 +54,8 @@ function triggerView({ publicUrl, principal }: Operations, found: TriggerInstanc
     url: spec.http && publicUrl() + hooksPathOf(principal.tenant) + spec.http.path,
     nextTimes: times && nextTimes,
     lastInstanceId,
-    blockedReason: found.stall,
+    queuedTimes: queued.length || undefined,
+    droppedTimes,
+    blockedReason: triggers.blockedReasonOf(found),
   };
 }

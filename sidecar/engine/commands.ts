@@ -198,6 +198,8 @@ export interface CommitTurn extends TurnBase {
   ahead?: Event[];
   /** The outcome of the activity in `actions`, which has run as well. */
   nextOutcome?: Outcome | undefined;
+  /** Each turn moves one of these on, so they tell whether another has been committed since. */
+  computedFrom?: { readonly inboxHead: number; readonly clock?: number | undefined };
 }
 
 export interface Stall extends TurnBase {
@@ -273,6 +275,8 @@ export interface RequestIdentity {
   readonly id: string;
   /** It has never been sent before, so it need not be looked up. */
   readonly firstTry: boolean;
+  /** When the instance that it is for was created. It spares a later one with the same id. */
+  readonly targetCreatedAt?: number;
 }
 
 export interface Command extends InstanceKey {

@@ -23,8 +23,9 @@ import { checkBoundedName } from "./limits.js";
 import { redeemLink, revokeLink } from "./links.js";
 import { lock, unlock } from "./locks.js";
 import { emitFromActivity, endQuery, startQuery } from "./outputs.js";
+import { missesTarget, rememberRequest } from "./requests.js";
 import { redirect, reset } from "./reset.js";
-import { runEnded, runNow, tick } from "./schedules.js";
+import { runEnded, runNow, runRewound, tick } from "./schedules.js";
 import { declare, deleteTrigger, pauseTrigger, putTrigger } from "./triggers.js";
 import { commitTurn, stall } from "./turn.js";
 import { actOnUserTask } from "./user-tasks.js";
@@ -37,10 +38,12 @@ export function decide(draft: Draft, command: Command, context: DecisionContext)
   const { body, request } = command;
   if (!request) return apply(draft, command, context);
   checkBoundedName("The request id", request.id, context.limits);
+  if (missesTarget(draft, command)) return false;
   const wasLive = draft.instance !== undefined && !hasEnded(draft.instance);
   const applied = apply(draft, command, context);
   // Also without an effect: a needless resume that is sent again must not undo a suspend that came in between.
-  if ((wasLive || applied) && body.type !== "start") draft.requestsApplied.push({ id: request.id, at: context.now });
+  const isRemembered = body.type === "raise" ? wasLive || applied : body.type !== "start";
+  if (isRemembered) rememberRequest(draft, command, request.id, applied, context.now);
   return applied;
 }
 
@@ -123,5 +126,7 @@ function apply(draft: Draft, { body, request }: Command, context: DecisionContex
       return runNow(draft, body.instanceId, context);
     case "runEnded":
       return runEnded(draft, body.instanceId, context);
+    case "runRewound":
+      return runRewound(draft, body.instanceId, context);
   }
 }

@@ -3,6 +3,7 @@ import type { Answer, Event, ExecutionEnded, StreamItem } from "../../src/wire/g
 import type { InboxEntry, Instance } from "../../src/wire/gen/perdure/v1/storage.js";
 import { type InstanceKey, needsTurn, versionOf } from "./instance.js";
 import { LOOKUP_KINDS, type Lookup, type LookupKind } from "./lookups.js";
+import type { AppliedRequest } from "./requests.js";
 import type { NewUserTask, UserTaskChange } from "./user-tasks.js";
 import { TURN_TASK_ID, type Work, type WorkKey, type WorkKind } from "./work.js";
 
@@ -39,7 +40,7 @@ export class Draft implements InstanceKey {
   hasCancelled = false;
   /** Stored work to delete wholesale. */
   workDropped: "timers" | "all" | undefined;
-  readonly requestsApplied: { id: string; at: number }[] = [];
+  readonly requestsApplied: AppliedRequest[] = [];
   readonly endings: Ending[] = [];
   /** The last of them is just before the stream's end. */
   readonly emitted: StreamItem[] = [];

@@ -101,9 +101,10 @@ export function notifySchedule(
   instanceId: string,
   annotations: Annotations | undefined,
   context: DecisionContext,
+  type: "runEnded" | "runRewound" = "runEnded",
 ): void {
   const trigger = annotations?.trigger;
-  if (trigger?.reportsEnd) context.send(TRIGGER_PREFIX + trigger.id, { type: "runEnded", instanceId });
+  if (trigger?.reportsEnd) context.send(TRIGGER_PREFIX + trigger.id, { type, instanceId });
 }
 
 /** The first deadline stands, through continue-as-new too. */

@@ -57,7 +57,7 @@ export interface Declare {
   startedAt: number;
 }
 
-export type ScheduleCommandBody = { type: "tick" } | { type: "runNow" | "runEnded"; instanceId: string };
+export type ScheduleCommandBody = { type: "tick" } | { type: "runNow" | "runEnded" | "runRewound"; instanceId: string };
 
 export type ExternalCommandBody =
   | Publish

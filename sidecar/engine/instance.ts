@@ -1,4 +1,4 @@
-import { NotFoundError, quote } from "../../src/common/errors.js";
+import { InvalidStateError, NotFoundError, quote } from "../../src/common/errors.js";
 import { FINAL_STATUSES, STATUSES } from "../../src/common/statuses.js";
 import type { Status } from "../../src/wire/gen/perdure/v1/history.js";
 import type { Entity, Instance } from "../../src/wire/gen/perdure/v1/storage.js";
@@ -127,4 +127,8 @@ export function newInstance({ tenant, instanceId }: InstanceKey, name: string, n
 export function unknownInstance(instanceId: string): NotFoundError {
   // Dapr's SDKs recognise this error by its last four words.
   return new NotFoundError(`Cannot find instance ${quote(instanceId)}: no such instance exists.`);
+}
+
+export function changedSinceFound(instanceId: string): InvalidStateError {
+  return new InvalidStateError(`Instance ${quote(instanceId)} has run again since it was found, so it was left alone.`);
 }

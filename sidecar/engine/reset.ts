@@ -6,7 +6,7 @@ import type { Instance, Origin } from "../../src/wire/gen/perdure/v1/storage.js"
 import { checkAction, startTask } from "./actions.js";
 import type { DecisionContext, Redirect, Reset } from "./commands.js";
 import type { Draft } from "./draft.js";
-import { beginExecution, setDeadline } from "./executions.js";
+import { beginExecution, notifySchedule, setDeadline } from "./executions.js";
 import { wake } from "./inbox.js";
 import { hasEnded, newInstance } from "./instance.js";
 import { checkBoundedName } from "./limits.js";
@@ -42,6 +42,7 @@ export function reset(draft: Draft, command: Reset, context: DecisionContext): b
   if (command.rewinds === undefined) addLabels(draft, instance);
   else instance.origins = originsUpTo(instance.lastTaskId, formerOrigins, formerId);
   instance.openLinks = instance.openLinks.filter((taskId) => taskId <= (instance.lastTaskId ?? -1));
+  if (command.rewinds !== undefined) notifySchedule(instance.instanceId, instance.annotations, context, "runRewound");
   if (command.wakes) wake(draft, context);
 
   for (const kind of inbox) draft.enqueue(instance, kind, context.now);

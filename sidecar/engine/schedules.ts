@@ -5,7 +5,7 @@ import type { Draft } from "./draft.js";
 import { STATUSES } from "./instance.js";
 import { checkStart } from "./limits.js";
 import { existingTrigger, isTrigger, specOf, startBy, type TriggerInstance, triggerIdOf } from "./trigger-keys.js";
-import { TICK_TASK_ID } from "./work.js";
+import { type QueueName, queueOf, TICK_TASK_ID } from "./work.js";
 
 // A schedule moves on to its next time in the commit that starts an instance, so each time has exactly one.
 
@@ -13,37 +13,55 @@ import { TICK_TASK_ID } from "./work.js";
 const GRACE = 60_000;
 const MAX_PER_TICK = 100;
 const MAX_QUEUED = 1_000;
+/** While no worker has its workflow, a schedule starts this many runs. Later times are missed, as in an outage. */
+export const MAX_UNSERVED_RUNS = 100;
+/** From then on it looks for a worker at each of its times, and at least this often. */
+const WORKER_CHECK_INTERVAL = 10_000;
 const KEEP_EXISTING = Object.fromEntries(STATUSES.map((status) => [status, "ignore"] as const));
 
 export function scheduledIdOf(triggerId: string, time: number): string {
   return `${triggerId}@${new Date(time).toISOString()}`;
 }
 
-/** Counts from now. It also stops the timer of a trigger that is paused, or is no schedule any more. */
-export function beginSchedule(draft: Draft, instance: TriggerInstance, context: DecisionContext): void {
-  const { schedule } = specOf(instance);
-  instance.trigger = { ...instance.trigger, queued: [] };
-  setNextTime(
-    draft,
-    instance,
-    schedule && !instance.trigger.paused ? timesOf(schedule).after(context.now) : undefined,
-    context,
-  );
+/** Where the first turn of an instance waits that the trigger starts. */
+export function firstQueueOf(instance: TriggerInstance): QueueName {
+  const { workflow: name, version } = specOf(instance);
+  return { tenant: instance.tenant, kind: "turn", name, version };
 }
 
+export function hasStartedEnough({ trigger }: TriggerInstance): boolean {
+  return (trigger.unservedRuns ?? 0) >= MAX_UNSERVED_RUNS;
+}
+
+/** Why its times are being dropped, if they are. */
+export function scheduleFaultOf(instance: TriggerInstance): string | undefined {
+  const { queued, running } = instance.trigger;
+  if (queued.length < MAX_QUEUED || running[0] === undefined) return instance.stall;
+  return `${MAX_QUEUED} times wait for instance ${quote(running[0])} to end, so further ones are dropped.`;
+}
+
+/** Counts from now. A trigger that is paused, or is no schedule any more, loses its timer and its queue. */
+export function beginSchedule(draft: Draft, instance: TriggerInstance, context: DecisionContext): void {
+  const { schedule } = specOf(instance);
+  const { paused, queued } = instance.trigger;
+  const isActive = schedule && !paused;
+  if (!isActive) {
+    countDropped(instance, queued.length);
+    instance.trigger = { ...instance.trigger, queued: [], unservedRuns: undefined };
+  }
+  instance.trigger = { ...instance.trigger, nextAt: isActive ? timesOf(schedule).after(context.now) : undefined };
+  setAlarm(draft, instance, context);
+}
+
+/** Starts all that may start by now: first the queued times, then those that have come. */
 export function tick(draft: Draft, context: DecisionContext): boolean {
   const { instance } = draft;
   if (!isTrigger(instance)) return false;
   const { schedule } = specOf(instance);
   if (!schedule) return false;
-  const { due, next } = timesDue(schedule, instance.trigger.nextAt, context.now);
-  for (const time of due) {
-    const { running, queued } = instance.trigger;
-    if (schedule.overlap === "allow" || running.length === 0) runAt(instance, time, context);
-    else if (schedule.overlap === "queue" && queued.length < MAX_QUEUED)
-      instance.trigger = { ...instance.trigger, queued: [...queued, time] };
-  }
-  setNextTime(draft, instance, next, context);
+  runQueued(instance, context);
+  if (!hasStartedEnough(instance)) runDue(instance, schedule, context);
+  setAlarm(draft, instance, context);
   return true;
 }
 
@@ -60,12 +78,61 @@ export function runEnded(draft: Draft, instanceId: string, context: DecisionCont
   const { instance } = draft;
   if (!isTrigger(instance) || !instance.trigger.running.includes(instanceId)) return false;
   const running = instance.trigger.running.filter((id) => id !== instanceId);
-  const queued = [...instance.trigger.queued];
-  const next = running.length === 0 ? queued.shift() : undefined;
-  instance.trigger = { ...instance.trigger, running, queued };
-  if (next !== undefined) runAt(instance, next, context);
+  instance.trigger = { ...instance.trigger, running };
+  runQueued(instance, context);
   draft.touch(instance, context.now);
   return true;
+}
+
+/** A run that had failed is under way again, so later times must not overlap it. */
+export function runRewound(draft: Draft, instanceId: string, context: DecisionContext): boolean {
+  const { instance } = draft;
+  if (!isTrigger(instance) || instance.trigger.running.includes(instanceId)) return false;
+  instance.trigger = { ...instance.trigger, running: [...instance.trigger.running, instanceId] };
+  draft.touch(instance, context.now);
+  return true;
+}
+
+function runQueued(instance: TriggerInstance, context: DecisionContext): void {
+  if (isServed(instance, context)) instance.trigger = { ...instance.trigger, unservedRuns: undefined };
+  for (const time of instance.trigger.queued.slice(0, MAX_PER_TICK)) {
+    if (!mayRun(instance)) return;
+    instance.trigger = { ...instance.trigger, queued: instance.trigger.queued.slice(1) };
+    runAt(instance, time, context);
+  }
+}
+
+function runDue(instance: TriggerInstance, schedule: Schedule, context: DecisionContext): void {
+  const { due, next } = timesDue(schedule, instance.trigger.nextAt, context.now);
+  instance.trigger = { ...instance.trigger, nextAt: next };
+  for (const time of due) {
+    if (hasStartedEnough(instance)) {
+      instance.trigger = { ...instance.trigger, nextAt: time };
+      return;
+    }
+    if (mayRun(instance)) runAt(instance, time, context);
+    else if (schedule.overlap === "queue") enqueue(instance, time);
+  }
+}
+
+function mayRun(instance: TriggerInstance): boolean {
+  if (hasStartedEnough(instance)) return false;
+  return instance.trigger.running.length === 0 || specOf(instance).schedule?.overlap === "allow";
+}
+
+function isServed(instance: TriggerInstance, context: DecisionContext): boolean {
+  return context.isServed(queueOf(firstQueueOf(instance)));
+}
+
+function enqueue(instance: TriggerInstance, time: number): void {
+  const { queued } = instance.trigger;
+  if (queued.length < MAX_QUEUED) instance.trigger = { ...instance.trigger, queued: [...queued, time] };
+  else countDropped(instance, 1);
+}
+
+function countDropped(instance: TriggerInstance, count: number): void {
+  const { droppedTimes = 0 } = instance.trigger;
+  if (count > 0) instance.trigger = { ...instance.trigger, droppedTimes: droppedTimes + count };
 }
 
 function timesDue(
@@ -89,8 +156,11 @@ function runAt(instance: TriggerInstance, time: number, context: DecisionContext
   try {
     run(instance, scheduledIdOf(triggerIdOf(instance), time), time, context);
     instance.stall = undefined;
+    const { unservedRuns = 0 } = instance.trigger;
+    if (!isServed(instance, context)) instance.trigger = { ...instance.trigger, unservedRuns: unservedRuns + 1 };
   } catch (error) {
     instance.stall = messageOf(error);
+    countDropped(instance, 1);
   }
 }
 
@@ -112,14 +182,19 @@ function run(instance: TriggerInstance, instanceId: string, scheduledAt: number,
   };
 }
 
-function setNextTime(
-  draft: Draft,
-  instance: TriggerInstance,
-  nextAt: number | undefined,
-  context: DecisionContext,
-): void {
-  instance.trigger = { ...instance.trigger, nextAt };
+function setAlarm(draft: Draft, instance: TriggerInstance, { now }: DecisionContext): void {
+  const dueAt = nextTickOf(instance, now);
   draft.cancelWork("", new Set([TICK_TASK_ID]));
-  if (nextAt !== undefined) draft.addWork(instance, "alarm", TICK_TASK_ID, "", nextAt, "");
-  draft.touch(instance, context.now);
+  if (dueAt !== undefined) draft.addWork(instance, "alarm", TICK_TASK_ID, "", dueAt, "");
+  draft.touch(instance, now);
+}
+
+function nextTickOf(instance: TriggerInstance, now: number): number | undefined {
+  const { nextAt, queued } = instance.trigger;
+  const { schedule } = specOf(instance);
+  if (queued.length > 0 && mayRun(instance)) return now;
+  if (!schedule || nextAt === undefined || !hasStartedEnough(instance)) return nextAt;
+  const times = timesOf(schedule);
+  const coming = nextAt > now ? nextAt : times.after(times.lastUpTo(now, nextAt));
+  return Math.min(coming ?? Number.POSITIVE_INFINITY, now + WORKER_CHECK_INTERVAL);
 }

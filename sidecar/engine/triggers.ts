@@ -9,7 +9,7 @@ import { checkForm } from "./forms.js";
 import { newInstance } from "./instance.js";
 import { checkAnnotations, checkBoundedName, type Limits } from "./limits.js";
 import { KEYS } from "./lookups.js";
-import { beginSchedule, scheduledIdOf } from "./schedules.js";
+import { beginSchedule, scheduledIdOf, tick } from "./schedules.js";
 import {
   existingTrigger,
   isTrigger,
@@ -26,10 +26,14 @@ export function putTrigger(draft: Draft, { spec, declared }: PutTrigger, context
   const former = isTrigger(draft.instance) ? specOf(draft.instance) : undefined;
   const instance = draft.instance ?? newRow(draft, context);
   if (instance.trigger?.spec === text && instance.trigger.declared === declared) return true;
+  // Times that have come belong to the schedule as it was.
+  if ((instance.trigger?.nextAt ?? Number.POSITIVE_INFINITY) <= context.now) tick(draft, context);
   instance.trigger = { paused: false, running: [], queued: [], ...instance.trigger, spec: text, declared };
   instance.stall = undefined;
   writeLookups(draft, instance as TriggerInstance, context);
   if (timingOf(former) !== timingOf(spec)) beginSchedule(draft, instance as TriggerInstance, context);
+  // Another overlap policy or another workflow may let times run that were waiting.
+  if (former) tick(draft, context);
   return true;
 }
 

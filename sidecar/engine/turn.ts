@@ -20,10 +20,12 @@ import { closeUserTasks } from "./user-tasks.js";
 export function commitTurn(draft: Draft, turn: CommitTurn, context: DecisionContext): boolean {
   const instance = instanceIfCurrent(draft, turn);
   if (turn.inboxEnd !== undefined) {
-    if (!instance) return false;
-    checkWellFormed(instance, turn);
-    instance.inboxHead = turn.inboxEnd;
-    return applyTurn(draft, instance, turn, context);
+    const target = instance ?? instanceIfOnlySuspended(draft, turn);
+    if (!target) return false;
+    checkWellFormed(target, turn);
+    target.inboxHead = turn.inboxEnd;
+    // After a suspend, the history has events that the worker has not counted.
+    return applyTurn(draft, target, turn, context) && target === instance;
   }
 
   const outcome = turn.events[1]?.kind;
@@ -53,6 +55,17 @@ export function stall(draft: Draft, command: Stall, context: DecisionContext): b
 function instanceIfCurrent({ instance }: Draft, { executionId, historyLength }: TurnBase): Instance | undefined {
   const current = instance?.executionId === executionId && instance.historyLength === historyLength;
   return current && !hasEnded(instance) && !instance.suspended ? instance : undefined;
+}
+
+/**
+ * Steps that ran ahead are recorded although the instance has been suspended since, so that they do not run again.
+ * While it still is, that holds only for a turn that sets nothing new going.
+ */
+function instanceIfOnlySuspended({ instance }: Draft, turn: CommitTurn): Instance | undefined {
+  const { executionId, computedFrom, ahead = [], nextOutcome } = turn;
+  if (instance?.executionId !== executionId || hasEnded(instance)) return undefined;
+  if (instance.inboxHead !== computedFrom?.inboxHead || instance.clock !== computedFrom.clock) return undefined;
+  return nextOutcome || (ahead.length > 0 && !instance.suspended) ? instance : undefined;
 }
 
 function applyTurn(draft: Draft, instance: Instance, turn: CommitTurn, context: DecisionContext): boolean {

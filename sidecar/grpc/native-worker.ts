@@ -38,6 +38,7 @@ export function nativeProfileOf(hello: Hello, tenant: string, limits: Limits): W
       ...entities.map((name) => queueOf({ tenant, kind: "turn", name: storedNameOf(name) })),
     ]),
     steps: hello.steps === undefined ? undefined : stepsIn(hello.steps, limits),
+    commitsEarly: hello.commitsEarly,
     slots: { turn: hello.turnSlots, activity: hello.activitySlots },
     limits: new Map(
       hello.limits.map((it) => [queueOf({ tenant, kind: it.isWorkflow ? "turn" : "activity", name: it.name }), it]),
@@ -82,6 +83,7 @@ export function nativeChannel(writer: StreamWriter<ToWorker>, clock: Clock): Wor
     abort({ instanceId, executionId, taskId }) {
       if (!isOfEntity(instanceId)) send({ $case: "abort", value: { instanceId, executionId, taskId } });
     },
+    commitEarly: ({ executionId }) => send({ $case: "commitEarly", value: executionId }),
     drained: () => writer.drained(),
     dismiss: () => writer.disconnect("This worker has connected again."),
   };

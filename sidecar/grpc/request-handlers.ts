@@ -41,8 +41,8 @@ const HANDLERS: { readonly [Kind in RequestKind]: RequestHandler<Kind> } = {
   terminate: (request, operations, identity) => operations.terminate(request, identity),
   rewind: ({ instanceId, reason }, { repairs }, identity) => repairs.rewind(instanceId, reason, identity),
   fork: (request, { repairs }, identity) => repairs.fork(request, identity),
-  purge: (request, operations) => operations.purge(request),
-  purgeMatching: (filter, operations) => operations.purgeMatching(filter),
+  purge: (request, operations, identity) => operations.purge(request, identity),
+  purgeMatching: (filter, operations, identity) => operations.purgeMatching(filter, identity),
 
   api(call, operations, identity, cancellation) {
     if (!identity) throw new InvalidArgumentError("An operation of the API needs a request id.");

@@ -1,10 +1,11 @@
 import type { BulkAction, BulkResult } from "../../src/client/reports.js";
 import { PerdureError, UnavailableError } from "../../src/common/errors.js";
 import type { InstanceFilter } from "../../src/wire/gen/perdure/v1/sidecar.js";
-import type { CommandBody } from "../engine/commands.js";
-import { FINAL_STATUSES, isFinal, STATUSES } from "../engine/instance.js";
-import { type Place, searchInstances } from "../store/instance-search.js";
+import type { RequestIdentity } from "../engine/commands.js";
+import { changedSinceFound, FINAL_STATUSES, isFinal, STATUSES } from "../engine/instance.js";
+import { type Found, type Place, searchInstances } from "../store/instance-search.js";
 import { checkFilter } from "./listing.js";
+import { Checkpoint } from "./receipts.js";
 import type { RepairOperations } from "./repairs.js";
 import type { TenantAccess } from "./tenant-access.js";
 
@@ -15,6 +16,17 @@ export interface BulkRequest {
   /** Only counts. */
   readonly dryRun: boolean;
 }
+
+interface Progress {
+  /** When the first try began. What was created or ended later is left alone, so a call also ends under any load. */
+  readonly began: number;
+  /** What came of the batches before this one. */
+  readonly result: BulkResult;
+  /** Stored before it is applied, since that changes what a search would find. Empty when the call is done. */
+  readonly batch: readonly Found[];
+}
+
+type Refusal = BulkResult["refusals"][number];
 
 const BATCH = 200;
 const MAX_REFUSALS = 10;
@@ -29,47 +41,116 @@ const USUAL = {
   purge: FINAL_STATUSES,
 } as const;
 
-/** Oldest first, and only those that were there when it began, so that it ends under any load. */
+/** Oldest first. Tries of one request may overlap or break off anywhere: each instance is acted on and counted once. */
 export async function applyToMatching(
   access: TenantAccess,
   repairs: RepairOperations,
-  request: BulkRequest,
+  bulk: BulkRequest,
+  request: RequestIdentity,
 ): Promise<BulkResult> {
-  const { action, reason, dryRun } = request;
-  const filter = checkFilter(request.filter);
-  const createdTo = Math.min(filter.createdTo ?? Number.POSITIVE_INFINITY, access.currentEpoch().context.clock.now());
-  const search = {
-    ...filter,
-    statuses: filter.statuses.length > 0 ? filter.statuses : USUAL[action],
-    createdTo,
-    oldestFirst: true,
-  };
-  const result: BulkResult = { matched: 0, refused: 0, refusals: [] };
+  const call = new BulkCall(access, repairs, bulk);
+  const now = access.currentEpoch().context.clock.now();
+  if (bulk.dryRun) return { matched: await call.count(now), refused: 0, refusals: [] };
 
-  const applyTo = async (instanceId: string, executionId: string): Promise<void> => {
-    try {
-      if (action === "rewind") await repairs.rewind(instanceId, reason);
-      else await access.submit(access.keyOf(instanceId), commandFor(action, executionId, reason));
-    } catch (error) {
-      if (!(error instanceof PerdureError) || error instanceof UnavailableError) throw error;
-      if (result.refused++ < MAX_REFUSALS) result.refusals.push({ instanceId, reason: error.message });
-    }
-  };
-  for (let after: Place | undefined; ; ) {
-    const found = await access.read(({ context }) =>
-      searchInstances(context.store.database, access.tenant, search, after, BATCH),
-    );
-    result.matched += found.length;
-    // One rewind at a time, since a parent's takes its failed children along.
-    if (!dryRun && action === "rewind")
-      for (const { instanceId, executionId } of found) await applyTo(instanceId, executionId);
-    else if (!dryRun) await Promise.all(found.map(({ instanceId, executionId }) => applyTo(instanceId, executionId)));
-    if (found.length < BATCH) return result;
-    after = found.at(-1);
+  const checkpoint = await Checkpoint.open<Progress>(access, request, bulk, {
+    began: now,
+    result: { matched: 0, refused: 0, refusals: [] },
+    batch: await call.find(now, undefined),
+  });
+  for (;;) {
+    const { began, result, batch } = checkpoint.state;
+    if (batch.length === 0) return result;
+    const refusals = await call.applyToAll(batch, checkpoint.requestId);
+    await checkpoint.advance({
+      began,
+      result: {
+        matched: result.matched + batch.length,
+        refused: result.refused + refusals.length,
+        refusals: [...result.refusals, ...refusals].slice(0, MAX_REFUSALS),
+      },
+      batch: batch.length < BATCH ? [] : await call.find(began, batch.at(-1)),
+    });
   }
 }
 
-function commandFor(type: Exclude<BulkAction, "rewind">, executionId: string, reason: string | undefined): CommandBody {
-  if (type === "purge") return { type, recursive: false, executionId };
-  return type === "terminate" ? { type, recursive: false, output: JSON.stringify(reason ?? null) } : { type, reason };
+class BulkCall {
+  readonly #access: TenantAccess;
+  readonly #repairs: RepairOperations;
+  readonly #bulk: BulkRequest;
+  readonly #filter: InstanceFilter;
+
+  constructor(access: TenantAccess, repairs: RepairOperations, bulk: BulkRequest) {
+    this.#access = access;
+    this.#repairs = repairs;
+    this.#bulk = bulk;
+    this.#filter = checkFilter(bulk.filter);
+  }
+
+  find(began: number, after: Place | undefined): Promise<Found[]> {
+    const { statuses, createdTo = began } = this.#filter;
+    const search = {
+      ...this.#filter,
+      statuses: statuses.length > 0 ? statuses : USUAL[this.#bulk.action],
+      createdTo: Math.min(createdTo, began),
+      notEndedAfter: began,
+      oldestFirst: true,
+    };
+    return this.#access.read(({ context }) =>
+      searchInstances(context.store.database, this.#access.tenant, search, after, BATCH),
+    );
+  }
+
+  async count(began: number): Promise<number> {
+    let count = 0;
+    for (let after: Place | undefined; ; ) {
+      const batch = await this.find(began, after);
+      count += batch.length;
+      if (batch.length < BATCH) return count;
+      after = batch.at(-1);
+    }
+  }
+
+  async applyToAll(batch: readonly Found[], requestId: string): Promise<Refusal[]> {
+    const attempt = async (found: Found): Promise<Refusal[]> => {
+      try {
+        await this.#applyTo(found, { id: requestId, firstTry: false, targetCreatedAt: found.createdAt });
+        return [];
+      } catch (error) {
+        if (!(error instanceof PerdureError) || error instanceof UnavailableError) throw error;
+        return [{ instanceId: found.instanceId, reason: error.message }];
+      }
+    };
+    if (this.#bulk.action !== "rewind") return (await Promise.all(batch.map(attempt))).flat();
+    // One rewind at a time, since a parent's takes its failed children along.
+    const refusals: Refusal[] = [];
+    for (const found of batch) refusals.push(...(await attempt(found)));
+    return refusals;
+  }
+
+  #applyTo(found: Found, request: RequestIdentity): Promise<unknown> {
+    const { action: type, reason } = this.#bulk;
+    if (type === "purge") return this.#purge(found);
+    if (type === "rewind") return this.#rewind(found, request);
+    const body =
+      type === "terminate" ? { type, recursive: false, output: JSON.stringify(reason ?? null) } : { type, reason };
+    return this.#access.submit(this.#access.keyOf(found.instanceId), body, request);
+  }
+
+  /** It needs no request id: an instance that is gone counts as purged. */
+  async #purge({ instanceId, executionId, createdAt }: Found): Promise<void> {
+    const body = { type: "purge", recursive: false, executionId } as const;
+    const { instance } = await this.#access.submit(this.#access.keyOf(instanceId), body);
+    if (instance?.createdAt === createdAt) throw changedSinceFound(instanceId);
+  }
+
+  /** One that has been rewound since it was found, such as with its parent, counts as done. */
+  async #rewind({ instanceId, executionId, createdAt }: Found, request: RequestIdentity): Promise<void> {
+    try {
+      await this.#repairs.rewind(instanceId, this.#bulk.reason, request, executionId);
+    } catch (error) {
+      const key = this.#access.keyOf(instanceId);
+      const instance = await this.#access.read(({ context }) => context.store.instances.loadOne(key));
+      if (instance?.createdAt !== createdAt || instance.executionId === executionId) throw error;
+    }
+  }
 }

@@ -8,8 +8,10 @@ import { declareTriggers, unknownDefinition } from "../definitions/published.js"
 import type { RequestIdentity } from "../engine/commands.js";
 import { isFinal, STATUSES } from "../engine/instance.js";
 import { checkBoundedName } from "../engine/limits.js";
+import type { AuditAction } from "../store/audit-store.js";
 import { type DefinitionRow, type DefinitionStore, DRAFT, type VersionRow } from "../store/definition-store.js";
 import { searchInstances } from "../store/instance-search.js";
+import { changeOnce, earlierChange } from "./receipts.js";
 import type { TenantAccess } from "./tenant-access.js";
 import type { WatchOperations } from "./watching.js";
 
@@ -86,23 +88,44 @@ export class DefinitionOperations {
   /** A draft may have faults. */
   async saveDraft(name: string, { source, replaces }: Edit, request: RequestIdentity): Promise<DefinitionFault[]> {
     const former = replaces === undefined ? undefined : Buffer.from(replaces);
-    if (!(await this.#use((store) => store.saveDraft(this.#rowOf(name, source, request), former)))) {
-      throw new InvalidStateError(`Another draft of ${quote(name)} has been saved meanwhile.`);
-    }
-    await this.#access.audit({ action: "saveDraft", target: name });
+    const row = this.#rowOf(name, source, request);
+    await this.#change(
+      request,
+      () => ({ action: "saveDraft", target: name }),
+      async (store) => {
+        if (await store.saveDraft(row, former)) return;
+        throw new InvalidStateError(`Another draft of ${quote(name)} has been saved meanwhile.`);
+      },
+    );
     return (await this.check(source, name)).faults;
   }
 
-  async deleteDraft(name: string): Promise<void> {
+  async deleteDraft(name: string, request: RequestIdentity): Promise<void> {
     checkName("The definition's name", name);
-    if (!(await this.#use((store, tenant) => store.deleteDraft(tenant, name)))) throw unknownDefinition(name, DRAFT);
-    await this.#access.audit({ action: "deleteDraft", target: name });
+    await this.#change(
+      request,
+      () => ({ action: "deleteDraft", target: name }),
+      async (store) => {
+        if (!(await store.deleteDraft(this.#access.tenant, name))) throw unknownDefinition(name, DRAFT);
+      },
+    );
   }
 
   /** Gives the new version's number. Without a source, it publishes the draft. */
   async publish(name: string, given: string | undefined, request: RequestIdentity): Promise<number> {
-    const repeated = (await this.#versionsOf(name)).find(({ id }) => id === request.id);
-    if (repeated) return repeated.version;
+    const earlier = await earlierChange<number>(this.#access, request);
+    const version = earlier?.result ?? (await this.#publish(name, given, request));
+    await this.#changed?.();
+    return version;
+  }
+
+  /** With all its versions and triggers. */
+  async delete(name: string, request: RequestIdentity): Promise<void> {
+    if (!(await earlierChange(this.#access, request))) await this.#delete(name, request);
+    await this.#changed?.();
+  }
+
+  async #publish(name: string, given: string | undefined, request: RequestIdentity): Promise<number> {
     const source = given ?? (await this.get(name, DRAFT)).source;
     const row = this.#rowOf(name, source, request);
     const { faults } = await this.check(source, name);
@@ -111,15 +134,15 @@ export class DefinitionOperations {
       throw new AlreadyExistsError(`A worker has registered a workflow named ${quote(name)}. Choose another name.`);
     }
 
-    const version = await this.#addVersion(row);
-    await this.#use((store, tenant) => store.deleteDraft(tenant, name, row.body));
-    await this.#access.audit({ action: "publishDefinition", target: `${name} ${version}` });
-    await this.#changed?.();
-    return version;
+    const auditActionOf = (version: number) => ({ action: "publishDefinition", target: `${name} ${version}` });
+    return this.#change(request, auditActionOf, async (store) => {
+      const version = await addVersion(store, row);
+      await store.deleteDraft(row.tenant, name, row.body);
+      return version;
+    });
   }
 
-  /** With all its versions and triggers. */
-  async delete(name: string, request: RequestIdentity): Promise<void> {
+  async #delete(name: string, request: RequestIdentity): Promise<void> {
     const latest = (await this.#versionsOf(name)).at(-1);
     if (!latest) throw unknownDefinition(name);
     if (latest.version !== DRAFT) {
@@ -128,9 +151,21 @@ export class DefinitionOperations {
       const created_at = Math.max(Math.floor(epoch.context.clock.now()), latest.created_at + 1);
       await declareTriggers(epoch, { ...latest, id: request.id, created_at }, undefined);
     }
-    await this.#use((store, tenant) => store.delete(tenant, name));
-    await this.#access.audit({ action: "deleteDefinition", target: name });
-    await this.#changed?.();
+    await this.#change(
+      request,
+      () => ({ action: "deleteDefinition", target: name }),
+      (store) => store.delete(this.#access.tenant, name),
+    );
+  }
+
+  async #change<Result>(
+    request: RequestIdentity,
+    auditActionOf: (result: Result) => AuditAction,
+    change: (store: DefinitionStore) => Promise<Result>,
+  ): Promise<Result> {
+    const { result, isRepeat } = await changeOnce(this.#access, request, ({ definitions }) => change(definitions));
+    if (!isRepeat) await this.#access.audit(auditActionOf(result));
+    return result;
   }
 
   async #checkIdle(name: string): Promise<void> {
@@ -142,20 +177,6 @@ export class DefinitionOperations {
     throw new InvalidStateError(
       `Cannot delete ${quote(name)} while it has instances that have not ended, such as ${quote(live.instanceId)}.`,
     );
-  }
-
-  /** Concurrent publications each get a number. A higher number has a later time, whatever the sidecars' clocks say. */
-  async #addVersion(row: DefinitionRow): Promise<number> {
-    for (;;) {
-      const versions = await this.#versionsOf(row.name);
-      const [own, last] = [versions.find(({ id }) => id === row.id), versions.at(-1)];
-      if (own) return own.version;
-      const next = {
-        version: (last?.version ?? 0) + 1,
-        created_at: Math.max(row.created_at, (last?.created_at ?? 0) + 1),
-      };
-      if (await this.#use((store) => store.publish({ ...row, ...next }))) return next.version;
-    }
   }
 
   #rowOf(name: string, source: string, { id }: RequestIdentity): DefinitionRow {
@@ -183,6 +204,18 @@ export class DefinitionOperations {
 
   #use<T>(use: (store: DefinitionStore, tenant: string) => Promise<T>): Promise<T> {
     return this.#access.read(async ({ context }) => use(context.store.definitions, this.#access.tenant));
+  }
+}
+
+/** Concurrent publications each get a number. A higher number has a later time, whatever the sidecars' clocks say. */
+async function addVersion(store: DefinitionStore, row: DefinitionRow): Promise<number> {
+  for (;;) {
+    const last = (await store.versions(row.tenant, row.name)).at(-1);
+    const next = {
+      version: (last?.version ?? 0) + 1,
+      created_at: Math.max(row.created_at, (last?.created_at ?? 0) + 1),
+    };
+    if (await store.publish({ ...row, ...next })) return next.version;
   }
 }
 

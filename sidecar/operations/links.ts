@@ -4,10 +4,11 @@ import type { RequestIdentity } from "../engine/commands.js";
 import type { InstanceKey } from "../engine/instance.js";
 import { checkUsable, LinkRefusal } from "../engine/links.js";
 import { KEYS } from "../engine/lookups.js";
+import { LINK_REQUESTS } from "../engine/requests.js";
 import { tokenIn } from "../runtime/link-tokens.js";
 import type { TenantAccess } from "./tenant-access.js";
 
-/** What can be done with a resume link. Each call throws `LinkRefusal`, or gives the instance's id. */
+/** What can be done with a resume link. Each call throws `LinkRefusal`, or gives the instance's id. A repeat gives none. */
 export class LinkOperations {
   readonly #access: TenantAccess;
 
@@ -25,16 +26,24 @@ export class LinkOperations {
     });
   }
 
-  use(url: string, payload: string | undefined, request?: RequestIdentity): Promise<string> {
+  async use(url: string, payload: string | undefined, request?: RequestIdentity): Promise<string | undefined> {
+    if (await this.#isRepeat(request)) return undefined;
     return this.#attempt("useLink", url, (key, link) =>
       this.#access.submit(key, { type: "useLink", link, payload: payload ?? "null" }, request),
     );
   }
 
-  revoke(url: string, request: RequestIdentity): Promise<string> {
+  async revoke(url: string, request: RequestIdentity): Promise<string | undefined> {
+    if (await this.#isRepeat(request)) return undefined;
     return this.#attempt("revokeLink", url, (key, link) =>
       this.#access.submit(key, { type: "revokeLink", link }, request),
     );
+  }
+
+  /** Asked first, since the link may have gone with its execution after an earlier try. */
+  async #isRepeat(request: RequestIdentity | undefined): Promise<boolean> {
+    if (!request || request.firstTry) return false;
+    return this.#access.hasApplied({ instanceId: LINK_REQUESTS }, request.id);
   }
 
   async #attempt(

@@ -36,6 +36,7 @@ import { checkFilter, listInstances } from "./listing.js";
 import { MessageOperations } from "./messaging.js";
 import { MonitoringOperations } from "./monitoring.js";
 import { publish } from "./publishing.js";
+import { purgeOne } from "./purging.js";
 import { type Attempt, once } from "./receipts.js";
 import { RepairOperations } from "./repairs.js";
 import { blockedReasonOf, stateOf } from "./states.js";
@@ -152,8 +153,8 @@ export class Operations {
     return publish(this.#access, publication);
   }
 
-  applyToMatching(request: BulkRequest): Promise<BulkResult> {
-    return applyToMatching(this.#access, this.repairs, request);
+  applyToMatching(bulk: BulkRequest, request: RequestIdentity): Promise<BulkResult> {
+    return applyToMatching(this.#access, this.repairs, bulk, request);
   }
 
   once<Reply>(attempt: Attempt<Reply>): Promise<Reply> {
@@ -184,15 +185,18 @@ export class Operations {
   }
 
   /** Gives the number of instances purged. */
-  async purge({ instanceId, recursive }: PurgeRequest): Promise<number> {
-    return (await this.#submit(instanceId, { type: "purge", recursive }, undefined)).affected;
+  purge(purge: PurgeRequest, request?: RequestIdentity): Promise<number> {
+    return purgeOne(this.#access, purge, request);
   }
 
-  async purgeMatching(filter: InstanceFilter): Promise<number> {
+  async purgeMatching(filter: InstanceFilter, request?: RequestIdentity): Promise<number> {
     if (filter.statuses.some((status) => !isFinal(status))) {
       throw new InvalidArgumentError("Only instances that have ended can be purged.");
     }
-    return this.#access.purgeMatching(checkFilter(filter));
+    if (!request) return this.#access.purgeMatching(checkFilter(filter));
+    const bulk = { action: "purge", filter, reason: undefined, dryRun: false } as const;
+    const { matched, refused } = await this.applyToMatching(bulk, request);
+    return matched - refused;
   }
 
   async list(request: ListRequest): Promise<InstancePage> {

@@ -12,7 +12,7 @@ import type { Event, ExecutionStarted } from "../../src/wire/gen/perdure/v1/hist
 import type { ForkRequest } from "../../src/wire/gen/perdure/v1/sidecar.js";
 import type { Instance } from "../../src/wire/gen/perdure/v1/storage.js";
 import type { RequestIdentity, Reset } from "../engine/commands.js";
-import { hasEnded, type InstanceKey, statusOf, unknownInstance } from "../engine/instance.js";
+import { changedSinceFound, hasEnded, type InstanceKey, statusOf, unknownInstance } from "../engine/instance.js";
 import { StalePlanError } from "../engine/reset.js";
 import { type ResetPoint, resetPointAtTask, resetPointBeforeFailure } from "../engine/reset-points.js";
 import type { Store } from "../store/store.js";
@@ -28,13 +28,22 @@ export class RepairOperations {
     this.#access = access;
   }
 
-  async rewind(instanceId: string, reason: string | undefined, request?: RequestIdentity): Promise<void> {
+  /** With `executionId`, it refuses to rewind any other execution. */
+  async rewind(
+    instanceId: string,
+    reason: string | undefined,
+    request?: RequestIdentity,
+    executionId?: string,
+  ): Promise<void> {
     const key = this.#access.keyOf(instanceId);
     for (let plans = 1; ; plans++) {
       try {
         const body = await this.#access.read(async ({ context: { store } }) => {
+          // Read first, so that what another try of this request has done is never taken for a reason to refuse.
+          const instance = await load(store, key);
           if (request && (await store.instances.appliedAmong([{ ...key, requestId: request.id }])).length > 0) return;
-          return planRewind(store, await load(store, key), reason && boundText(reason), new Set([instanceId]));
+          if (executionId !== undefined && executionId !== instance.executionId) throw changedSinceFound(instanceId);
+          return planRewind(store, instance, reason && boundText(reason), new Set([instanceId]));
         });
         return void (body && (await this.#access.submit(key, body, request)));
       } catch (error) {
@@ -45,6 +54,8 @@ export class RepairOperations {
 
   async fork(fork: ForkRequest, request?: RequestIdentity): Promise<void> {
     const [source, target] = [this.#access.keyOf(fork.instanceId), this.#access.keyOf(fork.newInstanceId)];
+    // The source may have changed or gone since.
+    if (request?.firstTry === false && (await this.#access.hasApplied(target, request.id))) return;
     const body = await this.#access.read(async ({ context: { store, newId } }) =>
       planFork(store, await load(store, source), fork, newId()),
     );

@@ -61,6 +61,11 @@ export class TenantAccess {
     );
   }
 
+  async hasApplied({ instanceId }: { instanceId: string }, requestId: string): Promise<boolean> {
+    const request = { tenant: this.tenant, instanceId, requestId: checkName("The request id", requestId) };
+    return (await this.read(({ context }) => context.store.instances.appliedAmong([request]))).length > 0;
+  }
+
   /** Audits an action that is not a command to an instance. Resolves once the entry is stored. */
   async audit(
     auditAction: AuditAction,

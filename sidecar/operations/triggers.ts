@@ -9,9 +9,10 @@ import type { Hello } from "../../src/wire/gen/perdure/v1/sidecar.js";
 import type { Instance } from "../../src/wire/gen/perdure/v1/storage.js";
 import type { RequestIdentity } from "../engine/commands.js";
 import type { ExternalCommandBody } from "../engine/external-commands.js";
-import { type InstanceKey, keyOf } from "../engine/instance.js";
+import { type InstanceKey, keyOf, newInstance } from "../engine/instance.js";
 import type { Limits } from "../engine/limits.js";
 import { KEYS } from "../engine/lookups.js";
+import { firstQueueOf, hasStartedEnough, MAX_UNSERVED_RUNS, scheduleFaultOf } from "../engine/schedules.js";
 import {
   DECLARATION_PREFIX,
   isTrigger,
@@ -22,6 +23,7 @@ import {
   unknownTrigger,
 } from "../engine/trigger-keys.js";
 import { checkTrigger } from "../engine/triggers.js";
+import { describeWork, queueOf } from "../engine/work.js";
 import type { Committed } from "../runtime/committer.js";
 import type { Epoch } from "../runtime/epoch.js";
 import { searchIds } from "../store/instance-search.js";
@@ -55,10 +57,23 @@ export class TriggerOperations {
     const shape = spec.http && shapeOf(spec.http);
     const routes = shape === undefined ? [] : await this.#httpTriggers();
     const rival = routes.find((other) => other.id !== id && other.spec.http && shapeOf(other.spec.http) === shape);
-    if (rival) throw new AlreadyExistsError(`The trigger ${quote(rival.id)} already has this method and path.`);
+    if (rival && !(await this.#access.hasApplied(this.#keyOf(id), request.id))) {
+      throw new AlreadyExistsError(`The trigger ${quote(rival.id)} already has this method and path.`);
+    }
     const { instance } = await this.change(id, { type: "putTrigger", spec, declared: false }, request);
     if (isTrigger(instance)) return instance;
-    throw unknownTrigger(id);
+    // It was stored, and has been deleted since.
+    const trigger = { spec: JSON.stringify(spec), paused: false, declared: false, running: [], queued: [] };
+    return { ...newInstance(this.#keyOf(id), "", this.#access.currentEpoch().context.clock.now()), trigger };
+  }
+
+  /** Why it starts nothing, or why what it starts does not run. */
+  blockedReasonOf(instance: TriggerInstance): string | undefined {
+    const queue = firstQueueOf(instance);
+    if (this.#access.currentEpoch().context.isServed(queueOf(queue))) return scheduleFaultOf(instance);
+    const unserved = `No connected worker has registered ${describeWork(queue)}.`;
+    if (!hasStartedEnough(instance)) return [unserved, scheduleFaultOf(instance) ?? []].flat().join(" ");
+    return `${unserved} The schedule has started ${MAX_UNSERVED_RUNS} runs meanwhile, and starts no more until one has.`;
   }
 
   change(id: string, body: ExternalCommandBody, request?: RequestIdentity): Promise<Committed> {

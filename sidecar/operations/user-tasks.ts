@@ -90,6 +90,7 @@ export class UserTaskOperations {
     { data: value, isFromForm, user: named }: Submission,
     request: RequestIdentity,
   ): Promise<string> {
+    if (await this.#hasStarted(id, request)) return request.id;
     const task = await this.get(id, "doTask");
     const { instanceId, schema, status } = task;
     const user = this.#actingUser(task, named);
@@ -107,6 +108,14 @@ export class UserTaskOperations {
     const triggerId = id.slice(START_FORM_PREFIX.length);
     await this.#triggers.fire({ id: triggerId, spec: specOf(await this.#triggers.get(triggerId)) }, data, request);
     return request.id;
+  }
+
+  /** Whether an earlier try has started a workflow by this form, which may have been paused or deleted since. */
+  async #hasStarted(id: string, request: RequestIdentity): Promise<boolean> {
+    if (request.firstTry || !id.startsWith(START_FORM_PREFIX)) return false;
+    const key = this.#access.keyOf(request.id);
+    const instance = await this.#access.read(({ context }) => context.store.instances.loadOne(key));
+    return instance?.startRequestId === request.id && START_FORM_PREFIX + instance.annotations?.trigger?.id === id;
   }
 
   /** The assignees whose tasks are the caller's own, or `undefined` if it has this right to all. */

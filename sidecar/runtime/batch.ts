@@ -3,7 +3,7 @@ import type { Command, CommandBody, DecisionContext } from "../engine/commands.j
 import { decide } from "../engine/decide.js";
 import { Draft } from "../engine/draft.js";
 import { type InstanceKey, keyOf } from "../engine/instance.js";
-import { type InstanceStore, type RequestKey, requestKeyOf } from "../store/instance-store.js";
+import { type InstanceStore, type RequestKey, requestKeyOf, storedRequestOf } from "../store/instance-store.js";
 import type { Context } from "./context.js";
 import type { InstanceCache } from "./instance-cache.js";
 import { newLink } from "./link-tokens.js";
@@ -13,6 +13,8 @@ export interface CommandResult {
   readonly command: Command;
   draft?: Draft;
   applied: boolean;
+  /** Its request had been applied before, so it was not decided again. */
+  isRepeat: boolean;
   /** How many instances it took effect on: more than one if it was recursive. */
   affected: number;
   refusal?: PerdureError;
@@ -74,7 +76,9 @@ export class Batch {
   }
 
   async decide(commands: readonly Command[]): Promise<CommandResult[]> {
-    const results = commands.map((command): CommandResult => ({ command, applied: false, affected: 0 }));
+    const results = commands.map(
+      (command): CommandResult => ({ command, applied: false, isRepeat: false, affected: 0 }),
+    );
     let wave = results.map((root): Message => {
       const { tenant, instanceId, body, request } = root.command;
       return { tenant, instanceId, body, request, root, to: "root" };
@@ -111,8 +115,9 @@ export class Batch {
 
   async #loadRequests(wave: readonly Message[]): Promise<void> {
     const doubtful: RequestKey[] = [];
-    for (const { tenant, instanceId, request } of wave) {
-      if (request && !(request.firstTry && this.#cache)) doubtful.push({ tenant, instanceId, requestId: request.id });
+    for (const message of wave) {
+      const { request } = message;
+      if (request && !(request.firstTry && this.#cache)) doubtful.push(storedRequestOf(message, request.id));
     }
     if (doubtful.length === 0) return;
     for (const key of await this.#store.appliedAmong(doubtful)) this.#appliedRequests.add(key);
@@ -136,14 +141,19 @@ export class Batch {
     const draft = this.#drafts.get(key) ?? this.#add(key, new Draft(message, undefined));
     if (to === "root") root.draft = draft;
     if (to === "child" && draft.instance?.ancestorId !== message.parentId) return;
-    if (request && this.#appliedRequests.has(requestKeyOf({ tenant, instanceId, requestId: request.id }))) return;
+    if (request && this.#appliedRequests.has(requestKeyOf(storedRequestOf(message, request.id)))) {
+      root.isRepeat = true;
+      return;
+    }
 
     const known = draft.requestsApplied.length;
     const applied = decide(draft, message, this.#decisionContext);
     for (const { id } of draft.requestsApplied.slice(known)) {
-      this.#appliedRequests.add(requestKeyOf({ tenant, instanceId, requestId: id }));
+      this.#appliedRequests.add(requestKeyOf(storedRequestOf(message, id)));
     }
     if (to === "root") root.applied = applied;
+    // The request of a start is kept in its instance's row.
+    if (request && !applied && draft.instance?.startRequestId === request.id) root.isRepeat ||= body.type === "start";
     if (applied && body === root.command.body) root.affected++;
     if (applied && body.type === "start" && body.parent) this.#noteChild(tenant, body.parent.instanceId, instanceId);
   }

@@ -12,6 +12,8 @@ import type { InstanceCache } from "./instance-cache.js";
 
 export interface Committed {
   readonly applied: boolean;
+  /** Its request had been applied before, so this time it changed nothing. */
+  readonly isRepeat: boolean;
   readonly affected: number;
   /** As the whole commit left it. */
   readonly instance: Instance | undefined;
@@ -161,9 +163,9 @@ export class Committer {
 
   #announce(entries: readonly Entry[], results: readonly CommandResult[], drafts: readonly Draft[]): void {
     for (const draft of drafts) this.#cache.committed(draft);
-    for (const [index, { applied, affected, draft, refusal }] of results.entries()) {
+    for (const [index, { applied, isRepeat, affected, draft, refusal }] of results.entries()) {
       if (refusal) entries[index]?.reject(refusal);
-      else entries[index]?.resolve({ applied, affected, instance: draft?.instance });
+      else entries[index]?.resolve({ applied, isRepeat, affected, instance: draft?.instance });
     }
     if (!this.#context.lifetime.isOver) this.#listener.committed(drafts);
   }

@@ -10,6 +10,7 @@ import type { Backlog } from "./backlog.js";
 import type { Committed, Committer } from "./committer.js";
 import type { Context } from "./context.js";
 import type { Dispatcher } from "./dispatcher.js";
+import type { EarlyCommits } from "./early-commits.js";
 import type { Peers } from "./peers.js";
 import { keepFor } from "./placement.js";
 import type { Queries } from "./queries.js";
@@ -25,6 +26,7 @@ export interface DeliveryParts {
   readonly peers: Peers;
   readonly queries: Queries;
   readonly backlog: Backlog;
+  readonly earlyCommits: EarlyCommits;
 }
 
 export type TurnDecisions = Omit<CommitTurn, "type" | keyof TurnBase | "events" | "inboxEnd">;
@@ -78,7 +80,15 @@ export class Deliveries {
       const body: CommandBody =
         "results" in answer
           ? { type: "batch", executionId, historyLength, operations, ...answer }
-          : { type: "turn", executionId, historyLength, events, inboxEnd, ...answer };
+          : {
+              type: "turn",
+              executionId,
+              historyLength,
+              events,
+              inboxEnd,
+              computedFrom: workflowTask.instance,
+              ...answer,
+            };
       const { version, sdkRevision } = claimed.work;
       const { applied, instance } = await this.#submit(turn, body);
       claimed.work.losses = 0;
@@ -170,6 +180,7 @@ export class Deliveries {
     if (workflowTask === "overtaken") return this.#parts.dispatcher.release(claimed);
     claimed.workflowTask = workflowTask;
     worker.channel.sendTurn(claimed.work, workflowTask);
+    this.#parts.earlyCommits.turnSent(claimed);
   }
 
   async #sendLargeActivity(claimed: ClaimedWork, worker: WorkerConnection): Promise<void> {

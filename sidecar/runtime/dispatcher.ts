@@ -20,6 +20,8 @@ export interface DispatcherParts {
   deliver(claimed: ClaimedWork, worker: WorkerConnection): void;
   /** A turn has come from the store, and not from a commit of this sidecar. */
   turnClaimed(turn: Work): void;
+  /** Whether this work is still of use although its row has gone. */
+  mayStillCommit(claimed: ClaimedWork): Promise<boolean>;
   /** Work that counted against these limits is gone. */
   leftGates(gates: Gates): void;
 }
@@ -55,6 +57,10 @@ export class Dispatcher implements WorkConsumer {
   /** Each claim is a commit, so it waits until it can take much at once. */
   capacity(queue: string): number {
     return this.#readyQueues.lengthOf(queue) > PREFETCH / 2 ? 0 : this.room(queue);
+  }
+
+  find(key: string): ClaimedWork | undefined {
+    return this.#claimed.get(key);
   }
 
   accept(works: readonly Work[]): void {
@@ -145,6 +151,7 @@ export class Dispatcher implements WorkConsumer {
     );
     const gone = await this.#context.store.work.goneAmong(doubtful.map(({ work }) => work));
     for (const claimed of doubtful) {
+      if (gone.has(claimed.key) && (await this.#parts.mayStillCommit(claimed))) continue;
       if (!gone.has(claimed.key) || this.#claimed.get(claimed.key) !== claimed) continue;
       if (claimed.work.kind === "activity" || claimed.worker) this.#drop(claimed);
     }

@@ -16,6 +16,7 @@ import { Committer } from "./committer.js";
 import type { Context } from "./context.js";
 import { Deliveries } from "./deliveries.js";
 import { Dispatcher } from "./dispatcher.js";
+import { EarlyCommits } from "./early-commits.js";
 import type { Environment } from "./environment.js";
 import { InstanceCache } from "./instance-cache.js";
 import { Lifetime } from "./lifetime.js";
@@ -53,6 +54,7 @@ export class Epoch {
   readonly #dispatcher: Dispatcher;
   readonly #admission: AdmissionController;
   readonly #membership: Membership;
+  readonly #earlyCommits: EarlyCommits;
   readonly #deletedWorkCheck = new CoalescingJob(() => this.#dispatcher.dropDeleted());
 
   constructor(store: Store, settings: Settings, environment: Environment) {
@@ -91,6 +93,11 @@ export class Epoch {
         peers.notify({ about: "queue", key: queue });
       },
     });
+    const earlyCommits: EarlyCommits = new EarlyCommits(context, {
+      registry,
+      peers,
+      claimed: (key) => dispatcher.find(key),
+    });
     const dispatcher: Dispatcher = new Dispatcher(context, {
       registry,
       affinity,
@@ -99,6 +106,7 @@ export class Epoch {
       deliver: (claimed, worker) => deliveries.deliver(claimed, worker),
       // Another sidecar has run it since, perhaps.
       turnClaimed: (turn) => shared && cache.forget(keyOf(turn)),
+      mayStillCommit: (claimed) => earlyCommits.mayStillCommit(claimed),
       leftGates: (gates) => admission.changed(gates),
     });
     this.audit = new AuditLog(context);
@@ -107,6 +115,7 @@ export class Epoch {
         placeWork(drafts, context, peers, (queue) => (backlog.isCrowded(queue) ? 0 : dispatcher.room(queue))),
       committed: (drafts) => {
         dispatcher.committed(drafts);
+        earlyCommits.committed(drafts);
         waiters.committed(drafts);
         changes.committed(drafts);
         admission.committed(drafts);
@@ -114,7 +123,7 @@ export class Epoch {
     });
     const timers = new Timers(context, committer, () => backlog.checkAll());
     const workflowTasks = new WorkflowTaskBuilder(context, cache, reads);
-    const queries = new Queries(context, dispatcher, committer);
+    const queries = new Queries(context, dispatcher, committer, earlyCommits);
     const deliveries = new Deliveries(context, {
       dispatcher,
       committer,
@@ -123,6 +132,7 @@ export class Epoch {
       peers,
       queries,
       backlog,
+      earlyCommits,
     });
     const membership = new Membership(context, {
       peers,
@@ -154,6 +164,7 @@ export class Epoch {
     this.#backlog = backlog;
     this.#dispatcher = dispatcher;
     this.#membership = membership;
+    this.#earlyCommits = earlyCommits;
   }
 
   async start(formerIds: readonly string[]): Promise<void> {
@@ -167,6 +178,7 @@ export class Epoch {
       if (shared) await this.#deletedWorkCheck.run();
       await this.#backlog.scan();
       await this.#admission.sweep();
+      await this.#earlyCommits.poll();
     });
     startRetention(this.context, this.committer);
   }
@@ -189,6 +201,7 @@ export class Epoch {
     else if (about === "instance") this.waiters.read(key);
     else if (about === "list") this.changes.notify(key);
     else if (about === "dropped") lifetime.dependOn(this.#deletedWorkCheck.run());
+    else if (about === "turn") this.#earlyCommits.requestHere(key);
     else if (about === "gate") this.#admission.lookIfServed(key);
     else if (about === "leases") this.#membership.refresh();
   }

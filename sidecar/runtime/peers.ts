@@ -6,9 +6,9 @@ import type { Context } from "./context.js";
 export interface Hint {
   /**
    * A queue has work; some queue has; an instance has news for its waiters; work was dropped; a gate needs a look;
-   * the sidecars have changed; a list of instances or of user tasks has.
+   * the sidecars have changed; a list of instances or of user tasks has; a turn should be committed early.
    */
-  readonly about: "queue" | "work" | "instance" | "dropped" | "gate" | "leases" | "list";
+  readonly about: "queue" | "work" | "instance" | "dropped" | "gate" | "leases" | "list" | "turn";
   readonly key?: string;
 }
 

@@ -6,6 +6,7 @@ import type { WorkKey } from "../engine/work.js";
 import type { Committer } from "./committer.js";
 import type { Context } from "./context.js";
 import type { Dispatcher } from "./dispatcher.js";
+import type { EarlyCommits } from "./early-commits.js";
 import type { ClaimedWork, WorkerConnection } from "./worker-connection.js";
 
 const FIRST_PAUSE = 5;
@@ -16,11 +17,13 @@ export class Queries {
   readonly #context: Context;
   readonly #dispatcher: Dispatcher;
   readonly #committer: Committer;
+  readonly #earlyCommits: EarlyCommits;
 
-  constructor(context: Context, dispatcher: Dispatcher, committer: Committer) {
+  constructor(context: Context, dispatcher: Dispatcher, committer: Committer, earlyCommits: EarlyCommits) {
     this.#context = context;
     this.#dispatcher = dispatcher;
     this.#committer = committer;
+    this.#earlyCommits = earlyCommits;
   }
 
   async deliver(claimed: ClaimedWork, worker: WorkerConnection): Promise<void> {
@@ -32,6 +35,7 @@ export class Queries {
     if (!query || !instance) return this.fail(claimed, `Instance ${quote(work.instanceId)} has been purged.`);
     if (!worker.draining && !lagsBehind(instance, query))
       return worker.channel.sendQuery?.(work.executionId, query, instance);
+    if (lagsBehind(instance, query)) this.#earlyCommits.request(instance);
     work.dueAt = clock.now() + Math.min(FIRST_PAUSE * 2 ** work.stalls++, MAX_PAUSE);
     this.#dispatcher.release(claimed);
   }

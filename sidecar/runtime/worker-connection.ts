@@ -43,6 +43,8 @@ export interface WorkerChannel {
   sendQuery?(id: string, query: Query, instance: Instance): void;
   /** Nobody wants the outcome of this work any more. The worker still answers. */
   abort?(work: Work): void;
+  /** If this turn is running ahead, it is to be committed when the current step ends. */
+  commitEarly?(turn: Work): void;
   /** Resolves once the worker has taken what was sent. */
   drained(): Promise<void>;
   /** The same worker has connected again. */
@@ -58,6 +60,8 @@ export interface WorkerProfile {
   /** By the queue of the name. Absent for a worker whose protocol cannot state limits. */
   readonly limits?: ReadonlyMap<string, FlowLimits>;
   readonly steps?: readonly CatalogEntry[] | undefined;
+  /** It heeds `commitEarly`. */
+  readonly commitsEarly?: boolean | undefined;
   /** The sidecar's own, which runs stored definitions. */
   readonly isHost?: boolean;
 }

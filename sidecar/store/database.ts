@@ -45,6 +45,8 @@ export interface Database {
   write(db: Kysely<Tables>, writes: Writes, sidecarId: string): Promise<void>;
   /** Runs `body` so that the rows that it locks stay locked until it ends. */
   transaction<T>(body: (db: Kysely<Tables>) => Promise<T>): Promise<T>;
+  /** Runs `body` so that all its writes count, or none. It must wait for nothing but its own queries. */
+  atomically<T>(body: (db: Kysely<Tables>) => Promise<T>): Promise<T>;
 
   /** Breaks off every connection, so that nothing keeps waiting on a silent one. */
   disconnect(): void;

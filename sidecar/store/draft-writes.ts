@@ -25,7 +25,9 @@ export function writesOf(drafts: readonly Draft[]): Writes {
     for (const { position, entry } of draft.inboxAdded) {
       writes.add("addToInbox", tenant, instanceId, position, encode(InboxEntry, entry));
     }
-    for (const { id, at } of draft.requestsApplied) writes.add("addRequest", tenant, instanceId, id, at);
+    for (const { id, at, filedUnder = instanceId } of draft.requestsApplied) {
+      writes.add("addRequest", tenant, filedUnder, id, at);
+    }
     writeOutputs(writes, draft);
     writeListings(writes, draft);
     writeWork(writes, draft);
@@ -42,7 +44,8 @@ function writeInstance(writes: Writes, { tenant, instanceId, before, instance }:
   if (!instance) {
     writes.add("deleteInstance", ...fence);
     writes.add("deleteHistory", tenant, instanceId);
-    writes.add("deleteRequests", tenant, instanceId);
+    // A trigger's stay for their day, or a put that is sent again would bring it back.
+    if (!before.trigger) writes.add("deleteRequests", tenant, instanceId);
     if (before.streamEnd > 0) writes.add("trimStream", tenant, instanceId, before.streamEnd);
     if (before.inboxHead < before.inboxTail) writes.add("consumeInbox", tenant, instanceId, before.inboxTail);
     return;

@@ -14,9 +14,11 @@ export interface Place {
 export interface Search extends Partial<Omit<InstanceFilter, "statuses">> {
   readonly statuses: readonly StoredStatus[];
   readonly oldestFirst?: boolean;
+  /** Leaves out those that ended after this time, but not those that are live. */
+  readonly notEndedAfter?: number;
 }
 
-type Found = Place & { executionId: string };
+export type Found = Place & { executionId: string };
 type Row = Pick<Tables["instances"], "created_at" | "instance_id" | "execution_id">;
 
 const COLUMNS = sql`created_at, instance_id, execution_id`;
@@ -113,7 +115,7 @@ function prefixCondition({ idPrefix }: Search): RawBuilder<unknown> {
 }
 
 function conditionsOf(search: Search, after: Place | undefined): RawBuilder<unknown>[] {
-  const { name, createdFrom = 0, createdTo = LATEST, endedFrom, endedBefore, oldestFirst } = search;
+  const { name, createdFrom = 0, createdTo = LATEST, endedFrom, endedBefore, notEndedAfter, oldestFirst } = search;
   // A database takes only one bound for each end of an index range. Nothing ends before it is created.
   const from = Math.max(createdFrom, after && oldestFirst ? after.createdAt : 0);
   const to = Math.min(createdTo, endedBefore ?? LATEST, after && !oldestFirst ? after.createdAt : LATEST);
@@ -121,6 +123,7 @@ function conditionsOf(search: Search, after: Place | undefined): RawBuilder<unkn
   conditions.push(name === undefined ? BY_STATUS : sql`${BY_NAME} and name = ${name}`);
   if (endedFrom !== undefined) conditions.push(sql`ended_at >= ${endedFrom}`);
   if (endedBefore !== undefined) conditions.push(sql`ended_at < ${endedBefore}`);
+  if (notEndedAfter !== undefined) conditions.push(sql`(ended_at is null or ended_at <= ${notEndedAfter})`);
   if (after) {
     const beyond = sql.raw(oldestFirst ? ">" : "<");
     conditions.push(sql`(created_at, instance_id) ${beyond} (${after.createdAt}, ${after.instanceId})`);

@@ -1,7 +1,9 @@
 import { type Kysely, sql } from "kysely";
 import { Instance } from "../../src/wire/gen/perdure/v1/storage.js";
+import type { Command } from "../engine/commands.js";
 import type { Draft } from "../engine/draft.js";
 import { type InstanceKey, keyOf } from "../engine/instance.js";
+import { filedUnder } from "../engine/requests.js";
 import { type AuditEntry, withAudit } from "./audit-store.js";
 import type { Database } from "./database.js";
 import { writesOf } from "./draft-writes.js";
@@ -13,6 +15,10 @@ export interface RequestKey extends InstanceKey {
 
 export function requestKeyOf(request: RequestKey): string {
   return `${keyOf(request)}\t${request.requestId}`;
+}
+
+export function storedRequestOf(command: Command, requestId: string): RequestKey {
+  return { tenant: command.tenant, instanceId: filedUnder(command), requestId };
 }
 
 const KEYS_PER_QUERY = 500;

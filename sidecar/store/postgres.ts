@@ -123,6 +123,10 @@ export class PostgresDatabase implements Database {
     }
   }
 
+  atomically<T>(body: (db: Kysely<Tables>) => Promise<T>): Promise<T> {
+    return this.transaction(body);
+  }
+
   disconnect(): void {
     for (const socket of this.#sockets) socket.destroy();
   }

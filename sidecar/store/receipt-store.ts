@@ -25,19 +25,26 @@ export class ReceiptStore {
     return body ? Receipt.decode(body) : receipt;
   }
 
-  /** Only if it is still as it was read. Without a new one, the key is free again. */
-  async replace(tenant: string, key: string, read: Receipt, receipt: Receipt | undefined): Promise<void> {
+  async find(tenant: string, key: string): Promise<Receipt | undefined> {
+    const row = await this.#db
+      .selectFrom("requests")
+      .select("body")
+      .where((is) => is.and({ tenant, instance_id: RECEIPTS, request_id: key }))
+      .executeTakeFirst();
+    return row?.body ? Receipt.decode(row.body) : undefined;
+  }
+
+  /** Only if it is still as it was read, and gives whether it was. Without a new one, the key is free again. */
+  async replace(tenant: string, key: string, read: Receipt, receipt: Receipt | undefined): Promise<boolean> {
     const row = { tenant, instance_id: RECEIPTS, request_id: key, body: encode(Receipt, read) };
-    const db = this.#db;
-    if (!receipt)
-      return void (await db
-        .deleteFrom("requests")
-        .where((is) => is.and(row))
-        .execute());
-    await db
+    if (!receipt) {
+      const deleting = this.#db.deleteFrom("requests").where((is) => is.and(row));
+      return (await deleting.executeTakeFirst()).numDeletedRows > 0;
+    }
+    const updating = this.#db
       .updateTable("requests")
       .set({ body: encode(Receipt, receipt) })
-      .where((is) => is.and(row))
-      .execute();
+      .where((is) => is.and(row));
+    return (await updating.executeTakeFirst()).numUpdatedRows > 0;
   }
 }

@@ -19,6 +19,7 @@ export class SqliteDatabase implements Database {
   readonly #lock: Sqlite.Database | undefined;
   readonly #connection: Sqlite.Database;
   #write: ((writes: Writes, sidecarId: string) => void) | undefined;
+  #lastTransaction: Promise<unknown> | undefined;
 
   constructor(file: string) {
     this.label = file === IN_MEMORY ? file : resolve(file);
@@ -68,6 +69,8 @@ export class SqliteDatabase implements Database {
 
   async write(_db: Kysely<Tables>, writes: Writes, sidecarId: string): Promise<void> {
     if (!this.#write) throw new Error("The database has not been prepared.");
+    // There is one connection, so this would become part of the other transaction.
+    while (this.#connection.inTransaction) await this.#lastTransaction;
     try {
       this.#write(writes, sidecarId);
     } catch (error) {
@@ -83,6 +86,12 @@ export class SqliteDatabase implements Database {
   /** Only the committer writes instances, one batch at a time, so there is nobody to lock out. */
   transaction<T>(body: (db: Kysely<Tables>) => Promise<T>): Promise<T> {
     return body(this.db);
+  }
+
+  atomically<T>(body: (db: Kysely<Tables>) => Promise<T>): Promise<T> {
+    const result = this.db.transaction().execute(body);
+    this.#lastTransaction = result.catch(() => {});
+    return result;
   }
 
   disconnect(): void {

@@ -47,3 +47,10 @@ export function createStore(database: Database): Store {
     definitions: new DefinitionStore(database.db),
   };
 }
+
+/** The stores whose changes are no commands, and so can share a transaction of their own. */
+export type Transaction = Pick<Store, "receipts" | "definitions">;
+
+export function atomically<T>({ database }: Store, body: (transaction: Transaction) => Promise<T>): Promise<T> {
+  return database.atomically((db) => body({ receipts: new ReceiptStore(db), definitions: new DefinitionStore(db) }));
+}

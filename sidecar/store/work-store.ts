@@ -5,6 +5,7 @@ import type { InstanceKey } from "../engine/instance.js";
 import {
   isTimed,
   parseQueue,
+  QUERY_TASK_ID,
   type QueueName,
   STAGES,
   type Work,
@@ -175,6 +176,11 @@ export class WorkStore {
     // Filtered here, so that the database goes by the instance and not by the index of unowned work.
     const rows = await this.#ofInstance(key).select(["queue", "owner", "due_at"]).limit(200).execute();
     return [...new Set(rows.filter((row) => row.owner === null && row.due_at <= now).map((row) => row.queue))];
+  }
+
+  async hasQuery(key: InstanceKey): Promise<boolean> {
+    const queries = this.#ofInstance(key).select("task_id").where("task_id", "=", QUERY_TASK_ID);
+    return (await queries.limit(1).executeTakeFirst()) !== undefined;
   }
 
   /** The first rows of an execution's activities and timers. */

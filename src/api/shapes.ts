@@ -184,6 +184,8 @@ const triggerFields = z
     url: text.optional(),
     nextTimes: z.array(time).optional(),
     lastInstanceId: text.optional(),
+    queuedTimes: z.int().optional().describe("How many times wait for an earlier run to end, if any do."),
+    droppedTimes: z.int().optional().describe("How many times a full queue, a pause or a limit has dropped, if any."),
     blockedReason: z.string().optional(),
   })
   .meta({ id: "Trigger" });

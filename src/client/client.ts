@@ -602,7 +602,7 @@ export class WorkflowClient {
 
   /**
    * Purges the ended instances that match, in small batches, and gives their number. Children are judged on their own.
-   * After a broken connection it goes on, but counts only from there.
+   * Instances that end after the call has begun are kept.
    */
   async purgeWorkflows(filter: WorkflowFilter): Promise<number> {
     const value = toInstanceFilter(checkOptions("purgeWorkflows", filter, FILTER_OPTIONS));

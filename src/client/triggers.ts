@@ -22,7 +22,11 @@ export interface TriggerState extends TriggerSpec {
   nextTimes?: Date[];
   /** The instance that a schedule started last. */
   lastInstanceId?: string;
-  /** Why a schedule could not start its last instance. */
+  /** How many of a schedule's times wait for an earlier run to end, if any do. */
+  queuedTimes?: number;
+  /** How many of a schedule's times a full queue, a pause or a limit has dropped, if any. */
+  droppedTimes?: number;
+  /** Says that no connected worker has its workflow, that a schedule's queue is full, or why its last start failed. */
   blockedReason?: string;
 }
 

@@ -75,9 +75,9 @@ const KINDS = {
   terminate: { operation: "terminateInstance", needsRequestId: true },
   rewind: { operation: "rewindInstance", needsRequestId: true, nativeOnly: "rewindWorkflow" },
   fork: { operation: "forkInstance", needsRequestId: true, nativeOnly: "forkWorkflow" },
-  purge: { operation: "purgeInstance", reply: "purged" },
+  purge: { operation: "purgeInstance", reply: "purged", needsRequestId: true },
   // It counts as a purge of each instance that matches.
-  purgeMatching: { operation: "purgeInstance", reply: "purged", nativeOnly: "purgeWorkflows" },
+  purgeMatching: { operation: "purgeInstance", reply: "purged", needsRequestId: true, nativeOnly: "purgeWorkflows" },
 
   // It names its operation itself.
   api: { operation: undefined, reply: "json", needsRequestId: true, waits: always, nativeOnly: "This call" },

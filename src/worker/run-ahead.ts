@@ -15,6 +15,8 @@ export interface RunAheadParts {
   readonly encoder: PayloadEncoder;
   /** Aborts when the turn can no longer be committed. */
   readonly signal: AbortSignal;
+  /** Whether a query, an update, a cancel or a suspend waits for the commit. */
+  isCommitWanted(): boolean;
 }
 
 /** Whatever the strategy, so that memory is bounded and events get their turn. */
@@ -30,7 +32,7 @@ export async function runAhead(
   execution: Execution,
   result: TurnResult,
   pace: { steps: number; millis: number },
-  { activities, connection, session, encoder, signal }: RunAheadParts,
+  { activities, connection, session, encoder, signal, isCommitWanted }: RunAheadParts,
 ): Promise<void> {
   const { instanceId, executionId } = result;
   const [clock, began] = [execution.clock, performance.now()];
@@ -40,8 +42,10 @@ export async function runAhead(
     const [action, ...others] = result.actions;
     const call = action?.kind?.$case === "activityScheduled" && others.length === 0 ? action.kind.value : undefined;
     if (!action || !call || !execution.isOnlyCall(call.taskId) || !activities.canRunAhead(call)) return;
-    // The activity may ask for the very event that has just been subscribed to, and a caller waits for a response.
-    if (result.listening?.subscribed.length || result.response !== undefined) return;
+    // The activity may ask for the very event that has just been subscribed to, and a caller waits for a response
+    // or for an update's answer.
+    if (result.listening?.subscribed.length || result.response !== undefined || result.answers.length > 0) return;
+    if (steps === 1 && isCommitWanted()) return;
     if (3 * (call.input?.length ?? 0) > maxPayloadBytes) return;
 
     const kind = await activities.runAhead(session, { instanceId, executionId, taskId: call.taskId }, call, signal);
@@ -50,7 +54,7 @@ export async function runAhead(
     bytes += eventSize(action) + eventSize(outcome);
     const isDue =
       steps >= Math.min(pace.steps, MAX_STEPS) || elapsed >= pace.millis || bytes > maxTurnBytes * SHARE_OF_TURN_SIZE;
-    if (isDue || connection.isDraining || connection.session !== session || signal.aborted) {
+    if (isDue || isCommitWanted() || connection.isDraining || connection.session !== session || signal.aborted) {
       result.nextOutcome = outcome;
       return;
     }

@@ -112,6 +112,7 @@ export class Worker {
       steps: stepsOf(this.#settings),
       uptime: performance.now() - this.#startedAt,
       sdkRevision: LATEST_REVISION,
+      commitsEarly: true,
       turnSlots,
       activitySlots,
       running: this.#activities.running,
@@ -156,6 +157,8 @@ export class Worker {
         return this.#track(this.#workflows.answer(session, kind.value));
       case "batch":
         return this.#track(this.#runBatch(session, kind.value));
+      case "commitEarly":
+        return this.#workflows.commitEarly(kind.value);
       case "abort":
         return kind.value.taskId < 0
           ? this.#workflows.abort(kind.value.executionId)

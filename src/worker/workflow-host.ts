@@ -42,6 +42,8 @@ export class WorkflowHost {
   /** The last turn in line for each execution. One must be committed or refused before the next begins. */
   readonly #lastTurns = new Map<string, Promise<unknown>>();
   readonly #runningAhead = new Map<string, AbortController>();
+  /** The executions whose turns in line are to be committed at the end of their current step. */
+  readonly #commitsEarly = new Set<string>();
 
   constructor(settings: WorkerSettings, connection: SidecarConnection, activities: ActivityHost) {
     this.#settings = settings;
@@ -93,6 +95,7 @@ export class WorkflowHost {
   async answer(session: WorkerSession, { id, name, input, turn }: QueryTask): Promise<void> {
     if (!turn) return;
     const { encoder } = this.#settings;
+    this.commitEarly(turn.executionId);
     const answer = await this.#serialized(turn.executionId, async (): Promise<Answer> => {
       try {
         const execution = await this.#catchUp(session, turn, true);
@@ -107,6 +110,11 @@ export class WorkflowHost {
       }
     });
     await session.ask({ $case: "queryResult", value: { instanceId: turn.instanceId, answer } });
+  }
+
+  /** Somebody waits for this execution, so a turn that it has here stops running ahead when its current step ends. */
+  commitEarly(executionId: string): void {
+    if (this.#lastTurns.has(executionId)) this.#commitsEarly.add(executionId);
   }
 
   /** Stops running ahead: of one execution, or of all. */
@@ -176,6 +184,7 @@ export class WorkflowHost {
       session,
       encoder,
       signal,
+      isCommitWanted: () => this.#commitsEarly.has(executionId),
     }).finally(() => this.#runningAhead.delete(executionId));
     return signal.aborted ? handBack() : this.#commit(session, execution, result);
   }
@@ -227,7 +236,9 @@ export class WorkflowHost {
   #serialized<T>(executionId: string, turn: () => Promise<T>): Promise<T> {
     const before = this.#lastTurns.get(executionId);
     const mine = (before ? before.then(turn, turn) : turn()).finally(() => {
-      if (this.#lastTurns.get(executionId) === mine) this.#lastTurns.delete(executionId);
+      if (this.#lastTurns.get(executionId) !== mine) return;
+      this.#lastTurns.delete(executionId);
+      this.#commitsEarly.delete(executionId);
     });
     this.#lastTurns.set(executionId, mine);
     return mine;

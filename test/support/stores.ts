@@ -14,7 +14,9 @@ export type TestStore = ReturnType<typeof newStore>;
 /** For a slow suite: this database, and under `npm run test:all` both. */
 export const atLeast = (kind: DatabaseKind) => (RUNS_ALL ? DATABASES : [kind]);
 
-const TABLES = ["instances", "history", "inbox", "work", "requests", "stream", "lookups", "user_tasks"];
+/** Without the requests of purges and the receipts of bulk calls, which outlast what they have deleted. */
+const REQUESTS = "requests where instance_id not like '\x1epurged %' and instance_id <> '\x1ereceipts'";
+const TABLES = ["instances", "history", "inbox", "work", REQUESTS, "stream", "lookups", "user_tasks"];
 
 export function tempFolder(): string {
   const folder = mkdtempSync(join(tmpdir(), "perdure-test-"));

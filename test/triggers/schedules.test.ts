@@ -23,13 +23,16 @@ describe.each(FEATURE_MODES)("schedules on $name", (mode) => {
     const clock = frozenClock(START);
     const stack = await startStack(mode, { workflows: [held] }, { clock });
     const { client } = stack;
+    // In a cluster, the client's sidecar must first hear of the worker.
+    await client.triggers.put("probe", { workflow: held, event: "probe" });
+    await expect.poll(async () => (await client.triggers.get("probe")).blockedReason).toBeUndefined();
     async function advance(millis: number) {
       clock.advance(millis);
-      const isAhead = ({ nextTimes }) => nextTimes.length === 0 || nextTimes[0].getTime() > clock.now();
+      const isAhead = ({ nextTimes }) => !nextTimes?.length || nextTimes[0].getTime() > clock.now();
       await expect.poll(async () => (await client.triggers.list()).every(isAhead)).toBe(true);
     }
     const hoursOf = async (id: string) => (await timesOf(client, id)).map((time) => (time - START) / HOUR);
-    return { ...stack, advance, hoursOf };
+    return { ...stack, clock, advance, hoursOf };
   }
 
   it("follow their overlap policy when a run is longer than the interval", async () => {
@@ -57,7 +60,7 @@ describe.each(FEATURE_MODES)("schedules on $name", (mode) => {
   it("follow their catch-up policy after an outage, and miss nothing in a short one", async () => {
     const { client, advance, hoursOf } = await start();
     for (const catchUp of ["latest", "all", "none"] as const) {
-      await client.triggers.put(catchUp, { workflow: "absent", schedule: { cron: "0 * * * *", catchUp } });
+      await client.triggers.put(catchUp, { workflow: held, schedule: { cron: "0 * * * *", catchUp } });
     }
     await advance(HOUR + 50_000);
     await advance(149.5 * HOUR);
@@ -66,6 +69,95 @@ describe.each(FEATURE_MODES)("schedules on $name", (mode) => {
       range(150).map((n) => n + 1),
       [1],
     ]);
+  });
+
+  it("run all queued times once they may overlap, and keep them through a change of timing", async () => {
+    const { client, advance, hoursOf } = await start();
+    const put = (schedule) => client.triggers.put("s", { workflow: held, schedule: { catchUp: "all", ...schedule } });
+    await put({ every: "1h", overlap: "queue" });
+    await advance(250 * HOUR);
+    expect(await put({ every: "2h", overlap: "queue" })).toMatchObject({ queuedTimes: 249 });
+    expect(await hoursOf("s")).toEqual([1]);
+    await put({ every: "2h", overlap: "allow" });
+    await expect.poll(() => hoursOf("s")).toEqual(range(250).map((n) => n + 1));
+    expect((await client.triggers.get("s")).queuedTimes).toBeUndefined();
+  });
+
+  it("run a time that has just come when their timing is changed", async () => {
+    const { client, clock, hoursOf } = await start();
+    await client.triggers.put("s", { workflow: held, schedule: { every: "1h" } });
+    clock.advance(HOUR);
+    await client.triggers.put("s", { workflow: held, schedule: { every: "5h" } });
+    expect(await hoursOf("s")).toEqual([1]);
+  });
+
+  it("show the times that a full queue or a pause has dropped", async () => {
+    const { client, advance } = await start();
+    await client.triggers.put("s", { workflow: held, schedule: { every: "1h", overlap: "queue", catchUp: "all" } });
+    await advance(1_004 * HOUR);
+    expect(await client.triggers.get("s")).toMatchObject({
+      queuedTimes: 1_000,
+      droppedTimes: 3,
+      blockedReason: expect.stringContaining('wait for instance "s@2030-01-01T01:00:00.000Z"'),
+    });
+    await client.triggers.pause("s");
+    const { droppedTimes, blockedReason } = await client.triggers.get("s");
+    expect([droppedTimes, blockedReason]).toEqual([1_003, undefined]);
+  });
+
+  it("do not overlap a run that has been rewound", async () => {
+    const { client, advance, hoursOf, startWorker, statusOf } = await start();
+    let calls = 0;
+    function failOnce() {
+      if (calls++ === 0) throw new Error("once");
+    }
+    function* shaky(ctx: WorkflowContext) {
+      yield* ctx.callActivity(failOnce);
+      yield* ctx.waitForExternalEvent("go");
+    }
+    await startWorker({ workflows: [shaky], activities: [failOnce] });
+    await client.triggers.put("s", { workflow: shaky, schedule: { every: "1h", overlap: "queue" } });
+    const first = "s@2030-01-01T01:00:00.000Z";
+    await advance(HOUR);
+    await expect.poll(() => statusOf(first)).toBe("FAILED");
+    await client.rewindWorkflow(first);
+    await advance(HOUR);
+    expect(await hoursOf("s")).toEqual([1]);
+    await client.raiseEvent(first, "go");
+    await expect.poll(() => hoursOf("s")).toEqual([1, 2]);
+  });
+
+  it("say that no worker has their workflow, stop after 100 runs, and catch up when one is back", async () => {
+    const { client, clock, advance, startWorker } = await start();
+    const ids = ["latest", "all"] as const;
+    for (const catchUp of ids)
+      await client.triggers.put(catchUp, { workflow: "gone", schedule: { every: "400ms", catchUp } });
+    await client.triggers.put("event", { workflow: "gone", event: "e" });
+    const reasons = () =>
+      Promise.all([...ids, "event"].map(async (id) => (await client.triggers.get(id)).blockedReason));
+    const counts = () => Promise.all(ids.map(async (id) => (await timesOf(client, id)).length));
+    const unserved = 'No connected worker has registered workflow "gone".';
+    expect(await reasons()).toEqual([unserved, unserved, unserved]);
+
+    clock.advance(50_000);
+    await expect.poll(counts).toEqual([100, 100]);
+    expect((await reasons())[0]).toContain("starts no more");
+    const comeBack = async () => {
+      const worker = await startWorker({ workflows: [defineWorkflow("gone", function* () {})] });
+      await expect.poll(reasons).toEqual([undefined, undefined, undefined]);
+      return worker;
+    };
+    const worker = await comeBack();
+    await advance(400);
+    expect(await counts()).toEqual([126, 126]);
+
+    await worker.stop();
+    await expect.poll(reasons).toEqual([unserved, unserved, unserved]);
+    clock.advance(50_000);
+    await expect.poll(counts).toEqual([226, 226]);
+    await comeBack();
+    await advance(70_000);
+    expect(await counts()).toEqual([227, 426]);
   });
 
   it("pause, run now, and keep their next time unless their timing changes", async () => {

@@ -94,7 +94,8 @@ describe.each(FEATURE_MODES)("a commit strategy on $name", (mode) => {
     await terminated.worker.stop();
     expect(terminated.runs).toHaveLength(4);
 
-    const { client, id, reached, goOn, runs, statusOf, store } = await begin({ steps: 5 }, 3);
+    // The step in which it comes is the last of its commit in any case.
+    const { client, id, reached, goOn, runs, statusOf, store } = await begin({ steps: 5 }, 4);
     await reached;
     await expect.poll(() => store.count("sidecars where queues <> '[]'")).toBe(mode.cluster ? 1 : 0);
     await client.cancelWorkflow(id);

@@ -593,6 +593,8 @@ interface TriggerState extends _TriggerState {
     url?: string;
     nextTimes?: Date[];
     lastInstanceId?: string;
+    queuedTimes?: number;
+    droppedTimes?: number;
     blockedReason?: string;
 }
 

@@ -336,6 +336,9 @@ export interface ToWorker {
     { $case: "abort"; value: TaskRef }
     | { $case: "query"; value: QueryTask }
     | { $case: "batch"; value: EntityBatch }
+    | //
+    /** An execution's id. If its turn is running ahead, it is to be committed when the current step ends. */
+    { $case: "commitEarly"; value: string }
     | undefined;
 }
 
@@ -362,7 +365,11 @@ export interface Hello {
     | string
     | undefined;
   /** The latest revision of the SDK's semantics that it can run. Absent, it is 1. */
-  sdkRevision?: number | undefined;
+  sdkRevision?:
+    | number
+    | undefined;
+  /** It heeds `commit_early`. */
+  commitsEarly?: boolean | undefined;
 }
 
 export interface FlowLimits {
@@ -3284,6 +3291,9 @@ export const ToWorker: MessageFns<ToWorker> = {
       case "batch":
         EntityBatch.encode(message.kind.value, writer.uint32(74).fork()).join();
         break;
+      case "commitEarly":
+        writer.uint32(482).string(message.kind.value);
+        break;
     }
     return writer;
   },
@@ -3373,6 +3383,14 @@ export const ToWorker: MessageFns<ToWorker> = {
             message.kind = { $case: "batch", value: EntityBatch.decode(reader, reader.uint32()) };
             continue;
           }
+          case 60: {
+            if (tag !== 482) {
+              break;
+            }
+
+            message.kind = { $case: "commitEarly", value: reader.string() };
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -3402,6 +3420,7 @@ function createBaseHello(): Hello {
     uptime: 0,
     steps: undefined,
     sdkRevision: undefined,
+    commitsEarly: undefined,
   };
 }
 
@@ -3448,6 +3467,9 @@ export const Hello: MessageFns<Hello> = {
     }
     if (message.sdkRevision !== undefined) {
       writer.uint32(112).uint32(message.sdkRevision);
+    }
+    if (message.commitsEarly !== undefined) {
+      writer.uint32(480).bool(message.commitsEarly);
     }
     return writer;
   },
@@ -3575,6 +3597,14 @@ export const Hello: MessageFns<Hello> = {
             }
 
             message.sdkRevision = reader.uint32();
+            continue;
+          }
+          case 60: {
+            if (tag !== 480) {
+              break;
+            }
+
+            message.commitsEarly = reader.bool();
             continue;
           }
         }

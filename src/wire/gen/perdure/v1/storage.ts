@@ -136,6 +136,12 @@ export interface Trigger {
   running: string[];
   /** The times that wait for those. */
   queued: number[];
+  /** The runs that it has started since a worker last had its workflow. */
+  unservedRuns?:
+    | number
+    | undefined;
+  /** The times that a full queue, a pause or a limit has kept from running. */
+  droppedTimes?: number | undefined;
 }
 
 /** The triggers that were last declared beside one workflow. */
@@ -150,7 +156,11 @@ export interface Receipt {
   fingerprint: string;
   /** Every try of the request goes by this id. */
   requestId: string;
-  reply?: string | undefined;
+  reply?:
+    | string
+    | undefined;
+  /** JSON: how far a call has come that takes several commits. */
+  checkpoint?: string | undefined;
 }
 
 export interface Ticket {
@@ -993,6 +1003,8 @@ function createBaseTrigger(): Trigger {
     lastInstanceId: undefined,
     running: [],
     queued: [],
+    unservedRuns: undefined,
+    droppedTimes: undefined,
   };
 }
 
@@ -1022,6 +1034,12 @@ export const Trigger: MessageFns<Trigger> = {
         writer.double(v);
       }
       writer.join();
+    }
+    if (message.unservedRuns !== undefined) {
+      writer.uint32(480).uint32(message.unservedRuns);
+    }
+    if (message.droppedTimes !== undefined) {
+      writer.uint32(489).double(message.droppedTimes);
     }
     return writer;
   },
@@ -1105,6 +1123,22 @@ export const Trigger: MessageFns<Trigger> = {
 
             break;
           }
+          case 60: {
+            if (tag !== 480) {
+              break;
+            }
+
+            message.unservedRuns = reader.uint32();
+            continue;
+          }
+          case 61: {
+            if (tag !== 489) {
+              break;
+            }
+
+            message.droppedTimes = reader.double();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -1187,7 +1221,7 @@ export const Declaration: MessageFns<Declaration> = {
 };
 
 function createBaseReceipt(): Receipt {
-  return { fingerprint: "", requestId: "", reply: undefined };
+  return { fingerprint: "", requestId: "", reply: undefined, checkpoint: undefined };
 }
 
 export const Receipt: MessageFns<Receipt> = {
@@ -1200,6 +1234,9 @@ export const Receipt: MessageFns<Receipt> = {
     }
     if (message.reply !== undefined) {
       writer.uint32(26).string(message.reply);
+    }
+    if (message.checkpoint !== undefined) {
+      writer.uint32(482).string(message.checkpoint);
     }
     return writer;
   },
@@ -1239,6 +1276,14 @@ export const Receipt: MessageFns<Receipt> = {
             }
 
             message.reply = reader.string();
+            continue;
+          }
+          case 60: {
+            if (tag !== 482) {
+              break;
+            }
+
+            message.checkpoint = reader.string();
             continue;
           }
         }
