@@ -3,6 +3,7 @@ import type { Answer, Event, ExecutionEnded, StartSpec, StreamItem } from "../..
 import type { InboxEntry, Instance } from "../../src/wire/gen/perdure/v1/storage.js";
 import { hasEnded, type InstanceKey, needsTurn, versionOf } from "./instance.js";
 import { LOOKUP_KINDS, type Lookup, type LookupKind } from "./lookups.js";
+import type { AppliedRequest } from "./requests.js";
 import type { NewUserTask, UserTaskChange } from "./user-tasks.js";
 import { TURN_TASK_ID, type Work, type WorkKey, type WorkKind } from "./work.js";
 
@@ -52,9 +53,9 @@ export class Draft implements InstanceKey {
   workDropped: "timers" | "all" | "purged" | undefined;
   /** Rows for the table `unread`. */
   unreadAdded: { execution: number; position: number; event: Event }[] | undefined;
-  /** What the batch has read for the next decision, because `readsFor` asked for it. */
+  /** What the batch has read for the next decision, because `readFor` asked for it. */
   fetched: Fetched | undefined;
-  readonly requestsApplied: { id: string; at: number }[] = [];
+  readonly requestsApplied: AppliedRequest[] = [];
   readonly endings: Ending[] = [];
   /** The last of them is just before the stream's end. */
   readonly emitted: StreamItem[] = [];

@@ -5,7 +5,7 @@ import { REVISIONS } from "../../src/common/revisions.js";
 import type { ForkRequest } from "../../src/wire/gen/perdure/v1/sidecar.js";
 import type { Instance } from "../../src/wire/gen/perdure/v1/storage.js";
 import type { RequestIdentity } from "../engine/commands.js";
-import { type InstanceKey, unknownInstance, versionOf } from "../engine/instance.js";
+import { changedSinceFound, type InstanceKey, unknownInstance, versionOf } from "../engine/instance.js";
 import { StalePlanError } from "../engine/reset.js";
 import { queueOf } from "../engine/work.js";
 import { Cancellation } from "../runtime/waiters.js";
@@ -27,13 +27,22 @@ export class RepairOperations {
     this.#access = access;
   }
 
-  async rewind(instanceId: string, reason: string | undefined, request?: RequestIdentity): Promise<void> {
+  /** With `executionId`, it refuses to rewind any other execution. */
+  async rewind(
+    instanceId: string,
+    reason: string | undefined,
+    request?: RequestIdentity,
+    executionId?: string,
+  ): Promise<void> {
     const key = this.#access.keyOf(instanceId);
     for (let plans = 1; ; plans++) {
       try {
         const plan = await this.#access.read(async ({ context: { store } }) => {
+          // Read first, so that what another try of this request has done is never taken for a reason to refuse.
+          const instance = await load(store, key);
           if (request && (await store.instances.appliedAmong([{ ...key, requestId: request.id }])).length > 0) return;
-          return planRewind(store, await load(store, key), reason && boundText(reason));
+          if (executionId !== undefined && executionId !== instance.executionId) throw changedSinceFound(instanceId);
+          return planRewind(store, instance, reason && boundText(reason));
         });
         if (!plan) return;
         if (plans === 1) for (const doubt of plan.doubts) await this.#checkHelps(doubt);
@@ -46,6 +55,8 @@ export class RepairOperations {
 
   async fork(fork: ForkRequest, request?: RequestIdentity): Promise<void> {
     const [source, target] = [this.#access.keyOf(fork.instanceId), this.#access.keyOf(fork.newInstanceId)];
+    // The source may have changed or gone since.
+    if (request?.firstTry === false && (await this.#access.hasApplied(target, request.id))) return;
     const body = await this.#access.read(async ({ context: { store, newId } }) =>
       planFork(store, await load(store, source), fork, newId()),
     );

@@ -6,9 +6,8 @@ import { decide } from "../engine/decide.js";
 import type { Fetched } from "../engine/draft.js";
 import { Draft } from "../engine/draft.js";
 import { type InstanceKey, keyOf } from "../engine/instance.js";
-import type { Read } from "../engine/reads.js";
-import { readFor } from "../engine/reads.js";
-import { type InstanceStore, type RequestKey, requestKeyOf } from "../store/instance-store.js";
+import { type Read, readFor } from "../engine/reads.js";
+import { type InstanceStore, type RequestKey, requestKeyOf, storedRequestOf } from "../store/instance-store.js";
 import type { Context } from "./context.js";
 import type { InstanceCache } from "./instance-cache.js";
 import { newLink } from "./link-tokens.js";
@@ -18,6 +17,8 @@ export interface CommandResult {
   readonly command: Command;
   draft?: Draft;
   applied: boolean;
+  /** Its request had been applied before, so it was not decided again. */
+  isRepeat: boolean;
   /** How many instances it took effect on: more than one if it was recursive. */
   affected: number;
   refusal?: PerdureError;
@@ -79,7 +80,9 @@ export class Batch {
   }
 
   async decide(commands: readonly Command[]): Promise<CommandResult[]> {
-    const results = commands.map((command): CommandResult => ({ command, applied: false, affected: 0 }));
+    const results = commands.map(
+      (command): CommandResult => ({ command, applied: false, isRepeat: false, affected: 0 }),
+    );
     let wave = results.map((root): Message => {
       const { tenant, instanceId, body, request } = root.command;
       return { tenant, instanceId, body, request, root, to: "root" };
@@ -121,8 +124,9 @@ export class Batch {
 
   async #loadRequests(wave: readonly Message[]): Promise<void> {
     const doubtful: RequestKey[] = [];
-    for (const { tenant, instanceId, request } of wave) {
-      if (request && !(request.firstTry && this.#cache)) doubtful.push({ tenant, instanceId, requestId: request.id });
+    for (const message of wave) {
+      const { request } = message;
+      if (request && !(request.firstTry && this.#cache)) doubtful.push(storedRequestOf(message, request.id));
     }
     if (doubtful.length === 0) return;
     for (const key of await this.#store.appliedAmong(doubtful)) this.#appliedRequests.add(key);
@@ -164,14 +168,19 @@ export class Batch {
     const draft = this.#drafts.get(key) ?? this.#add(key, new Draft(message, undefined));
     if (to === "root") root.draft = draft;
     if (to === "child" && draft.instance?.ancestorId !== message.parentId) return;
-    if (request && this.#appliedRequests.has(requestKeyOf({ tenant, instanceId, requestId: request.id }))) return;
+    if (request && this.#appliedRequests.has(requestKeyOf(storedRequestOf(message, request.id)))) {
+      root.isRepeat = true;
+      return;
+    }
 
     const known = draft.requestsApplied.length;
     const applied = decide(draft, message, this.#decisionContext);
     for (const { id } of draft.requestsApplied.slice(known)) {
-      this.#appliedRequests.add(requestKeyOf({ tenant, instanceId, requestId: id }));
+      this.#appliedRequests.add(requestKeyOf(storedRequestOf(message, id)));
     }
     if (to === "root") root.applied = applied;
+    // The request of a start is kept in its instance's row.
+    if (request && !applied && draft.instance?.startRequestId === request.id) root.isRepeat ||= body.type === "start";
     if (applied && body === root.command.body) root.affected++;
     if (applied && body.type === "start" && body.parent) this.#noteChild(tenant, body.parent.instanceId, instanceId);
   }
