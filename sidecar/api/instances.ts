@@ -59,9 +59,10 @@ export const INSTANCE_HANDLERS: Handlers<typeof INSTANCES> = {
     };
   },
 
-  async getStream({ instanceId, from }, { operations: { watching } }) {
+  async getStream({ instanceId, from, finalOnly }, { operations: { watching } }) {
     const found = await watching.load(instanceId);
-    return { items: streamView(await watching.stream(found, from ?? found.streamStart)) };
+    const { items } = await watching.stream(found, from ?? found.streamStart, finalOnly);
+    return { items: streamView(items) };
   },
 
   suspendInstance: ({ instanceId }, { operations, request }, { reason }) =>

@@ -45,16 +45,16 @@ export const LIVE_HANDLERS: Handlers<typeof LIVE> = {
     return batchOfLog([], found, caller);
   },
 
-  async watchStream({ instanceId, from }, caller) {
+  async watchStream({ instanceId, from, finalOnly }, caller) {
     const { watching } = caller.operations;
     const found = await watching.load(instanceId);
     const [last = (from ?? found.streamStart) - 1] = placeIn(caller.lastEventId, 1);
-    const items = streamView(await watching.stream(found, last + 1));
-    return batchOfLog(
-      items.map((data) => ({ id: String(data.offset), event: "item", data })),
-      found,
-      caller,
-    );
+    const { items, hasNews } = await watching.stream(found, last + 1, finalOnly);
+    const events = streamView(items).map((data) => ({ id: String(data.offset), event: "item", data }));
+    const batch = batchOfLog(events, found, caller);
+    if (events.length > 0 || !finalOnly) return batch;
+    // Each read passes anew over the items that did not count, so none is made in vain.
+    return { ...batch, changed: (cancellation) => watching.until(found, hasNews, cancellation) };
   },
 };
 

@@ -7,6 +7,7 @@ import { hasEnded } from "../engine/instance.js";
 import type { EntityState } from "../operations/entities.js";
 import { millisIn, parseTime } from "./conversions.js";
 import type { Caller, Handlers } from "./handler.js";
+import { shownTo } from "./handler.js";
 import { valueIn } from "./views.js";
 
 export const MESSAGE_HANDLERS: Handlers<typeof MESSAGES> = {
@@ -59,9 +60,11 @@ export const MESSAGE_HANDLERS: Handlers<typeof MESSAGES> = {
 async function ask(
   kind: "query" | "update",
   { instanceId, name, wait }: ParsedParameters<"queryInstance" | "updateInstance">,
-  { operations: { messaging, watching }, request, cancellation }: Caller,
+  caller: Caller,
   input: unknown,
 ): Promise<{ result: unknown }> {
+  const { operations, request, cancellation } = caller;
+  const { messaging, watching } = operations;
   const asked = { instanceId, name, payload: serialize("The input", input) };
   const answer = await watching.bounded(millisIn("wait", wait), cancellation, (limited) =>
     kind === "query" ? messaging.query(asked, limited) : messaging.update(asked, request, limited),
@@ -69,7 +72,8 @@ async function ask(
   const afterwards = kind === "update" ? " It will be handled all the same." : "";
   if (!answer) throw new TimeoutError(`The ${kind} ${quote(name)} had no answer within the wait.${afterwards}`);
   if (!answer.failure) return { result: valueIn(answer.result) };
-  throw new TaskFailedError(`The ${kind} ${quote(name)} failed: ${answer.failure.message}`, toDetails(answer.failure));
+  const details = shownTo(caller, toDetails(answer.failure));
+  throw new TaskFailedError(`The ${kind} ${quote(name)} failed: ${details.message}`, details);
 }
 
 function entityView({ updatedAt, state, ...rest }: EntityState) {

@@ -1,9 +1,11 @@
 import { fromTags } from "../../src/authoring/middleware.js";
 import { toHistoryEvent } from "../../src/client/history.js";
 import { WorkflowRuntimeStatus } from "../../src/client/state.js";
+import { toStreamItem } from "../../src/client/stream.js";
 import { toDetails } from "../../src/common/failure.js";
-import type { Event, Status, StreamItem } from "../../src/wire/gen/perdure/v1/history.js";
+import type { Event, Status } from "../../src/wire/gen/perdure/v1/history.js";
 import type { InstanceState } from "../../src/wire/gen/perdure/v1/sidecar.js";
+import type { PlacedItem } from "../operations/stream-pages.js";
 import type { Details } from "../operations/watching.js";
 
 // What is stored, as the API shows it.
@@ -36,6 +38,7 @@ export function instanceView(state: InstanceState & Partial<Details>) {
     customStatus: /^\s*[[{]/.test(customStatus ?? "") ? valueIn(customStatus) : customStatus,
     failure: failure && toDetails(failure),
     blockedReason: state.blockedReason,
+    suspendReason: state.suspendReason,
     waitingFor: state.waitingFor,
     response: state.response,
   };
@@ -55,6 +58,6 @@ export function historyView(events: readonly Event[], from: number, instanceId: 
   });
 }
 
-export function streamView({ items, firstOffset }: { items: StreamItem[]; firstOffset: number }) {
-  return items.map(({ value, taskId }, index) => ({ offset: firstOffset + index, value: valueIn(value), taskId }));
+export function streamView(items: readonly PlacedItem[]) {
+  return items.map((item) => toStreamItem(item, item.offset, valueIn(item.value)));
 }

@@ -1,6 +1,6 @@
 const HIDDEN = "[hidden]";
 /** The fields of the REST API's answers that hold users' data. */
-const PAYLOADS = new Set(["input", "output", "customStatus", "result", "value", "state", "data", "body"]);
+const PAYLOADS = new Set(["input", "output", "customStatus", "result", "value", "state", "data", "body", "fields"]);
 /** Anything nested deeper is hidden whole, before it can overflow the stack. */
 const MAX_DEPTH = 500;
 /** Matches a resume link, also where its slash is escaped in JSON or in another URL. */
@@ -30,8 +30,12 @@ export class SecretFields {
     if (typeof value !== "object" || value === null || ArrayBuffer.isView(value)) return value;
     const given = Object.entries(value);
     const shown = given.map(([key, part]): [string, unknown] => {
-      if (place === "payload" && this.#names.has(key.toLowerCase())) return [key, HIDDEN];
-      return [key, this.#hide(part, place === "api" && PAYLOADS.has(key) ? "payload" : place, depth + 1)];
+      // A failure's code is one of the error's own fields, and so are its properties in the standard protocol.
+      const isOfError = (key === "code" || key === "properties") && "errorType" in value;
+      const isUsersName = place === "payload" || (isOfError && key === "code");
+      if (isUsersName && this.#names.has(key.toLowerCase())) return [key, HIDDEN];
+      const holdsPayload = isOfError || (place === "api" && PAYLOADS.has(key));
+      return [key, this.#hide(part, holdsPayload ? "payload" : place, depth + 1)];
     });
     if (shown.every(([, part], at) => part === given[at]?.[1])) return value;
     if (Array.isArray(value)) return shown.map(([, part]) => part);

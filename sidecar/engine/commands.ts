@@ -2,6 +2,7 @@ import {
   type Action,
   type EventKind,
   eventSize,
+  failureSize,
   type Outcome,
   type TaskAction,
   totalSize,
@@ -14,6 +15,7 @@ import type {
   Failure,
   Listening,
   Operation,
+  Retry,
   Status,
   StreamItem,
   TaskRef,
@@ -115,7 +117,12 @@ export interface Admit {
 export interface Emit {
   type: "emit";
   executionId: string;
+  taskId: number;
+  /** Absent if neither the worker nor its work says. */
+  attempt: Retry | undefined;
   writerId: string;
+  /** The worker, if its result will not name this run. */
+  unnamedBy: string | undefined;
   /** How many items the writer has sent before these. */
   skip: number;
   items: StreamItem[];
@@ -171,6 +178,8 @@ export interface Report {
   outcome: Outcome;
   /** It answers an activity or a timer, whose row of work is then done. */
   endsWork: boolean;
+  /** The worker that ran the activity. */
+  workerId?: string | undefined;
 }
 
 /** What a turn was computed from. It commits on top of that, or not at all. */
@@ -198,6 +207,8 @@ export interface CommitTurn extends TurnBase {
   ahead?: Event[];
   /** The outcome of the activity in `actions`, which has run as well. */
   nextOutcome?: Outcome | undefined;
+  /** The worker that ran the activities whose outcomes it brings. */
+  workerId?: string | undefined;
 }
 
 export interface Stall extends TurnBase {
@@ -312,7 +323,7 @@ export function commandSize(body: CommandBody): number {
     case "query":
       return body.input?.length ?? 0;
     case "endQuery":
-      return body.answer?.result?.length ?? 0;
+      return resultSize(body.answer ?? {});
     case "emit":
       return itemsSize(body.items);
     case "terminate":
@@ -325,6 +336,7 @@ export function commandSize(body: CommandBody): number {
         totalSize(body.events) +
           totalSize(body.ahead ?? []) +
           itemsSize(body.emitted ?? []) +
+          (body.answers ?? []).reduce((sum, answer) => sum + resultSize(answer), 0) +
           (body.response?.length ?? 0),
       );
     case "reset":
@@ -334,12 +346,16 @@ export function commandSize(body: CommandBody): number {
       return body.operation.input?.length ?? 0;
     case "batch":
       return body.results.reduce(
-        (sum, { result }) => sum + (result?.length ?? 0),
+        (sum, result) => sum + resultSize(result),
         body.effects.reduce((sum, effect) => sum + commandSize(effect.body), body.state?.length ?? 0),
       );
     default:
       return 0;
   }
+}
+
+function resultSize({ result, failure }: OperationResult): number {
+  return (result?.length ?? 0) + failureSize(failure);
 }
 
 function itemsSize(items: readonly StreamItem[]): number {

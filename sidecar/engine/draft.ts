@@ -3,6 +3,7 @@ import type { Answer, Event, ExecutionEnded, StreamItem } from "../../src/wire/g
 import type { InboxEntry, Instance } from "../../src/wire/gen/perdure/v1/storage.js";
 import { type InstanceKey, needsTurn, versionOf } from "./instance.js";
 import { LOOKUP_KINDS, type Lookup, type LookupKind } from "./lookups.js";
+import type { CountedRun } from "./stream.js";
 import type { NewUserTask, UserTaskChange } from "./user-tasks.js";
 import { TURN_TASK_ID, type Work, type WorkKey, type WorkKind } from "./work.js";
 
@@ -43,6 +44,7 @@ export class Draft implements InstanceKey {
   readonly endings: Ending[] = [];
   /** The last of them is just before the stream's end. */
   readonly emitted: StreamItem[] = [];
+  countedRuns: CountedRun[] | undefined;
   /** Set when the stream's earlier items are to be deleted. */
   firstKeptOffset: number | undefined;
   /** By id. One without a value is deleted. */
@@ -162,6 +164,7 @@ export class Draft implements InstanceKey {
   remove(): void {
     if (this.instance) this.unlist(this.instance);
     this.instance = undefined;
+    this.countedRuns = undefined;
     this.changed = true;
   }
 

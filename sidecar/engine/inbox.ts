@@ -9,6 +9,7 @@ import { reportTo } from "./executions.js";
 import { hasEnded, unknownInstance } from "./instance.js";
 import { checkBoundedName, type Limits } from "./limits.js";
 import { removeOpenTask } from "./open-tasks.js";
+import { countRun } from "./stream.js";
 
 export function raise(draft: Draft, command: Raise, context: DecisionContext): boolean {
   const { name, payload, updateId, correlationId, sender, publishedFor } = command;
@@ -53,12 +54,18 @@ export function refusalOfEvent(instance: Instance, { inboxEvents }: Limits): Per
 }
 
 /** The first answer to a task is the only one. A late or repeated answer changes nothing. */
-export function report(draft: Draft, { executionId, outcome, endsWork }: Report, context: DecisionContext): boolean {
+export function report(
+  draft: Draft,
+  { executionId, outcome, endsWork, workerId }: Report,
+  context: DecisionContext,
+): boolean {
   const { instance } = draft;
   const { taskId } = outcome.value;
   if (endsWork && taskId >= 0) draft.finishWork(executionId, taskId);
   if (instance?.executionId !== executionId || !removeOpenTask(instance.openTasks, taskId)) return false;
-  draft.enqueue(instance, withinLimits(outcome, context.limits), context.now);
+  const accepted = withinLimits(outcome, context.limits);
+  draft.enqueue(instance, accepted, context.now);
+  countRun(draft, instance, accepted, workerId);
   return true;
 }
 

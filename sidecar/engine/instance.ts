@@ -121,6 +121,8 @@ export function newInstance({ tenant, instanceId }: InstanceKey, name: string, n
     trigger: undefined,
     declaration: undefined,
     sdkRevision: undefined,
+    suspendReason: undefined,
+    streamRewinds: [],
   };
 }
 

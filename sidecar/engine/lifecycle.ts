@@ -90,6 +90,7 @@ export function suspendOrResume(draft: Draft, { type, reason }: SuspendOrResume,
   if (hasEnded(instance) || instance.suspended === suspended) return false;
   instance.suspended = suspended;
   const value = { reason: reason === undefined ? undefined : boundText(reason) };
+  instance.suspendReason = suspended ? value.reason : undefined;
   draft.append(
     instance,
     [{ time: context.now, kind: { $case: suspended ? "suspended" : "resumed", value } }],

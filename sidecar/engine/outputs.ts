@@ -7,13 +7,11 @@ import type { Draft } from "./draft.js";
 import { hasEnded, unknownInstance, versionOf } from "./instance.js";
 import { checkBoundedName } from "./limits.js";
 import { KEYS } from "./lookups.js";
+import { rememberWriter, sourceOf } from "./stream.js";
 import { QUERY_TASK_ID } from "./work.js";
 
 // What a running workflow tells its clients: its output stream, its answers, and the events that it waits for.
 // None is part of its history.
-
-/** A repeat is told only for this many of the runs that wrote last. */
-const REMEMBERED_WRITERS = 100;
 
 /** No update has such an id. */
 export const RESPONSE_ID = "\x1eresponse";
@@ -27,21 +25,19 @@ export function emit(draft: Draft, instance: Instance, items: readonly StreamIte
   draft.touch(instance, context.now);
 }
 
-export function emitFromActivity(
-  draft: Draft,
-  { executionId, writerId, skip, items }: Emit,
-  context: DecisionContext,
-): boolean {
+export function emitFromActivity(draft: Draft, emission: Emit, context: DecisionContext): boolean {
   const { instance } = draft;
+  const { executionId, writerId, skip, items } = emission;
   checkBoundedName("The writer's id", writerId, context.limits);
   for (const { value } of items) checkPayloadSize("An emitted value", value, context.limits.payloadSize);
   if (instance?.executionId !== executionId || hasEnded(instance)) return false;
   const stored = instance.writers.find(({ id }) => id === writerId)?.count ?? skip;
   const fresh = items.slice(Math.max(0, stored - skip));
   if (fresh.length === 0) return true;
-  const others = instance.writers.filter(({ id }) => id !== writerId).slice(1 - REMEMBERED_WRITERS);
-  instance.writers = [...others, { id: writerId, count: skip + items.length }];
-  emit(draft, instance, fresh, context);
+  rememberWriter(instance, emission);
+  const source = sourceOf(instance, emission);
+  const stamped = fresh.map(({ value }) => ({ ...source, value }));
+  emit(draft, instance, stamped, context);
   return true;
 }
 

@@ -12,6 +12,7 @@ import { hasEnded, newInstance } from "./instance.js";
 import { checkBoundedName } from "./limits.js";
 import { addLabels } from "./lookups.js";
 import { addOpenTask } from "./open-tasks.js";
+import { rewindStream } from "./stream.js";
 
 /** What a plan was made from has changed since. Another plan may do. */
 export class StalePlanError extends InvalidStateError {
@@ -41,6 +42,7 @@ export function reset(draft: Draft, command: Reset, context: DecisionContext): b
   }
   if (command.rewinds === undefined) addLabels(draft, instance);
   else instance.origins = originsUpTo(instance.lastTaskId, formerOrigins, formerId);
+  if (command.rewinds !== undefined) rewindStream(instance);
   instance.openLinks = instance.openLinks.filter((taskId) => taskId <= (instance.lastTaskId ?? -1));
   if (command.wakes) wake(draft, context);
 

@@ -13,6 +13,7 @@ import { hasEnded } from "./instance.js";
 import { closeLinks } from "./links.js";
 import { isOpenTask, removeOpenTask } from "./open-tasks.js";
 import { emit, listen, recordAnswer, respond } from "./outputs.js";
+import { countRun, itemsOfTurn } from "./stream.js";
 import { checkWellFormed, exceededLimit, lastIdIn } from "./turn-checks.js";
 import { closeUserTasks } from "./user-tasks.js";
 
@@ -32,12 +33,14 @@ export function commitTurn(draft: Draft, turn: CommitTurn, context: DecisionCont
   // What waits in the inbox was accepted before this outcome, so it must be seen before it.
   const isNext = instance && instance.inboxHead === instance.inboxTail && isOpenTask(instance.openTasks, taskId);
   if (!isNext || withinLimits(outcome, context.limits).$case !== outcome.$case) {
-    report(draft, { type: "report", executionId: turn.executionId, outcome, endsWork: true }, context);
+    const { executionId, workerId } = turn;
+    report(draft, { type: "report", executionId, outcome, endsWork: true, workerId }, context);
     return false;
   }
   checkWellFormed(instance, turn);
   removeOpenTask(instance.openTasks, taskId);
   draft.finishWork(turn.executionId, taskId);
+  countRun(draft, instance, outcome, turn.workerId);
   return applyTurn(draft, instance, turn, context);
 }
 
@@ -78,9 +81,11 @@ function applyTurn(draft: Draft, instance: Instance, turn: CommitTurn, context: 
     draft.append(instance, ahead, context.now);
     instance.clock = ahead.at(-2)?.time;
     instance.lastTaskId = lastIdIn(ahead);
+    for (const { kind } of ahead) countRun(draft, instance, kind, turn.workerId);
   }
+  if (turn.nextOutcome) countRun(draft, instance, withinLimits(turn.nextOutcome, context.limits), turn.workerId);
   if (isFirst || turn.customStatus !== undefined) instance.customStatus = turn.customStatus || undefined;
-  if (turn.emitted?.length) emit(draft, instance, turn.emitted, context);
+  if (turn.emitted?.length) emit(draft, instance, itemsOfTurn(instance, turn), context);
   for (const answer of turn.answers ?? []) recordAnswer(draft, instance, answer, context);
   if (turn.response !== undefined) respond(draft, instance, turn.response, context);
   listen(draft, instance, turn.listening);

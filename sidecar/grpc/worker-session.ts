@@ -93,7 +93,7 @@ export class WorkerStreamSession implements StreamSession<FromWorker> {
         this.#epoch.deliveries.noteHeartbeat(worker, this.#keyOf(kind.value.task), kind.value.details);
         return true;
       case "emission":
-        return this.#emit(kind.value);
+        return this.#emit(worker, kind.value);
       case "drain":
         this.#epoch.workers.drain(worker);
         return true;
@@ -120,9 +120,14 @@ export class WorkerStreamSession implements StreamSession<FromWorker> {
     return true;
   }
 
-  async #emit({ task, ...emission }: Emission): Promise<boolean> {
-    const { tenant, instanceId, executionId } = this.#keyOf(task);
-    const body = { type: "emit", executionId, ...emission } as const;
+  async #emit(worker: WorkerConnection, { task, attempt: given, ...emission }: Emission): Promise<boolean> {
+    const key = this.#keyOf(task);
+    const { tenant, instanceId, executionId, taskId } = key;
+    // A worker of release 0.1.0 does not say which attempt it runs, nor which run its result comes from.
+    const scheduled = given ? undefined : worker.find(key)?.work.activity;
+    const attempt = given ?? (scheduled && (scheduled.retry ?? { attempt: 1, firstTaskId: taskId }));
+    const unnamedBy = given ? undefined : worker.profile.id;
+    const body = { type: "emit", executionId, taskId, attempt, unnamedBy, ...emission } as const;
     return (await this.#epoch.committer.submit({ tenant, instanceId, body })).applied;
   }
 
@@ -167,6 +172,7 @@ export class WorkerStreamSession implements StreamSession<FromWorker> {
       nextOutcome,
       listening,
       response,
+      workerId: worker.profile.id,
     };
     if (!fusedOutcome) {
       const turn = this.#keyOf({ instanceId, executionId, taskId: TURN_TASK_ID });

@@ -6,6 +6,7 @@ import type { Instance } from "../../src/wire/gen/perdure/v1/storage.js";
 import type { RequestIdentity } from "../engine/commands.js";
 import { hasEnded, type InstanceKey, keyOf, statusOf, unknownInstance } from "../engine/instance.js";
 import type { Cancellation } from "../runtime/waiters.js";
+import { readStream } from "./stream-pages.js";
 import type { TenantAccess } from "./tenant-access.js";
 
 /** The calls that wait for a running workflow to say something. Each gives `undefined` if its caller has gone. */
@@ -58,16 +59,22 @@ export class MessageOperations {
   }
 
   async stream(
-    { instanceId, from: wanted }: StreamRequest,
+    { instanceId, from: wanted, finalOnly = false }: StreamRequest,
     cancellation: Cancellation,
   ): Promise<StreamPage | undefined> {
     const key = this.#access.keyOf(instanceId);
     if (wanted !== undefined) checkWholeNumber("The offset", wanted, 0, Number.MAX_SAFE_INTEGER);
-    const hasNews = (now: Instance): boolean => hasEnded(now) || now.streamEnd > (wanted ?? now.streamStart);
-    const instance = await this.#waitUntil(key, hasNews, cancellation);
-    return (
-      instance && this.#access.read(({ context }) => context.store.events.stream(key, wanted ?? instance.streamStart))
-    );
+    let from = wanted;
+    let hasNews = (now: Instance): boolean => hasEnded(now) || now.streamEnd > (wanted ?? now.streamStart);
+    for (;;) {
+      const instance = await this.#waitUntil(key, hasNews, cancellation);
+      if (!instance) return undefined;
+      const read = await readStream(this.#access, instance, from ?? instance.streamStart, finalOnly);
+      const { items } = read;
+      if (items.length > 0 || hasEnded(instance) || !finalOnly)
+        return { items, firstOffset: items[0]?.offset ?? read.next, finalOnly };
+      [from, hasNews] = [read.next, read.hasNews];
+    }
   }
 
   /** If no answer can come any more, it gives the instance as it was at that moment. */

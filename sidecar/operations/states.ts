@@ -22,6 +22,7 @@ export function stateWithoutPayloads(instance: Instance): InstanceState {
     parentInstanceId: instance.parent?.instanceId,
     blockedReason: instance.stall,
     annotations: instance.annotations,
+    suspendReason: instance.suspended ? instance.suspendReason : undefined,
   };
 }
 

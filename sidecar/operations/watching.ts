@@ -1,7 +1,7 @@
 import type { Awaiting } from "../../src/client/reports.js";
 import { LimitExceededError, UnavailableError } from "../../src/common/errors.js";
 import type { HttpResponse } from "../../src/triggers/http.js";
-import type { Event, StreamItem } from "../../src/wire/gen/perdure/v1/history.js";
+import type { Event } from "../../src/wire/gen/perdure/v1/history.js";
 import type { InstanceState } from "../../src/wire/gen/perdure/v1/sidecar.js";
 import type { Instance } from "../../src/wire/gen/perdure/v1/storage.js";
 import { keyOf, unknownInstance } from "../engine/instance.js";
@@ -10,6 +10,7 @@ import type { List } from "../runtime/change-notifier.js";
 import type { Cancellation } from "../runtime/waiters.js";
 import type { ListedWorker } from "../runtime/worker-list.js";
 import { blockedReasonOf, stateOf } from "./states.js";
+import { readStream, type StreamRead } from "./stream-pages.js";
 import type { TenantAccess } from "./tenant-access.js";
 import { waitingFor } from "./waiting-for.js";
 
@@ -51,8 +52,8 @@ export class WatchOperations {
     return this.#access.read(({ context }) => context.store.events.history(instance, execution, from));
   }
 
-  stream(instance: Instance, from: number): Promise<{ items: StreamItem[]; firstOffset: number }> {
-    return this.#access.read(({ context }) => context.store.events.stream(instance, from));
+  stream(instance: Instance, from: number, finalOnly: boolean): Promise<StreamRead> {
+    return readStream(this.#access, instance, from, finalOnly);
   }
 
   /** Gives the instance once it meets the condition, and `undefined` if it is purged or the wait is cancelled. */

@@ -96,7 +96,13 @@ export class Deliveries {
 
   /** Any worker may answer, also one that was given up on. The first answer counts. */
   async finishActivity(worker: WorkerConnection, task: WorkKey, outcome: Outcome): Promise<boolean> {
-    const body = { type: "report", executionId: task.executionId, outcome, endsWork: true } as const;
+    const body = {
+      type: "report",
+      executionId: task.executionId,
+      outcome,
+      endsWork: true,
+      workerId: worker.profile.id,
+    } as const;
     return (await this.#answer(worker, task, body)).applied;
   }
 
@@ -245,5 +251,6 @@ function fallbackFor(body: CommandBody, { executionId, taskId }: WorkKey, error:
   const message = `Its outcome cannot be recorded. ${messageOf(error)}`;
   const unrecorded = failed(taskId, { type: "InvalidArgumentError", message, nonRetryable: true });
   const outcome = body.type === "turn" ? (body.events[1]?.kind as Outcome) : unrecorded;
-  return { type: "report", executionId, outcome, endsWork: true };
+  const workerId = body.type === "turn" ? body.workerId : undefined;
+  return { type: "report", executionId, outcome, endsWork: true, workerId };
 }

@@ -142,6 +142,7 @@ export class Waiters {
 function isNews(draft: Draft): boolean {
   const { before, instance, endings, emitted, answers } = draft;
   if (!before || !instance) return before !== undefined;
-  const hasSpoken = emitted.length > 0 || answers !== undefined || before.customStatus !== instance.customStatus;
+  const hasSpoken =
+    emitted.length > 0 || (answers ?? draft.countedRuns) !== undefined || before.customStatus !== instance.customStatus;
   return hasSpoken || endings.length > 0 || draft.hasTouchedUserTasks || statusOf(before) !== statusOf(instance);
 }

@@ -4,6 +4,7 @@ import type { Form } from "../../src/triggers/forms.js";
 import { ActivityScheduled, Answer, EventList, Operation, StreamItem } from "../../src/wire/gen/perdure/v1/history.js";
 import { InboxEntry, Instance, Query } from "../../src/wire/gen/perdure/v1/storage.js";
 import type { Appended, Draft } from "../engine/draft.js";
+import type { InstanceKey } from "../engine/instance.js";
 import { hasEnded, isEmptyEntity, statusOf } from "../engine/instance.js";
 import { queueOf, type Work } from "../engine/work.js";
 import { PARKED, park } from "./gate-store.js";
@@ -43,7 +44,7 @@ function writeInstance(writes: Writes, { tenant, instanceId, before, instance }:
     writes.add("deleteInstance", ...fence);
     writes.add("deleteHistory", tenant, instanceId);
     writes.add("deleteRequests", tenant, instanceId);
-    if (before.streamEnd > 0) writes.add("trimStream", tenant, instanceId, before.streamEnd);
+    if (before.streamEnd > 0) trimStream(writes, before, before.streamEnd);
     if (before.inboxHead < before.inboxTail) writes.add("consumeInbox", tenant, instanceId, before.inboxTail);
     return;
   }
@@ -94,7 +95,9 @@ function writeHistory(writes: Writes, { tenant, instanceId }: Draft, { execution
 function writeOutputs(writes: Writes, draft: Draft): void {
   const { tenant, instanceId, instance, emitted, firstKeptOffset = 0, answers, now } = draft;
   if (!instance) return;
-  if (firstKeptOffset > 0) writes.add("trimStream", tenant, instanceId, firstKeptOffset);
+  if (firstKeptOffset > 0) trimStream(writes, draft, firstKeptOffset);
+  for (const { execution, taskId, runId, streamEnd } of draft.countedRuns ?? [])
+    writes.add("addStreamRun", tenant, instanceId, execution, taskId, runId, streamEnd - 1);
   for (const [index, item] of emitted.entries()) {
     const offset = instance.streamEnd - emitted.length + index;
     if (offset >= firstKeptOffset) writes.add("addToStream", tenant, instanceId, offset, encode(StreamItem, item));
@@ -104,6 +107,11 @@ function writeOutputs(writes: Writes, draft: Draft): void {
     writes.add("deleteAnswer", tenant, instanceId, answerIdOf(id));
     if (answer) writes.add("addAnswer", tenant, instanceId, answerIdOf(id), now, encode(Answer, answer));
   }
+}
+
+function trimStream(writes: Writes, { tenant, instanceId }: InstanceKey, firstKeptOffset: number): void {
+  writes.add("trimStream", tenant, instanceId, firstKeptOffset);
+  writes.add("trimStreamRuns", tenant, instanceId, firstKeptOffset);
 }
 
 function writeListings(writes: Writes, draft: Draft): void {

@@ -94,6 +94,29 @@ export class EventStore {
     return { items: page.map(({ body }) => StreamItem.decode(body)), firstOffset: page[0]?.position ?? from };
   }
 
+  /** The ids of the runs whose results were stored, for the tasks that emitted these items. */
+  async countedRuns({ tenant, instanceId }: InstanceKey, items: readonly StreamItem[]): Promise<Set<string>> {
+    const [executions, taskIds] = [new Set<number>(), new Set<number>()];
+    const runIds = new Set<string>();
+    for (const { execution, taskId, runId } of items) {
+      if (execution === undefined || taskId === undefined || runId === undefined) continue;
+      executions.add(execution);
+      taskIds.add(taskId);
+      runIds.add(runId);
+    }
+    if (runIds.size === 0) return runIds;
+    const rows = await this.#db
+      .selectFrom("stream_runs")
+      .select("id")
+      .where("tenant", "=", tenant)
+      .where("instance_id", "=", instanceId)
+      .where("execution", "in", [...executions])
+      .where("task_id", "in", [...taskIds])
+      .where("id", "in", [...runIds])
+      .execute();
+    return new Set(rows.map(({ id }) => id));
+  }
+
   async answer({ tenant, instanceId }: InstanceKey, id: string): Promise<Answer | undefined> {
     const row = await this.#db
       .selectFrom("requests")

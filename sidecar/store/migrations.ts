@@ -202,4 +202,24 @@ async function createTables(db: Kysely<Tables>, { text, bytes }: Database["types
 }
 
 /** An instance's row has gained fields, which a sidecar of version 1 would drop. The new version keeps those out. */
-async function toVersion2(): Promise<void> {}
+async function toVersion2(db: Kysely<Tables>, types: Database["types"]): Promise<void> {
+  await createStreamRuns(db, types);
+}
+
+async function createStreamRuns(db: Kysely<Tables>, { text }: Database["types"]): Promise<void> {
+  await db.schema
+    .createTable("stream_runs")
+    .addColumn("tenant", text, (column) => column.notNull())
+    .addColumn("instance_id", text, (column) => column.notNull())
+    .addColumn("execution", "integer", (column) => column.notNull())
+    .addColumn("task_id", "integer", (column) => column.notNull())
+    .addColumn("id", text, (column) => column.notNull())
+    .addColumn("position", "bigint", (column) => column.notNull())
+    .addPrimaryKeyConstraint("stream_runs_key", ["tenant", "instance_id", "execution", "task_id"])
+    .execute();
+  await db.schema
+    .createIndex("stream_runs_by_position")
+    .on("stream_runs")
+    .columns(["tenant", "instance_id", "position"])
+    .execute();
+}

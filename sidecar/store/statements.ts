@@ -115,8 +115,10 @@ const STEPS = {
 const OUTPUTS = {
   deleteAnswer: remove("requests", ...KEY, "request_id"),
   trimStream: remove("stream", ...KEY, ["position", "<"]),
+  trimStreamRuns: remove("stream_runs", ...KEY, ["position", "<"]),
   addAnswer: insert("requests", ...KEY, "request_id", "applied_at", "body"),
   addToStream: insert("stream", ...KEY, "position", "body"),
+  addStreamRun: insert("stream_runs", ...KEY, "execution", "task_id", "id", "position"),
 
   dropLookups: remove("lookups", ...KEY, "kind"),
   deleteLookup: remove("lookups", ...KEY, "kind", "lookup_key"),

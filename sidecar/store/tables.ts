@@ -44,6 +44,8 @@ export interface Tables {
   /** A row for each limit in use, whose revision fences admissions. `gate` begins with the tenant. */
   gates: { gate: string; revision: number; idle_at: number; body: Uint8Array };
   stream: OfInstance & { position: number; body: Uint8Array };
+  /** The run of an activity whose items in the stream count. They all lie at or before `position`. */
+  stream_runs: OfInstance & { execution: number; task_id: number; id: string; position: number };
   /** `since` is when the instance was created. */
   lookups: OfInstance & { kind: string; lookup_key: string; since: number; body: Uint8Array | null };
   /** `name` is the workflow's, and `body` the form, as JSON. */

@@ -13,6 +13,7 @@ import {
   instancePage,
   nothing,
   ofInstance,
+  ofStream,
   pageSize,
   payload,
   priority,
@@ -127,7 +128,7 @@ export const INSTANCES = declareOperations({
     route: "GET /instances/{instanceId}/stream",
     action: "read",
     summary: "Read a page of what an instance has emitted so far",
-    parameters: ofInstance.extend({ from: z.int().min(0).optional() }),
+    parameters: ofStream,
     answers: [[200, z.object({ items: z.array(streamItem) })]],
   },
   suspendInstance: {

@@ -3,7 +3,7 @@
 import { z } from "zod";
 import { search } from "./instances.js";
 import { declareOperations } from "./operation.js";
-import { historyEvent, instanceDetails, instancePage, ofInstance, streamItem, taskPage } from "./shapes.js";
+import { historyEvent, instanceDetails, instancePage, ofInstance, ofStream, streamItem, taskPage } from "./shapes.js";
 import { taskSearch } from "./tasks.js";
 
 export const LIVE = declareOperations({
@@ -43,7 +43,7 @@ export const LIVE = declareOperations({
     route: "GET /live/instances/{instanceId}/stream",
     action: "read",
     summary: 'Follow what an instance emits, as "item" events',
-    parameters: ofInstance.extend({ from: z.int().min(0).optional() }),
+    parameters: ofStream,
     answers: [[200, streamItem]],
     isLive: true,
   },

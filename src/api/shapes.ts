@@ -62,6 +62,14 @@ export const failure = z
     stackTrace: z.string().optional(),
     nonRetryable: z.boolean(),
     cause: narrow(z.looseObject({})).to<FailureDetails>().optional().describe("Another failure."),
+    code: z.union([z.string(), z.number()]).optional().describe("The error's own code."),
+    fields: z.record(z.string(), z.unknown()).optional().describe("Its other own fields."),
+    errors: z
+      .array(narrow(z.looseObject({})).to<FailureDetails>())
+      .readonly()
+      .optional()
+      .describe("The failures in an AggregateError."),
+    truncated: z.boolean().optional().describe("Some of its fields or errors were left out."),
   })
   .meta({ id: "Failure" });
 
@@ -99,6 +107,7 @@ export const instance = z
     customStatus: payload.optional(),
     failure: failure.optional(),
     blockedReason: z.string().optional(),
+    suspendReason: z.string().optional().describe("While it is suspended."),
     waitingFor: z.array(narrow(awaiting).to<DatesAsText<Awaiting>>()).optional().describe("Absent in a list."),
     response: narrow(z.looseObject({}))
       .to<HttpResponse>()
@@ -114,8 +123,23 @@ export const historyEvent = narrow(
   z.looseObject({ position: z.int(), time, type: z.string() }).meta({ id: "HistoryEvent" }),
 ).to<StatusByName<DatesAsText<HistoryEvent>>>();
 export const streamItem = z
-  .object({ offset: z.int(), value: payload.optional(), taskId: z.int().optional() })
+  .object({
+    offset: z.int(),
+    value: payload.optional(),
+    taskId: z.int().optional(),
+    callId: text
+      .optional()
+      .describe("The call of an activity that emitted it: the same for all its attempts and runs."),
+    attempt: z.int().optional(),
+    runId: text.optional().describe("New each time that the activity's code begins."),
+    rewinds: z.int().optional().describe("How many rewinds lie between the stream's first item and this one."),
+    rewound: z.boolean().optional().describe("A rewind has dropped the step that emitted it."),
+  })
   .meta({ id: "StreamItem" });
+export const ofStream = ofInstance.extend({
+  from: z.int().min(0).optional(),
+  finalOnly: z.boolean().default(false).describe("Only the items that count, each once that is known."),
+});
 
 const form = z.strictObject({
   title: text,

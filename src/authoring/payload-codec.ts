@@ -84,7 +84,7 @@ export class PayloadEncoder {
   }
 
   encodeAnswer({ id, result, failure }: Answer): Answer {
-    return { id, result: this.encode(result), failure: transformFailure(failure, this.encodeText) };
+    return { id, result: this.encode(result), failure: transformFailure(failure, this.encode, this.encodeText) };
   }
 
   encodeItems(items: StreamItem[]): StreamItem[] {
@@ -92,7 +92,7 @@ export class PayloadEncoder {
   }
 
   decodeFailure(failure: Failure | undefined): Failure | undefined {
-    return this.#codec ? transformFailure(failure, this.decode) : failure;
+    return this.#codec ? transformFailure(failure, this.decode, this.decode) : failure;
   }
 }
 
@@ -123,14 +123,14 @@ function transformEvent<Kind extends EventKind>(kind: Kind, transform: Transform
       return changed({ result: transform(value.result) });
     case "taskFailed":
       return changed({
-        failure: transformFailure(value.failure, transformText),
+        failure: transformFailure(value.failure, transform, transformText),
         heartbeat: transform(value.heartbeat),
       });
     case "executionEnded": {
       const carried = value.carried.map((event) => ({ ...event, payload: transform(event.payload) }));
       return changed({
         output: transform(value.output),
-        failure: transformFailure(value.failure, transformText),
+        failure: transformFailure(value.failure, transform, transformText),
         carried,
       });
     }
@@ -139,13 +139,18 @@ function transformEvent<Kind extends EventKind>(kind: Kind, transform: Transform
   }
 }
 
-function transformFailure(failure: Failure | undefined, transform: Transform): Failure | undefined {
-  return (
-    failure && {
-      ...failure,
-      message: transform(failure.message),
-      stack: transform(failure.stack),
-      cause: transformFailure(failure.cause, transform),
-    }
-  );
+function transformFailure(
+  failure: Failure | undefined,
+  transform: Transform,
+  transformText: Transform,
+): Failure | undefined {
+  const transformed = ({ cause, errors, ...own }: Failure): Failure => ({
+    ...own,
+    message: transformText(own.message),
+    stack: transformText(own.stack),
+    fields: transform(own.fields),
+    cause: cause && transformed(cause),
+    errors: errors && { failures: errors.failures.map(transformed) },
+  });
+  return failure && transformed(failure);
 }

@@ -22,9 +22,11 @@ import { OPTIONS, type StartOptions } from "../authoring/options.js";
 import { type Start, startRequest } from "../authoring/starts.js";
 import { checkName, checkOptions, checkWholeNumber } from "../common/checks.js";
 import { type Duration, toMillis } from "../common/duration.js";
-import { quote } from "../common/errors.js";
+import { quote, UnsupportedError } from "../common/errors.js";
 import { timeOrderedUuid } from "../common/ids.js";
 import type { Sendable, Serialized } from "../common/json-types.js";
+import { createLogger, type Logger } from "../common/logger.js";
+import { hasOnlyOptions, warnOfOptionsAsPayload } from "../common/misplaced-options.js";
 import { deserialize, serialize } from "../common/payload.js";
 import { CONNECTION_OPTIONS } from "../wire/endpoint.js";
 import type { ReplyOf } from "../wire/request-kinds.js";
@@ -40,6 +42,8 @@ import type {
   ReasonOptions,
   RecursiveOptions,
   RunOptions,
+  StateOptions,
+  StateWaitOptions,
   StreamItem,
   StreamOptions,
   UpdateOptions,
@@ -58,6 +62,7 @@ import {
 } from "./reports.js";
 import { ResumeLinks } from "./resume-links.js";
 import { ENDED, type WorkflowState } from "./state.js";
+import { toStreamItem } from "./stream.js";
 import { Triggers } from "./triggers.js";
 import { UserTasks } from "./user-tasks.js";
 
@@ -90,11 +95,13 @@ export class WorkflowClient {
   /** Uses and revokes the links that `ctx.createResumeLink` makes. */
   readonly resumeLinks: ResumeLinks;
   readonly #pipeline: RequestPipeline;
+  readonly #logger: Logger;
 
   /** It connects with the first call, and hangs up when idle, so it does not keep a program alive. */
   constructor(options: WorkflowClientOptions = {}) {
     checkOptions("WorkflowClient", options, [...CONNECTION_OPTIONS, "connectTimeout", "middleware", "codec"]);
     this.#pipeline = new RequestPipeline(options, toMillis("connectTimeout", options.connectTimeout ?? "10s"));
+    this.#logger = createLogger(options.logger);
     this.triggers = new Triggers(this.#pipeline);
     this.userTasks = new UserTasks(this.#pipeline);
     this.resumeLinks = new ResumeLinks(this.#pipeline);
@@ -214,8 +221,12 @@ export class WorkflowClient {
    * if (state?.runtimeStatus === WorkflowRuntimeStatus.COMPLETED) console.log(state.serializedOutput);
    * ```
    */
-  async getWorkflowState(instanceId: string, getInputsAndOutputs = true): Promise<WorkflowState | undefined> {
-    const value = { instanceId: checkId(instanceId), payloads: Boolean(getInputsAndOutputs) };
+  async getWorkflowState(
+    instanceId: string,
+    getInputsAndOutputs: boolean | StateOptions = true,
+  ): Promise<WorkflowState | undefined> {
+    const { fetchPayloads = true } = stateOptionsIn("getWorkflowState", getInputsAndOutputs, ["fetchPayloads"]);
+    const value = { instanceId: checkId(instanceId), payloads: Boolean(fetchPayloads) };
     return this.#pipeline.send("getWorkflowState", instanceId, {
       kind: "get",
       request: () => value,
@@ -260,7 +271,7 @@ export class WorkflowClient {
    */
   waitForWorkflowStart(
     instanceId: string,
-    fetchPayloads = true,
+    fetchPayloads: boolean | StateWaitOptions = true,
     timeout: Duration = 60,
   ): Promise<WorkflowState | undefined> {
     return this.#waitFor("start", instanceId, fetchPayloads, timeout);
@@ -278,7 +289,7 @@ export class WorkflowClient {
    */
   waitForWorkflowCompletion(
     instanceId: string,
-    fetchPayloads = true,
+    fetchPayloads: boolean | StateWaitOptions = true,
     timeout: Duration = 60,
   ): Promise<WorkflowState | undefined> {
     return this.#waitFor("end", instanceId, fetchPayloads, timeout);
@@ -313,12 +324,13 @@ export class WorkflowClient {
     instanceId: string,
     event: unknown,
     payload: unknown = null,
-    options: RaiseEventOptions = {},
+    given?: RaiseEventOptions,
   ): Promise<void> {
+    const options = this.#optionsAfter("raiseEvent", payload, given, ["requestId"]);
     const { name, schema } = resolveMessage("event", event);
     checkId(instanceId);
     await this.#pipeline.send("raiseEvent", instanceId, {
-      requestId: requestIdIn(checkOptions("raiseEvent", options, ["requestId"])),
+      requestId: requestIdIn(options),
       payloads: [payloadOf("The event's payload", payload, schema)],
       kind: "raise",
       request: ([encoded]) => ({ instanceId, name, payload: encoded }),
@@ -398,13 +410,13 @@ export class WorkflowClient {
    * not kept.
    */
   publishEvent(name: string, payload?: unknown, options?: PublishOptions): Promise<Published>;
-  async publishEvent(target: unknown, payload: unknown = null, options: PublishOptions = {}): Promise<Published> {
+  async publishEvent(target: unknown, payload: unknown = null, options?: PublishOptions): Promise<Published> {
     const { name, schema } = resolveMessage("event", target);
     const {
       id = timeOrderedUuid(),
       source,
       correlationId,
-    } = checkOptions("publishEvent", options, ["id", "source", "correlationId"]);
+    } = this.#optionsAfter("publishEvent", payload, options, ["id", "source", "correlationId"]);
     for (const [what, text] of Object.entries({ id, source, correlationId }))
       if (text !== undefined) checkName(what, text);
     const event = { name, id, source: source ?? "", correlationId };
@@ -442,8 +454,14 @@ export class WorkflowClient {
     input?: unknown,
     options?: AskOptions,
   ): Promise<Output>;
-  async queryWorkflow(instanceId: string, query: unknown, input?: unknown, options: AskOptions = {}): Promise<unknown> {
-    return this.#ask("query", instanceId, query, input, checkOptions("queryWorkflow", options, ["timeout"]));
+  async queryWorkflow(instanceId: string, query: unknown, input?: unknown, options?: AskOptions): Promise<unknown> {
+    return this.#ask(
+      "query",
+      instanceId,
+      query,
+      input,
+      this.#optionsAfter("queryWorkflow", input, options, ["timeout"]),
+    );
   }
 
   /**
@@ -476,20 +494,21 @@ export class WorkflowClient {
     instanceId: string,
     update: unknown,
     input?: unknown,
-    options: UpdateOptions = {},
+    options?: UpdateOptions,
   ): Promise<unknown> {
     return this.#ask(
       "update",
       instanceId,
       update,
       input,
-      checkOptions("updateWorkflow", options, ["timeout", "requestId"]),
+      this.#optionsAfter("updateWorkflow", input, options, ["timeout", "requestId"]),
     );
   }
 
   /**
    * Gives each value that the workflow and its activities emit, once it is stored. It outlasts broken connections, and
-   * ends when the instance has.
+   * ends when the instance has. An activity that runs again emits again: tell its runs apart by `runId`, or read with
+   * `finalOnly`.
    *
    * @example
    * ```ts
@@ -500,38 +519,38 @@ export class WorkflowClient {
     instanceId: string,
     options: StreamOptions = {},
   ): AsyncGenerator<StreamItem<Value>, void> {
-    let { from } = checkOptions("getWorkflowStream", options, ["from"]);
+    let { from, finalOnly = false } = checkOptions("getWorkflowStream", options, ["from", "finalOnly"]);
     if (from !== undefined) checkWholeNumber("from", from, 0, Number.MAX_SAFE_INTEGER);
     for (;;) {
-      const value = { instanceId: checkId(instanceId), from };
+      const value = { instanceId: checkId(instanceId), from, finalOnly: Boolean(finalOnly) };
       const page = await this.#pipeline.send("getWorkflowStream", instanceId, {
         kind: "stream",
         request: () => value,
         read: (page) => page,
       });
       if (!page?.items.length) return;
-      from = page.firstOffset;
-      for (const { value: text, taskId } of page.items) {
-        yield {
-          offset: from++,
-          value: deserialize("An emitted value", this.#pipeline.encoder.decode(text)) as Value,
-          taskId,
-        };
+      if (finalOnly && !page.finalOnly)
+        throw new UnsupportedError("finalOnly needs a sidecar of a later release. Upgrade it to that of the client.");
+      for (const [index, item] of page.items.entries()) {
+        const offset: number = item.offset ?? page.firstOffset + index;
+        const text = this.#pipeline.encoder.decode(item.value);
+        yield toStreamItem(item, offset, deserialize("An emitted value", text) as Value);
+        from = offset + 1;
       }
     }
   }
 
   /**
    * Has the workflow take no step until it is resumed. Its activities and timers go on, and their outcomes wait with
-   * its events. Throws `NotFoundError` for an unknown id.
+   * its events. The reason is also the state's `suspendReason`. Throws `NotFoundError` for an unknown id.
    */
-  async suspendWorkflow(instanceId: string): Promise<void> {
-    await this.#manage("suspend", instanceId, {});
+  async suspendWorkflow(instanceId: string, options: ReasonOptions | string = {}): Promise<void> {
+    await this.#manage("suspend", instanceId, reasonIn(options));
   }
 
   /** Undoes any number of suspends. Throws `NotFoundError` for an unknown id. */
-  async resumeWorkflow(instanceId: string): Promise<void> {
-    await this.#manage("resume", instanceId, {});
+  async resumeWorkflow(instanceId: string, options: ReasonOptions | string = {}): Promise<void> {
+    await this.#manage("resume", instanceId, reasonIn(options));
   }
 
   /**
@@ -577,8 +596,15 @@ export class WorkflowClient {
   /**
    * Ends the instance at once, with this output, even if no worker is connected. None of its code runs again, `finally`
    * blocks included. It does nothing to an instance that has ended, and throws `NotFoundError` for an unknown id.
+   *
+   * The options may also come second, as `{ recursive }` or `{ recursive, output }`. To give such an object as the
+   * output, pass options after it.
    */
-  async terminateWorkflow(instanceId: string, output: unknown = null, options: RecursiveOptions = {}): Promise<void> {
+  terminateWorkflow(instanceId: string, output?: unknown, options?: RecursiveOptions): Promise<void>;
+  async terminateWorkflow(instanceId: string, second: unknown = null, third?: RecursiveOptions): Promise<void> {
+    const areOptions = !third && hasOnlyOptions(second, ["recursive", "output"]) && "recursive" in second;
+    const output = areOptions ? (second.output ?? null) : second;
+    const options = areOptions ? { recursive: Boolean(second.recursive) } : (third ?? {});
     const target = { instanceId: checkId(instanceId), recursive: isRecursive("terminateWorkflow", options) };
     await this.#pipeline.send("terminateWorkflow", instanceId, {
       payloads: [payloadOf("The output", output)],
@@ -701,13 +727,13 @@ export class WorkflowClient {
     entity: unknown,
     operation: string,
     input?: unknown,
-    options: SignalOptions & RaiseEventOptions = {},
+    given?: SignalOptions & RaiseEventOptions,
   ): Promise<void> {
-    const { at } = checkOptions("signalEntity", options, ["at", "requestId"]);
+    const options = this.#optionsAfter("signalEntity", input, given, ["at", "requestId"]);
     const signal = {
       entityId: idOfEntity(entity),
       operation: checkName("The operation's name", operation),
-      ...timingOf(at),
+      ...timingOf(options.at),
     };
     await this.#pipeline.send("signalEntity", signal.entityId, {
       requestId: requestIdIn(options),
@@ -753,11 +779,13 @@ export class WorkflowClient {
   async #waitFor(
     until: "start" | "end",
     instanceId: string,
-    payloads: boolean,
-    timeout: Duration,
+    second: boolean | StateWaitOptions,
+    third: Duration,
   ): Promise<WorkflowState | undefined> {
-    const value = { instanceId: checkId(instanceId), payloads: Boolean(payloads), forEnd: until === "end" };
-    return this.#pipeline.send(value.forEnd ? "waitForWorkflowCompletion" : "waitForWorkflowStart", instanceId, {
+    const method = until === "end" ? "waitForWorkflowCompletion" : "waitForWorkflowStart";
+    const { fetchPayloads = true, timeout = third } = stateOptionsIn(method, second, ["fetchPayloads", "timeout"]);
+    const value = { instanceId: checkId(instanceId), payloads: Boolean(fetchPayloads), forEnd: until === "end" };
+    return this.#pipeline.send(method, instanceId, {
       timeout: timeLimit(timeout, instanceId, until),
       kind: "wait",
       request: () => value,
@@ -784,6 +812,17 @@ export class WorkflowClient {
     });
   }
 
+  #optionsAfter<Options extends object>(
+    method: string,
+    payload: unknown,
+    options: Options | undefined,
+    known: (keyof Options & string)[],
+  ): Partial<Options> {
+    if (options !== undefined) return checkOptions(method, options, known);
+    warnOfOptionsAsPayload(this.#logger, method, payload, known);
+    return {};
+  }
+
   #manage(kind: "suspend" | "resume" | "cancel" | "rewind", instanceId: string, options: ReasonOptions): Promise<void> {
     const { reason } = checkOptions(`${kind}Workflow`, options, ["reason"]);
     const value = { instanceId: checkId(instanceId), reason: reason === undefined ? undefined : String(reason) };
@@ -800,6 +839,20 @@ function checkId(instanceId: unknown): string {
 
 function requestIdIn({ requestId }: RaiseEventOptions): string | undefined {
   return requestId === undefined ? undefined : checkName("requestId", requestId);
+}
+
+/** Durable Task's clients take the reason alone. Anything else was ignored once, such as the index that `map` passes. */
+function reasonIn(given: ReasonOptions | string): ReasonOptions {
+  if (typeof given === "string") return { reason: given };
+  return typeof given === "object" && given ? given : {};
+}
+
+function stateOptionsIn(
+  method: string,
+  given: boolean | StateWaitOptions,
+  known: (keyof StateWaitOptions)[],
+): StateWaitOptions {
+  return typeof given === "object" && given ? checkOptions(method, given, known) : { fetchPayloads: Boolean(given) };
 }
 
 function isRecursive(method: string, options: RecursiveOptions): boolean {

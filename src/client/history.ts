@@ -190,6 +190,8 @@ type HistoryEventBody =
   | {
       /** The instance was suspended, or resumed. */
       type: "suspended" | "resumed";
+      /** The reason that the caller gave, if any. */
+      reason?: string;
     }
   | {
       /** The last event of a history. */
@@ -245,6 +247,9 @@ function bodyOf({ $case: type, value }: EventKind, ownId: string): HistoryEventB
       };
     case "cancelRequested":
       return { type, reason: value.reason };
+    case "suspended":
+    case "resumed":
+      return value.reason ? { type, reason: value.reason } : { type };
     case "activityScheduled": {
       const { taskId, name, input, retry } = value;
       return { type, taskId, name, attempt: retry?.attempt ?? 1, serializedInput: input };

@@ -15,6 +15,8 @@ export type {
   ReasonOptions,
   RecursiveOptions,
   RunOptions,
+  StateOptions,
+  StateWaitOptions,
   StreamItem,
   StreamOptions,
   UpdateOptions,

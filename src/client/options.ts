@@ -70,6 +70,11 @@ export interface ForkOptions {
 export interface StreamOptions {
   /** The first offset to read: one more than the last that was seen. Default: the beginning. */
   from?: number;
+  /**
+   * Gives only what counted: of an activity, the items of the run whose result was stored. They are held back until
+   * that is known, and so are all that come after them. Default: false.
+   */
+  finalOnly?: boolean;
 }
 
 /** One value that a workflow or one of its activities has emitted. */
@@ -80,6 +85,28 @@ export interface StreamItem<Value> {
   value: Value;
   /** The step of the activity that emitted it. Each attempt has its own. */
   taskId: number | undefined;
+  /** The call of an activity that emitted it: its `ctx.idempotencyKey`, which all its attempts and runs share. */
+  callId?: string;
+  /** Which attempt of that call emitted it, counting from 1. */
+  attempt?: number;
+  /** New each time that the activity's code begins, also when an attempt runs again because its worker was lost. */
+  runId?: string;
+  /** How many rewinds lie between the stream's first item and this one. Absent if none. */
+  rewinds?: number;
+  /** Set if a rewind has since dropped the step that emitted it. */
+  rewound?: boolean;
+}
+
+/** What `getWorkflowState` reads. */
+export interface StateOptions {
+  /** Also reads the input, the output and the custom status. Default: true. */
+  fetchPayloads?: boolean;
+}
+
+/** The options of `waitForWorkflowStart` and `waitForWorkflowCompletion`. */
+export interface StateWaitOptions extends StateOptions {
+  /** How long to wait. It may be `Infinity`. Default: `"60s"`. */
+  timeout?: Duration;
 }
 
 /** The options of `terminateWorkflow` and `purgeWorkflow`. */

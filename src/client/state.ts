@@ -59,6 +59,21 @@ export class WorkflowFailureDetails {
     return this.#details.cause && new WorkflowFailureDetails(this.#details.cause);
   }
 
+  /** The error's own `code`, if it had one. */
+  getCode(): string | number | undefined {
+    return this.#details.code;
+  }
+
+  /** The error's other own fields that are plain data. `toJSON().truncated` says whether some were left out. */
+  getFields(): Readonly<Record<string, unknown>> {
+    return this.#details.fields ?? {};
+  }
+
+  /** The errors of an `AggregateError`. Any other has none. */
+  getErrors(): WorkflowFailureDetails[] {
+    return (this.#details.errors ?? []).map((inner) => new WorkflowFailureDetails(inner));
+  }
+
   /** The same as a plain object, which is what `JSON.stringify` writes. */
   toJSON(): FailureDetails {
     return this.#details;
@@ -99,6 +114,8 @@ export class WorkflowState {
   readonly workflowFailureDetails: WorkflowFailureDetails | undefined;
   /** Why it cannot go on: its code does not match its history, or no connected worker has a name that it needs. */
   readonly blockedReason: string | undefined;
+  /** The reason that was given to `suspendWorkflow`, while it is suspended. */
+  readonly suspendReason?: string | undefined;
 
   /** @internal */
   constructor(state: InstanceState) {
@@ -116,5 +133,6 @@ export class WorkflowState {
     this.customStatus = state.customStatus;
     this.workflowFailureDetails = state.failure && new WorkflowFailureDetails(toDetails(state.failure));
     this.blockedReason = state.blockedReason;
+    this.suspendReason = state.suspendReason;
   }
 }

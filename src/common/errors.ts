@@ -29,6 +29,14 @@ export interface FailureDetails {
   readonly nonRetryable: boolean;
   /** The error that caused it. A chain is kept up to 8 errors deep. */
   readonly cause: FailureDetails | undefined;
+  /** The error's own `code`, such as `"ECONNRESET"`, if it had one. */
+  readonly code?: string | number;
+  /** Its other own fields that are plain data, up to 8 KiB of JSON. Absent if it had none. */
+  readonly fields?: Readonly<Record<string, unknown>>;
+  /** The errors of an `AggregateError`. */
+  readonly errors?: readonly FailureDetails[];
+  /** Set if some of its fields or errors were left out. */
+  readonly truncated?: boolean;
 }
 
 /** The base of every error that Perdure throws. Tell them apart by class or by `code`, never by wording. */

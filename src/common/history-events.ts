@@ -115,6 +115,9 @@ export function annotationsSize(annotations: Annotations | undefined): number {
   return texts.reduce((sum, text) => sum + (text ? text.length + 1 : 0), 0);
 }
 
-function failureSize(failure: Failure | undefined): number {
-  return failure ? failure.message.length + (failure.stack?.length ?? 0) + failureSize(failure.cause) : 0;
+export function failureSize(failure: Failure | undefined): number {
+  if (!failure) return 0;
+  const { message, stack = "", fields = "", cause, errors } = failure;
+  const own = message.length + stack.length + fields.length + failureSize(cause);
+  return (errors?.failures ?? []).reduce((sum, inner) => sum + failureSize(inner), own);
 }

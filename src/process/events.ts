@@ -26,4 +26,12 @@ export interface StepError {
   type: string;
   /** The error's message. */
   message: string;
+  /** The error's own `code`, if it had one. */
+  code?: string | number;
+  /** Its other own fields that are plain data, if it had any. */
+  fields?: Readonly<Record<string, unknown>>;
+  /** The errors of an `AggregateError`. */
+  errors?: Omit<StepError, "step">[];
+  /** Set if some of its fields or errors were left out. */
+  truncated?: boolean;
 }

@@ -82,6 +82,5 @@ function outputOf(state: WorkflowState | undefined): unknown {
     return deserialize("The output", state.serializedOutput);
   const failure = state?.runtimeStatus === WorkflowRuntimeStatus.FAILED ? state.workflowFailureDetails : undefined;
   if (!failure) throw new CancelledError("The process was cancelled.");
-  const [errorType, message, stackTrace] = [failure.getErrorType(), failure.getErrorMessage(), failure.getStackTrace()];
-  throw new WorkflowFailedError(INSTANCE, { errorType, message, stackTrace, nonRetryable: false, cause: undefined });
+  throw new WorkflowFailedError(INSTANCE, failure.toJSON());
 }

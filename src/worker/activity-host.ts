@@ -103,11 +103,12 @@ export class ActivityHost {
   #attemptAt(session: WorkerSession, task: TaskRef, request: Activity | ActivityScheduled): Attempt {
     const { instanceId, executionId, taskId } = task;
     const idempotencyKey = idempotencyKeyOf(request.origin ?? executionId, taskId, request.retry);
+    const attempt = { attempt: request.retry?.attempt ?? 1, firstTaskId: request.retry?.firstTaskId ?? taskId };
     const channel: AttemptChannel = {
       maxPayloadBytes: session.limits.maxPayloadBytes,
       heartbeat: (details) => void this.#connection.session?.ask({ $case: "heartbeat", value: { task, details } }),
       emit: (writerId, skip, items) =>
-        this.#connection.sendUntilAnswered({ $case: "emission", value: { task, writerId, skip, items } }),
+        this.#connection.sendUntilAnswered({ $case: "emission", value: { task, attempt, writerId, skip, items } }),
     };
     return new Attempt(
       this.#settings,

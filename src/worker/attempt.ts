@@ -89,7 +89,9 @@ export class Attempt implements AttemptControls {
     const outcome = await this.#withinTimeouts();
     this.#isOver = true;
     clearTimeout(this.#detailsTimer);
-    if (this.#writer) await this.#writer.flushed;
+    if (!this.#writer) return outcome;
+    await this.#writer.flushed;
+    if (outcome.$case === "taskCompleted") outcome.value.runId = this.#writer.id;
     return outcome;
   }
 

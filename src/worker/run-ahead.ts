@@ -66,7 +66,7 @@ export async function runAhead(
     result.listening = { waits: [], subscribed: [], ...next.listening, isWhole: result.listening?.isWhole ?? false };
     result.customStatus = next.customStatus ?? result.customStatus;
     for (const timerId of next.cancelledTimers) result.cancelledTimers.push(timerId);
-    for (const item of next.emitted) result.emitted.push(item);
+    for (const item of next.emitted) result.emitted.push({ ...item, stepsAhead: steps });
     for (const answer of next.answers) result.answers.push(answer);
   }
 }

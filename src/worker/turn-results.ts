@@ -1,6 +1,6 @@
 import type { PayloadEncoder } from "../authoring/payload-codec.js";
 import { toFinalFailure } from "../common/failure.js";
-import { totalSize, workflowFailed } from "../common/history-events.js";
+import { failureSize, totalSize, workflowFailed } from "../common/history-events.js";
 import { tooLarge } from "../common/payload.js";
 import { encode } from "../common/protobuf.js";
 import type { Event } from "../wire/gen/perdure/v1/history.js";
@@ -85,6 +85,6 @@ function resultSize({ actions, ahead, customStatus, emitted, answers, response, 
   let size = totalSize(actions) + totalSize(ahead) + (customStatus?.length ?? 0) + (response?.length ?? 0);
   for (const { name, correlationId = "" } of listening?.subscribed ?? []) size += name.length + correlationId.length;
   for (const { value } of emitted) size += value?.length ?? 0;
-  for (const { result } of answers) size += result?.length ?? 0;
+  for (const { result, failure } of answers) size += (result?.length ?? 0) + failureSize(failure);
   return size;
 }

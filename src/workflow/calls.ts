@@ -9,6 +9,7 @@ import { toDeadline } from "../common/duration.js";
 import { MisuseError, needsPerdure, quote } from "../common/errors.js";
 import { annotate } from "../common/history-events.js";
 import { defaultChildId } from "../common/ids.js";
+import { warnOfOptionsAsPayload } from "../common/misplaced-options.js";
 import { serialize } from "../common/payload.js";
 import type { Annotations } from "../wire/gen/perdure/v1/history.js";
 import { Call } from "./call.js";
@@ -22,6 +23,7 @@ const NATIVE_OPTIONS = ["attemptTimeout", "heartbeatTimeout", ...OPTIONS.start] 
 /** @internal */
 export function callActivity(run: RunState, activity: unknown, value: unknown, given: AnyOptions | undefined): Call {
   const { name, options: defaults } = resolveCallee("activity", activity);
+  if (given === undefined) warnOfOptionsAsPayload(run.logger, "callActivity", value, OPTIONS.callActivity);
   const options = optionsOf(run, "callActivity", defaults, given);
   const input = serialize("The activity's input", value);
   const annotations = annotationsOf(run, options, millisOf(options, "attemptTimeout"));
@@ -42,6 +44,7 @@ export function callChild(
   given: AnyOptions | undefined,
 ): Call {
   const { name, options: defaults } = resolveCallee("workflow", workflow);
+  if (given === undefined) warnOfOptionsAsPayload(run.logger, "callChildWorkflow", value, OPTIONS.callChildWorkflow);
   const options = optionsOf(run, "callChildWorkflow", defaults, given);
   const input = serialize("The child workflow's input", value);
   const annotations = annotationsOf(run, options, millisOf(options, "workflowTimeout"));
@@ -89,9 +92,10 @@ export function signalEntity(
   entity: unknown,
   operation: string,
   value: unknown,
-  options: SignalOptions,
+  options: SignalOptions | undefined,
 ): void {
-  const { at } = checkOptions("signalEntity", options, ["at"]);
+  if (options === undefined) warnOfOptionsAsPayload(run.logger, "signalEntity", value, ["at"]);
+  const { at } = checkOptions("signalEntity", options ?? {}, ["at"]);
   const signal = {
     ...operationOf(entity, operation, value),
     deliverAt: at === undefined ? undefined : toDeadline("at", at, run.now),

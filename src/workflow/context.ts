@@ -454,7 +454,7 @@ export class WorkflowContext {
     operation: Name,
     ...rest: OperationArguments<Operations[Name], [options?: SignalOptions]>
   ): void;
-  signalEntity(entity: unknown, operation: string, input?: unknown, options: SignalOptions = {}): void {
+  signalEntity(entity: unknown, operation: string, input?: unknown, options?: SignalOptions): void {
     signalEntity(this.#native("signalEntity"), entity, operation, input, options);
   }
 
@@ -655,6 +655,10 @@ export class WorkflowContext {
    */
   continueAsNew(newInput?: unknown, saveEvents = false): void {
     const run = this.#active("continueAsNew");
+    if (typeof saveEvents === "object" && saveEvents && !run.replaying)
+      run.logger.warn(
+        "continueAsNew takes true or false after the input, and reads an object as true: unread events are kept.",
+      );
     run.continuation ??= { input: serialize("The new input", newInput), keepEvents: saveEvents };
     run.tracker.close();
     run.scheduler.endsAtYield = true;

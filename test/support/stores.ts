@@ -14,7 +14,7 @@ export type TestStore = ReturnType<typeof newStore>;
 /** For a slow suite: this database, and under `npm run test:all` both. */
 export const atLeast = (kind: DatabaseKind) => (RUNS_ALL ? DATABASES : [kind]);
 
-const TABLES = ["instances", "history", "inbox", "work", "requests", "stream", "lookups", "user_tasks"];
+const TABLES = ["instances", "history", "inbox", "work", "requests", "stream", "stream_runs", "lookups", "user_tasks"];
 
 export function tempFolder(): string {
   const folder = mkdtempSync(join(tmpdir(), "perdure-test-"));

@@ -34,6 +34,7 @@ export function summarize(instance: Instance, recent: readonly Line[]): Line[] {
     Workflow: instance.name,
     Status: [[statusSpan(instance.status), hasEnded(instance) ? ` after ${took}` : ""]],
     Blocked: blockedReason === undefined ? [] : linesOf(blockedReason).map((line) => styled("red", line)),
+    Reason: instance.suspendReason && shorten(instance.suspendReason, MAX_VALUE_LENGTH),
     "Waiting for": waitingFor.length > MAX_WAITS ? [...waits, "and more, which --json lists"] : waits,
     Failure: failure && describeFailure(failure),
     "Custom status": customStatusOf(instance),
@@ -85,11 +86,27 @@ function subjectOf({ type, name, at, instanceId, correlationId, entityId, title,
 }
 
 /** Only the first cause of all is given its stack, since that is where the fault is. */
-export function describeFailure({ errorType, message, stackTrace = "", cause }: Failure, prefix = ""): Line[] {
-  const headline = linesOf(`${prefix}${errorType}: ${message}`).map((line) => styled("red", line));
+export function describeFailure(failure: Failure, prefix = ""): Line[] {
+  const { stackTrace = "", cause } = failure;
+  const headline = describeError(failure, prefix);
   if (cause) return [...headline, ...describeFailure(cause, "caused by ")];
   const frames = linesOf(stackTrace).filter((line) => /^\s+at /.test(line));
   return [...headline, ...frames.slice(0, MAX_FRAMES).map((frame) => styled("dim", `  ${frame.trim()}`))];
+}
+
+function describeError({ errorType, code, message, fields, errors = [], truncated }: Failure, prefix: string): Line[] {
+  const type = code === undefined ? errorType : `${errorType} (${code})`;
+  const indent = " ".repeat(prefix.length - prefix.trimStart().length + 2);
+  const describeInner = (inner: Failure, label: string): Line[] => [
+    ...describeError(inner, indent + label),
+    ...(inner.cause ? describeInner(inner.cause, "  caused by ") : []),
+  ];
+  return [
+    ...linesOf(`${prefix}${type}: ${message}`).map((line) => styled("red", line)),
+    ...(fields ? [`${indent}${preview(fields, MAX_VALUE_LENGTH)}`] : []),
+    ...errors.flatMap((inner) => describeInner(inner, "- ")),
+    ...(truncated ? [styled("dim", `${indent}some of its fields or errors were left out`)] : []),
+  ];
 }
 
 function nextSteps({ instanceId, status, waitingFor = [] }: Instance): string[] {

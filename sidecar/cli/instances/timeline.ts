@@ -78,10 +78,13 @@ export class Timeline {
         return [`update ${event.name} received`, detail(event.serializedInput)];
       case "cancelRequested":
         return [styled("yellow", "cancellation requested"), detail(event.reason)];
+      case "suspended":
+      case "resumed":
+        return [event.type, detail(event.reason)];
       case "executionEnded":
         return ["workflow ", statusSpan(event.status), causeOf(event.failure), detail(event.serializedOutput)];
       default:
-        return [event.type];
+        return [(event as { type: string }).type];
     }
   }
 

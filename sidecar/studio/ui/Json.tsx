@@ -49,18 +49,26 @@ export function CopyButton({ text }: { text: string }): ReactNode {
 }
 
 export function FailureView({ failure }: { failure: Failure }): ReactNode {
-  const { errorType, message, stackTrace, cause } = failure;
+  const { errorType, message, stackTrace, cause, code, fields, errors, truncated } = failure;
   return (
     <div className="failure">
       <p>
-        <strong>{errorType}:</strong> {message}
+        <strong>{code === undefined ? errorType : `${errorType} (${code})`}:</strong> {message}
       </p>
+      {fields && <Json title="Fields" value={fields} />}
+      {truncated && <p className="muted">Some of its fields or errors were left out.</p>}
       {stackTrace && (
         <details>
           <summary>Stack trace</summary>
           <pre>{stackTrace}</pre>
         </details>
       )}
+      {errors?.map((inner, index) => (
+        // biome-ignore lint/suspicious/noArrayIndexKey: the list never changes
+        <div className="cause" key={index}>
+          <FailureView failure={inner as Failure} />
+        </div>
+      ))}
       {cause && (
         <div className="cause">
           <span className="muted">Caused by</span>

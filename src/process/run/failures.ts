@@ -1,4 +1,11 @@
-import { type ErrorCode, messageOf, type PerdureError, quote, type TaskFailedError } from "../../common/errors.js";
+import {
+  type ErrorCode,
+  type FailureDetails,
+  messageOf,
+  type PerdureError,
+  quote,
+  type TaskFailedError,
+} from "../../common/errors.js";
 import type { StepError } from "../events.js";
 
 /** By code, since `instanceof` fails when two copies of the package are loaded. */
@@ -10,8 +17,18 @@ export function toStepError(step: string, error: unknown): StepError {
   if (!hasCode(error, "TASK_FAILED")) {
     return { step, type: error instanceof Error ? error.name : "Error", message: messageOf(error) };
   }
-  const { errorType, message } = (error as TaskFailedError).details;
-  return { step, type: errorType, message };
+  return { step, ...errorIn((error as TaskFailedError).details) };
+}
+
+function errorIn({ errorType, message, code, fields, errors, truncated }: FailureDetails): Omit<StepError, "step"> {
+  return {
+    type: errorType,
+    message,
+    ...(code !== undefined && { code }),
+    ...(fields && { fields }),
+    ...(errors && { errors: errors.map(errorIn) }),
+    ...(truncated && { truncated }),
+  };
 }
 
 /** It is the same error, because a rewind goes back to the task that the error came from. */

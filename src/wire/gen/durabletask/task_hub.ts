@@ -3,6 +3,7 @@
 
 /* eslint-disable */
 import { BinaryReader, BinaryWriter } from "@bufbuild/protobuf/wire";
+import { Value } from "../google/protobuf/struct.js";
 import { Timestamp } from "../google/protobuf/timestamp.js";
 import { BoolValue, Int32Value, StringValue } from "../google/protobuf/wrappers.js";
 
@@ -116,6 +117,12 @@ export interface FailureDetails {
   stackTrace?: string | undefined;
   innerFailure?: FailureDetails | undefined;
   isNonRetriable: boolean;
+  properties: { [key: string]: any | undefined };
+}
+
+export interface FailureDetails_PropertiesEntry {
+  key: string;
+  value?: any | undefined;
 }
 
 /** One entry of a map of tags. */
@@ -856,7 +863,14 @@ export const OrchestrationInstance: MessageFns<OrchestrationInstance> = {
 };
 
 function createBaseFailureDetails(): FailureDetails {
-  return { errorType: "", errorMessage: "", stackTrace: undefined, innerFailure: undefined, isNonRetriable: false };
+  return {
+    errorType: "",
+    errorMessage: "",
+    stackTrace: undefined,
+    innerFailure: undefined,
+    isNonRetriable: false,
+    properties: {},
+  };
 }
 
 export const FailureDetails: MessageFns<FailureDetails> = {
@@ -876,6 +890,11 @@ export const FailureDetails: MessageFns<FailureDetails> = {
     if (message.isNonRetriable !== false) {
       writer.uint32(40).bool(message.isNonRetriable);
     }
+    globalThis.Object.entries(message.properties).forEach(([key, value]: [string, any | undefined]) => {
+      if (value !== undefined) {
+        FailureDetails_PropertiesEntry.encode({ key: key as any, value }, writer.uint32(50).fork()).join();
+      }
+    });
     return writer;
   },
 
@@ -930,6 +949,74 @@ export const FailureDetails: MessageFns<FailureDetails> = {
             }
 
             message.isNonRetriable = reader.bool();
+            continue;
+          }
+          case 6: {
+            if (tag !== 50) {
+              break;
+            }
+
+            const entry6 = FailureDetails_PropertiesEntry.decode(reader, reader.uint32());
+            if (entry6.value !== undefined) {
+              message.properties[entry6.key] = entry6.value;
+            }
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseFailureDetails_PropertiesEntry(): FailureDetails_PropertiesEntry {
+  return { key: "", value: undefined };
+}
+
+export const FailureDetails_PropertiesEntry: MessageFns<FailureDetails_PropertiesEntry> = {
+  encode(message: FailureDetails_PropertiesEntry, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.key !== "") {
+      writer.uint32(10).string(message.key);
+    }
+    if (message.value !== undefined) {
+      Value.encode(Value.wrap(message.value), writer.uint32(18).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): FailureDetails_PropertiesEntry {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseFailureDetails_PropertiesEntry();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.key = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.value = Value.unwrap(Value.decode(reader, reader.uint32()));
             continue;
           }
         }

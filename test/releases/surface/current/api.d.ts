@@ -55,6 +55,8 @@ export declare namespace perdure {
     export { SettledResult };
     export { SignalOptions };
     export { StartOptions };
+    export { StateOptions };
+    export { StateWaitOptions };
     export { StopOptions };
     export { StreamItem };
     export { StreamOptions };
@@ -253,11 +255,11 @@ declare class WorkflowClient {
     runWorkflow<Given, Output>(workflow: WorkflowDefinition<never, Output, Given>, ...rest: _WorkflowClient_scheduleNewWorkflow<Given, [options?: RunOptions]>): Promise<Serialized<Output>>;
     runWorkflow<Input, Returned>(workflow: _WorkflowClient_scheduleNewWorkflow_3<Input, Returned>, ...rest: _WorkflowClient_scheduleNewWorkflow<Sendable<Input>, [options?: RunOptions]>): Promise<Serialized<_WorkflowClient_runWorkflow<Returned>>>;
     runWorkflow<Input = unknown, Output = unknown>(name: string, input?: Input, options?: RunOptions): Promise<Output>;
-    getWorkflowState(instanceId: string, getInputsAndOutputs?: boolean): Promise<WorkflowState | undefined>;
+    getWorkflowState(instanceId: string, getInputsAndOutputs?: boolean | StateOptions): Promise<WorkflowState | undefined>;
     getWaitingFor(instanceId: string): Promise<Awaiting[]>;
     watchWorkflow(instanceId: string): AsyncGenerator<WorkflowState, void>;
-    waitForWorkflowStart(instanceId: string, fetchPayloads?: boolean, timeout?: Duration): Promise<WorkflowState | undefined>;
-    waitForWorkflowCompletion(instanceId: string, fetchPayloads?: boolean, timeout?: Duration): Promise<WorkflowState | undefined>;
+    waitForWorkflowStart(instanceId: string, fetchPayloads?: boolean | StateWaitOptions, timeout?: Duration): Promise<WorkflowState | undefined>;
+    waitForWorkflowCompletion(instanceId: string, fetchPayloads?: boolean | StateWaitOptions, timeout?: Duration): Promise<WorkflowState | undefined>;
     raiseEvent<Given>(instanceId: string, event: EventDefinition<unknown, Given>, ...rest: _WorkflowClient_scheduleNewWorkflow<Given, [options?: RaiseEventOptions]>): Promise<void>;
     raiseEvent(instanceId: string, eventName: string, eventPayload?: unknown, options?: RaiseEventOptions): Promise<void>;
     raiseOrStart<Payload, Given>(instanceId: string, event: _WorkflowClient_raiseOrStart<Payload>, payload: NoInfer<Payload>, start: _WorkflowClient_raiseOrStart_2<WorkflowDefinition<never, unknown, Given>, Given>): Promise<void>;
@@ -269,8 +271,8 @@ declare class WorkflowClient {
     updateWorkflow<Given, Output>(instanceId: string, update: UpdateDefinition<unknown, Output, Given>, ...rest: _WorkflowClient_scheduleNewWorkflow<Given, [options?: UpdateOptions]>): Promise<Serialized<Output>>;
     updateWorkflow<Output = unknown>(instanceId: string, name: string, input?: unknown, options?: UpdateOptions): Promise<Output>;
     getWorkflowStream<Value = unknown>(instanceId: string, options?: StreamOptions): AsyncGenerator<StreamItem<Value>, void>;
-    suspendWorkflow(instanceId: string): Promise<void>;
-    resumeWorkflow(instanceId: string): Promise<void>;
+    suspendWorkflow(instanceId: string, options?: ReasonOptions | string): Promise<void>;
+    resumeWorkflow(instanceId: string, options?: ReasonOptions | string): Promise<void>;
     cancelWorkflow(instanceId: string, options?: ReasonOptions): Promise<void>;
     rewindWorkflow(instanceId: string, options?: ReasonOptions): Promise<void>;
     forkWorkflow(instanceId: string, taskId: number, options?: ForkOptions): Promise<string>;
@@ -329,6 +331,10 @@ interface FailureDetails {
     readonly stackTrace: string | undefined;
     readonly nonRetryable: boolean;
     readonly cause: FailureDetails | undefined;
+    readonly code?: string | number;
+    readonly fields?: Readonly<Record<string, unknown>>;
+    readonly errors?: readonly FailureDetails[];
+    readonly truncated?: boolean;
 }
 
 interface ForEachOptions {
@@ -532,6 +538,14 @@ interface StartOptions {
     correlationId?: string;
 }
 
+interface StateOptions {
+    fetchPayloads?: boolean;
+}
+
+interface StateWaitOptions extends StateOptions {
+    timeout?: Duration;
+}
+
 interface StopOptions {
     timeout?: Duration;
 }
@@ -540,10 +554,16 @@ interface StreamItem<Value> {
     offset: number;
     value: Value;
     taskId: number | undefined;
+    callId?: string;
+    attempt?: number;
+    runId?: string;
+    rewinds?: number;
+    rewound?: boolean;
 }
 
 interface StreamOptions {
     from?: number;
+    finalOnly?: boolean;
 }
 
 type TWorkflow = (context: WorkflowContext, input: _TWorkflow) => Generator<Task<_TWorkflow>> | _TWorkflow;
@@ -753,6 +773,9 @@ declare class WorkflowFailureDetails {
     getErrorMessage(): string;
     getStackTrace(): string | undefined;
     getCause(): WorkflowFailureDetails | undefined;
+    getCode(): string | number | undefined;
+    getFields(): Readonly<Record<string, unknown>>;
+    getErrors(): WorkflowFailureDetails[];
     toJSON(): FailureDetails;
 }
 
@@ -820,6 +843,7 @@ declare class WorkflowState {
     readonly customStatus: string | undefined;
     readonly workflowFailureDetails: WorkflowFailureDetails | undefined;
     readonly blockedReason: string | undefined;
+    readonly suspendReason?: string | undefined;
 }
 
 declare class WorkflowTerminatedError extends PerdureError {
@@ -1008,6 +1032,10 @@ interface StepError {
     step: string;
     type: string;
     message: string;
+    code?: string | number;
+    fields?: Readonly<Record<string, unknown>>;
+    errors?: Omit<StepError, "step">[];
+    truncated?: boolean;
 }
 
 interface StepHandle<Functions, Outcomes> {
@@ -1368,6 +1396,7 @@ type _HistoryEvent = {
     reason: string | undefined;
 } | {
     type: "suspended" | "resumed";
+    reason?: string;
 } | {
     type: "executionEnded";
     status: WorkflowRuntimeStatus;

@@ -101,6 +101,20 @@ export interface Failure {
   stack?: string | undefined;
   cause?: Failure | undefined;
   nonRetryable: boolean;
+  /** A payload: a JSON object of the error's code and its own fields. */
+  fields?:
+    | string
+    | undefined;
+  /** Those of an AggregateError. */
+  errors?:
+    | FailureList
+    | undefined;
+  /** Some of its fields or errors were left out. */
+  truncated?: boolean | undefined;
+}
+
+export interface FailureList {
+  failures: Failure[];
 }
 
 /** One task of one execution: the address to which a result is sent. */
@@ -264,7 +278,11 @@ export interface TurnNotes {
 /** The outcome of an activity, a child, a sent event, a call of an entity or a request for locks. */
 export interface TaskCompleted {
   taskId: number;
-  result?: string | undefined;
+  result?:
+    | string
+    | undefined;
+  /** The run of the activity that gave this result, if that run emitted anything. */
+  runId?: string | undefined;
 }
 
 export interface TaskFailed {
@@ -469,11 +487,50 @@ export interface StreamItem {
     | string
     | undefined;
   /** The activity that emitted it; absent if the workflow did. */
-  taskId?: number | undefined;
+  taskId?:
+    | number
+    | undefined;
+  /** The activity's idempotency key, its attempt, and the one run of its code. */
+  callId?: string | undefined;
+  attempt?: number | undefined;
+  runId?:
+    | string
+    | undefined;
+  /** Absent on an item that release 0.1.0 stored. */
+  execution?:
+    | number
+    | undefined;
+  /**
+   * Of a workflow's item: where its turn begins in the history. Of an activity that ran ahead of its commit: the
+   * length of the history at that time.
+   */
+  position?:
+    | number
+    | undefined;
+  /** How often the instance had been rewound since it first emitted. */
+  rewinds?:
+    | number
+    | undefined;
+  /** Set by a worker: how many of the steps in `TurnResult.ahead` came before it. */
+  stepsAhead?:
+    | number
+    | undefined;
+  /** These two are set when it is read. */
+  offset?: number | undefined;
+  rewound?: boolean | undefined;
 }
 
 function createBaseFailure(): Failure {
-  return { type: "", message: "", stack: undefined, cause: undefined, nonRetryable: false };
+  return {
+    type: "",
+    message: "",
+    stack: undefined,
+    cause: undefined,
+    nonRetryable: false,
+    fields: undefined,
+    errors: undefined,
+    truncated: undefined,
+  };
 }
 
 export const Failure: MessageFns<Failure> = {
@@ -492,6 +549,15 @@ export const Failure: MessageFns<Failure> = {
     }
     if (message.nonRetryable !== false) {
       writer.uint32(40).bool(message.nonRetryable);
+    }
+    if (message.fields !== undefined) {
+      writer.uint32(402).string(message.fields);
+    }
+    if (message.errors !== undefined) {
+      FailureList.encode(message.errors, writer.uint32(410).fork()).join();
+    }
+    if (message.truncated !== undefined) {
+      writer.uint32(416).bool(message.truncated);
     }
     return writer;
   },
@@ -547,6 +613,76 @@ export const Failure: MessageFns<Failure> = {
             }
 
             message.nonRetryable = reader.bool();
+            continue;
+          }
+          case 50: {
+            if (tag !== 402) {
+              break;
+            }
+
+            message.fields = reader.string();
+            continue;
+          }
+          case 51: {
+            if (tag !== 410) {
+              break;
+            }
+
+            message.errors = FailureList.decode(reader, reader.uint32());
+            continue;
+          }
+          case 52: {
+            if (tag !== 416) {
+              break;
+            }
+
+            message.truncated = reader.bool();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseFailureList(): FailureList {
+  return { failures: [] };
+}
+
+export const FailureList: MessageFns<FailureList> = {
+  encode(message: FailureList, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    for (const v of message.failures) {
+      Failure.encode(v!, writer.uint32(10).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): FailureList {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseFailureList();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.failures.push(Failure.decode(reader, reader.uint32()));
             continue;
           }
         }
@@ -1755,7 +1891,7 @@ export const TurnNotes: MessageFns<TurnNotes> = {
 };
 
 function createBaseTaskCompleted(): TaskCompleted {
-  return { taskId: 0, result: undefined };
+  return { taskId: 0, result: undefined, runId: undefined };
 }
 
 export const TaskCompleted: MessageFns<TaskCompleted> = {
@@ -1765,6 +1901,9 @@ export const TaskCompleted: MessageFns<TaskCompleted> = {
     }
     if (message.result !== undefined) {
       writer.uint32(18).string(message.result);
+    }
+    if (message.runId !== undefined) {
+      writer.uint32(402).string(message.runId);
     }
     return writer;
   },
@@ -1796,6 +1935,14 @@ export const TaskCompleted: MessageFns<TaskCompleted> = {
             }
 
             message.result = reader.string();
+            continue;
+          }
+          case 50: {
+            if (tag !== 402) {
+              break;
+            }
+
+            message.runId = reader.string();
             continue;
           }
         }
@@ -3392,7 +3539,19 @@ export const Answer: MessageFns<Answer> = {
 };
 
 function createBaseStreamItem(): StreamItem {
-  return { value: undefined, taskId: undefined };
+  return {
+    value: undefined,
+    taskId: undefined,
+    callId: undefined,
+    attempt: undefined,
+    runId: undefined,
+    execution: undefined,
+    position: undefined,
+    rewinds: undefined,
+    stepsAhead: undefined,
+    offset: undefined,
+    rewound: undefined,
+  };
 }
 
 export const StreamItem: MessageFns<StreamItem> = {
@@ -3402,6 +3561,33 @@ export const StreamItem: MessageFns<StreamItem> = {
     }
     if (message.taskId !== undefined) {
       writer.uint32(16).int32(message.taskId);
+    }
+    if (message.callId !== undefined) {
+      writer.uint32(402).string(message.callId);
+    }
+    if (message.attempt !== undefined) {
+      writer.uint32(408).uint32(message.attempt);
+    }
+    if (message.runId !== undefined) {
+      writer.uint32(418).string(message.runId);
+    }
+    if (message.execution !== undefined) {
+      writer.uint32(424).uint32(message.execution);
+    }
+    if (message.position !== undefined) {
+      writer.uint32(432).uint32(message.position);
+    }
+    if (message.rewinds !== undefined) {
+      writer.uint32(440).uint32(message.rewinds);
+    }
+    if (message.stepsAhead !== undefined) {
+      writer.uint32(448).uint32(message.stepsAhead);
+    }
+    if (message.offset !== undefined) {
+      writer.uint32(457).double(message.offset);
+    }
+    if (message.rewound !== undefined) {
+      writer.uint32(464).bool(message.rewound);
     }
     return writer;
   },
@@ -3433,6 +3619,78 @@ export const StreamItem: MessageFns<StreamItem> = {
             }
 
             message.taskId = reader.int32();
+            continue;
+          }
+          case 50: {
+            if (tag !== 402) {
+              break;
+            }
+
+            message.callId = reader.string();
+            continue;
+          }
+          case 51: {
+            if (tag !== 408) {
+              break;
+            }
+
+            message.attempt = reader.uint32();
+            continue;
+          }
+          case 52: {
+            if (tag !== 418) {
+              break;
+            }
+
+            message.runId = reader.string();
+            continue;
+          }
+          case 53: {
+            if (tag !== 424) {
+              break;
+            }
+
+            message.execution = reader.uint32();
+            continue;
+          }
+          case 54: {
+            if (tag !== 432) {
+              break;
+            }
+
+            message.position = reader.uint32();
+            continue;
+          }
+          case 55: {
+            if (tag !== 440) {
+              break;
+            }
+
+            message.rewinds = reader.uint32();
+            continue;
+          }
+          case 56: {
+            if (tag !== 448) {
+              break;
+            }
+
+            message.stepsAhead = reader.uint32();
+            continue;
+          }
+          case 57: {
+            if (tag !== 457) {
+              break;
+            }
+
+            message.offset = reader.double();
+            continue;
+          }
+          case 58: {
+            if (tag !== 464) {
+              break;
+            }
+
+            message.rewound = reader.bool();
             continue;
           }
         }

@@ -211,13 +211,19 @@ export interface Replacement {
 /** Waits until there is an item at this offset, or the instance has ended. */
 export interface StreamRequest {
   instanceId: string;
-  from?: number | undefined;
+  from?:
+    | number
+    | undefined;
+  /** Only the items that count, each once that is known. */
+  finalOnly?: boolean | undefined;
 }
 
 export interface StreamPage {
   /** Empty at the end. */
   items: StreamItem[];
   firstOffset: number;
+  /** Confirms the request's, which an older sidecar ignores. */
+  finalOnly?: boolean | undefined;
 }
 
 export interface SignalRequest {
@@ -285,6 +291,7 @@ export interface InstanceState {
   parentInstanceId?: string | undefined;
   blockedReason?: string | undefined;
   annotations?: Annotations | undefined;
+  suspendReason?: string | undefined;
 }
 
 export interface InstancePage {
@@ -407,6 +414,8 @@ export interface Emission {
   /** How many items that run has sent before these. */
   skip: number;
   items: StreamItem[];
+  /** Also set for a first attempt. A worker that sends it names the writer in its result, as `run_id`. */
+  attempt?: Retry | undefined;
 }
 
 export interface QueryTask {
@@ -2048,7 +2057,7 @@ export const Replacement: MessageFns<Replacement> = {
 };
 
 function createBaseStreamRequest(): StreamRequest {
-  return { instanceId: "", from: undefined };
+  return { instanceId: "", from: undefined, finalOnly: undefined };
 }
 
 export const StreamRequest: MessageFns<StreamRequest> = {
@@ -2058,6 +2067,9 @@ export const StreamRequest: MessageFns<StreamRequest> = {
     }
     if (message.from !== undefined) {
       writer.uint32(17).double(message.from);
+    }
+    if (message.finalOnly !== undefined) {
+      writer.uint32(400).bool(message.finalOnly);
     }
     return writer;
   },
@@ -2091,6 +2103,14 @@ export const StreamRequest: MessageFns<StreamRequest> = {
             message.from = reader.double();
             continue;
           }
+          case 50: {
+            if (tag !== 400) {
+              break;
+            }
+
+            message.finalOnly = reader.bool();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -2105,7 +2125,7 @@ export const StreamRequest: MessageFns<StreamRequest> = {
 };
 
 function createBaseStreamPage(): StreamPage {
-  return { items: [], firstOffset: 0 };
+  return { items: [], firstOffset: 0, finalOnly: undefined };
 }
 
 export const StreamPage: MessageFns<StreamPage> = {
@@ -2115,6 +2135,9 @@ export const StreamPage: MessageFns<StreamPage> = {
     }
     if (message.firstOffset !== 0) {
       writer.uint32(17).double(message.firstOffset);
+    }
+    if (message.finalOnly !== undefined) {
+      writer.uint32(400).bool(message.finalOnly);
     }
     return writer;
   },
@@ -2146,6 +2169,14 @@ export const StreamPage: MessageFns<StreamPage> = {
             }
 
             message.firstOffset = reader.double();
+            continue;
+          }
+          case 50: {
+            if (tag !== 400) {
+              break;
+            }
+
+            message.finalOnly = reader.bool();
             continue;
           }
         }
@@ -2722,6 +2753,7 @@ function createBaseInstanceState(): InstanceState {
     parentInstanceId: undefined,
     blockedReason: undefined,
     annotations: undefined,
+    suspendReason: undefined,
   };
 }
 
@@ -2771,6 +2803,9 @@ export const InstanceState: MessageFns<InstanceState> = {
     }
     if (message.annotations !== undefined) {
       Annotations.encode(message.annotations, writer.uint32(122).fork()).join();
+    }
+    if (message.suspendReason !== undefined) {
+      writer.uint32(402).string(message.suspendReason);
     }
     return writer;
   },
@@ -2906,6 +2941,14 @@ export const InstanceState: MessageFns<InstanceState> = {
             }
 
             message.annotations = Annotations.decode(reader, reader.uint32());
+            continue;
+          }
+          case 50: {
+            if (tag !== 402) {
+              break;
+            }
+
+            message.suspendReason = reader.string();
             continue;
           }
         }
@@ -3898,7 +3941,7 @@ export const Heartbeat: MessageFns<Heartbeat> = {
 };
 
 function createBaseEmission(): Emission {
-  return { task: undefined, writerId: "", skip: 0, items: [] };
+  return { task: undefined, writerId: "", skip: 0, items: [], attempt: undefined };
 }
 
 export const Emission: MessageFns<Emission> = {
@@ -3914,6 +3957,9 @@ export const Emission: MessageFns<Emission> = {
     }
     for (const v of message.items) {
       StreamItem.encode(v!, writer.uint32(34).fork()).join();
+    }
+    if (message.attempt !== undefined) {
+      Retry.encode(message.attempt, writer.uint32(402).fork()).join();
     }
     return writer;
   },
@@ -3961,6 +4007,14 @@ export const Emission: MessageFns<Emission> = {
             }
 
             message.items.push(StreamItem.decode(reader, reader.uint32()));
+            continue;
+          }
+          case 50: {
+            if (tag !== 402) {
+              break;
+            }
+
+            message.attempt = Retry.decode(reader, reader.uint32());
             continue;
           }
         }

@@ -105,7 +105,15 @@ export interface Instance {
     | Declaration
     | undefined;
   /** The revision of the SDK's semantics that this execution began under. Absent before its first turn, and for 1. */
-  sdkRevision?: number | undefined;
+  sdkRevision?:
+    | number
+    | undefined;
+  /** Why it was last suspended. */
+  suspendReason?:
+    | string
+    | undefined;
+  /** What rewinds have taken back from its output stream, oldest first. */
+  streamRewinds: StreamRewind[];
 }
 
 export interface OpenUserTask {
@@ -164,6 +172,23 @@ export interface Writer {
   id: string;
   /** How many of its items are stored, which tells a repeat. */
   count: number;
+  /** Set for a worker of release 0.1.0, whose result does not name its run. */
+  unnamed?: UnnamedRun | undefined;
+}
+
+export interface UnnamedRun {
+  workerId: string;
+  execution: number;
+  taskId: number;
+}
+
+export interface StreamRewind {
+  /** The executions that share the history which was cut: the failed one, and those that it was rewound from. */
+  firstExecution: number;
+  lastExecution: number;
+  /** What was kept of that history. */
+  historyLength: number;
+  lastTaskId?: number | undefined;
 }
 
 /** The body of a query's row of work. */
@@ -280,6 +305,8 @@ function createBaseInstance(): Instance {
     trigger: undefined,
     declaration: undefined,
     sdkRevision: undefined,
+    suspendReason: undefined,
+    streamRewinds: [],
   };
 }
 
@@ -430,6 +457,12 @@ export const Instance: MessageFns<Instance> = {
     }
     if (message.sdkRevision !== undefined) {
       writer.uint32(368).uint32(message.sdkRevision);
+    }
+    if (message.suspendReason !== undefined) {
+      writer.uint32(402).string(message.suspendReason);
+    }
+    for (const v of message.streamRewinds) {
+      StreamRewind.encode(v!, writer.uint32(410).fork()).join();
     }
     return writer;
   },
@@ -833,6 +866,22 @@ export const Instance: MessageFns<Instance> = {
             }
 
             message.sdkRevision = reader.uint32();
+            continue;
+          }
+          case 50: {
+            if (tag !== 402) {
+              break;
+            }
+
+            message.suspendReason = reader.string();
+            continue;
+          }
+          case 51: {
+            if (tag !== 410) {
+              break;
+            }
+
+            message.streamRewinds.push(StreamRewind.decode(reader, reader.uint32()));
             continue;
           }
         }
@@ -1323,7 +1372,7 @@ export const Ticket: MessageFns<Ticket> = {
 };
 
 function createBaseWriter(): Writer {
-  return { id: "", count: 0 };
+  return { id: "", count: 0, unnamed: undefined };
 }
 
 export const Writer: MessageFns<Writer> = {
@@ -1333,6 +1382,9 @@ export const Writer: MessageFns<Writer> = {
     }
     if (message.count !== 0) {
       writer.uint32(17).double(message.count);
+    }
+    if (message.unnamed !== undefined) {
+      UnnamedRun.encode(message.unnamed, writer.uint32(402).fork()).join();
     }
     return writer;
   },
@@ -1364,6 +1416,161 @@ export const Writer: MessageFns<Writer> = {
             }
 
             message.count = reader.double();
+            continue;
+          }
+          case 50: {
+            if (tag !== 402) {
+              break;
+            }
+
+            message.unnamed = UnnamedRun.decode(reader, reader.uint32());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseUnnamedRun(): UnnamedRun {
+  return { workerId: "", execution: 0, taskId: 0 };
+}
+
+export const UnnamedRun: MessageFns<UnnamedRun> = {
+  encode(message: UnnamedRun, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.workerId !== "") {
+      writer.uint32(10).string(message.workerId);
+    }
+    if (message.execution !== 0) {
+      writer.uint32(16).uint32(message.execution);
+    }
+    if (message.taskId !== 0) {
+      writer.uint32(24).int32(message.taskId);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): UnnamedRun {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseUnnamedRun();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.workerId = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 16) {
+              break;
+            }
+
+            message.execution = reader.uint32();
+            continue;
+          }
+          case 3: {
+            if (tag !== 24) {
+              break;
+            }
+
+            message.taskId = reader.int32();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseStreamRewind(): StreamRewind {
+  return { firstExecution: 0, lastExecution: 0, historyLength: 0, lastTaskId: undefined };
+}
+
+export const StreamRewind: MessageFns<StreamRewind> = {
+  encode(message: StreamRewind, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.firstExecution !== 0) {
+      writer.uint32(8).uint32(message.firstExecution);
+    }
+    if (message.lastExecution !== 0) {
+      writer.uint32(16).uint32(message.lastExecution);
+    }
+    if (message.historyLength !== 0) {
+      writer.uint32(24).uint32(message.historyLength);
+    }
+    if (message.lastTaskId !== undefined) {
+      writer.uint32(32).int32(message.lastTaskId);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): StreamRewind {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseStreamRewind();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 8) {
+              break;
+            }
+
+            message.firstExecution = reader.uint32();
+            continue;
+          }
+          case 2: {
+            if (tag !== 16) {
+              break;
+            }
+
+            message.lastExecution = reader.uint32();
+            continue;
+          }
+          case 3: {
+            if (tag !== 24) {
+              break;
+            }
+
+            message.historyLength = reader.uint32();
+            continue;
+          }
+          case 4: {
+            if (tag !== 32) {
+              break;
+            }
+
+            message.lastTaskId = reader.int32();
             continue;
           }
         }
