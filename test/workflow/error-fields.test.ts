@@ -1,7 +1,9 @@
 import { randomBytes } from "node:crypto";
 import { describe, expect, it } from "vitest";
+import { z } from "zod";
 import { replayHistory } from "../../sidecar/testing/index.js";
 import { createAesCodec, defineEntity, type WorkflowContext, WorkflowRuntime } from "../../src/index.js";
+import { defineProcess, defineStep } from "../../src/process/index.js";
 import { commandFor } from "../cli/support.js";
 import { startSecured } from "../support/secured.js";
 import { range } from "../support/signals.js";
@@ -130,6 +132,21 @@ describe("an error's code, fields and errors", () => {
       }
     },
   );
+
+  it("reach a process's error edges, and the caller of process.run", async () => {
+    const failing = defineStep("failing").function("run", { n: z.number() }, (): number => {
+      throw aggregate();
+    });
+    const processThat = (handles: boolean) =>
+      defineProcess("failing", { input: z.number() }, (graph) => {
+        const step = graph.step("step", failing);
+        graph.edge(graph.start, step.to("n"));
+        graph.edge(step.on("result"), graph.end);
+        if (handles) graph.edge(step.on("error"), graph.end);
+      });
+    expect(await processThat(true).run(1)).toMatchObject({ step: "step", code: 7, errors: AGGREGATE.errors });
+    expect(await detailsOf(processThat(false).run(1))).toMatchObject({ cause: AGGREGATE });
+  });
 
   it("are shown by the command line", async () => {
     const { client, address } = await startStack({ db: "sqlite" }, code);

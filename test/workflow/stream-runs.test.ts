@@ -120,10 +120,13 @@ describe.each(FEATURE_MODES)("the runs in an output stream on $name", (mode) => 
       const { client } = await startStack(mode, { workflows: [repaired], activities: [prepare, flaky, tidy] });
       await client.scheduleNewWorkflow(repaired, undefined, "id");
       for (const _ of range(2)) {
-        expect(await valuesOf(client.getWorkflowStream("id", FINAL))).toEqual(["begin", "cleaning", "tidy"]);
+        // Under a loose strategy, the workflow's own items are stored with the commit, after its activities'.
+        expect((await valuesOf(client.getWorkflowStream("id", FINAL))).sort()).toEqual(["begin", "cleaning", "tidy"]);
         await client.rewindWorkflow("id");
       }
-      expect(await valuesOf(client.getWorkflowStream("id", FINAL))).toEqual(["begin", "try", "cleaning", "tidy"]);
+      expect(await valuesOf(client.getWorkflowStream("id", FINAL))).toEqual(
+        commit === "step" ? ["begin", "try", "cleaning", "tidy"] : ["begin", "try", "tidy", "cleaning"],
+      );
       const items = await all(client.getWorkflowStream("id"));
       const named = (value) => items.filter((item) => item.value === value);
       expect([countOf(named("try"), "callId"), countOf(named("try"), "runId")]).toEqual([1, 3]);
