@@ -10,6 +10,7 @@ import { reportTo } from "./executions.js";
 import { hasEnded, unknownInstance } from "./instance.js";
 import { checkBoundedName, type Limits } from "./limits.js";
 import { noteStopped } from "./running-tasks.js";
+import { countRun } from "./stream.js";
 
 /** `hasStarted` says that its own `orStart` has just begun the instance. */
 export function raise(draft: Draft, command: Raise, context: DecisionContext, hasStarted = false): boolean {
@@ -66,7 +67,11 @@ export function refusalIfFull(instance: Instance, { inboxEvents }: Limits): Perd
 }
 
 /** The first answer to a task is the only one. A late or repeated answer changes nothing. */
-export function report(draft: Draft, { executionId, outcome, endsWork }: Report, context: DecisionContext): boolean {
+export function report(
+  draft: Draft,
+  { executionId, outcome, endsWork, workerId }: Report,
+  context: DecisionContext,
+): boolean {
   const { instance } = draft;
   const { taskId } = outcome.value;
   const runsOn = isStillRunning(outcome);
@@ -76,7 +81,11 @@ export function report(draft: Draft, { executionId, outcome, endsWork }: Report,
   }
   if (instance?.executionId !== executionId) return false;
   const wasOpen = removeId(instance.openTasks, taskId);
-  if (wasOpen) draft.enqueue(instance, withinLimits(outcome, context.limits), context.now);
+  if (wasOpen) {
+    const accepted = withinLimits(outcome, context.limits);
+    draft.enqueue(instance, accepted, context.now);
+    countRun(draft, instance, accepted, workerId);
+  }
   if (!runsOn) noteStopped(draft, instance, taskId, context);
   return wasOpen;
 }

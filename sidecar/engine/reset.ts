@@ -15,6 +15,7 @@ import { laneFor } from "./lanes.js";
 import { checkBoundedName } from "./limits.js";
 import { addLabels } from "./lookups.js";
 import { releaseParent } from "./running-tasks.js";
+import { rewindStream } from "./stream.js";
 import { emptyInbox, fileLeftOver } from "./unread-events.js";
 import { limitsPattern, queueOf } from "./work.js";
 
@@ -38,10 +39,14 @@ export function reset(draft: Draft, command: Reset, context: DecisionContext): b
   instance.alreadySent = alreadySent;
   setDeadline(draft, instance, started.annotations?.timeout ?? command.timeout, context.now);
   copyHistory(draft, instance, kept, context);
-  if (command.rewinds === undefined) addLabels(draft, instance);
-  else instance.origins = originsUpTo(instance.lastTaskId, formerOrigins, formerId);
+  if (command.rewinds === undefined) {
+    addLabels(draft, instance);
+  } else {
+    instance.origins = originsUpTo(instance.lastTaskId, formerOrigins, formerId);
+    rewindStream(instance);
+    notifySchedule(instance.instanceId, instance.annotations, context, "runRewound");
+  }
   instance.openLinks = instance.openLinks.filter((taskId) => taskId <= (instance.lastTaskId ?? -1));
-  if (command.rewinds !== undefined) notifySchedule(instance.instanceId, instance.annotations, context, "runRewound");
 
   const restarted: TaskAction[] = [];
   for (const { action, resume } of reopened) {

@@ -17,6 +17,7 @@ import { closeLinks } from "./links.js";
 import { emit, listen, recordAnswer, respond } from "./outputs.js";
 import { reopen } from "./reset.js";
 import { restart } from "./starts.js";
+import { countRun, itemsOfTurn } from "./stream.js";
 import { checkWellFormed, exceededLimit, lastIdIn } from "./turn-checks.js";
 import { consumeInbox, restartFor } from "./unread-events.js";
 import { closeUserTasks } from "./user-tasks.js";
@@ -41,13 +42,15 @@ export function commitTurn(draft: Draft, turn: CommitTurn, context: DecisionCont
   // What waits in the inbox was accepted before this outcome, so it must be seen before it.
   const isNext = instance && instance.inboxHead === instance.inboxTail && hasId(instance.openTasks, taskId);
   if (!isNext || isStillRunning(outcome) || withinLimits(outcome, context.limits).$case !== outcome.$case) {
-    report(draft, { type: "report", executionId: turn.executionId, outcome, endsWork: true }, context);
+    const { executionId, workerId } = turn;
+    report(draft, { type: "report", executionId, outcome, endsWork: true, workerId }, context);
     return false;
   }
   checkWellFormed(instance, turn);
   removeId(instance.openTasks, taskId);
   removeId(instance.running, taskId);
   draft.finishWork(turn.executionId, taskId);
+  countRun(draft, instance, outcome, turn.workerId);
   return applyTurn(draft, instance, turn, context);
 }
 
@@ -100,9 +103,11 @@ function applyTurn(draft: Draft, instance: Instance, turn: CommitTurn, context: 
     draft.append(instance, ahead, context.now);
     instance.clock = ahead.at(-2)?.time;
     instance.lastTaskId = lastIdIn(ahead);
+    for (const { kind } of ahead) countRun(draft, instance, kind, turn.workerId);
   }
+  if (turn.nextOutcome) countRun(draft, instance, withinLimits(turn.nextOutcome, context.limits), turn.workerId);
   if (isFirst || turn.customStatus !== undefined) instance.customStatus = turn.customStatus || undefined;
-  if (turn.emitted?.length) emit(draft, instance, turn.emitted, context);
+  if (turn.emitted?.length) emit(draft, instance, itemsOfTurn(instance, turn), context);
   for (const answer of turn.answers ?? []) recordAnswer(draft, instance, answer, context);
   if (turn.response !== undefined) respond(draft, instance, turn.response, context);
   // Workers of other SDKs do not say which events they have read, so those count as read.

@@ -21,6 +21,7 @@ export function stateWithoutPayloads(instance: Instance): InstanceState {
     blockedReason: instance.stall,
     annotations: instance.annotations,
     unreadEvents: hasEnded(instance) ? unreadCountOf(instance) : undefined,
+    suspendReason: instance.suspended ? instance.suspendReason : undefined,
   };
 }
 

@@ -8,7 +8,8 @@ import type { Tables } from "./tables.js";
 const PAGE_ROWS = 100;
 
 /** The schema of release 0.2.0. */
-export async function migrateToVersion2(db: Kysely<Tables>, { text, bytes }: Database["types"]): Promise<void> {
+export async function migrateToVersion2(db: Kysely<Tables>, types: Database["types"]): Promise<void> {
+  const { text, bytes } = types;
   await db.schema
     .createTable("unread")
     .addColumn("tenant", text, (column) => column.notNull())
@@ -30,6 +31,7 @@ export async function migrateToVersion2(db: Kysely<Tables>, { text, bytes }: Dat
       .where(sql.raw<boolean>(`${gate} is not null`))
       .execute();
   }
+  await createStreamRuns(db, types);
   await countInboxEvents(db);
 }
 
@@ -59,4 +61,22 @@ async function countInboxEvents(db: Kysely<Tables>): Promise<void> {
       .where((is) => is.and(key))
       .execute();
   }
+}
+
+async function createStreamRuns(db: Kysely<Tables>, { text }: Database["types"]): Promise<void> {
+  await db.schema
+    .createTable("stream_runs")
+    .addColumn("tenant", text, (column) => column.notNull())
+    .addColumn("instance_id", text, (column) => column.notNull())
+    .addColumn("execution", "integer", (column) => column.notNull())
+    .addColumn("task_id", "integer", (column) => column.notNull())
+    .addColumn("id", text, (column) => column.notNull())
+    .addColumn("position", "bigint", (column) => column.notNull())
+    .addPrimaryKeyConstraint("stream_runs_key", ["tenant", "instance_id", "execution", "task_id"])
+    .execute();
+  await db.schema
+    .createIndex("stream_runs_by_position")
+    .on("stream_runs")
+    .columns(["tenant", "instance_id", "position"])
+    .execute();
 }

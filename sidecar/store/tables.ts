@@ -44,6 +44,8 @@ export interface Tables {
   /** A row for each limit in use, whose revision fences admissions. `gate` begins with the tenant. */
   gates: { gate: string; revision: number; idle_at: number; body: Uint8Array };
   stream: OfInstance & { position: number; body: Uint8Array };
+  /** The run of an activity whose items in the stream count. They all lie at or before `position`. */
+  stream_runs: OfInstance & { execution: number; task_id: number; id: string; position: number };
   /** Events that an instance left in its inbox, once its id has been used again. `position` is the one that they had there. */
   unread: OfInstance & { execution: number; position: number; body: Uint8Array };
   /** `since` is when the instance was created, and `execution` the one that wrote the row last. */

@@ -59,6 +59,21 @@ export class WorkflowFailureDetails {
     return this.#details.cause && new WorkflowFailureDetails(this.#details.cause);
   }
 
+  /** The error's own `code`, if it had one. */
+  getCode(): string | number | undefined {
+    return this.#details.code;
+  }
+
+  /** The error's other own fields that are plain data. `toJSON().truncated` says whether some were left out. */
+  getFields(): Readonly<Record<string, unknown>> {
+    return this.#details.fields ?? {};
+  }
+
+  /** The errors of an `AggregateError`. Any other has none. */
+  getErrors(): WorkflowFailureDetails[] {
+    return (this.#details.errors ?? []).map((inner) => new WorkflowFailureDetails(inner));
+  }
+
   /** The same as a plain object, which is what `JSON.stringify` writes. */
   toJSON(): FailureDetails {
     return this.#details;
@@ -101,6 +116,8 @@ export class WorkflowState {
   readonly blockedReason: string | undefined;
   /** How many events it accepted and never read. It is absent until the instance has ended. See `getUnreadEvents`. */
   readonly unreadEvents?: number | undefined;
+  /** The reason that was given to `suspendWorkflow`, while it is suspended. */
+  readonly suspendReason?: string | undefined;
 
   /** @internal */
   constructor(state: InstanceState) {
@@ -119,5 +136,6 @@ export class WorkflowState {
     this.workflowFailureDetails = state.failure && new WorkflowFailureDetails(toDetails(state.failure));
     this.unreadEvents = state.unreadEvents;
     this.blockedReason = state.blockedReason;
+    this.suspendReason = state.suspendReason;
   }
 }

@@ -77,7 +77,7 @@ export async function runAhead(
     };
     result.customStatus = next.customStatus ?? result.customStatus;
     for (const timerId of next.cancelledTimers) result.cancelledTimers.push(timerId);
-    for (const item of next.emitted) result.emitted.push(item);
+    for (const item of next.emitted) result.emitted.push({ ...item, stepsAhead: steps });
     for (const answer of next.answers) result.answers.push(answer);
   }
 }

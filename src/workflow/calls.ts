@@ -11,6 +11,7 @@ import { toDeadline } from "../common/duration.js";
 import { InvalidArgumentError, MisuseError, needsPerdure, quote } from "../common/errors.js";
 import { annotate } from "../common/history-events.js";
 import { defaultChildId } from "../common/ids.js";
+import { warnOfOptionsAsPayload } from "../common/misplaced-options.js";
 import { serialize } from "../common/payload.js";
 import { REVISIONS } from "../common/revisions.js";
 import type { Annotations } from "../wire/gen/perdure/v1/history.js";
@@ -25,6 +26,7 @@ const NATIVE_OPTIONS = ["attemptTimeout", "heartbeatTimeout", "requestId", "ifEx
 /** @internal */
 export function callActivity(run: RunState, activity: unknown, value: unknown, given: AnyOptions | undefined): Call {
   const { name, options: defaults } = resolveCallee("activity", activity);
+  if (given === undefined) warnOfOptionsAsPayload(run.logger, "callActivity", value, OPTIONS.callActivity);
   const options = optionsOf(run, "callActivity", defaults, given);
   if (typeof activity !== "object") run.program.noteBareCall(name, given);
   const input = serialize("The activity's input", value);
@@ -46,6 +48,7 @@ export function callChild(
   given: AnyOptions | undefined,
 ): Call {
   const { name, options: defaults } = resolveCallee("workflow", workflow);
+  if (given === undefined) warnOfOptionsAsPayload(run.logger, "callChildWorkflow", value, OPTIONS.callChildWorkflow);
   const options = optionsOf(run, "callChildWorkflow", defaults, given);
   const input = serialize("The child workflow's input", value);
   const annotations = annotationsOf(run, options, millisOf(options, "workflowTimeout"));
@@ -106,9 +109,10 @@ export function signalEntity(
   entity: unknown,
   operation: string,
   value: unknown,
-  options: SignalOptions,
+  options: SignalOptions | undefined,
 ): void {
-  const { at } = checkOptions("signalEntity", options, ["at"]);
+  if (options === undefined) warnOfOptionsAsPayload(run.logger, "signalEntity", value, ["at"]);
+  const { at } = checkOptions("signalEntity", options ?? {}, ["at"]);
   const signal = {
     ...operationOf(entity, operation, value),
     deliverAt: at === undefined ? undefined : toDeadline("at", at, run.now),

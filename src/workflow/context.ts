@@ -456,7 +456,7 @@ export class WorkflowContext {
     operation: Name,
     ...rest: OperationArguments<Operations[Name], [options?: SignalOptions]>
   ): void;
-  signalEntity(entity: unknown, operation: string, input?: unknown, options: SignalOptions = {}): void {
+  signalEntity(entity: unknown, operation: string, input?: unknown, options?: SignalOptions): void {
     signalEntity(this.#native("signalEntity"), entity, operation, input, options);
   }
 
@@ -659,7 +659,12 @@ export class WorkflowContext {
    * ```
    */
   continueAsNew(newInput?: unknown, saveEvents = false): void {
-    continueAsNew(this.#active("continueAsNew"), newInput, saveEvents);
+    const run = this.#active("continueAsNew");
+    if (typeof saveEvents === "object" && saveEvents && !run.replaying)
+      run.logger.warn(
+        "continueAsNew takes true or false after the input, and reads an object as true: unread events are kept.",
+      );
+    continueAsNew(run, newInput, saveEvents);
   }
 
   /**

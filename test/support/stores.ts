@@ -16,7 +16,18 @@ export const atLeast = (kind: DatabaseKind) => (RUNS_ALL ? DATABASES : [kind]);
 
 /** Without the requests of purges and the receipts of bulk calls, which outlast what they have deleted. */
 const REQUESTS = "requests where instance_id not like '\x1epurged %' and instance_id <> '\x1ereceipts'";
-const TABLES = ["instances", "history", "inbox", "work", REQUESTS, "stream", "lookups", "user_tasks", "unread"];
+const TABLES = [
+  "instances",
+  "history",
+  "inbox",
+  "work",
+  REQUESTS,
+  "stream",
+  "stream_runs",
+  "lookups",
+  "user_tasks",
+  "unread",
+];
 
 export function tempFolder(): string {
   const folder = mkdtempSync(join(tmpdir(), "perdure-test-"));

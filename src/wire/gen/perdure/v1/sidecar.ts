@@ -215,13 +215,19 @@ export interface Replacement {
 /** Waits until there is an item at this offset, or the instance has ended. */
 export interface StreamRequest {
   instanceId: string;
-  from?: number | undefined;
+  from?:
+    | number
+    | undefined;
+  /** Only the items that count, each once that is known. */
+  finalOnly?: boolean | undefined;
 }
 
 export interface StreamPage {
   /** Empty at the end. */
   items: StreamItem[];
   firstOffset: number;
+  /** Confirms the request's, which an older sidecar ignores. */
+  finalOnly?: boolean | undefined;
 }
 
 export interface SignalRequest {
@@ -293,6 +299,7 @@ export interface InstanceState {
     | undefined;
   /** Of an instance that has ended. */
   unreadEvents?: number | undefined;
+  suspendReason?: string | undefined;
 }
 
 export interface InstancePage {
@@ -422,6 +429,8 @@ export interface Emission {
   /** How many items that run has sent before these. */
   skip: number;
   items: StreamItem[];
+  /** Also set for a first attempt. A worker that sends it names the writer in its result, as `run_id`. */
+  attempt?: Retry | undefined;
 }
 
 export interface QueryTask {
@@ -2079,7 +2088,7 @@ export const Replacement: MessageFns<Replacement> = {
 };
 
 function createBaseStreamRequest(): StreamRequest {
-  return { instanceId: "", from: undefined };
+  return { instanceId: "", from: undefined, finalOnly: undefined };
 }
 
 export const StreamRequest: MessageFns<StreamRequest> = {
@@ -2089,6 +2098,9 @@ export const StreamRequest: MessageFns<StreamRequest> = {
     }
     if (message.from !== undefined) {
       writer.uint32(17).double(message.from);
+    }
+    if (message.finalOnly !== undefined) {
+      writer.uint32(400).bool(message.finalOnly);
     }
     return writer;
   },
@@ -2122,6 +2134,14 @@ export const StreamRequest: MessageFns<StreamRequest> = {
             message.from = reader.double();
             continue;
           }
+          case 50: {
+            if (tag !== 400) {
+              break;
+            }
+
+            message.finalOnly = reader.bool();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -2136,7 +2156,7 @@ export const StreamRequest: MessageFns<StreamRequest> = {
 };
 
 function createBaseStreamPage(): StreamPage {
-  return { items: [], firstOffset: 0 };
+  return { items: [], firstOffset: 0, finalOnly: undefined };
 }
 
 export const StreamPage: MessageFns<StreamPage> = {
@@ -2146,6 +2166,9 @@ export const StreamPage: MessageFns<StreamPage> = {
     }
     if (message.firstOffset !== 0) {
       writer.uint32(17).double(message.firstOffset);
+    }
+    if (message.finalOnly !== undefined) {
+      writer.uint32(400).bool(message.finalOnly);
     }
     return writer;
   },
@@ -2177,6 +2200,14 @@ export const StreamPage: MessageFns<StreamPage> = {
             }
 
             message.firstOffset = reader.double();
+            continue;
+          }
+          case 50: {
+            if (tag !== 400) {
+              break;
+            }
+
+            message.finalOnly = reader.bool();
             continue;
           }
         }
@@ -2754,6 +2785,7 @@ function createBaseInstanceState(): InstanceState {
     blockedReason: undefined,
     annotations: undefined,
     unreadEvents: undefined,
+    suspendReason: undefined,
   };
 }
 
@@ -2806,6 +2838,9 @@ export const InstanceState: MessageFns<InstanceState> = {
     }
     if (message.unreadEvents !== undefined) {
       writer.uint32(128).uint32(message.unreadEvents);
+    }
+    if (message.suspendReason !== undefined) {
+      writer.uint32(402).string(message.suspendReason);
     }
     return writer;
   },
@@ -2949,6 +2984,14 @@ export const InstanceState: MessageFns<InstanceState> = {
             }
 
             message.unreadEvents = reader.uint32();
+            continue;
+          }
+          case 50: {
+            if (tag !== 402) {
+              break;
+            }
+
+            message.suspendReason = reader.string();
             continue;
           }
         }
@@ -3964,7 +4007,7 @@ export const Heartbeat: MessageFns<Heartbeat> = {
 };
 
 function createBaseEmission(): Emission {
-  return { task: undefined, writerId: "", skip: 0, items: [] };
+  return { task: undefined, writerId: "", skip: 0, items: [], attempt: undefined };
 }
 
 export const Emission: MessageFns<Emission> = {
@@ -3980,6 +4023,9 @@ export const Emission: MessageFns<Emission> = {
     }
     for (const v of message.items) {
       StreamItem.encode(v!, writer.uint32(34).fork()).join();
+    }
+    if (message.attempt !== undefined) {
+      Retry.encode(message.attempt, writer.uint32(402).fork()).join();
     }
     return writer;
   },
@@ -4027,6 +4073,14 @@ export const Emission: MessageFns<Emission> = {
             }
 
             message.items.push(StreamItem.decode(reader, reader.uint32()));
+            continue;
+          }
+          case 50: {
+            if (tag !== 402) {
+              break;
+            }
+
+            message.attempt = Retry.decode(reader, reader.uint32());
             continue;
           }
         }
