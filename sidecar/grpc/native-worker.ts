@@ -55,8 +55,9 @@ function stepsIn(text: string, { fileSize }: Limits): CatalogEntry[] {
 export function nativeChannel(writer: StreamWriter<ToWorker>, clock: Clock): WorkerChannel {
   const send = (kind: ToWorker["kind"]): void => writer.send({ callId: 0, kind });
   return {
-    sendTurn(_work, { instance, opening = [], events, operations }) {
-      if (!operations) return send({ $case: "turn", value: turnOf(instance, opening, events) });
+    sendTurn({ losses }, { instance, opening = [], events, operations }) {
+      const wasLost = losses > 0 || undefined;
+      if (!operations) return send({ $case: "turn", value: turnOf(instance, opening, events, wasLost) });
       const { instanceId, executionId, historyLength: number, entity } = instance;
       send({
         $case: "batch",
@@ -66,15 +67,20 @@ export function nativeChannel(writer: StreamWriter<ToWorker>, clock: Clock): Wor
           number,
           state: entity?.state,
           operations: [...operations],
+          wasLost,
         },
       });
     },
-    sendActivity({ instanceId, executionId, taskId, gates, heartbeat }, { name, input, retry, origin, annotations }) {
+    sendActivity(
+      { instanceId, executionId, taskId, gates, heartbeat, losses },
+      { name, input, retry, origin, annotations },
+    ) {
       const task = { instanceId, executionId, taskId };
       const admitted = gates !== undefined;
+      const wasLost = losses > 0 || undefined;
       send({
         $case: "activity",
-        value: { task, name, input, retry, sentAt: clock.now(), origin, annotations, admitted, heartbeat },
+        value: { task, name, input, retry, sentAt: clock.now(), origin, annotations, admitted, heartbeat, wasLost },
       });
     },
     sendQuery: (id, { name, input }, instance) =>
@@ -87,7 +93,7 @@ export function nativeChannel(writer: StreamWriter<ToWorker>, clock: Clock): Wor
   };
 }
 
-function turnOf(instance: Instance, opening: Event[], events: Event[]): Turn {
+function turnOf(instance: Instance, opening: Event[], events: Event[], wasLost?: true): Turn {
   const { instanceId, executionId, execution, name, historyLength, ticket } = instance;
   return {
     instanceId,
@@ -98,5 +104,6 @@ function turnOf(instance: Instance, opening: Event[], events: Event[]): Turn {
     opening,
     events,
     admitted: ticket?.admitted === true,
+    wasLost,
   };
 }

@@ -170,7 +170,7 @@ export class WorkerStreamSession implements StreamSession<FromWorker> {
     };
     if (!fusedOutcome) {
       const turn = this.#keyOf({ instanceId, executionId, taskId: TURN_TASK_ID });
-      const answer = stall === undefined ? decisions : { stall };
+      const answer = stall === undefined ? decisions : { stall, blocked: result.blocked };
       return deliveries.finishTurn(worker, turn, historyLength, answer);
     }
     const outcome = outcomeIn(fusedOutcome);

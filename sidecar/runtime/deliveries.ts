@@ -13,7 +13,7 @@ import type { Dispatcher } from "./dispatcher.js";
 import type { Peers } from "./peers.js";
 import { keepFor } from "./placement.js";
 import type { Queries } from "./queries.js";
-import { delayAfterLoss, delayAfterStall } from "./redelivery.js";
+import { delayAfterLoss, delayAfterStall, postponeBlocked } from "./redelivery.js";
 import type { ClaimedWork, WorkerConnection, WorkflowTask } from "./worker-connection.js";
 import { awaitsTurn, type WorkflowTaskBuilder } from "./workflow-tasks.js";
 
@@ -29,7 +29,7 @@ export interface DeliveryParts {
 
 export type TurnDecisions = Omit<CommitTurn, "type" | keyof TurnBase | "events" | "inboxEnd">;
 export type BatchDecisions = Pick<CommitBatch, "results" | "state" | "effects">;
-export type TurnAnswer = TurnDecisions | BatchDecisions | { stall: string };
+export type TurnAnswer = TurnDecisions | BatchDecisions | { stall: string; blocked?: boolean | undefined };
 
 export const STALLED = "instance stalled";
 /** A stalled turn goes straight to the next sidecar this often, since the workers there may have other code. */
@@ -70,7 +70,7 @@ export class Deliveries {
     const { events, inboxEnd, operations = [] } = workflowTask;
     if ("stall" in answer) {
       this.#parts.affinity.stalled(executionId, worker);
-      await this.#stall(claimed, workflowTask, answer.stall);
+      await this.#stall(claimed, workflowTask, answer.stall, answer.blocked ? "blocked" : "mismatch");
       return false;
     }
     this.#parts.affinity.ranTurn(executionId, worker);
@@ -207,7 +207,7 @@ export class Deliveries {
     claimed: ClaimedWork,
     { instance }: WorkflowTask,
     reason: string,
-    cause: "mismatch" | "lost" = "mismatch",
+    cause: "mismatch" | "lost" | "blocked" = "mismatch",
   ): Promise<void> {
     const { log } = this.#context;
     const { dispatcher } = this.#parts;
@@ -217,6 +217,7 @@ export class Deliveries {
     if (!committed.applied) return dispatcher.finish(claimed, awaitsTurn(committed.instance, work));
     if (instance.stall === undefined)
       log.warn({ instanceId: withoutEntityPrefix(work.instanceId), workflow: withoutEntityPrefix(work.name) }, STALLED);
+    if (cause === "blocked") postponeBlocked(work, this.#context.clock.now());
     if (cause === "mismatch") this.#passOn(claimed);
     else dispatcher.release(claimed);
   }

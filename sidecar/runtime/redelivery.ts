@@ -8,6 +8,7 @@ import type { Work } from "../engine/work.js";
 /** How long a suspect has a worker to itself, as far as other suspects go. */
 export const QUARANTINE_DURATION = 10_000;
 const MAX_LOSS_DELAY = 15 * 60_000;
+const FIRST_BLOCKED_DELAY = 60_000;
 const FIRST_STALL_DELAY = 100;
 const MAX_STALL_DELAY = 5 * 60_000;
 
@@ -23,4 +24,10 @@ export function delayAfterLoss({ kind, losses }: Work, { workers }: Settings): n
 
 export function delayAfterStall({ stalls }: Work): number {
   return Math.min(FIRST_STALL_DELAY * 2 ** (stalls - 1), MAX_STALL_DELAY);
+}
+
+/** Each try of a turn that blocked holds up a worker. It counts as stalled, so a worker that connects gets it sooner. */
+export function postponeBlocked(work: Work, now: number): void {
+  work.stalls++;
+  work.dueAt = now + Math.min(FIRST_BLOCKED_DELAY * 2 ** (work.stalls - 1), MAX_LOSS_DELAY);
 }

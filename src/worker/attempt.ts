@@ -10,6 +10,8 @@ import { checkPayloadSize, deserialize, formatBytes, serialize } from "../common
 import type { StreamItem } from "../wire/gen/perdure/v1/history.js";
 import type { Activity } from "../wire/gen/perdure/v1/sidecar.js";
 import { type AttemptControls, type AttemptIdentity, WorkflowActivityContext } from "./activity-context.js";
+import { BlockedError } from "./code-faults.js";
+import type { IsolatedCall } from "./isolated-call.js";
 import type { WorkerSettings } from "./settings.js";
 
 /**
@@ -23,7 +25,7 @@ export interface AttemptChannel {
   emit(writerId: string, skip: number, items: StreamItem[]): Promise<unknown>;
 }
 
-type AttemptRequest = Pick<Activity, "name" | "input" | "retry" | "annotations" | "heartbeat">;
+type AttemptRequest = Pick<Activity, "name" | "input" | "retry" | "annotations" | "heartbeat" | "wasLost">;
 
 /** Details are stored at most this often, and they are small, since each time is a write. */
 const HEARTBEAT_PAUSE = 1_000;
@@ -41,6 +43,7 @@ export class Attempt implements AttemptControls {
   readonly #request: AttemptRequest;
   readonly #input: string | undefined;
   readonly #channel: AttemptChannel | undefined;
+  readonly #isolated: IsolatedCall;
   /** Made on demand, since it costs more than the rest of a short attempt. */
   #controller: AbortController | undefined;
   #abortReason: Error | undefined;
@@ -63,6 +66,8 @@ export class Attempt implements AttemptControls {
     this.#input = settings.encoder.decode(request.input);
     this.#details = settings.encoder.decode(request.heartbeat || request.retry?.heartbeat);
     this.lastDetails = this.#details;
+    const { name, wasLost } = request;
+    this.#isolated = settings.isolation.newCall({ kind: "activity", name, id: identity.instanceId, wasLost });
   }
 
   get signal(): AbortSignal {
@@ -73,7 +78,7 @@ export class Attempt implements AttemptControls {
 
   abort(reason: Error): void {
     this.#abortReason ??= reason;
-    this.#controller?.abort(this.#abortReason);
+    this.#isolated.within(() => this.#controller?.abort(this.#abortReason));
   }
 
   /** It is a promise only if the schema is asynchronous. */
@@ -150,7 +155,7 @@ export class Attempt implements AttemptControls {
     const { options } = this.#settings.activities.latest(name);
     const timeout = annotations?.timeout ?? millisOf(options, "attemptTimeout");
     const silence = annotations?.heartbeatTimeout ?? millisOf(options, "heartbeatTimeout");
-    if (timeout === undefined && silence === undefined) return this.#call();
+    if (timeout === undefined && silence === undefined) return this.#callIsolated();
     const cancel: Partial<Record<"timeout" | "silence", () => void>> = {};
     return new Promise<Outcome>((resolve) => {
       const giveUp = (error: TimeoutError): void => {
@@ -165,11 +170,21 @@ export class Attempt implements AttemptControls {
         cancel.silence = setLongTimeout(() => giveUp(new TimeoutError(message)), silence);
       };
       this.#awaitHeartbeat();
-      void this.#call().then(resolve);
+      void this.#callIsolated().then(resolve);
     }).finally(() => {
       this.#awaitHeartbeat = undefined;
       for (const timer of Object.values(cancel)) timer();
     });
+  }
+
+  #callIsolated(): Promise<Outcome> {
+    return this.#isolated
+      .run(() => this.#call())
+      .catch((fault: Error) => {
+        this.abort(fault);
+        // A retry would block the next worker.
+        return fault instanceof BlockedError ? this.refuse(fault) : this.#failure(fault);
+      });
   }
 
   async #call(): Promise<Outcome> {

@@ -24,7 +24,7 @@ type Effects = Pick<BatchResult, "signals" | "starts">;
  */
 export async function runBatch(
   batch: EntityBatch,
-  { entities, encoder, logger }: WorkerSettings,
+  { entities, encoder, logger, isolation }: WorkerSettings,
   maxPayloadBytes: number,
 ): Promise<BatchResult> {
   const { entityId, executionId, number } = batch;
@@ -40,7 +40,8 @@ export async function runBatch(
       // The rest come again in the next batch.
       if (bytes > maxPayloadBytes) break;
       try {
-        const done = await perform(code, key, state, operation, encoder);
+        const call = isolation.newCall({ kind: "operation", name, id: entityId, member: operation.name });
+        const done = await call.run(() => perform(code, key, state, operation, encoder));
         const [encodedState, answer] = [encoder.encode(done.state), encoder.encode(done.result)];
         checkPayloadSize("The entity's state", encodedState, maxPayloadBytes);
         checkPayloadSize("The operation's result", answer, maxPayloadBytes);

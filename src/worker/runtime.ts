@@ -15,7 +15,10 @@ import { AlreadyExistsError, describe, InvalidArgumentError, InvalidStateError, 
 import { createLogger } from "../common/logger.js";
 import { Credentials } from "../wire/credentials.js";
 import { CONNECTION_OPTIONS, type ConnectionOptions, resolveEndpoints } from "../wire/endpoint.js";
+import { IN_PROCESS } from "../wire/transport.js";
+import { toBlockingLimit } from "./blocking-limits.js";
 import type { EntityCode } from "./entity-batch.js";
+import { Isolation } from "./isolation.js";
 import { Registry } from "./registry.js";
 import type { WorkerSettings } from "./settings.js";
 import { Worker } from "./worker.js";
@@ -28,6 +31,11 @@ export interface WorkflowRuntimeOptions extends ConnectionOptions {
   maxConcurrentWorkflows?: number;
   /** How many waiting workflows stay in memory; the rest are replayed when they wake. Default: 10,000. */
   maxCachedWorkflows?: number;
+  /**
+   * How long one step of a workflow, an activity or an entity's operation may hold the thread before it is interrupted.
+   * Default: two thirds of the sidecar's `workers.lease`, so 10 s. An activity that has lost no worker has 20 leases.
+   */
+  maxBlockingTime?: Duration;
   /**
    * Wraps every workflow and activity that this runtime runs. The first in the list is the outermost. Default: none.
    */
@@ -48,10 +56,12 @@ const OWN_OPTIONS = [
   "maxConcurrentActivities",
   "maxConcurrentWorkflows",
   "maxCachedWorkflows",
+  "maxBlockingTime",
   "middleware",
   "codec",
 ] as const;
 const MAX_CACHE_SIZE = 10_000_000;
+const CRASH_TIMEOUT = "5s";
 
 /**
  * A worker: it connects to a sidecar, and runs the workflows, activities and entities that are registered with it. It
@@ -75,6 +85,7 @@ export class WorkflowRuntime {
     resolveEndpoints(options);
     new Credentials(options);
     const workflows: WorkerSettings["workflows"] = new Registry("workflow");
+    const logger = createLogger(options.logger);
     this.#settings = {
       workflows,
       program: {
@@ -85,7 +96,8 @@ export class WorkflowRuntime {
       entities: new Map(),
       activityLayers: layersOf(options.middleware, "activity"),
       encoder: new PayloadEncoder(options.codec),
-      logger: createLogger(options.logger),
+      logger,
+      isolation: new Isolation(logger, toBlockingLimit(options.maxBlockingTime)),
       activities: new Registry("activity"),
       activitySlots: checkWholeNumber("maxConcurrentActivities", options.maxConcurrentActivities ?? 200, 1),
       turnSlots: checkWholeNumber("maxConcurrentWorkflows", options.maxConcurrentWorkflows ?? 200, 1),
@@ -162,6 +174,8 @@ export class WorkflowRuntime {
   async start(): Promise<void> {
     if (this.#worker) throw new InvalidStateError("This runtime is already running.");
     this.#worker = new Worker(this.#settings);
+    // With the sidecar in this process there is no fleet to spare, and a test should see its code's errors as they are.
+    if (!(IN_PROCESS in this.#settings.connection)) this.#settings.isolation.start((fault) => this.#crash(fault));
     await this.#worker.start();
   }
 
@@ -173,6 +187,16 @@ export class WorkflowRuntime {
       this.#stopping = undefined;
     });
     await this.#stopping;
+  }
+
+  /** Records the culprit's failure and hands back the other work. Then the process must end, as it cannot be trusted. */
+  #crash(cause: Error): void {
+    const message = `${cause.message} Other code in this process may have been cut off with it, so the runtime has stopped.`;
+    void this.stop({ timeout: CRASH_TIMEOUT }).finally(() =>
+      process.nextTick(() => {
+        throw new InvalidStateError(message, { cause });
+      }),
+    );
   }
 
   #register(registry: "workflows" | "activities", named: unknown, implemented: unknown): this {

@@ -5,6 +5,7 @@ import type { Logger } from "../common/logger.js";
 import type { ConnectionOptions } from "../wire/endpoint.js";
 import type { Program } from "../workflow/program.js";
 import type { EntityCode } from "./entity-batch.js";
+import type { Isolation } from "./isolation.js";
 import type { Registry } from "./registry.js";
 
 /**
@@ -19,6 +20,7 @@ export interface WorkerSettings {
   readonly activityLayers: readonly NonNullable<Middleware["activity"]>[];
   readonly encoder: PayloadEncoder;
   readonly logger: Logger;
+  readonly isolation: Isolation;
   readonly turnSlots: number;
   readonly activitySlots: number;
   readonly cacheSize: number;

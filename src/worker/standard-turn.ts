@@ -13,8 +13,8 @@ import {
 import type { Event, ExecutionEnded, Failure } from "../wire/gen/perdure/v1/history.js";
 import { toFailureDetails } from "../wire/standard/failures.js";
 import { fromStandardHistory } from "../wire/standard/history.js";
-import { Execution } from "../workflow/execution.js";
 import { writeTaskExecutionId } from "./activity-context.js";
+import { IsolatedExecution } from "./isolated-execution.js";
 import type { WorkerSettings } from "./settings.js";
 
 export type TurnAnswer = Omit<OrchestratorResponse, "instanceId" | "completionToken">;
@@ -27,7 +27,7 @@ const NO_TASK = -1;
  */
 export async function runStandardTurn(
   { instanceId, pastEvents, newEvents }: OrchestratorRequest,
-  { workflows, program, encoder, logger }: WorkerSettings,
+  { workflows, program, encoder, logger, isolation }: WorkerSettings,
 ): Promise<TurnAnswer> {
   const termination = newEvents.find(({ kind }) => kind?.$case === "executionTerminated")?.kind;
   if (termination?.$case === "executionTerminated") {
@@ -44,7 +44,11 @@ export async function runStandardTurn(
     const lacking = (["limits", "workflowTimeout"] as const).find((option) => workflows.latest(name).options[option]);
     if (lacking) return failing(toFinalFailure(needsPerdure(`The option ${lacking} of ${quote(name)}`)));
 
-    const execution = new Execution(instanceId, executionId, { program, logger, protocol: "standard" });
+    const execution = new IsolatedExecution(
+      { name, instanceId, executionId },
+      { program, logger, protocol: "standard" },
+      isolation,
+    );
     const firstNew = events.findLastIndex(({ kind }) => kind?.$case === "turnStarted");
     await execution.replay(encoder.decodeEvents(events.slice(0, firstNew)));
     const { actions } = await execution.turn(encoder.decodeEvents(events.slice(firstNew)));

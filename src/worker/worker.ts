@@ -84,6 +84,7 @@ export class Worker {
     this.#standard.abortAll(reason);
     this.#workflows.abort();
     this.#firstAttemptEnded();
+    await this.#settings.isolation.stop();
   }
 
   async #drain(): Promise<void> {
@@ -93,6 +94,7 @@ export class Worker {
 
   #opened(stream: Session<FromWorker>): void {
     const session = new WorkerSession(stream);
+    this.#settings.isolation.limits.lease = session.limits.leaseMs;
     void session.ask({ $case: "hello", value: this.#hello() }).then(this.#firstAttemptEnded);
     if (this.#outageLogged) this.#settings.logger.info("The worker is connected to the sidecar.");
     this.#outageLogged = undefined;
@@ -149,13 +151,13 @@ export class Worker {
     const { kind } = message;
     switch (kind?.$case) {
       case "turn":
-        return this.#track(this.#workflows.takeTurn(session, kind.value));
+        return this.#track(this.#workflows.takeTurn(session, kind.value), kind.value.wasLost);
       case "activity":
-        return this.#track(this.#activities.perform(session, kind.value));
+        return this.#track(this.#activities.perform(session, kind.value), kind.value.wasLost);
       case "query":
         return this.#track(this.#workflows.answer(session, kind.value));
       case "batch":
-        return this.#track(this.#runBatch(session, kind.value));
+        return this.#track(this.#runBatch(session, kind.value), kind.value.wasLost);
       case "abort":
         return kind.value.taskId < 0
           ? this.#workflows.abort(kind.value.executionId)
@@ -172,7 +174,8 @@ export class Worker {
     });
   }
 
-  #track(work: Promise<void>): void {
+  #track(work: Promise<void>, wasLost = false): void {
+    if (wasLost) this.#settings.isolation.watchClosely(work);
     const tracked: Promise<unknown> = work
       .catch((error) => this.#settings.logger.error(`The worker met an unexpected error: ${messageOf(error)}`, error))
       .then(() => this.#busy.delete(tracked));

@@ -8,10 +8,12 @@ import { checkPayloadSize } from "../common/payload.js";
 import { LATEST_REVISION, REVISIONS } from "../common/revisions.js";
 import type { Answer, Event, TaskRef } from "../wire/gen/perdure/v1/history.js";
 import type { Admit, QueryTask, Turn, TurnResult } from "../wire/gen/perdure/v1/sidecar.js";
-import { Execution, type ExecutionSettings } from "../workflow/execution.js";
+import type { ExecutionSettings } from "../workflow/execution.js";
 import { Mismatch } from "../workflow/mismatch.js";
 import type { ActivityHost } from "./activity-host.js";
+import { BlockedError, UnhandledError } from "./code-faults.js";
 import { admissionFor } from "./flow-limits.js";
+import { IsolatedExecution as Execution } from "./isolated-execution.js";
 import { runAhead } from "./run-ahead.js";
 import type { WorkerSettings } from "./settings.js";
 import type { SidecarConnection } from "./sidecar-connection.js";
@@ -98,7 +100,7 @@ export class WorkflowHost {
         const execution = await this.#catchUp(session, turn, true);
         if (!this.#cache?.peek(turn.executionId)?.execution)
           this.#cache?.set(turn.executionId, { execution, fuseFrom: 0 });
-        const encoded = encoder.encodeAnswer(execution.query(id, name, encoder.decode(input)));
+        const encoded = encoder.encodeAnswer(await execution.isolatedQuery(id, name, encoder.decode(input)));
         checkPayloadSize("The query's answer", encoded.result, session.limits.maxPayloadBytes);
         return encoded;
       } catch (error) {
@@ -130,7 +132,7 @@ export class WorkflowHost {
     let execution = this.#cache?.get(turn.executionId)?.execution;
     // One that has had no turn has yet to choose its revision, which depends on the sidecar that it is connected to now.
     if (!execution?.hasBegun || (execution.length > turn.historyLength && !mayBeAhead)) {
-      execution = new Execution(turn.instanceId, turn.executionId, this.#executionSettings(session));
+      execution = new Execution(turn, this.#executionSettings(session), this.#settings.isolation);
       if (turn.opening.length > 0) await execution.replay(encoder.decodeEvents(turn.opening));
     }
     while (execution.length < turn.historyLength) {
@@ -216,11 +218,15 @@ export class WorkflowHost {
     const { logger, encoder } = this.#settings;
     const advice = error instanceof Mismatch ? " It goes on when a worker with the earlier code connects." : "";
     const reason = messageOf(error) + advice;
-    logger.warn(reason);
+    // These have been logged with their stack.
+    if (!(error instanceof BlockedError || error instanceof UnhandledError)) logger.warn(reason);
     // It may quote the workflow's own errors.
     await session.ask({
       $case: "turnResult",
-      value: stallOf(turn, error instanceof UndecodablePayloadError ? reason : encoder.encodeText(reason)),
+      value: {
+        ...stallOf(turn, error instanceof UndecodablePayloadError ? reason : encoder.encodeText(reason)),
+        blocked: error instanceof BlockedError,
+      },
     });
   }
 

@@ -789,6 +789,7 @@ interface WorkflowRuntimeOptions extends _WorkflowClientOptions {
     maxConcurrentActivities?: number;
     maxConcurrentWorkflows?: number;
     maxCachedWorkflows?: number;
+    maxBlockingTime?: Duration;
     middleware?: readonly Middleware[];
     codec?: PayloadCodec;
 }

@@ -428,6 +428,8 @@ export interface EntityBatch {
   number: number;
   state?: string | undefined;
   operations: Operation[];
+  /** A worker was lost while it had this work. */
+  wasLost?: boolean | undefined;
 }
 
 export interface BatchResult {
@@ -461,6 +463,8 @@ export interface Turn {
   events: Event[];
   /** It has passed the limits of its workflow. */
   admitted: boolean;
+  /** A worker was lost while it had this work. */
+  wasLost?: boolean | undefined;
 }
 
 export interface TurnResult {
@@ -497,7 +501,11 @@ export interface TurnResult {
     | Listening
     | undefined;
   /** For the HTTP request that started the workflow: JSON, to which no codec is applied. */
-  response?: string | undefined;
+  response?:
+    | string
+    | undefined;
+  /** With `stall`: the code blocked its worker until it was interrupted, so trying it again is costly. */
+  blocked?: boolean | undefined;
 }
 
 export interface Activity {
@@ -517,7 +525,11 @@ export interface Activity {
   /** It has passed its limits. */
   admitted: boolean;
   /** The details of the last heartbeat of a run whose worker was lost. */
-  heartbeat?: string | undefined;
+  heartbeat?:
+    | string
+    | undefined;
+  /** A worker was lost while it had this work. */
+  wasLost?: boolean | undefined;
 }
 
 export interface ActivityResult {
@@ -4113,7 +4125,7 @@ export const QueryResult: MessageFns<QueryResult> = {
 };
 
 function createBaseEntityBatch(): EntityBatch {
-  return { entityId: "", executionId: "", number: 0, state: undefined, operations: [] };
+  return { entityId: "", executionId: "", number: 0, state: undefined, operations: [], wasLost: undefined };
 }
 
 export const EntityBatch: MessageFns<EntityBatch> = {
@@ -4132,6 +4144,9 @@ export const EntityBatch: MessageFns<EntityBatch> = {
     }
     for (const v of message.operations) {
       Operation.encode(v!, writer.uint32(42).fork()).join();
+    }
+    if (message.wasLost !== undefined) {
+      writer.uint32(320).bool(message.wasLost);
     }
     return writer;
   },
@@ -4187,6 +4202,14 @@ export const EntityBatch: MessageFns<EntityBatch> = {
             }
 
             message.operations.push(Operation.decode(reader, reader.uint32()));
+            continue;
+          }
+          case 40: {
+            if (tag !== 320) {
+              break;
+            }
+
+            message.wasLost = reader.bool();
             continue;
           }
         }
@@ -4379,6 +4402,7 @@ function createBaseTurn(): Turn {
     opening: [],
     events: [],
     admitted: false,
+    wasLost: undefined,
   };
 }
 
@@ -4407,6 +4431,9 @@ export const Turn: MessageFns<Turn> = {
     }
     if (message.admitted !== false) {
       writer.uint32(64).bool(message.admitted);
+    }
+    if (message.wasLost !== undefined) {
+      writer.uint32(320).bool(message.wasLost);
     }
     return writer;
   },
@@ -4488,6 +4515,14 @@ export const Turn: MessageFns<Turn> = {
             message.admitted = reader.bool();
             continue;
           }
+          case 40: {
+            if (tag !== 320) {
+              break;
+            }
+
+            message.wasLost = reader.bool();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -4519,6 +4554,7 @@ function createBaseTurnResult(): TurnResult {
     nextOutcome: undefined,
     listening: undefined,
     response: undefined,
+    blocked: undefined,
   };
 }
 
@@ -4575,6 +4611,9 @@ export const TurnResult: MessageFns<TurnResult> = {
     }
     if (message.response !== undefined) {
       writer.uint32(130).string(message.response);
+    }
+    if (message.blocked !== undefined) {
+      writer.uint32(320).bool(message.blocked);
     }
     return writer;
   },
@@ -4730,6 +4769,14 @@ export const TurnResult: MessageFns<TurnResult> = {
             message.response = reader.string();
             continue;
           }
+          case 40: {
+            if (tag !== 320) {
+              break;
+            }
+
+            message.blocked = reader.bool();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -4754,6 +4801,7 @@ function createBaseActivity(): Activity {
     annotations: undefined,
     admitted: false,
     heartbeat: undefined,
+    wasLost: undefined,
   };
 }
 
@@ -4785,6 +4833,9 @@ export const Activity: MessageFns<Activity> = {
     }
     if (message.heartbeat !== undefined) {
       writer.uint32(74).string(message.heartbeat);
+    }
+    if (message.wasLost !== undefined) {
+      writer.uint32(320).bool(message.wasLost);
     }
     return writer;
   },
@@ -4872,6 +4923,14 @@ export const Activity: MessageFns<Activity> = {
             }
 
             message.heartbeat = reader.string();
+            continue;
+          }
+          case 40: {
+            if (tag !== 320) {
+              break;
+            }
+
+            message.wasLost = reader.bool();
             continue;
           }
         }

@@ -1,0 +1,44 @@
+import type { Answer, Event } from "../wire/gen/perdure/v1/history.js";
+import { type Decisions, Execution, type ExecutionSettings } from "../workflow/execution.js";
+import type { Isolation } from "./isolation.js";
+import type { UserCode } from "./user-code.js";
+
+/**
+ * An execution whose code runs in isolated calls. Once one of them has rejected, it must not be used again.
+ * @internal
+ */
+export class IsolatedExecution extends Execution {
+  readonly #isolation: Isolation;
+  readonly #name: string;
+  readonly #instanceId: string;
+  /** Each event is progress, so a replay may take any time. */
+  readonly #progress = (): number => this.length;
+
+  constructor(
+    { name, instanceId, executionId }: { name: string; instanceId: string; executionId: string },
+    settings: ExecutionSettings,
+    isolation: Isolation,
+  ) {
+    super(instanceId, executionId, settings);
+    this.#isolation = isolation;
+    this.#name = name;
+    this.#instanceId = instanceId;
+  }
+
+  override replay(events: readonly Event[]): Promise<void> {
+    const runsNoCode = this.length === 0 && !events.some(({ kind }) => kind?.$case === "turnStarted");
+    return runsNoCode ? super.replay(events) : this.#isolated("replay", () => super.replay(events));
+  }
+
+  override turn(events: readonly Event[]): Promise<Decisions> {
+    return this.#isolated("turn", () => super.turn(events));
+  }
+
+  isolatedQuery(id: string, name: string, input: string | undefined): Promise<Answer> {
+    return this.#isolated("query", () => this.query(id, name, input), name);
+  }
+
+  #isolated<T>(kind: UserCode["kind"], body: () => T | Promise<T>, member = ""): Promise<T> {
+    return this.#isolation.newCall({ kind, name: this.#name, id: this.#instanceId, member }).run(body, this.#progress);
+  }
+}
