@@ -12,6 +12,8 @@ import type { Semaphore } from "../common/semaphore.js";
 import type { StreamItem } from "../wire/gen/perdure/v1/history.js";
 import type { Activity } from "../wire/gen/perdure/v1/sidecar.js";
 import { type AttemptControls, type AttemptIdentity, WorkflowActivityContext } from "./activity-context.js";
+import { BlockedError } from "./code-faults.js";
+import type { IsolatedCall } from "./isolated-call.js";
 import type { WorkerSettings } from "./settings.js";
 
 /**
@@ -25,7 +27,7 @@ export interface AttemptChannel {
   emit(writerId: string, skip: number, items: StreamItem[]): Promise<unknown>;
 }
 
-type AttemptRequest = Pick<Activity, "name" | "input" | "retry" | "annotations" | "heartbeat">;
+type AttemptRequest = Pick<Activity, "name" | "input" | "retry" | "annotations" | "heartbeat" | "wasLost">;
 
 /** Details are stored at most this often, and they are small, since each time is a write. */
 const HEARTBEAT_PAUSE = 1_000;
@@ -38,16 +40,19 @@ const EMISSION_BYTES = 1024 * 1024;
  */
 export class Attempt implements AttemptControls {
   readonly lastDetails: string | undefined;
-  /** Present if the attempt has timed out while its code was running. It resolves when that returns. */
+  /** Present if the attempt has failed, by a timeout or a stray error, while its code was running. It resolves when that returns. */
   overrun: Promise<unknown> | undefined;
   readonly #settings: WorkerSettings;
   readonly #identity: AttemptIdentity;
   readonly #request: AttemptRequest;
   readonly #input: string | undefined;
   readonly #channel: AttemptChannel | undefined;
+  readonly #isolated: IsolatedCall;
   /** Made on demand, since it costs more than the rest of a short attempt. */
   #controller: AbortController | undefined;
   #abortReason: Error | undefined;
+  /** The code, if it ran on after an error that nobody caught. */
+  #afterStrayError: Promise<unknown> | undefined;
   #isOver = false;
   #details: string | undefined;
   #detailsTimer: NodeJS.Timeout | undefined;
@@ -67,6 +72,8 @@ export class Attempt implements AttemptControls {
     this.#input = settings.encoder.decode(request.input);
     this.#details = settings.encoder.decode(request.heartbeat || request.retry?.heartbeat);
     this.lastDetails = this.#details;
+    const { name, wasLost } = request;
+    this.#isolated = settings.isolation.newCall({ kind: "activity", name, id: identity.instanceId, wasLost });
   }
 
   get signal(): AbortSignal {
@@ -77,7 +84,7 @@ export class Attempt implements AttemptControls {
 
   abort(reason: Error): void {
     this.#abortReason ??= reason;
-    this.#controller?.abort(this.#abortReason);
+    this.#isolated.within(() => this.#controller?.abort(this.#abortReason));
   }
 
   /** It is a promise only if the schema is asynchronous. */
@@ -166,12 +173,12 @@ export class Attempt implements AttemptControls {
     const { options } = this.#settings.activities.latest(name);
     const timeout = annotations?.timeout ?? millisOf(options, "attemptTimeout");
     const silence = annotations?.heartbeatTimeout ?? millisOf(options, "heartbeatTimeout");
-    if (timeout === undefined && silence === undefined) return this.#call();
+    if (timeout === undefined && silence === undefined) return this.#callIsolated();
     const cancel: Partial<Record<"timeout" | "silence", () => void>> = {};
     let running: Promise<Outcome> | undefined;
     return new Promise<Outcome>((resolve) => {
       const giveUp = (error: TimeoutError): void => {
-        this.overrun = running;
+        this.overrun ??= running?.then(() => this.#afterStrayError);
         resolve(this.#failure(error));
         this.abort(error);
       };
@@ -183,12 +190,29 @@ export class Attempt implements AttemptControls {
         cancel.silence = setLongTimeout(() => giveUp(new TimeoutError(message)), silence);
       };
       this.#awaitHeartbeat();
-      running = this.#call();
+      running = this.#callIsolated();
       void running.then(resolve);
     }).finally(() => {
       this.#awaitHeartbeat = undefined;
       for (const timer of Object.values(cancel)) timer();
     });
+  }
+
+  #callIsolated(): Promise<Outcome> {
+    let code: Promise<Outcome> | undefined;
+    return this.#isolated
+      .run(() => {
+        code = this.#call();
+        return code;
+      })
+      .catch((fault: Error) => {
+        this.abort(fault);
+        // Its code has been terminated, and a retry would block the next worker.
+        if (fault instanceof BlockedError) return this.refuse(fault);
+        this.#afterStrayError = code;
+        this.overrun ??= code;
+        return this.#failure(fault);
+      });
   }
 
   async #call(): Promise<Outcome> {

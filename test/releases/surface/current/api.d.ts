@@ -814,6 +814,7 @@ interface WorkflowRuntimeOptions extends _WorkflowClientOptions {
     maxConcurrentActivities?: number;
     maxConcurrentWorkflows?: number;
     maxCachedWorkflows?: number;
+    maxBlockingTime?: Duration;
     middleware?: readonly Middleware[];
     codec?: PayloadCodec;
 }

@@ -456,6 +456,8 @@ export interface EntityBatch {
   number: number;
   state?: string | undefined;
   operations: Operation[];
+  /** A worker was lost while it had this work. */
+  wasLost?: boolean | undefined;
 }
 
 export interface BatchResult {
@@ -489,6 +491,8 @@ export interface Turn {
   events: Event[];
   /** It has passed the limits of its workflow. */
   admitted: boolean;
+  /** A worker was lost while it had this work. */
+  wasLost?: boolean | undefined;
 }
 
 export interface TurnResult {
@@ -525,7 +529,11 @@ export interface TurnResult {
     | Listening
     | undefined;
   /** For the HTTP request that started the workflow: JSON, to which no codec is applied. */
-  response?: string | undefined;
+  response?:
+    | string
+    | undefined;
+  /** With `stall`: the code blocked its worker until it was interrupted, so trying it again is costly. */
+  blocked?: boolean | undefined;
 }
 
 export interface Activity {
@@ -545,7 +553,11 @@ export interface Activity {
   /** It has passed its limits. */
   admitted: boolean;
   /** The details of the last heartbeat of a run whose worker was lost. */
-  heartbeat?: string | undefined;
+  heartbeat?:
+    | string
+    | undefined;
+  /** A worker was lost while it had this work. */
+  wasLost?: boolean | undefined;
 }
 
 export interface ActivityResult {
@@ -4244,7 +4256,7 @@ export const QueryResult: MessageFns<QueryResult> = {
 };
 
 function createBaseEntityBatch(): EntityBatch {
-  return { entityId: "", executionId: "", number: 0, state: undefined, operations: [] };
+  return { entityId: "", executionId: "", number: 0, state: undefined, operations: [], wasLost: undefined };
 }
 
 export const EntityBatch: MessageFns<EntityBatch> = {
@@ -4263,6 +4275,9 @@ export const EntityBatch: MessageFns<EntityBatch> = {
     }
     for (const v of message.operations) {
       Operation.encode(v!, writer.uint32(42).fork()).join();
+    }
+    if (message.wasLost !== undefined) {
+      writer.uint32(320).bool(message.wasLost);
     }
     return writer;
   },
@@ -4318,6 +4333,14 @@ export const EntityBatch: MessageFns<EntityBatch> = {
             }
 
             message.operations.push(Operation.decode(reader, reader.uint32()));
+            continue;
+          }
+          case 40: {
+            if (tag !== 320) {
+              break;
+            }
+
+            message.wasLost = reader.bool();
             continue;
           }
         }
@@ -4510,6 +4533,7 @@ function createBaseTurn(): Turn {
     opening: [],
     events: [],
     admitted: false,
+    wasLost: undefined,
   };
 }
 
@@ -4538,6 +4562,9 @@ export const Turn: MessageFns<Turn> = {
     }
     if (message.admitted !== false) {
       writer.uint32(64).bool(message.admitted);
+    }
+    if (message.wasLost !== undefined) {
+      writer.uint32(320).bool(message.wasLost);
     }
     return writer;
   },
@@ -4619,6 +4646,14 @@ export const Turn: MessageFns<Turn> = {
             message.admitted = reader.bool();
             continue;
           }
+          case 40: {
+            if (tag !== 320) {
+              break;
+            }
+
+            message.wasLost = reader.bool();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -4650,6 +4685,7 @@ function createBaseTurnResult(): TurnResult {
     nextOutcome: undefined,
     listening: undefined,
     response: undefined,
+    blocked: undefined,
   };
 }
 
@@ -4706,6 +4742,9 @@ export const TurnResult: MessageFns<TurnResult> = {
     }
     if (message.response !== undefined) {
       writer.uint32(130).string(message.response);
+    }
+    if (message.blocked !== undefined) {
+      writer.uint32(320).bool(message.blocked);
     }
     return writer;
   },
@@ -4861,6 +4900,14 @@ export const TurnResult: MessageFns<TurnResult> = {
             message.response = reader.string();
             continue;
           }
+          case 40: {
+            if (tag !== 320) {
+              break;
+            }
+
+            message.blocked = reader.bool();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -4885,6 +4932,7 @@ function createBaseActivity(): Activity {
     annotations: undefined,
     admitted: false,
     heartbeat: undefined,
+    wasLost: undefined,
   };
 }
 
@@ -4916,6 +4964,9 @@ export const Activity: MessageFns<Activity> = {
     }
     if (message.heartbeat !== undefined) {
       writer.uint32(74).string(message.heartbeat);
+    }
+    if (message.wasLost !== undefined) {
+      writer.uint32(320).bool(message.wasLost);
     }
     return writer;
   },
@@ -5003,6 +5054,14 @@ export const Activity: MessageFns<Activity> = {
             }
 
             message.heartbeat = reader.string();
+            continue;
+          }
+          case 40: {
+            if (tag !== 320) {
+              break;
+            }
+
+            message.wasLost = reader.bool();
             continue;
           }
         }
