@@ -26,6 +26,7 @@ export declare namespace perdure {
     export { HistoryOptions };
     export { HttpRequest };
     export { HttpResponse };
+    export { IfExists };
     export { InvalidArgumentError };
     export { InvalidStateError };
     export { LimitExceededError };
@@ -49,6 +50,7 @@ export declare namespace perdure {
     export { ResumeLinkOptions };
     export { RetryPolicy };
     export { RunOptions };
+    export { ScheduleOptions };
     export { Schema };
     export { Sendable };
     export { Serialized };
@@ -69,6 +71,7 @@ export declare namespace perdure {
     export { TriggerState };
     export { UnauthenticatedError };
     export { UnavailableError };
+    export { UnreadEvent };
     export { UnsupportedError };
     export { UpdateDefinition };
     export { UpdateOptions };
@@ -216,6 +219,10 @@ type Awaiting = {
 } | {
     type: "entity";
     taskId: number;
+} | {
+    type: "stop";
+    taskId: number;
+    name: string;
 };
 
 type BulkAction = "suspend" | "resume" | "cancel" | "terminate" | "rewind" | "purge";
@@ -234,7 +241,7 @@ declare class CancelledError extends PerdureError {
     readonly code = "CANCELLED";
 }
 
-interface ChildWorkflowOptions extends StartOptions {
+interface ChildWorkflowOptions extends StartOptions, _ChildWorkflowOptions {
     retry?: RetryPolicy;
 }
 
@@ -282,6 +289,7 @@ declare class WorkflowClient {
     applyToWorkflows(action: BulkAction, filter: WorkflowFilter, options?: ReasonOptions): Promise<BulkResult>;
     listWorkers(): Promise<WorkerInfo[]>;
     listWorkflows(options?: ListOptions): Promise<WorkflowPage>;
+    getUnreadEvents(instanceId: string, options?: HistoryOptions): AsyncGenerator<UnreadEvent, void>;
     getWorkflowHistory(instanceId: string, options?: HistoryOptions): AsyncGenerator<HistoryEvent, void>;
     signalEntity<Operations, Name extends keyof Operations & string>(entity: EntityRef<unknown, Operations>, operation: Name, ...rest: _WorkflowClient_signalEntity<Operations[Name], [options?: SignalOptions & RaiseEventOptions]>): Promise<void>;
     getEntityState<State>(entity: EntityRef<State, unknown>): Promise<State | undefined>;
@@ -376,6 +384,8 @@ interface HttpResponse {
     headers?: Record<string, string | string[]>;
     body?: unknown;
 }
+
+type IfExists = "join" | "fail" | "replace";
 
 declare class InvalidArgumentError extends PerdureError {
     name: string;
@@ -497,9 +507,12 @@ interface RetryPolicy {
     retryIf?: (failure: FailureDetails, attempt: number) => boolean;
 }
 
-interface RunOptions extends StartOptions {
-    instanceId?: string;
+interface RunOptions extends StartOptions, _ChildWorkflowOptions {
     timeout?: Duration;
+}
+
+interface ScheduleOptions extends StartOptions, _ChildWorkflowOptions {
+    startAt?: Date;
 }
 
 interface Schema<Input = unknown, Output = Input> {
@@ -626,6 +639,13 @@ declare class UnauthenticatedError extends PerdureError {
 declare class UnavailableError extends PerdureError {
     name: string;
     readonly code = "UNAVAILABLE";
+}
+
+interface UnreadEvent {
+    name: string;
+    time: Date;
+    serializedPayload: string | undefined;
+    correlationId: string | undefined;
 }
 
 declare class UnsupportedError extends PerdureError {
@@ -846,6 +866,7 @@ declare class WorkflowState {
     readonly customStatus: string | undefined;
     readonly workflowFailureDetails: WorkflowFailureDetails | undefined;
     readonly blockedReason: string | undefined;
+    readonly unreadEvents?: number | undefined;
     readonly suspendReason?: string | undefined;
 }
 
@@ -1229,6 +1250,12 @@ type _Awaiting = {
     readonly [keyword: string]: unknown;
 };
 
+interface _ChildWorkflowOptions {
+    instanceId?: string;
+    requestId?: string;
+    ifExists?: IfExists;
+}
+
 declare class _WorkflowClient_triggers {
     put(triggerId: string, trigger: _TriggerOptions & {
         workflow: _WorkflowClient_triggers_put;
@@ -1265,7 +1292,7 @@ declare class _WorkflowClient_resumeLinks {
 
 type _WorkflowClient_scheduleNewWorkflow<Input, Rest extends unknown[]> = undefined extends Input ? [input?: NoInfer<Input>, ...Rest] : [input: NoInfer<Input>, ...Rest];
 
-type _WorkflowClient_scheduleNewWorkflow_2 = [instanceId?: string, startAt?: Date, options?: StartOptions] | [instanceId: string | undefined, options: StartOptions] | [options: StartOptions];
+type _WorkflowClient_scheduleNewWorkflow_2 = [instanceId?: string, startAt?: Date, options?: ScheduleOptions] | [instanceId: string | undefined, options: ScheduleOptions] | [options: ScheduleOptions];
 
 type _WorkflowClient_scheduleNewWorkflow_3<Input, Returned> = (context: WorkflowContext, input: Input) => Returned;
 
@@ -1316,6 +1343,10 @@ type _HistoryEvent = {
         seed: string;
         reason?: string | undefined;
     } | undefined;
+    reseeds?: {
+        position: number;
+        seed: string;
+    }[] | undefined;
     correlationId: string | undefined;
     trigger: {
         id: string;
@@ -1370,6 +1401,13 @@ type _HistoryEvent = {
     serializedForm: string;
     due: Date | undefined;
 } | {
+    type: "stopAwaited";
+    taskId: number;
+    steps: {
+        taskId: number;
+        name: string;
+    }[];
+} | {
     type: "timerCreated";
     taskId: number;
     fireAt: Date;
@@ -1381,11 +1419,14 @@ type _HistoryEvent = {
     type: "taskFailed";
     taskId: number;
     failure: FailureDetails;
+    stillRunning?: boolean | undefined;
+    retryDelay?: number | undefined;
 } | {
     type: "timerFired" | "taskCancelled";
     taskId: number;
 } | {
     type: "eventRaised";
+    linkId?: string | undefined;
     name: string;
     serializedPayload: _HistoryEvent_2;
     correlationId?: string | undefined;
@@ -1522,7 +1563,7 @@ type _WorkflowContext_whenAllSettled<T extends _WorkflowContext_whenAll> = {
     -readonly [K in keyof T]: SettledResult<_WorkflowContext_whenAll_2_2<T[K]>>;
 };
 
-interface _WorkflowDefinition_options<Input> extends Omit<ChildWorkflowOptions, "tags" | "correlationId"> {
+interface _WorkflowDefinition_options<Input> extends Omit<ChildWorkflowOptions, "tags" | "correlationId" | keyof _ChildWorkflowOptions> {
     limits?: Limits<Input>;
     version?: string;
     commit?: CommitStrategy;
