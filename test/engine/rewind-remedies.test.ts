@@ -20,7 +20,6 @@ const WAITS = {
 describe.each(FEATURE_MODES)("a repair on $name", (mode) => {
   it.each(Object.keys(WAITS))("gives %s its whole time again", async (name) => {
     function* job(ctx: WorkflowContext) {
-      ctx.onQuery("ping", () => "pong");
       if (!(yield* WAITS[name](ctx))) throw new Error("no approval in time");
       return "approved";
     }
@@ -33,7 +32,7 @@ describe.each(FEATURE_MODES)("a repair on $name", (mode) => {
     await client.waitForWorkflowCompletion("id");
 
     await client.rewindWorkflow("id");
-    await client.queryWorkflow("id", "ping");
+    await expect.poll(() => client.getWaitingFor("id")).toContainEqual({ type: "event", name: "approval" });
     const timer = (await client.getWaitingFor("id")).find(({ type }) => type === "timer");
     expect(timer.at.getTime()).toBeGreaterThan(clock.now() + HOUR / 2);
     await client.raiseEvent("id", "approval", true);
