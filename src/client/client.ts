@@ -112,11 +112,11 @@ export class WorkflowClient {
   /**
    * Starts a workflow from its definition, now or at `startAt`. It resolves with the instance id once the start is
    * stored, whether or not a worker is connected. Throws `AlreadyExistsError` if an instance with this id has not
-   * ended. The id of one that has ended can be used again.
+   * ended. The id of one that has ended can be used again, so give `requestId` or `ifExists` to make a retry safe.
    *
    * @example
    * ```ts
-   * const id = await client.scheduleNewWorkflow(checkout, order, "order-81");
+   * const id = await client.scheduleNewWorkflow(checkout, order, { instanceId: "order-81", ifExists: "join" });
    * const state = await client.waitForWorkflowCompletion(id);
    * ```
    */
@@ -127,7 +127,7 @@ export class WorkflowClient {
   /**
    * Starts the workflow that has this function's name, now or at `startAt`. It resolves with the instance id once the
    * start is stored, whether or not a worker is connected. Throws `AlreadyExistsError` if an instance with this id has
-   * not ended. The id of one that has ended can be used again.
+   * not ended. The id of one that has ended can be used again, so give `requestId` or `ifExists` to make a retry safe.
    *
    * @example
    * ```ts
@@ -141,7 +141,8 @@ export class WorkflowClient {
   /**
    * Starts a workflow by its name, now or at `startAt`. The compiler does not check the input. It resolves with the
    * instance id once the start is stored, whether or not a worker is connected. Throws `AlreadyExistsError` if an
-   * instance with this id has not ended. The id of one that has ended can be used again.
+   * instance with this id has not ended. The id of one that has ended can be used again, so give `requestId` or
+   * `ifExists` to make a retry safe.
    *
    * @example
    * ```ts
@@ -299,7 +300,7 @@ export class WorkflowClient {
 
   /**
    * Sends an event to an instance, with a payload that fits the event's definition. The event is stored when this
-   * resolves, and is kept until the workflow waits for it. An instance that has ended ignores it. Throws
+   * resolves, and is kept until the workflow waits for it. An instance that has ended keeps it as unread. Throws
    * `NotFoundError` for an unknown id.
    *
    * @example
@@ -314,7 +315,7 @@ export class WorkflowClient {
   ): Promise<void>;
   /**
    * Sends an event to an instance by the event's name. The event is stored when this resolves, and is kept until the
-   * workflow waits for it. An instance that has ended ignores it. Throws `NotFoundError` for an unknown id.
+   * workflow waits for it. An instance that has ended keeps it as unread. Throws `NotFoundError` for an unknown id.
    *
    * @example
    * ```ts
@@ -341,7 +342,8 @@ export class WorkflowClient {
 
   /**
    * Raises an event, and first starts the workflow from its definition unless an instance with this id is live. Both
-   * happen in one commit, so callers that race start just one instance.
+   * happen in one commit, so callers that race start just one instance. If the workflow completes before it has read
+   * the event, it is started again with it.
    *
    * @example
    * ```ts
@@ -356,7 +358,8 @@ export class WorkflowClient {
   ): Promise<void>;
   /**
    * Raises an event, and first starts the workflow with this name or function unless an instance with this id is live.
-   * Both happen in one commit, so callers that race start just one instance.
+   * Both happen in one commit, so callers that race start just one instance. If the workflow completes before it has read
+   * the event, it is started again with it.
    */
   raiseOrStart<Payload, Input>(
     instanceId: string,
@@ -570,7 +573,8 @@ export class WorkflowClient {
 
   /**
    * Has a failed instance go on from just before its failure, as its next execution. The call that failed has all its
-   * attempts again, and the failed history is kept.
+   * attempts again, timeouts have their whole time again, and the failed history is kept. Throws `InvalidStateError` if
+   * it would fail again at once. The message then names the step to fork from.
    */
   async rewindWorkflow(instanceId: string, options: ReasonOptions = {}): Promise<void> {
     await this.#manage("rewind", instanceId, options);

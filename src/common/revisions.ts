@@ -10,7 +10,7 @@ export const REVISIONS = {
   first: 1,
   /**
    * The semantics of release 0.2.0. Continue-as-new waits for running updates and lets `finally` take its steps. A saga
-   * waits for its steps to stop before it compensates. A resume link answers the branch that made it. A call without a
+   * waits for its steps to stop before it compensates, and a compensation that fails is never hidden. A resume link answers the branch that made it. A call without a
    * retry policy follows the one that its callee is registered with. A fork draws random values of its own.
    */
   second: 2,

@@ -35,6 +35,8 @@ export class Branch extends Task<unknown> {
   #unwinding: "due" | "begun" | undefined;
   readonly #branches = new Set<Branch>();
   readonly #failedBranches: Branch[] = [];
+  /** What its branches failed with because a saga could not be undone. */
+  #failedUndos: Error[] | undefined;
   readonly #wake: (branch: Branch) => void;
   /** To be thrown at its yield, once the branches that were cancelled with it have ended. */
   #cancellation: CancelledError | undefined;
@@ -153,12 +155,25 @@ export class Branch extends Task<unknown> {
     for (const task of [...this.#branches, ...this.tasks].reverse()) task.abort(error);
   }
 
+  #noteFailure(branch: Branch, error: Error): void {
+    if ((!branch.used || branch.#unwinding) && !(error instanceof CancelledError)) this.#failedBranches.push(branch);
+    if (!this.scope.failedUndos?.has(error)) return;
+    this.scope.failedUndos.set(error, "unseen");
+    this.#failedUndos = [...(this.#failedUndos ?? []), error];
+  }
+
+  /** A step that was not undone matters more than the cancel, or the other failure, that hid it. */
+  #unseenFailedUndo(): Settlement<unknown> | undefined {
+    const error = this.#failedUndos?.find((error) => this.scope.failedUndos?.get(error) === "unseen");
+    return error && { failed: true, error };
+  }
+
   #close(result: Settlement<unknown>): void {
     // An error that nobody has looked at must not vanish.
     const overlooked = result.failed
       ? undefined
       : this.#failedBranches.find((branch) => !branch.used || branch.#unwinding)?.settlement;
-    const settlement = overlooked ?? result;
+    const settlement = this.#unseenFailedUndo() ?? overlooked ?? result;
     const { parent } = this;
     if (!parent) return this.settle(settlement);
     for (const task of this.tasks) task.belongTo(parent.tasks);
@@ -166,8 +181,7 @@ export class Branch extends Task<unknown> {
     parent.#cleaningUp?.delete(this);
     // It has no result for a parent to go on with.
     if (this.#unwinding && parent.blockedOn === this && !parent.isSpared) parent.unwind();
-    if (settlement.failed && (!this.used || this.#unwinding) && !(settlement.error instanceof CancelledError))
-      parent.#failedBranches.push(this);
+    if (settlement.failed) parent.#noteFailure(this, settlement.error);
     this.settle(settlement);
     if (parent.#result && parent.#branches.size === 0) parent.#close(parent.#result);
     else if (parent.#isInterrupted && parent.canResume) this.#wake(parent);

@@ -412,9 +412,9 @@ export class WorkflowContext {
   }
 
   /**
-   * Runs steps that must be undone if a later one fails. If the body fails or is cancelled, the compensations run in
-   * reverse order, and then the error is rethrown. Cancellation does not interrupt them. If some of them fail, the rest
-   * still run, and an `AggregateError` is thrown.
+   * Runs steps that must be undone if a later one fails. If the body fails or is cancelled, the saga waits until its
+   * steps have stopped. Then the compensations run in reverse order, and the error is rethrown. Cancellation does not
+   * interrupt them. If some of them fail, the rest still run, and an `AggregateError` is thrown.
    *
    * Register each compensation before its step, because a step that timed out may still have had its effect.
    *
@@ -533,7 +533,8 @@ export class WorkflowContext {
 
   /**
    * Gives a URL to mail or to hand to a webhook. The first POST to it raises this event, with its body as the payload.
-   * Anyone who has the link can send any payload, so check what arrives.
+   * The event is for this branch, and no branch beside it takes it. Anyone who has the link can send any payload, so
+   * check what arrives.
    */
   createResumeLink(event: string | EventDefinition<unknown, unknown>, options: ResumeLinkOptions = {}): Task<string> {
     return createResumeLink(this.#native("createResumeLink"), event, options);

@@ -86,6 +86,9 @@ export function* saga(run: RunState, body: (compensate: (undo: () => unknown) =>
     }
     if (failures.length === 0) throw cause;
     const message = `The saga could not be undone (${failures.map(messageOf).join("; ")}) after: ${messageOf(cause)}`;
-    throw new AggregateError(failures, message, { cause });
+    const error = new AggregateError(failures, message, { cause });
+    if (run.revision > REVISIONS.first)
+      run.scope.failedUndos = (run.scope.failedUndos ?? new Map()).set(error, "unseen");
+    throw error;
   }
 }

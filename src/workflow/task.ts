@@ -26,6 +26,8 @@ export class TaskScope {
   onUse: (() => void) | undefined;
   /** The workflow is to continue as new, and waits for its updates rather than cancel them. */
   sparesUpdates = false;
+  /** The errors of sagas that could not be undone, each with whether the workflow's code has been given it. */
+  failedUndos: Map<Error, "seen" | "unseen"> | undefined;
 
   constructor(readonly protocol: Protocol) {}
 
@@ -89,7 +91,7 @@ export class Task<T> {
     if (!this.settlement) throw new MisuseError("This task is not complete yet. Wait for it with `yield* task`.");
     if (!this.scope.isQueried) this.claim();
     this.#use();
-    if (this.settlement.failed) throw this.settlement.error;
+    if (this.settlement.failed) throw this.#handOver(this.settlement.error);
     return this.settlement.value;
   }
 
@@ -100,11 +102,17 @@ export class Task<T> {
   getException(): Error {
     if (!this.settlement?.failed) throw new MisuseError("This task has not failed. Check `task.isFailed` first.");
     this.#use();
-    return this.settlement.error;
+    return this.#handOver(this.settlement.error);
   }
 
   #use(): void {
     if (!this.scope.isQueried) this.used = true;
+  }
+
+  #handOver(error: Error): Error {
+    const { failedUndos, isQueried } = this.scope;
+    if (failedUndos?.has(error) && !isQueried) failedUndos.set(error, "seen");
+    return error;
   }
 
   /**

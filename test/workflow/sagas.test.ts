@@ -71,3 +71,51 @@ describe.each(FEATURE_MODES)("a saga on $name", (mode) => {
     expect(notes).toEqual(["released"]);
   });
 });
+
+function undoable(ctx: WorkflowContext) {
+  return ctx.saga(function* (compensate) {
+    compensate(function* () {
+      throw new Error("no refund");
+    });
+    yield* ctx.waitForExternalEvent("never");
+  });
+}
+
+const HIDERS = {
+  *"a cancel of the loop around it"(ctx) {
+    yield* ctx.forEach([1, 2], () => undoable(ctx));
+  },
+  *"the failure of another item"(ctx) {
+    yield* ctx.forEach([1, 2], function* (item) {
+      if (item === 1) yield* undoable(ctx);
+      yield* ctx.createTimer("1ms");
+      throw new Error("another");
+    });
+  },
+  *"a race that it lost"(ctx) {
+    yield* ctx.whenAny([undoable(ctx), ctx.createTimer("1ms")]);
+  },
+};
+
+describe.each(FEATURE_MODES)("a compensation that fails on $name", (mode) => {
+  it.each(Object.keys(HIDERS))("fails the workflow after %s", async (how) => {
+    const hider = (ctx: WorkflowContext) => HIDERS[how](ctx);
+    const { client } = await startStack(mode, { workflows: [hider] });
+    await client.waitForWorkflowStart(await client.scheduleNewWorkflow(hider, undefined, "id"));
+    if (how.includes("cancel")) await client.cancelWorkflow("id");
+    const { workflowFailureDetails } = await client.waitForWorkflowCompletion("id");
+    expect(workflowFailureDetails.getErrorMessage()).toContain("could not be undone (no refund)");
+  });
+
+  it("leaves the outcome to code that has caught its error", async () => {
+    function* careful(ctx: WorkflowContext) {
+      try {
+        yield* ctx.spawn(() => HIDERS["the failure of another item"](ctx));
+      } catch (error) {
+        return error.name;
+      }
+    }
+    const { client } = await startStack(mode, { workflows: [careful] });
+    expect(await client.runWorkflow(careful)).toBe("AggregateError");
+  });
+});

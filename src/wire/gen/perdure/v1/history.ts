@@ -273,7 +273,7 @@ export interface IdRanges {
 export interface Source {
   instanceId: string;
   execution: number;
-  /** The id of the execution that began the copied history. The workflow's random values still come from it. */
+  /** The id of the execution that began the copied history. The workflow's random values come from it until a reseed. */
   seed: string;
   reason?: string | undefined;
 }
