@@ -4,8 +4,9 @@ import type { Draft } from "./draft.js";
 import { hasEnded } from "./instance.js";
 import { type Gates, gatesOf, TICKET_TASK_ID } from "./work.js";
 
-// An instance of a limited workflow has a row of work that stands for it at the gates, from before its first step
-// until it ends. It takes no turn until that row has been let through.
+// An instance of a workflow with a concurrency or rate limit has a ticket: a row of work that waits at the limits, or
+// gates, and then counts against them until the instance ends. The instance takes no turn until `AdmissionController`
+// has let that row through.
 
 export function awaitAdmission(draft: Draft, { executionId, key }: AwaitAdmission, context: DecisionContext): boolean {
   const { instance } = draft;

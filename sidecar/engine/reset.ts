@@ -78,7 +78,7 @@ export function reopen(
   for (const action of actions) startTask(draft, instance, renewed(action, context.now), lane, context);
 }
 
-/** Only a worker can say which limits hold for an instance, and it does so when it is offered a turn. */
+/** Only a worker can say which limits hold for an instance, and it does so when it is sent a turn. */
 function mayHaveLimits(instance: Instance, { isServed }: DecisionContext): boolean {
   const { tenant, name, sdkRevision } = instance;
   const queue = queueOf({ tenant, kind: "turn", name, version: versionOf(instance), sdkRevision });

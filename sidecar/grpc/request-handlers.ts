@@ -1,3 +1,6 @@
+// The handlers of the native stream's protobuf requests, such as a client's start. REST calls and JSON requests go to
+// the handlers in sidecar/api instead. Both end in `Operations`.
+
 import { OPERATIONS } from "../../src/api/operations.js";
 import { InvalidArgumentError } from "../../src/common/errors.js";
 import { REQUEST_KINDS, type ReplyOf, type RequestKind, type RequestOf } from "../../src/wire/request-kinds.js";

@@ -17,7 +17,7 @@ import { auditActionOf, MESSAGES } from "./audit-actions.js";
 const OVERLOAD = 10;
 const CROWD_OF_READS = 1_000;
 
-/** One caller's way to the runtime and the store: within its tenant, and only while there is room. */
+/** Submits one caller's commands and runs its reads, within its tenant. Under overload it slows or refuses them. */
 export class TenantAccess {
   readonly tenant: string;
   readonly #supervisor: Supervisor;

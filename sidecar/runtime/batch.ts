@@ -47,7 +47,7 @@ interface Message extends Command {
 export class Batch {
   readonly #context: Context;
   readonly #store: InstanceStore;
-  /** Absent in a careful batch, which takes no shortcut. */
+  /** Absent when the batch is decided again under row locks. It then reads everything from the store. */
   readonly #cache: InstanceCache | undefined;
   readonly #drafts = new Map<string, Draft>();
   readonly #fromCache: Draft[] = [];
@@ -117,7 +117,7 @@ export class Batch {
     for (const [key, wanted] of missing) this.#add(key, new Draft(wanted, found.get(key)));
   }
 
-  /** If the guess is wrong, the insert conflicts and a careful batch follows. */
+  /** If the guess is wrong, the insert conflicts and the batch is decided again under row locks. */
   #isKnownToBeNew({ body, request }: Message): boolean {
     return this.#cache !== undefined && body.type === "start" && body.randomId && request?.firstTry !== false;
   }

@@ -79,7 +79,8 @@ export class Committer {
 
   /**
    * Resolves once the command's effect is on disk. Its ids must have been checked: text that the database cannot even
-   * look up would fail the read that its whole batch shares. If it takes effect, the note goes into the same commit.
+   * look up would fail the read that its whole batch shares. If it takes effect, `note`, its audit entry, goes
+   * into the same commit.
    */
   submit(command: Command, note?: PendingAuditEntry): Promise<Committed> {
     const { refusal } = this.#context.lifetime;

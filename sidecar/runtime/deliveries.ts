@@ -37,7 +37,7 @@ export const STALLED = "instance stalled";
 /** A stalled turn goes straight to the next sidecar this often, since the workers there may have other code. */
 const STALL_HANDOVERS = 8;
 
-/** Each piece of work from the moment it has a worker's slot until its answer is committed. */
+/** Sends work to the worker that the dispatcher chose, and turns the worker's answer into a command for the committer. */
 export class Deliveries {
   readonly #context: Context;
   readonly #parts: DeliveryParts;

@@ -19,7 +19,7 @@ export interface WorkersParts {
   review(): Promise<void>;
 }
 
-/** The coming and going of workers. */
+/** Handles a worker's connecting, draining and disconnecting. `WorkerRegistry` lists those that are connected. */
 export class Workers {
   readonly #context: Context;
   readonly #parts: WorkersParts;

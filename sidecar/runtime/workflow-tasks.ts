@@ -28,7 +28,10 @@ export class WorkflowTaskBuilder {
     this.#reads = reads;
   }
 
-  /** A stale task is refused at its commit. But "needless" is final, so only the store may say that. */
+  /**
+   * Gives "needless" if the execution needs no turn, and "overtaken" if another commit has emptied the inbox meanwhile.
+   * A stale task is refused at its commit. But "needless" is final, so only the store may say that.
+   */
   async prepare(turn: Work): Promise<WorkflowTask | "needless" | "overtaken"> {
     const { store, clock } = this.#context;
     const found = this.#cache.get(keyOf(turn));

@@ -30,6 +30,7 @@ export interface TriggerState extends TriggerSpec {
   blockedReason?: string;
 }
 
+/** The workflow that a trigger starts: its name, its function or its definition. */
 type Target = string | WorkflowFunction<never, unknown> | WorkflowDefinition<never, unknown, unknown>;
 
 /** `client.triggers`. Triggers are stored, so they work through any sidecar and while no worker is connected. */

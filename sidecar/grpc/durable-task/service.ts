@@ -1,3 +1,5 @@
+// Serves the Durable Task protocol, which the code calls "standard", as an adapter onto the engine.
+
 import { Metadata, type Server } from "@grpc/grpc-js";
 import { UnavailableError } from "../../../src/common/errors.js";
 import type { Method } from "../../../src/common/protobuf.js";

@@ -1,3 +1,5 @@
+// The step types that every process has: control flow in flow.ts, waiting in waits.ts and calls in calls.ts.
+
 import type { BuiltIn } from "./built-in.js";
 import { CALLING_STEPS } from "./calls.js";
 import { FLOW_STEPS } from "./flow.js";

@@ -1,3 +1,5 @@
+// The expressions and templates in a process definition. This file lists the languages that they can be written in.
+
 import { checkChoice } from "../../common/checks.js";
 import { cel } from "./cel.js";
 import type { ExpressionLanguage } from "./language.js";

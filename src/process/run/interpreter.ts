@@ -1,3 +1,5 @@
+// Runs a process. The interpreter is ordinary workflow code, which walks the graph in supersteps.
+
 import { defineQuery, type QueryDefinition } from "../../authoring/messages.js";
 import { LimitExceededError, quote } from "../../common/errors.js";
 import type { WorkflowContext } from "../../workflow/context.js";

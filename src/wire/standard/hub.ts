@@ -1,3 +1,6 @@
+// The SDK's fallback for a server without the native stream. "Standard" means the Durable Task protocol, in which the
+// server is called a task hub.
+
 import { type Client, type ClientReadableStream, type Metadata, type ServiceError, status } from "@grpc/grpc-js";
 import { errorFromCode, type PerdureError, UnavailableError, UnsupportedError } from "../../common/errors.js";
 import { encode, type Method } from "../../common/protobuf.js";
