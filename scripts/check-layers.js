@@ -21,8 +21,9 @@ function importsOf(file) {
   const text = read(file);
   const imports = [];
   const add = (source, isType) => {
-    if (typeof source?.value !== "string") return;
-    imports.push({ specifier: source.value, isType, line: text.slice(0, source.start).split("\n").length });
+    const specifier = source?.quasis?.length === 1 ? source.quasis[0].value.cooked : source?.value;
+    if (typeof specifier !== "string") return;
+    imports.push({ specifier, isType, line: text.slice(0, source.start).split("\n").length });
   };
   new Visitor({
     ImportDeclaration: (node) => add(node.source, node.importKind === "type"),

@@ -7,7 +7,7 @@
 const NODE = "node:*";
 const SDK_IO = ["src/wire", "src/worker", "src/client"];
 /** What the sidecar's core has no use for. It reads what users declare, but runs none of their code. */
-const SDK_RUNTIME = [...SDK_IO, "src/workflow", "src/process", "src/api"];
+const SDK_RUNTIME = [...SDK_IO, "src/workflow", "src/process", "src/api", "src/index.ts", "src/tracing.ts"];
 
 export const LAYERS = [
   { path: "src/wire/gen", packages: ["@bufbuild/protobuf"] },
@@ -27,7 +27,7 @@ export const LAYERS = [
   {
     path: "src/client",
     entry: "index.ts",
-    packages: [NODE],
+    packages: ["node:crypto", "node:events", "node:timers"],
     except: ["src/workflow", "src/worker"],
     typesFrom: ["src/api"],
   },

@@ -67,7 +67,7 @@ export class Guard {
   }
 
   /** Identifies the caller, and throws unless it may do this. */
-  async admit(credentials: RequestCredentials, action: Action, instanceId?: string): Promise<Principal> {
+  async authorize(credentials: RequestCredentials, action: Action, instanceId?: string): Promise<Principal> {
     const principal = await this.identify(credentials, action, chosenTenantOf(credentials));
     principal.allow(action, instanceId);
     return principal;

@@ -68,7 +68,7 @@ export interface Reset {
   /** Of a rewind: the children that were started in the turns that it drops. */
   abandoned?: ChildStarted[];
   /** Of a rewind: what an earlier use of the id had left in the inbox. */
-  leftOver?: InboxBacklog["leftOver"];
+  leftOver?: InboxRemainder["leftOver"];
   /** The tasks that are open after the kept turns, in order. A child that is resumed is not started again. */
   reopened: { action: TaskAction; resume?: Reset | Redirect | undefined }[];
   parent?: TaskRef;
@@ -217,7 +217,7 @@ export interface TurnBase {
 }
 
 /** What an inbox can hold that is not for the workflow to see. */
-export interface InboxBacklog {
+export interface InboxRemainder {
   /** Tasks that a rewind or a fork has opened again. */
   readonly reopened: TaskAction[];
   /** Events that an earlier use of the id left unread. */
@@ -231,7 +231,7 @@ export interface CommitTurn extends TurnBase {
   /** The inbox position up to which it saw. Absent on a fused turn, which saw one outcome that was never in the inbox. */
   inboxEnd: number | undefined;
   /** What else that part of the inbox held. */
-  backlog?: InboxBacklog | undefined;
+  inboxRemainder?: InboxRemainder | undefined;
   actions: Action[];
   cancelledTimers: number[];
   customStatus: string | undefined;
@@ -284,7 +284,7 @@ export interface OperationResult {
 }
 
 /** An entity's turn. */
-export interface CommitBatch extends TurnBase {
+export interface CommitEntityBatch extends TurnBase {
   type: "batch";
   operations: readonly Operation[];
   /** For the first so many operations. The rest come again. */
@@ -318,7 +318,7 @@ export type CommandBody =
   | Operate
   | SignalDue
   | Lock
-  | CommitBatch
+  | CommitEntityBatch
   | ExternalCommandBody;
 
 export interface RequestIdentity {
@@ -378,7 +378,7 @@ export function commandSize(body: CommandBody): number {
         (sum, kind) => sum + eventSize({ time: 0, kind }),
         totalSize(body.events) +
           totalSize(body.ahead ?? []) +
-          totalSize(body.backlog?.leftOver.map(({ event }) => event) ?? []) +
+          totalSize(body.inboxRemainder?.leftOver.map(({ event }) => event) ?? []) +
           itemsSize(body.emitted ?? []) +
           (body.answers ?? []).reduce((sum, answer) => sum + resultSize(answer), 0) +
           (body.response?.length ?? 0),

@@ -6,7 +6,7 @@ import { completed, failed } from "../../src/common/history-events.js";
 import { addId, countIds, removeId } from "../../src/common/id-ranges.js";
 import { checkPayloadSize } from "../../src/common/payload.js";
 import type { Operation } from "../../src/wire/gen/perdure/v1/history.js";
-import type { CommitBatch, DecisionContext, Operate, OperationResult, SignalDue } from "./commands.js";
+import type { CommitEntityBatch, DecisionContext, Operate, OperationResult, SignalDue } from "./commands.js";
 import type { Draft } from "./draft.js";
 import { storedNameOf, withoutEntityPrefix } from "./entity-keys.js";
 import { reportTo } from "./executions.js";
@@ -87,7 +87,7 @@ export function signalDue(
 }
 
 /** Returns whether the batch took effect as the worker computed it. */
-export function commitBatch(draft: Draft, batch: CommitBatch, context: DecisionContext): boolean {
+export function commitBatch(draft: Draft, batch: CommitEntityBatch, context: DecisionContext): boolean {
   const { instance } = draft;
   const { executionId, historyLength, operations, results } = batch;
   if (!isEntity(instance) || instance.executionId !== executionId || instance.historyLength !== historyLength) {
@@ -160,7 +160,7 @@ function answer({ caller }: Operation, { result, failure }: OperationResult, con
     );
 }
 
-function exceededLimit({ state, effects }: CommitBatch, limits: Limits): unknown {
+function exceededLimit({ state, effects }: CommitEntityBatch, limits: Limits): unknown {
   try {
     checkPayloadSize("The entity's state", state, limits.payloadSize);
     for (const { instanceId, body } of effects) {

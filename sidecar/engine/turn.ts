@@ -30,7 +30,7 @@ export function commitTurn(draft: Draft, turn: CommitTurn, context: DecisionCont
     if (!target) return false;
     checkWellFormed(target, turn);
     consumeInbox(draft, target, turn, turn.inboxEnd);
-    if (turn.backlog) reopen(draft, target, turn.backlog.reopened, context);
+    if (turn.inboxRemainder) reopen(draft, target, turn.inboxRemainder.reopened, context);
     if (turn.events.some(({ kind }) => kind?.$case === "cancelRequested")) noteCancelSeen(target, context);
     // After a suspend, the history has events that the worker has not counted.
     return applyTurn(draft, target, turn, context) && target === instance;

@@ -2,7 +2,7 @@ import { isPlainEvent, isTaskAction } from "../../src/common/history-events.js";
 import { countIds } from "../../src/common/id-ranges.js";
 import type { Event, ExecutionEnded, StartSpec } from "../../src/wire/gen/perdure/v1/history.js";
 import type { InboxEntry, Instance } from "../../src/wire/gen/perdure/v1/storage.js";
-import type { CommitTurn, InboxBacklog } from "./commands.js";
+import type { CommitTurn, InboxRemainder } from "./commands.js";
 import type { Draft } from "./draft.js";
 
 // An event that was accepted is read by the workflow, or can be listed as unread. It is then in one of three places:
@@ -18,12 +18,12 @@ export function unreadCountOf({ unread, inboxEvents }: Instance): number {
 }
 
 /** Parts the first entries of an inbox into the events that this execution is to see, and the rest. */
-export function sortInbox(
+export function partitionInbox(
   instance: Instance,
   entries: readonly InboxEntry[],
-): { events: Event[]; backlog: InboxBacklog | undefined } {
+): { events: Event[]; inboxRemainder: InboxRemainder | undefined } {
   const events: Event[] = [];
-  let backlog: InboxBacklog | undefined;
+  let inboxRemainder: InboxRemainder | undefined;
   for (const [index, { event, reopened, executionId = instance.executionId }] of entries.entries()) {
     const position = instance.inboxHead + index;
     if (executionId !== instance.executionId) continue;
@@ -31,11 +31,11 @@ export function sortInbox(
       events.push(event);
       continue;
     }
-    backlog ??= { reopened: [], leftOver: [] };
-    if (isTaskAction(reopened?.kind)) backlog.reopened.push(reopened.kind);
-    if (isPlainEvent(event?.kind)) backlog.leftOver.push({ position, event });
+    inboxRemainder ??= { reopened: [], leftOver: [] };
+    if (isTaskAction(reopened?.kind)) inboxRemainder.reopened.push(reopened.kind);
+    if (isPlainEvent(event?.kind)) inboxRemainder.leftOver.push({ position, event });
   }
-  return { events, backlog };
+  return { events, inboxRemainder };
 }
 
 /** Whether this event of the inbox was for an earlier use of the id. */
@@ -64,18 +64,23 @@ export function emptyInbox(instance: Instance): void {
 }
 
 /** Takes out of the inbox what this turn was made from. */
-export function consumeInbox(draft: Draft, instance: Instance, { events, backlog }: CommitTurn, end: number): void {
+export function consumeInbox(
+  draft: Draft,
+  instance: Instance,
+  { events, inboxRemainder }: CommitTurn,
+  end: number,
+): void {
   for (const { kind } of events) {
     if (!isPlainEvent(kind)) continue;
     instance.inboxEvents--;
     if (kind.value.orStart) instance.inboxStarts--;
   }
-  fileLeftOver(draft, instance, backlog?.leftOver ?? []);
+  fileLeftOver(draft, instance, inboxRemainder?.leftOver ?? []);
   instance.inboxHead = end;
   if (instance.leftOver && instance.leftOver.end <= end) instance.leftOver = undefined;
 }
 
-export function fileLeftOver(draft: Draft, instance: Instance, events: InboxBacklog["leftOver"]): void {
+export function fileLeftOver(draft: Draft, instance: Instance, events: InboxRemainder["leftOver"]): void {
   const execution = instance.leftOver?.execution;
   if (execution === undefined || events.length === 0) return;
   draft.unreadAdded = [...(draft.unreadAdded ?? []), ...events.map((row) => ({ ...row, execution }))];

@@ -56,7 +56,7 @@ export function identifyBeforeReading(context: ServerContext): ServerInterceptor
   };
 }
 
-export async function admit(
+export async function authorize(
   { guard }: ServerContext,
   call: Call,
   action: Action,
@@ -64,7 +64,7 @@ export async function admit(
 ): Promise<Principal> {
   const credentials = credentialsOf(call.metadata, call.getPeer());
   if (credentials.header("origin")) throw new ForbiddenError("Web pages may not call this port.");
-  return guard.admit(credentials, action, instanceId);
+  return guard.authorize(credentials, action, instanceId);
 }
 
 function credentialsOf(metadata: Metadata, peer: string): RequestCredentials {

@@ -1,11 +1,11 @@
 import { STATUSES } from "../../src/common/statuses.js";
 import type { Operation } from "../../src/wire/gen/perdure/v1/history.js";
 import type { StartRequest } from "../../src/wire/gen/perdure/v1/sidecar.js";
-import type { CommitBatch, ReusePolicy } from "../engine/commands.js";
+import type { CommitEntityBatch, ReusePolicy } from "../engine/commands.js";
 import { ENTITY_PREFIX, storedIdOf } from "../engine/entity-keys.js";
 import { reusePolicyOf } from "../engine/starts.js";
 
-type Effect = CommitBatch["effects"][number];
+type Effect = CommitEntityBatch["effects"][number];
 
 /** An entity has no way to hear of a clash. */
 const KEEP_LIVE = { PENDING: "ignore", RUNNING: "ignore", SUSPENDED: "ignore", STALLED: "ignore" } as const;

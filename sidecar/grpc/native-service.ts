@@ -9,7 +9,7 @@ import type { ServerContext } from "../api/server-context.js";
 import type { Principal } from "../auth/principal.js";
 import type { Settings } from "../config/settings.js";
 import type { Epoch } from "../runtime/epoch.js";
-import { admit, statusOf } from "./calls.js";
+import { authorize, statusOf } from "./calls.js";
 import { ClientStreamSession } from "./client-session.js";
 import type { StreamSession, StreamWriter } from "./stream-session.js";
 import { WorkerStreamSession } from "./worker-session.js";
@@ -38,7 +38,7 @@ export function welcomeFor({ workers, limits }: Settings): WelcomeReply {
 
 export function addNativeService(server: Server, context: ServerContext): void {
   const { call, work } = SidecarDefinition.methods;
-  serve(server, context, call, "connect", (writer, _term, principal) => {
+  serve(server, context, call, "connect", (writer, _epoch, principal) => {
     return new ClientStreamSession(writer, context.operationsOf(principal, { isPaced: true }), context.log);
   });
   serve(server, context, work, "work", (writer, epoch, { tenant }) => new WorkerStreamSession(writer, epoch, tenant));
@@ -54,7 +54,7 @@ function serve<In, Out>(
 ): void {
   const handle = async (stream: ServerDuplexStream<Frame<In>, Buffer>): Promise<void> => {
     try {
-      const principal = await admit(context, stream, action);
+      const principal = await authorize(context, stream, action);
       if (!stream.cancelled) openSession(stream, context.supervisor.epoch, principal);
     } catch (error) {
       stream.emit("error", statusOf(error, context));

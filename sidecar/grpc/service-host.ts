@@ -4,7 +4,7 @@ import type { Action } from "../../src/common/actions.js";
 import { encode, type Method } from "../../src/common/protobuf.js";
 import type { ServerContext } from "../api/server-context.js";
 import type { Operations } from "../operations/operations.js";
-import { ACTION_BY_PATH, admit, type Call, statusOf } from "./calls.js";
+import { ACTION_BY_PATH, authorize, type Call, statusOf } from "./calls.js";
 
 /** Serves the methods of one service to those who may call them, and turns what they throw into a status. */
 export class ServiceHost {
@@ -30,7 +30,7 @@ export class ServiceHost {
       async (call: ServerUnaryCall<In, unknown>, send: sendUnaryData<unknown>) => {
         let stopWatching = (): void => {};
         try {
-          const hub = await this.#admit(call, action);
+          const hub = await this.#authorize(call, action);
           if (call.cancelled) return;
           const answer = await new Promise((resolve, reject) => {
             // Only a read ends with its credential. A change is applied in any case, so refusing it would mislead.
@@ -56,7 +56,7 @@ export class ServiceHost {
     this.#register(method, action, "serverStream", async (stream: ServerWritableStream<In, Out>) => {
       const refuse = (error: unknown): void => void stream.emit("error", statusOf(error, this.#context));
       try {
-        const hub = await this.#admit(stream, action);
+        const hub = await this.#authorize(stream, action);
         if (stream.cancelled) return;
         stream.once("close", hub.principal.onEnd(refuse));
         await handle(stream, hub);
@@ -83,9 +83,9 @@ export class ServiceHost {
     });
   }
 
-  async #admit(call: Call & { request: unknown }, action: Action): Promise<Operations> {
+  async #authorize(call: Call & { request: unknown }, action: Action): Promise<Operations> {
     const { instanceId } = call.request as { instanceId?: string };
-    return this.#context.operationsOf(await admit(this.#context, call, action, instanceId));
+    return this.#context.operationsOf(await authorize(this.#context, call, action, instanceId));
   }
 
   #register<In, Out>(method: Method<In, Out>, action: Action, type: "unary" | "serverStream", handler: unknown): void {

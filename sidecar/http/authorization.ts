@@ -40,7 +40,7 @@ export function enforceRules(app: FastifyInstance, context: ServerContext): void
     const instanceId = instanceIdIn ? instanceIdIn(request) : (request.params as { instanceId?: string }).instanceId;
     const principal = await (typeof rule === "function"
       ? rule(request)
-      : context.guard.admit(credentialsOf(request), rule, instanceId));
+      : context.guard.authorize(credentialsOf(request), rule, instanceId));
     request.operations = context.operationsOf(principal);
     endWithCredential(reply, principal);
   });

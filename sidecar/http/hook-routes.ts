@@ -35,7 +35,7 @@ export function addHookRoutes(app: FastifyInstance, context: ServerContext): voi
     const anonymous = context.guard.anonymous(credentialsOf(request), checkTenant(tenant));
     const route = await findRoute(context.operationsOf(anonymous), request.method, partsOfUrl(request).path);
     routes.set(request, route);
-    return admit(context, request, anonymous, route);
+    return authorize(context, request, anonymous, route);
   };
   for (const url of ["/hooks", "/tenants/:tenant/hooks"].flatMap((root) => [root, `${root}/*`])) {
     app.route({
@@ -47,7 +47,7 @@ export function addHookRoutes(app: FastifyInstance, context: ServerContext): voi
   }
 }
 
-async function admit(
+async function authorize(
   { guard }: ServerContext,
   request: FastifyRequest,
   anonymous: Principal,

@@ -16,7 +16,7 @@ import { hasEnded, statusOf } from "../engine/instance.js";
 import { StalePlanError } from "../engine/reset.js";
 import type { ResetPoint } from "../engine/reset-points.js";
 import { resetPointAtTask, resetPointBeforeFailure, stepToForkFrom } from "../engine/reset-points.js";
-import { sortInbox } from "../engine/unread-events.js";
+import { partitionInbox } from "../engine/unread-events.js";
 import type { Store } from "../store/store.js";
 
 // Reads what a rewind or a fork needs, and turns it into one `reset` command.
@@ -99,7 +99,7 @@ async function rewindOf(instance: Instance, planning: Planning): Promise<Reset> 
         "Only a failed instance can be rewound.",
     );
   }
-  const { events: unread, backlog } = await inboxOf(store, instance);
+  const { events: unread, inboxRemainder } = await inboxOf(store, instance);
   const point = await findResetPoint(
     store,
     instance,
@@ -130,7 +130,7 @@ async function rewindOf(instance: Instance, planning: Planning): Promise<Reset> 
     const events = [turnStarted(time), ...inbox.map((kind) => ({ time, kind }))];
     doubts.push({ instance, trial: { historyLength: kept.length + 1, events }, forkFrom: point.forkFrom });
   }
-  const leftOver = backlog?.leftOver;
+  const leftOver = inboxRemainder?.leftOver;
   return {
     type: "reset",
     rewinds: executionId,
@@ -178,9 +178,9 @@ function reseedsUpTo(end: number, { reseeds }: ExecutionStarted): Reseeds | unde
   return reseeds && { all: reseeds.all.map(({ position, seed }) => ({ position: Math.min(position, end), seed })) };
 }
 
-async function inboxOf(store: Store, instance: Instance): Promise<ReturnType<typeof sortInbox>> {
+async function inboxOf(store: Store, instance: Instance): Promise<ReturnType<typeof partitionInbox>> {
   const entries: InboxEntry[] = [];
   for await (const entry of store.events.inboxFrom(instance, 0)) entries.push(entry);
   if (entries.length < instance.inboxTail - instance.inboxHead) throw new StalePlanError(instance.instanceId);
-  return sortInbox(instance, entries);
+  return partitionInbox(instance, entries);
 }

@@ -20,7 +20,7 @@ export class Affinity {
     if (candidates.length <= 1) return candidates[0];
     const kind = kindOf(claimed);
     const { executionId } = claimed.work.query ?? claimed.work;
-    const known = claimed.nearGenerator ? this.#executions.get(executionId) : undefined;
+    const known = claimed.prefersCachedWorker ? this.#executions.get(executionId) : undefined;
     const holder = candidates.find((worker) => worker.profile.id === known?.holder);
     if (holder) return holder;
     const untried = candidates.filter((worker) => !known?.stalledOn?.has(worker.profile.id));

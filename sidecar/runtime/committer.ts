@@ -27,7 +27,7 @@ export interface CommitListener {
 
 interface Entry {
   readonly command: Command;
-  readonly note: PendingAuditEntry | undefined;
+  readonly auditEntry: PendingAuditEntry | undefined;
   readonly bytes: number;
   readonly resolve: (committed: Committed) => void;
   readonly reject: (error: unknown) => void;
@@ -36,7 +36,7 @@ interface Entry {
 const BATCH_COMMANDS = 1_000;
 const BATCH_BYTES = 16 * 1024 * 1024;
 /** Callers are slowed from this many batches' worth of waiting commands. */
-const CROWDED = 2;
+const BACK_PRESSURE_BATCHES = 2;
 /** Longer than another sidecar can hold a lock, even one that froze. */
 const CONFLICT_TIMEOUT = 30_000;
 
@@ -70,7 +70,7 @@ export class Committer {
 
   /** How full the queue is: from 1 on, callers should wait. */
   get load(): number {
-    return Math.max(this.#queue.length / BATCH_COMMANDS, this.#queuedBytes / BATCH_BYTES) / CROWDED;
+    return Math.max(this.#queue.length / BATCH_COMMANDS, this.#queuedBytes / BATCH_BYTES) / BACK_PRESSURE_BATCHES;
   }
 
   whenRoom(): Promise<void> {
@@ -79,15 +79,15 @@ export class Committer {
 
   /**
    * Resolves once the command's effect is on disk. Its ids must have been checked: text that the database cannot even
-   * look up would fail the read that its whole batch shares. If it takes effect, `note`, its audit entry, goes
+   * look up would fail the read that its whole batch shares. If it takes effect, `auditEntry`, its audit entry, goes
    * into the same commit.
    */
-  submit(command: Command, note?: PendingAuditEntry): Promise<Committed> {
+  submit(command: Command, auditEntry?: PendingAuditEntry): Promise<Committed> {
     const { refusal } = this.#context.lifetime;
     if (refusal) return Promise.reject(refusal);
     const bytes = commandSize(command.body);
     this.#queuedBytes += bytes;
-    this.#last = new Promise((resolve, reject) => this.#queue.push({ command, note, bytes, resolve, reject }));
+    this.#last = new Promise((resolve, reject) => this.#queue.push({ command, auditEntry, bytes, resolve, reject }));
     this.#running ??= this.#run();
     return this.#last;
   }
@@ -155,7 +155,9 @@ export class Committer {
     const results = await batch.decide(entries.map((entry) => entry.command));
     const { drafts } = batch;
     this.#listener.place(drafts);
-    const audit = entries.flatMap(({ note }, at) => (note && results[at]?.applied ? this.#audit.stamp(note) : []));
+    const audit = entries.flatMap(({ auditEntry }, at) =>
+      auditEntry && results[at]?.applied ? this.#audit.stamp(auditEntry) : [],
+    );
     const ended = this.#context.meter?.timeCommit();
     await instances.commit(drafts, this.#context.sidecarId, audit);
     ended?.(drafts);

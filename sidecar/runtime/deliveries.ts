@@ -1,7 +1,7 @@
 import { messageOf, UnavailableError } from "../../src/common/errors.js";
 import { failed, isStillRunning, type Outcome } from "../../src/common/history-events.js";
 import type { Event } from "../../src/wire/gen/perdure/v1/history.js";
-import type { CommandBody, CommitBatch, CommitTurn, TurnBase } from "../engine/commands.js";
+import type { CommandBody, CommitEntityBatch, CommitTurn, TurnBase } from "../engine/commands.js";
 import { withoutEntityPrefix } from "../engine/entity-keys.js";
 import { hasEnded, versionOf } from "../engine/instance.js";
 import { describeWork, gatesOf, queueOf, type WorkKey } from "../engine/work.js";
@@ -29,8 +29,8 @@ export interface DeliveryParts {
   readonly earlyCommits: EarlyCommits;
 }
 
-export type TurnDecisions = Omit<CommitTurn, "type" | keyof TurnBase | "events" | "inboxEnd" | "backlog">;
-export type BatchDecisions = Pick<CommitBatch, "results" | "state" | "effects">;
+export type TurnDecisions = Omit<CommitTurn, "type" | keyof TurnBase | "events" | "inboxEnd" | "inboxRemainder">;
+export type BatchDecisions = Pick<CommitEntityBatch, "results" | "state" | "effects">;
 export type TurnAnswer = TurnDecisions | BatchDecisions | { stall: string; blocked?: boolean | undefined };
 
 export const STALLED = "instance stalled";
@@ -69,7 +69,7 @@ export class Deliveries {
     // The slot stays taken until the commit, which bounds what a worker can pile up in front of it.
     claimed.answered = true;
     const { executionId } = turn;
-    const { events, inboxEnd, backlog, operations = [] } = workflowTask;
+    const { events, inboxEnd, inboxRemainder, operations = [] } = workflowTask;
     if ("stall" in answer) {
       this.#parts.affinity.stalled(executionId, worker);
       await this.#stall(claimed, workflowTask, answer.stall, answer.blocked ? "blocked" : "mismatch");
@@ -86,7 +86,7 @@ export class Deliveries {
               historyLength,
               events,
               inboxEnd,
-              backlog,
+              inboxRemainder,
               computedFrom: workflowTask.instance,
               ...answer,
             };
@@ -184,8 +184,8 @@ export class Deliveries {
   async #sendWorkflowTask(claimed: ClaimedWork, worker: WorkerConnection): Promise<void> {
     const workflowTask = await this.#parts.workflowTasks.prepare(claimed.work);
     if (!this.#stillWanted(claimed, worker)) return;
-    if (workflowTask === "needless") return this.#parts.dispatcher.finish(claimed);
-    if (workflowTask === "overtaken") return this.#parts.dispatcher.release(claimed);
+    if (workflowTask === "notNeeded") return this.#parts.dispatcher.finish(claimed);
+    if (workflowTask === "stale") return this.#parts.dispatcher.release(claimed);
     claimed.workflowTask = workflowTask;
     worker.channel.sendTurn(claimed.work, workflowTask);
     this.#parts.earlyCommits.turnSent(claimed);

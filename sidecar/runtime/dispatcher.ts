@@ -112,7 +112,7 @@ export class Dispatcher implements WorkConsumer {
         stalls: 0,
         gates: known?.work.gates,
       };
-      const claimed = { key, work, nearGenerator: false, since, worker };
+      const claimed = { key, work, prefersCachedWorker: false, since, worker };
       if (!this.#claimed.has(key)) this.#claimed.set(key, claimed);
       worker.taken.activity.set(key, claimed);
     }
@@ -205,7 +205,7 @@ export class Dispatcher implements WorkConsumer {
     return true;
   }
 
-  #track(work: Work, nearGenerator: boolean): void {
+  #track(work: Work, prefersCachedWorker: boolean): void {
     const key = workKeyOf(work);
     const known = this.#claimed.get(key);
     if (known) {
@@ -215,7 +215,7 @@ export class Dispatcher implements WorkConsumer {
       return;
     }
     if ((work.activity?.input?.length ?? 0) > SMALL_ACTIVITY) work.activity = undefined;
-    const claimed = { key, work, nearGenerator, since: this.#context.clock.now() };
+    const claimed = { key, work, prefersCachedWorker, since: this.#context.clock.now() };
     this.#claimed.set(key, claimed);
     this.#readyQueues.add(claimed, isSuspect(work, this.#context.settings));
     this.dispatchSoon();

@@ -27,8 +27,8 @@ import { Queries } from "./queries.js";
 import { startRetention } from "./retention.js";
 import { Timers } from "./timers.js";
 import { Waiters } from "./waiters.js";
+import { WorkerLifecycle } from "./worker-lifecycle.js";
 import { WorkerRegistry } from "./worker-registry.js";
-import { Workers } from "./workers.js";
 import { WorkflowTaskBuilder } from "./workflow-tasks.js";
 
 const POLL_INTERVAL = 1_000;
@@ -42,7 +42,7 @@ const RESERVED_CONNECTIONS = 3;
 export class Epoch {
   readonly context: Context;
   readonly committer: Committer;
-  readonly workers: Workers;
+  readonly workers: WorkerLifecycle;
   readonly deliveries: Deliveries;
   readonly queries: Queries;
   readonly waiters: Waiters;
@@ -147,7 +147,7 @@ export class Epoch {
         if (freedWork) lifetime.dependOn(backlog.scan());
       },
     });
-    this.workers = new Workers(context, {
+    this.workers = new WorkerLifecycle(context, {
       registry,
       dispatcher,
       deliveries,

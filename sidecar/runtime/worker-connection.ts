@@ -2,7 +2,7 @@ import type { CatalogEntry } from "../../src/process/catalog.js";
 import type { ActivityScheduled, Event, Operation } from "../../src/wire/gen/perdure/v1/history.js";
 import type { FlowLimits } from "../../src/wire/gen/perdure/v1/sidecar.js";
 import type { Instance, Query } from "../../src/wire/gen/perdure/v1/storage.js";
-import type { InboxBacklog } from "../engine/commands.js";
+import type { InboxRemainder } from "../engine/commands.js";
 import { type Work, type WorkKey, workKeyOf } from "../engine/work.js";
 
 export type SlotKind = "turn" | "activity";
@@ -15,7 +15,7 @@ export interface WorkflowTask {
   /** Begins with `turnStarted`. */
   readonly events: Event[];
   readonly inboxEnd: number;
-  readonly backlog?: InboxBacklog | undefined;
+  readonly inboxRemainder?: InboxRemainder | undefined;
   /** An entity's turn has these instead of events. */
   readonly operations?: readonly Operation[];
 }
@@ -25,7 +25,7 @@ export interface ClaimedWork {
   readonly key: string;
   work: Work;
   /** It is best run by the worker that has its workflow's generator. */
-  readonly nearGenerator: boolean;
+  readonly prefersCachedWorker: boolean;
   readonly since: number;
   worker?: WorkerConnection | undefined;
   workflowTask?: WorkflowTask | undefined;

@@ -3,7 +3,7 @@ import type { Semaphore } from "../../src/common/semaphore.js";
 import type { Operation } from "../../src/wire/gen/perdure/v1/history.js";
 import type { Instance } from "../../src/wire/gen/perdure/v1/storage.js";
 import { type EntityInstance, isEntity, keyOf, needsTurn, runnableInInbox } from "../engine/instance.js";
-import { sortInbox } from "../engine/unread-events.js";
+import { partitionInbox } from "../engine/unread-events.js";
 import type { Work, WorkKey } from "../engine/work.js";
 import type { Context } from "./context.js";
 import type { InstanceCache } from "./instance-cache.js";
@@ -29,15 +29,15 @@ export class WorkflowTaskBuilder {
   }
 
   /**
-   * Gives "needless" if the execution needs no turn, and "overtaken" if another commit has emptied the inbox meanwhile.
-   * A stale task is refused at its commit. But "needless" is final, so only the store may say that.
+   * Gives "notNeeded" if the execution needs no turn, and "stale" if another commit has emptied the inbox meanwhile.
+   * A stale task is refused at its commit. But "notNeeded" is final, so only the store may say that.
    */
-  async prepare(turn: Work): Promise<WorkflowTask | "needless" | "overtaken"> {
+  async prepare(turn: Work): Promise<WorkflowTask | "notNeeded" | "stale"> {
     const { store, clock } = this.#context;
     const found = this.#cache.get(keyOf(turn));
     const cached = awaitsTurn(found?.instance, turn) ? found : undefined;
     const instance = cached?.instance ?? (await this.#reads.run(() => store.instances.loadOne(turn)));
-    if (!awaitsTurn(instance, turn)) return "needless";
+    if (!awaitsTurn(instance, turn)) return "notNeeded";
 
     if (isEntity(instance) && instance.entity.holderCalls.length > 0)
       return batchOf(turn, instance, instance.entity.holderCalls);
@@ -47,7 +47,7 @@ export class WorkflowTaskBuilder {
       inbox = await this.#reads.run(() => store.events.inbox(instance));
       if (inbox.length === 0) {
         this.#cache.forget(keyOf(turn));
-        return "overtaken";
+        return "stale";
       }
     }
     if (isEntity(instance)) {
@@ -58,7 +58,7 @@ export class WorkflowTaskBuilder {
         runnable.flatMap(({ operation }) => operation ?? []),
       );
     }
-    const { events, backlog } = sortInbox(instance, inbox);
+    const { events, inboxRemainder } = partitionInbox(instance, inbox);
     const earliest = Math.max(clock.now(), instance.clock ?? instance.updatedAt);
     const time = events.reduce((latest, event) => Math.max(latest, event.time), earliest);
     return {
@@ -66,7 +66,7 @@ export class WorkflowTaskBuilder {
       opening: cached?.opening,
       events: [turnStarted(time), ...events],
       inboxEnd: instance.inboxHead + inbox.length,
-      backlog,
+      inboxRemainder,
     };
   }
 }

@@ -51,7 +51,7 @@ import type {
   WorkflowClientOptions,
   WorkflowPage,
 } from "./options.js";
-import { completeStart, type Payload, RequestPipeline } from "./pipeline.js";
+import { type Payload, RequestPipeline, withInputAndHeaders } from "./pipeline.js";
 import { outputIn, resultIn, timeLimit, toState } from "./replies.js";
 import type { UnreadEvent } from "./reports.js";
 import {
@@ -390,7 +390,7 @@ export class WorkflowClient {
         instanceId,
         name,
         payload: encoded,
-        orStart: completeStart(planned.start, encodedInput, headers),
+        orStart: withInputAndHeaders(planned.start, encodedInput, headers),
       }),
     });
   }
@@ -798,7 +798,7 @@ export class WorkflowClient {
 
   #start<T>(method: string, planned: Start, read: (ended: ReplyOf<"start">) => T, timeout?: Duration): Promise<T> {
     const { start, given, requestId } = planned;
-    const lacking =
+    const nativeOnlyOption =
       start.annotations?.timeout === undefined
         ? given && ([...OPTIONS.start, "ifExists"] as const).find((name) => given[name] !== undefined)
         : "workflowTimeout";
@@ -807,9 +807,9 @@ export class WorkflowClient {
       needsRevision: start.ifExists ? { feature: "The option ifExists", revision: REVISIONS.second } : undefined,
       payloads: [inputOf(planned)],
       timeout: timeLimit(timeout, start.instanceId, "end"),
-      nativeOnly: lacking ? `The option ${lacking}` : undefined,
+      nativeOnly: nativeOnlyOption ? `The option ${nativeOnlyOption}` : undefined,
       kind: "start",
-      request: ([input], headers) => completeStart(start, input, headers),
+      request: ([input], headers) => withInputAndHeaders(start, input, headers),
       read,
     });
   }

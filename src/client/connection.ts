@@ -12,7 +12,7 @@ import type { Session } from "../wire/connection.js";
 import type { ConnectionOptions } from "../wire/endpoint.js";
 import { type Reply, type Request, SidecarDefinition, type Welcome } from "../wire/gen/perdure/v1/sidecar.js";
 import { REQUEST_KINDS, type RequestBody, type Success } from "../wire/request-kinds.js";
-import type { StandardHub } from "../wire/standard/hub.js";
+import type { TaskHubClient } from "../wire/standard/task-hub-client.js";
 import { type Transport, transportFor } from "../wire/transport.js";
 import { StandardCall } from "./standard-call.js";
 
@@ -47,7 +47,7 @@ export class ClientConnection {
   readonly #connectTimeout: number;
   readonly #pending = new Map<number, Call>();
   #session: Session<Request> | undefined;
-  #hub: StandardHub | undefined;
+  #hub: TaskHubClient | undefined;
   #lastCallId = 0;
   #lastError: UnavailableError | undefined;
   #cancelGivingUp: (() => void) | undefined;
@@ -107,7 +107,7 @@ export class ClientConnection {
     }
   }
 
-  #sendStandard(call: Call, hub: StandardHub): void {
+  #sendStandard(call: Call, hub: TaskHubClient): void {
     const { callId, kind } = call.request;
     if (call.nativeOnly) return this.#take(callId)?.reject(needsPerdure(call.nativeOnly));
     call.standard = new StandardCall(hub, this.#connectTimeout);
@@ -162,7 +162,7 @@ export class ClientConnection {
   }
 
   /** It lasts until the client hangs up, since the channel reconnects by itself. */
-  async #fallBack(hub: StandardHub, closed: AbortSignal): Promise<void> {
+  async #fallBack(hub: TaskHubClient, closed: AbortSignal): Promise<void> {
     this.#hub = hub;
     this.#endOutage();
     const closing = once(closed, "abort");

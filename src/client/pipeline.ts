@@ -161,7 +161,7 @@ export class RequestPipeline {
 }
 
 /** @internal */
-export function completeStart(start: StartRequest, input: string | undefined, headers: Headers): StartRequest {
+export function withInputAndHeaders(start: StartRequest, input: string | undefined, headers: Headers): StartRequest {
   const tags = toTags(headers);
   return {
     ...start,

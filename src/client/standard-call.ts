@@ -14,7 +14,7 @@ import {
 } from "../wire/request-kinds.js";
 import { toFailure } from "../wire/standard/failures.js";
 import { fromStandardHistory, fromStandardStatus } from "../wire/standard/history.js";
-import { STANDARD_METHODS as methods, type StandardHub } from "../wire/standard/hub.js";
+import { STANDARD_METHODS as methods, type TaskHubClient } from "../wire/standard/task-hub-client.js";
 
 const RETRY_PAUSE = 200;
 
@@ -22,7 +22,7 @@ type Handlers = { readonly [Kind in StandardKind]: (request: RequestOf<Kind>) =>
 
 /** One of a client's calls, made over the standard protocol. That has no request ids, so a change is sent only once. */
 export class StandardCall {
-  readonly #hub: StandardHub;
+  readonly #hub: TaskHubClient;
   readonly #connectTimeout: number;
   readonly #abandoned = new AbortController();
   readonly #handlers: Handlers = {
@@ -40,7 +40,7 @@ export class StandardCall {
     purge: (request) => this.#purge(request),
   };
 
-  constructor(hub: StandardHub, connectTimeout: number) {
+  constructor(hub: TaskHubClient, connectTimeout: number) {
     this.#hub = hub;
     this.#connectTimeout = connectTimeout;
   }

@@ -7,7 +7,7 @@ import { Credentials } from "./credentials.js";
 import { type ConnectionOptions, type Endpoint, resolveEndpoints } from "./endpoint.js";
 import { type Frame, FramedStream } from "./framed-stream.js";
 import { SidecarDefinition, type Welcome } from "./gen/perdure/v1/sidecar.js";
-import { refusalOf, STANDARD_METHODS, StandardHub } from "./standard/hub.js";
+import { refusalOf, STANDARD_METHODS, TaskHubClient } from "./standard/task-hub-client.js";
 
 export type Incoming = { kind?: { $case: string; value: unknown } | undefined };
 export type StreamMethod<In, Out> = Method<Frame<Out>, Frame<In>>;
@@ -24,7 +24,7 @@ export interface ConnectionListener<In, Out> {
   /** The stream broke, or an attempt to open one failed. Another attempt follows. */
   down(error: PerdureError): void;
   /** The server speaks only the standard protocol. Once this has resolved, another attempt follows. */
-  fallBack(hub: StandardHub, closed: AbortSignal): Promise<void>;
+  fallBack(hub: TaskHubClient, closed: AbortSignal): Promise<void>;
 }
 
 const HANDSHAKE_TIMEOUT = 3_000;
@@ -163,7 +163,7 @@ export class Connection<In extends Incoming, Out> {
 }
 
 /** The standard protocol shows the credential with each call, and a busy client keeps its hub for longer than a token. */
-class RenewingHub extends StandardHub {
+class RenewingHub extends TaskHubClient {
   readonly #metadata: Metadata;
   readonly #credentials: Credentials;
 

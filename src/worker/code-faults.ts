@@ -31,8 +31,8 @@ export class UnhandledError extends Error {
   override readonly name = "UnhandledError";
 
   constructor(culprit: string, event: UncaughtEvent, cause: unknown) {
-    const deed = event === "unhandledRejection" ? "left a rejected promise unhandled" : "threw from a callback";
-    super(`${culprit} ${deed}: ${toFailure(cause).message}`, { cause });
+    const action = event === "unhandledRejection" ? "left a rejected promise unhandled" : "threw from a callback";
+    super(`${culprit} ${action}: ${toFailure(cause).message}`, { cause });
   }
 }
 

@@ -5,7 +5,7 @@ import { LATEST_REVISION } from "../common/revisions.js";
 import { Semaphore } from "../common/semaphore.js";
 import type { ActivityRequest, NameFilter, WorkItem } from "../wire/gen/durabletask/task_hub.js";
 import { toFailureDetails } from "../wire/standard/failures.js";
-import { STANDARD_METHODS as methods, type StandardHub } from "../wire/standard/hub.js";
+import { STANDARD_METHODS as methods, type TaskHubClient } from "../wire/standard/task-hub-client.js";
 import { readTaskExecutionId } from "./activity-context.js";
 import { Attempt } from "./attempt.js";
 import type { WorkerSettings } from "./settings.js";
@@ -30,7 +30,7 @@ export class StandardWorker {
   }
 
   /** Resolves when the stream has ended. The hub stays open until what came through it has been answered. */
-  serve(hub: StandardHub): Promise<void> {
+  serve(hub: TaskHubClient): Promise<void> {
     const { workflows, activities, turnSlots, activitySlots } = this.#settings;
     const filtersOf = (names: string[]): NameFilter[] => names.map((name) => ({ name, versions: [] }));
     const filters = { workflows: filtersOf(workflows.names), activities: filtersOf(activities.names), entities: [] };
@@ -72,7 +72,7 @@ export class StandardWorker {
     for (const attempt of attempts) attempt.abort(reason);
   }
 
-  async #perform(hub: StandardHub, { kind, completionToken }: WorkItem, streamEnded: AbortSignal): Promise<void> {
+  async #perform(hub: TaskHubClient, { kind, completionToken }: WorkItem, streamEnded: AbortSignal): Promise<void> {
     if (kind?.$case === "orchestrator") {
       const answer = await runStandardTurn(kind.value, this.#settings);
       await hub.call(methods.completeOrchestratorTask, {

@@ -10,7 +10,7 @@ import {
   SidecarDefinition,
   type ToWorker,
 } from "../wire/gen/perdure/v1/sidecar.js";
-import type { StandardHub } from "../wire/standard/hub.js";
+import type { TaskHubClient } from "../wire/standard/task-hub-client.js";
 import { type Transport, transportFor } from "../wire/transport.js";
 import { ActivityHost } from "./activity-host.js";
 import { stepsOf, triggersOf } from "./declarations.js";
@@ -122,7 +122,7 @@ export class Worker {
     };
   }
 
-  async #fallBack(hub: StandardHub): Promise<void> {
+  async #fallBack(hub: TaskHubClient): Promise<void> {
     if (this.#connection.isDraining) return hub.close();
     if (this.#outageLogged || !this.#hasFallenBack) {
       this.#settings.logger.info(

@@ -19,6 +19,8 @@ const WRONG = [
   ["sidecar/http/a.ts", 'import "../store/store.js";', "sidecar/http may not import sidecar/store"],
   ["sidecar/engine/b.ts", 'import "../support/stack.js";', "is in no layer"],
   ["samples/a.ts", 'import "../src/index.js";', "samples may not import src/index.ts"],
+  ["sidecar/engine/c.ts", 'import "../../src/index.js";', "sidecar/engine may not import src/index.ts"],
+  ["src/client/d.ts", "await import(`node:http`);", "src/client may not import the package node:http"],
   ["src/loose.ts", "", "it is in no layer"],
 ];
 

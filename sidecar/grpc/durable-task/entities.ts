@@ -9,7 +9,7 @@ import type {
   SignalEntityRequest,
 } from "../../../src/wire/gen/durabletask/task_hub.js";
 import { toFailure } from "../../../src/wire/standard/failures.js";
-import type { CommitBatch } from "../../engine/commands.js";
+import type { CommitEntityBatch } from "../../engine/commands.js";
 import { withoutEntityPrefix } from "../../engine/entity-keys.js";
 import type { EntityOperations, EntityState } from "../../operations/entities.js";
 import type { TurnAnswer } from "../../runtime/deliveries.js";
@@ -90,7 +90,7 @@ export function toBatchAnswer({ results, actions, state, failure }: EntityBatchR
   };
 }
 
-function toEffect({ kind }: OperationAction): CommitBatch["effects"] {
+function toEffect({ kind }: OperationAction): CommitEntityBatch["effects"] {
   if (kind?.$case === "signal") {
     const { entityId, operation: name, input, deliverAt, trace } = kind.value;
     return [signalEffect(entityId, { name, input, trace: toTrace(trace) }, deliverAt?.getTime())];

@@ -11,7 +11,7 @@ import {
   TaskHubSidecarServiceDefinition,
 } from "../../../src/wire/gen/durabletask/task_hub.js";
 import type { InstanceState, WaitRequest } from "../../../src/wire/gen/perdure/v1/sidecar.js";
-import { NATIVE_MARKER } from "../../../src/wire/standard/hub.js";
+import { NATIVE_MARKER } from "../../../src/wire/standard/task-hub-client.js";
 import type { ServerContext } from "../../api/server-context.js";
 import type { Operations } from "../../operations/operations.js";
 import type { Supervisor } from "../../runtime/supervisor.js";

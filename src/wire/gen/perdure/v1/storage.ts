@@ -252,7 +252,7 @@ export interface UnnamedRun {
 }
 
 export interface StreamRewind {
-  /** The executions that share the history which was cut: the failed one, and those that it was rewound from. */
+  /** The executions that share the rewound history: the failed one, and those that it was rewound from. */
   firstExecution: number;
   lastExecution: number;
   /** What was kept of that history. */
@@ -311,7 +311,7 @@ export interface Entity {
   /** The holder's calls, which pass those in the inbox. */
   holderCalls: Operation[];
   lockWaits: LockWait[];
-  /** How many operations are to be run one at a time, to find the one that spoiled a batch. */
+  /** How many operations are to be run one at a time, to find the one that failed a batch. */
   runSingly: number;
 }
 

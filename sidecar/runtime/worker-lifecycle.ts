@@ -20,7 +20,7 @@ export interface WorkersParts {
 }
 
 /** Handles a worker's connecting, draining and disconnecting. `WorkerRegistry` lists those that are connected. */
-export class Workers {
+export class WorkerLifecycle {
   readonly #context: Context;
   readonly #parts: WorkersParts;
 

@@ -27,7 +27,7 @@ const CODE_BY_STATUS: Partial<Record<status, string>> = {
 };
 
 /** A connection to a server that speaks the standard Durable Task protocol. */
-export class StandardHub {
+export class TaskHubClient {
   readonly #channel: Client;
   readonly #metadata: Metadata;
 
