@@ -7,6 +7,16 @@ export type Size = number | `${number}${"B" | "KB" | "MB" | "GB" | "KiB" | "MiB"
 /** Text, or where to read it. */
 export type Secret = string | { fromFile: string } | { fromEnv: string };
 
+/** What one tenant may use. Each is `"unlimited"` by default, and a refusal names it. */
+interface TenantQuotas {
+  /** How many of its instances may be live at once. */
+  liveInstances?: number | "unlimited";
+  /** How many instances it may start in a second, on each sidecar. Children, rewinds and forks count too. */
+  startsPerSecond?: number | "unlimited";
+  /** How many streams of server-sent events it may have open, on each sidecar. */
+  openStreams?: number | "unlimited";
+}
+
 /** The options of `startSidecar`. They are the settings of the config file, and an unknown one is an error. */
 export interface SidecarOptions {
   /** A SQLite file's path, `":memory:"` or a `postgres://` URL. Default: `".perdure/perdure.db"`. */
@@ -132,6 +142,11 @@ export interface SidecarOptions {
     fileSize?: Size;
     /** How deeply a config file or a form may be nested. Default: 64. */
     fileDepth?: number;
+  };
+  /** The quotas of every tenant that has none of its own. */
+  quotas?: TenantQuotas & {
+    /** By the tenant's name. What one leaves out is as for the others. */
+    tenants?: Record<string, TenantQuotas>;
   };
   /** Who may use the HTTP port. */
   http?: {

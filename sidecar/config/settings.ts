@@ -16,6 +16,7 @@ import {
   toggle,
   unbounded,
 } from "./kinds.js";
+import { QUOTA_SETTINGS } from "./quotas.js";
 
 const [KIB, MIB] = [2 ** 10, 2 ** 20];
 const [SECOND, HOUR, DAY] = [1_000, 3_600_000, 86_400_000];
@@ -102,6 +103,7 @@ export const SETTINGS = {
     fileSize: size(4 * MIB, KIB, 256 * MIB),
     fileDepth: count(64, 2, 500),
   },
+  quotas: QUOTA_SETTINGS,
   http: {
     allowedOrigins: listOf(origin),
     allowedHosts: listOf(hostName.parse),

@@ -134,9 +134,9 @@ export class DefinitionHosts {
     for (const { name, version } of rows) versions.get(name)?.push(version);
     hostDefinitions(runtime, {
       definitions: [...versions].map(([name, versions]) => ({ name, versions })),
-      load: (name, version) => reads.run(() => loadPublished(context, tenant, name, version)),
+      load: (name, version) => reads.run(() => loadPublished(context, tenant, name, version), tenant),
       parentOf: async (instanceId) =>
-        (await reads.run(() => context.store.instances.loadOne({ tenant, instanceId })))?.parent?.instanceId,
+        (await reads.run(() => context.store.instances.loadOne({ tenant, instanceId }), tenant))?.parent?.instanceId,
       log: this.#log,
     });
     return runtime;

@@ -1,3 +1,4 @@
+import type { PerdureError } from "../../src/common/errors.js";
 import {
   type Action,
   type EventKind,
@@ -37,6 +38,8 @@ export interface Start {
   annotations?: Annotations | undefined;
   /** By the status of the instance that has the id. Without an entry, it is replaced if it has ended. */
   ifExists?: ReusePolicy | undefined;
+  /** Its sender has taken its quota, since it could not hear of a refusal. */
+  hasQuota?: boolean;
   parent?: TaskRef;
   parentName?: string;
   /** The rest is a child's too. */
@@ -346,6 +349,11 @@ export interface DecisionContext {
   newLink(): { token: string; url: string };
   /** Whether a worker of any sidecar takes from this queue. */
   isServed(queue: string): boolean;
+  /**
+   * Counts starts against the tenant's quotas, or gives the refusal. `live` says how many of them add to its live
+   * instances, which by default is all.
+   */
+  takeQuota(starts: number, live?: number): PerdureError | undefined;
   send(instanceId: string, body: CommandBody): void;
   sendToChildren(instanceId: string, body: CommandBody): void;
 }

@@ -18,7 +18,7 @@ import { missesTarget, rememberRequest } from "./requests.js";
 import { redirect, reset } from "./reset.js";
 import { stopped } from "./running-tasks.js";
 import { runEnded, runNow, runRewound, tick } from "./schedules.js";
-import { start, startForEvent } from "./starts.js";
+import { claimQuota, countStarts, sendWithQuota, start, startForEvent } from "./starts.js";
 import { declare, deleteTrigger, pauseTrigger, putTrigger } from "./triggers.js";
 import { commitTurn, stall } from "./turn.js";
 import { actOnUserTask } from "./user-tasks.js";
@@ -98,7 +98,8 @@ function apply(draft: Draft, { body, request }: Command, context: DecisionContex
     case "granted":
       return granted(draft, body, context);
     case "publish":
-      for (const delivery of body.deliveries) context.send(delivery.instanceId, delivery.body);
+      claimQuota(countStarts(body.deliveries), context);
+      sendWithQuota(body.deliveries, context);
       return true;
     case "useLink":
       return redeemLink(draft, body, context);

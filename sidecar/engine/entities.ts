@@ -13,6 +13,7 @@ import { reportTo } from "./executions.js";
 import { backlogOf, type EntityInstance, isEntity, newInstance } from "./instance.js";
 import { checkBoundedName, checkStart, type Limits } from "./limits.js";
 import { grantNextLock, isSameExecution } from "./locks.js";
+import { countStarts, sendWithQuota } from "./starts.js";
 
 /** Task ids are 32 bits wide, and an entity lives for ever. */
 const RENUMBER_FROM = 2 ** 30;
@@ -96,19 +97,23 @@ export function commitBatch(draft: Draft, batch: CommitEntityBatch, context: Dec
   if (results.length === 0 || results.length > operations.length) {
     throw new InvalidArgumentError(`It has ${results.length} results for ${operations.length} operations.`);
   }
+  const tooLarge = exceededLimit(batch, context.limits);
+  const overQuota = tooLarge ? undefined : context.takeQuota(countStarts(batch.effects));
+  // The entity stalls and tries again, since failing the operation would lose a signal to a limit that passes.
+  if (overQuota && results.length === 1) throw overQuota;
   instance.historyLength = (historyLength + 1) >>> 0;
   instance.stall = undefined;
   instance.home = context.sidecarId;
   draft.touch(instance, context.now);
 
-  const exceeded = exceededLimit(batch, context.limits);
+  const exceeded = tooLarge ?? overQuota;
   if (exceeded && results.length > 1) {
     instance.entity.runSingly = results.length;
     return false;
   }
   if (!exceeded) {
     instance.entity.state = batch.state;
-    for (const { instanceId, body } of batch.effects) context.send(instanceId, body);
+    sendWithQuota(batch.effects, context);
   }
   for (const [index, result] of results.entries()) {
     answer(operations[index] as Operation, exceeded ? { failure: toFinalFailure(exceeded) } : result, context);

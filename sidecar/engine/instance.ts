@@ -30,6 +30,13 @@ export function hasEnded({ phase }: Instance): boolean {
   return isFinal(phase);
 }
 
+/** Entities and triggers are stored as instances too. */
+export function isLiveWorkflow(instance: Instance | undefined): boolean {
+  return (
+    instance !== undefined && !(instance.entity ?? instance.trigger ?? instance.declaration) && !hasEnded(instance)
+  );
+}
+
 export function statusOf(instance: Instance): Status {
   if (hasEnded(instance)) return instance.phase;
   if (instance.suspended) return "SUSPENDED";

@@ -15,6 +15,7 @@ import { laneFor } from "./lanes.js";
 import { checkBoundedName } from "./limits.js";
 import { addLabels } from "./lookups.js";
 import { releaseParent } from "./running-tasks.js";
+import { claimQuota } from "./starts.js";
 import { rewindStream } from "./stream.js";
 import { emptyInbox, fileLeftOver } from "./unread-events.js";
 import { limitsPattern, queueOf } from "./work.js";
@@ -131,6 +132,7 @@ function forked(draft: Draft, { started }: Reset, context: DecisionContext): Ins
   if (draft.instance) {
     throw new AlreadyExistsError(`Instance ${quote(draft.instanceId)} already exists. Choose another id.`);
   }
+  claimQuota(1, context);
   draft.instance = newInstance(draft, started.name, context.now);
   draft.instance.phase = "RUNNING";
   return draft.instance;
@@ -142,6 +144,8 @@ function rewound(draft: Draft, command: Reset, context: DecisionContext): Instan
   // An event that came since the plan would go with the inbox.
   if (!instance || instance.executionId !== rewinds || instance.phase !== "FAILED" || instance.inboxTail !== inboxEnd)
     throw new StalePlanError(instanceId);
+  // Children that are rewound with their parent are counted with it.
+  if (!parent) claimQuota(countRewound(command), context);
   releaseParent(instance, context);
   instance.phase = "RUNNING";
   instance.failure = undefined;
@@ -153,6 +157,10 @@ function rewound(draft: Draft, command: Reset, context: DecisionContext): Instan
   for (const { instanceId: childId, taskId } of abandoned)
     context.send(childId, { type: "cancel", byTask: { instanceId, executionId: instance.executionId, taskId } });
   return instance;
+}
+
+function countRewound({ reopened }: Reset): number {
+  return reopened.reduce((sum, { resume }) => sum + (resume?.type === "reset" ? countRewound(resume) : 0), 1);
 }
 
 /** A call keeps its idempotency key through a rewind. One that takes the number of a discarded call must not have that key. */

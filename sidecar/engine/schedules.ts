@@ -4,6 +4,7 @@ import type { DecisionContext } from "./commands.js";
 import type { Draft } from "./draft.js";
 import { STATUSES } from "./instance.js";
 import { checkStart } from "./limits.js";
+import { claimQuota } from "./starts.js";
 import { existingTrigger, isTrigger, specOf, startBy, type TriggerInstance, triggerIdOf } from "./trigger-keys.js";
 import { type QueueName, queueOf, TICK_TASK_ID } from "./work.js";
 
@@ -17,6 +18,7 @@ const MAX_QUEUED = 1_000;
 export const MAX_UNSERVED_RUNS = 100;
 /** From then on it looks for a worker at each of its times, and at least this often. */
 const WORKER_CHECK_INTERVAL = 10_000;
+const QUOTA_CHECK_INTERVAL = 1_000;
 const KEEP_EXISTING = Object.fromEntries(STATUSES.map((status) => [status, "ignore"] as const));
 
 export function scheduledIdOf(triggerId: string, time: number): string {
@@ -69,6 +71,7 @@ export function runNow(draft: Draft, instanceId: string, context: DecisionContex
   const instance = existingTrigger(draft);
   if (!specOf(instance).schedule)
     throw new InvalidStateError(`The trigger ${quote(triggerIdOf(draft))} is no schedule.`);
+  claimQuota(1, context);
   run(instance, instanceId, context.now, context);
   draft.touch(instance, context.now);
   return true;
@@ -80,6 +83,7 @@ export function runEnded(draft: Draft, instanceId: string, context: DecisionCont
   const running = instance.trigger.running.filter((id) => id !== instanceId);
   instance.trigger = { ...instance.trigger, running };
   runQueued(instance, context);
+  if (instance.trigger.queued.length > 0 && mayRun(instance)) setAlarm(draft, instance, context);
   draft.touch(instance, context.now);
   return true;
 }
@@ -96,7 +100,7 @@ export function runRewound(draft: Draft, instanceId: string, context: DecisionCo
 function runQueued(instance: TriggerInstance, context: DecisionContext): void {
   if (isServed(instance, context)) instance.trigger = { ...instance.trigger, unservedRuns: undefined };
   for (const time of instance.trigger.queued.slice(0, MAX_PER_TICK)) {
-    if (!mayRun(instance)) return;
+    if (!mayRun(instance) || !takeQuota(instance, context)) return;
     instance.trigger = { ...instance.trigger, queued: instance.trigger.queued.slice(1) };
     runAt(instance, time, context);
   }
@@ -110,9 +114,21 @@ function runDue(instance: TriggerInstance, schedule: Schedule, context: Decision
       instance.trigger = { ...instance.trigger, nextAt: time };
       return;
     }
-    if (mayRun(instance)) runAt(instance, time, context);
-    else if (schedule.overlap === "queue") enqueue(instance, time);
+    if (!mayRun(instance)) {
+      if (schedule.overlap === "queue") enqueue(instance, time);
+    } else if (takeQuota(instance, context)) {
+      runAt(instance, time, context);
+    } else if (schedule.overlap !== "skip" || instance.trigger.queued.length === 0) {
+      enqueue(instance, time);
+    }
   }
+}
+
+/** A time for which the tenant has no quota waits in the queue. */
+function takeQuota(instance: TriggerInstance, context: DecisionContext): boolean {
+  const refusal = context.takeQuota(1);
+  if (refusal) instance.stall = refusal.message;
+  return !refusal;
 }
 
 function mayRun(instance: TriggerInstance): boolean {
@@ -173,7 +189,7 @@ function run(instance: TriggerInstance, instanceId: string, scheduledAt: number,
     JSON.stringify(spec.schedule?.input),
   );
   checkStart(instanceId, start, context.limits);
-  context.send(instanceId, { ...start, ifExists: KEEP_EXISTING });
+  context.send(instanceId, { ...start, ifExists: KEEP_EXISTING, hasQuota: true });
   const { running } = instance.trigger;
   instance.trigger = {
     ...instance.trigger,
@@ -192,7 +208,7 @@ function setAlarm(draft: Draft, instance: TriggerInstance, { now }: DecisionCont
 function nextTickOf(instance: TriggerInstance, now: number): number | undefined {
   const { nextAt, queued } = instance.trigger;
   const { schedule } = specOf(instance);
-  if (queued.length > 0 && mayRun(instance)) return now;
+  if (queued.length > 0 && mayRun(instance)) return instance.stall === undefined ? now : now + QUOTA_CHECK_INTERVAL;
   if (!schedule || nextAt === undefined || !hasStartedEnough(instance)) return nextAt;
   const times = timesOf(schedule);
   const coming = nextAt > now ? nextAt : times.after(times.lastUpTo(now, nextAt));

@@ -8,7 +8,7 @@ import { failed } from "../../src/common/history-events.js";
 import { STATUSES } from "../../src/common/statuses.js";
 import type { EventRaised, StartSpec } from "../../src/wire/gen/perdure/v1/history.js";
 import type { Instance } from "../../src/wire/gen/perdure/v1/storage.js";
-import type { DecisionContext, Raise, ReusePolicy, Start } from "./commands.js";
+import type { CommandBody, DecisionContext, Raise, ReusePolicy, Start } from "./commands.js";
 import type { Draft } from "./draft.js";
 import { beginExecution, endExecution, notifySchedule, outcomeForParent, reportTo, setDeadline } from "./executions.js";
 import { checkEvent } from "./inbox.js";
@@ -19,6 +19,11 @@ import { releaseParent } from "./running-tasks.js";
 import { takeOverInbox } from "./unread-events.js";
 
 // Begins an instance, and settles what becomes of another that has its id.
+
+interface Addressed {
+  readonly instanceId: string;
+  readonly body: CommandBody;
+}
 
 const MAX_JOINERS = 1_000;
 
@@ -40,6 +45,13 @@ export function start(draft: Draft, command: Start, requestId: string | undefine
   if (requestId !== undefined && previous?.startRequestId === requestId) return false;
   checkStart(draft.instanceId, command, context.limits);
   if (previous && !resolveIdConflict(draft, previous, command, context)) return false;
+  const replacesLive = previous !== undefined && !hasEnded(previous);
+  const refusal = command.hasQuota ? undefined : context.takeQuota(1, replacesLive ? 0 : 1);
+  if (refusal) {
+    refuse(command, refusal, true, context);
+    return false;
+  }
+  if (replacesLive) endExecution(draft, previous, { status: "TERMINATED", carried: [] }, context);
   beginInstance(draft, command, context).startRequestId = requestId ?? command.requestId;
   return true;
 }
@@ -49,6 +61,7 @@ export function startForEvent(draft: Draft, command: Start, event: Raise, contex
   checkEvent(event, context.limits);
   checkStart(draft.instanceId, command, context.limits);
   if (draft.instance && !hasEnded(draft.instance)) return false;
+  claimQuota(1, context);
   beginInstance(draft, command, context).beganWithStarts = 1;
   return true;
 }
@@ -62,6 +75,22 @@ export function restart(
 ): void {
   const instance = beginInstance(draft, { ...spec, input: spec.input }, context, carried);
   instance.beganWithStarts = carried.length + instance.inboxStarts;
+}
+
+/** Takes the quota for these starts, or throws the refusal. */
+export function claimQuota(starts: number, context: DecisionContext): void {
+  const refusal = context.takeQuota(starts);
+  if (refusal) throw refusal;
+}
+
+/** Sends commands whose starts have their quota already. */
+export function sendWithQuota(commands: readonly Addressed[], context: DecisionContext): void {
+  for (const { instanceId, body } of commands)
+    context.send(instanceId, body.type === "start" ? { ...body, hasQuota: true } : body);
+}
+
+export function countStarts(commands: readonly Addressed[]): number {
+  return commands.filter(({ body }) => body.type === "start").length;
 }
 
 /** Whether this start waits for the instance that has its id, in place of a new one. */
@@ -113,7 +142,7 @@ function takeOverId(draft: Draft, instance: Instance, previous: Instance, contex
   if (id) draft.requestsApplied.push({ id, at: context.now });
 }
 
-/** Returns whether the id is now free for the new instance. */
+/** Returns whether the new instance is to take the id. */
 function resolveIdConflict(draft: Draft, previous: Instance, command: Start, context: DecisionContext): boolean {
   const { ifExists, parent, annotations } = command;
   const status = statusOf(previous);
@@ -131,9 +160,7 @@ function resolveIdConflict(draft: Draft, previous: Instance, command: Start, con
   }
   if (policy === "join") join(draft, previous, command, context);
   if (policy === "ignore") notifySchedule(draft.instanceId, annotations, context);
-  if (policy !== "replace") return false;
-  if (!hasEnded(previous)) endExecution(draft, previous, { status: "TERMINATED", carried: [] }, context);
-  return true;
+  return policy === "replace";
 }
 
 function join(draft: Draft, instance: Instance, command: Start, context: DecisionContext): void {

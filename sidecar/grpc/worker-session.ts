@@ -198,7 +198,7 @@ export class WorkerStreamSession implements StreamSession<FromWorker> {
     const { reads, context } = this.#epoch;
     const key = { tenant: this.#tenant, instanceId: checkName("The instance id", instanceId) };
     await this.#writer.drained();
-    const reading = reads.run(() => context.store.events.history(key, execution, from));
+    const reading = reads.run(() => context.store.events.history(key, execution, from), key.tenant);
     // Hanging up on this worker alone would count against the work that it has.
     context.lifetime.dependOn(reading);
     return { $case: "history", value: { events: await reading, execution } };

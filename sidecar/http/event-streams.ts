@@ -1,10 +1,12 @@
 import type { ServerResponse } from "node:http";
 import { setTimeout as sleep } from "node:timers/promises";
 import type { FastifyReply, FastifyRequest } from "fastify";
-import { NotFoundError, PerdureError, UnavailableError } from "../../src/common/errors.js";
+import { NotFoundError, PerdureError, quote, UnavailableError } from "../../src/common/errors.js";
 import { END } from "../../src/triggers/http.js";
 import type { EventBatch } from "../api/handler.js";
 import type { ServerContext } from "../api/server-context.js";
+import { quotaOf } from "../config/quotas.js";
+import { SharedLimit } from "../runtime/shared-limit.js";
 import type { Cancellation } from "../runtime/waiters.js";
 import { HttpError } from "./problems.js";
 
@@ -20,24 +22,25 @@ const PIECE_BYTES = 64 * 1024;
 /** Server-sent events. Nothing is read for a reader until it has taken the last page, so it holds no more than that. */
 export class EventStreams {
   readonly #context: ServerContext;
-  #open = 0;
+  readonly #open: SharedLimit;
 
   constructor(context: ServerContext) {
     this.#context = context;
+    this.#open = new SharedLimit(context.settings.limits.liveStreams);
   }
 
-  async serve({ headers }: FastifyRequest, reply: FastifyReply, read: Read, cancellation: Cancellation): Promise<void> {
-    const { liveStreams } = this.#context.settings.limits;
+  async serve(
+    { headers, operations }: FastifyRequest,
+    reply: FastifyReply,
+    read: Read,
+    cancellation: Cancellation,
+  ): Promise<void> {
+    const { tenant } = operations.principal;
     const lastEventId = headers["last-event-id"]?.toString() || undefined;
     // This is how an EventSource is told not to come back.
     if (lastEventId === END) return void (await reply.code(204).send());
-    if (this.#open >= liveStreams) {
-      throw new HttpError(
-        429,
-        `${liveStreams} streams are already open on this sidecar, which is the limit (limits.liveStreams).`,
-      );
-    }
-    this.#open++;
+    this.#checkRoom(tenant);
+    this.#open.add(tenant);
     try {
       // An EventSource gives up for good at an error's status, but comes back after a stream that has ended.
       const first = await read(lastEventId).catch((error) =>
@@ -47,8 +50,20 @@ export class EventStreams {
       if (first) await this.#send(response, first, lastEventId, read, cancellation);
       response.end();
     } finally {
-      this.#open--;
+      this.#open.remove(tenant);
     }
+  }
+
+  #checkRoom(tenant: string): void {
+    const { limits, quotas } = this.#context.settings;
+    const { openStreams } = quotaOf(quotas, tenant);
+    if (this.#open.countOf(tenant) >= openStreams)
+      throw new HttpError(429, `Tenant ${quote(tenant)} may have ${openStreams} streams open (quotas.openStreams).`);
+    if (this.#open.hasRoomFor(tenant)) return;
+    throw new HttpError(
+      429,
+      `${limits.liveStreams} streams are already open on this sidecar, which is the limit (limits.liveStreams).`,
+    );
   }
 
   async #send(

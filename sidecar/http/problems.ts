@@ -87,7 +87,8 @@ export function statusOf(error: PerdureError): number {
   if (error instanceof RateLimited) return 429;
   if ([InvalidSubmission, InvalidDefinition, KeyReused].some((type) => error instanceof type)) return 422;
   if (error.code === "LIMIT_EXCEEDED" && /\(limits\.\w+Size\)/.test(error.message)) return 413;
-  if (error.code === "LIMIT_EXCEEDED" && /\(limits\.(waiters|inboxEvents)\)/.test(error.message)) return 429;
+  if (error.code === "LIMIT_EXCEEDED" && /\((limits\.(waiters|inboxEvents)|quotas\.\w+)\)/.test(error.message))
+    return 429;
   return STATUS_BY_CODE[error.code] ?? 500;
 }
 

@@ -23,7 +23,7 @@ export class MessageOperations {
   ): Promise<Answer | undefined> {
     const key = this.#access.keyOf(instanceId);
     const { waiters, context } = this.#access.currentEpoch();
-    waiters.checkRoom();
+    waiters.checkRoom(this.#access.tenant);
     for (;;) {
       const id = context.newId();
       const { instance: asked } = await this.#access.submit(key, { type: "query", id, name, input: payload, trial });
@@ -46,7 +46,7 @@ export class MessageOperations {
     cancellation: Cancellation,
   ): Promise<Answer | undefined> {
     const key = this.#access.keyOf(instanceId);
-    this.#access.currentEpoch().waiters.checkRoom();
+    this.#access.currentEpoch().waiters.checkRoom(this.#access.tenant);
     const { instance: told } = await this.#access.submit(
       key,
       { type: "raise", name, payload, updateId: request.id },
@@ -102,7 +102,7 @@ export class MessageOperations {
     cancellation: Cancellation,
   ): Promise<Instance | undefined> {
     const { waiters } = this.#access.currentEpoch();
-    waiters.checkRoom();
+    waiters.checkRoom(this.#access.tenant);
     const waitResult = waiters.wait(key, isMet, cancellation);
     waiters.read(keyOf(key));
     const { instance } = await waitResult;

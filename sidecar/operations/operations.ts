@@ -101,7 +101,7 @@ export class Operations {
   /** Starts an instance and waits for its end. Gives `undefined` if it was purged first, or the wait was cancelled. */
   async run(start: StartRequest, request: RequestIdentity | undefined, cancellation: Cancellation) {
     const epoch = this.#access.currentEpoch();
-    epoch.waiters.checkRoom();
+    epoch.waiters.checkRoom(this.#access.tenant);
     const started = (await this.start(start, request)).instance;
     const isOwn = start.ifExists === "join" || !request || started?.startRequestId === request.id;
     const isOver = (instance: Instance): boolean =>
@@ -138,7 +138,7 @@ export class Operations {
   ): Promise<InstanceState | undefined> {
     const { waiters } = this.#access.currentEpoch();
     const key = this.#access.keyOf(instanceId);
-    waiters.checkRoom();
+    waiters.checkRoom(this.#access.tenant);
     const waitResult = waiters.wait(key, forEnd ? hasEnded : ({ phase }) => phase !== "PENDING", cancellation);
     waiters.read(keyOf(key));
     const { instance, outcome } = await waitResult;

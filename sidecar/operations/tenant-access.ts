@@ -38,13 +38,14 @@ export class TenantAccess {
   backPressure(): Promise<unknown> | undefined {
     if (!this.#supervisor.isServing) return undefined;
     const { committer, reads } = this.#supervisor.epoch;
-    if (committer.load >= 1) return committer.whenRoom();
-    return reads.waiting >= CROWD_OF_READS ? reads.run(async () => {}) : undefined;
+    const { tenant } = this;
+    if (committer.loadOf(tenant) >= 1) return committer.whenRoom(tenant);
+    return reads.waitingOf(tenant) >= CROWD_OF_READS ? reads.run(async () => {}, tenant) : undefined;
   }
 
   currentEpoch(): Epoch {
     const { epoch } = this.#supervisor;
-    const load = Math.max(epoch.committer.load, epoch.reads.waiting / CROWD_OF_READS);
+    const load = Math.max(epoch.committer.loadOf(this.tenant), epoch.reads.waitingOf(this.tenant) / CROWD_OF_READS);
     if (this.#isPaced || load < OVERLOAD) return epoch;
     throw new UnavailableError("The sidecar is overloaded. Try again.");
   }
@@ -79,7 +80,7 @@ export class TenantAccess {
 
   read<T>(read: (epoch: Epoch) => Promise<T>): Promise<T> {
     const epoch = this.currentEpoch();
-    return epoch.reads.run(() => read(epoch)).catch(rethrowAsRefusal);
+    return epoch.reads.run(() => read(epoch), this.tenant).catch(rethrowAsRefusal);
   }
 
   purgeMatching(search: Search, options?: { force: boolean }): Promise<number> {

@@ -65,7 +65,7 @@ export class WatchOperations {
   ): Promise<Instance | undefined> {
     if (isMet(instance)) return instance;
     const { waiters } = this.#access.currentEpoch();
-    waiters.checkRoom();
+    waiters.checkRoom(this.#access.tenant);
     const waitResult = waiters.wait(instance, isMet, cancellation);
     waiters.read(keyOf(instance));
     return (await waitResult).instance;

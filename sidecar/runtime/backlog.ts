@@ -2,6 +2,7 @@ import { type Gates, parseQueue, queueOf, STAGES, type Work, type WorkKey } from
 import { ConflictError } from "../store/database.js";
 import type { Context } from "./context.js";
 import type { Peers } from "./peers.js";
+import { TenantQueues } from "./tenant-queues.js";
 
 /** Takes work that was claimed from the store. */
 export interface WorkConsumer {
@@ -12,19 +13,25 @@ export interface WorkConsumer {
 
 /** Due work that a claim passed over is in the hands of another sidecar's claim. */
 const PAUSE_AFTER_MISS = 10;
+/** A claim holds up every tenant for as long as it takes, so it is kept small while several are active. */
+const CONTENDED_CLAIM = 64;
 
 /**
- * The work in the store that no sidecar owns. It knows when each queue is next due, and claims then.
+ * The work in the store that no sidecar owns. It knows when each queue is next due, and claims then, for one tenant
+ * after another.
  * Its writes run one after another, so that a release cannot overtake the claim or the adoption before it.
  */
 export class Backlog {
   readonly #context: Context;
   readonly #peers: Peers;
   readonly #consumerOf: (queue: string) => WorkConsumer;
+  readonly #isContended: () => boolean;
   readonly #onGates: (gates: Gates) => void;
   readonly #beating = new Set<Work>();
   readonly #dueAt = new Map<string, number>();
   readonly #claiming = new Set<string>();
+  /** Those of them whose claim has not begun. */
+  readonly #toClaim = new TenantQueues<string>();
   readonly #crowded = new Set<string>();
   #releasing: Work[] | undefined;
   #alarm: { at: number; cancel: () => void } | undefined;
@@ -34,8 +41,10 @@ export class Backlog {
     context: Context,
     peers: Peers,
     consumerOf: (queue: string) => WorkConsumer,
+    isContended: () => boolean,
     onGates: (gates: Gates) => void,
   ) {
+    this.#isContended = isContended;
     this.#onGates = onGates;
     this.#context = context;
     this.#peers = peers;
@@ -117,13 +126,20 @@ export class Backlog {
 
   #beginClaim(queue: string): void {
     this.#claiming.add(queue);
-    this.#write(() => this.#claim(queue));
+    this.#toClaim.add(parseQueue(queue).tenant, queue);
+    // The claim that is made in this one's place, and made again after a conflict.
+    let next: string | undefined;
+    this.#write(() => {
+      next ??= this.#toClaim.take();
+      return this.#claim(next ?? queue);
+    });
   }
 
   async #claim(queue: string): Promise<void> {
     const { clock, store, sidecarId } = this.#context;
     const consumer = this.#consumerOf(queue);
-    const [now, limit] = [clock.now(), consumer.capacity(queue)];
+    const now = clock.now();
+    const limit = Math.min(consumer.capacity(queue), this.#isContended() ? CONTENDED_CLAIM : Number.POSITIVE_INFINITY);
     // Without room it keeps its place before the queues that have just been served.
     if (limit > 0) this.#dueAt.delete(queue);
     const claimed = limit > 0 ? await store.work.claim(queue, limit, now, sidecarId) : [];

@@ -11,6 +11,7 @@ import { type InstanceStore, type RequestKey, requestKeyOf, storedRequestOf } fr
 import type { Context } from "./context.js";
 import type { InstanceCache } from "./instance-cache.js";
 import { newLink } from "./link-tokens.js";
+import type { Grants, Quotas } from "./quotas.js";
 
 /** What came of one command, and of all that it set off. */
 export interface CommandResult {
@@ -45,6 +46,7 @@ interface Message extends Command {
 
 /** Decides the commands of one commit, in waves: each wave's instances are read together, and it sends the next. */
 export class Batch {
+  readonly grants: Grants = new Map();
   readonly #context: Context;
   readonly #store: InstanceStore;
   /** Absent when the batch is decided again under row locks. It then reads everything from the store. */
@@ -57,7 +59,7 @@ export class Batch {
   #current: Message | undefined;
   #nextWave: Message[] = [];
 
-  constructor(context: Context, store: InstanceStore, cache: InstanceCache | undefined) {
+  constructor(context: Context, store: InstanceStore, quotas: Quotas, cache: InstanceCache | undefined) {
     this.#context = context;
     this.#store = store;
     this.#cache = cache;
@@ -70,6 +72,7 @@ export class Batch {
       newExecutionId: context.newId,
       newLink: () => newLink(context),
       isServed: context.isServed,
+      takeQuota: (starts, live = starts) => quotas.take((this.#current as Message).tenant, starts, live, this.grants),
       send: (instanceId, body) => this.#send("instance", instanceId, body),
       sendToChildren: (instanceId, body) => this.#send("children", instanceId, body),
     };

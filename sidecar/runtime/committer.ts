@@ -7,8 +7,11 @@ import { ConflictError, RejectedDataError } from "../store/database.js";
 import type { InstanceStore } from "../store/instance-store.js";
 import type { AuditLog, PendingAuditEntry } from "./audit-log.js";
 import { Batch, type CommandResult, PoisonCommandError } from "./batch.js";
+import type { Queued } from "./command-queue.js";
+import { CommandQueue } from "./command-queue.js";
 import type { Context } from "./context.js";
 import type { InstanceCache } from "./instance-cache.js";
+import { Quotas } from "./quotas.js";
 
 export interface Committed {
   readonly applied: boolean;
@@ -25,23 +28,17 @@ export interface CommitListener {
   committed(drafts: readonly Draft[]): void;
 }
 
-interface Entry {
-  readonly command: Command;
+interface Entry extends Queued {
   readonly auditEntry: PendingAuditEntry | undefined;
-  readonly bytes: number;
   readonly resolve: (committed: Committed) => void;
   readonly reject: (error: unknown) => void;
 }
 
-const BATCH_COMMANDS = 1_000;
-const BATCH_BYTES = 16 * 1024 * 1024;
-/** Callers are slowed from this many batches' worth of waiting commands. */
-const BACK_PRESSURE_BATCHES = 2;
 /** Longer than another sidecar can hold a lock, even one that froze. */
 const CONFLICT_TIMEOUT = 30_000;
 
 /**
- * Group commit: all commands that arrive while one commit is under way share the next.
+ * Group commit: the commands that arrive while one commit is under way share the next, as far as `CommandQueue` lets them.
  *
  * A batch is first decided on cached instances, without locks, and written in one transaction that expects each
  * instance's revision. Only then are callers answered. Three things can go wrong, and each has its own remedy:
@@ -55,26 +52,33 @@ export class Committer {
   readonly #cache: InstanceCache;
   readonly #audit: AuditLog;
   readonly #listener: CommitListener;
-  readonly #queue: Entry[] = [];
-  #queuedBytes = 0;
+  readonly #queue: CommandQueue<Entry>;
+  readonly #quotas: Quotas;
   #running: Promise<void> | undefined;
-  #last: Promise<Committed> | undefined;
-  readonly #awaitingRoom: (() => void)[] = [];
+  /** By tenant, the answer to the newest command that has none yet. */
+  readonly #last = new Map<string, Promise<Committed>>();
 
   constructor(context: Context, cache: InstanceCache, audit: AuditLog, listener: CommitListener) {
     this.#context = context;
     this.#cache = cache;
     this.#audit = audit;
     this.#listener = listener;
+    this.#queue = new CommandQueue(context.clock);
+    this.#quotas = new Quotas(context);
   }
 
-  /** How full the queue is: from 1 on, callers should wait. */
-  get load(): number {
-    return Math.max(this.#queue.length / BATCH_COMMANDS, this.#queuedBytes / BATCH_BYTES) / BACK_PRESSURE_BATCHES;
+  /** Whether several tenants have had commands lately. */
+  get isContended(): boolean {
+    return this.#queue.isContended;
   }
 
-  whenRoom(): Promise<void> {
-    return this.load < 1 ? Promise.resolve() : new Promise((resolve) => this.#awaitingRoom.push(resolve));
+  /** How full a tenant's queue is: from 1 on, its callers should wait. */
+  loadOf(tenant: string): number {
+    return this.#queue.loadOf(tenant);
+  }
+
+  whenRoom(tenant: string): Promise<void> {
+    return this.#queue.whenRoom(tenant);
   }
 
   /**
@@ -86,44 +90,36 @@ export class Committer {
     const { refusal } = this.#context.lifetime;
     if (refusal) return Promise.reject(refusal);
     const bytes = commandSize(command.body);
-    this.#queuedBytes += bytes;
-    this.#last = new Promise((resolve, reject) => this.#queue.push({ command, auditEntry, bytes, resolve, reject }));
+    const answer = new Promise<Committed>((resolve, reject) =>
+      this.#queue.add({ command, auditEntry, bytes, resolve, reject }),
+    );
+    this.#last.set(command.tenant, answer);
     this.#running ??= this.#run();
-    return this.#last;
+    return answer;
   }
 
   /** Resolves when all that has been submitted so far has its answer. */
   async flush(): Promise<void> {
-    await this.#last?.catch(() => {});
+    await Promise.allSettled(this.#last.values());
   }
 
   async #run(): Promise<void> {
     const { clock, lifetime } = this.#context;
-    while (this.#queue.length > 0) {
+    while (!this.#queue.isEmpty) {
       await new Promise<void>((resolve) => clock.soon(resolve));
-      const entries = this.#takeBatch();
+      const [entries, began] = [this.#queue.takeBatch(), clock.now()];
       try {
+        const counting = this.#quotas.prepare(entries);
+        if (counting) await counting;
         await this.#commit(entries);
       } catch (error) {
         lifetime.end(error);
         for (const entry of entries) entry.reject(lifetime.refusal);
       }
-      if (this.load < 1) for (const resume of this.#awaitingRoom.splice(0)) resume();
+      this.#queue.batchEnded(clock.now() - began);
     }
+    this.#last.clear();
     this.#running = undefined;
-  }
-
-  /** Purges keep to themselves, so that no draft both deletes an instance and starts it again. */
-  #takeBatch(): Entry[] {
-    const purging = this.#queue[0]?.command.body.type === "purge";
-    let [count, bytes] = [0, 0];
-    for (const entry of this.#queue) {
-      if (count >= BATCH_COMMANDS || bytes >= BATCH_BYTES || (entry.command.body.type === "purge") !== purging) break;
-      count++;
-      bytes += entry.bytes;
-    }
-    this.#queuedBytes -= bytes;
-    return this.#queue.splice(0, count);
   }
 
   /** The first try trusts the cache and takes no lock. Each further one locks and reads all that it touches. */
@@ -136,12 +132,14 @@ export class Committer {
       if (lifetime.refusal) throw lifetime.refusal;
       const touched = batch?.drafts;
       const attempt = (instances: InstanceStore): Promise<CommandResult[]> => {
-        batch = new Batch(this.#context, instances, touched ? undefined : this.#cache);
+        batch = new Batch(this.#context, instances, this.#quotas, touched ? undefined : this.#cache);
         return this.#write(batch, instances, entries, touched ?? []);
       };
       try {
         const results = await (touched ? store.instances.locked(attempt) : attempt(store.instances));
-        return this.#announce(entries, results, batch?.drafts ?? []);
+        const drafts = batch?.drafts ?? [];
+        if (batch) this.#quotas.committed(drafts, batch.grants);
+        return this.#announce(entries, results, drafts);
       } catch (error) {
         if (error instanceof RejectedDataError) return this.#isolate(entries, error);
         if (error instanceof PoisonCommandError) entries = touched ? this.#without(entries, error) : entries;

@@ -1,7 +1,6 @@
 // The runtime drives the engine: it commits commands in batches, hands work to workers, fires timers, enforces limits
 // and holds the sidecar's lease. It knows no protocol, and its clock is injected. This file wires its services together.
 
-import { Semaphore } from "../../src/common/semaphore.js";
 import type { Settings } from "../config/settings.js";
 import { keyOf } from "../engine/instance.js";
 import { isTimed, parseQueue } from "../engine/work.js";
@@ -24,6 +23,7 @@ import { Membership } from "./membership.js";
 import { type Hint, Peers } from "./peers.js";
 import { placeWork } from "./placement.js";
 import { Queries } from "./queries.js";
+import { ReadSlots } from "./read-slots.js";
 import { startRetention } from "./retention.js";
 import { Timers } from "./timers.js";
 import { Waiters } from "./waiters.js";
@@ -47,7 +47,7 @@ export class Epoch {
   readonly queries: Queries;
   readonly waiters: Waiters;
   readonly changes: ChangeNotifier;
-  readonly reads: Semaphore;
+  readonly reads: ReadSlots;
   readonly audit: AuditLog;
   readonly #peers: Peers;
   readonly #backlog: Backlog;
@@ -75,13 +75,14 @@ export class Epoch {
     const affinity = new Affinity();
     const peers = new Peers(context);
     const registry = new WorkerRegistry(peers);
-    const reads = new Semaphore(Math.max(1, settings.postgres.poolSize - RESERVED_CONNECTIONS));
+    const reads = new ReadSlots(Math.max(1, settings.postgres.poolSize - RESERVED_CONNECTIONS));
     const waiters = new Waiters(context, peers);
     const changes = new ChangeNotifier(context, peers);
     const backlog: Backlog = new Backlog(
       context,
       peers,
       (queue) => (isTimed(parseQueue(queue)) ? timers : dispatcher),
+      () => committer.isContended,
       (gates) => admission.changed(gates),
     );
     const admission: AdmissionController = new AdmissionController(context, {
@@ -110,7 +111,7 @@ export class Epoch {
       leftGates: (gates) => admission.changed(gates),
     });
     this.audit = new AuditLog(context);
-    const committer = new Committer(context, cache, this.audit, {
+    const committer: Committer = new Committer(context, cache, this.audit, {
       place: (drafts) =>
         placeWork(drafts, context, peers, (queue) => (backlog.isCrowded(queue) ? 0 : dispatcher.room(queue))),
       committed: (drafts) => {

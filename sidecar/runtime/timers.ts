@@ -1,10 +1,11 @@
 import type { CommandBody } from "../engine/commands.js";
 import { isOfEntity } from "../engine/entity-keys.js";
-import { DEADLINE_TASK_ID, TICK_TASK_ID, TICKET_TASK_ID, type Work } from "../engine/work.js";
+import { DEADLINE_TASK_ID, parseQueue, TICK_TASK_ID, TICKET_TASK_ID, type Work } from "../engine/work.js";
 import type { WorkConsumer } from "./backlog.js";
 import type { Committer } from "./committer.js";
 import type { Context } from "./context.js";
 
+/** For each tenant. */
 const MAX_FIRING = 1_000;
 
 /**
@@ -15,7 +16,7 @@ export class Timers implements WorkConsumer {
   readonly #context: Context;
   readonly #committer: Committer;
   readonly #onFired: (fired: readonly Work[]) => void;
-  #firing = 0;
+  readonly #firing = new Map<string, number>();
 
   constructor(context: Context, committer: Committer, onFired: (fired: readonly Work[]) => void) {
     this.#context = context;
@@ -23,8 +24,8 @@ export class Timers implements WorkConsumer {
     this.#onFired = onFired;
   }
 
-  capacity(): number {
-    return MAX_FIRING - this.#firing;
+  capacity(queue: string): number {
+    return MAX_FIRING - (this.#firing.get(parseQueue(queue).tenant) ?? 0);
   }
 
   accept(claimed: readonly Work[]): void {
@@ -33,7 +34,7 @@ export class Timers implements WorkConsumer {
 
   async #fire(timers: readonly Work[]): Promise<void> {
     const { lifetime } = this.#context;
-    this.#firing += timers.length;
+    for (const { tenant } of timers) this.#firing.set(tenant, (this.#firing.get(tenant) ?? 0) + 1);
     const firing: Promise<unknown>[] = [];
     for (const timer of timers) {
       const { tenant, instanceId } = timer;
@@ -41,8 +42,14 @@ export class Timers implements WorkConsumer {
       if (body) firing.push(this.#committer.submit({ tenant, instanceId, body }).catch((error) => lifetime.end(error)));
     }
     await Promise.all(firing);
-    this.#firing -= timers.length;
+    for (const { tenant } of timers) this.#noteFired(tenant);
     this.#onFired(timers);
+  }
+
+  #noteFired(tenant: string): void {
+    const left = (this.#firing.get(tenant) ?? 0) - 1;
+    if (left > 0) this.#firing.set(tenant, left);
+    else this.#firing.delete(tenant);
   }
 
   /** A large signal does not come with its claim. */

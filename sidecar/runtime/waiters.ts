@@ -5,6 +5,7 @@ import type { Draft } from "../engine/draft.js";
 import { type InstanceKey, keyOf, parseKey, statusOf } from "../engine/instance.js";
 import type { Context } from "./context.js";
 import type { Peers } from "./peers.js";
+import { SharedLimit } from "./shared-limit.js";
 
 /** Ends a wait whose caller has gone. An `AbortController` for each call would cost more than the call. */
 export class Cancellation {
@@ -33,6 +34,7 @@ export interface WaitResult {
 }
 
 interface Waiter {
+  readonly tenant: string;
   readonly isMet: (instance: Instance) => boolean;
   readonly resolve: (waitResult: WaitResult) => void;
   readonly reject: (error: unknown) => void;
@@ -47,24 +49,21 @@ export class Waiters {
   readonly #byInstance = new Map<string, Set<Waiter>>();
   #toRead = new Set<string>();
   #reading = false;
-  #count = 0;
+  readonly #open: SharedLimit;
 
   constructor(context: Context, peers: Peers) {
     this.#context = context;
     this.#peers = peers;
+    this.#open = new SharedLimit(context.settings.limits.waiters);
     context.lifetime.onEnd(() => {
       for (const waiters of this.#byInstance.values())
         for (const { reject } of waiters) reject(context.lifetime.refusal);
     });
   }
 
-  get count(): number {
-    return this.#count;
-  }
-
-  checkRoom(): void {
+  checkRoom(tenant: string): void {
     const { waiters } = this.#context.settings.limits;
-    if (this.#count < waiters) return;
+    if (this.#open.hasRoomFor(tenant)) return;
     throw new LimitExceededError(
       `${waiters} calls are already waiting on this sidecar, which is the limit (limits.waiters).`,
     );
@@ -77,9 +76,9 @@ export class Waiters {
     if (cancellation.isCancelled) return Promise.resolve({});
     return new Promise((resolve, reject) => {
       const key = keyOf(instance);
-      const waiter = { isMet, resolve, reject };
+      const waiter = { tenant: instance.tenant, isMet, resolve, reject };
       this.#byInstance.set(key, (this.#byInstance.get(key) ?? new Set<Waiter>()).add(waiter));
-      this.#count++;
+      this.#open.add(waiter.tenant);
       cancellation.onCancel = () => this.#settle(key, waiter, {});
     });
   }
@@ -133,7 +132,7 @@ export class Waiters {
     const waiters = this.#byInstance.get(key);
     if (!waiters?.delete(waiter)) return;
     if (waiters.size === 0) this.#byInstance.delete(key);
-    this.#count--;
+    this.#open.remove(waiter.tenant);
     waiter.resolve(waitResult);
   }
 }

@@ -1,5 +1,4 @@
 import { turnStarted } from "../../src/common/history-events.js";
-import type { Semaphore } from "../../src/common/semaphore.js";
 import type { Operation } from "../../src/wire/gen/perdure/v1/history.js";
 import type { Instance } from "../../src/wire/gen/perdure/v1/storage.js";
 import { type EntityInstance, isEntity, keyOf, needsTurn, runnableInInbox } from "../engine/instance.js";
@@ -7,6 +6,7 @@ import { partitionInbox } from "../engine/unread-events.js";
 import type { Work, WorkKey } from "../engine/work.js";
 import type { Context } from "./context.js";
 import type { InstanceCache } from "./instance-cache.js";
+import type { ReadSlots } from "./read-slots.js";
 import type { WorkflowTask } from "./worker-connection.js";
 
 /** Callers wait for the whole batch, and a lost worker costs all of it. */
@@ -20,9 +20,9 @@ export function awaitsTurn(instance: Instance | undefined, { executionId }: Work
 export class WorkflowTaskBuilder {
   readonly #context: Context;
   readonly #cache: InstanceCache;
-  readonly #reads: Semaphore;
+  readonly #reads: ReadSlots;
 
-  constructor(context: Context, cache: InstanceCache, reads: Semaphore) {
+  constructor(context: Context, cache: InstanceCache, reads: ReadSlots) {
     this.#context = context;
     this.#cache = cache;
     this.#reads = reads;
@@ -36,7 +36,7 @@ export class WorkflowTaskBuilder {
     const { store, clock } = this.#context;
     const found = this.#cache.get(keyOf(turn));
     const cached = awaitsTurn(found?.instance, turn) ? found : undefined;
-    const instance = cached?.instance ?? (await this.#reads.run(() => store.instances.loadOne(turn)));
+    const instance = cached?.instance ?? (await this.#reads.run(() => store.instances.loadOne(turn), turn.tenant));
     if (!awaitsTurn(instance, turn)) return "notNeeded";
 
     if (isEntity(instance) && instance.entity.holderCalls.length > 0)
@@ -44,7 +44,7 @@ export class WorkflowTaskBuilder {
 
     let inbox = cached?.inbox ?? [];
     if (inbox.length === 0 && instance.inboxHead < instance.inboxTail) {
-      inbox = await this.#reads.run(() => store.events.inbox(instance));
+      inbox = await this.#reads.run(() => store.events.inbox(instance), turn.tenant);
       if (inbox.length === 0) {
         this.#cache.forget(keyOf(turn));
         return "stale";

@@ -24,6 +24,18 @@ export class InstanceCounts {
     return Number(count);
   }
 
+  /** In one statement, so that an instance whose status changes is counted once. */
+  async withStatus(tenant: string, statuses: readonly Status[]): Promise<number> {
+    const { count } = await this.#database.db
+      .selectFrom("instances")
+      .select(sql<number>`count(*)`.as("count"))
+      .where("tenant", "=", tenant)
+      .where("status", "in", statuses)
+      .where(sql<boolean>`created_at <> -1`)
+      .executeTakeFirstOrThrow();
+    return Number(count);
+  }
+
   /** The work that is due, and that no sidecar has taken. */
   async depth(queue: string, now: number): Promise<number> {
     const { count } = await this.#database.db

@@ -7,10 +7,6 @@ export class Semaphore {
     this.#free = permits;
   }
 
-  get waiting(): number {
-    return this.#waiting.size;
-  }
-
   async run<T>(call: () => Promise<T>): Promise<T> {
     if (this.#free > 0) this.#free--;
     else await new Promise<void>((resume) => this.#waiting.add(resume));

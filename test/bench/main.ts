@@ -11,6 +11,7 @@ import { measureCluster, measureDapr, measureFailover } from "./deployments.js";
 import { measureFlood, measureReplay, measureSteady, measureTimers } from "./endurance.js";
 import { measureSleeping } from "./sleeping.js";
 import { DATABASES, type Db } from "./systems.js";
+import { measureTenants } from "./tenants.js";
 
 const onEachDatabase = (name: string, measure: (db: Db) => Promise<unknown>) => async (plan: Plan) => {
   const results = {};
@@ -26,6 +27,7 @@ const PARTS: Record<string, (plan: Plan) => Promise<object>> = {
   timers: onEachDatabase("timers", measureTimers),
   replay: onEachDatabase("replay", measureReplay),
   flood: onEachDatabase("flood", measureFlood),
+  tenants: onEachDatabase("tenants", measureTenants),
   dapr: onEachDatabase("dapr", measureDapr),
   cluster: async () => ({ cluster: await measureCluster() }),
   failover: async () => ({ failover: await measureFailover() }),

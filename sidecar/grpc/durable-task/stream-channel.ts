@@ -108,7 +108,8 @@ export class StreamChannel implements WorkerChannel {
     if (workflowTask.events.some(({ kind }) => kind?.$case === "cancelRequested"))
       return this.#cancel(dispatched, workflowTask);
     const history =
-      workflowTask.opening ?? (await reads.run(() => context.store.events.wholeHistory(workflowTask.instance)));
+      workflowTask.opening ??
+      (await reads.run(() => context.store.events.wholeHistory(workflowTask.instance), workflowTask.instance.tenant));
     if (!history) return this.#giveUpOn(dispatched);
     dispatched.notes = notesIn(history);
     this.#write(
