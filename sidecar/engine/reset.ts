@@ -60,8 +60,8 @@ export function reset(draft: Draft, command: Reset, context: DecisionContext): b
       { reopened: { time: context.now, kind }, executionId: instance.executionId },
       context.now,
     );
-  // A turn is also what takes a permit, and what subscribes a fork to the events that its source had.
-  if (waitsForTurn || command.wakes) wake(draft, context);
+  // A turn is also what takes a permit, subscribes a fork to its source's events, and says which wait a timeout is for.
+  if (waitsForTurn || command.wakes || restarted.some(isTimeout)) wake(draft, context);
   for (const kind of inbox) draft.enqueue(instance, kind, context.now);
   if (!waitsForTurn) reopen(draft, instance, restarted, context);
   return true;
@@ -109,6 +109,10 @@ function resumeChild(
   addId(instance.openTasks, taskId);
   addId(instance.running, taskId);
   context.send(child.instanceId, { ...resume, parent: { instanceId, executionId, taskId } });
+}
+
+function isTimeout(action: TaskAction): boolean {
+  return action.$case === "timerCreated" && action.value.span !== undefined;
 }
 
 function renewed(action: TaskAction, now: number): TaskAction {

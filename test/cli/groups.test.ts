@@ -7,7 +7,8 @@ import { commandFor } from "./support.js";
 const DB = { db: "sqlite" } as const;
 
 it("takes a schedule from set to delete, and leaves other triggers alone", async () => {
-  const { address, client } = await startStack(DB);
+  function* report() {}
+  const { address, client } = await startStack(DB, { workflows: [report] });
   const { inProcess } = commandFor(address);
   await client.triggers.put("hook", { workflow: "report", event: "ordered" });
 

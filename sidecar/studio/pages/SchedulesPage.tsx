@@ -75,7 +75,7 @@ function TriggerRow({ trigger }: { trigger: Trigger }): ReactNode {
   return (
     <tr>
       <td title={blockedReason}>
-        {blockedReason ? (
+        {blockedReason && !paused ? (
           <Badge tone="bad">Blocked</Badge>
         ) : (
           <Badge tone={paused ? "warn" : "good"}>{paused ? "Paused" : "Active"}</Badge>
