@@ -2,6 +2,7 @@ import { type EventKind, isOutcome, isPlainEvent } from "../../src/common/histor
 import type { Answer, Event, ExecutionEnded, StartSpec, StreamItem } from "../../src/wire/gen/perdure/v1/history.js";
 import type { InboxEntry, Instance } from "../../src/wire/gen/perdure/v1/storage.js";
 import { hasEnded, type InstanceKey, needsTurn, versionOf } from "./instance.js";
+import { copyInstance } from "./instance-copy.js";
 import { LOOKUP_KINDS, type Lookup, type LookupKind } from "./lookups.js";
 import type { AppliedRequest } from "./requests.js";
 import type { CountedRun } from "./stream.js";
@@ -80,7 +81,7 @@ export class Draft implements InstanceKey {
     this.tenant = tenant;
     this.instanceId = instanceId;
     this.before = before;
-    this.instance = before && copyOf(before);
+    this.instance = before && copyInstance(before);
   }
 
   append(instance: Instance, events: readonly Event[], now: number): void {
@@ -237,14 +238,6 @@ export class Draft implements InstanceKey {
     this.inboxAdded = this.inboxAdded.filter(({ position }) => position >= instance.inboxHead);
     instance.revision = (before?.revision ?? 0) + 1;
   }
-}
-
-/** Copies what the engine changes in place. It replaces all else. */
-function copyOf(instance: Instance): Instance {
-  const { openTasks, running, entity } = instance;
-  const copy = { ...instance, openTasks: [...openTasks], running: [...running] };
-  if (entity) copy.entity = { ...entity, holderCalls: [...entity.holderCalls], lockWaits: [...entity.lockWaits] };
-  return copy;
 }
 
 function isOfActivity({ kind }: Work): boolean {

@@ -12,6 +12,7 @@ import type { Instance } from "../../src/wire/gen/perdure/v1/storage.js";
 import type { DecisionContext } from "./commands.js";
 import { endSections } from "./critical-sections.js";
 import type { Draft } from "./draft.js";
+import { copyInstance } from "./instance-copy.js";
 import { TRIGGER_PREFIX } from "./trigger-keys.js";
 import { emptyInbox } from "./unread-events.js";
 import { closeUserTasks } from "./user-tasks.js";
@@ -105,7 +106,7 @@ export function endExecution(draft: Draft, instance: Instance, ended: ExecutionE
   // What a completed child leaves running, it has left on purpose.
   if (outcome.status === "COMPLETED") instance.running = [];
   notifySchedule(instance.instanceId, instance.annotations, context);
-  draft.endings.push({ instance: { ...instance }, outcome });
+  draft.endings.push({ instance: copyInstance(instance), outcome });
   if (instance.deadline !== undefined) draft.cancelWork("", new Set([DEADLINE_TASK_ID]));
   if (instance.ticket) draft.cancelWork(instance.ticket.id, new Set([TICKET_TASK_ID]));
   instance.deadline = undefined;

@@ -87,7 +87,7 @@ export class Mailbox {
   report(): Listening | undefined {
     const isWhole = this.#unreported === undefined;
     const subscribed = this.#unreported ?? [...(this.#subscribed?.values() ?? [])];
-    const unreadNow = this.#unreadIds.join();
+    const unreadNow = this.#unreadIds.length > 0 ? this.#unreadIds.join() : "";
     const unread = unreadNow === this.#reportedUnread ? undefined : { ranges: [...this.#unreadIds] };
     this.#reportedUnread = unreadNow;
     if (!isWhole && !unread && subscribed.length + this.#consumers.size === 0) return undefined;

@@ -1,0 +1,78 @@
+import type { Instance } from "../../src/wire/gen/perdure/v1/storage.js";
+
+/** The compiler refuses a copy that leaves out a field, even an optional one. */
+type EveryField = { [Field in keyof Required<Instance>]: Instance[Field] };
+
+/**
+ * Copies what the engine changes in place. It replaces all else. Each field is named, since a spread of so many is
+ * several times slower, and every step makes a copy.
+ */
+export function copyInstance(instance: Instance): EveryField {
+  const { entity } = instance;
+  return {
+    tenant: instance.tenant,
+    instanceId: instance.instanceId,
+    name: instance.name,
+    executionId: instance.executionId,
+    execution: instance.execution,
+    revision: instance.revision,
+    phase: instance.phase,
+    suspended: instance.suspended,
+    stall: instance.stall,
+    failure: instance.failure,
+    customStatus: instance.customStatus,
+    createdAt: instance.createdAt,
+    updatedAt: instance.updatedAt,
+    startAt: instance.startAt,
+    clock: instance.clock,
+    historyLength: instance.historyLength,
+    inboxHead: instance.inboxHead,
+    inboxTail: instance.inboxTail,
+    openTasks: [...instance.openTasks],
+    lastTaskId: instance.lastTaskId,
+    parent: instance.parent,
+    ancestorId: instance.ancestorId,
+    hasChildren: instance.hasChildren,
+    startRequestId: instance.startRequestId,
+    home: instance.home,
+    annotations: instance.annotations,
+    parentName: instance.parentName,
+    sections: instance.sections,
+    origins: instance.origins,
+    entity: entity && { ...entity, holderCalls: [...entity.holderCalls], lockWaits: [...entity.lockWaits] },
+    version: instance.version,
+    deadline: instance.deadline,
+    ticket: instance.ticket,
+    streamStart: instance.streamStart,
+    streamEnd: instance.streamEnd,
+    writers: instance.writers,
+    answers: instance.answers,
+    alreadySent: instance.alreadySent,
+    waits: instance.waits,
+    openLinks: instance.openLinks,
+    userTasks: instance.userTasks,
+    isListed: instance.isListed,
+    hasResponded: instance.hasResponded,
+    trigger: instance.trigger,
+    declaration: instance.declaration,
+    sdkRevision: instance.sdkRevision,
+    suspendReason: instance.suspendReason,
+    streamRewinds: instance.streamRewinds,
+    firstExecution: instance.firstExecution,
+    parentExecution: instance.parentExecution,
+    running: [...instance.running],
+    stopWaits: instance.stopWaits,
+    cancel: instance.cancel,
+    unread: instance.unread,
+    inboxEvents: instance.inboxEvents,
+    inboxStarts: instance.inboxStarts,
+    leftOver: instance.leftOver,
+    hasUnreadRows: instance.hasUnreadRows,
+    beganWithStarts: instance.beganWithStarts,
+    joiners: instance.joiners,
+    joins: instance.joins,
+    timeout: instance.timeout,
+    lane: instance.lane,
+    attempt: instance.attempt,
+  };
+}
