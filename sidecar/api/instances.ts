@@ -10,6 +10,7 @@ import { splitTag } from "../../src/common/tag-text.js";
 import type { StartRequest } from "../../src/wire/gen/perdure/v1/sidecar.js";
 import type { Instance } from "../../src/wire/gen/perdure/v1/storage.js";
 import { hasEnded, unknownInstance } from "../engine/instance.js";
+import { outcomeIsGone } from "../engine/starts.js";
 import type { Operations } from "../operations/operations.js";
 import { stateWithoutPayloads } from "../operations/states.js";
 import { millisIn, parseTime, toFilter } from "./conversions.js";
@@ -29,7 +30,9 @@ export const INSTANCE_HANDLERS: Handlers<typeof INSTANCES> = {
     const location = pathOfInstance(begun.instanceId);
     if (millis === undefined) return new Reply(201, instanceView(stateWithoutPayloads(begun)), location);
     const { watching } = caller.operations;
-    const ended = await watching.within(millis, begun, hasEnded, caller.cancellation);
+    const isOver = (now: Instance): boolean => hasEnded(now) || now.firstExecution !== begun.firstExecution;
+    const ended = await watching.within(millis, begun, isOver, caller.cancellation);
+    if (ended && ended.firstExecution !== begun.firstExecution) throw outcomeIsGone(begun.instanceId, ended);
     if (ended) return new Reply(200, instanceView(await watching.details(ended, true)), location);
     const latest = await watching.load(begun.instanceId).catch(() => begun);
     return new Reply(202, instanceView(stateWithoutPayloads(latest)), location);
@@ -134,6 +137,8 @@ async function begin(
   const { instance: begun } = await (raise
     ? operations.raise(raise, request)
     : operations.start(startRequest, request));
+  const isOwn = raise || ifExists === "join" || begun?.startRequestId === request.id;
+  if (begun && !isOwn) throw outcomeIsGone(instanceId, begun);
   if (begun) return begun;
   throw new InvalidStateError(`Instance ${quote(instanceId)} has been purged.`);
 }

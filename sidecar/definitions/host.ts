@@ -97,8 +97,8 @@ function* runDefinition(ctx: WorkflowContext, input: unknown, requested: Definit
 }
 
 /**
- * Either way it is in the history, so a replay needs no store. A continuation must not wait for it: its first turn ends
- * the subscriptions that it does not renew, and an event that was published meanwhile would be lost.
+ * Either way it is in the history, so a replay needs no store. A continuation brings it along, and so stays on its
+ * version.
  */
 function* definitionFor(ctx: WorkflowContext, { continued }: Envelope, requested: DefinitionRequest): Steps<Published> {
   const { version = requested.version, definition } = continued ?? {};

@@ -17,6 +17,7 @@ import type { Instance } from "../../src/wire/gen/perdure/v1/storage.js";
 import type { DecisionContext, Start } from "./commands.js";
 import { beginSection, endSections } from "./critical-sections.js";
 import type { Draft } from "./draft.js";
+import { inPlaceOfDropped } from "./dropped-calls.js";
 import { checkOperation } from "./entities.js";
 import { storedIdOf } from "./entity-keys.js";
 import { checkForm } from "./forms.js";
@@ -34,10 +35,11 @@ const MAX_SHOWN_JOINS = 100;
 export function applyAction(
   draft: Draft,
   instance: Instance,
-  action: TaskAction,
+  asked: TaskAction,
   lane: number | undefined,
   context: DecisionContext,
 ): Event {
+  const action = instance.droppedCalls.length > 0 ? inPlaceOfDropped(instance, asked) : asked;
   const time = instance.clock ?? context.now;
   try {
     checkAction(action, context.limits);

@@ -22,7 +22,7 @@ import type {
   TaskRef,
   TurnNotes,
 } from "../../src/wire/gen/perdure/v1/history.js";
-import type { Instance, Trial } from "../../src/wire/gen/perdure/v1/storage.js";
+import type { DroppedCall, Instance, Trial } from "../../src/wire/gen/perdure/v1/storage.js";
 import type { ExternalCommandBody } from "./external-commands.js";
 import type { InstanceKey } from "./instance.js";
 import type { Limits } from "./limits.js";
@@ -63,6 +63,8 @@ export interface Reset {
   wakes?: boolean;
   /** The workflow's own timeout, which the source has learnt from its worker. */
   timeout: number | undefined;
+  /** Of a rewind: the calls that it drops, and that are not to have their effect twice. */
+  droppedCalls?: DroppedCall[];
   /** Of a rewind: where the inbox ended when it was planned. */
   inboxEnd?: number;
   /** Of a rewind: the children that were started in the turns that it drops. */

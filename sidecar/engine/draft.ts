@@ -17,6 +17,8 @@ export interface Appended {
 
 /** What a decision may need that is not in the instance's row. */
 export interface Fetched {
+  /** A child's request id has started an instance that has since been purged or replaced. */
+  readonly wasApplied?: boolean;
   /** How it ended. */
   readonly outcome?: ExecutionEnded | undefined;
   /** That of the first event of `raiseOrStart` that is left in its inbox. */

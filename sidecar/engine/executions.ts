@@ -1,5 +1,6 @@
 import { timeAfter } from "../../src/common/duration.js";
 import { quote } from "../../src/common/errors.js";
+import { boundText } from "../../src/common/failure.js";
 import { annotate, completed, failed, type Outcome, withFailureFields } from "../../src/common/history-events.js";
 import type {
   Annotations,
@@ -13,6 +14,7 @@ import type { DecisionContext } from "./commands.js";
 import { endSections } from "./critical-sections.js";
 import type { Draft } from "./draft.js";
 import { copyInstance } from "./instance-copy.js";
+import { hasRunningTasks, keepGivenUpTasks } from "./running-tasks.js";
 import { TRIGGER_PREFIX } from "./trigger-keys.js";
 import { emptyInbox } from "./unread-events.js";
 import { closeUserTasks } from "./user-tasks.js";
@@ -38,6 +40,7 @@ export function beginExecution(
   instance.clock = undefined;
   instance.origins = [];
   instance.alreadySent = [];
+  instance.droppedCalls = [];
   instance.version = undefined;
   instance.sdkRevision = undefined;
   instance.running = [];
@@ -70,12 +73,14 @@ export function endExecution(draft: Draft, instance: Instance, ended: ExecutionE
   const outcome = {
     ...ended,
     carried: [],
+    cancelReason: undefined,
     unread: instance.unread.length > 0 ? { ranges: instance.unread } : undefined,
   };
   draft.append(instance, [{ time: context.now, kind: { $case: "executionEnded", value: outcome } }], context.now);
   if (outcome.forced) cancelChildren(instance, context);
   if (outcome.status === "TERMINATED" || outcome.forced) draft.dropWork("all");
   else if (instance.openTasks.length > 0) draft.dropWork("timers");
+  if (outcome.status === "COMPLETED" || outcome.status === "CONTINUED_AS_NEW") keepGivenUpTasks(instance);
   instance.openTasks = [];
   if (instance.sections.length > 0) endSections(instance, undefined, context);
   instance.waits = [];
@@ -90,7 +95,12 @@ export function endExecution(draft: Draft, instance: Instance, ended: ExecutionE
       draft.firstSubscribedExecution = instance.execution - SUBSCRIPTION_EXECUTIONS + 1;
     if (ended.nextVersion) instance.annotations = annotate({ ...instance.annotations, version: ended.nextVersion });
     beginExecution(draft, instance, { input: ended.output, isContinuation: true }, ended.carried, context);
-    if (ended.carriesCancel) draft.enqueue(instance, { $case: "cancelRequested", value: {} }, context.now);
+    if (ended.carriesCancel)
+      draft.enqueue(
+        instance,
+        { $case: "cancelRequested", value: { reason: ended.cancelReason && boundText(ended.cancelReason) } },
+        context.now,
+      );
     return;
   }
 
@@ -103,8 +113,6 @@ export function endExecution(draft: Draft, instance: Instance, ended: ExecutionE
     if (instance.inboxEvents === 0) emptyInbox(instance);
     draft.dropLookups(instance, "subscription");
   }
-  // What a completed child leaves running, it has left on purpose.
-  if (outcome.status === "COMPLETED") instance.running = [];
   notifySchedule(instance.instanceId, instance.annotations, context);
   draft.endings.push({ instance: copyInstance(instance), outcome });
   if (instance.deadline !== undefined) draft.cancelWork("", new Set([DEADLINE_TASK_ID]));
@@ -116,12 +124,13 @@ export function endExecution(draft: Draft, instance: Instance, ended: ExecutionE
 }
 
 function reportEnd(instance: Instance, ended: ExecutionEnded, context: DecisionContext): void {
-  const { parent, joiners, running } = instance;
+  const { parent, joiners } = instance;
   for (const joiner of joiners) reportTo(joiner, outcomeForParent(joiner.taskId, instance, ended), context);
   instance.joiners = [];
   if (!parent) return;
-  const fields = { stillRunning: running.length > 0 || undefined, retryDelay: ended.retryDelay };
-  reportTo(parent, withFailureFields(outcomeForParent(parent.taskId, instance, ended), fields), context);
+  const outcome = withFailureFields(outcomeForParent(parent.taskId, instance, ended), { retryDelay: ended.retryDelay });
+  if (hasRunningTasks(instance)) Object.assign(outcome.value, { stillRunning: true });
+  reportTo(parent, outcome, context);
 }
 
 /** Cancels the children that any of its executions has started. */

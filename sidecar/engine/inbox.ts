@@ -79,14 +79,14 @@ export function report(
     if (runsOn) draft.cancelActivities(executionId, new Set([taskId]));
     else draft.finishWork(executionId, taskId);
   }
-  if (instance?.executionId !== executionId) return false;
-  const wasOpen = removeId(instance.openTasks, taskId);
+  if (!instance) return false;
+  const wasOpen = instance.executionId === executionId && removeId(instance.openTasks, taskId);
   if (wasOpen) {
     const accepted = withinLimits(outcome, context.limits);
     draft.enqueue(instance, accepted, context.now);
     countRun(draft, instance, accepted, workerId);
   }
-  if (!runsOn) noteStopped(draft, instance, taskId, context);
+  if (!runsOn) noteStopped(draft, instance, { executionId, taskId }, context);
   return wasOpen;
 }
 

@@ -74,5 +74,7 @@ export function copyInstance(instance: Instance): EveryField {
     timeout: instance.timeout,
     lane: instance.lane,
     attempt: instance.attempt,
+    stopping: instance.stopping,
+    droppedCalls: instance.droppedCalls,
   };
 }

@@ -139,6 +139,8 @@ export function newInstance({ tenant, instanceId }: InstanceKey, name: string, n
     timeout: undefined,
     lane: undefined,
     attempt: undefined,
+    stopping: [],
+    droppedCalls: [],
   };
 }
 

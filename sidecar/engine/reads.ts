@@ -4,10 +4,12 @@ import { hasEnded } from "./instance.js";
 import { joins } from "./starts.js";
 
 /** What a decision needs from the store, beside its instance's row. Few need anything. */
-export type Read = { of: "outcome" } | { of: "start"; from: number };
+export type Read = { of: "outcome" } | { of: "request"; id: string } | { of: "start"; from: number };
 
 /** The batch asks this before each decision, and puts what it reads in `draft.fetched`. */
 export function readFor({ instance }: Draft, body: CommandBody): Read | undefined {
+  if (body.type === "start" && body.requestId !== undefined && body.requestId !== instance?.startRequestId)
+    return { of: "request", id: body.requestId };
   if (!instance) return undefined;
   if (body.type === "start")
     return body.parent && hasEnded(instance) && joins(instance, body) ? { of: "outcome" } : undefined;

@@ -1,3 +1,5 @@
+import { isEncoded } from "../../src/authoring/payload-codec.js";
+import { describeAction } from "../../src/common/describe-action.js";
 import { InvalidStateError, NotFoundError } from "../../src/common/errors.js";
 import {
   type EventKind,
@@ -10,6 +12,8 @@ import {
 } from "../../src/common/history-events.js";
 import type { ChildStarted, Event } from "../../src/wire/gen/perdure/v1/history.js";
 import { addressOf } from "./actions.js";
+import type { CallAction } from "./dropped-calls.js";
+import { isCall } from "./dropped-calls.js";
 
 // A rewind or a fork starts a new execution from a copy of the first part of a history. This file chooses where that
 // copy ends: the reset point. It is always between two turns, so that any worker can replay what is kept.
@@ -28,6 +32,8 @@ export interface ResetPoint {
   readonly alreadySent: string[];
   /** The children that were started after the reset point. */
   readonly abandoned: ChildStarted[];
+  /** The calls after the reset point that may have had their effect. */
+  readonly effectiveCalls: CallAction[];
 }
 
 const REFUSAL = {
@@ -66,7 +72,31 @@ export function resetPointBeforeFailure(history: readonly Event[], unread: reado
   }
   const abandoned = dropped.flatMap((kind) => (kind.$case === "childStarted" ? kind.value : []));
   const alreadySent = done.flatMap((action) => addressOf(action) ?? []);
-  return { kept: kept.slice(1), inbox, open: [...open.values()], alreadySent, abandoned };
+  const effectiveCalls = effectiveCallsAmong(done, dropped, openTasksAfter(kept));
+  return { kept: kept.slice(1), inbox, open: [...open.values()], alreadySent, abandoned, effectiveCalls };
+}
+
+/** The children that completed, and the activities that did not fail. A further attempt of a kept call has its key anyway. */
+function effectiveCallsAmong(
+  done: readonly TaskAction[],
+  dropped: readonly EventKind[],
+  open: Map<number, TaskAction>,
+): CallAction[] {
+  const completed = new Set(dropped.flatMap((kind) => (kind.$case === "taskCompleted" ? kind.value.taskId : [])));
+  const openCalls = [...open.values()].filter(isCall);
+  const calls = done
+    .filter(isCall)
+    .filter(({ $case, value }) => $case === "activityScheduled" || completed.has(value.taskId))
+    .filter(({ value }) => !open.has(value.retry?.firstTaskId ?? -1));
+  // With a codec a call cannot be known again. That does no harm if it only answered the failure, as a clean-up does.
+  const repeated = calls.find(
+    ({ value }) => isEncoded(value.input) && (openCalls.length > 1 || openCalls[0]?.value.name === value.name),
+  );
+  if (!repeated) return calls;
+  throw new InvalidStateError(
+    `it went on with step ${repeated.value.taskId} (${describeAction(repeated)}) after the failure. With a codec, that ` +
+      "call would be made again under another idempotency key. Fork it if that is safe, or start a workflow for just the work that failed",
+  );
 }
 
 /** Keeps the turn that began this task, and nothing that came of it. */
@@ -81,7 +111,7 @@ export function resetPointAtTask(history: readonly Event[], taskId: number): Res
   }
   const open = withTimeoutSpans(openTasksAfter(kept), history);
   const inbox = failRefused(kept, open);
-  return { kept: kept.slice(1), inbox, open: [...open.values()], alreadySent: [], abandoned: [] };
+  return { kept: kept.slice(1), inbox, open: [...open.values()], alreadySent: [], abandoned: [], effectiveCalls: [] };
 }
 
 /**

@@ -37,6 +37,7 @@ export function reset(draft: Draft, command: Reset, context: DecisionContext): b
   instance.timeout = command.timeout;
   beginExecution(draft, instance, started, [], context);
   instance.alreadySent = alreadySent;
+  instance.droppedCalls = command.droppedCalls ?? [];
   setDeadline(draft, instance, started.annotations?.timeout ?? command.timeout, context.now);
   copyHistory(draft, instance, kept, context);
   if (command.rewinds === undefined) {
@@ -147,6 +148,7 @@ function rewound(draft: Draft, command: Reset, context: DecisionContext): Instan
   if (!instance || instance.executionId !== rewinds || instance.phase !== "FAILED" || instance.inboxTail !== inboxEnd)
     throw new StalePlanError(instanceId);
   releaseParent(instance, context);
+  instance.stopping = [];
   instance.phase = "RUNNING";
   instance.failure = undefined;
   instance.parent = parent ?? instance.parent;

@@ -10,6 +10,9 @@ import { hasEnded } from "./instance.js";
 // two differ after a cancel or a timeout. An activity has stopped when its row of work goes, and a child when it has
 // ended and its own tasks have stopped. A saga waits for that before it compensates.
 
+/** An endless workflow whose steps never return must not fill its row. */
+const MAX_STOPPING_EXECUTIONS = 100;
+
 export function awaitStop(draft: Draft, instance: Instance, wait: StopAwaited, context: DecisionContext): void {
   const ranges: number[] = [];
   for (const taskId of idsIn(instance.running)) if (hasId(wait.tasks?.ranges ?? [], taskId)) addId(ranges, taskId);
@@ -20,21 +23,54 @@ export function awaitStop(draft: Draft, instance: Instance, wait: StopAwaited, c
 
 export function stopped(draft: Draft, { executionId, taskId }: Stopped, context: DecisionContext): boolean {
   draft.finishWork(executionId, taskId);
-  return draft.instance?.executionId === executionId && noteStopped(draft, draft.instance, taskId, context);
+  return draft.instance !== undefined && noteStopped(draft, draft.instance, { executionId, taskId }, context);
+}
+
+export function hasRunningTasks({ running, stopping }: Instance): boolean {
+  return running.length + stopping.length > 0;
+}
+
+/**
+ * For an execution that completes or continues as new. What is still open, it has left running on purpose. The rest it
+ * has given up on, and a parent's saga may have to wait for that.
+ */
+export function keepGivenUpTasks(instance: Instance): void {
+  const { executionId, running, openTasks, parent } = instance;
+  const ranges: number[] = [];
+  for (const taskId of parent ? idsIn(running) : []) if (!hasId(openTasks, taskId)) addId(ranges, taskId);
+  if (ranges.length > 0)
+    instance.stopping = [...instance.stopping, { executionId, tasks: { ranges } }].slice(-MAX_STOPPING_EXECUTIONS);
+  instance.running = [];
 }
 
 /** Returns whether the task was running. */
-export function noteStopped(draft: Draft, instance: Instance, taskId: number, context: DecisionContext): boolean {
-  if (!removeId(instance.running, taskId)) return false;
+export function noteStopped(
+  draft: Draft,
+  instance: Instance,
+  task: Omit<TaskRef, "instanceId">,
+  context: DecisionContext,
+): boolean {
+  const { executionId, taskId } = task;
+  const wasRunning = executionId === instance.executionId && removeId(instance.running, taskId);
+  if (!wasRunning && !removeStopping(instance, task)) return false;
   draft.changed = true;
-  if (instance.stopWaits.length > 0) advanceStopWaits(draft, instance, taskId, context);
-  if (instance.parent && hasEnded(instance) && instance.running.length === 0) reportStopped(instance.parent, context);
+  if (wasRunning && instance.stopWaits.length > 0) advanceStopWaits(draft, instance, taskId, context);
+  if (instance.parent && hasEnded(instance) && !hasRunningTasks(instance)) reportStopped(instance.parent, context);
+  return true;
+}
+
+function removeStopping(instance: Instance, { executionId, taskId }: Omit<TaskRef, "instanceId">): boolean {
+  const found = instance.stopping.find((earlier) => earlier.executionId === executionId);
+  const ranges = [...(found?.tasks?.ranges ?? [])];
+  if (!removeId(ranges, taskId)) return false;
+  const others = instance.stopping.filter((earlier) => earlier !== found);
+  instance.stopping = ranges.length > 0 ? [...others, { executionId, tasks: { ranges } }] : others;
   return true;
 }
 
 /** For an instance that has ended and is being purged, rewound or replaced: its parent would never hear more of it. */
-export function releaseParent({ parent, running }: Instance, context: DecisionContext): void {
-  if (parent && running.length > 0) reportStopped(parent, context);
+export function releaseParent(instance: Instance, context: DecisionContext): void {
+  if (instance.parent && hasRunningTasks(instance)) reportStopped(instance.parent, context);
 }
 
 export function reportStopped({ instanceId, executionId, taskId }: TaskRef, context: DecisionContext): void {

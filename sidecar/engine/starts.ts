@@ -2,7 +2,13 @@ import type { IfExists } from "../../src/authoring/options.js";
 import { IF_EXISTS } from "../../src/authoring/options.js";
 import { checkChoice } from "../../src/common/checks.js";
 import type { PerdureError } from "../../src/common/errors.js";
-import { AlreadyExistsError, LimitExceededError, quote } from "../../src/common/errors.js";
+import {
+  AlreadyExistsError,
+  InvalidStateError,
+  LimitExceededError,
+  NotFoundError,
+  quote,
+} from "../../src/common/errors.js";
 import { toFinalFailure } from "../../src/common/failure.js";
 import { failed } from "../../src/common/history-events.js";
 import { STATUSES } from "../../src/common/statuses.js";
@@ -39,6 +45,10 @@ export function start(draft: Draft, command: Start, requestId: string | undefine
   const { instance: previous } = draft;
   if (requestId !== undefined && previous?.startRequestId === requestId) return false;
   checkStart(draft.instanceId, command, context.limits);
+  if (command.requestId !== undefined && command.requestId !== previous?.startRequestId && draft.fetched?.wasApplied) {
+    refuse(command, outcomeIsGone(draft.instanceId, previous), false, context);
+    return false;
+  }
   if (previous && !resolveIdConflict(draft, previous, command, context)) return false;
   beginInstance(draft, command, context).startRequestId = requestId ?? command.requestId;
   return true;
@@ -62,6 +72,14 @@ export function restart(
 ): void {
   const instance = beginInstance(draft, { ...spec, input: spec.input }, context, carried);
   instance.beganWithStarts = carried.length + instance.inboxStarts;
+}
+
+/** For a start that is repeated after its instance has made way for `current`, or for none. */
+export function outcomeIsGone(instanceId: string, current: Instance | undefined): PerdureError {
+  if (!current) return new NotFoundError(`Instance ${quote(instanceId)} has been purged.`);
+  return new InvalidStateError(
+    `Instance ${quote(instanceId)} has ended and its id is in use again. Its outcome is in its history.`,
+  );
 }
 
 /** Whether this start waits for the instance that has its id, in place of a new one. */

@@ -8,6 +8,7 @@ import type { StreamItem } from "../../src/wire/gen/perdure/v1/history.js";
 import type { Instance } from "../../src/wire/gen/perdure/v1/storage.js";
 import type { CommitTurn, Emit } from "./commands.js";
 import type { Draft } from "./draft.js";
+import { inheritedKeyOf } from "./dropped-calls.js";
 import { hasEnded, needsTurn, originOf } from "./instance.js";
 
 /** The run of an activity whose result was stored. */
@@ -31,7 +32,10 @@ export function sourceOf(instance: Instance, { taskId, writerId, attempt }: Emit
   const isAhead = taskId > (instance.lastTaskId ?? -1);
   return {
     taskId,
-    callId: attempt && idempotencyKeyOf(originOf(instance, attempt.firstTaskId), taskId, attempt),
+    callId:
+      attempt &&
+      (inheritedKeyOf(instance, attempt.firstTaskId) ??
+        idempotencyKeyOf(originOf(instance, attempt.firstTaskId), taskId, attempt)),
     attempt: attempt?.attempt,
     runId: writerId,
     execution: instance.execution,

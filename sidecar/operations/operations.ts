@@ -2,7 +2,7 @@
 
 import type { BulkResult, Published } from "../../src/client/reports.js";
 import { checkDate } from "../../src/common/checks.js";
-import { InvalidArgumentError, InvalidStateError, NotFoundError, quote } from "../../src/common/errors.js";
+import { InvalidArgumentError, NotFoundError, quote } from "../../src/common/errors.js";
 import type { ExecutionEnded } from "../../src/wire/gen/perdure/v1/history.js";
 import type {
   GetRequest,
@@ -24,7 +24,7 @@ import type { Instance } from "../../src/wire/gen/perdure/v1/storage.js";
 import type { Principal } from "../auth/principal.js";
 import type { CommandBody, Raise, RequestIdentity, ReusePolicy, Start } from "../engine/commands.js";
 import { hasEnded, isFinal, keyOf, unknownInstance } from "../engine/instance.js";
-import { reusePolicyOf } from "../engine/starts.js";
+import { outcomeIsGone, reusePolicyOf } from "../engine/starts.js";
 import type { Committed } from "../runtime/committer.js";
 import type { Supervisor } from "../runtime/supervisor.js";
 import type { Cancellation } from "../runtime/waiters.js";
@@ -110,11 +110,8 @@ export class Operations {
       started && isOwn && !isOver(started)
         ? await epoch.waiters.wait(started, isOver, cancellation)
         : { instance: started };
-    if (instance && (!isOwn || instance.firstExecution !== started?.firstExecution)) {
-      throw new InvalidStateError(
-        `Instance ${quote(start.instanceId)} has ended and its id is in use again. Its outcome is in its history.`,
-      );
-    }
+    if (instance && (!isOwn || instance.firstExecution !== started?.firstExecution))
+      throw outcomeIsGone(start.instanceId, instance);
     return (
       outcome ??
       (instance &&

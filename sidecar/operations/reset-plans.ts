@@ -6,12 +6,13 @@ import {
   quote,
 } from "../../src/common/errors.js";
 import type { TaskAction } from "../../src/common/history-events.js";
-import { completed, turnStarted } from "../../src/common/history-events.js";
+import { completed, isTaskAction, turnStarted } from "../../src/common/history-events.js";
 import { defaultChildId } from "../../src/common/ids.js";
-import type { Event, ExecutionStarted, Reseeds } from "../../src/wire/gen/perdure/v1/history.js";
+import type { ChildStarted, Event, ExecutionStarted, Reseeds } from "../../src/wire/gen/perdure/v1/history.js";
 import type { ForkRequest } from "../../src/wire/gen/perdure/v1/sidecar.js";
 import type { InboxEntry, Instance, Trial } from "../../src/wire/gen/perdure/v1/storage.js";
 import type { Reset } from "../engine/commands.js";
+import { droppedCallsOf } from "../engine/dropped-calls.js";
 import { hasEnded, statusOf } from "../engine/instance.js";
 import { StalePlanError } from "../engine/reset.js";
 import type { ResetPoint } from "../engine/reset-points.js";
@@ -72,7 +73,8 @@ export async function planFork(store: Store, source: Instance, fork: ForkRequest
       value.instanceId = (action === chosen && fork.childId) || defaultChildId(newId, value.taskId);
       value.requestId = undefined;
     }
-    if ($case === "activityScheduled" && value.annotations) value.annotations.taskExecutionId = undefined;
+    if ($case === "activityScheduled" && value.annotations)
+      Object.assign(value.annotations, { taskExecutionId: undefined, idempotencyKey: undefined });
   }
   // A worker of the first revision would not know of the new seed.
   if (source.sdkRevision)
@@ -113,6 +115,8 @@ async function rewindOf(instance: Instance, planning: Planning): Promise<Reset> 
     const childId = action.$case === "childStarted" && !seen.has(action.value.instanceId) && action.value.instanceId;
     const child = childId ? await store.instances.loadOne({ tenant, instanceId: childId }) : undefined;
     if (childId) seen.add(childId);
+    if (child && action.$case === "childStarted")
+      checkChildHelps(instance, action.value, child, ending?.forced === true);
     // A child that was purged, or whose id has gone to another, is started again. So is one that was stopped.
     if (child?.parent?.executionId !== executionId || child.phase === "TERMINATED" || child.phase === "CANCELLED") {
       reopened.push({ action });
@@ -138,6 +142,9 @@ async function rewindOf(instance: Instance, planning: Planning): Promise<Reset> 
     kept,
     inbox,
     alreadySent,
+    droppedCalls: explained("rewind", instanceId, () =>
+      droppedCallsOf(instance, point.effectiveCalls, lastTaskIdIn(kept)),
+    ),
     reopened,
     timeout,
     inboxEnd,
@@ -158,19 +165,47 @@ async function findResetPoint(
   const [first, last] = [history?.[0]?.kind, history?.at(-1)?.kind];
   if (!history || first?.$case !== "executionStarted") throw new StalePlanError(instanceId);
   const source = { instanceId, execution, seed: first.value.source?.seed ?? executionId, reason };
+  const point = explained(verb, instanceId, () => choose(history));
+  const started: ExecutionStarted = {
+    ...first.value,
+    source,
+    reseeds: reseedsUpTo(point.kept.length + 1, first.value),
+  };
+  const ending = last?.$case === "executionEnded" ? last.value : undefined;
+  return { ...point, started, ending, forkFrom: stepToForkFrom(history) };
+}
+
+/** Makes a whole sentence of the reason for which `plan` refuses. */
+function explained<T>(verb: "rewind" | "fork", instanceId: string, plan: () => T): T {
   try {
-    const point = choose(history);
-    const started: ExecutionStarted = {
-      ...first.value,
-      source,
-      reseeds: reseedsUpTo(point.kept.length + 1, first.value),
-    };
-    const ending = last?.$case === "executionEnded" ? last.value : undefined;
-    return { ...point, started, ending, forkFrom: stepToForkFrom(history) };
+    return plan();
   } catch (error) {
     if (!(error instanceof PerdureError)) throw error;
     throw errorFromCode(error.code, `Cannot ${verb} instance ${quote(instanceId)}: ${error.message}.`);
   }
+}
+
+function lastTaskIdIn(events: readonly Event[]): number {
+  return events.reduce((last, { kind }) => (isTaskAction(kind) ? kind.value.taskId : last), 0);
+}
+
+/** Refuses a rewind that would only meet this child's failure or cancellation again. */
+function checkChildHelps(parent: Instance, action: ChildStarted, child: Instance, wasStopped: boolean): void {
+  const refuse = (reason: string): never => {
+    throw new InvalidStateError(`Cannot rewind instance ${quote(parent.instanceId)}: ${reason}.`);
+  };
+  const id = quote(child.instanceId);
+  if (child.parent?.executionId === parent.executionId) {
+    if (!hasEnded(child) && (wasStopped || child.cancel))
+      refuse(`its child ${id} has been cancelled and is cleaning up. Try again once that has ended`);
+  } else if (hasEnded(child) && child.phase !== "COMPLETED" && runsOnce(action, child)) {
+    const remedy = child.phase === "FAILED" ? "Rewind that instance first" : `Fork from step ${action.taskId} instead`;
+    refuse(`it has joined instance ${id}, which is ${child.phase.toLowerCase()}. ${remedy}`);
+  }
+}
+
+function runsOnce({ ifExists, requestId }: ChildStarted, { startRequestId }: Instance): boolean {
+  return ifExists === "join" || (requestId !== undefined && requestId === startRequestId);
 }
 
 /** A fork that goes back before its own fork point must not draw the values of its source again. */

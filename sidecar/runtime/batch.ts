@@ -5,7 +5,7 @@ import type { Command, CommandBody, DecisionContext } from "../engine/commands.j
 import { decide } from "../engine/decide.js";
 import type { Fetched } from "../engine/draft.js";
 import { Draft } from "../engine/draft.js";
-import { type InstanceKey, keyOf } from "../engine/instance.js";
+import { hasEnded, type InstanceKey, keyOf } from "../engine/instance.js";
 import { type Read, readFor } from "../engine/reads.js";
 import { type InstanceStore, type RequestKey, requestKeyOf, storedRequestOf } from "../store/instance-store.js";
 import type { Context } from "./context.js";
@@ -138,8 +138,16 @@ export class Batch {
     return this.#store.childrenOf(parents, parents.every(({ body }) => body.type === "cancel") ? "live" : "all");
   }
 
-  async #fetch({ before, instance, endings, inboxAdded }: Draft, read: Read): Promise<Fetched> {
+  async #fetch(draft: Draft, read: Read): Promise<Fetched> {
+    const { tenant, instanceId, before, instance, endings, inboxAdded } = draft;
     const { events } = this.#store;
+    if (read.of === "request") {
+      const request = { tenant, instanceId, requestId: read.id };
+      const wasApplied =
+        this.#appliedRequests.has(requestKeyOf(request)) || (await this.#store.appliedAmong([request])).length > 0;
+      // It may also have asked to join.
+      return { wasApplied, ...(instance && hasEnded(instance) && (await this.#fetch(draft, { of: "outcome" }))) };
+    }
     if (read.of === "outcome")
       return { outcome: endings.at(-1)?.outcome ?? (instance && (await events.outcome(instance))) };
     const startIn = ({ event }: InboxEntry) => (isPlainEvent(event?.kind) ? event.kind.value.orStart : undefined);

@@ -26,7 +26,7 @@ export function isPlainEvent(kind: EventKind | undefined): kind is Extract<Event
 }
 
 export function isStillRunning({ $case, value }: Outcome): boolean {
-  return $case === "taskFailed" && value.stillRunning === true;
+  return $case !== "timerFired" && value.stillRunning === true;
 }
 
 /** Adds to a failure. Any other outcome is given as it is. */

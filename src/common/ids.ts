@@ -11,6 +11,10 @@ export function defaultChildId(executionId: string, taskId: number): string {
   return `${executionId}:${taskId.toString(16).padStart(4, "0")}`;
 }
 
+export function isDefaultChildId(instanceId: string): boolean {
+  return /^[\da-f]{32}:[\da-f]{4,}$/.test(instanceId);
+}
+
 /** The same for every attempt of one call. */
 export function idempotencyKeyOf(
   executionId: string,

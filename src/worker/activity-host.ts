@@ -54,7 +54,13 @@ export class ActivityHost {
     const { limits } = this.#settings.activities.latest(activity.name).options;
     let refusal: Outcome | undefined;
     try {
-      const admit = limits && !activity.admitted && admissionFor(limits, await attempt.readInput());
+      const admit =
+        limits &&
+        !activity.admitted &&
+        (await admissionFor(limits, () => attempt.readInput(), this.#settings.isolation, {
+          name: activity.name,
+          id: task.instanceId,
+        }));
       if (admit) return void (await session.ask({ $case: "handBack", value: { task, admit } }));
     } catch (error) {
       refusal = attempt.refuse(error);
@@ -111,7 +117,8 @@ export class ActivityHost {
 
   #attemptAt(session: WorkerSession, task: TaskRef, request: Activity | ActivityScheduled): Attempt {
     const { instanceId, executionId, taskId } = task;
-    const idempotencyKey = idempotencyKeyOf(request.origin ?? executionId, taskId, request.retry);
+    const idempotencyKey =
+      request.annotations?.idempotencyKey ?? idempotencyKeyOf(request.origin ?? executionId, taskId, request.retry);
     const attempt = { attempt: request.retry?.attempt ?? 1, firstTaskId: request.retry?.firstTaskId ?? taskId };
     const channel: AttemptChannel = {
       maxPayloadBytes: session.limits.maxPayloadBytes,

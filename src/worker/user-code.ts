@@ -5,7 +5,7 @@ import { quote } from "../common/errors.js";
  * @internal
  */
 export interface UserCode {
-  readonly kind: "turn" | "replay" | "query" | "activity" | "operation";
+  readonly kind: "turn" | "replay" | "query" | "activity" | "operation" | "key";
   /** Of the workflow, activity or entity. */
   readonly name: string;
   /** Of the instance or entity. */
@@ -24,6 +24,8 @@ export function describeCode({ kind, name, id, member = "" }: UserCode): string 
       return `Activity ${named}`;
     case "operation":
       return `The operation ${quote(member)} of entity ${quote(id)}`;
+    case "key":
+      return `The key function in the limits of ${named}`;
     case "query":
       return `The query ${quote(member)} of workflow ${named}`;
     default:

@@ -183,7 +183,7 @@ export class WorkflowHost {
     const { encoder } = this.#settings;
     const handBack = (admit?: Admit): Promise<unknown> =>
       session.ask({ $case: "handBack", value: { task: { instanceId, executionId, taskId: TURN_TASK_ID }, admit } });
-    const admit = turn.admitted ? undefined : this.#admissionFor(turn, execution);
+    const admit = turn.admitted ? undefined : await this.#admissionFor(turn, execution);
     if (admit) return handBack(admit);
 
     const { options } = execution.workflow;
@@ -211,7 +211,7 @@ export class WorkflowHost {
   }
 
   /** The limits of the newest version hold for all. */
-  #admissionFor({ name }: Turn, execution: Execution): Admit | undefined {
+  #admissionFor({ name, instanceId: id }: Turn, execution: Execution): Promise<Admit> | Admit | undefined {
     const { limits } = this.#settings.workflows.latest(name).options;
     if (!limits?.perKey) return limits && {};
     let input: unknown;
@@ -221,7 +221,7 @@ export class WorkflowHost {
       // The turn meets the same fault, and fails the workflow with it.
       return undefined;
     }
-    return admissionFor(limits, input);
+    return admissionFor(limits, () => input, this.#settings.isolation, { name, id });
   }
 
   /** Resolves to whether the sidecar answered. */

@@ -109,6 +109,9 @@ export class ActionTracker {
     const asked = this.#unrecorded[this.#confirmed++];
     checkSameStep(recorded, asked);
     if (this.isStrict && asked && !wasRefused) checkSameData(recorded, asked);
+    // After a rewind or a fork, the code makes up another id than the child has, and a cancel must reach the child.
+    if (recorded.$case === "childStarted" && asked?.$case === "childStarted")
+      asked.value.instanceId = recorded.value.instanceId;
   }
 
   /** Checks that the turn before recorded all that the code asked for in it. */

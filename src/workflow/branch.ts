@@ -31,6 +31,14 @@ export class Branch extends Task<unknown> {
   isSpared: boolean;
   /** Known only once the workflow is to continue as new: its code runs, or waits, in a `finally` block. */
   isInFinally = false;
+  /** A `finally` block was waiting for it, or for a branch around it, when the workflow was to continue as new. */
+  isAwaitedByFinally = false;
+  /** It waits at a `yield*`, so it can be sent a `PROBE`. */
+  canBeProbed = false;
+  /** It is to be sent one before anything else happens to it. */
+  isProbeDue = false;
+  /** A cancellation that waits for what the probe finds. */
+  #deferredAbort: CancelledError | undefined;
   /** Continue-as-new is ending it. `"due"` means that its code has yet to be made to return. */
   #unwinding: "due" | "begun" | undefined;
   readonly #branches = new Set<Branch>();
@@ -66,6 +74,7 @@ export class Branch extends Task<unknown> {
 
   get canResume(): boolean {
     if (this.#result) return false;
+    if (this.isProbeDue) return true;
     if (this.#isInterrupted) return !this.#cleaningUp?.size;
     return this.blockedOn === undefined || this.blockedOn.settlement !== undefined;
   }
@@ -94,6 +103,12 @@ export class Branch extends Task<unknown> {
     return true;
   }
 
+  /** The probe has set `isInFinally`. */
+  endProbe(): void {
+    this.isProbeDue = false;
+    if (this.#deferredAbort) this.abort(this.#deferredAbort);
+  }
+
   /** Has its code return at its yield, once its branches have ended. Its `finally` blocks run, and its tasks go on. */
   unwind(): void {
     this.#unwinding = "due";
@@ -116,6 +131,7 @@ export class Branch extends Task<unknown> {
 
   block(task: Task<unknown>): void {
     this.blockedOn = task;
+    this.canBeProbed = this.scope.delegated === task;
     task.yielded();
     // It was cancelled while it ran, and may have started more since.
     if (this.#cancellation) this.#abortOwn(this.#cancellation);
@@ -130,6 +146,8 @@ export class Branch extends Task<unknown> {
 
   override abort(error: CancelledError): void {
     if (this.isShielded || this.#result || (this.isUpdate && this.scope.sparesUpdates)) return;
+    if (this.isProbeDue) this.#deferredAbort = error;
+    if (this.isProbeDue || this.isInFinally || this.isAwaitedByFinally) return;
     this.isShielded = true;
     this.isSpared = true;
     this.#cancellation = error;

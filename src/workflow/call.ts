@@ -75,6 +75,7 @@ export class Call<T = unknown> extends OutsideTask<T> {
     const run = this.#run;
     const action = this.#action;
     if ($case !== "taskFailed") {
+      if ($case === "taskCompleted" && value.stillRunning) this.#saga?.add(action, "cancelled");
       const result = $case === "taskCompleted" ? value.result : undefined;
       return this.#end(readPayload(() => `The result of ${describeAction(action)}`, result, this.schema));
     }

@@ -20,6 +20,7 @@ export interface ContinuationRule {
   dropsUnbegun(branch: Branch): boolean;
   /** Returns true if the branch is not to wait for what it has yielded. */
   interruptsYield(branch: Branch, yielded: unknown): boolean;
+  afterProbe(branch: Branch): void;
   afterBranch(): void;
   /** No branch can go on. Returns true if that has changed. */
   whenIdle(): boolean;
@@ -63,6 +64,7 @@ function endAtOnce(
       end();
       return true;
     },
+    afterProbe() {},
     afterBranch() {
       if (!scheduler.ending && !scheduler.isReady()) end();
     },
@@ -81,7 +83,8 @@ function unwind(run: RunState, input: () => string | undefined, saveEvents: bool
   const mayTakeSteps = (branch: Branch): boolean => branch.isSpared || branch.isInFinally;
 
   // Code that was cancelled may be the very one that continues, and its loop must end like any other.
-  for (const branch of scheduler.current?.lineage ?? []) if (!branch.update) branch.isSpared = false;
+  const callers = scheduler.current?.lineage ?? [];
+  for (const branch of callers) if (!branch.update) branch.isSpared = false;
 
   scope.sparesUpdates = true;
   scope.onUse = () => {
@@ -91,9 +94,15 @@ function unwind(run: RunState, input: () => string | undefined, saveEvents: bool
   // Without a current branch, it is a call that is being tried again.
   tracker.mayStart = () => !scheduler.current || mayTakeSteps(scheduler.current);
 
+  // Other branches may be waiting in a `finally` block already.
+  for (const branch of scheduler.live)
+    if (branch.blockedOn && branch.canBeProbed && !branch.isSpared) scheduler.probe(branch);
+
   /** One that waits for its own branch follows when that has ended. */
+  const isDue = (branch: Branch): boolean =>
+    !mayTakeSteps(branch) && !branch.waitsForOwnBranch && !branch.lineage.some(({ isProbeDue }) => isProbeDue);
   const unwindAll = (): boolean => {
-    const due = scheduler.live.filter((branch) => !mayTakeSteps(branch) && !branch.waitsForOwnBranch);
+    const due = scheduler.live.filter(isDue);
     for (const branch of due.reverse()) branch.unwind();
     return due.length > 0;
   };
@@ -116,6 +125,15 @@ function unwind(run: RunState, input: () => string | undefined, saveEvents: bool
       if (mayTakeSteps(branch)) return false;
       if (yielded instanceof Task) yielded.disarm();
       return unwindAll();
+    },
+    afterProbe(branch) {
+      if (isDue(branch)) return branch.unwind();
+      if (!branch.isInFinally || !branch.waitsForOwnBranch) return;
+      for (const inner of scheduler.live) {
+        if (!inner.lineage.includes(branch.blockedOn as Branch) || callers.includes(inner)) continue;
+        inner.isSpared = true;
+        inner.isAwaitedByFinally = true;
+      }
     },
     afterBranch() {},
     whenIdle() {

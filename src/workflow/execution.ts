@@ -69,6 +69,7 @@ export class Execution {
   #workflow: RegisteredWorkflow | undefined;
   #earlierStatus: string | undefined;
   #cancellation: "delivered" | "too late" | undefined;
+  #cancelReason: string | undefined;
 
   constructor(
     instanceId: string,
@@ -179,7 +180,8 @@ export class Execution {
     if (ending.status !== "CONTINUED_AS_NEW" || !continuation) return;
     const { carried, unread } = mailbox.split(continuation.carries);
     Object.assign(ending, { carried: [...carried, ...updates], unread });
-    if (this.#cancellation === "too late") ending.carriesCancel = true;
+    if (this.#cancellation === "too late")
+      Object.assign(ending, { carriesCancel: true, cancelReason: this.#cancelReason });
   }
 
   #notes(isFirst: boolean): TurnNotes | undefined {
@@ -281,6 +283,7 @@ export class Execution {
   #cancel(reason: string | undefined): void {
     const { root, continuation } = this.#run.scheduler;
     if (this.#cancellation) return;
+    this.#cancelReason = reason;
     const error = new CancelledError(`The workflow was cancelled${reason ? `: ${reason}` : "."}`);
     this.#cancellation = this.hasEnded || continuation?.takesCancel(error) ? "too late" : "delivered";
     if (this.#cancellation === "delivered") root?.abort(error);

@@ -27,9 +27,11 @@ export class LinkOwners {
   }
 
   isForAnother(event: EventRaised, waiting: Branch | undefined): boolean {
+    const scope = event.linkId === undefined ? undefined : this.#scopeOf(waiting, event);
+    if (!scope) return false;
     const owner = this.#owners.get(event.linkId ?? "");
-    const scope = owner && this.#scopeOf(waiting, event);
-    if (!owner || !scope) return false;
+    // An earlier execution has made that link, and nothing says that it was for the same question.
+    if (!owner) return true;
     return !owner.lineage.includes(scope) && !scope.lineage.includes(owner);
   }
 

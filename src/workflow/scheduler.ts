@@ -1,7 +1,7 @@
 import { describe, MisuseError } from "../common/errors.js";
 import { Branch, type Steps } from "./branch.js";
 import type { ContinuationRule } from "./continuation.js";
-import { type Settlement, Task, type TaskScope } from "./task.js";
+import { PROBE, type Settlement, Task, type TaskScope } from "./task.js";
 
 /** @internal */
 export const WORKFLOW_ENTRY = "runReadyBranches" satisfies keyof Scheduler;
@@ -40,6 +40,13 @@ export class Scheduler {
     return [...this.#live];
   }
 
+  /** Finds out where the branch waits, after those that were probed before it. */
+  probe(branch: Branch): void {
+    branch.isProbeDue = true;
+    this.#ready.delete(branch);
+    this.#ready.add(branch);
+  }
+
   /** Calls `check` whenever no branch can go on, until the task has settled. */
   recheck(task: Task<unknown>, check: () => void): void {
     this.#conditions.set(task, check);
@@ -56,7 +63,14 @@ export class Scheduler {
     try {
       for (let branch = this.#next(); branch; branch = this.#next()) {
         this.current = branch;
+        this.#scope.delegated = undefined;
         try {
+          if (branch.isProbeDue) {
+            await branch.steps?.next(PROBE);
+            branch.endProbe();
+            this.continuation?.afterProbe(branch);
+            continue;
+          }
           const cancellation = branch.takeCancellation();
           if (cancellation && !branch.steps) throw cancellation;
           // Continue-as-new drops a branch that has not begun.

@@ -7,6 +7,13 @@ export type Settlement<T> = { failed: false; value: T } | { failed: true; error:
 export type Protocol = "native" | "standard";
 
 /**
+ * Sent to a `yield*` in place of its task's result. It calls `TaskScope.onUse` from the place where the code waits, and
+ * goes on waiting.
+ * @internal
+ */
+export const PROBE = Symbol("probe");
+
+/**
  * What the tasks of one execution share with the scheduler that runs it.
  * @internal
  */
@@ -19,6 +26,9 @@ export class TaskScope {
   active = false;
   /** A query's handler is running. No replay runs it again, so its looks at tasks must leave no trace. */
   isQueried = false;
+
+  /** The task that has just been yielded, if that was by `yield*`. */
+  delegated: Task<unknown> | undefined;
 
   /** The timers that have entered a race in the current turn. */
   racedTimers: number[] | undefined;
@@ -158,8 +168,12 @@ export class Task<T> {
 
   /** Lets `yield* task` wait for the task, and give its result or throw its error. A task can be yielded again. */
   *[Symbol.iterator](): Generator<Task<T>, T, unknown> {
-    if (this.scope.active) this.scope.onUse?.();
-    return (yield this) as T;
+    for (;;) {
+      if (this.scope.active) this.scope.onUse?.();
+      this.scope.delegated = this;
+      const value = yield this;
+      if (value !== PROBE) return value as T;
+    }
   }
 
   /** @internal */

@@ -30,8 +30,22 @@ describe.each(FEATURE_MODES)("a start on $name", (mode) => {
     expect(await commandFor(address).inProcess("start order --request-id r")).toBe(`${id}\n`);
     await client.purgeWorkflow(id);
     await expect(client.runWorkflow(order, "fourth", options)).rejects.toThrow(NotFoundError);
+    await expect(client.runWorkflow(parent, { item: "fifth", options })).rejects.toThrow("has been purged");
     expect(await client.runWorkflow(order, "another", { requestId: "s" })).toBe("another");
     expect(notes).toEqual(["first", "another"]);
+  });
+
+  it("that is repeated never gives the result of another run under the same id", async () => {
+    const { client, api, address, notes } = await begin();
+    const options = { instanceId: "id", requestId: "r" };
+    await client.runWorkflow(order, "first", options);
+    await client.runWorkflow(order, "second", { instanceId: "id" });
+    const gone = "its id is in use again";
+    await expect(client.runWorkflow(order, "first", options)).rejects.toThrow(gone);
+    await expect(client.runWorkflow(parent, { item: "first", options })).rejects.toThrow(gone);
+    await expect(commandFor(address).inProcess("start order --id id --request-id r --wait")).rejects.toThrow(gone);
+    expect((await api("POST /instances?wait=5s", { workflow: "order", ...options })).body.detail).toContain(gone);
+    expect(notes).toEqual(["first", "second"]);
   });
 
   it("joins an instance while it runs and after it has ended, also from other workflows", async () => {

@@ -50,6 +50,12 @@ describe("a workflow that never waits", () => {
     expect(await run("fine")).toBe("fine");
   });
 
+  it("is interrupted in the key function of its limits", async () => {
+    const { start, stallOf, run } = await startFleet(1, SHORT_LIMIT);
+    expect(await stallOf(await start("keyLoops"))).toContain('The key function in the limits of "keyLoops"');
+    expect(await run("fine")).toBe("fine");
+  });
+
   it("is interrupted in a replay, a query and an update too", async () => {
     const { client, start, stallOf, untilCustomStatus } = await startFleet(1, { ...SHORT_LIMIT, CACHE: 0 });
     const replayed = await start("inReplay");

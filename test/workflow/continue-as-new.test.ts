@@ -53,6 +53,43 @@ describe.each(FEATURE_MODES)("continue-as-new on $name", (mode) => {
     expect(await stepsOf(loop)).toEqual(["work 1", "outer 1", "work 2", "outer 2"]);
   });
 
+  const CLEAN_UPS = {
+    *"at a step"(ctx: WorkflowContext) {
+      yield* ctx.createTimer("50ms");
+    },
+    async *"in a helper"(ctx: WorkflowContext) {
+      yield* ctx.createTimer("50ms");
+    },
+    *"for its own branches"(ctx: WorkflowContext) {
+      yield* ctx.forEach([1, 2], function* () {
+        yield* ctx.createTimer("50ms");
+      });
+    },
+  };
+
+  it.each(
+    Object.keys(CLEAN_UPS).flatMap((where) => [
+      [where, "returns"],
+      [where, "waits"],
+    ]),
+  )("lets a finally block finish that is already waiting %s, when the main code then %s", async (where, then) => {
+    async function* busy(ctx: WorkflowContext, round: number) {
+      if (round === 2) return;
+      ctx.spawn(async function* () {
+        try {
+        } finally {
+          yield* CLEAN_UPS[where](ctx);
+          yield* ctx.callActivity("note", "released");
+        }
+        yield* ctx.callActivity("note", "went on");
+      });
+      yield* ctx.createTimer(0);
+      ctx.continueAsNew(2);
+      if (then === "waits") yield* ctx.callActivity("note", "main went on");
+    }
+    expect(await stepsOf(busy)).toEqual(["released"]);
+  });
+
   it("ends every branch from the inside out when one of them continues", async () => {
     function* nested(ctx: WorkflowContext, round: number) {
       if (round === 2) return;

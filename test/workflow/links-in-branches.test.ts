@@ -29,6 +29,21 @@ describe.each(FEATURE_MODES)("a resume link on $name", (mode) => {
     expect(await outputOf("id")).toEqual(["ann", "bob", "cy"]);
   });
 
+  it("of an earlier execution answers no branch that has made its own", async () => {
+    function* rounds(ctx: WorkflowContext, round = 1) {
+      ctx.emit({ [round]: yield* ctx.createResumeLink("approval") });
+      if (round > 1) return yield* ctx.waitForExternalEvent("approval");
+      yield* ctx.waitForExternalEvent("next");
+      ctx.continueAsNew(2, true);
+    }
+    const { client, links, outputOf } = await begin(rounds, 1);
+    await client.resumeLinks.use(links[1], "late");
+    await client.raiseEvent("id", "next");
+    for await (const { value } of client.getWorkflowStream<object>("id", { from: 1 }))
+      await client.resumeLinks.use(value[2], "own");
+    expect([await outputOf("id"), (await client.getWorkflowState("id")).unreadEvents]).toEqual(["own", 1]);
+  });
+
   it("answers the workflow's one wait when a branch that never waits has made it", async () => {
     function* reminded(ctx: WorkflowContext) {
       ctx.emit({ first: yield* ctx.createResumeLink("approval") });

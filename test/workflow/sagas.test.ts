@@ -14,7 +14,16 @@ function* agency(ctx: WorkflowContext) {
   yield* ctx.callChildWorkflow(booking, false);
 }
 
+function* impatient(ctx: WorkflowContext, then: "return" | "continue" | "wait") {
+  if (then === "wait") return yield* ctx.waitForExternalEvent("never");
+  yield* ctx.whenAllSettled([ctx.callActivity("book", null, { attemptTimeout: "20ms" })]);
+  if (then === "continue") ctx.continueAsNew("wait");
+}
+
 const STEPS = {
+  "the timed out attempt of a child that has completed": (ctx) => ctx.callChildWorkflow(impatient, "return"),
+  "the timed out attempt of a child's earlier execution": (ctx) =>
+    ctx.callChildWorkflow(impatient, "continue", "child"),
   "a cancelled activity": (ctx) => ctx.callActivity("book"),
   "an attempt that has timed out": (ctx) => ctx.callActivity("book", null, { attemptTimeout: "20ms" }),
   "the activity of a cancelled grandchild": (ctx) => ctx.callChildWorkflow(agency),
@@ -33,13 +42,16 @@ describe.each(FEATURE_MODES)("a saga on $name", (mode) => {
   async function failWhileBooking(step: string) {
     const { note, notes } = journal();
     const book = heldActivity("book", {}, () => void notes.push("booked"));
-    const code = { workflows: [trip, agency, booking], activities: [note] };
+    const code = { workflows: [trip, agency, booking, impatient], activities: [note] };
     const stack = await startStack(mode, code, { workers: { redeliveryDelay: "10ms" } });
     const { client } = stack;
     const booker = await stack.startWorker({ activities: [book.activity] });
     await client.scheduleNewWorkflow(trip, step, "id");
     await book.untilRunning();
-    if (!step.includes("timed out")) await client.raiseEvent(step.includes("has failed") ? "child" : "id", "fail");
+    if (step.includes("earlier"))
+      await expect.poll(() => client.getWorkflowState("child")).toMatchObject({ execution: 2 });
+    if (!step.includes("timed out") || step.includes("earlier"))
+      await client.raiseEvent(step.includes("has failed") ? "child" : "id", "fail");
     await expect.poll(async () => (await client.getWaitingFor("id")).map(({ type }) => type)).toEqual(["stop"]);
     return { ...stack, book, booker, notes };
   }

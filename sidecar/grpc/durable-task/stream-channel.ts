@@ -52,7 +52,10 @@ export class StreamChannel implements WorkerChannel {
   sendActivity(work: Work, { name, input, annotations, retry, origin, execution = 1 }: ActivityScheduled): void {
     const { instanceId, executionId, version } = work;
     const taskId = shownTaskId(work.taskId, execution);
-    const key = annotations?.taskExecutionId ?? idempotencyKeyOf(origin ?? executionId, work.taskId, retry);
+    const key =
+      annotations?.taskExecutionId ??
+      annotations?.idempotencyKey ??
+      idempotencyKeyOf(origin ?? executionId, work.taskId, retry);
     const taskExecutionId = this.#dialect === "dapr" ? key : undefined;
     const instance = { instanceId, executionId };
     const value = { name, version, input, taskId, instance, trace: annotations?.trace, taskExecutionId };

@@ -2,7 +2,7 @@
 import { AsyncLocalStorage } from "node:async_hooks";
 import { execFileSync } from "node:child_process";
 import { setTimeout as sleep } from "node:timers/promises";
-import { defineEntity, WorkflowRuntime } from "perdure";
+import { defineEntity, defineWorkflow, WorkflowRuntime } from "perdure";
 
 const { LIMIT, LISTENS } = process.env;
 
@@ -170,6 +170,8 @@ const maxCachedWorkflows = Number(process.env.CACHE ?? 100);
 const runtime = new WorkflowRuntime({ logger, maxCachedWorkflows, ...(LIMIT && { maxBlockingTime: LIMIT }) });
 for (const [name, workflow] of Object.entries(workflows)) runtime.registerWorkflowWithName(name, workflow);
 runtime.registerActivity(act).registerEntity(counter);
+const limits = { perKey: { key: () => spin(Number.POSITIVE_INFINITY), concurrency: 1 } };
+runtime.registerWorkflow(defineWorkflow("keyLoops", workflows.fine, { limits }));
 
 const installed = () => [Object.hasOwn(process, "emit"), Object.getOwnPropertySymbols(globalThis).map(String).sort()];
 const before = JSON.stringify(installed());

@@ -148,7 +148,11 @@ export interface Annotations {
     | undefined;
   /** Of a start. The instance gets every event that is published with it. */
   correlationId?: string | undefined;
-  trigger?: TriggerRef | undefined;
+  trigger?:
+    | TriggerRef
+    | undefined;
+  /** Set by the sidecar on an activity that repeats a call which a rewind has dropped. */
+  idempotencyKey?: string | undefined;
 }
 
 /** The trigger that started an instance. */
@@ -314,7 +318,11 @@ export interface TaskCompleted {
     | string
     | undefined;
   /** The run of the activity that gave this result, if that run emitted anything. */
-  runId?: string | undefined;
+  runId?:
+    | string
+    | undefined;
+  /** The child has completed, and steps that it had cancelled or timed out run on. */
+  stillRunning?: boolean | undefined;
 }
 
 export interface TaskFailed {
@@ -560,7 +568,11 @@ export interface ExecutionEnded {
     | IdRanges
     | undefined;
   /** Of a child that failed: see `TaskFailed.retry_delay`. */
-  retryDelay?: number | undefined;
+  retryDelay?:
+    | number
+    | undefined;
+  /** That of the cancel which it carries. */
+  cancelReason?: string | undefined;
 }
 
 export interface Intervention {
@@ -871,6 +883,7 @@ function createBaseAnnotations(): Annotations {
     heartbeatTimeout: undefined,
     correlationId: undefined,
     trigger: undefined,
+    idempotencyKey: undefined,
   };
 }
 
@@ -905,6 +918,9 @@ export const Annotations: MessageFns<Annotations> = {
     }
     if (message.trigger !== undefined) {
       TriggerRef.encode(message.trigger, writer.uint32(82).fork()).join();
+    }
+    if (message.idempotencyKey !== undefined) {
+      writer.uint32(90).string(message.idempotencyKey);
     }
     return writer;
   },
@@ -1000,6 +1016,14 @@ export const Annotations: MessageFns<Annotations> = {
             }
 
             message.trigger = TriggerRef.decode(reader, reader.uint32());
+            continue;
+          }
+          case 11: {
+            if (tag !== 90) {
+              break;
+            }
+
+            message.idempotencyKey = reader.string();
             continue;
           }
         }
@@ -2260,7 +2284,7 @@ export const TurnNotes: MessageFns<TurnNotes> = {
 };
 
 function createBaseTaskCompleted(): TaskCompleted {
-  return { taskId: 0, result: undefined, runId: undefined };
+  return { taskId: 0, result: undefined, runId: undefined, stillRunning: undefined };
 }
 
 export const TaskCompleted: MessageFns<TaskCompleted> = {
@@ -2273,6 +2297,9 @@ export const TaskCompleted: MessageFns<TaskCompleted> = {
     }
     if (message.runId !== undefined) {
       writer.uint32(402).string(message.runId);
+    }
+    if (message.stillRunning !== undefined) {
+      writer.uint32(408).bool(message.stillRunning);
     }
     return writer;
   },
@@ -2312,6 +2339,14 @@ export const TaskCompleted: MessageFns<TaskCompleted> = {
             }
 
             message.runId = reader.string();
+            continue;
+          }
+          case 51: {
+            if (tag !== 408) {
+              break;
+            }
+
+            message.stillRunning = reader.bool();
             continue;
           }
         }
@@ -3959,6 +3994,7 @@ function createBaseExecutionEnded(): ExecutionEnded {
     failedTaskId: undefined,
     unread: undefined,
     retryDelay: undefined,
+    cancelReason: undefined,
   };
 }
 
@@ -3993,6 +4029,9 @@ export const ExecutionEnded: MessageFns<ExecutionEnded> = {
     }
     if (message.retryDelay !== undefined) {
       writer.uint32(81).double(message.retryDelay);
+    }
+    if (message.cancelReason !== undefined) {
+      writer.uint32(90).string(message.cancelReason);
     }
     return writer;
   },
@@ -4088,6 +4127,14 @@ export const ExecutionEnded: MessageFns<ExecutionEnded> = {
             }
 
             message.retryDelay = reader.double();
+            continue;
+          }
+          case 11: {
+            if (tag !== 90) {
+              break;
+            }
+
+            message.cancelReason = reader.string();
             continue;
           }
         }

@@ -8,6 +8,7 @@ import {
   Event,
   EventWait,
   Failure,
+  IdRanges,
   Operation,
   Status,
   statusFromJSON,
@@ -157,7 +158,27 @@ export interface Instance {
     | number
     | undefined;
   /** Of a child, from its second attempt on. */
-  attempt?: number | undefined;
+  attempt?:
+    | number
+    | undefined;
+  /** Of a child: the tasks that its earlier executions had cancelled or timed out, and that have not stopped. */
+  stopping: Stopping[];
+  /** The calls that a rewind has dropped from its history after they were set going. */
+  droppedCalls: DroppedCall[];
+}
+
+export interface Stopping {
+  executionId: string;
+  tasks?: IdRanges | undefined;
+}
+
+export interface DroppedCall {
+  /** A digest of its kind, its name and its input. */
+  signature: string;
+  /** An activity's idempotency key, or a child's instance id. */
+  identity: string;
+  /** The task that has made the call again, once one has. */
+  taskId?: number | undefined;
 }
 
 export interface LeftOver {
@@ -403,6 +424,8 @@ function createBaseInstance(): Instance {
     timeout: undefined,
     lane: undefined,
     attempt: undefined,
+    stopping: [],
+    droppedCalls: [],
   };
 }
 
@@ -615,6 +638,12 @@ export const Instance: MessageFns<Instance> = {
     }
     if (message.attempt !== undefined) {
       writer.uint32(680).uint32(message.attempt);
+    }
+    for (const v of message.stopping) {
+      Stopping.encode(v!, writer.uint32(690).fork()).join();
+    }
+    for (const v of message.droppedCalls) {
+      DroppedCall.encode(v!, writer.uint32(698).fork()).join();
     }
     return writer;
   },
@@ -1182,6 +1211,147 @@ export const Instance: MessageFns<Instance> = {
             }
 
             message.attempt = reader.uint32();
+            continue;
+          }
+          case 86: {
+            if (tag !== 690) {
+              break;
+            }
+
+            message.stopping.push(Stopping.decode(reader, reader.uint32()));
+            continue;
+          }
+          case 87: {
+            if (tag !== 698) {
+              break;
+            }
+
+            message.droppedCalls.push(DroppedCall.decode(reader, reader.uint32()));
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseStopping(): Stopping {
+  return { executionId: "", tasks: undefined };
+}
+
+export const Stopping: MessageFns<Stopping> = {
+  encode(message: Stopping, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.executionId !== "") {
+      writer.uint32(10).string(message.executionId);
+    }
+    if (message.tasks !== undefined) {
+      IdRanges.encode(message.tasks, writer.uint32(18).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): Stopping {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseStopping();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.executionId = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.tasks = IdRanges.decode(reader, reader.uint32());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseDroppedCall(): DroppedCall {
+  return { signature: "", identity: "", taskId: undefined };
+}
+
+export const DroppedCall: MessageFns<DroppedCall> = {
+  encode(message: DroppedCall, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.signature !== "") {
+      writer.uint32(10).string(message.signature);
+    }
+    if (message.identity !== "") {
+      writer.uint32(18).string(message.identity);
+    }
+    if (message.taskId !== undefined) {
+      writer.uint32(24).int32(message.taskId);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): DroppedCall {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseDroppedCall();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.signature = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.identity = reader.string();
+            continue;
+          }
+          case 3: {
+            if (tag !== 24) {
+              break;
+            }
+
+            message.taskId = reader.int32();
             continue;
           }
         }

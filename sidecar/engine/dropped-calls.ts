@@ -1,0 +1,71 @@
+import { hash } from "node:crypto";
+import { isEncoded } from "../../src/authoring/payload-codec.js";
+import { InvalidStateError } from "../../src/common/errors.js";
+import { annotate, type TaskAction } from "../../src/common/history-events.js";
+import { idempotencyKeyOf, isDefaultChildId } from "../../src/common/ids.js";
+import type { ActivityScheduled } from "../../src/wire/gen/perdure/v1/history.js";
+import type { DroppedCall, Instance } from "../../src/wire/gen/perdure/v1/storage.js";
+import { originOf } from "./instance.js";
+
+// A rewind drops all that came after the failure, also the steps of other branches that had gone well. The workflow then
+// makes those calls again, under other task ids. A call with the same name and input takes the place of the dropped one:
+// an activity gets its idempotency key, and a child that had completed is joined.
+
+export type CallAction = Extract<TaskAction, { $case: "activityScheduled" | "childStarted" }>;
+
+/** They are kept in the instance's row, which every step writes. */
+const MAX_DROPPED_CALLS = 1_000;
+
+export function isCall(action: TaskAction): action is CallAction {
+  return action.$case === "activityScheduled" || action.$case === "childStarted";
+}
+
+/** What a rewind that keeps the tasks up to `lastTaskId` must remember, with what earlier rewinds have left. */
+export function droppedCallsOf(instance: Instance, dropped: readonly CallAction[], lastTaskId: number): DroppedCall[] {
+  const earlier = instance.droppedCalls.filter(({ taskId = 0 }) => taskId <= lastTaskId);
+  const added = dropped
+    .filter(({ value }) => !isEncoded(value.input))
+    .map((call) => ({
+      signature: signatureOf(call),
+      identity: call.$case === "childStarted" ? call.value.instanceId : keyOf(instance, call.value),
+    }));
+  if (earlier.length + added.length <= MAX_DROPPED_CALLS) return [...earlier, ...added];
+  throw new InvalidStateError(
+    `it went on with more than ${MAX_DROPPED_CALLS} calls after the failure, which would all be made again. ` +
+      "Start a workflow for just the work that failed",
+  );
+}
+
+/** Gives the action as it is to be started and recorded. */
+export function inPlaceOfDropped(instance: Instance, action: TaskAction): TaskAction {
+  if (!isCall(action)) return action;
+  const { taskId, retry } = action.value;
+  const signature = signatureOf(action);
+  const found = instance.droppedCalls.find(
+    (call) => call.signature === signature && call.taskId === retry?.firstTaskId,
+  );
+  if (!found) return action;
+  if (!retry)
+    instance.droppedCalls = instance.droppedCalls.map((call) => (call === found ? { ...call, taskId } : call));
+  if (action.$case === "childStarted")
+    return retry ? action : { ...action, value: { ...action.value, instanceId: found.identity, ifExists: "join" } };
+  const annotations = annotate({ ...action.value.annotations, idempotencyKey: found.identity });
+  return { ...action, value: { ...action.value, annotations } };
+}
+
+/** The key that the call with this first task has taken over, if any. */
+export function inheritedKeyOf({ droppedCalls }: Instance, firstTaskId: number): string | undefined {
+  return droppedCalls.find(({ taskId }) => taskId === firstTaskId)?.identity;
+}
+
+function keyOf(instance: Instance, { taskId, retry, annotations }: ActivityScheduled): string {
+  return (
+    annotations?.idempotencyKey ?? idempotencyKeyOf(originOf(instance, retry?.firstTaskId ?? taskId), taskId, retry)
+  );
+}
+
+function signatureOf({ $case, value }: CallAction): string {
+  // A chosen id tells two children apart. One that was made up ends in its task's id, which shifts.
+  const chosenId = $case === "childStarted" && !isDefaultChildId(value.instanceId) ? value.instanceId : "";
+  return hash("sha256", [$case, value.name, chosenId, value.input].join("\t"), "base64url").slice(0, 22);
+}
