@@ -13,7 +13,7 @@ import { reportTo } from "./executions.js";
 import { backlogOf, type EntityInstance, isEntity, newInstance } from "./instance.js";
 import { checkBoundedName, checkStart, type Limits } from "./limits.js";
 import { grantNextLock, isSameExecution } from "./locks.js";
-import { countStarts, sendWithQuota } from "./starts.js";
+import { countStarts, sendWithQuota } from "./quotas.js";
 
 /** Task ids are 32 bits wide, and an entity lives for ever. */
 const RENUMBER_FROM = 2 ** 30;

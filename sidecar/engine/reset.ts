@@ -15,7 +15,7 @@ import { laneFor } from "./lanes.js";
 import { checkBoundedName } from "./limits.js";
 import { addLabels } from "./lookups.js";
 import { releaseParent } from "./running-tasks.js";
-import { claimQuota } from "./starts.js";
+import { claimQuota } from "./quotas.js";
 import { rewindStream } from "./stream.js";
 import { emptyInbox, fileLeftOver } from "./unread-events.js";
 import { limitsPattern, queueOf } from "./work.js";
@@ -38,6 +38,7 @@ export function reset(draft: Draft, command: Reset, context: DecisionContext): b
   instance.timeout = command.timeout;
   beginExecution(draft, instance, started, [], context);
   instance.alreadySent = alreadySent;
+  instance.droppedCalls = command.droppedCalls ?? [];
   setDeadline(draft, instance, started.annotations?.timeout ?? command.timeout, context.now);
   copyHistory(draft, instance, kept, context);
   if (command.rewinds === undefined) {
@@ -61,8 +62,8 @@ export function reset(draft: Draft, command: Reset, context: DecisionContext): b
       { reopened: { time: context.now, kind }, executionId: instance.executionId },
       context.now,
     );
-  // A turn is also what takes a permit, and what subscribes a fork to the events that its source had.
-  if (waitsForTurn || command.wakes) wake(draft, context);
+  // A turn is also what takes a permit, subscribes a fork to its source's events, and says which wait a timeout is for.
+  if (waitsForTurn || command.wakes || restarted.some(isTimeout)) wake(draft, context);
   for (const kind of inbox) draft.enqueue(instance, kind, context.now);
   if (!waitsForTurn) reopen(draft, instance, restarted, context);
   return true;
@@ -112,6 +113,10 @@ function resumeChild(
   context.send(child.instanceId, { ...resume, parent: { instanceId, executionId, taskId } });
 }
 
+function isTimeout(action: TaskAction): boolean {
+  return action.$case === "timerCreated" && action.value.span !== undefined;
+}
+
 function renewed(action: TaskAction, now: number): TaskAction {
   if (action.$case !== "timerCreated" || action.value.span === undefined) return action;
   return { ...action, value: { ...action.value, fireAt: timeAfter(now, action.value.span) } };
@@ -147,6 +152,7 @@ function rewound(draft: Draft, command: Reset, context: DecisionContext): Instan
   // Children that are rewound with their parent are counted with it.
   if (!parent) claimQuota(countRewound(command), context);
   releaseParent(instance, context);
+  instance.stopping = [];
   instance.phase = "RUNNING";
   instance.failure = undefined;
   instance.parent = parent ?? instance.parent;

@@ -4,7 +4,7 @@ import type { DecisionContext } from "./commands.js";
 import type { Draft } from "./draft.js";
 import { STATUSES } from "./instance.js";
 import { checkStart } from "./limits.js";
-import { claimQuota } from "./starts.js";
+import { claimQuota } from "./quotas.js";
 import { existingTrigger, isTrigger, specOf, startBy, type TriggerInstance, triggerIdOf } from "./trigger-keys.js";
 import { type QueueName, queueOf, TICK_TASK_ID } from "./work.js";
 

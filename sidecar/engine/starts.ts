@@ -2,7 +2,13 @@ import type { IfExists } from "../../src/authoring/options.js";
 import { IF_EXISTS } from "../../src/authoring/options.js";
 import { checkChoice } from "../../src/common/checks.js";
 import type { PerdureError } from "../../src/common/errors.js";
-import { AlreadyExistsError, LimitExceededError, quote } from "../../src/common/errors.js";
+import {
+  AlreadyExistsError,
+  InvalidStateError,
+  LimitExceededError,
+  NotFoundError,
+  quote,
+} from "../../src/common/errors.js";
 import { toFinalFailure } from "../../src/common/failure.js";
 import { failed } from "../../src/common/history-events.js";
 import { STATUSES } from "../../src/common/statuses.js";
@@ -15,15 +21,11 @@ import { checkEvent } from "./inbox.js";
 import { hasEnded, newInstance, statusOf } from "./instance.js";
 import { checkStart } from "./limits.js";
 import { addLabels, LOOKUP_KINDS } from "./lookups.js";
+import { claimQuota } from "./quotas.js";
 import { releaseParent } from "./running-tasks.js";
 import { takeOverInbox } from "./unread-events.js";
 
 // Begins an instance, and settles what becomes of another that has its id.
-
-interface Addressed {
-  readonly instanceId: string;
-  readonly body: CommandBody;
-}
 
 const MAX_JOINERS = 1_000;
 
@@ -44,6 +46,10 @@ export function start(draft: Draft, command: Start, requestId: string | undefine
   const { instance: previous } = draft;
   if (requestId !== undefined && previous?.startRequestId === requestId) return false;
   checkStart(draft.instanceId, command, context.limits);
+  if (command.requestId !== undefined && command.requestId !== previous?.startRequestId && draft.fetched?.wasApplied) {
+    refuse(command, outcomeIsGone(draft.instanceId, previous), false, context);
+    return false;
+  }
   if (previous && !resolveIdConflict(draft, previous, command, context)) return false;
   const replacesLive = previous !== undefined && !hasEnded(previous);
   const refusal = command.hasQuota ? undefined : context.takeQuota(1, replacesLive ? 0 : 1);
@@ -77,20 +83,12 @@ export function restart(
   instance.beganWithStarts = carried.length + instance.inboxStarts;
 }
 
-/** Takes the quota for these starts, or throws the refusal. */
-export function claimQuota(starts: number, context: DecisionContext): void {
-  const refusal = context.takeQuota(starts);
-  if (refusal) throw refusal;
-}
-
-/** Sends commands whose starts have their quota already. */
-export function sendWithQuota(commands: readonly Addressed[], context: DecisionContext): void {
-  for (const { instanceId, body } of commands)
-    context.send(instanceId, body.type === "start" ? { ...body, hasQuota: true } : body);
-}
-
-export function countStarts(commands: readonly Addressed[]): number {
-  return commands.filter(({ body }) => body.type === "start").length;
+/** For a start that is repeated after its instance has made way for `current`, or for none. */
+export function outcomeIsGone(instanceId: string, current: Instance | undefined): PerdureError {
+  if (!current) return new NotFoundError(`Instance ${quote(instanceId)} has been purged.`);
+  return new InvalidStateError(
+    `Instance ${quote(instanceId)} has ended and its id is in use again. Its outcome is in its history.`,
+  );
 }
 
 /** Whether this start waits for the instance that has its id, in place of a new one. */
