@@ -16,13 +16,16 @@ import {
   EVERY_TENANT,
   type Identity,
   isFor,
+  TRUSTED,
 } from "./identity.js";
 import { checkNotExpired, OpenCalls } from "./open-calls.js";
+import { checkIsLocal } from "./outside-calls.js";
 import type { Principal } from "./principal.js";
 import { Counter, RateLimit, RateLimited } from "./rate-limit.js";
 import { chosenTenantOf, credentialOf, Proxies, type RequestCredentials } from "./request-credentials.js";
 import { isGranted, rolesFor } from "./rules.js";
 import { SecretFields } from "./secret-fields.js";
+import { agreedTenant, tenantOfHost } from "./tenant-hosts.js";
 
 /** So that nobody can fill the disk with refusals. The metrics count them all. */
 const AUDITED_REFUSALS_A_MINUTE = 1_000;
@@ -69,20 +72,26 @@ export class Guard {
   /** Identifies the caller, and throws unless it may do this. */
   async authorize(credentials: RequestCredentials, action: Action, instanceId?: string): Promise<Principal> {
     const principal = await this.identify(credentials, action, chosenTenantOf(credentials));
+    if (principal.identity === TRUSTED) {
+      const caller = { ...principal, address: principal.actor?.address ?? "" };
+      this.#check(caller, { action }, () => checkIsLocal(this.#supervisor.settings, credentials));
+    }
     principal.allow(action, instanceId);
     return principal;
   }
 
+  /** The tenant that a call chooses, by its host name or by the name that it gives. That grants nothing. */
+  tenantChosenBy(credentials: RequestCredentials, named?: string): string | undefined {
+    return agreedTenant(tenantOfHost(this.#supervisor.settings, this.#proxies.hostOf(credentials)), named);
+  }
+
   /** Identifies the caller, but authorizes nothing yet. `action` is for the audit log. */
-  async identify(
-    credentials: RequestCredentials,
-    action: Action,
-    chosenTenant: string | undefined,
-  ): Promise<Principal> {
+  async identify(credentials: RequestCredentials, action: Action, namedTenant: string | undefined): Promise<Principal> {
     const address = this.#proxies.addressOf(credentials);
     let identity = ANONYMOUS;
     try {
       identity = await this.authenticator.identify(credentialOf(credentials), address);
+      const chosenTenant = this.tenantChosenBy(credentials, namedTenant);
       const tenant = chosenTenant === undefined ? defaultTenantOf(identity) : checkTenant(chosenTenant);
       if (!isFor(identity, tenant)) throw new ForbiddenError(`This credential is not for the tenant ${quote(tenant)}.`);
       return this.#principalOf({ identity, tenant, address });
@@ -101,7 +110,9 @@ export class Guard {
     const caller = { ...anonymous, address: anonymous.actor?.address ?? "" };
     this.#check(caller, { action }, () => {
       if (action === "useLink") this.linkRefusals.checkRoom(caller.address);
-      if (this.authenticator.isRequired) this.#publicCalls.take(caller.address);
+      // A provider calls many tenants' hooks from one address. A link's tenant is not known yet.
+      const key = action === "useLink" ? caller.address : `${caller.address} ${caller.tenant}`;
+      if (this.authenticator.isRequired) this.#publicCalls.take(key);
     });
   }
 

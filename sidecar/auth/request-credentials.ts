@@ -7,6 +7,8 @@ export interface RequestCredentials {
   header(name: string): string | undefined;
   /** The IP address at the other end of the connection. */
   readonly peer: string;
+  /** The `Host` header, or gRPC's authority. */
+  readonly host: string | undefined;
 }
 
 export function credentialOf({ header }: RequestCredentials): string | undefined {
@@ -25,6 +27,12 @@ export class Proxies {
       if (length === undefined) this.#trusted.addAddress(address, familyOf(address));
       else this.#trusted.addSubnet(address, Number(length), familyOf(address));
     }
+  }
+
+  /** The name that the caller used. A trusted proxy that has rewritten it says so in a header. */
+  hostOf({ peer, header, host }: RequestCredentials): string | undefined {
+    const forwarded = header("x-forwarded-host")?.split(",").pop()?.trim();
+    return forwarded && isIP(peer) && this.#trusted.check(peer, familyOf(peer)) ? forwarded : host;
   }
 
   /** Only what trusted proxies have appended counts, since a caller can write the rest of the header. */

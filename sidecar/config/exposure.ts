@@ -14,6 +14,27 @@ export function isLoopback(host: string): boolean {
   return isIP(host) ? /^((::ffff:)?127\.|::1$)/.test(host) : host.toLowerCase() === "localhost";
 }
 
+export function isLoopbackUrl({ hostname }: URL): boolean {
+  return isLoopback(hostname.replace(/^\[|\]$/g, ""));
+}
+
+/** Reads a `Host` header or a gRPC authority. */
+export function urlOfHost(host = ""): URL | undefined {
+  return URL.canParse(`http://${host}`) ? new URL(`http://${host}`) : undefined;
+}
+
+/** Whether the Studio and the API are kept from this name. */
+export function isHookHost({ http: { hookHosts } }: Settings, host: string | undefined): boolean {
+  const url = hookHosts.length > 0 ? urlOfHost(host) : undefined;
+  return url !== undefined && isListed(url, hookHosts);
+}
+
+/** Whether the settings suggest that a proxy or a tunnel leads to it. */
+export function expectsProxy({ publicUrl, trustedProxies, tenantDomains, http }: Settings): boolean {
+  if (publicUrl !== undefined && !isLoopbackUrl(new URL(publicUrl))) return true;
+  return [trustedProxies, tenantDomains, http.allowedHosts, http.hookHosts].some((list) => list.length > 0);
+}
+
 /** An entry without a port stands for any, and one that begins with "*." for all names below it. */
 export function isListed({ hostname, port }: URL, hosts: readonly string[]): boolean {
   return hosts.some((entry) => {
@@ -29,6 +50,9 @@ export function checkExposure(settings: Settings): void {
       `Without authentication, whoever can reach ${quote(host)} could read and change every workflow. ` +
         "Set PERDURE_API_KEY or oidc.issuer, or pass --insecure if the network protects it.",
     );
+  }
+  if (settings.publicUrl !== undefined && !URL.canParse(settings.publicUrl)) {
+    throw new InvalidArgumentError(`publicUrl must be a URL, but got ${quote(settings.publicUrl)}.`);
   }
   if ((oidc.issuer ?? oidc.audience ?? oidc.jwksUrl ?? oidc.clientId) && !(oidc.issuer && oidc.audience)) {
     throw new InvalidArgumentError(

@@ -115,6 +115,11 @@ export function listOf<T>(parse: Setting<T>["parse"], fallback: readonly T[] = [
   });
 }
 
+/** Unlike `listOf`, it leaves a text with commas whole. */
+export function oneOrMore<T>(parse: Setting<T>["parse"]): Setting<readonly T[]>["parse"] {
+  return (what, value) => [value].flat().map((item) => parse(what, item));
+}
+
 /** In a variable, it is JSON. */
 export function mapOf<T>(parse: Setting<T>["parse"]): Setting<ReadonlyMap<string, T>> {
   return new Setting<ReadonlyMap<string, T>>(new Map(), (what, given) => {

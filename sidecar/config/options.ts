@@ -22,12 +22,17 @@ export interface SidecarOptions {
   httpPort?: number;
   /** Where the outside reaches the HTTP port, for resume links. Default: the address that it listens on. */
   publicUrl?: string;
-  /** Lets it serve an address other than loopback without authentication. Default: false. */
+  /** Lets it serve other addresses than loopback, and calls through a proxy, without authentication. Default: false. */
   insecure?: boolean;
   /** Turns authentication on. Whoever has this key is an admin of every tenant. */
   apiKey?: Secret;
   /** The addresses or networks of your proxies. Only their `X-Forwarded-For` is believed. Default: none. */
   trustedProxies?: readonly string[];
+  /**
+   * Under these domains, a host name's first label chooses the tenant: with `"flows.example.com"`,
+   * `acme.flows.example.com` chooses `acme`. The credential must still be for that tenant. Default: none.
+   */
+  tenantDomains?: readonly string[];
   /** Authentication with stored keys, and what callers may see. */
   auth?: {
     /** Requires a credential even without `apiKey` or `oidc`, so that stored keys can be used alone. Default: false. */
@@ -91,6 +96,14 @@ export interface SidecarOptions {
      */
     secrets?: Record<string, Secret>;
   };
+  /** What HTTP triggers check signatures with. */
+  webhooks?: {
+    /**
+     * The signing secrets, by name. Those of another tenant than the default are named `tenant/name`. With a list, any
+     * one will do. Default: none.
+     */
+    secrets?: Record<string, Secret | readonly Secret[]>;
+  };
   /** With `"off"`, our SDK falls back to the standard protocol, as it does with Dapr. Default: `"on"`. */
   nativeStream?: "on" | "off";
   /** The least important level that is logged. Default: `"info"`. */
@@ -139,6 +152,11 @@ export interface SidecarOptions {
     allowedOrigins?: readonly string[];
     /** Names, beside those of loopback, under which it answers without authentication. Default: none. */
     allowedHosts?: readonly string[];
+    /**
+     * Names under which it serves triggers and resume links, and neither the Studio nor the API. There a workflow's
+     * page may have both scripts and its origin. Default: none.
+     */
+    hookHosts?: readonly string[];
     /** How long a reader of live updates may read nothing before it is dropped. Default: `"30s"`. */
     readerTimeout?: Duration;
   };
@@ -172,6 +190,8 @@ export interface SidecarOptions {
     executions?: number | "all";
     /** How long the audit log keeps an entry. Default: `"90d"`. */
     audit?: Duration | "forever";
+    /** How long a webhook's delivery id is remembered, even if its instance is purged. Default: `"30d"`. */
+    deliveries?: Duration;
     /** The pause between two passes of deletion. Default: `"10s"`. */
     interval?: Duration;
   };

@@ -7,6 +7,7 @@ import {
   listOf,
   mapOf,
   oneOf,
+  oneOrMore,
   origin,
   Setting,
   secret,
@@ -37,6 +38,7 @@ const ALGORITHMS = [
 const word = text("").parse;
 const algorithm = text("", new RegExp(`^(${ALGORITHMS.join("|")})$`), `a list of some of ${ALGORITHMS.join(", ")}`);
 const hostName = text("", /^(\*\.)?([\w.-]+|\[[\da-f:]+\])(:\d+)?$/i, 'a list of hosts such as "flows.example.com"');
+const domain = text("", /^([a-z\d-]+\.)*[a-z][a-z\d-]*$/i, 'a list of domains such as "flows.example.com"');
 const safeUrl = text(
   undefined,
   /^(https:\/\/[\w.[\]:-]+|http:\/\/(localhost|127(\.\d+){3}|\[::1\])(:\d+)?)(\/\S*)?$/i,
@@ -54,6 +56,7 @@ export const SETTINGS = {
   insecure: toggle(false),
   apiKey: secret(undefined, /^[ -~]+$/, "one line of printable ASCII text"),
   trustedProxies: listOf(subnet),
+  tenantDomains: listOf(domain.parse),
   nativeStream: oneOf("on", ["on", "off"]),
   logLevel: oneOf("info", ["debug", "info", "warn", "error", "silent"]),
   auth: {
@@ -105,6 +108,7 @@ export const SETTINGS = {
   http: {
     allowedOrigins: listOf(origin),
     allowedHosts: listOf(hostName.parse),
+    hookHosts: listOf(hostName.parse),
     readerTimeout: duration(30 * SECOND, 10, HOUR),
   },
   workers: {
@@ -123,11 +127,15 @@ export const SETTINGS = {
     streamItems: unbounded("all", count(1, 1)),
     executions: unbounded("all", count(1, 1)),
     audit: unbounded("forever", duration(0, 0), 90 * DAY),
+    deliveries: duration(30 * DAY, HOUR, 3_650 * DAY),
     interval: duration(10 * SECOND, 10, DAY),
   },
   definitions: {
     allowedHosts: listOf(hostName.parse),
     secrets: mapOf(secret("", /./, "some text").parse),
+  },
+  webhooks: {
+    secrets: mapOf(oneOrMore(secret("", /./, "some text").parse)),
   },
   postgres: {
     schema: text(

@@ -42,7 +42,8 @@ export function fromTree(tree: unknown, where = "", env: NodeJS.ProcessEnv = pro
 
 /** Puts its text in the place of each `{ fromFile }` and `{ fromEnv }`. */
 function dereference(what: string, value: unknown, env: NodeJS.ProcessEnv): unknown {
-  if (typeof value !== "object" || value === null || Array.isArray(value)) return value;
+  if (Array.isArray(value)) return value.map((item) => dereference(what, item, env));
+  if (typeof value !== "object" || value === null) return value;
   const entries = Object.entries(value);
   const [[kind, name] = []] = entries.length === 1 ? entries : [];
   if (kind === "fromFile") return readSecret(what, String(name));

@@ -3,7 +3,7 @@ import { messageOf } from "../../src/common/errors.js";
 import { addressOf, cannotListen } from "../api/listener.js";
 import type { ServerContext } from "../api/server-context.js";
 import { Guard } from "../auth/guard.js";
-import { checkExposure, hasAuthentication, isLoopback, tlsOf } from "../config/exposure.js";
+import { checkExposure, expectsProxy, hasAuthentication, isLoopback, tlsOf } from "../config/exposure.js";
 import type { Settings } from "../config/settings.js";
 import { VERSION } from "../config/version.js";
 import { listenGrpc } from "../grpc/server.js";
@@ -92,7 +92,15 @@ function createLog({ logLevel }: Settings): Log {
 
 function warnIfExposed({ settings, tls, log }: ServerContext): void {
   const { host, apiKey } = settings;
-  if (isLoopback(host)) return;
+  if (isLoopback(host)) {
+    if (hasAuthentication(settings) || !expectsProxy(settings)) return;
+    log.warn(
+      { publicUrl: settings.publicUrl },
+      "there is no authentication: a proxy that adds no forwarding header looks like a local caller, and makes whoever " +
+        "can reach it an admin. Set PERDURE_API_KEY, or let the proxy pass only /hooks, /tenants and /resume",
+    );
+    return;
+  }
   if (!hasAuthentication(settings)) {
     log.warn({ host }, "there is no authentication: whoever can reach this address can read and change every workflow");
   } else if (!tls) {

@@ -327,6 +327,8 @@ export interface RequestIdentity {
   readonly firstTry: boolean;
   /** When the instance that it is for was created. It spares a later one with the same id. */
   readonly targetCreatedAt?: number;
+  /** It is a webhook's delivery, which is remembered for this long even if its instance is purged. */
+  readonly deliveryKeptFor?: number;
 }
 
 export interface Command extends InstanceKey {

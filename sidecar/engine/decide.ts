@@ -14,7 +14,7 @@ import { checkBoundedName } from "./limits.js";
 import { redeemLink, revokeLink } from "./links.js";
 import { lock, unlock } from "./locks.js";
 import { emitFromActivity, endQuery, startQuery } from "./outputs.js";
-import { missesTarget, rememberRequest } from "./requests.js";
+import { missesTarget, rememberDelivery, rememberRequest } from "./requests.js";
 import { redirect, reset } from "./reset.js";
 import { stopped } from "./running-tasks.js";
 import { runEnded, runNow, runRewound, tick } from "./schedules.js";
@@ -37,6 +37,7 @@ export function decide(draft: Draft, command: Command, context: DecisionContext)
   // Also without an effect: a needless resume that is sent again must not undo a suspend that came in between.
   const isRemembered = body.type === "raise" ? wasLive || applied : body.type !== "start";
   if (isRemembered) rememberRequest(draft, command, request.id, applied, context.now);
+  else if (applied) rememberDelivery(draft, request, context.now);
   return applied;
 }
 

@@ -1,5 +1,5 @@
 import { hash } from "node:crypto";
-import type { Command } from "./commands.js";
+import type { Command, RequestIdentity } from "./commands.js";
 import type { Draft } from "./draft.js";
 
 // A request's id is stored in the commit that applies it, which is how a repeat is known.
@@ -11,15 +11,19 @@ export interface AppliedRequest {
   readonly filedUnder?: string;
 }
 
+export const REQUESTS_KEPT_FOR = 86_400_000;
+
 /** There are no such instances. They only have request ids. */
 const PURGES_PREFIX = "\x1epurged ";
+const DELIVERIES = "\x1edeliveries";
 export const LINK_REQUESTS = "\x1elinks";
 
 /**
- * The instance id under which a command's request is stored. Most go with their instance. A purge's must outlast it,
- * and a link's must be found when the link no longer leads to it.
+ * The instance id under which a command's request is stored. Most go with their instance. A purge's and a
+ * delivery's must outlast it, and a link's must be found when the link no longer leads to it.
  */
-export function filedUnder({ instanceId, body }: Pick<Command, "instanceId" | "body">): string {
+export function filedUnder({ instanceId, body, request }: Pick<Command, "instanceId" | "body" | "request">): string {
+  if (request?.deliveryKeptFor !== undefined) return DELIVERIES;
   if (body.type === "purge") return PURGES_PREFIX + hash("sha256", instanceId);
   return body.type === "useLink" || body.type === "revokeLink" ? LINK_REQUESTS : instanceId;
 }
@@ -37,4 +41,10 @@ export function missesTarget({ instance }: Draft, { request }: Command): boolean
 export function rememberRequest(draft: Draft, command: Command, id: string, applied: boolean, at: number): void {
   const ids = command.body.type === "purge" && !applied ? [id, foundNothingIdOf(id)] : [id];
   for (const each of ids) draft.requestsApplied.push({ id: each, at, filedUnder: filedUnder(command) });
+}
+
+/** Its row is dated ahead, so that the one pass that forgets old requests comes to it at the right time. */
+export function rememberDelivery(draft: Draft, { id, deliveryKeptFor }: RequestIdentity, now: number): void {
+  if (deliveryKeptFor === undefined) return;
+  draft.requestsApplied.push({ id, at: now + deliveryKeptFor - REQUESTS_KEPT_FOR, filedUnder: DELIVERIES });
 }

@@ -31,6 +31,9 @@ const POLICIES: Record<IfExists, ReusePolicy> = {
   replace: forEveryStatus("replace"),
 };
 
+/** Leaves any instance that has the id as it is. */
+export const KEEP_EXISTING = forEveryStatus("ignore");
+
 export function reusePolicyOf(ifExists: string | undefined): ReusePolicy | undefined {
   return ifExists === undefined ? undefined : POLICIES[checkChoice("ifExists", ifExists, IF_EXISTS)];
 }

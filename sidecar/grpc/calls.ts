@@ -15,7 +15,7 @@ import { DaprError } from "../operations/dapr-management.js";
 
 // What every gRPC call goes through, at its start and at a refusal.
 
-export type Call = Pick<ServerUnaryCall<unknown, unknown>, "metadata" | "getPeer" | "sendMetadata"> & {
+export type Call = Pick<ServerUnaryCall<unknown, unknown>, "metadata" | "getPeer" | "getHost" | "sendMetadata"> & {
   once(event: "cancelled", listener: () => void): unknown;
 };
 
@@ -46,7 +46,7 @@ export function identifyBeforeReading(context: ServerContext): ServerInterceptor
     const action = ACTION_BY_PATH.get(path);
     if (!action) return call as ServerInterceptingCall;
     const onReceiveMetadata = (metadata: Metadata, next: (metadata: Metadata) => void): void => {
-      const credentials = credentialsOf(metadata, call.getPeer());
+      const credentials = credentialsOf(metadata, call);
       context.guard
         .identify(credentials, action, chosenTenantOf(credentials))
         .then(() => next(metadata))
@@ -62,13 +62,14 @@ export async function authorize(
   action: Action,
   instanceId?: string,
 ): Promise<Principal> {
-  const credentials = credentialsOf(call.metadata, call.getPeer());
+  const credentials = credentialsOf(call.metadata, call);
   if (credentials.header("origin")) throw new ForbiddenError("Web pages may not call this port.");
   return guard.authorize(credentials, action, instanceId);
 }
 
-function credentialsOf(metadata: Metadata, peer: string): RequestCredentials {
-  return { header: (name) => metadata.get(name).join(",") || undefined, peer: peer.replace(/:\d+$/, "") };
+function credentialsOf(metadata: Metadata, call: Pick<Call, "getPeer" | "getHost">): RequestCredentials {
+  const peer = call.getPeer().replace(/:\d+$/, "");
+  return { header: (name) => metadata.get(name).join(",") || undefined, peer, host: call.getHost() };
 }
 
 export function statusOf(error: unknown, { log }: ServerContext): Pick<StatusObject, "code" | "details"> {

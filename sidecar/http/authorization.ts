@@ -25,7 +25,7 @@ declare module "fastify" {
 export const OPEN = { config: { rule: "open" } } as const;
 
 export function credentialsOf({ headers, socket }: FastifyRequest): RequestCredentials {
-  return { header: (name) => headers[name]?.toString(), peer: socket.remoteAddress ?? "" };
+  return { header: (name) => headers[name]?.toString(), peer: socket.remoteAddress ?? "", host: headers.host };
 }
 
 /** Holds every route to its rule, before its body is read. A route without one keeps the sidecar from starting. */

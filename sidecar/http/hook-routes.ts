@@ -1,4 +1,5 @@
 import type { FastifyInstance, FastifyReply, FastifyRequest } from "fastify";
+import { LRUCache } from "lru-cache";
 import { METHODS } from "../../src/authoring/triggers.js";
 import { toMillis } from "../../src/common/duration.js";
 import { InvalidArgumentError, NotFoundError, quote } from "../../src/common/errors.js";
@@ -11,38 +12,68 @@ import type { ServerContext } from "../api/server-context.js";
 import { valueIn } from "../api/views.js";
 import { checkTenant, DEFAULT_TENANT, TRUSTED } from "../auth/identity.js";
 import type { Principal } from "../auth/principal.js";
+import { tenantOfHost } from "../auth/tenant-hosts.js";
+import { isHookHost, urlOfHost } from "../config/exposure.js";
+import type { RequestIdentity } from "../engine/commands.js";
 import { hasEnded } from "../engine/instance.js";
 import type { Operations } from "../operations/operations.js";
 import type { Route } from "../operations/triggers.js";
 import { credentialsOf } from "./authorization.js";
 import { fieldsOf, readBody } from "./bodies.js";
+import { checkIsNoScriptLoad, confineHeaders, confinementOf } from "./confinement.js";
 import { HttpError, problem } from "./problems.js";
 import { cancellationOf, performOnce, traceOf } from "./requests.js";
+import { checkSigned, deliveryOf } from "./webhooks.js";
 
 type Answer = HttpResponse & { status: number; instanceId: string };
 
-/** A workflow's page shares an origin with the API, so it runs no script unless it says otherwise. */
-const NO_SCRIPTS = "sandbox allow-forms allow-same-origin allow-popups";
+/** A request, and the trigger that it has reached. */
+interface Call {
+  readonly route: Route;
+  readonly receivedAt: number;
+  /** Where its caller reaches the API. */
+  readonly apiUrl: string;
+}
+
+/** Strangers may choose the same short key. A longer one is taken to be random, and holds from any address. */
+const MIN_RANDOM_KEY_LENGTH = 20;
+const MAX_WARNINGS = 1_000;
 
 /** Where a trigger needs a role, these are ours, and must not reach a history. */
 const CREDENTIALS = ["authorization", "dapr-api-token"];
 
 /** The routes of HTTP triggers, which are looked up for each request so that every sidecar has the same. */
 export function addHookRoutes(app: FastifyInstance, context: ServerContext): void {
-  const routes = new WeakMap<FastifyRequest, Route>();
+  const calls = new WeakMap<FastifyRequest, Call>();
+  const warned = new LRUCache<string, true>({ max: MAX_WARNINGS });
   const rule = async (request: FastifyRequest): Promise<Principal> => {
-    const { tenant = DEFAULT_TENANT } = request.params as { tenant?: string };
-    const anonymous = context.guard.anonymous(credentialsOf(request), checkTenant(tenant));
+    const [receivedAt, credentials] = [context.clock.now(), credentialsOf(request)];
+    checkIsNoScriptLoad(context, request);
+    const tenant = context.guard.tenantChosenBy(credentials, (request.params as { tenant?: string }).tenant);
+    const anonymous = context.guard.anonymous(credentials, checkTenant(tenant ?? DEFAULT_TENANT));
     const route = await findRoute(context.operationsOf(anonymous), request.method, partsOfUrl(request).path);
-    routes.set(request, route);
+    calls.set(request, { route, receivedAt, apiUrl: apiUrlFor(context, request) });
     return authorize(context, request, anonymous, route);
+  };
+  const handler = async (request: FastifyRequest, reply: FastifyReply): Promise<FastifyReply> => {
+    const call = calls.get(request) as Call;
+    const answer = await serve(context, call, request, reply);
+    // Its credential has ended meanwhile.
+    if (reply.sent) return reply;
+    const { headers, dropped } = confineHeaders(answer.headers ?? {}, confinementOf(context, request));
+    const about = { tenant: request.operations.principal.tenant, trigger: call.route.id, headers: dropped };
+    if (dropped.length > 0 && !warned.has(JSON.stringify(about))) {
+      warned.set(JSON.stringify(about), true);
+      context.log.warn(about, "left out headers that a workflow's response may not set");
+    }
+    return send(reply, answer, headers);
   };
   for (const url of ["/hooks", "/tenants/:tenant/hooks"].flatMap((root) => [root, `${root}/*`])) {
     app.route({
       method: [...METHODS, "HEAD"],
       url,
       config: { rule, isPublic: true },
-      handler: (request, reply) => serve(context, routes.get(request) as Route, request, reply),
+      handler,
     });
   }
 }
@@ -67,6 +98,12 @@ async function authorize(
   throw new HttpError(403, 'Pages of other sites may not call this trigger, unless its role is "public".');
 }
 
+/** A caller that has chosen its tenant by the host name needs that name to find its instance. */
+function apiUrlFor({ settings, publicUrl }: ServerContext, { headers: { host } }: FastifyRequest): string {
+  if (tenantOfHost(settings, host) === undefined || isHookHost(settings, host)) return publicUrl();
+  return publicUrl().replace(/(?<=\/\/)[^/]+/, () => String(urlOfHost(host)?.host));
+}
+
 function partsOfUrl({ url, params }: FastifyRequest): { path: string; query: string } {
   const [, whole = "", query = ""] = /^(?:\w+:\/\/[^/]*)?([^?]*)\??(.*)$/s.exec(url) ?? [];
   const rootLength = "tenant" in (params as object) ? 3 : 1;
@@ -75,10 +112,12 @@ function partsOfUrl({ url, params }: FastifyRequest): { path: string; query: str
 
 async function serve(
   context: ServerContext,
-  route: Route,
+  call: Call,
   request: FastifyRequest,
   reply: FastifyReply,
-): Promise<FastifyReply> {
+): Promise<Answer> {
+  const { route, receivedAt } = call;
+  checkSigned(context, route, request, receivedAt);
   const { path, query } = partsOfUrl(request);
   const { operations } = request;
   const withheld = operations.principal.identity.via === "none" ? [] : CREDENTIALS;
@@ -97,18 +136,29 @@ async function serve(
     ...(route.http.rawBody && { rawBody: text }),
   };
   const cancellation = cancellationOf(reply);
-  const {
-    status,
-    headers = {},
-    body,
-    instanceId,
-  } = await performOnce(operations, request, (identity) =>
-    run(context, route, input, { operations, request: identity, cancellation, trace: traceOf(request) }),
-  );
-  // Its credential has ended meanwhile.
-  if (reply.sent) return reply;
+  const perform = (identity: RequestIdentity): Promise<Answer> =>
+    run(call, input, { operations, request: identity, cancellation, trace: traceOf(request) });
+  const delivery = deliveryOf(context, route, request, value);
+  return delivery
+    ? perform(delivery)
+    : performOnce(operations, request, perform, { caller: strangerOf(route, request, input) });
+}
+
+/** Callers without a credential share their idempotency keys. This tells them apart, so that none gets another's answer. */
+function strangerOf({ http }: Route, { operations, headers }: FastifyRequest, input: HttpRequest): unknown[] {
+  const { identity, actor } = operations.principal;
+  if (identity.via !== "none" || http.signature) return [];
+  const isRandom = String(headers["idempotency-key"]).length >= MIN_RANDOM_KEY_LENGTH;
+  return [...Object.entries(input.headers), ...(isRandom ? [] : [actor?.address])];
+}
+
+function send(
+  reply: FastifyReply,
+  { status, body, instanceId }: Answer,
+  headers: HttpResponse["headers"] = {},
+): FastifyReply {
   const isText = typeof body === "string";
-  reply.code(status).headers({ "perdure-instance-id": instanceId, "content-security-policy": NO_SCRIPTS });
+  reply.code(status).header("perdure-instance-id", instanceId);
   if (body !== undefined) reply.type(`${isText ? "text/plain" : "application/json"}; charset=utf-8`);
   return reply
     .headers(headers)
@@ -125,20 +175,22 @@ async function findRoute(operations: Operations, method: string, path: string): 
 }
 
 async function run(
-  context: ServerContext,
-  route: Route,
+  { route, receivedAt, apiUrl }: Call,
   input: HttpRequest,
   { operations, request, cancellation, trace }: Caller,
 ): Promise<Answer> {
   const { triggers, watching, principal } = operations;
   const instanceId = request.id;
-  const begun = await triggers.fire(route, serialize("The request", input), request, trace);
+  const text = serialize("The request", input);
+  const { instance: begun, applied } = await triggers.fire(route, text, request, { trace, receivedAt });
+  // Whoever knows a delivery's id can repeat it, so it does not get the workflow's answer.
+  if (route.http.deliveryId && !applied) return { instanceId, status: 200, body: { instanceId, duplicate: true } };
   const hasAnswer = (now: Instance): boolean => now.hasResponded || hasEnded(now);
   const answered =
     begun && (await watching.within(toMillis("timeout", route.http.timeout), begun, hasAnswer, cancellation));
   const details = answered && (await watching.details(answered, true).catch(() => undefined));
   if (!details) {
-    const statusUrl = context.publicUrl() + pathOfInstance(instanceId);
+    const statusUrl = apiUrl + pathOfInstance(instanceId);
     return { instanceId, status: 202, headers: { location: statusUrl }, body: { instanceId, statusUrl } };
   }
   if (details.response) return { instanceId, ...checkResponse(details.response) };

@@ -24,19 +24,20 @@ export function newRequest(): RequestIdentity {
   return { id: timeOrderedUuid(), firstTry: true };
 }
 
-/** Honours an `Idempotency-Key`. A reply of 202 is not final, so a later try waits again. */
+/**
+ * Honours an `Idempotency-Key`. A reply of 202 is not final, so a later try waits again. `caller` is what else must be
+ * the same in every try.
+ */
 export function performOnce<Reply extends { status: number }>(
   operations: Operations,
   { method, url, headers, body }: FastifyRequest,
   perform: (request: RequestIdentity) => Promise<Reply>,
-  mayBeKept = true,
+  { mayBeKept = true, caller = [] }: { mayBeKept?: boolean; caller?: readonly unknown[] } = {},
 ): Promise<Reply> {
   const key = headers["idempotency-key"];
   if (!key) return perform(newRequest());
-  const fingerprint = hash(
-    "sha256",
-    `${method} ${url} ${headers["ce-id"]} ${hash("sha256", (body as Buffer | undefined) ?? "")}`,
-  );
+  const sent = `${method} ${url} ${headers["ce-id"]} ${hash("sha256", (body as Buffer | undefined) ?? "")}`;
+  const fingerprint = hash("sha256", caller.length > 0 ? JSON.stringify([sent, caller]) : sent);
   return operations.once({
     key: String(key),
     fingerprint,

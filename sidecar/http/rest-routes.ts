@@ -38,7 +38,7 @@ async function answer(target: Endpoint, http: FastifyRequest, reply: FastifyRepl
   const perform = (request = newRequest()) => invoke(target, parametersOf(target, http), value, { ...caller, request });
   const { status, body, location } = await (target.route.startsWith("GET")
     ? perform()
-    : performOnce(http.operations, http, perform, !target.isSecret));
+    : performOnce(http.operations, http, perform, { mayBeKept: !target.isSecret }));
   // Its credential has ended meanwhile.
   if (reply.sent) return reply;
   if (location) reply.header("location", location);

@@ -12,7 +12,7 @@ import { enforceRules, OPEN } from "./authorization.js";
 import { addDaprRoutes } from "./dapr-routes.js";
 import { addHookRoutes } from "./hook-routes.js";
 import { addLinkRoutes } from "./link-routes.js";
-import { guardHosts, guardOrigins } from "./origins.js";
+import { guardHookHosts, guardHosts, guardOrigins } from "./origins.js";
 import { HttpError, refuse } from "./problems.js";
 import { addRestRoutes } from "./rest-routes.js";
 import { addStudioRoutes } from "./studio-routes.js";
@@ -48,6 +48,7 @@ export async function listenHttp(context: ServerContext, isListening: () => bool
   });
   app.addHook("onRequest", async (_request, reply) => void reply.header("cache-control", "no-store"));
   guardHosts(app, context);
+  guardHookHosts(app, context);
   enforceRules(app, context);
 
   app.register(async (scope) => addDaprRoutes(scope, context, isReady));

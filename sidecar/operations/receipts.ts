@@ -8,7 +8,7 @@ import type { TenantAccess } from "./tenant-access.js";
 
 export class KeyReused extends InvalidArgumentError {
   constructor() {
-    super("This Idempotency-Key has already been used for another request.");
+    super("This Idempotency-Key has already been used for another request, or by another caller. Use a new UUID.");
   }
 }
 

@@ -6,16 +6,18 @@ import { deserialize } from "../../src/common/payload.js";
 import { matchPattern, rankOf, shapeOf } from "../../src/triggers/routes.js";
 import type { Trace } from "../../src/wire/gen/perdure/v1/history.js";
 import type { Hello } from "../../src/wire/gen/perdure/v1/sidecar.js";
-import type { Instance } from "../../src/wire/gen/perdure/v1/storage.js";
+import { describeMissingSecret, signingKeysOf } from "../auth/signatures.js";
 import type { RequestIdentity } from "../engine/commands.js";
 import type { ExternalCommandBody } from "../engine/external-commands.js";
 import { type InstanceKey, keyOf, newInstance } from "../engine/instance.js";
 import type { Limits } from "../engine/limits.js";
 import { KEYS } from "../engine/lookups.js";
 import { firstQueueOf, hasStartedEnough, MAX_UNSERVED_RUNS, scheduleFaultOf } from "../engine/schedules.js";
+import { KEEP_EXISTING } from "../engine/starts.js";
 import {
   DECLARATION_PREFIX,
   isTrigger,
+  specOf,
   startBy,
   TRIGGER_PREFIX,
   type TriggerInstance,
@@ -69,6 +71,12 @@ export class TriggerOperations {
 
   /** Why it starts nothing, or why what it starts does not run. */
   blockedReasonOf(instance: TriggerInstance): string | undefined {
+    const { signature } = specOf(instance).http ?? {};
+    if (
+      signature &&
+      signingKeysOf(this.#access.currentEpoch().context.settings, instance.tenant, signature).length === 0
+    )
+      return describeMissingSecret(instance.tenant, signature);
     const queue = firstQueueOf(instance);
     if (this.#access.currentEpoch().context.isServed(queueOf(queue))) return scheduleFaultOf(instance);
     const unserved = `No connected worker has registered ${describeWork(queue)}.`;
@@ -117,11 +125,12 @@ export class TriggerOperations {
     { id, spec }: FoundTrigger,
     input: string | undefined,
     request: RequestIdentity,
-    trace?: Trace,
-  ): Promise<Instance | undefined> {
-    const usual = startBy(spec, { id, reportsEnd: false }, input);
-    const start = { ...usual, annotations: annotate({ ...usual.annotations, trace }), randomId: true };
-    return (await this.#access.submit(this.#access.keyOf(request.id), start, request)).instance;
+    { trace, receivedAt }: { trace?: Trace | undefined; receivedAt?: number } = {},
+  ): Promise<Committed> {
+    const usual = startBy(spec, { id, reportsEnd: false, receivedAt }, input);
+    const reuse = request.deliveryKeptFor === undefined ? { randomId: true } : { ifExists: KEEP_EXISTING };
+    const start = { ...usual, annotations: annotate({ ...usual.annotations, trace }), ...reuse };
+    return this.#access.submit(this.#access.keyOf(request.id), start, request);
   }
 
   #httpTriggers(): Promise<FoundTrigger[]> {

@@ -1,5 +1,6 @@
 import { UnavailableError } from "../../src/common/errors.js";
 import { FINAL_STATUSES } from "../engine/instance.js";
+import { REQUESTS_KEPT_FOR } from "../engine/requests.js";
 import { type Place, type Search, searchInstances, tenantsOf } from "../store/instance-search.js";
 import type { PendingAuditEntry } from "./audit-log.js";
 import type { Committer } from "./committer.js";
@@ -8,7 +9,6 @@ import type { Context } from "./context.js";
 /** Each batch is a commit of its own, so other commits get in between. */
 const PURGE_BATCH = 200;
 const ROW_BATCH = 1_000;
-const REQUESTS_KEPT_FOR = 86_400_000;
 
 interface PurgeOptions {
   sparesActivities?: boolean;

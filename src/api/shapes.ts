@@ -9,6 +9,7 @@ import { STATUSES } from "../common/statuses.js";
 import type { JsonSchema } from "../triggers/forms.js";
 import type { HttpResponse } from "../triggers/http.js";
 import { CATCH_UPS, OVERLAPS } from "../triggers/schedules.js";
+import { SIGNATURE_SCHEMES } from "../triggers/webhooks.js";
 import type { Status } from "../wire/gen/perdure/v1/history.js";
 import type { DatesAsText, Time } from "./json.js";
 
@@ -178,10 +179,24 @@ export const triggerSpec = z
         role: z
           .enum(["public", ...ROLES])
           .optional()
-          .describe('Who may call it. Default: "operator".'),
+          .describe('Who may call it. Default: "operator", or "public" with a signature.'),
         headers: z.array(text).optional(),
         rawBody: z.boolean().optional(),
         timeout: duration.optional(),
+        deliveryId: z
+          .union([z.strictObject({ header: text }), z.strictObject({ field: text })], {
+            error: "must be either { header } or { field }",
+          })
+          .optional()
+          .describe("Where a request has its provider's id for it. A second request with that id starts nothing."),
+        signature: z
+          .strictObject({
+            scheme: z.enum(SIGNATURE_SCHEMES),
+            secret: text.describe("The name of a secret in the sidecar's webhooks.secrets."),
+            tolerance: duration.optional().describe('How far the signed time may be from now. Default: "5m".'),
+          })
+          .optional()
+          .describe("Refuses a request that its provider has not signed."),
       })
       .optional(),
     schedule: z

@@ -6,6 +6,7 @@ import { type Form, type FormOptions, toForm } from "../triggers/forms.js";
 import { checkHeaderName } from "../triggers/http.js";
 import { checkPattern } from "../triggers/routes.js";
 import { checkSchedule, type Schedule } from "../triggers/schedules.js";
+import { checkDeliveryId, checkSignature, type DeliveryId, type WebhookSignature } from "../triggers/webhooks.js";
 import { type EventDefinition, resolveMessage } from "./messages.js";
 
 /** Starts a workflow for each request to a path. The workflow's input is an `HttpRequest`. */
@@ -14,7 +15,10 @@ export interface HttpTrigger {
   method: (typeof METHODS)[number];
   /** Such as `"/orders/:id"`. The sidecar serves it under `/hooks`. */
   path: string;
-  /** Who may call it, beside an admin, where the sidecar has authentication. Default: `"operator"`. */
+  /**
+   * Who may call it, beside an admin, where the sidecar has authentication. Default: `"operator"`, or `"public"` with a
+   * `signature`.
+   */
   role?: Role | "public";
   /** The names of the request's headers that the workflow gets. Default: none. */
   headers?: readonly string[];
@@ -22,7 +26,14 @@ export interface HttpTrigger {
   rawBody?: boolean;
   /** How long the request waits for a response, before it gets 202. Default: `"30s"`. */
   timeout?: Duration;
+  /** Where a request has its provider's id for it. A second request with that id gets 200, and starts nothing. */
+  deliveryId?: DeliveryId;
+  /** Refuses a request that its provider has not signed, before anything is stored. */
+  signature?: WebhookSignature;
 }
+
+/** With its defaults filled in. */
+type StoredHttpTrigger = HttpTrigger & Required<Omit<HttpTrigger, "deliveryId" | "signature">>;
 
 /** A request, a schedule, a published event, or a form that is always on the list of user tasks. */
 export type TriggerKind =
@@ -52,7 +63,7 @@ export interface TriggerSpec {
   workflow: string;
   version?: string | undefined;
   priority?: number | undefined;
-  http?: Required<HttpTrigger>;
+  http?: StoredHttpTrigger;
   schedule?: Schedule;
   event?: string;
   form?: Form;
@@ -64,6 +75,8 @@ export interface TriggerInfo {
   id: string;
   /** The scheduled time that this instance runs for, if a schedule started it. */
   scheduledAt: Date | undefined;
+  /** When the request reached the sidecar, if an HTTP request started it. */
+  receivedAt?: Date | undefined;
   /** The published event that started it, if one did. The payload is the workflow's input. */
   event: { name: string; id: string; source: string; correlationId?: string | undefined } | undefined;
 }
@@ -104,15 +117,26 @@ export function declaredTriggers(
   });
 }
 
-function checkHttp(http: HttpTrigger): Required<HttpTrigger> {
+function checkHttp(http: HttpTrigger): StoredHttpTrigger {
   const {
     method,
     path,
-    role = "operator",
+    deliveryId,
+    signature,
+    role = signature === undefined ? "operator" : "public",
     headers = [],
     rawBody = false,
     timeout = "30s",
-  } = checkOptions("http", http, ["method", "path", "role", "headers", "rawBody", "timeout"]);
+  } = checkOptions("http", http, [
+    "method",
+    "path",
+    "role",
+    "headers",
+    "rawBody",
+    "timeout",
+    "deliveryId",
+    "signature",
+  ]);
   if (!Array.isArray(headers))
     throw new InvalidArgumentError(`headers must be an array of names, but got ${describe(headers)}.`);
   toMillis("timeout", timeout);
@@ -123,5 +147,7 @@ function checkHttp(http: HttpTrigger): Required<HttpTrigger> {
     headers: headers.map(checkHeaderName),
     rawBody: Boolean(rawBody),
     timeout,
+    ...(deliveryId !== undefined && { deliveryId: checkDeliveryId(deliveryId) }),
+    ...(signature !== undefined && { signature: checkSignature(signature) }),
   };
 }

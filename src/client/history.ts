@@ -37,7 +37,14 @@ type HistoryEventBody =
       /** The correlation id that the instance was started with. */
       correlationId: string | undefined;
       /** The trigger that started it, if one did. */
-      trigger: { id: string; scheduledAt?: number | undefined; event?: TriggerInfo["event"] } | undefined;
+      trigger:
+        | {
+            id: string;
+            scheduledAt?: number | undefined;
+            receivedAt?: number | undefined;
+            event?: TriggerInfo["event"];
+          }
+        | undefined;
     }
   | {
       /** The workflow was woken. The events that woke it follow, and then the actions that it took. */

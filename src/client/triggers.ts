@@ -26,7 +26,7 @@ export interface TriggerState extends TriggerSpec {
   queuedTimes?: number;
   /** How many of a schedule's times a full queue, a pause or a limit has dropped, if any. */
   droppedTimes?: number;
-  /** Says that no connected worker has its workflow, that a schedule's queue is full, or why its last start failed. */
+  /** Says that its secret is missing, that no worker has its workflow, that its queue is full, or why a start failed. */
   blockedReason?: string;
 }
 

@@ -2,6 +2,7 @@ import { z } from "zod";
 import { resolveRetryPolicy } from "../authoring/retry-policy.js";
 import { toMillis } from "../common/duration.js";
 import { messageOf } from "../common/errors.js";
+import { SIGNATURE_SCHEMES } from "../triggers/webhooks.js";
 import type { StepNode } from "./definition.js";
 
 // The shape of a definition. Whether its parts fit together is the matter of graph-faults.ts.
@@ -81,6 +82,10 @@ const triggerShape = z.strictObject({
       rawBody: z.boolean().optional(),
       timeout: durationShape.optional(),
       role: z.string().optional(),
+      deliveryId: z.strictObject({ header: z.string().optional(), field: z.string().optional() }).optional(),
+      signature: z
+        .strictObject({ scheme: z.enum(SIGNATURE_SCHEMES), secret: z.string(), tolerance: durationShape.optional() })
+        .optional(),
     })
     .optional(),
   schedule: z

@@ -579,8 +579,9 @@ export class WorkflowContext {
 
   /** Says which trigger started the instance, or gives `undefined` if none did. */
   getTrigger(): TriggerInfo | undefined {
-    const { id, scheduledAt, event } = this.#run.annotations?.trigger ?? {};
-    return id === undefined ? undefined : { id, scheduledAt: dateOf(scheduledAt), event: event && { ...event } };
+    const { id, scheduledAt, receivedAt, event } = this.#run.annotations?.trigger ?? {};
+    if (id === undefined) return undefined;
+    return { id, scheduledAt: dateOf(scheduledAt), receivedAt: dateOf(receivedAt), event: event && { ...event } };
   }
 
   /**

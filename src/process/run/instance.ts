@@ -67,7 +67,11 @@ export class Instance {
     const around = this.loops.around(iteration);
     const [{ item, index } = { item: null, index: null }] = around;
     const instanceId = this.ctx.getWorkflowInstanceId();
+    const { ctx } = this;
     return {
+      get trigger() {
+        return JSON.parse(JSON.stringify(ctx.getTrigger() ?? null));
+      },
       input,
       vars: variables,
       data,

@@ -606,6 +606,7 @@ declare class TimeoutError extends PerdureError {
 interface TriggerInfo {
     id: string;
     scheduledAt: Date | undefined;
+    receivedAt?: Date | undefined;
     event: {
         name: string;
         id: string;
@@ -1122,6 +1123,7 @@ interface SidecarOptions {
     insecure?: boolean;
     apiKey?: _SidecarOptions_db;
     trustedProxies?: readonly string[];
+    tenantDomains?: readonly string[];
     auth?: {
         required?: boolean;
         secretFields?: readonly string[];
@@ -1153,6 +1155,9 @@ interface SidecarOptions {
         allowedHosts?: readonly string[];
         secrets?: Record<string, _SidecarOptions_db>;
     };
+    webhooks?: {
+        secrets?: Record<string, _SidecarOptions_db | readonly _SidecarOptions_db[]>;
+    };
     nativeStream?: "on" | "off";
     logLevel?: "debug" | "info" | "warn" | "error" | "silent";
     limits?: {
@@ -1175,6 +1180,7 @@ interface SidecarOptions {
     http?: {
         allowedOrigins?: readonly string[];
         allowedHosts?: readonly string[];
+        hookHosts?: readonly string[];
         readerTimeout?: Duration;
     };
     workers?: {
@@ -1193,6 +1199,7 @@ interface SidecarOptions {
         streamItems?: number | "all";
         executions?: number | "all";
         audit?: Duration | "forever";
+        deliveries?: Duration;
         interval?: Duration;
     };
     postgres?: {
@@ -1351,6 +1358,7 @@ type _HistoryEvent = {
     trigger: {
         id: string;
         scheduledAt?: number | undefined;
+        receivedAt?: number | undefined;
         event?: TriggerInfo["event"];
     } | undefined;
 } | {
@@ -1507,7 +1515,7 @@ interface _TriggerState {
     workflow: string;
     version?: string | undefined;
     priority?: number | undefined;
-    http?: Required<_TriggerOptions_2>;
+    http?: _TriggerState_http;
     schedule?: _TriggerOptions_3;
     event?: string;
     form?: _UserTask;
@@ -1725,6 +1733,8 @@ interface _TriggerOptions_2 {
     headers?: readonly string[];
     rawBody?: boolean;
     timeout?: Duration;
+    deliveryId?: _TriggerOptions_2_deliveryId;
+    signature?: _TriggerOptions_2_signature;
 }
 
 type _TriggerOptions_3 = ({
@@ -1741,6 +1751,8 @@ type _TriggerOptions_3 = ({
     catchUp?: (typeof _TriggerOptions_3_3)[number];
 };
 
+type _TriggerState_http = _TriggerOptions_2 & Required<Omit<_TriggerOptions_2, "deliveryId" | "signature">>;
+
 interface _WorkflowClientOptions_tls {
     ca?: string | Uint8Array;
     cert?: string | Uint8Array;
@@ -1755,9 +1767,23 @@ declare const _SidecarOptions_oidc_2: readonly ["admin", "operator", "viewer", "
 
 declare const _TriggerOptions_2_method: readonly ["GET", "POST", "PUT", "PATCH", "DELETE"];
 
+type _TriggerOptions_2_deliveryId = {
+    header: string;
+} | {
+    field: string;
+};
+
+interface _TriggerOptions_2_signature {
+    scheme: (typeof _TriggerOptions_2_signature_scheme)[number];
+    secret: string;
+    tolerance?: Duration;
+}
+
 declare const _TriggerOptions_3_2: readonly ["allow", "skip", "queue"];
 
 declare const _TriggerOptions_3_3: readonly ["latest", "all", "none"];
+
+declare const _TriggerOptions_2_signature_scheme: readonly ["github", "stripe", "standard"];
 
 import type { TracerProvider } from "@opentelemetry/api";
 export {};

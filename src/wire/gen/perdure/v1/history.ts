@@ -159,7 +159,11 @@ export interface TriggerRef {
     | undefined;
   /** Its schedule holds later runs back until this one has ended. */
   reportsEnd: boolean;
-  event?: PublishedEvent | undefined;
+  event?:
+    | PublishedEvent
+    | undefined;
+  /** When the HTTP request reached the sidecar. */
+  receivedAt?: number | undefined;
 }
 
 export interface PublishedEvent {
@@ -1016,7 +1020,7 @@ export const Annotations: MessageFns<Annotations> = {
 };
 
 function createBaseTriggerRef(): TriggerRef {
-  return { id: "", scheduledAt: undefined, reportsEnd: false, event: undefined };
+  return { id: "", scheduledAt: undefined, reportsEnd: false, event: undefined, receivedAt: undefined };
 }
 
 export const TriggerRef: MessageFns<TriggerRef> = {
@@ -1032,6 +1036,9 @@ export const TriggerRef: MessageFns<TriggerRef> = {
     }
     if (message.event !== undefined) {
       PublishedEvent.encode(message.event, writer.uint32(34).fork()).join();
+    }
+    if (message.receivedAt !== undefined) {
+      writer.uint32(961).double(message.receivedAt);
     }
     return writer;
   },
@@ -1079,6 +1086,14 @@ export const TriggerRef: MessageFns<TriggerRef> = {
             }
 
             message.event = PublishedEvent.decode(reader, reader.uint32());
+            continue;
+          }
+          case 120: {
+            if (tag !== 961) {
+              break;
+            }
+
+            message.receivedAt = reader.double();
             continue;
           }
         }
