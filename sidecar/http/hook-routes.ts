@@ -145,9 +145,13 @@ async function serve(
 }
 
 /** Callers without a credential share their idempotency keys. This tells them apart, so that none gets another's answer. */
-function strangerOf({ http }: Route, { operations, headers }: FastifyRequest, input: HttpRequest): unknown[] {
+function strangerOf(
+  { http }: Route,
+  { operations, headers }: FastifyRequest,
+  input: HttpRequest,
+): unknown[] | undefined {
   const { identity, actor } = operations.principal;
-  if (identity.via !== "none" || http.signature) return [];
+  if (identity.via !== "none" || http.signature) return undefined;
   const isRandom = String(headers["idempotency-key"]).length >= MIN_RANDOM_KEY_LENGTH;
   return [...Object.entries(input.headers), ...(isRandom ? [] : [actor?.address])];
 }

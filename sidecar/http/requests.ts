@@ -32,15 +32,15 @@ export function performOnce<Reply extends { status: number }>(
   operations: Operations,
   { method, url, headers, body }: FastifyRequest,
   perform: (request: RequestIdentity) => Promise<Reply>,
-  { mayBeKept = true, caller = [] }: { mayBeKept?: boolean; caller?: readonly unknown[] } = {},
+  { mayBeKept = true, caller }: { mayBeKept?: boolean; caller?: readonly unknown[] | undefined } = {},
 ): Promise<Reply> {
   const key = headers["idempotency-key"];
   if (!key) return perform(newRequest());
   const sent = `${method} ${url} ${headers["ce-id"]} ${hash("sha256", (body as Buffer | undefined) ?? "")}`;
-  const fingerprint = hash("sha256", caller.length > 0 ? JSON.stringify([sent, caller]) : sent);
   return operations.once({
     key: String(key),
-    fingerprint,
+    fingerprint: hash("sha256", caller ? JSON.stringify([sent, caller]) : sent),
+    formerFingerprint: caller && hash("sha256", sent),
     perform,
     isFinal: ({ status }) => mayBeKept && status !== 202,
   });

@@ -16,6 +16,8 @@ export interface Attempt<Reply> {
   readonly key: string;
   /** The same for every try of one request. */
   readonly fingerprint: string;
+  /** What release 0.1.0 stored for this request, if that differs. Its receipts last for a day after an upgrade. */
+  readonly formerFingerprint?: string | undefined;
   perform(request: RequestIdentity): Promise<Reply>;
   isFinal(reply: Reply): boolean;
 }
@@ -29,7 +31,7 @@ const REFUSALS = new Set(["INVALID_ARGUMENT", "NOT_FOUND", "ALREADY_EXISTS", "IN
  */
 export async function once<Reply>(
   access: TenantAccess,
-  { key: given, fingerprint, perform, isFinal }: Attempt<Reply>,
+  { key: given, fingerprint, formerFingerprint, perform, isFinal }: Attempt<Reply>,
 ): Promise<Reply> {
   const { tenant } = access;
   const key = keyFor(access, given);
@@ -37,7 +39,7 @@ export async function once<Reply>(
   const receipt = await access.read(({ context }) =>
     context.store.receipts.claim(tenant, key, fresh, context.clock.now()),
   );
-  if (receipt.fingerprint !== fingerprint) throw new KeyReused();
+  if (![fingerprint, formerFingerprint].includes(receipt.fingerprint)) throw new KeyReused();
   if (receipt.reply !== undefined) return JSON.parse(receipt.reply);
   const replace = async (reply: string | undefined): Promise<boolean> =>
     access.read(({ context }) =>
