@@ -1,5 +1,4 @@
 import type { FastifyInstance, FastifyReply, FastifyRequest } from "fastify";
-import { LRUCache } from "lru-cache";
 import { METHODS } from "../../src/authoring/triggers.js";
 import { toMillis } from "../../src/common/duration.js";
 import { InvalidArgumentError, NotFoundError, quote } from "../../src/common/errors.js";
@@ -12,6 +11,7 @@ import type { ServerContext } from "../api/server-context.js";
 import { valueIn } from "../api/views.js";
 import { checkTenant, DEFAULT_TENANT, TRUSTED } from "../auth/identity.js";
 import type { Principal } from "../auth/principal.js";
+import { Counter } from "../auth/rate-limit.js";
 import { tenantOfHost } from "../auth/tenant-hosts.js";
 import { isHookHost, urlOfHost } from "../config/exposure.js";
 import type { RequestIdentity } from "../engine/commands.js";
@@ -37,7 +37,6 @@ interface Call {
 
 /** Strangers may choose the same short key. A longer one is taken to be random, and holds from any address. */
 const MIN_RANDOM_KEY_LENGTH = 20;
-const MAX_WARNINGS = 1_000;
 
 /** Where a trigger needs a role, these are ours, and must not reach a history. */
 const CREDENTIALS = ["authorization", "dapr-api-token"];
@@ -45,7 +44,7 @@ const CREDENTIALS = ["authorization", "dapr-api-token"];
 /** The routes of HTTP triggers, which are looked up for each request so that every sidecar has the same. */
 export function addHookRoutes(app: FastifyInstance, context: ServerContext): void {
   const calls = new WeakMap<FastifyRequest, Call>();
-  const warned = new LRUCache<string, true>({ max: MAX_WARNINGS });
+  const warnings = new Counter(context.clock);
   const rule = async (request: FastifyRequest): Promise<Principal> => {
     const [receivedAt, credentials] = [context.clock.now(), credentialsOf(request)];
     checkIsNoScriptLoad(context, request);
@@ -61,10 +60,9 @@ export function addHookRoutes(app: FastifyInstance, context: ServerContext): voi
     // Its credential has ended meanwhile.
     if (reply.sent) return reply;
     const { headers, dropped } = confineHeaders(answer.headers ?? {}, confinementOf(context, request));
-    const about = { tenant: request.operations.principal.tenant, trigger: call.route.id, headers: dropped };
-    if (dropped.length > 0 && !warned.has(JSON.stringify(about))) {
-      warned.set(JSON.stringify(about), true);
-      context.log.warn(about, "left out headers that a workflow's response may not set");
+    const about = { tenant: request.operations.principal.tenant, trigger: call.route.id };
+    if (dropped.length > 0 && warnings.add(JSON.stringify(about)) === 1) {
+      context.log.warn({ ...about, headers: dropped }, "left out headers that a workflow's response may not set");
     }
     return send(reply, answer, headers);
   };
