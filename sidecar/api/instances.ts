@@ -62,11 +62,12 @@ export const INSTANCE_HANDLERS: Handlers<typeof INSTANCES> = {
 
   async listUnreadEvents(query, { operations }) {
     const page = await operations.unreadEvents(query);
-    const events = page.events.map(({ time, event: { name, payload, correlationId } }) => ({
+    const events = page.events.map(({ time, event: { name, payload, correlationId, actor } }) => ({
       name,
       time: new Date(time),
       serializedPayload: payload,
       correlationId,
+      actor,
     }));
     return { ...page, events };
   },

@@ -40,6 +40,10 @@ export function instanceView(state: InstanceState & Partial<Details>) {
     blockedReason: state.blockedReason,
     unreadEvents: state.unreadEvents,
     suspendReason: state.suspendReason,
+    startedBy: state.startedBy,
+    forkedBy: state.forkedBy,
+    suspendedBy: state.suspendedBy,
+    endedBy: state.endedBy,
     waitingFor: state.waitingFor,
     response: state.response,
   };

@@ -7,7 +7,7 @@ import { SidecarDefinition } from "../../src/wire/gen/perdure/v1/sidecar.js";
 import type { Dial } from "../../src/wire/transport.js";
 import { IN_PROCESS } from "../../src/wire/transport.js";
 import { DEFAULT_TENANT } from "../auth/identity.js";
-import { trusted } from "../auth/principal.js";
+import { type Principal, trusted } from "../auth/principal.js";
 import { ClientStreamSession } from "../grpc/client-session.js";
 import { welcomeFor } from "../grpc/native-service.js";
 import type { StreamSession, StreamWriter } from "../grpc/stream-session.js";
@@ -23,17 +23,21 @@ interface Host {
 }
 
 /** The options by which a client or a runtime joins a sidecar in its own process. */
-export function inProcessConnection(supervisor: Supervisor | Promise<Supervisor>, host?: Host): ConnectionOptions {
+export function inProcessConnection(
+  supervisor: Supervisor | Promise<Supervisor>,
+  host?: Host,
+  caller = trusted(DEFAULT_TENANT),
+): ConnectionOptions {
   const options = {
     address: "in-process:1",
     tls: false,
-    [IN_PROCESS]: dialInProcess(Promise.resolve(supervisor), host),
+    [IN_PROCESS]: dialInProcess(Promise.resolve(supervisor), host, caller),
   };
   return options;
 }
 
 /** The native stream without a network. Messages are still encoded, so the two sides share no object. */
-function dialInProcess(starting: Promise<Supervisor>, host?: Host): Dial {
+function dialInProcess(starting: Promise<Supervisor>, host: Host | undefined, caller: Principal): Dial {
   return (method, listener) => {
     let disconnect: (() => void) | undefined;
     let opening: object | undefined;
@@ -44,7 +48,7 @@ function dialInProcess(starting: Promise<Supervisor>, host?: Host): Dial {
         opening = mine;
         starting
           .then((supervisor) => {
-            if (opening === mine) disconnect = openSession(supervisor, method, listener, host);
+            if (opening === mine) disconnect = openSession(supervisor, method, listener, host, caller);
           })
           .catch((cause) => listener.down(new UnavailableError(messageOf(cause), { cause })));
       },
@@ -62,6 +66,7 @@ function openSession<In extends Incoming, Out>(
   method: StreamMethod<In, Out>,
   listener: ConnectionListener<In, Out>,
   host: Host | undefined,
+  caller: Principal,
 ): () => void {
   const { epoch } = supervisor;
   const { clock, log, settings } = epoch.context;
@@ -88,7 +93,7 @@ function openSession<In extends Incoming, Out>(
   const session = (
     method.name === SidecarDefinition.methods.work.name
       ? new WorkerStreamSession(writer, epoch, host?.tenant ?? DEFAULT_TENANT, host !== undefined)
-      : new ClientStreamSession(writer, new Operations(supervisor, trusted(DEFAULT_TENANT), { isPaced: true }), log)
+      : new ClientStreamSession(writer, new Operations(supervisor, caller, { isPaced: true }), log)
   ) as StreamSession<Out>;
   listener.opened({
     welcome: welcomeFor(settings).kind.value,

@@ -1,5 +1,5 @@
 import { boundText } from "../../src/common/failure.js";
-import type { ExecutionEnded, TaskRef } from "../../src/wire/gen/perdure/v1/history.js";
+import type { ExecutionEnded, Intervention, TaskRef } from "../../src/wire/gen/perdure/v1/history.js";
 import type { Instance } from "../../src/wire/gen/perdure/v1/storage.js";
 import type { Cancel, DecisionContext } from "./commands.js";
 import type { Draft } from "./draft.js";
@@ -13,7 +13,7 @@ import { queueOf } from "./work.js";
 // A cancel belongs to the instance. It reaches the children of all its executions, and continue-as-new does not undo it.
 
 export function cancel(draft: Draft, command: Cancel, context: DecisionContext): boolean {
-  const { reason, byTask, byParent } = command;
+  const { reason, actor, byTask, byParent } = command;
   const isFromParent = (byTask ?? byParent) !== undefined;
   if (byTask && withdrawJoiner(draft, byTask, context)) return false;
   if (isFromParent && !isMeantFor(draft.instance, command)) return false;
@@ -23,19 +23,30 @@ export function cancel(draft: Draft, command: Cancel, context: DecisionContext):
     return false;
   }
   if (instance.phase === "PENDING" && !mayBeBeginning(instance, context)) {
-    endExecution(draft, instance, { status: "CANCELLED", forced: true, carried: [] }, context);
+    endExecution(draft, instance, { status: "CANCELLED", forced: true, carried: [], actor }, context);
     return true;
   }
   const refusal = refusalIfFull(instance, context.limits);
   if (refusal && !isFromParent) throw refusal;
-  draft.enqueue(instance, { $case: "cancelRequested", value: { reason: reason && boundText(reason) } }, context.now);
+  draft.enqueue(
+    instance,
+    { $case: "cancelRequested", value: { reason: reason && boundText(reason), actor } },
+    context.now,
+  );
   return true;
 }
 
 /** A turn has shown a cancel to the code, which cancels the children that it knows of. Earlier executions have others. */
-export function noteCancelSeen(instance: Instance, context: DecisionContext): void {
-  instance.cancel ??= "seen";
+export function noteCancelSeen(instance: Instance, request: Intervention, context: DecisionContext): void {
+  markCancelSeen(instance, request);
   if (instance.execution > instance.firstExecution) cancelChildren(instance, context, instance.executionId);
+}
+
+/** The code is told of the first cancel only. */
+export function markCancelSeen(instance: Instance, { actor }: Intervention): void {
+  if (instance.cancel !== undefined) return;
+  instance.cancel = "seen";
+  instance.cancelledBy = actor;
 }
 
 /**

@@ -8,6 +8,7 @@ import {
   totalSize,
 } from "../../src/common/history-events.js";
 import type {
+  Actor,
   Annotations,
   Answer,
   ChildStarted,
@@ -27,8 +28,15 @@ import type { ExternalCommandBody } from "./external-commands.js";
 import type { InstanceKey } from "./instance.js";
 import type { Limits } from "./limits.js";
 
-export interface Start {
+/** A command whose effect names who caused it. `attribute` in sidecar/operations/actors.ts sets that. */
+export interface Attributed {
+  actor?: Actor | undefined;
+}
+
+export interface Start extends Attributed {
   type: "start";
+  /** The user that was named for a form. */
+  user?: string | undefined;
   name: string;
   input: string | undefined;
   startAt?: number | undefined;
@@ -49,7 +57,7 @@ export interface Start {
 export type ReusePolicy = Partial<Record<Status, "refuse" | "ignore" | "join" | "replace">>;
 
 /** A rewind or a fork, as it was planned from a history. */
-export interface Reset {
+export interface Reset extends Attributed {
   type: "reset";
   /** The failed execution that it takes the place of. Absent on a fork. */
   rewinds?: string;
@@ -86,7 +94,7 @@ export interface Wake {
   type: "wake";
 }
 
-export interface Raise {
+export interface Raise extends Attributed {
   type: "raise";
   name: string;
   payload: string | undefined;
@@ -103,12 +111,12 @@ export interface Raise {
   sender?: TaskRef & { confirm: boolean };
 }
 
-export interface SuspendOrResume {
+export interface SuspendOrResume extends Attributed {
   type: "suspend" | "resume";
   reason?: string | undefined;
 }
 
-export interface Cancel {
+export interface Cancel extends Attributed {
   type: "cancel";
   reason?: string | undefined;
   /** From a parent, for one child. It spares an instance that this task did not start. */
@@ -170,7 +178,7 @@ export interface EndQuery {
   answer?: Answer;
 }
 
-export interface Terminate {
+export interface Terminate extends Attributed {
   type: "terminate";
   output: string | undefined;
   recursive: boolean;

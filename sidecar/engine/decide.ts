@@ -98,7 +98,8 @@ function apply(draft: Draft, { body, request }: Command, context: DecisionContex
     case "granted":
       return granted(draft, body, context);
     case "publish":
-      for (const delivery of body.deliveries) context.send(delivery.instanceId, delivery.body);
+      for (const delivery of body.deliveries)
+        context.send(delivery.instanceId, { ...delivery.body, actor: body.actor });
       return true;
     case "useLink":
       return redeemLink(draft, body, context);
@@ -117,7 +118,7 @@ function apply(draft: Draft, { body, request }: Command, context: DecisionContex
     case "tick":
       return tick(draft, context);
     case "runNow":
-      return runNow(draft, body.instanceId, context);
+      return runNow(draft, body, context);
     case "runEnded":
       return runEnded(draft, body.instanceId, context);
     case "runRewound":

@@ -1,5 +1,5 @@
 import { type EventKind, isOutcome, isPlainEvent } from "../../src/common/history-events.js";
-import type { Answer, Event, ExecutionEnded, StartSpec, StreamItem } from "../../src/wire/gen/perdure/v1/history.js";
+import type { Answer, Event, EventRaised, ExecutionEnded, StreamItem } from "../../src/wire/gen/perdure/v1/history.js";
 import type { InboxEntry, Instance } from "../../src/wire/gen/perdure/v1/storage.js";
 import { hasEnded, type InstanceKey, needsTurn, versionOf } from "./instance.js";
 import { LOOKUP_KINDS, type Lookup, type LookupKind } from "./lookups.js";
@@ -18,8 +18,10 @@ export interface Appended {
 export interface Fetched {
   /** How it ended. */
   readonly outcome?: ExecutionEnded | undefined;
-  /** That of the first event of `raiseOrStart` that is left in its inbox. */
-  readonly start?: StartSpec | undefined;
+  /** The first event of `raiseOrStart` that is left in its inbox. */
+  readonly startingEvent?: EventRaised | undefined;
+  /** Raised events of its history, by position and in that order. */
+  readonly raised?: ReadonlyMap<number, EventRaised> | undefined;
 }
 
 export interface Ending {

@@ -14,7 +14,7 @@ import { endSections } from "./critical-sections.js";
 import type { Draft } from "./draft.js";
 import { TRIGGER_PREFIX } from "./trigger-keys.js";
 import { emptyInbox } from "./unread-events.js";
-import { closeUserTasks } from "./user-tasks.js";
+import { cancelUserTasks } from "./user-tasks.js";
 import { DEADLINE_TASK_ID, TICKET_TASK_ID } from "./work.js";
 
 const LONG_HISTORY = 10_000;
@@ -40,6 +40,7 @@ export function beginExecution(
   instance.version = undefined;
   instance.sdkRevision = undefined;
   instance.running = [];
+  instance.hasEventActors = carried.some(({ actor }) => actor) || undefined;
   const carriedEvents = carried.filter(({ updateId }) => updateId === undefined).length;
   instance.unread = carriedEvents > 0 ? [0, carriedEvents - 1] : [];
   const started = {
@@ -55,6 +56,7 @@ export function beginExecution(
     isContinuation,
     attempt: instance.attempt,
     reseeds,
+    actor: instance.startedBy,
   };
   const time = context.now;
   const opening: Event[] = [{ time, kind: { $case: "executionStarted", value: started } }];
@@ -80,7 +82,7 @@ export function endExecution(draft: Draft, instance: Instance, ended: ExecutionE
   instance.waits = [];
   instance.stopWaits = [];
   instance.joins = [];
-  if (instance.userTasks.length > 0) closeUserTasks(draft, instance, "cancelled");
+  if (instance.userTasks.length > 0) cancelUserTasks(draft, instance);
   // A rewind brings the links of a failed execution back, since its history still holds their URLs.
   if (outcome.status !== "FAILED") instance.openLinks = [];
   if (outcome.status === "CONTINUED_AS_NEW") {
@@ -89,12 +91,14 @@ export function endExecution(draft: Draft, instance: Instance, ended: ExecutionE
       draft.firstSubscribedExecution = instance.execution - SUBSCRIPTION_EXECUTIONS + 1;
     if (ended.nextVersion) instance.annotations = annotate({ ...instance.annotations, version: ended.nextVersion });
     beginExecution(draft, instance, { input: ended.output, isContinuation: true }, ended.carried, context);
-    if (ended.carriesCancel) draft.enqueue(instance, { $case: "cancelRequested", value: {} }, context.now);
+    if (ended.carriesCancel)
+      draft.enqueue(instance, { $case: "cancelRequested", value: { actor: instance.cancelledBy } }, context.now);
     return;
   }
 
   instance.phase = outcome.status;
   instance.failure = outcome.failure;
+  instance.endedBy = outcome.actor;
   instance.suspended = false;
   instance.stall = undefined;
   // A rewind has a use for what it had yet to see.

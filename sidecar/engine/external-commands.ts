@@ -1,17 +1,17 @@
 import type { TriggerSpec } from "../../src/authoring/triggers.js";
 import type { Link } from "../../src/wire/gen/perdure/v1/storage.js";
-import type { Raise, Start } from "./commands.js";
+import type { Attributed, Raise, Start } from "./commands.js";
 
 // The commands of published events, resume links, user tasks and triggers.
 
 /** Sent to no instance. Its request's row is its fence, so all of it happens once. */
-export interface Publish {
+export interface Publish extends Attributed {
   type: "publish";
   name: string;
   deliveries: { instanceId: string; body: Start | Raise }[];
 }
 
-export interface UseLink {
+export interface UseLink extends Attributed {
   type: "useLink";
   link: Link;
   linkId: string;
@@ -23,7 +23,7 @@ export interface RevokeLink {
   link: Link;
 }
 
-export interface ActOnUserTask {
+export interface ActOnUserTask extends Attributed {
   type: "userTask";
   id: string;
   action: "claim" | "release" | "complete";
@@ -58,7 +58,12 @@ export interface Declare {
   startedAt: number;
 }
 
-export type ScheduleCommandBody = { type: "tick" } | { type: "runNow" | "runEnded" | "runRewound"; instanceId: string };
+export interface RunNow extends Attributed {
+  type: "runNow";
+  instanceId: string;
+}
+
+export type ScheduleCommandBody = { type: "tick" } | RunNow | { type: "runEnded" | "runRewound"; instanceId: string };
 
 export type ExternalCommandBody =
   | Publish

@@ -28,7 +28,7 @@ export function raise(draft: Draft, command: Raise, context: DecisionContext, ha
   if (!instance || refusal) return false;
   const orStart = start && { name: start.name, input: start.input, annotations: start.annotations };
   if (orStart && !hasStarted) instance.beganWithStarts = undefined;
-  const value = { name, payload, updateId, correlationId, orStart, linkId };
+  const value = { name, payload, updateId, correlationId, orStart, linkId, actor: command.actor };
   draft.enqueue(instance, { $case: "eventRaised", value }, context.now);
   return true;
 }

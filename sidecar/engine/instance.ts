@@ -139,6 +139,12 @@ export function newInstance({ tenant, instanceId }: InstanceKey, name: string, n
     timeout: undefined,
     lane: undefined,
     attempt: undefined,
+    startedBy: undefined,
+    forkedBy: undefined,
+    suspendedBy: undefined,
+    endedBy: undefined,
+    cancelledBy: undefined,
+    hasEventActors: undefined,
   };
 }
 

@@ -9,13 +9,18 @@ import { endExecution } from "./executions.js";
 import { hasEnded, isEmptyEntity, statusOf, unknownInstance } from "./instance.js";
 import { releaseParent } from "./running-tasks.js";
 
-export function suspendOrResume(draft: Draft, { type, reason }: SuspendOrResume, context: DecisionContext): boolean {
+export function suspendOrResume(
+  draft: Draft,
+  { type, reason, actor }: SuspendOrResume,
+  context: DecisionContext,
+): boolean {
   const instance = existing(draft);
   const suspended = type === "suspend";
   if (hasEnded(instance) || instance.suspended === suspended) return false;
   instance.suspended = suspended;
-  const value = { reason: reason === undefined ? undefined : boundText(reason) };
+  const value = { reason: reason === undefined ? undefined : boundText(reason), actor };
   instance.suspendReason = suspended ? value.reason : undefined;
+  instance.suspendedBy = suspended ? actor : undefined;
   draft.append(
     instance,
     [{ time: context.now, kind: { $case: suspended ? "suspended" : "resumed", value } }],
@@ -39,7 +44,8 @@ export function terminate(draft: Draft, command: Terminate, context: DecisionCon
   // Also through an instance that has ended, whose children may live on.
   if (command.recursive && instance.hasChildren) context.sendToChildren(instance.instanceId, command);
   if (hasEnded(instance)) return false;
-  endExecution(draft, instance, { status: "TERMINATED", output: command.output, carried: [] }, context);
+  const { output, actor } = command;
+  endExecution(draft, instance, { status: "TERMINATED", output, carried: [], actor }, context);
   return true;
 }
 

@@ -38,10 +38,10 @@ export function checkUsable(instance: Instance | undefined, link: Link, now: num
   if (link.expiresAt !== undefined && link.expiresAt <= now) throw new LinkRefusal("expired");
 }
 
-export function redeemLink(draft: Draft, { link, linkId, payload }: UseLink, context: DecisionContext): boolean {
+export function redeemLink(draft: Draft, { link, linkId, payload, actor }: UseLink, context: DecisionContext): boolean {
   const { instance } = draft;
   checkUsable(instance, link, context.now);
-  raise(draft, { type: "raise", name: link.name, payload, linkId }, context);
+  raise(draft, { type: "raise", name: link.name, payload, linkId, actor }, context);
   closeLinks(instance, new Set([link.taskId]));
   return true;
 }

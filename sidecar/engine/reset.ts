@@ -6,6 +6,8 @@ import { revisionMark } from "../../src/common/revisions.js";
 import type { ChildStarted, Event } from "../../src/wire/gen/perdure/v1/history.js";
 import type { Instance, Origin } from "../../src/wire/gen/perdure/v1/storage.js";
 import { checkAction, startTask } from "./actions.js";
+import { markCancelSeen } from "./cancellation.js";
+import { noteEventActor } from "./carried-events.js";
 import type { DecisionContext, Redirect, Reset } from "./commands.js";
 import type { Draft } from "./draft.js";
 import { beginExecution, notifySchedule, setDeadline } from "./executions.js";
@@ -28,14 +30,15 @@ export class StalePlanError extends InvalidStateError {
 
 /** Begins an execution whose history is a copy of the first part of another's, and sets its open tasks going again. */
 export function reset(draft: Draft, command: Reset, context: DecisionContext): boolean {
-  const { started, kept, inbox, reopened } = command;
+  const { started, kept, inbox, reopened, actor } = command;
   for (const { action, resume } of reopened) if (!resume) checkAction(action, context.limits);
   const instance = command.rewinds === undefined ? forked(draft, command, context) : rewound(draft, command, context);
   const [{ executionId: formerId }, formerOrigins] = [instance, instance.origins];
   const alreadySent = [...instance.alreadySent, ...command.alreadySent];
   instance.annotations = started.annotations;
   instance.timeout = command.timeout;
-  beginExecution(draft, instance, started, [], context);
+  instance.startedBy = started.actor;
+  beginExecution(draft, instance, { ...started, source: started.source && { ...started.source, actor } }, [], context);
   instance.alreadySent = alreadySent;
   setDeadline(draft, instance, started.annotations?.timeout ?? command.timeout, context.now);
   copyHistory(draft, instance, kept, context);
@@ -50,8 +53,8 @@ export function reset(draft: Draft, command: Reset, context: DecisionContext): b
 
   const restarted: TaskAction[] = [];
   for (const { action, resume } of reopened) {
-    if (resume && action.$case === "childStarted") resumeChild(instance, action.value, resume, context);
-    else restarted.push(action);
+    if (!resume || action.$case !== "childStarted") restarted.push(action);
+    else resumeChild(instance, action.value, resume.type === "reset" ? { ...resume, actor } : resume, context);
   }
   const waitsForTurn = mayHaveLimits(instance, context);
   for (const kind of waitsForTurn ? restarted : [])
@@ -87,10 +90,11 @@ function mayHaveLimits(instance: Instance, { isServed }: DecisionContext): boole
 
 function copyHistory(draft: Draft, instance: Instance, kept: readonly Event[], context: DecisionContext): void {
   draft.append(instance, kept, context.now);
-  if (instance.cancel === "seen") instance.cancel = undefined;
+  if (instance.cancel === "seen") [instance.cancel, instance.cancelledBy] = [undefined, undefined];
   for (const { time, kind } of kept) {
     if (isTaskAction(kind)) instance.lastTaskId = kind.value.taskId;
-    if (kind?.$case === "cancelRequested") instance.cancel ??= "seen";
+    if (kind?.$case === "cancelRequested") markCancelSeen(instance, kind.value);
+    noteEventActor(instance, kind);
     if (kind?.$case !== "turnStarted") continue;
     if (instance.clock === undefined) instance.sdkRevision = revisionMark(kind.value.notes?.sdkRevision);
     instance.clock = time;
@@ -126,13 +130,14 @@ export function redirect(draft: Draft, { formerExecutionId, parent }: Redirect):
   return true;
 }
 
-function forked(draft: Draft, { started }: Reset, context: DecisionContext): Instance {
+function forked(draft: Draft, { started, actor }: Reset, context: DecisionContext): Instance {
   checkBoundedName("The instance id", draft.instanceId, context.limits);
   if (draft.instance) {
     throw new AlreadyExistsError(`Instance ${quote(draft.instanceId)} already exists. Choose another id.`);
   }
   draft.instance = newInstance(draft, started.name, context.now);
   draft.instance.phase = "RUNNING";
+  draft.instance.forkedBy = actor;
   return draft.instance;
 }
 

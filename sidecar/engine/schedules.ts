@@ -1,7 +1,9 @@
 import { InvalidStateError, messageOf, quote } from "../../src/common/errors.js";
 import { type Schedule, timesOf } from "../../src/triggers/schedules.js";
+import type { Actor } from "../../src/wire/gen/perdure/v1/history.js";
 import type { DecisionContext } from "./commands.js";
 import type { Draft } from "./draft.js";
+import type { RunNow } from "./external-commands.js";
 import { STATUSES } from "./instance.js";
 import { checkStart } from "./limits.js";
 import { existingTrigger, isTrigger, specOf, startBy, type TriggerInstance, triggerIdOf } from "./trigger-keys.js";
@@ -65,11 +67,11 @@ export function tick(draft: Draft, context: DecisionContext): boolean {
   return true;
 }
 
-export function runNow(draft: Draft, instanceId: string, context: DecisionContext): boolean {
+export function runNow(draft: Draft, { instanceId, actor }: RunNow, context: DecisionContext): boolean {
   const instance = existingTrigger(draft);
   if (!specOf(instance).schedule)
     throw new InvalidStateError(`The trigger ${quote(triggerIdOf(draft))} is no schedule.`);
-  run(instance, instanceId, context.now, context);
+  run(instance, instanceId, context.now, context, actor);
   draft.touch(instance, context.now);
   return true;
 }
@@ -164,7 +166,13 @@ function runAt(instance: TriggerInstance, time: number, context: DecisionContext
   }
 }
 
-function run(instance: TriggerInstance, instanceId: string, scheduledAt: number, context: DecisionContext): void {
+function run(
+  instance: TriggerInstance,
+  instanceId: string,
+  scheduledAt: number,
+  context: DecisionContext,
+  actor?: Actor,
+): void {
   const spec = specOf(instance);
   const reportsEnd = spec.schedule?.overlap !== "allow";
   const start = startBy(
@@ -173,7 +181,7 @@ function run(instance: TriggerInstance, instanceId: string, scheduledAt: number,
     JSON.stringify(spec.schedule?.input),
   );
   checkStart(instanceId, start, context.limits);
-  context.send(instanceId, { ...start, ifExists: KEEP_EXISTING });
+  context.send(instanceId, { ...start, ifExists: KEEP_EXISTING, actor });
   const { running } = instance.trigger;
   instance.trigger = {
     ...instance.trigger,

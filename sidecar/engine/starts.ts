@@ -6,17 +6,17 @@ import { AlreadyExistsError, LimitExceededError, quote } from "../../src/common/
 import { toFinalFailure } from "../../src/common/failure.js";
 import { failed } from "../../src/common/history-events.js";
 import { STATUSES } from "../../src/common/statuses.js";
-import type { EventRaised, StartSpec } from "../../src/wire/gen/perdure/v1/history.js";
+import type { EventRaised } from "../../src/wire/gen/perdure/v1/history.js";
 import type { Instance } from "../../src/wire/gen/perdure/v1/storage.js";
 import type { DecisionContext, Raise, ReusePolicy, Start } from "./commands.js";
 import type { Draft } from "./draft.js";
 import { beginExecution, endExecution, notifySchedule, outcomeForParent, reportTo, setDeadline } from "./executions.js";
 import { checkEvent } from "./inbox.js";
 import { hasEnded, newInstance, statusOf } from "./instance.js";
-import { checkStart } from "./limits.js";
+import { checkBoundedName, checkStart } from "./limits.js";
 import { addLabels, LOOKUP_KINDS } from "./lookups.js";
 import { releaseParent } from "./running-tasks.js";
-import { takeOverInbox } from "./unread-events.js";
+import { type Restart, takeOverInbox } from "./unread-events.js";
 
 // Begins an instance, and settles what becomes of another that has its id.
 
@@ -39,6 +39,7 @@ export function start(draft: Draft, command: Start, requestId: string | undefine
   const { instance: previous } = draft;
   if (requestId !== undefined && previous?.startRequestId === requestId) return false;
   checkStart(draft.instanceId, command, context.limits);
+  if (command.actor?.onBehalfOf !== undefined) checkBoundedName("The user", command.actor.onBehalfOf, context.limits);
   if (previous && !resolveIdConflict(draft, previous, command, context)) return false;
   beginInstance(draft, command, context).startRequestId = requestId ?? command.requestId;
   return true;
@@ -49,17 +50,12 @@ export function startForEvent(draft: Draft, command: Start, event: Raise, contex
   checkEvent(event, context.limits);
   checkStart(draft.instanceId, command, context.limits);
   if (draft.instance && !hasEnded(draft.instance)) return false;
-  beginInstance(draft, command, context).beganWithStarts = 1;
+  beginInstance(draft, { ...command, actor: event.actor }, context).beganWithStarts = 1;
   return true;
 }
 
 /** Begins the next instance under the id of one that has just completed, with the events of `raiseOrStart` that it left. */
-export function restart(
-  draft: Draft,
-  spec: StartSpec,
-  carried: readonly EventRaised[],
-  context: DecisionContext,
-): void {
+export function restart(draft: Draft, spec: Restart, carried: readonly EventRaised[], context: DecisionContext): void {
   const instance = beginInstance(draft, { ...spec, input: spec.input }, context, carried);
   instance.beganWithStarts = carried.length + instance.inboxStarts;
 }
@@ -88,6 +84,7 @@ function beginInstance(
   instance.annotations = command.annotations;
   instance.lane = command.lane;
   instance.attempt = command.attempt;
+  instance.startedBy = command.actor;
   if (previous) {
     takeOverId(draft, instance, previous, context);
     takeOverInbox(instance, previous, carried !== undefined);
@@ -115,7 +112,7 @@ function takeOverId(draft: Draft, instance: Instance, previous: Instance, contex
 
 /** Returns whether the id is now free for the new instance. */
 function resolveIdConflict(draft: Draft, previous: Instance, command: Start, context: DecisionContext): boolean {
-  const { ifExists, parent, annotations } = command;
+  const { ifExists, parent, annotations, actor } = command;
   const status = statusOf(previous);
   const usual = hasEnded(previous) ? "replace" : "refuse";
   const asked = joins(previous, command) ? "join" : (ifExists?.[status] ?? usual);
@@ -132,7 +129,7 @@ function resolveIdConflict(draft: Draft, previous: Instance, command: Start, con
   if (policy === "join") join(draft, previous, command, context);
   if (policy === "ignore") notifySchedule(draft.instanceId, annotations, context);
   if (policy !== "replace") return false;
-  if (!hasEnded(previous)) endExecution(draft, previous, { status: "TERMINATED", carried: [] }, context);
+  if (!hasEnded(previous)) endExecution(draft, previous, { status: "TERMINATED", carried: [], actor }, context);
   return true;
 }
 

@@ -7,6 +7,7 @@ import type { Event, ExecutionEnded } from "../../src/wire/gen/perdure/v1/histor
 import type { Instance } from "../../src/wire/gen/perdure/v1/storage.js";
 import { applyAction } from "./actions.js";
 import { endingAfterCancel, noteCancelSeen } from "./cancellation.js";
+import { restoreCarried } from "./carried-events.js";
 import type { CommitTurn, DecisionContext, Stall, TurnBase } from "./commands.js";
 import type { Draft } from "./draft.js";
 import { endExecution, setDeadline } from "./executions.js";
@@ -20,7 +21,7 @@ import { restart } from "./starts.js";
 import { countRun, itemsOfTurn } from "./stream.js";
 import { checkWellFormed, exceededLimit, lastIdIn } from "./turn-checks.js";
 import { consumeInbox, restartFor } from "./unread-events.js";
-import { closeUserTasks } from "./user-tasks.js";
+import { cancelUserTasks } from "./user-tasks.js";
 
 /** Returns whether the turn went into the history just as the worker computed it. */
 export function commitTurn(draft: Draft, turn: CommitTurn, context: DecisionContext): boolean {
@@ -31,7 +32,8 @@ export function commitTurn(draft: Draft, turn: CommitTurn, context: DecisionCont
     checkWellFormed(target, turn);
     consumeInbox(draft, target, turn, turn.inboxEnd);
     if (turn.inboxRemainder) reopen(draft, target, turn.inboxRemainder.reopened, context);
-    if (turn.events.some(({ kind }) => kind?.$case === "cancelRequested")) noteCancelSeen(target, context);
+    const cancel = turn.events.find(({ kind }) => kind?.$case === "cancelRequested")?.kind;
+    if (cancel?.$case === "cancelRequested") noteCancelSeen(target, cancel.value, context);
     // After a suspend, the history has events that the worker has not counted.
     return applyTurn(draft, target, turn, context) && target === instance;
   }
@@ -143,12 +145,12 @@ function takeActions(draft: Draft, instance: Instance, turn: CommitTurn, context
   }
   if (calls) cancelCalls(draft, instance, calls);
   if (closeAmong(instance, timers).size > 0) draft.cancelWork(executionId, timers);
-  if (ending) end(draft, instance, endingAfterCancel(instance, ending), context);
+  if (ending) end(draft, instance, turn, endingAfterCancel(instance, ending), context);
 }
 
 function cancelCalls(draft: Draft, instance: Instance, taskIds: Set<number>): void {
   closeLinks(instance, taskIds);
-  closeUserTasks(draft, instance, "cancelled", taskIds);
+  cancelUserTasks(draft, instance, taskIds);
   if (closeAmong(instance, taskIds).size > 0) draft.cancelActivities(instance.executionId, taskIds);
 }
 
@@ -158,7 +160,18 @@ function closeAmong(instance: Instance, taskIds: Set<number>): Set<number> {
   return taskIds;
 }
 
-function end(draft: Draft, instance: Instance, ending: ExecutionEnded, context: DecisionContext): void {
+function end(
+  draft: Draft,
+  instance: Instance,
+  turn: CommitTurn,
+  given: ExecutionEnded,
+  context: DecisionContext,
+): void {
+  const ending = {
+    ...given,
+    carried: restoreCarried(draft, instance, turn, given.carried),
+    actor: given.status === "CANCELLED" ? instance.cancelledBy : undefined,
+  };
   const next = restartFor(draft, instance, ending);
   // Events that no execution takes over stay among the unread.
   const unread = next || ending.status === "CONTINUED_AS_NEW" ? ending.unread : undefined;

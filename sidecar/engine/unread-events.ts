@@ -2,7 +2,8 @@ import { isPlainEvent, isTaskAction } from "../../src/common/history-events.js";
 import { countIds } from "../../src/common/id-ranges.js";
 import type { Event, ExecutionEnded, StartSpec } from "../../src/wire/gen/perdure/v1/history.js";
 import type { InboxEntry, Instance } from "../../src/wire/gen/perdure/v1/storage.js";
-import type { CommitTurn, InboxRemainder } from "./commands.js";
+import { noteEventActor } from "./carried-events.js";
+import type { Attributed, CommitTurn, InboxRemainder } from "./commands.js";
 import type { Draft } from "./draft.js";
 
 // An event that was accepted is read by the workflow, or can be listed as unread. It is then in one of three places:
@@ -71,6 +72,7 @@ export function consumeInbox(
   end: number,
 ): void {
   for (const { kind } of events) {
+    noteEventActor(instance, kind);
     if (!isPlainEvent(kind)) continue;
     instance.inboxEvents--;
     if (kind.value.orStart) instance.inboxStarts--;
@@ -88,17 +90,17 @@ export function fileLeftOver(draft: Draft, instance: Instance, events: InboxRema
   instance.hasUnreadRows = true;
 }
 
+/** Whoever raised the event has started the instance that it brings about. */
+export type Restart = StartSpec & Attributed;
+
 /**
  * What to start, if an instance that completes leaves events of `raiseOrStart` unread. Each restart needs an event that
  * is new, or one that has been read, so a workflow that never reads them is not started for ever.
  */
-export function restartFor(
-  draft: Draft,
-  instance: Instance,
-  { status, carried }: ExecutionEnded,
-): StartSpec | undefined {
+export function restartFor(draft: Draft, instance: Instance, { status, carried }: ExecutionEnded): Restart | undefined {
   const left = carried.length + instance.inboxStarts;
   if (status !== "COMPLETED" || left === 0 || left >= (instance.beganWithStarts ?? Number.POSITIVE_INFINITY))
     return undefined;
-  return carried[0]?.orStart ?? draft.fetched?.start;
+  const event = carried[0]?.orStart ? carried[0] : draft.fetched?.startingEvent;
+  return event?.orStart && { ...event.orStart, actor: event.actor };
 }

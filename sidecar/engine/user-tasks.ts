@@ -1,8 +1,7 @@
 import { InvalidStateError, quote } from "../../src/common/errors.js";
-import { completed } from "../../src/common/history-events.js";
 import { removeId } from "../../src/common/id-ranges.js";
 import { checkPayloadSize } from "../../src/common/payload.js";
-import type { UserTaskCreated } from "../../src/wire/gen/perdure/v1/history.js";
+import type { Actor, UserTaskCreated } from "../../src/wire/gen/perdure/v1/history.js";
 import type { Instance } from "../../src/wire/gen/perdure/v1/storage.js";
 import type { DecisionContext } from "./commands.js";
 import type { Draft } from "./draft.js";
@@ -21,6 +20,7 @@ export interface NewUserTask extends Omit<UserTaskCreated, "taskId"> {
 export interface UserTaskChange {
   readonly status: UserTaskStatus;
   readonly claimedBy: string | undefined;
+  readonly completedBy?: Actor | undefined;
 }
 
 function userTaskIdOf({ executionId }: Instance, taskId: number): string {
@@ -33,22 +33,18 @@ export function openUserTask(draft: Draft, instance: Instance, { taskId, form, d
 }
 
 /** Without ids, all of them. */
-export function closeUserTasks(
-  draft: Draft,
-  instance: Instance,
-  status: UserTaskStatus,
-  taskIds?: ReadonlySet<number>,
-): void {
+export function cancelUserTasks(draft: Draft, instance: Instance, taskIds?: ReadonlySet<number>): void {
   const stays = ({ taskId }: { taskId: number }): boolean => taskIds?.has(taskId) === false;
   for (const task of instance.userTasks) {
-    if (!stays(task)) draft.changeUserTask(userTaskIdOf(instance, task.taskId), { status, claimedBy: task.claimedBy });
+    if (!stays(task))
+      draft.changeUserTask(userTaskIdOf(instance, task.taskId), { status: "cancelled", claimedBy: task.claimedBy });
   }
   instance.userTasks = instance.userTasks.filter(stays);
 }
 
 export function actOnUserTask(
   draft: Draft,
-  { id, action, user, data }: ActOnUserTask,
+  { id, action, user, data, actor }: ActOnUserTask,
   context: DecisionContext,
 ): boolean {
   const { instance } = draft;
@@ -66,8 +62,9 @@ export function actOnUserTask(
   draft.changeUserTask(id, { status: "open", claimedBy: changed.claimedBy });
   draft.touch(instance, context.now);
   if (action !== "complete") return true;
-  closeUserTasks(draft, instance, "completed", new Set([taskId]));
+  instance.userTasks = instance.userTasks.filter((other) => other !== changed);
+  draft.changeUserTask(id, { status: "completed", claimedBy: changed.claimedBy, completedBy: actor });
   removeId(instance.openTasks, taskId);
-  draft.enqueue(instance, completed(taskId, data), context.now);
+  draft.enqueue(instance, { $case: "taskCompleted", value: { taskId, result: data, actor } }, context.now);
   return true;
 }

@@ -159,6 +159,7 @@ export class WorkerStreamSession implements StreamSession<FromWorker> {
     if (!actions.every(isAction))
       throw new InvalidArgumentError("A turn asked for an action that this sidecar does not know.");
     const { notes, timeout, emitted, answers, ahead, listening, response } = result;
+    for (const event of ahead) dropActor(event);
     const nextOutcome = result.nextOutcome && outcomeIn(result.nextOutcome);
     const decisions = {
       actions,
@@ -215,7 +216,13 @@ function accepted(value: boolean): ToWorker["kind"] {
   return { $case: "accepted", value };
 }
 
+/** Only a client's credential names an actor. The engine sees to those of an ending and of the events that it carries. */
+function dropActor(event: Event | undefined): void {
+  if (event?.kind?.$case === "taskCompleted") event.kind.value.actor = undefined;
+}
+
 function outcomeIn(event: Event | undefined): Outcome {
+  dropActor(event);
   if (isOutcome(event?.kind) && event.kind.$case !== "timerFired" && event.kind.value.taskId >= 0) return event.kind;
   throw new InvalidArgumentError("An activity's outcome must be a result or a failure.");
 }

@@ -22,6 +22,10 @@ export function stateWithoutPayloads(instance: Instance): InstanceState {
     annotations: instance.annotations,
     unreadEvents: hasEnded(instance) ? unreadCountOf(instance) : undefined,
     suspendReason: instance.suspended ? instance.suspendReason : undefined,
+    startedBy: instance.startedBy,
+    forkedBy: instance.forkedBy,
+    suspendedBy: instance.suspended ? instance.suspendedBy : undefined,
+    endedBy: instance.endedBy,
   };
 }
 

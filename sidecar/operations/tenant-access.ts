@@ -11,6 +11,7 @@ import { purgeMatching } from "../runtime/retention.js";
 import type { Supervisor } from "../runtime/supervisor.js";
 import type { AuditAction } from "../store/audit-store.js";
 import type { Search } from "../store/instance-search.js";
+import { attribute } from "./actors.js";
 import { auditActionOf, MESSAGES } from "./audit-actions.js";
 
 /** Streams are slowed from a load of 1. Callers that cannot be slowed are refused from this one. */
@@ -56,7 +57,7 @@ export class TenantAccess {
   submit({ tenant, instanceId }: InstanceKey, body: CommandBody, request?: RequestIdentity): Promise<Committed> {
     if (request) checkName("The request id", request.id);
     return this.currentEpoch().committer.submit(
-      { tenant, instanceId, body, request },
+      { tenant, instanceId, body: attribute(body, this.principal.identity), request },
       this.#auditEntryOf(tenant, instanceId, body),
     );
   }

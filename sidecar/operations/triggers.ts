@@ -118,9 +118,10 @@ export class TriggerOperations {
     input: string | undefined,
     request: RequestIdentity,
     trace?: Trace,
+    user?: string,
   ): Promise<Instance | undefined> {
     const usual = startBy(spec, { id, reportsEnd: false }, input);
-    const start = { ...usual, annotations: annotate({ ...usual.annotations, trace }), randomId: true };
+    const start = { ...usual, annotations: annotate({ ...usual.annotations, trace }), randomId: true, user };
     return (await this.#access.submit(this.#access.keyOf(request.id), start, request)).instance;
   }
 

@@ -106,7 +106,8 @@ export class UserTaskOperations {
       return instanceId;
     }
     const triggerId = id.slice(START_FORM_PREFIX.length);
-    await this.#triggers.fire({ id: triggerId, spec: specOf(await this.#triggers.get(triggerId)) }, data, request);
+    const trigger = { id: triggerId, spec: specOf(await this.#triggers.get(triggerId)) };
+    await this.#triggers.fire(trigger, data, request, undefined, user);
     return request.id;
   }
 
@@ -148,6 +149,7 @@ export function toUserTask(row: UserTaskRow): UserTask {
     instanceId: row.instance_id.startsWith(TRIGGER_PREFIX) ? undefined : row.instance_id,
     ...JSON.parse(Buffer.from(row.body).toString()),
     claimedBy: row.claimed_by ?? undefined,
+    completedBy: row.completed_by === null ? undefined : JSON.parse(row.completed_by),
     createdAt: new Date(row.created_at),
     due: dateOf(row.due_at ?? undefined),
   };

@@ -1,5 +1,6 @@
 import { PerdureError } from "../../src/common/errors.js";
 import { isPlainEvent } from "../../src/common/history-events.js";
+import type { EventRaised } from "../../src/wire/gen/perdure/v1/history.js";
 import type { InboxEntry } from "../../src/wire/gen/perdure/v1/storage.js";
 import type { Command, CommandBody, DecisionContext } from "../engine/commands.js";
 import { decide } from "../engine/decide.js";
@@ -138,16 +139,26 @@ export class Batch {
     return this.#store.childrenOf(parents, parents.every(({ body }) => body.type === "cancel") ? "live" : "all");
   }
 
-  async #fetch({ before, instance, endings, inboxAdded }: Draft, read: Read): Promise<Fetched> {
+  async #fetch(draft: Draft, read: Read): Promise<Fetched> {
+    const { instance, endings } = draft;
     const { events } = this.#store;
     if (read.of === "outcome")
       return { outcome: endings.at(-1)?.outcome ?? (instance && (await events.outcome(instance))) };
-    const startIn = ({ event }: InboxEntry) => (isPlainEvent(event?.kind) ? event.kind.value.orStart : undefined);
-    for await (const entry of before ? events.inboxFrom(before, read.from) : []) {
-      if (startIn(entry)) return { start: startIn(entry) };
+    const { startsFrom, raisedAt } = read;
+    return {
+      startingEvent: startsFrom === undefined ? undefined : await this.#findStartingEvent(draft, startsFrom),
+      raised: instance && raisedAt && (await events.raisedEvents(instance, raisedAt)),
+    };
+  }
+
+  async #findStartingEvent({ before, inboxAdded }: Draft, from: number): Promise<EventRaised | undefined> {
+    const startIn = ({ event }: InboxEntry) =>
+      isPlainEvent(event?.kind) && event.kind.value.orStart ? event.kind.value : undefined;
+    for await (const entry of before ? this.#store.events.inboxFrom(before, from) : []) {
+      if (startIn(entry)) return startIn(entry);
     }
-    const added = inboxAdded.find(({ position, entry }) => position >= read.from && startIn(entry));
-    return { start: added && startIn(added.entry) };
+    const added = inboxAdded.find(({ position, entry }) => position >= from && startIn(entry));
+    return added && startIn(added.entry);
   }
 
   #handle(message: Message, storedChildren: Map<string, string[]>): void {

@@ -149,8 +149,8 @@ function writeListings(writes: Writes, draft: Draft): void {
     const assignee = (JSON.parse(form) as Form).assignee ?? null;
     writes.add("addUserTask", tenant, instanceId, id, workflow, "open", assignee, now, dueAt, Buffer.from(form));
   }
-  for (const [id, { status, claimedBy = null }] of draft.userTasksChanged ?? [])
-    writes.add("changeUserTask", status, claimedBy, tenant, id);
+  for (const [id, { status, claimedBy = null, completedBy }] of draft.userTasksChanged ?? [])
+    writes.add("changeUserTask", status, claimedBy, completedBy ? JSON.stringify(completedBy) : null, tenant, id);
 }
 
 function writeUnread(

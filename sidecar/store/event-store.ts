@@ -1,5 +1,12 @@
 import { type Kysely, sql } from "kysely";
-import { Answer, Event, EventList, type ExecutionEnded, StreamItem } from "../../src/wire/gen/perdure/v1/history.js";
+import {
+  Answer,
+  Event,
+  EventList,
+  type EventRaised,
+  type ExecutionEnded,
+  StreamItem,
+} from "../../src/wire/gen/perdure/v1/history.js";
 import { InboxEntry, type Instance } from "../../src/wire/gen/perdure/v1/storage.js";
 import { hasEnded, type InstanceKey } from "../engine/instance.js";
 import { answerIdOf } from "./draft-writes.js";
@@ -54,6 +61,21 @@ export class EventStore {
       for (const event of page) history.push(event);
     }
     return history.slice(0, instance.historyLength);
+  }
+
+  /** The raised events of the current execution, by position. It reads only the pages that hold these sorted positions. */
+  async raisedEvents(instance: Instance, positions: readonly number[] | "all"): Promise<Map<number, EventRaised>> {
+    const raised = new Map<number, EventRaised>();
+    const nextFrom = (end: number) => (positions === "all" ? end : positions.find((position) => position >= end));
+    for (let from = nextFrom(0); from !== undefined && from < instance.historyLength; ) {
+      const page = await this.history(instance, instance.execution, from);
+      if (page.length === 0) break;
+      for (const [index, { kind }] of page.entries()) {
+        if (kind?.$case === "eventRaised") raised.set(from + index, kind.value);
+      }
+      from = nextFrom(from + page.length);
+    }
+    return raised;
   }
 
   /** The first entries of the inbox, as it was when the instance was read. None if they have been consumed since. */

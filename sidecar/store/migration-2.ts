@@ -32,6 +32,7 @@ export async function migrateToVersion2(db: Kysely<Tables>, types: Database["typ
       .execute();
   }
   await createStreamRuns(db, types);
+  await addCompletedBy(db, types);
   await countInboxEvents(db);
 }
 
@@ -61,6 +62,10 @@ async function countInboxEvents(db: Kysely<Tables>): Promise<void> {
       .where((is) => is.and(key))
       .execute();
   }
+}
+
+async function addCompletedBy(db: Kysely<Tables>, { text }: Database["types"]): Promise<void> {
+  await db.schema.alterTable("user_tasks").addColumn("completed_by", text).execute();
 }
 
 async function createStreamRuns(db: Kysely<Tables>, { text }: Database["types"]): Promise<void> {

@@ -50,6 +50,7 @@ export const COLUMN_TYPES = {
   id: "text",
   assignee: "text",
   claimed_by: "text",
+  completed_by: "text",
   subject: "text",
   action: "text",
   outcome: "text",
@@ -140,7 +141,7 @@ const OUTPUTS = {
   addUnread: insert("unread", ...KEY, "execution", "position", "body"),
   dropUserTasks: remove("user_tasks", ...KEY),
   addUserTask: insert("user_tasks", ...KEY, "id", "name", "status", "assignee", "created_at", "due_at", "body"),
-  changeUserTask: update("user_tasks", ["status", "claimed_by"], ["tenant", "id"]),
+  changeUserTask: update("user_tasks", ["status", "claimed_by", "completed_by"], ["tenant", "id"]),
 } as const satisfies Record<string, Statement>;
 
 const HANDOVERS = {

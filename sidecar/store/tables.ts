@@ -63,6 +63,8 @@ export interface Tables {
     status: UserTaskStatus;
     assignee: string | null;
     claimed_by: string | null;
+    /** An `Actor`, as JSON. */
+    completed_by: string | null;
     created_at: number;
     due_at: number | null;
     body: Uint8Array;

@@ -2,11 +2,11 @@ import type { ActivityDefinition, ActivityFunction, Unchecked } from "../../src/
 import type { Middleware } from "../../src/authoring/middleware.js";
 import { declaredTriggers } from "../../src/authoring/triggers.js";
 import { WorkflowClient } from "../../src/client/client.js";
-import { checkOptions } from "../../src/common/checks.js";
+import { checkName, checkOptions } from "../../src/common/checks.js";
 import { type Duration, toMillis } from "../../src/common/duration.js";
 import { quote } from "../../src/common/errors.js";
 import type { WorkflowRuntime, WorkflowRuntimeOptions } from "../../src/worker/runtime.js";
-import { DEFAULT_TENANT } from "../auth/identity.js";
+import { DEFAULT_TENANT, TRUSTED } from "../auth/identity.js";
 import { trusted } from "../auth/principal.js";
 import type { Engine } from "../embedded/engine.js";
 import { SILENT_LOG, startEngineInMemory } from "../embedded/engine.js";
@@ -37,6 +37,15 @@ export interface TestEnvironment {
    * timer.
    */
   readonly client: WorkflowClient;
+  /**
+   * A client like `client`, whose calls name this subject as their actor, with `via: "test"`. It has every role.
+   *
+   * @example
+   * ```ts
+   * await clientAs("manager").userTasks.complete(task.id, { approved: true });
+   * ```
+   */
+  clientAs(subject: string): WorkflowClient;
   /** Runs `fake` in the activity's place. The real one need not be registered. */
   fakeActivity<Input, Returned>(
     activity: ActivityFunction<Input, Returned> | ActivityDefinition<Input, Returned, unknown>,
@@ -111,7 +120,16 @@ export function createTestEnvironment(options: TestEnvironmentOptions = {}): Tes
       return VERIFIED_AFTER.has(method) ? answer.finally(verify) : answer;
     },
   };
-  const client = new WorkflowClient({ ...connection, middleware: [...(shared.middleware ?? []), watching] });
+  const middleware = [...(shared.middleware ?? []), watching];
+  const client = new WorkflowClient({ ...connection, middleware });
+  const clientsBySubject = new Map<string, WorkflowClient>();
+  const clientAs = (subject: string): WorkflowClient => {
+    const identity = { ...TRUSTED, subject: checkName("The subject", subject), via: "test" };
+    const named = inProcessConnection(starting, undefined, { ...trusted(DEFAULT_TENANT), identity });
+    const found = clientsBySubject.get(subject) ?? new WorkflowClient({ ...shared, ...named, middleware });
+    clientsBySubject.set(subject, found);
+    return found;
+  };
 
   let stopping: Promise<void> | undefined;
   const stop = async (): Promise<void> => {
@@ -120,13 +138,14 @@ export function createTestEnvironment(options: TestEnvironmentOptions = {}): Tes
       await runtime.stop({ timeout: 0 });
       await verify();
     } finally {
-      await client.stop();
+      for (const each of [client, ...clientsBySubject.values()]) await each.stop();
       await stopEngine();
     }
   };
   return {
     runtime,
     client,
+    clientAs,
     fakeActivity: (activity: unknown, fake: ActivityFunction<never, unknown>) =>
       runtime.fake(activity, fake as ActivityFunction<unknown, unknown>),
     now: () => new Date(time.clock.now()),

@@ -3,7 +3,7 @@ import type { HistoryEvent } from "../../src/client/history.js";
 import { WorkflowRuntimeStatus } from "../../src/client/state.js";
 import { describe, InvalidArgumentError, quote } from "../../src/common/errors.js";
 import { fromDetails } from "../../src/common/failure.js";
-import { annotate, completed, type EventKind } from "../../src/common/history-events.js";
+import { annotate, type EventKind } from "../../src/common/history-events.js";
 import type { Event, Status } from "../../src/wire/gen/perdure/v1/history.js";
 import type { WorkflowRuntime } from "../../src/worker/runtime.js";
 import { replay } from "./replay.js";
@@ -100,7 +100,7 @@ function kindOf(event: HistoryEvent): EventKind {
     case "timerCreated":
       return { $case: type, value: { ...event, fireAt: new Date(event.fireAt).getTime() } };
     case "taskCompleted":
-      return completed(event.taskId, event.serializedResult);
+      return { $case: type, value: { taskId: event.taskId, result: event.serializedResult, actor: event.actor } };
     case "taskFailed":
       return { $case: type, value: { ...event, failure: fromDetails(event.failure) } };
     case "timerFired":
@@ -114,6 +114,7 @@ function kindOf(event: HistoryEvent): EventKind {
           payload: event.serializedPayload,
           correlationId: event.correlationId,
           linkId: event.linkId,
+          actor: event.actor,
         },
       };
     case "updateRequested":

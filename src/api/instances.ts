@@ -5,6 +5,7 @@ import { IF_EXISTS } from "../authoring/options.js";
 import { TAG_TEXT } from "../common/tag-text.js";
 import { declareOperations } from "./operation.js";
 import {
+  actor,
   cursor,
   duration,
   filter,
@@ -143,7 +144,13 @@ export const INSTANCES = declareOperations({
         z.object({
           execution: z.int(),
           events: z.array(
-            z.object({ name: text, time, serializedPayload: z.string().optional(), correlationId: text.optional() }),
+            z.object({
+              name: text,
+              time,
+              serializedPayload: z.string().optional(),
+              correlationId: text.optional(),
+              actor: actor.optional(),
+            }),
           ),
           cursor,
         }),

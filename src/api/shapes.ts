@@ -73,6 +73,14 @@ export const failure = z
   })
   .meta({ id: "Failure" });
 
+export const actor = z
+  .object({
+    subject: text,
+    via: text.describe('"token", "apiKey", or a stored key\'s id.'),
+    onBehalfOf: text.optional().describe("The user that an operator named for a task. No credential proves it."),
+  })
+  .meta({ id: "Actor" });
+
 const awaiting = z
   .object({
     type: z.string().describe("start, limits, resume, activity, timer, child, event, userTask, lock, entity or stop."),
@@ -109,6 +117,10 @@ export const instance = z
     blockedReason: z.string().optional(),
     unreadEvents: z.int().optional().describe("Once it has ended: how many events it accepted and never read."),
     suspendReason: z.string().optional().describe("While it is suspended."),
+    startedBy: actor.optional(),
+    forkedBy: actor.optional(),
+    suspendedBy: actor.optional().describe("While it is suspended."),
+    endedBy: actor.optional().describe("Who cancelled or terminated it."),
     waitingFor: z.array(narrow(awaiting).to<DatesAsText<Awaiting>>()).optional().describe("Absent in a list."),
     response: narrow(z.looseObject({}))
       .to<HttpResponse>()
@@ -121,7 +133,7 @@ export const instance = z
 export const instanceDetails = narrow(instance).to<Required<Pick<z.infer<typeof instance>, "waitingFor">>>();
 export const instancePage = z.object({ instances: z.array(instance), cursor }).meta({ id: "InstancePage" });
 export const historyEvent = narrow(
-  z.looseObject({ position: z.int(), time, type: z.string() }).meta({ id: "HistoryEvent" }),
+  z.looseObject({ position: z.int(), time, type: z.string(), actor: actor.optional() }).meta({ id: "HistoryEvent" }),
 ).to<StatusByName<DatesAsText<HistoryEvent>>>();
 export const streamItem = z
   .object({
@@ -159,6 +171,7 @@ const taskFields = z
     instanceId: text.optional().describe("Absent on a form that starts its workflow."),
     ...form.shape,
     claimedBy: text.optional(),
+    completedBy: actor.optional(),
     createdAt: time,
     due: time.optional(),
   })

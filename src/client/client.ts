@@ -711,12 +711,13 @@ export class WorkflowClient {
         cursor,
       });
       ({ execution, cursor } = page);
-      for (const { name, time, serializedPayload: text, correlationId } of page.events)
+      for (const { name, time, serializedPayload: text, correlationId, actor } of page.events)
         yield {
           name,
           time: new Date(time),
           serializedPayload: encoder.hasCodec ? encoder.decode(text) : text,
           correlationId,
+          actor,
         };
     } while (cursor !== undefined);
   }

@@ -1,5 +1,6 @@
 import { fromTags, type Headers } from "../authoring/middleware.js";
 import type { TriggerInfo } from "../authoring/triggers.js";
+import { type Actor, copyActor } from "../common/actor.js";
 import { dateOf } from "../common/duration.js";
 import type { FailureDetails } from "../common/errors.js";
 import { toDetails } from "../common/failure.js";
@@ -30,14 +31,24 @@ type HistoryEventBody =
       isContinuation: boolean;
       /** The history length from which continue-as-new is suggested. */
       longHistory: number;
-      /** Set after a rewind or a fork. Random values still come from `seed`. */
-      source: { instanceId: string; execution: number; seed: string; reason?: string | undefined } | undefined;
+      /** Set after a rewind or a fork, with who asked for that. Random values still come from `seed`. */
+      source:
+        | {
+            instanceId: string;
+            execution: number;
+            seed: string;
+            reason?: string | undefined;
+            actor?: Actor | undefined;
+          }
+        | undefined;
       /** Set after a fork: the seeds that random values come from instead, each from a position of the history on. */
       reseeds?: { position: number; seed: string }[] | undefined;
       /** The correlation id that the instance was started with. */
       correlationId: string | undefined;
       /** The trigger that started it, if one did. */
       trigger: { id: string; scheduledAt?: number | undefined; event?: TriggerInfo["event"] } | undefined;
+      /** Who started the instance. */
+      actor?: Actor | undefined;
     }
   | {
       /** The workflow was woken. The events that woke it follow, and then the actions that it took. */
@@ -156,6 +167,8 @@ type HistoryEventBody =
       taskId: number;
       /** The step's result, as JSON. */
       serializedResult: Serialized;
+      /** Who completed it, if it is a user task. */
+      actor?: Actor | undefined;
     }
   | {
       /** A step failed. */
@@ -186,6 +199,8 @@ type HistoryEventBody =
       serializedPayload: Serialized;
       /** The correlation id that the event came with. */
       correlationId?: string | undefined;
+      /** Who raised or published it. */
+      actor?: Actor | undefined;
     }
   | {
       /** An update reached the workflow. */
@@ -194,6 +209,8 @@ type HistoryEventBody =
       name: string;
       /** Ties the update to its answer. */
       updateId: string;
+      /** Who sent it. */
+      actor?: Actor | undefined;
       /** The input, as JSON. */
       serializedInput: Serialized;
     }
@@ -202,12 +219,16 @@ type HistoryEventBody =
       type: "cancelRequested";
       /** The reason that the caller gave. */
       reason: string | undefined;
+      /** Who asked. */
+      actor?: Actor | undefined;
     }
   | {
       /** The instance was suspended, or resumed. */
       type: "suspended" | "resumed";
       /** The reason that the caller gave, if any. */
       reason?: string;
+      /** Who did it. */
+      actor?: Actor | undefined;
     }
   | {
       /** The last event of a history. */
@@ -220,6 +241,8 @@ type HistoryEventBody =
       failure: FailureDetails | undefined;
       /** The sidecar ended it, and its code had no say. */
       forced: boolean;
+      /** Who cancelled or terminated it. */
+      actor?: Actor | undefined;
     };
 
 /** One event of a history. Later releases may add types, so skip those that you do not know. */
@@ -232,7 +255,9 @@ export type HistoryEvent = {
 
 /** @internal */
 export function toHistoryEvent({ time, kind }: Event, position: number, instanceId: string): HistoryEvent | undefined {
-  return kind && { position, time: new Date(time), ...bodyOf(kind, instanceId) };
+  if (!kind) return undefined;
+  const actor = "actor" in kind.value ? copyActor(kind.value.actor) : undefined;
+  return { position, time: new Date(time), ...bodyOf(kind, instanceId), ...(actor && { actor }) };
 }
 
 function bodyOf({ $case: type, value }: EventKind, ownId: string): HistoryEventBody {

@@ -1,4 +1,5 @@
 import type { PayloadEncoder } from "../authoring/payload-codec.js";
+import { copyActor } from "../common/actor.js";
 import { type Duration, toMillis } from "../common/duration.js";
 import {
   CancelledError,
@@ -22,9 +23,13 @@ import { WorkflowState } from "./state.js";
 /** @internal */
 export function outputIn(ended: ReplyOf<"start">, instanceId: string, encoder: PayloadEncoder): unknown {
   if (!ended) throw new NotFoundError(`Instance ${quote(instanceId)} has been purged.`);
-  const { status, output, failure } = ended;
+  const { status, output, failure, actor } = ended;
   if (status === "FAILED") throw new WorkflowFailedError(instanceId, toDetails(encoder.decodeFailure(failure)));
-  if (status === "CANCELLED") throw new CancelledError(`Instance ${quote(instanceId)} was cancelled.`);
+  if (status === "CANCELLED") {
+    const error = new CancelledError(`Instance ${quote(instanceId)} was cancelled.`);
+    if (actor) error.actor = copyActor(actor);
+    throw error;
+  }
   const value = deserialize("The workflow's output", encoder.decode(output));
   if (status === "TERMINATED") throw new WorkflowTerminatedError(instanceId, value);
   return value;

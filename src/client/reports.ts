@@ -1,4 +1,5 @@
 import type { WithDates } from "../api/json.js";
+import type { Actor } from "../common/actor.js";
 import type { JsonSchema } from "../triggers/forms.js";
 
 // What the sidecar reports through the operations that it shares with the REST API.
@@ -13,6 +14,8 @@ export interface UnreadEvent {
   serializedPayload: string | undefined;
   /** The correlation id that it was published or raised with. */
   correlationId: string | undefined;
+  /** Who raised or published it. */
+  actor?: Actor | undefined;
 }
 
 /** One thing that an instance is waiting for. Later releases may add types. */

@@ -1,4 +1,5 @@
 import { fromTags } from "../authoring/middleware.js";
+import { type Actor, copyActor } from "../common/actor.js";
 import type { FailureDetails } from "../common/errors.js";
 import { toDetails } from "../common/failure.js";
 import type { InstanceState } from "../wire/gen/perdure/v1/sidecar.js";
@@ -118,6 +119,14 @@ export class WorkflowState {
   readonly unreadEvents?: number | undefined;
   /** The reason that was given to `suspendWorkflow`, while it is suspended. */
   readonly suspendReason?: string | undefined;
+  /** Who started it. A fork has the starter of its source. */
+  readonly startedBy?: Actor | undefined;
+  /** Who made it, if it is a fork. */
+  readonly forkedBy?: Actor | undefined;
+  /** Who suspended it, while it is suspended. */
+  readonly suspendedBy?: Actor | undefined;
+  /** Who cancelled or terminated it, once it has ended that way. */
+  readonly endedBy?: Actor | undefined;
 
   /** @internal */
   constructor(state: InstanceState) {
@@ -137,5 +146,9 @@ export class WorkflowState {
     this.unreadEvents = state.unreadEvents;
     this.blockedReason = state.blockedReason;
     this.suspendReason = state.suspendReason;
+    this.startedBy = copyActor(state.startedBy);
+    this.forkedBy = copyActor(state.forkedBy);
+    this.suspendedBy = copyActor(state.suspendedBy);
+    this.endedBy = copyActor(state.endedBy);
   }
 }

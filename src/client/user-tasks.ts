@@ -1,4 +1,5 @@
 import type { ResultOf } from "../api/operations.js";
+import type { Actor } from "../common/actor.js";
 import type { Form } from "../triggers/forms.js";
 import type { RequestPipeline } from "./pipeline.js";
 import { withDates } from "./reports.js";
@@ -16,6 +17,8 @@ export interface UserTask extends Form {
   instanceId?: string;
   /** The user who is working on it. */
   claimedBy?: string;
+  /** Who completed it. A `user` that an operator named is its `onBehalfOf`. */
+  completedBy?: Actor;
   /** When it was created. */
   createdAt: Date;
   /** It is listed as overdue from then on, and stays open. */

@@ -1,3 +1,5 @@
+import type { Actor } from "./actor.js";
+
 /** The `code` of a `PerdureError`. Unlike the wording of a message, it is stable. */
 export type ErrorCode =
   | "INVALID_ARGUMENT"
@@ -115,6 +117,8 @@ export function needsPerdure(feature: string): UnsupportedError {
 export class CancelledError extends PerdureError {
   override name = "CancelledError";
   override readonly code = "CANCELLED";
+  /** Who cancelled the instance. It is absent if the workflow or its parent did. */
+  declare actor?: Actor;
 }
 
 /** A client's wait ran out, while the workflow goes on. Also why an attempt's signal aborts when its time is up. */

@@ -1,6 +1,7 @@
 // What every part of Perdure may import: errors, checks, durations, ids, payloads, history events and logging.
 // This file lists the part of it that is public.
 
+export type { Actor } from "./actor.js";
 export type { Duration } from "./duration.js";
 export {
   AlreadyExistsError,

@@ -1,4 +1,5 @@
 import type { ActivityOptions } from "../authoring/options.js";
+import type { Actor } from "../common/actor.js";
 import type { Logger } from "../common/logger.js";
 import type { WorkflowContext } from "../workflow/context.js";
 import type { CatalogEntry } from "./catalog.js";
@@ -48,6 +49,8 @@ export interface Call<Settings> {
   readonly options: Pick<ActivityOptions, "retry" | "timeout">;
   readonly memory: StepRecord;
   emit(event: string, data: unknown): void;
+  /** Says who answered the call. Its later events and its result name that actor. */
+  setActor(actor: Actor | undefined): void;
   /** Emits the event of a nested process. If no edge takes it, it goes on to the caller. */
   bubble(event: ProcessEvent): void;
   log(level: keyof Logger, message: string): void;

@@ -1,3 +1,4 @@
+import type { Actor } from "../common/actor.js";
 import { CancelledError } from "../common/errors.js";
 import type { UnstoppedSteps } from "./saga.js";
 import { type Settlement, Task, type TaskScope } from "./task.js";
@@ -27,6 +28,8 @@ export class Branch extends Task<unknown> {
   update: Branch | undefined;
   /** Of an update's branch: it has taken a step, so cancelling it could leave something half done. */
   hasTakenStep = false;
+  /** Of an update's branch: who sent it. */
+  updatedBy: Actor | undefined;
   /** Continue-as-new lets it take its steps: it handles an update, cleans up, or was spawned by such code. */
   isSpared: boolean;
   /** Known only once the workflow is to continue as new: its code runs, or waits, in a `finally` block. */

@@ -75,8 +75,9 @@ export class Call<T = unknown> extends OutsideTask<T> {
     const run = this.#run;
     const action = this.#action;
     if ($case !== "taskFailed") {
-      const result = $case === "taskCompleted" ? value.result : undefined;
-      return this.#end(readPayload(() => `The result of ${describeAction(action)}`, result, this.schema));
+      const completion = $case === "taskCompleted" ? value : undefined;
+      const settlement = readPayload(() => `The result of ${describeAction(action)}`, completion?.result, this.schema);
+      return this.#end(completion?.actor ? { ...settlement, actor: completion.actor } : settlement);
     }
     if (value.stillRunning) this.#saga?.add(action, "failed");
     const number = retry?.attempt ?? 1;

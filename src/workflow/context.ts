@@ -22,6 +22,7 @@ import {
 } from "../authoring/messages.js";
 import type { ActivityOptions, ChildWorkflowOptions } from "../authoring/options.js";
 import type { TriggerInfo } from "../authoring/triggers.js";
+import { type Actor, copyActor } from "../common/actor.js";
 import { checkName, checkOptions, checkWholeNumber } from "../common/checks.js";
 import { type Duration, dateOf, toDeadline } from "../common/duration.js";
 import { describe, InvalidArgumentError, MisuseError, needsPerdure } from "../common/errors.js";
@@ -107,6 +108,24 @@ export class WorkflowContext {
    */
   getParentInstanceId(): string | undefined {
     return this.#readNative("getParentInstanceId").parentInstanceId;
+  }
+
+  /**
+   * Who started the instance. It stays the same through continue-as-new, a rewind and a fork. It is `undefined` if no
+   * authenticated caller did, as for a child or for a run of a schedule.
+   */
+  getStartedBy(): Actor | undefined {
+    return copyActor(this.#readNative("getStartedBy").startedBy);
+  }
+
+  /**
+   * Who sent the update that is being handled, or `undefined` if that caller was not authenticated. Outside an update's
+   * handler and its branches, it throws a `MisuseError`.
+   */
+  getUpdatedBy(): Actor | undefined {
+    const update = this.#native("getUpdatedBy").scheduler.current?.update;
+    if (!update) throw new MisuseError("ctx.getUpdatedBy was called outside the handler of an update.");
+    return copyActor(update.updatedBy);
   }
 
   /**

@@ -49,7 +49,9 @@ export class EventWait extends OutsideTask<unknown> implements EventConsumer {
     this.#listening = false;
     this.#unseen = buffered;
     this.#cancelTimer();
-    this.settle(readPayload(() => `The payload of event ${quote(this.name)}`, buffered.event.payload, this.#schema));
+    const { payload, actor } = buffered.event;
+    const settlement = readPayload(() => `The payload of event ${quote(this.name)}`, payload, this.#schema);
+    this.settle(actor ? { ...settlement, actor } : settlement);
   }
 
   override yielded(): void {

@@ -1,4 +1,5 @@
 import { registeredRetryDelay } from "../authoring/retry-policy.js";
+import { copyActor } from "../common/actor.js";
 import { CancelledError, InvalidStateError, quote, TaskFailedError } from "../common/errors.js";
 import { toFailure, toFinalFailure } from "../common/failure.js";
 import { type Action, type EventKind, eventSize } from "../common/history-events.js";
@@ -11,6 +12,7 @@ import type {
   ExecutionEnded,
   ExecutionStarted,
   Failure,
+  Intervention,
   Listening,
   StreamItem,
   TurnNotes,
@@ -221,6 +223,7 @@ export class Execution {
         this.#started = kind.value;
         run.annotations = kind.value.annotations;
         run.parentInstanceId = kind.value.parent?.instanceId;
+        run.startedBy = kind.value.actor;
         run.isContinuation = kind.value.isContinuation === true;
         run.isCopy = kind.value.source !== undefined;
         run.mailbox.correlationId = run.annotations?.correlationId;
@@ -229,12 +232,15 @@ export class Execution {
       case "turnStarted":
         this.#beginTurn(time, kind.value.notes);
         break;
-      case "eventRaised":
-        if (kind.value.updateId === undefined) run.mailbox.deliver(kind.value);
-        else run.handlers.deliver(kind.value);
+      case "eventRaised": {
+        // If the event is carried, the sidecar looks up there who raised it.
+        const event = { ...kind.value, position: this.length };
+        if (event.updateId === undefined) run.mailbox.deliver(event);
+        else run.handlers.deliver(event);
         break;
+      }
       case "cancelRequested":
-        this.#cancel(kind.value.reason);
+        this.#cancel(kind.value);
         break;
       case "taskCompleted":
       case "taskFailed":
@@ -278,10 +284,11 @@ export class Execution {
   }
 
   /** An execution is cancelled once, so that a repeated request cannot break into its cleaning up. */
-  #cancel(reason: string | undefined): void {
+  #cancel({ reason, actor }: Intervention): void {
     const { root, continuation } = this.#run.scheduler;
     if (this.#cancellation) return;
     const error = new CancelledError(`The workflow was cancelled${reason ? `: ${reason}` : "."}`);
+    if (actor) error.actor = copyActor(actor);
     this.#cancellation = this.hasEnded || continuation?.takesCancel(error) ? "too late" : "delivered";
     if (this.#cancellation === "delivered") root?.abort(error);
   }

@@ -79,6 +79,7 @@ export class Handlers {
     branch.section = undefined;
     branch.saga = undefined;
     branch.update = branch;
+    branch.updatedBy = update.actor;
     branch.isSpared = true;
     // Its failure is its caller's business, and not the workflow's.
     branch.used = true;

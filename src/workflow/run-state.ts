@@ -1,7 +1,7 @@
 import type { Headers } from "../authoring/middleware.js";
 import type { Logger } from "../common/logger.js";
 import { REVISIONS } from "../common/revisions.js";
-import type { Annotations, ExecutionEnded, StreamItem } from "../wire/gen/perdure/v1/history.js";
+import type { Actor, Annotations, ExecutionEnded, StreamItem } from "../wire/gen/perdure/v1/history.js";
 import { ActionTracker } from "./action-tracker.js";
 import type { Branch } from "./branch.js";
 import { Handlers } from "./handlers.js";
@@ -32,6 +32,7 @@ export class RunState {
   headers: Headers | undefined;
   annotations: Annotations | undefined;
   parentInstanceId: string | undefined;
+  startedBy: Actor | undefined;
   isContinuation = false;
   isCopy = false;
   /** The task ids of its resume links, by URL. */

@@ -1,7 +1,8 @@
+import { type Actor, copyActor } from "../common/actor.js";
 import { CancelledError, MisuseError, needsPerdure } from "../common/errors.js";
 
 /** @internal */
-export type Settlement<T> = { failed: false; value: T } | { failed: true; error: Error };
+export type Settlement<T> = ({ failed: false; value: T } | { failed: true; error: Error }) & { actor?: Actor };
 
 /** @internal */
 export type Protocol = "native" | "standard";
@@ -84,6 +85,22 @@ export class Task<T> {
   get isFailed(): boolean {
     if (this.settlement) this.#use();
     return this.settlement?.failed === true;
+  }
+
+  /**
+   * Who raised the event that this wait received, or who completed this user task. It is `undefined` until then, if
+   * there was no authenticated caller, and on any other task.
+   *
+   * @example
+   * ```ts
+   * const approval = ctx.userTask({ title: "Approve the refund" });
+   * yield* approval;
+   * const approver = approval.actor?.subject;
+   * ```
+   */
+  get actor(): Actor | undefined {
+    if (this.scope.protocol !== "native") throw needsPerdure("task.actor");
+    return this.isComplete ? copyActor(this.settlement?.actor) : undefined;
   }
 
   /** The result of a complete task. Throws the task's error if it failed, and a `MisuseError` if it has not ended. */

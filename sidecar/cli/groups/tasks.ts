@@ -1,4 +1,5 @@
 import { type Command, Option } from "commander";
+import { describeActor } from "../../../src/common/actor.js";
 import { quote } from "../../../src/common/errors.js";
 import type { Api, Task } from "../api.js";
 import {
@@ -89,6 +90,7 @@ async function get(api: Api, flags: ClientFlags, taskId: string): Promise<void> 
     Instance: task.instanceId ?? "each submission starts one",
     Assignee: task.assignee,
     "Claimed by": task.claimedBy,
+    "Completed by": task.completedBy && describeActor(task.completedBy),
     Created: moment(task.createdAt),
     Due: task.due && moment(task.due),
     Data: preview(task.data, MAX_VALUE_LENGTH),

@@ -1,3 +1,4 @@
+import { describeActor } from "../../../src/common/actor.js";
 import { FINAL_STATUSES } from "../../../src/common/statuses.js";
 import type { Instance } from "../api.js";
 import { fields } from "../output/layout.js";
@@ -26,6 +27,7 @@ export function statusSpan(status: string): Span {
 /** What it is doing and why it is stuck come first, and what can be done about it comes last. */
 export function summarize(instance: Instance, recent: readonly Line[]): Line[] {
   const { createdAt, updatedAt, execution, blockedReason, failure, waitingFor = [] } = instance;
+  const { startedBy, forkedBy, suspendedBy, endedBy } = instance;
   const took = lengthOfTime(Date.parse(updatedAt) - Date.parse(createdAt));
   const waits = waitingFor.slice(0, MAX_WAITS).map(describeWait);
   const tags = Object.entries(instance.tags).map(([key, value]) => `${key}=${value}`);
@@ -40,6 +42,10 @@ export function summarize(instance: Instance, recent: readonly Line[]): Line[] {
     "Custom status": customStatusOf(instance),
     Created: moment(createdAt),
     [hasEnded(instance) ? "Ended" : "Last change"]: moment(updatedAt),
+    "Started by": startedBy && describeActor(startedBy),
+    "Forked by": forkedBy && describeActor(forkedBy),
+    "Suspended by": suspendedBy && describeActor(suspendedBy),
+    "Ended by": endedBy && describeActor(endedBy),
     Parent: instance.parentInstanceId,
     Trigger: instance.triggerId,
     Correlation: instance.correlationId,

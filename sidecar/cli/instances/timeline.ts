@@ -1,3 +1,4 @@
+import { type Actor, describeActor } from "../../../src/common/actor.js";
 import type { FailureDetails } from "../../../src/common/errors.js";
 import { type Line, type Span, styled } from "../output/terminal.js";
 import { lengthOfTime, localTime, shorten } from "../output/words.js";
@@ -24,7 +25,7 @@ export class Timeline {
       case "executionStarted": {
         const { name, source, instanceId } = event;
         const origin = source?.instanceId === instanceId ? "rewound" : `forked from ${source?.instanceId}`;
-        return [`workflow ${name} ${source ? origin : "started"}`, detail(event.serializedInput)];
+        return [`workflow ${name} ${source ? origin : "started"}`, by(source ?? event), detail(event.serializedInput)];
       }
       case "turnStarted":
         return event.patches.length > 0 ? [`patched: ${event.patches.join(", ")}`] : undefined;
@@ -67,7 +68,7 @@ export class Timeline {
       case "linkCreated":
         return [this.#begin(event, `resume link for ${event.name}`), " requested"];
       case "taskCompleted":
-        return [...this.#end(event, styled("green", "completed")), detail(event.serializedResult)];
+        return [...this.#end(event, styled("green", "completed")), by(event), detail(event.serializedResult)];
       case "taskFailed":
         return [...this.#end(event, styled("red", "failed")), causeOf(event.failure)];
       case "timerFired":
@@ -75,16 +76,22 @@ export class Timeline {
       case "taskCancelled":
         return this.#end(event, styled("yellow", "cancelled"));
       case "eventRaised":
-        return [`event ${event.name} received`, detail(event.serializedPayload)];
+        return [`event ${event.name} received`, by(event, "from"), detail(event.serializedPayload)];
       case "updateRequested":
-        return [`update ${event.name} received`, detail(event.serializedInput)];
+        return [`update ${event.name} received`, by(event, "from"), detail(event.serializedInput)];
       case "cancelRequested":
-        return [styled("yellow", "cancellation requested"), detail(event.reason)];
+        return [styled("yellow", "cancellation requested"), by(event), detail(event.reason)];
       case "suspended":
       case "resumed":
-        return [event.type, detail(event.reason)];
+        return [event.type, by(event), detail(event.reason)];
       case "executionEnded":
-        return ["workflow ", statusSpan(event.status), causeOf(event.failure), detail(event.serializedOutput)];
+        return [
+          "workflow ",
+          statusSpan(event.status),
+          by(event),
+          causeOf(event.failure),
+          detail(event.serializedOutput),
+        ];
       default:
         return [(event as { type: string }).type];
     }
@@ -101,6 +108,10 @@ export class Timeline {
     if (!begun) return ["step ", outcome];
     return [`${begun.label} `, outcome, ` after ${lengthOfTime(Date.parse(time) - Date.parse(begun.time))}`];
   }
+}
+
+function by({ actor }: { actor?: Actor | undefined }, preposition = "by"): string {
+  return actor ? ` ${preposition} ${describeActor(actor)}` : "";
 }
 
 function detail(text: string | undefined): Span {

@@ -1,5 +1,6 @@
 import { SearchX } from "lucide-react";
 import { lazy, type ReactNode, Suspense } from "react";
+import { describeActor } from "../../../src/common/actor.js";
 import { joinTag } from "../../../src/common/tag-text.js";
 import { statusOf } from "../api/http.js";
 import type { Instance } from "../api/types.js";
@@ -101,6 +102,10 @@ function Facts({
   triggerId,
   correlationId,
   tags,
+  startedBy,
+  forkedBy,
+  suspendedBy,
+  endedBy,
 }: Instance): ReactNode {
   return (
     <div className="facts">
@@ -109,8 +114,12 @@ function Facts({
       </span>
       <span>
         Started <Time value={createdAt} />
-        {triggerId && ` by ${triggerId}`}
+        {startedBy && ` by ${describeActor(startedBy)}`}
+        {triggerId && ` ${startedBy ? "through" : "by"} ${triggerId}`}
       </span>
+      {forkedBy && <span>Forked by {describeActor(forkedBy)}</span>}
+      {suspendedBy && <span>Suspended by {describeActor(suspendedBy)}</span>}
+      {endedBy && <span>Ended by {describeActor(endedBy)}</span>}
       {hasEnded(status) && <span>Took {formatSpan(Date.parse(updatedAt) - Date.parse(createdAt))}</span>}
       {parentInstanceId && <a href={toInstance(parentInstanceId)}>Its parent</a>}
       {[

@@ -1,5 +1,6 @@
 import { GitFork, X } from "lucide-react";
 import { type ReactNode, useState } from "react";
+import { describeActor } from "../../../src/common/actor.js";
 import { useMe } from "../api/hooks.js";
 import { path, send } from "../api/http.js";
 import { ValueField } from "../forms/ValueInput.js";
@@ -22,11 +23,15 @@ export function StepDetails({ id, step, mayFork, onClose }: DetailsProps): React
   const { can } = useMe();
   const [isForking, setForking] = useState(false);
   const failure = closing?.failure ?? opening.failure;
+  const actor = closing?.actor ?? opening.actor;
+  const { source } = opening;
   const facts = {
     Kind: kind !== "lifecycle" && inWords(kind),
     Began: formatTime(opening.time),
     Due: opening.fireAt && formatTime(opening.fireAt),
     Ended: closing && formatTime(closing.time),
+    By: actor && describeActor(actor),
+    [source?.instanceId === id ? "Rewound by" : "Forked by"]: source?.actor && describeActor(source.actor),
     Reason: opening.reason,
   };
   const payloads = {

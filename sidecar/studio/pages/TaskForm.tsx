@@ -1,5 +1,6 @@
 import { useMutation } from "@tanstack/react-query";
 import { type ReactNode, useState } from "react";
+import { describeActor } from "../../../src/common/actor.js";
 import { refreshAll, useChange, useMe } from "../api/hooks.js";
 import { ApiError, path, send, withQuery } from "../api/http.js";
 import type { Task } from "../api/types.js";
@@ -14,7 +15,7 @@ import { toInstance } from "../ui/router.js";
 import { toast } from "../ui/Toasts.js";
 
 export function TaskForm({ task, onDone }: { task: Task; onDone(): void }): ReactNode {
-  const { id, title, description, schema, data, status, workflow, instanceId, claimedBy } = task;
+  const { id, title, description, schema, data, status, workflow, instanceId, claimedBy, completedBy } = task;
   const { can, subject, authenticated } = useMe();
   const { change } = useChange();
   const [value, setValue] = useState(() => initialValue(schema));
@@ -50,6 +51,7 @@ export function TaskForm({ task, onDone }: { task: Task; onDone(): void }): Reac
           <span className="muted">{workflow}</span>
         )}
       </header>
+      {completedBy && <p className="muted">Completed by {describeActor(completedBy)}</p>}
       {description && <p className="prose">{description}</p>}
       {typeof data === "string" ? (
         <blockquote className="prose">{data}</blockquote>

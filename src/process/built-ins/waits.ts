@@ -101,7 +101,7 @@ function deadlineOf(startedAt: number, duration: unknown): Date {
 }
 
 function* race(
-  { ctx, settings, startedAt, emit }: Call<{ timeout?: unknown }>,
+  { ctx, settings, startedAt, emit, setActor }: Call<{ timeout?: unknown }>,
   outcome: string,
   begin: () => Task<unknown>,
   onTimeout?: () => void,
@@ -118,6 +118,7 @@ function* race(
     }
   }
   const data = yield* answer;
+  setActor(answer.actor);
   emit(outcome, data);
   return data;
 }

@@ -66,7 +66,7 @@ function compile(source: string): Expression {
       meter.spent += Math.min(current.spent, BUDGET);
     }
   }
-  const reads = { vars: fieldsOf("vars", nodes), steps: fieldsOf("steps", nodes) };
+  const reads = { vars: fieldsOf("vars", nodes), steps: [...fieldsOf("steps", nodes), ...fieldsOf("actors", nodes)] };
   return { reads, mayBeCondition: type === "bool" || type === "dyn", evaluate };
 }
 

@@ -1,5 +1,18 @@
 /** The names that an expression can read. All values are JSON, but `now`, which is a `Date`. */
-export const SCOPE_NAMES = ["input", "vars", "steps", "data", "event", "item", "index", "now", "instanceId"] as const;
+export const SCOPE_NAMES = [
+  "input",
+  "vars",
+  "steps",
+  "data",
+  "event",
+  "item",
+  "index",
+  "now",
+  "instanceId",
+  "startedBy",
+  "actor",
+  "actors",
+] as const;
 
 export type Scope = Partial<Record<(typeof SCOPE_NAMES)[number], unknown>>;
 

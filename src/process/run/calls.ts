@@ -1,4 +1,5 @@
 import type { RetryPolicy } from "../../authoring/retry-policy.js";
+import type { Actor } from "../../common/actor.js";
 import { InvalidArgumentError, LimitExceededError, quote } from "../../common/errors.js";
 import type { Task } from "../../workflow/task.js";
 import { markOf } from "../catalog.js";
@@ -21,6 +22,8 @@ export interface OpenCall {
   /** Of the data that it has sent out. */
   size: number;
   task?: Task<unknown>;
+  /** Who answered it. */
+  actor?: Actor | undefined;
 }
 
 /** Begins calls, and knows those whose ending has not been routed yet. */
@@ -96,6 +99,7 @@ export class Calls {
       invocation,
       outcome,
       order,
+      actor: open.actor,
       iteration: invocation.iteration,
       hops: hopsAfter(open),
     });
@@ -113,7 +117,7 @@ export class Calls {
       invocation.begun = { at: instance.now.getTime(), settings: this.#settingsOf(invocation, kind, data) };
     }
     const arrive = (emitted: Pick<EmittedEvent, "event" | "data"> & Partial<EmittedEvent>): void =>
-      void pendingEvents.push({ step, order, iteration, hops: hopsAfter(open), ...emitted });
+      void pendingEvents.push({ step, order, iteration, hops: hopsAfter(open), actor: open.actor, ...emitted });
     return {
       ctx,
       step,
@@ -125,6 +129,9 @@ export class Calls {
       options: { retry: this.#retryOf(open), timeout: graph.step(step).timeout },
       memory: stepRecordOf(memory, step),
       emit: (event, data) => arrive({ event, data }),
+      setActor: (actor) => {
+        open.actor = actor;
+      },
       bubble: (bubbled) => arrive({ event: bubbled.type, data: bubbled.data, bubbled }),
       log: (level, message) => instance.log(level, message, step),
       setVariables: (values) => this.#setVariables(values),

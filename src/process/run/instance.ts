@@ -1,3 +1,4 @@
+import type { Actor } from "../../common/actor.js";
 import { LimitExceededError } from "../../common/errors.js";
 import type { Logger } from "../../common/logger.js";
 import type { WorkflowContext } from "../../workflow/context.js";
@@ -20,6 +21,8 @@ export interface EmittedEvent extends Lineage {
   step: string;
   event: string;
   data: unknown;
+  /** Who sent the data, where a caller did. */
+  actor?: Actor | undefined;
   /** As a nested process has sent it. */
   bubbled?: ProcessEvent;
 }
@@ -27,6 +30,7 @@ export interface EmittedEvent extends Lineage {
 export interface EndedCall extends Lineage {
   invocation: Invocation;
   outcome: { result: unknown } | { error: unknown };
+  actor: Actor | undefined;
 }
 
 /** What has happened since the last superstep. `order` is the number of the call that it came from. */
@@ -62,11 +66,12 @@ export class Instance {
   }
 
   /** What expressions see. In an iteration, `steps` has the results of that iteration before all others. */
-  scopeOf(iteration: number | undefined, data: unknown, event?: () => ProcessEvent): Scope {
-    const { input, variables, results } = this.memory;
+  scopeOf(iteration: number | undefined, data: unknown, event?: () => ProcessEvent, actor?: Actor): Scope {
+    const { ctx, memory } = this;
+    const { input, variables, results } = memory;
     const around = this.loops.around(iteration);
     const [{ item, index } = { item: null, index: null }] = around;
-    const instanceId = this.ctx.getWorkflowInstanceId();
+    const instanceId = ctx.getWorkflowInstanceId();
     return {
       input,
       vars: variables,
@@ -75,6 +80,11 @@ export class Instance {
       index,
       instanceId,
       now: this.now,
+      startedBy: ctx.getStartedBy() ?? null,
+      actor: actor ?? null,
+      get actors() {
+        return Object.fromEntries([memory, ...around.toReversed()].flatMap(actorsIn));
+      },
       get event() {
         return event?.();
       },
@@ -114,4 +124,9 @@ export class Instance {
     const most = MAX_PENDING.toLocaleString("en-US");
     throw new LimitExceededError(`The process has run away: over ${most} values, calls and iterations are pending.`);
   }
+}
+
+/** Each step that has a result, with who gave it. */
+function actorsIn({ results, actors = {} }: Pick<ProcessState, "results" | "actors">): [string, Actor | null][] {
+  return Object.keys(results).map((step) => [step, (Object.hasOwn(actors, step) && actors[step]) || null]);
 }

@@ -71,7 +71,7 @@ class Interpreter {
 
   #begin(): void {
     const instance = this.#instance;
-    const { memory, graph, evaluator, pendingEvents } = instance;
+    const { ctx, memory, graph, evaluator, pendingEvents } = instance;
     if (this.#envelope.continued) {
       for (const invocation of memory.moved.splice(0)) this.#calls.begin(invocation);
       return;
@@ -80,7 +80,8 @@ class Interpreter {
       const value = evaluator.render(template, instance.scopeOf(undefined, memory.input));
       memory.variables = { ...memory.variables, [name]: value };
     }
-    pendingEvents.push({ step: START, event: RESULT, data: memory.input, iteration: undefined, hops: 0, order: 0 });
+    const [data, actor] = [memory.input, ctx.getStartedBy()];
+    pendingEvents.push({ step: START, event: RESULT, data, actor, iteration: undefined, hops: 0, order: 0 });
   }
 
   *#supersteps(): Steps<"ends" | "continues"> {
@@ -241,7 +242,8 @@ function* receive(instance: Instance, event: string, onIncident: () => void): St
     try {
       const payload = yield* wait;
       const data = program.readEvent ? program.readEvent(event, payload) : payload;
-      pendingEvents.push({ step: START, event, data, iteration: undefined, hops: 0, order: instance.nextNumber() });
+      const order = instance.nextNumber();
+      pendingEvents.push({ step: START, event, data, actor: wait.actor, iteration: undefined, hops: 0, order });
     } catch (error) {
       if (hasCode(error, "CANCELLED")) throw error;
       instance.recordIncident(START, error);

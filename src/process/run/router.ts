@@ -23,15 +23,17 @@ export class Router {
     this.#caller = caller;
   }
 
-  *routeEnding({ invocation, outcome, iteration, hops }: EndedCall): Steps<void> {
+  *routeEnding({ invocation, outcome, actor, iteration, hops }: EndedCall): Steps<void> {
     const { memory, loops, graph } = this.#instance;
     const { step, function: functionName } = invocation;
     const [inner] = loops.around(iteration);
     if (inner) inner.hops = hops;
     stepRecordOf(memory, step).ended = "result" in outcome ? "done" : "failed";
     if ("result" in outcome) {
-      (inner ?? memory).results[step] = outcome.result ?? null;
-      yield* this.route({ step, event: endingOf(functionName, RESULT), data: outcome.result, iteration, hops });
+      const holder = inner ?? memory;
+      holder.results[step] = outcome.result ?? null;
+      if (actor || holder.actors) holder.actors = { ...holder.actors, [step]: actor };
+      yield* this.route({ step, event: endingOf(functionName, RESULT), data: outcome.result, actor, iteration, hops });
       return;
     }
     if (graph.kindOf(step).isFatal) throw outcome.error;
@@ -71,7 +73,7 @@ export class Router {
   #follow(edge: Edge, emitted: EmittedEvent, event: () => ProcessEvent): { data: unknown } | undefined {
     const { evaluator } = this.#instance;
     try {
-      const scope = this.#instance.scopeOf(emitted.iteration, emitted.data, event);
+      const scope = this.#instance.scopeOf(emitted.iteration, emitted.data, event, emitted.actor);
       if (edge.when !== undefined && !evaluator.holds(edge.when, scope)) return undefined;
       const data = edge.data === undefined ? emitted.data : evaluator.render(edge.data, scope);
       if (edge.to === END) this.ending ??= { data };

@@ -1,3 +1,4 @@
+import type { Actor } from "../../common/actor.js";
 import type { Graph } from "../definition.js";
 import type { StepError } from "../events.js";
 
@@ -9,6 +10,8 @@ export interface ProcessState {
   variables: Record<string, unknown>;
   /** The last result of each step, outside of loops. */
   results: Record<string, unknown>;
+  /** Who gave those results, where a caller did. */
+  actors?: Record<string, Actor | undefined>;
   steps: Record<string, StepRecord>;
   queues: Record<string, Queue>;
   timers: Record<string, Timer>;
@@ -81,6 +84,7 @@ export interface Iteration {
   index: number;
   item: unknown;
   results: Record<string, unknown>;
+  actors?: ProcessState["actors"];
   /** The hops of its latest call. */
   hops: number;
 }

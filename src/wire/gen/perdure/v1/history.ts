@@ -124,6 +124,15 @@ export interface TaskRef {
   taskId: number;
 }
 
+/** Who made a call, as its credential proved. Only the sidecar writes one, and only where there is authentication. */
+export interface Actor {
+  subject: string;
+  /** "apiKey", "token", or a stored key's id. */
+  via: string;
+  /** The user that the caller named for a task. Nothing proves it. */
+  onBehalfOf?: string | undefined;
+}
+
 /** What travels with a start or a call, beside its input. */
 export interface Annotations {
   version?: string | undefined;
@@ -247,7 +256,11 @@ export interface ExecutionStarted {
     | number
     | undefined;
   /** Set once the history has been forked. */
-  reseeds?: Reseeds | undefined;
+  reseeds?:
+    | Reseeds
+    | undefined;
+  /** Who started the instance. A continuation, a rewind and a fork keep it. */
+  actor?: Actor | undefined;
 }
 
 export interface Reseeds {
@@ -275,7 +288,11 @@ export interface Source {
   execution: number;
   /** The id of the execution that began the copied history. The workflow's random values come from it until a reseed. */
   seed: string;
-  reason?: string | undefined;
+  reason?:
+    | string
+    | undefined;
+  /** Who rewound or forked it. */
+  actor?: Actor | undefined;
 }
 
 /** Its time is the workflow's clock for the whole turn. */
@@ -314,7 +331,11 @@ export interface TaskCompleted {
     | string
     | undefined;
   /** The run of the activity that gave this result, if that run emitted anything. */
-  runId?: string | undefined;
+  runId?:
+    | string
+    | undefined;
+  /** Who completed a user task. */
+  actor?: Actor | undefined;
 }
 
 export interface TaskFailed {
@@ -378,6 +399,11 @@ export interface EventRaised {
     | undefined;
   /** Set on the event of a resume link: the last characters of its URL, which are a checksum and no secret. */
   linkId?: string | undefined;
+  actor?:
+    | Actor
+    | undefined;
+  /** Set by a worker on an event that it carries: where the history has it. It is never stored. */
+  position?: number | undefined;
 }
 
 export interface StartSpec {
@@ -560,11 +586,16 @@ export interface ExecutionEnded {
     | IdRanges
     | undefined;
   /** Of a child that failed: see `TaskFailed.retry_delay`. */
-  retryDelay?: number | undefined;
+  retryDelay?:
+    | number
+    | undefined;
+  /** Who cancelled or terminated it. */
+  actor?: Actor | undefined;
 }
 
 export interface Intervention {
   reason?: string | undefined;
+  actor?: Actor | undefined;
 }
 
 /** To a query or an update. */
@@ -844,6 +875,74 @@ export const TaskRef: MessageFns<TaskRef> = {
             }
 
             message.taskId = reader.int32();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseActor(): Actor {
+  return { subject: "", via: "", onBehalfOf: undefined };
+}
+
+export const Actor: MessageFns<Actor> = {
+  encode(message: Actor, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.subject !== "") {
+      writer.uint32(10).string(message.subject);
+    }
+    if (message.via !== "") {
+      writer.uint32(18).string(message.via);
+    }
+    if (message.onBehalfOf !== undefined) {
+      writer.uint32(26).string(message.onBehalfOf);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): Actor {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseActor();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.subject = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.via = reader.string();
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.onBehalfOf = reader.string();
             continue;
           }
         }
@@ -1637,6 +1736,7 @@ function createBaseExecutionStarted(): ExecutionStarted {
     isContinuation: undefined,
     attempt: undefined,
     reseeds: undefined,
+    actor: undefined,
   };
 }
 
@@ -1677,6 +1777,9 @@ export const ExecutionStarted: MessageFns<ExecutionStarted> = {
     }
     if (message.reseeds !== undefined) {
       Reseeds.encode(message.reseeds, writer.uint32(98).fork()).join();
+    }
+    if (message.actor !== undefined) {
+      Actor.encode(message.actor, writer.uint32(1122).fork()).join();
     }
     return writer;
   },
@@ -1788,6 +1891,14 @@ export const ExecutionStarted: MessageFns<ExecutionStarted> = {
             }
 
             message.reseeds = Reseeds.decode(reader, reader.uint32());
+            continue;
+          }
+          case 140: {
+            if (tag !== 1122) {
+              break;
+            }
+
+            message.actor = Actor.decode(reader, reader.uint32());
             continue;
           }
         }
@@ -2027,7 +2138,7 @@ export const IdRanges: MessageFns<IdRanges> = {
 };
 
 function createBaseSource(): Source {
-  return { instanceId: "", execution: 0, seed: "", reason: undefined };
+  return { instanceId: "", execution: 0, seed: "", reason: undefined, actor: undefined };
 }
 
 export const Source: MessageFns<Source> = {
@@ -2043,6 +2154,9 @@ export const Source: MessageFns<Source> = {
     }
     if (message.reason !== undefined) {
       writer.uint32(34).string(message.reason);
+    }
+    if (message.actor !== undefined) {
+      Actor.encode(message.actor, writer.uint32(1122).fork()).join();
     }
     return writer;
   },
@@ -2090,6 +2204,14 @@ export const Source: MessageFns<Source> = {
             }
 
             message.reason = reader.string();
+            continue;
+          }
+          case 140: {
+            if (tag !== 1122) {
+              break;
+            }
+
+            message.actor = Actor.decode(reader, reader.uint32());
             continue;
           }
         }
@@ -2260,7 +2382,7 @@ export const TurnNotes: MessageFns<TurnNotes> = {
 };
 
 function createBaseTaskCompleted(): TaskCompleted {
-  return { taskId: 0, result: undefined, runId: undefined };
+  return { taskId: 0, result: undefined, runId: undefined, actor: undefined };
 }
 
 export const TaskCompleted: MessageFns<TaskCompleted> = {
@@ -2273,6 +2395,9 @@ export const TaskCompleted: MessageFns<TaskCompleted> = {
     }
     if (message.runId !== undefined) {
       writer.uint32(402).string(message.runId);
+    }
+    if (message.actor !== undefined) {
+      Actor.encode(message.actor, writer.uint32(1122).fork()).join();
     }
     return writer;
   },
@@ -2312,6 +2437,14 @@ export const TaskCompleted: MessageFns<TaskCompleted> = {
             }
 
             message.runId = reader.string();
+            continue;
+          }
+          case 140: {
+            if (tag !== 1122) {
+              break;
+            }
+
+            message.actor = Actor.decode(reader, reader.uint32());
             continue;
           }
         }
@@ -2653,6 +2786,8 @@ function createBaseEventRaised(): EventRaised {
     correlationId: undefined,
     orStart: undefined,
     linkId: undefined,
+    actor: undefined,
+    position: undefined,
   };
 }
 
@@ -2675,6 +2810,12 @@ export const EventRaised: MessageFns<EventRaised> = {
     }
     if (message.linkId !== undefined) {
       writer.uint32(50).string(message.linkId);
+    }
+    if (message.actor !== undefined) {
+      Actor.encode(message.actor, writer.uint32(1122).fork()).join();
+    }
+    if (message.position !== undefined) {
+      writer.uint32(1128).uint32(message.position);
     }
     return writer;
   },
@@ -2738,6 +2879,22 @@ export const EventRaised: MessageFns<EventRaised> = {
             }
 
             message.linkId = reader.string();
+            continue;
+          }
+          case 140: {
+            if (tag !== 1122) {
+              break;
+            }
+
+            message.actor = Actor.decode(reader, reader.uint32());
+            continue;
+          }
+          case 141: {
+            if (tag !== 1128) {
+              break;
+            }
+
+            message.position = reader.uint32();
             continue;
           }
         }
@@ -3959,6 +4116,7 @@ function createBaseExecutionEnded(): ExecutionEnded {
     failedTaskId: undefined,
     unread: undefined,
     retryDelay: undefined,
+    actor: undefined,
   };
 }
 
@@ -3993,6 +4151,9 @@ export const ExecutionEnded: MessageFns<ExecutionEnded> = {
     }
     if (message.retryDelay !== undefined) {
       writer.uint32(81).double(message.retryDelay);
+    }
+    if (message.actor !== undefined) {
+      Actor.encode(message.actor, writer.uint32(1122).fork()).join();
     }
     return writer;
   },
@@ -4090,6 +4251,14 @@ export const ExecutionEnded: MessageFns<ExecutionEnded> = {
             message.retryDelay = reader.double();
             continue;
           }
+          case 140: {
+            if (tag !== 1122) {
+              break;
+            }
+
+            message.actor = Actor.decode(reader, reader.uint32());
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -4104,13 +4273,16 @@ export const ExecutionEnded: MessageFns<ExecutionEnded> = {
 };
 
 function createBaseIntervention(): Intervention {
-  return { reason: undefined };
+  return { reason: undefined, actor: undefined };
 }
 
 export const Intervention: MessageFns<Intervention> = {
   encode(message: Intervention, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
     if (message.reason !== undefined) {
       writer.uint32(10).string(message.reason);
+    }
+    if (message.actor !== undefined) {
+      Actor.encode(message.actor, writer.uint32(1122).fork()).join();
     }
     return writer;
   },
@@ -4134,6 +4306,14 @@ export const Intervention: MessageFns<Intervention> = {
             }
 
             message.reason = reader.string();
+            continue;
+          }
+          case 140: {
+            if (tag !== 1122) {
+              break;
+            }
+
+            message.actor = Actor.decode(reader, reader.uint32());
             continue;
           }
         }

@@ -4,6 +4,7 @@
 /* eslint-disable */
 import { BinaryReader, BinaryWriter } from "@bufbuild/protobuf/wire";
 import {
+  Actor,
   Annotations,
   Answer,
   Event,
@@ -300,6 +301,10 @@ export interface InstanceState {
   /** Of an instance that has ended. */
   unreadEvents?: number | undefined;
   suspendReason?: string | undefined;
+  startedBy?: Actor | undefined;
+  forkedBy?: Actor | undefined;
+  suspendedBy?: Actor | undefined;
+  endedBy?: Actor | undefined;
 }
 
 export interface InstancePage {
@@ -2798,6 +2803,10 @@ function createBaseInstanceState(): InstanceState {
     annotations: undefined,
     unreadEvents: undefined,
     suspendReason: undefined,
+    startedBy: undefined,
+    forkedBy: undefined,
+    suspendedBy: undefined,
+    endedBy: undefined,
   };
 }
 
@@ -2853,6 +2862,18 @@ export const InstanceState: MessageFns<InstanceState> = {
     }
     if (message.suspendReason !== undefined) {
       writer.uint32(402).string(message.suspendReason);
+    }
+    if (message.startedBy !== undefined) {
+      Actor.encode(message.startedBy, writer.uint32(1122).fork()).join();
+    }
+    if (message.forkedBy !== undefined) {
+      Actor.encode(message.forkedBy, writer.uint32(1130).fork()).join();
+    }
+    if (message.suspendedBy !== undefined) {
+      Actor.encode(message.suspendedBy, writer.uint32(1138).fork()).join();
+    }
+    if (message.endedBy !== undefined) {
+      Actor.encode(message.endedBy, writer.uint32(1146).fork()).join();
     }
     return writer;
   },
@@ -3004,6 +3025,38 @@ export const InstanceState: MessageFns<InstanceState> = {
             }
 
             message.suspendReason = reader.string();
+            continue;
+          }
+          case 140: {
+            if (tag !== 1122) {
+              break;
+            }
+
+            message.startedBy = Actor.decode(reader, reader.uint32());
+            continue;
+          }
+          case 141: {
+            if (tag !== 1130) {
+              break;
+            }
+
+            message.forkedBy = Actor.decode(reader, reader.uint32());
+            continue;
+          }
+          case 142: {
+            if (tag !== 1138) {
+              break;
+            }
+
+            message.suspendedBy = Actor.decode(reader, reader.uint32());
+            continue;
+          }
+          case 143: {
+            if (tag !== 1146) {
+              break;
+            }
+
+            message.endedBy = Actor.decode(reader, reader.uint32());
             continue;
           }
         }

@@ -4,6 +4,7 @@
 /* eslint-disable */
 import { BinaryReader, BinaryWriter } from "@bufbuild/protobuf/wire";
 import {
+  Actor,
   Annotations,
   Event,
   EventWait,
@@ -158,6 +159,24 @@ export interface Instance {
     | undefined;
   /** Of a child, from its second attempt on. */
   attempt?: number | undefined;
+  startedBy?: Actor | undefined;
+  forkedBy?:
+    | Actor
+    | undefined;
+  /** Who last suspended it. */
+  suspendedBy?:
+    | Actor
+    | undefined;
+  /** Who cancelled or terminated it, once it has ended. */
+  endedBy?:
+    | Actor
+    | undefined;
+  /** Who asked for the cancel that its code was told of. */
+  cancelledBy?:
+    | Actor
+    | undefined;
+  /** An event in this execution's history names who raised it. */
+  hasEventActors?: boolean | undefined;
 }
 
 export interface LeftOver {
@@ -403,6 +422,12 @@ function createBaseInstance(): Instance {
     timeout: undefined,
     lane: undefined,
     attempt: undefined,
+    startedBy: undefined,
+    forkedBy: undefined,
+    suspendedBy: undefined,
+    endedBy: undefined,
+    cancelledBy: undefined,
+    hasEventActors: undefined,
   };
 }
 
@@ -615,6 +640,24 @@ export const Instance: MessageFns<Instance> = {
     }
     if (message.attempt !== undefined) {
       writer.uint32(680).uint32(message.attempt);
+    }
+    if (message.startedBy !== undefined) {
+      Actor.encode(message.startedBy, writer.uint32(1122).fork()).join();
+    }
+    if (message.forkedBy !== undefined) {
+      Actor.encode(message.forkedBy, writer.uint32(1130).fork()).join();
+    }
+    if (message.suspendedBy !== undefined) {
+      Actor.encode(message.suspendedBy, writer.uint32(1138).fork()).join();
+    }
+    if (message.endedBy !== undefined) {
+      Actor.encode(message.endedBy, writer.uint32(1146).fork()).join();
+    }
+    if (message.cancelledBy !== undefined) {
+      Actor.encode(message.cancelledBy, writer.uint32(1154).fork()).join();
+    }
+    if (message.hasEventActors !== undefined) {
+      writer.uint32(1160).bool(message.hasEventActors);
     }
     return writer;
   },
@@ -1182,6 +1225,54 @@ export const Instance: MessageFns<Instance> = {
             }
 
             message.attempt = reader.uint32();
+            continue;
+          }
+          case 140: {
+            if (tag !== 1122) {
+              break;
+            }
+
+            message.startedBy = Actor.decode(reader, reader.uint32());
+            continue;
+          }
+          case 141: {
+            if (tag !== 1130) {
+              break;
+            }
+
+            message.forkedBy = Actor.decode(reader, reader.uint32());
+            continue;
+          }
+          case 142: {
+            if (tag !== 1138) {
+              break;
+            }
+
+            message.suspendedBy = Actor.decode(reader, reader.uint32());
+            continue;
+          }
+          case 143: {
+            if (tag !== 1146) {
+              break;
+            }
+
+            message.endedBy = Actor.decode(reader, reader.uint32());
+            continue;
+          }
+          case 144: {
+            if (tag !== 1154) {
+              break;
+            }
+
+            message.cancelledBy = Actor.decode(reader, reader.uint32());
+            continue;
+          }
+          case 145: {
+            if (tag !== 1160) {
+              break;
+            }
+
+            message.hasEventActors = reader.bool();
             continue;
           }
         }
