@@ -1,7 +1,9 @@
 import { describe, expect, it } from "vitest";
+import { watch } from "../process-graphs/support.js";
 import { freePort } from "../support/ports.js";
 import { AUDIENCE, startProvider } from "../support/provider.js";
 import { startSecured } from "../support/secured.js";
+import { inspect } from "../support/stack.js";
 import { openStudio } from "./studio.js";
 
 const sections = (page) => page.getByRole("navigation").getByRole("link").allInnerTexts();
@@ -26,6 +28,31 @@ describe("signing in to the Studio", () => {
     await root.api(`DELETE /keys/${viewer.id}`);
     await page.sees("Sign in to Perdure");
     await page.sees("The API key has been revoked.");
+  });
+
+  it("names who started an instance, completed its task and ended it", async () => {
+    const { sidecar, caller, root } = await startSecured();
+    const { client } = await caller("operator", { name: "<b>ada</b>" });
+    async function* approval(ctx) {
+      yield* ctx.userTask({ title: "Approve" });
+      yield* ctx.waitForExternalEvent("never");
+    }
+    await root.work({ workflows: [approval] });
+    await client.scheduleNewWorkflow(approval, null, "a");
+    const { id } = await watch(client).taskTitled("Approve");
+    await client.userTasks.complete(id, {}, { user: "carol" });
+    await inspect(client).untilEvents("a", "taskCompleted", 1);
+    await root.client.terminateWorkflow("a");
+
+    const page = await openStudio(sidecar.httpUrl(), "/instances/a");
+    await page.getByLabel("API key").fill(root.apiKey);
+    await page.keyboard.press("Enter");
+    await page.sees(/Started .* by <b>ada<\/b>/);
+    await page.sees("Ended by apiKey");
+    await page.getByRole("option", { name: "Approve" }).click();
+    await page.sees("<b>ada</b> on behalf of carol");
+    await page.goto(`${sidecar.httpUrl()}/#/inbox/${id}`);
+    await page.sees("Completed by <b>ada</b> on behalf of carol");
   });
 
   it("goes through an OpenID provider with PKCE, and back to where it began", async () => {
