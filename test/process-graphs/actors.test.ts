@@ -57,11 +57,11 @@ describe("expressions", () => {
     await clientAs("bob").raiseEvent("a", "two");
     await clientAs("ada").raiseEvent("a", "one");
     await client.raiseEvent("a", "three");
-    expect((await outputOf("a")).all.map((actor) => actor && actor.subject)).toEqual(["ada", "bob", null, null]);
+    expect((await outputOf("a")).all).toMatchObject([{ subject: "ada" }, { subject: "bob" }, null, null]);
   });
 
   it("may still use those names for a macro's variable", async () => {
-    const edges = [{ from: "start", to: "end", data: "${input.map(actor, actor.name)}" }];
+    const edges = [{ from: "start", to: "end", data: `\${input.map(actor, actor.name)}` }];
     const { client } = hosted({ name: "cast", steps: {}, edges });
     expect(await client.runWorkflow("cast", [{ name: "ada" }])).toEqual(["ada"]);
   });

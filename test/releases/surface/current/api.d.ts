@@ -1,6 +1,7 @@
 export declare namespace perdure {
     export { ActivityDefinition };
     export { ActivityOptions };
+    export { Actor };
     export { AesCodecOptions };
     export { AlreadyExistsError };
     export { AskOptions };
@@ -168,6 +169,12 @@ interface ActivityOptions {
     priority?: number;
 }
 
+interface Actor {
+    readonly subject: string;
+    readonly via: string;
+    readonly onBehalfOf?: string | undefined;
+}
+
 interface AesCodecOptions {
     keys: Record<string, Uint8Array | string>;
     activeKey: string;
@@ -239,6 +246,7 @@ interface BulkResult {
 declare class CancelledError extends PerdureError {
     name: string;
     readonly code = "CANCELLED";
+    actor?: Actor;
 }
 
 interface ChildWorkflowOptions extends StartOptions, _ChildWorkflowOptions {
@@ -584,6 +592,7 @@ type TWorkflow = (context: WorkflowContext, input: _TWorkflow) => Generator<Task
 declare class Task<T> {
     get isComplete(): boolean;
     get isFailed(): boolean;
+    get actor(): Actor | undefined;
     getResult(): T;
     getException(): Error;
     cancel(): void;
@@ -646,6 +655,7 @@ interface UnreadEvent {
     time: Date;
     serializedPayload: string | undefined;
     correlationId: string | undefined;
+    actor?: Actor | undefined;
 }
 
 declare class UnsupportedError extends PerdureError {
@@ -665,6 +675,7 @@ interface UserTask extends _UserTask {
     workflow: string;
     instanceId?: string;
     claimedBy?: string;
+    completedBy?: Actor;
     createdAt: Date;
     due?: Date;
 }
@@ -719,6 +730,8 @@ interface WorkflowClientOptions extends _WorkflowClientOptions {
 declare class WorkflowContext {
     getWorkflowInstanceId(): string;
     getParentInstanceId(): string | undefined;
+    getStartedBy(): Actor | undefined;
+    getUpdatedBy(): Actor | undefined;
     isContinuation(): boolean;
     getCurrentUtcDateTime(): Date;
     isReplaying(): boolean;
@@ -868,6 +881,10 @@ declare class WorkflowState {
     readonly blockedReason: string | undefined;
     readonly unreadEvents?: number | undefined;
     readonly suspendReason?: string | undefined;
+    readonly startedBy?: Actor | undefined;
+    readonly forkedBy?: Actor | undefined;
+    readonly suspendedBy?: Actor | undefined;
+    readonly endedBy?: Actor | undefined;
 }
 
 declare class WorkflowTerminatedError extends PerdureError {
@@ -1219,6 +1236,7 @@ declare class ReplayError extends PerdureError {
 interface TestEnvironment {
     readonly runtime: WorkflowRuntime;
     readonly client: WorkflowClient;
+    clientAs(subject: string): WorkflowClient;
     fakeActivity<Input, Returned>(activity: _ActivityDefinition_implementation<Input, Returned> | ActivityDefinition<Input, Returned, unknown>, fake: NoInfer<_ActivityDefinition_implementation<Input, Awaited<Returned> | Promise<Awaited<Returned>>>>): void;
     fakeActivity(name: string, fake: _ActivityDefinition_implementation<_TWorkflow, unknown>): void;
     now(): Date;
@@ -1342,6 +1360,7 @@ type _HistoryEvent = {
         execution: number;
         seed: string;
         reason?: string | undefined;
+        actor?: Actor | undefined;
     } | undefined;
     reseeds?: {
         position: number;
@@ -1353,6 +1372,7 @@ type _HistoryEvent = {
         scheduledAt?: number | undefined;
         event?: TriggerInfo["event"];
     } | undefined;
+    actor?: Actor | undefined;
 } | {
     type: "turnStarted";
     version: string | undefined;
@@ -1415,6 +1435,7 @@ type _HistoryEvent = {
     type: "taskCompleted";
     taskId: number;
     serializedResult: _HistoryEvent_2;
+    actor?: Actor | undefined;
 } | {
     type: "taskFailed";
     taskId: number;
@@ -1430,23 +1451,28 @@ type _HistoryEvent = {
     name: string;
     serializedPayload: _HistoryEvent_2;
     correlationId?: string | undefined;
+    actor?: Actor | undefined;
 } | {
     type: "updateRequested";
     name: string;
     updateId: string;
+    actor?: Actor | undefined;
     serializedInput: _HistoryEvent_2;
 } | {
     type: "cancelRequested";
     reason: string | undefined;
+    actor?: Actor | undefined;
 } | {
     type: "suspended" | "resumed";
     reason?: string;
+    actor?: Actor | undefined;
 } | {
     type: "executionEnded";
     status: WorkflowRuntimeStatus;
     serializedOutput: _HistoryEvent_2;
     failure: FailureDetails | undefined;
     forced: boolean;
+    actor?: Actor | undefined;
 };
 
 interface _Limits {
