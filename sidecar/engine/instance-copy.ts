@@ -74,5 +74,11 @@ export function copyInstance(instance: Instance): EveryField {
     timeout: instance.timeout,
     lane: instance.lane,
     attempt: instance.attempt,
+    startedBy: instance.startedBy,
+    forkedBy: instance.forkedBy,
+    suspendedBy: instance.suspendedBy,
+    endedBy: instance.endedBy,
+    cancelledBy: instance.cancelledBy,
+    hasEventActors: instance.hasEventActors,
   };
 }
