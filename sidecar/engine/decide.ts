@@ -14,12 +14,12 @@ import { checkBoundedName } from "./limits.js";
 import { redeemLink, revokeLink } from "./links.js";
 import { lock, unlock } from "./locks.js";
 import { emitFromActivity, endQuery, startQuery } from "./outputs.js";
+import { claimQuota, countStarts, sendWithQuota } from "./quotas.js";
 import { missesTarget, rememberDelivery, rememberRequest } from "./requests.js";
 import { redirect, reset } from "./reset.js";
 import { stopped } from "./running-tasks.js";
 import { runEnded, runNow, runRewound, tick } from "./schedules.js";
 import { start, startForEvent } from "./starts.js";
-import { claimQuota, countStarts, sendWithQuota } from "./quotas.js";
 import { declare, deleteTrigger, pauseTrigger, putTrigger } from "./triggers.js";
 import { commitTurn, stall } from "./turn.js";
 import { actOnUserTask } from "./user-tasks.js";
@@ -101,7 +101,10 @@ function apply(draft: Draft, { body, request }: Command, context: DecisionContex
       return granted(draft, body, context);
     case "publish":
       claimQuota(countStarts(body.deliveries), context);
-      sendWithQuota(body.deliveries, context);
+      sendWithQuota(
+        body.deliveries.map((delivery) => ({ ...delivery, body: { ...delivery.body, actor: body.actor } })),
+        context,
+      );
       return true;
     case "useLink":
       return redeemLink(draft, body, context);
@@ -120,7 +123,7 @@ function apply(draft: Draft, { body, request }: Command, context: DecisionContex
     case "tick":
       return tick(draft, context);
     case "runNow":
-      return runNow(draft, body.instanceId, context);
+      return runNow(draft, body, context);
     case "runEnded":
       return runEnded(draft, body.instanceId, context);
     case "runRewound":

@@ -17,7 +17,7 @@ import { copyInstance } from "./instance-copy.js";
 import { hasRunningTasks, keepGivenUpTasks } from "./running-tasks.js";
 import { TRIGGER_PREFIX } from "./trigger-keys.js";
 import { emptyInbox } from "./unread-events.js";
-import { closeUserTasks } from "./user-tasks.js";
+import { cancelUserTasks } from "./user-tasks.js";
 import { DEADLINE_TASK_ID, TICKET_TASK_ID } from "./work.js";
 
 const LONG_HISTORY = 10_000;
@@ -44,6 +44,7 @@ export function beginExecution(
   instance.version = undefined;
   instance.sdkRevision = undefined;
   instance.running = [];
+  instance.hasEventActors = carried.some(({ actor }) => actor) || undefined;
   const carriedEvents = carried.filter(({ updateId }) => updateId === undefined).length;
   instance.unread = carriedEvents > 0 ? [0, carriedEvents - 1] : [];
   const started = {
@@ -59,6 +60,7 @@ export function beginExecution(
     isContinuation,
     attempt: instance.attempt,
     reseeds,
+    actor: instance.startedBy,
   };
   const time = context.now;
   const opening: Event[] = [{ time, kind: { $case: "executionStarted", value: started } }];
@@ -86,7 +88,7 @@ export function endExecution(draft: Draft, instance: Instance, ended: ExecutionE
   instance.waits = [];
   instance.stopWaits = [];
   instance.joins = [];
-  if (instance.userTasks.length > 0) closeUserTasks(draft, instance, "cancelled");
+  if (instance.userTasks.length > 0) cancelUserTasks(draft, instance);
   // A rewind brings the links of a failed execution back, since its history still holds their URLs.
   if (outcome.status !== "FAILED") instance.openLinks = [];
   if (outcome.status === "CONTINUED_AS_NEW") {
@@ -98,7 +100,10 @@ export function endExecution(draft: Draft, instance: Instance, ended: ExecutionE
     if (ended.carriesCancel)
       draft.enqueue(
         instance,
-        { $case: "cancelRequested", value: { reason: ended.cancelReason && boundText(ended.cancelReason) } },
+        {
+          $case: "cancelRequested",
+          value: { reason: ended.cancelReason && boundText(ended.cancelReason), actor: instance.cancelledBy },
+        },
         context.now,
       );
     return;
@@ -106,6 +111,7 @@ export function endExecution(draft: Draft, instance: Instance, ended: ExecutionE
 
   instance.phase = outcome.status;
   instance.failure = outcome.failure;
+  instance.endedBy = outcome.actor;
   instance.suspended = false;
   instance.stall = undefined;
   // A rewind has a use for what it had yet to see.

@@ -76,5 +76,11 @@ export function copyInstance(instance: Instance): EveryField {
     attempt: instance.attempt,
     stopping: instance.stopping,
     droppedCalls: instance.droppedCalls,
+    startedBy: instance.startedBy,
+    forkedBy: instance.forkedBy,
+    suspendedBy: instance.suspendedBy,
+    endedBy: instance.endedBy,
+    cancelledBy: instance.cancelledBy,
+    hasEventActors: instance.hasEventActors,
   };
 }

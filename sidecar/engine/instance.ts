@@ -148,6 +148,12 @@ export function newInstance({ tenant, instanceId }: InstanceKey, name: string, n
     attempt: undefined,
     stopping: [],
     droppedCalls: [],
+    startedBy: undefined,
+    forkedBy: undefined,
+    suspendedBy: undefined,
+    endedBy: undefined,
+    cancelledBy: undefined,
+    hasEventActors: undefined,
   };
 }
 

@@ -12,18 +12,18 @@ import {
 import { toFinalFailure } from "../../src/common/failure.js";
 import { failed } from "../../src/common/history-events.js";
 import { STATUSES } from "../../src/common/statuses.js";
-import type { EventRaised, StartSpec } from "../../src/wire/gen/perdure/v1/history.js";
+import type { EventRaised } from "../../src/wire/gen/perdure/v1/history.js";
 import type { Instance } from "../../src/wire/gen/perdure/v1/storage.js";
-import type { CommandBody, DecisionContext, Raise, ReusePolicy, Start } from "./commands.js";
+import type { DecisionContext, Raise, ReusePolicy, Start } from "./commands.js";
 import type { Draft } from "./draft.js";
 import { beginExecution, endExecution, notifySchedule, outcomeForParent, reportTo, setDeadline } from "./executions.js";
 import { checkEvent } from "./inbox.js";
 import { hasEnded, newInstance, statusOf } from "./instance.js";
-import { checkStart } from "./limits.js";
+import { checkBoundedName, checkStart } from "./limits.js";
 import { addLabels, LOOKUP_KINDS } from "./lookups.js";
 import { claimQuota } from "./quotas.js";
 import { releaseParent } from "./running-tasks.js";
-import { takeOverInbox } from "./unread-events.js";
+import { type Restart, takeOverInbox } from "./unread-events.js";
 
 // Begins an instance, and settles what becomes of another that has its id.
 
@@ -53,6 +53,7 @@ export function start(draft: Draft, command: Start, requestId: string | undefine
     refuse(command, outcomeIsGone(draft.instanceId, previous), false, context);
     return false;
   }
+  if (command.actor?.onBehalfOf !== undefined) checkBoundedName("The user", command.actor.onBehalfOf, context.limits);
   if (previous && !resolveIdConflict(draft, previous, command, context)) return false;
   const replacesLive = previous !== undefined && !hasEnded(previous);
   const refusal = command.hasQuota ? undefined : context.takeQuota(1, replacesLive ? 0 : 1);
@@ -60,7 +61,7 @@ export function start(draft: Draft, command: Start, requestId: string | undefine
     refuse(command, refusal, true, context);
     return false;
   }
-  if (replacesLive) endExecution(draft, previous, { status: "TERMINATED", carried: [] }, context);
+  if (replacesLive) endExecution(draft, previous, { status: "TERMINATED", carried: [], actor: command.actor }, context);
   beginInstance(draft, command, context).startRequestId = requestId ?? command.requestId;
   return true;
 }
@@ -71,17 +72,12 @@ export function startForEvent(draft: Draft, command: Start, event: Raise, contex
   checkStart(draft.instanceId, command, context.limits);
   if (draft.instance && !hasEnded(draft.instance)) return false;
   claimQuota(1, context);
-  beginInstance(draft, command, context).beganWithStarts = 1;
+  beginInstance(draft, { ...command, actor: event.actor }, context).beganWithStarts = 1;
   return true;
 }
 
 /** Begins the next instance under the id of one that has just completed, with the events of `raiseOrStart` that it left. */
-export function restart(
-  draft: Draft,
-  spec: StartSpec,
-  carried: readonly EventRaised[],
-  context: DecisionContext,
-): void {
+export function restart(draft: Draft, spec: Restart, carried: readonly EventRaised[], context: DecisionContext): void {
   const instance = beginInstance(draft, { ...spec, input: spec.input }, context, carried);
   instance.beganWithStarts = carried.length + instance.inboxStarts;
 }
@@ -118,6 +114,7 @@ function beginInstance(
   instance.annotations = command.annotations;
   instance.lane = command.lane;
   instance.attempt = command.attempt;
+  instance.startedBy = command.actor;
   if (previous) {
     takeOverId(draft, instance, previous, context);
     takeOverInbox(instance, previous, carried !== undefined);

@@ -125,11 +125,11 @@ export class TriggerOperations {
     { id, spec }: FoundTrigger,
     input: string | undefined,
     request: RequestIdentity,
-    { trace, receivedAt }: { trace?: Trace | undefined; receivedAt?: number } = {},
+    { trace, receivedAt, user }: { trace?: Trace | undefined; receivedAt?: number; user?: string | undefined } = {},
   ): Promise<Committed> {
     const usual = startBy(spec, { id, reportsEnd: false, receivedAt }, input);
     const reuse = request.deliveryKeptFor === undefined ? { randomId: true } : { ifExists: KEEP_EXISTING };
-    const start = { ...usual, annotations: annotate({ ...usual.annotations, trace }), ...reuse };
+    const start = { ...usual, annotations: annotate({ ...usual.annotations, trace }), ...reuse, user };
     return this.#access.submit(this.#access.keyOf(request.id), start, request);
   }
 

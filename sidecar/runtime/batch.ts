@@ -1,5 +1,6 @@
 import { PerdureError } from "../../src/common/errors.js";
 import { isPlainEvent } from "../../src/common/history-events.js";
+import type { EventRaised } from "../../src/wire/gen/perdure/v1/history.js";
 import type { InboxEntry } from "../../src/wire/gen/perdure/v1/storage.js";
 import type { Command, CommandBody, DecisionContext } from "../engine/commands.js";
 import { decide } from "../engine/decide.js";
@@ -142,7 +143,7 @@ export class Batch {
   }
 
   async #fetch(draft: Draft, read: Read): Promise<Fetched> {
-    const { tenant, instanceId, before, instance, endings, inboxAdded } = draft;
+    const { tenant, instanceId, instance, endings } = draft;
     const { events } = this.#store;
     if (read.of === "request") {
       const request = { tenant, instanceId, requestId: read.id };
@@ -153,12 +154,21 @@ export class Batch {
     }
     if (read.of === "outcome")
       return { outcome: endings.at(-1)?.outcome ?? (instance && (await events.outcome(instance))) };
-    const startIn = ({ event }: InboxEntry) => (isPlainEvent(event?.kind) ? event.kind.value.orStart : undefined);
-    for await (const entry of before ? events.inboxFrom(before, read.from) : []) {
-      if (startIn(entry)) return { start: startIn(entry) };
+    const { startsFrom, raisedAt } = read;
+    return {
+      startingEvent: startsFrom === undefined ? undefined : await this.#findStartingEvent(draft, startsFrom),
+      raised: instance && raisedAt && (await events.raisedEvents(instance, raisedAt)),
+    };
+  }
+
+  async #findStartingEvent({ before, inboxAdded }: Draft, from: number): Promise<EventRaised | undefined> {
+    const startIn = ({ event }: InboxEntry) =>
+      isPlainEvent(event?.kind) && event.kind.value.orStart ? event.kind.value : undefined;
+    for await (const entry of before ? this.#store.events.inboxFrom(before, from) : []) {
+      if (startIn(entry)) return startIn(entry);
     }
-    const added = inboxAdded.find(({ position, entry }) => position >= read.from && startIn(entry));
-    return { start: added && startIn(added.entry) };
+    const added = inboxAdded.find(({ position, entry }) => position >= from && startIn(entry));
+    return added && startIn(added.entry);
   }
 
   #handle(message: Message, storedChildren: Map<string, string[]>): void {

@@ -75,9 +75,10 @@ export class Call<T = unknown> extends OutsideTask<T> {
     const run = this.#run;
     const action = this.#action;
     if ($case !== "taskFailed") {
-      if ($case === "taskCompleted" && value.stillRunning) this.#saga?.add(action, "cancelled");
-      const result = $case === "taskCompleted" ? value.result : undefined;
-      return this.#end(readPayload(() => `The result of ${describeAction(action)}`, result, this.schema));
+      const completion = $case === "taskCompleted" ? value : undefined;
+      if (completion?.stillRunning) this.#saga?.add(action, "cancelled");
+      const settlement = readPayload(() => `The result of ${describeAction(action)}`, completion?.result, this.schema);
+      return this.#end(completion?.actor ? { ...settlement, actor: completion.actor } : settlement);
     }
     if (value.stillRunning) this.#saga?.add(action, "failed");
     const number = retry?.attempt ?? 1;

@@ -10,6 +10,9 @@ export const SCOPE_NAMES = [
   "now",
   "instanceId",
   "trigger",
+  "startedBy",
+  "actor",
+  "actors",
 ] as const;
 
 export type Scope = Partial<Record<(typeof SCOPE_NAMES)[number], unknown>>;
