@@ -43,17 +43,20 @@ export interface ParsedData {
   positionOf(path: readonly (string | number)[]): Position;
 }
 
+/** The text of a line that has a fault, and what to say of it. */
+export type Mistake = [RegExp, string];
+
 /** Slips that come from pasting, which the parser has no good words for. */
-const COMMON_MISTAKES: [RegExp, string][] = [
+const COMMON_MISTAKES: Mistake[] = [
   [/^\s*```/, "Remove the Markdown fence"],
   [/^\s*\/[/*]/, "A comment must begin with #"],
   [/\u00a0/, "Replace the non-breaking space with a plain one"],
 ];
 
 /** Reads a YAML or JSON file, however an editor saved it. */
-export function readDataFile(path: string, limits: FileLimits): unknown {
+export function readDataFile(path: string, limits: FileLimits, ownMistakes: Mistake[] = []): unknown {
   return reading(path, () => {
-    const { value, faults } = parseData(readBounded(path, limits.fileSize), limits);
+    const { value, faults } = parseData(readBounded(path, limits.fileSize), limits, ownMistakes);
     if (faults[0]) throw new Error(`line ${faults[0].line}, column ${faults[0].column}: ${faults[0].message}`);
     return value;
   });
@@ -69,7 +72,7 @@ export function readBytes(path: string, limits: FileLimits): Buffer {
 }
 
 /** Throws for what has no place in the text: a limit, an encoding, runaway aliases. The message completes "Cannot read it: ". */
-export function parseData(source: string | Uint8Array, limits: FileLimits): ParsedData {
+export function parseData(source: string | Uint8Array, limits: FileLimits, ownMistakes: Mistake[] = []): ParsedData {
   if (Buffer.byteLength(source) > limits.fileSize) throw tooLarge(limits.fileSize);
   const text = (typeof source === "string" ? source.replace(/^\ufeff/, "") : decode(source)).replace(/\r\n?/g, "\n");
   checkTokens(text);
@@ -83,15 +86,16 @@ export function parseData(source: string | Uint8Array, limits: FileLimits): Pars
   };
   const found = [...document.errors, ...document.warnings, ...repeatedKeys(document)].slice(0, MAX_FAULTS);
   const lines = found.length > 0 ? text.split("\n") : [];
+  const mistakes = [...COMMON_MISTAKES, ...ownMistakes];
   const faults = found.map(({ pos, code, message }) => {
     const position = positionAt(pos[0]);
-    const mistake = COMMON_MISTAKES.find(([pattern]) => pattern.test(lines[position.line - 1] ?? ""))?.[1];
+    const mistake = mistakes.find(([pattern]) => pattern.test(lines[position.line - 1] ?? ""))?.[1];
     const reason = code === "MULTIPLE_DOCS" ? "It holds more than one document" : (mistake ?? withoutValue(message));
     return { ...position, message: reason.replace(/\p{Cc}/gu, " ") };
   });
   const value: unknown = faults.length === 0 ? dataIn(document) : undefined;
   // What the parser finds after a slip only follows from it.
-  const firstMistake = faults.findIndex(({ message }) => COMMON_MISTAKES.some(([, advice]) => advice === message));
+  const firstMistake = faults.findIndex(({ message }) => mistakes.some(([, advice]) => advice === message));
   if (firstMistake >= 0) faults.length = firstMistake + 1;
   return { value, faults, positionOf: (path) => positionAt(offsetOf(document, path)) };
 }

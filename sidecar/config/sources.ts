@@ -1,7 +1,8 @@
 import { distance } from "fastest-levenshtein";
 import { describe, InvalidArgumentError, quote } from "../../src/common/errors.js";
-import { readTextFile } from "./file.js";
+import { type FileLimits, readDataFile, readTextFile } from "./file.js";
 import { Setting } from "./kinds.js";
+import { checkNoPlaceholders, NO_SUBSTITUTION } from "./placeholders.js";
 import { type Node, SETTINGS, type Source } from "./settings.js";
 
 const FROM_FILE = "_FROM_FILE";
@@ -30,6 +31,14 @@ export function fromVariables(env: NodeJS.ProcessEnv): Source {
   };
 }
 
+export function fromConfigFile(path: string, limits: FileLimits): Source {
+  // Inside brackets or braces, a placeholder is not even YAML.
+  const tree = readDataFile(path, limits, [[/^[^#]*\$\{/, NO_SUBSTITUTION]]);
+  const where = ` in ${quote(path)}`;
+  checkNoPlaceholders(tree, where);
+  return fromTree(tree, where);
+}
+
 /** Reads nested settings, such as those of a file. `where` ends the name of each in a message. */
 export function fromTree(tree: unknown, where = "", env: NodeJS.ProcessEnv = process.env): Source {
   checkKeys(tree, SETTINGS, [], where);
@@ -42,7 +51,8 @@ export function fromTree(tree: unknown, where = "", env: NodeJS.ProcessEnv = pro
 
 /** Puts its text in the place of each `{ fromFile }` and `{ fromEnv }`. */
 function dereference(what: string, value: unknown, env: NodeJS.ProcessEnv): unknown {
-  if (typeof value !== "object" || value === null || Array.isArray(value)) return value;
+  if (typeof value !== "object" || value === null) return value;
+  if (Array.isArray(value)) return value.map((item) => (Array.isArray(item) ? item : dereference(what, item, env)));
   const entries = Object.entries(value);
   const [[kind, name] = []] = entries.length === 1 ? entries : [];
   if (kind === "fromFile") return readSecret(what, String(name));

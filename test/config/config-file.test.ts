@@ -1,20 +1,25 @@
 import { writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { describe, expect, it } from "vitest";
+import { describe, expect, it, onTestFinished, vi } from "vitest";
 import { readDataFile } from "../../sidecar/config/file.js";
 import { resolveSettings } from "../../sidecar/config/settings.js";
-import { fromTree, fromVariables } from "../../sidecar/config/sources.js";
+import { fromConfigFile, fromTree, fromVariables } from "../../sidecar/config/sources.js";
 import { tempFolder } from "../support/stores.js";
 
 const YAML = "# Größen\ndb: données.db\nlimits:\n  payloadSize: 1MiB\nretention:\n  completed: 7d\n";
 const JSON_TEXT =
   '{\n\t"db": "données.db",\n\t"limits": { "payloadSize": 1048576 },\n\t"retention": { "completed": "7d" }\n}';
 
-function read(content: string | Buffer) {
+function save(content: string | Buffer) {
   const file = join(tempFolder(), "perdure.yaml");
   writeFileSync(file, content);
-  return resolveSettings(fromTree(readDataFile(file, resolveSettings().limits)));
+  return file;
 }
+
+const { limits } = resolveSettings();
+/** Its messages do not name the file. */
+const read = (content: string | Buffer) => resolveSettings(fromTree(readDataFile(save(content), limits)));
+const load = (content: string) => resolveSettings(fromConfigFile(save(content), limits));
 
 describe("a config file", () => {
   it.each([
@@ -70,6 +75,35 @@ describe("a config file", () => {
     expect([apiKey, ...definitions.secrets]).toEqual(["s3cret", ["crm", "token"]]);
     expect(resolveSettings(fromVariables({ PERDURE_API_KEY_FROM_FILE: file })).apiKey).toBe("s3cret");
     expect(() => read("apiKey: 123456")).toThrow(/^(?!.*123456).*in quotes/);
+  });
+
+  it.each([
+    `apiKey: \${CLASSIFIED}`,
+    `apiKey: "\${CLASSIFIED:-fallback}"`,
+    `apiKey: \${{ secrets.CLASSIFIED }}`,
+    "apiKey: $CLASSIFIED",
+    "apiKey: $(CLASSIFIED)",
+    'apiKey: "%CLASSIFIED%"',
+    `db: postgres://app:\${CLASSIFIED}@db/flows`,
+    `grpcPort: \${CLASSIFIED}`,
+    `oidc: \${CLASSIFIED}`,
+    `oidc: { audience: \${CLASSIFIED} }`,
+    `trustedProxies: [\${CLASSIFIED}]`,
+    `auth:\n  secretFields:\n    - \${CLASSIFIED}`,
+    `definitions:\n  secrets:\n    crm: Bearer \${CLASSIFIED}`,
+    `{ "apiKey": { "fromFile": "\${CLASSIFIED}/key" } }`,
+  ])("is refused with a pointer to fromEnv, and without its text, for %j", (content) => {
+    expect(() => load(content)).toThrow(/^(?!.*CLASSIFIED).*\{ fromEnv: NAME \}/);
+  });
+
+  it("keeps a dollar sign that is no placeholder, and any text that comes from a variable", () => {
+    expect(load(`apiKey: $2b$10$a{b} # not \${THIS}`).apiKey).toBe("$2b$10$a{b}");
+    vi.stubEnv("ODD", `\${kept}`);
+    onTestFinished(() => void vi.unstubAllEnvs());
+    expect(load("apiKey: { fromEnv: ODD }\nauth: { secretFields: [pin, { fromEnv: ODD }] }")).toMatchObject({
+      apiKey: `\${kept}`,
+      auth: { secretFields: ["pin", `\${kept}`] },
+    });
   });
 
   it("is overridden by no variable with a slip in its name", () => {

@@ -1,5 +1,5 @@
 import type { Command } from "commander";
-import { PerdureError, quote } from "../../../src/common/errors.js";
+import { PerdureError } from "../../../src/common/errors.js";
 import { resolveSettings, SETTINGS, type Settings, type Source } from "../../config/settings.js";
 import { CommandError, EXIT } from "../exit-codes.js";
 
@@ -32,12 +32,10 @@ export function withSidecarFlags(command: Command, defaults: Defaults = {}): Com
 /** Flags win over variables, and variables over the file. */
 export async function readSettings(flags: SidecarFlags, defaults: Defaults = {}): Promise<Settings> {
   // Loaded only now, so that help and mistakes are answered at once.
-  const { readDataFile } = await import("../../config/file.js");
-  const { fromTree, fromVariables } = await import("../../config/sources.js");
+  const { fromConfigFile, fromVariables } = await import("../../config/sources.js");
   const sources = [fromFlags(flags), fromVariables(process.env)];
   const file = flags.config ?? (process.env.PERDURE_CONFIG || undefined);
-  if (file !== undefined)
-    sources.push(fromTree(readDataFile(file, resolveSettings(...sources).limits), ` in ${quote(file)}`));
+  if (file !== undefined) sources.push(fromConfigFile(file, resolveSettings(...sources).limits));
   return resolveSettings(...sources, fromFlags(defaults));
 }
 
