@@ -3,6 +3,7 @@ import { messageOf, quote, UnavailableError } from "../../src/common/errors.js";
 import { ROLES } from "../../src/common/roles.js";
 import type { Settings } from "../config/settings.js";
 import type { Environment } from "../runtime/environment.js";
+import { claimAt } from "./claims.js";
 import { CredentialRefusal, DEFAULT_TENANT, type Identity, isTenant } from "./identity.js";
 
 type Oidc = Settings["oidc"] & { issuer: string };
@@ -12,6 +13,12 @@ const PROVIDER_TIMEOUT = 5_000;
 const KEYS_COOLDOWN = 1_000;
 const MAX_SUBJECT_LENGTH = 256;
 const MAX_GROUPS = 1_000;
+
+/** Its first part is a JSON object in base64url. An API key with two dots in it is not taken for one. */
+export function looksLikeToken(credential: string): boolean {
+  const [header = "", ...rest] = credential.split(".");
+  return rest.length === 2 && /^\s*\{\s*"/.test(Buffer.from(header, "base64url").toString());
+}
 
 /** Checks JSON Web Tokens against the keys that their provider publishes. */
 export class Tokens {
@@ -25,10 +32,9 @@ export class Tokens {
   }
 
   async verify(token: string): Promise<Identity> {
-    const { issuer, audience, algorithms, clockTolerance } = this.#oidc;
+    const { issuer, audience = "", audienceClaim, algorithms, clockTolerance } = this.#oidc;
     const { payload } = await jwtVerify(token, this.#keyFor, {
       issuer,
-      audience,
       algorithms: [...algorithms],
       requiredClaims: ["exp"],
       clockTolerance: clockTolerance / 1000,
@@ -38,6 +44,8 @@ export class Tokens {
       if (error instanceof errors.JWTExpired) throw new CredentialRefusal("expired", "The token has expired.");
       throw invalid(messageOf(error));
     });
+    if (![claimAt(payload, audienceClaim)].flat().includes(audience))
+      throw invalid(`its ${quote(audienceClaim)} claim (oidc.audienceClaim) does not name this audience`);
     return this.#identityIn(payload);
   }
 
@@ -98,10 +106,9 @@ async function discover({ issuer, jwksUrl }: Oidc) {
   return { keys: keysAt(found.jwks_uri), tokenUrl: found.token_endpoint };
 }
 
-/** A claim is found by its whole name, or by a path with dots. OAuth writes scopes as one text with spaces. */
+/** OAuth writes scopes as one text with spaces. */
 function namesIn(claims: JWTPayload, claim: string): string[] {
-  const step = (node: unknown, key: string): unknown => (node as Record<string, unknown> | undefined)?.[key];
-  const value = claims[claim] ?? claim.split(".").reduce(step, claims);
+  const value = claimAt(claims, claim);
   const values = typeof value === "string" && ["scope", "scp"].includes(claim) ? value.split(" ") : [value].flat();
   return values.filter(
     (name): name is string => typeof name === "string" && name.length <= MAX_SUBJECT_LENGTH && /^\P{C}+$/u.test(name),

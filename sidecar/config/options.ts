@@ -43,6 +43,8 @@ export interface SidecarOptions {
     issuer?: string;
     /** What a token's audience must match. */
     audience?: string;
+    /** The claim that holds the audience. Cognito's access tokens need `"client_id"`. Default: `"aud"`. */
+    audienceClaim?: string;
     /** Where the keys are, for an issuer without discovery. */
     jwksUrl?: string;
     /** The signature algorithms that are accepted. Shared secrets never are. Default: those of RSA, ECDSA and EdDSA. */
@@ -51,7 +53,7 @@ export interface SidecarOptions {
     clockTolerance?: Duration;
     /** The claim that names the caller, in the audit log and as an assignee. Default: `"sub"`. */
     subjectClaim?: string;
-    /** The claim that holds the roles: its name, or a path with dots. Default: `"roles"`. */
+    /** The claim that holds the roles: its name, or a path with dots, whose names may hold dots too. Default: `"roles"`. */
     rolesClaim?: string;
     /** The claim that holds the groups that user tasks can be assigned to. Default: `"groups"`. */
     groupsClaim?: string;
@@ -66,7 +68,7 @@ export interface SidecarOptions {
   };
   /** Makes both ports speak only TLS. The files are read once, at the start. */
   tls?: {
-    /** The path of the sidecar's certificate, in PEM. */
+    /** The path of the sidecar's certificate, in PEM. The three files are read again when they change. */
     certFile?: string;
     /** The path of its private key, in PEM. */
     keyFile?: string;

@@ -63,6 +63,7 @@ export const SETTINGS = {
   oidc: {
     issuer: safeUrl,
     audience: text(undefined),
+    audienceClaim: text("aud"),
     jwksUrl: safeUrl,
     algorithms: listOf(algorithm.parse, ALGORITHMS),
     clockTolerance: duration(5 * SECOND, 0, HOUR),

@@ -1,6 +1,7 @@
 import { SignJWT, UnsecuredJWT } from "jose";
 import { describe, expect, it, onTestFinished, vi } from "vitest";
 import { Credentials } from "../../src/wire/credentials.js";
+import { RUNS_ALL } from "../support/extent.js";
 import { AUDIENCE, newSigningKey, startProvider } from "../support/provider.js";
 import { startSecured } from "../support/secured.js";
 import { newClient } from "../support/stack.js";
@@ -56,6 +57,24 @@ describe("tokens of an OpenID provider", () => {
     for (const [token, cause] of refused) {
       expect((await me(await token)).body).toMatchObject({ status: 401, detail: expect.stringContaining(cause) });
     }
+  });
+
+  it("name their audience in the claim that oidc.audienceClaim chooses, as Cognito's do", async () => {
+    const { provider, me, good } = await start({ audienceClaim: "client_id" });
+    const statusWith = async (claims) => (await me(await provider.key.sign({ ...good, ...claims }))).status;
+    expect(await statusWith({ aud: undefined, client_id: AUDIENCE })).toBe(200);
+    expect([await statusWith({ client_id: "another" }), await statusWith({})]).toEqual([401, 401]);
+  });
+
+  const spellings = [".shop.flows.", ".shop\\.flows.", '."shop.flows".', '["shop.flows"].'];
+  it.each(RUNS_ALL ? spellings : spellings.slice(0, 1))("have claims under access%sroles", async (client) => {
+    const { provider, me, good } = await start({
+      rolesClaim: `access${client}roles`,
+      tenantClaim: "https://a.test/org.id",
+    });
+    const access = { shop: { roles: ["other"] }, "shop.flows": { roles: ["flow-ops"] } };
+    const token = await provider.key.sign({ ...good, access, "https://a.test/org": { id: "initech" } });
+    expect((await me(token)).body).toMatchObject({ roles: ["operator"], tenant: "initech" });
   });
 
   it("follow a rotation of keys, after an outage of the provider", async () => {
