@@ -1,6 +1,6 @@
-import type { TlsOptions } from "node:tls";
 import type { Guard } from "../auth/guard.js";
 import type { Principal } from "../auth/principal.js";
+import type { Certificates } from "../config/certificates.js";
 import type { Settings } from "../config/settings.js";
 import type { Operations } from "../operations/operations.js";
 import type { Environment } from "../runtime/environment.js";
@@ -13,6 +13,6 @@ export interface ServerContext extends Environment {
   readonly supervisor: Supervisor;
   readonly guard: Guard;
   readonly metrics: Metrics;
-  readonly tls: Record<"grpc" | "http", TlsOptions> | undefined;
+  readonly tls: Certificates | undefined;
   operationsOf(principal: Principal, options?: { isPaced: boolean }): Operations;
 }

@@ -1,3 +1,4 @@
+import { createPrivateKey, X509Certificate } from "node:crypto";
 import { isIP } from "node:net";
 import { createSecureContext, type TlsOptions } from "node:tls";
 import { InvalidArgumentError, messageOf, quote } from "../../src/common/errors.js";
@@ -8,6 +9,11 @@ import type { Settings } from "./settings.js";
 
 export function hasAuthentication({ apiKey, auth, oidc }: Settings): boolean {
   return apiKey !== undefined || auth.required || oidc.issuer !== undefined;
+}
+
+/** An estimate: 16 random bytes in hexadecimal pass, and a word that is repeated does not. */
+export function isGuessable(apiKey: string): boolean {
+  return apiKey.length < 32 || new Set(apiKey).size < 10;
 }
 
 export function isLoopback(host: string): boolean {
@@ -54,6 +60,8 @@ export function tlsOf({ tls }: Settings): Record<"grpc" | "http", TlsOptions> | 
   const own = { cert, key, minVersion: "TLSv1.2" } as const;
   try {
     createSecureContext(own);
+    // OpenSSL notices a mismatch only between keys of one type.
+    if (!new X509Certificate(cert).checkPrivateKey(createPrivateKey(key))) throw new Error("they are not a pair");
   } catch (cause) {
     throw new InvalidArgumentError(`tls.certFile and tls.keyFile cannot be used: ${messageOf(cause)}`, { cause });
   }

@@ -3,7 +3,8 @@ import { messageOf } from "../../src/common/errors.js";
 import { addressOf, cannotListen } from "../api/listener.js";
 import type { ServerContext } from "../api/server-context.js";
 import { Guard } from "../auth/guard.js";
-import { checkExposure, hasAuthentication, isLoopback, tlsOf } from "../config/exposure.js";
+import { Certificates } from "../config/certificates.js";
+import { checkExposure, hasAuthentication, isGuessable, isLoopback } from "../config/exposure.js";
 import type { Settings } from "../config/settings.js";
 import { VERSION } from "../config/version.js";
 import { listenGrpc } from "../grpc/server.js";
@@ -24,14 +25,12 @@ export interface Sidecar {
   stop(): Promise<void>;
 }
 
-const MIN_SAFE_KEY_LENGTH = 20;
-
 /** Opens the store, begins to serve, and only then opens the ports: some clients give up for good after one refusal. */
 export async function launch(settings: Settings, given = systemEnvironment(createLog(settings))): Promise<Sidecar> {
   const { host, grpcPort, httpPort } = settings;
   let [httpUrl, isListening] = ["", false];
   checkExposure(settings);
-  const [tls, metrics] = [tlsOf(settings), new Metrics()];
+  const [tls, metrics] = [Certificates.load(settings, given.log), new Metrics()];
   const environment = { ...given, meter: metrics, publicUrl: () => settings.publicUrl?.replace(/\/+$/, "") ?? httpUrl };
   const engine = await openEngine(settings, environment);
   const { supervisor } = engine;
@@ -46,6 +45,7 @@ export async function launch(settings: Settings, given = systemEnvironment(creat
   const context: ServerContext = { ...environment, settings, supervisor, guard, metrics, tls, operationsOf };
   const listeners: { close(): Promise<void> }[] = [];
   const close = async (): Promise<void> => {
+    tls?.stop();
     await hosts.stop();
     await engine.stop(() => Promise.all(listeners.map((listener) => listener.close())));
   };
@@ -101,5 +101,5 @@ function warnIfExposed({ settings, tls, log }: ServerContext): void {
       "there is no TLS: unless a proxy adds it, credentials and payloads cross the network in the clear",
     );
   }
-  if (apiKey && apiKey.length < MIN_SAFE_KEY_LENGTH) log.warn({}, "the API key is short enough to be guessed");
+  if (apiKey && isGuessable(apiKey)) log.warn({}, "the API key is short or simple enough to be guessed");
 }

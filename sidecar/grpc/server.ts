@@ -2,7 +2,7 @@
 
 import { once } from "node:events";
 import { type AddressInfo, createServer, type Socket } from "node:net";
-import { createServer as createTlsServer } from "node:tls";
+import { createServer as createTlsServer, type Server as TlsServer } from "node:tls";
 import { Server, ServerCredentials } from "@grpc/grpc-js";
 import { CHANNEL_OPTIONS } from "../../src/wire/connection.js";
 import type { Listener } from "../api/listener.js";
@@ -34,8 +34,9 @@ export async function listenGrpc(context: ServerContext): Promise<Listener> {
   const sockets = new Set<Socket>();
   const inject = (socket: Socket): void => injector.injectConnection(socket);
   const listener = tls
-    ? createTlsServer({ ...tls.grpc, noDelay: true, ALPNProtocols: ["h2"] }, inject)
+    ? createTlsServer({ ...tls.optionsFor("grpc"), noDelay: true, ALPNProtocols: ["h2"] }, inject)
     : createServer({ noDelay: true }, inject);
+  tls?.keepCurrent("grpc", listener as TlsServer);
   listener.on("connection", (socket: Socket) => sockets.add(socket.once("close", () => sockets.delete(socket))));
   await once(listener.listen(grpcPort, host), "listening");
   listener.on("error", (error) => log.error({ err: error }, "could not accept a connection"));

@@ -1,6 +1,7 @@
 // The HTTP port: the REST API, HTTP triggers, resume links, Dapr's management API, health, metrics and the Studio's files.
 
 import type { AddressInfo } from "node:net";
+import type { Server as TlsServer } from "node:tls";
 import helmet from "@fastify/helmet";
 import { type FastifyInstance, fastify } from "fastify";
 import { METHODS } from "../../src/authoring/triggers.js";
@@ -25,11 +26,12 @@ export async function listenHttp(context: ServerContext, isListening: () => bool
   const { host, httpPort, limits } = settings;
   const isReady = (): boolean => isListening() && supervisor.isServing;
   const app = fastify({
-    ...(tls && ({ https: tls.http } as object)),
+    ...(tls && ({ https: tls.optionsFor("http") } as object)),
     forceCloseConnections: true,
     routerOptions: { maxParamLength: MAX_PATH_PART_LENGTH },
     frameworkErrors: (error, _request, reply) => void refuse(reply, error, context),
   });
+  tls?.keepCurrent("http", app.server as unknown as TlsServer);
   // Each kind of route reads its bodies in its own way.
   app.removeAllContentTypeParsers();
   app.addContentTypeParser("*", { parseAs: "buffer", bodyLimit: limits.payloadSize }, (_request, body, done) =>

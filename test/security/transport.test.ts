@@ -4,11 +4,11 @@ import { get as httpGet } from "node:http";
 import { get as httpsGet } from "node:https";
 import { join } from "node:path";
 import { connect } from "node:tls";
-import { generate } from "selfsigned";
 import { describe, expect, it, onTestFinished } from "vitest";
 import { parseAllDocuments } from "yaml";
 import { startSidecar } from "../../sidecar/index.js";
 import { UnavailableError, WorkflowClient } from "../../src/index.js";
+import { newAuthority } from "../support/authority.js";
 import { ROOT, startSidecarProcess } from "../support/processes.js";
 import { newClient, startRuntime, startStack, startTestSidecar } from "../support/stack.js";
 import { newStore, tempFolder } from "../support/stores.js";
@@ -21,36 +21,6 @@ function statusOf(url: string, options = {}): Promise<number | string> {
       resolve("refused"),
     );
   });
-}
-
-async function newAuthority() {
-  const named = (value: string) => [{ name: "commonName", value }];
-  const ca = await generate(named("authority"), {
-    keyType: "ec",
-    algorithm: "sha256",
-    extensions: [{ name: "basicConstraints", cA: true }],
-  });
-  const extensions = [
-    {
-      name: "subjectAltName",
-      altNames: [
-        { type: 7, ip: "127.0.0.1" },
-        { type: 2, value: "localhost" },
-      ],
-    },
-  ];
-  const issued = await generate(named("holder"), {
-    keyType: "ec",
-    algorithm: "sha256",
-    extensions,
-    ca: { key: ca.private, cert: ca.cert },
-  });
-  const pems = { ca: ca.cert, cert: issued.cert, key: issued.private };
-  const folder = tempFolder();
-  // As an editor on Windows would save them.
-  for (const [name, pem] of Object.entries(pems))
-    writeFileSync(join(folder, name), `\ufeff${pem.replace(/\r?\n/g, "\r\n")}`);
-  return { pems, files: { certFile: join(folder, "cert"), keyFile: join(folder, "key") }, caFile: join(folder, "ca") };
 }
 
 describe("a sidecar without authentication", () => {
