@@ -1,18 +1,19 @@
 import { LRUCache } from "lru-cache";
 import { UnavailableError } from "../../src/common/errors.js";
-import { hasAuthentication } from "../config/exposure.js";
+import { hasAuthentication, isGuessable } from "../config/exposure.js";
 import type { Environment } from "../runtime/environment.js";
 import type { Supervisor } from "../runtime/supervisor.js";
 import type { KeyRow } from "../store/key-store.js";
 import { CredentialRefusal, type Identity, TRUSTED } from "./identity.js";
+import { KEYS_PER_QUERY, KeyLookups } from "./key-lookups.js";
 import { Counter, RateLimit } from "./rate-limit.js";
 import { hashOf, identityOfKey, looksLikeStoredKey } from "./stored-keys.js";
-import { Tokens } from "./tokens.js";
+import { looksLikeToken, Tokens } from "./tokens.js";
 
 /** How long a checked key is cached, and so how long it may still work here after another sidecar has revoked it. */
 export const RECHECK_AFTER = 1_000;
 const MAX_REMEMBERED = 10_000;
-const KEYS_PER_QUERY = 500;
+const API_KEY: Identity = { ...TRUSTED, subject: "apiKey", via: "apiKey" };
 
 /** Finds out whose a credential is. */
 export class Authenticator {
@@ -21,6 +22,9 @@ export class Authenticator {
   readonly #supervisor: Supervisor;
   readonly #environment: Environment;
   readonly #apiKeyHash: string | undefined;
+  readonly #isApiKeyGuessable: boolean;
+  readonly #apiKeyAddresses = new LRUCache<string, true>({ max: MAX_REMEMBERED });
+  readonly #lookups: KeyLookups;
   /** The credentials that have been valid here, by hash, however long ago they were checked. */
   readonly #known = new LRUCache<string, { identity: Identity; until: number }>({ max: MAX_REMEMBERED });
   readonly #wrongTries: Counter;
@@ -32,6 +36,8 @@ export class Authenticator {
     this.#environment = environment;
     this.isRequired = hasAuthentication(supervisor.settings);
     this.#apiKeyHash = apiKey && hashOf(apiKey);
+    this.#isApiKeyGuessable = apiKey !== undefined && isGuessable(apiKey);
+    this.#lookups = new KeyLookups((hashes) => this.storedKeys(hashes), environment.clock);
     this.tokens = oidc.issuer === undefined ? undefined : new Tokens({ ...oidc, issuer: oidc.issuer }, environment);
     this.#wrongTries = new Counter(environment.clock);
     const limit = { setting: "wrongCredentials", most: limits.wrongCredentials };
@@ -53,21 +59,24 @@ export class Authenticator {
     const [hash, now] = [hashOf(credential), this.#environment.clock.now()];
     const known = this.#known.get(hash);
     if (known && known.until > now) return known.identity;
-    // Too many guesses block only credentials not seen before. One wrong key counts once, however often it is tried.
-    // A good token is let in all the same: it is new after each renewal, and no signature can be guessed.
-    const isToken = this.tokens !== undefined && credential.split(".").length === 3;
-    if (!known && !isToken) this.#wrongCredentials.checkRoom(address);
-    const identity = await this.#check(credential, hash, isToken).catch((error) => {
-      // Past the limit every failure looks alike, since the API key may have the shape of a token.
-      if (!known) this.#wrongCredentials.checkRoom(address);
-      const isGuess = error instanceof CredentialRefusal && error.reason === "invalid";
-      if (isGuess && this.#wrongTries.add(`${address} ${hash}`) === 1) this.#wrongCredentials.count(address);
+    // Hashes are compared, so the time that it takes says nothing of the key.
+    if (hash === this.#apiKeyHash) return this.#admitApiKey(address);
+    const tokens = looksLikeToken(credential) ? this.tokens : undefined;
+    if (!tokens && !looksLikeStoredKey(credential)) {
+      // Counted before anything is awaited, so that guesses which are in flight together cannot pass the limit.
+      this.#countWrong(hash, address);
+      throw new CredentialRefusal("invalid", "The API key is not valid.");
+    }
+    // Neither a signature nor a stored key can be guessed, so a good one gets in whatever else its address has sent.
+    try {
+      const identity = await (tokens?.verify(credential) ?? this.#checkStoredKey(hash, known !== undefined));
+      this.#known.set(hash, { identity, until: now + RECHECK_AFTER });
+      return identity;
+    } catch (error) {
+      if (error instanceof CredentialRefusal) this.#known.delete(hash);
+      if (error instanceof CredentialRefusal && error.reason === "invalid") this.#countWrong(hash, address);
       throw error;
-    });
-    // Guesses that were in flight when the limit was reached must not reveal which of them was right.
-    if (!known && identity.via !== "token") this.#wrongCredentials.checkRoom(address);
-    this.#known.set(hash, { identity, until: now + RECHECK_AFTER });
-    return identity;
+    }
   }
 
   /** The next call with this key looks it up again. */
@@ -90,10 +99,22 @@ export class Authenticator {
     return found;
   }
 
-  /** Hashes are compared, so the time that it takes says nothing of the key. */
-  async #check(credential: string, hash: string, isToken: boolean): Promise<Identity> {
-    if (hash === this.#apiKeyHash) return { ...TRUSTED, subject: "apiKey", via: "apiKey" };
-    if (this.tokens && isToken) return this.tokens.verify(credential);
-    return identityOfKey(looksLikeStoredKey(credential) ? (await this.storedKeys([hash])).get(hash) : undefined);
+  async #checkStoredKey(hash: string, wasValid: boolean): Promise<Identity> {
+    return identityOfKey(wasValid ? (await this.storedKeys([hash])).get(hash) : await this.#lookups.find(hash));
+  }
+
+  /** Only the API key can be weak, so only it is held back by wrong tries, and only where it has not been used. */
+  #admitApiKey(address: string): Identity {
+    if (this.#isApiKeyGuessable && !this.#apiKeyAddresses.get(address)) {
+      this.#wrongCredentials.checkRoom(address);
+      this.#apiKeyAddresses.set(address, true);
+    }
+    return API_KEY;
+  }
+
+  /** One wrong credential counts once, however often it is tried. */
+  #countWrong(hash: string, address: string): void {
+    this.#wrongCredentials.checkRoom(address);
+    if (this.#wrongTries.add(`${address} ${hash}`) === 1) this.#wrongCredentials.count(address);
   }
 }

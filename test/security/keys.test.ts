@@ -126,7 +126,7 @@ describe("API keys", () => {
 });
 
 describe("rate limits", () => {
-  it("stop guessing, but neither a known key nor another address behind a trusted proxy", async () => {
+  it("stop guessing, but neither a stored key nor another address behind a trusted proxy", async () => {
     const options = { limits: { wrongCredentials: 3 }, trustedProxies: ["127.0.0.0/8"] };
     const { anonymous, caller } = await startSecured("sqlite", options);
     const [known, fresh] = [await caller("viewer"), await caller("viewer")];
@@ -135,8 +135,8 @@ describe("rate limits", () => {
     const statuses = [];
     for (const key of [known.apiKey, "a", "a", "a", "a", "b", "c", "d", fresh.apiKey, known.apiKey])
       statuses.push(await tryKey(key));
-    expect(statuses).toEqual([200, 401, 401, 401, 401, 401, 401, 429, 429, 200]);
-    expect(await tryKey(fresh.apiKey, "192.0.2.1, 192.0.2.2")).toBe(200);
+    expect(statuses).toEqual([200, 401, 401, 401, 401, 401, 401, 429, 200, 200]);
+    expect(await tryKey("d", "192.0.2.1, 192.0.2.2")).toBe(401);
   });
 
   it("believe no forwarded address without a trusted proxy", async () => {
