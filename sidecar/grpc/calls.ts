@@ -8,6 +8,7 @@ import {
 } from "@grpc/grpc-js";
 import type { Action } from "../../src/common/actions.js";
 import { type ErrorCode, ForbiddenError, messageOf, PerdureError } from "../../src/common/errors.js";
+import { API_KEY_HEADER } from "../../src/wire/credentials.js";
 import type { ServerContext } from "../api/server-context.js";
 import type { Principal } from "../auth/principal.js";
 import { chosenTenantOf, type RequestCredentials } from "../auth/request-credentials.js";
@@ -65,6 +66,18 @@ export async function authorize(
   const credentials = credentialsOf(call.metadata, call.getPeer());
   if (credentials.header("origin")) throw new ForbiddenError("Web pages may not call this port.");
   return guard.authorize(credentials, action, instanceId);
+}
+
+/** Identifies the holder of a credential that has come on an open stream, for the tenant of that stream. */
+export function identifyAgain(
+  { guard }: ServerContext,
+  stream: Call,
+  { credential, action, tenant }: { credential: string; action: Action; tenant: string },
+): Promise<Principal> {
+  const { header, peer } = credentialsOf(stream.metadata, stream.getPeer());
+  const renewed = (name: string): string | undefined =>
+    name === "authorization" ? undefined : name === API_KEY_HEADER ? credential : header(name);
+  return guard.identify({ header: renewed, peer }, action, tenant);
 }
 
 function credentialsOf(metadata: Metadata, peer: string): RequestCredentials {

@@ -1,15 +1,16 @@
 import { type Server, type ServerDuplexStream, status } from "@grpc/grpc-js";
 import type { Action } from "../../src/common/actions.js";
-import { messageOf } from "../../src/common/errors.js";
+import { messageOf, PerdureError } from "../../src/common/errors.js";
 import type { Method } from "../../src/common/protobuf.js";
 import { LATEST_REVISION } from "../../src/common/revisions.js";
 import { type Frame, FramedStream } from "../../src/wire/framed-stream.js";
-import { SidecarDefinition, type Welcome } from "../../src/wire/gen/perdure/v1/sidecar.js";
+import { type Renewal, SidecarDefinition, type Welcome } from "../../src/wire/gen/perdure/v1/sidecar.js";
 import type { ServerContext } from "../api/server-context.js";
 import type { Principal } from "../auth/principal.js";
+import { expiresInMs, isExpiry, StreamCredential } from "../auth/stream-credential.js";
 import type { Settings } from "../config/settings.js";
 import type { Epoch } from "../runtime/epoch.js";
-import { authorize, statusOf } from "./calls.js";
+import { authorize, identifyAgain, statusOf } from "./calls.js";
 import { ClientStreamSession } from "./client-session.js";
 import type { StreamSession, StreamWriter } from "./stream-session.js";
 import { WorkerStreamSession } from "./worker-session.js";
@@ -18,6 +19,8 @@ type WelcomeReply = { callId: number; kind: { $case: "welcome"; value: Welcome }
 
 /** How soon clients and workers turn from a silent sidecar to the next. */
 const SIDECAR_SILENCE = 5_000;
+/** What Node takes in a header, where the first credential came. */
+const MAX_CREDENTIAL_LENGTH = 64 * 1024;
 /** Room for the small messages that share a frame with the largest one. */
 const FRAME_SLACK = 1024 * 1024;
 
@@ -44,8 +47,8 @@ export function addNativeService(server: Server, context: ServerContext): void {
   serve(server, context, work, "work", (writer, epoch, { tenant }) => new WorkerStreamSession(writer, epoch, tenant));
 }
 
-/** A stream lives no longer than its credential, or the epoch in which it began. */
-function serve<In, Out>(
+/** A stream lives no longer than its latest credential, or the epoch in which it began. */
+function serve<In extends { credential?: string | undefined }, Out>(
   server: Server,
   context: ServerContext,
   method: Method<Frame<In>, Frame<Out>>,
@@ -63,12 +66,26 @@ function serve<In, Out>(
   const openSession = (stream: ServerDuplexStream<Frame<In>, Buffer>, epoch: Epoch, principal: Principal): void => {
     const { lifetime, settings } = epoch.context;
     // Also when its credential has ended, so that the peer comes back at once, perhaps with a new one.
-    const disconnect = (details: string): void => {
+    const disconnect = (details: string, hasExpired = false): void => {
       if (!stopWatchingEpoch()) return;
-      stopWatchingCredential();
+      credential.close();
       framed.close();
-      session.ended();
+      session.ended(hasExpired);
       stream.emit("error", { code: status.UNAVAILABLE, details });
+    };
+    let isRenewing = false;
+    const renew = async (given: string): Promise<void> => {
+      if (isRenewing) return disconnect("A new credential came before the last one was answered.");
+      if (given.length > MAX_CREDENTIAL_LENGTH) return disconnect("The new credential is too long.");
+      isRenewing = true;
+      const renewal = await identifyAgain(context, stream, { credential: given, action, tenant: principal.tenant })
+        .then((next): Renewal => {
+          credential.renew(next);
+          return { expiresInMs: expiresInMs(next, context.clock.now()) };
+        })
+        .catch(refused);
+      isRenewing = false;
+      framed.send({ callId: 0, renewal } as Out);
     };
     const format = {
       incoming: method.requestType,
@@ -76,13 +93,16 @@ function serve<In, Out>(
       largestFrame: largestFrame(settings),
     };
     const framed = new FramedStream<In, Out>(stream, format, {
-      message: (message) => session.receive(message),
+      message: (message) =>
+        message.credential === undefined ? session.receive(message) : void renew(message.credential),
       lost: (reason) => disconnect(reason.message),
     });
-    const session = begin(Object.assign(framed, { disconnect }), epoch, principal);
-    const stopWatchingCredential = principal.onEnd(({ message }) => disconnect(message));
+    const credential = new StreamCredential(principal, action, (end) => disconnect(end.message, isExpiry(end)));
+    const session = begin(Object.assign(framed, { disconnect }), epoch, credential.principal);
     const stopWatchingEpoch = lifetime.onEnd(() => disconnect(messageOf(lifetime.refusal)));
     const welcome = welcomeFor(settings);
+    welcome.kind.value.tenant = principal.tenant;
+    welcome.kind.value.expiresInMs = expiresInMs(principal, context.clock.now());
     framed.send(welcome as Out);
     framed.keepAlive(welcome.kind.value.leaseMs, settings.workers.lease);
   };
@@ -94,4 +114,8 @@ function serve<In, Out>(
     (bytes) => method.requestType.decode(bytes),
     "bidi",
   );
+}
+
+function refused(error: unknown): Renewal {
+  return { refusal: { code: error instanceof PerdureError ? error.code : "INTERNAL", message: messageOf(error) } };
 }

@@ -1,16 +1,24 @@
-import { once } from "node:events";
+import { type EventEmitter, once } from "node:events";
 import type { Server, ServerUnaryCall, ServerWritableStream, sendUnaryData } from "@grpc/grpc-js";
 import type { Action } from "../../src/common/actions.js";
 import { encode, type Method } from "../../src/common/protobuf.js";
+import { CONNECTION_HEADER } from "../../src/wire/credentials.js";
 import type { ServerContext } from "../api/server-context.js";
+import type { Principal } from "../auth/principal.js";
+import { isExpiry, StreamCredential } from "../auth/stream-credential.js";
 import type { Operations } from "../operations/operations.js";
 import { ACTION_BY_PATH, authorize, type Call, statusOf } from "./calls.js";
+
+/** A stream emits this just before the expiry of its credential ends it. */
+export const EXPIRED = Symbol("expired");
 
 /** Serves the methods of one service to those who may call them, and turns what they throw into a status. */
 export class ServiceHost {
   readonly #server: Server;
   readonly #service: string;
   readonly #context: ServerContext;
+  /** Those of the workers' streams, by tenant and connection. */
+  readonly #credentials = new Map<string, StreamCredential>();
 
   constructor(server: Server, service: string, context: ServerContext) {
     this.#server = server;
@@ -58,7 +66,7 @@ export class ServiceHost {
       try {
         const hub = await this.#authorize(stream, action);
         if (stream.cancelled) return;
-        stream.once("close", hub.principal.onEnd(refuse));
+        this.#endWithCredential(stream, hub.principal, action, refuse);
         await handle(stream, hub);
       } catch (error) {
         refuse(error);
@@ -83,6 +91,30 @@ export class ServiceHost {
     });
   }
 
+  /** Puts the stream of the caller's connection, if it has one, under the caller's credential. */
+  renewStream(call: Call, principal: Principal): void {
+    const connection = connectionOf(call, principal);
+    if (connection) this.#credentials.get(connection)?.renew(principal);
+  }
+
+  #endWithCredential(
+    stream: Call & EventEmitter,
+    principal: Principal,
+    action: Action,
+    refuse: (error: unknown) => void,
+  ): void {
+    const credential = new StreamCredential(principal, action, (refusal) => {
+      if (isExpiry(refusal)) stream.emit(EXPIRED);
+      refuse(refusal);
+    });
+    const connection = action === "work" ? connectionOf(stream, principal) : undefined;
+    if (connection) this.#credentials.set(connection, credential);
+    (stream as EventEmitter).once("close", () => {
+      credential.close();
+      if (connection && this.#credentials.get(connection) === credential) this.#credentials.delete(connection);
+    });
+  }
+
   async #authorize(call: Call & { request: unknown }, action: Action): Promise<Operations> {
     const { instanceId } = call.request as { instanceId?: string };
     return this.#context.operationsOf(await authorize(this.#context, call, action, instanceId));
@@ -99,6 +131,11 @@ export class ServiceHost {
       type,
     );
   }
+}
+
+function connectionOf({ metadata }: Call, { tenant }: Principal): string | undefined {
+  const [id] = metadata.get(CONNECTION_HEADER);
+  return id === undefined ? undefined : `${tenant}\t${id}`;
 }
 
 function shownTo<T>({ principal }: Operations, message: T): T {

@@ -12,5 +12,6 @@ export interface StreamWriter<Out> {
 /** What the sidecar does with one native stream, apart from how it is carried. */
 export interface StreamSession<In> {
   receive(message: In): void;
-  ended(): void;
+  /** `hasExpired` if it is the expiry of its credential that has ended it. */
+  ended(hasExpired?: boolean): void;
 }

@@ -44,8 +44,8 @@ export class WorkerStreamSession implements StreamSession<FromWorker> {
     void this.#answer(message);
   }
 
-  ended(): void {
-    if (this.#worker) this.#epoch.workers.leave(this.#worker);
+  ended(hasExpired = false): void {
+    if (this.#worker) this.#epoch.workers.leave(this.#worker, hasExpired);
   }
 
   async #answer({ callId, kind }: FromWorker): Promise<void> {

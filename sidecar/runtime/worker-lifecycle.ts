@@ -58,17 +58,20 @@ export class WorkerLifecycle {
     this.#registryChanged();
   }
 
-  leave(worker: WorkerConnection): void {
+  /** One whose credential has expired is not lost. Its activities wait for a lease, while it gets a new one. */
+  leave(worker: WorkerConnection, hasExpired = false): void {
     const { registry, dispatcher, deliveries } = this.#parts;
-    const { clock, lifetime, log } = this.#context;
+    const { clock, lifetime, log, settings } = this.#context;
     if (lifetime.isOver || !registry.has(worker)) return;
     const suspect = worker.inQuarantine(clock.now());
     const isCounted = (claimed: ClaimedWork): boolean =>
       suspect ? claimed === suspect : claimed.work.kind !== "turn" || !!claimed.workflowTask;
-    // A worker that was draining has given up on what is left. Any other may have died of it.
-    this.#disconnect(worker, (claimed) =>
-      worker.draining ? dispatcher.release(claimed) : deliveries.lose(claimed, isCounted(claimed)),
-    );
+    this.#disconnect(worker, (claimed) => {
+      if (hasExpired && claimed.work.kind === "activity") claimed.work.dueAt = clock.now() + settings.workers.lease;
+      // A worker that was draining has given up on what is left. Any other may have died of it.
+      if (hasExpired || worker.draining) dispatcher.release(claimed);
+      else deliveries.lose(claimed, isCounted(claimed));
+    });
     this.#registryChanged();
     if (!worker.profile.isHost) log.info({ workerId: worker.profile.id }, "worker disconnected");
   }

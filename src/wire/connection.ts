@@ -1,15 +1,17 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { type ChannelOptions, Client, type Metadata, type ServiceError } from "@grpc/grpc-js";
 import pRetry from "p-retry";
-import { messageOf, type PerdureError, UnauthenticatedError, UnavailableError } from "../common/errors.js";
+import { messageOf, type PerdureError, UnavailableError } from "../common/errors.js";
 import type { Method } from "../common/protobuf.js";
-import { Credentials } from "./credentials.js";
+import { API_KEY_HEADER, Credentials } from "./credentials.js";
 import { type ConnectionOptions, type Endpoint, resolveEndpoints } from "./endpoint.js";
 import { type Frame, FramedStream } from "./framed-stream.js";
-import { SidecarDefinition, type Welcome } from "./gen/perdure/v1/sidecar.js";
-import { refusalOf, STANDARD_METHODS, TaskHubClient } from "./standard/task-hub-client.js";
+import { type Renewal, SidecarDefinition, type Welcome } from "./gen/perdure/v1/sidecar.js";
+import { RenewingHub } from "./standard/renewing-hub.js";
+import { refusalOf, type TaskHubClient } from "./standard/task-hub-client.js";
+import { StreamRenewal } from "./stream-renewal.js";
 
-export type Incoming = { kind?: { $case: string; value: unknown } | undefined };
+export type Incoming = { kind?: { $case: string; value: unknown } | undefined; renewal?: Renewal | undefined };
 export type StreamMethod<In, Out> = Method<Frame<Out>, Frame<In>>;
 
 /** One connected stream. Nothing sent through it reaches a later one. */
@@ -23,6 +25,8 @@ export interface ConnectionListener<In, Out> {
   message(message: In): void;
   /** The stream broke, or an attempt to open one failed. Another attempt follows. */
   down(error: PerdureError): void;
+  /** The credential could not be renewed, but is still valid. Further attempts follow. */
+  renewalFailed?(error: unknown): void;
   /** The server speaks only the standard protocol. Once this has resolved, another attempt follows. */
   fallBack(hub: TaskHubClient, closed: AbortSignal): Promise<void>;
 }
@@ -64,6 +68,7 @@ export class Connection<In extends Incoming, Out> {
   close(): void {
     this.#closing?.abort();
     this.#closing = undefined;
+    this.#credentials.keepTenant(undefined);
   }
 
   async #stayConnected(signal: AbortSignal): Promise<void> {
@@ -84,7 +89,7 @@ export class Connection<In extends Incoming, Out> {
     const metadata = await this.#credentials.metadata().catch((error) => this.#refused(error, signal));
     signal.throwIfAborted();
     const channel = this.#dial(endpoint);
-    const hub = new RenewingHub(channel, metadata, this.#credentials);
+    const hub = new RenewingHub(channel, metadata, this.#credentials, (error) => this.#listener.renewalFailed?.(error));
     const { welcomed, cause } = await this.#runSession(channel, metadata, signal);
     const wasRefused = !welcomed && cause !== undefined && "code" in cause;
     if (wasRefused && (await hub.confirmNoNativeStream(HANDSHAKE_TIMEOUT)) && !signal.aborted) {
@@ -122,8 +127,14 @@ export class Connection<In extends Incoming, Out> {
     );
     return new Promise((resolve) => {
       let welcomed = false;
+      const renewal = new StreamRenewal(this.#credentials, {
+        apiKey: metadata.get(API_KEY_HEADER)[0]?.toString(),
+        send: (credential) => framed.send({ callId: 0, firstTry: false, credential } as Out),
+        failed: (error) => this.#listener.renewalFailed?.(error),
+      });
       const lost = (cause?: Error): void => {
         clearTimeout(handshake);
+        renewal.timer.stop();
         signal.removeEventListener("abort", disconnect);
         framed.close();
         stream.cancel();
@@ -131,11 +142,16 @@ export class Connection<In extends Incoming, Out> {
       };
       const disconnect = (): void => lost();
       const message = (received: In): void => {
+        if (received.renewal) return renewal.answered(received.renewal);
         if (received.kind?.$case !== "welcome") return this.#listener.message(received);
         const welcome = received.kind.value as Welcome;
         welcomed = true;
         clearTimeout(handshake);
         framed.keepAlive(welcome.leaseMs);
+        if (this.#credentials.isRenewable) {
+          this.#credentials.keepTenant(welcome.tenant);
+          renewal.timer.accepted(welcome);
+        }
         this.#listener.opened({ welcome, send: (out) => framed.send(out) });
       };
       const format = { incoming: this.#method.responseType, outgoing: this.#method.requestType };
@@ -159,31 +175,6 @@ export class Connection<In extends Incoming, Out> {
       "grpc.service_config_disable_resolution": 1,
       ...this.#options.grpcOptions,
     });
-  }
-}
-
-/** The standard protocol shows the credential with each call, and a busy client keeps its hub for longer than a token. */
-class RenewingHub extends TaskHubClient {
-  readonly #metadata: Metadata;
-  readonly #credentials: Credentials;
-
-  constructor(channel: Client, metadata: Metadata, credentials: Credentials) {
-    super(channel, metadata);
-    this.#metadata = metadata;
-    this.#credentials = credentials;
-  }
-
-  override async call<In, Out>(method: Method<In, Out>, request: In, signal?: AbortSignal): Promise<Out> {
-    for (;;) {
-      try {
-        return await super.call(method, request, signal);
-      } catch (error) {
-        if (!(error instanceof UnauthenticatedError && this.#credentials.isRenewable)) throw error;
-      }
-      await this.#credentials.metadata(this.#metadata);
-      // This throws if the new one is no better.
-      await super.call(STANDARD_METHODS.hello, {}, signal);
-    }
   }
 }
 

@@ -1,3 +1,4 @@
+import { randomUUID } from "node:crypto";
 import { readFileSync } from "node:fs";
 import { type ChannelCredentials, credentials, Metadata } from "@grpc/grpc-js";
 import { checkOptions } from "../common/checks.js";
@@ -5,6 +6,10 @@ import { InvalidArgumentError, messageOf, quote, UnauthenticatedError, Unavailab
 import type { ConnectionOptions, TlsOptions } from "./endpoint.js";
 
 export const TENANT_HEADER = "perdure-tenant";
+/** Dapr's name for it, so that it works there too. */
+export const API_KEY_HEADER = "dapr-api-token";
+/** A random id that the calls of one connection share. By it, a `Hello` finds the stream whose credential it renews. */
+export const CONNECTION_HEADER = "perdure-connection";
 const KEY_TIMEOUT = 10_000;
 
 /** The API key, tenant and TLS settings of a client or a worker. The constructor throws if they can never work. */
@@ -12,6 +17,8 @@ export class Credentials {
   readonly #apiKey: ConnectionOptions["apiKey"];
   readonly #tenant: string | undefined;
   readonly #secure: ChannelCredentials | undefined;
+  #keptTenant: string | undefined;
+  #asking: Promise<string> | undefined;
 
   constructor(options: ConnectionOptions, env: NodeJS.ProcessEnv = process.env) {
     const tenant = options.tenant ?? (env.PERDURE_TENANT || undefined);
@@ -30,23 +37,37 @@ export class Credentials {
     return this.#secure ?? (addressAsksForTls ? credentials.createSsl() : credentials.createInsecure());
   }
 
+  /** Later credentials must be for this tenant, or work that is under way could end up in another. */
+  keepTenant(tenant: string | undefined): void {
+    this.#keptTenant = tenant;
+  }
+
   /** The headers of a call. Given earlier ones, it renews them in place. */
   async metadata(metadata = new Metadata()): Promise<Metadata> {
-    const apiKey = await this.#currentKey();
-    // Dapr's name for it, so that it works there too.
-    if (apiKey) metadata.set("dapr-api-token", apiKey);
-    if (this.#tenant) metadata.set(TENANT_HEADER, this.#tenant);
+    const apiKey = await this.currentKey();
+    const tenant = this.#tenant ?? this.#keptTenant;
+    if (apiKey) metadata.set(API_KEY_HEADER, apiKey);
+    if (tenant) metadata.set(TENANT_HEADER, tenant);
+    if (this.isRenewable && metadata.get(CONNECTION_HEADER).length === 0) metadata.set(CONNECTION_HEADER, randomUUID());
     return metadata;
   }
 
-  async #currentKey(): Promise<string | undefined> {
+  /** Those who ask at the same time share one call of the function, which may spend a refresh token. */
+  async currentKey(): Promise<string | undefined> {
     if (typeof this.#apiKey !== "function") return this.#apiKey?.trim();
+    this.#asking ??= this.#askInTime(this.#apiKey).finally(() => {
+      this.#asking = undefined;
+    });
+    return this.#asking;
+  }
+
+  #askInTime(apiKey: () => string | Promise<string>): Promise<string> {
     let timer: NodeJS.Timeout | undefined;
     const silence = new Promise<never>((_, reject) => {
       const message = `The function apiKey gave no answer within ${KEY_TIMEOUT / 1000} s.`;
       timer = setTimeout(() => reject(new UnavailableError(message)), KEY_TIMEOUT);
     });
-    return Promise.race([this.#ask(this.#apiKey), silence]).finally(() => clearTimeout(timer));
+    return Promise.race([this.#ask(apiKey), silence]).finally(() => clearTimeout(timer));
   }
 
   async #ask(apiKey: () => string | Promise<string>): Promise<string> {

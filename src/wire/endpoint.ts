@@ -18,7 +18,10 @@ export interface ConnectionOptions {
    * Default: `PERDURE_ADDRESS`, then Dapr's variables, then `127.0.0.1:50001`.
    */
   address?: string | readonly string[];
-  /** An API key or a JWT. A function is asked again for each connection. Default: `PERDURE_API_KEY`, then Dapr's token. */
+  /**
+   * An API key or a JWT. A function is asked for each connection, and again before what it gave expires. Default:
+   * `PERDURE_API_KEY`, then Dapr's token.
+   */
   apiKey?: string | (() => string | Promise<string>);
   /** The tenant to work in, which the credential must allow. Default: `PERDURE_TENANT`, then the credential's first. */
   tenant?: string;

@@ -1,15 +1,18 @@
+import { setTimeout as sleep } from "node:timers/promises";
 import { status } from "@grpc/grpc-js";
 import { messageOf, needsPerdure, quote } from "../common/errors.js";
 import { failed, type Outcome } from "../common/history-events.js";
 import { LATEST_REVISION } from "../common/revisions.js";
 import { Semaphore } from "../common/semaphore.js";
-import type { ActivityRequest, NameFilter, WorkItem } from "../wire/gen/durabletask/task_hub.js";
+import type { ActivityRequest, ActivityResponse, NameFilter, WorkItem } from "../wire/gen/durabletask/task_hub.js";
 import { toFailureDetails } from "../wire/standard/failures.js";
 import { STANDARD_METHODS as methods, type TaskHubClient } from "../wire/standard/task-hub-client.js";
 import { readTaskExecutionId } from "./activity-context.js";
 import { Attempt } from "./attempt.js";
 import type { WorkerSettings } from "./settings.js";
 import { runStandardTurn } from "./standard-turn.js";
+
+const RETRY_PAUSE = 500;
 
 /**
  * Takes work from a server that has no native stream, such as Dapr.
@@ -21,6 +24,9 @@ export class StandardWorker {
   readonly #activitySlots: Semaphore;
   readonly #busy = new Set<Promise<unknown>>();
   readonly #attempts = new Set<Attempt>();
+  /** The completion tokens of the activities that have begun and are not yet reported. */
+  readonly #unreported = new Set<string>();
+  #currentHub: TaskHubClient | undefined;
   #closeStream = (): void => {};
   #lastWarning = "";
 
@@ -39,7 +45,9 @@ export class StandardWorker {
       maxActivities: activitySlots,
       filters,
       sdkRevision: LATEST_REVISION,
+      running: hub.adoptsRunning ? [...this.#unreported] : [],
     });
+    this.#currentHub = hub;
     const ended = new AbortController();
     this.#closeStream = () => {
       ended.abort();
@@ -69,6 +77,7 @@ export class StandardWorker {
   abortAll(reason: Error): void {
     const attempts = [...this.#attempts];
     this.#attempts.clear();
+    this.#unreported.clear();
     for (const attempt of attempts) attempt.abort(reason);
   }
 
@@ -83,18 +92,37 @@ export class StandardWorker {
     } else if (kind?.$case === "activity") {
       const outcome = await new Promise<Outcome | undefined>((report) => {
         // One that is still waiting when the stream ends has been handed to another worker.
-        void this.#activitySlots.run(async () =>
-          streamEnded.aborted ? report(undefined) : this.#run(kind.value, report),
-        );
+        void this.#activitySlots.run(async () => {
+          if (streamEnded.aborted) return report(undefined);
+          this.#unreported.add(completionToken);
+          await this.#run(kind.value, report);
+        });
       });
       if (!outcome) return;
-      await hub.call(methods.completeActivityTask, {
+      await this.#report(hub, {
         instanceId: kind.value.instance?.instanceId ?? "",
         taskId: kind.value.taskId,
         result: outcome.$case === "taskCompleted" ? outcome.value.result : undefined,
         failure: outcome.$case === "taskFailed" ? toFailureDetails(outcome.value.failure) : undefined,
         completionToken,
       });
+    }
+  }
+
+  /** An outcome outlasts a time without a valid credential, for as long as the worker runs. */
+  async #report(hub: TaskHubClient, response: ActivityResponse): Promise<void> {
+    try {
+      await hub.call(methods.completeActivityTask, response);
+    } catch (error) {
+      if (hub.awaitsRenewal && this.#unreported.has(response.completionToken)) {
+        await sleep(RETRY_PAUSE);
+        return await this.#report(hub, response);
+      }
+      // The sidecar has been told on the current stream that this is running, and would wait for it without end.
+      if (hub !== this.#currentHub && this.#currentHub?.adoptsRunning) this.#closeStream();
+      throw error;
+    } finally {
+      this.#unreported.delete(response.completionToken);
     }
   }
 

@@ -54,6 +54,8 @@ export class Worker {
       opened: (session) => this.#opened(session),
       message: (message) => this.#receive(message),
       down: (error) => this.#down(error),
+      renewalFailed: (error) =>
+        settings.logger.warn(`The credential was not renewed, and the worker keeps trying. ${messageOf(error)}`),
       fallBack: (hub) => this.#fallBack(hub),
     });
   }

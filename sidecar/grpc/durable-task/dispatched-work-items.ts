@@ -10,12 +10,14 @@ export interface DispatchedWorkItem {
   /** The id by which the worker knows the task. */
   readonly taskId: number;
   readonly workflowTask: WorkflowTask | undefined;
-  readonly worker: WorkerConnection;
+  worker: WorkerConnection;
   /** The address of the connection that its worker answers on. */
   readonly peer: string;
   readonly token: string;
   send(): void;
   cancelLease?: () => void;
+  /** The limit of an activity's attempt, and when that is reached. */
+  timeout?: { millis: number; at: number };
   /** What the history that was sent has noted of the code. */
   notes?: TurnNotes;
 }
@@ -68,11 +70,25 @@ export class DispatchedWorkItems {
     const isAnswered = (dispatched: DispatchedWorkItem): boolean =>
       answer.token ? dispatched.token === answer.token : dispatched.peer === answer.peer;
     if (orphan && isAnswered(orphan)) {
-      this.#orphans.delete(orphanKeyOf(answer.peer, name));
+      this.removeOrphan(orphan);
       return orphan;
     }
     const dispatched = this.#queuesByName.get(name)?.[0];
     return dispatched && isAnswered(dispatched) && this.remove(dispatched) ? dispatched : undefined;
+  }
+
+  /** The activities of closed streams that a worker says it is still running. */
+  orphansWith(tenant: string, tokens: readonly string[]): DispatchedWorkItem[] {
+    if (tokens.length === 0) return [];
+    const wanted = new Set(tokens);
+    return [...this.#orphans.values()].filter(({ work, token }) => work.tenant === tenant && wanted.has(token));
+  }
+
+  /** Returns whether it was still there. */
+  removeOrphan(orphan: DispatchedWorkItem): boolean {
+    const key = orphanKeyOf(orphan.peer, nameOf(orphan.work, orphan.taskId));
+    orphan.cancelLease?.();
+    return this.#orphans.peek(key) === orphan && this.#orphans.delete(key);
   }
 
   /** A probe is no work, but shows that its worker answers. */
@@ -103,6 +119,7 @@ export class DispatchedWorkItems {
 
   abandon(worker: WorkerConnection): void {
     for (const [token, probe] of this.#probes) if (probe.worker === worker) this.#probes.delete(token);
+    for (const orphan of this.#orphans.values()) if (orphan.worker === worker) orphan.cancelLease?.();
     for (const [name, queue] of this.#queuesByName) {
       const [first] = queue;
       if (first?.worker === worker && first.work.kind === "activity")

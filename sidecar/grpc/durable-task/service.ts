@@ -3,6 +3,7 @@
 import { Metadata, type Server } from "@grpc/grpc-js";
 import { UnavailableError } from "../../../src/common/errors.js";
 import type { Method } from "../../../src/common/protobuf.js";
+import { TENANT_HEADER } from "../../../src/wire/credentials.js";
 import {
   type GetInstanceRequest,
   type GetInstanceResponse,
@@ -11,8 +12,9 @@ import {
   TaskHubSidecarServiceDefinition,
 } from "../../../src/wire/gen/durabletask/task_hub.js";
 import type { InstanceState, WaitRequest } from "../../../src/wire/gen/perdure/v1/sidecar.js";
-import { NATIVE_MARKER } from "../../../src/wire/standard/task-hub-client.js";
+import { EXPIRES_IN_HEADER, NATIVE_MARKER } from "../../../src/wire/standard/task-hub-client.js";
 import type { ServerContext } from "../../api/server-context.js";
+import { expiresInMs } from "../../auth/stream-credential.js";
 import type { Operations } from "../../operations/operations.js";
 import type { Supervisor } from "../../runtime/supervisor.js";
 import { Cancellation } from "../../runtime/waiters.js";
@@ -39,8 +41,14 @@ const purgeInBothDialects = {
 /** The standard protocol, which the Dapr and Durable Task SDKs speak. */
 export function addDurableTaskService(server: Server, context: ServerContext): void {
   const host = new ServiceHost(server, fullName, context);
-  host.unary(methods.hello, "connect", async (_request, _hub, call) => {
-    if (context.settings.nativeStream === "on") call.sendMetadata(Metadata.fromHttp2Headers({ [NATIVE_MARKER]: "1" }));
+  host.unary(methods.hello, "connect", async (_request, { principal }, call) => {
+    host.renewStream(call, principal);
+    const headers = new Metadata();
+    const expiresIn = expiresInMs(principal, context.clock.now());
+    headers.set(TENANT_HEADER, principal.tenant);
+    if (expiresIn !== undefined) headers.set(EXPIRES_IN_HEADER, String(expiresIn));
+    if (context.settings.nativeStream === "on") headers.set(NATIVE_MARKER, "1");
+    call.sendMetadata(headers);
   });
   serveWorkers(host, new WorkStreams(context.supervisor));
   serveInstances(host, context.supervisor);

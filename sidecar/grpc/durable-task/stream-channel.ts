@@ -8,6 +8,7 @@ import type { ActivityScheduled } from "../../../src/wire/gen/perdure/v1/history
 import { TURN_TASK_ID, type Work } from "../../engine/work.js";
 import type { Epoch } from "../../runtime/epoch.js";
 import type { WorkerChannel, WorkerConnection, WorkerProfile, WorkflowTask } from "../../runtime/worker-connection.js";
+import { EXPIRED } from "../service-host.js";
 import { isDaprSdk, sdkOf } from "./dialects.js";
 import { type DispatchedWorkItem, type DispatchedWorkItems, shownTaskId } from "./dispatched-work-items.js";
 import { toBatchRequest } from "./entities.js";
@@ -44,9 +45,21 @@ export class StreamChannel implements WorkerChannel {
     this.#dialect = sdkOf(stream) === "other" && isDaprSdk(stream) ? "dapr" : "shared";
     // One that lists its entities needs no probe.
     if (!profile.patterns.has(entityPattern(profile.tenant))) this.#probe = Promise.resolve(true);
-    this.#worker = epoch.workers.join({ ...profile, id: newId() }, this);
+    const orphans = dispatchedItems.orphansWith(profile.tenant, stream.request.running);
+    const running = orphans.map(({ work }) => ({
+      tenant: work.tenant,
+      instanceId: work.instanceId,
+      executionId: work.executionId,
+      taskId: work.taskId,
+    }));
+    this.#worker = epoch.workers.join({ ...profile, id: newId() }, this, running);
+    for (const orphan of orphans) {
+      orphan.worker = this.#worker;
+      this.#timeOut(orphan);
+    }
     this.#stopWatching = lifetime.onEnd(() => this.dismiss());
     stream.once("close", () => this.dismiss());
+    stream.once(EXPIRED, () => this.#leave(true));
   }
 
   sendActivity(work: Work, { name, input, annotations, retry, origin, execution = 1 }: ActivityScheduled): void {
@@ -58,7 +71,9 @@ export class StreamChannel implements WorkerChannel {
     const value = { name, version, input, taskId, instance, trace: annotations?.trace, taskExecutionId };
     this.#run(work, taskId, undefined, (dispatched) => {
       this.#write({ $case: "activity", value }, dispatched.token);
-      if (annotations?.timeout !== undefined) this.#timeOut(dispatched, annotations.timeout);
+      const millis = annotations?.timeout;
+      if (millis !== undefined) dispatched.timeout = { millis, at: this.#epoch.context.clock.now() + millis };
+      this.#timeOut(dispatched);
     });
   }
 
@@ -76,11 +91,16 @@ export class StreamChannel implements WorkerChannel {
   async drained(): Promise<void> {}
 
   dismiss(): void {
-    if (!this.#stopWatching()) return;
-    this.#dispatchedItems.abandon(this.#worker);
-    this.#epoch.workers.leave(this.#worker);
     // Always with OK, after which every one of those workers comes back.
-    this.#stream.end();
+    if (this.#leave(false)) this.#stream.end();
+  }
+
+  /** Returns whether it was still connected. */
+  #leave(hasExpired: boolean): boolean {
+    if (!this.#stopWatching()) return false;
+    this.#dispatchedItems.abandon(this.#worker);
+    this.#epoch.workers.leave(this.#worker, hasExpired);
+    return true;
   }
 
   #run(
@@ -159,14 +179,16 @@ export class StreamChannel implements WorkerChannel {
   }
 
   /** Our own workers time their attempts themselves. */
-  #timeOut(dispatched: DispatchedWorkItem, millis: number): void {
+  #timeOut(dispatched: DispatchedWorkItem): void {
+    if (!dispatched.timeout) return;
     const { deliveries, context } = this.#epoch;
-    dispatched.cancelLease = context.lifetime.after(millis, () => {
+    const { millis, at } = dispatched.timeout;
+    dispatched.cancelLease = context.lifetime.after(Math.max(0, at - context.clock.now()), () => {
       const outcome = failed(dispatched.work.taskId, {
         ...toFinalFailure(attemptTimedOut(millis)),
         nonRetryable: false,
       });
-      if (this.#dispatchedItems.remove(dispatched))
+      if (this.#dispatchedItems.remove(dispatched) || this.#dispatchedItems.removeOrphan(dispatched))
         context.lifetime.dependOn(deliveries.finishActivity(this.#worker, dispatched.work, outcome));
     });
   }

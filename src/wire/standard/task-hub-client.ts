@@ -1,7 +1,7 @@
 // The SDK's fallback for a server without the native stream. "Standard" means the Durable Task protocol, in which the
 // server is called a task hub.
 
-import { type Client, type ClientReadableStream, type Metadata, type ServiceError, status } from "@grpc/grpc-js";
+import { type Client, type ClientReadableStream, Metadata, type ServiceError, status } from "@grpc/grpc-js";
 import { errorFromCode, type PerdureError, UnavailableError, UnsupportedError } from "../../common/errors.js";
 import { encode, type Method } from "../../common/protobuf.js";
 import { TaskHubSidecarServiceDefinition } from "../gen/durabletask/task_hub.js";
@@ -13,6 +13,8 @@ export const { methods: STANDARD_METHODS } = TaskHubSidecarServiceDefinition;
  * proxy, so the error that a native call meets there says nothing.
  */
 export const NATIVE_MARKER = "perdure-native";
+/** In that answer too: for how many milliseconds the credential is still valid, if it expires. */
+export const EXPIRES_IN_HEADER = "perdure-expires-in";
 
 const CODE_BY_STATUS: Partial<Record<status, string>> = {
   [status.INVALID_ARGUMENT]: "INVALID_ARGUMENT",
@@ -28,6 +30,8 @@ const CODE_BY_STATUS: Partial<Record<status, string>> = {
 
 /** A connection to a server that speaks the standard Durable Task protocol. */
 export class TaskHubClient {
+  /** Whether the server leaves an activity with the worker that says, on a new stream, that it still runs it. */
+  adoptsRunning = false;
   readonly #channel: Client;
   readonly #metadata: Metadata;
 
@@ -36,17 +40,22 @@ export class TaskHubClient {
     this.#metadata = metadata;
   }
 
-  /** Whether the server answers, and has no native stream. */
-  confirmNoNativeStream(connectTimeout: number): Promise<boolean> {
-    return new Promise((resolve) => {
-      let isNative = false;
-      const deadline = Date.now() + connectTimeout;
-      this.#unary(STANDARD_METHODS.hello, {}, { deadline }, (error) => resolve(!error && !isNative)).once(
-        "metadata",
-        (headers: Metadata) => {
-          isNative = headers.get(NATIVE_MARKER).length > 0;
-        },
-      );
+  /** Whether its credential has been refused, and a new one may yet come. */
+  get awaitsRenewal(): boolean {
+    return false;
+  }
+
+  /** Gives the headers of the answer. */
+  hello(metadata: Metadata, timeout: number): Promise<Metadata> {
+    return new Promise((resolve, reject) => {
+      let headers = new Metadata();
+      const options = { deadline: Date.now() + timeout };
+      const done = (error: ServiceError | null): void => (error ? reject(refusalOf(error)) : resolve(headers));
+      this.#channel
+        .makeUnaryRequest(...this.#callOf(STANDARD_METHODS.hello), {}, metadata, options, done)
+        .once("metadata", (received: Metadata) => {
+          headers = received;
+        });
     });
   }
 
@@ -66,11 +75,16 @@ export class TaskHubClient {
     return new Promise((resolve, reject) => {
       signal?.throwIfAborted();
       const cancel = (): void => call.cancel();
-      const call = this.#unary(method, request, {}, (error, response) => {
-        signal?.removeEventListener("abort", cancel);
-        if (error) reject(refusalOf(error));
-        else resolve(response as Out);
-      });
+      const call = this.#channel.makeUnaryRequest(
+        ...this.#callOf(method),
+        request,
+        this.#metadata,
+        (error, response) => {
+          signal?.removeEventListener("abort", cancel);
+          if (error) reject(refusalOf(error));
+          else resolve(response as Out);
+        },
+      );
       signal?.addEventListener("abort", cancel);
     });
   }
@@ -81,15 +95,6 @@ export class TaskHubClient {
 
   close(): void {
     this.#channel.close();
-  }
-
-  #unary<In, Out>(
-    method: Method<In, Out>,
-    request: In,
-    options: { deadline?: number },
-    done: (error: ServiceError | null, response?: Out) => void,
-  ) {
-    return this.#channel.makeUnaryRequest(...this.#callOf(method), request, this.#metadata, options, done);
   }
 
   #callOf<In, Out>({ name, requestType, responseType }: Method<In, Out>) {

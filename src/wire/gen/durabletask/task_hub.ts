@@ -339,7 +339,11 @@ export interface GetWorkItemsRequest {
     | WorkItemFilters
     | undefined;
   /** Our own: the latest revision of our SDK's semantics that the worker can replay. */
-  sdkRevision?: number | undefined;
+  sdkRevision?:
+    | number
+    | undefined;
+  /** Our own: the completion tokens of activities from an earlier stream that are still running or unreported. */
+  running: string[];
 }
 
 export interface WorkItemFilters {
@@ -3161,7 +3165,7 @@ export const Unlock: MessageFns<Unlock> = {
 };
 
 function createBaseGetWorkItemsRequest(): GetWorkItemsRequest {
-  return { maxTurns: 0, maxActivities: 0, filters: undefined, sdkRevision: undefined };
+  return { maxTurns: 0, maxActivities: 0, filters: undefined, sdkRevision: undefined, running: [] };
 }
 
 export const GetWorkItemsRequest: MessageFns<GetWorkItemsRequest> = {
@@ -3177,6 +3181,9 @@ export const GetWorkItemsRequest: MessageFns<GetWorkItemsRequest> = {
     }
     if (message.sdkRevision !== undefined) {
       writer.uint32(8000).uint32(message.sdkRevision);
+    }
+    for (const v of message.running) {
+      writer.uint32(1042).string(v!);
     }
     return writer;
   },
@@ -3224,6 +3231,14 @@ export const GetWorkItemsRequest: MessageFns<GetWorkItemsRequest> = {
             }
 
             message.sdkRevision = reader.uint32();
+            continue;
+          }
+          case 130: {
+            if (tag !== 1042) {
+              break;
+            }
+
+            message.running.push(reader.string());
             continue;
           }
         }

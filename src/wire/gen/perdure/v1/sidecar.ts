@@ -40,7 +40,22 @@ export interface Welcome {
   maxPayloadBytes: number;
   maxTurnBytes: number;
   /** The latest revision of the SDK's semantics that the sidecar can record and serve. Absent, it is 1. */
-  sdkRevision?: number | undefined;
+  sdkRevision?:
+    | number
+    | undefined;
+  /** How long the stream's credential is still valid, if it expires. Only then may a new one be sent. */
+  expiresInMs?: number | undefined;
+  tenant?: string | undefined;
+}
+
+/** The answer to a new credential. */
+export interface Renewal {
+  /** Absent if it never expires. */
+  expiresInMs?:
+    | number
+    | undefined;
+  /** The stream stays under the credential that it had. */
+  refusal?: Refusal | undefined;
 }
 
 export interface Refusal {
@@ -115,6 +130,8 @@ export interface Request {
     | { $case: "publish"; value: Publication }
     | { $case: "api"; value: ApiCall }
     | undefined;
+  /** Instead of a kind: a new credential for this stream. The next may be sent once this one has its `renewal`. */
+  credential?: string | undefined;
 }
 
 export interface Reply {
@@ -135,6 +152,7 @@ export interface Reply {
     /** What the REST API would answer. */
     { $case: "json"; value: string }
     | undefined;
+  renewal?: Renewal | undefined;
 }
 
 /** One operation of the REST API, by its name in the OpenAPI document. */
@@ -334,6 +352,8 @@ export interface FromWorker {
     | { $case: "queryResult"; value: QueryResult }
     | { $case: "batchResult"; value: BatchResult }
     | undefined;
+  /** As in a `Request`. */
+  credential?: string | undefined;
 }
 
 export interface ToWorker {
@@ -355,6 +375,7 @@ export interface ToWorker {
     /** An execution's id. If its turn is running ahead, it is to be committed when the current step ends. */
     { $case: "commitEarly"; value: string }
     | undefined;
+  renewal?: Renewal | undefined;
 }
 
 export interface Hello {
@@ -625,7 +646,14 @@ export const Part: MessageFns<Part> = {
 };
 
 function createBaseWelcome(): Welcome {
-  return { leaseMs: 0, maxPayloadBytes: 0, maxTurnBytes: 0, sdkRevision: undefined };
+  return {
+    leaseMs: 0,
+    maxPayloadBytes: 0,
+    maxTurnBytes: 0,
+    sdkRevision: undefined,
+    expiresInMs: undefined,
+    tenant: undefined,
+  };
 }
 
 export const Welcome: MessageFns<Welcome> = {
@@ -641,6 +669,12 @@ export const Welcome: MessageFns<Welcome> = {
     }
     if (message.sdkRevision !== undefined) {
       writer.uint32(32).uint32(message.sdkRevision);
+    }
+    if (message.expiresInMs !== undefined) {
+      writer.uint32(1041).double(message.expiresInMs);
+    }
+    if (message.tenant !== undefined) {
+      writer.uint32(1050).string(message.tenant);
     }
     return writer;
   },
@@ -688,6 +722,79 @@ export const Welcome: MessageFns<Welcome> = {
             }
 
             message.sdkRevision = reader.uint32();
+            continue;
+          }
+          case 130: {
+            if (tag !== 1041) {
+              break;
+            }
+
+            message.expiresInMs = reader.double();
+            continue;
+          }
+          case 131: {
+            if (tag !== 1050) {
+              break;
+            }
+
+            message.tenant = reader.string();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseRenewal(): Renewal {
+  return { expiresInMs: undefined, refusal: undefined };
+}
+
+export const Renewal: MessageFns<Renewal> = {
+  encode(message: Renewal, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.expiresInMs !== undefined) {
+      writer.uint32(9).double(message.expiresInMs);
+    }
+    if (message.refusal !== undefined) {
+      Refusal.encode(message.refusal, writer.uint32(18).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): Renewal {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseRenewal();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 9) {
+              break;
+            }
+
+            message.expiresInMs = reader.double();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.refusal = Refusal.decode(reader, reader.uint32());
             continue;
           }
         }
@@ -1000,7 +1107,7 @@ export const ReplyFrame: MessageFns<ReplyFrame> = {
 };
 
 function createBaseRequest(): Request {
-  return { callId: 0, requestId: undefined, firstTry: false, kind: undefined };
+  return { callId: 0, requestId: undefined, firstTry: false, kind: undefined, credential: undefined };
 }
 
 export const Request: MessageFns<Request> = {
@@ -1081,6 +1188,9 @@ export const Request: MessageFns<Request> = {
       case "api":
         ApiCall.encode(message.kind.value, writer.uint32(202).fork()).join();
         break;
+    }
+    if (message.credential !== undefined) {
+      writer.uint32(1042).string(message.credential);
     }
     return writer;
   },
@@ -1298,6 +1408,14 @@ export const Request: MessageFns<Request> = {
             message.kind = { $case: "api", value: ApiCall.decode(reader, reader.uint32()) };
             continue;
           }
+          case 130: {
+            if (tag !== 1042) {
+              break;
+            }
+
+            message.credential = reader.string();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -1312,7 +1430,7 @@ export const Request: MessageFns<Request> = {
 };
 
 function createBaseReply(): Reply {
-  return { callId: 0, kind: undefined };
+  return { callId: 0, kind: undefined, renewal: undefined };
 }
 
 export const Reply: MessageFns<Reply> = {
@@ -1354,6 +1472,9 @@ export const Reply: MessageFns<Reply> = {
       case "json":
         writer.uint32(98).string(message.kind.value);
         break;
+    }
+    if (message.renewal !== undefined) {
+      Renewal.encode(message.renewal, writer.uint32(1042).fork()).join();
     }
     return writer;
   },
@@ -1465,6 +1586,14 @@ export const Reply: MessageFns<Reply> = {
             }
 
             message.kind = { $case: "json", value: reader.string() };
+            continue;
+          }
+          case 130: {
+            if (tag !== 1042) {
+              break;
+            }
+
+            message.renewal = Renewal.decode(reader, reader.uint32());
             continue;
           }
         }
@@ -3191,7 +3320,7 @@ export const ToWorkerFrame: MessageFns<ToWorkerFrame> = {
 };
 
 function createBaseFromWorker(): FromWorker {
-  return { callId: 0, kind: undefined };
+  return { callId: 0, kind: undefined, credential: undefined };
 }
 
 export const FromWorker: MessageFns<FromWorker> = {
@@ -3230,6 +3359,9 @@ export const FromWorker: MessageFns<FromWorker> = {
       case "batchResult":
         BatchResult.encode(message.kind.value, writer.uint32(90).fork()).join();
         break;
+    }
+    if (message.credential !== undefined) {
+      writer.uint32(1042).string(message.credential);
     }
     return writer;
   },
@@ -3335,6 +3467,14 @@ export const FromWorker: MessageFns<FromWorker> = {
             message.kind = { $case: "batchResult", value: BatchResult.decode(reader, reader.uint32()) };
             continue;
           }
+          case 130: {
+            if (tag !== 1042) {
+              break;
+            }
+
+            message.credential = reader.string();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -3349,7 +3489,7 @@ export const FromWorker: MessageFns<FromWorker> = {
 };
 
 function createBaseToWorker(): ToWorker {
-  return { callId: 0, kind: undefined };
+  return { callId: 0, kind: undefined, renewal: undefined };
 }
 
 export const ToWorker: MessageFns<ToWorker> = {
@@ -3385,6 +3525,9 @@ export const ToWorker: MessageFns<ToWorker> = {
       case "commitEarly":
         writer.uint32(482).string(message.kind.value);
         break;
+    }
+    if (message.renewal !== undefined) {
+      Renewal.encode(message.renewal, writer.uint32(1042).fork()).join();
     }
     return writer;
   },
@@ -3480,6 +3623,14 @@ export const ToWorker: MessageFns<ToWorker> = {
             }
 
             message.kind = { $case: "commitEarly", value: reader.string() };
+            continue;
+          }
+          case 130: {
+            if (tag !== 1042) {
+              break;
+            }
+
+            message.renewal = Renewal.decode(reader, reader.uint32());
             continue;
           }
         }
