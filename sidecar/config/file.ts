@@ -84,7 +84,12 @@ export function parseData(source: string | Uint8Array, limits: FileLimits, ownMi
     const { line, col } = lineCounter.linePos(offset);
     return { line: Math.max(line, 1), column: Math.max(col, 1) };
   };
-  const found = [...document.errors, ...document.warnings, ...repeatedKeys(document)].slice(0, MAX_FAULTS);
+  const found = [
+    ...document.errors,
+    ...document.warnings,
+    ...repeatedKeys(document),
+    ...leadingComment(document),
+  ].slice(0, MAX_FAULTS);
   const lines = found.length > 0 ? text.split("\n") : [];
   const mistakes = [...COMMON_MISTAKES, ...ownMistakes];
   const faults = found.map(({ pos, code, message }) => {
@@ -147,6 +152,13 @@ function readBounded(path: string, limit: number): Buffer {
   } finally {
     closeSync(file);
   }
+}
+
+/** After a comment in the style of JavaScript, a line of JSON is valid YAML: the two are one long text. */
+function leadingComment({ contents }: Document): YAMLParseError[] {
+  if (!isScalar(contents) || contents.type !== "PLAIN" || !/^\/[/*]/.test(String(contents.value))) return [];
+  const [start = 0, end = 0] = contents.range ?? [];
+  return [new YAMLParseError([start, end], "UNEXPECTED_TOKEN", "A comment must begin with #")];
 }
 
 /** It also counts the aliases, since each is looked up among all those before it. */

@@ -62,6 +62,7 @@ describe("a config file", () => {
     ["5 MiB", "#".repeat(5 * 2 ** 20), "larger than 4 MiB (limits.fileSize)"],
     ["a million items", `db: [${"a,".repeat(1_000_000)}]`, "more than 300000 words and signs"],
     ["65 levels", "[".repeat(65) + "]".repeat(65), "more than 64 levels deep (limits.fileDepth)"],
+    ["a comment above a line of JSON", '// ours\n{"db":"a.db"}', "line 1, column 1: A comment must begin with #"],
     ["100,000 levels", "[".repeat(100_000), "more than 64 levels deep (limits.fileDepth)"],
   ])("is refused with its cause if it has %s", (_, content, cause) => {
     expect(() => read(content)).toThrow(cause);
