@@ -1129,6 +1129,7 @@ interface SidecarOptions {
     oidc?: {
         issuer?: string;
         audience?: string;
+        audienceClaim?: string;
         jwksUrl?: string;
         algorithms?: readonly string[];
         clockTolerance?: Duration;
