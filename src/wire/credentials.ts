@@ -1,5 +1,5 @@
 import { randomUUID } from "node:crypto";
-import { readFileSync } from "node:fs";
+import { readFileSync, statSync } from "node:fs";
 import { type ChannelCredentials, credentials, Metadata } from "@grpc/grpc-js";
 import { checkOptions } from "../common/checks.js";
 import { InvalidArgumentError, messageOf, quote, UnauthenticatedError, UnavailableError } from "../common/errors.js";
@@ -10,13 +10,16 @@ export const TENANT_HEADER = "perdure-tenant";
 export const API_KEY_HEADER = "dapr-api-token";
 /** A random id that the calls of one connection share. By it, a `Hello` finds the stream whose credential it renews. */
 export const CONNECTION_HEADER = "perdure-connection";
+const TLS_VARIABLES = ["PERDURE_CA_FILE", "PERDURE_CERT_FILE", "PERDURE_KEY_FILE"];
 const KEY_TIMEOUT = 10_000;
 
 /** The API key, tenant and TLS settings of a client or a worker. The constructor throws if they can never work. */
 export class Credentials {
   readonly #apiKey: ConnectionOptions["apiKey"];
   readonly #tenant: string | undefined;
-  readonly #secure: ChannelCredentials | undefined;
+  /** Set if the TLS settings come from files that can be read again, which a pipe cannot. */
+  readonly #tlsEnv: NodeJS.ProcessEnv | undefined;
+  #secure: ChannelCredentials | undefined;
   #keptTenant: string | undefined;
   #asking: Promise<string> | undefined;
 
@@ -27,6 +30,9 @@ export class Credentials {
     this.#tenant = tenant === undefined ? undefined : asHeader("The tenant", tenant);
     const tls = options.tls ?? tlsFrom(env);
     this.#secure = tls ? secureWith(tls === true ? {} : tls) : undefined;
+    const isFromFiles =
+      options.tls === undefined && TLS_VARIABLES.every((name) => !env[name] || statSync(env[name]).isFile());
+    this.#tlsEnv = tls && isFromFiles ? { ...env } : undefined;
   }
 
   get isRenewable(): boolean {
@@ -34,6 +40,7 @@ export class Credentials {
   }
 
   forChannel(addressAsksForTls: boolean): ChannelCredentials {
+    this.#reloadTls();
     return this.#secure ?? (addressAsksForTls ? credentials.createSsl() : credentials.createInsecure());
   }
 
@@ -61,6 +68,15 @@ export class Credentials {
     return this.#asking;
   }
 
+  #reloadTls(): void {
+    try {
+      const tls = this.#tlsEnv && tlsFrom(this.#tlsEnv);
+      if (tls) this.#secure = secureWith(tls);
+    } catch {
+      // The files are being replaced. The last sound ones stay in use.
+    }
+  }
+
   #askInTime(apiKey: () => string | Promise<string>): Promise<string> {
     let timer: NodeJS.Timeout | undefined;
     const silence = new Promise<never>((_, reject) => {
@@ -81,7 +97,7 @@ export class Credentials {
 
 /** The files that the variables name, if any does. */
 function tlsFrom(env: NodeJS.ProcessEnv): TlsOptions | undefined {
-  const [ca, cert, key] = ["PERDURE_CA_FILE", "PERDURE_CERT_FILE", "PERDURE_KEY_FILE"].map((name) => {
+  const [ca, cert, key] = TLS_VARIABLES.map((name) => {
     const path = env[name];
     try {
       return path ? readFileSync(path) : undefined;

@@ -3,12 +3,12 @@ import { once } from "node:events";
 import { mkdirSync, renameSync, rmSync, symlinkSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { connect } from "node:tls";
-import { describe, expect, it, onTestFinished } from "vitest";
+import { describe, expect, it, onTestFinished, vi } from "vitest";
 import { resolveSettings } from "../../sidecar/config/settings.js";
 import { fromTree } from "../../sidecar/config/sources.js";
 import { launch } from "../../sidecar/embedded/launch.js";
 import { systemEnvironment } from "../../sidecar/runtime/environment.js";
-import { UnavailableError } from "../../src/index.js";
+import { UnavailableError, type WorkflowClient } from "../../src/index.js";
 import { newAuthority } from "../support/authority.js";
 import { RUNS_ALL } from "../support/extent.js";
 import { newClient, startRuntime } from "../support/stack.js";
@@ -85,6 +85,22 @@ describe("TLS files that change", () => {
       expect(warnings).toEqual([]);
     },
   );
+
+  it("are read again by a client whose variables name them", async () => {
+    const { old, next, address } = await start();
+    const folder = tempFolder();
+    const save = (files: Files) => Object.entries(files).map(([name, pem]) => writeFileSync(join(folder, name), pem));
+    for (const name of Object.keys(old)) vi.stubEnv(`PERDURE_${name.toUpperCase()}_FILE`, join(folder, name));
+    save(next);
+    let client: WorkflowClient;
+    try {
+      client = newClient({ address });
+    } finally {
+      vi.unstubAllEnvs();
+    }
+    save(old);
+    expect((await client.listWorkflows()).instances).toEqual([]);
+  });
 
   it("leave the old ones in use, with one warning, until they are sound", async () => {
     const { old, next, address, warnings, pathOf, rename, serials, onBothPorts } = await start();
