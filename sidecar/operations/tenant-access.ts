@@ -2,6 +2,7 @@ import { checkName } from "../../src/common/checks.js";
 import { messageOf, PerdureError, UnavailableError } from "../../src/common/errors.js";
 import { TRUSTED } from "../auth/identity.js";
 import type { Principal } from "../auth/principal.js";
+import { SecretFields } from "../auth/secret-fields.js";
 import type { CommandBody, RequestIdentity } from "../engine/commands.js";
 import type { InstanceKey } from "../engine/instance.js";
 import type { PendingAuditEntry } from "../runtime/audit-log.js";
@@ -12,6 +13,7 @@ import type { Supervisor } from "../runtime/supervisor.js";
 import type { AuditAction } from "../store/audit-store.js";
 import type { Search } from "../store/instance-search.js";
 import { auditActionOf, MESSAGES } from "./audit-actions.js";
+import { storedPayloadsOf } from "./stored-payloads.js";
 
 /** Streams are slowed from a load of 1. Callers that cannot be slowed are refused from this one. */
 const OVERLOAD = 10;
@@ -55,10 +57,17 @@ export class TenantAccess {
 
   submit({ tenant, instanceId }: InstanceKey, body: CommandBody, request?: RequestIdentity): Promise<Committed> {
     if (request) checkName("The request id", request.id);
+    for (const payload of storedPayloadsOf(body)) this.checkNothingHidden(payload);
     return this.currentEpoch().committer.submit(
       { tenant, instanceId, body, request },
       this.#auditEntryOf(tenant, instanceId, body),
     );
+  }
+
+  /** Whoever sends it, since an admin may have been handed what a viewer read. */
+  checkNothingHidden(text: string | undefined): void {
+    if (text?.includes("[hidden]"))
+      new SecretFields(this.#supervisor.settings.auth.secretFields).checkNothingHidden(text);
   }
 
   async hasApplied({ instanceId }: { instanceId: string }, requestId: string): Promise<boolean> {

@@ -6,7 +6,7 @@ import type { Environment } from "./environment.js";
 // from one that was mistyped, which is then refused without a read.
 
 export const LINK_PATH = "/resume/";
-const [RANDOM_LENGTH, CHECKSUM_LENGTH] = [32, LINK_ID_LENGTH];
+export const [RANDOM_LENGTH, CHECKSUM_LENGTH] = [32, LINK_ID_LENGTH];
 
 export function newLink({ newSecret, publicUrl }: Environment): { token: string; url: string } {
   const token = withChecksum(newSecret());
@@ -16,7 +16,12 @@ export function newLink({ newSecret, publicUrl }: Environment): { token: string;
 /** Takes a link, perhaps with a query, or the token alone. */
 export function tokenIn(link: string): string | undefined {
   const token = link.trim().split(/[?#]/, 1)[0]?.split("/").at(-1) ?? "";
-  return token === withChecksum(token.slice(0, RANDOM_LENGTH)) ? token : undefined;
+  return isToken(token) ? token : undefined;
+}
+
+/** Whether this is a whole token, and nothing else. */
+export function isToken(text: string): boolean {
+  return text === withChecksum(text.slice(0, RANDOM_LENGTH));
 }
 
 function withChecksum(random: string): string {
