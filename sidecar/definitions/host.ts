@@ -1,8 +1,8 @@
 import { defineWorkflow } from "../../src/authoring/definitions.js";
 import type { RetryPolicy } from "../../src/authoring/retry-policy.js";
 import { InvalidArgumentError, NonRetryableError, quote } from "../../src/common/errors.js";
-import { HTTP_ACTIVITY } from "../../src/process/built-ins/calls.js";
-import { type ProcessDefinition, RESERVED_PREFIX } from "../../src/process/definition.js";
+import { HTTP_ACTIVITY, LOAD_ACTIVITY } from "../../src/common/reserved-names.js";
+import type { ProcessDefinition } from "../../src/process/definition.js";
 import { languageNamed } from "../../src/process/expressions/languages.js";
 import { type Envelope, unwrap } from "../../src/process/run/envelope.js";
 import { hasCode } from "../../src/process/run/failures.js";
@@ -37,7 +37,6 @@ interface DefinitionRequest {
 }
 
 const MAX_ANCESTORS = 64;
-const LOAD_ACTIVITY = `${RESERVED_PREFIX}loadDefinition`;
 const LOAD_RETRY: RetryPolicy = { maxAttempts: 20, initialDelay: "250ms", maxDelay: "30s" };
 
 /** Registers a workflow for each definition and each of its versions, and the activity that loads them. */

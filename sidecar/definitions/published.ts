@@ -51,6 +51,7 @@ export async function declareTriggers(
 ): Promise<void> {
   const declared = declaredTriggers(name, { triggers: definition && triggersOf(definition) });
   const triggers = new Map(declared.map(({ id, ...spec }) => [id, spec]));
-  const body = { type: "declare", workflow: name, triggers, workerId: id, startedAt: created_at } as const;
+  const source = { owner: "admin", definition: definition ? "published" : "deleted" } as const;
+  const body = { type: "declare", workflow: name, triggers, workerId: id, startedAt: created_at, ...source } as const;
   await committer.submit({ tenant, instanceId: DECLARATION_PREFIX + name, body });
 }

@@ -95,6 +95,10 @@ export class DefinitionHosts {
     const rows = await reads.run(() => context.store.definitions.versions(tenant));
     const published = rows.filter(({ version }) => version !== DRAFT);
     const latest = [...new Map(published.map((row) => [row.name, row])).values()];
+    epoch.workers.reserveNames(
+      tenant,
+      latest.map(({ name }) => name),
+    );
     // Here rather than with the publication, so that a crash just after it leaves no triggers out.
     for (const row of latest.filter(({ id }) => !former?.declared.has(id))) await this.#declare(epoch, row);
     if (context.lifetime.isOver || this.#isStopped) return;

@@ -87,7 +87,7 @@ function openSession<In extends Incoming, Out>(
   };
   const session = (
     method.name === SidecarDefinition.methods.work.name
-      ? new WorkerStreamSession(writer, epoch, host?.tenant ?? DEFAULT_TENANT, host !== undefined)
+      ? new WorkerStreamSession(writer, epoch, trusted(host?.tenant ?? DEFAULT_TENANT), host !== undefined)
       : new ClientStreamSession(writer, new Operations(supervisor, trusted(DEFAULT_TENANT), { isPaced: true }), log)
   ) as StreamSession<Out>;
   listener.opened({

@@ -14,6 +14,7 @@ import { addId, hasId } from "../../src/common/id-ranges.js";
 import { checkPayloadSize } from "../../src/common/payload.js";
 import type { ActivityScheduled, ChildStarted, Event, TaskRef } from "../../src/wire/gen/perdure/v1/history.js";
 import type { Instance } from "../../src/wire/gen/perdure/v1/storage.js";
+import { checkAuthorship } from "./authorship.js";
 import type { DecisionContext, Start } from "./commands.js";
 import { beginSection, endSections } from "./critical-sections.js";
 import type { Draft } from "./draft.js";
@@ -41,6 +42,7 @@ export function applyAction(
   const time = instance.clock ?? context.now;
   try {
     checkAction(action, context.limits);
+    checkAuthorship(action, instance);
   } catch (error) {
     draft.enqueue(instance, failed(action.value.taskId, toFinalFailure(error)), context.now);
     return { time, kind: withoutPayload(action), refused: true };
@@ -155,6 +157,7 @@ function startOf(child: ChildStarted, task: TaskRef, parent: Instance): Start {
     input,
     annotations: annotate({
       ...child.annotations,
+      trigger: undefined,
       priority: child.annotations?.priority ?? parent.annotations?.priority,
     }),
     randomId: instanceId.startsWith(task.executionId),

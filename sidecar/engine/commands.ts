@@ -23,7 +23,7 @@ import type {
   TurnNotes,
 } from "../../src/wire/gen/perdure/v1/history.js";
 import type { Instance, Trial } from "../../src/wire/gen/perdure/v1/storage.js";
-import type { ExternalCommandBody } from "./external-commands.js";
+import type { Author, ExternalCommandBody } from "./external-commands.js";
 import type { InstanceKey } from "./instance.js";
 import type { Limits } from "./limits.js";
 
@@ -54,6 +54,8 @@ export interface Reset {
   /** The failed execution that it takes the place of. Absent on a fork. */
   rewinds?: string;
   started: ExecutionStarted;
+  /** As in the instance that the history comes from. */
+  runByWorker?: boolean | undefined;
   /** The rest of the opening, and whole turns. */
   kept: Event[];
   /** What the workflow is to see again. */
@@ -249,6 +251,8 @@ export interface CommitTurn extends TurnBase {
   computedFrom?: { readonly inboxHead: number; readonly clock?: number | undefined };
   /** The worker that ran the activities whose outcomes it brings. */
   workerId?: string | undefined;
+  /** Its worker has no admin's credential. */
+  byWorker?: boolean;
 }
 
 export interface Stall extends TurnBase {
@@ -348,6 +352,8 @@ export interface DecisionContext {
   isServed(queue: string): boolean;
   send(instanceId: string, body: CommandBody): void;
   sendToChildren(instanceId: string, body: CommandBody): void;
+  /** Adds an entry to the audit log in this commit, for what only the decision can tell. */
+  audit(author: Author, action: string, target: string, refusal?: string): void;
 }
 
 /** Roughly the bytes that a command adds to a commit. */

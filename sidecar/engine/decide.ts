@@ -111,7 +111,7 @@ function apply(draft: Draft, { body, request }: Command, context: DecisionContex
     case "pauseTrigger":
       return pauseTrigger(draft, body, context);
     case "deleteTrigger":
-      return deleteTrigger(draft, body);
+      return deleteTrigger(draft, body, context);
     case "declare":
       return declare(draft, body, context);
     case "tick":

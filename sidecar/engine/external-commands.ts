@@ -1,6 +1,7 @@
 import type { TriggerSpec } from "../../src/authoring/triggers.js";
 import type { Link } from "../../src/wire/gen/perdure/v1/storage.js";
 import type { Raise, Start } from "./commands.js";
+import type { TriggerOwner } from "./trigger-keys.js";
 
 // The commands of published events, resume links, user tasks and triggers.
 
@@ -32,16 +33,26 @@ export interface ActOnUserTask {
   data?: string | undefined;
 }
 
+/** The worker that has declared a trigger, as the audit log names it. */
+export interface Author {
+  readonly subject: string;
+  readonly via: string;
+  readonly address: string;
+}
+
 export interface PutTrigger {
   type: "putTrigger";
   spec: TriggerSpec;
   declared: boolean;
+  owner: TriggerOwner;
+  author?: Author | undefined;
 }
 
 export interface DeleteTrigger {
   type: "deleteTrigger";
   /** Spares the trigger unless it comes from this workflow's code. */
   declaredFor?: string;
+  author?: Author | undefined;
 }
 
 export interface PauseTrigger {
@@ -49,13 +60,16 @@ export interface PauseTrigger {
   paused: boolean;
 }
 
-/** What a worker has beside one workflow. */
+/** What a worker has beside one workflow, or what a stored definition has. */
 export interface Declare {
   type: "declare";
   workflow: string;
   triggers: Map<string, TriggerSpec>;
   workerId: string;
   startedAt: number;
+  owner: TriggerOwner;
+  author?: Author | undefined;
+  definition?: "published" | "deleted";
 }
 
 export type ScheduleCommandBody = { type: "tick" } | { type: "runNow" | "runEnded" | "runRewound"; instanceId: string };

@@ -1,8 +1,15 @@
-import { InvalidStateError, LimitExceededError, type PerdureError, quote } from "../../src/common/errors.js";
+import {
+  InvalidArgumentError,
+  InvalidStateError,
+  LimitExceededError,
+  type PerdureError,
+  quote,
+} from "../../src/common/errors.js";
 import { boundFailure, toFinalFailure } from "../../src/common/failure.js";
 import { completed, failed, isStillRunning, type Outcome, withFailureFields } from "../../src/common/history-events.js";
 import { removeId } from "../../src/common/id-ranges.js";
 import { checkPayloadSize } from "../../src/common/payload.js";
+import { isNestedEvent } from "../../src/common/reserved-names.js";
 import type { Instance } from "../../src/wire/gen/perdure/v1/storage.js";
 import type { DecisionContext, Raise, Report } from "./commands.js";
 import type { Draft } from "./draft.js";
@@ -45,10 +52,12 @@ function refusalOf(instance: Instance, command: Raise, limits: Limits): PerdureE
   return publishedFor !== undefined || sender?.confirm === false ? undefined : refusalIfFull(instance, limits);
 }
 
-export function checkEvent({ name, payload, correlationId }: Omit<Raise, "type">, limits: Limits): void {
+export function checkEvent({ name, payload, correlationId, sender }: Omit<Raise, "type">, limits: Limits): void {
   if (correlationId !== undefined) checkBoundedName("The correlation id", correlationId, limits);
   checkBoundedName("The event's name", name, limits);
   checkPayloadSize("The event's payload", payload, limits.payloadSize);
+  if (!sender && isNestedEvent(name))
+    throw new InvalidArgumentError(`The event ${quote(name)} is reserved for a nested process to send to its caller.`);
 }
 
 export function wake(draft: Draft, context: DecisionContext): boolean {

@@ -12,6 +12,8 @@ export interface Lookup {
   readonly kind: LookupKind;
   readonly key: string;
   readonly body?: Uint8Array;
+  /** Rows are found in this order. Default: when the instance was created. */
+  readonly since?: number;
 }
 
 /** A hash, so that text of any length fits an index. */

@@ -6,6 +6,7 @@ import { revisionMark } from "../../src/common/revisions.js";
 import type { ChildStarted, Event } from "../../src/wire/gen/perdure/v1/history.js";
 import type { Instance, Origin } from "../../src/wire/gen/perdure/v1/storage.js";
 import { checkAction, startTask } from "./actions.js";
+import { checkAuthorship } from "./authorship.js";
 import type { DecisionContext, Redirect, Reset } from "./commands.js";
 import type { Draft } from "./draft.js";
 import { beginExecution, notifySchedule, setDeadline } from "./executions.js";
@@ -28,13 +29,18 @@ export class StalePlanError extends InvalidStateError {
 
 /** Begins an execution whose history is a copy of the first part of another's, and sets its open tasks going again. */
 export function reset(draft: Draft, command: Reset, context: DecisionContext): boolean {
-  const { started, kept, inbox, reopened } = command;
-  for (const { action, resume } of reopened) if (!resume) checkAction(action, context.limits);
+  const { started, kept, inbox, reopened, runByWorker } = command;
+  for (const { action, resume } of reopened) {
+    if (!resume) checkAction(action, context.limits);
+    // A worker can record a call that was never set going, as a step that ran ahead.
+    checkAuthorship(action, { runByWorker, parent: started.parent });
+  }
   const instance = command.rewinds === undefined ? forked(draft, command, context) : rewound(draft, command, context);
   const [{ executionId: formerId }, formerOrigins] = [instance, instance.origins];
   const alreadySent = [...instance.alreadySent, ...command.alreadySent];
   instance.annotations = started.annotations;
   instance.timeout = command.timeout;
+  instance.runByWorker = runByWorker;
   beginExecution(draft, instance, started, [], context);
   instance.alreadySent = alreadySent;
   setDeadline(draft, instance, started.annotations?.timeout ?? command.timeout, context.now);

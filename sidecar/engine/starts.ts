@@ -8,6 +8,7 @@ import { failed } from "../../src/common/history-events.js";
 import { STATUSES } from "../../src/common/statuses.js";
 import type { EventRaised, StartSpec } from "../../src/wire/gen/perdure/v1/history.js";
 import type { Instance } from "../../src/wire/gen/perdure/v1/storage.js";
+import { withoutTrigger } from "./authorship.js";
 import type { DecisionContext, Raise, ReusePolicy, Start } from "./commands.js";
 import type { Draft } from "./draft.js";
 import { beginExecution, endExecution, notifySchedule, outcomeForParent, reportTo, setDeadline } from "./executions.js";
@@ -60,7 +61,8 @@ export function restart(
   carried: readonly EventRaised[],
   context: DecisionContext,
 ): void {
-  const instance = beginInstance(draft, { ...spec, input: spec.input }, context, carried);
+  const annotations = withoutTrigger(spec.annotations);
+  const instance = beginInstance(draft, { ...spec, input: spec.input, annotations }, context, carried);
   instance.beganWithStarts = carried.length + instance.inboxStarts;
 }
 

@@ -16,6 +16,15 @@ export const [PUBLICATIONS, RECEIPTS] = ["\x1epublished", "\x1ereceipts"];
 
 export type TriggerInstance = Instance & { trigger: Trigger };
 
+/**
+ * Who made a trigger: an admin, through the API or in a stored definition; the code of a worker; or that of a worker
+ * whose credential is an admin's.
+ */
+export type TriggerOwner = "admin" | "worker" | "adminWorker";
+
+/** The body of the row by which requests and events find a trigger. */
+export type ListedTrigger = TriggerSpec & { owner: TriggerOwner; paused?: true };
+
 export function isTrigger(instance: Instance | undefined): instance is TriggerInstance {
   return instance?.trigger !== undefined;
 }

@@ -8,7 +8,7 @@ import type { Instance } from "../../src/wire/gen/perdure/v1/storage.js";
 import { checkAction } from "./actions.js";
 import type { CommitTurn } from "./commands.js";
 import { isFinal } from "./instance.js";
-import { checkBoundedName, type Limits } from "./limits.js";
+import { checkAnnotations, checkBoundedName, type Limits } from "./limits.js";
 
 const EVENTS_PER_STEP = 3;
 
@@ -98,6 +98,7 @@ function checkWhatCannotFailAlone(turn: CommitTurn, limits: Limits): void {
       checkPayloadSize("The workflow's output", value.output, limits.payloadSize);
       const start = value.status === "COMPLETED" ? value.carried[0]?.orStart : undefined;
       if (start) checkBoundedName("The workflow's name", start.name, limits);
+      checkAnnotations(start?.annotations, limits);
       if (value.nextVersion) checkBoundedName("The version", value.nextVersion, limits);
     } else if ($case === "taskCancelled") {
       if (value.childId) checkName("The child's id", value.childId);

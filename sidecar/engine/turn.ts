@@ -41,7 +41,14 @@ export function commitTurn(draft: Draft, turn: CommitTurn, context: DecisionCont
   const { taskId } = outcome.value;
   // What waits in the inbox was accepted before this outcome, so it must be seen before it.
   const isNext = instance && instance.inboxHead === instance.inboxTail && hasId(instance.openTasks, taskId);
-  if (!isNext || isStillRunning(outcome) || withinLimits(outcome, context.limits).$case !== outcome.$case) {
+  // A worker can have the generator only of a workflow that it has run. Any worker can send this, unasked.
+  const isStranger = turn.byWorker && !instance?.runByWorker;
+  if (
+    !isNext ||
+    isStranger ||
+    isStillRunning(outcome) ||
+    withinLimits(outcome, context.limits).$case !== outcome.$case
+  ) {
     const { executionId, workerId } = turn;
     report(draft, { type: "report", executionId, outcome, endsWork: true, workerId }, context);
     return false;
@@ -87,6 +94,7 @@ function applyTurn(draft: Draft, instance: Instance, turn: CommitTurn, context: 
   instance.stall = undefined;
   instance.clock = began;
   instance.home = context.sidecarId;
+  if (turn.byWorker) instance.runByWorker = true;
   const exceeded = exceededLimit(instance, turn, context.limits);
   if (exceeded) {
     draft.append(instance, events, context.now);

@@ -1,6 +1,7 @@
 import { STATUSES } from "../../src/common/statuses.js";
 import type { Operation } from "../../src/wire/gen/perdure/v1/history.js";
 import type { StartRequest } from "../../src/wire/gen/perdure/v1/sidecar.js";
+import { withoutTrigger } from "../engine/authorship.js";
 import type { CommitEntityBatch, ReusePolicy } from "../engine/commands.js";
 import { ENTITY_PREFIX, storedIdOf } from "../engine/entity-keys.js";
 import { reusePolicyOf } from "../engine/starts.js";
@@ -32,7 +33,7 @@ export function startEffect({
       name,
       input,
       startAt: timeOf(startAt),
-      annotations,
+      annotations: withoutTrigger(annotations),
       randomId: false,
       ifExists: policyOf(ifExists),
     },

@@ -41,7 +41,7 @@ export function addNativeService(server: Server, context: ServerContext): void {
   serve(server, context, call, "connect", (writer, _epoch, principal) => {
     return new ClientStreamSession(writer, context.operationsOf(principal, { isPaced: true }), context.log);
   });
-  serve(server, context, work, "work", (writer, epoch, { tenant }) => new WorkerStreamSession(writer, epoch, tenant));
+  serve(server, context, work, "work", (writer, epoch, principal) => new WorkerStreamSession(writer, epoch, principal));
 }
 
 /** A stream lives no longer than its credential, or the epoch in which it began. */

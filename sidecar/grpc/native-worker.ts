@@ -1,4 +1,3 @@
-import { checkName } from "../../src/common/checks.js";
 import { toMillis } from "../../src/common/duration.js";
 import { deserialize, tooLarge } from "../../src/common/payload.js";
 import type { CatalogEntry } from "../../src/process/catalog.js";
@@ -15,9 +14,9 @@ import type { StreamWriter } from "./stream-session.js";
 
 // One of our own workers, as the runtime sees it.
 
-export function nativeProfileOf(hello: Hello, tenant: string, limits: Limits): WorkerProfile {
+export function nativeProfileOf(hello: Hello, tenant: string, limits: Limits): Omit<WorkerProfile, "isAdmin"> {
   const { workflows, activities, entities, versions } = hello;
-  checkName("The worker's id", hello.workerId);
+  checkBoundedName("The worker's id", hello.workerId, limits);
   const names = [...workflows, ...activities, ...entities, ...versions.flatMap(({ key, value }) => [key, value])];
   for (const name of names) checkBoundedName("A registered name", name, limits);
   for (const { byName, byKey } of hello.limits)

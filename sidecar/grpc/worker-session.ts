@@ -13,11 +13,13 @@ import type {
   ToWorker,
   TurnResult,
 } from "../../src/wire/gen/perdure/v1/sidecar.js";
+import { may, type Principal } from "../auth/principal.js";
 import { deliveryTimeOf } from "../engine/entities.js";
 import { storedIdOf } from "../engine/entity-keys.js";
 import { QUERY_TASK_ID, TURN_TASK_ID, type WorkKey } from "../engine/work.js";
-import { declarationsIn, declare } from "../operations/triggers.js";
+import { declarationsIn, declare } from "../operations/declarations.js";
 import type { Epoch } from "../runtime/epoch.js";
+import { isUnsolicited, isWorkersTask } from "../runtime/hosted-work.js";
 import type { WorkerConnection } from "../runtime/worker-connection.js";
 import { signalEffect, startEffect } from "./entity-effects.js";
 import { nativeChannel, nativeProfileOf } from "./native-worker.js";
@@ -29,15 +31,17 @@ const CLOCK_TOLERANCE = 1_000;
 export class WorkerStreamSession implements StreamSession<FromWorker> {
   readonly #writer: StreamWriter<ToWorker>;
   readonly #epoch: Epoch;
+  readonly #principal: Principal;
   readonly #tenant: string;
   readonly #isHost: boolean;
   #worker: WorkerConnection | undefined;
 
-  constructor(writer: StreamWriter<ToWorker>, epoch: Epoch, tenant: string, isHost = false) {
+  constructor(writer: StreamWriter<ToWorker>, epoch: Epoch, principal: Principal, isHost = false) {
     this.#isHost = isHost;
     this.#writer = writer;
     this.#epoch = epoch;
-    this.#tenant = tenant;
+    this.#principal = principal;
+    this.#tenant = principal.tenant;
   }
 
   receive(message: FromWorker): void {
@@ -66,7 +70,7 @@ export class WorkerStreamSession implements StreamSession<FromWorker> {
       const declarations = declarationsIn(kind.value, this.#epoch.context.settings.limits);
       this.#worker = this.#join(kind.value);
       // The triggers of a stored definition are declared when it is published.
-      return this.#isHost || declare(this.#epoch, this.#tenant, kind.value, declarations).then(() => true);
+      return this.#isHost || declare(this.#epoch, this.#principal, kind.value, declarations).then(() => true);
     }
     switch (kind?.$case) {
       case "turnResult":
@@ -74,7 +78,7 @@ export class WorkerStreamSession implements StreamSession<FromWorker> {
       case "activityResult": {
         const outcome = outcomeIn(kind.value.outcome);
         const task = this.#keyOf({ ...kind.value, taskId: outcome.value.taskId });
-        return this.#epoch.deliveries.finishActivity(worker, task, outcome);
+        return this.#ifItsTask(worker, task, () => this.#epoch.deliveries.finishActivity(worker, task, outcome));
       }
       case "batchResult":
         return this.#finishBatch(worker, kind.value);
@@ -104,7 +108,8 @@ export class WorkerStreamSession implements StreamSession<FromWorker> {
 
   #join(hello: Hello): WorkerConnection {
     const { settings, clock } = this.#epoch.context;
-    const profile = { ...nativeProfileOf(hello, this.#tenant, settings.limits), isHost: this.#isHost };
+    const isAdmin = may(this.#principal, "writeDefinition");
+    const profile = { ...nativeProfileOf(hello, this.#tenant, settings.limits), isHost: this.#isHost, isAdmin };
     const running = hello.running.filter(({ taskId }) => taskId >= 0).map((task) => this.#keyOf(task));
     return this.#epoch.workers.join(profile, nativeChannel(this.#writer, clock), running, hello.draining);
   }
@@ -181,17 +186,27 @@ export class WorkerStreamSession implements StreamSession<FromWorker> {
     }
     const outcome = outcomeIn(fusedOutcome);
     const task = this.#keyOf({ instanceId, executionId, taskId: outcome.value.taskId });
-    // A clock that has run ahead on the worker must not carry the workflow into the future.
-    if (fusedOutcome.time > context.clock.now() + CLOCK_TOLERANCE) {
-      return deliveries.finishActivity(worker, task, outcome).then(() => false);
-    }
-    return deliveries.finishFused(
-      worker,
-      task,
-      historyLength,
-      [turnStarted(fusedOutcome.time), fusedOutcome],
-      decisions,
-    );
+    return this.#ifItsTask(worker, task, () => {
+      // A clock that has run ahead on the worker must not carry the workflow into the future.
+      if (fusedOutcome.time > context.clock.now() + CLOCK_TOLERANCE) {
+        return deliveries.finishActivity(worker, task, outcome).then(() => false);
+      }
+      const events = [turnStarted(fusedOutcome.time), fusedOutcome];
+      return deliveries.finishFused(worker, task, historyLength, events, decisions);
+    });
+  }
+
+  /** An outcome may come late, or on a new connection. Only then is the store asked whose task it is. */
+  #ifItsTask(worker: WorkerConnection, task: WorkKey, finish: () => Promise<boolean>): Promise<boolean> {
+    if (!isUnsolicited(worker, task)) return finish();
+    const { reads, context, deliveries } = this.#epoch;
+    const reading = reads.run(() => isWorkersTask(context, task));
+    context.lifetime.dependOn(reading);
+    return reading.then((isItsTask) => {
+      if (isItsTask) return finish();
+      deliveries.decline(worker, task);
+      return false;
+    });
   }
 
   async #history({ instanceId, execution = 1, from }: HistoryQuery): Promise<ToWorker["kind"]> {

@@ -130,7 +130,10 @@ export class DefinitionOperations {
     const row = this.#rowOf(name, source, request);
     const { faults } = await this.check(source, name);
     if (faults.length > 0) throw new InvalidDefinition(faults);
-    if ((await this.#watching.workers()).some(({ workflows }) => workflows.some((other) => other.name === name))) {
+    // Once it is published the name is the definition's, and a worker that registers it holds up no later version.
+    const isNew = (await this.#versionsOf(name)).every(({ version }) => version === DRAFT);
+    const workers = isNew ? await this.#watching.workers() : [];
+    if (workers.some(({ workflows }) => workflows.some((other) => other.name === name))) {
       throw new AlreadyExistsError(`A worker has registered a workflow named ${quote(name)}. Choose another name.`);
     }
 
@@ -185,6 +188,7 @@ export class DefinitionOperations {
     const { fileSize } = settings.limits;
     const body = Buffer.from(source);
     checkBoundedName("The definition's name", name, settings.limits);
+    this.#access.checkNothingHidden(source);
     if (body.length > fileSize) throw tooLarge("The definition", body.length, fileSize, "limits.fileSize");
     return {
       tenant,

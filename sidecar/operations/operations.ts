@@ -22,6 +22,7 @@ import type {
 } from "../../src/wire/gen/perdure/v1/sidecar.js";
 import type { Instance } from "../../src/wire/gen/perdure/v1/storage.js";
 import type { Principal } from "../auth/principal.js";
+import { withoutTrigger } from "../engine/authorship.js";
 import type { CommandBody, Raise, RequestIdentity, ReusePolicy, Start } from "../engine/commands.js";
 import { hasEnded, isFinal, keyOf, unknownInstance } from "../engine/instance.js";
 import { reusePolicyOf } from "../engine/starts.js";
@@ -236,7 +237,7 @@ function toStart(start: StartRequest, ifExists?: ReusePolicy): Start {
     input,
     startAt,
     randomId,
-    annotations,
+    annotations: withoutTrigger(annotations),
     ifExists: ifExists ?? reusePolicyOf(start.ifExists),
   };
 }

@@ -1,14 +1,16 @@
 import { describeAction } from "../../src/common/describe-action.js";
-import { InvalidStateError, quote } from "../../src/common/errors.js";
+import { ForbiddenError, InvalidStateError, quote } from "../../src/common/errors.js";
 import { boundText } from "../../src/common/failure.js";
 import { REVISIONS } from "../../src/common/revisions.js";
 import type { ForkRequest } from "../../src/wire/gen/perdure/v1/sidecar.js";
 import type { Instance } from "../../src/wire/gen/perdure/v1/storage.js";
+import { may } from "../auth/principal.js";
 import type { RequestIdentity } from "../engine/commands.js";
 import { changedSinceFound, type InstanceKey, unknownInstance, versionOf } from "../engine/instance.js";
 import { StalePlanError } from "../engine/reset.js";
 import { queueOf } from "../engine/work.js";
 import { Cancellation } from "../runtime/waiters.js";
+import { DRAFT } from "../store/definition-store.js";
 import type { Store } from "../store/store.js";
 import { MessageOperations } from "./messaging.js";
 import type { Doubt } from "./reset-plans.js";
@@ -57,10 +59,25 @@ export class RepairOperations {
     const [source, target] = [this.#access.keyOf(fork.instanceId), this.#access.keyOf(fork.newInstanceId)];
     // The source may have changed or gone since.
     if (request?.firstTry === false && (await this.#access.hasApplied(target, request.id))) return;
-    const body = await this.#access.read(async ({ context: { store, newId } }) =>
-      planFork(store, await load(store, source), fork, newId()),
-    );
+    this.#access.checkNothingHidden(fork.replacement?.input);
+    const body = await this.#access.read(async ({ context: { store, newId } }) => {
+      const instance = await load(store, source);
+      if (fork.replacement) await this.#checkMayChangeInput(store, instance);
+      return planFork(store, instance, fork, newId());
+    });
     await this.#access.submit(target, body, request);
+  }
+
+  /** What the steps of a stored definition are given is its author's to say. */
+  async #checkMayChangeInput(store: Store, { tenant, instanceId, name, runByWorker }: Instance): Promise<void> {
+    const { principal } = this.#access;
+    if (runByWorker || may(principal, "writeDefinition")) return;
+    if ((await store.definitions.versions(tenant, name)).every(({ version }) => version === DRAFT)) return;
+    const refusal = new ForbiddenError(
+      `Only an admin may give another input to a step of the stored definition ${quote(name)}. Fork it without one.`,
+    );
+    principal.refuse({ action: "fork", instanceId }, refusal);
+    throw refusal;
   }
 
   /** Only the code can tell whether it has been mended, so a worker runs the first turn without committing it. */

@@ -8,6 +8,7 @@ import {
 import type { TaskAction } from "../../src/common/history-events.js";
 import { completed, turnStarted } from "../../src/common/history-events.js";
 import { defaultChildId } from "../../src/common/ids.js";
+import { isSidecarActivity } from "../../src/common/reserved-names.js";
 import type { Event, ExecutionStarted, Reseeds } from "../../src/wire/gen/perdure/v1/history.js";
 import type { ForkRequest } from "../../src/wire/gen/perdure/v1/sidecar.js";
 import type { InboxEntry, Instance, Trial } from "../../src/wire/gen/perdure/v1/storage.js";
@@ -61,6 +62,12 @@ export async function planFork(store: Store, source: Instance, fork: ForkRequest
         : "is no child";
     throw new InvalidArgumentError(`Task ${fork.taskId} of instance ${quote(source.instanceId)} ${fault}.`);
   }
+  if (fork.replacement && chosen.$case === "activityScheduled" && isSidecarActivity(chosen.value.name)) {
+    throw new InvalidArgumentError(
+      `Task ${fork.taskId} of instance ${quote(source.instanceId)} is a built-in step, whose input comes from its ` +
+        "definition. Fork it without an input, or publish another version.",
+    );
+  }
   if (fork.replacement) Object.assign(chosen.value, { input: fork.replacement.input });
   for (const action of open) {
     const { $case, value } = action;
@@ -81,6 +88,7 @@ export async function planFork(store: Store, source: Instance, fork: ForkRequest
   return {
     type: "reset",
     started,
+    runByWorker: source.runByWorker,
     kept,
     inbox,
     alreadySent: [],
@@ -135,6 +143,7 @@ async function rewindOf(instance: Instance, planning: Planning): Promise<Reset> 
     type: "reset",
     rewinds: executionId,
     started,
+    runByWorker: instance.runByWorker,
     kept,
     inbox,
     alreadySent,

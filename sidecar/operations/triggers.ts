@@ -1,31 +1,28 @@
 import { checkKind, type TriggerSpec } from "../../src/authoring/triggers.js";
 import { checkName } from "../../src/common/checks.js";
-import { AlreadyExistsError, InvalidArgumentError, messageOf, quote } from "../../src/common/errors.js";
+import { AlreadyExistsError, quote } from "../../src/common/errors.js";
 import { annotate } from "../../src/common/history-events.js";
-import { deserialize } from "../../src/common/payload.js";
-import { matchPattern, rankOf, shapeOf } from "../../src/triggers/routes.js";
+import { covers, matchPattern, rankOf, shapeOf } from "../../src/triggers/routes.js";
 import type { Trace } from "../../src/wire/gen/perdure/v1/history.js";
-import type { Hello } from "../../src/wire/gen/perdure/v1/sidecar.js";
 import type { Instance } from "../../src/wire/gen/perdure/v1/storage.js";
 import type { RequestIdentity } from "../engine/commands.js";
 import type { ExternalCommandBody } from "../engine/external-commands.js";
 import { type InstanceKey, keyOf, newInstance } from "../engine/instance.js";
-import type { Limits } from "../engine/limits.js";
 import { KEYS } from "../engine/lookups.js";
 import { firstQueueOf, hasStartedEnough, MAX_UNSERVED_RUNS, scheduleFaultOf } from "../engine/schedules.js";
+import { reusePolicyOf } from "../engine/starts.js";
 import {
-  DECLARATION_PREFIX,
   isTrigger,
+  type ListedTrigger,
   startBy,
   TRIGGER_PREFIX,
   type TriggerInstance,
+  type TriggerOwner,
   triggerIdOf,
   unknownTrigger,
 } from "../engine/trigger-keys.js";
-import { checkTrigger } from "../engine/triggers.js";
 import { describeWork, queueOf } from "../engine/work.js";
 import type { Committed } from "../runtime/committer.js";
-import type { Epoch } from "../runtime/epoch.js";
 import { searchIds } from "../store/instance-search.js";
 import type { Store } from "../store/store.js";
 import type { TenantAccess } from "./tenant-access.js";
@@ -33,6 +30,12 @@ import type { TenantAccess } from "./tenant-access.js";
 export interface FoundTrigger {
   readonly id: string;
   readonly spec: TriggerSpec;
+}
+
+/** A trigger as a request or an event finds it. */
+export interface Candidate extends FoundTrigger {
+  readonly owner: TriggerOwner;
+  readonly paused: boolean;
 }
 
 export interface Route extends FoundTrigger {
@@ -55,12 +58,13 @@ export class TriggerOperations {
   async put(id: string, given: TriggerSpec, request: RequestIdentity): Promise<TriggerInstance> {
     const spec = toSpec(given);
     const shape = spec.http && shapeOf(spec.http);
-    const routes = shape === undefined ? [] : await this.#httpTriggers();
+    const all = shape === undefined ? [] : await this.#httpTriggers();
+    const routes = all.filter(({ owner, paused }) => owner !== "worker" && !paused);
     const rival = routes.find((other) => other.id !== id && other.spec.http && shapeOf(other.spec.http) === shape);
     if (rival && !(await this.#access.hasApplied(this.#keyOf(id), request.id))) {
       throw new AlreadyExistsError(`The trigger ${quote(rival.id)} already has this method and path.`);
     }
-    const { instance } = await this.change(id, { type: "putTrigger", spec, declared: false }, request);
+    const { instance } = await this.change(id, { type: "putTrigger", spec, declared: false, owner: "admin" }, request);
     if (isTrigger(instance)) return instance;
     // It was stored, and has been deleted since.
     const trigger = { spec: JSON.stringify(spec), paused: false, declared: false, running: [], queued: [] };
@@ -105,7 +109,10 @@ export class TriggerOperations {
 
   /** Those of any method that fit the path: the most exact first, and of two alike the newer. */
   async routesFor(parts: readonly string[]): Promise<Route[]> {
-    const routes = (await this.#httpTriggers()).reverse().flatMap(({ id, spec }) => {
+    const all = await this.#httpTriggers();
+    const isAdminsPath = adminsRouteFor(all, parts) !== undefined;
+    const eligible = all.filter(({ owner, paused }) => !paused && !(isAdminsPath && owner === "worker"));
+    const routes = eligible.reverse().flatMap(({ id, spec }) => {
       const params = spec.http && matchPattern(spec.http.path, parts);
       return spec.http && params ? { id, spec, http: spec.http, params } : [];
     });
@@ -120,11 +127,13 @@ export class TriggerOperations {
     trace?: Trace,
   ): Promise<Instance | undefined> {
     const usual = startBy(spec, { id, reportsEnd: false }, input);
-    const start = { ...usual, annotations: annotate({ ...usual.annotations, trace }), randomId: true };
+    // On the native stream the caller chooses the request's id, and must not replace an instance that has ended with it.
+    const ifExists = reusePolicyOf("fail");
+    const start = { ...usual, annotations: annotate({ ...usual.annotations, trace }), randomId: true, ifExists };
     return (await this.#access.submit(this.#access.keyOf(request.id), start, request)).instance;
   }
 
-  #httpTriggers(): Promise<FoundTrigger[]> {
+  #httpTriggers(): Promise<Candidate[]> {
     return this.#access.read(({ context }) => findTriggers(context.store, KEYS.httpTriggers(this.#access.tenant)));
   }
 
@@ -133,46 +142,19 @@ export class TriggerOperations {
   }
 }
 
-export async function findTriggers(store: Store, key: string): Promise<FoundTrigger[]> {
+export async function findTriggers(store: Store, key: string): Promise<Candidate[]> {
   const rows = await store.lookups.find(key, MAX_TRIGGERS);
-  return rows.map((row) => ({ id: triggerIdOf(row), spec: JSON.parse(Buffer.from(row.body ?? "").toString()) }));
+  return rows.map((row) => {
+    const { owner, paused, ...spec }: ListedTrigger = JSON.parse(Buffer.from(row.body ?? "").toString());
+    return { id: triggerIdOf(row), spec, owner, paused: paused ?? false };
+  });
 }
 
-/** Throws for a trigger that cannot be stored. It is called before the worker is given any work. */
-export function declarationsIn(hello: Hello, limits: Limits): Map<string, Map<string, TriggerSpec>> {
-  const declarations = new Map(hello.workflows.map((name) => [name, new Map<string, TriggerSpec>()]));
-  for (const { key: workflow, value } of hello.triggers) {
-    for (const { id, ...given } of deserialize("A trigger", value) as (TriggerSpec & { id: string })[]) {
-      const spec = toSpec({ ...given, workflow });
-      try {
-        checkTrigger(id, spec, limits);
-      } catch (cause) {
-        throw new InvalidArgumentError(`The trigger ${quote(id)} cannot be stored. ${messageOf(cause)}`, { cause });
-      }
-      declarations.get(workflow)?.set(id, spec);
-    }
-  }
-  return declarations;
+/** A path that an admin's route fits is the admin's, for every method and in any letter case. */
+export function adminsRouteFor(routes: readonly Candidate[], parts: readonly string[]): Candidate | undefined {
+  return routes.find(({ owner, spec }) => owner === "admin" && spec.http && covers(spec.http.path, parts));
 }
 
-export async function declare(
-  { committer, context }: Epoch,
-  tenant: string,
-  { workerId, uptime }: Hello,
-  declarations: ReturnType<typeof declarationsIn>,
-): Promise<void> {
-  const startedAt = context.clock.now() - (uptime > 0 ? uptime : 0);
-  await Promise.all(
-    [...declarations].map(([workflow, triggers]) =>
-      committer.submit({
-        tenant,
-        instanceId: DECLARATION_PREFIX + workflow,
-        body: { type: "declare", workflow, triggers, workerId, startedAt },
-      }),
-    ),
-  );
-}
-
-function toSpec({ workflow, version, priority, ...kind }: TriggerSpec): TriggerSpec {
+export function toSpec({ workflow, version, priority, ...kind }: TriggerSpec): TriggerSpec {
   return { workflow, version, priority, ...checkKind(kind) };
 }

@@ -8,6 +8,7 @@ import { Draft } from "../engine/draft.js";
 import { type InstanceKey, keyOf } from "../engine/instance.js";
 import { type Read, readFor } from "../engine/reads.js";
 import { type InstanceStore, type RequestKey, requestKeyOf, storedRequestOf } from "../store/instance-store.js";
+import type { PendingAuditEntry } from "./audit-log.js";
 import type { Context } from "./context.js";
 import type { InstanceCache } from "./instance-cache.js";
 import { newLink } from "./link-tokens.js";
@@ -24,6 +25,8 @@ export interface CommandResult {
   refusal?: PerdureError;
   /** The instances whose children have been sent it. A reused id can close a cycle of ancestors. */
   visited?: Set<string>;
+  /** What its decisions have for the audit log. */
+  auditEntries?: PendingAuditEntry[];
 }
 
 /** A command failed after it had changed drafts, so the batch must be decided again without it. */
@@ -72,6 +75,11 @@ export class Batch {
       isServed: context.isServed,
       send: (instanceId, body) => this.#send("instance", instanceId, body),
       sendToChildren: (instanceId, body) => this.#send("children", instanceId, body),
+      audit: (author, action, target, reason) => {
+        const { tenant, root } = this.#current as Message;
+        root.auditEntries ??= [];
+        root.auditEntries.push({ ...author, tenant, action, target, outcome: reason ? "refused" : "done", reason });
+      },
     };
   }
 

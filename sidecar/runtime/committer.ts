@@ -158,6 +158,8 @@ export class Committer {
     const audit = entries.flatMap(({ auditEntry }, at) =>
       auditEntry && results[at]?.applied ? this.#audit.stamp(auditEntry) : [],
     );
+    for (const { auditEntries } of results)
+      for (const entry of auditEntries ?? []) audit.push(this.#audit.stamp(entry));
     const ended = this.#context.meter?.timeCommit();
     await instances.commit(drafts, this.#context.sidecarId, audit);
     ended?.(drafts);

@@ -1,5 +1,6 @@
 import type { Settings } from "../config/settings.js";
 import type { Store } from "../store/store.js";
+import type { DefinitionNames } from "./definition-names.js";
 import type { Environment } from "./environment.js";
 import type { Lifetime } from "./lifetime.js";
 
@@ -12,6 +13,7 @@ export interface Context extends Environment {
   /** Other sidecars may write to the store too, so nothing that is remembered of it can be taken on trust. */
   readonly shared: boolean;
   readonly lifetime: Lifetime;
+  readonly definitionNames: DefinitionNames;
   /** Whether a worker of any sidecar takes from this queue. */
   isServed(queue: string): boolean;
 }

@@ -11,6 +11,7 @@ import type { Committed, Committer } from "./committer.js";
 import type { Context } from "./context.js";
 import type { Dispatcher } from "./dispatcher.js";
 import type { EarlyCommits } from "./early-commits.js";
+import { refusalToHost } from "./hosted-work.js";
 import type { Peers } from "./peers.js";
 import { keepFor } from "./placement.js";
 import type { Queries } from "./queries.js";
@@ -89,6 +90,7 @@ export class Deliveries {
               inboxRemainder,
               computedFrom: workflowTask.instance,
               ...answer,
+              byWorker: !worker.profile.isAdmin,
             };
       const { version, sdkRevision } = claimed.work;
       const { applied, instance } = await this.#submit(turn, body);
@@ -127,7 +129,16 @@ export class Deliveries {
     decisions: TurnDecisions,
   ) {
     const { executionId } = task;
-    const body = { type: "turn", executionId, historyLength, events, inboxEnd: undefined, ...decisions } as const;
+    const byWorker = !worker.profile.isAdmin;
+    const body = {
+      type: "turn",
+      executionId,
+      historyLength,
+      events,
+      inboxEnd: undefined,
+      ...decisions,
+      byWorker,
+    } as const;
     const { applied, instance } = await this.#answer(worker, task, body);
     this.#forgetIfOver(task, instance);
     return applied;
@@ -186,6 +197,11 @@ export class Deliveries {
     if (!this.#stillWanted(claimed, worker)) return;
     if (workflowTask === "notNeeded") return this.#parts.dispatcher.finish(claimed);
     if (workflowTask === "stale") return this.#parts.dispatcher.release(claimed);
+    const refusal = refusalToHost(worker, workflowTask.instance);
+    if (refusal) {
+      claimed.answered = true;
+      return this.#stall(claimed, workflowTask, refusal);
+    }
     claimed.workflowTask = workflowTask;
     worker.channel.sendTurn(claimed.work, workflowTask);
     this.#parts.earlyCommits.turnSent(claimed);

@@ -1,3 +1,4 @@
+import { isSidecarActivity } from "../../src/common/reserved-names.js";
 import type { Draft } from "../engine/draft.js";
 import { keyOf } from "../engine/instance.js";
 import {
@@ -102,6 +103,7 @@ export class Dispatcher implements WorkConsumer {
     for (const task of running) {
       const key = workKeyOf(task);
       const known = this.#claimed.get(key);
+      if (known && !worker.profile.isAdmin && isSidecarActivity(known.work.name)) continue;
       if (known && !known.worker) this.#remove(known);
       const work: Work = {
         ...task,

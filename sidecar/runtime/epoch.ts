@@ -14,6 +14,7 @@ import { ChangeNotifier } from "./change-notifier.js";
 import { CoalescingJob } from "./coalescing-job.js";
 import { Committer } from "./committer.js";
 import type { Context } from "./context.js";
+import { DefinitionNames } from "./definition-names.js";
 import { Deliveries } from "./deliveries.js";
 import { Dispatcher } from "./dispatcher.js";
 import { EarlyCommits } from "./early-commits.js";
@@ -69,12 +70,13 @@ export class Epoch {
       store,
       shared,
       lifetime,
+      definitionNames: new DefinitionNames(),
       isServed,
     };
     const cache = new InstanceCache();
     const affinity = new Affinity();
     const peers = new Peers(context);
-    const registry = new WorkerRegistry(peers);
+    const registry = new WorkerRegistry(peers, context.definitionNames);
     const reads = new Semaphore(Math.max(1, settings.postgres.poolSize - RESERVED_CONNECTIONS));
     const waiters = new Waiters(context, peers);
     const changes = new ChangeNotifier(context, peers);
@@ -171,7 +173,9 @@ export class Epoch {
   }
 
   async start(formerIds: readonly string[]): Promise<void> {
-    const { lifetime, shared } = this.context;
+    const { lifetime, shared, store } = this.context;
+    // Before any worker can connect, since the hosts come later.
+    for (const [tenant, names] of await store.definitions.publishedNames()) this.workers.reserveNames(tenant, names);
     this.#peers.listen((hint) => this.#follow(hint));
     await this.#membership.join(formerIds);
     await this.#backlog.scan();

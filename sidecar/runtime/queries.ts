@@ -7,6 +7,7 @@ import type { Committer } from "./committer.js";
 import type { Context } from "./context.js";
 import type { Dispatcher } from "./dispatcher.js";
 import type { EarlyCommits } from "./early-commits.js";
+import { refusalToHost } from "./hosted-work.js";
 import type { ClaimedWork, WorkerConnection } from "./worker-connection.js";
 
 const FIRST_PAUSE = 5;
@@ -33,6 +34,8 @@ export class Queries {
     const instance = await store.instances.loadOne(work);
     if (claimed.worker !== worker) return;
     if (!query || !instance) return this.fail(claimed, `Instance ${quote(work.instanceId)} has been purged.`);
+    const refusal = refusalToHost(worker, instance);
+    if (refusal) return this.fail(claimed, refusal);
     if (!worker.draining && !lagsBehind(instance, query))
       return worker.channel.sendQuery?.(work.executionId, query, instance);
     if (lagsBehind(instance, query)) this.#earlyCommits.request(instance);

@@ -66,6 +66,8 @@ export interface WorkerProfile {
   readonly commitsEarly?: boolean | undefined;
   /** The sidecar's own, which runs stored definitions. */
   readonly isHost?: boolean;
+  /** Its credential may write definitions, so its workflows may do what those can. */
+  readonly isAdmin: boolean;
 }
 
 /** A connected worker, and the work that it has. */

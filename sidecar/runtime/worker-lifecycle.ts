@@ -1,3 +1,4 @@
+import { ForbiddenError, quote } from "../../src/common/errors.js";
 import { withoutEntityPrefix } from "../engine/entity-keys.js";
 import { queueOf, type WorkKey } from "../engine/work.js";
 import type { Backlog } from "./backlog.js";
@@ -39,6 +40,8 @@ export class WorkerLifecycle {
     const { registry, dispatcher } = this.#parts;
     const { log, lifetime } = this.#context;
     const previous = registry.find(profile.tenant, profile.id);
+    if (previous?.profile.isHost && !profile.isHost)
+      throw new ForbiddenError(`The worker's id ${quote(profile.id)} is the sidecar's own.`);
     if (previous) {
       this.#disconnect(previous, (claimed) => dispatcher.release(claimed));
       previous.channel.dismiss();
@@ -87,6 +90,13 @@ export class WorkerLifecycle {
     worker.lacks.add(queue);
     this.#parts.dispatcher.release(claimed);
     this.#registryChanged();
+  }
+
+  /** Keeps the work of these definitions, which are all that the tenant has published, from its workers. */
+  reserveNames(tenant: string, names: readonly string[]): void {
+    const { registry } = this.#parts;
+    registry.definitionNames.set(tenant, names);
+    registry.changed();
   }
 
   list(): ListedWorker[] {

@@ -1,4 +1,6 @@
 import { parseQueue, patternsByName, wildcardPattern } from "../engine/work.js";
+import type { DefinitionNames } from "./definition-names.js";
+import { mayTake } from "./hosted-work.js";
 import type { Peers } from "./peers.js";
 import type { WorkerConnection } from "./worker-connection.js";
 
@@ -10,7 +12,10 @@ export class WorkerRegistry {
   readonly #workers = new Map<string, WorkerConnection>();
   readonly #workersFor = new Map<string, WorkerConnection[]>();
 
-  constructor(peers: Peers) {
+  constructor(
+    peers: Peers,
+    readonly definitionNames: DefinitionNames,
+  ) {
     this.#peers = peers;
   }
 
@@ -58,7 +63,9 @@ export class WorkerRegistry {
   /** A worker that cannot say what it has gets only the work that nobody has asked for by name. */
   #findWorkersFor(queue: string): WorkerConnection[] {
     const name = parseQueue(queue);
-    const active = this.#active().filter(({ lacks }) => !lacks.has(queue));
+    const active = this.#active().filter(
+      (worker) => !worker.lacks.has(queue) && mayTake(worker, name, this.definitionNames),
+    );
     const named = active.filter(({ profile }) => patternsByName(name).some((claim) => profile.patterns.has(claim)));
     if (named.length > 0 || this.#peers.servingByName(queue).length > 0) return named;
     return active.filter(({ profile }) => profile.patterns.has(wildcardPattern(name)));

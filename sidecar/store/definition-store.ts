@@ -44,6 +44,16 @@ export class DefinitionStore {
       .execute();
   }
 
+  /** By tenant. */
+  async publishedNames(): Promise<Map<string, string[]>> {
+    const published = this.#db.selectFrom("definitions").where("version", ">", DRAFT);
+    const byTenant = new Map<string, string[]>();
+    for (const { tenant, name } of await published.select(["tenant", "name"]).distinct().execute()) {
+      if (!byTenant.get(tenant)?.push(name)) byTenant.set(tenant, [name]);
+    }
+    return byTenant;
+  }
+
   /** For each tenant that has published any, a text that changes with each publication and deletion. */
   async fingerprints(): Promise<Map<string, string>> {
     const rows = await this.#db

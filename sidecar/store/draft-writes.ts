@@ -131,7 +131,7 @@ function writeListings(writes: Writes, draft: Draft): void {
   for (const kind of draft.lookupsDropped ?? []) writes.add("dropLookups", tenant, instanceId, kind);
   if (draft.firstSubscribedExecution)
     writes.add("trimLookups", tenant, instanceId, "subscription", draft.firstSubscribedExecution);
-  for (const { kind, key, body = null } of draft.lookupsAdded?.values() ?? []) {
+  for (const { kind, key, since, body = null } of draft.lookupsAdded?.values() ?? []) {
     if (before) writes.add("deleteLookup", tenant, instanceId, kind, key);
     writes.add(
       "addLookup",
@@ -139,7 +139,7 @@ function writeListings(writes: Writes, draft: Draft): void {
       instanceId,
       kind,
       key,
-      instance?.createdAt ?? now,
+      since ?? instance?.createdAt ?? now,
       instance?.execution ?? null,
       body,
     );

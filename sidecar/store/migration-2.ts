@@ -3,6 +3,7 @@ import { isPlainEvent } from "../../src/common/history-events.js";
 import { encode } from "../../src/common/protobuf.js";
 import { InboxEntry, Instance } from "../../src/wire/gen/perdure/v1/storage.js";
 import type { Database } from "./database.js";
+import { giveTriggersOwners } from "./migration-2-triggers.js";
 import type { Tables } from "./tables.js";
 
 const PAGE_ROWS = 100;
@@ -33,6 +34,7 @@ export async function migrateToVersion2(db: Kysely<Tables>, types: Database["typ
   }
   await createStreamRuns(db, types);
   await countInboxEvents(db);
+  await giveTriggersOwners(db);
 }
 
 /** An instance's row now says how many events are in its inbox. */

@@ -149,6 +149,15 @@ export class WorkStore {
     return readBody(work.kind, row?.body);
   }
 
+  async queueOfRow(key: WorkKey): Promise<string | undefined> {
+    const row = await this.#ofInstance(key)
+      .select("queue")
+      .where("execution_id", "=", key.executionId)
+      .where("task_id", "=", key.taskId)
+      .executeTakeFirst();
+    return row?.queue;
+  }
+
   /** The keys of those whose rows have been deleted or cancelled. */
   async goneAmong(keys: readonly WorkKey[]): Promise<Set<string>> {
     const gone = new Set<string>();

@@ -34,6 +34,12 @@ export function matchPattern(pattern: string, parts: readonly string[]): Record<
   return wanted.length === parts.length ? params : undefined;
 }
 
+/** Whether the pattern fits these parts of a path, if letter case is ignored. */
+export function covers(pattern: string, parts: readonly string[]): boolean {
+  const lowered = parts.map((part) => part.toLowerCase());
+  return matchPattern(pattern.toLowerCase(), lowered) !== undefined;
+}
+
 /** Of two patterns that fit a path, the one that is more exact sorts first. */
 export function rankOf(pattern: string): string {
   return partsOf(pattern)

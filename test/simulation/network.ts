@@ -105,7 +105,7 @@ class Stream {
     const writer = { isBackedUp: false, send, drained: async () => {}, holdUntil() {}, disconnect };
     this.#session =
       method.name === "Work"
-        ? new WorkerStreamSession(writer, epoch, DEFAULT_TENANT)
+        ? new WorkerStreamSession(writer, epoch, trusted(DEFAULT_TENANT))
         : new ClientStreamSession(writer, new Operations(supervisor, trusted(DEFAULT_TENANT)), epoch.context.log);
     this.#stopWatching = epoch.context.lifetime.onEnd(disconnect);
     send(welcomeFor(epoch.context.settings));

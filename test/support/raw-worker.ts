@@ -8,13 +8,14 @@ import { signal } from "./signals.js";
 export async function connectRawWorker(
   address: string,
   names: { workflows?: string[]; activities?: string[]; sdkRevision?: number },
+  apiKey?: string,
 ) {
   const work = [];
   const [opened, lost] = [signal<WorkerSession>(), signal<Error>()];
   let session: WorkerSession;
   const connection = new Connection(
     SidecarDefinition.methods.work,
-    { address },
+    { address, apiKey },
     {
       opened(stream) {
         session = new WorkerSession(stream);

@@ -15,7 +15,7 @@ export function profileOf(
   tenant: string,
   sdk: Sdk,
   limits: Limits,
-): Omit<WorkerProfile, "id"> {
+): Omit<WorkerProfile, "id" | "isAdmin"> {
   const usual = sdk === "dapr-js" ? DAPR_JS_SLOTS : DEFAULT_SLOTS;
   const slots = {
     turn: request.maxTurns > 0 ? request.maxTurns : usual.turn,

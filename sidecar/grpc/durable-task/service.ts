@@ -53,7 +53,7 @@ function serveWorkers(host: ServiceHost, streams: WorkStreams): void {
     host.unary(method, "work", (answer, { principal }, call) =>
       handle(answer, { tenant: principal.tenant, peer: call.getPeer() }),
     );
-  host.stream(methods.getWorkItems, "work", (stream, { principal }) => streams.open(stream, principal.tenant));
+  host.stream(methods.getWorkItems, "work", (stream, { principal }) => streams.open(stream, principal));
   for (const method of [methods.completeOrchestratorTask, methods.completeWorkflowTask]) {
     take(method, (response, origin) => streams.finishTurn(response, origin));
   }

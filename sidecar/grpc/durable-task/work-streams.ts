@@ -6,6 +6,7 @@ import type {
   EntityBatchResult,
   OrchestratorResponse,
 } from "../../../src/wire/gen/durabletask/task_hub.js";
+import { may, type Principal } from "../../auth/principal.js";
 import { TURN_TASK_ID } from "../../engine/work.js";
 import type { Supervisor } from "../../runtime/supervisor.js";
 import { sdkOf } from "./dialects.js";
@@ -31,14 +32,17 @@ export class WorkStreams {
     this.#supervisor = supervisor;
   }
 
-  open(stream: WorkStream, tenant: string): void {
+  open(stream: WorkStream, principal: Principal): void {
     const sdk = sdkOf(stream);
     // Dapr's worker never reconnects if its first stream fails, however late. Once a stream has ended cleanly, it does.
     if (sdk === "dapr-js" && !this.#knownPeers.has(stream.getPeer())) {
       this.#knownPeers.set(stream.getPeer(), true);
       return void stream.end();
     }
-    const profile = profileOf(stream.request, tenant, sdk, this.#supervisor.settings.limits);
+    const profile = {
+      ...profileOf(stream.request, principal.tenant, sdk, this.#supervisor.settings.limits),
+      isAdmin: may(principal, "writeDefinition"),
+    };
     const stopWaiting = this.#supervisor.whenServing(
       (epoch) => new StreamChannel(stream, epoch, this.#dispatchedItems, profile),
     );

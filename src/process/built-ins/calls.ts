@@ -1,13 +1,12 @@
 import { z } from "zod";
 import type { ChildWorkflowOptions } from "../../authoring/options.js";
 import type { Duration } from "../../common/duration.js";
+import { HTTP_ACTIVITY } from "../../common/reserved-names.js";
 import { RESERVED_PREFIX } from "../definition.js";
 import { callProcess } from "../run/nesting.js";
 import type { Call, Steps } from "../step-kind.js";
 import { builtIn, template } from "./built-in.js";
 
-/** The one built-in activity that a step calls. The sidecar serves it. */
-export const HTTP_ACTIVITY = `${RESERVED_PREFIX}http`;
 const HTTP_ATTEMPT: Duration = "30s";
 
 const name = z

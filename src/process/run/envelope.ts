@@ -27,7 +27,11 @@ export function wrap(envelope: Envelope): unknown {
 export function unwrap(ctx: WorkflowContext, input: unknown): Envelope {
   if (!isRecord(input) || !isRecord(input[KEY])) return { input };
   const envelope: Envelope = input[KEY];
-  const isFromParent = envelope.caller?.instanceId === ctx.getParentInstanceId();
-  if (ctx.isContinuation() || ctx.isCopy() || (isFromParent && envelope.continued === undefined)) return envelope;
+  // A copy of a continuation is one too. Any other copy has the input that its source was started with.
+  if (ctx.isContinuation()) return envelope;
+  const callerId = envelope.caller?.instanceId;
+  // The fork of a nested process has no parent.
+  const isNested = callerId !== undefined && (callerId === ctx.getParentInstanceId() || ctx.isCopy());
+  if (isNested && envelope.continued === undefined) return envelope;
   throw new InvalidArgumentError(`The field ${quote(KEY)} of an input is for the process's own use.`);
 }

@@ -1,6 +1,6 @@
 import type { ChildWorkflowOptions } from "../../authoring/options.js";
+import { NESTED_EVENT_PREFIX } from "../../common/reserved-names.js";
 import type { WorkflowContext } from "../../workflow/context.js";
-import { RESERVED_PREFIX } from "../definition.js";
 import type { ProcessEvent } from "../events.js";
 import type { Steps } from "../step-kind.js";
 import { type CallerAddress, wrap } from "./envelope.js";
@@ -52,5 +52,5 @@ export function isSteps(value: unknown): value is Steps {
 }
 
 function eventNameOf({ channel }: CallerAddress): string {
-  return `${RESERVED_PREFIX}nested.${channel}`;
+  return NESTED_EVENT_PREFIX + channel;
 }

@@ -157,7 +157,11 @@ export interface Instance {
     | number
     | undefined;
   /** Of a child, from its second attempt on. */
-  attempt?: number | undefined;
+  attempt?:
+    | number
+    | undefined;
+  /** A worker without an admin's credential has written some of its history, so the sidecar does not act on that. */
+  runByWorker?: boolean | undefined;
 }
 
 export interface LeftOver {
@@ -208,7 +212,11 @@ export interface Trigger {
     | number
     | undefined;
   /** The times that a full queue, a pause or a limit has kept from running. */
-  droppedTimes?: number | undefined;
+  droppedTimes?:
+    | number
+    | undefined;
+  /** See `TriggerOwner` in sidecar/engine/trigger-keys.ts. */
+  owner?: string | undefined;
 }
 
 /** The triggers that were last declared beside one workflow. */
@@ -216,6 +224,8 @@ export interface Declaration {
   triggerIds: string[];
   workerId: string;
   startedAt: number;
+  /** "published" or "deleted", if a stored definition declared them and not a worker. */
+  definition?: string | undefined;
 }
 
 /** What a request with an idempotency key has come to. */
@@ -403,6 +413,7 @@ function createBaseInstance(): Instance {
     timeout: undefined,
     lane: undefined,
     attempt: undefined,
+    runByWorker: undefined,
   };
 }
 
@@ -615,6 +626,9 @@ export const Instance: MessageFns<Instance> = {
     }
     if (message.attempt !== undefined) {
       writer.uint32(680).uint32(message.attempt);
+    }
+    if (message.runByWorker !== undefined) {
+      writer.uint32(800).bool(message.runByWorker);
     }
     return writer;
   },
@@ -1184,6 +1198,14 @@ export const Instance: MessageFns<Instance> = {
             message.attempt = reader.uint32();
             continue;
           }
+          case 100: {
+            if (tag !== 800) {
+              break;
+            }
+
+            message.runByWorker = reader.bool();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -1480,6 +1502,7 @@ function createBaseTrigger(): Trigger {
     queued: [],
     unservedRuns: undefined,
     droppedTimes: undefined,
+    owner: undefined,
   };
 }
 
@@ -1515,6 +1538,9 @@ export const Trigger: MessageFns<Trigger> = {
     }
     if (message.droppedTimes !== undefined) {
       writer.uint32(489).double(message.droppedTimes);
+    }
+    if (message.owner !== undefined) {
+      writer.uint32(802).string(message.owner);
     }
     return writer;
   },
@@ -1614,6 +1640,14 @@ export const Trigger: MessageFns<Trigger> = {
             message.droppedTimes = reader.double();
             continue;
           }
+          case 100: {
+            if (tag !== 802) {
+              break;
+            }
+
+            message.owner = reader.string();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -1628,7 +1662,7 @@ export const Trigger: MessageFns<Trigger> = {
 };
 
 function createBaseDeclaration(): Declaration {
-  return { triggerIds: [], workerId: "", startedAt: 0 };
+  return { triggerIds: [], workerId: "", startedAt: 0, definition: undefined };
 }
 
 export const Declaration: MessageFns<Declaration> = {
@@ -1641,6 +1675,9 @@ export const Declaration: MessageFns<Declaration> = {
     }
     if (message.startedAt !== 0) {
       writer.uint32(25).double(message.startedAt);
+    }
+    if (message.definition !== undefined) {
+      writer.uint32(802).string(message.definition);
     }
     return writer;
   },
@@ -1680,6 +1717,14 @@ export const Declaration: MessageFns<Declaration> = {
             }
 
             message.startedAt = reader.double();
+            continue;
+          }
+          case 100: {
+            if (tag !== 802) {
+              break;
+            }
+
+            message.definition = reader.string();
             continue;
           }
         }

@@ -1,0 +1,17 @@
+// The names by which stored definitions and processes work. The sidecar guards them.
+
+/** The activity behind the step `http`. */
+export const HTTP_ACTIVITY = "perdure.http";
+/** The activity by which an instance of a stored definition gets its graph. */
+export const LOAD_ACTIVITY = "perdure.loadDefinition";
+/** Begins the name of each event that a nested process sends to its caller. */
+export const NESTED_EVENT_PREFIX = "perdure.nested.";
+
+/** Whether the sidecar itself serves this activity. */
+export function isSidecarActivity(name: string): boolean {
+  return name === HTTP_ACTIVITY || name === LOAD_ACTIVITY;
+}
+
+export function isNestedEvent(name: string): boolean {
+  return name.toLowerCase().startsWith(NESTED_EVENT_PREFIX);
+}
