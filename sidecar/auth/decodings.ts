@@ -18,13 +18,15 @@ const IS_QUOTED_PRINTABLE = /=\r?\n|=3D/;
 const BASE64 = /(?<![\w+/-])[\w+/-]{12}[\w+/-]*/g;
 const HEX = /(?<![\da-f])[\da-f]{20}[\da-f]*/gi;
 /** What is left of decoded bytes: most are noise, since any run of letters is tried as base64. */
-const READABLE = /[ -~\t\r\n\xa0-\ufffc]{9}[ -~\t\r\n\xa0-\ufffc]*/g;
+const READABLE = /[ -~\t\r\n]{9}[ -~\t\r\n]*[\x80-\xff]?/g;
+const MAY_BE_ENCODED = /[%\\&=\n]|[\w+/-]{12}/;
 const MAX_LAYERS = 12;
 /** How much is decoded for one text, as a multiple of its length. */
 const MAX_GROWTH = 16;
 
 /** Whether any decoding of the text passes the test. Text with too many layers to get through counts as passing. */
 export function someDecoding(text: string, test: (decoded: string) => boolean): boolean {
+  if (!MAY_BE_ENCODED.test(text)) return false;
   let room = MAX_GROWTH * text.length;
   let layer = [text];
   for (let depth = 0; layer.length > 0; depth++) {
@@ -68,13 +70,14 @@ function characterOf(code: string, radix: number): string {
   return String.fromCharCode(Number.parseInt(code, radix));
 }
 
-/** The encoded part may begin anywhere in a run, so each is decoded from every place in a group of its characters. */
+/** The encoded part may begin anywhere in a run, so the runs are decoded from every place in a group of characters. */
 function fromRuns(text: string, pattern: RegExp, encoding: "base64" | "hex", groupLength: number): string {
-  const readable: string[] = [];
-  for (const [run] of text.matchAll(pattern)) {
-    for (let start = 0; start < groupLength; start++) {
-      for (const [part] of Buffer.from(run.slice(start), encoding).toString().matchAll(READABLE)) readable.push(part);
-    }
-  }
-  return readable.join(" ");
+  const runs = text.match(pattern);
+  if (!runs) return "";
+  // Zeros keep the runs apart, so that all are decoded in one call.
+  const joined = runs.join(encoding === "hex" ? "0000" : "AAAA");
+  const starts = Array.from({ length: groupLength }, (_, start) => start);
+  return starts
+    .flatMap((start) => Buffer.from(joined.slice(start), encoding).toString("latin1").match(READABLE) ?? [])
+    .join(" ");
 }

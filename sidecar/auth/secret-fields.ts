@@ -7,10 +7,18 @@ const HIDDEN = "[hidden]";
 const PAYLOADS = new Set(["input", "output", "customStatus", "result", "value", "state", "data", "body", "fields"]);
 /** Anything nested deeper is hidden whole, before it can overflow the stack. */
 const MAX_DEPTH = 500;
+/** Each costs an exception. After so many, text is searched without being parsed. */
+const MAX_FAILED_PARSES = 1_000;
 const HIDDEN_LINK = /resume(?:\\{0,64}\/|%(?:25){0,32}2F|&#?\w{1,8};)\[hidden\]/i;
 
 /** `api` is an answer whose payloads have been parsed. In a `message`, they are all text. */
 type Place = "message" | "api" | "payload";
+
+/** The search of one answer. */
+interface Search {
+  readonly tokens: TokenFinder | undefined;
+  failedParses: number;
+}
 
 /** Hides the values of fields with certain names, at any depth, and also in text that holds them in some encoding. */
 export class SecretFields {
@@ -28,34 +36,35 @@ export class SecretFields {
   }
 
   hideIn<T>(place: "message" | "api", value: T): T {
-    return this.#hide(value, place, 0, this.#hidesLinks ? new TokenFinder() : undefined) as T;
+    const tokens = this.#hidesLinks ? new TokenFinder() : undefined;
+    return this.#hide(value, place, 0, { tokens, failedParses: 0 }) as T;
   }
 
   /** Throws if this text, which is to be stored, was made from an answer that had something hidden in it. */
   checkNothingHidden(text: string): void {
-    if (!this.#hasMark(text, 0)) return;
+    if (!this.#hasMark(text, 0, { tokens: undefined, failedParses: 0 })) return;
     throw new InvalidArgumentError(
       `"${HIDDEN}" stands for a secret field or a link that was hidden from its reader, so it cannot be stored. ` +
         "Give the real value, or leave it out.",
     );
   }
 
-  #hasMark(value: unknown, depth: number): boolean {
+  #hasMark(value: unknown, depth: number, search: Search): boolean {
     if (depth > MAX_DEPTH) return false;
     if (typeof value === "object" && value !== null)
-      return Object.values(value).some((part) => this.#hasMark(part, depth + 1));
+      return Object.values(value).some((part) => this.#hasMark(part, depth + 1, search));
     if (typeof value !== "string" || !value.includes("hidden")) return false;
     if (HIDDEN_LINK.test(value)) return true;
     if (this.#names.size === 0) return false;
     const isMarked = ([field, lead = ""]: string[]): boolean => /^"?\[hidden\]/.test(field?.slice(lead.length) ?? "");
     if (value === HIDDEN || this.#inText.some((pattern) => [...value.matchAll(pattern)].some(isMarked))) return true;
-    return this.#hasMark(jsonIn(value), depth + 1);
+    return this.#hasMark(jsonIn(value, search), depth + 1, search);
   }
 
   /** Gives the very same value if there is nothing to hide in it. */
-  #hide(value: unknown, place: Place, depth: number, tokens: TokenFinder | undefined): unknown {
+  #hide(value: unknown, place: Place, depth: number, search: Search): unknown {
     if (depth > MAX_DEPTH) return HIDDEN;
-    if (typeof value === "string") return this.#hideInText(value, depth, tokens);
+    if (typeof value === "string") return this.#hideInText(value, depth, search);
     if (typeof value !== "object" || value === null || ArrayBuffer.isView(value)) return value;
     const given = Object.entries(value);
     const hasUsersKeys = place === "payload" && !Array.isArray(value);
@@ -65,25 +74,27 @@ export class SecretFields {
       const isUsersName = place === "payload" || (isOfError && key === "code");
       if (isUsersName && this.#names.has(key.toLowerCase())) return [key, HIDDEN];
       const holdsPayload = isOfError || (place === "api" && PAYLOADS.has(key));
-      const shownKey = hasUsersKeys ? this.#hideInText(key, depth, tokens) : key;
-      return [shownKey, this.#hide(part, holdsPayload ? "payload" : place, depth + 1, tokens)];
+      const shownKey = hasUsersKeys ? this.#hideInText(key, depth, search) : key;
+      return [shownKey, this.#hide(part, holdsPayload ? "payload" : place, depth + 1, search)];
     });
     if (shown.every(([key, part], at) => key === given[at]?.[0] && part === given[at]?.[1])) return value;
     if (Array.isArray(value)) return shown.map(([, part]) => part);
     const [before, after] = [value as Record<string, unknown>, Object.fromEntries(shown)];
     // A trigger's request may hold its body a second time, in an encoding that only its headers name.
     const isExposed = typeof after.rawBody === "string" && after.body !== before.body;
-    const isHiddenAsJson = isExposed && after.rawBody !== before.rawBody && jsonIn(String(after.rawBody)) !== undefined;
+    const isHiddenAsJson =
+      isExposed && after.rawBody !== before.rawBody && jsonIn(String(after.rawBody), search) !== undefined;
     return isExposed && !isHiddenAsJson ? { ...after, rawBody: HIDDEN } : after;
   }
 
-  #hideInText(given: string, depth: number, tokens: TokenFinder | undefined): string {
-    const value = jsonIn(given);
+  #hideInText(given: string, depth: number, search: Search): string {
+    const { tokens } = search;
+    const value = jsonIn(given, search);
     if (value !== undefined) {
       // Tokens go first and in the text, which keeps numbers as they were written.
       const text = tokens?.replace(given, HIDDEN) ?? given;
-      const parsed = text === given ? value : (jsonIn(text) ?? value);
-      const shown = this.#hide(parsed, "payload", depth + 1, tokens);
+      const parsed = text === given ? value : (jsonIn(text, search) ?? value);
+      const shown = this.#hide(parsed, "payload", depth + 1, search);
       return shown === parsed ? text : JSON.stringify(shown);
     }
     const text = this.#hideInPlainText(given, tokens);
@@ -98,10 +109,12 @@ export class SecretFields {
   }
 }
 
-function jsonIn(text: string): unknown {
+function jsonIn(text: string, search: Search): unknown {
+  if (search.failedParses >= MAX_FAILED_PARSES || !/^\s*[[{"]/.test(text)) return undefined;
   try {
-    return /^\s*[[{"]/.test(text) ? JSON.parse(text) : undefined;
+    return JSON.parse(text);
   } catch {
+    search.failedParses++;
     return undefined;
   }
 }

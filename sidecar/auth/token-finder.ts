@@ -3,7 +3,6 @@ import { CHECKSUM_LENGTH, isToken, RANDOM_LENGTH } from "../runtime/link-tokens.
 const TOKEN_LENGTH = RANDOM_LENGTH + CHECKSUM_LENGTH;
 /** Begins only where a run does, so that short runs are not read again from each of their characters. */
 const RUN = new RegExp(`(?<![\\w-])[\\w-]{${TOKEN_LENGTH}}[\\w-]*`, "g");
-const HEX_DIGIT = /[\da-f]/;
 /** A token's random part is all but certain to have one, which spares hashes and UUIDs the check. */
 const BEYOND_HEX = /[g-zG-Z_]/;
 /** About 20 ms of hashing. */
@@ -18,10 +17,11 @@ export class TokenFinder {
   }
 
   #replaceInRun(run: string, mark: string): string {
+    if (!BEYOND_HEX.test(run)) return run;
     let [shown, shownUpTo] = ["", 0];
     let hexDigits = 0;
     for (let end = RANDOM_LENGTH + 1; end <= run.length; end++) {
-      hexDigits = HEX_DIGIT.test(run.charAt(end - 1)) ? hexDigits + 1 : 0;
+      hexDigits = isHexDigit(run.charAt(end - 1)) ? hexDigits + 1 : 0;
       if (hexDigits < CHECKSUM_LENGTH) continue;
       const start = end - TOKEN_LENGTH;
       const candidate = run.slice(start, end);
@@ -34,4 +34,8 @@ export class TokenFinder {
     }
     return shown + run.slice(shownUpTo);
   }
+}
+
+function isHexDigit(character: string): boolean {
+  return (character >= "0" && character <= "9") || (character >= "a" && character <= "f");
 }
