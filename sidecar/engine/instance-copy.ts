@@ -74,5 +74,6 @@ export function copyInstance(instance: Instance): EveryField {
     timeout: instance.timeout,
     lane: instance.lane,
     attempt: instance.attempt,
+    runByWorker: instance.runByWorker,
   };
 }
