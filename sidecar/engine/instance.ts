@@ -139,6 +139,7 @@ export function newInstance({ tenant, instanceId }: InstanceKey, name: string, n
     timeout: undefined,
     lane: undefined,
     attempt: undefined,
+    runByWorker: undefined,
   };
 }
 
