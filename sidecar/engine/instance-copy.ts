@@ -74,6 +74,8 @@ export function copyInstance(instance: Instance): EveryField {
     timeout: instance.timeout,
     lane: instance.lane,
     attempt: instance.attempt,
+    stopping: instance.stopping,
+    droppedCalls: instance.droppedCalls,
     runByWorker: instance.runByWorker,
   };
 }
