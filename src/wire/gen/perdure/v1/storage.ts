@@ -166,6 +166,8 @@ export interface Instance {
   stopping: Stopping[];
   /** The calls that a rewind has dropped from its history after they were set going. */
   droppedCalls: DroppedCall[];
+  /** A worker without an admin's credential has written some of its history, so the sidecar does not act on that. */
+  runByWorker?: boolean | undefined;
   startedBy?: Actor | undefined;
   forkedBy?:
     | Actor
@@ -248,7 +250,11 @@ export interface Trigger {
     | number
     | undefined;
   /** The times that a full queue, a pause or a limit has kept from running. */
-  droppedTimes?: number | undefined;
+  droppedTimes?:
+    | number
+    | undefined;
+  /** See `TriggerOwner` in sidecar/engine/trigger-keys.ts. */
+  owner?: string | undefined;
 }
 
 /** The triggers that were last declared beside one workflow. */
@@ -256,6 +262,8 @@ export interface Declaration {
   triggerIds: string[];
   workerId: string;
   startedAt: number;
+  /** "published" or "deleted", if a stored definition declared them and not a worker. */
+  definition?: string | undefined;
 }
 
 /** What a request with an idempotency key has come to. */
@@ -445,6 +453,7 @@ function createBaseInstance(): Instance {
     attempt: undefined,
     stopping: [],
     droppedCalls: [],
+    runByWorker: undefined,
     startedBy: undefined,
     forkedBy: undefined,
     suspendedBy: undefined,
@@ -669,6 +678,9 @@ export const Instance: MessageFns<Instance> = {
     }
     for (const v of message.droppedCalls) {
       DroppedCall.encode(v!, writer.uint32(698).fork()).join();
+    }
+    if (message.runByWorker !== undefined) {
+      writer.uint32(800).bool(message.runByWorker);
     }
     if (message.startedBy !== undefined) {
       Actor.encode(message.startedBy, writer.uint32(1122).fork()).join();
@@ -1272,6 +1284,14 @@ export const Instance: MessageFns<Instance> = {
             message.droppedCalls.push(DroppedCall.decode(reader, reader.uint32()));
             continue;
           }
+          case 100: {
+            if (tag !== 800) {
+              break;
+            }
+
+            message.runByWorker = reader.bool();
+            continue;
+          }
           case 140: {
             if (tag !== 1122) {
               break;
@@ -1741,6 +1761,7 @@ function createBaseTrigger(): Trigger {
     queued: [],
     unservedRuns: undefined,
     droppedTimes: undefined,
+    owner: undefined,
   };
 }
 
@@ -1776,6 +1797,9 @@ export const Trigger: MessageFns<Trigger> = {
     }
     if (message.droppedTimes !== undefined) {
       writer.uint32(489).double(message.droppedTimes);
+    }
+    if (message.owner !== undefined) {
+      writer.uint32(802).string(message.owner);
     }
     return writer;
   },
@@ -1875,6 +1899,14 @@ export const Trigger: MessageFns<Trigger> = {
             message.droppedTimes = reader.double();
             continue;
           }
+          case 100: {
+            if (tag !== 802) {
+              break;
+            }
+
+            message.owner = reader.string();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -1889,7 +1921,7 @@ export const Trigger: MessageFns<Trigger> = {
 };
 
 function createBaseDeclaration(): Declaration {
-  return { triggerIds: [], workerId: "", startedAt: 0 };
+  return { triggerIds: [], workerId: "", startedAt: 0, definition: undefined };
 }
 
 export const Declaration: MessageFns<Declaration> = {
@@ -1902,6 +1934,9 @@ export const Declaration: MessageFns<Declaration> = {
     }
     if (message.startedAt !== 0) {
       writer.uint32(25).double(message.startedAt);
+    }
+    if (message.definition !== undefined) {
+      writer.uint32(802).string(message.definition);
     }
     return writer;
   },
@@ -1941,6 +1976,14 @@ export const Declaration: MessageFns<Declaration> = {
             }
 
             message.startedAt = reader.double();
+            continue;
+          }
+          case 100: {
+            if (tag !== 802) {
+              break;
+            }
+
+            message.definition = reader.string();
             continue;
           }
         }
