@@ -12,6 +12,7 @@ const SDK_RUNTIME = [...SDK_IO, "src/workflow", "src/process", "src/api", "src/i
 export const LAYERS = [
   { path: "src/wire/gen", packages: ["@bufbuild/protobuf"] },
   { path: "src/common", entry: "index.ts", packages: ["node:crypto", "node:util", "@bufbuild/protobuf"] },
+  { path: "src/patterns", entry: "linear-pattern.ts", packages: ["@eslint-community/regexpp", "lru-cache", "re2js"] },
   { path: "src/triggers", entry: "index.ts", packages: ["croner"], typesFrom: ["src/authoring"] },
   // Users' functions take a context, so their types name it.
   { path: "src/authoring", entry: "index.ts", packages: ["node:crypto"], typesFrom: ["src/workflow", "src/worker"] },
@@ -55,9 +56,15 @@ export const LAYERS = [
     except: SDK_RUNTIME,
   },
   {
+    path: "sidecar/schemas",
+    entry: "checks.ts",
+    packages: [NODE, "ajv", "ajv-formats", "lru-cache"],
+    except: [...SDK_RUNTIME, "sidecar/config"],
+  },
+  {
     path: "sidecar/engine",
     entry: "decide.ts",
-    packages: ["node:crypto", "node:util", "ajv", "ajv-formats", "lru-cache"],
+    packages: ["node:crypto", "node:util", "lru-cache"],
     except: [...SDK_RUNTIME, "sidecar/config"],
   },
   {

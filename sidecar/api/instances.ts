@@ -5,14 +5,13 @@ import { resolveIdentity } from "../../src/authoring/starts.js";
 import { toPositiveMillis } from "../../src/common/duration.js";
 import { InvalidArgumentError, InvalidStateError, quote } from "../../src/common/errors.js";
 import { annotate } from "../../src/common/history-events.js";
-import { serialize } from "../../src/common/payload.js";
 import { splitTag } from "../../src/common/tag-text.js";
 import type { StartRequest } from "../../src/wire/gen/perdure/v1/sidecar.js";
 import type { Instance } from "../../src/wire/gen/perdure/v1/storage.js";
 import { hasEnded, unknownInstance } from "../engine/instance.js";
 import type { Operations } from "../operations/operations.js";
 import { stateWithoutPayloads } from "../operations/states.js";
-import { millisIn, parseTime, toFilter } from "./conversions.js";
+import { millisIn, parseTime, toFilter, toPayload } from "./conversions.js";
 import { type Caller, type Handlers, pathOfInstance, Reply } from "./handler.js";
 import { detailsView, historyView, instanceView, streamView } from "./views.js";
 
@@ -23,9 +22,9 @@ export async function listInstances(operations: Operations, given: ParsedParamet
 }
 
 export const INSTANCE_HANDLERS: Handlers<typeof INSTANCES> = {
-  async startInstance({ wait }, caller, body) {
+  async startInstance({ wait, encoded }, caller, body) {
     const millis = wait === undefined ? undefined : millisIn("wait", wait);
-    const begun = await begin(caller, body);
+    const begun = await begin(caller, body, encoded);
     const location = pathOfInstance(begun.instanceId);
     if (millis === undefined) return new Reply(201, instanceView(stateWithoutPayloads(begun)), location);
     const { watching } = caller.operations;
@@ -85,18 +84,21 @@ export const INSTANCE_HANDLERS: Handlers<typeof INSTANCES> = {
   cancelInstance: ({ instanceId }, { operations, request }, { reason }) =>
     operations.cancel({ instanceId, reason }, request),
 
-  terminateInstance: ({ instanceId }, { operations, request }, { output = null, recursive }) =>
-    operations.terminate({ instanceId, output: serialize("The output", output), recursive }, request),
+  terminateInstance: ({ instanceId, encoded }, { operations, request }, { output, recursive }) =>
+    operations.terminate(
+      { instanceId, output: toPayload("The output", output, encoded) ?? "null", recursive },
+      request,
+    ),
 
   rewindInstance: ({ instanceId }, { operations, request }, { reason }) =>
     operations.repairs.rewind(instanceId, reason, request),
 
   async forkInstance(
-    { instanceId },
+    { instanceId, encoded },
     { operations, request },
     { taskId, instanceId: newInstanceId = request.id, input },
   ) {
-    const replacement = input === undefined ? undefined : { input: serialize("The step's input", input) };
+    const replacement = input === undefined ? undefined : { input: toPayload("The step's input", input, encoded) };
     await operations.repairs.fork({ instanceId, taskId, newInstanceId, replacement }, request);
     return new Reply(201, { instanceId: newInstanceId }, pathOfInstance(newInstanceId));
   },
@@ -105,6 +107,7 @@ export const INSTANCE_HANDLERS: Handlers<typeof INSTANCES> = {
 async function begin(
   { operations, request: sent, trace }: Caller,
   body: ParsedBody<"startInstance">,
+  isEncoded: boolean | undefined,
 ): Promise<Instance> {
   const { version, priority, correlationId, workflowTimeout, event } = body;
   const { instanceId: chosenId, requestId, ifExists } = resolveIdentity(body.workflow, undefined, body);
@@ -118,7 +121,7 @@ async function begin(
   const startRequest: StartRequest = {
     instanceId,
     name: body.workflow,
-    input: serialize("The input", body.input),
+    input: toPayload("The input", body.input, isEncoded),
     startAt: parseTime(body.startAt),
     randomId: chosenId === undefined,
     ifExists,
@@ -128,7 +131,7 @@ async function begin(
   const raise = event && {
     instanceId,
     name: event.name,
-    payload: serialize("The event's payload", event.payload ?? null),
+    payload: toPayload("The event's payload", event.payload, isEncoded) ?? "null",
     orStart: startRequest,
   };
   const { instance: begun } = await (raise

@@ -4,14 +4,15 @@ import { NotFoundError, quote, TaskFailedError, TimeoutError } from "../../src/c
 import { toDetails } from "../../src/common/failure.js";
 import { serialize } from "../../src/common/payload.js";
 import type { EntityState } from "../operations/entities.js";
-import { millisIn, parseTime } from "./conversions.js";
+import { millisIn, parseTime, toPayload } from "./conversions.js";
 import type { Caller, Handlers } from "./handler.js";
 import { shownTo } from "./handler.js";
 import { valueIn } from "./views.js";
 
 export const MESSAGE_HANDLERS: Handlers<typeof MESSAGES> = {
-  async raiseEvent(event, { operations, request }, body) {
-    await operations.raise({ ...event, payload: serialize("The payload", body ?? null), needsReader: true }, request);
+  async raiseEvent({ encoded, ...event }, { operations, request }, body) {
+    const payload = toPayload("The payload", body, encoded) ?? "null";
+    await operations.raise({ ...event, payload, needsReader: true }, request);
   },
 
   queryInstance: (parameters, caller, input) => ask("query", parameters, caller, input),
@@ -42,10 +43,10 @@ export const MESSAGE_HANDLERS: Handlers<typeof MESSAGES> = {
     throw new NotFoundError(`The entity ${quote(`@${name}@${key}`)} has no state.`);
   },
 
-  signalEntity: ({ name, key, operation, at }, { operations, request }, body) =>
+  signalEntity: ({ name, key, operation, at, encoded }, { operations, request }, body) =>
     operations.entities.signal(
       `@${name}@${key}`,
-      { name: operation, input: serialize("The input", body) },
+      { name: operation, input: toPayload("The input", body, encoded) },
       { deliverAt: parseTime(at) },
       request,
     ),

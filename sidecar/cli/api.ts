@@ -6,6 +6,7 @@ import type {
   UnaryOperationName,
 } from "../../src/api/operations.js";
 import type { RequestPipeline } from "../../src/client/pipeline.js";
+import type { JsonCodec } from "./codec.js";
 
 export type Instance = ResultOf<"listInstances">["instances"][number];
 export type Task = ResultOf<"getTask">;
@@ -35,14 +36,26 @@ const MAX_PAGE_SIZE = 1_000;
 export class Api {
   readonly #flags: ConnectionFlags;
   readonly #pipelines = new Map<number, Promise<RequestPipeline>>();
+  readonly #codec: JsonCodec | undefined;
   #connectTimeout = CONNECT_TIMEOUT;
 
-  constructor({ address, tenant }: ConnectionFlags) {
+  constructor({ address, tenant }: ConnectionFlags, codec?: JsonCodec) {
     this.#flags = { address, tenant };
+    this.#codec = codec;
+  }
+
+  /** A payload to send, and the parameter that says so if it is encoded. */
+  outgoing(payload: unknown): { payload: unknown; encoded?: true } {
+    return this.#codec ? { payload: this.#codec.encode(payload), encoded: true } : { payload };
+  }
+
+  /** Every answer has been through this. */
+  decoded<Answer>(answer: Answer): Answer {
+    return this.#codec ? this.#codec.decode(answer) : answer;
   }
 
   async call<Name extends UnaryOperationName>(name: Name, ...given: ArgumentsOf<Name>): Promise<ResultOf<Name>> {
-    return (await this.#pipeline()).call("The command line", name, ...given);
+    return this.decoded(await (await this.#pipeline()).call("The command line", name, ...given));
   }
 
   /** Make a call first: from here on, a sidecar that is away is waited for. */
@@ -51,7 +64,8 @@ export class Api {
     parameters: ParametersOf<Name>,
   ): AsyncGenerator<ResultOf<Name>, void> {
     this.#connectTimeout = CONNECT_TIMEOUT_ONCE_FOLLOWING;
-    yield* (await this.#pipeline()).follow("The command line", name, parameters);
+    const pipeline = await this.#pipeline();
+    for await (const data of pipeline.follow("The command line", name, parameters)) yield this.decoded(data);
   }
 
   /** Joins the pages of a list into one. A limit is only for operations that take a `pageSize`. */

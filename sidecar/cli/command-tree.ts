@@ -15,6 +15,7 @@ import { addStartCommand } from "./instances/start-command.js";
 import { printText } from "./output/terminal.js";
 import { addInitCommand } from "./project/init-command.js";
 import { addReplayCommand } from "./project/replay-command.js";
+import { addCodecServerCommand } from "./run/codec-server-command.js";
 import { addRunCommand } from "./run/run-command.js";
 import { addSidecarCommand } from "./run/sidecar-command.js";
 
@@ -22,7 +23,7 @@ const SECTIONS = {
   "Develop and serve:": [addInitCommand, addRunCommand, addSidecarCommand, addReplayCommand],
   "Start and inspect:": [addStartCommand, addReadCommands],
   "Manage and repair:": [addManageCommands, addPurgeCommand],
-  "More:": [addScheduleCommands, addTaskCommands, addDefinitionCommands, addKeyCommands],
+  "More:": [addScheduleCommands, addTaskCommands, addDefinitionCommands, addKeyCommands, addCodecServerCommand],
 };
 
 /** Every command. Each loads what is heavy only when it runs. */

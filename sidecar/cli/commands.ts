@@ -1,6 +1,7 @@
 import { type Command, Option } from "commander";
 import { UnavailableError } from "../../src/common/errors.js";
 import { Api, type ConnectionFlags, type PageFlags } from "./api.js";
+import { JsonCodec, loadCodec } from "./codec.js";
 import { COMMON_OPTIONS, withExamples } from "./help.js";
 import { wholeNumber } from "./input/flags.js";
 import { type Columns, table } from "./output/layout.js";
@@ -11,6 +12,7 @@ import { shellWord } from "./output/words.js";
 
 export interface ClientFlags extends ConnectionFlags {
   json?: boolean;
+  codec?: string;
 }
 
 export interface ListFlags extends ClientFlags, PageFlags {
@@ -44,7 +46,8 @@ export function withApi<Flags extends ClientFlags, Arguments extends unknown[]>(
 ): (this: Command) => Promise<void> {
   return async function () {
     const flags = this.opts() as Flags;
-    const api = new Api(connectionOf(flags));
+    const codec = flags.codec === undefined ? undefined : new JsonCodec(await loadCodec(flags.codec));
+    const api = new Api(connectionOf(flags), codec);
     try {
       await act(api, flags, ...(this.processedArgs as Arguments));
     } catch (cause) {

@@ -132,6 +132,8 @@ export interface SidecarOptions {
     fileSize?: Size;
     /** How deeply a config file or a form may be nested. Default: 64. */
     fileDepth?: number;
+    /** How long it may take to check data against a form's or a definition's schema. Default: `"2s"`. */
+    schemaTime?: Duration;
   };
   /** Who may use the HTTP port. */
   http?: {
@@ -141,6 +143,11 @@ export interface SidecarOptions {
     allowedHosts?: readonly string[];
     /** How long a reader of live updates may read nothing before it is dropped. Default: `"30s"`. */
     readerTimeout?: Duration;
+  };
+  /** The web application on the HTTP port. */
+  studio?: {
+    /** Where a browser reaches `perdure codec-server`, to read encoded payloads. The sidecar never calls it. Default: none. */
+    codecUrl?: string;
   };
   /** What happens when a worker is lost. */
   workers?: {

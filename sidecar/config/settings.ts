@@ -101,11 +101,15 @@ export const SETTINGS = {
     publicCalls: count(6_000, 1),
     fileSize: size(4 * MIB, KIB, 256 * MIB),
     fileDepth: count(64, 2, 500),
+    schemaTime: duration(2 * SECOND, 10, 60 * SECOND),
   },
   http: {
     allowedOrigins: listOf(origin),
     allowedHosts: listOf(hostName.parse),
     readerTimeout: duration(30 * SECOND, 10, HOUR),
+  },
+  studio: {
+    codecUrl: safeUrl,
   },
   workers: {
     lease: duration(15 * SECOND, 100, HOUR),

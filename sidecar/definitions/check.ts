@@ -1,3 +1,4 @@
+import { setImmediate } from "node:timers/promises";
 import { messageOf, quote } from "../../src/common/errors.js";
 import { BUILT_INS } from "../../src/process/built-ins/index.js";
 import type { CatalogEntry } from "../../src/process/catalog.js";
@@ -10,8 +11,10 @@ import { definitionShape, type Fault, shapeFaults } from "../../src/process/shap
 import { type ParsedData, parseData } from "../config/file.js";
 import { resolveSettings } from "../config/settings.js";
 import type { Limits } from "../engine/limits.js";
+import type { CheckBounds } from "../schemas/checks.js";
+import type { Check } from "../schemas/validator.js";
 import { jsonFaults } from "./json-faults.js";
-import { pointerOf, schemaFaults, schemaViolations } from "./json-schemas.js";
+import { pointerOf, schemaFaults, toCheck, violationsAtOnce, violationsWithin } from "./json-schemas.js";
 import { triggerFaults } from "./triggers.js";
 import { wellFormedParts } from "./well-formed-parts.js";
 
@@ -40,11 +43,37 @@ export interface Checked {
   faults: DefinitionFault[];
 }
 
+type Source = string | Uint8Array | object;
+/** It yields a check to be given its faults, or nothing, to let other work in. */
+type Checking<Result> = Generator<Check | undefined, Result, Fault[]>;
+
 const MAX_PARTS = { steps: 1_000, edges: 5_000 };
 const MAX_FAULTS = 1_000;
 
 /** Finds every fault, in the order of the text. It never throws for what is in the source. */
-export function checkDefinition(source: string | Uint8Array | object, options: CheckOptions = {}): Checked {
+export function checkDefinition(source: Source, options: CheckOptions = {}): Checked {
+  const checking = examine(source, options);
+  let step = checking.next();
+  while (!step.done) step = checking.next(step.value ? violationsAtOnce(step.value) : []);
+  return step.value;
+}
+
+/** The same inside a sidecar, whose thread no worker's schema may hold. */
+export async function checkDefinitionWithin(
+  bounds: CheckBounds,
+  source: Source,
+  options: CheckOptions,
+): Promise<Checked> {
+  const checking = examine(source, options);
+  let step = checking.next();
+  while (!step.done) {
+    await setImmediate();
+    step = checking.next(step.value ? await violationsWithin(step.value, bounds) : []);
+  }
+  return step.value;
+}
+
+function* examine(source: Source, options: CheckOptions): Checking<Checked> {
   const { catalog = [], limits = resolveSettings().limits } = options;
   let parsed: ParsedData | undefined;
   let faults: Fault[];
@@ -56,13 +85,14 @@ export function checkDefinition(source: string | Uint8Array | object, options: C
     return { faults: [{ message: `The definition cannot be read: ${messageOf(error)}.`, pointer: "" }] };
   }
   const document = parsed ? parsed.value : source;
-  const all = [...faults, ...documentFaults(document, new Map(catalog.map((entry) => [entry.type, entry])), limits)];
+  const byType = new Map(catalog.map((entry) => [entry.type, entry]));
+  const all = [...faults, ...(yield* documentFaults(document, byType, limits))];
   if (all.length === 0) return { definition: JSON.parse(JSON.stringify(document)), faults: [] };
   const located = all.slice(0, MAX_FAULTS).map((fault) => toDefinitionFault(fault, parsed));
   return { faults: located.sort((a, b) => (a.line ?? 0) - (b.line ?? 0) || (a.column ?? 0) - (b.column ?? 0)) };
 }
 
-function documentFaults(document: unknown, catalog: Map<string, CatalogEntry>, limits: Limits): Fault[] {
+function* documentFaults(document: unknown, catalog: Map<string, CatalogEntry>, limits: Limits): Checking<Fault[]> {
   if (!isRecord(document)) return [{ path: [], message: "A definition is an object with a name, steps and edges." }];
   const excess = Object.entries(MAX_PARTS).filter(([part, most]) => sizeOf(document[part]) > most);
   if (excess.length > 0) {
@@ -74,7 +104,7 @@ function documentFaults(document: unknown, catalog: Map<string, CatalogEntry>, l
     ...faultsInLanguage(definition, catalog, malformed),
     ...triggerFaults(definition, limits),
     ...(definition.inputs ? schemaFaults(definition.inputs, ["inputs"], limits) : []),
-    ...settingFaults(definition, catalog, limits),
+    ...(yield* settingFaults(definition, catalog, limits)),
   ];
 }
 
@@ -96,17 +126,22 @@ function* settingFaults(
   { steps }: ProcessDefinition,
   catalog: Map<string, CatalogEntry>,
   limits: Limits,
-): Generator<Fault> {
+): Checking<Fault[]> {
+  const faults: Fault[] = [];
   for (const [id, { type, with: settings = {} }] of Object.entries(steps)) {
     const place = ["steps", id, "with"];
-    if (type === "userTask" && isRecord(settings.schema))
-      yield* schemaFaults(settings.schema, [...place, "schema"], limits);
+    if (type === "userTask" && isRecord(settings.schema)) {
+      yield;
+      faults.push(...schemaFaults(settings.schema, [...place, "schema"], limits));
+    }
     const entry = BUILT_INS.has(type) ? undefined : catalog.get(type);
-    for (const { path, message } of entry ? schemaViolations(entry.config, settings) : []) {
+    for (const { path, message } of entry ? yield toCheck(entry.config, settings) : []) {
       if (holdsExpression(valueAt(settings, path))) continue;
-      yield { path: [...place, ...path], message: `${path.length > 0 ? quote(path.join(".")) : "with"}: ${message}` };
+      const what = path.length > 0 ? quote(path.join(".")) : "with";
+      faults.push({ path: [...place, ...path], message: `${what}: ${message}` });
     }
   }
+  return faults;
 }
 
 function sizeOf(part: unknown): number {

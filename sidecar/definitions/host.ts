@@ -1,6 +1,6 @@
 import { defineWorkflow } from "../../src/authoring/definitions.js";
 import type { RetryPolicy } from "../../src/authoring/retry-policy.js";
-import { InvalidArgumentError, NonRetryableError, quote } from "../../src/common/errors.js";
+import { NonRetryableError, quote } from "../../src/common/errors.js";
 import { HTTP_ACTIVITY } from "../../src/process/built-ins/calls.js";
 import { type ProcessDefinition, RESERVED_PREFIX } from "../../src/process/definition.js";
 import { languageNamed } from "../../src/process/expressions/languages.js";
@@ -8,13 +8,13 @@ import { type Envelope, unwrap } from "../../src/process/run/envelope.js";
 import { hasCode } from "../../src/process/run/failures.js";
 import { interpret } from "../../src/process/run/interpreter.js";
 import type { Program } from "../../src/process/run/live-graph.js";
-import { listFaults } from "../../src/process/shape.js";
 import type { Steps } from "../../src/process/step-kind.js";
 import type { WorkflowRuntime } from "../../src/worker/runtime.js";
 import type { WorkflowContext } from "../../src/workflow/context.js";
 import type { Log } from "../runtime/environment.js";
+import type { CheckBounds } from "../schemas/checks.js";
 import { type HttpStepOptions, httpActivity } from "./http-step.js";
-import { schemaViolations } from "./json-schemas.js";
+import { checkInput, hostInputChecks } from "./input-check.js";
 
 export interface Published {
   version: number;
@@ -28,6 +28,7 @@ export interface HostOptions {
   parentOf(instanceId: string): Promise<string | undefined>;
   /** Where the step `log` writes. */
   log: Log;
+  checkBounds: CheckBounds;
 }
 
 interface DefinitionRequest {
@@ -41,7 +42,9 @@ const LOAD_ACTIVITY = `${RESERVED_PREFIX}loadDefinition`;
 const LOAD_RETRY: RetryPolicy = { maxAttempts: 20, initialDelay: "250ms", maxDelay: "30s" };
 
 /** Registers a workflow for each definition and each of its versions, and the activity that loads them. */
-export function hostDefinitions(runtime: WorkflowRuntime, { definitions, load, parentOf, log }: HostOptions): void {
+export function hostDefinitions(runtime: WorkflowRuntime, options: HostOptions): void {
+  const { definitions, load, parentOf, log } = options;
+  hostInputChecks(runtime, options.checkBounds);
   runtime.registerActivityWithName(
     LOAD_ACTIVITY,
     async (ctx, { name, version, isChild }: DefinitionRequest): Promise<Published> => {
@@ -84,11 +87,12 @@ async function checkAncestors(name: string, instanceId: string, parentOf: HostOp
 function* runDefinition(ctx: WorkflowContext, input: unknown, requested: DefinitionRequest, log: Log): Steps {
   const envelope = unwrap(ctx, input);
   const { version, definition } = yield* definitionFor(ctx, envelope, requested);
+  if (!envelope.continued) yield* checkInput(ctx, definition, envelope.input);
   const program: Program = {
     definition,
     version,
     language: languageNamed(definition.language),
-    readInput: (value) => checkInput(definition, value),
+    readInput: (value) => value,
     log(level, message, fields) {
       if (!ctx.isReplaying()) log[level]({ ...fields, definition: requested.name, version }, message);
     },
@@ -106,12 +110,4 @@ function* definitionFor(ctx: WorkflowContext, { continued }: Envelope, requested
   const isChild = ctx.getParentInstanceId() !== undefined;
   const request: DefinitionRequest = { name: requested.name, version, ...(isChild && { isChild }) };
   return yield* ctx.callActivity<DefinitionRequest, Published>(LOAD_ACTIVITY, request, { retry: LOAD_RETRY });
-}
-
-function checkInput({ name, inputs }: ProcessDefinition, input: unknown): unknown {
-  const faults = inputs ? schemaViolations(inputs, input ?? null) : [];
-  if (faults.length === 0) return input;
-  throw new InvalidArgumentError(
-    `The input of ${quote(name)} does not fit its schema. ${listFaults(faults.slice(0, 10))}`,
-  );
 }

@@ -1,8 +1,10 @@
-import { messageOf } from "../../src/common/errors.js";
+import { InvalidArgumentError, messageOf } from "../../src/common/errors.js";
 import type { Fault, Path } from "../../src/process/shape.js";
 import type { JsonSchema } from "../../src/triggers/forms.js";
-import { checkForm, checkSubmission, InvalidSubmission } from "../engine/forms.js";
+import { checkForm } from "../engine/forms.js";
 import type { Limits } from "../engine/limits.js";
+import { type CheckBounds, runCheck } from "../schemas/checks.js";
+import { type Check, type Verdict, validate } from "../schemas/validator.js";
 
 // The JSON Schemas in a definition follow the same rules as those of forms.
 
@@ -15,26 +17,33 @@ export function schemaFaults(schema: JsonSchema, path: Path, limits: Limits): Fa
   }
 }
 
-export function schemaViolations(schema: JsonSchema, value: unknown): Fault[] {
+export function toCheck(schema: JsonSchema, value: unknown): Check {
+  return { schema: JSON.stringify(schema), value: JSON.stringify(value), coerces: false };
+}
+
+/** On this thread, however long it takes. */
+export function violationsAtOnce(check: Check): Fault[] {
   try {
-    checkSubmission(schema, value, false);
-    return [];
+    return faultsIn(validate(check));
   } catch (error) {
-    if (!(error instanceof InvalidSubmission)) return [{ path: [], message: messageOf(error) }];
-    return error.faults.map(({ pointer, message }) => ({
-      path: pathOf(pointer),
-      message: message.replace(/\.?$/, "."),
-    }));
+    return [{ path: [], message: messageOf(error) }];
   }
+}
+
+/** It rejects only if the check should be tried again. */
+export async function violationsWithin(check: Check, bounds: CheckBounds): Promise<Fault[]> {
+  try {
+    return faultsIn(await runCheck(check, bounds));
+  } catch (error) {
+    if (error instanceof InvalidArgumentError) return [{ path: [], message: error.message }];
+    throw error;
+  }
+}
+
+function faultsIn({ violations }: Verdict): Fault[] {
+  return violations.map(({ path, message }) => ({ path: [...path], message: message.replace(/\.?$/, ".") }));
 }
 
 export function pointerOf(path: Path): string {
   return path.map((step) => `/${String(step).replaceAll("~", "~0").replaceAll("/", "~1")}`).join("");
-}
-
-function pathOf(pointer: string): Path {
-  return pointer
-    .split("/")
-    .slice(1)
-    .map((step) => step.replaceAll("~1", "/").replaceAll("~0", "~"));
 }

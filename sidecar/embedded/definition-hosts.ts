@@ -1,3 +1,4 @@
+import { KEEPS_ENCODED } from "../../src/authoring/payload-codec.js";
 import { messageOf } from "../../src/common/errors.js";
 import { WorkflowRuntime } from "../../src/worker/runtime.js";
 import { DEFAULT_TENANT } from "../auth/identity.js";
@@ -138,6 +139,7 @@ export class DefinitionHosts {
       parentOf: async (instanceId) =>
         (await reads.run(() => context.store.instances.loadOne({ tenant, instanceId })))?.parent?.instanceId,
       log: this.#log,
+      checkBounds: { tenant, lifetime: context.lifetime, millis: context.settings.limits.schemaTime },
     });
     return runtime;
   }
@@ -157,7 +159,7 @@ export class DefinitionHosts {
 
   #connect(tenant: string, onDisconnect: () => void, maxCachedWorkflows: number): WorkflowRuntime {
     const connection = inProcessConnection(this.#supervisor, { tenant, onDisconnect });
-    return new WorkflowRuntime({ ...connection, logger: SILENT, maxCachedWorkflows });
+    return new WorkflowRuntime({ ...connection, logger: SILENT, codec: KEEPS_ENCODED, maxCachedWorkflows });
   }
 
   async #retire(host: { runtime: WorkflowRuntime }, timeout?: 0 | typeof STOP_TIMEOUT): Promise<void> {

@@ -1,5 +1,5 @@
 import { hash } from "node:crypto";
-import { isEncoded } from "../../src/authoring/payload-codec.js";
+import { isEncoded } from "../../src/common/encoded-value.js";
 import { InvalidArgumentError, quote } from "../../src/common/errors.js";
 import { toFinalFailure } from "../../src/common/failure.js";
 import {

@@ -8,6 +8,7 @@ import { InvalidFields, InvalidSubmission } from "../engine/forms.js";
 import { LinkRefusal } from "../engine/links.js";
 import { InvalidDefinition } from "../operations/definitions.js";
 import { KeyReused } from "../operations/receipts.js";
+import { TooManyChecks } from "../schemas/check-queue.js";
 
 /** As RFC 9457 has it. */
 export interface Problem {
@@ -84,7 +85,7 @@ export function headersOf(error: unknown): Record<string, string | number> {
 }
 
 export function statusOf(error: PerdureError): number {
-  if (error instanceof RateLimited) return 429;
+  if (error instanceof RateLimited || error instanceof TooManyChecks) return 429;
   if ([InvalidSubmission, InvalidDefinition, KeyReused].some((type) => error instanceof type)) return 422;
   if (error.code === "LIMIT_EXCEEDED" && /\(limits\.\w+Size\)/.test(error.message)) return 413;
   if (error.code === "LIMIT_EXCEEDED" && /\(limits\.(waiters|inboxEvents)\)/.test(error.message)) return 429;

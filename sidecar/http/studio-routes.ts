@@ -10,7 +10,7 @@ const BUILT = join(dirname(createRequire(import.meta.url).resolve("perdure/packa
 /** The Studio's files, which hold no data. It gets all that through the REST API, as any client does. */
 export async function addStudioRoutes(
   app: FastifyInstance,
-  { settings: { oidc }, guard }: ServerContext,
+  { settings: { oidc, studio }, guard }: ServerContext,
 ): Promise<void> {
   const { issuer, clientId, scope, audience } = oidc;
   const provider = issuer && clientId ? { issuer, clientId, scope, audience } : undefined;
@@ -18,16 +18,20 @@ export async function addStudioRoutes(
 
   app.get("/", OPEN, async (_request, reply) => {
     const elsewhere = provider ? [provider.issuer, await guard.authenticator.tokens?.tokenUrl()] : [];
-    return reply.header("content-security-policy", policyWith(elsewhere)).sendFile("index.html");
+    return reply.header("content-security-policy", policyWith([...elsewhere, studio.codecUrl])).sendFile("index.html");
   });
-  app.get("/studio/sign-in.json", OPEN, () => ({ required: guard.authenticator.isRequired, provider }));
+  app.get("/studio/sign-in.json", OPEN, () => ({
+    required: guard.authenticator.isRequired,
+    provider,
+    codecUrl: studio.codecUrl,
+  }));
   // Each file's name holds a hash of its content.
   app.get<{ Params: { "*": string } }>("/studio/*", OPEN, ({ params }, reply) =>
     reply.header("cache-control", "public, max-age=31536000, immutable").sendFile(params["*"], join(BUILT, "studio")),
   );
 }
 
-/** Nothing inline, and nothing from elsewhere. The page may talk only to this sidecar and to the identity provider. */
+/** Nothing inline, and nothing from elsewhere. The page may talk only to this sidecar, the identity provider and the codec. */
 function policyWith(urls: readonly (string | undefined)[]): string {
   const origins = new Set(urls.flatMap((url) => (url && URL.canParse(url) ? new URL(url).origin : [])));
   return [

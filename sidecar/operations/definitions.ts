@@ -3,7 +3,7 @@ import { AlreadyExistsError, InvalidArgumentError, InvalidStateError, quote } fr
 import { tooLarge } from "../../src/common/payload.js";
 import type { CatalogEntry } from "../../src/process/catalog.js";
 import { BUILT_IN_STEPS } from "../definitions/catalog.js";
-import { type Checked, checkDefinition, type DefinitionFault } from "../definitions/check.js";
+import { type Checked, checkDefinitionWithin, type DefinitionFault } from "../definitions/check.js";
 import { declareTriggers, unknownDefinition } from "../definitions/published.js";
 import type { RequestIdentity } from "../engine/commands.js";
 import { isFinal, STATUSES } from "../engine/instance.js";
@@ -53,7 +53,10 @@ export class DefinitionOperations {
 
   async check(source: string, name?: string): Promise<Checked> {
     const { limits } = this.#access.currentEpoch().context.settings;
-    const checked = checkDefinition(source, { catalog: await this.catalog(), limits });
+    const checked = await checkDefinitionWithin(this.#access.checkBounds(), source, {
+      catalog: await this.catalog(),
+      limits,
+    });
     if (!checked.definition || checked.definition.name === (name ?? checked.definition.name)) return checked;
     const message = `Its name is ${quote(checked.definition.name)}, but it is stored as ${quote(name ?? "")}.`;
     return { faults: [{ pointer: "/name", message }] };

@@ -9,6 +9,7 @@ import type { Committed } from "../runtime/committer.js";
 import type { Epoch } from "../runtime/epoch.js";
 import { purgeMatching } from "../runtime/retention.js";
 import type { Supervisor } from "../runtime/supervisor.js";
+import type { CheckBounds } from "../schemas/checks.js";
 import type { AuditAction } from "../store/audit-store.js";
 import type { Search } from "../store/instance-search.js";
 import { auditActionOf, MESSAGES } from "./audit-actions.js";
@@ -32,6 +33,11 @@ export class TenantAccess {
     this.tenant = principal.tenant;
     this.#supervisor = supervisor;
     this.#isPaced = isPaced;
+  }
+
+  checkBounds(): CheckBounds {
+    const { lifetime, settings } = this.currentEpoch().context;
+    return { tenant: this.tenant, lifetime, millis: settings.limits.schemaTime };
   }
 
   /** Present while callers should hold back. It resolves when they may go on. */

@@ -95,8 +95,8 @@ export class UserTaskOperations {
     const { instanceId, schema, status } = task;
     const user = this.#actingUser(task, named);
     // The engine refuses a task that is no longer open, unless it was this very request that closed it.
-    if (status === "open") checkSubmission(schema, value, isFromForm);
-    const data = serialize("The data", value);
+    const sent = serialize("The data", value);
+    const data = status === "open" ? await checkSubmission(schema, sent, isFromForm, this.#access.checkBounds()) : sent;
     if (instanceId !== undefined) {
       await this.#access.submit(
         this.#access.keyOf(instanceId),

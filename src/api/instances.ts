@@ -7,6 +7,7 @@ import { declareOperations } from "./operation.js";
 import {
   cursor,
   duration,
+  encoded,
   filter,
   historyEvent,
   instance,
@@ -65,7 +66,7 @@ export const INSTANCES = declareOperations({
     route: "POST /instances",
     action: "start",
     summary: "Start a workflow, and perhaps wait for its result",
-    parameters: z.strictObject({ wait }),
+    parameters: z.strictObject({ wait, encoded }),
     body: start,
     answers: [
       [201, instance, "The start is stored."],
@@ -185,7 +186,7 @@ export const INSTANCES = declareOperations({
     route: "POST /instances/{instanceId}/terminate",
     action: "terminate",
     summary: "End an instance at once",
-    parameters: ofInstance,
+    parameters: ofInstance.extend({ encoded }),
     body: z.strictObject({ output: payload.optional(), recursive: z.boolean().default(false) }),
     answers: [[204]],
   },
@@ -201,7 +202,7 @@ export const INSTANCES = declareOperations({
     route: "POST /instances/{instanceId}/fork",
     action: "fork",
     summary: "Start a copy of an instance that goes on from one of its steps",
-    parameters: ofInstance,
+    parameters: ofInstance.extend({ encoded }),
     body: z.strictObject({
       taskId: z.int().min(0),
       instanceId: text.optional().describe("Of the copy."),

@@ -2,7 +2,7 @@
 
 import { z } from "zod";
 import { declareOperations } from "./operation.js";
-import { cursor, duration, nothing, ofInstance, pageSize, payload, text, time } from "./shapes.js";
+import { cursor, duration, encoded, nothing, ofInstance, pageSize, payload, text, time } from "./shapes.js";
 
 const ofEntity = z.strictObject({ name: text.regex(/^[^@]+$/, 'must have no "@"'), key: text });
 const ofHandler = ofInstance.extend({ name: text, wait: duration.default("60s") });
@@ -19,6 +19,7 @@ export const MESSAGES = declareOperations({
     parameters: ofInstance.extend({
       name: text,
       correlationId: text.optional().describe("Only a wait with this one takes it."),
+      encoded,
     }),
     body: payload,
     answers: [[204]],
@@ -87,7 +88,7 @@ export const MESSAGES = declareOperations({
     route: "POST /entities/{name}/{key}/signals/{operation}",
     action: "signalEntity",
     summary: "Send an operation to an entity, with the body as its input",
-    parameters: ofEntity.extend({ operation: text, at: time.optional() }),
+    parameters: ofEntity.extend({ operation: text, at: time.optional(), encoded }),
     body: payload,
     answers: [[204]],
   },

@@ -29,6 +29,10 @@ type StatusByName<Event> = { [Field in keyof Event]: Field extends "status" ? St
 
 export const text = z.string().min(1);
 export const payload = z.unknown().describe("Any JSON value.");
+export const encoded = z
+  .boolean()
+  .optional()
+  .describe('The payload is {"encoded": TEXT}, with the text that your codec made of its JSON.');
 export const time: z.ZodType<Time, Time> = z.iso.datetime({
   offset: true,
   error: 'must be a time such as "2030-01-31T09:00:00Z"',

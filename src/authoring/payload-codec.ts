@@ -1,3 +1,4 @@
+import { isEncoded, toEncodedPayload } from "../common/encoded-value.js";
 import { describe, InvalidArgumentError, InvalidStateError, messageOf } from "../common/errors.js";
 import type { EventKind } from "../common/history-events.js";
 import type { Answer, Event, Failure, StreamItem } from "../wire/gen/perdure/v1/history.js";
@@ -15,15 +16,15 @@ export interface PayloadCodec {
   decode(encoded: string): string;
 }
 
-/** An encoded payload is still JSON, for other tools. The space in front tells it from anything that we serialize. */
-const ENCODED_PREFIX = ' {"encoded":';
 /** A failure's texts are truncated before they are encoded, since truncating afterwards would make them undecodable. */
 const MAX_ENCODED_TEXT_LENGTH = 3_500;
 
-/** @internal */
-export function isEncoded(text: string | undefined): text is string {
-  return text?.startsWith(ENCODED_PREFIX) === true;
-}
+/**
+ * For the runtimes of stored definitions. With it, an encoded payload is not left for another worker: it reaches the
+ * workflow as an `EncodedValue`.
+ * @internal
+ */
+export const KEEPS_ENCODED: PayloadCodec = { encode: (text) => text, decode: (text) => text };
 
 type Transform = <Text extends string | undefined>(text: Text) => Text;
 
@@ -39,12 +40,14 @@ export class UndecodablePayloadError extends InvalidStateError {}
  */
 export class PayloadEncoder {
   readonly #codec: PayloadCodec | undefined;
+  readonly #keepsEncoded: boolean;
 
   constructor(codec: PayloadCodec | undefined) {
     if (codec !== undefined && (typeof codec?.encode !== "function" || typeof codec.decode !== "function")) {
       throw new InvalidArgumentError(`codec must have encode and decode methods, but got ${describe(codec)}.`);
     }
-    this.#codec = codec;
+    this.#keepsEncoded = codec === KEEPS_ENCODED;
+    this.#codec = this.#keepsEncoded ? undefined : codec;
   }
 
   get hasCodec(): boolean {
@@ -52,11 +55,11 @@ export class PayloadEncoder {
   }
 
   readonly encode: Transform = (text) =>
-    this.#codec && text ? (`${ENCODED_PREFIX}${JSON.stringify(this.#codec.encode(text))}}` as typeof text) : text;
+    this.#codec && text ? (toEncodedPayload(this.#codec.encode(text)) as typeof text) : text;
 
   /** Text that was stored without a codec is given as it is. */
   readonly decode: Transform = (text) => {
-    if (!isEncoded(text)) return text;
+    if (!isEncoded(text) || this.#keepsEncoded) return text;
     if (!this.#codec) throw new UndecodablePayloadError("A payload is encoded, and this process has no codec.");
     try {
       return this.#codec.decode(JSON.parse(text).encoded) as typeof text;

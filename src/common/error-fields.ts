@@ -2,14 +2,13 @@
 // getter, proxy or `toJSON` is run.
 
 import { types } from "node:util";
+import { ENCODED_FIELDS } from "./encoded-value.js";
 
 const MAX_FIELDS_BYTES = 8 * 1024;
 const MAX_DEPTH = 8;
 
 /** Perdure's own entries among an error's fields begin with this. */
 export const RESERVED_PREFIX = "perdure.";
-/** Holds the fields where they were encoded by a codec that this process lacks. */
-const ENCODED = `${RESERVED_PREFIX}encoded`;
 
 /** HTTP clients put these on their errors, and they hold credentials. */
 const CREDENTIALS = /^(_?(raw|request|response)?_?headers?|(proxy-)?authorization|(set-)?cookies?)$/i;
@@ -40,14 +39,14 @@ export function recordFields(entries: readonly (readonly [string, unknown])[]): 
 
 /** As `recordFields`, for fields that `parseFields` gave, or that another SDK sent. */
 export function recordParsedFields(fields: Fields): RecordedFields {
-  const encoded = fields[ENCODED];
+  const encoded = fields[ENCODED_FIELDS];
   if (typeof encoded === "string" && isEncodedFields(encoded)) return { fields: encoded };
   return recordFields(ownEntries(fields));
 }
 
 export function parseFields(text: string | undefined): Fields {
   if (text === undefined) return {};
-  if (isEncodedFields(text)) return { [ENCODED]: text };
+  if (isEncodedFields(text)) return { [ENCODED_FIELDS]: text };
   try {
     const parsed: unknown = JSON.parse(text);
     return isPlainObject(parsed) ? parsed : {};

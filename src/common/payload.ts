@@ -1,6 +1,8 @@
+import { EncodedValue, isEncoded } from "./encoded-value.js";
 import { InvalidArgumentError, LimitExceededError, messageOf } from "./errors.js";
 
 export function serialize(what: string, value: unknown): string | undefined {
+  if (value instanceof EncodedValue && value.payload !== undefined) return value.payload;
   try {
     return JSON.stringify(value);
   } catch (cause) {
@@ -16,6 +18,12 @@ export function deserialize(what: string, payload: string | undefined): unknown 
   } catch (cause) {
     throw new InvalidArgumentError(`${what} is not JSON: ${messageOf(cause)}`, { cause });
   }
+}
+
+/** For workflow code. Only the runtimes of stored definitions let a payload come this far without decoding it. */
+export function deserializeOrKeep(what: string, payload: string | undefined): unknown {
+  const value = deserialize(what, payload);
+  return isEncoded(payload) ? new EncodedValue(value, payload) : value;
 }
 
 export function checkPayloadSize(what: string, payload: string | undefined, limit: number): void {

@@ -1,6 +1,9 @@
 import { timeAfter } from "../common/duration.js";
+import { cannotRead, EncodedValue } from "../common/encoded-value.js";
+import { quote } from "../common/errors.js";
 import type { CatalogEntry } from "./catalog.js";
 import type { Graph } from "./definition.js";
+import { holdsEncodedPayload } from "./encoded-values.js";
 import type { Call, StepKind, Steps } from "./step-kind.js";
 
 // A step that is written in code runs as an activity. This is the workflow's side of it.
@@ -46,7 +49,9 @@ function* callStep(type: string, call: Call<unknown>): Steps {
     state: memory.state,
     activate: !memory.active,
   };
+  if (holdsEncodedPayload(args)) throw cannotRead("The step's data");
   const reply = yield* ctx.callActivity<StepRequest, StepReply>(activityOf(type), request, call.options);
+  if (reply instanceof EncodedValue) throw cannotRead(`The answer of the worker that has the step ${quote(type)}`);
 
   // First, since it is the only part that can be refused.
   if (reply.added) call.extend(reply.added);

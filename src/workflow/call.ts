@@ -5,7 +5,7 @@ import { timeAfter } from "../common/duration.js";
 import { type FailureDetails, messageOf, TaskFailedError } from "../common/errors.js";
 import { toDetails, toFinalFailure } from "../common/failure.js";
 import type { Outcome, TaskAction } from "../common/history-events.js";
-import { deserialize } from "../common/payload.js";
+import { deserializeOrKeep } from "../common/payload.js";
 import type { Retry } from "../wire/gen/perdure/v1/history.js";
 import { seededFraction } from "./random.js";
 import type { RunState } from "./run-state.js";
@@ -127,7 +127,7 @@ export class Call<T = unknown> extends OutsideTask<T> {
  */
 export function readPayload(what: () => string, payload: string | undefined, schema?: Schema): Settlement<unknown> {
   try {
-    return { failed: false, value: validateAtOnce("it", schema, deserialize("it", payload)) };
+    return { failed: false, value: validateAtOnce("it", schema, deserializeOrKeep("it", payload)) };
   } catch (error) {
     const message = `${what()} cannot be read, as ${messageOf(error)}`;
     return { failed: true, error: new TaskFailedError(message, toDetails(toFinalFailure(error))) };

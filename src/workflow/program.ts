@@ -3,7 +3,7 @@ import { fromTags, type Invocation, type Middleware } from "../authoring/middlew
 import type { AnyOptions } from "../authoring/options.js";
 import { validateAtOnce } from "../authoring/schema.js";
 import { quote } from "../common/errors.js";
-import { deserialize } from "../common/payload.js";
+import { deserializeOrKeep } from "../common/payload.js";
 import type { ExecutionStarted } from "../wire/gen/perdure/v1/history.js";
 import { WorkflowContext } from "./context.js";
 import type { RunState } from "./run-state.js";
@@ -31,7 +31,7 @@ export interface Program {
 
 /** @internal */
 export function inputOf({ name, input }: ExecutionStarted, { options }: RegisteredWorkflow): unknown {
-  const value = deserialize("The workflow's input", input);
+  const value = deserializeOrKeep("The workflow's input", input);
   return options.schema ? validateAtOnce(`The input of workflow ${quote(name)}`, options.schema, value) : value;
 }
 

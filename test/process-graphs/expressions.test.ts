@@ -33,6 +33,10 @@ describe("an expression", () => {
     ["now - timestamp('2030-01-31T08:59:00Z')", "60s"],
     ["input.many.filter(n, n < size(input.many) && n % 1000 == 0)", [0, 1000]],
     ["'team@example.com'.matches('^[^@]+@[^@]+[.](com|org)$')", true],
+    ["input.long.matches('(a+)+b') || input.long.matches('a*a*a*a*b')", false],
+    ["[input.long].exists(text, text.matches('(a+)+b'))", false],
+    ["input.long.matches('(a+)+b')", false],
+    ["'ada king'.matches('^([a-z]+ ?)+$') && input.long.matches('^a{5000}$')", true],
   ])("%s gives %j", (source, expected) => {
     expect(evaluator().evaluate(source, scope)).toEqual(expected);
   });
@@ -54,12 +58,21 @@ describe("an expression", () => {
     ["input.many.exists(a, input.many.exists(b, input.absent)) || true", /operations/],
     ["input.many.map(a, input.many)", /operations/],
     ["input.many.map(n, '').join(input.long)", /separator/],
-    ["input.long.matches('(a+)+b')", /repeated group/],
-    ["input.long.matches('a*a*a*a*b')", /operations/],
+    ["input.long.matches('(?=a)a')", /look-around/],
+    ["input.long.matches('(a|b){900}c')", /operations/],
+    ["input.count.matches('2')", /int\.matches/],
     ["input.long.matches(input.name)", /written out/],
     [`${doubled("x")} == ${doubled("y")}`, /operations/],
   ])("%s is refused", (source, reason) => {
     expect(() => evaluator().evaluate(source, scope)).toThrow(reason);
+  });
+
+  it("is charged for a pattern as in release 0.1.0, in an execution that began under it", () => {
+    const meter = { spent: 0, revision: 1 };
+    expect(cel.compile("input.long.matches('a+b')").evaluate(scope, { spent: 0 })).toBe(false);
+    expect(cel.compile("input.name.matches('o+x')").evaluate(scope, meter)).toBe(true);
+    expect(meter.spent).toBe(6);
+    expect(() => cel.compile("input.long.matches('a+b')").evaluate(scope, meter)).toThrow(/operations/);
   });
 
   it("costs the same each time, so that a replay pauses where the run did", () => {

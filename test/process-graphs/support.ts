@@ -53,6 +53,7 @@ export function hosting(
     },
     parentOf: async () => undefined,
     log: quiet,
+    checkBounds: { tenant: "default", millis: 10_000 },
     ...options,
   };
   return {

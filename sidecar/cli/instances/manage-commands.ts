@@ -1,6 +1,7 @@
 import type { Command } from "commander";
 import { quote } from "../../../src/common/errors.js";
 import type { Api } from "../api.js";
+import { withCodec } from "../codec.js";
 import { addClientCommand, type ClientFlags, show, withApi } from "../commands.js";
 import { wholeNumber } from "../input/flags.js";
 import { type PayloadFlags, readPayload, withPayload } from "../input/payload.js";
@@ -21,7 +22,7 @@ export function addManageCommands(program: Command): void {
   ])
     .argument("<id>", "the instance")
     .argument("<event>", "its name; it is kept until the workflow waits for it");
-  withPayload(raising, "payload")
+  withPayload(withCodec(raising), "payload")
     .option("--correlation-id <id>", "only a wait with this correlation id takes it")
     .action(withApi(raise));
 
@@ -31,7 +32,7 @@ export function addManageCommands(program: Command): void {
     "perdure terminate order-81",
     `perdure terminate order-81 '"a duplicate"' --recursive`,
   ]).argument("<id>", "the instance");
-  withPayload(terminating, "output").option("--recursive", "its children too").action(withApi(terminate));
+  withPayload(withCodec(terminating), "output").option("--recursive", "its children too").action(withApi(terminate));
 
   addWithReason(program, "rewind");
 
@@ -41,7 +42,9 @@ export function addManageCommands(program: Command): void {
   ])
     .argument("<id>", "the instance to copy")
     .argument("<step>", 'its number, as "perdure history" shows it', wholeNumber(0));
-  withPayload(forking, "input").option("--id <id>", "the copy's id (default: a new UUID)").action(withApi(fork));
+  withPayload(withCodec(forking), "input")
+    .option("--id <id>", "the copy's id (default: a new UUID)")
+    .action(withApi(fork));
 }
 
 function addWithReason(program: Command, verb: keyof typeof WITH_REASON): void {
@@ -62,8 +65,8 @@ async function raise(
   name: string,
   argument?: string,
 ): Promise<void> {
-  const payload = await readPayload("payload", argument, flags);
-  await api.call("raiseEvent", { instanceId, name, correlationId: flags.correlationId }, payload);
+  const { payload, encoded } = api.outgoing(await readPayload("payload", argument, flags));
+  await api.call("raiseEvent", { instanceId, name, correlationId: flags.correlationId, encoded }, payload);
   show(flags, undefined, [`Raised ${quote(name)} in ${quote(instanceId)}.`]);
 }
 
@@ -73,8 +76,8 @@ async function terminate(
   instanceId: string,
   argument?: string,
 ): Promise<void> {
-  const output = await readPayload("output", argument, flags);
-  await api.call("terminateInstance", { instanceId }, { output, recursive: flags.recursive });
+  const { payload: output, encoded } = api.outgoing(await readPayload("output", argument, flags));
+  await api.call("terminateInstance", { instanceId, encoded }, { output, recursive: flags.recursive });
   show(flags, undefined, [`Terminated ${quote(instanceId)}.`]);
 }
 
@@ -85,7 +88,8 @@ async function fork(
   taskId: number,
   argument?: string,
 ): Promise<void> {
-  const body = { taskId, instanceId: flags.id, input: await readPayload("input", argument, flags) };
-  const copy = await api.call("forkInstance", { instanceId }, body);
+  const { payload: input, encoded } = api.outgoing(await readPayload("input", argument, flags));
+  const body = { taskId, instanceId: flags.id, input };
+  const copy = await api.call("forkInstance", { instanceId, encoded }, body);
   show(flags, copy, [copy.instanceId]);
 }

@@ -1,6 +1,7 @@
 import type { Command } from "commander";
 import { joinTag } from "../../../src/common/tag-text.js";
 import type { Api, Instance } from "../api.js";
+import { withCodec } from "../codec.js";
 import {
   addClientCommand,
   type ClientFlags,
@@ -37,26 +38,27 @@ export function addReadCommands(program: Command): void {
     "perdure list --workflow checkout --tag customer=acme --json",
     "perdure list --status failed --all --quiet | xargs -n 1 perdure rewind",
   ]);
-  withFilter(withPaging(listing)).action(withApi(list));
+  withFilter(withPaging(withCodec(listing))).action(withApi(list));
 
-  addClientCommand(program, "get <id>", "show what an instance is doing, and why it is stuck", [
+  const getting = addClientCommand(program, "get <id>", "show what an instance is doing, and why it is stuck", [
     "perdure get order-81",
     "perdure get order-81 --json | jq .output",
-  ]).action(withApi(get));
+  ]);
+  withCodec(getting).action(withApi(get));
 
-  addClientCommand(program, "history <id>", "show every step that an instance has taken", [
+  const recounting = addClientCommand(program, "history <id>", "show every step that an instance has taken", [
     "perdure history order-81",
     "perdure history order-81 --execution 1 --json > order-81.json",
-  ])
+  ]);
+  withCodec(recounting)
     .option("--execution <number>", "one before a rewind or a continue-as-new (default: the latest)", wholeNumber(1))
     .action(withApi(history));
 
-  addClientCommand(program, "watch <id>", "follow an instance until it ends", [
+  const watching = addClientCommand(program, "watch <id>", "follow an instance until it ends", [
     "perdure watch order-81",
     "perdure watch order-81 --json --timeout 5m | jq .type",
-  ])
-    .option("--timeout <duration>", "stop watching after this long", duration)
-    .action(withApi(watch));
+  ]);
+  withCodec(watching).option("--timeout <duration>", "stop watching after this long", duration).action(withApi(watch));
 }
 
 async function list(api: Api, flags: ListFlags & FilterFlags): Promise<void> {

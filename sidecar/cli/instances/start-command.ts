@@ -2,6 +2,7 @@ import { type Command, Option } from "commander";
 import type { IfExists } from "../../../src/authoring/options.js";
 import { IF_EXISTS } from "../../../src/authoring/options.js";
 import type { Api, Instance } from "../api.js";
+import { withCodec } from "../codec.js";
 import { addClientCommand, type ClientFlags, show, withApi } from "../commands.js";
 import { duration, tag, time, wholeNumber } from "../input/flags.js";
 import { type PayloadFlags, readPayload, withPayload } from "../input/payload.js";
@@ -31,7 +32,7 @@ export function addStartCommand(program: Command): void {
     "cat order.json | perdure start checkout - --timeout 30s > receipt.json",
     "perdure start reminder --start-at 2h --tag customer=acme",
   ]).argument("<workflow>", "its name, or that of a stored definition");
-  withPayload(command, "input")
+  withPayload(withCodec(command), "input")
     .option("--id <id>", "the instance's id (default: a new UUID)")
     .option("--request-id <id>", "never run it again when the command is repeated with this id")
     .addOption(new Option("--if-exists <choice>", "what to do if the instance's id is in use").choices(IF_EXISTS))
@@ -53,9 +54,13 @@ export function addStartCommand(program: Command): void {
 
 async function start(api: Api, flags: Flags, workflow: string, argument?: string): Promise<void> {
   const { id: instanceId, tag: tags, startAt, correlationId, version, priority, workflowTimeout } = flags;
-  const input = await readPayload("input", argument, flags);
+  const { payload: input, encoded } = api.outgoing(await readPayload("input", argument, flags));
   const body = { workflow, input, instanceId, tags, startAt, correlationId, version, priority, workflowTimeout };
-  const begun = await api.call("startInstance", {}, { ...body, requestId: flags.requestId, ifExists: flags.ifExists });
+  const begun = await api.call(
+    "startInstance",
+    { encoded },
+    { ...body, requestId: flags.requestId, ifExists: flags.ifExists },
+  );
   if (flags.wait) return waitFor(api, flags, begun);
   show(flags, begun, [begun.instanceId]);
   if (!flags.quiet && !flags.json) await warnIfBlocked(api, begun);

@@ -1,6 +1,7 @@
 import { type Command, Option } from "commander";
 import { InvalidArgumentError, messageOf, quote } from "../../../src/common/errors.js";
 import type { Api } from "../api.js";
+import { withCodec } from "../codec.js";
 import { addClientCommand, type ClientFlags, show, withApi } from "../commands.js";
 import { CommandError, EXIT } from "../exit-codes.js";
 import { wholeNumber } from "../input/flags.js";
@@ -17,10 +18,11 @@ interface Flags extends ClientFlags {
 }
 
 export function addReplayCommand(program: Command): void {
-  addClientCommand(program, "replay", "check that code still fits a history; no activity runs", [
+  const command = addClientCommand(program, "replay", "check that code still fits a history; no activity runs", [
     "perdure replay src/workflows.ts order-81",
     "perdure replay dist/workflows.js --file order-81.json",
-  ])
+  ]);
+  withCodec(command)
     .argument("<module>", "a file that exports the workflow, or a WorkflowRuntime that is not started")
     .argument("[id]", "the instance, or - to read a history from standard input")
     .option("-f, --file <path>", 'a history from "perdure history --json", the Studio or the SDK')
@@ -64,7 +66,7 @@ async function historyOf(api: Api, { file, execution }: Flags, id: string | unde
   const path = file ?? STDIN;
   const exported = await readJson(path);
   const events = Array.isArray(exported) ? exported : (exported as { events?: unknown } | null)?.events;
-  if (Array.isArray(events)) return events;
+  if (Array.isArray(events)) return api.decoded(events);
   throw new InvalidArgumentError(
     `There is no list of events in ${nameOfFile(path)}. Export one: perdure history ID --json`,
   );

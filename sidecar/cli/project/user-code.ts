@@ -14,8 +14,7 @@ export interface UserCode {
 /** Loads a module that exports either a `WorkflowRuntime` or the workflow of this name. */
 export async function loadUserCode(path: string, workflow: string): Promise<UserCode> {
   const file = resolve(path);
-  if (!existsSync(file)) throw new InvalidArgumentError(`Cannot load ${quote(path)}: there is no such file.`);
-  const exported = await exportsOf(path, file);
+  const exported = await exportsOf(path);
   // The code's own copy of the package, if it has one: two copies would not know each other's classes.
   const sdk: typeof Sdk = await import(urlOf("perdure", file) ?? "../../../src/index.js");
   const testing: typeof Testing = await import(urlOf("perdure/testing", file) ?? "../../testing/index.js");
@@ -33,7 +32,9 @@ export async function loadUserCode(path: string, workflow: string): Promise<User
   return { runtime, testing };
 }
 
-async function exportsOf(path: string, file: string): Promise<unknown[]> {
+export async function exportsOf(path: string): Promise<unknown[]> {
+  const file = resolve(path);
+  if (!existsSync(file)) throw new InvalidArgumentError(`Cannot load ${quote(path)}: there is no such file.`);
   const isTypeScript = /\.[cm]?tsx?$/.test(file);
   const loader = isTypeScript ? urlOf("tsx", file) : undefined;
   try {

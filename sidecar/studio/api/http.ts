@@ -1,3 +1,4 @@
+import { decoded } from "./codec.js";
 import { sessionHeaders } from "./session.js";
 import type { Problem } from "./types.js";
 
@@ -36,17 +37,17 @@ export async function request(
   });
   if (response.ok) return response;
   const { status, statusText } = response;
-  const problem = await response.json().catch(() => ({}));
+  const problem = await decoded(url, await response.json().catch(() => ({})));
   throw new ApiError({ detail: `The answer was ${status} ${statusText}.`, ...problem, status });
 }
 
 export async function get<T>(url: string, signal?: AbortSignal): Promise<T> {
-  return (await request(url, { signal })).json();
+  return decoded(url, await (await request(url, { signal })).json());
 }
 
 export async function send<T = void>(method: "POST" | "PUT" | "DELETE", url: string, body?: unknown): Promise<T> {
   const content =
     body === undefined ? {} : { body: JSON.stringify(body), headers: { "content-type": "application/json" } };
   const response = await request(url, { method, ...content });
-  return response.status === 204 ? (undefined as T) : response.json();
+  return response.status === 204 ? (undefined as T) : decoded(url, await response.json());
 }

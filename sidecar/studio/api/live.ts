@@ -1,5 +1,6 @@
 import { createParser } from "eventsource-parser";
 import { useEffect, useState } from "react";
+import { decoded } from "./codec.js";
 import { checkSession } from "./hooks.js";
 import { request, statusOf } from "./http.js";
 
@@ -39,7 +40,8 @@ export async function follow<Data>(
       const reader = (body as NonNullable<typeof body>).pipeThrough(new TextDecoderStream()).getReader();
       for (let piece = await reader.read(); !piece.done; piece = await reader.read()) {
         parser.feed(piece.value);
-        if (events.length > 0) listener.events(events.splice(0));
+        const arrived = await decoded(url, events.splice(0));
+        if (arrived.length > 0 && !signal.aborted) listener.events(arrived);
       }
     } catch (error) {
       if (signal.aborted) return;

@@ -1,6 +1,6 @@
 // The credential stays in this tab, and goes when the tab does.
 
-const [CREDENTIAL, TENANT] = ["perdure.credential", "perdure.tenant"];
+const [CREDENTIAL, TENANT, CODEC] = ["perdure.credential", "perdure.tenant", "perdure.codec"];
 
 export function hasCredential(): boolean {
   return sessionStorage.getItem(CREDENTIAL) !== null;
@@ -16,9 +16,20 @@ export function setCredential(credential: string): void {
   sessionStorage.removeItem(TENANT);
 }
 
-// Both load the page anew, so that nothing of the former session stays in memory.
+export function isCodecChosen(): boolean {
+  return sessionStorage.getItem(CODEC) === "on";
+}
+
+// These load the page anew, so that nothing of the former session stays in memory.
+
+export function chooseCodec(isOn: boolean): void {
+  sessionStorage.setItem(CODEC, isOn ? "on" : "off");
+  location.reload();
+}
 
 export function chooseTenant(tenant: string): void {
+  // The workers of another tenant may have no codec.
+  sessionStorage.removeItem(CODEC);
   sessionStorage.setItem(TENANT, tenant);
   location.hash = "";
   location.reload();

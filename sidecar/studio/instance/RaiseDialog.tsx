@@ -1,4 +1,5 @@
 import { type ReactNode, useState } from "react";
+import { outgoing } from "../api/codec.js";
 import { path, send, withQuery } from "../api/http.js";
 import type { Instance } from "../api/types.js";
 import { TextField } from "../forms/Field.js";
@@ -12,7 +13,9 @@ export function RaiseDialog({ instance, onClose }: { instance: Instance; onClose
   const [payload, setPayload] = useState<unknown>();
   async function raise(): Promise<string> {
     const { correlationId } = waits.find((wait) => wait.name === name) ?? {};
-    await send("POST", withQuery(path`/instances/${instance.instanceId}/events/${name}`, { correlationId }), payload);
+    const { payload: body, encoded } = await outgoing(payload, runsDefinition(instance));
+    const url = path`/instances/${instance.instanceId}/events/${name}`;
+    await send("POST", withQuery(url, { correlationId, encoded }), body);
     return "The event is raised";
   }
   return (
@@ -27,4 +30,10 @@ export function RaiseDialog({ instance, onClose }: { instance: Instance; onClose
       <ValueField label="Payload" hint="JSON, or plain text." rows={4} value={payload} onChange={setPayload} />
     </Dialog>
   );
+}
+
+/** Of all processes, only a stored definition has a version in its status. */
+function runsDefinition({ name, customStatus }: Instance): boolean {
+  const { process, version } = (customStatus ?? {}) as { process?: unknown; version?: unknown };
+  return process === name && version !== undefined;
 }

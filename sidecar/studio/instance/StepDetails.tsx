@@ -1,7 +1,8 @@
 import { GitFork, X } from "lucide-react";
 import { type ReactNode, useState } from "react";
+import { outgoing } from "../api/codec.js";
 import { useMe } from "../api/hooks.js";
-import { path, send } from "../api/http.js";
+import { path, send, withQuery } from "../api/http.js";
 import { ValueField } from "../forms/ValueInput.js";
 import { Button } from "../ui/Button.js";
 import { Dialog } from "../ui/Dialog.js";
@@ -75,11 +76,11 @@ function ForkDialog({ id, step: { kind, title, opening }, onClose }: Omit<Detail
   const [input, setInput] = useState(original);
   async function fork(): Promise<string> {
     // What is shown may have secret fields hidden, or be ciphertext, so it is sent only if it was edited.
-    const body = {
-      taskId: opening.taskId,
-      input: JSON.stringify(input) === JSON.stringify(original) ? undefined : input,
-    };
-    go(toInstance((await send<{ instanceId: string }>("POST", path`/instances/${id}/fork`, body)).instanceId));
+    const isEdited = JSON.stringify(input) !== JSON.stringify(original);
+    const { payload, encoded } = await outgoing(isEdited ? input : undefined);
+    const url = withQuery(path`/instances/${id}/fork`, { encoded });
+    const copy = await send<{ instanceId: string }>("POST", url, { taskId: opening.taskId, input: payload });
+    go(toInstance(copy.instanceId));
     return "This is the copy";
   }
   return (

@@ -2,7 +2,8 @@ import { useQuery } from "@tanstack/react-query";
 import { X } from "lucide-react";
 import { type ReactNode, useState } from "react";
 import type { BulkAction, BulkResult } from "../../../src/client/reports.js";
-import { path, send } from "../api/http.js";
+import { outgoing } from "../api/codec.js";
+import { path, send, withQuery } from "../api/http.js";
 import { Button, Choices } from "../ui/Button.js";
 import { Dialog } from "../ui/Dialog.js";
 import { counted, inWords } from "../ui/format.js";
@@ -99,10 +100,10 @@ function BulkDialog({
   );
 }
 
-export function applyTo(id: string, action: BulkAction, body: object = {}): Promise<void> {
-  return action === "purge"
-    ? send("DELETE", path`/instances/${id}`)
-    : send("POST", path`/instances/${id}/${action}`, body);
+export async function applyTo(id: string, action: BulkAction, body: { output?: unknown } = {}): Promise<void> {
+  if (action === "purge") return send("DELETE", path`/instances/${id}`);
+  const { payload: output, encoded } = await outgoing(body.output);
+  return send("POST", withQuery(path`/instances/${id}/${action}`, { encoded }), { ...body, output });
 }
 
 async function toEach(ids: readonly string[], action: BulkAction): Promise<BulkResult> {

@@ -1,7 +1,8 @@
 import { Box, Send } from "lucide-react";
 import { type ReactNode, useState } from "react";
+import { outgoing } from "../api/codec.js";
 import { useMe, usePages } from "../api/hooks.js";
-import { path, send } from "../api/http.js";
+import { path, send, withQuery } from "../api/http.js";
 import type { Entity } from "../api/types.js";
 import { TextField } from "../forms/Field.js";
 import { ValueField } from "../forms/ValueInput.js";
@@ -80,8 +81,11 @@ function EntityRow({ entityId, updatedAt, backlog, lockedBy, state }: Entity): R
 function SignalDialog({ name, entityKey, onClose }: { name: string; entityKey: string; onClose(): void }): ReactNode {
   const [operation, setOperation] = useState("");
   const [input, setInput] = useState<unknown>();
-  const signal = (): Promise<string> =>
-    send("POST", path`/entities/${name}/${entityKey}/signals/${operation}`, input).then(() => "The signal is stored");
+  async function signal(): Promise<string> {
+    const { payload, encoded } = await outgoing(input);
+    await send("POST", withQuery(path`/entities/${name}/${entityKey}/signals/${operation}`, { encoded }), payload);
+    return "The signal is stored";
+  }
   return (
     <Dialog title={`Signal ${name} ${entityKey}`} verb="Send" onSubmit={signal} onClose={onClose}>
       <TextField label="Operation" isRequired value={operation} onChange={setOperation} />

@@ -1,6 +1,7 @@
 import { type ReactNode, useState } from "react";
+import { outgoing } from "../api/codec.js";
 import { useGet } from "../api/hooks.js";
-import { send } from "../api/http.js";
+import { send, withQuery } from "../api/http.js";
 import type { DefinitionSummary, Instance, Worker } from "../api/types.js";
 import { TextField } from "../forms/Field.js";
 import { SchemaForm } from "../forms/SchemaForm.js";
@@ -27,12 +28,15 @@ interface StartProps {
 
 export function StartDialog({ target, onStarted, onClose }: StartProps): ReactNode {
   const names = useWorkflowNames();
+  const definitions = useGet<{ definitions: DefinitionSummary[] }>("/definitions").data?.definitions ?? [];
   const [workflow, setWorkflow] = useState(target?.workflow ?? "");
   const [id, setId] = useState("");
   const [input, setInput] = useState(() => initialValue(target?.inputs));
   async function start(): Promise<undefined> {
-    const body = { workflow, version: target?.version, input, instanceId: id || undefined };
-    onStarted((await send<Instance>("POST", "/instances", body)).instanceId);
+    const isDefinition = definitions.some(({ name, latestVersion }) => name === workflow && latestVersion);
+    const { payload, encoded } = await outgoing(input, isDefinition || target !== undefined);
+    const body = { workflow, version: target?.version, input: payload, instanceId: id || undefined };
+    onStarted((await send<Instance>("POST", withQuery("/instances", { encoded }), body)).instanceId);
   }
   return (
     <Dialog

@@ -1,5 +1,6 @@
 import { useQuery } from "@tanstack/react-query";
 import type { ReactNode } from "react";
+import { setCodecUrl } from "../api/codec.js";
 import { ME, MeContext, REFRESH } from "../api/hooks.js";
 import { get, statusOf } from "../api/http.js";
 import type { Provider } from "../api/oidc.js";
@@ -12,6 +13,7 @@ import { SignIn } from "./SignIn.js";
 interface SignInState {
   required: boolean;
   provider?: Provider;
+  codecUrl?: string;
   /** Why the sign-in that has just come back from the provider failed. */
   failure?: Error;
 }
@@ -22,6 +24,7 @@ async function loadSignIn(): Promise<SignInState> {
   const signIn: SignInState = await fetch("studio/sign-in.json")
     .then((response) => response.json())
     .catch(() => ({ required: false }));
+  setCodecUrl(signIn.codecUrl);
   if (!signIn.provider || !new URLSearchParams(location.search).has("state")) return signIn;
   try {
     await (await import("../api/oidc.js")).finishSignIn(signIn.provider);

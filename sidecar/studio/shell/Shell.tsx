@@ -1,8 +1,9 @@
-import { Building2, LogOut, SunMoon } from "lucide-react";
+import { Building2, KeyRound, LogOut, SunMoon } from "lucide-react";
 import { Component, type ReactNode, Suspense, useRef, useState } from "react";
+import { hasCodec, usesCodec } from "../api/codec.js";
 import { useMe } from "../api/hooks.js";
 import { request } from "../api/http.js";
-import { chooseTenant, signOut } from "../api/session.js";
+import { chooseCodec, chooseTenant, signOut } from "../api/session.js";
 import { TextField } from "../forms/Field.js";
 import logo from "../logo.svg";
 import { Button } from "../ui/Button.js";
@@ -45,6 +46,12 @@ export function Shell(): ReactNode {
             <Building2 />
             <span>Tenant: {tenant}</span>
           </button>
+          {hasCodec() && (
+            <button type="button" title="Decode and encode payloads" onClick={() => chooseCodec(!usesCodec())}>
+              <KeyRound />
+              <span>Codec: {usesCodec() ? "on" : "off"}</span>
+            </button>
+          )}
           <button type="button" title="Switch theme" onClick={() => applyTheme(isDark() ? "light" : "dark")}>
             <SunMoon />
             <span>Switch theme</span>

@@ -1,7 +1,9 @@
 import { z } from "zod";
 import type { ChildWorkflowOptions } from "../../authoring/options.js";
 import type { Duration } from "../../common/duration.js";
+import { cannotRead, EncodedValue } from "../../common/encoded-value.js";
 import { RESERVED_PREFIX } from "../definition.js";
+import { holdsEncodedPayload } from "../encoded-values.js";
 import { callProcess } from "../run/nesting.js";
 import type { Call, Steps } from "../step-kind.js";
 import { builtIn, template } from "./built-in.js";
@@ -101,7 +103,10 @@ export const CALLING_STEPS = [
 ];
 
 function inputOf({ settings, data }: Call<{ input?: unknown }>): unknown {
-  return settings.input === undefined ? data : settings.input;
+  const input = settings.input === undefined ? data : settings.input;
+  // A worker decodes a whole payload, and nothing inside one.
+  if (!(input instanceof EncodedValue) && holdsEncodedPayload(input)) throw cannotRead("A part of the input");
+  return input;
 }
 
 function childOptionsOf({ options }: Call<unknown>): ChildWorkflowOptions {

@@ -1,4 +1,5 @@
 import { z } from "zod";
+import { isEncoded } from "../../common/encoded-value.js";
 import { NonRetryableError } from "../../common/errors.js";
 import { ERROR, RESULT } from "../definition.js";
 import { toText } from "../expressions/templates.js";
@@ -129,7 +130,9 @@ export const FLOW_STEPS = [
     },
     isFatal: true,
     run({ settings: { message, errorType } }) {
-      throw Object.assign(new NonRetryableError(message), { name: errorType });
+      // Text from a caller must not pass for an encoded message, which a parent's worker would decode.
+      const plain = isEncoded(message) ? message.trimStart() : message;
+      throw Object.assign(new NonRetryableError(plain), { name: errorType });
     },
   }),
 ];

@@ -10,7 +10,6 @@ const WHOLE_VALUE_OPERATORS = new Set(["+", "==", "!=", "<", "<=", ">", ">=", "i
 /** These pay for each item as they come to it, or never look at one. */
 const MACROS = new Set(["all", "exists", "exists_one", "map", "filter", "bind", "has", "dyn", "type"]);
 const MAX_ARGUMENT_LENGTH = 64;
-const REGEX_STEPS_PER_UNIT = 64;
 
 export function nodesOf(node: ASTNode): ASTNode[] {
   return [node, ...childrenOf(node).flatMap(nodesOf)];
@@ -29,13 +28,22 @@ export function chargesOf(nodes: readonly ASTNode[]): Map<ASTNode, Charge> {
     if (name === "getDayOfYear" || (name?.startsWith("get") && second)) {
       throw new Error(`${name}() would depend on the time zones of the machine. Work in UTC`);
     }
-    if (name === "matches" && first) charges.set(first, chargeForMatching(second));
     if (name === "join" && second) charges.set(second, chargeForShort("A separator"));
     if (name === "duration" && first) charges.set(first, chargeForShort("A duration"));
     if (name === "timestamp" && first) charges.set(first, chargeForTimestamp);
     if (name === "lastIndexOf" && second) charges.set(second, chargeForShort("What lastIndexOf() looks for"));
   }
   return charges;
+}
+
+/** For each operand whose value is looked at, the node that does so. */
+export function usersOf(nodes: readonly ASTNode[]): Map<ASTNode, ASTNode> {
+  return new Map(nodes.filter(looksAtOperands).flatMap((node) => childrenOf(node).map((operand) => [operand, node])));
+}
+
+function looksAtOperands({ op, args }: ASTNode): boolean {
+  if (op !== "call" && op !== "rcall") return WHOLE_VALUE_OPERATORS.has(op) || op === "[?]";
+  return !MACROS.has(args[0]) || args[0] === "type";
 }
 
 function childrenOf({ op, args }: ASTNode): ASTNode[] {
@@ -57,24 +65,4 @@ function chargeForShort(what: string): Charge {
 function chargeForTimestamp(value: unknown): number {
   if (typeof value !== "string" || /^\d{4}-\d\d-\d\dT[\d:.]{8,18}(Z|[+-]\d\d:\d\d)$/.test(value)) return 1;
   throw new Error('timestamp() takes a time with its zone, such as "2030-01-31T09:00:00Z"');
-}
-
-/** JavaScript backtracks. Without repeated groups, the worst case is a polynomial that can be paid for up front. */
-function chargeForMatching(pattern: ASTNode | undefined): Charge {
-  if (pattern?.op !== "value" || typeof pattern.args !== "string") {
-    throw new Error("matches() takes a pattern that is written out in the expression");
-  }
-  const { source } = new RegExp(pattern.args);
-  const bare = source.replace(/\\[^1-9k]|\[(?:\\.|[^\]\\])*\]/g, "x").replaceAll("(?:", "(");
-  if (/\)[*+{]|\(\?|\\/.test(bare)) {
-    throw new Error("matches() takes no repeated group, back-reference or look-around, since those can take for ever");
-  }
-  const count = (sign: RegExp): number => bare.match(sign)?.length ?? 0;
-  const isAnchored = bare.startsWith("^") && !bare.replace(/\([^()]*\)/g, "").includes("|");
-  const degree = Math.max(1, count(/[*+]|\{\d+,\d*\}/g) + (isAnchored ? 0 : 1));
-  const fixedRepeats = [...bare.matchAll(/\{(\d+)/g)].reduce((sum, [, times]) => sum + Number(times), 0);
-  const alternatives = bare.split("(").reduce((product, part) => product * part.split("|").length, 1);
-  const choices = 2 ** count(/\?/g) * (count(/\([^)]*\(/g) > 0 ? 2 ** count(/\|/g) : alternatives);
-  const factor = (choices * (bare.length + fixedRepeats)) / REGEX_STEPS_PER_UNIT;
-  return (text) => (typeof text === "string" ? Math.ceil((text.length + 1) ** degree * factor) : 1);
 }

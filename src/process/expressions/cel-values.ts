@@ -1,5 +1,8 @@
 // JSON as CEL values, and back. Neither side is ever changed, so each object is converted and weighed once.
 
+import { EncodedValue } from "../../common/encoded-value.js";
+import { encodedBehind, standInFor } from "./cel-encoded.js";
+
 const MAX_DEPTH = 128;
 const CHARACTERS_PER_UNIT = 8;
 const converted = new WeakMap<object, unknown>();
@@ -9,6 +12,7 @@ const weights = new WeakMap<object, number>();
 export function toCel(value: unknown, depth = 0): unknown {
   if (typeof value === "number") return Number.isSafeInteger(value) ? BigInt(value) : value;
   if (typeof value !== "object" || value === null || value instanceof Date) return value ?? null;
+  if (value instanceof EncodedValue) return standInFor(value);
   checkDepth(depth);
   const known =
     converted.get(value) ??
@@ -25,6 +29,8 @@ export function fromCel(value: unknown, depth = 0): unknown {
   if (typeof value === "number" && !Number.isFinite(value)) throw new Error(`JSON has no number ${value}`);
   if (typeof value !== "object" || value === null) return value;
   if (value instanceof Date) return value.toISOString();
+  const encoded = encodedBehind(value);
+  if (encoded) return encoded;
   if (Array.isArray(value)) return value.map((item) => fromCel(item, depth + 1));
   const entries = entriesOf(value);
   if (entries) return Object.fromEntries(entries.map(([key, item]) => [String(key), fromCel(item, depth + 1)]));
@@ -45,6 +51,8 @@ export function weightOf(value: unknown): number {
 }
 
 function partsOf(value: object): unknown[] {
+  const encoded = value instanceof EncodedValue ? value : encodedBehind(value);
+  if (encoded) return [encoded.json];
   return Array.isArray(value) ? value : (entriesOf(value)?.flat() ?? []);
 }
 

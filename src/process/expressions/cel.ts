@@ -1,7 +1,11 @@
 import { type ASTNode, Environment } from "@marcbachmann/cel-js";
 import { LRUCache } from "lru-cache";
+import { EncodedValue, IS_ENCODED } from "../../common/encoded-value.js";
 import { InvalidArgumentError, messageOf, quote } from "../../common/errors.js";
-import { type Charge, chargesOf, nodesOf } from "./cel-costs.js";
+import { LATEST_REVISION } from "../../common/revisions.js";
+import { type Charge, chargesOf, nodesOf, usersOf } from "./cel-costs.js";
+import { checkOperand, encodedBehind, NEEDS_ENCODED } from "./cel-encoded.js";
+import { type EngineChoice, enginesFor } from "./cel-matching.js";
 import { fromCel, toCel, weightOf } from "./cel-values.js";
 import { type Expression, type ExpressionLanguage, type Meter, SCOPE_NAMES, type Scope } from "./language.js";
 
@@ -9,6 +13,7 @@ const MAX_SOURCE_LENGTH = 8_192;
 const BUDGET = 1_000_000;
 /** CEL goes on after an error in `||` and in `exists`, and making one takes far longer than an operation. */
 const COST_OF_ERROR = 200;
+const OWN_MATCHES = "_matches";
 const TOO_MUCH = new Error(
   `it takes more than ${BUDGET.toLocaleString("en-US")} operations. Move the work into an activity`,
 );
@@ -24,8 +29,18 @@ interface Evaluator {
   run(node: ASTNode, context: unknown): unknown;
 }
 
+interface Evaluation {
+  readonly charges: ReadonlyMap<ASTNode, Charge>;
+  readonly users: ReadonlyMap<ASTNode, ASTNode>;
+  /** By the pattern. */
+  readonly engines: ReadonlyMap<unknown, EngineChoice>;
+  readonly revision: number;
+  spent: number;
+  hasMetEncoded?: boolean;
+}
+
 /** The evaluation that is under way. They are synchronous, so there is only ever one. */
-let current: { charges: ReadonlyMap<ASTNode, Charge>; spent: number } = { charges: new Map(), spent: 0 };
+let current: Evaluation = { charges: new Map(), users: new Map(), engines: new Map(), revision: 0, spent: 0 };
 let environment: Environment | undefined;
 const compiled = new LRUCache<string, Expression>({ max: 5_000 });
 
@@ -48,20 +63,23 @@ function compile(source: string): Expression {
   environment ??= createEnvironment();
   const program = environment.parse(source);
   const nodes = nodesOf(program.ast);
-  const charges = chargesOf(nodes);
+  const [charges, users] = [chargesOf(nodes), usersOf(nodes)];
+  const engines = redirectMatches(nodes, charges);
   const { error, type } = program.check();
   if (error) throw error;
   const names = SCOPE_NAMES.filter((name) => nodes.some(({ op, args }) => op === "id" && args === name));
 
   function evaluate(scope: Scope, meter: Meter): unknown {
-    current = { charges, spent: 0 };
+    current = { charges, users, engines, revision: meter.revision ?? LATEST_REVISION, spent: 0 };
     try {
       const value: unknown = program(Object.fromEntries(names.map((name) => [name, toCel(scope[name])])));
       spend(weightOf(value));
       return fromCel(value);
     } catch (cause) {
       const reason = reasonOf(current.spent > BUDGET ? TOO_MUCH : cause);
-      throw new InvalidArgumentError(`The expression ${quote(source)} failed: ${reason}.`);
+      // To the library it is a map, so its own message would mislead.
+      const hint = current.hasMetEncoded && cause !== NEEDS_ENCODED ? ` One of its values ${IS_ENCODED}.` : "";
+      throw new InvalidArgumentError(`The expression ${quote(source)} failed: ${reason}.${hint}`);
     } finally {
       meter.spent += Math.min(current.spent, BUDGET);
     }
@@ -83,6 +101,9 @@ function createEnvironment(): Environment {
       created.registerOperator(signature, (left, right) => apply(Number(left), Number(right)));
     }
   }
+  created.registerFunction(`string.${OWN_MATCHES}(string): bool`, (text: string, pattern: string) =>
+    current.engines.get(pattern)?.(text, current.revision).test(text),
+  );
   // The library has no hook for costs, but hands its evaluator to each function. Every node passes through its `run`.
   created.registerFunction("_meter(): bool", function (this: Evaluator) {
     meterNodes(this);
@@ -99,6 +120,7 @@ function meterNodes(evaluator: Evaluator): void {
     spend(1);
     try {
       const value = run(node, context);
+      if (EncodedValue.exists) watchForEncoded(node, value);
       spend(current.charges.get(node)?.(value) ?? 0);
       return value;
     } catch (error) {
@@ -106,6 +128,27 @@ function meterNodes(evaluator: Evaluator): void {
       throw error;
     }
   };
+}
+
+/** Sends each call of `matches` to our own function, since the library's always backtracks and cannot be replaced. */
+function redirectMatches(nodes: readonly ASTNode[], charges: Map<ASTNode, Charge>): Map<unknown, EngineChoice> {
+  const byPattern = new Map<unknown, EngineChoice>();
+  for (const node of nodes) {
+    if (node.op !== "rcall") continue;
+    const [name, text, [pattern]] = node.args;
+    if (name !== "matches" && name !== OWN_MATCHES) continue;
+    const engineFor = enginesFor(pattern);
+    byPattern.set(pattern?.args, engineFor);
+    charges.set(text, (value) => (typeof value === "string" ? engineFor(value, current.revision).costOf(value) : 1));
+    node.args[0] = OWN_MATCHES;
+  }
+  return byPattern;
+}
+
+function watchForEncoded(node: ASTNode, value: unknown): void {
+  if (encodedBehind(value)) current.hasMetEncoded = true;
+  const user = current.users.get(node);
+  if (user) checkOperand(user, value);
 }
 
 function spend(units: number): void {
@@ -121,5 +164,5 @@ function fieldsOf(name: string, nodes: readonly ASTNode[]): string[] {
 
 /** Without the library's drawing of the source, which takes several lines. */
 function reasonOf(error: unknown): string {
-  return ((error as { summary?: string }).summary ?? messageOf(error)).slice(0, 300);
+  return ((error as { summary?: string }).summary ?? messageOf(error)).replaceAll(OWN_MATCHES, "matches").slice(0, 300);
 }

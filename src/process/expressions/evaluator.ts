@@ -1,3 +1,4 @@
+import { cannotRead, EncodedValue } from "../../common/encoded-value.js";
 import { describe, InvalidArgumentError, quote } from "../../common/errors.js";
 import { weightOf } from "./cel-values.js";
 import type { ExpressionLanguage, Meter, Scope } from "./language.js";
@@ -23,6 +24,7 @@ export class Evaluator {
   holds(condition: string, scope: Scope): boolean {
     const result = this.evaluate(condition, scope);
     if (typeof result === "boolean") return result;
+    if (result instanceof EncodedValue) throw cannotRead(`The value of the condition ${quote(condition)}`);
     throw new InvalidArgumentError(`The condition ${quote(condition)} gave ${describe(result)}, not true or false.`);
   }
 

@@ -6,6 +6,8 @@ export type Scope = Partial<Record<(typeof SCOPE_NAMES)[number], unknown>>;
 /** Counts work, in units of about one operation. It must count the same on every replay, so it reads no clock. */
 export interface Meter {
   spent: number;
+  /** Of the execution, since a revision may count in another way. Default: the latest. */
+  readonly revision?: number;
 }
 
 export interface Expression {

@@ -1,5 +1,7 @@
+import { cannotRead } from "../../common/encoded-value.js";
 import { InvalidArgumentError, quote } from "../../common/errors.js";
 import { isRecord } from "../definition.js";
+import { holdsEncoded } from "../encoded-values.js";
 import type { Path } from "../shape.js";
 
 // A template is any JSON whose strings may hold expressions, each between `${` and `}`.
@@ -43,6 +45,7 @@ export function sourcesIn(text: string): string[] {
 }
 
 export function toText(value: unknown): string {
+  if (holdsEncoded(value)) throw cannotRead("A value that is needed as text");
   return typeof value === "string" ? value : JSON.stringify(value ?? null);
 }
 

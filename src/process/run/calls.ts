@@ -1,8 +1,10 @@
 import type { RetryPolicy } from "../../authoring/retry-policy.js";
+import { cannotRead, EncodedValue } from "../../common/encoded-value.js";
 import { InvalidArgumentError, LimitExceededError, quote } from "../../common/errors.js";
 import type { Task } from "../../workflow/task.js";
 import { markOf } from "../catalog.js";
 import { ERROR, endingOf, INPUT } from "../definition.js";
+import { holdsEncodedPayload } from "../encoded-values.js";
 import { weightOf } from "../expressions/cel-values.js";
 import type { Call, StepKind, StepMode, Steps } from "../step-kind.js";
 import type { EmittedEvent, EndedCall, Instance } from "./instance.js";
@@ -13,6 +15,15 @@ import type { Timers } from "./timers.js";
 const DEFAULT_RETRY: RetryPolicy = { maxAttempts: 5 };
 /** About 128 MB of text. */
 const MAX_OPEN_DATA_SIZE = 16_000_000;
+
+/** By the type of a step, the setting whose values it does not look at. */
+const PASSED_ON: Record<string, string> = {
+  activity: "input",
+  workflow: "input",
+  process: "input",
+  set: "variables",
+  forEach: "items",
+};
 
 export interface OpenCall {
   readonly invocation: Invocation;
@@ -144,7 +155,9 @@ export class Calls {
       if (mark === "expression") return [name, evaluator.evaluate(String(value), scope)];
       return [name, mark === "template" ? evaluator.render(value, scope) : value];
     });
-    return kind.readSettings(Object.fromEntries(settings));
+    const byName = Object.fromEntries(settings);
+    checkReadable(graph.step(step).type, byName);
+    return kind.readSettings(byName);
   }
 
   /** It makes a new object, since expressions take it that a value they have seen never changes. */
@@ -168,6 +181,15 @@ export class Calls {
       return true;
     };
     return policy && { ...policy, retryIf: leaveSuperstep };
+  }
+}
+
+/** A step cannot use what a codec has encoded, unless it only keeps it or passes it on. */
+function checkReadable(type: string, settings: Record<string, unknown>): void {
+  for (const [name, value] of Object.entries(settings)) {
+    const isWhole = value instanceof EncodedValue;
+    const isPassedOn = PASSED_ON[type] === name && (name === "input" || !isWhole);
+    if (!isPassedOn && (isWhole || holdsEncodedPayload(value))) throw cannotRead(`The setting ${quote(name)}`);
   }
 }
 

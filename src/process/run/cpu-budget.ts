@@ -17,6 +17,10 @@ export class CpuBudget implements Meter {
     this.#ctx = ctx;
   }
 
+  get revision(): number {
+    return this.#ctx.run.revision;
+  }
+
   get isReplaySlow(): boolean {
     return this.spent > PER_EXECUTION;
   }

@@ -1,6 +1,7 @@
 import { InvalidArgumentError, quote } from "../../common/errors.js";
 import type { WorkflowContext } from "../../workflow/context.js";
 import { isRecord, type ProcessDefinition } from "../definition.js";
+import type { EncodedPlace } from "../encoded-values.js";
 import type { ProcessState } from "./state.js";
 
 const KEY = "perdure.process";
@@ -16,7 +17,12 @@ export interface Envelope {
   input?: unknown;
   caller?: CallerAddress | undefined;
   /** Present after a continue-as-new. Only a stored definition has a version, and takes its graph along. */
-  continued?: { memory: ProcessState; version: number | undefined; definition?: ProcessDefinition | undefined };
+  continued?: {
+    memory: ProcessState;
+    version: number | undefined;
+    definition?: ProcessDefinition | undefined;
+    encoded?: EncodedPlace[] | undefined;
+  };
 }
 
 export function wrap(envelope: Envelope): unknown {

@@ -1,3 +1,4 @@
+import { ENCODED_FIELDS, EncodedValue, isEncoded } from "../../common/encoded-value.js";
 import {
   type ErrorCode,
   type FailureDetails,
@@ -28,6 +29,17 @@ function errorIn({ errorType, message, code, fields, errors, truncated }: Failur
     ...(fields && { fields }),
     ...(errors && { errors: errors.map(errorIn) }),
     ...(truncated && { truncated }),
+  };
+}
+
+/** So that an expression which reads them fails. It would otherwise compare ciphertext, and take the wrong edge. */
+export function withEncodedParts<Parts extends Omit<StepError, "step">>(error: Parts): Parts {
+  const { message, fields, errors } = error;
+  return {
+    ...error,
+    ...(isEncoded(message) && { message: new EncodedValue(message) }),
+    ...(fields && ENCODED_FIELDS in fields && { fields: new EncodedValue(fields), code: new EncodedValue(undefined) }),
+    ...(errors && { errors: errors.map(withEncodedParts) }),
   };
 }
 

@@ -4,6 +4,7 @@ import { defineQuery, type QueryDefinition } from "../../authoring/messages.js";
 import { LimitExceededError, quote } from "../../common/errors.js";
 import type { WorkflowContext } from "../../workflow/context.js";
 import { type ProcessDefinition, RESERVED_PREFIX, RESULT, START } from "../definition.js";
+import { encodedPlacesIn, restoreEncoded } from "../encoded-values.js";
 import type { Steps } from "../step-kind.js";
 import { activityOf, type StepRequest } from "../worker-step.js";
 import { Calls } from "./calls.js";
@@ -43,6 +44,7 @@ class Interpreter {
 
   constructor(ctx: WorkflowContext, program: Program, envelope: Envelope) {
     const memory = envelope.continued?.memory ?? newProcessState(program.readInput(envelope.input));
+    restoreEncoded(memory, envelope.continued?.encoded ?? []);
     this.#envelope = envelope;
     this.#instance = new Instance(ctx, program, memory);
     this.#timers = new Timers(this.#instance);
@@ -194,7 +196,8 @@ class Interpreter {
     const moved = this.#calls.open.map(({ invocation }) => invocation);
     const { version } = program;
     const definition = version === undefined ? undefined : program.definition;
-    const continued = { memory: { ...memory, moved }, version, definition };
+    const carried = { ...memory, moved };
+    const continued = { memory: carried, version, definition, encoded: encodedPlacesIn(carried) };
     this.#publishStatus();
     ctx.continueAsNew(wrap({ caller: this.#envelope.caller, continued }), true);
   }

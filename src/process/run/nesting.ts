@@ -1,4 +1,6 @@
 import type { ChildWorkflowOptions } from "../../authoring/options.js";
+import { cannotRead, EncodedValue } from "../../common/encoded-value.js";
+import { quote } from "../../common/errors.js";
 import type { WorkflowContext } from "../../workflow/context.js";
 import { RESERVED_PREFIX } from "../definition.js";
 import type { ProcessEvent } from "../events.js";
@@ -14,6 +16,7 @@ export function* callProcess(
   options: ChildWorkflowOptions,
   onEvent: (event: ProcessEvent) => unknown,
 ): Steps {
+  if (input instanceof EncodedValue) throw cannotRead("The input of a process");
   const caller = { instanceId: ctx.getWorkflowInstanceId(), channel: ctx.newGuid() };
   const child = ctx.callChildWorkflow<unknown, unknown>(name, wrap({ input, caller }), options);
   for (;;) {
@@ -23,6 +26,7 @@ export function* callProcess(
       return child.getResult();
     }
     const event = next.getResult();
+    if (event instanceof EncodedValue) throw cannotRead(`An event from the process ${quote(name)}`);
     const handling = event && onEvent(event);
     if (isSteps(handling)) yield* handling;
   }

@@ -1,4 +1,5 @@
 import { InvalidStateError, quote } from "../../common/errors.js";
+import { REVISIONS } from "../../common/revisions.js";
 import { COLLECT } from "../built-ins/flow.js";
 import { CALLER, type Edge, END, ERROR, endingOf, functionOf, parameterOf, RESULT } from "../definition.js";
 import type { ProcessEvent } from "../events.js";
@@ -6,7 +7,7 @@ import { weightOf } from "../expressions/cel-values.js";
 import type { Steps } from "../step-kind.js";
 import { COSTS } from "./cpu-budget.js";
 import type { CallerAddress } from "./envelope.js";
-import { attributeToStep, toStepError } from "./failures.js";
+import { attributeToStep, toStepError, withEncodedParts } from "./failures.js";
 import type { EmittedEvent, EndedCall, Instance } from "./instance.js";
 import { sendToCaller } from "./nesting.js";
 import { stepRecordOf } from "./state.js";
@@ -24,7 +25,7 @@ export class Router {
   }
 
   *routeEnding({ invocation, outcome, iteration, hops }: EndedCall): Steps<void> {
-    const { memory, loops, graph } = this.#instance;
+    const { ctx, memory, loops, graph } = this.#instance;
     const { step, function: functionName } = invocation;
     const [inner] = loops.around(iteration);
     if (inner) inner.hops = hops;
@@ -35,7 +36,8 @@ export class Router {
       return;
     }
     if (graph.kindOf(step).isFatal) throw outcome.error;
-    const data = toStepError(step, outcome.error);
+    const error = toStepError(step, outcome.error);
+    const data = ctx.run.revision > REVISIONS.first ? withEncodedParts(error) : error;
     const isHandled = yield* this.route({ step, event: endingOf(functionName, ERROR), data, iteration, hops });
     if (!isHandled) this.#unhandled(step, outcome.error);
   }
