@@ -1171,11 +1171,15 @@ interface SidecarOptions {
         publicCalls?: number;
         fileSize?: _SidecarOptions_limits;
         fileDepth?: number;
+        schemaTime?: Duration;
     };
     http?: {
         allowedOrigins?: readonly string[];
         allowedHosts?: readonly string[];
         readerTimeout?: Duration;
+    };
+    studio?: {
+        codecUrl?: string;
     };
     workers?: {
         lease?: Duration;
