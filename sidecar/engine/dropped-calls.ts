@@ -1,5 +1,6 @@
 import { hash } from "node:crypto";
-import { isEncoded } from "../../src/authoring/payload-codec.js";
+import { isEncoded } from "../../src/common/encoded-value.js";
+
 import { InvalidStateError } from "../../src/common/errors.js";
 import { annotate, type TaskAction } from "../../src/common/history-events.js";
 import { idempotencyKeyOf, isDefaultChildId } from "../../src/common/ids.js";

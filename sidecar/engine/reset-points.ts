@@ -1,5 +1,5 @@
-import { isEncoded } from "../../src/authoring/payload-codec.js";
 import { describeAction } from "../../src/common/describe-action.js";
+import { isEncoded } from "../../src/common/encoded-value.js";
 import { InvalidStateError, NotFoundError } from "../../src/common/errors.js";
 import {
   type EventKind,

@@ -21,26 +21,30 @@ const BATCH_BYTES = 16 * 1024 * 1024;
 const BACK_PRESSURE_BATCHES = 2;
 /** A tenant counts as active for this many milliseconds after its last command. */
 const ACTIVE_FOR = 2_000;
-const MIN_SHARE = 2;
+/** One that has no more commands waiting at a time is quiet. */
+const QUIET_DEMAND = 8;
+/** A busy tenant's share of a batch that a quiet one waits for, and of the others, for each millisecond of a bare commit. */
+const SHARES = { besideQuiet: 6, otherwise: 32 };
+/** For how many milliseconds a quiet tenant's next step is waited for. */
+const ANTICIPATION = 3;
 const DEMAND_DECAY = 0.9;
 
 /**
  * The commands that wait for a commit, in order within each tenant.
  *
- * Each batch takes from every tenant. But a caller also waits for the whole batch, and for all that it sets off in the
- * sidecar's one thread. So while several tenants are active, none gets a larger **share** of a batch than the quietest
- * asks for, or else than keeps the time from one batch to the next near that of a bare commit. All further work of a
- * tenant follows from its commits, so that paces its workers and its hosted definitions too.
+ * Each batch takes from every tenant. But a caller also waits for the batch before its own, and for all that a batch sets
+ * off in the sidecar's one thread. So while several tenants are active, each gets only a small **share** of a batch, or as
+ * much as the quietest asks for. And after a quiet tenant's commit, the busy ones wait a moment for its next step. All
+ * further work of a tenant follows from its commits, so that paces its workers and its hosted definitions too.
  */
 export class CommandQueue<Entry extends Queued> {
   readonly #clock: Clock;
   /** The active tenants, in the order of their turns. */
   readonly #tenants = new Map<string, TenantQueue<Entry>>();
   #length = 0;
-  #share = MIN_SHARE;
-  /** When the last batch was taken, if its share held commands back. */
-  #heldBackAt: number | undefined;
-  #fastestCommit = Number.POSITIVE_INFINITY;
+  /** The last batch had a command of a quiet tenant. */
+  #servedQuiet = false;
+  #fastestCommit: number | undefined;
 
   constructor(clock: Clock) {
     this.#clock = clock;
@@ -52,6 +56,13 @@ export class CommandQueue<Entry extends Queued> {
 
   get isContended(): boolean {
     return this.#tenants.size > 1;
+  }
+
+  /** For how many milliseconds the next batch is to wait, unless that becomes 0 because a command has come. */
+  get delay(): number {
+    if (!this.#servedQuiet || !this.isContended) return 0;
+    for (const queue of this.#tenants.values()) if (queue.entries.length > 0 && isQuiet(queue)) return 0;
+    return ANTICIPATION;
   }
 
   /** From 1 on, this tenant's callers should wait. */
@@ -83,13 +94,12 @@ export class CommandQueue<Entry extends Queued> {
 
   /** Purges keep to themselves, so that no draft both deletes an instance and starts it again. */
   takeBatch(): Entry[] {
-    const now = this.#clock.now();
-    const waiting = this.#survey(now);
-    const share = this.isContended ? this.#shareAt(now) : BATCH_COMMANDS;
+    const waiting = this.#survey(this.#clock.now());
+    this.#servedQuiet = waiting.some(([, queue]) => isQuiet(queue));
+    const share = this.isContended ? this.#share() : BATCH_COMMANDS;
     const arePurges = isPurge(waiting[0]?.[1].entries[0]);
     const batch: Entry[] = [];
     let bytes = 0;
-    this.#heldBackAt = undefined;
     for (const [tenant, queue] of waiting) {
       const most = Math.min(share, Math.ceil(BATCH_COMMANDS / waiting.length), BATCH_COMMANDS - batch.length);
       let count = 0;
@@ -102,7 +112,6 @@ export class CommandQueue<Entry extends Queued> {
       }
       if (count === 0) continue;
       queue.entries.splice(0, count);
-      if (count === share && this.isContended) this.#heldBackAt = now;
       this.#tenants.delete(tenant);
       this.#tenants.set(tenant, queue);
     }
@@ -112,7 +121,7 @@ export class CommandQueue<Entry extends Queued> {
 
   /** A batch has been answered, after this many milliseconds. */
   batchEnded(millis: number): void {
-    this.#fastestCommit = Math.max(0, Math.min(this.#fastestCommit, millis));
+    this.#fastestCommit = Math.max(0, Math.min(this.#fastestCommit ?? millis, millis));
     for (const [tenant, queue] of this.#tenants) {
       if (queue.awaitingRoom.length > 0 && this.loadOf(tenant) < 1)
         for (const resume of queue.awaitingRoom.splice(0)) resume();
@@ -134,15 +143,17 @@ export class CommandQueue<Entry extends Queued> {
     return waiting;
   }
 
-  #shareAt(now: number): number {
-    if (this.#heldBackAt !== undefined) {
-      const wasSlow = now - this.#heldBackAt > 1 + 1.5 * this.#fastestCommit;
-      this.#share = wasSlow ? Math.max(MIN_SHARE, this.#share * 0.7) : Math.min(BATCH_COMMANDS, this.#share + 0.5);
-    }
+  /** Where a commit takes long anyway, more commands can share it unnoticed. */
+  #share(): number {
+    const share = (this.#servedQuiet ? SHARES.besideQuiet : SHARES.otherwise) * Math.max(1, this.#fastestCommit ?? 0);
     let leastDemand = BATCH_COMMANDS;
     for (const { demand } of this.#tenants.values()) leastDemand = Math.min(leastDemand, demand);
-    return Math.floor(Math.max(this.#share, leastDemand));
+    return Math.floor(Math.max(share, leastDemand));
   }
+}
+
+function isQuiet({ demand }: { demand: number }): boolean {
+  return demand <= QUIET_DEMAND;
 }
 
 function isPurge(entry: Queued | undefined): boolean {

@@ -55,6 +55,7 @@ export class Committer {
   readonly #queue: CommandQueue<Entry>;
   readonly #quotas: Quotas;
   #running: Promise<void> | undefined;
+  #endDelay: (() => void) | undefined;
   /** By tenant, the answer to the newest command that has none yet. */
   readonly #last = new Map<string, Promise<Committed>>();
 
@@ -94,6 +95,7 @@ export class Committer {
       this.#queue.add({ command, auditEntry, bytes, resolve, reject }),
     );
     this.#last.set(command.tenant, answer);
+    if (this.#endDelay && this.#queue.delay === 0) this.#endDelay();
     this.#running ??= this.#run();
     return answer;
   }
@@ -106,6 +108,7 @@ export class Committer {
   async #run(): Promise<void> {
     const { clock, lifetime } = this.#context;
     while (!this.#queue.isEmpty) {
+      if (this.#queue.delay > 0) await this.#delay(this.#queue.delay);
       await new Promise<void>((resolve) => clock.soon(resolve));
       const [entries, began] = [this.#queue.takeBatch(), clock.now()];
       try {
@@ -120,6 +123,18 @@ export class Committer {
     }
     this.#last.clear();
     this.#running = undefined;
+  }
+
+  #delay(millis: number): Promise<void> {
+    return new Promise((resolve) => {
+      const end = (): void => {
+        this.#endDelay = undefined;
+        cancelTimer();
+        resolve();
+      };
+      const cancelTimer = this.#context.clock.after(millis, end);
+      this.#endDelay = end;
+    });
   }
 
   /** The first try trusts the cache and takes no lock. Each further one locks and reads all that it touches. */

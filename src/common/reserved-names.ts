@@ -4,12 +4,14 @@
 export const HTTP_ACTIVITY = "perdure.http";
 /** The activity by which an instance of a stored definition gets its graph. */
 export const LOAD_ACTIVITY = "perdure.loadDefinition";
+/** The activity by which it checks an input that would hold up the sidecar's main thread. */
+export const CHECK_ACTIVITY = "perdure.checkInput";
 /** Begins the name of each event that a nested process sends to its caller. */
 export const NESTED_EVENT_PREFIX = "perdure.nested.";
 
 /** Whether the sidecar itself serves this activity. */
 export function isSidecarActivity(name: string): boolean {
-  return name === HTTP_ACTIVITY || name === LOAD_ACTIVITY;
+  return name === HTTP_ACTIVITY || name === LOAD_ACTIVITY || name === CHECK_ACTIVITY;
 }
 
 export function isNestedEvent(name: string): boolean {

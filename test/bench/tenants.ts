@@ -9,7 +9,7 @@ const DEFINITION = {
     { from: "say", to: "end" },
   ],
 };
-const RUNS = 300;
+const RUNS = 400;
 
 /** How long one tenant's workflows take, one at a time, while another starts all that the sidecar will accept. */
 export function measureTenants(db: Db) {
@@ -31,7 +31,8 @@ export function measureTenants(db: Db) {
 
 async function besideFlood(quiet: Caller, flood: Caller) {
   await flood("begin", 5_000);
-  await sleep(1_000);
+  // Until its workflows end at a steady rate.
+  await sleep(6_000);
   await flood("rate", 0);
   const latency = await quiet("latency", RUNS);
   const floodPerSecond = await flood("rate", 0);

@@ -1194,12 +1194,19 @@ interface SidecarOptions {
         publicCalls?: number;
         fileSize?: _SidecarOptions_limits;
         fileDepth?: number;
+        schemaTime?: Duration;
+    };
+    quotas?: _SidecarOptions_quotas & {
+        tenants?: Record<string, _SidecarOptions_quotas>;
     };
     http?: {
         allowedOrigins?: readonly string[];
         allowedHosts?: readonly string[];
         hookHosts?: readonly string[];
         readerTimeout?: Duration;
+    };
+    studio?: {
+        codecUrl?: string;
     };
     workers?: {
         lease?: Duration;
@@ -1722,6 +1729,12 @@ type _SidecarOptions_db = string | {
 type _SidecarOptions_oidc = (typeof _SidecarOptions_oidc_2)[number];
 
 type _SidecarOptions_limits = number | `${number}${"B" | "KB" | "MB" | "GB" | "KiB" | "MiB" | "GiB"}`;
+
+interface _SidecarOptions_quotas {
+    liveInstances?: number | "unlimited";
+    startsPerSecond?: number | "unlimited";
+    openStreams?: number | "unlimited";
+}
 
 type _WorkflowClient_triggers_put = string | _WorkflowClient_scheduleNewWorkflow_3<never, unknown> | WorkflowDefinition<never, unknown, unknown>;
 
