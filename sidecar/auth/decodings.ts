@@ -24,8 +24,13 @@ const MAX_LAYERS = 12;
 /** How much is decoded for one text, as a multiple of its length. */
 const MAX_GROWTH = 16;
 
+/** What may still be decoded for one answer. The search holds the sidecar's thread, so a crafted one must not take long. */
+export class DecodingBudget {
+  characters = 8 * 1024 * 1024;
+}
+
 /** Whether any decoding of the text passes the test. Text with too many layers to get through counts as passing. */
-export function someDecoding(text: string, test: (decoded: string) => boolean): boolean {
+export function someDecoding(text: string, budget: DecodingBudget, test: (decoded: string) => boolean): boolean {
   if (!MAY_BE_ENCODED.test(text)) return false;
   let room = MAX_GROWTH * text.length;
   let layer = [text];
@@ -33,7 +38,8 @@ export function someDecoding(text: string, test: (decoded: string) => boolean): 
     layer = layer.flatMap(decodingsOf);
     for (const decoded of layer) {
       room -= decoded.length;
-      if (room < 0 || depth >= MAX_LAYERS || test(decoded)) return true;
+      budget.characters -= decoded.length;
+      if (room < 0 || budget.characters < 0 || depth >= MAX_LAYERS || test(decoded)) return true;
     }
   }
   return false;

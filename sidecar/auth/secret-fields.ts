@@ -1,5 +1,5 @@
 import { InvalidArgumentError } from "../../src/common/errors.js";
-import { someDecoding } from "./decodings.js";
+import { DecodingBudget, someDecoding } from "./decodings.js";
 import { TokenFinder } from "./token-finder.js";
 
 const HIDDEN = "[hidden]";
@@ -18,6 +18,7 @@ type Place = "message" | "api" | "payload";
 interface Search {
   readonly tokens: TokenFinder | undefined;
   failedParses: number;
+  readonly budget: DecodingBudget;
 }
 
 /** Hides the values of fields with certain names, at any depth, and also in text that holds them in some encoding. */
@@ -37,12 +38,12 @@ export class SecretFields {
 
   hideIn<T>(place: "message" | "api", value: T): T {
     const tokens = this.#hidesLinks ? new TokenFinder() : undefined;
-    return this.#hide(value, place, 0, { tokens, failedParses: 0 }) as T;
+    return this.#hide(value, place, 0, { tokens, failedParses: 0, budget: new DecodingBudget() }) as T;
   }
 
   /** Throws if this text, which is to be stored, was made from an answer that had something hidden in it. */
   checkNothingHidden(text: string): void {
-    if (!this.#hasMark(text, 0, { tokens: undefined, failedParses: 0 })) return;
+    if (!this.#hasMark(text, 0, { tokens: undefined, failedParses: 0, budget: new DecodingBudget() })) return;
     throw new InvalidArgumentError(
       `"${HIDDEN}" stands for a secret field or a link that was hidden from its reader, so it cannot be stored. ` +
         "Give the real value, or leave it out.",
@@ -99,7 +100,9 @@ export class SecretFields {
     }
     const text = this.#hideInPlainText(given, tokens);
     // No part of an encoded text can be hidden alone.
-    return someDecoding(text, (decoded) => this.#hideInPlainText(decoded, tokens) !== decoded) ? HIDDEN : text;
+    return someDecoding(text, search.budget, (decoded) => this.#hideInPlainText(decoded, tokens) !== decoded)
+      ? HIDDEN
+      : text;
   }
 
   #hideInPlainText(given: string, tokens: TokenFinder | undefined): string {

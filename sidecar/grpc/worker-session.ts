@@ -19,7 +19,7 @@ import { storedIdOf } from "../engine/entity-keys.js";
 import { QUERY_TASK_ID, TURN_TASK_ID, type WorkKey } from "../engine/work.js";
 import { declarationsIn, declare } from "../operations/declarations.js";
 import type { Epoch } from "../runtime/epoch.js";
-import { isUnsolicited, isWorkersTask } from "../runtime/hosted-work.js";
+import { isUnsolicited, isWorkersTask, mayEmit } from "../runtime/hosted-work.js";
 import type { WorkerConnection } from "../runtime/worker-connection.js";
 import { signalEffect, startEffect } from "./entity-effects.js";
 import { nativeChannel, nativeProfileOf } from "./native-worker.js";
@@ -128,6 +128,12 @@ export class WorkerStreamSession implements StreamSession<FromWorker> {
   async #emit(worker: WorkerConnection, { task, attempt: given, ...emission }: Emission): Promise<boolean> {
     const key = this.#keyOf(task);
     const { tenant, instanceId, executionId, taskId } = key;
+    const { reads, context } = this.#epoch;
+    if (isUnsolicited(worker, key) && context.definitionNames.hasAny(tenant)) {
+      const reading = reads.run(() => mayEmit(context, key), tenant);
+      context.lifetime.dependOn(reading);
+      if (!(await reading)) return false;
+    }
     // A worker of release 0.1.0 does not say which attempt it runs, nor which run its result comes from.
     const scheduled = given ? undefined : worker.find(key)?.work.activity;
     const attempt = given ?? (scheduled && (scheduled.retry ?? { attempt: 1, firstTaskId: taskId }));
@@ -201,7 +207,7 @@ export class WorkerStreamSession implements StreamSession<FromWorker> {
   #ifItsTask(worker: WorkerConnection, task: WorkKey, finish: () => Promise<boolean>): Promise<boolean> {
     if (!isUnsolicited(worker, task)) return finish();
     const { reads, context, deliveries } = this.#epoch;
-    const reading = reads.run(() => isWorkersTask(context, task));
+    const reading = reads.run(() => isWorkersTask(context, task), task.tenant);
     context.lifetime.dependOn(reading);
     return reading.then((isItsTask) => {
       if (isItsTask) return finish();

@@ -34,3 +34,9 @@ export async function isWorkersTask({ store }: Context, task: WorkKey): Promise<
   const { kind, name } = parseQueue(queue);
   return kind === "cancelled" || (kind === "activity" && !isSidecarActivity(name));
 }
+
+/** A worker emits for steps that run ahead of their commit too, and those have no row. */
+export async function mayEmit(context: Context, task: WorkKey): Promise<boolean> {
+  const instance = await context.store.instances.loadOne(task);
+  return !instance || !context.definitionNames.has(task.tenant, instance.name) || isWorkersTask(context, task);
+}

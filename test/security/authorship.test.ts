@@ -192,6 +192,8 @@ describe("a worker that is no admin", () => {
     await expect.poll(async () => (await root.client.userTasks.list()).tasks).toHaveLength(1);
     const [{ taskId }] = await eventsOf(instanceId, "userTaskCreated");
     expect(await worker.complete({ ...task, taskId }, { by: "worker" })).toBe(false);
+    const emission = { task: { ...task, taskId }, writerId: "w", skip: 0, items: [{ value: '"approved"' }] };
+    expect(await worker.ask("emission", emission)).toBe(false);
     await root.client.userTasks.complete((await root.client.userTasks.list()).tasks[0].id, { by: "admin" });
     expect(await outputOf(instanceId)).toEqual({ by: "admin" });
     expect(seen).toEqual([]);
