@@ -3,6 +3,8 @@ import { fromTree } from "../../sidecar/config/sources.js";
 import { Supervisor } from "../../sidecar/runtime/supervisor.js";
 import { createStore } from "../../sidecar/store/store.js";
 import { type WorkflowActivityContext, WorkflowClient, WorkflowRuntime } from "../../src/index.js";
+import { defineActivities, tokens } from "../composition/activities.js";
+import { definePrograms } from "../composition/interpreter.js";
 import type { DatabaseServer } from "./database.js";
 import { Host } from "./host.js";
 import { historiesOf } from "./invariants.js";
@@ -114,16 +116,25 @@ export class Cluster {
     const world = this.#world;
     const { chance } = world;
     const service = { warn: ignore, info: ignore, debug: ignore, error: (message) => world.require(false, message) };
+    const workerId = chance.hex(8);
+    const record = (entry) => world.ledger.push(entry);
     const runtime = new WorkflowRuntime({
       address: this.#rotatedAddresses(),
       maxCachedWorkflows: chance.pick([0, 2, 1_000, 1_000]),
       maxConcurrentActivities: chance.pick([1, 3, 200]),
       maxConcurrentWorkflows: chance.pick([1, 3, 200]),
       logger: { service },
-      grpcOptions: { onConnection: (connection) => this.#workers.push({ runtime, connection }) },
+      grpcOptions: {
+        onConnection: (connection) => this.#workers.push({ runtime, connection }),
+        onDisconnect: () => record({ type: "disconnected", time: Date.now(), workerId }),
+      },
     });
     runtime.registerWorkflow(program).registerWorkflow(postman);
     registerScenarios(runtime);
+    for (const workflow of definePrograms()) runtime.registerWorkflow(workflow);
+    for (const activity of defineActivities({ workerId, random: () => chance.fraction(), record }))
+      runtime.registerActivity(activity);
+    runtime.registerEntity(tokens);
     runtime.registerActivityWithName("increment", (ctx, n) => this.#work(ctx).then(() => n + 1));
     runtime.registerActivityWithName("flaky", async (ctx, failures) => {
       await this.#work(ctx);

@@ -144,6 +144,7 @@ export class SimulatedConnection {
     this.#isOpen = false;
     clearTimeout(this.#retry);
     this.#stream?.closeFromSdk();
+    this.options.grpcOptions?.onDisconnect();
   }
 
   /** Its process dies. */
@@ -171,6 +172,7 @@ export class SimulatedConnection {
 
   #lost(): void {
     this.#next++;
+    this.options.grpcOptions?.onDisconnect();
     this.listener.down(new UnavailableError("Cannot reach the sidecar."));
     if (this.#isOpen) this.#retry = setTimeout(() => this.#connect(), World.current.chance.between(25, 500));
   }

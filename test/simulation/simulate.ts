@@ -2,26 +2,22 @@ import { vi } from "vitest";
 import { Cluster } from "./cluster.js";
 import { DatabaseServer, type Sabotage } from "./database.js";
 import { checkHistory, historiesOf } from "./invariants.js";
-import { playScenarios } from "./scenarios.js";
-import { actAsUser } from "./users.js";
+import type { Workload } from "./workloads.js";
 import { sleep, World } from "./world.js";
 
-const USERS = 5;
-const PLAYERS = 2;
-const STORM = 45_000;
 /** After the storm, all work must finish within this time. */
 const CALM = 600_000;
 
 /** One run, on a virtual clock. The result lists each promise that was broken. */
-export async function simulate(seed: number, sabotage?: Sabotage): Promise<World> {
+export async function simulate(seed: number, workload: Workload, sabotage?: Sabotage): Promise<World> {
   vi.useFakeTimers({ now: Date.UTC(2030, 0, 1), toFake: ["setTimeout", "clearTimeout", "Date", "performance"] });
   const world = new World(seed);
   const database = new DatabaseServer(world, sabotage);
   try {
     await database.start();
-    const deadline = Date.now() + STORM + CALM;
+    const deadline = Date.now() + workload.storm + CALM;
     let isOver = false;
-    void play(world, database)
+    void play(world, database, workload)
       .catch((error) => world.require(false, error.stack))
       .then(() => {
         isOver = true;
@@ -44,17 +40,18 @@ export async function simulate(seed: number, sabotage?: Sabotage): Promise<World
   return world;
 }
 
-async function play(world: World, database: DatabaseServer): Promise<void> {
+async function play(world: World, database: DatabaseServer, workload: Workload): Promise<void> {
   const cluster = new Cluster(world, database);
-  const users = Array.from({ length: USERS }, (_, index) => actAsUser(world, cluster.newClient(), `user-${index}`));
-  const players = Array.from({ length: PLAYERS }, () => playScenarios(world, cluster.newClient()));
-  await Promise.all([...users, ...players, storm(world, cluster)]);
-  // Children and activities may outlive the workflows that began them.
-  while ((await unfinished(database)).length > 0) await sleep(1_000);
+  const stormOver = storm(world, cluster, workload.storm);
+  await workload.play(world, cluster, async () => {
+    await stormOver;
+    // Children and activities may outlive the workflows that began them.
+    while ((await unfinished(database)).length > 0) await sleep(1_000);
+  });
 }
 
-async function storm(world: World, cluster: Cluster): Promise<void> {
-  for (const end = Date.now() + STORM; Date.now() < end; cluster.strike()) {
+async function storm(world: World, cluster: Cluster, millis: number): Promise<void> {
+  for (const end = Date.now() + millis; Date.now() < end; cluster.strike()) {
     await sleep(world.chance.between(0, 3_000 / world.roughness));
   }
   world.roughness = 0;

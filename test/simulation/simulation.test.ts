@@ -2,6 +2,7 @@ import { describe, expect, it, vi } from "vitest";
 import { RUNS_ALL } from "../support/extent.js";
 import { range } from "../support/signals.js";
 import { simulate } from "./simulate.js";
+import { composedFeatures, separateFeatures, type Workload } from "./workloads.js";
 
 // The SDK has two ways out of the simulation: the network, and the random ids that it makes up.
 vi.mock("../../src/wire/connection.js", async () => ({
@@ -14,25 +15,44 @@ vi.mock("node:crypto", async (original) => {
 });
 
 /** `npm run simulate -- 7` runs one seed, and `-- 1-5000` many. */
-const [first, last = first] = (process.env.SEEDS ?? (RUNS_ALL ? "1-25" : "1-8")).split("-").map(Number);
-const seeds = range(last - first + 1).map((index) => first + index);
+function seeds(usualCount: number): number[] {
+  const [first, last = first] = (process.env.SEEDS ?? `1-${usualCount}`).split("-").map(Number);
+  return range(last - first + 1).map((index) => first + index);
+}
+
+async function expectNoViolation(seed: number, workload: Workload): Promise<void> {
+  const { violations, plans } = await simulate(seed, workload);
+  const report = [`Seed ${seed} broke these promises:`, ...violations, ...plans.map((plan) => JSON.stringify(plan))];
+  if (violations.length > 0) expect.fail(report.join("\n"));
+}
 
 describe("the simulation", () => {
-  it.each(seeds)("keeps every promise with seed %i", async (seed) => {
-    expect((await simulate(seed)).violations).toEqual([]);
-  });
+  it.each(seeds(RUNS_ALL ? 25 : 8))("keeps every promise of separate features with seed %i", (seed) =>
+    expectNoViolation(seed, separateFeatures),
+  );
 
-  it("repeats a run exactly from its seed", async () => {
-    const [once, again, other] = [await simulate(3), await simulate(3), await simulate(4)];
-    expect(again.trace).toEqual(once.trace);
-    expect(other.trace).not.toEqual(once.trace);
-  });
+  it.each(seeds(RUNS_ALL ? 100 : 15))("keeps every promise of composed features with seed %i", (seed) =>
+    expectNoViolation(seed, composedFeatures),
+  );
+
+  it.each(Object.entries({ separateFeatures, composedFeatures }))(
+    "repeats a run of %s exactly from its seed",
+    async (_, workload) => {
+      const [once, again, other] = [
+        await simulate(3, workload),
+        await simulate(3, workload),
+        await simulate(4, workload),
+      ];
+      expect(again.trace).toEqual(once.trace);
+      expect(other.trace).not.toEqual(once.trace);
+    },
+  );
 
   it.each(["fencing", "atomicity"] as const)("catches a store whose %s is broken", async (sabotage) => {
     const brokenPromise = /work is stuck| gave | at \d+ /;
     let found = "";
     for (let seed = 1; seed <= 25 && !brokenPromise.test(found); seed++)
-      found = (await simulate(seed, sabotage)).violations[0];
+      found = (await simulate(seed, separateFeatures, sabotage)).violations[0];
     expect(found).toMatch(brokenPromise);
   });
 });

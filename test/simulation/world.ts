@@ -1,3 +1,5 @@
+import type { LedgerEntry } from "../composition/ledger.js";
+import type { Plan } from "../composition/plans.js";
 import { Chance } from "./chance.js";
 
 /** What all parts of one run share. Time is that of the faked timers. */
@@ -10,6 +12,8 @@ export class World {
   roughness: number;
   /** All that happened, and when. */
   readonly trace: string[] = [];
+  readonly plans: Plan[] = [];
+  readonly ledger: LedgerEntry[] = [];
 
   constructor(seed: number) {
     this.chance = new Chance(seed);

@@ -1,0 +1,43 @@
+import { auditPlans } from "../composition/audit.js";
+import { Operator } from "../composition/operator.js";
+import { randomPlan } from "../composition/plans.js";
+import { range } from "../support/signals.js";
+import type { Cluster } from "./cluster.js";
+import { playScenarios } from "./scenarios.js";
+import { actAsUser } from "./users.js";
+import { sleep, type World } from "./world.js";
+
+export interface Workload {
+  /** For how long faults strike. */
+  storm: number;
+  /** `allEnded` resolves once the storm is over and no work is left. */
+  play(world: World, cluster: Cluster, allEnded: () => Promise<void>): Promise<void>;
+}
+
+/** Programs whose outputs are known, and one scenario for each further feature. */
+export const separateFeatures: Workload = {
+  storm: 45_000,
+  async play(world, cluster, allEnded) {
+    const users = range(5).map((index) => actAsUser(world, cluster.newClient(), `user-${index}`));
+    const players = range(2).map(() => playScenarios(world, cluster.newClient()));
+    await Promise.all([...users, ...players]);
+    await allEnded();
+  },
+};
+
+/** Programs in which the features meet. Their outcomes depend on timing, so invariants are checked. */
+export const composedFeatures: Workload = {
+  storm: 8_000,
+  async play(world, cluster, allEnded) {
+    const { chance } = world;
+    world.plans.push(...range(3).map((index) => randomPlan(chance, `plan-${index}`)));
+    const played = await Promise.all(
+      world.plans.map(async (plan) => {
+        await sleep(chance.between(0, 2_000));
+        return new Operator(cluster.newClient(), chance, plan).play();
+      }),
+    );
+    await allEnded();
+    world.violations.push(...(await auditPlans(cluster.newClient(), played, world.ledger)));
+  },
+};
