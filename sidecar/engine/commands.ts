@@ -94,6 +94,8 @@ export interface Raise {
   correlationId?: string | undefined;
   /** Set on a published event: the time at which the instance was created that it is for. Nobody can be refused. */
   publishedFor?: number;
+  /** If that instance has gone, the whole publication is refused, so that its readers can be looked up again. */
+  isStrict?: boolean;
   linkId?: string | undefined;
   /** An instance that has ended for good refuses it, rather than keep it as unread. */
   needsReader?: boolean | undefined;

@@ -12,12 +12,22 @@ import { checkBoundedName, type Limits } from "./limits.js";
 import { noteStopped } from "./running-tasks.js";
 import { countRun } from "./stream.js";
 
+/** An instance that a published event was for has been purged or replaced since it was looked up. */
+export class StaleReaderError extends InvalidStateError {
+  constructor(instanceId: string) {
+    super(`Instance ${quote(instanceId)} changed while an event was being published to it.`);
+  }
+}
+
 /** `hasStarted` says that its own `orStart` has just begun the instance. */
 export function raise(draft: Draft, command: Raise, context: DecisionContext, hasStarted = false): boolean {
   const { name, payload, updateId, correlationId, linkId, sender, publishedFor, orStart: start } = command;
   const { instance } = draft;
   checkEvent(command, context.limits);
-  if (publishedFor !== undefined && instance?.createdAt !== publishedFor) return false;
+  if (publishedFor !== undefined && instance?.createdAt !== publishedFor) {
+    if (command.isStrict) throw new StaleReaderError(draft.instanceId);
+    return false;
+  }
   const refusal = instance ? refusalOf(instance, command, context.limits) : unknownInstance(draft.instanceId);
   if (sender?.confirm) {
     const { taskId } = sender;

@@ -41,7 +41,9 @@ const REFUSAL = {
  * tried again in vain, so a call that ran out of attempts has all of them again.
  */
 export function resetPointBeforeFailure(history: readonly Event[], unread: readonly Event[]): ResetPoint {
-  const end = endOfKept(history);
+  let end = endOfKept(history);
+  // It ran out of time while it was suspended. A worker of another SDK would wait for a resume that never comes.
+  if (history[end - 1]?.kind?.$case === "suspended") end--;
   const [kept, dropped] = [history.slice(0, end), kindsIn([...history.slice(end), ...unread])];
   if (dropped.some((kind) => kind.$case === "turnStarted" && kind.value.notes?.compensates)) {
     throw new InvalidStateError("a saga has undone steps that would count as done. Fork it from the saga's first step");
@@ -75,6 +77,10 @@ export function resetPointAtTask(history: readonly Event[], taskId: number): Res
   if (position < 0) throw new NotFoundError(`its history has no task ${taskId}`);
   let end = position;
   while (isAction(history[end]?.kind) && history[end]?.kind?.$case !== "executionEnded") end++;
+  // A replay would come to that end again, and not match a history that lacks it.
+  if (isEndOfTurn(history[end]?.kind)) {
+    throw new InvalidStateError(`it ended in the turn that began task ${taskId}. Fork it from an earlier step`);
+  }
   const kept = history.slice(0, end);
   if (kindsIn(kept).some(isTiedToInstanceId)) {
     throw new InvalidStateError("its worker knows the answers of entities by ids that come from the instance's id");
@@ -103,6 +109,12 @@ export function stepToForkFrom(history: readonly Event[]): TaskAction | undefine
     if (fired && (mustBeRepeated(fired) || raced.has(fired.value.taskId))) setback = fired;
   }
   return setback ?? last;
+}
+
+/** An end that the workflow's code has brought about. A forced cancel stands for a continue-as-new after a cancel. */
+function isEndOfTurn(kind: EventKind | undefined): boolean {
+  if (kind?.$case !== "executionEnded") return false;
+  return kind.value.status === "CANCELLED" || !(kind.value.forced || kind.value.status === "TERMINATED");
 }
 
 /** Locks were freed when the workflow failed, and a timeout that has run out would only fail it again. */

@@ -1,7 +1,7 @@
 import { timeAfter } from "../../src/common/duration.js";
 import { AlreadyExistsError, InvalidStateError, quote } from "../../src/common/errors.js";
-import { isTaskAction, type TaskAction } from "../../src/common/history-events.js";
-import { addId } from "../../src/common/id-ranges.js";
+import { isPlainEvent, isTaskAction, type TaskAction } from "../../src/common/history-events.js";
+import { addId, idsBelow } from "../../src/common/id-ranges.js";
 import { revisionMark } from "../../src/common/revisions.js";
 import type { ChildStarted, Event } from "../../src/wire/gen/perdure/v1/history.js";
 import type { Instance, Origin } from "../../src/wire/gen/perdure/v1/storage.js";
@@ -31,7 +31,7 @@ export function reset(draft: Draft, command: Reset, context: DecisionContext): b
   const { started, kept, inbox, reopened } = command;
   for (const { action, resume } of reopened) if (!resume) checkAction(action, context.limits);
   const instance = command.rewinds === undefined ? forked(draft, command, context) : rewound(draft, command, context);
-  const [{ executionId: formerId }, formerOrigins] = [instance, instance.origins];
+  const [{ executionId: formerId, unread: formerUnread }, formerOrigins] = [instance, instance.origins];
   const alreadySent = [...instance.alreadySent, ...command.alreadySent];
   instance.annotations = started.annotations;
   instance.timeout = command.timeout;
@@ -43,6 +43,8 @@ export function reset(draft: Draft, command: Reset, context: DecisionContext): b
     addLabels(draft, instance);
   } else {
     instance.origins = originsUpTo(instance.lastTaskId, formerOrigins, formerId);
+    // A worker says so in its first turn, but the execution may end before it has one.
+    instance.unread = idsBelow(formerUnread, kept.filter(({ kind }) => isPlainEvent(kind)).length);
     rewindStream(instance);
     notifySchedule(instance.instanceId, instance.annotations, context, "runRewound");
   }

@@ -6,7 +6,7 @@ import { tooLarge } from "../../src/common/payload.js";
 import type { PublishedEvent } from "../../src/wire/gen/perdure/v1/history.js";
 import type { Publication } from "../../src/wire/gen/perdure/v1/sidecar.js";
 import type { Publish } from "../engine/external-commands.js";
-import { checkEvent } from "../engine/inbox.js";
+import { checkEvent, StaleReaderError } from "../engine/inbox.js";
 import { checkBoundedName } from "../engine/limits.js";
 import { KEYS } from "../engine/lookups.js";
 import { PUBLICATIONS, startBy } from "../engine/trigger-keys.js";
@@ -16,8 +16,25 @@ import { findTriggers } from "./triggers.js";
 
 type Deliveries = Publish["deliveries"];
 
+/** The last try passes over readers that have gone, so that ids in constant reuse cannot keep the event from the rest. */
+const MAX_TRIES = 5;
+
 /** Finds all that the event is for, and then starts and raises in one commit. */
-export async function publish(access: TenantAccess, { event, payload }: Publication): Promise<Published> {
+export async function publish(access: TenantAccess, publication: Publication): Promise<Published> {
+  for (let tries = 1; ; tries++) {
+    try {
+      return await tryPublish(access, publication, tries < MAX_TRIES);
+    } catch (error) {
+      if (!(error instanceof StaleReaderError)) throw error;
+    }
+  }
+}
+
+async function tryPublish(
+  access: TenantAccess,
+  { event, payload }: Publication,
+  isStrict: boolean,
+): Promise<Published> {
   const { tenant } = access;
   const { limits } = access.currentEpoch().context.settings;
   if (!event) throw new InvalidArgumentError("The event is missing.");
@@ -26,7 +43,7 @@ export async function publish(access: TenantAccess, { event, payload }: Publicat
   if (event.source) checkBoundedName("The event's source", event.source, { ...limits, nameLength: 2_048 });
 
   const [starts, raises] = await access.read(({ context }) =>
-    Promise.all([startsFor(context, tenant, event, payload), raisesFor(context, tenant, event, payload)]),
+    Promise.all([startsFor(context, tenant, event, payload), raisesFor(context, tenant, event, payload, isStrict)]),
   );
   const deliveries = [...starts, ...raises];
   const size = deliveries.length * (payload?.length ?? 0);
@@ -60,6 +77,7 @@ async function raisesFor(
   tenant: string,
   { name, correlationId }: PublishedEvent,
   payload: string | undefined,
+  isStrict: boolean,
 ): Promise<Deliveries> {
   if (correlationId === undefined) return [];
   const most = settings.limits.turnActions;
@@ -74,6 +92,6 @@ async function raisesFor(
   }
   return [...found].map(([instanceId, publishedFor]) => ({
     instanceId,
-    body: { type: "raise", name, payload, correlationId, publishedFor },
+    body: { type: "raise", name, payload, correlationId, publishedFor, isStrict },
   }));
 }

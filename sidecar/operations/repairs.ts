@@ -46,7 +46,11 @@ export class RepairOperations {
         });
         if (!plan) return;
         if (plans === 1) for (const doubt of plan.doubts) await this.#checkHelps(doubt);
-        return void (await this.#access.submit(key, plan.command, request));
+        const { instance } = await this.#access.submit(key, plan.command, request);
+        // The engine passes over a request whose id has gone to another instance, which must not count as a rewind.
+        const target = request?.targetCreatedAt;
+        if (target !== undefined && instance?.createdAt !== target) throw changedSinceFound(instanceId);
+        return;
       } catch (error) {
         if (!(error instanceof StalePlanError) || plans === MAX_PLANS) throw error;
       }

@@ -63,7 +63,9 @@ async function fromHistory(
 /** The instance was read first, so an event that is filed meanwhile is missed in the inbox and found in the table. */
 async function fromInbox(store: Store, instance: Instance, execution: number, from: number): Promise<Page> {
   const isCurrent = execution === instance.execution;
-  const end = isCurrent ? instance.inboxTail : instance.leftOver?.execution === execution ? instance.leftOver.end : 0;
+  // An instance that ends before it has filed what an earlier one left, counts and lists those events as its own.
+  const leftOver = hasEnded(instance) ? undefined : instance.leftOver;
+  const end = isCurrent ? instance.inboxTail : leftOver?.execution === execution ? leftOver.end : 0;
   const inboxHead = Math.max(from, instance.inboxHead);
   const waiting = inboxHead < end ? await store.events.inbox({ ...instance, inboxHead, inboxTail: end }) : [];
   const filed = isCurrent ? [] : await store.events.unread(instance, execution, from);

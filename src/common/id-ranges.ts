@@ -20,6 +20,12 @@ export function* idsIn(ranges: readonly number[]): Generator<number> {
   }
 }
 
+export function idsBelow(ranges: readonly number[], end: number): number[] {
+  return ranges.flatMap((first, at) =>
+    at % 2 === 0 && first < end ? [first, Math.min(ranges[at + 1] as number, end - 1)] : [],
+  );
+}
+
 export function countIds(ranges: readonly number[]): number {
   return ranges.reduce((count, id, index) => (index % 2 === 0 ? count - id : count + id + 1), 0);
 }

@@ -81,6 +81,11 @@ export class Branch extends Task<unknown> {
     return this.blockedOn instanceof Branch && this.blockedOn.parent === this && !this.blockedOn.settlement;
   }
 
+  /** Its code has been made to return. */
+  get isReturning(): boolean {
+    return this.#unwinding === "begun";
+  }
+
   get #isInterrupted(): boolean {
     return this.#cancellation !== undefined || this.#unwinding === "due";
   }

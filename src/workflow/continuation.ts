@@ -86,7 +86,10 @@ function unwind(run: RunState, input: () => string | undefined, saveEvents: bool
   scope.sparesUpdates = true;
   scope.onUse = () => {
     const { current } = scheduler;
-    if (current && !current.isSpared) current.isInFinally = program.isInFinally();
+    if (!current || (current.isSpared && !current.isReturning)) return;
+    current.isInFinally = program.isInFinally();
+    // JavaScript forgets a return once a helper's `finally` has yielded, and goes on after the helper's `yield*`.
+    if (!current.isInFinally) current.isSpared = false;
   };
   // Without a current branch, it is a call that is being tried again.
   tracker.mayStart = () => !scheduler.current || mayTakeSteps(scheduler.current);

@@ -7,7 +7,8 @@ import type { Branch } from "./branch.js";
  *
  * The wait need not be in that very branch: a helper may make the link and its parent wait, or the other way round. So
  * a wait belongs to the nearest branch around it, its own included, in which links of its name have been made. It takes
- * no event of a link that was made in a branch beside that one.
+ * no event of a link that was made in a branch beside that one. Continue-as-new and rewind pass on events of links whose
+ * branch is gone. Only a wait that belongs to the root takes those.
  * @internal
  */
 export class LinkOwners {
@@ -27,9 +28,10 @@ export class LinkOwners {
   }
 
   isForAnother(event: EventRaised, waiting: Branch | undefined): boolean {
+    const scope = event.linkId === undefined ? undefined : this.#scopeOf(waiting, event);
+    if (!scope) return false;
     const owner = this.#owners.get(event.linkId ?? "");
-    const scope = owner && this.#scopeOf(waiting, event);
-    if (!owner || !scope) return false;
+    if (!owner) return scope.parent !== undefined;
     return !owner.lineage.includes(scope) && !scope.lineage.includes(owner);
   }
 

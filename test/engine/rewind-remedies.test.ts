@@ -1,7 +1,8 @@
 import { describe, expect, it } from "vitest";
 import { defineActivity, defineWorkflow, InvalidStateError, type WorkflowContext } from "../../src/index.js";
+import { connectRawWorker } from "../support/raw-worker.js";
 import { frozenClock } from "../support/signals.js";
-import { FEATURE_MODES, startStack } from "../support/stack.js";
+import { FEATURE_MODES, newClient, startStack } from "../support/stack.js";
 
 const HOUR = 3_600_000;
 
@@ -37,6 +38,48 @@ describe.each(FEATURE_MODES)("a repair on $name", (mode) => {
     expect(timer.at.getTime()).toBeGreaterThan(clock.now() + HOUR / 2);
     await client.raiseEvent("id", "approval", true);
     expect(await outputOf("id")).toBe("approved");
+  });
+
+  it("in bulk refuses an instance whose id goes to another while its rewind is tried out", async () => {
+    function* job(_: WorkflowContext, fails: boolean) {
+      if (fails) throw new TypeError("a bug");
+    }
+    const { client, workersSidecar, startWorker } = await startStack(mode);
+    const broken = await startWorker({ workflows: [job] });
+    await client.waitForWorkflowCompletion(await client.scheduleNewWorkflow(job, true, "id"));
+    await broken.stop();
+    const slow = await connectRawWorker(workersSidecar.address, { workflows: ["job"], sdkRevision: 2 });
+    await expect.poll(() => client.listWorkers()).toHaveLength(1);
+    const rewinding = client.applyToWorkflows("rewind", { name: "job" });
+    await slow.next();
+    await newClient({ address: workersSidecar.address }).scheduleNewWorkflow(job, false, "id");
+    slow.close();
+    await startWorker({ workflows: [defineWorkflow("job", function* () {})] });
+    expect(await rewinding).toMatchObject({ matched: 1, refused: 1 });
+  });
+
+  it("refuses a fork from a step of the turn in which the workflow ended", async () => {
+    function* job(ctx: WorkflowContext) {
+      ctx.callActivity("step");
+    }
+    const { client } = await startStack(mode, { workflows: [job] });
+    await client.runWorkflow(job, undefined, { instanceId: "id" });
+    await expect(client.forkWorkflow("id", 1)).rejects.toThrow("it ended in the turn that began task 1");
+  });
+
+  it("does not copy the suspension in which an instance ran out of time", async () => {
+    function* job(ctx: WorkflowContext) {
+      yield* ctx.waitForExternalEvent("approval");
+    }
+    const clock = frozenClock();
+    const { client, history } = await startStack(mode, { workflows: [job] }, { clock });
+    await client.scheduleNewWorkflow(job, undefined, { instanceId: "id", workflowTimeout: "1h" });
+    await client.waitForWorkflowStart("id");
+    await client.suspendWorkflow("id");
+    clock.advance(2 * HOUR);
+    await client.waitForWorkflowCompletion("id");
+    await client.rewindWorkflow("id");
+    expect((await history("id", 2)).map(({ type }) => type)).not.toContain("suspended");
   });
 
   it("does not sleep again when the code after a sleep has been mended", async () => {

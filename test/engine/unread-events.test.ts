@@ -1,6 +1,6 @@
 import { randomBytes } from "node:crypto";
 import { describe, expect, it } from "vitest";
-import { createAesCodec, type WorkflowClient, type WorkflowContext } from "../../src/index.js";
+import { createAesCodec, defineActivity, type WorkflowClient, type WorkflowContext } from "../../src/index.js";
 import { journal } from "../support/activities.js";
 import { connectRawWorker } from "../support/raw-worker.js";
 import { range } from "../support/signals.js";
@@ -117,6 +117,49 @@ describe.each(FEATURE_MODES)("events on $name", (mode) => {
     await client.raiseEvent("id", "round", 2);
     await outputOf("id");
     expect(await unreadOf(client, "id", 1)).toEqual(["left"]);
+  });
+
+  it("are listed once when the next instance with the id ends before its first turn", async () => {
+    const { client } = await startStack(mode);
+    await client.scheduleNewWorkflow("unserved", undefined, "id");
+    await client.raiseEvent("id", "item", "left");
+    await client.terminateWorkflow("id");
+    await client.scheduleNewWorkflow("unserved", undefined, "id");
+    await client.terminateWorkflow("id");
+    expect([...(await unreadOf(client, "id", 1)), ...(await unreadOf(client, "id", 2))]).toEqual(["left"]);
+  });
+
+  it("stay listed when a rewound instance ends before its first turn", async () => {
+    function* order(ctx: WorkflowContext) {
+      yield* ctx.waitForExternalEvent("go");
+      yield* ctx.callActivity("step");
+    }
+    const step = defineActivity("step", () => Promise.reject(new Error("down")));
+    const { client, startWorker } = await startStack(mode);
+    const worker = await startWorker({ workflows: [order], activities: [step] });
+    await client.scheduleNewWorkflow(order, undefined, "id");
+    await client.raiseEvent("id", "other", "left");
+    await client.raiseEvent("id", "go");
+    await client.waitForWorkflowCompletion("id");
+    await worker.stop();
+    await client.rewindWorkflow("id");
+    await client.terminateWorkflow("id");
+    expect(await unreadOf(client, "id")).toEqual(["left"]);
+  });
+
+  it("that are published while their reader is replaced count as delivered only if they arrive", async () => {
+    const { client } = await startStack(mode);
+    for (const id of range(10).map(String)) {
+      await client.scheduleNewWorkflow("unserved", undefined, id, { correlationId: id });
+      const { createdAt } = await client.getWorkflowState(id);
+      await expect.poll(() => Date.now()).toBeGreaterThan(createdAt.getTime());
+      const [, { delivered }] = await Promise.all([
+        client.scheduleNewWorkflow("unserved", undefined, { instanceId: id, ifExists: "replace" }),
+        client.publishEvent("item", id, { correlationId: id }),
+      ]);
+      await client.terminateWorkflow(id);
+      expect(await unreadOf(client, id)).toEqual(delivered);
+    }
   });
 
   it("for an instance that has failed are kept for its rewind, however they come", async () => {

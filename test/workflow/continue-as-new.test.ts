@@ -53,6 +53,27 @@ describe.each(FEATURE_MODES)("continue-as-new on $name", (mode) => {
     expect(await stepsOf(loop)).toEqual(["work 1", "outer 1", "work 2", "outer 2"]);
   });
 
+  it("takes no step after a helper whose finally block has taken one", async () => {
+    function* helper(ctx: WorkflowContext) {
+      try {
+        yield* ctx.createTimer("1h");
+      } finally {
+        yield* ctx.callActivity("note", "helper");
+      }
+    }
+    function* caller(ctx: WorkflowContext, round: number) {
+      if (round === 2) return;
+      try {
+        ctx.continueAsNew(2);
+        yield* helper(ctx);
+        yield* ctx.callActivity("note", "went on");
+      } finally {
+        yield* ctx.callActivity("note", "caller");
+      }
+    }
+    expect(await stepsOf(caller)).toEqual(["helper", "caller"]);
+  });
+
   it("ends every branch from the inside out when one of them continues", async () => {
     function* nested(ctx: WorkflowContext, round: number) {
       if (round === 2) return;

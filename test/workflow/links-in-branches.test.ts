@@ -29,6 +29,23 @@ describe.each(FEATURE_MODES)("a resume link on $name", (mode) => {
     expect(await outputOf("id")).toEqual(["ann", "bob", "cy"]);
   });
 
+  it("does not answer another branch after continue-as-new has passed its event on", async () => {
+    function* rounds(ctx: WorkflowContext, who = "ann") {
+      const [answer] = yield* ctx.forEach([who], function* () {
+        ctx.emit({ [who]: yield* ctx.createResumeLink("approval") });
+        return yield* ctx.waitForExternalEvent(who === "ann" ? "next" : "approval");
+      });
+      return who === "ann" ? ctx.continueAsNew("bob", true) : answer;
+    }
+    const { client, links, outputOf } = await begin(rounds, 1);
+    await client.resumeLinks.use(links.ann, "ann");
+    await client.raiseEvent("id", "next");
+    for await (const { value } of client.getWorkflowStream<{ bob: string }>("id", { from: 1 }))
+      await client.resumeLinks.use(value.bob, "bob");
+    expect(await outputOf("id")).toBe("bob");
+    expect((await client.getWorkflowState("id")).unreadEvents).toBe(1);
+  });
+
   it("answers the workflow's one wait when a branch that never waits has made it", async () => {
     function* reminded(ctx: WorkflowContext) {
       ctx.emit({ first: yield* ctx.createResumeLink("approval") });
