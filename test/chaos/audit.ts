@@ -9,11 +9,16 @@ export interface Findings {
   failed: string[];
 }
 
+export function readLedger(path: string) {
+  const lines = existsSync(path) ? readFileSync(path, "utf8").split("\n").slice(0, -1) : [];
+  return lines.map((line) => JSON.parse(line));
+}
+
 /** Holds what the engine says against the ledger, which the activities wrote past it. */
 export async function audit(client: WorkflowClient, ids: string[], ledger: string) {
   const runsByStep = new Map<string, { given?: string; mark: string }[]>();
-  const lines = existsSync(ledger) ? readFileSync(ledger, "utf8").split("\n").slice(0, -1) : [];
-  for (const { step, ...run } of lines.map((line) => JSON.parse(line))) {
+  const lines = readLedger(ledger);
+  for (const { step, ...run } of lines) {
     runsByStep.set(step, [...(runsByStep.get(step) ?? []), run]);
   }
   const findings: Findings = { lostStarts: [], lostEvents: [], recordedTwice: [], stuck: [], failed: [] };

@@ -5,9 +5,10 @@ import { runChaos } from "./chaos.js";
 const env = { PERDURE_CLUSTER_LEASE: "2s", PERDURE_WORKERS_LEASE: "2s", PERDURE_WORKERS_REDELIVERY_DELAY: "200ms" };
 
 it.each(atLeast("postgres"))("loses nothing on %s to one fault of each kind", { timeout: 240_000 }, async (db) => {
-  const { workflows, steps, findings } = await runChaos({
+  const { workflows, plans, steps, findings } = await runChaos({
     db,
     workflows: 240,
+    plans: 8,
     faults: 8,
     timeLimit: 180_000,
     env,
@@ -19,8 +20,9 @@ it.each(atLeast("postgres"))("loses nothing on %s to one fault of each kind", { 
     recordedTwice: [],
     stuck: [],
     failed: [],
+    brokenInvariants: [],
     refusals: [],
     crashes: [],
   });
-  expect([workflows, steps]).toEqual([240, 5 * 240]);
+  expect([workflows, plans, steps]).toEqual([240, 8, 5 * 240]);
 });

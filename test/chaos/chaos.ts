@@ -5,10 +5,13 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { WorkflowClient } from "../../src/index.js";
 import { range } from "../support/signals.js";
 import { audit } from "./audit.js";
+import { Plans } from "./plans.js";
 import { type Rig, type RigOptions, startRig } from "./rig.js";
 
 export interface ChaosOptions extends Omit<RigOptions, "folder"> {
   workflows: number;
+  /** How many composed programs run beside them. */
+  plans: number;
   faults: number;
   /** Whatever has not finished after this many milliseconds counts as stuck. */
   timeLimit: number;
@@ -25,15 +28,18 @@ export async function runChaos(options: ChaosOptions) {
     (index) => new WorkflowClient({ address: rig.addressesFrom(index), connectTimeout: "2m" }),
   );
   try {
-    const { ids, struck, refusals } = await drive(rig, clients, options, began + options.timeLimit);
+    const plans = new Plans();
+    const { ids, struck, refusals } = await drive(rig, clients, plans, options, began + options.timeLimit);
+    const brokenInvariants = await plans.audit(clients[0], rig.plansLedger);
     const { findings, ...counts } = await audit(clients[0], ids, rig.ledger);
     const seconds = Math.round((Date.now() - began) / 1000);
     return {
       workflows: ids.length,
+      plans: plans.begun,
       struck,
       ...counts,
       seconds,
-      findings: { ...findings, refusals, crashes: rig.crashes },
+      findings: { ...findings, brokenInvariants, refusals, crashes: rig.crashes },
     };
   } finally {
     await Promise.all(clients.map((client) => client.stop()));
@@ -42,7 +48,8 @@ export async function runChaos(options: ChaosOptions) {
   }
 }
 
-async function drive(rig: Rig, clients: WorkflowClient[], { workflows, faults }: ChaosOptions, deadline: number) {
+async function drive(rig: Rig, clients: WorkflowClient[], plans: Plans, options: ChaosOptions, deadline: number) {
+  const { workflows, faults } = options;
   const [ids, refusals]: string[][] = [[], []];
   const struck: Record<string, number> = {};
   let [begun, unfinished] = [0, 0];
@@ -68,12 +75,14 @@ async function drive(rig: Rig, clients: WorkflowClient[], { workflows, faults }:
   for (let fault = 0; fault < faults && Date.now() < deadline; fault++) {
     await until(() => unfinished < MOST_UNFINISHED);
     while (begun < ((fault + 1) * workflows) / faults) void runOne(begun++);
+    while (plans.begun < ((fault + 1) * options.plans) / faults) plans.begin(clients[plans.begun % clients.length]);
     await sleep(Math.random() * 600);
     const name = rig.faultNames[fault % rig.faultNames.length];
     await until(() => rig.strike(name));
     struck[name] = (struck[name] ?? 0) + 1;
   }
   await until(() => unfinished === 0);
+  while (Date.now() < deadline && (await plans.unfinished(clients[0])).length > 0) await sleep(200);
   if (ids.length < workflows) refusals.push(`Only ${ids.length} workflows had started when the time ran out.`);
   return { ids: [...ids], struck, refusals: [...refusals] };
 }

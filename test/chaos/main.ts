@@ -6,21 +6,30 @@ const { values } = parseArgs({
   options: {
     db: { type: "string", multiple: true, default: ["postgres", "sqlite"] },
     workflows: { type: "string", default: "10000" },
+    plans: { type: "string", default: "100" },
     faults: { type: "string", default: "100" },
   },
 });
-const [workflows, faults] = [Number(values.workflows), Number(values.faults)];
-if (!(workflows >= 1 && faults >= 1) || values.db.some((db) => db !== "postgres" && db !== "sqlite")) {
-  console.error("Usage: npm run chaos -- [--db postgres|sqlite] [--workflows 10000] [--faults 100]");
+const [workflows, plans, faults] = [values.workflows, values.plans, values.faults].map(Number);
+if (!(workflows >= 1 && plans >= 0 && faults >= 1) || values.db.some((db) => db !== "postgres" && db !== "sqlite")) {
+  console.error("Usage: npm run chaos -- [--db postgres|sqlite] [--workflows 10000] [--plans 100] [--faults 100]");
   process.exit(2);
 }
 // Through `exit`, which ends every process that the run has started.
 for (const signal of ["SIGINT", "SIGTERM"]) process.on(signal, () => process.exit(130));
 
 for (const db of values.db) {
-  console.log(`${db}: ${workflows} workflows and ${faults} faults, with the default settings`);
-  const timeLimit = 120_000 + 5_000 * faults + 30 * workflows;
-  const { findings, ...report } = await runChaos({ db, workflows, faults, timeLimit, env: {}, longestFreeze: 8_000 });
+  console.log(`${db}: ${workflows} workflows, ${plans} plans and ${faults} faults, with the default settings`);
+  const timeLimit = 120_000 + 5_000 * faults + 30 * workflows + 3_000 * plans;
+  const { findings, ...report } = await runChaos({
+    db,
+    workflows,
+    plans,
+    faults,
+    timeLimit,
+    env: {},
+    longestFreeze: 8_000,
+  });
   console.log(report);
   for (const [finding, cases] of Object.entries(findings)) {
     console.log(`  ${finding}: ${cases.length}`, ...cases.slice(0, 3));

@@ -5,6 +5,7 @@ import { startPostgres } from "../support/postgres.js";
 import { type Child, startProcess, startSidecarProcess } from "../support/processes.js";
 import { startProxy, type TcpProxy } from "../support/proxy.js";
 import { range } from "../support/signals.js";
+import { bundleComposedWorker } from "./bundle.js";
 
 export interface RigOptions {
   db: "sqlite" | "postgres";
@@ -63,8 +64,10 @@ export async function startRig({ db, folder, env, longestFreeze }: RigOptions) {
   }
   const addressesFrom = (first: number) => fronts.map((_, index) => fronts[(first + index) % fronts.length].address);
   const ledger = join(folder, "ledger");
+  const plansLedger = join(folder, "plans-ledger");
+  const files = { LEDGER: ledger, PLANS_LEDGER: plansLedger, COMPOSED_WORKER: await bundleComposedWorker(folder) };
   const workers = range(3).map((index) => {
-    const options = { env: { LEDGER: ledger, PERDURE_ADDRESS: addressesFrom(index).join() } };
+    const options = { env: { ...files, PERDURE_ADDRESS: addressesFrom(index).join() } };
     return keepRunning(() => startProcess([join(import.meta.dirname, "worker.js")], options), /started/, crashes);
   });
 
@@ -83,6 +86,7 @@ export async function startRig({ db, folder, env, longestFreeze }: RigOptions) {
 
   return {
     ledger,
+    plansLedger,
     crashes,
     addressesFrom,
     faultNames: Object.keys(faults),

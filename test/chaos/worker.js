@@ -2,7 +2,9 @@
 import { randomUUID } from "node:crypto";
 import { appendFileSync } from "node:fs";
 import { setTimeout as sleep } from "node:timers/promises";
-import { LogLevel, WorkflowRuntime } from "perdure";
+import { WorkflowRuntime } from "perdure";
+
+const { noteWarning, registerComposed } = await import(process.env.COMPOSED_WORKER);
 
 async function effect(_, { step, given }) {
   const mark = randomUUID().slice(0, 8);
@@ -29,6 +31,8 @@ async function* errand(ctx, carried) {
   ctx.continueAsNew({ event, marks: { first, left, right, child } }, true);
 }
 
-const runtime = new WorkflowRuntime({ logger: { level: LogLevel.Error } });
+const service = { debug() {}, info() {}, warn: noteWarning, error: console.error };
+const runtime = new WorkflowRuntime({ logger: { service } });
+registerComposed(runtime);
 await runtime.registerWorkflow(errand).registerWorkflow(branch).registerActivity(effect).start();
 console.log("started");

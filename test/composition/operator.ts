@@ -88,12 +88,12 @@ export class Operator {
       this.#nextOffset = offset + 1;
       if (value.type !== "linkMade" && value.type !== "taskOpened") continue;
       const delay = pause(this.#chance.between(0, this.#chance.pick([20, 400])));
-      answers.push(delay.then(() => ("url" in value ? this.#useLink(value) : this.#completeTask(value.step))));
+      answers.push(delay.then(() => ("url" in value ? this.#answerLink(value) : this.#completeTask(value.step))));
     }
     await Promise.all(answers);
   }
 
-  async #useLink({ step, url }: { step: number; url: string }): Promise<void> {
+  async #answerLink({ step, url }: { step: number; url: string }): Promise<void> {
     const message = this.#newMessage(`answer ${step}`);
     if (await isAccepted(this.#client.resumeLinks.use(url, message), NotFoundError))
       this.#receipts.events.push(message);

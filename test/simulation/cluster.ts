@@ -63,7 +63,10 @@ export class Cluster {
     const world = this.#world;
     const host = new Host(this.#isShared ? world.chance.between(-200, 200) : 0);
     const warn = (fields, message: string) =>
-      world.require(!/hung up|unexpected|stalled/.test(message), `${message}: ${fields.err?.stack}`);
+      world.require(
+        !/hung up|unexpected|stalled/.test(message),
+        `${message}: ${fields.err?.stack ?? JSON.stringify(fields)}`,
+      );
     // Every error ends the epoch, so a bug in the runtime would hide there.
     const error = ({ err }, message: string) =>
       world.require(/connection|lease|disconnected/.test(err?.message), `${message}: ${err?.stack}`);

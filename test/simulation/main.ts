@@ -10,7 +10,7 @@ const { values, positionals } = parseArgs({
 const [seeds = "1-1000"] = positionals;
 const faults = values.without.includes("each") ? Object.keys(KNOWN_FAULTS) : values.without;
 const isValid =
-  /^\d+(-\d+)?$/.test(seeds) &&
+  seeds.split(",").every((span) => /^\d+(-\d+)?$/.test(span)) &&
   [undefined, "separate", "composed"].includes(values.only) &&
   faults.every((fault) => Object.hasOwn(KNOWN_FAULTS, fault));
 if (!isValid) {

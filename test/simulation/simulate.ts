@@ -1,3 +1,4 @@
+import { setImmediate as nextTask } from "node:timers/promises";
 import { vi } from "vitest";
 import { Cluster } from "./cluster.js";
 import { DatabaseServer, type Sabotage } from "./database.js";
@@ -33,6 +34,8 @@ export async function simulate(seed: number, workload: Workload, sabotage?: Sabo
   } catch (error) {
     world.require(false, error.stack);
   } finally {
+    // Workers begin code on real immediates, and that must not reach the real timers or the next run.
+    for (let round = 0; round < 3; round++) await nextTask();
     vi.clearAllTimers();
     vi.useRealTimers();
     await database.real.close();

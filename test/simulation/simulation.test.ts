@@ -4,7 +4,13 @@ import { range } from "../support/signals.js";
 import { simulate } from "./simulate.js";
 import { composedFeatures, separateFeatures, type Workload } from "./workloads.js";
 
-// The SDK has two ways out of the simulation: the network, and the random ids that it makes up.
+// The SDK has three ways out of the simulation: its watchdog's thread, the network, and the random ids that it makes up.
+vi.mock("../../src/worker/watchdog-thread.js", async (original) => ({
+  ...(await original()),
+  WatchdogThread: class {
+    async stop() {}
+  },
+}));
 vi.mock("../../src/wire/connection.js", async () => ({
   Connection: (await import("./network.js")).SimulatedConnection,
 }));
@@ -14,10 +20,12 @@ vi.mock("node:crypto", async (original) => {
   return { ...(await original()), randomUUID };
 });
 
-/** `npm run simulate -- 7` runs one seed, and `-- 1-5000` many. */
+/** `npm run simulate -- 7` runs one seed, and `-- 7,100-5000` many. */
 function seeds(usualCount: number): number[] {
-  const [first, last = first] = (process.env.SEEDS ?? `1-${usualCount}`).split("-").map(Number);
-  return range(last - first + 1).map((index) => first + index);
+  return (process.env.SEEDS ?? `1-${usualCount}`).split(",").flatMap((span) => {
+    const [first, last = first] = span.split("-").map(Number);
+    return range(last - first + 1).map((index) => first + index);
+  });
 }
 
 async function expectNoViolation(seed: number, workload: Workload): Promise<void> {

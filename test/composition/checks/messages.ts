@@ -1,5 +1,5 @@
 import { isDeepStrictEqual } from "node:util";
-import { counted, type Evidence, eventsOf, messagesOf, timesIn, usesOfId } from "../evidence.js";
+import { counted, type Evidence, eventsOf, type Instance, messagesOf, timesIn, usesOfId } from "../evidence.js";
 
 export function* eventsAreReadOnceOrListed({ root, events }: Evidence) {
   const executions = counted(root);
@@ -41,17 +41,21 @@ export function* updatesRunOnceAndWhole({ root, updates, rewinds }: Evidence) {
 
 export function* entityOperationsApplyOnce({ instances, entity }: Evidence) {
   const executions = instances.flatMap(counted);
-  // A fork, or a child that a rewind starts anew, sends its own.
-  const sent = executions
-    .flatMap((execution) => [...eventsOf(execution, "entityCalled"), ...eventsOf(execution, "entitySignaled")])
-    .map(({ serializedInput }) => JSON.parse(serializedInput ?? "null"));
   for (const token of new Set(entity)) {
-    if (timesIn(entity, token) > Math.max(1, timesIn(sent, token))) yield `the entity applied step ${token} twice`;
+    // A fork sends its own, and so does a child that a rewind starts anew.
+    const senders = instances.filter((instance) => tokensSentBy(instance).includes(token)).flatMap(usesOfId);
+    if (timesIn(entity, token) > senders.length) yield `the entity applied step ${token} too often`;
   }
   for (const token of messagesOf(executions, "entityAnswered"))
     if (!entity.includes(token)) yield `the entity answered step ${token}, and forgot it`;
   for (const note of executions.flatMap(({ notes }) => notes))
     if (note.type === "lockBroken") yield `the entity changed while step ${note.step} had locked it`;
+}
+
+function tokensSentBy({ executions }: Instance): string[] {
+  return executions
+    .flatMap((execution) => [...eventsOf(execution, "entityCalled"), ...eventsOf(execution, "entitySignaled")])
+    .map(({ serializedInput }) => JSON.parse(serializedInput ?? "null"));
 }
 
 /** The stream was written by workers as they ran, so this also shows that a replay sees what they saw. */
