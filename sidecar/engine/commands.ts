@@ -22,7 +22,7 @@ import type {
   TaskRef,
   TurnNotes,
 } from "../../src/wire/gen/perdure/v1/history.js";
-import type { Instance, Trial } from "../../src/wire/gen/perdure/v1/storage.js";
+import type { DroppedCall, Instance, Trial } from "../../src/wire/gen/perdure/v1/storage.js";
 import type { ExternalCommandBody } from "./external-commands.js";
 import type { InstanceKey } from "./instance.js";
 import type { Limits } from "./limits.js";
@@ -63,12 +63,14 @@ export interface Reset {
   wakes?: boolean;
   /** The workflow's own timeout, which the source has learnt from its worker. */
   timeout: number | undefined;
+  /** Of a rewind: the calls that it drops, and that are not to have their effect twice. */
+  droppedCalls?: DroppedCall[];
   /** Of a rewind: where the inbox ended when it was planned. */
   inboxEnd?: number;
   /** Of a rewind: the children that were started in the turns that it drops. */
   abandoned?: ChildStarted[];
   /** Of a rewind: what an earlier use of the id had left in the inbox. */
-  leftOver?: InboxBacklog["leftOver"];
+  leftOver?: InboxRemainder["leftOver"];
   /** The tasks that are open after the kept turns, in order. A child that is resumed is not started again. */
   reopened: { action: TaskAction; resume?: Reset | Redirect | undefined }[];
   parent?: TaskRef;
@@ -219,7 +221,7 @@ export interface TurnBase {
 }
 
 /** What an inbox can hold that is not for the workflow to see. */
-export interface InboxBacklog {
+export interface InboxRemainder {
   /** Tasks that a rewind or a fork has opened again. */
   readonly reopened: TaskAction[];
   /** Events that an earlier use of the id left unread. */
@@ -233,7 +235,7 @@ export interface CommitTurn extends TurnBase {
   /** The inbox position up to which it saw. Absent on a fused turn, which saw one outcome that was never in the inbox. */
   inboxEnd: number | undefined;
   /** What else that part of the inbox held. */
-  backlog?: InboxBacklog | undefined;
+  inboxRemainder?: InboxRemainder | undefined;
   actions: Action[];
   cancelledTimers: number[];
   customStatus: string | undefined;
@@ -286,7 +288,7 @@ export interface OperationResult {
 }
 
 /** An entity's turn. */
-export interface CommitBatch extends TurnBase {
+export interface CommitEntityBatch extends TurnBase {
   type: "batch";
   operations: readonly Operation[];
   /** For the first so many operations. The rest come again. */
@@ -320,7 +322,7 @@ export type CommandBody =
   | Operate
   | SignalDue
   | Lock
-  | CommitBatch
+  | CommitEntityBatch
   | ExternalCommandBody;
 
 export interface RequestIdentity {
@@ -380,7 +382,7 @@ export function commandSize(body: CommandBody): number {
         (sum, kind) => sum + eventSize({ time: 0, kind }),
         totalSize(body.events) +
           totalSize(body.ahead ?? []) +
-          totalSize(body.backlog?.leftOver.map(({ event }) => event) ?? []) +
+          totalSize(body.inboxRemainder?.leftOver.map(({ event }) => event) ?? []) +
           itemsSize(body.emitted ?? []) +
           (body.answers ?? []).reduce((sum, answer) => sum + resultSize(answer), 0) +
           (body.response?.length ?? 0),

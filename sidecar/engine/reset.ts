@@ -37,6 +37,7 @@ export function reset(draft: Draft, command: Reset, context: DecisionContext): b
   instance.timeout = command.timeout;
   beginExecution(draft, instance, started, [], context);
   instance.alreadySent = alreadySent;
+  instance.droppedCalls = command.droppedCalls ?? [];
   setDeadline(draft, instance, started.annotations?.timeout ?? command.timeout, context.now);
   copyHistory(draft, instance, kept, context);
   if (command.rewinds === undefined) {
@@ -62,8 +63,8 @@ export function reset(draft: Draft, command: Reset, context: DecisionContext): b
       { reopened: { time: context.now, kind }, executionId: instance.executionId },
       context.now,
     );
-  // A turn is also what takes a permit, and what subscribes a fork to the events that its source had.
-  if (waitsForTurn || command.wakes) wake(draft, context);
+  // A turn is also what takes a permit, subscribes a fork to its source's events, and says which wait a timeout is for.
+  if (waitsForTurn || command.wakes || restarted.some(isTimeout)) wake(draft, context);
   for (const kind of inbox) draft.enqueue(instance, kind, context.now);
   if (!waitsForTurn) reopen(draft, instance, restarted, context);
   return true;
@@ -80,7 +81,7 @@ export function reopen(
   for (const action of actions) startTask(draft, instance, renewed(action, context.now), lane, context);
 }
 
-/** Only a worker can say which limits hold for an instance, and it does so when it is offered a turn. */
+/** Only a worker can say which limits hold for an instance, and it does so when it is sent a turn. */
 function mayHaveLimits(instance: Instance, { isServed }: DecisionContext): boolean {
   const { tenant, name, sdkRevision } = instance;
   const queue = queueOf({ tenant, kind: "turn", name, version: versionOf(instance), sdkRevision });
@@ -111,6 +112,10 @@ function resumeChild(
   addId(instance.openTasks, taskId);
   addId(instance.running, taskId);
   context.send(child.instanceId, { ...resume, parent: { instanceId, executionId, taskId } });
+}
+
+function isTimeout(action: TaskAction): boolean {
+  return action.$case === "timerCreated" && action.value.span !== undefined;
 }
 
 function renewed(action: TaskAction, now: number): TaskAction {
@@ -145,6 +150,7 @@ function rewound(draft: Draft, command: Reset, context: DecisionContext): Instan
   if (!instance || instance.executionId !== rewinds || instance.phase !== "FAILED" || instance.inboxTail !== inboxEnd)
     throw new StalePlanError(instanceId);
   releaseParent(instance, context);
+  instance.stopping = [];
   instance.phase = "RUNNING";
   instance.failure = undefined;
   instance.parent = parent ?? instance.parent;

@@ -5,7 +5,7 @@ import type { Command, CommandBody, DecisionContext } from "../engine/commands.j
 import { decide } from "../engine/decide.js";
 import type { Fetched } from "../engine/draft.js";
 import { Draft } from "../engine/draft.js";
-import { type InstanceKey, keyOf } from "../engine/instance.js";
+import { hasEnded, type InstanceKey, keyOf } from "../engine/instance.js";
 import { type Read, readFor } from "../engine/reads.js";
 import { type InstanceStore, type RequestKey, requestKeyOf, storedRequestOf } from "../store/instance-store.js";
 import type { Context } from "./context.js";
@@ -47,7 +47,7 @@ interface Message extends Command {
 export class Batch {
   readonly #context: Context;
   readonly #store: InstanceStore;
-  /** Absent in a careful batch, which takes no shortcut. */
+  /** Absent when the batch is decided again under row locks. It then reads everything from the store. */
   readonly #cache: InstanceCache | undefined;
   readonly #drafts = new Map<string, Draft>();
   readonly #fromCache: Draft[] = [];
@@ -117,7 +117,7 @@ export class Batch {
     for (const [key, wanted] of missing) this.#add(key, new Draft(wanted, found.get(key)));
   }
 
-  /** If the guess is wrong, the insert conflicts and a careful batch follows. */
+  /** If the guess is wrong, the insert conflicts and the batch is decided again under row locks. */
   #isKnownToBeNew({ body, request }: Message): boolean {
     return this.#cache !== undefined && body.type === "start" && body.randomId && request?.firstTry !== false;
   }
@@ -138,8 +138,16 @@ export class Batch {
     return this.#store.childrenOf(parents, parents.every(({ body }) => body.type === "cancel") ? "live" : "all");
   }
 
-  async #fetch({ before, instance, endings, inboxAdded }: Draft, read: Read): Promise<Fetched> {
+  async #fetch(draft: Draft, read: Read): Promise<Fetched> {
+    const { tenant, instanceId, before, instance, endings, inboxAdded } = draft;
     const { events } = this.#store;
+    if (read.of === "request") {
+      const request = { tenant, instanceId, requestId: read.id };
+      const wasApplied =
+        this.#appliedRequests.has(requestKeyOf(request)) || (await this.#store.appliedAmong([request])).length > 0;
+      // It may also have asked to join.
+      return { wasApplied, ...(instance && hasEnded(instance) && (await this.#fetch(draft, { of: "outcome" }))) };
+    }
     if (read.of === "outcome")
       return { outcome: endings.at(-1)?.outcome ?? (instance && (await events.outcome(instance))) };
     const startIn = ({ event }: InboxEntry) => (isPlainEvent(event?.kind) ? event.kind.value.orStart : undefined);

@@ -31,10 +31,20 @@ export class Branch extends Task<unknown> {
   isSpared: boolean;
   /** Known only once the workflow is to continue as new: its code runs, or waits, in a `finally` block. */
   isInFinally = false;
+  /** A `finally` block was waiting for it, or for a branch around it, when the workflow was to continue as new. */
+  isAwaitedByFinally = false;
+  /** It waits at a `yield*`, so it can be sent a `PROBE`. */
+  canBeProbed = false;
+  /** It is to be sent one before anything else happens to it. */
+  isProbeDue = false;
+  /** A cancellation that waits for what the probe finds. */
+  #deferredAbort: CancelledError | undefined;
   /** Continue-as-new is ending it. `"due"` means that its code has yet to be made to return. */
   #unwinding: "due" | "begun" | undefined;
   readonly #branches = new Set<Branch>();
   readonly #failedBranches: Branch[] = [];
+  /** What its branches failed with because a saga could not be undone. */
+  #failedUndos: Error[] | undefined;
   readonly #wake: (branch: Branch) => void;
   /** To be thrown at its yield, once the branches that were cancelled with it have ended. */
   #cancellation: CancelledError | undefined;
@@ -64,6 +74,7 @@ export class Branch extends Task<unknown> {
 
   get canResume(): boolean {
     if (this.#result) return false;
+    if (this.isProbeDue) return true;
     if (this.#isInterrupted) return !this.#cleaningUp?.size;
     return this.blockedOn === undefined || this.blockedOn.settlement !== undefined;
   }
@@ -97,6 +108,12 @@ export class Branch extends Task<unknown> {
     return true;
   }
 
+  /** The probe has set `isInFinally`. */
+  endProbe(): void {
+    this.isProbeDue = false;
+    if (this.#deferredAbort) this.abort(this.#deferredAbort);
+  }
+
   /** Has its code return at its yield, once its branches have ended. Its `finally` blocks run, and its tasks go on. */
   unwind(): void {
     this.#unwinding = "due";
@@ -119,6 +136,7 @@ export class Branch extends Task<unknown> {
 
   block(task: Task<unknown>): void {
     this.blockedOn = task;
+    this.canBeProbed = this.scope.delegated === task;
     task.yielded();
     // It was cancelled while it ran, and may have started more since.
     if (this.#cancellation) this.#abortOwn(this.#cancellation);
@@ -133,6 +151,8 @@ export class Branch extends Task<unknown> {
 
   override abort(error: CancelledError): void {
     if (this.isShielded || this.#result || (this.isUpdate && this.scope.sparesUpdates)) return;
+    if (this.isProbeDue) this.#deferredAbort = error;
+    if (this.isProbeDue || this.isInFinally || this.isAwaitedByFinally) return;
     this.isShielded = true;
     this.isSpared = true;
     this.#cancellation = error;
@@ -158,12 +178,25 @@ export class Branch extends Task<unknown> {
     for (const task of [...this.#branches, ...this.tasks].reverse()) task.abort(error);
   }
 
+  #noteFailure(branch: Branch, error: Error): void {
+    if ((!branch.used || branch.#unwinding) && !(error instanceof CancelledError)) this.#failedBranches.push(branch);
+    if (!this.scope.failedUndos?.has(error)) return;
+    this.scope.failedUndos.set(error, "unseen");
+    this.#failedUndos = [...(this.#failedUndos ?? []), error];
+  }
+
+  /** A step that was not undone matters more than the cancel, or the other failure, that hid it. */
+  #unseenFailedUndo(): Settlement<unknown> | undefined {
+    const error = this.#failedUndos?.find((error) => this.scope.failedUndos?.get(error) === "unseen");
+    return error && { failed: true, error };
+  }
+
   #close(result: Settlement<unknown>): void {
     // An error that nobody has looked at must not vanish.
     const overlooked = result.failed
       ? undefined
       : this.#failedBranches.find((branch) => !branch.used || branch.#unwinding)?.settlement;
-    const settlement = overlooked ?? result;
+    const settlement = this.#unseenFailedUndo() ?? overlooked ?? result;
     const { parent } = this;
     if (!parent) return this.settle(settlement);
     for (const task of this.tasks) task.belongTo(parent.tasks);
@@ -171,8 +204,7 @@ export class Branch extends Task<unknown> {
     parent.#cleaningUp?.delete(this);
     // It has no result for a parent to go on with.
     if (this.#unwinding && parent.blockedOn === this && !parent.isSpared) parent.unwind();
-    if (settlement.failed && (!this.used || this.#unwinding) && !(settlement.error instanceof CancelledError))
-      parent.#failedBranches.push(this);
+    if (settlement.failed) parent.#noteFailure(this, settlement.error);
     this.settle(settlement);
     if (parent.#result && parent.#branches.size === 0) parent.#close(parent.#result);
     else if (parent.#isInterrupted && parent.canResume) this.#wake(parent);

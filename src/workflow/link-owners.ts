@@ -7,8 +7,7 @@ import type { Branch } from "./branch.js";
  *
  * The wait need not be in that very branch: a helper may make the link and its parent wait, or the other way round. So
  * a wait belongs to the nearest branch around it, its own included, in which links of its name have been made. It takes
- * no event of a link that was made in a branch beside that one. Continue-as-new and rewind pass on events of links whose
- * branch is gone. Only a wait that belongs to the root takes those.
+ * no event of a link that was made in a branch beside that one.
  * @internal
  */
 export class LinkOwners {
@@ -31,7 +30,8 @@ export class LinkOwners {
     const scope = event.linkId === undefined ? undefined : this.#scopeOf(waiting, event);
     if (!scope) return false;
     const owner = this.#owners.get(event.linkId ?? "");
-    if (!owner) return scope.parent !== undefined;
+    // An earlier execution has made that link, and nothing says that it was for the same question.
+    if (!owner) return true;
     return !owner.lineage.includes(scope) && !scope.lineage.includes(owner);
   }
 

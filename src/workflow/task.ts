@@ -7,6 +7,13 @@ export type Settlement<T> = { failed: false; value: T } | { failed: true; error:
 export type Protocol = "native" | "standard";
 
 /**
+ * Sent to a `yield*` in place of its task's result. It calls `TaskScope.onUse` from the place where the code waits, and
+ * goes on waiting.
+ * @internal
+ */
+export const PROBE = Symbol("probe");
+
+/**
  * What the tasks of one execution share with the scheduler that runs it.
  * @internal
  */
@@ -20,12 +27,17 @@ export class TaskScope {
   /** A query's handler is running. No replay runs it again, so its looks at tasks must leave no trace. */
   isQueried = false;
 
+  /** The task that has just been yielded, if that was by `yield*`. */
+  delegated: Task<unknown> | undefined;
+
   /** The timers that have entered a race in the current turn. */
   racedTimers: number[] | undefined;
   /** Set once the workflow is to continue as new. It is called whenever the code uses the context or waits for a task. */
   onUse: (() => void) | undefined;
   /** The workflow is to continue as new, and waits for its updates rather than cancel them. */
   sparesUpdates = false;
+  /** The errors of sagas that could not be undone, each with whether the workflow's code has been given it. */
+  failedUndos: Map<Error, "seen" | "unseen"> | undefined;
 
   constructor(readonly protocol: Protocol) {}
 
@@ -89,7 +101,7 @@ export class Task<T> {
     if (!this.settlement) throw new MisuseError("This task is not complete yet. Wait for it with `yield* task`.");
     if (!this.scope.isQueried) this.claim();
     this.#use();
-    if (this.settlement.failed) throw this.settlement.error;
+    if (this.settlement.failed) throw this.#handOver(this.settlement.error);
     return this.settlement.value;
   }
 
@@ -100,11 +112,17 @@ export class Task<T> {
   getException(): Error {
     if (!this.settlement?.failed) throw new MisuseError("This task has not failed. Check `task.isFailed` first.");
     this.#use();
-    return this.settlement.error;
+    return this.#handOver(this.settlement.error);
   }
 
   #use(): void {
     if (!this.scope.isQueried) this.used = true;
+  }
+
+  #handOver(error: Error): Error {
+    const { failedUndos, isQueried } = this.scope;
+    if (failedUndos?.has(error) && !isQueried) failedUndos.set(error, "seen");
+    return error;
   }
 
   /**
@@ -150,8 +168,12 @@ export class Task<T> {
 
   /** Lets `yield* task` wait for the task, and give its result or throw its error. A task can be yielded again. */
   *[Symbol.iterator](): Generator<Task<T>, T, unknown> {
-    if (this.scope.active) this.scope.onUse?.();
-    return (yield this) as T;
+    for (;;) {
+      if (this.scope.active) this.scope.onUse?.();
+      this.scope.delegated = this;
+      const value = yield this;
+      if (value !== PROBE) return value as T;
+    }
   }
 
   /** @internal */

@@ -29,21 +29,19 @@ describe.each(FEATURE_MODES)("a resume link on $name", (mode) => {
     expect(await outputOf("id")).toEqual(["ann", "bob", "cy"]);
   });
 
-  it("does not answer another branch after continue-as-new has passed its event on", async () => {
-    function* rounds(ctx: WorkflowContext, who = "ann") {
-      const [answer] = yield* ctx.forEach([who], function* () {
-        ctx.emit({ [who]: yield* ctx.createResumeLink("approval") });
-        return yield* ctx.waitForExternalEvent(who === "ann" ? "next" : "approval");
-      });
-      return who === "ann" ? ctx.continueAsNew("bob", true) : answer;
+  it("of an earlier execution answers no branch that has made its own", async () => {
+    function* rounds(ctx: WorkflowContext, round = 1) {
+      ctx.emit({ [round]: yield* ctx.createResumeLink("approval") });
+      if (round > 1) return yield* ctx.waitForExternalEvent("approval");
+      yield* ctx.waitForExternalEvent("next");
+      ctx.continueAsNew(2, true);
     }
     const { client, links, outputOf } = await begin(rounds, 1);
-    await client.resumeLinks.use(links.ann, "ann");
+    await client.resumeLinks.use(links[1], "late");
     await client.raiseEvent("id", "next");
-    for await (const { value } of client.getWorkflowStream<{ bob: string }>("id", { from: 1 }))
-      await client.resumeLinks.use(value.bob, "bob");
-    expect(await outputOf("id")).toBe("bob");
-    expect((await client.getWorkflowState("id")).unreadEvents).toBe(1);
+    for await (const { value } of client.getWorkflowStream<object>("id", { from: 1 }))
+      await client.resumeLinks.use(value[2], "own");
+    expect([await outputOf("id"), (await client.getWorkflowState("id")).unreadEvents]).toEqual(["own", 1]);
   });
 
   it("answers the workflow's one wait when a branch that never waits has made it", async () => {

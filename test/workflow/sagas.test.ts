@@ -14,7 +14,16 @@ function* agency(ctx: WorkflowContext) {
   yield* ctx.callChildWorkflow(booking, false);
 }
 
+function* impatient(ctx: WorkflowContext, then: "return" | "continue" | "wait") {
+  if (then === "wait") return yield* ctx.waitForExternalEvent("never");
+  yield* ctx.whenAllSettled([ctx.callActivity("book", null, { attemptTimeout: "20ms" })]);
+  if (then === "continue") ctx.continueAsNew("wait");
+}
+
 const STEPS = {
+  "the timed out attempt of a child that has completed": (ctx) => ctx.callChildWorkflow(impatient, "return"),
+  "the timed out attempt of a child's earlier execution": (ctx) =>
+    ctx.callChildWorkflow(impatient, "continue", "child"),
   "a cancelled activity": (ctx) => ctx.callActivity("book"),
   "an attempt that has timed out": (ctx) => ctx.callActivity("book", null, { attemptTimeout: "20ms" }),
   "the activity of a cancelled grandchild": (ctx) => ctx.callChildWorkflow(agency),
@@ -33,13 +42,16 @@ describe.each(FEATURE_MODES)("a saga on $name", (mode) => {
   async function failWhileBooking(step: string) {
     const { note, notes } = journal();
     const book = heldActivity("book", {}, () => void notes.push("booked"));
-    const code = { workflows: [trip, agency, booking], activities: [note] };
+    const code = { workflows: [trip, agency, booking, impatient], activities: [note] };
     const stack = await startStack(mode, code, { workers: { redeliveryDelay: "10ms" } });
     const { client } = stack;
     const booker = await stack.startWorker({ activities: [book.activity] });
     await client.scheduleNewWorkflow(trip, step, "id");
     await book.untilRunning();
-    if (!step.includes("timed out")) await client.raiseEvent(step.includes("has failed") ? "child" : "id", "fail");
+    if (step.includes("earlier"))
+      await expect.poll(() => client.getWorkflowState("child")).toMatchObject({ execution: 2 });
+    if (!step.includes("timed out") || step.includes("earlier"))
+      await client.raiseEvent(step.includes("has failed") ? "child" : "id", "fail");
     await expect.poll(async () => (await client.getWaitingFor("id")).map(({ type }) => type)).toEqual(["stop"]);
     return { ...stack, book, booker, notes };
   }
@@ -69,5 +81,53 @@ describe.each(FEATURE_MODES)("a saga on $name", (mode) => {
     await client.raiseEvent("id", "fail");
     await client.waitForWorkflowCompletion("id");
     expect(notes).toEqual(["released"]);
+  });
+});
+
+function undoable(ctx: WorkflowContext) {
+  return ctx.saga(function* (compensate) {
+    compensate(function* () {
+      throw new Error("no refund");
+    });
+    yield* ctx.waitForExternalEvent("never");
+  });
+}
+
+const HIDERS = {
+  *"a cancel of the loop around it"(ctx) {
+    yield* ctx.forEach([1, 2], () => undoable(ctx));
+  },
+  *"the failure of another item"(ctx) {
+    yield* ctx.forEach([1, 2], function* (item) {
+      if (item === 1) yield* undoable(ctx);
+      yield* ctx.createTimer("1ms");
+      throw new Error("another");
+    });
+  },
+  *"a race that it lost"(ctx) {
+    yield* ctx.whenAny([undoable(ctx), ctx.createTimer("1ms")]);
+  },
+};
+
+describe.each(FEATURE_MODES)("a compensation that fails on $name", (mode) => {
+  it.each(Object.keys(HIDERS))("fails the workflow after %s", async (how) => {
+    const hider = (ctx: WorkflowContext) => HIDERS[how](ctx);
+    const { client } = await startStack(mode, { workflows: [hider] });
+    await client.waitForWorkflowStart(await client.scheduleNewWorkflow(hider, undefined, "id"));
+    if (how.includes("cancel")) await client.cancelWorkflow("id");
+    const { workflowFailureDetails } = await client.waitForWorkflowCompletion("id");
+    expect(workflowFailureDetails.getErrorMessage()).toContain("could not be undone (no refund)");
+  });
+
+  it("leaves the outcome to code that has caught its error", async () => {
+    function* careful(ctx: WorkflowContext) {
+      try {
+        yield* ctx.spawn(() => HIDERS["the failure of another item"](ctx));
+      } catch (error) {
+        return error.name;
+      }
+    }
+    const { client } = await startStack(mode, { workflows: [careful] });
+    expect(await client.runWorkflow(careful)).toBe("AggregateError");
   });
 });

@@ -19,8 +19,8 @@ export interface WorkersParts {
   review(): Promise<void>;
 }
 
-/** The coming and going of workers. */
-export class Workers {
+/** Handles a worker's connecting, draining and disconnecting. `WorkerRegistry` lists those that are connected. */
+export class WorkerLifecycle {
   readonly #context: Context;
   readonly #parts: WorkersParts;
 

@@ -1,3 +1,6 @@
+// The SDK's fallback for a server without the native stream. "Standard" means the Durable Task protocol, in which the
+// server is called a task hub.
+
 import { type Client, type ClientReadableStream, type Metadata, type ServiceError, status } from "@grpc/grpc-js";
 import { errorFromCode, type PerdureError, UnavailableError, UnsupportedError } from "../../common/errors.js";
 import { encode, type Method } from "../../common/protobuf.js";
@@ -24,7 +27,7 @@ const CODE_BY_STATUS: Partial<Record<status, string>> = {
 };
 
 /** A connection to a server that speaks the standard Durable Task protocol. */
-export class StandardHub {
+export class TaskHubClient {
   readonly #channel: Client;
   readonly #metadata: Metadata;
 
