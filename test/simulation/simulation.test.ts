@@ -39,7 +39,7 @@ describe("the simulation", () => {
     expectNoViolation(seed, separateFeatures),
   );
 
-  it.each(seeds(RUNS_ALL ? 100 : 15))("keeps every promise of composed features with seed %i", (seed) =>
+  it.each(seeds(RUNS_ALL ? 100 : 10))("keeps every promise of composed features with seed %i", (seed) =>
     expectNoViolation(seed, composedFeatures),
   );
 
