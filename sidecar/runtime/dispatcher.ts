@@ -211,8 +211,12 @@ export class Dispatcher implements WorkConsumer {
     if (known) {
       known.again = work.kind === "turn";
       // Its first turn has pinned it to a version or a revision, and so moved it to another queue.
-      if (known.again && known.worker && queueOf(known.work) !== queueOf(work)) known.work = work;
-      return;
+      if (!known.again || queueOf(known.work) === queueOf(work)) return;
+      // It also may still wait for a slot here, if another sidecar has run that first turn.
+      if (!known.worker) this.#readyQueues.remove(known);
+      known.work = work;
+      if (!known.worker) this.#readyQueues.add(known, isSuspect(work, this.#context.settings));
+      return this.dispatchSoon();
     }
     if ((work.activity?.input?.length ?? 0) > SMALL_ACTIVITY) work.activity = undefined;
     const claimed = { key, work, prefersCachedWorker, since: this.#context.clock.now() };
