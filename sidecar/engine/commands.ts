@@ -46,6 +46,8 @@ export interface Start extends Attributed {
   annotations?: Annotations | undefined;
   /** By the status of the instance that has the id. Without an entry, it is replaced if it has ended. */
   ifExists?: ReusePolicy | undefined;
+  /** Its input is a webhook's request, whose signature has been checked. */
+  isSigned?: boolean;
   /** Its sender has taken its quota, since it could not hear of a refusal. */
   hasQuota?: boolean;
   parent?: TaskRef;
@@ -369,9 +371,9 @@ export interface DecisionContext {
   isServed(queue: string): boolean;
   /**
    * Counts starts against the tenant's quotas, or gives the refusal. `live` says how many of them add to its live
-   * instances, which by default is all.
+   * instances, which by default is all. With `mayOverdraw`, the tenant may have twice as many live ones.
    */
-  takeQuota(starts: number, live?: number): PerdureError | undefined;
+  takeQuota(starts: number, options?: { live?: number; mayOverdraw?: boolean }): PerdureError | undefined;
   send(instanceId: string, body: CommandBody): void;
   sendToChildren(instanceId: string, body: CommandBody): void;
   /** Adds an entry to the audit log in this commit, for what only the decision can tell. */

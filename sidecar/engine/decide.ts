@@ -100,7 +100,8 @@ function apply(draft: Draft, { body, request }: Command, context: DecisionContex
     case "granted":
       return granted(draft, body, context);
     case "publish":
-      claimQuota(countStarts(body.deliveries), context);
+      // The instances that fill the quota may be waiting for this very event.
+      claimQuota(countStarts(body.deliveries), context, countStarts(body.deliveries) < body.deliveries.length);
       sendWithQuota(
         body.deliveries.map((delivery) => ({ ...delivery, body: { ...delivery.body, actor: body.actor } })),
         context,

@@ -6,8 +6,8 @@ interface Addressed {
 }
 
 /** Takes the quota for these starts, or throws the refusal. */
-export function claimQuota(starts: number, context: DecisionContext): void {
-  const refusal = context.takeQuota(starts);
+export function claimQuota(starts: number, context: DecisionContext, mayOverdraw = false): void {
+  const refusal = context.takeQuota(starts, { mayOverdraw });
   if (refusal) throw refusal;
 }
 

@@ -20,7 +20,7 @@ const MAX_QUEUED = 1_000;
 export const MAX_UNSERVED_RUNS = 100;
 /** From then on it looks for a worker at each of its times, and at least this often. */
 const WORKER_CHECK_INTERVAL = 10_000;
-const QUOTA_CHECK_INTERVAL = 1_000;
+const QUOTA_CHECK_INTERVAL = 250;
 const KEEP_EXISTING = Object.fromEntries(STATUSES.map((status) => [status, "ignore"] as const));
 
 export function scheduledIdOf(triggerId: string, time: number): string {

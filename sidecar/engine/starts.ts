@@ -57,7 +57,7 @@ export function start(draft: Draft, command: Start, requestId: string | undefine
   if (command.actor?.onBehalfOf !== undefined) checkBoundedName("The user", command.actor.onBehalfOf, context.limits);
   if (previous && !resolveIdConflict(draft, previous, command, context)) return false;
   const replacesLive = previous !== undefined && !hasEnded(previous);
-  const refusal = command.hasQuota ? undefined : context.takeQuota(1, replacesLive ? 0 : 1);
+  const refusal = command.hasQuota ? undefined : context.takeQuota(1, { live: replacesLive ? 0 : 1 });
   if (refusal) {
     refuse(command, refusal, true, context);
     return false;

@@ -58,7 +58,10 @@ export class EventStreams {
     const { limits, quotas } = this.#context.settings;
     const { openStreams } = quotaOf(quotas, tenant);
     if (this.#open.countOf(tenant) >= openStreams)
-      throw new HttpError(429, `Tenant ${quote(tenant)} may have ${openStreams} streams open (quotas.openStreams).`);
+      throw new HttpError(
+        429,
+        `Tenant ${quote(tenant)} has reached its quota of open streams, which is ${openStreams} (quotas.openStreams).`,
+      );
     if (this.#open.hasRoomFor(tenant)) return;
     throw new HttpError(
       429,

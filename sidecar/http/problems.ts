@@ -70,7 +70,7 @@ export function problemOf(error: unknown, { settings, log }: ServerContext): Pro
 }
 
 export function sendProblem(reply: FastifyReply, body: Problem): FastifyReply {
-  if (body.status === 503) reply.header("retry-after", 1);
+  if (body.status === 503 || (body.status === 429 && body.detail.includes("(quotas."))) reply.header("retry-after", 1);
   return reply.code(body.status).type("application/problem+json").send(JSON.stringify(body));
 }
 

@@ -65,7 +65,9 @@ export class TenantAccess {
 
   submit({ tenant, instanceId }: InstanceKey, body: CommandBody, request?: RequestIdentity): Promise<Committed> {
     if (request) checkName("The request id", request.id);
-    for (const payload of storedPayloadsOf(body)) this.checkNothingHidden(payload);
+    // A provider sends what third parties have typed, and could not send anything else.
+    if (!(body.type === "start" && body.isSigned))
+      for (const payload of storedPayloadsOf(body)) this.checkNothingHidden(payload);
     return this.currentEpoch().committer.submit(
       { tenant, instanceId, body: attribute(body, this.principal.identity), request },
       this.#auditEntryOf(tenant, instanceId, body),

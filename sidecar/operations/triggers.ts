@@ -139,7 +139,13 @@ export class TriggerOperations {
       request.deliveryKeptFor === undefined
         ? { randomId: true, ifExists: reusePolicyOf("fail") }
         : { ifExists: KEEP_EXISTING };
-    const start = { ...usual, annotations: annotate({ ...usual.annotations, trace }), ...reuse, user };
+    const start = {
+      ...usual,
+      annotations: annotate({ ...usual.annotations, trace }),
+      ...reuse,
+      user,
+      isSigned: spec.http?.signature !== undefined,
+    };
     return this.#access.submit(this.#access.keyOf(request.id), start, request);
   }
 

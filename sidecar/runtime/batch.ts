@@ -76,7 +76,7 @@ export class Batch {
       newExecutionId: context.newId,
       newLink: () => newLink(context),
       isServed: context.isServed,
-      takeQuota: (starts, live = starts) => quotas.take((this.#current as Message).tenant, starts, live, this.grants),
+      takeQuota: (starts, options) => quotas.take((this.#current as Message).tenant, starts, this.grants, options),
       send: (instanceId, body) => this.#send("instance", instanceId, body),
       sendToChildren: (instanceId, body) => this.#send("children", instanceId, body),
       audit: (author, action, target, reason) => {

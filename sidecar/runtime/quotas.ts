@@ -44,21 +44,26 @@ export class Quotas {
     return this.#areSet ? this.#refresh(new Set(commands.map(({ command }) => command.tenant))) : undefined;
   }
 
-  /** Adds to `grants`, or gives the refusal. `live` says how many of the starts add to the live instances. */
-  take(tenant: string, starts: number, live: number, grants: Grants): LimitExceededError | undefined {
+  /** Adds to `grants`, or gives the refusal: see `DecisionContext.takeQuota`. */
+  take(
+    tenant: string,
+    starts: number,
+    grants: Grants,
+    { live = starts, mayOverdraw = false } = {},
+  ): LimitExceededError | undefined {
     const usage = this.#usage.get(tenant);
     if (!usage || starts === 0) return undefined;
     const { liveInstances, startsPerSecond } = usage.quota;
     const granted = grants.get(tenant) ?? { starts: 0, live: 0 };
-    if (live > 0 && usage.live + granted.live + live > liveInstances) {
+    if (live > 0 && usage.live + granted.live + live > liveInstances * (mayOverdraw ? 2 : 1)) {
       return new LimitExceededError(
-        `Tenant ${quote(tenant)} may have ${liveInstances} live instances (quotas.liveInstances). Try again when some have ended.`,
+        `Tenant ${quote(tenant)} has reached its quota of live instances, which is ${liveInstances} (quotas.liveInstances). Try again when some have ended.`,
       );
     }
     // Starts that must be made together may overdraw it, or more of them than the rate could never be made.
     if (usage.starts - granted.starts < 1) {
       return new LimitExceededError(
-        `Tenant ${quote(tenant)} may start ${startsPerSecond} instances a second (quotas.startsPerSecond). Try again shortly.`,
+        `Tenant ${quote(tenant)} has reached its quota of starts a second, which is ${startsPerSecond} (quotas.startsPerSecond). Try again shortly.`,
       );
     }
     grants.set(tenant, { starts: granted.starts + starts, live: granted.live + live });

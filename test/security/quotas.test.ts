@@ -45,7 +45,9 @@ describe.each(FEATURE_MODES)("a quota of live instances on $name", (mode) => {
       () => client.rewindWorkflow("failed"),
       () => client.forkWorkflow("failed", 1),
     ])
-      await expect(call()).rejects.toThrow('Tenant "default" may have 1 live instances (quotas.liveInstances)');
+      await expect(call()).rejects.toThrow(
+        'Tenant "default" has reached its quota of live instances, which is 1 (quotas.liveInstances)',
+      );
     expect((await api("POST /instances", { workflow: "waiter" })).status).toBe(429);
 
     for (const options of [{ requestId: "r" }, { ifExists: "join" }, { ifExists: "replace" }] as const)
@@ -53,6 +55,16 @@ describe.each(FEATURE_MODES)("a quota of live instances on $name", (mode) => {
     await client.terminateWorkflow("live");
     await expect(client.runWorkflow(parent)).rejects.toThrow("quotas.liveInstances");
     await client.scheduleNewWorkflow(waiter);
+  });
+
+  it("lets a published event reach the instances that fill it, although it starts another", async () => {
+    const { client } = await begin(1);
+    await client.triggers.put("heard", { workflow: waiter, event: "go" });
+    await client.scheduleNewWorkflow(waiter, undefined, { instanceId: "id", correlationId: "c" });
+    expect(await client.publishEvent("go", null, { correlationId: "c" })).toMatchObject({
+      delivered: ["id"],
+      started: [expect.any(String)],
+    });
   });
 
   it("lets exactly that many of the starts of one commit through", async () => {

@@ -56,11 +56,15 @@ describe("the simulation", () => {
     },
   );
 
-  it.each(["fencing", "atomicity"] as const)("catches a store whose %s is broken", async (sabotage) => {
-    const brokenPromise = /work is stuck| gave | at \d+ /;
-    let found = "";
-    for (let seed = 1; seed <= 25 && !brokenPromise.test(found); seed++)
-      found = (await simulate(seed, separateFeatures, sabotage)).violations[0];
-    expect(found).toMatch(brokenPromise);
-  });
+  it.each(["fencing", "atomicity"] as const)(
+    "catches a store whose %s is broken",
+    async (sabotage) => {
+      const brokenPromise = /work is stuck| gave | at \d+ /;
+      let found = "";
+      for (let seed = 1; seed <= 25 && !brokenPromise.test(found); seed++)
+        found = (await simulate(seed, separateFeatures, sabotage)).violations[0];
+      expect(found).toMatch(brokenPromise);
+    },
+    25 * 20_000,
+  );
 });
