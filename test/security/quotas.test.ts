@@ -158,7 +158,8 @@ it("one tenant's waiting calls cannot shut out another's", async () => {
 });
 
 it("a tenant's start does not wait behind another's backlog, whose order is kept", async () => {
-  const { address, client } = await startStack({ db: "sqlite" });
+  // On this clock a commit takes no time, so a batch's size does not depend on the machine.
+  const { address, client } = await startStack({ db: "sqlite" }, undefined, { clock: frozenClock() });
   const quiet = newClient({ address, tenant: "quiet" });
   await quiet.scheduleNewWorkflow("any");
   const answered = [];

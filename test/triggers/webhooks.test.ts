@@ -42,6 +42,13 @@ describe.each(["github", "stripe", "standard"] as const)("a trigger with the sig
     return { ...stack, deliver };
   }
 
+  it("takes text that looks like a hidden link, which a third party may have typed", async () => {
+    const { anonymous } = await start();
+    const body = JSON.stringify({ comment: "see /resume/[hidden]" });
+    const headers = { ...JSON_TYPE, ...(await SIGNERS[scheme](NEW, body, START)) };
+    expect((await anonymous("POST /hooks", body, headers)).status).toBeLessThan(300);
+  });
+
   it("takes what either of its tenant's secrets has signed, and stores nothing of any other request", async () => {
     const { deliver, anonymous, root, store } = await start();
     const rows = () => Promise.all(["instances", "requests", "audit"].map((table) => store.count(table)));
