@@ -224,8 +224,10 @@ export class Batch {
   #sendToEachChild({ tenant, instanceId: parentId, body, root }: Message, stored: Map<string, string[]>): void {
     const key = keyOf({ tenant, instanceId: parentId });
     root.visited ??= new Set();
-    if (root.visited.has(key)) return;
-    root.visited.add(key);
+    // One turn may cancel the children of earlier executions, and then all.
+    const visit = body.type === "cancel" ? `${key}\t${body.byParent?.sparesExecutionId}` : key;
+    if (root.visited.has(visit)) return;
+    root.visited.add(visit);
     for (const instanceId of new Set([...(stored.get(key) ?? []), ...(this.#childrenStarted.get(key) ?? [])])) {
       this.#nextWave.push({ tenant, instanceId, body, root, to: "child", parentId });
     }

@@ -39,6 +39,9 @@ describe("the simulation", () => {
     expectNoViolation(seed, separateFeatures),
   );
 
+  it("cancels the children of a turn in which a carried cancel ends the instance", () =>
+    expectNoViolation(1103, composedFeatures));
+
   it.each(seeds(RUNS_ALL ? 100 : 10))("keeps every promise of composed features with seed %i", (seed) =>
     expectNoViolation(seed, composedFeatures),
   );
