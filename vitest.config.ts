@@ -3,6 +3,16 @@ import { defineConfig } from "vitest/config";
 /** These mock modules, weigh the heap, or load packages that set globals. */
 const ISOLATED = ["test/simulation/*.test.ts", "test/runtime/leaks.test.ts", "test/compatibility/*.test.ts"];
 
+/** These mostly wait for processes, leases or a browser. Only `test:all` runs them, so that `npm test` stays short. */
+const LONG = [
+  "test/client/resending.test.ts",
+  "test/releases/rolling-upgrade.test.ts",
+  "test/releases/surface/checks.test.ts",
+  "test/security/renewal.test.ts",
+  "test/studio/tenants-pages.test.ts",
+  "test/worker/isolation.test.ts",
+];
+
 export default defineConfig(({ mode }) => {
   const common = {
     env: { TEST_ALL: mode === "all" ? "yes" : "" },
@@ -12,7 +22,7 @@ export default defineConfig(({ mode }) => {
     expect: { poll: { timeout: 30_000, interval: 10 } },
     execArgv: ["--expose-gc"],
   };
-  const exclude = ["**/node_modules/**", ...ISOLATED];
+  const exclude = ["**/node_modules/**", ...ISOLATED, ...(mode === "all" ? [] : LONG)];
   return {
     test: {
       globalSetup: "test/support/global-setup.ts",

@@ -24,9 +24,9 @@ const ACTIVE_FOR = 2_000;
 /** One that has no more commands waiting at a time is quiet. */
 const QUIET_DEMAND = 8;
 /** A busy tenant's share of a batch that a quiet one waits for, and of the others, for each millisecond of a bare commit. */
-const SHARES = { besideQuiet: 6, otherwise: 32 };
+const SHARES = { besideQuiet: 3, otherwise: 32 };
 /** For how many milliseconds a quiet tenant's next step is waited for. */
-const ANTICIPATION = 3;
+const ANTICIPATION = 4;
 const DEMAND_DECAY = 0.9;
 
 /**
