@@ -197,7 +197,7 @@ function failRefused(kept: readonly Event[], open: Map<number, TaskAction>): Eve
   );
 }
 
-/** The actions that were set going and have not failed. One that is cancelled in its own turn is never set going. */
+/** The actions that were set going and have not failed. A cancel in its own turn stops any but an entity's call. */
 function effectiveIn(kinds: readonly EventKind[]): TaskAction[] {
   const actions = new Map<number, TaskAction>();
   const ofThisTurn = new Set<number>();
@@ -208,7 +208,7 @@ function effectiveIn(kinds: readonly EventKind[]): TaskAction[] {
       actions.delete(kind.value.taskId);
     } else if (isTaskAction(kind)) {
       actions.set(kind.value.taskId, kind);
-      ofThisTurn.add(kind.value.taskId);
+      if (kind.$case !== "entityCalled") ofThisTurn.add(kind.value.taskId);
     }
   }
   return [...actions.values()];
