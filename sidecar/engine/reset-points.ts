@@ -149,7 +149,11 @@ function isEndOfTurn(kind: EventKind | undefined): boolean {
 
 /** Locks were freed when the workflow failed, and a timeout that has run out would only fail it again. */
 function mustBeRepeated(action: TaskAction | undefined): boolean {
-  return action?.$case === "lockRequested" || (action?.$case === "timerCreated" && action.value.span !== undefined);
+  return action?.$case === "lockRequested" || isTimeout(action);
+}
+
+export function isTimeout(action: TaskAction | undefined): boolean {
+  return action?.$case === "timerCreated" && action.value.span !== undefined;
 }
 
 /** A timer that was raced against something else is a timeout too, and gets the span that the others have. */

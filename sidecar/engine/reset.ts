@@ -18,6 +18,7 @@ import { laneFor } from "./lanes.js";
 import { checkBoundedName } from "./limits.js";
 import { addLabels } from "./lookups.js";
 import { claimQuota } from "./quotas.js";
+import { isTimeout } from "./reset-points.js";
 import { releaseParent } from "./running-tasks.js";
 import { rewindStream } from "./stream.js";
 import { emptyInbox, fileLeftOver } from "./unread-events.js";
@@ -123,10 +124,6 @@ function resumeChild(
   addId(instance.openTasks, taskId);
   addId(instance.running, taskId);
   context.send(child.instanceId, { ...resume, parent: { instanceId, executionId, taskId } });
-}
-
-function isTimeout(action: TaskAction): boolean {
-  return action.$case === "timerCreated" && action.value.span !== undefined;
 }
 
 function renewed(action: TaskAction, now: number): TaskAction {
