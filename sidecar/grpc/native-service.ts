@@ -102,6 +102,7 @@ function serve<In extends { credential?: string | undefined }, Out>(
     const stopWatchingEpoch = lifetime.onEnd(() => disconnect(messageOf(lifetime.refusal)));
     const welcome = welcomeFor(settings);
     welcome.kind.value.tenant = principal.tenant;
+    welcome.kind.value.sidecarId = epoch.context.sidecarId;
     welcome.kind.value.expiresInMs = expiresInMs(principal, context.clock.now());
     framed.send(welcome as Out);
     framed.keepAlive(welcome.kind.value.leaseMs, settings.workers.lease);

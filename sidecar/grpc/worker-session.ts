@@ -109,7 +109,12 @@ export class WorkerStreamSession implements StreamSession<FromWorker> {
   #join(hello: Hello): WorkerConnection {
     const { settings, clock } = this.#epoch.context;
     const isAdmin = may(this.#principal, "writeDefinition");
-    const profile = { ...nativeProfileOf(hello, this.#tenant, settings.limits), isHost: this.#isHost, isAdmin };
+    const profile = {
+      ...nativeProfileOf(hello, this.#tenant, settings.limits),
+      isHost: this.#isHost,
+      isAdmin,
+      previousSidecarId: hello.previousSidecarId,
+    };
     const running = hello.running.filter(({ taskId }) => taskId >= 0).map((task) => this.#keyOf(task));
     return this.#epoch.workers.join(profile, nativeChannel(this.#writer, clock), running, hello.draining);
   }

@@ -102,10 +102,18 @@ export class Backlog {
     this.#beating.add(work);
   }
 
-  adopt(keys: readonly WorkKey[]): void {
+  adopt(keys: readonly WorkKey[], previousSidecarId: string | undefined): void {
     // A later release must not join one that runs before this.
     this.#releasing = undefined;
-    this.#write(() => this.#context.store.work.adopt(keys, this.#context.sidecarId));
+    this.#write(() => this.#context.store.work.adopt(keys, this.#context.sidecarId, previousSidecarId));
+  }
+
+  /** As it is once the writes so far have been made. `null` for unowned work, and `undefined` if its row has gone. */
+  async ownerOf(key: WorkKey): Promise<string | null | undefined> {
+    await this.#lastWrite;
+    const reading = this.#context.store.work.ownerOf(key);
+    this.#context.lifetime.dependOn(reading);
+    return reading;
   }
 
   /** Returns whether that is sooner than was known. */

@@ -109,15 +109,12 @@ export class Deliveries {
 
   /** Any worker may answer, also one that was given up on. The first answer counts. */
   async finishActivity(worker: WorkerConnection, task: WorkKey, outcome: Outcome): Promise<boolean> {
-    const body = {
-      type: "report",
-      executionId: task.executionId,
-      outcome,
-      endsWork: true,
-      workerId: worker.profile.id,
-    } as const;
+    const { dispatcher } = this.#parts;
     // It keeps its slot until the worker reports it again, when its code has returned.
-    return (await (isStillRunning(outcome) ? this.#submit(task, body) : this.#answer(worker, task, body))).applied;
+    if (isStillRunning(outcome)) return (await this.#submit(task, reportOf(worker, task, outcome))).applied;
+    if (isLate(worker, task) && (await dispatcher.mayRunElsewhere(worker, task)))
+      return this.#finishBesideRerun(worker, task, outcome);
+    return (await this.#answer(worker, task, reportOf(worker, task, outcome))).applied;
   }
 
   /** Commits an activity's outcome with the turn that its worker has already computed from it. */
@@ -128,6 +125,8 @@ export class Deliveries {
     events: Event[],
     decisions: TurnDecisions,
   ) {
+    if (isLate(worker, task) && (await this.#parts.dispatcher.mayRunElsewhere(worker, task)))
+      return this.#finishBesideRerun(worker, task, events[1]?.kind as Outcome).then(() => false);
     const { executionId } = task;
     const byWorker = !worker.profile.isAdmin;
     const body = {
@@ -223,6 +222,15 @@ export class Deliveries {
     return isWanted;
   }
 
+  /** The outcome counts, but the permits are held, and a saga waits, until the second run has been aborted. */
+  async #finishBesideRerun(worker: WorkerConnection, task: WorkKey, outcome: Outcome): Promise<boolean> {
+    const stillRunning = { ...outcome, value: { ...outcome.value, stillRunning: true } } as Outcome;
+    const { applied } = await this.#submit(task, reportOf(worker, task, stillRunning));
+    const claimed = worker.find(task);
+    if (claimed) this.#parts.dispatcher.release(claimed);
+    return applied;
+  }
+
   async #answer(worker: WorkerConnection, task: WorkKey, body: CommandBody): Promise<Committed> {
     const found = worker.find(task);
     const claimed = found?.answered ? undefined : found;
@@ -275,6 +283,15 @@ export class Deliveries {
   #submit({ tenant, instanceId }: WorkKey, body: CommandBody): Promise<Committed> {
     return this.#parts.committer.submit({ tenant, instanceId, body });
   }
+}
+
+function isLate(worker: WorkerConnection, task: WorkKey): boolean {
+  const claimed = worker.find(task);
+  return !claimed || claimed.adopted === true;
+}
+
+function reportOf({ profile }: WorkerConnection, { executionId }: WorkKey, outcome: Outcome): CommandBody {
+  return { type: "report", executionId, outcome, endsWork: true, workerId: profile.id };
 }
 
 /** An answer that cannot be committed must still end its task, or the activity would run again and again. */

@@ -114,11 +114,11 @@ export class Dispatcher implements WorkConsumer {
         stalls: 0,
         gates: known?.work.gates,
       };
-      const claimed = { key, work, prefersCachedWorker: false, since, worker };
+      const claimed = { key, work, prefersCachedWorker: false, since, worker, adopted: true };
       if (!this.#claimed.has(key)) this.#claimed.set(key, claimed);
       worker.taken.activity.set(key, claimed);
     }
-    if (running.length > 0) this.#parts.backlog.adopt(running);
+    if (running.length > 0) this.#parts.backlog.adopt(running, worker.profile.previousSidecarId);
   }
 
   /** The work's row is gone, unless it is a turn and `needed` says that the instance needs another. */
@@ -143,7 +143,16 @@ export class Dispatcher implements WorkConsumer {
     this.#freeSlot(claimed);
     this.#readyQueues.remove(claimed);
     this.#forget(claimed);
-    this.#parts.backlog.release(claimed.work);
+    // If it is still held here, another worker is running it too.
+    if (!this.#claimed.has(claimed.key)) this.#parts.backlog.release(claimed.work);
+  }
+
+  /** Whether an activity that this worker has brought along may also be running on another, here or at another sidecar. */
+  async mayRunElsewhere(worker: WorkerConnection, task: WorkKey): Promise<boolean> {
+    const owner = await this.#parts.backlog.ownerOf(task);
+    if (owner === undefined) return false;
+    const holder = this.#claimed.get(workKeyOf(task));
+    return owner !== this.#context.sidecarId || (holder !== undefined && holder.worker !== worker);
   }
 
   /** Releases what no worker here will take soon. */

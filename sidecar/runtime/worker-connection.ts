@@ -29,6 +29,8 @@ export interface ClaimedWork {
   readonly since: number;
   worker?: WorkerConnection | undefined;
   workflowTask?: WorkflowTask | undefined;
+  /** Its worker began it on an earlier connection, and it may have been handed to another since. */
+  readonly adopted?: boolean;
   /** Its worker's answer is on the way to the store. */
   answered?: boolean;
   /** Its row has gone or has been cancelled, and its worker has been told. */
@@ -64,6 +66,8 @@ export interface WorkerProfile {
   readonly steps?: readonly CatalogEntry[] | undefined;
   /** It heeds `commitEarly`. */
   readonly commitsEarly?: boolean | undefined;
+  /** The sidecar that it was connected to before, if it says. */
+  readonly previousSidecarId?: string | undefined;
   /** The sidecar's own, which runs stored definitions. */
   readonly isHost?: boolean;
   /** Its credential may write definitions, so its workflows may do what those can. */

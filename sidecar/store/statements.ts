@@ -10,7 +10,7 @@ export interface Statement {
   readonly table: keyof Tables;
   readonly values: readonly Column[];
   /** A column that must equal the row's value, or a column and another operator. */
-  readonly conditions: readonly (Column | readonly [Column, "<" | "is distinct from"])[];
+  readonly conditions: readonly (Column | readonly [Column, "<" | "is distinct from" | "is not distinct from"])[];
   /** A row that matches nothing is a conflict. */
   readonly fenced?: boolean;
 }
@@ -146,6 +146,8 @@ const OUTPUTS = {
 
 const HANDOVERS = {
   adoptWork: update("work", ["owner"], WORK_KEY),
+  adoptUnownedWork: update("work", ["owner"], [...WORK_KEY, ["owner", "is not distinct from"]]),
+  adoptFirstRun: update("work", ["owner"], [...WORK_KEY, "owner", "losses"]),
   releaseWork: update("work", ["owner", "preferred", "due_at", "losses", "stalls"], [...WORK_KEY, "owner"]),
   noteHeartbeat: update("work", ["heartbeat"], WORK_KEY),
   parkWork: update("work", ["owner", "due_at", "key_gate", "name_gate", "stage"], [...WORK_KEY, "owner"]),

@@ -98,10 +98,20 @@ export class WorkStore {
       }));
   }
 
-  /** Takes activities from whichever owner they have, because a worker that is running them has come to us. */
-  adopt(keys: readonly WorkKey[], sidecarId: string): Promise<void> {
+  /**
+   * Takes activities because a worker that is running them has come to us from that sidecar. One that may have been
+   * handed out again stays with its owner, who knows when the second run ends. Not every worker says where it was.
+   */
+  adopt(keys: readonly WorkKey[], sidecarId: string, previousSidecarId: string | undefined): Promise<void> {
     const writes = new Writes();
-    for (const key of keys) writes.add("adoptWork", sidecarId, ...keyColumnsOf(key));
+    for (const key of keys.map(keyColumnsOf)) {
+      if (previousSidecarId === undefined) {
+        writes.add("adoptWork", sidecarId, ...key);
+      } else {
+        writes.add("adoptUnownedWork", sidecarId, ...key, null);
+        writes.add("adoptFirstRun", sidecarId, ...key, previousSidecarId, 0);
+      }
+    }
     return this.#database.write(this.#database.db, writes, sidecarId);
   }
 
@@ -141,21 +151,16 @@ export class WorkStore {
 
   /** A large body does not come with a claim. It is empty if the row has gone. */
   async body(work: Work): Promise<Body> {
-    const row = await this.#ofInstance(work)
-      .select("body")
-      .where("execution_id", "=", work.executionId)
-      .where("task_id", "=", work.taskId)
-      .executeTakeFirst();
+    const row = await this.#row(work).select("body").executeTakeFirst();
     return readBody(work.kind, row?.body);
   }
 
   async queueOfRow(key: WorkKey): Promise<string | undefined> {
-    const row = await this.#ofInstance(key)
-      .select("queue")
-      .where("execution_id", "=", key.executionId)
-      .where("task_id", "=", key.taskId)
-      .executeTakeFirst();
-    return row?.queue;
+    return (await this.#row(key).select("queue").executeTakeFirst())?.queue;
+  }
+
+  async ownerOf(key: WorkKey): Promise<string | null | undefined> {
+    return (await this.#row(key).select("owner").executeTakeFirst())?.owner;
   }
 
   /** The keys of those whose rows have been deleted or cancelled. */
@@ -210,6 +215,10 @@ export class WorkStore {
 
   #unowned(queue: string) {
     return this.#database.db.selectFrom("work").where("owner", "is", null).where("queue", "=", queue);
+  }
+
+  #row(key: WorkKey) {
+    return this.#ofInstance(key).where("execution_id", "=", key.executionId).where("task_id", "=", key.taskId);
   }
 
   #ofInstance({ tenant, instanceId }: InstanceKey) {

@@ -39,6 +39,7 @@ export class Worker {
   readonly #busy = new Set<Promise<unknown>>();
   #firstAttemptEnded: () => void = () => {};
   /** The code of the error that was logged last. */
+  #previousSidecarId: string | undefined;
   #outageLogged: string | undefined;
   #hasFallenBack = false;
 
@@ -97,7 +98,10 @@ export class Worker {
   #opened(stream: Session<FromWorker>): void {
     const session = new WorkerSession(stream);
     this.#settings.isolation.limits.lease = session.limits.leaseMs;
-    void session.ask({ $case: "hello", value: this.#hello() }).then(this.#firstAttemptEnded);
+    void session.ask({ $case: "hello", value: this.#hello() }).then((answer) => {
+      if (answer) this.#previousSidecarId = session.limits.sidecarId;
+      this.#firstAttemptEnded();
+    });
     if (this.#outageLogged) this.#settings.logger.info("The worker is connected to the sidecar.");
     this.#outageLogged = undefined;
     this.#connection.begin(session);
@@ -120,6 +124,7 @@ export class Worker {
       turnSlots,
       activitySlots,
       running: this.#activities.running,
+      previousSidecarId: this.#previousSidecarId,
       draining: this.#connection.isDraining,
     };
   }

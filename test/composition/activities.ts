@@ -29,8 +29,8 @@ export function defineActivities({ workerId, random, record }: Surroundings) {
   let runs = 0;
   async function work(ctx: WorkflowActivityContext, job: Job): Promise<void> {
     const runId = `${workerId}/${++runs}`;
-    const [instanceId, attemptId] = [ctx.getWorkflowInstanceId(), `${ctx.idempotencyKey} ${ctx.attempt}`];
-    record({ type: "began", time: Date.now(), runId, attemptId, workerId, instanceId, job });
+    const instanceId = ctx.getWorkflowInstanceId();
+    record({ type: "began", time: Date.now(), runId, workerId, instanceId, job });
     try {
       if (job.role === "forward") void ctx.emit({ output: job.id });
       await pause(job.millis, job.ignoresSignal ? undefined : ctx.signal);

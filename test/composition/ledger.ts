@@ -2,7 +2,7 @@ import type { Job } from "./activities.js";
 
 /** What workers write down past the engine: when code really ran, and when they lost their sidecar. */
 export type LedgerEntry =
-  | { type: "began"; time: number; runId: string; attemptId: string; workerId: string; instanceId: string; job: Job }
+  | { type: "began"; time: number; runId: string; workerId: string; instanceId: string; job: Job }
   | { type: "ended"; time: number; runId: string }
   | { type: "disconnected"; time: number; workerId: string };
 
@@ -16,25 +16,19 @@ export interface Run {
 /** A worker may need this long to notice that its connection is gone. */
 const TIME_TO_NOTICE = 7_000;
 
-/**
- * Leaves out the runs that the engine stops counting. Those are the runs of workers that died or were cut off, and the
- * rerun of an attempt whose first worker may come back with its result.
- */
+/** Leaves out the runs that the engine stops counting: those of workers that died or were cut off. */
 export function connectedRuns(ledger: LedgerEntry[]): Run[] {
   const ends = new Map(ledger.flatMap((entry) => (entry.type === "ended" ? [[entry.runId, entry.time]] : [])));
   const losses = ledger.filter((entry) => entry.type === "disconnected");
-  const lateResults = new Map<string, number>();
   const runs: Run[] = [];
   for (const entry of ledger) {
     if (entry.type !== "began" || !ends.has(entry.runId)) continue;
-    const { instanceId, job, workerId, attemptId, time: from } = entry;
+    const { instanceId, job, workerId, time: from } = entry;
     const to = ends.get(entry.runId);
     const wasLost = losses.some(
       (loss) => loss.workerId === workerId && loss.time >= from && loss.time <= to + TIME_TO_NOTICE,
     );
-    const mayBeOvertaken = lateResults.get(attemptId) < to;
-    if (wasLost) lateResults.set(attemptId, Math.min(to, lateResults.get(attemptId) ?? to));
-    else if (!mayBeOvertaken) runs.push({ instanceId, job, from, to });
+    if (!wasLost) runs.push({ instanceId, job, from, to });
   }
   return runs;
 }

@@ -1,6 +1,7 @@
-import { describe, expect, it } from "vitest";
+import { describe, expect, it, onTestFinished } from "vitest";
 import { defineActivity, defineWorkflow, type WorkflowContext } from "../../src/index.js";
 import { heldActivity, journal } from "../support/activities.js";
+import { startProxy } from "../support/proxy.js";
 import { range } from "../support/signals.js";
 import { FEATURE_MODES, startStack } from "../support/stack.js";
 
@@ -27,6 +28,29 @@ describe.each(FEATURE_MODES)("admission on $name", (mode) => {
     work.release();
     await outputOf("second");
     expect(work.seen.most).toBe(1);
+  });
+
+  it("holds a permit until the second run returns, if a lost worker's result comes first", async () => {
+    const [first, second] = range(2).map(() => heldActivity("work", { limits: { concurrency: 1 } }));
+    const { client, store, address, startWorker, outputOf } = await startStack(mode, { workflows: [job] });
+    const proxy = await startProxy(address);
+    onTestFinished(() => proxy.close());
+    await startWorker({ activities: [first.activity] }, { address: proxy.address });
+    await client.scheduleNewWorkflow(job, {}, "first");
+    await first.untilRunning();
+    await startWorker({ activities: [second.activity] });
+    proxy.refuseNewConnections(true);
+    proxy.cut();
+    await second.untilRunning();
+
+    first.release();
+    proxy.refuseNewConnections(false);
+    await outputOf("first");
+    await client.scheduleNewWorkflow(job, {}, "second");
+    await expect.poll(() => store.count("work where stage = 1")).toBe(1);
+    expect(await store.count("work where stage = 2")).toBe(1);
+    second.release();
+    await outputOf("second");
   });
 
   it("holds a worker's slot after a timeout until the code returns", async () => {

@@ -16,6 +16,7 @@ export async function startProxy(target: number | string) {
   const targetPort = Number(String(target).split(":").at(-1));
   const pairs = new Set<Pair>();
   let acceptsSilently = false;
+  let refuses = false;
   let bytesPerSecond: number | undefined;
   function pace(socket: Socket, bytes: Buffer) {
     if (!bytesPerSecond) return;
@@ -23,6 +24,7 @@ export async function startProxy(target: number | string) {
     setTimeout(() => socket.resume(), (1000 * bytes.length) / bytesPerSecond);
   }
   const server = createServer({ noDelay: true }, (near) => {
+    if (refuses) return void near.destroy();
     const far = connect({ port: targetPort, host: "127.0.0.1", noDelay: true });
     const pair = { sockets: [near, far], sent: "", forward: !acceptsSilently, back: !acceptsSilently };
     pairs.add(pair);
@@ -58,6 +60,9 @@ export async function startProxy(target: number | string) {
     },
     slowTo(rate: number) {
       bytesPerSecond = rate;
+    },
+    refuseNewConnections(refusing: boolean) {
+      refuses = refusing;
     },
     silenceNewConnections(silent: boolean) {
       acceptsSilently = silent;

@@ -47,6 +47,7 @@ export interface Welcome {
   /** How long the stream's credential is still valid, if it expires. Only then may a new one be sent. */
   expiresInMs?: number | undefined;
   tenant?: string | undefined;
+  sidecarId?: string | undefined;
 }
 
 /** The answer to a new credential. */
@@ -410,7 +411,11 @@ export interface Hello {
     | number
     | undefined;
   /** It heeds `commit_early`. */
-  commitsEarly?: boolean | undefined;
+  commitsEarly?:
+    | boolean
+    | undefined;
+  /** The sidecar that last answered its hello. */
+  previousSidecarId?: string | undefined;
 }
 
 export interface FlowLimits {
@@ -658,6 +663,7 @@ function createBaseWelcome(): Welcome {
     sdkRevision: undefined,
     expiresInMs: undefined,
     tenant: undefined,
+    sidecarId: undefined,
   };
 }
 
@@ -680,6 +686,9 @@ export const Welcome: MessageFns<Welcome> = {
     }
     if (message.tenant !== undefined) {
       writer.uint32(1050).string(message.tenant);
+    }
+    if (message.sidecarId !== undefined) {
+      writer.uint32(1058).string(message.sidecarId);
     }
     return writer;
   },
@@ -743,6 +752,14 @@ export const Welcome: MessageFns<Welcome> = {
             }
 
             message.tenant = reader.string();
+            continue;
+          }
+          case 132: {
+            if (tag !== 1058) {
+              break;
+            }
+
+            message.sidecarId = reader.string();
             continue;
           }
         }
@@ -3716,6 +3733,7 @@ function createBaseHello(): Hello {
     steps: undefined,
     sdkRevision: undefined,
     commitsEarly: undefined,
+    previousSidecarId: undefined,
   };
 }
 
@@ -3765,6 +3783,9 @@ export const Hello: MessageFns<Hello> = {
     }
     if (message.commitsEarly !== undefined) {
       writer.uint32(480).bool(message.commitsEarly);
+    }
+    if (message.previousSidecarId !== undefined) {
+      writer.uint32(490).string(message.previousSidecarId);
     }
     return writer;
   },
@@ -3900,6 +3921,14 @@ export const Hello: MessageFns<Hello> = {
             }
 
             message.commitsEarly = reader.bool();
+            continue;
+          }
+          case 61: {
+            if (tag !== 490) {
+              break;
+            }
+
+            message.previousSidecarId = reader.string();
             continue;
           }
         }
