@@ -80,6 +80,8 @@ export interface Reset extends Attributed {
   timeout: number | undefined;
   /** Of a rewind: the calls that it drops, and that are not to have their effect twice. */
   droppedCalls?: DroppedCall[];
+  /** Of a rewind: the events that the kept turns had not read. */
+  unread?: number[];
   /** Of a rewind: where the inbox ended when it was planned. */
   inboxEnd?: number;
   /** Of a rewind: the children that were started in the turns that it drops. */

@@ -128,7 +128,9 @@ export function stepToForkFrom(history: readonly Event[]): TaskAction | undefine
   const steps = new Map<number, TaskAction>();
   const raced = racedTimersOf(history);
   let [last, setback]: (TaskAction | undefined)[] = [];
-  for (const kind of kindsIn(history)) {
+  // No fork can begin at a step of the turn that ended the execution.
+  const lastTurn = isEndOfTurn(history.at(-1)?.kind) ? (turnStartsOf(history).at(-1) ?? 0) : history.length;
+  for (const kind of kindsIn(history.filter(({ kind }, position) => position < lastTurn || !isTaskAction(kind)))) {
     if (isTaskAction(kind) && hasOutcome(kind) && kind.$case !== "stopAwaited") {
       last = ("retry" in kind.value && steps.get(kind.value.retry?.firstTaskId ?? -1)) || kind;
       steps.set(kind.value.taskId, last);

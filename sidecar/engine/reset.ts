@@ -1,7 +1,7 @@
 import { timeAfter } from "../../src/common/duration.js";
 import { AlreadyExistsError, InvalidStateError, quote } from "../../src/common/errors.js";
-import { isPlainEvent, isTaskAction, type TaskAction } from "../../src/common/history-events.js";
-import { addId, idsBelow } from "../../src/common/id-ranges.js";
+import { isTaskAction, type TaskAction } from "../../src/common/history-events.js";
+import { addId } from "../../src/common/id-ranges.js";
 import { revisionMark } from "../../src/common/revisions.js";
 import type { ChildStarted, Event } from "../../src/wire/gen/perdure/v1/history.js";
 import type { Instance, Origin } from "../../src/wire/gen/perdure/v1/storage.js";
@@ -40,7 +40,7 @@ export function reset(draft: Draft, command: Reset, context: DecisionContext): b
     checkAuthorship(action, { runByWorker, parent: started.parent });
   }
   const instance = command.rewinds === undefined ? forked(draft, command, context) : rewound(draft, command, context);
-  const [{ executionId: formerId, unread: formerUnread }, formerOrigins] = [instance, instance.origins];
+  const { executionId: formerId, origins: formerOrigins } = instance;
   const alreadySent = [...instance.alreadySent, ...command.alreadySent];
   instance.annotations = started.annotations;
   instance.timeout = command.timeout;
@@ -56,7 +56,7 @@ export function reset(draft: Draft, command: Reset, context: DecisionContext): b
   } else {
     instance.origins = originsUpTo(instance.lastTaskId, formerOrigins, formerId);
     // A worker says so in its first turn, but the execution may end before it has one.
-    instance.unread = idsBelow(formerUnread, kept.filter(({ kind }) => isPlainEvent(kind)).length);
+    instance.unread = command.unread ?? [];
     rewindStream(instance);
     notifySchedule(instance.instanceId, instance.annotations, context, "runRewound");
   }

@@ -1,5 +1,6 @@
 import { InvalidArgumentError } from "../../src/common/errors.js";
 import { boundFailure, boundText, toFinalFailure } from "../../src/common/failure.js";
+import type { TaskAction } from "../../src/common/history-events.js";
 import { isOutcome, isStillRunning, turnStarted } from "../../src/common/history-events.js";
 import { hasId, removeId } from "../../src/common/id-ranges.js";
 import { revisionMark } from "../../src/common/revisions.js";
@@ -20,7 +21,7 @@ import { reopen } from "./reset.js";
 import { restart } from "./starts.js";
 import { countRun, itemsOfTurn } from "./stream.js";
 import { checkWellFormed, exceededLimit, lastIdIn } from "./turn-checks.js";
-import { consumeInbox, restartFor } from "./unread-events.js";
+import { consumeInbox, restartFor, withLateReads } from "./unread-events.js";
 import { cancelUserTasks } from "./user-tasks.js";
 
 /** Returns whether the turn went into the history just as the worker computed it. */
@@ -28,7 +29,8 @@ export function commitTurn(draft: Draft, turn: CommitTurn, context: DecisionCont
   const instance = instanceIfCurrent(draft, turn);
   if (turn.inboxEnd !== undefined) {
     const target = instance ?? instanceIfOnlySuspended(draft, turn);
-    if (!target) return false;
+    // A cached row can be older than the one that the turn was made from. The commit then conflicts, and is decided again.
+    if (!target || turn.inboxEnd > target.inboxTail) return false;
     checkWellFormed(target, turn);
     consumeInbox(draft, target, turn, turn.inboxEnd);
     if (turn.inboxRemainder) reopen(draft, target, turn.inboxRemainder.reopened, context);
@@ -90,7 +92,8 @@ function instanceIfOnlySuspended({ instance }: Draft, turn: CommitTurn): Instanc
 
 function applyTurn(draft: Draft, instance: Instance, turn: CommitTurn, context: DecisionContext): boolean {
   const isFirst = instance.clock === undefined;
-  const { events, notes, ahead = [] } = turn;
+  const { events, ahead = [] } = turn;
+  const notes = instance.unread.length > 0 ? withLateReads(instance, turn) : turn.notes;
   const began = events[0]?.time ?? context.now;
   instance.phase = "RUNNING";
   instance.stall = undefined;
@@ -133,6 +136,13 @@ function takeActions(draft: Draft, instance: Instance, turn: CommitTurn, context
   const timers = new Set(turn.cancelledTimers);
   let calls: Set<number> | undefined;
   let ending: ExecutionEnded | undefined;
+  let cancelled: Set<number> | undefined;
+  // An event that is cancelled in its own turn stays unsent, since a rewind could not tell whether it had arrived.
+  const isWithdrawn = ({ $case, value }: TaskAction): boolean => {
+    if ($case !== "eventSent") return false;
+    cancelled ??= new Set(turn.actions.flatMap((other) => (other.$case === "taskCancelled" ? other.value.taskId : [])));
+    return cancelled.has(value.taskId);
+  };
   for (const action of turn.actions) {
     if (action.$case === "executionEnded") {
       ending = action.value;
@@ -147,7 +157,8 @@ function takeActions(draft: Draft, instance: Instance, turn: CommitTurn, context
     } else {
       instance.lastTaskId = taskId;
       if (turn.nextOutcome) draft.enqueue(instance, withinLimits(turn.nextOutcome, context.limits), context.now);
-      else if (!timers.has(taskId)) recorded = applyAction(draft, instance, action, lane, context);
+      else if (!timers.has(taskId) && !isWithdrawn(action))
+        recorded = applyAction(draft, instance, action, lane, context);
     }
     draft.append(instance, [recorded], context.now);
   }

@@ -1,6 +1,6 @@
 import { isPlainEvent, isTaskAction } from "../../src/common/history-events.js";
-import { countIds } from "../../src/common/id-ranges.js";
-import type { Event, ExecutionEnded, StartSpec } from "../../src/wire/gen/perdure/v1/history.js";
+import { addId, countIds, idsIn, idsWithout } from "../../src/common/id-ranges.js";
+import type { Event, ExecutionEnded, StartSpec, TurnNotes } from "../../src/wire/gen/perdure/v1/history.js";
 import type { InboxEntry, Instance } from "../../src/wire/gen/perdure/v1/storage.js";
 import { noteEventActor } from "./carried-events.js";
 import type { Attributed, CommitTurn, InboxRemainder } from "./commands.js";
@@ -16,6 +16,23 @@ import type { Draft } from "./draft.js";
 /** How many events an instance that has ended has not read. */
 export function unreadCountOf({ unread, inboxEvents }: Instance): number {
   return countIds(unread) + inboxEvents;
+}
+
+/** The turn's notes, with the waiting events that it has read. If a rewind drops the turn, they are unread again. */
+export function withLateReads({ unread }: Instance, { notes, listening }: CommitTurn): TurnNotes | undefined {
+  if (!listening?.unread && !listening?.isWhole) return notes;
+  const ranges = idsWithout(unread, listening.unread?.ranges ?? []);
+  return ranges.length > 0 ? { patches: [], ...notes, readLate: { ranges } } : notes;
+}
+
+/** The events that were unread before these turns. */
+export function unreadBefore(dropped: readonly Event[], unreadAfter: readonly number[]): number[] {
+  const unread = [...unreadAfter];
+  for (const { kind } of dropped) {
+    if (kind?.$case === "turnStarted")
+      for (const id of idsIn(kind.value.notes?.readLate?.ranges ?? [])) addId(unread, id);
+  }
+  return unread;
 }
 
 /** Parts the first entries of an inbox into the events that this execution is to see, and the rest. */

@@ -6,7 +6,8 @@ import {
   quote,
 } from "../../src/common/errors.js";
 import type { TaskAction } from "../../src/common/history-events.js";
-import { completed, isTaskAction, turnStarted } from "../../src/common/history-events.js";
+import { completed, isPlainEvent, isTaskAction, turnStarted } from "../../src/common/history-events.js";
+import { idsBelow } from "../../src/common/id-ranges.js";
 import { defaultChildId } from "../../src/common/ids.js";
 import { isSidecarActivity } from "../../src/common/reserved-names.js";
 import type { ChildStarted, Event, ExecutionStarted, Reseeds } from "../../src/wire/gen/perdure/v1/history.js";
@@ -18,7 +19,7 @@ import { hasEnded, statusOf } from "../engine/instance.js";
 import { StalePlanError } from "../engine/reset.js";
 import type { ResetPoint } from "../engine/reset-points.js";
 import { resetPointAtTask, resetPointBeforeFailure, stepToForkFrom } from "../engine/reset-points.js";
-import { partitionInbox } from "../engine/unread-events.js";
+import { partitionInbox, unreadBefore } from "../engine/unread-events.js";
 import type { Store } from "../store/store.js";
 
 // Reads what a rewind or a fork needs, and turns it into one `reset` command.
@@ -156,6 +157,10 @@ async function rewindOf(instance: Instance, planning: Planning): Promise<Reset> 
     ),
     reopened,
     timeout,
+    unread: idsBelow(
+      unreadBefore(point.dropped, instance.unread),
+      kept.filter(({ kind }) => isPlainEvent(kind)).length,
+    ),
     inboxEnd,
     abandoned,
     leftOver,
@@ -181,7 +186,13 @@ async function findResetPoint(
     reseeds: reseedsUpTo(point.kept.length + 1, first.value),
   };
   const ending = last?.$case === "executionEnded" ? last.value : undefined;
-  return { ...point, started, ending, forkFrom: stepToForkFrom(history) };
+  return {
+    ...point,
+    started,
+    ending,
+    dropped: history.slice(point.kept.length + 1),
+    forkFrom: stepToForkFrom(history),
+  };
 }
 
 /** Makes a whole sentence of the reason for which `plan` refuses. */

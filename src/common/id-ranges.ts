@@ -26,6 +26,23 @@ export function idsBelow(ranges: readonly number[], end: number): number[] {
   );
 }
 
+/** Those of `ranges` that `others` lacks. It takes time by the number of ranges, not of ids. */
+export function idsWithout(ranges: readonly number[], others: readonly number[]): number[] {
+  const rest: number[] = [];
+  let other = 0;
+  for (let at = 0; at < ranges.length; at += 2) {
+    let first = ranges[at] as number;
+    const last = ranges[at + 1] as number;
+    while (first <= last) {
+      while ((others[other + 1] ?? Number.POSITIVE_INFINITY) < first) other += 2;
+      const [from = Number.POSITIVE_INFINITY, to = Number.POSITIVE_INFINITY] = [others[other], others[other + 1]];
+      if (first < from) rest.push(first, Math.min(last, from - 1));
+      first = to + 1;
+    }
+  }
+  return rest;
+}
+
 export function countIds(ranges: readonly number[]): number {
   return ranges.reduce((count, id, index) => (index % 2 === 0 ? count - id : count + id + 1), 0);
 }

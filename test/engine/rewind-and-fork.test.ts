@@ -137,6 +137,23 @@ describe.each(FEATURE_MODES)("repairs on $name", (mode) => {
     expect(await outputOf("id")).toBe("sent");
   });
 
+  it("send another instance once an event that the failure had cancelled in its own turn", async () => {
+    function* sending(ctx: WorkflowContext) {
+      const task = ctx.callActivity("work", "broken");
+      yield* ctx.whenAllSettled([task]);
+      yield* ctx.forEach([() => ctx.sendEvent("reader", "note", "sent"), () => task], (step) => step());
+    }
+    function* reading(ctx: WorkflowContext) {
+      return [yield* ctx.waitForExternalEvent("note"), yield* ctx.waitForExternalEvent("note")];
+    }
+    const { client, failAndRewind, outputOf } = await begin([sending, reading]);
+    await client.scheduleNewWorkflow(reading, null, "reader");
+    await failAndRewind(sending);
+    await outputOf("id");
+    await client.raiseEvent("reader", "note", "last");
+    expect(await outputOf("reader")).toEqual(["sent", "last"]);
+  });
+
   it("are refused if an entity's operation would be applied again", async () => {
     function* paying(ctx: WorkflowContext) {
       try {

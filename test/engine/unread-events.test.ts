@@ -147,6 +147,29 @@ describe.each(FEATURE_MODES)("events on $name", (mode) => {
     expect(await unreadOf(client, "id")).toEqual(["left"]);
   });
 
+  it("are unread again when a rewind drops the turn that read them", async () => {
+    function* order(ctx: WorkflowContext) {
+      yield* ctx.waitForExternalEvent("go");
+      try {
+        yield* ctx.callActivity("step");
+      } finally {
+        yield* ctx.waitForExternalEvent("note");
+      }
+    }
+    const step = defineActivity("step", () => Promise.reject(new Error("down")));
+    const { client, startWorker } = await startStack(mode);
+    const worker = await startWorker({ workflows: [order], activities: [step] });
+    await client.scheduleNewWorkflow(order, undefined, "id");
+    await client.raiseEvent("id", "note", "early");
+    await client.raiseEvent("id", "go");
+    await client.waitForWorkflowCompletion("id");
+    expect(await unreadOf(client, "id")).toEqual([]);
+    await worker.stop();
+    await client.rewindWorkflow("id");
+    await client.terminateWorkflow("id");
+    expect(await unreadOf(client, "id")).toEqual(["early"]);
+  });
+
   it("that are published while their reader is replaced count as delivered only if they arrive", async () => {
     const { client } = await startStack(mode);
     for (const id of range(10).map(String)) {

@@ -39,8 +39,10 @@ describe("the simulation", () => {
     expectNoViolation(seed, separateFeatures),
   );
 
-  it("cancels the children of a turn in which a carried cancel ends the instance", () =>
-    expectNoViolation(1103, composedFeatures));
+  it.each([
+    ["cancels the children of a turn in which a carried cancel ends the instance", 1103],
+    ["decides a turn again if the cached row is older than its inbox", 3346],
+  ])("%s", (_, seed) => expectNoViolation(seed, composedFeatures));
 
   it.each(seeds(RUNS_ALL ? 100 : 10))("keeps every promise of composed features with seed %i", (seed) =>
     expectNoViolation(seed, composedFeatures),

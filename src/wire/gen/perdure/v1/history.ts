@@ -329,7 +329,11 @@ export interface TurnNotes {
     | number
     | undefined;
   /** The timers that entered a race in this turn. A rewind or a fork treats them as timeouts. */
-  racedTimers?: TaskIds | undefined;
+  racedTimers?:
+    | TaskIds
+    | undefined;
+  /** The events that had waited unread since an earlier turn, and were read in this one. They count as in `Listening`. */
+  readLate?: IdRanges | undefined;
 }
 
 /** The outcome of an activity, a child, a sent event, a call of an entity or a request for locks. */
@@ -342,7 +346,7 @@ export interface TaskCompleted {
   runId?:
     | string
     | undefined;
-  /** The child has completed, and steps that it had cancelled or timed out run on. */
+  /** A second run of the activity may still be going, or the child has completed and steps that it had given up on run on. */
   stillRunning?:
     | boolean
     | undefined;
@@ -359,7 +363,7 @@ export interface TaskFailed {
   heartbeat?:
     | string
     | undefined;
-  /** The attempt has timed out and its code runs on, or the child has ended and some of its steps run on. */
+  /** The code runs on, after a timeout of the attempt or in a second run, or the child has ended and some of its steps run on. */
   stillRunning?:
     | boolean
     | undefined;
@@ -2320,6 +2324,7 @@ function createBaseTurnNotes(): TurnNotes {
     compensates: undefined,
     sdkRevision: undefined,
     racedTimers: undefined,
+    readLate: undefined,
   };
 }
 
@@ -2342,6 +2347,9 @@ export const TurnNotes: MessageFns<TurnNotes> = {
     }
     if (message.racedTimers !== undefined) {
       TaskIds.encode(message.racedTimers, writer.uint32(50).fork()).join();
+    }
+    if (message.readLate !== undefined) {
+      IdRanges.encode(message.readLate, writer.uint32(58).fork()).join();
     }
     return writer;
   },
@@ -2405,6 +2413,14 @@ export const TurnNotes: MessageFns<TurnNotes> = {
             }
 
             message.racedTimers = TaskIds.decode(reader, reader.uint32());
+            continue;
+          }
+          case 7: {
+            if (tag !== 58) {
+              break;
+            }
+
+            message.readLate = IdRanges.decode(reader, reader.uint32());
             continue;
           }
         }
