@@ -222,19 +222,6 @@ export class Draft implements InstanceKey {
     // A request's row must go through the instance's fence too, or a purge could leave it behind.
     this.changed ||= this.requestsApplied.length > 0;
     if (!this.changed) return;
-    if (instance && (instance.inboxEvents || before?.inboxEvents))
-      console.log(
-        "DBG",
-        this.instanceId,
-        instance.execution,
-        instance.phase,
-        instance.historyLength,
-        instance.inboxHead,
-        instance.inboxTail,
-        instance.inboxEvents,
-        JSON.stringify(instance.leftOver),
-        this.history.flatMap((h) => h.events.map((e) => e.kind?.$case)).join(),
-      );
     const hadTurn = before && needsTurn(before) && !this.hasDroppedAllWork;
     const keepsTurn =
       hadTurn &&
