@@ -22,7 +22,7 @@ export default defineConfig(({ mode }) => {
     expect: { poll: { timeout: 30_000, interval: 10 } },
     execArgv: ["--expose-gc"],
   };
-  const exclude = ["**/node_modules/**", ...ISOLATED, ...(mode === "all" ? [] : LONG)];
+  const exclude = ["**/node_modules/**", "test/polyglot/**", ...ISOLATED, ...(mode === "all" ? [] : LONG)];
   return {
     test: {
       globalSetup: "test/support/global-setup.ts",

@@ -22,7 +22,7 @@ export default async function setUp(project: TestProject) {
   return postgres.stop;
 }
 
-async function bundleCommand() {
+export async function bundleCommand() {
   const outdir = dirname(BUNDLED_COMMAND);
   rmSync(outdir, { recursive: true, force: true });
   await build({

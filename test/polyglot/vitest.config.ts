@@ -1,0 +1,18 @@
+import { defineConfig } from "vitest/config";
+
+// For `npm run test:polyglot`, which needs Python, Go and Java.
+const common = {
+  // These only end a test that hangs. No test asserts a speed.
+  testTimeout: 180_000,
+  hookTimeout: 180_000,
+  expect: { poll: { timeout: 120_000, interval: 50 } },
+};
+
+export default defineConfig({
+  test: {
+    globalSetup: "test/polyglot/global-setup.ts",
+    maxWorkers: 3,
+    silent: "passed-only",
+    projects: [{ test: { ...common, name: "sample", include: ["test/polyglot/sample.test.ts"] } }],
+  },
+});
