@@ -14,6 +14,7 @@ plugins:
       - outputPartialMethods=false
       - outputServices=generic-definitions
       - unrecognizedEnum=false
+      - useDate=false
       - useOptionals=messages
       - stringEnums=true
       - exportCommonSymbols=false

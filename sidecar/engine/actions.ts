@@ -88,6 +88,7 @@ export function startTask(
       addId(instance.running, taskId);
       break;
     case "timerCreated":
+      if (!hasOutcome(action)) return;
       if (value.fireAt <= context.now)
         return draft.enqueue(instance, { $case: "timerFired", value: { taskId } }, context.now);
       draft.addWork(instance, "timer", taskId, "", value.fireAt);

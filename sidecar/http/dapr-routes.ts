@@ -3,6 +3,7 @@ import type { Action } from "../../src/common/actions.js";
 import { PerdureError } from "../../src/common/errors.js";
 import { formatBytes } from "../../src/common/payload.js";
 import type { Workflow } from "../../src/wire/gen/dapr/workflows.js";
+import { fromTimestamp } from "../../src/wire/standard/timestamps.js";
 import type { ServerContext } from "../api/server-context.js";
 import { DaprError, DaprManagement, malformed, notFound } from "../operations/dapr-management.js";
 import type { Log } from "../runtime/environment.js";
@@ -79,7 +80,13 @@ function needs(rule: Action) {
 }
 
 function toJson({ instanceId, properties, ...rest }: Workflow): object {
-  return { instanceID: instanceId, ...rest, properties: Object.keys(properties).length > 0 ? properties : undefined };
+  return {
+    instanceID: instanceId,
+    ...rest,
+    createdAt: new Date(fromTimestamp(rest.createdAt) ?? 0),
+    lastUpdatedAt: new Date(fromTimestamp(rest.lastUpdatedAt) ?? 0),
+    properties: Object.keys(properties).length > 0 ? properties : undefined,
+  };
 }
 
 function refuse(

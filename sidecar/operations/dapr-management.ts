@@ -3,6 +3,7 @@ import { messageOf, NotFoundError, PerdureError, quote, UnavailableError } from 
 import { timeOrderedUuid } from "../../src/common/ids.js";
 import type { RaiseRequest, StartRequest, Target, Workflow } from "../../src/wire/gen/dapr/workflows.js";
 import type { InstanceState } from "../../src/wire/gen/perdure/v1/sidecar.js";
+import { toTimestamp } from "../../src/wire/standard/timestamps.js";
 import { unknownInstance } from "../engine/instance.js";
 import type { Operations } from "./operations.js";
 import { standardStatusOf } from "./states.js";
@@ -137,8 +138,8 @@ function toWorkflow(state: InstanceState): Workflow {
   return {
     instanceId: state.instanceId,
     workflowName: state.name,
-    createdAt: new Date(state.createdAt),
-    lastUpdatedAt: new Date(state.updatedAt),
+    createdAt: toTimestamp(state.createdAt),
+    lastUpdatedAt: toTimestamp(state.updatedAt),
     runtimeStatus: standardStatusOf(state),
     properties: Object.fromEntries(properties),
   };

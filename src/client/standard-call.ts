@@ -15,6 +15,7 @@ import {
 import { toFailure } from "../wire/standard/failures.js";
 import { fromStandardHistory, fromStandardStatus } from "../wire/standard/history.js";
 import { STANDARD_METHODS as methods, type TaskHubClient } from "../wire/standard/task-hub-client.js";
+import { fromTimestamp, toTimestamp } from "../wire/standard/timestamps.js";
 
 const RETRY_PAUSE = 200;
 
@@ -60,7 +61,7 @@ export class StandardCall {
   }
 
   async #start({ instanceId, name, input, startAt, awaitEnd, annotations }: StartRequest): Promise<ReplyOf<"start">> {
-    const at = startAt === undefined ? undefined : new Date(startAt);
+    const at = toTimestamp(startAt);
     await this.#send(methods.startInstance, {
       instanceId,
       name,
@@ -122,9 +123,9 @@ function stateIn({ exists, state }: GetInstanceResponse): InstanceState | undefi
     status: status === "CONTINUED_AS_NEW" ? "RUNNING" : status,
     executionId: state.executionId ?? "",
     execution: 1,
-    createdAt: state.createdAt?.getTime() ?? 0,
-    updatedAt: state.updatedAt?.getTime() ?? 0,
-    startAt: state.startAt?.getTime(),
+    createdAt: fromTimestamp(state.createdAt) ?? 0,
+    updatedAt: fromTimestamp(state.updatedAt) ?? 0,
+    startAt: fromTimestamp(state.startAt),
     customStatus: state.customStatus || undefined,
     failure: state.failure && toFailure(state.failure),
   };

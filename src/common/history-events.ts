@@ -4,6 +4,7 @@ import type {
   EventRaised,
   Failure,
   TaskFailed,
+  TimerCreated,
   TurnNotes,
 } from "../wire/gen/perdure/v1/history.js";
 
@@ -58,9 +59,18 @@ export function isTaskAction(kind: EventKind | undefined): kind is TaskAction {
   return isAction(kind) && kind.$case !== "executionEnded" && kind.$case !== "taskCancelled";
 }
 
+/** The end of the year 9999, and of protobuf's timestamps. */
+export const END_OF_TIME = 253_402_300_800_000;
+
+/** Dapr's workers mark a wait for an event that has no timeout with a timer. It never fires. */
+export function isEndlessWait({ fireAt, origin }: TimerCreated): boolean {
+  return fireAt === END_OF_TIME && origin?.kind === "EVENT";
+}
+
 /** The others are sent and forgotten. */
 export function hasOutcome({ $case, value }: TaskAction): boolean {
   if ($case === "eventSent") return value.confirm;
+  if ($case === "timerCreated") return !isEndlessWait(value);
   return $case === "entityCalled" ? !value.isSignal : $case !== "lockReleased";
 }
 
@@ -100,6 +110,8 @@ export function eventSize({ kind }: Event): number {
       return raisedSize(kind.value);
     case "eventSent":
       return EVENT_OVERHEAD + kind.value.name.length + (kind.value.payload?.length ?? 0);
+    case "timerCreated":
+      return EVENT_OVERHEAD + (kind.value.name?.length ?? 0) + (kind.value.origin?.subject.length ?? 0);
     case "userTaskCreated":
       return EVENT_OVERHEAD + kind.value.form.length;
     case "taskCompleted":

@@ -13,6 +13,7 @@ import {
 import type { Event, ExecutionEnded, Failure } from "../wire/gen/perdure/v1/history.js";
 import { toFailureDetails } from "../wire/standard/failures.js";
 import { fromStandardHistory } from "../wire/standard/history.js";
+import { toTimestamp } from "../wire/standard/timestamps.js";
 import { writeTaskExecutionId } from "./activity-context.js";
 import { IsolatedExecution } from "./isolated-execution.js";
 import type { WorkerSettings } from "./settings.js";
@@ -103,7 +104,7 @@ function toStandardAction({ $case, value }: Action, executionId: string): Orches
         kind: { $case: "createChild", value: { ...value, version: value.annotations?.version, tags: [] } },
       };
     case "timerCreated":
-      return { id: value.taskId, kind: { $case: "createTimer", value: { fireAt: new Date(value.fireAt) } } };
+      return { id: value.taskId, kind: { $case: "createTimer", value: { fireAt: toTimestamp(value.fireAt) } } };
     case "taskCancelled":
       // It runs on, and its outcome is ignored.
       return [];

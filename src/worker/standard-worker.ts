@@ -41,6 +41,8 @@ export class StandardWorker {
     const filtersOf = (names: string[]): NameFilter[] => names.map((name) => ({ name, versions: [] }));
     const filters = { workflows: filtersOf(workflows.names), activities: filtersOf(activities.names), entities: [] };
     const stream = hub.stream(methods.getWorkItems, {
+      daprCapabilities: [],
+      microsoftCapabilities: [],
       maxTurns: turnSlots,
       maxActivities: activitySlots,
       filters,

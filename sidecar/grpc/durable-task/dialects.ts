@@ -3,6 +3,9 @@ import { annotate } from "../../../src/common/history-events.js";
 import type { Codec } from "../../../src/common/protobuf.js";
 import {
   type CreateChildAction,
+  type CreateInstanceRequest,
+  type GetWorkItemsRequest,
+  type OrchestratorResponse,
   type ScheduleTaskAction,
   type TagEntry,
   TraceContext,
@@ -10,8 +13,12 @@ import {
 } from "../../../src/wire/gen/durabletask/task_hub.js";
 import type { Annotations, Trace, TurnNotes } from "../../../src/wire/gen/perdure/v1/history.js";
 import type { Call } from "../calls.js";
+import { hasOrigin } from "./timers.js";
 
 // Microsoft and Dapr have given some field numbers different meanings. This is where the two are told apart.
+
+/** Which of the fields that the dialects disagree on may be sent. Some decoders crash on the other's. */
+export type Dialect = "shared" | "microsoft" | "dapr";
 
 /** The JavaScript package of `@dapr/dapr`, one of the two that cannot be told apart, or any other. */
 export type Sdk = "dapr-js" | "durabletask-js" | "other";
@@ -26,14 +33,55 @@ export function sdkOf(call: Call): Sdk {
   return agent.startsWith("durabletask-js") ? "durabletask-js" : "other";
 }
 
-/** Microsoft's SDKs name a task hub, apart from the bare JavaScript one. Dapr's never do. */
-function speaksMicrosoft(call: Call): boolean {
-  return call.metadata.get("taskhub").length > 0 || sdkOf(call) === "durabletask-js";
+/** What a call's headers prove. gRPC's own user agent proves nothing, since both makers' SDKs leave it as it is. */
+function dialectOf(call: Call): Dialect {
+  if (call.metadata.get("taskhub").length > 0 || sdkOf(call) === "durabletask-js") return "microsoft";
+  // Our own SDK speaks Dapr's.
+  return /dapr|perdure/i.test(agentOf(call)) ? "dapr" : "shared";
 }
 
-/** Ours speaks that dialect too. */
-export function isDaprSdk(call: Call): boolean {
-  return !speaksMicrosoft(call) && /dapr|perdure|grpc-(go|python|java|dotnet)/i.test(agentOf(call));
+/** The dialect of the worker on one stream. It stays "shared" until the worker has shown which it is. */
+export class WorkerDialect {
+  #known: Dialect;
+
+  constructor(stream: Call, request: GetWorkItemsRequest) {
+    const { maxTurns, maxActivities, maxEntities, microsoftCapabilities, filters, daprCapabilities } = request;
+    const stated = dialectOf(stream);
+    // The schema of Dapr's JavaScript SDK is older than any difference.
+    if (stated !== "shared") this.#known = sdkOf(stream) === "dapr-js" ? "shared" : stated;
+    else if (daprCapabilities.length > 0 || request.sdkRevision !== undefined) this.#known = "dapr";
+    else if (maxTurns || maxActivities || maxEntities || filters || microsoftCapabilities.length > 0)
+      this.#known = "microsoft";
+    else this.#known = "shared";
+  }
+
+  get known(): Dialect {
+    return this.#known;
+  }
+
+  noteDaprsAnswer(): void {
+    if (this.#known === "shared") this.#known = "dapr";
+  }
+}
+
+/** Whether it holds something that only Dapr's workers send. */
+export function hasDaprsShape({ actions, spanOrVersion }: OrchestratorResponse): boolean {
+  const { patches, version } = readSpanOrVersion(spanOrVersion);
+  if (patches.length > 0 || version !== undefined) return true;
+  return actions.some(({ kind, router }) => {
+    if (kind?.$case === "scheduleTask" && isText(kind.value.traceOrExecutionId)) return true;
+    if (kind?.$case === "createTimer" && hasOrigin(kind.value)) return true;
+    // Without an action beside it, it is Microsoft's rewind.
+    return kind !== undefined && router !== undefined;
+  });
+}
+
+/** Dapr's "refuse these statuses" has the same bytes as Microsoft's "replace these statuses". */
+export function hasDaprsReusePolicy({ version }: CreateInstanceRequest, call: Call): boolean {
+  const dialect = dialectOf(call);
+  if (dialect !== "shared") return dialect === "dapr";
+  // Only Dapr's Python SDK sends an empty version. In Go, Microsoft's SDK has that policy too, so the maker is no matter.
+  return version === "" || /\bgrpc-go\//.test(agentOf(call));
 }
 
 export function toAnnotations(
@@ -50,7 +98,7 @@ export function toTrace(trace: TraceContext | undefined): Trace | undefined {
 
 export function annotationsOfTask(action: ScheduleTaskAction, isRouted: boolean): Annotations | undefined {
   const { version, tagsOrRouter, traceOrExecutionId: bytes } = action;
-  if (!bytes?.length || bytes[0] === FIRST_FIELD) {
+  if (!isText(bytes)) {
     return toAnnotations({ version, tags: isRouted ? [] : tagsOrRouter, trace: tryDecode(TraceContext, bytes) });
   }
   return toAnnotations({ version }, isUtf8(bytes) ? Buffer.from(bytes).toString() : undefined);
@@ -67,6 +115,10 @@ export function readSpanOrVersion(bytes: Uint8Array | undefined): TurnNotes {
   return isSpan ? { patches: [], span: bytes } : { patches, version: name || undefined };
 }
 
+function isText(bytes: Uint8Array | undefined): bytes is Uint8Array {
+  return bytes !== undefined && bytes.length > 0 && bytes[0] !== FIRST_FIELD;
+}
+
 function tryDecode<T>(codec: Codec<T>, bytes: Uint8Array | undefined): T | undefined {
   try {
     return bytes && codec.decode(bytes);
@@ -76,5 +128,5 @@ function tryDecode<T>(codec: Codec<T>, bytes: Uint8Array | undefined): T | undef
 }
 
 function agentOf({ metadata }: Call): string {
-  return String(metadata.get("user-agent")[0] ?? "");
+  return metadata.get("user-agent").join(" ");
 }

@@ -3,6 +3,7 @@ import type { TurnNotes } from "../../../src/wire/gen/perdure/v1/history.js";
 import { type InstanceKey, keyOf } from "../../engine/instance.js";
 import type { Work } from "../../engine/work.js";
 import type { WorkerConnection, WorkflowTask } from "../../runtime/worker-connection.js";
+import type { WorkerDialect } from "./dialects.js";
 
 /** A work item that has been sent to a Durable Task worker, and awaits its answer. */
 export interface DispatchedWorkItem {
@@ -11,6 +12,7 @@ export interface DispatchedWorkItem {
   readonly taskId: number;
   readonly workflowTask: WorkflowTask | undefined;
   worker: WorkerConnection;
+  readonly reader: WorkerDialect;
   /** The address of the connection that its worker answers on. */
   readonly peer: string;
   readonly token: string;

@@ -9,6 +9,7 @@ import type {
   SignalEntityRequest,
 } from "../../../src/wire/gen/durabletask/task_hub.js";
 import { toFailure } from "../../../src/wire/standard/failures.js";
+import { fromTimestamp, toTimestamp } from "../../../src/wire/standard/timestamps.js";
 import type { CommitEntityBatch } from "../../engine/commands.js";
 import { withoutEntityPrefix } from "../../engine/entity-keys.js";
 import type { EntityOperations, EntityState } from "../../operations/entities.js";
@@ -17,6 +18,7 @@ import type { WorkflowTask } from "../../runtime/worker-connection.js";
 import { signalEffect, startEffect } from "../entity-effects.js";
 import { toAnnotations, toTrace } from "./dialects.js";
 import { pageSizeOf } from "./queries.js";
+import { lacksEntity } from "./worker-errors.js";
 
 // Entities, as Microsoft's clients and workers know them.
 
@@ -35,7 +37,7 @@ export async function signalEntity(entities: EntityOperations, request: SignalEn
   await entities.signal(
     entityId,
     { name, input, requestId, trace: toTrace(trace) },
-    { deliverAt: deliverAt?.getTime() },
+    { deliverAt: fromTimestamp(deliverAt) },
     identity,
   );
 }
@@ -46,8 +48,8 @@ export async function queryEntities(
 ): Promise<QueryEntitiesResponse> {
   const page = await entities.list({
     idPrefix: query?.idPrefix || undefined,
-    updatedFrom: query?.updatedFrom?.getTime(),
-    updatedTo: query?.updatedTo?.getTime(),
+    updatedFrom: fromTimestamp(query?.updatedFrom),
+    updatedTo: fromTimestamp(query?.updatedTo),
     withStateless: query?.withStateless ?? false,
     pageSize: pageSizeOf(query?.pageSize),
     cursor: query?.cursor || undefined,
@@ -59,7 +61,7 @@ export async function queryEntities(
 }
 
 export function toMetadata(entity: EntityState, withState: boolean): EntityMetadata {
-  return { ...entity, updatedAt: new Date(entity.updatedAt), state: withState ? entity.state : undefined };
+  return { ...entity, updatedAt: toTimestamp(entity.updatedAt), state: withState ? entity.state : undefined };
 }
 
 export function toBatchRequest({ instance, operations = [] }: WorkflowTask): EntityBatchRequest {
@@ -75,8 +77,8 @@ export function toBatchRequest({ instance, operations = [] }: WorkflowTask): Ent
   };
 }
 
-export function lacksEntity({ results: [first] }: EntityBatchResult): boolean {
-  return first?.kind?.$case === "failure" && first.kind.value.failure?.errorType === "EntityTaskNotFound";
+export function lacksItsEntity({ results: [first] }: EntityBatchResult): boolean {
+  return first?.kind?.$case === "failure" && lacksEntity(first.kind.value.failure);
 }
 
 export function toBatchAnswer({ results, actions, state, failure }: EntityBatchResult): TurnAnswer {
@@ -93,9 +95,9 @@ export function toBatchAnswer({ results, actions, state, failure }: EntityBatchR
 function toEffect({ kind }: OperationAction): CommitEntityBatch["effects"] {
   if (kind?.$case === "signal") {
     const { entityId, operation: name, input, deliverAt, trace } = kind.value;
-    return [signalEffect(entityId, { name, input, trace: toTrace(trace) }, deliverAt?.getTime())];
+    return [signalEffect(entityId, { name, input, trace: toTrace(trace) }, fromTimestamp(deliverAt))];
   }
   if (kind?.$case !== "start") return [];
   const { startAt } = kind.value;
-  return [startEffect({ ...kind.value, startAt: startAt?.getTime(), annotations: toAnnotations(kind.value) })];
+  return [startEffect({ ...kind.value, startAt: fromTimestamp(startAt), annotations: toAnnotations(kind.value) })];
 }

@@ -11,8 +11,11 @@ import type {
 } from "../../../src/wire/gen/durabletask/task_hub.js";
 import type { ExecutionEnded, TurnNotes } from "../../../src/wire/gen/perdure/v1/history.js";
 import { toFailure } from "../../../src/wire/standard/failures.js";
+import { toDueTime } from "../../../src/wire/standard/timestamps.js";
 import type { TurnAnswer } from "../../runtime/deliveries.js";
 import { annotationsOfChild, annotationsOfTask, readSpanOrVersion } from "./dialects.js";
+import { fromTimerAction } from "./timers.js";
+import { failedTaskIn, isMismatch } from "./worker-errors.js";
 
 // What Durable Task workers answer, as our actions and outcomes.
 
@@ -31,7 +34,7 @@ export function toTurnAnswer(
 ): TurnAnswer {
   const failure = failureIn(response);
   // Those workers fail a workflow whose code has changed. Here it waits for the right code, as any other does.
-  if (failure?.errorType === "NonDeterminismError") return { stall: failure.errorMessage };
+  if (failure && isMismatch(failure)) return { stall: failure.errorMessage };
   const refusal = response.actions.find(({ kind }) => kind?.$case === "versionNotAvailable")?.kind;
   if (refusal?.$case === "versionNotAvailable") {
     const version = known.version === undefined ? "" : ` (${quote(known.version)})`;
@@ -69,10 +72,6 @@ export function failureIn({ actions }: OrchestratorResponse): FailureDetails | u
   return actions.flatMap(({ kind }) => (kind?.$case === "complete" ? (kind.value.failure ?? []) : []))[0];
 }
 
-export function isNotRegistered(failure: FailureDetails | undefined): boolean {
-  return /^(Orchestrator|Activity)NotRegisteredError$/.test(failure?.errorType ?? "");
-}
-
 function toAction({ id: taskId, kind, router }: OrchestratorAction, executionId: string): Action | undefined {
   switch (kind?.$case) {
     case "scheduleTask": {
@@ -91,7 +90,7 @@ function toAction({ id: taskId, kind, router }: OrchestratorAction, executionId:
       };
     }
     case "createTimer":
-      return { $case: "timerCreated", value: { taskId, fireAt: Math.ceil(kind.value.fireAt?.getTime() ?? 0) } };
+      return { $case: "timerCreated", value: fromTimerAction(taskId, kind.value) };
     case "sendEvent": {
       const { instance, name, data } = kind.value;
       return {
@@ -114,7 +113,8 @@ function toEntityAction(taskId: number, { kind }: EntityMessage): Action | undef
     case "call": {
       const { operation: name, input, entityId = "", requestId, deliverAt } = kind.value;
       const isSignal = kind.$case === "signal";
-      const value = { taskId, name, input, entityId, requestId, isSignal, deliverAt: deliverAt?.getTime() };
+      const { time, nanosEarly } = deliverAt ? toDueTime(deliverAt) : {};
+      const value = { taskId, name, input, entityId, requestId, isSignal, deliverAt: time, nanosEarly };
       return { $case: "entityCalled", value };
     }
     case "lock":
@@ -135,9 +135,7 @@ function toEnding({
 }: CompleteAction): ExecutionEnded | undefined {
   if (status === "FAILED") {
     const details = failure ?? { errorType: "Error", errorMessage: result ?? "", isNonRetriable: false };
-    // All those SDKs name the task in its error's message.
-    const [, taskId] = /task #(\d{1,9}) failed/.exec(details.errorMessage) ?? [];
-    return { status, failure: toFailure(details), failedTaskId: taskId ? Number(taskId) : undefined, carried: [] };
+    return { status, failure: toFailure(details), failedTaskId: failedTaskIn(details), carried: [] };
   }
   if (status !== "COMPLETED" && status !== "CONTINUED_AS_NEW" && status !== "TERMINATED") return undefined;
   const carried = carryoverEvents.flatMap(({ kind }) =>

@@ -2,7 +2,8 @@ import { NotFoundError, quote } from "../../../src/common/errors.js";
 import type { HistoryChunk, HistoryRequest } from "../../../src/wire/gen/durabletask/task_hub.js";
 import type { Event } from "../../../src/wire/gen/perdure/v1/history.js";
 import type { Operations } from "../../operations/operations.js";
-import { type Dialect, Translator, withFirstTurnFirst } from "./to-standard.js";
+import type { Dialect } from "./dialects.js";
+import { Translator, withFirstTurnFirst } from "./to-standard.js";
 
 /** The current execution's history, as Durable Task clients read it. */
 export async function* historyChunks(

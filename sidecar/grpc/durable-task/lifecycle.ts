@@ -9,6 +9,7 @@ import type {
   TerminateBatchRequest,
 } from "../../../src/wire/gen/durabletask/task_hub.js";
 import type { InstanceState } from "../../../src/wire/gen/perdure/v1/sidecar.js";
+import { fromTimestamp } from "../../../src/wire/standard/timestamps.js";
 import type { ReusePolicy } from "../../engine/commands.js";
 import { isFinal, STATUSES, unknownInstance } from "../../engine/instance.js";
 import { MAX_PAGE_SIZE } from "../../operations/listing.js";
@@ -30,7 +31,7 @@ export async function startInstance(
     name: request.name,
     input: request.input,
     // Some clients say "now" with the year 1970.
-    startAt: request.startAt?.getTime() || undefined,
+    startAt: fromTimestamp(request.startAt) || undefined,
     annotations: toAnnotations(request),
     randomId: !request.instanceId,
     awaitEnd: false,

@@ -13,6 +13,7 @@ import type {
 } from "../../../src/wire/gen/durabletask/task_hub.js";
 import type { Status } from "../../../src/wire/gen/perdure/v1/history.js";
 import type { InstanceFilter, InstancePage } from "../../../src/wire/gen/perdure/v1/sidecar.js";
+import { fromTimestamp } from "../../../src/wire/standard/timestamps.js";
 import { isFinal } from "../../engine/instance.js";
 import { MAX_PAGE_SIZE } from "../../operations/listing.js";
 import type { Operations } from "../../operations/operations.js";
@@ -29,8 +30,8 @@ export async function queryInstances(
   const filter = {
     statuses: toStatuses(query?.statuses ?? []),
     tags: [],
-    createdFrom: query?.createdFrom?.getTime(),
-    createdTo: query?.createdTo?.getTime(),
+    createdFrom: fromTimestamp(query?.createdFrom),
+    createdTo: fromTimestamp(query?.createdTo),
     idPrefix: query?.idPrefix || undefined,
   };
   const { instances, cursor } = await readPage(hub, filter, query?.pageSize, query?.cursor, query?.payloads);
@@ -41,8 +42,8 @@ export async function listEndedIds(hub: Operations, request: ListEndedIdsRequest
   const filter = {
     statuses: toStatuses(request.statuses),
     tags: [],
-    endedFrom: request.endedFrom?.getTime(),
-    endedBefore: request.endedTo && request.endedTo.getTime() + 1,
+    endedFrom: fromTimestamp(request.endedFrom),
+    endedBefore: request.endedTo && fromTimestamp(request.endedTo) + 1,
   };
   return idsIn(await readPage(hub, filter, request.pageSize, request.cursor));
 }
@@ -77,7 +78,7 @@ export async function purgeInstances(
   if (!filter) throw new InvalidArgumentError("A purge needs an instance id or a filter.");
   const statuses = toStatuses(filter.statuses).filter(isFinal);
   if (statuses.length === 0 && filter.statuses.length > 0) return { deletedInstanceCount: 0, isComplete: true };
-  const times = { createdFrom: filter.createdFrom?.getTime(), createdTo: filter.createdTo?.getTime() };
+  const times = { createdFrom: fromTimestamp(filter.createdFrom), createdTo: fromTimestamp(filter.createdTo) };
   return { deletedInstanceCount: await hub.purgeMatching({ statuses, tags: [], ...times }), isComplete: true };
 }
 

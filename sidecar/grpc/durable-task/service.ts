@@ -20,7 +20,7 @@ import type { Supervisor } from "../../runtime/supervisor.js";
 import { Cancellation } from "../../runtime/waiters.js";
 import type { Call } from "../calls.js";
 import { ServiceHost } from "../service-host.js";
-import { isDaprSdk } from "./dialects.js";
+import { hasDaprsReusePolicy } from "./dialects.js";
 import { queryEntities, signalEntity, toMetadata } from "./entities.js";
 import { historyChunks, wholeHistory } from "./histories.js";
 import { emptyTaskHub, rerunFromEvent, restartInstance, startInstance, terminateBatch } from "./lifecycle.js";
@@ -62,9 +62,8 @@ function serveWorkers(host: ServiceHost, streams: WorkStreams): void {
       handle(answer, { tenant: principal.tenant, peer: call.getPeer() }),
     );
   host.stream(methods.getWorkItems, "work", (stream, { principal }) => streams.open(stream, principal));
-  for (const method of [methods.completeOrchestratorTask, methods.completeWorkflowTask]) {
-    take(method, (response, origin) => streams.finishTurn(response, origin));
-  }
+  take(methods.completeOrchestratorTask, (response, origin) => streams.finishTurn(response, origin));
+  take(methods.completeWorkflowTask, (response, origin) => streams.finishTurn(response, origin, true));
   take(methods.completeActivityTask, (response, origin) => streams.finishActivity(response, origin));
   take(methods.completeEntityTask, (result, origin) => streams.finishBatch(result, origin));
   const { abandonTaskOrchestratorWorkItem, abandonTaskActivityWorkItem, abandonTaskEntityWorkItem } = methods;
@@ -79,7 +78,9 @@ function serveInstances(host: ServiceHost, supervisor: Supervisor): void {
     call.once("cancelled", () => cancellation.cancel());
     return responseFor(await waitThroughOutages(hub, supervisor, { ...request, forEnd }, cancellation));
   };
-  host.unary(methods.startInstance, "start", (request, hub, call) => startInstance(hub, request, isDaprSdk(call)));
+  host.unary(methods.startInstance, "start", (request, hub, call) =>
+    startInstance(hub, request, hasDaprsReusePolicy(request, call)),
+  );
   host.unary(methods.getInstance, "read", async (request, hub) => responseFor(await hub.get(request)));
   host.unary(methods.waitForInstanceStart, "read", wait(false));
   host.unary(methods.waitForInstanceCompletion, "read", wait(true));

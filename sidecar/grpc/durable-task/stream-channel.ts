@@ -9,11 +9,11 @@ import { TURN_TASK_ID, type Work } from "../../engine/work.js";
 import type { Epoch } from "../../runtime/epoch.js";
 import type { WorkerChannel, WorkerConnection, WorkerProfile, WorkflowTask } from "../../runtime/worker-connection.js";
 import { EXPIRED } from "../service-host.js";
-import { isDaprSdk, sdkOf } from "./dialects.js";
+import { WorkerDialect } from "./dialects.js";
 import { type DispatchedWorkItem, type DispatchedWorkItems, shownTaskId } from "./dispatched-work-items.js";
 import { toBatchRequest } from "./entities.js";
 import { entityPattern } from "./profiles.js";
-import { type Dialect, notesIn, toOrchestratorRequest } from "./to-standard.js";
+import { notesIn, toOrchestratorRequest } from "./to-standard.js";
 
 export type WorkStream = ServerWritableStream<GetWorkItemsRequest, WorkItem>;
 
@@ -27,7 +27,7 @@ export class StreamChannel implements WorkerChannel {
   readonly #epoch: Epoch;
   readonly #dispatchedItems: DispatchedWorkItems;
   readonly #worker: WorkerConnection;
-  readonly #dialect: Dialect;
+  readonly #dialect: WorkerDialect;
   readonly #stopWatching: () => boolean;
   /** Resolves to whether it answered in time. */
   #probe: Promise<boolean> | undefined;
@@ -42,7 +42,7 @@ export class StreamChannel implements WorkerChannel {
     this.#stream = stream;
     this.#epoch = epoch;
     this.#dispatchedItems = dispatchedItems;
-    this.#dialect = sdkOf(stream) === "other" && isDaprSdk(stream) ? "dapr" : "shared";
+    this.#dialect = new WorkerDialect(stream, stream.request);
     // One that lists its entities needs no probe.
     if (!profile.patterns.has(entityPattern(profile.tenant))) this.#probe = Promise.resolve(true);
     const orphans = dispatchedItems.orphansWith(profile.tenant, stream.request.running);
@@ -69,7 +69,7 @@ export class StreamChannel implements WorkerChannel {
       annotations?.taskExecutionId ??
       annotations?.idempotencyKey ??
       idempotencyKeyOf(origin ?? executionId, work.taskId, retry);
-    const taskExecutionId = this.#dialect === "dapr" ? key : undefined;
+    const taskExecutionId = this.#dialect.known === "dapr" ? key : undefined;
     const instance = { instanceId, executionId };
     const value = { name, version, input, taskId, instance, trace: annotations?.trace, taskExecutionId };
     this.#run(work, taskId, undefined, (dispatched) => {
@@ -118,6 +118,7 @@ export class StreamChannel implements WorkerChannel {
       taskId,
       workflowTask,
       worker,
+      reader: this.#dialect,
       peer,
       token,
       send: () => send(dispatched),
@@ -136,7 +137,7 @@ export class StreamChannel implements WorkerChannel {
     if (!history) return this.#giveUpOn(dispatched);
     dispatched.notes = notesIn(history);
     this.#write(
-      { $case: "orchestrator", value: toOrchestratorRequest(workflowTask, history, this.#dialect) },
+      { $case: "orchestrator", value: toOrchestratorRequest(workflowTask, history, this.#dialect.known) },
       dispatched.token,
     );
     this.#lease(dispatched, LEASES_PER_TURN);

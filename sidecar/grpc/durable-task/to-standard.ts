@@ -10,14 +10,14 @@ import type { Annotations, Event, ExecutionEnded, TurnNotes } from "../../../src
 import { Reseeds } from "../../../src/wire/gen/perdure/v1/history.js";
 import type { InstanceState } from "../../../src/wire/gen/perdure/v1/sidecar.js";
 import { toFailureDetails } from "../../../src/wire/standard/failures.js";
+import { fromDueTime, toTimestamp } from "../../../src/wire/standard/timestamps.js";
 import { isFinal } from "../../engine/instance.js";
 import { standardStatusOf } from "../../operations/states.js";
 import type { WorkflowTask } from "../../runtime/worker-connection.js";
+import type { Dialect } from "./dialects.js";
+import { fireTimeOf, toTimerEvent } from "./timers.js";
 
 // Our events and states, as Durable Task clients expect them.
-
-/** Which of the fields that the dialects disagree on may be sent. Some decoders crash on the other's. */
-export type Dialect = "shared" | "microsoft" | "dapr";
 
 const NO_ACTION = -1;
 
@@ -70,13 +70,18 @@ export class Translator {
     this.#reader = reader;
   }
 
+  /** No worker reads them. */
+  get #sendsTags(): boolean {
+    return this.#dialect === "microsoft" && this.#reader === "client";
+  }
+
   translate({ time, kind }: Event): HistoryEvent[] {
     if (!kind) return [];
     const taskId = isTaskAction(kind) ? kind.value.taskId : undefined;
     const kinds = kind.$case === "executionEnded" ? endingOf(kind.value) : [this.#kindOf(kind)];
     if (taskId !== undefined) this.#openTasks.set(taskId, kind);
     if (isOutcome(kind)) this.#openTasks.delete(kind.value.taskId);
-    const [eventId, timestamp] = [taskId ?? NO_ACTION, new Date(time)];
+    const [eventId, timestamp] = [taskId ?? NO_ACTION, toTimestamp(time)];
     return kinds.flatMap((translated) => (translated ? { eventId, timestamp, kind: translated } : []));
   }
 
@@ -87,7 +92,7 @@ export class Translator {
         const { name, input, executionId, parent, parentName, startAt, annotations, source } = value;
         const instance = { instanceId: this.#instanceId, executionId };
         const from = parent && { taskId: parent.taskId, name: parentName, instance: parent };
-        const started = { name, input, instance, parent: from, startAt: toDate(startAt), seed: source?.seed };
+        const started = { name, input, instance, parent: from, startAt: toTimestamp(startAt), seed: source?.seed };
         return {
           $case,
           value: {
@@ -109,7 +114,7 @@ export class Translator {
         return { $case: "taskScheduled", value: { ...value, ...value.annotations, tagsOrExecutionId } };
       }
       case "childStarted": {
-        const tags = (this.#dialect === "microsoft" && value.annotations?.tags) || [];
+        const tags = (this.#sendsTags && value.annotations?.tags) || [];
         return { $case: "childCreated", value: { ...value, ...value.annotations, tags } };
       }
       case "entityCalled": {
@@ -119,7 +124,7 @@ export class Translator {
           input,
           entityId,
           requestId,
-          deliverAt: toDate(deliverAt),
+          deliverAt: deliverAt === undefined ? undefined : fromDueTime(deliverAt, value.nanosEarly),
           callerId: this.#instanceId,
         };
         return { $case: isSignal ? "entitySignaled" : "entityCalled", value: call };
@@ -129,7 +134,7 @@ export class Translator {
       case "lockReleased":
         return { $case: "unlockSent", value: { ...value, holderId: this.#instanceId } };
       case "timerCreated":
-        return { $case, value: { fireAt: new Date(value.fireAt) } };
+        return { $case, value: toTimerEvent(value) };
       case "eventSent":
         return { $case, value: { ...value, input: value.payload } };
       case "eventRaised":
@@ -153,7 +158,7 @@ export class Translator {
 
   #tagsOrExecutionId(annotations: Annotations | undefined): Uint8Array[] {
     const { tags = [], taskExecutionId } = annotations ?? {};
-    if (this.#dialect === "microsoft") return tags.map((tag) => encode(TagEntry, tag));
+    if (this.#sendsTags) return tags.map((tag) => encode(TagEntry, tag));
     return this.#dialect === "dapr" && taskExecutionId ? [Buffer.from(taskExecutionId)] : [];
   }
 }
@@ -168,7 +173,7 @@ function endingOf(ended: ExecutionEnded): HistoryEvent["kind"][] {
 
 function outcomeOf(task: EventKind | undefined, { $case, value }: Outcome): HistoryEvent["kind"] {
   if ($case === "timerFired") {
-    const fireAt = toDate(task?.$case === "timerCreated" ? task.value.fireAt : 0);
+    const fireAt = task?.$case === "timerCreated" ? fireTimeOf(task.value) : toTimestamp(0);
     return { $case, value: { timerId: value.taskId, fireAt } };
   }
   const { taskId } = value;
@@ -205,14 +210,10 @@ export function toOrchestrationState(state: InstanceState): OrchestrationState {
     status: standardStatusOf(state),
     version: state.annotations?.version,
     tags: state.annotations?.tags ?? [],
-    startAt: toDate(state.startAt),
-    createdAt: new Date(state.createdAt),
-    updatedAt: new Date(state.updatedAt),
-    endedAt: isFinal(state.status) ? new Date(state.updatedAt) : undefined,
+    startAt: toTimestamp(state.startAt),
+    createdAt: toTimestamp(state.createdAt),
+    updatedAt: toTimestamp(state.updatedAt),
+    endedAt: isFinal(state.status) ? toTimestamp(state.updatedAt) : undefined,
     failure: toFailureDetails(state.failure),
   };
-}
-
-function toDate(time: number | undefined): Date | undefined {
-  return time === undefined ? undefined : new Date(time);
 }

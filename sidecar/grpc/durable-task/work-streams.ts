@@ -9,12 +9,13 @@ import type {
 import { may, type Principal } from "../../auth/principal.js";
 import { TURN_TASK_ID } from "../../engine/work.js";
 import type { Supervisor } from "../../runtime/supervisor.js";
-import { sdkOf } from "./dialects.js";
+import { hasDaprsShape, sdkOf } from "./dialects.js";
 import { DispatchedWorkItems } from "./dispatched-work-items.js";
-import { lacksEntity, toBatchAnswer } from "./entities.js";
-import { failureIn, isNotRegistered, toOutcome, toTurnAnswer } from "./from-standard.js";
+import { lacksItsEntity, toBatchAnswer } from "./entities.js";
+import { failureIn, toOutcome, toTurnAnswer } from "./from-standard.js";
 import { profileOf } from "./profiles.js";
 import { StreamChannel, type WorkStream } from "./stream-channel.js";
+import { lacksActivity, lacksWorkflow } from "./worker-errors.js";
 
 /** Where an answer came from. */
 export interface AnswerOrigin {
@@ -52,7 +53,7 @@ export class WorkStreams {
   // Each of these methods removes the dispatched item even between epochs. Its worker will not answer again, so an
   // item that was left in place would swallow the answer to a later one.
 
-  async finishTurn(response: OrchestratorResponse, origin: AnswerOrigin): Promise<void> {
+  async finishTurn(response: OrchestratorResponse, origin: AnswerOrigin, byDaprsMethod = false): Promise<void> {
     const { instanceId, completionToken: token } = response;
     const dispatched = this.#dispatchedItems.take({
       instanceId: checkId(instanceId),
@@ -66,8 +67,9 @@ export class WorkStreams {
       if (!token) await committer.submit({ tenant: origin.tenant, instanceId, body: { type: "wake" } });
       return;
     }
-    const { worker, work, workflowTask, notes } = dispatched;
-    if (isNotRegistered(failureIn(response))) return workers.takeBack(worker, work);
+    const { worker, work, workflowTask, notes, reader } = dispatched;
+    if (byDaprsMethod || hasDaprsShape(response)) reader.noteDaprsAnswer();
+    if (lacksWorkflow(failureIn(response))) return workers.takeBack(worker, work);
     const answer = toTurnAnswer(response, work.executionId, notes);
     await deliveries.finishTurn(worker, work, workflowTask.instance.historyLength, answer);
   }
@@ -78,7 +80,7 @@ export class WorkStreams {
     const { workers, deliveries } = this.#supervisor.epoch;
     if (!dispatched) return;
     const { worker, work } = dispatched;
-    if (isNotRegistered(response.failure)) return workers.takeBack(worker, work);
+    if (lacksActivity(response.failure)) return workers.takeBack(worker, work);
     await deliveries.finishActivity(worker, work, toOutcome({ ...response, taskId: work.taskId }));
   }
 
@@ -88,7 +90,7 @@ export class WorkStreams {
     if (!dispatched?.workflowTask) return;
     const { worker, work, workflowTask } = dispatched;
     if (!workflowTask.operations) return workers.giveUpOn(worker, work);
-    if (lacksEntity(result)) return workers.takeBack(worker, work);
+    if (lacksItsEntity(result)) return workers.takeBack(worker, work);
     await deliveries.finishTurn(worker, work, workflowTask.instance.historyLength, toBatchAnswer(result));
   }
 

@@ -3,6 +3,7 @@ import type { HistoryEvent, OrchestrationStatus } from "../gen/durabletask/task_
 import type { Event, Status } from "../gen/perdure/v1/history.js";
 import { Reseeds } from "../gen/perdure/v1/history.js";
 import { toFailure } from "./failures.js";
+import { fromTimestamp } from "./timestamps.js";
 
 /** Dapr sends a whole history in one message of 4 MiB, so a long one begins much earlier there. */
 const LONG_HISTORY = 1_000;
@@ -11,7 +12,7 @@ const LONG_HISTORY = 1_000;
 export function fromStandardHistory(history: readonly HistoryEvent[]): Event[] {
   const events = history.flatMap((event) => {
     const kind = kindOf(event);
-    return kind ? { time: event.timestamp?.getTime() ?? 0, kind } : [];
+    return kind ? { time: fromTimestamp(event.timestamp) ?? 0, kind } : [];
   });
   // There the first turn begins before the execution does.
   const start = events.findIndex(({ kind }) => kind.$case === "executionStarted");
@@ -56,7 +57,7 @@ function kindOf({ eventId: taskId, kind }: HistoryEvent): EventKind | undefined 
         value: { taskId, name: value.name, input: value.input, instanceId: value.instanceId },
       };
     case "timerCreated":
-      return { $case, value: { taskId, fireAt: value.fireAt?.getTime() ?? 0 } };
+      return { $case, value: { taskId, fireAt: fromTimestamp(value.fireAt) ?? 0 } };
     case "eventSent":
       return { $case, value: { ...value, taskId, payload: value.input, confirm: false } };
     case "taskCompleted":

@@ -38,8 +38,8 @@ export interface RaiseRequest {
 export interface Workflow {
   instanceId: string;
   workflowName: string;
-  createdAt?: Date | undefined;
-  lastUpdatedAt?: Date | undefined;
+  createdAt?: Timestamp | undefined;
+  lastUpdatedAt?: Timestamp | undefined;
   runtimeStatus: string;
   properties: { [key: string]: string };
 }
@@ -357,10 +357,10 @@ export const Workflow: MessageFns<Workflow> = {
       writer.uint32(18).string(message.workflowName);
     }
     if (message.createdAt !== undefined) {
-      Timestamp.encode(toTimestamp(message.createdAt), writer.uint32(26).fork()).join();
+      Timestamp.encode(message.createdAt, writer.uint32(26).fork()).join();
     }
     if (message.lastUpdatedAt !== undefined) {
-      Timestamp.encode(toTimestamp(message.lastUpdatedAt), writer.uint32(34).fork()).join();
+      Timestamp.encode(message.lastUpdatedAt, writer.uint32(34).fork()).join();
     }
     if (message.runtimeStatus !== "") {
       writer.uint32(42).string(message.runtimeStatus);
@@ -405,7 +405,7 @@ export const Workflow: MessageFns<Workflow> = {
               break;
             }
 
-            message.createdAt = fromTimestamp(Timestamp.decode(reader, reader.uint32()));
+            message.createdAt = Timestamp.decode(reader, reader.uint32());
             continue;
           }
           case 4: {
@@ -413,7 +413,7 @@ export const Workflow: MessageFns<Workflow> = {
               break;
             }
 
-            message.lastUpdatedAt = fromTimestamp(Timestamp.decode(reader, reader.uint32()));
+            message.lastUpdatedAt = Timestamp.decode(reader, reader.uint32());
             continue;
           }
           case 5: {
@@ -568,18 +568,6 @@ export const DaprDefinition = {
     },
   },
 } as const;
-
-function toTimestamp(date: Date): Timestamp {
-  const seconds = Math.trunc(date.getTime() / 1_000);
-  const nanos = (date.getTime() % 1_000) * 1_000_000;
-  return { seconds, nanos };
-}
-
-function fromTimestamp(t: Timestamp): Date {
-  let millis = (t.seconds || 0) * 1_000;
-  millis += (t.nanos || 0) / 1_000_000;
-  return new globalThis.Date(millis);
-}
 
 interface MessageFns<T> {
   encode(message: T, writer?: BinaryWriter): BinaryWriter;

@@ -136,6 +136,32 @@ export interface TraceContext {
   state?: string | undefined;
 }
 
+/** Dapr's: which app a call comes from, and which it goes to. */
+export interface TaskRouter {
+  sourceAppId: string;
+  targetAppId?: string | undefined;
+  targetNamespace?: string | undefined;
+}
+
+/** Dapr's: the histories that a workflow hands to an activity or a child, oldest first. */
+export interface PropagatedHistory {
+  /** Wherever it occurs, a scope is 0 for none, 1 for the caller's own history, and 2 for its whole lineage. */
+  scope: number;
+  chunks: PropagatedChunk[];
+}
+
+export interface PropagatedChunk {
+  /** Each is an encoded HistoryEvent. */
+  events: Uint8Array[];
+  appId: string;
+  instanceId: string;
+  workflowName: string;
+}
+
+export interface InstanceLink {
+  instanceId: string;
+}
+
 /** Dapr's account of the code that ran a turn. */
 export interface WorkflowVersion {
   patches: string[];
@@ -147,23 +173,25 @@ export interface OrchestrationState {
   name: string;
   version?: string | undefined;
   status: OrchestrationStatus;
-  startAt?: Date | undefined;
-  createdAt?: Date | undefined;
-  updatedAt?: Date | undefined;
+  startAt?: Timestamp | undefined;
+  createdAt?: Timestamp | undefined;
+  updatedAt?: Timestamp | undefined;
   input?: string | undefined;
   output?: string | undefined;
   customStatus?: string | undefined;
   failure?: FailureDetails | undefined;
   executionId?: string | undefined;
-  endedAt?: Date | undefined;
+  endedAt?: Timestamp | undefined;
   parentInstanceId?: string | undefined;
   tags: TagEntry[];
+  /** Dapr's. */
+  parentAppId?: string | undefined;
 }
 
 export interface HistoryEvent {
   /** The action's id on an event made from an action; otherwise -1. */
   eventId: number;
-  timestamp?: Date | undefined;
+  timestamp?: Timestamp | undefined;
   kind?:
     | { $case: "executionStarted"; value: ExecutionStarted }
     | { $case: "executionCompleted"; value: Completion }
@@ -188,7 +216,10 @@ export interface HistoryEvent {
     | { $case: "lockRequested"; value: LockRequest }
     | { $case: "lockGranted"; value: LockGrant }
     | { $case: "unlockSent"; value: Unlock }
+    | { $case: "detachedCreated"; value: InstanceLink }
     | undefined;
+  /** Dapr's. Microsoft's workers would take the event for a rewind. */
+  router?: TaskRouter | undefined;
 }
 
 export interface OrchestratorStarted {
@@ -205,7 +236,7 @@ export interface ExecutionStarted {
   input?: string | undefined;
   instance?: OrchestrationInstance | undefined;
   parent?: ParentInstance | undefined;
-  startAt?: Date | undefined;
+  startAt?: Timestamp | undefined;
   trace?: TraceContext | undefined;
   tags: TagEntry[];
   /** Our own, as in perdure.v1. They let an execution move between the two protocols. */
@@ -220,7 +251,12 @@ export interface ExecutionStarted {
 export interface ParentInstance {
   taskId: number;
   name?: string | undefined;
-  instance?: OrchestrationInstance | undefined;
+  instance?:
+    | OrchestrationInstance
+    | undefined;
+  /** Dapr's. */
+  appId?: string | undefined;
+  namespace?: string | undefined;
 }
 
 export interface Completion {
@@ -238,6 +274,8 @@ export interface TaskScheduled {
     | undefined;
   /** Microsoft: each is a TagEntry. Dapr: one string, the task execution id. */
   tagsOrExecutionId: Uint8Array[];
+  /** Dapr's. */
+  propagationScope?: number | undefined;
 }
 
 export interface ChildCreated {
@@ -250,6 +288,9 @@ export interface ChildCreated {
     | undefined;
   /** Only for Microsoft's clients. */
   tags: TagEntry[];
+  /** Dapr's. */
+  propagationScope?: number | undefined;
+  firstAttempt?: InstanceLink | undefined;
 }
 
 export interface TaskResult {
@@ -269,11 +310,28 @@ export interface TaskFailure {
 }
 
 export interface Timer {
-  fireAt?: Date | undefined;
+  fireAt?:
+    | Timestamp
+    | undefined;
+  /**
+   * The rest is Dapr's. What the timer is for is one of: the workflow's own timer, a wait for an event, the retry of an
+   * activity, and that of a child. An action has these at 3 to 6, and an event at 4 to 7.
+   */
+  name?: string | undefined;
+  origin3?: TimerPurpose | undefined;
+  origin4?: TimerPurpose | undefined;
+  origin5?: TimerPurpose | undefined;
+  origin6?: TimerPurpose | undefined;
+  origin7?: TimerPurpose | undefined;
+}
+
+export interface TimerPurpose {
+  /** The event's name, the task execution id, or the child's id. */
+  subject: string;
 }
 
 export interface TimerFired {
-  fireAt?: Date | undefined;
+  fireAt?: Timestamp | undefined;
   timerId: number;
 }
 
@@ -291,7 +349,7 @@ export interface EventRaised {
 export interface EntitySignaled {
   requestId: string;
   operation: string;
-  deliverAt?: Date | undefined;
+  deliverAt?: Timestamp | undefined;
   input?: string | undefined;
   entityId?: string | undefined;
 }
@@ -299,7 +357,7 @@ export interface EntitySignaled {
 export interface EntityCall {
   requestId: string;
   operation: string;
-  deliverAt?: Date | undefined;
+  deliverAt?: Timestamp | undefined;
   input?: string | undefined;
   callerId?: string | undefined;
   entityId?: string | undefined;
@@ -335,8 +393,19 @@ export interface Unlock {
 export interface GetWorkItemsRequest {
   maxTurns: number;
   maxActivities: number;
+  maxEntities?:
+    | number
+    | undefined;
+  /** 2: it keeps histories between turns. */
+  daprCapabilities: number[];
+  /** 1: it can fetch a history by StreamInstanceHistory. */
+  microsoftCapabilities: number[];
   filters?:
     | WorkItemFilters
+    | undefined;
+  /** Microsoft's. */
+  workerId?:
+    | string
     | undefined;
   /** Our own: the latest revision of our SDK's semantics that the worker can replay. */
   sdkRevision?:
@@ -375,8 +444,24 @@ export interface OrchestratorRequest {
   executionId?: string | undefined;
   pastEvents: HistoryEvent[];
   newEvents: HistoryEvent[];
-  /** Microsoft: the span from an earlier response. It is sent only where a response had one. */
-  span?: Uint8Array | undefined;
+  /** Microsoft's: the past events are left out, and the worker fetches them. */
+  requiresHistoryStreaming?:
+    | boolean
+    | undefined;
+  /** Dapr's. */
+  router?:
+    | TaskRouter
+    | undefined;
+  /** Microsoft: the span from an earlier response. It is sent only where a response had one. Dapr: a PropagatedHistory. */
+  span?:
+    | Uint8Array
+    | undefined;
+  /** Dapr's: the past events that are left out, because the worker has kept them. */
+  cachedHistory?: CachedHistory | undefined;
+}
+
+export interface CachedHistory {
+  eventCount: number;
 }
 
 export interface OrchestratorResponse {
@@ -384,8 +469,34 @@ export interface OrchestratorResponse {
   actions: OrchestratorAction[];
   customStatus?: string | undefined;
   completionToken: string;
+  /** How many of the new events the worker has taken in. Absent, it is all. */
+  eventsProcessed?:
+    | number
+    | undefined;
   /** Microsoft: the execution's span. Dapr: a WorkflowVersion. */
-  spanOrVersion?: Uint8Array | undefined;
+  spanOrVersion?:
+    | Uint8Array
+    | undefined;
+  /** The rest is Microsoft's. The worker could not run the turn without the past events. */
+  requiresHistory?:
+    | boolean
+    | undefined;
+  /** An answer in parts has this on all but the last, and numbers them from 0. */
+  isPartial?: boolean | undefined;
+  partIndex?: number | undefined;
+}
+
+/** Dapr's reading of the same response, where it has another wire type. */
+export interface DaprResponse {
+  actions: DaprAction[];
+}
+
+export interface DaprAction {
+  createChild?: DaprChildAction | undefined;
+}
+
+export interface DaprChildAction {
+  propagationScope?: number | undefined;
 }
 
 export interface OrchestratorAction {
@@ -396,10 +507,12 @@ export interface OrchestratorAction {
     | { $case: "createTimer"; value: Timer }
     | { $case: "sendEvent"; value: SendEventAction }
     | { $case: "complete"; value: CompleteAction }
+    | { $case: "terminate"; value: TerminateRequest }
     | { $case: "entityMessage"; value: EntityMessage }
     | { $case: "versionNotAvailable"; value: VersionNotAvailable }
+    | { $case: "createDetached"; value: CreateDetachedAction }
     | undefined;
-  /** Dapr's. Microsoft's workers use the number only to answer an event that is never sent to them. */
+  /** Dapr's TaskRouter. Microsoft's workers use the number only to answer an event that is never sent to them. */
   router?: Uint8Array | undefined;
 }
 
@@ -417,7 +530,11 @@ export interface ScheduleTaskAction {
   /** Dapr's router has the shape of a tag. */
   tagsOrRouter: TagEntry[];
   /** Microsoft: a TraceContext. Dapr: a string. */
-  traceOrExecutionId?: Uint8Array | undefined;
+  traceOrExecutionId?:
+    | Uint8Array
+    | undefined;
+  /** Dapr's. */
+  propagationScope?: number | undefined;
 }
 
 export interface CreateChildAction {
@@ -427,6 +544,21 @@ export interface CreateChildAction {
   input?: string | undefined;
   traceOrRouter?: Uint8Array | undefined;
   tags: TagEntry[];
+  /** Dapr's. Its propagation scope is in DaprChildAction. */
+  firstAttempt?: InstanceLink | undefined;
+}
+
+/** Dapr's: starts a workflow that is no child. */
+export interface CreateDetachedAction {
+  instanceId: string;
+  name: string;
+  version?: string | undefined;
+  input?: string | undefined;
+  startAt?: Timestamp | undefined;
+  executionId?: string | undefined;
+  tags: TagEntry[];
+  trace?: TraceContext | undefined;
+  router?: TaskRouter | undefined;
 }
 
 export interface EntityMessage {
@@ -463,6 +595,7 @@ export interface ActivityRequest {
     | undefined;
   /** Dapr's. Microsoft's workers would choke on it. */
   taskExecutionId?: string | undefined;
+  propagatedHistory?: PropagatedHistory | undefined;
 }
 
 export interface ActivityResponse {
@@ -514,7 +647,7 @@ export interface SendSignalAction {
   entityId: string;
   operation: string;
   input?: string | undefined;
-  deliverAt?: Date | undefined;
+  deliverAt?: Timestamp | undefined;
   trace?: TraceContext | undefined;
 }
 
@@ -523,7 +656,7 @@ export interface StartAction {
   name: string;
   version?: string | undefined;
   input?: string | undefined;
-  startAt?: Date | undefined;
+  startAt?: Timestamp | undefined;
   trace?: TraceContext | undefined;
 }
 
@@ -532,7 +665,7 @@ export interface CreateInstanceRequest {
   name: string;
   version?: string | undefined;
   input?: string | undefined;
-  startAt?: Date | undefined;
+  startAt?: Timestamp | undefined;
   reusePolicy?: ReusePolicy | undefined;
   tags: TagEntry[];
   trace?:
@@ -540,6 +673,8 @@ export interface CreateInstanceRequest {
     | undefined;
   /** Dapr's. Microsoft sends a time here. */
   mustBeUnique: boolean;
+  /** Dapr's. */
+  router?: TaskRouter | undefined;
 }
 
 /** Microsoft: the statuses that may be replaced. Dapr: the statuses to which the action applies. */
@@ -560,7 +695,11 @@ export interface RerunRequest {
   newInstanceId?: string | undefined;
   input?: string | undefined;
   overwriteInput: boolean;
-  newChildId?: string | undefined;
+  newChildId?:
+    | string
+    | undefined;
+  /** Dapr's. */
+  router?: TaskRouter | undefined;
 }
 
 export interface InstanceBatch {
@@ -583,6 +722,8 @@ export interface CreateInstanceResponse {
 export interface GetInstanceRequest {
   instanceId: string;
   payloads: boolean;
+  /** Dapr's. */
+  router?: TaskRouter | undefined;
 }
 
 export interface GetInstanceResponse {
@@ -593,18 +734,28 @@ export interface GetInstanceResponse {
 export interface RaiseEventRequest {
   instanceId: string;
   name: string;
-  input?: string | undefined;
+  input?:
+    | string
+    | undefined;
+  /** Dapr's. */
+  router?: TaskRouter | undefined;
 }
 
 export interface TerminateRequest {
   instanceId: string;
   output?: string | undefined;
   recursive: boolean;
+  /** Dapr's. */
+  router?: TaskRouter | undefined;
 }
 
 export interface ReasonedRequest {
   instanceId: string;
-  reason?: string | undefined;
+  reason?:
+    | string
+    | undefined;
+  /** Dapr's. */
+  router?: TaskRouter | undefined;
 }
 
 export interface PurgeInstancesRequest {
@@ -613,6 +764,8 @@ export interface PurgeInstancesRequest {
   recursive: boolean;
   /** Dapr's: terminate it first. */
   force: boolean;
+  /** Dapr's. */
+  router?: TaskRouter | undefined;
 }
 
 /** Microsoft's reading of the same request. */
@@ -621,8 +774,8 @@ export interface PurgeBatchRequest {
 }
 
 export interface PurgeFilter {
-  createdFrom?: Date | undefined;
-  createdTo?: Date | undefined;
+  createdFrom?: Timestamp | undefined;
+  createdTo?: Timestamp | undefined;
   statuses: OrchestrationStatus[];
 }
 
@@ -637,8 +790,8 @@ export interface QueryInstancesRequest {
 
 export interface InstanceQuery {
   statuses: OrchestrationStatus[];
-  createdFrom?: Date | undefined;
-  createdTo?: Date | undefined;
+  createdFrom?: Timestamp | undefined;
+  createdTo?: Timestamp | undefined;
   pageSize: number;
   cursor?: string | undefined;
   idPrefix?: string | undefined;
@@ -652,8 +805,8 @@ export interface QueryInstancesResponse {
 
 export interface ListEndedIdsRequest {
   statuses: OrchestrationStatus[];
-  endedFrom?: Date | undefined;
-  endedTo?: Date | undefined;
+  endedFrom?: Timestamp | undefined;
+  endedTo?: Timestamp | undefined;
   pageSize: number;
   cursor?: string | undefined;
 }
@@ -675,7 +828,11 @@ export interface ListAllIdsResponse {
 
 export interface HistoryRequest {
   instanceId: string;
-  executionId?: string | undefined;
+  executionId?:
+    | string
+    | undefined;
+  /** Microsoft's: a worker asks, for the turn that it has been sent. */
+  forTurn?: boolean | undefined;
 }
 
 export interface HistoryChunk {
@@ -687,7 +844,7 @@ export interface SignalEntityRequest {
   operation: string;
   input?: string | undefined;
   requestId: string;
-  deliverAt?: Date | undefined;
+  deliverAt?: Timestamp | undefined;
   trace?: TraceContext | undefined;
 }
 
@@ -703,7 +860,7 @@ export interface GetEntityResponse {
 
 export interface EntityMetadata {
   entityId: string;
-  updatedAt?: Date | undefined;
+  updatedAt?: Timestamp | undefined;
   backlog: number;
   lockedBy?: string | undefined;
   state?: string | undefined;
@@ -715,8 +872,8 @@ export interface QueryEntitiesRequest {
 
 export interface EntityQuery {
   idPrefix?: string | undefined;
-  updatedFrom?: Date | undefined;
-  updatedTo?: Date | undefined;
+  updatedFrom?: Timestamp | undefined;
+  updatedTo?: Timestamp | undefined;
   withState: boolean;
   withStateless: boolean;
   pageSize?: number | undefined;
@@ -1158,6 +1315,256 @@ export const TraceContext: MessageFns<TraceContext> = {
   },
 };
 
+function createBaseTaskRouter(): TaskRouter {
+  return { sourceAppId: "", targetAppId: undefined, targetNamespace: undefined };
+}
+
+export const TaskRouter: MessageFns<TaskRouter> = {
+  encode(message: TaskRouter, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.sourceAppId !== "") {
+      writer.uint32(10).string(message.sourceAppId);
+    }
+    if (message.targetAppId !== undefined) {
+      writer.uint32(18).string(message.targetAppId);
+    }
+    if (message.targetNamespace !== undefined) {
+      writer.uint32(26).string(message.targetNamespace);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): TaskRouter {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseTaskRouter();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.sourceAppId = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.targetAppId = reader.string();
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.targetNamespace = reader.string();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBasePropagatedHistory(): PropagatedHistory {
+  return { scope: 0, chunks: [] };
+}
+
+export const PropagatedHistory: MessageFns<PropagatedHistory> = {
+  encode(message: PropagatedHistory, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.scope !== 0) {
+      writer.uint32(8).int32(message.scope);
+    }
+    for (const v of message.chunks) {
+      PropagatedChunk.encode(v!, writer.uint32(18).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): PropagatedHistory {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBasePropagatedHistory();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 8) {
+              break;
+            }
+
+            message.scope = reader.int32();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.chunks.push(PropagatedChunk.decode(reader, reader.uint32()));
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBasePropagatedChunk(): PropagatedChunk {
+  return { events: [], appId: "", instanceId: "", workflowName: "" };
+}
+
+export const PropagatedChunk: MessageFns<PropagatedChunk> = {
+  encode(message: PropagatedChunk, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    for (const v of message.events) {
+      writer.uint32(10).bytes(v!);
+    }
+    if (message.appId !== "") {
+      writer.uint32(18).string(message.appId);
+    }
+    if (message.instanceId !== "") {
+      writer.uint32(26).string(message.instanceId);
+    }
+    if (message.workflowName !== "") {
+      writer.uint32(34).string(message.workflowName);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): PropagatedChunk {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBasePropagatedChunk();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.events.push(reader.bytes());
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.appId = reader.string();
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.instanceId = reader.string();
+            continue;
+          }
+          case 4: {
+            if (tag !== 34) {
+              break;
+            }
+
+            message.workflowName = reader.string();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseInstanceLink(): InstanceLink {
+  return { instanceId: "" };
+}
+
+export const InstanceLink: MessageFns<InstanceLink> = {
+  encode(message: InstanceLink, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.instanceId !== "") {
+      writer.uint32(10).string(message.instanceId);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): InstanceLink {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseInstanceLink();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.instanceId = reader.string();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
 function createBaseWorkflowVersion(): WorkflowVersion {
   return { patches: [], name: undefined };
 }
@@ -1232,6 +1639,7 @@ function createBaseOrchestrationState(): OrchestrationState {
     endedAt: undefined,
     parentInstanceId: undefined,
     tags: [],
+    parentAppId: undefined,
   };
 }
 
@@ -1250,13 +1658,13 @@ export const OrchestrationState: MessageFns<OrchestrationState> = {
       writer.uint32(32).int32(orchestrationStatusToNumber(message.status));
     }
     if (message.startAt !== undefined) {
-      Timestamp.encode(toTimestamp(message.startAt), writer.uint32(42).fork()).join();
+      Timestamp.encode(message.startAt, writer.uint32(42).fork()).join();
     }
     if (message.createdAt !== undefined) {
-      Timestamp.encode(toTimestamp(message.createdAt), writer.uint32(50).fork()).join();
+      Timestamp.encode(message.createdAt, writer.uint32(50).fork()).join();
     }
     if (message.updatedAt !== undefined) {
-      Timestamp.encode(toTimestamp(message.updatedAt), writer.uint32(58).fork()).join();
+      Timestamp.encode(message.updatedAt, writer.uint32(58).fork()).join();
     }
     if (message.input !== undefined) {
       StringValue.encode({ value: message.input! }, writer.uint32(66).fork()).join();
@@ -1274,13 +1682,16 @@ export const OrchestrationState: MessageFns<OrchestrationState> = {
       StringValue.encode({ value: message.executionId! }, writer.uint32(98).fork()).join();
     }
     if (message.endedAt !== undefined) {
-      Timestamp.encode(toTimestamp(message.endedAt), writer.uint32(106).fork()).join();
+      Timestamp.encode(message.endedAt, writer.uint32(106).fork()).join();
     }
     if (message.parentInstanceId !== undefined) {
       StringValue.encode({ value: message.parentInstanceId! }, writer.uint32(114).fork()).join();
     }
     for (const v of message.tags) {
       TagEntry.encode(v!, writer.uint32(122).fork()).join();
+    }
+    if (message.parentAppId !== undefined) {
+      StringValue.encode({ value: message.parentAppId! }, writer.uint32(130).fork()).join();
     }
     return writer;
   },
@@ -1335,7 +1746,7 @@ export const OrchestrationState: MessageFns<OrchestrationState> = {
               break;
             }
 
-            message.startAt = fromTimestamp(Timestamp.decode(reader, reader.uint32()));
+            message.startAt = Timestamp.decode(reader, reader.uint32());
             continue;
           }
           case 6: {
@@ -1343,7 +1754,7 @@ export const OrchestrationState: MessageFns<OrchestrationState> = {
               break;
             }
 
-            message.createdAt = fromTimestamp(Timestamp.decode(reader, reader.uint32()));
+            message.createdAt = Timestamp.decode(reader, reader.uint32());
             continue;
           }
           case 7: {
@@ -1351,7 +1762,7 @@ export const OrchestrationState: MessageFns<OrchestrationState> = {
               break;
             }
 
-            message.updatedAt = fromTimestamp(Timestamp.decode(reader, reader.uint32()));
+            message.updatedAt = Timestamp.decode(reader, reader.uint32());
             continue;
           }
           case 8: {
@@ -1399,7 +1810,7 @@ export const OrchestrationState: MessageFns<OrchestrationState> = {
               break;
             }
 
-            message.endedAt = fromTimestamp(Timestamp.decode(reader, reader.uint32()));
+            message.endedAt = Timestamp.decode(reader, reader.uint32());
             continue;
           }
           case 14: {
@@ -1418,6 +1829,14 @@ export const OrchestrationState: MessageFns<OrchestrationState> = {
             message.tags.push(TagEntry.decode(reader, reader.uint32()));
             continue;
           }
+          case 16: {
+            if (tag !== 130) {
+              break;
+            }
+
+            message.parentAppId = StringValue.decode(reader, reader.uint32()).value;
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -1432,7 +1851,7 @@ export const OrchestrationState: MessageFns<OrchestrationState> = {
 };
 
 function createBaseHistoryEvent(): HistoryEvent {
-  return { eventId: 0, timestamp: undefined, kind: undefined };
+  return { eventId: 0, timestamp: undefined, kind: undefined, router: undefined };
 }
 
 export const HistoryEvent: MessageFns<HistoryEvent> = {
@@ -1441,7 +1860,7 @@ export const HistoryEvent: MessageFns<HistoryEvent> = {
       writer.uint32(8).int32(message.eventId);
     }
     if (message.timestamp !== undefined) {
-      Timestamp.encode(toTimestamp(message.timestamp), writer.uint32(18).fork()).join();
+      Timestamp.encode(message.timestamp, writer.uint32(18).fork()).join();
     }
     switch (message.kind?.$case) {
       case "executionStarted":
@@ -1513,6 +1932,12 @@ export const HistoryEvent: MessageFns<HistoryEvent> = {
       case "unlockSent":
         Unlock.encode(message.kind.value, writer.uint32(234).fork()).join();
         break;
+      case "detachedCreated":
+        InstanceLink.encode(message.kind.value, writer.uint32(258).fork()).join();
+        break;
+    }
+    if (message.router !== undefined) {
+      TaskRouter.encode(message.router, writer.uint32(242).fork()).join();
     }
     return writer;
   },
@@ -1543,7 +1968,7 @@ export const HistoryEvent: MessageFns<HistoryEvent> = {
               break;
             }
 
-            message.timestamp = fromTimestamp(Timestamp.decode(reader, reader.uint32()));
+            message.timestamp = Timestamp.decode(reader, reader.uint32());
             continue;
           }
           case 3: {
@@ -1730,6 +2155,22 @@ export const HistoryEvent: MessageFns<HistoryEvent> = {
             message.kind = { $case: "unlockSent", value: Unlock.decode(reader, reader.uint32()) };
             continue;
           }
+          case 32: {
+            if (tag !== 258) {
+              break;
+            }
+
+            message.kind = { $case: "detachedCreated", value: InstanceLink.decode(reader, reader.uint32()) };
+            continue;
+          }
+          case 30: {
+            if (tag !== 242) {
+              break;
+            }
+
+            message.router = TaskRouter.decode(reader, reader.uint32());
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -1834,7 +2275,7 @@ export const ExecutionStarted: MessageFns<ExecutionStarted> = {
       ParentInstance.encode(message.parent, writer.uint32(42).fork()).join();
     }
     if (message.startAt !== undefined) {
-      Timestamp.encode(toTimestamp(message.startAt), writer.uint32(50).fork()).join();
+      Timestamp.encode(message.startAt, writer.uint32(50).fork()).join();
     }
     if (message.trace !== undefined) {
       TraceContext.encode(message.trace, writer.uint32(58).fork()).join();
@@ -1912,7 +2353,7 @@ export const ExecutionStarted: MessageFns<ExecutionStarted> = {
               break;
             }
 
-            message.startAt = fromTimestamp(Timestamp.decode(reader, reader.uint32()));
+            message.startAt = Timestamp.decode(reader, reader.uint32());
             continue;
           }
           case 7: {
@@ -1969,7 +2410,7 @@ export const ExecutionStarted: MessageFns<ExecutionStarted> = {
 };
 
 function createBaseParentInstance(): ParentInstance {
-  return { taskId: 0, name: undefined, instance: undefined };
+  return { taskId: 0, name: undefined, instance: undefined, appId: undefined, namespace: undefined };
 }
 
 export const ParentInstance: MessageFns<ParentInstance> = {
@@ -1982,6 +2423,12 @@ export const ParentInstance: MessageFns<ParentInstance> = {
     }
     if (message.instance !== undefined) {
       OrchestrationInstance.encode(message.instance, writer.uint32(34).fork()).join();
+    }
+    if (message.appId !== undefined) {
+      writer.uint32(42).string(message.appId);
+    }
+    if (message.namespace !== undefined) {
+      writer.uint32(50).string(message.namespace);
     }
     return writer;
   },
@@ -2021,6 +2468,22 @@ export const ParentInstance: MessageFns<ParentInstance> = {
             }
 
             message.instance = OrchestrationInstance.decode(reader, reader.uint32());
+            continue;
+          }
+          case 5: {
+            if (tag !== 42) {
+              break;
+            }
+
+            message.appId = reader.string();
+            continue;
+          }
+          case 6: {
+            if (tag !== 50) {
+              break;
+            }
+
+            message.namespace = reader.string();
             continue;
           }
         }
@@ -2105,7 +2568,14 @@ export const Completion: MessageFns<Completion> = {
 };
 
 function createBaseTaskScheduled(): TaskScheduled {
-  return { name: "", version: undefined, input: undefined, trace: undefined, tagsOrExecutionId: [] };
+  return {
+    name: "",
+    version: undefined,
+    input: undefined,
+    trace: undefined,
+    tagsOrExecutionId: [],
+    propagationScope: undefined,
+  };
 }
 
 export const TaskScheduled: MessageFns<TaskScheduled> = {
@@ -2124,6 +2594,9 @@ export const TaskScheduled: MessageFns<TaskScheduled> = {
     }
     for (const v of message.tagsOrExecutionId) {
       writer.uint32(42).bytes(v!);
+    }
+    if (message.propagationScope !== undefined) {
+      writer.uint32(56).int32(message.propagationScope);
     }
     return writer;
   },
@@ -2181,6 +2654,14 @@ export const TaskScheduled: MessageFns<TaskScheduled> = {
             message.tagsOrExecutionId.push(reader.bytes());
             continue;
           }
+          case 7: {
+            if (tag !== 56) {
+              break;
+            }
+
+            message.propagationScope = reader.int32();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -2195,7 +2676,16 @@ export const TaskScheduled: MessageFns<TaskScheduled> = {
 };
 
 function createBaseChildCreated(): ChildCreated {
-  return { instanceId: "", name: "", version: undefined, input: undefined, trace: undefined, tags: [] };
+  return {
+    instanceId: "",
+    name: "",
+    version: undefined,
+    input: undefined,
+    trace: undefined,
+    tags: [],
+    propagationScope: undefined,
+    firstAttempt: undefined,
+  };
 }
 
 export const ChildCreated: MessageFns<ChildCreated> = {
@@ -2217,6 +2707,12 @@ export const ChildCreated: MessageFns<ChildCreated> = {
     }
     for (const v of message.tags) {
       TagEntry.encode(v!, writer.uint32(50).fork()).join();
+    }
+    if (message.propagationScope !== undefined) {
+      writer.uint32(56).int32(message.propagationScope);
+    }
+    if (message.firstAttempt !== undefined) {
+      InstanceLink.encode(message.firstAttempt, writer.uint32(66).fork()).join();
     }
     return writer;
   },
@@ -2280,6 +2776,22 @@ export const ChildCreated: MessageFns<ChildCreated> = {
             }
 
             message.tags.push(TagEntry.decode(reader, reader.uint32()));
+            continue;
+          }
+          case 7: {
+            if (tag !== 56) {
+              break;
+            }
+
+            message.propagationScope = reader.int32();
+            continue;
+          }
+          case 8: {
+            if (tag !== 66) {
+              break;
+            }
+
+            message.firstAttempt = InstanceLink.decode(reader, reader.uint32());
             continue;
           }
         }
@@ -2443,13 +2955,39 @@ export const TaskFailure: MessageFns<TaskFailure> = {
 };
 
 function createBaseTimer(): Timer {
-  return { fireAt: undefined };
+  return {
+    fireAt: undefined,
+    name: undefined,
+    origin3: undefined,
+    origin4: undefined,
+    origin5: undefined,
+    origin6: undefined,
+    origin7: undefined,
+  };
 }
 
 export const Timer: MessageFns<Timer> = {
   encode(message: Timer, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
     if (message.fireAt !== undefined) {
-      Timestamp.encode(toTimestamp(message.fireAt), writer.uint32(10).fork()).join();
+      Timestamp.encode(message.fireAt, writer.uint32(10).fork()).join();
+    }
+    if (message.name !== undefined) {
+      writer.uint32(18).string(message.name);
+    }
+    if (message.origin3 !== undefined) {
+      TimerPurpose.encode(message.origin3, writer.uint32(26).fork()).join();
+    }
+    if (message.origin4 !== undefined) {
+      TimerPurpose.encode(message.origin4, writer.uint32(34).fork()).join();
+    }
+    if (message.origin5 !== undefined) {
+      TimerPurpose.encode(message.origin5, writer.uint32(42).fork()).join();
+    }
+    if (message.origin6 !== undefined) {
+      TimerPurpose.encode(message.origin6, writer.uint32(50).fork()).join();
+    }
+    if (message.origin7 !== undefined) {
+      TimerPurpose.encode(message.origin7, writer.uint32(58).fork()).join();
     }
     return writer;
   },
@@ -2472,7 +3010,101 @@ export const Timer: MessageFns<Timer> = {
               break;
             }
 
-            message.fireAt = fromTimestamp(Timestamp.decode(reader, reader.uint32()));
+            message.fireAt = Timestamp.decode(reader, reader.uint32());
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.name = reader.string();
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.origin3 = TimerPurpose.decode(reader, reader.uint32());
+            continue;
+          }
+          case 4: {
+            if (tag !== 34) {
+              break;
+            }
+
+            message.origin4 = TimerPurpose.decode(reader, reader.uint32());
+            continue;
+          }
+          case 5: {
+            if (tag !== 42) {
+              break;
+            }
+
+            message.origin5 = TimerPurpose.decode(reader, reader.uint32());
+            continue;
+          }
+          case 6: {
+            if (tag !== 50) {
+              break;
+            }
+
+            message.origin6 = TimerPurpose.decode(reader, reader.uint32());
+            continue;
+          }
+          case 7: {
+            if (tag !== 58) {
+              break;
+            }
+
+            message.origin7 = TimerPurpose.decode(reader, reader.uint32());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseTimerPurpose(): TimerPurpose {
+  return { subject: "" };
+}
+
+export const TimerPurpose: MessageFns<TimerPurpose> = {
+  encode(message: TimerPurpose, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.subject !== "") {
+      writer.uint32(10).string(message.subject);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): TimerPurpose {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseTimerPurpose();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.subject = reader.string();
             continue;
           }
         }
@@ -2495,7 +3127,7 @@ function createBaseTimerFired(): TimerFired {
 export const TimerFired: MessageFns<TimerFired> = {
   encode(message: TimerFired, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
     if (message.fireAt !== undefined) {
-      Timestamp.encode(toTimestamp(message.fireAt), writer.uint32(10).fork()).join();
+      Timestamp.encode(message.fireAt, writer.uint32(10).fork()).join();
     }
     if (message.timerId !== 0) {
       writer.uint32(16).int32(message.timerId);
@@ -2521,7 +3153,7 @@ export const TimerFired: MessageFns<TimerFired> = {
               break;
             }
 
-            message.fireAt = fromTimestamp(Timestamp.decode(reader, reader.uint32()));
+            message.fireAt = Timestamp.decode(reader, reader.uint32());
             continue;
           }
           case 2: {
@@ -2683,7 +3315,7 @@ export const EntitySignaled: MessageFns<EntitySignaled> = {
       writer.uint32(18).string(message.operation);
     }
     if (message.deliverAt !== undefined) {
-      Timestamp.encode(toTimestamp(message.deliverAt), writer.uint32(26).fork()).join();
+      Timestamp.encode(message.deliverAt, writer.uint32(26).fork()).join();
     }
     if (message.input !== undefined) {
       StringValue.encode({ value: message.input! }, writer.uint32(34).fork()).join();
@@ -2728,7 +3360,7 @@ export const EntitySignaled: MessageFns<EntitySignaled> = {
               break;
             }
 
-            message.deliverAt = fromTimestamp(Timestamp.decode(reader, reader.uint32()));
+            message.deliverAt = Timestamp.decode(reader, reader.uint32());
             continue;
           }
           case 4: {
@@ -2780,7 +3412,7 @@ export const EntityCall: MessageFns<EntityCall> = {
       writer.uint32(18).string(message.operation);
     }
     if (message.deliverAt !== undefined) {
-      Timestamp.encode(toTimestamp(message.deliverAt), writer.uint32(26).fork()).join();
+      Timestamp.encode(message.deliverAt, writer.uint32(26).fork()).join();
     }
     if (message.input !== undefined) {
       StringValue.encode({ value: message.input! }, writer.uint32(34).fork()).join();
@@ -2828,7 +3460,7 @@ export const EntityCall: MessageFns<EntityCall> = {
               break;
             }
 
-            message.deliverAt = fromTimestamp(Timestamp.decode(reader, reader.uint32()));
+            message.deliverAt = Timestamp.decode(reader, reader.uint32());
             continue;
           }
           case 4: {
@@ -3165,7 +3797,17 @@ export const Unlock: MessageFns<Unlock> = {
 };
 
 function createBaseGetWorkItemsRequest(): GetWorkItemsRequest {
-  return { maxTurns: 0, maxActivities: 0, filters: undefined, sdkRevision: undefined, running: [] };
+  return {
+    maxTurns: 0,
+    maxActivities: 0,
+    maxEntities: undefined,
+    daprCapabilities: [],
+    microsoftCapabilities: [],
+    filters: undefined,
+    workerId: undefined,
+    sdkRevision: undefined,
+    running: [],
+  };
 }
 
 export const GetWorkItemsRequest: MessageFns<GetWorkItemsRequest> = {
@@ -3176,8 +3818,28 @@ export const GetWorkItemsRequest: MessageFns<GetWorkItemsRequest> = {
     if (message.maxActivities !== 0) {
       writer.uint32(16).int32(message.maxActivities);
     }
+    if (message.maxEntities !== undefined) {
+      writer.uint32(24).int32(message.maxEntities);
+    }
+    if (message.daprCapabilities.length !== 0) {
+      writer.uint32(34).fork();
+      for (const v of message.daprCapabilities) {
+        writer.int32(v);
+      }
+      writer.join();
+    }
+    if (message.microsoftCapabilities.length !== 0) {
+      writer.uint32(82).fork();
+      for (const v of message.microsoftCapabilities) {
+        writer.int32(v);
+      }
+      writer.join();
+    }
     if (message.filters !== undefined) {
       WorkItemFilters.encode(message.filters, writer.uint32(90).fork()).join();
+    }
+    if (message.workerId !== undefined) {
+      writer.uint32(98).string(message.workerId);
     }
     if (message.sdkRevision !== undefined) {
       writer.uint32(8000).uint32(message.sdkRevision);
@@ -3217,12 +3879,64 @@ export const GetWorkItemsRequest: MessageFns<GetWorkItemsRequest> = {
             message.maxActivities = reader.int32();
             continue;
           }
+          case 3: {
+            if (tag !== 24) {
+              break;
+            }
+
+            message.maxEntities = reader.int32();
+            continue;
+          }
+          case 4: {
+            if (tag === 32) {
+              message.daprCapabilities.push(reader.int32());
+
+              continue;
+            }
+
+            if (tag === 34) {
+              const end2 = reader.uint32() + reader.pos;
+              while (reader.pos < end2) {
+                message.daprCapabilities.push(reader.int32());
+              }
+
+              continue;
+            }
+
+            break;
+          }
+          case 10: {
+            if (tag === 80) {
+              message.microsoftCapabilities.push(reader.int32());
+
+              continue;
+            }
+
+            if (tag === 82) {
+              const end2 = reader.uint32() + reader.pos;
+              while (reader.pos < end2) {
+                message.microsoftCapabilities.push(reader.int32());
+              }
+
+              continue;
+            }
+
+            break;
+          }
           case 11: {
             if (tag !== 90) {
               break;
             }
 
             message.filters = WorkItemFilters.decode(reader, reader.uint32());
+            continue;
+          }
+          case 12: {
+            if (tag !== 98) {
+              break;
+            }
+
+            message.workerId = reader.string();
             continue;
           }
           case 1000: {
@@ -3507,7 +4221,16 @@ export const WorkItem: MessageFns<WorkItem> = {
 };
 
 function createBaseOrchestratorRequest(): OrchestratorRequest {
-  return { instanceId: "", executionId: undefined, pastEvents: [], newEvents: [], span: undefined };
+  return {
+    instanceId: "",
+    executionId: undefined,
+    pastEvents: [],
+    newEvents: [],
+    requiresHistoryStreaming: undefined,
+    router: undefined,
+    span: undefined,
+    cachedHistory: undefined,
+  };
 }
 
 export const OrchestratorRequest: MessageFns<OrchestratorRequest> = {
@@ -3524,8 +4247,17 @@ export const OrchestratorRequest: MessageFns<OrchestratorRequest> = {
     for (const v of message.newEvents) {
       HistoryEvent.encode(v!, writer.uint32(34).fork()).join();
     }
+    if (message.requiresHistoryStreaming !== undefined) {
+      writer.uint32(48).bool(message.requiresHistoryStreaming);
+    }
+    if (message.router !== undefined) {
+      TaskRouter.encode(message.router, writer.uint32(58).fork()).join();
+    }
     if (message.span !== undefined) {
       writer.uint32(66).bytes(message.span);
+    }
+    if (message.cachedHistory !== undefined) {
+      CachedHistory.encode(message.cachedHistory, writer.uint32(74).fork()).join();
     }
     return writer;
   },
@@ -3575,12 +4307,82 @@ export const OrchestratorRequest: MessageFns<OrchestratorRequest> = {
             message.newEvents.push(HistoryEvent.decode(reader, reader.uint32()));
             continue;
           }
+          case 6: {
+            if (tag !== 48) {
+              break;
+            }
+
+            message.requiresHistoryStreaming = reader.bool();
+            continue;
+          }
+          case 7: {
+            if (tag !== 58) {
+              break;
+            }
+
+            message.router = TaskRouter.decode(reader, reader.uint32());
+            continue;
+          }
           case 8: {
             if (tag !== 66) {
               break;
             }
 
             message.span = reader.bytes();
+            continue;
+          }
+          case 9: {
+            if (tag !== 74) {
+              break;
+            }
+
+            message.cachedHistory = CachedHistory.decode(reader, reader.uint32());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseCachedHistory(): CachedHistory {
+  return { eventCount: 0 };
+}
+
+export const CachedHistory: MessageFns<CachedHistory> = {
+  encode(message: CachedHistory, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.eventCount !== 0) {
+      writer.uint32(8).int32(message.eventCount);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): CachedHistory {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseCachedHistory();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 8) {
+              break;
+            }
+
+            message.eventCount = reader.int32();
             continue;
           }
         }
@@ -3597,7 +4399,17 @@ export const OrchestratorRequest: MessageFns<OrchestratorRequest> = {
 };
 
 function createBaseOrchestratorResponse(): OrchestratorResponse {
-  return { instanceId: "", actions: [], customStatus: undefined, completionToken: "", spanOrVersion: undefined };
+  return {
+    instanceId: "",
+    actions: [],
+    customStatus: undefined,
+    completionToken: "",
+    eventsProcessed: undefined,
+    spanOrVersion: undefined,
+    requiresHistory: undefined,
+    isPartial: undefined,
+    partIndex: undefined,
+  };
 }
 
 export const OrchestratorResponse: MessageFns<OrchestratorResponse> = {
@@ -3614,8 +4426,20 @@ export const OrchestratorResponse: MessageFns<OrchestratorResponse> = {
     if (message.completionToken !== "") {
       writer.uint32(34).string(message.completionToken);
     }
+    if (message.eventsProcessed !== undefined) {
+      Int32Value.encode({ value: message.eventsProcessed! }, writer.uint32(42).fork()).join();
+    }
     if (message.spanOrVersion !== undefined) {
       writer.uint32(50).bytes(message.spanOrVersion);
+    }
+    if (message.requiresHistory !== undefined) {
+      writer.uint32(56).bool(message.requiresHistory);
+    }
+    if (message.isPartial !== undefined) {
+      writer.uint32(64).bool(message.isPartial);
+    }
+    if (message.partIndex !== undefined) {
+      Int32Value.encode({ value: message.partIndex! }, writer.uint32(74).fork()).join();
     }
     return writer;
   },
@@ -3665,12 +4489,182 @@ export const OrchestratorResponse: MessageFns<OrchestratorResponse> = {
             message.completionToken = reader.string();
             continue;
           }
+          case 5: {
+            if (tag !== 42) {
+              break;
+            }
+
+            message.eventsProcessed = Int32Value.decode(reader, reader.uint32()).value;
+            continue;
+          }
           case 6: {
             if (tag !== 50) {
               break;
             }
 
             message.spanOrVersion = reader.bytes();
+            continue;
+          }
+          case 7: {
+            if (tag !== 56) {
+              break;
+            }
+
+            message.requiresHistory = reader.bool();
+            continue;
+          }
+          case 8: {
+            if (tag !== 64) {
+              break;
+            }
+
+            message.isPartial = reader.bool();
+            continue;
+          }
+          case 9: {
+            if (tag !== 74) {
+              break;
+            }
+
+            message.partIndex = Int32Value.decode(reader, reader.uint32()).value;
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseDaprResponse(): DaprResponse {
+  return { actions: [] };
+}
+
+export const DaprResponse: MessageFns<DaprResponse> = {
+  encode(message: DaprResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    for (const v of message.actions) {
+      DaprAction.encode(v!, writer.uint32(18).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): DaprResponse {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseDaprResponse();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.actions.push(DaprAction.decode(reader, reader.uint32()));
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseDaprAction(): DaprAction {
+  return { createChild: undefined };
+}
+
+export const DaprAction: MessageFns<DaprAction> = {
+  encode(message: DaprAction, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.createChild !== undefined) {
+      DaprChildAction.encode(message.createChild, writer.uint32(26).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): DaprAction {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseDaprAction();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.createChild = DaprChildAction.decode(reader, reader.uint32());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseDaprChildAction(): DaprChildAction {
+  return { propagationScope: undefined };
+}
+
+export const DaprChildAction: MessageFns<DaprChildAction> = {
+  encode(message: DaprChildAction, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.propagationScope !== undefined) {
+      writer.uint32(48).int32(message.propagationScope);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): DaprChildAction {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseDaprChildAction();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 6: {
+            if (tag !== 48) {
+              break;
+            }
+
+            message.propagationScope = reader.int32();
             continue;
           }
         }
@@ -3711,11 +4705,17 @@ export const OrchestratorAction: MessageFns<OrchestratorAction> = {
       case "complete":
         CompleteAction.encode(message.kind.value, writer.uint32(50).fork()).join();
         break;
+      case "terminate":
+        TerminateRequest.encode(message.kind.value, writer.uint32(58).fork()).join();
+        break;
       case "entityMessage":
         EntityMessage.encode(message.kind.value, writer.uint32(66).fork()).join();
         break;
       case "versionNotAvailable":
         VersionNotAvailable.encode(message.kind.value, writer.uint32(82).fork()).join();
+        break;
+      case "createDetached":
+        CreateDetachedAction.encode(message.kind.value, writer.uint32(90).fork()).join();
         break;
     }
     if (message.router !== undefined) {
@@ -3785,6 +4785,14 @@ export const OrchestratorAction: MessageFns<OrchestratorAction> = {
             message.kind = { $case: "complete", value: CompleteAction.decode(reader, reader.uint32()) };
             continue;
           }
+          case 7: {
+            if (tag !== 58) {
+              break;
+            }
+
+            message.kind = { $case: "terminate", value: TerminateRequest.decode(reader, reader.uint32()) };
+            continue;
+          }
           case 8: {
             if (tag !== 66) {
               break;
@@ -3799,6 +4807,14 @@ export const OrchestratorAction: MessageFns<OrchestratorAction> = {
             }
 
             message.kind = { $case: "versionNotAvailable", value: VersionNotAvailable.decode(reader, reader.uint32()) };
+            continue;
+          }
+          case 11: {
+            if (tag !== 90) {
+              break;
+            }
+
+            message.kind = { $case: "createDetached", value: CreateDetachedAction.decode(reader, reader.uint32()) };
             continue;
           }
           case 9: {
@@ -3869,7 +4885,14 @@ export const VersionNotAvailable: MessageFns<VersionNotAvailable> = {
 };
 
 function createBaseScheduleTaskAction(): ScheduleTaskAction {
-  return { name: "", version: undefined, input: undefined, tagsOrRouter: [], traceOrExecutionId: undefined };
+  return {
+    name: "",
+    version: undefined,
+    input: undefined,
+    tagsOrRouter: [],
+    traceOrExecutionId: undefined,
+    propagationScope: undefined,
+  };
 }
 
 export const ScheduleTaskAction: MessageFns<ScheduleTaskAction> = {
@@ -3888,6 +4911,9 @@ export const ScheduleTaskAction: MessageFns<ScheduleTaskAction> = {
     }
     if (message.traceOrExecutionId !== undefined) {
       writer.uint32(42).bytes(message.traceOrExecutionId);
+    }
+    if (message.propagationScope !== undefined) {
+      writer.uint32(48).int32(message.propagationScope);
     }
     return writer;
   },
@@ -3945,6 +4971,14 @@ export const ScheduleTaskAction: MessageFns<ScheduleTaskAction> = {
             message.traceOrExecutionId = reader.bytes();
             continue;
           }
+          case 6: {
+            if (tag !== 48) {
+              break;
+            }
+
+            message.propagationScope = reader.int32();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -3959,7 +4993,15 @@ export const ScheduleTaskAction: MessageFns<ScheduleTaskAction> = {
 };
 
 function createBaseCreateChildAction(): CreateChildAction {
-  return { instanceId: "", name: "", version: undefined, input: undefined, traceOrRouter: undefined, tags: [] };
+  return {
+    instanceId: "",
+    name: "",
+    version: undefined,
+    input: undefined,
+    traceOrRouter: undefined,
+    tags: [],
+    firstAttempt: undefined,
+  };
 }
 
 export const CreateChildAction: MessageFns<CreateChildAction> = {
@@ -3981,6 +5023,9 @@ export const CreateChildAction: MessageFns<CreateChildAction> = {
     }
     for (const v of message.tags) {
       TagEntry.encode(v!, writer.uint32(50).fork()).join();
+    }
+    if (message.firstAttempt !== undefined) {
+      InstanceLink.encode(message.firstAttempt, writer.uint32(58).fork()).join();
     }
     return writer;
   },
@@ -4044,6 +5089,158 @@ export const CreateChildAction: MessageFns<CreateChildAction> = {
             }
 
             message.tags.push(TagEntry.decode(reader, reader.uint32()));
+            continue;
+          }
+          case 7: {
+            if (tag !== 58) {
+              break;
+            }
+
+            message.firstAttempt = InstanceLink.decode(reader, reader.uint32());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseCreateDetachedAction(): CreateDetachedAction {
+  return {
+    instanceId: "",
+    name: "",
+    version: undefined,
+    input: undefined,
+    startAt: undefined,
+    executionId: undefined,
+    tags: [],
+    trace: undefined,
+    router: undefined,
+  };
+}
+
+export const CreateDetachedAction: MessageFns<CreateDetachedAction> = {
+  encode(message: CreateDetachedAction, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.instanceId !== "") {
+      writer.uint32(10).string(message.instanceId);
+    }
+    if (message.name !== "") {
+      writer.uint32(18).string(message.name);
+    }
+    if (message.version !== undefined) {
+      StringValue.encode({ value: message.version! }, writer.uint32(26).fork()).join();
+    }
+    if (message.input !== undefined) {
+      StringValue.encode({ value: message.input! }, writer.uint32(34).fork()).join();
+    }
+    if (message.startAt !== undefined) {
+      Timestamp.encode(message.startAt, writer.uint32(42).fork()).join();
+    }
+    if (message.executionId !== undefined) {
+      StringValue.encode({ value: message.executionId! }, writer.uint32(50).fork()).join();
+    }
+    for (const v of message.tags) {
+      TagEntry.encode(v!, writer.uint32(58).fork()).join();
+    }
+    if (message.trace !== undefined) {
+      TraceContext.encode(message.trace, writer.uint32(66).fork()).join();
+    }
+    if (message.router !== undefined) {
+      TaskRouter.encode(message.router, writer.uint32(74).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): CreateDetachedAction {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseCreateDetachedAction();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.instanceId = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.name = reader.string();
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.version = StringValue.decode(reader, reader.uint32()).value;
+            continue;
+          }
+          case 4: {
+            if (tag !== 34) {
+              break;
+            }
+
+            message.input = StringValue.decode(reader, reader.uint32()).value;
+            continue;
+          }
+          case 5: {
+            if (tag !== 42) {
+              break;
+            }
+
+            message.startAt = Timestamp.decode(reader, reader.uint32());
+            continue;
+          }
+          case 6: {
+            if (tag !== 50) {
+              break;
+            }
+
+            message.executionId = StringValue.decode(reader, reader.uint32()).value;
+            continue;
+          }
+          case 7: {
+            if (tag !== 58) {
+              break;
+            }
+
+            message.tags.push(TagEntry.decode(reader, reader.uint32()));
+            continue;
+          }
+          case 8: {
+            if (tag !== 66) {
+              break;
+            }
+
+            message.trace = TraceContext.decode(reader, reader.uint32());
+            continue;
+          }
+          case 9: {
+            if (tag !== 74) {
+              break;
+            }
+
+            message.router = TaskRouter.decode(reader, reader.uint32());
             continue;
           }
         }
@@ -4313,6 +5510,7 @@ function createBaseActivityRequest(): ActivityRequest {
     taskId: 0,
     trace: undefined,
     taskExecutionId: undefined,
+    propagatedHistory: undefined,
   };
 }
 
@@ -4338,6 +5536,9 @@ export const ActivityRequest: MessageFns<ActivityRequest> = {
     }
     if (message.taskExecutionId !== undefined) {
       writer.uint32(58).string(message.taskExecutionId);
+    }
+    if (message.propagatedHistory !== undefined) {
+      PropagatedHistory.encode(message.propagatedHistory, writer.uint32(66).fork()).join();
     }
     return writer;
   },
@@ -4409,6 +5610,14 @@ export const ActivityRequest: MessageFns<ActivityRequest> = {
             }
 
             message.taskExecutionId = reader.string();
+            continue;
+          }
+          case 8: {
+            if (tag !== 66) {
+              break;
+            }
+
+            message.propagatedHistory = PropagatedHistory.decode(reader, reader.uint32());
             continue;
           }
         }
@@ -4931,7 +6140,7 @@ export const SendSignalAction: MessageFns<SendSignalAction> = {
       StringValue.encode({ value: message.input! }, writer.uint32(26).fork()).join();
     }
     if (message.deliverAt !== undefined) {
-      Timestamp.encode(toTimestamp(message.deliverAt), writer.uint32(34).fork()).join();
+      Timestamp.encode(message.deliverAt, writer.uint32(34).fork()).join();
     }
     if (message.trace !== undefined) {
       TraceContext.encode(message.trace, writer.uint32(50).fork()).join();
@@ -4981,7 +6190,7 @@ export const SendSignalAction: MessageFns<SendSignalAction> = {
               break;
             }
 
-            message.deliverAt = fromTimestamp(Timestamp.decode(reader, reader.uint32()));
+            message.deliverAt = Timestamp.decode(reader, reader.uint32());
             continue;
           }
           case 6: {
@@ -5024,7 +6233,7 @@ export const StartAction: MessageFns<StartAction> = {
       StringValue.encode({ value: message.input! }, writer.uint32(34).fork()).join();
     }
     if (message.startAt !== undefined) {
-      Timestamp.encode(toTimestamp(message.startAt), writer.uint32(42).fork()).join();
+      Timestamp.encode(message.startAt, writer.uint32(42).fork()).join();
     }
     if (message.trace !== undefined) {
       TraceContext.encode(message.trace, writer.uint32(58).fork()).join();
@@ -5082,7 +6291,7 @@ export const StartAction: MessageFns<StartAction> = {
               break;
             }
 
-            message.startAt = fromTimestamp(Timestamp.decode(reader, reader.uint32()));
+            message.startAt = Timestamp.decode(reader, reader.uint32());
             continue;
           }
           case 7: {
@@ -5117,6 +6326,7 @@ function createBaseCreateInstanceRequest(): CreateInstanceRequest {
     tags: [],
     trace: undefined,
     mustBeUnique: false,
+    router: undefined,
   };
 }
 
@@ -5135,7 +6345,7 @@ export const CreateInstanceRequest: MessageFns<CreateInstanceRequest> = {
       StringValue.encode({ value: message.input! }, writer.uint32(34).fork()).join();
     }
     if (message.startAt !== undefined) {
-      Timestamp.encode(toTimestamp(message.startAt), writer.uint32(42).fork()).join();
+      Timestamp.encode(message.startAt, writer.uint32(42).fork()).join();
     }
     if (message.reusePolicy !== undefined) {
       ReusePolicy.encode(message.reusePolicy, writer.uint32(50).fork()).join();
@@ -5148,6 +6358,9 @@ export const CreateInstanceRequest: MessageFns<CreateInstanceRequest> = {
     }
     if (message.mustBeUnique !== false) {
       writer.uint32(80).bool(message.mustBeUnique);
+    }
+    if (message.router !== undefined) {
+      TaskRouter.encode(message.router, writer.uint32(90).fork()).join();
     }
     return writer;
   },
@@ -5202,7 +6415,7 @@ export const CreateInstanceRequest: MessageFns<CreateInstanceRequest> = {
               break;
             }
 
-            message.startAt = fromTimestamp(Timestamp.decode(reader, reader.uint32()));
+            message.startAt = Timestamp.decode(reader, reader.uint32());
             continue;
           }
           case 6: {
@@ -5235,6 +6448,14 @@ export const CreateInstanceRequest: MessageFns<CreateInstanceRequest> = {
             }
 
             message.mustBeUnique = reader.bool();
+            continue;
+          }
+          case 11: {
+            if (tag !== 90) {
+              break;
+            }
+
+            message.router = TaskRouter.decode(reader, reader.uint32());
             continue;
           }
         }
@@ -5386,6 +6607,7 @@ function createBaseRerunRequest(): RerunRequest {
     input: undefined,
     overwriteInput: false,
     newChildId: undefined,
+    router: undefined,
   };
 }
 
@@ -5408,6 +6630,9 @@ export const RerunRequest: MessageFns<RerunRequest> = {
     }
     if (message.newChildId !== undefined) {
       writer.uint32(50).string(message.newChildId);
+    }
+    if (message.router !== undefined) {
+      TaskRouter.encode(message.router, writer.uint32(58).fork()).join();
     }
     return writer;
   },
@@ -5471,6 +6696,14 @@ export const RerunRequest: MessageFns<RerunRequest> = {
             }
 
             message.newChildId = reader.string();
+            continue;
+          }
+          case 7: {
+            if (tag !== 58) {
+              break;
+            }
+
+            message.router = TaskRouter.decode(reader, reader.uint32());
             continue;
           }
         }
@@ -5682,7 +6915,7 @@ export const CreateInstanceResponse: MessageFns<CreateInstanceResponse> = {
 };
 
 function createBaseGetInstanceRequest(): GetInstanceRequest {
-  return { instanceId: "", payloads: false };
+  return { instanceId: "", payloads: false, router: undefined };
 }
 
 export const GetInstanceRequest: MessageFns<GetInstanceRequest> = {
@@ -5692,6 +6925,9 @@ export const GetInstanceRequest: MessageFns<GetInstanceRequest> = {
     }
     if (message.payloads !== false) {
       writer.uint32(16).bool(message.payloads);
+    }
+    if (message.router !== undefined) {
+      TaskRouter.encode(message.router, writer.uint32(26).fork()).join();
     }
     return writer;
   },
@@ -5723,6 +6959,14 @@ export const GetInstanceRequest: MessageFns<GetInstanceRequest> = {
             }
 
             message.payloads = reader.bool();
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.router = TaskRouter.decode(reader, reader.uint32());
             continue;
           }
         }
@@ -5796,7 +7040,7 @@ export const GetInstanceResponse: MessageFns<GetInstanceResponse> = {
 };
 
 function createBaseRaiseEventRequest(): RaiseEventRequest {
-  return { instanceId: "", name: "", input: undefined };
+  return { instanceId: "", name: "", input: undefined, router: undefined };
 }
 
 export const RaiseEventRequest: MessageFns<RaiseEventRequest> = {
@@ -5809,6 +7053,9 @@ export const RaiseEventRequest: MessageFns<RaiseEventRequest> = {
     }
     if (message.input !== undefined) {
       StringValue.encode({ value: message.input! }, writer.uint32(26).fork()).join();
+    }
+    if (message.router !== undefined) {
+      TaskRouter.encode(message.router, writer.uint32(34).fork()).join();
     }
     return writer;
   },
@@ -5850,6 +7097,14 @@ export const RaiseEventRequest: MessageFns<RaiseEventRequest> = {
             message.input = StringValue.decode(reader, reader.uint32()).value;
             continue;
           }
+          case 4: {
+            if (tag !== 34) {
+              break;
+            }
+
+            message.router = TaskRouter.decode(reader, reader.uint32());
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -5864,7 +7119,7 @@ export const RaiseEventRequest: MessageFns<RaiseEventRequest> = {
 };
 
 function createBaseTerminateRequest(): TerminateRequest {
-  return { instanceId: "", output: undefined, recursive: false };
+  return { instanceId: "", output: undefined, recursive: false, router: undefined };
 }
 
 export const TerminateRequest: MessageFns<TerminateRequest> = {
@@ -5877,6 +7132,9 @@ export const TerminateRequest: MessageFns<TerminateRequest> = {
     }
     if (message.recursive !== false) {
       writer.uint32(24).bool(message.recursive);
+    }
+    if (message.router !== undefined) {
+      TaskRouter.encode(message.router, writer.uint32(34).fork()).join();
     }
     return writer;
   },
@@ -5918,6 +7176,14 @@ export const TerminateRequest: MessageFns<TerminateRequest> = {
             message.recursive = reader.bool();
             continue;
           }
+          case 4: {
+            if (tag !== 34) {
+              break;
+            }
+
+            message.router = TaskRouter.decode(reader, reader.uint32());
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -5932,7 +7198,7 @@ export const TerminateRequest: MessageFns<TerminateRequest> = {
 };
 
 function createBaseReasonedRequest(): ReasonedRequest {
-  return { instanceId: "", reason: undefined };
+  return { instanceId: "", reason: undefined, router: undefined };
 }
 
 export const ReasonedRequest: MessageFns<ReasonedRequest> = {
@@ -5942,6 +7208,9 @@ export const ReasonedRequest: MessageFns<ReasonedRequest> = {
     }
     if (message.reason !== undefined) {
       StringValue.encode({ value: message.reason! }, writer.uint32(18).fork()).join();
+    }
+    if (message.router !== undefined) {
+      TaskRouter.encode(message.router, writer.uint32(26).fork()).join();
     }
     return writer;
   },
@@ -5975,6 +7244,14 @@ export const ReasonedRequest: MessageFns<ReasonedRequest> = {
             message.reason = StringValue.decode(reader, reader.uint32()).value;
             continue;
           }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.router = TaskRouter.decode(reader, reader.uint32());
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -5989,7 +7266,7 @@ export const ReasonedRequest: MessageFns<ReasonedRequest> = {
 };
 
 function createBasePurgeInstancesRequest(): PurgeInstancesRequest {
-  return { instanceId: undefined, filter: undefined, recursive: false, force: false };
+  return { instanceId: undefined, filter: undefined, recursive: false, force: false, router: undefined };
 }
 
 export const PurgeInstancesRequest: MessageFns<PurgeInstancesRequest> = {
@@ -6005,6 +7282,9 @@ export const PurgeInstancesRequest: MessageFns<PurgeInstancesRequest> = {
     }
     if (message.force !== false) {
       writer.uint32(32).bool(message.force);
+    }
+    if (message.router !== undefined) {
+      TaskRouter.encode(message.router, writer.uint32(42).fork()).join();
     }
     return writer;
   },
@@ -6052,6 +7332,14 @@ export const PurgeInstancesRequest: MessageFns<PurgeInstancesRequest> = {
             }
 
             message.force = reader.bool();
+            continue;
+          }
+          case 5: {
+            if (tag !== 42) {
+              break;
+            }
+
+            message.router = TaskRouter.decode(reader, reader.uint32());
             continue;
           }
         }
@@ -6120,10 +7408,10 @@ function createBasePurgeFilter(): PurgeFilter {
 export const PurgeFilter: MessageFns<PurgeFilter> = {
   encode(message: PurgeFilter, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
     if (message.createdFrom !== undefined) {
-      Timestamp.encode(toTimestamp(message.createdFrom), writer.uint32(10).fork()).join();
+      Timestamp.encode(message.createdFrom, writer.uint32(10).fork()).join();
     }
     if (message.createdTo !== undefined) {
-      Timestamp.encode(toTimestamp(message.createdTo), writer.uint32(18).fork()).join();
+      Timestamp.encode(message.createdTo, writer.uint32(18).fork()).join();
     }
     if (message.statuses.length !== 0) {
       writer.uint32(26).fork();
@@ -6153,7 +7441,7 @@ export const PurgeFilter: MessageFns<PurgeFilter> = {
               break;
             }
 
-            message.createdFrom = fromTimestamp(Timestamp.decode(reader, reader.uint32()));
+            message.createdFrom = Timestamp.decode(reader, reader.uint32());
             continue;
           }
           case 2: {
@@ -6161,7 +7449,7 @@ export const PurgeFilter: MessageFns<PurgeFilter> = {
               break;
             }
 
-            message.createdTo = fromTimestamp(Timestamp.decode(reader, reader.uint32()));
+            message.createdTo = Timestamp.decode(reader, reader.uint32());
             continue;
           }
           case 3: {
@@ -6320,10 +7608,10 @@ export const InstanceQuery: MessageFns<InstanceQuery> = {
       writer.join();
     }
     if (message.createdFrom !== undefined) {
-      Timestamp.encode(toTimestamp(message.createdFrom), writer.uint32(18).fork()).join();
+      Timestamp.encode(message.createdFrom, writer.uint32(18).fork()).join();
     }
     if (message.createdTo !== undefined) {
-      Timestamp.encode(toTimestamp(message.createdTo), writer.uint32(26).fork()).join();
+      Timestamp.encode(message.createdTo, writer.uint32(26).fork()).join();
     }
     if (message.pageSize !== 0) {
       writer.uint32(40).int32(message.pageSize);
@@ -6376,7 +7664,7 @@ export const InstanceQuery: MessageFns<InstanceQuery> = {
               break;
             }
 
-            message.createdFrom = fromTimestamp(Timestamp.decode(reader, reader.uint32()));
+            message.createdFrom = Timestamp.decode(reader, reader.uint32());
             continue;
           }
           case 3: {
@@ -6384,7 +7672,7 @@ export const InstanceQuery: MessageFns<InstanceQuery> = {
               break;
             }
 
-            message.createdTo = fromTimestamp(Timestamp.decode(reader, reader.uint32()));
+            message.createdTo = Timestamp.decode(reader, reader.uint32());
             continue;
           }
           case 5: {
@@ -6503,10 +7791,10 @@ export const ListEndedIdsRequest: MessageFns<ListEndedIdsRequest> = {
       writer.join();
     }
     if (message.endedFrom !== undefined) {
-      Timestamp.encode(toTimestamp(message.endedFrom), writer.uint32(18).fork()).join();
+      Timestamp.encode(message.endedFrom, writer.uint32(18).fork()).join();
     }
     if (message.endedTo !== undefined) {
-      Timestamp.encode(toTimestamp(message.endedTo), writer.uint32(26).fork()).join();
+      Timestamp.encode(message.endedTo, writer.uint32(26).fork()).join();
     }
     if (message.pageSize !== 0) {
       writer.uint32(32).int32(message.pageSize);
@@ -6553,7 +7841,7 @@ export const ListEndedIdsRequest: MessageFns<ListEndedIdsRequest> = {
               break;
             }
 
-            message.endedFrom = fromTimestamp(Timestamp.decode(reader, reader.uint32()));
+            message.endedFrom = Timestamp.decode(reader, reader.uint32());
             continue;
           }
           case 3: {
@@ -6561,7 +7849,7 @@ export const ListEndedIdsRequest: MessageFns<ListEndedIdsRequest> = {
               break;
             }
 
-            message.endedTo = fromTimestamp(Timestamp.decode(reader, reader.uint32()));
+            message.endedTo = Timestamp.decode(reader, reader.uint32());
             continue;
           }
           case 4: {
@@ -6765,7 +8053,7 @@ export const ListAllIdsResponse: MessageFns<ListAllIdsResponse> = {
 };
 
 function createBaseHistoryRequest(): HistoryRequest {
-  return { instanceId: "", executionId: undefined };
+  return { instanceId: "", executionId: undefined, forTurn: undefined };
 }
 
 export const HistoryRequest: MessageFns<HistoryRequest> = {
@@ -6775,6 +8063,9 @@ export const HistoryRequest: MessageFns<HistoryRequest> = {
     }
     if (message.executionId !== undefined) {
       StringValue.encode({ value: message.executionId! }, writer.uint32(18).fork()).join();
+    }
+    if (message.forTurn !== undefined) {
+      writer.uint32(24).bool(message.forTurn);
     }
     return writer;
   },
@@ -6806,6 +8097,14 @@ export const HistoryRequest: MessageFns<HistoryRequest> = {
             }
 
             message.executionId = StringValue.decode(reader, reader.uint32()).value;
+            continue;
+          }
+          case 3: {
+            if (tag !== 24) {
+              break;
+            }
+
+            message.forTurn = reader.bool();
             continue;
           }
         }
@@ -6886,7 +8185,7 @@ export const SignalEntityRequest: MessageFns<SignalEntityRequest> = {
       writer.uint32(34).string(message.requestId);
     }
     if (message.deliverAt !== undefined) {
-      Timestamp.encode(toTimestamp(message.deliverAt), writer.uint32(42).fork()).join();
+      Timestamp.encode(message.deliverAt, writer.uint32(42).fork()).join();
     }
     if (message.trace !== undefined) {
       TraceContext.encode(message.trace, writer.uint32(50).fork()).join();
@@ -6944,7 +8243,7 @@ export const SignalEntityRequest: MessageFns<SignalEntityRequest> = {
               break;
             }
 
-            message.deliverAt = fromTimestamp(Timestamp.decode(reader, reader.uint32()));
+            message.deliverAt = Timestamp.decode(reader, reader.uint32());
             continue;
           }
           case 6: {
@@ -7092,7 +8391,7 @@ export const EntityMetadata: MessageFns<EntityMetadata> = {
       writer.uint32(10).string(message.entityId);
     }
     if (message.updatedAt !== undefined) {
-      Timestamp.encode(toTimestamp(message.updatedAt), writer.uint32(18).fork()).join();
+      Timestamp.encode(message.updatedAt, writer.uint32(18).fork()).join();
     }
     if (message.backlog !== 0) {
       writer.uint32(24).int32(message.backlog);
@@ -7132,7 +8431,7 @@ export const EntityMetadata: MessageFns<EntityMetadata> = {
               break;
             }
 
-            message.updatedAt = fromTimestamp(Timestamp.decode(reader, reader.uint32()));
+            message.updatedAt = Timestamp.decode(reader, reader.uint32());
             continue;
           }
           case 3: {
@@ -7236,10 +8535,10 @@ export const EntityQuery: MessageFns<EntityQuery> = {
       StringValue.encode({ value: message.idPrefix! }, writer.uint32(10).fork()).join();
     }
     if (message.updatedFrom !== undefined) {
-      Timestamp.encode(toTimestamp(message.updatedFrom), writer.uint32(18).fork()).join();
+      Timestamp.encode(message.updatedFrom, writer.uint32(18).fork()).join();
     }
     if (message.updatedTo !== undefined) {
-      Timestamp.encode(toTimestamp(message.updatedTo), writer.uint32(26).fork()).join();
+      Timestamp.encode(message.updatedTo, writer.uint32(26).fork()).join();
     }
     if (message.withState !== false) {
       writer.uint32(32).bool(message.withState);
@@ -7282,7 +8581,7 @@ export const EntityQuery: MessageFns<EntityQuery> = {
               break;
             }
 
-            message.updatedFrom = fromTimestamp(Timestamp.decode(reader, reader.uint32()));
+            message.updatedFrom = Timestamp.decode(reader, reader.uint32());
             continue;
           }
           case 3: {
@@ -7290,7 +8589,7 @@ export const EntityQuery: MessageFns<EntityQuery> = {
               break;
             }
 
-            message.updatedTo = fromTimestamp(Timestamp.decode(reader, reader.uint32()));
+            message.updatedTo = Timestamp.decode(reader, reader.uint32());
             continue;
           }
           case 4: {
@@ -7759,18 +9058,6 @@ export const TaskHubSidecarServiceDefinition = {
     },
   },
 } as const;
-
-function toTimestamp(date: Date): Timestamp {
-  const seconds = Math.trunc(date.getTime() / 1_000);
-  const nanos = (date.getTime() % 1_000) * 1_000_000;
-  return { seconds, nanos };
-}
-
-function fromTimestamp(t: Timestamp): Date {
-  let millis = (t.seconds || 0) * 1_000;
-  millis += (t.nanos || 0) / 1_000_000;
-  return new globalThis.Date(millis);
-}
 
 interface MessageFns<T> {
   encode(message: T, writer?: BinaryWriter): BinaryWriter;

@@ -458,7 +458,72 @@ export interface TimerCreated {
   taskId: number;
   fireAt: number;
   /** Set on the timeout of a call or a wait, in milliseconds. A rewind or a fork gives it this long again. */
-  span?: number | undefined;
+  span?:
+    | number
+    | undefined;
+  /** The time that the worker asked for is this many nanoseconds before `fire_at`. */
+  nanosEarly?:
+    | number
+    | undefined;
+  /** These two are what a worker of Dapr's has said of the timer, and must be told again. */
+  name?: string | undefined;
+  origin?: TimerOrigin | undefined;
+}
+
+export interface TimerOrigin {
+  kind: TimerOrigin_Kind;
+  /** The event's name, the task execution id, or the child's id. */
+  subject: string;
+}
+
+export const TimerOrigin_Kind = {
+  TIMER: "TIMER",
+  EVENT: "EVENT",
+  ACTIVITY_RETRY: "ACTIVITY_RETRY",
+  CHILD_RETRY: "CHILD_RETRY",
+} as const;
+
+export type TimerOrigin_Kind = typeof TimerOrigin_Kind[keyof typeof TimerOrigin_Kind];
+
+export namespace TimerOrigin_Kind {
+  export type TIMER = typeof TimerOrigin_Kind.TIMER;
+  export type EVENT = typeof TimerOrigin_Kind.EVENT;
+  export type ACTIVITY_RETRY = typeof TimerOrigin_Kind.ACTIVITY_RETRY;
+  export type CHILD_RETRY = typeof TimerOrigin_Kind.CHILD_RETRY;
+}
+
+export function timerOrigin_KindFromJSON(object: any): TimerOrigin_Kind {
+  switch (object) {
+    case 0:
+    case "TIMER":
+      return TimerOrigin_Kind.TIMER;
+    case 1:
+    case "EVENT":
+      return TimerOrigin_Kind.EVENT;
+    case 2:
+    case "ACTIVITY_RETRY":
+      return TimerOrigin_Kind.ACTIVITY_RETRY;
+    case 3:
+    case "CHILD_RETRY":
+      return TimerOrigin_Kind.CHILD_RETRY;
+    default:
+      throw new globalThis.Error("Unrecognized enum value " + object + " for enum TimerOrigin_Kind");
+  }
+}
+
+export function timerOrigin_KindToNumber(object: TimerOrigin_Kind): number {
+  switch (object) {
+    case TimerOrigin_Kind.TIMER:
+      return 0;
+    case TimerOrigin_Kind.EVENT:
+      return 1;
+    case TimerOrigin_Kind.ACTIVITY_RETRY:
+      return 2;
+    case TimerOrigin_Kind.CHILD_RETRY:
+      return 3;
+    default:
+      throw new globalThis.Error("Unrecognized enum value " + object + " for enum TimerOrigin_Kind");
+  }
 }
 
 export interface ChildStarted {
@@ -504,7 +569,11 @@ export interface EntityCalled {
     | string
     | undefined;
   /** It comes from a branch that is in no critical section, so it waits even for a lock of its own workflow. */
-  outsideSection?: boolean | undefined;
+  outsideSection?:
+    | boolean
+    | undefined;
+  /** As in TimerCreated. */
+  nanosEarly?: number | undefined;
 }
 
 export interface LockRequested {
@@ -3233,7 +3302,7 @@ export const Retry: MessageFns<Retry> = {
 };
 
 function createBaseTimerCreated(): TimerCreated {
-  return { taskId: 0, fireAt: 0, span: undefined };
+  return { taskId: 0, fireAt: 0, span: undefined, nanosEarly: undefined, name: undefined, origin: undefined };
 }
 
 export const TimerCreated: MessageFns<TimerCreated> = {
@@ -3246,6 +3315,15 @@ export const TimerCreated: MessageFns<TimerCreated> = {
     }
     if (message.span !== undefined) {
       writer.uint32(25).double(message.span);
+    }
+    if (message.nanosEarly !== undefined) {
+      writer.uint32(1280).uint32(message.nanosEarly);
+    }
+    if (message.name !== undefined) {
+      writer.uint32(1290).string(message.name);
+    }
+    if (message.origin !== undefined) {
+      TimerOrigin.encode(message.origin, writer.uint32(1298).fork()).join();
     }
     return writer;
   },
@@ -3285,6 +3363,87 @@ export const TimerCreated: MessageFns<TimerCreated> = {
             }
 
             message.span = reader.double();
+            continue;
+          }
+          case 160: {
+            if (tag !== 1280) {
+              break;
+            }
+
+            message.nanosEarly = reader.uint32();
+            continue;
+          }
+          case 161: {
+            if (tag !== 1290) {
+              break;
+            }
+
+            message.name = reader.string();
+            continue;
+          }
+          case 162: {
+            if (tag !== 1298) {
+              break;
+            }
+
+            message.origin = TimerOrigin.decode(reader, reader.uint32());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseTimerOrigin(): TimerOrigin {
+  return { kind: TimerOrigin_Kind.TIMER, subject: "" };
+}
+
+export const TimerOrigin: MessageFns<TimerOrigin> = {
+  encode(message: TimerOrigin, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.kind !== TimerOrigin_Kind.TIMER) {
+      writer.uint32(8).int32(timerOrigin_KindToNumber(message.kind));
+    }
+    if (message.subject !== "") {
+      writer.uint32(18).string(message.subject);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): TimerOrigin {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseTimerOrigin();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 8) {
+              break;
+            }
+
+            message.kind = timerOrigin_KindFromJSON(reader.int32());
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.subject = reader.string();
             continue;
           }
         }
@@ -3532,6 +3691,7 @@ function createBaseEntityCalled(): EntityCalled {
     deliverAt: undefined,
     requestId: undefined,
     outsideSection: undefined,
+    nanosEarly: undefined,
   };
 }
 
@@ -3560,6 +3720,9 @@ export const EntityCalled: MessageFns<EntityCalled> = {
     }
     if (message.outsideSection !== undefined) {
       writer.uint32(64).bool(message.outsideSection);
+    }
+    if (message.nanosEarly !== undefined) {
+      writer.uint32(1280).uint32(message.nanosEarly);
     }
     return writer;
   },
@@ -3639,6 +3802,14 @@ export const EntityCalled: MessageFns<EntityCalled> = {
             }
 
             message.outsideSection = reader.bool();
+            continue;
+          }
+          case 160: {
+            if (tag !== 1280) {
+              break;
+            }
+
+            message.nanosEarly = reader.uint32();
             continue;
           }
         }
