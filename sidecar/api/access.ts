@@ -18,6 +18,7 @@ export const ACCESS_HANDLERS: Handlers<typeof ACCESS> = {
       groups,
       actions,
       tenant: principal.tenant,
+      appId: principal.appId,
       tenants,
       expiresAt: dateOf(expiresAt),
     };

@@ -113,7 +113,7 @@ async function begin(
   body: ParsedBody<"startInstance">,
   isEncoded: boolean | undefined,
 ): Promise<Instance> {
-  const { version, priority, correlationId, workflowTimeout, event } = body;
+  const { appId, version, priority, correlationId, workflowTimeout, event } = body;
   const { instanceId: chosenId, requestId, ifExists } = resolveIdentity(body.workflow, undefined, body);
   const [instanceId, request] = [
     chosenId ?? sent.id,
@@ -130,7 +130,7 @@ async function begin(
     randomId: chosenId === undefined,
     ifExists,
     awaitEnd: false,
-    annotations: annotate({ version, priority, timeout, correlationId, trace, tags: toTags(body.tags ?? {}) }),
+    annotations: annotate({ appId, version, priority, timeout, correlationId, trace, tags: toTags(body.tags ?? {}) }),
   };
   const raise = event && {
     instanceId,

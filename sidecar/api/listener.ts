@@ -10,8 +10,13 @@ export function addressOf(host: string, port: number): string {
   return `${host.includes(":") ? `[${host}]` : host}:${port}`;
 }
 
-export function cannotListen(cause: unknown, protocol: "gRPC" | "HTTP", host: string, port: number): UnavailableError {
-  const flag = `--${protocol.toLowerCase()}-port`;
+export function cannotListen(
+  cause: unknown,
+  protocol: "gRPC" | "HTTP",
+  host: string,
+  port: number,
+  flag = `--${protocol.toLowerCase()}-port`,
+): UnavailableError {
   const noSuchHost = "this machine has no such address. Check --host";
   const reasons: Record<string, string | undefined> = {
     EADDRINUSE: `the port is in use. Stop what is using it, or choose another with ${flag}`,

@@ -29,6 +29,7 @@ export function instanceView(state: InstanceState & Partial<Details>) {
     createdAt: new Date(state.createdAt),
     updatedAt: new Date(state.updatedAt),
     parentInstanceId,
+    appId: annotations?.appId,
     tags: fromTags(annotations?.tags),
     correlationId: annotations?.correlationId,
     triggerId: annotations?.trigger?.id,

@@ -7,6 +7,7 @@ import type { Environment } from "../runtime/environment.js";
 import type { Metrics } from "../runtime/metrics.js";
 import type { Supervisor } from "../runtime/supervisor.js";
 import type { AuditAction } from "../store/audit-store.js";
+import { appOf } from "./apps.js";
 import { Authenticator } from "./authenticator.js";
 import {
   ANONYMOUS,
@@ -33,6 +34,7 @@ const AUDITED_REFUSALS_A_MINUTE = 1_000;
 interface Caller {
   readonly identity: Identity;
   readonly tenant: string;
+  readonly appId?: string | undefined;
   readonly address: string;
 }
 
@@ -94,7 +96,7 @@ export class Guard {
       const chosenTenant = this.tenantChosenBy(credentials, namedTenant);
       const tenant = chosenTenant === undefined ? defaultTenantOf(identity) : checkTenant(chosenTenant);
       if (!isFor(identity, tenant)) throw new ForbiddenError(`This credential is not for the tenant ${quote(tenant)}.`);
-      return this.#principalOf({ identity, tenant, address });
+      return this.#principalOf({ identity, tenant, appId: appOf(identity, credentials), address });
     } catch (error) {
       if (error instanceof CredentialRefusal) identity = error.identity;
       throw this.#refuse({ identity, tenant: defaultTenantOf(identity), address }, { action }, error);
@@ -123,7 +125,7 @@ export class Guard {
   }
 
   #principalOf(caller: Caller): Principal {
-    const { identity, tenant, address } = caller;
+    const { identity, tenant, appId, address } = caller;
     const { subject, via, roles } = identity;
     const rateKey = via === "none" ? address : `${via} ${defaultTenantOf(identity)} ${subject}`;
     const allow = (auditAction: AuditAction, isAllowed: boolean, wanted: () => readonly Role[]): void =>
@@ -138,6 +140,7 @@ export class Guard {
     return {
       identity,
       tenant,
+      appId,
       actor: { subject, via, address },
       secrets: this.#hiddenFrom(roles),
       allow: (action, instanceId) => allow({ action, instanceId }, isGranted(roles, action), () => rolesFor(action)),

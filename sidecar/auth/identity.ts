@@ -15,6 +15,8 @@ export interface Identity {
   readonly groups: readonly string[];
   /** The tenants that a header may choose among. */
   readonly tenants: readonly string[];
+  /** The app that its holder is. Without one, a port or a header may choose any. */
+  readonly appId?: string | undefined;
   readonly expiresAt?: number | undefined;
   /** Of a stored key, which can be revoked. */
   readonly keyHash?: string | undefined;

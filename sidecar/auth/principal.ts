@@ -10,6 +10,8 @@ import type { SecretFields } from "./secret-fields.js";
 export interface Principal {
   readonly identity: Identity;
   readonly tenant: string;
+  /** The app whose work it gets, and in which its starts run unless they name another. */
+  readonly appId?: string | undefined;
   /** Absent for the sidecar's own calls, which are not audited. */
   readonly actor: Actor | undefined;
   /** Present if there are fields or links that it may not see. */

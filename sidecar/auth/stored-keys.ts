@@ -26,6 +26,7 @@ export function identityOfKey(row: KeyRow | undefined): Identity {
     roles: JSON.parse(row.roles),
     groups: [],
     tenants: [row.tenant],
+    appId: row.app_id ?? undefined,
     expiresAt: row.expires_at ?? undefined,
     keyHash: row.hash,
   };

@@ -24,6 +24,10 @@ export class StreamCredential {
   renew(next: Principal): void {
     next.allow(this.#action);
     if (!this.#stopWatching) return;
+    if (next.appId !== this.principal.appId) {
+      this.#end(new CredentialRefusal("expired", "The credential has been replaced by one for another app."));
+      return;
+    }
     // A client's calls that are under way were allowed for the old rights. It connects again, and repeats them.
     if (this.#action !== "work" && !isDeepStrictEqual(rightsOf(next), rightsOf(this.principal))) {
       this.#end(new CredentialRefusal("expired", "The credential has been replaced by one with other rights."));

@@ -1,4 +1,5 @@
 import { createRemoteJWKSet, errors, type JWTPayload, type JWTVerifyGetKey, jwtVerify } from "jose";
+import { isAppId } from "../../src/common/app-ids.js";
 import { messageOf, quote, UnavailableError } from "../../src/common/errors.js";
 import { ROLES } from "../../src/common/roles.js";
 import type { Settings } from "../config/settings.js";
@@ -75,11 +76,13 @@ export class Tokens {
   }
 
   #identityIn(claims: JWTPayload): Identity {
-    const { subjectClaim, rolesClaim, groupsClaim, tenantClaim, roles, clockTolerance } = this.#oidc;
+    const { subjectClaim, rolesClaim, groupsClaim, tenantClaim, appClaim, roles, clockTolerance } = this.#oidc;
     const [subject] = namesIn(claims, subjectClaim);
     if (!subject) throw invalid(`its ${quote(subjectClaim)} claim names nobody`);
     const tenants = tenantClaim === undefined ? [DEFAULT_TENANT] : namesIn(claims, tenantClaim).filter(isTenant);
     if (tenants.length === 0) throw invalid(`its ${quote(tenantClaim ?? "")} claim names no tenant`);
+    const appId = appClaim === undefined ? undefined : claimAt(claims, appClaim);
+    if (appId !== undefined && !isAppId(appId)) throw invalid(`its ${quote(appClaim ?? "")} claim is no app id`);
     const given = namesIn(claims, rolesClaim);
     return {
       subject,
@@ -87,6 +90,7 @@ export class Tokens {
       roles: ROLES.filter((role) => roles[role].some((value) => given.includes(value))),
       groups: namesIn(claims, groupsClaim).slice(0, MAX_GROUPS),
       tenants,
+      appId,
       expiresAt: (claims.exp ?? 0) * 1000 + clockTolerance,
     };
   }

@@ -16,7 +16,7 @@ const POLL_INTERVAL = 500;
 export class Certificates {
   readonly #settings: Settings;
   readonly #log: Log;
-  readonly #servers = new Map<Port, Server>();
+  readonly #servers = new Map<Server, Port>();
   #options: Record<Port, TlsOptions>;
   #timer: NodeJS.Timeout | undefined;
   /** Versions of the files: at the last poll, in use, and last warned of. */
@@ -42,7 +42,7 @@ export class Certificates {
 
   /** Keeps this server up to date until `stop`. */
   keepCurrent(port: Port, server: Server): void {
-    this.#servers.set(port, server);
+    this.#servers.set(server, port);
     this.#timer ??= setTimeout(() => this.#poll(), POLL_INTERVAL).unref();
   }
 
@@ -80,7 +80,7 @@ export class Certificates {
     checkComplete("tls.certFile", String(cert));
     if (ca) checkComplete("tls.clientCaFile", String(ca));
     const { serialNumber, validTo } = new X509Certificate(String(cert));
-    for (const [port, server] of this.#servers) server.setSecureContext(options[port]);
+    for (const [server, port] of this.#servers) server.setSecureContext(options[port]);
     this.#options = options;
     this.#log.info({ serialNumber, validTo }, "reloaded the TLS files");
   }

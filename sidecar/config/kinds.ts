@@ -121,11 +121,15 @@ export function oneOrMore<T>(parse: Setting<T>["parse"]): Setting<readonly T[]>[
 }
 
 /** In a variable, it is JSON. */
-export function mapOf<T>(parse: Setting<T>["parse"]): Setting<ReadonlyMap<string, T>> {
+export function mapOf<T>(
+  parse: Setting<T>["parse"],
+  checkKey?: (what: string, name: string) => void,
+): Setting<ReadonlyMap<string, T>> {
   return new Setting<ReadonlyMap<string, T>>(new Map(), (what, given) => {
     const value = typeof given === "string" ? jsonIn(given) : given;
     if (typeof value !== "object" || !value || Array.isArray(value))
       throw new InvalidArgumentError(`${what} must be a map of names to values.`);
+    for (const name of Object.keys(value)) checkKey?.(what, name);
     return new Map(Object.entries(value).map(([name, item]) => [name, parse(`${quote(name)} of ${what}`, item)]));
   });
 }

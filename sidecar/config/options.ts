@@ -26,6 +26,11 @@ export interface SidecarOptions {
   /** The port for clients and workers. 0 takes any free port. Default: 50001. */
   grpcPort?: number;
   /**
+   * Further ports for clients and workers, by app id: whoever connects to one is that app. 0 takes any free port.
+   * Default: none.
+   */
+  appPorts?: Record<string, number>;
+  /**
    * The port of the REST API, triggers, resume links, health checks and the Studio. 0 takes any free port. Default:
    * 3500.
    */
@@ -74,6 +79,8 @@ export interface SidecarOptions {
     groupsClaim?: string;
     /** The claim that holds one tenant or a list. Once it is set, a token without it is refused. */
     tenantClaim?: string;
+    /** The claim that holds the caller's app id. A token without it is bound to no app. Default: none. */
+    appClaim?: string;
     /** For each role, the values of `rolesClaim` that grant it. Default: the role's own name. */
     roles?: Partial<Record<Role, readonly string[]>>;
     /** The id of a public client, for the Studio's sign-in. Default: none. */

@@ -1,5 +1,6 @@
 // The sidecar's settings: one table of them, and how they are read from options, flags, variables and a file.
 
+import { checkAppId } from "../../src/common/app-ids.js";
 import { ROLES, type Role } from "../../src/common/roles.js";
 import {
   count,
@@ -52,6 +53,7 @@ export const SETTINGS = {
   db: text(".perdure/perdure.db", /./, "a file's path, :memory: or a postgres:// URL"),
   host: text("127.0.0.1", /^[\w.:%-]+$/, "an IP address or a host name"),
   grpcPort: count(50_001, 0, 65_535),
+  appPorts: mapOf(count(0, 0, 65_535).parse, (what, name) => checkAppId(name, `A name in ${what}`)),
   httpPort: count(3_500, 0, 65_535),
   publicUrl: text(undefined, /^https?:\/\/[^\s/?#@]+(\/[^\s?#]*)?$/i, 'a URL such as "https://flows.example.com"'),
   insecure: toggle(false),
@@ -75,6 +77,7 @@ export const SETTINGS = {
     rolesClaim: text("roles"),
     groupsClaim: text("groups"),
     tenantClaim: text(undefined),
+    appClaim: text(undefined),
     roles: valuesByRole as Record<Role, Setting<readonly string[]>>,
     clientId: text(undefined),
     scope: text("openid"),

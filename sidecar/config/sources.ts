@@ -7,7 +7,7 @@ import { type Node, SETTINGS, type Source } from "./settings.js";
 
 const FROM_FILE = "_FROM_FILE";
 /** Read by the command line and the SDK, which often share the sidecar's environment. */
-const OTHER_VARIABLES = ["CONFIG", "ADDRESS", "URL", "TENANT", "CA_FILE", "CERT_FILE", "KEY_FILE"].map(
+const OTHER_VARIABLES = ["CONFIG", "ADDRESS", "URL", "TENANT", "APP_ID", "CA_FILE", "CERT_FILE", "KEY_FILE"].map(
   (name) => `PERDURE_${name}`,
 );
 const PATHS = pathsIn(SETTINGS, []);

@@ -19,6 +19,8 @@ import { openEngine } from "./engine.js";
 export interface Sidecar {
   /** The `host:port` of its gRPC port, to give to clients and runtimes as their `address`. */
   readonly address: string;
+  /** The `host:port` of each of its `appPorts`, by app id. Absent if it has none. */
+  readonly appAddresses?: Readonly<Record<string, string>> | undefined;
   /** The base URL of its HTTP port, which serves the REST API and the Studio. */
   readonly httpUrl: string;
   /** Commits what it has accepted, hands its work on, and closes its ports and its database. */
@@ -27,7 +29,7 @@ export interface Sidecar {
 
 /** Opens the store, begins to serve, and only then opens the ports: some clients give up for good after one refusal. */
 export async function launch(settings: Settings, given = systemEnvironment(createLog(settings))): Promise<Sidecar> {
-  const { host, grpcPort, httpPort } = settings;
+  const { host, httpPort } = settings;
   let [httpUrl, isListening] = ["", false];
   checkExposure(settings);
   const [tls, metrics] = [Certificates.load(settings, given.log), new Metrics()];
@@ -58,21 +60,24 @@ export async function launch(settings: Settings, given = systemEnvironment(creat
     listeners.push(http);
     httpUrl = `${tls ? "https" : "http"}://${addressOf(host, http.port)}`;
     hosts.start();
-    const grpc = await listenGrpc(context).catch((cause) => {
-      throw cannotListen(cause, "gRPC", host, grpcPort);
-    });
+    const grpc = await listenGrpc(context);
     listeners.push(grpc);
     isListening = true;
 
     const address = addressOf(host, grpc.port);
+    const ofApps = [...grpc.appPorts].map(([appId, port]) => [appId, addressOf(host, port)] as const);
+    const appAddresses = ofApps.length > 0 ? Object.fromEntries(ofApps) : undefined;
     warnIfExposed(context);
-    environment.log.info({ version: VERSION, db: engine.databaseLabel, address, httpUrl }, "sidecar ready");
+    environment.log.info(
+      { version: VERSION, db: engine.databaseLabel, address, appAddresses, httpUrl },
+      "sidecar ready",
+    );
     let stopping: Promise<void> | undefined;
     const stop = (): Promise<void> => {
       stopping ??= close().then(() => environment.log.info({}, "sidecar stopped"));
       return stopping;
     };
-    return { address, httpUrl, stop };
+    return { address, appAddresses, httpUrl, stop };
   } catch (error) {
     await close();
     throw error;

@@ -14,6 +14,7 @@ import { addId, hasId } from "../../src/common/id-ranges.js";
 import { checkPayloadSize } from "../../src/common/payload.js";
 import type { ActivityScheduled, ChildStarted, Event, TaskRef } from "../../src/wire/gen/perdure/v1/history.js";
 import type { Instance } from "../../src/wire/gen/perdure/v1/storage.js";
+import { appIdOf } from "./apps.js";
 import { checkAuthorship } from "./authorship.js";
 import type { DecisionContext, Start } from "./commands.js";
 import { beginSection, endSections } from "./critical-sections.js";
@@ -135,6 +136,7 @@ function scheduleActivity(
 ): Work {
   const { execution } = instance;
   const work = draft.addWork(instance, "activity", activity.taskId, activity.name, context.now);
+  work.appId = appIdOf(activity) ?? appIdOf(instance);
   work.version = activity.annotations?.version ?? instance.annotations?.version;
   work.priority = activity.annotations?.priority ?? instance.annotations?.priority;
   work.activity = activity;
@@ -161,6 +163,9 @@ function startOf(child: ChildStarted, task: TaskRef, parent: Instance): Start {
     annotations: annotate({
       ...child.annotations,
       trigger: undefined,
+      router: undefined,
+      appId: appIdOf(child) ?? appIdOf(parent),
+      parentAppId: appIdOf(parent),
       priority: child.annotations?.priority ?? parent.annotations?.priority,
     }),
     randomId: instanceId.startsWith(task.executionId),

@@ -1,4 +1,5 @@
 import type { Instance, Ticket } from "../../src/wire/gen/perdure/v1/storage.js";
+import { appIdOf } from "./apps.js";
 import type { Admit, AwaitAdmission, DecisionContext } from "./commands.js";
 import type { Draft } from "./draft.js";
 import { hasEnded } from "./instance.js";
@@ -23,8 +24,9 @@ export function admit(draft: Draft, { ticketId }: Admit, context: DecisionContex
   return true;
 }
 
-export function gatesOfTicket({ tenant, name }: Instance, { key, admitted }: Ticket): Gates {
-  return gatesOf({ tenant, kind: "turn", name }, key, admitted);
+export function gatesOfTicket(instance: Instance, { key, admitted }: Ticket): Gates {
+  const { tenant, name } = instance;
+  return gatesOf({ tenant, appId: appIdOf(instance), kind: "turn", name }, key, admitted);
 }
 
 function issue(draft: Draft, instance: Instance, ticket: Ticket, context: DecisionContext): void {

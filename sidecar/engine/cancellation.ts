@@ -1,6 +1,7 @@
 import { boundText } from "../../src/common/failure.js";
 import type { ExecutionEnded, Intervention, TaskRef } from "../../src/wire/gen/perdure/v1/history.js";
 import type { Instance } from "../../src/wire/gen/perdure/v1/storage.js";
+import { appIdOf } from "./apps.js";
 import type { Cancel, DecisionContext } from "./commands.js";
 import type { Draft } from "./draft.js";
 import { cancelChildren, endExecution } from "./executions.js";
@@ -90,7 +91,7 @@ function stopLeftoverTasks(draft: Draft, instance: Instance, context: DecisionCo
 /** Under a loose commit strategy, a pending instance may have run steps that it must clean up after. */
 function mayBeBeginning(instance: Instance, { now, isServed }: DecisionContext): boolean {
   const { tenant, name, startAt = now } = instance;
-  const queue = queueOf({ tenant, kind: "turn", name, version: versionOf(instance) });
+  const queue = queueOf({ tenant, appId: appIdOf(instance), kind: "turn", name, version: versionOf(instance) });
   return startAt <= now && needsTurn(instance) && instance.stall === undefined && isServed(queue);
 }
 

@@ -1,6 +1,7 @@
 import { type EventKind, isOutcome, isPlainEvent } from "../../src/common/history-events.js";
 import type { Answer, Event, EventRaised, ExecutionEnded, StreamItem } from "../../src/wire/gen/perdure/v1/history.js";
 import type { InboxEntry, Instance } from "../../src/wire/gen/perdure/v1/storage.js";
+import { appIdOf } from "./apps.js";
 import { hasEnded, type InstanceKey, needsTurn, versionOf } from "./instance.js";
 import { copyInstance } from "./instance-copy.js";
 import { LOOKUP_KINDS, type Lookup, type LookupKind } from "./lookups.js";
@@ -135,6 +136,7 @@ export class Draft implements InstanceKey {
       taskId,
       kind,
       name,
+      appId: undefined,
       version: undefined,
       priority: undefined,
       sdkRevision: undefined,
@@ -234,6 +236,7 @@ export class Draft implements InstanceKey {
     if (needsTurn(instance) && !keepsTurn) {
       const dueAt = instance.phase === "PENDING" ? Math.max(now, instance.startAt ?? now) : now;
       const turn = this.addWork(instance, "turn", TURN_TASK_ID, instance.name, dueAt);
+      turn.appId = appIdOf(instance);
       turn.version = versionOf(instance);
       turn.sdkRevision = instance.sdkRevision;
       turn.lane = instance.lane;

@@ -68,5 +68,6 @@ function keyOf(instance: Instance, { taskId, retry, annotations }: ActivitySched
 function signatureOf({ $case, value }: CallAction): string {
   // A chosen id tells two children apart. One that was made up ends in its task's id, which shifts.
   const chosenId = $case === "childStarted" && !isDefaultChildId(value.instanceId) ? value.instanceId : "";
-  return hash("sha256", [$case, value.name, chosenId, value.input].join("\t"), "base64url").slice(0, 22);
+  const callee = [value.name, value.annotations?.appId ?? []].flat().join("\n");
+  return hash("sha256", [$case, callee, chosenId, value.input].join("\t"), "base64url").slice(0, 22);
 }

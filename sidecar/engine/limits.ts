@@ -1,3 +1,4 @@
+import { checkAppId } from "../../src/common/app-ids.js";
 import { checkName, checkPriority } from "../../src/common/checks.js";
 import { toMillis } from "../../src/common/duration.js";
 import { LimitExceededError, quote } from "../../src/common/errors.js";
@@ -37,7 +38,8 @@ export function checkBoundedName(what: string, name: string, limits: Limits): vo
 export function checkAnnotations(annotations: Annotations | undefined, limits: Limits): void {
   if (!annotations) return;
   if (annotations.version !== undefined) checkBoundedName("The version", annotations.version, limits);
-  const { priority, timeout, heartbeatTimeout, correlationId } = annotations;
+  const { appId, priority, timeout, heartbeatTimeout, correlationId } = annotations;
+  if (appId !== undefined) checkAppId(appId);
   if (correlationId !== undefined) checkBoundedName("The correlation id", correlationId, limits);
   if (priority !== undefined) checkPriority(priority);
   for (const millis of [timeout, heartbeatTimeout]) if (millis !== undefined) toMillis("A timeout", millis / 1000);

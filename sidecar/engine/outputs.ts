@@ -3,6 +3,7 @@ import { checkPayloadSize } from "../../src/common/payload.js";
 import { REVISIONS } from "../../src/common/revisions.js";
 import type { Answer, Listening, StreamItem } from "../../src/wire/gen/perdure/v1/history.js";
 import type { Instance } from "../../src/wire/gen/perdure/v1/storage.js";
+import { appIdOf } from "./apps.js";
 import type { DecisionContext, Emit, EndQuery, StartQuery } from "./commands.js";
 import type { Draft } from "./draft.js";
 import { hasEnded, unknownInstance, versionOf } from "./instance.js";
@@ -73,6 +74,7 @@ export function startQuery(draft: Draft, { id, name, input, trial }: StartQuery,
   checkBoundedName("The query's name", name, context.limits);
   checkPayloadSize("The query's input", input, context.limits.payloadSize);
   const work = draft.addWork(instance, "query", QUERY_TASK_ID, instance.name, context.now, id);
+  work.appId = appIdOf(instance);
   work.version = versionOf(instance);
   // Older workers know no trials.
   work.sdkRevision = instance.sdkRevision ?? (trial && REVISIONS.second);

@@ -6,6 +6,7 @@ import { revisionMark } from "../../src/common/revisions.js";
 import type { ChildStarted, Event } from "../../src/wire/gen/perdure/v1/history.js";
 import type { Instance, Origin } from "../../src/wire/gen/perdure/v1/storage.js";
 import { checkAction, startTask } from "./actions.js";
+import { appIdOf } from "./apps.js";
 import { checkAuthorship } from "./authorship.js";
 import { markCancelSeen } from "./cancellation.js";
 import { noteEventActor } from "./carried-events.js";
@@ -95,8 +96,8 @@ export function reopen(
 /** Only a worker can say which limits hold for an instance, and it does so when it is sent a turn. */
 function mayHaveLimits(instance: Instance, { isServed }: DecisionContext): boolean {
   const { tenant, name, sdkRevision } = instance;
-  const queue = queueOf({ tenant, kind: "turn", name, version: versionOf(instance), sdkRevision });
-  return isServed(limitsPattern(tenant, name)) || !isServed(queue);
+  const queue = { tenant, appId: appIdOf(instance), name, version: versionOf(instance), sdkRevision };
+  return isServed(limitsPattern(queue)) || !isServed(queueOf({ ...queue, kind: "turn" }));
 }
 
 function copyHistory(draft: Draft, instance: Instance, kept: readonly Event[], context: DecisionContext): void {

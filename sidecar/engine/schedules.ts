@@ -29,8 +29,8 @@ export function scheduledIdOf(triggerId: string, time: number): string {
 
 /** Where the first turn of an instance waits that the trigger starts. */
 export function firstQueueOf(instance: TriggerInstance): QueueName {
-  const { workflow: name, version } = specOf(instance);
-  return { tenant: instance.tenant, kind: "turn", name, version };
+  const { workflow: name, version, appId } = specOf(instance);
+  return { tenant: instance.tenant, appId, kind: "turn", name, version };
 }
 
 export function hasStartedEnough({ trigger }: TriggerInstance): boolean {

@@ -14,6 +14,7 @@ import { failed } from "../../src/common/history-events.js";
 import { STATUSES } from "../../src/common/statuses.js";
 import type { EventRaised } from "../../src/wire/gen/perdure/v1/history.js";
 import type { Instance } from "../../src/wire/gen/perdure/v1/storage.js";
+import { appIdOf } from "./apps.js";
 import { withoutTrigger } from "./authorship.js";
 import type { DecisionContext, Raise, ReusePolicy, Start } from "./commands.js";
 import type { Draft } from "./draft.js";
@@ -168,6 +169,10 @@ function join(draft: Draft, instance: Instance, command: Start, context: Decisio
   const id = quote(instance.instanceId);
   if (instance.name !== name) {
     const message = `Instance ${id} already exists, and runs workflow ${quote(instance.name)} and not ${quote(name)}.`;
+    return refuse(command, new AlreadyExistsError(message), false, context);
+  }
+  if (appIdOf(instance) !== appIdOf(command)) {
+    const message = `Instance ${id} already exists, and belongs to another app. All apps of a tenant share its ids.`;
     return refuse(command, new AlreadyExistsError(message), false, context);
   }
   if (!parent) return;

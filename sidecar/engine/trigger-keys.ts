@@ -47,10 +47,10 @@ export function unknownTrigger(id: string): NotFoundError {
 }
 
 export function startBy(
-  { workflow, version, priority }: TriggerSpec,
+  { workflow, appId, version, priority }: TriggerSpec,
   trigger: TriggerRef,
   input: string | undefined,
 ): Start {
-  const annotations = annotate({ version, priority, trigger, correlationId: trigger.event?.correlationId });
+  const annotations = annotate({ appId, version, priority, trigger, correlationId: trigger.event?.correlationId });
   return { type: "start", name: workflow, input, annotations, randomId: false };
 }

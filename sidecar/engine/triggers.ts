@@ -134,11 +134,11 @@ function timingOf(spec: TriggerSpec | undefined): string {
 
 /** Gives the text to store. */
 export function checkTrigger(id: string, spec: TriggerSpec, limits: Limits): string {
-  const { workflow, version, priority, event, form, schedule } = spec;
+  const { workflow, appId, version, priority, event, form, schedule } = spec;
   const text = serialize("The trigger", spec) ?? "";
   checkBoundedName("The trigger's id", id, limits);
   checkBoundedName("The workflow's name", workflow, limits);
-  checkAnnotations({ version, priority, tags: [], headers: [] }, limits);
+  checkAnnotations({ appId, version, priority, tags: [], headers: [] }, limits);
   checkPayloadSize("The trigger", text, limits.payloadSize);
   if (event !== undefined) checkBoundedName("The event's name", event, limits);
   if (form) checkForm(JSON.stringify(form), limits);

@@ -31,6 +31,8 @@ export interface Work extends WorkKey {
   readonly kind: WorkKind;
   /** The workflow's or the activity's name; empty for a timer. */
   readonly name: string;
+  /** Only the workers of this app get it. Without one, only those that have no app id do. */
+  appId?: string | undefined;
   version?: string | undefined;
   priority?: number | undefined;
   /** Of a turn or a query: only a worker that knows this revision of the SDK's semantics gets it. */
@@ -69,22 +71,31 @@ export function workKeyOf({ tenant, instanceId, executionId, taskId }: WorkKey):
   return `${tenant}\t${instanceId}\t${executionId}\t${taskId}`;
 }
 
-export type QueueName = Pick<Work, "tenant" | "kind" | "name" | "version" | "priority" | "sdkRevision" | "lane">;
+export type QueueName = Pick<
+  Work,
+  "tenant" | "appId" | "kind" | "name" | "version" | "priority" | "sdkRevision" | "lane"
+>;
 
 /** Parts that are absent at the end are left out, so the queues that an earlier release stored keep their names. */
-export function queueOf({ tenant, kind, name, version, priority, sdkRevision, lane }: QueueName): string {
-  const named = `${tenant}\t${kind}\t${name}`;
+export function queueOf({ tenant, appId, kind, name, version, priority, sdkRevision, lane }: QueueName): string {
+  const named = `${tenant}\t${inApp(kind, appId)}\t${name}`;
   if (lane) return `${named}\t${version ?? ""}\t${priority || ""}\t${sdkRevision ?? ""}\t${lane}`;
   if (sdkRevision) return `${named}\t${version ?? ""}\t${priority || ""}\t${sdkRevision}`;
   if (priority) return `${named}\t${version ?? ""}\t${priority}`;
   return version === undefined ? named : `${named}\t${version}`;
 }
 
+function inApp(kind: string, appId: string | undefined): string {
+  return appId === undefined ? kind : `${kind}@${appId}`;
+}
+
 export function parseQueue(queue: string): QueueName {
-  const [tenant = "", kind, name = "", version, priority, sdkRevision, lane] = queue.split("\t");
+  const [tenant = "", kind = "", name = "", version, priority, sdkRevision, lane] = queue.split("\t");
+  const at = kind.indexOf("@");
   return {
     tenant,
-    kind: kind as WorkKind,
+    appId: at < 0 ? undefined : kind.slice(at + 1),
+    kind: (at < 0 ? kind : kind.slice(0, at)) as WorkKind,
     name,
     version: version || undefined,
     priority: Number(priority) || undefined,
@@ -103,30 +114,30 @@ export function cancelledQueueOf(tenant: string): string {
 }
 
 /** No work waits here. A worker lists it among its patterns to say that this workflow has limits. */
-export function limitsPattern(tenant: string, workflow: string): string {
-  return `${tenant}\tlimits\t${workflow}`;
+export function limitsPattern({ tenant, appId, name }: Omit<QueueName, "kind">): string {
+  return `${tenant}\t${inApp("limits", appId)}\t${name}`;
 }
 
 /** A gate is written as the queue of its name, with the key where the version would be. */
-export function gatesOf({ tenant, kind, name }: QueueName, key: string | undefined, admitted = false): Gates {
-  const byKey = key === undefined ? undefined : queueOf({ tenant, kind, name, version: key });
+export function gatesOf({ tenant, appId, kind, name }: QueueName, key: string | undefined, admitted = false): Gates {
+  const byKey = key === undefined ? undefined : queueOf({ tenant, appId, kind, name, version: key });
   const stage = admitted ? STAGES.admitted : byKey ? STAGES.atKey : STAGES.atName;
-  return { byKey, byName: queueOf({ tenant, kind, name }), stage };
+  return { byKey, byName: queueOf({ tenant, appId, kind, name }), stage };
 }
 
 /**
  * The patterns by which a worker can ask for this queue, each written as a queue: its name in its version ("" for none),
  * and its name in any version.
  */
-export function patternsByName({ tenant, kind, name, version = "", sdkRevision }: QueueName): string[] {
+export function patternsByName({ tenant, appId, kind, name, version = "", sdkRevision }: QueueName): string[] {
   return [
-    queueOf({ tenant, kind, name, version, sdkRevision }),
-    anyVersionPattern({ tenant, kind, name, sdkRevision }),
+    queueOf({ tenant, appId, kind, name, version, sdkRevision }),
+    anyVersionPattern({ tenant, appId, kind, name, sdkRevision }),
   ];
 }
 
-export function anyVersionPattern({ tenant, kind, name, sdkRevision }: QueueName): string {
-  return queueOf({ tenant, kind, name }) + (sdkRevision ? `\t\tany\t${sdkRevision}` : "");
+export function anyVersionPattern({ tenant, appId, kind, name, sdkRevision }: QueueName): string {
+  return queueOf({ tenant, appId, kind, name }) + (sdkRevision ? `\t\tany\t${sdkRevision}` : "");
 }
 
 const MAX_REVISION = 100;
@@ -138,11 +149,13 @@ export function revisionsUpTo(sdkRevision: number = REVISIONS.first): (number | 
 }
 
 /** The pattern of a worker that cannot say what it has: every workflow, every activity or every entity. */
-export function wildcardPattern({ tenant, kind, name, sdkRevision }: QueueName): string {
-  return queueOf({ tenant, kind, name: isOfEntity(name) ? ENTITY_PREFIX : "", sdkRevision });
+export function wildcardPattern({ tenant, appId, kind, name, sdkRevision }: QueueName): string {
+  return queueOf({ tenant, appId, kind, name: isOfEntity(name) ? ENTITY_PREFIX : "", sdkRevision });
 }
 
-export function describeWork({ kind, name, version }: QueueName): string {
+export function describeWork({ appId, kind, name, version }: QueueName): string {
   const noun = kind === "activity" ? kind : isOfEntity(name) ? "entity" : "workflow";
-  return `${noun} ${quote(withoutEntityPrefix(name))}${version === undefined ? "" : ` in version ${quote(version)}`}`;
+  const inVersion = version === undefined ? "" : ` in version ${quote(version)}`;
+  const ofApp = appId === undefined ? "" : ` of app ${quote(appId)}`;
+  return `${noun} ${quote(withoutEntityPrefix(name))}${inVersion}${ofApp}`;
 }

@@ -4,6 +4,7 @@ import type { CatalogEntry } from "../../src/process/catalog.js";
 import type { Event } from "../../src/wire/gen/perdure/v1/history.js";
 import type { Hello, ToWorker, Turn } from "../../src/wire/gen/perdure/v1/sidecar.js";
 import type { Instance } from "../../src/wire/gen/perdure/v1/storage.js";
+import type { Principal } from "../auth/principal.js";
 import { checkCatalog } from "../definitions/catalog.js";
 import { isOfEntity, storedNameOf, withoutEntityPrefix } from "../engine/entity-keys.js";
 import { checkBoundedName, type Limits } from "../engine/limits.js";
@@ -14,7 +15,11 @@ import type { StreamWriter } from "./stream-session.js";
 
 // One of our own workers, as the runtime sees it.
 
-export function nativeProfileOf(hello: Hello, tenant: string, limits: Limits): Omit<WorkerProfile, "isAdmin"> {
+export function nativeProfileOf(
+  hello: Hello,
+  { tenant, appId }: Principal,
+  limits: Limits,
+): Omit<WorkerProfile, "isAdmin"> {
   const { workflows, activities, entities, versions } = hello;
   checkBoundedName("The worker's id", hello.workerId, limits);
   const names = [...workflows, ...activities, ...entities, ...versions.flatMap(({ key, value }) => [key, value])];
@@ -27,14 +32,15 @@ export function nativeProfileOf(hello: Hello, tenant: string, limits: Limits): O
   return {
     id: hello.workerId,
     tenant,
+    appId,
     patterns: new Set([
       ...versioned.flatMap(({ key: name, value: version }) =>
         revisions.flatMap((sdkRevision) =>
-          (["turn", "query"] as const).map((kind) => queueOf({ tenant, kind, name, version, sdkRevision })),
+          (["turn", "query"] as const).map((kind) => queueOf({ tenant, appId, kind, name, version, sdkRevision })),
         ),
       ),
-      ...hello.limits.flatMap(({ name, isWorkflow }) => (isWorkflow ? limitsPattern(tenant, name) : [])),
-      ...activities.map((name) => queueOf({ tenant, kind: "activity", name })),
+      ...hello.limits.flatMap(({ name, isWorkflow }) => (isWorkflow ? limitsPattern({ tenant, appId, name }) : [])),
+      ...activities.map((name) => queueOf({ tenant, appId, kind: "activity", name })),
       ...entities.map((name) => queueOf({ tenant, kind: "turn", name: storedNameOf(name) })),
     ]),
     steps: hello.steps === undefined ? undefined : stepsIn(hello.steps, limits),

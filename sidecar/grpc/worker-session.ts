@@ -67,7 +67,7 @@ export class WorkerStreamSession implements StreamSession<FromWorker> {
     const worker = this.#worker;
     if (!worker) {
       if (kind?.$case !== "hello") throw new InvalidArgumentError("A worker must begin with a hello.");
-      const declarations = declarationsIn(kind.value, this.#epoch.context.settings.limits);
+      const declarations = declarationsIn(kind.value, this.#principal.appId, this.#epoch.context.settings.limits);
       this.#worker = this.#join(kind.value);
       // The triggers of a stored definition are declared when it is published.
       return this.#isHost || declare(this.#epoch, this.#principal, kind.value, declarations).then(() => true);
@@ -110,7 +110,7 @@ export class WorkerStreamSession implements StreamSession<FromWorker> {
     const { settings, clock } = this.#epoch.context;
     const isAdmin = may(this.#principal, "writeDefinition");
     const profile = {
-      ...nativeProfileOf(hello, this.#tenant, settings.limits),
+      ...nativeProfileOf(hello, this.#principal, settings.limits),
       isHost: this.#isHost,
       isAdmin,
       previousSidecarId: hello.previousSidecarId,

@@ -1,6 +1,7 @@
 import { quote } from "../../src/common/errors.js";
 import { countIds, hasId } from "../../src/common/id-ranges.js";
 import type { Instance } from "../../src/wire/gen/perdure/v1/storage.js";
+import { appIdOf } from "../engine/apps.js";
 import { hasEnded } from "../engine/instance.js";
 import { shownStops } from "../engine/running-tasks.js";
 import { describeWork, parseQueue, queueOf, STAGES } from "../engine/work.js";
@@ -56,7 +57,7 @@ async function ownPermit({ store }: Context, holder: Instance): Promise<string |
       const { parent: task, ticket, name } = child;
       if (task?.executionId !== parent.executionId || !hasId(parent.openTasks, task.taskId)) continue;
       found.push(child);
-      if (name !== holder.name || ticket?.admitted !== false) continue;
+      if (name !== holder.name || appIdOf(child) !== appIdOf(holder) || ticket?.admitted !== false) continue;
       const stage = await store.gates.stageOfTicket(child, ticket.id);
       if (stage !== STAGES.atName && !(stage === STAGES.atKey && ticket.key === holder.ticket.key)) continue;
       return (

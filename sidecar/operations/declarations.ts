@@ -17,11 +17,13 @@ import { adminsRouteFor, type Candidate, findTriggers, toSpec } from "./triggers
 type Declarations = Map<string, Map<string, TriggerSpec>>;
 
 /** Throws for a trigger that cannot be stored. It is called before the worker is given any work. */
-export function declarationsIn(hello: Hello, limits: Limits): Declarations {
+export function declarationsIn(hello: Hello, appId: string | undefined, limits: Limits): Declarations {
   const declarations = new Map(hello.workflows.map((name) => [name, new Map<string, TriggerSpec>()]));
   for (const { key: workflow, value } of hello.triggers) {
-    for (const { id, ...given } of deserialize("A trigger", value) as (TriggerSpec & { id: string })[]) {
-      const spec = toSpec({ ...given, workflow });
+    for (const { id: givenId, ...given } of deserialize("A trigger", value) as (TriggerSpec & { id: string })[]) {
+      // Two apps may have a workflow of one name, and a trigger's id is made from that.
+      const id = appId === undefined ? givenId : `${appId}.${givenId}`;
+      const spec = toSpec({ ...given, workflow, appId });
       try {
         checkTrigger(id, spec, limits);
       } catch (cause) {
@@ -41,7 +43,7 @@ export async function declare(
   declarations: Declarations,
 ): Promise<void> {
   const { committer, context } = epoch;
-  const { tenant, actor: author } = principal;
+  const { tenant, appId, actor: author } = principal;
   const startedAt = context.clock.now() - (uptime > 0 ? uptime : 0);
   const owner = may(principal, "writeTrigger") ? "adminWorker" : "worker";
   const refuse = (action: string, target: string, reason: string): void => {
@@ -62,7 +64,8 @@ export async function declare(
       triggers.delete(id);
     }
     const body = { type: "declare", workflow, triggers, workerId, startedAt, owner, author } as const;
-    return committer.submit({ tenant, instanceId: DECLARATION_PREFIX + workflow, body });
+    const instanceId = DECLARATION_PREFIX + (appId === undefined ? workflow : `${workflow}\x1e${appId}`);
+    return committer.submit({ tenant, instanceId, body });
   });
   await Promise.all(commits);
 }

@@ -1,3 +1,4 @@
+import { checkAppId } from "../../src/common/app-ids.js";
 import { checkName } from "../../src/common/checks.js";
 import { dateOf, timeAfter } from "../../src/common/duration.js";
 import {
@@ -19,6 +20,7 @@ export interface KeyInfo {
   id: string;
   name: string;
   tenant: string;
+  appId: string | undefined;
   roles: Role[];
   createdAt: Date;
   createdBy: string;
@@ -30,6 +32,7 @@ export interface NewKey {
   readonly name: string;
   readonly roles: readonly Role[];
   readonly tenant?: string | undefined;
+  readonly appId?: string | undefined;
   /** In milliseconds. */
   readonly lifetime: number | undefined;
 }
@@ -50,7 +53,7 @@ export class KeyOperations {
   async create(wanted: NewKey, { id }: RequestIdentity): Promise<KeyInfo & { key: string }> {
     // It stands for the key in the audit log, beside the words for other kinds of credential.
     if (!/^[\da-f-]{36}$/.test(id)) throw new InvalidArgumentError("The request id must be a UUID.");
-    const { name, roles, tenant = this.#access.tenant, lifetime } = wanted;
+    const { name, roles, appId, tenant = this.#access.tenant, lifetime } = wanted;
     const { identity } = this.#access.principal;
     const { clock, settings } = this.#access.currentEpoch().context;
     checkBoundedName("The key's name", name, settings.limits);
@@ -67,6 +70,7 @@ export class KeyOperations {
       id,
       hash: hashOf(key),
       name,
+      app_id: appId === undefined ? null : checkAppId(appId),
       roles: JSON.stringify([...new Set(roles)]),
       created_at: now,
       created_by: identity.subject,
@@ -116,6 +120,7 @@ function infoOf({ id, name, tenant, ...row }: KeyRow): KeyInfo {
     id,
     name,
     tenant,
+    appId: row.app_id ?? undefined,
     roles: JSON.parse(row.roles),
     createdAt: new Date(row.created_at),
     createdBy: row.created_by,

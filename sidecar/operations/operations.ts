@@ -22,6 +22,7 @@ import type {
 } from "../../src/wire/gen/perdure/v1/sidecar.js";
 import type { Instance } from "../../src/wire/gen/perdure/v1/storage.js";
 import type { Principal } from "../auth/principal.js";
+import { withDefaultApp } from "../engine/apps.js";
 import { withoutTrigger } from "../engine/authorship.js";
 import type { CommandBody, Raise, RequestIdentity, ReusePolicy, Start } from "../engine/commands.js";
 import { hasEnded, isFinal, keyOf, unknownInstance } from "../engine/instance.js";
@@ -96,7 +97,7 @@ export class Operations {
   }
 
   async start(start: StartRequest, request?: RequestIdentity, ifExists?: ReusePolicy): Promise<Committed> {
-    return this.#submit(start.instanceId, toStart(start, ifExists), request);
+    return this.#submit(start.instanceId, toStart(start, this.principal, ifExists), request);
   }
 
   /** Starts an instance and waits for its end. Gives `undefined` if it was purged first, or the wait was cancelled. */
@@ -149,7 +150,14 @@ export class Operations {
   ): Promise<Committed> {
     return this.#submit(
       instanceId,
-      { type: "raise", name, payload, correlationId, needsReader, orStart: orStart && toStart(orStart) },
+      {
+        type: "raise",
+        name,
+        payload,
+        correlationId,
+        needsReader,
+        orStart: orStart && toStart(orStart, this.principal),
+      },
       request,
     );
   }
@@ -224,8 +232,8 @@ export class Operations {
   }
 }
 
-function toStart(start: StartRequest, ifExists?: ReusePolicy): Start {
-  const { name, input, randomId, annotations } = start;
+function toStart(start: StartRequest, { appId }: Principal, ifExists?: ReusePolicy): Start {
+  const { name, input, randomId, annotations } = withDefaultApp(start, appId);
   if (start.startAt !== undefined) checkDate("The start time", new Date(start.startAt));
   const startAt = start.startAt === undefined ? undefined : Math.ceil(start.startAt);
   return {

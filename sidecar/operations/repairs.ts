@@ -5,6 +5,7 @@ import { REVISIONS } from "../../src/common/revisions.js";
 import type { ForkRequest } from "../../src/wire/gen/perdure/v1/sidecar.js";
 import type { Instance } from "../../src/wire/gen/perdure/v1/storage.js";
 import { may } from "../auth/principal.js";
+import { appIdOf } from "../engine/apps.js";
 import type { RequestIdentity } from "../engine/commands.js";
 import { changedSinceFound, type InstanceKey, unknownInstance, versionOf } from "../engine/instance.js";
 import { StalePlanError } from "../engine/reset.js";
@@ -88,7 +89,8 @@ export class RepairOperations {
   async #checkHelps({ instance, trial, forkFrom }: Doubt): Promise<void> {
     const { tenant, instanceId, name, sdkRevision = REVISIONS.second } = instance;
     const { context } = this.#access.currentEpoch();
-    if (!context.isServed(queueOf({ tenant, kind: "query", name, version: versionOf(instance), sdkRevision }))) return;
+    const [appId, version] = [appIdOf(instance), versionOf(instance)];
+    if (!context.isServed(queueOf({ tenant, appId, kind: "query", name, version, sdkRevision }))) return;
     const cancellation = new Cancellation();
     const stopTimer = context.lifetime.after(TRIAL_TIMEOUT, () => cancellation.cancel(), true);
     const answer = await new MessageOperations(this.#access)

@@ -57,7 +57,7 @@ export class TriggerOperations {
   }
 
   async put(id: string, given: TriggerSpec, request: RequestIdentity): Promise<TriggerInstance> {
-    const spec = toSpec(given);
+    const spec = toSpec({ ...given, appId: given.appId ?? this.#access.principal.appId });
     const shape = spec.http && shapeOf(spec.http);
     const all = shape === undefined ? [] : await this.#httpTriggers();
     const routes = all.filter(({ owner, paused }) => owner !== "worker" && !paused);
@@ -171,6 +171,6 @@ export function adminsRouteFor(routes: readonly Candidate[], parts: readonly str
   return routes.find(({ owner, spec }) => owner === "admin" && spec.http && covers(spec.http.path, parts));
 }
 
-export function toSpec({ workflow, version, priority, ...kind }: TriggerSpec): TriggerSpec {
-  return { workflow, version, priority, ...checkKind(kind) };
+export function toSpec({ workflow, appId, version, priority, ...kind }: TriggerSpec): TriggerSpec {
+  return { workflow, appId, version, priority, ...checkKind(kind) };
 }

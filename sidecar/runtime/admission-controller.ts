@@ -145,10 +145,10 @@ export class AdmissionController {
 
   /** That of the newest worker with this name. Without one, nothing is let through, since nothing could begin. */
   #limitOf(gate: string): FlowLimit | undefined {
-    const { tenant, kind, name } = parseQueue(gate);
-    const queue = queueOf({ tenant, kind, name });
+    const { tenant, appId, kind, name } = parseQueue(gate);
+    const queue = queueOf({ tenant, appId, kind, name });
     const newest = this.#parts.registry.workersFor(queue).findLast(({ profile }) => profile.limits);
-    const limits = newest?.profile.limits?.get(queue);
+    const limits = newest?.profile.limits?.get(queueOf({ tenant, kind, name }));
     if (!newest) return undefined;
     if (!isKeyGate(gate) || !limits?.byKey) return (isKeyGate(gate) ? undefined : limits?.byName) ?? NO_LIMIT;
     // More of one key than its name lets run would only wait at the name's gate, in front of the other keys.

@@ -1,6 +1,7 @@
 import { messageOf, UnavailableError } from "../../src/common/errors.js";
 import { failed, isStillRunning, type Outcome } from "../../src/common/history-events.js";
 import type { Event } from "../../src/wire/gen/perdure/v1/history.js";
+import { withDefaultApp } from "../engine/apps.js";
 import type { CommandBody, CommitEntityBatch, CommitTurn, TurnBase } from "../engine/commands.js";
 import { withoutEntityPrefix } from "../engine/entity-keys.js";
 import { hasEnded, versionOf } from "../engine/instance.js";
@@ -80,7 +81,7 @@ export class Deliveries {
     try {
       const body: CommandBody =
         "results" in answer
-          ? { type: "batch", executionId, historyLength, operations, ...answer }
+          ? { type: "batch", executionId, historyLength, operations, ...startingIn(worker.profile.appId, answer) }
           : {
               type: "turn",
               executionId,
@@ -283,6 +284,15 @@ export class Deliveries {
   #submit({ tenant, instanceId }: WorkKey, body: CommandBody): Promise<Committed> {
     return this.#parts.committer.submit({ tenant, instanceId, body });
   }
+}
+
+/** An entity belongs to no app, so the workflows that it starts run in its worker's. */
+function startingIn(appId: string | undefined, batch: BatchDecisions): BatchDecisions {
+  if (appId === undefined) return batch;
+  const effects = batch.effects.map((effect) =>
+    effect.body.type === "start" ? { ...effect, body: withDefaultApp(effect.body, appId) } : effect,
+  );
+  return { ...batch, effects };
 }
 
 function isLate(worker: WorkerConnection, task: WorkKey): boolean {

@@ -10,7 +10,7 @@ import { queueDepths } from "./queue-depths.js";
 /** Callers choose workflows' names, so only this many get series of their own. */
 const MAX_WORKFLOWS = 500;
 const BY_WORKFLOW = ["tenant", "workflow"];
-const BY_QUEUE = ["tenant", "kind", "name", "version"];
+const BY_QUEUE = ["tenant", "kind", "name", "version", "app"];
 const STATUSES_BY_GAUGE = { active: ["PENDING", "RUNNING"], suspended: ["SUSPENDED"], stalled: ["STALLED"] } as const;
 
 /** What Prometheus reads. Counters are this sidecar's own, and gauges of instances and queues the whole database's. */
@@ -95,9 +95,10 @@ export class Metrics implements Meter {
     this.#resetGauges();
     for (const [gauge, tenant, count] of samples) gauge.inc({ tenant }, count);
     for (const { tenant } of workers.list()) this.#workers.inc({ tenant });
-    for (const { tenant, kind, name, version = "", depth, age } of queues) {
-      this.#depth.set({ tenant, kind, name, version }, depth);
-      this.#age.set({ tenant, kind, name, version }, age / 1000);
+    for (const { tenant, kind, name, version = "", appId, depth, age } of queues) {
+      const labels = { tenant, kind, name, version, ...(appId && { app: appId }) };
+      this.#depth.set(labels, depth);
+      this.#age.set(labels, age / 1000);
     }
   }
 

@@ -6,6 +6,7 @@ export interface QueueDepth {
   tenant: string;
   kind: "workflow" | "activity" | "entity";
   name: string;
+  appId: string | undefined;
   version: string | undefined;
   depth: number;
   /** How long the first has been due, in milliseconds. */
@@ -23,14 +24,15 @@ export async function queueDepths({ store, clock, isServed }: Context, tenant?: 
     .map((pending) => ({ ...pending, ...parseQueue(pending.queue) }))
     .filter((it) => it.dueAt <= now && !isTimed(it) && it.tenant === (tenant ?? it.tenant));
   const depths = new Map<string, QueueDepth>();
-  for (const { queue, dueAt, tenant, name, version, ...work } of waiting.slice(0, MAX_QUEUES)) {
+  for (const { queue, dueAt, tenant, appId, name, version, ...work } of waiting.slice(0, MAX_QUEUES)) {
     const kind = work.kind === "activity" ? work.kind : isOfEntity(name) ? "entity" : "workflow";
-    const key = [tenant, kind, name, version].join("\t");
+    const key = [tenant, appId, kind, name, version].join("\t");
     const { depth = 0, age = 0 } = depths.get(key) ?? {};
     depths.set(key, {
       tenant,
       kind,
       name: withoutEntityPrefix(name),
+      appId,
       version,
       depth: depth + (await store.counts.depth(queue, now)),
       // Work that has passed its limits is filed at time 0, to go first.

@@ -58,10 +58,11 @@ export interface WorkerChannel {
 export interface WorkerProfile {
   readonly id: string;
   readonly tenant: string;
+  readonly appId?: string | undefined;
   /** What it asks for: see `patternsByName` and `wildcardPattern`. */
   readonly patterns: Set<string>;
   readonly slots: Record<SlotKind, number>;
-  /** By the queue of the name. Absent for a worker whose protocol cannot state limits. */
+  /** By the queue of the name, without the app. Absent for a worker whose protocol cannot state limits. */
   readonly limits?: ReadonlyMap<string, FlowLimits>;
   readonly steps?: readonly CatalogEntry[] | undefined;
   /** It heeds `commitEarly`. */

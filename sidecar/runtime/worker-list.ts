@@ -19,6 +19,7 @@ export function listingOf({ profile, connectedAt }: WorkerConnection, sidecarId:
   return {
     id: profile.id,
     tenant: profile.tenant,
+    appId: profile.appId,
     sidecarId,
     connectedAt: new Date(connectedAt).toISOString(),
     steps: profile.steps,

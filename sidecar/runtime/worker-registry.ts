@@ -66,7 +66,12 @@ export class WorkerRegistry {
     const active = this.#active().filter(
       (worker) => !worker.lacks.has(queue) && mayTake(worker, name, this.definitionNames),
     );
-    const named = active.filter(({ profile }) => patternsByName(name).some((claim) => profile.patterns.has(claim)));
+    // A stored definition belongs to the tenant, so its host runs it in any app.
+    const named = active.filter(({ profile }) =>
+      patternsByName(profile.isHost ? { ...name, appId: undefined } : name).some((claim) =>
+        profile.patterns.has(claim),
+      ),
+    );
     if (named.length > 0 || this.#peers.servingByName(queue).length > 0) return named;
     return active.filter(({ profile }) => profile.patterns.has(wildcardPattern(name)));
   }

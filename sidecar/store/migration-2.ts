@@ -21,6 +21,7 @@ export async function migrateToVersion2(db: Kysely<Tables>, types: Database["typ
     .addPrimaryKeyConstraint("unread_key", ["tenant", "instance_id", "execution", "position"])
     .execute();
   await db.schema.alterTable("lookups").addColumn("execution", "integer").execute();
+  await db.schema.alterTable("api_keys").addColumn("app_id", text).execute();
 
   // The queues that wait at a gate take turns.
   for (const gate of ["key_gate", "name_gate"]) {

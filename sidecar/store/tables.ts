@@ -82,6 +82,7 @@ export interface Tables {
     created_by: string;
     expires_at: number | null;
     revoked_at: number | null;
+    app_id: string | null;
   };
   /** `body` has the entry's other fields, as JSON. */
   audit: {

@@ -42,6 +42,7 @@ const start = z.strictObject({
     .optional()
     .describe("If the id is in use: give that instance, refuse even if it has ended, or terminate and replace it."),
   startAt: time.optional(),
+  appId: text.optional().describe("The app that runs it. Default: the caller's."),
   version: text.optional(),
   priority: priority.optional(),
   workflowTimeout: duration.optional(),

@@ -10,6 +10,7 @@ const outcome = z.enum(["done", "refused"]);
 const queue = z.object({
   kind: z.enum(["workflow", "activity", "entity"]),
   name: text,
+  appId: text.optional(),
   version: text.optional(),
   depth: z.int(),
   age: z.number().describe("How long the first has waited, in milliseconds."),

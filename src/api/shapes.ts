@@ -112,6 +112,7 @@ export const instance = z
     createdAt: time,
     updatedAt: time,
     parentInstanceId: text.optional(),
+    appId: text.optional(),
     tags: z.record(z.string(), z.string()),
     correlationId: text.optional(),
     triggerId: text.optional(),
@@ -187,6 +188,7 @@ export const taskPage = z.object({ tasks: z.array(task), cursor }).meta({ id: "T
 export const triggerSpec = z
   .strictObject({
     workflow: text,
+    appId: text.optional().describe("The app that runs the workflow. Default: the caller's."),
     version: text.optional(),
     priority: priority.optional(),
     http: z

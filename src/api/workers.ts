@@ -7,6 +7,7 @@ import { nothing, text, time } from "./shapes.js";
 const worker = z
   .object({
     id: text,
+    appId: text.optional(),
     sidecarId: text,
     connectedAt: time,
     takesAny: z.boolean().describe("A worker of another SDK that does not say what it has."),

@@ -1,3 +1,4 @@
+import { checkAppId } from "../common/app-ids.js";
 import { checkName, checkOptions, checkPriority, checkTags, checkWholeNumber } from "../common/checks.js";
 import { type Duration, toPositiveMillis } from "../common/duration.js";
 import { describe, InvalidArgumentError } from "../common/errors.js";
@@ -21,6 +22,8 @@ export interface ActivityOptions {
   heartbeatTimeout?: Duration;
   /** From -10 to 10. Higher goes first where work waits. Default: that of the workflow. */
   priority?: number;
+  /** The app whose workers run it. Default: that of the workflow. */
+  appId?: string;
 }
 
 /** The options of a new instance. */
@@ -36,6 +39,8 @@ export interface StartOptions {
   tags?: Record<string, string>;
   /** An id of your own to search for the instance by. The instance also gets every event that is published with it. */
   correlationId?: string;
+  /** The app whose workers run it. Default: that of the client, or of the workflow that calls it. */
+  appId?: string;
 }
 
 /** @internal */
@@ -125,9 +130,9 @@ export type AnyOptions = ActivityDefinitionOptions<unknown> &
   WorkflowDefinitionOptions<unknown> &
   ScheduleOptions & { schema?: Schema };
 
-const START = ["workflowTimeout", "priority", "tags", "correlationId"] as const;
+const START = ["workflowTimeout", "priority", "tags", "correlationId", "appId"] as const;
 const IDENTITY = ["instanceId", "requestId", "ifExists"] as const;
-const ACTIVITY = ["retry", "timeout", "attemptTimeout", "heartbeatTimeout", "priority"] as const;
+const ACTIVITY = ["retry", "timeout", "attemptTimeout", "heartbeatTimeout", "priority", "appId"] as const;
 
 /** @internal */
 export const OPTIONS = {
@@ -137,7 +142,7 @@ export const OPTIONS = {
   callActivity: ACTIVITY,
   callChildWorkflow: [...START, ...IDENTITY, "retry"],
   activity: [...ACTIVITY, "limits", "schema"],
-  workflow: ["workflowTimeout", "priority", "retry", "limits", "schema", "version", "commit", "triggers"],
+  workflow: ["workflowTimeout", "priority", "appId", "retry", "limits", "schema", "version", "commit", "triggers"],
 } as const;
 
 /** @internal */
@@ -149,6 +154,7 @@ export function checkAllOptions(what: string, options: AnyOptions, known: readon
   );
   if (retry !== undefined) resolveRetryPolicy(retry);
   if (priority !== undefined) checkPriority(priority);
+  if (options.appId !== undefined) checkAppId(options.appId, "appId");
   if (version !== undefined) checkName("version", version);
   for (const name of ["timeout", "attemptTimeout", "heartbeatTimeout", "workflowTimeout"] as const)
     millisOf(options, name);

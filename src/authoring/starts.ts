@@ -42,6 +42,7 @@ export function startRequest(workflow: unknown, input: unknown, rest: readonly u
     ifExists,
     awaitEnd: false,
     annotations: annotate({
+      appId: options.appId,
       version: options.version,
       priority: options.priority,
       tags: toTags(options.tags ?? {}),

@@ -61,6 +61,8 @@ export type TriggerOptions = TriggerKind & {
 /** As it is stored and listed, with just one of the four kinds. */
 export interface TriggerSpec {
   workflow: string;
+  /** The app in which it starts the workflow. */
+  appId?: string | undefined;
   version?: string | undefined;
   priority?: number | undefined;
   http?: StoredHttpTrigger;

@@ -132,6 +132,8 @@ export interface BulkResult {
 export interface WorkerInfo {
   /** A `WorkflowRuntime` keeps its id when it connects again. */
   id: string;
+  /** The app that it is part of, if any. */
+  appId?: string | undefined;
   /** The sidecar that it is connected to. */
   sidecarId: string;
   /** When its current connection began. */

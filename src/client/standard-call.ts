@@ -61,6 +61,7 @@ export class StandardCall {
   }
 
   async #start({ instanceId, name, input, startAt, awaitEnd, annotations }: StartRequest): Promise<ReplyOf<"start">> {
+    if (annotations?.appId !== undefined) throw needsPerdure("The option appId of a start");
     const at = toTimestamp(startAt);
     await this.#send(methods.startInstance, {
       instanceId,

@@ -117,6 +117,8 @@ export class WorkflowState {
   readonly blockedReason: string | undefined;
   /** How many events it accepted and never read. It is absent until the instance has ended. See `getUnreadEvents`. */
   readonly unreadEvents?: number | undefined;
+  /** The app whose workers run it, if it has one. */
+  readonly appId?: string | undefined;
   /** The reason that was given to `suspendWorkflow`, while it is suspended. */
   readonly suspendReason?: string | undefined;
   /** Who started it. A fork has the starter of its source. */
@@ -137,6 +139,7 @@ export class WorkflowState {
     this.createdAt = new Date(state.createdAt);
     this.lastUpdatedAt = new Date(state.updatedAt);
     this.parentInstanceId = state.parentInstanceId;
+    this.appId = state.annotations?.appId;
     this.tags = fromTags(state.annotations?.tags);
     this.correlationId = state.annotations?.correlationId;
     this.serializedInput = state.input;

@@ -57,7 +57,8 @@ export class Triggers {
       ["workflow", ...KINDS] as never,
     );
     const { name, options } = resolveCallee("workflow", workflow);
-    const spec = { workflow: name, version: options.version, priority: options.priority, ...checkKind(kind) };
+    const { appId, version, priority } = options;
+    const spec = { workflow: name, appId, version, priority, ...checkKind(kind) };
     return toState(await this.#pipeline.call("triggers.put", "putTrigger", { triggerId }, spec));
   }
 

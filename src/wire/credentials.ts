@@ -1,11 +1,13 @@
 import { randomUUID } from "node:crypto";
 import { readFileSync, statSync } from "node:fs";
 import { type ChannelCredentials, credentials, Metadata } from "@grpc/grpc-js";
+import { checkAppId } from "../common/app-ids.js";
 import { checkOptions } from "../common/checks.js";
 import { InvalidArgumentError, messageOf, quote, UnauthenticatedError, UnavailableError } from "../common/errors.js";
 import type { ConnectionOptions, TlsOptions } from "./endpoint.js";
 
 export const TENANT_HEADER = "perdure-tenant";
+export const APP_HEADER = "perdure-app-id";
 /** Dapr's name for it, so that it works there too. */
 export const API_KEY_HEADER = "dapr-api-token";
 /** A random id that the calls of one connection share. By it, a `Hello` finds the stream whose credential it renews. */
@@ -13,10 +15,11 @@ export const CONNECTION_HEADER = "perdure-connection";
 const TLS_VARIABLES = ["PERDURE_CA_FILE", "PERDURE_CERT_FILE", "PERDURE_KEY_FILE"];
 const KEY_TIMEOUT = 10_000;
 
-/** The API key, tenant and TLS settings of a client or a worker. The constructor throws if they can never work. */
+/** The API key, tenant, app id and TLS settings of a client or a worker. The constructor throws if they can never work. */
 export class Credentials {
   readonly #apiKey: ConnectionOptions["apiKey"];
   readonly #tenant: string | undefined;
+  readonly #appId: string | undefined;
   /** Set if the TLS settings come from files that can be read again, which a pipe cannot. */
   readonly #tlsEnv: NodeJS.ProcessEnv | undefined;
   #secure: ChannelCredentials | undefined;
@@ -28,6 +31,8 @@ export class Credentials {
     this.#apiKey = options.apiKey ?? options.daprApiToken ?? (env.PERDURE_API_KEY || env.DAPR_API_TOKEN);
     if (this.#apiKey && typeof this.#apiKey !== "function") asHeader("The API key", this.#apiKey);
     this.#tenant = tenant === undefined ? undefined : asHeader("The tenant", tenant);
+    const appId = options.appId ?? (env.PERDURE_APP_ID || undefined);
+    this.#appId = appId === undefined ? undefined : checkAppId(appId);
     const tls = options.tls ?? tlsFrom(env);
     this.#secure = tls ? secureWith(tls === true ? {} : tls) : undefined;
     const isFromFiles =
@@ -55,6 +60,7 @@ export class Credentials {
     const tenant = this.#tenant ?? this.#keptTenant;
     if (apiKey) metadata.set(API_KEY_HEADER, apiKey);
     if (tenant) metadata.set(TENANT_HEADER, tenant);
+    if (this.#appId) metadata.set(APP_HEADER, this.#appId);
     if (this.isRenewable && metadata.get(CONNECTION_HEADER).length === 0) metadata.set(CONNECTION_HEADER, randomUUID());
     return metadata;
   }

@@ -25,6 +25,11 @@ export interface ConnectionOptions {
   apiKey?: string | (() => string | Promise<string>);
   /** The tenant to work in, which the credential must allow. Default: `PERDURE_TENANT`, then the credential's first. */
   tenant?: string;
+  /**
+   * The app that this process is part of. A runtime gets only that app's work, and a client starts workflows there.
+   * Default: `PERDURE_APP_ID`, then that of the credential or the port, if any.
+   */
+  appId?: string;
   /** Turns TLS on. `true` trusts the system's authorities. Default: `PERDURE_CA_FILE`, `_CERT_FILE` and `_KEY_FILE`. */
   tls?: boolean | TlsOptions;
   /** Dapr's way to give the sidecar's host. `address` overrides it. Default: `127.0.0.1`. */
@@ -43,6 +48,7 @@ export const CONNECTION_OPTIONS = [
   "address",
   "apiKey",
   "tenant",
+  "appId",
   "tls",
   "daprHost",
   "daprPort",

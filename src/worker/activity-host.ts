@@ -83,7 +83,8 @@ export class ActivityHost {
   /** Whether this worker can run it without the sidecar's say. A saga needs the sidecar to see a timed-out step stop. */
   canRunAhead({ name, annotations }: ActivityScheduled, isInSaga: boolean): boolean {
     const { activities } = this.#settings;
-    if (!activities.has(name)) return false;
+    // Another app may have other code under this name.
+    if (!activities.has(name) || annotations?.appId !== undefined) return false;
     const { limits, attemptTimeout, heartbeatTimeout } = activities.latest(name).options;
     const timeout = annotations?.timeout ?? annotations?.heartbeatTimeout ?? attemptTimeout ?? heartbeatTimeout;
     return !limits && !(isInSaga && timeout !== undefined);

@@ -139,15 +139,18 @@ function optionsOf(
 }
 
 function annotationsOf(
-  { headers }: RunState,
+  { headers, scope }: RunState,
   options: AnyOptions,
   timeout: number | undefined,
 ): Annotations | undefined {
-  const { priority, version, tags, correlationId } = options;
+  const { appId, priority, version, tags, correlationId } = options;
+  // Also that of a definition, since the call would otherwise run in the wrong app.
+  if (appId !== undefined && scope.protocol === "standard") throw needsPerdure("The option appId of a call");
   const heartbeatTimeout = millisOf(options, "heartbeatTimeout");
-  if ((headers ?? priority ?? version ?? timeout ?? heartbeatTimeout ?? tags ?? correlationId) === undefined)
+  if ((headers ?? appId ?? priority ?? version ?? timeout ?? heartbeatTimeout ?? tags ?? correlationId) === undefined)
     return undefined;
   return annotate({
+    appId,
     priority,
     version,
     timeout,

@@ -11,7 +11,7 @@ import { note, type Span, styled, warn } from "../output/terminal.js";
 import { fromNow, localTime } from "../output/words.js";
 
 type Key = ResultOf<"listKeys">["keys"][number];
-type CreateFlags = ClientFlags & { role: Role[]; expiresIn?: string | number };
+type CreateFlags = ClientFlags & { role: Role[]; appId?: string; expiresIn?: string | number };
 
 const COLUMNS: Columns<Key> = {
   ID: ({ id }) => id,
@@ -35,6 +35,7 @@ export function addKeyCommands(program: Command): void {
     "the key's tenant, or '*' for all (default: the one that you act in)",
   )
     .requiredOption("--role <role>", `some of ${ROLES.join(", ")}; may be repeated`, someOf(ROLES))
+    .option("--app-id <id>", "whoever has the key is this app")
     .option("--expires-in <duration>", "how long it works (default: until it is revoked)", duration)
     .action(withApi(create, ({ address }) => ({ address })));
 
@@ -52,10 +53,10 @@ function inOneTenant({ address, tenant }: ClientFlags): ConnectionFlags {
 }
 
 async function create(api: Api, flags: CreateFlags, name: string): Promise<void> {
-  const { role: roles, tenant, expiresIn } = flags;
+  const { role: roles, tenant, appId, expiresIn } = flags;
   // Asked first, so that no call can fail between making the key and showing it.
   const { authenticated } = await api.call("getCaller");
-  const made = await api.call("createKey", {}, { name, roles, tenant, expiresIn });
+  const made = await api.call("createKey", {}, { name, roles, tenant, appId, expiresIn });
   if (!flags.json) note([`Made key ${made.id} for tenant ${quote(made.tenant)}. Store it now: it is not shown again.`]);
   show(flags, made, [made.key]);
   if (authenticated) return;

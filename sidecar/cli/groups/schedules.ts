@@ -9,7 +9,10 @@ import { type Columns, fields } from "../output/layout.js";
 import { type Line, type Span, styled } from "../output/terminal.js";
 import { moment, preview } from "../output/words.js";
 
-type SetFlags = ClientFlags & PayloadFlags & NonNullable<Trigger["schedule"]> & Pick<Trigger, "version" | "priority">;
+type SetFlags = ClientFlags &
+  PayloadFlags &
+  NonNullable<Trigger["schedule"]> &
+  Pick<Trigger, "appId" | "version" | "priority">;
 
 const CHANGES = {
   pause: { help: "have a schedule start nothing", done: "Paused" },
@@ -54,6 +57,7 @@ export function addScheduleCommands(program: Command): void {
       new Option("--catch-up <policy>", "which missed times run").choices(["latest", "all", "none"]).default("latest"),
     )
     .option("--version <version>", "the version of the workflow (default: the latest)")
+    .option("--app-id <id>", "the app that runs the workflow (default: that of your key, if any)")
     .option("--priority <number>", "from -10 to 10; higher goes first", wholeNumber(-10, 10))
     .action(withApi(set));
 
@@ -79,14 +83,14 @@ async function list(api: Api, flags: ListFlags): Promise<void> {
 }
 
 async function set(api: Api, flags: SetFlags, triggerId: string, workflow: string, argument?: string): Promise<void> {
-  const { cron, timeZone, every, overlap, catchUp, version, priority } = flags;
+  const { cron, timeZone, every, overlap, catchUp, appId, version, priority } = flags;
   if (cron === undefined && every === undefined)
     throw new InvalidArgumentError('Say when it runs, such as --cron "0 3 * * *" or --every 5m.');
   const schedule = { cron, timeZone, every, overlap, catchUp, input: await readPayload("input", argument, flags) };
   await getSchedule(api, triggerId).catch((error) => {
     if (!(error instanceof NotFoundError)) throw error;
   });
-  showSchedule(flags, await api.call("putTrigger", { triggerId }, { workflow, version, priority, schedule }));
+  showSchedule(flags, await api.call("putTrigger", { triggerId }, { workflow, appId, version, priority, schedule }));
 }
 
 async function run(api: Api, flags: ClientFlags, triggerId: string): Promise<void> {

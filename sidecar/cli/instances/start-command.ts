@@ -20,6 +20,7 @@ interface Flags extends ClientFlags, PayloadFlags {
   startAt?: string;
   tag?: Record<string, string>;
   correlationId?: string;
+  appId?: string;
   version?: string;
   priority?: number;
   workflowTimeout?: string | number;
@@ -46,6 +47,7 @@ export function addStartCommand(program: Command): void {
     .option("--start-at <time>", "begin at a time, or after a duration", time("from now"))
     .option("--tag <key=value>", "a tag to find it by; may be repeated", tag)
     .option("--correlation-id <id>", "have published events with this id reach it")
+    .option("--app-id <id>", "the app that runs it (default: that of your key, if any)")
     .option("--version <version>", "the version of the workflow (default: the latest)")
     .option("--priority <number>", "from -10 to 10; higher goes first", wholeNumber(-10, 10))
     .option("--workflow-timeout <duration>", "fail the workflow if it takes longer", duration)
@@ -59,7 +61,7 @@ async function start(api: Api, flags: Flags, workflow: string, argument?: string
   const begun = await api.call(
     "startInstance",
     { encoded },
-    { ...body, requestId: flags.requestId, ifExists: flags.ifExists },
+    { ...body, appId: flags.appId, requestId: flags.requestId, ifExists: flags.ifExists },
   );
   if (flags.wait) return waitFor(api, flags, begun);
   show(flags, begun, [begun.instanceId]);

@@ -41,7 +41,7 @@ export class WorkStreams {
       return void stream.end();
     }
     const profile = {
-      ...profileOf(stream.request, principal.tenant, sdk, this.#supervisor.settings.limits),
+      ...profileOf(stream.request, principal, sdk, this.#supervisor.settings.limits),
       isAdmin: may(principal, "writeDefinition"),
     };
     const stopWaiting = this.#supervisor.whenServing(

@@ -161,7 +161,25 @@ export interface Annotations {
     | TriggerRef
     | undefined;
   /** Set by the sidecar on an activity that repeats a call which a rewind has dropped. */
-  idempotencyKey?: string | undefined;
+  idempotencyKey?:
+    | string
+    | undefined;
+  /** The app whose workers run it. On a call, absent stands for the app of the calling workflow. */
+  appId?:
+    | string
+    | undefined;
+  /** Of a call: what a worker of Dapr's dialect has sent with it, to be given back. */
+  router?:
+    | Router
+    | undefined;
+  /** Of a child: the app of its parent. */
+  parentAppId?: string | undefined;
+}
+
+export interface Router {
+  sourceAppId: string;
+  targetAppId?: string | undefined;
+  targetAppNamespace?: string | undefined;
 }
 
 /** The trigger that started an instance. */
@@ -1060,6 +1078,9 @@ function createBaseAnnotations(): Annotations {
     correlationId: undefined,
     trigger: undefined,
     idempotencyKey: undefined,
+    appId: undefined,
+    router: undefined,
+    parentAppId: undefined,
   };
 }
 
@@ -1097,6 +1118,15 @@ export const Annotations: MessageFns<Annotations> = {
     }
     if (message.idempotencyKey !== undefined) {
       writer.uint32(90).string(message.idempotencyKey);
+    }
+    if (message.appId !== undefined) {
+      writer.uint32(1402).string(message.appId);
+    }
+    if (message.router !== undefined) {
+      Router.encode(message.router, writer.uint32(1410).fork()).join();
+    }
+    if (message.parentAppId !== undefined) {
+      writer.uint32(1418).string(message.parentAppId);
     }
     return writer;
   },
@@ -1200,6 +1230,98 @@ export const Annotations: MessageFns<Annotations> = {
             }
 
             message.idempotencyKey = reader.string();
+            continue;
+          }
+          case 175: {
+            if (tag !== 1402) {
+              break;
+            }
+
+            message.appId = reader.string();
+            continue;
+          }
+          case 176: {
+            if (tag !== 1410) {
+              break;
+            }
+
+            message.router = Router.decode(reader, reader.uint32());
+            continue;
+          }
+          case 177: {
+            if (tag !== 1418) {
+              break;
+            }
+
+            message.parentAppId = reader.string();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseRouter(): Router {
+  return { sourceAppId: "", targetAppId: undefined, targetAppNamespace: undefined };
+}
+
+export const Router: MessageFns<Router> = {
+  encode(message: Router, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.sourceAppId !== "") {
+      writer.uint32(10).string(message.sourceAppId);
+    }
+    if (message.targetAppId !== undefined) {
+      writer.uint32(18).string(message.targetAppId);
+    }
+    if (message.targetAppNamespace !== undefined) {
+      writer.uint32(26).string(message.targetAppNamespace);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): Router {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseRouter();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.sourceAppId = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.targetAppId = reader.string();
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.targetAppNamespace = reader.string();
             continue;
           }
         }
