@@ -96,8 +96,14 @@ export class Operations {
     return this.#access.backPressure();
   }
 
-  async start(start: StartRequest, request?: RequestIdentity, ifExists?: ReusePolicy): Promise<Committed> {
-    return this.#submit(start.instanceId, toStart(start, this.principal, ifExists), request);
+  /** A start that names no app runs in that of `origin`. */
+  async start(
+    start: StartRequest,
+    request?: RequestIdentity,
+    ifExists?: ReusePolicy,
+    origin: Pick<Principal, "appId"> = this.principal,
+  ): Promise<Committed> {
+    return this.#submit(start.instanceId, toStart(start, origin, ifExists), request);
   }
 
   /** Starts an instance and waits for its end. Gives `undefined` if it was purged first, or the wait was cancelled. */
@@ -232,7 +238,7 @@ export class Operations {
   }
 }
 
-function toStart(start: StartRequest, { appId }: Principal, ifExists?: ReusePolicy): Start {
+function toStart(start: StartRequest, { appId }: Pick<Principal, "appId">, ifExists?: ReusePolicy): Start {
   const { name, input, randomId, annotations } = withDefaultApp(start, appId);
   if (start.startAt !== undefined) checkDate("The start time", new Date(start.startAt));
   const startAt = start.startAt === undefined ? undefined : Math.ceil(start.startAt);

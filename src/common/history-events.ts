@@ -152,12 +152,16 @@ export function annotate(parts: Partial<Annotations>): Annotations | undefined {
 
 export function annotationsSize(annotations: Annotations | undefined): number {
   if (!annotations) return 0;
-  const { version = "", tags, headers, trace, taskExecutionId = "" } = annotations;
+  const { version = "", tags, headers, trace, router, taskExecutionId = "" } = annotations;
   const texts = [
     version,
     taskExecutionId,
     trace?.parent,
     trace?.state,
+    router?.sourceAppId,
+    router?.targetAppId,
+    router?.targetNamespace,
+    annotations.parentAppId,
     ...[...tags, ...headers].flatMap((tag) => [tag.key, tag.value]),
   ];
   return texts.reduce((sum, text) => sum + (text ? text.length + 1 : 0), 0);

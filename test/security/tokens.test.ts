@@ -35,6 +35,15 @@ describe("tokens of an OpenID provider", () => {
     expect((await me(await provider.token("drifter"))).body.detail).toContain('"org" claim names no tenant');
   });
 
+  it("bind their holder to the app that a claim names", async () => {
+    const { provider, me, good } = await start({ appClaim: "app" });
+    const withApp = (app: unknown) => provider.key.sign({ ...good, app });
+    expect((await me(await withApp("billing"))).body.appId).toBe("billing");
+    expect((await me(await withApp("billing"), { "perdure-app-id": "orders" })).status).toBe(403);
+    expect((await me(await withApp(undefined), { "perdure-app-id": "orders" })).body.appId).toBe("orders");
+    expect((await me(await withApp(["a", "b"]))).body.detail).toContain('"app" claim is no app id');
+  });
+
   it("are refused for their issuer, audience, time, algorithm or signature", async () => {
     const { provider, me, good } = await start();
     const { sign, jwk } = provider.key;

@@ -18,7 +18,10 @@ export async function startSecured(db: DatabaseKind = "sqlite", options: Paramet
   });
   const root = callerWith(ROOT_KEY);
   /** Makes a stored key. */
-  async function caller(roles: string | string[], more: { name?: string; tenant?: string; expiresIn?: string } = {}) {
+  async function caller(
+    roles: string | string[],
+    more: { name?: string; tenant?: string; appId?: string; expiresIn?: string } = {},
+  ) {
     const { body } = await root.api("POST /keys", { name: String(roles), roles: [roles].flat(), ...more });
     return { id: body.id, ...callerWith(body.key) };
   }

@@ -87,6 +87,7 @@ export async function startTestSidecar(
   onTestFinished(() => running.stop());
   return {
     address: running.address,
+    appAddresses: running.appAddresses ?? {},
     httpUrl: () => running.httpUrl,
     isReady: async () => (await fetch(`${running.httpUrl}/health/ready`)).ok,
     stop: () => running.stop(),

@@ -119,7 +119,7 @@ function isText(bytes: Uint8Array | undefined): bytes is Uint8Array {
   return bytes !== undefined && bytes.length > 0 && bytes[0] !== FIRST_FIELD;
 }
 
-function tryDecode<T>(codec: Codec<T>, bytes: Uint8Array | undefined): T | undefined {
+export function tryDecode<T>(codec: Codec<T>, bytes: Uint8Array | undefined): T | undefined {
   try {
     return bytes && codec.decode(bytes);
   } catch {

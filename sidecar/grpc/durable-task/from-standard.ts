@@ -14,6 +14,7 @@ import { toFailure } from "../../../src/wire/standard/failures.js";
 import { toDueTime } from "../../../src/wire/standard/timestamps.js";
 import type { TurnAnswer } from "../../runtime/deliveries.js";
 import { annotationsOfChild, annotationsOfTask, readSpanOrVersion } from "./dialects.js";
+import { withRouter } from "./routers.js";
 import { fromTimerAction } from "./timers.js";
 import { failedTaskIn, isMismatch } from "./worker-errors.js";
 
@@ -72,11 +73,12 @@ export function failureIn({ actions }: OrchestratorResponse): FailureDetails | u
   return actions.flatMap(({ kind }) => (kind?.$case === "complete" ? (kind.value.failure ?? []) : []))[0];
 }
 
-function toAction({ id: taskId, kind, router }: OrchestratorAction, executionId: string): Action | undefined {
+function toAction(standard: OrchestratorAction, executionId: string): Action | undefined {
+  const { id: taskId, kind, router } = standard;
   switch (kind?.$case) {
     case "scheduleTask": {
       const { name, input } = kind.value;
-      const annotations = annotationsOfTask(kind.value, router !== undefined);
+      const annotations = withRouter(annotationsOfTask(kind.value, router !== undefined), standard);
       return { $case: "activityScheduled", value: { taskId, name, input, annotations } };
     }
     case "entityMessage":
@@ -86,7 +88,7 @@ function toAction({ id: taskId, kind, router }: OrchestratorAction, executionId:
       const instanceId = kind.value.instanceId || defaultChildId(executionId, taskId);
       return {
         $case: "childStarted",
-        value: { taskId, name, input, instanceId, annotations: annotationsOfChild(kind.value) },
+        value: { taskId, name, input, instanceId, annotations: withRouter(annotationsOfChild(kind.value), standard) },
       };
     }
     case "createTimer":

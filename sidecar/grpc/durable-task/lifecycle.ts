@@ -10,6 +10,7 @@ import type {
 } from "../../../src/wire/gen/durabletask/task_hub.js";
 import type { InstanceState } from "../../../src/wire/gen/perdure/v1/sidecar.js";
 import { fromTimestamp } from "../../../src/wire/standard/timestamps.js";
+import { withDefaultApp } from "../../engine/apps.js";
 import type { ReusePolicy } from "../../engine/commands.js";
 import { isFinal, STATUSES, unknownInstance } from "../../engine/instance.js";
 import { MAX_PAGE_SIZE } from "../../operations/listing.js";
@@ -25,6 +26,7 @@ export async function startInstance(
   hub: Operations,
   request: CreateInstanceRequest,
   fromDapr: boolean,
+  appId: string | undefined,
 ): Promise<CreateInstanceResponse> {
   const start = {
     instanceId: request.instanceId || timeOrderedUuid(),
@@ -36,7 +38,7 @@ export async function startInstance(
     randomId: !request.instanceId,
     awaitEnd: false,
   };
-  await hub.start(start, undefined, toReusePolicy(request, fromDapr));
+  await hub.start(withDefaultApp(start, appId), undefined, toReusePolicy(request, fromDapr));
   return { instanceId: start.instanceId };
 }
 
@@ -48,8 +50,9 @@ export async function restartInstance(hub: Operations, request: RestartRequest):
     );
   }
   const instanceId = request.withNewId ? timeOrderedUuid() : request.instanceId;
-  const kept = annotations && { ...annotations, trace: undefined };
-  await hub.start({ instanceId, name, input, annotations: kept, randomId: request.withNewId, awaitEnd: false });
+  const kept = annotations && { ...annotations, trace: undefined, parentAppId: undefined };
+  const start = { instanceId, name, input, annotations: kept, randomId: request.withNewId, awaitEnd: false };
+  await hub.start(start, undefined, undefined, { appId: annotations?.appId });
   return { instanceId };
 }
 

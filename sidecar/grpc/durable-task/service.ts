@@ -25,6 +25,7 @@ import { queryEntities, signalEntity, toMetadata } from "./entities.js";
 import { historyChunks, wholeHistory } from "./histories.js";
 import { emptyTaskHub, rerunFromEvent, restartInstance, startInstance, terminateBatch } from "./lifecycle.js";
 import { listAllIds, listEndedIds, purgeInstances, queryInstances } from "./queries.js";
+import { targetOf } from "./routers.js";
 import { toOrchestrationState } from "./to-standard.js";
 import { type AnswerOrigin, WorkStreams } from "./work-streams.js";
 
@@ -79,7 +80,12 @@ function serveInstances(host: ServiceHost, supervisor: Supervisor): void {
     return responseFor(await waitThroughOutages(hub, supervisor, { ...request, forEnd }, cancellation));
   };
   host.unary(methods.startInstance, "start", (request, hub, call) =>
-    startInstance(hub, request, hasDaprsReusePolicy(request, call)),
+    startInstance(
+      hub,
+      request,
+      hasDaprsReusePolicy(request, call),
+      targetOf(request.router, hub.principal.appId, supervisor.epoch.context),
+    ),
   );
   host.unary(methods.getInstance, "read", async (request, hub) => responseFor(await hub.get(request)));
   host.unary(methods.waitForInstanceStart, "read", wait(false));

@@ -15,6 +15,7 @@ import { isFinal } from "../../engine/instance.js";
 import { standardStatusOf } from "../../operations/states.js";
 import type { WorkflowTask } from "../../runtime/worker-connection.js";
 import type { Dialect } from "./dialects.js";
+import { routerOf } from "./routers.js";
 import { fireTimeOf, toTimerEvent } from "./timers.js";
 
 // Our events and states, as Durable Task clients expect them.
@@ -82,7 +83,8 @@ export class Translator {
     if (taskId !== undefined) this.#openTasks.set(taskId, kind);
     if (isOutcome(kind)) this.#openTasks.delete(kind.value.taskId);
     const [eventId, timestamp] = [taskId ?? NO_ACTION, toTimestamp(time)];
-    return kinds.flatMap((translated) => (translated ? { eventId, timestamp, kind: translated } : []));
+    const router = this.#dialect === "dapr" ? routerOf(kind) : undefined;
+    return kinds.flatMap((translated) => (translated ? { eventId, timestamp, kind: translated, router } : []));
   }
 
   #kindOf(kind: EventKind): HistoryEvent["kind"] {
@@ -91,7 +93,12 @@ export class Translator {
       case "executionStarted": {
         const { name, input, executionId, parent, parentName, startAt, annotations, source } = value;
         const instance = { instanceId: this.#instanceId, executionId };
-        const from = parent && { taskId: parent.taskId, name: parentName, instance: parent };
+        const from = parent && {
+          taskId: parent.taskId,
+          name: parentName,
+          instance: parent,
+          appId: annotations?.parentAppId,
+        };
         const started = { name, input, instance, parent: from, startAt: toTimestamp(startAt), seed: source?.seed };
         return {
           $case,
@@ -210,6 +217,7 @@ export function toOrchestrationState(state: InstanceState): OrchestrationState {
     status: standardStatusOf(state),
     version: state.annotations?.version,
     tags: state.annotations?.tags ?? [],
+    parentAppId: state.annotations?.parentAppId,
     startAt: toTimestamp(state.startAt),
     createdAt: toTimestamp(state.createdAt),
     updatedAt: toTimestamp(state.updatedAt),

@@ -14,6 +14,7 @@ import { DispatchedWorkItems } from "./dispatched-work-items.js";
 import { lacksItsEntity, toBatchAnswer } from "./entities.js";
 import { failureIn, toOutcome, toTurnAnswer } from "./from-standard.js";
 import { profileOf } from "./profiles.js";
+import { withTargets } from "./routers.js";
 import { StreamChannel, type WorkStream } from "./stream-channel.js";
 import { lacksActivity, lacksWorkflow } from "./worker-errors.js";
 
@@ -61,7 +62,7 @@ export class WorkStreams {
       token,
       ...origin,
     });
-    const { workers, deliveries, committer } = this.#supervisor.epoch;
+    const { workers, deliveries, committer, context } = this.#supervisor.epoch;
     if (!dispatched?.workflowTask) {
       // A late answer may have passed for this one. Those workers ask again for all that the history lacks.
       if (!token) await committer.submit({ tenant: origin.tenant, instanceId, body: { type: "wake" } });
@@ -70,7 +71,7 @@ export class WorkStreams {
     const { worker, work, workflowTask, notes, reader } = dispatched;
     if (byDaprsMethod || hasDaprsShape(response)) reader.noteDaprsAnswer();
     if (lacksWorkflow(failureIn(response))) return workers.takeBack(worker, work);
-    const answer = toTurnAnswer(response, work.executionId, notes);
+    const answer = withTargets(toTurnAnswer(response, work.executionId, notes), worker.profile.appId, context);
     await deliveries.finishTurn(worker, work, workflowTask.instance.historyLength, answer);
   }
 

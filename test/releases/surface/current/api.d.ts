@@ -167,6 +167,7 @@ interface ActivityOptions {
     attemptTimeout?: Duration;
     heartbeatTimeout?: Duration;
     priority?: number;
+    appId?: string;
 }
 
 interface Actor {
@@ -557,6 +558,7 @@ interface StartOptions {
     priority?: number;
     tags?: Record<string, string>;
     correlationId?: string;
+    appId?: string;
 }
 
 interface StateOptions {
@@ -700,6 +702,7 @@ interface WaitOptions {
 
 interface WorkerInfo {
     id: string;
+    appId?: string | undefined;
     sidecarId: string;
     connectedAt: Date;
     takesAny: boolean;
@@ -881,6 +884,7 @@ declare class WorkflowState {
     readonly workflowFailureDetails: WorkflowFailureDetails | undefined;
     readonly blockedReason: string | undefined;
     readonly unreadEvents?: number | undefined;
+    readonly appId?: string | undefined;
     readonly suspendReason?: string | undefined;
     readonly startedBy?: Actor | undefined;
     readonly forkedBy?: Actor | undefined;
@@ -1127,6 +1131,7 @@ declare function typed<Type>(): Schema<Type>;
 
 interface Sidecar {
     readonly address: string;
+    readonly appAddresses?: Readonly<Record<string, string>> | undefined;
     readonly httpUrl: string;
     stop(): Promise<void>;
 }
@@ -1135,6 +1140,7 @@ interface SidecarOptions {
     db?: _SidecarOptions_db;
     host?: string;
     grpcPort?: number;
+    appPorts?: Record<string, number>;
     httpPort?: number;
     publicUrl?: string;
     insecure?: boolean;
@@ -1156,6 +1162,7 @@ interface SidecarOptions {
         rolesClaim?: string;
         groupsClaim?: string;
         tenantClaim?: string;
+        appClaim?: string;
         roles?: Partial<Record<_SidecarOptions_oidc, readonly string[]>>;
         clientId?: string;
         scope?: string;
@@ -1547,6 +1554,7 @@ type _TriggerOptions = {
 
 interface _TriggerState {
     workflow: string;
+    appId?: string | undefined;
     version?: string | undefined;
     priority?: number | undefined;
     http?: _TriggerState_http;
@@ -1571,6 +1579,7 @@ interface _WorkflowClientOptions {
     address?: string | readonly string[];
     apiKey?: string | (() => string | Promise<string>);
     tenant?: string;
+    appId?: string;
     tls?: boolean | _WorkflowClientOptions_tls;
     daprHost?: string;
     daprPort?: string | number;

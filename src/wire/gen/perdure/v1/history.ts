@@ -179,7 +179,7 @@ export interface Annotations {
 export interface Router {
   sourceAppId: string;
   targetAppId?: string | undefined;
-  targetAppNamespace?: string | undefined;
+  targetNamespace?: string | undefined;
 }
 
 /** The trigger that started an instance. */
@@ -1270,7 +1270,7 @@ export const Annotations: MessageFns<Annotations> = {
 };
 
 function createBaseRouter(): Router {
-  return { sourceAppId: "", targetAppId: undefined, targetAppNamespace: undefined };
+  return { sourceAppId: "", targetAppId: undefined, targetNamespace: undefined };
 }
 
 export const Router: MessageFns<Router> = {
@@ -1281,8 +1281,8 @@ export const Router: MessageFns<Router> = {
     if (message.targetAppId !== undefined) {
       writer.uint32(18).string(message.targetAppId);
     }
-    if (message.targetAppNamespace !== undefined) {
-      writer.uint32(26).string(message.targetAppNamespace);
+    if (message.targetNamespace !== undefined) {
+      writer.uint32(26).string(message.targetNamespace);
     }
     return writer;
   },
@@ -1321,7 +1321,7 @@ export const Router: MessageFns<Router> = {
               break;
             }
 
-            message.targetAppNamespace = reader.string();
+            message.targetNamespace = reader.string();
             continue;
           }
         }
