@@ -199,6 +199,11 @@ export interface SidecarOptions {
     maxDeliveries?: number;
     /** The wait before a lost worker's activity is handed out again. It doubles with each loss. Default: `"1s"`. */
     redeliveryDelay?: Duration;
+    /**
+     * The largest gRPC message that a Dapr or Durable Task worker of another language takes in. Work that is larger
+     * fails or stalls. Default: `"4MiB"`, as in gRPC.
+     */
+    maxMessageSize?: Size;
   };
   /** For sidecars that share a PostgreSQL database. */
   cluster?: {

@@ -125,6 +125,7 @@ export const SETTINGS = {
     lease: duration(15 * SECOND, 100, HOUR),
     maxDeliveries: count(8, 1),
     redeliveryDelay: duration(SECOND, 1, HOUR),
+    maxMessageSize: size(4 * MIB, KIB, 1024 * MIB),
   },
   cluster: {
     lease: duration(5 * SECOND, 500, HOUR),

@@ -204,6 +204,7 @@ export function checkAction({ $case, value }: TaskAction, limits: Limits): void 
   if ($case !== "activityScheduled") checkBoundedName("The instance id", value.instanceId, limits);
   if ($case === "childStarted") {
     reusePolicyOf(value.ifExists);
+    if (value.firstAttemptId) checkBoundedName("The id of the first attempt", value.firstAttemptId, limits);
     if (value.requestId !== undefined) checkBoundedName("The request id", value.requestId, limits);
   }
   if ($case !== "eventSent") checkAnnotations(value.annotations, limits);

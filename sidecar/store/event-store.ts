@@ -53,14 +53,14 @@ export class EventStore {
   }
 
   /** The current execution's history, as long as it was when the instance was read. None if it has been purged since. */
-  async wholeHistory(instance: Instance): Promise<Event[] | undefined> {
+  async wholeHistory(instance: Instance, from = 0): Promise<Event[] | undefined> {
     const history: Event[] = [];
-    while (history.length < instance.historyLength) {
-      const page = await this.history(instance, instance.execution, history.length);
+    while (from + history.length < instance.historyLength) {
+      const page = await this.history(instance, instance.execution, from + history.length);
       if (page.length === 0) return undefined;
       for (const event of page) history.push(event);
     }
-    return history.slice(0, instance.historyLength);
+    return history.slice(0, instance.historyLength - from);
   }
 
   /** The raised events of the current execution, by position. It reads only the pages that hold these sorted positions. */

@@ -11,6 +11,12 @@ export interface Method<In, Out> {
   readonly responseType: Codec<Out>;
 }
 
+/** For a message that is encoded already. */
+export const ENCODED: Codec<Uint8Array> = {
+  encode: (bytes, writer = new BinaryWriter()) => writer.raw(bytes),
+  decode: (bytes) => bytes,
+};
+
 /** The library keeps these private, which is why package.json holds it to one minor version. */
 interface WriterInternals {
   buffer: Uint8Array;

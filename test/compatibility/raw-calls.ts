@@ -12,7 +12,7 @@ export function write(fields: Fields): Buffer {
   for (const [number, values] of Object.entries(fields)) {
     for (const value of [values ?? []].flat()) {
       if (typeof value === "number" || typeof value === "boolean") {
-        writer.tag(Number(number), WireType.Varint).int32(Number(value));
+        writer.tag(Number(number), WireType.Varint).int64(Number(value));
       } else {
         const bytes = typeof value === "string" || value instanceof Uint8Array ? Buffer.from(value) : write(value);
         writer.tag(Number(number), WireType.LengthDelimited).bytes(bytes);

@@ -26,6 +26,7 @@ export type Sdk = "dapr-js" | "durabletask-js" | "other";
 const TRACE_PARENT = /^[\da-f]{2}-[\da-f]{32}-[\da-f]{16}-[\da-f]{2}/;
 /** The tag of a first field that is text. No id or patch begins with it, since it is a line feed. */
 const FIRST_FIELD = 0x0a;
+const [DAPR_KEEPS_HISTORIES, DAPR_TAKES_PINGS, MICROSOFT_FETCHES_HISTORIES] = [2, 3, 1];
 
 export function sdkOf(call: Call): Sdk {
   const agent = agentOf(call);
@@ -40,19 +41,33 @@ function dialectOf(call: Call): Dialect {
   return /dapr|perdure/i.test(agentOf(call)) ? "dapr" : "shared";
 }
 
-/** The dialect of the worker on one stream. It stays "shared" until the worker has shown which it is. */
+/** What the worker on one stream can read. Its dialect stays "shared" until it has shown which it is. */
 export class WorkerDialect {
+  /** It keeps the history from one turn to the next. */
+  readonly keepsHistories: boolean;
+  /** It can be told to fetch the history by a call of its own, in pages. */
+  readonly fetchesHistories: boolean;
+  /** The work item that tells it that an idle stream is alive, if it knows one. */
+  readonly ping: "microsoftPing" | "daprPing" | undefined;
+  /** Only then can two attempts of a task go by one id. */
+  echoesTokens: boolean;
   #known: Dialect;
 
   constructor(stream: Call, request: GetWorkItemsRequest) {
     const { maxTurns, maxActivities, maxEntities, microsoftCapabilities, filters, daprCapabilities } = request;
+    const hasMicrosoftsFields = Boolean(
+      maxTurns || maxActivities || maxEntities || filters || microsoftCapabilities.length,
+    );
     const stated = dialectOf(stream);
+    if (daprCapabilities.length > 0) this.#known = "dapr";
     // The schema of Dapr's JavaScript SDK is older than any difference.
-    if (stated !== "shared") this.#known = sdkOf(stream) === "dapr-js" ? "shared" : stated;
-    else if (daprCapabilities.length > 0 || request.sdkRevision !== undefined) this.#known = "dapr";
-    else if (maxTurns || maxActivities || maxEntities || filters || microsoftCapabilities.length > 0)
-      this.#known = "microsoft";
-    else this.#known = "shared";
+    else if (stated !== "shared") this.#known = sdkOf(stream) === "dapr-js" ? "shared" : stated;
+    else this.#known = hasMicrosoftsFields ? "microsoft" : "shared";
+    this.keepsHistories = daprCapabilities.includes(DAPR_KEEPS_HISTORIES);
+    this.fetchesHistories = microsoftCapabilities.includes(MICROSOFT_FETCHES_HISTORIES);
+    this.echoesTokens = hasMicrosoftsFields || daprCapabilities.length > 0;
+    if (daprCapabilities.includes(DAPR_TAKES_PINGS)) this.ping = "daprPing";
+    else if (hasMicrosoftsFields && this.#known === "microsoft") this.ping = "microsoftPing";
   }
 
   get known(): Dialect {
@@ -127,6 +142,6 @@ export function tryDecode<T>(codec: Codec<T>, bytes: Uint8Array | undefined): T 
   }
 }
 
-function agentOf({ metadata }: Call): string {
+export function agentOf({ metadata }: Call): string {
   return metadata.get("user-agent").join(" ");
 }

@@ -1,9 +1,10 @@
 import { LRUCache } from "lru-cache";
-import type { TurnNotes } from "../../../src/wire/gen/perdure/v1/history.js";
+import type { Event } from "../../../src/wire/gen/perdure/v1/history.js";
 import { type InstanceKey, keyOf } from "../../engine/instance.js";
 import type { Work } from "../../engine/work.js";
 import type { WorkerConnection, WorkflowTask } from "../../runtime/worker-connection.js";
 import type { WorkerDialect } from "./dialects.js";
+import type { WorkerHistory } from "./worker-history.js";
 
 /** A work item that has been sent to a Durable Task worker, and awaits its answer. */
 export interface DispatchedWorkItem {
@@ -18,10 +19,20 @@ export interface DispatchedWorkItem {
   readonly token: string;
   send(): void;
   cancelLease?: () => void;
+  onRemoved?: () => void;
   /** The limit of an activity's attempt, and when that is reached. */
   timeout?: { millis: number; at: number };
-  /** What the history that was sent has noted of the code. */
-  notes?: TurnNotes;
+  /** Set once a workflow's turn has been sent. */
+  turn?: SentTurn;
+}
+
+export interface SentTurn {
+  readonly history: WorkerHistory;
+  /** The new events, and how many they are in the worker's terms. */
+  readonly events: readonly Event[];
+  readonly newEventCount: number;
+  /** The worker has answered, and goes on with this execution. So it still has the history. */
+  keepHistory(): void;
 }
 
 interface Answer {
@@ -98,11 +109,16 @@ export class DispatchedWorkItems {
     this.#probes.set(token, { worker, onAnswer });
   }
 
+  findByToken(tenant: string, token: string): DispatchedWorkItem | undefined {
+    const dispatched = this.#byToken.get(token);
+    return dispatched?.work.tenant === tenant ? dispatched : undefined;
+  }
+
   takeByToken(tenant: string, token: string): DispatchedWorkItem | undefined {
     this.#probes.get(token)?.onAnswer();
     this.#probes.delete(token);
-    const dispatched = this.#byToken.get(token);
-    return dispatched?.work.tenant === tenant && this.remove(dispatched) ? dispatched : undefined;
+    const dispatched = this.findByToken(tenant, token);
+    return dispatched && this.remove(dispatched) ? dispatched : undefined;
   }
 
   /** Returns whether it was still there. */
@@ -114,6 +130,7 @@ export class DispatchedWorkItems {
     queue.splice(place, 1);
     this.#byToken.delete(dispatched.token);
     dispatched.cancelLease?.();
+    dispatched.onRemoved?.();
     if (queue.length === 0) this.#queuesByName.delete(name);
     else if (place === 0) queue[0]?.send();
     return true;

@@ -14,6 +14,7 @@ import { toFailure } from "../../../src/wire/standard/failures.js";
 import { toDueTime } from "../../../src/wire/standard/timestamps.js";
 import type { TurnAnswer } from "../../runtime/deliveries.js";
 import { annotationsOfChild, annotationsOfTask, readSpanOrVersion } from "./dialects.js";
+import type { SentTurn } from "./dispatched-work-items.js";
 import { withRouter } from "./routers.js";
 import { fromTimerAction } from "./timers.js";
 import { failedTaskIn, isMismatch } from "./worker-errors.js";
@@ -27,12 +28,15 @@ export function toOutcome({ taskId, result, failure }: ActivityResponse): Outcom
   return failure ? failed(taskId, toFailure(failure)) : completed(taskId, result);
 }
 
-/** `known` is what the history has noted so far. */
-export function toTurnAnswer(
-  response: OrchestratorResponse,
-  executionId: string,
-  known: TurnNotes = { patches: [] },
-): TurnAnswer {
+export function toTurnAnswer(response: OrchestratorResponse, turn: SentTurn): TurnAnswer {
+  const { executionId, notes: known, taskIds } = turn.history;
+  if (response.requiresHistory) return { stall: "The worker asked for the history, which it had been sent." };
+  const { eventsProcessed = turn.newEventCount } = response;
+  if (eventsProcessed < turn.newEventCount) {
+    return {
+      stall: `The worker took in ${eventsProcessed} of ${turn.newEventCount} new events. This sidecar does not support part of a turn.`,
+    };
+  }
   const failure = failureIn(response);
   // Those workers fail a workflow whose code has changed. Here it waits for the right code, as any other does.
   if (failure && isMismatch(failure)) return { stall: failure.errorMessage };
@@ -48,18 +52,36 @@ export function toTurnAnswer(
   const actions: Action[] = [];
   for (const standard of response.actions.toSorted((a, b) => a.id - b.id)) {
     const action = toAction(standard, executionId);
-    if (!action)
-      return { stall: `The worker asked for an action (id ${standard.id}) that this sidecar does not support.` };
+    if (!action) {
+      const what = describeUnsupported(standard);
+      return { stall: `The worker asked for an action (id ${standard.id}) that this sidecar does not support${what}.` };
+    }
     actions.push(action);
   }
   const endsLast = (action: Action): number => (action.$case === "executionEnded" ? 1 : 0);
+  actions.sort((a, b) => endsLast(a) - endsLast(b));
+  const assigned = taskIds.assign(actions, turn.events, response.completionToken !== "");
+  if ("stall" in assigned) return assigned;
   // They work out the custom status anew in each turn, so none means that it is cleared.
   return {
-    actions: actions.sort((a, b) => endsLast(a) - endsLast(b)),
+    actions: assigned,
     cancelledTimers: [],
     customStatus: response.customStatus ?? "",
     notes: newNotes(reported, known),
   };
+}
+
+function describeUnsupported({ kind }: OrchestratorAction): string {
+  switch (kind?.$case) {
+    case "createDetached":
+      return `: to start ${quote(kind.value.name)} as a detached workflow`;
+    case "terminate":
+      return `: to terminate ${quote(kind.value.instanceId)}`;
+    case "complete":
+      return `: to end as ${kind.value.status}`;
+    default:
+      return "";
+  }
 }
 
 function newNotes(reported: TurnNotes, known: TurnNotes): TurnNotes | undefined {
@@ -86,10 +108,9 @@ function toAction(standard: OrchestratorAction, executionId: string): Action | u
     case "createChild": {
       const { name, input } = kind.value;
       const instanceId = kind.value.instanceId || defaultChildId(executionId, taskId);
-      return {
-        $case: "childStarted",
-        value: { taskId, name, input, instanceId, annotations: withRouter(annotationsOfChild(kind.value), standard) },
-      };
+      const annotations = withRouter(annotationsOfChild(kind.value), standard);
+      const firstAttemptId = kind.value.firstAttempt?.instanceId;
+      return { $case: "childStarted", value: { taskId, name, input, instanceId, annotations, firstAttemptId } };
     }
     case "createTimer":
       return { $case: "timerCreated", value: fromTimerAction(taskId, kind.value) };

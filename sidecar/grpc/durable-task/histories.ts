@@ -1,8 +1,10 @@
 import { NotFoundError, quote } from "../../../src/common/errors.js";
+import { isTaskAction } from "../../../src/common/history-events.js";
 import type { HistoryChunk, HistoryRequest } from "../../../src/wire/gen/durabletask/task_hub.js";
 import type { Event } from "../../../src/wire/gen/perdure/v1/history.js";
 import type { Operations } from "../../operations/operations.js";
 import type { Dialect } from "./dialects.js";
+import { workerIdOf } from "./task-ids.js";
 import { Translator, withFirstTurnFirst } from "./to-standard.js";
 
 /** The current execution's history, as Durable Task clients read it. */
@@ -11,7 +13,7 @@ export async function* historyChunks(
   request: HistoryRequest,
   dialect: Dialect,
 ): AsyncGenerator<HistoryChunk> {
-  const translator = new Translator(request.instanceId, "client", dialect);
+  const translator = new Translator(request.instanceId, request.forTurn ? "worker" : "client", dialect);
   const chunkOf = (events: Event[]): HistoryChunk => ({ events: events.flatMap((it) => translator.translate(it)) });
   let opening: Event[] | undefined = [];
   for await (const page of pagesOf(hub, request)) {
@@ -25,6 +27,14 @@ export async function* historyChunks(
     opening = undefined;
   }
   if (opening) yield chunkOf(opening);
+}
+
+/** The id that the engine has for the first task which a client was shown under this one. */
+export async function taskIdOfEvent(hub: Operations, instanceId: string, eventId: number): Promise<number | undefined> {
+  for await (const page of pagesOf(hub, { instanceId })) {
+    for (const { kind } of page) if (isTaskAction(kind) && workerIdOf(kind) === eventId) return kind.value.taskId;
+  }
+  return undefined;
 }
 
 export async function wholeHistory(hub: Operations, request: HistoryRequest): Promise<HistoryChunk> {

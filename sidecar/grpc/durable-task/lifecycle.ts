@@ -16,6 +16,7 @@ import { isFinal, STATUSES, unknownInstance } from "../../engine/instance.js";
 import { MAX_PAGE_SIZE } from "../../operations/listing.js";
 import type { Operations } from "../../operations/operations.js";
 import { toAnnotations } from "./dialects.js";
+import { taskIdOfEvent } from "./histories.js";
 import { toStatuses } from "./queries.js";
 
 // The calls of Durable Task clients that begin and end instances.
@@ -57,12 +58,15 @@ export async function restartInstance(hub: Operations, request: RestartRequest):
 }
 
 export async function rerunFromEvent(hub: Operations, request: RerunRequest): Promise<CreateInstanceResponse> {
-  const { instanceId, taskId, input, overwriteInput, newChildId } = request;
+  const { instanceId, input, overwriteInput, newChildId } = request;
   const { status, parentInstanceId } = await stateOf(hub, instanceId, false);
   if (!isFinal(status) || parentInstanceId !== undefined) {
     const fault = isFinal(status) ? "is a child" : "has not ended";
     throw new InvalidArgumentError(`Cannot rerun instance ${quote(instanceId)}: it ${fault}.`);
   }
+  const taskId = await taskIdOfEvent(hub, instanceId, request.taskId);
+  if (taskId === undefined)
+    throw new NotFoundError(`Cannot rerun instance ${quote(instanceId)}: its history has no task ${request.taskId}.`);
   const newInstanceId = request.newInstanceId || timeOrderedUuid();
   const replacement = overwriteInput ? { input } : undefined;
   await hub.repairs.fork({ instanceId, taskId, newInstanceId, replacement, childId: newChildId || undefined });

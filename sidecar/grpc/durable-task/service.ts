@@ -2,11 +2,12 @@
 
 import { Metadata, type Server } from "@grpc/grpc-js";
 import { UnavailableError } from "../../../src/common/errors.js";
-import type { Method } from "../../../src/common/protobuf.js";
+import { ENCODED, type Method } from "../../../src/common/protobuf.js";
 import { TENANT_HEADER } from "../../../src/wire/credentials.js";
 import {
   type GetInstanceRequest,
   type GetInstanceResponse,
+  type GetWorkItemsRequest,
   PurgeBatchRequest,
   PurgeInstancesRequest,
   TaskHubSidecarServiceDefinition,
@@ -39,6 +40,11 @@ const purgeInBothDialects = {
   },
 };
 
+const getEncodedWorkItems: Method<GetWorkItemsRequest, Uint8Array> = {
+  ...methods.getWorkItems,
+  responseType: ENCODED,
+};
+
 /** The standard protocol, which the Dapr and Durable Task SDKs speak. */
 export function addDurableTaskService(server: Server, context: ServerContext): void {
   const host = new ServiceHost(server, fullName, context);
@@ -62,7 +68,7 @@ function serveWorkers(host: ServiceHost, streams: WorkStreams): void {
     host.unary(method, "work", (answer, { principal }, call) =>
       handle(answer, { tenant: principal.tenant, peer: call.getPeer() }),
     );
-  host.stream(methods.getWorkItems, "work", (stream, { principal }) => streams.open(stream, principal));
+  host.stream(getEncodedWorkItems, "work", (stream, { principal }) => streams.open(stream, principal));
   take(methods.completeOrchestratorTask, (response, origin) => streams.finishTurn(response, origin));
   take(methods.completeWorkflowTask, (response, origin) => streams.finishTurn(response, origin, true));
   take(methods.completeActivityTask, (response, origin) => streams.finishActivity(response, origin));

@@ -3,23 +3,33 @@ import { attemptTimedOut } from "../../../src/common/errors.js";
 import { toFinalFailure } from "../../../src/common/failure.js";
 import { type Action, failed } from "../../../src/common/history-events.js";
 import { idempotencyKeyOf } from "../../../src/common/ids.js";
-import type { GetWorkItemsRequest, WorkItem } from "../../../src/wire/gen/durabletask/task_hub.js";
+import { encode } from "../../../src/common/protobuf.js";
+import {
+  type GetWorkItemsRequest,
+  type OrchestratorRequest,
+  WorkItem,
+} from "../../../src/wire/gen/durabletask/task_hub.js";
 import type { ActivityScheduled } from "../../../src/wire/gen/perdure/v1/history.js";
 import { TURN_TASK_ID, type Work } from "../../engine/work.js";
+import type { TurnAnswer } from "../../runtime/deliveries.js";
 import type { Epoch } from "../../runtime/epoch.js";
 import type { WorkerChannel, WorkerConnection, WorkerProfile, WorkflowTask } from "../../runtime/worker-connection.js";
 import { EXPIRED } from "../service-host.js";
 import { WorkerDialect } from "./dialects.js";
 import { type DispatchedWorkItem, type DispatchedWorkItems, shownTaskId } from "./dispatched-work-items.js";
 import { toBatchRequest } from "./entities.js";
+import { receiveLimitOf, sizeFailure, tooLargeToSend } from "./message-sizes.js";
 import { entityPattern } from "./profiles.js";
-import { notesIn, toOrchestratorRequest } from "./to-standard.js";
+import { KeptHistories } from "./worker-history.js";
 
-export type WorkStream = ServerWritableStream<GetWorkItemsRequest, WorkItem>;
+/** It takes encoded work items, since their size must be known before they are sent. */
+export type WorkStream = ServerWritableStream<GetWorkItemsRequest, Uint8Array>;
 
 /** A turn has no I/O of its own, so one that takes this many worker leases has been dropped. */
 const LEASES_PER_TURN = 4;
 const PROBE_TIMEOUT = 1_000;
+/** Microsoft's workers drop a stream that has been silent for two minutes, and proxies often do so after one. */
+const MAX_PING_INTERVAL = 30_000;
 
 /** One Durable Task worker's stream, for one epoch. */
 export class StreamChannel implements WorkerChannel {
@@ -28,7 +38,10 @@ export class StreamChannel implements WorkerChannel {
   readonly #dispatchedItems: DispatchedWorkItems;
   readonly #worker: WorkerConnection;
   readonly #dialect: WorkerDialect;
+  readonly #histories: KeptHistories;
+  readonly #sizeLimit: number;
   readonly #stopWatching: () => boolean;
+  #stopPinging: (() => void) | undefined;
   /** Resolves to whether it answered in time. */
   #probe: Promise<boolean> | undefined;
 
@@ -38,11 +51,13 @@ export class StreamChannel implements WorkerChannel {
     dispatchedItems: DispatchedWorkItems,
     profile: Omit<WorkerProfile, "id">,
   ) {
-    const { newId, lifetime } = epoch.context;
+    const { newId, lifetime, settings } = epoch.context;
     this.#stream = stream;
     this.#epoch = epoch;
     this.#dispatchedItems = dispatchedItems;
     this.#dialect = new WorkerDialect(stream, stream.request);
+    this.#histories = new KeptHistories(this.#dialect);
+    this.#sizeLimit = receiveLimitOf(stream, settings);
     // One that lists its entities needs no probe.
     if (!profile.patterns.has(entityPattern(profile.tenant))) this.#probe = Promise.resolve(true);
     const orphans = dispatchedItems.orphansWith(profile.tenant, stream.request.running);
@@ -60,11 +75,13 @@ export class StreamChannel implements WorkerChannel {
     this.#stopWatching = lifetime.onEnd(() => this.dismiss());
     stream.once("close", () => this.dismiss());
     stream.once(EXPIRED, () => this.#leave(true));
+    this.#pingLater();
   }
 
-  sendActivity(work: Work, { name, input, annotations, retry, origin, execution = 1 }: ActivityScheduled): void {
+  sendActivity(work: Work, activity: ActivityScheduled): void {
+    const { name, input, annotations, retry, origin, workerTaskId = work.taskId, execution = 1 } = activity;
     const { instanceId, executionId, version } = work;
-    const taskId = shownTaskId(work.taskId, execution);
+    const taskId = shownTaskId(this.#dialect.echoesTokens ? workerTaskId : work.taskId, execution);
     const key =
       annotations?.taskExecutionId ??
       annotations?.idempotencyKey ??
@@ -73,7 +90,8 @@ export class StreamChannel implements WorkerChannel {
     const instance = { instanceId, executionId };
     const value = { name, version, input, taskId, instance, trace: annotations?.trace, taskExecutionId };
     this.#run(work, taskId, undefined, (dispatched) => {
-      this.#write({ $case: "activity", value }, dispatched.token);
+      const excess = this.#write({ $case: "activity", value }, dispatched.token, "The activity with its input");
+      if (excess) return this.#failUnsent(dispatched, excess);
       const millis = annotations?.timeout;
       if (millis !== undefined) dispatched.timeout = { millis, at: this.#epoch.context.clock.now() + millis };
       this.#timeOut(dispatched);
@@ -101,6 +119,7 @@ export class StreamChannel implements WorkerChannel {
   /** Returns whether it was still connected. */
   #leave(hasExpired: boolean): boolean {
     if (!this.#stopWatching()) return false;
+    this.#stopPinging?.();
     this.#dispatchedItems.abandon(this.#worker);
     this.#epoch.workers.leave(this.#worker, hasExpired);
     return true;
@@ -126,20 +145,26 @@ export class StreamChannel implements WorkerChannel {
     this.#dispatchedItems.add(dispatched);
   }
 
-  /** Those workers keep nothing, so each turn carries the whole history. */
+  /** A turn carries all of the history that its worker has not kept. Most keep nothing. */
   async #sendHistory(dispatched: DispatchedWorkItem, workflowTask: WorkflowTask): Promise<void> {
     const { reads, context } = this.#epoch;
-    if (workflowTask.events.some(({ kind }) => kind?.$case === "cancelRequested"))
-      return this.#cancel(dispatched, workflowTask);
-    const history =
-      workflowTask.opening ??
-      (await reads.run(() => context.store.events.wholeHistory(workflowTask.instance), workflowTask.instance.tenant));
-    if (!history) return this.#giveUpOn(dispatched);
-    dispatched.notes = notesIn(history);
-    this.#write(
-      { $case: "orchestrator", value: toOrchestratorRequest(workflowTask, history, this.#dialect.known) },
-      dispatched.token,
-    );
+    const { instance, opening, events } = workflowTask;
+    if (events.some(({ kind }) => kind?.$case === "cancelRequested")) return this.#cancel(dispatched, workflowTask);
+    const history = this.#histories.take(instance);
+    const committed =
+      opening?.slice(history.length) ??
+      (await reads.run(() => context.store.events.wholeHistory(instance, history.length), instance.tenant));
+    if (!committed) return this.#giveUpOn(dispatched);
+    if (!this.#dispatchedItems.findByToken(instance.tenant, dispatched.token)) return;
+    const request = history.requestFor(workflowTask, committed);
+    const write = (value: OrchestratorRequest): string | undefined =>
+      this.#write({ $case: "orchestrator", value }, dispatched.token, "The turn with its history");
+    let excess = write(request);
+    if (excess && this.#dialect.fetchesHistories)
+      excess = write({ ...request, pastEvents: [], requiresHistoryStreaming: true });
+    if (excess) return this.#answerUnsent(dispatched, workflowTask, { stall: excess });
+    const keepHistory = (): void => this.#histories.keep(instance.instanceId, history);
+    dispatched.turn = { history, events, newEventCount: request.newEvents.length, keepHistory };
     this.#lease(dispatched, LEASES_PER_TURN);
   }
 
@@ -150,7 +175,27 @@ export class StreamChannel implements WorkerChannel {
         this.#dispatchedItems.remove(dispatched) && this.#epoch.deliveries.decline(this.#worker, dispatched.work)
       );
     }
-    this.#write({ $case: "entity", value: toBatchRequest(workflowTask) }, dispatched.token);
+    const request = toBatchRequest(workflowTask);
+    const write = (count: number): string | undefined =>
+      this.#write(
+        { $case: "entity", value: { ...request, operations: request.operations.slice(0, count) } },
+        dispatched.token,
+        "The operation with the entity's state",
+      );
+    let [count, excess] = [request.operations.length, write(request.operations.length)];
+    while (excess && count > 1) {
+      count >>= 1;
+      excess = write(count);
+    }
+    if (excess) {
+      const { state } = request;
+      // Failing one operation after another would lose them all, and not make the state any smaller.
+      const isStateAtFault = Buffer.byteLength(state ?? "") > Buffer.byteLength(request.operations[0]?.input ?? "");
+      const answer = isStateAtFault
+        ? { stall: excess }
+        : { state, effects: [], results: [{ failure: sizeFailure(excess) }] };
+      return this.#answerUnsent(dispatched, workflowTask, answer);
+    }
     // An operation may do I/O, so each further try has twice the time, for fewer operations.
     this.#lease(dispatched, LEASES_PER_TURN * 2 ** Math.min(dispatched.work.losses, 10));
   }
@@ -176,11 +221,31 @@ export class StreamChannel implements WorkerChannel {
   }
 
   /** That protocol cannot tell a workflow that it is cancelled, so it just ends. */
-  async #cancel(dispatched: DispatchedWorkItem, { instance }: WorkflowTask): Promise<void> {
+  #cancel(dispatched: DispatchedWorkItem, workflowTask: WorkflowTask): Promise<void> {
     const actions: Action[] = [{ $case: "executionEnded", value: { status: "CANCELLED", forced: true, carried: [] } }];
-    const decisions = { actions, cancelledTimers: [], customStatus: undefined };
+    return this.#answerUnsent(dispatched, workflowTask, { actions, cancelledTimers: [], customStatus: undefined });
+  }
+
+  async #answerUnsent(dispatched: DispatchedWorkItem, { instance }: WorkflowTask, answer: TurnAnswer): Promise<void> {
     this.#dispatchedItems.remove(dispatched);
-    await this.#epoch.deliveries.finishTurn(this.#worker, dispatched.work, instance.historyLength, decisions);
+    await this.#epoch.deliveries.finishTurn(this.#worker, dispatched.work, instance.historyLength, answer);
+  }
+
+  #failUnsent(dispatched: DispatchedWorkItem, excess: string): void {
+    const { work } = dispatched;
+    const { deliveries, context } = this.#epoch;
+    this.#dispatchedItems.remove(dispatched);
+    context.lifetime.dependOn(deliveries.finishActivity(this.#worker, work, failed(work.taskId, sizeFailure(excess))));
+  }
+
+  #pingLater(): void {
+    const [{ ping }, { lifetime, settings }] = [this.#dialect, this.#epoch.context];
+    if (!ping) return;
+    const sendPing = (): void => {
+      this.#write({ $case: ping, value: {} }, "");
+      this.#pingLater();
+    };
+    this.#stopPinging = lifetime.after(Math.min(2 * settings.workers.lease, MAX_PING_INTERVAL), sendPing, true);
   }
 
   /** Our own workers time their attempts themselves. */
@@ -207,7 +272,11 @@ export class StreamChannel implements WorkerChannel {
     if (this.#dispatchedItems.remove(dispatched)) this.#epoch.workers.giveUpOn(this.#worker, dispatched.work);
   }
 
-  #write(kind: WorkItem["kind"], completionToken: string): void {
-    if (this.#stream.writable) this.#stream.write({ kind, completionToken });
+  /** If the item is too large, it is not sent, and this says so. */
+  #write(kind: WorkItem["kind"], completionToken: string, what = "The work item"): string | undefined {
+    const bytes = encode(WorkItem, { kind, completionToken });
+    if (bytes.length > this.#sizeLimit) return tooLargeToSend(what, bytes.length, this.#sizeLimit);
+    if (this.#stream.writable) this.#stream.write(bytes);
+    return undefined;
   }
 }

@@ -1,56 +1,28 @@
-import { type EventKind, isOutcome, isTaskAction, type Outcome } from "../../../src/common/history-events.js";
-import { encode } from "../../../src/common/protobuf.js";
 import {
-  type HistoryEvent,
-  type OrchestrationState,
-  type OrchestratorRequest,
-  TagEntry,
-} from "../../../src/wire/gen/durabletask/task_hub.js";
-import type { Annotations, Event, ExecutionEnded, TurnNotes } from "../../../src/wire/gen/perdure/v1/history.js";
+  type EventKind,
+  hasOutcome,
+  isOutcome,
+  isTaskAction,
+  type Outcome,
+  type TaskAction,
+} from "../../../src/common/history-events.js";
+import { encode } from "../../../src/common/protobuf.js";
+import { type HistoryEvent, type OrchestrationState, TagEntry } from "../../../src/wire/gen/durabletask/task_hub.js";
+import type { Annotations, Event, ExecutionEnded } from "../../../src/wire/gen/perdure/v1/history.js";
 import { Reseeds } from "../../../src/wire/gen/perdure/v1/history.js";
 import type { InstanceState } from "../../../src/wire/gen/perdure/v1/sidecar.js";
 import { toFailureDetails } from "../../../src/wire/standard/failures.js";
 import { fromDueTime, toTimestamp } from "../../../src/wire/standard/timestamps.js";
 import { isFinal } from "../../engine/instance.js";
 import { standardStatusOf } from "../../operations/states.js";
-import type { WorkflowTask } from "../../runtime/worker-connection.js";
 import type { Dialect } from "./dialects.js";
 import { routerOf } from "./routers.js";
+import { workerIdOf } from "./task-ids.js";
 import { fireTimeOf, toTimerEvent } from "./timers.js";
 
 // Our events and states, as Durable Task clients expect them.
 
 const NO_ACTION = -1;
-
-export function toOrchestratorRequest(
-  { instance, events }: WorkflowTask,
-  history: readonly Event[],
-  dialect: Dialect,
-): OrchestratorRequest {
-  const { instanceId, executionId } = instance;
-  const all = withFirstTurnFirst([...history, ...events]);
-  const firstNew = instance.clock === undefined ? 0 : history.length;
-  const translator = new Translator(instanceId, "worker", dialect);
-  const pastEvents = all.slice(0, firstNew).flatMap((event) => translator.translate(event));
-  const newEvents = all.slice(firstNew).flatMap((event) => translator.translate(event));
-  return {
-    instanceId,
-    executionId,
-    pastEvents,
-    newEvents,
-    span: dialect === "dapr" ? undefined : notesIn(history).span,
-  };
-}
-
-/** The notes of all turns, taken together. */
-export function notesIn(history: readonly Event[]): TurnNotes {
-  const all = history.flatMap(({ kind }) => (kind?.$case === "turnStarted" && kind.value.notes) || []);
-  return {
-    patches: all.flatMap(({ patches }) => patches),
-    version: all.find(({ version }) => version !== undefined)?.version,
-    span: all.find(({ span }) => span)?.span,
-  };
-}
 
 /** In that protocol a history begins with its first turn, which includes the start. The events must hold a turn. */
 export function withFirstTurnFirst(events: readonly Event[]): Event[] {
@@ -63,7 +35,7 @@ export class Translator {
   readonly #instanceId: string;
   readonly #reader: "worker" | "client";
   readonly #dialect: Dialect;
-  readonly #openTasks = new Map<number, EventKind>();
+  readonly #openTasks = new Map<number, TaskAction>();
 
   constructor(instanceId: string, reader: "worker" | "client", dialect: Dialect) {
     this.#dialect = dialect;
@@ -76,13 +48,22 @@ export class Translator {
     return this.#dialect === "microsoft" && this.#reader === "client";
   }
 
-  translate({ time, kind }: Event): HistoryEvent[] {
-    if (!kind) return [];
-    const taskId = isTaskAction(kind) ? kind.value.taskId : undefined;
-    const kinds = kind.$case === "executionEnded" ? endingOf(kind.value) : [this.#kindOf(kind)];
-    if (taskId !== undefined) this.#openTasks.set(taskId, kind);
+  get openTaskCount(): number {
+    return this.#openTasks.size;
+  }
+
+  translate(event: Event): HistoryEvent[] {
+    const [translated, { kind }] = [this.preview(event), event];
+    if (isTaskAction(kind) && hasOutcome(kind)) this.#openTasks.set(kind.value.taskId, withoutInput(kind));
     if (isOutcome(kind)) this.#openTasks.delete(kind.value.taskId);
-    const [eventId, timestamp] = [taskId ?? NO_ACTION, toTimestamp(time)];
+    return translated;
+  }
+
+  /** Translates an event that is not committed yet, and so remembers nothing of it. */
+  preview({ time, kind }: Event): HistoryEvent[] {
+    if (!kind) return [];
+    const kinds = kind.$case === "executionEnded" ? endingOf(kind.value) : [this.#kindOf(kind)];
+    const [eventId, timestamp] = [isTaskAction(kind) ? workerIdOf(kind) : NO_ACTION, toTimestamp(time)];
     const router = this.#dialect === "dapr" ? routerOf(kind) : undefined;
     return kinds.flatMap((translated) => (translated ? { eventId, timestamp, kind: translated, router } : []));
   }
@@ -122,7 +103,8 @@ export class Translator {
       }
       case "childStarted": {
         const tags = (this.#sendsTags && value.annotations?.tags) || [];
-        return { $case: "childCreated", value: { ...value, ...value.annotations, tags } };
+        const firstAttempt = value.firstAttemptId === undefined ? undefined : { instanceId: value.firstAttemptId };
+        return { $case: "childCreated", value: { ...value, ...value.annotations, tags, firstAttempt } };
       }
       case "entityCalled": {
         const { name: operation, input, entityId, requestId = "", deliverAt, isSignal } = value;
@@ -178,12 +160,16 @@ function endingOf(ended: ExecutionEnded): HistoryEvent["kind"][] {
   return [{ $case: "executionTerminated", value: { input: output } }, completion];
 }
 
-function outcomeOf(task: EventKind | undefined, { $case, value }: Outcome): HistoryEvent["kind"] {
+function withoutInput(action: TaskAction): TaskAction {
+  return "input" in action.value ? ({ ...action, value: { ...action.value, input: undefined } } as TaskAction) : action;
+}
+
+function outcomeOf(task: TaskAction | undefined, { $case, value }: Outcome): HistoryEvent["kind"] {
+  const taskId = task ? workerIdOf(task) : value.taskId;
   if ($case === "timerFired") {
     const fireAt = task?.$case === "timerCreated" ? fireTimeOf(task.value) : toTimestamp(0);
-    return { $case, value: { timerId: value.taskId, fireAt } };
+    return { $case, value: { timerId: taskId, fireAt } };
   }
-  const { taskId } = value;
   const result = $case === "taskCompleted" ? value.result : undefined;
   const failure = $case === "taskFailed" ? toFailureDetails(value.failure) : undefined;
   const retryDelay = $case === "taskFailed" ? value.retryDelay : undefined;

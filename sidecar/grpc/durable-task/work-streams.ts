@@ -9,8 +9,10 @@ import type {
 import { may, type Principal } from "../../auth/principal.js";
 import { TURN_TASK_ID } from "../../engine/work.js";
 import type { Supervisor } from "../../runtime/supervisor.js";
+import { largestFrame } from "../native-service.js";
+import { AnswerParts, isPart } from "./answer-parts.js";
 import { hasDaprsShape, sdkOf } from "./dialects.js";
-import { DispatchedWorkItems } from "./dispatched-work-items.js";
+import { type DispatchedWorkItem, DispatchedWorkItems } from "./dispatched-work-items.js";
 import { lacksItsEntity, toBatchAnswer } from "./entities.js";
 import { failureIn, toOutcome, toTurnAnswer } from "./from-standard.js";
 import { profileOf } from "./profiles.js";
@@ -28,10 +30,12 @@ export interface AnswerOrigin {
 export class WorkStreams {
   readonly #supervisor: Supervisor;
   readonly #dispatchedItems = new DispatchedWorkItems();
+  readonly #parts: AnswerParts;
   readonly #knownPeers = new LRUCache<string, true>({ max: 10_000 });
 
   constructor(supervisor: Supervisor) {
     this.#supervisor = supervisor;
+    this.#parts = new AnswerParts(largestFrame(supervisor.settings));
   }
 
   open(stream: WorkStream, principal: Principal): void {
@@ -56,22 +60,44 @@ export class WorkStreams {
 
   async finishTurn(response: OrchestratorResponse, origin: AnswerOrigin, byDaprsMethod = false): Promise<void> {
     const { instanceId, completionToken: token } = response;
+    if (isPart(response)) return this.#takePart(response, origin);
     const dispatched = this.#dispatchedItems.take({
       instanceId: checkId(instanceId),
       taskId: TURN_TASK_ID,
       token,
       ...origin,
     });
-    const { workers, deliveries, committer, context } = this.#supervisor.epoch;
+    const { committer } = this.#supervisor.epoch;
     if (!dispatched?.workflowTask) {
       // A late answer may have passed for this one. Those workers ask again for all that the history lacks.
       if (!token) await committer.submit({ tenant: origin.tenant, instanceId, body: { type: "wake" } });
       return;
     }
-    const { worker, work, workflowTask, notes, reader } = dispatched;
-    if (byDaprsMethod || hasDaprsShape(response)) reader.noteDaprsAnswer();
-    if (lacksWorkflow(failureIn(response))) return workers.takeBack(worker, work);
-    const answer = withTargets(toTurnAnswer(response, work.executionId, notes), worker.profile.appId, context);
+    if (byDaprsMethod || hasDaprsShape(response)) dispatched.reader.noteDaprsAnswer();
+    if (token) dispatched.reader.echoesTokens = true;
+    await this.#commitTurn(dispatched, response);
+  }
+
+  async #takePart(part: OrchestratorResponse, { tenant }: AnswerOrigin): Promise<void> {
+    if (!part.completionToken) throw new InvalidArgumentError("A part of an answer needs its completion token.");
+    const dispatched = this.#dispatchedItems.findByToken(tenant, part.completionToken);
+    if (!dispatched?.turn) return;
+    const joined = this.#parts.add(dispatched, part);
+    if (joined === "incomplete") return;
+    this.#dispatchedItems.remove(dispatched);
+    if (joined === "lost") return this.#supervisor.epoch.workers.giveUpOn(dispatched.worker, dispatched.work);
+    await this.#commitTurn(dispatched, joined);
+  }
+
+  async #commitTurn(dispatched: DispatchedWorkItem, response: OrchestratorResponse | { stall: string }): Promise<void> {
+    const { workers, deliveries, context } = this.#supervisor.epoch;
+    const { worker, work, workflowTask, turn } = dispatched;
+    // It had not been sent yet, so this is a late answer to another.
+    if (!workflowTask || !turn) return workers.giveUpOn(worker, work);
+    if (!("stall" in response) && lacksWorkflow(failureIn(response))) return workers.takeBack(worker, work);
+    const answer =
+      "stall" in response ? response : withTargets(toTurnAnswer(response, turn), worker.profile.appId, context);
+    if ("actions" in answer && answer.actions.at(-1)?.$case !== "executionEnded") turn.keepHistory();
     await deliveries.finishTurn(worker, work, workflowTask.instance.historyLength, answer);
   }
 

@@ -396,7 +396,7 @@ export interface GetWorkItemsRequest {
   maxEntities?:
     | number
     | undefined;
-  /** 2: it keeps histories between turns. */
+  /** 2: it keeps histories between turns. 3: it takes pings. */
   daprCapabilities: number[];
   /** 1: it can fetch a history by StreamInstanceHistory. */
   microsoftCapabilities: number[];
@@ -432,10 +432,13 @@ export interface AbandonRequest {
 }
 
 export interface WorkItem {
-  kind?: { $case: "orchestrator"; value: OrchestratorRequest } | { $case: "activity"; value: ActivityRequest } | {
-    $case: "entity";
-    value: EntityBatchRequest;
-  } | undefined;
+  kind?:
+    | { $case: "orchestrator"; value: OrchestratorRequest }
+    | { $case: "activity"; value: ActivityRequest }
+    | { $case: "entity"; value: EntityBatchRequest }
+    | { $case: "microsoftPing"; value: Nothing }
+    | { $case: "daprPing"; value: Nothing }
+    | undefined;
   completionToken: string;
 }
 
@@ -4155,6 +4158,12 @@ export const WorkItem: MessageFns<WorkItem> = {
       case "entity":
         EntityBatchRequest.encode(message.kind.value, writer.uint32(26).fork()).join();
         break;
+      case "microsoftPing":
+        Nothing.encode(message.kind.value, writer.uint32(34).fork()).join();
+        break;
+      case "daprPing":
+        Nothing.encode(message.kind.value, writer.uint32(50).fork()).join();
+        break;
     }
     if (message.completionToken !== "") {
       writer.uint32(82).string(message.completionToken);
@@ -4197,6 +4206,22 @@ export const WorkItem: MessageFns<WorkItem> = {
             }
 
             message.kind = { $case: "entity", value: EntityBatchRequest.decode(reader, reader.uint32()) };
+            continue;
+          }
+          case 4: {
+            if (tag !== 34) {
+              break;
+            }
+
+            message.kind = { $case: "microsoftPing", value: Nothing.decode(reader, reader.uint32()) };
+            continue;
+          }
+          case 6: {
+            if (tag !== 50) {
+              break;
+            }
+
+            message.kind = { $case: "daprPing", value: Nothing.decode(reader, reader.uint32()) };
             continue;
           }
           case 10: {

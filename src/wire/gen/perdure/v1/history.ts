@@ -462,7 +462,14 @@ export interface ActivityScheduled {
     | Annotations
     | undefined;
   /** Set along with `execution`: the one that made the call, which may have been rewound since. */
-  origin?: string | undefined;
+  origin?:
+    | string
+    | undefined;
+  /**
+   * The id by which a Durable Task worker knows the task, if that is not `task_id`. Some give a retry the id of its first
+   * attempt. It gets the next free one here, so all later tasks may have moved up too.
+   */
+  workerTaskId?: number | undefined;
 }
 
 export interface Retry {
@@ -485,7 +492,11 @@ export interface TimerCreated {
     | undefined;
   /** These two are what a worker of Dapr's has said of the timer, and must be told again. */
   name?: string | undefined;
-  origin?: TimerOrigin | undefined;
+  origin?:
+    | TimerOrigin
+    | undefined;
+  /** As in ActivityScheduled. */
+  workerTaskId?: number | undefined;
 }
 
 export interface TimerOrigin {
@@ -558,7 +569,15 @@ export interface ChildStarted {
     | string
     | undefined;
   /** A later start under the same one joins this child. */
-  requestId?: string | undefined;
+  requestId?:
+    | string
+    | undefined;
+  /** As in ActivityScheduled. */
+  workerTaskId?:
+    | number
+    | undefined;
+  /** The child that a worker of Dapr's has named as the first attempt of this one. */
+  firstAttemptId?: string | undefined;
 }
 
 export interface EventSent {
@@ -568,6 +587,8 @@ export interface EventSent {
   instanceId: string;
   /** Whether the sender is told the outcome. Durable Task workers expect none. */
   confirm: boolean;
+  /** As in ActivityScheduled. */
+  workerTaskId?: number | undefined;
 }
 
 /** An entity's id is "@name@key". */
@@ -591,20 +612,30 @@ export interface EntityCalled {
     | boolean
     | undefined;
   /** As in TimerCreated. */
-  nanosEarly?: number | undefined;
+  nanosEarly?:
+    | number
+    | undefined;
+  /** As in ActivityScheduled. */
+  workerTaskId?: number | undefined;
 }
 
 export interface LockRequested {
   taskId: number;
   sectionId: string;
   entityIds: string[];
+  /** As in ActivityScheduled. */
+  workerTaskId?: number | undefined;
 }
 
 /** Ends a critical section. Microsoft's workers send one for each entity, and the first frees them all. */
 export interface LockReleased {
   taskId: number;
   sectionId: string;
-  entityId?: string | undefined;
+  entityId?:
+    | string
+    | undefined;
+  /** As in ActivityScheduled. */
+  workerTaskId?: number | undefined;
 }
 
 /** Its outcome is the link's URL, and comes at once. */
@@ -3244,6 +3275,7 @@ function createBaseActivityScheduled(): ActivityScheduled {
     execution: undefined,
     annotations: undefined,
     origin: undefined,
+    workerTaskId: undefined,
   };
 }
 
@@ -3269,6 +3301,9 @@ export const ActivityScheduled: MessageFns<ActivityScheduled> = {
     }
     if (message.origin !== undefined) {
       writer.uint32(58).string(message.origin);
+    }
+    if (message.workerTaskId !== undefined) {
+      writer.uint32(1304).int32(message.workerTaskId);
     }
     return writer;
   },
@@ -3340,6 +3375,14 @@ export const ActivityScheduled: MessageFns<ActivityScheduled> = {
             }
 
             message.origin = reader.string();
+            continue;
+          }
+          case 163: {
+            if (tag !== 1304) {
+              break;
+            }
+
+            message.workerTaskId = reader.int32();
             continue;
           }
         }
@@ -3424,7 +3467,15 @@ export const Retry: MessageFns<Retry> = {
 };
 
 function createBaseTimerCreated(): TimerCreated {
-  return { taskId: 0, fireAt: 0, span: undefined, nanosEarly: undefined, name: undefined, origin: undefined };
+  return {
+    taskId: 0,
+    fireAt: 0,
+    span: undefined,
+    nanosEarly: undefined,
+    name: undefined,
+    origin: undefined,
+    workerTaskId: undefined,
+  };
 }
 
 export const TimerCreated: MessageFns<TimerCreated> = {
@@ -3446,6 +3497,9 @@ export const TimerCreated: MessageFns<TimerCreated> = {
     }
     if (message.origin !== undefined) {
       TimerOrigin.encode(message.origin, writer.uint32(1298).fork()).join();
+    }
+    if (message.workerTaskId !== undefined) {
+      writer.uint32(1304).int32(message.workerTaskId);
     }
     return writer;
   },
@@ -3509,6 +3563,14 @@ export const TimerCreated: MessageFns<TimerCreated> = {
             }
 
             message.origin = TimerOrigin.decode(reader, reader.uint32());
+            continue;
+          }
+          case 163: {
+            if (tag !== 1304) {
+              break;
+            }
+
+            message.workerTaskId = reader.int32();
             continue;
           }
         }
@@ -3591,6 +3653,8 @@ function createBaseChildStarted(): ChildStarted {
     annotations: undefined,
     ifExists: undefined,
     requestId: undefined,
+    workerTaskId: undefined,
+    firstAttemptId: undefined,
   };
 }
 
@@ -3619,6 +3683,12 @@ export const ChildStarted: MessageFns<ChildStarted> = {
     }
     if (message.requestId !== undefined) {
       writer.uint32(66).string(message.requestId);
+    }
+    if (message.workerTaskId !== undefined) {
+      writer.uint32(1304).int32(message.workerTaskId);
+    }
+    if (message.firstAttemptId !== undefined) {
+      writer.uint32(1314).string(message.firstAttemptId);
     }
     return writer;
   },
@@ -3700,6 +3770,22 @@ export const ChildStarted: MessageFns<ChildStarted> = {
             message.requestId = reader.string();
             continue;
           }
+          case 163: {
+            if (tag !== 1304) {
+              break;
+            }
+
+            message.workerTaskId = reader.int32();
+            continue;
+          }
+          case 164: {
+            if (tag !== 1314) {
+              break;
+            }
+
+            message.firstAttemptId = reader.string();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -3714,7 +3800,7 @@ export const ChildStarted: MessageFns<ChildStarted> = {
 };
 
 function createBaseEventSent(): EventSent {
-  return { taskId: 0, name: "", payload: undefined, instanceId: "", confirm: false };
+  return { taskId: 0, name: "", payload: undefined, instanceId: "", confirm: false, workerTaskId: undefined };
 }
 
 export const EventSent: MessageFns<EventSent> = {
@@ -3733,6 +3819,9 @@ export const EventSent: MessageFns<EventSent> = {
     }
     if (message.confirm !== false) {
       writer.uint32(40).bool(message.confirm);
+    }
+    if (message.workerTaskId !== undefined) {
+      writer.uint32(1304).int32(message.workerTaskId);
     }
     return writer;
   },
@@ -3790,6 +3879,14 @@ export const EventSent: MessageFns<EventSent> = {
             message.confirm = reader.bool();
             continue;
           }
+          case 163: {
+            if (tag !== 1304) {
+              break;
+            }
+
+            message.workerTaskId = reader.int32();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -3814,6 +3911,7 @@ function createBaseEntityCalled(): EntityCalled {
     requestId: undefined,
     outsideSection: undefined,
     nanosEarly: undefined,
+    workerTaskId: undefined,
   };
 }
 
@@ -3845,6 +3943,9 @@ export const EntityCalled: MessageFns<EntityCalled> = {
     }
     if (message.nanosEarly !== undefined) {
       writer.uint32(1280).uint32(message.nanosEarly);
+    }
+    if (message.workerTaskId !== undefined) {
+      writer.uint32(1304).int32(message.workerTaskId);
     }
     return writer;
   },
@@ -3934,6 +4035,14 @@ export const EntityCalled: MessageFns<EntityCalled> = {
             message.nanosEarly = reader.uint32();
             continue;
           }
+          case 163: {
+            if (tag !== 1304) {
+              break;
+            }
+
+            message.workerTaskId = reader.int32();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -3948,7 +4057,7 @@ export const EntityCalled: MessageFns<EntityCalled> = {
 };
 
 function createBaseLockRequested(): LockRequested {
-  return { taskId: 0, sectionId: "", entityIds: [] };
+  return { taskId: 0, sectionId: "", entityIds: [], workerTaskId: undefined };
 }
 
 export const LockRequested: MessageFns<LockRequested> = {
@@ -3961,6 +4070,9 @@ export const LockRequested: MessageFns<LockRequested> = {
     }
     for (const v of message.entityIds) {
       writer.uint32(26).string(v!);
+    }
+    if (message.workerTaskId !== undefined) {
+      writer.uint32(1304).int32(message.workerTaskId);
     }
     return writer;
   },
@@ -4002,6 +4114,14 @@ export const LockRequested: MessageFns<LockRequested> = {
             message.entityIds.push(reader.string());
             continue;
           }
+          case 163: {
+            if (tag !== 1304) {
+              break;
+            }
+
+            message.workerTaskId = reader.int32();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -4016,7 +4136,7 @@ export const LockRequested: MessageFns<LockRequested> = {
 };
 
 function createBaseLockReleased(): LockReleased {
-  return { taskId: 0, sectionId: "", entityId: undefined };
+  return { taskId: 0, sectionId: "", entityId: undefined, workerTaskId: undefined };
 }
 
 export const LockReleased: MessageFns<LockReleased> = {
@@ -4029,6 +4149,9 @@ export const LockReleased: MessageFns<LockReleased> = {
     }
     if (message.entityId !== undefined) {
       writer.uint32(26).string(message.entityId);
+    }
+    if (message.workerTaskId !== undefined) {
+      writer.uint32(1304).int32(message.workerTaskId);
     }
     return writer;
   },
@@ -4068,6 +4191,14 @@ export const LockReleased: MessageFns<LockReleased> = {
             }
 
             message.entityId = reader.string();
+            continue;
+          }
+          case 163: {
+            if (tag !== 1304) {
+              break;
+            }
+
+            message.workerTaskId = reader.int32();
             continue;
           }
         }
