@@ -35,7 +35,16 @@ export const LAYERS = [
   {
     path: "src/process",
     entry: "index.ts",
-    packages: ["node:crypto", "@marcbachmann/cel-js", "fastest-levenshtein", "lru-cache", "yaml", "zod"],
+    packages: [
+      "node:crypto",
+      "@bufbuild/cel",
+      "@bufbuild/protobuf",
+      "@marcbachmann/cel-js",
+      "fastest-levenshtein",
+      "lru-cache",
+      "yaml",
+      "zod",
+    ],
     except: ["src/wire"],
   },
   { path: "src/tracing.ts", packages: ["node:crypto", "@opentelemetry/api"] },

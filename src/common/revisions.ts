@@ -12,7 +12,9 @@ export const REVISIONS = {
    * The semantics of release 0.2.0. Continue-as-new waits for running updates and lets `finally` take its steps. A saga
    * waits for its steps to stop before it compensates, and a compensation that fails is never hidden. A resume link answers the branch that made it. A call without a
    * retry policy follows the one that its callee is registered with. A fork draws random values of its own.
-   * CEL's `matches` costs no more than linear time. An expression that reads an encoded error's message or code fails.
+   * Expressions follow CEL's definition, and `matches` costs no more than linear time. Values in a URL are encoded.
+   * A process keeps the digits of a long integer. The error of an `http` step has the response's parts.
+   * An expression that reads an encoded error's message or code fails.
    */
   second: 2,
 } as const;

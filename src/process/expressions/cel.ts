@@ -1,168 +1,94 @@
-import { type ASTNode, Environment } from "@marcbachmann/cel-js";
 import { LRUCache } from "lru-cache";
-import { EncodedValue, IS_ENCODED } from "../../common/encoded-value.js";
 import { InvalidArgumentError, messageOf, quote } from "../../common/errors.js";
-import { LATEST_REVISION } from "../../common/revisions.js";
-import { type Charge, chargesOf, nodesOf, usersOf } from "./cel-costs.js";
-import { checkOperand, encodedBehind, NEEDS_ENCODED } from "./cel-encoded.js";
-import { type EngineChoice, enginesFor } from "./cel-matching.js";
-import { fromCel, toCel, weightOf } from "./cel-values.js";
+import { REVISIONS } from "../../common/revisions.js";
+import { checkTypes } from "./cel/check.js";
+import { BUDGET } from "./cel/costs.js";
+import { Evaluation } from "./cel/evaluation.js";
+import { type Node, nodesOf, parse } from "./cel/syntax.js";
+import { fromCel, TYPES, toCel } from "./cel/values.js";
 import { type Expression, type ExpressionLanguage, type Meter, SCOPE_NAMES, type Scope } from "./language.js";
+import { compileAsRevision1 } from "./revision-1/cel.js";
 
 const MAX_SOURCE_LENGTH = 8_192;
-const BUDGET = 1_000_000;
-/** CEL goes on after an error in `||` and in `exists`, and making one takes far longer than an operation. */
-const COST_OF_ERROR = 200;
-const OWN_MATCHES = "_matches";
-const TOO_MUCH = new Error(
-  `it takes more than ${BUDGET.toLocaleString("en-US")} operations. Move the work into an activity`,
-);
+const SCOPE_TYPES = new Map(SCOPE_NAMES.map((name) => [name, name === "now" ? TYPES.timestamp.name : "dyn"]));
 
-const ARITHMETIC: Record<string, (left: number, right: number) => number> = {
-  "+": (left, right) => left + right,
-  "-": (left, right) => left - right,
-  "*": (left, right) => left * right,
-  "/": (left, right) => left / right,
-};
-
-interface Evaluator {
-  run(node: ASTNode, context: unknown): unknown;
-}
-
-interface Evaluation {
-  readonly charges: ReadonlyMap<ASTNode, Charge>;
-  readonly users: ReadonlyMap<ASTNode, ASTNode>;
-  /** By the pattern. */
-  readonly engines: ReadonlyMap<unknown, EngineChoice>;
-  readonly revision: number;
-  spent: number;
-  hasMetEncoded?: boolean;
-}
-
-/** The evaluation that is under way. They are synchronous, so there is only ever one. */
-let current: Evaluation = { charges: new Map(), users: new Map(), engines: new Map(), revision: 0, spent: 0 };
-let environment: Environment | undefined;
 const compiled = new LRUCache<string, Expression>({ max: 5_000 });
 
 export const cel: ExpressionLanguage = {
   compile(source) {
     try {
-      const expression = compiled.get(source) ?? compile(source);
+      const expression = compiled.get(source) ?? compileForEveryRevision(source);
       compiled.set(source, expression);
       return expression;
     } catch (cause) {
-      throw new InvalidArgumentError(`The expression ${quote(source)} is not valid: ${reasonOf(cause)}.`);
+      throw new InvalidArgumentError(`The expression ${quote(source)} is not valid: ${reasonOf(cause)}`);
     }
   },
 };
 
-function compile(source: string): Expression {
+/** What only one of the two revisions can read has that one's meaning in both, so all that was published still runs. */
+function compileForEveryRevision(source: string): Expression {
   if (source.length > MAX_SOURCE_LENGTH) throw new Error(`it has more than ${MAX_SOURCE_LENGTH} characters`);
-  if (source.trimStart().startsWith("$"))
+  if (source.trimStart().startsWith("$")) {
     throw new Error("this field is an expression already, so leave out the braces");
-  environment ??= createEnvironment();
-  const program = environment.parse(source);
-  const nodes = nodesOf(program.ast);
-  const [charges, users] = [chargesOf(nodes), usersOf(nodes)];
-  const engines = redirectMatches(nodes, charges);
-  const { error, type } = program.check();
-  if (error) throw error;
-  const names = SCOPE_NAMES.filter((name) => nodes.some(({ op, args }) => op === "id" && args === name));
+  }
+  let latest: Expression;
+  try {
+    latest = compile(source);
+  } catch (error) {
+    const only = tryRevision1(source);
+    if (only) return only;
+    throw error;
+  }
+  let first: Expression | undefined;
+  return {
+    ...latest,
+    evaluate(scope, meter) {
+      if (meter.revision !== REVISIONS.first) return latest.evaluate(scope, meter);
+      first ??= tryRevision1(source) ?? latest;
+      return first.evaluate(scope, meter);
+    },
+  };
+}
+
+function tryRevision1(source: string): Expression | undefined {
+  try {
+    return compileAsRevision1(source);
+  } catch {
+    return undefined;
+  }
+}
+
+function compile(source: string): Expression {
+  const tree = parse(source);
+  const type = checkTypes(tree, SCOPE_TYPES);
+  const nodes = nodesOf(tree);
 
   function evaluate(scope: Scope, meter: Meter): unknown {
-    current = { charges, users, engines, revision: meter.revision ?? LATEST_REVISION, spent: 0 };
+    const evaluation = new Evaluation();
     try {
-      const value: unknown = program(Object.fromEntries(names.map((name) => [name, toCel(scope[name])])));
-      spend(weightOf(value));
-      return fromCel(value);
+      const lookUp = (name: string) => (SCOPE_TYPES.has(name as never) ? toCel(scope[name as keyof Scope]) : undefined);
+      return fromCel(evaluation.resultOf(tree, lookUp));
     } catch (cause) {
-      const reason = reasonOf(current.spent > BUDGET ? TOO_MUCH : cause);
-      // To the library it is a map, so its own message would mislead.
-      const hint = current.hasMetEncoded && cause !== NEEDS_ENCODED ? ` One of its values ${IS_ENCODED}.` : "";
-      throw new InvalidArgumentError(`The expression ${quote(source)} failed: ${reason}.${hint}`);
+      throw new InvalidArgumentError(`The expression ${quote(source)} failed: ${reasonOf(cause)}`);
     } finally {
-      meter.spent += Math.min(current.spent, BUDGET);
+      meter.spent += Math.min(evaluation.spent, BUDGET);
     }
   }
   const reads = { vars: fieldsOf("vars", nodes), steps: [...fieldsOf("steps", nodes), ...fieldsOf("actors", nodes)] };
   return { reads, mayBeCondition: type === "bool" || type === "dyn", evaluate };
 }
 
-function createEnvironment(): Environment {
-  const created = new Environment({
-    homogeneousAggregateLiterals: false,
-    enableOptionalTypes: true,
-    limits: { maxAstNodes: 1_000, maxDepth: 64 },
-  });
-  for (const name of SCOPE_NAMES) created.registerVariable(name, name === "now" ? "google.protobuf.Timestamp" : "dyn");
-  // JSON has one kind of number, so a price may be 10 in one order and 9.5 in the next.
-  for (const [sign, apply] of Object.entries(ARITHMETIC)) {
-    for (const signature of [`int ${sign} double: double`, `double ${sign} int: double`]) {
-      created.registerOperator(signature, (left, right) => apply(Number(left), Number(right)));
-    }
-  }
-  created.registerFunction(`string.${OWN_MATCHES}(string): bool`, (text: string, pattern: string) =>
-    current.engines.get(pattern)?.(text, current.revision).test(text),
-  );
-  // The library has no hook for costs, but hands its evaluator to each function. Every node passes through its `run`.
-  created.registerFunction("_meter(): bool", function (this: Evaluator) {
-    meterNodes(this);
-    return true;
-  });
-  created.evaluate("_meter()");
-  return created;
-}
-
-function meterNodes(evaluator: Evaluator): void {
-  if (Object.hasOwn(evaluator, "run")) return;
-  const run = evaluator.run.bind(evaluator);
-  evaluator.run = (node, context) => {
-    spend(1);
-    try {
-      const value = run(node, context);
-      if (EncodedValue.exists) watchForEncoded(node, value);
-      spend(current.charges.get(node)?.(value) ?? 0);
-      return value;
-    } catch (error) {
-      current.spent += COST_OF_ERROR;
-      throw error;
-    }
-  };
-}
-
-/** Sends each call of `matches` to our own function, since the library's always backtracks and cannot be replaced. */
-function redirectMatches(nodes: readonly ASTNode[], charges: Map<ASTNode, Charge>): Map<unknown, EngineChoice> {
-  const byPattern = new Map<unknown, EngineChoice>();
-  for (const node of nodes) {
-    if (node.op !== "rcall") continue;
-    const [name, text, [pattern]] = node.args;
-    if (name !== "matches" && name !== OWN_MATCHES) continue;
-    const engineFor = enginesFor(pattern);
-    byPattern.set(pattern?.args, engineFor);
-    charges.set(text, (value) => (typeof value === "string" ? engineFor(value, current.revision).costOf(value) : 1));
-    node.args[0] = OWN_MATCHES;
-  }
-  return byPattern;
-}
-
-function watchForEncoded(node: ASTNode, value: unknown): void {
-  if (encodedBehind(value)) current.hasMetEncoded = true;
-  const user = current.users.get(node);
-  if (user) checkOperand(user, value);
-}
-
-function spend(units: number): void {
-  current.spent += units;
-  if (current.spent > BUDGET) throw TOO_MUCH;
-}
-
-function fieldsOf(name: string, nodes: readonly ASTNode[]): string[] {
+function fieldsOf(name: string, nodes: readonly Node[]): string[] {
   return nodes.flatMap((node) =>
-    node.op === "." && node.args[0].op === "id" && node.args[0].args === name ? node.args[1] : [],
+    node.kind === "select" && node.mode === "get" && node.operand.kind === "name" && node.operand.name === name
+      ? node.field
+      : [],
   );
 }
 
-/** Without the library's drawing of the source, which takes several lines. */
 function reasonOf(error: unknown): string {
-  return ((error as { summary?: string }).summary ?? messageOf(error)).replaceAll(OWN_MATCHES, "matches").slice(0, 300);
+  return messageOf(error)
+    .slice(0, 300)
+    .replace(/(?<![.?])$/, ".");
 }

@@ -1,8 +1,10 @@
 import { cannotRead, EncodedValue } from "../../common/encoded-value.js";
 import { describe, InvalidArgumentError, quote } from "../../common/errors.js";
+import { REVISIONS } from "../../common/revisions.js";
 import { weightOf } from "./cel-values.js";
 import type { ExpressionLanguage, Meter, Scope } from "./language.js";
 import { render } from "./templates.js";
+import { renderUrl } from "./urls.js";
 
 /** All the expressions of one template together. Each has a smaller budget of its own. */
 const TEMPLATE_BUDGET = 3_000_000;
@@ -29,11 +31,21 @@ export class Evaluator {
   }
 
   render(template: unknown, scope: Scope): unknown {
+    return render(template, this.#evaluatorFor(template, scope));
+  }
+
+  /** Each value is encoded for its place in the URL. */
+  renderUrl(template: unknown, scope: Scope): unknown {
+    const renderer = this.#meter.revision === REVISIONS.first ? render : renderUrl;
+    return renderer(template, this.#evaluatorFor(template, scope));
+  }
+
+  #evaluatorFor(template: unknown, scope: Scope): (source: string) => unknown {
     this.#meter.spent += weightOf(template);
     const limit = this.#meter.spent + TEMPLATE_BUDGET;
-    return render(template, (source) => {
+    return (source) => {
       if (this.#meter.spent <= limit) return this.evaluate(source, scope);
       throw new InvalidArgumentError(`The expressions before ${quote(source)} took too many operations together.`);
-    });
+    };
   }
 }

@@ -1,6 +1,6 @@
 // The syntax of an expression in a form of our own, so that the warnings do not depend on the CEL library's tree.
 
-import { type ASTNode, Environment } from "@marcbachmann/cel-js";
+import { childrenOf, type Node, parse } from "./cel/syntax.js";
 
 export type Term =
   /** An integer is a bigint, and a double is a number. */
@@ -17,46 +17,47 @@ export type Term =
    */
   | { readonly kind: "call"; readonly name: string; readonly operands: readonly Term[] };
 
-const BINDING_MACROS = new Set(["all", "exists", "exists_one", "map", "filter", "bind"]);
-const NAMES: Record<string, string> = { "!_": "!", "-_": "-", list: "[…]", map: "{…}" };
-
-let parser: Environment | undefined;
+const OPERATORS: Record<string, string> = { "_?_:_": "?:", "@in": "in" };
 
 /** Gives nothing for a source that cannot be parsed. */
 export function inspect(source: string): Term | undefined {
-  parser ??= new Environment({ enableOptionalTypes: true, limits: { maxAstNodes: 1_000, maxDepth: 64 } });
   try {
-    return termOf(parser.parse(source).ast, []);
+    return termOf(parse(source), []);
   } catch {
     return undefined;
   }
 }
 
-function termOf(node: ASTNode, locals: readonly string[]): Term {
-  const inner = (child: ASTNode): Term => termOf(child, locals);
-  switch (node.op) {
-    case "value":
-      return { kind: "literal", value: node.args };
-    case "id":
-      return { kind: locals.includes(node.args) ? "local" : "name", name: node.args };
-    case ".":
-    case ".?":
-      return { kind: "field", of: inner(node.args[0]), name: node.args[1], isOptional: node.op === ".?" };
-    case "[]":
-    case "[?]": {
-      const [of, key] = [inner(node.args[0]), inner(node.args[1])];
-      if (key.kind !== "literal" || typeof key.value !== "string")
-        return { kind: "call", name: node.op, operands: [of, key] };
-      return { kind: "field", of, name: key.value, isOptional: node.op === "[?]" };
+function termOf(node: Node, locals: readonly string[]): Term {
+  if (node.kind === "macro") {
+    const bound = [...locals, ...node.variables];
+    const variables = node.variables.map((name): Term => ({ kind: "local", name }));
+    const bodies = node.bodies.map((body) => termOf(body, bound));
+    return call(node.name, [termOf(node.target, locals), ...variables, ...bodies]);
+  }
+  const operands = childrenOf(node).map((child) => termOf(child, locals));
+  const [of, key] = operands as [Term, Term?];
+  switch (node.kind) {
+    case "literal":
+      return node;
+    case "name":
+      return { kind: locals.includes(node.name) ? "local" : "name", name: node.name };
+    case "select": {
+      const field: Term = { kind: "field", of, name: node.field, isOptional: node.mode === "optional" };
+      return node.mode === "has" ? call("has", [field]) : field;
     }
-    case "call":
-      return { kind: "call", name: node.args[0], operands: node.args[1].map(inner) };
-    case "rcall": {
-      const [name, receiver, rest] = node.args;
-      const bound = BINDING_MACROS.has(name) && rest[0]?.op === "id" ? [...locals, rest[0].args] : locals;
-      return { kind: "call", name, operands: [inner(receiver), ...rest.map((child) => termOf(child, bound))] };
+    case "call": {
+      const name = OPERATORS[node.name] ?? (/^[_!-]/.test(node.name) ? node.name.replaceAll("_", "") : node.name);
+      const isField = name.startsWith("[") && key?.kind === "literal" && typeof key.value === "string";
+      return isField
+        ? { kind: "field", of, name: String(key.value), isOptional: name === "[?]" }
+        : call(name, operands);
     }
     default:
-      return { kind: "call", name: NAMES[node.op] ?? node.op, operands: ([node.args].flat(2) as ASTNode[]).map(inner) };
+      return call(node.kind === "list" ? "[…]" : "{…}", operands);
   }
+}
+
+function call(name: string, operands: readonly Term[]): Term {
+  return { kind: "call", name, operands };
 }

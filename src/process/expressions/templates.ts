@@ -3,13 +3,17 @@ import { InvalidArgumentError, quote } from "../../common/errors.js";
 import { isRecord } from "../definition.js";
 import { holdsEncoded } from "../encoded-values.js";
 import type { Path } from "../shape.js";
+import { ESCAPED_STRING, RAW_STRING } from "./string-literals.js";
 
 // A template is any JSON whose strings may hold expressions, each between `${` and `}`.
 
-type Part = string | { source: string };
+export type Part = string | { source: string };
 
-const MAX_TEXT_LENGTH = 8_000_000;
-const STRING_OR_BRACE = /"(?:\\.|[^"\\])*"?|'(?:\\.|[^'\\])*'?|[{}]/gs;
+export const MAX_TEXT_LENGTH = 8_000_000;
+/** The first is how release 0.1.0 read strings, to which a backslash is an escape even in a raw one. */
+const STRINGS_OR_BRACES = [ESCAPED_STRING.source, `${RAW_STRING.source}|${ESCAPED_STRING.source}`].map(
+  (string) => new RegExp(`${string}|[{}]`, "gs"),
+);
 
 /** A string that is one expression and nothing else gives that expression's value, of whatever type. */
 export function render(template: unknown, evaluate: (source: string) => unknown): unknown {
@@ -49,7 +53,7 @@ export function toText(value: unknown): string {
   return typeof value === "string" ? value : JSON.stringify(value ?? null);
 }
 
-function split(text: string): Part[] {
+export function split(text: string): Part[] {
   const parts: Part[] = [];
   let position = 0;
   for (let open = text.indexOf("${"); open >= 0; open = text.indexOf("${", position)) {
@@ -66,11 +70,13 @@ function split(text: string): Part[] {
 }
 
 function closingBrace(text: string, from: number): number {
-  let depth = 1;
-  STRING_OR_BRACE.lastIndex = from;
-  for (let token = STRING_OR_BRACE.exec(text); token; token = STRING_OR_BRACE.exec(text)) {
-    if (token[0] === "{") depth++;
-    if (token[0] === "}" && --depth === 0) return token.index;
+  for (const tokens of STRINGS_OR_BRACES) {
+    let depth = 1;
+    tokens.lastIndex = from;
+    for (let token = tokens.exec(text); token; token = tokens.exec(text)) {
+      if (token[0] === "{") depth++;
+      if (token[0] === "}" && --depth === 0) return token.index;
+    }
   }
   throw new InvalidArgumentError(`An expression in ${quote(text)} has no closing brace.`);
 }

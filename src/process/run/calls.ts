@@ -160,6 +160,7 @@ export class Calls {
       const mark = markOf(kind.entry, name);
       if (!mark) cpuBudget.spent += weightOf(value);
       if (mark === "expression") return [name, evaluator.evaluate(String(value), scope)];
+      if (name === "url" && graph.step(step).type === "http") return [name, evaluator.renderUrl(value, scope)];
       return [name, mark === "template" ? evaluator.render(value, scope) : value];
     });
     const byName = Object.fromEntries(settings);

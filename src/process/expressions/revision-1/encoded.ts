@@ -1,7 +1,7 @@
 // Values that a codec has encoded, in CEL. An expression may move one about, but fails if it looks inside.
 
 import type { ASTNode } from "@marcbachmann/cel-js";
-import { type EncodedValue, IS_ENCODED } from "../../common/encoded-value.js";
+import { type EncodedValue, IS_ENCODED } from "../../../common/encoded-value.js";
 
 export const NEEDS_ENCODED = new Error(
   `it needs a value that ${IS_ENCODED}. A definition can only pass such a value on whole, to an activity or a workflow`,

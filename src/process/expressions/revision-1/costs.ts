@@ -1,5 +1,5 @@
 import type { ASTNode } from "@marcbachmann/cel-js";
-import { weightOf } from "./cel-values.js";
+import { weightOf } from "./values.js";
 
 // CEL always ends, but not always soon. An operand is charged for before the operation that would be slow with it.
 
