@@ -3,6 +3,7 @@ import { messageOf, quote } from "../../src/common/errors.js";
 import type { ProcessDefinition } from "../../src/process/definition.js";
 import type { Fault } from "../../src/process/shape.js";
 import { shapeOf } from "../../src/triggers/routes.js";
+import { checkUnambiguous } from "../../src/triggers/schedules.js";
 import { checkForm } from "../engine/forms.js";
 import type { Limits } from "../engine/limits.js";
 
@@ -18,7 +19,8 @@ export function triggerFaults({ name, triggers = [] }: ProcessDefinition, limits
     try {
       // With those before it, since a default id depends on them.
       const specs = declaredTriggers(name, { triggers: [...valid, trigger] });
-      const { id, http, form } = specs.pop() as (typeof specs)[number];
+      const { id, http, form, schedule } = specs.pop() as (typeof specs)[number];
+      checkUnambiguous(schedule);
       if (form) checkForm(JSON.stringify(form), limits);
       if (specs.some((other) => other.id === id)) return fault(`Two triggers have the id ${quote(id)}.`);
       if (http && routes.has(shapeOf(http))) return fault(`Two triggers have the route ${quote(shapeOf(http))}.`);

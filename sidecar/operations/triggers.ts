@@ -3,6 +3,7 @@ import { checkName } from "../../src/common/checks.js";
 import { AlreadyExistsError, quote } from "../../src/common/errors.js";
 import { annotate } from "../../src/common/history-events.js";
 import { covers, matchPattern, rankOf, shapeOf } from "../../src/triggers/routes.js";
+import { checkUnambiguous } from "../../src/triggers/schedules.js";
 import type { Trace } from "../../src/wire/gen/perdure/v1/history.js";
 import { describeMissingSecret, signingKeysOf } from "../auth/signatures.js";
 import type { RequestIdentity } from "../engine/commands.js";
@@ -58,6 +59,7 @@ export class TriggerOperations {
 
   async put(id: string, given: TriggerSpec, request: RequestIdentity): Promise<TriggerInstance> {
     const spec = toSpec({ ...given, appId: given.appId ?? this.#access.principal.appId });
+    checkUnambiguous(spec.schedule);
     const shape = spec.http && shapeOf(spec.http);
     const all = shape === undefined ? [] : await this.#httpTriggers();
     const routes = all.filter(({ owner, paused }) => owner !== "worker" && !paused);

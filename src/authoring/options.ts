@@ -2,6 +2,7 @@ import { checkAppId } from "../common/app-ids.js";
 import { checkName, checkOptions, checkPriority, checkTags, checkWholeNumber } from "../common/checks.js";
 import { type Duration, toPositiveMillis } from "../common/duration.js";
 import { describe, InvalidArgumentError } from "../common/errors.js";
+import { checkUnambiguous } from "../triggers/schedules.js";
 import type { FlowLimit } from "../wire/gen/perdure/v1/sidecar.js";
 import { type RetryPolicy, resolveRetryPolicy } from "./retry-policy.js";
 import { checkSchema, type Schema } from "./schema.js";
@@ -163,7 +164,9 @@ export function checkAllOptions(what: string, options: AnyOptions, known: readon
   toCommitPace(commit);
   if (tags !== undefined) checkTags(tags);
   if (correlationId !== undefined) checkName("correlationId", correlationId);
-  if (triggers !== undefined) declaredTriggers("workflow", options);
+  if (triggers !== undefined) {
+    for (const { schedule } of declaredTriggers("workflow", options)) checkUnambiguous(schedule);
+  }
   return options;
 }
 

@@ -1,11 +1,18 @@
 import { checkDate } from "./checks.js";
+import { adviceOn, parseDuration } from "./duration-text.js";
 import { describe, InvalidArgumentError } from "./errors.js";
 
-/** A number with a unit, such as `"250ms"` or `"3d"`, or a number of seconds. */
-export type Duration = `${number}${"ms" | "s" | "m" | "h" | "d" | "w"}` | number;
+/**
+ * Numbers with units, such as `"250ms"`, `"1h30m"` or `"2 days"`, an ISO 8601 duration such as `"PT5M"`, or a number of
+ * seconds. A day is 24 hours. There are no months or years.
+ */
+export type Duration =
+  | `${number}${"ms" | "s" | "m" | "h" | "d" | "w"}`
+  | `${number}${"millisecond" | "msec" | "second" | "sec" | "minute" | "min" | "hour" | "hr" | "day" | "week" | "wk"}${"" | "s"}`
+  | `${number}${"w" | "d" | "h" | "m" | "s"}${string}${"s" | "m" | "h" | "d" | "sec" | "min" | "minute" | "hr" | "hour" | "day"}`
+  | `P${string}${"W" | "D" | "H" | "M" | "S"}`
+  | number;
 
-const MILLIS_PER_UNIT = { ms: 1, s: 1_000, m: 60_000, h: 3_600_000, d: 86_400_000, w: 604_800_000 };
-const WITH_UNIT = /^(\d+(?:\.\d+)?(?:e[+-]?\d+)?|\.\d+) ?(ms|s|m|h|d|w)$/;
 const LAST_DATE = 8.64e15;
 
 /** The longest delay that `setTimeout` takes; beyond it, it fires at once. */
@@ -15,8 +22,8 @@ export function toMillis(what: string, duration: unknown): number {
   const millis = parse(duration);
   if (!Number.isFinite(millis) || millis < 0) {
     throw new InvalidArgumentError(
-      `${what} must be a duration such as "250ms", "30s" or "3d", or a number of seconds, ` +
-        `but got ${describe(duration)}.`,
+      `${what} must be a duration such as "250ms", "1h30m", "2 days" or "PT5M", or a number of seconds, ` +
+        `but got ${describe(duration)}.${adviceOn(duration)}`,
     );
   }
   return millis;
@@ -30,8 +37,7 @@ export function toPositiveMillis(what: string, duration: unknown): number {
 
 function parse(duration: unknown): number {
   if (typeof duration === "number") return duration * 1000;
-  const match = typeof duration === "string" ? WITH_UNIT.exec(duration) : null;
-  return match ? Number(match[1]) * MILLIS_PER_UNIT[match[2] as keyof typeof MILLIS_PER_UNIT] : Number.NaN;
+  return typeof duration === "string" ? parseDuration(duration) : Number.NaN;
 }
 
 export function timeAfter(now: number, millis: number): number {

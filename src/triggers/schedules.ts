@@ -1,7 +1,9 @@
 import { Cron } from "croner";
-import { checkChoice, checkName, checkOptions } from "../common/checks.js";
+import { checkChoice, checkOptions } from "../common/checks.js";
 import { type Duration, toMillis } from "../common/duration.js";
 import { describe, InvalidArgumentError, messageOf, quote } from "../common/errors.js";
+import { checkKnownZone, checkTimeZone } from "../common/time-zones.js";
+import { dialectAdvice } from "./cron-dialects.js";
 
 /** When a workflow starts: by a `cron` pattern, or `every` so often. No time starts two instances, whatever crashes. */
 export type Schedule = (
@@ -66,6 +68,18 @@ export function checkSchedule(schedule: Schedule): Schedule {
   throw new InvalidArgumentError(`every must be at least ${MIN_INTERVAL}ms, but got ${describe(every)}.`);
 }
 
+/**
+ * Refuses a checked schedule that would run at other times than its author may think. It is for one that is being
+ * written. What is stored already, or what an older worker declares, keeps running.
+ * @internal
+ */
+export function checkUnambiguous(schedule: Schedule | undefined): void {
+  if (schedule?.cron === undefined) return;
+  checkTimeZone("timeZone", schedule.timeZone ?? "UTC");
+  const advice = dialectAdvice(schedule.cron);
+  if (advice) throw cronRefusal(schedule.cron, advice);
+}
+
 /** @internal */
 export function timesOf({ cron: pattern, timeZone: timezone = "UTC", every }: Schedule): Times {
   if (pattern === undefined) {
@@ -83,15 +97,9 @@ export function timesOf({ cron: pattern, timeZone: timezone = "UTC", every }: Sc
 }
 
 function checkCron(cron: string, timeZone: string): { cron: string; timeZone: string } {
-  try {
-    new Intl.DateTimeFormat("en", { timeZone: checkName("timeZone", timeZone) });
-  } catch (cause) {
-    throw new InvalidArgumentError(`timeZone must be one such as "Europe/Berlin", but got ${describe(timeZone)}.`, {
-      cause,
-    });
-  }
+  checkKnownZone("timeZone", timeZone);
   const refuse = (reason: string): never => {
-    throw new InvalidArgumentError(`The cron expression ${quote(String(cron))} is of no use: ${reason}`);
+    throw cronRefusal(String(cron), dialectAdvice(String(cron)) ?? reason);
   };
   // The library would take a date, too.
   if (typeof cron !== "string" || cron.includes(":")) refuse("it must have five or six fields.");
@@ -106,4 +114,8 @@ function checkCron(cron: string, timeZone: string): { cron: string; timeZone: st
     );
   }
   return first === undefined ? refuse("its time never comes.") : { cron, timeZone };
+}
+
+function cronRefusal(cron: string, reason: string): InvalidArgumentError {
+  return new InvalidArgumentError(`The cron expression ${quote(cron)} is of no use: ${reason}`);
 }

@@ -1,5 +1,6 @@
 import { InvalidArgumentError as BadValue } from "commander";
 import { toMillis } from "../../../src/common/duration.js";
+import { adviceOn } from "../../../src/common/duration-text.js";
 
 // Parsers for the values of flags. Commander puts the flag and the value before each message.
 
@@ -17,7 +18,7 @@ export function wholeNumber(least: number, most = Number.MAX_SAFE_INTEGER): (tex
 export function duration(text: string): string | number {
   const given = /^\d+(\.\d+)?$/.test(text) ? Number(text) : text;
   if (millisIn(given) !== undefined) return given;
-  throw new BadValue("It must be a duration such as 250ms, 30s, 5m, 2h or 3d.");
+  throw new BadValue(`It must be a duration such as 250ms, 30s, 1h30m or "2 days".${adviceOn(text)}`);
 }
 
 /** Gives ISO text. A time without an offset is local, and a duration counts from now in the given direction. */
