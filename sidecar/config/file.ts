@@ -38,6 +38,7 @@ export interface Position {
 export interface ParsedData {
   /** Absent if there are faults. */
   readonly value: unknown;
+  readonly document: Document;
   readonly faults: (Position & { message: string })[];
   /** Where the value at this path begins, or its key if it has one. For a value that is missing, the nearest around it. */
   positionOf(path: readonly (string | number)[]): Position;
@@ -102,7 +103,7 @@ export function parseData(source: string | Uint8Array, limits: FileLimits, ownMi
   // What the parser finds after a slip only follows from it.
   const firstMistake = faults.findIndex(({ message }) => mistakes.some(([, advice]) => advice === message));
   if (firstMistake >= 0) faults.length = firstMistake + 1;
-  return { value, faults, positionOf: (path) => positionAt(offsetOf(document, path)) };
+  return { value, document, faults, positionOf: (path) => positionAt(offsetOf(document, path)) };
 }
 
 function reading<Result>(path: string, read: () => Result): Result {

@@ -6,6 +6,7 @@ import { isRecord, type ProcessDefinition } from "../../src/process/definition.j
 import { languageNamed } from "../../src/process/expressions/languages.js";
 import { holdsExpression } from "../../src/process/expressions/templates.js";
 import { graphFaults } from "../../src/process/graph-faults.js";
+import { roundedIntegerFaults } from "../../src/process/rounded-integers.js";
 import { valueAt } from "../../src/process/setting-faults.js";
 import { definitionShape, type Fault, shapeFaults } from "../../src/process/shape.js";
 import { type ParsedData, parseData } from "../config/file.js";
@@ -81,6 +82,7 @@ function* examine(source: Source, options: CheckOptions): Checking<Checked> {
     if (typeof source === "string" || source instanceof Uint8Array) parsed = parseData(source, limits);
     if (parsed?.faults.length) return { faults: parsed.faults.map((fault) => ({ ...fault, pointer: "" })) };
     faults = jsonFaults(parsed ? parsed.value : source, limits);
+    if (parsed) faults.push(...roundedIntegerFaults(parsed.document));
   } catch (error) {
     return { faults: [{ message: `The definition cannot be read: ${messageOf(error)}.`, pointer: "" }] };
   }

@@ -1,8 +1,8 @@
 import { messageOf, NonRetryableError, quote } from "../../src/common/errors.js";
-import { formatBytes } from "../../src/common/payload.js";
 import type { HttpStepRequest } from "../../src/process/built-ins/calls.js";
 import type { WorkflowActivityContext } from "../../src/worker/activity-context.js";
 import { allowListOf } from "./allow-list.js";
+import { readBody, StatusError, statusError } from "./http-responses.js";
 import { Secrets } from "./secrets.js";
 
 export interface HttpStepOptions {
@@ -47,13 +47,10 @@ export function httpActivity(options: HttpStepOptions) {
           body: await readBody(response, options.maxResponseBytes),
         };
       }
-      await response.body?.cancel();
       const location = REDIRECTS.has(status) ? headers.get("location") : null;
-      if (location === null) {
-        throw Object.assign(new Error(`${outgoing.method} ${url.host} answered ${status}.`), {
-          nonRetryable: !isTransient(status),
-        });
-      }
+      if (location === null)
+        throw await statusError(`${outgoing.method} ${url.host} answered ${status}.`, response, secrets);
+      await response.body?.cancel();
       outgoing = redirectedRequest(outgoing, status, toUrl(location, url), secrets);
     }
     throw refusal(`The request was redirected more than ${MAX_REDIRECTS} times.`);
@@ -64,6 +61,7 @@ export function httpActivity(options: HttpStepOptions) {
     try {
       return secrets.mask(await exchange(ctx, request, secrets));
     } catch (error) {
+      if (error instanceof StatusError) throw error.recorded;
       // A new error without a cause, since the old one's stack and causes would be recorded unmasked.
       const { cause, nonRetryable = false } = error as Error & { nonRetryable?: boolean };
       const message = cause ? `The request failed: ${messageOf(cause)}` : messageOf(error);
@@ -109,24 +107,6 @@ function redirectedRequest(outgoing: OutgoingRequest, status: number, url: URL, 
   return { url, method: "GET", headers, body: undefined };
 }
 
-async function readBody({ body, headers }: Response, limit: number): Promise<unknown> {
-  const chunks: Uint8Array[] = [];
-  let size = 0;
-  for await (const chunk of body ?? []) {
-    size += chunk.length;
-    if (size > limit) throw refusal(`The response is larger than ${formatBytes(limit)}.`);
-    chunks.push(chunk);
-  }
-  const text = new TextDecoder().decode(Buffer.concat(chunks));
-  if (!/^[^;]*[/+]json\s*(;|$)/i.test(headers.get("content-type") ?? "")) return text;
-  try {
-    return text === "" ? null : JSON.parse(text);
-  } catch {
-    // The parser's message would quote a piece of the text, and a piece of a secret cannot be masked.
-    throw refusal("The response says that it is JSON, but is not.");
-  }
-}
-
 function toUrl(text: string, base?: URL): URL {
   if (URL.canParse(text, base?.href)) return new URL(text, base);
   throw refusal(base ? "The redirect leads to no valid URL." : `${quote(text)} is no URL.`);
@@ -134,9 +114,4 @@ function toUrl(text: string, base?: URL): URL {
 
 function refusal(message: string): Error {
   return new NonRetryableError(message);
-}
-
-/** Whether another attempt may get another answer. */
-function isTransient(status: number): boolean {
-  return status >= 500 || status === 408 || status === 429;
 }

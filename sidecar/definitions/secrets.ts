@@ -21,13 +21,20 @@ export class Secrets {
         );
       }
       this.headers[header] = prefix + value;
-      this.#spellings.push(value, encodeURIComponent(value), JSON.stringify(value).slice(1, -1));
+      const inJson = JSON.stringify(value).slice(1, -1);
+      this.#spellings.push(value, encodeURIComponent(value), inJson, inJson.replaceAll("/", "\\/"));
     }
     this.#spellings.sort((a, b) => b.length - a.length);
   }
 
   maskText(text: string): string {
     return this.#spellings.reduce((masked, spelling) => masked.replaceAll(spelling, MASK), text);
+  }
+
+  /** For a text that has been cut off, and so may end with a piece of a secret. */
+  maskStart(text: string): string {
+    const masked = this.maskText(text);
+    return masked.slice(0, Math.max(0, masked.length - (this.#spellings[0]?.length ?? 0)));
   }
 
   mask(value: unknown): unknown {

@@ -1,6 +1,7 @@
 import { MIMEType } from "node:util";
 import type { FastifyRequest } from "fastify";
 import { InvalidArgumentError, messageOf, quote } from "../../src/common/errors.js";
+import { parseKeepingDigits } from "../../src/common/exact-numbers.js";
 import { HttpError } from "./problems.js";
 
 export interface Body {
@@ -58,9 +59,10 @@ export function decodeText(bytes: Buffer, charset: string): string {
   }
 }
 
+/** A long integer becomes a string of its digits, since a webhook's sender cannot be asked to put it in quotes. */
 export function parseJson(text: string): unknown {
   try {
-    return text.trim() ? JSON.parse(text) : undefined;
+    return text.trim() ? parseKeepingDigits(text) : undefined;
   } catch (cause) {
     throw new InvalidArgumentError(`The body is not JSON: ${messageOf(cause).replace(/\p{Cc}/gu, " ")}`, { cause });
   }

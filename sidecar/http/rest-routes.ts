@@ -1,5 +1,7 @@
 import type { FastifyInstance, FastifyReply, FastifyRequest } from "fastify";
 import { z } from "zod";
+import { InvalidArgumentError } from "../../src/common/errors.js";
+import { inexactNumberIn, tooLargeToStayExact } from "../../src/common/exact-numbers.js";
 import { ENDPOINTS, type Endpoint, invoke } from "../api/endpoints.js";
 import { API_PATH, type EventBatch } from "../api/handler.js";
 import { openApiDocument } from "../api/openapi.js";
@@ -10,6 +12,9 @@ import { mediaTypeOf, readBody } from "./bodies.js";
 import { readCloudEvent } from "./cloud-events.js";
 import { EventStreams } from "./event-streams.js";
 import { cancellationOf, newRequest, performOnce, traceOf } from "./requests.js";
+
+/** One such as that of a 64-bit integer does no harm when it is rounded. */
+const SCHEMA_BOUND = /(?<="(?:m|exclusiveM)(?:in|ax)imum"\s{0,9}:\s{0,9})-?\d+/g;
 
 export function addRestRoutes(app: FastifyInstance, context: ServerContext): void {
   const streams = new EventStreams(context);
@@ -51,7 +56,12 @@ async function bodyOf(target: Endpoint, http: FastifyRequest): Promise<{ value: 
   if (event) return { value: event };
   const isFile =
     target.action === "writeDefinition" && /yaml$/.test(mediaTypeOf(http.headers["content-type"])?.subtype ?? "");
-  return isFile ? { value: { source: (await readBody(http, "asText")).text } } : readBody(http, "asJson");
+  if (isFile) return { value: { source: (await readBody(http, "asText")).text } };
+  const body = await readBody(http, "asJson");
+  const json = target.route.includes(" /definitions") ? body.text.replace(SCHEMA_BOUND, "") : body.text;
+  const inexact = body.isForm ? undefined : inexactNumberIn(json);
+  if (inexact) throw new InvalidArgumentError(tooLargeToStayExact(inexact));
+  return body;
 }
 
 function follow(target: Endpoint, http: FastifyRequest, reply: FastifyReply, streams: EventStreams): Promise<void> {

@@ -38,7 +38,9 @@ export const time: z.ZodType<Time, Time> = z.iso.datetime({
   offset: true,
   error: 'must be a time such as "2030-01-31T09:00:00Z"',
 });
-export const duration = z.union([z.string(), z.number()]).describe('Such as "30s" or "3d", or a number of seconds.');
+export const duration = z
+  .union([z.string(), z.number()])
+  .describe('Such as "30s", "1h30m", "2 days" or "PT5M", or a number of seconds.');
 export const tags = z.record(text, text);
 export const priority = z.int().min(-10).max(10);
 export const pageSize = z.int().min(1).max(1000).default(100);
@@ -69,6 +71,7 @@ export const failure = z
     cause: narrow(z.looseObject({})).to<FailureDetails>().optional().describe("Another failure."),
     code: z.union([z.string(), z.number()]).optional().describe("The error's own code."),
     fields: z.record(z.string(), z.unknown()).optional().describe("Its other own fields."),
+    retryAfterMillis: z.number().optional().describe("The wait that it asks for before the next attempt."),
     errors: z
       .array(narrow(z.looseObject({})).to<FailureDetails>())
       .readonly()

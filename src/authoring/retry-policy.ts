@@ -6,7 +6,7 @@ import type { Failure } from "../wire/gen/perdure/v1/history.js";
 
 /**
  * When a failed activity or child is tried again. Each attempt and each wait is a step in the history, so retries
- * survive restarts. A `NonRetryableError` skips the remaining attempts.
+ * survive restarts. A `NonRetryableError` skips the remaining attempts, and a `RetryAfterError` sets the next wait.
  */
 export interface RetryPolicy {
   /** How often to try in all, the first time included. */
@@ -47,6 +47,7 @@ export function resolveRetryPolicy(policy: RetryPolicy): Retries {
     delayAfter(attempt, failure, random) {
       if (attempt >= maxAttempts || failure.nonRetryable) return undefined;
       if (retryIf && !retryIf(failure, attempt)) return undefined;
+      if (failure.retryAfterMillis !== undefined) return failure.retryAfterMillis;
       const delay = Math.min(initialDelay * backoff ** (attempt - 1), maxDelay);
       return jitter === 0 ? delay : delay * (1 - jitter * random());
     },

@@ -39,6 +39,8 @@ export interface FailureDetails {
   readonly errors?: readonly FailureDetails[];
   /** Set if some of its fields or errors were left out. */
   readonly truncated?: boolean;
+  /** The wait that it asks for before the next attempt, in milliseconds, as a `RetryAfterError` does. */
+  readonly retryAfterMillis?: number;
 }
 
 /** The base of every error that Perdure throws. Tell them apart by class or by `code`, never by wording. */

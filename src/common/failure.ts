@@ -21,7 +21,7 @@ const MAX_INNER_TEXT_LENGTH = 2_000;
 const MAX_STORED_FIELDS_LENGTH = 32_768;
 
 /** These have a place of their own in a failure. */
-const RECORDED_APART = ["name", "message", "stack", "cause", "nonRetryable", "code"];
+const RECORDED_APART = ["name", "message", "stack", "cause", "nonRetryable", "retryAfterMillis", "code"];
 const OF_WRAPPER = ["details", "taskId", "instanceId"];
 
 /** How many more errors a failure may hold. */
@@ -72,6 +72,7 @@ function record(thrown: unknown, outer: unknown[], budget: Budget): Failure {
   const recorded: Failure = {
     ...failure,
     nonRetryable: isNonRetryable(thrown),
+    ...retryAfterOf(ownValue(thrown, "retryAfterMillis")),
     cause: cause !== undefined && mayFollow(cause) ? recordSafely(cause, chain, budget) : undefined,
     ...fieldsOf(thrown, errors ? ["errors"] : []),
   };
@@ -90,9 +91,14 @@ function isNonRetryable(error: Error): boolean {
   return "nonRetryable" in error && error.nonRetryable === true;
 }
 
+/** Nothing for what is no wait, since any SDK may have sent it. */
+export function retryAfterOf(millis: unknown): Pick<Failure, "retryAfter"> {
+  return typeof millis === "number" && Number.isFinite(millis) && millis >= 0 ? { retryAfter: millis } : {};
+}
+
 /** A subclass that sets no name of its own is known by its class. */
 function typeOf(error: Error): string {
-  const inherited = error.name === "Error" || error.name === "NonRetryableError";
+  const inherited = ["Error", "NonRetryableError", "RetryAfterError"].includes(error.name);
   return String((inherited && error.constructor.name) || error.name || "Error");
 }
 
@@ -135,6 +141,7 @@ function bound(whole: Failure, innerTextLength: number): Failure {
       message: cutText(failure.message, textLength),
       stack: stack === undefined ? undefined : cutText(stack, textLength),
       nonRetryable: failure.nonRetryable,
+      ...retryAfterOf(failure.retryAfter),
       cause: failure.cause && hasRoom() ? visit(failure.cause, depth + 1, textLength) : undefined,
     };
     if (fields !== undefined && fields.length <= MAX_STORED_FIELDS_LENGTH) bounded.fields = fields;
@@ -172,6 +179,7 @@ export function toDetails(failure: Failure | undefined): FailureDetails {
     ...(Object.keys(fields).length > 0 && { fields }),
     ...(failure?.errors && { errors: failure.errors.failures.map(toDetails) }),
     ...(failure?.truncated && { truncated: true }),
+    ...(failure?.retryAfter !== undefined && { retryAfterMillis: failure.retryAfter }),
   };
 }
 
@@ -185,5 +193,6 @@ export function fromDetails(details: FailureDetails): Failure {
     ...recordParsedFields({ code: details.code, ...details.fields }),
     ...(details.errors && { errors: { failures: details.errors.map(fromDetails) } }),
     ...(details.truncated && { truncated: true }),
+    ...retryAfterOf(details.retryAfterMillis),
   };
 }

@@ -26,3 +26,4 @@ export {
 } from "./errors.js";
 export type { Sendable, Serialized } from "./json-types.js";
 export { type Logger, type LoggerOptions, LogLevel } from "./logger.js";
+export { RetryAfterError } from "./retry-after-error.js";

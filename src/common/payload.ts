@@ -1,5 +1,6 @@
 import { EncodedValue, isEncoded } from "./encoded-value.js";
 import { InvalidArgumentError, LimitExceededError, messageOf } from "./errors.js";
+import { parseKeepingDigits, wouldBeRounded } from "./exact-numbers.js";
 
 export function serialize(what: string, value: unknown): string | undefined {
   if (value instanceof EncodedValue && value.payload !== undefined) return value.payload;
@@ -11,18 +12,18 @@ export function serialize(what: string, value: unknown): string | undefined {
 }
 
 /** Durable Task clients send an empty string for "no value". */
-export function deserialize(what: string, payload: string | undefined): unknown {
+export function deserialize(what: string, payload: string | undefined, keepsDigits = false): unknown {
   if (!payload) return undefined;
   try {
-    return JSON.parse(payload);
+    return keepsDigits ? parseKeepingDigits(payload, wouldBeRounded) : JSON.parse(payload);
   } catch (cause) {
     throw new InvalidArgumentError(`${what} is not JSON: ${messageOf(cause)}`, { cause });
   }
 }
 
 /** For workflow code. Only the runtimes of stored definitions let a payload come this far without decoding it. */
-export function deserializeOrKeep(what: string, payload: string | undefined): unknown {
-  const value = deserialize(what, payload);
+export function deserializeOrKeep(what: string, payload: string | undefined, keepsDigits = false): unknown {
+  const value = deserialize(what, payload, keepsDigits);
   return isEncoded(payload) ? new EncodedValue(value, payload) : value;
 }
 

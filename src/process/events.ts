@@ -34,4 +34,10 @@ export interface StepError {
   errors?: Omit<StepError, "step">[];
   /** Set if some of its fields or errors were left out. */
   truncated?: boolean;
+  /** For a step of type `http`, the response's status, or null if there was no response. */
+  status?: number | null;
+  /** For a step of type `http`, the response's headers, by their names in lower case. */
+  headers?: Readonly<Record<string, string>>;
+  /** For a step of type `http`, the response's body. One of more than 4 KiB is cut, and comes as text. */
+  body?: unknown;
 }

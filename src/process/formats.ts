@@ -1,13 +1,15 @@
-import { Document, parse, visit } from "yaml";
+import { Document, parse, parseDocument, visit } from "yaml";
 import { checkChoice } from "../common/checks.js";
 import { InvalidArgumentError, messageOf } from "../common/errors.js";
 import type { ProcessDefinition } from "./definition.js";
+import { roundedIntegerFaults } from "./rounded-integers.js";
 import { definitionShape, listFaults, shapeFaults } from "./shape.js";
 
 /** Reads YAML or JSON. It checks the shape alone, so a draft with a dangling edge can still be opened. */
 export function parseDefinition(text: string): ProcessDefinition {
   const value = parseText(text);
-  const faults = shapeFaults(definitionShape, value);
+  const rounded = /\d{16}|0[xo]/.test(text) ? roundedIntegerFaults(parseDocument(text, { logLevel: "error" })) : [];
+  const faults = [...shapeFaults(definitionShape, value), ...rounded];
   if (faults.length > 0) throw new InvalidArgumentError(`This is no process definition. ${listFaults(faults)}`);
   return value as ProcessDefinition;
 }

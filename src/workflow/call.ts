@@ -77,7 +77,12 @@ export class Call<T = unknown> extends OutsideTask<T> {
     if ($case !== "taskFailed") {
       const completion = $case === "taskCompleted" ? value : undefined;
       if (completion?.stillRunning) this.#saga?.add(action, "cancelled");
-      const settlement = readPayload(() => `The result of ${describeAction(action)}`, completion?.result, this.schema);
+      const settlement = readPayload(
+        () => `The result of ${describeAction(action)}`,
+        completion?.result,
+        this.schema,
+        run,
+      );
       return this.#end(completion?.actor ? { ...settlement, actor: completion.actor } : settlement);
     }
     if (value.stillRunning) this.#saga?.add(action, "failed");
@@ -127,9 +132,14 @@ export class Call<T = unknown> extends OutsideTask<T> {
  * A payload that is not JSON, from another SDK, or that does not fit its schema, fails the task that receives it and no other.
  * @internal
  */
-export function readPayload(what: () => string, payload: string | undefined, schema?: Schema): Settlement<unknown> {
+export function readPayload(
+  what: () => string,
+  payload: string | undefined,
+  schema: Schema | undefined,
+  { keepsDigits }: RunState,
+): Settlement<unknown> {
   try {
-    return { failed: false, value: validateAtOnce("it", schema, deserializeOrKeep("it", payload)) };
+    return { failed: false, value: validateAtOnce("it", schema, deserializeOrKeep("it", payload, keepsDigits)) };
   } catch (error) {
     const message = `${what()} cannot be read, as ${messageOf(error)}`;
     return { failed: true, error: new TaskFailedError(message, toDetails(toFinalFailure(error))) };

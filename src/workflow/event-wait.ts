@@ -50,7 +50,7 @@ export class EventWait extends OutsideTask<unknown> implements EventConsumer {
     this.#unseen = buffered;
     this.#cancelTimer();
     const { payload, actor } = buffered.event;
-    const settlement = readPayload(() => `The payload of event ${quote(this.name)}`, payload, this.#schema);
+    const settlement = readPayload(() => `The payload of event ${quote(this.name)}`, payload, this.#schema, this.#run);
     this.settle(actor ? { ...settlement, actor } : settlement);
   }
 

@@ -4,6 +4,7 @@ import type { AnyOptions } from "../authoring/options.js";
 import { validateAtOnce } from "../authoring/schema.js";
 import { quote } from "../common/errors.js";
 import { deserializeOrKeep } from "../common/payload.js";
+import { REVISIONS } from "../common/revisions.js";
 import type { ExecutionStarted } from "../wire/gen/perdure/v1/history.js";
 import { WorkflowContext } from "./context.js";
 import type { RunState } from "./run-state.js";
@@ -29,9 +30,24 @@ export interface Program {
   noteBareCall(activity: string, given: AnyOptions | undefined): void;
 }
 
+const KEEPS_DIGITS = Symbol.for("perdure.keepsDigits");
+
+/**
+ * Marks a workflow whose input, events and results have a string of digits for each integer that would be rounded.
+ * Processes do, since they pass on what other languages send. Plain code could take such a string for a number.
+ * @internal
+ */
+export function keepingDigits<Body extends object>(body: Body): Body {
+  return Object.assign(body, { [KEEPS_DIGITS]: true });
+}
+
 /** @internal */
-export function inputOf({ name, input }: ExecutionStarted, { options }: RegisteredWorkflow): unknown {
-  const value = deserializeOrKeep("The workflow's input", input);
+export function inputOf(
+  { name, input }: ExecutionStarted,
+  { options }: RegisteredWorkflow,
+  keepsDigits = false,
+): unknown {
+  const value = deserializeOrKeep("The workflow's input", input, keepsDigits);
   return options.schema ? validateAtOnce(`The input of workflow ${quote(name)}`, options.schema, value) : value;
 }
 
@@ -42,7 +58,8 @@ export function inputOf({ name, input }: ExecutionStarted, { options }: Register
 export function beginWorkflow(run: RunState, started: ExecutionStarted, workflow: RegisteredWorkflow): unknown {
   const { layers } = run.program;
   const { implementation } = workflow;
-  const [context, input] = [new WorkflowContext(run), inputOf(started, workflow)];
+  run.keepsDigits = KEEPS_DIGITS in implementation && run.revision > REVISIONS.first;
+  const [context, input] = [new WorkflowContext(run), inputOf(started, workflow, run.keepsDigits)];
   const tags = started.annotations?.headers;
   if (layers.length === 0 && !tags?.length) return implementation(context, input);
   run.headers = fromTags(tags);

@@ -35,6 +35,8 @@ export class RunState {
   startedBy: Actor | undefined;
   isContinuation = false;
   isCopy = false;
+  /** Whether an integer that would be rounded is read as a string of its digits. */
+  keepsDigits = false;
   /** The task ids of its resume links, by URL. */
   links: Map<unknown, number> | undefined;
   now = 0;

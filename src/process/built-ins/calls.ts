@@ -5,6 +5,7 @@ import { cannotRead, EncodedValue } from "../../common/encoded-value.js";
 import { HTTP_ACTIVITY } from "../../common/reserved-names.js";
 import { RESERVED_PREFIX } from "../definition.js";
 import { holdsEncodedPayload } from "../encoded-values.js";
+import { withResponseInErrors } from "../http-error.js";
 import { callProcess } from "../run/nesting.js";
 import type { Call, Steps } from "../step-kind.js";
 import { builtIn, template } from "./built-in.js";
@@ -81,7 +82,10 @@ export const CALLING_STEPS = [
     },
     *run({ ctx, settings, options }): Steps {
       const attemptTimeout = options.timeout ?? HTTP_ATTEMPT;
-      return yield* ctx.callActivity(HTTP_ACTIVITY, settings, { ...options, attemptTimeout });
+      return yield* withResponseInErrors(
+        ctx,
+        ctx.callActivity(HTTP_ACTIVITY, settings, { ...options, attemptTimeout }),
+      );
     },
   }),
   builtIn({

@@ -8,6 +8,7 @@ import {
   type TaskFailedError,
 } from "../../common/errors.js";
 import type { StepError } from "../events.js";
+import { responseIn } from "../http-error.js";
 
 /** By code, since `instanceof` fails when two copies of the package are loaded. */
 export function hasCode(error: unknown, code: ErrorCode): boolean {
@@ -18,7 +19,7 @@ export function toStepError(step: string, error: unknown): StepError {
   if (!hasCode(error, "TASK_FAILED")) {
     return { step, type: error instanceof Error ? error.name : "Error", message: messageOf(error) };
   }
-  return { step, ...errorIn((error as TaskFailedError).details) };
+  return { step, ...errorIn((error as TaskFailedError).details), ...responseIn(error) };
 }
 
 function errorIn({ errorType, message, code, fields, errors, truncated }: FailureDetails): Omit<StepError, "step"> {

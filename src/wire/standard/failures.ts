@@ -1,15 +1,17 @@
-// The standard protocol has `properties` for an error's fields. It has no place for an AggregateError's errors, or for
-// saying that some were left out, so those go there too, under names of ours.
+// The standard protocol has `properties` for an error's fields. It has no place for an AggregateError's errors, for
+// saying that some were left out, or for the wait before a retry, so those go there too, under names of ours.
 
 import { isPlainObject, parseFields, RESERVED_PREFIX, recordParsedFields } from "../../common/error-fields.js";
+import { retryAfterOf } from "../../common/failure.js";
 import type { FailureDetails } from "../gen/durabletask/task_hub.js";
 import type { Failure } from "../gen/perdure/v1/history.js";
 
 const ERRORS = `${RESERVED_PREFIX}errors`;
 const TRUNCATED = `${RESERVED_PREFIX}truncated`;
+const RETRY_AFTER = `${RESERVED_PREFIX}retryAfterMillis`;
 
 export function toFailure(details: Partial<FailureDetails> | undefined): Failure {
-  const { [ERRORS]: errors, [TRUNCATED]: truncated, ...fields } = details?.properties ?? {};
+  const { [ERRORS]: errors, [TRUNCATED]: truncated, [RETRY_AFTER]: retryAfter, ...fields } = details?.properties ?? {};
   return {
     type: details?.errorType || "Error",
     message: details?.errorMessage ?? "",
@@ -20,6 +22,7 @@ export function toFailure(details: Partial<FailureDetails> | undefined): Failure
     ...recordParsedFields({ code: undefined, ...fields }),
     ...(Array.isArray(errors) && { errors: { failures: errors.map((inner) => toFailure(detailsIn(inner))) } }),
     ...(truncated === true && { truncated }),
+    ...retryAfterOf(retryAfter),
   };
 }
 
@@ -39,6 +42,7 @@ export function toFailureDetails(failure: Failure | undefined): FailureDetails |
       // Through JSON, since a protobuf value cannot be undefined.
       ...(errors && { [ERRORS]: JSON.parse(JSON.stringify(errors)) }),
       ...(failure.truncated && { [TRUNCATED]: true }),
+      ...(failure.retryAfter !== undefined && { [RETRY_AFTER]: failure.retryAfter }),
     },
   };
 }

@@ -110,7 +110,11 @@ export interface Failure {
     | FailureList
     | undefined;
   /** Some of its fields or errors were left out. */
-  truncated?: boolean | undefined;
+  truncated?:
+    | boolean
+    | undefined;
+  /** In milliseconds: the wait that the error asks for before the next attempt. No codec encodes it. */
+  retryAfter?: number | undefined;
 }
 
 export interface FailureList {
@@ -792,6 +796,7 @@ function createBaseFailure(): Failure {
     fields: undefined,
     errors: undefined,
     truncated: undefined,
+    retryAfter: undefined,
   };
 }
 
@@ -820,6 +825,9 @@ export const Failure: MessageFns<Failure> = {
     }
     if (message.truncated !== undefined) {
       writer.uint32(416).bool(message.truncated);
+    }
+    if (message.retryAfter !== undefined) {
+      writer.uint32(1201).double(message.retryAfter);
     }
     return writer;
   },
@@ -899,6 +907,14 @@ export const Failure: MessageFns<Failure> = {
             }
 
             message.truncated = reader.bool();
+            continue;
+          }
+          case 150: {
+            if (tag !== 1201) {
+              break;
+            }
+
+            message.retryAfter = reader.double();
             continue;
           }
         }
