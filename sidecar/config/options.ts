@@ -135,6 +135,8 @@ export interface SidecarOptions {
      * A workflow fails if the tasks that it starts between two waits are larger than this in all. Default: `"256MiB"`.
      */
     turnSize?: Size;
+    /** A call of Dapr's SDKs fails if the history that it hands to its callee is larger. Default: `"2MiB"`. */
+    propagatedHistory?: Size;
     /** A workflow fails if it starts more tasks than this between two waits. Default: 100,000. */
     turnActions?: number;
     /** A workflow fails if one execution's history has more events than this. Default: 1,000,000. */

@@ -95,6 +95,7 @@ export const SETTINGS = {
     // A payload is a string, and Node's strings end at 512 MiB.
     payloadSize: size(32 * MIB, KIB, 256 * MIB),
     turnSize: size(256 * MIB, KIB, 512 * MIB),
+    propagatedHistory: size(2 * MIB, KIB, 256 * MIB),
     turnActions: count(100_000, 1),
     historyEvents: count(1_000_000, 10),
     inboxEvents: count(100_000, 1),

@@ -33,8 +33,9 @@ export function beginExecution(
 ): void {
   instance.execution++;
   instance.executionId = context.newExecutionId();
-  if (instance.execution > context.keptExecutions)
-    draft.firstKeptExecution = instance.execution - context.keptExecutions + 1;
+  // One that is handed the history of the execution before it has yet to read that.
+  const kept = Math.max(context.keptExecutions, instance.annotations?.propagationScope ? 2 : 1);
+  if (instance.execution > kept) draft.firstKeptExecution = instance.execution - kept + 1;
   instance.historyLength = 0;
   instance.lastTaskId = undefined;
   instance.clock = undefined;

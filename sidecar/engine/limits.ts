@@ -1,5 +1,5 @@
 import { checkAppId } from "../../src/common/app-ids.js";
-import { checkName, checkPriority } from "../../src/common/checks.js";
+import { checkName, checkPriority, checkWholeNumber } from "../../src/common/checks.js";
 import { toMillis } from "../../src/common/duration.js";
 import { LimitExceededError, quote } from "../../src/common/errors.js";
 import { annotationsSize } from "../../src/common/history-events.js";
@@ -38,8 +38,9 @@ export function checkBoundedName(what: string, name: string, limits: Limits): vo
 export function checkAnnotations(annotations: Annotations | undefined, limits: Limits): void {
   if (!annotations) return;
   if (annotations.version !== undefined) checkBoundedName("The version", annotations.version, limits);
-  const { appId, priority, timeout, heartbeatTimeout, correlationId } = annotations;
+  const { appId, propagationScope, priority, timeout, heartbeatTimeout, correlationId } = annotations;
   if (appId !== undefined) checkAppId(appId);
+  if (propagationScope !== undefined) checkWholeNumber("The scope of a propagated history", propagationScope, 1, 2);
   if (correlationId !== undefined) checkBoundedName("The correlation id", correlationId, limits);
   if (priority !== undefined) checkPriority(priority);
   for (const millis of [timeout, heartbeatTimeout]) if (millis !== undefined) toMillis("A timeout", millis / 1000);

@@ -222,6 +222,9 @@ export class Operations {
       if (!instance) throw unknownInstance(instanceId);
       const execution = wanted ?? instance.execution;
       const events = execution <= instance.execution ? await store.events.history(key, execution, from) : [];
+      // It holds payloads as bytes, in which no secret field could be hidden.
+      for (const { kind } of events)
+        if (kind?.$case === "turnStarted" && kind.value.notes) kind.value.notes.propagated = undefined;
       if (events.length > 0 || from > 0) return { events, execution };
       const reason = execution > instance.execution ? `it has had ${instance.execution}` : "retention has deleted it";
       throw new NotFoundError(`Instance ${quote(instanceId)} has no execution ${execution}: ${reason}.`);

@@ -178,7 +178,7 @@ export class Deliveries {
     const { clock, settings, lifetime } = this.#context;
     const { work, workflowTask } = claimed;
     if (counted) work.losses++;
-    work.dueAt = clock.now() + delayAfterLoss(work, settings);
+    work.dueAt = clock.now() + Math.max(delayAfterLoss(work, settings), claimed.worker?.answerGrace ?? 0);
     if (!counted || work.losses < settings.workers.maxDeliveries) return this.#parts.dispatcher.release(claimed);
 
     const cause =

@@ -7,6 +7,7 @@ import { isTimed, parseQueue } from "../engine/work.js";
 import type { Store } from "../store/store.js";
 import { AdmissionController } from "./admission-controller.js";
 import { Affinity } from "./affinity.js";
+import { AnswerRelay } from "./answer-relay.js";
 import { AuditLog } from "./audit-log.js";
 import { Backlog } from "./backlog.js";
 import { ChangeNotifier } from "./change-notifier.js";
@@ -50,6 +51,7 @@ export class Epoch {
   readonly changes: ChangeNotifier;
   readonly reads: ReadSlots;
   readonly audit: AuditLog;
+  readonly relay: AnswerRelay;
   readonly #peers: Peers;
   readonly #backlog: Backlog;
   readonly #dispatcher: Dispatcher;
@@ -166,6 +168,7 @@ export class Epoch {
     this.waiters = waiters;
     this.changes = changes;
     this.reads = reads;
+    this.relay = new AnswerRelay(context, peers, reads);
     this.#peers = peers;
     this.#backlog = backlog;
     this.#dispatcher = dispatcher;
@@ -184,6 +187,7 @@ export class Epoch {
       this.#dispatcher.shed();
       if (shared) this.waiters.poll();
       if (shared) await this.#deletedWorkCheck.run();
+      if (shared) await this.relay.collect();
       await this.#backlog.scan();
       await this.#admission.sweep();
       await this.#earlyCommits.poll();
@@ -203,7 +207,7 @@ export class Epoch {
   }
 
   #follow({ about, key = "" }: Hint): void {
-    const { clock, lifetime } = this.context;
+    const { clock, lifetime, sidecarId } = this.context;
     if (about === "queue") this.#backlog.note(key, clock.now());
     else if (about === "work") lifetime.dependOn(this.#backlog.scan());
     else if (about === "instance") this.waiters.read(key);
@@ -211,6 +215,7 @@ export class Epoch {
     else if (about === "dropped") lifetime.dependOn(this.#deletedWorkCheck.run());
     else if (about === "turn") this.#earlyCommits.requestHere(key);
     else if (about === "gate") this.#admission.lookIfServed(key);
+    else if (about === "answers" && key === sidecarId) lifetime.dependOn(this.relay.collect());
     else if (about === "leases") this.#membership.refresh();
   }
 }

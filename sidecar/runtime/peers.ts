@@ -6,9 +6,10 @@ import type { Context } from "./context.js";
 export interface Hint {
   /**
    * A queue has work; some queue has; an instance has news for its waiters; work was dropped; a gate needs a look;
-   * the sidecars have changed; a list of instances or of user tasks has; a turn should be committed early.
+   * the sidecars have changed; a list of instances or of user tasks has; a turn should be committed early;
+   * a sidecar has been left answers.
    */
-  readonly about: "queue" | "work" | "instance" | "dropped" | "gate" | "leases" | "list" | "turn";
+  readonly about: "queue" | "work" | "instance" | "dropped" | "gate" | "leases" | "list" | "turn" | "answers";
   readonly key?: string;
 }
 

@@ -81,6 +81,8 @@ export class WorkerConnection {
   /** The queues whose name it has turned out to lack. */
   readonly lacks = new Set<string>();
   draining = false;
+  /** How long the work that it loses is held back, since a late answer could not be told from the next worker's. */
+  answerGrace = 0;
   /** The suspect that it began last. No other begins until this one is done or has run for a while. */
   quarantine: { claimed: ClaimedWork; until: number } | undefined;
   /** Large activities are read and sent one after another, along this chain. */

@@ -78,6 +78,7 @@ export class LeaseStore {
       .set({ owner: null, due_at: sql`case when body is null then due_at else ${activitiesDueAt} end` })
       .where("owner", "=", sidecarId)
       .execute();
+    await db.deleteFrom("answers").where("sidecar_id", "=", sidecarId).execute();
     await db.deleteFrom("sidecars").where("id", "=", sidecarId).execute();
   }
 

@@ -35,6 +35,7 @@ export async function migrateToVersion2(db: Kysely<Tables>, types: Database["typ
   }
   await createStreamRuns(db, types);
   await addCompletedBy(db, types);
+  await createAnswers(db, types);
   await countInboxEvents(db);
   await giveTriggersOwners(db);
 }
@@ -69,6 +70,19 @@ async function countInboxEvents(db: Kysely<Tables>): Promise<void> {
 
 async function addCompletedBy(db: Kysely<Tables>, { text }: Database["types"]): Promise<void> {
   await db.schema.alterTable("user_tasks").addColumn("completed_by", text).execute();
+}
+
+async function createAnswers(db: Kysely<Tables>, { text, bytes }: Database["types"]): Promise<void> {
+  await db.schema
+    .createTable("answers")
+    .addColumn("sidecar_id", text, (column) => column.notNull())
+    .addColumn("id", text, (column) => column.notNull())
+    .addColumn("tenant", text, (column) => column.notNull())
+    .addColumn("caller", text, (column) => column.notNull())
+    .addColumn("method", text, (column) => column.notNull())
+    .addColumn("body", bytes, (column) => column.notNull())
+    .addPrimaryKeyConstraint("answers_key", ["sidecar_id", "id"])
+    .execute();
 }
 
 async function createStreamRuns(db: Kysely<Tables>, { text }: Database["types"]): Promise<void> {

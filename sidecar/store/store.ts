@@ -1,5 +1,6 @@
 // Reads and writes the tables. The queries are the same for SQLite and PostgreSQL, and `Database` holds all that differs.
 
+import { AnswerStore } from "./answer-store.js";
 import { AuditStore } from "./audit-store.js";
 import type { Database } from "./database.js";
 import { DefinitionStore } from "./definition-store.js";
@@ -24,6 +25,7 @@ export interface Store {
   readonly userTasks: UserTaskStore;
   readonly receipts: ReceiptStore;
   readonly leases: LeaseStore;
+  readonly answers: AnswerStore;
   readonly keys: KeyStore;
   readonly audit: AuditStore;
   readonly counts: InstanceCounts;
@@ -41,6 +43,7 @@ export function createStore(database: Database): Store {
     userTasks: new UserTaskStore(database.db),
     receipts: new ReceiptStore(database.db),
     leases: new LeaseStore(database),
+    answers: new AnswerStore(database),
     keys: new KeyStore(database.db),
     audit: new AuditStore(database),
     counts: new InstanceCounts(database),

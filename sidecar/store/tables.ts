@@ -72,6 +72,15 @@ export interface Tables {
   /** A row with a body is the answer to a query or an update, or the receipt of an idempotency key. */
   requests: OfInstance & { request_id: string; applied_at: number; body: Uint8Array | null };
   /** `hash` is the key's SHA-256, and `roles` a JSON list. A key for every tenant is filed under "*". */
+  /** Answers of Durable Task workers that have reached another sidecar than the one that handed out the work. */
+  answers: {
+    sidecar_id: string;
+    id: string;
+    tenant: string;
+    caller: string;
+    method: string;
+    body: Uint8Array;
+  };
   api_keys: {
     tenant: string;
     id: string;

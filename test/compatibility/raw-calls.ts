@@ -35,7 +35,8 @@ export function valuesAt(message: Buffer, number: number, ...rest: number[]) {
 
 export const textsAt = (message: Buffer, ...path: [number, ...number[]]) => valuesAt(message, ...path).map(String);
 
-export function connectRaw(address: string, userAgent = "grpc-go/1.70") {
+export function connectRaw(address: string, userAgent = "grpc-go/1.70", headers: Record<string, string> = {}) {
+  const metadata = () => Metadata.fromHttp2Headers(headers);
   const options = { "grpc.primary_user_agent": userAgent, "grpc.use_local_subchannel_pool": 1 };
   const channel = new Client(address, credentials.createInsecure(), options);
   onTestFinished(() => channel.close());
@@ -43,7 +44,7 @@ export function connectRaw(address: string, userAgent = "grpc-go/1.70") {
 
   const send = (path: string, bytes: Uint8Array) =>
     new Promise<Buffer>((resolve, reject) =>
-      channel.makeUnaryRequest(path, same, same, Buffer.from(bytes), (error, answer) =>
+      channel.makeUnaryRequest(path, same, same, Buffer.from(bytes), metadata(), (error, answer) =>
         error ? reject(error) : resolve(answer),
       ),
     );
@@ -53,14 +54,14 @@ export function connectRaw(address: string, userAgent = "grpc-go/1.70") {
   function openWork(fields: Fields = {}) {
     const items: Buffer[] = [];
     const path = "/TaskHubSidecarService/GetWorkItems";
-    const stream = channel.makeServerStreamRequest(path, same, same, write(fields), new Metadata());
+    const stream = channel.makeServerStreamRequest(path, same, same, write(fields), metadata());
     stream.on("data", (item) => items.push(item)).on("error", () => {});
     onTestFinished(() => stream.cancel());
     const next = async () => {
       await expect.poll(() => items.length).toBeGreaterThan(0);
       return items.shift();
     };
-    return Object.assign(next, { items });
+    return Object.assign(next, { items, close: () => stream.cancel() });
   }
   return { send, call, openWork };
 }

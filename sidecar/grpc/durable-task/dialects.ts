@@ -51,6 +51,8 @@ export class WorkerDialect {
   readonly ping: "microsoftPing" | "daprPing" | undefined;
   /** Only then can two attempts of a task go by one id. */
   echoesTokens: boolean;
+  /** Whether its answers have all come on its stream's connection. It is unknown before the first. */
+  answersOnItsConnection: boolean | undefined;
   #known: Dialect;
 
   constructor(stream: Call, request: GetWorkItemsRequest) {
@@ -72,6 +74,11 @@ export class WorkerDialect {
 
   get known(): Dialect {
     return this.#known;
+  }
+
+  /** Whether a late answer of its own could pass for that to another turn of the instance. */
+  get isAnonymous(): boolean {
+    return !this.echoesTokens && !this.answersOnItsConnection;
   }
 
   noteDaprsAnswer(): void {

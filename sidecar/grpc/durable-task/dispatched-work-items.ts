@@ -1,8 +1,9 @@
 import { LRUCache } from "lru-cache";
 import type { Event } from "../../../src/wire/gen/perdure/v1/history.js";
 import { type InstanceKey, keyOf } from "../../engine/instance.js";
-import type { Work } from "../../engine/work.js";
+import { TURN_TASK_ID, type Work } from "../../engine/work.js";
 import type { WorkerConnection, WorkflowTask } from "../../runtime/worker-connection.js";
+import type { Origin } from "./answer-origins.js";
 import type { WorkerDialect } from "./dialects.js";
 import type { WorkerHistory } from "./worker-history.js";
 
@@ -14,16 +15,18 @@ export interface DispatchedWorkItem {
   readonly workflowTask: WorkflowTask | undefined;
   worker: WorkerConnection;
   readonly reader: WorkerDialect;
-  /** The address of the connection that its worker answers on. */
-  readonly peer: string;
+  /** That of its stream. */
+  readonly origin: Origin;
   readonly token: string;
   send(): void;
+  /** Until it is, no answer can be to it. */
+  isSent: boolean;
   cancelLease?: () => void;
   onRemoved?: () => void;
   /** The limit of an activity's attempt, and when that is reached. */
   timeout?: { millis: number; at: number };
   /** Set once a workflow's turn has been sent. */
-  turn?: SentTurn;
+  turn?: SentTurn | undefined;
 }
 
 export interface SentTurn {
@@ -31,20 +34,20 @@ export interface SentTurn {
   /** The new events, and how many they are in the worker's terms. */
   readonly events: readonly Event[];
   readonly newEventCount: number;
+  /** The history that a first turn was handed, which its notes must keep. */
+  readonly propagated: Uint8Array | undefined;
   /** The worker has answered, and goes on with this execution. So it still has the history. */
   keepHistory(): void;
 }
 
-interface Answer {
-  readonly tenant: string;
+interface Answer extends Origin {
   readonly instanceId: string;
   readonly taskId: number;
   /** Empty from workers that echo none. */
   readonly token: string;
-  readonly peer: string;
 }
 
-const MAX_ORPHANS = 10_000;
+const [MAX_ORPHANS, MAX_ORPHANS_OF_A_NAME] = [10_000, 8];
 const [IDS_PER_EXECUTION, EXECUTIONS_TOLD_APART] = [2 ** 20, 2 ** 11];
 
 /**
@@ -61,47 +64,71 @@ export function shownTaskId(taskId: number, execution: number): number {
  */
 export class DispatchedWorkItems {
   readonly #queuesByName = new Map<string, DispatchedWorkItem[]>();
-  /** Activities whose stream has closed. A worker that is stopping still answers them, on the same connection. */
-  readonly #orphans = new LRUCache<string, DispatchedWorkItem>({ max: MAX_ORPHANS });
+  /** By name: work that was taken from its worker, which may still answer. One that is stopping does. */
+  readonly #orphans = new LRUCache<string, DispatchedWorkItem[]>({ max: MAX_ORPHANS });
   readonly #byToken = new Map<string, DispatchedWorkItem>();
   readonly #probes = new Map<string, { worker: WorkerConnection; onAnswer(): void }>();
 
   add(dispatched: DispatchedWorkItem): void {
     this.#byToken.set(dispatched.token, dispatched);
-    const name = nameOf(dispatched.work, dispatched.taskId);
-    const orphan = orphanKeyOf(dispatched.peer, name);
+    const { work, taskId, origin } = dispatched;
+    const name = nameOf(work, taskId);
     // Either run's answer will do for a redelivery, and one of the two may never come.
-    if (this.#orphans.get(orphan)?.work.executionId === dispatched.work.executionId) this.#orphans.delete(orphan);
+    const isReplaced = (orphan: DispatchedWorkItem): boolean =>
+      orphan.origin.peer === origin.peer && (work.kind !== "activity" || orphan.work.executionId === work.executionId);
+    for (const orphan of this.#orphans.get(name)?.filter(isReplaced) ?? []) this.removeOrphan(orphan);
     const queue = this.#queuesByName.get(name) ?? [];
     this.#queuesByName.set(name, queue);
     if (queue.push(dispatched) === 1) dispatched.send();
   }
 
-  take(answer: Answer): DispatchedWorkItem | undefined {
+  /** Removes the item that this answers. With `isOrphan`, it had been taken from its worker. */
+  take(answer: Answer): { dispatched: DispatchedWorkItem; isOrphan: boolean } | undefined {
     const name = nameOf(answer, answer.taskId);
-    const orphan = this.#orphans.get(orphanKeyOf(answer.peer, name));
-    const isAnswered = (dispatched: DispatchedWorkItem): boolean =>
-      answer.token ? dispatched.token === answer.token : dispatched.peer === answer.peer;
-    if (orphan && isAnswered(orphan)) {
-      this.removeOrphan(orphan);
-      return orphan;
-    }
-    const dispatched = this.#queuesByName.get(name)?.[0];
-    return dispatched && isAnswered(dispatched) && this.remove(dispatched) ? dispatched : undefined;
+    const fits = ({ token, origin }: DispatchedWorkItem): boolean =>
+      answer.token ? token === answer.token : origin.caller === answer.caller;
+    const first = this.#queuesByName.get(name)?.[0];
+    const current = first?.isSent && fits(first) ? first : undefined;
+    const orphans = this.#orphans.get(name)?.filter(fits) ?? [];
+    const dispatched = choose(answer, current, orphans);
+    if (!dispatched) return undefined;
+    const { reader, origin } = dispatched;
+    reader.answersOnItsConnection = origin.peer === answer.peer && reader.answersOnItsConnection !== false;
+    if (dispatched === current) this.remove(dispatched);
+    else this.removeOrphan(dispatched);
+    return { dispatched, isOrphan: dispatched !== current };
   }
 
   /** The activities of closed streams that a worker says it is still running. */
   orphansWith(tenant: string, tokens: readonly string[]): DispatchedWorkItem[] {
     if (tokens.length === 0) return [];
     const wanted = new Set(tokens);
-    return [...this.#orphans.values()].filter(({ work, token }) => work.tenant === tenant && wanted.has(token));
+    return [...this.#orphans.values()]
+      .flat()
+      .filter(({ work, token }) => work.kind === "activity" && work.tenant === tenant && wanted.has(token));
   }
 
   /** Returns whether it was still there. */
   removeOrphan(orphan: DispatchedWorkItem): boolean {
-    const key = orphanKeyOf(orphan.peer, nameOf(orphan.work, orphan.taskId));
+    const name = nameOf(orphan.work, orphan.taskId);
+    const orphans = this.#orphans.peek(name) ?? [];
+    const place = orphans.indexOf(orphan);
     orphan.cancelLease?.();
-    return this.#orphans.peek(key) === orphan && this.#orphans.delete(key);
+    if (place >= 0) orphans.splice(place, 1);
+    if (orphans.length === 0) this.#orphans.delete(name);
+    return place >= 0;
+  }
+
+  /** As `remove`, for work that its worker may yet answer. */
+  orphan(dispatched: DispatchedWorkItem): boolean {
+    if (!this.remove(dispatched)) return false;
+    const { work, taskId, isSent, reader } = dispatched;
+    // A turn is remembered only so that its late answer is not taken for another's, and without its history.
+    if (!isSent || (work.kind !== "activity" && reader.echoesTokens)) return true;
+    const orphan = { ...dispatched, workflowTask: undefined, turn: undefined, send: () => {} };
+    const name = nameOf(work, taskId);
+    this.#orphans.set(name, [...(this.#orphans.get(name) ?? []), orphan].slice(-MAX_ORPHANS_OF_A_NAME));
+    return true;
   }
 
   /** A probe is no work, but shows that its worker answers. */
@@ -138,20 +165,27 @@ export class DispatchedWorkItems {
 
   abandon(worker: WorkerConnection): void {
     for (const [token, probe] of this.#probes) if (probe.worker === worker) this.#probes.delete(token);
-    for (const orphan of this.#orphans.values()) if (orphan.worker === worker) orphan.cancelLease?.();
-    for (const [name, queue] of this.#queuesByName) {
-      const [first] = queue;
-      if (first?.worker === worker && first.work.kind === "activity")
-        this.#orphans.set(orphanKeyOf(first.peer, name), first);
-      for (const dispatched of queue.filter((other) => other.worker === worker).reverse()) this.remove(dispatched);
+    for (const orphan of [...this.#orphans.values()].flat()) if (orphan.worker === worker) orphan.cancelLease?.();
+    for (const queue of this.#queuesByName.values()) {
+      for (const dispatched of queue.filter((other) => other.worker === worker).reverse()) this.orphan(dispatched);
     }
   }
 }
 
-function nameOf(instance: InstanceKey, taskId: number): string {
-  return `${keyOf(instance)}\t${taskId}`;
+/** Of several items that an answer fits, its connection tells which, unless a proxy is known to mix connections. */
+function choose(
+  { token, peer, taskId }: Answer,
+  current: DispatchedWorkItem | undefined,
+  orphans: readonly DispatchedWorkItem[],
+): DispatchedWorkItem | undefined {
+  if (token) return current ?? orphans[0];
+  const isDirect = ({ reader }: DispatchedWorkItem): boolean => reader.answersOnItsConnection !== false;
+  const byPeer = orphans.find((orphan) => orphan.origin.peer === peer && isDirect(orphan));
+  if (byPeer && (!current || isDirect(current))) return byPeer;
+  // A late result is still of use. A late turn is not, and this may be the answer to one at another sidecar.
+  return current ?? (taskId === TURN_TASK_ID ? undefined : orphans.at(-1));
 }
 
-function orphanKeyOf(peer: string, name: string): string {
-  return `${peer}\t${name}`;
+function nameOf(instance: InstanceKey, taskId: number): string {
+  return `${keyOf(instance)}\t${taskId}`;
 }

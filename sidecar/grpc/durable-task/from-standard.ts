@@ -15,7 +15,7 @@ import { toDueTime } from "../../../src/wire/standard/timestamps.js";
 import type { TurnAnswer } from "../../runtime/deliveries.js";
 import { annotationsOfChild, annotationsOfTask, readSpanOrVersion } from "./dialects.js";
 import type { SentTurn } from "./dispatched-work-items.js";
-import { withRouter } from "./routers.js";
+import { withDaprsFields } from "./routers.js";
 import { fromTimerAction } from "./timers.js";
 import { failedTaskIn, isMismatch } from "./worker-errors.js";
 
@@ -67,7 +67,7 @@ export function toTurnAnswer(response: OrchestratorResponse, turn: SentTurn): Tu
     actions: assigned,
     cancelledTimers: [],
     customStatus: response.customStatus ?? "",
-    notes: newNotes(reported, known),
+    notes: newNotes(reported, known, turn.propagated),
   };
 }
 
@@ -84,11 +84,13 @@ function describeUnsupported({ kind }: OrchestratorAction): string {
   }
 }
 
-function newNotes(reported: TurnNotes, known: TurnNotes): TurnNotes | undefined {
+function newNotes(reported: TurnNotes, known: TurnNotes, propagated: Uint8Array | undefined): TurnNotes | undefined {
   const patches = reported.patches.slice(known.patches.length);
   const version = known.version === undefined ? reported.version : undefined;
   const span = known.span || (reported.span?.length ?? 0) > MAX_SPAN_SIZE ? undefined : reported.span;
-  return patches.length > 0 || version !== undefined || span ? { patches, version, span } : undefined;
+  return patches.length > 0 || version !== undefined || span || propagated
+    ? { patches, version, span, propagated }
+    : undefined;
 }
 
 export function failureIn({ actions }: OrchestratorResponse): FailureDetails | undefined {
@@ -100,7 +102,7 @@ function toAction(standard: OrchestratorAction, executionId: string): Action | u
   switch (kind?.$case) {
     case "scheduleTask": {
       const { name, input } = kind.value;
-      const annotations = withRouter(annotationsOfTask(kind.value, router !== undefined), standard);
+      const annotations = withDaprsFields(annotationsOfTask(kind.value, router !== undefined), standard);
       return { $case: "activityScheduled", value: { taskId, name, input, annotations } };
     }
     case "entityMessage":
@@ -108,7 +110,7 @@ function toAction(standard: OrchestratorAction, executionId: string): Action | u
     case "createChild": {
       const { name, input } = kind.value;
       const instanceId = kind.value.instanceId || defaultChildId(executionId, taskId);
-      const annotations = withRouter(annotationsOfChild(kind.value), standard);
+      const annotations = withDaprsFields(annotationsOfChild(kind.value), standard);
       const firstAttemptId = kind.value.firstAttempt?.instanceId;
       return { $case: "childStarted", value: { taskId, name, input, instanceId, annotations, firstAttemptId } };
     }

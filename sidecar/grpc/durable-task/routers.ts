@@ -10,10 +10,16 @@ import { tryDecode } from "./dialects.js";
 /** So that a program which names targets in a loop does not fill the log. */
 const hasWarned = new WeakSet<object>();
 
-/** Adds what an action of Dapr's dialect says beside its payload. */
-export function withRouter(annotations: Annotations | undefined, action: OrchestratorAction): Annotations | undefined {
+/** Adds a call's router, and how much history it hands on. */
+export function withDaprsFields(
+  annotations: Annotations | undefined,
+  action: OrchestratorAction,
+): Annotations | undefined {
   const router = tryDecode(TaskRouter, action.router);
-  return router ? annotate({ ...annotations, router }) : annotations;
+  const { kind } = action;
+  const isCall = kind?.$case === "scheduleTask" || kind?.$case === "createChild";
+  const propagationScope = (isCall && kind.value.propagationScope) || undefined;
+  return router || propagationScope ? annotate({ ...annotations, router, propagationScope }) : annotations;
 }
 
 /** Sends each call of a turn to the app that its router names. */

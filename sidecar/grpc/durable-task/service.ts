@@ -21,14 +21,16 @@ import type { Supervisor } from "../../runtime/supervisor.js";
 import { Cancellation } from "../../runtime/waiters.js";
 import type { Call } from "../calls.js";
 import { ServiceHost } from "../service-host.js";
+import { type Origin, originOf } from "./answer-origins.js";
 import { hasDaprsReusePolicy } from "./dialects.js";
 import { queryEntities, signalEntity, toMetadata } from "./entities.js";
 import { historyChunks, wholeHistory } from "./histories.js";
 import { emptyTaskHub, rerunFromEvent, restartInstance, startInstance, terminateBatch } from "./lifecycle.js";
+import { RESPONSE_WITH_SCOPES } from "./propagation.js";
 import { listAllIds, listEndedIds, purgeInstances, queryInstances } from "./queries.js";
 import { targetOf } from "./routers.js";
 import { toOrchestrationState } from "./to-standard.js";
-import { type AnswerOrigin, WorkStreams } from "./work-streams.js";
+import { WorkStreams } from "./work-streams.js";
 
 const { fullName, methods } = TaskHubSidecarServiceDefinition;
 
@@ -48,8 +50,10 @@ const getEncodedWorkItems: Method<GetWorkItemsRequest, Uint8Array> = {
 /** The standard protocol, which the Dapr and Durable Task SDKs speak. */
 export function addDurableTaskService(server: Server, context: ServerContext): void {
   const host = new ServiceHost(server, fullName, context);
+  const streams = new WorkStreams(context.supervisor, context.clock);
   host.unary(methods.hello, "connect", async (_request, { principal }, call) => {
     host.renewStream(call, principal);
+    streams.noteHello(call);
     const headers = new Metadata();
     const expiresIn = expiresInMs(principal, context.clock.now());
     headers.set(TENANT_HEADER, principal.tenant);
@@ -57,25 +61,28 @@ export function addDurableTaskService(server: Server, context: ServerContext): v
     if (context.settings.nativeStream === "on") headers.set(NATIVE_MARKER, "1");
     call.sendMetadata(headers);
   });
-  serveWorkers(host, new WorkStreams(context.supervisor));
+  serveWorkers(host, streams);
   serveInstances(host, context.supervisor);
   serveQueries(host);
   serveEntities(host);
 }
 
 function serveWorkers(host: ServiceHost, streams: WorkStreams): void {
-  const take = <In, Out>(method: Method<In, Out>, handle: (answer: In, origin: AnswerOrigin) => Promise<void>): void =>
-    host.unary(method, "work", (answer, { principal }, call) =>
-      handle(answer, { tenant: principal.tenant, peer: call.getPeer() }),
-    );
+  const take = <In, Out>(method: Method<In, Out>, handle: (answer: In, origin: Origin) => Promise<void>): void =>
+    host.unary(method, "work", (answer, { principal }, call) => handle(answer, originOf(principal, call)));
   host.stream(getEncodedWorkItems, "work", (stream, { principal }) => streams.open(stream, principal));
-  take(methods.completeOrchestratorTask, (response, origin) => streams.finishTurn(response, origin));
-  take(methods.completeWorkflowTask, (response, origin) => streams.finishTurn(response, origin, true));
+  const requestType = RESPONSE_WITH_SCOPES;
+  take({ ...methods.completeOrchestratorTask, requestType }, (response, origin) =>
+    streams.finishTurn(response, origin),
+  );
+  take({ ...methods.completeWorkflowTask, requestType }, (response, origin) =>
+    streams.finishTurn(response, origin, true),
+  );
   take(methods.completeActivityTask, (response, origin) => streams.finishActivity(response, origin));
   take(methods.completeEntityTask, (result, origin) => streams.finishBatch(result, origin));
   const { abandonTaskOrchestratorWorkItem, abandonTaskActivityWorkItem, abandonTaskEntityWorkItem } = methods;
   for (const method of [abandonTaskOrchestratorWorkItem, abandonTaskActivityWorkItem, abandonTaskEntityWorkItem]) {
-    take(method, async ({ completionToken }, origin) => streams.decline(completionToken, origin));
+    take(method, ({ completionToken }, origin) => streams.decline(completionToken, origin));
   }
 }
 

@@ -7,19 +7,29 @@ import { encode } from "../../../src/common/protobuf.js";
 import {
   type GetWorkItemsRequest,
   type OrchestratorRequest,
+  PropagatedHistory,
   WorkItem,
 } from "../../../src/wire/gen/durabletask/task_hub.js";
-import type { ActivityScheduled } from "../../../src/wire/gen/perdure/v1/history.js";
+import type {
+  ActivityScheduled,
+  Annotations,
+  Event,
+  ExecutionEnded,
+  Failure,
+} from "../../../src/wire/gen/perdure/v1/history.js";
+import type { Instance } from "../../../src/wire/gen/perdure/v1/storage.js";
 import { TURN_TASK_ID, type Work } from "../../engine/work.js";
 import type { TurnAnswer } from "../../runtime/deliveries.js";
 import type { Epoch } from "../../runtime/epoch.js";
 import type { WorkerChannel, WorkerConnection, WorkerProfile, WorkflowTask } from "../../runtime/worker-connection.js";
 import { EXPIRED } from "../service-host.js";
+import { newToken, type Origin } from "./answer-origins.js";
 import { WorkerDialect } from "./dialects.js";
 import { type DispatchedWorkItem, type DispatchedWorkItems, shownTaskId } from "./dispatched-work-items.js";
 import { toBatchRequest } from "./entities.js";
 import { receiveLimitOf, sizeFailure, tooLargeToSend } from "./message-sizes.js";
 import { entityPattern } from "./profiles.js";
+import { type Propagation, propagationToActivity, propagationToWorkflow } from "./propagation.js";
 import { KeptHistories } from "./worker-history.js";
 
 /** It takes encoded work items, since their size must be known before they are sent. */
@@ -28,12 +38,15 @@ export type WorkStream = ServerWritableStream<GetWorkItemsRequest, Uint8Array>;
 /** A turn has no I/O of its own, so one that takes this many worker leases has been dropped. */
 const LEASES_PER_TURN = 4;
 const PROBE_TIMEOUT = 1_000;
+/** How long the answer to a turn that nobody wants any more may still be on its way. */
+const LATE_ANSWER = 1_000;
 /** Microsoft's workers drop a stream that has been silent for two minutes, and proxies often do so after one. */
 const MAX_PING_INTERVAL = 30_000;
 
 /** One Durable Task worker's stream, for one epoch. */
 export class StreamChannel implements WorkerChannel {
   readonly #stream: WorkStream;
+  readonly #origin: Origin;
   readonly #epoch: Epoch;
   readonly #dispatchedItems: DispatchedWorkItems;
   readonly #worker: WorkerConnection;
@@ -50,9 +63,11 @@ export class StreamChannel implements WorkerChannel {
     epoch: Epoch,
     dispatchedItems: DispatchedWorkItems,
     profile: Omit<WorkerProfile, "id">,
+    origin: Origin,
   ) {
     const { newId, lifetime, settings } = epoch.context;
     this.#stream = stream;
+    this.#origin = origin;
     this.#epoch = epoch;
     this.#dispatchedItems = dispatchedItems;
     this.#dialect = new WorkerDialect(stream, stream.request);
@@ -81,6 +96,7 @@ export class StreamChannel implements WorkerChannel {
   sendActivity(work: Work, activity: ActivityScheduled): void {
     const { name, input, annotations, retry, origin, workerTaskId = work.taskId, execution = 1 } = activity;
     const { instanceId, executionId, version } = work;
+    const { reads, context } = this.#epoch;
     const taskId = shownTaskId(this.#dialect.echoesTokens ? workerTaskId : work.taskId, execution);
     const key =
       annotations?.taskExecutionId ??
@@ -89,12 +105,20 @@ export class StreamChannel implements WorkerChannel {
     const taskExecutionId = this.#dialect.known === "dapr" ? key : undefined;
     const instance = { instanceId, executionId };
     const value = { name, version, input, taskId, instance, trace: annotations?.trace, taskExecutionId };
-    this.#run(work, taskId, undefined, (dispatched) => {
-      const excess = this.#write({ $case: "activity", value }, dispatched.token, "The activity with its input");
-      if (excess) return this.#failUnsent(dispatched, excess);
+    const send = (dispatched: DispatchedWorkItem, { history, failure }: Propagation = {}): void => {
+      if (failure) return this.#failUnsent(dispatched, failure);
+      const item = { $case: "activity", value: { ...value, propagatedHistory: history } } as const;
+      const excess = this.#write(item, dispatched.token, "The activity with its input");
+      if (excess) return this.#failUnsent(dispatched, sizeFailure(excess));
+      dispatched.isSent = true;
       const millis = annotations?.timeout;
-      if (millis !== undefined) dispatched.timeout = { millis, at: this.#epoch.context.clock.now() + millis };
+      if (millis !== undefined) dispatched.timeout = { millis, at: context.clock.now() + millis };
       this.#timeOut(dispatched);
+    };
+    this.#run(work, taskId, undefined, (dispatched) => {
+      if (!this.#getsPropagatedHistory(activity)) return send(dispatched);
+      const reading = reads.run(() => propagationToActivity(context, work, activity), work.tenant);
+      context.lifetime.dependOn(reading.then((read) => this.#isWanted(dispatched) && send(dispatched, read)));
     });
   }
 
@@ -121,6 +145,7 @@ export class StreamChannel implements WorkerChannel {
     if (!this.#stopWatching()) return false;
     this.#stopPinging?.();
     this.#dispatchedItems.abandon(this.#worker);
+    if (this.#dialect.isAnonymous) this.#worker.answerGrace = LATE_ANSWER;
     this.#epoch.workers.leave(this.#worker, hasExpired);
     return true;
   }
@@ -131,15 +156,15 @@ export class StreamChannel implements WorkerChannel {
     workflowTask: WorkflowTask | undefined,
     send: (dispatched: DispatchedWorkItem) => void,
   ): void {
-    const [worker, peer, token] = [this.#worker, this.#stream.getPeer(), this.#epoch.context.newId()];
     const dispatched: DispatchedWorkItem = {
       work,
       taskId,
       workflowTask,
-      worker,
+      worker: this.#worker,
       reader: this.#dialect,
-      peer,
-      token,
+      origin: this.#origin,
+      token: newToken(this.#epoch.context),
+      isSent: false,
       send: () => send(dispatched),
     };
     this.#dispatchedItems.add(dispatched);
@@ -156,6 +181,11 @@ export class StreamChannel implements WorkerChannel {
       (await reads.run(() => context.store.events.wholeHistory(instance, history.length), instance.tenant));
     if (!committed) return this.#giveUpOn(dispatched);
     if (!this.#dispatchedItems.findByToken(instance.tenant, dispatched.token)) return;
+    const { history: handed, failure } = instance.clock === undefined ? await this.#begin(instance, committed) : {};
+    if (!this.#isWanted(dispatched)) return;
+    if (failure) return this.#endUnsent(dispatched, workflowTask, { status: "FAILED", failure, carried: [] });
+    const propagated = handed && encode(PropagatedHistory, handed);
+    history.notes.propagated ??= propagated;
     const request = history.requestFor(workflowTask, committed);
     const write = (value: OrchestratorRequest): string | undefined =>
       this.#write({ $case: "orchestrator", value }, dispatched.token, "The turn with its history");
@@ -164,8 +194,30 @@ export class StreamChannel implements WorkerChannel {
       excess = write({ ...request, pastEvents: [], requiresHistoryStreaming: true });
     if (excess) return this.#answerUnsent(dispatched, workflowTask, { stall: excess });
     const keepHistory = (): void => this.#histories.keep(instance.instanceId, history);
-    dispatched.turn = { history, events, newEventCount: request.newEvents.length, keepHistory };
+    dispatched.turn = { history, events, newEventCount: request.newEvents.length, propagated, keepHistory };
+    dispatched.isSent = true;
     this.#lease(dispatched, LEASES_PER_TURN);
+  }
+
+  /** What comes before the first turn of an execution. */
+  async #begin(instance: Instance, [first]: readonly Event[]): Promise<Propagation> {
+    const { reads, context } = this.#epoch;
+    // A turn of the instance that had this id before may still be out at another sidecar.
+    const wait = instance.firstExecution > 1 ? instance.createdAt + LATE_ANSWER - context.clock.now() : 0;
+    if (wait > 0 && context.shared && this.#dialect.isAnonymous)
+      await new Promise<void>((resolve) => context.lifetime.after(wait, resolve));
+    const started = first?.kind;
+    if (started?.$case !== "executionStarted" || !this.#getsPropagatedHistory(instance)) return {};
+    return reads.run(() => propagationToWorkflow(context, instance, started.value), instance.tenant);
+  }
+
+  #getsPropagatedHistory({ annotations }: { annotations?: Annotations | undefined }): boolean {
+    return annotations?.propagationScope !== undefined && this.#dialect.known !== "microsoft";
+  }
+
+  /** It no longer is once the stream has closed. */
+  #isWanted({ work, token }: DispatchedWorkItem): boolean {
+    return this.#dispatchedItems.findByToken(work.tenant, token) !== undefined;
   }
 
   async #sendBatch(dispatched: DispatchedWorkItem, workflowTask: WorkflowTask): Promise<void> {
@@ -204,7 +256,7 @@ export class StreamChannel implements WorkerChannel {
   #sendProbe(workflowTask: WorkflowTask): Promise<boolean> {
     const { workers, context } = this.#epoch;
     const pattern = entityPattern(this.#worker.profile.tenant);
-    const token = context.newId();
+    const token = newToken(context);
     this.#write({ $case: "entity", value: { entityId: toBatchRequest(workflowTask).entityId, operations: [] } }, token);
     return new Promise((resolve) => {
       const cancel = context.lifetime.after(PROBE_TIMEOUT, () => {
@@ -222,7 +274,11 @@ export class StreamChannel implements WorkerChannel {
 
   /** That protocol cannot tell a workflow that it is cancelled, so it just ends. */
   #cancel(dispatched: DispatchedWorkItem, workflowTask: WorkflowTask): Promise<void> {
-    const actions: Action[] = [{ $case: "executionEnded", value: { status: "CANCELLED", forced: true, carried: [] } }];
+    return this.#endUnsent(dispatched, workflowTask, { status: "CANCELLED", forced: true, carried: [] });
+  }
+
+  #endUnsent(dispatched: DispatchedWorkItem, workflowTask: WorkflowTask, value: ExecutionEnded): Promise<void> {
+    const actions: Action[] = [{ $case: "executionEnded", value }];
     return this.#answerUnsent(dispatched, workflowTask, { actions, cancelledTimers: [], customStatus: undefined });
   }
 
@@ -231,11 +287,11 @@ export class StreamChannel implements WorkerChannel {
     await this.#epoch.deliveries.finishTurn(this.#worker, dispatched.work, instance.historyLength, answer);
   }
 
-  #failUnsent(dispatched: DispatchedWorkItem, excess: string): void {
+  #failUnsent(dispatched: DispatchedWorkItem, failure: Failure): void {
     const { work } = dispatched;
     const { deliveries, context } = this.#epoch;
     this.#dispatchedItems.remove(dispatched);
-    context.lifetime.dependOn(deliveries.finishActivity(this.#worker, work, failed(work.taskId, sizeFailure(excess))));
+    context.lifetime.dependOn(deliveries.finishActivity(this.#worker, work, failed(work.taskId, failure)));
   }
 
   #pingLater(): void {
@@ -269,7 +325,7 @@ export class StreamChannel implements WorkerChannel {
   }
 
   #giveUpOn(dispatched: DispatchedWorkItem): void {
-    if (this.#dispatchedItems.remove(dispatched)) this.#epoch.workers.giveUpOn(this.#worker, dispatched.work);
+    if (this.#dispatchedItems.orphan(dispatched)) this.#epoch.workers.giveUpOn(this.#worker, dispatched.work);
   }
 
   /** If the item is too large, it is not sent, and this says so. */

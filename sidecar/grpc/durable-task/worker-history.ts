@@ -3,12 +3,13 @@ import type { HistoryEvent, OrchestratorRequest } from "../../../src/wire/gen/du
 import type { Event, TurnNotes } from "../../../src/wire/gen/perdure/v1/history.js";
 import type { Instance } from "../../../src/wire/gen/perdure/v1/storage.js";
 import type { WorkflowTask } from "../../runtime/worker-connection.js";
-import type { WorkerDialect } from "./dialects.js";
+import type { Dialect, WorkerDialect } from "./dialects.js";
 import { TaskIds } from "./task-ids.js";
 import { Translator, withFirstTurnFirst } from "./to-standard.js";
 
 /** For each stream, counting a history and each task that it has to remember as one. */
 const MAX_KEPT = 100_000;
+const BYTES_PER_KEPT = 256;
 
 /** What must be remembered of the history that a worker has been sent, to read its answer and to send it the rest. */
 export class WorkerHistory {
@@ -17,14 +18,14 @@ export class WorkerHistory {
   /** Those of all its turns, taken together. */
   readonly notes: TurnNotes = { patches: [] };
   readonly #translator: Translator;
-  readonly #isDaprs: boolean;
+  readonly #dialect: Dialect;
   #length = 0;
   /** In the worker's terms, where some of our events are none or two. */
   #eventCount = 0;
 
   constructor({ instanceId, executionId }: Instance, { known, keepsHistories }: WorkerDialect) {
     this.executionId = executionId;
-    this.#isDaprs = known === "dapr";
+    this.#dialect = known;
     // One that has lost its copy asks as a client does, of any sidecar. So it is always shown what a client is.
     this.#translator = new Translator(instanceId, keepsHistories ? "client" : "worker", known);
   }
@@ -35,7 +36,8 @@ export class WorkerHistory {
   }
 
   get size(): number {
-    return 1 + this.taskIds.size + this.#translator.openTaskCount + this.notes.patches.length;
+    const propagated = Math.ceil((this.notes.propagated?.length ?? 0) / BYTES_PER_KEPT);
+    return 1 + propagated + this.taskIds.size + this.#translator.openTaskCount + this.notes.patches.length;
   }
 
   /** Takes the committed events from `length` on. */
@@ -46,7 +48,9 @@ export class WorkerHistory {
     const pastEvents = isFirst ? [] : this.#append(cachedHistory ? committed : withFirstTurnFirst(committed));
     const fresh = isFirst ? withFirstTurnFirst([...committed, ...events]) : events;
     const newEvents = fresh.flatMap((event) => this.#translator.preview(event));
-    const span = this.#isDaprs ? undefined : this.notes.span;
+    // The two dialects use this field for different things.
+    const { propagated, span: traced } = this.notes;
+    const span = { dapr: propagated, microsoft: traced, shared: propagated ?? traced }[this.#dialect];
     return { instanceId, executionId, pastEvents, newEvents, cachedHistory, span };
   }
 
@@ -54,10 +58,11 @@ export class WorkerHistory {
     for (const { kind } of events) {
       this.taskIds.follow(kind);
       if (kind?.$case !== "turnStarted" || !kind.value.notes) continue;
-      const { patches, version, span } = kind.value.notes;
+      const { patches, version, span, propagated } = kind.value.notes;
       for (const patch of patches) this.notes.patches.push(patch);
       this.notes.version ??= version;
       this.notes.span ??= span;
+      this.notes.propagated ??= propagated;
     }
     const translated = events.flatMap((event) => this.#translator.translate(event));
     this.#length += events.length;

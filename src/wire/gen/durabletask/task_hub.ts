@@ -548,7 +548,11 @@ export interface CreateChildAction {
   traceOrRouter?: Uint8Array | undefined;
   tags: TagEntry[];
   /** Dapr's. Its propagation scope is in DaprChildAction. */
-  firstAttempt?: InstanceLink | undefined;
+  firstAttempt?:
+    | InstanceLink
+    | undefined;
+  /** Our own: where the sidecar puts that scope once it has read it. */
+  propagationScope?: number | undefined;
 }
 
 /** Dapr's: starts a workflow that is no child. */
@@ -5026,6 +5030,7 @@ function createBaseCreateChildAction(): CreateChildAction {
     traceOrRouter: undefined,
     tags: [],
     firstAttempt: undefined,
+    propagationScope: undefined,
   };
 }
 
@@ -5051,6 +5056,9 @@ export const CreateChildAction: MessageFns<CreateChildAction> = {
     }
     if (message.firstAttempt !== undefined) {
       InstanceLink.encode(message.firstAttempt, writer.uint32(58).fork()).join();
+    }
+    if (message.propagationScope !== undefined) {
+      writer.uint32(9400).int32(message.propagationScope);
     }
     return writer;
   },
@@ -5122,6 +5130,14 @@ export const CreateChildAction: MessageFns<CreateChildAction> = {
             }
 
             message.firstAttempt = InstanceLink.decode(reader, reader.uint32());
+            continue;
+          }
+          case 1175: {
+            if (tag !== 9400) {
+              break;
+            }
+
+            message.propagationScope = reader.int32();
             continue;
           }
         }

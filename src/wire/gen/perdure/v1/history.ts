@@ -177,7 +177,11 @@ export interface Annotations {
     | Router
     | undefined;
   /** Of a child: the app of its parent. */
-  parentAppId?: string | undefined;
+  parentAppId?:
+    | string
+    | undefined;
+  /** Dapr's: the callee is handed its caller's own history (1), or its whole lineage (2). */
+  propagationScope?: number | undefined;
 }
 
 export interface Router {
@@ -355,7 +359,11 @@ export interface TurnNotes {
     | TaskIds
     | undefined;
   /** The events that had waited unread since an earlier turn, and were read in this one. They count as in `Listening`. */
-  readLate?: IdRanges | undefined;
+  readLate?:
+    | IdRanges
+    | undefined;
+  /** In the first turn: the PropagatedHistory of Dapr's dialect that the execution was handed. No client is shown it. */
+  propagated?: Uint8Array | undefined;
 }
 
 /** The outcome of an activity, a child, a sent event, a call of an entity or a request for locks. */
@@ -1128,6 +1136,7 @@ function createBaseAnnotations(): Annotations {
     appId: undefined,
     router: undefined,
     parentAppId: undefined,
+    propagationScope: undefined,
   };
 }
 
@@ -1174,6 +1183,9 @@ export const Annotations: MessageFns<Annotations> = {
     }
     if (message.parentAppId !== undefined) {
       writer.uint32(1418).string(message.parentAppId);
+    }
+    if (message.propagationScope !== undefined) {
+      writer.uint32(1424).int32(message.propagationScope);
     }
     return writer;
   },
@@ -1301,6 +1313,14 @@ export const Annotations: MessageFns<Annotations> = {
             }
 
             message.parentAppId = reader.string();
+            continue;
+          }
+          case 178: {
+            if (tag !== 1424) {
+              break;
+            }
+
+            message.propagationScope = reader.int32();
             continue;
           }
         }
@@ -2563,6 +2583,7 @@ function createBaseTurnNotes(): TurnNotes {
     sdkRevision: undefined,
     racedTimers: undefined,
     readLate: undefined,
+    propagated: undefined,
   };
 }
 
@@ -2588,6 +2609,9 @@ export const TurnNotes: MessageFns<TurnNotes> = {
     }
     if (message.readLate !== undefined) {
       IdRanges.encode(message.readLate, writer.uint32(58).fork()).join();
+    }
+    if (message.propagated !== undefined) {
+      writer.uint32(1402).bytes(message.propagated);
     }
     return writer;
   },
@@ -2659,6 +2683,14 @@ export const TurnNotes: MessageFns<TurnNotes> = {
             }
 
             message.readLate = IdRanges.decode(reader, reader.uint32());
+            continue;
+          }
+          case 175: {
+            if (tag !== 1402) {
+              break;
+            }
+
+            message.propagated = reader.bytes();
             continue;
           }
         }
