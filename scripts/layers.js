@@ -37,6 +37,7 @@ export const LAYERS = [
     entry: "index.ts",
     packages: [
       "node:crypto",
+      "node:url",
       "@bufbuild/cel",
       "@bufbuild/protobuf",
       "@marcbachmann/cel-js",

@@ -4,24 +4,25 @@ import type { Handlers } from "./handler.js";
 export const DEFINITION_HANDLERS: Handlers<typeof DEFINITIONS> = {
   listDefinitions: (parameters, { operations }) => operations.definitions.list(parameters.cursor),
 
-  async checkDefinition(_, { operations }, body) {
-    const { definition, faults } = await operations.definitions.check(body.source);
-    return { name: definition?.name, faults };
+  async checkDefinition({ strict }, { operations }, body) {
+    const { definition, faults, warnings } = await operations.definitions.check(body.source, { strict });
+    return { name: definition?.name, faults, warnings };
   },
 
   getDefinition: ({ name, version }, { operations }) => operations.definitions.get(name, version),
 
   deleteDefinition: ({ name }, { operations, request }) => operations.definitions.delete(name, request),
 
-  saveDraft: async ({ name }, { operations, request }, body) => ({
-    faults: await operations.definitions.saveDraft(name, body, request),
-  }),
+  async saveDraft({ name }, { operations, request }, body) {
+    const { faults, warnings } = await operations.definitions.saveDraft(name, body, request);
+    return { faults, warnings };
+  },
 
   deleteDraft: ({ name }, { operations, request }) => operations.definitions.deleteDraft(name, request),
 
-  publishDefinition: async ({ name }, { operations, request }, body) => ({
+  publishDefinition: async ({ name, strict }, { operations, request }, { source }) => ({
     name,
-    version: await operations.definitions.publish(name, body.source, request),
+    ...(await operations.definitions.publish(name, { source, strict }, request)),
   }),
 
   listSteps: async (_, { operations }) => ({ steps: await operations.definitions.catalog() }),

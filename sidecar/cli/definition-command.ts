@@ -1,12 +1,15 @@
 import type { Command } from "commander";
 import { PerdureError, quote } from "../../src/common/errors.js";
 import type { ProcessDefinition } from "../../src/process/definition.js";
-import type { DefinitionFault } from "../definitions/index.js";
+import type { Checked } from "../definitions/index.js";
+import { noteFindings } from "./output/findings.js";
 import { note, print, printJson, printText } from "./output/terminal.js";
+import { counted } from "./output/words.js";
 
 interface Flags {
   catalog?: string;
   json?: boolean;
+  strict?: boolean;
 }
 
 const HAS_FAULTS = 1;
@@ -21,12 +24,15 @@ export function addDefinitionCommand(program: Command): Command {
   const group = program.command("definition").description("work with process definitions");
   group
     .command("validate")
-    .description("report every fault in a definition, without a sidecar")
+    .description("report every fault and warning in a definition, without a sidecar")
     .argument("<file>", "YAML or JSON")
     .option(...CATALOG)
-    .option("--json", "print the faults as JSON")
+    .option("--strict", "count warnings as faults")
+    .option("--json", "print the faults and warnings as JSON")
     .addHelpText("after", "\nExits with 0 if it is valid, 1 if it has faults, and 2 if a file cannot be read.")
-    .action((file: string, flags: Flags) => withDefinition(file, flags, (definition) => printValid(definition, flags)));
+    .action((file: string, flags: Flags) =>
+      withDefinition(file, flags, (definition, checked) => printValid(file, definition, checked, flags)),
+    );
   group
     .command("mermaid")
     .description("print a definition as a Mermaid flowchart")
@@ -43,16 +49,20 @@ export function addDefinitionCommand(program: Command): Command {
   return group;
 }
 
-async function withDefinition(file: string, flags: Flags, use: (definition: ProcessDefinition) => void): Promise<void> {
+async function withDefinition(
+  file: string,
+  flags: Flags,
+  use: (definition: ProcessDefinition, checked: Checked) => void,
+): Promise<void> {
   const { checkCatalog, checkDefinition } = await library();
   const { readBytes, readDataFile } = await import("../config/file.js");
   const { limits } = (await import("../config/settings.js")).resolveSettings();
   try {
     const catalog =
       flags.catalog === undefined ? [] : checkCatalog(quote(flags.catalog), readDataFile(flags.catalog, limits));
-    const { definition, faults } = checkDefinition(readBytes(file, limits), { catalog, limits });
-    if (definition) return use(definition);
-    printFaults(file, faults, flags);
+    const checked = checkDefinition(readBytes(file, limits), { catalog, limits, strict: flags.strict });
+    if (checked.definition) return use(checked.definition, checked);
+    printFaults(file, checked, flags);
     process.exitCode = HAS_FAULTS;
   } catch (error) {
     if (!(error instanceof PerdureError)) throw error;
@@ -61,21 +71,22 @@ async function withDefinition(file: string, flags: Flags, use: (definition: Proc
   }
 }
 
-function printValid({ name, steps, edges }: ProcessDefinition, { json }: Flags): void {
-  const size = `${count(Object.keys(steps).length, "step")}, ${count(edges.length, "edge")}`;
-  if (json) printJson({ faults: [] }, 0);
-  else print([`${quote(name)} is valid: ${size}.`]);
+function printValid(
+  file: string,
+  { name, steps, edges }: ProcessDefinition,
+  { faults, warnings }: Checked,
+  { json }: Flags,
+): void {
+  if (json) return printJson({ faults, warnings }, 0);
+  const size = `${counted(Object.keys(steps).length, "step")}, ${counted(edges.length, "edge")}`;
+  noteFindings(file, { faults, warnings }, { withPointers: true });
+  print([
+    `${quote(name)} is valid: ${size}.${warnings.length > 0 ? ` It has ${counted(warnings.length, "warning")}.` : ""}`,
+  ]);
 }
 
-function printFaults(file: string, faults: readonly DefinitionFault[], { json }: Flags): void {
-  if (json) return printJson({ faults }, 0);
-  for (const { line, column, pointer, message } of faults) {
-    const place = line === undefined ? file : `${file}:${line}:${column}`;
-    note([`${place}: ${message}${pointer && ` (at ${quote(pointer)})`}`]);
-  }
-  note([`${count(faults.length, "fault")}.`]);
-}
-
-function count(number: number, noun: string): string {
-  return `${number} ${noun}${number === 1 ? "" : "s"}`;
+function printFaults(file: string, { faults, warnings }: Checked, { json }: Flags): void {
+  if (json) return printJson({ faults, warnings }, 0);
+  noteFindings(file, { faults, warnings }, { withPointers: true });
+  note([`${counted(faults.length, "fault")}${warnings.length > 0 ? `, ${counted(warnings.length, "warning")}` : ""}.`]);
 }

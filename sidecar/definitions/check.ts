@@ -9,6 +9,7 @@ import { graphFaults } from "../../src/process/graph-faults.js";
 import { roundedIntegerFaults } from "../../src/process/rounded-integers.js";
 import { valueAt } from "../../src/process/setting-faults.js";
 import { definitionShape, type Fault, shapeFaults } from "../../src/process/shape.js";
+import { findWarnings } from "../../src/process/warnings/index.js";
 import { type ParsedData, parseData } from "../config/file.js";
 import { resolveSettings } from "../config/settings.js";
 import type { Limits } from "../engine/limits.js";
@@ -19,7 +20,10 @@ import { pointerOf, schemaFaults, toCheck, violationsAtOnce, violationsWithin } 
 import { triggerFaults } from "./triggers.js";
 import { wellFormedParts } from "./well-formed-parts.js";
 
+/** A fault, or a warning. */
 export interface DefinitionFault {
+  /** The kind of a warning. */
+  code?: string;
   message: string;
   /** A JSON Pointer to the value, or to where it is missing. */
   pointer: string;
@@ -36,12 +40,15 @@ export interface CheckOptions {
   /** The steps that workers have described. The built-in ones are always known. */
   catalog?: readonly CatalogEntry[];
   limits?: Limits;
+  /** Warnings count as faults. */
+  strict?: boolean | undefined;
 }
 
 export interface Checked {
   /** Present if there are no faults. */
   definition?: ProcessDefinition;
   faults: DefinitionFault[];
+  warnings: DefinitionFault[];
 }
 
 type Source = string | Uint8Array | object;
@@ -50,8 +57,10 @@ type Checking<Result> = Generator<Check | undefined, Result, Fault[]>;
 
 const MAX_PARTS = { steps: 1_000, edges: 5_000 };
 const MAX_FAULTS = 1_000;
+/** Each piece of the search for warnings is at most a few walks of the graph. */
+const PIECES_PER_PAUSE = 10;
 
-/** Finds every fault, in the order of the text. It never throws for what is in the source. */
+/** Finds every fault and warning, in the order of the text. It never throws for what is in the source. */
 export function checkDefinition(source: Source, options: CheckOptions = {}): Checked {
   const checking = examine(source, options);
   let step = checking.next();
@@ -80,29 +89,53 @@ function* examine(source: Source, options: CheckOptions): Checking<Checked> {
   let faults: Fault[];
   try {
     if (typeof source === "string" || source instanceof Uint8Array) parsed = parseData(source, limits);
-    if (parsed?.faults.length) return { faults: parsed.faults.map((fault) => ({ ...fault, pointer: "" })) };
+    if (parsed?.faults.length)
+      return { faults: parsed.faults.map((fault) => ({ ...fault, pointer: "" })), warnings: [] };
     faults = jsonFaults(parsed ? parsed.value : source, limits);
     if (parsed) faults.push(...roundedIntegerFaults(parsed.document));
   } catch (error) {
-    return { faults: [{ message: `The definition cannot be read: ${messageOf(error)}.`, pointer: "" }] };
+    return { faults: [{ message: `The definition cannot be read: ${messageOf(error)}.`, pointer: "" }], warnings: [] };
   }
   const document = parsed ? parsed.value : source;
   const byType = new Map(catalog.map((entry) => [entry.type, entry]));
-  const all = [...faults, ...(yield* documentFaults(document, byType, limits))];
-  if (all.length === 0) return { definition: JSON.parse(JSON.stringify(document)), faults: [] };
-  const located = all.slice(0, MAX_FAULTS).map((fault) => toDefinitionFault(fault, parsed));
-  return { faults: located.sort((a, b) => (a.line ?? 0) - (b.line ?? 0) || (a.column ?? 0) - (b.column ?? 0)) };
+  const oversize = sizeFaults(document);
+  if (!isRecord(document) || oversize.length > 0)
+    return { faults: locate([...faults, ...oversize], parsed), warnings: [] };
+
+  // Data that is not JSON may have cycles, or be too deep to walk.
+  const isJson = faults.length === 0;
+  const parts = wellFormedParts(document);
+  faults = [...faults, ...shapeFaults(definitionShape, document), ...(yield* partFaults(parts, byType, limits))];
+  const found = isJson ? yield* paced(findWarnings(parts.definition, { catalog: byType, faults })) : [];
+  const [refusals, warnings] = options.strict ? [[...faults, ...found], []] : [faults, found];
+  return {
+    ...(refusals.length === 0 && { definition: JSON.parse(JSON.stringify(document)) }),
+    faults: locate(refusals, parsed),
+    warnings: locate(warnings, parsed),
+  };
 }
 
-function* documentFaults(document: unknown, catalog: Map<string, CatalogEntry>, limits: Limits): Checking<Fault[]> {
+function* paced<Result>(work: Generator<undefined, Result>): Checking<Result> {
+  for (let pieces = 1; ; pieces++) {
+    const { done, value } = work.next();
+    if (done) return value;
+    if (pieces % PIECES_PER_PAUSE === 0) yield;
+  }
+}
+
+/** The faults that rule out any further check. */
+function sizeFaults(document: unknown): Fault[] {
   if (!isRecord(document)) return [{ path: [], message: "A definition is an object with a name, steps and edges." }];
   const excess = Object.entries(MAX_PARTS).filter(([part, most]) => sizeOf(document[part]) > most);
-  if (excess.length > 0) {
-    return excess.map(([part, most]) => ({ path: [part], message: `A definition has at most ${most} ${part}.` }));
-  }
-  const { definition, malformed } = wellFormedParts(document);
+  return excess.map(([part, most]) => ({ path: [part], message: `A definition has at most ${most} ${part}.` }));
+}
+
+function* partFaults(
+  { definition, malformed }: ReturnType<typeof wellFormedParts>,
+  catalog: Map<string, CatalogEntry>,
+  limits: Limits,
+): Checking<Fault[]> {
   return [
-    ...shapeFaults(definitionShape, document),
     ...faultsInLanguage(definition, catalog, malformed),
     ...triggerFaults(definition, limits),
     ...(definition.inputs ? schemaFaults(definition.inputs, ["inputs"], limits) : []),
@@ -150,9 +183,18 @@ function sizeOf(part: unknown): number {
   return typeof part === "object" && part !== null ? Object.keys(part).length : 0;
 }
 
-function toDefinitionFault({ path, message }: Fault, parsed: ParsedData | undefined): DefinitionFault {
+function locate(faults: readonly Fault[], parsed: ParsedData | undefined): DefinitionFault[] {
+  const located = faults.slice(0, MAX_FAULTS).map((fault) => toDefinitionFault(fault, parsed));
+  return located.sort((a, b) => (a.line ?? 0) - (b.line ?? 0) || (a.column ?? 0) - (b.column ?? 0));
+}
+
+function toDefinitionFault(
+  { path, message, code }: Fault & { code?: string },
+  parsed: ParsedData | undefined,
+): DefinitionFault {
   const [part, key] = path;
   return {
+    ...(code && { code }),
     message: message.replace(/\p{Cc}/gu, " "),
     pointer: pointerOf(path),
     ...parsed?.positionOf(path),

@@ -23,6 +23,17 @@ interface Edit {
   replaces?: string | undefined;
 }
 
+interface Publication {
+  /** Default: the draft. */
+  source?: string | undefined;
+  strict?: boolean | undefined;
+}
+
+interface Published {
+  version: number;
+  warnings: DefinitionFault[];
+}
+
 export class InvalidDefinition extends InvalidArgumentError {
   constructor(readonly faults: DefinitionFault[]) {
     const listed = faults
@@ -51,15 +62,16 @@ export class DefinitionOperations {
     return [...new Map(all.map((entry) => [entry.type, entry])).values()];
   }
 
-  async check(source: string, name?: string): Promise<Checked> {
+  async check(source: string, { name, strict }: { name?: string; strict?: boolean | undefined }): Promise<Checked> {
     const { limits } = this.#access.currentEpoch().context.settings;
     const checked = await checkDefinitionWithin(this.#access.checkBounds(), source, {
       catalog: await this.catalog(),
       limits,
+      strict,
     });
     if (!checked.definition || checked.definition.name === (name ?? checked.definition.name)) return checked;
     const message = `Its name is ${quote(checked.definition.name)}, but it is stored as ${quote(name ?? "")}.`;
-    return { faults: [{ pointer: "/name", message }] };
+    return { faults: [{ pointer: "/name", message }], warnings: checked.warnings };
   }
 
   async list(cursor: string | undefined) {
@@ -89,7 +101,7 @@ export class DefinitionOperations {
   }
 
   /** A draft may have faults. */
-  async saveDraft(name: string, { source, replaces }: Edit, request: RequestIdentity): Promise<DefinitionFault[]> {
+  async saveDraft(name: string, { source, replaces }: Edit, request: RequestIdentity): Promise<Checked> {
     const former = replaces === undefined ? undefined : Buffer.from(replaces);
     const row = this.#rowOf(name, source, request);
     await this.#change(
@@ -100,7 +112,7 @@ export class DefinitionOperations {
         throw new InvalidStateError(`Another draft of ${quote(name)} has been saved meanwhile.`);
       },
     );
-    return (await this.check(source, name)).faults;
+    return this.check(source, { name });
   }
 
   async deleteDraft(name: string, request: RequestIdentity): Promise<void> {
@@ -114,12 +126,13 @@ export class DefinitionOperations {
     );
   }
 
-  /** Gives the new version's number. Without a source, it publishes the draft. */
-  async publish(name: string, given: string | undefined, request: RequestIdentity): Promise<number> {
+  async publish(name: string, publication: Publication, request: RequestIdentity): Promise<Published> {
     const earlier = await earlierChange<number>(this.#access, request);
-    const version = earlier?.result ?? (await this.#publish(name, given, request));
+    const published = await (earlier
+      ? this.#published(name, earlier.result)
+      : this.#publish(name, publication, request));
     await this.#changed?.();
-    return version;
+    return published;
   }
 
   /** With all its versions and triggers. */
@@ -128,10 +141,17 @@ export class DefinitionOperations {
     await this.#changed?.();
   }
 
-  async #publish(name: string, given: string | undefined, request: RequestIdentity): Promise<number> {
+  /** The answer to a request that is repeated. The version may have been deleted since. */
+  async #published(name: string, version: number): Promise<Published> {
+    const row = await this.#use((store, tenant) => store.get(tenant, name, version));
+    const checked = row && (await this.check(Buffer.from(row.body).toString(), { name }));
+    return { version, warnings: checked?.warnings ?? [] };
+  }
+
+  async #publish(name: string, { source: given, strict }: Publication, request: RequestIdentity): Promise<Published> {
     const source = given ?? (await this.get(name, DRAFT)).source;
     const row = this.#rowOf(name, source, request);
-    const { faults } = await this.check(source, name);
+    const { faults, warnings } = await this.check(source, { name, strict });
     if (faults.length > 0) throw new InvalidDefinition(faults);
     // Once it is published the name is the definition's, and a worker that registers it holds up no later version.
     const isNew = (await this.#versionsOf(name)).every(({ version }) => version === DRAFT);
@@ -141,11 +161,12 @@ export class DefinitionOperations {
     }
 
     const auditActionOf = (version: number) => ({ action: "publishDefinition", target: `${name} ${version}` });
-    return this.#change(request, auditActionOf, async (store) => {
-      const version = await addVersion(store, row);
+    const version = await this.#change(request, auditActionOf, async (store) => {
+      const added = await addVersion(store, row);
       await store.deleteDraft(row.tenant, name, row.body);
-      return version;
+      return added;
     });
+    return { version, warnings };
   }
 
   async #delete(name: string, request: RequestIdentity): Promise<void> {

@@ -10,6 +10,8 @@ const source = z
   .union([z.string(), z.record(z.string(), z.unknown()).transform((value) => JSON.stringify(value, null, 2))])
   .describe("YAML or JSON text, which is kept as it is written, or the definition as an object.");
 const faults = z.array(definitionFault);
+const warnings = faults.describe("What the definition may do, but its author is unlikely to mean.");
+const strict = z.boolean().optional().describe("Warnings count as faults.");
 const version = z.object({ version: z.int(), createdAt: time, createdBy: text });
 const step = narrow(z.looseObject({ type: text, title: z.string(), category: z.string() })).to<CatalogEntry>();
 
@@ -34,10 +36,10 @@ export const DEFINITIONS = declareOperations({
   checkDefinition: {
     route: "POST /definitions/check",
     action: "writeDefinition",
-    summary: "Find every fault of a definition, and store nothing",
-    parameters: nothing,
+    summary: "Find every fault and warning of a definition, and store nothing",
+    parameters: z.strictObject({ strict }),
     body: z.strictObject({ source }),
-    answers: [[200, z.object({ name: text.optional().describe("Present if there are no faults."), faults })]],
+    answers: [[200, z.object({ name: text.optional().describe("Present if there are no faults."), faults, warnings })]],
   },
   getDefinition: {
     route: "GET /definitions/{name}",
@@ -66,7 +68,7 @@ export const DEFINITIONS = declareOperations({
       source,
       replaces: z.string().optional().describe("The text that was edited. If the draft is another by now: 409."),
     }),
-    answers: [[200, z.object({ faults })]],
+    answers: [[200, z.object({ faults, warnings })]],
   },
   deleteDraft: {
     route: "DELETE /definitions/{name}/draft",
@@ -79,9 +81,9 @@ export const DEFINITIONS = declareOperations({
     route: "POST /definitions/{name}/publish",
     action: "writeDefinition",
     summary: "Publish the draft, or this source, as the next version. One with faults gets 422",
-    parameters: ofDefinition,
+    parameters: ofDefinition.extend({ strict }),
     body: z.strictObject({ source: source.optional() }),
-    answers: [[201, z.object({ name: text, version: z.int() })]],
+    answers: [[201, z.object({ name: text, version: z.int(), warnings })]],
   },
   listSteps: {
     route: "GET /steps",

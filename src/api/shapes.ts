@@ -256,6 +256,7 @@ export const trigger = narrow(triggerFields).to<TriggerSpec>();
 
 export const definitionFault = z
   .object({
+    code: z.string().optional().describe("The kind of a warning."),
     message: z.string(),
     pointer: z.string(),
     line: z.int().optional(),

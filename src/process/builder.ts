@@ -3,6 +3,7 @@ import { checkOptions } from "../common/checks.js";
 import { describe, InvalidArgumentError, quote } from "../common/errors.js";
 import type { Serialized } from "../common/json-types.js";
 import type { WorkflowRuntime } from "../worker/runtime.js";
+import { type CallSite, callSiteOf } from "./call-site.js";
 import { CALLER, END, type Graph, isRecord, type Metadata, START, type StepNode } from "./definition.js";
 import type { ProcessEvent, StepError } from "./events.js";
 import { CodeLanguage } from "./expressions/code.js";
@@ -40,6 +41,8 @@ export interface Parts extends Graph {
   readonly kinds: Map<string, StepKind>;
   readonly language: CodeLanguage;
   readonly dependencies: Set<{ registerWith(runtime: WorkflowRuntime): unknown }>;
+  /** Where each was added: a step by its id, and an edge by its index. */
+  readonly sites: Map<string | number, () => CallSite | undefined>;
 }
 
 /** Builds the graph of a process in code. `defineProcess` passes one to its callback. */
@@ -55,6 +58,7 @@ export class GraphBuilder<Input, Output, Receives, Emits> {
     kinds: new Map(),
     language: new CodeLanguage(),
     dependencies: new Set(),
+    sites: new Map(),
   };
   readonly #types = new Map<string, AnyStep>();
 
@@ -111,6 +115,7 @@ export class GraphBuilder<Input, Output, Receives, Emits> {
     if (Object.hasOwn(this.parts.steps, id))
       throw new InvalidArgumentError(`The process has a step ${quote(id)} already.`);
     this.parts.steps = { ...this.parts.steps, [id]: { ...this.#nodeOf(what), ...options } };
+    this.parts.sites.set(id, callSiteOf(this.step));
     return handleOf(id);
   }
 
@@ -154,7 +159,8 @@ export class GraphBuilder<Input, Output, Receives, Emits> {
         "An edge leads from an event, as in step.on(…), to a parameter, as in step.to(…).",
       );
     }
-    const { edges, language } = this.parts;
+    const { edges, language, sites } = this.parts;
+    sites.set(edges.length, callSiteOf(this.edge));
     edges.push({
       ...from.place,
       ...to.place,

@@ -9,6 +9,7 @@ export { formatDefinition, parseDefinition } from "./formats.js";
 export { toMermaid } from "./mermaid.js";
 export type { Source, StepHandle, Target } from "./ports.js";
 export { defineProcess, type Process, type ProcessOptions, type ProcessRun } from "./process.js";
+export type { ProcessWarning } from "./process-warnings.js";
 export { processGraph } from "./run/interpreter.js";
 export type { ProcessStatus } from "./run/status.js";
 export { defineStep, type Step, type StepOptions } from "./step.js";

@@ -14,6 +14,7 @@ import type { ProcessDefinition, ProcessSettings } from "./definition.js";
 import type { ProcessEvent } from "./events.js";
 import { graphFaults } from "./graph-faults.js";
 import { runEmbedded } from "./in-process.js";
+import { describeWarning, type ProcessWarning, warningsInCode } from "./process-warnings.js";
 import { registerOnce } from "./registration.js";
 import { unwrap } from "./run/envelope.js";
 import { interpret } from "./run/interpreter.js";
@@ -36,6 +37,8 @@ export interface ProcessOptions<Input, Output, Receives, Emits> extends ProcessS
   receives?: Receives;
   /** The events that it sends to its caller. */
   emits?: Emits;
+  /** Whether a warning makes `defineProcess` throw, as a fault does. Default: false. */
+  strict?: boolean;
 }
 
 /** A handler for each event that a process sends to its caller, by the event's name. */
@@ -69,14 +72,17 @@ export class Process<Input, Output, Receives, Emits> {
   readonly workflow: WorkflowDefinition<never, Output, Input>;
   /** Its graph. A function on an edge stands there as `code(n)`. */
   readonly definition: ProcessDefinition;
+  /** What its graph does that you are unlikely to mean. Each runtime that registers the process logs them. */
+  readonly warnings: readonly ProcessWarning[];
   readonly #dependencies: Parts["dependencies"];
 
   /** @internal */
-  constructor(program: Program, dependencies: Parts["dependencies"]) {
+  constructor(program: Program, dependencies: Parts["dependencies"], warnings: readonly ProcessWarning[]) {
     const { name, triggers } = program.definition;
     const body = (ctx: WorkflowContext, input: unknown) => interpret(ctx, program, unwrap(ctx, input));
     this.workflow = defineWorkflow(name, keepingDigits(body), { triggers }) as WorkflowDefinition<never, Output, Input>;
     this.definition = program.definition;
+    this.warnings = warnings;
     this.#dependencies = dependencies;
   }
 
@@ -88,6 +94,8 @@ export class Process<Input, Output, Receives, Emits> {
     registerOnce(runtime, this, () => {
       for (const dependency of this.#dependencies) dependency.registerWith(runtime);
       runtime.registerWorkflow(this.workflow);
+      for (const warning of this.warnings)
+        runtime.settings.logger.warn(`Process ${quote(this.workflow.name)}, at ${describeWarning(warning)}`);
     });
     return runtime;
   }
@@ -138,7 +146,7 @@ export function defineProcess<
   options: ProcessOptions<Input, Output, Receives, Emits>,
   draw: (graph: NoInfer<GraphBuilder<Out<Input>, In<Output>, Outs<Receives>, Outs<Emits>>>) => void,
 ): Process<In<Input>, Out<Output>, Ins<Receives>, Outs<Emits>> {
-  const { input, output, receives = {} as Schemas, emits = {} as Schemas, ...settings } = options;
+  const { input, output, receives = {} as Schemas, emits = {} as Schemas, strict, ...settings } = options;
   for (const schema of [input, output, ...Object.values(receives), ...Object.values(emits)]) checkSchema(schema);
   const builder = new GraphBuilder<Out<Input>, In<Output>, Outs<Receives>, Outs<Emits>>();
   draw(builder);
@@ -149,6 +157,9 @@ export function defineProcess<
   const faults = shapeFaults(definitionShape, { ...definition, triggers: undefined });
   if (faults.length === 0) faults.push(...graphFaults(definition, { catalog: catalogOf(kinds), language }));
   if (faults.length > 0) throw new InvalidArgumentError(`The process ${quote(name)} has faults. ${listFaults(faults)}`);
+  const warnings = warningsInCode(definition, builder.parts, output !== undefined);
+  if (strict && warnings.length > 0)
+    throw new InvalidArgumentError(`The process ${quote(name)} has faults. ${warnings.map(describeWarning).join(" ")}`);
 
   const program: Program = {
     definition,
@@ -163,7 +174,7 @@ export function defineProcess<
       );
     },
   };
-  return new Process(program, dependencies);
+  return new Process(program, dependencies, warnings);
 }
 
 function dispatcherOf(handlers: object = {}): (event: ProcessEvent) => unknown {

@@ -147,9 +147,16 @@ export function shapeFaults(shape: z.ZodType, value: unknown): Fault[] {
       }));
     }
     const isMissing = issue.code === "invalid_type" && issue.input === undefined && path.length > 0;
-    const message = isMissing ? `The field ${JSON.stringify(path.at(-1))} is missing.` : issue.message;
+    const message = isMissing ? `The field ${JSON.stringify(path.at(-1))} is missing.` : issue.message + mendOf(issue);
     return { path, message: message.replace(/^Invalid (input|option): e/, "E").replace(/\.?$/, ".") };
   });
+}
+
+function mendOf(issue: z.core.$ZodIssue): string {
+  if (issue.code !== "invalid_type") return "";
+  const { expected, input } = issue;
+  if (expected === "record" && Array.isArray(input)) return '. Write each entry as "name: …", without a dash';
+  return expected === "string" && ["boolean", "number"].includes(typeof input) ? ". Put it in quotes" : "";
 }
 
 /** For an error's message, where there is no file to point into. */

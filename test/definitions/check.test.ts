@@ -207,6 +207,9 @@ describe("perdure definition", () => {
 
   it.each([
     [["validate", "pay.yaml", "--catalog", "steps.json"], 0, '"p" is valid: 1 step, 1 edge.'],
+    [["validate", "pay.yaml", "--catalog", "steps.json"], 0, "pay.yaml:3:3: warning: The path stops at"],
+    [["validate", "pay.yaml", "--catalog", "steps.json", "--strict"], 1, "pay.yaml:3:3: The path stops at"],
+    [["validate", "pay.yaml", "--catalog", "steps.json", "--json"], 0, '"warnings":[{"code":"no-end"'],
     [["validate", "pay.yaml"], 1, 'pay.yaml:3:8: The step type "pay"'],
     [["validate", "pay.yaml", "--json"], 1, '"pointer":"/steps/a/type"'],
     [["validate", "absent.yaml"], 2, "there is no such file"],

@@ -46,7 +46,10 @@ describe.each(FEATURE_MODES)("stored definitions on $name", (mode) => {
 
   it("run without a worker, and an instance keeps its version through a publication and a restart", async () => {
     const { api, client, sidecar, workersSidecar, outputOf } = await startStack(mode);
-    expect((await api("PUT /definitions/greeter/draft", greeter("first"), YAML)).body).toEqual({ faults: [] });
+    expect((await api("PUT /definitions/greeter/draft", greeter("first"), YAML)).body).toEqual({
+      faults: [],
+      warnings: [],
+    });
     expect((await api("POST /definitions/greeter/publish")).body).toEqual({ name: "greeter", version: 1 });
     await client.scheduleNewWorkflow("greeter", null, "early");
     await watch(client).untilStep("early", "pause", { state: "waiting" });
@@ -118,6 +121,24 @@ describe.each(FEATURE_MODES)("stored definitions on $name", (mode) => {
 });
 
 describe("publishing", () => {
+  it("gives the warnings, also to a repeated request, and is refused for them if it is strict", async () => {
+    const { api } = await startStack({ db: "sqlite" });
+    const source = `name: half\nsteps: {}\nedges:\n  - { from: start, to: end, data: '\${input / 2}' }`;
+    const warnings = [{ code: "division", line: 4, column: 29, edge: 0, pointer: "/edges/0/data" }];
+    expect((await api("POST /definitions/check", { source })).body).toMatchObject({ faults: [], warnings });
+    expect((await api("PUT /definitions/half/draft", { source })).body).toMatchObject({ faults: [], warnings });
+    expect((await api("POST /definitions/check?strict=true", { source })).body).toMatchObject({ faults: warnings });
+    expect((await api("POST /definitions/half/publish?strict=true")).body).toMatchObject({
+      status: 422,
+      faults: warnings,
+    });
+    const publish = async () => (await api("POST /definitions/half/publish", {}, { "idempotency-key": "once" })).body;
+    expect([await publish(), await publish()]).toMatchObject([
+      { version: 1, warnings },
+      { version: 1, warnings },
+    ]);
+  });
+
   it("reports every fault with its place, and keeps the draft", async () => {
     const { api } = await startStack({ db: "sqlite" });
     const faulty = greeter("x").replace("waitForEvent", "waitForEvnt").replace("to: end", "to: nowhere");

@@ -8,6 +8,34 @@ import { startStack } from "../support/stack.js";
 import { openStudio } from "./studio.js";
 
 describe("the designer", () => {
+  it("shows warnings on the graph and in the YAML, and publishes in spite of them", async () => {
+    const { sidecar, api } = await startStack({ db: "sqlite" });
+    const source = readFileSync(`${ROOT}test/definitions/corpus/poll-export.yaml`, "utf8");
+    await api("PUT /definitions/pollExport/draft", { source });
+    const page = await openStudio(sidecar.httpUrl(), "/definitions/pollExport");
+    const faults = page.getByRole("region", { name: "Faults" });
+    await faults.getByText("opens a new loop").click();
+    await page.getByRole("note").getByText("opens a new loop").waitFor();
+    expect(await faults.getByLabel("Warning").count()).toBe(3);
+    expect(await page.locator(".react-flow__edge.warned").getAttribute("aria-label")).toBe(
+      "Edge from pause to waiting",
+    );
+    expect(await page.locator(".node.warned strong").allInnerTexts()).toEqual(["remember", "pause"]);
+    await page.screenshot({ path: "/tmp/checker-a.png" }); // SHOT
+    await page.button("Publish").click();
+    await page.sees("Version 1 is published, with 3 warnings");
+
+    await page.button("YAML").click();
+    const yaml = page.getByRole("textbox", { name: "YAML" });
+    await faults.getByText("in seconds").click();
+    await page.screenshot({ path: "/tmp/checker-b.png" }); // SHOT
+    expect(
+      await yaml.evaluate(({ value, selectionStart }: HTMLTextAreaElement) => value.slice(selectionStart)),
+    ).toMatch(/^duration: 5000/);
+    await yaml.fill(source.replace("5000", "5s"));
+    await expect.poll(() => page.locator(".yaml mark.warn").count()).toBe(2);
+  });
+
   it("draws, publishes and runs a definition, which lights up", async () => {
     const { sidecar, api, client } = await startStack({ db: "sqlite" });
     const page = await openStudio(sidecar.httpUrl(), "/definitions");

@@ -64,6 +64,7 @@ export function addDefinitionCommands(program: Command): void {
   add("publish", "publish a file, or the draft, as the next version", "publish refund.yaml", "publish --draft refund")
     .argument("[file]", "YAML or JSON, or - for standard input")
     .option("--draft <name>", "publish the draft of this definition")
+    .option("--strict", "count warnings as faults")
     .action(withApi(publish));
   add("delete <name>", "delete a definition with its versions and triggers", "delete refund", "delete refund --draft")
     .option("--draft", "only its draft")

@@ -11,6 +11,7 @@ import { readSource, rewrite } from "../graph/source.js";
 import { StartDialog } from "../pages/StartDialog.js";
 import { Badge } from "../ui/Badge.js";
 import { Button, Choices } from "../ui/Button.js";
+import { counted } from "../ui/format.js";
 import { Page, Trouble } from "../ui/Page.js";
 import { usePlace } from "../ui/router.js";
 import { useShortcut } from "../ui/useShortcut.js";
@@ -38,7 +39,7 @@ export function Designer({ stored, catalog, mayWrite, askedVersion }: DesignerPr
   const workKey = unsavedKey(tenant, name, askedVersion);
   const { present: source, set, undo, redo } = useUndo(() => readSource(unsavedText(workKey) ?? stored.source));
   const { text, definition } = source;
-  const { faults, error } = useFaults(text, mayWrite);
+  const { faults, warnings, error } = useFaults(text, mayWrite);
   const [view, setView] = useState<"graph" | "yaml">(definition ? "graph" : "yaml");
   const [selection, setSelection] = useState<Selection>();
   const [caret, setCaret] = useState<Fault>();
@@ -73,10 +74,13 @@ export function Designer({ stored, catalog, mayWrite, askedVersion }: DesignerPr
     refuseUnreadFields();
     // Saved first, so that the publication takes the place of the draft that it was made from.
     if (!askedVersion) await saveDraft();
-    const published = await send<{ version: number }>("POST", path`/definitions/${name}/publish`, { source: text });
+    const published = await send<{ version: number; warnings: Fault[] }>("POST", path`/definitions/${name}/publish`, {
+      source: text,
+    });
     if (askedVersion) keepUnsaved(workKey, undefined);
     setQuery({ version: askedVersion && published.version, run: undefined });
-    return `Version ${published.version} is published`;
+    const { length } = published.warnings;
+    return `Version ${published.version} is published${length > 0 ? `, with ${counted(length, "warning")}` : ""}`;
   }
   function show(fault: Fault): void {
     const { step, edge } = fault;
@@ -149,20 +153,20 @@ export function Designer({ stored, catalog, mayWrite, askedVersion }: DesignerPr
       <div className="card designer">
         {view === "yaml" ? (
           <YamlEditor
-            {...{ text, faults, caret }}
+            {...{ text, faults, warnings, caret }}
             isReadOnly={!mayWrite}
             onChange={(next) => set(readSource(next), "yaml")}
           />
         ) : (
           <Workbench
-            {...{ definition, catalog, faults, selection }}
+            {...{ definition, catalog, faults, warnings, selection }}
             status={run && processStatusOf(run)}
             onSelect={setSelection}
             onEdit={mayWrite ? (next, kind) => set(rewrite(source, next), kind) : undefined}
           />
         )}
         {run && <RunBar run={run} onClose={() => setQuery({ run: undefined })} />}
-        {faults && <Faults faults={faults} onShow={show} />}
+        {faults && <Faults faults={faults} warnings={warnings} onShow={show} />}
       </div>
       {isStarting && (
         <StartDialog

@@ -1,4 +1,4 @@
-import { CircleAlert, CircleCheck, X } from "lucide-react";
+import { CircleAlert, CircleCheck, TriangleAlert, X } from "lucide-react";
 import type { ReactNode } from "react";
 import type { Fault, Instance } from "../api/types.js";
 import { StatusBadge } from "../ui/Badge.js";
@@ -7,21 +7,29 @@ import { toInstance } from "../ui/router.js";
 
 const MAX_OUTPUT_LENGTH = 300;
 
-export function Faults({ faults, onShow }: { faults: readonly Fault[]; onShow(fault: Fault): void }): ReactNode {
+interface FaultsProps {
+  faults: readonly Fault[];
+  warnings: readonly Fault[] | undefined;
+  onShow(fault: Fault): void;
+}
+
+export function Faults({ faults, warnings = [], onShow }: FaultsProps): ReactNode {
+  const row = (fault: Fault, tone: "bad" | "warn"): ReactNode => (
+    <button key={JSON.stringify(fault)} type="button" className={tone} onClick={() => onShow(fault)}>
+      {tone === "bad" ? <CircleAlert /> : <TriangleAlert role="img" aria-label="Warning" />}
+      <code>{fault.step ?? `line ${fault.line ?? 1}`}</code>
+      {fault.message}
+    </button>
+  );
   return (
     <section className="faults" aria-label="Faults">
-      {faults.length === 0 && (
+      {faults.length + warnings.length === 0 && (
         <p className="good">
           <CircleCheck /> No faults
         </p>
       )}
-      {faults.map((fault) => (
-        <button key={JSON.stringify(fault)} type="button" className="bad" onClick={() => onShow(fault)}>
-          <CircleAlert />
-          <code>{fault.step ?? `line ${fault.line ?? 1}`}</code>
-          {fault.message}
-        </button>
-      ))}
+      {faults.map((fault) => row(fault, "bad"))}
+      {warnings.map((warning) => row(warning, "warn"))}
     </section>
   );
 }

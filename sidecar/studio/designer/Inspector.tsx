@@ -51,6 +51,7 @@ function OfStep({ id, step, ...props }: InspectorProps & { id: string; step: Ste
         about={entry?.description}
         onDelete={gestures && (() => gestures.remove([id], []))}
       />
+      <Warnings warnings={props.warnings?.filter((warning) => warning.step === id)} />
       <StepName id={id} taken={Object.keys(definition.steps)} onRename={rename} />
       <SchemaForm
         label="Settings"
@@ -87,6 +88,7 @@ function OfEdge({ index, edge, ...props }: InspectorProps & { index: number; edg
         about={`From ${edge.from} to ${edge.to}.`}
         onDelete={gestures && (() => gestures.remove([], [index]))}
       />
+      <Warnings warnings={props.warnings?.filter((warning) => warning.edge === index)} />
       <SchemaForm
         label="Edge"
         schema={edge.to === CALLER ? TO_CALLER_FIELDS : EDGE_FIELDS}
@@ -111,6 +113,7 @@ function OfProcess(props: InspectorProps): ReactNode {
   return (
     <>
       <Heading title="Process" about="Select a step or an edge for its own properties." />
+      <Warnings warnings={props.warnings?.filter(({ step, edge }) => step === undefined && edge === undefined)} />
       <SchemaForm
         label="Process"
         schema={PROCESS_FIELDS}
@@ -140,6 +143,14 @@ function Heading({
       <p className="muted">{about}</p>
     </header>
   );
+}
+
+function Warnings({ warnings = [] }: Pick<Picture, "warnings">): ReactNode {
+  return warnings.map(({ pointer, message }) => (
+    <p key={pointer + message} className="warning warn" role="note">
+      {message}
+    </p>
+  ));
 }
 
 function faultsBelow({ faults = [] }: Picture, place: string): { pointer: string; message: string }[] {

@@ -4,6 +4,7 @@ import type { Fault } from "../api/types.js";
 interface EditorProps {
   text: string;
   faults: readonly Fault[] | undefined;
+  warnings: readonly Fault[] | undefined;
   /** The caret goes to each fault that is given here. */
   caret: Fault | undefined;
   isReadOnly: boolean;
@@ -12,7 +13,7 @@ interface EditorProps {
 
 const LINE_HEIGHT = 20;
 
-export function YamlEditor({ text, faults = [], caret, isReadOnly, onChange }: EditorProps): ReactNode {
+export function YamlEditor({ text, faults = [], warnings = [], caret, isReadOnly, onChange }: EditorProps): ReactNode {
   const [area, gutter] = [useRef<HTMLTextAreaElement>(null), useRef<HTMLDivElement>(null)];
   useEffect(() => {
     const editor = area.current;
@@ -23,11 +24,13 @@ export function YamlEditor({ text, faults = [], caret, isReadOnly, onChange }: E
     editor.setSelectionRange(offset, offset);
     editor.scrollTop = (line - 5) * LINE_HEIGHT;
   }, [area, caret]);
+  const linesOf = (found: readonly Fault[], tone: string) => found.map(({ line = 1 }) => [line, tone] as const);
+  const marks = new Map([...linesOf(warnings, "warn"), ...linesOf(faults, "bad")]);
   return (
     <div className="yaml">
       <div ref={gutter} aria-hidden>
-        {[...new Set(faults.map(({ line = 1 }) => line))].map((line) => (
-          <mark key={line} style={{ top: (line - 1) * LINE_HEIGHT }} />
+        {[...marks].map(([line, tone]) => (
+          <mark key={line} className={tone} style={{ top: (line - 1) * LINE_HEIGHT }} />
         ))}
         <pre>
           {text

@@ -5,8 +5,13 @@ import type { Fault } from "../api/types.js";
 
 const TYPING_PAUSE = 300;
 
+interface Findings {
+  faults: Fault[];
+  warnings: Fault[];
+}
+
 /** Asks the sidecar, which knows the workers' steps and has the last word at publishing too. */
-export function useFaults(source: string, isEnabled: boolean): { faults: Fault[] | undefined; error: Error | null } {
+export function useFaults(source: string, isEnabled: boolean): Partial<Findings> & { error: Error | null } {
   const [settled, setSettled] = useState(source);
   useEffect(() => {
     const timer = setTimeout(() => setSettled(source), TYPING_PAUSE);
@@ -14,10 +19,10 @@ export function useFaults(source: string, isEnabled: boolean): { faults: Fault[]
   }, [source]);
   const { data, error } = useQuery({
     queryKey: ["faults", settled],
-    queryFn: () => send<{ faults: Fault[] }>("POST", "/definitions/check", { source: settled }),
+    queryFn: () => send<Findings>("POST", "/definitions/check", { source: settled }),
     enabled: isEnabled,
     placeholderData: keepPreviousData,
     gcTime: 0,
   });
-  return { faults: data?.faults, error };
+  return { ...data, error };
 }

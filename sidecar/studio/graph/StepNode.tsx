@@ -14,21 +14,29 @@ export type GraphNode = Node<{
   entry: CatalogEntry | undefined;
   ports: Ports;
   faults: string[];
+  warnings: string[];
   progress: ProcessStatus["steps"][string] | undefined;
 }>;
 
 export function StepNode({
   id,
-  data: { step, entry, ports, faults, progress },
+  data: { step, entry, ports, faults, warnings, progress },
   isConnectable,
 }: NodeProps<GraphNode>): ReactNode {
   const measure = useUpdateNodeInternals();
   // biome-ignore lint/correctness/useExhaustiveDependencies: edges are drawn to where the handles were last measured
   useEffect(() => measure(id), [id, JSON.stringify(ports)]);
   const Icon = iconOf(step?.type ?? "");
-  const classes = ["node", step ? "" : "terminal", progress?.state, faults.length > 0 ? "faulty" : ""];
+  // While a run is shown, the colour of a warning means that the step waits.
+  const shown = faults.length > 0 || progress ? faults : warnings;
+  const [noun, look] = shown === faults ? ["fault", "faulty"] : ["warning", "warned"];
+  const classes = ["node", step ? "" : "terminal", progress?.state, shown.length > 0 ? look : ""];
   return (
-    <div className={classes.join(" ")} data-category={entry?.category} title={faults.join("\n") || undefined}>
+    <div
+      className={classes.join(" ")}
+      data-category={entry?.category}
+      title={[...faults, ...warnings].join("\n") || undefined}
+    >
       <div className={`ports in ${showsInputs(ports) ? "named" : ""}`}>
         {ports.inputs.map((port) => (
           <span key={port}>
@@ -49,7 +57,7 @@ export function StepNode({
             </small>
           )}
         </span>
-        {faults.length > 0 && <b title={counted(faults.length, "fault")}>{faults.length}</b>}
+        {shown.length > 0 && <b title={counted(shown.length, noun)}>{shown.length}</b>}
       </div>
       <div className={`ports out ${step || ports.outputs.length > 1 ? "named" : ""}`}>
         {ports.outputs.map((port) => (

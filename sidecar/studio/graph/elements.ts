@@ -13,6 +13,7 @@ export interface Picture {
   definition: ProcessDefinition;
   catalog: Catalog;
   faults?: readonly Fault[] | undefined;
+  warnings?: readonly Fault[] | undefined;
   status?: ProcessStatus | undefined;
   selection?: Selection | undefined;
 }
@@ -21,7 +22,7 @@ const MAX_LABEL_LENGTH = 28;
 const DETOUR = 36;
 
 export function nodesOf(
-  { definition, catalog, faults = [], status, selection }: Picture,
+  { definition, catalog, faults = [], warnings = [], status, selection }: Picture,
   places: Map<string, Point>,
 ): GraphNode[] {
   return [...places].map(([id, [x, y]]) => {
@@ -32,6 +33,7 @@ export function nodesOf(
       ports,
       entry: step && catalog.get(step.type),
       faults: faults.filter((fault) => fault.step === id).map(({ message }) => message),
+      warnings: warnings.filter((warning) => warning.step === id).map(({ message }) => message),
       progress: status?.steps[id],
     };
     return {
@@ -48,12 +50,16 @@ export function nodesOf(
 }
 
 /** An edge's id is its place in the definition. One that dangles is not drawn. */
-export function edgesOf({ definition, faults = [], selection }: Picture, nodes: readonly GraphNode[]): GraphEdge[] {
+export function edgesOf(
+  { definition, faults = [], warnings = [], selection }: Picture,
+  nodes: readonly GraphNode[],
+): GraphEdge[] {
   const byId = new Map(nodes.map((node) => [node.id, node]));
   return definition.edges.flatMap((edge, index) => {
     const [source, target] = [byId.get(edge.from), byId.get(edge.to)];
     if (!source || !target) return [];
     const { when = "" } = edge;
+    const isHere = (fault: Fault): boolean => fault.edge === index;
     return {
       id: String(index),
       type: "step",
@@ -62,7 +68,7 @@ export function edgesOf({ definition, faults = [], selection }: Picture, nodes: 
       target: edge.to,
       targetHandle: inputOf(edge),
       label: when.length > MAX_LABEL_LENGTH ? `${when.slice(0, MAX_LABEL_LENGTH)}…` : when || undefined,
-      className: faults.some((fault) => fault.edge === index) ? "faulty" : "",
+      className: faults.some(isHere) ? "faulty" : warnings.some(isHere) ? "warned" : "",
       selected: selection?.edge === index,
       markerEnd: { type: MarkerType.ArrowClosed, width: 14, height: 14 },
       ariaLabel: `Edge from ${edge.from} to ${edge.to}`,

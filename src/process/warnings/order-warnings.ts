@@ -1,0 +1,135 @@
+// Results and variables that are read before they have a value.
+
+import { quote } from "../../common/errors.js";
+import { END, isRecord, START } from "../definition.js";
+import type { Path } from "../shape.js";
+import { type Flow, type FlowEdge, isCertain, isFromOutside, type Reach } from "./flow.js";
+import { settersOf } from "./loop-warnings.js";
+import { probedFields } from "./name-warnings.js";
+import { alternativesOf, isErrorEvent, isResultEvent, isWait } from "./step-facts.js";
+import { fieldOf, isCallOf, isConditional, type Occurrence } from "./terms.js";
+import type { Site, Use } from "./uses.js";
+import type { Warnings } from "./warning.js";
+
+export function* orderWarnings(flow: Flow, uses: readonly Use[]): Warnings {
+  const probed = probedFields(uses);
+  const results = new Map<string, ResultFlow>();
+  for (const use of uses) {
+    for (const occurrence of use.occurrences) {
+      const [id, variable] = [fieldOf(occurrence.term, "steps", "actors"), fieldOf(occurrence.term, "vars")];
+      const isOfStep = id !== undefined && flow.steps.has(id) && flow.reachable.steps.has(id);
+      if (isOfStep && !results.has(id)) results.set(id, new ResultFlow(flow, id));
+      const message = isOfStep
+        ? results.get(id)?.problemAt(use, probed.has(id) || isConditional(occurrence))
+        : variable && variableProblem(flow, variable, occurrence, use);
+      if (isOfStep || variable) yield message ? { code: "no-value", path: use.path, message } : undefined;
+    }
+  }
+}
+
+/** Where the result of one step can be read. */
+class ResultFlow {
+  readonly #flow: Flow;
+  readonly #id: string;
+  /** The steps that may run once it has a result. */
+  readonly #later: ReadonlySet<string>;
+  /** What may run before it has one, as far as that can be told without evaluating a condition. */
+  readonly #without: Reach;
+  readonly #earlier: ReadonlySet<string>;
+  readonly #runsInAnyCase: boolean;
+
+  constructor(flow: Flow, id: string) {
+    this.#flow = flow;
+    this.#id = id;
+    this.#later = flow.after(flow.from(id).filter((edge) => this.#bringsResult(edge)));
+    this.#runsInAnyCase = flow.after(flow.from(START).filter(isCertain), isCertain).has(id);
+    this.#earlier = flow.before(id);
+    this.#without = flow.reach((edge) => !this.#mayFollowResult(edge));
+  }
+
+  problemAt({ site, path }: Use, isTested: boolean): string | undefined {
+    const id = this.#id;
+    const name = `steps.${id}`;
+    if (site.at === "variables")
+      return `${name} has no value yet, since variables begin before any step. Begin with null, and use a "set" step.`;
+    const loop = this.#hidingLoop(site);
+    if (loop !== undefined)
+      return `${name} has a value only inside an iteration of the loop ${quote(loop)}. Keep it in a variable with a "set" step, or send it to the "collect" of a forEach.`;
+    if (isTested || !this.#isMissingAt(site, path)) return undefined;
+    if (site.at === "edge" && site.edge.from === id)
+      return `${name} has no value yet on an edge from its event ${quote(site.edge.event)}. Read "data" instead.`;
+    const reader = site.at === "edge" ? site.edge.from : site.at === "step" ? site.step : END;
+    if (this.#later.has(reader))
+      return `${name} has no value yet on a path that gets here without a result of ${quote(id)}. Write steps.?${id}.orValue(…), or keep the value in a variable.`;
+    return `${name} has no value yet, since no path leads from a result of ${quote(id)} to here. Put that step before this, or wait for it with a join.`;
+  }
+
+  #isMissingAt(site: Site, [, , field]: Path): boolean {
+    if (site.at !== "edge") return this.#without.steps.has(site.at === "step" ? site.step : END);
+    const { edge } = site;
+    // Other events come before the result, which is kept only then.
+    if (edge.from === this.#id) return !isResultEvent(edge.event) && !this.#flow.recurs(edge);
+    // The data is evaluated only if the condition holds, and the condition in any case.
+    if (field === "data") return this.#without.edges.has(edge);
+    return this.#without.steps.has(edge.from) && !this.#mayFollowResult({ ...edge, when: undefined });
+  }
+
+  /** The loop whose iterations keep the result to themselves, if the site is outside of it. */
+  #hidingLoop(site: Site): string | undefined {
+    const flow = this.#flow;
+    const visible =
+      site.at === "edge" ? flow.loopsAround(site.edge) : site.at === "step" ? flow.loopsAround(site.step) : [];
+    const isAlsoOutside = (loop: string): boolean =>
+      flow.reach((edge) => edge.from !== loop || !flow.beginsIteration(edge)).steps.has(this.#id);
+    return flow.loopsAround(this.#id).find((loop) => !visible.includes(loop) && !isAlsoOutside(loop));
+  }
+
+  #bringsResult(edge: FlowEdge): boolean {
+    return !isErrorEvent(edge.event) && edge.event !== "link" && !this.#flow.beginsIteration(edge);
+  }
+
+  /** An author may know that a condition holds only after the step has run, or that a wait outlasts it. */
+  #mayFollowResult(edge: FlowEdge): boolean {
+    const { from, event, when } = edge;
+    if (from === this.#id) return this.#bringsResult(edge);
+    if (isFromOutside(edge) || this.#isDecidedLater(from, event)) return true;
+    if (when !== undefined && this.#later.has(from)) return true;
+    return this.#runsInAnyCase && this.#flow.is(from, isWait) && !this.#earlier.has(from);
+  }
+
+  #isDecidedLater(from: string, event: string): boolean {
+    const decides = this.#flow.is(from, (step) => !isWait(step) && alternativesOf(step).includes(event));
+    // The event of a step with several functions may follow a call that came by any of its edges.
+    const hasFunctions = new Set(this.#flow.to(from).map((edge) => edge.function)).size > 1;
+    return this.#later.has(from) && (decides || hasFunctions);
+  }
+}
+
+function variableProblem(
+  flow: Flow,
+  name: string,
+  occurrence: Occurrence,
+  { site, path, term }: Use,
+): string | undefined {
+  const step = site.at === "step" ? flow.steps.get(site.step) : undefined;
+  const assigned = step?.type === "set" && isRecord(step.with?.variables) ? Object.keys(step.with.variables) : [];
+  const isSetAbove = assigned.slice(0, Math.max(0, assigned.indexOf(String(path[4])))).includes(name);
+  // A plain copy keeps the old value on purpose, as in a swap.
+  if (isSetAbove && term !== occurrence.term)
+    return `vars.${name} still has its old value here, since a "set" step computes all values before it sets any. To use the new one, set this variable in a second step. To use the old one, list this variable first.`;
+
+  const [parent] = occurrence.around;
+  const isNull = flow.definition.variables?.[name] === null && parent !== undefined;
+  if (!isNull || isCallOf(parent, "==", "!=", "has") || isConditional(occurrence)) return undefined;
+  if (parent.kind === "field" && parent.isOptional) return undefined;
+  const reader = site.at === "step" ? site.step : site.at === "edge" ? site.edge.from : undefined;
+  if (site.at === "edge" && isFromOutside(site.edge)) return undefined;
+  const setters = settersOf(flow, name);
+  if (site.at === "outputs" && setters.length > 0) return undefined;
+  if (reader !== undefined && setters.length > 0) {
+    if (site.at === "edge" && setters.includes(reader)) return undefined;
+    const first = flow.reach(({ from }) => from !== reader).steps;
+    if (!first.has(reader) || setters.some((setter) => setter !== reader && first.has(setter))) return undefined;
+  }
+  return `vars.${name} is still null here, since no step has set it yet. Give it a first value under "variables", or set it earlier.`;
+}

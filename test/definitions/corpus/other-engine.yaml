@@ -1,0 +1,6 @@
+name: otherEngine
+steps:
+  - id: greet
+    type: log
+    with: { message: Hello }
+    next: end
