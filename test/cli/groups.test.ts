@@ -91,6 +91,15 @@ it("publishes a definition through its draft, and names the line of a fault", as
   expect(await inProcess("definitions list")).toMatch(/\ngreet +1 +- /);
   expect(await inProcess("definitions versions greet --quiet")).toBe("1\n");
   expect(await inProcess("definitions steps")).toMatch(/^log +Data/m);
+  const endless = { stdin: source.replace("  - { from: say, to: end }\n", "") };
+  expect(await run("definitions publish - --strict", endless)).toMatchObject({
+    code: 2,
+    stderr: expect.stringMatching(/^stdin:4:3: The path stops at "say".*\n.*nothing was published/),
+  });
+  expect(await run("definitions publish -", endless)).toMatchObject({
+    stdout: 'Published "greet" as version 2.\n',
+    stderr: expect.stringMatching(/^stdin:4:3: warning: The path stops at "say".* \[no-end\]\n$/),
+  });
   await inProcess("definitions delete greet --yes");
   expect((await api("GET /definitions")).body.definitions).toEqual([]);
 });

@@ -21,14 +21,12 @@ describe("the designer", () => {
       "Edge from pause to waiting",
     );
     expect(await page.locator(".node.warned strong").allInnerTexts()).toEqual(["remember", "pause"]);
-    await page.screenshot({ path: "/tmp/checker-a.png" }); // SHOT
     await page.button("Publish").click();
     await page.sees("Version 1 is published, with 3 warnings");
 
     await page.button("YAML").click();
     const yaml = page.getByRole("textbox", { name: "YAML" });
     await faults.getByText("in seconds").click();
-    await page.screenshot({ path: "/tmp/checker-b.png" }); // SHOT
     expect(
       await yaml.evaluate(({ value, selectionStart }: HTMLTextAreaElement) => value.slice(selectionStart)),
     ).toMatch(/^duration: 5000/);

@@ -49,6 +49,7 @@ export declare namespace perdure {
     export { ReasonOptions };
     export { RecursiveOptions };
     export { ResumeLinkOptions };
+    export { RetryAfterError };
     export { RetryPolicy };
     export { RunOptions };
     export { ScheduleOptions };
@@ -116,6 +117,7 @@ export declare namespace perdure_process {
     export { ProcessOptions };
     export { ProcessRun };
     export { ProcessStatus };
+    export { ProcessWarning };
     export { Source };
     export { Step };
     export { StepContext };
@@ -305,7 +307,7 @@ declare class WorkflowClient {
     stop(): Promise<void>;
 }
 
-type Duration = `${number}${"ms" | "s" | "m" | "h" | "d" | "w"}` | number;
+type Duration = `${number}${"ms" | "s" | "m" | "h" | "d" | "w"}` | `${number}${"millisecond" | "msec" | "second" | "sec" | "minute" | "min" | "hour" | "hr" | "day" | "week" | "wk"}${"" | "s"}` | `${number}${"w" | "d" | "h" | "m" | "s"}${string}${"s" | "m" | "h" | "d" | "sec" | "min" | "minute" | "hr" | "hour" | "day"}` | `P${string}${"W" | "D" | "H" | "M" | "S"}` | number;
 
 interface EntityContext<State> {
     readonly key: string;
@@ -352,6 +354,7 @@ interface FailureDetails {
     readonly fields?: Readonly<Record<string, unknown>>;
     readonly errors?: readonly FailureDetails[];
     readonly truncated?: boolean;
+    readonly retryAfterMillis?: number;
 }
 
 interface ForEachOptions {
@@ -505,6 +508,14 @@ interface RecursiveOptions {
 
 interface ResumeLinkOptions {
     expiresIn?: Duration | Date;
+}
+
+declare class RetryAfterError extends Error {
+    name: string;
+    readonly retryAfterMillis: number;
+    constructor(message: string, duration: Duration, options?: {
+        cause?: unknown;
+    });
 }
 
 interface RetryPolicy {
@@ -990,6 +1001,7 @@ declare class GraphBuilder<Input, Output, Receives, Emits> {
 declare class Process<Input, Output, Receives, Emits> {
     readonly workflow: WorkflowDefinition<never, Output, Input>;
     readonly definition: ProcessDefinition;
+    readonly warnings: readonly ProcessWarning[];
     registerWith(runtime: WorkflowRuntime): WorkflowRuntime;
     run(...rest: _WorkflowClient_scheduleNewWorkflow<Input, [options?: _Process_run<Emits>]>): ProcessRun<Serialized<Output>, Receives>;
     call(ctx: WorkflowContext, ...rest: _WorkflowClient_scheduleNewWorkflow<Input, [options?: ChildWorkflowOptions & {
@@ -1021,6 +1033,7 @@ interface ProcessOptions<Input, Output, Receives, Emits> extends _ProcessDefinit
     output?: Output;
     receives?: Receives;
     emits?: Emits;
+    strict?: boolean;
 }
 
 interface ProcessRun<Output, Receives> extends Promise<Output> {
@@ -1037,6 +1050,15 @@ interface ProcessStatus {
     }>;
     incidents: _ProcessStatus_incidents[];
     incidentCount: number;
+}
+
+interface ProcessWarning {
+    code: string;
+    message: string;
+    path: (string | number)[];
+    file?: string;
+    line?: number;
+    column?: number;
 }
 
 interface Source<out Data> {
@@ -1082,6 +1104,9 @@ interface StepError {
     fields?: Readonly<Record<string, unknown>>;
     errors?: Omit<StepError, "step">[];
     truncated?: boolean;
+    status?: number | null;
+    headers?: Readonly<Record<string, string>>;
+    body?: unknown;
 }
 
 interface StepHandle<Functions, Outcomes> {
@@ -1219,6 +1244,7 @@ interface SidecarOptions {
         lease?: Duration;
         maxDeliveries?: number;
         redeliveryDelay?: Duration;
+        maxMessageSize?: _SidecarOptions_limits;
     };
     cluster?: {
         lease?: Duration;
