@@ -1213,6 +1213,7 @@ interface SidecarOptions {
     limits?: {
         payloadSize?: _SidecarOptions_limits;
         turnSize?: _SidecarOptions_limits;
+        propagatedHistory?: _SidecarOptions_limits;
         turnActions?: number;
         historyEvents?: number;
         inboxEvents?: number;
