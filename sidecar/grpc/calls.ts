@@ -20,6 +20,9 @@ export type Call = Pick<ServerUnaryCall<unknown, unknown>, "metadata" | "getPeer
   once(event: "cancelled", listener: () => void): unknown;
 };
 
+/** As much of a call as says who makes it. */
+export type Caller = Pick<Call, "metadata" | "getPeer" | "getHost">;
+
 const STATUS_BY_CODE: Partial<Record<ErrorCode, status>> = {
   INVALID_ARGUMENT: status.INVALID_ARGUMENT,
   NOT_FOUND: status.NOT_FOUND,
@@ -59,7 +62,7 @@ export function identifyBeforeReading(context: ServerContext): ServerInterceptor
 
 export async function authorize(
   { guard }: ServerContext,
-  call: Call,
+  call: Caller,
   action: Action,
   instanceId?: string,
 ): Promise<Principal> {

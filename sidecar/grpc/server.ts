@@ -18,6 +18,7 @@ import { identifyBeforeReading } from "./calls.js";
 import { addDaprService } from "./dapr-service.js";
 import { addDurableTaskService } from "./durable-task/service.js";
 import { addNativeService, largestFrame } from "./native-service.js";
+import { OversizedRequests } from "./oversized-requests.js";
 
 const CLOSE_TIMEOUT = 500;
 
@@ -29,6 +30,7 @@ export async function listenGrpc(context: ServerContext): Promise<GrpcListener> 
   const { settings, tls, log } = context;
   const { host, grpcPort, workers } = settings;
   const appsByPort = new Map<number, string>();
+  const oversized = new OversizedRequests(largestFrame(settings));
   const server = new Server({
     ...CHANNEL_OPTIONS,
     "grpc.max_receive_message_length": largestFrame(settings),
@@ -36,12 +38,13 @@ export async function listenGrpc(context: ServerContext): Promise<GrpcListener> 
     "grpc.keepalive_time_ms": workers.lease,
     "grpc.keepalive_timeout_ms": workers.lease,
     interceptors: [
+      oversized.interceptor,
       ...(settings.appPorts.size > 0 ? [nameAppOfPort(appsByPort)] : []),
       ...(context.guard.authenticator.isRequired ? [identifyBeforeReading(context)] : []),
     ],
   });
   if (settings.nativeStream === "on") addNativeService(server, context);
-  addDurableTaskService(server, context);
+  addDurableTaskService(server, context, oversized);
   addDaprService(server, context);
 
   // Our own socket, since gRPC's reports a failure to bind only as text.

@@ -12,15 +12,22 @@ import { ACTION_BY_PATH, authorize, type Call, statusOf } from "./calls.js";
 /** A stream emits this just before the expiry of its credential ends it. */
 export const EXPIRED = Symbol("expired");
 
+/** Sees each request as it came, and as it was decoded. */
+export interface RequestCheck {
+  check<In>(method: Method<In, unknown>, bytes: Uint8Array, request: In): void;
+}
+
 /** Serves the methods of one service to those who may call them, and turns what they throw into a status. */
 export class ServiceHost {
   readonly #server: Server;
   readonly #service: string;
   readonly #context: ServerContext;
+  readonly #requestCheck: RequestCheck | undefined;
   /** Those of the workers' streams, by tenant and connection. */
   readonly #credentials = new Map<string, StreamCredential>();
 
-  constructor(server: Server, service: string, context: ServerContext) {
+  constructor(server: Server, service: string, context: ServerContext, requestCheck?: RequestCheck) {
+    this.#requestCheck = requestCheck;
     this.#server = server;
     this.#service = service;
     this.#context = context;
@@ -127,7 +134,11 @@ export class ServiceHost {
       path,
       handler as Parameters<typeof Server.prototype.register<In, Out>>[1],
       (response) => encode(method.responseType, response),
-      (bytes) => method.requestType.decode(bytes),
+      (bytes) => {
+        const request = method.requestType.decode(bytes);
+        this.#requestCheck?.check(method, bytes, request);
+        return request;
+      },
       type,
     );
   }

@@ -5,6 +5,7 @@ import { dateOf } from "../common/duration.js";
 import type { FailureDetails } from "../common/errors.js";
 import { toDetails } from "../common/failure.js";
 import type { EventKind } from "../common/history-events.js";
+import { END_OF_TIME } from "../common/history-events.js";
 import type { Event } from "../wire/gen/perdure/v1/history.js";
 import { WorkflowRuntimeStatus } from "./state.js";
 
@@ -324,7 +325,12 @@ function bodyOf({ $case: type, value }: EventKind, ownId: string): HistoryEventB
     case "stopAwaited":
       return { type, taskId: value.taskId, steps: value.shown };
     case "timerCreated":
-      return { type, taskId: value.taskId, fireAt: new Date(value.fireAt) };
+      // A date of the year 10000 has a form that few can read.
+      return {
+        type,
+        taskId: value.taskId,
+        fireAt: new Date(value.fireAt === END_OF_TIME ? END_OF_TIME - 1 : value.fireAt),
+      };
     case "taskCompleted":
       return { type, taskId: value.taskId, serializedResult: value.result };
     case "taskFailed":

@@ -1,4 +1,4 @@
-import { BinaryWriter } from "@bufbuild/protobuf/wire";
+import { BinaryReader, BinaryWriter, WireType } from "@bufbuild/protobuf/wire";
 
 export interface Codec<T> {
   encode(message: T, writer?: BinaryWriter): BinaryWriter;
@@ -16,6 +16,28 @@ export const ENCODED: Codec<Uint8Array> = {
   encode: (bytes, writer = new BinaryWriter()) => writer.raw(bytes),
   decode: (bytes) => bytes,
 };
+
+export type RawField = { readonly number: number; readonly value: bigint | Uint8Array };
+
+/** The fields of a message without its schema. It stops at one that is cut off or malformed. */
+export function* rawFieldsOf(message: Uint8Array): Generator<RawField> {
+  const reader = new BinaryReader(message);
+  while (reader.pos < reader.len) {
+    const field = readField(reader);
+    if (!field) return;
+    yield field;
+  }
+}
+
+function readField(reader: BinaryReader): RawField | undefined {
+  try {
+    const [number, type] = reader.tag();
+    if (type === WireType.Varint) return { number, value: BigInt(reader.int64()) };
+    return { number, value: type === WireType.LengthDelimited ? reader.bytes() : reader.skip(type, number) };
+  } catch {
+    return undefined;
+  }
+}
 
 /** The library keeps these private, which is why package.json holds it to one minor version. */
 interface WriterInternals {

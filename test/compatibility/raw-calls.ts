@@ -1,6 +1,7 @@
+import { once } from "node:events";
 import { BinaryReader, BinaryWriter, WireType } from "@bufbuild/protobuf/wire";
 import { Client, credentials, Metadata } from "@grpc/grpc-js";
-import { expect, onTestFinished } from "vitest";
+import { onTestFinished } from "vitest";
 
 // Messages by field number, so that these tests share no schema with the sidecar.
 
@@ -58,10 +59,13 @@ export function connectRaw(address: string, userAgent = "grpc-go/1.70", headers:
     stream.on("data", (item) => items.push(item)).on("error", () => {});
     onTestFinished(() => stream.cancel());
     const next = async () => {
-      await expect.poll(() => items.length).toBeGreaterThan(0);
+      while (items.length === 0) await once(stream, "data");
       return items.shift();
     };
     return Object.assign(next, { items, close: () => stream.cancel() });
   }
-  return { send, call, openWork };
+
+  const readAll = (method: string, fields: Fields): Promise<Buffer[]> =>
+    channel.makeServerStreamRequest(`/TaskHubSidecarService/${method}`, same, same, write(fields)).toArray();
+  return { send, call, readAll, openWork };
 }

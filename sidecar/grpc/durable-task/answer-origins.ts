@@ -3,7 +3,7 @@ import type { InstanceKey } from "../../engine/instance.js";
 import { TURN_TASK_ID } from "../../engine/work.js";
 import type { Context } from "../../runtime/context.js";
 import type { Epoch } from "../../runtime/epoch.js";
-import type { Call } from "../calls.js";
+import type { Caller } from "../calls.js";
 
 // Behind a proxy, a worker's answer comes on any connection, and behind a balancer to any sidecar. So an answer is known
 // by its token, or else by its instance, its task and its credential.
@@ -17,7 +17,7 @@ export interface Origin {
   readonly peer: string | undefined;
 }
 
-export function originOf({ tenant, appId, identity }: Principal, call: Call): Origin {
+export function originOf({ tenant, appId, identity }: Principal, call: Caller): Origin {
   return { tenant, caller: JSON.stringify([identity.via, identity.subject, appId]), peer: call.getPeer() };
 }
 

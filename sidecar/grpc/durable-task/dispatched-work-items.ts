@@ -141,6 +141,15 @@ export class DispatchedWorkItems {
     return dispatched?.work.tenant === tenant ? dispatched : undefined;
   }
 
+  /** Removes the entity batch that is out on this connection, if there is just one. */
+  takeSoleBatch({ tenant, caller, peer }: Origin): DispatchedWorkItem | undefined {
+    const [batch, other] = [...this.#byToken.values()].filter(
+      ({ origin, workflowTask }) =>
+        workflowTask?.operations && origin.tenant === tenant && origin.caller === caller && origin.peer === peer,
+    );
+    return batch?.isSent && !other && batch.reader.answersOnItsConnection !== false && this.remove(batch) ? batch : undefined;
+  }
+
   takeByToken(tenant: string, token: string): DispatchedWorkItem | undefined {
     this.#probes.get(token)?.onAnswer();
     this.#probes.delete(token);

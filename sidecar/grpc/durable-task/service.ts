@@ -20,6 +20,7 @@ import type { Operations } from "../../operations/operations.js";
 import type { Supervisor } from "../../runtime/supervisor.js";
 import { Cancellation } from "../../runtime/waiters.js";
 import type { Call } from "../calls.js";
+import type { OversizedRequests } from "../oversized-requests.js";
 import { ServiceHost } from "../service-host.js";
 import { type Origin, originOf } from "./answer-origins.js";
 import { hasDaprsReusePolicy } from "./dialects.js";
@@ -30,6 +31,8 @@ import { RESPONSE_WITH_SCOPES } from "./propagation.js";
 import { listAllIds, listEndedIds, purgeInstances, queryInstances } from "./queries.js";
 import { targetOf } from "./routers.js";
 import { toOrchestrationState } from "./to-standard.js";
+import { serveOversizedAnswers } from "./oversized-answers.js";
+import { UnreadFields } from "./unread-fields.js";
 import { WorkStreams } from "./work-streams.js";
 
 const { fullName, methods } = TaskHubSidecarServiceDefinition;
@@ -48,8 +51,8 @@ const getEncodedWorkItems: Method<GetWorkItemsRequest, Uint8Array> = {
 };
 
 /** The standard protocol, which the Dapr and Durable Task SDKs speak. */
-export function addDurableTaskService(server: Server, context: ServerContext): void {
-  const host = new ServiceHost(server, fullName, context);
+export function addDurableTaskService(server: Server, context: ServerContext, oversized: OversizedRequests): void {
+  const host = new ServiceHost(server, fullName, context, new UnreadFields(context.log));
   const streams = new WorkStreams(context.supervisor, context.clock);
   host.unary(methods.hello, "connect", async (_request, { principal }, call) => {
     host.renewStream(call, principal);
@@ -62,6 +65,7 @@ export function addDurableTaskService(server: Server, context: ServerContext): v
     call.sendMetadata(headers);
   });
   serveWorkers(host, streams);
+  serveOversizedAnswers(oversized, streams, context);
   serveInstances(host, context.supervisor);
   serveQueries(host);
   serveEntities(host);

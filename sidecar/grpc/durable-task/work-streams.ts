@@ -17,7 +17,7 @@ import { type Origin, originOf, sidecarOfToken, sidecarOfTurn } from "./answer-o
 import { AnswerParts, isPart } from "./answer-parts.js";
 import { hasDaprsShape, sdkOf } from "./dialects.js";
 import { type DispatchedWorkItem, DispatchedWorkItems } from "./dispatched-work-items.js";
-import { lacksItsEntity, toBatchAnswer } from "./entities.js";
+import { lacksItsEntity, toBatchAnswer, toOversizeAnswer } from "./entities.js";
 import { FirstStreams } from "./first-streams.js";
 import { failureIn, toOutcome, toTurnAnswer } from "./from-standard.js";
 import { profileOf } from "./profiles.js";
@@ -143,6 +143,18 @@ export class WorkStreams {
     if (!workflowTask?.operations) return workers.giveUpOn(worker, work);
     if (lacksItsEntity(result)) return workers.takeBack(worker, work);
     await deliveries.finishTurn(worker, work, workflowTask.instance.historyLength, toBatchAnswer(result));
+  }
+
+  /** Such an answer names its batch only at its end. If it may be one of several, their leases have to run out. */
+  async refuseBatch(excess: string, origin: Origin): Promise<void> {
+    const dispatched = this.#dispatchedItems.takeSoleBatch(origin);
+    if (!dispatched?.workflowTask) return;
+    const { workers, deliveries, context } = this.#supervisor.epoch;
+    const { worker, work, workflowTask } = dispatched;
+    // A batch that was lost comes again with fewer operations.
+    if (workflowTask.operations?.length !== 1) return workers.giveUpOn(worker, work);
+    const answer = toOversizeAnswer(workflowTask, excess, context.log);
+    await deliveries.finishTurn(worker, work, workflowTask.instance.historyLength, answer);
   }
 
   async decline(token: string, origin: Origin): Promise<void> {

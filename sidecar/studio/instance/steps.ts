@@ -42,6 +42,10 @@ const WORDINGS: Record<string, Wording | undefined> = {
   ],
 };
 
+/** Dapr's workers mark a wait for an event that has no timeout with a timer for this time. It has no outcome. */
+const NEVER = "9999-12-31T23:59:59.999Z";
+const ENDLESS_WAIT: Wording = ["event", () => "Wait for an event"];
+
 const STATE_BY_OUTCOME: Record<string, Step["state"] | undefined> = {
   taskCompleted: "done",
   timerFired: "done",
@@ -59,7 +63,8 @@ export class Steps {
 
   add(event: HistoryEvent): void {
     const time = Date.parse(event.time);
-    const [wording, outcome] = [WORDINGS[event.type], STATE_BY_OUTCOME[event.type]];
+    const wording = event.fireAt === NEVER ? ENDLESS_WAIT : WORDINGS[event.type];
+    const outcome = STATE_BY_OUTCOME[event.type];
     this.eventCount++;
     this.lastTime = Math.max(this.lastTime, time);
     this.hasEnded ||= event.type === "executionEnded";

@@ -1,0 +1,62 @@
+import type { Readable } from "node:stream";
+import { type Metadata, ServerInterceptingCall, type ServerInterceptor } from "@grpc/grpc-js";
+import type { Caller } from "./calls.js";
+
+// gRPC refuses a message above its limit before any handler sees it. If that is a worker's answer, the task would wait
+// for ever. But its first bytes say how large it is, and which task it is for.
+
+export interface OversizedRequest {
+  readonly caller: Caller;
+  readonly size: number;
+  readonly limit: number;
+  /** Its first bytes. None if it is compressed. */
+  readonly head: Uint8Array;
+}
+
+/** Whether it is compressed, then its length. */
+const PREFIX_SIZE = 5;
+/** Room for the longest instance id. */
+const HEAD_SIZE = 2_048;
+
+export class OversizedRequests {
+  readonly #limit: number;
+  readonly #listeners = new Map<string, (request: OversizedRequest) => void>();
+
+  constructor(limit: number) {
+    this.#limit = limit;
+  }
+
+  on(path: string, listener: (request: OversizedRequest) => void): void {
+    this.#listeners.set(path, listener);
+  }
+
+  /** It must be the first, since only gRPC's own call has the HTTP/2 stream. The library keeps that private. */
+  readonly interceptor: ServerInterceptor = ({ path }, call) => {
+    const listener = this.#listeners.get(path);
+    const { stream } = call as unknown as { stream?: Readable };
+    if (!listener || !stream) return call as ServerInterceptingCall;
+    const [peer, host, limit] = [call.getPeer(), call.getHost(), this.#limit];
+    const onReceiveMetadata = (metadata: Metadata, next: (metadata: Metadata) => void): void => {
+      const caller = { metadata, getPeer: () => peer, getHost: () => host };
+      watch(stream, limit, (size, head) => listener({ caller, size, limit, head }));
+      next(metadata);
+    };
+    return new ServerInterceptingCall(call, { start: (next) => next({ onReceiveMetadata }) });
+  };
+}
+
+function watch(stream: Readable, limit: number, onOversized: (size: number, head: Uint8Array) => void): void {
+  let seen = Buffer.alloc(0);
+  const sizeOf = (): number | undefined => (seen.length < PREFIX_SIZE ? undefined : seen.readUInt32BE(1));
+  const finish = (): void => {
+    stream.off("data", onData).off("close", finish);
+    const size = sizeOf() ?? 0;
+    if (size > limit) onOversized(size, seen[0] === 0 ? seen.subarray(PREFIX_SIZE) : new Uint8Array());
+  };
+  const onData = (chunk: Buffer): void => {
+    seen = Buffer.concat([seen, chunk.subarray(0, HEAD_SIZE)]);
+    if (seen.length >= HEAD_SIZE || (sizeOf() ?? Number.POSITIVE_INFINITY) <= limit) finish();
+  };
+  // Unlike `on`, this does not set the stream flowing.
+  stream.prependListener("data", onData).once("close", finish);
+}
