@@ -11,6 +11,15 @@ const SMALL_WORKERS = { workers: { maxMessageSize: "64KiB" } } as const;
 const SMALL_ANSWERS = { limits: { payloadSize: "8KiB", turnSize: "8KiB" } } as const;
 const failureIn = (turn: Buffer) => [...textsAt(turn, 1, 4, 8, 2, 1), ...textsAt(turn, 1, 4, 8, 2, 2)];
 
+const callEntity = (id: number, bytes: number) => ({
+  1: id,
+  8: { 2: { 1: `request-${id}`, 2: "add", 4: payload(bytes), 7: text("@box@1") } },
+});
+const resultOf = (batch: Buffer, bytes: number) => ({
+  1: valuesAt(batch, 3, 3).map(() => ({ 1: { 1: payload(bytes) } })),
+  5: textsAt(batch, 10),
+});
+
 describe("work that is too large for its worker", () => {
   it("stalls a turn, at gRPC's own limit, until a worker takes more", async () => {
     const { first, answer, next, client, reason, statusOf, startWorker, outputOf } = await beginWith("daprPython118");
@@ -52,36 +61,25 @@ describe("work that is too large for its worker", () => {
     expect(chunks.flatMap((chunk) => valuesAt(chunk, 1))).toHaveLength(4);
   });
 
-  it("is a batch that gets smaller, until one operation fails or the entity stalls", async () => {
-    const { first, answer, next, call, sidecar } = await beginWith("microsoftDotNet", SMALL_WORKERS);
-    const callEntity = (id: number, bytes: number) => ({
-      1: id,
-      8: { 2: { 1: `request-${id}`, 2: "add", 4: payload(bytes), 7: text("@box@1") } },
-    });
-    const nextOf = async (field: number) => {
-      for (;;) {
-        const item = await next();
-        if (valuesAt(item, field).length > 0) return item;
-      }
-    };
-    const finishBatch = (batch: Buffer, state?: ReturnType<typeof text>) =>
-      call("CompleteEntityTask", { 1: valuesAt(batch, 3, 3).map(() => ({ 1: {} })), 3: state, 5: textsAt(batch, 10) });
-    await answer(first, [callEntity(0, 70_000), callEntity(1, 40_000), callEntity(2, 40_000)]);
-    await finishBatch(await nextOf(3));
-    let failures = [];
+  it("is a batch that gets smaller, or an operation that fails", async () => {
+    const { first, answer, next, call, eventsOf } = await beginWith("microsoftDotNet", SMALL_WORKERS);
+    const sizes = [70_000, 40_000, 40_000, 1];
+    await answer(
+      first,
+      sizes.map((size, id) => callEntity(id, size)),
+    );
     const batches = [];
-    while (batches.length < 2 || failures.length === 0) {
+    while (batches.length < 3) {
       const item = await next();
-      failures = [...failures, ...textsAt(item, 1, 4, 26, 2, 2)];
-      if (valuesAt(item, 3).length === 0) continue;
-      batches.push(textsAt(item, 3, 3, 2));
-      await finishBatch(item, batches.length === 2 ? payload(70_000) : undefined);
+      const requests = textsAt(item, 3, 3, 2);
+      if (valuesAt(item, 1).length > 0) await answer(item, []);
+      else if (batches.push(requests) < 3) await call("CompleteEntityTask", resultOf(item, 1));
+      else await call("CompleteEntityTask", { ...resultOf(item, 1), 1: [{ 1: {} }], 3: payload(70_000) });
     }
-    expect([batches, failures]).toEqual([[["request-1"], ["request-2"]], [expect.stringMatching(/has 70\d{3} bytes/)]]);
-    await call("SignalEntity", { 1: "@box@1", 2: "add" });
-    await expect
-      .poll(async () => JSON.stringify(await (await fetch(`${sidecar.httpUrl()}/api/v1/entities/@box@1`)).json()))
-      .toMatch(/state has 70\d{3} bytes/);
+    expect(batches).toEqual([[], ["request-1"], ["request-2", "request-3"]]);
+    while ((await eventsOf("it", "taskFailed")).length < 2) await answer(await next(), []);
+    const tooLarge = { failure: { message: expect.stringMatching(/has 70\d{3} bytes/) } };
+    expect(await eventsOf("it", "taskFailed")).toMatchObject([0, 3].map((taskId) => ({ taskId, ...tooLarge })));
   });
 });
 

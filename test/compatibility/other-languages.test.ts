@@ -15,7 +15,7 @@ describe("a timer", () => {
   it("that marks a wait without a timeout comes back exactly, and is not waited for", async () => {
     const { first, answer, next, client, eventsOf } = await beginWith("daprPython118");
     await answer(first, [], { 2: ENDLESS_WAIT });
-    expect((await client.getWorkflowState("it"))?.waitingFor).toEqual([]);
+    expect(await client.getWaitingFor("it")).toEqual([]);
     await client.raiseEvent("it", "go");
     const [marker] = valuesAt(await next(), 1, 3, 12);
     expect(marker).toEqual(write({ 1: { 1: 253_402_300_799, 2: 999_999_999 }, 5: { 1: "go" } }));
@@ -33,7 +33,8 @@ describe("a timer", () => {
     const origins = [{}, text("approval"), text("key"), text("child")];
     const timers = times.map((time, n) => ({ 1: n, 4: { 1: time, 2: `timer ${n}`, [3 + n]: origins[n] } }));
     await answer(first, [...timers, { 1: 4, 8: { 1: { 1: "request", 2: "add", 3: times[0], 5: text("@a@b") } } }]);
-    const turn = await next();
+    // The other is for the entity.
+    const turn = [await next(), await next()].find((item) => valuesAt(item, 1).length > 0);
     expect(valuesAt(turn, 1, 3, 12)).toEqual(
       times.map((time, n) => write({ 1: time, 2: `timer ${n}`, [4 + n]: origins[n] })),
     );
@@ -152,19 +153,20 @@ describe("what the sidecar does not serve", () => {
     const { call } = connectRaw(sidecar.address);
     await call("StartInstance", { 1: "it", 2: "foreign", 10: { 1: 1_800_000_000 }, 40: 0, 41: "" });
     await answer(await next(), [timer(0), schedule(1, "work", { 20: "new" }), schedule(2, "work", { 20: "new" })]);
-    await finish(Buffer.concat([write({ 2: { 4: text("it"), 5: 1 } })]), { 30: 7 });
+    await finish(write({ 2: { 4: text("it"), 5: 1 } }), { 30: 7 });
     expect(warnings.filter(({ field }) => field)).toEqual([
       { method: "CompleteOrchestratorTask", field: "2.2.20" },
       { method: "CompleteActivityTask", field: "30" },
     ]);
   });
+});
 
-  it("does not include the first attempt that a retried child names", async () => {
-    const { first, answer, next, client } = await beginWith("daprPython119");
+describe("a retried child", () => {
+  it("still names its first attempt on replay", async () => {
+    const { first, answer, next } = await beginWith("daprPython119");
     await answer(first, [{ 1: 1, 3: { 1: "second", 2: "child", 7: text("first") } }]);
     await answer(await next(), [complete(1, "1")]);
     const turn = await next();
     expect([tasksIn(turn), textsAt(turn, 1, 3, 9, 8, 1)]).toEqual([["child 1", "childCompleted 1"], ["first"]]);
-    await client.terminateWorkflow("it", undefined);
   });
 });

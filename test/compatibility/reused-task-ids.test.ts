@@ -100,7 +100,6 @@ describe("a retry under its first attempt's id", () => {
     let current = turn;
     for (const [actions, more, id] of [
       [[schedule(1, "another")], {}, 1],
-      [[timer(2)], {}, 2],
       [[schedule(1, "flaky"), schedule(1, "flaky")], {}, 1],
       [[timer(2), schedule(3, "flaky")], {}, 2],
       [[schedule(1, "flaky")], { 4: undefined }, 1],

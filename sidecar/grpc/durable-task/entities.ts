@@ -14,9 +14,11 @@ import type { CommitEntityBatch } from "../../engine/commands.js";
 import { withoutEntityPrefix } from "../../engine/entity-keys.js";
 import type { EntityOperations, EntityState } from "../../operations/entities.js";
 import type { TurnAnswer } from "../../runtime/deliveries.js";
+import type { Log } from "../../runtime/environment.js";
 import type { WorkflowTask } from "../../runtime/worker-connection.js";
 import { signalEffect, startEffect } from "../entity-effects.js";
 import { toAnnotations, toTrace } from "./dialects.js";
+import { sizeFailure } from "./message-sizes.js";
 import { pageSizeOf } from "./queries.js";
 import { lacksEntity } from "./worker-errors.js";
 
@@ -90,6 +92,17 @@ export function toBatchAnswer({ results, actions, state, failure }: EntityBatchR
       kind?.$case === "failure" ? { failure: toFailure(kind.value.failure) } : { result: kind?.value.input },
     ),
   };
+}
+
+/**
+ * For a first operation that is too large to send or to answer. A caller can be told. Signals would be lost one after
+ * another to a state that is too large, so then the entity stalls.
+ */
+export function toOversizeAnswer({ instance, operations = [] }: WorkflowTask, excess: string, log: Log): TurnAnswer {
+  const [{ caller, input = "" } = {}, state] = [operations[0], instance.entity?.state];
+  if (!caller && instance.stall !== excess) log.warn({ entityId: withoutEntityPrefix(instance.instanceId) }, excess);
+  if (!caller && (state?.length ?? 0) > input.length) return { stall: excess };
+  return { state, effects: [], results: [{ failure: sizeFailure(excess) }] };
 }
 
 function toEffect({ kind }: OperationAction): CommitEntityBatch["effects"] {

@@ -26,7 +26,7 @@ import { EXPIRED } from "../service-host.js";
 import { newToken, type Origin } from "./answer-origins.js";
 import { WorkerDialect } from "./dialects.js";
 import { type DispatchedWorkItem, type DispatchedWorkItems, shownTaskId } from "./dispatched-work-items.js";
-import { toBatchRequest } from "./entities.js";
+import { toBatchRequest, toOversizeAnswer } from "./entities.js";
 import { receiveLimitOf, sizeFailure, tooLargeToSend } from "./message-sizes.js";
 import { entityPattern } from "./profiles.js";
 import { type Propagation, propagationToActivity, propagationToWorkflow } from "./propagation.js";
@@ -239,15 +239,12 @@ export class StreamChannel implements WorkerChannel {
       count >>= 1;
       excess = write(count);
     }
-    if (excess) {
-      const { state } = request;
-      // Failing one operation after another would lose them all, and not make the state any smaller.
-      const isStateAtFault = Buffer.byteLength(state ?? "") > Buffer.byteLength(request.operations[0]?.input ?? "");
-      const answer = isStateAtFault
-        ? { stall: excess }
-        : { state, effects: [], results: [{ failure: sizeFailure(excess) }] };
-      return this.#answerUnsent(dispatched, workflowTask, answer);
-    }
+    if (excess)
+      return this.#answerUnsent(
+        dispatched,
+        workflowTask,
+        toOversizeAnswer(workflowTask, excess, this.#epoch.context.log),
+      );
     // An operation may do I/O, so each further try has twice the time, for fewer operations.
     this.#lease(dispatched, LEASES_PER_TURN * 2 ** Math.min(dispatched.work.losses, 10));
   }
