@@ -99,6 +99,14 @@ describe("an answer that is too large for the sidecar", () => {
     }
   });
 
+  it("fails the one operation of an entity's batch", async () => {
+    const { first, answer, next, call } = await beginWith("microsoftDotNet", SMALL_ANSWERS);
+    await answer(first, [callEntity(0, 1)]);
+    await call("CompleteEntityTask", resultOf(await next(), 1));
+    await expect(call("CompleteEntityTask", resultOf(await next(), 2_000_000))).rejects.toMatchObject(refused);
+    expect(textsAt(await next(), 1, 4, 26, 2, 2)).toEqual([expect.stringMatching(/state has 2000\d{3} bytes/)]);
+  });
+
   it("stalls its workflow", async () => {
     const { first, answer, reason } = await beginWith("microsoftPython", SMALL_ANSWERS);
     await expect(answer(first, [schedule(1, "work", { 3: payload(2_000_000) })])).rejects.toMatchObject(refused);

@@ -147,7 +147,8 @@ export class DispatchedWorkItems {
       ({ origin, workflowTask }) =>
         workflowTask?.operations && origin.tenant === tenant && origin.caller === caller && origin.peer === peer,
     );
-    return batch?.isSent && !other && batch.reader.answersOnItsConnection !== false && this.remove(batch) ? batch : undefined;
+    if (!batch?.cancelLease || other || batch.reader.answersOnItsConnection === false) return undefined;
+    return this.remove(batch) ? batch : undefined;
   }
 
   takeByToken(tenant: string, token: string): DispatchedWorkItem | undefined {

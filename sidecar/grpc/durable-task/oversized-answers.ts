@@ -1,18 +1,26 @@
 import { rawFieldsOf } from "../../../src/common/protobuf.js";
-import { type ActivityResponse, type OrchestratorResponse, TaskHubSidecarServiceDefinition } from "../../../src/wire/gen/durabletask/task_hub.js";
+import {
+  type ActivityResponse,
+  type OrchestratorResponse,
+  TaskHubSidecarServiceDefinition,
+} from "../../../src/wire/gen/durabletask/task_hub.js";
 import { toFailureDetails } from "../../../src/wire/standard/failures.js";
 import type { ServerContext } from "../../api/server-context.js";
 import { authorize } from "../calls.js";
-import { type Origin, originOf } from "./answer-origins.js";
-import type { WorkStreams } from "./work-streams.js";
 import type { OversizedRequest, OversizedRequests } from "../oversized-requests.js";
+import { type Origin, originOf } from "./answer-origins.js";
 import { sizeFailure, tooLargeToReceive } from "./message-sizes.js";
+import type { WorkStreams } from "./work-streams.js";
 
 // Small answers that stand in for those that gRPC has refused. The token comes last in a message, so they have none.
 
 const { fullName, methods } = TaskHubSidecarServiceDefinition;
 
-export function serveOversizedAnswers(oversized: OversizedRequests, streams: WorkStreams, context: ServerContext): void {
+export function serveOversizedAnswers(
+  oversized: OversizedRequests,
+  streams: WorkStreams,
+  context: ServerContext,
+): void {
   const take = (
     { name: method }: { name: string },
     handle: (request: OversizedRequest, origin: Origin) => Promise<void>,

@@ -27,11 +27,11 @@ import { hasDaprsReusePolicy } from "./dialects.js";
 import { queryEntities, signalEntity, toMetadata } from "./entities.js";
 import { historyChunks, wholeHistory } from "./histories.js";
 import { emptyTaskHub, rerunFromEvent, restartInstance, startInstance, terminateBatch } from "./lifecycle.js";
+import { serveOversizedAnswers } from "./oversized-answers.js";
 import { RESPONSE_WITH_SCOPES } from "./propagation.js";
 import { listAllIds, listEndedIds, purgeInstances, queryInstances } from "./queries.js";
 import { targetOf } from "./routers.js";
 import { toOrchestrationState } from "./to-standard.js";
-import { serveOversizedAnswers } from "./oversized-answers.js";
 import { UnreadFields } from "./unread-fields.js";
 import { WorkStreams } from "./work-streams.js";
 

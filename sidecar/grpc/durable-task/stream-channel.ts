@@ -180,7 +180,6 @@ export class StreamChannel implements WorkerChannel {
       opening?.slice(history.length) ??
       (await reads.run(() => context.store.events.wholeHistory(instance, history.length), instance.tenant));
     if (!committed) return this.#giveUpOn(dispatched);
-    if (!this.#dispatchedItems.findByToken(instance.tenant, dispatched.token)) return;
     const { history: handed, failure } = instance.clock === undefined ? await this.#begin(instance, committed) : {};
     if (!this.#isWanted(dispatched)) return;
     if (failure) return this.#endUnsent(dispatched, workflowTask, { status: "FAILED", failure, carried: [] });
