@@ -13,6 +13,9 @@ export default defineConfig({
     globalSetup: "test/polyglot/global-setup.ts",
     maxWorkers: 3,
     silent: "passed-only",
-    projects: [{ test: { ...common, name: "sample", include: ["test/polyglot/sample.test.ts"] } }],
+    projects: [
+      { test: { ...common, name: "nginx", include: ["test/polyglot/nginx.test.ts"] } },
+      { test: { ...common, name: "sample", include: ["test/polyglot/sample.test.ts"] } },
+    ],
   },
 });
