@@ -4,7 +4,8 @@ import { quote } from "../../common/errors.js";
 import { BUILT_INS } from "../built-ins/index.js";
 import { propertiesOf } from "../catalog.js";
 import { RESULT, type StepNode } from "../definition.js";
-import type { Flow, FlowEdge } from "./flow.js";
+import type { FlowEdge } from "./edges.js";
+import type { Flow } from "./flow.js";
 import { asType, valuesOf } from "./schemas.js";
 import { answerOf, isErrorEvent, passesInputOn } from "./step-facts.js";
 import { fieldOf, isCallOf, isNameOf, type Occurrence } from "./terms.js";
@@ -57,7 +58,7 @@ function takesData(occurrence: Occurrence): boolean {
 /** Whether what these edges carry gets, as a whole, to anything that may look into it. */
 function isHandedOn(flow: Flow, first: readonly FlowEdge[], takers: ReadonlySet<FlowEdge | string>): boolean {
   const edges = new Set(first);
-  const collecting = new Set(flow.edges.filter((edge) => flow.collects(edge)).map(({ from }) => from));
+  const collecting = new Set(flow.edges.filter((edge) => edge.collects).map(({ from }) => from));
   for (const edge of edges) {
     if (takers.has(edge) || collecting.has(edge.from) || collecting.has(edge.to)) return true;
     if (edge.data !== undefined) continue;

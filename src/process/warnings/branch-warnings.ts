@@ -4,7 +4,8 @@ import { quote } from "../../common/errors.js";
 import { BUILT_INS } from "../built-ins/index.js";
 import { END, type StepNode } from "../definition.js";
 import { rangesOverlap } from "./conditions.js";
-import { type Flow, type FlowEdge, groupBy, isCertain } from "./flow.js";
+import { type FlowEdge, groupBy, isCertain } from "./edges.js";
+import type { Flow } from "./flow.js";
 import { answerOf, isCall, isChild, isWait } from "./step-facts.js";
 import type { Warning, Warnings } from "./warning.js";
 
@@ -40,20 +41,27 @@ function takenTogether(edges: readonly FlowEdge[]): FlowEdge[][] {
 function runsTwiceWarning(flow: Flow, branches: readonly FlowEdge[], mend?: string): Warning | undefined {
   const isUsual = (edge: FlowEdge): boolean =>
     isCertain(edge) || (edge.when === undefined && flow.is(edge.from, (step) => answerOf(step) === edge.event));
-  const arrivals = new Map<string, FlowEdge>();
-  const edges = [...branches];
-  for (const edge of edges) {
+  const fork = branches[0]?.from;
+  const arrivals = new Map<string, { edge: FlowEdge; branch: FlowEdge }>();
+  const open = branches.map((branch) => ({ edge: branch, branch }));
+  for (const { edge, branch } of open) {
     if (flow.joinOf(edge) || !flow.steps.has(edge.to)) continue;
-    const earlier = arrivals.get(edge.to);
-    if (!earlier) {
-      arrivals.set(edge.to, edge);
-      edges.push(...flow.from(edge.to).filter(isUsual));
+    const first = arrivals.get(edge.to);
+    if (!first) {
+      arrivals.set(edge.to, { edge, branch });
+      if (edge.to !== fork)
+        open.push(
+          ...flow
+            .from(edge.to)
+            .filter(isUsual)
+            .map((next) => ({ edge: next, branch })),
+        );
       continue;
     }
-    // Edges that each send their own data mean a call for each, and an edge of a cycle is no second branch.
-    const isMeant =
-      edge.data !== undefined || earlier.data !== undefined || flow.after(flow.from(edge.to)).has(edge.from);
-    if (isMeant || !flow.is(edge.to, mindsRunningTwice)) continue;
+    const earlier = first.edge;
+    // Edges that each send their own data mean a call for each.
+    const isMeant = edge.data !== undefined || earlier.data !== undefined;
+    if (first.branch === branch || isMeant || !flow.is(edge.to, mindsRunningTwice)) continue;
     const joinThem =
       flow.steps.get(edge.to)?.type === "join"
         ? 'To wait for both, give each edge its own "parameter".'

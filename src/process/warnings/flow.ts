@@ -1,28 +1,8 @@
-import { COLLECT } from "../built-ins/flow.js";
 import { BUILT_INS } from "../built-ins/index.js";
 import type { CatalogEntry } from "../catalog.js";
-import {
-  type Edge,
-  END,
-  eventOf,
-  functionOf,
-  type ProcessDefinition,
-  parameterOf,
-  RESULT,
-  START,
-  type StepNode,
-} from "../definition.js";
-import type { Path } from "../shape.js";
-import { bodyEventOf, isErrorEvent, isFatal, isResultEvent } from "./step-facts.js";
-
-/** An edge with its defaults filled in, and its place. */
-export interface FlowEdge extends Edge {
-  readonly event: string;
-  readonly function: string;
-  readonly parameter: string;
-  readonly index: number;
-  readonly path: Path;
-}
+import { END, type ProcessDefinition, START, type StepNode } from "../definition.js";
+import { type FlowEdge, groupBy, isFromOutside, type Layout } from "./edges.js";
+import { isErrorEvent, isFatal, isResultEvent } from "./step-facts.js";
 
 /** A function that has several parameters. */
 export interface FlowJoin {
@@ -44,11 +24,9 @@ export type EdgeFilter = (edge: FlowEdge) => boolean;
 /** A graph, indexed for questions about what can run before and after what. It evaluates nothing. */
 export class Flow {
   readonly steps: ReadonlyMap<string, StepNode>;
-  readonly edges: readonly FlowEdge[];
-  /** The steps in the body of each loop. */
-  readonly bodies = new Map<string, ReadonlySet<string>>();
-  /** The edges from the body of a loop to the loop itself, which open another loop inside it. */
-  readonly backEdges = new Set<FlowEdge>();
+  readonly edges: Layout["edges"];
+  readonly bodies: Layout["bodies"];
+  readonly backEdges: Layout["backEdges"];
   readonly joins: readonly FlowJoin[];
   /** Whichever way each step and condition decides. */
   readonly reachable: Reach;
@@ -57,27 +35,19 @@ export class Flow {
   readonly #catalog: ReadonlyMap<string, CatalogEntry>;
   readonly #from: Map<string, FlowEdge[]>;
   readonly #to: Map<string, FlowEdge[]>;
+  readonly #loops = new Map<string, readonly string[]>();
   readonly #joinOf = new Map<FlowEdge, FlowJoin>();
 
   constructor(
     readonly definition: ProcessDefinition,
     catalog: ReadonlyMap<string, CatalogEntry>,
+    { edges, forward, bodies, backEdges }: Layout,
   ) {
     this.#catalog = catalog;
     this.steps = new Map(Object.entries(definition.steps));
-    // It skips the holes that malformed edges have left.
-    this.edges = definition.edges.flatMap((edge, index) => ({
-      ...edge,
-      event: eventOf(edge),
-      function: functionOf(edge),
-      parameter: parameterOf(edge),
-      index,
-      path: ["edges", index],
-    }));
-    const calling = this.edges.filter((edge) => !this.collects(edge));
-    this.#from = groupBy(calling, ({ from }) => from);
-    this.#findBodies();
-    const forward = calling.filter((edge) => !this.backEdges.has(edge));
+    this.edges = edges;
+    this.bodies = bodies;
+    this.backEdges = backEdges;
     this.#from = groupBy(forward, ({ from }) => from);
     this.#to = groupBy(forward, ({ to }) => to);
     this.joins = [...this.steps.keys()].flatMap((id) => this.#findJoins(id));
@@ -109,18 +79,12 @@ export class Flow {
     return this.#joinOf.get(edge);
   }
 
-  collects(edge: FlowEdge): boolean {
-    return edge.function === COLLECT && this.steps.get(edge.to)?.type === "forEach";
-  }
-
-  beginsIteration({ from, event }: FlowEdge): boolean {
-    return this.is(from, (step) => bodyEventOf(step) === event);
-  }
-
   /** The loops in whose iterations the step runs, or the edge is taken. */
-  loopsAround(part: string | FlowEdge): string[] {
-    if (typeof part === "string") return [...this.bodies].flatMap(([loop, body]) => (body.has(part) ? loop : []));
-    return [...this.loopsAround(part.from), ...(this.beginsIteration(part) ? [part.from] : [])];
+  loopsAround(part: string | FlowEdge): readonly string[] {
+    if (typeof part !== "string") return [...this.loopsAround(part.from), ...(part.beginsIteration ? [part.from] : [])];
+    const loops = this.#loops.get(part) ?? [...this.bodies].filter(([, body]) => body.has(part)).map(([loop]) => loop);
+    this.#loops.set(part, loops);
+    return loops;
   }
 
   /** The steps that these edges lead to, directly or not. A join counts as soon as one value gets there. */
@@ -142,7 +106,8 @@ export class Flow {
     const [steps, edges] = [new Set([START]), new Set<FlowEdge>()];
     const fed = new Map<FlowJoin, Set<string>>();
     for (const id of steps) {
-      for (const edge of this.from(id).filter(isOpen)) {
+      for (const edge of this.from(id)) {
+        if (!isOpen(edge)) continue;
         edges.add(edge);
         const join = this.joinOf(edge);
         if (join?.waitsForAll) {
@@ -189,19 +154,6 @@ export class Flow {
     return isOwnEvent && this.is(from, ({ type }) => BUILT_INS.get(type)?.entry.anyOutcome ?? !BUILT_INS.has(type));
   }
 
-  /** Outer loops first, so that an edge back to one does not make it a part of the loops inside it. */
-  #findBodies(): void {
-    for (const loop of this.after(this.from(START))) {
-      if (!this.is(loop, (step) => bodyEventOf(step) !== undefined)) continue;
-      const first = this.from(loop).filter((edge) => this.beginsIteration(edge));
-      const body = this.after(first, (edge) => edge.from !== loop && !this.backEdges.has(edge));
-      body.delete(loop);
-      this.bodies.set(loop, body);
-      const inside = [...first, ...[...body].flatMap((id) => this.from(id))];
-      for (const edge of inside) if (edge.to === loop) this.backEdges.add(edge);
-    }
-  }
-
   #findJoins(step: string): FlowJoin[] {
     return [...groupBy(this.to(step), (edge) => edge.function)].flatMap(([name, edges]) => {
       const parameters = groupBy(edges, ({ parameter }) => parameter);
@@ -213,19 +165,4 @@ export class Flow {
       return join;
     });
   }
-}
-
-export function isFromOutside({ from, event }: FlowEdge): boolean {
-  return from === START && event !== RESULT;
-}
-
-/** It is taken after every successful call of its step. */
-export function isCertain({ event, when }: FlowEdge): boolean {
-  return event === RESULT && when === undefined;
-}
-
-export function groupBy<Item>(items: Iterable<Item>, keyOf: (item: Item) => string): Map<string, Item[]> {
-  const groups = new Map<string, Item[]>();
-  for (const item of items) if (!groups.get(keyOf(item))?.push(item)) groups.set(keyOf(item), [item]);
-  return groups;
 }

@@ -6,19 +6,21 @@ import type { Metadata, ProcessDefinition } from "../definition.js";
 import type { Fault, Path } from "../shape.js";
 import { answerWarnings } from "./answer-warnings.js";
 import { branchWarnings } from "./branch-warnings.js";
+import { layoutOf } from "./edges.js";
 import { Flow } from "./flow.js";
 import { joinWarnings } from "./join-warnings.js";
 import { loopWarnings } from "./loop-warnings.js";
 import { nameWarnings } from "./name-warnings.js";
-import { orderWarnings } from "./order-warnings.js";
 import { outcomeWarnings } from "./outcome-warnings.js";
 import { endWarnings, unreachableWarnings } from "./path-warnings.js";
+import { resultWarnings } from "./result-warnings.js";
 import { scenariosOf } from "./scenarios.js";
 import { settingWarnings } from "./setting-warnings.js";
 import { textWarnings } from "./text-warnings.js";
 import { divisionWarnings, typeWarnings } from "./type-warnings.js";
 import { textsOf, usesIn } from "./uses.js";
 import { ValueTypes } from "./value-types.js";
+import { variableWarnings } from "./variable-warnings.js";
 import type { Warning, Warnings } from "./warning.js";
 
 export type { Warning, WarningCode } from "./warning.js";
@@ -61,7 +63,7 @@ function* checks(
   definition: ProcessDefinition,
   { catalog, faults = [], needsOutput = true }: WarningOptions,
 ): Warnings {
-  const flow = new Flow(definition, catalog);
+  const flow = new Flow(definition, catalog, yield* layoutOf(definition));
   const texts = textsOf(flow);
   const uses = yield* usesIn(texts);
   yield* textWarnings(texts);
@@ -79,7 +81,8 @@ function* checks(
   yield* branchWarnings(flow);
   yield* endWarnings(flow, choices, needsOutput);
   yield* nameWarnings(flow, types, uses);
-  yield* orderWarnings(flow, uses);
+  yield* resultWarnings(flow, uses);
+  yield* variableWarnings(flow, uses);
   yield* typeWarnings(flow, types, uses);
 }
 

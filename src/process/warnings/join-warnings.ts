@@ -2,7 +2,8 @@
 
 import { quote } from "../../common/errors.js";
 import { RUN } from "../definition.js";
-import type { Flow, FlowEdge, FlowJoin, Reach } from "./flow.js";
+import type { FlowEdge } from "./edges.js";
+import type { Flow, FlowJoin, Reach } from "./flow.js";
 import type { ChoiceScenarios, Scenario } from "./scenarios.js";
 import type { Warnings } from "./warning.js";
 import { listed } from "./words.js";
@@ -44,8 +45,7 @@ function problemOfAll(flow: Flow, join: FlowJoin, choices: readonly ChoiceScenar
 function acrossLoop(flow: Flow, join: FlowJoin): string | undefined {
   for (const [loop, body] of flow.bodies) {
     if (!body.has(join.step)) continue;
-    const isInside = (edge: FlowEdge): boolean =>
-      body.has(edge.from) || (edge.from === loop && flow.beginsIteration(edge));
+    const isInside = (edge: FlowEdge): boolean => body.has(edge.from) || (edge.from === loop && edge.beginsIteration);
     const [inside] = parametersWhere(join, isInside);
     const [outside] = parametersWhere(join, (edge) => !isInside(edge));
     if (inside === undefined || outside === undefined) continue;

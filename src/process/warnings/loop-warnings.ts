@@ -1,9 +1,10 @@
 // Loops and cycles that do not repeat as their author means them to.
 
 import { quote } from "../../common/errors.js";
-import { END, isRecord } from "../definition.js";
-import { type Flow, isCertain } from "./flow.js";
-import { isChild, isWait } from "./step-facts.js";
+import { END } from "../definition.js";
+import { isCertain } from "./edges.js";
+import type { Flow } from "./flow.js";
+import { isChild, isWait, setsVariable } from "./step-facts.js";
 import { fieldOf, isNameOf } from "./terms.js";
 import type { Use } from "./uses.js";
 import type { Warning, Warnings } from "./warning.js";
@@ -16,7 +17,7 @@ export function* loopWarnings(flow: Flow, uses: readonly Use[]): Warnings {
     yield { code: "loop", path, message };
   }
   for (const edge of flow.edges) {
-    if (!flow.collects(edge) || !flow.reachable.steps.has(edge.from)) continue;
+    if (!edge.collects || !flow.reachable.steps.has(edge.from)) continue;
     if (flow.loopsAround(edge).includes(edge.to)) continue;
     const message = `Only the body of the loop ${quote(edge.to)} can send to "collect", and ${quote(edge.from)} is not in it. Lead the loop's event "item" to that step.`;
     yield { code: "loop", path: edge.path, message };
@@ -31,7 +32,7 @@ export function* loopWarnings(flow: Flow, uses: readonly Use[]): Warnings {
 }
 
 function earlyEndWarning(flow: Flow, loop: string): Warning | undefined {
-  const first = flow.from(loop).filter((edge) => flow.beginsIteration(edge) && edge.when === undefined);
+  const first = flow.from(loop).filter((edge) => edge.beginsIteration && edge.when === undefined);
   const always = flow.after(first, isCertain);
   const last = flow.to(END).find((edge) => first.includes(edge) || (always.has(edge.from) && isCertain(edge)));
   const message = `This edge ends the whole process in the first iteration of the loop ${quote(loop)}. An iteration needs no end. Lead the loop's own result to "end" instead.`;
@@ -43,13 +44,16 @@ function fixedConditionWarning(flow: Flow, loop: string, uses: readonly Use[]): 
   const body = flow.bodies.get(loop);
   if (!condition || !body?.size || flow.hasEnding(body)) return undefined;
   const terms = condition.occurrences.map(({ term }) => term);
-  const read = terms.flatMap((term) => fieldOf(term, "vars") ?? []);
-  const readsWhole = terms.filter((term) => isNameOf(term, "vars")).length > read.length;
+  const reads = terms.flatMap((term) => fieldOf(term, "vars") ?? []);
+  const read = [...new Set(reads)];
+  const readsWhole = terms.filter((term) => isNameOf(term, "vars")).length > reads.length;
   if (readsWhole || terms.some((term) => isNameOf(term, "now", "steps", "actors"))) return undefined;
   const [earlier, later] = [flow.before(loop), flow.after(flow.from(loop))];
   const runsMeanwhile = (id: string): boolean =>
     body.has(id) || !(later.has(id) || (earlier.has(id) && !flow.repeated.has(id)));
-  const mayChange = [...new Set(read)].some((name) => settersOf(flow, name).some(runsMeanwhile));
+  const mayChange = [...flow.steps].some(
+    ([id, step]) => runsMeanwhile(id) && read.some((name) => setsVariable(step, name)),
+  );
   if (mayChange) return undefined;
   const mend = read.length > 0 ? `Set ${listed(read, "or")} in its body.` : "Test a variable that its body sets.";
   const message = `Nothing changes the condition of the loop ${quote(loop)} while it runs, so once begun it never stops. ${mend}`;
@@ -57,8 +61,7 @@ function fixedConditionWarning(flow: Flow, loop: string, uses: readonly Use[]): 
 }
 
 function emptyListWarning(flow: Flow, loop: string, uses: readonly Use[]): Warning | undefined {
-  if (flow.edges.some((edge) => edge.to === loop && (flow.collects(edge) || flow.backEdges.has(edge))))
-    return undefined;
+  if (flow.edges.some((edge) => edge.to === loop && (edge.collects || flow.backEdges.has(edge)))) return undefined;
   const reader = uses.find(({ occurrences }) => occurrences.some(({ term }) => fieldOf(term, "steps") === loop));
   const message = `The result of the loop ${quote(loop)} is a list of nulls, since its body sends nothing to it. Add an edge from the body to it, with "function: collect".`;
   return reader && { code: "loop", path: reader.path, message };
@@ -78,11 +81,4 @@ function* busyCycleWarnings(flow: Flow): Warnings {
     const message = `This edge closes a cycle that has no way out and never waits, so the process runs until it fails at "maxSupersteps". Give the edge a "when", and add another that leaves the cycle.`;
     yield { code: "no-end", path: closing.path, message };
   }
-}
-
-export function settersOf(flow: Flow, variable: string): string[] {
-  return [...flow.steps].flatMap(([id, { type, with: { variables } = {} }]) => {
-    // Variables that one expression gives may be any.
-    return type === "set" && (!isRecord(variables) || Object.hasOwn(variables, variable)) ? id : [];
-  });
 }

@@ -6,7 +6,7 @@ import { undeclaredVariable } from "../setting-faults.js";
 import type { Flow } from "./flow.js";
 import { fieldsOf, isLeftOptional, kindOf, NULL } from "./schemas.js";
 import { type FieldTerm, fieldOf, isConditional, isNameOf, isProbe, type Occurrence, textOf } from "./terms.js";
-import type { Site, Use } from "./uses.js";
+import { partAt, type Site, type Use } from "./uses.js";
 import type { ValueTypes } from "./value-types.js";
 import type { Warnings } from "./warning.js";
 
@@ -48,7 +48,7 @@ function scopeProblem(flow: Flow, name: string, site: Site): string | undefined 
   if (name === "actor" && site.at !== "edge")
     return '"actor" has a value only on an edge. Write actors.id for who answered a step, or "startedBy".';
   if (name !== "item" && name !== "index") return undefined;
-  const part = site.at === "edge" ? site.edge : site.at === "step" ? site.step : undefined;
+  const part = partAt(site);
   const id = typeof part === "object" ? part.from : part;
   if (id !== undefined && !flow.reachable.steps.has(id)) return undefined;
   if (part !== undefined && flow.loopsAround(part).length > 0) return undefined;

@@ -3,7 +3,8 @@
 import { quote } from "../../common/errors.js";
 import { ERROR, endingOf, RESULT, START, type StepNode } from "../definition.js";
 import { inspect } from "../expressions/inspect.js";
-import type { Flow, FlowEdge } from "./flow.js";
+import type { FlowEdge } from "./edges.js";
+import type { Flow } from "./flow.js";
 import { alternativesOf, answerOf, bodyEventOf, canTimeOut, isFatal, ownEventsOf, TIMEOUT } from "./step-facts.js";
 import { isProbe, occurrencesIn } from "./terms.js";
 import type { Warning, Warnings } from "./warning.js";
@@ -39,7 +40,7 @@ function plainEdgeProblem(flow: Flow, edge: FlowEdge, step: StepNode, taken: Rea
   const alternatives = alternativesOf(step);
   if (canTimeOut(step)) {
     // In a list of results, a null stands for the answer that did not come.
-    if (allowsForNull(edge) || flow.collects(edge)) return undefined;
+    if (allowsForNull(edge) || edge.collects) return undefined;
     return `This edge to ${to} is also taken when ${from} has timed out and nobody has answered. Take it from the event "${answerOf(step)}", and add another from "${TIMEOUT}".`;
   }
   if (alternatives.length > 1) {

@@ -3,7 +3,8 @@
 import { quote } from "../../common/errors.js";
 import { END, START } from "../definition.js";
 import type { Choice } from "./choices.js";
-import { type Flow, isFromOutside } from "./flow.js";
+import { isFromOutside } from "./edges.js";
+import type { Flow } from "./flow.js";
 import { missingAt } from "./join-warnings.js";
 import type { ChoiceScenarios, Scenario } from "./scenarios.js";
 import type { Warning, Warnings } from "./warning.js";
@@ -11,6 +12,8 @@ import { listed } from "./words.js";
 
 export function* unreachableWarnings(flow: Flow): Warnings {
   const seen = flow.after(flow.from(START));
+  // A compensation needs no edge.
+  for (const step of flow.steps.values()) if ("compensate" in step) seen.add(String(step.compensate));
   for (const id of flow.steps.keys()) {
     if (seen.has(id)) continue;
     const others = [...flow.after(flow.from(id))].filter((other) => flow.steps.has(other) && !seen.has(other));
@@ -61,7 +64,7 @@ function isDeadEnd(flow: Flow, scenario: Scenario): boolean {
 
 function deadEndWarning(flow: Flow, choice: Choice, { option, following, edges }: Scenario): Warning {
   const isLast = (id: string): boolean =>
-    isOutsideOfLoops(flow, id) && !flow.from(id).some((edge) => edges.has(edge) && !flow.beginsIteration(edge));
+    isOutsideOfLoops(flow, id) && !flow.from(id).some((edge) => edges.has(edge) && !edge.beginsIteration);
   const last = [...following].findLast(isLast);
   const when = `When ${option.description},`;
   if (last !== undefined) {

@@ -2,7 +2,8 @@
 // in a scenario cannot happen in any run that chooses so.
 
 import { type Choice, choicesAt, type Option } from "./choices.js";
-import type { Flow, FlowEdge, Reach } from "./flow.js";
+import type { FlowEdge } from "./edges.js";
+import type { Flow, Reach } from "./flow.js";
 import type { ValueTypes } from "./value-types.js";
 import type { Warnings } from "./warning.js";
 

@@ -2,7 +2,7 @@
 
 import { BUILT_INS } from "../built-ins/index.js";
 import type { CatalogEntry } from "../catalog.js";
-import { ERROR, endingOf, RESULT, type StepNode } from "../definition.js";
+import { ERROR, endingOf, isRecord, RESULT, type StepNode } from "../definition.js";
 
 export const TIMEOUT = "timeout";
 
@@ -48,6 +48,11 @@ export function isFatal({ type }: StepNode): boolean {
 
 export function passesInputOn({ type }: StepNode): boolean {
   return PASS_INPUT_ON.has(type);
+}
+
+export function setsVariable({ type, with: { variables } = {} }: StepNode, name: string): boolean {
+  // Variables that one expression gives may be any.
+  return type === "set" && (!isRecord(variables) || Object.hasOwn(variables, name));
 }
 
 export function canTimeOut(step: StepNode): boolean {

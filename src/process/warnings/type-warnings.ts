@@ -20,7 +20,7 @@ export function* typeWarnings(flow: Flow, types: ValueTypes, uses: readonly Use[
     yield misfit === undefined ? undefined : { code: "wrong-type", path, message: misfit };
     for (const { term } of occurrences) {
       const message =
-        isCallOf(term, "+", ...COMPARISONS) && (operandProblem(types, term, site) ?? statusProblem(types, term, site));
+        isCallOf(term, "+", ...COMPARISONS) && (statusProblem(types, term, site) ?? operandProblem(types, term, site));
       if (message) yield { code: "wrong-type", path, message };
     }
   }
@@ -69,7 +69,10 @@ function operandProblem(
 
 function statusProblem(types: ValueTypes, { name, operands: [left, right] }: CallTerm, site: Site): string | undefined {
   const accepted = types.of(left, site)?.[ALSO_ACCEPTED];
-  if (!Array.isArray(accepted) || right?.kind !== "literal" || typeof right.value !== "bigint") return undefined;
+  if (!Array.isArray(accepted) || left?.kind !== "field" || right?.kind !== "literal") return undefined;
+  if (typeof right.value === "string" && name !== "+")
+    return `${textOf(left)} is the response's status, which is a number. For a field of the body, write ${textOf(left.of)}.body.status.`;
+  if (typeof right.value !== "bigint") return undefined;
   const status = Number(right.value);
   const isNeverMet =
     name === "==" || name === "!=" ? !accepted.includes(status) : name !== "+" && accepted.length === 0;

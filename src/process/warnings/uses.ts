@@ -5,7 +5,8 @@ import { isRecord } from "../definition.js";
 import { inspect, type Term } from "../expressions/inspect.js";
 import { holdsExpression, sourcesIn } from "../expressions/templates.js";
 import type { Path } from "../shape.js";
-import type { Flow, FlowEdge } from "./flow.js";
+import type { FlowEdge } from "./edges.js";
+import type { Flow } from "./flow.js";
 import { type Occurrence, occurrencesIn } from "./terms.js";
 import type { Warnings } from "./warning.js";
 
@@ -29,6 +30,11 @@ export interface Use {
   readonly occurrences: readonly Occurrence[];
   readonly path: Path;
   readonly site: Site;
+}
+
+/** The step or the edge, if it is on one. */
+export function partAt(site: Site): string | FlowEdge | undefined {
+  return site.at === "edge" ? site.edge : site.at === "step" ? site.step : undefined;
 }
 
 export function textsOf(flow: Flow): Text[] {

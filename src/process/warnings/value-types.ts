@@ -2,11 +2,12 @@ import { propertiesOf } from "../catalog.js";
 import { END, INPUT, isRecord, RESULT, START } from "../definition.js";
 import { inspect, type Term } from "../expressions/inspect.js";
 import { holdsExpression } from "../expressions/templates.js";
-import { type Flow, type FlowEdge, groupBy, isFromOutside } from "./flow.js";
+import { type FlowEdge, groupBy, isFromOutside } from "./edges.js";
+import type { Flow } from "./flow.js";
 import { ACTOR, ALSO_ACCEPTED, asType, NULL, objectWith, requestType, type ValueType } from "./schemas.js";
 import { answerOf, isErrorEvent, passesInputOn, TIMEOUT } from "./step-facts.js";
 import { fieldOf, isCallOf } from "./terms.js";
-import { type Site, soleTermOf } from "./uses.js";
+import { partAt, type Site, soleTermOf } from "./uses.js";
 
 /** How many steps back a value is followed. */
 const MAX_DEPTH = 100;
@@ -59,7 +60,7 @@ export class ValueTypes {
   }
 
   #item(site: Site): ValueType {
-    const part = site.at === "edge" ? site.edge : site.at === "step" ? site.step : undefined;
+    const part = partAt(site);
     const [loop, ...others] = part === undefined ? [] : this.#flow.loopsAround(part);
     return loop !== undefined && others.length === 0 ? this.#emitted(loop, "item") : undefined;
   }

@@ -3,7 +3,8 @@ inputs:
   type: object
   required: [products]
   properties:
-    products: { type: array, minItems: 1, items: { type: object, required: [id], properties: { id: { type: string } } } }
+    products:
+      { type: array, minItems: 1, items: { type: object, required: [id], properties: { id: { type: string } } } }
 variables: { sum: 0 }
 outputs:
   average: ${double(vars.sum) / size(steps.each)}

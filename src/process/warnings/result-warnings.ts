@@ -1,28 +1,27 @@
-// Results and variables that are read before they have a value.
+// Results of steps that are read before they have a value.
 
 import { quote } from "../../common/errors.js";
-import { END, isRecord, START } from "../definition.js";
+import { END, START } from "../definition.js";
 import type { Path } from "../shape.js";
-import { type Flow, type FlowEdge, isCertain, isFromOutside, type Reach } from "./flow.js";
-import { settersOf } from "./loop-warnings.js";
+import { type FlowEdge, isCertain, isFromOutside } from "./edges.js";
+import type { Flow, Reach } from "./flow.js";
 import { probedFields } from "./name-warnings.js";
 import { alternativesOf, isErrorEvent, isResultEvent, isWait } from "./step-facts.js";
-import { fieldOf, isCallOf, isConditional, type Occurrence } from "./terms.js";
-import type { Site, Use } from "./uses.js";
+import { fieldOf, isConditional } from "./terms.js";
+import { partAt, type Site, type Use } from "./uses.js";
 import type { Warnings } from "./warning.js";
 
-export function* orderWarnings(flow: Flow, uses: readonly Use[]): Warnings {
+export function* resultWarnings(flow: Flow, uses: readonly Use[]): Warnings {
   const probed = probedFields(uses);
   const results = new Map<string, ResultFlow>();
   for (const use of uses) {
     for (const occurrence of use.occurrences) {
-      const [id, variable] = [fieldOf(occurrence.term, "steps", "actors"), fieldOf(occurrence.term, "vars")];
-      const isOfStep = id !== undefined && flow.steps.has(id) && flow.reachable.steps.has(id);
-      if (isOfStep && !results.has(id)) results.set(id, new ResultFlow(flow, id));
-      const message = isOfStep
-        ? results.get(id)?.problemAt(use, probed.has(id) || isConditional(occurrence))
-        : variable && variableProblem(flow, variable, occurrence, use);
-      if (isOfStep || variable) yield message ? { code: "no-value", path: use.path, message } : undefined;
+      const id = fieldOf(occurrence.term, "steps", "actors");
+      if (id === undefined || !flow.steps.has(id) || !flow.reachable.steps.has(id)) continue;
+      const result = results.get(id) ?? new ResultFlow(flow, id);
+      results.set(id, result);
+      const message = result.problemAt(use, probed.has(id) || isConditional(occurrence));
+      yield message === undefined ? undefined : { code: "no-value", path: use.path, message };
     }
   }
 }
@@ -77,15 +76,16 @@ class ResultFlow {
   /** The loop whose iterations keep the result to themselves, if the site is outside of it. */
   #hidingLoop(site: Site): string | undefined {
     const flow = this.#flow;
-    const visible =
-      site.at === "edge" ? flow.loopsAround(site.edge) : site.at === "step" ? flow.loopsAround(site.step) : [];
-    const isAlsoOutside = (loop: string): boolean =>
-      flow.reach((edge) => edge.from !== loop || !flow.beginsIteration(edge)).steps.has(this.#id);
-    return flow.loopsAround(this.#id).find((loop) => !visible.includes(loop) && !isAlsoOutside(loop));
+    const part = partAt(site);
+    const visible = new Set(part === undefined ? [] : flow.loopsAround(part));
+    const loop = flow.loopsAround(this.#id).find((around) => !visible.has(around));
+    if (loop === undefined) return undefined;
+    const isAlsoOutside = flow.reach((edge) => edge.from !== loop || !edge.beginsIteration).steps.has(this.#id);
+    return isAlsoOutside ? undefined : loop;
   }
 
   #bringsResult(edge: FlowEdge): boolean {
-    return !isErrorEvent(edge.event) && edge.event !== "link" && !this.#flow.beginsIteration(edge);
+    return !isErrorEvent(edge.event) && edge.event !== "link" && !edge.beginsIteration;
   }
 
   /** An author may know that a condition holds only after the step has run, or that a wait outlasts it. */
@@ -103,33 +103,4 @@ class ResultFlow {
     const hasFunctions = new Set(this.#flow.to(from).map((edge) => edge.function)).size > 1;
     return this.#later.has(from) && (decides || hasFunctions);
   }
-}
-
-function variableProblem(
-  flow: Flow,
-  name: string,
-  occurrence: Occurrence,
-  { site, path, term }: Use,
-): string | undefined {
-  const step = site.at === "step" ? flow.steps.get(site.step) : undefined;
-  const assigned = step?.type === "set" && isRecord(step.with?.variables) ? Object.keys(step.with.variables) : [];
-  const isSetAbove = assigned.slice(0, Math.max(0, assigned.indexOf(String(path[4])))).includes(name);
-  // A plain copy keeps the old value on purpose, as in a swap.
-  if (isSetAbove && term !== occurrence.term)
-    return `vars.${name} still has its old value here, since a "set" step computes all values before it sets any. To use the new one, set this variable in a second step. To use the old one, list this variable first.`;
-
-  const [parent] = occurrence.around;
-  const isNull = flow.definition.variables?.[name] === null && parent !== undefined;
-  if (!isNull || isCallOf(parent, "==", "!=", "has") || isConditional(occurrence)) return undefined;
-  if (parent.kind === "field" && parent.isOptional) return undefined;
-  const reader = site.at === "step" ? site.step : site.at === "edge" ? site.edge.from : undefined;
-  if (site.at === "edge" && isFromOutside(site.edge)) return undefined;
-  const setters = settersOf(flow, name);
-  if (site.at === "outputs" && setters.length > 0) return undefined;
-  if (reader !== undefined && setters.length > 0) {
-    if (site.at === "edge" && setters.includes(reader)) return undefined;
-    const first = flow.reach(({ from }) => from !== reader).steps;
-    if (!first.has(reader) || setters.some((setter) => setter !== reader && first.has(setter))) return undefined;
-  }
-  return `vars.${name} is still null here, since no step has set it yet. Give it a first value under "variables", or set it earlier.`;
 }
