@@ -92,7 +92,10 @@ function openSession<In extends Incoming, Out>(
   };
   const session = (
     method.name === SidecarDefinition.methods.work.name
-      ? new WorkerStreamSession(writer, epoch, trusted(host?.tenant ?? DEFAULT_TENANT), host !== undefined)
+      ? new WorkerStreamSession(writer, epoch, trusted(host?.tenant ?? DEFAULT_TENANT), {
+          isHost: host !== undefined,
+          servesEveryApp: true,
+        })
       : new ClientStreamSession(writer, new Operations(supervisor, caller, { isPaced: true }), log)
   ) as StreamSession<Out>;
   listener.opened({

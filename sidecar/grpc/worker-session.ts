@@ -34,9 +34,16 @@ export class WorkerStreamSession implements StreamSession<FromWorker> {
   readonly #principal: Principal;
   readonly #tenant: string;
   readonly #isHost: boolean;
+  readonly #servesEveryApp: boolean;
   #worker: WorkerConnection | undefined;
 
-  constructor(writer: StreamWriter<ToWorker>, epoch: Epoch, principal: Principal, isHost = false) {
+  constructor(
+    writer: StreamWriter<ToWorker>,
+    epoch: Epoch,
+    principal: Principal,
+    { isHost = false, servesEveryApp = false } = {},
+  ) {
+    this.#servesEveryApp = servesEveryApp;
     this.#isHost = isHost;
     this.#writer = writer;
     this.#epoch = epoch;
@@ -112,6 +119,7 @@ export class WorkerStreamSession implements StreamSession<FromWorker> {
     const profile = {
       ...nativeProfileOf(hello, this.#principal, settings.limits),
       isHost: this.#isHost,
+      servesEveryApp: this.#servesEveryApp,
       isAdmin,
       previousSidecarId: hello.previousSidecarId,
     };

@@ -13,7 +13,7 @@ import { headersOf, statusOf } from "./problems.js";
 interface Route {
   /** In a start, the workflow's name stands in the place of the instance id. */
   Params: { instanceId: string; event: string };
-  Querystring: { instanceID?: string | string[] };
+  Querystring: { instanceID?: string | string[]; appID?: string | string[] };
   Body: Buffer | undefined;
 }
 
@@ -45,9 +45,10 @@ function addWorkflowRoutes(app: FastifyInstance, path: string): void {
   const instanceIdIn = ({ query }: FastifyRequest) => (query as Route["Querystring"]).instanceID?.toString();
   const starts = { config: { rule: "start", instanceIdIn } } as const;
   app.post<Route>(`${path}/start`, starts, async ({ operations, params, query, body = NO_BODY }, reply) => {
-    const { instanceID = "" } = query;
+    const { instanceID = "", appID: appId } = query;
     if (typeof instanceID !== "string") throw malformed("instanceID is given more than once.");
-    const request = { instanceId: instanceID, workflowName: params.instanceId, options: {}, input: body };
+    if (Array.isArray(appId)) throw malformed("appID is given more than once.");
+    const request = { appId, instanceId: instanceID, workflowName: params.instanceId, options: {}, input: body };
     return reply.code(202).send({ instanceID: (await new DaprManagement(operations).start(request)).instanceId });
   });
   app.get<Route>(path, needs("read"), async ({ operations, params }) => {

@@ -1,5 +1,6 @@
 import { isUtf8 } from "node:buffer";
 import { messageOf, NotFoundError, PerdureError, quote, UnavailableError } from "../../src/common/errors.js";
+import { annotate } from "../../src/common/history-events.js";
 import { timeOrderedUuid } from "../../src/common/ids.js";
 import type { RaiseRequest, StartRequest, Target, Workflow } from "../../src/wire/gen/dapr/workflows.js";
 import type { InstanceState } from "../../src/wire/gen/perdure/v1/sidecar.js";
@@ -31,12 +32,13 @@ export class DaprManagement {
     this.#operations = operations;
   }
 
-  async start({ instanceId: chosenId, workflowName, options, input }: StartRequest): Promise<Target> {
+  async start({ instanceId: chosenId, workflowName, options, input, appId }: StartRequest): Promise<Target> {
     const start = {
       instanceId: chosenId ? checkNewId(chosenId) : timeOrderedUuid(),
       name: required(workflowName, "ERR_WORKFLOW_NAME_MISSING", "The workflow's name"),
       input: textOf(input),
       startAt: startTimeOf(options[START_TIME]),
+      annotations: annotate({ appId: appId || undefined }),
       randomId: !chosenId,
       awaitEnd: false,
     };

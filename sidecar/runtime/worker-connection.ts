@@ -71,6 +71,8 @@ export interface WorkerProfile {
   readonly previousSidecarId?: string | undefined;
   /** The sidecar's own, which runs stored definitions. */
   readonly isHost?: boolean;
+  /** Stored definitions belong to the whole tenant, and a test's one runtime stands for all its workers. */
+  readonly servesEveryApp?: boolean;
   /** Its credential may write definitions, so its workflows may do what those can. */
   readonly isAdmin: boolean;
 }

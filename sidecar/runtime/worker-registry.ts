@@ -66,9 +66,8 @@ export class WorkerRegistry {
     const active = this.#active().filter(
       (worker) => !worker.lacks.has(queue) && mayTake(worker, name, this.definitionNames),
     );
-    // A stored definition belongs to the tenant, so its host runs it in any app.
     const named = active.filter(({ profile }) =>
-      patternsByName(profile.isHost ? { ...name, appId: undefined } : name).some((claim) =>
+      patternsByName(profile.servesEveryApp ? { ...name, appId: undefined } : name).some((claim) =>
         profile.patterns.has(claim),
       ),
     );

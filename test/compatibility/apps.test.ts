@@ -47,14 +47,15 @@ describe("workers of Dapr's dialect on the ports of apps", () => {
     ]);
   });
 
-  it("start a workflow in the app that a client's router names", async () => {
-    const { address, startWorker, outputOf } = await startWithApps();
+  it("start a workflow in the app that a client names", async () => {
+    const { address, api, startWorker, outputOf } = await startWithApps();
     const where = async function* (ctx: WorkflowContext) {
       return yield* ctx.callActivity("who");
     };
     await startWorker({ workflows: [where], ...who("billing") }, { appId: "billing" });
     await connectRaw(address).call("StartInstance", { 1: "it", 2: "where", 11: { 2: "billing" } });
-    expect(await outputOf("it")).toBe("billing");
+    await api("POST /v1.0/workflows/dapr/where/start?instanceID=posted&appID=billing");
+    expect([await outputOf("it"), await outputOf("posted")]).toEqual(["billing", "billing"]);
   });
 
   it("fail only the call whose target is no app id", async () => {

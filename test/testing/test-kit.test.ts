@@ -23,6 +23,15 @@ function begin(workflows: unknown[], options = {}) {
 }
 
 describe("the test kit, where features meet,", () => {
+  it("lets its runtime and its fakes stand for every app", async () => {
+    function* asking(ctx: WorkflowContext) {
+      return [yield* ctx.callActivity("rate", 1, { appId: "reviews" }), yield* ctx.callActivity(echo, 2)];
+    }
+    const { client, fakeActivity } = begin([asking]);
+    fakeActivity("rate", () => 5);
+    expect(await client.runWorkflow(asking, undefined, { appId: "shop" })).toEqual([5, 2]);
+  });
+
   it("gives a rewound instance its whole workflowTimeout again", async () => {
     const { client, now } = begin([approval]);
     const start = now().getTime();

@@ -48,6 +48,7 @@ export function summarize(instance: Instance, recent: readonly Line[]): Line[] {
     "Ended by": endedBy && describeActor(endedBy),
     Parent: instance.parentInstanceId,
     Trigger: instance.triggerId,
+    App: instance.appId,
     Correlation: instance.correlationId,
     Tags: tags.join(", ") || undefined,
     Input: preview(instance.input, MAX_VALUE_LENGTH),

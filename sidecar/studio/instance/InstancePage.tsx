@@ -99,6 +99,7 @@ function Facts({
   createdAt,
   updatedAt,
   parentInstanceId,
+  appId,
   triggerId,
   correlationId,
   tags,
@@ -117,6 +118,7 @@ function Facts({
         {startedBy && ` by ${describeActor(startedBy)}`}
         {triggerId && ` ${startedBy ? "through" : "by"} ${triggerId}`}
       </span>
+      {appId && <span>In app {appId}</span>}
       {forkedBy && <span>Forked by {describeActor(forkedBy)}</span>}
       {suspendedBy && <span>Suspended by {describeActor(suspendedBy)}</span>}
       {endedBy && <span>Ended by {describeActor(endedBy)}</span>}

@@ -65,9 +65,10 @@ function QueueWarnings({ queues }: Pick<Overview, "queues">): ReactNode {
     ([title, some]) =>
       some.length > 0 && (
         <Notice key={title} tone="warn" title={title}>
-          {some.slice(0, MAX_NAMES).map(({ kind, name, version, depth, age }) => (
-            <p key={`${kind} ${name} ${version}`}>
+          {some.slice(0, MAX_NAMES).map(({ kind, name, appId, version, depth, age }) => (
+            <p key={`${kind} ${name} ${appId} ${version}`}>
               The {kind} <code>{name}</code>
+              {appId && ` of app ${appId}`}
               {version && ` in version ${version}`}: {depth.toLocaleString()} waiting, for up to {formatSpan(age)}.
             </p>
           ))}
@@ -118,9 +119,10 @@ function Workers(): ReactNode {
         head={columns("Worker", "Has registered", "Connected")}
         empty={empty}
       >
-        {({ id, connectedAt, takesAny, workflows, activities, entities }) => (
+        {({ id, appId, connectedAt, takesAny, workflows, activities, entities }) => (
           <tr key={id}>
             <td className="mono" title={id}>
+              {appId && `${appId} `}
               {id.slice(-8)}
             </td>
             <td className="wide">

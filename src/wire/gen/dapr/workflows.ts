@@ -22,6 +22,7 @@ export interface StartRequest {
   workflowName: string;
   options: { [key: string]: string };
   input: Uint8Array;
+  appId?: string | undefined;
 }
 
 export interface StartRequest_OptionsEntry {
@@ -131,7 +132,7 @@ export const Target: MessageFns<Target> = {
 };
 
 function createBaseStartRequest(): StartRequest {
-  return { instanceId: "", workflowName: "", options: {}, input: new Uint8Array(0) };
+  return { instanceId: "", workflowName: "", options: {}, input: new Uint8Array(0), appId: undefined };
 }
 
 export const StartRequest: MessageFns<StartRequest> = {
@@ -147,6 +148,9 @@ export const StartRequest: MessageFns<StartRequest> = {
     });
     if (message.input.length !== 0) {
       writer.uint32(42).bytes(message.input);
+    }
+    if (message.appId !== undefined) {
+      writer.uint32(50).string(message.appId);
     }
     return writer;
   },
@@ -197,6 +201,14 @@ export const StartRequest: MessageFns<StartRequest> = {
             }
 
             message.input = reader.bytes();
+            continue;
+          }
+          case 6: {
+            if (tag !== 50) {
+              break;
+            }
+
+            message.appId = reader.string();
             continue;
           }
         }
