@@ -40,10 +40,11 @@ export function toTurnAnswer(response: OrchestratorResponse, turn: SentTurn): Tu
   const failure = failureIn(response);
   // Those workers fail a workflow whose code has changed. Here it waits for the right code, as any other does.
   if (failure && isMismatch(failure)) return { stall: failure.errorMessage };
-  const refusal = response.actions.find(({ kind }) => kind?.$case === "versionNotAvailable")?.kind;
-  if (refusal?.$case === "versionNotAvailable") {
+  const refusal = response.actions.find(refusesVersion)?.kind;
+  if (refusal) {
+    const reason = refusal.$case === "versionNotAvailable" ? refusal.value.reason : undefined;
     const version = known.version === undefined ? "" : ` (${quote(known.version)})`;
-    return { stall: refusal.value.reason ?? `The worker lacks the version that this history needs${version}.` };
+    return { stall: reason ?? `The worker lacks the version that this history needs${version}.` };
   }
   const reported = readSpanOrVersion(response.spanOrVersion);
   const missed = known.patches.find((patch, index) => reported.patches[index] !== patch);
@@ -69,6 +70,11 @@ export function toTurnAnswer(response: OrchestratorResponse, turn: SentTurn): Tu
     customStatus: response.customStatus ?? "",
     notes: newNotes(reported, known, turn.propagated),
   };
+}
+
+/** Dapr's Java SDK says so by ending as stalled. */
+function refusesVersion({ kind }: OrchestratorAction): boolean {
+  return kind?.$case === "versionNotAvailable" || (kind?.$case === "complete" && kind.value.status === "STALLED");
 }
 
 function describeUnsupported({ kind }: OrchestratorAction): string {

@@ -5,7 +5,7 @@ import {
   isTaskAction,
   type TaskAction,
 } from "../../../src/common/history-events.js";
-import type { Event, Retry } from "../../../src/wire/gen/perdure/v1/history.js";
+import type { Event, EventSent, Retry } from "../../../src/wire/gen/perdure/v1/history.js";
 import { type CallAction, isCall } from "../../engine/dropped-calls.js";
 
 // The engine's task ids only ever grow, which is what fences a late result. Microsoft's Python SDK, and Dapr's up to
@@ -31,9 +31,11 @@ export class TaskIds {
   readonly #open = new Map<number, Attempt>();
   /** By the worker's id, until that is used again. */
   readonly #failed = new Map<number, Attempt>();
+  /** The address of each event that has been sent, by the worker's id. */
+  readonly #sent = new Map<number, string>();
 
   get size(): number {
-    return this.#open.size + this.#failed.size;
+    return this.#open.size + this.#failed.size + this.#sent.size;
   }
 
   follow(kind: EventKind | undefined): void {
@@ -47,6 +49,7 @@ export class TaskIds {
     this.#last = taskId;
     this.#lastOfWorker = Math.max(this.#lastOfWorker, workerTaskId);
     this.#failed.delete(workerTaskId);
+    if (kind.$case === "eventSent") this.#sent.set(workerTaskId, addressOf(kind.value));
     if (!isCall(kind)) return;
     this.#open.set(taskId, { $case: kind.$case, name: kind.value.name, taskId, workerTaskId, retry: kind.value.retry });
   }
@@ -67,6 +70,8 @@ export class TaskIds {
         break;
       }
       const workerTaskId = action.value.taskId;
+      // Microsoft's Java SDK does not recognise a sent event in its history, and so asks again in each turn.
+      if (action.$case === "eventSent" && this.#sent.get(workerTaskId) === addressOf(action.value)) continue;
       const isNew = workerTaskId > lastOfWorker;
       const isRepeat = isTaskAction(assigned.at(-1)) && workerIdOf(assigned.at(-1) as TaskAction) === workerTaskId;
       const retry = isNew || isRepeat || !mayRetry ? undefined : retryOf(failed(workerTaskId), action);
@@ -89,6 +94,10 @@ export class TaskIds {
     }
     return (workerTaskId) => recent.get(workerTaskId) ?? this.#failed.get(workerTaskId);
   }
+}
+
+function addressOf({ instanceId, name }: EventSent): string {
+  return JSON.stringify([instanceId, name]);
 }
 
 function retryOf(failed: Attempt | undefined, action: Action): Retry | undefined {

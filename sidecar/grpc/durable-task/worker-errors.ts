@@ -12,8 +12,9 @@ interface Signs {
 
 const UNKNOWN_WORKFLOW: Signs = {
   types: ["OrchestratorNotRegisteredError", "OrchestratorTaskNotFound", "WorkflowNotFound"],
+  // The last is how Microsoft's Java SDK 1.5 trips over the name.
   messages:
-    /^((workflow|orchestrator) named '.*' is not registered|No factory found for orchestrator|No orchestration factory registered)/,
+    /^((workflow|orchestrator) named '.*' is not registered|No factory found for orchestrator|No orchestration factory registered|Cannot invoke "com\.microsoft\.durabletask\.TaskOrchestrationFactory\.create\(\)")/,
 };
 const UNKNOWN_ACTIVITY: Signs = {
   types: [
