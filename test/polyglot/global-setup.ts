@@ -1,10 +1,24 @@
 import type { TestProject } from "vitest/node";
 import { bundleCommand } from "../support/global-setup.js";
 import { startPostgres } from "../support/postgres.js";
+import type { Command } from "./program.js";
+import { SDKS } from "./sdks.js";
 
-export default async function setUp(project: TestProject) {
+declare module "vitest" {
+  interface ProvidedContext {
+    sdk: string;
+    command: Command;
+  }
+}
+
+export default async function setUp(root: TestProject) {
+  // One after the other, since two runs of Maven must not share its repository.
+  for (const project of root.vitest.projects.filter(({ name }) => name in SDKS)) {
+    project.provide("sdk", project.name);
+    project.provide("command", SDKS[project.name].install());
+  }
   await bundleCommand();
   const postgres = await startPostgres();
-  project.provide("postgresUrl", postgres.url);
+  root.provide("postgresUrl", postgres.url);
   return postgres.stop;
 }

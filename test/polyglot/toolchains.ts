@@ -2,7 +2,7 @@
 import { spawnSync } from "node:child_process";
 import { createHash } from "node:crypto";
 import { existsSync, mkdirSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from "node:fs";
-import { join } from "node:path";
+import { delimiter, join } from "node:path";
 import { ROOT } from "../support/processes.js";
 
 const CACHE = join(ROOT, ".polyglot");
@@ -29,6 +29,18 @@ export function goProgram(name: string, module: string): string {
   });
   return join(folder, name);
 }
+
+/** The class path of the Maven project in this folder, built with one of its profiles. */
+export function javaClassPath(name: string, project: string, profile: string): string {
+  const folder = cached(name, "mvn", [project], (output) => {
+    const goals = ["compiler:compile", "dependency:copy-dependencies"];
+    run("mvn", ["--batch-mode", "--quiet", `-P${profile}`, `-Doutput=${output}`, ...goals], project);
+  });
+  return [join(folder, "classes"), join(folder, "dependency", "*")].join(delimiter);
+}
+
+/** The JVM that Maven builds with. */
+export const JAVA = process.env.JAVA_HOME ? join(process.env.JAVA_HOME, "bin", "java") : "java";
 
 /** Runs a program in a folder of the project, and throws with all that it printed if it fails. */
 export function run(program: string, args: string[], folder = "."): string {

@@ -53,7 +53,8 @@ export function startProcess(args: string[], { env = {}, cwd = ROOT, program = p
     child.kill(signal);
     return exited;
   }
-  return { pid: child.pid as number, lines, line, exited, kill, signal: (name: NodeJS.Signals) => child.kill(name) };
+  const signal = (name: NodeJS.Signals) => child.kill(name);
+  return { pid: child.pid as number, lines, line, exited, kill, signal, stdin: child.stdin, stdout: reader };
 }
 
 /** `perdure sidecar` on free ports, unless told otherwise. */
