@@ -3,6 +3,7 @@ import { Ajv2020 } from "ajv/dist/2020.js";
 import formats from "ajv-formats";
 import { LRUCache } from "lru-cache";
 import { InvalidArgumentError, messageOf } from "../../src/common/errors.js";
+import { isUnsafe, numbersIn } from "../../src/common/exact-numbers.js";
 import { linearPattern } from "../../src/patterns/linear-pattern.js";
 import type { JsonSchema } from "../../src/triggers/forms.js";
 import { UNIQUE_ITEMS } from "./unique-items.js";
@@ -53,13 +54,25 @@ export function validate({ schema, value, coerces }: Check): Verdict {
   const fits = validatorOf(schema, coerces);
   const data: unknown = value === undefined ? undefined : JSON.parse(value);
   try {
-    if (fits(data)) return { violations: [], value: coerces ? JSON.stringify(data) : value };
+    if (fits(data)) return coerces ? coerced(JSON.stringify(data), value) : { violations: [], value };
   } catch (cause) {
     throw new InvalidArgumentError(`The data cannot be checked against its schema: ${messageOf(cause)}`, { cause });
   }
   const violations = (fits.errors ?? []).slice(0, MAX_VIOLATIONS).map(toViolation);
   fits.errors = null;
   return { violations, value };
+}
+
+/** Digits that were typed as text must not become another number. */
+function coerced(value: string | undefined, given = ""): Verdict {
+  const typed = new Set(given.match(/\d{16,}/g));
+  const isRounded = [...numbersIn(value ?? "")].some(
+    ([token]) => isUnsafe(token) && !typed.has(token.replace("-", "")),
+  );
+  return {
+    violations: isRounded ? [{ path: [], message: "has a number that is too large to stay exact" }] : [],
+    value,
+  };
 }
 
 /** Throws if the schema is not valid. */

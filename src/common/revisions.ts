@@ -13,6 +13,7 @@ export const REVISIONS = {
    * waits for its steps to stop before it compensates, and a compensation that fails is never hidden. A resume link answers the branch that made it. A call without a
    * retry policy follows the one that its callee is registered with. A fork draws random values of its own.
    * Expressions follow CEL's definition, and `matches` costs no more than linear time. Values in a URL are encoded.
+   * An expression may give a duration such as `"5 min"`.
    * A process keeps the digits of a long integer. The error of an `http` step has the response's parts.
    * An expression that reads an encoded error's message or code fails.
    */

@@ -99,6 +99,7 @@ describe("an expression", () => {
     ["duration('1 month')", /write days/],
     ["input.mixed.sort()", /no order/],
     ["input.long.replace('a', input.long)", /operations/],
+    ["cel.bind(s, input.long.replace('a', 'aaaaaaaaaa'), (s + s).contains(s + 'b'))", /operations/],
     ["lists.range(1000000000000)", /operations/],
     ["input.many.map(n, [n]).distinct()", /operations/],
     ["input.many.all(n, input.many.sort()[0] == 0)", /operations/],

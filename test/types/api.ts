@@ -68,7 +68,9 @@ export async function* mistakes(ctx: WorkflowContext) {
   // @ts-expect-error a timeout that is not provided for
   (yield* ctx.waitForExternalEvent<Order>("e", { timeout: 5 })).total;
   // @ts-expect-error a duration without a known unit
-  ctx.createTimer("3 days");
+  ctx.createTimer("3 years");
+  for (const duration of ["3 days", "5 min", "1h30m", "1 hour and 30 minutes", "PT5M"] as const)
+    ctx.createTimer(duration);
   // @ts-expect-error a retry policy without its attempts
   ctx.callActivity(charge, order, { retry: { initialDelay: "1s" } });
 }

@@ -10,6 +10,7 @@ import {
   stringify,
   visit,
 } from "yaml";
+import { wouldBeRounded } from "../../../src/common/exact-numbers.js";
 import { isRecord, type ProcessDefinition } from "../../../src/process/definition.js";
 
 /** A definition's text, and what it says if that can be drawn. Its faults are for the sidecar to find. */
@@ -37,12 +38,23 @@ export function rewrite({ text, definition: former }: Source, definition: Proces
   for (const document of [parseDocument(text, READING), withoutAliases(parseDocument(text, READING))]) {
     try {
       patch(document, [], former, definition);
-      if (isSame(document.toJS(), definition)) return { text: document.toString(WRITING), definition };
+      if (isSame(document.toJS(), definition)) return { text: withAllDigits(document).toString(WRITING), definition };
     } catch {
       // What changed lies behind an alias, or is a key that was merged in.
     }
   }
   return { text: stringify(definition, WRITING), definition };
+}
+
+/** A long integer would be written back rounded, and the sidecar could no longer tell. */
+function withAllDigits(document: Document): Document {
+  visit(document, {
+    Scalar(_, scalar) {
+      const { value, source = "" } = scalar;
+      if (value === Number(source) && wouldBeRounded(source)) scalar.value = BigInt(source);
+    },
+  });
+  return document;
 }
 
 function withoutAliases(document: Document): Document {

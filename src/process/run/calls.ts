@@ -2,11 +2,13 @@ import type { RetryPolicy } from "../../authoring/retry-policy.js";
 import type { Actor } from "../../common/actor.js";
 import { cannotRead, EncodedValue } from "../../common/encoded-value.js";
 import { InvalidArgumentError, LimitExceededError, quote } from "../../common/errors.js";
+import { REVISIONS } from "../../common/revisions.js";
 import type { Task } from "../../workflow/task.js";
 import { markOf } from "../catalog.js";
 import { ERROR, endingOf, INPUT } from "../definition.js";
 import { holdsEncodedPayload } from "../encoded-values.js";
 import { weightOf } from "../expressions/cel-values.js";
+import { checkDurationsAsRevision1 } from "../expressions/revision-1/durations.js";
 import type { Call, StepKind, StepMode, Steps } from "../step-kind.js";
 import type { EmittedEvent, EndedCall, Instance } from "./instance.js";
 import { isSteps } from "./nesting.js";
@@ -165,6 +167,7 @@ export class Calls {
     });
     const byName = Object.fromEntries(settings);
     checkReadable(graph.step(step).type, byName);
+    if (cpuBudget.revision === REVISIONS.first) checkDurationsAsRevision1(graph.step(step), byName);
     return kind.readSettings(byName);
   }
 

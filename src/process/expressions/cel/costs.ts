@@ -17,6 +17,9 @@ const COST_OF_INTL = 100;
 const COST_OF_TIME = 10;
 const MAX_NEEDLE_LENGTH = 64;
 
+const FREE = new Set(["dyn", "type", "first", "last", "hasValue", "value", "optional.of"]);
+const SEARCHES = new Set(["contains", "indexOf", "split", "replace"]);
+
 const weights = new WeakMap<object, number>();
 
 /** About how much work it is to copy or to compare the value. A part that occurs twice counts twice. */
@@ -45,10 +48,14 @@ export function costOfCall(name: string, operands: readonly CelValue[]): number 
   if (name === "size" && typeof first === "object") return 0;
   if (name === "@in" && isCelMap(second)) return weightOf(first) + costOfLookUp(second, first);
   if (FREE.has(name)) return 0;
-  return sumOfWeights(operands) + surchargeOf(name, operands);
+  const search = SEARCHES.has(name) ? costOfSearch(sizeOf(first), sizeOf(second)) : 0;
+  return search > BUDGET ? search : search + sumOfWeights(operands) + surchargeOf(name, operands);
 }
 
-const FREE = new Set(["dyn", "type", "first", "last", "hasValue", "value", "optional.of"]);
+/** V8 searches in linear time only for a part of up to 250 characters. */
+function costOfSearch(textLength: number, partLength: number): number {
+  return Math.floor((Math.max(0, partLength - 250) * Math.max(0, textLength - partLength)) / 256);
+}
 
 /** For what takes longer than reading its operands, or gives more than it was given. */
 function surchargeOf(name: string, operands: readonly CelValue[]): number {

@@ -1,5 +1,4 @@
 import { type CelFunc, CelScalar, type CelUint, type CelValue, celFunc, celUint, isCelUint } from "@bufbuild/cel";
-import { quote } from "../../../../common/errors.js";
 import { TYPES, typeNameOf } from "../values.js";
 import { compare } from "./order.js";
 
@@ -102,12 +101,12 @@ function toPlaces(value: number, places: bigint, round: (value: number) => numbe
 
 function toInteger(text: string): bigint {
   if (/^[+-]?\d{1,40}$/.test(text)) return BigInt(text);
-  throw new Error(`${quote(text.slice(0, 50))} is no integer`);
+  throw new Error("the text is no integer");
 }
 
 function toDouble(text: string): number {
   if (/^[+-]?inf(inity)?$/i.test(text)) return text[0] === "-" ? Number.NEGATIVE_INFINITY : Number.POSITIVE_INFINITY;
   if (/^nan$/i.test(text)) return Number.NaN;
   if (/^[+-]?(\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?$/i.test(text) && Number.isFinite(Number(text))) return Number(text);
-  throw new Error(`${quote(text.slice(0, 50))} is no number`);
+  throw new Error("the text is no number");
 }

@@ -3,7 +3,6 @@ import { create, fromJson } from "@bufbuild/protobuf";
 import { durationFromMs, type Timestamp, TimestampSchema } from "@bufbuild/protobuf/wkt";
 import { LRUCache } from "lru-cache";
 import { toMillis } from "../../../../common/duration.js";
-import { quote } from "../../../../common/errors.js";
 import { checkTimeZone } from "../../../../common/time-zones.js";
 import { TYPES } from "../values.js";
 
@@ -80,7 +79,7 @@ function parseLocalTime(text: string, zone: string): Timestamp {
     /^(\d{4}-\d\d-\d\d)(?:[T ](\d\d:\d\d)(:[\d.]+)?)?$/.exec(text) ?? [];
   if (!day)
     throw new Error(
-      `with a zone, timestamp() takes a time such as "2030-01-31T09:00", not ${quote(text.slice(0, 50))}`,
+      `with a zone, timestamp() takes a time such as "2030-01-31T09:00"`,
     );
   const local = parseTimestamp(`${day}T${minute}${second}Z`);
   const shown = millisOf(local);
