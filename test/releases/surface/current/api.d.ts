@@ -1827,7 +1827,7 @@ type _TriggerOptions_3 = ({
     catchUp?: (typeof _TriggerOptions_3_3)[number];
 };
 
-type _TriggerState_http = _TriggerOptions_2 & Required<Omit<_TriggerOptions_2, "deliveryId" | "signature">>;
+type _TriggerState_http = Pick<_TriggerOptions_2, "deliveryId" | "signature"> & Required<Omit<_TriggerOptions_2, "deliveryId" | "signature">>;
 
 interface _WorkflowClientOptions_tls {
     ca?: string | Uint8Array;
