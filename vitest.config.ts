@@ -6,6 +6,7 @@ const ISOLATED = ["test/simulation/*.test.ts", "test/runtime/leaks.test.ts", "te
 /** These mostly wait for processes, leases or a browser. Only `test:all` runs them, so that `npm test` stays short. */
 const LONG = [
   "test/client/resending.test.ts",
+  "test/compatibility/balancers.test.ts",
   "test/compatibility/history-deltas-cost.test.ts",
   "test/releases/rolling-upgrade.test.ts",
   "test/releases/surface/checks.test.ts",

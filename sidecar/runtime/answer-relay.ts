@@ -1,4 +1,3 @@
-import { messageOf, UnavailableError } from "../../src/common/errors.js";
 import { ANSWERS_AT_ONCE, type RelayedAnswer } from "../store/answer-store.js";
 import { CoalescingJob } from "./coalescing-job.js";
 import type { Context } from "./context.js";
@@ -34,13 +33,26 @@ export class AnswerRelay {
     if (!shared || to === sidecarId) return;
     // The oldest is taken first.
     const id = `${Math.floor(clock.now())}.${newId()}`;
-    const query = <T>(run: () => Promise<T>): Promise<T> => this.#reads.run(run, answer.tenant).catch(unavailable);
-    const recipients = await query(() => store.answers.add({ ...answer, id }, sidecarId, to));
+    const recipients = await this.query(answer.tenant, () => store.answers.add({ ...answer, id }, sidecarId, to));
     for (const key of recipients) this.#peers.notify({ about: "answers", key });
     for (const recipient of untilTaken ? recipients : []) {
       do await new Promise<void>((resolve) => clock.after(PAUSE_UNTIL_TAKEN, resolve));
-      while (!lifetime.isOver && (await query(() => store.answers.isWaiting(recipient, id))));
+      while (!lifetime.isOver && (await this.query(answer.tenant, () => store.answers.isWaiting(recipient, id))));
     }
+  }
+
+  /** Calls back whenever a sidecar has gone, and with it any answer that it had yet to pass on. Gives what stops that. */
+  onDoubt(listener: () => void): () => void {
+    this.#peers.departureListeners.add(listener);
+    return () => this.#peers.departureListeners.delete(listener);
+  }
+
+  /** After a failure the answer is lost. So the epoch ends, which tells the others. */
+  query<T>(tenant: string, run: () => Promise<T>): Promise<T> {
+    const { lifetime } = this.#context;
+    const running = this.#reads.run(run, tenant);
+    lifetime.dependOn(running);
+    return running.catch((error) => Promise.reject(lifetime.refusal ?? error));
   }
 
   /** Takes what other sidecars have left for this one. */
@@ -60,8 +72,4 @@ export class AnswerRelay {
       if (answers.length < ANSWERS_AT_ONCE) return;
     }
   }
-}
-
-function unavailable(cause: unknown): never {
-  throw new UnavailableError(`The sidecar cannot use its database (${messageOf(cause)}). Try again.`, { cause });
 }

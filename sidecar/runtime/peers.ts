@@ -20,6 +20,8 @@ const NOBODY: readonly string[] = [];
 
 /** The other sidecars on this database: what they serve, and the hints that pass between us. */
 export class Peers {
+  /** Each is called when a sidecar has gone. */
+  readonly departureListeners = new Set<() => void>();
   readonly #context: Context;
   #ring: { sidecarId: string; patterns: ReadonlySet<string> }[] = [];
   readonly #unsent = new Set<string>();
@@ -45,9 +47,11 @@ export class Peers {
   update(peers: readonly Lease[]): void {
     const me = this.#context.sidecarId;
     const place = ({ sidecarId }: Lease): string => (sidecarId > me ? "0" : "1") + sidecarId;
+    const hasLostOne = this.#ring.some((known) => !peers.some(({ sidecarId }) => sidecarId === known.sidecarId));
     this.#ring = peers
       .toSorted((a, b) => (place(a) < place(b) ? -1 : 1))
       .map(({ sidecarId, queues }) => ({ sidecarId, patterns: new Set(queues) }));
+    if (hasLostOne) for (const listener of this.departureListeners) listener();
   }
 
   /** In the order of a ring that begins after this sidecar, so that handing on to the first comes round to all. */

@@ -123,10 +123,10 @@ export class WorkerLifecycle {
     this.#registryChanged();
   }
 
-  /** The worker is still connected, but will not answer this. */
-  giveUpOn(worker: WorkerConnection, key: WorkKey): void {
+  /** The worker is still connected, but will not answer this. Unless `counted`, the work is not to blame. */
+  giveUpOn(worker: WorkerConnection, key: WorkKey, counted = true): void {
     const claimed = worker.find(key);
-    if (claimed && !claimed.answered) this.#parts.deliveries.lose(claimed, true);
+    if (claimed && !claimed.answered) this.#parts.deliveries.lose(claimed, counted);
   }
 
   #disconnect(worker: WorkerConnection, takeBack: (claimed: ClaimedWork) => void): void {

@@ -80,6 +80,24 @@ describe("an answer that reaches another sidecar than the one that handed out th
     await expect.poll(async () => textsAt(await state(), 2, 5, 1)).toEqual(["5"]);
   });
 
+  it("may be lost with that sidecar, so what is out then is handed out again, and the first answer counts", async () => {
+    const stack = await startTwo({ workers: { lease: "2s", redeliveryDelay: "1ms", maxDeliveries: 1 } });
+    const { client, sidecar, workersSidecar, openWork, elsewhere } = stack;
+    const next = openWork();
+    const id = await client.scheduleNewWorkflow("foreign");
+    await elsewhere("CompleteOrchestratorTask", { 1: id, 4: tokenOf(await next()), 2: schedule(1) });
+    const first = await next();
+    await sidecar.stop();
+    expect(textsAt(await next(), 2, 1)).toEqual(["step"]);
+    await connectRaw(workersSidecar.address).call("CompleteActivityTask", {
+      1: id,
+      5: tokenOf(first),
+      2: 1,
+      3: text("1"),
+    });
+    expect(textsAt(await next(), 1, 4, 7, 2, 1)).toEqual(["1"]);
+  });
+
   it("is not taken for the next instance's, when that has the same id", async () => {
     const { clock, passSecond } = stoppedClock();
     const { client, address, openWork, elsewhere, outputOf } = await startTwo({ clock });

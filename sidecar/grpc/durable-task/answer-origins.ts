@@ -31,12 +31,12 @@ export function sidecarOfToken(token: string): string | undefined {
 }
 
 /** The other sidecar that has this instance's turn, if one does. */
-export async function sidecarOfTurn({ context, reads }: Epoch, key: InstanceKey): Promise<string | undefined> {
+export async function sidecarOfTurn({ context, relay }: Epoch, key: InstanceKey): Promise<string | undefined> {
   const { store, shared, sidecarId } = context;
   if (!shared) return undefined;
-  const owner = await reads.run(async () => {
+  const owner = await relay.query(key.tenant, async () => {
     const instance = await store.instances.loadOne(key);
     return instance && store.work.ownerOf({ ...key, executionId: instance.executionId, taskId: TURN_TASK_ID });
-  }, key.tenant);
+  });
   return owner && owner !== sidecarId ? owner : undefined;
 }

@@ -51,7 +51,7 @@ export class WorkerDialect {
   readonly ping: "microsoftPing" | "daprPing" | undefined;
   /** Only then can two attempts of a task go by one id. */
   echoesTokens: boolean;
-  /** Whether its answers have all come on its stream's connection. It is unknown before the first. */
+  /** Whether its answers have all come on its stream's connection. Before the first, only a proxy's header tells. */
   answersOnItsConnection: boolean | undefined;
   #known: Dialect;
 
@@ -65,6 +65,7 @@ export class WorkerDialect {
     // The schema of Dapr's JavaScript SDK is older than any difference.
     else if (stated !== "shared") this.#known = sdkOf(stream) === "dapr-js" ? "shared" : stated;
     else this.#known = hasMicrosoftsFields ? "microsoft" : "shared";
+    if (stream.metadata.get("x-forwarded-for").length > 0) this.answersOnItsConnection = false;
     this.keepsHistories = daprCapabilities.includes(DAPR_KEEPS_HISTORIES);
     this.fetchesHistories = microsoftCapabilities.includes(MICROSOFT_FETCHES_HISTORIES);
     this.echoesTokens = hasMicrosoftsFields || daprCapabilities.length > 0;

@@ -75,7 +75,9 @@ export class DispatchedWorkItems {
     const name = nameOf(work, taskId);
     // Either run's answer will do for a redelivery, and one of the two may never come.
     const isReplaced = (orphan: DispatchedWorkItem): boolean =>
-      orphan.origin.peer === origin.peer && (work.kind !== "activity" || orphan.work.executionId === work.executionId);
+      orphan.origin.peer === origin.peer &&
+      isDirect(orphan) &&
+      (work.kind !== "activity" || orphan.work.executionId === work.executionId);
     for (const orphan of this.#orphans.get(name)?.filter(isReplaced) ?? []) this.removeOrphan(orphan);
     const queue = this.#queuesByName.get(name) ?? [];
     this.#queuesByName.set(name, queue);
@@ -97,6 +99,11 @@ export class DispatchedWorkItems {
     if (dispatched === current) this.remove(dispatched);
     else this.removeOrphan(dispatched);
     return { dispatched, isOrphan: dispatched !== current };
+  }
+
+  /** What this worker has been sent, and has not answered. */
+  sentTo(worker: WorkerConnection): DispatchedWorkItem[] {
+    return [...this.#byToken.values()].filter((dispatched) => dispatched.worker === worker && dispatched.isSent);
   }
 
   /** The activities of closed streams that a worker says it is still running. */
@@ -189,11 +196,14 @@ function choose(
   orphans: readonly DispatchedWorkItem[],
 ): DispatchedWorkItem | undefined {
   if (token) return current ?? orphans[0];
-  const isDirect = ({ reader }: DispatchedWorkItem): boolean => reader.answersOnItsConnection !== false;
   const byPeer = orphans.find((orphan) => orphan.origin.peer === peer && isDirect(orphan));
   if (byPeer && (!current || isDirect(current))) return byPeer;
   // A late result is still of use. A late turn is not, and this may be the answer to one at another sidecar.
   return current ?? (taskId === TURN_TASK_ID ? undefined : orphans.at(-1));
+}
+
+function isDirect({ reader }: DispatchedWorkItem): boolean {
+  return reader.answersOnItsConnection !== false;
 }
 
 function nameOf(instance: InstanceKey, taskId: number): string {

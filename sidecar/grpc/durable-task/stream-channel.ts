@@ -54,6 +54,7 @@ export class StreamChannel implements WorkerChannel {
   readonly #histories: KeptHistories;
   readonly #sizeLimit: number;
   readonly #stopWatching: () => boolean;
+  readonly #stopDoubting: () => void;
   #stopPinging: (() => void) | undefined;
   /** Resolves to whether it answered in time. */
   #probe: Promise<boolean> | undefined;
@@ -88,6 +89,7 @@ export class StreamChannel implements WorkerChannel {
       this.#timeOut(orphan);
     }
     this.#stopWatching = lifetime.onEnd(() => this.dismiss());
+    this.#stopDoubting = epoch.relay.onDoubt(() => this.#doubtAnswers());
     stream.once("close", () => this.dismiss());
     stream.once(EXPIRED, () => this.#leave(true));
     this.#pingLater();
@@ -144,6 +146,7 @@ export class StreamChannel implements WorkerChannel {
   #leave(hasExpired: boolean): boolean {
     if (!this.#stopWatching()) return false;
     this.#stopPinging?.();
+    this.#stopDoubting();
     this.#dispatchedItems.abandon(this.#worker);
     if (this.#dialect.isAnonymous) this.#worker.answerGrace = LATE_ANSWER;
     this.#epoch.workers.leave(this.#worker, hasExpired);
@@ -288,6 +291,17 @@ export class StreamChannel implements WorkerChannel {
     const { deliveries, context } = this.#epoch;
     this.#dispatchedItems.remove(dispatched);
     context.lifetime.dependOn(deliveries.finishActivity(this.#worker, work, failed(work.taskId, failure)));
+  }
+
+  /** A balancer may have brought answers to the sidecar that has gone, and those workers do not send one again. */
+  #doubtAnswers(): void {
+    if (this.#dialect.answersOnItsConnection !== false) return;
+    const { workers, context } = this.#epoch;
+    const doubtful = this.#dispatchedItems.sentTo(this.#worker);
+    context.lifetime.after(context.settings.workers.lease, () => {
+      for (const dispatched of doubtful)
+        if (this.#dispatchedItems.orphan(dispatched)) workers.giveUpOn(this.#worker, dispatched.work, false);
+    });
   }
 
   #pingLater(): void {
