@@ -182,9 +182,13 @@ it("a delivery's id may be a nested field, and a request without a usable one is
   const { api } = await startStack({ db: "sqlite" });
   await api("PUT /triggers/t", hook({ deliveryId: { field: "event.id" } }));
   const statuses = [];
-  for (const id of [7, "7", 8, "", null, {}, 2 ** 60])
-    statuses.push((await api("POST /hooks", { event: { id } })).status);
+  for (const id of [7, "7", 8, "", null, {}, 1e30]) statuses.push((await api("POST /hooks", { event: { id } })).status);
   expect(statuses).toEqual([202, 200, 202, 400, 400, 400, 400]);
+  // As numbers, these two ids would be the same.
+  const long = [];
+  for (const id of ["1234567890123456789", "1234567890123456788", "1234567890123456789"])
+    long.push((await api("POST /hooks", `{"event": {"id": ${id}}}`, { "content-type": "application/json" })).status);
+  expect(long).toEqual([202, 202, 200]);
   expect((await api("POST /hooks", new URLSearchParams("event.id=8"))).status).toBe(200);
   expect((await api("POST /hooks")).body.detail).toContain('in the field "event.id"');
 });
