@@ -58,7 +58,7 @@ type Checking<Result> = Generator<Check | undefined, Result, Fault[]>;
 const MAX_PARTS = { steps: 1_000, edges: 5_000 };
 const MAX_FAULTS = 1_000;
 /** Each piece of the search for warnings is at most a few walks of the graph. */
-const PIECES_PER_PAUSE = 10;
+const PIECES_PER_PAUSE = 5;
 
 /** Finds every fault and warning, in the order of the text. It never throws for what is in the source. */
 export function checkDefinition(source: Source, options: CheckOptions = {}): Checked {

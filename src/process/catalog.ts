@@ -77,5 +77,8 @@ export function markOf(entry: CatalogEntry | undefined, setting: string): "expre
 
 export function outcomesOf({ outcomes, outcomesFrom }: CatalogEntry, step: StepNode): string[] {
   const listed = outcomesFrom === undefined ? undefined : step.with?.[outcomesFrom];
-  return [...outcomes.map(({ name }) => name), ...(Array.isArray(listed) ? listed.map(String) : [])];
+  return [
+    ...outcomes.map(({ name }) => name),
+    ...(Array.isArray(listed) ? listed.map((name) => (typeof name === "string" ? name : JSON.stringify(name))) : []),
+  ];
 }

@@ -96,6 +96,8 @@ describe("a warning names", () => {
       [LINE, /^no-effect .*first attempt counts/, one({ ...call(), retry: { maxAttempts: 1, initialDelay: "1s" } })],
       [LINE, /^no-effect .*none to answer/, one({ type: "respond" })],
       ["start>a; a.completed>end; a.timeout>end", /^no-effect .*never overdue/, one({ type: "userTask", with: { title: "t", due: "2d", timeout: "1d" } })],
+      [LINE, /^no-effect .*"ok" means nothing/, one({ type: "userTask", with: { title: "t", schema: { ok: "boolean" } } })],
+      [LINE, /^bad-setting .*always fails/, one({ ...STEPS.delay, timeout: "1s" })],
       ["start>fail; fail>end", /^no-effect \/edges\/1 .*never taken/],
       ["start>end =done", /^no-effect \/edges\/0\/data /, { outputs: { a: 1 } }],
       [LINE, /^bad-setting \/inputs\/required .*whole request/, { inputs: { required: ["id"] }, triggers: [{ http: { method: "POST", path: "/a" } }] }],
@@ -199,6 +201,13 @@ describe("warnings", () => {
   it("stand beside faults, but do not follow from them", () => {
     const { faults, warnings } = checkDefinition(graph("start>if; if>a; a.done>b; b>end"));
     expect([faults.length, warnings.map(({ code }) => code)]).toEqual([1, ["plain-edge"]]);
+  });
+
+  it("are looked for without a throw in lists that hold no text", () => {
+    const odd = [{ toString: 1 }];
+    const steps = { switch: { type: "switch", with: { value: "input", cases: odd } } };
+    const { faults } = checkDefinition(graph("start>switch; switch.default>end", { steps, inputs: { required: odd } }));
+    expect(faults.map(({ pointer }) => pointer)).toEqual(["/inputs", "/steps/switch/with/cases/0"]);
   });
 
   it("say of a join only what trying every decision confirms", () => {

@@ -4,11 +4,12 @@ import { END, type ProcessDefinition, START, type StepNode } from "../definition
 import { type FlowEdge, groupBy, isFromOutside, type Layout } from "./edges.js";
 import { isErrorEvent, isFatal, isResultEvent } from "./step-facts.js";
 
-/** A function that has several parameters. */
+/** A function that has several parameters, or several branches that race to it. */
 export interface FlowJoin {
   readonly step: string;
   readonly function: string;
-  readonly waitsForAll: boolean;
+  /** `"all"`, `"any"` or `"race"`. */
+  readonly mode: string;
   /** The edges that feed each parameter. */
   readonly parameters: ReadonlyMap<string, readonly FlowEdge[]>;
 }
@@ -110,7 +111,7 @@ export class Flow {
         if (!isOpen(edge)) continue;
         edges.add(edge);
         const join = this.joinOf(edge);
-        if (join?.waitsForAll) {
+        if (join?.mode === "all") {
           const parameters = (fed.get(join) ?? new Set<string>()).add(edge.parameter);
           fed.set(join, parameters);
           if (parameters.size < join.parameters.size) continue;
@@ -157,10 +158,10 @@ export class Flow {
   #findJoins(step: string): FlowJoin[] {
     return [...groupBy(this.to(step), (edge) => edge.function)].flatMap(([name, edges]) => {
       const parameters = groupBy(edges, ({ parameter }) => parameter);
-      if (parameters.size < 2) return [];
       const declared = this.entryOf(step)?.functions.find((candidate) => candidate.name === name)?.join;
-      const waitsForAll = (this.steps.get(step)?.join ?? declared ?? "all") === "all";
-      const join = { step, function: name, waitsForAll, parameters };
+      const mode: string = this.steps.get(step)?.join ?? declared ?? "all";
+      if ((mode === "race" ? edges.length : parameters.size) < 2) return [];
+      const join = { step, function: name, mode, parameters };
       for (const edge of edges) this.#joinOf.set(edge, join);
       return join;
     });

@@ -13,12 +13,12 @@ const MERGE = "To merge branches of which only one runs, lead them to the same p
 export function* joinWarnings(flow: Flow, choices: readonly ChoiceScenarios[]): Warnings {
   const found: { join: FlowJoin; problem: string }[] = [];
   for (const join of flow.joins) {
-    const problem = join.waitsForAll ? problemOfAll(flow, join, choices) : problemOfAny(flow, join, choices);
+    const problem = join.mode === "all" ? problemOfAll(flow, join, choices) : problemOfAny(flow, join, choices);
     if (problem) found.push({ join, problem });
     yield;
   }
   // One that only follows another has nothing of its own to mend.
-  const stuck = found.filter(({ join }) => join.waitsForAll && !isOnCycle(flow, join));
+  const stuck = found.filter(({ join }) => join.mode === "all" && !isOnCycle(flow, join));
   const behind = flow.after(stuck.flatMap(({ join }) => flow.from(join.step)));
   for (const { join, problem } of found.filter(({ join }) => !behind.has(join.step))) {
     const name = join.function === RUN ? join.step : `${join.step}.${join.function}`;
@@ -84,7 +84,7 @@ function fedOnce(flow: Flow, join: FlowJoin): string | undefined {
 
 /** A join on any takes the next value of each other parameter for a late one, and drops it. */
 function problemOfAny(flow: Flow, join: FlowJoin, choices: readonly ChoiceScenarios[]): string | undefined {
-  if (!isOnCycle(flow, join)) return undefined;
+  if (join.mode !== "any" || !isOnCycle(flow, join)) return undefined;
   const firstRound = flow.reach(({ from }) => from !== join.step);
   const partial = [firstRound, ...choices.flatMap(({ scenarios }) => scenarios)].map((reach) => missingAt(join, reach));
   const dropped = partial.find((missing) => missing.length > 0);

@@ -58,7 +58,7 @@ function isDeadEnd(flow: Flow, scenario: Scenario): boolean {
   // An event that stops the process is no end for a path that was forgotten.
   const unaided = flow.reach((edge) => scenario.edges.has(edge) && !isFromOutside(edge));
   // A join that is left waiting has its own warning.
-  const isAtJoin = flow.joins.some((join) => join.waitsForAll && missingAt(join, scenario).length > 0);
+  const isAtJoin = flow.joins.some((join) => join.mode === "all" && missingAt(join, scenario).length > 0);
   return !isAtJoin && !flow.hasEnding(unaided.steps);
 }
 

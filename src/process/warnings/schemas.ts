@@ -46,7 +46,7 @@ export function isLeftOptional(type: ValueType, field: string): boolean {
 }
 
 export function requiredIn(type: ValueType): string[] | undefined {
-  return Array.isArray(type?.required) ? type.required.map(String) : undefined;
+  return Array.isArray(type?.required) ? type.required.filter((name) => typeof name === "string") : undefined;
 }
 
 /** All the values that the schema allows, if it lists them. */

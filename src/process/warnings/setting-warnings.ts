@@ -5,7 +5,7 @@ import { quote } from "../../common/errors.js";
 import { END, ERROR, type StepNode } from "../definition.js";
 import type { Path } from "../shape.js";
 import type { Flow } from "./flow.js";
-import { fieldsOf, requestType, requiredIn } from "./schemas.js";
+import { asType, fieldsOf, requestType, requiredIn } from "./schemas.js";
 import { isCall, isFatal, isWait } from "./step-facts.js";
 import { isNameOf } from "./terms.js";
 import type { Use } from "./uses.js";
@@ -22,6 +22,7 @@ export function* settingWarnings(flow: Flow, uses: readonly Use[]): Warnings {
       ...timeSettings(step),
       ...joinSetting(flow, id, step),
       ...httpSettings(flow, step),
+      ...strayKeyword(["with", "schema"], step.type === "userTask" && step.with?.schema),
     ];
     for (const warning of found) yield { ...warning, path: ["steps", id, ...warning.path] };
   }
@@ -72,6 +73,8 @@ function* timeSettings(step: StepNode): Generator<Warning> {
       ["with", "due"],
       'The task times out before it is due, so it is never overdue. Make "due" shorter than "timeout".',
     );
+  if (millisOf(duration) > millisOf(timeout))
+    yield badSetting(["timeout"], 'The delay is longer than its own "timeout", so it always fails. Remove "timeout".');
   yield* secondsAt(["timeout"], timeout);
   yield* secondsAt(["retry", "initialDelay"], retry?.initialDelay);
   yield* secondsAt(["with", "timeout"], ownTimeout);
@@ -138,13 +141,18 @@ function* inputSettings({ definition: { inputs = {}, triggers = [] } }: Flow): G
       ["inputs", "required"],
       `With an "http" trigger the input is the whole request, which has no field ${quote(missing)}, so every request fails. Put this schema under "properties: { body: … }".`,
     );
-  const keywords = Object.keys(inputs);
+  yield* strayKeyword(["inputs"], inputs);
+}
+
+/** A validator ignores what it does not know, so a list of fields in the place of a schema lets anything through. */
+function* strayKeyword(path: Path, schema: unknown): Generator<Warning> {
+  const keywords = Object.keys(asType(schema) ?? {});
   const stray = keywords.find((keyword) => keyword !== "title" && keyword !== "description");
-  if (stray !== undefined && !keywords.some((keyword) => SCHEMA_KEYWORD.test(keyword)))
-    yield noEffect(
-      ["inputs", stray],
-      `"inputs" is a JSON Schema, in which ${quote(stray)} means nothing. Write "type: object", and put the fields under "properties".`,
-    );
+  if (stray === undefined || keywords.some((keyword) => SCHEMA_KEYWORD.test(keyword))) return;
+  yield noEffect(
+    [...path, stray],
+    `This is a JSON Schema, in which ${quote(stray)} means nothing. Write "type: object", and put the fields under "properties".`,
+  );
 }
 
 /** Not a number for a duration that is absent, computed or faulty. */

@@ -3,6 +3,7 @@
 import { BUILT_INS } from "../built-ins/index.js";
 import type { CatalogEntry } from "../catalog.js";
 import { ERROR, endingOf, isRecord, RESULT, type StepNode } from "../definition.js";
+import { toText } from "../expressions/templates.js";
 
 export const TIMEOUT = "timeout";
 
@@ -63,7 +64,7 @@ export function canTimeOut(step: StepNode): boolean {
 export function alternativesOf(step: StepNode): string[] {
   const [answer, cases] = [answerOf(step), step.with?.cases];
   if (answer) return canTimeOut(step) ? [answer, TIMEOUT] : [answer];
-  if (step.type === "switch") return [...new Set(Array.isArray(cases) ? cases.map(String) : []), "default"];
+  if (step.type === "switch") return [...new Set(Array.isArray(cases) ? cases.map(toText) : []), "default"];
   return step.type === "if" ? ["yes", "no"] : [];
 }
 

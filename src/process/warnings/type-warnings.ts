@@ -26,7 +26,7 @@ export function* typeWarnings(flow: Flow, types: ValueTypes, uses: readonly Use[
   }
   for (const [id, { type, with: { cases } = {} }] of flow.steps) {
     const values = type === "switch" ? valuesOf(types.ofSetting(id, "value"))?.map(toText) : undefined;
-    for (const [index, name] of values && Array.isArray(cases) ? cases.map(String).entries() : []) {
+    for (const [index, name] of values && Array.isArray(cases) ? cases.map(toText).entries() : []) {
       if (values?.includes(name)) continue;
       const message = `The value is never ${quote(name)}, by its schema.${hint(name, values ?? [])}`;
       yield { code: "wrong-type", path: ["steps", id, "with", "cases", index], message };
