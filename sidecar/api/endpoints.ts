@@ -12,12 +12,14 @@ import { INSTANCE_HANDLERS } from "./instances.js";
 import { LIVE_HANDLERS } from "./live.js";
 import { MESSAGE_HANDLERS } from "./messages.js";
 import { MONITORING_HANDLERS } from "./monitoring.js";
+import { PROCESS_HANDLERS } from "./processes.js";
 import { TASK_HANDLERS } from "./tasks.js";
 import { TRIGGER_HANDLERS } from "./triggers.js";
 import { WORKER_HANDLERS } from "./workers.js";
 
 const HANDLERS: Handlers<typeof OPERATIONS> = {
   ...INSTANCE_HANDLERS,
+  ...PROCESS_HANDLERS,
   ...MESSAGE_HANDLERS,
   ...TRIGGER_HANDLERS,
   ...TASK_HANDLERS,

@@ -39,8 +39,14 @@ export const INSTANCE_HANDLERS: Handlers<typeof INSTANCES> = {
 
   listInstances: (parameters, { operations }) => listInstances(operations, parameters),
 
-  applyToInstances: (_, { operations, request }, { action, filter, reason, dryRun }) =>
-    operations.applyToMatching({ action, filter: toFilter(filter), reason, dryRun }, request),
+  async applyToInstances(_, { operations, request }, { action, filter, reason, dryRun, version, mapping, restart }) {
+    if (action !== "migrate" && (version ?? mapping ?? restart) !== undefined)
+      throw new InvalidArgumentError('Only the action "migrate" takes version, mapping and restart.');
+    if (action === "migrate" && (version === undefined || filter.name === undefined))
+      throw new InvalidArgumentError("A migration needs a version, and a filter with the definition's name.");
+    const migration = version === undefined ? undefined : { version, mapping, restart };
+    return operations.applyToMatching({ action, filter: toFilter(filter), reason, dryRun, migration }, request);
+  },
 
   async getInstance({ instanceId, wait, payloads }, { operations: { watching }, cancellation }) {
     if (wait !== undefined)

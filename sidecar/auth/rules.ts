@@ -35,6 +35,7 @@ const RULES = {
   terminate: OPERATORS,
   rewind: OPERATORS,
   fork: OPERATORS,
+  migrate: OPERATORS,
   purge: OPERATORS,
   bulk: OPERATORS,
   controlTrigger: OPERATORS,

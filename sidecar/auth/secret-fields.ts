@@ -4,7 +4,20 @@ import { TokenFinder } from "./token-finder.js";
 
 const HIDDEN = "[hidden]";
 /** The fields of the REST API's answers that hold users' data. */
-const PAYLOADS = new Set(["input", "output", "customStatus", "result", "value", "state", "data", "body", "fields"]);
+const PAYLOADS = new Set([
+  "input",
+  "output",
+  "customStatus",
+  "result",
+  "value",
+  "state",
+  "data",
+  "body",
+  "fields",
+  "settings",
+  "variables",
+  "error",
+]);
 /** Anything nested deeper is hidden whole, before it can overflow the stack. */
 const MAX_DEPTH = 500;
 /** Each costs an exception. After so many, text is searched without being parsed. */

@@ -8,7 +8,9 @@ import { addKeyCommands } from "./groups/keys.js";
 import { addScheduleCommands } from "./groups/schedules.js";
 import { addTaskCommands } from "./groups/tasks.js";
 import { HELP_LAYOUT, withExamples } from "./help.js";
+import { addCallsCommand } from "./instances/calls-command.js";
 import { addManageCommands } from "./instances/manage-commands.js";
+import { addMigrateCommand } from "./instances/migrate-command.js";
 import { addPurgeCommand } from "./instances/purge-command.js";
 import { addReadCommands } from "./instances/read-commands.js";
 import { addStartCommand } from "./instances/start-command.js";
@@ -21,8 +23,8 @@ import { addSidecarCommand } from "./run/sidecar-command.js";
 
 const SECTIONS = {
   "Develop and serve:": [addInitCommand, addRunCommand, addSidecarCommand, addReplayCommand],
-  "Start and inspect:": [addStartCommand, addReadCommands],
-  "Manage and repair:": [addManageCommands, addPurgeCommand],
+  "Start and inspect:": [addStartCommand, addReadCommands, addCallsCommand],
+  "Manage and repair:": [addManageCommands, addMigrateCommand, addPurgeCommand],
   "More:": [addScheduleCommands, addTaskCommands, addDefinitionCommands, addKeyCommands, addCodecServerCommand],
 };
 

@@ -1,12 +1,13 @@
 import { defineWorkflow } from "../../src/authoring/definitions.js";
 import type { RetryPolicy } from "../../src/authoring/retry-policy.js";
 import { NonRetryableError, quote } from "../../src/common/errors.js";
-import { HTTP_ACTIVITY, LOAD_ACTIVITY } from "../../src/common/reserved-names.js";
+import { HTTP_ACTIVITY, LOAD_ACTIVITY, MIGRATION_QUERY, PUBLISH_ACTIVITY } from "../../src/common/reserved-names.js";
 import type { ProcessDefinition } from "../../src/process/definition.js";
 import { languageNamed } from "../../src/process/expressions/languages.js";
+import type { MigrationRequest } from "../../src/process/migration/plan.js";
 import { type Envelope, unwrap } from "../../src/process/run/envelope.js";
 import { hasCode } from "../../src/process/run/failures.js";
-import { interpret } from "../../src/process/run/interpreter.js";
+import { Interpreter } from "../../src/process/run/interpreter.js";
 import type { Program } from "../../src/process/run/live-graph.js";
 import type { Steps } from "../../src/process/step-kind.js";
 import type { WorkflowRuntime } from "../../src/worker/runtime.js";
@@ -16,6 +17,8 @@ import type { Log } from "../runtime/environment.js";
 import type { CheckBounds } from "../schemas/checks.js";
 import { type HttpStepOptions, httpActivity } from "./http-step.js";
 import { checkInput, hostInputChecks } from "./input-check.js";
+import { answerMigration, type Hosted } from "./migration-query.js";
+import { type Publisher, publishActivity } from "./publish-step.js";
 
 export interface Published {
   version: number;
@@ -27,6 +30,7 @@ export interface HostOptions {
   /** Without a version, the latest. It is tried again, unless it throws a `NotFoundError`. */
   load(name: string, version: number | undefined): Promise<Published>;
   parentOf(instanceId: string): Promise<string | undefined>;
+  publish: Publisher;
   /** Where the step `log` writes. */
   log: Log;
   checkBounds: CheckBounds;
@@ -41,10 +45,11 @@ interface DefinitionRequest {
 const MAX_ANCESTORS = 64;
 const LOAD_RETRY: RetryPolicy = { maxAttempts: 20, initialDelay: "250ms", maxDelay: "30s" };
 
-/** Registers a workflow for each definition and each of its versions, and the activity that loads them. */
+/** Registers a workflow for each definition and each of its versions, and the activities that serve them. */
 export function hostDefinitions(runtime: WorkflowRuntime, options: HostOptions): void {
   const { definitions, load, parentOf, log } = options;
   hostInputChecks(runtime, options.checkBounds);
+  runtime.registerActivityWithName(PUBLISH_ACTIVITY, publishActivity(options.publish));
   runtime.registerActivityWithName(
     LOAD_ACTIVITY,
     async (ctx, { name, version, isChild }: DefinitionRequest): Promise<Published> => {
@@ -85,19 +90,29 @@ async function checkAncestors(name: string, instanceId: string, parentOf: HostOp
 }
 
 function* runDefinition(ctx: WorkflowContext, input: unknown, requested: DefinitionRequest, log: Log): Steps {
+  const hosted: Hosted = {};
+  ctx.onQuery(MIGRATION_QUERY, (request: MigrationRequest) =>
+    answerMigration(ctx, hosted, programOf(ctx, request, log), request),
+  );
   const envelope = unwrap(ctx, input);
-  const { version, definition } = yield* definitionFor(ctx, envelope, requested);
-  if (!envelope.continued) yield* checkInput(ctx, definition, envelope.input);
-  const program: Program = {
+  hosted.envelope = envelope;
+  const published = yield* definitionFor(ctx, envelope, requested);
+  hosted.version = published.version;
+  if (!envelope.continued) yield* checkInput(ctx, published.definition, envelope.input);
+  hosted.interpreter = new Interpreter(ctx, programOf(ctx, published, log), envelope);
+  return yield* hosted.interpreter.run();
+}
+
+function programOf(ctx: WorkflowContext, { version, definition }: Published, log: Log): Program {
+  return {
     definition,
     version,
     language: languageNamed(definition.language),
     readInput: (value) => value,
     log(level, message, fields) {
-      if (!ctx.isReplaying()) log[level]({ ...fields, definition: requested.name, version }, message);
+      if (!ctx.isReplaying()) log[level]({ ...fields, definition: definition.name, version }, message);
     },
   };
-  return yield* interpret(ctx, program, envelope);
 }
 
 /**

@@ -2,8 +2,10 @@ import { KEEPS_ENCODED } from "../../src/authoring/payload-codec.js";
 import { messageOf } from "../../src/common/errors.js";
 import { WorkflowRuntime } from "../../src/worker/runtime.js";
 import { DEFAULT_TENANT } from "../auth/identity.js";
+import { trusted } from "../auth/principal.js";
 import { hostDefinitions, hostRequests } from "../definitions/host.js";
 import { declareTriggers, loadPublished } from "../definitions/published.js";
+import { Operations } from "../operations/operations.js";
 import { CoalescingJob } from "../runtime/coalescing-job.js";
 import type { Log } from "../runtime/environment.js";
 import type { Epoch } from "../runtime/epoch.js";
@@ -142,6 +144,8 @@ export class DefinitionHosts {
       load: (name, version) => reads.run(() => loadPublished(context, tenant, name, version), tenant),
       parentOf: async (instanceId) =>
         (await reads.run(() => context.store.instances.loadOne({ tenant, instanceId }), tenant))?.parent?.instanceId,
+      publish: (publication) =>
+        new Operations(this.#supervisor, trusted(tenant), { isPaced: true }).publish(publication),
       log: this.#log,
       checkBounds: { tenant, lifetime: context.lifetime, millis: context.settings.limits.schemaTime },
     });

@@ -14,9 +14,12 @@ import type {
   Answer,
   ChildStarted,
   Event,
+  EventRaised,
   ExecutionStarted,
   Failure,
+  Handover,
   Listening,
+  Migration,
   Operation,
   Retry,
   Status,
@@ -24,7 +27,7 @@ import type {
   TaskRef,
   TurnNotes,
 } from "../../src/wire/gen/perdure/v1/history.js";
-import type { DroppedCall, Instance, Trial } from "../../src/wire/gen/perdure/v1/storage.js";
+import type { DroppedCall, Instance, PastExecution, Trial } from "../../src/wire/gen/perdure/v1/storage.js";
 import type { Author, ExternalCommandBody } from "./external-commands.js";
 import type { InstanceKey } from "./instance.js";
 import type { Limits } from "./limits.js";
@@ -61,11 +64,13 @@ export interface Start extends Attributed {
 
 export type ReusePolicy = Partial<Record<Status, "refuse" | "ignore" | "join" | "replace">>;
 
-/** A rewind or a fork, as it was planned from a history. */
+/** A rewind, a fork or the migration of a failed instance, as it was planned from a history. */
 export interface Reset extends Attributed {
   type: "reset";
   /** The failed execution that it takes the place of. Absent on a fork. */
   rewinds?: string;
+  /** Set if the instance goes on under another version. Nothing of the history is copied or taken back then. */
+  migrates?: { links: number[] };
   started: ExecutionStarted;
   /** As in the instance that the history comes from. */
   runByWorker?: boolean | undefined;
@@ -91,6 +96,16 @@ export interface Reset extends Attributed {
   /** The tasks that are open after the kept turns, in order. A child that is resumed is not started again. */
   reopened: { action: TaskAction; resume?: Reset | Redirect | undefined }[];
   parent?: TaskRef;
+}
+
+/** Moves a live instance of a stored definition to another version, as it was planned from its state. */
+export interface Migrate extends TurnBase, Attributed {
+  type: "migrate";
+  migration: Migration;
+  /** That of the next execution. */
+  input: string;
+  handover: Handover;
+  carried: EventRaised[];
 }
 
 export interface Redirect {
@@ -182,6 +197,7 @@ export interface StartQuery {
   name: string;
   input: string | undefined;
   trial?: Trial | undefined;
+  past?: PastExecution | undefined;
 }
 
 /** Ends a query: with an answer, or because its caller has read that or gone. */
@@ -319,6 +335,7 @@ export interface CommitEntityBatch extends TurnBase {
 export type CommandBody =
   | Start
   | Reset
+  | Migrate
   | Redirect
   | Wake
   | Raise

@@ -13,6 +13,7 @@ import { adopt, expire, purge, reparent, suspendOrResume, terminate } from "./li
 import { checkBoundedName } from "./limits.js";
 import { redeemLink, revokeLink } from "./links.js";
 import { lock, unlock } from "./locks.js";
+import { migrate } from "./migration.js";
 import { emitFromActivity, endQuery, startQuery } from "./outputs.js";
 import { claimQuota, countStarts, sendWithQuota } from "./quotas.js";
 import { missesTarget, rememberDelivery, rememberRequest } from "./requests.js";
@@ -48,6 +49,8 @@ function apply(draft: Draft, { body, request }: Command, context: DecisionContex
       return start(draft, body, request?.id, context);
     case "reset":
       return reset(draft, body, context);
+    case "migrate":
+      return migrate(draft, body, context);
     case "redirect":
       return redirect(draft, body);
     case "wake":

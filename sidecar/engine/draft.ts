@@ -2,6 +2,7 @@ import { type EventKind, isOutcome, isPlainEvent } from "../../src/common/histor
 import type { Answer, Event, EventRaised, ExecutionEnded, StreamItem } from "../../src/wire/gen/perdure/v1/history.js";
 import type { InboxEntry, Instance } from "../../src/wire/gen/perdure/v1/storage.js";
 import { appIdOf } from "./apps.js";
+import { executionOfTask } from "./inherited-tasks.js";
 import { hasEnded, type InstanceKey, needsTurn, versionOf } from "./instance.js";
 import { copyInstance } from "./instance-copy.js";
 import { LOOKUP_KINDS, type Lookup, type LookupKind } from "./lookups.js";
@@ -101,7 +102,7 @@ export class Draft implements InstanceKey {
   }
 
   enqueue(instance: Instance, kind: EventKind, now: number): void {
-    const executionId = isOutcome(kind) ? instance.executionId : undefined;
+    const executionId = isOutcome(kind) ? executionOfTask(instance, kind.value.taskId).executionId : undefined;
     if (isPlainEvent(kind)) {
       instance.inboxEvents++;
       if (kind.value.orStart) instance.inboxStarts++;

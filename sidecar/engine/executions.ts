@@ -2,17 +2,21 @@ import { timeAfter } from "../../src/common/duration.js";
 import { quote } from "../../src/common/errors.js";
 import { boundText } from "../../src/common/failure.js";
 import { annotate, completed, failed, type Outcome, withFailureFields } from "../../src/common/history-events.js";
+import { REVISIONS } from "../../src/common/revisions.js";
 import type {
   Annotations,
   Event,
   EventRaised,
   ExecutionEnded,
   ExecutionStarted,
+  Handover,
+  Migration,
 } from "../../src/wire/gen/perdure/v1/history.js";
 import type { Instance } from "../../src/wire/gen/perdure/v1/storage.js";
 import type { DecisionContext } from "./commands.js";
 import { endSections } from "./critical-sections.js";
 import type { Draft } from "./draft.js";
+import { inheritedFrom } from "./inherited-tasks.js";
 import { copyInstance } from "./instance-copy.js";
 import { hasRunningTasks, keepGivenUpTasks } from "./running-tasks.js";
 import { TRIGGER_PREFIX } from "./trigger-keys.js";
@@ -27,7 +31,7 @@ const SUBSCRIPTION_EXECUTIONS = 100;
 export function beginExecution(
   draft: Draft,
   instance: Instance,
-  { input, source, longHistory, isContinuation, reseeds }: Partial<ExecutionStarted>,
+  { input, source, longHistory, isContinuation, reseeds, inheritance }: Partial<ExecutionStarted>,
   carried: readonly EventRaised[],
   context: DecisionContext,
 ): void {
@@ -37,13 +41,15 @@ export function beginExecution(
   const kept = Math.max(context.keptExecutions, instance.annotations?.propagationScope ? 2 : 1);
   if (instance.execution > kept) draft.firstKeptExecution = instance.execution - kept + 1;
   instance.historyLength = 0;
-  instance.lastTaskId = undefined;
+  instance.lastTaskId = inheritance?.lastTaskId;
+  instance.inherited = [];
   instance.clock = undefined;
   instance.origins = [];
   instance.alreadySent = [];
   instance.droppedCalls = [];
   instance.version = undefined;
-  instance.sdkRevision = undefined;
+  // Older workers know nothing of inherited tasks.
+  instance.sdkRevision = inheritance && REVISIONS.second;
   instance.running = [];
   instance.hasEventActors = carried.some(({ actor }) => actor) || undefined;
   const carriedEvents = carried.filter(({ updateId }) => updateId === undefined).length;
@@ -61,12 +67,44 @@ export function beginExecution(
     isContinuation,
     attempt: instance.attempt,
     reseeds,
+    inheritance,
     actor: instance.startedBy,
   };
   const time = context.now;
   const opening: Event[] = [{ time, kind: { $case: "executionStarted", value: started } }];
   for (const value of carried) opening.push({ time, kind: { $case: "eventRaised", value } });
   draft.append(instance, opening, time);
+}
+
+/** Continues as new, and leaves all that is open as it is. */
+export function handOver(
+  draft: Draft,
+  instance: Instance,
+  { output, carried, handover }: Pick<ExecutionEnded, "output" | "carried"> & { handover: Handover },
+  context: DecisionContext,
+  migration?: Migration,
+): void {
+  const time = context.now;
+  const value: ExecutionEnded = { status: "CONTINUED_AS_NEW", carried: [], handover: { tasks: [], referenced: [] } };
+  draft.append(instance, [{ time, kind: { $case: "executionEnded", value } }], time);
+  if (instance.sections.length > 0) endSections(instance, undefined, context);
+  instance.stopWaits = [];
+  const inherited = inheritedFrom(instance, handover);
+  if (inherited.openLinks.length === 0) draft.dropLookups(instance, "link");
+  dropLapsedSubscriptions(draft, instance);
+  const inheritance = { lastTaskId: instance.lastTaskId ?? 0, migration };
+  beginExecution(draft, instance, { input: output, isContinuation: true, inheritance }, carried, context);
+  Object.assign(instance, inherited);
+  draft.append(
+    instance,
+    handover.tasks.map(({ kind }) => ({ time, kind })),
+    time,
+  );
+}
+
+function dropLapsedSubscriptions(draft: Draft, { isListed, execution }: Instance): void {
+  if (isListed && execution > SUBSCRIPTION_EXECUTIONS)
+    draft.firstSubscribedExecution = execution - SUBSCRIPTION_EXECUTIONS + 1;
 }
 
 /** Timers and locks die with their execution. Activities that it scheduled still run, unless it was ended from outside. */
@@ -94,8 +132,7 @@ export function endExecution(draft: Draft, instance: Instance, ended: ExecutionE
   if (outcome.status !== "FAILED") instance.openLinks = [];
   if (outcome.status === "CONTINUED_AS_NEW") {
     draft.dropLookups(instance, "link");
-    if (instance.isListed && instance.execution > SUBSCRIPTION_EXECUTIONS)
-      draft.firstSubscribedExecution = instance.execution - SUBSCRIPTION_EXECUTIONS + 1;
+    dropLapsedSubscriptions(draft, instance);
     if (ended.nextVersion) instance.annotations = annotate({ ...instance.annotations, version: ended.nextVersion });
     beginExecution(draft, instance, { input: ended.output, isContinuation: true }, ended.carried, context);
     if (ended.carriesCancel)

@@ -14,6 +14,7 @@ import type { Instance } from "../../src/wire/gen/perdure/v1/storage.js";
 import type { DecisionContext, Raise, Report } from "./commands.js";
 import type { Draft } from "./draft.js";
 import { reportTo } from "./executions.js";
+import { executionOfTask } from "./inherited-tasks.js";
 import { hasEnded, unknownInstance } from "./instance.js";
 import { checkBoundedName, type Limits } from "./limits.js";
 import { noteStopped } from "./running-tasks.js";
@@ -99,7 +100,7 @@ export function report(
     else draft.finishWork(executionId, taskId);
   }
   if (!instance) return false;
-  const wasOpen = instance.executionId === executionId && removeId(instance.openTasks, taskId);
+  const wasOpen = executionOfTask(instance, taskId).executionId === executionId && removeId(instance.openTasks, taskId);
   if (wasOpen) {
     const accepted = withinLimits(outcome, context.limits);
     draft.enqueue(instance, accepted, context.now);

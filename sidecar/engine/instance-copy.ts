@@ -76,6 +76,7 @@ export function copyInstance(instance: Instance): EveryField {
     attempt: instance.attempt,
     stopping: instance.stopping,
     droppedCalls: instance.droppedCalls,
+    inherited: instance.inherited,
     runByWorker: instance.runByWorker,
     startedBy: instance.startedBy,
     forkedBy: instance.forkedBy,

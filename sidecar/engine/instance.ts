@@ -148,6 +148,7 @@ export function newInstance({ tenant, instanceId }: InstanceKey, name: string, n
     attempt: undefined,
     stopping: [],
     droppedCalls: [],
+    inherited: [],
     runByWorker: undefined,
     startedBy: undefined,
     forkedBy: undefined,

@@ -6,6 +6,7 @@ import type { Instance } from "../../src/wire/gen/perdure/v1/storage.js";
 import { appIdOf } from "./apps.js";
 import type { DecisionContext, Emit, EndQuery, StartQuery } from "./commands.js";
 import type { Draft } from "./draft.js";
+import { executionOfTask } from "./inherited-tasks.js";
 import { hasEnded, unknownInstance, versionOf } from "./instance.js";
 import { checkBoundedName } from "./limits.js";
 import { KEYS } from "./lookups.js";
@@ -32,7 +33,8 @@ export function emitFromActivity(draft: Draft, emission: Emit, context: Decision
   const { executionId, writerId, skip, items } = emission;
   checkBoundedName("The writer's id", writerId, context.limits);
   for (const { value } of items) checkPayloadSize("An emitted value", value, context.limits.payloadSize);
-  if (instance?.executionId !== executionId || hasEnded(instance)) return false;
+  if (!instance || hasEnded(instance)) return false;
+  if (executionOfTask(instance, emission.taskId).executionId !== executionId) return false;
   const stored = instance.writers.find(({ id }) => id === writerId)?.count ?? skip;
   const fresh = items.slice(Math.max(0, stored - skip));
   if (fresh.length === 0) return true;
@@ -68,7 +70,11 @@ export function listen(draft: Draft, instance: Instance, listening: Listening | 
 }
 
 /** A query is a row of work, so that it reaches a worker on any sidecar. */
-export function startQuery(draft: Draft, { id, name, input, trial }: StartQuery, context: DecisionContext): boolean {
+export function startQuery(
+  draft: Draft,
+  { id, name, input, trial, past }: StartQuery,
+  context: DecisionContext,
+): boolean {
   const { instance } = draft;
   if (!instance) throw unknownInstance(draft.instanceId);
   checkBoundedName("The query's name", name, context.limits);
@@ -76,9 +82,9 @@ export function startQuery(draft: Draft, { id, name, input, trial }: StartQuery,
   const work = draft.addWork(instance, "query", QUERY_TASK_ID, instance.name, context.now, id);
   work.appId = appIdOf(instance);
   work.version = versionOf(instance);
-  // Older workers know no trials.
-  work.sdkRevision = instance.sdkRevision ?? (trial && REVISIONS.second);
-  work.query = { name, input, executionId: instance.executionId, after: instance.inboxTail, trial };
+  // Older workers know neither of these.
+  work.sdkRevision = instance.sdkRevision ?? ((trial ?? past) && REVISIONS.second);
+  work.query = { name, input, executionId: instance.executionId, after: instance.inboxTail, trial, past };
   draft.changed = true;
   return true;
 }

@@ -159,7 +159,7 @@ export function isTimeout(action: TaskAction | undefined): boolean {
 }
 
 /** A timer that was raced against something else is a timeout too, and gets the span that the others have. */
-function withTimeoutSpans(open: Map<number, TaskAction>, history: readonly Event[]): Map<number, TaskAction> {
+export function withTimeoutSpans(open: Map<number, TaskAction>, history: readonly Event[]): Map<number, TaskAction> {
   const raced = racedTimersOf(history);
   for (const { time, kind } of history) {
     if (kind?.$case !== "timerCreated" || !raced.has(kind.value.taskId) || !open.has(kind.value.taskId)) continue;

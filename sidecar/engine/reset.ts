@@ -3,7 +3,7 @@ import { AlreadyExistsError, InvalidStateError, quote } from "../../src/common/e
 import { isTaskAction, type TaskAction } from "../../src/common/history-events.js";
 import { addId } from "../../src/common/id-ranges.js";
 import { revisionMark } from "../../src/common/revisions.js";
-import type { ChildStarted, Event } from "../../src/wire/gen/perdure/v1/history.js";
+import type { ChildStarted, Event, ExecutionStarted } from "../../src/wire/gen/perdure/v1/history.js";
 import type { Instance, Origin } from "../../src/wire/gen/perdure/v1/storage.js";
 import { checkAction, startTask } from "./actions.js";
 import { appIdOf } from "./apps.js";
@@ -28,7 +28,7 @@ import { limitsPattern, queueOf } from "./work.js";
 /** What a plan was made from has changed since. Another plan may do. */
 export class StalePlanError extends InvalidStateError {
   constructor(instanceId: string) {
-    super(`Instance ${quote(instanceId)} changed while it was being rewound. Try again.`);
+    super(`Instance ${quote(instanceId)} changed while it was being rewound or migrated. Try again.`);
   }
 }
 
@@ -47,7 +47,7 @@ export function reset(draft: Draft, command: Reset, context: DecisionContext): b
   instance.timeout = command.timeout;
   instance.startedBy = started.actor;
   instance.runByWorker = runByWorker;
-  beginExecution(draft, instance, { ...started, source: started.source && { ...started.source, actor } }, [], context);
+  beginExecution(draft, instance, attributed(command), [], context);
   instance.alreadySent = alreadySent;
   instance.droppedCalls = command.droppedCalls ?? [];
   setDeadline(draft, instance, started.annotations?.timeout ?? command.timeout, context.now);
@@ -58,7 +58,8 @@ export function reset(draft: Draft, command: Reset, context: DecisionContext): b
     instance.origins = originsUpTo(instance.lastTaskId, formerOrigins, formerId);
     // A worker says so in its first turn, but the execution may end before it has one.
     instance.unread = command.unread ?? [];
-    rewindStream(instance);
+    if (command.migrates) instance.openLinks = instance.openLinks.filter((id) => command.migrates?.links.includes(id));
+    else rewindStream(instance);
     notifySchedule(instance.instanceId, instance.annotations, context, "runRewound");
   }
   instance.openLinks = instance.openLinks.filter((taskId) => taskId <= (instance.lastTaskId ?? -1));
@@ -80,6 +81,12 @@ export function reset(draft: Draft, command: Reset, context: DecisionContext): b
   for (const kind of inbox) draft.enqueue(instance, kind, context.now);
   if (!waitsForTurn) reopen(draft, instance, restarted, context);
   return true;
+}
+
+function attributed({ started, migrates, actor }: Reset): ExecutionStarted {
+  const { source, inheritance } = started;
+  if (!migrates || !inheritance?.migration) return { ...started, source: source && { ...source, actor } };
+  return { ...started, inheritance: { ...inheritance, migration: { ...inheritance.migration, actor } } };
 }
 
 /** Starts again the tasks that were open at the reset point. A timeout has its whole time again. */
@@ -104,7 +111,7 @@ function copyHistory(draft: Draft, instance: Instance, kept: readonly Event[], c
   draft.append(instance, kept, context.now);
   if (instance.cancel === "seen") [instance.cancel, instance.cancelledBy] = [undefined, undefined];
   for (const { time, kind } of kept) {
-    if (isTaskAction(kind)) instance.lastTaskId = kind.value.taskId;
+    if (isTaskAction(kind)) instance.lastTaskId = Math.max(instance.lastTaskId ?? -1, kind.value.taskId);
     if (kind?.$case === "cancelRequested") markCancelSeen(instance, kind.value);
     noteEventActor(instance, kind);
     if (kind?.$case !== "turnStarted") continue;

@@ -1,9 +1,10 @@
 import { completed } from "../../src/common/history-events.js";
-import { addId, hasId, idsIn, removeId } from "../../src/common/id-ranges.js";
+import { addId, hasId, idsIn, idsWithout, removeId } from "../../src/common/id-ranges.js";
 import type { NamedTask, StopAwaited, TaskRef } from "../../src/wire/gen/perdure/v1/history.js";
 import type { Instance } from "../../src/wire/gen/perdure/v1/storage.js";
 import type { DecisionContext, Stopped } from "./commands.js";
 import type { Draft } from "./draft.js";
+import { executionOfTask, groupByExecution } from "./inherited-tasks.js";
 import { hasEnded } from "./instance.js";
 
 // A task is open until the workflow has its outcome or cancels it, and running until its code has really stopped. The
@@ -35,11 +36,9 @@ export function hasRunningTasks({ running, stopping }: Instance): boolean {
  * has given up on, and a parent's saga may have to wait for that.
  */
 export function keepGivenUpTasks(instance: Instance): void {
-  const { executionId, running, openTasks, parent } = instance;
-  const ranges: number[] = [];
-  for (const taskId of parent ? idsIn(running) : []) if (!hasId(openTasks, taskId)) addId(ranges, taskId);
-  if (ranges.length > 0)
-    instance.stopping = [...instance.stopping, { executionId, tasks: { ranges } }].slice(-MAX_STOPPING_EXECUTIONS);
+  const { running, openTasks, parent } = instance;
+  const givenUp = parent && running.length > 0 ? groupByExecution(instance, idsIn(idsWithout(running, openTasks))) : [];
+  if (givenUp.length > 0) instance.stopping = [...instance.stopping, ...givenUp].slice(-MAX_STOPPING_EXECUTIONS);
   instance.running = [];
 }
 
@@ -51,7 +50,8 @@ export function noteStopped(
   context: DecisionContext,
 ): boolean {
   const { executionId, taskId } = task;
-  const wasRunning = executionId === instance.executionId && removeId(instance.running, taskId);
+  const wasRunning =
+    executionId === executionOfTask(instance, taskId).executionId && removeId(instance.running, taskId);
   if (!wasRunning && !removeStopping(instance, task)) return false;
   draft.changed = true;
   if (wasRunning && instance.stopWaits.length > 0) advanceStopWaits(draft, instance, taskId, context);
@@ -62,9 +62,9 @@ export function noteStopped(
 function removeStopping(instance: Instance, { executionId, taskId }: Omit<TaskRef, "instanceId">): boolean {
   const found = instance.stopping.find((earlier) => earlier.executionId === executionId);
   const ranges = [...(found?.tasks?.ranges ?? [])];
-  if (!removeId(ranges, taskId)) return false;
+  if (!found || !removeId(ranges, taskId)) return false;
   const others = instance.stopping.filter((earlier) => earlier !== found);
-  instance.stopping = ranges.length > 0 ? [...others, { executionId, tasks: { ranges } }] : others;
+  instance.stopping = ranges.length > 0 ? [...others, { ...found, tasks: { ranges } }] : others;
   return true;
 }
 

@@ -9,6 +9,7 @@ import type { Instance } from "../../src/wire/gen/perdure/v1/storage.js";
 import type { CommitTurn, Emit } from "./commands.js";
 import type { Draft } from "./draft.js";
 import { inheritedKeyOf } from "./dropped-calls.js";
+import { executionOfTask } from "./inherited-tasks.js";
 import { hasEnded, needsTurn, originOf } from "./instance.js";
 
 /** The run of an activity whose result was stored. */
@@ -38,7 +39,7 @@ export function sourceOf(instance: Instance, { taskId, writerId, attempt }: Emit
         idempotencyKeyOf(originOf(instance, attempt.firstTaskId), taskId, attempt)),
     attempt: attempt?.attempt,
     runId: writerId,
-    execution: instance.execution,
+    execution: executionOfTask(instance, taskId).execution,
     position: isAhead ? instance.historyLength : undefined,
     rewinds: instance.streamRewinds.length || undefined,
   };
@@ -57,12 +58,12 @@ export function itemsOfTurn(instance: Instance, turn: CommitTurn): StreamItem[] 
 }
 
 export function rememberWriter(instance: Instance, { writerId, skip, items, taskId, unnamedBy }: Emit): void {
-  const { execution } = instance;
+  const { execution } = executionOfTask(instance, taskId);
   const others = instance.writers.filter(({ id }) => id !== writerId).slice(-REMEMBERED_UNNAMED_RUNS);
   const kept = others.filter(
     ({ unnamed }, index) =>
       others.length - index < REMEMBERED_WRITERS ||
-      (unnamed?.execution === execution && isRunning(instance, unnamed.taskId)),
+      (unnamed && isOfTask(instance, unnamed) && isRunning(instance, unnamed.taskId)),
   );
   const unnamed = unnamedBy === undefined ? undefined : { workerId: unnamedBy, execution, taskId };
   instance.writers = [...kept, { id: writerId, count: skip + items.length, unnamed }];
@@ -76,18 +77,17 @@ export function countRun(
   workerId: string | undefined,
 ): void {
   if (outcome?.$case !== "taskCompleted" || instance.streamEnd === instance.streamStart) return;
-  const { execution, streamEnd } = instance;
   const { taskId, runId = unnamedRunOf(instance, taskId, workerId) } = outcome.value;
   if (runId === undefined) return;
   draft.countedRuns ??= [];
-  draft.countedRuns.push({ execution, taskId, runId, streamEnd });
+  const { execution } = executionOfTask(instance, taskId);
+  draft.countedRuns.push({ execution, taskId, runId, streamEnd: instance.streamEnd });
 }
 
 /** A worker has one run of a task at a time, so its result comes from the last one that it began. */
 function unnamedRunOf(instance: Instance, taskId: number, workerId: string | undefined): string | undefined {
   return instance.writers.findLast(
-    ({ unnamed }) =>
-      unnamed?.taskId === taskId && unnamed.execution === instance.execution && unnamed.workerId === workerId,
+    ({ unnamed }) => unnamed?.taskId === taskId && isOfTask(instance, unnamed) && unnamed.workerId === workerId,
   )?.id;
 }
 
@@ -113,10 +113,18 @@ export function isRewound({ streamRewinds }: Instance, { execution = 0, taskId, 
 
 /** Whether the result of the run that emitted this item may yet be stored. */
 export function isUndecided(instance: Instance, { execution, taskId, position }: StreamItem): boolean {
-  if (taskId === undefined || execution !== instance.execution || hasEnded(instance)) return false;
+  if (taskId === undefined || !isOfTask(instance, { execution, taskId }) || hasEnded(instance)) return false;
   if (position === undefined) return hasId(instance.openTasks, taskId);
   // It ran ahead of its commit, which goes on top of that history or nowhere.
   return position === instance.historyLength && needsTurn(instance);
+}
+
+/** Whether that execution's task is the one that the current execution knows by this id. */
+function isOfTask(
+  instance: Instance,
+  { execution, taskId }: { execution: number | undefined; taskId: number },
+): boolean {
+  return executionOfTask(instance, taskId).execution === execution;
 }
 
 function isRunning({ openTasks, lastTaskId = -1 }: Instance, taskId: number): boolean {

@@ -3,7 +3,7 @@ import { toMillis } from "../../src/common/duration.js";
 import { InvalidArgumentError, LimitExceededError } from "../../src/common/errors.js";
 import { type Action, hasOutcome, isOutcome, isTaskAction } from "../../src/common/history-events.js";
 import { checkPayloadSize } from "../../src/common/payload.js";
-import type { Event, TurnNotes } from "../../src/wire/gen/perdure/v1/history.js";
+import type { Event, ExecutionEnded, TurnNotes } from "../../src/wire/gen/perdure/v1/history.js";
 import type { Instance } from "../../src/wire/gen/perdure/v1/storage.js";
 import { checkAction } from "./actions.js";
 import type { CommitTurn } from "./commands.js";
@@ -35,6 +35,7 @@ export function checkWellFormed(
   for (const action of actions) {
     const { $case, value } = action;
     if ($case === "executionEnded") {
+      if (value.handover && !isHandover(value, lastId)) throw new InvalidArgumentError("A handover is malformed.");
       if (isFinal(value.status) || value.status === "CONTINUED_AS_NEW") return;
       throw new InvalidArgumentError(`A workflow cannot end as ${value.status}.`);
     }
@@ -42,6 +43,12 @@ export function checkWellFormed(
     if (!Number.isSafeInteger(timeIn(action)))
       throw new InvalidArgumentError(`Task ${value.taskId} has no valid time.`);
   }
+}
+
+function isHandover({ status, handover }: ExecutionEnded, lastId: number): boolean {
+  const isBegun = ({ kind }: Event): boolean =>
+    isTaskAction(kind) && kind.value.taskId >= 0 && kind.value.taskId <= lastId && Number.isSafeInteger(timeIn(kind));
+  return status === "CONTINUED_AS_NEW" && handover?.tasks.every(isBegun) === true;
 }
 
 function timeIn({ $case, value }: Action): number {
@@ -95,7 +102,8 @@ function checkWhatCannotFailAlone(turn: CommitTurn, limits: Limits): void {
   for (const action of turn.actions) {
     const { $case, value } = action;
     if ($case === "executionEnded") {
-      checkPayloadSize("The workflow's output", value.output, limits.payloadSize);
+      // What a process hands over is all of its state, so only the size of a turn bounds it.
+      if (!value.handover) checkPayloadSize("The workflow's output", value.output, limits.payloadSize);
       const start = value.status === "COMPLETED" ? value.carried[0]?.orStart : undefined;
       if (start) checkBoundedName("The workflow's name", start.name, limits);
       checkAnnotations(start?.annotations, limits);

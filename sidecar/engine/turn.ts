@@ -2,7 +2,7 @@ import { InvalidArgumentError } from "../../src/common/errors.js";
 import { boundFailure, boundText, toFinalFailure } from "../../src/common/failure.js";
 import type { TaskAction } from "../../src/common/history-events.js";
 import { isOutcome, isStillRunning, turnStarted } from "../../src/common/history-events.js";
-import { hasId, removeId } from "../../src/common/id-ranges.js";
+import { hasId, idsIn, removeId } from "../../src/common/id-ranges.js";
 import { revisionMark } from "../../src/common/revisions.js";
 import type { Event, ExecutionEnded } from "../../src/wire/gen/perdure/v1/history.js";
 import type { Instance } from "../../src/wire/gen/perdure/v1/storage.js";
@@ -11,8 +11,9 @@ import { endingAfterCancel, noteCancelSeen } from "./cancellation.js";
 import { restoreCarried } from "./carried-events.js";
 import type { CommitTurn, DecisionContext, Stall, TurnBase } from "./commands.js";
 import type { Draft } from "./draft.js";
-import { endExecution, setDeadline } from "./executions.js";
+import { endExecution, handOver, setDeadline } from "./executions.js";
 import { report, withinLimits } from "./inbox.js";
+import { executionOfTask, groupByExecution } from "./inherited-tasks.js";
 import { hasEnded } from "./instance.js";
 import { laneFor } from "./lanes.js";
 import { closeLinks } from "./links.js";
@@ -131,7 +132,7 @@ function applyTurn(draft: Draft, instance: Instance, turn: CommitTurn, context: 
 }
 
 function takeActions(draft: Draft, instance: Instance, turn: CommitTurn, context: DecisionContext): void {
-  const { instanceId, executionId, clock: time = context.now } = instance;
+  const { instanceId, clock: time = context.now } = instance;
   const lane = laneFor(instance, turn.actions.length);
   const timers = new Set(turn.cancelledTimers);
   let calls: Set<number> | undefined;
@@ -151,7 +152,7 @@ function takeActions(draft: Draft, instance: Instance, turn: CommitTurn, context
     const { taskId } = action.value;
     let recorded: Event = { time, kind: action };
     if (action.$case === "taskCancelled") {
-      const { childId } = action.value;
+      const [{ childId }, { executionId }] = [action.value, executionOfTask(instance, taskId)];
       calls = (calls ?? new Set()).add(taskId);
       if (childId) context.send(childId, { type: "cancel", byTask: { instanceId, executionId, taskId } });
     } else {
@@ -163,20 +164,23 @@ function takeActions(draft: Draft, instance: Instance, turn: CommitTurn, context
     draft.append(instance, [recorded], context.now);
   }
   if (calls) cancelCalls(draft, instance, calls);
-  if (closeAmong(instance, timers).size > 0) draft.cancelWork(executionId, timers);
+  if (timers.size > 0) for (const [id, open] of closeAmong(instance, timers)) draft.cancelWork(id, open);
   if (ending) end(draft, instance, turn, endingAfterCancel(instance, ending), context);
 }
 
 function cancelCalls(draft: Draft, instance: Instance, taskIds: Set<number>): void {
   closeLinks(instance, taskIds);
   cancelUserTasks(draft, instance, taskIds);
-  if (closeAmong(instance, taskIds).size > 0) draft.cancelActivities(instance.executionId, taskIds);
+  for (const [executionId, open] of closeAmong(instance, taskIds)) draft.cancelActivities(executionId, open);
 }
 
-/** Closes these tasks, and leaves in the set those that were open. */
-function closeAmong(instance: Instance, taskIds: Set<number>): Set<number> {
-  for (const taskId of taskIds) if (!removeId(instance.openTasks, taskId)) taskIds.delete(taskId);
-  return taskIds;
+/** Closes these tasks, and gives those that were open, by the execution that their rows name. */
+function closeAmong(instance: Instance, taskIds: ReadonlySet<number>): [string, Set<number>][] {
+  const open = [...taskIds].filter((taskId) => removeId(instance.openTasks, taskId));
+  return groupByExecution(instance, open).map(({ executionId, tasks }) => [
+    executionId,
+    new Set(idsIn(tasks?.ranges ?? [])),
+  ]);
 }
 
 function end(
@@ -191,6 +195,8 @@ function end(
     carried: restoreCarried(draft, instance, turn, given.carried),
     actor: given.status === "CANCELLED" ? instance.cancelledBy : undefined,
   };
+  const { handover } = ending;
+  if (handover) return handOver(draft, instance, { ...ending, handover }, context);
   const next = restartFor(draft, instance, ending);
   // Events that no execution takes over stay among the unread.
   const unread = next || ending.status === "CONTINUED_AS_NEW" ? ending.unread : undefined;

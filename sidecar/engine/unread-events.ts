@@ -1,10 +1,11 @@
-import { isPlainEvent, isTaskAction } from "../../src/common/history-events.js";
+import { isOutcome, isPlainEvent, isTaskAction } from "../../src/common/history-events.js";
 import { addId, countIds, idsIn, idsWithout } from "../../src/common/id-ranges.js";
 import type { Event, ExecutionEnded, StartSpec, TurnNotes } from "../../src/wire/gen/perdure/v1/history.js";
 import type { InboxEntry, Instance } from "../../src/wire/gen/perdure/v1/storage.js";
 import { noteEventActor } from "./carried-events.js";
 import type { Attributed, CommitTurn, InboxRemainder } from "./commands.js";
 import type { Draft } from "./draft.js";
+import { executionOfTask } from "./inherited-tasks.js";
 
 // An event that was accepted is read by the workflow, or can be listed as unread. It is then in one of three places:
 //
@@ -44,7 +45,8 @@ export function partitionInbox(
   let inboxRemainder: InboxRemainder | undefined;
   for (const [index, { event, reopened, executionId = instance.executionId }] of entries.entries()) {
     const position = instance.inboxHead + index;
-    if (executionId !== instance.executionId) continue;
+    const addressee = isOutcome(event?.kind) ? executionOfTask(instance, event.kind.value.taskId) : instance;
+    if (executionId !== addressee.executionId) continue;
     if (event && !isLeftOver(instance, position, event)) {
       events.push(event);
       continue;

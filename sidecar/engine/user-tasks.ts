@@ -6,6 +6,7 @@ import type { Instance } from "../../src/wire/gen/perdure/v1/storage.js";
 import type { DecisionContext } from "./commands.js";
 import type { Draft } from "./draft.js";
 import type { ActOnUserTask } from "./external-commands.js";
+import { executionOfTask } from "./inherited-tasks.js";
 import { checkBoundedName } from "./limits.js";
 
 // The instance knows which of its user tasks are open and who has claimed them. Their rows repeat that, for lists.
@@ -23,8 +24,8 @@ export interface UserTaskChange {
   readonly completedBy?: Actor | undefined;
 }
 
-function userTaskIdOf({ executionId }: Instance, taskId: number): string {
-  return `${executionId}-${taskId}`;
+function userTaskIdOf(instance: Instance, taskId: number): string {
+  return `${executionOfTask(instance, taskId).executionId}-${taskId}`;
 }
 
 export function openUserTask(draft: Draft, instance: Instance, { taskId, form, dueAt }: UserTaskCreated): void {

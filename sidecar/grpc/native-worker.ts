@@ -90,8 +90,8 @@ export function nativeChannel(writer: StreamWriter<ToWorker>, clock: Clock): Wor
         value: { task, name, input, retry, sentAt: clock.now(), origin, annotations, admitted, heartbeat, wasLost },
       });
     },
-    sendQuery(id, { name, input, trial }, instance) {
-      const turn = { ...turnOf(instance, [], []), ...trial };
+    sendQuery(id, { name, input, trial, past }, instance) {
+      const turn = { ...turnOf(instance, [], []), ...trial, ...past };
       send({ $case: "query", value: { id, name, input, turn, isTrial: trial && true } });
     },
     abort({ instanceId, executionId, taskId }) {

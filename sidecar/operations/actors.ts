@@ -17,6 +17,7 @@ export function attribute(body: CommandBody, { subject, via }: Identity): Comman
     case "cancel":
     case "terminate":
     case "reset":
+    case "migrate":
       return { ...body, actor: { subject, via } };
     default:
       return body;

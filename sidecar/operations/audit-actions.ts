@@ -25,7 +25,11 @@ export function auditActionOf(instanceId: string, body: CommandBody): AuditActio
         action: "purge",
         ...(isOfEntity(instanceId) ? { target: withoutEntityPrefix(instanceId) } : { instanceId }),
       };
+    case "migrate":
+      return { action: "migrate", instanceId, target: `version ${body.migration.toVersion}` };
     case "reset":
+      if (body.migrates)
+        return { action: "migrate", instanceId, target: `version ${body.started.inheritance?.migration?.toVersion}` };
       if (body.rewinds) return { action: "rewind", instanceId };
       return { action: "fork", instanceId: body.started.source?.instanceId, target: instanceId };
     case "operate":

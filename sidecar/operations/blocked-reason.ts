@@ -2,6 +2,7 @@ import { quote } from "../../src/common/errors.js";
 import { countIds, hasId } from "../../src/common/id-ranges.js";
 import type { Instance } from "../../src/wire/gen/perdure/v1/storage.js";
 import { appIdOf } from "../engine/apps.js";
+import { executionOfTask } from "../engine/inherited-tasks.js";
 import { hasEnded } from "../engine/instance.js";
 import { shownStops } from "../engine/running-tasks.js";
 import { describeWork, parseQueue, queueOf, STAGES } from "../engine/work.js";
@@ -55,7 +56,8 @@ async function ownPermit({ store }: Context, holder: Instance): Promise<string |
     if (!parent.hasChildren || room <= 0) continue;
     for (const child of await store.instances.liveChildrenOf(parent, room)) {
       const { parent: task, ticket, name } = child;
-      if (task?.executionId !== parent.executionId || !hasId(parent.openTasks, task.taskId)) continue;
+      if (!task || !hasId(parent.openTasks, task.taskId)) continue;
+      if (task.executionId !== executionOfTask(parent, task.taskId).executionId) continue;
       found.push(child);
       if (name !== holder.name || appIdOf(child) !== appIdOf(holder) || ticket?.admitted !== false) continue;
       const stage = await store.gates.stageOfTicket(child, ticket.id);

@@ -5,6 +5,7 @@ import type { RequestIdentity } from "../engine/commands.js";
 import { changedSinceFound, FINAL_STATUSES, isFinal, STATUSES } from "../engine/instance.js";
 import { type Found, type Place, searchInstances } from "../store/instance-search.js";
 import { checkFilter } from "./listing.js";
+import { MigrationOperations, type MigrationOrder, refusalOf } from "./migrations.js";
 import { Checkpoint } from "./receipts.js";
 import type { RepairOperations } from "./repairs.js";
 import type { TenantAccess } from "./tenant-access.js";
@@ -13,8 +14,9 @@ export interface BulkRequest {
   readonly action: BulkAction;
   readonly filter: InstanceFilter;
   readonly reason: string | undefined;
-  /** Only counts. */
+  /** Only counts. Of a migration, it also counts those that would refuse. */
   readonly dryRun: boolean;
+  readonly migration?: Pick<MigrationOrder, "version" | "mapping" | "restart"> | undefined;
 }
 
 interface Progress {
@@ -38,6 +40,7 @@ const USUAL = {
   terminate: LIVE,
   resume: ["SUSPENDED"],
   rewind: ["FAILED"],
+  migrate: [...LIVE, "FAILED"],
   purge: FINAL_STATUSES,
 } as const;
 
@@ -50,7 +53,7 @@ export async function applyToMatching(
 ): Promise<BulkResult> {
   const call = new BulkCall(access, repairs, bulk);
   const now = access.currentEpoch().context.clock.now();
-  if (bulk.dryRun) return { matched: await call.count(now), refused: 0, refusals: [] };
+  if (bulk.dryRun) return call.count(now);
 
   const checkpoint = await Checkpoint.open<Progress>(access, request, bulk, {
     began: now,
@@ -63,14 +66,18 @@ export async function applyToMatching(
     const refusals = await call.applyToAll(batch, checkpoint.requestId);
     await checkpoint.advance({
       began,
-      result: {
-        matched: result.matched + batch.length,
-        refused: result.refused + refusals.length,
-        refusals: [...result.refusals, ...refusals].slice(0, MAX_REFUSALS),
-      },
+      result: resultAfter(result, batch, refusals),
       batch: batch.length < BATCH ? [] : await call.find(began, batch.at(-1)),
     });
   }
+}
+
+function resultAfter(result: BulkResult, batch: readonly Found[], refusals: readonly Refusal[]): BulkResult {
+  return {
+    matched: result.matched + batch.length,
+    refused: result.refused + refusals.length,
+    refusals: [...result.refusals, ...refusals].slice(0, MAX_REFUSALS),
+  };
 }
 
 class BulkCall {
@@ -100,12 +107,12 @@ class BulkCall {
     );
   }
 
-  async count(began: number): Promise<number> {
-    let count = 0;
+  async count(began: number): Promise<BulkResult> {
+    let result: BulkResult = { matched: 0, refused: 0, refusals: [] };
     for (let after: Place | undefined; ; ) {
       const batch = await this.find(began, after);
-      count += batch.length;
-      if (batch.length < BATCH) return count;
+      result = resultAfter(result, batch, this.#bulk.action === "migrate" ? await this.applyToAll(batch, "") : []);
+      if (batch.length < BATCH) return result;
       after = batch.at(-1);
     }
   }
@@ -120,8 +127,9 @@ class BulkCall {
         return [{ instanceId: found.instanceId, reason: error.message }];
       }
     };
-    if (this.#bulk.action !== "rewind") return (await Promise.all(batch.map(attempt))).flat();
-    // One rewind at a time, since a parent's takes its failed children along.
+    const { action } = this.#bulk;
+    if (action !== "rewind" && action !== "migrate") return (await Promise.all(batch.map(attempt))).flat();
+    // One at a time, since a parent takes its failed children along.
     const refusals: Refusal[] = [];
     for (const found of batch) refusals.push(...(await attempt(found)));
     return refusals;
@@ -131,9 +139,17 @@ class BulkCall {
     const { action: type, reason } = this.#bulk;
     if (type === "purge") return this.#purge(found);
     if (type === "rewind") return this.#rewind(found, request);
+    if (type === "migrate") return this.#migrate(found, request);
     const body =
       type === "terminate" ? { type, recursive: false, output: JSON.stringify(reason ?? null) } : { type, reason };
     return this.#access.submit(this.#access.keyOf(found.instanceId), body, request);
+  }
+
+  async #migrate({ instanceId }: Found, request: RequestIdentity): Promise<void> {
+    const { migration, reason, dryRun } = this.#bulk;
+    const order = { ...(migration as NonNullable<typeof migration>), reason, dryRun };
+    const report = await new MigrationOperations(this.#access).migrate(instanceId, order, request);
+    if (report.problems.length > 0) throw refusalOf(instanceId, report);
   }
 
   /** It needs no request id: an instance that is gone counts as purged. */

@@ -1,5 +1,6 @@
 import { checkWholeNumber } from "../../src/common/checks.js";
-import { InvalidStateError, quote } from "../../src/common/errors.js";
+import { InvalidArgumentError, InvalidStateError, quote } from "../../src/common/errors.js";
+import { CALLS_QUERY, MIGRATION_QUERY } from "../../src/common/reserved-names.js";
 import type { Answer } from "../../src/wire/gen/perdure/v1/history.js";
 import type { RaiseRequest, StreamPage, StreamRequest } from "../../src/wire/gen/perdure/v1/sidecar.js";
 import type { Instance } from "../../src/wire/gen/perdure/v1/storage.js";
@@ -17,8 +18,16 @@ export class MessageOperations {
     this.#access = access;
   }
 
-  async query(
-    { instanceId, name, payload, trial }: RaiseRequest & Pick<StartQuery, "trial">,
+  async query({ instanceId, name, payload }: RaiseRequest, cancellation: Cancellation): Promise<Answer | undefined> {
+    // Their inputs say what is hidden, and their answers hold all of a process's data.
+    if (name === CALLS_QUERY || name === MIGRATION_QUERY)
+      throw new InvalidArgumentError(`The query ${quote(name)} is for the sidecar's own use.`);
+    return this.ownQuery({ instanceId, name, payload }, cancellation);
+  }
+
+  /** A query that the sidecar itself has made up. */
+  async ownQuery(
+    { instanceId, name, payload, trial, past }: RaiseRequest & Pick<StartQuery, "trial" | "past">,
     cancellation: Cancellation,
   ): Promise<Answer | undefined> {
     const key = this.#access.keyOf(instanceId);
@@ -26,7 +35,14 @@ export class MessageOperations {
     waiters.checkRoom(this.#access.tenant);
     for (;;) {
       const id = context.newId();
-      const { instance: asked } = await this.#access.submit(key, { type: "query", id, name, input: payload, trial });
+      const { instance: asked } = await this.#access.submit(key, {
+        type: "query",
+        id,
+        name,
+        input: payload,
+        trial,
+        past,
+      });
       // An ending or a rewind may have deleted the query's row along with other work.
       const mayBeLost = (now: Instance): boolean =>
         now.phase !== asked?.phase && (hasEnded(now) || hasEnded(asked ?? now));

@@ -38,12 +38,14 @@ import { KeyOperations } from "./keys.js";
 import { LinkOperations } from "./links.js";
 import { checkFilter, listInstances } from "./listing.js";
 import { MessageOperations } from "./messaging.js";
+import { MigrationOperations } from "./migrations.js";
 import { MonitoringOperations } from "./monitoring.js";
 import { publish } from "./publishing.js";
 import { purgeOne } from "./purging.js";
 import { type Attempt, once } from "./receipts.js";
 import { RepairOperations } from "./repairs.js";
 import { stateOf } from "./states.js";
+import { readStepCalls, type StepCallRequest } from "./step-calls.js";
 import { TenantAccess } from "./tenant-access.js";
 import { TriggerOperations } from "./triggers.js";
 import type { UnreadPage, UnreadQuery } from "./unread-events.js";
@@ -62,6 +64,7 @@ export interface OperationsOptions {
 export class Operations {
   readonly entities: EntityOperations;
   readonly repairs: RepairOperations;
+  readonly migrations: MigrationOperations;
   readonly messaging: MessageOperations;
   readonly triggers: TriggerOperations;
   readonly userTasks: UserTaskOperations;
@@ -83,6 +86,7 @@ export class Operations {
     this.entities = new EntityOperations(this.#access);
     this.messaging = new MessageOperations(this.#access);
     this.repairs = new RepairOperations(this.#access);
+    this.migrations = new MigrationOperations(this.#access);
     this.triggers = new TriggerOperations(this.#access);
     this.userTasks = new UserTaskOperations(this.#access, this.triggers);
     this.links = new LinkOperations(this.#access);
@@ -229,6 +233,10 @@ export class Operations {
       const reason = execution > instance.execution ? `it has had ${instance.execution}` : "retention has deleted it";
       throw new NotFoundError(`Instance ${quote(instanceId)} has no execution ${execution}: ${reason}.`);
     });
+  }
+
+  stepCalls(request: StepCallRequest, cancellation: Cancellation): Promise<string | undefined> {
+    return readStepCalls(this.#access, request, cancellation);
   }
 
   unreadEvents(query: UnreadQuery): Promise<UnreadPage> {

@@ -94,7 +94,7 @@ export class RepairOperations {
     const cancellation = new Cancellation();
     const stopTimer = context.lifetime.after(TRIAL_TIMEOUT, () => cancellation.cancel(), true);
     const answer = await new MessageOperations(this.#access)
-      .query({ instanceId, name: "rewind", trial }, cancellation)
+      .ownQuery({ instanceId, name: "rewind", trial }, cancellation)
       .finally(stopTimer);
     if (answer?.result !== "true") return;
     const remedy = forkFrom

@@ -10,11 +10,18 @@ import { completed, isPlainEvent, isTaskAction, turnStarted } from "../../src/co
 import { idsBelow } from "../../src/common/id-ranges.js";
 import { defaultChildId } from "../../src/common/ids.js";
 import { isSidecarActivity } from "../../src/common/reserved-names.js";
-import type { ChildStarted, Event, ExecutionStarted, Reseeds } from "../../src/wire/gen/perdure/v1/history.js";
+import type {
+  ChildStarted,
+  Event,
+  ExecutionEnded,
+  ExecutionStarted,
+  Reseeds,
+} from "../../src/wire/gen/perdure/v1/history.js";
 import type { ForkRequest } from "../../src/wire/gen/perdure/v1/sidecar.js";
 import type { InboxEntry, Instance, Trial } from "../../src/wire/gen/perdure/v1/storage.js";
 import type { Reset } from "../engine/commands.js";
 import { droppedCallsOf } from "../engine/dropped-calls.js";
+import { executionOfTask } from "../engine/inherited-tasks.js";
 import { hasEnded, statusOf } from "../engine/instance.js";
 import { StalePlanError } from "../engine/reset.js";
 import type { ResetPoint } from "../engine/reset-points.js";
@@ -33,6 +40,7 @@ export interface Doubt {
 }
 
 interface Planning {
+  readonly verb: "rewind" | "migrate";
   readonly store: Store;
   readonly reason: string | undefined;
   readonly seen: Set<string>;
@@ -45,7 +53,7 @@ export async function planRewind(
   instance: Instance,
   reason: string | undefined,
 ): Promise<{ command: Reset; doubts: Doubt[] }> {
-  const planning = { store, reason, seen: new Set([instance.instanceId]), doubts: [] };
+  const planning: Planning = { verb: "rewind", store, reason, seen: new Set([instance.instanceId]), doubts: [] };
   return { command: await rewindOf(instance, planning), doubts: planning.doubts };
 }
 
@@ -102,8 +110,8 @@ export async function planFork(store: Store, source: Instance, fork: ForkRequest
 }
 
 async function rewindOf(instance: Instance, planning: Planning): Promise<Reset> {
-  const { store, reason, seen, doubts } = planning;
-  const { tenant, instanceId, executionId, timeout, inboxTail: inboxEnd } = instance;
+  const { store, reason, doubts } = planning;
+  const { instanceId, executionId, timeout, inboxTail: inboxEnd } = instance;
   if (instance.phase !== "FAILED") {
     throw new InvalidStateError(
       `Instance ${quote(instanceId)} is ${statusOf(instance).toLowerCase()}, which does not allow a rewind. ` +
@@ -118,25 +126,8 @@ async function rewindOf(instance: Instance, planning: Planning): Promise<Reset> 
     (history) => resetPointBeforeFailure(history, unread),
     reason,
   );
-  const { started, kept, inbox, open, alreadySent, abandoned, ending } = point;
-  const reopened: Reset["reopened"] = [];
-  for (const action of open) {
-    const childId = action.$case === "childStarted" && !seen.has(action.value.instanceId) && action.value.instanceId;
-    const child = childId ? await store.instances.loadOne({ tenant, instanceId: childId }) : undefined;
-    if (childId) seen.add(childId);
-    if (child && action.$case === "childStarted")
-      checkChildHelps(instance, action.value, child, ending?.forced === true);
-    // A child that was purged, or whose id has gone to another, is started again. So is one that was stopped.
-    if (child?.parent?.executionId !== executionId || child.phase === "TERMINATED" || child.phase === "CANCELLED") {
-      reopened.push({ action });
-    } else if (child.phase === "COMPLETED") {
-      inbox.push(completed(action.value.taskId, (await store.events.outcome(child))?.output));
-    } else if (hasEnded(child)) {
-      reopened.push({ action, resume: await rewindOf(child, planning) });
-    } else {
-      reopened.push({ action, resume: { type: "redirect", formerExecutionId: executionId } });
-    }
-  }
+  const { started, kept, inbox, alreadySent, abandoned, ending } = point;
+  const reopened = await reopenedOf(instance, point, planning);
   const goesOnAtOnce = inbox.length > 0 || !kept.some(({ kind }) => kind?.$case === "turnStarted");
   if (goesOnAtOnce && !ending?.forced && ending?.failedTaskId === undefined) {
     const time = instance.updatedAt;
@@ -153,7 +144,7 @@ async function rewindOf(instance: Instance, planning: Planning): Promise<Reset> 
     inbox,
     alreadySent,
     droppedCalls: explained("rewind", instanceId, () =>
-      droppedCallsOf(instance, point.effectiveCalls, lastTaskIdIn(kept)),
+      droppedCallsOf(instance, point.effectiveCalls, lastTaskIdIn(started, kept)),
     ),
     reopened,
     timeout,
@@ -165,6 +156,39 @@ async function rewindOf(instance: Instance, planning: Planning): Promise<Reset> 
     abandoned,
     leftOver,
   };
+}
+
+/** Says how each open task of a failed instance goes on. The result of a child that has completed goes into `inbox`. */
+export async function reopenedOf(
+  instance: Instance,
+  { open, inbox, ending }: Pick<ResetPoint, "open" | "inbox"> & { ending: ExecutionEnded | undefined },
+  planning: Planning,
+): Promise<Reset["reopened"]> {
+  const { store, seen, verb } = planning;
+  const { tenant } = instance;
+  const reopened: Reset["reopened"] = [];
+  for (const action of open) {
+    const childId = action.$case === "childStarted" && !seen.has(action.value.instanceId) && action.value.instanceId;
+    const child = childId ? await store.instances.loadOne({ tenant, instanceId: childId }) : undefined;
+    if (childId) seen.add(childId);
+    if (child && action.$case === "childStarted")
+      checkChildHelps(verb, instance, action.value, child, ending?.forced === true);
+    // A child that was purged, or whose id has gone to another, is started again. So is one that was stopped.
+    if (!child?.parent || !isChildOf(instance, child) || child.phase === "TERMINATED" || child.phase === "CANCELLED") {
+      reopened.push({ action });
+    } else if (child.phase === "COMPLETED") {
+      inbox.push(completed(action.value.taskId, (await store.events.outcome(child))?.output));
+    } else if (hasEnded(child)) {
+      reopened.push({ action, resume: await rewindOf(child, planning) });
+    } else {
+      reopened.push({ action, resume: { type: "redirect", formerExecutionId: child.parent.executionId } });
+    }
+  }
+  return reopened;
+}
+
+function isChildOf(instance: Instance, { parent }: Instance): boolean {
+  return parent !== undefined && parent.executionId === executionOfTask(instance, parent.taskId).executionId;
 }
 
 async function findResetPoint(
@@ -205,17 +229,24 @@ function explained<T>(verb: "rewind" | "fork", instanceId: string, plan: () => T
   }
 }
 
-function lastTaskIdIn(events: readonly Event[]): number {
-  return events.reduce((last, { kind }) => (isTaskAction(kind) ? kind.value.taskId : last), 0);
+function lastTaskIdIn({ inheritance }: ExecutionStarted, events: readonly Event[]): number {
+  const ids = events.flatMap(({ kind }) => (isTaskAction(kind) ? kind.value.taskId : []));
+  return ids.reduce((last, id) => Math.max(last, id), inheritance?.lastTaskId ?? 0);
 }
 
 /** Refuses a rewind that would only meet this child's failure or cancellation again. */
-function checkChildHelps(parent: Instance, action: ChildStarted, child: Instance, wasStopped: boolean): void {
+function checkChildHelps(
+  verb: Planning["verb"],
+  parent: Instance,
+  action: ChildStarted,
+  child: Instance,
+  wasStopped: boolean,
+): void {
   const refuse = (reason: string): never => {
-    throw new InvalidStateError(`Cannot rewind instance ${quote(parent.instanceId)}: ${reason}.`);
+    throw new InvalidStateError(`Cannot ${verb} instance ${quote(parent.instanceId)}: ${reason}.`);
   };
   const id = quote(child.instanceId);
-  if (child.parent?.executionId === parent.executionId) {
+  if (isChildOf(parent, child)) {
     if (!hasEnded(child) && (wasStopped || child.cancel))
       refuse(`its child ${id} has been cancelled and is cleaning up. Try again once that has ended`);
   } else if (hasEnded(child) && child.phase !== "COMPLETED" && runsOnce(action, child)) {
@@ -233,7 +264,7 @@ function reseedsUpTo(end: number, { reseeds }: ExecutionStarted): Reseeds | unde
   return reseeds && { all: reseeds.all.map(({ position, seed }) => ({ position: Math.min(position, end), seed })) };
 }
 
-async function inboxOf(store: Store, instance: Instance): Promise<ReturnType<typeof partitionInbox>> {
+export async function inboxOf(store: Store, instance: Instance): Promise<ReturnType<typeof partitionInbox>> {
   const entries: InboxEntry[] = [];
   for await (const entry of store.events.inboxFrom(instance, 0)) entries.push(entry);
   if (entries.length < instance.inboxTail - instance.inboxHead) throw new StalePlanError(instance.instanceId);

@@ -2,6 +2,7 @@ import type { Awaiting } from "../../src/client/reports.js";
 import { countIds, hasId, idsIn } from "../../src/common/id-ranges.js";
 import type { Instance } from "../../src/wire/gen/perdure/v1/storage.js";
 import { withoutEntityPrefix } from "../engine/entity-keys.js";
+import { executionOfTask } from "../engine/inherited-tasks.js";
 import { hasEnded } from "../engine/instance.js";
 import { shownStops } from "../engine/running-tasks.js";
 import type { Context } from "../runtime/context.js";
@@ -25,12 +26,16 @@ export async function waitingFor(context: Context, instance: Instance): Promise<
 async function openTasksOf({ store }: Context, instance: Instance): Promise<Awaiting[]> {
   const { tenant, instanceId, executionId, openTasks, sections, hasChildren, userTasks } = instance;
   const tasks: (Awaiting & { taskId: number })[] = [];
-  for (const { kind, taskId, name, dueAt } of await store.work.tasksOf(instance, executionId, MAX_PER_KIND)) {
+  const executionIds = [
+    executionId,
+    ...instance.inherited.slice(0, MAX_PER_KIND).map((earlier) => earlier.executionId),
+  ];
+  for (const { kind, taskId, name, dueAt } of await store.work.tasksOf(instance, executionIds, MAX_PER_KIND)) {
     tasks.push(kind === "timer" ? { type: kind, taskId, at: new Date(dueAt) } : { type: "activity", taskId, name });
   }
   for (const child of hasChildren ? await store.instances.liveChildrenOf(instance, MAX_PER_KIND) : []) {
     const { parent, name } = child;
-    if (parent?.executionId === executionId)
+    if (parent && parent.executionId === executionOfTask(instance, parent.taskId).executionId)
       tasks.push({ type: "child", taskId: parent.taskId, name, instanceId: child.instanceId });
   }
   for (const join of instance.joins) {

@@ -5,6 +5,7 @@ import {
   EventList,
   type EventRaised,
   type ExecutionEnded,
+  type ExecutionStarted,
   StreamItem,
 } from "../../src/wire/gen/perdure/v1/history.js";
 import { InboxEntry, type Instance } from "../../src/wire/gen/perdure/v1/storage.js";
@@ -173,8 +174,29 @@ export class EventStore {
   }
 
   async input(instance: Instance): Promise<string | undefined> {
-    const kind = (await this.#edgeRow(instance, instance.execution, "asc"))[0]?.kind;
-    return kind?.$case === "executionStarted" ? kind.value.input : undefined;
+    return (await this.beginningOf(instance, instance.execution))?.input;
+  }
+
+  /** None if that execution's history has been deleted. */
+  async beginningOf(key: InstanceKey, execution: number): Promise<ExecutionStarted | undefined> {
+    const kind = (await this.#edgeRow(key, execution, "asc"))[0]?.kind;
+    return kind?.$case === "executionStarted" ? kind.value : undefined;
+  }
+
+  async lengthOf(key: InstanceKey, execution: number): Promise<number> {
+    const rows = this.#historyRows(key, execution).select("next_position").orderBy("next_position", "desc");
+    return (await rows.limit(1).executeTakeFirst())?.next_position ?? 0;
+  }
+
+  /** The first from this number on whose history retention has not deleted. */
+  async firstKeptExecution({ tenant, instanceId }: InstanceKey, from: number): Promise<number | undefined> {
+    const rows = this.#db
+      .selectFrom("history")
+      .select("execution")
+      .where("tenant", "=", tenant)
+      .where("instance_id", "=", instanceId)
+      .where("execution", ">=", from);
+    return (await rows.orderBy("execution").limit(1).executeTakeFirst())?.execution;
   }
 
   async outcome(instance: Instance): Promise<ExecutionEnded | undefined> {

@@ -197,15 +197,15 @@ export class WorkStore {
     return (await queries.limit(1).executeTakeFirst()) !== undefined;
   }
 
-  /** The first rows of an execution's activities and timers. */
+  /** The first rows of these executions' activities and timers. */
   async tasksOf(
     key: InstanceKey,
-    executionId: string,
+    executionIds: readonly string[],
     limit: number,
   ): Promise<(QueueName & { taskId: number; dueAt: number })[]> {
     const rows = await this.#ofInstance(key)
       .select(["queue", "task_id as taskId", "due_at as dueAt"])
-      .where("execution_id", "=", executionId)
+      .where("execution_id", "in", executionIds)
       .where("task_id", ">=", 0)
       .orderBy("task_id")
       .limit(limit)

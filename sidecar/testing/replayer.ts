@@ -131,6 +131,7 @@ function kindOf(event: HistoryEvent): EventKind {
           status: (typeof event.status === "string" ? event.status : WorkflowRuntimeStatus[event.status]) as Status,
           failure: event.failure && fromDetails(event.failure),
           forced: event.forced,
+          handover: event.handedOver ? { tasks: [], referenced: [] } : undefined,
           carried: [],
         },
       };

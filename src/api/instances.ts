@@ -4,6 +4,7 @@ import { z } from "zod";
 import { IF_EXISTS } from "../authoring/options.js";
 import { TAG_TEXT } from "../common/tag-text.js";
 import { declareOperations } from "./operation.js";
+import { migration } from "./processes.js";
 import {
   actor,
   cursor,
@@ -89,10 +90,11 @@ export const INSTANCES = declareOperations({
     summary: "Do the same to every instance that matches a filter",
     parameters: nothing,
     body: z.strictObject({
-      action: z.enum(["suspend", "resume", "cancel", "terminate", "rewind", "purge"]),
+      action: z.enum(["suspend", "resume", "cancel", "terminate", "rewind", "purge", "migrate"]),
       filter: filter.describe("Without a status, it matches those that the action is for."),
       reason: z.string().optional(),
-      dryRun: z.boolean().default(false).describe("Only count them."),
+      dryRun: z.boolean().default(false).describe("Only count them, and for a migration those that would refuse."),
+      ...migration.partial().shape,
     }),
     answers: [
       [

@@ -10,6 +10,7 @@ import type { BeforeJson } from "./json.js";
 import { LIVE } from "./live.js";
 import { MESSAGES } from "./messages.js";
 import { MONITORING } from "./monitoring.js";
+import { PROCESSES } from "./processes.js";
 import { TASKS } from "./tasks.js";
 import { TRIGGERS } from "./triggers.js";
 import { WORKERS } from "./workers.js";
@@ -17,6 +18,7 @@ import { WORKERS } from "./workers.js";
 /** By name, in the order of the OpenAPI document. */
 export const OPERATIONS = {
   ...INSTANCES,
+  ...PROCESSES,
   ...MESSAGES,
   ...TRIGGERS,
   ...TASKS,

@@ -131,7 +131,12 @@ function transformEvent<Kind extends EventKind>(kind: Kind, transform: Transform
       });
     case "executionEnded": {
       const carried = value.carried.map((event) => ({ ...event, payload: transform(event.payload) }));
+      const tasks = value.handover?.tasks.map(({ time, kind }) => ({
+        time,
+        kind: kind && transformEvent(kind, transform, transformText),
+      }));
       return changed({
+        handover: tasks && { ...value.handover, tasks },
         output: transform(value.output),
         failure: transformFailure(value.failure, transform, transformText),
         carried,

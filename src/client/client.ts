@@ -22,6 +22,7 @@ import { OPTIONS, type StartOptions } from "../authoring/options.js";
 import { type Start, startRequest } from "../authoring/starts.js";
 import { checkName, checkOptions, checkWholeNumber } from "../common/checks.js";
 import { type Duration, toMillis } from "../common/duration.js";
+import { toEncodedPayload } from "../common/encoded-value.js";
 import { quote, UnsupportedError } from "../common/errors.js";
 import { timeOrderedUuid } from "../common/ids.js";
 import type { Sendable, Serialized } from "../common/json-types.js";
@@ -38,6 +39,7 @@ import type {
   ForkOptions,
   HistoryOptions,
   ListOptions,
+  MigrateOptions,
   PublishOptions,
   RaiseEventOptions,
   ReasonOptions,
@@ -45,6 +47,7 @@ import type {
   RunOptions,
   StateOptions,
   StateWaitOptions,
+  StepCallOptions,
   StreamItem,
   StreamOptions,
   UpdateOptions,
@@ -53,7 +56,7 @@ import type {
 } from "./options.js";
 import { type Payload, RequestPipeline, withInputAndHeaders } from "./pipeline.js";
 import { outputIn, resultIn, timeLimit, toState } from "./replies.js";
-import type { UnreadEvent } from "./reports.js";
+import type { MigrationReport, UnreadEvent } from "./reports.js";
 import {
   type Awaiting,
   type BulkAction,
@@ -64,9 +67,12 @@ import {
 } from "./reports.js";
 import { ResumeLinks } from "./resume-links.js";
 import { ENDED, type WorkflowState } from "./state.js";
+import type { StepCallPage } from "./step-calls.js";
 import { toStreamItem } from "./stream.js";
 import { Triggers } from "./triggers.js";
 import { UserTasks } from "./user-tasks.js";
+
+const MIGRATE_OPTIONS = ["version", "mapping", "restart", "reason", "dryRun"] as const;
 
 /** The workflow to start if none is live, with what it would be started with. */
 type OrStart<Workflow, Given> = { workflow: Workflow } & StartOptions &
@@ -581,6 +587,35 @@ export class WorkflowClient {
   }
 
   /**
+   * Moves a live or failed instance of a stored definition to another version. It keeps its variables, queued values,
+   * step states, open tasks, links and timers, and repeats no finished step. A call that has failed is made again.
+   * Throws `InvalidStateError` with each reason if the instance does not fit that version, and then changes nothing.
+   *
+   * @example
+   * ```ts
+   * const { problems } = await client.migrateWorkflow("refund-7", { version: 2, dryRun: true });
+   * if (problems.length === 0) await client.migrateWorkflow("refund-7", { version: 2 });
+   * ```
+   */
+  async migrateWorkflow(instanceId: string, options: MigrateOptions): Promise<MigrationReport> {
+    checkOptions("migrateWorkflow", options, MIGRATE_OPTIONS);
+    return this.#pipeline.call("migrateWorkflow", "migrateInstance", { instanceId: checkId(instanceId) }, options);
+  }
+
+  /**
+   * Gives a page of the calls of a process's steps, with their input, output and attempts, and its variables. A page may
+   * be short: only a missing cursor marks the end. A process in code needs its worker for this.
+   */
+  async getStepCalls(instanceId: string, options: StepCallOptions = {}): Promise<StepCallPage> {
+    checkOptions("getStepCalls", options, ["step", "pageSize", "cursor"]);
+    const { encoded, ...page } = await this.#pipeline.call("getStepCalls", "listStepCalls", {
+      instanceId: checkId(instanceId),
+      ...options,
+    });
+    return encoded === undefined ? page : JSON.parse(this.#pipeline.encoder.decode(toEncodedPayload(encoded)));
+  }
+
+  /**
    * Starts a copy of any instance, which runs the step with this `taskId` again and goes on from there. Gives the
    * copy's id. The original stays as it is.
    */
@@ -654,8 +689,19 @@ export class WorkflowClient {
    * const { matched, refused } = await client.applyToWorkflows("rewind", { name: "checkout" });
    * ```
    */
-  async applyToWorkflows(action: BulkAction, filter: WorkflowFilter, options: ReasonOptions = {}): Promise<BulkResult> {
-    const body = { action, filter: toApiFilter(filter), ...checkOptions("applyToWorkflows", options, ["reason"]) };
+  applyToWorkflows(action: BulkAction, filter: WorkflowFilter, options?: ReasonOptions): Promise<BulkResult>;
+  /**
+   * Migrates every live or failed instance that matches, as `migrateWorkflow` does. The filter must have the definition's
+   * name. With `dryRun`, it counts those that would refuse.
+   */
+  applyToWorkflows(action: "migrate", filter: WorkflowFilter, options: MigrateOptions): Promise<BulkResult>;
+  async applyToWorkflows(
+    action: BulkAction,
+    filter: WorkflowFilter,
+    options: Partial<MigrateOptions> = {},
+  ): Promise<BulkResult> {
+    const given = checkOptions("applyToWorkflows", options, action === "migrate" ? MIGRATE_OPTIONS : ["reason"]);
+    const body = { action, filter: toApiFilter(filter), ...given };
     return this.#pipeline.call("applyToWorkflows", "applyToInstances", {}, body);
   }
 

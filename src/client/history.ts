@@ -44,6 +44,25 @@ type HistoryEventBody =
         | undefined;
       /** Set after a fork: the seeds that random values come from instead, each from a position of the history on. */
       reseeds?: { position: number; seed: string }[] | undefined;
+      /**
+       * Set if a process has handed over its open tasks, which keep their numbers. Their events come before the first
+       * turn. New tasks are numbered from `lastTaskId` on.
+       */
+      inheritance?:
+        | {
+            lastTaskId: number;
+            /** Set if the instance was moved to another version of its definition, with who asked for that. */
+            migration?:
+              | {
+                  fromVersion?: number | undefined;
+                  toVersion: number;
+                  steps: { step: string; to?: string | undefined; action: string }[];
+                  reason?: string | undefined;
+                  actor?: Actor | undefined;
+                }
+              | undefined;
+          }
+        | undefined;
       /** The correlation id that the instance was started with. */
       correlationId: string | undefined;
       /** The trigger that started it, if one did. */
@@ -249,6 +268,8 @@ type HistoryEventBody =
       failure: FailureDetails | undefined;
       /** The sidecar ended it, and its code had no say. */
       forced: boolean;
+      /** A process has handed its open tasks over to the next execution. */
+      handedOver?: boolean | undefined;
       /** Who cancelled or terminated it. */
       actor?: Actor | undefined;
     };
@@ -284,6 +305,7 @@ function bodyOf({ $case: type, value }: EventKind, ownId: string): HistoryEventB
         longHistory,
         source,
         reseeds: value.reseeds?.all,
+        inheritance: value.inheritance,
         correlationId: annotations?.correlationId,
         trigger: annotations?.trigger,
       };
@@ -358,6 +380,7 @@ function bodyOf({ $case: type, value }: EventKind, ownId: string): HistoryEventB
         serializedOutput: output,
         failure: failure && toDetails(failure),
         forced: value.forced ?? status === "TERMINATED",
+        handedOver: value.handover && true,
       };
     }
     default:

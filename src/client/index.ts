@@ -10,6 +10,7 @@ export type {
   ForkOptions,
   HistoryOptions,
   ListOptions,
+  MigrateOptions,
   PublishOptions,
   RaiseEventOptions,
   ReasonOptions,
@@ -17,13 +18,24 @@ export type {
   RunOptions,
   StateOptions,
   StateWaitOptions,
+  StepCallOptions,
   StreamItem,
   StreamOptions,
   UpdateOptions,
   WorkflowClientOptions,
   WorkflowPage,
 } from "./options.js";
-export type { Awaiting, BulkAction, BulkResult, Published, UnreadEvent, WorkerInfo } from "./reports.js";
+export type {
+  Awaiting,
+  BulkAction,
+  BulkResult,
+  MigratedStep,
+  MigrationReport,
+  Published,
+  UnreadEvent,
+  WorkerInfo,
+} from "./reports.js";
 export { WorkflowFailureDetails, WorkflowRuntimeStatus, WorkflowState } from "./state.js";
+export type { StepAttempt, StepCall, StepCallPage } from "./step-calls.js";
 export type { TriggerState } from "./triggers.js";
 export type { UserTask, UserTaskFilter } from "./user-tasks.js";

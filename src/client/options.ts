@@ -136,3 +136,27 @@ export interface HistoryOptions {
   /** Which execution to read, counting from 1. Default: the current one. */
   execution?: number;
 }
+
+/** Says which version an instance of a stored definition is to move to, and how. */
+export interface MigrateOptions extends ReasonOptions {
+  /** A published version of the instance's definition. */
+  version: number;
+  /**
+   * By a step's old id, its new one, or `null` to drop what it has open. Default: a step matches the one with its id.
+   */
+  mapping?: Record<string, string | null>;
+  /** The steps, by their old ids, whose open calls are cancelled and begun anew with the new version's settings. */
+  restart?: string[];
+  /** Changes nothing, and says what would happen. */
+  dryRun?: boolean;
+}
+
+/** The options of `getStepCalls`. */
+export interface StepCallOptions {
+  /** Only the calls of the step with this id. */
+  step?: string;
+  /** From 1 to 1,000. Default: 100. */
+  pageSize?: number;
+  /** That of the page before. */
+  cursor?: string;
+}

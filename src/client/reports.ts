@@ -116,7 +116,7 @@ export interface Published {
 }
 
 /** What `applyToWorkflows` can do to each instance. */
-export type BulkAction = "suspend" | "resume" | "cancel" | "terminate" | "rewind" | "purge";
+export type BulkAction = "suspend" | "resume" | "cancel" | "terminate" | "rewind" | "purge" | "migrate";
 
 /** What came of `applyToWorkflows`. */
 export interface BulkResult {
@@ -162,4 +162,31 @@ export function withDates<T extends object, Field extends keyof T & string>(
     T,
     Field
   >;
+}
+
+/** What a migration does to the work that one step has open. */
+export interface MigratedStep {
+  /** The step's id in the version that the instance comes from. */
+  step: string;
+  /** Its id in the new version. Absent if it is dropped. */
+  to?: string | undefined;
+  /**
+   * - `"kept"`: it goes on as it is.
+   * - `"retried"`: its call has failed, and is made again with the same idempotency key.
+   * - `"restarted"`: its call begins anew, with the same input and the new version's settings.
+   * - `"dropped"`: it is mapped to `null`, so what it has open is cancelled.
+   */
+  action: "kept" | "retried" | "restarted" | "dropped";
+}
+
+/** What came of `migrateWorkflow`, or with `dryRun` what would. */
+export interface MigrationReport {
+  /** The version that the instance was on. Absent if it had not loaded one. */
+  fromVersion?: number | undefined;
+  /** The version that it moves to. */
+  toVersion: number;
+  /** The steps that have a call, a value, a timer or a state. */
+  steps: MigratedStep[];
+  /** Each reason why it does not fit. Only a dry run gives any, since a real one throws. */
+  problems: string[];
 }

@@ -20,6 +20,7 @@ export type Action =
   | "cancel"
   | "terminate"
   | "rewind"
+  | "migrate"
   | "fork"
   | "purge"
   | "bulk"

@@ -121,7 +121,10 @@ export function eventSize({ kind }: Event): number {
     case "executionEnded":
       return kind.value.carried.reduce(
         (sum, event) => sum + raisedSize(event),
-        EVENT_OVERHEAD + (kind.value.output?.length ?? 0) + failureSize(kind.value.failure),
+        EVENT_OVERHEAD +
+          (kind.value.output?.length ?? 0) +
+          failureSize(kind.value.failure) +
+          totalSize(kind.value.handover?.tasks ?? []),
       );
     default:
       return EVENT_OVERHEAD;

@@ -39,13 +39,18 @@ export interface StepNode extends ErrorHandling {
   title?: string;
   /** Its settings. */
   with?: Record<string, unknown>;
-  /** Whether a call needs a value for every parameter, or takes the first that comes. Default: `"all"`. */
-  join?: Join;
   /**
-   * Limits each call of an activity or a workflow that this step makes. Default: none, except that each attempt of an
-   * `http` step is limited.
+   * Whether a call needs a value for every parameter, or takes the first that comes. With `"race"`, the first also
+   * cancels the other branches that lead here. Default: `"all"`.
+   */
+  join?: Join | "race";
+  /**
+   * Limits each call of this step, if it waits or calls something. Default: none, except that each attempt of an `http`
+   * step is limited.
    */
   timeout?: Duration;
+  /** The step that undoes each finished call of this one, if the process fails or is cancelled. Its input is the result. */
+  compensate?: string;
   /** Free for tools. The interpreter never reads it. */
   metadata?: Metadata;
 }
@@ -93,6 +98,8 @@ export interface ProcessSettings extends ErrorHandling {
   maxSupersteps?: number;
   /** It continues as new after this many supersteps, or sooner if its history grows long. Default: 1,000. */
   continueAfter?: number;
+  /** The process fails with a `TimeoutError` if it has not ended this long after it began. Default: no limit. */
+  timeout?: Duration;
   /** The values that the variables begin with, as templates. */
   variables?: Record<string, unknown>;
   /** What starts it, as for a workflow. */

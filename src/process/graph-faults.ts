@@ -7,11 +7,13 @@ import {
   END,
   eventOf,
   functionOf,
+  INPUT,
   isIdentifier,
   type ProcessDefinition,
   parameterOf,
   RESERVED_PREFIX,
   RESULT,
+  RUN,
   START,
   type StepNode,
 } from "./definition.js";
@@ -44,12 +46,14 @@ class GraphCheck {
   readonly #definition: ProcessDefinition;
   readonly #options: GraphCheckOptions;
   readonly #steps: Map<string, StepNode>;
+  readonly #compensations: Set<string | undefined>;
   readonly #edgesTo = new Map<string, Edge[]>();
 
   constructor(definition: ProcessDefinition, options: GraphCheckOptions) {
     this.#definition = definition;
     this.#options = options;
     this.#steps = new Map(Object.entries(definition.steps));
+    this.#compensations = new Set([...this.#steps.values()].map(({ compensate }) => compensate));
     this.ids = [...this.#steps.keys(), ...(options.malformed ?? [])];
     // It skips the holes that malformed edges have left.
     definition.edges.forEach((edge) => {
@@ -93,16 +97,32 @@ class GraphCheck {
       yield { path: ["type"], message: message + hint(step.type, types) };
     }
     yield* builtInSettingFaults(step, this.#definition.variables ?? {});
+    if (step.compensate !== undefined) yield* this.#compensationFaults(id, step.compensate);
     if (!this.#options.isGrowing) yield* this.#unfedParameterFaults(id, step, entry);
+  }
+
+  *#compensationFaults(id: string, undoId: string): Generator<Fault> {
+    const fault = (message: string): Fault => ({ path: ["compensate"], message });
+    if (!this.#has(undoId)) return yield fault(`There is no step ${quote(undoId)}.${hint(undoId, this.ids)}`);
+    if (undoId === id) return yield fault("A step cannot undo itself. Name another step.");
+    const { type = "" } = this.#steps.get(undoId) ?? {};
+    if (BUILT_INS.get(type)?.loops)
+      return yield fault(
+        "A compensation is one call, so it cannot be a loop. Put its steps into a process of their own.",
+      );
+    const functions = this.entryOf(type)?.functions;
+    const inputs = functions?.find(({ name }) => name === RUN)?.inputs;
+    if (functions && (!inputs || requiredOf(inputs).some((parameter) => parameter !== INPUT)))
+      yield fault(`To undo a step, ${quote(undoId)} needs a function "run" whose only parameter is "input".`);
   }
 
   *#unfedParameterFaults(id: string, step: StepNode, entry: CatalogEntry | undefined): Generator<Fault> {
     const edges = this.#edgesTo.get(id) ?? [];
-    if (edges.length === 0)
+    if (edges.length === 0 && !this.#compensations.has(id))
       yield { path: [], message: `No edge leads to the step ${quote(id)}, so it would never run.` };
     for (const { name, inputs, join } of entry?.functions ?? []) {
       const fed = edges.filter((edge) => functionOf(edge) === name).map(parameterOf);
-      if (fed.length === 0 || (step.join ?? join) === "any") continue;
+      if (fed.length === 0 || (step.join ?? join ?? "all") !== "all") continue;
       for (const parameter of requiredOf(inputs).filter((required) => !fed.includes(required))) {
         yield { path: [], message: `Nothing feeds the parameter ${quote(parameter)} of ${id}.${name}.` };
       }

@@ -17,7 +17,7 @@ import { runEmbedded } from "./in-process.js";
 import { describeWarning, type ProcessWarning, warningsInCode } from "./process-warnings.js";
 import { registerOnce } from "./registration.js";
 import { unwrap } from "./run/envelope.js";
-import { interpret } from "./run/interpreter.js";
+import { Interpreter } from "./run/interpreter.js";
 import { catalogOf, type Program } from "./run/live-graph.js";
 import { callProcess } from "./run/nesting.js";
 import { definitionShape, listFaults, shapeFaults } from "./shape.js";
@@ -79,7 +79,7 @@ export class Process<Input, Output, Receives, Emits> {
   /** @internal */
   constructor(program: Program, dependencies: Parts["dependencies"], warnings: readonly ProcessWarning[]) {
     const { name, triggers } = program.definition;
-    const body = (ctx: WorkflowContext, input: unknown) => interpret(ctx, program, unwrap(ctx, input));
+    const body = (ctx: WorkflowContext, input: unknown) => new Interpreter(ctx, program, unwrap(ctx, input)).run();
     this.workflow = defineWorkflow(name, keepingDigits(body), { triggers }) as WorkflowDefinition<never, Output, Input>;
     this.definition = program.definition;
     this.warnings = warnings;
@@ -156,6 +156,10 @@ export function defineProcess<
   // The triggers may hold schemas, and are checked as those of any workflow.
   const faults = shapeFaults(definitionShape, { ...definition, triggers: undefined });
   if (faults.length === 0) faults.push(...graphFaults(definition, { catalog: catalogOf(kinds), language }));
+  for (const id of Object.keys(steps).filter((id) => steps[id]?.type === "publish")) {
+    const message = "Only a stored definition can publish. In code, call client.publishEvent in a step of your own.";
+    faults.push({ path: ["steps", id, "type"], message });
+  }
   if (faults.length > 0) throw new InvalidArgumentError(`The process ${quote(name)} has faults. ${listFaults(faults)}`);
   const warnings = warningsInCode(definition, builder.parts, output !== undefined);
   if (strict && warnings.length > 0)

@@ -51,8 +51,12 @@ export const stepShape = z.strictObject({
   type: name.describe("A built-in step, or one that a worker has registered."),
   title: z.string().optional(),
   with: record.describe("The step's settings.").optional(),
-  join: z.enum(["all", "any"]).describe("Whether a call waits for every parameter, or takes the first.").optional(),
-  timeout: durationShape.describe("For a call of an activity or a workflow.").optional(),
+  join: z
+    .enum(["all", "any", "race"])
+    .describe("Whether a call waits for every parameter, takes the first, or also cancels the other branches.")
+    .optional(),
+  timeout: durationShape.describe("For each call, if the step waits or calls something.").optional(),
+  compensate: name.describe("The step that undoes it, if the process fails or is cancelled.").optional(),
   ...errorHandling,
   metadata,
 });
@@ -121,6 +125,7 @@ export const definitionShape = z.strictObject({
   outputs: record.meta({ description: "The fields of the output.", "x-expression": "template" }).optional(),
   triggers: z.array(triggerShape).max(100).optional(),
   ...errorHandling,
+  timeout: durationShape.describe("The process fails if it has not ended by then.").optional(),
   maxSupersteps: count.describe("The longest chain of calls without a wait. Default: 1,000.").optional(),
   continueAfter: count.describe("After how many supersteps it continues as new. Default: 1,000.").optional(),
   steps: z.record(z.string(), stepShape),

@@ -2,21 +2,22 @@ import type { ActivityOptions } from "../authoring/options.js";
 import type { Actor } from "../common/actor.js";
 import type { Logger } from "../common/logger.js";
 import type { WorkflowContext } from "../workflow/context.js";
+import type { Task } from "../workflow/task.js";
 import type { CatalogEntry } from "./catalog.js";
 import type { Graph } from "./definition.js";
 import type { ProcessEvent } from "./events.js";
-import type { StepRecord } from "./run/state.js";
+import type { Progress, StepRecord } from "./run/state.js";
 
 // What the interpreter and a type of step know of each other.
 
 export type Steps<Result = unknown> = Generator<unknown, Result, never>;
 
 /**
- * How a call of a step relates to the superstep:
- * - `work`: the superstep waits for it.
- * - `child`: the superstep does not wait for it.
- * - `wait`: the superstep does not wait for it, and the count towards `maxSupersteps` starts again after it.
- * - `movableWait`: a wait that can be begun again in the next execution, and lose nothing.
+ * What a call of a step does:
+ * - `work`: it computes, or runs an activity. A superstep of revision 1 waits for it.
+ * - `child`: it runs another instance.
+ * - `wait`: the count towards `maxSupersteps` starts again after it.
+ * - `movableWait`: a wait that revision 1 can begin again in the next execution, and lose nothing.
  */
 export type StepMode = "work" | "child" | "wait" | "movableWait";
 
@@ -32,11 +33,21 @@ export interface StepKind<Settings = never> {
   readonly loops?: "list" | "open";
   /** Checks the settings, once their expressions are evaluated. */
   readSettings(settings: Record<string, unknown>): unknown;
-  /** Gives the result at once, or the steps that lead to it. */
+  /**
+   * Gives the result at once, or the steps that lead to it. A call that is open when its execution ends is run again in
+   * the next, so it must make its tasks through `call.task`, and note all else that it has done in `call.progress`.
+   */
   run(call: Call<Settings>): unknown;
 }
 
-export interface Call<Settings> {
+/** What lets a call go on in the next execution. */
+export interface Resumable {
+  readonly progress: Progress;
+  /** Begins a call or a timer, or takes up the one that has been open under this name. */
+  task<T extends Task<unknown>>(name: string, begin: () => T): T;
+}
+
+export interface Call<Settings> extends Resumable {
   readonly ctx: WorkflowContext;
   readonly step: string;
   readonly function: string;

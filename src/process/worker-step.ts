@@ -50,7 +50,9 @@ function* callStep(type: string, call: Call<unknown>): Steps {
     activate: !memory.active,
   };
   if (holdsEncodedPayload(args)) throw cannotRead("The step's data");
-  const reply = yield* ctx.callActivity<StepRequest, StepReply>(activityOf(type), request, call.options);
+  const reply = yield* call.task("call", () =>
+    ctx.callActivity<StepRequest, StepReply>(activityOf(type), request, call.options),
+  );
   if (reply instanceof EncodedValue) throw cannotRead(`The answer of the worker that has the step ${quote(type)}`);
 
   // First, since it is the only part that can be refused.

@@ -105,7 +105,8 @@ export class WorkflowHost {
       try {
         if (isTrial) return { id, result: String(await this.#wouldFail(session, turn)) };
         const execution = await this.#catchUp(session, turn, true);
-        if (!this.#cache?.peek(turn.executionId)?.execution)
+        if (execution.awaitsAdoption) await execution.preview();
+        else if (!this.#cache?.peek(turn.executionId)?.execution)
           this.#cache?.set(turn.executionId, { execution, fuseFrom: 0 });
         const encoded = encoder.encodeAnswer(await execution.isolatedQuery(id, name, encoder.decode(input)));
         checkPayloadSize("The query's answer", encoded.result, session.limits.maxPayloadBytes);

@@ -2,7 +2,7 @@ import type { Action, Outcome, TaskAction } from "../common/history-events.js";
 import { checkSameData, checkSameStep } from "./mismatch.js";
 
 interface OpenTask {
-  readonly isTimer: boolean;
+  readonly action: TaskAction;
   readonly isInSaga: boolean;
   readonly onOutcome: (outcome: Outcome) => void;
 }
@@ -13,8 +13,8 @@ export class ActionTracker {
   isStrict = false;
   /** Set once the workflow is to continue as new. A task that it refuses is dropped, and never has an outcome. */
   mayStart: (() => boolean) | undefined;
+  lastId = 0;
   readonly #onStep: () => void;
-  #lastId = 0;
   #unrecorded: Action[] = [];
   #confirmed = 0;
   #cancelledTimers: number[] = [];
@@ -30,15 +30,23 @@ export class ActionTracker {
 
   nextId(): number {
     this.#onStep();
-    return ++this.#lastId;
+    return ++this.lastId;
   }
 
   schedule(action: TaskAction, onOutcome: OpenTask["onOutcome"], isInSaga = false): void {
     if (this.#closed || this.mayStart?.() === false) return;
-    const isTimer = action.$case === "timerCreated";
     this.#unrecorded.push(action);
-    this.#open.set(action.value.taskId, { isTimer, isInSaga, onOutcome });
-    if (!isTimer) this.#openCalls++;
+    this.reopen(action, onOutcome, isInSaga);
+  }
+
+  /** For a task whose action is in the history already. */
+  reopen(action: TaskAction, onOutcome: OpenTask["onOutcome"], isInSaga = false): void {
+    this.#open.set(action.value.taskId, { action, isInSaga, onOutcome });
+    if (action.$case !== "timerCreated") this.#openCalls++;
+  }
+
+  get openActions(): TaskAction[] {
+    return [...this.#open.values()].map(({ action }) => action);
   }
 
   /** For an action that has no outcome. */
@@ -73,7 +81,7 @@ export class ActionTracker {
   forget(taskId: number): OpenTask | undefined {
     const task = this.#open.get(taskId);
     this.#open.delete(taskId);
-    if (task && !task.isTimer) this.#openCalls--;
+    if (task && task.action.$case !== "timerCreated") this.#openCalls--;
     return task;
   }
 

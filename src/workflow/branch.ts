@@ -22,6 +22,8 @@ export class Branch extends Task<unknown> {
   section: readonly string[] | undefined;
   /** It has been cancelled once, or is undoing a saga. Nothing interrupts it from then on. */
   isShielded = false;
+  /** Asked when it is cancelled. If that gives true, it runs to its end all the same. */
+  ignoresCancel: (() => boolean) | undefined;
   /** Where the saga around it notes the steps that may still be running. */
   saga: UnstoppedSteps | undefined;
   /** The branch that handles the update that this one is part of. */
@@ -154,6 +156,7 @@ export class Branch extends Task<unknown> {
 
   override abort(error: CancelledError): void {
     if (this.isShielded || this.#result || (this.isUpdate && this.scope.sparesUpdates)) return;
+    if (this.ignoresCancel?.()) return;
     if (this.isProbeDue) this.#deferredAbort = error;
     if (this.isProbeDue || this.isInFinally || this.isAwaitedByFinally) return;
     this.isShielded = true;

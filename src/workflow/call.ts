@@ -7,6 +7,7 @@ import { toDetails, toFinalFailure } from "../common/failure.js";
 import type { Outcome, TaskAction } from "../common/history-events.js";
 import { deserializeOrKeep } from "../common/payload.js";
 import type { Retry } from "../wire/gen/perdure/v1/history.js";
+import type { InheritedTasks, SavedTask } from "./handover.js";
 import { seededFraction } from "./random.js";
 import type { RunState } from "./run-state.js";
 import type { UnstoppedSteps } from "./saga.js";
@@ -24,11 +25,15 @@ type ActionFor = (taskId: number, retry: Retry | undefined) => CallAction;
 export class Call<T = unknown> extends OutsideTask<T> {
   /** Its result is what this makes of it. */
   schema: Schema | undefined;
+  /** Told of each attempt that has failed and is to be followed by another. */
+  onRetry: ((failure: FailureDetails, nextAt: number) => void) | undefined;
   readonly #run: RunState;
   readonly #actionFor: ActionFor;
   readonly #retries: Retries | "registered" | undefined;
   readonly #saga: UnstoppedSteps | undefined;
   #action: CallAction;
+  /** Of the latest attempt, or in a pause of the next. */
+  #retry: Retry | undefined;
   #pauseId: number | undefined;
   #timeoutId: number | undefined;
 
@@ -40,9 +45,22 @@ export class Call<T = unknown> extends OutsideTask<T> {
     this.#actionFor = actionFor;
     this.#retries = retries;
     this.#saga = run.scheduler.current?.saga;
-    this.#action = this.#attempt(undefined);
-    if (timeout !== undefined)
-      this.#timeoutId = run.tracker.startTimer(timeAfter(run.now, timeout), () => this.#timeOut(timeout), timeout);
+    const { inherited, tracker } = run;
+    this.#action = (inherited?.saved && this.#resume(inherited, inherited.saved)) ?? this.#attempt(undefined);
+    if (timeout === undefined) return;
+    const onTimeout = (): void => this.#timeOut(timeout);
+    this.#timeoutId =
+      inherited?.adopt(inherited.saved?.timeoutId, onTimeout)?.value.taskId ??
+      tracker.startTimer(timeAfter(run.now, timeout), onTimeout, timeout);
+  }
+
+  /** Whether it waits between two attempts. */
+  get isPausing(): boolean {
+    return this.#pauseId !== undefined;
+  }
+
+  override save(): SavedTask {
+    return { taskId: this.taskId, retry: this.#retry, pauseId: this.#pauseId, timeoutId: this.#timeoutId };
   }
 
   get taskId(): number {
@@ -63,9 +81,20 @@ export class Call<T = unknown> extends OutsideTask<T> {
     this.#end({ failed: true, error });
   }
 
+  #resume(inherited: InheritedTasks, { taskId, retry, pauseId }: SavedTask): CallAction | undefined {
+    this.#retry = retry;
+    if (pauseId === undefined) {
+      const onOutcome = (outcome: Outcome): void => this.#attemptEnded(outcome, retry);
+      return inherited.adopt(taskId, onOutcome, this.#saga !== undefined) as CallAction | undefined;
+    }
+    this.#pauseId = pauseId;
+    return inherited.adopt(pauseId, () => this.#attempt(retry)) && this.#actionFor(taskId, undefined);
+  }
+
   #attempt(retry: Retry | undefined): CallAction {
     const { tracker } = this.#run;
     this.#pauseId = undefined;
+    this.#retry = retry;
     this.#action = this.#actionFor(tracker.nextId(), retry);
     tracker.schedule(this.#action, (outcome) => this.#attemptEnded(outcome, retry), this.#saga !== undefined);
     return this.#action;
@@ -97,7 +126,10 @@ export class Call<T = unknown> extends OutsideTask<T> {
     }
     const heartbeat = value.heartbeat ?? retry?.heartbeat;
     const next = { attempt: number + 1, firstTaskId: retry?.firstTaskId ?? value.taskId, heartbeat };
-    this.#pauseId = run.tracker.startTimer(timeAfter(run.now, delay), () => this.#attempt(next));
+    const nextAt = timeAfter(run.now, delay);
+    this.#retry = next;
+    this.#pauseId = run.tracker.startTimer(nextAt, () => this.#attempt(next));
+    this.onRetry?.(details, nextAt);
   }
 
   #delayAfter(number: number, details: FailureDetails, registered: number | undefined): number | undefined {

@@ -2,7 +2,7 @@ import { registeredRetryDelay } from "../authoring/retry-policy.js";
 import { copyActor } from "../common/actor.js";
 import { CancelledError, InvalidStateError, quote, TaskFailedError } from "../common/errors.js";
 import { toFailure, toFinalFailure } from "../common/failure.js";
-import { type Action, type EventKind, eventSize } from "../common/history-events.js";
+import { type Action, type EventKind, eventSize, turnStarted } from "../common/history-events.js";
 import type { Logger } from "../common/logger.js";
 import { serialize } from "../common/payload.js";
 import { LATEST_REVISION, REVISIONS, revisionMark } from "../common/revisions.js";
@@ -17,6 +17,7 @@ import type {
   StreamItem,
   TurnNotes,
 } from "../wire/gen/perdure/v1/history.js";
+import { InheritedTasks } from "./handover.js";
 import { Mismatch } from "./mismatch.js";
 import { beginWorkflow, inputOf, type Program, type RegisteredWorkflow } from "./program.js";
 import { seededFraction } from "./random.js";
@@ -68,6 +69,7 @@ export class Execution {
   readonly #run: RunState;
   readonly #revisionIfNew: number;
   #started: ExecutionStarted = { name: "", executionId: "", longHistory: 0 };
+  #startedAt = 0;
   #workflow: RegisteredWorkflow | undefined;
   #earlierStatus: string | undefined;
   #cancellation: "delivered" | "too late" | undefined;
@@ -102,6 +104,11 @@ export class Execution {
 
   get hasEnded(): boolean {
     return this.#run.scheduler.ending !== undefined;
+  }
+
+  /** It has begun with the open tasks of another, and has yet to take its first turn. */
+  get awaitsAdoption(): boolean {
+    return this.#run.inherited !== undefined && !this.hasBegun;
   }
 
   get isRunningCode(): boolean {
@@ -148,12 +155,20 @@ export class Execution {
     }
   }
 
+  /** Lets the code adopt its tasks, so that it can answer a query. The execution is of no other use afterwards. */
+  async preview(): Promise<void> {
+    this.#run.isPreview = true;
+    await this.turn([turnStarted(this.#startedAt)]);
+  }
+
   /** Runs a new turn. The execution is then ahead of the history, until the turn is committed. */
   async turn(events: readonly Event[]): Promise<Decisions> {
     const run = this.#run;
     const isFirst = !this.hasBegun;
     run.replaying = false;
     await this.#feed(events);
+    if (run.describeStatus) run.customStatus = run.describeStatus();
+    if (run.successor) this.#handOverIfDue();
     const { actions, cancelledTimers } = run.tracker.take();
     const last = actions.at(-1);
     if (last?.$case === "executionEnded") this.#close(last.value);
@@ -167,6 +182,21 @@ export class Execution {
   committed(actions: readonly Event[]): void {
     const last = actions.at(-1)?.kind;
     if (last?.$case === "executionEnded") this.#run.onEnded?.(last.value);
+  }
+
+  /** At the end of the turn, since the code must have seen each outcome that the turn has taken from the inbox. */
+  #handOverIfDue(): void {
+    const { scheduler, tracker, handlers, mailbox } = this.#run;
+    const successor = this.hasEnded || this.#cancellation || handlers.areRunning ? undefined : this.#run.successor?.();
+    if (!successor) return;
+    const value: ExecutionEnded = {
+      status: "CONTINUED_AS_NEW",
+      output: serialize("The new input", successor.input),
+      carried: [...mailbox.split(() => true).carried, ...handlers.close()],
+      handover: { tasks: tracker.openActions.map((kind) => ({ time: 0, kind })), referenced: successor.referenced },
+    };
+    scheduler.ending = { failed: false, value: undefined };
+    tracker.end({ $case: "executionEnded", value });
   }
 
   /** Only now, since what came later in the turn than the call of `continueAsNew` is unread too. */
@@ -230,6 +260,10 @@ export class Execution {
         run.isCopy = kind.value.source !== undefined;
         run.mailbox.correlationId = run.annotations?.correlationId;
         run.seed = kind.value.source?.seed ?? run.seed;
+        this.#startedAt = time;
+        if (!kind.value.inheritance) break;
+        run.inherited = new InheritedTasks(run.tracker);
+        run.tracker.lastId = kind.value.inheritance.lastTaskId;
         break;
       case "turnStarted":
         this.#beginTurn(time, kind.value.notes);
@@ -247,7 +281,7 @@ export class Execution {
       case "taskCompleted":
       case "taskFailed":
       case "timerFired":
-        if (!this.hasEnded) run.tracker.resolve(kind);
+        if (!this.hasEnded && !run.inherited?.hold(kind)) run.tracker.resolve(kind);
         break;
       case "suspended":
       case "resumed":
@@ -255,11 +289,12 @@ export class Execution {
         break;
       case "executionEnded":
         // The code had no say in these.
-        if (kind.value.forced || kind.value.status === "TERMINATED") run.tracker.take();
+        if (kind.value.forced || kind.value.handover || kind.value.status === "TERMINATED") run.tracker.take();
         else run.tracker.confirm(kind);
         break;
       default:
-        run.tracker.confirm(kind, refused);
+        if (this.awaitsAdoption) run.inherited?.add(kind);
+        else run.tracker.confirm(kind, refused);
     }
   }
 

@@ -5,6 +5,7 @@ import type { Actor, Annotations, ExecutionEnded, StreamItem } from "../wire/gen
 import { ActionTracker } from "./action-tracker.js";
 import type { Branch } from "./branch.js";
 import { Handlers } from "./handlers.js";
+import type { InheritedTasks, Successor } from "./handover.js";
 import { Mailbox } from "./mailbox.js";
 import { Patches } from "./patches.js";
 import type { Program } from "./program.js";
@@ -42,6 +43,15 @@ export class RunState {
   now = 0;
   replaying = true;
   historyIsLong = false;
+
+  /** Set if the execution before this one has handed over. */
+  inherited: InheritedTasks | undefined;
+  /** It is run only to answer a query, before its first turn. The code is to adopt its tasks, and to go no further. */
+  isPreview = false;
+  /** Asked at the end of each new turn. If it gives a successor, the execution hands over. */
+  successor: (() => Successor | undefined) | undefined;
+  /** Gives the custom status at the end of each new turn, for code whose status changes with every event. */
+  describeStatus: (() => string) | undefined;
 
   /** Called once the turn that ends the execution is committed, so never by a replay. */
   onEnded: ((ending: ExecutionEnded) => void) | undefined;

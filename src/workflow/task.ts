@@ -1,5 +1,6 @@
 import { type Actor, copyActor } from "../common/actor.js";
 import { CancelledError, MisuseError, needsPerdure } from "../common/errors.js";
+import type { SavedTask } from "./handover.js";
 
 /** @internal */
 export type Settlement<T> = ({ failed: false; value: T } | { failed: true; error: Error }) & { actor?: Actor };
@@ -77,6 +78,11 @@ export class Task<T> {
    * @internal
    */
   timerId: number | undefined;
+  /**
+   * Of a timer or a call: what it needs to go on after a handover.
+   * @internal
+   */
+  save?(): SavedTask;
   #owner: Set<Task<unknown>> | undefined;
   #watchers: Set<(task: Task<unknown>) => void> | undefined;
 

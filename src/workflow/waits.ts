@@ -3,11 +3,14 @@ import type { RunState } from "./run-state.js";
 import { OutsideTask, Task } from "./task.js";
 
 /** @internal */
-export function startTimer(run: RunState, fireAt: number): Task<void> {
+export function startTimer(run: RunState, fireAt: number, span?: number): Task<void> {
   const task = run.own(new OutsideTask<void>(run.scope));
-  const timerId = run.tracker.startTimer(fireAt, () => task.settle({ failed: false, value: undefined }));
+  const onFired = (): void => task.settle({ failed: false, value: undefined });
+  const adopted = run.inherited?.adopt(run.inherited.saved?.taskId, onFired);
+  const timerId = adopted?.value.taskId ?? run.tracker.startTimer(fireAt, onFired, span);
   task.onAbort = () => run.tracker.cancelTimer(timerId);
   task.timerId = timerId;
+  task.save = () => ({ taskId: timerId });
   return task;
 }
 

@@ -133,7 +133,8 @@ describe("a process in code", () => {
     await untilStep(id, "next", { state: "done", calls: 5 });
     await untilStep(id, "ask", { state: "waiting", calls: 1 });
     expect(await eventsOf(id, "userTaskCreated")).toHaveLength(1);
-    expect((await client.getWorkflowState(id))?.execution).toBe(1);
+    expect((await client.getWorkflowState(id))?.execution).toBeGreaterThan(1);
+    expect((await client.userTasks.list()).tasks).toHaveLength(1);
     await submit("Say", "hello");
     expect(await outputOf(id)).toBe("hello");
   });

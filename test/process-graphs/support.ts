@@ -52,6 +52,7 @@ export function hosting(
       return { version, definition };
     },
     parentOf: async () => undefined,
+    publish: () => Promise.reject(new Error("Only a sidecar publishes.")),
     log: quiet,
     checkBounds: { tenant: "default", millis: 10_000 },
     ...options,

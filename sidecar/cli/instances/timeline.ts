@@ -23,7 +23,14 @@ export class Timeline {
   #describe(event: ApiEvent): Span[] | undefined {
     switch (event.type) {
       case "executionStarted": {
-        const { name, source, instanceId } = event;
+        const { name, source, instanceId, inheritance } = event;
+        const migration = source ? undefined : inheritance?.migration;
+        if (migration)
+          return [
+            `workflow ${name} migrated to version ${migration.toVersion}`,
+            by(migration),
+            detail(migration.reason),
+          ];
         const origin = source?.instanceId === instanceId ? "rewound" : `forked from ${source?.instanceId}`;
         return [`workflow ${name} ${source ? origin : "started"}`, by(source ?? event), detail(event.serializedInput)];
       }

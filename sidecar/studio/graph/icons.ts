@@ -11,6 +11,7 @@ import {
   ListOrdered,
   type LucideIcon,
   Mail,
+  Megaphone,
   Puzzle,
   Repeat,
   Reply,
@@ -40,6 +41,7 @@ const ICONS = new Map(
     workflow: GitBranch,
     process: Workflow,
     http: Globe,
+    publish: Megaphone,
     respond: Reply,
   }),
 );

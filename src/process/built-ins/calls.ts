@@ -2,7 +2,7 @@ import { z } from "zod";
 import type { ChildWorkflowOptions } from "../../authoring/options.js";
 import type { Duration } from "../../common/duration.js";
 import { cannotRead, EncodedValue } from "../../common/encoded-value.js";
-import { HTTP_ACTIVITY } from "../../common/reserved-names.js";
+import { HTTP_ACTIVITY, PUBLISH_ACTIVITY } from "../../common/reserved-names.js";
 import { RESERVED_PREFIX } from "../definition.js";
 import { holdsEncodedPayload } from "../encoded-values.js";
 import { withResponseInErrors } from "../http-error.js";
@@ -37,6 +37,14 @@ const request = {
 
 export type HttpStepRequest = z.output<z.ZodObject<typeof request>>;
 
+const publication = {
+  event: template(z.string().min(1), "The event's name."),
+  correlationId: template(z.string().min(1), "The instances that wait with this id get the event.").optional(),
+  payload: template(z.unknown(), "What it carries. Default: the step's input.").optional(),
+};
+
+export type PublishStepRequest = z.output<z.ZodObject<typeof publication>>;
+
 export const CALLING_STEPS = [
   builtIn({
     type: "activity",
@@ -45,7 +53,7 @@ export const CALLING_STEPS = [
     category: "Calls",
     settings: { name: name.describe("The activity's name."), input },
     *run(call): Steps {
-      return yield* call.ctx.callActivity(call.settings.name, inputOf(call), call.options);
+      return yield* call.task("call", () => call.ctx.callActivity(call.settings.name, inputOf(call), call.options));
     },
   }),
   builtIn({
@@ -56,7 +64,9 @@ export const CALLING_STEPS = [
     settings: { name: name.describe("The workflow's name."), input },
     mode: "child",
     *run(call): Steps {
-      return yield* call.ctx.callChildWorkflow(call.settings.name, inputOf(call), childOptionsOf(call));
+      return yield* call.task("call", () =>
+        call.ctx.callChildWorkflow(call.settings.name, inputOf(call), childOptionsOf(call)),
+      );
     },
   }),
   builtIn({
@@ -67,7 +77,8 @@ export const CALLING_STEPS = [
     settings: { name: name.describe("The name of the process or the definition."), input },
     anyOutcome: true,
     mode: "child",
-    run: (call): Steps => callProcess(call.ctx, call.settings.name, inputOf(call), childOptionsOf(call), call.bubble),
+    run: (call): Steps =>
+      callProcess(call.ctx, call.settings.name, inputOf(call), childOptionsOf(call), call.bubble, call),
   }),
   builtIn({
     type: "http",
@@ -80,12 +91,35 @@ export const CALLING_STEPS = [
       properties: { status: { type: "integer" }, headers: { type: "object" }, body: {} },
       required: ["status", "headers", "body"],
     },
-    *run({ ctx, settings, options }): Steps {
+    *run({ ctx, settings, options, task }): Steps {
       const attemptTimeout = options.timeout ?? HTTP_ATTEMPT;
-      return yield* withResponseInErrors(
-        ctx,
-        ctx.callActivity(HTTP_ACTIVITY, settings, { ...options, attemptTimeout }),
-      );
+      const request = task("call", () => ctx.callActivity(HTTP_ACTIVITY, settings, { ...options, attemptTimeout }));
+      return yield* withResponseInErrors(ctx, request);
+    },
+  }),
+  builtIn({
+    type: "publish",
+    title: "Publish an event",
+    description: "Publishes an event, which starts workflows by their triggers and reaches those that wait for it.",
+    category: "Calls",
+    settings: publication,
+    outputs: {
+      type: "object",
+      properties: {
+        id: { type: "string" },
+        duplicate: { type: "boolean" },
+        started: { type: "array" },
+        delivered: { type: "array" },
+      },
+      required: ["id", "duplicate", "started", "delivered"],
+    },
+    *run({ ctx, settings, data, options, task }): Steps {
+      const request: PublishStepRequest = {
+        ...settings,
+        payload: settings.payload === undefined ? data : settings.payload,
+      };
+      if (holdsEncodedPayload(request.payload)) throw cannotRead("The payload");
+      return yield* task("call", () => ctx.callActivity(PUBLISH_ACTIVITY, request, options));
     },
   }),
   builtIn({

@@ -1,7 +1,10 @@
 import { z } from "zod";
 import { timeAfter, toMillis } from "../../common/duration.js";
+import { TimeoutError } from "../../common/errors.js";
+import { REVISIONS } from "../../common/revisions.js";
 import type { Task } from "../../workflow/task.js";
 import { RESERVED_PREFIX } from "../definition.js";
+import { revokeLink } from "../run/progress.js";
 import { durationShape } from "../shape.js";
 import type { Call, Steps } from "../step-kind.js";
 import { builtIn, template } from "./built-in.js";
@@ -24,9 +27,16 @@ export const WAITING_STEPS = [
     },
     needsOneOf: ["duration", "until"],
     mode: "movableWait",
-    *run({ ctx, settings: { duration = 0, until }, startedAt, data }): Steps {
-      const earliest = deadlineOf(startedAt, duration);
-      yield* ctx.createTimer(until !== undefined && new Date(until) > earliest ? new Date(until) : earliest);
+    *run(call): Steps {
+      const { ctx, settings, startedAt, data } = call;
+      const earliest = deadlineOf(startedAt, settings.duration ?? 0);
+      const end =
+        settings.until !== undefined && new Date(settings.until) > earliest ? new Date(settings.until) : earliest;
+      const limit = limitOf(call);
+      const isCutShort = limit !== undefined && limit < end;
+      yield* call.task("timer", () => ctx.createTimer(isCutShort ? limit : end));
+      if (isCutShort)
+        throw new TimeoutError(`The delay lasts until ${end.toISOString()}, which is past the step's timeout.`);
       return data;
     },
   }),
@@ -66,7 +76,7 @@ export const WAITING_STEPS = [
     run(call): Steps {
       const { timeout: _, due, ...form } = call.settings;
       const dueAt = due === undefined ? undefined : deadlineOf(call.startedAt, due);
-      return race(call, "completed", () => call.ctx.userTask({ ...form, due: dueAt }));
+      return race(call, "completed", () => call.task("call", () => call.ctx.userTask({ ...form, due: dueAt })));
     },
   }),
   builtIn({
@@ -82,15 +92,20 @@ export const WAITING_STEPS = [
     },
     mode: "wait",
     *run(call): Steps {
-      const { ctx } = call;
-      const event = `${RESERVED_PREFIX}link.${ctx.newGuid()}`;
-      const url = yield* ctx.createResumeLink(event);
-      call.emit("link", url);
+      const { ctx, progress } = call;
+      progress.guid ??= ctx.newGuid();
+      const event = `${RESERVED_PREFIX}link.${progress.guid}`;
+      if (progress.linkId === undefined) {
+        const link = call.task("link", () => ctx.createResumeLink(event));
+        const url = yield* link;
+        progress.linkId = link.save?.().taskId;
+        call.emit("link", url);
+      }
       return yield* race(
         call,
         "resumed",
         () => ctx.waitForExternalEvent(event),
-        () => ctx.revokeResumeLink(url),
+        () => revokeLink(ctx, progress),
       );
     },
   }),
@@ -100,15 +115,26 @@ function deadlineOf(startedAt: number, duration: unknown): Date {
   return new Date(timeAfter(startedAt, toMillis("The duration", duration)));
 }
 
+/** When the step's own `timeout`, the one beside `with`, ends the wait. Revision 1 ignored it. */
+function limitOf({ ctx, options: { timeout }, startedAt }: Call<unknown>): Date | undefined {
+  return timeout === undefined || ctx.run.revision === REVISIONS.first ? undefined : deadlineOf(startedAt, timeout);
+}
+
 function* race(
-  { ctx, settings, startedAt, emit, setActor }: Call<{ timeout?: unknown }>,
+  call: Call<{ timeout?: unknown }>,
   outcome: string,
   begin: () => Task<unknown>,
   onTimeout?: () => void,
 ): Steps {
+  const { ctx, settings, startedAt, emit, setActor } = call;
+  const deadlines = [
+    limitOf(call),
+    settings.timeout === undefined ? undefined : deadlineOf(startedAt, settings.timeout),
+  ];
+  const [deadline] = deadlines.filter((time) => time !== undefined).sort((a, b) => a.getTime() - b.getTime());
   const answer = begin();
-  if (settings.timeout !== undefined) {
-    const either = ctx.whenAny([answer, ctx.createTimer(deadlineOf(startedAt, settings.timeout))]);
+  if (deadline) {
+    const either = ctx.whenAny([answer, call.task("timer", () => ctx.createTimer(deadline))]);
     const winner = yield* either;
     either.cancel();
     if (winner !== answer) {

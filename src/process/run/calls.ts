@@ -1,56 +1,48 @@
 import type { RetryPolicy } from "../../authoring/retry-policy.js";
-import type { Actor } from "../../common/actor.js";
-import { cannotRead, EncodedValue } from "../../common/encoded-value.js";
 import { InvalidArgumentError, LimitExceededError, quote } from "../../common/errors.js";
 import { REVISIONS } from "../../common/revisions.js";
+import { Call as TaskCall } from "../../workflow/call.js";
 import type { Task } from "../../workflow/task.js";
-import { markOf } from "../catalog.js";
-import { ERROR, endingOf, INPUT } from "../definition.js";
-import { holdsEncodedPayload } from "../encoded-values.js";
+import { ERROR, endingOf } from "../definition.js";
 import { weightOf } from "../expressions/cel-values.js";
-import { checkDurationsAsRevision1 } from "../expressions/revision-1/durations.js";
-import type { Call, StepKind, StepMode, Steps } from "../step-kind.js";
-import type { EmittedEvent, EndedCall, Instance } from "./instance.js";
+import type { Call, StepKind, Steps } from "../step-kind.js";
+import type { CallLog } from "./call-log.js";
+import { hasCode, toStepError, withEncodedParts } from "./failures.js";
+import type { Instance } from "./instance.js";
 import { isSteps } from "./nesting.js";
-import { type Invocation, stepRecordOf } from "./state.js";
+import { OpenCall } from "./open-call.js";
+import { resumeTask, revokeLink } from "./progress.js";
+import { dataOf, settingsOf } from "./settings.js";
+import { type EmittedEvent, type Invocation, type PendingEvent, stepRecordOf } from "./state.js";
 import type { Timers } from "./timers.js";
 
 const DEFAULT_RETRY: RetryPolicy = { maxAttempts: 5 };
 /** About 128 MB of text. */
 const MAX_OPEN_DATA_SIZE = 16_000_000;
 
-/** By the type of a step, the setting whose values it does not look at. */
-const PASSED_ON: Record<string, string> = {
-  activity: "input",
-  workflow: "input",
-  process: "input",
-  set: "variables",
-  forEach: "items",
-};
-
-export interface OpenCall {
-  readonly invocation: Invocation;
-  readonly order: number;
-  mode: StepMode;
-  /** Of the data that it has sent out. */
-  size: number;
-  task?: Task<unknown>;
-  /** Who answered it. */
-  actor?: Actor | undefined;
-}
+type Outcome = { result: unknown } | { error: unknown };
 
 /** Begins calls, and knows those whose ending has not been routed yet. */
 export class Calls {
+  /** How many have ended in this execution. */
+  ended = 0;
+  /** Told of each call that has succeeded, at once. */
+  onSuccess: ((invocation: Invocation, result: unknown) => void) | undefined;
   readonly #instance: Instance;
   readonly #timers: Timers;
+  readonly #log: CallLog;
   readonly #open = new Map<Invocation, OpenCall>();
-  /** Those that the superstep waits for. */
+  /** How many are open, by the id of a step and by that of an iteration. */
+  readonly #counts = new Map<string | number | undefined, number>();
+  /** Those that a superstep of revision 1 waits for. */
   readonly #working = new Set<OpenCall>();
   #size = 0;
+  #isBeginning = false;
 
-  constructor(instance: Instance, timers: Timers) {
+  constructor(instance: Instance, timers: Timers, log: CallLog) {
     this.#instance = instance;
     this.#timers = timers;
+    this.#log = log;
   }
 
   get open(): OpenCall[] {
@@ -65,110 +57,175 @@ export class Calls {
     return this.#working.size > 0;
   }
 
-  begin(invocation: Invocation): void {
-    const { ctx, graph, loops, memory } = this.#instance;
+  find(invocation: Invocation): OpenCall | undefined {
+    return this.#open.get(invocation);
+  }
+
+  /** Whether this step, or this iteration, has an open call. */
+  isBusy(stepOrIteration: string | number): boolean {
+    return this.#counts.has(stepOrIteration);
+  }
+
+  /** A call that was open in the last execution goes on with the settings that it began with. */
+  begin(invocation: Invocation, superstep: number, how: "new" | "resumed" = "new"): OpenCall {
+    const { graph, memory } = this.#instance;
     const kind = graph.kindOf(invocation.step);
-    const open: OpenCall = { invocation, order: this.#instance.nextNumber(), mode: kind.mode, size: 0 };
-    const end = (outcome: EndedCall["outcome"]): void => this.#end(open, outcome);
+    const order = (how === "resumed" && invocation.record?.id) || this.#instance.nextNumber();
+    const open = new OpenCall(invocation, order, superstep, kind.mode);
     this.#open.set(invocation, open);
+    this.#count(invocation, 1);
     if (!invocation.begun) stepRecordOf(memory, invocation.step).calls++;
-    try {
-      const result = kind.run(this.#callFor(open, kind) as Call<never>);
-      if (isSteps(result)) {
-        if (kind.mode === "work") this.#working.add(open);
-        open.size = sizeSentBy(open);
-        this.#size += open.size;
-        if (this.#size <= MAX_OPEN_DATA_SIZE) open.task = ctx.spawn(() => settle(result, end));
-      } else if (loops.goesOn(invocation)) {
-        this.close(invocation);
-      } else {
-        end({ result });
-      }
-    } catch (error) {
-      loops.goesOn(invocation);
-      end({ error });
-    }
+    this.#log.begin(invocation, open.order);
+    this.#isBeginning = true;
+    this.#run(open, kind, how === "resumed" || kind.loops === "list");
+    this.#isBeginning = false;
     // A value is shared along any number of edges, but each call makes a copy, before any limit of the engine sees it.
     if (this.#size > MAX_OPEN_DATA_SIZE) {
       const place = `at the step ${quote(invocation.step)}`;
       throw new LimitExceededError(`The process has run away ${place}: its open calls hold over 128 MB of data.`);
     }
+    return open;
   }
 
   close(invocation: Invocation): void {
-    this.#size -= this.#open.get(invocation)?.size ?? 0;
+    const open = this.#open.get(invocation);
+    if (!open) return;
+    this.#size -= open.size;
     this.#open.delete(invocation);
+    this.#working.delete(open);
+    this.#count(invocation, -1);
+  }
+
+  /** Its task is cancelled, and its link stops working. */
+  drop(open: OpenCall): void {
+    const { invocation } = open;
+    if (!open.outcome && invocation.progress) revokeLink(this.#instance.ctx, invocation.progress);
+    this.#cancel(open);
   }
 
   cancelAll(): void {
-    for (const { task } of this.open) task?.cancel();
-    this.#open.clear();
+    for (const open of this.open) this.#cancel(open);
   }
 
-  #end(open: OpenCall, outcome: EndedCall["outcome"]): void {
-    const { invocation, order } = open;
-    this.#working.delete(open);
-    this.#instance.pendingEvents.push({
-      invocation,
-      outcome,
-      order,
-      actor: open.actor,
-      iteration: invocation.iteration,
-      hops: hopsAfter(open),
-    });
+  #cancel(open: OpenCall): void {
+    open.isDropped = true;
+    open.branch?.cancel();
+    this.close(open.invocation);
+    if (!open.outcome) this.#log.cancel(open.invocation);
   }
 
-  #callFor(open: OpenCall, kind: StepKind): Call<unknown> {
-    const instance = this.#instance;
-    const { ctx, graph, memory, loops, pendingEvents } = instance;
-    const { invocation, order } = open;
-    const { step, args, iteration } = invocation;
-    const names = Object.keys(args);
-    const data = names.length === 0 || (names.length === 1 && INPUT in args) ? args[INPUT] : args;
-    const keepsSettings = kind.mode === "movableWait" || kind.loops === "list";
-    if (!invocation.begun || !keepsSettings) {
-      invocation.begun = { at: instance.now.getTime(), settings: this.#settingsOf(invocation, kind, data) };
+  #count({ step, iteration }: Invocation, change: 1 | -1): void {
+    for (const key of [step, iteration]) {
+      const count = (this.#counts.get(key) ?? 0) + change;
+      if (count > 0) this.#counts.set(key, count);
+      else this.#counts.delete(key);
     }
-    const arrive = (emitted: Pick<EmittedEvent, "event" | "data"> & Partial<EmittedEvent>): void =>
-      void pendingEvents.push({ step, order, iteration, hops: hopsAfter(open), actor: open.actor, ...emitted });
+  }
+
+  #run(open: OpenCall, kind: StepKind, keepsSettings: boolean): void {
+    const { loops, now } = this.#instance;
+    const { invocation } = open;
+    try {
+      if (!invocation.begun || !keepsSettings)
+        invocation.begun = { at: now.getTime(), settings: settingsOf(this.#instance, invocation) };
+      const result = kind.run(this.#callFor(open, invocation.begun) as Call<never>);
+      if (isSteps(result)) this.#spawn(open, result);
+      else if (loops.goesOn(invocation)) this.close(invocation);
+      else this.#end(open, { result });
+    } catch (error) {
+      loops.goesOn(invocation);
+      this.#end(open, { error });
+    }
+  }
+
+  #spawn(open: OpenCall, steps: Steps): void {
+    const { ctx, graph } = this.#instance;
+    const isWork = open.mode === "work";
+    if (isWork) this.#working.add(open);
+    open.size = sizeSentBy(open);
+    this.#size += open.size;
+    if (this.#size > MAX_OPEN_DATA_SIZE) return;
+    const branch = ctx.run.spawn(() => settle(steps, (outcome) => this.#end(open, outcome)));
+    open.branch = branch;
+    if (!isWork || graph.step(open.invocation.step).compensate === undefined) return;
+    // Only its outcome can tell whether there is something to undo.
+    branch.ignoresCancel = () => {
+      open.isLastAttempt = true;
+      return !open.isDropped && open.tasks.size > 0 && !open.isPausing;
+    };
+  }
+
+  #end(open: OpenCall, given: Outcome): void {
+    if (open.isDropped) return;
+    const { invocation, order, superstep, actor } = open;
+    this.#working.delete(open);
+    this.ended++;
+    if ("error" in given && hasCode(given.error, "CANCELLED")) {
+      open.outcome = { failure: toStepError(invocation.step, given.error), error: given.error };
+      return this.#log.cancel(invocation);
+    }
+    const outcome = "error" in given ? { ...given, failure: this.#failureOf(invocation, given.error) } : given;
+    open.outcome = outcome;
+    this.#log.end(invocation, outcome, actor);
+    if ("result" in outcome && !invocation.undoes) this.onSuccess?.(invocation, outcome.result);
+    this.#report(open, { invocation, outcome, order, superstep, actor, ...open.lineage });
+  }
+
+  #failureOf({ step }: Invocation, error: unknown) {
+    const failure = toStepError(step, error);
+    return this.#instance.ctx.run.revision > REVISIONS.first ? withEncodedParts(failure) : failure;
+  }
+
+  /** The events of a compensation follow no edge. */
+  #report({ invocation }: OpenCall, pending: PendingEvent): void {
+    const { instantEvents, arrivedEvents } = this.#instance;
+    if (!invocation.undoes) (this.#isBeginning ? instantEvents : arrivedEvents).push(pending);
+  }
+
+  #callFor(open: OpenCall, { at, settings }: { at: number; settings: unknown }): Call<unknown> {
+    const instance = this.#instance;
+    const { ctx, graph, memory, loops } = instance;
+    const { invocation, order, superstep } = open;
+    const { step, args, iteration, rounds } = invocation;
+    const emit = (emitted: Pick<EmittedEvent, "event" | "data"> & Partial<EmittedEvent>): void => {
+      this.#log.emit(invocation, emitted.event);
+      this.#report(open, { step, order, superstep, actor: open.actor, ...open.lineage, ...emitted });
+    };
     return {
       ctx,
       step,
       args,
-      data,
+      data: dataOf(invocation),
       function: invocation.function,
-      settings: invocation.begun.settings,
-      startedAt: invocation.begun.at,
+      settings,
+      startedAt: at,
       options: { retry: this.#retryOf(open), timeout: graph.step(step).timeout },
       memory: stepRecordOf(memory, step),
-      emit: (event, data) => arrive({ event, data }),
+      get progress() {
+        invocation.progress ??= {};
+        return invocation.progress;
+      },
+      task: (name, begin) => this.#beginTask(open, name, begin),
+      emit: (event, data) => emit({ event, data }),
       setActor: (actor) => {
         open.actor = actor;
       },
-      bubble: (bubbled) => arrive({ event: bubbled.type, data: bubbled.data, bubbled }),
+      bubble: (bubbled) => emit({ event: bubbled.type, data: bubbled.data, bubbled }),
       log: (level, message) => instance.log(level, message, step),
       setVariables: (values) => this.#setVariables(values),
-      setTimer: (event, at, data) => this.#timers.set({ step, event, at, data, iteration }),
+      setTimer: (event, at, data) => this.#timers.set({ step, event, at, data, iteration, rounds }),
       clearTimer: (event) => this.#timers.clear({ step, event, iteration }),
       extend: (more) => graph.extend(more),
-      loop: () => loops.control(invocation, (event, data, trail) => arrive({ event, data, ...trail })),
+      loop: () => loops.control(invocation, (event, data, trail) => emit({ event, data, ...trail })),
     };
   }
 
-  #settingsOf({ step, iteration }: Invocation, kind: StepKind, data: unknown): unknown {
-    const { graph, evaluator, cpuBudget } = this.#instance;
-    const scope = this.#instance.scopeOf(iteration, data);
-    const settings = Object.entries(graph.step(step).with ?? {}).map(([name, value]) => {
-      const mark = markOf(kind.entry, name);
-      if (!mark) cpuBudget.spent += weightOf(value);
-      if (mark === "expression") return [name, evaluator.evaluate(String(value), scope)];
-      if (name === "url" && graph.step(step).type === "http") return [name, evaluator.renderUrl(value, scope)];
-      return [name, mark === "template" ? evaluator.render(value, scope) : value];
-    });
-    const byName = Object.fromEntries(settings);
-    checkReadable(graph.step(step).type, byName);
-    if (cpuBudget.revision === REVISIONS.first) checkDurationsAsRevision1(graph.step(step), byName);
-    return kind.readSettings(byName);
+  #beginTask<T extends Task<unknown>>(open: OpenCall, name: string, begin: () => T): T {
+    const { invocation } = open;
+    const task = resumeTask(this.#instance.ctx, invocation.progress?.tasks?.[name], begin);
+    open.tasks.set(name, task);
+    if (task instanceof TaskCall) task.onRetry = (failure, nextAt) => this.#log.retry(invocation, failure, nextAt);
+    return task;
   }
 
   /** It makes a new object, since expressions take it that a value they have seen never changes. */
@@ -181,38 +238,30 @@ export class Calls {
 
   #retryOf(open: OpenCall): RetryPolicy | undefined {
     const { graph } = this.#instance;
-    const { step, function: functionName } = open.invocation;
-    const isHandled = graph.edgesFrom(step, endingOf(functionName, ERROR)).some(({ when }) => when === undefined);
-    const isByStrategy = !isHandled && this.#instance.strategyOf(step) === "retry";
+    const { step, undoes } = open.invocation;
+    const isByStrategy =
+      (undoes || !hasErrorEdge(this.#instance, open.invocation)) && this.#instance.strategyOf(step) === "retry";
     const policy = graph.step(step).retry ?? (isByStrategy ? (graph.definition.retry ?? DEFAULT_RETRY) : undefined);
-    // The pause before the next attempt is a timer, and a branch that waits for a timer holds up no other.
-    const leaveSuperstep = (): boolean => {
+    // In revision 1 too, a branch that waits for its next attempt holds up no other.
+    const retryIf = (): boolean => {
       this.#working.delete(open);
       open.mode = "child";
-      return true;
+      return !open.isLastAttempt;
     };
-    return policy && { ...policy, retryIf: leaveSuperstep };
+    return policy && { ...policy, retryIf };
   }
 }
 
-/** A step cannot use what a codec has encoded, unless it only keeps it or passes it on. */
-function checkReadable(type: string, settings: Record<string, unknown>): void {
-  for (const [name, value] of Object.entries(settings)) {
-    const isWhole = value instanceof EncodedValue;
-    const isPassedOn = PASSED_ON[type] === name && (name === "input" || !isWhole);
-    if (!isPassedOn && (isWhole || holdsEncodedPayload(value))) throw cannotRead(`The setting ${quote(name)}`);
-  }
+/** Whether an edge takes every error of this call. */
+export function hasErrorEdge({ graph }: Instance, { step, function: functionName }: Invocation): boolean {
+  return graph.edgesFrom(step, endingOf(functionName, ERROR)).some(({ when }) => when === undefined);
 }
 
 function sizeSentBy({ mode, invocation: { args, begun } }: OpenCall): number {
   return weightOf(begun?.settings) + (mode === "work" || mode === "child" ? weightOf(args) : 0);
 }
 
-function hopsAfter({ mode, invocation }: OpenCall): number {
-  return mode === "wait" || mode === "movableWait" ? 0 : invocation.hops;
-}
-
-function* settle(steps: Steps, end: (outcome: EndedCall["outcome"]) => void): Steps<void> {
+function* settle(steps: Steps, end: (outcome: Outcome) => void): Steps<void> {
   try {
     end({ result: yield* steps });
   } catch (error) {

@@ -10,6 +10,8 @@ const PER_EXECUTION = 5_000_000;
 /** Bounds the work of a turn and of a replay. Built-in steps need no I/O, so a long run of them would block the thread. */
 export class CpuBudget implements Meter {
   spent = 0;
+  /** How often it has ended a turn. */
+  pauses = 0;
   readonly #ctx: WorkflowContext;
   #spentAtLastPause = 0;
 
@@ -30,6 +32,7 @@ export class CpuBudget implements Meter {
     this.spent += units;
     if (this.spent - this.#spentAtLastPause < PER_TURN) return;
     this.#spentAtLastPause = this.spent;
+    this.pauses++;
     yield* this.#ctx.createTimer(0);
   }
 }

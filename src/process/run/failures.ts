@@ -22,7 +22,14 @@ export function toStepError(step: string, error: unknown): StepError {
   return { step, ...errorIn((error as TaskFailedError).details), ...responseIn(error) };
 }
 
-function errorIn({ errorType, message, code, fields, errors, truncated }: FailureDetails): Omit<StepError, "step"> {
+export function errorIn({
+  errorType,
+  message,
+  code,
+  fields,
+  errors,
+  truncated,
+}: FailureDetails): Omit<StepError, "step"> {
   return {
     type: errorType,
     message,

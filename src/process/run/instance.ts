@@ -1,5 +1,5 @@
 import type { Actor } from "../../common/actor.js";
-import { LimitExceededError } from "../../common/errors.js";
+import { LimitExceededError, quote } from "../../common/errors.js";
 import type { Logger } from "../../common/logger.js";
 import type { WorkflowContext } from "../../workflow/context.js";
 import type { ErrorStrategy } from "../definition.js";
@@ -11,30 +11,11 @@ import { toStepError } from "./failures.js";
 import { LiveGraph, type Program } from "./live-graph.js";
 import { Loops } from "./loops.js";
 import { Queues } from "./queues.js";
-import type { Invocation, Lineage, ProcessState } from "./state.js";
+import type { Frame, Invocation, PendingEvent, ProcessState, Queue, Surroundings } from "./state.js";
 
 const MAX_INCIDENTS = 20;
 const MAX_INCIDENT_LENGTH = 500;
 const MAX_PENDING = 50_000;
-
-export interface EmittedEvent extends Lineage {
-  step: string;
-  event: string;
-  data: unknown;
-  /** Who sent the data, where a caller did. */
-  actor?: Actor | undefined;
-  /** As a nested process has sent it. */
-  bubbled?: ProcessEvent;
-}
-
-export interface EndedCall extends Lineage {
-  invocation: Invocation;
-  outcome: { result: unknown } | { error: unknown };
-  actor: Actor | undefined;
-}
-
-/** What has happened since the last superstep. `order` is the number of the call that it came from. */
-export type PendingEvent = (EmittedEvent | EndedCall) & { order: number };
 
 /** What the parts of the interpreter share. */
 export class Instance {
@@ -43,7 +24,14 @@ export class Instance {
   readonly loops: Loops;
   readonly cpuBudget: CpuBudget;
   readonly evaluator: Evaluator;
-  readonly pendingEvents: PendingEvent[] = [];
+  /** The events of steps that had nothing to wait for. They follow from the event that was routed last. */
+  readonly instantEvents: PendingEvent[];
+  /** Those that came from outside, in the order in which they came. */
+  readonly arrivedEvents: PendingEvent[];
+  /** The calls that have been taken from their queues, and have not begun. */
+  readonly ready: Invocation[] = [];
+  /** The payloads of the events from outside that this execution has taken. */
+  readonly received: unknown[] = [];
 
   constructor(
     readonly ctx: WorkflowContext,
@@ -53,6 +41,8 @@ export class Instance {
     this.graph = new LiveGraph(program, memory.added);
     this.queues = new Queues(memory, this.graph);
     this.loops = new Loops(memory);
+    this.instantEvents = memory.unrouted?.instant ?? [];
+    this.arrivedEvents = memory.unrouted?.arrived ?? [];
     this.cpuBudget = new CpuBudget(ctx);
     this.evaluator = new Evaluator(program.language, this.cpuBudget);
   }
@@ -61,15 +51,38 @@ export class Instance {
     return this.ctx.getCurrentUtcDateTime();
   }
 
+  get pendingEvents(): PendingEvent[] {
+    return [...this.instantEvents, ...this.arrivedEvents];
+  }
+
+  /** Gives each variable that has no value yet the one that it begins with. */
+  addVariables(): void {
+    const { memory, graph, evaluator } = this;
+    for (const [name, template] of Object.entries(graph.definition.variables ?? {})) {
+      if (Object.hasOwn(memory.variables, name)) continue;
+      memory.variables = {
+        ...memory.variables,
+        [name]: evaluator.render(template, this.scopeOf(undefined, memory.input)),
+      };
+    }
+  }
+
+  frameOf(iteration: number | undefined): Frame {
+    return (iteration !== undefined && this.memory.iterations[iteration]) || this.memory;
+  }
+
   nextNumber(): number {
     return ++this.memory.sequence;
   }
 
   /** What expressions see. In an iteration, `steps` has the results of that iteration before all others. */
   scopeOf(iteration: number | undefined, data: unknown, event?: () => ProcessEvent, actor?: Actor): Scope {
+    return this.scopeIn(this.loops.around(iteration), data, event, actor);
+  }
+
+  scopeIn(around: readonly Surroundings[], data: unknown, event?: () => ProcessEvent, actor?: Actor): Scope {
     const { ctx, memory } = this;
     const { input, variables, results } = memory;
-    const around = this.loops.around(iteration);
     const [{ item, index } = { item: null, index: null }] = around;
     const instanceId = ctx.getWorkflowInstanceId();
     return {
@@ -121,15 +134,30 @@ export class Instance {
     this.memory.incidentCount++;
   }
 
+  /** Records an incident if values wait in this queue for others that will never come. */
+  checkNothingStranded(queue: Queue): void {
+    const { step, values } = queue;
+    const { parameters } = this.graph.signatureOf(step, queue.function);
+    const [had, lacked] = [true, false].map((has) =>
+      parameters
+        .filter((name) => Boolean(values[name]?.length) === has)
+        .map(quote)
+        .join(", "),
+    );
+    if (!had || this.queues.isReady(queue)) return;
+    const message = `The join never fired: it had a value for ${had}, and none came for ${lacked}.`;
+    this.recordIncident(step, Object.assign(new Error(message), { name: "StrandedValuesError" }));
+  }
+
   /** A cycle that doubles its values would fill the memory long before it had taken too many supersteps. */
   checkLoad(openCalls = 0): void {
-    if (this.queues.size + this.loops.size + openCalls <= MAX_PENDING) return;
+    if (this.queues.size + this.loops.size + openCalls + (this.memory.undoable?.length ?? 0) <= MAX_PENDING) return;
     const most = MAX_PENDING.toLocaleString("en-US");
     throw new LimitExceededError(`The process has run away: over ${most} values, calls and iterations are pending.`);
   }
 }
 
 /** Each step that has a result, with who gave it. */
-function actorsIn({ results, actors = {} }: Pick<ProcessState, "results" | "actors">): [string, Actor | null][] {
+function actorsIn({ results, actors = {} }: Frame): [string, Actor | null][] {
   return Object.keys(results).map((step) => [step, (Object.hasOwn(actors, step) && actors[step]) || null]);
 }

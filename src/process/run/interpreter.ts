@@ -1,219 +1,195 @@
-// Runs a process. The interpreter is ordinary workflow code, which walks the graph in supersteps.
+// Runs a process. The interpreter is ordinary workflow code, which walks the graph.
 
 import { defineQuery, type QueryDefinition } from "../../authoring/messages.js";
-import { LimitExceededError, quote } from "../../common/errors.js";
+import type { StepCallQuery } from "../../client/step-calls.js";
+import { serialize } from "../../common/payload.js";
+import { CALLS_QUERY } from "../../common/reserved-names.js";
+import { REVISIONS } from "../../common/revisions.js";
 import type { WorkflowContext } from "../../workflow/context.js";
+import type { Successor } from "../../workflow/handover.js";
 import { type ProcessDefinition, RESERVED_PREFIX, RESULT, START } from "../definition.js";
-import { encodedPlacesIn, restoreEncoded } from "../encoded-values.js";
+import { restoreEncoded } from "../encoded-values.js";
 import type { Steps } from "../step-kind.js";
 import { activityOf, type StepRequest } from "../worker-step.js";
+import { BarrierScheduler } from "./barrier-scheduler.js";
+import { CallLog } from "./call-log.js";
 import { Calls } from "./calls.js";
-import { COSTS } from "./cpu-budget.js";
-import { type Envelope, wrap } from "./envelope.js";
+import { Compensations } from "./compensations.js";
+import { Deadline } from "./deadline.js";
+import { EntryEvents } from "./entry-events.js";
+import type { Envelope } from "./envelope.js";
 import { hasCode } from "./failures.js";
+import { FreeScheduler } from "./free-scheduler.js";
 import { Instance } from "./instance.js";
 import type { Program } from "./live-graph.js";
+import { Races } from "./races.js";
 import { Router } from "./router.js";
-import { type Invocation, newProcessState, stepRecordOf } from "./state.js";
+import type { Scheduler, SchedulerParts } from "./scheduler.js";
+import { referencedIn, type Snapshot, snapshotOf, successorInput } from "./snapshot.js";
+import { newProcessState } from "./state.js";
 import { statusOf } from "./status.js";
 import { Timers } from "./timers.js";
-
-const MAX_SUPERSTEPS = 1_000;
-const CONTINUE_AFTER = 1_000;
 
 /** Asks an instance of any process for its graph, with what has been added to it. */
 export const processGraph: QueryDefinition<void, ProcessDefinition, void> = defineQuery(`${RESERVED_PREFIX}graph`);
 
-/** The body of a process's workflow. */
-export function interpret(ctx: WorkflowContext, program: Program, envelope: Envelope): Steps {
-  return new Interpreter(ctx, program, envelope).run();
-}
-
-/**
- * A superstep routes the events that have come, begins every call that is ready, and waits for those that work.
- * Events are routed in the order in which their calls began, so it does not matter which activity was quicker.
- */
-class Interpreter {
+/** One execution of a process: it begins or resumes the work, and ends it. A scheduler does what lies between. */
+export class Interpreter {
+  readonly instance: Instance;
   readonly #envelope: Envelope;
-  readonly #instance: Instance;
-  readonly #timers: Timers;
-  readonly #calls: Calls;
-  readonly #router: Router;
-  readonly #heard = new Set<string>();
-  readonly #firstSuperstep: number;
+  readonly #parts: SchedulerParts;
+  readonly #log: CallLog;
+  readonly #deadline: Deadline;
+  readonly #compensations: Compensations;
+  readonly #scheduler: Scheduler;
+  #phase: "beginning" | "running" | "stopping" = "beginning";
+  /** Where it stood when it failed, before its calls were cancelled. */
+  #atFailure: Snapshot | undefined;
 
   constructor(ctx: WorkflowContext, program: Program, envelope: Envelope) {
     const memory = envelope.continued?.memory ?? newProcessState(program.readInput(envelope.input));
     restoreEncoded(memory, envelope.continued?.encoded ?? []);
+    const instance = new Instance(ctx, program, memory);
+    const [timers, log] = [new Timers(instance), new CallLog(instance)];
+    const calls = new Calls(instance, timers, log);
+    const router = new Router(instance, calls, new Races(instance, calls, timers, log), envelope.caller);
+    this.instance = instance;
     this.#envelope = envelope;
-    this.#instance = new Instance(ctx, program, memory);
-    this.#timers = new Timers(this.#instance);
-    this.#calls = new Calls(this.#instance, this.#timers);
-    this.#router = new Router(this.#instance, envelope.caller);
-    this.#firstSuperstep = memory.superstep;
+    this.#log = log;
+    this.#parts = { instance, calls, timers, router, entryEvents: new EntryEvents(instance) };
+    this.#deadline = new Deadline(instance);
+    this.#compensations = new Compensations(instance, calls);
+    this.#scheduler =
+      ctx.run.revision === REVISIONS.first ? new BarrierScheduler(this.#parts) : new FreeScheduler(this.#parts);
+  }
+
+  /** Where it stands, or else why it cannot go on from there. */
+  get standing(): Snapshot | "not begun" | "ending" | "undone" {
+    if (this.#compensations.hasBegun) return "undone";
+    if (this.#phase === "running") return snapshotOf(this.#parts, this.#deadline);
+    return this.#atFailure ?? (this.#phase === "beginning" ? "not begun" : "ending");
+  }
+
+  get isStopping(): boolean {
+    return this.#phase === "stopping";
   }
 
   *run(): Steps {
-    const { ctx, graph } = this.#instance;
+    const { ctx, graph } = this.instance;
     ctx.onQuery(processGraph, () => graph.definition);
+    ctx.onQuery(CALLS_QUERY, (query: StepCallQuery) => this.#log.page(query));
+    ctx.run.describeStatus = () => serialize("The status", statusOf(this.instance, this.#parts.calls.open)) as string;
     try {
-      this.#begin();
-      if ((yield* this.#supersteps()) === "continues") return this.#continueAsNew();
-      const output = this.#output();
+      const output = yield* this.#mayCompensate ? this.#compensations.around(() => this.#work()) : this.#work();
+      if (ctx.run.scheduler.continuation) return;
       yield* this.#deactivate();
-      this.#publishFinalStatus();
+      this.#finish();
       return output;
     } catch (error) {
       // A process that has failed may be rewound, so its steps stay active.
       if (hasCode(error, "CANCELLED")) yield* this.#deactivate();
-      this.#publishFinalStatus();
+      this.#finish();
       throw error;
     }
   }
 
-  #begin(): void {
-    const instance = this.#instance;
-    const { ctx, memory, graph, evaluator, pendingEvents } = instance;
-    if (this.#envelope.continued) {
-      for (const invocation of memory.moved.splice(0)) this.#calls.begin(invocation);
-      return;
+  /** A step of a process in code may add one that has a compensation. */
+  get #mayCompensate(): boolean {
+    const { ctx, graph } = this.instance;
+    return (
+      ctx.run.revision > REVISIONS.first || Object.values(graph.definition.steps).some(({ compensate }) => compensate)
+    );
+  }
+
+  *#work(): Steps {
+    const { ctx, queues } = this.instance;
+    try {
+      yield* this.#envelope.continued ? this.#resume() : this.#begin();
+      ctx.run.successor = () => this.#successor();
+      if ((yield* this.#scheduler.run()) === "continues") return this.#continueAsNew();
+      const output = this.#output();
+      for (const queue of queues.all) this.instance.checkNothingStranded(queue);
+      this.#stop();
+      this.#parts.calls.cancelAll();
+      return output;
+    } catch (error) {
+      if (this.#phase === "running" && !hasCode(error, "CANCELLED"))
+        this.#atFailure = snapshotOf(this.#parts, this.#deadline);
+      this.#stop();
+      throw error;
     }
-    for (const [name, template] of Object.entries(graph.definition.variables ?? {})) {
-      const value = evaluator.render(template, instance.scopeOf(undefined, memory.input));
-      memory.variables = { ...memory.variables, [name]: value };
-    }
+  }
+
+  *#begin(): Steps<void> {
+    const { instance } = this;
+    const { ctx, memory, instantEvents } = instance;
+    instance.addVariables();
     const [data, actor] = [memory.input, ctx.getStartedBy()];
-    pendingEvents.push({ step: START, event: RESULT, data, actor, iteration: undefined, hops: 0, order: 0 });
+    instantEvents.push({ step: START, event: RESULT, data, actor, iteration: undefined, hops: 0, order: 0 });
+    this.#deadline.start();
+    this.#phase = "running";
+    yield* this.#releaseInherited();
   }
 
-  *#supersteps(): Steps<"ends" | "continues"> {
-    const { graph, memory, pendingEvents } = this.#instance;
-    for (;;) {
-      yield* this.#routePendingEvents();
-      if (this.#router.ending) return "ends";
-      yield* this.#endIdleIterations();
-      if (this.#shouldContinueAsNew()) return "continues";
-      this.#listen();
-      this.#timers.startNew();
-
-      const ready = this.#takeReady();
-      if (ready.length > 0) {
-        memory.superstep++;
-        for (const invocation of ready) yield* this.#beginCall(invocation);
-        yield* this.#waitUntil(() => !this.#calls.areWorking);
-      } else if (pendingEvents.length + this.#calls.size + this.#timers.all.length + graph.entryEvents.size > 0) {
-        yield* this.#waitUntil(() => pendingEvents.length > 0);
-      } else {
-        return "ends";
-      }
+  *#resume(): Steps<void> {
+    const { calls, timers } = this.#parts;
+    const { ctx, memory, loops, ready } = this.instance;
+    for (const { invocation } of loops.all) this.#log.begin(invocation, invocation.loop as number);
+    for (const invocation of memory.moved.splice(0)) {
+      if (invocation.begun && invocation.loop === undefined) calls.begin(invocation, memory.superstep, "resumed");
+      else ready.push(memory.loops[invocation.loop ?? -1]?.invocation ?? invocation);
     }
+    if (ctx.run.inherited) timers.startNew();
+    this.#deadline.start();
+    this.#phase = "running";
+    yield* this.#releaseInherited();
   }
 
-  *#routePendingEvents(): Steps<void> {
-    for (const arrival of this.#instance.pendingEvents.splice(0).sort((a, b) => a.order - b.order)) {
-      if ("invocation" in arrival) {
-        this.#calls.close(arrival.invocation);
-        yield* this.#router.routeEnding(arrival);
-      } else {
-        yield* this.#router.route(arrival);
-      }
-    }
+  *#releaseInherited(): Steps<void> {
+    const { ctx } = this.instance;
+    const { inherited, isPreview } = ctx.run;
+    if (!inherited) return;
+    // Branches begin in order, so those that adopt the tasks have run once this one has.
+    yield* ctx.run.spawn(() => undefined);
+    if (isPreview) yield* ctx.waitUntil(() => false);
+    inherited.release();
   }
 
-  *#endIdleIterations(): Steps<void> {
-    const { loops, queues, pendingEvents, graph, memory, cpuBudget } = this.#instance;
-    yield* cpuBudget.spend(COSTS.bookkeeping * (loops.size + queues.all.length + this.#calls.size));
-    if (loops.size === 0) return;
-    const pending = [
-      ...pendingEvents,
-      ...this.#timers.all,
-      ...this.#calls.open.map(({ invocation }) => invocation),
-      ...queues.all.filter((queue) => queues.isReady(queue)),
-    ];
-    loops.endIdle(new Set(pending.map(({ iteration }) => iteration)), (step) => graph.kindOf(step).loops === "open");
-    for (const queue of queues.all) {
-      if (queue.iteration !== undefined && !memory.iterations[queue.iteration]) queues.drop(queue);
-    }
+  #successor(): Successor | undefined {
+    if (this.#phase !== "running" || !(this.#scheduler instanceof FreeScheduler && this.#scheduler.isHandoverDue))
+      return undefined;
+    const { memory, failed } = snapshotOf(this.#parts, this.#deadline);
+    // A rewind must find the failure in the history that it has ended.
+    if (failed.length > 0) return undefined;
+    return {
+      input: successorInput(this.instance.program, memory, this.#envelope.caller),
+      referenced: referencedIn(memory),
+    };
   }
 
-  #takeReady(): Invocation[] {
-    const { loops, queues, graph, memory } = this.#instance;
-    const due = loops.all.filter(({ isDue }) => isDue);
-    for (const loop of due) loop.isDue = false;
-    const ready = due.map(({ invocation }) => invocation);
-    const busy = new Set(this.#calls.open.map(({ invocation }) => invocation.step));
-    for (const queue of queues.all) {
-      const isSerial = graph.kindOf(queue.step).isSerial?.(memory.steps[queue.step] ?? { calls: 0 });
-      while (!(isSerial && busy.has(queue.step)) && queues.isReady(queue)) {
-        ready.push(queues.take(queue));
-        busy.add(queue.step);
-        // So that a step's other functions get their turn, however long this queue stays.
-        if (isSerial) queues.moveToBack(queue);
-      }
-    }
-    return ready;
-  }
-
-  *#beginCall(invocation: Invocation): Steps<void> {
-    const { graph, cpuBudget, memory } = this.#instance;
-    const { maxSupersteps = MAX_SUPERSTEPS } = graph.definition;
-    if (invocation.hops > maxSupersteps) {
-      stepRecordOf(memory, invocation.step).ended = "failed";
-      throw new LimitExceededError(
-        `The process has run away at the step ${quote(invocation.step)}: it took more than ${maxSupersteps} ` +
-          "supersteps without waiting for a person, an event or a timer (maxSupersteps).",
-      );
-    }
-    this.#instance.checkLoad(this.#calls.size);
-    this.#calls.begin(invocation);
-    yield* cpuBudget.spend(COSTS.call);
-  }
-
-  *#waitUntil(condition: () => boolean): Steps<void> {
-    if (condition()) return;
-    this.#publishStatus();
-    yield* this.#instance.ctx.waitUntil(condition);
-  }
-
-  #listen(): void {
-    const instance = this.#instance;
-    for (const event of instance.graph.entryEvents) {
-      if (!this.#heard.has(event)) instance.ctx.spawn(() => receive(instance, event, () => this.#publishStatus()));
-      this.#heard.add(event);
-    }
-  }
-
-  /** Only when nothing would be lost: a user task, a link and a child all end with their execution. */
-  #shouldContinueAsNew(): boolean {
-    const { ctx, graph, memory, cpuBudget, pendingEvents } = this.#instance;
-    const taken = memory.superstep - this.#firstSuperstep;
-    const { continueAfter = CONTINUE_AFTER } = graph.definition;
-    const isDue = taken >= continueAfter || cpuBudget.isReplaySlow || (taken > 0 && ctx.isContinueAsNewSuggested());
-    return isDue && pendingEvents.length === 0 && this.#calls.open.every(({ mode }) => mode === "movableWait");
-  }
-
+  /** The way of revision 1. Its waits are begun again, and inherit nothing. */
   #continueAsNew(): void {
-    const { ctx, memory, program } = this.#instance;
-    const moved = this.#calls.open.map(({ invocation }) => invocation);
-    const { version } = program;
-    const definition = version === undefined ? undefined : program.definition;
-    const carried = { ...memory, moved };
-    const continued = { memory: carried, version, definition, encoded: encodedPlacesIn(carried) };
-    this.#publishStatus();
-    ctx.continueAsNew(wrap({ caller: this.#envelope.caller, continued }), true);
+    const { ctx, memory, program } = this.instance;
+    const moved = this.#parts.calls.open.map(({ invocation }) => invocation);
+    ctx.continueAsNew(successorInput(program, { ...memory, moved }, this.#envelope.caller), true);
   }
 
   #output(): unknown {
-    const { graph, evaluator, program } = this.#instance;
-    const [{ outputs }, { ending }] = [graph.definition, this.#router];
-    if (outputs) return evaluator.render(outputs, this.#instance.scopeOf(undefined, ending?.data));
+    const { graph, evaluator, program, memory } = this.instance;
+    const [{ outputs }, { ending }] = [graph.definition, memory];
+    if (outputs) return evaluator.render(outputs, this.instance.scopeOf(undefined, ending?.data));
     return program.readOutput ? program.readOutput(ending) : ending?.data;
+  }
+
+  #stop(): void {
+    if (this.#phase === "running") this.#phase = "stopping";
+    this.#deadline.stop();
   }
 
   /** The process has done its work by now, so a hook that fails is only an incident. */
   *#deactivate(): Steps<void> {
-    const { ctx, graph, memory } = this.#instance;
-    this.#calls.cancelAll();
+    const { ctx, graph, memory } = this.instance;
+    this.#parts.calls.cancelAll();
     for (const [id, step] of Object.entries(memory.steps).reverse()) {
       if (!step.active?.deactivateWith) continue;
       const request: StepRequest = { deactivate: true, state: step.state, ...step.active.deactivateWith };
@@ -223,34 +199,15 @@ class Interpreter {
         yield* ctx.callActivity(activityOf(type), request, { retry, timeout });
       } catch (error) {
         if (!hasCode(error, "TASK_FAILED")) throw error;
-        this.#instance.recordIncident(id, error);
+        this.instance.recordIncident(id, error);
       }
     }
   }
 
-  #publishStatus(): void {
-    this.#instance.ctx.setCustomStatus(statusOf(this.#instance, this.#calls.open));
-  }
-
-  #publishFinalStatus(): void {
-    this.#instance.ctx.setCustomStatus(statusOf(this.#instance, undefined));
-  }
-}
-
-/** A payload that does not fit is the sender's mistake, so it never fails the process. */
-function* receive(instance: Instance, event: string, onIncident: () => void): Steps<never> {
-  const { ctx, program, pendingEvents } = instance;
-  for (;;) {
-    const wait = ctx.waitForExternalEvent<unknown>(event);
-    try {
-      const payload = yield* wait;
-      const data = program.readEvent ? program.readEvent(event, payload) : payload;
-      const order = instance.nextNumber();
-      pendingEvents.push({ step: START, event, data, actor: wait.actor, iteration: undefined, hops: 0, order });
-    } catch (error) {
-      if (hasCode(error, "CANCELLED")) throw error;
-      instance.recordIncident(START, error);
-      onIncident();
-    }
+  #finish(): void {
+    const { ctx } = this.instance;
+    this.#log.cancelOpen();
+    ctx.run.describeStatus = undefined;
+    ctx.setCustomStatus(statusOf(this.instance, undefined));
   }
 }

@@ -39,7 +39,7 @@ export interface Program {
 
 export interface Signature {
   readonly parameters: readonly string[];
-  readonly join: Join;
+  readonly join: Join | "race";
 }
 
 /** The graph of one instance: its definition and what has been added to it, indexed for routing. */

@@ -8,11 +8,14 @@ const MAX_LOOP_DEPTH = 32;
 export class Loops {
   /** How many iterations are open in all. */
   size: number;
+  /** Those with an iteration that has ended, whose step has yet to be told. */
+  readonly due: Set<Loop>;
   readonly #memory: ProcessState;
 
   constructor(memory: ProcessState) {
     this.#memory = memory;
     this.size = Object.keys(memory.iterations).length;
+    this.due = new Set(this.all.filter(({ isDue }) => isDue));
   }
 
   get all(): Loop[] {
@@ -38,11 +41,11 @@ export class Loops {
       },
       collected: loop.collected,
       iterate: (event, item) => {
-        const [iteration, { hops }] = [++memory.sequence, invocation];
+        const [iteration, { hops, rounds }] = [++memory.sequence, invocation];
         memory.iterations[iteration] = { loop: id, index: loop.begun++, item, results: {}, hops };
         loop.open++;
         this.size++;
-        begin(event, item, { iteration, hops });
+        begin(event, item, { iteration, hops, rounds });
       },
     };
   }
@@ -68,20 +71,38 @@ export class Loops {
     return iteration !== undefined;
   }
 
-  /** Ends every iteration that is not busy and holds no loop. */
-  endIdle(busy: Set<number | undefined>, isOpenLoop: (step: string) => boolean): void {
-    for (const { invocation } of this.all) busy.add(invocation.iteration);
-    for (const [id, iteration] of Object.entries(this.#memory.iterations)) {
-      if (busy.has(Number(id))) continue;
-      const loop = this.#loopOf(iteration);
-      delete this.#memory.iterations[Number(id)];
-      this.size--;
-      loop.open--;
-      loop.isDue = true;
-      // A list has an end, so only the iterations of an open loop add up to a runaway. A wait counts in both.
-      const { step, hops } = loop.invocation;
-      loop.invocation.hops = isOpenLoop(step) ? iteration.hops + 1 : Math.min(hops, iteration.hops);
-    }
+  /** Ends an iteration that has nothing left to run. */
+  end(id: number, isOpenLoop: (step: string) => boolean): void {
+    const iteration = this.#memory.iterations[id] as Iteration;
+    const loop = this.#loopOf(iteration);
+    delete this.#memory.iterations[id];
+    this.size--;
+    loop.open--;
+    loop.isDue = true;
+    this.due.add(loop);
+    // A list has an end, so only the iterations of an open loop add up to a runaway. A wait counts in both.
+    const { step, hops } = loop.invocation;
+    loop.invocation.hops = isOpenLoop(step) ? iteration.hops + 1 : Math.min(hops, iteration.hops);
+  }
+
+  /** Gives the call by which the step of a loop that is due is told. */
+  take(loop: Loop): Invocation {
+    loop.isDue = false;
+    this.due.delete(loop);
+    return loop.invocation;
+  }
+
+  /** Forgets a loop, and gives the ids of its iterations. */
+  drop(loop: Loop): number[] {
+    const { loops, iterations } = this.#memory;
+    const ids = Object.keys(iterations)
+      .map(Number)
+      .filter((id) => iterations[id]?.loop === loop.invocation.loop);
+    for (const id of ids) delete iterations[id];
+    delete loops[loop.invocation.loop as number];
+    this.size -= ids.length;
+    this.due.delete(loop);
+    return ids;
   }
 
   #loopOf({ loop }: Iteration): Loop {

@@ -4,7 +4,7 @@ import { quote } from "../../common/errors.js";
 import { NESTED_EVENT_PREFIX } from "../../common/reserved-names.js";
 import type { WorkflowContext } from "../../workflow/context.js";
 import type { ProcessEvent } from "../events.js";
-import type { Steps } from "../step-kind.js";
+import type { Resumable, Steps } from "../step-kind.js";
 import { type CallerAddress, wrap } from "./envelope.js";
 import { hasCode } from "./failures.js";
 
@@ -15,10 +15,12 @@ export function* callProcess(
   input: unknown,
   options: ChildWorkflowOptions,
   onEvent: (event: ProcessEvent) => unknown,
+  { progress, task }: Resumable = { progress: {}, task: (_, begin) => begin() },
 ): Steps {
   if (input instanceof EncodedValue) throw cannotRead("The input of a process");
-  const caller = { instanceId: ctx.getWorkflowInstanceId(), channel: ctx.newGuid() };
-  const child = ctx.callChildWorkflow<unknown, unknown>(name, wrap({ input, caller }), options);
+  progress.guid ??= ctx.newGuid();
+  const caller = { instanceId: ctx.getWorkflowInstanceId(), channel: progress.guid };
+  const child = task("call", () => ctx.callChildWorkflow<unknown, unknown>(name, wrap({ input, caller }), options));
   for (;;) {
     const next = ctx.waitForExternalEvent<ProcessEvent | null>(eventNameOf(caller));
     if ((yield* ctx.whenAny([next, child])) === child) {

@@ -7,11 +7,16 @@ export class Queues {
   size: number;
   readonly #queues: ProcessState["queues"];
   readonly #graph: LiveGraph;
+  /** Those that have had a value since they were last found not to be ready. */
+  readonly #fed: Set<Queue>;
+  readonly #byIteration = new Map<number | undefined, Set<Queue>>();
 
   constructor({ queues }: ProcessState, graph: LiveGraph) {
     this.#queues = queues;
     this.#graph = graph;
     this.size = this.all.reduce((sum, queue) => sum + sizeOf(queue), 0);
+    this.#fed = new Set(this.all);
+    for (const queue of this.all) this.#index(queue);
   }
 
   /** Oldest first. */
@@ -19,10 +24,26 @@ export class Queues {
     return Object.values(this.#queues);
   }
 
-  put(step: string, functionName: string, parameter: string, data: unknown, { iteration, hops }: Lineage): void {
+  get ready(): Queue[] {
+    for (const queue of this.#fed) if (!this.isReady(queue)) this.#fed.delete(queue);
+    return [...this.#fed];
+  }
+
+  of(iteration: number | undefined): Queue[] {
+    return [...(this.#byIteration.get(iteration) ?? [])];
+  }
+
+  put(
+    step: string,
+    functionName: string,
+    parameter: string,
+    data: unknown,
+    { iteration, hops, rounds }: Lineage,
+  ): void {
     const place = { step, function: functionName, iteration };
-    const queue = this.#queues[keyOf(place)] ?? { ...place, values: {}, late: {} };
-    this.#queues[keyOf(place)] = queue;
+    const queue = this.#queues[queueKeyOf(place)] ?? { ...place, values: {}, late: {} };
+    this.#queues[queueKeyOf(place)] = queue;
+    this.#index(queue);
     const late = queue.late[parameter] ?? 0;
     if (late > 0) {
       queue.late[parameter] = late - 1;
@@ -30,14 +51,15 @@ export class Queues {
       return;
     }
     queue.values[parameter] ??= [];
-    queue.values[parameter].push({ data, hops });
+    queue.values[parameter].push({ data, hops, rounds });
+    this.#fed.add(queue);
     this.size++;
   }
 
   isReady(queue: Queue): boolean {
     const { parameters, join } = this.#graph.signatureOf(queue.step, queue.function);
     const hasValue = (parameter: string): boolean => (queue.values[parameter]?.length ?? 0) > 0;
-    return join === "any" ? parameters.some(hasValue) : parameters.every(hasValue);
+    return join === "all" ? parameters.every(hasValue) : parameters.some(hasValue);
   }
 
   /** Takes the oldest value of each parameter out of a queue that is ready. */
@@ -50,7 +72,10 @@ export class Queues {
       args: {},
       hops: Number.POSITIVE_INFINITY,
     };
-    for (const parameter of this.#graph.signatureOf(step, queue.function).parameters) {
+    const { parameters, join } = this.#graph.signatureOf(step, queue.function);
+    // Each value at a race has won a round of its own, and no other is still to come.
+    const taken = join === "race" ? parameters.filter((name) => values[name]?.length).slice(0, 1) : parameters;
+    for (const parameter of taken) {
       const value = values[parameter]?.shift();
       if (!value) {
         late[parameter] = (late[parameter] ?? 0) + 1;
@@ -59,6 +84,7 @@ export class Queues {
       invocation.args[parameter] = value.data;
       // A cycle that takes a value from a wait in each round is not a runaway, however many hops its other values have.
       invocation.hops = Math.min(invocation.hops, value.hops + 1);
+      if (value.rounds) invocation.rounds = { ...invocation.rounds, ...value.rounds };
       this.size--;
     }
     this.#dropIfEmpty(queue);
@@ -66,15 +92,32 @@ export class Queues {
   }
 
   moveToBack(queue: Queue): void {
-    const key = keyOf(queue);
+    const key = queueKeyOf(queue);
     if (!this.#queues[key]) return;
     delete this.#queues[key];
     this.#queues[key] = queue;
+    if (this.#fed.delete(queue)) this.#fed.add(queue);
+  }
+
+  /** Drops the values that fit. */
+  dropValues(queue: Queue, fits: (value: Pick<Lineage, "rounds">) => boolean): void {
+    this.size -= sizeOf(queue);
+    for (const [name, values] of Object.entries(queue.values))
+      queue.values[name] = values.filter((value) => !fits(value));
+    this.size += sizeOf(queue);
+    if (sizeOf(queue) === 0) this.drop(queue);
   }
 
   drop(queue: Queue): void {
     this.size -= sizeOf(queue);
-    delete this.#queues[keyOf(queue)];
+    delete this.#queues[queueKeyOf(queue)];
+    this.#fed.delete(queue);
+    const others = this.#byIteration.get(queue.iteration);
+    if (others?.delete(queue) && others.size === 0) this.#byIteration.delete(queue.iteration);
+  }
+
+  #index(queue: Queue): void {
+    this.#byIteration.set(queue.iteration, (this.#byIteration.get(queue.iteration) ?? new Set<Queue>()).add(queue));
   }
 
   #dropIfEmpty(queue: Queue): void {
@@ -82,7 +125,11 @@ export class Queues {
   }
 }
 
-function keyOf({ step, function: functionName, iteration }: Pick<Queue, "step" | "function" | "iteration">): string {
+export function queueKeyOf({
+  step,
+  function: functionName,
+  iteration,
+}: Pick<Queue, "step" | "function" | "iteration">): string {
   return `${step}.${functionName}.${iteration ?? ""}`;
 }
 

@@ -1,84 +1,104 @@
 import { InvalidStateError, quote } from "../../common/errors.js";
-import { REVISIONS } from "../../common/revisions.js";
 import { COLLECT } from "../built-ins/flow.js";
 import { CALLER, type Edge, END, ERROR, endingOf, functionOf, parameterOf, RESULT } from "../definition.js";
 import type { ProcessEvent } from "../events.js";
 import { weightOf } from "../expressions/cel-values.js";
 import type { Steps } from "../step-kind.js";
+import type { Calls } from "./calls.js";
 import { COSTS } from "./cpu-budget.js";
+import { timeoutErrorOf } from "./deadline.js";
 import type { CallerAddress } from "./envelope.js";
-import { attributeToStep, toStepError, withEncodedParts } from "./failures.js";
-import type { EmittedEvent, EndedCall, Instance } from "./instance.js";
+import { attributeToStep } from "./failures.js";
+import type { Instance } from "./instance.js";
 import { sendToCaller } from "./nesting.js";
-import { stepRecordOf } from "./state.js";
+import type { Races } from "./races.js";
+import type { EmittedEvent, EndedCall, PendingEvent } from "./state.js";
 
 /** Sends events along their edges, and applies the strategy to errors that none takes. */
 export class Router {
-  /** Present once an edge to `end` has been taken. */
-  ending: { data: unknown } | undefined;
   readonly #instance: Instance;
+  readonly #calls: Calls;
+  readonly #races: Races;
   readonly #caller: CallerAddress | undefined;
 
-  constructor(instance: Instance, caller: CallerAddress | undefined) {
+  constructor(instance: Instance, calls: Calls, races: Races, caller: CallerAddress | undefined) {
     this.#instance = instance;
+    this.#calls = calls;
+    this.#races = races;
     this.#caller = caller;
   }
 
-  *routeEnding({ invocation, outcome, actor, iteration, hops }: EndedCall): Steps<void> {
-    const { ctx, memory, loops, graph } = this.#instance;
+  /**
+   * Routes the first of the instant events. It stays there until all its edges have had it, and notes which have, so
+   * that another execution can go on from any point.
+   */
+  *routeNext(): Steps<void> {
+    const { instantEvents, graph } = this.#instance;
+    const pending = instantEvents[0] as PendingEvent;
+    pending.passed ??= [];
+    if ("invocation" in pending) yield* this.#routeEnding(pending);
+    else if (pending.isTimeout) throw timeoutErrorOf(graph.definition);
+    else yield* this.#route(pending);
+    instantEvents.shift();
+  }
+
+  *#routeEnding(ended: EndedCall): Steps<void> {
+    const { memory, loops, graph } = this.#instance;
+    const { invocation, outcome, ...rest } = ended;
+    const origin = { ...rest, round: ended.order };
     const { step, function: functionName } = invocation;
-    const [inner] = loops.around(iteration);
-    if (inner) inner.hops = hops;
-    stepRecordOf(memory, step).ended = "result" in outcome ? "done" : "failed";
+    const [inner] = loops.around(ended.iteration);
+    if (inner) inner.hops = ended.hops;
     if ("result" in outcome) {
-      const holder = inner ?? memory;
-      holder.results[step] = outcome.result ?? null;
-      if (actor || holder.actors) holder.actors = { ...holder.actors, [step]: actor };
-      yield* this.route({ step, event: endingOf(functionName, RESULT), data: outcome.result, actor, iteration, hops });
+      const frame = inner ?? memory;
+      frame.results[step] = outcome.result ?? null;
+      if (ended.actor || frame.actors) frame.actors = { ...frame.actors, [step]: ended.actor };
+      this.#calls.close(invocation);
+      yield* this.#route({ ...origin, step, event: endingOf(functionName, RESULT), data: outcome.result });
       return;
     }
-    if (graph.kindOf(step).isFatal) throw outcome.error;
-    const error = toStepError(step, outcome.error);
-    const data = ctx.run.revision > REVISIONS.first ? withEncodedParts(error) : error;
-    const isHandled = yield* this.route({ step, event: endingOf(functionName, ERROR), data, iteration, hops });
-    if (!isHandled) this.#unhandled(step, outcome.error);
+    const { failure, error = Object.assign(new Error(failure.message), { name: failure.type }) } = outcome;
+    if (graph.kindOf(step).isFatal) throw error;
+    const event = endingOf(functionName, ERROR);
+    if (!(yield* this.#route({ ...origin, actor: undefined, step, event, data: failure })))
+      this.#unhandled(step, error);
+    this.#calls.close(invocation);
   }
 
   /** Gives whether any edge was taken. */
-  *route(emitted: EmittedEvent): Steps<boolean> {
+  *#route(emitted: EmittedEvent): Steps<boolean> {
     const { ctx, graph, cpuBudget } = this.#instance;
+    const { passed = [], bubbled } = emitted;
     const edges = graph.edgesFrom(emitted.step, emitted.event);
-    if (edges.length === 0) {
-      if (emitted.bubbled) yield* sendToCaller(ctx, this.#caller, emitted.bubbled);
-      return false;
+    if (edges.length === 0 && bubbled && passed.length === 0) {
+      passed.push({ edge: { from: emitted.step, to: CALLER }, isTaken: false });
+      yield* sendToCaller(ctx, this.#caller, bubbled);
     }
-    let made = emitted.bubbled;
+    let made = bubbled;
     // Most edges never look at the envelope, and its id takes a hash.
     const event = (): ProcessEvent => {
       made ??= this.#toCloudEvent(emitted.step, emitted.event, emitted.data);
       return made;
     };
-    let isTaken = false;
-    for (const edge of edges) {
+    for (const edge of passed.length === 0 ? edges : edgesLeft(edges, passed)) {
       yield* cpuBudget.spend(COSTS.edge);
       const sent = this.#follow(edge, emitted, event);
-      isTaken ||= sent !== undefined;
-      if (sent && edge.to === CALLER) {
-        yield* cpuBudget.spend(weightOf(sent.data));
+      if (sent && edge.to === CALLER) yield* cpuBudget.spend(weightOf(sent.data));
+      passed.push({ edge, isTaken: sent !== undefined });
+      if (sent && edge.to === CALLER)
         yield* sendToCaller(ctx, this.#caller, this.#toCloudEvent(emitted.step, edge.as ?? emitted.event, sent.data));
-      }
       this.#instance.checkLoad();
     }
-    return isTaken;
+    return passed.some(({ isTaken }) => isTaken);
   }
 
   #follow(edge: Edge, emitted: EmittedEvent, event: () => ProcessEvent): { data: unknown } | undefined {
-    const { evaluator } = this.#instance;
+    const { evaluator, memory } = this.#instance;
     try {
       const scope = this.#instance.scopeOf(emitted.iteration, emitted.data, event, emitted.actor);
       if (edge.when !== undefined && !evaluator.holds(edge.when, scope)) return undefined;
       const data = edge.data === undefined ? emitted.data : evaluator.render(edge.data, scope);
-      if (edge.to === END) this.ending ??= { data };
+      if (edge.to === END) memory.ending ??= { data };
       else if (edge.to !== CALLER) this.#deliver(edge, data, emitted);
       return { data };
     } catch (error) {
@@ -91,7 +111,8 @@ export class Router {
   #deliver(edge: Edge, data: unknown, emitted: EmittedEvent): void {
     const { graph, loops, queues } = this.#instance;
     if (functionOf(edge) !== COLLECT || graph.kindOf(edge.to).loops !== "list") {
-      queues.put(edge.to, functionOf(edge), parameterOf(edge), data, emitted);
+      const lineage = this.#races.pass(edge, emitted);
+      if (lineage) queues.put(edge.to, functionOf(edge), parameterOf(edge), data, lineage);
     } else if (!loops.collect(edge.to, emitted.iteration, data)) {
       throw new InvalidStateError("Only the body of a loop can send to its function collect.");
     }
@@ -110,4 +131,15 @@ export class Router {
     const [id, source, time] = [ctx.newGuid(), `/processes/${place}`, now.toISOString()];
     return { specversion: "1.0", id, source, type, subject, time, datacontenttype: "application/json", data };
   }
+}
+
+/** Another version of the definition may have other edges, so they are known by where they lead. */
+function edgesLeft(edges: readonly Edge[], passed: readonly { edge: Edge }[]): Edge[] {
+  const targetOf = (edge: Edge): string => [edge.to, functionOf(edge), parameterOf(edge), edge.as].join(" ");
+  const done = passed.map(({ edge }) => targetOf(edge));
+  return edges.filter((edge) => {
+    const index = done.indexOf(targetOf(edge));
+    if (index >= 0) done.splice(index, 1);
+    return index < 0;
+  });
 }

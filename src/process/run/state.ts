@@ -1,24 +1,40 @@
 import type { Actor } from "../../common/actor.js";
-import type { Graph } from "../definition.js";
-import type { StepError } from "../events.js";
+import type { SavedTask } from "../../workflow/handover.js";
+import type { Edge, Graph } from "../definition.js";
+import type { ProcessEvent, StepError } from "../events.js";
 
 // The whole state of a process's instance. It is plain JSON, and continue-as-new passes it on under the key `memory`,
 // so that key and the property names here are stored and must not change.
 
-export interface ProcessState {
-  input: unknown;
-  variables: Record<string, unknown>;
-  /** The last result of each step, outside of loops. */
+/** What the process has outside of its loops, and each iteration for itself. */
+export interface Frame {
+  /** The last result of each step. */
   results: Record<string, unknown>;
   /** Who gave those results, where a caller did. */
-  actors?: Record<string, Actor | undefined>;
+  actors?: Record<string, Actor | undefined> | undefined;
+  /** For each race that has been won: its round, or 0 if it has none. */
+  races?: Record<string, number> | undefined;
+}
+
+export interface ProcessState extends Frame {
+  input: unknown;
+  variables: Record<string, unknown>;
   steps: Record<string, StepRecord>;
   queues: Record<string, Queue>;
   timers: Record<string, Timer>;
   loops: Record<number, Loop>;
   iterations: Record<number, Iteration>;
-  /** The waits that were open when the last execution ended. */
+  /** The calls that were open or ready when the last execution ended. */
   moved: Invocation[];
+  /** The events that it had not routed. */
+  unrouted?: { instant: PendingEvent[]; arrived: PendingEvent[] } | undefined;
+  /** Present once an edge to `end` has been taken. */
+  ending?: { data: unknown } | undefined;
+  /** The calls to undo if the process fails, oldest first. */
+  undoable?: Undoable[] | undefined;
+  /** When the `timeout` of the process began to count. */
+  startedAt?: number | undefined;
+  deadline?: { at: number; task: SavedTask } | undefined;
   added: Graph;
   /** The latest few. */
   incidents: Incident[];
@@ -30,7 +46,7 @@ export interface ProcessState {
 
 export interface StepRecord {
   calls: number;
-  ended?: "done" | "failed";
+  ended?: "done" | "failed" | "cancelled";
   state?: unknown;
   /** Present once a call of a worker's step has succeeded. */
   active?: { isStateful: boolean; deactivateWith: { settings: unknown } | undefined };
@@ -42,13 +58,47 @@ export interface Lineage {
   iteration: number | undefined;
   /** The number of calls that have led here since the last wait. */
   hops: number;
+  /** By the step of each race that it runs in: which round of that race. */
+  rounds?: Record<string, number> | undefined;
 }
+
+interface Routed extends Lineage {
+  /** The number of the call that it came from. */
+  order: number;
+  /** Who sent the data, where a caller did. */
+  actor?: Actor | undefined;
+  /** That of its call. */
+  superstep?: number | undefined;
+  /** The edges that have had it, while it is being routed. */
+  passed?: { edge: Edge; isTaken: boolean }[] | undefined;
+  /** The round of each race that it begins. */
+  round?: number;
+}
+
+export interface EmittedEvent extends Routed {
+  step: string;
+  event: string;
+  data: unknown;
+  /** As a nested process has sent it. */
+  bubbled?: ProcessEvent;
+  /** It is no step's event, but the end of the time that the process has. */
+  isTimeout?: true;
+}
+
+export interface EndedCall extends Routed {
+  invocation: Invocation;
+  /** Only `failure` outlasts the execution. */
+  outcome: { result: unknown } | { failure: StepError; error?: unknown };
+}
+
+/** What has happened, and has yet to be sent along its edges. */
+export type PendingEvent = EmittedEvent | EndedCall;
 
 export interface Queue {
   step: string;
   function: string;
   iteration: number | undefined;
-  values: Record<string, { data: unknown; hops: number }[]>;
+  values: Record<string, ({ data: unknown } & Omit<Lineage, "iteration">)[]>;
   /** For a join on any: how many values of each parameter are still to come for calls that went without them. */
   late: Record<string, number>;
 }
@@ -58,9 +108,44 @@ export interface Invocation extends Lineage {
   function: string;
   args: Record<string, unknown>;
   /** Present once the call has begun. */
-  begun?: { at: number; settings: unknown };
+  begun?: { at: number; settings: unknown } | undefined;
   loop?: number;
+  record?: CallRecord | undefined;
+  progress?: Progress | undefined;
+  /** Set on a compensation. */
+  undoes?: Undoable;
 }
+
+/** What a call has done so far, so that the next execution does not do it again. */
+export interface Progress {
+  /** It names the call's link, or the events of its nested process. */
+  guid?: string;
+  /** The task that has made its link. */
+  linkId?: number | undefined;
+  tasks?: Record<string, SavedTask>;
+}
+
+/** What is known of an open call beside its input. */
+export interface CallRecord {
+  id: number;
+  startedAt: number;
+  /** The names of those that it has emitted. */
+  events: string[];
+  /** The latest few that have failed and were followed by another. */
+  attempts: { number: number; startedAt: number; endedAt: number; error: StepError; nextAt: number }[];
+}
+
+/** A finished call of a step that has a compensation. */
+export interface Undoable {
+  step: string;
+  callId: number | undefined;
+  result: unknown;
+  /** The iterations that it ran in, the innermost first. */
+  around: Surroundings[];
+}
+
+/** What an expression sees of an iteration. */
+export type Surroundings = Pick<Iteration, "item" | "index" | "results" | "actors">;
 
 export interface Timer {
   step: string;
@@ -68,6 +153,8 @@ export interface Timer {
   at: number;
   data: unknown;
   iteration: number | undefined;
+  rounds?: Lineage["rounds"];
+  task?: SavedTask | undefined;
 }
 
 export interface Loop {
@@ -79,12 +166,10 @@ export interface Loop {
   isDue: boolean;
 }
 
-export interface Iteration {
+export interface Iteration extends Frame {
   loop: number;
   index: number;
   item: unknown;
-  results: Record<string, unknown>;
-  actors?: ProcessState["actors"];
   /** The hops of its latest call. */
   hops: number;
 }
@@ -117,4 +202,8 @@ export function newProcessState(input: unknown): ProcessState {
 export function stepRecordOf({ steps }: ProcessState, step: string): StepRecord {
   steps[step] ??= { calls: 0 };
   return steps[step];
+}
+
+export function stepOf(pending: PendingEvent): string {
+  return "invocation" in pending ? pending.invocation.step : pending.step;
 }

@@ -1,11 +1,11 @@
-import type { OpenCall } from "./calls.js";
 import type { Instance } from "./instance.js";
+import type { OpenCall } from "./open-call.js";
 import type { Incident } from "./state.js";
 
 const MAX_STEPS = 200;
 
 /** Whether a step is at work, is waiting for something, or how its last call ended. */
-type StepState = "running" | "waiting" | "done" | "failed";
+type StepState = "running" | "waiting" | "done" | "failed" | "cancelled";
 
 /** The custom status of a process, as JSON. */
 export interface ProcessStatus {
@@ -13,7 +13,7 @@ export interface ProcessStatus {
   process: string;
   /** The version, if it is a stored definition. */
   version?: number;
-  /** How many supersteps it has run. The count goes on through continue-as-new. */
+  /** How many calls its longest chain has had. The count goes on through continue-as-new. */
   superstep: number;
   /** The steps that have been reached. Of more than 200, those that are not done come first. */
   steps: Record<string, { state: StepState; calls: number }>;
@@ -33,7 +33,7 @@ export function statusOf({ program, memory, graph }: Instance, calls: readonly O
     );
     for (const { step } of [...queues, ...Object.values(memory.timers)]) states.set(step, "waiting");
     for (const { invocation } of Object.values(memory.loops)) states.set(invocation.step, "running");
-    for (const { invocation, mode } of calls) {
+    for (const { invocation, mode } of calls.filter(({ outcome }) => !outcome)) {
       states.set(invocation.step, mode === "work" || mode === "child" ? "running" : "waiting");
     }
   }

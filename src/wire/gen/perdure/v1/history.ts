@@ -225,8 +225,8 @@ export interface Trace {
 }
 
 /**
- * A history is an opening (execution_started, then the events carried over from the previous execution), followed by
- * turns. A turn is turn_started, the events that the workflow saw, then the actions that it took.
+ * A history is an opening (execution_started, then the events and the open tasks that come from the previous execution),
+ * followed by turns. A turn is turn_started, the events that the workflow saw, then the actions that it took.
  */
 export interface Event {
   time: number;
@@ -293,8 +293,35 @@ export interface ExecutionStarted {
   reseeds?:
     | Reseeds
     | undefined;
+  /** Set if the execution before it has handed over its open tasks. Their actions end the opening. */
+  inheritance?:
+    | Inheritance
+    | undefined;
   /** Who started the instance. A continuation, a rewind and a fork keep it. */
   actor?: Actor | undefined;
+}
+
+export interface Inheritance {
+  /** Inherited tasks keep their ids, so new ones are numbered from here on. */
+  lastTaskId: number;
+  migration?: Migration | undefined;
+}
+
+/** An instance was moved to another version of its stored definition. */
+export interface Migration {
+  /** Absent if it had not loaded one yet. */
+  fromVersion?: number | undefined;
+  toVersion: number;
+  reason?: string | undefined;
+  actor?: Actor | undefined;
+  steps: MigratedStep[];
+}
+
+/** See `MigrationReport` in src/client/reports.ts. */
+export interface MigratedStep {
+  step: string;
+  to?: string | undefined;
+  action: string;
 }
 
 export interface Reseeds {
@@ -739,8 +766,19 @@ export interface ExecutionEnded {
   cancelReason?:
     | string
     | undefined;
+  /** With continue-as-new: the open tasks go on. It is stored empty, since the next execution's opening has them. */
+  handover?:
+    | Handover
+    | undefined;
   /** Who cancelled or terminated it. */
   actor?: Actor | undefined;
+}
+
+export interface Handover {
+  /** The actions of the tasks whose outcome the workflow has not seen. */
+  tasks: Event[];
+  /** The other tasks that still count: links that stay usable, and the first attempts of calls that are tried again. */
+  referenced: number[];
 }
 
 export interface Intervention {
@@ -2037,6 +2075,7 @@ function createBaseExecutionStarted(): ExecutionStarted {
     isContinuation: undefined,
     attempt: undefined,
     reseeds: undefined,
+    inheritance: undefined,
     actor: undefined,
   };
 }
@@ -2078,6 +2117,9 @@ export const ExecutionStarted: MessageFns<ExecutionStarted> = {
     }
     if (message.reseeds !== undefined) {
       Reseeds.encode(message.reseeds, writer.uint32(98).fork()).join();
+    }
+    if (message.inheritance !== undefined) {
+      Inheritance.encode(message.inheritance, writer.uint32(106).fork()).join();
     }
     if (message.actor !== undefined) {
       Actor.encode(message.actor, writer.uint32(1122).fork()).join();
@@ -2194,12 +2236,235 @@ export const ExecutionStarted: MessageFns<ExecutionStarted> = {
             message.reseeds = Reseeds.decode(reader, reader.uint32());
             continue;
           }
+          case 13: {
+            if (tag !== 106) {
+              break;
+            }
+
+            message.inheritance = Inheritance.decode(reader, reader.uint32());
+            continue;
+          }
           case 140: {
             if (tag !== 1122) {
               break;
             }
 
             message.actor = Actor.decode(reader, reader.uint32());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseInheritance(): Inheritance {
+  return { lastTaskId: 0, migration: undefined };
+}
+
+export const Inheritance: MessageFns<Inheritance> = {
+  encode(message: Inheritance, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.lastTaskId !== 0) {
+      writer.uint32(8).int32(message.lastTaskId);
+    }
+    if (message.migration !== undefined) {
+      Migration.encode(message.migration, writer.uint32(18).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): Inheritance {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseInheritance();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 8) {
+              break;
+            }
+
+            message.lastTaskId = reader.int32();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.migration = Migration.decode(reader, reader.uint32());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseMigration(): Migration {
+  return { fromVersion: undefined, toVersion: 0, reason: undefined, actor: undefined, steps: [] };
+}
+
+export const Migration: MessageFns<Migration> = {
+  encode(message: Migration, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.fromVersion !== undefined) {
+      writer.uint32(8).uint32(message.fromVersion);
+    }
+    if (message.toVersion !== 0) {
+      writer.uint32(16).uint32(message.toVersion);
+    }
+    if (message.reason !== undefined) {
+      writer.uint32(26).string(message.reason);
+    }
+    if (message.actor !== undefined) {
+      Actor.encode(message.actor, writer.uint32(34).fork()).join();
+    }
+    for (const v of message.steps) {
+      MigratedStep.encode(v!, writer.uint32(42).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): Migration {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseMigration();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 8) {
+              break;
+            }
+
+            message.fromVersion = reader.uint32();
+            continue;
+          }
+          case 2: {
+            if (tag !== 16) {
+              break;
+            }
+
+            message.toVersion = reader.uint32();
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.reason = reader.string();
+            continue;
+          }
+          case 4: {
+            if (tag !== 34) {
+              break;
+            }
+
+            message.actor = Actor.decode(reader, reader.uint32());
+            continue;
+          }
+          case 5: {
+            if (tag !== 42) {
+              break;
+            }
+
+            message.steps.push(MigratedStep.decode(reader, reader.uint32()));
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseMigratedStep(): MigratedStep {
+  return { step: "", to: undefined, action: "" };
+}
+
+export const MigratedStep: MessageFns<MigratedStep> = {
+  encode(message: MigratedStep, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.step !== "") {
+      writer.uint32(10).string(message.step);
+    }
+    if (message.to !== undefined) {
+      writer.uint32(18).string(message.to);
+    }
+    if (message.action !== "") {
+      writer.uint32(26).string(message.action);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): MigratedStep {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseMigratedStep();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.step = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.to = reader.string();
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.action = reader.string();
             continue;
           }
         }
@@ -4655,6 +4920,7 @@ function createBaseExecutionEnded(): ExecutionEnded {
     unread: undefined,
     retryDelay: undefined,
     cancelReason: undefined,
+    handover: undefined,
     actor: undefined,
   };
 }
@@ -4693,6 +4959,9 @@ export const ExecutionEnded: MessageFns<ExecutionEnded> = {
     }
     if (message.cancelReason !== undefined) {
       writer.uint32(90).string(message.cancelReason);
+    }
+    if (message.handover !== undefined) {
+      Handover.encode(message.handover, writer.uint32(98).fork()).join();
     }
     if (message.actor !== undefined) {
       Actor.encode(message.actor, writer.uint32(1122).fork()).join();
@@ -4801,6 +5070,14 @@ export const ExecutionEnded: MessageFns<ExecutionEnded> = {
             message.cancelReason = reader.string();
             continue;
           }
+          case 12: {
+            if (tag !== 98) {
+              break;
+            }
+
+            message.handover = Handover.decode(reader, reader.uint32());
+            continue;
+          }
           case 140: {
             if (tag !== 1122) {
               break;
@@ -4808,6 +5085,77 @@ export const ExecutionEnded: MessageFns<ExecutionEnded> = {
 
             message.actor = Actor.decode(reader, reader.uint32());
             continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseHandover(): Handover {
+  return { tasks: [], referenced: [] };
+}
+
+export const Handover: MessageFns<Handover> = {
+  encode(message: Handover, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    for (const v of message.tasks) {
+      Event.encode(v!, writer.uint32(10).fork()).join();
+    }
+    if (message.referenced.length !== 0) {
+      writer.uint32(18).fork();
+      for (const v of message.referenced) {
+        writer.int32(v);
+      }
+      writer.join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): Handover {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseHandover();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.tasks.push(Event.decode(reader, reader.uint32()));
+            continue;
+          }
+          case 2: {
+            if (tag === 16) {
+              message.referenced.push(reader.int32());
+
+              continue;
+            }
+
+            if (tag === 18) {
+              const end2 = reader.uint32() + reader.pos;
+              while (reader.pos < end2) {
+                message.referenced.push(reader.int32());
+              }
+
+              continue;
+            }
+
+            break;
           }
         }
         if ((tag & 7) === 4 || tag === 0) {

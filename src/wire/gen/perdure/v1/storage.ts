@@ -163,9 +163,11 @@ export interface Instance {
     | number
     | undefined;
   /** Of a child: the tasks that its earlier executions had cancelled or timed out, and that have not stopped. */
-  stopping: Stopping[];
+  stopping: TasksOfExecution[];
   /** The calls that a rewind has dropped from its history after they were set going. */
   droppedCalls: DroppedCall[];
+  /** The tasks that earlier executions have handed over. Their rows and their outcomes still name those executions. */
+  inherited: TasksOfExecution[];
   /** A worker without an admin's credential has written some of its history, so the sidecar does not act on that. */
   runByWorker?: boolean | undefined;
   startedBy?: Actor | undefined;
@@ -188,9 +190,13 @@ export interface Instance {
   hasEventActors?: boolean | undefined;
 }
 
-export interface Stopping {
+export interface TasksOfExecution {
   executionId: string;
-  tasks?: IdRanges | undefined;
+  tasks?:
+    | IdRanges
+    | undefined;
+  /** Its number. */
+  execution: number;
 }
 
 export interface DroppedCall {
@@ -315,7 +321,17 @@ export interface Query {
   executionId: string;
   /** The inbox up to here was accepted before the query, so the answer must reflect it. */
   after: number;
-  trial?: Trial | undefined;
+  trial?:
+    | Trial
+    | undefined;
+  /** Set if the query is for an execution that has ended, rather than for the current one. */
+  past?: PastExecution | undefined;
+}
+
+export interface PastExecution {
+  executionId: string;
+  execution: number;
+  historyLength: number;
 }
 
 /** The first turn after a planned rewind. */
@@ -453,6 +469,7 @@ function createBaseInstance(): Instance {
     attempt: undefined,
     stopping: [],
     droppedCalls: [],
+    inherited: [],
     runByWorker: undefined,
     startedBy: undefined,
     forkedBy: undefined,
@@ -674,10 +691,13 @@ export const Instance: MessageFns<Instance> = {
       writer.uint32(680).uint32(message.attempt);
     }
     for (const v of message.stopping) {
-      Stopping.encode(v!, writer.uint32(690).fork()).join();
+      TasksOfExecution.encode(v!, writer.uint32(690).fork()).join();
     }
     for (const v of message.droppedCalls) {
       DroppedCall.encode(v!, writer.uint32(698).fork()).join();
+    }
+    for (const v of message.inherited) {
+      TasksOfExecution.encode(v!, writer.uint32(706).fork()).join();
     }
     if (message.runByWorker !== undefined) {
       writer.uint32(800).bool(message.runByWorker);
@@ -1273,7 +1293,7 @@ export const Instance: MessageFns<Instance> = {
               break;
             }
 
-            message.stopping.push(Stopping.decode(reader, reader.uint32()));
+            message.stopping.push(TasksOfExecution.decode(reader, reader.uint32()));
             continue;
           }
           case 87: {
@@ -1282,6 +1302,14 @@ export const Instance: MessageFns<Instance> = {
             }
 
             message.droppedCalls.push(DroppedCall.decode(reader, reader.uint32()));
+            continue;
+          }
+          case 88: {
+            if (tag !== 706) {
+              break;
+            }
+
+            message.inherited.push(TasksOfExecution.decode(reader, reader.uint32()));
             continue;
           }
           case 100: {
@@ -1353,22 +1381,25 @@ export const Instance: MessageFns<Instance> = {
   },
 };
 
-function createBaseStopping(): Stopping {
-  return { executionId: "", tasks: undefined };
+function createBaseTasksOfExecution(): TasksOfExecution {
+  return { executionId: "", tasks: undefined, execution: 0 };
 }
 
-export const Stopping: MessageFns<Stopping> = {
-  encode(message: Stopping, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+export const TasksOfExecution: MessageFns<TasksOfExecution> = {
+  encode(message: TasksOfExecution, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
     if (message.executionId !== "") {
       writer.uint32(10).string(message.executionId);
     }
     if (message.tasks !== undefined) {
       IdRanges.encode(message.tasks, writer.uint32(18).fork()).join();
     }
+    if (message.execution !== 0) {
+      writer.uint32(24).uint32(message.execution);
+    }
     return writer;
   },
 
-  decode(input: BinaryReader | Uint8Array, length?: number): Stopping {
+  decode(input: BinaryReader | Uint8Array, length?: number): TasksOfExecution {
     const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
     const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
     if (previousRecursionDepth >= 100) {
@@ -1377,7 +1408,7 @@ export const Stopping: MessageFns<Stopping> = {
     (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
     try {
       const end = length === undefined ? reader.len : reader.pos + length;
-      const message = createBaseStopping();
+      const message = createBaseTasksOfExecution();
       while (reader.pos < end) {
         const tag = reader.uint32();
         switch (tag >>> 3) {
@@ -1395,6 +1426,14 @@ export const Stopping: MessageFns<Stopping> = {
             }
 
             message.tasks = IdRanges.decode(reader, reader.uint32());
+            continue;
+          }
+          case 3: {
+            if (tag !== 24) {
+              break;
+            }
+
+            message.execution = reader.uint32();
             continue;
           }
         }
@@ -2362,7 +2401,7 @@ export const StreamRewind: MessageFns<StreamRewind> = {
 };
 
 function createBaseQuery(): Query {
-  return { name: "", input: undefined, executionId: "", after: 0, trial: undefined };
+  return { name: "", input: undefined, executionId: "", after: 0, trial: undefined, past: undefined };
 }
 
 export const Query: MessageFns<Query> = {
@@ -2381,6 +2420,9 @@ export const Query: MessageFns<Query> = {
     }
     if (message.trial !== undefined) {
       Trial.encode(message.trial, writer.uint32(42).fork()).join();
+    }
+    if (message.past !== undefined) {
+      PastExecution.encode(message.past, writer.uint32(50).fork()).join();
     }
     return writer;
   },
@@ -2436,6 +2478,82 @@ export const Query: MessageFns<Query> = {
             }
 
             message.trial = Trial.decode(reader, reader.uint32());
+            continue;
+          }
+          case 6: {
+            if (tag !== 50) {
+              break;
+            }
+
+            message.past = PastExecution.decode(reader, reader.uint32());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBasePastExecution(): PastExecution {
+  return { executionId: "", execution: 0, historyLength: 0 };
+}
+
+export const PastExecution: MessageFns<PastExecution> = {
+  encode(message: PastExecution, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.executionId !== "") {
+      writer.uint32(10).string(message.executionId);
+    }
+    if (message.execution !== 0) {
+      writer.uint32(16).uint32(message.execution);
+    }
+    if (message.historyLength !== 0) {
+      writer.uint32(24).uint32(message.historyLength);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): PastExecution {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBasePastExecution();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.executionId = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 16) {
+              break;
+            }
+
+            message.execution = reader.uint32();
+            continue;
+          }
+          case 3: {
+            if (tag !== 24) {
+              break;
+            }
+
+            message.historyLength = reader.uint32();
             continue;
           }
         }

@@ -1,0 +1,99 @@
+import { queueKeyOf } from "../run/queues.js";
+import type { Frame, Invocation, Lineage, PendingEvent, ProcessState, Queue } from "../run/state.js";
+import { stepOf } from "../run/state.js";
+import { timerKeyOf } from "../run/timers.js";
+
+/** Gives a step's id in the new version, or nothing if it has none. */
+export type Rename = (step: string) => string | undefined;
+
+/** A copy of the state under the new version's ids, without what belongs to steps that have none. */
+export function renameSteps(memory: ProcessState, rename: Rename): ProcessState {
+  const renamer = new Renamer(rename);
+  const { queues, timers, loops, iterations, moved, unrouted, undoable, steps } = memory;
+  return {
+    ...renamer.frame(memory),
+    steps: renamer.keys(steps),
+    queues: keyedBy(
+      queueKeyOf,
+      renamer.all(Object.values(queues), (queue) => renamer.queue(queue)),
+    ),
+    timers: keyedBy(
+      timerKeyOf,
+      renamer.all(Object.values(timers), (timer) => renamer.lineage(timer)),
+    ),
+    loops: mapValues(loops, (loop) => ({ ...loop, invocation: renamer.invocation(loop.invocation) })),
+    iterations: mapValues(iterations, (iteration) => renamer.frame(iteration)),
+    moved: renamer.all(moved, (invocation) => renamer.lineage(invocation)),
+    unrouted: unrouted && { instant: renamer.events(unrouted.instant), arrived: renamer.events(unrouted.arrived) },
+    undoable: renamer.all(undoable ?? [], (call) => ({
+      ...call,
+      around: call.around.map((frame) => renamer.frame(frame)),
+    })),
+  };
+}
+
+class Renamer {
+  readonly #rename: Rename;
+
+  constructor(rename: Rename) {
+    this.#rename = rename;
+  }
+
+  all<T extends { step: string }>(items: readonly T[], copy: (item: T) => T): T[] {
+    return items.flatMap((item) => {
+      const step = this.#rename(item.step);
+      return step === undefined ? [] : { ...copy(item), step };
+    });
+  }
+
+  keys<T>(byStep: Record<string, T>): Record<string, T> {
+    const entries = Object.entries(byStep).map(([step, value]) => ({ step, value }));
+    return Object.fromEntries(this.all(entries, (entry) => entry).map(({ step, value }) => [step, value]));
+  }
+
+  frame<T extends Frame>(frame: T): T {
+    const { results, actors, races } = frame;
+    return {
+      ...frame,
+      results: this.keys(results),
+      actors: actors && this.keys(actors),
+      races: races && this.keys(races),
+    };
+  }
+
+  lineage<T extends Pick<Lineage, "rounds">>(value: T): T {
+    return { ...value, rounds: value.rounds && this.keys(value.rounds) };
+  }
+
+  invocation(invocation: Invocation): Invocation {
+    return { ...this.lineage(invocation), step: this.#id(invocation.step) };
+  }
+
+  queue(queue: Queue): Queue {
+    return { ...queue, values: mapValues(queue.values, (values) => values.map((value) => this.lineage(value))) };
+  }
+
+  events(events: readonly PendingEvent[]): PendingEvent[] {
+    return events
+      .filter((pending) => this.#rename(stepOf(pending)) !== undefined)
+      .map((pending) => ({
+        ...this.lineage(pending),
+        ...("invocation" in pending
+          ? { invocation: this.invocation(pending.invocation) }
+          : { step: this.#id(pending.step) }),
+        passed: pending.passed?.map(({ edge, isTaken }) => ({ edge: { ...edge, to: this.#id(edge.to) }, isTaken })),
+      }));
+  }
+
+  #id(step: string): string {
+    return this.#rename(step) ?? step;
+  }
+}
+
+function mapValues<T>(record: Record<string, T>, change: (value: T) => T): Record<string, T> {
+  return Object.fromEntries(Object.entries(record).map(([key, value]) => [key, change(value)]));
+}
+
+function keyedBy<T>(keyOf: (value: T) => string, values: readonly T[]): Record<string, T> {
+  return Object.fromEntries(values.map((value) => [keyOf(value), value]));
+}

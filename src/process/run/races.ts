@@ -1,0 +1,96 @@
+import { type Edge, type Graph, START } from "../definition.js";
+import type { CallLog } from "./call-log.js";
+import type { Calls } from "./calls.js";
+import { COSTS } from "./cpu-budget.js";
+import type { Instance } from "./instance.js";
+import { type RaceCourse, raceCoursesOf } from "./race-course.js";
+import { type EmittedEvent, type Lineage, type PendingEvent, stepOf } from "./state.js";
+import type { Timers } from "./timers.js";
+
+type Place = { step: string } & Pick<Lineage, "iteration" | "rounds">;
+
+/**
+ * The first value to reach a step with `join: race` cancels all else that is on its way there. Each time that the
+ * branches are begun is a round, which its values carry along, so that rounds that overlap leave each other alone.
+ */
+export class Races {
+  readonly #instance: Instance;
+  readonly #calls: Calls;
+  readonly #timers: Timers;
+  readonly #log: CallLog;
+  #known: { graph: Graph; courses: RaceCourse[] } | undefined;
+
+  constructor(instance: Instance, calls: Calls, timers: Timers, log: CallLog) {
+    this.#instance = instance;
+    this.#calls = calls;
+    this.#timers = timers;
+    this.#log = log;
+  }
+
+  /** Gives the lineage of the value that goes along this edge, or nothing if it comes too late for a race. */
+  pass(edge: Edge, emitted: EmittedEvent): Lineage | undefined {
+    const courses = this.#courses();
+    if (courses.length === 0) return emitted;
+    const { iteration, hops } = emitted;
+    const rounds = { ...emitted.rounds };
+    const frame = this.#instance.frameOf(iteration);
+    for (const course of courses) {
+      const { race, fork, members } = course;
+      const isInside = members.has(edge.to) || edge.to === race;
+      const round = isInside && edge.from === fork ? this.#roundOf(course, emitted) : undefined;
+      if (round !== undefined) rounds[race] = round;
+      // Branches that no one event begins have no rounds. Their race is open again once one of them begins anew.
+      else if (edge.from === race ? isInside : edge.from === fork && members.has(edge.to)) delete frame.races?.[race];
+    }
+    const reached = courses.find(({ race }) => race === edge.to);
+    if (!reached) return { iteration, hops, rounds };
+    const { [reached.race]: round = 0, ...others } = rounds;
+    if (frame.races?.[reached.race] === round) return undefined;
+    frame.races = { ...frame.races, [reached.race]: round };
+    this.#cancelLosers(reached, round, emitted);
+    return { iteration, hops, rounds: others };
+  }
+
+  #courses(): RaceCourse[] {
+    const {
+      graph: { definition: graph },
+      cpuBudget,
+    } = this.#instance;
+    const spend = (edges: number): void => {
+      cpuBudget.spent += edges;
+    };
+    if (this.#known?.graph !== graph) this.#known = { graph, courses: raceCoursesOf(graph, spend) };
+    return this.#known.courses;
+  }
+
+  #roundOf({ fork, hasOneEvent }: RaceCourse, emitted: EmittedEvent): number | undefined {
+    if (!hasOneEvent) return fork === START ? undefined : emitted.order;
+    emitted.round ??= this.#instance.nextNumber();
+    return emitted.round;
+  }
+
+  #cancelLosers({ race, members }: RaceCourse, round: number, winner: EmittedEvent): void {
+    const { loops, queues, cpuBudget, instantEvents, arrivedEvents } = this.#instance;
+    const lostIterations = new Set<number | undefined>();
+    const hasLost = ({ step, iteration, rounds }: Place): boolean =>
+      lostIterations.has(iteration) ||
+      (iteration === winner.iteration && members.has(step) && (round === 0 || (rounds?.[race] ?? round) === round));
+    // An outer loop comes before those in its iterations.
+    for (const loop of loops.all) {
+      if (!hasLost(loop.invocation)) continue;
+      for (const iteration of loops.drop(loop)) lostIterations.add(iteration);
+      this.#log.cancel(loop.invocation);
+    }
+    for (const open of this.#calls.open)
+      if (open.order !== winner.order && hasLost(open.invocation)) this.#calls.drop(open);
+    for (const timer of this.#timers.all) if (hasLost(timer)) this.#timers.clear(timer);
+    for (const queue of [winner.iteration, ...lostIterations].flatMap((iteration) => queues.of(iteration))) {
+      if (members.has(queue.step) || lostIterations.has(queue.iteration))
+        queues.dropValues(queue, ({ rounds }) => hasLost({ ...queue, rounds }));
+    }
+    const stays = (pending: PendingEvent): boolean =>
+      pending.order === winner.order || !hasLost({ ...pending, step: stepOf(pending) });
+    for (const list of [instantEvents, arrivedEvents]) list.splice(0, list.length, ...list.filter(stays));
+    cpuBudget.spent += COSTS.bookkeeping * this.#calls.size;
+  }
+}
