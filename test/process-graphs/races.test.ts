@@ -1,0 +1,150 @@
+// biome-ignore-all lint/suspicious/noTemplateCurlyInString: these are the templates of definitions
+import { describe, expect, it } from "vitest";
+import { allCalls, calling, edges, heldActivity, hosted, published } from "./support.js";
+
+const SQLITE = { db: "sqlite" } as const;
+const race = { type: "join", join: "race" };
+const waitFor = (event: string, more: object = {}) => ({ type: "waitForEvent", with: { event, ...more } });
+const delay = (duration: string) => ({ type: "delay", with: { duration } });
+
+describe("a race", () => {
+  it("closes the tasks, links, activities, children and loops of the branches that lose, and no others", async () => {
+    const work = heldActivity("work");
+    const child = { name: "child", steps: { wait: waitFor("never") }, edges: edges("start>wait wait.received>end") };
+    const { client, api, taskTitled, untilStep, outputOf, statusOf } = await published(
+      SQLITE,
+      { activities: [work.activity] },
+      child,
+      {
+        name: "racing",
+        continueAfter: 1,
+        steps: {
+          ask: { type: "userTask", with: { title: "Sure?" } },
+          link: { type: "resumeLink" },
+          mail: calling("work"),
+          each: { type: "forEach", with: { items: "['a', 'b']" } },
+          item: calling("work"),
+          child: { type: "process", with: { name: "child" } },
+          go: waitFor("go"),
+          first: race,
+          after: waitFor("finish"),
+        },
+        edges: edges(
+          `start>ask start>link start>each start>child start>go link.link>mail each.item>item ask.completed>first:ask
+         link.resumed>first:link each>first:each child>first:child go.received>first:go first>after`,
+          { from: "after", event: "received", to: "end", data: "${steps.first}" },
+        ),
+      },
+    );
+    const id = await client.scheduleNewWorkflow("racing");
+    const task = await taskTitled("Sure?");
+    await expect.poll(() => work.runs.length).toBe(2);
+    const [item, mail] = [await work.runOf("a"), work.runs.find(({ input }) => input !== "a")];
+    const { instanceId: childId } = (await api(`GET /instances/${id}`)).body.waitingFor.find(
+      ({ type }) => type === "child",
+    );
+    await client.raiseEvent(id, "go", "won");
+    await untilStep(id, "after", { state: "waiting" });
+
+    await expect(client.userTasks.complete(task.id, "late")).rejects.toThrow(/no longer open/);
+    await expect(client.resumeLinks.use(mail?.input as string)).rejects.toThrow(/withdrawn|ended/);
+    await expect.poll(() => statusOf(childId)).toBe("CANCELLED");
+    await expect.poll(() => item.signal.aborted).toBe(true);
+    expect(mail?.signal.aborted).toBe(false);
+    await client.raiseEvent(id, "finish");
+    expect(await outputOf(id)).toEqual({ go: "won" });
+    const lost = (await allCalls(client, id)).filter(({ state }) => state === "cancelled").map(({ step }) => step);
+    expect(lost.sort()).toEqual(["ask", "child", "each", "item", "link", "mail"]);
+    expect(work.inputs()).not.toContain("b");
+  });
+
+  it("keeps rounds that overlap apart", async () => {
+    const { client, submit, untilStep, outputOf, skipTime } = hosted({
+      name: "desk",
+      variables: { outcomes: [] },
+      steps: {
+        ask: { type: "userTask", with: { title: "${data}" } },
+        limit: delay("1h"),
+        first: race,
+        note: { type: "set", with: { variables: { outcomes: "${vars.outcomes + [data]}" } } },
+      },
+      edges: edges("start.request>ask start.request>limit ask.completed>first:answer limit>first:expired first>note", {
+        from: "start",
+        event: "close",
+        to: "end",
+        data: "${vars.outcomes}",
+      }),
+    });
+    const id = await client.scheduleNewWorkflow("desk");
+    for (const title of ["one", "two"]) await client.raiseEvent(id, "request", title);
+    await submit("two", "yes");
+    await untilStep(id, "note", { calls: 1 });
+    expect((await client.userTasks.list()).tasks.map(({ title }) => title)).toEqual(["one"]);
+    await skipTime("2h");
+    await untilStep(id, "note", { calls: 2 });
+    await client.raiseEvent(id, "close");
+    expect(await outputOf(id)).toEqual([{ answer: "yes" }, { expired: "one" }]);
+    expect((await client.userTasks.list()).tasks).toEqual([]);
+  });
+
+  it("is run anew in each iteration and each round of a cycle", async () => {
+    const { client } = hosted(
+      {
+        name: "iterations",
+        steps: {
+          each: { type: "forEach", with: { items: "input", concurrency: 3 } },
+          own: delay("${item}"),
+          limit: delay("2h"),
+          first: race,
+        },
+        edges: edges(
+          "start>each each.item>own each.item>limit own>first:own limit>first:limit first>each(collect) each>end",
+        ),
+      },
+      {
+        name: "cycle",
+        variables: { rounds: 0 },
+        steps: {
+          count: { type: "set", with: { variables: { rounds: "${vars.rounds + 1}" } } },
+          quick: delay("1h"),
+          slow: delay("90m"),
+          first: race,
+        },
+        edges: edges(
+          "start>count count>quick count>slow quick>first:quick slow>first:slow",
+          { from: "first", to: "count", when: "vars.rounds < 3", data: 0 },
+          { from: "first", to: "end", when: "vars.rounds == 3 || has(data.slow)" },
+        ),
+      },
+    );
+    expect(await client.runWorkflow("iterations", ["1h", "3h", "1m"])).toEqual([
+      { own: "1h" },
+      { limit: "3h" },
+      { own: "1m" },
+    ]);
+    expect(await client.runWorkflow("cycle")).toEqual({ quick: 0 });
+  });
+
+  it("goes on once, whether a second value comes at the same moment or from outside", async () => {
+    const { client, untilStep, outputOf } = hosted(
+      {
+        name: "tie",
+        steps: { a: { type: "fork" }, b: { type: "fork" }, first: race },
+        edges: edges("start>a start>b a>first:a b>first:b"),
+      },
+      {
+        name: "outside",
+        steps: { work: delay("9d"), first: race },
+        edges: edges("start>work work>first:done start.stop>first:stopped start.close>end"),
+      },
+    );
+    await outputOf(await client.scheduleNewWorkflow("tie", 1, "tie"));
+    expect(await allCalls(client, "tie", { step: "first" })).toMatchObject([{ output: { a: 1 } }]);
+    await client.scheduleNewWorkflow("outside", null, "outside");
+    for (const payload of [1, 2]) await client.raiseEvent("outside", "stop", payload);
+    await untilStep("outside", "work", { state: "cancelled" });
+    await client.raiseEvent("outside", "close");
+    await outputOf("outside");
+    expect(await allCalls(client, "outside", { step: "first" })).toMatchObject([{ output: { stopped: 1 } }]);
+  });
+});
