@@ -37,6 +37,9 @@ export declare namespace perdure {
     export { Logger };
     export { LoggerOptions };
     export { Middleware };
+    export { MigrateOptions };
+    export { MigratedStep };
+    export { MigrationReport };
     export { MisuseError };
     export { NonRetryableError };
     export { NotFoundError };
@@ -61,6 +64,10 @@ export declare namespace perdure {
     export { StartOptions };
     export { StateOptions };
     export { StateWaitOptions };
+    export { StepAttempt };
+    export { StepCall };
+    export { StepCallOptions };
+    export { StepCallPage };
     export { StopOptions };
     export { StreamItem };
     export { StreamOptions };
@@ -235,7 +242,7 @@ type Awaiting = {
     name: string;
 };
 
-type BulkAction = "suspend" | "resume" | "cancel" | "terminate" | "rewind" | "purge";
+type BulkAction = "suspend" | "resume" | "cancel" | "terminate" | "rewind" | "purge" | "migrate";
 
 interface BulkResult {
     matched: number;
@@ -293,11 +300,14 @@ declare class WorkflowClient {
     resumeWorkflow(instanceId: string, options?: ReasonOptions | string): Promise<void>;
     cancelWorkflow(instanceId: string, options?: ReasonOptions): Promise<void>;
     rewindWorkflow(instanceId: string, options?: ReasonOptions): Promise<void>;
+    migrateWorkflow(instanceId: string, options: MigrateOptions): Promise<MigrationReport>;
+    getStepCalls(instanceId: string, options?: StepCallOptions): Promise<StepCallPage>;
     forkWorkflow(instanceId: string, taskId: number, options?: ForkOptions): Promise<string>;
     terminateWorkflow(instanceId: string, output?: unknown, options?: RecursiveOptions): Promise<void>;
     purgeWorkflow(instanceId: string, options?: RecursiveOptions): Promise<boolean>;
     purgeWorkflows(filter: WorkflowFilter): Promise<number>;
     applyToWorkflows(action: BulkAction, filter: WorkflowFilter, options?: ReasonOptions): Promise<BulkResult>;
+    applyToWorkflows(action: "migrate", filter: WorkflowFilter, options: MigrateOptions): Promise<BulkResult>;
     listWorkers(): Promise<WorkerInfo[]>;
     listWorkflows(options?: ListOptions): Promise<WorkflowPage>;
     getUnreadEvents(instanceId: string, options?: HistoryOptions): AsyncGenerator<UnreadEvent, void>;
@@ -454,6 +464,26 @@ interface Middleware {
     workflow?(call: _Middleware_activity<WorkflowContext>, next: () => Task<unknown>): Generator<unknown, unknown, never> | AsyncGenerator<unknown, unknown, never>;
 }
 
+interface MigrateOptions extends ReasonOptions {
+    version: number;
+    mapping?: Record<string, string | null>;
+    restart?: string[];
+    dryRun?: boolean;
+}
+
+interface MigratedStep {
+    step: string;
+    to?: string | undefined;
+    action: "kept" | "retried" | "restarted" | "dropped";
+}
+
+interface MigrationReport {
+    fromVersion?: number | undefined;
+    toVersion: number;
+    steps: MigratedStep[];
+    problems: string[];
+}
+
 declare class MisuseError extends PerdureError {
     name: string;
     readonly code = "MISUSE";
@@ -578,6 +608,45 @@ interface StateOptions {
 
 interface StateWaitOptions extends StateOptions {
     timeout?: Duration;
+}
+
+interface StepAttempt {
+    number: number;
+    startedAt: string;
+    endedAt?: string | undefined;
+    error?: StepError | undefined;
+}
+
+interface StepCall {
+    id: number;
+    step: string;
+    type: string;
+    function: string;
+    state: "running" | "waiting" | "retrying" | "done" | "failed" | "cancelled";
+    iteration: number[];
+    input?: unknown;
+    settings?: unknown;
+    output?: unknown;
+    error?: StepError | undefined;
+    events: string[];
+    attempts: StepAttempt[];
+    startedAt: string;
+    endedAt?: string | undefined;
+    actor?: Actor | undefined;
+    undoes?: number | undefined;
+    truncated?: boolean | undefined;
+}
+
+interface StepCallOptions {
+    step?: string;
+    pageSize?: number;
+    cursor?: string;
+}
+
+interface StepCallPage {
+    calls: StepCall[];
+    variables?: Record<string, unknown> | undefined;
+    cursor?: string | undefined;
 }
 
 interface StopOptions {
@@ -1119,8 +1188,9 @@ interface StepNode extends _StepNode {
     type: string;
     title?: string;
     with?: Record<string, unknown>;
-    join?: _StepNode_join;
+    join?: _StepNode_join | "race";
     timeout?: Duration;
+    compensate?: string;
     metadata?: _Edge_metadata;
 }
 
@@ -1415,6 +1485,20 @@ type _HistoryEvent = {
         position: number;
         seed: string;
     }[] | undefined;
+    inheritance?: {
+        lastTaskId: number;
+        migration?: {
+            fromVersion?: number | undefined;
+            toVersion: number;
+            steps: {
+                step: string;
+                to?: string | undefined;
+                action: string;
+            }[];
+            reason?: string | undefined;
+            actor?: Actor | undefined;
+        } | undefined;
+    } | undefined;
     correlationId: string | undefined;
     trigger: {
         id: string;
@@ -1522,6 +1606,7 @@ type _HistoryEvent = {
     serializedOutput: _HistoryEvent_2;
     failure: FailureDetails | undefined;
     forced: boolean;
+    handedOver?: boolean | undefined;
     actor?: Actor | undefined;
 };
 
@@ -1707,6 +1792,7 @@ interface _ProcessDefinition extends _StepNode {
     description?: string;
     maxSupersteps?: number;
     continueAfter?: number;
+    timeout?: Duration;
     variables?: Record<string, unknown>;
     triggers?: TriggerOptions[];
     metadata?: _Edge_metadata;
@@ -1717,7 +1803,7 @@ interface _ProcessDefinition_2 {
     edges: Edge[];
 }
 
-type _ProcessStatus_steps = "running" | "waiting" | "done" | "failed";
+type _ProcessStatus_steps = "running" | "waiting" | "done" | "failed" | "cancelled";
 
 interface _ProcessStatus_incidents extends StepError {
     time: string;
