@@ -134,6 +134,8 @@ describe("a warning names", () => {
       ["start>a; start>b; a>any.a; b>any.b; any>end =${steps.a}", /^no-value .*on a path/],
       ["start>reader; reader>ask; ask>reader ?data.again; ask>end ?!data.again", /^no-value /, reads("steps.ask")],
       ["start>ask; ask.completed>end =${steps.ask}", /^no-value .*Read "data"/],
+      ["start>ask; ask.completed>end =${input.a && steps.ask}", /^no-value .*Read "data"/],
+      ["start>reader; reader>a; a>end", /^no-value /, reads("input.a || steps.a")],
       [LINE, /^no-value \/variables\/n /, { variables: { n: "${steps.a}" } }],
       ["start>end =${vars.n + 1}", /^no-value .*still null/, { variables: { n: null } }],
       ["start>each; each.item>a; each>end =${index}", /^no-value .*body of a loop/],

@@ -20,7 +20,7 @@ export function* resultWarnings(flow: Flow, uses: readonly Use[]): Warnings {
       if (id === undefined || !flow.steps.has(id) || !flow.reachable.steps.has(id)) continue;
       const result = results.get(id) ?? new ResultFlow(flow, id);
       results.set(id, result);
-      const message = result.problemAt(use, probed.has(id) || isConditional(occurrence));
+      const message = result.problemAt(use, probed.has(id), isConditional(occurrence));
       yield message === undefined ? undefined : { code: "no-value", path: use.path, message };
     }
   }
@@ -46,7 +46,7 @@ class ResultFlow {
     this.#without = flow.reach((edge) => !this.#mayFollowResult(edge));
   }
 
-  problemAt({ site, path }: Use, isTested: boolean): string | undefined {
+  problemAt({ site, path }: Use, isProbed: boolean, isConditional: boolean): string | undefined {
     const id = this.#id;
     const name = `steps.${id}`;
     if (site.at === "variables")
@@ -54,10 +54,12 @@ class ResultFlow {
     const loop = this.#hidingLoop(site);
     if (loop !== undefined)
       return `${name} has a value only inside an iteration of the loop ${quote(loop)}. Keep it in a variable with a "set" step, or send it to the "collect" of a forEach.`;
-    if (isTested || !this.#isMissingAt(site, path)) return undefined;
+    if (isProbed || !this.#isMissingAt(site, path)) return undefined;
     if (site.at === "edge" && site.edge.from === id)
       return `${name} has no value yet on an edge from its event ${quote(site.edge.event)}. Read "data" instead.`;
     const reader = site.at === "edge" ? site.edge.from : site.at === "step" ? site.step : END;
+    // The rest of the expression may know that the step has run, unless it cannot have.
+    if (isConditional && (this.#later.has(reader) || !this.#earlier.has(reader))) return undefined;
     if (this.#later.has(reader))
       return `${name} has no value yet on a path that gets here without a result of ${quote(id)}. Write steps.?${id}.orValue(…), or keep the value in a variable.`;
     return `${name} has no value yet, since no path leads from a result of ${quote(id)} to here. Put that step before this, or wait for it with a join.`;
