@@ -6,7 +6,7 @@ import { z } from "zod";
 import { checkDefinition } from "../../sidecar/definitions/index.js";
 import { WorkflowRuntime } from "../../src/index.js";
 import { defineProcess, defineStep, type GraphBuilder } from "../../src/process/index.js";
-import { quiet } from "../process-graphs/support.js";
+import { hosted, quiet } from "../process-graphs/support.js";
 
 const validate = defineStep("validate", { events: { valid: z.null(), invalid: z.null() } }).function(
   "run",
@@ -28,6 +28,7 @@ const STEPS: Record<string, object> = {
   delay: { type: "delay", with: { duration: "1h" } },
   join: { type: "join" },
   any: { type: "join", join: "any" },
+  race: { type: "join", join: "race" },
   each: { type: "forEach", with: { items: "input.list" } },
   while: { type: "while", with: { condition: "now < timestamp(input.until)" } },
   get: { type: "http", with: { url: "https://example.com" } },
@@ -98,6 +99,8 @@ describe("a warning names", () => {
       ["start>a; a.completed>end; a.timeout>end", /^no-effect .*never overdue/, one({ type: "userTask", with: { title: "t", due: "2d", timeout: "1d" } })],
       [LINE, /^no-effect .*"ok" means nothing/, one({ type: "userTask", with: { title: "t", schema: { ok: "boolean" } } })],
       [LINE, /^bad-setting .*always fails/, one({ ...STEPS.delay, timeout: "1s" })],
+      [LINE, /^no-effect \/steps\/a\/timeout The whole process/, { ...one({ ...call(), timeout: "2h" }), timeout: "1h" }],
+      [`${LINE}; undo>end`, /^no-effect \/edges\/2 .*only as a compensation/, one({ ...call(), compensate: "undo" })],
       ["start>fail; fail>end", /^no-effect \/edges\/1 .*never taken/],
       ["start>end =done", /^no-effect \/edges\/0\/data /, { outputs: { a: 1 } }],
       [LINE, /^bad-setting \/inputs\/required .*whole request/, { inputs: { required: ["id"] }, triggers: [{ http: { method: "POST", path: "/a" } }] }],
@@ -177,6 +180,10 @@ describe("there is no warning for", () => {
     ["a search that ends from inside a loop", "start>while; while.body>if; if.yes>end; while>fail"],
     ["a side branch that decides to do nothing", "start>ask; ask>end; start>if; if.yes>a"],
     ["a reminder that repeats", "start>ask; ask>end; start>delay; delay>a; a>delay"],
+    ["a race", "start>a; start>delay; a>race.done; delay>race.late; race>end"],
+    ["a race to one parameter, in a cycle", "start>log; log>a; log>b; a>race; b>race; race>if; if.no>log; if.yes>end"],
+    ["a compensation", LINE, { steps: { a: { ...call(), compensate: "undo" }, undo: call("${[data.id, steps.a]}") } }],
+    ["a published event", "start>form; form>a; a>end", one({ type: "publish", with: { event: "data.changed" } })],
     ["a deadline", "start>a; start>delay; a>end; delay>end"],
     ["a link that is sent", "start>link; link.link>a; link.resumed>end"],
     ["a filter on events from outside", "start>ask; start.bid>end ?data > 5"],
@@ -247,6 +254,31 @@ describe("warnings", () => {
     });
     fc.assert(property, { seed: 1, numRuns: 200 });
     expect(warned).toBeGreaterThan(20);
+  });
+});
+
+describe("a run", () => {
+  const received = { steps: { a: { type: "waitForEvent", with: { event: "go" } } } };
+  const count = { type: "set", with: { variables: { n: "${vars.n + 1}" } } };
+  const counting = { variables: { n: 0 }, steps: { count } };
+  const again = "?vars.n < 3; count>end ?vars.n >= 3 =${vars.n}";
+
+  // biome-ignore format: a table
+  it.each<[string, Record<string, object>, string | undefined, unknown]>([
+    ["start>a; a.received>end =${steps.a}", received, "no-value", "failed"],
+    ["start>a; a.received>log; log>end =${steps.a}", received, undefined, "went"],
+    ["start>a; a.received>end", { ...received, outputs: { said: "${steps.a}" } }, undefined, { said: "went" }],
+    ["start>if; if.yes>end; if.no>end", { outputs: { flag: "${steps.if.flag}" } }, undefined, { flag: true }],
+    [`start>any.a; any>count; count>any.b ${again}`, counting, "join", null],
+    [`start>join.a; start>join.b; join>count; count>join.b ${again}`, counting, "join", null],
+    [`start>fork; fork>race.a; fork>delay; delay>race.b; race>count; count>fork ${again}`, { ...counting, steps: { count, fork: { type: "fork" } } }, undefined, 3],
+  ])("goes wrong just where a warning says so: %s", async (edges, rest, code, output) => {
+    expect(warningsIn(edges, rest).map((warning) => warning.split(" ")[0])).toEqual(code ? [code] : []);
+    const { client } = hosted(graph(edges, rest));
+    const id = await client.scheduleNewWorkflow("p", { flag: true });
+    if (rest.steps === received.steps) await client.raiseEvent(id, "go", "went");
+    const state = await client.waitForWorkflowCompletion(id);
+    expect(state?.workflowFailureDetails ? "failed" : JSON.parse(state?.serializedOutput ?? "null")).toEqual(output);
   });
 });
 

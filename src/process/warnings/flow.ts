@@ -8,8 +8,7 @@ import { isErrorEvent, isFatal, isResultEvent } from "./step-facts.js";
 export interface FlowJoin {
   readonly step: string;
   readonly function: string;
-  /** `"all"`, `"any"` or `"race"`. */
-  readonly mode: string;
+  readonly mode: Required<StepNode>["join"];
   /** The edges that feed each parameter. */
   readonly parameters: ReadonlyMap<string, readonly FlowEdge[]>;
 }
@@ -159,7 +158,7 @@ export class Flow {
     return [...groupBy(this.to(step), (edge) => edge.function)].flatMap(([name, edges]) => {
       const parameters = groupBy(edges, ({ parameter }) => parameter);
       const declared = this.entryOf(step)?.functions.find((candidate) => candidate.name === name)?.join;
-      const mode: string = this.steps.get(step)?.join ?? declared ?? "all";
+      const mode = this.steps.get(step)?.join ?? declared ?? "all";
       if ((mode === "race" ? edges.length : parameters.size) < 2) return [];
       const join = { step, function: name, mode, parameters };
       for (const edge of edges) this.#joinOf.set(edge, join);

@@ -13,7 +13,7 @@ import { listed } from "./words.js";
 export function* unreachableWarnings(flow: Flow): Warnings {
   const seen = flow.after(flow.from(START));
   // A compensation needs no edge.
-  for (const step of flow.steps.values()) if ("compensate" in step) seen.add(String(step.compensate));
+  for (const { compensate } of flow.steps.values()) if (compensate !== undefined) seen.add(compensate);
   for (const id of flow.steps.keys()) {
     if (seen.has(id)) continue;
     const others = [...flow.after(flow.from(id))].filter((other) => flow.steps.has(other) && !seen.has(other));

@@ -19,7 +19,7 @@ export function* settingWarnings(flow: Flow, uses: readonly Use[]): Warnings {
   for (const [id, step] of flow.steps) {
     const found = [
       ...errorSettings(flow, id, step),
-      ...timeSettings(step),
+      ...timeSettings(flow, step),
       ...joinSetting(flow, id, step),
       ...httpSettings(flow, step),
       ...strayKeyword(["with", "schema"], step.type === "userTask" && step.with?.schema),
@@ -60,7 +60,7 @@ function* errorSettings(flow: Flow, id: string, step: StepNode): Generator<Warni
     );
 }
 
-function* timeSettings(step: StepNode): Generator<Warning> {
+function* timeSettings({ definition }: Flow, step: StepNode): Generator<Warning> {
   const { type, timeout, retry } = step;
   const { due, duration, timeout: ownTimeout } = (isWait(step) && step.with) || {};
   if (timeout !== undefined && !isCall(step) && !isWait(step))
@@ -75,6 +75,11 @@ function* timeSettings(step: StepNode): Generator<Warning> {
     );
   if (millisOf(duration) > millisOf(timeout))
     yield badSetting(["timeout"], 'The delay is longer than its own "timeout", so it always fails. Remove "timeout".');
+  if (millisOf(ownTimeout ?? timeout) > millisOf(definition.timeout))
+    yield noEffect(
+      ownTimeout === undefined ? ["timeout"] : ["with", "timeout"],
+      `The whole process fails at its own "timeout" before this one is up. Make this one shorter, or that one longer.`,
+    );
   yield* secondsAt(["timeout"], timeout);
   yield* secondsAt(["retry", "initialDelay"], retry?.initialDelay);
   yield* secondsAt(["with", "timeout"], ownTimeout);
@@ -116,7 +121,8 @@ function* httpSettings({ definition }: Flow, { type, with: settings = {} }: Step
 }
 
 function* processSettings(flow: Flow, uses: readonly Use[]): Generator<Warning> {
-  const { retry, onError, outputs } = flow.definition;
+  const { retry, onError, outputs, timeout } = flow.definition;
+  yield* secondsAt(["timeout"], timeout);
   if (retry && onError !== "retry" && ![...flow.steps.values()].some((step) => step.onError === "retry"))
     yield noEffect(
       ["retry"],
