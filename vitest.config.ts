@@ -24,7 +24,8 @@ export default defineConfig(({ mode }) => {
     expect: { poll: { timeout: 30_000, interval: 10 } },
     execArgv: ["--expose-gc"],
   };
-  const exclude = ["**/node_modules/**", "test/polyglot/**", ...ISOLATED, ...(mode === "all" ? [] : LONG)];
+  const leftOut = ["**/node_modules/**", ...(mode === "all" ? [] : LONG)];
+  const exclude = [...leftOut, "test/polyglot/**", ...ISOLATED];
   return {
     test: {
       globalSetup: "test/support/global-setup.ts",
@@ -32,7 +33,7 @@ export default defineConfig(({ mode }) => {
       maxWorkers: 3,
       silent: "passed-only",
       projects: [
-        { test: { ...common, name: "isolated", include: ISOLATED } },
+        { test: { ...common, name: "isolated", include: ISOLATED, exclude: leftOut } },
         // Loading the sidecar anew for each file would take longer than many files' tests.
         { test: { ...common, name: "shared", include: ["test/**/*.test.ts"], exclude, isolate: false } },
       ],

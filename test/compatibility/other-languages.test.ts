@@ -22,6 +22,13 @@ describe("a timer", () => {
     expect((await eventsOf("it", "timerCreated"))[0].fireAt.toISOString()).toBe("9999-12-31T23:59:59.999Z");
   });
 
+  it("that release 0.1.0 rounded up to the year 10000 comes back at the last nanosecond before", async () => {
+    const { first, answer, next, client } = await beginWith("daprPython118");
+    await answer(first, [{ 1: 1, 4: { 1: { 1: 253_402_300_800 } } }]);
+    await client.raiseEvent("it", "go");
+    expect(valuesAt(await next(), 1, 3, 12, 1)).toEqual([write({ 1: 253_402_300_799, 2: 999_999_999 })]);
+  });
+
   it("keeps its nanoseconds, its name and each origin, and so does a signal its time", async () => {
     const { first, answer, next } = await beginWith("daprDotNet");
     const times = [
@@ -76,11 +83,11 @@ describe("the dialect", () => {
   });
 
   it("decides in which field an idle stream is pinged", async () => {
-    const { address, first, answer, next } = await beginWith("microsoftPython", { workers: { lease: "150ms" } });
+    const { address, first, answer, nextOrPing } = await beginWith("microsoftPython", { workers: { lease: "150ms" } });
     await answer(first, [complete(1, "1")]);
     const [java, dapr] = [connectWorker(address, "microsoftJava"), connectWorker(address, "daprPython119")];
-    expect([await dapr.next(), await dapr.next()]).toEqual([write({ 6: {} }), write({ 6: {} })]);
-    expect(await next()).toEqual(write({ 4: {} }));
+    expect([await dapr.nextOrPing(), await dapr.nextOrPing()]).toEqual([write({ 6: {} }), write({ 6: {} })]);
+    expect(await nextOrPing()).toEqual(write({ 4: {} }));
     expect(java.next.items).toEqual([]);
   });
 });
@@ -98,7 +105,7 @@ describe("a worker's failure", () => {
       expect([await statusOf("it"), await reason()]).toEqual(["STALLED", message]);
       turn = await next();
     }
-    await answer(turn, [fail("ValueError", "child said: a previous execution called CallActivity")]);
+    await answer(turn, [fail("shop.NonDeterminismError", "child said: a previous execution called CallActivity")]);
     expect(await statusOf("it")).toBe("FAILED");
   });
 

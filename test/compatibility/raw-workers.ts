@@ -52,7 +52,14 @@ export function tasksIn(turn: Buffer): string[] {
 export function connectWorker(address: string, sdk: keyof typeof SDKS) {
   const [userAgent, request] = SDKS[sdk];
   const raw = connectRaw(address, userAgent);
-  const next = raw.openWork(request);
+  const nextOrPing = raw.openWork(request);
+  const nextWork = async () => {
+    for (;;) {
+      const item = await nextOrPing();
+      if (textsAt(item, 10).length > 0) return item;
+    }
+  };
+  const next = Object.assign(nextWork, { items: nextOrPing.items, close: nextOrPing.close });
   const answer = (turn: Buffer, actions: Fields[], more: Fields = {}) =>
     raw.call("CompleteOrchestratorTask", { 1: textsAt(turn, 1, 1), 2: actions, 4: textsAt(turn, 10), ...more });
   const finish = (activity: Buffer, outcome: Fields = {}) =>
@@ -62,7 +69,7 @@ export function connectWorker(address: string, sdk: keyof typeof SDKS) {
       5: textsAt(activity, 10),
       ...outcome,
     });
-  return { ...raw, next, answer, finish };
+  return { ...raw, next, nextOrPing, answer, finish };
 }
 
 /** A sidecar, a worker, and the first turn of the instance "it". */

@@ -3,6 +3,9 @@ import type { FailureDetails } from "../../../src/wire/gen/durabletask/task_hub.
 // Those workers report as a failure what is none here: that they lack the code, or have other code than the history
 // needs. Each SDK has its own words for that.
 
+/** A user's own error may have the same name, in another package. */
+const SDK_PACKAGE = /^(io\.|com\.)?(microsoft\.)?(durabletask|dapr)\.(.*\.)?/i;
+
 interface Signs {
   /** Without their packages. */
   readonly types: readonly string[];
@@ -43,7 +46,7 @@ function recognise({ types, messages }: Signs): (failure: FailureDetails | undef
   return (failure) => {
     if (!failure) return false;
     const { errorType, errorMessage } = failure;
-    return types.includes(errorType.slice(errorType.lastIndexOf(".") + 1)) || messages.test(errorMessage);
+    return types.includes(errorType.replace(SDK_PACKAGE, "")) || messages.test(errorMessage);
   };
 }
 
