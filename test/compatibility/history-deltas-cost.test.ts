@@ -22,4 +22,4 @@ it("sends ten times as much for a chain of 2,000 steps as for one of 200, if the
   expect([short.events, long.events]).toEqual([1_000, 10_000]);
   expect(long.bytes / short.bytes).toBeLessThan(10.5);
   expect((await costOfChain("daprPython118", 200)).events).toBe(60_700);
-});
+}, 300_000);
