@@ -171,7 +171,7 @@ export class TypeComparer {
     const gone = lost.filter((old) => flow === "in" || !(old.flags & TypeFlags.Nullable));
     if (gone.length > 0) yield `${at} has lost ${gone.map((old) => this.#show(old)).join(" | ")}`;
     if (flow === "in") return;
-    // A list of codes or of kinds of event may grow.
+    // A list of codes, of spellings or of kinds of event may grow.
     const isListed = (member: Type) =>
       kindOf(member) && before.filter((old) => kindOf(old) === kindOf(member)).length > 1;
     for (const member of gained) if (!isListed(member)) yield `${at} may now be ${this.#show(member)}`;
@@ -296,7 +296,7 @@ function membersOf(type: Type): readonly Type[] {
 }
 
 function kindOf(type: Type) {
-  if (type.flags & (TypeFlags.StringLiteral | TypeFlags.NumberLiteral)) return "literal";
+  if (type.flags & (TypeFlags.StringLiteral | TypeFlags.NumberLiteral | TypeFlags.TemplateLiteral)) return "literal";
   return type.isObjectType() || type.isIntersectionType() ? "object" : undefined;
 }
 
