@@ -19,8 +19,7 @@ import { planFork, planRewind } from "./reset-plans.js";
 import type { TenantAccess } from "./tenant-access.js";
 
 const MAX_PLANS = 10;
-/** A rewind goes ahead if no worker has tried it out by then. */
-const TRIAL_TIMEOUT = 10_000;
+const TRIAL_TIMEOUT = 60_000;
 
 /** Rewinds and forks. Each is planned from histories, and then committed as one command. */
 export class RepairOperations {
@@ -96,7 +95,12 @@ export class RepairOperations {
     const answer = await new MessageOperations(this.#access)
       .ownQuery({ instanceId, name: "rewind", trial }, cancellation)
       .finally(stopTimer);
-    if (answer?.result !== "true") return;
+    // To go ahead would let a try that its caller has given up on do what a later try was refused.
+    if (!answer)
+      throw new InvalidStateError(
+        `Cannot rewind instance ${quote(instanceId)} now: its worker has not said within a minute whether that would help. Try again.`,
+      );
+    if (answer.result !== "true") return;
     const remedy = forkFrom
       ? `Mend its code first, or fork it from step ${forkFrom.value.taskId} (${describeAction(forkFrom)}) to run that step again.`
       : "Mend its code first, or start it anew with another input.";

@@ -9,13 +9,17 @@ export const REVISIONS = {
   /** The semantics of release 0.1.0. An execution that begins on the standard protocol, which cannot record the mark, runs under these. */
   first: 1,
   /**
-   * The semantics of release 0.2.0. Continue-as-new waits for running updates and lets `finally` take its steps. A saga
-   * waits for its steps to stop before it compensates, and a compensation that fails is never hidden. A resume link answers the branch that made it. A call without a
-   * retry policy follows the one that its callee is registered with. A fork draws random values of its own.
-   * Expressions follow CEL's definition, and `matches` costs no more than linear time. Values in a URL are encoded.
-   * An expression may give a duration such as `"5 min"`.
-   * A process keeps the digits of a long integer. The error of an `http` step has the response's parts.
-   * An expression that reads an encoded error's message or code fails.
+   * The semantics of release 0.2.0.
+   *
+   * Continue-as-new waits for running updates and lets `finally` take its steps. A saga waits for its steps to stop
+   * before it compensates, and a compensation that fails is never hidden. A cancel reaches what a finished branch has
+   * left running. A resume link answers the branch that made it. A call without a retry policy follows the one that
+   * its callee is registered with. A fork draws random values of its own.
+   *
+   * A process has no barrier between its supersteps, and hands its open tasks over when it continues as new. A step's
+   * `timeout` also ends a wait. Expressions follow CEL's definition, and `matches` costs no more than linear time.
+   * Values in a URL are encoded, and a long integer keeps its digits. An expression may give a duration such as
+   * `"5 min"`, and fails if it reads an encoded error's message or code. The error of an `http` step has the response.
    */
   second: 2,
 } as const;

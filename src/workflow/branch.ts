@@ -181,7 +181,14 @@ export class Branch extends Task<unknown> {
 
   #abortOwn(error: CancelledError): void {
     this.#cleaningUp = new Set(this.#branches);
-    for (const task of [...this.#branches, ...this.tasks].reverse()) task.abort(error);
+    const left = this.scope.cancelsLeftTasks ? this.#tasksLeftBelow() : [];
+    for (const task of [...left, ...this.#branches, ...this.tasks].reverse()) task.abort(error);
+  }
+
+  /** What its finished branches have left running. That becomes its own only once their branches have cleaned up. */
+  #tasksLeftBelow(): Task<unknown>[] {
+    const finished = [...this.#branches].filter(({ isFinished }) => isFinished);
+    return finished.flatMap((branch) => [...branch.tasks, ...branch.#tasksLeftBelow()]);
   }
 
   #noteFailure(branch: Branch, error: Error): void {

@@ -315,6 +315,7 @@ export class Execution {
     if (run.scheduler.root) return;
     run.revision = run.replaying ? (notes?.sdkRevision ?? REVISIONS.first) : this.#revisionIfNew;
     if (run.revision > LATEST_REVISION) throw revisionTooNew(run);
+    run.scope.cancelsLeftTasks = run.revision > REVISIONS.first;
     if (run.replaying) this.#workflow = this.#run.program.exactly(this.#started.name, notes?.version);
     const { workflow } = this;
     run.scheduler.spawn(() => beginWorkflow(run, this.#started, workflow));

@@ -38,6 +38,8 @@ export class TaskScope {
   onUse: (() => void) | undefined;
   /** The workflow is to continue as new, and waits for its updates rather than cancel them. */
   sparesUpdates = false;
+  /** From revision 2 on, a cancel also reaches the tasks of a branch that has ended while others below it clean up. */
+  cancelsLeftTasks = false;
   /** The errors of sagas that could not be undone, each with whether the workflow's code has been given it. */
   failedUndos: Map<Error, "seen" | "unseen"> | undefined;
 

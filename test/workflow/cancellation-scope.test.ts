@@ -27,6 +27,29 @@ describe.each(FEATURE_MODES)("a parent's cancel on $name", (mode) => {
     expect(await outputOf("taken")).toBe("undisturbed");
   });
 
+  it("reaches a child that a finished branch has left, while a branch below that one cleans up", async () => {
+    function* parent(ctx: WorkflowContext) {
+      ctx.spawn(function* () {
+        ctx.callChildWorkflow(waiter, undefined, "left");
+        ctx.spawn(function* () {
+          try {
+            yield* ctx.waitForExternalEvent("never");
+          } finally {
+            ctx.setCustomStatus("cleaning up");
+            yield* ctx.waitForExternalEvent("clean");
+          }
+        });
+        yield* ctx.createTimer(0);
+      });
+      yield* ctx.waitForExternalEvent("never");
+    }
+    const { client, untilCustomStatus, statusOf } = await startStack(mode, { workflows: [parent, waiter] });
+    const id = await client.scheduleNewWorkflow(parent);
+    await untilCustomStatus(id, "cleaning up");
+    await client.cancelWorkflow(id);
+    await expect.poll(() => statusOf("left")).toBe("CANCELLED");
+  });
+
   it("spares a child to which it only sent the event that it cancels", async () => {
     function* parent(ctx: WorkflowContext) {
       const child = ctx.callChildWorkflow(waiter, undefined, "child");
