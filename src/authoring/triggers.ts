@@ -33,7 +33,8 @@ export interface HttpTrigger {
 }
 
 /** With its defaults filled in. */
-type StoredHttpTrigger = Pick<HttpTrigger, "deliveryId" | "signature"> & Required<Omit<HttpTrigger, "deliveryId" | "signature">>;
+type StoredHttpTrigger = Pick<HttpTrigger, "deliveryId" | "signature"> &
+  Required<Omit<HttpTrigger, "deliveryId" | "signature">>;
 
 /** A request, a schedule, a published event, or a form that is always on the list of user tasks. */
 export type TriggerKind =

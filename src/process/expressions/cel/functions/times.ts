@@ -77,10 +77,7 @@ function parseTimestamp(text: string): Timestamp {
 function parseLocalTime(text: string, zone: string): Timestamp {
   const [, day, minute = "00:00", second = ":00"] =
     /^(\d{4}-\d\d-\d\d)(?:[T ](\d\d:\d\d)(:[\d.]+)?)?$/.exec(text) ?? [];
-  if (!day)
-    throw new Error(
-      `with a zone, timestamp() takes a time such as "2030-01-31T09:00"`,
-    );
+  if (!day) throw new Error(`with a zone, timestamp() takes a time such as "2030-01-31T09:00"`);
   const local = parseTimestamp(`${day}T${minute}${second}Z`);
   const shown = millisOf(local);
   const [before, after] = [offsetAt(shown - DAY, zone), offsetAt(shown + DAY, zone)];
