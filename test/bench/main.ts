@@ -9,6 +9,7 @@ import { measureCommits } from "./commits.js";
 import { compareLongWorkflows, compareShortWorkflows, type Plan, SYSTEM_NAMES } from "./comparison.js";
 import { measureCluster, measureDapr, measureFailover } from "./deployments.js";
 import { measureFlood, measureReplay, measureSteady, measureTimers } from "./endurance.js";
+import { measureIterations } from "./iterations.js";
 import { measureSleeping } from "./sleeping.js";
 import { DATABASES, type Db } from "./systems.js";
 import { measureTenants } from "./tenants.js";
@@ -24,6 +25,7 @@ const PARTS: Record<string, (plan: Plan) => Promise<object>> = {
   chain: (plan) => compareLongWorkflows("chain", plan),
   fanOut: (plan) => compareLongWorkflows("fanOut", plan),
   commits: onEachDatabase("commits", measureCommits),
+  iterations: onEachDatabase("iterations", measureIterations),
   timers: onEachDatabase("timers", measureTimers),
   replay: onEachDatabase("replay", measureReplay),
   flood: onEachDatabase("flood", measureFlood),

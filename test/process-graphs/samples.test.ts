@@ -114,3 +114,20 @@ describe("the order check", () => {
     expect(await check(400, ["cup"])).toMatchObject({ accepted: false, missing: 0 });
   });
 });
+
+describe("the ticket", () => {
+  it("takes only the transitions of the state that it is in, and closes by itself once it is resolved", async () => {
+    const { client, outputOf } = hosted(sample("ticket"));
+    const id = await client.scheduleNewWorkflow("ticket");
+    const states: unknown[] = [];
+    for (const command of ["resolve", "assign", "close", "resolve", "reopen", "assign", "resolve"]) {
+      await client.raiseEvent(id, "command", command);
+      await client.waitForWorkflowStart(id);
+      await expect.poll(async () => (await client.getStepCalls(id)).variables).toBeDefined();
+      states.push((await client.getStepCalls(id)).variables?.state);
+    }
+    expect(states).toEqual(["open", "assigned", "assigned", "resolved", "open", "assigned", "resolved"]);
+    await client.waitForWorkflowCompletion(id, true, 8 * 86_400);
+    expect(await outputOf(id)).toBe("closed");
+  });
+});

@@ -11,8 +11,9 @@ const retry = {
 export const STEP_FIELDS = {
   properties: {
     title: line("Title", "Shown in the place of its name."),
-    join: { title: "Parameters that a call needs", enum: ["all", "any"] },
+    join: { title: "Parameters that a call needs", enum: ["all", "any", "race"] },
     timeout: { description: "For a call, such as 30s." },
+    compensate: line("Undone by", "The step that undoes it, if the process fails or is cancelled."),
     onError,
     retry,
   },
@@ -41,6 +42,7 @@ export const PROCESS_FIELDS = {
     variables: templates("What each begins with."),
     outputs: templates("Default: what is sent to the end."),
     onError,
+    timeout: { description: "For the whole process, such as 30d." },
     inputs: { description: "A JSON Schema that the input must fit." },
     triggers: { description: 'Such as [{"event": "orderPlaced"}].' },
   },

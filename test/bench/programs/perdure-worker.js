@@ -29,6 +29,7 @@ async function* longLived(ctx, steps) {
 }
 
 const runtime = new WorkflowRuntime({ logger: { level: LogLevel.Error } }).registerActivity(increment);
+runtime.registerActivityWithName("pause", (_, millis) => new Promise((resolve) => setTimeout(resolve, millis, millis)));
 for (const workflow of [chain, fanOut, sleeper, longLived]) runtime.registerWorkflow(workflow);
 const STRATEGIES = { step: "step", steps: { steps: 5 }, interval: { interval: "100ms" }, wait: "wait" };
 for (const [name, commit] of Object.entries(STRATEGIES)) {
