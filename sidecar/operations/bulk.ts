@@ -11,7 +11,7 @@ import type { RepairOperations } from "./repairs.js";
 import type { TenantAccess } from "./tenant-access.js";
 
 export interface BulkRequest {
-  readonly action: BulkAction;
+  readonly action: BulkAction | "migrate";
   readonly filter: InstanceFilter;
   readonly reason: string | undefined;
   /** Only counts. Of a migration, it also counts those that would refuse. */

@@ -696,7 +696,7 @@ export class WorkflowClient {
    */
   applyToWorkflows(action: "migrate", filter: WorkflowFilter, options: MigrateOptions): Promise<BulkResult>;
   async applyToWorkflows(
-    action: BulkAction,
+    action: BulkAction | "migrate",
     filter: WorkflowFilter,
     options: Partial<MigrateOptions> = {},
   ): Promise<BulkResult> {

@@ -115,8 +115,8 @@ export interface Published {
   delivered: string[];
 }
 
-/** What `applyToWorkflows` can do to each instance. */
-export type BulkAction = "suspend" | "resume" | "cancel" | "terminate" | "rewind" | "purge" | "migrate";
+/** What `applyToWorkflows` can do to each instance, beside `"migrate"`, which takes options of its own. */
+export type BulkAction = "suspend" | "resume" | "cancel" | "terminate" | "rewind" | "purge";
 
 /** What came of `applyToWorkflows`. */
 export interface BulkResult {

@@ -2,6 +2,7 @@ import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, it } from "vitest";
 import type { WorkflowContext } from "../../src/index.js";
+import { edges, published } from "../process-graphs/support.js";
 import { range } from "../support/signals.js";
 import { startStack } from "../support/stack.js";
 import { tempFolder } from "../support/stores.js";
@@ -166,4 +167,34 @@ it("lets no control character or bidi override of users' text through, on any pa
     expect(output).toContain("\\u001b[2J\\u0007\\u009b\\u007f\\u202e\\r");
     expect(output.replaceAll("\n", "")).not.toMatch(/[\p{Cc}\p{Bidi_Control}]/u);
   }
+});
+
+it("migrates one instance or all that match, and lists the calls of its steps", async () => {
+  const waiting = (id: string) => ({
+    name: "ticket",
+    variables: { owner: "nobody" },
+    steps: { [id]: { type: "waitForEvent", with: { event: "go" } } },
+    edges: edges(`start>${id} ${id}.received>end`),
+  });
+  const { address, client, publish, untilStep } = await published(DB, {}, waiting("first"));
+  const { inProcess, run } = commandFor(address);
+  for (const id of ["a", "b", "c"])
+    await untilStep(await client.scheduleNewWorkflow("ticket", 5, id), "first", { calls: 1 });
+  await publish(waiting("second"));
+
+  expect(await run("migrate a --version 2 --dry-run")).toMatchObject({
+    code: 4,
+    stderr: expect.stringMatching(/"first" has an open call/),
+  });
+  expect(await inProcess("migrate a --version 2 --map first=second")).toMatch(
+    /Migrated "a" from version 1 to version 2.\n {2}first \(now second\) goes on/,
+  );
+  expect(await inProcess("calls a")).toMatch(/second +waiting .* 1 +5\s+vars.owner = "nobody"/);
+  const rest = "migrate --workflow ticket --id-prefix b --version 2 --map first=second";
+  expect(await inProcess(`${rest} --dry-run`)).toContain("This would migrate 1 instance to version 2.");
+  expect(await inProcess(`${rest} --yes`)).toContain("Migrated 1 instance to version 2.");
+  await untilStep("b", "second", { state: "waiting" });
+  await expect(inProcess("migrate --workflow ticket --version 1 --map second=first --yes")).rejects.toThrow(
+    /1 instance cannot be migrated:\n.*"c"/,
+  );
 });

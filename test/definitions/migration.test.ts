@@ -276,6 +276,24 @@ describe("a migration", () => {
     expect(await outputOf(id)).toEqual({ ask: "yes", pay: "paid" });
   });
 
+  it("restarts a call that has failed with the settings of a version before the last", async () => {
+    const work = heldActivity("work");
+    const { client, publish, failureOf, outputOf } = await published(
+      SQLITE,
+      { activities: [work.activity] },
+      one(calling("work", "old")),
+    );
+    const id = await client.scheduleNewWorkflow("one");
+    const old = await work.runOf("old");
+    await publish(one(calling("work", "new")));
+    await client.migrateWorkflow(id, { version: 2 });
+    old.end(new Error("Wrong address."));
+    await failureOf(id);
+    await client.migrateWorkflow(id, { version: 2 });
+    (await work.runOf("new")).end("paid");
+    expect(await outputOf(id)).toBe("paid");
+  });
+
   it("leaves a suspended instance suspended, with all that comes meanwhile, and can follow another", async () => {
     const versions = ["a", "b", "c"].map((id) => one(ask("Sure?"), id, { outputs: { [id]: "${data}" } }));
     const { client, api, taskTitled, statusOf, outputOf } = await published(SQLITE, {}, ...versions);

@@ -1,7 +1,9 @@
 import { resolveSettings } from "../../sidecar/config/settings.js";
 import { fromTree } from "../../sidecar/config/sources.js";
+import { DefinitionHosts } from "../../sidecar/embedded/definition-hosts.js";
 import { Supervisor } from "../../sidecar/runtime/supervisor.js";
 import { createStore } from "../../sidecar/store/store.js";
+import { RequestPipeline } from "../../src/client/pipeline.js";
 import { type WorkflowActivityContext, WorkflowClient, WorkflowRuntime } from "../../src/index.js";
 import { defineActivities, tokens } from "../composition/activities.js";
 import { definePrograms } from "../composition/interpreter.js";
@@ -9,6 +11,7 @@ import type { DatabaseServer } from "./database.js";
 import { Host } from "./host.js";
 import { historiesOf } from "./invariants.js";
 import { network, type SimulatedConnection } from "./network.js";
+import { registerProcessActivities } from "./processes/activities.js";
 import { postman, program } from "./programs.js";
 import { registerScenarios } from "./scenarios.js";
 import { sleep, type World } from "./world.js";
@@ -23,9 +26,11 @@ export class Cluster {
   readonly #database: DatabaseServer;
   readonly #addresses: string[];
   readonly #isShared: boolean;
+  readonly #hasDefinitions: boolean;
   readonly #workers: { runtime: WorkflowRuntime; connection: SimulatedConnection }[] = [];
 
-  constructor(world: World, database: DatabaseServer) {
+  constructor(world: World, database: DatabaseServer, hasDefinitions = false) {
+    this.#hasDefinitions = hasDefinitions;
     const size = world.chance.pick([1, 1, 2, 3, 3]);
     this.#world = world;
     this.#database = database;
@@ -39,6 +44,11 @@ export class Cluster {
 
   newClient(): WorkflowClient {
     return new WorkflowClient({ address: this.#rotatedAddresses(), connectTimeout: "1d" });
+  }
+
+  /** For the operations that a client has no method for. */
+  newPipeline(): RequestPipeline {
+    return new RequestPipeline({ address: this.#rotatedAddresses() }, 86_400_000);
   }
 
   strike(): void {
@@ -79,6 +89,7 @@ export class Cluster {
     };
     const supervisor = new Supervisor(createStore(this.#database.connect(host, this.#isShared)), SETTINGS, environment);
     network.servers.set(address, { host, supervisor });
+    if (this.#hasDefinitions) new DefinitionHosts(supervisor, environment.log).start();
     supervisor.start().catch(() => this.#replaceSidecar(address, "crash"));
   }
 
@@ -134,6 +145,7 @@ export class Cluster {
     });
     runtime.registerWorkflow(program).registerWorkflow(postman);
     registerScenarios(runtime);
+    if (this.#hasDefinitions) registerProcessActivities(runtime);
     for (const workflow of definePrograms()) runtime.registerWorkflow(workflow);
     for (const activity of defineActivities({ workerId, random: () => chance.fraction(), record }))
       runtime.registerActivity(activity);

@@ -51,6 +51,7 @@ export class DatabaseServer {
       now: { get: () => sql`${Date.now()}` },
       broadcast: { value: shared ? broadcast : undefined },
       write: { value: (_db, writes: Writes, sidecarId: string) => call(() => this.#write(writes, sidecarId), true) },
+      atomically: { value: (body) => call(() => real.atomically(body), true) },
       disconnect: { value: () => [...pending].map((reject) => reject(new Error("disconnected"))) },
     });
   }

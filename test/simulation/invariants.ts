@@ -1,4 +1,5 @@
 import type { Kysely } from "kysely";
+import { executionOfTask } from "../../sidecar/engine/inherited-tasks.js";
 import { hasEnded, needsTurn } from "../../sidecar/engine/instance.js";
 import { parseQueue, STAGES } from "../../sidecar/engine/work.js";
 import type { Tables } from "../../sidecar/store/tables.js";
@@ -49,7 +50,7 @@ export async function checkRows(world: World, db: Db, id: string): Promise<void>
   const instance = Instance.decode(row.body);
   const history = histories.get(instance.execution) ?? [];
   const hasWork = (taskId: number) =>
-    work.some((item) => item.execution_id === instance.executionId && item.task_id === taskId);
+    work.some((item) => item.execution_id === executionOfTask(instance, taskId).executionId && item.task_id === taskId);
   world.require(
     instance.entity !== undefined || history.length === instance.historyLength,
     `${id} miscounts its history`,
@@ -91,7 +92,9 @@ export async function checkGates(world: World, db: Db): Promise<void> {
 /** What must hold within any history. */
 export function checkHistory(world: World, id: string, events: Event[]): void {
   const awaited = new Set<number>();
-  let [lastTaskId, clock, suspended] = [0, 0, false];
+  const [first] = events;
+  const lastInherited = (first?.kind?.$case === "executionStarted" && first.kind.value.inheritance?.lastTaskId) || 0;
+  let [lastTaskId, clock, suspended] = [lastInherited, 0, false];
   for (const [position, { kind, time }] of events.entries()) {
     const at = `${id} at ${position} (${kind?.$case})`;
     world.require((kind?.$case === "executionStarted") === (position === 0), `${at}: a history begins with its start`);
@@ -104,6 +107,13 @@ export function checkHistory(world: World, id: string, events: Event[]): void {
     }
     if (isOutcome(kind)) {
       world.require(awaited.delete(kind.value.taskId), `${at}: a second outcome, or one without a task`);
+    } else if (isTaskAction(kind) && clock === 0) {
+      const { taskId } = kind.value;
+      world.require(
+        taskId <= lastInherited && !awaited.has(taskId),
+        `${at}: a task was inherited twice, or from nowhere`,
+      );
+      awaited.add(taskId);
     } else if (isTaskAction(kind)) {
       world.require(kind.value.taskId > lastTaskId, `${at}: a task was scheduled twice`);
       lastTaskId = kind.value.taskId;

@@ -11,10 +11,10 @@ const [seeds = "1-1000"] = positionals;
 const faults = values.without.includes("each") ? Object.keys(KNOWN_FAULTS) : values.without;
 const isValid =
   seeds.split(",").every((span) => /^\d+(-\d+)?$/.test(span)) &&
-  [undefined, "separate", "composed"].includes(values.only) &&
+  [undefined, "separate", "composed", "process"].includes(values.only) &&
   faults.every((fault) => Object.hasOwn(KNOWN_FAULTS, fault));
 if (!isValid) {
-  console.error("Usage: npm run simulate -- [1-1000] [--only separate|composed] [--without each|FAULT]");
+  console.error("Usage: npm run simulate -- [1-1000] [--only separate|composed|process] [--without each|FAULT]");
   console.error(`Faults: ${Object.keys(KNOWN_FAULTS).join(", ")}`);
   process.exit(2);
 }

@@ -44,7 +44,7 @@ export async function simulate(seed: number, workload: Workload, sabotage?: Sabo
 }
 
 async function play(world: World, database: DatabaseServer, workload: Workload): Promise<void> {
-  const cluster = new Cluster(world, database);
+  const cluster = new Cluster(world, database, workload.hasDefinitions);
   const stormOver = storm(world, cluster, workload.storm);
   await workload.play(world, cluster, async () => {
     await stormOver;
@@ -65,7 +65,7 @@ async function unfinished({ real: { db } }: DatabaseServer): Promise<object[]> {
     .selectFrom("instances")
     .select(["instance_id", "status"])
     .where("ended_at", "is", null)
-    .where("status", "<>", "ENTITY");
+    .where("status", "not in", ["ENTITY", "TRIGGER"]);
   const work = db.selectFrom("work").select(["instance_id", "task_id", "owner", "due_at", "losses"]);
   return [...(await live.execute()), ...(await work.execute())];
 }

@@ -2,7 +2,7 @@ import { describe, expect, it, vi } from "vitest";
 import { RUNS_ALL } from "../support/extent.js";
 import { range } from "../support/signals.js";
 import { simulate } from "./simulate.js";
-import { composedFeatures, separateFeatures, type Workload } from "./workloads.js";
+import { composedFeatures, processFeatures, separateFeatures, type Workload } from "./workloads.js";
 
 // The SDK has three ways out of the simulation: its watchdog's thread, the network, and the random ids that it makes up.
 vi.mock("../../src/worker/watchdog-thread.js", async (original) => ({
@@ -29,8 +29,12 @@ function seeds(usualCount: number): number[] {
 }
 
 async function expectNoViolation(seed: number, workload: Workload): Promise<void> {
-  const { violations, plans } = await simulate(seed, workload);
-  const report = [`Seed ${seed} broke these promises:`, ...violations, ...plans.map((plan) => JSON.stringify(plan))];
+  const { violations, plans, graphs } = await simulate(seed, workload);
+  const report = [
+    `Seed ${seed} broke these promises:`,
+    ...violations,
+    ...[...plans, ...graphs].map((plan) => JSON.stringify(plan)),
+  ];
   if (violations.length > 0) expect.fail(report.join("\n"));
 }
 
@@ -48,7 +52,11 @@ describe("the simulation", () => {
     expectNoViolation(seed, composedFeatures),
   );
 
-  it.each(Object.entries({ separateFeatures, composedFeatures }))(
+  it.each(seeds(RUNS_ALL ? 40 : 4))("keeps every promise of process features with seed %i", (seed) =>
+    expectNoViolation(seed, processFeatures),
+  );
+
+  it.each(Object.entries({ separateFeatures, composedFeatures, processFeatures }))(
     "repeats a run of %s exactly from its seed",
     async (_, workload) => {
       const [once, again, other] = [

@@ -3,6 +3,8 @@ import { Operator } from "../composition/operator.js";
 import { randomPlan } from "../composition/plans.js";
 import { range } from "../support/signals.js";
 import type { Cluster } from "./cluster.js";
+import { randomGraph } from "./processes/graphs.js";
+import { ProcessPlayer } from "./processes/play.js";
 import { playScenarios } from "./scenarios.js";
 import { actAsUser } from "./users.js";
 import { sleep, type World } from "./world.js";
@@ -10,6 +12,8 @@ import { sleep, type World } from "./world.js";
 export interface Workload {
   /** For how long faults strike. */
   storm: number;
+  /** The sidecars run stored definitions. */
+  hasDefinitions?: boolean;
   /** `allEnded` resolves once the storm is over and no work is left. */
   play(world: World, cluster: Cluster, allEnded: () => Promise<void>): Promise<void>;
 }
@@ -39,5 +43,19 @@ export const composedFeatures: Workload = {
     );
     await allEnded();
     world.violations.push(...(await auditPlans(cluster.newClient(), played, world.ledger)));
+  },
+};
+
+/** Random definitions, which are migrated while they run. A reference model says what each must do. */
+export const processFeatures: Workload = {
+  storm: 15_000,
+  hasDefinitions: true,
+  async play(world, cluster, allEnded) {
+    world.graphs.push(...range(2).map((index) => randomGraph(world.chance, `graph-${index}`)));
+    const players = world.graphs.map((graph) => new ProcessPlayer(world, cluster.newClient(), graph));
+    await Promise.all(players.map((player) => player.play(cluster.newPipeline())));
+    await allEnded();
+    for (const player of players)
+      for await (const violation of player.violations()) world.violations.push(`in ${player.graph.name}, ${violation}`);
   },
 };

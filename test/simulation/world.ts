@@ -1,6 +1,8 @@
 import type { LedgerEntry } from "../composition/ledger.js";
 import type { Plan } from "../composition/plans.js";
 import { Chance } from "./chance.js";
+import type { ProcessLedger } from "./processes/activities.js";
+import type { Graph } from "./processes/graphs.js";
 
 /** What all parts of one run share. Time is that of the faked timers. */
 export class World {
@@ -13,6 +15,8 @@ export class World {
   /** All that happened, and when. */
   readonly trace: string[] = [];
   readonly plans: Plan[] = [];
+  readonly graphs: Graph[] = [];
+  readonly processes: ProcessLedger = { runs: [], links: [] };
   readonly ledger: LedgerEntry[] = [];
 
   constructor(seed: number) {

@@ -106,9 +106,10 @@ class Migration {
   #withCallsSettled(): ProcessState {
     const { memory, failed, pausing } = this.#snapshot;
     const settle = (call: Invocation): Invocation => {
-      const mustRestart =
-        this.#request.restart.includes(call.step) || (pausing.has(call) && this.#hasChanged(call.step));
-      return call.begun && mustRestart && call.loop === undefined ? this.#restarted(call) : call;
+      if (!call.begun || call.loop !== undefined) return call;
+      const isOutdated = this.#isOutdated(call);
+      if (this.#request.restart.includes(call.step) || (isOutdated && pausing.has(call))) return this.#restarted(call);
+      return isOutdated ? { ...call, isOutdated } : call;
     };
     const moved = [...failed.map((call) => this.#afterFailure(call)), ...memory.moved.map(settle)];
     if (!this.#request.hasFailed) return { ...memory, moved };
@@ -121,7 +122,7 @@ class Migration {
 
   #afterFailure(call: Invocation): Invocation {
     const failed = call.progress?.tasks?.call;
-    const mustRestart = this.#request.restart.includes(call.step) || this.#hasChanged(call.step);
+    const mustRestart = this.#request.restart.includes(call.step) || this.#isOutdated(call);
     if (!failed || mustRestart || !this.#request.hasFailed) return this.#restarted(call);
     const taskId = failed.retry?.firstTaskId ?? failed.taskId;
     this.#retried.set(taskId, failed.taskId);
@@ -132,12 +133,12 @@ class Migration {
 
   #restarted(call: Invocation): Invocation {
     this.#note(call.step, "restarted");
-    return { ...call, begun: undefined, record: undefined, progress: undefined };
+    return { ...call, begun: undefined, record: undefined, progress: undefined, isOutdated: undefined };
   }
 
-  #hasChanged(step: string): boolean {
+  #isOutdated({ step, isOutdated }: Invocation): boolean {
     const [was, is] = [this.#old.graph.step(step), this.#request.definition.steps[this.#rename(step) ?? ""]];
-    return was.type !== is?.type || JSON.stringify(was.with) !== JSON.stringify(is.with);
+    return isOutdated || was.type !== is?.type || JSON.stringify(was.with) !== JSON.stringify(is.with);
   }
 
   #note(step: string, action: MigratedStep["action"]): void {

@@ -49,7 +49,7 @@ export class Router {
     const { step, function: functionName } = invocation;
     const [inner] = loops.around(ended.iteration);
     if (inner) inner.hops = ended.hops;
-    if ("result" in outcome) {
+    if (!("failure" in outcome)) {
       const frame = inner ?? memory;
       frame.results[step] = outcome.result ?? null;
       if (ended.actor || frame.actors) frame.actors = { ...frame.actors, [step]: ended.actor };

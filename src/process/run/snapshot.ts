@@ -39,7 +39,7 @@ export function snapshotOf({ instance, calls, timers }: SchedulerParts, deadline
 }
 
 function mayBeFatal(instance: Instance, pending: PendingEvent): pending is EndedCall {
-  if (!("invocation" in pending) || "result" in pending.outcome || pending.passed?.some(({ isTaken }) => isTaken))
+  if (!("invocation" in pending) || !("failure" in pending.outcome) || pending.passed?.some(({ isTaken }) => isTaken))
     return false;
   const { invocation } = pending;
   if (instance.graph.kindOf(invocation.step).isFatal) return true;

@@ -87,7 +87,7 @@ export interface EmittedEvent extends Routed {
 
 export interface EndedCall extends Routed {
   invocation: Invocation;
-  /** Only `failure` outlasts the execution. */
+  /** Tell the two apart by `failure`, since JSON drops an undefined result. `error` does not outlast the execution. */
   outcome: { result: unknown } | { failure: StepError; error?: unknown };
 }
 
@@ -109,6 +109,8 @@ export interface Invocation extends Lineage {
   args: Record<string, unknown>;
   /** Present once the call has begun. */
   begun?: { at: number; settings: unknown } | undefined;
+  /** It began under an earlier version of the definition, in which its step was another. */
+  isOutdated?: true | undefined;
   loop?: number;
   record?: CallRecord | undefined;
   progress?: Progress | undefined;
