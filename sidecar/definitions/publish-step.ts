@@ -15,7 +15,7 @@ export function publishActivity(publish: Publisher) {
     { event: name, correlationId, payload = null }: PublishStepRequest,
   ): Promise<Published> => {
     const source = `/instances/${encodeURIComponent(ctx.getWorkflowInstanceId())}`;
-    const event = { name, id: ctx.idempotencyKey, source, correlationId };
+    const event = { name, id: ctx.idempotencyKey, source, correlationId: correlationId?.toString() };
     try {
       return await publish({ event, payload: serialize("The payload", payload) });
     } catch (error) {

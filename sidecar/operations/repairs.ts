@@ -101,13 +101,17 @@ export class RepairOperations {
         `Cannot rewind instance ${quote(instanceId)} now: its worker has not said within a minute whether that would help. Try again.`,
       );
     if (answer.result !== "true") return;
-    const remedy = forkFrom
-      ? `Mend its code first, or fork it from step ${forkFrom.value.taskId} (${describeAction(forkFrom)}) to run that step again.`
-      : "Mend its code first, or start it anew with another input.";
+    const remedy = remedyFor(context.definitionNames.has(tenant, name), forkFrom);
     throw new InvalidStateError(
       `Cannot rewind instance ${quote(instanceId)}: it would fail again at once, on what its history already holds. ${remedy}`,
     );
   }
+}
+
+function remedyFor(isDefinition: boolean, forkFrom: Doubt["forkFrom"]): string {
+  if (isDefinition) return "Publish a mended version of its definition and migrate it there, or start it anew.";
+  if (!forkFrom) return "Mend its code first, or start it anew with another input.";
+  return `Mend its code first, or fork it from step ${forkFrom.value.taskId} (${describeAction(forkFrom)}) to run that step again.`;
 }
 
 async function load(store: Store, key: InstanceKey): Promise<Instance> {

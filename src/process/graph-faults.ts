@@ -20,6 +20,7 @@ import {
 import { expressionFaults } from "./expression-faults.js";
 import type { ExpressionLanguage } from "./expressions/language.js";
 import { hint } from "./hint.js";
+import { raceFaults } from "./race-faults.js";
 import { builtInSettingFaults } from "./setting-faults.js";
 import type { Fault } from "./shape.js";
 
@@ -84,6 +85,7 @@ class GraphCheck {
         message,
       })),
     );
+    yield* raceFaults({ steps: this.#definition.steps, edges: edges.filter(Boolean) });
   }
 
   *#stepFaults(id: string, step: StepNode): Generator<Fault> {

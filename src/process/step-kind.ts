@@ -1,5 +1,4 @@
 import type { ActivityOptions } from "../authoring/options.js";
-import type { Actor } from "../common/actor.js";
 import type { Logger } from "../common/logger.js";
 import type { WorkflowContext } from "../workflow/context.js";
 import type { Task } from "../workflow/task.js";
@@ -60,8 +59,8 @@ export interface Call<Settings> extends Resumable {
   readonly options: Pick<ActivityOptions, "retry" | "timeout">;
   readonly memory: StepRecord;
   emit(event: string, data: unknown): void;
-  /** Says who answered the call. Its later events and its result name that actor. */
-  setActor(actor: Actor | undefined): void;
+  /** Says which task has answered the call. Its later events and its result name that task's actor. */
+  answeredBy(task: Task<unknown>): void;
   /** Emits the event of a nested process. If no edge takes it, it goes on to the caller. */
   bubble(event: ProcessEvent): void;
   log(level: keyof Logger, message: string): void;

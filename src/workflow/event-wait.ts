@@ -15,6 +15,8 @@ export class EventWait extends OutsideTask<unknown> implements EventConsumer {
   readonly name: string;
   readonly correlationId: string | undefined;
   readonly branch: Branch | undefined;
+  /** The event that it has last been given. */
+  received: BufferedEvent | undefined;
   readonly #run: RunState;
   readonly #schema: Message["schema"];
   readonly #deadlineFromNow: (() => number) | undefined;
@@ -48,6 +50,7 @@ export class EventWait extends OutsideTask<unknown> implements EventConsumer {
   receive(buffered: BufferedEvent): void {
     this.#listening = false;
     this.#unseen = buffered;
+    this.received = buffered;
     this.#cancelTimer();
     const { payload, actor } = buffered.event;
     const settlement = readPayload(() => `The payload of event ${quote(this.name)}`, payload, this.#schema, this.#run);

@@ -72,6 +72,15 @@ export class Mailbox {
     removeId(this.#unreadIds, buffered.arrival);
   }
 
+  /** For an event that was read, and that nothing has come of after all. */
+  giveBack(buffered: BufferedEvent): void {
+    const later = [...this.#unread].filter(({ arrival }) => arrival > buffered.arrival);
+    for (const other of later) this.#unread.delete(other);
+    for (const event of [buffered, ...later]) this.#unread.add(event);
+    addId(this.#unreadIds, buffered.arrival);
+    this.offer(buffered);
+  }
+
   /** Parts the unread events into those that go on and those that stay. */
   split(goesOn: (buffered: BufferedEvent) => boolean): Pick<ExecutionEnded, "carried" | "unread"> {
     if (this.#unread.size === 0) return { carried: [] };

@@ -106,6 +106,59 @@ describe("compensation", () => {
     await expect(client.migrateWorkflow(id, { version: 1 })).rejects.toThrow(/have undone steps/);
   });
 
+  it("undoes a call that has lost a race and still succeeds", async () => {
+    const [book, undo] = [heldActivity("book"), heldActivity("undo")];
+    const { client, failureOf, untilStep } = await published(
+      SQLITE,
+      { activities: [book.activity, undo.activity] },
+      {
+        name: "hurried",
+        continueAfter: 1,
+        steps: {
+          each: { type: "forEach", with: { items: "['north']" } },
+          hotel: calling("book", undefined, { compensate: "back" }),
+          after: calling("book", "never"),
+          stop: { type: "waitForEvent", with: { event: "stop" } },
+          first: { type: "join", join: "race" },
+          next: { type: "waitForEvent", with: { event: "fail" } },
+          refuse: { type: "fail", with: { message: "Too late." } },
+          back: calling("undo", "${item} ${data}"),
+        },
+        edges: edges(
+          "start>each start>stop each.item>hotel hotel>after each>first:a stop.received>first:b first>next next.received>refuse",
+        ),
+      },
+    );
+    const id = await client.scheduleNewWorkflow("hurried");
+    const hotel = await book.runOf("north");
+    await client.raiseEvent(id, "stop");
+    await untilStep(id, "next", { state: "waiting" });
+    hotel.end("room 7");
+    await untilStep(id, "hotel", { state: "done" });
+    await client.raiseEvent(id, "fail");
+    (await undo.runOf("north room 7")).end(null);
+    expect([await failureOf(id), book.inputs()]).toEqual(["ProcessError: Too late.", ["north"]]);
+  });
+
+  it("gives each call of a cycle its own result, and passes over a wait that has timed out", async () => {
+    const { client, undone } = booking({
+      name: "cycle",
+      steps: {
+        book: calling("book", undefined, { compensate: "back" }),
+        ask: { type: "userTask", with: { title: "Sure?", timeout: "1h" }, compensate: "back" },
+        refuse: { type: "fail", with: { message: "No answer." } },
+        back: calling("undo", "${steps.book}"),
+      },
+      edges: edges(
+        "start>book ask.timeout>refuse",
+        { from: "book", to: "book", when: "data == 'a ticket'", data: "b" },
+        { from: "book", to: "ask", when: "data == 'b ticket'" },
+      ),
+    });
+    await expect(client.runWorkflow("cycle", "a")).rejects.toThrow("No answer.");
+    expect(undone).toEqual(["b ticket", "a ticket"]);
+  });
+
   it.each([
     ["nothing", /There is no step "nothing"/],
     ["flight", /cannot undo itself/],

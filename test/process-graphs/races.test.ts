@@ -1,5 +1,6 @@
 // biome-ignore-all lint/suspicious/noTemplateCurlyInString: these are the templates of definitions
 import { describe, expect, it } from "vitest";
+import { checkDefinition } from "../../sidecar/definitions/index.js";
 import { allCalls, calling, edges, heldActivity, hosted, published } from "./support.js";
 
 const SQLITE = { db: "sqlite" } as const;
@@ -123,6 +124,62 @@ describe("a race", () => {
       { own: "1m" },
     ]);
     expect(await client.runWorkflow("cycle")).toEqual({ quick: 0 });
+  });
+
+  it.each([1, 1_000])(
+    "takes events that came early in their order, and loses none, with continueAfter %i",
+    async (continueAfter) => {
+      const { client, outputOf } = hosted({
+        name: "cart",
+        continueAfter,
+        variables: { seen: [] },
+        steps: {
+          round: { type: "fork" },
+          add: waitFor("add"),
+          remove: waitFor("remove"),
+          first: race,
+          note: { type: "set", with: { variables: { seen: "${vars.seen + [data]}" } } },
+          pause: delay("1s"),
+        },
+        edges: edges(
+          "start>round round>add round>remove add.received>first:add remove.received>first:remove first>note pause>round",
+          { from: "note", to: "pause", when: "size(vars.seen) < 5" },
+          { from: "note", to: "end", when: "size(vars.seen) == 5", data: "${vars.seen}" },
+        ),
+      });
+      const id = await client.scheduleNewWorkflow("cart");
+      const names = ["add", "remove", "remove", "add", "add", "remove"];
+      for (const [index, name] of names.entries()) await client.raiseEvent(id, name, index);
+      expect(await outputOf(id)).toEqual(names.slice(0, 5).map((name, index) => ({ [name]: index })));
+      expect((await client.getWorkflowState(id))?.unreadEvents).toBe(1);
+      expect((await allCalls(client, id, { step: "remove" })).filter(({ state }) => state === "done")).toHaveLength(2);
+    },
+  );
+
+  it("leaves alone the steps after it in a cycle, whatever comes from outside meanwhile", async () => {
+    const { client, untilStep, skipTime } = hosted({
+      name: "skipping",
+      steps: { ask: { type: "userTask", with: { title: "Now?" } }, first: race, cool: delay("1h") },
+      edges: edges("start>ask ask.completed>first:asked start.skip>first:skipped first>cool cool>ask"),
+    });
+    const id = await client.scheduleNewWorkflow("skipping");
+    for (const _ of [1, 2]) await client.raiseEvent(id, "skip");
+    await untilStep(id, "cool", { state: "waiting", calls: 1 });
+    expect(await allCalls(client, id, { step: "first" })).toHaveLength(1);
+    await skipTime("2h");
+    await untilStep(id, "ask", { state: "waiting", calls: 2 });
+    await client.raiseEvent(id, "skip");
+    await untilStep(id, "cool", { state: "waiting", calls: 2 });
+  });
+
+  it("in a loop is refused a branch from outside of the loop", () => {
+    const steps = { each: { type: "forEach", with: { items: "input" } }, wait: delay("1h"), first: race };
+    const wiring = edges(
+      "start>each each.item>wait wait>first:done start.skip>first:skipped first>each(collect) each>end",
+    );
+    expect(checkDefinition({ name: "mixed", steps, edges: wiring }, { catalog: [] }).faults).toMatchObject([
+      { message: expect.stringMatching(/begins outside of it/) },
+    ]);
   });
 
   it("goes on once, whether a second value comes at the same moment or from outside", async () => {

@@ -31,6 +31,9 @@ interface Description<Shape extends z.ZodRawShape>
 
 export const ONE_INPUT: JsonSchema = { type: "object", properties: { [INPUT]: {} }, required: [INPUT] };
 
+/** An id is often a number, which stands for its digits. */
+export const correlationIdShape = z.union([z.string().min(1), z.number()], "Expected a text or a number");
+
 /** A setting that is written as one expression, whose value must fit the shape. */
 export function expression<Shape extends z.ZodType>(shape: Shape, description: string): Shape {
   return shape.meta({ description, [EXPRESSION_MARK]: "expression" });

@@ -8,7 +8,7 @@ import { holdsEncodedPayload } from "../encoded-values.js";
 import { withResponseInErrors } from "../http-error.js";
 import { callProcess } from "../run/nesting.js";
 import type { Call, Steps } from "../step-kind.js";
-import { builtIn, template } from "./built-in.js";
+import { builtIn, correlationIdShape, template } from "./built-in.js";
 
 const HTTP_ATTEMPT: Duration = "30s";
 
@@ -39,7 +39,7 @@ export type HttpStepRequest = z.output<z.ZodObject<typeof request>>;
 
 const publication = {
   event: template(z.string().min(1), "The event's name."),
-  correlationId: template(z.string().min(1), "The instances that wait with this id get the event.").optional(),
+  correlationId: template(correlationIdShape, "The instances that wait with this id get the event.").optional(),
   payload: template(z.unknown(), "What it carries. Default: the step's input.").optional(),
 };
 

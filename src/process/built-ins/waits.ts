@@ -1,13 +1,13 @@
 import { z } from "zod";
 import { timeAfter, toMillis } from "../../common/duration.js";
-import { TimeoutError } from "../../common/errors.js";
+import { InvalidArgumentError, TimeoutError } from "../../common/errors.js";
 import { REVISIONS } from "../../common/revisions.js";
 import type { Task } from "../../workflow/task.js";
 import { RESERVED_PREFIX } from "../definition.js";
 import { revokeLink } from "../run/progress.js";
 import { durationShape } from "../shape.js";
 import type { Call, Steps } from "../step-kind.js";
-import { builtIn, template } from "./built-in.js";
+import { builtIn, correlationIdShape, template } from "./built-in.js";
 
 const timeout = template(durationShape, "How long to wait. Default: for ever.").optional();
 const TIMED_OUT = "The time is up. The result is null.";
@@ -47,13 +47,16 @@ export const WAITING_STEPS = [
     category: "Waiting",
     settings: {
       event: template(z.string().min(1), "The event's name."),
-      correlationId: template(z.string().min(1), "Takes the events that are published with this id.").optional(),
+      correlationId: template(correlationIdShape, "Takes the events that are published with this id.").optional(),
       timeout,
     },
     outcomes: { received: "The event has come. Its payload is the data.", timeout: TIMED_OUT },
     mode: "movableWait",
     run(call): Steps {
-      const { event, correlationId } = call.settings;
+      const { event, correlationId: id } = call.settings;
+      if (typeof id === "number" && call.ctx.run.revision === REVISIONS.first)
+        throw new InvalidArgumentError("Its correlationId must be a string.");
+      const correlationId = id?.toString();
       return race(call, "received", () => call.ctx.waitForExternalEvent(event, { correlationId }));
     },
   }),
@@ -126,7 +129,7 @@ function* race(
   begin: () => Task<unknown>,
   onTimeout?: () => void,
 ): Steps {
-  const { ctx, settings, startedAt, emit, setActor } = call;
+  const { ctx, settings, startedAt, emit, answeredBy } = call;
   const deadlines = [
     limitOf(call),
     settings.timeout === undefined ? undefined : deadlineOf(startedAt, settings.timeout),
@@ -144,7 +147,7 @@ function* race(
     }
   }
   const data = yield* answer;
-  setActor(answer.actor);
+  answeredBy(answer);
   emit(outcome, data);
   return data;
 }

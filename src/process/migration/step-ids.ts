@@ -23,7 +23,7 @@ export function renameSteps(memory: ProcessState, rename: Rename): ProcessState 
     ),
     loops: mapValues(loops, (loop) => ({ ...loop, invocation: renamer.invocation(loop.invocation) })),
     iterations: mapValues(iterations, (iteration) => renamer.frame(iteration)),
-    moved: renamer.all(moved, (invocation) => renamer.lineage(invocation)),
+    moved: renamer.all(moved, (invocation) => renamer.invocation(invocation)),
     unrouted: unrouted && { instant: renamer.events(unrouted.instant), arrived: renamer.events(unrouted.arrived) },
     undoable: renamer.all(undoable ?? [], (call) => ({
       ...call,
@@ -66,7 +66,8 @@ class Renamer {
   }
 
   invocation(invocation: Invocation): Invocation {
-    return { ...this.lineage(invocation), step: this.#id(invocation.step) };
+    const lostIn = invocation.lostIn?.map((frame) => this.frame(frame));
+    return { ...this.lineage(invocation), step: this.#id(invocation.step), lostIn };
   }
 
   queue(queue: Queue): Queue {

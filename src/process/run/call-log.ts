@@ -32,7 +32,7 @@ export class CallLog {
   begin(invocation: Invocation, id: number): void {
     const { loops, ctx } = this.#instance;
     invocation.record ??= { id, startedAt: invocation.begun?.at ?? ctx.run.now, events: [], attempts: [] };
-    const around = invocation.undoes?.around ?? loops.around(invocation.iteration);
+    const around = invocation.undoes?.around ?? invocation.lostIn ?? loops.around(invocation.iteration);
     this.#entries.set(invocation.record.id, { invocation, iteration: around.map(({ index }) => index).reverse() });
   }
 
@@ -61,6 +61,14 @@ export class CallLog {
 
   cancel(invocation: Invocation): void {
     this.end(invocation, undefined);
+  }
+
+  /** Its ending does not count after all. */
+  retract(invocation: Invocation): void {
+    const { record } = invocation;
+    delete this.#entries.get(record?.id ?? -1)?.ending;
+    record?.events.pop();
+    this.cancel(invocation);
   }
 
   /** For a process that has ended. */

@@ -11,9 +11,9 @@ import { hasCode, toStepError, withEncodedParts } from "./failures.js";
 import type { Instance } from "./instance.js";
 import { isSteps } from "./nesting.js";
 import { OpenCall } from "./open-call.js";
-import { resumeTask, revokeLink } from "./progress.js";
+import { raisedBy, resumeTask, revokeLink } from "./progress.js";
 import { dataOf, settingsOf } from "./settings.js";
-import { type EmittedEvent, type Invocation, type PendingEvent, stepRecordOf } from "./state.js";
+import { type EmittedEvent, type Invocation, type PendingEvent, type Surroundings, stepRecordOf } from "./state.js";
 import type { Timers } from "./timers.js";
 
 const DEFAULT_RETRY: RetryPolicy = { maxAttempts: 5 };
@@ -96,10 +96,20 @@ export class Calls {
     this.#count(invocation, -1);
   }
 
-  /** Its task is cancelled, and its link stops working. */
-  drop(open: OpenCall): void {
+  /**
+   * For a call that has lost a race. Its task is cancelled, and its link stops working. An attempt that may have to be
+   * undone runs to its end instead, outside of its iterations.
+   */
+  drop(open: OpenCall, surroundings: Surroundings[]): void {
     const { invocation } = open;
+    if (!open.outcome && open.branch?.ignoresCancel?.()) {
+      this.#count(invocation, -1);
+      Object.assign(invocation, { lostIn: surroundings, iteration: undefined, rounds: undefined });
+      return this.#count(invocation, 1);
+    }
     if (!open.outcome && invocation.progress) revokeLink(this.#instance.ctx, invocation.progress);
+    // Its event is given back.
+    if (open.raised) this.#log.retract(invocation);
     this.#cancel(open);
   }
 
@@ -176,10 +186,11 @@ export class Calls {
     return this.#instance.ctx.run.revision > REVISIONS.first ? withEncodedParts(failure) : failure;
   }
 
-  /** The events of a compensation follow no edge. */
-  #report({ invocation }: OpenCall, pending: PendingEvent): void {
-    const { instantEvents, arrivedEvents } = this.#instance;
-    if (!invocation.undoes) (this.#isBeginning ? instantEvents : arrivedEvents).push(pending);
+  /** The events of a compensation follow no edge. Of a call that has lost, only the ending is told, to close it. */
+  #report({ invocation, raised }: OpenCall, pending: PendingEvent): void {
+    if (invocation.undoes || (invocation.lostIn && "step" in pending)) return;
+    if (this.#isBeginning) this.#instance.instantEvents.push(pending);
+    else this.#instance.arrive({ ...pending, raised });
   }
 
   #callFor(open: OpenCall, { at, settings }: { at: number; settings: unknown }): Call<unknown> {
@@ -207,8 +218,9 @@ export class Calls {
       },
       task: (name, begin) => this.#beginTask(open, name, begin),
       emit: (event, data) => emit({ event, data }),
-      setActor: (actor) => {
-        open.actor = actor;
+      answeredBy(task) {
+        open.actor = task.actor;
+        open.raised = raisedBy(ctx, task);
       },
       bubble: (bubbled) => emit({ event: bubbled.type, data: bubbled.data, bubbled }),
       log: (level, message) => instance.log(level, message, step),
@@ -246,7 +258,7 @@ export class Calls {
     const retryIf = (): boolean => {
       this.#working.delete(open);
       open.mode = "child";
-      return !open.isLastAttempt;
+      return !open.isLastAttempt && !open.invocation.lostIn;
     };
     return policy && { ...policy, retryIf };
   }

@@ -19,12 +19,12 @@ export class Compensations {
   }
 
   around(body: () => Steps): Task<unknown> {
-    const { ctx, memory, graph } = this.#instance;
+    const { ctx, memory } = this.#instance;
     return ctx.saga((compensate) => {
       const register = (undoable: Undoable): void => compensate(() => this.#undo(undoable));
       memory.undoable?.forEach(register);
       this.#calls.onSuccess = (invocation, result) => {
-        if (graph.step(invocation.step).compensate === undefined) return;
+        if (!this.#isUndoable(invocation)) return;
         const undoable = this.#undoableOf(invocation, result);
         memory.undoable ??= [];
         memory.undoable.push(undoable);
@@ -34,15 +34,17 @@ export class Compensations {
     });
   }
 
-  /** Its iterations will have ended by the time that it is undone, so it keeps what expressions see of them. */
-  #undoableOf({ step, record, iteration }: Invocation, result: unknown): Undoable {
-    const around = this.#instance.loops.around(iteration).map(({ item, index, results, actors }, depth) => ({
-      item,
-      index,
-      actors,
-      results: depth === 0 ? { ...results, [step]: result ?? null } : { ...results },
-    }));
-    return { step, callId: record?.id, result, around };
+  #undoableOf(invocation: Invocation, result: unknown): Undoable {
+    const { step, record, iteration, lostIn } = invocation;
+    return { step, callId: record?.id, result, around: lostIn ?? this.#instance.loops.surroundingsOf(iteration) };
+  }
+
+  /** A wait that has timed out has done nothing. */
+  #isUndoable({ step, record }: Invocation): boolean {
+    const { graph } = this.#instance;
+    if (graph.step(step).compensate === undefined) return false;
+    const { mode } = graph.kindOf(step);
+    return mode === "work" || mode === "child" || !record?.events.includes("timeout");
   }
 
   *#undo(undoes: Undoable): Steps<void> {

@@ -2,6 +2,7 @@ import { START } from "../definition.js";
 import type { Steps } from "../step-kind.js";
 import { hasCode } from "./failures.js";
 import type { Instance } from "./instance.js";
+import { raisedBy } from "./progress.js";
 
 /** Receives the events from outside that edges from `start` name. */
 export class EntryEvents {
@@ -25,7 +26,7 @@ export class EntryEvents {
   /** A payload that does not fit is the sender's mistake, so it never fails the process. */
   *#receive(event: string): Steps<never> {
     const instance = this.#instance;
-    const { ctx, program, arrivedEvents } = instance;
+    const { ctx, program } = instance;
     for (;;) {
       const wait = ctx.waitForExternalEvent<unknown>(event);
       try {
@@ -33,7 +34,16 @@ export class EntryEvents {
         const data = program.readEvent ? program.readEvent(event, payload) : payload;
         instance.received.push(data);
         const order = instance.nextNumber();
-        arrivedEvents.push({ step: START, event, data, actor: wait.actor, iteration: undefined, hops: 0, order });
+        instance.arrive({
+          step: START,
+          event,
+          data,
+          actor: wait.actor,
+          raised: raisedBy(ctx, wait),
+          iteration: undefined,
+          hops: 0,
+          order,
+        });
       } catch (error) {
         if (hasCode(error, "CANCELLED")) throw error;
         instance.recordIncident(START, error);

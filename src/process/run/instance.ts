@@ -11,7 +11,7 @@ import { toStepError } from "./failures.js";
 import { LiveGraph, type Program } from "./live-graph.js";
 import { Loops } from "./loops.js";
 import { Queues } from "./queues.js";
-import type { Frame, Invocation, PendingEvent, ProcessState, Queue, Surroundings } from "./state.js";
+import type { Frame, Invocation, PendingEvent, ProcessState, Queue, Surroundings, Undoable } from "./state.js";
 
 const MAX_INCIDENTS = 20;
 const MAX_INCIDENT_LENGTH = 500;
@@ -67,6 +67,21 @@ export class Instance {
     }
   }
 
+  /** Waits that begin together take the events that were kept for them at once. The earliest counts first. */
+  arrive(pending: PendingEvent): void {
+    const { arrivedEvents } = this;
+    const arrival = pending.raised?.arrival ?? Number.POSITIVE_INFINITY;
+    const isLater = ({ raised }: PendingEvent): boolean => raised !== undefined && raised.arrival > arrival;
+    const later = pending.raised ? arrivedEvents.findIndex(isLater) : -1;
+    arrivedEvents.splice(later < 0 ? arrivedEvents.length : later, 0, pending);
+  }
+
+  /** The raised events behind these will never be routed, so they are unread again. */
+  giveBack(dropped: readonly PendingEvent[]): void {
+    for (const pending of dropped)
+      if (pending.raised && "step" in pending) this.ctx.run.mailbox.giveBack(pending.raised);
+  }
+
   frameOf(iteration: number | undefined): Frame {
     return (iteration !== undefined && this.memory.iterations[iteration]) || this.memory;
   }
@@ -108,6 +123,12 @@ export class Instance {
         return Object.assign({}, results, ...around.map((outer) => outer.results).reverse());
       },
     };
+  }
+
+  /** What a compensation's expressions see. In a cycle, `steps` would otherwise have a later call's result. */
+  scopeOfUndo({ step, result, around }: Undoable): Scope {
+    const [{ item, index } = { item: null, index: null }] = around;
+    return this.scopeIn([{ item, index, results: { [step]: result ?? null } } as Surroundings, ...around], result);
   }
 
   log(level: keyof Logger, message: string, step: string): void {

@@ -111,6 +111,7 @@ export class Interpreter {
       for (const queue of queues.all) this.instance.checkNothingStranded(queue);
       this.#stop();
       this.#parts.calls.cancelAll();
+      this.instance.giveBack(this.instance.arrivedEvents);
       return output;
     } catch (error) {
       if (this.#phase === "running" && !hasCode(error, "CANCELLED"))
@@ -158,6 +159,8 @@ export class Interpreter {
   #successor(): Successor | undefined {
     if (this.#phase !== "running" || !(this.#scheduler instanceof FreeScheduler && this.#scheduler.isHandoverDue))
       return undefined;
+    // The next execution could not give such an event back.
+    if (this.instance.arrivedEvents.some(({ raised }) => raised)) return undefined;
     const { memory, failed } = snapshotOf(this.#parts, this.#deadline);
     // A rewind must find the failure in the history that it has ended.
     if (failed.length > 0) return undefined;

@@ -1,6 +1,6 @@
 import { LimitExceededError, quote } from "../../common/errors.js";
 import type { LoopControl } from "../step-kind.js";
-import type { Invocation, Iteration, Lineage, Loop, ProcessState } from "./state.js";
+import type { Invocation, Iteration, Lineage, Loop, ProcessState, Surroundings } from "./state.js";
 
 const MAX_LOOP_DEPTH = 32;
 
@@ -64,6 +64,16 @@ export class Loops {
     return iteration ? [iteration, ...this.around(this.#loopOf(iteration).invocation.iteration)] : [];
   }
 
+  /** What expressions see of these iterations now, for use after they have ended. */
+  surroundingsOf(id: number | undefined): Surroundings[] {
+    return this.around(id).map(({ item, index, results, actors }) => ({
+      item,
+      index,
+      results: { ...results },
+      actors,
+    }));
+  }
+
   /** Gives false if the value does not come from an iteration of this step. */
   collect(step: string, from: number | undefined, data: unknown): boolean {
     const iteration = this.around(from).find((candidate) => this.#loopOf(candidate).invocation.step === step);
@@ -92,17 +102,20 @@ export class Loops {
     return loop.invocation;
   }
 
-  /** Forgets a loop, and gives the ids of its iterations. */
-  drop(loop: Loop): number[] {
-    const { loops, iterations } = this.#memory;
-    const ids = Object.keys(iterations)
+  iterationsOf({ invocation }: Loop): number[] {
+    const { iterations } = this.#memory;
+    return Object.keys(iterations)
       .map(Number)
-      .filter((id) => iterations[id]?.loop === loop.invocation.loop);
-    for (const id of ids) delete iterations[id];
+      .filter((id) => iterations[id]?.loop === invocation.loop);
+  }
+
+  /** Forgets a loop with its iterations. */
+  drop(loop: Loop): void {
+    const { loops, iterations } = this.#memory;
+    for (const id of this.iterationsOf(loop)) delete iterations[id];
     delete loops[loop.invocation.loop as number];
-    this.size -= ids.length;
+    this.size -= loop.open;
     this.due.delete(loop);
-    return ids;
   }
 
   #loopOf({ loop }: Iteration): Loop {

@@ -1,5 +1,7 @@
 import type { Actor } from "../../common/actor.js";
+import type { Branch } from "../../workflow/branch.js";
 import { Call as TaskCall } from "../../workflow/call.js";
+import type { BufferedEvent } from "../../workflow/mailbox.js";
 import type { Task } from "../../workflow/task.js";
 import type { StepMode } from "../step-kind.js";
 import type { EndedCall, Invocation, Lineage } from "./state.js";
@@ -8,11 +10,13 @@ import type { EndedCall, Invocation, Lineage } from "./state.js";
 export class OpenCall {
   /** Of the data that it has sent out. */
   size = 0;
-  branch: Task<unknown> | undefined;
+  branch: Branch | undefined;
   /** Its calls and timers, by the names that its step gives them. */
   readonly tasks = new Map<string, Task<unknown>>();
   /** Who answered it. */
   actor: Actor | undefined;
+  /** The raised event that has answered it. */
+  raised: BufferedEvent | undefined;
   outcome: EndedCall["outcome"] | undefined;
   /** The process is stopping, so a failed attempt is its last. */
   isLastAttempt = false;

@@ -12,27 +12,35 @@ export interface RaceCourse {
 }
 
 /** `spend` is told how many edges have been looked at. */
-export function raceCoursesOf({ steps, edges }: Graph, spend: (edges: number) => void): RaceCourse[] {
+export function raceCoursesOf({ steps, edges }: Graph, spend: (edges: number) => void = () => {}): RaceCourse[] {
   const races = Object.keys(steps).filter((id) => steps[id]?.join === "race");
-  const edgesTo = new Map<string, Edge[]>();
-  for (const edge of races.length > 0 ? edges : []) if (!edgesTo.get(edge.to)?.push(edge)) edgesTo.set(edge.to, [edge]);
+  if (races.length === 0) return [];
+  const index = { from: edgesBy("to", edges), to: edgesBy("from", edges) };
 
-  /** The steps from which the race can be reached without passing `barrier`, the nearest first. */
-  function stepsBefore(race: string, barrier?: string): Set<string> {
-    const found = new Set([race]);
+  /** The steps that edges lead `to` from this one, or `from` to it, without passing `barrier`. The nearest come first. */
+  function stepsAlong(way: "from" | "to", origin: string, barrier?: string): Set<string> {
+    const found = new Set([origin]);
     for (const step of found) {
-      const inward = edgesTo.get(step) ?? [];
-      spend(inward.length);
-      for (const { from } of inward) if (from !== barrier) found.add(from);
+      const next = index[way].get(step) ?? [];
+      spend(next.length);
+      for (const edge of next) if (edge[way] !== barrier) found.add(edge[way]);
     }
-    found.delete(race);
+    found.delete(origin);
     return found;
   }
 
   return races.map((race) => {
-    const fork = [...stepsBefore(race)].find((step) => !stepsBefore(race, step).has(START)) ?? START;
-    const members = stepsBefore(race, fork);
-    const first = [race, ...members].flatMap((step) => edgesTo.get(step) ?? []).filter(({ from }) => from === fork);
+    const fork = [...stepsAlong("from", race)].find((step) => !stepsAlong("from", race, step).has(START)) ?? START;
+    // In a cycle the steps after the race lead to it too.
+    const ahead = stepsAlong("to", fork, race);
+    const members = new Set([...stepsAlong("from", race, fork)].filter((step) => ahead.has(step)));
+    const first = (index.to.get(fork) ?? []).filter(({ to }) => to === race || members.has(to));
     return { race, fork, members, hasOneEvent: new Set(first.map(eventOf)).size === 1 };
   });
+}
+
+function edgesBy(end: "from" | "to", edges: readonly Edge[]): Map<string, Edge[]> {
+  const byStep = new Map<string, Edge[]>();
+  for (const edge of edges) if (!byStep.get(edge[end])?.push(edge)) byStep.set(edge[end], [edge]);
+  return byStep;
 }

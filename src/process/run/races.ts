@@ -37,10 +37,11 @@ export class Races {
     for (const course of courses) {
       const { race, fork, members } = course;
       const isInside = members.has(edge.to) || edge.to === race;
-      const round = isInside && edge.from === fork ? this.#roundOf(course, emitted) : undefined;
+      if (!isInside || members.has(edge.from)) continue;
+      const round = edge.from === fork ? this.#roundOf(course, emitted) : undefined;
       if (round !== undefined) rounds[race] = round;
       // Branches that no one event begins have no rounds. Their race is open again once one of them begins anew.
-      else if (edge.from === race ? isInside : edge.from === fork && members.has(edge.to)) delete frame.races?.[race];
+      else if (edge.from !== START || edge.to !== race) delete frame.races?.[race];
     }
     const reached = courses.find(({ race }) => race === edge.to);
     if (!reached) return { iteration, hops, rounds };
@@ -76,21 +77,34 @@ export class Races {
       lostIterations.has(iteration) ||
       (iteration === winner.iteration && members.has(step) && (round === 0 || (rounds?.[race] ?? round) === round));
     // An outer loop comes before those in its iterations.
-    for (const loop of loops.all) {
-      if (!hasLost(loop.invocation)) continue;
-      for (const iteration of loops.drop(loop)) lostIterations.add(iteration);
+    const lostLoops = loops.all.filter((loop) => {
+      if (!hasLost(loop.invocation)) return false;
+      for (const iteration of loops.iterationsOf(loop)) lostIterations.add(iteration);
+      return true;
+    });
+    for (const open of this.#calls.open) {
+      const { invocation, order } = open;
+      if (order !== winner.order && !invocation.lostIn && hasLost(invocation))
+        this.#calls.drop(open, loops.surroundingsOf(invocation.iteration));
+    }
+    for (const loop of lostLoops) {
+      loops.drop(loop);
       this.#log.cancel(loop.invocation);
     }
-    for (const open of this.#calls.open)
-      if (open.order !== winner.order && hasLost(open.invocation)) this.#calls.drop(open);
     for (const timer of this.#timers.all) if (hasLost(timer)) this.#timers.clear(timer);
     for (const queue of [winner.iteration, ...lostIterations].flatMap((iteration) => queues.of(iteration))) {
       if (members.has(queue.step) || lostIterations.has(queue.iteration))
         queues.dropValues(queue, ({ rounds }) => hasLost({ ...queue, rounds }));
     }
-    const stays = (pending: PendingEvent): boolean =>
-      pending.order === winner.order || !hasLost({ ...pending, step: stepOf(pending) });
-    for (const list of [instantEvents, arrivedEvents]) list.splice(0, list.length, ...list.filter(stays));
+    const isDropped = (pending: PendingEvent): boolean =>
+      pending.order !== winner.order &&
+      !("invocation" in pending && pending.invocation.lostIn) &&
+      hasLost({ ...pending, step: stepOf(pending) });
+    for (const list of [instantEvents, arrivedEvents]) {
+      const all = list.splice(0);
+      for (const pending of all) if (!isDropped(pending)) list.push(pending);
+      this.#instance.giveBack(all.filter(isDropped));
+    }
     cpuBudget.spent += COSTS.bookkeeping * this.#calls.size;
   }
 }

@@ -47,6 +47,7 @@ export class Router {
     const { invocation, outcome, ...rest } = ended;
     const origin = { ...rest, round: ended.order };
     const { step, function: functionName } = invocation;
+    if (invocation.lostIn) return this.#calls.close(invocation);
     const [inner] = loops.around(ended.iteration);
     if (inner) inner.hops = ended.hops;
     if (!("failure" in outcome)) {

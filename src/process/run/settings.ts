@@ -26,10 +26,10 @@ export function dataOf({ args }: Invocation): unknown {
 
 /** Evaluates and checks what the step has under `with`. */
 export function settingsOf(instance: Instance, invocation: Invocation): unknown {
-  const { graph, evaluator, cpuBudget, loops } = instance;
+  const { graph, evaluator, cpuBudget } = instance;
   const { step, iteration, undoes } = invocation;
   const kind = graph.kindOf(step);
-  const scope = instance.scopeIn(undoes?.around ?? loops.around(iteration), dataOf(invocation));
+  const scope = undoes ? instance.scopeOfUndo(undoes) : instance.scopeOf(iteration, dataOf(invocation));
   const settings = Object.entries(graph.step(step).with ?? {}).map(([name, value]) => {
     const mark = markOf(kind.entry, name);
     if (!mark) cpuBudget.spent += weightOf(value);

@@ -42,13 +42,14 @@ function mayBeFatal(instance: Instance, pending: PendingEvent): pending is Ended
   if (!("invocation" in pending) || !("failure" in pending.outcome) || pending.passed?.some(({ isTaken }) => isTaken))
     return false;
   const { invocation } = pending;
+  if (invocation.lostIn) return false;
   if (instance.graph.kindOf(invocation.step).isFatal) return true;
   return !hasErrorEdge(instance, invocation) && instance.strategyOf(invocation.step) !== "incident";
 }
 
 function storable(pending: PendingEvent): PendingEvent {
   // The numbers of supersteps are counted anew.
-  const stored = { ...pending, superstep: undefined };
+  const stored = { ...pending, superstep: undefined, raised: undefined };
   return "outcome" in stored && "failure" in stored.outcome
     ? { ...stored, outcome: { failure: stored.outcome.failure } }
     : stored;

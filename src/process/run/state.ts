@@ -1,5 +1,6 @@
 import type { Actor } from "../../common/actor.js";
 import type { SavedTask } from "../../workflow/handover.js";
+import type { BufferedEvent } from "../../workflow/mailbox.js";
 import type { Edge, Graph } from "../definition.js";
 import type { ProcessEvent, StepError } from "../events.js";
 
@@ -71,6 +72,8 @@ interface Routed extends Lineage {
   superstep?: number | undefined;
   /** The edges that have had it, while it is being routed. */
   passed?: { edge: Edge; isTaken: boolean }[] | undefined;
+  /** The raised event that it comes from, while that can still be given back. It does not outlast the execution. */
+  raised?: BufferedEvent | undefined;
   /** The round of each race that it begins. */
   round?: number;
 }
@@ -114,6 +117,8 @@ export interface Invocation extends Lineage {
   loop?: number;
   record?: CallRecord | undefined;
   progress?: Progress | undefined;
+  /** Set if it has lost a race, and runs on only because it may have to be undone. These were its iterations. */
+  lostIn?: Surroundings[] | undefined;
   /** Set on a compensation. */
   undoes?: Undoable;
 }
