@@ -1,69 +1,70 @@
 import { describe, expect, it } from "vitest";
-import type { WorkflowContext } from "../../src/index.js";
 import { startStack } from "../support/stack.js";
-import { connectRaw, type Fields } from "./raw-calls.js";
+import { connectRaw, textsAt } from "./raw-calls.js";
+import { beginWith, complete, connectWorker, fail, SDKS, schedule, text } from "./raw-workers.js";
 
 // The habits of the Java SDKs, written by hand. test/polyglot runs the SDKs themselves.
 
-const [COMPLETED, FAILED, STALLED] = [1, 3, 8];
-const end = (id: number, status: number, more: Fields = {}) => ({ 1: id, 6: { 1: status, ...more } });
-const sendEvent = (instanceId: string, name: string) => ({ 1: 0, 5: { 1: { 1: instanceId }, 2: name } });
-
-async function* receiver(ctx: WorkflowContext) {
-  yield* ctx.waitForExternalEvent("go");
-}
-
-/** `answer` waits for the next turn of the instance "it". */
-async function startForeign() {
-  const stack = await startStack({ db: "sqlite" }, { workflows: [receiver] });
-  const { call, openWork } = connectRaw(stack.address, "grpc-java-netty/1.59.0");
-  const next = openWork();
-  await stack.client.scheduleNewWorkflow("foreign", undefined, "it");
-  async function answer(actions: Fields[], version?: Fields) {
-    await next();
-    await call("CompleteOrchestratorTask", { 1: "it", 2: actions, 6: version });
-  }
-  const reason = async () => (await stack.client.getWorkflowState("it"))?.blockedReason;
-  return { ...stack, answer, reason };
-}
+const sendEvent = (instanceId: string, name: string) => ({ 1: 0, 5: { 1: text(instanceId), 2: name } });
 
 describe("Microsoft's Java SDK", () => {
   it("leaves a workflow that it lacks to another worker", async () => {
-    const { answer, reason } = await startForeign();
+    const { first, answer, reason } = await beginWith("microsoftJava");
     const message =
       'Cannot invoke "com.microsoft.durabletask.TaskOrchestrationFactory.create()" because "factory" is null';
-    await answer([end(0, FAILED, { 6: { 1: "java.lang.NullPointerException", 2: message } })]);
+    await answer(first, [fail("java.lang.NullPointerException", message)]);
     await expect.poll(reason).toBe('No connected worker has registered workflow "foreign".');
   });
 
   it("sends an event once, although it asks again in each turn", async () => {
-    const { client, answer, history, statusOf } = await startForeign();
-    const id = await client.scheduleNewWorkflow(receiver);
-    await answer([sendEvent(id, "note")]);
+    const { first, next, answer, client, eventsOf, statusOf } = await beginWith("microsoftJava");
+    await answer(first, [sendEvent("it", "note")]);
+    await answer(await next(), [sendEvent("it", "note")]);
     await client.raiseEvent("it", "go");
-    await answer([sendEvent(id, "note"), end(1, COMPLETED)]);
+    await answer(await next(), [sendEvent("it", "note"), complete(1, "1")]);
     expect(await statusOf("it")).toBe("COMPLETED");
-    await client.raiseEvent(id, "go");
-    await client.waitForWorkflowCompletion(id);
-    const raised = (await history(id)).filter(({ type }) => type === "eventRaised");
-    expect(raised).toMatchObject([{ name: "note" }, { name: "go" }]);
+    expect(await eventsOf("it", "eventRaised")).toMatchObject([{ name: "note" }, { name: "go" }]);
   });
 
   it("stalls if it asks for another event under that id", async () => {
-    const { client, answer, reason } = await startForeign();
-    await answer([sendEvent("somebody", "note")]);
-    await client.raiseEvent("it", "go");
-    await answer([sendEvent("somebody", "changed")]);
+    const { first, next, answer, reason } = await beginWith("microsoftJava");
+    await answer(first, [sendEvent("it", "note")]);
+    await answer(await next(), [sendEvent("it", "changed")]);
     expect(await reason()).toContain("Task id 0 has already been used");
   });
+
+  it.each(["its own connection", "a proxy", "a balancer"])(
+    "loses the stream that it no longer reads, when an answer through %s is refused",
+    async (route) => {
+      const cluster = route === "a balancer";
+      const options = { limits: { payloadSize: "8KiB", turnSize: "8KiB" } } as const;
+      const stack = await startStack({ db: cluster ? "postgres" : "sqlite", cluster }, undefined, options);
+      const holder = cluster ? stack.workersSidecar : stack;
+      const connect = () => connectWorker(holder.address, "microsoftJava");
+      const tooLarge = { 1: "it", 3: text("x".repeat(2_000_000)) };
+      for (const refused of [tooLarge, { 1: "it", 2: -1 }]) {
+        const abandoned = connect();
+        await stack.client.scheduleNewWorkflow("foreign", undefined, { instanceId: "it", ifExists: "replace" });
+        await abandoned.call("CompleteOrchestratorTask", {
+          1: textsAt(await abandoned.next(), 1, 1),
+          2: schedule(0, "work"),
+        });
+        await abandoned.next();
+        const { call } = route === "its own connection" ? abandoned : connectRaw(stack.address, SDKS.microsoftJava[0]);
+        await expect(call("CompleteActivityTask", refused)).rejects.toThrow(/larger than max|No activity has the id/);
+        await abandoned.nextOrPing.ended;
+      }
+    },
+  );
 });
 
 describe("Dapr's Java SDK", () => {
   it("stalls with the name of the version that it lacks", async () => {
-    const { client, answer, reason } = await startForeign();
-    await answer([], { 2: "v1" });
+    const { first, next, answer, client, reason } = await beginWith("daprJava");
+    await answer(first, [], { 6: { 2: "v1" } });
     await client.raiseEvent("it", "go");
-    await answer([end(0, STALLED)], {});
+    const endAsStalled = { 1: 0, 6: { 1: 8 } };
+    await answer(await next(), [endAsStalled], { 6: {} });
     expect(await reason()).toBe('The worker lacks the version that this history needs ("v1").');
   });
 });

@@ -62,7 +62,8 @@ export function connectRaw(address: string, userAgent = "grpc-go/1.70", headers:
       while (items.length === 0) await once(stream, "data");
       return items.shift();
     };
-    return Object.assign(next, { items, close: () => stream.cancel() });
+    const ended = new Promise((resolve) => stream.once("end", resolve));
+    return Object.assign(next, { items, ended, close: () => stream.cancel() });
   }
 
   const readAll = (method: string, fields: Fields): Promise<Buffer[]> =>

@@ -150,6 +150,6 @@ export function tryDecode<T>(codec: Codec<T>, bytes: Uint8Array | undefined): T 
   }
 }
 
-export function agentOf({ metadata }: Call): string {
+export function agentOf({ metadata }: Pick<Call, "metadata">): string {
   return metadata.get("user-agent").join(" ");
 }

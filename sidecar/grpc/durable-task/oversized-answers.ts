@@ -30,7 +30,8 @@ export function serveOversizedAnswers(
       try {
         const principal = await authorize(context, caller, "work");
         context.log.warn({ method, size, limit }, "a worker's answer is too large to be received");
-        await handle(request, originOf(principal, caller));
+        const origin = originOf(principal, caller);
+        await handle(request, origin).finally(() => streams.noteRefusal(caller, origin));
       } catch (error) {
         context.log.debug({ err: error }, "an answer that was too large could not be recorded");
       }

@@ -73,7 +73,16 @@ export function addDurableTaskService(server: Server, context: ServerContext, ov
 
 function serveWorkers(host: ServiceHost, streams: WorkStreams): void {
   const take = <In, Out>(method: Method<In, Out>, handle: (answer: In, origin: Origin) => Promise<void>): void =>
-    host.unary(method, "work", (answer, { principal }, call) => handle(answer, originOf(principal, call)));
+    host.unary(method, "work", async (answer, { principal }, call) => {
+      const origin = originOf(principal, call);
+      try {
+        await handle(answer, origin);
+      } catch (error) {
+        // The worker is to hear of the first error.
+        await streams.noteRefusal(call, origin).catch(() => {});
+        throw error;
+      }
+    });
   host.stream(getEncodedWorkItems, "work", (stream, { principal }) => streams.open(stream, principal));
   const requestType = RESPONSE_WITH_SCOPES;
   take({ ...methods.completeOrchestratorTask, requestType }, (response, origin) =>

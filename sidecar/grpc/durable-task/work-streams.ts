@@ -11,7 +11,7 @@ import { TURN_TASK_ID } from "../../engine/work.js";
 import type { RelayedAnswer } from "../../runtime/answer-relay.js";
 import type { Clock } from "../../runtime/environment.js";
 import type { Supervisor } from "../../runtime/supervisor.js";
-import type { Call } from "../calls.js";
+import type { Call, Caller } from "../calls.js";
 import { largestFrame } from "../native-service.js";
 import { type Origin, originOf, sidecarOfToken, sidecarOfTurn } from "./answer-origins.js";
 import { AnswerParts, isPart } from "./answer-parts.js";
@@ -19,6 +19,7 @@ import { hasDaprsShape, sdkOf } from "./dialects.js";
 import { type DispatchedWorkItem, DispatchedWorkItems } from "./dispatched-work-items.js";
 import { lacksItsEntity, toBatchAnswer, toOversizeAnswer } from "./entities.js";
 import { FirstStreams } from "./first-streams.js";
+import { abandonsStreams, FragileStreams } from "./fragile-streams.js";
 import { failureIn, toOutcome, toTurnAnswer } from "./from-standard.js";
 import { profileOf } from "./profiles.js";
 import { withTargets } from "./routers.js";
@@ -26,7 +27,7 @@ import { StreamChannel, type WorkStream } from "./stream-channel.js";
 import { lacksActivity, lacksWorkflow } from "./worker-errors.js";
 
 /** What another sidecar can pass on. A "lateTurn" goes to all, because no sidecar has the instance's turn. */
-type Relayed = "turn" | "daprsTurn" | "lateTurn" | "activity" | "batch" | "decline";
+type Relayed = "turn" | "daprsTurn" | "lateTurn" | "activity" | "batch" | "decline" | "refusal";
 
 /** Connects Durable Task workers, and takes their answers. */
 export class WorkStreams {
@@ -34,6 +35,7 @@ export class WorkStreams {
   readonly #dispatchedItems = new DispatchedWorkItems();
   readonly #parts: AnswerParts;
   readonly #firstStreams: FirstStreams;
+  readonly #fragileStreams = new FragileStreams();
 
   constructor(supervisor: Supervisor, clock: Clock) {
     this.#firstStreams = new FirstStreams(clock);
@@ -54,7 +56,10 @@ export class WorkStreams {
     };
     const stopWaiting = this.#supervisor.whenServing((epoch) => {
       epoch.relay.onAnswer = (answer) => this.#takeRelayed(answer);
-      new StreamChannel(stream, epoch, this.#dispatchedItems, profile, originOf(principal, stream));
+      const origin = originOf(principal, stream);
+      const channel = new StreamChannel(stream, epoch, this.#dispatchedItems, profile, origin);
+      if (abandonsStreams(stream))
+        stream.once("close", this.#fragileStreams.add({ origin, dismiss: () => channel.dismiss() }));
     });
     stream.once("close", stopWaiting);
   }
@@ -163,6 +168,12 @@ export class WorkStreams {
     else await this.#passOnByToken("decline", Buffer.from(token), token, origin);
   }
 
+  /** A worker's call has failed, after which some no longer read their stream. */
+  async noteRefusal(caller: Caller, origin: Origin): Promise<void> {
+    if (!abandonsStreams(caller) || this.#fragileStreams.dismiss(origin)) return;
+    await this.#supervisor.epoch.relay.send({ ...origin, method: "refusal", body: new Uint8Array() }, undefined);
+  }
+
   async #passOnByToken(
     method: Relayed,
     body: Uint8Array,
@@ -191,6 +202,8 @@ export class WorkStreams {
         return this.finishBatch(EntityBatchResult.decode(body), origin);
       case "decline":
         return this.decline(Buffer.from(body).toString(), origin);
+      case "refusal":
+        return void this.#fragileStreams.dismiss(origin);
     }
   }
 }
