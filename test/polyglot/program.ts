@@ -15,13 +15,14 @@ export interface Endpoint {
   httpPort: number;
   /** The app that the gRPC port belongs to. */
   app?: string;
+  token?: string;
 }
 
 export type Program = ReturnType<typeof startProgram>;
 
-export function startProgram({ program, args }: Command, { grpcPort, httpPort, app }: Endpoint) {
+export function startProgram({ program, args }: Command, { grpcPort, httpPort, app, token }: Endpoint) {
   const env = { DAPR_GRPC_PORT: grpcPort, DAPR_HTTP_PORT: httpPort, PYTHONDONTWRITEBYTECODE: 1 };
-  const child = startProcess(args, { program, env });
+  const child = startProcess(args, { program, env: token ? { ...env, DAPR_API_TOKEN: token } : env });
   const calls = new Map<number, { resolve(result: unknown): void; reject(error: Error): void }>();
   let lastCall = 0;
   const exited = child.exited.then(({ code, stderr }) => new Error(`The program exited with ${code}:\n${stderr}`));

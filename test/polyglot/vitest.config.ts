@@ -13,7 +13,10 @@ const common = {
 export default defineConfig({
   test: {
     globalSetup: "test/polyglot/global-setup.ts",
-    maxWorkers: 3,
+    // The scenarios mostly wait for leases and for SDKs to connect again.
+    maxWorkers: 4,
+    // A worker that has hung would fail each later scenario, at its timeout.
+    bail: 10,
     silent: "passed-only",
     projects: [
       { test: { ...common, name: "nginx", include: ["test/polyglot/nginx.test.ts"] } },

@@ -19,7 +19,7 @@ export const SIZES = [
   }),
 
   // The rig allows payloads of 6 MiB. The second size is also above what the sidecar's gRPC server takes in.
-  ...[7, 20].map((size) =>
+  ...[7, 16].map((size) =>
     scenario(`fails an activity whose result has ${size} MiB`, [], async ({ client }) => {
       const [{ caught }] = await client.run([attempt(activity(() => "x".repeat(size * MEBIBYTE)))]);
       expect(caught).toMatch(/limits\.payloadSize/);

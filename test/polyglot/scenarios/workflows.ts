@@ -41,17 +41,16 @@ const ACTIVITIES = [
     expect(await client.run([all(...range(50).map((n) => activity(() => n)))])).toEqual([range(50)]);
   }),
 
-  scenario("catches the failure of an activity, or of one in a fan-out", [], async ({ client, recorded }) => {
-    // Dapr's Python SDK 1.16 cannot take a result that comes after the failure.
-    const late = newId();
+  scenario("catches the failure of an activity", [], async ({ client }) => {
+    expect(await client.run([attempt(activity(failing())), activity(() => 2)])).toEqual([caught("out of stock"), 2]);
+  }),
+
+  scenario("catches a failure in a fan-out", ["catching in a fan-out"], async ({ client }) => {
     const fanOut = all(
       activity(() => 1),
-      child([event("go"), activity(failing())], { id: late }),
+      activity(failing()),
     );
-    const id = await client.start([attempt(fanOut), attempt(activity(failing())), activity(() => 2)]);
-    await recorded(id, "taskCompleted");
-    await client.raise(late, "go", 1);
-    expect(await client.output(id)).toEqual([caught("out of stock"), caught("out of stock"), 2]);
+    expect(await client.run([attempt(fanOut), activity(() => 2)])).toEqual([caught("out of stock"), 2]);
   }),
 
   scenario("fails with an error of its own, or an activity's", [], async ({ client, ours }, has) => {

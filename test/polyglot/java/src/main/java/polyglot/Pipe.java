@@ -23,7 +23,18 @@ public final class Pipe {
   private Pipe() {}
 
   /** Answers each call, until the test has gone. */
-  public static void serve(Handler handler) throws IOException {
+  public static void serve(Handler handler) {
+    try {
+      read(handler);
+    } catch (IOException | RuntimeException error) {
+      error.printStackTrace();
+    } finally {
+      // The SDK's threads would keep the program alive.
+      Runtime.getRuntime().halt(1);
+    }
+  }
+
+  private static void read(Handler handler) throws IOException {
     var lines = JSON.readerFor(JsonNode.class).<JsonNode>readValues(System.in);
     while (lines.hasNext()) {
       JsonNode message = lines.next();
@@ -33,7 +44,6 @@ public final class Pipe {
         new Thread(() -> answer(handler, message)).start();
       }
     }
-    Runtime.getRuntime().halt(0);
   }
 
   /** Has the test run an activity's body. */

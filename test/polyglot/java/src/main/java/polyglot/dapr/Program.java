@@ -8,7 +8,6 @@ import io.dapr.workflows.client.DaprWorkflowClient;
 import io.dapr.workflows.client.NewWorkflowOptions;
 import io.dapr.workflows.client.WorkflowState;
 import io.dapr.workflows.runtime.WorkflowRuntimeBuilder;
-import java.io.IOException;
 import java.time.Duration;
 import java.time.Instant;
 import java.util.concurrent.TimeoutException;
@@ -20,7 +19,7 @@ public final class Program {
 
   private Program() {}
 
-  public static void main(String[] args) throws IOException {
+  public static void main(String[] args) {
     Pipe.serve(new Program()::handle);
   }
 

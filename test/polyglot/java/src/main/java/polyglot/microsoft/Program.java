@@ -14,7 +14,6 @@ import com.microsoft.durabletask.TaskActivity;
 import com.microsoft.durabletask.TaskActivityFactory;
 import com.microsoft.durabletask.TaskOrchestration;
 import com.microsoft.durabletask.TaskOrchestrationFactory;
-import java.io.IOException;
 import java.time.Duration;
 import java.time.Instant;
 import java.util.ArrayList;
@@ -30,7 +29,7 @@ public final class Program {
 
   private Program() {}
 
-  public static void main(String[] args) throws IOException {
+  public static void main(String[] args) {
     Pipe.serve(new Program()::handle);
   }
 
