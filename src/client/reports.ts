@@ -172,7 +172,7 @@ export interface MigratedStep {
   to?: string | undefined;
   /**
    * - `"kept"`: it goes on as it is.
-   * - `"retried"`: its call has failed, and is made again with the same idempotency key.
+   * - `"retried"`: its call has failed or was cancelled by the failure, and is made again. An activity keeps its idempotency key.
    * - `"restarted"`: its call begins anew, with the same input and the new version's settings.
    * - `"dropped"`: it is mapped to `null`, so what it has open is cancelled.
    */

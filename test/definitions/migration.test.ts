@@ -148,6 +148,8 @@ describe.each(FEATURE_MODES)("a migration on $name", (mode) => {
     await submit("Sure?", "yes");
     expect(await outputOf(id)).toEqual([{ pay: "paid", beside: "done", ask: "yes" }, "kept"]);
     expect(work.inputs().filter((input) => input === "first")).toHaveLength(1);
+    const calls = await allCalls(client, id);
+    expect(new Set(calls.map((call) => call.id)).size).toBe(calls.length);
   });
 });
 
@@ -241,6 +243,61 @@ describe("a migration", () => {
     await expect(client.migrateWorkflow(id, { version: 1 })).rejects.toThrow(/It is completed/);
     await client.scheduleNewWorkflow("inCode", null, "inCode");
     await expect(client.migrateWorkflow("inCode", { version: 1 })).rejects.toThrow(/no stored definition/);
+  });
+
+  it("is refused if it would repeat a finished step, move work between loops, lack a result or lead nowhere", async () => {
+    const each = { type: "forEach", with: { items: "[1, 2]" } };
+    const steps = { pay: { type: "delay", with: { duration: 0 } }, ask: ask("Sure?"), last: { type: "fork" } };
+    const first = { name: "order", steps, edges: edges("start>pay pay>ask ask.completed>last last>end") };
+    const misfits = [
+      [
+        { edges: edges("start>ask ask.completed>pay pay>last last>end") },
+        {},
+        /"pay" has finished, and version 2 would run it again/,
+      ],
+      [
+        {
+          steps: { ...steps, each },
+          edges: edges("start>pay pay>each each.item>ask ask.completed>each(collect) each>last last>end"),
+        },
+        {},
+        /"ask" has work outside of all loops/,
+      ],
+      [
+        {
+          steps: { ...steps, early: steps.last },
+          edges: edges("start>early early>pay pay>ask ask.completed>last", {
+            from: "last",
+            to: "end",
+            data: "${steps.early}",
+          }),
+        },
+        {},
+        /reads steps.early/,
+      ],
+      [
+        { steps: { pay: steps.pay, last: steps.last }, edges: edges("start>pay pay>last last>end") },
+        { ask: null },
+        /nothing that the instance has open leads to "end"/,
+      ],
+    ] as const;
+    const { client, publish, taskTitled, outputOf } = await published(SQLITE, {}, first);
+    const id = await client.scheduleNewWorkflow("order", "in");
+    await taskTitled("Sure?");
+    for (const [index, [changes, mapping, reason]] of misfits.entries()) {
+      await publish({ ...first, ...changes });
+      expect((await client.migrateWorkflow(id, { version: index + 2, mapping, dryRun: true })).problems).toEqual([
+        expect.stringMatching(reason),
+      ]);
+    }
+    expect((await client.migrateWorkflow(id, { version: 2, restart: ["pay"], dryRun: true })).problems).toEqual([]);
+    await client.migrateWorkflow(id, { version: 5, mapping: { ask: "last" }, restart: ["ask"] });
+    expect(await outputOf(id)).toBe("in");
+    expect((await allCalls(client, id)).map(({ step, state }) => `${step} ${state}`)).toEqual([
+      "pay done",
+      "ask cancelled",
+      "last done",
+    ]);
   });
 
   it("restarts or drops a step when it is told to, and a changed one that waits for its next attempt", async () => {

@@ -9,8 +9,8 @@ import { deadlineOf } from "../run/deadline.js";
 import { Instance } from "../run/instance.js";
 import type { Program } from "../run/live-graph.js";
 import { referencedIn, type Snapshot, savedTasksIn } from "../run/snapshot.js";
-import { type Invocation, type ProcessState, stepOf, type Undoable } from "../run/state.js";
-import { misfitsOf } from "./misfits.js";
+import { type AbandonedCall, type Invocation, type ProcessState, stepOf, type Undoable } from "../run/state.js";
+import { Misfits } from "./misfits.js";
 import { renameSteps } from "./step-ids.js";
 
 export interface MigrationRequest {
@@ -49,6 +49,7 @@ class Migration {
   readonly #mapping: Map<string, string | null>;
   readonly #problems = new Set<string>();
   readonly #steps = new Map<string, MigratedStep>();
+  readonly #abandoned: AbandonedCall[] = [];
   /** By the first attempt of each call that is tried again, the attempt that has failed. */
   readonly #retried = new Map<number, number>();
 
@@ -63,9 +64,9 @@ class Migration {
   plan(): MigrationPlan {
     this.#checkRequest();
     const before = this.#withCallsSettled();
-    this.#checkMatches(before);
-    const memory = renameSteps(before, this.#rename);
-    // The further checks take it that each step with work has its match.
+    const memory = { ...renameSteps(before, this.#rename), abandoned: this.#abandoned };
+    // Each of these takes it that those before it have found nothing.
+    if (this.#problems.size === 0) this.#checkMatches(before);
     if (this.#problems.size === 0) this.#fit(before, memory);
     const tasks = savedTasksIn(memory)
       .flatMap(idsOf)
@@ -105,19 +106,40 @@ class Migration {
   /** The state with each call as the next execution is to begin it, still under the old ids. */
   #withCallsSettled(): ProcessState {
     const { memory, failed, pausing } = this.#snapshot;
+    const { hasFailed, restart } = this.#request;
+    let { sequence } = memory;
+    // The failed execution lists it as cancelled.
+    const asAnotherCall = (call: Invocation): Invocation => ({
+      ...call,
+      record: call.record && { ...call.record, id: ++sequence },
+    });
     const settle = (call: Invocation): Invocation => {
       if (!call.begun || call.loop !== undefined) return call;
-      const isOutdated = this.#isOutdated(call);
-      if (this.#request.restart.includes(call.step) || (isOutdated && pausing.has(call))) return this.#restarted(call);
-      return isOutdated ? { ...call, isOutdated } : call;
+      const isOutdated = this.#isOutdated(call) || undefined;
+      const isRestarted = !call.lostIn && (restart.includes(call.step) || (isOutdated && pausing.has(call)));
+      if (!hasFailed && (isRestarted || this.#mapping.get(call.step) === null)) this.#abandon(call);
+      if (isRestarted) return this.#restarted(call);
+      if (hasFailed && call.progress?.tasks?.call) this.#note(call.step, "retried");
+      return { ...(hasFailed ? asAnotherCall(call) : call), isOutdated };
     };
     const moved = [...failed.map((call) => this.#afterFailure(call)), ...memory.moved.map(settle)];
-    if (!this.#request.hasFailed) return { ...memory, moved };
+    if (!hasFailed) return { ...memory, moved };
+    const loops = Object.fromEntries(
+      Object.entries(memory.loops).map(([id, loop]) => [id, { ...loop, invocation: asAnotherCall(loop.invocation) }]),
+    );
     // As in a rewind, a process that has failed has its whole time again.
     const [instant = [], arrived = []] = [memory.unrouted?.instant, memory.unrouted?.arrived].map((events) =>
       events?.filter((pending) => !("isTimeout" in pending)),
     );
-    return { ...memory, moved, unrouted: { instant, arrived }, startedAt: undefined, deadline: undefined };
+    return {
+      ...memory,
+      moved,
+      loops,
+      sequence,
+      unrouted: { instant, arrived },
+      startedAt: undefined,
+      deadline: undefined,
+    };
   }
 
   #afterFailure(call: Invocation): Invocation {
@@ -129,6 +151,15 @@ class Migration {
     this.#note(call.step, "retried");
     const begun = call.begun && { ...call.begun, at: this.#request.now };
     return { ...call, begun, record: undefined, progress: { ...call.progress, tasks: { call: { taskId } } } };
+  }
+
+  #abandon(invocation: Invocation): void {
+    const { graph, loops } = this.#old;
+    const iteration = loops
+      .around(invocation.iteration)
+      .map(({ index }) => index)
+      .reverse();
+    this.#abandoned.push({ invocation, type: graph.step(invocation.step).type, iteration });
   }
 
   #restarted(call: Invocation): Invocation {
@@ -143,6 +174,7 @@ class Migration {
 
   #note(step: string, action: MigratedStep["action"]): void {
     const to = this.#rename(step);
+    if (to === undefined && !this.#mapping.has(step)) return;
     if (action !== "kept" || !this.#steps.has(step))
       this.#steps.set(step, { step, to, action: this.#mapping.get(step) === null ? "dropped" : action });
   }
@@ -194,8 +226,8 @@ class Migration {
     const deadline = deadlineOf(definition, memory.startedAt ?? now);
     if (deadline !== undefined && deadline <= now && deadline !== memory.deadline?.at)
       this.#problems.add(`The instance is older than the timeout of version ${version}, so it would fail at once.`);
-    for (const problem of misfitsOf({ graph: this.#old.graph, memory: before }, instance, this.#rename))
-      this.#problems.add(problem);
+    const misfits = new Misfits({ graph: this.#old.graph, memory: before }, instance, this.#rename);
+    for (const problem of misfits.find(this.#request.restart)) this.#problems.add(problem);
   }
 
   /** What a step of another type has reported of itself does not hold for the new one. */

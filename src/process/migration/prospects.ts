@@ -1,4 +1,4 @@
-import { type Edge, eventOf, functionOf, parameterOf, RESULT, START } from "../definition.js";
+import { type Edge, END, eventOf, functionOf, parameterOf, RESULT, START } from "../definition.js";
 import type { LiveGraph } from "../run/live-graph.js";
 import { type ProcessState, stepOf } from "../run/state.js";
 
@@ -6,6 +6,7 @@ import { type ProcessState, stepOf } from "../run/state.js";
 export interface Prospects {
   /** The steps that are open, or may yet be called. */
   readonly steps: ReadonlySet<string>;
+  readonly reachesEnd: boolean;
   /** The parameters that can get no value, at joins where another has one or may get one. */
   readonly unfed: readonly { step: string; parameter: string }[];
 }
@@ -22,7 +23,9 @@ export function prospectsOf(graph: LiveGraph, memory: ProcessState): Prospects {
       ? parameters.filter((parameter) => !fed.get(`${step} ${name}`)?.parameters.has(parameter))
       : [];
   };
+  let reachesEnd = memory.ending !== undefined;
   function feed(step: string, name: string, parameter: string): void {
+    reachesEnd ||= step === END;
     if (!Object.hasOwn(graph.definition.steps, step)) return;
     const key = `${step} ${name}`;
     fed.set(key, { step, name, parameters: (fed.get(key)?.parameters ?? new Set<string>()).add(parameter) });
@@ -42,5 +45,5 @@ export function prospectsOf(graph: LiveGraph, memory: ProcessState): Prospects {
   const unfed = [...fed.values()].flatMap(({ step, name }) =>
     missingOf(step, name).map((parameter) => ({ step, parameter })),
   );
-  return { steps, unfed };
+  return { steps, reachesEnd, unfed };
 }

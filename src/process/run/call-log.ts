@@ -6,7 +6,7 @@ import { errorIn } from "./failures.js";
 import type { Instance } from "./instance.js";
 import { hiderOf, secretsIn } from "./secret-values.js";
 import { dataOf } from "./settings.js";
-import { type CallRecord, type EndedCall, type Invocation, stepRecordOf } from "./state.js";
+import { type AbandonedCall, type CallRecord, type EndedCall, type Invocation, stepRecordOf } from "./state.js";
 
 const MAX_ATTEMPTS = 20;
 const MAX_EVENTS = 20;
@@ -14,7 +14,8 @@ const MAX_EVENTS = 20;
 const [MAX_CALL_WEIGHT, MAX_PAGE_WEIGHT] = [32_000, 64_000];
 
 interface Entry {
-  invocation: Invocation;
+  readonly invocation: Invocation;
+  readonly type: string;
   readonly iteration: number[];
   ending?: { at: number; outcome?: EndedCall["outcome"]; actor?: Actor | undefined };
 }
@@ -30,10 +31,16 @@ export class CallLog {
 
   /** A loop is called again after each iteration, and has one entry. */
   begin(invocation: Invocation, id: number): void {
-    const { loops, ctx } = this.#instance;
+    const { loops, ctx, graph } = this.#instance;
     invocation.record ??= { id, startedAt: invocation.begun?.at ?? ctx.run.now, events: [], attempts: [] };
     const around = invocation.undoes?.around ?? invocation.lostIn ?? loops.around(invocation.iteration);
-    this.#entries.set(invocation.record.id, { invocation, iteration: around.map(({ index }) => index).reverse() });
+    const iteration = around.map(({ index }) => index).reverse();
+    this.#entries.set(invocation.record.id, { invocation, type: graph.step(invocation.step).type, iteration });
+  }
+
+  addAbandoned(call: AbandonedCall): void {
+    const { record } = call.invocation;
+    if (record) this.#entries.set(record.id, { ...call, ending: { at: this.#instance.ctx.run.now } });
   }
 
   emit({ record }: Invocation, event: string): void {
@@ -96,7 +103,7 @@ export class CallLog {
     return { calls, cursor, variables: isCurrent ? hide(memory.variables) : undefined };
   }
 
-  #describe({ invocation, iteration, ending }: Entry, hide: <T>(value: T) => T): StepCall {
+  #describe({ invocation, type, iteration, ending }: Entry, hide: <T>(value: T) => T): StepCall {
     const { step, begun, undoes } = invocation;
     const record = invocation.record as CallRecord;
     const { outcome, actor } = ending ?? {};
@@ -114,7 +121,7 @@ export class CallLog {
     return {
       id: record.id,
       step,
-      type: this.#instance.graph.step(step).type,
+      type,
       function: invocation.function,
       state: ending ? stateAfter(outcome) : this.#openStateOf(step, latest.startedAt),
       iteration,

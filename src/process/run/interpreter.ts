@@ -135,6 +135,7 @@ export class Interpreter {
   *#resume(): Steps<void> {
     const { calls, timers } = this.#parts;
     const { ctx, memory, loops, ready } = this.instance;
+    for (const call of memory.abandoned?.splice(0) ?? []) this.#log.addAbandoned(call);
     for (const { invocation } of loops.all) this.#log.begin(invocation, invocation.loop as number);
     for (const invocation of memory.moved.splice(0)) {
       if (invocation.begun && invocation.loop === undefined) calls.begin(invocation, memory.superstep, "resumed");

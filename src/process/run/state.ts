@@ -27,6 +27,8 @@ export interface ProcessState extends Frame {
   iterations: Record<number, Iteration>;
   /** The calls that were open or ready when the last execution ended. */
   moved: Invocation[];
+  /** The open calls that a migration has cancelled, for the record. */
+  abandoned?: AbandonedCall[] | undefined;
   /** The events that it had not routed. */
   unrouted?: { instant: PendingEvent[]; arrived: PendingEvent[] } | undefined;
   /** Present once an edge to `end` has been taken. */
@@ -140,6 +142,14 @@ export interface CallRecord {
   events: string[];
   /** The latest few that have failed and were followed by another. */
   attempts: { number: number; startedAt: number; endedAt: number; error: StepError; nextAt: number }[];
+}
+
+export interface AbandonedCall {
+  invocation: Invocation;
+  /** Its step's, which the new version may lack. */
+  type: string;
+  /** The index of each iteration that it ran in, the outermost first. */
+  iteration: number[];
 }
 
 /** A finished call of a step that has a compensation. */
