@@ -1,6 +1,6 @@
 // Reads the response to an `http` step.
 
-import { NonRetryableError } from "../../src/common/errors.js";
+import { messageOf } from "../../src/common/errors.js";
 import { parseKeepingDigits } from "../../src/common/exact-numbers.js";
 import { formatBytes } from "../../src/common/payload.js";
 import { RetryAfterError } from "../../src/common/retry-after-error.js";
@@ -11,42 +11,65 @@ import type { Secrets } from "./secrets.js";
 const ERROR_BODY = { readBytes: 64 * 1024, readMillis: 5_000, keptBytes: 4 * 1024 };
 const MAX_RETRY_AFTER_SECONDS = 86_400;
 
-/** A status that is not accepted. Its fields are masked already. */
-export class StatusError extends Error {
+interface BodyText {
+  text: string;
+  isWhole: boolean;
+}
+
+/** A response that is of no use to the step. Its fields are masked already. */
+export class ResponseError extends Error {
   constructor(readonly recorded: Error) {
     super(recorded.message);
   }
 }
 
-export async function readBody({ body, headers }: Response, limit: number): Promise<unknown> {
+/** The body of a response whose status is accepted. */
+export async function readBody(response: Response, limit: number, secrets: Secrets): Promise<unknown> {
   const chunks: Uint8Array[] = [];
+  const textSoFar = (): string => new TextDecoder().decode(Buffer.concat(chunks));
+  const failure = (message: string, isWhole: boolean, isTransient = false): ResponseError => {
+    const body = errorBodyOf({ text: textSoFar(), isWhole }, response.headers, secrets);
+    return responseError(message, response, { body, isTransient }, secrets);
+  };
   let size = 0;
-  for await (const chunk of body ?? []) {
-    size += chunk.length;
-    if (size > limit) throw new NonRetryableError(`The response is larger than ${formatBytes(limit)}.`);
-    chunks.push(chunk);
-  }
   try {
-    return valueIn(new TextDecoder().decode(Buffer.concat(chunks)), headers);
+    for await (const chunk of response.body ?? []) {
+      chunks.push(chunk);
+      size += chunk.length;
+      if (size > limit) break;
+    }
+  } catch (error) {
+    throw failure(`The response broke off: ${messageOf((error as Error).cause ?? error)}`, false, true);
+  }
+  if (size > limit) throw failure(`The response is larger than ${formatBytes(limit)}.`, false);
+  try {
+    return valueIn(textSoFar(), response.headers);
   } catch {
     // The parser's message would quote a piece of the text, and a piece of a secret cannot be masked.
-    throw new NonRetryableError("The response says that it is JSON, but is not.");
+    throw failure("The response says that it is JSON, but is not.", true);
   }
 }
 
-export async function statusError(message: string, response: Response, secrets: Secrets): Promise<StatusError> {
-  const { status } = response;
-  const headers = [...response.headers].filter(([name]) => name !== "set-cookie");
-  const fields: ResponseFields = {
-    status,
-    body: await readErrorBody(response, secrets),
-    headerValues: secrets.mask(Object.fromEntries(headers)) as Record<string, string>,
-  };
+export async function statusError(message: string, response: Response, secrets: Secrets): Promise<ResponseError> {
+  const { status, headers } = response;
+  const body = errorBodyOf(await readStart(response), headers, secrets);
   const isTransient = status >= 500 || status === 408 || status === 429;
-  const wait = isTransient ? retryAfterIn(response.headers) : undefined;
+  return responseError(message, response, { body, isTransient }, secrets);
+}
+
+function responseError(
+  message: string,
+  { status, headers }: Response,
+  { body, isTransient }: { body: unknown; isTransient: boolean },
+  secrets: Secrets,
+): ResponseError {
+  const kept = [...headers].filter(([name]) => name !== "set-cookie");
+  const headerValues = secrets.mask(Object.fromEntries(kept)) as Record<string, string>;
+  const fields: ResponseFields = { status, body, headerValues };
+  const wait = isTransient ? retryAfterIn(headers) : undefined;
   const text = secrets.maskText(message);
   const error = wait === undefined ? new Error(text) : new RetryAfterError(text, wait);
-  return new StatusError(Object.assign(error, { name: "HttpError", nonRetryable: !isTransient, ...fields }));
+  return new ResponseError(Object.assign(error, { name: "HttpError", nonRetryable: !isTransient, ...fields }));
 }
 
 function valueIn(text: string, headers: Headers): unknown {
@@ -55,12 +78,11 @@ function valueIn(text: string, headers: Headers): unknown {
 }
 
 /** What is too long, or is not the JSON that it claims to be, comes as the start of its text. */
-async function readErrorBody(response: Response, secrets: Secrets): Promise<unknown> {
-  const { text, isWhole } = await readStart(response);
+function errorBodyOf({ text, isWhole }: BodyText, headers: Headers, secrets: Secrets): unknown {
   if (!isWhole) return `${cut(secrets.maskStart(text))}…`;
   let value: unknown;
   try {
-    value = secrets.mask(valueIn(text, response.headers));
+    value = secrets.mask(valueIn(text, headers));
     if (sizeOf(value) <= ERROR_BODY.keptBytes) return value;
   } catch {
     value = secrets.maskText(text);
@@ -70,7 +92,7 @@ async function readErrorBody(response: Response, secrets: Secrets): Promise<unkn
 }
 
 /** A body that breaks off or never ends must not hide the status. */
-async function readStart({ body }: Response): Promise<{ text: string; isWhole: boolean }> {
+async function readStart({ body }: Response): Promise<BodyText> {
   const chunks: Uint8Array[] = [];
   let size = 0;
   const sink = new WritableStream<Uint8Array>({
@@ -103,7 +125,7 @@ function retryAfterIn(headers: Headers): number | undefined {
   const given = headers.get("retry-after") ?? "";
   const now = timeIn(headers.get("date") ?? "") || Date.now();
   const seconds = /^\d+(\.\d+)?$/.test(given) ? Number(given) : (timeIn(given) - now) / 1_000;
-  return seconds > 0 ? Math.min(seconds, MAX_RETRY_AFTER_SECONDS) : undefined;
+  return Number.isNaN(seconds) ? undefined : Math.min(Math.max(seconds, 0), MAX_RETRY_AFTER_SECONDS);
 }
 
 /** Each of HTTP's three forms begins with the weekday, and is in GMT whether it says so or not. */

@@ -2,7 +2,7 @@ import { messageOf, NonRetryableError, quote } from "../../src/common/errors.js"
 import type { HttpStepRequest } from "../../src/process/built-ins/calls.js";
 import type { WorkflowActivityContext } from "../../src/worker/activity-context.js";
 import { allowListOf } from "./allow-list.js";
-import { readBody, StatusError, statusError } from "./http-responses.js";
+import { ResponseError, readBody, statusError } from "./http-responses.js";
 import { Secrets } from "./secrets.js";
 
 export interface HttpStepOptions {
@@ -44,7 +44,7 @@ export function httpActivity(options: HttpStepOptions) {
         return {
           status,
           headers: Object.fromEntries(headers),
-          body: await readBody(response, options.maxResponseBytes),
+          body: await readBody(response, options.maxResponseBytes, secrets),
         };
       }
       const location = REDIRECTS.has(status) ? headers.get("location") : null;
@@ -61,7 +61,7 @@ export function httpActivity(options: HttpStepOptions) {
     try {
       return secrets.mask(await exchange(ctx, request, secrets));
     } catch (error) {
-      if (error instanceof StatusError) throw error.recorded;
+      if (error instanceof ResponseError) throw error.recorded;
       // A new error without a cause, since the old one's stack and causes would be recorded unmasked.
       const { cause, nonRetryable = false } = error as Error & { nonRetryable?: boolean };
       const message = cause ? `The request failed: ${messageOf(cause)}` : messageOf(error);

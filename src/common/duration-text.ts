@@ -43,6 +43,8 @@ function parseParts(text: string): number {
 /** A further sentence for a duration that was refused, with a space before it, or nothing. */
 export function adviceOn(duration: unknown): string {
   if (typeof duration !== "string") return "";
+  if (/^\s*-\s*[\d.P]/.test(duration)) return " It cannot be negative.";
+  if (/^\d{1,15}(\.\d{1,9})?$/.test(duration)) return ` Text needs a unit, as in "${duration}s".`;
   if (/^P[^T]*[YM]|\d\s*(mo|mos|months?|y|yrs?|years?)\b/i.test(duration)) {
     return ' Months and years differ in length, so write days, such as "30d".';
   }

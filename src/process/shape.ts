@@ -152,9 +152,20 @@ export function shapeFaults(shape: z.ZodType, value: unknown): Fault[] {
       }));
     }
     const isMissing = issue.code === "invalid_type" && issue.input === undefined && path.length > 0;
-    const message = isMissing ? `The field ${JSON.stringify(path.at(-1))} is missing.` : issue.message + mendOf(issue);
+    const message = isMissing
+      ? `The field ${JSON.stringify(path.at(-1))} is missing.`
+      : problemOf(issue) + mendOf(issue);
     return { path, message: message.replace(/^Invalid (input|option): e/, "E").replace(/\.?$/, ".") };
   });
+}
+
+/** Of a value that is none of several types, Zod says only that it is invalid. */
+function problemOf(issue: z.core.$ZodIssue): string {
+  if (issue.code !== "invalid_union" || issue.message !== "Invalid input") return issue.message;
+  const types = issue.errors.flat().map((inner) => (inner.code === "invalid_type" ? inner.expected : undefined));
+  if (types.length < 2 || types.includes(undefined)) return issue.message;
+  const received = issue.input === null ? "null" : Array.isArray(issue.input) ? "array" : typeof issue.input;
+  return `Expected ${types.slice(0, -1).join(", ")} or ${types.at(-1)}, received ${received}`;
 }
 
 function mendOf(issue: z.core.$ZodIssue): string {

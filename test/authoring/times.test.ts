@@ -30,6 +30,13 @@ describe("a duration", () => {
     (text) => expect(() => millisOf(text)).toThrow("must be a duration"),
   );
 
+  it.each([
+    ["90", 'needs a unit, as in "90s"'],
+    ["-2 days", "cannot be negative"],
+  ])("%j is refused, since it %s", (text, advice) => {
+    expect(() => millisOf(text)).toThrow(advice);
+  });
+
   it.each(["1 month", "2 years", "P1M", "P1Y", "1M"])("%j is refused with advice", (text) => {
     expect(() => millisOf(text)).toThrow(/[Ww]rite.*days/);
   });

@@ -15,7 +15,7 @@ const SECRET = "s3cr3t/value";
 const JSON_TYPE = { "content-type": "application/json" };
 
 /** A step `get` with an edge for its result and one for its error, against a server that answers as it is told. */
-async function calling(answer: RequestListener, step: object = {}) {
+async function calling(answer: RequestListener, step: object = {}, id = "input", query?: object) {
   const paths: string[] = [];
   const server = createServer((request, response) => {
     paths.push(String(request.url));
@@ -24,7 +24,11 @@ async function calling(answer: RequestListener, step: object = {}) {
   await once(server.listen(0, "127.0.0.1"), "listening");
   onTestFinished(() => void server.close().closeAllConnections());
   const host = `127.0.0.1:${(server.address() as AddressInfo).port}`;
-  const settings = { url: `http://${host}/orders/\${input}/lines`, secretHeaders: { "x-key": { secret: "key" } } };
+  const settings = {
+    url: `http://${host}/orders/\${${id}}/lines`,
+    query,
+    secretHeaders: { "x-key": { secret: "key" } },
+  };
   const definition = valid({
     name: "call",
     steps: { get: { type: "http", with: settings, ...step } },
@@ -51,6 +55,47 @@ describe("the step http", () => {
     });
     expect(await call("..")).toMatchObject({ message: expect.stringContaining("cannot be encoded") });
     expect(paths).toEqual(["/orders/..%2Fa%231/lines"]);
+  });
+
+  it("encodes a value once, also if the definition has", async () => {
+    const { call, paths } = await calling((_, response) => response.end(), {}, "url.encode(input)");
+    await call("a b/c%");
+    expect(await call("..")).toMatchObject({ message: expect.stringContaining("cannot be encoded") });
+    expect(paths).toEqual(["/orders/a%20b%2Fc%25/lines"]);
+  });
+
+  it("sends no null or list as text, and says what it takes", async () => {
+    const { call, paths } = await calling((_, response) => response.end(), {}, "input.id", { q: "${input.q}" });
+    const inputs = [
+      { id: null, q: 1 },
+      { id: [1], q: 1 },
+      { id: 1, q: null },
+      { id: 1, q: ["a"] },
+      { id: "null", q: false },
+    ];
+    expect((await Promise.all(inputs.map(call))).map((result) => result.message)).toEqual([
+      expect.stringContaining('"input.id" is null'),
+      expect.stringContaining('"input.id" is a list'),
+      expect.stringContaining("query.q: Expected string, number or boolean, received null."),
+      expect.stringContaining("query.q: Expected string, number or boolean, received array."),
+      undefined,
+    ]);
+    expect(paths).toEqual(["/orders/null/lines?q=false"]);
+  });
+
+  it("gives the response whose body it cannot use", async () => {
+    const { call } = await calling(({ url, socket }, response) => {
+      response.writeHead(200, JSON_TYPE);
+      if (url?.includes("cut")) response.write("[1, 2", () => socket.end());
+      else response.end(url?.includes("large") ? SECRET.repeat(200) : `<p>${SECRET}`);
+    });
+    const errors = await Promise.all(["broken", "large", "cut"].map(call));
+    expect(errors).toMatchObject([
+      { type: "HttpError", status: 200, body: "<p>[secret]", headers: JSON_TYPE },
+      { status: 200, message: expect.stringContaining("larger than"), body: expect.stringMatching(/^\[secret\].*…$/) },
+      { status: 200, message: expect.stringContaining("broke off") },
+    ]);
+    expect(JSON.stringify(errors)).not.toContain("s3c");
   });
 
   it("gives an error's status, headers and body, bounded and without secrets", async () => {
@@ -83,19 +128,46 @@ describe("the step http", () => {
       { "retry-after": "Thu, 31 Jan 2030 09:05:00 GMT", date: "Thu, 31 Jan 2030 09:00:00 GMT" },
       { "retry-after": "99999999999" },
       { "retry-after": "soon 1" },
+      { "retry-after": "0" },
+      { "retry-after": "Wed, 21 Oct 2015 07:28:00 GMT" },
     ];
-    const retry = { maxAttempts: 5, initialDelay: "7s", backoff: 1, maxDelay: "7s" };
-    const { client, history } = await calling((_, response) => response.writeHead(429, answers.shift()).end(), {
+    const retry = { maxAttempts: 7, initialDelay: "7s", backoff: 1, maxDelay: "7s" };
+    const { client, history, paths } = await calling((_, response) => response.writeHead(429, answers.shift()).end(), {
       retry,
     });
     expect(await client.runWorkflow("call", 1, { instanceId: "busy" })).toMatchObject({ status: 429 });
     const timers = (await history("busy")).filter(({ type }) => type === "timerCreated");
     const waits = timers.map(({ fireAt, time }) => (fireAt - time) / 1_000);
-    expect(waits).toEqual([120, 300, 86_400, 7]);
+    expect(waits).toEqual([120, 300, 86_400, 7, 0, 0]);
+    expect(paths).toHaveLength(7);
   });
 });
 
 describe("a process that began under release 0.1.0", () => {
+  it("is refused a query in that release's words", async () => {
+    const { client, address, outputOf } = await startStack({ db: "sqlite", cache: "on" });
+    async function startWorker({ WorkflowRuntime, defineProcess, typed }: Sdk) {
+      const process = defineProcess("query", { input: typed(), output: typed() }, (graph) => {
+        const get = graph.step("get", { type: "http", with: { url: "http://127.0.0.1/", query: "${input}" } });
+        const hold = graph.step("hold", { type: "waitForEvent", with: { event: "go" } });
+        graph.edge(graph.start, get.to("input"));
+        graph.edge(get.on("error"), hold.to("input"), { when: "data.message.endsWith('query.b: Invalid input.')" });
+        graph.edge(hold.on("result"), graph.end);
+      });
+      const runtime = new WorkflowRuntime({ address, logger: { service: quiet } });
+      onTestFinished(() => runtime.stop());
+      await process.registerWith(runtime).start();
+      return runtime;
+    }
+    const old = await startWorker(releasedSdk("0.1.0"));
+    await client.scheduleNewWorkflow("query", { a: null, b: [1] }, "old");
+    await watch(client).untilStep("old", "hold", { state: "waiting" });
+    await old.stop();
+    await startWorker(currentSdk);
+    await client.raiseEvent("old", "go", "by the error edge");
+    expect(await outputOf("old")).toBe("by the error edge");
+  });
+
   it("replays with that release's results, where a new one has today's", async () => {
     const { client, address, outputOf } = await startStack({ db: "sqlite", cache: "on" });
     async function startWorker({ WorkflowRuntime, defineProcess, typed }: Sdk) {

@@ -53,6 +53,7 @@ describe("an expression", () => {
     ["[input.?odd.absent.orValue(1), input.many[?9999].orValue(2), has(input.name.first)]", [1, 2, false]],
     ["{?'a': input.?absent, ?'b': input.?count, 'c.?d': [?input.?absent]}", { b: 2, "c.?d": [] }],
     ["true == input.count < 3", true],
+    ["[duration('-2 days'), duration('-PT1.5S'), duration('+1 min')]", ["-172800s", "-1.5s", "60s"]],
     ["[duration('2 days'), duration('PT1.5S'), duration('1h30m')]", ["172800s", "1.5s", "5400s"]],
     ["[now.getHours('Europe/Berlin'), now.getDayOfYear(), now.getDate('-10:00')]", [10, 30, 30]],
     ["string(now, 'America/St_Johns')", "2030-01-31T05:30:00-03:30"],

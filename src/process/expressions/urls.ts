@@ -1,6 +1,7 @@
 // A template for a URL. A value stays inside the part of the URL where it stands.
 
 import { InvalidArgumentError, quote } from "../../common/errors.js";
+import { inspect, type Term } from "./inspect.js";
 import { holdsExpression, MAX_TEXT_LENGTH, type Part, render, split, toText } from "./templates.js";
 
 type Place = "scheme" | "host" | "path" | "query or fragment";
@@ -19,7 +20,9 @@ export function renderUrl(template: unknown, evaluate: (source: string) => unkno
       url += part;
       continue;
     }
-    const [value, place, next] = [toText(evaluate(part.source)), placeAfter(url), parts[index + 1]];
+    const given = evaluate(part.source);
+    const [value, place, next] = [toText(given), placeAfter(url), parts[index + 1]];
+    checkType(part.source, given, place);
     const followsBase = place === "host" || (place === "path" && index === 1 && typeof parts[0] === "object");
     if (url === "" || (followsBase && isWholePath(url, value, next))) {
       url += value;
@@ -31,6 +34,21 @@ export function renderUrl(template: unknown, evaluate: (source: string) => unkno
   }
   for (const { source, offset } of inPath) checkSegment(source, segmentAt(url, offset));
   return url;
+}
+
+export function isUrlEncode(term: Term | undefined): boolean {
+  return term?.kind === "call" && term.name === "url.encode";
+}
+
+/** As text these would be JSON, which only a query may mean. */
+function checkType(source: string, value: unknown, place: Place): void {
+  const name = `The value of ${quote(source)}`;
+  if (value === null || value === undefined)
+    throw new InvalidArgumentError(`${name} is null, which a URL cannot hold. Test for it before this step.`);
+  if (typeof value === "object" && place !== "query or fragment")
+    throw new InvalidArgumentError(
+      `${name} is a ${Array.isArray(value) ? "list" : "map"}, and the ${place} of a URL takes only text, a number or a boolean.`,
+    );
 }
 
 function placeAfter(url: string): Place {
@@ -57,7 +75,8 @@ function encode(source: string, value: string, place: Place, rest: readonly Part
     throw refusal(source, `it has a character that a ${place} cannot hold`);
   }
   if (/\p{Surrogate}/u.test(value)) throw refusal(source, "it is not valid Unicode");
-  return encodeURIComponent(value);
+  const isEncoded = source.includes("encode") && isUrlEncode(inspect(source));
+  return isEncoded ? value : encodeURIComponent(value);
 }
 
 function segmentAt(url: string, offset: number): string {

@@ -46,9 +46,10 @@ export const TIME_FUNCTIONS: CelFunc[] = [
   celFunc("duration", [STRING], DURATION, (text) => {
     const standard = /\d/.test(text) ? standardDuration?.call(0, undefined, [text]) : undefined;
     if (standard !== undefined && !isCelError(standard)) return standard as never;
-    const millis = toMillis("The text in duration()", text);
+    const [, sign, length = text] = /^\s*([+-])(?=[\d.P])(.*)$/is.exec(text) ?? [];
+    const millis = toMillis("The text in duration()", length);
     if (millis > MAX_DURATION_MILLIS) throw new Error("duration out of range");
-    return durationFromMs(Math.round(millis));
+    return durationFromMs(sign === "-" ? 0 - Math.round(millis) : Math.round(millis));
   }),
   // The whole length, like the other three, and as definitions have always had it.
   celMethod("getMilliseconds", DURATION, [], INT, function () {
