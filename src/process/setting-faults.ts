@@ -6,6 +6,8 @@ import { holdsExpression } from "./expressions/templates.js";
 import { hint } from "./hint.js";
 import { type Fault, type Path, shapeFaults } from "./shape.js";
 
+const STEP_FIELDS = ["join", "timeout", "retry", "onError", "compensate", "title", "metadata"];
+
 /** What is wrong with a built-in step's settings, as far as can be told before its expressions are evaluated. */
 export function* builtInSettingFaults(step: StepNode, variables: Record<string, unknown>): Generator<Fault> {
   const kind = BUILT_INS.get(step.type);
@@ -26,7 +28,7 @@ export function* builtInSettingFaults(step: StepNode, variables: Record<string, 
   for (const [name, value] of Object.entries(given)) {
     const mark = markOf(entry, name);
     if (!known.includes(name)) {
-      const message = `A step of type ${quote(step.type)} has no setting ${quote(name)}.${hint(name, known)}`;
+      const message = `A step of type ${quote(step.type)} has no setting ${quote(name)}.${settingHint(name, value, known)}`;
       yield { path: ["with", name], message };
     } else if (mark === "expression") {
       if (typeof value !== "string")
@@ -41,6 +43,13 @@ export function* builtInSettingFaults(step: StepNode, variables: Record<string, 
   for (const name of Object.keys(given.variables).filter((key) => !Object.hasOwn(variables, key))) {
     yield { path: ["with", "variables", name], message: undeclaredVariable(name, variables) };
   }
+}
+
+function settingHint(name: string, value: unknown, known: readonly string[]): string {
+  if (STEP_FIELDS.includes(name))
+    return ` It is a field of the step itself, so put it beside "type", not under "with".`;
+  if (name === "race" || value === "race") return ' For a race, write "join: race" beside "type".';
+  return hint(name, known);
 }
 
 export function undeclaredVariable(name: string, variables: Record<string, unknown>): string {

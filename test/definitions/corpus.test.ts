@@ -37,7 +37,7 @@ const SLIPS: Record<string, string[]> = {
   "slack-alert": ["9 bad-setting", "9 plain-text", "11 no-effect"],
   "split-bill": ["7 division", "7 no-value"],
   "support-escalation": [],
-  "sync-contacts": ["4 plain-text", "5 no-value"],
+  "sync-contacts": ["4 plain-text", "5 no-value", "10 loop"],
   "ticket-routing": ["7 no-end", "7 wrong-type"],
   "verify-email": ["3 no-value", "4 no-effect"],
   "weather-report": ["4 no-end", "4 unknown-name"],

@@ -58,7 +58,15 @@ function warningsIn(...given: Parameters<typeof graph>): string[] {
 const reads = (expression: string) => ({ steps: { reader: call(`\${${expression}}`) } });
 const one = (step: object) => ({ steps: { a: step } });
 const INPUTS = { inputs: { type: "object", properties: { total: { type: "number" }, tags: { type: "array" } } } };
+const http = (settings: object) => ({ steps: { get: { type: "http", with: { url: "https://a.test", ...settings } } } });
 const LINE = "start>a; a>end";
+const GET = "start>get; get>end";
+const RACE = "start>a; start>b; a>race.a; b>race.b";
+const DEADLINE = "start>ask; start>delay; ask.completed>race.ok; delay>race.late";
+const undoing = (expression: string) => ({
+  steps: { a: { ...call(), compensate: "undo" }, undo: call(`\${${expression}}`) },
+});
+const AGAIN = { triggers: [{ event: "go" }], steps: { again: { type: "publish", with: { event: "go" } } } };
 
 type Case = [edges: string, warning: RegExp, rest?: Record<string, object | string>];
 
@@ -79,7 +87,7 @@ describe("a warning names", () => {
       ["start>if; if.yes>join.a; if.no>join.b; join>join2.a; start>join2.b; join2>end", /^join \/steps\/join /],
       ["start>join.a; start>timed; timed.completed>join.b; join>end", /^join .*may never fire.*"timeout"/],
       ["start>join.a; join>ask; ask>join.b ?data.again; ask>end ?!data.again", /^join .*only after it has fired/],
-      ["start>each; start>join.a; each.item>join.b; each>end", /^join .*inside the loop/],
+      ["start>each; start>join.a; each.item>join.b; each>end =done", /^join .*inside the loop/],
       ["start>join.a; start>join.b; join>ask; ask>join.b ?data.again; ask>end ?!data.again", /^join .*first round/],
       ["start>any.a; any>ask; ask>any.b ?data.again; ask>end ?!data.again", /^join .*late one/],
     ],
@@ -104,6 +112,44 @@ describe("a warning names", () => {
       ["start>fail; fail>end", /^no-effect \/edges\/1 .*never taken/],
       ["start>end =done", /^no-effect \/edges\/0\/data /, { outputs: { a: 1 } }],
       [LINE, /^bad-setting \/inputs\/required .*whole request/, { inputs: { required: ["id"] }, triggers: [{ http: { method: "POST", path: "/a" } }] }],
+    ],
+    "a loop's result that is only nulls": [
+      ["start>each; each.item>a; each>end", /^loop \/edges\/2 .*list of nulls.*give this edge "data"/],
+      ["start>each; each.item>a; each>log; log>end", /^loop \/edges\/3 .*list of nulls/],
+      ["start>each; each.item>a; each>end =${data}", /^loop \/edges\/2\/data .*list of nulls/],
+    ],
+    "a time that is too short": [
+      [LINE, /^bad-setting \/timeout .*leave it out/, { timeout: 0 }],
+      [LINE, /^bad-setting \/steps\/a\/timeout .*leave it out/, one({ ...call(), timeout: "0s" })],
+      [LINE, /^no-effect .*all attempts together/, one({ ...call(), timeout: "5s", retry: { maxAttempts: 3, initialDelay: "1m" } })],
+    ],
+    "a slip with a request": [
+      [`${GET}; get.error>end ?data.statusCode == 404`, /^unknown-name .*status, headers, body/],
+      [`${GET}; get.error>end ?data.status == '404'`, /^wrong-type .*never equal/],
+      [`${GET}; get.error>end ?data.status >= 500`, /^no-value .*no response came/],
+      [`${LINE}; a.error>end ?data.status == 404`, /^unknown-name .*no field "status"/],
+      [GET, /^bad-setting \/steps\/get\/with\/query\/q .*twice/, http({ query: { q: "${url.encode(input)}" } })],
+      [GET, /^bad-setting .*twice/, http({ url: "${input.base}/u/${'id-' + url.encode(input.id)}" })],
+    ],
+    "a slip with a race": [
+      [`${RACE}; race>end =\${data.a}`, /^no-value .*first to reach "race"/],
+      [`${RACE}; race>reader; reader>end`, /^no-value .*has\(steps.race.b\)/, reads("steps.race.b")],
+      ["start>a; start>b; a>any.a; b>any.b; any>end =${data.a}", /^no-value .*first to reach "any"/],
+      [`${DEADLINE}; race>pay; pay>end`, /^plain-edge \/edges\/4 .*"pay" runs either way.*!has\(data.late\)/],
+      [`${DEADLINE}; race>log; log>pay; pay>end`, /^plain-edge \/edges\/4 /],
+      ["start>timed; timed.completed>race; timed.timeout>race; start>a; a>race; race>pay; pay>end", /^plain-edge .*own "parameter"/],
+      ["start>ask; start>a; ask>race.no; a>race.ok; race>b ?has(data.ok); race>end ?!has(data.ok); b>race2.ok; ask>race2.no; race2>end", /^cut-off \/steps\/ask .*take part at "race2"/],
+      ["start>x; x>a; a>race.a; start>delay; delay>race.late; x>join.x; race>k; k>join.k; join>end", /^cut-off \/steps\/x .*"join" then waits/],
+    ],
+    "a compensation that reads what may not be there": [
+      ["start>a; a>b; b>end", /^no-value \/steps\/undo\/with\/input .*just when it is needed/, undoing("steps.b")],
+      ["start>a; start>b; a>join.a; b>join.b; join>end", /^no-value .*just when it is needed/, undoing("steps.b")],
+      [LINE, /^no-value .*body of a loop/, undoing("item")],
+    ],
+    "a process that always starts itself": [
+      ["start>a; a>again; again>end", /^no-end \/steps\/again\/with\/event .*starts another/, AGAIN],
+      ["start>if; if.yes>a; if.no>again; a>again; again>end", /^no-end .*starts another/, AGAIN],
+      ["start>a ?input.n > 1; start>again ?input.n <= 1; a>again; again>end", /^no-end .*starts another/, AGAIN],
     ],
     "a step that cannot be reached": [["start>end; a>b; b>a", /^unreachable \/steps\/a .*"a" and "b"/]],
     "a path with no end": [
@@ -175,14 +221,28 @@ describe("there is no warning for", () => {
     ["a retry in one branch of a join", "start>join.a; start>ask; ask>if; if.no>ask; if.yes>join.b; join>end"],
     ["a join in each round", "start>log; log>a; log>b; a>join.a; b>join.b; join>if; if.no>log; if.yes>end"],
     ["a join in each iteration", "start>each; each.item>a; each.item>b; a>join.a; b>join.b; join>each.collect; each>end"],
-    ["a loop that is run again after it has ended", "start>each; each.item>a; each>if; if.no>each; if.yes>end"],
-    ["a filter in a loop", "start>each; each.item>if; if.yes>a; each>end"],
+    ["a loop that is run again after it has ended", "start>each; each.item>a; each>if; if.no>each; if.yes>end =done"],
+    ["a filter in a loop", "start>each; each.item>if; if.yes>a; each>end =done"],
     ["a search that ends from inside a loop", "start>while; while.body>if; if.yes>end; while>fail"],
     ["a side branch that decides to do nothing", "start>ask; ask>end; start>if; if.yes>a"],
     ["a reminder that repeats", "start>ask; ask>end; start>delay; delay>a; a>delay"],
     ["a race", "start>a; start>delay; a>race.done; delay>race.late; race>end"],
     ["a race to one parameter, in a cycle", "start>log; log>a; log>b; a>race; b>race; race>if; if.no>log; if.yes>end"],
     ["a compensation", LINE, { steps: { a: { ...call(), compensate: "undo" }, undo: call("${[data.id, steps.a]}") } }],
+    ["a compensation that reads an earlier step", "start>b; b>a; a>c; c>end", undoing("[steps.b, steps.?c.orValue(0)]")],
+    ["a compensation that reads its iteration", "start>each; each.item>b; b>a; a>each.collect; each>end", undoing("[steps.a, steps.b, item]")],
+    ["the response in an error", `${GET}; get.error>end ?data.status == 404 =\${[data.body.reason, data.headers.etag]}`],
+    ["a status that is tested for null", `${GET}; get.error>end ?data.status != null && data.status >= 500`],
+    ["a value that is encoded once", GET, http({ url: "${'https://a.test/' + url.encode(input.a)}/u/${url.encode(input.b)}" })],
+    ["the winner of a race, once the other is ruled out", `${RACE}; race>end ?has(data.b); race>end ?!has(data.b) =\${data.a}`],
+    ["a deadline that an edge tests for", `${DEADLINE}; race>pay ?has(data.ok); race>end ?!has(data.ok); pay>end`],
+    ["a deadline that a step tests for", `${DEADLINE}; race>reader; reader>end`, reads("has(data.ok)")],
+    ["a race of two people", "start>ask; start>ask2; ask>race.a; ask2>race.b; race>pay; pay>end"],
+    ["a pause before a question that races", "start>delay; delay>ask; start>ask2; ask>race.a; ask2>race.b; race>pay; pay>end"],
+    ["a join after a race, if its branch has won", "start>x; x>race.x; start>delay; delay>race.late; x>join.x; race>join.r ?has(data.x); race>end ?!has(data.x); join>end"],
+    ["a loop whose items are only counted", "start>each; each.item>a; each>end =${size(data)}"],
+    ["a process that starts itself under a condition", "start>if; if.yes>again; if.no>end; again>end", AGAIN],
+    ["a process that starts itself after a wait", "start>delay; delay>again; again>end", AGAIN],
     ["a published event", "start>form; form>a; a>end", one({ type: "publish", with: { event: "data.changed" } })],
     ["a deadline", "start>a; start>delay; a>end; delay>end"],
     ["a link that is sent", "start>link; link.link>a; link.resumed>end"],
@@ -192,7 +252,7 @@ describe("there is no warning for", () => {
     ["a result after a join", "start>a; start>b; a>join.a; b>join.b; join>end =${[steps.a, steps.b]}"],
     ["a result that is asked for", "start>if; if.yes>a; if.no>reader; a>reader; reader>end", reads("steps.?a.orValue(0)")],
     ["a result behind the same test", "start>if; if.yes>a; if.no>if2; a>if2; if2.yes>reader; if2.no>end; reader>end", reads("steps.a")],
-    ["a result from before a loop", "start>a; a>each; each.item>reader; each>end", reads("[steps.a, item, index]")],
+    ["a result from before a loop", "start>a; a>each; each.item>reader; each>end =done", reads("[steps.a, item, index]")],
     ["a result that a wait outlasts", "start>a; start>ask; ask>reader; reader>end", reads("steps.a")],
     ["a name that a macro binds", "start>end =${input.tags.map(item, item.name)}", INPUTS],
     ["a field that the schema leaves open", "start>end =${input.b}", { inputs: { properties: { a: {} }, additionalProperties: true } }],
@@ -210,6 +270,16 @@ describe("warnings", () => {
   it("stand beside faults, but do not follow from them", () => {
     const { faults, warnings } = checkDefinition(graph("start>if; if>a; a.done>b; b>end"));
     expect([faults.length, warnings.map(({ code }) => code)]).toEqual([1, ["plain-edge"]]);
+  });
+
+  it("say how a race is written", () => {
+    const findings = (race: object) => {
+      const { faults, warnings } = checkDefinition(graph(`${RACE}; race>end`, { steps: { race } }));
+      return [...faults, ...warnings].map(({ message }) => message).join(" ");
+    };
+    expect(findings({ type: "race" })).toContain('Write "type: join", and "join: race"');
+    expect(findings({ type: "join", with: { join: "race" } })).toContain('beside "type"');
+    expect(findings({ type: "join", with: { mode: "race" } })).toContain('"join: race" beside "type"');
   });
 
   it("are looked for without a throw in lists that hold no text", () => {

@@ -79,6 +79,12 @@ export class Flow {
     return this.#joinOf.get(edge);
   }
 
+  /** The steps that this one undoes, if it runs only as their compensation. */
+  undoneBy(id: string): string[] {
+    if (this.to(id).length > 0) return [];
+    return [...this.steps].flatMap(([undone, { compensate }]) => (compensate === id ? undone : []));
+  }
+
   /** The loops in whose iterations the step runs, or the edge is taken. */
   loopsAround(part: string | FlowEdge): readonly string[] {
     if (typeof part !== "string") return [...this.loopsAround(part.from), ...(part.beginsIteration ? [part.from] : [])];

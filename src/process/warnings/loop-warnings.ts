@@ -4,9 +4,11 @@ import { quote } from "../../common/errors.js";
 import { END } from "../definition.js";
 import { isCertain } from "./edges.js";
 import type { Flow } from "./flow.js";
+import { NULLS_OF, type ValueType } from "./schemas.js";
 import { isChild, isWait, setsVariable } from "./step-facts.js";
-import { fieldOf, isNameOf } from "./terms.js";
+import { fieldOf, isCallOf, isNameOf } from "./terms.js";
 import type { Use } from "./uses.js";
+import type { ValueTypes } from "./value-types.js";
 import type { Warning, Warnings } from "./warning.js";
 import { listed } from "./words.js";
 
@@ -24,9 +26,7 @@ export function* loopWarnings(flow: Flow, uses: readonly Use[]): Warnings {
   }
   for (const loop of flow.bodies.keys()) {
     yield earlyEndWarning(flow, loop);
-    yield flow.steps.get(loop)?.type === "while"
-      ? fixedConditionWarning(flow, loop, uses)
-      : emptyListWarning(flow, loop, uses);
+    if (flow.steps.get(loop)?.type === "while") yield fixedConditionWarning(flow, loop, uses);
   }
   yield* busyCycleWarnings(flow);
 }
@@ -60,11 +60,31 @@ function fixedConditionWarning(flow: Flow, loop: string, uses: readonly Use[]): 
   return { code: "loop", path: condition.path, message };
 }
 
-function emptyListWarning(flow: Flow, loop: string, uses: readonly Use[]): Warning | undefined {
-  if (flow.edges.some((edge) => edge.to === loop && (edge.collects || flow.backEdges.has(edge)))) return undefined;
-  const reader = uses.find(({ occurrences }) => occurrences.some(({ term }) => fieldOf(term, "steps") === loop));
-  const message = `The result of the loop ${quote(loop)} is a list of nulls, since its body sends nothing to it. Add an edge from the body to it, with "function: collect".`;
-  return reader && { code: "loop", path: reader.path, message };
+/** The places that use the result of a loop that collects nothing. */
+export function* emptyListWarnings(
+  flow: Flow,
+  types: ValueTypes,
+  uses: readonly Use[],
+  needsOutput: boolean,
+): Warnings {
+  const problemOf = (type: ValueType): string | undefined => {
+    const loop = type?.[NULLS_OF];
+    // One without a body has its own warning.
+    if (typeof loop !== "string" || !flow.bodies.get(loop)?.size) return undefined;
+    return `The result of the loop ${quote(loop)} is a list of nulls, since its body sends nothing to it. Add an edge from the body to it, with "function: collect".`;
+  };
+  for (const { occurrences, site, path } of uses) {
+    const reads = occurrences.filter(({ around: [parent] }) => !isCallOf(parent, "size", "has"));
+    const message = reads.map(({ term }) => problemOf(types.of(term, site))).find(Boolean);
+    yield message === undefined ? undefined : { code: "loop", path, message };
+  }
+  if (!needsOutput || flow.definition.outputs || [...flow.steps.values()].some(({ type }) => type === "respond"))
+    return;
+  for (const edge of flow.to(END)) {
+    const problem = edge.data === undefined && problemOf(types.sentOn(edge));
+    if (problem)
+      yield { code: "loop", path: edge.path, message: `${problem} For another output, give this edge "data".` };
+  }
 }
 
 function* busyCycleWarnings(flow: Flow): Warnings {

@@ -4,7 +4,7 @@ import { quote } from "../../common/errors.js";
 import { hint } from "../hint.js";
 import { undeclaredVariable } from "../setting-faults.js";
 import type { Flow } from "./flow.js";
-import { fieldsOf, isLeftOptional, kindOf, NULL } from "./schemas.js";
+import { FIRST_AT, fieldsOf, isLeftOptional, kindOf, NULL, type ValueType } from "./schemas.js";
 import { type FieldTerm, fieldOf, isConditional, isNameOf, isProbe, type Occurrence, textOf } from "./terms.js";
 import { partAt, type Site, type Use } from "./uses.js";
 import type { ValueTypes } from "./value-types.js";
@@ -20,10 +20,9 @@ export function* nameWarnings(flow: Flow, types: ValueTypes, uses: readonly Use[
       if (term.kind !== "field") continue;
       const unknown = undeclaredProblem(flow, term) ?? fieldProblem(types, term, occurrence, site);
       if (unknown) yield { code: "unknown-name", path, message: unknown };
-      if (probed.has(term.name) || isConditional(occurrence) || !isLeftOptional(types.of(term.of, site), term.name))
-        continue;
-      const message = `${textOf(term)} is not required by its schema, and reading it fails when it is left out. Add it to "required", or write ${textOf(term.of)}.?${term.name}.orValue(…).`;
-      yield { code: "no-value", path, message };
+      if (probed.has(term.name) || isConditional(occurrence)) continue;
+      const absent = absenceProblem(types.of(term.of, site), term, probed);
+      if (absent) yield { code: "no-value", path, message: absent };
     }
     yield;
   }
@@ -42,13 +41,26 @@ export function probedFields(uses: readonly Use[]): Set<string> {
   return new Set(names);
 }
 
+function absenceProblem(type: ValueType, term: FieldTerm, probed: ReadonlySet<string>): string | undefined {
+  const [read, optional] = [textOf(term), `${textOf(term.of)}.?${term.name}.orValue(…)`];
+  if (isLeftOptional(type, term.name))
+    return `${read} is not required by its schema, and reading it fails when it is left out. Add it to "required", or write ${optional}.`;
+  const [step, parameters = []] = [type?.[FIRST_AT], fieldsOf(type)];
+  // A test for one parameter tells of the others too.
+  if (typeof step !== "string" || !parameters.includes(term.name) || parameters.some((name) => probed.has(name)))
+    return undefined;
+  return `${read} is there only if it is the first to reach ${quote(step)}, and reading it fails otherwise. Test has(${read}) on an edge, or write ${optional}.`;
+}
+
 function scopeProblem(flow: Flow, name: string, site: Site): string | undefined {
   if (name === "event" && site.at !== "edge")
     return '"event" has a value only on an edge. Read the payload as "data", or that of the first event as "input".';
   if (name === "actor" && site.at !== "edge")
     return '"actor" has a value only on an edge. Write actors.id for who answered a step, or "startedBy".';
   if (name !== "item" && name !== "index") return undefined;
-  const part = partAt(site);
+  const own = partAt(site);
+  // A compensation sees the iteration of the call that it undoes.
+  const part = typeof own === "string" ? (flow.undoneBy(own)[0] ?? own) : own;
   const id = typeof part === "object" ? part.from : part;
   if (id !== undefined && !flow.reachable.steps.has(id)) return undefined;
   if (part !== undefined && flow.loopsAround(part).length > 0) return undefined;

@@ -63,7 +63,7 @@ function allowsForNull({ when }: FlowEdge): boolean {
 function whyNeverTaken(flow: Flow, edge: FlowEdge, step: StepNode, called: ReadonlySet<string>): string | undefined {
   const { from, event } = edge;
   if (isFatal(step)) return `${quote(from)} ends the process. Remove it, or put what it leads to before that step.`;
-  if (flow.to(from).length === 0 && [...flow.steps.values()].some(({ compensate }) => compensate === from))
+  if (flow.undoneBy(from).length > 0)
     return `${quote(from)} runs only as a compensation, which is one call. Remove it, or put several steps into a process of their own.`;
   if (event === TIMEOUT && answerOf(step) && !canTimeOut(step))
     return `${quote(from)} waits for ever. Give that step a "timeout" under "with".`;

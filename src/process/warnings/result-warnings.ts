@@ -51,9 +51,14 @@ class ResultFlow {
     const name = `steps.${id}`;
     if (site.at === "variables")
       return `${name} has no value yet, since variables begin before any step. Begin with null, and use a "set" step.`;
-    const loop = this.#hidingLoop(site);
+    const undone = site.at === "step" ? this.#flow.undoneBy(site.step) : [];
+    // A compensation sees the iteration of the call that it undoes.
+    const loop = this.#hidingLoop(undone.find((step) => this.#hidingLoop(step) === undefined) ?? partAt(site));
     if (loop !== undefined)
       return `${name} has a value only inside an iteration of the loop ${quote(loop)}. Keep it in a variable with a "set" step, or send it to the "collect" of a forEach.`;
+    const early = undone.find((step) => step !== id && this.#without.steps.has(step));
+    if (early !== undefined && !isProbed && !isConditional)
+      return `${name} has no value if the process fails after ${quote(early)} and before a result of ${quote(id)}, so this compensation fails just when it is needed. Read "data", which is the result of ${quote(early)}, or write steps.?${id}.orValue(…).`;
     if (isProbed || !this.#isMissingAt(site, path)) return undefined;
     if (site.at === "edge" && site.edge.from === id)
       return `${name} has no value yet on an edge from its event ${quote(site.edge.event)}. Read "data" instead.`;
@@ -75,10 +80,9 @@ class ResultFlow {
     return this.#without.steps.has(edge.from) && !this.#mayFollowResult({ ...edge, when: undefined });
   }
 
-  /** The loop whose iterations keep the result to themselves, if the site is outside of it. */
-  #hidingLoop(site: Site): string | undefined {
+  /** The loop whose iterations keep the result to themselves, if the step or the edge is outside of it. */
+  #hidingLoop(part: string | FlowEdge | undefined): string | undefined {
     const flow = this.#flow;
-    const part = partAt(site);
     const visible = new Set(part === undefined ? [] : flow.loopsAround(part));
     const loop = flow.loopsAround(this.#id).find((around) => !visible.has(around));
     if (loop === undefined) return undefined;

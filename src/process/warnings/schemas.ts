@@ -13,6 +13,12 @@ const STRING = { type: "string" };
 
 /** On the status of a response: those beside 2xx that it may be. */
 export const ALSO_ACCEPTED = "x-also-accepted";
+/** On the status of an error, which is null if no response came. */
+export const MAY_BE_NULL = "x-may-be-null";
+/** On the parameters of a step that takes the first to come: the id of that step. */
+export const FIRST_AT = "x-first-at";
+/** On the result of a loop that collects nothing: the id of that loop. */
+export const NULLS_OF = "x-nulls-of";
 export const NULL: JsonSchema = { type: "null" };
 export const ACTOR = objectWith({ subject: STRING, via: STRING, onBehalfOf: STRING });
 

@@ -80,10 +80,20 @@ function* timeSettings({ definition }: Flow, step: StepNode): Generator<Warning>
       ownTimeout === undefined ? ["timeout"] : ["with", "timeout"],
       `The whole process fails at its own "timeout" before this one is up. Make this one shorter, or that one longer.`,
     );
+  if (isCall(step) && millisOf(timeout) === 0) yield zeroTimeout("step");
+  else if (isCall(step) && millisOf(retry?.initialDelay) * (1 - (retry?.jitter ?? 0)) >= millisOf(timeout))
+    yield noEffect(
+      ["retry"],
+      '"timeout" limits all attempts together, and is up before the second begins. Make it longer, or "initialDelay" shorter.',
+    );
   yield* secondsAt(["timeout"], timeout);
   yield* secondsAt(["retry", "initialDelay"], retry?.initialDelay);
   yield* secondsAt(["with", "timeout"], ownTimeout);
   yield* secondsAt(["with", "duration"], duration);
+}
+
+function zeroTimeout(of: "step" | "process"): Warning {
+  return badSetting(["timeout"], `With a "timeout" of 0 the ${of} has no time, and fails. For no limit, leave it out.`);
 }
 
 /** A round thousand that is no whole number of hours was most likely meant as milliseconds. */
@@ -122,6 +132,7 @@ function* httpSettings({ definition }: Flow, { type, with: settings = {} }: Step
 
 function* processSettings(flow: Flow, uses: readonly Use[]): Generator<Warning> {
   const { retry, onError, outputs, timeout } = flow.definition;
+  if (millisOf(timeout) === 0) yield zeroTimeout("process");
   yield* secondsAt(["timeout"], timeout);
   if (retry && onError !== "retry" && ![...flow.steps.values()].some((step) => step.onError === "retry"))
     yield noEffect(

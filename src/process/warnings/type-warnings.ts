@@ -1,12 +1,13 @@
 // Values that are used as what they are not, and divisions of whole numbers.
 
 import { quote } from "../../common/errors.js";
+import { ERROR } from "../definition.js";
 import type { Term } from "../expressions/inspect.js";
 import { toText } from "../expressions/templates.js";
 import { hint } from "../hint.js";
 import type { Flow } from "./flow.js";
-import { ALSO_ACCEPTED, kindOf, valuesOf } from "./schemas.js";
-import { type CallTerm, isCallOf, type Occurrence, textOf } from "./terms.js";
+import { ALSO_ACCEPTED, kindOf, MAY_BE_NULL, valuesOf } from "./schemas.js";
+import { type CallTerm, isCallOf, isConditional, type Occurrence, textOf } from "./terms.js";
 import type { Site, Use } from "./uses.js";
 import type { ValueTypes } from "./value-types.js";
 import type { Warnings } from "./warning.js";
@@ -18,7 +19,10 @@ export function* typeWarnings(flow: Flow, types: ValueTypes, uses: readonly Use[
     const { occurrences, site, path } = use;
     const misfit = wholeValueProblem(flow, types, use);
     yield misfit === undefined ? undefined : { code: "wrong-type", path, message: misfit };
-    for (const { term } of occurrences) {
+    for (const occurrence of occurrences) {
+      const { term } = occurrence;
+      const unordered = path[2] === "when" && nullStatusProblem(types, occurrence, site);
+      if (unordered) yield { code: "no-value", path, message: unordered };
       const message =
         isCallOf(term, "+", ...COMPARISONS) && (statusProblem(types, term, site) ?? operandProblem(types, term, site));
       if (message) yield { code: "wrong-type", path, message };
@@ -78,6 +82,18 @@ function statusProblem(types: ValueTypes, { name, operands: [left, right] }: Cal
     name === "==" || name === "!=" ? !accepted.includes(status) : name !== "+" && accepted.length === 0;
   if (status < 300 || !isNeverMet) return undefined;
   return `A response with the status ${status} is an error of its step, so it never gets here. Give that step "acceptStatus: [${status}]", or take its event "error".`;
+}
+
+function nullStatusProblem(types: ValueTypes, occurrence: Occurrence, site: Site): string | undefined {
+  const { term } = occurrence;
+  // Beyond the condition of the error's own edge, an earlier test may have ruled out null.
+  const isFirstTest = site.at === "edge" && site.edge.event === ERROR && !isConditional(occurrence);
+  if (!isFirstTest || !isCallOf(term, "<", "<=", ">", ">=")) return undefined;
+  const status = term.operands.find((operand) => types.of(operand, site)?.[MAY_BE_NULL]);
+  return (
+    status &&
+    `${textOf(status)} is null if no response came, and "${term.name}" then fails. Put "${textOf(status)} != null &&" before it.`
+  );
 }
 
 export function* divisionWarnings(uses: readonly Use[]): Warnings {

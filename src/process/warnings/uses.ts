@@ -79,7 +79,7 @@ export function soleTermOf(template: string): Term | undefined {
   return isSole ? inspect(source) : undefined;
 }
 
-function sourcesInTemplate(text: string): string[] {
+export function sourcesInTemplate(text: string): string[] {
   try {
     return holdsExpression(text) ? sourcesIn(text) : [];
   } catch {

@@ -4,13 +4,25 @@ import { inspect, type Term } from "../expressions/inspect.js";
 import { holdsExpression } from "../expressions/templates.js";
 import { type FlowEdge, groupBy, isFromOutside } from "./edges.js";
 import type { Flow } from "./flow.js";
-import { ACTOR, ALSO_ACCEPTED, asType, NULL, objectWith, requestType, type ValueType } from "./schemas.js";
+import {
+  ACTOR,
+  ALSO_ACCEPTED,
+  asType,
+  FIRST_AT,
+  MAY_BE_NULL,
+  NULL,
+  NULLS_OF,
+  objectWith,
+  requestType,
+  type ValueType,
+} from "./schemas.js";
 import { answerOf, isErrorEvent, passesInputOn, TIMEOUT } from "./step-facts.js";
 import { fieldOf, isCallOf } from "./terms.js";
 import { partAt, type Site, soleTermOf } from "./uses.js";
 
 /** How many steps back a value is followed. */
 const MAX_DEPTH = 100;
+const RESPONSE_IN_ERROR = { status: { type: "integer", [MAY_BE_NULL]: true }, headers: { type: "object" }, body: {} };
 
 /** What is known of the values that expressions read, from the schemas in the definition and in the catalog. */
 export class ValueTypes {
@@ -74,13 +86,19 @@ export class ValueTypes {
     const step = this.#flow.steps.get(id);
     if (!step) return undefined;
     const declared = this.#flow.entryOf(id)?.outcomes.find(({ name }) => name === event)?.data;
-    if (isErrorEvent(event)) return errorType(declared);
+    if (isErrorEvent(event)) return errorType(declared, step.type === "http" ? RESPONSE_IN_ERROR : {});
     if (passesInputOn(step) || step.type === "join") return this.#receivedBy(id);
     if (step.type === "forEach" && event === "item")
       return this.#deeper(() => asType(this.ofSetting(id, "items")?.items));
+    if (step.type === "forEach" && !this.#isCollectedFor(id)) return { ...declared, [NULLS_OF]: id };
     if (answerOf(step) && event === TIMEOUT) return NULL;
     if (step.type === "http") return responseType(declared, step.with?.acceptStatus);
     return step.type === "userTask" ? asType(step.with?.schema) : declared;
+  }
+
+  /** An edge back to the loop was meant to collect, and has its own warning. */
+  #isCollectedFor(loop: string): boolean {
+    return this.#flow.edges.some((edge) => edge.to === loop && (edge.collects || this.#flow.backEdges.has(edge)));
   }
 
   #receivedBy(id: string): ValueType {
@@ -88,16 +106,18 @@ export class ValueTypes {
       const edges = this.#flow.to(id);
       if (new Set(edges.map((edge) => edge.function)).size !== 1) return undefined;
       const parameters = [...groupBy(edges, ({ parameter }) => parameter)].map(([name, feeding]) => {
-        const [first, ...others] = feeding.map((edge) => this.#sentOn(edge));
+        const [first, ...others] = feeding.map((edge) => this.sentOn(edge));
         return [name, others.every((other) => other === first) ? first : undefined] as const;
       });
       const [[name, type] = [], ...others] = parameters;
       const isPlain = name === INPUT && others.length === 0 && this.#flow.steps.get(id)?.type !== "join";
-      return isPlain ? type : objectWith(Object.fromEntries(parameters));
+      if (isPlain) return type;
+      const takesFirst = others.length > 0 && edges.some((edge) => this.#flow.joinOf(edge)?.mode !== "all");
+      return { ...objectWith(Object.fromEntries(parameters)), ...(takesFirst && { [FIRST_AT]: id }) };
     });
   }
 
-  #sentOn(edge: FlowEdge): ValueType {
+  sentOn(edge: FlowEdge): ValueType {
     return this.#remembered(this.#sent, edge, () =>
       edge.data === undefined ? this.#dataOn(edge) : this.#ofTemplate(edge.data, { at: "edge", edge }),
     );
@@ -132,8 +152,10 @@ function typeOfLiteral(value: unknown): ValueType {
 }
 
 /** With the fields that only some errors have. */
-function errorType(declared: ValueType): ValueType {
-  return declared && objectWith({ ...propertiesOf(declared), code: {}, fields: {}, errors: {}, truncated: {} });
+function errorType(declared: ValueType, more: Record<string, ValueType>): ValueType {
+  return (
+    declared && objectWith({ ...propertiesOf(declared), ...more, code: {}, fields: {}, errors: {}, truncated: {} })
+  );
 }
 
 function responseType(declared: ValueType, acceptStatus: unknown): ValueType {
