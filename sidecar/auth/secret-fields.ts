@@ -1,4 +1,5 @@
 import { InvalidArgumentError } from "../../src/common/errors.js";
+import { ENVELOPE_KEY } from "../../src/common/process-input.js";
 import { DecodingBudget, someDecoding } from "./decodings.js";
 import { TokenFinder } from "./token-finder.js";
 
@@ -87,6 +88,9 @@ export class SecretFields {
       const isOfError = (key === "code" || key === "properties") && "errorType" in value;
       const isUsersName = place === "payload" || (isOfError && key === "code");
       if (isUsersName && this.#names.has(key.toLowerCase())) return [key, HIDDEN];
+      // The state of a process holds values that its edges have taken out of their fields.
+      if (key === ENVELOPE_KEY && this.#names.size > 0 && (part as { continued?: unknown } | null)?.continued)
+        return [key, HIDDEN];
       const holdsPayload = isOfError || (place === "api" && PAYLOADS.has(key));
       const shownKey = hasUsersKeys ? this.#hideInText(key, depth, search) : key;
       return [shownKey, this.#hide(part, holdsPayload ? "payload" : place, depth + 1, search)];

@@ -12,7 +12,7 @@ import type { Program } from "../../src/process/run/live-graph.js";
 import type { Steps } from "../../src/process/step-kind.js";
 import type { WorkflowRuntime } from "../../src/worker/runtime.js";
 import type { WorkflowContext } from "../../src/workflow/context.js";
-import { keepingDigits } from "../../src/workflow/program.js";
+import { asProcess } from "../../src/workflow/program.js";
 import type { Log } from "../runtime/environment.js";
 import type { CheckBounds } from "../schemas/checks.js";
 import { type HttpStepOptions, httpActivity } from "./http-step.js";
@@ -66,7 +66,7 @@ export function hostDefinitions(runtime: WorkflowRuntime, options: HostOptions):
     // The one without a version comes last, so that it is the one that a plain start begins on.
     for (const version of [...versions, undefined]) {
       const body = (ctx: WorkflowContext, input: unknown) => runDefinition(ctx, input, { name, version }, log);
-      runtime.registerWorkflow(defineWorkflow(name, keepingDigits(body), { version: version?.toString() }));
+      runtime.registerWorkflow(defineWorkflow(name, asProcess(body), { version: version?.toString() }));
     }
   }
 }

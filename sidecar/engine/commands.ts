@@ -106,6 +106,8 @@ export interface Migrate extends TurnBase, Attributed {
   input: string;
   handover: Handover;
   carried: EventRaised[];
+  /** The open tasks of the calls that begin anew or are dropped. */
+  cancelled: TaskAction[];
 }
 
 export interface Redirect {

@@ -2,28 +2,26 @@ import { InvalidArgumentError } from "../../src/common/errors.js";
 import { boundFailure, boundText, toFinalFailure } from "../../src/common/failure.js";
 import type { TaskAction } from "../../src/common/history-events.js";
 import { isOutcome, isStillRunning, turnStarted } from "../../src/common/history-events.js";
-import { hasId, idsIn, removeId } from "../../src/common/id-ranges.js";
+import { hasId, removeId } from "../../src/common/id-ranges.js";
 import { revisionMark } from "../../src/common/revisions.js";
 import type { Event, ExecutionEnded } from "../../src/wire/gen/perdure/v1/history.js";
 import type { Instance } from "../../src/wire/gen/perdure/v1/storage.js";
 import { applyAction } from "./actions.js";
 import { endingAfterCancel, noteCancelSeen } from "./cancellation.js";
+import { cancelCalls, cancelChild, cancelTimers } from "./cancelled-tasks.js";
 import { restoreCarried } from "./carried-events.js";
 import type { CommitTurn, DecisionContext, Stall, TurnBase } from "./commands.js";
 import type { Draft } from "./draft.js";
 import { endExecution, handOver, setDeadline } from "./executions.js";
 import { report, withinLimits } from "./inbox.js";
-import { executionOfTask, groupByExecution } from "./inherited-tasks.js";
 import { hasEnded } from "./instance.js";
 import { laneFor } from "./lanes.js";
-import { closeLinks } from "./links.js";
 import { emit, listen, recordAnswer, respond } from "./outputs.js";
 import { reopen } from "./reset.js";
 import { restart } from "./starts.js";
 import { countRun, itemsOfTurn } from "./stream.js";
 import { checkWellFormed, exceededLimit, lastIdIn } from "./turn-checks.js";
 import { consumeInbox, restartFor, withLateReads } from "./unread-events.js";
-import { cancelUserTasks } from "./user-tasks.js";
 
 /** Returns whether the turn went into the history just as the worker computed it. */
 export function commitTurn(draft: Draft, turn: CommitTurn, context: DecisionContext): boolean {
@@ -132,7 +130,7 @@ function applyTurn(draft: Draft, instance: Instance, turn: CommitTurn, context: 
 }
 
 function takeActions(draft: Draft, instance: Instance, turn: CommitTurn, context: DecisionContext): void {
-  const { instanceId, clock: time = context.now } = instance;
+  const { clock: time = context.now } = instance;
   const lane = laneFor(instance, turn.actions.length);
   const timers = new Set(turn.cancelledTimers);
   let calls: Set<number> | undefined;
@@ -152,9 +150,8 @@ function takeActions(draft: Draft, instance: Instance, turn: CommitTurn, context
     const { taskId } = action.value;
     let recorded: Event = { time, kind: action };
     if (action.$case === "taskCancelled") {
-      const [{ childId }, { executionId }] = [action.value, executionOfTask(instance, taskId)];
       calls = (calls ?? new Set()).add(taskId);
-      if (childId) context.send(childId, { type: "cancel", byTask: { instanceId, executionId, taskId } });
+      cancelChild(instance, action.value, context);
     } else {
       instance.lastTaskId = taskId;
       if (turn.nextOutcome) draft.enqueue(instance, withinLimits(turn.nextOutcome, context.limits), context.now);
@@ -164,23 +161,8 @@ function takeActions(draft: Draft, instance: Instance, turn: CommitTurn, context
     draft.append(instance, [recorded], context.now);
   }
   if (calls) cancelCalls(draft, instance, calls);
-  if (timers.size > 0) for (const [id, open] of closeAmong(instance, timers)) draft.cancelWork(id, open);
+  if (timers.size > 0) cancelTimers(draft, instance, timers);
   if (ending) end(draft, instance, turn, endingAfterCancel(instance, ending), context);
-}
-
-function cancelCalls(draft: Draft, instance: Instance, taskIds: Set<number>): void {
-  closeLinks(instance, taskIds);
-  cancelUserTasks(draft, instance, taskIds);
-  for (const [executionId, open] of closeAmong(instance, taskIds)) draft.cancelActivities(executionId, open);
-}
-
-/** Closes these tasks, and gives those that were open, by the execution that their rows name. */
-function closeAmong(instance: Instance, taskIds: ReadonlySet<number>): [string, Set<number>][] {
-  const open = [...taskIds].filter((taskId) => removeId(instance.openTasks, taskId));
-  return groupByExecution(instance, open).map(({ executionId, tasks }) => [
-    executionId,
-    new Set(idsIn(tasks?.ranges ?? [])),
-  ]);
 }
 
 function end(

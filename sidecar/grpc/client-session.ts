@@ -45,6 +45,8 @@ export class ClientStreamSession implements StreamSession<Request> {
 
   async #answer(request: Request): Promise<void> {
     const { callId, kind: body } = request;
+    // It takes the place of the call that is under way, so it must not be refused for what that one has done.
+    if (this.#waits.has(callId)) request.firstTry = false;
     const wait = body && body.$case !== "abandon" && waits(body.$case, body.value) ? this.#beginWait(callId) : NO_WAIT;
     let kind: Reply["kind"];
     try {

@@ -1,6 +1,7 @@
 import type { BulkAction, BulkResult } from "../../src/client/reports.js";
 import { PerdureError, UnavailableError } from "../../src/common/errors.js";
 import type { InstanceFilter } from "../../src/wire/gen/perdure/v1/sidecar.js";
+import { loadPublished } from "../definitions/published.js";
 import type { RequestIdentity } from "../engine/commands.js";
 import { changedSinceFound, FINAL_STATUSES, isFinal, STATUSES } from "../engine/instance.js";
 import { type Found, type Place, searchInstances } from "../store/instance-search.js";
@@ -53,6 +54,10 @@ export async function applyToMatching(
 ): Promise<BulkResult> {
   const call = new BulkCall(access, repairs, bulk);
   const now = access.currentEpoch().context.clock.now();
+  const { migration, filter } = bulk;
+  // Once for all, rather than as each instance's refusal.
+  if (migration)
+    await access.read(({ context }) => loadPublished(context, access.tenant, filter.name ?? "", migration.version));
   if (bulk.dryRun) return call.count(now);
 
   const checkpoint = await Checkpoint.open<Progress>(access, request, bulk, {

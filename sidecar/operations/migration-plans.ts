@@ -33,14 +33,23 @@ export async function planMigrationCommand(
   });
   if (instance.phase === "FAILED") return resumptionOf(store, instance, { history, answer, migration, carried });
 
-  // Also those that the new version has no use for: its first turn cancels them.
   const named = new Set(answer.tasks.map(({ taskId }) => taskId));
-  const tasks = history.filter(
-    ({ kind }) => isTaskAction(kind) && (named.has(kind.value.taskId) || hasId(instance.openTasks, kind.value.taskId)),
+  const tasks = history.filter(({ kind }) => isTaskAction(kind) && named.has(kind.value.taskId));
+  const cancelled = history.flatMap(({ kind }) =>
+    isTaskAction(kind) && !named.has(kind.value.taskId) && hasId(instance.openTasks, kind.value.taskId) ? kind : [],
   );
   const { executionId, historyLength } = instance;
   const handover = { tasks, referenced: answer.referenced };
-  return { type: "migrate", executionId, historyLength, migration, input: answer.input as string, handover, carried };
+  return {
+    type: "migrate",
+    executionId,
+    historyLength,
+    migration,
+    input: answer.input as string,
+    handover,
+    carried,
+    cancelled,
+  };
 }
 
 interface Planned {

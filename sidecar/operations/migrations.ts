@@ -15,6 +15,7 @@ import { StalePlanError } from "../engine/reset.js";
 import { Cancellation } from "../runtime/waiters.js";
 import { MessageOperations } from "./messaging.js";
 import { planMigrationCommand } from "./migration-plans.js";
+import { inboxOf } from "./reset-plans.js";
 import type { TenantAccess } from "./tenant-access.js";
 
 export interface MigrationOrder {
@@ -129,7 +130,10 @@ export class MigrationOperations {
   ): Promise<MigrationAnswer> {
     const { instanceId } = instance;
     const { clock, lifetime } = this.#access.currentEpoch().context;
+    const { events } = await this.#access.read(({ context }) => inboxOf(context.store, instance));
+    const finished = events.flatMap(({ kind }) => (kind?.$case === "taskCompleted" ? kind.value.taskId : []));
     const request: MigrationRequest = {
+      finished,
       ...published,
       mapping,
       restart,

@@ -1,3 +1,4 @@
+import { originalInputOf } from "../../src/common/process-input.js";
 import type { ExecutionEnded, Status } from "../../src/wire/gen/perdure/v1/history.js";
 import type { InstanceState } from "../../src/wire/gen/perdure/v1/sidecar.js";
 import type { Instance } from "../../src/wire/gen/perdure/v1/storage.js";
@@ -37,7 +38,7 @@ export async function stateOf(
 ): Promise<InstanceState> {
   const state = stateWithoutPayloads(instance);
   if (!payloads) return state;
-  const input = await store.events.input(instance);
+  const input = originalInputOf(await store.events.input(instance));
   const outcome = knownOutcome ?? (await store.events.outcome(instance));
   return { ...state, input, output: outcome?.output, customStatus: instance.customStatus };
 }

@@ -13,6 +13,7 @@ import {
 } from "../common/errors.js";
 import { toDetails } from "../common/failure.js";
 import { deserialize } from "../common/payload.js";
+import { originalInputOf } from "../common/process-input.js";
 import type { InstanceState } from "../wire/gen/perdure/v1/sidecar.js";
 import type { ReplyOf } from "../wire/request-kinds.js";
 import type { CallOptions } from "./connection.js";
@@ -58,7 +59,7 @@ export function toState(state: InstanceState, encoder: PayloadEncoder): Workflow
   ].map(encoder.decode);
   return new WorkflowState({
     ...state,
-    input,
+    input: originalInputOf(input),
     output,
     customStatus,
     blockedReason,

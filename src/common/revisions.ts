@@ -25,7 +25,7 @@ export const REVISIONS = {
 } as const;
 
 /**
- * New executions begin under this one, continuations included, unless their sidecar is older.
+ * New executions begin under this one, continuations of plain workflows included, unless their sidecar is older.
  * @internal
  */
 export const LATEST_REVISION: number = REVISIONS.second;

@@ -7,7 +7,7 @@ import type { Serialized } from "../common/json-types.js";
 import type { LoggerOptions } from "../common/logger.js";
 import type { WorkflowRuntime } from "../worker/runtime.js";
 import type { WorkflowContext } from "../workflow/context.js";
-import { keepingDigits } from "../workflow/program.js";
+import { asProcess } from "../workflow/program.js";
 import type { Task } from "../workflow/task.js";
 import { GraphBuilder, type Parts } from "./builder.js";
 import type { ProcessDefinition, ProcessSettings } from "./definition.js";
@@ -80,7 +80,7 @@ export class Process<Input, Output, Receives, Emits> {
   constructor(program: Program, dependencies: Parts["dependencies"], warnings: readonly ProcessWarning[]) {
     const { name, triggers } = program.definition;
     const body = (ctx: WorkflowContext, input: unknown) => new Interpreter(ctx, program, unwrap(ctx, input)).run();
-    this.workflow = defineWorkflow(name, keepingDigits(body), { triggers }) as WorkflowDefinition<never, Output, Input>;
+    this.workflow = defineWorkflow(name, asProcess(body), { triggers }) as WorkflowDefinition<never, Output, Input>;
     this.definition = program.definition;
     this.warnings = warnings;
     this.#dependencies = dependencies;

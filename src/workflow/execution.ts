@@ -19,7 +19,7 @@ import type {
 } from "../wire/gen/perdure/v1/history.js";
 import { InheritedTasks } from "./handover.js";
 import { Mismatch } from "./mismatch.js";
-import { beginWorkflow, inputOf, type Program, type RegisteredWorkflow } from "./program.js";
+import { beginWorkflow, inputOf, type Program, type RegisteredWorkflow, staysOnFirstRevision } from "./program.js";
 import { seededFraction } from "./random.js";
 import { RunState } from "./run-state.js";
 import { settlesWithoutIo } from "./scheduler.js";
@@ -313,12 +313,16 @@ export class Execution {
     run.seed = this.#started.reseeds?.all.findLast(({ position }) => position <= this.length)?.seed ?? run.seed;
     run.handlers.answers = [];
     if (run.scheduler.root) return;
-    run.revision = run.replaying ? (notes?.sdkRevision ?? REVISIONS.first) : this.#revisionIfNew;
+    run.revision = run.replaying ? (notes?.sdkRevision ?? REVISIONS.first) : this.#revisionToBegin();
     if (run.revision > LATEST_REVISION) throw revisionTooNew(run);
     run.scope.cancelsLeftTasks = run.revision > REVISIONS.first;
     if (run.replaying) this.#workflow = this.#run.program.exactly(this.#started.name, notes?.version);
     const { workflow } = this;
     run.scheduler.spawn(() => beginWorkflow(run, this.#started, workflow));
+  }
+
+  #revisionToBegin(): number {
+    return staysOnFirstRevision(this.#started, () => this.workflow) ? REVISIONS.first : this.#revisionIfNew;
   }
 
   /** An execution is cancelled once, so that a repeated request cannot break into its cleaning up. */

@@ -30,15 +30,27 @@ export interface Program {
   noteBareCall(activity: string, given: AnyOptions | undefined): void;
 }
 
-const KEEPS_DIGITS = Symbol.for("perdure.keepsDigits");
+const IS_PROCESS = Symbol.for("perdure.isProcess");
 
 /**
- * Marks a workflow whose input, events and results have a string of digits for each integer that would be rounded.
- * Processes do, since they pass on what other languages send. Plain code could take such a string for a number.
+ * Marks the workflow of a process. Its input, events and results have a string of digits for each integer that would be
+ * rounded, since it passes on what other languages send. Plain code could take such a string for a number.
  * @internal
  */
-export function keepingDigits<Body extends object>(body: Body): Body {
-  return Object.assign(body, { [KEEPS_DIGITS]: true });
+export function asProcess<Body extends object>(body: Body): Body {
+  return Object.assign(body, { [IS_PROCESS]: true });
+}
+
+/**
+ * Whether this continues a process of revision 1, which hands nothing over. Its author has not asked for the
+ * continuation, so that must not change its rules.
+ * @internal
+ */
+export function staysOnFirstRevision(
+  { isContinuation, inheritance }: ExecutionStarted,
+  workflow: () => RegisteredWorkflow,
+): boolean {
+  return isContinuation === true && !inheritance && IS_PROCESS in workflow().implementation;
 }
 
 /** @internal */
@@ -58,7 +70,7 @@ export function inputOf(
 export function beginWorkflow(run: RunState, started: ExecutionStarted, workflow: RegisteredWorkflow): unknown {
   const { layers } = run.program;
   const { implementation } = workflow;
-  run.keepsDigits = KEEPS_DIGITS in implementation && run.revision > REVISIONS.first;
+  run.keepsDigits = IS_PROCESS in implementation && run.revision > REVISIONS.first;
   const [context, input] = [new WorkflowContext(run), inputOf(started, workflow, run.keepsDigits)];
   const tags = started.annotations?.headers;
   if (layers.length === 0 && !tags?.length) return implementation(context, input);

@@ -233,7 +233,7 @@ describe("a migration", () => {
         message: expect.stringContaining(problems.join(" ")),
       });
     }
-    await expect(client.migrateWorkflow(id, { version: 1, mapping: { aks: "done", ask: "gone" } })).rejects.toThrow(
+    await expect(client.migrateWorkflow(id, { version: 3, mapping: { aks: "done", ask: "gone" } })).rejects.toThrow(
       /has no step "aks".*has no step "gone"/,
     );
     await expect(client.migrateWorkflow(id, { version: 9 })).rejects.toMatchObject({ code: "NOT_FOUND" });
@@ -360,6 +360,8 @@ describe("a migration", () => {
     await client.migrateWorkflow(id, { version: 2, mapping: { a: "b" } });
     expect(await allCalls(client, id)).toMatchObject([{ step: "b", state: "waiting" }]);
     await client.userTasks.complete(task.id, "yes");
+    // It has been answered, so there is nothing to begin anew.
+    await client.migrateWorkflow(id, { version: 3, mapping: { b: "c" }, restart: ["b"] });
     await client.migrateWorkflow(id, { version: 3, mapping: { b: "c" } });
     expect(await statusOf(id)).toBe("SUSPENDED");
     await client.resumeWorkflow(id);

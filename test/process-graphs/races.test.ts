@@ -88,6 +88,21 @@ describe("a race", () => {
     expect((await client.userTasks.list()).tasks).toEqual([]);
   });
 
+  it("lets no values of different rounds meet at a join in a branch", async () => {
+    const task = (name: string) => ({ type: "userTask", with: { title: `${name} \${data}` } });
+    const { client, submit, outputOf } = hosted({
+      name: "twice",
+      steps: { a: task("a"), b: task("b"), both: { type: "join" }, limit: delay("9d"), first: race },
+      edges: edges(
+        "start.ask>a start.ask>b start.ask>limit a.completed>both:a b.completed>both:b both>first:both limit>first:limit first>end",
+      ),
+    });
+    const id = await client.scheduleNewWorkflow("twice");
+    for (const round of [1, 2]) await client.raiseEvent(id, "ask", round);
+    for (const title of ["a 1", "b 2", "a 2"]) await submit(title, title);
+    expect(await outputOf(id)).toEqual({ both: { a: "a 2", b: "b 2" } });
+  });
+
   it("is run anew in each iteration and each round of a cycle", async () => {
     const { client } = hosted(
       {

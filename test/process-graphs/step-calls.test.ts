@@ -74,6 +74,7 @@ describe("the record of a process's calls", () => {
     await root.work({ activities: [defineActivity("echo", (_, input: unknown) => input)] });
     const source = {
       name: "charge",
+      continueAfter: 2,
       variables: { pin: "${input.pin}", copy: "${input.pin}" },
       steps: {
         each: { type: "forEach", with: { items: "input.cards" } },
@@ -90,13 +91,21 @@ describe("the record of a process's calls", () => {
       .toMatchObject({ step: "mail", state: "done" });
     const url = (await allCalls(root.client, id)).at(-1)?.input as string;
     const secrets = new RegExp(`4111-1111|987654|${url.split("/").at(-1)}`, "g");
-    expect(new Set(JSON.stringify(await root.client.getStepCalls(id)).match(secrets)).size).toBe(3);
+    expect(new Set(JSON.stringify(await allCalls(root.client, id)).match(secrets)).size).toBe(3);
 
     const viewer = await caller("viewer");
-    for (const page of [await viewer.client.getStepCalls(id), (await viewer.api(`GET /instances/${id}/calls`)).body]) {
-      expect(JSON.stringify(page)).not.toMatch(secrets);
-      expect(page.calls[1].settings.message).toBe("Charging [hidden] for Ada");
-    }
+    const calls = await allCalls(viewer.client, id);
+    expect(calls.find(({ step }) => step === "note")?.settings).toMatchObject({ message: "Charging [hidden] for Ada" });
+    const read = async (path: string) => (await viewer.api(`GET /instances/${id}${path}`)).body;
+    const { input, execution } = await read("");
+    expect(input).toEqual({ name: "Ada", cards: "[hidden]", pin: "[hidden]" });
+    const seen = [
+      calls,
+      await read(`/calls?cursor=${execution}.0`),
+      await read("/history"),
+      await read("/history?execution=2"),
+    ];
+    expect(JSON.stringify(seen)).not.toMatch(secrets);
     for (const query of ["perdure.calls", "perdure.migration"])
       await expect(viewer.client.queryWorkflow(id, query, {})).rejects.toThrow(/sidecar's own use/);
   });

@@ -41,7 +41,13 @@ async function listCalls(api: Api, flags: ClientFlags & { step?: string }, insta
     calls.push(...page.calls);
   } while (page.cursor !== undefined);
   const { variables = {} } = page;
-  showList(flags, { calls, variables }, calls, COLUMNS, "No step has been called.");
+  showList(
+    flags,
+    { calls, variables },
+    calls,
+    COLUMNS,
+    flags.step === undefined ? "No step has been called." : "No step with this id has been called.",
+  );
   if (!flags.json && Object.keys(variables).length > 0)
     print(["", ...Object.entries(variables).map(([name, value]) => `vars.${name} = ${preview(value)}`)]);
 }

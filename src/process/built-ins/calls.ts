@@ -5,7 +5,6 @@ import { cannotRead, EncodedValue } from "../../common/encoded-value.js";
 import { HTTP_ACTIVITY, PUBLISH_ACTIVITY } from "../../common/reserved-names.js";
 import { RESERVED_PREFIX } from "../definition.js";
 import { holdsEncodedPayload } from "../encoded-values.js";
-import { withResponseInErrors } from "../http-error.js";
 import { callProcess } from "../run/nesting.js";
 import type { Call, Steps } from "../step-kind.js";
 import { builtIn, correlationIdShape, template } from "./built-in.js";
@@ -93,8 +92,7 @@ export const CALLING_STEPS = [
     },
     *run({ ctx, settings, options, task }): Steps {
       const attemptTimeout = options.timeout ?? HTTP_ATTEMPT;
-      const request = task("call", () => ctx.callActivity(HTTP_ACTIVITY, settings, { ...options, attemptTimeout }));
-      return yield* withResponseInErrors(ctx, request);
+      return yield* task("call", () => ctx.callActivity(HTTP_ACTIVITY, settings, { ...options, attemptTimeout }));
     },
   }),
   builtIn({

@@ -118,9 +118,9 @@ function deadlineOf(startedAt: number, duration: unknown): Date {
   return new Date(timeAfter(startedAt, toMillis("The duration", duration)));
 }
 
-/** When the step's own `timeout`, the one beside `with`, ends the wait. Revision 1 ignored it. */
-function limitOf({ ctx, options: { timeout }, startedAt }: Call<unknown>): Date | undefined {
-  return timeout === undefined || ctx.run.revision === REVISIONS.first ? undefined : deadlineOf(startedAt, timeout);
+/** When the step's own `timeout`, the one beside `with`, ends the wait. */
+function limitOf({ options: { timeout }, startedAt }: Call<unknown>): Date | undefined {
+  return timeout === undefined ? undefined : deadlineOf(startedAt, timeout);
 }
 
 function* race(

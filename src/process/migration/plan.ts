@@ -19,6 +19,8 @@ export interface MigrationRequest {
   readonly mapping: Record<string, string | null>;
   readonly restart: readonly string[];
   readonly hasFailed: boolean;
+  /** The tasks whose results wait in its inbox. */
+  readonly finished: readonly number[];
   /** The sidecar's time. That of the workflow is the time of its last turn. */
   readonly now: number;
 }
@@ -57,14 +59,19 @@ class Migration {
     this.#old = old;
     this.#snapshot = snapshot;
     this.#program = program;
-    this.#request = request;
-    this.#mapping = new Map(Object.entries(request.mapping));
+    // An order that is given again, such as in bulk, finds some instances where it has put them.
+    const isDone = (step: string): boolean =>
+      old.program.version === request.version &&
+      Object.hasOwn(request.mapping, step) &&
+      !Object.hasOwn(request.definition.steps, step);
+    this.#request = { ...request, restart: request.restart.filter((step) => !isDone(step)) };
+    this.#mapping = new Map(Object.entries(request.mapping).filter(([step]) => !isDone(step)));
   }
 
   plan(): MigrationPlan {
     this.#checkRequest();
     const before = this.#withCallsSettled();
-    const memory = { ...renameSteps(before, this.#rename), abandoned: this.#abandoned };
+    const memory = { ...renameSteps(before, this.#rename, this.#request.definition), abandoned: this.#abandoned };
     // Each of these takes it that those before it have found nothing.
     if (this.#problems.size === 0) this.#checkMatches(before);
     if (this.#problems.size === 0) this.#fit(before, memory);
@@ -106,7 +113,7 @@ class Migration {
   /** The state with each call as the next execution is to begin it, still under the old ids. */
   #withCallsSettled(): ProcessState {
     const { memory, failed, pausing } = this.#snapshot;
-    const { hasFailed, restart } = this.#request;
+    const { hasFailed, restart, finished } = this.#request;
     let { sequence } = memory;
     // The failed execution lists it as cancelled.
     const asAnotherCall = (call: Invocation): Invocation => ({
@@ -116,10 +123,12 @@ class Migration {
     const settle = (call: Invocation): Invocation => {
       if (!call.begun || call.loop !== undefined) return call;
       const isOutdated = this.#isOutdated(call) || undefined;
-      const isRestarted = !call.lostIn && (restart.includes(call.step) || (isOutdated && pausing.has(call)));
+      const hasFinished = finished.includes(call.progress?.tasks?.call?.taskId ?? -1);
+      const isRestarted =
+        !call.lostIn && !hasFinished && (restart.includes(call.step) || (isOutdated && pausing.has(call)));
       if (!hasFailed && (isRestarted || this.#mapping.get(call.step) === null)) this.#abandon(call);
       if (isRestarted) return this.#restarted(call);
-      if (hasFailed && call.progress?.tasks?.call) this.#note(call.step, "retried");
+      if (hasFailed && !hasFinished && call.progress?.tasks?.call) this.#note(call.step, "retried");
       return { ...(hasFailed ? asAnotherCall(call) : call), isOutdated };
     };
     const moved = [...failed.map((call) => this.#afterFailure(call)), ...memory.moved.map(settle)];
@@ -149,7 +158,8 @@ class Migration {
     const taskId = failed.retry?.firstTaskId ?? failed.taskId;
     this.#retried.set(taskId, failed.taskId);
     this.#note(call.step, "retried");
-    const begun = call.begun && { ...call.begun, at: this.#request.now };
+    const { timeout } = this.#request.definition.steps[this.#rename(call.step) ?? ""] ?? {};
+    const begun = call.begun && { ...call.begun, at: this.#request.now, timeout };
     return { ...call, begun, record: undefined, progress: { ...call.progress, tasks: { call: { taskId } } } };
   }
 

@@ -1,3 +1,4 @@
+import type { Graph } from "../definition.js";
 import { queueKeyOf } from "../run/queues.js";
 import type { Frame, Invocation, Lineage, PendingEvent, ProcessState, Queue } from "../run/state.js";
 import { stepOf } from "../run/state.js";
@@ -7,16 +8,13 @@ import { timerKeyOf } from "../run/timers.js";
 export type Rename = (step: string) => string | undefined;
 
 /** A copy of the state under the new version's ids, without what belongs to steps that have none. */
-export function renameSteps(memory: ProcessState, rename: Rename): ProcessState {
-  const renamer = new Renamer(rename);
+export function renameSteps(memory: ProcessState, rename: Rename, { steps: nodes }: Graph): ProcessState {
+  const renamer = new Renamer(rename, (step) => nodes[step]?.join === "race");
   const { queues, timers, loops, iterations, moved, unrouted, undoable, steps } = memory;
   return {
     ...renamer.frame(memory),
     steps: renamer.keys(steps),
-    queues: keyedBy(
-      queueKeyOf,
-      renamer.all(Object.values(queues), (queue) => renamer.queue(queue)),
-    ),
+    queues: merged(renamer.all(Object.values(queues), (queue) => renamer.lineage(queue))),
     timers: keyedBy(
       timerKeyOf,
       renamer.all(Object.values(timers), (timer) => renamer.lineage(timer)),
@@ -34,8 +32,10 @@ export function renameSteps(memory: ProcessState, rename: Rename): ProcessState 
 
 class Renamer {
   readonly #rename: Rename;
+  readonly #isRace: (step: string) => boolean;
 
-  constructor(rename: Rename) {
+  constructor(rename: Rename, isRace: (step: string) => boolean) {
+    this.#isRace = isRace;
     this.#rename = rename;
   }
 
@@ -62,16 +62,13 @@ class Renamer {
   }
 
   lineage<T extends Pick<Lineage, "rounds">>(value: T): T {
-    return { ...value, rounds: value.rounds && this.keys(value.rounds) };
+    const rounds = Object.entries(this.keys(value.rounds ?? {})).filter(([step]) => this.#isRace(step));
+    return { ...value, rounds: rounds.length > 0 ? Object.fromEntries(rounds) : undefined };
   }
 
   invocation(invocation: Invocation): Invocation {
     const lostIn = invocation.lostIn?.map((frame) => this.frame(frame));
     return { ...this.lineage(invocation), step: this.#id(invocation.step), lostIn };
-  }
-
-  queue(queue: Queue): Queue {
-    return { ...queue, values: mapValues(queue.values, (values) => values.map((value) => this.lineage(value))) };
   }
 
   events(events: readonly PendingEvent[]): PendingEvent[] {
@@ -89,6 +86,18 @@ class Renamer {
   #id(step: string): string {
     return this.#rename(step) ?? step;
   }
+}
+
+/** The queues of different rounds become one if their race is a race no more. */
+function merged(queues: readonly Queue[]): Record<string, Queue> {
+  const byKey: Record<string, Queue> = {};
+  for (const queue of queues) {
+    const values = { ...byKey[queueKeyOf(queue)]?.values };
+    for (const [parameter, more] of Object.entries(queue.values))
+      values[parameter] = [...(values[parameter] ?? []), ...more];
+    byKey[queueKeyOf(queue)] = { ...queue, values };
+  }
+  return byKey;
 }
 
 function mapValues<T>(record: Record<string, T>, change: (value: T) => T): Record<string, T> {

@@ -4,7 +4,9 @@ import { REVISIONS } from "../../common/revisions.js";
 import { Call as TaskCall } from "../../workflow/call.js";
 import type { Task } from "../../workflow/task.js";
 import { ERROR, endingOf } from "../definition.js";
+import type { StepError } from "../events.js";
 import { weightOf } from "../expressions/cel-values.js";
+import { responseIn } from "../http-error.js";
 import type { Call, StepKind, Steps } from "../step-kind.js";
 import type { CallLog } from "./call-log.js";
 import { hasCode, toStepError, withEncodedParts } from "./failures.js";
@@ -12,8 +14,15 @@ import type { Instance } from "./instance.js";
 import { isSteps } from "./nesting.js";
 import { OpenCall } from "./open-call.js";
 import { raisedBy, resumeTask, revokeLink } from "./progress.js";
-import { dataOf, settingsOf } from "./settings.js";
-import { type EmittedEvent, type Invocation, type PendingEvent, type Surroundings, stepRecordOf } from "./state.js";
+import { beginningOf, dataOf } from "./settings.js";
+import {
+  type Beginning,
+  type EmittedEvent,
+  type Invocation,
+  type PendingEvent,
+  type Surroundings,
+  stepRecordOf,
+} from "./state.js";
 import type { Timers } from "./timers.js";
 
 const DEFAULT_RETRY: RetryPolicy = { maxAttempts: 5 };
@@ -133,11 +142,10 @@ export class Calls {
   }
 
   #run(open: OpenCall, kind: StepKind, keepsSettings: boolean): void {
-    const { loops, now } = this.#instance;
+    const { loops } = this.#instance;
     const { invocation } = open;
     try {
-      if (!invocation.begun || !keepsSettings)
-        invocation.begun = { at: now.getTime(), settings: settingsOf(this.#instance, invocation) };
+      if (!invocation.begun || !keepsSettings) invocation.begun = beginningOf(this.#instance, invocation);
       const result = kind.run(this.#callFor(open, invocation.begun) as Call<never>);
       if (isSteps(result)) this.#spawn(open, result);
       else if (loops.goesOn(invocation)) this.close(invocation);
@@ -181,9 +189,11 @@ export class Calls {
     this.#report(open, { invocation, outcome, order, superstep, actor, ...open.lineage });
   }
 
-  #failureOf({ step }: Invocation, error: unknown) {
+  #failureOf({ step }: Invocation, error: unknown): StepError {
+    const { ctx, graph } = this.#instance;
     const failure = toStepError(step, error);
-    return this.#instance.ctx.run.revision > REVISIONS.first ? withEncodedParts(failure) : failure;
+    if (ctx.run.revision === REVISIONS.first) return failure;
+    return withEncodedParts(graph.step(step).type === "http" ? { ...failure, ...responseIn(error) } : failure);
   }
 
   /** The events of a compensation follow no edge. Of a call that has lost, only the ending is told, to close it. */
@@ -193,7 +203,7 @@ export class Calls {
     else this.#instance.arrive({ ...pending, raised });
   }
 
-  #callFor(open: OpenCall, { at, settings }: { at: number; settings: unknown }): Call<unknown> {
+  #callFor(open: OpenCall, { at, settings, timeout }: Beginning): Call<unknown> {
     const instance = this.#instance;
     const { ctx, graph, memory, loops } = instance;
     const { invocation, order, superstep } = open;
@@ -210,7 +220,7 @@ export class Calls {
       function: invocation.function,
       settings,
       startedAt: at,
-      options: { retry: this.#retryOf(open), timeout: graph.step(step).timeout },
+      options: { retry: this.#retryOf(open), timeout },
       memory: stepRecordOf(memory, step),
       get progress() {
         invocation.progress ??= {};

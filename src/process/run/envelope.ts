@@ -1,10 +1,9 @@
 import { InvalidArgumentError, quote } from "../../common/errors.js";
+import { ENVELOPE_KEY as KEY } from "../../common/process-input.js";
 import type { WorkflowContext } from "../../workflow/context.js";
 import { isRecord, type ProcessDefinition } from "../definition.js";
 import type { EncodedPlace } from "../encoded-values.js";
 import type { ProcessState } from "./state.js";
-
-const KEY = "perdure.process";
 
 /** Where a nested process sends the events for its caller. */
 export interface CallerAddress {

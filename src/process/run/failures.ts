@@ -8,7 +8,6 @@ import {
   type TaskFailedError,
 } from "../../common/errors.js";
 import type { StepError } from "../events.js";
-import { responseIn } from "../http-error.js";
 
 /** By code, since `instanceof` fails when two copies of the package are loaded. */
 export function hasCode(error: unknown, code: ErrorCode): boolean {
@@ -19,7 +18,7 @@ export function toStepError(step: string, error: unknown): StepError {
   if (!hasCode(error, "TASK_FAILED")) {
     return { step, type: error instanceof Error ? error.name : "Error", message: messageOf(error) };
   }
-  return { step, ...errorIn((error as TaskFailedError).details), ...responseIn(error) };
+  return { step, ...errorIn((error as TaskFailedError).details) };
 }
 
 export function errorIn({

@@ -40,7 +40,7 @@ export class Queues {
     data: unknown,
     { iteration, hops, rounds }: Lineage,
   ): void {
-    const place = { step, function: functionName, iteration };
+    const place = { step, function: functionName, iteration, rounds };
     const queue = this.#queues[queueKeyOf(place)] ?? { ...place, values: {}, late: {} };
     this.#queues[queueKeyOf(place)] = queue;
     this.#index(queue);
@@ -51,7 +51,7 @@ export class Queues {
       return;
     }
     queue.values[parameter] ??= [];
-    queue.values[parameter].push({ data, hops, rounds });
+    queue.values[parameter].push({ data, hops });
     this.#fed.add(queue);
     this.size++;
   }
@@ -64,11 +64,12 @@ export class Queues {
 
   /** Takes the oldest value of each parameter out of a queue that is ready. */
   take(queue: Queue): Invocation {
-    const { step, iteration, values, late } = queue;
+    const { step, iteration, rounds, values, late } = queue;
     const invocation: Invocation = {
       step,
       function: queue.function,
       iteration,
+      rounds,
       args: {},
       hops: Number.POSITIVE_INFINITY,
     };
@@ -84,7 +85,6 @@ export class Queues {
       invocation.args[parameter] = value.data;
       // A cycle that takes a value from a wait in each round is not a runaway, however many hops its other values have.
       invocation.hops = Math.min(invocation.hops, value.hops + 1);
-      if (value.rounds) invocation.rounds = { ...invocation.rounds, ...value.rounds };
       this.size--;
     }
     this.#dropIfEmpty(queue);
@@ -97,15 +97,6 @@ export class Queues {
     delete this.#queues[key];
     this.#queues[key] = queue;
     if (this.#fed.delete(queue)) this.#fed.add(queue);
-  }
-
-  /** Drops the values that fit. */
-  dropValues(queue: Queue, fits: (value: Pick<Lineage, "rounds">) => boolean): void {
-    this.size -= sizeOf(queue);
-    for (const [name, values] of Object.entries(queue.values))
-      queue.values[name] = values.filter((value) => !fits(value));
-    this.size += sizeOf(queue);
-    if (sizeOf(queue) === 0) this.drop(queue);
   }
 
   drop(queue: Queue): void {
@@ -125,12 +116,14 @@ export class Queues {
   }
 }
 
+/** Values of different iterations never meet, and nor do those of different rounds of a race. */
 export function queueKeyOf({
   step,
   function: functionName,
   iteration,
-}: Pick<Queue, "step" | "function" | "iteration">): string {
-  return `${step}.${functionName}.${iteration ?? ""}`;
+  rounds = {},
+}: Omit<Queue, "values" | "late">): string {
+  return [step, functionName, iteration ?? "", ...Object.values(rounds).sort()].join(".");
 }
 
 function sizeOf({ values }: Queue): number {

@@ -30,18 +30,18 @@ export class Races {
   /** Gives the lineage of the value that goes along this edge, or nothing if it comes too late for a race. */
   pass(edge: Edge, emitted: EmittedEvent): Lineage | undefined {
     const courses = this.#courses();
-    if (courses.length === 0) return emitted;
     const { iteration, hops } = emitted;
-    const rounds = { ...emitted.rounds };
+    if (courses.length === 0) return { iteration, hops };
+    // A value has the rounds of just those races that it is on its way to.
+    const rounds: Record<string, number> = {};
     const frame = this.#instance.frameOf(iteration);
     for (const course of courses) {
       const { race, fork, members } = course;
-      const isInside = members.has(edge.to) || edge.to === race;
-      if (!isInside || members.has(edge.from)) continue;
-      const round = edge.from === fork ? this.#roundOf(course, emitted) : undefined;
+      if (!members.has(edge.to) && edge.to !== race) continue;
+      const round = edge.from === fork ? this.#roundOf(course, emitted) : emitted.rounds?.[race];
       if (round !== undefined) rounds[race] = round;
       // Branches that no one event begins have no rounds. Their race is open again once one of them begins anew.
-      else if (edge.from !== START || edge.to !== race) delete frame.races?.[race];
+      else if (!members.has(edge.from) && (edge.from !== START || edge.to !== race)) delete frame.races?.[race];
     }
     const reached = courses.find(({ race }) => race === edge.to);
     if (!reached) return { iteration, hops, rounds };
@@ -93,8 +93,7 @@ export class Races {
     }
     for (const timer of this.#timers.all) if (hasLost(timer)) this.#timers.clear(timer);
     for (const queue of [winner.iteration, ...lostIterations].flatMap((iteration) => queues.of(iteration))) {
-      if (members.has(queue.step) || lostIterations.has(queue.iteration))
-        queues.dropValues(queue, ({ rounds }) => hasLost({ ...queue, rounds }));
+      if (hasLost(queue)) queues.drop(queue);
     }
     const isDropped = (pending: PendingEvent): boolean =>
       pending.order !== winner.order &&

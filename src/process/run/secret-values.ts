@@ -28,6 +28,7 @@ export function secretsIn(values: readonly unknown[], names: readonly string[]):
 export function hiderOf(secrets: ReadonlySet<Secret>): <T>(value: T) => T {
   const parts = [...secrets]
     .map(String)
+    .flatMap((text) => [text, encodeURIComponent(text.toWellFormed()), JSON.stringify(text).slice(1, -1)])
     .filter(({ length }) => length >= MIN_PART_LENGTH)
     .sort((a, b) => b.length - a.length);
   function hide(value: unknown): unknown {

@@ -5,9 +5,9 @@ import { markOf } from "../catalog.js";
 import { INPUT } from "../definition.js";
 import { holdsEncodedPayload } from "../encoded-values.js";
 import { weightOf } from "../expressions/cel-values.js";
-import { checkDurationsAsRevision1 } from "../expressions/revision-1/durations.js";
+import { checkSettingsAsRevision1 } from "../expressions/revision-1/settings.js";
 import type { Instance } from "./instance.js";
-import type { Invocation } from "./state.js";
+import type { Beginning, Invocation } from "./state.js";
 
 /** By the type of a step, the setting whose values it does not look at. */
 const PASSED_ON: Record<string, string> = {
@@ -24,8 +24,17 @@ export function dataOf({ args }: Invocation): unknown {
   return names.length === 0 || (names.length === 1 && INPUT in args) ? args[INPUT] : args;
 }
 
+export function beginningOf(instance: Instance, invocation: Invocation): Beginning {
+  const { ctx, graph } = instance;
+  const { mode } = graph.kindOf(invocation.step);
+  // Revision 1 ignored the timeout of a step that waits.
+  const isIgnored = (mode === "wait" || mode === "movableWait") && ctx.run.revision === REVISIONS.first;
+  const timeout = isIgnored ? undefined : graph.step(invocation.step).timeout;
+  return { at: ctx.run.now, settings: settingsOf(instance, invocation), timeout };
+}
+
 /** Evaluates and checks what the step has under `with`. */
-export function settingsOf(instance: Instance, invocation: Invocation): unknown {
+function settingsOf(instance: Instance, invocation: Invocation): unknown {
   const { graph, evaluator, cpuBudget } = instance;
   const { step, iteration, undoes } = invocation;
   const kind = graph.kindOf(step);
@@ -39,7 +48,7 @@ export function settingsOf(instance: Instance, invocation: Invocation): unknown 
   });
   const byName = Object.fromEntries(settings);
   checkReadable(graph.step(step).type, byName);
-  if (cpuBudget.revision === REVISIONS.first) checkDurationsAsRevision1(graph.step(step), byName);
+  if (cpuBudget.revision === REVISIONS.first) checkSettingsAsRevision1(graph.step(step), byName);
   return kind.readSettings(byName);
 }
 

@@ -1,4 +1,5 @@
 import type { Actor } from "../../common/actor.js";
+import type { Duration } from "../../common/duration.js";
 import type { SavedTask } from "../../workflow/handover.js";
 import type { BufferedEvent } from "../../workflow/mailbox.js";
 import type { Edge, Graph } from "../definition.js";
@@ -103,7 +104,8 @@ export interface Queue {
   step: string;
   function: string;
   iteration: number | undefined;
-  values: Record<string, ({ data: unknown } & Omit<Lineage, "iteration">)[]>;
+  rounds?: Lineage["rounds"];
+  values: Record<string, { data: unknown; hops: number }[]>;
   /** For a join on any: how many values of each parameter are still to come for calls that went without them. */
   late: Record<string, number>;
 }
@@ -113,7 +115,7 @@ export interface Invocation extends Lineage {
   function: string;
   args: Record<string, unknown>;
   /** Present once the call has begun. */
-  begun?: { at: number; settings: unknown } | undefined;
+  begun?: Beginning | undefined;
   /** It began under an earlier version of the definition, in which its step was another. */
   isOutdated?: true | undefined;
   loop?: number;
@@ -123,6 +125,13 @@ export interface Invocation extends Lineage {
   lostIn?: Surroundings[] | undefined;
   /** Set on a compensation. */
   undoes?: Undoable;
+}
+
+/** What a call has begun with. It keeps that in later executions, under whichever version. */
+export interface Beginning {
+  at: number;
+  settings: unknown;
+  timeout?: Duration | undefined;
 }
 
 /** What a call has done so far, so that the next execution does not do it again. */

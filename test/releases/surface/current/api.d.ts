@@ -242,7 +242,7 @@ type Awaiting = {
     name: string;
 };
 
-type BulkAction = "suspend" | "resume" | "cancel" | "terminate" | "rewind" | "purge" | "migrate";
+type BulkAction = "suspend" | "resume" | "cancel" | "terminate" | "rewind" | "purge";
 
 interface BulkResult {
     matched: number;

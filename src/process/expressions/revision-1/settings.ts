@@ -7,7 +7,7 @@ const WAITS = ["delay", "waitForEvent", "userTask", "resumeLink"];
 const ONE_UNIT = /^(\d+(?:\.\d+)?(?:e[+-]?\d+)?|\.\d+) ?(ms|s|m|h|d|w)$/;
 
 /** A wait whose expression gave `"5 min"` failed under release 0.1.0, so it must fail again on replay. */
-export function checkDurationsAsRevision1(step: StepNode, settings: Record<string, unknown>): void {
+export function checkSettingsAsRevision1(step: StepNode, settings: Record<string, unknown>): void {
   if (step.type === "http") checkQueryAsRevision1(settings.query);
   for (const name of WAITS.includes(step.type) ? ["duration", "timeout", "due"] : []) {
     const value = settings[name];
