@@ -50,7 +50,11 @@ describe.each(FEATURE_MODES)("stored definitions on $name", (mode) => {
       faults: [],
       warnings: [],
     });
-    expect((await api("POST /definitions/greeter/publish")).body).toEqual({ name: "greeter", version: 1, warnings: [] });
+    expect((await api("POST /definitions/greeter/publish")).body).toEqual({
+      name: "greeter",
+      version: 1,
+      warnings: [],
+    });
     await client.scheduleNewWorkflow("greeter", null, "early");
     await watch(client).untilStep("early", "pause", { state: "waiting" });
 
