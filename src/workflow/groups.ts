@@ -1,4 +1,5 @@
 import { describe, InvalidArgumentError, MisuseError } from "../common/errors.js";
+import { Race } from "./race.js";
 import { type Settlement, Task, type TaskScope } from "./task.js";
 
 /** The result or the error of one task, in the shape that `Promise.allSettled` uses. */
@@ -35,7 +36,7 @@ class Group extends Task<unknown> {
     if (this.#pending.size === 0) this.#awaitAgain();
     const settlement = this.#rule(member, this.#members, this.#pending.size);
     if (!settlement) return;
-    const isDecidedByOne = settlement.failed || this.#pending.size > 0;
+    const isDecidedByOne = settlement.failed;
     for (const decisive of isDecidedByOne ? [member] : this.#members) decisive.claim();
     const losers = [...this.#pending];
     this.#pending.clear();
@@ -91,32 +92,36 @@ const allSettled: Rule = (_member, members, left) => {
   return left === 0 ? { failed: false, value: members.map(settledResult) } : undefined;
 };
 
-const any: Rule = (member) => ({ failed: false, value: member });
-
 /** @internal */
 export function settledResult(task: Task<unknown>): SettledResult<unknown> {
   if (task.isFailed) return { status: "rejected", reason: task.getException() };
   return { status: "fulfilled", value: task.getResult() };
 }
 
-const rules = { whenAll: all, whenAllSettled: allSettled, whenAny: any };
+const rules = { whenAll: all, whenAllSettled: allSettled };
 
 /** @internal */
-export function group<T>(method: keyof typeof rules, scope: TaskScope, tasks: readonly Task<unknown>[]): Task<T> {
+export function group<T>(
+  method: keyof typeof rules | "whenAny",
+  scope: TaskScope,
+  tasks: readonly Task<unknown>[],
+): Task<T> {
   if (!Array.isArray(tasks)) {
     throw new InvalidArgumentError(`${method} takes an array of tasks, but got ${describe(tasks)}.`);
   }
   if (method === "whenAny" && tasks.length === 0) {
     throw new InvalidArgumentError("whenAny needs at least one task: with none, it would wait for ever.");
   }
-  for (const [index, task] of tasks.entries()) {
+  for (const task of tasks) {
     if (!(task instanceof Task)) {
+      const index = tasks.findIndex((item) => Object.is(item, task));
       throw new InvalidArgumentError(`${method} takes only tasks, but item ${index} is ${describe(task)}.`);
     }
     if (task.scope !== scope) throw new MisuseError(`${method} was given a task of another workflow run.`);
   }
-  if (method === "whenAny" && tasks.length > 1) noteRacedTimers(scope, tasks);
-  return new Group(scope, [...tasks], rules[method]) as Task<unknown> as Task<T>;
+  if (method !== "whenAny") return new Group(scope, [...tasks], rules[method]) as Task<unknown> as Task<T>;
+  if (tasks.length > 1) noteRacedTimers(scope, tasks);
+  return new Race(scope, [...tasks]) as Task<unknown> as Task<T>;
 }
 
 /** Such a timer is a timeout, and not a sleep, so a rewind gives it its time again. */

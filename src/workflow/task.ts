@@ -5,6 +5,8 @@ import type { SavedTask } from "./handover.js";
 /** @internal */
 export type Settlement<T> = ({ failed: false; value: T } | { failed: true; error: Error }) & { actor?: Actor };
 
+type Watcher = (task: Task<unknown>) => void;
+
 /** @internal */
 export type Protocol = "native" | "standard";
 
@@ -86,7 +88,9 @@ export class Task<T> {
    */
   save?(): SavedTask;
   #owner: Set<Task<unknown>> | undefined;
-  #watchers: Set<(task: Task<unknown>) => void> | undefined;
+  /** Few tasks have a second watcher, so the first needs no set. */
+  #firstWatcher: Watcher | undefined;
+  #laterWatchers: Set<Watcher> | undefined;
 
   /** @internal */
   constructor(scope: TaskScope) {
@@ -220,25 +224,31 @@ export class Task<T> {
   settle(settlement: Settlement<T>): void {
     this.settlement = settlement;
     this.#owner?.delete(this);
-    const watchers = this.#watchers;
-    this.#watchers = undefined;
-    if (watchers) for (const watcher of watchers) watcher(this);
+    const first = this.#firstWatcher;
+    const later = this.#laterWatchers;
+    this.#firstWatcher = undefined;
+    this.#laterWatchers = undefined;
+    first?.(this);
+    if (later) for (const watcher of later) watcher(this);
   }
 
   /** @internal */
-  watch(watcher: (task: Task<unknown>) => void): void {
-    this.#watchers ??= new Set();
-    this.#watchers.add(watcher);
+  watch(watcher: Watcher): void {
+    if (!this.isWatched) this.#firstWatcher = watcher;
+    if (this.#firstWatcher === watcher) return;
+    this.#laterWatchers ??= new Set();
+    this.#laterWatchers.add(watcher);
   }
 
   /** @internal */
-  unwatch(watcher: (task: Task<unknown>) => void): void {
-    this.#watchers?.delete(watcher);
+  unwatch(watcher: Watcher): void {
+    if (this.#firstWatcher === watcher) this.#firstWatcher = undefined;
+    else this.#laterWatchers?.delete(watcher);
   }
 
   /** @internal */
   get isWatched(): boolean {
-    return (this.#watchers?.size ?? 0) > 0;
+    return this.#firstWatcher !== undefined || (this.#laterWatchers?.size ?? 0) > 0;
   }
 
   // The four hooks below matter only to waits for events, and to the groups that hold them.
