@@ -1,3 +1,4 @@
+import { setImmediate } from "node:timers/promises";
 import type { BulkAction, BulkResult } from "../../src/client/reports.js";
 import { PerdureError, UnavailableError } from "../../src/common/errors.js";
 import type { InstanceFilter } from "../../src/wire/gen/perdure/v1/sidecar.js";
@@ -119,6 +120,8 @@ class BulkCall {
       result = resultAfter(result, batch, this.#bulk.action === "migrate" ? await this.applyToAll(batch, "") : []);
       if (batch.length < BATCH) return result;
       after = batch.at(-1);
+      // SQLite answers without a turn of the event loop, so nobody else would be heard until the count is done.
+      await setImmediate();
     }
   }
 

@@ -28,6 +28,8 @@ const LATEST = Number.MAX_SAFE_INTEGER;
 const LAST_CHARACTER = "\u{10ffff}";
 /** A prefix that fewer ids have is looked up by key and sorted. A more common one is met soon in the order of time. */
 const FEW_IDS = 5_000;
+/** How far the rows of each filter are counted, to find the narrowest. Where all have more, it counts further. */
+const COUNT_LIMITS = [250, 16_000];
 
 export async function searchInstances(
   database: Database,
@@ -39,8 +41,15 @@ export async function searchInstances(
   const wanted = search.statuses.length > 0 ? [...new Set(search.statuses)] : STATUSES;
   const statuses = (search.endedFrom ?? search.endedBefore) === undefined ? wanted : wanted.filter(hasAnEnd);
   if (statuses.length === 0) return [];
-  const instances = sql`${database.table("instances")} where tenant = ${tenant} and ${prefixCondition(search)}`;
-  const conditions = sql.join(conditionsOf(search, after), sql` and `);
+  const instances = sql`${database.table("instances")} as found where tenant = ${tenant} and ${prefixCondition(search)}`;
+  const unlabelled = sql.join(conditionsOf(search, after), sql` and `);
+  const labels = labelKeysOf(tenant, search);
+  const isNarrowed = search.statuses.length > 0 || search.name !== undefined;
+  const inRanges = sql`${database.table("instances")} where tenant = ${tenant} and status in (${sql.join(statuses)})
+    and ${sql.join(conditionsOf({ statuses, name: search.name }, undefined), sql` and `)}`;
+  const walked = await narrowestLabel(database, labels, isNarrowed ? inRanges : undefined);
+  const hasLabels = labels.filter((label) => label !== walked).map((label) => hasLabel(database, tenant, label));
+  const conditions = sql.join([unlabelled, ...hasLabels], sql` and `);
   const direction = sql.raw(search.oldestFirst ? "asc" : "desc");
   const firstRows = sql`order by created_at ${direction}, instance_id ${direction} limit ${limit}`;
 
@@ -52,33 +61,52 @@ export async function searchInstances(
   const byTime = sql<Row>`${sql.join(ranges, sql` union all `)} ${firstRows}`;
   const byKey = sql<Row>`
     select ${COLUMNS} from (
-      select ${COLUMNS}, name, status, ended_at from ${instances} order by instance_id limit ${FEW_IDS}) as few
+      select ${COLUMNS}, name, status, ended_at from ${instances} order by instance_id limit ${FEW_IDS}) as found
     where status in (${sql.join(statuses)}) and ${conditions} ${firstRows}`;
 
-  const labelled = labelledInstances(database, tenant, search);
+  const labelled = walked !== undefined && labelledInstances(database, walked, search);
   const byLabel =
     labelled &&
     sql<Row>`select ${COLUMNS} from ${labelled} and status in (${sql.join(statuses)}) and ${conditions} ${firstRows}`;
 
   const isRare = !byLabel && search.idPrefix !== undefined && (await hasFewRows(database, instances));
-  const { rows } = await (byLabel ?? (isRare ? byKey : byTime)).execute(database.db);
+  const { rows } = await (byLabel || (isRare ? byKey : byTime)).execute(database.db);
   return rows.map((row) => ({ createdAt: row.created_at, instanceId: row.instance_id, executionId: row.execution_id }));
 }
 
-/** It walks the rows of the first label, which are in the order of time too. */
-function labelledInstances(database: Database, tenant: string, search: Search): RawBuilder<unknown> | undefined {
-  const [first, ...others] = labelKeysOf(tenant, search);
-  if (first === undefined) return undefined;
-  const lookups = database.table("lookups");
-  const hasOthers = others.map(
-    (key) => sql`and exists (select 1 from ${lookups} as other where other.tenant = ${tenant}
-      and other.instance_id = label.instance_id and other.kind = 'label' and other.lookup_key = ${key})`,
-  );
+/** The label with the fewest instances, unless the ranges of the statuses and the name hold fewer still. */
+async function narrowestLabel(
+  database: Database,
+  labels: readonly string[],
+  ranges: RawBuilder<unknown> | undefined,
+): Promise<string | undefined> {
+  const filters = labels.map((label) => sql`${database.table("lookups")} where lookup_key = ${label}`);
+  if (ranges) filters.push(ranges);
+  if (filters.length < 2) return labels[0];
+  for (const limit of COUNT_LIMITS) {
+    const counts = filters.map(
+      (rows, place) => sql`select ${sql.lit(place)} as place, count(*) as size
+        from (select 1 from ${rows} limit ${limit}) as counted`,
+    );
+    const smallest = sql<{ place: number; size: number }>`${sql.join(counts, sql` union all `)} order by size, place`;
+    const [narrowest] = (await smallest.execute(database.db)).rows;
+    if (narrowest && narrowest.size < limit) return labels[narrowest.place];
+  }
+  return labels[0];
+}
+
+function hasLabel(database: Database, tenant: string, label: string): RawBuilder<unknown> {
+  return sql`exists (select 1 from ${database.table("lookups")} as other where other.tenant = ${tenant}
+    and other.instance_id = found.instance_id and other.kind = 'label' and other.lookup_key = ${label})`;
+}
+
+/** It walks the rows of the label, which are in the order of time too. */
+function labelledInstances(database: Database, label: string, search: Search): RawBuilder<unknown> {
   return sql`(
     select label.since as created_at, label.instance_id, execution_id, name, status, ended_at
-    from ${lookups} as label cross join ${database.table("instances")} as found
-    where label.lookup_key = ${first} and found.tenant = label.tenant and found.instance_id = label.instance_id
-      ${sql.join(hasOthers, sql` `)}) as labelled where ${prefixCondition(search)}`;
+    from ${database.table("lookups")} as label cross join ${database.table("instances")} as owner
+    where label.lookup_key = ${label} and owner.tenant = label.tenant and owner.instance_id = label.instance_id
+    ) as found where ${prefixCondition(search)}`;
 }
 
 /** The stored ids of entities or of triggers, in order. */
