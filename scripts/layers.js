@@ -94,6 +94,7 @@ export const LAYERS = [
   { path: "sidecar/definitions", entry: "index.ts", packages: [NODE, "lru-cache", "zod"] },
   { path: "sidecar/operations", entry: "operations.ts", packages: ["node:buffer", "node:crypto"] },
   { path: "sidecar/api", entry: "endpoints.ts", packages: [NODE, "zod"], except: ["sidecar/store"] },
+  { path: "sidecar/archive", entry: "format.ts", packages: [NODE] },
   {
     path: "sidecar/grpc",
     entry: "server.ts",

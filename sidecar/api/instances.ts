@@ -14,7 +14,7 @@ import type { Operations } from "../operations/operations.js";
 import { stateWithoutPayloads } from "../operations/states.js";
 import { millisIn, parseTime, toFilter, toPayload } from "./conversions.js";
 import { type Caller, type Handlers, pathOfInstance, Reply } from "./handler.js";
-import { detailsView, historyView, instanceView, streamView } from "./views.js";
+import { detailsView, historyView, instanceView, streamView, unreadView } from "./views.js";
 
 export async function listInstances(operations: Operations, given: ParsedParameters<"listInstances">) {
   const tags = (given.tag ?? []).flatMap((tag) => splitTag(tag) ?? []);
@@ -70,14 +70,7 @@ export const INSTANCE_HANDLERS: Handlers<typeof INSTANCES> = {
 
   async listUnreadEvents(query, { operations }) {
     const page = await operations.unreadEvents(query);
-    const events = page.events.map(({ time, event: { name, payload, correlationId, actor } }) => ({
-      name,
-      time: new Date(time),
-      serializedPayload: payload,
-      correlationId,
-      actor,
-    }));
-    return { ...page, events };
+    return { ...page, events: unreadView(page.events) };
   },
   async getStream({ instanceId, from, finalOnly }, { operations: { watching } }) {
     const found = await watching.load(instanceId);

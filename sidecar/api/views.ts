@@ -6,6 +6,7 @@ import { toDetails } from "../../src/common/failure.js";
 import type { Event, Status } from "../../src/wire/gen/perdure/v1/history.js";
 import type { InstanceState } from "../../src/wire/gen/perdure/v1/sidecar.js";
 import type { PlacedItem } from "../operations/stream-pages.js";
+import type { UnreadPage } from "../operations/unread-events.js";
 import type { Details } from "../operations/watching.js";
 
 // What is stored, as the API shows it.
@@ -62,6 +63,16 @@ export function historyView(events: readonly Event[], from: number, instanceId: 
       ? { ...shown, status: WorkflowRuntimeStatus[shown.status] as Status }
       : shown;
   });
+}
+
+export function unreadView(events: UnreadPage["events"]) {
+  return events.map(({ time, event: { name, payload, correlationId, actor } }) => ({
+    name,
+    time: new Date(time),
+    serializedPayload: payload,
+    correlationId,
+    actor,
+  }));
 }
 
 export function streamView(items: readonly PlacedItem[]) {

@@ -103,6 +103,11 @@ export class Guard {
     }
   }
 
+  /** The caller's address, also behind a trusted proxy. */
+  addressOf(credentials: RequestCredentials): string {
+    return this.#proxies.addressOf(credentials);
+  }
+
   /** For what needs no credential: a public trigger, or a resume link. */
   anonymous(credentials: RequestCredentials, tenant: string): Principal {
     return this.#principalOf({ identity: ANONYMOUS, tenant, address: this.#proxies.addressOf(credentials) });

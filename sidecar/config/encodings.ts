@@ -23,7 +23,7 @@ export function decode(bytes: Uint8Array): string {
 }
 
 /** By its byte-order mark or, as the YAML standard says, by the zero byte of its first character. */
-function encodingOf([first, second]: Uint8Array): string {
+export function encodingOf([first, second]: Uint8Array): string {
   if ((first === 0xff && second === 0xfe) || (first !== 0 && second === 0)) return "utf-16le";
   return (first === 0xfe && second === 0xff) || first === 0 ? "utf-16be" : "utf-8";
 }

@@ -232,6 +232,8 @@ export interface SidecarOptions {
     deliveries?: Duration;
     /** The pause between two passes of deletion. Default: `"10s"`. */
     interval?: Duration;
+    /** A folder to which each instance is written, with its history, before retention purges it. Default: none. */
+    archive?: string;
   };
   /** How it connects, if `db` is a PostgreSQL URL. */
   postgres?: {

@@ -141,6 +141,7 @@ export const SETTINGS = {
     audit: unbounded("forever", duration(0, 0), 90 * DAY),
     deliveries: duration(30 * DAY, HOUR, 3_650 * DAY),
     interval: duration(10 * SECOND, 10, DAY),
+    archive: text(undefined, /^(?![a-z][a-z\d+.-]+:\/\/)./i, "a folder's path"),
   },
   definitions: {
     allowedHosts: listOf(hostName.parse),

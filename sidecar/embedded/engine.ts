@@ -2,6 +2,7 @@
 // their engine here, and differ only in their clock, their log and whether they open ports.
 
 import { messageOf, UnavailableError } from "../../src/common/errors.js";
+import { FolderArchive } from "../archive/folder-archive.js";
 import type { Settings } from "../config/settings.js";
 import { resolveSettings } from "../config/settings.js";
 import type { Environment, Log } from "../runtime/environment.js";
@@ -26,7 +27,8 @@ export const SILENT_LOG: Log = { debug: ignore, info: ignore, warn: ignore, erro
 /** Opens and migrates the database that the settings name. */
 export async function openEngine(settings: Settings, environment: Environment): Promise<Engine> {
   const database = await openDatabase(settings.db, { ...settings.postgres, silenceTimeout: settings.cluster.lease });
-  const supervisor = new Supervisor(createStore(database), settings, environment);
+  const archive = settings.retention.archive === undefined ? undefined : new FolderArchive(settings.retention.archive);
+  const supervisor = new Supervisor(createStore(database), settings, { ...environment, archive });
   return {
     supervisor,
     databaseLabel: database.label,

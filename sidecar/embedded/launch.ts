@@ -32,7 +32,7 @@ export async function launch(settings: Settings, given = systemEnvironment(creat
   const { host, httpPort } = settings;
   let [httpUrl, isListening] = ["", false];
   checkExposure(settings);
-  const [tls, metrics] = [Certificates.load(settings, given.log), new Metrics()];
+  const [tls, metrics] = [Certificates.load(settings, given.log), new Metrics(given.clock)];
   const environment = { ...given, meter: metrics, publicUrl: () => settings.publicUrl?.replace(/\/+$/, "") ?? httpUrl };
   const engine = await openEngine(settings, environment);
   const { supervisor } = engine;

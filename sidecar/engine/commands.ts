@@ -218,6 +218,8 @@ export interface Purge {
   recursive: boolean;
   /** Spares the instance if its id has been reused since it was found. */
   executionId?: string;
+  /** Spares the instance if it has gained an event or a stream's item since this copy of it was archived. */
+  archived?: Pick<Instance, "inboxTail" | "streamEnd"> | undefined;
   /** Activities that the instance left behind still run. */
   sparesActivities?: boolean;
   /** Deletes an entity even if it is not empty. */
@@ -282,6 +284,8 @@ export interface CommitTurn extends TurnBase {
   ahead?: Event[];
   /** The outcome of the activity in `actions`, which has run as well. */
   nextOutcome?: Outcome | undefined;
+  /** When that came, by the workflow's clock. Only the metrics use it. */
+  nextOutcomeAt?: number | undefined;
   /** Each turn moves one of these on, so they tell whether another has been committed since. */
   computedFrom?: { readonly inboxHead: number; readonly clock?: number | undefined };
   /** The worker that ran the activities whose outcomes it brings. */

@@ -52,6 +52,7 @@ export function terminate(draft: Draft, command: Terminate, context: DecisionCon
 export function purge(draft: Draft, command: Purge, context: DecisionContext): boolean {
   const { instance } = draft;
   if (!instance || (command.executionId ?? instance.executionId) !== instance.executionId) return false;
+  if (command.archived && !isAsArchived(instance, command.archived)) return false;
   if (instance.entity && !command.force && !isEmptyEntity(instance)) return false;
   if (!instance.entity && !hasEnded(instance)) {
     throw new InvalidStateError(
@@ -68,6 +69,11 @@ export function purge(draft: Draft, command: Purge, context: DecisionContext): b
   const { startRequestId: id } = instance;
   if (id && isChosenStartRequestId(id)) draft.requestsApplied.push({ id, at: context.now });
   return true;
+}
+
+/** Only these grow once an execution has ended. The revision would miss what came earlier in the same commit. */
+export function isAsArchived({ inboxTail, streamEnd }: Instance, archived: NonNullable<Purge["archived"]>): boolean {
+  return inboxTail === archived.inboxTail && streamEnd === archived.streamEnd;
 }
 
 export function adopt(draft: Draft, { purgedIds }: Adopt, context: DecisionContext): boolean {

@@ -195,6 +195,7 @@ export class WorkerStreamSession implements StreamSession<FromWorker> {
       answers,
       ahead,
       nextOutcome,
+      nextOutcomeAt: result.nextOutcome?.time,
       listening,
       response,
       workerId: worker.profile.id,

@@ -9,7 +9,7 @@ import { NotFoundError, quote } from "../../src/common/errors.js";
 import { API_PATH } from "../api/handler.js";
 import type { Listener } from "../api/listener.js";
 import type { ServerContext } from "../api/server-context.js";
-import { enforceRules, OPEN } from "./authorization.js";
+import { credentialsOf, enforceRules, OPEN } from "./authorization.js";
 import { addDaprRoutes } from "./dapr-routes.js";
 import { addHookRoutes } from "./hook-routes.js";
 import { addLinkRoutes } from "./link-routes.js";
@@ -65,9 +65,12 @@ export async function listenHttp(context: ServerContext, isListening: () => bool
   app.get("/health/ready", OPEN, (_request, reply) =>
     isReady() ? reply.send({ status: "ready" }) : reply.code(503).send({ status: "unavailable" }),
   );
-  app.get("/metrics", { config: { rule: "readMetrics" } }, async (_request, reply) =>
-    reply.type(metrics.contentType).send(await metrics.read(supervisor.isServing ? supervisor.epoch : undefined)),
-  );
+  app.get("/metrics", { config: { rule: "readMetrics" } }, async (request, reply) => {
+    const isScraper = "x-prometheus-scrape-timeout-seconds" in request.headers;
+    const scraper = isScraper ? context.guard.addressOf(credentialsOf(request)) : undefined;
+    const text = await metrics.read(supervisor.isServing ? supervisor.epoch : undefined, scraper);
+    return reply.type(metrics.contentType).send(text);
+  });
   await app.listen({ host, port: httpPort });
   return { port: (app.server.address() as AddressInfo).port, close: () => app.close() };
 }

@@ -1,7 +1,7 @@
 import { checkName } from "../../src/common/checks.js";
 import type { Status } from "../../src/wire/gen/perdure/v1/history.js";
 import { STATUSES } from "../engine/instance.js";
-import { type QueueDepth, queueDepths } from "../runtime/queue-depths.js";
+import type { QueueDepth } from "../runtime/queue-depths.js";
 import type { AuditEntry, AuditSearch } from "../store/audit-store.js";
 import { readCursor, writeCursor } from "./listing.js";
 import type { TenantAccess } from "./tenant-access.js";
@@ -33,7 +33,7 @@ export class MonitoringOperations {
       const to = from + length;
       periods.push({ from: new Date(from), to: new Date(to), counts: await this.#count(present, from, to) });
     }
-    const queues = await this.#access.read(({ context }) => queueDepths(context, this.#access.tenant));
+    const queues = await this.#access.read((epoch) => epoch.queueDepths(this.#access.tenant));
     return { counts, periods, queues: queues.map(({ tenant: _, ...queue }) => queue) };
   }
 

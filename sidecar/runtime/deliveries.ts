@@ -1,6 +1,6 @@
 import { messageOf, UnavailableError } from "../../src/common/errors.js";
 import { failed, isStillRunning, type Outcome } from "../../src/common/history-events.js";
-import type { Event } from "../../src/wire/gen/perdure/v1/history.js";
+import type { ActivityScheduled, Event } from "../../src/wire/gen/perdure/v1/history.js";
 import { withDefaultApp } from "../engine/apps.js";
 import type { CommandBody, CommitEntityBatch, CommitTurn, TurnBase } from "../engine/commands.js";
 import { withoutEntityPrefix } from "../engine/entity-keys.js";
@@ -17,6 +17,7 @@ import type { Peers } from "./peers.js";
 import { keepFor } from "./placement.js";
 import type { Queries } from "./queries.js";
 import { delayAfterLoss, delayAfterStall, postponeBlocked } from "./redelivery.js";
+import { WorkMeter } from "./work-meter.js";
 import type { ClaimedWork, WorkerConnection, WorkflowTask } from "./worker-connection.js";
 import { awaitsTurn, type WorkflowTaskBuilder } from "./workflow-tasks.js";
 
@@ -43,15 +44,18 @@ const STALL_HANDOVERS = 8;
 export class Deliveries {
   readonly #context: Context;
   readonly #parts: DeliveryParts;
+  readonly #meter: WorkMeter | undefined;
 
   constructor(context: Context, parts: DeliveryParts) {
     this.#context = context;
     this.#parts = parts;
+    this.#meter = context.meter && new WorkMeter(context, context.meter);
   }
 
   deliver(claimed: ClaimedWork, worker: WorkerConnection): void {
     const { work } = claimed;
-    if (work.activity) return worker.channel.sendActivity(work, work.activity);
+    this.#meter?.handedOut(claimed);
+    if (work.activity) return this.#sendActivity(claimed, worker, work.activity);
     if (work.kind === "turn") return this.#context.lifetime.dependOn(this.#sendWorkflowTask(claimed, worker));
     if (work.kind === "query") return this.#context.lifetime.dependOn(this.#parts.queries.deliver(claimed, worker));
     worker.largeSends = worker.largeSends.then(() => this.#sendLargeActivity(claimed, worker));
@@ -95,6 +99,9 @@ export class Deliveries {
             };
       const { version, sdkRevision } = claimed.work;
       const { applied, instance } = await this.#submit(turn, body);
+      // Steps that were broken off because the instance has ended gave no outcome.
+      if (body.type === "turn" && (applied || (instance && !hasEnded(instance))))
+        this.#meter?.ranAhead(turn.tenant, body);
       claimed.work.losses = 0;
       claimed.work.stalls = 0;
       const staysInQueue = instance && versionOf(instance) === version && instance.sdkRevision === sdkRevision;
@@ -111,6 +118,7 @@ export class Deliveries {
   /** Any worker may answer, also one that was given up on. The first answer counts. */
   async finishActivity(worker: WorkerConnection, task: WorkKey, outcome: Outcome): Promise<boolean> {
     const { dispatcher } = this.#parts;
+    this.#meter?.answered(worker, task, outcome);
     // It keeps its slot until the worker reports it again, when its code has returned.
     if (isStillRunning(outcome)) return (await this.#submit(task, reportOf(worker, task, outcome))).applied;
     if (isLate(worker, task) && (await dispatcher.mayRunElsewhere(worker, task)))
@@ -126,8 +134,10 @@ export class Deliveries {
     events: Event[],
     decisions: TurnDecisions,
   ) {
+    const outcome = events[1]?.kind as Outcome;
+    this.#meter?.answered(worker, task, outcome);
     if (isLate(worker, task) && (await this.#parts.dispatcher.mayRunElsewhere(worker, task)))
-      return this.#finishBesideRerun(worker, task, events[1]?.kind as Outcome).then(() => false);
+      return this.#finishBesideRerun(worker, task, outcome).then(() => false);
     const { executionId } = task;
     const byWorker = !worker.profile.isAdmin;
     const body = {
@@ -178,6 +188,7 @@ export class Deliveries {
     const { clock, settings, lifetime } = this.#context;
     const { work, workflowTask } = claimed;
     if (counted) work.losses++;
+    this.#meter?.lost(claimed);
     work.dueAt = clock.now() + Math.max(delayAfterLoss(work, settings), claimed.worker?.answerGrace ?? 0);
     if (!counted || work.losses < settings.workers.maxDeliveries) return this.#parts.dispatcher.release(claimed);
 
@@ -212,8 +223,13 @@ export class Deliveries {
     if (!this.#stillWanted(claimed, worker)) return;
     const { activity } = await this.#context.store.work.body(claimed.work);
     if (!this.#stillWanted(claimed, worker)) return;
-    if (activity) worker.channel.sendActivity(claimed.work, activity);
+    if (activity) this.#sendActivity(claimed, worker, activity);
     else this.#parts.dispatcher.finish(claimed);
+  }
+
+  #sendActivity(claimed: ClaimedWork, worker: WorkerConnection, activity: ActivityScheduled): void {
+    this.#meter?.sent(claimed, activity);
+    worker.channel.sendActivity(claimed.work, activity);
   }
 
   #stillWanted(claimed: ClaimedWork, worker: WorkerConnection): boolean {

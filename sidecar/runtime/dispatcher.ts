@@ -16,9 +16,10 @@ import type { Affinity } from "./affinity.js";
 import type { Backlog, WorkConsumer } from "./backlog.js";
 import type { Context } from "./context.js";
 import type { Peers } from "./peers.js";
+import type { HeldWork } from "./queue-depths.js";
 import { ReadyQueues } from "./ready-queues.js";
 import { isSuspect, QUARANTINE_DURATION } from "./redelivery.js";
-import { type ClaimedWork, kindOf, slotKindOf, type WorkerConnection } from "./worker-connection.js";
+import { type ClaimedWork, dueTimeOf, kindOf, slotKindOf, type WorkerConnection } from "./worker-connection.js";
 import type { WorkerRegistry } from "./worker-registry.js";
 
 export interface DispatcherParts {
@@ -124,8 +125,9 @@ export class Dispatcher implements WorkConsumer {
   /** The work's row is gone, unless it is a turn and `needed` says that the instance needs another. */
   finish(claimed: ClaimedWork, needed = false): void {
     this.#freeSlot(claimed);
-    if (needed || claimed.again) this.#readyQueues.add(claimed, isSuspect(claimed.work, this.#context.settings));
-    else this.#end(claimed);
+    if (!needed && !claimed.again) return this.#end(claimed);
+    claimed.dueAgainAt = this.#context.clock.now();
+    this.#readyQueues.add(claimed, isSuspect(claimed.work, this.#context.settings));
   }
 
   /** How much that has passed a gate waits for a slot. */
@@ -136,6 +138,14 @@ export class Dispatcher implements WorkConsumer {
       .filter(({ queue }) => parseQueue(queue).name === name && kind === "activity");
     const waiting = readyQueues.flatMap((ready) => [...ready.waiting]);
     return waiting.filter(({ work: { gates } }) => gates?.byName === gate || gates?.byKey === gate).length;
+  }
+
+  /** What is held here for a free slot. The store shows it as taken. */
+  held(): HeldWork[] {
+    return this.#readyQueues.all().flatMap(({ queue, waiting }) => {
+      const [first] = waiting;
+      return first ? { queue, dueAt: dueTimeOf(first), count: waiting.size } : [];
+    });
   }
 
   /** Gives work back to the store, with the due time and the counts that it now has. */

@@ -2,6 +2,8 @@ import { randomBytes } from "node:crypto";
 import { setLongTimeout } from "../../src/common/duration.js";
 import { timeOrderedUuid } from "../../src/common/ids.js";
 import type { Draft } from "../engine/draft.js";
+import type { QueueName } from "../engine/work.js";
+import type { Archive } from "./archiving.js";
 
 export interface Clock {
   /** Milliseconds since 1970. */
@@ -14,9 +16,23 @@ export interface Clock {
 
 export type Log = Record<"debug" | "info" | "warn" | "error", (fields: object, message: string) => void>;
 
+/** One attempt of an activity that has given an outcome. */
+export interface ActivityRun {
+  readonly tenant: string;
+  readonly name: string;
+  readonly isRetry: boolean;
+  readonly hasFailed: boolean;
+  /** Absent if this sidecar did not see it begin. */
+  readonly millis: number | undefined;
+}
+
 export interface Meter {
   /** The function that it gives is called if the commit succeeds. */
   timeCommit(): (drafts: readonly Draft[]) => void;
+  workWaited(work: QueueName, millis: number): void;
+  activityEnded(run: ActivityRun): void;
+  activityLost(work: QueueName): void;
+  archiveFailed(): void;
 }
 
 /** All the time and chance that the runtime knows, so that a test can stand in for both. */
@@ -24,6 +40,7 @@ export interface Environment {
   readonly clock: Clock;
   readonly log: Log;
   readonly meter?: Meter;
+  readonly archive?: Archive | undefined;
   /** 32 hex digits, the shape that Durable Task clients expect of an execution id. */
   newId(): string;
   /** 32 characters that nobody can guess, and that fit in a URL. */

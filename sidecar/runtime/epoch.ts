@@ -25,6 +25,7 @@ import { Membership } from "./membership.js";
 import { type Hint, Peers } from "./peers.js";
 import { placeWork } from "./placement.js";
 import { Queries } from "./queries.js";
+import { type QueueDepth, queueDepths } from "./queue-depths.js";
 import { ReadSlots } from "./read-slots.js";
 import { startRetention } from "./retention.js";
 import { Timers } from "./timers.js";
@@ -193,6 +194,11 @@ export class Epoch {
       await this.#earlyCommits.poll();
     });
     startRetention(this.context, this.committer);
+  }
+
+  /** The work that waits for a worker: of one tenant, or of all. */
+  queueDepths(tenant?: string): Promise<QueueDepth[]> {
+    return queueDepths(this.context, this.#dispatcher.held(), tenant);
   }
 
   /** Commits what has been accepted, then gives up the lease. */

@@ -1,51 +1,98 @@
-import { Counter, Gauge, Histogram, Registry } from "prom-client";
 import type { Draft } from "../engine/draft.js";
-import type { InstanceKey } from "../engine/instance.js";
-import { tenantsOf } from "../store/instance-search.js";
+import { isOfEntity } from "../engine/entity-keys.js";
+import type { QueueName } from "../engine/work.js";
 import { CoalescingJob } from "./coalescing-job.js";
-import type { Meter } from "./environment.js";
+import type { ActivityRun, Clock, Meter } from "./environment.js";
 import type { Epoch } from "./epoch.js";
-import { queueDepths } from "./queue-depths.js";
+import { FirstScrapes } from "./first-scrapes.js";
+import { MetricFamilies, NameLabels } from "./metric-families.js";
+import { Gauges } from "./metric-gauges.js";
 
-/** Callers choose workflows' names, so only this many get series of their own. */
-const MAX_WORKFLOWS = 500;
 const BY_WORKFLOW = ["tenant", "workflow"];
-const BY_QUEUE = ["tenant", "kind", "name", "version", "app"];
-const STATUSES_BY_GAUGE = { active: ["PENDING", "RUNNING"], suspended: ["SUSPENDED"], stalled: ["STALLED"] } as const;
+const BY_ACTIVITY = ["tenant", "activity"];
+const WAIT_BUCKETS = [0.005, 0.05, 0.25, 1, 5, 30, 120, 600, 3_600];
+const AUTH_FAILURES = ["missing", "invalid", "expired", "revoked", "forbidden", "signature"];
+const RATE_LIMITS = ["calls", "publicCalls", "linkRefusals", "wrongCredentials"];
 
 /** What Prometheus reads. Counters are this sidecar's own, and gauges of instances and queues the whole database's. */
 export class Metrics implements Meter {
-  readonly #registry = new Registry();
-  readonly #workflows = new Set<string>();
-  readonly #started = this.#counter("workflows_started", "Instances that were started.", BY_WORKFLOW);
+  readonly #families = new MetricFamilies();
+  readonly #started = this.#families.counter("workflows_started", "Instances that were started.", BY_WORKFLOW);
   readonly #ended = new Map(
     ["completed", "failed", "cancelled", "terminated"].map((how) => [
       how.toUpperCase(),
-      this.#counter(`workflows_${how}`, `Instances that ended as ${how}.`, BY_WORKFLOW),
+      this.#families.counter(`workflows_${how}`, `Instances that ended as ${how}.`, BY_WORKFLOW),
     ]),
   );
-  readonly #durations = new Histogram({
-    ...this.#describe("workflow_duration_seconds", "From an instance's creation to its end.", BY_WORKFLOW),
-    buckets: [0.01, 0.05, 0.25, 1, 5, 30, 120, 600, 3_600, 21_600, 86_400, 604_800],
-  });
-  readonly #commits = new Histogram({
-    ...this.#describe("commit_duration_seconds", "How long the database took to write a commit.", []),
-    buckets: [0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 1, 5],
-  });
-  readonly authFailures = this.#counter("auth_failures", "Calls that were refused for their credential.", ["reason"]);
-  readonly rateLimitHits = this.#counter("rate_limit_hits", "Calls that were refused for their rate.", ["limit"]);
-  readonly #instances = Object.entries(STATUSES_BY_GAUGE).map(([name, statuses]) => ({
-    statuses,
-    gauge: this.#gauge(`workflows_${name}`, `Instances that are ${statuses.join(" or ").toLowerCase()}.`, ["tenant"]),
-  }));
-  readonly #depth = this.#gauge("queue_depth", "Work that is due and waits for a worker.", BY_QUEUE);
-  readonly #age = this.#gauge("queue_age_seconds", "How long the first of that work has waited.", BY_QUEUE);
-  readonly #workers = this.#gauge("workers_connected", "Workers on this sidecar.", ["tenant"]);
-  readonly #memory = this.#gauge("resident_memory_bytes", "The memory of this sidecar's process.", []);
-  readonly #surveys = new CoalescingJob(() => this.#survey().catch(() => this.#resetGauges()));
+  readonly #durations = this.#families.histogram(
+    "workflow_duration_seconds",
+    "From an instance's creation to its end.",
+    BY_WORKFLOW,
+    [0.01, 0.05, 0.25, 1, 5, 30, 120, 600, 3_600, 21_600, 86_400, 604_800],
+  );
+  readonly #turnWaits = this.#families.histogram(
+    "workflow_wait_seconds",
+    "How long a workflow's turn was due before a worker was given it.",
+    BY_WORKFLOW,
+    WAIT_BUCKETS,
+  );
+  readonly #workflows = new NameLabels("workflow", [
+    this.#started,
+    ...this.#ended.values(),
+    this.#durations,
+    this.#turnWaits,
+  ]);
+
+  readonly #runs = this.#families.counter("activity_runs", "Attempts that gave an outcome.", BY_ACTIVITY);
+  readonly #failures = this.#families.counter("activity_failures", "Those that failed or timed out.", BY_ACTIVITY);
+  readonly #retries = this.#families.counter("activity_retries", "Those that were not the first.", BY_ACTIVITY);
+  readonly #losses = this.#families.counter("activity_losses", "Runs whose worker was lost.", BY_ACTIVITY);
+  readonly #runTimes = this.#families.histogram(
+    "activity_duration_seconds",
+    "From when a worker was given an attempt to its outcome.",
+    BY_ACTIVITY,
+    [0.005, 0.025, 0.1, 0.25, 1, 2.5, 10, 30, 120, 600, 3_600],
+  );
+  readonly #activityWaits = this.#families.histogram(
+    "activity_wait_seconds",
+    "How long an activity was due before a worker was given it.",
+    BY_ACTIVITY,
+    WAIT_BUCKETS,
+  );
+  readonly #activities = new NameLabels("activity", [
+    this.#runs,
+    this.#failures,
+    this.#retries,
+    this.#losses,
+    this.#runTimes,
+    this.#activityWaits,
+  ]);
+
+  readonly #commits = this.#families.histogram(
+    "commit_duration_seconds",
+    "How long the database took to write a commit.",
+    [],
+    [0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 1, 5],
+  );
+  readonly authFailures = this.#families.counter("auth_failures", "Calls that were refused for their credential.", [
+    "reason",
+  ]);
+  readonly rateLimitHits = this.#families.counter("rate_limit_hits", "Calls that were refused for their rate.", [
+    "limit",
+  ]);
+  readonly #archiveFailures = this.#families.counter("archive_failures", "Writes to the archive that failed.");
+  readonly #gauges = new Gauges(this.#families);
+  readonly #surveys = new CoalescingJob(() => this.#gauges.survey(this.#epoch));
+  readonly #firstScrapes: FirstScrapes;
   #epoch: Epoch | undefined;
 
-  readonly contentType = this.#registry.contentType;
+  readonly contentType = this.#families.registry.contentType;
+
+  constructor(clock: Clock) {
+    this.#firstScrapes = new FirstScrapes(clock);
+    for (const reason of AUTH_FAILURES) this.authFailures.inc({ reason }, 0);
+    for (const limit of RATE_LIMITS) this.rateLimitHits.inc({ limit }, 0);
+  }
 
   timeCommit(): (drafts: readonly Draft[]) => void {
     const began = performance.now();
@@ -55,67 +102,46 @@ export class Metrics implements Meter {
     };
   }
 
-  /** Without a database, the gauges that need it are left out. */
-  async read(epoch: Epoch | undefined): Promise<string> {
+  workWaited({ tenant, kind, name }: QueueName, millis: number): void {
+    if (kind === "activity") this.#activityWaits.observe(this.#activities.of(tenant, name), millis / 1000);
+    if (kind === "turn" && !isOfEntity(name)) this.#turnWaits.observe(this.#workflows.of(tenant, name), millis / 1000);
+  }
+
+  activityEnded({ tenant, name, isRetry, hasFailed, millis }: ActivityRun): void {
+    const labels = this.#activities.of(tenant, name);
+    this.#runs.inc(labels);
+    if (hasFailed) this.#failures.inc(labels);
+    if (isRetry) this.#retries.inc(labels);
+    if (millis !== undefined) this.#runTimes.observe(labels, millis / 1000);
+  }
+
+  activityLost({ tenant, name }: QueueName): void {
+    this.#losses.inc(this.#activities.of(tenant, name));
+  }
+
+  archiveFailed(): void {
+    this.#archiveFailures.inc();
+  }
+
+  /** `scraper` is the address of a caller that keeps time series. Any other is shown each count as it is. */
+  async read(epoch: Epoch | undefined, scraper?: string): Promise<string> {
     this.#epoch = epoch;
-    this.#memory.set(process.memoryUsage.rss());
+    for (const { tenant, workflows, activities } of epoch?.workers.list() ?? []) {
+      for (const { name } of workflows) this.#workflows.expect(tenant, name);
+      for (const name of activities) this.#activities.expect(tenant, name);
+    }
     await this.#surveys.run();
-    return this.#registry.metrics();
+    const text = await this.#families.registry.metrics();
+    return scraper === undefined ? text : this.#firstScrapes.withNewSeriesAtZero(text, scraper);
   }
 
   #count({ before, instance, history, endings }: Draft): void {
     const isNew = instance && history.length > 0 && instance.createdAt !== before?.createdAt;
-    if (isNew) this.#started.inc(this.#labelsOf(instance));
+    if (isNew) this.#started.inc(this.#workflows.of(instance.tenant, instance.name));
     for (const { instance: ended } of endings) {
-      const labels = this.#labelsOf(ended);
+      const labels = this.#workflows.of(ended.tenant, ended.name);
       this.#ended.get(ended.phase)?.inc(labels);
       this.#durations.observe(labels, (ended.updatedAt - ended.createdAt) / 1000);
     }
-  }
-
-  #labelsOf({ tenant, name }: InstanceKey & { name: string }): Record<string, string> {
-    const key = `${tenant}\t${name}`;
-    if (this.#workflows.size < MAX_WORKFLOWS) this.#workflows.add(key);
-    return this.#workflows.has(key) ? { tenant, workflow: name } : { tenant: "(other)", workflow: "(other)" };
-  }
-
-  async #survey(): Promise<void> {
-    if (!this.#epoch) return this.#resetGauges();
-    const { context, workers, reads } = this.#epoch;
-    const { database, counts } = context.store;
-    const samples: [Gauge, tenant: string, count: number][] = [];
-    for (const tenant of await reads.run(() => tenantsOf(database))) {
-      for (const { gauge, statuses } of this.#instances) {
-        for (const status of statuses)
-          samples.push([gauge, tenant, await reads.run(() => counts.instances(tenant, status))]);
-      }
-    }
-    const queues = await reads.run(() => queueDepths(context));
-
-    this.#resetGauges();
-    for (const [gauge, tenant, count] of samples) gauge.inc({ tenant }, count);
-    for (const { tenant } of workers.list()) this.#workers.inc({ tenant });
-    for (const { tenant, kind, name, version = "", appId, depth, age } of queues) {
-      const labels = { tenant, kind, name, version, ...(appId && { app: appId }) };
-      this.#depth.set(labels, depth);
-      this.#age.set(labels, age / 1000);
-    }
-  }
-
-  #resetGauges(): void {
-    for (const gauge of [this.#depth, this.#age, this.#workers, ...this.#instances.map((it) => it.gauge)])
-      gauge.reset();
-  }
-
-  #counter(name: string, help: string, labelNames: string[]): Counter {
-    return new Counter(this.#describe(`${name}_total`, help, labelNames));
-  }
-
-  #gauge(name: string, help: string, labelNames: string[]): Gauge {
-    return new Gauge(this.#describe(name, help, labelNames));
-  }
-
-  #describe(name: string, help: string, labelNames: string[]) {
-    return { name: `perdure_${name}`, help, labelNames, registers: [this.#registry] };
   }
 }

@@ -15,16 +15,28 @@ export interface QueueDepth {
   served: boolean;
 }
 
+/** The work of one queue that a sidecar has claimed, and for which its workers have no slot yet. */
+export interface HeldWork {
+  queue: string;
+  dueAt: number;
+  count: number;
+}
+
 const MAX_QUEUES = 500;
 
 /** The work that waits for a worker: of one tenant, or of all. Priorities and queries count with their name. */
-export async function queueDepths({ store, clock, isServed }: Context, tenant?: string): Promise<QueueDepth[]> {
+export async function queueDepths(
+  { store, clock, isServed }: Context,
+  held: readonly HeldWork[],
+  tenant?: string,
+): Promise<QueueDepth[]> {
   const now = clock.now();
-  const waiting = (await store.work.pendingQueues())
+  const stored = (await store.work.pendingQueues()).map((pending) => ({ ...pending, count: undefined }));
+  const waiting = [...held, ...stored]
     .map((pending) => ({ ...pending, ...parseQueue(pending.queue) }))
     .filter((it) => it.dueAt <= now && !isTimed(it) && it.tenant === (tenant ?? it.tenant));
   const depths = new Map<string, QueueDepth>();
-  for (const { queue, dueAt, tenant, appId, name, version, ...work } of waiting.slice(0, MAX_QUEUES)) {
+  for (const { queue, dueAt, count, tenant, appId, name, version, ...work } of waiting.slice(0, MAX_QUEUES)) {
     const kind = work.kind === "activity" ? work.kind : isOfEntity(name) ? "entity" : "workflow";
     const key = [tenant, appId, kind, name, version].join("\t");
     const { depth = 0, age = 0 } = depths.get(key) ?? {};
@@ -34,7 +46,7 @@ export async function queueDepths({ store, clock, isServed }: Context, tenant?: 
       name: withoutEntityPrefix(name),
       appId,
       version,
-      depth: depth + (await store.counts.depth(queue, now)),
+      depth: depth + (count ?? (await store.counts.depth(queue, now))),
       // Work that has passed its limits is filed at time 0, to go first.
       age: Math.max(age, dueAt > 0 ? now - dueAt : 0),
       served: isServed(queue),

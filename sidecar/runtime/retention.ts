@@ -2,6 +2,7 @@ import { UnavailableError } from "../../src/common/errors.js";
 import { FINAL_STATUSES } from "../engine/instance.js";
 import { REQUESTS_KEPT_FOR } from "../engine/requests.js";
 import { type Place, type Search, searchInstances, tenantsOf } from "../store/instance-search.js";
+import { archiveAndPurge, checkArchive } from "./archiving.js";
 import type { PendingAuditEntry } from "./audit-log.js";
 import type { Committer } from "./committer.js";
 import type { Context } from "./context.js";
@@ -17,6 +18,7 @@ interface PurgeOptions {
 }
 
 export function startRetention(context: Context, committer: Committer): void {
+  void checkArchive(context);
   context.lifetime.every(context.settings.retention.interval, async () => {
     try {
       await purgeExpired(context, committer);
@@ -76,7 +78,10 @@ async function purgeExpired(context: Context, committer: Committer): Promise<voi
     const endedBefore = Math.floor(context.clock.now() - ages[status]);
     for (const tenant of await tenantsOf(context.store.database)) {
       const search = { statuses: [status], endedBefore };
-      const purged = await purgeMatching(context, committer, tenant, search, { sparesActivities: true });
+      const purged =
+        context.archive && status !== "EMPTY_ENTITY"
+          ? await archiveAndPurge(context, committer, context.archive, tenant, search)
+          : await purgeMatching(context, committer, tenant, search, { sparesActivities: true });
       if (purged > 0) context.log.debug({ tenant, status, purged }, "retention purged instances");
     }
   }

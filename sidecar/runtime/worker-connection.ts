@@ -37,6 +37,12 @@ export interface ClaimedWork {
   aborted?: boolean;
   /** A turn's row was written or claimed anew while the turn was out, so the instance needs another look. */
   again?: boolean;
+  /** When the instance's next turn became due, if that follows straight on the last one and keeps its row. */
+  dueAgainAt?: number;
+  /** For the metrics: the activity's run on its worker, from when it was sent. */
+  run?: { readonly isRetry: boolean; readonly beganAt: number };
+  /** Its outcome has been counted. */
+  isMetered?: boolean;
 }
 
 /** A worker's connection, in whichever protocol. */
@@ -109,6 +115,11 @@ export class WorkerConnection {
       ? this.quarantine.claimed
       : undefined;
   }
+}
+
+/** Work that has passed its limits is filed at time 0, and work that is kept for a sidecar a little ahead. */
+export function dueTimeOf({ work, since, dueAgainAt }: ClaimedWork): number {
+  return dueAgainAt ?? (work.dueAt > 0 ? Math.min(work.dueAt, since) : since);
 }
 
 export function kindOf({ work }: ClaimedWork): SlotKind {

@@ -155,6 +155,12 @@ export class WorkStore {
     return readBody(work.kind, row?.body);
   }
 
+  /** None if the row has gone, has been cancelled, or is no activity's. */
+  async activityOf(key: WorkKey): Promise<ActivityScheduled | undefined> {
+    const row = await this.#row(key).select(["queue", "body"]).executeTakeFirst();
+    return row && readBody(parseQueue(row.queue).kind, row.body).activity;
+  }
+
   async queueOfRow(key: WorkKey): Promise<string | undefined> {
     return (await this.#row(key).select("queue").executeTakeFirst())?.queue;
   }

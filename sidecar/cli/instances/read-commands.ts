@@ -16,7 +16,8 @@ import type { Columns } from "../output/layout.js";
 import { drained, note, print, printJson, printText } from "../output/terminal.js";
 import { fromNow, localTime, shorten } from "../output/words.js";
 import { type FilterFlags, filterOf, hasFilter, withFilter } from "./filter.js";
-import { type HistoryPage, historyPages, readTail } from "./history-pages.js";
+import { type HistoryPage, readTail } from "./history-pages.js";
+import { type HistoryFlags, historyFrom, withArchive } from "./history-source.js";
 import { checkCompleted, followToEnd } from "./progress.js";
 import { statusSpan, summarize } from "./summary.js";
 import { Timeline } from "./timeline.js";
@@ -49,8 +50,9 @@ export function addReadCommands(program: Command): void {
   const recounting = addClientCommand(program, "history <id>", "show every step that an instance has taken", [
     "perdure history order-81",
     "perdure history order-81 --execution 1 --json > order-81.json",
+    "perdure history order-81 --archive /var/lib/perdure/archive",
   ]);
-  withCodec(recounting)
+  withArchive(withCodec(recounting))
     .option("--execution <number>", "one before a rewind or a continue-as-new (default: the latest)", wholeNumber(1))
     .action(withApi(history));
 
@@ -79,8 +81,8 @@ async function get(api: Api, flags: ClientFlags, instanceId: string): Promise<vo
   print(summarize(instance, new Timeline().linesOf(tail).slice(-RECENT_EVENTS)));
 }
 
-async function history(api: Api, flags: ClientFlags & { execution?: number }, instanceId: string): Promise<void> {
-  const pages = historyPages(api, { instanceId, execution: flags.execution });
+async function history(api: Api, flags: HistoryFlags, instanceId: string): Promise<void> {
+  const pages = historyFrom(api, flags, instanceId);
   if (flags.json) return printAsOnePage(pages);
   const timeline = new Timeline();
   let isEmpty = true;

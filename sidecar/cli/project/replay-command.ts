@@ -1,28 +1,30 @@
 import { type Command, Option } from "commander";
 import { InvalidArgumentError, messageOf, quote } from "../../../src/common/errors.js";
+import { PACKED_FILE } from "../../archive/format.js";
 import type { Api } from "../api.js";
 import { withCodec } from "../codec.js";
-import { addClientCommand, type ClientFlags, show, withApi } from "../commands.js";
+import { addClientCommand, show, withApi } from "../commands.js";
 import { CommandError, EXIT } from "../exit-codes.js";
 import { wholeNumber } from "../input/flags.js";
 import { readJson } from "../input/payload.js";
 import { nameOfFile, STDIN } from "../input/text.js";
-import { type ApiEvent, readHistory } from "../instances/history-pages.js";
+import type { ApiEvent } from "../instances/history-pages.js";
+import { type HistoryFlags, historyFrom, withArchive } from "../instances/history-source.js";
 import { printJson } from "../output/terminal.js";
-import { counted } from "../output/words.js";
+import { counted, shellWord } from "../output/words.js";
 import { loadUserCode } from "./user-code.js";
 
-interface Flags extends ClientFlags {
+interface Flags extends HistoryFlags {
   file?: string;
-  execution?: number;
 }
 
 export function addReplayCommand(program: Command): void {
   const command = addClientCommand(program, "replay", "check that code still fits a history; no activity runs", [
     "perdure replay src/workflows.ts order-81",
     "perdure replay dist/workflows.js --file order-81.json",
+    "perdure replay src/workflows.ts order-81 --archive /var/lib/perdure/archive",
   ]);
-  withCodec(command)
+  withArchive(withCodec(command))
     .argument("<module>", "a file that exports the workflow, or a WorkflowRuntime that is not started")
     .argument("[id]", "the instance, or - to read a history from standard input")
     .option("-f, --file <path>", 'a history from "perdure history --json", the Studio or the SDK')
@@ -59,10 +61,19 @@ async function replay(api: Api, flags: Flags, module: string, id?: string): Prom
   }
 }
 
-async function historyOf(api: Api, { file, execution }: Flags, id: string | undefined): Promise<ApiEvent[]> {
+async function historyOf(api: Api, flags: Flags, id: string | undefined): Promise<ApiEvent[]> {
+  const { file, archive } = flags;
+  if (file !== undefined && PACKED_FILE.test(file))
+    throw new InvalidArgumentError(`An archive holds many instances. Name one: ID --archive ${shellWord(file)}`);
+  if (archive !== undefined && (id === undefined || id === STDIN))
+    throw new InvalidArgumentError("Name the instance to read from the archive.");
   if ((id === undefined) === (file === undefined))
     throw new InvalidArgumentError("Name just one history: an instance's id, or an export with --file.");
-  if (id !== undefined && id !== STDIN) return readHistory(api, { instanceId: id, execution });
+  if (id !== undefined && id !== STDIN) {
+    const pages: ApiEvent[][] = [];
+    for await (const { events } of historyFrom(api, flags, id)) pages.push(events);
+    return pages.flat();
+  }
   const path = file ?? STDIN;
   const exported = await readJson(path);
   const events = Array.isArray(exported) ? exported : (exported as { events?: unknown } | null)?.events;
