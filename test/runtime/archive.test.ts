@@ -6,6 +6,7 @@ import { EventStore } from "../../sidecar/store/event-store.js";
 import { commandFor } from "../cli/support.js";
 import { copiesIn, fileWith } from "../support/archive.js";
 import { codec, codecModule } from "../support/codec.js";
+import { RUNS_ALL } from "../support/extent.js";
 import { frozenClock, range } from "../support/signals.js";
 import { newClient, startRuntime, startStack } from "../support/stack.js";
 import { DATABASES, tempFolder } from "../support/stores.js";
@@ -182,7 +183,7 @@ describe("the archive", () => {
     await expect(NO_SIDECAR.inProcess(`history id --archive ${archive}`)).rejects.toThrow(/"\.\.", "a\/b".*--tenant/);
   });
 
-  it("gets every instance from two sidecars that share its folder", async () => {
+  it.runIf(RUNS_ALL)("gets every instance from two sidecars that share its folder", async () => {
     const { client, archive, expire, untilLeft } = await startArchiving({ db: "postgres", cluster: true }, CODE);
     await Promise.all(range(230).map((n) => client.runWorkflow(job, n, { instanceId: `${n}` })));
     expire();
@@ -191,7 +192,7 @@ describe("the archive", () => {
     expect(outputs).toEqual(new Map(range(230).map((n) => [`${n}`, `${n}`])));
   });
 
-  it("streams a long history with large payloads, and serves calls meanwhile", async () => {
+  it.runIf(RUNS_ALL)("streams a long history with large payloads, and serves calls meanwhile", async () => {
     // Surrogate pairs at every offset, so that some are cut.
     const large = '😀"\u2028\\\n'.repeat(200_000);
     function* wide(ctx) {

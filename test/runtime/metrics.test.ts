@@ -1,6 +1,7 @@
 import { describe, expect, inject, it } from "vitest";
 import { defineActivity, defineWorkflow } from "../../src/index.js";
 import { heldActivity } from "../support/activities.js";
+import { RUNS_ALL } from "../support/extent.js";
 import { runProxy } from "../support/owned.js";
 import { frozenClock, range } from "../support/signals.js";
 import { newClient, startRuntime, startStack } from "../support/stack.js";
@@ -123,7 +124,7 @@ describe("the metrics of activities", () => {
     });
   });
 
-  it("give 500 names series of their own, and count the rest together", async () => {
+  it.runIf(RUNS_ALL)("give 500 names series of their own, and count the rest together", async () => {
     function* many(ctx) {
       yield* ctx.whenAll(range(520).map((n) => ctx.callActivity(`a${n}`)));
     }
@@ -190,7 +191,7 @@ describe("a gauge", () => {
     expect(await values()).toEqual([0, 0, 0]);
   });
 
-  it("forgets the longest idle of more than 1,000 queues", async () => {
+  it.runIf(RUNS_ALL)("forgets the longest idle of more than 1,000 queues", async () => {
     const { client, api } = await startStack(SQLITE);
     for (const round of range(3)) {
       const ids = await Promise.all(range(350).map((n) => client.scheduleNewWorkflow(`w${round}-${n}`)));

@@ -1330,6 +1330,7 @@ interface SidecarOptions {
         audit?: Duration | "forever";
         deliveries?: Duration;
         interval?: Duration;
+        archive?: string;
     };
     postgres?: {
         schema?: string;
