@@ -248,5 +248,7 @@ export interface SidecarOptions {
     tls?: "url" | "require" | "verify";
     /** The path of the authority to check the certificate against. Default: the system's authorities. */
     tlsCaFile?: string;
+    /** The URL of a standby that answers lists and searches whenever it has caught up. Default: none. */
+    replicaUrl?: Secret;
   };
 }

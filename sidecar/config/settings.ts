@@ -19,6 +19,7 @@ import {
   unbounded,
 } from "./kinds.js";
 import { QUOTA_SETTINGS } from "./quotas.js";
+import { following, ROTATING } from "./rotation.js";
 
 const [KIB, MIB] = [2 ** 10, 2 ** 20];
 const [SECOND, HOUR, DAY] = [1_000, 3_600_000, 86_400_000];
@@ -159,6 +160,7 @@ export const SETTINGS = {
     poolSize: count(10, 4, 1_000),
     tls: oneOf("url", ["url", "require", "verify"]),
     tlsCaFile: text(undefined),
+    replicaUrl: secret(undefined, /^postgres(ql)?:\/\//i, "a postgres:// URL"),
   },
 };
 
@@ -167,17 +169,33 @@ export type Settings = Resolved<typeof SETTINGS>;
 
 export type Node = Setting<unknown> | { readonly [key: string]: Node };
 
-/** Gives a setting's value, if it has one, with the words that tell a user where it came from. */
-export type Source = (path: readonly string[]) => { what: string; value: unknown } | undefined;
+export interface Given {
+  /** The words that tell a user where it came from. */
+  what: string;
+  value: unknown;
+  /** Present if it came from files that can be read again. */
+  reread?: (() => unknown) | undefined;
+}
+
+/** Gives a setting's value, if it has one. */
+export type Source = (path: readonly string[]) => Given | undefined;
 
 /** The first source that has a value wins. All are checked, so that no mistake lies in wait behind another. */
 export function resolveSettings(...sources: Source[]): Settings {
-  const resolve = (node: Node, path: string[]): unknown => {
-    if (node instanceof Setting) {
-      const found = sources.flatMap((source) => source(path) ?? []).map(({ what, value }) => node.parse(what, value));
-      return found[0] ?? node.fallback;
+  const resolve = (node: Node, path: string[]): PropertyDescriptor => {
+    if (!(node instanceof Setting)) {
+      const parts = Object.entries(node).map(([key, child]) => [key, resolve(child, [...path, key])]);
+      return plainProperty(Object.defineProperties({}, Object.fromEntries(parts)));
     }
-    return Object.fromEntries(Object.entries(node).map(([key, child]) => [key, resolve(child, [...path, key])]));
+    const found = sources.flatMap((source) => source(path) ?? []);
+    const [value] = found.map(({ what, value }) => node.parse(what, value));
+    const { what = "", reread } = found[0] ?? {};
+    if (!reread || !ROTATING.includes(path.join("."))) return plainProperty(value ?? node.fallback);
+    return { enumerable: true, get: following(value, () => node.parse(what, reread())) };
   };
-  return resolve(SETTINGS, []) as Settings;
+  return resolve(SETTINGS, []).value;
+}
+
+function plainProperty(value: unknown): PropertyDescriptor {
+  return { value, enumerable: true, writable: true, configurable: true };
 }

@@ -3,7 +3,8 @@ import { describe, InvalidArgumentError, quote } from "../../src/common/errors.j
 import { type FileLimits, readDataFile, readTextFile } from "./file.js";
 import { Setting } from "./kinds.js";
 import { checkNoPlaceholders, NO_SUBSTITUTION } from "./placeholders.js";
-import { type Node, SETTINGS, type Source } from "./settings.js";
+import { canBeReadAgain } from "./rotation.js";
+import { type Given, type Node, SETTINGS, type Source } from "./settings.js";
 
 const FROM_FILE = "_FROM_FILE";
 /** Read by the command line and the SDK, which often share the sidecar's environment. */
@@ -25,7 +26,7 @@ export function fromVariables(env: NodeJS.ProcessEnv): Source {
     const what = variableOf(path);
     const file = env[what + FROM_FILE];
     if (env[what]) return { what, value: env[what] };
-    if (file) return { what: what + FROM_FILE, value: readSecret(what + FROM_FILE, file) };
+    if (file) return dereferenced(what + FROM_FILE, { fromFile: file }, env);
     const isDaprToken = what === "PERDURE_API_KEY" && env.DAPR_API_TOKEN;
     return isDaprToken ? { what: "DAPR_API_TOKEN", value: env.DAPR_API_TOKEN } : undefined;
   };
@@ -45,18 +46,28 @@ export function fromTree(tree: unknown, where = "", env: NodeJS.ProcessEnv = pro
   return (path) => {
     const value = path.reduce((node, key) => (node as Record<string, unknown> | undefined)?.[key], tree);
     const what = path.join(".") + where;
-    return value === undefined || value === null ? undefined : { what, value: dereference(what, value, env) };
+    return value === undefined || value === null ? undefined : dereferenced(what, value, env);
   };
 }
 
-/** Puts its text in the place of each `{ fromFile }` and `{ fromEnv }`. */
-function dereference(what: string, value: unknown, env: NodeJS.ProcessEnv): unknown {
+function dereferenced(what: string, written: unknown, env: NodeJS.ProcessEnv): Given {
+  const files: string[] = [];
+  const value = dereference(what, written, env, files);
+  return { what, value, reread: canBeReadAgain(files) ? () => dereference(what, written, env, []) : undefined };
+}
+
+/** Puts its text in the place of each `{ fromFile }` and `{ fromEnv }`, and adds the paths that it reads to `files`. */
+function dereference(what: string, value: unknown, env: NodeJS.ProcessEnv, files: string[]): unknown {
+  const within = (part: unknown): unknown => dereference(what, part, env, files);
   if (typeof value !== "object" || value === null) return value;
-  if (Array.isArray(value)) return value.map((item) => (Array.isArray(item) ? item : dereference(what, item, env)));
+  if (Array.isArray(value)) return value.map((item) => (Array.isArray(item) ? item : within(item)));
   const entries = Object.entries(value);
   const [[kind, name] = []] = entries.length === 1 ? entries : [];
-  if (kind === "fromFile") return readSecret(what, String(name));
-  if (kind !== "fromEnv") return Object.fromEntries(entries.map(([key, part]) => [key, dereference(what, part, env)]));
+  if (kind === "fromFile") {
+    files.push(String(name));
+    return readSecret(what, String(name));
+  }
+  if (kind !== "fromEnv") return Object.fromEntries(entries.map(([key, part]) => [key, within(part)]));
   if (env[String(name)]) return env[String(name)];
   throw new InvalidArgumentError(`${what} is to come from the variable ${quote(String(name))}, which is not set.`);
 }

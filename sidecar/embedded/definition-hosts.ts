@@ -153,13 +153,15 @@ export class DefinitionHosts {
   }
 
   #httpWorkerFor({ context: { settings } }: Epoch, tenant: string): HttpWorker {
-    const { allowedHosts, secrets } = settings.definitions;
+    const { definitions } = settings;
     const runtime = this.#connect(tenant, () => Object.assign(httpWorker, { isConnected: false }), 0);
     const httpWorker: HttpWorker = { runtime, isConnected: true };
     hostRequests(runtime, {
-      allowedHosts,
+      allowedHosts: definitions.allowedHosts,
       secrets: (name) =>
-        name.includes("/") ? undefined : secrets.get(tenant === DEFAULT_TENANT ? name : `${tenant}/${name}`),
+        name.includes("/")
+          ? undefined
+          : definitions.secrets.get(tenant === DEFAULT_TENANT ? name : `${tenant}/${name}`),
       maxResponseBytes: settings.limits.payloadSize,
     });
     return httpWorker;

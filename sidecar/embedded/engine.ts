@@ -26,7 +26,11 @@ export const SILENT_LOG: Log = { debug: ignore, info: ignore, warn: ignore, erro
 
 /** Opens and migrates the database that the settings name. */
 export async function openEngine(settings: Settings, environment: Environment): Promise<Engine> {
-  const database = await openDatabase(settings.db, { ...settings.postgres, silenceTimeout: settings.cluster.lease });
+  const postgres = { ...settings.postgres, silenceTimeout: settings.cluster.lease };
+  const database = await openDatabase(settings.db, postgres, {
+    log: environment.log,
+    currentUrls: () => ({ db: settings.db, replicaUrl: settings.postgres.replicaUrl }),
+  });
   const archive = settings.retention.archive === undefined ? undefined : new FolderArchive(settings.retention.archive);
   const supervisor = new Supervisor(createStore(database), settings, { ...environment, archive });
   return {

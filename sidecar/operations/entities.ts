@@ -62,7 +62,7 @@ export class EntityOperations {
     const pageSize = checkWholeNumber("The page size", search.pageSize, 1, MAX_PAGE_SIZE);
     const idPrefix = ENTITY_PREFIX + checkName("The id's prefix", search.idPrefix ?? "@");
     const after = search.cursor === undefined ? "" : readCursor(search.cursor);
-    return this.#access.read(async ({ context: { store } }) => {
+    return this.#access.search(async (store) => {
       const ids = await searchIds(store.database, tenant, { idPrefix, after, limit: MAX_PAGE_SIZE });
       const entities: EntityState[] = [];
       let bytes = 0;

@@ -46,8 +46,8 @@ export class MonitoringOperations {
     const place = cursor === undefined ? undefined : readCursor(cursor);
     const before = place && { time: place.createdAt, id: place.instanceId };
     await this.#access.currentEpoch().audit.flush();
-    const found = await this.#access.read(({ context }) =>
-      context.store.audit.search(this.#access.tenant, { ...search, before, limit: search.limit + 1 }),
+    const found = await this.#access.search((store) =>
+      store.audit.search(this.#access.tenant, { ...search, before, limit: search.limit + 1 }),
     );
     const entries = found.slice(0, search.limit);
     const last = found.length > search.limit ? entries.at(-1) : undefined;
@@ -56,13 +56,14 @@ export class MonitoringOperations {
 
   /** SQLite counts on the sidecar's one thread, so other work gets in between two counts. */
   async #count(statuses: readonly Status[], from: number, to: number): Promise<Counts> {
-    const counts: Counts = {};
-    for (const status of statuses) {
-      counts[status] = await this.#access.read(async ({ context: { store, clock } }) => {
+    const { clock } = this.#access.currentEpoch().context;
+    return this.#access.search(async (store) => {
+      const counts: Counts = {};
+      for (const status of statuses) {
         await new Promise<void>((resolve) => clock.soon(resolve));
-        return store.counts.instances(this.#access.tenant, status, from, to);
-      });
-    }
-    return counts;
+        counts[status] = await store.counts.instances(this.#access.tenant, status, from, to);
+      }
+      return counts;
+    });
   }
 }

@@ -216,7 +216,7 @@ export class Operations {
   }
 
   async list(request: ListRequest): Promise<InstancePage> {
-    return this.#access.read(({ context }) => listInstances(context.store, this.#access.tenant, request));
+    return this.#access.search((store) => listInstances(store, this.#access.tenant, request));
   }
 
   async history({ instanceId, execution: wanted, from }: HistoryQuery): Promise<HistoryPage> {

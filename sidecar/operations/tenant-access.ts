@@ -13,6 +13,7 @@ import type { Supervisor } from "../runtime/supervisor.js";
 import type { CheckBounds } from "../schemas/checks.js";
 import type { AuditAction } from "../store/audit-store.js";
 import type { Search } from "../store/instance-search.js";
+import { onReplica, type Store } from "../store/store.js";
 import { attribute } from "./actors.js";
 import { auditActionOf, MESSAGES } from "./audit-actions.js";
 import { storedPayloadsOf } from "./stored-payloads.js";
@@ -99,6 +100,11 @@ export class TenantAccess {
   read<T>(read: (epoch: Epoch) => Promise<T>): Promise<T> {
     const epoch = this.currentEpoch();
     return epoch.reads.run(() => read(epoch), this.tenant).catch(rethrowAsRefusal);
+  }
+
+  /** A read for a list or a search, which may go to a read replica. It may run twice. */
+  search<T>(read: (store: Store) => Promise<T>): Promise<T> {
+    return this.read(({ context }) => onReplica(context.store, read));
   }
 
   purgeMatching(search: Search, options?: { force: boolean }): Promise<number> {

@@ -54,7 +54,8 @@ export class UserTaskOperations {
       if (search[name] !== undefined) checkName(name, search[name]);
     const place = cursor === undefined ? undefined : readCursor(cursor);
     const after = place && { createdAt: place.createdAt, id: place.instanceId };
-    const { rows, hasMore } = await this.#access.read(({ context: { store, clock } }) =>
+    const { clock } = this.#access.currentEpoch().context;
+    const { rows, hasMore } = await this.#access.search((store) =>
       store.userTasks.search(
         this.#access.tenant,
         { ...search, after, among: this.#assigneesFor("readTasks") },

@@ -8,6 +8,8 @@ export class ConflictError extends Error {}
 /** The database refused something in this data. Nothing was written, and other data would go through. */
 export class RejectedDataError extends Error {}
 
+export type StoreLog = Record<"info" | "warn", (fields: object, message: string) => void>;
+
 export interface Broadcast {
   send(message: string): Promise<void>;
   /** Best effort: it reconnects by itself, and what was sent meanwhile is missed. Returns the function that stops it. */
@@ -47,6 +49,8 @@ export interface Database {
   transaction<T>(body: (db: Kysely<Tables>) => Promise<T>): Promise<T>;
   /** Runs `body` so that all its writes count, or none. It must wait for nothing but its own queries. */
   atomically<T>(body: (db: Kysely<Tables>) => Promise<T>): Promise<T>;
+  /** Runs `read` on a read replica if there is one that has all commits so far. It may run twice, and must not write. */
+  onReplica?<T>(read: (database: Database) => Promise<T>): Promise<T>;
 
   /** Breaks off every connection, so that nothing keeps waiting on a silent one. */
   disconnect(): void;

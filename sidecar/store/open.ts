@@ -1,37 +1,52 @@
 import { InvalidArgumentError, messageOf, quote, UnavailableError } from "../../src/common/errors.js";
-import type { Database } from "./database.js";
+import type { Database, StoreLog } from "./database.js";
 import { migrate } from "./migrations.js";
 import type { PostgresSettings } from "./postgres.js";
+import { invalidUrl, parsePostgresUrl } from "./postgres-url.js";
+
+export interface OpenOptions {
+  readonly log?: StoreLog;
+  /** Gives the URLs as they are now, since those that come from files may change. */
+  readonly currentUrls?: () => { db: string; replicaUrl: string | undefined };
+}
+
+const NO_LOG: StoreLog = { info() {}, warn() {} };
 
 /** Opens a SQLite file, `:memory:` or a PostgreSQL URL, and brings its schema up to date. */
-export async function openDatabase(location: string, postgres: PostgresSettings): Promise<Database> {
-  const url = postgresUrl(location);
-  const label = url ? `${url.protocol}//${url.username && `${url.username}@`}${url.host}${url.pathname}` : location;
+export async function openDatabase(
+  location: string,
+  postgres: PostgresSettings,
+  { log = NO_LOG, currentUrls = () => ({ db: location, replicaUrl: undefined }) }: OpenOptions = {},
+): Promise<Database> {
+  const isPostgres = isPostgresUrl(location);
+  const label = isPostgres ? parsePostgresUrl(location).label : location;
+  const { replicaUrl } = currentUrls();
+  if (replicaUrl !== undefined && !isPostgres)
+    throw new InvalidArgumentError("postgres.replicaUrl is set, but db is no PostgreSQL URL.");
+  const urls = {
+    primary: () => currentUrls().db,
+    replica: replicaUrl === undefined ? undefined : () => currentUrls().replicaUrl ?? replicaUrl,
+  };
   let database: Database | undefined;
   try {
-    database = url
-      ? new (await import("./postgres.js")).PostgresDatabase(url.href, label, postgres)
+    database = isPostgres
+      ? (await import("./postgres.js")).PostgresDatabase.create(urls, postgres, log)
       : new (await import("./sqlite.js")).SqliteDatabase(location);
     await migrate(database);
     await database.prepare();
     return database;
   } catch (cause) {
     await database?.close();
-    throw new UnavailableError(`Cannot open the database ${quote(label)}: ${messageOf(cause)}.`, { cause });
+    const reason = messageOf(cause).replace(/\.$/, "");
+    throw new UnavailableError(`Cannot open the database ${quote(label)}: ${reason}.`, { cause });
   }
 }
 
 /** Whatever looks like a URL or a connection string must be one of PostgreSQL, or a typo would start an empty store. */
-function postgresUrl(location: string): URL | undefined {
+function isPostgresUrl(location: string): boolean {
   const scheme = /^([a-z][a-z\d+.-]+):/i.exec(location)?.[1];
   if (scheme === undefined && !/^:(?!memory:$)|(^|[\s;])(host|dbname|server)=|@.*:\d+\/|:\/\//i.test(location))
-    return undefined;
-  if (/^postgres(ql)?:\/\//i.test(location) && URL.canParse(location)) return new URL(location);
-  const fault =
-    scheme && !/^postgres(ql)?$/i.test(scheme)
-      ? `it begins with ${quote(`${scheme}:`)}`
-      : "it is not a valid URL (special characters in a password need percent-encoding)";
-  throw new InvalidArgumentError(
-    `The database must be a file's path, ":memory:" or a URL such as postgres://user:password@host:5432/name, but ${fault}.`,
-  );
+    return false;
+  if (/^postgres(ql)?:\/\//i.test(location)) return true;
+  throw scheme && !/^postgres(ql)?$/i.test(scheme) ? invalidUrl(`it begins with ${quote(`${scheme}:`)}`) : invalidUrl();
 }

@@ -1,28 +1,40 @@
-import { readFileSync } from "node:fs";
-import { Socket } from "node:net";
-import { CompiledQuery, type Expression, Kysely, PostgresDialect, type RawBuilder, sql } from "kysely";
+import { CompiledQuery, type Expression, type Kysely, type RawBuilder, sql } from "kysely";
 import pg from "pg";
 import { messageOf } from "../../src/common/errors.js";
-import { type Broadcast, ConflictError, type Database, RejectedDataError } from "./database.js";
+import { type Broadcast, ConflictError, type Database, RejectedDataError, type StoreLog } from "./database.js";
 import { PostgresBroadcast } from "./postgres-broadcast.js";
 import { CONFLICT_CODE, type CommitFunction, commitFunction, commitQuery } from "./postgres-commit.js";
-import { breakOffSilentConnections } from "./postgres-silence.js";
+import { Connector } from "./postgres-connector.js";
+import { Pool } from "./postgres-pool.js";
+import { Replica } from "./postgres-replica.js";
+import { LIMIT_IDLING } from "./postgres-session.js";
+import type { TlsSettings } from "./postgres-tls.js";
 import { STATEMENT_GROUPS, type Writes } from "./statements.js";
 import type { Tables } from "./tables.js";
 
-export interface PostgresSettings {
+export interface PostgresSettings extends TlsSettings {
   schema: string;
   poolSize: number;
-  /** `url` leaves it to the URL's `sslmode`. */
-  tls: "url" | "require" | "verify";
-  tlsCaFile: string | undefined;
   /** How many milliseconds a connection that is in use may be silent. */
   silenceTimeout: number;
 }
 
-const CONNECT_TIMEOUT = 5_000;
-/** A sidecar that freezes inside a transaction must lose its locks before its lease runs out. */
-const LIMIT_IDLING = sql`set_config('idle_in_transaction_session_timeout', '4s', true)`;
+/** Each is asked for every new connection, since a URL that comes from a file may change. */
+export interface PostgresUrls {
+  primary(): string;
+  replica: (() => string) | undefined;
+}
+
+/** What a database shares with its views of the replica. */
+interface Parts {
+  readonly label: string;
+  readonly settings: PostgresSettings;
+  readonly pool: Pool;
+  readonly replica: Replica | undefined;
+  readonly broadcast: Broadcast;
+  readonly functions: readonly CommitFunction[];
+}
+
 const LOCK_TIMEOUT = "250ms";
 /** A failed fence, a duplicate key, a serialization failure, a deadlock and a lock that was not given in time. */
 const CONFLICTS = new Set([CONFLICT_CODE, "23505", "40001", "40P01", "55P03"]);
@@ -37,31 +49,31 @@ export class PostgresDatabase implements Database {
   readonly now = sql<number>`(extract(epoch from clock_timestamp()) * 1000)::bigint`;
   readonly rowId = sql`ctid`;
   readonly #schema: string;
-  readonly #silenceTimeout: number;
-  readonly #pool: pg.Pool;
-  readonly #functions: readonly CommitFunction[];
-  readonly #sockets = new Set<Socket>();
+  readonly #parts: Parts;
 
-  constructor(url: string, label: string, settings: PostgresSettings) {
-    this.label = label;
-    this.#schema = settings.schema;
-    this.#silenceTimeout = settings.silenceTimeout;
-    this.#functions = STATEMENT_GROUPS.map((group) => commitFunction(pg.escapeIdentifier(settings.schema), group));
-    const config: pg.ClientConfig = {
-      connectionString: url,
-      ...tlsOptions(url, settings),
-      application_name: "perdure",
-      connectionTimeoutMillis: CONNECT_TIMEOUT,
-      keepAlive: true,
-      stream: () => this.#newSocket(),
-      types: { getTypeParser: parserOf as typeof pg.types.getTypeParser },
-    };
-    this.#pool = new pg.Pool({ ...config, max: settings.poolSize });
-    // The query that meets a broken connection reports it. Without a listener, the event would end the process.
-    this.#pool.on("error", () => {});
-    this.#pool.on("connect", (client) => client.on("error", () => {}));
-    this.db = new Kysely<Tables>({ dialect: new PostgresDialect({ pool: this.#pool }) }).withSchema(settings.schema);
-    this.broadcast = new PostgresBroadcast(this.#pool, config, settings.schema);
+  /** It connects only when it is first used. */
+  static create(urls: PostgresUrls, settings: PostgresSettings, log: StoreLog): PostgresDatabase {
+    const { schema, poolSize } = settings;
+    const connector = new Connector(urls.primary, "primary", settings, log);
+    const pool = new Pool(connector, poolSize, log);
+    const db = pool.queriesIn(schema);
+    const replicaPool = urls.replica && new Pool(new Connector(urls.replica, "standby", settings, log), poolSize, log);
+    return new PostgresDatabase(db, {
+      label: connector.label,
+      settings,
+      pool,
+      replica: replicaPool && new Replica(replicaPool, schema, db, log),
+      broadcast: new PostgresBroadcast(db, connector, schema, log),
+      functions: STATEMENT_GROUPS.map((group) => commitFunction(pg.escapeIdentifier(schema), group)),
+    });
+  }
+
+  private constructor(db: Kysely<Tables>, parts: Parts) {
+    this.db = db;
+    this.label = parts.label;
+    this.broadcast = parts.broadcast;
+    this.#schema = parts.settings.schema;
+    this.#parts = parts;
   }
 
   rowIdIn(query: Expression<unknown>): RawBuilder<boolean> {
@@ -77,7 +89,9 @@ export class PostgresDatabase implements Database {
   }
 
   async lockSchema(db: Kysely<Tables>): Promise<void> {
-    await sql`select ${LIMIT_IDLING}, pg_advisory_xact_lock(hashtext(${`perdure ${this.#schema}`}))`.execute(db);
+    await sql`select ${sql.raw(LIMIT_IDLING)}, pg_advisory_xact_lock(hashtext(${`perdure ${this.#schema}`}))`.execute(
+      db,
+    );
     const { rows } = await sql<{ encoding: string; present: boolean }>`
       select current_setting('server_encoding') as encoding,
         exists (select from pg_namespace where nspname = ${this.#schema}) as present`.execute(db);
@@ -92,20 +106,23 @@ export class PostgresDatabase implements Database {
   async prepare(): Promise<void> {
     await this.db.transaction().execute(async (db) => {
       await this.lockSchema(db);
-      for (const { name, definition } of this.#functions) {
+      for (const { name, definition } of this.#parts.functions) {
         const { rows } = await sql`
           select from pg_proc join pg_namespace on pg_namespace.oid = pronamespace
           where nspname = ${this.#schema} and proname = ${name}`.execute(db);
         if (rows.length === 0) await db.executeQuery(CompiledQuery.raw(definition));
       }
     });
+    const { pool, replica, settings } = this.#parts;
     // Not before, since a migration takes as long as it takes.
-    breakOffSilentConnections(this.#pool, this.#silenceTimeout);
+    pool.breakOffSilentConnections(settings.silenceTimeout);
+    replica?.pool.breakOffSilentConnections(settings.silenceTimeout);
+    await replica?.check();
   }
 
   async write(db: Kysely<Tables>, writes: Writes, sidecarId: string): Promise<void> {
     try {
-      const { text, values } = commitQuery(this.#functions, writes, sidecarId);
+      const { text, values } = commitQuery(this.#parts.functions, writes, sidecarId);
       await db.executeQuery(CompiledQuery.raw(text, values));
     } catch (error) {
       throw classify(error);
@@ -115,7 +132,7 @@ export class PostgresDatabase implements Database {
   async transaction<T>(body: (db: Kysely<Tables>) => Promise<T>): Promise<T> {
     try {
       return await this.db.transaction().execute(async (db) => {
-        await sql`select ${LIMIT_IDLING}, set_config('lock_timeout', ${LOCK_TIMEOUT}, true)`.execute(db);
+        await sql`select ${sql.raw(LIMIT_IDLING)}, set_config('lock_timeout', ${LOCK_TIMEOUT}, true)`.execute(db);
         return body(db);
       });
     } catch (error) {
@@ -127,21 +144,18 @@ export class PostgresDatabase implements Database {
     return this.transaction(body);
   }
 
+  onReplica<T>(read: (database: Database) => Promise<T>): Promise<T> {
+    const { replica } = this.#parts;
+    return replica ? replica.read((db) => read(new PostgresDatabase(db, this.#parts))) : read(this);
+  }
+
   disconnect(): void {
-    for (const socket of this.#sockets) socket.destroy();
+    this.#parts.pool.disconnect();
+    this.#parts.replica?.pool.disconnect();
   }
 
   async close(): Promise<void> {
-    const forceTimer = setTimeout(() => this.disconnect(), 1_000);
-    await this.#pool.end();
-    clearTimeout(forceTimer);
-    this.disconnect();
-  }
-
-  #newSocket(): Socket {
-    const socket = new Socket();
-    this.#sockets.add(socket);
-    return socket.once("close", () => this.#sockets.delete(socket));
+    await Promise.all([this.#parts.pool.end(), this.#parts.replica?.pool.end()]);
   }
 }
 
@@ -151,16 +165,4 @@ function classify(error: unknown): unknown {
   if (REJECTIONS.test(code) || error instanceof RangeError)
     return new RejectedDataError(messageOf(error), { cause: error });
   return error;
-}
-
-/** No `bigint` of ours passes 2^53. */
-function parserOf(oid: number, format?: "text"): unknown {
-  return oid === pg.types.builtins.INT8 ? Number : pg.types.getTypeParser(oid, format);
-}
-
-function tlsOptions(url: string, { tls, tlsCaFile }: PostgresSettings): Pick<pg.ClientConfig, "ssl"> {
-  if (tls === "url" && tlsCaFile === undefined) return {};
-  // The driver would let the URL win without a word.
-  if (/[?&]ssl\w*=/.test(url)) throw new Error("TLS is set both in the URL and in postgres.tls. Keep one of them");
-  return { ssl: { rejectUnauthorized: tls !== "require", ca: tlsCaFile && readFileSync(tlsCaFile) } };
 }

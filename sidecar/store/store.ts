@@ -57,3 +57,9 @@ export type Transaction = Pick<Store, "receipts" | "definitions">;
 export function atomically<T>({ database }: Store, body: (transaction: Transaction) => Promise<T>): Promise<T> {
   return database.atomically((db) => body({ receipts: new ReceiptStore(db), definitions: new DefinitionStore(db) }));
 }
+
+/** For lists and searches, which a read replica can take off the primary. `read` may run twice, and must not write. */
+export function onReplica<T>(store: Store, read: (store: Store) => Promise<T>): Promise<T> {
+  const { database } = store;
+  return database.onReplica?.((view) => read(view === database ? store : createStore(view))) ?? read(store);
+}

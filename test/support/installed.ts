@@ -22,6 +22,12 @@ export async function findChromium(): Promise<string> {
   return process.env.CHROMIUM ?? usual.find(existsSync) ?? chromiumFromNpm();
 }
 
+export function findPgBouncer(): string {
+  const found = [...onPath("pgbouncer"), "/usr/sbin/pgbouncer"].find(existsSync);
+  if (!found) throw new Error("This test needs PgBouncer. On Debian: apt-get install pgbouncer");
+  return found;
+}
+
 export function versionOf(program: string): string {
   return execFileSync(program, ["--version"], { encoding: "utf8" }).match(/\d[\d.]*/)?.[0] ?? "unknown";
 }

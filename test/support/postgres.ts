@@ -1,30 +1,38 @@
-import { execFileSync, spawn, spawnSync } from "node:child_process";
+import { execFile, execFileSync, spawn, spawnSync } from "node:child_process";
 import { once } from "node:events";
 import { chmodSync, chownSync, cpSync, mkdtempSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { dirname, join } from "node:path";
+import { promisify } from "node:util";
+import pg from "pg";
 import { findPostgres } from "./installed.js";
 import { freePort } from "./ports.js";
 
 /** PostgreSQL refuses to run as root. */
-const owner = process.getuid?.() === 0 ? { uid: 65_534, gid: 65_534 } : undefined;
+export const owner = process.getuid?.() === 0 ? { uid: 65_534, gid: 65_534 } : undefined;
 
 export type Postgres = Awaited<ReturnType<typeof startPostgres>>;
 
-/** A real server on loopback, with its durable defaults. `prepare` can add files to its data folder. */
-export async function startPostgres(settings: Record<string, string> = {}, prepare?: (dataFolder: string) => string[]) {
+/**
+ * A real server on loopback, with its durable defaults. `prepare` can add files to its data folder. With `primary`, it
+ * begins as a standby of that server.
+ */
+export async function startPostgres(
+  settings: Record<string, string> = {},
+  prepare?: (dataFolder: string) => string[],
+  primary?: { url: string },
+) {
   const folder = mkdtempSync(join(tmpdir(), "perdure-postgres-"));
   chmodSync(folder, 0o755);
   if (owner) chownSync(folder, owner.uid, owner.gid);
   const bin = reachableBinaries(await findPostgres(), folder);
   const data = join(folder, "data");
-  const port = await freePort();
+  const port = Number(settings.port ?? (await freePort()));
   const options = { ...owner, cwd: folder };
-  execFileSync(
-    join(bin, "initdb"),
-    ["-D", data, "-U", "postgres", "-A", "trust", "-E", "UTF8", "--locale=C", "-N"],
-    options,
-  );
+  const [program, ...args] = primary
+    ? ["pg_basebackup", "-d", primary.url, "--write-recovery-conf", "--checkpoint=fast", "--no-manifest"]
+    : ["initdb", "-U", "postgres", "-A", "trust", "-E", "UTF8", "--locale=C"];
+  await promisify(execFile)(join(bin, program), [...args, "-D", data, "--no-sync"], options);
   for (const file of prepare?.(data) ?? []) if (owner) chownSync(file, owner.uid, owner.gid);
 
   const all = { listen_addresses: "127.0.0.1", unix_socket_directories: "", max_connections: "200", port, ...settings };
@@ -43,7 +51,7 @@ export async function startPostgres(settings: Record<string, string> = {}, prepa
     await new Promise<void>((resolve, reject) => {
       started.stderr.on("data", (chunk) => {
         log = (log + chunk).slice(-20_000);
-        if (log.includes("ready to accept connections")) resolve();
+        if (/ready to accept (read-only )?connections/.test(log)) resolve();
       });
       started.once("exit", () => reject(new Error(`PostgreSQL did not start:\n${log}`)));
     });
@@ -63,7 +71,15 @@ export async function startPostgres(settings: Record<string, string> = {}, prepa
   }
 
   await start();
-  return { url: `postgres://postgres@127.0.0.1:${port}/postgres`, port, start, crash, stop };
+  const url = `postgres://postgres@127.0.0.1:${port}/postgres`;
+  return { url, port, start, crash, stop, query: (text: string) => queryAt(url, text) };
+}
+
+/** Runs a statement on a connection of its own. */
+export async function queryAt(url: string, text: string) {
+  const client = new pg.Client(url);
+  await client.connect();
+  return (await client.query(text).finally(() => client.end())).rows;
 }
 
 /** The server may lie in a folder that only root can enter. */

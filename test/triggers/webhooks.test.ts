@@ -1,3 +1,5 @@
+import { writeFileSync } from "node:fs";
+import { join } from "node:path";
 import { sign as signAsGitHub } from "@octokit/webhooks-methods";
 import { Webhook } from "standardwebhooks";
 import Stripe from "stripe";
@@ -7,6 +9,7 @@ import { restOf } from "../support/rest.js";
 import { startSecured } from "../support/secured.js";
 import { frozenClock, range } from "../support/signals.js";
 import { FEATURE_MODES, startStack } from "../support/stack.js";
+import { tempFolder } from "../support/stores.js";
 
 const [START, MINUTE, DAY] = [Date.UTC(2030, 0, 1), 60_000, 86_400_000];
 const [OLD, NEW, OTHER] = ["old", "new", "other"].map((word) => `whsec_${btoa(word.repeat(8))}`);
@@ -94,6 +97,19 @@ describe.each(["github", "stripe", "standard"] as const)("a trigger with the sig
     const both = scheme === "stripe" ? `${other[name]},${ours[name].split(",")[1]}` : `${other[name]} ${ours[name]}`;
     expect((await deliver(NEW, { headers: { [name]: both } })).status).toBe(202);
   });
+});
+
+it("a secret in a file is replaced without a restart", async () => {
+  const fromFile = join(tempFolder(), "secret");
+  writeFileSync(fromFile, OLD);
+  const { api } = await startStack({ db: "sqlite" }, undefined, { webhooks: { secrets: { shop: { fromFile } } } });
+  await api("PUT /triggers/t", hook({ signature: { scheme: "github", secret: "shop" } }));
+  const isTaken = async (secret: string) =>
+    (await api("POST /hooks", BODY, { ...JSON_TYPE, ...(await SIGNERS.github(secret, BODY)) })).status < 300;
+  expect(await isTaken(OLD)).toBe(true);
+  writeFileSync(fromFile, NEW);
+  await expect.poll(() => isTaken(NEW), { interval: 250 }).toBe(true);
+  expect(await isTaken(OLD)).toBe(false);
 });
 
 it("a trigger whose secret is missing or unusable says so, and lets nothing in", async () => {

@@ -1337,6 +1337,7 @@ interface SidecarOptions {
         poolSize?: number;
         tls?: "url" | "require" | "verify";
         tlsCaFile?: string;
+        replicaUrl?: _SidecarOptions_db;
     };
 }
 
