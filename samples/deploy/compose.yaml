@@ -1,11 +1,13 @@
-# NOT RUN: this file has never been started.
-#   PERDURE_API_KEY=$(openssl rand -hex 32) POSTGRES_PASSWORD=$(openssl rand -hex 16) docker compose up
+# It reads its two secrets from .env beside it. README.md says how to write that, and how far this has been checked.
+name: perdure
+
 services:
   postgres:
     image: postgres:18
+    restart: unless-stopped
     environment:
       POSTGRES_USER: perdure
-      POSTGRES_PASSWORD: ${POSTGRES_PASSWORD:?choose a password}
+      POSTGRES_PASSWORD: ${POSTGRES_PASSWORD:?write .env first, as README.md says}
     volumes:
       - database:/var/lib/postgresql
     healthcheck:
@@ -14,13 +16,15 @@ services:
       retries: 30
 
   perdure:
+    image: perdure:0.2.0
+    pull_policy: build
     build: { context: ../.., dockerfile: samples/deploy/Dockerfile }
     depends_on:
       postgres: { condition: service_healthy }
     restart: unless-stopped
     environment:
       PERDURE_DB: postgres://perdure:${POSTGRES_PASSWORD}@postgres/perdure
-      PERDURE_API_KEY: ${PERDURE_API_KEY:?choose a key}
+      PERDURE_API_KEY: ${PERDURE_API_KEY:?write .env first, as README.md says}
       PERDURE_PUBLIC_URL: http://localhost:3500
     ports: ["127.0.0.1:50001:50001", "127.0.0.1:3500:3500"]
     healthcheck:

@@ -1,6 +1,4 @@
-# NOT RUN: these manifests have never been applied to a cluster. They need the image, and two secrets:
-#   kubectl create secret generic perdure --from-literal db=postgres://… --from-literal api-key=…
-#   kubectl create secret tls perdure-tls --cert tls.crt --key tls.key
+# These need the image and two secrets. README.md says how to make them, and how far this has been checked.
 apiVersion: v1
 kind: ConfigMap
 metadata: { name: perdure }
@@ -48,6 +46,9 @@ spec:
           livenessProbe:
             httpGet: { path: /health, port: https, scheme: HTTPS }
             timeoutSeconds: 5
+          # Calls still arrive for a moment after a pod has been told to stop.
+          lifecycle:
+            preStop: { exec: { command: [sleep, "5"] } }
           resources:
             requests: { cpu: 500m, memory: 256Mi }
             limits: { memory: 1Gi }

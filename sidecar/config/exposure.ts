@@ -20,6 +20,11 @@ export function isLoopback(host: string): boolean {
   return isIP(host) ? /^((::ffff:)?127\.|::1$)/.test(host) : host.toLowerCase() === "localhost";
 }
 
+/** Whether it stands for every address of the machine, and so leads nowhere in a link. */
+export function isWildcard(host: string): boolean {
+  return isIP(host) !== 0 && /^[0.:]+$/.test(host);
+}
+
 export function isLoopbackUrl({ hostname }: URL): boolean {
   return isLoopback(hostname.replace(/^\[|\]$/g, ""));
 }

@@ -4,7 +4,14 @@ import { addressOf, cannotListen } from "../api/listener.js";
 import type { ServerContext } from "../api/server-context.js";
 import { Guard } from "../auth/guard.js";
 import { Certificates } from "../config/certificates.js";
-import { checkExposure, expectsProxy, hasAuthentication, isGuessable, isLoopback } from "../config/exposure.js";
+import {
+  checkExposure,
+  expectsProxy,
+  hasAuthentication,
+  isGuessable,
+  isLoopback,
+  isWildcard,
+} from "../config/exposure.js";
 import type { Settings } from "../config/settings.js";
 import { VERSION } from "../config/version.js";
 import { listenGrpc } from "../grpc/server.js";
@@ -30,10 +37,10 @@ export interface Sidecar {
 /** Opens the store, begins to serve, and only then opens the ports: some clients give up for good after one refusal. */
 export async function launch(settings: Settings, given = systemEnvironment(createLog(settings))): Promise<Sidecar> {
   const { host, httpPort } = settings;
-  let [httpUrl, isListening] = ["", false];
+  let [httpUrl, ownUrl, isListening] = ["", "", false];
   checkExposure(settings);
   const [tls, metrics] = [Certificates.load(settings, given.log), new Metrics(given.clock)];
-  const environment = { ...given, meter: metrics, publicUrl: () => settings.publicUrl?.replace(/\/+$/, "") ?? httpUrl };
+  const environment = { ...given, meter: metrics, publicUrl: () => settings.publicUrl?.replace(/\/+$/, "") ?? ownUrl };
   const engine = await openEngine(settings, environment);
   const { supervisor } = engine;
   const guard = new Guard(supervisor, environment, metrics);
@@ -58,7 +65,9 @@ export async function launch(settings: Settings, given = systemEnvironment(creat
       throw cannotListen(cause, "HTTP", host, httpPort);
     });
     listeners.push(http);
-    httpUrl = `${tls ? "https" : "http"}://${addressOf(host, http.port)}`;
+    const urlAt = (name: string): string => `${tls ? "https" : "http"}://${addressOf(name, http.port)}`;
+    httpUrl = urlAt(host);
+    ownUrl = isWildcard(host) ? urlAt("localhost") : httpUrl;
     hosts.start();
     const grpc = await listenGrpc(context);
     listeners.push(grpc);
@@ -68,6 +77,11 @@ export async function launch(settings: Settings, given = systemEnvironment(creat
     const ofApps = [...grpc.appPorts].map(([appId, port]) => [appId, addressOf(host, port)] as const);
     const appAddresses = ofApps.length > 0 ? Object.fromEntries(ofApps) : undefined;
     warnIfExposed(context);
+    if (isWildcard(host) && settings.publicUrl === undefined)
+      environment.log.warn(
+        { publicUrl: ownUrl },
+        "links lead to localhost: set publicUrl to where others reach this sidecar",
+      );
     environment.log.info(
       { version: VERSION, db: engine.databaseLabel, address, appAddresses, httpUrl },
       "sidecar ready",
