@@ -30,7 +30,7 @@ export class OversizedRequests {
     this.#listeners.set(path, listener);
   }
 
-  /** It must be the first, since only gRPC's own call has the HTTP/2 stream. The library keeps that private. */
+  /** None before it may wrap the call, since only gRPC's own has the HTTP/2 stream. The library keeps that private. */
   readonly interceptor: ServerInterceptor = ({ path }, call) => {
     const listener = this.#listeners.get(path);
     const { stream } = call as unknown as { stream?: Readable };

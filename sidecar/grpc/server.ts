@@ -17,6 +17,7 @@ import type { ServerContext } from "../api/server-context.js";
 import { identifyBeforeReading } from "./calls.js";
 import { addDaprService } from "./dapr-service.js";
 import { addDurableTaskService } from "./durable-task/service.js";
+import { addHealthService, limitHealthRequests } from "./health-service.js";
 import { addNativeService, largestFrame } from "./native-service.js";
 import { OversizedRequests } from "./oversized-requests.js";
 
@@ -38,6 +39,7 @@ export async function listenGrpc(context: ServerContext): Promise<GrpcListener> 
     "grpc.keepalive_time_ms": workers.lease,
     "grpc.keepalive_timeout_ms": workers.lease,
     interceptors: [
+      limitHealthRequests,
       oversized.interceptor,
       ...(settings.appPorts.size > 0 ? [nameAppOfPort(appsByPort)] : []),
       ...(context.guard.authenticator.isRequired ? [identifyBeforeReading(context)] : []),
@@ -46,6 +48,7 @@ export async function listenGrpc(context: ServerContext): Promise<GrpcListener> 
   if (settings.nativeStream === "on") addNativeService(server, context);
   addDurableTaskService(server, context, oversized);
   addDaprService(server, context);
+  addHealthService(server, context);
 
   // Our own socket, since gRPC's reports a failure to bind only as text.
   const injector = server.createConnectionInjector(ServerCredentials.createInsecure());

@@ -15,6 +15,8 @@ declare module "fastify" {
     instanceIdIn?: (request: FastifyRequest) => string | undefined;
     /** The outside reaches it at `publicUrl`. */
     isPublic?: boolean;
+    /** It answers the handshake of a CloudEvents webhook, which is no CORS preflight. */
+    takesHandshake?: boolean;
   }
   interface FastifyRequest {
     /** Absent on an open route. */

@@ -23,6 +23,7 @@ import { fieldsOf, readBody } from "./bodies.js";
 import { checkIsNoScriptLoad, confineHeaders, confinementOf } from "./confinement.js";
 import { HttpError, problem } from "./problems.js";
 import { cancellationOf, performOnce, traceOf } from "./requests.js";
+import { consent, HANDSHAKE_ROUTE } from "./webhook-handshake.js";
 import { checkSigned, deliveryOf } from "./webhooks.js";
 
 type Answer = HttpResponse & { status: number; instanceId: string };
@@ -45,11 +46,15 @@ const CREDENTIALS = ["authorization", "dapr-api-token"];
 export function addHookRoutes(app: FastifyInstance, context: ServerContext): void {
   const calls = new WeakMap<FastifyRequest, Call>();
   const warnings = new Counter(context.clock);
-  const rule = async (request: FastifyRequest): Promise<Principal> => {
-    const [receivedAt, credentials] = [context.clock.now(), credentialsOf(request)];
-    checkIsNoScriptLoad(context, request);
+  const anonymousCallerOf = (request: FastifyRequest): Principal => {
+    const credentials = credentialsOf(request);
     const tenant = context.guard.tenantChosenBy(credentials, (request.params as { tenant?: string }).tenant);
-    const anonymous = context.guard.anonymous(credentials, checkTenant(tenant ?? DEFAULT_TENANT));
+    return context.guard.anonymous(credentials, checkTenant(tenant ?? DEFAULT_TENANT));
+  };
+  const rule = async (request: FastifyRequest): Promise<Principal> => {
+    const receivedAt = context.clock.now();
+    checkIsNoScriptLoad(context, request);
+    const anonymous = anonymousCallerOf(request);
     const route = await findRoute(context.operationsOf(anonymous), request.method, partsOfUrl(request).path);
     calls.set(request, { route, receivedAt, apiUrl: apiUrlFor(context, request) });
     return authorize(context, request, anonymous, route);
@@ -72,6 +77,10 @@ export function addHookRoutes(app: FastifyInstance, context: ServerContext): voi
       url,
       config: { rule, isPublic: true },
       handler,
+    });
+    app.options(url, { config: { ...HANDSHAKE_ROUTE.config, isPublic: true } }, async (request, reply) => {
+      await findRoute(context.operationsOf(anonymousCallerOf(request)), "POST", partsOfUrl(request).path);
+      return consent(request, reply);
     });
   }
 }

@@ -1,11 +1,12 @@
 import cors from "@fastify/cors";
-import type { FastifyInstance } from "fastify";
+import type { FastifyInstance, FastifyRequest } from "fastify";
 import { METHODS } from "../../src/authoring/triggers.js";
 import { quote } from "../../src/common/errors.js";
 import type { ServerContext } from "../api/server-context.js";
 import { isOutsideName } from "../auth/outside-calls.js";
 import { isHookHost, isListed, isLoopback, isLoopbackUrl, urlOfHost } from "../config/exposure.js";
 import { HttpError } from "./problems.js";
+import { isWebhookHandshake } from "./webhook-handshake.js";
 
 /** A page can point a name of its own at loopback, and would then count as ours. With credentials it gains nothing. */
 export function guardHosts(app: FastifyInstance, { settings, guard }: ServerContext): void {
@@ -48,10 +49,14 @@ export async function guardOrigins(app: FastifyInstance, { settings, publicUrl }
     }
     throw new HttpError(403, `Pages from ${quote(origin)} may not call this sidecar. List it in http.allowedOrigins.`);
   });
-  await app.register(cors, {
+  const options = {
     origin: [...allowed],
     methods: [...METHODS],
     exposedHeaders: ["location", "perdure-instance-id", "retry-after"],
     maxAge: 600,
+  };
+  await app.register(cors, {
+    delegator: async (request: FastifyRequest) =>
+      request.routeOptions.config.takesHandshake && isWebhookHandshake(request) ? { origin: false } : options,
   });
 }

@@ -11,7 +11,9 @@ import { OPEN } from "./authorization.js";
 import { mediaTypeOf, readBody } from "./bodies.js";
 import { readCloudEvent } from "./cloud-events.js";
 import { EventStreams } from "./event-streams.js";
+import { pathPrefixFor } from "./path-prefix.js";
 import { cancellationOf, newRequest, performOnce, traceOf } from "./requests.js";
+import { consent, HANDSHAKE_ROUTE } from "./webhook-handshake.js";
 
 /** One such as that of a 64-bit integer does no harm when it is rounded. */
 const SCHEMA_BOUND = /(?<="(?:m|exclusiveM)(?:in|ax)imum"\s{0,9}:\s{0,9})-?\d+/g;
@@ -19,10 +21,12 @@ const SCHEMA_BOUND = /(?<="(?:m|exclusiveM)(?:in|ax)imum"\s{0,9}:\s{0,9})-?\d+/g
 export function addRestRoutes(app: FastifyInstance, context: ServerContext): void {
   const streams = new EventStreams(context);
   let document: object | undefined;
-  app.get(`${API_PATH}/openapi.json`, OPEN, async () => {
+  app.get(`${API_PATH}/openapi.json`, OPEN, async (request) => {
     document ??= openApiDocument();
-    return document;
+    const url = pathPrefixFor(context, request);
+    return url ? { ...document, servers: [{ url }] } : document;
   });
+  app.options(`${API_PATH}/events`, HANDSHAKE_ROUTE, consent);
   app.get(`${API_PATH}/definition.schema.json`, OPEN, async () => DEFINITION_SCHEMA);
   for (const target of ENDPOINTS.values()) {
     const [method = "", path = ""] = target.route.split(" ");
@@ -32,12 +36,17 @@ export function addRestRoutes(app: FastifyInstance, context: ServerContext): voi
       config: { rule: target.action },
       exposeHeadRoute: !target.isLive,
       handler: (request, reply) =>
-        target.isLive ? follow(target, request, reply, streams) : answer(target, request, reply),
+        target.isLive ? follow(target, request, reply, streams) : answer(context, target, request, reply),
     });
   }
 }
 
-async function answer(target: Endpoint, http: FastifyRequest, reply: FastifyReply): Promise<FastifyReply> {
+async function answer(
+  context: ServerContext,
+  target: Endpoint,
+  http: FastifyRequest,
+  reply: FastifyReply,
+): Promise<FastifyReply> {
   const { value, isForm: isFromForm } = await bodyOf(target, http);
   const caller = { operations: http.operations, cancellation: cancellationOf(reply), isFromForm, trace: traceOf(http) };
   const perform = (request = newRequest()) => invoke(target, parametersOf(target, http), value, { ...caller, request });
@@ -46,7 +55,7 @@ async function answer(target: Endpoint, http: FastifyRequest, reply: FastifyRepl
     : performOnce(http.operations, http, perform, { mayBeKept: !target.isSecret }));
   // Its credential has ended meanwhile.
   if (reply.sent) return reply;
-  if (location) reply.header("location", location);
+  if (location) reply.header("location", pathPrefixFor(context, http) + location);
   return reply.code(status).send(body);
 }
 

@@ -5,6 +5,7 @@ import { onTestFinished, vi } from "vitest";
 import { encode } from "../../src/common/protobuf.js";
 import { DaprDefinition } from "../../src/wire/gen/dapr/workflows.js";
 import { TaskHubSidecarServiceDefinition } from "../../src/wire/gen/durabletask/task_hub.js";
+import { HealthDefinition } from "../../src/wire/gen/grpc/health/v1/health.js";
 import * as native from "../../src/wire/gen/perdure/v1/sidecar.js";
 import { ROOT } from "../support/processes.js";
 
@@ -95,7 +96,9 @@ function httpEntryPoint(base: string, name: string): EntryPoint {
 
 function grpcEntryPoint(channel: Client, path: string, type: string): EntryPoint {
   const name = path.split("/").at(-1);
-  const known = [TaskHubSidecarServiceDefinition, DaprDefinition].flatMap(({ methods }) => Object.values(methods));
+  const known = [TaskHubSidecarServiceDefinition, DaprDefinition, HealthDefinition].flatMap(({ methods }) =>
+    Object.values(methods),
+  );
   const { requestType } = known.find((method) => method.name === name.replace("Alpha1", "Beta1")) ?? {};
   return {
     name: `rpc ${name}`,

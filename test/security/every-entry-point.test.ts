@@ -9,6 +9,7 @@ const [OPEN, ANY, READ, CHANGE, ADMIN] = ["open", String(ROLES), "admin,operator
 /** Who gets in where. It is kept apart from the sidecar's own table. A missing entry point fails the test. */
 const EXPECTED: [who: string, entryPoints: string][] = [
   [OPEN, "GET /health|GET /health/ready|GET /v1.0/healthz|GET /v1.0/healthz/outbound|GET /openapi.json|OPTIONS *"],
+  [OPEN, "rpc Check|rpc Watch|OPTIONS /events|OPTIONS hook"],
   [ANY, "GET /me|GET /v1.0/metadata|rpc Hello|rpc Call|rpc CreateTaskHub"],
   ["admin,worker", "rpc Work|rpc GetWorkItems|rpc CompleteOrchestratorTask|rpc CompleteWorkflowTask"],
   ["admin,worker", "rpc CompleteActivityTask|rpc CompleteEntityTask|rpc AbandonTaskOrchestratorWorkItem"],
@@ -51,7 +52,8 @@ const EXPECTED: [who: string, entryPoints: string][] = [
 function expectedOf(entryPoint: string): string | undefined {
   const name = entryPoint
     .replace(/^HEAD/, "GET")
-    .replace(/^\w+ (\/tenants\/:tenant)?\/hooks.*/, "hook")
+    .replace(/(\/tenants\/:tenant)?\/hooks.*/, "hook")
+    .replace(/^(?!OPTIONS)\w+ hook$/, "hook")
     .replace(/\/v1\.0[\w-]*\/workflows\/:\w+\/:\w+/, "dapr")
     .replace(/\/api\/v1|(Alpha|Beta)1$/, "")
     .replace(/:\w+/g, ":");
