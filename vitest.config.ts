@@ -12,6 +12,7 @@ const LONG = [
   "test/postgres/connecting.test.ts",
   "test/postgres/sessions.test.ts",
   "test/postgres/standby.test.ts",
+  "test/proxies/nginx.test.ts",
   "test/releases/rolling-upgrade.test.ts",
   "test/releases/surface/checks.test.ts",
   "test/runtime/alerts.test.ts",

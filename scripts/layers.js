@@ -20,7 +20,7 @@ export const LAYERS = [
   {
     path: "src/wire",
     entry: "transport.ts",
-    packages: [NODE, "@grpc/grpc-js", "p-retry"],
+    packages: [NODE, "@grpc/grpc-js"],
     except: ["src/workflow"],
     typesFrom: ["src/api"],
   },

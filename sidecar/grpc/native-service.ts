@@ -1,10 +1,11 @@
-import { type Server, type ServerDuplexStream, status } from "@grpc/grpc-js";
+import { Metadata, type Server, type ServerDuplexStream, status } from "@grpc/grpc-js";
 import type { Action } from "../../src/common/actions.js";
 import { messageOf, PerdureError } from "../../src/common/errors.js";
 import type { Method } from "../../src/common/protobuf.js";
 import { LATEST_REVISION } from "../../src/common/revisions.js";
 import { type Frame, FramedStream } from "../../src/wire/framed-stream.js";
 import { type Renewal, SidecarDefinition, type Welcome } from "../../src/wire/gen/perdure/v1/sidecar.js";
+import { NATIVE_MARKER } from "../../src/wire/standard/task-hub-client.js";
 import type { ServerContext } from "../api/server-context.js";
 import type { Principal } from "../auth/principal.js";
 import { expiresInMs, isExpiry, StreamCredential } from "../auth/stream-credential.js";
@@ -60,7 +61,9 @@ function serve<In extends { credential?: string | undefined }, Out>(
       const principal = await authorize(context, stream, action);
       if (!stream.cancelled) openSession(stream, context.supervisor.epoch, principal);
     } catch (error) {
-      stream.emit("error", statusOf(error, context));
+      const metadata = new Metadata();
+      metadata.set(NATIVE_MARKER, "1");
+      stream.emit("error", { ...statusOf(error, context), metadata });
     }
   };
   const openSession = (stream: ServerDuplexStream<Frame<In>, Buffer>, epoch: Epoch, principal: Principal): void => {

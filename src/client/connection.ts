@@ -8,6 +8,7 @@ import {
   type PerdureError,
   UnavailableError,
 } from "../common/errors.js";
+import { createLogger } from "../common/logger.js";
 import type { Session } from "../wire/connection.js";
 import type { ConnectionOptions } from "../wire/endpoint.js";
 import { type Reply, type Request, SidecarDefinition, type Welcome } from "../wire/gen/perdure/v1/sidecar.js";
@@ -60,6 +61,7 @@ export class ClientConnection {
       opened: (session) => this.#opened(session),
       message: (reply) => this.#receive(reply),
       down: (error) => this.#down(error),
+      limited: (error) => createLogger(options.logger).warn(error.message),
       fallBack: (hub, closed) => this.#fallBack(hub, closed),
     });
   }

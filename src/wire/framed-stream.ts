@@ -33,6 +33,8 @@ const FRAME_BYTES = 256 * 1024;
 const MAX_WHOLE_FRAME_BYTES = 2 * FRAME_BYTES;
 const PART_BYTES = 128 * 1024;
 const BEATS_PER_LEASE = 4;
+/** What gRPC puts before each frame. */
+const PREFIX_BYTES = 5;
 const HEARTBEAT = Buffer.alloc(0);
 
 /** One end of a native stream. It sends all that gathers in one tick as one frame, and notices a silent peer. */
@@ -43,6 +45,7 @@ export class FramedStream<In, Out> {
   readonly #awaitingDrain: (() => void)[] = [];
   #outbox: Buffer[] = [];
   #outboxBytes = 0;
+  #writtenBytes = 0;
   #parts: Uint8Array[] = [];
   #partBytes = 0;
   #heartbeat: NodeJS.Timeout | undefined;
@@ -65,6 +68,11 @@ export class FramedStream<In, Out> {
 
   get isOpen(): boolean {
     return !this.#closed;
+  }
+
+  /** With those that are about to be sent. */
+  get sentBytes(): number {
+    return this.#writtenBytes + this.#outboxBytes;
   }
 
   /** Whether the peer has yet to take what was sent. */
@@ -93,10 +101,10 @@ export class FramedStream<In, Out> {
     this.#outbox = [];
     this.#outboxBytes = 0;
     const frame = outbox.length === 1 ? (outbox[0] as Buffer) : Buffer.concat(outbox);
-    if (frame.length <= MAX_WHOLE_FRAME_BYTES) return void this.#stream.write(frame);
+    if (frame.length <= MAX_WHOLE_FRAME_BYTES) return this.#write(frame);
     for (let at = 0; at < frame.length; at += PART_BYTES) {
       const part = { bytes: frame.subarray(at, at + PART_BYTES), isLast: at + PART_BYTES >= frame.length };
-      this.#stream.write(encode(this.#format.outgoing, { messages: [], part }));
+      this.#write(encode(this.#format.outgoing, { messages: [], part }));
     }
   }
 
@@ -107,7 +115,7 @@ export class FramedStream<In, Out> {
       if (!this.#isPaused && ++this.#silentBeats * beatMs > timeoutMs) {
         this.#lose(new Error(`nothing was heard for ${timeoutMs} ms`));
       } else if (!this.isBackedUp) {
-        this.#stream.write(HEARTBEAT);
+        this.#write(HEARTBEAT);
       }
     }, beatMs).unref();
   }
@@ -130,6 +138,11 @@ export class FramedStream<In, Out> {
     this.#closed = true;
     clearInterval(this.#heartbeat);
     this.#resumeSenders();
+  }
+
+  #write(frame: Buffer): void {
+    this.#writtenBytes += PREFIX_BYTES + frame.length;
+    this.#stream.write(frame);
   }
 
   #resumeSenders(): void {

@@ -123,9 +123,19 @@ export class ActivityHost {
     const attempt = { attempt: request.retry?.attempt ?? 1, firstTaskId: request.retry?.firstTaskId ?? taskId };
     const channel: AttemptChannel = {
       maxPayloadBytes: session.limits.maxPayloadBytes,
-      heartbeat: (details) => void this.#connection.session?.ask({ $case: "heartbeat", value: { task, details } }),
+      heartbeat: (details) => {
+        const { session } = this.#connection;
+        // Details that are too large for a proxy must not cost the sign of life.
+        session
+          ?.ask({ $case: "heartbeat", value: { task, details } })
+          .catch(() => session.ask({ $case: "heartbeat", value: { task } }))
+          .catch(() => {});
+      },
       emit: (writerId, skip, items) =>
-        this.#connection.sendUntilAnswered({ $case: "emission", value: { task, attempt, writerId, skip, items } }),
+        this.#connection.sendUntilAnswered(
+          { $case: "emission", value: { task, attempt, writerId, skip, items } },
+          instanceId,
+        ),
     };
     return new Attempt(
       this.#settings,
@@ -141,10 +151,13 @@ export class ActivityHost {
   }
 
   async #send(task: TaskRef, outcome: Event): Promise<void> {
-    await this.#connection.sendUntilAnswered({
-      $case: "activityResult",
-      value: { instanceId: task.instanceId, executionId: task.executionId, outcome },
-    });
+    await this.#connection.sendUntilAnswered(
+      {
+        $case: "activityResult",
+        value: { instanceId: task.instanceId, executionId: task.executionId, outcome },
+      },
+      task.instanceId,
+    );
   }
 }
 

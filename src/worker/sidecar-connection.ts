@@ -1,3 +1,5 @@
+import { messageOf, quote } from "../common/errors.js";
+import type { Logger } from "../common/logger.js";
 import type { FromWorker } from "../wire/gen/perdure/v1/sidecar.js";
 import type { WorkerSession } from "./worker-session.js";
 
@@ -6,6 +8,11 @@ export class SidecarConnection {
   session: WorkerSession | undefined;
   isDraining = false;
   readonly #awaitingSession: (() => void)[] = [];
+  readonly #logger: Logger;
+
+  constructor(logger: Logger) {
+    this.#logger = logger;
+  }
 
   begin(session: WorkerSession): void {
     this.session = session;
@@ -17,10 +24,20 @@ export class SidecarConnection {
     this.session = undefined;
   }
 
-  /** Sends it again on each new connection, until it has been answered. */
-  async sendUntilAnswered(kind: FromWorker["kind"]): Promise<void> {
-    while (!(await this.session?.ask(kind))) {
-      if (!this.session) await new Promise<void>((resume) => this.#awaitingSession.push(resume));
+  /** Sends it again on each new connection, until it has been answered. One that a proxy would not let through waits too. */
+  async sendUntilAnswered(kind: FromWorker["kind"], instanceId: string): Promise<void> {
+    let hasWarned = false;
+    for (;;) {
+      const { session } = this;
+      try {
+        if (await session?.ask(kind)) return;
+      } catch (error) {
+        const what = `What an activity of instance ${quote(instanceId)} has to report is kept until it can be sent.`;
+        if (!hasWarned) this.#logger.warn(`${what} ${messageOf(error)}`);
+        hasWarned = true;
+      }
+      if (!this.session || this.session === session)
+        await new Promise<void>((resume) => this.#awaitingSession.push(resume));
     }
   }
 }

@@ -18,13 +18,18 @@ export class WorkerSession {
     return this.#session.welcome;
   }
 
-  /** Resolves to `undefined` if the stream ends first. The message may have had its effect all the same. */
+  /**
+   * Resolves to `undefined` if the stream ends first. The message may have had its effect all the same.
+   * Rejects, with nothing sent, if the message is too large for a proxy on the way.
+   */
   ask(kind: FromWorker["kind"]): Promise<Answer> {
     if (this.#ended) return Promise.resolve(undefined);
     const callId = (this.#lastCallId % 0xffff_ffff) + 1;
     this.#lastCallId = callId;
-    this.#session.send({ callId, kind });
-    return new Promise((resolve) => this.#unanswered.set(callId, resolve));
+    return new Promise((resolve) => {
+      this.#session.send({ callId, kind });
+      this.#unanswered.set(callId, resolve);
+    });
   }
 
   answered({ callId, kind }: ToWorker): void {

@@ -1,6 +1,6 @@
 import { randomUUID } from "node:crypto";
 import { setLongTimeout } from "../common/duration.js";
-import { CancelledError, messageOf, needsPerdure, type PerdureError } from "../common/errors.js";
+import { CancelledError, messageOf, needsPerdure, type PerdureError, quote } from "../common/errors.js";
 import { LATEST_REVISION } from "../common/revisions.js";
 import type { Session } from "../wire/connection.js";
 import {
@@ -31,20 +31,21 @@ export class Worker {
   readonly #startedAt = performance.now();
   readonly #triggers: Hello["triggers"];
   readonly #settings: WorkerSettings;
-  readonly #connection = new SidecarConnection();
+  readonly #connection: SidecarConnection;
   readonly #activities: ActivityHost;
   readonly #workflows: WorkflowHost;
   readonly #standard: StandardWorker;
   readonly #transport: Transport;
   readonly #busy = new Set<Promise<unknown>>();
   #firstAttemptEnded: () => void = () => {};
-  /** The code of the error that was logged last. */
   #previousSidecarId: string | undefined;
+  /** The code of the error that was logged last. */
   #outageLogged: string | undefined;
   #hasFallenBack = false;
 
   constructor(settings: WorkerSettings) {
     this.#settings = settings;
+    this.#connection = new SidecarConnection(settings.logger);
     this.#triggers = triggersOf(settings);
     this.#activities = new ActivityHost(settings, this.#connection, (session, task, outcome) =>
       this.#workflows.fuse(session, task, outcome),
@@ -54,7 +55,8 @@ export class Worker {
     this.#transport = transportFor<ToWorker, FromWorker>(SidecarDefinition.methods.work, settings.connection, {
       opened: (session) => this.#opened(session),
       message: (message) => this.#receive(message),
-      down: (error) => this.#down(error),
+      down: (error, isReported) => this.#down(error, isReported),
+      limited: (error) => settings.logger.warn(error.message),
       renewalFailed: (error) =>
         settings.logger.warn(`The credential was not renewed, and the worker keeps trying. ${messageOf(error)}`),
       fallBack: (hub) => this.#fallBack(hub),
@@ -98,10 +100,13 @@ export class Worker {
   #opened(stream: Session<FromWorker>): void {
     const session = new WorkerSession(stream);
     this.#settings.isolation.limits.lease = session.limits.leaseMs;
-    void session.ask({ $case: "hello", value: this.#hello() }).then((answer) => {
-      if (answer) this.#previousSidecarId = session.limits.sidecarId;
-      this.#firstAttemptEnded();
-    });
+    void session
+      .ask({ $case: "hello", value: this.#hello() })
+      .then((answer) => {
+        if (answer) this.#previousSidecarId = session.limits.sidecarId;
+      })
+      .catch((error) => this.#settings.logger.error(`The worker cannot register its code. ${messageOf(error)}`))
+      .finally(() => this.#firstAttemptEnded());
     if (this.#outageLogged) this.#settings.logger.info("The worker is connected to the sidecar.");
     this.#outageLogged = undefined;
     this.#connection.begin(session);
@@ -145,12 +150,13 @@ export class Worker {
     await serving;
   }
 
-  #down(error: PerdureError): void {
+  #down(error: PerdureError, isReported = false): void {
     this.#connection.end();
     this.#workflows.abort();
+    this.#firstAttemptEnded();
+    if (isReported) return;
     if (this.#outageLogged !== error.code) this.#settings.logger.warn(`${error.message} The worker keeps trying.`);
     this.#outageLogged = error.code;
-    this.#firstAttemptEnded();
   }
 
   #receive(message: ToWorker): void {
@@ -178,9 +184,12 @@ export class Worker {
   }
 
   async #runBatch(session: WorkerSession, batch: EntityBatch): Promise<void> {
-    await session.ask({
-      $case: "batchResult",
-      value: await runBatch(batch, this.#settings, session.limits.maxPayloadBytes),
+    const result = await runBatch(batch, this.#settings, session.limits.maxPayloadBytes);
+    await session.ask({ $case: "batchResult", value: result }).catch((error) => {
+      const stall = messageOf(error);
+      this.#settings.logger.warn(`Entity ${quote(batch.entityId)} is left for another worker. ${stall}`);
+      const value = { ...result, state: undefined, results: [], signals: [], starts: [], stall };
+      return session.ask({ $case: "batchResult", value });
     });
   }
 

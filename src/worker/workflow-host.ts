@@ -116,7 +116,9 @@ export class WorkflowHost {
         return encoder.encodeAnswer({ id, failure: toFinalFailure(error) });
       }
     });
-    await session.ask({ $case: "queryResult", value: { instanceId: turn.instanceId, answer } });
+    const reply = (answer: Answer): Promise<unknown> =>
+      session.ask({ $case: "queryResult", value: { instanceId: turn.instanceId, answer } });
+    await reply(answer).catch((error) => reply(encoder.encodeAnswer({ id, failure: toFinalFailure(error) })));
   }
 
   /** Somebody waits for this execution, so a turn that it has here stops running ahead when its current step ends. */

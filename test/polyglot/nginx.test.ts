@@ -1,11 +1,11 @@
 import { describe, expect, it } from "vitest";
 import { defineWorkflow, type WorkflowContext } from "../../src/index.js";
+import { startNginx } from "../support/nginx.js";
 import { runProcess, runSidecar } from "../support/owned.js";
 import { restOf } from "../support/rest.js";
 import { range } from "../support/signals.js";
 import { inspect, newClient, startRuntime } from "../support/stack.js";
 import { newStore } from "../support/stores.js";
-import { startNginx } from "./nginx.js";
 import { pythonWith } from "./toolchains.js";
 
 const apiKey = "a-key-for-the-tests-behind-nginx-0123456789";

@@ -5,12 +5,13 @@ import { type Client, type ClientReadableStream, Metadata, type ServiceError, st
 import { errorFromCode, type PerdureError, UnavailableError, UnsupportedError } from "../../common/errors.js";
 import { encode, type Method } from "../../common/protobuf.js";
 import { TaskHubSidecarServiceDefinition } from "../gen/durabletask/task_hub.js";
+import { isRefusedAsTooLarge, LIFT_BODY_LIMIT } from "../proxy-errors.js";
 
 export const { methods: STANDARD_METHODS } = TaskHubSidecarServiceDefinition;
 
 /**
- * A sidecar that serves the native stream has this header in its answer to `Hello`. Dapr hands unknown methods to a
- * proxy, so the error that a native call meets there says nothing.
+ * A sidecar that serves the native stream has this header in its answer to `Hello`, and when it refuses a stream.
+ * Dapr hands unknown methods to a proxy, so the error that a native call meets there says nothing.
  */
 export const NATIVE_MARKER = "perdure-native";
 /** In that answer too: for how many milliseconds the credential is still valid, if it expires. */
@@ -110,6 +111,8 @@ export class TaskHubClient {
 export function refusalOf({ code, details }: ServiceError): PerdureError {
   // Dapr gives this one no code of its own.
   if (details.includes("no such instance exists")) return errorFromCode("NOT_FOUND", details);
+  if (isRefusedAsTooLarge({ details }))
+    return errorFromCode("LIMIT_EXCEEDED", `A proxy has refused the call as too large. ${LIFT_BODY_LIMIT}`);
   if (code === status.UNIMPLEMENTED) return new UnsupportedError(`This server lacks the call: ${details}`);
   return errorFromCode(CODE_BY_STATUS[code] ?? "INTERNAL", details);
 }
