@@ -30,12 +30,15 @@ export class Session {
 
   static async begin(client: pg.Client): Promise<Session> {
     const isDirect = `pg_backend_pid() = ${Number((client as pg.Client & { processID?: number }).processID ?? 0)}`;
-    const { rows } = await client.query<Facts>(`select ${isDirect} as "isDirect",
+    // A standby refuses even this query at serializable.
+    const results = await client.query(`${BEGIN};
+      select ${isDirect} as "isDirect",
       pg_is_in_recovery() as "isStandby",
       current_setting('transaction_read_only') = 'on' as "isReadOnly",
       current_setting('default_transaction_isolation') = 'read committed' as "isReadCommitted",
-      current_setting('synchronous_commit') <> 'off' as "isSynchronous"`);
-    const facts = rows[0] as Facts;
+      current_setting('synchronous_commit') <> 'off' as "isSynchronous";
+      commit`);
+    const facts = (results as unknown as pg.QueryResult<Facts>[])[1]?.rows[0] as Facts;
     if (!facts.isDirect) return new Session(client, facts);
     const synchronous = facts.isSynchronous ? "" : "; set synchronous_commit = on";
     await client.query(`set default_transaction_isolation = 'read committed'${synchronous}`);

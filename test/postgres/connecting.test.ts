@@ -1,3 +1,4 @@
+import { execFileSync } from "node:child_process";
 import { chmodSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
@@ -124,6 +125,23 @@ describe("sslmode", () => {
     vi.stubEnv("SSL_CERT_FILE", file("ca.crt"));
     expect(await connect(urlOf("sslrootcert=system"))).toMatchObject({ via: "tls", warnings: [] });
     await expect(connect(urlOf("sslrootcert=system", "postgres@127.0.0.1"))).rejects.toThrow("does not match");
+  });
+
+  it("refuses a certificate once it is on the revocation list", async () => {
+    writeFileSync(file("index"), "");
+    writeFileSync(file("ca.cnf"), "[ca]\ndefault_ca = ours\n[ours]\ndatabase = index\ndefault_md = sha256\n");
+    const authority = (...args: string[]) =>
+      execFileSync("openssl", ["ca", "-config", "ca.cnf", "-cert", "ca.crt", "-keyfile", "ca.key", ...args], {
+        cwd: folder,
+        stdio: "pipe",
+      });
+    const publish = () => authority("-gencrl", "-crldays", "1", "-out", "revoked.crl");
+    const url = urlOf("sslmode=verify-full&sslrootcert=~/ca.crt&sslcrl=~/revoked.crl");
+    publish();
+    expect(await connect(url)).toMatchObject({ via: "tls" });
+    authority("-revoke", "server.crt");
+    publish();
+    await expect(connect(url)).rejects.toThrow("certificate revoked");
   });
 
   it("is noted in the log where it checks less than release 0.1.0 did", async () => {

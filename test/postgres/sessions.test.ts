@@ -1,5 +1,8 @@
+import { sql } from "kysely";
 import pg from "pg";
 import { describe, expect, it, onTestFinished } from "vitest";
+import { resolveSettings } from "../../sidecar/config/settings.js";
+import { openDatabase } from "../../sidecar/store/open.js";
 import { runPgBouncer } from "../support/pgbouncer.js";
 import { range } from "../support/signals.js";
 import { startRuntime } from "../support/stack.js";
@@ -75,6 +78,33 @@ describe("behind PgBouncer", () => {
       expect((await other.query(LEFT_BEHIND)).rows).toEqual([]);
     }
     expect(log().match(/sidecars poll for each other/g)).toHaveLength(2);
+  });
+
+  it("a write gets past a concurrent one although the default has turned serializable meanwhile", async () => {
+    const { name, url, asAdmin } = await newRole();
+    // Each transaction gets a new server process, with the defaults of the time.
+    const pooled = await runPgBouncer(url, { pool_mode: "transaction", server_lifetime: 0 });
+    const database = await openDatabase(pooled, {
+      ...resolveSettings().postgres,
+      schema: name,
+      silenceTimeout: 60_000,
+    });
+    onTestFinished(() => database.close());
+    const run = async (text: string) => (await sql.raw(text).execute(database.db)).rows;
+    await run(`create table ${name}.counter as select 0 as n`);
+    await asAdmin(`alter role ${name} set default_transaction_isolation = serializable`);
+    await expect.poll(() => run("show transaction_isolation")).toEqual([{ transaction_isolation: "serializable" }]);
+
+    const increment = `update ${name}.counter set n = n + 1 returning n`;
+    const other = new pg.Client(url);
+    await other.connect();
+    onTestFinished(() => other.end());
+    await other.query(`begin; ${increment}`);
+    const ours = run(increment);
+    const waiting = `select from pg_stat_activity where usename = '${name}' and wait_event_type = 'Lock'`;
+    await expect.poll(() => asAdmin(waiting)).toHaveLength(1);
+    await other.query("commit");
+    expect(await ours).toEqual([{ n: 2 }]);
   });
 
   it("in session mode, sidecars listen to each other", async () => {

@@ -8,6 +8,9 @@ import { code, count, newName, startLoggedSidecar } from "./support.js";
 let servers: ReplicatedPostgres;
 beforeAll(async () => {
   servers = await startReplicatedPostgres();
+  // A standby can run nothing at this level.
+  await servers.primary.query("create role strict login superuser");
+  await servers.primary.query("alter role strict set default_transaction_isolation = serializable");
 });
 afterAll(() => servers.stop());
 
@@ -18,7 +21,7 @@ describe("a read replica", () => {
   async function start() {
     const schema = newName();
     const proxy = await runProxy(servers.standby.port);
-    const replicaUrl = `postgres://postgres@${proxy.address}/postgres?application_name=${schema}`;
+    const replicaUrl = `postgres://strict@${proxy.address}/postgres?application_name=${schema}`;
     const sidecar = await startLoggedSidecar(servers.url, { postgres: { schema, replicaUrl } });
     const idsListed = async () => (await sidecar.client.listWorkflows()).instances.map((it) => it.instanceId);
     const untilInUse = () =>
