@@ -232,6 +232,8 @@ export interface SidecarOptions {
     deliveries?: Duration;
     /** The pause between two passes of deletion. Default: `"10s"`. */
     interval?: Duration;
+    /** A folder to which each instance is written, with its history, before retention purges it. Default: none. */
+    archive?: string;
   };
   /** How it connects, if `db` is a PostgreSQL URL. */
   postgres?: {
@@ -246,5 +248,7 @@ export interface SidecarOptions {
     tls?: "url" | "require" | "verify";
     /** The path of the authority to check the certificate against. Default: the system's authorities. */
     tlsCaFile?: string;
+    /** The URL of a standby that answers lists and searches whenever it has caught up. Default: none. */
+    replicaUrl?: Secret;
   };
 }

@@ -1,7 +1,7 @@
 import { checkName } from "../../src/common/checks.js";
 import type { Status } from "../../src/wire/gen/perdure/v1/history.js";
 import { STATUSES } from "../engine/instance.js";
-import { type QueueDepth, queueDepths } from "../runtime/queue-depths.js";
+import type { QueueDepth } from "../runtime/queue-depths.js";
 import type { AuditEntry, AuditSearch } from "../store/audit-store.js";
 import { readCursor, writeCursor } from "./listing.js";
 import type { TenantAccess } from "./tenant-access.js";
@@ -33,7 +33,7 @@ export class MonitoringOperations {
       const to = from + length;
       periods.push({ from: new Date(from), to: new Date(to), counts: await this.#count(present, from, to) });
     }
-    const queues = await this.#access.read(({ context }) => queueDepths(context, this.#access.tenant));
+    const queues = await this.#access.read((epoch) => epoch.queueDepths(this.#access.tenant));
     return { counts, periods, queues: queues.map(({ tenant: _, ...queue }) => queue) };
   }
 
@@ -46,8 +46,8 @@ export class MonitoringOperations {
     const place = cursor === undefined ? undefined : readCursor(cursor);
     const before = place && { time: place.createdAt, id: place.instanceId };
     await this.#access.currentEpoch().audit.flush();
-    const found = await this.#access.read(({ context }) =>
-      context.store.audit.search(this.#access.tenant, { ...search, before, limit: search.limit + 1 }),
+    const found = await this.#access.search((store) =>
+      store.audit.search(this.#access.tenant, { ...search, before, limit: search.limit + 1 }),
     );
     const entries = found.slice(0, search.limit);
     const last = found.length > search.limit ? entries.at(-1) : undefined;
@@ -56,13 +56,14 @@ export class MonitoringOperations {
 
   /** SQLite counts on the sidecar's one thread, so other work gets in between two counts. */
   async #count(statuses: readonly Status[], from: number, to: number): Promise<Counts> {
-    const counts: Counts = {};
-    for (const status of statuses) {
-      counts[status] = await this.#access.read(async ({ context: { store, clock } }) => {
+    const { clock } = this.#access.currentEpoch().context;
+    return this.#access.search(async (store) => {
+      const counts: Counts = {};
+      for (const status of statuses) {
         await new Promise<void>((resolve) => clock.soon(resolve));
-        return store.counts.instances(this.#access.tenant, status, from, to);
-      });
-    }
-    return counts;
+        counts[status] = await store.counts.instances(this.#access.tenant, status, from, to);
+      }
+      return counts;
+    });
   }
 }

@@ -1330,12 +1330,14 @@ interface SidecarOptions {
         audit?: Duration | "forever";
         deliveries?: Duration;
         interval?: Duration;
+        archive?: string;
     };
     postgres?: {
         schema?: string;
         poolSize?: number;
         tls?: "url" | "require" | "verify";
         tlsCaFile?: string;
+        replicaUrl?: _SidecarOptions_db;
     };
 }
 
