@@ -2,6 +2,7 @@ import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, it } from "vitest";
 import type { WorkflowContext } from "../../src/index.js";
+import { beginWith } from "../compatibility/raw-workers.js";
 import { edges, published } from "../process-graphs/support.js";
 import { range } from "../support/signals.js";
 import { startStack } from "../support/stack.js";
@@ -197,4 +198,15 @@ it("migrates one instance or all that match, and lists the calls of its steps", 
   await expect(inProcess("migrate --workflow ticket --version 1 --map second=first --yes")).rejects.toThrow(
     /1 instance cannot be migrated:\n.*"c"/,
   );
+});
+
+it("names the setting, and not the code, as what to mend when an instance has stalled on a size", async () => {
+  const { address, first, answer, client, statusOf } = await beginWith("daprPython118", {
+    workers: { maxMessageSize: "64KiB" },
+  });
+  await answer(first, []);
+  await client.raiseEvent("it", "go", "x".repeat(70_000));
+  await expect.poll(() => statusOf("it")).toBe("STALLED");
+  const stdout = await commandFor(address).inProcess("get it");
+  expect(stdout).toMatch(/Next +raise the setting workers\.maxMessageSize, or: perdure terminate it/);
 });

@@ -118,9 +118,11 @@ function describeError({ errorType, code, message, fields, errors = [], truncate
   ];
 }
 
-function nextSteps({ instanceId, status, waitingFor = [] }: Instance): string[] {
+function nextSteps({ instanceId, status, blockedReason = "", waitingFor = [] }: Instance): string[] {
   const id = shellWord(instanceId);
   if (status === "FAILED") return [`mend the cause, then: perdure rewind ${id}`];
+  const setting = /\(((?:limits|workers)\.\w+)/.exec(blockedReason)?.[1];
+  if (status === "STALLED" && setting) return [`raise the setting ${setting}, or: perdure terminate ${id}`];
   if (status === "STALLED") return [`deploy code that fits its history; check that with: perdure replay MODULE ${id}`];
   return waitingFor.flatMap((wait) => {
     if (wait.type === "resume") return `perdure resume ${id}`;
