@@ -55,7 +55,8 @@ describe("the dialect", () => {
     ["microsoftPython", false],
     ["microsoftJava", false],
     ["microsoftDotNet", false],
-    ["daprPython118", false],
+    ["daprGo", false],
+    ["daprPython118", true],
     ["daprPython119", true],
     ["daprDotNet", true],
   ] as const)("of %s shows in whether its first activity has a task execution id: %s", async (sdk, hasId) => {
@@ -65,7 +66,7 @@ describe("the dialect", () => {
   });
 
   it("is learned from a worker's own answer, and not from another's", async () => {
-    const { first, answer, next, address, finish } = await beginWith("daprPython118");
+    const { first, answer, next, address, finish } = await beginWith("daprGo");
     await answer(first, [schedule(1, "work", { 5: "key-1" }), schedule(2, "work", { 5: "key-2" })]);
     const [one, two] = [await next(), await next()];
     expect([one, two].flatMap((item) => textsAt(item, 2, 7))).toEqual(["key-1", "key-2"]);
@@ -80,6 +81,33 @@ describe("the dialect", () => {
     await expect(call("StartInstance", { ...start, 3: {} })).rejects.toMatchObject({ code: status.ALREADY_EXISTS });
     await call("StartInstance", start);
     expect((await client.getWorkflowState("it"))?.name).toBe("again");
+  });
+
+  it("of a Python worker that only runs activities lets it have their task execution ids", async () => {
+    const { first, answer, address, next } = await beginWith("daprPython119");
+    await answer(first, [schedule(1, "work", { 5: "key-1" })]);
+    await next();
+    next.close();
+    expect(textsAt(await connectWorker(address, "daprPython118").next(), 2, 7)).toEqual(["key-1"]);
+  });
+
+  it("of an asyncio client's reuse policy is in doubt, so nothing is replaced until it shows Microsoft's", async () => {
+    const { address, client } = await beginWith("microsoftPython");
+    const agent = "grpc-python-asyncio/1.86.1";
+    const start = (name: string, more = {}, headers = {}) =>
+      connectRaw(address, agent, headers).call("StartInstance", { 1: "it", 2: name, 6: { 1: [0, 6] }, ...more });
+    const nameOf = async () => (await client.getWorkflowState("it"))?.name;
+    await expect(start("again")).rejects.toMatchObject({
+      code: status.ALREADY_EXISTS,
+      details: expect.stringContaining('("taskhub", "default")'),
+    });
+    expect(await nameOf()).toBe("foreign");
+    await start("by header", {}, { taskhub: "default" });
+    expect(await nameOf()).toBe("by header");
+    await start("by version", { 3: text("2") });
+    expect(await nameOf()).toBe("by version");
+    await start("by Dapr's terminate", { 6: { 1: [0, 6], 2: 2 } });
+    expect(await nameOf()).toBe("by Dapr's terminate");
   });
 
   it("decides in which field an idle stream is pinged", async () => {

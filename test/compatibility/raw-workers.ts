@@ -11,6 +11,7 @@ const PYTHON = "grpc-python/1.86.1 grpc-c/56.0.0 (linux; chttp2)";
 export const SDKS = {
   daprPython118: [PYTHON, {}],
   daprPython119: [PYTHON, { 4: Buffer.from([3, 2]) }],
+  daprGo: ["grpc-go/1.70", {}],
   daprJava: ["dapr-sdk-java/v1.17.1 grpc-java-netty/1.79.0", {}],
   daprDotNet: ["grpc-dotnet/2.71.0 dapr-sdk-dotnet/v1.18.5", {}],
   microsoftPython: [PYTHON, { 1: 200, 2: 200 }],

@@ -64,7 +64,9 @@ export class WorkerDialect {
     if (daprCapabilities.length > 0) this.#known = "dapr";
     // The schema of Dapr's JavaScript SDK is older than any difference.
     else if (stated !== "shared") this.#known = sdkOf(stream) === "dapr-js" ? "shared" : stated;
-    else this.#known = hasMicrosoftsFields ? "microsoft" : "shared";
+    else if (hasMicrosoftsFields) this.#known = "microsoft";
+    // Microsoft's Python worker has stated its limits since 0.3, and until then its schema had no field that collides.
+    else this.#known = /\bgrpc-python\b/.test(agentOf(stream)) ? "dapr" : "shared";
     if (stream.metadata.get("x-forwarded-for").length > 0) this.answersOnItsConnection = false;
     this.keepsHistories = daprCapabilities.includes(DAPR_KEEPS_HISTORIES);
     this.fetchesHistories = microsoftCapabilities.includes(MICROSOFT_FETCHES_HISTORIES);
@@ -99,12 +101,15 @@ export function hasDaprsShape({ actions, spanOrVersion }: OrchestratorResponse):
   });
 }
 
-/** Dapr's "refuse these statuses" has the same bytes as Microsoft's "replace these statuses". */
-export function hasDaprsReusePolicy({ version }: CreateInstanceRequest, call: Call): boolean {
-  const dialect = dialectOf(call);
-  if (dialect !== "shared") return dialect === "dapr";
+/** Whose reuse policy a start has. Dapr's "refuse these statuses" has the same bytes as Microsoft's "replace" them. */
+export function reuseDialectOf({ version, tags }: CreateInstanceRequest, call: Call): Dialect {
+  const [dialect, agent] = [dialectOf(call), agentOf(call)];
+  if (dialect !== "shared") return dialect;
   // Only Dapr's Python SDK sends an empty version. In Go, Microsoft's SDK has that policy too, so the maker is no matter.
-  return version === "" || /\bgrpc-go\//.test(agentOf(call));
+  if (version === "" || /\bgrpc-go\//.test(agent)) return "dapr";
+  // Dapr's client for asyncio leaves the version out, as Microsoft's does.
+  const isInDoubt = /\bgrpc-python-asyncio\//.test(agent) && version === undefined && tags.length === 0;
+  return isInDoubt ? "shared" : "microsoft";
 }
 
 export function toAnnotations(

@@ -1,4 +1,4 @@
-import { InvalidArgumentError, InvalidStateError, NotFoundError, quote } from "../../../src/common/errors.js";
+import { AlreadyExistsError, InvalidArgumentError, InvalidStateError, NotFoundError, quote } from "../../../src/common/errors.js";
 import { timeOrderedUuid } from "../../../src/common/ids.js";
 import type {
   CreateInstanceRequest,
@@ -15,18 +15,21 @@ import type { ReusePolicy } from "../../engine/commands.js";
 import { isFinal, STATUSES, unknownInstance } from "../../engine/instance.js";
 import { MAX_PAGE_SIZE } from "../../operations/listing.js";
 import type { Operations } from "../../operations/operations.js";
-import { toAnnotations } from "./dialects.js";
+import { type Dialect, toAnnotations } from "./dialects.js";
 import { taskIdOfEvent } from "./histories.js";
 import { toStatuses } from "./queries.js";
 
 // The calls of Durable Task clients that begin and end instances.
 
 const DAPR_ACTIONS = ["refuse", "ignore", "replace"] as const;
+const IN_DOUBT =
+  `The reuse policy was read as Dapr's "error". For Microsoft's "replace", which has the same bytes, give the client ` +
+  'the metadata ("taskhub", "default").';
 
 export async function startInstance(
   hub: Operations,
   request: CreateInstanceRequest,
-  fromDapr: boolean,
+  dialect: Dialect,
   appId: string | undefined,
 ): Promise<CreateInstanceResponse> {
   const start = {
@@ -39,7 +42,13 @@ export async function startInstance(
     randomId: !request.instanceId,
     awaitEnd: false,
   };
-  await hub.start(withDefaultApp(start, appId), undefined, toReusePolicy(request, fromDapr));
+  try {
+    await hub.start(withDefaultApp(start, appId), undefined, toReusePolicy(request, dialect));
+  } catch (error) {
+    const mayMeanReplace = dialect === "shared" && request.reusePolicy?.statuses.length && !request.reusePolicy.action;
+    if (mayMeanReplace && error instanceof AlreadyExistsError) throw new AlreadyExistsError(`${error.message} ${IN_DOUBT}`);
+    throw error;
+  }
   return { instanceId: start.instanceId };
 }
 
@@ -109,16 +118,13 @@ async function terminateIfThere(hub: Operations, instanceId: string, output: str
   }
 }
 
-/** Dapr's "refuse" is 0, which is not sent, so its bytes are those of Microsoft's "replace". The SDK decides. */
-function toReusePolicy(
-  { reusePolicy, mustBeUnique }: CreateInstanceRequest,
-  fromDapr: boolean,
-): ReusePolicy | undefined {
+/** Dapr's "refuse" is 0, which is not sent, so its bytes are those of Microsoft's "replace". In doubt nothing is replaced. */
+function toReusePolicy({ reusePolicy, mustBeUnique }: CreateInstanceRequest, dialect: Dialect): ReusePolicy | undefined {
   const listed = toStatuses(reusePolicy?.statuses ?? []);
   // Some of Dapr's SDKs send an empty policy for none.
-  if ((!reusePolicy || (fromDapr && listed.length === 0)) && !mustBeUnique) return undefined;
+  if ((!reusePolicy || (dialect === "dapr" && listed.length === 0)) && !mustBeUnique) return undefined;
   const number = reusePolicy?.action ?? 0;
-  const action = number === 0 && !fromDapr ? "replace" : DAPR_ACTIONS[number];
+  const action = number === 0 && dialect === "microsoft" ? "replace" : DAPR_ACTIONS[number];
   if (!action) throw new InvalidArgumentError(`The id reuse policy has the unknown action ${number}.`);
   return Object.fromEntries(STATUSES.map((status) => [status, listed.includes(status) ? action : "refuse"]));
 }

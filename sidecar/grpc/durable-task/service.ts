@@ -23,7 +23,7 @@ import type { Call } from "../calls.js";
 import type { OversizedRequests } from "../oversized-requests.js";
 import { ServiceHost } from "../service-host.js";
 import { type Origin, originOf } from "./answer-origins.js";
-import { hasDaprsReusePolicy } from "./dialects.js";
+import { reuseDialectOf } from "./dialects.js";
 import { queryEntities, signalEntity, toMetadata } from "./entities.js";
 import { historyChunks, wholeHistory } from "./histories.js";
 import { emptyTaskHub, rerunFromEvent, restartInstance, startInstance, terminateBatch } from "./lifecycle.js";
@@ -109,7 +109,7 @@ function serveInstances(host: ServiceHost, supervisor: Supervisor): void {
     startInstance(
       hub,
       request,
-      hasDaprsReusePolicy(request, call),
+      reuseDialectOf(request, call),
       targetOf(request.router, hub.principal.appId, supervisor.epoch.context),
     ),
   );
