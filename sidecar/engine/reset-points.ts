@@ -74,7 +74,7 @@ export function resetPointBeforeFailure(history: readonly Event[], unread: reado
   }
   const abandoned = dropped.flatMap((kind) => (kind.$case === "childStarted" ? kind.value : []));
   const alreadySent = done.flatMap((action) => addressOf(action) ?? []);
-  const effectiveCalls = effectiveCallsAmong(done, dropped, openTasksAfter(kept));
+  const effectiveCalls = effectiveCallsAmong(done, dropped, kept);
   return { kept: kept.slice(1), inbox, open: [...open.values()], alreadySent, abandoned, effectiveCalls };
 }
 
@@ -82,14 +82,21 @@ export function resetPointBeforeFailure(history: readonly Event[], unread: reado
 function effectiveCallsAmong(
   done: readonly TaskAction[],
   dropped: readonly EventKind[],
-  open: Map<number, TaskAction>,
+  kept: readonly Event[],
 ): CallAction[] {
+  const open = openTasksAfter(kept);
+  const keptKeys = new Set(
+    kindsIn(kept).flatMap(
+      (kind) => (kind.$case === "activityScheduled" && kind.value.annotations?.idempotencyKey) || [],
+    ),
+  );
   const completed = new Set(dropped.flatMap((kind) => (kind.$case === "taskCompleted" ? kind.value.taskId : [])));
   const openCalls = [...open.values()].filter(isCall);
   const calls = done
     .filter(isCall)
     .filter(({ $case, value }) => $case === "activityScheduled" || completed.has(value.taskId))
-    .filter(({ value }) => !open.has(value.retry?.firstTaskId ?? -1));
+    .filter(({ value }) => !open.has(value.retry?.firstTaskId ?? -1))
+    .filter(({ value }) => !keptKeys.has(value.annotations?.idempotencyKey ?? ""));
   // With a codec a call cannot be known again. That does no harm if it only answered the failure, as a clean-up does.
   const repeated = calls.find(
     ({ value }) => isEncoded(value.input) && (openCalls.length > 1 || openCalls[0]?.value.name === value.name),

@@ -24,6 +24,12 @@ export function idempotencyKeyOf(
   return `${executionId}:${retry?.firstTaskId ?? taskId}`;
 }
 
+/** Our SDK adds the number of a further attempt to the key. Those of Dapr send the key alone. */
+export function readTaskExecutionId(id: string): { idempotencyKey: string; attempt: number } {
+  const [, idempotencyKey = id, attempt = 1] = /^(.+)#(\d+)$/.exec(id) ?? [];
+  return { idempotencyKey, attempt: Number(attempt) };
+}
+
 /** The instance id of a start that has a request id and no id of its own, so that a repeat finds the first. */
 export function instanceIdOfRequest(workflow: string, requestId: string): string {
   const hex = hash("sha256", `${workflow}\t${requestId}`);

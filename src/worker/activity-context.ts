@@ -97,9 +97,3 @@ export class WorkflowActivityContext {
 export function writeTaskExecutionId(executionId: string, taskId: number, retry: Retry | undefined): string {
   return idempotencyKeyOf(executionId, taskId, retry) + (retry ? `#${retry.attempt}` : "");
 }
-
-/** @internal */
-export function readTaskExecutionId(id: string): Pick<AttemptIdentity, "idempotencyKey" | "attempt"> {
-  const [, idempotencyKey = id, attempt = 1] = /^(.+)#(\d+)$/.exec(id) ?? [];
-  return { idempotencyKey, attempt: Number(attempt) };
-}

@@ -1,5 +1,6 @@
 import { isUtf8 } from "node:buffer";
 import { annotate } from "../../../src/common/history-events.js";
+import { readTaskExecutionId } from "../../../src/common/ids.js";
 import type { Codec } from "../../../src/common/protobuf.js";
 import {
   type CreateChildAction,
@@ -116,7 +117,14 @@ export function toAnnotations(
   { version, tags = [], trace }: { version?: string | undefined; tags?: TagEntry[]; trace?: TraceContext | undefined },
   taskExecutionId?: string,
 ): Annotations | undefined {
-  return annotate({ version: version || undefined, tags, trace: toTrace(trace), taskExecutionId });
+  const idempotencyKey = taskExecutionId && readTaskExecutionId(taskExecutionId).idempotencyKey;
+  return annotate({ version: version || undefined, tags, trace: toTrace(trace), taskExecutionId, idempotencyKey });
+}
+
+/** What its workflow's worker chose, unless the call has since taken over the key of one that a rewind dropped. */
+export function taskExecutionIdOf({ taskExecutionId, idempotencyKey }: Partial<Annotations> = {}): string | undefined {
+  if (taskExecutionId === undefined || idempotencyKey === undefined) return taskExecutionId ?? idempotencyKey;
+  return idempotencyKey + taskExecutionId.slice(readTaskExecutionId(taskExecutionId).idempotencyKey.length);
 }
 
 /** As the W3C asks, a context that is malformed is dropped. So is Dapr's router, which has the same field number. */

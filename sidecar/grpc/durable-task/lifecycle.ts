@@ -1,4 +1,10 @@
-import { AlreadyExistsError, InvalidArgumentError, InvalidStateError, NotFoundError, quote } from "../../../src/common/errors.js";
+import {
+  AlreadyExistsError,
+  InvalidArgumentError,
+  InvalidStateError,
+  NotFoundError,
+  quote,
+} from "../../../src/common/errors.js";
 import { timeOrderedUuid } from "../../../src/common/ids.js";
 import type {
   CreateInstanceRequest,
@@ -46,7 +52,8 @@ export async function startInstance(
     await hub.start(withDefaultApp(start, appId), undefined, toReusePolicy(request, dialect));
   } catch (error) {
     const mayMeanReplace = dialect === "shared" && request.reusePolicy?.statuses.length && !request.reusePolicy.action;
-    if (mayMeanReplace && error instanceof AlreadyExistsError) throw new AlreadyExistsError(`${error.message} ${IN_DOUBT}`);
+    if (mayMeanReplace && error instanceof AlreadyExistsError)
+      throw new AlreadyExistsError(`${error.message} ${IN_DOUBT}`);
     throw error;
   }
   return { instanceId: start.instanceId };
@@ -119,7 +126,10 @@ async function terminateIfThere(hub: Operations, instanceId: string, output: str
 }
 
 /** Dapr's "refuse" is 0, which is not sent, so its bytes are those of Microsoft's "replace". In doubt nothing is replaced. */
-function toReusePolicy({ reusePolicy, mustBeUnique }: CreateInstanceRequest, dialect: Dialect): ReusePolicy | undefined {
+function toReusePolicy(
+  { reusePolicy, mustBeUnique }: CreateInstanceRequest,
+  dialect: Dialect,
+): ReusePolicy | undefined {
   const listed = toStatuses(reusePolicy?.statuses ?? []);
   // Some of Dapr's SDKs send an empty policy for none.
   if ((!reusePolicy || (dialect === "dapr" && listed.length === 0)) && !mustBeUnique) return undefined;

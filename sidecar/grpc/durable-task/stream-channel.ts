@@ -24,7 +24,7 @@ import type { Epoch } from "../../runtime/epoch.js";
 import type { WorkerChannel, WorkerConnection, WorkerProfile, WorkflowTask } from "../../runtime/worker-connection.js";
 import { EXPIRED } from "../service-host.js";
 import { newToken, type Origin } from "./answer-origins.js";
-import { WorkerDialect } from "./dialects.js";
+import { taskExecutionIdOf, WorkerDialect } from "./dialects.js";
 import { type DispatchedWorkItem, type DispatchedWorkItems, shownTaskId } from "./dispatched-work-items.js";
 import { toBatchRequest, toOversizeAnswer } from "./entities.js";
 import { receiveLimitOf, sizeFailure, tooLargeToSend } from "./message-sizes.js";
@@ -100,10 +100,7 @@ export class StreamChannel implements WorkerChannel {
     const { instanceId, executionId, version } = work;
     const { reads, context } = this.#epoch;
     const taskId = shownTaskId(this.#dialect.echoesTokens ? workerTaskId : work.taskId, execution);
-    const key =
-      annotations?.taskExecutionId ??
-      annotations?.idempotencyKey ??
-      idempotencyKeyOf(origin ?? executionId, work.taskId, retry);
+    const key = taskExecutionIdOf(annotations) ?? idempotencyKeyOf(origin ?? executionId, work.taskId, retry);
     const taskExecutionId = this.#dialect.known === "dapr" ? key : undefined;
     const instance = { instanceId, executionId };
     const value = { name, version, input, taskId, instance, trace: annotations?.trace, taskExecutionId };

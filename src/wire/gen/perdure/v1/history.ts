@@ -164,7 +164,7 @@ export interface Annotations {
   trigger?:
     | TriggerRef
     | undefined;
-  /** Set by the sidecar on an activity that repeats a call which a rewind has dropped. */
+  /** Set by the sidecar on an activity that repeats a call which a rewind has dropped, or has a task execution id. */
   idempotencyKey?:
     | string
     | undefined;

@@ -205,7 +205,11 @@ export interface DroppedCall {
   /** An activity's idempotency key, or a child's instance id. */
   identity: string;
   /** The task that has made the call again, once one has. */
-  taskId?: number | undefined;
+  taskId?:
+    | number
+    | undefined;
+  /** The key that a worker of Dapr's dialect chose for that task. Its further attempts are known by nothing else. */
+  chosenKey?: string | undefined;
 }
 
 export interface LeftOver {
@@ -1450,7 +1454,7 @@ export const TasksOfExecution: MessageFns<TasksOfExecution> = {
 };
 
 function createBaseDroppedCall(): DroppedCall {
-  return { signature: "", identity: "", taskId: undefined };
+  return { signature: "", identity: "", taskId: undefined, chosenKey: undefined };
 }
 
 export const DroppedCall: MessageFns<DroppedCall> = {
@@ -1463,6 +1467,9 @@ export const DroppedCall: MessageFns<DroppedCall> = {
     }
     if (message.taskId !== undefined) {
       writer.uint32(24).int32(message.taskId);
+    }
+    if (message.chosenKey !== undefined) {
+      writer.uint32(34).string(message.chosenKey);
     }
     return writer;
   },
@@ -1502,6 +1509,14 @@ export const DroppedCall: MessageFns<DroppedCall> = {
             }
 
             message.taskId = reader.int32();
+            continue;
+          }
+          case 4: {
+            if (tag !== 34) {
+              break;
+            }
+
+            message.chosenKey = reader.string();
             continue;
           }
         }
