@@ -195,7 +195,7 @@ it("migrates one instance or all that match, and lists the calls of its steps", 
   expect(await inProcess(`${rest} --dry-run`)).toContain("This would migrate 1 instance to version 2.");
   expect(await inProcess(`${rest} --yes`)).toContain("Migrated 1 instance to version 2.");
   await untilStep("b", "second", { state: "waiting" });
-  await expect(inProcess("migrate --workflow ticket --version 1 --map second=first --yes")).rejects.toThrow(
+  await expect(inProcess("migrate --workflow ticket --version 2 --yes")).rejects.toThrow(
     /1 instance cannot be migrated:\n.*"c"/,
   );
 });
