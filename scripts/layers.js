@@ -59,6 +59,7 @@ export const LAYERS = [
     typesFrom: ["src/client", "src/process"],
   },
 
+  { path: "sidecar/heap-limits.ts", packages: ["node:v8"] },
   {
     path: "sidecar/config",
     entry: "settings.ts",

@@ -5,6 +5,7 @@ import { OPERATIONS, type OperationName } from "../../src/api/operations.js";
 import { InvalidArgumentError, quote } from "../../src/common/errors.js";
 import { deserialize } from "../../src/common/payload.js";
 import type { ApiCall } from "../../src/wire/gen/perdure/v1/sidecar.js";
+import { checkParseable } from "../heap-limits.js";
 import { ACCESS_HANDLERS } from "./access.js";
 import { DEFINITION_HANDLERS } from "./definitions.js";
 import { type Caller, check, type EventBatch, type Handlers, Reply, shownTo } from "./handler.js";
@@ -64,6 +65,8 @@ export async function callByName({ name, parameters, body, lastEventId }: ApiCal
     throw new InvalidArgumentError(
       `This sidecar has no operation ${quote(name)}. Upgrade it to the release of the client.`,
     );
+  checkParseable("The text of the parameters", parameters);
+  checkParseable("The body", body);
   const given = [deserialize("The parameters", parameters), deserialize("The body", body)] as const;
   const { instanceId } = (given[0] ?? {}) as { instanceId?: unknown };
   caller.operations.principal.allow(target.action, typeof instanceId === "string" ? instanceId : undefined);

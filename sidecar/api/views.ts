@@ -5,14 +5,16 @@ import { toStreamItem } from "../../src/client/stream.js";
 import { toDetails } from "../../src/common/failure.js";
 import type { Event, Status } from "../../src/wire/gen/perdure/v1/history.js";
 import type { InstanceState } from "../../src/wire/gen/perdure/v1/sidecar.js";
+import { excessIn } from "../heap-limits.js";
 import type { PlacedItem } from "../operations/stream-pages.js";
 import type { UnreadPage } from "../operations/unread-events.js";
 import type { Details } from "../operations/watching.js";
 
 // What is stored, as the API shows it.
 
-/** Other SDKs may store text that is no JSON. */
+/** Other SDKs may store text that is no JSON. That stays text, and so does JSON that is too much to parse. */
 export function valueIn(payload: string | undefined): unknown {
+  if (payload && excessIn("A payload", payload)) return payload;
   try {
     return payload ? JSON.parse(payload) : undefined;
   } catch {

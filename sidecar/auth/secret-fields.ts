@@ -1,4 +1,5 @@
 import { InvalidArgumentError } from "../../src/common/errors.js";
+import { excessIn } from "../heap-limits.js";
 import { DecodingBudget, someDecoding } from "./decodings.js";
 import { TokenFinder } from "./token-finder.js";
 
@@ -103,6 +104,8 @@ export class SecretFields {
 
   #hideInText(given: string, depth: number, search: Search): string {
     const { tokens } = search;
+    // What cannot be parsed cannot be searched for secrets either.
+    if (isTooMuchToParse(given)) return HIDDEN;
     const value = jsonIn(given, search);
     if (value !== undefined) {
       // Tokens go first and in the text, which keeps numbers as they were written.
@@ -125,8 +128,12 @@ export class SecretFields {
   }
 }
 
+function isTooMuchToParse(text: string): boolean {
+  return /^\s*[[{]/.test(text) && excessIn("A payload", text) !== undefined;
+}
+
 function jsonIn(text: string, search: Search): unknown {
-  if (search.failedParses >= MAX_FAILED_PARSES || !/^\s*[[{"]/.test(text)) return undefined;
+  if (search.failedParses >= MAX_FAILED_PARSES || isTooMuchToParse(text) || !/^\s*[[{"]/.test(text)) return undefined;
   try {
     return JSON.parse(text);
   } catch {

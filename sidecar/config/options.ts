@@ -132,9 +132,12 @@ export interface SidecarOptions {
     /** The largest payload. Past it, a call is refused, or the task or the workflow fails. Default: `"32MiB"`. */
     payloadSize?: Size;
     /**
-     * A workflow fails if the tasks that it starts between two waits are larger than this in all. Default: `"256MiB"`.
+     * A workflow fails if the tasks that it starts between two waits are larger than this in all. Default: `"256MiB"`,
+     * or a quarter of the heap if that is less.
      */
     turnSize?: Size;
+    /** The bytes of large requests that are in memory at once. Further ones wait. Default: a sixteenth of the heap. */
+    bodiesInFlight?: Size;
     /** A call of Dapr's SDKs fails if the history that it hands to its callee is larger. Default: `"2MiB"`. */
     propagatedHistory?: Size;
     /** A workflow fails if it starts more tasks than this between two waits. Default: 100,000. */

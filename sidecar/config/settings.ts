@@ -2,6 +2,7 @@
 
 import { checkAppId } from "../../src/common/app-ids.js";
 import { ROLES, type Role } from "../../src/common/roles.js";
+import { HEAP_SIZE } from "../heap-limits.js";
 import {
   count,
   duration,
@@ -95,7 +96,9 @@ export const SETTINGS = {
   limits: {
     // A payload is a string, and Node's strings end at 512 MiB.
     payloadSize: size(32 * MIB, KIB, 256 * MIB),
-    turnSize: size(256 * MIB, KIB, 512 * MIB),
+    // A turn is decoded at once, and a character may take two bytes of the heap.
+    turnSize: size(Math.min(256 * MIB, Math.floor(HEAP_SIZE / 4)), KIB, 512 * MIB),
+    bodiesInFlight: size(Math.floor(HEAP_SIZE / 16), 64 * KIB, 65_536 * MIB),
     propagatedHistory: size(2 * MIB, KIB, 256 * MIB),
     turnActions: count(100_000, 1),
     historyEvents: count(1_000_000, 10),

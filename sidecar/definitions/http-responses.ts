@@ -5,6 +5,7 @@ import { parseKeepingDigits } from "../../src/common/exact-numbers.js";
 import { formatBytes } from "../../src/common/payload.js";
 import { RetryAfterError } from "../../src/common/retry-after-error.js";
 import type { ResponseFields } from "../../src/process/http-error.js";
+import { excessIn } from "../heap-limits.js";
 import type { Secrets } from "./secrets.js";
 
 /** Of an error's body, so much is read, and so much is kept. A failure has 8 KiB for all its fields. */
@@ -28,7 +29,8 @@ export async function readBody({ body, headers }: Response, limit: number): Prom
   }
   try {
     return valueIn(new TextDecoder().decode(Buffer.concat(chunks)), headers);
-  } catch {
+  } catch (error) {
+    if (error instanceof NonRetryableError) throw error;
     // The parser's message would quote a piece of the text, and a piece of a secret cannot be masked.
     throw new NonRetryableError("The response says that it is JSON, but is not.");
   }
@@ -51,6 +53,8 @@ export async function statusError(message: string, response: Response, secrets: 
 
 function valueIn(text: string, headers: Headers): unknown {
   if (!/^[^;]*[/+]json\s*(;|$)/i.test(headers.get("content-type") ?? "")) return text;
+  const excess = excessIn("The response", text);
+  if (excess) throw new NonRetryableError(excess.message);
   return text === "" ? null : parseKeepingDigits(text);
 }
 

@@ -1,10 +1,11 @@
-import { KEEPS_ENCODED } from "../../src/authoring/payload-codec.js";
+import { KeepsEncoded } from "../../src/authoring/payload-codec.js";
 import { messageOf } from "../../src/common/errors.js";
 import { WorkflowRuntime } from "../../src/worker/runtime.js";
 import { DEFAULT_TENANT } from "../auth/identity.js";
 import { trusted } from "../auth/principal.js";
 import { hostDefinitions, hostRequests } from "../definitions/host.js";
 import { declareTriggers, loadPublished } from "../definitions/published.js";
+import { excessIn } from "../heap-limits.js";
 import { Operations } from "../operations/operations.js";
 import { CoalescingJob } from "../runtime/coalescing-job.js";
 import type { Log } from "../runtime/environment.js";
@@ -169,7 +170,8 @@ export class DefinitionHosts {
 
   #connect(tenant: string, onDisconnect: () => void, maxCachedWorkflows: number): WorkflowRuntime {
     const connection = inProcessConnection(this.#supervisor, { tenant, onDisconnect });
-    return new WorkflowRuntime({ ...connection, logger: SILENT, codec: KEEPS_ENCODED, maxCachedWorkflows });
+    const codec = new KeepsEncoded((payload) => excessIn("A payload", payload));
+    return new WorkflowRuntime({ ...connection, logger: SILENT, codec, maxCachedWorkflows });
   }
 
   async #retire(host: { runtime: WorkflowRuntime }, timeout?: 0 | typeof STOP_TIMEOUT): Promise<void> {

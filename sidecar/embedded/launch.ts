@@ -1,5 +1,6 @@
 import { pino } from "pino";
 import { messageOf } from "../../src/common/errors.js";
+import { BodyBudget } from "../api/body-budget.js";
 import { addressOf, cannotListen } from "../api/listener.js";
 import type { ServerContext } from "../api/server-context.js";
 import { Guard } from "../auth/guard.js";
@@ -51,7 +52,9 @@ export async function launch(settings: Settings, given = systemEnvironment(creat
   };
   const operationsOf: ServerContext["operationsOf"] = (principal, options) =>
     new Operations(supervisor, principal, { ...options, ...hooks });
-  const context: ServerContext = { ...environment, settings, supervisor, guard, metrics, tls, operationsOf };
+  const newBudget = (): BodyBudget => new BodyBudget(settings.limits.bodiesInFlight, environment.clock);
+  const bodies = { ofCallers: newBudget(), ofWorkers: newBudget() };
+  const context: ServerContext = { ...environment, settings, supervisor, guard, bodies, metrics, tls, operationsOf };
   const listeners: { close(): Promise<void> }[] = [];
   const close = async (): Promise<void> => {
     tls?.stop();

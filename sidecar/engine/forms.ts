@@ -1,6 +1,7 @@
 import { InvalidArgumentError, LimitExceededError } from "../../src/common/errors.js";
 import { deserialize, formatBytes } from "../../src/common/payload.js";
 import { type Form, type JsonSchema, toForm } from "../../src/triggers/forms.js";
+import { checkParseable } from "../heap-limits.js";
 import { type CheckBounds, checkSchema, runCheck } from "../schemas/checks.js";
 import { MAX_VIOLATIONS } from "../schemas/validator.js";
 import { checkBoundedName, type Limits } from "./limits.js";
@@ -39,6 +40,7 @@ export function checkForm(text: string, limits: Limits): void {
   if (Buffer.byteLength(text) > limits.fileSize) {
     throw new LimitExceededError(`The form is larger than ${formatBytes(limits.fileSize)} (limits.fileSize).`);
   }
+  checkParseable("The form", text);
   const { schema, assignee } = toForm("A form", deserialize("The form", text) as Form);
   if (assignee !== undefined) checkBoundedName("The assignee", assignee, limits);
   if (isDeeperThan(schema, limits.fileDepth)) {

@@ -13,6 +13,7 @@ import type { Settings } from "../config/settings.js";
 import type { Epoch } from "../runtime/epoch.js";
 import { authorize, identifyAgain, statusOf } from "./calls.js";
 import { ClientStreamSession } from "./client-session.js";
+import { budgetFor, paceFrames } from "./message-pacing.js";
 import type { StreamSession, StreamWriter } from "./stream-session.js";
 import { WorkerStreamSession } from "./worker-session.js";
 
@@ -73,6 +74,7 @@ function serve<In extends { credential?: string | undefined }, Out>(
       if (!stopWatchingEpoch()) return;
       credential.close();
       framed.close();
+      stopPacing();
       session.ended(hasExpired);
       stream.emit("error", { code: status.UNAVAILABLE, details });
     };
@@ -101,7 +103,9 @@ function serve<In extends { credential?: string | undefined }, Out>(
       lost: (reason) => disconnect(reason.message),
     });
     const credential = new StreamCredential(principal, action, (end) => disconnect(end.message, isExpiry(end)));
-    const session = begin(Object.assign(framed, { disconnect }), epoch, credential.principal);
+    const writer = Object.assign(framed, { disconnect });
+    const stopPacing = paceFrames(stream, writer, budgetFor(context, action), epoch);
+    const session = begin(writer, epoch, credential.principal);
     const stopWatchingEpoch = lifetime.onEnd(() => disconnect(messageOf(lifetime.refusal)));
     const welcome = welcomeFor(settings);
     welcome.kind.value.tenant = principal.tenant;

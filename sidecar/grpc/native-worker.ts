@@ -9,6 +9,7 @@ import { checkCatalog } from "../definitions/catalog.js";
 import { isOfEntity, storedNameOf, withoutEntityPrefix } from "../engine/entity-keys.js";
 import { checkBoundedName, type Limits } from "../engine/limits.js";
 import { limitsPattern, queueOf, revisionsUpTo } from "../engine/work.js";
+import { checkParseable } from "../heap-limits.js";
 import type { Clock } from "../runtime/environment.js";
 import type { WorkerChannel, WorkerProfile } from "../runtime/worker-connection.js";
 import type { StreamWriter } from "./stream-session.js";
@@ -56,6 +57,7 @@ function stepsIn(text: string, { fileSize }: Limits): CatalogEntry[] {
   const what = "The description of this worker's steps";
   const size = Buffer.byteLength(text);
   if (size > fileSize) throw tooLarge(what, size, fileSize, "limits.fileSize");
+  checkParseable(what, text);
   return checkCatalog(what, deserialize(what, text));
 }
 

@@ -2,6 +2,7 @@ import { MIMEType } from "node:util";
 import type { FastifyRequest } from "fastify";
 import { InvalidArgumentError, messageOf, quote } from "../../src/common/errors.js";
 import { parseKeepingDigits } from "../../src/common/exact-numbers.js";
+import { checkParseable, MAX_VALUES, tooManyValues } from "../heap-limits.js";
 import { HttpError } from "./problems.js";
 
 export interface Body {
@@ -12,6 +13,8 @@ export interface Body {
 }
 
 const [FORM, MULTIPART] = ["application/x-www-form-urlencoded", "multipart/form-data"];
+/** A field takes several times the memory of a value in JSON. */
+const MAX_FIELDS = Math.floor(MAX_VALUES / 4);
 const MARKS = { "utf-8": [0xef, 0xbb, 0xbf], "utf-16le": [0xff, 0xfe], "utf-16be": [0xfe, 0xff] };
 
 /** `others` says how a body is read whose type is neither JSON nor a form. */
@@ -61,6 +64,7 @@ export function decodeText(bytes: Buffer, charset: string): string {
 
 /** A long integer becomes a string of its digits, since a webhook's sender cannot be asked to put it in quotes. */
 export function parseJson(text: string): unknown {
+  checkParseable("The body", text);
   try {
     return text.trim() ? parseKeepingDigits(text) : undefined;
   } catch (cause) {
@@ -87,13 +91,23 @@ function decoderFor(charset: string): InstanceType<typeof TextDecoder> {
 
 /** Its escapes stand for bytes in its charset, and `URLSearchParams` knows only UTF-8. */
 function readForm(text: string, charset: string): URLSearchParams {
+  checkFormSize(text, "&");
   if (decoderFor(charset).encoding.startsWith("utf-")) return new URLSearchParams(text.trimEnd());
+  checkFormSize(text, "%");
   const inUtf8 = (escapes: string): string =>
     encodeURIComponent(decodeText(Buffer.from(escapes.replaceAll("%", ""), "hex"), charset));
   return new URLSearchParams(text.trimEnd().replace(/(%[\da-f]{2})+/gi, inUtf8));
 }
 
+function checkFormSize(form: string | Buffer, separator: string): void {
+  let count = 0;
+  for (let at = form.indexOf(separator); at >= 0; at = form.indexOf(separator, at + 1)) {
+    if (++count > MAX_FIELDS) throw tooManyValues("The form", MAX_FIELDS);
+  }
+}
+
 async function readMultipart(bytes: Buffer, type: MIMEType): Promise<Record<string, string | string[]>> {
+  checkFormSize(bytes, `--${type.params.get("boundary")}`);
   const form = await new Response(new Uint8Array(bytes), { headers: { "content-type": String(type) } })
     .formData()
     .catch((cause) => {

@@ -10,6 +10,7 @@ import { API_PATH } from "../api/handler.js";
 import type { Listener } from "../api/listener.js";
 import type { ServerContext } from "../api/server-context.js";
 import { credentialsOf, enforceRules, OPEN } from "./authorization.js";
+import { paceBodies } from "./body-pacing.js";
 import { addDaprRoutes } from "./dapr-routes.js";
 import { addHookRoutes } from "./hook-routes.js";
 import { addLinkRoutes } from "./link-routes.js";
@@ -52,6 +53,7 @@ export async function listenHttp(context: ServerContext, isListening: () => bool
   guardHosts(app, context);
   guardHookHosts(app, context);
   enforceRules(app, context);
+  paceBodies(app, context.bodies.ofCallers);
 
   app.register(async (scope) => addDaprRoutes(scope, context, isReady));
   app.register((scope) => addStudioRoutes(scope, context));

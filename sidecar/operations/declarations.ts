@@ -8,6 +8,7 @@ import type { Limits } from "../engine/limits.js";
 import { KEYS } from "../engine/lookups.js";
 import { DECLARATION_PREFIX } from "../engine/trigger-keys.js";
 import { checkTrigger } from "../engine/triggers.js";
+import { checkParseable } from "../heap-limits.js";
 import type { Epoch } from "../runtime/epoch.js";
 import { adminsRouteFor, type Candidate, findTriggers, toSpec } from "./triggers.js";
 
@@ -20,6 +21,7 @@ type Declarations = Map<string, Map<string, TriggerSpec>>;
 export function declarationsIn(hello: Hello, appId: string | undefined, limits: Limits): Declarations {
   const declarations = new Map(hello.workflows.map((name) => [name, new Map<string, TriggerSpec>()]));
   for (const { key: workflow, value } of hello.triggers) {
+    checkParseable("A trigger", value);
     for (const { id: givenId, ...given } of deserialize("A trigger", value) as (TriggerSpec & { id: string })[]) {
       // Two apps may have a workflow of one name, and a trigger's id is made from that.
       const id = appId === undefined ? givenId : `${appId}.${givenId}`;

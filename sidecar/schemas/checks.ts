@@ -1,6 +1,7 @@
 // Checks data against users' JSON Schemas, so that no schema and no data can hold the sidecar's thread.
 
 import type { JsonSchema } from "../../src/triggers/forms.js";
+import { checkParseable } from "../heap-limits.js";
 import { type Caller, CheckQueue } from "./check-queue.js";
 import { CheckThread } from "./check-thread.js";
 import { isQuick, isQuickToCompile } from "./cost.js";
@@ -16,6 +17,7 @@ const queue = new CheckQueue([new CheckThread(), new CheckThread()]);
 
 /** A check that is known to be quick runs here. Any other runs on another thread, under the time limit. */
 export async function runCheck(check: Check, bounds: CheckBounds): Promise<Verdict> {
+  checkParseable("The data", check.value);
   return isQuick(check) ? validate(check) : queue.run(bounds, { check, millis: bounds.millis });
 }
 

@@ -24,7 +24,13 @@ const MAX_ENCODED_TEXT_LENGTH = 3_500;
  * workflow as an `EncodedValue`.
  * @internal
  */
-export const KEEPS_ENCODED: PayloadCodec = { encode: (text) => text, decode: (text) => text };
+export class KeepsEncoded implements PayloadCodec {
+  readonly encode = (text: string): string => text;
+  readonly decode = (text: string): string => text;
+
+  /** A payload for which `refusalOf` gives an error is left for a process with more memory. */
+  constructor(readonly refusalOf: (payload: string) => Error | undefined) {}
+}
 
 type Transform = <Text extends string | undefined>(text: Text) => Text;
 
@@ -40,13 +46,13 @@ export class UndecodablePayloadError extends InvalidStateError {}
  */
 export class PayloadEncoder {
   readonly #codec: PayloadCodec | undefined;
-  readonly #keepsEncoded: boolean;
+  readonly #keepsEncoded: KeepsEncoded | undefined;
 
   constructor(codec: PayloadCodec | undefined) {
     if (codec !== undefined && (typeof codec?.encode !== "function" || typeof codec.decode !== "function")) {
       throw new InvalidArgumentError(`codec must have encode and decode methods, but got ${describe(codec)}.`);
     }
-    this.#keepsEncoded = codec === KEEPS_ENCODED;
+    this.#keepsEncoded = codec instanceof KeepsEncoded ? codec : undefined;
     this.#codec = this.#keepsEncoded ? undefined : codec;
   }
 
@@ -59,6 +65,8 @@ export class PayloadEncoder {
 
   /** Text that was stored without a codec is given as it is. */
   readonly decode: Transform = (text) => {
+    const refusal = text && this.#keepsEncoded?.refusalOf(text);
+    if (refusal) throw new UndecodablePayloadError(refusal.message);
     if (!isEncoded(text) || this.#keepsEncoded) return text;
     if (!this.#codec) throw new UndecodablePayloadError("A payload is encoded, and this process has no codec.");
     try {
