@@ -58,7 +58,8 @@ export class Authenticator {
     }
     const [hash, now] = [hashOf(credential), this.#environment.clock.now()];
     const known = this.#known.get(hash);
-    if (known && known.until > now) return known.identity;
+    // It is further ahead only if the clock has been set back.
+    if (known && known.until > now && known.until <= now + RECHECK_AFTER) return known.identity;
     // Hashes are compared, so the time that it takes says nothing of the key.
     if (hash === this.#apiKeyHash) return this.#admitApiKey(address);
     const tokens = looksLikeToken(credential) ? this.tokens : undefined;

@@ -35,7 +35,7 @@ export class Counter {
   }
 
   windowOf(caller: string): { count: number; until: number } {
-    const [known, now] = [this.#windows.get(caller), this.#clock.now()];
+    const [known, now] = [this.#windows.get(caller), this.#clock.elapsed()];
     return known && known.until > now ? known : { count: 0, until: now + WINDOW };
   }
 }
@@ -54,7 +54,7 @@ export class RateLimit {
   checkRoom(caller: string): void {
     const { setting, most, what } = this.#limit;
     const { count, until } = this.#counter.windowOf(caller);
-    if (count >= most) throw new RateLimited(setting, what, Math.ceil((until - this.#clock.now()) / 1000));
+    if (count >= most) throw new RateLimited(setting, what, Math.ceil((until - this.#clock.elapsed()) / 1000));
   }
 
   count(caller: string): void {

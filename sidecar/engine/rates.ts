@@ -4,9 +4,23 @@ import type { Admission } from "../../src/wire/gen/perdure/v1/storage.js";
 
 /** Times are rounded up to this share of the window, which bounds the list and errs on the slow side. */
 const SLOTS_PER_WINDOW = 100;
+/** By how much the clocks of two sidecars may differ. */
+const SKEW = 1_000;
 
 export function stillCounted(admissions: readonly Admission[], per: number, now: number): Admission[] {
   return admissions.filter(({ time }) => time + per > now);
+}
+
+/**
+ * An admission that lies ahead was timed by a clock that has been set back since, or by another sidecar's. It counts from
+ * now. Gives `undefined` if there is none.
+ */
+export function withoutFuture(admissions: readonly Admission[], per: number, now: number): Admission[] | undefined {
+  const latest = now + Math.ceil(per / SLOTS_PER_WINDOW) + SKEW;
+  const future = admissions.filter(({ time }) => time > latest);
+  if (future.length === 0) return undefined;
+  const past = admissions.filter(({ time }) => time <= latest);
+  return withAdmitted(past, countOf(future), per, now);
 }
 
 export function countOf(admissions: readonly Admission[]): number {

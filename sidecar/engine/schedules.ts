@@ -7,6 +7,7 @@ import type { RunNow } from "./external-commands.js";
 import { STATUSES } from "./instance.js";
 import { checkStart } from "./limits.js";
 import { claimQuota } from "./quotas.js";
+import { followClockBack, hasPassedEarly } from "./schedule-clock.js";
 import { existingTrigger, isTrigger, specOf, startBy, type TriggerInstance, triggerIdOf } from "./trigger-keys.js";
 import { type QueueName, queueOf, TICK_TASK_ID } from "./work.js";
 
@@ -53,7 +54,8 @@ export function beginSchedule(draft: Draft, instance: TriggerInstance, context: 
     countDropped(instance, queued.length);
     instance.trigger = { ...instance.trigger, queued: [], unservedRuns: undefined };
   }
-  instance.trigger = { ...instance.trigger, nextAt: isActive ? timesOf(schedule).after(context.now) : undefined };
+  const nextAt = isActive ? timesOf(schedule).after(context.now) : undefined;
+  instance.trigger = { ...instance.trigger, nextAt, passedFrom: isActive ? context.now : undefined };
   setAlarm(draft, instance, context);
 }
 
@@ -63,6 +65,7 @@ export function tick(draft: Draft, context: DecisionContext): boolean {
   if (!isTrigger(instance)) return false;
   const { schedule } = specOf(instance);
   if (!schedule) return false;
+  followClockBack(instance, schedule, context.now);
   runQueued(instance, context);
   if (!hasStartedEnough(instance)) runDue(instance, schedule, context);
   setAlarm(draft, instance, context);
@@ -109,15 +112,20 @@ function runQueued(instance: TriggerInstance, context: DecisionContext): void {
 }
 
 function runDue(instance: TriggerInstance, schedule: Schedule, context: DecisionContext): void {
-  const { due, next } = timesDue(schedule, instance.trigger.nextAt, context.now);
-  instance.trigger = { ...instance.trigger, nextAt: next };
+  const { nextAt: first } = instance.trigger;
+  const { due, next } = timesDue(schedule, first, context.now);
+  const resumesAt = due[0] ?? next;
+  instance.trigger = { ...instance.trigger, nextAt: next, ...(resumesAt !== first && { passedFrom: resumesAt }) };
   for (const time of due) {
+    if (hasPassedEarly(instance, time)) continue;
     if (hasStartedEnough(instance)) {
       instance.trigger = { ...instance.trigger, nextAt: time };
       return;
     }
     if (!mayRun(instance)) {
       if (schedule.overlap === "queue") enqueue(instance, time);
+      // Catching up skips times so fast that a wrong clock could use up days of them.
+      else if (time < context.now - GRACE) instance.trigger = { ...instance.trigger, passedFrom: time + 1 };
     } else if (takeQuota(instance, context)) {
       runAt(instance, time, context);
     } else if (schedule.overlap !== "skip" || instance.trigger.queued.length === 0) {

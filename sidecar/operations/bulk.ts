@@ -52,7 +52,7 @@ export async function applyToMatching(
   request: RequestIdentity,
 ): Promise<BulkResult> {
   const call = new BulkCall(access, repairs, bulk);
-  const now = access.currentEpoch().context.clock.now();
+  const now = access.currentEpoch().clockSteps.latestTime;
   if (bulk.dryRun) return call.count(now);
 
   const checkpoint = await Checkpoint.open<Progress>(access, request, bulk, {

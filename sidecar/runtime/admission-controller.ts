@@ -2,7 +2,7 @@ import { LRUCache } from "lru-cache";
 import type { FlowLimit } from "../../src/wire/gen/perdure/v1/sidecar.js";
 import { gatesOfTicket } from "../engine/admission.js";
 import type { Draft } from "../engine/draft.js";
-import { countOf, stillCounted, withAdmitted } from "../engine/rates.js";
+import { countOf, stillCounted, withAdmitted, withoutFuture } from "../engine/rates.js";
 import { type Gates, parseQueue, queueOf, STAGES } from "../engine/work.js";
 import { ConflictError } from "../store/database.js";
 import { type GateRow, isKeyGate, type Waiting } from "../store/gate-store.js";
@@ -102,15 +102,17 @@ export class AdmissionController {
     if (!limit) return this.#parts.peers.notify({ about: "gate", key: gate });
     if (limit === NO_LIMIT && (await store.gates.waiting(gate, 1)).length === 0) return;
     const row = await store.gates.read(gate);
-    const counted = stillCounted(row.admissions, limit.per, clock.now());
+    const corrected = limit.rate ? withoutFuture(row.admissions, limit.per, clock.now()) : undefined;
+    const counted = stillCounted(corrected ?? row.admissions, limit.per, clock.now());
     const room = await this.#roomAt({ ...row, admissions: counted }, limit);
     const waiting = await store.gates.waiting(gate, room + 1);
     const passing = inTurns(waiting, this.#lastLanes.get(gate) ?? -1).slice(0, room);
     const now = clock.now();
     const admissions =
       limit.rate && passing.length > 0 ? withAdmitted(counted, passing.length, limit.per, now) : counted;
-    if (passing.length > 0) {
+    if (passing.length > 0 || corrected)
       await store.gates.letThrough({ ...row, admissions }, passing, { now, idleAt: now + 2 * limit.per }, sidecarId);
+    if (passing.length > 0) {
       this.#lastLanes.set(gate, laneOf(passing.at(-1) as Waiting));
       this.#announce(gate, passing);
     }

@@ -74,6 +74,14 @@ export class Backlog {
     for (const queue of ready.sort((a, b) => priorityOf(b) - priorityOf(a))) this.#beginClaim(queue);
   }
 
+  /** The alarm was set by the old clock. Resolves once the writes so far have been made. */
+  clockStepped(): Promise<void> {
+    this.#alarm?.cancel();
+    this.#alarm = undefined;
+    this.checkAll();
+    return this.#lastWrite;
+  }
+
   release(work: Work): void {
     if (this.#releasing) return void this.#releasing.push(work);
     const released = [work];

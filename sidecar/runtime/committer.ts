@@ -110,7 +110,7 @@ export class Committer {
     while (!this.#queue.isEmpty) {
       if (this.#queue.delay > 0) await this.#delay(this.#queue.delay);
       await new Promise<void>((resolve) => clock.soon(resolve));
-      const [entries, began] = [this.#queue.takeBatch(), clock.now()];
+      const [entries, began] = [this.#queue.takeBatch(), clock.elapsed()];
       try {
         const counting = this.#quotas.prepare(entries);
         if (counting) await counting;
@@ -119,7 +119,7 @@ export class Committer {
         lifetime.end(error);
         for (const entry of entries) entry.reject(lifetime.refusal);
       }
-      this.#queue.batchEnded(clock.now() - began);
+      this.#queue.batchEnded(clock.elapsed() - began);
     }
     this.#last.clear();
     this.#running = undefined;
@@ -140,7 +140,7 @@ export class Committer {
   /** The first try trusts the cache and takes no lock. Each further one locks and reads all that it touches. */
   async #commit(batched: readonly Entry[]): Promise<void> {
     const { clock, lifetime, store } = this.#context;
-    const deadline = clock.now() + CONFLICT_TIMEOUT;
+    const deadline = clock.elapsed() + CONFLICT_TIMEOUT;
     let entries = batched;
     let batch: Batch | undefined;
     while (entries.length > 0) {
@@ -158,7 +158,7 @@ export class Committer {
       } catch (error) {
         if (error instanceof RejectedDataError) return this.#isolate(entries, error);
         if (error instanceof PoisonCommandError) entries = touched ? this.#without(entries, error) : entries;
-        else if (!(error instanceof ConflictError) || clock.now() > deadline) throw error;
+        else if (!(error instanceof ConflictError) || clock.elapsed() > deadline) throw error;
       }
     }
   }

@@ -100,7 +100,8 @@ export class Dispatcher implements WorkConsumer {
 
   /** Takes note of activities that a worker began before it connected. */
   adopt(worker: WorkerConnection, running: readonly WorkKey[]): void {
-    const since = this.#context.clock.now();
+    const { clock } = this.#context;
+    const since = clock.elapsed();
     for (const task of running) {
       const key = workKeyOf(task);
       const known = this.#claimed.get(key);
@@ -110,7 +111,7 @@ export class Dispatcher implements WorkConsumer {
         ...task,
         kind: "activity",
         name: "",
-        dueAt: since,
+        dueAt: clock.now(),
         losses: 0,
         stalls: 0,
         gates: known?.work.gates,
@@ -168,7 +169,7 @@ export class Dispatcher implements WorkConsumer {
   /** Releases what no worker here will take soon. */
   shed(): void {
     const { registry, peers } = this.#parts;
-    const hoardedSince = this.#context.clock.now() - MAX_HOLD_TIME;
+    const hoardedSince = this.#context.clock.elapsed() - MAX_HOLD_TIME;
     for (const { queue, waiting } of this.#readyQueues.all()) {
       const [unserved, wanted] = [registry.workersFor(queue).length === 0, peers.serving(queue).length > 0];
       for (const claimed of unserved || wanted ? waiting : []) {
@@ -191,6 +192,12 @@ export class Dispatcher implements WorkConsumer {
     }
   }
 
+  /** All that is held here is due, and must still be if it goes back to the store. */
+  clockStepped(): void {
+    const now = this.#context.clock.now();
+    for (const { work } of this.#claimed.values()) work.dueAt = Math.min(work.dueAt, now);
+  }
+
   /** Hands out nothing more. */
   pause(): void {
     this.#paused = true;
@@ -211,7 +218,7 @@ export class Dispatcher implements WorkConsumer {
   #start(claimed: ClaimedWork, queue: string): boolean {
     const { registry, affinity, deliver } = this.#parts;
     const kind = kindOf(claimed);
-    const now = this.#context.clock.now();
+    const now = this.#context.clock.elapsed();
     const suspect = isSuspect(claimed.work, this.#context.settings);
     const candidates = registry
       .workersFor(queue)
@@ -240,7 +247,7 @@ export class Dispatcher implements WorkConsumer {
       return this.dispatchSoon();
     }
     if ((work.activity?.input?.length ?? 0) > SMALL_ACTIVITY) work.activity = undefined;
-    const claimed = { key, work, prefersCachedWorker, since: this.#context.clock.now() };
+    const claimed = { key, work, prefersCachedWorker, since: this.#context.clock.elapsed() };
     this.#claimed.set(key, claimed);
     this.#readyQueues.add(claimed, isSuspect(work, this.#context.settings));
     this.dispatchSoon();

@@ -8,6 +8,8 @@ import type { Archive } from "./archiving.js";
 export interface Clock {
   /** Milliseconds since 1970. */
   now(): number;
+  /** Milliseconds since some moment. Setting the clock does not change it. */
+  elapsed(): number;
   /** Returns the function that cancels the call. A periodic call comes round for ever, so no clock skips ahead for its sake. */
   after(millis: number, callback: () => void, isPeriodic?: boolean): () => void;
   /** Calls back once the input that has already arrived has been read. */
@@ -51,6 +53,7 @@ export interface Environment {
 
 export const systemClock: Clock = {
   now: Date.now,
+  elapsed: () => performance.now(),
   after: (millis, callback) => setLongTimeout(callback, millis),
   soon: (callback) => void setImmediate(callback),
 };

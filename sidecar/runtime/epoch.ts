@@ -11,6 +11,7 @@ import { AnswerRelay } from "./answer-relay.js";
 import { AuditLog } from "./audit-log.js";
 import { Backlog } from "./backlog.js";
 import { ChangeNotifier } from "./change-notifier.js";
+import { ClockSteps } from "./clock-steps.js";
 import { CoalescingJob } from "./coalescing-job.js";
 import { Committer } from "./committer.js";
 import type { Context } from "./context.js";
@@ -53,6 +54,7 @@ export class Epoch {
   readonly reads: ReadSlots;
   readonly audit: AuditLog;
   readonly relay: AnswerRelay;
+  readonly clockSteps: ClockSteps;
   readonly #peers: Peers;
   readonly #backlog: Backlog;
   readonly #dispatcher: Dispatcher;
@@ -150,7 +152,7 @@ export class Epoch {
       refreshed: (freedWork) => {
         registry.changed();
         if (freedWork) peers.notify({ about: "work" });
-        if (freedWork) lifetime.dependOn(backlog.scan());
+        if (freedWork) lifetime.dependOn(backlog.scan().then(() => this.clockSteps.checkStore()));
       },
     });
     this.workers = new WorkerLifecycle(context, {
@@ -160,6 +162,13 @@ export class Epoch {
       backlog,
       advertise: () => membership.advertise(),
       review: () => this.#deletedWorkCheck.run().then(() => admission.sweep()),
+    });
+    this.clockSteps = new ClockSteps(context, {
+      committer,
+      forgetTimes: () => {
+        dispatcher.clockStepped();
+        return backlog.clockStepped();
+      },
     });
     this.context = context;
     this.committer = committer;
@@ -184,7 +193,9 @@ export class Epoch {
     this.#peers.listen((hint) => this.#follow(hint));
     await this.#membership.join(formerIds);
     await this.#backlog.scan();
+    lifetime.dependOn(this.clockSteps.checkStore());
     lifetime.every(POLL_INTERVAL, async () => {
+      await this.clockSteps.poll();
       this.#dispatcher.shed();
       if (shared) this.waiters.poll();
       if (shared) await this.#deletedWorkCheck.run();

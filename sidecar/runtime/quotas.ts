@@ -88,7 +88,7 @@ export class Quotas {
     for (const tenant of tenants) {
       const quota = this.#usage.get(tenant)?.quota ?? quotaOf(settings.quotas, tenant);
       if (!limitsStarts(quota)) continue;
-      const now = clock.now();
+      const now = clock.elapsed();
       const usage = this.#usage.get(tenant) ?? {
         quota,
         live: 0,
@@ -109,9 +109,9 @@ export class Quotas {
 
   async #recount(tenant: string, usage: Usage): Promise<void> {
     const { clock, store, shared } = this.#context;
-    const began = clock.now();
+    const began = clock.elapsed();
     usage.live = await store.counts.withStatus(tenant, LIVE_STATUSES);
-    const pause = Math.max(MIN_RECOUNT_INTERVAL, RECOUNT_PAUSE_FACTOR * (clock.now() - began));
+    const pause = Math.max(MIN_RECOUNT_INTERVAL, RECOUNT_PAUSE_FACTOR * (clock.elapsed() - began));
     usage.recountAt = shared ? began + pause : Number.POSITIVE_INFINITY;
   }
 }

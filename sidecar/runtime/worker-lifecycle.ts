@@ -66,7 +66,7 @@ export class WorkerLifecycle {
     const { registry, dispatcher, deliveries } = this.#parts;
     const { clock, lifetime, log, settings } = this.#context;
     if (lifetime.isOver || !registry.has(worker)) return;
-    const suspect = worker.inQuarantine(clock.now());
+    const suspect = worker.inQuarantine(clock.elapsed());
     const isCounted = (claimed: ClaimedWork): boolean =>
       suspect ? claimed === suspect : claimed.work.kind !== "turn" || !!claimed.workflowTask;
     this.#disconnect(worker, (claimed) => {

@@ -4,6 +4,7 @@ import { AnswerStore } from "./answer-store.js";
 import { AuditStore } from "./audit-store.js";
 import type { Database } from "./database.js";
 import { DefinitionStore } from "./definition-store.js";
+import { DueTimeStore } from "./due-time-store.js";
 import { EventStore } from "./event-store.js";
 import { GateStore } from "./gate-store.js";
 import { InstanceCounts } from "./instance-counts.js";
@@ -20,6 +21,7 @@ export interface Store {
   readonly instances: InstanceStore;
   readonly events: EventStore;
   readonly work: WorkStore;
+  readonly dueTimes: DueTimeStore;
   readonly gates: GateStore;
   readonly lookups: LookupStore;
   readonly userTasks: UserTaskStore;
@@ -38,6 +40,7 @@ export function createStore(database: Database): Store {
     instances: new InstanceStore(database),
     events: new EventStore(database.db),
     work: new WorkStore(database),
+    dueTimes: new DueTimeStore(database),
     gates: new GateStore(database),
     lookups: new LookupStore(database.db),
     userTasks: new UserTaskStore(database.db),

@@ -30,6 +30,11 @@ export class SkippingClock implements Clock {
     return Date.now() + this.#offset;
   }
 
+  /** To the sidecar, skipped time has passed. */
+  elapsed(): number {
+    return this.now();
+  }
+
   after(millis: number, callback: () => void, isPeriodic = false): () => void {
     if (isPeriodic) return systemClock.after(millis, callback);
     const timer = { at: this.now() + millis, callback, cancel: () => {} };

@@ -21,6 +21,7 @@ function stoppedClock() {
   const clock: Clock = {
     ...system,
     now: () => now,
+    elapsed: () => now,
     after(millis, callback, isPeriodic) {
       if (millis !== 1_000 || isPeriodic) return system.after(millis, callback, isPeriodic);
       held.add(callback);
@@ -151,7 +152,7 @@ describe("an answer without a token", () => {
 
 it("ends the first stream of each worker of @dapr/dapr, on its own connection or through a proxy", () => {
   let now = 0;
-  const streams = new FirstStreams({ now: () => now } as never);
+  const streams = new FirstStreams({ elapsed: () => now } as never);
   const direct = (peer: string) => {
     streams.noteHello(peer);
     return streams.isFirst(peer);

@@ -89,7 +89,7 @@ describe("API keys", () => {
 
   it("expire", async () => {
     let skipped = 0;
-    const clock = { ...systemClock, now: () => Date.now() + skipped };
+    const clock = { ...systemClock, now: () => Date.now() + skipped, elapsed: () => performance.now() + skipped };
     const { caller, root } = await startSecured("sqlite", { clock });
     const { client, api } = await caller("viewer", { expiresIn: "1h" });
     await root.client.scheduleNewWorkflow("unserved", null, "waits");

@@ -9,6 +9,7 @@ export class Host {
   constructor(skew: number) {
     this.clock = {
       now: () => Date.now() + skew,
+      elapsed: () => Date.now(),
       after: (millis, callback) => {
         let isCancelled = false;
         const timer = setTimeout(() => this.run(() => isCancelled || callback()), millis);

@@ -18,6 +18,7 @@ export function frozenClock(start = Date.UTC(2030, 0, 1)) {
   return {
     ...systemClock,
     now: () => time,
+    elapsed: () => time,
     advance(millis: number) {
       time += millis;
     },

@@ -25,7 +25,7 @@ export class FirstStreams {
 
   /** If it is, the caller must end it. */
   isFirst(peer: string): boolean {
-    const [now, address] = [this.#clock.now(), peer.replace(/:\d+$/, "")];
+    const [now, address] = [this.#clock.elapsed(), peer.replace(/:\d+$/, "")];
     const awaited = (this.#awaited.get(address) ?? []).filter((time) => time > now - LATEST_RETURN);
     const due = awaited.filter((time) => time <= now - EARLIEST_RETURN).length;
     const connection = this.#connections.get(peer);

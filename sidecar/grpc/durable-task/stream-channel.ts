@@ -114,7 +114,7 @@ export class StreamChannel implements WorkerChannel {
       if (excess) return this.#failUnsent(dispatched, sizeFailure(excess));
       dispatched.isSent = true;
       const millis = annotations?.timeout;
-      if (millis !== undefined) dispatched.timeout = { millis, at: context.clock.now() + millis };
+      if (millis !== undefined) dispatched.timeout = { millis, at: context.clock.elapsed() + millis };
       this.#timeOut(dispatched);
     };
     this.#run(work, taskId, undefined, (dispatched) => {
@@ -205,7 +205,8 @@ export class StreamChannel implements WorkerChannel {
   async #begin(instance: Instance, [first]: readonly Event[]): Promise<Propagation> {
     const { reads, context } = this.#epoch;
     // A turn of the instance that had this id before may still be out at another sidecar.
-    const wait = instance.firstExecution > 1 ? instance.createdAt + LATE_ANSWER - context.clock.now() : 0;
+    const age = Math.max(0, context.clock.now() - instance.createdAt);
+    const wait = instance.firstExecution > 1 ? LATE_ANSWER - age : 0;
     if (wait > 0 && context.shared && this.#dialect.isAnonymous)
       await new Promise<void>((resolve) => context.lifetime.after(wait, resolve));
     const started = first?.kind;
@@ -319,7 +320,7 @@ export class StreamChannel implements WorkerChannel {
     if (!dispatched.timeout) return;
     const { deliveries, context } = this.#epoch;
     const { millis, at } = dispatched.timeout;
-    dispatched.cancelLease = context.lifetime.after(Math.max(0, at - context.clock.now()), () => {
+    dispatched.cancelLease = context.lifetime.after(Math.max(0, at - context.clock.elapsed()), () => {
       const outcome = failed(dispatched.work.taskId, {
         ...toFinalFailure(attemptTimedOut(millis)),
         nonRetryable: false,

@@ -259,6 +259,15 @@ export interface Trigger {
   droppedTimes?:
     | number
     | undefined;
+  /** It has dealt with every time from this one up to `next_at`. Absent in release 0.1.0. */
+  passedFrom?:
+    | number
+    | undefined;
+  /** The times that it dealt with before the clock was set back, without the last. */
+  earlyFrom?: number | undefined;
+  earlyUntil?:
+    | number
+    | undefined;
   /** See `TriggerOwner` in sidecar/engine/trigger-keys.ts. */
   owner?: string | undefined;
 }
@@ -1800,6 +1809,9 @@ function createBaseTrigger(): Trigger {
     queued: [],
     unservedRuns: undefined,
     droppedTimes: undefined,
+    passedFrom: undefined,
+    earlyFrom: undefined,
+    earlyUntil: undefined,
     owner: undefined,
   };
 }
@@ -1836,6 +1848,15 @@ export const Trigger: MessageFns<Trigger> = {
     }
     if (message.droppedTimes !== undefined) {
       writer.uint32(489).double(message.droppedTimes);
+    }
+    if (message.passedFrom !== undefined) {
+      writer.uint32(1721).double(message.passedFrom);
+    }
+    if (message.earlyFrom !== undefined) {
+      writer.uint32(1729).double(message.earlyFrom);
+    }
+    if (message.earlyUntil !== undefined) {
+      writer.uint32(1737).double(message.earlyUntil);
     }
     if (message.owner !== undefined) {
       writer.uint32(802).string(message.owner);
@@ -1936,6 +1957,30 @@ export const Trigger: MessageFns<Trigger> = {
             }
 
             message.droppedTimes = reader.double();
+            continue;
+          }
+          case 215: {
+            if (tag !== 1721) {
+              break;
+            }
+
+            message.passedFrom = reader.double();
+            continue;
+          }
+          case 216: {
+            if (tag !== 1729) {
+              break;
+            }
+
+            message.earlyFrom = reader.double();
+            continue;
+          }
+          case 217: {
+            if (tag !== 1737) {
+              break;
+            }
+
+            message.earlyUntil = reader.double();
             continue;
           }
           case 100: {

@@ -1,0 +1,114 @@
+import { keyOf } from "../engine/instance.js";
+import { parseQueue, TICK_TASK_ID } from "../engine/work.js";
+import type { FutureWork } from "../store/due-time-store.js";
+import type { Committer } from "./committer.js";
+import type { Context } from "./context.js";
+
+export interface ClockStepsParts {
+  readonly committer: Committer;
+  /** Drops the times that are held in memory. Resolves once the writes that were made by the old clock have ended. */
+  forgetTimes(): Promise<void>;
+}
+
+/** A smaller step passes by itself. The clocks of two sidecars may differ by as much. */
+const TOLERANCE = 2_000;
+const SAMPLE_SIZE = 100;
+const BATCH_SIZE = 200;
+
+/**
+ * Notices when the clock is set. Work is filed under the time at which it became due, so after a step back it would
+ * wait until that time came again. Only timers, deadlines and delayed starts should: they ask for a time of day.
+ */
+export class ClockSteps {
+  readonly #context: Context;
+  readonly #parts: ClockStepsParts;
+  #offset: number;
+  #latest: number;
+
+  constructor(context: Context, parts: ClockStepsParts) {
+    this.#context = context;
+    this.#parts = parts;
+    this.#latest = context.clock.now();
+    this.#offset = this.#latest - context.clock.elapsed();
+  }
+
+  /** The latest time that the clock is known to have shown. What is stored may bear any time up to it. */
+  get latestTime(): number {
+    const { clock } = this.#context;
+    return Math.max(this.#latest, clock.now(), Math.floor(clock.elapsed() + this.#offset));
+  }
+
+  /** Compares the clock with the time that has passed since the last call. */
+  async poll(): Promise<void> {
+    const { clock, log, store } = this.#context;
+    const [now, elapsed] = [clock.now(), clock.elapsed()];
+    const stepMs = Math.round(now - elapsed - this.#offset);
+    this.#offset = now - elapsed;
+    if (Math.abs(stepMs) <= TOLERANCE) return;
+    log.warn({ stepMs }, stepMs < 0 ? "the clock has stepped back" : "the clock has stepped forward");
+    this.#latest = Math.max(this.#latest, now - stepMs);
+    await this.#parts.committer.flush();
+    await this.#parts.forgetTimes();
+    if (stepMs > 0) return;
+    await store.dueTimes.ageParked(-stepMs);
+    await this.#recover(-stepMs);
+  }
+
+  /** For a step that this epoch has not seen: one from before it began, or of a sidecar that has gone. */
+  async checkStore(): Promise<void> {
+    const { clock, log, store } = this.#context;
+    let written = 0;
+    for (const queue of await this.#queues()) {
+      const sample = await store.dueTimes.after(queue, clock.now() + TOLERANCE, SAMPLE_SIZE);
+      for (const { updatedAt } of (await store.instances.load(sample)).values()) written = Math.max(written, updatedAt);
+    }
+    const aheadMs = Math.ceil(written - clock.now());
+    if (aheadMs <= TOLERANCE) return;
+    log.warn({ aheadMs }, "the store was written by a clock that was ahead of this one");
+    this.#latest = Math.max(this.#latest, written);
+    await this.#recover(aheadMs);
+  }
+
+  async #queues(): Promise<string[]> {
+    const pending = await this.#context.store.work.pendingQueues();
+    return pending.map(({ queue }) => queue).filter((queue) => parseQueue(queue).kind !== "timer");
+  }
+
+  async #recover(step: number): Promise<void> {
+    const { clock, lifetime, store } = this.#context;
+    for (const queue of await this.#queues()) {
+      const { kind } = parseQueue(queue);
+      const now = Math.floor(clock.now());
+      if (kind !== "turn" && kind !== "alarm") {
+        await store.dueTimes.bringForward(queue, now, step);
+        continue;
+      }
+      const future = await store.dueTimes.after(queue, now);
+      for (let from = 0; from < future.length && !lifetime.isOver; from += BATCH_SIZE) {
+        const batch = future.slice(from, from + BATCH_SIZE);
+        await (kind === "turn" ? this.#recoverTurns(queue, batch, now, step) : this.#recoverSchedules(batch, now));
+        await new Promise<void>((resolve) => clock.soon(resolve));
+      }
+    }
+  }
+
+  async #recoverTurns(queue: string, turns: readonly FutureWork[], now: number, step: number): Promise<void> {
+    const { store } = this.#context;
+    const instances = [...(await store.instances.load(turns)).values()];
+    const undelayed = instances.filter(({ phase, startAt = now }) => phase !== "PENDING" || startAt <= now);
+    const ids = undelayed.map(({ instanceId }) => instanceId);
+    if (ids.length > 0) await store.dueTimes.bringForward(queue, now, step, ids);
+  }
+
+  /** A tick makes a schedule look at the clock. */
+  async #recoverSchedules(alarms: readonly FutureWork[], now: number): Promise<void> {
+    const ticks = alarms.filter(({ taskId }) => taskId === TICK_TASK_ID);
+    const triggers = await this.#context.store.instances.load(ticks);
+    const ahead = ticks.filter((tick) => (triggers.get(keyOf(tick))?.updatedAt ?? now) > now);
+    await Promise.all(
+      ahead.map(({ tenant, instanceId }) =>
+        this.#parts.committer.submit({ tenant, instanceId, body: { type: "tick" } }),
+      ),
+    );
+  }
+}
