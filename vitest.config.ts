@@ -16,6 +16,8 @@ const LONG = [
   "test/releases/rolling-upgrade.test.ts",
   "test/releases/surface/checks.test.ts",
   "test/runtime/alerts.test.ts",
+  "test/runtime/full-disk.test.ts",
+  "test/runtime/small-heap.test.ts",
   "test/security/renewal.test.ts",
   "test/studio/tenants-pages.test.ts",
   "test/worker/isolation.test.ts",

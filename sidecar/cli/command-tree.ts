@@ -19,12 +19,13 @@ import { addInitCommand } from "./project/init-command.js";
 import { addReplayCommand } from "./project/replay-command.js";
 import { addCodecServerCommand } from "./run/codec-server-command.js";
 import { addRunCommand } from "./run/run-command.js";
+import { addShrinkCommand } from "./run/shrink-command.js";
 import { addSidecarCommand } from "./run/sidecar-command.js";
 
 const SECTIONS = {
   "Develop and serve:": [addInitCommand, addRunCommand, addSidecarCommand, addReplayCommand],
   "Start and inspect:": [addStartCommand, addReadCommands, addCallsCommand],
-  "Manage and repair:": [addManageCommands, addMigrateCommand, addPurgeCommand],
+  "Manage and repair:": [addManageCommands, addMigrateCommand, addPurgeCommand, addShrinkCommand],
   "More:": [addScheduleCommands, addTaskCommands, addDefinitionCommands, addKeyCommands, addCodecServerCommand],
 };
 

@@ -54,7 +54,7 @@ export class DefinitionHosts {
   }
 
   start(): void {
-    this.#supervisor.whenServing(({ context: { lifetime } }) => {
+    this.#supervisor.whenTakingWorkers(({ context: { lifetime } }) => {
       lifetime.every(POLL_INTERVAL, () => this.refresh());
       lifetime.onEnd(() => {
         this.#byTenant.clear();
@@ -79,7 +79,8 @@ export class DefinitionHosts {
   async #refresh(): Promise<void> {
     if (this.#isStopped || !this.#supervisor.isServing) return;
     const { epoch } = this.#supervisor;
-    const { store, lifetime } = epoch.context;
+    const { store, lifetime, isDiskFull } = epoch.context;
+    if (isDiskFull) return;
     const warn = (error: unknown): void => {
       if (!lifetime.isOver) this.#log.warn({ reason: messageOf(error) }, "cannot run the stored definitions yet");
     };

@@ -11,6 +11,7 @@ import type { Principal } from "../auth/principal.js";
 import { expiresInMs, isExpiry, StreamCredential } from "../auth/stream-credential.js";
 import type { Settings } from "../config/settings.js";
 import type { Epoch } from "../runtime/epoch.js";
+import { diskFullError } from "../runtime/full-disk.js";
 import { authorize, identifyAgain, statusOf } from "./calls.js";
 import { ClientStreamSession } from "./client-session.js";
 import { budgetFor, paceFrames } from "./message-pacing.js";
@@ -68,7 +69,9 @@ function serve<In extends { credential?: string | undefined }, Out>(
     }
   };
   const openSession = (stream: ServerDuplexStream<Frame<In>, Buffer>, epoch: Epoch, principal: Principal): void => {
-    const { lifetime, settings } = epoch.context;
+    const { lifetime, settings, isDiskFull } = epoch.context;
+    // It keeps its results, and comes again.
+    if (isDiskFull && action === "work") throw diskFullError();
     // Also when its credential has ended, so that the peer comes back at once, perhaps with a new one.
     const disconnect = (details: string, hasExpired = false): void => {
       if (!stopWatchingEpoch()) return;

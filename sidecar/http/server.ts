@@ -65,7 +65,9 @@ export async function listenHttp(context: ServerContext, isListening: () => bool
   });
   app.get("/health", OPEN, () => ({ status: "ok" }));
   app.get("/health/ready", OPEN, (_request, reply) =>
-    isReady() ? reply.send({ status: "ready" }) : reply.code(503).send({ status: "unavailable" }),
+    isReady()
+      ? reply.send({ status: supervisor.epoch.context.isDiskFull ? "diskFull" : "ready" })
+      : reply.code(503).send({ status: "unavailable" }),
   );
   app.get("/metrics", { config: { rule: "readMetrics" } }, async (request, reply) => {
     const isScraper = "x-prometheus-scrape-timeout-seconds" in request.headers;

@@ -8,10 +8,12 @@ import type { InstanceKey } from "../engine/instance.js";
 import type { PendingAuditEntry } from "../runtime/audit-log.js";
 import type { Committed } from "../runtime/committer.js";
 import type { Epoch } from "../runtime/epoch.js";
+import { diskFullError } from "../runtime/full-disk.js";
 import { purgeMatching } from "../runtime/retention.js";
 import type { Supervisor } from "../runtime/supervisor.js";
 import type { CheckBounds } from "../schemas/checks.js";
 import type { AuditAction } from "../store/audit-store.js";
+import { isDiskFull } from "../store/database.js";
 import type { Search } from "../store/instance-search.js";
 import { onReplica, type Store } from "../store/store.js";
 import { attribute } from "./actors.js";
@@ -99,7 +101,13 @@ export class TenantAccess {
 
   read<T>(read: (epoch: Epoch) => Promise<T>): Promise<T> {
     const epoch = this.currentEpoch();
-    return epoch.reads.run(() => read(epoch), this.tenant).catch(rethrowAsRefusal);
+    return epoch.reads
+      .run(() => read(epoch), this.tenant)
+      .catch((cause) => {
+        // Receipts are written here. A purge needs one, and only the next epoch has the space for it.
+        if (isDiskFull(cause) && !epoch.context.isDiskFull) epoch.context.lifetime.end(cause);
+        return rethrowAsRefusal(cause);
+      });
   }
 
   /** A read for a list or a search, which may go to a read replica. It may run twice. */
@@ -127,5 +135,6 @@ export class TenantAccess {
 
 function rethrowAsRefusal(cause: unknown): never {
   if (cause instanceof PerdureError) throw cause;
+  if (isDiskFull(cause)) throw diskFullError(cause);
   throw new UnavailableError(`The sidecar cannot use its database (${messageOf(cause)}). Try again.`, { cause });
 }

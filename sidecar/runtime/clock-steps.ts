@@ -40,7 +40,7 @@ export class ClockSteps {
 
   /** Compares the clock with the time that has passed since the last call. */
   async poll(): Promise<void> {
-    const { clock, log, store } = this.#context;
+    const { clock, log, store, isDiskFull } = this.#context;
     const [now, elapsed] = [clock.now(), clock.elapsed()];
     const stepMs = Math.round(now - elapsed - this.#offset);
     this.#offset = now - elapsed;
@@ -49,14 +49,15 @@ export class ClockSteps {
     this.#latest = Math.max(this.#latest, now - stepMs);
     await this.#parts.committer.flush();
     await this.#parts.forgetTimes();
-    if (stepMs > 0) return;
+    if (stepMs > 0 || isDiskFull) return;
     await store.dueTimes.ageParked(-stepMs);
     await this.#recover(-stepMs);
   }
 
   /** For a step that this epoch has not seen: one from before it began, or of a sidecar that has gone. */
   async checkStore(): Promise<void> {
-    const { clock, log, store } = this.#context;
+    const { clock, log, store, isDiskFull } = this.#context;
+    if (isDiskFull) return;
     let written = 0;
     for (const queue of await this.#queues()) {
       const sample = await store.dueTimes.after(queue, clock.now() + TOLERANCE, SAMPLE_SIZE);

@@ -10,6 +10,7 @@ import { Batch, type CommandResult, PoisonCommandError } from "./batch.js";
 import type { Queued } from "./command-queue.js";
 import { CommandQueue } from "./command-queue.js";
 import type { Context } from "./context.js";
+import { diskFullError, freesSpace } from "./full-disk.js";
 import type { InstanceCache } from "./instance-cache.js";
 import { Quotas } from "./quotas.js";
 
@@ -90,6 +91,7 @@ export class Committer {
   submit(command: Command, auditEntry?: PendingAuditEntry): Promise<Committed> {
     const { refusal } = this.#context.lifetime;
     if (refusal) return Promise.reject(refusal);
+    if (this.#context.isDiskFull && !freesSpace(command.body)) return Promise.reject(diskFullError());
     const bytes = commandSize(command.body);
     const answer = new Promise<Committed>((resolve, reject) =>
       this.#queue.add({ command, auditEntry, bytes, resolve, reject }),

@@ -12,6 +12,8 @@ export interface Context extends Environment {
   readonly store: Store;
   /** Other sidecars may write to the store too, so nothing that is remembered of it can be taken on trust. */
   readonly shared: boolean;
+  /** The epoch began on a full disk, and takes only what frees space. */
+  readonly isDiskFull: boolean;
   readonly lifetime: Lifetime;
   readonly definitionNames: DefinitionNames;
   /** Whether a worker of any sidecar takes from this queue. */

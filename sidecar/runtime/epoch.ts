@@ -63,7 +63,7 @@ export class Epoch {
   readonly #earlyCommits: EarlyCommits;
   readonly #deletedWorkCheck = new CoalescingJob(() => this.#dispatcher.dropDeleted());
 
-  constructor(store: Store, settings: Settings, environment: Environment) {
+  constructor(store: Store, settings: Settings, environment: Environment, isDiskFull: boolean) {
     const lifetime = new Lifetime(environment.clock);
     const shared = store.database.broadcast !== undefined;
     const isServed = (queue: string): boolean =>
@@ -74,6 +74,7 @@ export class Epoch {
       settings,
       store,
       shared,
+      isDiskFull,
       lifetime,
       definitionNames: new DefinitionNames(),
       isServed,
@@ -187,14 +188,18 @@ export class Epoch {
   }
 
   async start(formerIds: readonly string[]): Promise<void> {
-    const { lifetime, shared, store } = this.context;
+    const { lifetime, shared, store, isDiskFull } = this.context;
+    const { space } = store.database;
+    if (isDiskFull) space?.releaseReserve();
     // Before any worker can connect, since the hosts come later.
     for (const [tenant, names] of await store.definitions.publishedNames()) this.workers.reserveNames(tenant, names);
     this.#peers.listen((hint) => this.#follow(hint));
     await this.#membership.join(formerIds);
+    if (!isDiskFull) space?.limitGrowth();
     await this.#backlog.scan();
     lifetime.dependOn(this.clockSteps.checkStore());
     lifetime.every(POLL_INTERVAL, async () => {
+      if (!isDiskFull) space?.limitGrowth();
       await this.clockSteps.poll();
       this.#dispatcher.shed();
       if (shared) this.waiters.poll();

@@ -1,5 +1,7 @@
 import { UnavailableError } from "../../src/common/errors.js";
+import { isDiskFull } from "../store/database.js";
 import type { Clock } from "./environment.js";
+import { diskFullError } from "./full-disk.js";
 
 /** Ties timers, jobs and listeners to one span of service, and ends them all with it. */
 export class Lifetime {
@@ -26,7 +28,9 @@ export class Lifetime {
   end(cause?: unknown): void {
     if (this.#refusal) return;
     const reason = cause === undefined ? "is shutting down" : "has lost its database";
-    this.#refusal = new UnavailableError(`The sidecar ${reason}. Try again.`, { cause });
+    this.#refusal = isDiskFull(cause)
+      ? diskFullError(cause)
+      : new UnavailableError(`The sidecar ${reason}. Try again.`, { cause });
     for (const listener of this.#listeners) listener(cause);
     this.#listeners.clear();
   }

@@ -1,8 +1,10 @@
 import { messageOf, UnavailableError } from "../../src/common/errors.js";
 import type { Settings } from "../config/settings.js";
+import { isDiskFull } from "../store/database.js";
 import type { Store } from "../store/store.js";
 import type { Environment } from "./environment.js";
 import { Epoch } from "./epoch.js";
+import { whenDiskHasRoom } from "./full-disk.js";
 import { Lifetime } from "./lifetime.js";
 import type { Cancellation } from "./waiters.js";
 
@@ -19,6 +21,7 @@ export class Supervisor {
   /** Earlier epochs whose leases may still stand. */
   #formerIds: string[] = [];
   #lastReason = "";
+  #isDiskFull = false;
   #latest: Epoch | undefined;
   #serving: Epoch | undefined;
   readonly #awaitingEpoch = new Set<(epoch: Epoch) => void>();
@@ -51,6 +54,13 @@ export class Supervisor {
     return () => this.#awaitingEpoch.delete(callback);
   }
 
+  /** As `whenServing`, but it passes over the epochs of a full disk, which have no use for a worker. */
+  whenTakingWorkers(callback: (epoch: Epoch) => void): () => void {
+    const offer = (epoch: Epoch): void =>
+      void (epoch.context.isDiskFull ? this.#awaitingEpoch.add(offer) : callback(epoch));
+    return this.whenServing(offer);
+  }
+
   /** Resolves once it serves again, it has stopped, or the caller has gone. */
   nextEpoch(cancellation: Cancellation): Promise<void> {
     return new Promise((resolve) => {
@@ -68,7 +78,11 @@ export class Supervisor {
 
   /** Rejects if the first epoch cannot begin. */
   async start(): Promise<void> {
-    await this.#beginEpoch();
+    await this.#beginEpoch().catch((cause) => {
+      if (!isDiskFull(cause)) throw cause;
+      this.#noteFullDisk();
+      return this.#beginEpoch();
+    });
   }
 
   async stop(): Promise<void> {
@@ -86,7 +100,7 @@ export class Supervisor {
   }
 
   async #beginEpoch(): Promise<void> {
-    const epoch = new Epoch(this.#store, this.settings, this.#environment);
+    const epoch = new Epoch(this.#store, this.settings, this.#environment, this.#isDiskFull);
     const { lifetime, sidecarId } = epoch.context;
     this.#latest = epoch;
     // Whatever still waits on a connection must fail, or it would wait for as long as the network is silent.
@@ -102,6 +116,13 @@ export class Supervisor {
       });
     });
     void lifetime.ended.then((cause) => this.#recover(cause, FIRST_PAUSE));
+    if (epoch.context.isDiskFull) whenDiskHasRoom(epoch.context, () => epoch.stop());
+  }
+
+  #noteFullDisk(): void {
+    if (!this.#isDiskFull)
+      this.#environment.log.error({}, "the database's disk is full; serving only reads, terminations and purges");
+    this.#isDiskFull = true;
   }
 
   #serve(epoch: Epoch): void {
@@ -116,12 +137,18 @@ export class Supervisor {
   #recover(cause: unknown, pause: number): void {
     const { log } = this.#environment;
     if (this.#lifetime.isOver) return;
-    if (pause === FIRST_PAUSE) log.error({ err: cause }, "lost the database; refusing calls until it is back");
+    // Only an epoch of a full disk ends in good order while the sidecar goes on.
+    const isOutage = cause !== undefined && !isDiskFull(cause);
+    if (cause === undefined) {
+      this.#isDiskFull = false;
+      log.info({}, "taking writes again after a full disk");
+    } else if (!isOutage) this.#noteFullDisk();
+    else if (pause === FIRST_PAUSE) log.error({ err: cause }, "lost the database; refusing calls until it is back");
     else if (messageOf(cause) !== this.#lastReason) log.warn({ reason: messageOf(cause) }, "cannot use the database");
     this.#lastReason = messageOf(cause);
     this.#lifetime.after(pause, () => {
       this.#beginEpoch().then(
-        () => log.info({}, "the database is back"),
+        () => isOutage && log.info({}, "the database is back"),
         (error) => this.#recover(error, Math.min(2 * pause, MAX_PAUSE)),
       );
     });

@@ -25,6 +25,7 @@ export class Timers implements WorkConsumer {
   }
 
   capacity(queue: string): number {
+    if (this.#context.isDiskFull) return 0;
     return MAX_FIRING - (this.#firing.get(parseQueue(queue).tenant) ?? 0);
   }
 

@@ -10,6 +10,22 @@ export class RejectedDataError extends Error {}
 
 export type StoreLog = Record<"info" | "warn", (fields: object, message: string) => void>;
 
+/** SQLite's code, and PostgreSQL's. */
+const DISK_FULL = new Set<unknown>(["SQLITE_FULL", "53100"]);
+
+export function isDiskFull(error: unknown): boolean {
+  return error instanceof Error && (("code" in error && DISK_FULL.has(error.code)) || isDiskFull(error.cause));
+}
+
+/** The space on the disk of a database that lies on this machine. */
+export interface DiskSpace {
+  /** Keeps writes from taking the space that a purge will need. To be called often, since others use the disk too. */
+  limitGrowth(): void;
+  /** Lets writes have that space. */
+  releaseReserve(): void;
+  hasRoom(): boolean;
+}
+
 export interface Broadcast {
   send(message: string): Promise<void>;
   /** Best effort: it reconnects by itself, and what was sent meanwhile is missed. Returns the function that stops it. */
@@ -23,6 +39,7 @@ export interface Database {
   readonly label: string;
   /** Present when other sidecars may use the database too. */
   readonly broadcast: Broadcast | undefined;
+  readonly space?: DiskSpace | undefined;
   /** Text that sorts by code point, and binary data. */
   readonly types: { text: RawBuilder<unknown>; bytes: RawBuilder<unknown> };
   /** Milliseconds since 1970, on the database's clock. */

@@ -3,7 +3,8 @@ import { dirname, resolve } from "node:path";
 import Sqlite from "better-sqlite3";
 import { type Expression, Kysely, type RawBuilder, SqliteDialect, sql } from "kysely";
 import { messageOf } from "../../src/common/errors.js";
-import { ConflictError, type Database, LEASE_LOST, RejectedDataError } from "./database.js";
+import { ConflictError, type Database, type DiskSpace, LEASE_LOST, RejectedDataError } from "./database.js";
+import { makeRoomToOpen, SqliteDiskSpace } from "./disk-space.js";
 import { clausesOf, STATEMENT_GROUPS, type Statement, type Writes } from "./statements.js";
 import type { Tables } from "./tables.js";
 
@@ -16,6 +17,7 @@ export class SqliteDatabase implements Database {
   readonly types = { text: sql`text`, bytes: sql`blob` };
   readonly now = sql<number>`cast(unixepoch('subsec') * 1000 as integer)`;
   readonly rowId = sql`rowid`;
+  readonly space: DiskSpace | undefined;
   readonly #lock: Sqlite.Database | undefined;
   readonly #connection: Sqlite.Database;
   #write: ((writes: Writes, sidecarId: string) => void) | undefined;
@@ -25,7 +27,9 @@ export class SqliteDatabase implements Database {
     this.label = file === IN_MEMORY ? file : resolve(file);
     this.#lock = file === IN_MEMORY ? undefined : lockFile(this.label);
     try {
+      if (this.#lock) makeRoomToOpen(existsSync(file) ? realpathSync(file) : file);
       this.#connection = connect(this.label);
+      this.space = this.#lock && new SqliteDiskSpace(realpathSync(file), this.#connection);
     } catch (error) {
       this.#lock?.close();
       throw error;
@@ -132,7 +136,7 @@ function connect(file: string): Sqlite.Database {
  * Holds a transaction open on an empty database beside the store. The system frees that lock however the process
  * dies, and the store itself stays open to readers and backups.
  */
-function lockFile(file: string): Sqlite.Database {
+export function lockFile(file: string): Sqlite.Database {
   if (existsSync(file) && statSync(file).isDirectory()) throw new Error("it is a folder. Name a file in it");
   mkdirSync(dirname(file), { recursive: true });
   const lock = new Sqlite(`${existsSync(file) ? realpathSync(file) : file}.lock`, { timeout: 1000 });

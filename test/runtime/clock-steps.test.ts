@@ -89,7 +89,7 @@ describe.each([{ cron: "0 * * * *" }, { every: "1h" }])("the schedule %j", (timi
     const clock = { ...settableClock(() => start), elapsed: () => 0 };
     const { client } = await startStack({ db: "sqlite" }, { workflows: [one] }, { clock });
     const hourOf = (time: Date | string) => (new Date(time).getTime() - start) / HOUR;
-    const nextHour = async () => hourOf((await client.triggers.get("hourly")).nextAt);
+    const nextHour = async () => hourOf((await client.triggers.get("hourly")).nextTimes[0]);
     /** Purges them, so that their ids protect nothing. */
     async function runsAt(hour: number) {
       clock.step(start + hour * HOUR - clock.now());

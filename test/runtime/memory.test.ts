@@ -12,8 +12,8 @@ const startOf = (input: string, id = "deep") => `{"workflow":"any","instanceId":
 
 describe("what the sidecar parses", () => {
   it("may be nested up to a stated limit, on every door", async () => {
-    const { api } = await startStack({ db: "sqlite" });
-    await api("PUT /triggers/hook", { workflow: "any", http: { path: "/deep", role: "public" } });
+    const { api, client } = await startStack({ db: "sqlite" });
+    await client.triggers.put("hook", { workflow: "any", http: { method: "POST", path: "/deep" } });
     const deepest = nested(MAX_NESTING - 1);
     expect((await api("POST /instances", startOf(deepest))).status).toBe(201);
     expect(await (await fetch(api.urlOf("/instances/deep"))).text()).toContain(`"input":${deepest}`);
@@ -33,7 +33,8 @@ describe("what the sidecar parses", () => {
     await api("POST /v1.0/workflows/dapr/any/start?instanceID=opaque", tooDeep);
     expect((await api("GET /instances/opaque")).body.input).toBe(tooDeep);
 
-    const source = "name: stored\nsteps:\n  only: { type: log, with: { message: hello } }";
+    const source =
+      "name: stored\nsteps:\n  only: { type: log, with: { message: hello } }\nedges: [{ from: start, to: only }]";
     await api("PUT /definitions/stored/draft", { source });
     expect((await api("POST /definitions/stored/publish")).body).toMatchObject({ version: 1 });
     await api("POST /v1.0/workflows/dapr/stored/start?instanceID=blocked", tooDeep);

@@ -52,7 +52,7 @@ export class WorkStreams {
       ...profileOf(stream.request, principal, sdk, this.#supervisor.settings.limits),
       isAdmin: may(principal, "writeDefinition"),
     };
-    const stopWaiting = this.#supervisor.whenServing((epoch) => {
+    const stopWaiting = this.#supervisor.whenTakingWorkers((epoch) => {
       epoch.relay.onAnswer = (answer) => this.#takeRelayed(answer);
       new StreamChannel(stream, epoch, this.#dispatchedItems, profile, originOf(principal, stream));
     });

@@ -1,0 +1,3 @@
+// What the command line may do to a store that no sidecar has open.
+
+export { shrinkFile } from "../store/shrink.js";
