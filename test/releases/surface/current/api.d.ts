@@ -1283,6 +1283,7 @@ interface SidecarOptions {
     limits?: {
         payloadSize?: _SidecarOptions_limits;
         turnSize?: _SidecarOptions_limits;
+        bodiesInFlight?: _SidecarOptions_limits;
         propagatedHistory?: _SidecarOptions_limits;
         turnActions?: number;
         historyEvents?: number;
