@@ -24,6 +24,7 @@ export class Cluster {
   readonly #addresses: string[];
   readonly #isShared: boolean;
   readonly #workers: { runtime: WorkflowRuntime; connection: SimulatedConnection }[] = [];
+  #clockError = 0;
 
   constructor(world: World, database: DatabaseServer) {
     const size = world.chance.pick([1, 1, 2, 3, 3]);
@@ -59,9 +60,16 @@ export class Cluster {
     void strike();
   }
 
+  /** Sets the clocks of all sidecars to this much from the true time. */
+  setClocks(error: number): void {
+    this.#world.count("clock step");
+    this.#clockError = error;
+  }
+
   #startSidecar(address: string): void {
     const world = this.#world;
-    const host = new Host(this.#isShared ? world.chance.between(-200, 200) : 0);
+    const skew = this.#isShared ? world.chance.between(-200, 200) : 0;
+    const host = new Host(() => skew + this.#clockError);
     const warn = (fields, message: string) =>
       world.require(
         !/hung up|unexpected|stalled/.test(message),

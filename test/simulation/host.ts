@@ -6,9 +6,9 @@ export class Host {
   #held: (() => void)[] | undefined;
   readonly clock: Clock;
 
-  constructor(skew: number) {
+  constructor(skew: () => number) {
     this.clock = {
-      now: () => Date.now() + skew,
+      now: () => Date.now() + skew(),
       elapsed: () => Date.now(),
       after: (millis, callback) => {
         let isCancelled = false;

@@ -2,7 +2,7 @@ import { describe, expect, it, vi } from "vitest";
 import { RUNS_ALL } from "../support/extent.js";
 import { range } from "../support/signals.js";
 import { simulate } from "./simulate.js";
-import { composedFeatures, separateFeatures, type Workload } from "./workloads.js";
+import { composedFeatures, separateFeatures, steppingClocks, type Workload } from "./workloads.js";
 
 // The SDK has three ways out of the simulation: its watchdog's thread, the network, and the random ids that it makes up.
 vi.mock("../../src/worker/watchdog-thread.js", async (original) => ({
@@ -37,6 +37,10 @@ async function expectNoViolation(seed: number, workload: Workload): Promise<void
 describe("the simulation", () => {
   it.each(seeds(RUNS_ALL ? 25 : 8))("keeps every promise of separate features with seed %i", (seed) =>
     expectNoViolation(seed, separateFeatures),
+  );
+
+  it.each(seeds(RUNS_ALL ? 10 : 1))("keeps every promise while the clocks step with seed %i", (seed) =>
+    expectNoViolation(seed, steppingClocks),
   );
 
   it.each([

@@ -25,6 +25,20 @@ export const separateFeatures: Workload = {
   },
 };
 
+/** Programs whose outputs are known, while the clocks step back and forth. The scenarios count on a true clock. */
+export const steppingClocks: Workload = {
+  storm: 30_000,
+  async play(world, cluster, allEnded) {
+    const users = range(5).map((index) => actAsUser(world, cluster.newClient(), `user-${index}`));
+    for (const _ of range(6)) {
+      await sleep(world.chance.between(500, 6_000));
+      cluster.setClocks(world.chance.between(-20_000, 20_000));
+    }
+    await Promise.all(users);
+    await allEnded();
+  },
+};
+
 /** Programs in which the features meet. Their outcomes depend on timing, so invariants are checked. */
 export const composedFeatures: Workload = {
   storm: 8_000,
