@@ -235,7 +235,7 @@ describe("the REST API", () => {
       [
         ["POST /instances", `{"workflow":"echo","input":${"[".repeat(1e5)}${"]".repeat(1e5)}}`],
         400,
-        /cannot be stored/,
+        /nested more than 4000 levels/,
       ],
       [["POST /instances", { workflow: "echo", input: "x".repeat(300_000) }], 413, /limits.payloadSize/],
       [["POST /instances", Buffer.from([0x22, 0xff, 0x22]), json], 400, /not text in utf-8/],
