@@ -1,10 +1,11 @@
 // Reads the response to an `http` step.
 
-import { messageOf } from "../../src/common/errors.js";
+import { messageOf, PerdureError } from "../../src/common/errors.js";
 import { parseKeepingDigits } from "../../src/common/exact-numbers.js";
 import { formatBytes } from "../../src/common/payload.js";
 import { RetryAfterError } from "../../src/common/retry-after-error.js";
 import type { ResponseFields } from "../../src/process/http-error.js";
+import { excessIn } from "../heap-limits.js";
 import type { Secrets } from "./secrets.js";
 
 /** Of an error's body, so much is read, and so much is kept. A failure has 8 KiB for all its fields. */
@@ -44,7 +45,8 @@ export async function readBody(response: Response, limit: number, secrets: Secre
   if (size > limit) throw failure(`The response is larger than ${formatBytes(limit)}.`, false);
   try {
     return valueIn(textSoFar(), response.headers);
-  } catch {
+  } catch (error) {
+    if (error instanceof PerdureError) throw failure(error.message, false);
     // The parser's message would quote a piece of the text, and a piece of a secret cannot be masked.
     throw failure("The response says that it is JSON, but is not.", true);
   }
@@ -74,6 +76,8 @@ function responseError(
 
 function valueIn(text: string, headers: Headers): unknown {
   if (!/^[^;]*[/+]json\s*(;|$)/i.test(headers.get("content-type") ?? "")) return text;
+  const excess = excessIn("The response", text);
+  if (excess) throw excess;
   return text === "" ? null : parseKeepingDigits(text);
 }
 

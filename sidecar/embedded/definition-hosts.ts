@@ -1,10 +1,11 @@
-import { KEEPS_ENCODED } from "../../src/authoring/payload-codec.js";
+import { KeepsEncoded } from "../../src/authoring/payload-codec.js";
 import { messageOf } from "../../src/common/errors.js";
 import { WorkflowRuntime } from "../../src/worker/runtime.js";
 import { DEFAULT_TENANT } from "../auth/identity.js";
 import { trusted } from "../auth/principal.js";
 import { hostDefinitions, hostRequests } from "../definitions/host.js";
 import { declareTriggers, loadPublished } from "../definitions/published.js";
+import { excessIn } from "../heap-limits.js";
 import { Operations } from "../operations/operations.js";
 import { CoalescingJob } from "../runtime/coalescing-job.js";
 import type { Log } from "../runtime/environment.js";
@@ -53,7 +54,7 @@ export class DefinitionHosts {
   }
 
   start(): void {
-    this.#supervisor.whenServing(({ context: { lifetime } }) => {
+    this.#supervisor.whenTakingWorkers(({ context: { lifetime } }) => {
       lifetime.every(POLL_INTERVAL, () => this.refresh());
       lifetime.onEnd(() => {
         this.#byTenant.clear();
@@ -78,7 +79,8 @@ export class DefinitionHosts {
   async #refresh(): Promise<void> {
     if (this.#isStopped || !this.#supervisor.isServing) return;
     const { epoch } = this.#supervisor;
-    const { store, lifetime } = epoch.context;
+    const { store, lifetime, isDiskFull } = epoch.context;
+    if (isDiskFull) return;
     const warn = (error: unknown): void => {
       if (!lifetime.isOver) this.#log.warn({ reason: messageOf(error) }, "cannot run the stored definitions yet");
     };
@@ -169,7 +171,8 @@ export class DefinitionHosts {
 
   #connect(tenant: string, onDisconnect: () => void, maxCachedWorkflows: number): WorkflowRuntime {
     const connection = inProcessConnection(this.#supervisor, { tenant, onDisconnect });
-    return new WorkflowRuntime({ ...connection, logger: SILENT, codec: KEEPS_ENCODED, maxCachedWorkflows });
+    const codec = new KeepsEncoded((payload) => excessIn("A payload", payload));
+    return new WorkflowRuntime({ ...connection, logger: SILENT, codec, maxCachedWorkflows });
   }
 
   async #retire(host: { runtime: WorkflowRuntime }, timeout?: 0 | typeof STOP_TIMEOUT): Promise<void> {

@@ -11,8 +11,10 @@ import type { Principal } from "../auth/principal.js";
 import { expiresInMs, isExpiry, StreamCredential } from "../auth/stream-credential.js";
 import type { Settings } from "../config/settings.js";
 import type { Epoch } from "../runtime/epoch.js";
+import { diskFullError } from "../runtime/full-disk.js";
 import { authorize, identifyAgain, statusOf } from "./calls.js";
 import { ClientStreamSession } from "./client-session.js";
+import { budgetFor, paceFrames } from "./message-pacing.js";
 import type { StreamSession, StreamWriter } from "./stream-session.js";
 import { WorkerStreamSession } from "./worker-session.js";
 
@@ -67,12 +69,15 @@ function serve<In extends { credential?: string | undefined }, Out>(
     }
   };
   const openSession = (stream: ServerDuplexStream<Frame<In>, Buffer>, epoch: Epoch, principal: Principal): void => {
-    const { lifetime, settings } = epoch.context;
+    const { lifetime, settings, isDiskFull } = epoch.context;
+    // It keeps its results, and comes again.
+    if (isDiskFull && action === "work") throw diskFullError();
     // Also when its credential has ended, so that the peer comes back at once, perhaps with a new one.
     const disconnect = (details: string, hasExpired = false): void => {
       if (!stopWatchingEpoch()) return;
       credential.close();
       framed.close();
+      stopPacing();
       session.ended(hasExpired);
       stream.emit("error", { code: status.UNAVAILABLE, details });
     };
@@ -101,7 +106,9 @@ function serve<In extends { credential?: string | undefined }, Out>(
       lost: (reason) => disconnect(reason.message),
     });
     const credential = new StreamCredential(principal, action, (end) => disconnect(end.message, isExpiry(end)));
-    const session = begin(Object.assign(framed, { disconnect }), epoch, credential.principal);
+    const writer = Object.assign(framed, { disconnect });
+    const stopPacing = paceFrames(stream, writer, budgetFor(context, action), epoch);
+    const session = begin(writer, epoch, credential.principal);
     const stopWatchingEpoch = lifetime.onEnd(() => disconnect(messageOf(lifetime.refusal)));
     const welcome = welcomeFor(settings);
     welcome.kind.value.tenant = principal.tenant;

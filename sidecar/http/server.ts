@@ -10,6 +10,7 @@ import { API_PATH } from "../api/handler.js";
 import type { Listener } from "../api/listener.js";
 import type { ServerContext } from "../api/server-context.js";
 import { credentialsOf, enforceRules, OPEN } from "./authorization.js";
+import { paceBodies } from "./body-pacing.js";
 import { addDaprRoutes } from "./dapr-routes.js";
 import { addHookRoutes } from "./hook-routes.js";
 import { addLinkRoutes } from "./link-routes.js";
@@ -52,6 +53,7 @@ export async function listenHttp(context: ServerContext, isListening: () => bool
   guardHosts(app, context);
   guardHookHosts(app, context);
   enforceRules(app, context);
+  paceBodies(app, context.bodies.ofCallers);
 
   app.register(async (scope) => addDaprRoutes(scope, context, isReady));
   app.register((scope) => addStudioRoutes(scope, context));
@@ -63,7 +65,9 @@ export async function listenHttp(context: ServerContext, isListening: () => bool
   });
   app.get("/health", OPEN, () => ({ status: "ok" }));
   app.get("/health/ready", OPEN, (_request, reply) =>
-    isReady() ? reply.send({ status: "ready" }) : reply.code(503).send({ status: "unavailable" }),
+    isReady()
+      ? reply.send({ status: supervisor.epoch.context.isDiskFull ? "diskFull" : "ready" })
+      : reply.code(503).send({ status: "unavailable" }),
   );
   app.get("/metrics", { config: { rule: "readMetrics" } }, async (request, reply) => {
     const isScraper = "x-prometheus-scrape-timeout-seconds" in request.headers;

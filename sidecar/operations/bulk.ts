@@ -54,7 +54,7 @@ export async function applyToMatching(
   request: RequestIdentity,
 ): Promise<BulkResult> {
   const call = new BulkCall(access, repairs, bulk);
-  const now = access.currentEpoch().context.clock.now();
+  const now = access.currentEpoch().clockSteps.latestTime;
   const { migration, filter } = bulk;
   // Once for all, rather than as each instance's refusal.
   if (migration)

@@ -11,6 +11,7 @@ import { AnswerRelay } from "./answer-relay.js";
 import { AuditLog } from "./audit-log.js";
 import { Backlog } from "./backlog.js";
 import { ChangeNotifier } from "./change-notifier.js";
+import { ClockSteps } from "./clock-steps.js";
 import { CoalescingJob } from "./coalescing-job.js";
 import { Committer } from "./committer.js";
 import type { Context } from "./context.js";
@@ -53,6 +54,7 @@ export class Epoch {
   readonly reads: ReadSlots;
   readonly audit: AuditLog;
   readonly relay: AnswerRelay;
+  readonly clockSteps: ClockSteps;
   readonly #peers: Peers;
   readonly #backlog: Backlog;
   readonly #dispatcher: Dispatcher;
@@ -61,7 +63,7 @@ export class Epoch {
   readonly #earlyCommits: EarlyCommits;
   readonly #deletedWorkCheck = new CoalescingJob(() => this.#dispatcher.dropDeleted());
 
-  constructor(store: Store, settings: Settings, environment: Environment) {
+  constructor(store: Store, settings: Settings, environment: Environment, isDiskFull: boolean) {
     const lifetime = new Lifetime(environment.clock);
     const shared = store.database.broadcast !== undefined;
     const isServed = (queue: string): boolean =>
@@ -72,6 +74,7 @@ export class Epoch {
       settings,
       store,
       shared,
+      isDiskFull,
       lifetime,
       definitionNames: new DefinitionNames(),
       isServed,
@@ -150,7 +153,7 @@ export class Epoch {
       refreshed: (freedWork) => {
         registry.changed();
         if (freedWork) peers.notify({ about: "work" });
-        if (freedWork) lifetime.dependOn(backlog.scan());
+        if (freedWork) lifetime.dependOn(backlog.scan().then(() => this.clockSteps.checkStore()));
       },
     });
     this.workers = new WorkerLifecycle(context, {
@@ -160,6 +163,13 @@ export class Epoch {
       backlog,
       advertise: () => membership.advertise(),
       review: () => this.#deletedWorkCheck.run().then(() => admission.sweep()),
+    });
+    this.clockSteps = new ClockSteps(context, {
+      committer,
+      forgetTimes: () => {
+        dispatcher.clockStepped();
+        return backlog.clockStepped();
+      },
     });
     this.context = context;
     this.committer = committer;
@@ -178,13 +188,19 @@ export class Epoch {
   }
 
   async start(formerIds: readonly string[]): Promise<void> {
-    const { lifetime, shared, store } = this.context;
+    const { lifetime, shared, store, isDiskFull } = this.context;
+    const { space } = store.database;
+    if (isDiskFull) space?.releaseReserve();
     // Before any worker can connect, since the hosts come later.
     for (const [tenant, names] of await store.definitions.publishedNames()) this.workers.reserveNames(tenant, names);
     this.#peers.listen((hint) => this.#follow(hint));
     await this.#membership.join(formerIds);
+    if (!isDiskFull) space?.limitGrowth();
     await this.#backlog.scan();
+    lifetime.dependOn(this.clockSteps.checkStore());
     lifetime.every(POLL_INTERVAL, async () => {
+      if (!isDiskFull) space?.limitGrowth();
+      await this.clockSteps.poll();
       this.#dispatcher.shed();
       if (shared) this.waiters.poll();
       if (shared) await this.#deletedWorkCheck.run();

@@ -28,6 +28,7 @@ export class Cluster {
   readonly #isShared: boolean;
   readonly #hasDefinitions: boolean;
   readonly #workers: { runtime: WorkflowRuntime; connection: SimulatedConnection }[] = [];
+  #clockError = 0;
 
   constructor(world: World, database: DatabaseServer, hasDefinitions = false) {
     this.#hasDefinitions = hasDefinitions;
@@ -69,9 +70,16 @@ export class Cluster {
     void strike();
   }
 
+  /** Sets the clocks of all sidecars to this much from the true time. */
+  setClocks(error: number): void {
+    this.#world.count("clock step");
+    this.#clockError = error;
+  }
+
   #startSidecar(address: string): void {
     const world = this.#world;
-    const host = new Host(this.#isShared ? world.chance.between(-200, 200) : 0);
+    const skew = this.#isShared ? world.chance.between(-200, 200) : 0;
+    const host = new Host(() => skew + this.#clockError);
     const warn = (fields, message: string) =>
       world.require(
         !/hung up|unexpected|stalled/.test(message),

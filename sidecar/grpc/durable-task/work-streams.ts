@@ -54,7 +54,7 @@ export class WorkStreams {
       ...profileOf(stream.request, principal, sdk, this.#supervisor.settings.limits),
       isAdmin: may(principal, "writeDefinition"),
     };
-    const stopWaiting = this.#supervisor.whenServing((epoch) => {
+    const stopWaiting = this.#supervisor.whenTakingWorkers((epoch) => {
       epoch.relay.onAnswer = (answer) => this.#takeRelayed(answer);
       const origin = originOf(principal, stream);
       const channel = new StreamChannel(stream, epoch, this.#dispatchedItems, profile, origin);
