@@ -45,8 +45,15 @@ export class ActivityHost {
     if (!task || this.#running.has(keyOf(task))) return;
     const receivedAt = performance.now();
     let attempt: Attempt;
+    let isGivenUp = false;
+    // A worker that has lost its sidecar has lost its permits too, and another worker may hold them by now.
+    const mayBegin = (): boolean => {
+      isGivenUp = activity.admitted === true && !this.#connection.session;
+      if (isGivenUp) this.#running.delete(keyOf(task));
+      return !isGivenUp;
+    };
     try {
-      attempt = this.#attemptAt(session, task, activity);
+      attempt = this.#attemptAt(session, task, activity, mayBegin);
     } catch (error) {
       this.#settings.logger.warn(`Activity ${quote(activity.name)} is left for another worker. ${messageOf(error)}`);
       return void (await session.ask({ $case: "handBack", value: { task } }));
@@ -68,6 +75,7 @@ export class ActivityHost {
     this.#running.set(keyOf(task), { task, attempt });
     try {
       const kind = refusal ?? (await this.#run(attempt));
+      if (isGivenUp) return;
       // The sidecar's clock, not ours, so that a skew between machines cannot move the workflow's time.
       const time = Math.floor(activity.sentAt + performance.now() - receivedAt);
       if (!attempt.overrun) return await this.#report(task, { time, kind });
@@ -76,7 +84,7 @@ export class ActivityHost {
       await attempt.overrun;
       await this.#send(task, { time, kind });
     } finally {
-      this.#running.delete(keyOf(task));
+      if (!isGivenUp) this.#running.delete(keyOf(task));
     }
   }
 
@@ -116,13 +124,19 @@ export class ActivityHost {
     return this.#slots ? attempt.runIn(this.#slots) : attempt.run();
   }
 
-  #attemptAt(session: WorkerSession, task: TaskRef, request: Activity | ActivityScheduled): Attempt {
+  #attemptAt(
+    session: WorkerSession,
+    task: TaskRef,
+    request: Activity | ActivityScheduled,
+    mayBegin?: () => boolean,
+  ): Attempt {
     const { instanceId, executionId, taskId } = task;
     const idempotencyKey =
       request.annotations?.idempotencyKey ?? idempotencyKeyOf(request.origin ?? executionId, taskId, request.retry);
     const attempt = { attempt: request.retry?.attempt ?? 1, firstTaskId: request.retry?.firstTaskId ?? taskId };
     const channel: AttemptChannel = {
       maxPayloadBytes: session.limits.maxPayloadBytes,
+      mayBegin,
       heartbeat: (details) => {
         const { session } = this.#connection;
         // Details that are too large for a proxy must not cost the sign of life.

@@ -4,7 +4,14 @@ import { millisOf } from "../authoring/options.js";
 import { registeredRetryDelay } from "../authoring/retry-policy.js";
 import { validate } from "../authoring/schema.js";
 import { setLongTimeout } from "../common/duration.js";
-import { attemptTimedOut, LimitExceededError, needsPerdure, quote, TimeoutError } from "../common/errors.js";
+import {
+  attemptTimedOut,
+  CancelledError,
+  LimitExceededError,
+  needsPerdure,
+  quote,
+  TimeoutError,
+} from "../common/errors.js";
 import { toFailure, toFinalFailure } from "../common/failure.js";
 import { completed, failed, type Outcome, withFailureFields } from "../common/history-events.js";
 import { checkPayloadSize, deserialize, formatBytes, serialize } from "../common/payload.js";
@@ -22,6 +29,8 @@ import type { WorkerSettings } from "./settings.js";
  */
 export interface AttemptChannel {
   readonly maxPayloadBytes: number;
+  /** Asked just before the code would begin, which may be well after the attempt was handed out. */
+  mayBegin?: (() => boolean) | undefined;
   heartbeat(details: string | undefined): void;
   /** Resolves once they are stored, or no longer wanted. */
   emit(writerId: string, skip: number, items: StreamItem[]): Promise<unknown>;
@@ -216,6 +225,7 @@ export class Attempt implements AttemptControls {
   }
 
   async #call(): Promise<Outcome> {
+    if (this.#channel?.mayBegin?.() === false) return this.refuse(new CancelledError("The activity was not begun."));
     const { activities, activityLayers, encoder } = this.#settings;
     const { name, annotations } = this.#request;
     const { implementation } = activities.latest(name);

@@ -1,5 +1,12 @@
-import { describe, expect, it } from "vitest";
-import { defineActivity, defineWorkflow, InvalidArgumentError, type WorkflowContext } from "../../src/index.js";
+import { describe, expect, it, onTestFinished } from "vitest";
+import {
+  defineActivity,
+  defineWorkflow,
+  InvalidArgumentError,
+  type WorkflowContext,
+  WorkflowRuntimeStatus,
+} from "../../src/index.js";
+import { startProxy } from "../support/proxy.js";
 import { frozenClock, range, signal } from "../support/signals.js";
 import { FEATURE_MODES, startRuntime, startStack } from "../support/stack.js";
 
@@ -36,6 +43,49 @@ describe.each(FEATURE_MODES)("flow control on $name", (mode) => {
     const untilParked = (count: number) => expect.poll(() => stack.store.count("work where stage < 2")).toBe(count);
     return { ...stack, untilParked };
   }
+
+  it("does not begin an admitted activity on a worker that has since lost its sidecar", async () => {
+    const { client, address } = await startStack(mode);
+    const proxy = await startProxy(address);
+    onTestFinished(proxy.close);
+    const { work, began, untilRunning, end } = heldWork({ concurrency: 1 });
+    const [isBusy, mayGoOn, isCutOff] = [signal(), signal(), signal()];
+    function busy() {
+      isBusy.fire();
+      return mayGoOn.fired;
+    }
+    function* ahead(ctx: WorkflowContext) {
+      yield* ctx.callActivity(busy);
+    }
+    // It comes twice: to have its limits found, and with its permit.
+    let deliveries = 0;
+    function decode(text: string) {
+      if (text === '"a"') deliveries++;
+      return text;
+    }
+    const codec = { encode: (text: string) => text, decode };
+    const service = { debug() {}, info() {}, error() {}, warn: () => isCutOff.fire() };
+    await startRuntime(
+      { workflows: [fanOut, defineWorkflow("ahead", ahead, { commit: "wait" })], activities: [work, busy] },
+      { address: proxy.address, codec, logger: { service }, maxConcurrentActivities: 1 },
+    );
+    // A step that runs ahead takes the only slot, unknown to the sidecar.
+    await client.scheduleNewWorkflow("ahead");
+    await isBusy.fired;
+    const id = await client.scheduleNewWorkflow(fanOut, [["a"]]);
+    await expect.poll(() => deliveries).toBe(2);
+
+    proxy.refuseNewConnections(true);
+    proxy.cut();
+    await isCutOff.fired;
+    await startRuntime({ workflows: [fanOut], activities: [work] }, { address, codec });
+    await untilRunning("a");
+    mayGoOn.fire();
+    await client.getWorkflowState(id, false);
+    expect(began).toEqual(["a"]);
+    end("a");
+    expect((await client.waitForWorkflowCompletion(id, false)).runtimeStatus).toBe(WorkflowRuntimeStatus.COMPLETED);
+  });
 
   it("bounds an activity across workflows, workers and sidecars", async () => {
     const seen = { now: 0, most: 0 };
