@@ -1,4 +1,3 @@
-import { setImmediate } from "node:timers/promises";
 import type { BulkAction, BulkResult } from "../../src/client/reports.js";
 import { PerdureError, UnavailableError } from "../../src/common/errors.js";
 import type { InstanceFilter } from "../../src/wire/gen/perdure/v1/sidecar.js";
@@ -121,7 +120,7 @@ class BulkCall {
       if (batch.length < BATCH) return result;
       after = batch.at(-1);
       // SQLite answers without a turn of the event loop, so nobody else would be heard until the count is done.
-      await setImmediate();
+      await new Promise<void>((resolve) => this.#access.currentEpoch().context.clock.soon(resolve));
     }
   }
 
