@@ -1,9 +1,9 @@
 import { expect, onTestFinished } from "vitest";
+import { startNginx } from "../../support/nginx.js";
 import { runSidecar } from "../../support/owned.js";
 import { range } from "../../support/signals.js";
 import { newStore } from "../../support/stores.js";
 import { Client } from "../client.js";
-import { startNginx } from "../nginx.js";
 import { type Command, startProgram } from "../program.js";
 import { until } from "../rig.js";
 import type { Feature } from "../sdks.js";
