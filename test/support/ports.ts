@@ -4,6 +4,8 @@ import { type EventEmitter, once } from "node:events";
 import { createServer } from "node:net";
 
 const LOOPBACK = "127.0.0.1";
+/** `fetch` and browsers refuse port 10080, and none above it. */
+const LOWEST_PORT = 10_081;
 
 /**
  * A port that stays free until its server starts, and again until a killed one comes back: it lies below the range
@@ -11,7 +13,7 @@ const LOOPBACK = "127.0.0.1";
  */
 export async function freePort(): Promise<number> {
   for (;;) {
-    const port = randomInt(10_000, 32_000);
+    const port = randomInt(LOWEST_PORT, 32_000);
     if ((await reserve(port)) && (await isUnused(port))) return port;
   }
 }
