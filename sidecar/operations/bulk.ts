@@ -4,6 +4,7 @@ import type { InstanceFilter } from "../../src/wire/gen/perdure/v1/sidecar.js";
 import { loadPublished } from "../definitions/published.js";
 import type { RequestIdentity } from "../engine/commands.js";
 import { changedSinceFound, FINAL_STATUSES, isFinal, STATUSES } from "../engine/instance.js";
+import { yieldToEventLoop } from "../runtime/environment.js";
 import { type Found, type Place, searchInstances } from "../store/instance-search.js";
 import { checkFilter } from "./listing.js";
 import { MigrationOperations, type MigrationOrder, refusalOf } from "./migrations.js";
@@ -120,7 +121,7 @@ class BulkCall {
       if (batch.length < BATCH) return result;
       after = batch.at(-1);
       // SQLite answers without a turn of the event loop, so nobody else would be heard until the count is done.
-      await new Promise<void>((resolve) => this.#access.currentEpoch().context.clock.soon(resolve));
+      await yieldToEventLoop(this.#access.currentEpoch().context.clock);
     }
   }
 

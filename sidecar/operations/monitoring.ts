@@ -1,6 +1,7 @@
 import { checkName } from "../../src/common/checks.js";
 import type { Status } from "../../src/wire/gen/perdure/v1/history.js";
 import { STATUSES } from "../engine/instance.js";
+import { yieldToEventLoop } from "../runtime/environment.js";
 import type { QueueDepth } from "../runtime/queue-depths.js";
 import type { AuditEntry, AuditSearch } from "../store/audit-store.js";
 import { readCursor, writeCursor } from "./listing.js";
@@ -60,7 +61,7 @@ export class MonitoringOperations {
     return this.#access.search(async (store) => {
       const counts: Counts = {};
       for (const status of statuses) {
-        await new Promise<void>((resolve) => clock.soon(resolve));
+        await yieldToEventLoop(clock);
         counts[status] = await store.counts.instances(this.#access.tenant, status, from, to);
       }
       return counts;

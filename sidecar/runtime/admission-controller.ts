@@ -7,6 +7,7 @@ import { type Gates, parseQueue, queueOf, STAGES } from "../engine/work.js";
 import { ConflictError } from "../store/database.js";
 import { type GateRow, isKeyGate, type Waiting } from "../store/gate-store.js";
 import type { Context } from "./context.js";
+import { yieldToEventLoop } from "./environment.js";
 import type { Peers } from "./peers.js";
 import type { WorkerRegistry } from "./worker-registry.js";
 
@@ -85,7 +86,7 @@ export class AdmissionController {
   async #lookAtAll(): Promise<void> {
     const { clock, lifetime } = this.#context;
     for (const gate of this.#toLookAt) {
-      await new Promise<void>((resolve) => clock.soon(resolve));
+      await yieldToEventLoop(clock);
       if (lifetime.isOver) return;
       this.#toLookAt.delete(gate);
       await this.#look(gate).catch((error) => {

@@ -1,5 +1,6 @@
 import type { AuditEntry } from "../store/audit-store.js";
 import type { Context } from "./context.js";
+import { yieldToEventLoop } from "./environment.js";
 
 export type PendingAuditEntry = Omit<AuditEntry, "time" | "id">;
 
@@ -37,7 +38,7 @@ export class AuditLog {
 
   async #write(): Promise<void> {
     const { clock, store, sidecarId, log } = this.#context;
-    await new Promise<void>((resolve) => clock.soon(resolve));
+    await yieldToEventLoop(clock);
     const entries = this.#unwritten;
     this.#unwritten = [];
     try {

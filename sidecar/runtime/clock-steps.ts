@@ -3,6 +3,7 @@ import { parseQueue, TICK_TASK_ID } from "../engine/work.js";
 import type { FutureWork } from "../store/due-time-store.js";
 import type { Committer } from "./committer.js";
 import type { Context } from "./context.js";
+import { yieldToEventLoop } from "./environment.js";
 
 export interface ClockStepsParts {
   readonly committer: Committer;
@@ -88,7 +89,7 @@ export class ClockSteps {
       for (let from = 0; from < future.length && !lifetime.isOver; from += BATCH_SIZE) {
         const batch = future.slice(from, from + BATCH_SIZE);
         await (kind === "turn" ? this.#recoverTurns(queue, batch, now, step) : this.#recoverSchedules(batch, now));
-        await new Promise<void>((resolve) => clock.soon(resolve));
+        await yieldToEventLoop(clock);
       }
     }
   }

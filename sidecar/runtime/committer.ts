@@ -10,6 +10,7 @@ import { Batch, type CommandResult, PoisonCommandError } from "./batch.js";
 import type { Queued } from "./command-queue.js";
 import { CommandQueue } from "./command-queue.js";
 import type { Context } from "./context.js";
+import { yieldToEventLoop } from "./environment.js";
 import { diskFullError, freesSpace } from "./full-disk.js";
 import type { InstanceCache } from "./instance-cache.js";
 import { Quotas } from "./quotas.js";
@@ -111,7 +112,7 @@ export class Committer {
     const { clock, lifetime } = this.#context;
     while (!this.#queue.isEmpty) {
       if (this.#queue.delay > 0) await this.#delay(this.#queue.delay);
-      await new Promise<void>((resolve) => clock.soon(resolve));
+      await yieldToEventLoop(clock);
       const [entries, began] = [this.#queue.takeBatch(), clock.elapsed()];
       try {
         const counting = this.#quotas.prepare(entries);

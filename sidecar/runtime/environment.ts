@@ -67,3 +67,8 @@ export function systemEnvironment(log: Log): Environment {
     publicUrl: () => "http://localhost",
   };
 }
+
+/** Lets other work in, which awaiting a store that answers at once does not. */
+export function yieldToEventLoop(clock: Clock): Promise<void> {
+  return new Promise((resolve) => clock.soon(resolve));
+}

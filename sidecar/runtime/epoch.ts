@@ -20,6 +20,7 @@ import { Deliveries } from "./deliveries.js";
 import { Dispatcher } from "./dispatcher.js";
 import { EarlyCommits } from "./early-commits.js";
 import type { Environment } from "./environment.js";
+import { yieldToEventLoop } from "./environment.js";
 import { InstanceCache } from "./instance-cache.js";
 import { Lifetime } from "./lifetime.js";
 import { Membership } from "./membership.js";
@@ -222,7 +223,7 @@ export class Epoch {
     this.#dispatcher.pause();
     await Promise.all([this.committer.flush(), this.audit.flush()]);
     // The answers of that commit go out before the streams are closed.
-    await new Promise<void>((resolve) => this.context.clock.soon(resolve));
+    await yieldToEventLoop(this.context.clock);
     this.context.lifetime.end();
     await this.committer.flush();
     await this.#membership.leave();

@@ -1,6 +1,7 @@
 import { parseQueue, patternsByName, wildcardPattern } from "../engine/work.js";
 import type { Lease } from "../store/lease-store.js";
 import type { Context } from "./context.js";
+import { yieldToEventLoop } from "./environment.js";
 
 /** Only ever shortens a wait. A poll finds the same thing if the hint is lost. */
 export interface Hint {
@@ -83,7 +84,7 @@ export class Peers {
 
   async #sendAll(): Promise<void> {
     const { clock, store, log } = this.#context;
-    await new Promise<void>((resolve) => clock.soon(resolve));
+    await yieldToEventLoop(clock);
     try {
       while (this.#unsent.size > 0) await store.database.broadcast?.send(this.#takeMessage());
     } catch (error) {

@@ -6,6 +6,7 @@ import { archiveAndPurge, checkArchive } from "./archiving.js";
 import type { PendingAuditEntry } from "./audit-log.js";
 import type { Committer } from "./committer.js";
 import type { Context } from "./context.js";
+import { yieldToEventLoop } from "./environment.js";
 
 /** Each batch is a commit of its own, so other commits get in between. */
 const PURGE_BATCH = 200;
@@ -102,6 +103,6 @@ async function forgetOldAudit(context: Context): Promise<void> {
 
 async function inBatches({ clock, lifetime }: Context, forgetSome: () => Promise<number>): Promise<void> {
   while (!lifetime.isOver && (await forgetSome()) === ROW_BATCH) {
-    await new Promise<void>((resolve) => clock.soon(resolve));
+    await yieldToEventLoop(clock);
   }
 }

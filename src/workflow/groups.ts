@@ -36,12 +36,11 @@ class Group extends Task<unknown> {
     if (this.#pending.size === 0) this.#awaitAgain();
     const settlement = this.#rule(member, this.#members, this.#pending.size);
     if (!settlement) return;
-    const isDecidedByOne = settlement.failed;
-    for (const decisive of isDecidedByOne ? [member] : this.#members) decisive.claim();
+    for (const decisive of settlement.failed ? [member] : this.#members) decisive.claim();
     const losers = [...this.#pending];
     this.#pending.clear();
     for (const loser of losers) loser.unwatch(this.#memberSettled);
-    if (isDecidedByOne) this.#disarmAll(losers);
+    if (settlement.failed) this.#disarmAll(losers);
     this.settle(settlement);
   };
 
