@@ -39,7 +39,7 @@ export function answerMigration(
   program: Program,
   request: MigrationRequest,
 ): MigrationAnswer {
-  const { mailbox, tracker } = ctx.run;
+  const { mailbox, tracker } = ctx.runState;
   const unread = mailbox.split(() => true).carried.flatMap(({ position }) => position ?? []);
   const blank = {
     fromVersion: version,

@@ -94,7 +94,7 @@ export class WorkflowContext {
   }
 
   /** @internal */
-  get run(): RunState {
+  get runState(): RunState {
     return this.#run;
   }
 

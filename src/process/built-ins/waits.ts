@@ -54,7 +54,7 @@ export const WAITING_STEPS = [
     mode: "movableWait",
     run(call): Steps {
       const { event, correlationId: id } = call.settings;
-      if (typeof id === "number" && call.ctx.run.revision === REVISIONS.first)
+      if (typeof id === "number" && call.ctx.runState.revision === REVISIONS.first)
         throw new InvalidArgumentError("Its correlationId must be a string.");
       const correlationId = id?.toString();
       return race(call, "received", () => call.ctx.waitForExternalEvent(event, { correlationId }));

@@ -32,7 +32,7 @@ export class CallLog {
   /** A loop is called again after each iteration, and has one entry. */
   begin(invocation: Invocation, id: number): void {
     const { loops, ctx, graph } = this.#instance;
-    invocation.record ??= { id, startedAt: invocation.begun?.at ?? ctx.run.now, events: [], attempts: [] };
+    invocation.record ??= { id, startedAt: invocation.begun?.at ?? ctx.runState.now, events: [], attempts: [] };
     const around = invocation.undoes?.around ?? invocation.lostIn ?? loops.around(invocation.iteration);
     const iteration = around.map(({ index }) => index).reverse();
     this.#entries.set(invocation.record.id, { invocation, type: graph.step(invocation.step).type, iteration });
@@ -40,7 +40,7 @@ export class CallLog {
 
   addAbandoned(call: AbandonedCall): void {
     const { record } = call.invocation;
-    if (record) this.#entries.set(record.id, { ...call, ending: { at: this.#instance.ctx.run.now } });
+    if (record) this.#entries.set(record.id, { ...call, ending: { at: this.#instance.ctx.runState.now } });
   }
 
   emit({ record }: Invocation, event: string): void {
@@ -51,7 +51,7 @@ export class CallLog {
     if (!record) return;
     const failed = {
       ...latestAttemptOf(record),
-      endedAt: this.#instance.ctx.run.now,
+      endedAt: this.#instance.ctx.runState.now,
       error: { step, ...errorIn(failure) },
       nextAt,
     };
@@ -62,7 +62,7 @@ export class CallLog {
     const { ctx, memory } = this.#instance;
     const entry = this.#entries.get(invocation.record?.id ?? -1);
     if (!entry || entry.ending) return;
-    entry.ending = { at: ctx.run.now, outcome, actor };
+    entry.ending = { at: ctx.runState.now, outcome, actor };
     stepRecordOf(memory, invocation.step).ended = stateAfter(outcome);
   }
 
@@ -139,7 +139,7 @@ export class CallLog {
 
   #openStateOf(step: string, attemptAt: number): StepCall["state"] {
     const { graph, ctx } = this.#instance;
-    if (attemptAt > ctx.run.now) return "retrying";
+    if (attemptAt > ctx.runState.now) return "retrying";
     const { mode } = graph.kindOf(step);
     return mode === "work" || mode === "child" ? "running" : "waiting";
   }

@@ -163,7 +163,7 @@ export class Calls {
     open.size = sizeSentBy(open);
     this.#size += open.size;
     if (this.#size > MAX_OPEN_DATA_SIZE) return;
-    const branch = ctx.run.spawn(() => settle(steps, (outcome) => this.#end(open, outcome)));
+    const branch = ctx.runState.spawn(() => settle(steps, (outcome) => this.#end(open, outcome)));
     open.branch = branch;
     if (!isWork || graph.step(open.invocation.step).compensate === undefined) return;
     // Only its outcome can tell whether there is something to undo.
@@ -192,7 +192,7 @@ export class Calls {
   #failureOf({ step }: Invocation, error: unknown): StepError {
     const { ctx, graph } = this.#instance;
     const failure = toStepError(step, error);
-    if (ctx.run.revision === REVISIONS.first) return failure;
+    if (ctx.runState.revision === REVISIONS.first) return failure;
     return withEncodedParts(graph.step(step).type === "http" ? { ...failure, ...responseIn(error) } : failure);
   }
 

@@ -20,7 +20,7 @@ export class CpuBudget implements Meter {
   }
 
   get revision(): number {
-    return this.#ctx.run.revision;
+    return this.#ctx.runState.revision;
   }
 
   get isReplaySlow(): boolean {

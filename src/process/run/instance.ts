@@ -79,7 +79,7 @@ export class Instance {
   /** The raised events behind these will never be routed, so they are unread again. */
   giveBack(dropped: readonly PendingEvent[]): void {
     for (const pending of dropped)
-      if (pending.raised && "step" in pending) this.ctx.run.mailbox.giveBack(pending.raised);
+      if (pending.raised && "step" in pending) this.ctx.runState.mailbox.giveBack(pending.raised);
   }
 
   frameOf(iteration: number | undefined): Frame {

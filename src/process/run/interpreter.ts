@@ -60,7 +60,7 @@ export class Interpreter {
     this.#deadline = new Deadline(instance);
     this.#compensations = new Compensations(instance, calls);
     this.#scheduler =
-      ctx.run.revision === REVISIONS.first ? new BarrierScheduler(this.#parts) : new FreeScheduler(this.#parts);
+      ctx.runState.revision === REVISIONS.first ? new BarrierScheduler(this.#parts) : new FreeScheduler(this.#parts);
   }
 
   /** Where it stands, or else why it cannot go on from there. */
@@ -78,10 +78,11 @@ export class Interpreter {
     const { ctx, graph } = this.instance;
     ctx.onQuery(processGraph, () => graph.definition);
     ctx.onQuery(CALLS_QUERY, (query: StepCallQuery) => this.#log.page(query));
-    ctx.run.describeStatus = () => serialize("The status", statusOf(this.instance, this.#parts.calls.open)) as string;
+    ctx.runState.describeStatus = () =>
+      serialize("The status", statusOf(this.instance, this.#parts.calls.open)) as string;
     try {
       const output = yield* this.#mayCompensate ? this.#compensations.around(() => this.#work()) : this.#work();
-      if (ctx.run.scheduler.continuation) return;
+      if (ctx.runState.scheduler.continuation) return;
       yield* this.#deactivate();
       this.#finish();
       return output;
@@ -97,7 +98,8 @@ export class Interpreter {
   get #mayCompensate(): boolean {
     const { ctx, graph } = this.instance;
     return (
-      ctx.run.revision > REVISIONS.first || Object.values(graph.definition.steps).some(({ compensate }) => compensate)
+      ctx.runState.revision > REVISIONS.first ||
+      Object.values(graph.definition.steps).some(({ compensate }) => compensate)
     );
   }
 
@@ -105,7 +107,7 @@ export class Interpreter {
     const { ctx, queues } = this.instance;
     try {
       yield* this.#envelope.continued ? this.#resume() : this.#begin();
-      ctx.run.successor = () => this.#successor();
+      ctx.runState.successor = () => this.#successor();
       if ((yield* this.#scheduler.run()) === "continues") return this.#continueAsNew();
       const output = this.#output();
       for (const queue of queues.all) this.instance.checkNothingStranded(queue);
@@ -141,7 +143,7 @@ export class Interpreter {
       if (invocation.begun && invocation.loop === undefined) calls.begin(invocation, memory.superstep, "resumed");
       else ready.push(memory.loops[invocation.loop ?? -1]?.invocation ?? invocation);
     }
-    if (ctx.run.inherited) timers.startNew();
+    if (ctx.runState.inherited) timers.startNew();
     this.#deadline.start();
     this.#phase = "running";
     yield* this.#releaseInherited();
@@ -149,10 +151,10 @@ export class Interpreter {
 
   *#releaseInherited(): Steps<void> {
     const { ctx } = this.instance;
-    const { inherited, isPreview } = ctx.run;
+    const { inherited, isPreview } = ctx.runState;
     if (!inherited) return;
     // Branches begin in order, so those that adopt the tasks have run once this one has.
-    yield* ctx.run.spawn(() => undefined);
+    yield* ctx.runState.spawn(() => undefined);
     if (isPreview) yield* ctx.waitUntil(() => false);
     inherited.release();
   }
@@ -211,7 +213,7 @@ export class Interpreter {
   #finish(): void {
     const { ctx } = this.instance;
     this.#log.cancelOpen();
-    ctx.run.describeStatus = undefined;
+    ctx.runState.describeStatus = undefined;
     ctx.setCustomStatus(statusOf(this.instance, undefined));
   }
 }

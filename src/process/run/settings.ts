@@ -28,9 +28,9 @@ export function beginningOf(instance: Instance, invocation: Invocation): Beginni
   const { ctx, graph } = instance;
   const { mode } = graph.kindOf(invocation.step);
   // Revision 1 ignored the timeout of a step that waits.
-  const isIgnored = (mode === "wait" || mode === "movableWait") && ctx.run.revision === REVISIONS.first;
+  const isIgnored = (mode === "wait" || mode === "movableWait") && ctx.runState.revision === REVISIONS.first;
   const timeout = isIgnored ? undefined : graph.step(invocation.step).timeout;
-  return { at: ctx.run.now, settings: settingsOf(instance, invocation), timeout };
+  return { at: ctx.runState.now, settings: settingsOf(instance, invocation), timeout };
 }
 
 /** Evaluates and checks what the step has under `with`. */
