@@ -1,6 +1,6 @@
 // The archive: the files to which retention writes instances before it purges them, and how they are read again.
-// This file has the stored format, which docs/archive.md describes. Fields and kinds of line may be added to it. Any
-// other change needs a new version, and a reader for both.
+// This file has the stored format, which docs/reference/archive.md describes. Fields and kinds of line may be added to
+// it. Any other change needs a new version, and a reader for both.
 
 export const FORMAT = "perdure-archive";
 export const VERSION = 1;

@@ -1,4 +1,4 @@
 export const ROLES = ["admin", "operator", "viewer", "worker", "participant"] as const;
 
-/** docs/security.md says what each may do. */
+/** docs/guides/security.md says what each may do. */
 export type Role = (typeof ROLES)[number];

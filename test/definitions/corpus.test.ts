@@ -56,7 +56,7 @@ describe("a new user's definition", () => {
 
 describe("what users copy", () => {
   const filesIn = (folder: string, ending: string) =>
-    readdirSync(ROOT + folder)
+    readdirSync(ROOT + folder, { recursive: true, encoding: "utf8" })
       .filter((name) => name.endsWith(ending))
       .map((name) => [name, readFileSync(`${ROOT}${folder}/${name}`, "utf8")] as const);
   const examples = filesIn("docs", ".md").flatMap(([name, text]) =>

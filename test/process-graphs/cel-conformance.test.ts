@@ -4,7 +4,7 @@ import { Evaluation } from "../../src/process/expressions/cel/evaluation.js";
 import { parse } from "../../src/process/expressions/cel/syntax.js";
 import { CASES, type Case, outcomeOf, TOTAL } from "../support/cel-conformance.js";
 
-/** Every case that fails is among these, and each of these fails. docs/expressions.md gives the figures. */
+/** Every case that fails is among these, and each of these fails. docs/reference/expressions.md gives the figures. */
 const KNOWN_FAILURES: Record<string, [names: RegExp, count: number]> = {
   "no variable has a dot in its name": [/^fields\/qualified_identifier_resolution|^namespace\/qualified/, 5],
   "rounding takes an integer": [/^math_ext\/\w+\/dyn_error/, 4],

@@ -24,7 +24,7 @@ describe.each(RELEASES)("release %s", (release) => {
   it.each(DATABASES)("has a %s store of every feature on file, with no path of whoever recorded it", (db) => {
     for (const { name } of scenariosOf(release)) {
       const fixture = fixtureOf(release, db, name);
-      expect(fixture.exists(), `record ${name}: see docs/testing.md`).toBe(true);
+      expect(fixture.exists(), `record ${name}: see docs/internals/testing.md`).toBe(true);
       const dump = fixture.readDump().toString("latin1");
       const decoded = dump.replace(/\\x([0-9a-f]+)/g, (_, hex) => Buffer.from(hex, "hex").toString("latin1"));
       expect((decoded + JSON.stringify(fixture.readRecord())).match(LOCAL_PATH)?.[0], name).toBeUndefined();

@@ -20,7 +20,7 @@ describe.each(DATABASES)("a %s store", (db) => {
     });
 
   it.each(RELEASES)("is on file for release %s", (release) => {
-    expect(fixtureOf(release, db).exists(), "record it: see docs/testing.md").toBe(true);
+    expect(fixtureOf(release, db).exists(), "record it: see docs/internals/testing.md").toBe(true);
   });
 
   it.each(RELEASES)("of release %s opens whole, and its workflows replay to the same ends", async (release) => {

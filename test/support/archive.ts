@@ -8,7 +8,7 @@ export function filesIn(folder: string, suffix = ".jsonl.gz"): string[] {
   return names.flatMap((name) => (name.endsWith(suffix) ? join(folder, name) : [])).sort();
 }
 
-/** Every instance that is whole in the finished files, read as docs/archive.md says and without the product's reader. */
+/** Every instance that is whole in the finished files, read by docs/reference/archive.md, not by our own reader. */
 export function copiesIn(folder: string) {
   const copies = [];
   for (const file of filesIn(folder)) {
