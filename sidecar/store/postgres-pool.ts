@@ -24,6 +24,8 @@ export class Pool implements PostgresPool {
   readonly #size: number;
   readonly #log: StoreLog;
   readonly #open = new Set<Session>();
+  /** One for each session, since Kysely's weak tables would grow by an entry for every new one. */
+  readonly #clients = new WeakMap<Session, PostgresPoolClient>();
   /** The one that was used last is taken first, so that the others can time out. */
   #idle: { session: Session; timer: NodeJS.Timeout }[] = [];
   #waiters: Waiter[] = [];
@@ -51,16 +53,10 @@ export class Pool implements PostgresPool {
   async connect(): Promise<PostgresPoolClient> {
     if (this.#onEmpty) throw new Error("the database is closed");
     const session = this.#takeIdle() ?? (await this.#wait());
-    const silence = this.#silence;
-    silence?.start(session.socket);
-    return {
-      query: session.query.bind(session) as unknown as PostgresPoolClient["query"],
-      release: (isSpoiled) => {
-        silence?.stop(session.socket);
-        if (isSpoiled || session.isBroken) this.#discard(session);
-        else this.#offer(session);
-      },
-    };
+    this.#silence?.start(session.socket);
+    const client = this.#clients.get(session) ?? this.#clientFor(session);
+    this.#clients.set(session, client);
+    return client;
   }
 
   /** Breaks off every connection, and fails those who wait for one. */
@@ -82,6 +78,17 @@ export class Pool implements PostgresPool {
     clearTimeout(forceTimer);
     clearTimeout(this.#pause);
     this.disconnect();
+  }
+
+  #clientFor(session: Session): PostgresPoolClient {
+    return {
+      query: session.query.bind(session) as unknown as PostgresPoolClient["query"],
+      release: (isSpoiled) => {
+        this.#silence?.stop(session.socket);
+        if (isSpoiled || session.isBroken) this.#discard(session);
+        else this.#offer(session);
+      },
+    };
   }
 
   #takeIdle(): Session | undefined {
