@@ -13,7 +13,7 @@ async function unreadOf(client: WorkflowClient, id: string, execution?: number) 
   return payloads;
 }
 
-// The two recipes of docs/guides/messaging.md.
+// The two recipes of docs/guides/debouncing.md.
 function* batch(ctx: WorkflowContext, quiet: "5ms" | "1h") {
   const items = [yield* ctx.waitForExternalEvent("item")];
   const deadline = ctx.createTimer(quiet);
