@@ -83,7 +83,10 @@ async function inSpan(
  * An execution may pass through many workers, so its span's id comes from its own id. Each of them hands that on to
  * activities and children, and the one whose last turn is committed makes the span.
  */
-function traceExecution(tracer: Tracer, { name, context: { run }, headers }: Invocation<WorkflowContext>): void {
+function traceExecution(
+  tracer: Tracer,
+  { name, context: { runState: run }, headers }: Invocation<WorkflowContext>,
+): void {
   const { parent: traceparent = "", state: tracestate = "" } = run.annotations?.trace ?? {};
   const caller = extract(headers) ?? extract({ traceparent, tracestate });
   const digest = hash("sha256", run.executionId);
