@@ -5,6 +5,8 @@ import { resolveSettings } from "./config/settings.js";
 import { fromTree } from "./config/sources.js";
 import { launch, type Sidecar } from "./embedded/launch.js";
 
+export type { Role } from "../src/common/roles.js";
+export type { Secret, Size, TenantQuotas } from "./config/options.js";
 export type { Sidecar, SidecarOptions };
 
 /**

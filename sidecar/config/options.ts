@@ -8,7 +8,7 @@ export type Size = number | `${number}${"B" | "KB" | "MB" | "GB" | "KiB" | "MiB"
 export type Secret = string | { fromFile: string } | { fromEnv: string };
 
 /** What one tenant may use. Each is `"unlimited"` by default, and a refusal names it. */
-interface TenantQuotas {
+export interface TenantQuotas {
   /** How many of its instances may be live at once. */
   liveInstances?: number | "unlimited";
   /** How many instances it may start in a second, on each sidecar. Children, rewinds and forks count too. */

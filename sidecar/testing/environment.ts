@@ -66,6 +66,7 @@ export interface TestEnvironment {
 
 const WAITS = new Set([
   "runWorkflow",
+  "getWorkflowResult",
   "waitForWorkflowStart",
   "waitForWorkflowCompletion",
   "updateWorkflow",
@@ -73,7 +74,7 @@ const WAITS = new Set([
   "watchWorkflow",
   "userTasks.watch",
 ]);
-const VERIFIED_AFTER = new Set(["runWorkflow", "waitForWorkflowCompletion"]);
+const VERIFIED_AFTER = new Set(["runWorkflow", "getWorkflowResult", "waitForWorkflowCompletion"]);
 const VERIFIED_BEFORE = new Set(["purgeWorkflow", "purgeWorkflows"]);
 
 /**

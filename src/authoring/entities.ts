@@ -31,7 +31,8 @@ export interface EntityContext<State> {
   scheduleNewWorkflow(name: string, input?: unknown, ...rest: StartArguments): string;
 }
 
-type Operation<State> = (context: EntityContext<State>, input: never) => unknown;
+/** The code of one operation of an entity. */
+export type EntityOperation<State> = (context: EntityContext<State>, input: never) => unknown;
 
 /** The input of an entity's operation, and the arguments that follow it. */
 export type OperationArguments<Fn, Rest extends unknown[]> = Fn extends (context: never, input: infer Input) => unknown
@@ -79,10 +80,10 @@ export interface EntityDefinition<State, Operations> {
  * await client.signalEntity(account.withKey("savings"), "add", 100);
  * ```
  */
-export function defineEntity<State, Operations extends Record<string, Operation<State>>>(
+export function defineEntity<State, Operations extends Record<string, EntityOperation<State>>>(
   name: string,
   initialState: () => State & NoInfer<Sendable<State>>,
-  operations: Operations & Record<string, Operation<State>>,
+  operations: Operations & Record<string, EntityOperation<State>>,
 ): EntityDefinition<State, Operations>;
 /**
  * Declares an entity's name and types without its code, for callers that must not import the implementation.

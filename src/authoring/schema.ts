@@ -10,10 +10,12 @@ export interface Schema<Input = unknown, Output = Input> {
   };
 }
 
-type ValidationResult<Output> =
-  { readonly value: Output; readonly issues?: undefined } | { readonly issues: readonly Issue[] };
+/** What a schema makes of a value: its output, or why it does not fit. */
+export type ValidationResult<Output> =
+  { readonly value: Output; readonly issues?: undefined } | { readonly issues: readonly SchemaIssue[] };
 
-interface Issue {
+/** One way in which a value does not fit its schema. */
+export interface SchemaIssue {
   readonly message: string;
   readonly path?: readonly (PropertyKey | { readonly key: PropertyKey })[] | undefined;
 }

@@ -32,8 +32,8 @@ export interface HttpTrigger {
   signature?: WebhookSignature;
 }
 
-/** With its defaults filled in. */
-type StoredHttpTrigger = Pick<HttpTrigger, "deliveryId" | "signature"> &
+/** An HTTP trigger as it is stored and listed, with its defaults filled in. */
+export type StoredHttpTrigger = Pick<HttpTrigger, "deliveryId" | "signature"> &
   Required<Omit<HttpTrigger, "deliveryId" | "signature">>;
 
 /** A request, a schedule, a published event, or a form that is always on the list of user tasks. */

@@ -1,9 +1,10 @@
-import type {
-  InputAnd,
-  OutputOf,
-  StartArguments,
-  WorkflowDefinition,
-  WorkflowFunction,
+import {
+  type InputAnd,
+  type OutputOf,
+  resolveCallee,
+  type StartArguments,
+  type WorkflowDefinition,
+  type WorkflowFunction,
 } from "../authoring/definitions.js";
 import {
   type EntityRef,
@@ -35,6 +36,7 @@ import type { ReplyOf } from "../wire/request-kinds.js";
 import { FILTER_OPTIONS, toApiFilter, toInstanceFilter, type WorkflowFilter } from "./filter.js";
 import { type HistoryEvent, toHistoryEvent } from "./history.js";
 import type {
+  AbortOptions,
   AskOptions,
   ForkOptions,
   HistoryOptions,
@@ -44,6 +46,7 @@ import type {
   RaiseEventOptions,
   ReasonOptions,
   RecursiveOptions,
+  ResultOptions,
   RunOptions,
   StateOptions,
   StateWaitOptions,
@@ -55,7 +58,7 @@ import type {
   WorkflowPage,
 } from "./options.js";
 import { type Payload, RequestPipeline, withInputAndHeaders } from "./pipeline.js";
-import { outputIn, resultIn, timeLimit, toState } from "./replies.js";
+import { endingIn, outputIn, resultIn, timeLimit, toState } from "./replies.js";
 import type { MigrationReport, UnreadEvent } from "./reports.js";
 import {
   type Awaiting,
@@ -75,7 +78,7 @@ import { UserTasks } from "./user-tasks.js";
 const MIGRATE_OPTIONS = ["version", "mapping", "restart", "reason", "dryRun"] as const;
 
 /** The workflow to start if none is live, with what it would be started with. */
-type OrStart<Workflow, Given> = { workflow: Workflow } & StartOptions &
+export type RaiseOrStartOptions<Workflow, Given> = { workflow: Workflow } & StartOptions &
   RaiseEventOptions &
   (undefined extends Given ? { input?: NoInfer<Given> } : { input: NoInfer<Given> });
 
@@ -205,8 +208,9 @@ export class WorkflowClient {
    */
   runWorkflow<Input = unknown, Output = unknown>(name: string, input?: Input, options?: RunOptions): Promise<Output>;
   async runWorkflow(workflow: unknown, input?: unknown, options?: RunOptions): Promise<unknown> {
-    const { timeout, ...rest } = checkOptions("runWorkflow", options ?? {}, [
+    const { timeout, signal, ...rest } = checkOptions("runWorkflow", options ?? {}, [
       "timeout",
+      "signal",
       ...OPTIONS.identity,
       ...OPTIONS.start,
     ]);
@@ -216,8 +220,51 @@ export class WorkflowClient {
       "runWorkflow",
       planned,
       (ended) => outputIn(ended, planned.start.instanceId, this.#pipeline.encoder),
-      timeout,
+      { timeout, signal },
     );
+  }
+
+  /**
+   * Waits for the end of an instance that has been started, and gives its output. It throws what `runWorkflow` would if
+   * the instance does not complete, `NotFoundError` for an unknown id, and `InvalidArgumentError` if the instance is of
+   * another workflow.
+   *
+   * @example
+   * ```ts
+   * const id = await client.scheduleNewWorkflow(checkout, order);
+   * const receipt = await client.getWorkflowResult(checkout, id, { timeout: "30s" });
+   * ```
+   */
+  getWorkflowResult<Output>(
+    workflow: WorkflowDefinition<never, Output, unknown>,
+    instanceId: string,
+    options?: ResultOptions,
+  ): Promise<Serialized<Output>>;
+  /**
+   * Waits for the end of an instance of the workflow that has this function's name, and gives its output. It throws
+   * what `runWorkflow` would if the instance does not complete, and `NotFoundError` for an unknown id.
+   */
+  getWorkflowResult<Returned>(
+    workflow: WorkflowFunction<never, Returned>,
+    instanceId: string,
+    options?: ResultOptions,
+  ): Promise<Serialized<OutputOf<Returned>>>;
+  /**
+   * Waits for the end of an instance of the workflow with this name, and gives its output. Nothing checks the type that
+   * you give. It throws what `runWorkflow` would if the instance does not complete, and `NotFoundError` for an unknown id.
+   */
+  getWorkflowResult<Output = unknown>(name: string, instanceId: string, options?: ResultOptions): Promise<Output>;
+  async getWorkflowResult(workflow: unknown, instanceId: string, options: ResultOptions = {}): Promise<unknown> {
+    const { name } = resolveCallee("workflow", workflow);
+    const value = { instanceId: checkId(instanceId), payloads: true, forEnd: true };
+    const { timeout, signal } = checkOptions("getWorkflowResult", options, ["timeout", "signal"]);
+    return this.#pipeline.send("getWorkflowResult", instanceId, {
+      timeout: timeLimit(timeout, instanceId, "end"),
+      signal,
+      kind: "wait",
+      request: () => value,
+      read: (state) => outputIn(endingIn(state, name, instanceId), instanceId, this.#pipeline.encoder),
+    });
   }
 
   /**
@@ -235,12 +282,7 @@ export class WorkflowClient {
     getInputsAndOutputs: boolean | StateOptions = true,
   ): Promise<WorkflowState | undefined> {
     const { fetchPayloads = true } = stateOptionsIn("getWorkflowState", getInputsAndOutputs, ["fetchPayloads"]);
-    const value = { instanceId: checkId(instanceId), payloads: Boolean(fetchPayloads) };
-    return this.#pipeline.send("getWorkflowState", instanceId, {
-      kind: "get",
-      request: () => value,
-      read: this.#stateIn,
-    });
+    return this.#getState(instanceId, Boolean(fetchPayloads));
   }
 
   /**
@@ -262,12 +304,11 @@ export class WorkflowClient {
    * for await (const state of client.watchWorkflow(id)) console.log(state.customStatus);
    * ```
    */
-  async *watchWorkflow(instanceId: string): AsyncGenerator<WorkflowState, void> {
-    for await (const _ of this.#pipeline.follow("watchWorkflow", "watchInstance", {
-      instanceId: checkId(instanceId),
-      payloads: false,
-    })) {
-      const state = await this.getWorkflowState(instanceId);
+  async *watchWorkflow(instanceId: string, options: AbortOptions = {}): AsyncGenerator<WorkflowState, void> {
+    const { signal } = checkOptions("watchWorkflow", options, ["signal"]);
+    const parameters = { instanceId: checkId(instanceId), payloads: false };
+    for await (const _ of this.#pipeline.follow("watchWorkflow", "watchInstance", parameters, signal)) {
+      const state = await this.#getState(instanceId, true, signal);
       if (state) yield state;
       if (!state || ENDED.has(state.runtimeStatus)) return;
     }
@@ -360,7 +401,7 @@ export class WorkflowClient {
     instanceId: string,
     event: EventOrName<Payload>,
     payload: NoInfer<Payload>,
-    start: OrStart<WorkflowDefinition<never, unknown, Given>, Given>,
+    start: RaiseOrStartOptions<WorkflowDefinition<never, unknown, Given>, Given>,
   ): Promise<void>;
   /**
    * Raises an event, and first starts the workflow with this name or function unless an instance with this id is live.
@@ -371,13 +412,13 @@ export class WorkflowClient {
     instanceId: string,
     event: EventOrName<Payload>,
     payload: NoInfer<Payload>,
-    start: OrStart<string | WorkflowFunction<Input, unknown>, Sendable<Input>>,
+    start: RaiseOrStartOptions<string | WorkflowFunction<Input, unknown>, Sendable<Input>>,
   ): Promise<void>;
   async raiseOrStart(
     instanceId: string,
     event: unknown,
     payload: unknown,
-    options: OrStart<unknown, unknown>,
+    options: RaiseOrStartOptions<unknown, unknown>,
   ): Promise<void> {
     const {
       workflow,
@@ -471,7 +512,7 @@ export class WorkflowClient {
       instanceId,
       query,
       input,
-      this.#optionsAfter("queryWorkflow", input, options, ["timeout"]),
+      this.#optionsAfter("queryWorkflow", input, options, ["timeout", "signal"]),
     );
   }
 
@@ -512,7 +553,7 @@ export class WorkflowClient {
       instanceId,
       update,
       input,
-      this.#optionsAfter("updateWorkflow", input, options, ["timeout", "requestId"]),
+      this.#optionsAfter("updateWorkflow", input, options, ["timeout", "signal", "requestId"]),
     );
   }
 
@@ -530,11 +571,16 @@ export class WorkflowClient {
     instanceId: string,
     options: StreamOptions = {},
   ): AsyncGenerator<StreamItem<Value>, void> {
-    let { from, finalOnly = false } = checkOptions("getWorkflowStream", options, ["from", "finalOnly"]);
+    let {
+      from,
+      finalOnly = false,
+      signal,
+    } = checkOptions("getWorkflowStream", options, ["from", "finalOnly", "signal"]);
     if (from !== undefined) checkWholeNumber("from", from, 0, Number.MAX_SAFE_INTEGER);
     for (;;) {
       const value = { instanceId: checkId(instanceId), from, finalOnly: Boolean(finalOnly) };
       const page = await this.#pipeline.send("getWorkflowStream", instanceId, {
+        signal,
         kind: "stream",
         request: () => value,
         read: (page) => page,
@@ -543,6 +589,7 @@ export class WorkflowClient {
       if (finalOnly && !page.finalOnly)
         throw new UnsupportedError("finalOnly needs a sidecar of a later release. Upgrade it to that of the client.");
       for (const [index, item] of page.items.entries()) {
+        signal?.throwIfAborted();
         const offset: number = item.offset ?? page.firstOffset + index;
         const text = this.#pipeline.encoder.decode(item.value);
         yield toStreamItem(item, offset, deserialize("An emitted value", text) as Value);
@@ -607,11 +654,9 @@ export class WorkflowClient {
    * be short: only a missing cursor marks the end. A process in code needs its worker for this.
    */
   async getStepCalls(instanceId: string, options: StepCallOptions = {}): Promise<StepCallPage> {
-    checkOptions("getStepCalls", options, ["step", "pageSize", "cursor"]);
-    const { encoded, ...page } = await this.#pipeline.call("getStepCalls", "listStepCalls", {
-      instanceId: checkId(instanceId),
-      ...options,
-    });
+    const { signal, ...query } = checkOptions("getStepCalls", options, ["step", "pageSize", "cursor", "signal"]);
+    const parameters = { instanceId: checkId(instanceId), ...query };
+    const { encoded, ...page } = await this.#pipeline.wait("getStepCalls", "listStepCalls", parameters, signal);
     return encoded === undefined ? page : JSON.parse(this.#pipeline.encoder.decode(toEncodedPayload(encoded)));
   }
 
@@ -843,7 +888,12 @@ export class WorkflowClient {
     this.#pipeline.stop();
   }
 
-  #start<T>(method: string, planned: Start, read: (ended: ReplyOf<"start">) => T, timeout?: Duration): Promise<T> {
+  #start<T>(
+    method: string,
+    planned: Start,
+    read: (ended: ReplyOf<"start">) => T,
+    { timeout, signal }: ResultOptions = {},
+  ): Promise<T> {
     const { start, given, requestId } = planned;
     const nativeOnlyOption =
       start.annotations?.timeout === undefined
@@ -854,10 +904,21 @@ export class WorkflowClient {
       needsRevision: start.ifExists ? { feature: "The option ifExists", revision: REVISIONS.second } : undefined,
       payloads: [inputOf(planned)],
       timeout: timeLimit(timeout, start.instanceId, "end"),
+      signal,
       nativeOnly: nativeOnlyOption ? `The option ${nativeOnlyOption}` : undefined,
       kind: "start",
       request: ([input], headers) => withInputAndHeaders(start, input, headers),
       read,
+    });
+  }
+
+  #getState(instanceId: string, payloads: boolean, signal?: AbortSignal): Promise<WorkflowState | undefined> {
+    const value = { instanceId: checkId(instanceId), payloads };
+    return this.#pipeline.send("getWorkflowState", instanceId, {
+      signal,
+      kind: "get",
+      request: () => value,
+      read: this.#stateIn,
     });
   }
 
@@ -868,10 +929,15 @@ export class WorkflowClient {
     third: Duration,
   ): Promise<WorkflowState | undefined> {
     const method = until === "end" ? "waitForWorkflowCompletion" : "waitForWorkflowStart";
-    const { fetchPayloads = true, timeout = third } = stateOptionsIn(method, second, ["fetchPayloads", "timeout"]);
+    const {
+      fetchPayloads = true,
+      timeout = third,
+      signal,
+    } = stateOptionsIn(method, second, ["fetchPayloads", "timeout", "signal"]);
     const value = { instanceId: checkId(instanceId), payloads: Boolean(fetchPayloads), forEnd: until === "end" };
     return this.#pipeline.send(method, instanceId, {
       timeout: timeLimit(timeout, instanceId, until),
+      signal,
       kind: "wait",
       request: () => value,
       read: this.#stateIn,
@@ -890,6 +956,7 @@ export class WorkflowClient {
     return this.#pipeline.send(`${kind}Workflow`, checkId(instanceId), {
       requestId: requestIdIn(options),
       timeout: timeLimit(options.timeout ?? 60, instanceId, `answer ${what}`),
+      signal: options.signal,
       payloads: [payloadOf(`The input of ${what}`, input, schema)],
       kind,
       request: ([payload]) => ({ instanceId, name, payload }),

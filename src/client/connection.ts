@@ -15,6 +15,7 @@ import { type Reply, type Request, SidecarDefinition, type Welcome } from "../wi
 import { REQUEST_KINDS, type RequestBody, type Success } from "../wire/request-kinds.js";
 import type { TaskHubClient } from "../wire/standard/task-hub-client.js";
 import { type Transport, transportFor } from "../wire/transport.js";
+import { AbortListeners } from "./abort-listeners.js";
 import { StandardCall } from "./standard-call.js";
 
 export interface CallOptions {
@@ -25,6 +26,7 @@ export interface CallOptions {
   /** Names what the standard protocol cannot carry, in a call that it otherwise could. */
   nativeOnly?: string | undefined;
   timeout?: { millis: number; error: () => Error } | undefined;
+  signal?: AbortSignal | undefined;
 }
 
 interface Call {
@@ -33,6 +35,7 @@ interface Call {
   readonly resolve: (reply: Success) => void;
   readonly reject: (error: unknown) => void;
   readonly cancelTimeout: (() => void) | undefined;
+  readonly stopListening: (() => void) | undefined;
   readonly nativeOnly: string | undefined;
   standard?: StandardCall;
   /** When the sidecar first answered that it cannot serve for now. */
@@ -47,6 +50,7 @@ export class ClientConnection {
   readonly #transport: Transport;
   readonly #connectTimeout: number;
   readonly #pending = new Map<number, Call>();
+  readonly #abortListeners = new AbortListeners();
   #session: Session<Request> | undefined;
   #hub: TaskHubClient | undefined;
   #lastCallId = 0;
@@ -66,8 +70,9 @@ export class ClientConnection {
     });
   }
 
-  call(kind: RequestBody, { requestId, checkSize, timeout, nativeOnly }: CallOptions = {}): Promise<Success> {
+  call(kind: RequestBody, { requestId, checkSize, timeout, signal, nativeOnly }: CallOptions = {}): Promise<Success> {
     if (this.#stopped) return Promise.reject(new InvalidStateError("This client has been stopped."));
+    if (signal?.aborted) return Promise.reject(signal.reason);
     const callId = (this.#lastCallId % 0xffff_ffff) + 1;
     this.#lastCallId = callId;
     const request = {
@@ -77,13 +82,15 @@ export class ClientConnection {
       kind,
     };
     return new Promise((resolve, reject) => {
-      const cancelTimeout = timeout && setLongTimeout(() => this.#abandon(callId, timeout.error()), timeout.millis);
+      const cancelTimeout = timeout && setLongTimeout(() => this.#timeOut(callId, timeout.error()), timeout.millis);
+      const stopListening = signal && this.#abortListeners.add(signal, () => this.#abandon(callId, signal.reason));
       const call = {
         request,
         checkSize,
         resolve,
         reject,
         cancelTimeout,
+        stopListening,
         nativeOnly: nativeOnly ?? (requestId && "A request id"),
       };
       this.#pending.set(callId, call);
@@ -137,15 +144,20 @@ export class ClientConnection {
     setTimeout(() => this.#session === session && this.#send(call), RETRY_PAUSE).unref();
   }
 
-  #abandon(callId: number, error: Error): void {
+  #timeOut(callId: number, error: Error): void {
+    this.#abandon(callId, this.#session ? error : (this.#lastError ?? error));
+  }
+
+  #abandon(callId: number, error: unknown): void {
     this.#session?.send({ callId, firstTry: true, kind: { $case: "abandon", value: {} } });
-    this.#take(callId)?.reject(this.#session ? error : (this.#lastError ?? error));
+    this.#take(callId)?.reject(error);
   }
 
   #take(callId: number): Call | undefined {
     const call = this.#pending.get(callId);
     this.#pending.delete(callId);
     call?.cancelTimeout?.();
+    call?.stopListening?.();
     call?.standard?.abandon();
     if (this.#pending.size === 0) this.#disconnectWhenIdle();
     return call;

@@ -1,16 +1,20 @@
 import type { BodyOf } from "../api/operations.js";
 import { resolveCallee } from "../authoring/definitions.js";
 import { toTags } from "../authoring/middleware.js";
-import { checkDate, checkName, checkOptions, checkTags } from "../common/checks.js";
-import { describe, InvalidArgumentError } from "../common/errors.js";
+import { checkChoice, checkDate, checkName, checkOptions, checkTags } from "../common/checks.js";
+import { InvalidArgumentError } from "../common/errors.js";
+import { STATUSES } from "../common/statuses.js";
 import type { Status } from "../wire/gen/perdure/v1/history.js";
 import type { InstanceFilter } from "../wire/gen/perdure/v1/sidecar.js";
 import { WorkflowRuntimeStatus } from "./state.js";
 
+/** A status that an instance can have, as text. */
+export type WorkflowStatusName = Exclude<keyof typeof WorkflowRuntimeStatus, "CONTINUED_AS_NEW">;
+
 /** An instance must meet every condition that is given. */
 export interface WorkflowFilter {
-  /** It has this status, or one of these. An empty list is refused. */
-  status?: WorkflowRuntimeStatus | readonly WorkflowRuntimeStatus[];
+  /** It has this status, or one of these. Each may be given as text, such as `"FAILED"`. An empty list is refused. */
+  status?: WorkflowRuntimeStatus | WorkflowStatusName | readonly (WorkflowRuntimeStatus | WorkflowStatusName)[];
   /** The workflow's name. */
   name?: string;
   /** Its id begins with this. */
@@ -67,7 +71,7 @@ export function toApiFilter(filter: WorkflowFilter): BodyOf<"applyToInstances">[
   return { ...filter, name, status: statuses.length > 0 ? statuses : undefined };
 }
 
-function toStatus(status: WorkflowRuntimeStatus): Status {
+function toStatus(status: WorkflowRuntimeStatus | WorkflowStatusName): Status {
   if (typeof status === "number" && status in WorkflowRuntimeStatus) return WorkflowRuntimeStatus[status] as Status;
-  throw new InvalidArgumentError(`status must be a WorkflowRuntimeStatus, but got ${describe(status)}.`);
+  return checkChoice("status", status, STATUSES);
 }

@@ -2,10 +2,11 @@
 // connection.
 // This file lists the part of it that is public.
 
-export { WorkflowClient, WorkflowClient as DaprWorkflowClient } from "./client.js";
-export type { WorkflowFilter } from "./filter.js";
+export { type RaiseOrStartOptions, WorkflowClient, WorkflowClient as DaprWorkflowClient } from "./client.js";
+export type { WorkflowFilter, WorkflowStatusName } from "./filter.js";
 export type { HistoryEvent } from "./history.js";
 export type {
+  AbortOptions,
   AskOptions,
   ForkOptions,
   HistoryOptions,
@@ -15,6 +16,7 @@ export type {
   RaiseEventOptions,
   ReasonOptions,
   RecursiveOptions,
+  ResultOptions,
   RunOptions,
   StateOptions,
   StateWaitOptions,
@@ -35,7 +37,8 @@ export type {
   UnreadEvent,
   WorkerInfo,
 } from "./reports.js";
+export type { ResumeLinks } from "./resume-links.js";
 export { WorkflowFailureDetails, WorkflowRuntimeStatus, WorkflowState } from "./state.js";
 export type { StepAttempt, StepCall, StepCallPage } from "./step-calls.js";
-export type { TriggerState } from "./triggers.js";
-export type { UserTask, UserTaskFilter } from "./user-tasks.js";
+export type { TriggerState, Triggers } from "./triggers.js";
+export type { UserTask, UserTaskFilter, UserTaskPage, UserTasks } from "./user-tasks.js";

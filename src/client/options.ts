@@ -16,11 +16,23 @@ export interface WorkflowClientOptions extends ConnectionOptions {
   codec?: PayloadCodec;
 }
 
-/** The options of `runWorkflow`. */
-export interface RunOptions extends StartOptions, StartIdentity {
+/** Lets the caller give up a call that waits or follows. */
+export interface AbortOptions {
+  /**
+   * When it aborts, the call throws the signal's `reason`, and the sidecar stops waiting. The workflow goes on, and
+   * what has been sent is not taken back.
+   */
+  signal?: AbortSignal | undefined;
+}
+
+/** The options of `getWorkflowResult`. */
+export interface ResultOptions extends AbortOptions {
   /** How long to wait for the output. The workflow goes on regardless. Default: no limit. */
   timeout?: Duration;
 }
+
+/** The options of `runWorkflow`. */
+export interface RunOptions extends StartOptions, StartIdentity, ResultOptions {}
 
 /** Makes it safe to send an event or a signal again. */
 export interface RaiseEventOptions {
@@ -39,7 +51,7 @@ export interface PublishOptions {
 }
 
 /** The options of a query, which an update has too. */
-export interface AskOptions {
+export interface AskOptions extends AbortOptions {
   /** How long to wait for the answer. Default: `"60s"`. */
   timeout?: Duration;
 }
@@ -65,7 +77,7 @@ export interface ForkOptions {
 }
 
 /** The options of `getWorkflowStream`. */
-export interface StreamOptions {
+export interface StreamOptions extends AbortOptions {
   /** The first offset to read: one more than the last that was seen. Default: the beginning. */
   from?: number;
   /**
@@ -102,7 +114,7 @@ export interface StateOptions {
 }
 
 /** The options of `waitForWorkflowStart` and `waitForWorkflowCompletion`. */
-export interface StateWaitOptions extends StateOptions {
+export interface StateWaitOptions extends StateOptions, AbortOptions {
   /** How long to wait. It may be `Infinity`. Default: `"60s"`. */
   timeout?: Duration;
 }
@@ -152,7 +164,7 @@ export interface MigrateOptions extends ReasonOptions {
 }
 
 /** The options of `getStepCalls`. */
-export interface StepCallOptions {
+export interface StepCallOptions extends AbortOptions {
   /** Only the calls of the step with this id. */
   step?: string;
   /** From 1 to 1,000. Default: 100. */

@@ -24,6 +24,7 @@ import { END, type LiveEvent } from "../triggers/http.js";
 import type { ConnectionOptions } from "../wire/endpoint.js";
 import type { StartRequest } from "../wire/gen/perdure/v1/sidecar.js";
 import { decodeReply, encodeRequest, type ReplyOf, type RequestKind, type RequestOf } from "../wire/request-kinds.js";
+import { checkSignal } from "./abort-listeners.js";
 import { type CallOptions, ClientConnection } from "./connection.js";
 
 /** @internal */
@@ -84,7 +85,17 @@ export class RequestPipeline {
     ...given: ArgumentsOf<Name>
   ): Promise<ResultOf<Name>> {
     const [parameters = {}, body] = given;
-    return this.#sendJson(method, name, parameters, body) as Promise<ResultOf<Name>>;
+    return this.#sendJson(method, name, parameters, { body }) as Promise<ResultOf<Name>>;
+  }
+
+  /** As `call`, for an operation that has no body and may wait for long. */
+  wait<Name extends UnaryOperationName>(
+    method: string,
+    name: Name,
+    parameters: ParametersOf<Name>,
+    signal: AbortSignal | undefined,
+  ): Promise<ResultOf<Name>> {
+    return this.#sendJson(method, name, parameters, { signal }) as Promise<ResultOf<Name>>;
   }
 
   /** Gives the data of each event of a live operation, until its end. */
@@ -92,11 +103,13 @@ export class RequestPipeline {
     method: string,
     name: Name,
     parameters: ParametersOf<Name>,
+    signal?: AbortSignal,
   ): AsyncGenerator<ResultOf<Name>, void> {
     for (let lastId: string | undefined; ; ) {
-      const events = (await this.#sendJson(method, name, parameters, undefined, lastId)) as LiveEvent[];
+      const events = (await this.#sendJson(method, name, parameters, { lastEventId: lastId, signal })) as LiveEvent[];
       for (const { id, event, data } of events) {
         if (event === END) return;
+        signal?.throwIfAborted();
         lastId = id;
         yield data as ResultOf<Name>;
       }
@@ -111,8 +124,7 @@ export class RequestPipeline {
     method: string,
     name: OperationName,
     parameters: unknown,
-    body: unknown,
-    lastEventId?: string,
+    { body, lastEventId, signal }: { body?: unknown; lastEventId?: string | undefined } & Pick<CallOptions, "signal">,
   ): Promise<unknown> {
     const call = {
       name,
@@ -124,6 +136,7 @@ export class RequestPipeline {
       kind: "api",
       nativeOnly: method,
       plainText: call.body,
+      signal,
       request: () => call,
       read: (result) => result,
     });
@@ -139,11 +152,13 @@ export class RequestPipeline {
       read,
       requestId,
       timeout,
+      signal,
       nativeOnly,
       needsRevision,
     }: OutgoingRequest<Kind, Result>,
     headers: Headers,
   ): Promise<Result> {
+    checkSignal(signal);
     for (const { what, text, schema } of payloads) {
       const valid = schema && validate(what, schema, deserialize(what, text));
       if (valid instanceof Promise) await valid;
@@ -155,7 +170,7 @@ export class RequestPipeline {
       for (const [index, { what }] of payloads.entries()) checkPayloadSize(what, encoded[index], maxPayloadBytes);
     };
     const body = encodeRequest(kind, request(encoded, headers));
-    const reply = await this.#connection.call(body, { requestId, timeout, nativeOnly, checkSize });
+    const reply = await this.#connection.call(body, { requestId, timeout, signal, nativeOnly, checkSize });
     return read?.(decodeReply(kind, reply)) as Result;
   }
 }

@@ -3,6 +3,7 @@ import { copyActor } from "../common/actor.js";
 import { type Duration, toMillis } from "../common/duration.js";
 import {
   CancelledError,
+  InvalidArgumentError,
   InvalidStateError,
   NotFoundError,
   quote,
@@ -14,6 +15,7 @@ import {
 import { toDetails } from "../common/failure.js";
 import { deserialize } from "../common/payload.js";
 import { originalInputOf } from "../common/process-input.js";
+import type { ExecutionEnded } from "../wire/gen/perdure/v1/history.js";
 import type { InstanceState } from "../wire/gen/perdure/v1/sidecar.js";
 import type { ReplyOf } from "../wire/request-kinds.js";
 import type { CallOptions } from "./connection.js";
@@ -21,8 +23,10 @@ import { WorkflowState } from "./state.js";
 
 // The sidecar's replies, as what a client's methods give or throw.
 
+type Ending = Pick<ExecutionEnded, "status" | "output" | "failure" | "actor">;
+
 /** @internal */
-export function outputIn(ended: ReplyOf<"start">, instanceId: string, encoder: PayloadEncoder): unknown {
+export function outputIn(ended: Ending | undefined, instanceId: string, encoder: PayloadEncoder): unknown {
   if (!ended) throw new NotFoundError(`Instance ${quote(instanceId)} has been purged.`);
   const { status, output, failure, actor } = ended;
   if (status === "FAILED") throw new WorkflowFailedError(instanceId, toDetails(encoder.decodeFailure(failure)));
@@ -34,6 +38,18 @@ export function outputIn(ended: ReplyOf<"start">, instanceId: string, encoder: P
   const value = deserialize("The workflow's output", encoder.decode(output));
   if (status === "TERMINATED") throw new WorkflowTerminatedError(instanceId, value);
   return value;
+}
+
+/**
+ * The caller's types are those of the workflow that it named, so it must not get the output of another.
+ * @internal
+ */
+export function endingIn(state: InstanceState | undefined, workflow: string, instanceId: string): Ending {
+  if (!state) throw new NotFoundError(`Cannot find instance ${quote(instanceId)}: no such instance exists.`);
+  if (state.name === workflow) return { ...state, actor: state.endedBy };
+  throw new InvalidArgumentError(
+    `Instance ${quote(instanceId)} is of workflow ${quote(state.name)}, and not of ${quote(workflow)}.`,
+  );
 }
 
 /** @internal */

@@ -1,6 +1,7 @@
 import type { ResultOf } from "../api/operations.js";
 import type { Actor } from "../common/actor.js";
 import type { Form } from "../triggers/forms.js";
+import type { AbortOptions } from "./options.js";
 import type { RequestPipeline } from "./pipeline.js";
 import { withDates } from "./reports.js";
 import { unlessNotFound } from "./triggers.js";
@@ -42,7 +43,7 @@ export interface UserTaskFilter {
 }
 
 /** One page of `userTasks.list`. */
-interface Page {
+export interface UserTaskPage {
   /** The tasks that match, oldest first. */
   tasks: UserTask[];
   /** Pass it to `list` for the next page. The last page has none. */
@@ -66,14 +67,14 @@ export class UserTasks {
    * const { tasks } = await client.userTasks.list({ assignee: "finance" });
    * ```
    */
-  async list(filter: UserTaskFilter & { cursor?: string | undefined } = {}): Promise<Page> {
+  async list(filter: UserTaskFilter & { cursor?: string | undefined } = {}): Promise<UserTaskPage> {
     const page = await this.#pipeline.call("userTasks.list", "listTasks", { ...filter });
     return { ...page, tasks: page.tasks.map(toTask) };
   }
 
   /** Gives the first page of the tasks that match now, and again whenever it has changed, until you leave the loop. */
-  async *watch(filter: UserTaskFilter = {}): AsyncGenerator<UserTask[], void> {
-    for await (const { tasks } of this.#pipeline.follow("userTasks.watch", "watchTasks", { ...filter }))
+  async *watch({ signal, ...filter }: UserTaskFilter & AbortOptions = {}): AsyncGenerator<UserTask[], void> {
+    for await (const { tasks } of this.#pipeline.follow("userTasks.watch", "watchTasks", filter, signal))
       yield tasks.map(toTask);
   }
 

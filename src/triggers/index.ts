@@ -2,5 +2,7 @@
 // the sidecar check them with the same code.
 // This file lists the part of it that is public.
 
-export type { UserTaskOptions } from "./forms.js";
+export type { Form, FormOptions, FormSchema, JsonSchema, UserTaskOptions } from "./forms.js";
 export type { HttpRequest, HttpResponse } from "./http.js";
+export type { Schedule } from "./schedules.js";
+export type { DeliveryId, WebhookSignature } from "./webhooks.js";

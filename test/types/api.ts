@@ -46,6 +46,16 @@ export async function* results(ctx: WorkflowContext) {
   if (settled.status === "fulfilled") expectTypeOf(settled.value).toEqualTypeOf<Receipt>();
 }
 
+export async function resultsOfStarted(client: WorkflowClient, signal: AbortSignal) {
+  expectTypeOf(await client.getWorkflowResult(checkout, "id")).toEqualTypeOf<Receipt>();
+  expectTypeOf(await client.getWorkflowResult(declaredCheckout, "id", { signal })).toEqualTypeOf<Receipt>();
+  expectTypeOf(await client.getWorkflowResult<Receipt>("checkout", "id")).toEqualTypeOf<Receipt>();
+  expectTypeOf(await client.getWorkflowResult(() => new Date(), "id")).toEqualTypeOf<string>();
+  await client.listWorkflows({ status: ["FAILED", "STALLED"] });
+  // @ts-expect-error a status that there is not
+  await client.listWorkflows({ status: "BROKEN" });
+}
+
 export async function* mistakes(ctx: WorkflowContext) {
   // @ts-expect-error a wrong input
   ctx.callActivity(charge, { total: "1" });

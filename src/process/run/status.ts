@@ -5,7 +5,7 @@ import type { Incident } from "./state.js";
 const MAX_STEPS = 200;
 
 /** Whether a step is at work, is waiting for something, or how its last call ended. */
-type StepState = "running" | "waiting" | "done" | "failed" | "cancelled";
+export type StepState = "running" | "waiting" | "done" | "failed" | "cancelled";
 
 /** The custom status of a process, as JSON. */
 export interface ProcessStatus {

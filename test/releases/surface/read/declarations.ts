@@ -15,7 +15,16 @@ const DECLARED_AT_TOP =
  * Every public declaration in one file, without comments or paths. Each entry point is a namespace. A type that is
  * reachable but not exported is named after the place that first uses it, so renaming it changes nothing here.
  */
-export function readDeclarations({ root, entryPoints }: BuiltPackage): string {
+export function readDeclarations(built: BuiltPackage): string {
+  return rollUp(built).text;
+}
+
+/** The declarations that public signatures use and that no entry point exports, by their names in the source. */
+export function readUnexported(built: BuiltPackage): string[] {
+  return rollUp(built).unexported;
+}
+
+function rollUp({ root, entryPoints }: BuiltPackage): { text: string; unexported: string[] } {
   const typed = entryPoints.flatMap(({ name, types }) => (types ? [{ name, types }] : []));
   const files = typed.map(({ types }) => types);
   return withProgram(root, files, (program) => {
@@ -30,7 +39,7 @@ export function readDeclarations({ root, entryPoints }: BuiltPackage): string {
       const lines = exported.map((symbol) => rollup.printExport(symbol));
       return `export declare namespace ${name.replace(/\W/g, "_")} {\n${lines.join("\n")}\n}`;
     });
-    return `${[...namespaces, ...rollup.print()].join("\n\n")}\n`;
+    return { text: `${[...namespaces, ...rollup.print()].join("\n\n")}\n`, unexported: rollup.unexported };
   });
 }
 
@@ -39,6 +48,11 @@ class Rollup {
   readonly #imports = new Set<string>();
 
   constructor(private readonly checker: Checker) {}
+
+  /** Complete once all has been printed. */
+  get unexported(): string[] {
+    return [...this.#names].flatMap(([symbol, name]) => (name.startsWith("_") ? symbol.name : []));
+  }
 
   addExport(exported: TypeSymbol): void {
     const symbol = this.#resolve(exported);
