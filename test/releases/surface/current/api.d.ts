@@ -1,5 +1,8 @@
 export declare namespace perdure {
+    export { AbortOptions };
     export { ActivityDefinition };
+    export { ActivityDefinitionOptions };
+    export { ActivityFunction };
     export { ActivityOptions };
     export { Actor };
     export { AesCodecOptions };
@@ -8,13 +11,18 @@ export declare namespace perdure {
     export { Awaiting };
     export { BulkAction };
     export { BulkResult };
+    export { CallHeaders };
     export { CancelledError };
     export { ChildWorkflowOptions };
+    export { ClientCall };
     export { CommitStrategy };
+    export { ConnectionOptions };
     export { WorkflowClient as DaprWorkflowClient };
+    export { DeliveryId };
     export { Duration };
     export { EntityContext };
     export { EntityDefinition };
+    export { EntityOperation };
     export { EntityRef };
     export { ErrorCode };
     export { EventDefinition };
@@ -23,19 +31,27 @@ export declare namespace perdure {
     export { ForEachOptions };
     export { ForbiddenError };
     export { ForkOptions };
+    export { Form };
+    export { FormOptions };
+    export { FormSchema };
     export { HistoryEvent };
     export { HistoryOptions };
     export { HttpRequest };
     export { HttpResponse };
+    export { HttpTrigger };
     export { IfExists };
     export { InvalidArgumentError };
     export { InvalidStateError };
+    export { Invocation };
+    export { JsonSchema };
+    export { Limit };
     export { LimitExceededError };
     export { Limits };
     export { ListOptions };
     export { LogLevel };
     export { Logger };
     export { LoggerOptions };
+    export { MessageDefinition };
     export { Middleware };
     export { MigrateOptions };
     export { MigratedStep };
@@ -43,24 +59,31 @@ export declare namespace perdure {
     export { MisuseError };
     export { NonRetryableError };
     export { NotFoundError };
+    export { OutputOf };
     export { PayloadCodec };
     export { PerdureError };
     export { PublishOptions };
     export { Published };
     export { QueryDefinition };
     export { RaiseEventOptions };
+    export { RaiseOrStartOptions };
     export { ReasonOptions };
     export { RecursiveOptions };
+    export { ResultOptions };
     export { ResumeLinkOptions };
+    export { ResumeLinks };
     export { RetryAfterError };
     export { RetryPolicy };
     export { RunOptions };
+    export { Schedule };
     export { ScheduleOptions };
     export { Schema };
+    export { SchemaIssue };
     export { Sendable };
     export { Serialized };
     export { SettledResult };
     export { SignalOptions };
+    export { StartIdentity };
     export { StartOptions };
     export { StateOptions };
     export { StateWaitOptions };
@@ -69,15 +92,20 @@ export declare namespace perdure {
     export { StepCallOptions };
     export { StepCallPage };
     export { StopOptions };
+    export { StoredHttpTrigger };
     export { StreamItem };
     export { StreamOptions };
     export { TWorkflow };
     export { Task };
     export { TaskFailedError };
     export { TimeoutError };
+    export { TlsOptions };
     export { TriggerInfo };
+    export { TriggerKind };
     export { TriggerOptions };
+    export { TriggerSpec };
     export { TriggerState };
+    export { Triggers };
     export { UnauthenticatedError };
     export { UnavailableError };
     export { UnreadEvent };
@@ -87,21 +115,30 @@ export declare namespace perdure {
     export { UserTask };
     export { UserTaskFilter };
     export { UserTaskOptions };
+    export { UserTaskPage };
+    export { UserTasks };
+    export { ValidationResult };
     export { WaitOptions };
+    export { WebhookSignature };
     export { WorkerInfo };
     export { WorkflowActivityContext };
+    export { WorkflowBody };
     export { WorkflowClient };
     export { WorkflowClientOptions };
     export { WorkflowContext };
     export { WorkflowDefinition };
+    export { WorkflowDefinitionOptions };
     export { WorkflowFailedError };
     export { WorkflowFailureDetails };
     export { WorkflowFilter };
+    export { WorkflowFunction };
     export { WorkflowPage };
     export { WorkflowRuntime };
     export { WorkflowRuntimeOptions };
     export { WorkflowRuntimeStatus };
     export { WorkflowState };
+    export { WorkflowStatusName };
+    export { WorkflowTarget };
     export { WorkflowTerminatedError };
     export { createAesCodec };
     export { defineActivity };
@@ -113,16 +150,28 @@ export declare namespace perdure {
 }
 
 export declare namespace perdure_process {
+    export { BuiltInHandle };
     export { CatalogEntry };
+    export { CatalogFunction };
+    export { CatalogOutcome };
     export { Edge };
     export { EdgeOptions };
+    export { ErrorHandling };
     export { ErrorStrategy };
+    export { Graph };
     export { GraphBuilder };
+    export { HookContext };
+    export { Incident };
+    export { Join };
+    export { Metadata };
     export { Process };
     export { ProcessDefinition };
     export { ProcessEvent };
+    export { ProcessEventHandlers };
     export { ProcessOptions };
     export { ProcessRun };
+    export { ProcessRunOptions };
+    export { ProcessSettings };
     export { ProcessStatus };
     export { ProcessWarning };
     export { Source };
@@ -132,6 +181,7 @@ export declare namespace perdure_process {
     export { StepHandle };
     export { StepNode };
     export { StepOptions };
+    export { StepState };
     export { Target };
     export { defineProcess };
     export { defineStep };
@@ -143,8 +193,12 @@ export declare namespace perdure_process {
 }
 
 export declare namespace perdure_sidecar {
+    export { Role };
+    export { Secret };
     export { Sidecar };
     export { SidecarOptions };
+    export { Size };
+    export { TenantQuotas };
     export { startSidecar };
 }
 
@@ -162,13 +216,23 @@ export declare namespace perdure_tracing {
     export { tracing };
 }
 
+interface AbortOptions {
+    signal?: AbortSignal | undefined;
+}
+
 interface ActivityDefinition<Input, Output, Given = Sendable<Input>> {
     readonly kind: "activity";
     readonly name: string;
-    readonly options: _ActivityDefinition_options<Input>;
-    readonly implementation: _ActivityDefinition_implementation<Input, Output | Promise<Output>> | undefined;
+    readonly options: ActivityDefinitionOptions<Input>;
+    readonly implementation: ActivityFunction<Input, Output | Promise<Output>> | undefined;
     readonly given?: Given;
 }
+
+interface ActivityDefinitionOptions<Input> extends ActivityOptions {
+    limits?: Limits<Input>;
+}
+
+type ActivityFunction<Input, Returned> = (context: WorkflowActivityContext, input: Input) => Returned;
 
 interface ActivityOptions {
     retry?: RetryPolicy;
@@ -195,7 +259,7 @@ declare class AlreadyExistsError extends PerdureError {
     readonly code = "ALREADY_EXISTS";
 }
 
-interface AskOptions {
+interface AskOptions extends AbortOptions {
     timeout?: Duration;
 }
 
@@ -226,7 +290,7 @@ type Awaiting = {
     taskId: number;
     id: string;
     title: string;
-    schema: _Awaiting;
+    schema: JsonSchema;
     assignee?: string;
     due?: Date;
 } | {
@@ -253,14 +317,22 @@ interface BulkResult {
     }[];
 }
 
+type CallHeaders = Record<string, string>;
+
 declare class CancelledError extends PerdureError {
     name: string;
     readonly code = "CANCELLED";
     actor?: Actor;
 }
 
-interface ChildWorkflowOptions extends StartOptions, _ChildWorkflowOptions {
+interface ChildWorkflowOptions extends StartOptions, StartIdentity {
     retry?: RetryPolicy;
+}
+
+interface ClientCall {
+    readonly method: string;
+    readonly instanceId: string | undefined;
+    readonly headers: CallHeaders;
 }
 
 type CommitStrategy = "step" | "wait" | {
@@ -269,26 +341,42 @@ type CommitStrategy = "step" | "wait" | {
     interval: Duration;
 };
 
+interface ConnectionOptions {
+    address?: string | readonly string[];
+    apiKey?: string | (() => string | Promise<string>);
+    tenant?: string;
+    appId?: string;
+    tls?: boolean | TlsOptions;
+    daprHost?: string;
+    daprPort?: string | number;
+    daprApiToken?: string;
+    grpcOptions?: object;
+    logger?: LoggerOptions;
+}
+
 declare class WorkflowClient {
-    readonly triggers: _WorkflowClient_triggers;
-    readonly userTasks: _WorkflowClient_userTasks;
-    readonly resumeLinks: _WorkflowClient_resumeLinks;
+    readonly triggers: Triggers;
+    readonly userTasks: UserTasks;
+    readonly resumeLinks: ResumeLinks;
     constructor(options?: WorkflowClientOptions);
     scheduleNewWorkflow<Given>(workflow: WorkflowDefinition<never, unknown, Given>, ...rest: _WorkflowClient_scheduleNewWorkflow<Given, _WorkflowClient_scheduleNewWorkflow_2>): Promise<string>;
-    scheduleNewWorkflow<Input>(workflow: _WorkflowClient_scheduleNewWorkflow_3<Input, unknown>, ...rest: _WorkflowClient_scheduleNewWorkflow<Sendable<Input>, _WorkflowClient_scheduleNewWorkflow_2>): Promise<string>;
-    scheduleNewWorkflow(workflow: string | _WorkflowClient_scheduleNewWorkflow_3<unknown, unknown>, input?: unknown, ...rest: _WorkflowClient_scheduleNewWorkflow_2): Promise<string>;
+    scheduleNewWorkflow<Input>(workflow: WorkflowFunction<Input, unknown>, ...rest: _WorkflowClient_scheduleNewWorkflow<Sendable<Input>, _WorkflowClient_scheduleNewWorkflow_2>): Promise<string>;
+    scheduleNewWorkflow(workflow: string | WorkflowFunction<unknown, unknown>, input?: unknown, ...rest: _WorkflowClient_scheduleNewWorkflow_2): Promise<string>;
     runWorkflow<Given, Output>(workflow: WorkflowDefinition<never, Output, Given>, ...rest: _WorkflowClient_scheduleNewWorkflow<Given, [options?: RunOptions]>): Promise<Serialized<Output>>;
-    runWorkflow<Input, Returned>(workflow: _WorkflowClient_scheduleNewWorkflow_3<Input, Returned>, ...rest: _WorkflowClient_scheduleNewWorkflow<Sendable<Input>, [options?: RunOptions]>): Promise<Serialized<_WorkflowClient_runWorkflow<Returned>>>;
+    runWorkflow<Input, Returned>(workflow: WorkflowFunction<Input, Returned>, ...rest: _WorkflowClient_scheduleNewWorkflow<Sendable<Input>, [options?: RunOptions]>): Promise<Serialized<OutputOf<Returned>>>;
     runWorkflow<Input = unknown, Output = unknown>(name: string, input?: Input, options?: RunOptions): Promise<Output>;
+    getWorkflowResult<Output>(workflow: WorkflowDefinition<never, Output, unknown>, instanceId: string, options?: ResultOptions): Promise<Serialized<Output>>;
+    getWorkflowResult<Returned>(workflow: WorkflowFunction<never, Returned>, instanceId: string, options?: ResultOptions): Promise<Serialized<OutputOf<Returned>>>;
+    getWorkflowResult<Output = unknown>(name: string, instanceId: string, options?: ResultOptions): Promise<Output>;
     getWorkflowState(instanceId: string, getInputsAndOutputs?: boolean | StateOptions): Promise<WorkflowState | undefined>;
     getWaitingFor(instanceId: string): Promise<Awaiting[]>;
-    watchWorkflow(instanceId: string): AsyncGenerator<WorkflowState, void>;
+    watchWorkflow(instanceId: string, options?: AbortOptions): AsyncGenerator<WorkflowState, void>;
     waitForWorkflowStart(instanceId: string, fetchPayloads?: boolean | StateWaitOptions, timeout?: Duration): Promise<WorkflowState | undefined>;
     waitForWorkflowCompletion(instanceId: string, fetchPayloads?: boolean | StateWaitOptions, timeout?: Duration): Promise<WorkflowState | undefined>;
     raiseEvent<Given>(instanceId: string, event: EventDefinition<unknown, Given>, ...rest: _WorkflowClient_scheduleNewWorkflow<Given, [options?: RaiseEventOptions]>): Promise<void>;
     raiseEvent(instanceId: string, eventName: string, eventPayload?: unknown, options?: RaiseEventOptions): Promise<void>;
-    raiseOrStart<Payload, Given>(instanceId: string, event: _WorkflowClient_raiseOrStart<Payload>, payload: NoInfer<Payload>, start: _WorkflowClient_raiseOrStart_2<WorkflowDefinition<never, unknown, Given>, Given>): Promise<void>;
-    raiseOrStart<Payload, Input>(instanceId: string, event: _WorkflowClient_raiseOrStart<Payload>, payload: NoInfer<Payload>, start: _WorkflowClient_raiseOrStart_2<string | _WorkflowClient_scheduleNewWorkflow_3<Input, unknown>, Sendable<Input>>): Promise<void>;
+    raiseOrStart<Payload, Given>(instanceId: string, event: _WorkflowClient_raiseOrStart<Payload>, payload: NoInfer<Payload>, start: RaiseOrStartOptions<WorkflowDefinition<never, unknown, Given>, Given>): Promise<void>;
+    raiseOrStart<Payload, Input>(instanceId: string, event: _WorkflowClient_raiseOrStart<Payload>, payload: NoInfer<Payload>, start: RaiseOrStartOptions<string | WorkflowFunction<Input, unknown>, Sendable<Input>>): Promise<void>;
     publishEvent<Given>(event: EventDefinition<unknown, Given>, ...rest: _WorkflowClient_scheduleNewWorkflow<Given, [options?: PublishOptions]>): Promise<Published>;
     publishEvent(name: string, payload?: unknown, options?: PublishOptions): Promise<Published>;
     queryWorkflow<Given, Output>(instanceId: string, query: QueryDefinition<unknown, Output, Given>, ...rest: _WorkflowClient_scheduleNewWorkflow<Given, [options?: AskOptions]>): Promise<Serialized<Output>>;
@@ -317,6 +405,12 @@ declare class WorkflowClient {
     stop(): Promise<void>;
 }
 
+type DeliveryId = {
+    header: string;
+} | {
+    field: string;
+};
+
 type Duration = `${number}${"ms" | "s" | "m" | "h" | "d" | "w"}` | `${number}${"millisecond" | "msec" | "second" | "sec" | "minute" | "min" | "hour" | "hr" | "day" | "week" | "wk"}${"" | "s"}` | `${number}${"w" | "d" | "h" | "m" | "s"}${string}${"s" | "m" | "h" | "d" | "sec" | "min" | "minute" | "hr" | "hour" | "day"}` | `P${string}${"W" | "D" | "H" | "M" | "S"}` | number;
 
 interface EntityContext<State> {
@@ -324,7 +418,7 @@ interface EntityContext<State> {
     state: State;
     deleteState(): void;
     signalEntity<Operations, Name extends keyof Operations & string>(entity: EntityRef<unknown, Operations>, operation: Name, ...rest: _WorkflowClient_signalEntity<Operations[Name], [options?: SignalOptions]>): void;
-    scheduleNewWorkflow<Given>(workflow: _EntityContext_scheduleNewWorkflow<Given>, ...rest: _WorkflowClient_scheduleNewWorkflow<Given, _WorkflowClient_scheduleNewWorkflow_2>): string;
+    scheduleNewWorkflow<Given>(workflow: WorkflowTarget<Given>, ...rest: _WorkflowClient_scheduleNewWorkflow<Given, _WorkflowClient_scheduleNewWorkflow_2>): string;
     scheduleNewWorkflow(name: string, input?: unknown, ...rest: _WorkflowClient_scheduleNewWorkflow_2): string;
 }
 
@@ -338,6 +432,8 @@ interface EntityDefinition<State, Operations> {
     withKey(key: string): EntityRef<State, Operations>;
 }
 
+type EntityOperation<State> = (context: EntityContext<State>, input: never) => unknown;
+
 interface EntityRef<State, Operations> {
     readonly id: string;
     readonly types?: {
@@ -348,7 +444,7 @@ interface EntityRef<State, Operations> {
 
 type ErrorCode = "INVALID_ARGUMENT" | "NOT_FOUND" | "ALREADY_EXISTS" | "INVALID_STATE" | "LIMIT_EXCEEDED" | "UNAVAILABLE" | "UNAUTHENTICATED" | "FORBIDDEN" | "UNSUPPORTED" | "CANCELLED" | "TIMEOUT" | "WORKFLOW_FAILED" | "WORKFLOW_TERMINATED" | "TASK_FAILED" | "MISUSE" | "INTERNAL";
 
-type EventDefinition<Payload, Given = Sendable<Payload>> = _EventDefinition<"event", Payload, never, Given>;
+type EventDefinition<Payload, Given = Sendable<Payload>> = MessageDefinition<"event", Payload, never, Given>;
 
 interface EventWaitOptions extends WaitOptions {
     correlationId?: string;
@@ -382,6 +478,28 @@ interface ForkOptions {
     input?: unknown;
 }
 
+interface Form extends FormOptions {
+    schema: JsonSchema;
+}
+
+interface FormOptions {
+    title: string;
+    description?: string;
+    schema?: JsonSchema | FormSchema<unknown>;
+    assignee?: string;
+    data?: unknown;
+}
+
+type FormSchema<Data> = Schema<unknown, Data> & {
+    readonly "~standard": {
+        readonly jsonSchema: {
+            input(options: {
+                target: "draft-2020-12";
+            }): JsonSchema;
+        };
+    };
+};
+
 type HistoryEvent = {
     position: number;
     time: Date;
@@ -407,6 +525,17 @@ interface HttpResponse {
     body?: unknown;
 }
 
+interface HttpTrigger {
+    method: (typeof _HttpTrigger_method)[number];
+    path: string;
+    role?: Role | "public";
+    headers?: readonly string[];
+    rawBody?: boolean;
+    timeout?: Duration;
+    deliveryId?: DeliveryId;
+    signature?: WebhookSignature;
+}
+
 type IfExists = "join" | "fail" | "replace";
 
 declare class InvalidArgumentError extends PerdureError {
@@ -419,13 +548,32 @@ declare class InvalidStateError extends PerdureError {
     readonly code = "INVALID_STATE";
 }
 
+interface Invocation<Context> {
+    readonly name: string;
+    readonly context: Context;
+    input: unknown;
+    readonly headers: CallHeaders;
+}
+
+type JsonSchema = {
+    readonly [keyword: string]: unknown;
+};
+
+interface Limit {
+    concurrency?: number;
+    rate?: {
+        count: number;
+        per: Duration;
+    };
+}
+
 declare class LimitExceededError extends PerdureError {
     name: string;
     readonly code = "LIMIT_EXCEEDED";
 }
 
-interface Limits<Input> extends _Limits {
-    perKey?: _Limits & {
+interface Limits<Input> extends Limit {
+    perKey?: Limit & {
         key: (input: Input) => string | number | undefined;
     };
 }
@@ -458,10 +606,21 @@ interface LoggerOptions {
     };
 }
 
+interface MessageDefinition<Kind extends _MessageDefinition, Input, Output, Given> {
+    readonly kind: Kind;
+    readonly name: string;
+    readonly schema: Schema | undefined;
+    readonly types?: {
+        input: Input;
+        output: Output;
+        given: Given;
+    };
+}
+
 interface Middleware {
-    client?(call: _Middleware_client, next: () => Promise<unknown>): Promise<unknown>;
-    activity?(call: _Middleware_activity<WorkflowActivityContext>, next: () => Promise<unknown>): Promise<unknown>;
-    workflow?(call: _Middleware_activity<WorkflowContext>, next: () => Task<unknown>): Generator<unknown, unknown, never> | AsyncGenerator<unknown, unknown, never>;
+    client?(call: ClientCall, next: () => Promise<unknown>): Promise<unknown>;
+    activity?(call: Invocation<WorkflowActivityContext>, next: () => Promise<unknown>): Promise<unknown>;
+    workflow?(call: Invocation<WorkflowContext>, next: () => Task<unknown>): Generator<unknown, unknown, never> | AsyncGenerator<unknown, unknown, never>;
 }
 
 interface MigrateOptions extends ReasonOptions {
@@ -499,6 +658,8 @@ declare class NotFoundError extends PerdureError {
     readonly code = "NOT_FOUND";
 }
 
+type OutputOf<Returned> = Returned extends Task<infer Output> ? Output : Returned extends AsyncGenerator<unknown, infer Output, never> ? Output : Returned extends Generator<unknown, infer Output, never> ? Output : Awaited<Returned>;
+
 interface PayloadCodec {
     encode(text: string): string;
     decode(encoded: string): string;
@@ -522,11 +683,19 @@ interface Published {
     delivered: string[];
 }
 
-type QueryDefinition<Input, Output, Given = Sendable<Input>> = _EventDefinition<"query", Input, Output, Given>;
+type QueryDefinition<Input, Output, Given = Sendable<Input>> = MessageDefinition<"query", Input, Output, Given>;
 
 interface RaiseEventOptions {
     requestId?: string;
 }
+
+type RaiseOrStartOptions<Workflow, Given> = {
+    workflow: Workflow;
+} & StartOptions & RaiseEventOptions & (undefined extends Given ? {
+    input?: NoInfer<Given>;
+} : {
+    input: NoInfer<Given>;
+});
 
 interface ReasonOptions {
     reason?: string;
@@ -536,8 +705,17 @@ interface RecursiveOptions {
     recursive?: boolean;
 }
 
+interface ResultOptions extends AbortOptions {
+    timeout?: Duration;
+}
+
 interface ResumeLinkOptions {
     expiresIn?: Duration | Date;
+}
+
+declare class ResumeLinks {
+    use(url: string, payload?: unknown): Promise<void>;
+    revoke(url: string): Promise<void>;
 }
 
 declare class RetryAfterError extends Error {
@@ -557,23 +735,43 @@ interface RetryPolicy {
     retryIf?: (failure: FailureDetails, attempt: number) => boolean;
 }
 
-interface RunOptions extends StartOptions, _ChildWorkflowOptions {
-    timeout?: Duration;
+interface RunOptions extends StartOptions, StartIdentity, ResultOptions {
 }
 
-interface ScheduleOptions extends StartOptions, _ChildWorkflowOptions {
+type Schedule = ({
+    cron: string;
+    timeZone?: string;
+    every?: never;
+} | {
+    every: Duration;
+    cron?: never;
+    timeZone?: never;
+}) & {
+    input?: unknown;
+    overlap?: (typeof _Schedule)[number];
+    catchUp?: (typeof _Schedule_2)[number];
+};
+
+interface ScheduleOptions extends StartOptions, StartIdentity {
     startAt?: Date;
 }
 
 interface Schema<Input = unknown, Output = Input> {
     readonly "~standard": {
         readonly version: 1;
-        readonly validate: (value: unknown) => _Schema_standard<Output> | Promise<_Schema_standard<Output>>;
+        readonly validate: (value: unknown) => ValidationResult<Output> | Promise<ValidationResult<Output>>;
         readonly types?: {
             readonly input: Input;
             readonly output: Output;
         } | undefined;
     };
+}
+
+interface SchemaIssue {
+    readonly message: string;
+    readonly path?: readonly (PropertyKey | {
+        readonly key: PropertyKey;
+    })[] | undefined;
 }
 
 type Sendable<T> = _Sendable<T> extends true ? T : _Sendable_2<T> extends true ? T : {
@@ -594,6 +792,12 @@ interface SignalOptions {
     at?: Date | Duration;
 }
 
+interface StartIdentity {
+    instanceId?: string;
+    requestId?: string;
+    ifExists?: IfExists;
+}
+
 interface StartOptions {
     workflowTimeout?: Duration;
     priority?: number;
@@ -606,7 +810,7 @@ interface StateOptions {
     fetchPayloads?: boolean;
 }
 
-interface StateWaitOptions extends StateOptions {
+interface StateWaitOptions extends StateOptions, AbortOptions {
     timeout?: Duration;
 }
 
@@ -637,7 +841,7 @@ interface StepCall {
     truncated?: boolean | undefined;
 }
 
-interface StepCallOptions {
+interface StepCallOptions extends AbortOptions {
     step?: string;
     pageSize?: number;
     cursor?: string;
@@ -653,6 +857,8 @@ interface StopOptions {
     timeout?: Duration;
 }
 
+type StoredHttpTrigger = Pick<HttpTrigger, "deliveryId" | "signature"> & Required<Omit<HttpTrigger, "deliveryId" | "signature">>;
+
 interface StreamItem<Value> {
     offset: number;
     value: Value;
@@ -664,7 +870,7 @@ interface StreamItem<Value> {
     rewound?: boolean;
 }
 
-interface StreamOptions {
+interface StreamOptions extends AbortOptions {
     from?: number;
     finalOnly?: boolean;
 }
@@ -694,6 +900,12 @@ declare class TimeoutError extends PerdureError {
     readonly code = "TIMEOUT";
 }
 
+interface TlsOptions {
+    ca?: string | Uint8Array;
+    cert?: string | Uint8Array;
+    key?: string | Uint8Array;
+}
+
 interface TriggerInfo {
     id: string;
     scheduledAt: Date | undefined;
@@ -706,11 +918,32 @@ interface TriggerInfo {
     } | undefined;
 }
 
-type TriggerOptions = _TriggerOptions & {
+type TriggerKind = {
+    http: HttpTrigger;
+} | {
+    schedule: Schedule;
+} | {
+    event: string | EventDefinition<unknown, unknown>;
+} | {
+    form: FormOptions;
+};
+
+type TriggerOptions = TriggerKind & {
     id?: string;
 };
 
-interface TriggerState extends _TriggerState {
+interface TriggerSpec {
+    workflow: string;
+    appId?: string | undefined;
+    version?: string | undefined;
+    priority?: number | undefined;
+    http?: StoredHttpTrigger;
+    schedule?: Schedule;
+    event?: string;
+    form?: Form;
+}
+
+interface TriggerState extends TriggerSpec {
     id: string;
     paused: boolean;
     declared: boolean;
@@ -721,6 +954,20 @@ interface TriggerState extends _TriggerState {
     queuedTimes?: number;
     droppedTimes?: number;
     blockedReason?: string;
+}
+
+declare class Triggers {
+    put(triggerId: string, trigger: TriggerKind & {
+        workflow: _Triggers_put;
+    }): Promise<TriggerState>;
+    get(triggerId: string, options?: {
+        nextTimes?: number;
+    }): Promise<TriggerState | undefined>;
+    list(): Promise<TriggerState[]>;
+    delete(triggerId: string): Promise<void>;
+    pause(triggerId: string): Promise<void>;
+    resume(triggerId: string): Promise<void>;
+    run(triggerId: string): Promise<string>;
 }
 
 declare class UnauthenticatedError extends PerdureError {
@@ -746,13 +993,13 @@ declare class UnsupportedError extends PerdureError {
     readonly code = "UNSUPPORTED";
 }
 
-type UpdateDefinition<Input, Output, Given = Sendable<Input>> = _EventDefinition<"update", Input, Output, Given>;
+type UpdateDefinition<Input, Output, Given = Sendable<Input>> = MessageDefinition<"update", Input, Output, Given>;
 
 interface UpdateOptions extends AskOptions {
     requestId?: string;
 }
 
-interface UserTask extends _UserTask {
+interface UserTask extends Form {
     id: string;
     status: "open" | "completed" | "cancelled";
     workflow: string;
@@ -772,12 +1019,45 @@ interface UserTaskFilter {
     pageSize?: number;
 }
 
-interface UserTaskOptions extends _UserTaskOptions {
+interface UserTaskOptions extends FormOptions {
     due?: Duration | Date;
 }
 
+interface UserTaskPage {
+    tasks: UserTask[];
+    cursor?: string;
+}
+
+declare class UserTasks {
+    list(filter?: UserTaskFilter & {
+        cursor?: string | undefined;
+    }): Promise<UserTaskPage>;
+    watch({ signal, ...filter }?: UserTaskFilter & AbortOptions): AsyncGenerator<UserTask[], void>;
+    get(taskId: string): Promise<UserTask | undefined>;
+    claim(taskId: string, user?: string): Promise<void>;
+    release(taskId: string, options?: {
+        user?: string;
+    }): Promise<void>;
+    complete(taskId: string, data?: unknown, options?: {
+        user?: string;
+    }): Promise<string>;
+}
+
+type ValidationResult<Output> = {
+    readonly value: Output;
+    readonly issues?: undefined;
+} | {
+    readonly issues: readonly SchemaIssue[];
+};
+
 interface WaitOptions {
     timeout?: Duration | Date;
+}
+
+interface WebhookSignature {
+    scheme: (typeof _WebhookSignature_scheme)[number];
+    secret: string;
+    tolerance?: Duration;
 }
 
 interface WorkerInfo {
@@ -805,7 +1085,9 @@ declare class WorkflowActivityContext {
     emit(value: unknown): Promise<void>;
 }
 
-interface WorkflowClientOptions extends _WorkflowClientOptions {
+type WorkflowBody<Output> = AsyncGenerator<unknown, Output, never> | Generator<unknown, Output, never> | Promise<Output> | Output;
+
+interface WorkflowClientOptions extends ConnectionOptions {
     connectTimeout?: Duration;
     middleware?: readonly Middleware[];
     codec?: PayloadCodec;
@@ -823,10 +1105,10 @@ declare class WorkflowContext {
     newGuid(): string;
     random(): number;
     callActivity<Given, Output>(activity: ActivityDefinition<never, Output, Given>, ...rest: _WorkflowClient_scheduleNewWorkflow<Given, [options?: ActivityOptions]>): Task<Serialized<Output>>;
-    callActivity<Input, Returned>(activity: _ActivityDefinition_implementation<Input, Returned>, ...rest: _WorkflowClient_scheduleNewWorkflow<Sendable<Input>, [options?: ActivityOptions]>): Task<Serialized<Awaited<Returned>>>;
+    callActivity<Input, Returned>(activity: ActivityFunction<Input, Returned>, ...rest: _WorkflowClient_scheduleNewWorkflow<Sendable<Input>, [options?: ActivityOptions]>): Task<Serialized<Awaited<Returned>>>;
     callActivity<Input = unknown, Output = _TWorkflow>(name: string, input?: Input, options?: ActivityOptions): Task<Output>;
     callChildWorkflow<Given, Output>(workflow: WorkflowDefinition<never, Output, Given>, ...rest: _WorkflowClient_scheduleNewWorkflow<Given, _WorkflowContext_callChildWorkflow>): Task<Serialized<Output>>;
-    callChildWorkflow<Input, Returned>(workflow: _WorkflowClient_scheduleNewWorkflow_3<Input, Returned>, ...rest: _WorkflowClient_scheduleNewWorkflow<Sendable<Input>, _WorkflowContext_callChildWorkflow>): Task<Serialized<_WorkflowClient_runWorkflow<Returned>>>;
+    callChildWorkflow<Input, Returned>(workflow: WorkflowFunction<Input, Returned>, ...rest: _WorkflowClient_scheduleNewWorkflow<Sendable<Input>, _WorkflowContext_callChildWorkflow>): Task<Serialized<OutputOf<Returned>>>;
     callChildWorkflow<Input = unknown, Output = _TWorkflow>(name: string, input?: Input, ...rest: _WorkflowContext_callChildWorkflow): Task<Output>;
     get callSubWorkflow(): WorkflowContext["callChildWorkflow"];
     createTimer(fireAt: Duration | Date): Task<void>;
@@ -837,24 +1119,24 @@ declare class WorkflowContext {
     waitUntil(condition: () => boolean, options?: WaitOptions): Task<boolean>;
     sendEvent<Given>(instanceId: string, event: EventDefinition<unknown, Given>, ...payload: _WorkflowClient_scheduleNewWorkflow<Given, []>): Task<void>;
     sendEvent(instanceId: string, name: string, payload?: unknown): Task<void>;
-    spawn<Returned extends _WorkflowContext_spawn>(branch: (context: WorkflowContext) => Returned): Task<_WorkflowClient_runWorkflow<Returned>>;
+    spawn<Returned extends _WorkflowContext_spawn>(branch: (context: WorkflowContext) => Returned): Task<OutputOf<Returned>>;
     forEach<Item, Returned extends _WorkflowContext_spawn>(items: Iterable<Item>, body: (item: Item, index: number) => Returned, options: ForEachOptions & {
         onFailure: "collect";
-    }): Task<SettledResult<_WorkflowClient_runWorkflow<Returned>>[]>;
+    }): Task<SettledResult<OutputOf<Returned>>[]>;
     forEach<Item, Returned extends _WorkflowContext_spawn>(items: Iterable<Item>, body: (item: Item, index: number) => Returned, options?: ForEachOptions & {
         onFailure?: "cancel";
-    }): Task<_WorkflowClient_runWorkflow<Returned>[]>;
-    saga<Returned extends _WorkflowContext_spawn>(body: (compensate: (undo: () => _WorkflowContext_spawn) => void) => Returned): Task<_WorkflowClient_runWorkflow<Returned>>;
+    }): Task<OutputOf<Returned>[]>;
+    saga<Returned extends _WorkflowContext_spawn>(body: (compensate: (undo: () => _WorkflowContext_spawn) => void) => Returned): Task<OutputOf<Returned>>;
     callEntity<Operations, Name extends keyof Operations & string>(entity: EntityRef<unknown, Operations>, operation: Name, ...input: _WorkflowClient_signalEntity<Operations[Name], []>): Task<_WorkflowContext_callEntity<Operations[Name]>>;
     signalEntity<Operations, Name extends keyof Operations & string>(entity: EntityRef<unknown, Operations>, operation: Name, ...rest: _WorkflowClient_signalEntity<Operations[Name], [options?: SignalOptions]>): void;
-    lockEntities<Returned extends _WorkflowContext_spawn>(entities: readonly EntityRef<unknown, unknown>[], body: () => Returned): Task<_WorkflowClient_runWorkflow<Returned>>;
+    lockEntities<Returned extends _WorkflowContext_spawn>(entities: readonly EntityRef<unknown, unknown>[], body: () => Returned): Task<OutputOf<Returned>>;
     onQuery<Input = _TWorkflow, Output = unknown>(query: string | QueryDefinition<Input, Output, unknown>, handler: (input: Input) => NoInfer<Output>): void;
     onUpdate<Input = _TWorkflow, Output = unknown>(update: string | UpdateDefinition<Input, Output, unknown>, handler: (input: Input) => NoInfer<Output | Task<Output> | Generator<unknown, Output, never> | AsyncGenerator<unknown, Output, never>>): void;
     emit(value: unknown): void;
     createResumeLink(event: string | EventDefinition<unknown, unknown>, options?: ResumeLinkOptions): Task<string>;
     revokeResumeLink(url: string): void;
     userTask<Data>(task: UserTaskOptions & {
-        schema: _WorkflowContext_userTask<Data>;
+        schema: FormSchema<Data>;
     }): Task<Data>;
     userTask<Data = unknown>(task: UserTaskOptions): Task<Data>;
     respond(response: HttpResponse): void;
@@ -872,9 +1154,16 @@ declare class WorkflowContext {
 interface WorkflowDefinition<Input, Output, Given = Sendable<Input>> {
     readonly kind: "workflow";
     readonly name: string;
-    readonly options: _WorkflowDefinition_options<Input>;
-    readonly implementation: _WorkflowClient_scheduleNewWorkflow_3<Input, _WorkflowDefinition_implementation<Output>> | undefined;
+    readonly options: WorkflowDefinitionOptions<Input>;
+    readonly implementation: WorkflowFunction<Input, WorkflowBody<Output>> | undefined;
     readonly given?: Given;
+}
+
+interface WorkflowDefinitionOptions<Input> extends Omit<ChildWorkflowOptions, "tags" | "correlationId" | keyof StartIdentity> {
+    limits?: Limits<Input>;
+    version?: string;
+    commit?: CommitStrategy;
+    triggers?: readonly TriggerOptions[];
 }
 
 declare class WorkflowFailedError extends PerdureError {
@@ -899,7 +1188,7 @@ declare class WorkflowFailureDetails {
 }
 
 interface WorkflowFilter {
-    status?: WorkflowRuntimeStatus | readonly WorkflowRuntimeStatus[];
+    status?: WorkflowRuntimeStatus | WorkflowStatusName | readonly (WorkflowRuntimeStatus | WorkflowStatusName)[];
     name?: string;
     instanceIdPrefix?: string;
     tags?: Record<string, string>;
@@ -909,6 +1198,8 @@ interface WorkflowFilter {
     endedBefore?: Date;
 }
 
+type WorkflowFunction<Input, Returned> = (context: WorkflowContext, input: Input) => Returned;
+
 interface WorkflowPage {
     instances: WorkflowState[];
     cursor: string | undefined;
@@ -916,18 +1207,18 @@ interface WorkflowPage {
 
 declare class WorkflowRuntime {
     constructor(options?: WorkflowRuntimeOptions);
-    registerWorkflow(workflow: _WorkflowClient_scheduleNewWorkflow_3<_TWorkflow, unknown> | WorkflowDefinition<never, unknown, unknown>): this;
-    registerWorkflowWithName(name: string, workflow: _WorkflowClient_scheduleNewWorkflow_3<_TWorkflow, unknown>): this;
-    registerWorkflowWithName<Input, Output>(definition: WorkflowDefinition<Input, Output, unknown>, workflow: NoInfer<_WorkflowClient_scheduleNewWorkflow_3<Input, _WorkflowDefinition_implementation<Output>>>): this;
-    registerActivity(activity: _ActivityDefinition_implementation<_TWorkflow, unknown> | ActivityDefinition<never, unknown, unknown>): this;
-    registerActivityWithName(name: string, activity: _ActivityDefinition_implementation<_TWorkflow, unknown>): this;
-    registerActivityWithName<Input, Output>(definition: ActivityDefinition<Input, Output, unknown>, activity: NoInfer<_ActivityDefinition_implementation<Input, Output | Promise<Output>>>): this;
+    registerWorkflow(workflow: WorkflowFunction<_TWorkflow, unknown> | WorkflowDefinition<never, unknown, unknown>): this;
+    registerWorkflowWithName(name: string, workflow: WorkflowFunction<_TWorkflow, unknown>): this;
+    registerWorkflowWithName<Input, Output>(definition: WorkflowDefinition<Input, Output, unknown>, workflow: NoInfer<WorkflowFunction<Input, WorkflowBody<Output>>>): this;
+    registerActivity(activity: ActivityFunction<_TWorkflow, unknown> | ActivityDefinition<never, unknown, unknown>): this;
+    registerActivityWithName(name: string, activity: ActivityFunction<_TWorkflow, unknown>): this;
+    registerActivityWithName<Input, Output>(definition: ActivityDefinition<Input, Output, unknown>, activity: NoInfer<ActivityFunction<Input, Output | Promise<Output>>>): this;
     registerEntity(entity: EntityDefinition<unknown, unknown>): this;
     start(): Promise<void>;
     stop(options?: StopOptions): Promise<void>;
 }
 
-interface WorkflowRuntimeOptions extends _WorkflowClientOptions {
+interface WorkflowRuntimeOptions extends ConnectionOptions {
     maxConcurrentActivities?: number;
     maxConcurrentWorkflows?: number;
     maxCachedWorkflows?: number;
@@ -972,6 +1263,10 @@ declare class WorkflowState {
     readonly endedBy?: Actor | undefined;
 }
 
+type WorkflowStatusName = Exclude<keyof typeof WorkflowRuntimeStatus, "CONTINUED_AS_NEW">;
+
+type WorkflowTarget<Given> = WorkflowDefinition<never, unknown, Given> | WorkflowFunction<Given, unknown>;
+
 declare class WorkflowTerminatedError extends PerdureError {
     readonly instanceId: string;
     readonly output: unknown;
@@ -984,15 +1279,15 @@ declare class WorkflowTerminatedError extends PerdureError {
 
 declare function createAesCodec(options: AesCodecOptions): PayloadCodec;
 
-declare function defineActivity<Input, Returned, Raw>(name: string, activity: _ActivityDefinition_implementation<Input, Returned>, options: _ActivityDefinition_options<NoInfer<Input>> & {
+declare function defineActivity<Input, Returned, Raw>(name: string, activity: ActivityFunction<Input, Returned>, options: ActivityDefinitionOptions<NoInfer<Input>> & {
     schema: Schema<Raw, Input>;
 }): ActivityDefinition<Input, Awaited<Returned>, Sendable<Raw>>;
-declare function defineActivity<Input, Returned>(name: string, activity: _ActivityDefinition_implementation<Input, Returned>, options?: _ActivityDefinition_options<NoInfer<Input>>): ActivityDefinition<Input, Awaited<Returned>>;
-declare function defineActivity<Input, Output, Raw = Input>(name: string, options?: _ActivityDefinition_options<Input> & {
+declare function defineActivity<Input, Returned>(name: string, activity: ActivityFunction<Input, Returned>, options?: ActivityDefinitionOptions<NoInfer<Input>>): ActivityDefinition<Input, Awaited<Returned>>;
+declare function defineActivity<Input, Output, Raw = Input>(name: string, options?: ActivityDefinitionOptions<Input> & {
     schema?: Schema<Raw, Input>;
 }): ActivityDefinition<Input, Output, Sendable<Raw>>;
 
-declare function defineEntity<State, Operations extends Record<string, _defineEntity<State>>>(name: string, initialState: () => State & NoInfer<Sendable<State>>, operations: Operations & Record<string, _defineEntity<State>>): EntityDefinition<State, Operations>;
+declare function defineEntity<State, Operations extends Record<string, EntityOperation<State>>>(name: string, initialState: () => State & NoInfer<Sendable<State>>, operations: Operations & Record<string, EntityOperation<State>>): EntityDefinition<State, Operations>;
 declare function defineEntity<Definition extends EntityDefinition<unknown, unknown>>(name: string): Definition;
 
 declare function defineEvent<Payload = undefined>(name: string): EventDefinition<Payload>;
@@ -1010,24 +1305,43 @@ declare function defineUpdate<Input, Output, Raw = Input>(name: string, options:
     schema: Schema<Raw, Input>;
 }): UpdateDefinition<Input, Output, Sendable<Raw>>;
 
-declare function defineWorkflow<Input, Returned, Raw>(name: string, workflow: _WorkflowClient_scheduleNewWorkflow_3<Input, Returned>, options: _WorkflowDefinition_options<NoInfer<Input>> & {
+declare function defineWorkflow<Input, Returned, Raw>(name: string, workflow: WorkflowFunction<Input, Returned>, options: WorkflowDefinitionOptions<NoInfer<Input>> & {
     schema: Schema<Raw, Input>;
-}): WorkflowDefinition<Input, _WorkflowClient_runWorkflow<Returned>, Sendable<Raw>>;
-declare function defineWorkflow<Input, Returned>(name: string, workflow: _WorkflowClient_scheduleNewWorkflow_3<Input, Returned>, options?: _WorkflowDefinition_options<NoInfer<Input>>): WorkflowDefinition<Input, _WorkflowClient_runWorkflow<Returned>>;
-declare function defineWorkflow<Input, Output, Raw = Input>(name: string, options?: _WorkflowDefinition_options<Input> & {
+}): WorkflowDefinition<Input, OutputOf<Returned>, Sendable<Raw>>;
+declare function defineWorkflow<Input, Returned>(name: string, workflow: WorkflowFunction<Input, Returned>, options?: WorkflowDefinitionOptions<NoInfer<Input>>): WorkflowDefinition<Input, OutputOf<Returned>>;
+declare function defineWorkflow<Input, Output, Raw = Input>(name: string, options?: WorkflowDefinitionOptions<Input> & {
     schema?: Schema<Raw, Input>;
 }): WorkflowDefinition<Input, Output, Sendable<Raw>>;
+
+interface BuiltInHandle {
+    on<Data = unknown>(event: string): Source<NoInfer<Data>>;
+    to(parameter: string): Target<unknown>;
+    to(functionName: string, parameter: string): Target<unknown>;
+}
 
 interface CatalogEntry {
     type: string;
     title: string;
     description?: string;
     category: string;
-    config: _Awaiting;
-    functions: _CatalogEntry_functions[];
-    outcomes: _CatalogEntry_outcomes[];
+    config: JsonSchema;
+    functions: CatalogFunction[];
+    outcomes: CatalogOutcome[];
     outcomesFrom?: string;
     anyOutcome?: boolean;
+}
+
+interface CatalogFunction {
+    name: string;
+    inputs: JsonSchema;
+    outputs: JsonSchema;
+    join?: Join;
+}
+
+interface CatalogOutcome {
+    name: string;
+    description?: string;
+    data?: JsonSchema;
 }
 
 interface Edge {
@@ -1039,15 +1353,25 @@ interface Edge {
     as?: string;
     when?: string;
     data?: unknown;
-    metadata?: _Edge_metadata;
+    metadata?: Metadata;
 }
 
 interface EdgeOptions<Data> {
     when?: string | ((data: Data, event: ProcessEvent<Data>) => boolean);
-    metadata?: _Edge_metadata;
+    metadata?: Metadata;
+}
+
+interface ErrorHandling {
+    onError?: ErrorStrategy;
+    retry?: Omit<RetryPolicy, "retryIf">;
 }
 
 type ErrorStrategy = "fail" | "retry" | "incident";
+
+interface Graph {
+    steps: Record<string, StepNode>;
+    edges: Edge[];
+}
 
 declare class GraphBuilder<Input, Output, Receives, Emits> {
     readonly start: Source<Input>;
@@ -1059,7 +1383,7 @@ declare class GraphBuilder<Input, Output, Receives, Emits> {
     step<Given, Result>(id: string, workflow: WorkflowDefinition<never, Result, Given>, options?: _GraphBuilder_step_2): _GraphBuilder_step_3<Given, Result>;
     step(id: string, builtIn: StepNode & {
         registerWith?: never;
-    }): _GraphBuilder_step_4;
+    }): BuiltInHandle;
     allow(step: _GraphBuilder_allow): void;
     edge<Data, Sent>(from: Source<Data>, to: Target<Sent>, options: EdgeOptions<NoInfer<Data>> & {
         map(data: NoInfer<Data>): NoInfer<Sent>;
@@ -1067,22 +1391,32 @@ declare class GraphBuilder<Input, Output, Receives, Emits> {
     edge<Data>(from: Source<Data>, to: Target<NoInfer<Data>>, options?: EdgeOptions<NoInfer<Data>>): void;
 }
 
+type HookContext<State, Settings> = Pick<StepContext<State, never, Settings>, "state" | "settings" | "activity">;
+
+interface Incident extends StepError {
+    time: string;
+}
+
+type Join = "all" | "any";
+
+type Metadata = Record<string, unknown>;
+
 declare class Process<Input, Output, Receives, Emits> {
     readonly workflow: WorkflowDefinition<never, Output, Input>;
     readonly definition: ProcessDefinition;
     readonly warnings: readonly ProcessWarning[];
     registerWith(runtime: WorkflowRuntime): WorkflowRuntime;
-    run(...rest: _WorkflowClient_scheduleNewWorkflow<Input, [options?: _Process_run<Emits>]>): ProcessRun<Serialized<Output>, Receives>;
+    run(...rest: _WorkflowClient_scheduleNewWorkflow<Input, [options?: ProcessRunOptions<Emits>]>): ProcessRun<Serialized<Output>, Receives>;
     call(ctx: WorkflowContext, ...rest: _WorkflowClient_scheduleNewWorkflow<Input, [options?: ChildWorkflowOptions & {
-        on?: _Process_call<Emits>;
+        on?: ProcessEventHandlers<Emits>;
     }]>): Task<Serialized<Output>>;
 }
 
-interface ProcessDefinition extends _ProcessDefinition, _ProcessDefinition_2 {
+interface ProcessDefinition extends ProcessSettings, Graph {
     $schema?: string;
     name: string;
     language?: string;
-    inputs?: _Awaiting;
+    inputs?: JsonSchema;
     outputs?: Record<string, unknown>;
 }
 
@@ -1097,7 +1431,11 @@ interface ProcessEvent<Data = unknown> {
     data: Data;
 }
 
-interface ProcessOptions<Input, Output, Receives, Emits> extends _ProcessDefinition {
+type ProcessEventHandlers<Emits> = {
+    [Name in keyof Emits]?: (event: ProcessEvent<Emits[Name]>) => unknown;
+};
+
+interface ProcessOptions<Input, Output, Receives, Emits> extends ProcessSettings {
     input?: Input;
     output?: Output;
     receives?: Receives;
@@ -1109,15 +1447,32 @@ interface ProcessRun<Output, Receives> extends Promise<Output> {
     send<Name extends keyof Receives & string>(event: Name, ...data: _WorkflowClient_scheduleNewWorkflow<Receives[Name], []>): Promise<void>;
 }
 
+interface ProcessRunOptions<Emits> {
+    on?: ProcessEventHandlers<Emits>;
+    signal?: AbortSignal;
+    logger?: LoggerOptions;
+}
+
+interface ProcessSettings extends ErrorHandling {
+    title?: string;
+    description?: string;
+    maxSupersteps?: number;
+    continueAfter?: number;
+    timeout?: Duration;
+    variables?: Record<string, unknown>;
+    triggers?: TriggerOptions[];
+    metadata?: Metadata;
+}
+
 interface ProcessStatus {
     process: string;
     version?: number;
     superstep: number;
     steps: Record<string, {
-        state: _ProcessStatus_steps;
+        state: StepState;
         calls: number;
     }>;
-    incidents: _ProcessStatus_incidents[];
+    incidents: Incident[];
     incidentCount: number;
 }
 
@@ -1184,14 +1539,14 @@ interface StepHandle<Functions, Outcomes> {
     to<Name extends keyof Functions & string, Parameter extends keyof Functions[Name] & string>(functionName: Name, parameter: Parameter): Target<Functions[Name][Parameter]>;
 }
 
-interface StepNode extends _StepNode {
+interface StepNode extends ErrorHandling {
     type: string;
     title?: string;
     with?: Record<string, unknown>;
-    join?: _StepNode_join | "race";
+    join?: Join | "race";
     timeout?: Duration;
     compensate?: string;
-    metadata?: _Edge_metadata;
+    metadata?: Metadata;
 }
 
 interface StepOptions<State, Events extends _Step_function, Settings> {
@@ -1201,18 +1556,20 @@ interface StepOptions<State, Events extends _Step_function, Settings> {
     state?: State;
     events?: Events;
     settings?: Settings;
-    activate?(context: NoInfer<_StepOptions_activate<State, _StepOptions_activate_2<Settings>>>): unknown;
-    deactivate?(context: NoInfer<_StepOptions_activate<State, _StepOptions_activate_2<Settings>>>): unknown;
+    activate?(context: NoInfer<HookContext<State, _StepOptions_activate<Settings>>>): unknown;
+    deactivate?(context: NoInfer<HookContext<State, _StepOptions_activate<Settings>>>): unknown;
 }
+
+type StepState = "running" | "waiting" | "done" | "failed" | "cancelled";
 
 interface Target<in Data> {
     readonly place: Pick<Edge, "to" | "function" | "parameter" | "as">;
     readonly takes?: (data: Data) => void;
 }
 
-declare function defineProcess<Input extends Schema = Schema<undefined>, Output extends Schema = Schema<unknown>, Receives extends _Step_function = _defineProcess, Emits extends _Step_function = _defineProcess>(name: string, options: ProcessOptions<Input, Output, Receives, Emits>, draw: (graph: NoInfer<GraphBuilder<_StepOptions_activate_2<Input>, _defineProcess_draw<Output>, _Step_function_2<Receives>, _Step_function_2<Emits>>>) => void): Process<_defineProcess_draw<Input>, _StepOptions_activate_2<Output>, _Step_function_3<Receives>, _Step_function_2<Emits>>;
+declare function defineProcess<Input extends Schema = Schema<undefined>, Output extends Schema = Schema<unknown>, Receives extends _Step_function = _defineProcess, Emits extends _Step_function = _defineProcess>(name: string, options: ProcessOptions<Input, Output, Receives, Emits>, draw: (graph: NoInfer<GraphBuilder<_StepOptions_activate<Input>, _defineProcess_draw<Output>, _Step_function_2<Receives>, _Step_function_2<Emits>>>) => void): Process<_defineProcess_draw<Input>, _StepOptions_activate<Output>, _Step_function_3<Receives>, _Step_function_2<Emits>>;
 
-declare function defineStep<State = undefined, Events extends _Step_function = _defineProcess, Settings extends Schema = Schema<_defineProcess>>(type: string, options?: StepOptions<State, Events, Settings>): Step<StepContext<State, _Step_function_3<Events>, _StepOptions_activate_2<Settings>>, _defineProcess, _defineStep<_Step_function_2<Events>>, _defineProcess_draw<Settings>>;
+declare function defineStep<State = undefined, Events extends _Step_function = _defineProcess, Settings extends Schema = Schema<_defineProcess>>(type: string, options?: StepOptions<State, Events, Settings>): Step<StepContext<State, _Step_function_3<Events>, _StepOptions_activate<Settings>>, _defineProcess, _defineStep<_Step_function_2<Events>>, _defineProcess_draw<Settings>>;
 
 declare function formatDefinition(definition: ProcessDefinition, format: "json" | "yaml"): string;
 
@@ -1220,9 +1577,17 @@ declare function parseDefinition(text: string): ProcessDefinition;
 
 declare const processGraph: QueryDefinition<void, ProcessDefinition, void>;
 
-declare function toMermaid({ steps, edges }: _ProcessDefinition_2): string;
+declare function toMermaid({ steps, edges }: Graph): string;
 
 declare function typed<Type>(): Schema<Type>;
+
+type Role = (typeof _Role)[number];
+
+type Secret = string | {
+    fromFile: string;
+} | {
+    fromEnv: string;
+};
 
 interface Sidecar {
     readonly address: string;
@@ -1232,14 +1597,14 @@ interface Sidecar {
 }
 
 interface SidecarOptions {
-    db?: _SidecarOptions_db;
+    db?: Secret;
     host?: string;
     grpcPort?: number;
     appPorts?: Record<string, number>;
     httpPort?: number;
     publicUrl?: string;
     insecure?: boolean;
-    apiKey?: _SidecarOptions_db;
+    apiKey?: Secret;
     trustedProxies?: readonly string[];
     tenantDomains?: readonly string[];
     auth?: {
@@ -1258,7 +1623,7 @@ interface SidecarOptions {
         groupsClaim?: string;
         tenantClaim?: string;
         appClaim?: string;
-        roles?: Partial<Record<_SidecarOptions_oidc, readonly string[]>>;
+        roles?: Partial<Record<Role, readonly string[]>>;
         clientId?: string;
         scope?: string;
     };
@@ -1273,18 +1638,18 @@ interface SidecarOptions {
     };
     definitions?: {
         allowedHosts?: readonly string[];
-        secrets?: Record<string, _SidecarOptions_db>;
+        secrets?: Record<string, Secret>;
     };
     webhooks?: {
-        secrets?: Record<string, _SidecarOptions_db | readonly _SidecarOptions_db[]>;
+        secrets?: Record<string, Secret | readonly Secret[]>;
     };
     nativeStream?: "on" | "off";
     logLevel?: "debug" | "info" | "warn" | "error" | "silent";
     limits?: {
-        payloadSize?: _SidecarOptions_limits;
-        turnSize?: _SidecarOptions_limits;
-        bodiesInFlight?: _SidecarOptions_limits;
-        propagatedHistory?: _SidecarOptions_limits;
+        payloadSize?: Size;
+        turnSize?: Size;
+        bodiesInFlight?: Size;
+        propagatedHistory?: Size;
         turnActions?: number;
         historyEvents?: number;
         inboxEvents?: number;
@@ -1296,12 +1661,12 @@ interface SidecarOptions {
         wrongCredentials?: number;
         calls?: number | "unlimited";
         publicCalls?: number;
-        fileSize?: _SidecarOptions_limits;
+        fileSize?: Size;
         fileDepth?: number;
         schemaTime?: Duration;
     };
-    quotas?: _SidecarOptions_quotas & {
-        tenants?: Record<string, _SidecarOptions_quotas>;
+    quotas?: TenantQuotas & {
+        tenants?: Record<string, TenantQuotas>;
     };
     http?: {
         allowedOrigins?: readonly string[];
@@ -1316,7 +1681,7 @@ interface SidecarOptions {
         lease?: Duration;
         maxDeliveries?: number;
         redeliveryDelay?: Duration;
-        maxMessageSize?: _SidecarOptions_limits;
+        maxMessageSize?: Size;
     };
     cluster?: {
         lease?: Duration;
@@ -1338,8 +1703,16 @@ interface SidecarOptions {
         poolSize?: number;
         tls?: "url" | "require" | "verify";
         tlsCaFile?: string;
-        replicaUrl?: _SidecarOptions_db;
+        replicaUrl?: Secret;
     };
+}
+
+type Size = number | `${number}${"B" | "KB" | "MB" | "GB" | "KiB" | "MiB" | "GiB"}`;
+
+interface TenantQuotas {
+    liveInstances?: number | "unlimited";
+    startsPerSecond?: number | "unlimited";
+    openStreams?: number | "unlimited";
 }
 
 declare function startSidecar(options?: SidecarOptions): Promise<Sidecar>;
@@ -1359,8 +1732,8 @@ interface TestEnvironment {
     readonly runtime: WorkflowRuntime;
     readonly client: WorkflowClient;
     clientAs(subject: string): WorkflowClient;
-    fakeActivity<Input, Returned>(activity: _ActivityDefinition_implementation<Input, Returned> | ActivityDefinition<Input, Returned, unknown>, fake: NoInfer<_ActivityDefinition_implementation<Input, Awaited<Returned> | Promise<Awaited<Returned>>>>): void;
-    fakeActivity(name: string, fake: _ActivityDefinition_implementation<_TWorkflow, unknown>): void;
+    fakeActivity<Input, Returned>(activity: ActivityFunction<Input, Returned> | ActivityDefinition<Input, Returned, unknown>, fake: NoInfer<ActivityFunction<Input, Awaited<Returned> | Promise<Awaited<Returned>>>>): void;
+    fakeActivity(name: string, fake: ActivityFunction<_TWorkflow, unknown>): void;
     now(): Date;
     skipTime(duration: Duration): Promise<void>;
     stop(): Promise<void>;
@@ -1380,88 +1753,13 @@ interface TracingOptions {
 
 declare function tracing(options?: TracingOptions): Middleware;
 
-interface _ActivityDefinition_options<Input> extends ActivityOptions {
-    limits?: Limits<Input>;
-}
-
-type _ActivityDefinition_implementation<Input, Returned> = (context: WorkflowActivityContext, input: Input) => Returned;
-
-type _Awaiting = {
-    readonly [keyword: string]: unknown;
-};
-
-interface _ChildWorkflowOptions {
-    instanceId?: string;
-    requestId?: string;
-    ifExists?: IfExists;
-}
-
-declare class _WorkflowClient_triggers {
-    put(triggerId: string, trigger: _TriggerOptions & {
-        workflow: _WorkflowClient_triggers_put;
-    }): Promise<TriggerState>;
-    get(triggerId: string, options?: {
-        nextTimes?: number;
-    }): Promise<TriggerState | undefined>;
-    list(): Promise<TriggerState[]>;
-    delete(triggerId: string): Promise<void>;
-    pause(triggerId: string): Promise<void>;
-    resume(triggerId: string): Promise<void>;
-    run(triggerId: string): Promise<string>;
-}
-
-declare class _WorkflowClient_userTasks {
-    list(filter?: UserTaskFilter & {
-        cursor?: string | undefined;
-    }): Promise<_WorkflowClient_userTasks_list>;
-    watch(filter?: UserTaskFilter): AsyncGenerator<UserTask[], void>;
-    get(taskId: string): Promise<UserTask | undefined>;
-    claim(taskId: string, user?: string): Promise<void>;
-    release(taskId: string, options?: {
-        user?: string;
-    }): Promise<void>;
-    complete(taskId: string, data?: unknown, options?: {
-        user?: string;
-    }): Promise<string>;
-}
-
-declare class _WorkflowClient_resumeLinks {
-    use(url: string, payload?: unknown): Promise<void>;
-    revoke(url: string): Promise<void>;
-}
-
 type _WorkflowClient_scheduleNewWorkflow<Input, Rest extends unknown[]> = undefined extends Input ? [input?: NoInfer<Input>, ...Rest] : [input: NoInfer<Input>, ...Rest];
 
 type _WorkflowClient_scheduleNewWorkflow_2 = [instanceId?: string, startAt?: Date, options?: ScheduleOptions] | [instanceId: string | undefined, options: ScheduleOptions] | [options: ScheduleOptions];
 
-type _WorkflowClient_scheduleNewWorkflow_3<Input, Returned> = (context: WorkflowContext, input: Input) => Returned;
-
-type _WorkflowClient_runWorkflow<Returned> = Returned extends Task<infer Output> ? Output : Returned extends AsyncGenerator<unknown, infer Output, never> ? Output : Returned extends Generator<unknown, infer Output, never> ? Output : Awaited<Returned>;
-
 type _WorkflowClient_raiseOrStart<Given> = string | EventDefinition<unknown, Given>;
 
-type _WorkflowClient_raiseOrStart_2<Workflow, Given> = {
-    workflow: Workflow;
-} & StartOptions & RaiseEventOptions & (undefined extends Given ? {
-    input?: NoInfer<Given>;
-} : {
-    input: NoInfer<Given>;
-});
-
 type _WorkflowClient_signalEntity<Fn, Rest extends unknown[]> = Fn extends (context: never, input: infer Input) => unknown ? _WorkflowClient_scheduleNewWorkflow<Sendable<Input>, Rest> : never;
-
-type _EntityContext_scheduleNewWorkflow<Given> = WorkflowDefinition<never, unknown, Given> | _WorkflowClient_scheduleNewWorkflow_3<Given, unknown>;
-
-interface _EventDefinition<Kind extends _EventDefinition_2, Input, Output, Given> {
-    readonly kind: Kind;
-    readonly name: string;
-    readonly schema: Schema | undefined;
-    readonly types?: {
-        input: Input;
-        output: Output;
-        given: Given;
-    };
-}
 
 type _HistoryEvent = {
     type: "executionStarted";
@@ -1469,7 +1767,7 @@ type _HistoryEvent = {
     instanceId: string;
     executionId: string;
     serializedInput: _HistoryEvent_2;
-    headers: _HistoryEvent_3;
+    headers: CallHeaders;
     parent: {
         instanceId: string;
         executionId: string;
@@ -1613,33 +1911,13 @@ type _HistoryEvent = {
     actor?: Actor | undefined;
 };
 
-interface _Limits {
-    concurrency?: number;
-    rate?: {
-        count: number;
-        per: Duration;
-    };
-}
+declare const _HttpTrigger_method: readonly ["GET", "POST", "PUT", "PATCH", "DELETE"];
 
-interface _Middleware_client {
-    readonly method: string;
-    readonly instanceId: string | undefined;
-    readonly headers: _HistoryEvent_3;
-}
+type _MessageDefinition = "event" | "query" | "update";
 
-interface _Middleware_activity<Context> {
-    readonly name: string;
-    readonly context: Context;
-    input: unknown;
-    readonly headers: _HistoryEvent_3;
-}
+declare const _Schedule: readonly ["allow", "skip", "queue"];
 
-type _Schema_standard<Output> = {
-    readonly value: Output;
-    readonly issues?: undefined;
-} | {
-    readonly issues: readonly _Schema_standard_2[];
-};
+declare const _Schedule_2: readonly ["latest", "all", "none"];
 
 type _Sendable<T> = unknown extends T ? true : false;
 
@@ -1657,67 +1935,15 @@ type _Sendable_4 = [0, 0, 0, 0, 0, 0, 0, 0];
 
 type _TWorkflow = any;
 
-type _TriggerOptions = {
-    http: _TriggerOptions_2;
-} | {
-    schedule: _TriggerOptions_3;
-} | {
-    event: string | EventDefinition<unknown, unknown>;
-} | {
-    form: _UserTaskOptions;
-};
+type _Triggers_put = string | WorkflowFunction<never, unknown> | WorkflowDefinition<never, unknown, unknown>;
 
-interface _TriggerState {
-    workflow: string;
-    appId?: string | undefined;
-    version?: string | undefined;
-    priority?: number | undefined;
-    http?: _TriggerState_http;
-    schedule?: _TriggerOptions_3;
-    event?: string;
-    form?: _UserTask;
-}
-
-interface _UserTask extends _UserTaskOptions {
-    schema: _Awaiting;
-}
-
-interface _UserTaskOptions {
-    title: string;
-    description?: string;
-    schema?: _Awaiting | _WorkflowContext_userTask<unknown>;
-    assignee?: string;
-    data?: unknown;
-}
-
-interface _WorkflowClientOptions {
-    address?: string | readonly string[];
-    apiKey?: string | (() => string | Promise<string>);
-    tenant?: string;
-    appId?: string;
-    tls?: boolean | _WorkflowClientOptions_tls;
-    daprHost?: string;
-    daprPort?: string | number;
-    daprApiToken?: string;
-    grpcOptions?: object;
-    logger?: LoggerOptions;
-}
+declare const _WebhookSignature_scheme: readonly ["github", "stripe", "standard"];
 
 type _WorkflowContext_callChildWorkflow = [instanceId?: string, options?: ChildWorkflowOptions] | [options?: ChildWorkflowOptions];
 
 type _WorkflowContext_spawn = Generator<unknown, unknown, never> | AsyncGenerator<unknown, unknown, never> | Task<unknown>;
 
 type _WorkflowContext_callEntity<Fn> = Fn extends (...args: never[]) => infer Result ? Serialized<Awaited<Result>> : never;
-
-type _WorkflowContext_userTask<Data> = Schema<unknown, Data> & {
-    readonly "~standard": {
-        readonly jsonSchema: {
-            input(options: {
-                target: "draft-2020-12";
-            }): _Awaiting;
-        };
-    };
-};
 
 type _WorkflowContext_whenAll = readonly Task<unknown>[] | [];
 
@@ -1728,32 +1954,6 @@ type _WorkflowContext_whenAll_2<T extends _WorkflowContext_whenAll> = {
 type _WorkflowContext_whenAllSettled<T extends _WorkflowContext_whenAll> = {
     -readonly [K in keyof T]: SettledResult<_WorkflowContext_whenAll_2_2<T[K]>>;
 };
-
-interface _WorkflowDefinition_options<Input> extends Omit<ChildWorkflowOptions, "tags" | "correlationId" | keyof _ChildWorkflowOptions> {
-    limits?: Limits<Input>;
-    version?: string;
-    commit?: CommitStrategy;
-    triggers?: readonly TriggerOptions[];
-}
-
-type _WorkflowDefinition_implementation<Output> = AsyncGenerator<unknown, Output, never> | Generator<unknown, Output, never> | Promise<Output> | Output;
-
-type _defineEntity<State> = (context: EntityContext<State>, input: never) => unknown;
-
-interface _CatalogEntry_functions {
-    name: string;
-    inputs: _Awaiting;
-    outputs: _Awaiting;
-    join?: _StepNode_join;
-}
-
-interface _CatalogEntry_outcomes {
-    name: string;
-    description?: string;
-    data?: _Awaiting;
-}
-
-type _Edge_metadata = Record<string, unknown>;
 
 type _GraphBuilder_step<Settings> = _defineProcess extends Settings ? [options?: _GraphBuilder_step_2 & {
     with?: Settings;
@@ -1772,50 +1972,12 @@ type _GraphBuilder_step_3<Input, Output, Events = _defineProcess> = StepHandle<{
     error: StepError;
 }>;
 
-interface _GraphBuilder_step_4 {
-    on<Data = unknown>(event: string): Source<NoInfer<Data>>;
-    to(parameter: string): Target<unknown>;
-    to(functionName: string, parameter: string): Target<unknown>;
-}
-
 type _GraphBuilder_allow = Pick<Step<unknown, unknown, unknown, unknown>, "type" | "registerWith" | "entry">;
-
-interface _Process_run<Emits> {
-    on?: _Process_call<Emits>;
-    signal?: AbortSignal;
-    logger?: LoggerOptions;
-}
-
-type _Process_call<Emits> = {
-    [Name in keyof Emits]?: (event: ProcessEvent<Emits[Name]>) => unknown;
-};
-
-interface _ProcessDefinition extends _StepNode {
-    title?: string;
-    description?: string;
-    maxSupersteps?: number;
-    continueAfter?: number;
-    timeout?: Duration;
-    variables?: Record<string, unknown>;
-    triggers?: TriggerOptions[];
-    metadata?: _Edge_metadata;
-}
-
-interface _ProcessDefinition_2 {
-    steps: Record<string, StepNode>;
-    edges: Edge[];
-}
-
-type _ProcessStatus_steps = "running" | "waiting" | "done" | "failed" | "cancelled";
-
-interface _ProcessStatus_incidents extends StepError {
-    time: string;
-}
 
 type _Step_function = Record<string, Schema<unknown, unknown>>;
 
 type _Step_function_2<S extends _Step_function> = {
-    [Name in keyof S]: _StepOptions_activate_2<S[Name]>;
+    [Name in keyof S]: _StepOptions_activate<S[Name]>;
 };
 
 type _Step_function_3<S extends _Step_function> = {
@@ -1826,16 +1988,7 @@ type _Step_function_4<Name extends string, Result> = Record<_Step_function_4_2<N
 
 type _StepHandle_to<Functions, Name> = Name extends keyof Functions ? Functions[Name] : never;
 
-interface _StepNode {
-    onError?: ErrorStrategy;
-    retry?: Omit<RetryPolicy, "retryIf">;
-}
-
-type _StepNode_join = "all" | "any";
-
-type _StepOptions_activate<State, Settings> = Pick<StepContext<State, never, Settings>, "state" | "settings" | "activity">;
-
-type _StepOptions_activate_2<S> = S extends Schema<unknown, infer Output> ? Output : never;
+type _StepOptions_activate<S> = S extends Schema<unknown, infer Output> ? Output : never;
 
 type _defineProcess = Record<never, never>;
 
@@ -1845,41 +1998,9 @@ type _defineStep<Events> = {
     [Name in keyof Events]: Serialized<Events[Name]>;
 };
 
-type _SidecarOptions_db = string | {
-    fromFile: string;
-} | {
-    fromEnv: string;
-};
-
-type _SidecarOptions_oidc = (typeof _SidecarOptions_oidc_2)[number];
-
-type _SidecarOptions_limits = number | `${number}${"B" | "KB" | "MB" | "GB" | "KiB" | "MiB" | "GiB"}`;
-
-interface _SidecarOptions_quotas {
-    liveInstances?: number | "unlimited";
-    startsPerSecond?: number | "unlimited";
-    openStreams?: number | "unlimited";
-}
-
-type _WorkflowClient_triggers_put = string | _WorkflowClient_scheduleNewWorkflow_3<never, unknown> | WorkflowDefinition<never, unknown, unknown>;
-
-interface _WorkflowClient_userTasks_list {
-    tasks: UserTask[];
-    cursor?: string;
-}
-
-type _EventDefinition_2 = "event" | "query" | "update";
+declare const _Role: readonly ["admin", "operator", "viewer", "worker", "participant"];
 
 type _HistoryEvent_2 = string | undefined;
-
-type _HistoryEvent_3 = Record<string, string>;
-
-interface _Schema_standard_2 {
-    readonly message: string;
-    readonly path?: readonly (PropertyKey | {
-        readonly key: PropertyKey;
-    })[] | undefined;
-}
 
 type _Sendable_3_2<D extends unknown[]> = D extends [unknown, ...infer Rest] ? Rest : [];
 
@@ -1891,64 +2012,9 @@ type _Sendable_3_5<T> = _Sendable<T> extends true ? T : T extends undefined ? nu
 
 type _Sendable_3_6<T, K extends keyof T> = _Sendable<T[K]> extends true ? K : [T[K]] extends [undefined] ? K : K extends symbol ? never : [T[K]] extends [_Sendable_3_3] ? never : K;
 
-interface _TriggerOptions_2 {
-    method: (typeof _TriggerOptions_2_method)[number];
-    path: string;
-    role?: _SidecarOptions_oidc | "public";
-    headers?: readonly string[];
-    rawBody?: boolean;
-    timeout?: Duration;
-    deliveryId?: _TriggerOptions_2_deliveryId;
-    signature?: _TriggerOptions_2_signature;
-}
-
-type _TriggerOptions_3 = ({
-    cron: string;
-    timeZone?: string;
-    every?: never;
-} | {
-    every: Duration;
-    cron?: never;
-    timeZone?: never;
-}) & {
-    input?: unknown;
-    overlap?: (typeof _TriggerOptions_3_2)[number];
-    catchUp?: (typeof _TriggerOptions_3_3)[number];
-};
-
-type _TriggerState_http = Pick<_TriggerOptions_2, "deliveryId" | "signature"> & Required<Omit<_TriggerOptions_2, "deliveryId" | "signature">>;
-
-interface _WorkflowClientOptions_tls {
-    ca?: string | Uint8Array;
-    cert?: string | Uint8Array;
-    key?: string | Uint8Array;
-}
-
 type _WorkflowContext_whenAll_2_2<T> = T extends Task<infer Result> ? Result : never;
 
 type _Step_function_4_2<Name extends string, Kind extends string> = Name extends "run" ? Kind : `${Name}.${Kind}`;
-
-declare const _SidecarOptions_oidc_2: readonly ["admin", "operator", "viewer", "worker", "participant"];
-
-declare const _TriggerOptions_2_method: readonly ["GET", "POST", "PUT", "PATCH", "DELETE"];
-
-type _TriggerOptions_2_deliveryId = {
-    header: string;
-} | {
-    field: string;
-};
-
-interface _TriggerOptions_2_signature {
-    scheme: (typeof _TriggerOptions_2_signature_scheme)[number];
-    secret: string;
-    tolerance?: Duration;
-}
-
-declare const _TriggerOptions_3_2: readonly ["allow", "skip", "queue"];
-
-declare const _TriggerOptions_3_3: readonly ["latest", "all", "none"];
-
-declare const _TriggerOptions_2_signature_scheme: readonly ["github", "stripe", "standard"];
 
 import type { TracerProvider } from "@opentelemetry/api";
 export {};
