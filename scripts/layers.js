@@ -11,7 +11,11 @@ const SDK_RUNTIME = [...SDK_IO, "src/workflow", "src/process", "src/api", "src/i
 
 export const LAYERS = [
   { path: "src/wire/gen", packages: ["@bufbuild/protobuf"] },
-  { path: "src/common", entry: "index.ts", packages: ["node:crypto", "node:util", "@bufbuild/protobuf"] },
+  {
+    path: "src/common",
+    entry: "index.ts",
+    packages: ["node:crypto", "node:timers", "node:util", "@bufbuild/protobuf"],
+  },
   { path: "src/patterns", entry: "linear-pattern.ts", packages: ["@eslint-community/regexpp", "lru-cache", "re2js"] },
   { path: "src/triggers", entry: "index.ts", packages: ["croner"], typesFrom: ["src/authoring"] },
   // Users' functions take a context, so their types name it.

@@ -3,8 +3,8 @@ import { z } from "zod";
 import type { Operation } from "../../src/api/operation.js";
 import { OPERATIONS } from "../../src/api/operations.js";
 import { problem } from "../../src/api/shapes.js";
+import { VERSION } from "../../src/common/version.js";
 import { rolesFor } from "../auth/rules.js";
-import { VERSION } from "../config/version.js";
 import { API_PATH } from "./handler.js";
 
 type JsonSchema = z.core.JSONSchema.JSONSchema;

@@ -1,7 +1,7 @@
 // The `perdure` command. It runs a sidecar, or calls the operations of one through the native stream.
 
 import { Command } from "commander";
-import { VERSION } from "../config/version.js";
+import { VERSION } from "../../src/common/version.js";
 import { EXIT_HELP } from "./exit-codes.js";
 import { addDefinitionCommands } from "./groups/definitions.js";
 import { addKeyCommands } from "./groups/keys.js";

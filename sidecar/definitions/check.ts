@@ -1,5 +1,5 @@
-import { setImmediate } from "node:timers/promises";
 import { messageOf, quote } from "../../src/common/errors.js";
+import { nextTask } from "../../src/common/timers.js";
 import { BUILT_INS } from "../../src/process/built-ins/index.js";
 import type { CatalogEntry } from "../../src/process/catalog.js";
 import { isRecord, type ProcessDefinition } from "../../src/process/definition.js";
@@ -77,7 +77,7 @@ export async function checkDefinitionWithin(
   const checking = examine(source, options);
   let step = checking.next();
   while (!step.done) {
-    await setImmediate();
+    await nextTask();
     step = checking.next(step.value ? await violationsWithin(step.value, bounds) : []);
   }
   return step.value;

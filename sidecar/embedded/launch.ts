@@ -1,5 +1,6 @@
 import { pino } from "pino";
 import { messageOf } from "../../src/common/errors.js";
+import { VERSION } from "../../src/common/version.js";
 import { BodyBudget } from "../api/body-budget.js";
 import { addressOf, cannotListen } from "../api/listener.js";
 import type { ServerContext } from "../api/server-context.js";
@@ -14,7 +15,6 @@ import {
   isWildcard,
 } from "../config/exposure.js";
 import type { Settings } from "../config/settings.js";
-import { VERSION } from "../config/version.js";
 import { listenGrpc } from "../grpc/server.js";
 import { listenHttp } from "../http/server.js";
 import { Operations, type OperationsOptions } from "../operations/operations.js";

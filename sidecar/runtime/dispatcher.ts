@@ -1,4 +1,5 @@
 import { isSidecarActivity } from "../../src/common/reserved-names.js";
+import { queueMicrotask } from "../../src/common/timers.js";
 import type { Draft } from "../engine/draft.js";
 import { keyOf } from "../engine/instance.js";
 import {

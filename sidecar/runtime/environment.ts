@@ -1,6 +1,6 @@
 import { randomBytes } from "node:crypto";
-import { setLongTimeout } from "../../src/common/duration.js";
 import { timeOrderedUuid } from "../../src/common/ids.js";
+import { setImmediate, setLongTimeout } from "../../src/common/timers.js";
 import type { Draft } from "../engine/draft.js";
 import type { QueueName } from "../engine/work.js";
 import type { Archive } from "./archiving.js";

@@ -3,6 +3,7 @@ import { createRequire } from "node:module";
 import { dirname, join } from "node:path";
 import { Worker } from "node:worker_threads";
 import { InvalidArgumentError, messageOf, UnavailableError } from "../../src/common/errors.js";
+import { clearTimeout, setTimeout } from "../../src/common/timers.js";
 import type { ThreadAnswer, ThreadRequest } from "./thread-main.js";
 import type { Verdict } from "./validator.js";
 

@@ -1,5 +1,5 @@
 import { type CreateTableBuilder, type Kysely, sql } from "kysely";
-import { VERSION } from "../config/version.js";
+import { VERSION } from "../../src/common/version.js";
 import type { Database } from "./database.js";
 import { migrateToVersion2 } from "./migration-2.js";
 import type { Tables } from "./tables.js";

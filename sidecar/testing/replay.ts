@@ -1,5 +1,6 @@
-import { setImmediate as nextTask } from "node:timers/promises";
+import { recognizeAcrossCopies } from "../../src/common/copies.js";
 import { messageOf, PerdureError } from "../../src/common/errors.js";
+import { nextTask } from "../../src/common/timers.js";
 import type { Event } from "../../src/wire/gen/perdure/v1/history.js";
 import type { WorkerSettings } from "../../src/worker/settings.js";
 import { Execution } from "../../src/workflow/execution.js";
@@ -9,6 +10,8 @@ export class ReplayError extends PerdureError {
   override name = "ReplayError";
   override readonly code = "MISUSE";
 }
+
+recognizeAcrossCopies({ ReplayError });
 
 /** Each replay runs with a clock far in the future or the past, and with very high or very low random numbers. */
 const DISTORTIONS = [

@@ -1,5 +1,6 @@
-import { setImmediate as nextTask } from "node:timers/promises";
+import { performance } from "node:perf_hooks";
 import { InvalidStateError } from "../../src/common/errors.js";
+import { nextTask, setImmediate } from "../../src/common/timers.js";
 import { describeWork, isTimed, parseQueue } from "../engine/work.js";
 import type { Epoch } from "../runtime/epoch.js";
 import { SkippingClock } from "./skipping-clock.js";

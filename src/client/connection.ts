@@ -1,6 +1,5 @@
 import { randomUUID } from "node:crypto";
 import { once } from "node:events";
-import { setLongTimeout } from "../common/duration.js";
 import {
   errorFromCode,
   InvalidStateError,
@@ -9,6 +8,7 @@ import {
   UnavailableError,
 } from "../common/errors.js";
 import { createLogger } from "../common/logger.js";
+import { clearTimeout, setLongTimeout, setTimeout } from "../common/timers.js";
 import type { Session } from "../wire/connection.js";
 import type { ConnectionOptions } from "../wire/endpoint.js";
 import { type Reply, type Request, SidecarDefinition, type Welcome } from "../wire/gen/perdure/v1/sidecar.js";

@@ -15,9 +15,6 @@ export type Duration =
 
 const LAST_DATE = 8.64e15;
 
-/** The longest delay that `setTimeout` takes; beyond it, it fires at once. */
-const MAX_TIMEOUT = 2 ** 31 - 1;
-
 export function toMillis(what: string, duration: unknown): number {
   const millis = parse(duration);
   if (!Number.isFinite(millis) || millis < 0) {
@@ -53,14 +50,4 @@ export function toDeadline(what: string, when: Date | Duration, now: number): nu
   // A computed "seconds left" may have run out, which is no mistake.
   if (typeof when === "number" && when < 0 && Number.isFinite(when)) return now;
   return timeAfter(now, toMillis(what, when));
-}
-
-/** A `setTimeout` for any length. Returns the function that cancels it. */
-export function setLongTimeout(callback: () => void, millis: number): () => void {
-  let timer: NodeJS.Timeout;
-  const wait = (left: number): void => {
-    timer = left > MAX_TIMEOUT ? setTimeout(wait, MAX_TIMEOUT, left - MAX_TIMEOUT) : setTimeout(callback, left);
-  };
-  wait(millis);
-  return () => clearTimeout(timer);
 }

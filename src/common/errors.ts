@@ -1,4 +1,5 @@
 import type { Actor } from "./actor.js";
+import { recognizeAcrossCopies } from "./copies.js";
 
 /** The `code` of a `PerdureError`. Unlike the wording of a message, it is stable. */
 export type ErrorCode =
@@ -47,7 +48,7 @@ export interface FailureDetails {
 export class PerdureError extends Error {
   /** The name of the class. */
   override name = "PerdureError";
-  /** Says which kind of error this is, even where two copies of the package defeat `instanceof`. */
+  /** Says which kind of error this is. */
   readonly code: ErrorCode = "INTERNAL";
 }
 
@@ -195,10 +196,29 @@ export class TaskFailedError extends PerdureError {
 export class NonRetryableError extends Error {
   /** The name of the class. A subclass that sets none is recorded under its own class name. */
   override name = "NonRetryableError";
-  // Read instead of `instanceof`, which fails when two copies of the package are loaded.
   /** Makes a retry policy give up. */
   readonly nonRetryable = true;
 }
+
+recognizeAcrossCopies({
+  PerdureError,
+  InvalidArgumentError,
+  NotFoundError,
+  AlreadyExistsError,
+  InvalidStateError,
+  LimitExceededError,
+  UnavailableError,
+  UnauthenticatedError,
+  ForbiddenError,
+  UnsupportedError,
+  CancelledError,
+  TimeoutError,
+  MisuseError,
+  WorkflowFailedError,
+  WorkflowTerminatedError,
+  TaskFailedError,
+  NonRetryableError,
+});
 
 const refusals: Record<string, typeof PerdureError | undefined> = {
   INVALID_ARGUMENT: InvalidArgumentError,

@@ -1,3 +1,4 @@
+import { recognizeAcrossCopies } from "./copies.js";
 import { type Duration, toMillis } from "./duration.js";
 
 /**
@@ -12,7 +13,6 @@ import { type Duration, toMillis } from "./duration.js";
 export class RetryAfterError extends Error {
   /** The name of the class. A subclass that sets none is recorded under its own class name. */
   override name = "RetryAfterError";
-  // Read instead of `instanceof`, which fails when two copies of the package are loaded.
   /** The wait that it asks for, in milliseconds. */
   readonly retryAfterMillis: number;
 
@@ -22,3 +22,5 @@ export class RetryAfterError extends Error {
     this.retryAfterMillis = toMillis("The wait of a RetryAfterError", duration);
   }
 }
+
+recognizeAcrossCopies({ RetryAfterError });

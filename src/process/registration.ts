@@ -1,6 +1,7 @@
+import { processWide } from "../common/copies.js";
 import type { WorkflowRuntime } from "../worker/runtime.js";
 
-const registered = new WeakMap<WorkflowRuntime, Set<object>>();
+const registered = processWide("registered", () => new WeakMap<WorkflowRuntime, Set<object>>());
 
 /** Several processes may share a step, and each registers all that it needs. */
 export function registerOnce(runtime: WorkflowRuntime, thing: object, register: () => void): void {

@@ -3,7 +3,6 @@ import { fromTags, throughLayers } from "../authoring/middleware.js";
 import { millisOf } from "../authoring/options.js";
 import { registeredRetryDelay } from "../authoring/retry-policy.js";
 import { validate } from "../authoring/schema.js";
-import { setLongTimeout } from "../common/duration.js";
 import {
   attemptTimedOut,
   CancelledError,
@@ -16,6 +15,7 @@ import { toFailure, toFinalFailure } from "../common/failure.js";
 import { completed, failed, type Outcome, withFailureFields } from "../common/history-events.js";
 import { checkPayloadSize, deserialize, formatBytes, serialize } from "../common/payload.js";
 import type { Semaphore } from "../common/semaphore.js";
+import { clearTimeout, setLongTimeout, setTimeout } from "../common/timers.js";
 import type { StreamItem } from "../wire/gen/perdure/v1/history.js";
 import type { Activity } from "../wire/gen/perdure/v1/sidecar.js";
 import { type AttemptControls, type AttemptIdentity, WorkflowActivityContext } from "./activity-context.js";

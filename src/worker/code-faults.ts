@@ -1,3 +1,4 @@
+import { recognizeAcrossCopies } from "../common/copies.js";
 import { toFailure } from "../common/failure.js";
 import type { UncaughtEvent } from "./uncaught-errors.js";
 import type { Overrun } from "./watchdog.js";
@@ -35,6 +36,8 @@ export class UnhandledError extends Error {
     super(`${culprit} ${action}: ${toFailure(cause).message}`, { cause });
   }
 }
+
+recognizeAcrossCopies({ BlockedError, UnhandledError });
 
 function isOfUser(frame: string): boolean {
   return /:\d+\)?$/.test(frame) && !/(^|\()node:/.test(frame) && !(SDK_FOLDER && frame.includes(SDK_FOLDER));

@@ -1,4 +1,4 @@
-import { setImmediate } from "node:timers";
+import { nextTick, setImmediate } from "../common/timers.js";
 
 const RESOLVED = Promise.resolve();
 
@@ -17,7 +17,7 @@ export class ExclusiveQueue<Call extends { begin(): void; settle(): void }> {
   #unsettled: Call[] = [];
 
   add(call: Call): void {
-    if (this.#waiting.push(call) === 1) process.nextTick(this.#schedule);
+    if (this.#waiting.push(call) === 1) nextTick(this.#schedule);
   }
 
   /** Not while a call has the thread, so that the worker's own microtasks are never among those that are dropped. */

@@ -1,4 +1,4 @@
-import { setImmediate } from "node:timers";
+import { setImmediate } from "../common/timers.js";
 import { newAsyncContext } from "./async-context.js";
 import { BlockedError, UnhandledError } from "./code-faults.js";
 import type { Isolation } from "./isolation.js";

@@ -1,5 +1,6 @@
 import { executionAsyncId } from "node:async_hooks";
 import { isMainThread } from "node:worker_threads";
+import { processWide } from "../common/copies.js";
 import { messageOf } from "../common/errors.js";
 import type { Logger } from "../common/logger.js";
 import { CallTracking } from "./call-tracking.js";
@@ -16,7 +17,7 @@ export interface GuardedCall extends WatchedCall {
   blame(event: UncaughtEvent, error: unknown): void;
 }
 
-/** What fault isolation installs in the process. All runtimes share it, and the last to stop removes it. */
+/** What fault isolation installs in the process. The runtimes of all copies share it, and the last to stop removes it. */
 class ProcessGuard {
   readonly tracking = new CallTracking<GuardedCall>();
   readonly uncaught = new UncaughtErrors((event, error) => this.#claim(event, error));
@@ -67,4 +68,4 @@ class ProcessGuard {
 }
 
 /** @internal */
-export const processGuard = new ProcessGuard();
+export const processGuard = processWide("processGuard", () => new ProcessGuard());

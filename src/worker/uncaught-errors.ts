@@ -3,6 +3,9 @@ export type UncaughtEvent = "uncaughtException" | "unhandledRejection";
 
 type Emit = (this: unknown, event: unknown, ...args: unknown[]) => unknown;
 
+/** From each wrapper to what it wraps. Every version of this package reads it, so it must keep its name. */
+const WRAPPED = Symbol.for("perdure.wrappedEmit");
+
 /** What `@types/node` leaves out, or types too narrowly to be wrapped. */
 const nodeProcess = process as unknown as { emit: Emit; _fatalException(error: unknown): boolean };
 
@@ -24,7 +27,7 @@ export class UncaughtErrors {
 
   /** Cheap to repeat, which is needed because libraries such as signal-exit replace `process.emit` at any time. */
   intercept(): void {
-    if (nodeProcess.emit === this.#installed?.wrapper) return;
+    if (this.#isFirstToHear()) return;
     const [previous, wasOwn] = [nodeProcess.emit, Object.hasOwn(process, "emit")];
     const takes = (event: unknown, args: unknown[]): boolean =>
       this.#installed?.wrapper === wrapper && this.#takes(event, args);
@@ -36,7 +39,7 @@ export class UncaughtErrors {
       else Reflect.deleteProperty(process, "emit");
     };
     this.#installed = { wrapper, restore };
-    nodeProcess.emit = wrapper;
+    nodeProcess.emit = Object.assign(wrapper, { [WRAPPED]: previous });
   }
 
   /** A wrapper that somebody has wrapped in turn must stay, and passes everything on from now. */
@@ -54,6 +57,13 @@ export class UncaughtErrors {
     this.#pretended = error;
     nodeProcess._fatalException(error);
     this.#pretended = undefined;
+  }
+
+  /** Another version's wrapper may come before ours. Otherwise the two would wrap each other without end. */
+  #isFirstToHear(): boolean {
+    let emit: Emit | undefined = nodeProcess.emit;
+    while (emit && emit !== this.#installed?.wrapper) emit = Reflect.get(emit, WRAPPED);
+    return emit !== undefined;
   }
 
   #takes(event: unknown, [error, origin]: unknown[]): boolean {

@@ -1,7 +1,7 @@
 import { randomUUID } from "node:crypto";
-import { setLongTimeout } from "../common/duration.js";
 import { CancelledError, messageOf, needsPerdure, type PerdureError, quote } from "../common/errors.js";
 import { LATEST_REVISION } from "../common/revisions.js";
+import { setLongTimeout } from "../common/timers.js";
 import type { Session } from "../wire/connection.js";
 import {
   type EntityBatch,

@@ -1,5 +1,6 @@
 import type { Retries } from "../authoring/retry-policy.js";
 import { type Schema, validateAtOnce } from "../authoring/schema.js";
+import { recognizeAcrossCopies } from "../common/copies.js";
 import { describeAction } from "../common/describe-action.js";
 import { timeAfter } from "../common/duration.js";
 import { type FailureDetails, messageOf, TaskFailedError } from "../common/errors.js";
@@ -159,6 +160,8 @@ export class Call<T = unknown> extends OutsideTask<T> {
     this.settle(settlement as Settlement<T>);
   }
 }
+
+recognizeAcrossCopies({ Call });
 
 /**
  * A payload that is not JSON, from another SDK, or that does not fit its schema, fails the task that receives it and no other.

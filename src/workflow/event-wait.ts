@@ -1,4 +1,5 @@
 import type { Message } from "../authoring/messages.js";
+import { recognizeAcrossCopies } from "../common/copies.js";
 import { quote } from "../common/errors.js";
 import type { Branch } from "./branch.js";
 import { readPayload } from "./call.js";
@@ -120,3 +121,5 @@ export class EventWait extends OutsideTask<unknown> implements EventConsumer {
     this.#listening = false;
   }
 }
+
+recognizeAcrossCopies({ EventWait });

@@ -1,9 +1,12 @@
+import { recognizeAcrossCopies } from "../common/copies.js";
 import { describeAction } from "../common/describe-action.js";
 import { quote } from "../common/errors.js";
 import type { Action } from "../common/history-events.js";
 
 /** The code and the history disagree. It is thrown past the workflow, which cannot catch it. */
 export class Mismatch extends Error {}
+
+recognizeAcrossCopies({ Mismatch });
 
 /** Throws unless the code asked for the step that the history has. */
 export function checkSameStep(recorded: Action | undefined, asked: Action | undefined): void {

@@ -1,4 +1,5 @@
 import { describe, MisuseError } from "../common/errors.js";
+import { nextTick, queueMicrotask } from "../common/timers.js";
 import { Branch, type Steps } from "./branch.js";
 import type { ContinuationRule } from "./continuation.js";
 import { PROBE, type Settlement, Task, type TaskScope } from "./task.js";
@@ -205,6 +206,6 @@ function stepsOf(returned: unknown): Steps {
 export function settlesWithoutIo(work: Promise<void>): Promise<boolean> {
   return new Promise((resolve, reject) => {
     work.then(() => resolve(true), reject);
-    queueMicrotask(() => process.nextTick(resolve, false));
+    queueMicrotask(() => nextTick(resolve, false));
   });
 }

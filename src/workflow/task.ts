@@ -1,4 +1,5 @@
 import { type Actor, copyActor } from "../common/actor.js";
+import { recognizeAcrossCopies } from "../common/copies.js";
 import { CancelledError, MisuseError, needsPerdure } from "../common/errors.js";
 import type { SavedTask } from "./handover.js";
 
@@ -15,7 +16,7 @@ export type Protocol = "native" | "standard";
  * goes on waiting.
  * @internal
  */
-export const PROBE = Symbol("probe");
+export const PROBE = Symbol.for("perdure.probe");
 
 /**
  * What the tasks of one execution share with the scheduler that runs it.
@@ -279,6 +280,8 @@ export class Task<T> {
    */
   claim(): void {}
 }
+
+recognizeAcrossCopies({ Task });
 
 /**
  * A task that an event of the history settles.

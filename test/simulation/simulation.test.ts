@@ -14,6 +14,12 @@ vi.mock("../../src/worker/watchdog-thread.js", async (original) => ({
 vi.mock("../../src/wire/connection.js", async () => ({
   Connection: (await import("./network.js")).SimulatedConnection,
 }));
+// Its timers must also follow the virtual clock, which they are made to ignore.
+vi.mock("node:timers", async (original) => {
+  const timers = await original();
+  const virtual = { setTimeout: (...args) => setTimeout(...args), clearTimeout: (timer) => clearTimeout(timer) };
+  return { ...timers, default: { ...timers.default, ...virtual } };
+});
 vi.mock("node:crypto", async (original) => {
   const { World } = await import("./world.js");
   const randomUUID = () => [8, 4, 4, 4, 12].map((digits) => World.current.chance.hex(digits)).join("-");

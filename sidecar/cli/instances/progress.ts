@@ -1,5 +1,6 @@
-import { setLongTimeout, toMillis } from "../../../src/common/duration.js";
+import { toMillis } from "../../../src/common/duration.js";
 import { NotFoundError, quote, TimeoutError } from "../../../src/common/errors.js";
+import { setLongTimeout } from "../../../src/common/timers.js";
 import type { Api, Instance } from "../api.js";
 import { CommandError, EXIT } from "../exit-codes.js";
 import { type Line, styled } from "../output/terminal.js";
