@@ -61,14 +61,21 @@ export type TriggerOptions = TriggerKind & {
 
 /** As it is stored and listed, with just one of the four kinds. */
 export interface TriggerSpec {
+  /** The name of the workflow that it starts. */
   workflow: string;
   /** The app in which it starts the workflow. */
   appId?: string | undefined;
+  /** The version that it starts, if it was given a versioned definition. */
   version?: string | undefined;
+  /** The priority of the instances that it starts. */
   priority?: number | undefined;
+  /** The route, if requests start the workflow. */
   http?: StoredHttpTrigger;
+  /** The schedule, if time starts the workflow. */
   schedule?: Schedule;
+  /** The event's name, if published events start the workflow. */
   event?: string;
+  /** The form, if its submissions start the workflow. */
   form?: Form;
 }
 

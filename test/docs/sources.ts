@@ -34,10 +34,12 @@ export function sourcesOf(page: string, markdown: string): Map<string, string> {
 }
 
 function joinFragments(page: string, fragments: Block[]): string {
+  // The examples of the API reference have no order, so there each stands alone.
+  const [afterEach, afterAll] = page.includes("/api/") ? ["}", ""] : ["", "}".repeat(fragments.length)];
   let body = "";
   for (const { line, code } of fragments) {
     body += "\n".repeat(line - 1 - body.split("\n").length);
-    body += `async function* $${line}() {\n${asStatements(code)}`;
+    body += `async function* $${line}() {\n${asStatements(code)}${afterEach}`;
   }
   const imports = new Map([
     ...packageImports(),
@@ -45,7 +47,7 @@ function joinFragments(page: string, fragments: Block[]): string {
     ...surroundingImports(basename(page) === "README.md" ? basename(dirname(page)) : basename(page, ".md")),
     ...fragments.flatMap(({ code }) => ownImports(code)),
   ]);
-  return [body, "}".repeat(fragments.length), ...imports.values()].join("\n");
+  return [body, afterAll, ...imports.values()].join("\n");
 }
 
 function asStatements(code: string): string {

@@ -12,6 +12,7 @@ export interface Order {
   id: string;
   cents: number;
   email: string;
+  shipAt: string;
 }
 export interface Receipt {
   id: string;
@@ -30,6 +31,7 @@ export declare const runtime: WorkflowRuntime;
 export declare const signal: AbortSignal;
 export declare const id: string;
 export declare const order: Order;
+export declare const orders: Order[];
 
 export declare const checkout: Workflow<Order, Receipt>;
 export declare const refund: Workflow<Order>;

@@ -1,0 +1,2 @@
+export { task } from "./perdure.js";
+export { clientAs, trial } from "./test-kit.js";
