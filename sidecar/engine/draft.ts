@@ -5,6 +5,7 @@ import { appIdOf } from "./apps.js";
 import { executionOfTask } from "./inherited-tasks.js";
 import { hasEnded, type InstanceKey, needsTurn, versionOf } from "./instance.js";
 import { copyInstance } from "./instance-copy.js";
+import type { OverflowChanges, OverflowWait } from "./lock-queue.js";
 import { LOOKUP_KINDS, type Lookup, type LookupKind } from "./lookups.js";
 import type { AppliedRequest } from "./requests.js";
 import type { CountedRun } from "./stream.js";
@@ -27,6 +28,8 @@ export interface Fetched {
   readonly startingEvent?: EventRaised | undefined;
   /** Raised events of its history, by position and in that order. */
   readonly raised?: ReadonlyMap<number, EventRaised> | undefined;
+  /** The next page of the stored overflow of an entity's lock queue, without those that this commit withdraws. */
+  readonly lockWaits?: readonly OverflowWait[];
 }
 
 export interface Ending {
@@ -61,6 +64,7 @@ export class Draft implements InstanceKey {
   workDropped: "timers" | "all" | "purged" | undefined;
   /** Rows for the table `unread`. */
   unreadAdded: { execution: number; position: number; event: Event }[] | undefined;
+  lockOverflow: OverflowChanges | undefined;
   /** What the batch has read for the next decision, because `readFor` asked for it. */
   fetched: Fetched | undefined;
   readonly requestsApplied: AppliedRequest[] = [];
@@ -215,6 +219,7 @@ export class Draft implements InstanceKey {
     if (this.instance) this.unlist(this.instance);
     this.instance = undefined;
     this.countedRuns = undefined;
+    this.lockOverflow = undefined;
     this.changed = true;
   }
 

@@ -12,6 +12,7 @@ import { storedNameOf, withoutEntityPrefix } from "./entity-keys.js";
 import { reportTo } from "./executions.js";
 import { backlogOf, type EntityInstance, isEntity, newInstance } from "./instance.js";
 import { checkBoundedName, checkStart, type Limits } from "./limits.js";
+import { refill } from "./lock-queue.js";
 import { grantNextLock, isSameExecution } from "./locks.js";
 import { countStarts, sendWithQuota } from "./quotas.js";
 
@@ -29,7 +30,7 @@ export function entityOf(draft: Draft, context: DecisionContext): EntityInstance
   instance.executionId = context.newExecutionId();
   instance.phase = "RUNNING";
   instance.clock = context.now;
-  instance.entity = { holderCalls: [], lockWaits: [], runSingly: 0 };
+  instance.entity = { holderCalls: [], lockWaits: [], runSingly: 0, overflowHead: 0, overflowTail: 0 };
   draft.instance = instance;
   return instance as EntityInstance;
 }
@@ -119,6 +120,7 @@ export function commitBatch(draft: Draft, batch: CommitEntityBatch, context: Dec
     answer(operations[index] as Operation, exceeded ? { failure: toFinalFailure(exceeded) } : result, context);
   }
   consume(instance, results.length);
+  refill(draft, instance.entity);
   grantNextLock(instance, context);
   return !exceeded;
 }

@@ -2,12 +2,13 @@ import type { TaskRef } from "../../src/wire/gen/perdure/v1/history.js";
 import type { DecisionContext, Lock } from "./commands.js";
 import type { Draft } from "./draft.js";
 import { type EntityInstance, isEntity } from "./instance.js";
+import { joinQueue, leaveQueue, refill } from "./lock-queue.js";
 
 // An entity's side of critical sections. A lock waits for the operations that came before it, and holds up all later
 // ones but its holder's.
 
 export function lock(draft: Draft, instance: EntityInstance, { section }: Lock, context: DecisionContext): boolean {
-  instance.entity.lockWaits.push({ section, position: instance.inboxTail });
+  joinQueue(draft, instance.entity, section, instance.inboxTail);
   draft.touch(instance, context.now);
   grantNextLock(instance, context);
   return true;
@@ -18,10 +19,9 @@ export function unlock(draft: Draft, { section }: Lock, context: DecisionContext
   const { instance } = draft;
   if (!isEntity(instance)) return false;
   const { entity } = instance;
-  const isIt = (other: TaskRef | undefined): boolean =>
-    isSameExecution(other, section) && other?.taskId === section.taskId;
-  if (isIt(entity.holder)) entity.holder = undefined;
-  entity.lockWaits = entity.lockWaits.filter((wait) => !isIt(wait.section));
+  refill(draft, entity);
+  if (isSameExecution(entity.holder, section) && entity.holder?.taskId === section.taskId) entity.holder = undefined;
+  else leaveQueue(draft, entity, section);
   draft.touch(instance, context.now);
   grantNextLock(instance, context);
   return true;

@@ -2,10 +2,11 @@ import { positionsToRead } from "./carried-events.js";
 import type { CommandBody } from "./commands.js";
 import type { Draft } from "./draft.js";
 import { hasEnded } from "./instance.js";
+import { needsRefill } from "./lock-queue.js";
 import { joins } from "./starts.js";
 
 /** What a decision needs from the store, beside its instance's row. Few need anything. */
-export type Read = { of: "outcome" } | { of: "request"; id: string } | EndingRead;
+export type Read = { of: "outcome" } | { of: "request"; id: string } | { of: "lockWaits" } | EndingRead;
 
 interface EndingRead {
   of: "ending";
@@ -22,6 +23,8 @@ export function readFor({ instance }: Draft, body: CommandBody): Read | undefine
   if (!instance) return undefined;
   if (body.type === "start")
     return body.parent && hasEnded(instance) && joins(instance, body) ? { of: "outcome" } : undefined;
+  if (body.type === "unlock" || body.type === "batch")
+    return instance.entity && needsRefill(instance.entity) ? { of: "lockWaits" } : undefined;
   if (body.type !== "turn") return undefined;
   const last = body.actions.at(-1);
   if (last?.$case !== "executionEnded") return undefined;

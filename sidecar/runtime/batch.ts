@@ -162,6 +162,7 @@ export class Batch {
     }
     if (read.of === "outcome")
       return { outcome: endings.at(-1)?.outcome ?? (instance && (await events.outcome(instance))) };
+    if (read.of === "lockWaits") return { lockWaits: await this.#store.lockWaits.nextPage(draft) };
     const { startsFrom, raisedAt } = read;
     return {
       startingEvent: startsFrom === undefined ? undefined : await this.#findStartingEvent(draft, startsFrom),

@@ -15,6 +15,7 @@ import type { InstanceKey } from "../engine/instance.js";
 import { hasEnded, isEmptyEntity, statusOf } from "../engine/instance.js";
 import { cancelledQueueOf, queueOf, STAGES, type Work } from "../engine/work.js";
 import { PARKED, park } from "./gate-store.js";
+import { writeLockWaits } from "./lock-wait-store.js";
 import { keyColumnsOf, type Value, Writes } from "./statements.js";
 import type { StoredStatus } from "./tables.js";
 
@@ -39,6 +40,7 @@ export function writesOf(drafts: readonly Draft[]): Writes {
     writeOutputs(writes, draft);
     writeListings(writes, draft);
     writeUnread(writes, draft);
+    writeLockWaits(writes, draft);
     writeCancellations(writes, draft);
     writeWork(writes, draft);
   }

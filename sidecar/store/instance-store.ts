@@ -8,6 +8,7 @@ import { type AuditEntry, withAudit } from "./audit-store.js";
 import type { Database } from "./database.js";
 import { writesOf } from "./draft-writes.js";
 import { EventStore } from "./event-store.js";
+import { LockWaitStore } from "./lock-wait-store.js";
 import type { Tables } from "./tables.js";
 
 export interface RequestKey extends InstanceKey {
@@ -28,6 +29,7 @@ const KEYS_PER_QUERY = 500;
 export class InstanceStore {
   /** Reads within the same transaction, if there is one. */
   readonly events: EventStore;
+  readonly lockWaits: LockWaitStore;
   readonly #database: Database;
   readonly #db: Kysely<Tables>;
   readonly #locks: boolean;
@@ -36,6 +38,7 @@ export class InstanceStore {
     this.#database = database;
     this.#db = transaction ?? database.db;
     this.events = new EventStore(this.#db);
+    this.lockWaits = new LockWaitStore(this.#db);
     this.#locks = transaction !== undefined;
   }
 

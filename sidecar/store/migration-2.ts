@@ -34,6 +34,7 @@ export async function migrateToVersion2(db: Kysely<Tables>, types: Database["typ
       .execute();
   }
   await createStreamRuns(db, types);
+  await createLockWaits(db, types);
   await addCompletedBy(db, types);
   await createAnswers(db, types);
   await countInboxEvents(db);
@@ -100,5 +101,24 @@ async function createStreamRuns(db: Kysely<Tables>, { text }: Database["types"])
     .createIndex("stream_runs_by_position")
     .on("stream_runs")
     .columns(["tenant", "instance_id", "position"])
+    .execute();
+}
+
+async function createLockWaits(db: Kysely<Tables>, { text }: Database["types"]): Promise<void> {
+  await db.schema
+    .createTable("lock_waits")
+    .addColumn("tenant", text, (column) => column.notNull())
+    .addColumn("instance_id", text, (column) => column.notNull())
+    .addColumn("position", "bigint", (column) => column.notNull())
+    .addColumn("id", text, (column) => column.notNull())
+    .addColumn("execution_id", text, (column) => column.notNull())
+    .addColumn("task_id", "integer", (column) => column.notNull())
+    .addColumn("inbox_position", "bigint", (column) => column.notNull())
+    .addPrimaryKeyConstraint("lock_waits_key", ["tenant", "instance_id", "position"])
+    .execute();
+  await db.schema
+    .createIndex("lock_waits_by_section")
+    .on("lock_waits")
+    .columns(["tenant", "instance_id", "execution_id", "task_id"])
     .execute();
 }

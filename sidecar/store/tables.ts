@@ -48,6 +48,14 @@ export interface Tables {
   stream_runs: OfInstance & { execution: number; task_id: number; id: string; position: number };
   /** Events that an instance left in its inbox, once its id has been used again. `position` is the one that they had there. */
   unread: OfInstance & { execution: number; position: number; body: Uint8Array };
+  /** The overflow of the queue of an entity's lock. `id`, `execution_id` and `task_id` name the section that waits. */
+  lock_waits: OfInstance & {
+    position: number;
+    id: string;
+    execution_id: string;
+    task_id: number;
+    inbox_position: number;
+  };
   /** `since` is when the instance was created, and `execution` the one that wrote the row last. */
   lookups: OfInstance & {
     kind: string;

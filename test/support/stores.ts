@@ -27,6 +27,7 @@ const TABLES = [
   "lookups",
   "user_tasks",
   "unread",
+  "lock_waits",
 ];
 
 export function tempFolder(): string {

@@ -387,9 +387,13 @@ export interface Entity {
     | undefined;
   /** The holder's calls, which pass those in the inbox. */
   holderCalls: Operation[];
+  /** The front of the lock's queue. */
   lockWaits: LockWait[];
   /** How many operations are to be run one at a time, to find the one that failed a batch. */
   runSingly: number;
+  /** The rest of the lock's queue lies between these positions of the table `lock_waits`. */
+  overflowHead: number;
+  overflowTail: number;
 }
 
 export interface LockWait {
@@ -2926,7 +2930,15 @@ export const Origin: MessageFns<Origin> = {
 };
 
 function createBaseEntity(): Entity {
-  return { state: undefined, holder: undefined, holderCalls: [], lockWaits: [], runSingly: 0 };
+  return {
+    state: undefined,
+    holder: undefined,
+    holderCalls: [],
+    lockWaits: [],
+    runSingly: 0,
+    overflowHead: 0,
+    overflowTail: 0,
+  };
 }
 
 export const Entity: MessageFns<Entity> = {
@@ -2945,6 +2957,12 @@ export const Entity: MessageFns<Entity> = {
     }
     if (message.runSingly !== 0) {
       writer.uint32(40).uint32(message.runSingly);
+    }
+    if (message.overflowHead !== 0) {
+      writer.uint32(2481).double(message.overflowHead);
+    }
+    if (message.overflowTail !== 0) {
+      writer.uint32(2489).double(message.overflowTail);
     }
     return writer;
   },
@@ -3000,6 +3018,22 @@ export const Entity: MessageFns<Entity> = {
             }
 
             message.runSingly = reader.uint32();
+            continue;
+          }
+          case 310: {
+            if (tag !== 2481) {
+              break;
+            }
+
+            message.overflowHead = reader.double();
+            continue;
+          }
+          case 311: {
+            if (tag !== 2489) {
+              break;
+            }
+
+            message.overflowTail = reader.double();
             continue;
           }
         }
