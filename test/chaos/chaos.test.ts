@@ -9,8 +9,8 @@ it.each(atLeast("postgres"))("loses nothing on %s to one fault of each kind", { 
     db,
     workflows: 240,
     plans: 8,
-    faults: 8,
-    timeLimit: 180_000,
+    faults: 12,
+    patience: 90_000,
     env,
     longestFreeze: 3_000,
   });

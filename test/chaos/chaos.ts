@@ -1,4 +1,4 @@
-import { mkdtempSync, rmSync } from "node:fs";
+import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
@@ -13,8 +13,11 @@ export interface ChaosOptions extends Omit<RigOptions, "folder"> {
   /** How many composed programs run beside them. */
   plans: number;
   faults: number;
-  /** Whatever has not finished after this many milliseconds counts as stuck. */
-  timeLimit: number;
+  /** Once nothing has finished for this many milliseconds, what is left counts as stuck. A slow run is no finding. */
+  patience: number;
+  /** Ends the run early: it begins nothing more, and audits what it has begun. */
+  signal?: AbortSignal;
+  onProgress?(progress: { faults: number; finished: number }): void;
 }
 
 /** New workflows wait while this many are unfinished, so that the faults meet a system that is making progress. */
@@ -25,34 +28,41 @@ export async function runChaos(options: ChaosOptions) {
   const folder = mkdtempSync(join(tmpdir(), "perdure-chaos-"));
   const rig = await startRig({ ...options, folder });
   const clients = range(3).map(
-    (index) => new WorkflowClient({ address: rig.addressesFrom(index), connectTimeout: "2m" }),
+    (index) => new WorkflowClient({ address: rig.addressesFrom(index), connectTimeout: options.patience }),
   );
+  let isClean = false;
   try {
     const plans = new Plans();
-    const { ids, struck, refusals } = await drive(rig, clients, plans, options, began + options.timeLimit);
-    const brokenInvariants = await plans.audit(clients[0], rig.plansLedger);
-    const { findings, ...counts } = await audit(clients[0], ids, rig.ledger);
+    const { ids, struck, refusals } = await drive(rig, clients, plans, options);
+    const brokenInvariants = await plans.audit(clients[0], rig.plansLedger, (time) => rig.clock.cameTwice(time));
+    const { findings: ofWorkflows, ...counts } = await audit(clients[0], ids, rig.ledger);
+    const findings = { ...ofWorkflows, brokenInvariants, refusals, crashes: rig.crashes };
+    writeFileSync(join(folder, "findings.json"), JSON.stringify(findings, null, 2));
+    isClean = Object.values(findings).every((cases) => cases.length === 0);
     const seconds = Math.round((Date.now() - began) / 1000);
     return {
       workflows: ids.length,
       plans: plans.begun,
       struck,
+      noticed: rig.noticed,
       ...counts,
       seconds,
-      findings: { ...findings, brokenInvariants, refusals, crashes: rig.crashes },
+      findings,
     };
   } finally {
     await Promise.all(clients.map((client) => client.stop()));
-    await rig.stop();
-    rmSync(folder, { recursive: true, force: true });
+    if (!isClean) console.error(`The logs, the ledgers and the database of this run are kept in ${folder}`);
+    await rig.stop({ keepsDatabase: !isClean });
+    if (isClean) rmSync(folder, { recursive: true, force: true });
   }
 }
 
-async function drive(rig: Rig, clients: WorkflowClient[], plans: Plans, options: ChaosOptions, deadline: number) {
-  const { workflows, faults } = options;
+async function drive(rig: Rig, clients: WorkflowClient[], plans: Plans, options: ChaosOptions) {
+  const { workflows, faults, patience, signal } = options;
   const [ids, refusals]: string[][] = [[], []];
   const struck: Record<string, number> = {};
   let [begun, unfinished] = [0, 0];
+  let progress = { finished: 0, at: Date.now() };
 
   async function runOne(n: number) {
     const client = (turn: number) => clients[(n + turn) % clients.length];
@@ -67,12 +77,17 @@ async function drive(rig: Rig, clients: WorkflowClient[], plans: Plans, options:
     }
     unfinished--;
   }
+  function isStuck() {
+    const finished = begun - unfinished + plans.ended;
+    if (finished > progress.finished) progress = { finished, at: Date.now() };
+    return Date.now() > progress.at + patience;
+  }
   async function until(condition: () => boolean) {
-    while (Date.now() < deadline && !condition()) await sleep(20);
+    while (!isStuck() && !condition()) await sleep(20);
   }
 
   await clients[0].listWorkflows();
-  for (let fault = 0; fault < faults && Date.now() < deadline; fault++) {
+  for (let fault = 0; fault < faults && !isStuck() && !signal?.aborted; fault++) {
     await until(() => unfinished < MOST_UNFINISHED);
     while (begun < ((fault + 1) * workflows) / faults) void runOne(begun++);
     while (plans.begun < ((fault + 1) * options.plans) / faults) plans.begin(clients[plans.begun % clients.length]);
@@ -80,9 +95,10 @@ async function drive(rig: Rig, clients: WorkflowClient[], plans: Plans, options:
     const name = rig.faultNames[fault % rig.faultNames.length];
     await until(() => rig.strike(name));
     struck[name] = (struck[name] ?? 0) + 1;
+    options.onProgress?.({ faults: fault + 1, finished: begun - unfinished });
   }
-  await until(() => unfinished === 0);
-  while (Date.now() < deadline && (await plans.unfinished(clients[0])).length > 0) await sleep(200);
-  if (ids.length < workflows) refusals.push(`Only ${ids.length} workflows had started when the time ran out.`);
+  await until(() => unfinished === 0 && rig.isCalm());
+  while (!isStuck() && (await plans.unfinished(clients[0])).length > 0) await sleep(200);
+  if (isStuck()) refusals.push(`Nothing finished for ${patience} ms, and ${ids.length} workflows had started.`);
   return { ids: [...ids], struck, refusals: [...refusals] };
 }

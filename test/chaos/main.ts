@@ -17,16 +17,22 @@ if (!(workflows >= 1 && plans >= 0 && faults >= 1) || values.db.some((db) => db 
 }
 // Through `exit`, which ends every process that the run has started.
 for (const signal of ["SIGINT", "SIGTERM"]) process.on(signal, () => process.exit(130));
+const earlyEnd = new AbortController();
+process.on("SIGUSR2", () => earlyEnd.abort());
 
 for (const db of values.db) {
   console.log(`${db}: ${workflows} workflows, ${plans} plans and ${faults} faults, with the default settings`);
-  const timeLimit = 120_000 + 5_000 * faults + 30 * workflows + 3_000 * plans;
   const { findings, ...report } = await runChaos({
     db,
     workflows,
     plans,
     faults,
-    timeLimit,
+    patience: 300_000,
+    signal: earlyEnd.signal,
+    onProgress({ faults, finished }) {
+      if (faults % 25 === 0)
+        console.log(`  ${new Date().toISOString()}: ${faults} faults, ${finished} workflows finished`);
+    },
     env: {},
     longestFreeze: 8_000,
   });

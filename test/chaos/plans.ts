@@ -18,6 +18,10 @@ export class Plans {
     return this.#begun;
   }
 
+  get ended(): number {
+    return this.#begun - this.#playing.size;
+  }
+
   begin(client: WorkflowClient): void {
     const chance = new Chance(++this.#begun);
     // Bulk calls go by prefix, so no id may begin with another.
@@ -38,9 +42,9 @@ export class Plans {
     return instances.map(({ instanceId }) => instanceId);
   }
 
-  async audit(client: WorkflowClient, ledger: string): Promise<string[]> {
+  async audit(client: WorkflowClient, ledger: string, cameTwice: (time: number) => boolean): Promise<string[]> {
     const stuck = await this.unfinished(client);
     if (stuck.length > 0) return [...this.#errors, `These are stuck: ${stuck.join(", ")}`];
-    return [...this.#errors, ...(await auditPlans(client, this.#played, readLedger(ledger)))];
+    return [...this.#errors, ...(await auditPlans(client, this.#played, readLedger(ledger), cameTwice))];
   }
 }

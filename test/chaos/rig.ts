@@ -1,11 +1,13 @@
+import { appendFileSync } from "node:fs";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { freePort } from "../support/ports.js";
-import { startPostgres } from "../support/postgres.js";
 import { type Child, startProcess, startSidecarProcess } from "../support/processes.js";
 import { startProxy, type TcpProxy } from "../support/proxy.js";
 import { range } from "../support/signals.js";
 import { bundleComposedWorker } from "./bundle.js";
+import { SidecarClock } from "./clock.js";
+import { startCluster, startSqlite } from "./databases.js";
 
 export interface RigOptions {
   db: "sqlite" | "postgres";
@@ -17,6 +19,9 @@ export interface RigOptions {
 }
 
 export type Rig = Awaited<ReturnType<typeof startRig>>;
+
+/** What the sidecars log when a fault has reached them. */
+const SIGNS = ["clock has stepped back", "clock has stepped forward", "disk is full"];
 
 /** A process that comes back whenever it ends. A sidecar also ends when it starts while its database is away. */
 function keepRunning(start: () => Child, ready: RegExp, crashes: string[]) {
@@ -50,17 +55,34 @@ function keepRunning(start: () => Child, ready: RegExp, crashes: string[]) {
 
 /** Sidecars, workers and a database on loopback, with a proxy on every connection, and the ways to hurt them. */
 export async function startRig({ db, folder, env, longestFreeze }: RigOptions) {
-  const postgres = db === "postgres" ? await startPostgres() : undefined;
+  const noticed = Object.fromEntries(SIGNS.map((sign) => [sign, 0]));
+  const log = (file: string, line: string) => appendFileSync(join(folder, `${file}.log`), `${line}\n`);
+  function logged(name: string, child: Child) {
+    child.stdout.on("line", (line) => {
+      log(name, line);
+      for (const sign of SIGNS) if (line.includes(sign)) noticed[sign]++;
+    });
+    void child.exited.then(({ code, stderr }) => log(name, `${new Date().toISOString()} exit ${code} ${stderr}`));
+    return child;
+  }
+  /** A database has some room within its files, so it takes a while to find the disk full. */
+  async function whileFull() {
+    const [before, deadline] = [noticed["disk is full"], Date.now() + longestFreeze];
+    while (noticed["disk is full"] === before && Date.now() < deadline) await sleep(20);
+    await sleep((Math.random() * longestFreeze) / 2);
+  }
+
+  const database = db === "postgres" ? await startCluster(whileFull) : await startSqlite(folder, whileFull);
+  const clock = new SidecarClock(folder);
   const crashes: string[] = [];
-  const [fronts, backs]: TcpProxy[][] = [[], []];
+  const fronts: TcpProxy[] = [];
   const sidecars = [];
-  for (const _ of range(postgres ? 3 : 1)) {
+  for (const index of range(db === "postgres" ? 3 : 1)) {
     const port = await freePort();
     fronts.push(await startProxy(port));
-    if (postgres) backs.push(await startProxy(postgres.port));
-    const location = postgres?.url.replace(`:${postgres.port}`, `:${backs.at(-1)?.port}`) ?? join(folder, "perdure.db");
-    const all = { ...env, PERDURE_DB: location, PERDURE_GRPC_PORT: port };
-    sidecars.push(keepRunning(() => startSidecarProcess({ env: all }), /sidecar ready/, crashes));
+    const all = { ...env, ...clock.env, PERDURE_DB: await database.newLocation(), PERDURE_GRPC_PORT: port };
+    const start = () => logged(`sidecar-${index}`, startSidecarProcess({ env: all, behind: database.behind }));
+    sidecars.push(keepRunning(start, /sidecar ready/, crashes));
   }
   const addressesFrom = (first: number) => fronts.map((_, index) => fronts[(first + index) % fronts.length].address);
   const ledger = join(folder, "ledger");
@@ -68,19 +90,23 @@ export async function startRig({ db, folder, env, longestFreeze }: RigOptions) {
   const files = { LEDGER: ledger, PLANS_LEDGER: plansLedger, COMPOSED_WORKER: await bundleComposedWorker(folder) };
   const workers = range(3).map((index) => {
     const options = { env: { ...files, PERDURE_ADDRESS: addressesFrom(index).join() } };
-    return keepRunning(() => startProcess([join(import.meta.dirname, "worker.js")], options), /started/, crashes);
+    const start = () => logged(`worker-${index}`, startProcess([join(import.meta.dirname, "worker.js")], options));
+    return keepRunning(start, /started/, crashes);
   });
 
   const freeze = (target) => target.freeze(Math.random() * longestFreeze);
+  const proxies = () => [...fronts, ...database.proxies];
   const faults = {
-    "sidecar killed": [sidecars, (sidecar) => sidecar.kill()],
-    "sidecar frozen": [sidecars, freeze],
-    "worker killed": [workers, (worker) => worker.kill()],
-    "worker frozen": [workers, freeze],
-    "connections cut": [[...fronts, ...backs], (proxy) => proxy.cut()],
-    "connections silenced": [[...fronts, ...backs], (proxy) => proxy.silence()],
-    "answers lost": [[...fronts, ...backs], (proxy) => proxy.loseAnswers()],
-    ...(postgres && { "PostgreSQL crashed": [[postgres], () => postgres.crash().then(postgres.start)] }),
+    "sidecar killed": [() => sidecars, (sidecar) => sidecar.kill()],
+    "sidecar frozen": [() => sidecars, freeze],
+    "clock set back": [() => [clock], () => clock.step("back")],
+    "worker killed": [() => workers, (worker) => worker.kill()],
+    "worker frozen": [() => workers, freeze],
+    "connections cut": [proxies, (proxy) => proxy.cut()],
+    "connections silenced": [proxies, (proxy) => proxy.silence()],
+    "answers lost": [proxies, (proxy) => proxy.loseAnswers()],
+    ...Object.fromEntries(Object.entries(database.faults).map(([name, hurt]) => [name, [() => [database], hurt]])),
+    "clock set forward": [() => [clock], () => clock.step("forward")],
   };
   const busy = new Map<unknown, Promise<unknown>>();
 
@@ -88,25 +114,34 @@ export async function startRig({ db, folder, env, longestFreeze }: RigOptions) {
     ledger,
     plansLedger,
     crashes,
+    noticed,
+    clock,
     addressesFrom,
     faultNames: Object.keys(faults),
     /** Returns false if every target of this fault is still down from an earlier one. */
     strike(name: string): boolean {
       const [targets, hurt] = faults[name];
-      const healthy = targets.filter((target) => !busy.has(target) && (target.isUp?.() ?? true));
+      const healthy = targets().filter((target) => !busy.has(target) && (target.isUp?.() ?? true));
       const target = healthy[Math.floor(Math.random() * healthy.length)];
-      if (target)
-        busy.set(
-          target,
-          Promise.resolve(hurt(target)).finally(() => busy.delete(target)),
-        );
-      return target !== undefined;
+      if (!target) return false;
+      log("faults", `${new Date().toISOString()} ${name} ${targets().indexOf(target)}`);
+      const hurting = Promise.resolve(hurt(target)).catch((error) => crashes.push(`"${name}" failed: ${error.stack}`));
+      busy.set(
+        target,
+        hurting.finally(() => busy.delete(target)),
+      );
+      return true;
     },
-    async stop() {
-      await Promise.allSettled(busy.values());
+    isCalm: () => busy.size === 0,
+    async stop({ keepsDatabase }: { keepsDatabase: boolean }) {
+      await Promise.all(busy.values());
       await Promise.all([...sidecars, ...workers].map((process) => process.stop()));
-      await Promise.all([...fronts, ...backs].map((proxy) => proxy.close()));
-      await postgres?.stop();
+      await Promise.all(fronts.map((proxy) => proxy.close()));
+      try {
+        if (keepsDatabase) await database.copyTo(folder);
+      } finally {
+        await database.stop();
+      }
     },
   };
 }

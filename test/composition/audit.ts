@@ -18,10 +18,15 @@ const OF_EACH_PLAN = [
 const OF_ALL_PLANS = [activitiesKeepTheirLimits, workflowsKeepTheirLimits];
 
 /** Gives the invariants that these plans have broken. All their instances must have ended. */
-export async function auditPlans(client: WorkflowClient, played: Receipts[], ledger: LedgerEntry[]): Promise<string[]> {
+export async function auditPlans(
+  client: WorkflowClient,
+  played: Receipts[],
+  ledger: LedgerEntry[],
+  cameTwice: Evidence["cameTwice"] = () => false,
+): Promise<string[]> {
   const runs = connectedRuns(ledger);
   const plans: Evidence[] = [];
-  for (const receipts of played) plans.push(await gatherEvidence(client, receipts, runs));
+  for (const receipts of played) plans.push(await gatherEvidence(client, receipts, runs, cameTwice));
   return [
     ...plans.flatMap((evidence) =>
       OF_EACH_PLAN.flatMap((check) =>

@@ -33,9 +33,16 @@ export interface Evidence extends Receipts {
   instances: Instance[];
   entity: string[];
   runs: Run[];
+  /** Whether the clock showed this time again after a step back, so that it says nothing of the order of events. */
+  cameTwice(time: number): boolean;
 }
 
-export async function gatherEvidence(client: WorkflowClient, receipts: Receipts, runs: Run[]): Promise<Evidence> {
+export async function gatherEvidence(
+  client: WorkflowClient,
+  receipts: Receipts,
+  runs: Run[],
+  cameTwice: Evidence["cameTwice"],
+): Promise<Evidence> {
   const { planId } = receipts.plan.program;
   const found = new Map<string, Instance>();
 
@@ -64,6 +71,7 @@ export async function gatherEvidence(client: WorkflowClient, receipts: Receipts,
     instances: [...found.values()],
     entity: (await client.getEntityState(tokens.withKey(planId))) ?? [],
     runs: runs.filter(({ instanceId }) => found.has(instanceId)),
+    cameTwice,
   };
 }
 

@@ -15,23 +15,24 @@ export type Postgres = Awaited<ReturnType<typeof startPostgres>>;
 
 /**
  * A real server on loopback, with its durable defaults. `prepare` can add files to its data folder. With `primary`, it
- * begins as a standby of that server.
+ * begins as a standby of that server. With `disk`, all its data but the write-ahead log lies in that folder.
  */
 export async function startPostgres(
   settings: Record<string, string> = {},
   prepare?: (dataFolder: string) => string[],
-  primary?: { url: string },
+  { primary, disk }: { primary?: { url: string }; disk?: string } = {},
 ) {
   const folder = mkdtempSync(join(tmpdir(), "perdure-postgres-"));
   chmodSync(folder, 0o755);
   if (owner) chownSync(folder, owner.uid, owner.gid);
   const bin = reachableBinaries(await findPostgres(), folder);
-  const data = join(folder, "data");
+  const data = join(disk ?? folder, "data");
   const port = Number(settings.port ?? (await freePort()));
   const options = { ...owner, cwd: folder };
   const [program, ...args] = primary
     ? ["pg_basebackup", "-d", primary.url, "--write-recovery-conf", "--checkpoint=fast", "--no-manifest"]
     : ["initdb", "-U", "postgres", "-A", "trust", "-E", "UTF8", "--locale=C"];
+  if (disk) args.push("--waldir", join(folder, "wal"));
   await promisify(execFile)(join(bin, program), [...args, "-D", data, "--no-sync"], options);
   for (const file of prepare?.(data) ?? []) if (owner) chownSync(file, owner.uid, owner.gid);
 
@@ -67,12 +68,14 @@ export async function startPostgres(
   async function stop() {
     await crash();
     process.off("exit", killOnExit);
-    rmSync(folder, { recursive: true, force: true });
+    for (const path of [data, folder]) rmSync(path, { recursive: true, force: true });
   }
+
+  const isRunning = () => server?.exitCode === null && server.signalCode === null;
 
   await start();
   const url = `postgres://postgres@127.0.0.1:${port}/postgres`;
-  return { url, port, start, crash, stop, query: (text: string) => queryAt(url, text) };
+  return { url, port, data, disk, isRunning, start, crash, stop, query: (text: string) => queryAt(url, text) };
 }
 
 /** Runs a statement on a connection of its own. */

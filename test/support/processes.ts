@@ -57,9 +57,14 @@ export function startProcess(args: string[], { env = {}, cwd = ROOT, program = p
   return { pid: child.pid as number, lines, line, exited, kill, signal, stdin: child.stdin, stdout: reader };
 }
 
-/** `perdure sidecar` on free ports, unless told otherwise. */
-export function startSidecarProcess({ env, cwd }: Options = {}, flags: string[] = []) {
-  const child = startProcess([COMMAND, "sidecar", ...flags], {
+/** `perdure sidecar` on free ports, unless told otherwise. `behind` is a command that runs it. */
+export function startSidecarProcess(
+  { env, cwd, behind = [] }: Options & { behind?: string[] } = {},
+  flags: string[] = [],
+) {
+  const [program, ...args] = [...behind, process.execPath, COMMAND, "sidecar", ...flags];
+  const child = startProcess(args, {
+    program,
     cwd,
     env: { PERDURE_GRPC_PORT: 0, PERDURE_HTTP_PORT: 0, ...env },
   });

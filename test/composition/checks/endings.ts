@@ -16,10 +16,11 @@ export function* cancelsStopForwardSteps({ instances }: Evidence) {
 }
 
 /** One turn of a child may have been under way when its parent ended. */
-export function* cancelsReachEveryChild({ instances }: Evidence) {
+export function* cancelsReachEveryChild({ instances, cameTwice }: Evidence) {
   for (const parent of instances) {
     for (const executions of usesOfId(parent).filter((use) => use.at(-1).status === "CANCELLED")) {
       const endedAt = executions.at(-1).history.at(-1).time.getTime();
+      if (cameTwice(endedAt)) continue;
       const started = executions.flatMap((execution) => eventsOf(execution, "childStarted"));
       for (const child of parent.children.filter(({ id }) => started.some(({ instanceId }) => instanceId === id))) {
         const turns = counted(child).flatMap(({ history }) => turnsOf(history));

@@ -26,14 +26,15 @@ export function* activitiesKeepTheirLimits(plans: Evidence[]) {
 /** An execution holds a permit at least from its first turn to its end. Earlier turns are copies of another's. */
 export function* workflowsKeepTheirLimits(plans: Evidence[]) {
   const spans: Span[] = [];
-  for (const { plan, instances } of plans) {
+  for (const { plan, instances, cameTwice } of plans) {
     for (const { id, executions } of instances.filter(({ name }) => name === "limitedComposed")) {
       for (const execution of executions) {
         const [begunAt, endedAt] = [0, -1].map((index) => execution.history.at(index).time.getTime());
         const turns = eventsOf(execution, "turnStarted").map(({ time }) => time.getTime());
         const first = turns.find((time) => !execution.history[0].source || time > begunAt + CLOCK_SKEW);
         const holder = `${id} execution ${execution.number}`;
-        if (first) spans.push({ holder, key: plan.program.key, from: first, to: endedAt - CLOCK_SKEW });
+        if (first && ![begunAt, first, endedAt].some(cameTwice))
+          spans.push({ holder, key: plan.program.key, from: first, to: endedAt - CLOCK_SKEW });
       }
     }
   }
