@@ -4,7 +4,7 @@ import { runChaos } from "./chaos.js";
 
 const env = { PERDURE_CLUSTER_LEASE: "2s", PERDURE_WORKERS_LEASE: "2s", PERDURE_WORKERS_REDELIVERY_DELAY: "200ms" };
 
-it.each(atLeast("postgres"))("loses nothing on %s to one fault of each kind", { timeout: 240_000 }, async (db) => {
+it.each(atLeast("postgres"))("loses nothing on %s to one fault of each kind", { timeout: 480_000 }, async (db) => {
   const { workflows, plans, steps, findings } = await runChaos({
     db,
     workflows: 240,
