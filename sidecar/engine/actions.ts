@@ -12,6 +12,7 @@ import {
 } from "../../src/common/history-events.js";
 import { addId, hasId } from "../../src/common/id-ranges.js";
 import { checkPayloadSize } from "../../src/common/payload.js";
+import { REVISIONS } from "../../src/common/revisions.js";
 import type { ActivityScheduled, ChildStarted, Event, TaskRef } from "../../src/wire/gen/perdure/v1/history.js";
 import type { Instance } from "../../src/wire/gen/perdure/v1/storage.js";
 import { appIdOf } from "./apps.js";
@@ -23,7 +24,7 @@ import { inPlaceOfDropped } from "./dropped-calls.js";
 import { checkOperation } from "./entities.js";
 import { storedIdOf } from "./entity-keys.js";
 import { checkForm } from "./forms.js";
-import { originOf } from "./instance.js";
+import { originOf, versionOf } from "./instance.js";
 import { checkAnnotations, checkBoundedName, type Limits } from "./limits.js";
 import { createLink } from "./links.js";
 import { awaitStop } from "./running-tasks.js";
@@ -135,9 +136,18 @@ function scheduleActivity(
   context: DecisionContext,
 ): Work {
   const { execution } = instance;
-  const work = draft.addWork(instance, "activity", activity.taskId, activity.name, context.now);
-  work.appId = appIdOf(activity) ?? appIdOf(instance);
-  work.version = activity.annotations?.version ?? instance.annotations?.version;
+  const { taskId, name, inline } = activity;
+  const work = draft.addWork(instance, "activity", taskId, inline ? instance.name : name, context.now);
+  if (inline) {
+    work.isInline = true;
+    work.appId = appIdOf(instance);
+    work.version = versionOf(instance);
+    // An execution of the first revision may take such a step, but a worker that knows no other cannot run one.
+    work.sdkRevision = instance.sdkRevision ?? REVISIONS.second;
+  } else {
+    work.appId = appIdOf(activity) ?? appIdOf(instance);
+    work.version = activity.annotations?.version ?? instance.annotations?.version;
+  }
   work.priority = activity.annotations?.priority ?? instance.annotations?.priority;
   work.activity = activity;
   if (execution === 1) return work;

@@ -141,6 +141,7 @@ export class Draft implements InstanceKey {
       taskId,
       kind,
       name,
+      isInline: undefined,
       appId: undefined,
       version: undefined,
       priority: undefined,

@@ -21,15 +21,18 @@ export function isCall(action: TaskAction): action is CallAction {
   return action.$case === "activityScheduled" || action.$case === "childStarted";
 }
 
+/** Whether a repeat of this call can be told from other calls. A codec hides an input, and an inline step has none. */
+export function isRecognizable({ $case, value }: CallAction): boolean {
+  return !isEncoded(value.input) && !($case === "activityScheduled" && value.inline);
+}
+
 /** What a rewind that keeps the tasks up to `lastTaskId` must remember, with what earlier rewinds have left. */
 export function droppedCallsOf(instance: Instance, dropped: readonly CallAction[], lastTaskId: number): DroppedCall[] {
   const earlier = instance.droppedCalls.filter(({ taskId = 0 }) => taskId <= lastTaskId);
-  const added = dropped
-    .filter(({ value }) => !isEncoded(value.input))
-    .map((call) => ({
-      signature: signatureOf(instance, call),
-      identity: call.$case === "childStarted" ? call.value.instanceId : keyOf(instance, call.value),
-    }));
+  const added = dropped.filter(isRecognizable).map((call) => ({
+    signature: signatureOf(instance, call),
+    identity: call.$case === "childStarted" ? call.value.instanceId : keyOf(instance, call.value),
+  }));
   if (earlier.length + added.length <= MAX_DROPPED_CALLS) return [...earlier, ...added];
   throw new InvalidStateError(
     `it went on with more than ${MAX_DROPPED_CALLS} calls after the failure, which would all be made again. ` +

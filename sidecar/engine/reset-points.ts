@@ -13,7 +13,7 @@ import {
 import type { ChildStarted, Event } from "../../src/wire/gen/perdure/v1/history.js";
 import { addressOf } from "./actions.js";
 import type { CallAction } from "./dropped-calls.js";
-import { isCall } from "./dropped-calls.js";
+import { isCall, isRecognizable } from "./dropped-calls.js";
 
 // A rewind or a fork starts a new execution from a copy of the first part of a history. This file chooses where that
 // copy ends: the reset point. It is always between two turns, so that any worker can replay what is kept.
@@ -97,13 +97,14 @@ function effectiveCallsAmong(
     .filter(({ $case, value }) => $case === "activityScheduled" || completed.has(value.taskId))
     .filter(({ value }) => !open.has(value.retry?.firstTaskId ?? -1))
     .filter(({ value }) => !keptKeys.has(value.annotations?.idempotencyKey ?? ""));
-  // With a codec a call cannot be known again. That does no harm if it only answered the failure, as a clean-up does.
+  // Some calls cannot be known again. That does no harm if it only answered the failure, as a clean-up does.
   const repeated = calls.find(
-    ({ value }) => isEncoded(value.input) && (openCalls.length > 1 || openCalls[0]?.value.name === value.name),
+    (call) => !isRecognizable(call) && (openCalls.length > 1 || openCalls[0]?.value.name === call.value.name),
   );
   if (!repeated) return calls;
+  const cause = isEncoded(repeated.value.input) ? "With a codec" : "Having no input to be known by";
   throw new InvalidStateError(
-    `it went on with step ${repeated.value.taskId} (${describeAction(repeated)}) after the failure. With a codec, that ` +
+    `it went on with step ${repeated.value.taskId} (${describeAction(repeated)}) after the failure. ${cause}, that ` +
       "call would be made again under another idempotency key. Fork it if that is safe, or start a workflow for just the work that failed",
   );
 }

@@ -31,6 +31,8 @@ export interface Work extends WorkKey {
   readonly kind: WorkKind;
   /** The workflow's or the activity's name; empty for a timer. */
   readonly name: string;
+  /** An activity that is a step of `ctx.run`. It waits under its workflow's name, for the workers that have that. */
+  isInline?: boolean | undefined;
   /** Only the workers of this app get it. Without one, only those that have no app id do. */
   appId?: string | undefined;
   version?: string | undefined;
@@ -73,12 +75,24 @@ export function workKeyOf({ tenant, instanceId, executionId, taskId }: WorkKey):
 
 export type QueueName = Pick<
   Work,
-  "tenant" | "appId" | "kind" | "name" | "version" | "priority" | "sdkRevision" | "lane"
+  "tenant" | "appId" | "kind" | "isInline" | "name" | "version" | "priority" | "sdkRevision" | "lane"
 >;
 
+const INLINE = "inline";
+
 /** Parts that are absent at the end are left out, so the queues that an earlier release stored keep their names. */
-export function queueOf({ tenant, appId, kind, name, version, priority, sdkRevision, lane }: QueueName): string {
-  const named = `${tenant}\t${inApp(kind, appId)}\t${name}`;
+export function queueOf({
+  tenant,
+  appId,
+  kind,
+  isInline,
+  name,
+  version,
+  priority,
+  sdkRevision,
+  lane,
+}: QueueName): string {
+  const named = `${tenant}\t${inApp(isInline ? INLINE : kind, appId)}\t${name}`;
   if (lane) return `${named}\t${version ?? ""}\t${priority || ""}\t${sdkRevision ?? ""}\t${lane}`;
   if (sdkRevision) return `${named}\t${version ?? ""}\t${priority || ""}\t${sdkRevision}`;
   if (priority) return `${named}\t${version ?? ""}\t${priority}`;
@@ -92,10 +106,12 @@ function inApp(kind: string, appId: string | undefined): string {
 export function parseQueue(queue: string): QueueName {
   const [tenant = "", kind = "", name = "", version, priority, sdkRevision, lane] = queue.split("\t");
   const at = kind.indexOf("@");
+  const word = at < 0 ? kind : kind.slice(0, at);
   return {
     tenant,
     appId: at < 0 ? undefined : kind.slice(at + 1),
-    kind: (at < 0 ? kind : kind.slice(0, at)) as WorkKind,
+    kind: word === INLINE ? "activity" : (word as WorkKind),
+    isInline: word === INLINE || undefined,
     name,
     version: version || undefined,
     priority: Number(priority) || undefined,
@@ -127,9 +143,11 @@ export function gatesOf({ tenant, appId, kind, name }: QueueName, key: string | 
 
 /**
  * The patterns by which a worker can ask for this queue, each written as a queue: its name in its version ("" for none),
- * and its name in any version.
+ * and its name in any version. Who asks for a workflow's turns gets its inline steps too.
  */
-export function patternsByName({ tenant, appId, kind, name, version = "", sdkRevision }: QueueName): string[] {
+export function patternsByName(queue: QueueName): string[] {
+  const { tenant, appId, name, version = "", sdkRevision } = queue;
+  const kind = queue.isInline ? "turn" : queue.kind;
   return [
     queueOf({ tenant, appId, kind, name, version, sdkRevision }),
     anyVersionPattern({ tenant, appId, kind, name, sdkRevision }),
@@ -149,12 +167,24 @@ export function revisionsUpTo(sdkRevision: number = REVISIONS.first): (number | 
 }
 
 /** The pattern of a worker that cannot say what it has: every workflow, every activity or every entity. */
-export function wildcardPattern({ tenant, appId, kind, name, sdkRevision }: QueueName): string {
-  return queueOf({ tenant, appId, kind, name: isOfEntity(name) ? ENTITY_PREFIX : "", sdkRevision });
+export function wildcardPattern({ tenant, appId, kind, isInline, name, sdkRevision }: QueueName): string {
+  return queueOf({ tenant, appId, kind, isInline, name: isOfEntity(name) ? ENTITY_PREFIX : "", sdkRevision });
 }
 
-export function describeWork({ appId, kind, name, version }: QueueName): string {
-  const noun = kind === "activity" ? kind : isOfEntity(name) ? "entity" : "workflow";
+/** What a worker must have registered under the queue's name. */
+export function registeredKindOf({ kind, isInline, name }: QueueName): "workflow" | "activity" | "entity" {
+  if (kind === "activity" && !isInline) return kind;
+  return isOfEntity(name) ? "entity" : "workflow";
+}
+
+/** The name under which an activity or an inline step is shown. */
+export function activityNameOf({ name, activity }: Pick<Work, "name" | "activity">): string {
+  return activity?.name ?? name;
+}
+
+export function describeWork(queue: QueueName): string {
+  const { appId, name, version } = queue;
+  const noun = registeredKindOf(queue);
   const inVersion = version === undefined ? "" : ` in version ${quote(version)}`;
   const ofApp = appId === undefined ? "" : ` of app ${quote(appId)}`;
   return `${noun} ${quote(withoutEntityPrefix(name))}${inVersion}${ofApp}`;

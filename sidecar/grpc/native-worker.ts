@@ -81,15 +81,17 @@ export function nativeChannel(writer: StreamWriter<ToWorker>, clock: Clock): Wor
       });
     },
     sendActivity(
-      { instanceId, executionId, taskId, gates, heartbeat, losses },
-      { name, input, retry, origin, annotations },
+      { instanceId, executionId, taskId, name: workflow, isInline, gates, heartbeat, losses },
+      { name, input, retry, execution = 1, origin, annotations },
     ) {
       const task = { instanceId, executionId, taskId };
       const admitted = gates !== undefined;
       const wasLost = losses > 0 || undefined;
+      const inline = isInline ? { workflow, execution } : undefined;
+      const sentAt = clock.now();
       send({
         $case: "activity",
-        value: { task, name, input, retry, sentAt: clock.now(), origin, annotations, admitted, heartbeat, wasLost },
+        value: { task, name, input, retry, sentAt, origin, annotations, admitted, heartbeat, wasLost, inline },
       });
     },
     sendQuery(id, { name, input, trial, past }, instance) {

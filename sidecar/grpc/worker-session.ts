@@ -127,13 +127,14 @@ export class WorkerStreamSession implements StreamSession<FromWorker> {
     return this.#epoch.workers.join(profile, nativeChannel(this.#writer, clock), running, hello.draining);
   }
 
-  async #handBack(worker: WorkerConnection, { task, admit }: HandBack): Promise<boolean> {
+  async #handBack(worker: WorkerConnection, { task, admit, cannotReplay }: HandBack): Promise<boolean> {
     const { deliveries } = this.#epoch;
     const key = this.#keyOf(task);
     if (key.taskId < TURN_TASK_ID) throw new InvalidArgumentError("Only an activity or a turn can be handed back.");
     if (!/^[\da-f]{32}$/.test(admit?.key ?? key.executionId))
       throw new InvalidArgumentError("A limit's key must be a hash.");
     if (admit) await deliveries.sendToGates(worker, key, admit.key);
+    else if (cannotReplay) await deliveries.declineStep(worker, key);
     else deliveries.decline(worker, key);
     return true;
   }

@@ -63,7 +63,7 @@ export async function planFork(store: Store, source: Instance, fork: ForkRequest
   );
   const chosen = open.find(({ value }) => value.taskId === fork.taskId);
   const isChild = chosen?.$case === "childStarted";
-  const takesInput = isChild || chosen?.$case === "activityScheduled";
+  const takesInput = isChild || (chosen?.$case === "activityScheduled" && !chosen.value.inline);
   if (!chosen || (fork.replacement && !takesInput) || (fork.childId !== undefined && !isChild)) {
     const fault = !chosen
       ? "has no outcome to go on from"

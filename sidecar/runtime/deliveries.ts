@@ -162,6 +162,16 @@ export class Deliveries {
     this.#passOn(claimed);
   }
 
+  /**
+   * A worker cannot replay the workflow of this inline step. The instance is given a turn, which stalls it with the
+   * reason if no worker can, and which ends the stall when one that can connects.
+   */
+  async declineStep(worker: WorkerConnection, key: WorkKey): Promise<void> {
+    const work = worker.find(key)?.work;
+    this.decline(worker, key);
+    if (work?.isInline) await this.#submit(key, { type: "wake" });
+  }
+
   /** A worker has found that this work has limits, which it must pass first. */
   async sendToGates(worker: WorkerConnection, task: WorkKey, key: string | undefined): Promise<void> {
     const { dispatcher } = this.#parts;

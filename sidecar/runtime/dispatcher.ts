@@ -78,7 +78,7 @@ export class Dispatcher implements WorkConsumer {
   accept(works: readonly Work[]): void {
     for (const work of works) {
       if (work.kind === "turn") this.#parts.turnClaimed(work);
-      this.#track(work, work.kind !== "activity");
+      this.#track(work, needsGenerator(work));
     }
   }
 
@@ -93,7 +93,7 @@ export class Dispatcher implements WorkConsumer {
       }
       const isSole = workAdded.filter((work) => work.kind === "activity").length === 1;
       for (const work of workAdded) {
-        if (work.owner) this.#track(work, work.kind !== "activity" || isSole);
+        if (work.owner) this.#track(work, needsGenerator(work) || isSole);
         else if (!work.gates) this.#announce(work);
       }
     }
@@ -304,4 +304,8 @@ export class Dispatcher implements WorkConsumer {
   #forget(claimed: ClaimedWork): void {
     if (this.#claimed.get(claimed.key) === claimed) this.#claimed.delete(claimed.key);
   }
+}
+
+function needsGenerator({ kind, isInline }: Work): boolean {
+  return kind !== "activity" || isInline === true;
 }

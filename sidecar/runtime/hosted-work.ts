@@ -9,6 +9,7 @@ import type { WorkerConnection } from "./worker-connection.js";
 // A stored definition takes its graph from its history, so no worker may write any of that but its own results.
 
 export function mayTake({ profile }: WorkerConnection, queue: QueueName, definitions: DefinitionNames): boolean {
+  if (queue.isInline) return !profile.isHost && !definitions.has(queue.tenant, queue.name);
   if (profile.isHost) return true;
   if (queue.kind !== "activity") return !definitions.has(queue.tenant, queue.name);
   return !isSidecarActivity(queue.name) || (profile.isAdmin && !definitions.hasAny(queue.tenant));

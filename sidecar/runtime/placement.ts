@@ -22,7 +22,8 @@ export function placeWork(
       if (isTimed(work) || work.dueAt > now) continue;
       const queue = queueOf(work);
       const serving = peers.serving(queue);
-      const preferred = work.kind === "activity" ? shareOut(serving, activities++) : homeAmong(serving, draft);
+      const isShared = work.kind === "activity" && !work.isInline;
+      const preferred = isShared ? shareOut(serving, activities++) : homeAmong(serving, draft);
       const left = room.get(queue) ?? roomIn(queue);
       if (preferred) {
         keepFor(preferred, work, now);

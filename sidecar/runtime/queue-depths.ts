@@ -1,5 +1,5 @@
-import { isOfEntity, withoutEntityPrefix } from "../engine/entity-keys.js";
-import { isTimed, parseQueue } from "../engine/work.js";
+import { withoutEntityPrefix } from "../engine/entity-keys.js";
+import { isTimed, parseQueue, registeredKindOf } from "../engine/work.js";
 import type { Context } from "./context.js";
 
 export interface QueueDepth {
@@ -24,7 +24,7 @@ export interface HeldWork {
 
 const MAX_QUEUES = 500;
 
-/** The work that waits for a worker: of one tenant, or of all. Priorities and queries count with their name. */
+/** The work that waits for a worker: of one tenant, or of all. Priorities, queries and inline steps count with their name. */
 export async function queueDepths(
   { store, clock, isServed }: Context,
   held: readonly HeldWork[],
@@ -37,7 +37,7 @@ export async function queueDepths(
     .filter((it) => it.dueAt <= now && !isTimed(it) && it.tenant === (tenant ?? it.tenant));
   const depths = new Map<string, QueueDepth>();
   for (const { queue, dueAt, count, tenant, appId, name, version, ...work } of waiting.slice(0, MAX_QUEUES)) {
-    const kind = work.kind === "activity" ? work.kind : isOfEntity(name) ? "entity" : "workflow";
+    const kind = registeredKindOf({ ...work, tenant, name });
     const key = [tenant, appId, kind, name, version].join("\t");
     const { depth = 0, age = 0 } = depths.get(key) ?? {};
     depths.set(key, {

@@ -2,7 +2,7 @@ import { isOutcome, type Outcome } from "../../src/common/history-events.js";
 import type { ActivityScheduled, Event } from "../../src/wire/gen/perdure/v1/history.js";
 import type { CommitTurn } from "../engine/commands.js";
 import { withinLimits } from "../engine/inbox.js";
-import type { WorkKey } from "../engine/work.js";
+import { activityNameOf, type QueueName, type Work, type WorkKey } from "../engine/work.js";
 import type { Context } from "./context.js";
 import type { Meter } from "./environment.js";
 import { type ClaimedWork, dueTimeOf, type WorkerConnection } from "./worker-connection.js";
@@ -18,7 +18,7 @@ export class WorkMeter {
   }
 
   handedOut(claimed: ClaimedWork): void {
-    this.#meter.workWaited(claimed.work, Math.max(0, this.#context.clock.now() - dueTimeOf(claimed)));
+    this.#meter.workWaited(metered(claimed.work), Math.max(0, this.#context.clock.now() - dueTimeOf(claimed)));
   }
 
   sent(claimed: ClaimedWork, activity: ActivityScheduled): void {
@@ -26,7 +26,7 @@ export class WorkMeter {
   }
 
   lost({ work, adopted, aborted, isMetered }: ClaimedWork): void {
-    if (work.kind === "activity" && !adopted && !aborted && !isMetered) this.#meter.activityLost(work);
+    if (work.kind === "activity" && !adopted && !aborted && !isMetered) this.#meter.activityLost(metered(work));
   }
 
   /** Call it before the outcome is submitted. What a cancelled run gives is no outcome, and a timeout is reported twice. */
@@ -38,7 +38,8 @@ export class WorkMeter {
     if (!claimed || claimed.adopted) return void this.#countFromRow(task, hasFailed).catch(() => {});
     const { work, run } = claimed;
     const millis = run && performance.now() - run.beganAt;
-    this.#meter.activityEnded({ tenant: work.tenant, name: work.name, isRetry: !!run?.isRetry, hasFailed, millis });
+    const name = activityNameOf(work);
+    this.#meter.activityEnded({ tenant: work.tenant, name, isRetry: !!run?.isRetry, hasFailed, millis });
   }
 
   /** Counts the steps that a worker ran within a turn. They were never handed out, so their times are the worker's. */
@@ -72,6 +73,11 @@ export class WorkMeter {
   #isFailure(outcome: Outcome): boolean {
     return outcome.$case === "taskFailed" || withinLimits(outcome, this.#context.settings.limits) !== outcome;
   }
+}
+
+/** An inline step counts under its own name, and not under that of its queue. */
+function metered(work: Work): QueueName {
+  return work.isInline ? { ...work, name: activityNameOf(work) } : work;
 }
 
 function isRetry({ retry }: ActivityScheduled): boolean {

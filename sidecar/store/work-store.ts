@@ -3,6 +3,7 @@ import { ActivityScheduled, Operation } from "../../src/wire/gen/perdure/v1/hist
 import { Query } from "../../src/wire/gen/perdure/v1/storage.js";
 import type { InstanceKey } from "../engine/instance.js";
 import {
+  activityNameOf,
   cancelledQueueOf,
   isTimed,
   parseQueue,
@@ -203,7 +204,7 @@ export class WorkStore {
     return (await queries.limit(1).executeTakeFirst()) !== undefined;
   }
 
-  /** The first rows of these executions' activities and timers. */
+  /** The first rows of these executions' activities and timers. An inline step has its own name here. */
   async tasksOf(
     key: InstanceKey,
     executionIds: readonly string[],
@@ -211,12 +212,16 @@ export class WorkStore {
   ): Promise<(QueueName & { taskId: number; dueAt: number })[]> {
     const rows = await this.#ofInstance(key)
       .select(["queue", "task_id as taskId", "due_at as dueAt"])
+      .select(sql<Uint8Array | null>`case when length(body) <= ${sql.lit(SMALL_ACTIVITY)} then body end`.as("body"))
       .where("execution_id", "in", executionIds)
       .where("task_id", ">=", 0)
       .orderBy("task_id")
       .limit(limit)
       .execute();
-    return rows.map(({ queue, ...row }) => ({ ...parseQueue(queue), ...row }));
+    return rows.map(({ queue, body, ...row }) => {
+      const task = { ...parseQueue(queue), ...row };
+      return task.isInline ? { ...task, name: activityNameOf({ ...task, ...readBody(task.kind, body) }) } : task;
+    });
   }
 
   #unowned(queue: string) {

@@ -39,6 +39,7 @@ export type {
   ChildWorkflowOptions,
   CommitStrategy,
   IfExists,
+  InlineStepOptions,
   Limit,
   Limits,
   ScheduleOptions,

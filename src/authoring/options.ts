@@ -27,6 +27,9 @@ export interface ActivityOptions {
   appId?: string;
 }
 
+/** The options of `ctx.run`: those of an activity's call, but for its app, which is always that of the workflow. */
+export type InlineStepOptions = Omit<ActivityOptions, "appId">;
+
 /** The options of a new instance. */
 export interface StartOptions {
   /**
@@ -133,7 +136,8 @@ export type AnyOptions = ActivityDefinitionOptions<unknown> &
 
 const START = ["workflowTimeout", "priority", "tags", "correlationId", "appId"] as const;
 const IDENTITY = ["instanceId", "requestId", "ifExists"] as const;
-const ACTIVITY = ["retry", "timeout", "attemptTimeout", "heartbeatTimeout", "priority", "appId"] as const;
+const INLINE_STEP = ["retry", "timeout", "attemptTimeout", "heartbeatTimeout", "priority"] as const;
+const ACTIVITY = [...INLINE_STEP, "appId"] as const;
 
 /** @internal */
 export const OPTIONS = {
@@ -141,6 +145,7 @@ export const OPTIONS = {
   identity: IDENTITY,
   schedule: [...START, ...IDENTITY, "startAt"],
   callActivity: ACTIVITY,
+  run: INLINE_STEP,
   callChildWorkflow: [...START, ...IDENTITY, "retry"],
   activity: [...ACTIVITY, "limits", "schema"],
   workflow: ["workflowTimeout", "priority", "appId", "retry", "limits", "schema", "version", "commit", "triggers"],

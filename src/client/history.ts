@@ -94,6 +94,8 @@ type HistoryEventBody =
       taskId: number;
       /** The activity's name. */
       name: string;
+      /** It is a step of `ctx.run`, which has no input. */
+      inline?: true;
       /** Counts from 1. */
       attempt: number;
       /** The input, as JSON. */
@@ -323,8 +325,8 @@ function bodyOf({ $case: type, value }: EventKind, ownId: string): HistoryEventB
     case "resumed":
       return value.reason ? { type, reason: value.reason } : { type };
     case "activityScheduled": {
-      const { taskId, name, input, retry } = value;
-      return { type, taskId, name, attempt: retry?.attempt ?? 1, serializedInput: input };
+      const { taskId, name, input, retry, inline } = value;
+      return { type, taskId, name, ...(inline && { inline }), attempt: retry?.attempt ?? 1, serializedInput: input };
     }
     case "childStarted": {
       const { taskId, name, instanceId, input, retry } = value;

@@ -5,7 +5,7 @@ import type { Action } from "./history-events.js";
 export function describeAction(action: Action): string {
   switch (action.$case) {
     case "activityScheduled":
-      return `activity ${quote(action.value.name)}`;
+      return `${action.value.inline ? "inline step" : "activity"} ${quote(action.value.name)}`;
     case "childStarted":
       return `child workflow ${quote(action.value.name)}`;
     case "eventSent":

@@ -1,18 +1,25 @@
+import type { AnyOptions } from "../authoring/options.js";
 import { CancelledError, messageOf, quote } from "../common/errors.js";
 import type { Outcome } from "../common/history-events.js";
 import { withFailureFields } from "../common/history-events.js";
 import { idempotencyKeyOf } from "../common/ids.js";
 import { Semaphore } from "../common/semaphore.js";
 import type { ActivityScheduled, Event, TaskRef } from "../wire/gen/perdure/v1/history.js";
-import type { Activity } from "../wire/gen/perdure/v1/sidecar.js";
+import type { Activity, StepOwner } from "../wire/gen/perdure/v1/sidecar.js";
+import type { Closure } from "../workflow/action-tracker.js";
 import { Attempt, type AttemptChannel } from "./attempt.js";
+import { type Found, HistoryGone } from "./closure-finder.js";
 import { admissionFor } from "./flow-limits.js";
 import type { WorkerSettings } from "./settings.js";
 import type { SidecarConnection } from "./sidecar-connection.js";
 import type { WorkerSession } from "./worker-session.js";
 
-/** Resolves to whether the sidecar now has the outcome. */
-type Fuse = (session: WorkerSession, task: TaskRef, outcome: Event) => Promise<boolean>;
+/** What activities need of the workflows that this worker holds. */
+interface Workflows {
+  /** Resolves to whether the sidecar now has the outcome. */
+  fuse(session: WorkerSession, task: TaskRef, outcome: Event): Promise<boolean>;
+  closureOf(session: WorkerSession, task: TaskRef, owner: StepOwner): Found | Promise<Found>;
+}
 
 /**
  * Runs activities, and keeps each from its start until the sidecar has its outcome.
@@ -21,18 +28,17 @@ type Fuse = (session: WorkerSession, task: TaskRef, outcome: Event) => Promise<b
 export class ActivityHost {
   readonly #settings: WorkerSettings;
   readonly #connection: SidecarConnection;
-  readonly #fuse: Fuse;
+  readonly #workflows: Workflows;
   readonly #running = new Map<string, { task: TaskRef; attempt: Attempt }>();
   /** The sidecar counts only the activities that it hands out. Where some may run ahead, all are counted here. */
   readonly #slots: Semaphore | undefined;
 
-  constructor(settings: WorkerSettings, connection: SidecarConnection, fuse: Fuse) {
+  constructor(settings: WorkerSettings, connection: SidecarConnection, workflows: Workflows) {
     this.#settings = settings;
     this.#connection = connection;
-    this.#fuse = fuse;
-    const { workflows, activitySlots } = settings;
-    if (workflows.all.some(({ options }) => (options.commit ?? "step") !== "step"))
-      this.#slots = new Semaphore(activitySlots);
+    this.#workflows = workflows;
+    if (settings.workflows.all.some(({ options }) => (options.commit ?? "step") !== "step"))
+      this.#slots = new Semaphore(settings.activitySlots);
   }
 
   get running(): TaskRef[] {
@@ -58,7 +64,7 @@ export class ActivityHost {
       this.#settings.logger.warn(`Activity ${quote(activity.name)} is left for another worker. ${messageOf(error)}`);
       return void (await session.ask({ $case: "handBack", value: { task } }));
     }
-    const { limits } = this.#settings.activities.latest(activity.name).options;
+    const limits = activity.inline ? undefined : this.#settings.activities.latest(activity.name).options.limits;
     let refusal: Outcome | undefined;
     try {
       const admit =
@@ -73,6 +79,15 @@ export class ActivityHost {
       refusal = attempt.refuse(error);
     }
     this.#running.set(keyOf(task), { task, attempt });
+    if (activity.inline) {
+      const finding = this.#workflows.closureOf(session, task, activity.inline);
+      const found = finding instanceof Promise ? await finding : finding;
+      if (typeof found === "string") return this.#handBackStep(task, found === "cannotReplay");
+      if (found instanceof HistoryGone) {
+        this.#settings.logger.warn(`The inline step ${quote(activity.name)} cannot be run. ${found.message}`);
+        refusal = attempt.refuse(found);
+      } else attempt.closure = found;
+    }
     try {
       const kind = refusal ?? (await this.#run(attempt));
       if (isGivenUp) return;
@@ -89,11 +104,11 @@ export class ActivityHost {
   }
 
   /** Whether this worker can run it without the sidecar's say. A saga needs the sidecar to see a timed-out step stop. */
-  canRunAhead({ name, annotations }: ActivityScheduled, isInSaga: boolean): boolean {
+  canRunAhead({ name, annotations, inline }: ActivityScheduled, isInSaga: boolean): boolean {
     const { activities } = this.#settings;
     // Another app may have other code under this name.
-    if (!activities.has(name) || annotations?.appId !== undefined) return false;
-    const { limits, attemptTimeout, heartbeatTimeout } = activities.latest(name).options;
+    if (!(inline || activities.has(name)) || annotations?.appId !== undefined) return false;
+    const { limits, attemptTimeout, heartbeatTimeout }: AnyOptions = inline ? {} : activities.latest(name).options;
     const timeout = annotations?.timeout ?? annotations?.heartbeatTimeout ?? attemptTimeout ?? heartbeatTimeout;
     return !limits && !(isInSaga && timeout !== undefined);
   }
@@ -102,9 +117,11 @@ export class ActivityHost {
     session: WorkerSession,
     task: TaskRef,
     call: ActivityScheduled,
+    closure: Closure | undefined,
     signal: AbortSignal,
   ): Promise<Outcome> {
     const attempt = this.#attemptAt(session, task, call);
+    attempt.closure = closure;
     const abort = (): void => attempt.abort(signal.reason);
     signal.addEventListener("abort", abort);
     return this.#run(attempt).finally(() => signal.removeEventListener("abort", abort));
@@ -118,6 +135,12 @@ export class ActivityHost {
 
   abortAll(reason: Error): void {
     for (const { attempt } of this.#running.values()) attempt.abort(reason);
+  }
+
+  /** On the connection that there is now, whose hello may have said that the step is running. */
+  async #handBackStep(task: TaskRef, cannotReplay: boolean): Promise<void> {
+    this.#running.delete(keyOf(task));
+    await this.#connection.session?.ask({ $case: "handBack", value: { task, cannotReplay } });
   }
 
   #run(attempt: Attempt): Promise<Outcome> {
@@ -161,7 +184,7 @@ export class ActivityHost {
 
   async #report(task: TaskRef, outcome: Event): Promise<void> {
     const { session } = this.#connection;
-    if (!session || !(await this.#fuse(session, task, outcome))) await this.#send(task, outcome);
+    if (!session || !(await this.#workflows.fuse(session, task, outcome))) await this.#send(task, outcome);
   }
 
   async #send(task: TaskRef, outcome: Event): Promise<void> {

@@ -1,4 +1,5 @@
 import { randomUUID } from "node:crypto";
+import type { ActivityFunction } from "../authoring/definitions.js";
 import { fromTags, throughLayers } from "../authoring/middleware.js";
 import { millisOf } from "../authoring/options.js";
 import { registeredRetryDelay } from "../authoring/retry-policy.js";
@@ -18,9 +19,11 @@ import type { Semaphore } from "../common/semaphore.js";
 import { clearTimeout, setLongTimeout, setTimeout } from "../common/timers.js";
 import type { StreamItem } from "../wire/gen/perdure/v1/history.js";
 import type { Activity } from "../wire/gen/perdure/v1/sidecar.js";
+import type { Closure } from "../workflow/action-tracker.js";
 import { type AttemptControls, type AttemptIdentity, WorkflowActivityContext } from "./activity-context.js";
 import { BlockedError } from "./code-faults.js";
 import type { IsolatedCall } from "./isolated-call.js";
+import type { Registered } from "./registry.js";
 import type { WorkerSettings } from "./settings.js";
 
 /**
@@ -51,6 +54,8 @@ export class Attempt implements AttemptControls {
   readonly lastDetails: string | undefined;
   /** Present if the attempt has failed, by a timeout or a stray error, while its code was running. It resolves when that returns. */
   overrun: Promise<unknown> | undefined;
+  /** Of an inline step: it is run in place of the activity of that name. */
+  closure: Closure | undefined;
   readonly #settings: WorkerSettings;
   readonly #identity: AttemptIdentity;
   readonly #request: AttemptRequest;
@@ -100,7 +105,7 @@ export class Attempt implements AttemptControls {
   readInput(): unknown {
     const { name } = this.#request;
     const input = deserialize("The activity's input", this.#input);
-    const { schema } = this.#settings.activities.latest(name).options;
+    const { schema } = this.#code.options;
     return schema ? validate(`The input of activity ${quote(name)}`, schema, input) : input;
   }
 
@@ -167,6 +172,12 @@ export class Attempt implements AttemptControls {
     return flushing;
   }
 
+  get #code(): Registered<ActivityFunction<unknown, unknown>> {
+    const { closure } = this;
+    if (!closure) return this.#settings.activities.latest(this.#request.name);
+    return { implementation: (step) => closure(step), options: {} };
+  }
+
   #sendDetails(): void {
     const sent = this.#details;
     this.#channel?.heartbeat(this.#settings.encoder.encode(sent));
@@ -178,8 +189,8 @@ export class Attempt implements AttemptControls {
 
   /** Code that ignores its signal runs on after a timeout. The workflow does not wait for it, but limits count it. */
   #withinTimeouts(): Promise<Outcome> {
-    const { name, annotations } = this.#request;
-    const { options } = this.#settings.activities.latest(name);
+    const { annotations } = this.#request;
+    const { options } = this.#code;
     const timeout = annotations?.timeout ?? millisOf(options, "attemptTimeout");
     const silence = annotations?.heartbeatTimeout ?? millisOf(options, "heartbeatTimeout");
     if (timeout === undefined && silence === undefined) return this.#callIsolated();
@@ -226,9 +237,9 @@ export class Attempt implements AttemptControls {
 
   async #call(): Promise<Outcome> {
     if (this.#channel?.mayBegin?.() === false) return this.refuse(new CancelledError("The activity was not begun."));
-    const { activities, activityLayers, encoder } = this.#settings;
+    const { activityLayers, encoder } = this.#settings;
     const { name, annotations } = this.#request;
-    const { implementation } = activities.latest(name);
+    const { implementation } = this.#code;
     const context = new WorkflowActivityContext(this.#identity, this);
     let [input, value]: unknown[] = [];
     try {
@@ -246,7 +257,7 @@ export class Attempt implements AttemptControls {
       return this.#failure(error);
     }
     try {
-      const what = `The result of activity ${quote(name)}`;
+      const what = `The result of ${this.closure ? "inline step" : "activity"} ${quote(name)}`;
       const result = encoder.encode(serialize(what, value));
       this.#checkSize(what, result);
       return completed(this.#identity.taskId, result);
@@ -256,15 +267,10 @@ export class Attempt implements AttemptControls {
   }
 
   #failure(error: unknown): Outcome {
-    const { activities, encoder } = this.#settings;
+    const { encoder } = this.#settings;
     const { taskId, attempt } = this.#identity;
     const failure = toFailure(error);
-    const retryDelay = registeredRetryDelay(
-      activities.latest(this.#request.name).options.retry,
-      attempt,
-      failure,
-      Math.random,
-    );
+    const retryDelay = registeredRetryDelay(this.#code.options.retry, attempt, failure, Math.random);
     return encoder.encodeEvent(withFailureFields(failed(taskId, failure, this.#details), { retryDelay }));
   }
 

@@ -39,6 +39,13 @@ export class IsolatedExecution extends Execution {
   }
 
   #isolated<T>(kind: UserCode["kind"], body: () => T | Promise<T>, member = ""): Promise<T> {
-    return this.#isolation.newCall({ kind, name: this.#name, id: this.#instanceId, member }).run(body, this.#progress);
+    const call = this.#isolation.newCall({ kind, name: this.#name, id: this.#instanceId, member });
+    if (this.#isolation.isOn || !this.hasOpenInlineSteps) return call.run(body, this.#progress);
+    // An inline step that ran between the workflow's microtasks could use its context and not be refused.
+    return afterMicrotasks().then(() => call.run(body, this.#progress));
   }
+}
+
+function afterMicrotasks(): Promise<void> {
+  return new Promise((resolve) => queueMicrotask(() => process.nextTick(resolve)));
 }

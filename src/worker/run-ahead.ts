@@ -49,7 +49,8 @@ export async function runAhead(
     if (steps === 1 && isCommitWanted()) return;
     if (3 * (call.input?.length ?? 0) > maxPayloadBytes) return;
 
-    const kind = await activities.runAhead(session, { instanceId, executionId, taskId: call.taskId }, call, signal);
+    const task = { instanceId, executionId, taskId: call.taskId };
+    const kind = await activities.runAhead(session, task, call, execution.closureOf(call.taskId), signal);
     const elapsed = performance.now() - began;
     const outcome = { time: Math.floor(clock + elapsed), kind };
     bytes += eventSize(action) + eventSize(outcome);

@@ -99,11 +99,14 @@ function resultSize({ actions, ahead, customStatus, emitted, answers, response, 
 }
 
 /**
- * A sidecar of release 0.1.0 would ignore these options, and might run a child twice.
+ * A sidecar of release 0.1.0 would ignore these options, and might run a child twice. It would take an inline step
+ * for an activity.
  * @internal
  */
 export function checkSidecarKnows({ actions }: TurnResult, { sdkRevision = REVISIONS.first }: Welcome): void {
   if (sdkRevision > REVISIONS.first) return;
   if (actions.some(({ kind }) => kind?.$case === "childStarted" && (kind.value.ifExists ?? kind.value.requestId)))
     throw needsLaterSidecar("A child's ifExists or requestId");
+  if (actions.some(({ kind }) => kind?.$case === "activityScheduled" && kind.value.inline))
+    throw needsLaterSidecar("ctx.run");
 }

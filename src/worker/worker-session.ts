@@ -1,7 +1,11 @@
 import type { Session } from "../wire/connection.js";
-import type { FromWorker, ToWorker, Welcome } from "../wire/gen/perdure/v1/sidecar.js";
+import type { Event } from "../wire/gen/perdure/v1/history.js";
+import type { FromWorker, HistoryQuery, ToWorker, Welcome } from "../wire/gen/perdure/v1/sidecar.js";
 
 type Answer = ToWorker["kind"];
+
+/** Breaks off work whose question to the sidecar has gone unanswered. */
+export class ConnectionLost extends Error {}
 
 /** A worker's questions and answers on one stream. */
 export class WorkerSession {
@@ -30,6 +34,13 @@ export class WorkerSession {
       this.#session.send({ callId, kind });
       this.#unanswered.set(callId, resolve);
     });
+  }
+
+  /** The next page of a history, which is empty past its end. Throws `ConnectionLost` if the stream ends first. */
+  async history(query: HistoryQuery): Promise<Event[]> {
+    const answer = await this.ask({ $case: "history", value: query });
+    if (answer?.$case !== "history") throw new ConnectionLost();
+    return answer.value.events;
   }
 
   answered({ callId, kind }: ToWorker): void {

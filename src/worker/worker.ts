@@ -47,9 +47,10 @@ export class Worker {
     this.#settings = settings;
     this.#connection = new SidecarConnection(settings.logger);
     this.#triggers = triggersOf(settings);
-    this.#activities = new ActivityHost(settings, this.#connection, (session, task, outcome) =>
-      this.#workflows.fuse(session, task, outcome),
-    );
+    this.#activities = new ActivityHost(settings, this.#connection, {
+      fuse: (session, task, outcome) => this.#workflows.fuse(session, task, outcome),
+      closureOf: (session, task, owner) => this.#workflows.closureOf(session, task, owner),
+    });
     this.#workflows = new WorkflowHost(settings, this.#connection, this.#activities);
     this.#standard = new StandardWorker(settings);
     this.#transport = transportFor<ToWorker, FromWorker>(SidecarDefinition.methods.work, settings.connection, {

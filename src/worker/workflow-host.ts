@@ -1,17 +1,18 @@
 import { LRUCache } from "lru-cache";
 import { millisOf, toCommitPace } from "../authoring/options.js";
 import { UndecodablePayloadError } from "../authoring/payload-codec.js";
-import { CancelledError, messageOf } from "../common/errors.js";
+import { CancelledError, messageOf, quote } from "../common/errors.js";
 import { toFinalFailure } from "../common/failure.js";
 import { turnStarted } from "../common/history-events.js";
 import { filterLogger } from "../common/logger.js";
 import { checkPayloadSize } from "../common/payload.js";
 import { LATEST_REVISION, REVISIONS } from "../common/revisions.js";
 import type { Answer, Event, TaskRef } from "../wire/gen/perdure/v1/history.js";
-import type { Admit, QueryTask, Turn, TurnResult } from "../wire/gen/perdure/v1/sidecar.js";
+import type { Admit, QueryTask, StepOwner, Turn, TurnResult } from "../wire/gen/perdure/v1/sidecar.js";
 import type { ExecutionSettings } from "../workflow/execution.js";
 import { Mismatch } from "../workflow/mismatch.js";
 import type { ActivityHost } from "./activity-host.js";
+import { ClosureFinder, type Found, HistoryGone } from "./closure-finder.js";
 import { BlockedError, UnhandledError } from "./code-faults.js";
 import { admissionFor } from "./flow-limits.js";
 import { IsolatedExecution as Execution } from "./isolated-execution.js";
@@ -19,7 +20,7 @@ import { runAhead } from "./run-ahead.js";
 import type { WorkerSettings } from "./settings.js";
 import type { SidecarConnection } from "./sidecar-connection.js";
 import { checkSidecarKnows, resultOf, stallOf, withinLimit } from "./turn-results.js";
-import type { WorkerSession } from "./worker-session.js";
+import { ConnectionLost, type WorkerSession } from "./worker-session.js";
 
 interface CachedExecution {
   /** Absent after a refused turn, which left the generator ahead of the history. */
@@ -31,8 +32,6 @@ interface CachedExecution {
 const CACHE_BYTES = 512 * 1024 * 1024;
 const TURN_TASK_ID = -1;
 
-class ConnectionLost extends Error {}
-
 /**
  * Runs turns, and keeps recent generators alive so that their next turn needs no replay.
  * @internal
@@ -41,6 +40,7 @@ export class WorkflowHost {
   readonly #settings: WorkerSettings;
   readonly #connection: SidecarConnection;
   readonly #activities: ActivityHost;
+  readonly #closures: ClosureFinder;
   readonly #cache: LRUCache<string, CachedExecution> | undefined;
   /** The last turn in line for each execution. One must be committed or refused before the next begins. */
   readonly #lastTurns = new Map<string, Promise<unknown>>();
@@ -52,6 +52,7 @@ export class WorkflowHost {
     this.#settings = settings;
     this.#connection = connection;
     this.#activities = activities;
+    this.#closures = new ClosureFinder(settings.logger);
     if (settings.cacheSize === 0) return;
     this.#cache = new LRUCache<string, CachedExecution>({
       max: settings.cacheSize,
@@ -95,6 +96,16 @@ export class WorkflowHost {
         return false;
       }
     });
+  }
+
+  /** The function of an inline step: from the generator if that is here, and otherwise from a replay up to the call. */
+  closureOf(session: WorkerSession, task: TaskRef, owner: StepOwner): Found | Promise<Found> {
+    const { executionId, taskId } = task;
+    const held = this.#cache?.get(executionId)?.execution;
+    const closure = held?.hasStored(taskId) ? held.closureOf(taskId) : undefined;
+    // In line, since a turn that is under way may be refused, and another worker's may have other functions.
+    const replay = (): Promise<Execution> => this.#serialized(executionId, () => this.#replayTo(session, task, owner));
+    return closure ?? this.#closures.find(task, replay);
   }
 
   async answer(session: WorkerSession, { id, name, input, turn, isTrial }: QueryTask): Promise<void> {
@@ -166,11 +177,30 @@ export class WorkflowHost {
     const { encoder } = this.#settings;
     while (execution.length < turn.historyLength) {
       const query = { instanceId: turn.instanceId, execution: turn.execution, from: execution.length };
-      const answer = await session.ask({ $case: "history", value: query });
-      if (answer?.$case !== "history") throw new ConnectionLost();
-      if (answer.value.events.length === 0) throw new Error("The history was purged while it was being replayed.");
-      await execution.replay(encoder.decodeEvents(answer.value.events.slice(0, turn.historyLength - execution.length)));
+      const events = await session.history(query);
+      if (events.length === 0) throw new Error("The history was purged while it was being replayed.");
+      await execution.replay(encoder.decodeEvents(events.slice(0, turn.historyLength - execution.length)));
     }
+    return execution;
+  }
+
+  async #replayTo(session: WorkerSession, task: TaskRef, owner: StepOwner): Promise<Execution> {
+    const { instanceId, executionId, taskId } = task;
+    const { execution: held, fuseFrom = 0 } = this.#cache?.get(executionId) ?? {};
+    if (held?.hasStored(taskId)) return held;
+    const { encoder, isolation } = this.#settings;
+    const named = { name: owner.workflow, instanceId, executionId };
+    const execution = held?.hasBegun ? held : new Execution(named, this.#executionSettings(session), isolation);
+    // A replay that throws leaves it of no use.
+    this.#cache?.delete(executionId);
+    while (!execution.hasStored(taskId)) {
+      const events = await session.history({ instanceId, execution: owner.execution, from: execution.length });
+      const first = events[0]?.kind;
+      if (!first || (first.$case === "executionStarted" && first.value.executionId !== executionId))
+        throw new HistoryGone(`The history of instance ${quote(instanceId)} has been purged or replaced.`);
+      await execution.replay(encoder.decodeEvents(events));
+    }
+    this.#cache?.set(executionId, { execution, fuseFrom });
     return execution;
   }
 
@@ -232,7 +262,8 @@ export class WorkflowHost {
     const { executionId, historyLength, fusedOutcome } = asked;
     const result = withinLimit(asked, session.limits.maxTurnBytes);
     const fuseFrom = this.#cache?.peek(executionId)?.fuseFrom ?? 0;
-    const goesOn = result === asked && !execution.hasEnded;
+    // The inline steps that it leaves behind still run, as its activities do.
+    const goesOn = result === asked && (!execution.hasEnded || execution.hasOpenInlineSteps);
     // Kept before the answer comes, because the activity that this turn schedules arrives along with that answer.
     if (goesOn) this.#cache?.set(executionId, { execution, fuseFrom });
     else this.#cache?.delete(executionId);

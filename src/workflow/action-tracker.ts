@@ -1,5 +1,12 @@
 import type { Action, Outcome, TaskAction } from "../common/history-events.js";
+import type { WorkflowActivityContext } from "../worker/activity-context.js";
 import { checkSameData, checkSameStep } from "./mismatch.js";
+
+/**
+ * The function that was given to `ctx.run`.
+ * @internal
+ */
+export type Closure = (step: WorkflowActivityContext) => unknown;
 
 interface OpenTask {
   readonly action: TaskAction;
@@ -14,6 +21,10 @@ export class ActionTracker {
   /** Set once the workflow is to continue as new. A task that it refuses is dropped, and never has an outcome. */
   mayStart: (() => boolean) | undefined;
   lastId = 0;
+  /** The history has every activity up to this one. Those after it are of a turn that may yet be refused. */
+  lastStoredId = 0;
+  /** The functions of the inline steps that are open, by task id. */
+  readonly closures = new Map<number, Closure>();
   readonly #onStep: () => void;
   #unrecorded: Action[] = [];
   #confirmed = 0;
@@ -33,8 +44,9 @@ export class ActionTracker {
     return ++this.lastId;
   }
 
-  schedule(action: TaskAction, onOutcome: OpenTask["onOutcome"], isInSaga = false): void {
+  schedule(action: TaskAction, onOutcome: OpenTask["onOutcome"], isInSaga = false, closure?: Closure): void {
     if (this.#closed || this.mayStart?.() === false) return;
+    if (closure) this.closures.set(action.value.taskId, closure);
     this.#unrecorded.push(action);
     this.reopen(action, onOutcome, isInSaga);
   }
@@ -81,6 +93,7 @@ export class ActionTracker {
   forget(taskId: number): OpenTask | undefined {
     const task = this.#open.get(taskId);
     this.#open.delete(taskId);
+    this.closures.delete(taskId);
     if (task && task.action.$case !== "timerCreated") this.#openCalls--;
     return task;
   }
@@ -117,6 +130,7 @@ export class ActionTracker {
     const asked = this.#unrecorded[this.#confirmed++];
     checkSameStep(recorded, asked);
     if (this.isStrict && asked && !wasRefused) checkSameData(recorded, asked);
+    if (recorded.$case === "activityScheduled") this.lastStoredId = recorded.value.taskId;
     // After a rewind or a fork, the code makes up another id than the child has, and a cancel must reach the child.
     if (recorded.$case === "childStarted" && asked?.$case === "childStarted")
       asked.value.instanceId = recorded.value.instanceId;

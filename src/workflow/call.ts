@@ -8,6 +8,7 @@ import { toDetails, toFinalFailure } from "../common/failure.js";
 import type { Outcome, TaskAction } from "../common/history-events.js";
 import { deserializeOrKeep } from "../common/payload.js";
 import type { Retry } from "../wire/gen/perdure/v1/history.js";
+import type { Closure } from "./action-tracker.js";
 import type { InheritedTasks, SavedTask } from "./handover.js";
 import { seededFraction } from "./random.js";
 import type { RunState } from "./run-state.js";
@@ -32,6 +33,7 @@ export class Call<T = unknown> extends OutsideTask<T> {
   readonly #actionFor: ActionFor;
   readonly #retries: Retries | "registered" | undefined;
   readonly #saga: UnstoppedSteps | undefined;
+  readonly #closure: Closure | undefined;
   #action: CallAction;
   /** Of the latest attempt, or in a pause of the next. */
   #retry: Retry | undefined;
@@ -39,12 +41,19 @@ export class Call<T = unknown> extends OutsideTask<T> {
   #timeoutId: number | undefined;
 
   /** With `"registered"`, the callee's worker says whether to try again. */
-  constructor(run: RunState, actionFor: ActionFor, retries?: Retries | "registered", timeout?: number) {
+  constructor(
+    run: RunState,
+    actionFor: ActionFor,
+    retries?: Retries | "registered",
+    timeout?: number,
+    closure?: Closure,
+  ) {
     super(run.scope);
     run.own(this);
     this.#run = run;
     this.#actionFor = actionFor;
     this.#retries = retries;
+    this.#closure = closure;
     this.#saga = run.scheduler.current?.saga;
     const { inherited, tracker } = run;
     this.#action = (inherited?.saved && this.#resume(inherited, inherited.saved)) ?? this.#attempt(undefined);
@@ -97,7 +106,8 @@ export class Call<T = unknown> extends OutsideTask<T> {
     this.#pauseId = undefined;
     this.#retry = retry;
     this.#action = this.#actionFor(tracker.nextId(), retry);
-    tracker.schedule(this.#action, (outcome) => this.#attemptEnded(outcome, retry), this.#saga !== undefined);
+    const onOutcome = (outcome: Outcome): void => this.#attemptEnded(outcome, retry);
+    tracker.schedule(this.#action, onOutcome, this.#saga !== undefined, this.#closure);
     return this.#action;
   }
 

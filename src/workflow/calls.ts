@@ -15,6 +15,7 @@ import { warnOfOptionsAsPayload } from "../common/misplaced-options.js";
 import { serialize } from "../common/payload.js";
 import { REVISIONS } from "../common/revisions.js";
 import type { Annotations } from "../wire/gen/perdure/v1/history.js";
+import type { Closure } from "./action-tracker.js";
 import { Call } from "./call.js";
 import type { RunState } from "./run-state.js";
 
@@ -36,6 +37,22 @@ export function callActivity(run: RunState, activity: unknown, value: unknown, g
     (taskId, retry) => ({ $case: "activityScheduled", value: { taskId, name, input, retry, annotations } }),
     retriesOf(run, options),
     millisOf(options, "timeout"),
+  );
+}
+
+/** @internal */
+export function runInline(run: RunState, name: string, closure: Closure, given: AnyOptions | undefined): Call {
+  checkName("The step's name", name);
+  if (/GeneratorFunction]$/.test(Object.prototype.toString.call(closure)))
+    throw new InvalidArgumentError(`The function of step ${quote(name)} is a generator. For a branch, use ctx.spawn.`);
+  const options = optionsOf(run, "run", {}, given);
+  const annotations = annotationsOf(run, options, millisOf(options, "attemptTimeout"));
+  return new Call(
+    run,
+    (taskId, retry) => ({ $case: "activityScheduled", value: { taskId, name, retry, annotations, inline: true } }),
+    options.retry && resolveRetryPolicy(options.retry),
+    millisOf(options, "timeout"),
+    closure,
   );
 }
 
@@ -127,7 +144,7 @@ function operationOf(entity: unknown, operation: string, value: unknown) {
 
 function optionsOf(
   run: RunState,
-  method: "callActivity" | "callChildWorkflow",
+  method: "callActivity" | "callChildWorkflow" | "run",
   defaults: AnyOptions,
   given: AnyOptions | undefined,
 ): AnyOptions {

@@ -20,7 +20,7 @@ import {
   resolveMessage,
   type UpdateDefinition,
 } from "../authoring/messages.js";
-import type { ActivityOptions, ChildWorkflowOptions } from "../authoring/options.js";
+import type { ActivityOptions, ChildWorkflowOptions, InlineStepOptions } from "../authoring/options.js";
 import type { TriggerInfo } from "../authoring/triggers.js";
 import { type Actor, copyActor } from "../common/actor.js";
 import { checkName, checkOptions, checkWholeNumber } from "../common/checks.js";
@@ -31,7 +31,8 @@ import { filterLogger, type Logger } from "../common/logger.js";
 import { serialize } from "../common/payload.js";
 import type { FormSchema, UserTaskOptions } from "../triggers/forms.js";
 import { type HttpResponse, writeResponse } from "../triggers/http.js";
-import { callActivity, callChild, callEntity, sendEvent, signalEntity } from "./calls.js";
+import type { WorkflowActivityContext } from "../worker/activity-context.js";
+import { callActivity, callChild, callEntity, runInline, sendEvent, signalEntity } from "./calls.js";
 import { continueAsNew } from "./continuation.js";
 import { EventWait } from "./event-wait.js";
 import { group, type SettledResult } from "./groups.js";
@@ -223,6 +224,30 @@ export class WorkflowContext {
   ): Task<Output>;
   callActivity(activity: unknown, input?: unknown, options?: ActivityOptions): Task<unknown> {
     return callActivity(this.#active("callActivity"), activity, input, options);
+  }
+
+  /**
+   * Runs a function as a step, with nothing to register, and gives a task for its result. As an activity does, the
+   * function may do I/O, runs at least once, and has its outcome recorded once. If it fails and no retry is left, the
+   * task throws a `TaskFailedError`. No input is stored: the function reads the workflow's variables instead.
+   *
+   * It begins only after the workflow has next waited, and a replay does not call it. So it must not change those
+   * variables, nor read one that other code changes before the step has ended. It cannot take steps of its own.
+   *
+   * @example
+   * ```ts
+   * const receipt = yield* ctx.run("charge", (step) => payments.charge(order, step.idempotencyKey), {
+   *   retry: { maxAttempts: 5 },
+   * });
+   * ```
+   */
+  run<Returned>(
+    name: string,
+    fn: (step: WorkflowActivityContext) => Returned,
+    options?: InlineStepOptions,
+  ): Task<Serialized<Awaited<Returned>>> {
+    const call = runInline(this.#native("run"), name, checkCode("run", fn), options);
+    return call as Task<unknown> as Task<Serialized<Awaited<Returned>>>;
   }
 
   /**

@@ -17,6 +17,7 @@ import type {
   StreamItem,
   TurnNotes,
 } from "../wire/gen/perdure/v1/history.js";
+import type { Closure } from "./action-tracker.js";
 import { InheritedTasks } from "./handover.js";
 import { Mismatch } from "./mismatch.js";
 import { beginWorkflow, inputOf, type Program, type RegisteredWorkflow, staysOnFirstRevision } from "./program.js";
@@ -136,6 +137,23 @@ export class Execution {
     return this.#run.tracker.isInSaga(taskId);
   }
 
+  /** Whether the history is known to have this activity, as the code asked for it. */
+  hasStored(taskId: number): boolean {
+    return taskId <= this.#run.tracker.lastStoredId;
+  }
+
+  get hasOpenInlineSteps(): boolean {
+    return this.#run.tracker.closures.size > 0;
+  }
+
+  /** The function of an inline step that is about to run, unless the workflow has its outcome or has cancelled it. */
+  closureOf(taskId: number): Closure | undefined {
+    const { scope, tracker } = this.#run;
+    // What the function logs is no replay, even if one has made it.
+    if (!scope.active) this.#run.replaying = false;
+    return tracker.closures.get(taskId);
+  }
+
   query(id: string, name: string, input: string | undefined): Answer {
     return this.#run.handlers.query(id, name, input);
   }
@@ -180,6 +198,7 @@ export class Execution {
 
   /** The sidecar has stored a turn with these actions. */
   committed(actions: readonly Event[]): void {
+    this.#run.tracker.lastStoredId = this.#run.tracker.lastId;
     const last = actions.at(-1)?.kind;
     if (last?.$case === "executionEnded") this.#run.onEnded?.(last.value);
   }

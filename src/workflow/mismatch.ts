@@ -56,6 +56,7 @@ function idOf(action: Action | undefined): number | undefined {
 function targetOf(action: Action): string {
   switch (action.$case) {
     case "activityScheduled":
+      return action.value.inline ? `${action.value.name}\ninline` : action.value.name;
     case "childStarted":
     case "linkCreated":
       return action.value.name;

@@ -51,8 +51,8 @@ export class TaskScope {
   checkActive(call: string): void {
     if (this.active) return this.onUse?.();
     throw new MisuseError(
-      `${call} was called from outside its workflow's own flow, such as a callback, a query or an activity. ` +
-        "Call it in the workflow function itself.",
+      `${call} was called from outside its workflow's own flow, such as a callback, a query, an activity or ` +
+        "the function of ctx.run. Call it in the workflow function itself.",
     );
   }
 

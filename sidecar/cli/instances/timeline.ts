@@ -38,7 +38,7 @@ export class Timeline {
         return event.patches.length > 0 ? [`patched: ${event.patches.join(", ")}`] : undefined;
       case "activityScheduled":
         return [
-          this.#begin(event, `activity ${event.name}`),
+          this.#begin(event, `${event.inline ? "step" : "activity"} ${event.name}`),
           ` scheduled${attemptOf(event)}`,
           detail(event.serializedInput),
         ];

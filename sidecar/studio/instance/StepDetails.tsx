@@ -27,7 +27,7 @@ export function StepDetails({ id, step, mayFork, onClose }: DetailsProps): React
   const actor = closing?.actor ?? opening.actor;
   const { source } = opening;
   const facts = {
-    Kind: kind !== "lifecycle" && inWords(kind),
+    Kind: kind !== "lifecycle" && (opening.inline ? "Inline step" : inWords(kind)),
     Began: formatTime(opening.time),
     Due: opening.fireAt && formatTime(opening.fireAt),
     Ended: closing && formatTime(closing.time),
@@ -91,7 +91,7 @@ function ForkDialog({ id, step: { kind, title, opening }, onClose }: Omit<Detail
   return (
     <Dialog title={`Fork from ${title}`} verb="Fork" onSubmit={fork} onClose={onClose}>
       <p>A copy of the instance runs this step again, and goes on from there. The original stays as it is.</p>
-      {(kind === "activity" || kind === "child") && (
+      {(kind === "activity" || kind === "child") && !opening.inline && (
         <ValueField label="Input" rows={3} value={input} onChange={setInput} />
       )}
     </Dialog>

@@ -508,7 +508,11 @@ export interface ActivityScheduled {
    * The id by which a Durable Task worker knows the task, if that is not `task_id`. Some give a retry the id of its first
    * attempt. It gets the next free one here, so all later tasks may have moved up too.
    */
-  workerTaskId?: number | undefined;
+  workerTaskId?:
+    | number
+    | undefined;
+  /** A step of `ctx.run`. It has no input, and its code is a function that the workflow's own code has made. */
+  inline?: boolean | undefined;
 }
 
 export interface Retry {
@@ -3589,6 +3593,7 @@ function createBaseActivityScheduled(): ActivityScheduled {
     annotations: undefined,
     origin: undefined,
     workerTaskId: undefined,
+    inline: undefined,
   };
 }
 
@@ -3617,6 +3622,9 @@ export const ActivityScheduled: MessageFns<ActivityScheduled> = {
     }
     if (message.workerTaskId !== undefined) {
       writer.uint32(1304).int32(message.workerTaskId);
+    }
+    if (message.inline !== undefined) {
+      writer.uint32(2640).bool(message.inline);
     }
     return writer;
   },
@@ -3696,6 +3704,14 @@ export const ActivityScheduled: MessageFns<ActivityScheduled> = {
             }
 
             message.workerTaskId = reader.int32();
+            continue;
+          }
+          case 330: {
+            if (tag !== 2640) {
+              break;
+            }
+
+            message.inline = reader.bool();
             continue;
           }
         }

@@ -440,7 +440,11 @@ export interface HandBack {
     | TaskRef
     | undefined;
   /** Set if it has limits and has not been admitted. Otherwise it is for another worker to try. */
-  admit?: Admit | undefined;
+  admit?:
+    | Admit
+    | undefined;
+  /** It is an inline step, and this worker cannot replay its workflow. */
+  cannotReplay?: boolean | undefined;
 }
 
 export interface Admit {
@@ -588,7 +592,17 @@ export interface Activity {
     | string
     | undefined;
   /** A worker was lost while it had this work. */
-  wasLost?: boolean | undefined;
+  wasLost?:
+    | boolean
+    | undefined;
+  /** Set for an inline step. */
+  inline?: StepOwner | undefined;
+}
+
+/** Whose history a worker replays to get the function of an inline step. */
+export interface StepOwner {
+  workflow: string;
+  execution: number;
 }
 
 export interface ActivityResult {
@@ -4092,7 +4106,7 @@ export const FlowLimit: MessageFns<FlowLimit> = {
 };
 
 function createBaseHandBack(): HandBack {
-  return { task: undefined, admit: undefined };
+  return { task: undefined, admit: undefined, cannotReplay: undefined };
 }
 
 export const HandBack: MessageFns<HandBack> = {
@@ -4102,6 +4116,9 @@ export const HandBack: MessageFns<HandBack> = {
     }
     if (message.admit !== undefined) {
       Admit.encode(message.admit, writer.uint32(18).fork()).join();
+    }
+    if (message.cannotReplay !== undefined) {
+      writer.uint32(2640).bool(message.cannotReplay);
     }
     return writer;
   },
@@ -4133,6 +4150,14 @@ export const HandBack: MessageFns<HandBack> = {
             }
 
             message.admit = Admit.decode(reader, reader.uint32());
+            continue;
+          }
+          case 330: {
+            if (tag !== 2640) {
+              break;
+            }
+
+            message.cannotReplay = reader.bool();
             continue;
           }
         }
@@ -5166,6 +5191,7 @@ function createBaseActivity(): Activity {
     admitted: false,
     heartbeat: undefined,
     wasLost: undefined,
+    inline: undefined,
   };
 }
 
@@ -5200,6 +5226,9 @@ export const Activity: MessageFns<Activity> = {
     }
     if (message.wasLost !== undefined) {
       writer.uint32(320).bool(message.wasLost);
+    }
+    if (message.inline !== undefined) {
+      StepOwner.encode(message.inline, writer.uint32(2642).fork()).join();
     }
     return writer;
   },
@@ -5295,6 +5324,71 @@ export const Activity: MessageFns<Activity> = {
             }
 
             message.wasLost = reader.bool();
+            continue;
+          }
+          case 330: {
+            if (tag !== 2642) {
+              break;
+            }
+
+            message.inline = StepOwner.decode(reader, reader.uint32());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseStepOwner(): StepOwner {
+  return { workflow: "", execution: 0 };
+}
+
+export const StepOwner: MessageFns<StepOwner> = {
+  encode(message: StepOwner, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.workflow !== "") {
+      writer.uint32(10).string(message.workflow);
+    }
+    if (message.execution !== 0) {
+      writer.uint32(16).uint32(message.execution);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): StepOwner {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseStepOwner();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.workflow = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 16) {
+              break;
+            }
+
+            message.execution = reader.uint32();
             continue;
           }
         }
