@@ -36,6 +36,7 @@ const LONG = [
   "test/studio/sign-in.test.ts",
   "test/studio/tenants-pages.test.ts",
   "test/worker/isolation.test.ts",
+  "test/workflow/inline-steps.test.ts",
 ];
 
 export default defineConfig(({ mode }) => {

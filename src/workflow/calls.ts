@@ -42,7 +42,6 @@ export function callActivity(run: RunState, activity: unknown, value: unknown, g
 
 /** @internal */
 export function runInline(run: RunState, name: string, closure: Closure, given: AnyOptions | undefined): Call {
-  checkName("The step's name", name);
   if (/GeneratorFunction]$/.test(Object.prototype.toString.call(closure)))
     throw new InvalidArgumentError(`The function of step ${quote(name)} is a generator. For a branch, use ctx.spawn.`);
   const options = optionsOf(run, "run", {}, given);

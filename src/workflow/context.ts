@@ -246,7 +246,7 @@ export class WorkflowContext {
     fn: (step: WorkflowActivityContext) => Returned,
     options?: InlineStepOptions,
   ): Task<Serialized<Awaited<Returned>>> {
-    const call = runInline(this.#native("run"), name, checkCode("run", fn), options);
+    const call = runInline(this.#native("run"), checkName("The step's name", name), checkCode("run", fn), options);
     return call as Task<unknown> as Task<Serialized<Awaited<Returned>>>;
   }
 
