@@ -40,6 +40,7 @@ export declare namespace perdure {
     export { HttpResponse };
     export { HttpTrigger };
     export { IfExists };
+    export { InlineStepOptions };
     export { InvalidArgumentError };
     export { InvalidStateError };
     export { Invocation };
@@ -537,6 +538,8 @@ interface HttpTrigger {
 }
 
 type IfExists = "join" | "fail" | "replace";
+
+type InlineStepOptions = Omit<ActivityOptions, "appId">;
 
 declare class InvalidArgumentError extends PerdureError {
     name: string;
@@ -1107,6 +1110,7 @@ declare class WorkflowContext {
     callActivity<Given, Output>(activity: ActivityDefinition<never, Output, Given>, ...rest: _WorkflowClient_scheduleNewWorkflow<Given, [options?: ActivityOptions]>): Task<Serialized<Output>>;
     callActivity<Input, Returned>(activity: ActivityFunction<Input, Returned>, ...rest: _WorkflowClient_scheduleNewWorkflow<Sendable<Input>, [options?: ActivityOptions]>): Task<Serialized<Awaited<Returned>>>;
     callActivity<Input = unknown, Output = _TWorkflow>(name: string, input?: Input, options?: ActivityOptions): Task<Output>;
+    run<Returned>(name: string, fn: (step: WorkflowActivityContext) => Returned, options?: InlineStepOptions): Task<Serialized<Awaited<Returned>>>;
     callChildWorkflow<Given, Output>(workflow: WorkflowDefinition<never, Output, Given>, ...rest: _WorkflowClient_scheduleNewWorkflow<Given, _WorkflowContext_callChildWorkflow>): Task<Serialized<Output>>;
     callChildWorkflow<Input, Returned>(workflow: WorkflowFunction<Input, Returned>, ...rest: _WorkflowClient_scheduleNewWorkflow<Sendable<Input>, _WorkflowContext_callChildWorkflow>): Task<Serialized<OutputOf<Returned>>>;
     callChildWorkflow<Input = unknown, Output = _TWorkflow>(name: string, input?: Input, ...rest: _WorkflowContext_callChildWorkflow): Task<Output>;
@@ -1817,6 +1821,7 @@ type _HistoryEvent = {
     type: "activityScheduled";
     taskId: number;
     name: string;
+    inline?: true;
     attempt: number;
     serializedInput: _HistoryEvent_2;
 } | {
