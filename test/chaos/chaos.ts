@@ -20,8 +20,11 @@ export interface ChaosOptions extends Omit<RigOptions, "folder"> {
   onProgress?(progress: { faults: number; finished: number }): void;
 }
 
-/** New workflows wait while this many are unfinished, so that the faults meet a system that is making progress. */
-const MOST_UNFINISHED = 600;
+/**
+ * New workflows wait while this many are unfinished, so that the faults meet a system that is making progress. A large
+ * run allows more, or it would stand still for most of its time, until a silent connection is given up.
+ */
+const mostUnfinished = (workflows: number) => Math.max(600, workflows / 40);
 
 export async function runChaos(options: ChaosOptions) {
   const began = Date.now();
@@ -88,7 +91,7 @@ async function drive(rig: Rig, clients: WorkflowClient[], plans: Plans, options:
 
   await clients[0].listWorkflows();
   for (let fault = 0; fault < faults && !isStuck() && !signal?.aborted; fault++) {
-    await until(() => unfinished < MOST_UNFINISHED);
+    await until(() => unfinished < mostUnfinished(workflows));
     while (begun < ((fault + 1) * workflows) / faults) void runOne(begun++);
     while (plans.begun < ((fault + 1) * options.plans) / faults) plans.begin(clients[plans.begun % clients.length]);
     await sleep(Math.random() * 600);
