@@ -137,7 +137,7 @@ export async function earlierChange<Result>(
 ): Promise<{ result: Result } | undefined> {
   if (request.firstTry) return undefined;
   const key = keyFor(access, "change", request.id);
-  const receipt = await access.read(({ context }) => context.store.receipts.find(access.tenant, key));
+  const receipt = await access.readEarlierTry(({ context }) => context.store.receipts.find(access.tenant, key));
   return receipt?.reply === undefined ? undefined : JSON.parse(receipt.reply);
 }
 

@@ -39,14 +39,13 @@ export class RepairOperations {
     const key = this.#access.keyOf(instanceId);
     for (let plans = 1; ; plans++) {
       try {
-        const plan = await this.#access.read(async ({ context: { store } }) => {
-          // Read first, so that what another try of this request has done is never taken for a reason to refuse.
-          const instance = await load(store, key);
-          if (request && (await store.instances.appliedAmong([{ ...key, requestId: request.id }])).length > 0) return;
-          if (executionId !== undefined && executionId !== instance.executionId) throw changedSinceFound(instanceId);
-          return planRewind(store, instance, reason && boundText(reason));
-        });
-        if (!plan) return;
+        // Read first, so that what another try of this request has done is never taken for a reason to refuse.
+        const found = await this.#access.read(({ context }) => load(context.store, key));
+        if (request && (await this.#access.hasApplied(key, request.id))) return;
+        if (executionId !== undefined && executionId !== found.executionId) throw changedSinceFound(instanceId);
+        const plan = await this.#access.read(({ context }) =>
+          planRewind(context.store, found, reason && boundText(reason)),
+        );
         if (plans === 1) for (const doubt of plan.doubts) await this.#checkHelps(doubt);
         const { instance } = await this.#access.submit(key, plan.command, request);
         // The engine passes over a request whose id has gone to another instance, which must not count as a rewind.

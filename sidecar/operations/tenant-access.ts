@@ -85,7 +85,19 @@ export class TenantAccess {
 
   async hasApplied({ instanceId }: { instanceId: string }, requestId: string): Promise<boolean> {
     const request = { tenant: this.tenant, instanceId, requestId: checkName("The request id", requestId) };
-    return (await this.read(({ context }) => context.store.instances.appliedAmong([request]))).length > 0;
+    return this.readEarlierTry(
+      async ({ context }) => (await context.store.instances.appliedAmong([request])).length > 0,
+    );
+  }
+
+  /** Looks for what an earlier try has stored. What it finds may be acknowledged: it outlasts a failover. */
+  readEarlierTry<T>(read: (epoch: Epoch) => Promise<T>): Promise<T> {
+    return this.read(async (epoch) => {
+      const { store, sidecarId } = epoch.context;
+      const found = await read(epoch);
+      if (found) await store.database.confirmReads?.(store.database.db, sidecarId);
+      return found;
+    });
   }
 
   /** Audits an action that is not a command to an instance. Resolves once the entry is stored. */

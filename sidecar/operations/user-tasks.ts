@@ -116,7 +116,7 @@ export class UserTaskOperations {
   async #hasStarted(id: string, request: RequestIdentity): Promise<boolean> {
     if (request.firstTry || !id.startsWith(START_FORM_PREFIX)) return false;
     const key = this.#access.keyOf(request.id);
-    const instance = await this.#access.read(({ context }) => context.store.instances.loadOne(key));
+    const instance = await this.#access.readEarlierTry(({ context }) => context.store.instances.loadOne(key));
     return instance?.startRequestId === request.id && START_FORM_PREFIX + instance.annotations?.trigger?.id === id;
   }
 

@@ -62,6 +62,11 @@ export interface Database {
    * After any error but `ConflictError` and `RejectedDataError`, nobody knows whether it was written.
    */
   write(db: Kysely<Tables>, writes: Writes, sidecarId: string): Promise<void>;
+  /**
+   * Resolves once all that has been read so far would outlast a failover. An answer that acknowledges a change without
+   * writing needs it: PostgreSQL shows a commit whose wait for the standby was cancelled.
+   */
+  confirmReads?(db: Kysely<Tables>, sidecarId: string): Promise<void>;
   /** Runs `body` so that the rows that it locks stay locked until it ends. */
   transaction<T>(body: (db: Kysely<Tables>) => Promise<T>): Promise<T>;
   /** Runs `body` so that all its writes count, or none. It must wait for nothing but its own queries. */

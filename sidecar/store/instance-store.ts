@@ -132,6 +132,7 @@ export class InstanceStore {
   async commit(drafts: readonly Draft[], sidecarId: string, audit: readonly AuditEntry[]): Promise<void> {
     const writes = withAudit(writesOf(drafts), audit);
     if (writes.rows.size > 0) await this.#database.write(this.#db, writes, sidecarId);
+    else await this.#database.confirmReads?.(this.#db, sidecarId);
   }
 }
 

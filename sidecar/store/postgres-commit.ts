@@ -87,7 +87,7 @@ export function commitQuery(
 ): { text: string; values: unknown[] } {
   const values: unknown[] = [sidecarId];
   const needed = functions.filter(({ statements }) => statements.some(({ name }) => writes.rows.has(name)));
-  const calls = needed.map(({ qualifiedName, statements }) => {
+  const calls = (needed.length > 0 ? needed : functions.slice(0, 1)).map(({ qualifiedName, statements }) => {
     const arrays = statements.flatMap(({ name, types }) => {
       const rows = writes.rows.get(name);
       return types.map((type, column) => (rows ? `$${values.push(binaryArray(type, rows, column))}` : "null"));

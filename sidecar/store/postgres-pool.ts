@@ -33,6 +33,8 @@ export class Pool implements PostgresPool {
   #pause: NodeJS.Timeout | undefined;
   #lastRefusal: string | undefined;
   #silence: SilenceWatch | undefined;
+  /** The primary that has been in use since the last `disconnect`. */
+  #primaryStartedAt: string | undefined;
   /** Set once it is closing. */
   #onEmpty: (() => void) | undefined;
 
@@ -63,6 +65,7 @@ export class Pool implements PostgresPool {
   disconnect(): void {
     this.#failWaiters(new Error(BROKEN_OFF));
     this.#connecting.clear();
+    this.#primaryStartedAt = undefined;
     this.#connector.disconnect();
     for (const session of this.#open) this.#discard(session);
   }
@@ -119,6 +122,13 @@ export class Pool implements PostgresPool {
   }
 
   #add(session: Session): void {
+    const { isStandby, startedAt } = session.facts;
+    if (!isStandby) this.#primaryStartedAt ??= startedAt;
+    // It may lack what was read from the last one, so this must count as an outage, however brief it was.
+    if (!isStandby && startedAt !== this.#primaryStartedAt) {
+      session.socket.destroy();
+      return this.#refused(new Error("the primary has restarted, or is another server"));
+    }
     this.#lastRefusal = undefined;
     this.#open.add(session);
     session.client.once("error", () => this.#discard(session));

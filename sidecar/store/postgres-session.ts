@@ -7,6 +7,8 @@ const BEGIN = "begin isolation level read committed";
 const SERIALIZATION_FAILURE = "40001";
 
 interface Facts {
+  /** Tells this server from another, and from itself before a restart. */
+  startedAt: string;
   isStandby: boolean;
   isReadOnly: boolean;
   /** No pooler stands between: the server process that answers is the one that greeted us. */
@@ -33,6 +35,7 @@ export class Session {
     // A standby refuses even this query at serializable.
     const results = await client.query(`${BEGIN};
       select ${isDirect} as "isDirect",
+      extract(epoch from pg_postmaster_start_time())::text as "startedAt",
       pg_is_in_recovery() as "isStandby",
       current_setting('transaction_read_only') = 'on' as "isReadOnly",
       current_setting('default_transaction_isolation') = 'read committed' as "isReadCommitted",

@@ -9,7 +9,7 @@ import { Pool } from "./postgres-pool.js";
 import { Replica } from "./postgres-replica.js";
 import { LIMIT_IDLING } from "./postgres-session.js";
 import type { TlsSettings } from "./postgres-tls.js";
-import { STATEMENT_GROUPS, type Writes } from "./statements.js";
+import { STATEMENT_GROUPS, Writes } from "./statements.js";
 import type { Tables } from "./tables.js";
 
 export interface PostgresSettings extends TlsSettings {
@@ -127,6 +127,11 @@ export class PostgresDatabase implements Database {
     } catch (error) {
       throw classify(error);
     }
+  }
+
+  /** Even a commit of nothing locks the lease, so it is logged, and waits until the standby has the log so far. */
+  confirmReads(db: Kysely<Tables>, sidecarId: string): Promise<void> {
+    return this.write(db, new Writes(), sidecarId);
   }
 
   async transaction<T>(body: (db: Kysely<Tables>) => Promise<T>): Promise<T> {

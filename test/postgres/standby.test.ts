@@ -1,7 +1,10 @@
-import { afterAll, beforeAll, describe, expect, inject, it } from "vitest";
+import { afterAll, beforeAll, describe, expect, inject, it, onTestFinished } from "vitest";
+import { resolveSettings } from "../../sidecar/config/settings.js";
+import { fromTree } from "../../sidecar/config/sources.js";
+import { openDatabase } from "../../sidecar/store/open.js";
 import { runProxy } from "../support/owned.js";
 import { range } from "../support/signals.js";
-import { inspect, startRuntime } from "../support/stack.js";
+import { inspect, newClient, startRuntime } from "../support/stack.js";
 import { type ReplicatedPostgres, startReplicatedPostgres } from "../support/standby.js";
 import { code, count, newName, startLoggedSidecar } from "./support.js";
 
@@ -123,6 +126,49 @@ describe("with a synchronous standby", () => {
       await servers.standby.start();
     }
     expect(await starting).toBe("acknowledged");
+  });
+
+  it.each([
+    ["start", (client) => client.scheduleNewWorkflow("any")],
+    ["event", (client, id) => client.raiseEvent(id, "news")],
+    ["fork", (client, id) => client.forkWorkflow(id, 1)],
+  ])("nor is such a %s by another sidecar, which finds it done when it is sent again", async (_, call) => {
+    // No lease is renewed meanwhile, so the second sidecar goes on serving without the standby.
+    const options = { postgres: { schema: newName() }, cluster: { lease: "10m" } };
+    const start = (name: string) => startLoggedSidecar(`${servers.url}&application_name=${name}`, options);
+    const [first, second] = [await start("first"), await start("second")];
+    const client = newClient({ address: [first.address, second.address], connectTimeout: "60s" });
+    const runtime = await startRuntime({ workflows: [count] }, { address: first.address });
+    const id = await client.scheduleNewWorkflow(count, 1);
+    await client.waitForWorkflowStart(id);
+    await runtime.stop();
+    const whenWaiting = (name: string, columns = "") => {
+      const text = `select ${columns} from pg_stat_activity
+        where wait_event = 'SyncRep' and application_name = '${name}' and query like 'select "%".commit%'`;
+      return expect.poll(() => servers.primary.query(text)).toHaveLength(1);
+    };
+
+    await servers.standby.crash();
+    const calling = call(client, id).then(() => "acknowledged");
+    try {
+      await whenWaiting("first", "pg_cancel_backend(pid)");
+      expect(await Promise.race([calling, whenWaiting("second").then(() => "held back")])).toBe("held back");
+    } finally {
+      await servers.standby.start();
+    }
+    expect(await calling).toBe("acknowledged");
+  });
+
+  it("a change of primary between two statements is an outage, however brief", async () => {
+    const { postgres } = resolveSettings(fromTree({ postgres: { schema: newName() } }));
+    const database = await openDatabase(servers.url, { ...postgres, silenceTimeout: 60_000 });
+    onTestFinished(() => database.close());
+    const read = () => database.db.selectFrom("instances").selectAll().execute();
+    await servers.failOver();
+    await servers.replaceStandby();
+    await expect(read()).rejects.toThrow("another server");
+    database.disconnect();
+    expect(await read()).toEqual([]);
   });
 
   it("nothing that was acknowledged is lost or doubled when it is promoted under load, twice", async () => {
