@@ -6,6 +6,7 @@ import { isRecord, type ProcessDefinition } from "../../src/process/definition.j
 import { languageNamed } from "../../src/process/expressions/languages.js";
 import { holdsExpression } from "../../src/process/expressions/templates.js";
 import { graphFaults } from "../../src/process/graph-faults.js";
+import { withFiniteRetries } from "../../src/process/retry-policies.js";
 import { roundedIntegerFaults } from "../../src/process/rounded-integers.js";
 import { valueAt } from "../../src/process/setting-faults.js";
 import { definitionShape, type Fault, shapeFaults } from "../../src/process/shape.js";
@@ -109,7 +110,7 @@ function* examine(source: Source, options: CheckOptions): Checking<Checked> {
   const found = isJson ? yield* paced(findWarnings(parts.definition, { catalog: byType, faults })) : [];
   const [refusals, warnings] = options.strict ? [[...faults, ...found], []] : [faults, found];
   return {
-    ...(refusals.length === 0 && { definition: JSON.parse(JSON.stringify(document)) }),
+    ...(refusals.length === 0 && { definition: withFiniteRetries(JSON.parse(JSON.stringify(document))) }),
     faults: locate(refusals, parsed),
     warnings: locate(warnings, parsed),
   };

@@ -24,6 +24,7 @@ import type {
   Retry,
   Status,
   StreamItem,
+  Tag,
   TaskRef,
   TurnNotes,
 } from "../../src/wire/gen/perdure/v1/history.js";
@@ -373,6 +374,8 @@ export interface RequestIdentity {
   readonly firstTry: boolean;
   /** When the instance that it is for was created. It spares a later one with the same id. */
   readonly targetCreatedAt?: number;
+  /** The tags that its instance was found by. It is refused if the instance has changed them since. */
+  readonly targetTags?: readonly Tag[];
   /** It is a webhook's delivery, which is remembered for this long even if its instance is purged. */
   readonly deliveryKeptFor?: number;
 }

@@ -21,6 +21,7 @@ import { redirect, reset } from "./reset.js";
 import { stopped } from "./running-tasks.js";
 import { runEnded, runNow, runRewound, tick } from "./schedules.js";
 import { start, startForEvent } from "./starts.js";
+import { hasTags, retaggedSinceFound } from "./tags.js";
 import { declare, deleteTrigger, pauseTrigger, putTrigger } from "./triggers.js";
 import { commitTurn, stall } from "./turn.js";
 import { actOnUserTask } from "./user-tasks.js";
@@ -34,6 +35,8 @@ export function decide(draft: Draft, command: Command, context: DecisionContext)
   if (!request) return apply(draft, command, context);
   checkBoundedName("The request id", request.id, context.limits);
   if (missesTarget(draft, command)) return false;
+  if (request.targetTags && draft.instance && !hasTags(draft.instance, request.targetTags))
+    throw retaggedSinceFound(draft.instanceId);
   const wasLive = draft.instance !== undefined && !hasEnded(draft.instance);
   const applied = apply(draft, command, context);
   // Also without an effect: a needless resume that is sent again must not undo a suspend that came in between.

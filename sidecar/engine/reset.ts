@@ -1,6 +1,6 @@
 import { timeAfter } from "../../src/common/duration.js";
 import { AlreadyExistsError, InvalidStateError, quote } from "../../src/common/errors.js";
-import { isTaskAction, type TaskAction } from "../../src/common/history-events.js";
+import { isTaskAction, type TaskAction, tagChangesAmong } from "../../src/common/history-events.js";
 import { addId } from "../../src/common/id-ranges.js";
 import { revisionMark } from "../../src/common/revisions.js";
 import type { ChildStarted, Event, ExecutionStarted } from "../../src/wire/gen/perdure/v1/history.js";
@@ -22,6 +22,7 @@ import { claimQuota } from "./quotas.js";
 import { isTimeout } from "./reset-points.js";
 import { releaseParent } from "./running-tasks.js";
 import { rewindStream } from "./stream.js";
+import { retag, withTagChanges } from "./tags.js";
 import { emptyInbox, fileLeftOver } from "./unread-events.js";
 import { limitsPattern, queueOf } from "./work.js";
 
@@ -43,7 +44,7 @@ export function reset(draft: Draft, command: Reset, context: DecisionContext): b
   const instance = command.rewinds === undefined ? forked(draft, command, context) : rewound(draft, command, context);
   const { executionId: formerId, origins: formerOrigins } = instance;
   const alreadySent = [...instance.alreadySent, ...command.alreadySent];
-  instance.annotations = started.annotations;
+  retag(draft, instance, started.annotations);
   instance.timeout = command.timeout;
   instance.startedBy = started.actor;
   instance.runByWorker = runByWorker;
@@ -52,6 +53,8 @@ export function reset(draft: Draft, command: Reset, context: DecisionContext): b
   instance.droppedCalls = command.droppedCalls ?? [];
   setDeadline(draft, instance, started.annotations?.timeout ?? command.timeout, context.now);
   copyHistory(draft, instance, kept, context);
+  // Only now, so that the opening has the tags that the copied history began with.
+  retag(draft, instance, withTagChanges(started.annotations, tagChangesAmong(kept)));
   if (command.rewinds === undefined) {
     addLabels(draft, instance);
   } else {

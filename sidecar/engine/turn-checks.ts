@@ -1,7 +1,7 @@
 import { checkName } from "../../src/common/checks.js";
 import { toMillis } from "../../src/common/duration.js";
 import { InvalidArgumentError, LimitExceededError } from "../../src/common/errors.js";
-import { type Action, hasOutcome, isOutcome, isTaskAction } from "../../src/common/history-events.js";
+import { type Action, hasOutcome, isOutcome, isTaskAction, tagChangesIn } from "../../src/common/history-events.js";
 import { checkPayloadSize } from "../../src/common/payload.js";
 import type { Event, ExecutionEnded, TurnNotes } from "../../src/wire/gen/perdure/v1/history.js";
 import type { Instance } from "../../src/wire/gen/perdure/v1/storage.js";
@@ -9,6 +9,7 @@ import { checkAction } from "./actions.js";
 import type { CommitTurn } from "./commands.js";
 import { isFinal } from "./instance.js";
 import { checkAnnotations, checkBoundedName, type Limits } from "./limits.js";
+import { checkTagChanges } from "./tags.js";
 
 const EVENTS_PER_STEP = 3;
 
@@ -82,6 +83,7 @@ export function exceededLimit(instance: Instance, turn: CommitTurn, limits: Limi
   }
   try {
     checkWhatCannotFailAlone(turn, limits);
+    checkTagChanges(instance, tagChangesIn(turn), limits);
     return undefined;
   } catch (error) {
     return error;

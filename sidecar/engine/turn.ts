@@ -1,7 +1,7 @@
 import { InvalidArgumentError } from "../../src/common/errors.js";
 import { boundFailure, boundText, toFinalFailure } from "../../src/common/failure.js";
 import type { TaskAction } from "../../src/common/history-events.js";
-import { isOutcome, isStillRunning, turnStarted } from "../../src/common/history-events.js";
+import { isOutcome, isStillRunning, tagChangesIn, turnStarted } from "../../src/common/history-events.js";
 import { hasId, removeId } from "../../src/common/id-ranges.js";
 import { revisionMark } from "../../src/common/revisions.js";
 import type { Event, ExecutionEnded } from "../../src/wire/gen/perdure/v1/history.js";
@@ -20,6 +20,7 @@ import { emit, listen, recordAnswer, respond } from "./outputs.js";
 import { reopen } from "./reset.js";
 import { restart } from "./starts.js";
 import { countRun, itemsOfTurn } from "./stream.js";
+import { retag, withTagChanges } from "./tags.js";
 import { checkWellFormed, exceededLimit, lastIdIn } from "./turn-checks.js";
 import { consumeInbox, restartFor, withLateReads } from "./unread-events.js";
 
@@ -119,6 +120,8 @@ function applyTurn(draft: Draft, instance: Instance, turn: CommitTurn, context: 
   }
   if (turn.nextOutcome) countRun(draft, instance, withinLimits(turn.nextOutcome, context.limits), turn.workerId);
   if (isFirst || turn.customStatus !== undefined) instance.customStatus = turn.customStatus || undefined;
+  const tagChanges = tagChangesIn(turn);
+  if (tagChanges.length > 0) retag(draft, instance, withTagChanges(instance.annotations, tagChanges));
   if (turn.emitted?.length) emit(draft, instance, itemsOfTurn(instance, turn), context);
   for (const answer of turn.answers ?? []) recordAnswer(draft, instance, answer, context);
   if (turn.response !== undefined) respond(draft, instance, turn.response, context);

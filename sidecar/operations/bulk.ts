@@ -128,7 +128,8 @@ class BulkCall {
   async applyToAll(batch: readonly Found[], requestId: string): Promise<Refusal[]> {
     const attempt = async (found: Found): Promise<Refusal[]> => {
       try {
-        await this.#applyTo(found, { id: requestId, firstTry: false, targetCreatedAt: found.createdAt });
+        const target = { targetCreatedAt: found.createdAt, targetTags: this.#filter.tags };
+        await this.#applyTo(found, { id: requestId, firstTry: false, ...target });
         return [];
       } catch (error) {
         if (!(error instanceof PerdureError) || error instanceof UnavailableError) throw error;

@@ -23,7 +23,8 @@ export class ChangeNotifier {
   committed(drafts: readonly Draft[]): void {
     const topics = new Set<string>();
     for (const { tenant, before, instance, hasTouchedUserTasks } of drafts) {
-      if ((before && statusOf(before)) !== (instance && statusOf(instance))) topics.add(topicOf(tenant, "instances"));
+      const hasNewStatus = (before && statusOf(before)) !== (instance && statusOf(instance));
+      if (hasNewStatus || before?.annotations !== instance?.annotations) topics.add(topicOf(tenant, "instances"));
       if (hasTouchedUserTasks) topics.add(topicOf(tenant, "tasks"));
     }
     for (const key of topics) {

@@ -9,7 +9,7 @@ import type { Failure } from "../wire/gen/perdure/v1/history.js";
  * survive restarts. A `NonRetryableError` skips the remaining attempts, and a `RetryAfterError` sets the next wait.
  */
 export interface RetryPolicy {
-  /** How often to try in all, the first time included. */
+  /** How often to try in all, the first time included. `Infinity` sets no bound. */
   maxAttempts: number;
   /** The wait before the second attempt. Default: `"1s"`. */
   initialDelay?: Duration;
@@ -32,8 +32,9 @@ const DEFAULT_MAX_DELAY = 3_600_000;
 
 export function resolveRetryPolicy(policy: RetryPolicy): Retries {
   checkOptions("retry", policy, ["maxAttempts", "initialDelay", "backoff", "maxDelay", "jitter", "retryIf"]);
-  const { backoff = 2, jitter = 0, retryIf } = policy;
-  const maxAttempts = checkWholeNumber("retry.maxAttempts", policy.maxAttempts, 1, Number.MAX_SAFE_INTEGER);
+  const { maxAttempts, backoff = 2, jitter = 0, retryIf } = policy;
+  if (maxAttempts !== Number.POSITIVE_INFINITY)
+    checkWholeNumber("retry.maxAttempts", maxAttempts, 1, Number.MAX_SAFE_INTEGER);
   const initialDelay = toPositiveMillis("retry.initialDelay", policy.initialDelay ?? "1s");
   const maxDelay =
     policy.maxDelay === undefined

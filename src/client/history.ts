@@ -6,7 +6,7 @@ import type { FailureDetails } from "../common/errors.js";
 import { toDetails } from "../common/failure.js";
 import type { EventKind } from "../common/history-events.js";
 import { END_OF_TIME } from "../common/history-events.js";
-import type { Event } from "../wire/gen/perdure/v1/history.js";
+import type { Event, TagChanges } from "../wire/gen/perdure/v1/history.js";
 import { WorkflowRuntimeStatus } from "./state.js";
 
 /** JSON text, or `undefined` for no value. */
@@ -86,6 +86,8 @@ type HistoryEventBody =
       patches: string[];
       /** In the first turn: the revision of the SDK's semantics that the execution runs under. Absent, it is 1. */
       sdkRevision?: number | undefined;
+      /** What the turn gave to `ctx.setTags`, if it called that. A removed tag is `null`. */
+      tags?: Record<string, string | null> | undefined;
     }
   | {
       /** The workflow called an activity. Each attempt has its own event. */
@@ -291,6 +293,10 @@ export function toHistoryEvent({ time, kind }: Event, position: number, instance
   return { position, time: new Date(time), ...bodyOf(kind, instanceId), ...(actor && { actor }) };
 }
 
+function changedTagsOf({ set, removed }: TagChanges): Record<string, string | null> {
+  return { ...fromTags(set), ...Object.fromEntries(removed.map((key) => [key, null])) };
+}
+
 function bodyOf({ $case: type, value }: EventKind, ownId: string): HistoryEventBody {
   switch (type) {
     case "executionStarted": {
@@ -318,6 +324,7 @@ function bodyOf({ $case: type, value }: EventKind, ownId: string): HistoryEventB
         version: value.notes?.version,
         patches: value.notes?.patches ?? [],
         sdkRevision: value.notes?.sdkRevision,
+        ...(value.notes?.tagChanges && { tags: changedTagsOf(value.notes.tagChanges) }),
       };
     case "cancelRequested":
       return { type, reason: value.reason };

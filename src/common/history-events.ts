@@ -3,6 +3,7 @@ import type {
   Event,
   EventRaised,
   Failure,
+  TagChanges,
   TaskFailed,
   TimerCreated,
   TurnNotes,
@@ -168,6 +169,22 @@ export function annotationsSize(annotations: Annotations | undefined): number {
     ...[...tags, ...headers].flatMap((tag) => [tag.key, tag.value]),
   ];
   return texts.reduce((sum, text) => sum + (text ? text.length + 1 : 0), 0);
+}
+
+/** Those of a turn, and then those of the steps that ran ahead of its commit. */
+export function tagChangesIn({
+  notes,
+  ahead = [],
+}: {
+  notes?: TurnNotes | undefined;
+  ahead?: readonly Event[] | undefined;
+}): TagChanges[] {
+  const later = tagChangesAmong(ahead);
+  return notes?.tagChanges ? [notes.tagChanges, ...later] : later;
+}
+
+export function tagChangesAmong(events: readonly Event[]): TagChanges[] {
+  return events.flatMap(({ kind }) => (kind?.$case === "turnStarted" && kind.value.notes?.tagChanges) || []);
 }
 
 export function failureSize(failure: Failure | undefined): number {

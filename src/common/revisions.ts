@@ -14,7 +14,8 @@ export const REVISIONS = {
    * Continue-as-new waits for running updates and lets `finally` take its steps. A saga waits for its steps to stop
    * before it compensates, and a compensation that fails is never hidden. A cancel reaches what a finished branch has
    * left running. A resume link answers the branch that made it. A call without a retry policy follows the one that
-   * its callee is registered with. A fork draws random values of its own.
+   * its callee is registered with. A fork draws random values of its own. Continue-as-new is also suggested for a
+   * history of few events with large payloads.
    *
    * A process has no barrier between its supersteps, and hands its open tasks over when it continues as new. A step's
    * `timeout` also ends a wait. Expressions follow CEL's definition, and `matches` costs no more than linear time.

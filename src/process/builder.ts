@@ -10,6 +10,7 @@ import { CodeLanguage } from "./expressions/code.js";
 import { type BuiltInHandle, handleOf, type Source, type StepHandle, type Target } from "./ports.js";
 import type { Process } from "./process.js";
 import { registerOnce } from "./registration.js";
+import { withFiniteRetry } from "./retry-policies.js";
 import type { Step } from "./step.js";
 import type { StepKind } from "./step-kind.js";
 import type { None } from "./typed.js";
@@ -114,7 +115,7 @@ export class GraphBuilder<Input, Output, Receives, Emits> {
   step(id: string, what: unknown, options: object = {}): unknown {
     if (Object.hasOwn(this.parts.steps, id))
       throw new InvalidArgumentError(`The process has a step ${quote(id)} already.`);
-    this.parts.steps = { ...this.parts.steps, [id]: { ...this.#nodeOf(what), ...options } };
+    this.parts.steps = { ...this.parts.steps, [id]: withFiniteRetry({ ...this.#nodeOf(what), ...options }) };
     this.parts.sites.set(id, callSiteOf(this.step));
     return handleOf(id);
   }

@@ -26,7 +26,7 @@ export interface ErrorHandling {
   onError?: ErrorStrategy;
   /**
    * On a step, this policy always applies. On a process, it is the policy of the strategy `"retry"`, which by default
-   * makes five attempts.
+   * makes five attempts. A `maxAttempts` of `Infinity` is kept as `Number.MAX_SAFE_INTEGER`, which JSON can hold.
    */
   retry?: Omit<RetryPolicy, "retryIf">;
 }

@@ -2,6 +2,7 @@ import { Document, parse, parseDocument, visit } from "yaml";
 import { checkChoice } from "../common/checks.js";
 import { InvalidArgumentError, messageOf } from "../common/errors.js";
 import type { ProcessDefinition } from "./definition.js";
+import { withFiniteRetries } from "./retry-policies.js";
 import { roundedIntegerFaults } from "./rounded-integers.js";
 import { definitionShape, listFaults, shapeFaults } from "./shape.js";
 
@@ -11,7 +12,7 @@ export function parseDefinition(text: string): ProcessDefinition {
   const rounded = /\d{16}|0[xo]/.test(text) ? roundedIntegerFaults(parseDocument(text, { logLevel: "error" })) : [];
   const faults = [...shapeFaults(definitionShape, value), ...rounded];
   if (faults.length > 0) throw new InvalidArgumentError(`This is no process definition. ${listFaults(faults)}`);
-  return value as ProcessDefinition;
+  return withFiniteRetries(value as ProcessDefinition);
 }
 
 /** Writes a definition as JSON or YAML. `parseDefinition` reads the same definition back. */

@@ -16,6 +16,7 @@ import { graphFaults } from "./graph-faults.js";
 import { runEmbedded } from "./in-process.js";
 import { describeWarning, type ProcessWarning, warningsInCode } from "./process-warnings.js";
 import { registerOnce } from "./registration.js";
+import { withFiniteRetry } from "./retry-policies.js";
 import { unwrap } from "./run/envelope.js";
 import { Interpreter } from "./run/interpreter.js";
 import { catalogOf, type Program } from "./run/live-graph.js";
@@ -151,7 +152,13 @@ export function defineProcess<
   const builder = new GraphBuilder<Out<Input>, In<Output>, Outs<Receives>, Outs<Emits>>();
   draw(builder);
   const { steps, edges, kinds, language, dependencies } = builder.parts;
-  const definition = { name, ...settings, ...(input && { inputs: jsonSchemaOf(input, "input") }), steps, edges };
+  const definition = {
+    name,
+    ...withFiniteRetry(settings),
+    ...(input && { inputs: jsonSchemaOf(input, "input") }),
+    steps,
+    edges,
+  };
 
   // The triggers may hold schemas, and are checked as those of any workflow.
   const faults = shapeFaults(definitionShape, { ...definition, triggers: undefined });

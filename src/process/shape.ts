@@ -4,6 +4,7 @@ import { toMillis } from "../common/duration.js";
 import { messageOf } from "../common/errors.js";
 import { SIGNATURE_SCHEMES } from "../triggers/webhooks.js";
 import type { StepNode } from "./definition.js";
+import { ENDLESS, withFiniteRetry } from "./retry-policies.js";
 
 // The shape of a definition. Whether its parts fit together is the matter of graph-faults.ts.
 
@@ -37,13 +38,24 @@ const errorHandling = {
   onError: z.enum(["fail", "retry", "incident"]).describe("What becomes of an error that no edge takes.").optional(),
   retry: z
     .strictObject({
-      maxAttempts: z.int().min(1),
+      maxAttempts: z.union(
+        [z.int().min(1), z.literal(ENDLESS)],
+        `Expected a whole number of at least 1, or ${ENDLESS}`,
+      ),
       initialDelay: durationShape.optional(),
       backoff: z.number().min(1).optional(),
       maxDelay: durationShape.optional(),
       jitter: z.number().min(0).max(1).optional(),
     })
-    .pipe(z.any().superRefine(refinementOf((policy) => resolveRetryPolicy(policy as Required<StepNode>["retry"]))))
+    .pipe(
+      z
+        .any()
+        .superRefine(
+          refinementOf((policy) =>
+            resolveRetryPolicy(withFiniteRetry({ retry: policy as Required<StepNode>["retry"] }).retry),
+          ),
+        ),
+    )
     .optional(),
 };
 

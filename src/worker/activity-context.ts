@@ -13,6 +13,7 @@ export interface AttemptIdentity {
 /** @internal */
 export interface AttemptControls {
   readonly signal: AbortSignal;
+  readonly workerStopping: AbortSignal;
   readonly lastDetails: string | undefined;
   heartbeat(details: unknown): void;
   emit(value: unknown): Promise<void>;
@@ -43,6 +44,26 @@ export class WorkflowActivityContext {
   /** Aborts when the outcome is no longer wanted: the call was cancelled or has timed out, or its workflow was terminated. */
   get signal(): AbortSignal {
     return this.#controls.signal;
+  }
+
+  /**
+   * Aborts as soon as this worker begins to stop, while there is still time to finish. The activity may return, and its
+   * result is recorded as usual. Or it may throw this signal's reason: it then runs again on another worker, with its
+   * last heartbeat details, and that counts as no attempt.
+   *
+   * @example
+   * ```ts
+   * async function copy(ctx: WorkflowActivityContext, parts: string[]) {
+   *   for (let next = ctx.getHeartbeatDetails<number>() ?? 0; next < parts.length; next++) {
+   *     ctx.workerStopping.throwIfAborted();
+   *     await copyPart(parts[next], ctx.signal);
+   *     ctx.heartbeat(next + 1);
+   *   }
+   * }
+   * ```
+   */
+  get workerStopping(): AbortSignal {
+    return this.#controls.workerStopping;
   }
 
   /** The id of the instance that called this activity. */

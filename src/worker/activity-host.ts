@@ -82,7 +82,7 @@ export class ActivityHost {
     if (activity.inline) {
       const finding = this.#workflows.closureOf(session, task, activity.inline);
       const found = finding instanceof Promise ? await finding : finding;
-      if (typeof found === "string") return this.#handBackStep(task, found === "cannotReplay");
+      if (typeof found === "string") return this.#handBack(task, found === "cannotReplay");
       if (found instanceof HistoryGone) {
         this.#settings.logger.warn(`The inline step ${quote(activity.name)} cannot be run. ${found.message}`);
         refusal = attempt.refuse(found);
@@ -91,6 +91,7 @@ export class ActivityHost {
     try {
       const kind = refusal ?? (await this.#run(attempt));
       if (isGivenUp) return;
+      if (attempt.isInterrupted) return await this.#handBack(task);
       // The sidecar's clock, not ours, so that a skew between machines cannot move the workflow's time.
       const time = Math.floor(activity.sentAt + performance.now() - receivedAt);
       if (!attempt.overrun) return await this.#report(task, { time, kind });
@@ -113,18 +114,20 @@ export class ActivityHost {
     return !limits && !(isInSaga && timeout !== undefined);
   }
 
+  /** Gives `undefined` if the activity gave way to the worker's stop. */
   async runAhead(
     session: WorkerSession,
     task: TaskRef,
     call: ActivityScheduled,
     closure: Closure | undefined,
     signal: AbortSignal,
-  ): Promise<Outcome> {
+  ): Promise<Outcome | undefined> {
     const attempt = this.#attemptAt(session, task, call);
     attempt.closure = closure;
     const abort = (): void => attempt.abort(signal.reason);
     signal.addEventListener("abort", abort);
-    return this.#run(attempt).finally(() => signal.removeEventListener("abort", abort));
+    const outcome = await this.#run(attempt).finally(() => signal.removeEventListener("abort", abort));
+    return attempt.isInterrupted ? undefined : outcome;
   }
 
   abort(task: TaskRef): void {
@@ -138,7 +141,7 @@ export class ActivityHost {
   }
 
   /** On the connection that there is now, whose hello may have said that the step is running. */
-  async #handBackStep(task: TaskRef, cannotReplay: boolean): Promise<void> {
+  async #handBack(task: TaskRef, cannotReplay = false): Promise<void> {
     this.#running.delete(keyOf(task));
     await this.#connection.session?.ask({ $case: "handBack", value: { task, cannotReplay } });
   }

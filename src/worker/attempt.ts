@@ -56,6 +56,8 @@ export class Attempt implements AttemptControls {
   overrun: Promise<unknown> | undefined;
   /** Of an inline step: it is run in place of the activity of that name. */
   closure: Closure | undefined;
+  /** The code gave way to its worker's stop. Its outcome is not to be recorded, since it will run again elsewhere. */
+  isInterrupted = false;
   readonly #settings: WorkerSettings;
   readonly #identity: AttemptIdentity;
   readonly #request: AttemptRequest;
@@ -65,6 +67,8 @@ export class Attempt implements AttemptControls {
   /** Made on demand, since it costs more than the rest of a short attempt. */
   #controller: AbortController | undefined;
   #abortReason: Error | undefined;
+  /** Each attempt has a signal of its own, so that the listeners which its code adds go with it. */
+  #stopping: { signal: AbortSignal; stopListening: (() => void) | undefined } | undefined;
   /** The code, if it ran on after an error that nobody caught. */
   #afterStrayError: Promise<unknown> | undefined;
   #isOver = false;
@@ -96,6 +100,15 @@ export class Attempt implements AttemptControls {
     return this.#controller.signal;
   }
 
+  get workerStopping(): AbortSignal {
+    if (this.#stopping) return this.#stopping.signal;
+    const controller = new AbortController();
+    const abort = (reason: Error): void => this.#isolated.within(() => controller.abort(reason));
+    const stopListening = this.#isOver ? undefined : this.#settings.stopNotice?.listen(abort);
+    this.#stopping = { signal: controller.signal, stopListening };
+    return controller.signal;
+  }
+
   abort(reason: Error): void {
     this.#abortReason ??= reason;
     this.#isolated.within(() => this.#controller?.abort(this.#abortReason));
@@ -113,6 +126,8 @@ export class Attempt implements AttemptControls {
   async run(): Promise<Outcome> {
     const outcome = await this.#withinTimeouts();
     this.#isOver = true;
+    this.#stopping?.stopListening?.();
+    if (this.isInterrupted && this.#detailsTimer) this.#sendDetails();
     clearTimeout(this.#detailsTimer);
     if (!this.#writer) return outcome;
     await this.#writer.flushed;
@@ -179,6 +194,7 @@ export class Attempt implements AttemptControls {
   }
 
   #sendDetails(): void {
+    clearTimeout(this.#detailsTimer);
     const sent = this.#details;
     this.#channel?.heartbeat(this.#settings.encoder.encode(sent));
     this.#detailsTimer = setTimeout(() => {
@@ -254,6 +270,8 @@ export class Attempt implements AttemptControls {
         ? throughLayers(activityLayers, call, () => implementation(context, call.input))
         : implementation(context, input));
     } catch (error) {
+      // An attempt that has timed out or been cancelled must end, and not run again.
+      this.isInterrupted = !this.#abortReason && this.#settings.stopNotice?.isCauseOf(error) === true;
       return this.#failure(error);
     }
     try {

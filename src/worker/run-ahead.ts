@@ -51,6 +51,8 @@ export async function runAhead(
 
     const task = { instanceId, executionId, taskId: call.taskId };
     const kind = await activities.runAhead(session, task, call, execution.closureOf(call.taskId), signal);
+    // The commit schedules it in the ordinary way.
+    if (!kind) return;
     const elapsed = performance.now() - began;
     const outcome = { time: Math.floor(clock + elapsed), kind };
     bytes += eventSize(action) + eventSize(outcome);

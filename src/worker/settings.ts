@@ -7,6 +7,7 @@ import type { Program } from "../workflow/program.js";
 import type { EntityCode } from "./entity-batch.js";
 import type { Isolation } from "./isolation.js";
 import type { Registry } from "./registry.js";
+import type { StopNotice } from "./stop-notice.js";
 
 /**
  * All that a runtime was given.
@@ -25,4 +26,6 @@ export interface WorkerSettings {
   readonly activitySlots: number;
   readonly cacheSize: number;
   readonly connection: ConnectionOptions;
+  /** Present in a started worker. Each start has its own. */
+  readonly stopNotice?: StopNotice;
 }

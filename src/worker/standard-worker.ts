@@ -160,7 +160,8 @@ export class StandardWorker {
       return report(attempt.refuse(needsPerdure(`The option limits of ${quote(name)}`)));
     this.#attempts.add(attempt);
     const outcome = await attempt.run();
-    report(this.#attempts.delete(attempt) ? outcome : undefined);
+    // The server hands out again what a closed stream has left unanswered.
+    report(this.#attempts.delete(attempt) && !attempt.isInterrupted ? outcome : undefined);
     await attempt.overrun;
   }
 

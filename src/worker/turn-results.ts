@@ -1,7 +1,7 @@
 import type { PayloadEncoder } from "../authoring/payload-codec.js";
 import { needsLaterSidecar } from "../common/errors.js";
 import { toFinalFailure } from "../common/failure.js";
-import { failureSize, totalSize, workflowFailed } from "../common/history-events.js";
+import { failureSize, tagChangesIn, totalSize, workflowFailed } from "../common/history-events.js";
 import { tooLarge } from "../common/payload.js";
 import { encode } from "../common/protobuf.js";
 import { REVISIONS } from "../common/revisions.js";
@@ -80,6 +80,7 @@ export function withinLimit(result: TurnResult, limit: number): TurnResult {
   return {
     ...result,
     actions,
+    notes: result.notes && { ...result.notes, tagChanges: undefined },
     customStatus: undefined,
     emitted: [],
     answers: [],
@@ -90,21 +91,28 @@ export function withinLimit(result: TurnResult, limit: number): TurnResult {
   };
 }
 
-function resultSize({ actions, ahead, customStatus, emitted, answers, response, listening }: TurnResult): number {
+function resultSize(result: TurnResult): number {
+  const { actions, ahead, customStatus, emitted, answers, response, listening } = result;
   let size = totalSize(actions) + totalSize(ahead) + (customStatus?.length ?? 0) + (response?.length ?? 0);
   for (const { name, correlationId = "" } of listening?.subscribed ?? []) size += name.length + correlationId.length;
+  for (const { set, removed } of tagChangesIn(result)) {
+    for (const { key, value } of set) size += key.length + value.length;
+    for (const key of removed) size += key.length;
+  }
   for (const { value } of emitted) size += value?.length ?? 0;
   for (const { result, failure } of answers) size += (result?.length ?? 0) + failureSize(failure);
   return size;
 }
 
 /**
- * A sidecar of release 0.1.0 would ignore these options, and might run a child twice. It would take an inline step
+ * A sidecar of release 0.1.0 would ignore these options, and might run a child twice or drop a tag. It would take an inline step
  * for an activity.
  * @internal
  */
-export function checkSidecarKnows({ actions }: TurnResult, { sdkRevision = REVISIONS.first }: Welcome): void {
+export function checkSidecarKnows(result: TurnResult, { sdkRevision = REVISIONS.first }: Welcome): void {
   if (sdkRevision > REVISIONS.first) return;
+  const { actions } = result;
+  if (tagChangesIn(result).length > 0) throw needsLaterSidecar("ctx.setTags");
   if (actions.some(({ kind }) => kind?.$case === "childStarted" && (kind.value.ifExists ?? kind.value.requestId)))
     throw needsLaterSidecar("A child's ifExists or requestId");
   if (actions.some(({ kind }) => kind?.$case === "activityScheduled" && kind.value.inline))

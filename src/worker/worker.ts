@@ -19,6 +19,7 @@ import { limitsOf } from "./flow-limits.js";
 import type { WorkerSettings } from "./settings.js";
 import { SidecarConnection } from "./sidecar-connection.js";
 import { StandardWorker } from "./standard-worker.js";
+import { StopNotice } from "./stop-notice.js";
 import { WorkerSession } from "./worker-session.js";
 import { WorkflowHost } from "./workflow-host.js";
 
@@ -36,6 +37,7 @@ export class Worker {
   readonly #workflows: WorkflowHost;
   readonly #standard: StandardWorker;
   readonly #transport: Transport;
+  readonly #stopNotice = new StopNotice();
   readonly #busy = new Set<Promise<unknown>>();
   #firstAttemptEnded: () => void = () => {};
   #previousSidecarId: string | undefined;
@@ -43,7 +45,8 @@ export class Worker {
   #outageLogged: string | undefined;
   #hasFallenBack = false;
 
-  constructor(settings: WorkerSettings) {
+  constructor(given: WorkerSettings) {
+    const settings = { ...given, stopNotice: this.#stopNotice };
     this.#settings = settings;
     this.#connection = new SidecarConnection(settings.logger);
     this.#triggers = triggersOf(settings);
@@ -77,7 +80,10 @@ export class Worker {
     const timeout = new Promise<void>((resolve) => {
       cancelTimeout = setLongTimeout(resolve, timeoutMs);
     });
-    await Promise.race([this.#drain(), timeout]);
+    // The sidecar hears first, so that it does not send this worker what an activity hands back.
+    const drained = this.#drain();
+    this.#stopNotice.give();
+    await Promise.race([drained, timeout]);
     cancelTimeout();
     const { length } = this.#activities.running;
     if (length > 0)

@@ -240,6 +240,7 @@ export class WorkflowHost {
       signal,
       isCommitWanted: () => this.#commitsEarly.has(executionId),
     }).finally(() => this.#runningAhead.delete(executionId));
+    checkSidecarKnows(result, session.limits);
     return signal.aborted ? handBack() : this.#commit(session, execution, result);
   }
 

@@ -3,7 +3,7 @@ import { type Schema, validateAtOnce } from "../authoring/schema.js";
 import { recognizeAcrossCopies } from "../common/copies.js";
 import { describeAction } from "../common/describe-action.js";
 import { timeAfter } from "../common/duration.js";
-import { type FailureDetails, messageOf, TaskFailedError } from "../common/errors.js";
+import { type FailureDetails, messageOf, quote, TaskFailedError } from "../common/errors.js";
 import { toDetails, toFinalFailure } from "../common/failure.js";
 import type { Outcome, TaskAction } from "../common/history-events.js";
 import { deserializeOrKeep } from "../common/payload.js";
@@ -18,6 +18,9 @@ import { OutsideTask } from "./task.js";
 
 type CallAction = Exclude<TaskAction, { $case: "timerCreated" | "lockRequested" | "lockReleased" | "stopAwaited" }>;
 type ActionFor = (taskId: number, retry: Retry | undefined) => CallAction;
+
+/** In attempts of one call. A process needs no warning, since it continues as new by itself. */
+const WARN_EVERY = 1_000;
 
 /**
  * A task whose outcome comes from outside, such as an activity or a child. Each attempt is a step of its own, with a
@@ -141,6 +144,12 @@ export class Call<T = unknown> extends OutsideTask<T> {
     this.#retry = next;
     this.#pauseId = run.tracker.startTimer(nextAt, () => this.#attempt(next));
     this.onRetry?.(details, nextAt);
+    if (number % WARN_EVERY === 0 && !run.replaying && !run.successor)
+      run.logger.warn(
+        `The ${describeAction(action)} of instance ${quote(run.instanceId)} has failed ${number} times. Each attempt ` +
+          "adds six events to the history, and the workflow fails at limits.historyEvents. Give the call a timeout, " +
+          "and continue as new when that runs out.",
+      );
   }
 
   #delayAfter(number: number, details: FailureDetails, registered: number | undefined): number | undefined {

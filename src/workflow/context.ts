@@ -41,6 +41,7 @@ import { seededFraction, seededUuid } from "./random.js";
 import type { RunState } from "./run-state.js";
 import { saga } from "./saga.js";
 import { criticalSection, forEach } from "./structures.js";
+import { addTags } from "./tags.js";
 import type { Task } from "./task.js";
 import { startTimer, waitUntil } from "./waits.js";
 
@@ -714,8 +715,8 @@ export class WorkflowContext {
   }
 
   /**
-   * True once the history is long enough to make replays slow: at 10,000 events, or 1,000 on Dapr. That is a good time
-   * for `continueAsNew`.
+   * True once the history is long enough to make replays slow: at 10,000 events or about 16 MiB of payloads, or at
+   * 1,000 events on Dapr. That is a good time for `continueAsNew`.
    */
   isContinueAsNewSuggested(): boolean {
     return this.#run.historyIsLong;
@@ -728,6 +729,20 @@ export class WorkflowContext {
   setCustomStatus(status: unknown): void {
     const text = typeof status === "string" ? status : serialize("The custom status", status);
     this.#active("setCustomStatus").customStatus = text ?? "";
+  }
+
+  /**
+   * Changes the tags that lists and bulk actions find this instance by. Tags that are not named stay, and `null` or
+   * `undefined` removes one. It is not a step, so adding a call does not break the replay of running instances.
+   *
+   * @example
+   * ```ts
+   * ctx.setTags({ stage: "shipped", waitingFor: null });
+   * ```
+   */
+  setTags(tags: Record<string, string | null | undefined>): void {
+    const run = this.#native("setTags");
+    run.tags = addTags(run.tags, tags);
   }
 
   #spawn<T>(method: string, body: () => unknown): Task<T> {

@@ -24,6 +24,7 @@ import { beginWorkflow, inputOf, type Program, type RegisteredWorkflow, staysOnF
 import { seededFraction } from "./random.js";
 import { RunState } from "./run-state.js";
 import { settlesWithoutIo } from "./scheduler.js";
+import { toTagChanges } from "./tags.js";
 import type { Protocol, Settlement } from "./task.js";
 
 /** @internal */
@@ -50,6 +51,8 @@ export interface ExecutionSettings {
 }
 
 const MAX_CAUSE_DEPTH = 8;
+const LARGE_HISTORY_SIZE = 16 * 1024 * 1024;
+const LARGE_HISTORY_PATCH = "perdure.largeHistory";
 
 /**
  * The replay driver: one execution of a workflow, fed its history in order.
@@ -71,6 +74,7 @@ export class Execution {
   readonly #revisionIfNew: number;
   #started: ExecutionStarted = { name: "", executionId: "", longHistory: 0 };
   #startedAt = 0;
+  #openingSize: number | undefined;
   #workflow: RegisteredWorkflow | undefined;
   #earlierStatus: string | undefined;
   #cancellation: "delivered" | "too late" | undefined;
@@ -191,6 +195,7 @@ export class Execution {
     const last = actions.at(-1);
     if (last?.$case === "executionEnded") this.#close(last.value);
     this.length += actions.length;
+    for (const kind of actions) this.size += eventSize({ time: 0, kind });
     const { customStatus, emitted, response, handlers, mailbox } = run;
     const [notes, listening] = [this.#notes(isFirst), mailbox.report()];
     return { actions, cancelledTimers, customStatus, notes, emitted, answers: handlers.answers, listening, response };
@@ -236,13 +241,25 @@ export class Execution {
   }
 
   #notes(isFirst: boolean): TurnNotes | undefined {
-    const { patches, compensates, scope } = this.#run;
+    const { patches, compensates, scope, tags } = this.#run;
+    const tagChanges = tags && toTagChanges(tags);
     const racedTimers = scope.racedTimers && { taskIds: scope.racedTimers };
     const version = isFirst ? this.workflow.options.version : undefined;
     const sdkRevision = isFirst ? revisionMark(this.#run.revision) : undefined;
-    if ((version ?? sdkRevision ?? racedTimers) === undefined && patches.fresh.length === 0 && !compensates)
+    if (
+      (version ?? sdkRevision ?? racedTimers ?? tagChanges) === undefined &&
+      patches.fresh.length === 0 &&
+      !compensates
+    )
       return undefined;
-    return { patches: patches.fresh, version, sdkRevision, racedTimers, compensates: compensates || undefined };
+    return {
+      patches: patches.fresh,
+      version,
+      sdkRevision,
+      racedTimers,
+      tagChanges,
+      compensates: compensates || undefined,
+    };
   }
 
   async #feed(events: readonly Event[]): Promise<void> {
@@ -322,9 +339,10 @@ export class Execution {
     run.tracker.beginTurn();
     run.patches.beginTurn(notes?.patches);
     run.now = time;
-    run.historyIsLong = this.length >= (this.#started.longHistory || Number.POSITIVE_INFINITY);
+    run.historyIsLong = this.#isLarge() || this.length >= (this.#started.longHistory || Number.POSITIVE_INFINITY);
     this.#earlierStatus = this.customStatus;
     run.customStatus = undefined;
+    run.tags = undefined;
     run.emitted = [];
     run.response = undefined;
     run.compensates = false;
@@ -338,6 +356,18 @@ export class Execution {
     if (run.replaying) this.#workflow = this.#run.program.exactly(this.#started.name, notes?.version);
     const { workflow } = this;
     run.scheduler.spawn(() => beginWorkflow(run, this.#started, workflow));
+  }
+
+  /**
+   * The turn that finds the history large says so as a patch, which every protocol and every export keeps. A replay
+   * goes by that alone, so its answer does not depend on how payloads were stored, or on the threshold of its release.
+   */
+  #isLarge(): boolean {
+    const { patches, replaying, revision } = this.#run;
+    // The opening does not count, since a continuation would begin with as much again.
+    this.#openingSize ??= this.size;
+    const hasGrown = !replaying && revision > REVISIONS.first && this.size - this.#openingSize >= LARGE_HISTORY_SIZE;
+    return hasGrown ? patches.decide(LARGE_HISTORY_PATCH, false) : patches.taken.has(LARGE_HISTORY_PATCH);
   }
 
   #revisionToBegin(): number {

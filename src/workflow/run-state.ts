@@ -10,6 +10,7 @@ import { Mailbox } from "./mailbox.js";
 import { Patches } from "./patches.js";
 import type { Program } from "./program.js";
 import { Scheduler } from "./scheduler.js";
+import type { PendingTags } from "./tags.js";
 import { type Protocol, Task, TaskScope } from "./task.js";
 
 /**
@@ -58,6 +59,7 @@ export class RunState {
 
   // What the current turn has done beside its actions.
   customStatus: string | undefined;
+  tags: PendingTags | undefined;
   emitted: StreamItem[] = [];
   response: string | undefined;
   compensates = false;

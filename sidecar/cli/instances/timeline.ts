@@ -34,8 +34,13 @@ export class Timeline {
         const origin = source?.instanceId === instanceId ? "rewound" : `forked from ${source?.instanceId}`;
         return [`workflow ${name} ${source ? origin : "started"}`, by(source ?? event), detail(event.serializedInput)];
       }
-      case "turnStarted":
-        return event.patches.length > 0 ? [`patched: ${event.patches.join(", ")}`] : undefined;
+      case "turnStarted": {
+        const tags = Object.entries(event.tags ?? {}).map(([key, value]) =>
+          value === null ? `no ${key}` : `${key}=${value}`,
+        );
+        const notes = Object.entries({ patched: event.patches, tagged: tags }).filter(([, items]) => items.length > 0);
+        return notes.length > 0 ? [notes.map(([what, items]) => `${what}: ${items.join(", ")}`).join("; ")] : undefined;
+      }
       case "activityScheduled":
         return [
           this.#begin(event, `${event.inline ? "step" : "activity"} ${event.name}`),

@@ -67,7 +67,10 @@ export async function restartInstance(hub: Operations, request: RestartRequest):
     );
   }
   const instanceId = request.withNewId ? timeOrderedUuid() : request.instanceId;
-  const kept = annotations && { ...annotations, trace: undefined, parentAppId: undefined };
+  // Like the input, the tags are those that the execution began with.
+  const opening = (await hub.history({ instanceId: request.instanceId, from: 0 })).events[0]?.kind;
+  const tags = (opening?.$case === "executionStarted" && opening.value.annotations?.tags) || [];
+  const kept = annotations && { ...annotations, tags, trace: undefined, parentAppId: undefined };
   const start = { instanceId, name, input, annotations: kept, randomId: request.withNewId, awaitEnd: false };
   await hub.start(start, undefined, undefined, { appId: annotations?.appId });
   return { instanceId };

@@ -7,6 +7,7 @@ import { ERROR, endingOf } from "../definition.js";
 import type { StepError } from "../events.js";
 import { weightOf } from "../expressions/cel-values.js";
 import { responseIn } from "../http-error.js";
+import { withFiniteRetry } from "../retry-policies.js";
 import type { Call, StepKind, Steps } from "../step-kind.js";
 import type { CallLog } from "./call-log.js";
 import { hasCode, toStepError, withEncodedParts } from "./failures.js";
@@ -263,7 +264,8 @@ export class Calls {
     const { step, undoes } = open.invocation;
     const isByStrategy =
       (undoes || !hasErrorEdge(this.#instance, open.invocation)) && this.#instance.strategyOf(step) === "retry";
-    const policy = graph.step(step).retry ?? (isByStrategy ? (graph.definition.retry ?? DEFAULT_RETRY) : undefined);
+    const policy =
+      withFiniteRetry(graph.step(step)).retry ?? (isByStrategy ? (graph.definition.retry ?? DEFAULT_RETRY) : undefined);
     // In revision 1 too, a branch that waits for its next attempt holds up no other.
     const retryIf = (): boolean => {
       this.#working.delete(open);

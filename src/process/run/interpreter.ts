@@ -9,6 +9,7 @@ import type { WorkflowContext } from "../../workflow/context.js";
 import type { Successor } from "../../workflow/handover.js";
 import { type ProcessDefinition, RESERVED_PREFIX, RESULT, START } from "../definition.js";
 import { restoreEncoded } from "../encoded-values.js";
+import { withFiniteRetry } from "../retry-policies.js";
 import type { Steps } from "../step-kind.js";
 import { activityOf, type StepRequest } from "../worker-step.js";
 import { BarrierScheduler } from "./barrier-scheduler.js";
@@ -199,7 +200,7 @@ export class Interpreter {
     for (const [id, step] of Object.entries(memory.steps).reverse()) {
       if (!step.active?.deactivateWith) continue;
       const request: StepRequest = { deactivate: true, state: step.state, ...step.active.deactivateWith };
-      const { type, retry, timeout } = graph.step(id);
+      const { type, retry, timeout } = withFiniteRetry(graph.step(id));
       step.active = undefined;
       try {
         yield* ctx.callActivity(activityOf(type), request, { retry, timeout });

@@ -1081,6 +1081,7 @@ declare class WorkflowActivityContext {
     readonly idempotencyKey: string;
     readonly attempt: number;
     get signal(): AbortSignal;
+    get workerStopping(): AbortSignal;
     getWorkflowInstanceId(): string;
     getWorkflowActivityId(): number;
     heartbeat(details?: unknown): void;
@@ -1153,6 +1154,7 @@ declare class WorkflowContext {
     continueAsNew(newInput?: unknown, saveEvents?: boolean): void;
     isContinueAsNewSuggested(): boolean;
     setCustomStatus(status: unknown): void;
+    setTags(tags: Record<string, string | null | undefined>): void;
 }
 
 interface WorkflowDefinition<Input, Output, Given = Sendable<Input>> {
@@ -1817,6 +1819,7 @@ type _HistoryEvent = {
     version: string | undefined;
     patches: string[];
     sdkRevision?: number | undefined;
+    tags?: Record<string, string | null> | undefined;
 } | {
     type: "activityScheduled";
     taskId: number;

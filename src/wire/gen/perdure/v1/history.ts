@@ -390,7 +390,17 @@ export interface TurnNotes {
     | IdRanges
     | undefined;
   /** In the first turn: the PropagatedHistory of Dapr's dialect that the execution was handed. No client is shown it. */
-  propagated?: Uint8Array | undefined;
+  propagated?:
+    | Uint8Array
+    | undefined;
+  /** What the turn did to the instance's tags. A replay has no use for it, but a rewind and a fork do. */
+  tagChanges?: TagChanges | undefined;
+}
+
+export interface TagChanges {
+  set: Tag[];
+  /** Keys. */
+  removed: string[];
 }
 
 /** The outcome of an activity, a child, a sent event, a call of an entity or a request for locks. */
@@ -2853,6 +2863,7 @@ function createBaseTurnNotes(): TurnNotes {
     racedTimers: undefined,
     readLate: undefined,
     propagated: undefined,
+    tagChanges: undefined,
   };
 }
 
@@ -2881,6 +2892,9 @@ export const TurnNotes: MessageFns<TurnNotes> = {
     }
     if (message.propagated !== undefined) {
       writer.uint32(1402).bytes(message.propagated);
+    }
+    if (message.tagChanges !== undefined) {
+      TagChanges.encode(message.tagChanges, writer.uint32(2722).fork()).join();
     }
     return writer;
   },
@@ -2960,6 +2974,71 @@ export const TurnNotes: MessageFns<TurnNotes> = {
             }
 
             message.propagated = reader.bytes();
+            continue;
+          }
+          case 340: {
+            if (tag !== 2722) {
+              break;
+            }
+
+            message.tagChanges = TagChanges.decode(reader, reader.uint32());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseTagChanges(): TagChanges {
+  return { set: [], removed: [] };
+}
+
+export const TagChanges: MessageFns<TagChanges> = {
+  encode(message: TagChanges, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    for (const v of message.set) {
+      Tag.encode(v!, writer.uint32(10).fork()).join();
+    }
+    for (const v of message.removed) {
+      writer.uint32(18).string(v!);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): TagChanges {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseTagChanges();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.set.push(Tag.decode(reader, reader.uint32()));
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.removed.push(reader.string());
             continue;
           }
         }

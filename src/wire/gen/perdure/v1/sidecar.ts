@@ -434,7 +434,7 @@ export interface FlowLimit {
   per: number;
 }
 
-/** Gives back an activity, or a turn (-1), that it has not begun. */
+/** Gives back an activity, or a turn (-1), that it has not begun, or an activity that gave way to the worker's stop. */
 export interface HandBack {
   task?:
     | TaskRef
