@@ -10,6 +10,7 @@ import { compareLongWorkflows, compareShortWorkflows, type Plan, SYSTEM_NAMES } 
 import { measureCluster, measureDapr, measureFailover } from "./deployments.js";
 import { measureFlood, measureReplay, measureSteady, measureTimers } from "./endurance.js";
 import { measureIterations } from "./iterations.js";
+import { measureNeighbours } from "./neighbours.js";
 import { measureSleeping } from "./sleeping.js";
 import { DATABASES, type Db } from "./systems.js";
 import { measureTenants } from "./tenants.js";
@@ -30,6 +31,7 @@ const PARTS: Record<string, (plan: Plan) => Promise<object>> = {
   replay: onEachDatabase("replay", measureReplay),
   flood: onEachDatabase("flood", measureFlood),
   tenants: onEachDatabase("tenants", measureTenants),
+  neighbours: onEachDatabase("neighbours", measureNeighbours),
   dapr: onEachDatabase("dapr", measureDapr),
   cluster: async () => ({ cluster: await measureCluster() }),
   failover: async () => ({ failover: await measureFailover() }),

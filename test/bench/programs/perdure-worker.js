@@ -13,6 +13,27 @@ async function* fanOut(ctx, width) {
   return results.reduce((sum, x) => sum + x, 0);
 }
 
+async function* child(_, x) {
+  return x + 1;
+}
+
+async function* parent(ctx, width) {
+  const results = yield* ctx.whenAll(Array.from({ length: width }, (_, x) => ctx.callChildWorkflow(child, x)));
+  return results.reduce((sum, x) => sum + x, 0);
+}
+
+const same = async (_, text) => text;
+const lengthOf = async (_, text) => text.length;
+
+async function* echo(ctx, text) {
+  return yield* ctx.callActivity(same, text);
+}
+
+async function* scatter(ctx, { width, size }) {
+  const sizes = yield* ctx.whenAll(Array.from({ length: width }, () => ctx.callActivity(lengthOf, "x".repeat(size))));
+  return sizes.reduce((sum, x) => sum + x, 0);
+}
+
 /** Gives the milliseconds by which it woke late, on this process's clock. */
 async function* sleeper(ctx, millis) {
   const due = ctx.getCurrentUtcDateTime().getTime() + millis;
@@ -30,7 +51,8 @@ async function* longLived(ctx, steps) {
 
 const runtime = new WorkflowRuntime({ logger: { level: LogLevel.Error } }).registerActivity(increment);
 runtime.registerActivityWithName("pause", (_, millis) => new Promise((resolve) => setTimeout(resolve, millis, millis)));
-for (const workflow of [chain, fanOut, sleeper, longLived]) runtime.registerWorkflow(workflow);
+runtime.registerActivity(same).registerActivity(lengthOf);
+for (const workflow of [chain, fanOut, child, parent, echo, scatter, sleeper, longLived]) runtime.registerWorkflow(workflow);
 const STRATEGIES = { step: "step", steps: { steps: 5 }, interval: { interval: "100ms" }, wait: "wait" };
 for (const [name, commit] of Object.entries(STRATEGIES)) {
   runtime.registerWorkflow(defineWorkflow(`chain by ${name}`, chain, { commit }));
