@@ -5,6 +5,7 @@ import type { Draft } from "../engine/draft.js";
 import type { InstanceKey } from "../engine/instance.js";
 import { ConflictError, RejectedDataError } from "../store/database.js";
 import type { InstanceStore } from "../store/instance-store.js";
+import { LARGE_PAYLOAD, type StoredPayload } from "../store/payload-store.js";
 import type { AuditLog, PendingAuditEntry } from "./audit-log.js";
 import { Batch, type CommandResult, PoisonCommandError } from "./batch.js";
 import type { Queued } from "./command-queue.js";
@@ -13,6 +14,7 @@ import type { Context } from "./context.js";
 import { yieldToEventLoop } from "./environment.js";
 import { diskFullError, freesSpace } from "./full-disk.js";
 import type { InstanceCache } from "./instance-cache.js";
+import type { LargePayloads } from "./large-payloads.js";
 import { Quotas } from "./quotas.js";
 
 export interface Committed {
@@ -32,6 +34,8 @@ export interface CommitListener {
 
 interface Entry extends Queued {
   readonly auditEntry: PendingAuditEntry | undefined;
+  /** Those of its payloads that have been stored already. */
+  readonly payloads: readonly StoredPayload[] | undefined;
   readonly resolve: (committed: Committed) => void;
   readonly reject: (error: unknown) => void;
 }
@@ -53,6 +57,7 @@ export class Committer {
   readonly #context: Context;
   readonly #cache: InstanceCache;
   readonly #audit: AuditLog;
+  readonly #largePayloads: LargePayloads;
   readonly #listener: CommitListener;
   readonly #queue: CommandQueue<Entry>;
   readonly #quotas: Quotas;
@@ -61,10 +66,17 @@ export class Committer {
   /** By tenant, the answer to the newest command that has none yet. */
   readonly #last = new Map<string, Promise<Committed>>();
 
-  constructor(context: Context, cache: InstanceCache, audit: AuditLog, listener: CommitListener) {
+  constructor(
+    context: Context,
+    cache: InstanceCache,
+    audit: AuditLog,
+    largePayloads: LargePayloads,
+    listener: CommitListener,
+  ) {
     this.#context = context;
     this.#cache = cache;
     this.#audit = audit;
+    this.#largePayloads = largePayloads;
     this.#listener = listener;
     this.#queue = new CommandQueue(context.clock);
     this.#quotas = new Quotas(context);
@@ -77,11 +89,12 @@ export class Committer {
 
   /** How full a tenant's queue is: from 1 on, its callers should wait. */
   loadOf(tenant: string): number {
-    return this.#queue.loadOf(tenant);
+    return Math.max(this.#queue.loadOf(tenant), this.#largePayloads.loadOf(tenant));
   }
 
-  whenRoom(tenant: string): Promise<void> {
-    return this.#queue.whenRoom(tenant);
+  async whenRoom(tenant: string): Promise<void> {
+    await this.#largePayloads.whenRoom(tenant);
+    await this.#queue.whenRoom(tenant);
   }
 
   /**
@@ -94,18 +107,31 @@ export class Committer {
     if (refusal) return Promise.reject(refusal);
     if (this.#context.isDiskFull && !freesSpace(command.body)) return Promise.reject(diskFullError());
     const bytes = commandSize(command.body);
+    if (bytes < LARGE_PAYLOAD && !this.#largePayloads.isAheadOf(command))
+      return this.#enqueue(command, auditEntry, bytes);
+    return this.#largePayloads.storeThen(command, (payloads, length) =>
+      this.#enqueue(command, auditEntry, Math.max(0, bytes - length), payloads),
+    );
+  }
+
+  /** Resolves when all that has been submitted so far has its answer. */
+  async flush(): Promise<void> {
+    await Promise.allSettled([...this.#last.values(), this.#largePayloads.flush()]);
+  }
+
+  #enqueue(
+    command: Command,
+    auditEntry: PendingAuditEntry | undefined,
+    bytes: number,
+    payloads?: readonly StoredPayload[],
+  ): Promise<Committed> {
     const answer = new Promise<Committed>((resolve, reject) =>
-      this.#queue.add({ command, auditEntry, bytes, resolve, reject }),
+      this.#queue.add({ command, auditEntry, bytes, payloads, resolve, reject }),
     );
     this.#last.set(command.tenant, answer);
     if (this.#endDelay && this.#queue.delay === 0) this.#endDelay();
     this.#running ??= this.#run();
     return answer;
-  }
-
-  /** Resolves when all that has been submitted so far has its answer. */
-  async flush(): Promise<void> {
-    await Promise.allSettled(this.#last.values());
   }
 
   async #run(): Promise<void> {
@@ -177,7 +203,8 @@ export class Committer {
     for (const { auditEntries } of results)
       for (const entry of auditEntries ?? []) audit.push(this.#audit.stamp(entry));
     const ended = this.#context.meter?.timeCommit();
-    await instances.commit(drafts, this.#context.sidecarId, audit);
+    const payloads = entries.flatMap((entry) => entry.payloads ?? []);
+    await instances.commit(drafts, this.#context.sidecarId, audit, payloads);
     ended?.(drafts);
     return results;
   }

@@ -22,6 +22,7 @@ import { EarlyCommits } from "./early-commits.js";
 import type { Environment } from "./environment.js";
 import { yieldToEventLoop } from "./environment.js";
 import { InstanceCache } from "./instance-cache.js";
+import { LargePayloads } from "./large-payloads.js";
 import { Lifetime } from "./lifetime.js";
 import { Membership } from "./membership.js";
 import { type Hint, Peers } from "./peers.js";
@@ -57,6 +58,7 @@ export class Epoch {
   readonly relay: AnswerRelay;
   readonly clockSteps: ClockSteps;
   readonly #peers: Peers;
+  readonly #largePayloads: LargePayloads;
   readonly #backlog: Backlog;
   readonly #dispatcher: Dispatcher;
   readonly #admission: AdmissionController;
@@ -120,7 +122,8 @@ export class Epoch {
       leftGates: (gates) => admission.changed(gates),
     });
     this.audit = new AuditLog(context);
-    const committer: Committer = new Committer(context, cache, this.audit, {
+    const largePayloads = new LargePayloads(context);
+    const committer: Committer = new Committer(context, cache, this.audit, largePayloads, {
       place: (drafts) =>
         placeWork(drafts, context, peers, (queue) => (backlog.isCrowded(queue) ? 0 : dispatcher.room(queue))),
       committed: (drafts) => {
@@ -129,6 +132,7 @@ export class Epoch {
         waiters.committed(drafts);
         changes.committed(drafts);
         admission.committed(drafts);
+        if (drafts.some(({ before, instance }) => before && !instance)) void largePayloads.sweep();
       },
     });
     const timers = new Timers(context, committer, (fired) => {
@@ -182,6 +186,7 @@ export class Epoch {
     this.reads = reads;
     this.relay = new AnswerRelay(context, peers, reads);
     this.#peers = peers;
+    this.#largePayloads = largePayloads;
     this.#backlog = backlog;
     this.#dispatcher = dispatcher;
     this.#membership = membership;
@@ -211,6 +216,7 @@ export class Epoch {
       await this.#earlyCommits.poll();
     });
     startRetention(this.context, this.committer);
+    lifetime.every(this.context.settings.retention.interval, () => this.#largePayloads.sweep());
   }
 
   /** The work that waits for a worker: of one tenant, or of all. */

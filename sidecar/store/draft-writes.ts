@@ -16,24 +16,26 @@ import { hasEnded, isEmptyEntity, statusOf } from "../engine/instance.js";
 import { cancelledQueueOf, queueOf, STAGES, type Work } from "../engine/work.js";
 import { PARKED, park } from "./gate-store.js";
 import { writeLockWaits } from "./lock-wait-store.js";
+import type { StoredPayload } from "./payload-store.js";
+import { detach, detachFromEvent } from "./row-payloads.js";
 import { keyColumnsOf, type Value, Writes } from "./statements.js";
 import type { StoredStatus } from "./tables.js";
 
 /** A history row is read whole, so a huge turn is cut into rows of about this size. */
 const HISTORY_ROW_BYTES = 256 * 1024;
 
-export function writesOf(drafts: readonly Draft[]): Writes {
+/** A row that would hold one of these `payloads` only names it. */
+export function writesOf(drafts: readonly Draft[], payloads: readonly StoredPayload[]): Writes {
   const writes = new Writes();
   for (const draft of drafts) {
     const { tenant, instanceId, firstKeptExecution = 0 } = draft;
+    const stored = payloads.length > 0 ? payloads.filter((payload) => payload.tenant === tenant) : payloads;
     if (draft.changed) writeInstance(writes, draft);
     if (firstKeptExecution > 0) writes.add("trimHistory", tenant, instanceId, firstKeptExecution);
     for (const appended of draft.history) {
-      if (appended.execution >= firstKeptExecution) writeHistory(writes, draft, appended);
+      if (appended.execution >= firstKeptExecution) writeHistory(writes, draft, appended, stored);
     }
-    for (const { position, entry } of draft.inboxAdded) {
-      writes.add("addToInbox", tenant, instanceId, position, encode(InboxEntry, entry));
-    }
+    writeInbox(writes, draft, stored);
     for (const { id, at, filedUnder = instanceId } of draft.requestsApplied) {
       writes.add("addRequest", tenant, filedUnder, id, at);
     }
@@ -42,7 +44,7 @@ export function writesOf(drafts: readonly Draft[]): Writes {
     writeUnread(writes, draft);
     writeLockWaits(writes, draft);
     writeCancellations(writes, draft);
-    writeWork(writes, draft);
+    writeWork(writes, draft, stored);
   }
   return writes;
 }
@@ -94,15 +96,32 @@ function columnsOf(instance: Instance): Value[] {
   ];
 }
 
-function writeHistory(writes: Writes, { tenant, instanceId }: Draft, { execution, position, events }: Appended): void {
+function writeHistory(
+  writes: Writes,
+  { tenant, instanceId }: Draft,
+  { execution, position, events }: Appended,
+  stored: readonly StoredPayload[],
+): void {
   let [first, bytes] = [0, 0];
   for (const [index, event] of events.entries()) {
     bytes += eventSize(event);
     const end = index + 1;
     if (bytes < HISTORY_ROW_BYTES && end < events.length) continue;
-    const body = encode(EventList, { events: events.slice(first, end) });
+    const row = events.slice(first, end);
+    const detached = detachFromEvent(event, stored);
+    const body = encode(EventList, { events: detached ? row.with(-1, detached.rest) : row });
     writes.add("appendHistory", tenant, instanceId, execution, position + end, body);
+    if (detached) writes.add("namePayloadInHistory", detached.id, tenant, instanceId, execution, position + end);
     [first, bytes] = [end, 0];
+  }
+}
+
+function writeInbox(writes: Writes, { tenant, instanceId, inboxAdded }: Draft, stored: readonly StoredPayload[]): void {
+  for (const { position, entry } of inboxAdded) {
+    const detached = detachFromEvent(entry.event, stored);
+    const body = encode(InboxEntry, detached ? { ...entry, event: detached.rest } : entry);
+    writes.add("addToInbox", tenant, instanceId, position, body);
+    if (detached) writes.add("namePayloadInInbox", detached.id, tenant, instanceId, position);
   }
 }
 
@@ -189,13 +208,19 @@ function writeCancellations(writes: Writes, { tenant, instanceId, workDropped, w
   writes.add("unparkAllWork", ...unparked, tenant, instanceId, PARKED);
 }
 
-function writeWork(writes: Writes, { tenant, instanceId, workDone, workAdded }: Draft): void {
+function writeWork(
+  writes: Writes,
+  { tenant, instanceId, workDone, workAdded }: Draft,
+  stored: readonly StoredPayload[],
+): void {
   for (const { executionId, taskId } of workDone) writes.add("finishWork", tenant, instanceId, executionId, taskId);
   for (const work of workAdded) {
     const { executionId, taskId, dueAt, gates, owner = gates ? PARKED : null, preferred = null } = work;
     if (gates) park(writes, work, gates, PARKED);
-    const body = bodyOf(work);
+    const detached = work.activity && detach(work.activity, "input", stored);
+    const body = bodyOf(detached ? { ...work, activity: detached.rest } : work);
     writes.add("addWork", tenant, instanceId, executionId, taskId, queueOf(work), dueAt, owner, preferred, 0, 0, body);
+    if (detached) writes.add("namePayloadInWork", detached.id, ...keyColumnsOf(work));
   }
 }
 

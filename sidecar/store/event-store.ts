@@ -11,6 +11,7 @@ import {
 import { InboxEntry, type Instance } from "../../src/wire/gen/perdure/v1/storage.js";
 import { hasEnded, type InstanceKey } from "../engine/instance.js";
 import { answerIdOf } from "./draft-writes.js";
+import { attachToEvent } from "./row-payloads.js";
 import type { Tables } from "./tables.js";
 
 /** The most that one read, and so one turn or one page, takes in. A single larger row is still read. */
@@ -24,12 +25,17 @@ const SMALL_ROW = 2_048;
 const MAX_INTEGER = 2 ** 31 - 1;
 
 const size = sql<number>`length(body)`.as("size");
+/** A row that names a large payload ends its page. */
+const sizeWithPayload = sql<number>`case when payload_id is null then length(body) else ${sql.lit(PAGE_BYTES)} end`.as(
+  "size",
+);
 const bodyIfSmall = sql<Uint8Array | null>`case when length(body) <= ${sql.lit(SMALL_ROW)} then body end`.as("body");
 
 interface Measured {
   position: number;
   size: number;
   body: Uint8Array | null;
+  payload_id?: string | null;
 }
 
 /** Reads histories, inboxes and output streams, a bounded page at a time. */
@@ -45,10 +51,15 @@ export class EventStore {
     if (Math.max(execution, from) > MAX_INTEGER) return [];
     const rows = this.#historyRows(key, execution).where("next_position", ">", from).orderBy("next_position");
     const page = await readPage(
-      rows.select(["next_position as position", size, bodyIfSmall]).limit(HISTORY_PAGE_ROWS).execute(),
-      (last) => rows.select(["next_position as position", "body"]).where("next_position", "<=", last).execute(),
+      rows
+        .select(["next_position as position", "payload_id", sizeWithPayload, bodyIfSmall])
+        .limit(HISTORY_PAGE_ROWS)
+        .execute(),
+      (last) =>
+        rows.select(["next_position as position", "payload_id", "body"]).where("next_position", "<=", last).execute(),
     );
     const events = page.flatMap(({ body }) => EventList.decode(body).events);
+    if (!(await this.#complete(key, page.at(-1), events.at(-1)))) return [];
     const firstPosition = (page.at(-1)?.position ?? from) - events.length;
     return events.slice(from - firstPosition);
   }
@@ -88,10 +99,13 @@ export class EventStore {
       .where("position", ">=", inboxHead)
       .where("position", "<", Math.min(inboxTail, inboxHead + PAGE_ROWS))
       .orderBy("position");
-    const page = await readPage(rows.select(["position", size, bodyIfSmall]).execute(), (last) =>
-      rows.select(["position", "body"]).where("position", "<=", last).execute(),
+    const page = await readPage(
+      rows.select(["position", "payload_id", sizeWithPayload, bodyIfSmall]).execute(),
+      (last) => rows.select(["position", "payload_id", "body"]).where("position", "<=", last).execute(),
     );
-    return page[0]?.position === inboxHead ? page.map(({ body }) => InboxEntry.decode(body)) : [];
+    if (page[0]?.position !== inboxHead) return [];
+    const entries = page.map(({ body }) => InboxEntry.decode(body));
+    return (await this.#complete({ tenant }, page.at(-1), entries.at(-1)?.event)) ? entries : [];
   }
 
   /** The inbox from a position on, with the position of each entry. It ends early if it is consumed meanwhile. */
@@ -211,11 +225,21 @@ export class EventStore {
 
   async #edgeRow(key: InstanceKey, execution: number, order: "asc" | "desc"): Promise<Event[]> {
     const row = await this.#historyRows(key, execution)
-      .select("body")
+      .select(["payload_id", "body"])
       .orderBy("next_position", order)
       .limit(1)
       .executeTakeFirst();
-    return row ? EventList.decode(row.body).events : [];
+    const events = row ? EventList.decode(row.body).events : [];
+    return (await this.#complete(key, row, events.at(-1))) ? events : [];
+  }
+
+  /** Gives a row's last event its large payload, if it has one. False if that has been deleted meanwhile. */
+  #complete(
+    { tenant }: { tenant: string },
+    row: Pick<Row, "payload_id"> | undefined,
+    last: Event | undefined,
+  ): Promise<boolean> | boolean {
+    return row?.payload_id ? attachToEvent(this.#db, tenant, row.payload_id, last) : true;
   }
 
   #historyRows({ tenant, instanceId }: InstanceKey, execution: number) {
@@ -227,7 +251,7 @@ export class EventStore {
   }
 }
 
-type Row = { position: number; body: Uint8Array };
+type Row = { position: number; body: Uint8Array; payload_id?: string | null };
 
 async function readPage(measuring: Promise<Measured[]>, readUpTo: (last: number) => Promise<Row[]>): Promise<Row[]> {
   const page: Measured[] = [];

@@ -9,6 +9,7 @@ import type { Database } from "./database.js";
 import { writesOf } from "./draft-writes.js";
 import { EventStore } from "./event-store.js";
 import { LockWaitStore } from "./lock-wait-store.js";
+import type { StoredPayload } from "./payload-store.js";
 import type { Tables } from "./tables.js";
 
 export interface RequestKey extends InstanceKey {
@@ -129,8 +130,13 @@ export class InstanceStore {
     return Number(deleted.numAffectedRows);
   }
 
-  async commit(drafts: readonly Draft[], sidecarId: string, audit: readonly AuditEntry[]): Promise<void> {
-    const writes = withAudit(writesOf(drafts), audit);
+  async commit(
+    drafts: readonly Draft[],
+    sidecarId: string,
+    audit: readonly AuditEntry[],
+    payloads: readonly StoredPayload[],
+  ): Promise<void> {
+    const writes = withAudit(writesOf(drafts, payloads), audit);
     if (writes.rows.size > 0) await this.#database.write(this.#db, writes, sidecarId);
     else await this.#database.confirmReads?.(this.#db, sidecarId);
   }

@@ -35,6 +35,7 @@ export async function migrateToVersion2(db: Kysely<Tables>, types: Database["typ
   }
   await createStreamRuns(db, types);
   await createLockWaits(db, types);
+  await createPayloads(db, types);
   await addCompletedBy(db, types);
   await createAnswers(db, types);
   await countInboxEvents(db);
@@ -121,4 +122,32 @@ async function createLockWaits(db: Kysely<Tables>, { text }: Database["types"]):
     .on("lock_waits")
     .columns(["tenant", "instance_id", "execution_id", "task_id"])
     .execute();
+}
+
+async function createPayloads(db: Kysely<Tables>, { text, bytes }: Database["types"]): Promise<void> {
+  await db.schema
+    .createTable("payloads")
+    .addColumn("tenant", text, (column) => column.notNull())
+    .addColumn("id", text, (column) => column.notNull())
+    .addColumn("owner", text)
+    .addColumn("chunks", "integer", (column) => column.notNull())
+    .addPrimaryKeyConstraint("payloads_key", ["tenant", "id"])
+    .execute();
+  await db.schema
+    .createTable("chunks")
+    .addColumn("tenant", text, (column) => column.notNull())
+    .addColumn("id", text, (column) => column.notNull())
+    .addColumn("position", "bigint", (column) => column.notNull())
+    .addColumn("body", bytes, (column) => column.notNull())
+    .addPrimaryKeyConstraint("chunks_key", ["tenant", "id", "position"])
+    .execute();
+  for (const table of ["history", "inbox", "work"]) {
+    await db.schema.alterTable(table).addColumn("payload_id", text).execute();
+    await db.schema
+      .createIndex(`${table}_by_payload`)
+      .on(table)
+      .column("payload_id")
+      .where(sql.raw<boolean>("payload_id is not null"))
+      .execute();
+  }
 }

@@ -55,6 +55,8 @@ export const COLUMN_TYPES = {
   subject: "text",
   action: "text",
   outcome: "text",
+  payload_id: "text",
+  chunks: "int",
 } as const satisfies Record<string, ColumnType>;
 
 type Column = keyof typeof COLUMN_TYPES;
@@ -161,16 +163,30 @@ const HANDOVERS = {
   passGate: update("work", ["owner", "due_at", "stage"], [...WORK_KEY, "stage"]),
 } as const satisfies Record<string, Statement>;
 
+const PAYLOADS = {
+  addPayload: insert("payloads", "tenant", "id", "owner", "chunks"),
+  addChunk: insert("chunks", "tenant", "id", "position", "body"),
+  namePayloadInHistory: update("history", ["payload_id"], [...KEY, "execution", "next_position"]),
+  namePayloadInInbox: update("inbox", ["payload_id"], [...KEY, "position"]),
+  namePayloadInWork: update("work", ["payload_id"], WORK_KEY),
+  releasePayload: update("payloads", ["owner"], ["tenant", "id"]),
+} as const satisfies Record<string, Statement>;
+
 const AUDIT = {
   addAudit: insert("audit", "tenant", "created_at", "id", "subject", "action", "outcome", "instance_id", "body"),
 } as const satisfies Record<string, Statement>;
 
 export type StatementName =
-  keyof typeof CANCELLATIONS | keyof typeof STEPS | keyof typeof AUDIT | keyof typeof OUTPUTS | keyof typeof HANDOVERS;
+  | keyof typeof CANCELLATIONS
+  | keyof typeof STEPS
+  | keyof typeof AUDIT
+  | keyof typeof OUTPUTS
+  | keyof typeof HANDOVERS
+  | keyof typeof PAYLOADS;
 export type StatementGroup = readonly [StatementName, Statement][];
 
 /** In the order in which a commit runs them: old rows are changed before new ones are added. Most commits need only one group. */
-export const STATEMENT_GROUPS = [CANCELLATIONS, STEPS, OUTPUTS, HANDOVERS, AUDIT].map((group) =>
+export const STATEMENT_GROUPS = [CANCELLATIONS, STEPS, OUTPUTS, HANDOVERS, PAYLOADS, AUDIT].map((group) =>
   Object.entries(group),
 ) as StatementGroup[];
 

@@ -12,6 +12,7 @@ import { InstanceStore } from "./instance-store.js";
 import { KeyStore } from "./key-store.js";
 import { LeaseStore } from "./lease-store.js";
 import { LookupStore } from "./lookup-store.js";
+import { PayloadStore } from "./payload-store.js";
 import { ReceiptStore } from "./receipt-store.js";
 import { UserTaskStore } from "./user-task-store.js";
 import { WorkStore } from "./work-store.js";
@@ -21,6 +22,7 @@ export interface Store {
   readonly instances: InstanceStore;
   readonly events: EventStore;
   readonly work: WorkStore;
+  readonly payloads: PayloadStore;
   readonly dueTimes: DueTimeStore;
   readonly gates: GateStore;
   readonly lookups: LookupStore;
@@ -40,6 +42,7 @@ export function createStore(database: Database): Store {
     instances: new InstanceStore(database),
     events: new EventStore(database.db),
     work: new WorkStore(database),
+    payloads: new PayloadStore(database),
     dueTimes: new DueTimeStore(database),
     gates: new GateStore(database),
     lookups: new LookupStore(database.db),

@@ -9,6 +9,11 @@ interface OfInstance {
   instance_id: string;
 }
 
+interface WithPayload {
+  /** The large payload that the row's body lacks. */
+  payload_id: string | null;
+}
+
 /** Times are milliseconds since 1970. Each `body` is a message from `proto/perdure/v1`. */
 export interface Tables {
   /** `body` is the whole instance. The other columns repeat what is searched or fenced. */
@@ -23,24 +28,29 @@ export interface Tables {
     body: Uint8Array;
   };
   /** A row holds the events that one commit appended. `next_position` is the position after its last. */
-  history: OfInstance & { execution: number; next_position: number; body: Uint8Array };
-  inbox: OfInstance & { position: number; body: Uint8Array };
-  work: OfInstance & {
-    execution_id: string;
-    task_id: number;
-    queue: string;
-    due_at: number;
-    owner: string | null;
-    preferred: string | null;
-    losses: number;
-    stalls: number;
-    body: Uint8Array | null;
-    /** UTF-8. */
-    heartbeat: Uint8Array | null;
-    key_gate: string | null;
-    name_gate: string | null;
-    stage: number | null;
-  };
+  history: OfInstance & WithPayload & { execution: number; next_position: number; body: Uint8Array };
+  inbox: OfInstance & WithPayload & { position: number; body: Uint8Array };
+  work: OfInstance &
+    WithPayload & {
+      execution_id: string;
+      task_id: number;
+      queue: string;
+      due_at: number;
+      owner: string | null;
+      preferred: string | null;
+      losses: number;
+      stalls: number;
+      body: Uint8Array | null;
+      /** UTF-8. */
+      heartbeat: Uint8Array | null;
+      key_gate: string | null;
+      name_gate: string | null;
+      stage: number | null;
+    };
+  /** `owner` is the sidecar that may still commit a row that names it. */
+  payloads: { tenant: string; id: string; owner: string | null; chunks: number };
+  /** `body` is a part of a payload, in UTF-8. */
+  chunks: { tenant: string; id: string; position: number; body: Uint8Array };
   /** A row for each limit in use, whose revision fences admissions. `gate` begins with the tenant. */
   gates: { gate: string; revision: number; idle_at: number; body: Uint8Array };
   stream: OfInstance & { position: number; body: Uint8Array };
@@ -79,7 +89,6 @@ export interface Tables {
   };
   /** A row with a body is the answer to a query or an update, or the receipt of an idempotency key. */
   requests: OfInstance & { request_id: string; applied_at: number; body: Uint8Array | null };
-  /** `hash` is the key's SHA-256, and `roles` a JSON list. A key for every tenant is filed under "*". */
   /** Answers of Durable Task workers that have reached another sidecar than the one that handed out the work. */
   answers: {
     sidecar_id: string;
@@ -89,6 +98,7 @@ export interface Tables {
     method: string;
     body: Uint8Array;
   };
+  /** `hash` is the key's SHA-256, and `roles` a JSON list. A key for every tenant is filed under "*". */
   api_keys: {
     tenant: string;
     id: string;

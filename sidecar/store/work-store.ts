@@ -17,6 +17,7 @@ import {
 } from "../engine/work.js";
 import type { Database } from "./database.js";
 import { park } from "./gate-store.js";
+import { attach } from "./row-payloads.js";
 import { keyColumnsOf, Writes } from "./statements.js";
 import type { Tables } from "./tables.js";
 
@@ -80,7 +81,9 @@ export class WorkStore {
       update ${database.table("work")} set owner = ${sidecarId}
       where exists ${lease} and ${database.rowIdIn(due)}
       returning tenant, instance_id, execution_id, task_id, due_at, losses, stalls, heartbeat, key_gate, name_gate,
-        case when length(body) <= ${sql.lit(SMALL_ACTIVITY)} then body end as body`.execute(database.db);
+        case when length(body) <= ${sql.lit(SMALL_ACTIVITY)} and payload_id is null then body end as body`.execute(
+      database.db,
+    );
     return rows
       .sort((a, b) => a.due_at - b.due_at || a.task_id - b.task_id)
       .map((row) => ({
@@ -152,11 +155,13 @@ export class WorkStore {
 
   /** A large body does not come with a claim. It is empty if the row has gone. */
   async body(work: Work): Promise<Body> {
-    const row = await this.#row(work).select("body").executeTakeFirst();
-    return readBody(work.kind, row?.body);
+    const row = await this.#row(work).select(["body", "payload_id"]).executeTakeFirst();
+    const body = readBody(work.kind, row?.body);
+    if (!row?.payload_id || !body.activity) return body;
+    return (await attach(this.#database.db, work.tenant, row.payload_id, body.activity, "input")) ? body : {};
   }
 
-  /** None if the row has gone, has been cancelled, or is no activity's. */
+  /** None if the row has gone, has been cancelled, or is no activity's. It lacks a large input. */
   async activityOf(key: WorkKey): Promise<ActivityScheduled | undefined> {
     const row = await this.#row(key).select(["queue", "body"]).executeTakeFirst();
     return row && readBody(parseQueue(row.queue).kind, row.body).activity;

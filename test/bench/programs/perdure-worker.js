@@ -30,7 +30,9 @@ async function* echo(ctx, text) {
 }
 
 async function* scatter(ctx, { width, size }) {
-  const sizes = yield* ctx.whenAll(Array.from({ length: width }, () => ctx.callActivity(lengthOf, "x".repeat(size))));
+  const sizes = yield* ctx.whenAll(
+    Array.from({ length: width }, (_, n) => ctx.callActivity(lengthOf, "".padEnd(size, n))),
+  );
   return sizes.reduce((sum, x) => sum + x, 0);
 }
 
@@ -52,7 +54,8 @@ async function* longLived(ctx, steps) {
 const runtime = new WorkflowRuntime({ logger: { level: LogLevel.Error } }).registerActivity(increment);
 runtime.registerActivityWithName("pause", (_, millis) => new Promise((resolve) => setTimeout(resolve, millis, millis)));
 runtime.registerActivity(same).registerActivity(lengthOf);
-for (const workflow of [chain, fanOut, child, parent, echo, scatter, sleeper, longLived]) runtime.registerWorkflow(workflow);
+for (const workflow of [chain, fanOut, child, parent, echo, scatter, sleeper, longLived])
+  runtime.registerWorkflow(workflow);
 const STRATEGIES = { step: "step", steps: { steps: 5 }, interval: { interval: "100ms" }, wait: "wait" };
 for (const [name, commit] of Object.entries(STRATEGIES)) {
   runtime.registerWorkflow(defineWorkflow(`chain by ${name}`, chain, { commit }));
