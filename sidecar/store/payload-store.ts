@@ -80,13 +80,16 @@ export async function readPayload(db: Kysely<Tables>, { tenant, id }: PayloadKey
   const chunks = db.selectFrom("chunks").select("body").where("tenant", "=", tenant).where("id", "=", id);
   const payload = await payloads.executeTakeFirst();
   if (!payload) return undefined;
-  let text = "";
+  const texts: string[] = [];
   for (let position = 0; position < payload.chunks; position++) {
     const chunk = await chunks.where("position", "=", position).executeTakeFirst();
     if (!chunk) return undefined;
-    text += Buffer.from(chunk.body.buffer, chunk.body.byteOffset, chunk.body.length).toString();
+    texts.push(Buffer.from(chunk.body.buffer, chunk.body.byteOffset, chunk.body.length).toString());
     await nextTask();
   }
+  const text = texts.join("");
+  // The caller's own work on it takes as long again.
+  await nextTask();
   return text;
 }
 

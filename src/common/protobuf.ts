@@ -46,6 +46,7 @@ interface WriterInternals {
 }
 
 const MAX_KEPT_BUFFER_BYTES = 256 * 1024;
+const MAX_COPIED_BYTES = 4 * 1024 * 1024;
 let writer = new BinaryWriter();
 
 /** Encodes with a shared writer into Node's buffer pool. An `ArrayBuffer` for each message would cost a tenth of a step. */
@@ -53,7 +54,9 @@ export function encode<T>(codec: Codec<T>, message: T): Buffer {
   let bytes: Buffer | undefined;
   try {
     const written = codec.encode(message, writer) as unknown as WriterInternals;
-    bytes = Buffer.from(written.buffer.subarray(0, written.pos));
+    const { buffer, pos } = written;
+    // A copy of a very large message would hold up the thread, and its writer is not kept anyway.
+    bytes = pos > MAX_COPIED_BYTES ? Buffer.from(buffer.buffer, 0, pos) : Buffer.from(buffer.subarray(0, pos));
     written.pos = 0;
     return bytes;
   } finally {

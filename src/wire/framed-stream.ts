@@ -1,5 +1,6 @@
 import type { EventEmitter } from "node:events";
 import { type Codec, encode } from "../common/protobuf.js";
+import { FrameAssembler, partOf } from "./frame-parts.js";
 import type { Part } from "./gen/perdure/v1/sidecar.js";
 
 export interface Frame<Message> {
@@ -31,7 +32,6 @@ export interface FramedStreamListener<In> {
 const FRAME_BYTES = 256 * 1024;
 /** A larger frame goes in parts, since the peer hears nothing until a whole one has arrived. */
 const MAX_WHOLE_FRAME_BYTES = 2 * FRAME_BYTES;
-const PART_BYTES = 128 * 1024;
 const BEATS_PER_LEASE = 4;
 /** What gRPC puts before each frame. */
 const PREFIX_BYTES = 5;
@@ -46,8 +46,11 @@ export class FramedStream<In, Out> {
   #outbox: Buffer[] = [];
   #outboxBytes = 0;
   #writtenBytes = 0;
-  #parts: Uint8Array[] = [];
-  #partBytes = 0;
+  /** Frames that wait for the peer to take the parts before them. The first has been written up to `#partAt`. */
+  #unsent: Buffer[] = [];
+  #unsentBytes = 0;
+  #partAt = 0;
+  readonly #assembler: FrameAssembler;
   #heartbeat: NodeJS.Timeout | undefined;
   #silentBeats = 0;
   #isPaused = false;
@@ -57,8 +60,12 @@ export class FramedStream<In, Out> {
     this.#stream = stream;
     this.#format = format;
     this.#listener = listener;
+    this.#assembler = new FrameAssembler(format.largestFrame);
     stream.on("data", (frame: Frame<In>) => this.#receive(frame));
-    stream.on("drain", () => this.#resumeSenders());
+    stream.on("drain", () => {
+      this.#writeUnsent();
+      if (this.#unsent.length === 0) this.#resumeSenders();
+    });
     stream.on("error", (error) => this.#lose(error));
     // gRPC reports the end of the data just before the status that tells why.
     const ended = (): unknown => setImmediate(() => this.#lose(new Error("the stream was closed")));
@@ -72,7 +79,7 @@ export class FramedStream<In, Out> {
 
   /** With those that are about to be sent. */
   get sentBytes(): number {
-    return this.#writtenBytes + this.#outboxBytes;
+    return this.#writtenBytes + this.#unsentBytes + this.#outboxBytes;
   }
 
   /** Whether the peer has yet to take what was sent. */
@@ -89,6 +96,8 @@ export class FramedStream<In, Out> {
     if (this.#closed) return;
     // Protobuf messages merge when concatenated, so frames of one message each add up to one frame of them all.
     const bytes = encode(this.#format.outgoing, { messages: [message] });
+    // Joining it to those before it would copy it.
+    if (bytes.length > MAX_WHOLE_FRAME_BYTES) this.flush();
     if (this.#outbox.length === 0) setImmediate(() => this.flush());
     this.#outbox.push(bytes);
     this.#outboxBytes += bytes.length;
@@ -101,11 +110,10 @@ export class FramedStream<In, Out> {
     this.#outbox = [];
     this.#outboxBytes = 0;
     const frame = outbox.length === 1 ? (outbox[0] as Buffer) : Buffer.concat(outbox);
-    if (frame.length <= MAX_WHOLE_FRAME_BYTES) return this.#write(frame);
-    for (let at = 0; at < frame.length; at += PART_BYTES) {
-      const part = { bytes: frame.subarray(at, at + PART_BYTES), isLast: at + PART_BYTES >= frame.length };
-      this.#write(encode(this.#format.outgoing, { messages: [], part }));
-    }
+    if (frame.length <= MAX_WHOLE_FRAME_BYTES && this.#unsent.length === 0) return this.#write(frame);
+    this.#unsent.push(frame);
+    this.#unsentBytes += frame.length;
+    this.#writeUnsent();
   }
 
   /** Beats are counted, not timed, so that a pause of this process is not blamed on the peer. */
@@ -136,8 +144,21 @@ export class FramedStream<In, Out> {
   close(): void {
     this.flush();
     this.#closed = true;
+    this.#writeUnsent();
     clearInterval(this.#heartbeat);
     this.#resumeSenders();
+  }
+
+  /** Parts are made only as fast as the peer takes them, unless the stream is closing. */
+  #writeUnsent(): void {
+    for (let frame = this.#unsent[0]; frame && (this.#closed || !this.isBackedUp); frame = this.#unsent[0]) {
+      const part = frame.length > MAX_WHOLE_FRAME_BYTES ? partOf(frame, this.#partAt) : undefined;
+      const isDone = part?.isLast ?? true;
+      this.#unsentBytes -= (part?.bytes ?? frame).length;
+      this.#partAt = isDone ? 0 : this.#partAt + (part?.bytes.length ?? 0);
+      if (isDone) this.#unsent.shift();
+      this.#write(part ? encode(this.#format.outgoing, { messages: [], part }) : frame);
+    }
   }
 
   #write(frame: Buffer): void {
@@ -156,16 +177,11 @@ export class FramedStream<In, Out> {
     }
   }
 
-  #assemble({ bytes, isLast }: Part): In[] {
+  #assemble(part: Part): In[] {
     if (this.#closed) return [];
-    const { incoming, largestFrame = Number.POSITIVE_INFINITY } = this.#format;
-    this.#parts.push(bytes);
-    this.#partBytes += bytes.length;
     try {
-      if (this.#partBytes > largestFrame) throw new Error(`A frame is over the limit of ${largestFrame} bytes.`);
-      if (!isLast) return [];
-      this.#partBytes = 0;
-      return incoming.decode(Buffer.concat(this.#parts.splice(0))).messages;
+      const frame = this.#assembler.add(part);
+      return frame ? this.#format.incoming.decode(frame).messages : [];
     } catch (error) {
       this.#lose(error as Error);
       return [];
@@ -175,6 +191,7 @@ export class FramedStream<In, Out> {
   #lose(reason: Error): void {
     if (this.#closed) return;
     this.#outbox = [];
+    this.#unsent = [];
     this.close();
     this.#listener.lost(reason);
   }

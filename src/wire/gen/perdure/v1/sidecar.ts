@@ -32,6 +32,8 @@ import {
 export interface Part {
   bytes: Uint8Array;
   isLast: boolean;
+  /** The bytes of the whole frame. Release 0.1.0 does not say. */
+  total?: number | undefined;
 }
 
 /** The sidecar's first message on either stream. */
@@ -613,7 +615,7 @@ export interface ActivityResult {
 }
 
 function createBasePart(): Part {
-  return { bytes: new Uint8Array(0), isLast: false };
+  return { bytes: new Uint8Array(0), isLast: false, total: undefined };
 }
 
 export const Part: MessageFns<Part> = {
@@ -623,6 +625,9 @@ export const Part: MessageFns<Part> = {
     }
     if (message.isLast !== false) {
       writer.uint32(16).bool(message.isLast);
+    }
+    if (message.total !== undefined) {
+      writer.uint32(24).uint32(message.total);
     }
     return writer;
   },
@@ -654,6 +659,14 @@ export const Part: MessageFns<Part> = {
             }
 
             message.isLast = reader.bool();
+            continue;
+          }
+          case 3: {
+            if (tag !== 24) {
+              break;
+            }
+
+            message.total = reader.uint32();
             continue;
           }
         }
