@@ -43,14 +43,8 @@ export function applyAction(
   context: DecisionContext,
 ): Event {
   const action = instance.droppedCalls.length > 0 ? inPlaceOfDropped(instance, asked) : asked;
-  const time = instance.clock ?? context.now;
-  try {
-    checkAction(action, context.limits);
-    checkAuthorship(action, instance);
-  } catch (error) {
-    draft.enqueue(instance, failed(action.value.taskId, toFinalFailure(error)), context.now);
-    return { time, kind: withoutPayload(action), refused: true };
-  }
+  const recorded = recordAction(draft, instance, action, context);
+  if (recorded.refused) return recorded;
   const address = instance.alreadySent.length > 0 ? addressOf(action) : undefined;
   const sentAt = address === undefined ? -1 : instance.alreadySent.indexOf(address);
   if (sentAt < 0) {
@@ -59,7 +53,20 @@ export function applyAction(
     instance.alreadySent = instance.alreadySent.toSpliced(sentAt, 1);
     if (hasOutcome(action)) draft.enqueue(instance, completed(action.value.taskId, undefined), context.now);
   }
-  return { time, kind: action };
+  return recorded;
+}
+
+/** As `applyAction`, for a task that is to be started later. */
+export function recordAction(draft: Draft, instance: Instance, action: TaskAction, context: DecisionContext): Event {
+  const time = instance.clock ?? context.now;
+  try {
+    checkAction(action, context.limits);
+    checkAuthorship(action, instance);
+    return { time, kind: action };
+  } catch (error) {
+    draft.enqueue(instance, failed(action.value.taskId, toFinalFailure(error)), context.now);
+    return { time, kind: withoutPayload(action), refused: true };
+  }
 }
 
 /**

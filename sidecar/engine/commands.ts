@@ -219,6 +219,8 @@ export interface Terminate extends Attributed {
 export interface Purge {
   type: "purge";
   recursive: boolean;
+  /** It is refused if the instance has more descendants. */
+  atMost?: number;
   /** Spares the instance if its id has been reused since it was found. */
   executionId?: string;
   /** Spares the instance if it has gained an event or a stream's item since this copy of it was archived. */
@@ -339,6 +341,12 @@ export interface CommitEntityBatch extends TurnBase {
   effects: { instanceId: string; body: Start | Operate }[];
 }
 
+export interface StartDeferred {
+  type: "startDeferred";
+  /** Not only the next few. */
+  all: boolean;
+}
+
 export type CommandBody =
   | Start
   | Reset
@@ -362,6 +370,7 @@ export type CommandBody =
   | Report
   | CommitTurn
   | Stall
+  | StartDeferred
   | Operate
   | SignalDue
   | Lock
@@ -381,6 +390,8 @@ export interface RequestIdentity {
 }
 
 export interface Command extends InstanceKey {
+  /** It is one of very many, as in a large fan-out. Later commands that are not may be committed before it. */
+  readonly isBulk?: boolean | undefined;
   readonly body: CommandBody;
   readonly request?: RequestIdentity | undefined;
 }

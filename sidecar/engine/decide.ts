@@ -5,6 +5,7 @@ import { admit, awaitAdmission } from "./admission.js";
 import { cancel } from "./cancellation.js";
 import type { Command, DecisionContext } from "./commands.js";
 import { granted } from "./critical-sections.js";
+import { startDeferred } from "./deferred-tasks.js";
 import type { Draft } from "./draft.js";
 import { commitBatch, entityOf, operate, signalDue } from "./entities.js";
 import { raise, report, wake } from "./inbox.js";
@@ -93,6 +94,8 @@ function apply(draft: Draft, { body, request }: Command, context: DecisionContex
       return commitTurn(draft, body, context);
     case "stall":
       return stall(draft, body, context);
+    case "startDeferred":
+      return startDeferred(draft, body, context);
     case "operate":
       return operate(draft, body, context);
     case "signalDue":

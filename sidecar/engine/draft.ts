@@ -20,6 +20,8 @@ export interface Appended {
 
 /** What a decision may need that is not in the instance's row. */
 export interface Fetched {
+  /** Its history, from the first task on that has yet to be started. */
+  readonly deferred?: readonly Event[];
   /** A child's request id has started an instance that has since been purged or replaced. */
   readonly wasApplied?: boolean;
   /** How it ended. */

@@ -84,5 +84,6 @@ export function copyInstance(instance: Instance): EveryField {
     endedBy: instance.endedBy,
     cancelledBy: instance.cancelledBy,
     hasEventActors: instance.hasEventActors,
+    deferred: instance.deferred,
   };
 }

@@ -45,6 +45,7 @@ export function statusOf(instance: Instance): Status {
 
 export function needsTurn(instance: Instance | undefined): boolean {
   if (!instance || hasEnded(instance) || instance.suspended || instance.ticket?.admitted === false) return false;
+  if (instance.deferred) return false;
   if (isEntity(instance)) return instance.entity.holderCalls.length > 0 || runnableInInbox(instance) > 0;
   return instance.clock === undefined || instance.inboxHead < instance.inboxTail;
 }
@@ -156,6 +157,7 @@ export function newInstance({ tenant, instanceId }: InstanceKey, name: string, n
     endedBy: undefined,
     cancelledBy: undefined,
     hasEventActors: undefined,
+    deferred: undefined,
   };
 }
 

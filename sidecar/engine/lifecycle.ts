@@ -54,12 +54,7 @@ export function purge(draft: Draft, command: Purge, context: DecisionContext): b
   if (!instance || (command.executionId ?? instance.executionId) !== instance.executionId) return false;
   if (command.archived && !isAsArchived(instance, command.archived)) return false;
   if (instance.entity && !command.force && !isEmptyEntity(instance)) return false;
-  if (!instance.entity && !hasEnded(instance)) {
-    throw new InvalidStateError(
-      `Cannot purge instance ${quote(instance.instanceId)} while it is ${statusOf(instance).toLowerCase()}. ` +
-        "Terminate it first, or wait for it to finish.",
-    );
-  }
+  if (!instance.entity && !hasEnded(instance)) throw cannotPurge(instance.instanceId, statusOf(instance));
   if (instance.hasChildren && command.recursive) context.sendToChildren(draft.instanceId, command);
   else if (instance.hasChildren) handChildrenUp([draft.instanceId], instance.ancestorId, context);
   draft.remove();
@@ -69,6 +64,13 @@ export function purge(draft: Draft, command: Purge, context: DecisionContext): b
   const { startRequestId: id } = instance;
   if (id && isChosenStartRequestId(id)) draft.requestsApplied.push({ id, at: context.now });
   return true;
+}
+
+export function cannotPurge(instanceId: string, status: string): InvalidStateError {
+  return new InvalidStateError(
+    `Cannot purge instance ${quote(instanceId)} while it is ${status.toLowerCase()}. ` +
+      "Terminate it first, or wait for it to finish.",
+  );
 }
 
 /** Only these grow once an execution has ended. The revision would miss what came earlier in the same commit. */

@@ -6,7 +6,14 @@ import { needsRefill } from "./lock-queue.js";
 import { joins } from "./starts.js";
 
 /** What a decision needs from the store, beside its instance's row. Few need anything. */
-export type Read = { of: "outcome" } | { of: "request"; id: string } | { of: "lockWaits" } | EndingRead;
+export type Read = { of: "outcome" } | { of: "request"; id: string } | { of: "lockWaits" } | DeferredRead | EndingRead;
+
+export interface DeferredRead {
+  of: "deferred";
+  from: number;
+  /** Without it, any number of events will do. */
+  all: boolean;
+}
 
 interface EndingRead {
   of: "ending";
@@ -25,6 +32,8 @@ export function readFor({ instance }: Draft, body: CommandBody): Read | undefine
     return body.parent && hasEnded(instance) && joins(instance, body) ? { of: "outcome" } : undefined;
   if (body.type === "unlock" || body.type === "batch")
     return instance.entity && needsRefill(instance.entity) ? { of: "lockWaits" } : undefined;
+  if (body.type === "startDeferred")
+    return instance.deferred && { of: "deferred", from: instance.deferred.from, all: body.all };
   if (body.type !== "turn") return undefined;
   const last = body.actions.at(-1);
   if (last?.$case !== "executionEnded") return undefined;

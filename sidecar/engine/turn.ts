@@ -6,11 +6,12 @@ import { hasId, removeId } from "../../src/common/id-ranges.js";
 import { revisionMark } from "../../src/common/revisions.js";
 import type { Event, ExecutionEnded } from "../../src/wire/gen/perdure/v1/history.js";
 import type { Instance } from "../../src/wire/gen/perdure/v1/storage.js";
-import { applyAction } from "./actions.js";
+import { applyAction, recordAction } from "./actions.js";
 import { endingAfterCancel, noteCancelSeen } from "./cancellation.js";
 import { cancelCalls, cancelChild, cancelTimers } from "./cancelled-tasks.js";
 import { restoreCarried } from "./carried-events.js";
 import type { CommitTurn, DecisionContext, Stall, TurnBase } from "./commands.js";
+import { defer, takenAtOnce } from "./deferred-tasks.js";
 import type { Draft } from "./draft.js";
 import { endExecution, handOver, setDeadline } from "./executions.js";
 import { report, withinLimits } from "./inbox.js";
@@ -135,6 +136,7 @@ function applyTurn(draft: Draft, instance: Instance, turn: CommitTurn, context: 
 function takeActions(draft: Draft, instance: Instance, turn: CommitTurn, context: DecisionContext): void {
   const { clock: time = context.now } = instance;
   const lane = laneFor(instance, turn.actions.length);
+  const atOnce = takenAtOnce(instance, turn);
   const timers = new Set(turn.cancelledTimers);
   let calls: Set<number> | undefined;
   let ending: ExecutionEnded | undefined;
@@ -145,7 +147,7 @@ function takeActions(draft: Draft, instance: Instance, turn: CommitTurn, context
     cancelled ??= new Set(turn.actions.flatMap((other) => (other.$case === "taskCancelled" ? other.value.taskId : [])));
     return cancelled.has(value.taskId);
   };
-  for (const action of turn.actions) {
+  for (const [index, action] of turn.actions.entries()) {
     if (action.$case === "executionEnded") {
       ending = action.value;
       break;
@@ -158,11 +160,13 @@ function takeActions(draft: Draft, instance: Instance, turn: CommitTurn, context
     } else {
       instance.lastTaskId = taskId;
       if (turn.nextOutcome) draft.enqueue(instance, withinLimits(turn.nextOutcome, context.limits), context.now);
+      else if (index >= atOnce) recorded = recordAction(draft, instance, action, context);
       else if (!timers.has(taskId) && !isWithdrawn(action))
         recorded = applyAction(draft, instance, action, lane, context);
     }
     draft.append(instance, [recorded], context.now);
   }
+  if (atOnce < turn.actions.length) defer(draft, instance, turn.actions.length - atOnce, lane);
   if (calls) cancelCalls(draft, instance, calls);
   if (timers.size > 0) cancelTimers(draft, instance, timers);
   if (ending) end(draft, instance, turn, endingAfterCancel(instance, ending), context);

@@ -68,6 +68,8 @@ export const DEADLINE_TASK_ID = -3;
 export const QUERY_TASK_ID = -4;
 /** A schedule's next time. Filed under an empty execution id. */
 export const TICK_TASK_ID = -5;
+/** The next of the tasks that a large turn has yet to start. */
+export const DEFERRED_TASK_ID = -6;
 
 export function workKeyOf({ tenant, instanceId, executionId, taskId }: WorkKey): string {
   return `${tenant}\t${instanceId}\t${executionId}\t${taskId}`;

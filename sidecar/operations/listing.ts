@@ -1,5 +1,6 @@
 import { checkDate, checkName, checkWholeNumber } from "../../src/common/checks.js";
 import { InvalidArgumentError, quote } from "../../src/common/errors.js";
+import { nextTask } from "../../src/common/timers.js";
 import type {
   InstanceFilter,
   InstancePage,
@@ -12,6 +13,7 @@ import type { Store } from "../store/store.js";
 import { stateOf } from "./states.js";
 
 const MAX_TAGS = 20;
+const STATES_AT_ONCE = 50;
 export const MAX_PAGE_SIZE = 1_000;
 /** A page of large payloads ends early. */
 export const PAGE_BYTES = 16 * 1024 * 1024;
@@ -27,6 +29,8 @@ export async function listInstances(store: Store, tenant: string, request: ListR
   let bytes = 0;
   for (const [index, { instanceId, createdAt }] of places.entries()) {
     if (index === pageSize || bytes > PAGE_BYTES) return { instances, cursor: writeCursor(places[index - 1] as Place) };
+    // SQLite answers without a turn of the event loop.
+    if (request.payloads && index > 0 && index % STATES_AT_ONCE === 0) await nextTask();
     const instance = found.get(keyOf({ tenant, instanceId }));
     // It may have changed since the search.
     if (instance?.createdAt !== createdAt) continue;

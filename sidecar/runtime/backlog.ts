@@ -15,6 +15,7 @@ export interface WorkConsumer {
 const PAUSE_AFTER_MISS = 10;
 /** A claim holds up every tenant for as long as it takes, so it is kept small while several are active. */
 const CONTENDED_CLAIM = 64;
+const MAX_CLAIM = 500;
 
 /**
  * The work in the store that no sidecar owns. It knows when each queue is next due, and claims then, for one tenant
@@ -155,7 +156,7 @@ export class Backlog {
     const { clock, store, sidecarId } = this.#context;
     const consumer = this.#consumerOf(queue);
     const now = clock.now();
-    const limit = Math.min(consumer.capacity(queue), this.#isContended() ? CONTENDED_CLAIM : Number.POSITIVE_INFINITY);
+    const limit = Math.min(consumer.capacity(queue), this.#isContended() ? CONTENDED_CLAIM : MAX_CLAIM);
     // Without room it keeps its place before the queues that have just been served.
     if (limit > 0) this.#dueAt.delete(queue);
     const claimed = limit > 0 ? await store.work.claim(queue, limit, now, sidecarId) : [];

@@ -1,16 +1,15 @@
 import { PerdureError } from "../../src/common/errors.js";
-import { isPlainEvent } from "../../src/common/history-events.js";
-import type { EventRaised } from "../../src/wire/gen/perdure/v1/history.js";
-import type { InboxEntry } from "../../src/wire/gen/perdure/v1/storage.js";
 import type { Command, CommandBody, DecisionContext } from "../engine/commands.js";
 import { decide } from "../engine/decide.js";
-import type { Fetched } from "../engine/draft.js";
+import { needsDeferredStarted } from "../engine/deferred-tasks.js";
 import { Draft } from "../engine/draft.js";
-import { hasEnded, type InstanceKey, keyOf } from "../engine/instance.js";
+import { type InstanceKey, keyOf } from "../engine/instance.js";
 import { type Read, readFor } from "../engine/reads.js";
 import { type InstanceStore, type RequestKey, requestKeyOf, storedRequestOf } from "../store/instance-store.js";
 import type { PendingAuditEntry } from "./audit-log.js";
 import type { Context } from "./context.js";
+import { fetchFor } from "./decision-reads.js";
+import { yieldToEventLoop } from "./environment.js";
 import type { InstanceCache } from "./instance-cache.js";
 import { newLink } from "./link-tokens.js";
 import type { Grants, Quotas } from "./quotas.js";
@@ -27,6 +26,8 @@ export interface CommandResult {
   refusal?: PerdureError;
   /** The instances whose children have been sent it. A reused id can close a cycle of ancestors. */
   visited?: Set<string>;
+  /** How many descendants it has been sent to. */
+  reached?: number;
   /** What its decisions have for the audit log. */
   auditEntries?: PendingAuditEntry[];
 }
@@ -40,6 +41,12 @@ export class PoisonCommandError extends Error {
     super("A command failed after it had changed its batch.", { cause });
   }
 }
+
+/** A command to a tree of instances has reached more than its `atMost`. Nothing of it is committed. */
+export class TreeTooLargeError extends Error {}
+
+/** After this many decisions, health checks and heartbeats get their turn. */
+const DECISIONS_AT_ONCE = 2_000;
 
 interface Message extends Command {
   readonly root: CommandResult;
@@ -99,14 +106,17 @@ export class Batch {
       const { tenant, instanceId, body, request } = root.command;
       return { tenant, instanceId, body, request, root, to: "root" };
     });
+    let decided = 0;
     while (wave.length > 0) {
       await this.load(wave.filter((message) => !this.#isKnownToBeNew(message)));
       await this.#loadRequests(wave);
       const children = await this.#loadChildren(wave);
       for (const message of wave) {
+        if (++decided % DECISIONS_AT_ONCE === 0) await yieldToEventLoop(this.#context.clock);
         const draft = message.to === "children" ? undefined : this.#drafts.get(keyOf(message));
+        if (draft && needsDeferredStarted(draft, message.body)) await this.#startAllDeferred(draft, message);
         const read = draft && readFor(draft, message.body);
-        if (read) draft.fetched = await this.#fetch(draft, read);
+        if (read) draft.fetched = await fetchFor(draft, read, this.#store, this.#appliedRequests);
         this.#handle(message, children);
       }
       [wave, this.#nextWave] = [this.#nextWave, []];
@@ -150,34 +160,10 @@ export class Batch {
     return this.#store.childrenOf(parents, parents.every(({ body }) => body.type === "cancel") ? "live" : "all");
   }
 
-  async #fetch(draft: Draft, read: Read): Promise<Fetched> {
-    const { tenant, instanceId, instance, endings } = draft;
-    const { events } = this.#store;
-    if (read.of === "request") {
-      const request = { tenant, instanceId, requestId: read.id };
-      const wasApplied =
-        this.#appliedRequests.has(requestKeyOf(request)) || (await this.#store.appliedAmong([request])).length > 0;
-      // It may also have asked to join.
-      return { wasApplied, ...(instance && hasEnded(instance) && (await this.#fetch(draft, { of: "outcome" }))) };
-    }
-    if (read.of === "outcome")
-      return { outcome: endings.at(-1)?.outcome ?? (instance && (await events.outcome(instance))) };
-    if (read.of === "lockWaits") return { lockWaits: await this.#store.lockWaits.nextPage(draft) };
-    const { startsFrom, raisedAt } = read;
-    return {
-      startingEvent: startsFrom === undefined ? undefined : await this.#findStartingEvent(draft, startsFrom),
-      raised: instance && raisedAt && (await events.raisedEvents(instance, raisedAt)),
-    };
-  }
-
-  async #findStartingEvent({ before, inboxAdded }: Draft, from: number): Promise<EventRaised | undefined> {
-    const startIn = ({ event }: InboxEntry) =>
-      isPlainEvent(event?.kind) && event.kind.value.orStart ? event.kind.value : undefined;
-    for await (const entry of before ? this.#store.events.inboxFrom(before, from) : []) {
-      if (startIn(entry)) return startIn(entry);
-    }
-    const added = inboxAdded.find(({ position, entry }) => position >= from && startIn(entry));
-    return added && startIn(added.entry);
+  async #startAllDeferred(draft: Draft, { tenant, instanceId, root }: Message): Promise<void> {
+    const body = { type: "startDeferred", all: true } as const;
+    draft.fetched = await fetchFor(draft, readFor(draft, body) as Read, this.#store, this.#appliedRequests);
+    this.#handle({ tenant, instanceId, body, root, to: "instance" }, new Map());
   }
 
   #handle(message: Message, storedChildren: Map<string, string[]>): void {
@@ -229,9 +215,11 @@ export class Batch {
     const visit = body.type === "cancel" ? `${key}\t${body.byParent?.sparesExecutionId}` : key;
     if (root.visited.has(visit)) return;
     root.visited.add(visit);
-    for (const instanceId of new Set([...(stored.get(key) ?? []), ...(this.#childrenStarted.get(key) ?? [])])) {
-      this.#nextWave.push({ tenant, instanceId, body, root, to: "child", parentId });
-    }
+    const children = new Set([...(stored.get(key) ?? []), ...(this.#childrenStarted.get(key) ?? [])]);
+    root.reached = (root.reached ?? 0) + children.size;
+    if (body.type === "purge" && root.reached > (body.atMost ?? Number.POSITIVE_INFINITY))
+      throw new TreeTooLargeError();
+    for (const instanceId of children) this.#nextWave.push({ tenant, instanceId, body, root, to: "child", parentId });
   }
 
   #send(to: "instance" | "children", instanceId: string, body: CommandBody): void {

@@ -7,7 +7,7 @@ export interface Queued {
 }
 
 interface TenantQueue<Entry> {
-  readonly entries: Entry[];
+  entries: Entry[];
   bytes: number;
   /** About how many commands it has had waiting at a time. */
   demand: number;
@@ -16,6 +16,8 @@ interface TenantQueue<Entry> {
 }
 
 const BATCH_COMMANDS = 1_000;
+/** So that a batch stays short, and what waits behind a fan-out gets into the next. */
+const BATCH_BULK_COMMANDS = 200;
 const BATCH_BYTES = 16 * 1024 * 1024;
 /** Callers are slowed from this many batches' worth of waiting commands. */
 const BACK_PRESSURE_BATCHES = 2;
@@ -30,7 +32,7 @@ const ANTICIPATION = 4;
 const DEMAND_DECAY = 0.9;
 
 /**
- * The commands that wait for a commit, in order within each tenant.
+ * The commands that wait for a commit, in order within each tenant, except that bulk commands let the others pass.
  *
  * Each batch takes from every tenant. But a caller also waits for the batch before its own, and for all that a batch sets
  * off in the sidecar's one thread. So while several tenants are active, each gets only a small **share** of a batch, or as
@@ -99,19 +101,24 @@ export class CommandQueue<Entry extends Queued> {
     const share = this.isContended ? this.#share() : BATCH_COMMANDS;
     const arePurges = isPurge(waiting[0]?.[1].entries[0]);
     const batch: Entry[] = [];
-    let bytes = 0;
+    let [bytes, bulk] = [0, 0];
     for (const [tenant, queue] of waiting) {
       const most = Math.min(share, Math.ceil(BATCH_COMMANDS / waiting.length), BATCH_COMMANDS - batch.length);
+      const passed: Entry[] = [];
       let count = 0;
       for (const entry of queue.entries) {
         if (count >= most || bytes >= BATCH_BYTES || isPurge(entry) !== arePurges) break;
+        if (entry.command.isBulk && ++bulk > BATCH_BULK_COMMANDS) {
+          passed.push(entry);
+          continue;
+        }
         batch.push(entry);
         count++;
         bytes += entry.bytes;
         queue.bytes -= entry.bytes;
       }
       if (count === 0) continue;
-      queue.entries.splice(0, count);
+      queue.entries = passed.concat(queue.entries.slice(count + passed.length));
       this.#tenants.delete(tenant);
       this.#tenants.set(tenant, queue);
     }

@@ -65,6 +65,7 @@ export class Committer {
   #endDelay: (() => void) | undefined;
   /** By tenant, the answer to the newest command that has none yet. */
   readonly #last = new Map<string, Promise<Committed>>();
+  readonly #lastBulk = new Map<string, Promise<Committed>>();
 
   constructor(
     context: Context,
@@ -116,7 +117,7 @@ export class Committer {
 
   /** Resolves when all that has been submitted so far has its answer. */
   async flush(): Promise<void> {
-    await Promise.allSettled([...this.#last.values(), this.#largePayloads.flush()]);
+    await Promise.allSettled([...this.#last.values(), ...this.#lastBulk.values(), this.#largePayloads.flush()]);
   }
 
   #enqueue(
@@ -128,7 +129,7 @@ export class Committer {
     const answer = new Promise<Committed>((resolve, reject) =>
       this.#queue.add({ command, auditEntry, bytes, payloads, resolve, reject }),
     );
-    this.#last.set(command.tenant, answer);
+    (command.isBulk ? this.#lastBulk : this.#last).set(command.tenant, answer);
     if (this.#endDelay && this.#queue.delay === 0) this.#endDelay();
     this.#running ??= this.#run();
     return answer;
@@ -151,6 +152,7 @@ export class Committer {
       this.#queue.batchEnded(clock.elapsed() - began);
     }
     this.#last.clear();
+    this.#lastBulk.clear();
     this.#running = undefined;
   }
 

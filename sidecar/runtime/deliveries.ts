@@ -98,7 +98,7 @@ export class Deliveries {
               byWorker: !worker.profile.isAdmin,
             };
       const { version, sdkRevision } = claimed.work;
-      const { applied, instance } = await this.#submit(turn, body);
+      const { applied, instance } = await this.#submit(turn, body, claimed);
       // Steps that were broken off because the instance has ended gave no outcome.
       if (body.type === "turn" && (applied || (instance && !hasEnded(instance))))
         this.#meter?.ranAhead(turn.tenant, body);
@@ -263,7 +263,7 @@ export class Deliveries {
     const claimed = found?.answered ? undefined : found;
     if (claimed) claimed.answered = true;
     try {
-      const committed = await this.#submit(task, body);
+      const committed = await this.#submit(task, body, claimed);
       if (claimed) this.#parts.dispatcher.finish(claimed);
       return committed;
     } catch (error) {
@@ -307,8 +307,8 @@ export class Deliveries {
     if (instance?.executionId !== executionId || hasEnded(instance)) this.#parts.affinity.forget(executionId);
   }
 
-  #submit({ tenant, instanceId }: WorkKey, body: CommandBody): Promise<Committed> {
-    return this.#parts.committer.submit({ tenant, instanceId, body });
+  #submit({ tenant, instanceId }: WorkKey, body: CommandBody, answered?: ClaimedWork): Promise<Committed> {
+    return this.#parts.committer.submit({ tenant, instanceId, body, isBulk: answered?.work.lane !== undefined });
   }
 }
 

@@ -86,7 +86,7 @@ export class Epoch {
     const affinity = new Affinity();
     const peers = new Peers(context);
     const registry = new WorkerRegistry(peers, context.definitionNames);
-    const reads = new ReadSlots(Math.max(1, settings.postgres.poolSize - RESERVED_CONNECTIONS));
+    const reads = new ReadSlots(Math.max(1, settings.postgres.poolSize - RESERVED_CONNECTIONS), environment.clock);
     const waiters = new Waiters(context, peers);
     const changes = new ChangeNotifier(context, peers);
     const backlog: Backlog = new Backlog(

@@ -57,7 +57,7 @@ export class LargePayloads {
   storeThen<T>(command: Command, commit: (stored: StoredPayload[], length: number) => Promise<T>): Promise<T> {
     const { tenant, body } = command;
     const key = keyOf(command);
-    const texts = [...largePayloadsIn(body)];
+    const texts = largePayloadsIn(body);
     const length = texts.reduce((sum, text) => sum + text.length, 0);
     const payloads = [...new Set(texts)].map((text) => ({ tenant, id: this.#context.newId(), text }));
 

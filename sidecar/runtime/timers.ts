@@ -1,6 +1,13 @@
 import type { CommandBody } from "../engine/commands.js";
 import { isOfEntity } from "../engine/entity-keys.js";
-import { DEADLINE_TASK_ID, parseQueue, TICK_TASK_ID, TICKET_TASK_ID, type Work } from "../engine/work.js";
+import {
+  DEADLINE_TASK_ID,
+  DEFERRED_TASK_ID,
+  parseQueue,
+  TICK_TASK_ID,
+  TICKET_TASK_ID,
+  type Work,
+} from "../engine/work.js";
 import type { WorkConsumer } from "./backlog.js";
 import type { Committer } from "./committer.js";
 import type { Context } from "./context.js";
@@ -65,6 +72,7 @@ function firingOf({ kind, executionId, taskId, dueAt }: Work): CommandBody {
   if (kind === "cancelled") return { type: "stopped", executionId, taskId };
   if (taskId === DEADLINE_TASK_ID) return { type: "expire", deadline: dueAt };
   if (taskId === TICK_TASK_ID) return { type: "tick" };
+  if (taskId === DEFERRED_TASK_ID) return { type: "startDeferred", all: false };
   if (taskId === TICKET_TASK_ID) return { type: "admit", ticketId: executionId };
   return { type: "report", executionId, outcome: { $case: "timerFired", value: { taskId } }, endsWork: true };
 }

@@ -47,14 +47,11 @@ export class EventStore {
   }
 
   /** The next events from a position on; none past the end. */
-  async history(key: InstanceKey, execution: number, from: number): Promise<Event[]> {
+  async history(key: InstanceKey, execution: number, from: number, maxRows = HISTORY_PAGE_ROWS): Promise<Event[]> {
     if (Math.max(execution, from) > MAX_INTEGER) return [];
     const rows = this.#historyRows(key, execution).where("next_position", ">", from).orderBy("next_position");
     const page = await readPage(
-      rows
-        .select(["next_position as position", "payload_id", sizeWithPayload, bodyIfSmall])
-        .limit(HISTORY_PAGE_ROWS)
-        .execute(),
+      rows.select(["next_position as position", "payload_id", sizeWithPayload, bodyIfSmall]).limit(maxRows).execute(),
       (last) =>
         rows.select(["next_position as position", "payload_id", "body"]).where("next_position", "<=", last).execute(),
     );

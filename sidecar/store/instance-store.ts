@@ -10,7 +10,7 @@ import { writesOf } from "./draft-writes.js";
 import { EventStore } from "./event-store.js";
 import { LockWaitStore } from "./lock-wait-store.js";
 import type { StoredPayload } from "./payload-store.js";
-import type { Tables } from "./tables.js";
+import type { StoredStatus, Tables } from "./tables.js";
 
 export interface RequestKey extends InstanceKey {
   readonly requestId: string;
@@ -22,6 +22,12 @@ export function requestKeyOf(request: RequestKey): string {
 
 export function storedRequestOf(command: Command, requestId: string): RequestKey {
   return { tenant: command.tenant, instanceId: filedUnder(command), requestId };
+}
+
+export interface ChildRow {
+  readonly instanceId: string;
+  readonly executionId: string;
+  readonly status: StoredStatus;
 }
 
 const KEYS_PER_QUERY = 500;
@@ -100,6 +106,16 @@ export class InstanceStore {
       for (const row of rows) children.get(keyOf({ tenant, instanceId: row.ancestor_id ?? "" }))?.push(row.instance_id);
     }
     return children;
+  }
+
+  /** The children of a few parents of one tenant, without their bodies. */
+  childRowsOf(tenant: string, parentIds: readonly string[]): Promise<ChildRow[]> {
+    return this.#db
+      .selectFrom("instances")
+      .select(["instance_id as instanceId", "execution_id as executionId", "status"])
+      .where("tenant", "=", tenant)
+      .where("ancestor_id", "in", parentIds)
+      .execute();
   }
 
   async liveChildrenOf({ tenant, instanceId }: InstanceKey, limit: number): Promise<Instance[]> {

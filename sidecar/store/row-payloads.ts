@@ -24,11 +24,17 @@ type Message = Partial<Record<Field, string | undefined>>;
 const FIELD_NAMES: ReadonlySet<string> = new Set(Object.values(PAYLOAD_FIELDS));
 
 /** The large payloads anywhere in a command, as often as it has them. */
-export function* largePayloadsIn(value: object): Generator<string> {
-  for (const [key, inner] of Object.entries(value)) {
-    if (typeof inner === "object" && inner !== null && !ArrayBuffer.isView(inner)) yield* largePayloadsIn(inner);
-    else if (typeof inner === "string" && inner.length >= LARGE_PAYLOAD && FIELD_NAMES.has(key)) yield inner;
+export function largePayloadsIn(value: object, found: string[] = []): string[] {
+  if (Array.isArray(value)) {
+    for (const item of value) if (typeof item === "object" && item !== null) largePayloadsIn(item, found);
+  } else if (!ArrayBuffer.isView(value)) {
+    for (const key in value) {
+      const inner: unknown = value[key as keyof object];
+      if (typeof inner === "object" && inner !== null) largePayloadsIn(inner, found);
+      else if (typeof inner === "string" && inner.length >= LARGE_PAYLOAD && FIELD_NAMES.has(key)) found.push(inner);
+    }
   }
+  return found;
 }
 
 /** The message without its payload, if that is among those that have been stored. */

@@ -188,6 +188,14 @@ export interface Instance {
     | undefined;
   /** An event in this execution's history names who raised it. */
   hasEventActors?: boolean | undefined;
+  deferred?: DeferredTasks | undefined;
+}
+
+/** The actions of a large turn that are in the history, and have yet to be started. */
+export interface DeferredTasks {
+  from: number;
+  to: number;
+  lane?: number | undefined;
 }
 
 export interface TasksOfExecution {
@@ -494,6 +502,7 @@ function createBaseInstance(): Instance {
     endedBy: undefined,
     cancelledBy: undefined,
     hasEventActors: undefined,
+    deferred: undefined,
   };
 }
 
@@ -736,6 +745,9 @@ export const Instance: MessageFns<Instance> = {
     }
     if (message.hasEventActors !== undefined) {
       writer.uint32(1160).bool(message.hasEventActors);
+    }
+    if (message.deferred !== undefined) {
+      DeferredTasks.encode(message.deferred, writer.uint32(1170).fork()).join();
     }
     return writer;
   },
@@ -1383,6 +1395,82 @@ export const Instance: MessageFns<Instance> = {
             }
 
             message.hasEventActors = reader.bool();
+            continue;
+          }
+          case 146: {
+            if (tag !== 1170) {
+              break;
+            }
+
+            message.deferred = DeferredTasks.decode(reader, reader.uint32());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseDeferredTasks(): DeferredTasks {
+  return { from: 0, to: 0, lane: undefined };
+}
+
+export const DeferredTasks: MessageFns<DeferredTasks> = {
+  encode(message: DeferredTasks, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.from !== 0) {
+      writer.uint32(8).uint32(message.from);
+    }
+    if (message.to !== 0) {
+      writer.uint32(16).uint32(message.to);
+    }
+    if (message.lane !== undefined) {
+      writer.uint32(24).uint32(message.lane);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): DeferredTasks {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseDeferredTasks();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 8) {
+              break;
+            }
+
+            message.from = reader.uint32();
+            continue;
+          }
+          case 2: {
+            if (tag !== 16) {
+              break;
+            }
+
+            message.to = reader.uint32();
+            continue;
+          }
+          case 3: {
+            if (tag !== 24) {
+              break;
+            }
+
+            message.lane = reader.uint32();
             continue;
           }
         }
