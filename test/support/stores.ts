@@ -17,6 +17,8 @@ export const atLeast = (kind: DatabaseKind) => (RUNS_ALL ? DATABASES : [kind]);
 /** Without the requests of purges and the receipts of bulk calls, which outlast what they have deleted. */
 const REQUESTS = "requests where instance_id not like '\x1epurged %' and instance_id <> '\x1ereceipts'";
 const TABLES = [
+  "payloads",
+  "chunks",
   "instances",
   "history",
   "inbox",
