@@ -14,7 +14,7 @@ export const LAYERS = [
   {
     path: "src/common",
     entry: "index.ts",
-    packages: ["node:crypto", "node:timers", "node:util", "@bufbuild/protobuf"],
+    packages: ["node:crypto", "node:timers", "node:url", "node:util", "@bufbuild/protobuf"],
   },
   { path: "src/patterns", entry: "linear-pattern.ts", packages: ["@eslint-community/regexpp", "lru-cache", "re2js"] },
   { path: "src/triggers", entry: "index.ts", packages: ["croner"], typesFrom: ["src/authoring"] },

@@ -49,9 +49,12 @@ export class ClientStreamSession implements StreamSession<Request> {
     if (this.#waits.has(callId)) request.firstTry = false;
     const wait = body && body.$case !== "abandon" && waits(body.$case, body.value) ? this.#beginWait(callId) : NO_WAIT;
     let kind: Reply["kind"];
+    let missingWorker: string | undefined;
     try {
       kind = await this.#perform(request, wait);
       if (kind?.$case !== "json") kind = this.#operations.principal.secrets?.hideIn("message", kind) ?? kind;
+      // The call has succeeded, whatever becomes of this.
+      if (request.checkWorkers) missingWorker = await this.#findMissingWorker(request).catch(() => undefined);
     } catch (error) {
       // The client sends it again on a new stream, perhaps with a new token.
       if (error instanceof UnauthenticatedError) return this.#writer.disconnect(error.message);
@@ -60,7 +63,7 @@ export class ClientStreamSession implements StreamSession<Request> {
       kind = { $case: "refusal", value: { code, message: messageOf(error) } };
     }
     if (this.#waits.get(callId) === wait) this.#waits.delete(callId);
-    if (!wait.isCancelled) this.#writer.send({ callId, kind });
+    if (!wait.isCancelled) this.#writer.send({ callId, kind, missingWorker });
   }
 
   async #perform({ requestId, firstTry, kind }: Request, wait: Cancellation): Promise<Success> {
@@ -68,6 +71,13 @@ export class ClientStreamSession implements StreamSession<Request> {
       throw new InvalidArgumentError("This sidecar does not know that call. Upgrade it to the release of the client.");
     const identity = requestId === undefined ? undefined : { id: requestId, firstTry };
     return encodeReply(kind.$case, await handleRequest(kind.$case, kind.value, this.#operations, identity, wait));
+  }
+
+  async #findMissingWorker({ kind }: Request): Promise<string | undefined> {
+    const { missingWorkers } = this.#operations;
+    if (kind?.$case === "get") return missingWorkers.ofInstance(kind.value.instanceId);
+    if (kind?.$case === "start") return missingWorkers.ofStart(kind.value);
+    return kind?.$case === "raise" && kind.value.orStart ? missingWorkers.ofStart(kind.value.orStart) : undefined;
   }
 
   #beginWait(callId: number): Cancellation {

@@ -5,7 +5,7 @@ import { appIdOf } from "../engine/apps.js";
 import { executionOfTask } from "../engine/inherited-tasks.js";
 import { hasEnded } from "../engine/instance.js";
 import { shownStops } from "../engine/running-tasks.js";
-import { describeWork, parseQueue, queueOf, STAGES } from "../engine/work.js";
+import { describeWork, parseQueue, type QueueName, queueOf, STAGES } from "../engine/work.js";
 import type { Context } from "../runtime/context.js";
 import type { Epoch } from "../runtime/epoch.js";
 
@@ -20,11 +20,17 @@ export async function blockedReasonOf({ context }: Epoch, instance: Instance): P
   return (await missingWorker(context, instance)) ?? unstoppedSteps(instance) ?? (await ownPermit(context, instance));
 }
 
-async function missingWorker({ store, clock, isServed }: Context, instance: Instance): Promise<string | undefined> {
-  const unserved = (await store.work.queuesHolding(instance, clock.now()))
+/** Where the instance has work that is due, and that no connected worker takes. */
+export async function unservedQueuesOf({ store, clock, isServed }: Context, instance: Instance): Promise<QueueName[]> {
+  return (await store.work.queuesHolding(instance, clock.now()))
     .filter((queue) => !isServed(queue))
     .map(parseQueue)
     .filter(({ kind }) => kind === "turn" || kind === "activity");
+}
+
+async function missingWorker(context: Context, instance: Instance): Promise<string | undefined> {
+  const { isServed } = context;
+  const unserved = await unservedQueuesOf(context, instance);
   const tooNew = unserved.find((queue) => queue.sdkRevision && isServed(queueOf({ ...queue, sdkRevision: undefined })));
   if (tooNew) {
     return (

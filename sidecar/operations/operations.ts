@@ -39,6 +39,7 @@ import { LinkOperations } from "./links.js";
 import { checkFilter, listInstances } from "./listing.js";
 import { MessageOperations } from "./messaging.js";
 import { MigrationOperations } from "./migrations.js";
+import { MissingWorkerOperations } from "./missing-workers.js";
 import { MonitoringOperations } from "./monitoring.js";
 import { publish } from "./publishing.js";
 import { purgeOne } from "./purging.js";
@@ -73,6 +74,7 @@ export class Operations {
   readonly definitions: DefinitionOperations;
   readonly keys: KeyOperations;
   readonly monitoring: MonitoringOperations;
+  readonly missingWorkers: MissingWorkerOperations;
   readonly #access: TenantAccess;
 
   constructor(
@@ -91,6 +93,7 @@ export class Operations {
     this.userTasks = new UserTaskOperations(this.#access, this.triggers);
     this.links = new LinkOperations(this.#access);
     this.watching = new WatchOperations(this.#access);
+    this.missingWorkers = new MissingWorkerOperations(this.#access, this.watching);
     this.definitions = new DefinitionOperations(this.#access, this.watching, definitionsChanged);
   }
 

@@ -2,7 +2,7 @@ import { checkChoice, checkDate, checkName } from "../common/checks.js";
 import { InvalidArgumentError } from "../common/errors.js";
 import { annotate } from "../common/history-events.js";
 import { instanceIdOfRequest, startRequestIdOf, timeOrderedUuid } from "../common/ids.js";
-import { serialize } from "../common/payload.js";
+import { type PayloadCheck, serialize } from "../common/payload.js";
 import type { StartRequest } from "../wire/gen/perdure/v1/sidecar.js";
 import { resolveCallee } from "./definitions.js";
 import { toTags } from "./middleware.js";
@@ -24,7 +24,7 @@ export interface Start {
  * `rest` is an instance id, a start time and options, of which any may be left out.
  * @internal
  */
-export function startRequest(workflow: unknown, input: unknown, rest: readonly unknown[]): Start {
+export function startRequest(workflow: unknown, input: unknown, rest: readonly unknown[], check: PayloadCheck): Start {
   const last = rest.at(-1);
   const hasOptions = typeof last === "object" && last !== null && !(last instanceof Date);
   const [idArgument, timeArgument] = hasOptions ? rest.slice(0, -1) : rest;
@@ -36,7 +36,7 @@ export function startRequest(workflow: unknown, input: unknown, rest: readonly u
   const start = {
     instanceId: chosenId ?? timeOrderedUuid(),
     name,
-    input: serialize("The workflow's input", input),
+    input: serialize("The workflow's input", input, check),
     startAt: startAt ? checkDate("startAt", startAt) : undefined,
     randomId: chosenId === undefined,
     ifExists,

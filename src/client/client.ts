@@ -29,12 +29,14 @@ import { timeOrderedUuid } from "../common/ids.js";
 import type { Sendable, Serialized } from "../common/json-types.js";
 import { createLogger, type Logger } from "../common/logger.js";
 import { hasOnlyOptions, warnOfOptionsAsPayload } from "../common/misplaced-options.js";
+import { MistakeLog } from "../common/mistakes/mistake-log.js";
 import { deserialize, serialize } from "../common/payload.js";
 import { REVISIONS } from "../common/revisions.js";
 import { CONNECTION_OPTIONS } from "../wire/endpoint.js";
 import type { ReplyOf } from "../wire/request-kinds.js";
 import { FILTER_OPTIONS, toApiFilter, toInstanceFilter, type WorkflowFilter } from "./filter.js";
 import { type HistoryEvent, toHistoryEvent } from "./history.js";
+import { MissingWorkers } from "./missing-workers.js";
 import type {
   AbortOptions,
   AskOptions,
@@ -107,12 +109,16 @@ export class WorkflowClient {
   readonly resumeLinks: ResumeLinks;
   readonly #pipeline: RequestPipeline;
   readonly #logger: Logger;
+  readonly #mistakes: MistakeLog;
+  readonly #missingWorkers: MissingWorkers;
 
   /** It connects with the first call, and hangs up when idle, so it does not keep a program alive. */
   constructor(options: WorkflowClientOptions = {}) {
     checkOptions("WorkflowClient", options, [...CONNECTION_OPTIONS, "connectTimeout", "middleware", "codec"]);
     this.#pipeline = new RequestPipeline(options, toMillis("connectTimeout", options.connectTimeout ?? "10s"));
     this.#logger = createLogger(options.logger);
+    this.#mistakes = new MistakeLog(this.#logger);
+    this.#missingWorkers = new MissingWorkers(this.#mistakes);
     this.triggers = new Triggers(this.#pipeline);
     this.userTasks = new UserTasks(this.#pipeline);
     this.resumeLinks = new ResumeLinks(this.#pipeline);
@@ -164,7 +170,7 @@ export class WorkflowClient {
     ...rest: StartArguments
   ): Promise<string>;
   async scheduleNewWorkflow(workflow: unknown, input?: unknown, ...rest: StartArguments): Promise<string> {
-    const planned = startRequest(workflow, input, rest);
+    const planned = startRequest(workflow, input, rest, this.#mistakes.checkArgument);
     return this.#start("scheduleNewWorkflow", planned, () => planned.start.instanceId);
   }
 
@@ -214,7 +220,7 @@ export class WorkflowClient {
       ...OPTIONS.identity,
       ...OPTIONS.start,
     ]);
-    const planned = startRequest(workflow, input, options ? [rest] : []);
+    const planned = startRequest(workflow, input, options ? [rest] : [], this.#mistakes.checkArgument);
     planned.start.awaitEnd = true;
     return this.#start(
       "runWorkflow",
@@ -261,6 +267,7 @@ export class WorkflowClient {
     return this.#pipeline.send("getWorkflowResult", instanceId, {
       timeout: timeLimit(timeout, instanceId, "end"),
       signal,
+      workerCheck: this.#missingWorkers.checkOf(name, instanceId),
       kind: "wait",
       request: () => value,
       read: (state) => outputIn(endingIn(state, name, instanceId), instanceId, this.#pipeline.encoder),
@@ -381,7 +388,7 @@ export class WorkflowClient {
     checkId(instanceId);
     await this.#pipeline.send("raiseEvent", instanceId, {
       requestId: requestIdIn(options),
-      payloads: [payloadOf("The event's payload", payload, schema)],
+      payloads: [this.#payloadOf("The event's payload", payload, schema)],
       kind: "raise",
       request: ([encoded]) => ({ instanceId, name, payload: encoded }),
     });
@@ -427,11 +434,12 @@ export class WorkflowClient {
       ...rest
     } = checkOptions("raiseOrStart", options, ["workflow", "input", "requestId", ...OPTIONS.start]);
     const { name, schema } = resolveMessage("event", event);
-    const planned = startRequest(workflow, input, [checkId(instanceId), rest]);
+    const planned = startRequest(workflow, input, [checkId(instanceId), rest], this.#mistakes.checkArgument);
     await this.#pipeline.send("raiseOrStart", instanceId, {
       requestId: requestIdIn(options),
       nativeOnly: "raiseOrStart",
-      payloads: [payloadOf("The event's payload", payload ?? null, schema), inputOf(planned)],
+      workerCheck: this.#missingWorkers.checkOf(planned.start.name, undefined),
+      payloads: [this.#payloadOf("The event's payload", payload ?? null, schema), inputOf(planned)],
       kind: "raise",
       request: ([encoded, encodedInput], headers) => ({
         instanceId,
@@ -473,7 +481,7 @@ export class WorkflowClient {
       if (text !== undefined) checkName(what, text);
     const event = { name, id, source: source ?? "", correlationId };
     return this.#pipeline.send("publishEvent", undefined, {
-      payloads: [payloadOf("The event's payload", payload, schema)],
+      payloads: [this.#payloadOf("The event's payload", payload, schema)],
       kind: "publish",
       request: ([encoded]) => ({ event, payload: encoded }),
       read: (published) => published,
@@ -672,7 +680,7 @@ export class WorkflowClient {
       newInstanceId: checkId(chosenId ?? timeOrderedUuid()),
     };
     return this.#pipeline.send("forkWorkflow", instanceId, {
-      payloads: [payloadOf("The step's input", input)],
+      payloads: [this.#payloadOf("The step's input", input)],
       kind: "fork",
       request: ([encoded]) => ({ ...fork, replacement: input === undefined ? undefined : { input: encoded } }),
       read: () => fork.newInstanceId,
@@ -693,7 +701,7 @@ export class WorkflowClient {
     const options = areOptions ? { recursive: Boolean(second.recursive) } : (third ?? {});
     const target = { instanceId: checkId(instanceId), recursive: isRecursive("terminateWorkflow", options) };
     await this.#pipeline.send("terminateWorkflow", instanceId, {
-      payloads: [payloadOf("The output", output)],
+      payloads: [this.#payloadOf("The output", output)],
       kind: "terminate",
       request: ([encoded]) => ({ ...target, output: encoded }),
     });
@@ -865,7 +873,7 @@ export class WorkflowClient {
     };
     await this.#pipeline.send("signalEntity", signal.entityId, {
       requestId: requestIdIn(options),
-      payloads: [payloadOf("The operation's input", input)],
+      payloads: [this.#payloadOf("The operation's input", input)],
       kind: "signalEntity",
       request: ([encoded]) => ({ ...signal, input: encoded }),
     });
@@ -906,6 +914,7 @@ export class WorkflowClient {
       timeout: timeLimit(timeout, start.instanceId, "end"),
       signal,
       nativeOnly: nativeOnlyOption ? `The option ${nativeOnlyOption}` : undefined,
+      workerCheck: this.#missingWorkers.checkOf(start.name, start.awaitEnd ? start.instanceId : undefined),
       kind: "start",
       request: ([input], headers) => withInputAndHeaders(start, input, headers),
       read,
@@ -938,6 +947,7 @@ export class WorkflowClient {
     return this.#pipeline.send(method, instanceId, {
       timeout: timeLimit(timeout, instanceId, until),
       signal,
+      workerCheck: this.#missingWorkers.checkOf(method, instanceId),
       kind: "wait",
       request: () => value,
       read: this.#stateIn,
@@ -957,11 +967,15 @@ export class WorkflowClient {
       requestId: requestIdIn(options),
       timeout: timeLimit(options.timeout ?? 60, instanceId, `answer ${what}`),
       signal: options.signal,
-      payloads: [payloadOf(`The input of ${what}`, input, schema)],
+      payloads: [this.#payloadOf(`The input of ${what}`, input, schema)],
       kind,
       request: ([payload]) => ({ instanceId, name, payload }),
       read: (answer) => resultIn(answer, what, this.#pipeline.encoder),
     });
+  }
+
+  #payloadOf(what: string, value: unknown, schema?: Payload["schema"]): Payload {
+    return { what, text: serialize(what, value, this.#mistakes.checkArgument), schema };
   }
 
   #optionsAfter<Options extends object>(
@@ -1009,10 +1023,6 @@ function stateOptionsIn(
 
 function isRecursive(method: string, options: RecursiveOptions): boolean {
   return Boolean(checkOptions(method, options, ["recursive"]).recursive);
-}
-
-function payloadOf(what: string, value: unknown, schema?: Payload["schema"]): Payload {
-  return { what, text: serialize(what, value), schema };
 }
 
 function inputOf({ start, schema }: Start): Payload {

@@ -14,8 +14,9 @@ import type { ConnectionOptions } from "../wire/endpoint.js";
 import { type Reply, type Request, SidecarDefinition, type Welcome } from "../wire/gen/perdure/v1/sidecar.js";
 import { REQUEST_KINDS, type RequestBody, type Success } from "../wire/request-kinds.js";
 import type { TaskHubClient } from "../wire/standard/task-hub-client.js";
-import { type Transport, transportFor } from "../wire/transport.js";
+import { IN_PROCESS, type Transport, transportFor } from "../wire/transport.js";
 import { AbortListeners } from "./abort-listeners.js";
+import type { WorkerCheck } from "./missing-workers.js";
 import { StandardCall } from "./standard-call.js";
 
 export interface CallOptions {
@@ -27,6 +28,7 @@ export interface CallOptions {
   nativeOnly?: string | undefined;
   timeout?: { millis: number; error: () => Error } | undefined;
   signal?: AbortSignal | undefined;
+  workerCheck?: WorkerCheck | undefined;
 }
 
 interface Call {
@@ -36,6 +38,8 @@ interface Call {
   readonly reject: (error: unknown) => void;
   readonly cancelTimeout: (() => void) | undefined;
   readonly stopListening: (() => void) | undefined;
+  readonly onMissingWorker: WorkerCheck["onMissing"] | undefined;
+  readonly cancelWorkerCheck: (() => void) | undefined;
   readonly nativeOnly: string | undefined;
   standard?: StandardCall;
   /** When the sidecar first answered that it cannot serve for now. */
@@ -44,11 +48,15 @@ interface Call {
 
 const IDLE_DISCONNECT_DELAY = 1_000;
 const RETRY_PAUSE = 200;
+/** A worker that is started together with its client has connected by then. */
+const WORKER_CHECK_DELAY = 3_000;
 
 /** Carries a client's calls to a sidecar. Each is sent again after a broken connection, and its request id makes that safe. */
 export class ClientConnection {
   readonly #transport: Transport;
   readonly #connectTimeout: number;
+  /** The test kit fails a wait that nobody can serve. */
+  readonly #checksWorkers: boolean;
   readonly #pending = new Map<number, Call>();
   readonly #abortListeners = new AbortListeners();
   #session: Session<Request> | undefined;
@@ -61,6 +69,7 @@ export class ClientConnection {
 
   constructor(options: ConnectionOptions, connectTimeout: number) {
     this.#connectTimeout = connectTimeout;
+    this.#checksWorkers = !(IN_PROCESS in options);
     this.#transport = transportFor<Reply, Request>(SidecarDefinition.methods.call, options, {
       opened: (session) => this.#opened(session),
       message: (reply) => this.#receive(reply),
@@ -70,7 +79,9 @@ export class ClientConnection {
     });
   }
 
-  call(kind: RequestBody, { requestId, checkSize, timeout, signal, nativeOnly }: CallOptions = {}): Promise<Success> {
+  call(kind: RequestBody, options: CallOptions = {}): Promise<Success> {
+    const { requestId, checkSize, timeout, signal, nativeOnly } = options;
+    const workerCheck = this.#checksWorkers ? options.workerCheck : undefined;
     if (this.#stopped) return Promise.reject(new InvalidStateError("This client has been stopped."));
     if (signal?.aborted) return Promise.reject(signal.reason);
     const callId = (this.#lastCallId % 0xffff_ffff) + 1;
@@ -79,6 +90,7 @@ export class ClientConnection {
       callId,
       requestId: requestId ?? (REQUEST_KINDS[kind.$case].needsRequestId ? randomUUID() : undefined),
       firstTry: requestId === undefined,
+      checkWorkers: workerCheck && workerCheck.waitsFor === undefined ? true : undefined,
       kind,
     };
     return new Promise((resolve, reject) => {
@@ -91,6 +103,8 @@ export class ClientConnection {
         reject,
         cancelTimeout,
         stopListening,
+        onMissingWorker: workerCheck?.onMissing,
+        cancelWorkerCheck: workerCheck && this.#checkWorkersLater(workerCheck),
         nativeOnly: nativeOnly ?? (requestId && "A request id"),
       };
       this.#pending.set(callId, call);
@@ -102,6 +116,17 @@ export class ClientConnection {
   stop(): void {
     this.#stopped = true;
     this.#failAll(new InvalidStateError("The client was stopped before this call had its answer."));
+  }
+
+  /** Returns the function that cancels the check. */
+  #checkWorkersLater({ waitsFor: instanceId, onMissing }: WorkerCheck): (() => void) | undefined {
+    if (instanceId === undefined) return undefined;
+    return setLongTimeout(() => {
+      if (!this.#session) return;
+      const workerCheck = { waitsFor: undefined, onMissing };
+      // The wait itself reports whatever goes wrong.
+      this.call({ $case: "get", value: { instanceId, payloads: false } }, { workerCheck }).catch(() => {});
+    }, WORKER_CHECK_DELAY);
   }
 
   #send(call: Call): void {
@@ -126,7 +151,8 @@ export class ClientConnection {
     );
   }
 
-  #receive({ callId, kind }: Reply): void {
+  #receive({ callId, kind, missingWorker }: Reply): void {
+    if (missingWorker !== undefined) this.#pending.get(callId)?.onMissingWorker?.(missingWorker);
     if (kind?.$case === "welcome") return;
     if (kind?.$case !== "refusal") return this.#take(callId)?.resolve(kind);
     const error = errorFromCode(kind.value.code, kind.value.message);
@@ -158,6 +184,7 @@ export class ClientConnection {
     this.#pending.delete(callId);
     call?.cancelTimeout?.();
     call?.stopListening?.();
+    call?.cancelWorkerCheck?.();
     call?.standard?.abandon();
     if (this.#pending.size === 0) this.#disconnectWhenIdle();
     return call;

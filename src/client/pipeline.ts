@@ -153,6 +153,7 @@ export class RequestPipeline {
       requestId,
       timeout,
       signal,
+      workerCheck,
       nativeOnly,
       needsRevision,
     }: OutgoingRequest<Kind, Result>,
@@ -170,7 +171,7 @@ export class RequestPipeline {
       for (const [index, { what }] of payloads.entries()) checkPayloadSize(what, encoded[index], maxPayloadBytes);
     };
     const body = encodeRequest(kind, request(encoded, headers));
-    const reply = await this.#connection.call(body, { requestId, timeout, signal, nativeOnly, checkSize });
+    const reply = await this.#connection.call(body, { requestId, timeout, signal, workerCheck, nativeOnly, checkSize });
     return read?.(decodeReply(kind, reply)) as Result;
   }
 }

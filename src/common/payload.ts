@@ -2,10 +2,15 @@ import { EncodedValue, isEncoded } from "./encoded-value.js";
 import { InvalidArgumentError, LimitExceededError, messageOf } from "./errors.js";
 import { parseKeepingDigits, wouldBeRounded } from "./exact-numbers.js";
 
-export function serialize(what: string, value: unknown): string | undefined {
+/** Looks at a payload whose JSON has an empty object, which is all that is left of a Map or a Set. */
+export type PayloadCheck = (what: string, value: unknown) => void;
+
+export function serialize(what: string, value: unknown, check?: PayloadCheck): string | undefined {
   if (value instanceof EncodedValue && value.payload !== undefined) return value.payload;
   try {
-    return JSON.stringify(value);
+    const text: string | undefined = JSON.stringify(value);
+    if (check && text?.includes("{}")) check(what, value);
+    return text;
   } catch (cause) {
     throw new InvalidArgumentError(`${what} cannot be stored as JSON: ${messageOf(cause)}`, { cause });
   }

@@ -1,9 +1,9 @@
 import type { WorkflowDefinition } from "../authoring/definitions.js";
+import { type CallSite, callSiteOf } from "../common/call-site.js";
 import { checkOptions } from "../common/checks.js";
 import { describe, InvalidArgumentError, quote } from "../common/errors.js";
 import type { Serialized } from "../common/json-types.js";
 import type { WorkflowRuntime } from "../worker/runtime.js";
-import { type CallSite, callSiteOf } from "./call-site.js";
 import { CALLER, END, type Graph, isRecord, type Metadata, START, type StepNode } from "./definition.js";
 import type { ProcessEvent, StepError } from "./events.js";
 import { CodeLanguage } from "./expressions/code.js";

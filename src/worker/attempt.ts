@@ -39,7 +39,7 @@ export interface AttemptChannel {
   emit(writerId: string, skip: number, items: StreamItem[]): Promise<unknown>;
 }
 
-type AttemptRequest = Pick<Activity, "name" | "input" | "retry" | "annotations" | "heartbeat" | "wasLost">;
+type AttemptRequest = Pick<Activity, "name" | "input" | "retry" | "annotations" | "heartbeat" | "wasLost" | "inline">;
 
 /** Details are stored at most this often, and they are small, since each time is a write. */
 const HEARTBEAT_PAUSE = 1_000;
@@ -153,7 +153,7 @@ export class Attempt implements AttemptControls {
     if (value !== undefined && !this.#channel) throw needsPerdure("A heartbeat with details");
     if (this.#isOver) return;
     this.#awaitHeartbeat?.();
-    const details = serialize("The heartbeat's details", value);
+    const details = serialize("The heartbeat's details", value, this.#settings.mistakes.checkArgument);
     if (details === undefined || details === this.#details) return;
     const exactSize = Buffer.byteLength(details);
     if (exactSize > MAX_HEARTBEAT_BYTES) {
@@ -170,7 +170,7 @@ export class Attempt implements AttemptControls {
     const channel = this.#channel;
     if (!channel) throw needsPerdure("ctx.emit");
     const item = {
-      value: this.#settings.encoder.encode(serialize("An emitted value", value)),
+      value: this.#settings.encoder.encode(serialize("An emitted value", value, this.#settings.mistakes.checkArgument)),
       taskId: this.#identity.taskId,
     };
     this.#checkSize("An emitted value", item.value);
@@ -187,10 +187,13 @@ export class Attempt implements AttemptControls {
     return flushing;
   }
 
-  get #code(): Registered<ActivityFunction<unknown, unknown>> {
+  get #code(): Pick<Registered<ActivityFunction<unknown, unknown>>, "implementation" | "options" | "checkResult"> {
     const { closure } = this;
     if (!closure) return this.#settings.activities.latest(this.#request.name);
-    return { implementation: (step) => closure(step), options: {} };
+    const { workflows, mistakes } = this.#settings;
+    const owner = this.#request.inline?.workflow;
+    const checkResult = owner && workflows.has(owner) ? workflows.latest(owner).checkResult : mistakes.checkArgument;
+    return { implementation: (step) => closure(step), options: {}, checkResult };
   }
 
   #sendDetails(): void {
@@ -255,7 +258,7 @@ export class Attempt implements AttemptControls {
     if (this.#channel?.mayBegin?.() === false) return this.refuse(new CancelledError("The activity was not begun."));
     const { activityLayers, encoder } = this.#settings;
     const { name, annotations } = this.#request;
-    const { implementation } = this.#code;
+    const { implementation, checkResult } = this.#code;
     const context = new WorkflowActivityContext(this.#identity, this);
     let [input, value]: unknown[] = [];
     try {
@@ -276,7 +279,7 @@ export class Attempt implements AttemptControls {
     }
     try {
       const what = `The result of ${this.closure ? "inline step" : "activity"} ${quote(name)}`;
-      const result = encoder.encode(serialize(what, value));
+      const result = encoder.encode(serialize(what, value, checkResult));
       this.#checkSize(what, result);
       return completed(this.#identity.taskId, result);
     } catch (error) {

@@ -5,7 +5,7 @@ import { checkName, checkOptions } from "../common/checks.js";
 import { parseEntityId } from "../common/entity-ids.js";
 import { InvalidArgumentError, MisuseError, messageOf, NotFoundError, quote } from "../common/errors.js";
 import { toFailure } from "../common/failure.js";
-import { checkPayloadSize, deserialize, serialize } from "../common/payload.js";
+import { checkPayloadSize, deserialize, type PayloadCheck, serialize } from "../common/payload.js";
 import type { Operation } from "../wire/gen/perdure/v1/history.js";
 import type { BatchResult, EntityBatch } from "../wire/gen/perdure/v1/sidecar.js";
 import type { WorkerSettings } from "./settings.js";
@@ -14,6 +14,7 @@ import type { WorkerSettings } from "./settings.js";
 export interface EntityCode {
   readonly initialState: () => unknown;
   readonly operations: Record<string, (context: EntityContext<unknown>, input: unknown) => unknown>;
+  readonly checkResult: PayloadCheck;
 }
 
 type Effects = Pick<BatchResult, "signals" | "starts">;
@@ -65,7 +66,7 @@ export async function runBatch(
 }
 
 async function perform(
-  { initialState, operations }: EntityCode,
+  { initialState, operations, checkResult }: EntityCode,
   key: string,
   stored: string | undefined,
   { name, input }: Operation,
@@ -91,13 +92,13 @@ async function perform(
       effects.signals.push({
         entityId: idOfEntity(entity),
         operation: checkName("The operation's name", signal),
-        input: encoder.encode(serialize("The operation's input", value)),
+        input: encoder.encode(serialize("The operation's input", value, checkResult)),
         ...timingOf(at),
       });
     },
     scheduleNewWorkflow(workflow: unknown, value?: unknown, ...rest: unknown[]): string {
       checkOpen();
-      const { start, requestId } = startRequest(workflow, value, rest);
+      const { start, requestId } = startRequest(workflow, value, rest, checkResult);
       if (requestId !== undefined || start.ifExists === "fail") {
         throw new InvalidArgumentError(
           `An entity's start happens once and has no answer, so it takes neither a requestId nor ifExists: "fail".`,
@@ -109,8 +110,8 @@ async function perform(
   };
   try {
     const value = await operation.call(operations, context, deserialize("The operation's input", input));
-    const state = isDeleted ? undefined : serialize("The entity's state", context.state);
-    return { state, result: serialize("The operation's result", value), ...effects };
+    const state = isDeleted ? undefined : serialize("The entity's state", context.state, checkResult);
+    return { state, result: serialize("The operation's result", value, checkResult), ...effects };
   } finally {
     isOver = true;
   }

@@ -1,12 +1,19 @@
 import { types } from "node:util";
 import { type ActivityFunction, type Kind, resolveCallee, type WorkflowFunction } from "../authoring/definitions.js";
 import { type AnyOptions, mergeOptions } from "../authoring/options.js";
+import { type CallStack, captureStack } from "../common/call-site.js";
 import { AlreadyExistsError, InvalidArgumentError, NotFoundError, quote } from "../common/errors.js";
+import { type MistakeLog, STACK_DEPTH } from "../common/mistakes/mistake-log.js";
+import type { PayloadCheck } from "../common/payload.js";
 
 /** @internal */
 export interface Registered<Fn> {
   readonly implementation: Fn;
   readonly options: AnyOptions;
+  /** The function that gave it its name, or that of the definition that did. */
+  readonly namedAfter: unknown;
+  readonly registration: CallStack;
+  readonly checkResult: PayloadCheck;
 }
 
 /**
@@ -15,11 +22,13 @@ export interface Registered<Fn> {
  */
 export class Registry<Fn extends WorkflowFunction<unknown, unknown> | ActivityFunction<unknown, unknown>> {
   readonly #kind: Kind;
+  readonly #mistakes: MistakeLog;
   /** Each name's versions, in the order in which they were registered. */
   readonly #versions = new Map<string, Registered<Fn>[]>();
 
-  constructor(kind: Kind) {
+  constructor(kind: Kind, mistakes: MistakeLog) {
     this.#kind = kind;
+    this.#mistakes = mistakes;
   }
 
   get names(): string[] {
@@ -40,7 +49,7 @@ export class Registry<Fn extends WorkflowFunction<unknown, unknown> | ActivityFu
 
   add(named: unknown, implemented: unknown): void {
     const kind = this.#kind;
-    const { name, options: declared } = resolveCallee(kind, named);
+    const { name, options: declared, implementation: namedAfter } = resolveCallee(kind, named);
     const { implementation, options: own } =
       typeof implemented === "function"
         ? { implementation: implemented, options: {} }
@@ -57,7 +66,16 @@ export class Registry<Fn extends WorkflowFunction<unknown, unknown> | ActivityFu
       const inVersion = options.version === undefined ? "" : ` in version ${quote(options.version)}`;
       throw new AlreadyExistsError(`The ${kind} ${quote(name)} is already registered with this runtime${inVersion}.`);
     }
-    this.#versions.set(name, [...others, { implementation: implementation as Fn, options }]);
+    const registration = captureStack(this.add, STACK_DEPTH);
+    const checkResult = this.#mistakes.checkResultOf(registration);
+    this.#versions.set(name, [
+      ...others,
+      { implementation: implementation as Fn, options, namedAfter, registration, checkResult },
+    ]);
+  }
+
+  find(name: string, version: string | undefined): Registered<Fn> | undefined {
+    return this.#versions.get(name)?.find(({ options }) => options.version === version);
   }
 
   /** The version that was registered last. */
@@ -68,7 +86,7 @@ export class Registry<Fn extends WorkflowFunction<unknown, unknown> | ActivityFu
   }
 
   exactly(name: string, version: string | undefined): Registered<Fn> {
-    const found = this.#versions.get(name)?.find(({ options }) => options.version === version);
+    const found = this.find(name, version);
     if (found) return found;
     if (!this.has(name)) throw this.lacking(name);
     const wanted = version === undefined ? "without a version" : `in version ${quote(version)}`;

@@ -9,16 +9,20 @@ import type {
 import type { EntityDefinition } from "../authoring/entities.js";
 import { layersOf, type Middleware } from "../authoring/middleware.js";
 import { type PayloadCodec, PayloadEncoder } from "../authoring/payload-codec.js";
+import { captureStack } from "../common/call-site.js";
 import { checkOptions, checkWholeNumber } from "../common/checks.js";
 import { type Duration, toMillis } from "../common/duration.js";
 import { AlreadyExistsError, describe, InvalidArgumentError, InvalidStateError, quote } from "../common/errors.js";
 import { createLogger } from "../common/logger.js";
+import { MistakeLog, STACK_DEPTH } from "../common/mistakes/mistake-log.js";
 import { Credentials } from "../wire/credentials.js";
 import { CONNECTION_OPTIONS, type ConnectionOptions, resolveEndpoints } from "../wire/endpoint.js";
 import { IN_PROCESS } from "../wire/transport.js";
 import { toBlockingLimit } from "./blocking-limits.js";
 import type { EntityCode } from "./entity-batch.js";
 import { Isolation } from "./isolation.js";
+import { Inspections } from "./mistakes/inspection.js";
+import { announceRuntime } from "./mistakes/rival-runtimes.js";
 import { programOf } from "./program.js";
 import { Registry } from "./registry.js";
 import type { WorkerSettings } from "./settings.js";
@@ -79,15 +83,17 @@ export class WorkflowRuntime {
   readonly #settings: WorkerSettings;
   #worker: Worker | undefined;
   #stopping: Promise<void> | undefined;
+  #withdraw: (() => void) | undefined;
 
   /** Checks the options, and throws an `InvalidArgumentError` for a bad one. It does not connect until `start()`. */
   constructor(options: WorkflowRuntimeOptions = {}) {
     checkOptions("WorkflowRuntime", options, [...CONNECTION_OPTIONS, ...OWN_OPTIONS]);
     resolveEndpoints(options);
     new Credentials(options);
-    const workflows: WorkerSettings["workflows"] = new Registry("workflow");
-    const activities: WorkerSettings["activities"] = new Registry("activity");
     const logger = createLogger(options.logger);
+    const mistakes = new MistakeLog(logger);
+    const workflows: WorkerSettings["workflows"] = new Registry("workflow", mistakes);
+    const activities: WorkerSettings["activities"] = new Registry("activity", mistakes);
     this.#settings = {
       workflows,
       program: programOf({ workflows, activities, logger }, options.middleware),
@@ -95,6 +101,8 @@ export class WorkflowRuntime {
       activityLayers: layersOf(options.middleware, "activity"),
       encoder: new PayloadEncoder(options.codec),
       logger,
+      mistakes,
+      inspections: new Inspections({ workflows, activities }, mistakes),
       isolation: new Isolation(logger, toBlockingLimit(options.maxBlockingTime)),
       activities,
       activitySlots: checkWholeNumber("maxConcurrentActivities", options.maxConcurrentActivities ?? 200, 1),
@@ -148,7 +156,7 @@ export class WorkflowRuntime {
   /** Registers an entity's operations, for all of its keys. A name can be registered only once. */
   registerEntity(entity: EntityDefinition<unknown, unknown>): this {
     this.#checkNotRunning();
-    const { entities } = this.#settings;
+    const { entities, mistakes } = this.#settings;
     if (entity?.kind !== "entity" || !entity.implementation) {
       throw new InvalidArgumentError(
         `registerEntity takes a definition with its operations, but got ${describe(entity)}.`,
@@ -156,7 +164,8 @@ export class WorkflowRuntime {
     }
     if (entities.has(entity.name))
       throw new AlreadyExistsError(`The entity ${quote(entity.name)} is already registered with this runtime.`);
-    entities.set(entity.name, entity.implementation as EntityCode);
+    const checkResult = mistakes.checkResultOf(captureStack(this.registerEntity, STACK_DEPTH));
+    entities.set(entity.name, { ...(entity.implementation as Omit<EntityCode, "checkResult">), checkResult });
     return this;
   }
 
@@ -173,13 +182,17 @@ export class WorkflowRuntime {
     if (this.#worker) throw new InvalidStateError("This runtime is already running.");
     this.#worker = new Worker(this.#settings);
     // With the sidecar in this process there is no fleet to spare, and a test should see its code's errors as they are.
-    if (!(IN_PROCESS in this.#settings.connection)) this.#settings.isolation.start((fault) => this.#crash(fault));
+    if (!(IN_PROCESS in this.#settings.connection)) {
+      this.#settings.isolation.start((fault) => this.#crash(fault));
+      this.#withdraw = announceRuntime(this.#settings, captureStack(this.start, STACK_DEPTH));
+    }
     await this.#worker.start();
   }
 
   /** Takes no more work, lets what is running finish and be recorded, then disconnects. */
   async stop(options: StopOptions = {}): Promise<void> {
     const timeout = toMillis("timeout", checkOptions("stop", options, ["timeout"]).timeout ?? "30s");
+    this.#withdraw?.();
     this.#stopping ??= this.#worker?.stop(timeout).finally(() => {
       this.#worker = undefined;
       this.#stopping = undefined;

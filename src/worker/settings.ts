@@ -2,10 +2,12 @@ import type { ActivityFunction, WorkflowFunction } from "../authoring/definition
 import type { Middleware } from "../authoring/middleware.js";
 import type { PayloadEncoder } from "../authoring/payload-codec.js";
 import type { Logger } from "../common/logger.js";
+import type { MistakeLog } from "../common/mistakes/mistake-log.js";
 import type { ConnectionOptions } from "../wire/endpoint.js";
 import type { Program } from "../workflow/program.js";
 import type { EntityCode } from "./entity-batch.js";
 import type { Isolation } from "./isolation.js";
+import type { Inspections } from "./mistakes/inspection.js";
 import type { Registry } from "./registry.js";
 import type { StopNotice } from "./stop-notice.js";
 
@@ -21,6 +23,8 @@ export interface WorkerSettings {
   readonly activityLayers: readonly NonNullable<Middleware["activity"]>[];
   readonly encoder: PayloadEncoder;
   readonly logger: Logger;
+  readonly mistakes: MistakeLog;
+  readonly inspections: Inspections;
   readonly isolation: Isolation;
   readonly turnSlots: number;
   readonly activitySlots: number;

@@ -28,7 +28,7 @@ const NO_TASK = -1;
  */
 export async function runStandardTurn(
   { instanceId, pastEvents, newEvents }: OrchestratorRequest,
-  { workflows, program, encoder, logger, isolation }: WorkerSettings,
+  { workflows, program, encoder, logger, isolation, inspections }: WorkerSettings,
 ): Promise<TurnAnswer> {
   const termination = newEvents.find(({ kind }) => kind?.$case === "executionTerminated")?.kind;
   if (termination?.$case === "executionTerminated") {
@@ -48,7 +48,7 @@ export async function runStandardTurn(
     const execution = new IsolatedExecution(
       { name, instanceId, executionId },
       { program, logger, protocol: "standard" },
-      isolation,
+      { isolation, inspections },
     );
     const firstNew = events.findLastIndex(({ kind }) => kind?.$case === "turnStarted");
     await execution.replay(encoder.decodeEvents(events.slice(0, firstNew)));

@@ -158,7 +158,7 @@ export class WorkflowHost {
     let execution = this.#cache?.get(turn.executionId)?.execution;
     // One that has had no turn has yet to choose its revision, which depends on the sidecar that it is connected to now.
     if (!execution?.hasBegun || (execution.length > turn.historyLength && !mayBeAhead)) {
-      execution = new Execution(turn, this.#executionSettings(session), this.#settings.isolation);
+      execution = new Execution(turn, this.#executionSettings(session), this.#settings);
       if (turn.opening.length > 0) await execution.replay(encoder.decodeEvents(turn.opening));
     }
     return this.#replayUpTo(session, turn, execution);
@@ -167,7 +167,7 @@ export class WorkflowHost {
   /** Tries out a rewind, on an execution of its own that is then thrown away. */
   async #wouldFail(session: WorkerSession, turn: Turn): Promise<boolean> {
     const logger = filterLogger(this.#settings.logger, () => false);
-    const execution = new Execution(turn, { ...this.#executionSettings(session), logger }, this.#settings.isolation);
+    const execution = new Execution(turn, { ...this.#executionSettings(session), logger }, this.#settings);
     await this.#replayUpTo(session, turn, execution);
     const last = (await execution.turn(this.#settings.encoder.decodeEvents(turn.events))).actions.at(-1);
     return last?.$case === "executionEnded" && last.value.status === "FAILED";
@@ -188,9 +188,9 @@ export class WorkflowHost {
     const { instanceId, executionId, taskId } = task;
     const { execution: held, fuseFrom = 0 } = this.#cache?.get(executionId) ?? {};
     if (held?.hasStored(taskId)) return held;
-    const { encoder, isolation } = this.#settings;
+    const { encoder } = this.#settings;
     const named = { name: owner.workflow, instanceId, executionId };
-    const execution = held?.hasBegun ? held : new Execution(named, this.#executionSettings(session), isolation);
+    const execution = held?.hasBegun ? held : new Execution(named, this.#executionSettings(session), this.#settings);
     // A replay that throws leaves it of no use.
     this.#cache?.delete(executionId);
     while (!execution.hasStored(taskId)) {

@@ -12,7 +12,6 @@ import { InvalidArgumentError, MisuseError, needsPerdure, quote } from "../commo
 import { annotate } from "../common/history-events.js";
 import { defaultChildId } from "../common/ids.js";
 import { warnOfOptionsAsPayload } from "../common/misplaced-options.js";
-import { serialize } from "../common/payload.js";
 import { REVISIONS } from "../common/revisions.js";
 import type { Annotations } from "../wire/gen/perdure/v1/history.js";
 import type { Closure } from "./action-tracker.js";
@@ -26,11 +25,13 @@ const NATIVE_OPTIONS = ["attemptTimeout", "heartbeatTimeout", "requestId", "ifEx
 
 /** @internal */
 export function callActivity(run: RunState, activity: unknown, value: unknown, given: AnyOptions | undefined): Call {
-  const { name, options: defaults } = resolveCallee("activity", activity);
+  const callee = resolveCallee("activity", activity);
+  const { name, options: defaults } = callee;
   if (given === undefined) warnOfOptionsAsPayload(run.logger, "callActivity", value, OPTIONS.callActivity);
   const options = optionsOf(run, "callActivity", defaults, given);
+  if (options.appId === undefined) run.inspector?.calls(callee);
   if (typeof activity !== "object") run.program.noteBareCall(name, given);
-  const input = serialize("The activity's input", value);
+  const input = run.serialize("The activity's input", value);
   const annotations = annotationsOf(run, options, millisOf(options, "attemptTimeout"));
   return new Call(
     run,
@@ -63,10 +64,12 @@ export function callChild(
   idArgument: string | undefined,
   given: AnyOptions | undefined,
 ): Call {
-  const { name, options: defaults } = resolveCallee("workflow", workflow);
+  const callee = resolveCallee("workflow", workflow);
+  const { name, options: defaults } = callee;
   if (given === undefined) warnOfOptionsAsPayload(run.logger, "callChildWorkflow", value, OPTIONS.callChildWorkflow);
   const options = optionsOf(run, "callChildWorkflow", defaults, given);
-  const input = serialize("The child workflow's input", value);
+  if (options.appId === undefined) run.inspector?.calls(callee);
+  const input = run.serialize("The child workflow's input", value);
   const annotations = annotationsOf(run, options, millisOf(options, "workflowTimeout"));
   const { instanceId: chosenId, requestId, ifExists } = resolveIdentity(name, idArgument || undefined, given);
   const runsOnce = ifExists === "join" || requestId !== undefined;
@@ -97,7 +100,7 @@ export function sendEvent(run: RunState, instanceId: string, event: unknown, pay
   const sent = {
     instanceId: checkName("The instance id", instanceId),
     name: resolveMessage("event", event).name,
-    payload: serialize("The event's payload", payload),
+    payload: run.serialize("The event's payload", payload),
     confirm: true,
   };
   return new Call(run, (taskId) => ({ $case: "eventSent", value: { taskId, ...sent } }));
@@ -105,7 +108,7 @@ export function sendEvent(run: RunState, instanceId: string, event: unknown, pay
 
 /** @internal */
 export function callEntity(run: RunState, entity: unknown, operation: string, value: unknown): Call {
-  const call = operationOf(entity, operation, value);
+  const call = operationOf(run, entity, operation, value);
   const section = run.scheduler.current?.section;
   if (section && !section.includes(call.entityId)) {
     throw new MisuseError(
@@ -130,15 +133,15 @@ export function signalEntity(
   if (options === undefined) warnOfOptionsAsPayload(run.logger, "signalEntity", value, ["at"]);
   const { at } = checkOptions("signalEntity", options ?? {}, ["at"]);
   const signal = {
-    ...operationOf(entity, operation, value),
+    ...operationOf(run, entity, operation, value),
     deliverAt: at === undefined ? undefined : toDeadline("at", at, run.now),
   };
   run.tracker.send({ $case: "entityCalled", value: { taskId: run.tracker.nextId(), ...signal, isSignal: true } });
 }
 
-function operationOf(entity: unknown, operation: string, value: unknown) {
+function operationOf(run: RunState, entity: unknown, operation: string, value: unknown) {
   const name = checkName("The operation's name", operation);
-  return { entityId: idOfEntity(entity), name, input: serialize("The operation's input", value) };
+  return { entityId: idOfEntity(entity), name, input: run.serialize("The operation's input", value) };
 }
 
 function optionsOf(

@@ -28,7 +28,6 @@ import { type Duration, dateOf, toDeadline } from "../common/duration.js";
 import { describe, InvalidArgumentError, MisuseError, needsPerdure } from "../common/errors.js";
 import type { Sendable, Serialized } from "../common/json-types.js";
 import { filterLogger, type Logger } from "../common/logger.js";
-import { serialize } from "../common/payload.js";
 import type { FormSchema, UserTaskOptions } from "../triggers/forms.js";
 import { type HttpResponse, writeResponse } from "../triggers/http.js";
 import type { WorkflowActivityContext } from "../worker/activity-context.js";
@@ -37,6 +36,7 @@ import { continueAsNew } from "./continuation.js";
 import { EventWait } from "./event-wait.js";
 import { group, type SettledResult } from "./groups.js";
 import { createResumeLink, type ResumeLinkOptions, revokeResumeLink, userTask } from "./human-tasks.js";
+import type { TaskMaker } from "./inspector.js";
 import { seededFraction, seededUuid } from "./random.js";
 import type { RunState } from "./run-state.js";
 import { saga } from "./saga.js";
@@ -224,7 +224,11 @@ export class WorkflowContext {
     options?: ActivityOptions,
   ): Task<Output>;
   callActivity(activity: unknown, input?: unknown, options?: ActivityOptions): Task<unknown> {
-    return callActivity(this.#active("callActivity"), activity, input, options);
+    return this.#made(
+      this.callActivity,
+      callActivity(this.#active("callActivity"), activity, input, options),
+      activity,
+    );
   }
 
   /**
@@ -248,7 +252,7 @@ export class WorkflowContext {
     options?: InlineStepOptions,
   ): Task<Serialized<Awaited<Returned>>> {
     const call = runInline(this.#native("run"), checkName("The step's name", name), checkCode("run", fn), options);
-    return call as Task<unknown> as Task<Serialized<Awaited<Returned>>>;
+    return this.#made(this.run, call as Task<unknown> as Task<Serialized<Awaited<Returned>>>, name);
   }
 
   /**
@@ -296,7 +300,11 @@ export class WorkflowContext {
   ): Task<Output>;
   callChildWorkflow(workflow: unknown, input?: unknown, ...rest: ChildArguments): Task<unknown> {
     const [chosenId, options] = rest[0] && typeof rest[0] === "object" ? [undefined, rest[0]] : [rest[0], rest[1]];
-    return callChild(this.#active("callChildWorkflow"), workflow, input, chosenId, options);
+    return this.#made(
+      this.callChildWorkflow,
+      callChild(this.#active("callChildWorkflow"), workflow, input, chosenId, options),
+      workflow,
+    );
   }
 
   /** Dapr's older name for `callChildWorkflow`. */
@@ -316,7 +324,7 @@ export class WorkflowContext {
    */
   createTimer(fireAt: Duration | Date): Task<void> {
     const run = this.#active("createTimer");
-    return startTimer(run, toDeadline("The timer", fireAt, run.now));
+    return this.#made(this.createTimer, startTimer(run, toDeadline("The timer", fireAt, run.now)));
   }
 
   /**
@@ -355,7 +363,10 @@ export class WorkflowContext {
       checkName("correlationId", correlationId);
     }
     const deadline = timeout === undefined ? undefined : () => toDeadline("timeout", timeout, run.now);
-    return new EventWait(run, resolveMessage("event", event), correlationId, deadline);
+    return this.#made(
+      this.waitForExternalEvent,
+      new EventWait(run, resolveMessage("event", event), correlationId, deadline),
+    );
   }
 
   /**
@@ -373,7 +384,7 @@ export class WorkflowContext {
     const run = this.#active("waitUntil");
     const { timeout } = checkOptions("waitUntil", options, ["timeout"]);
     const deadline = timeout === undefined ? undefined : toDeadline("timeout", timeout, run.now);
-    return waitUntil(run, checkCode("waitUntil", condition), deadline);
+    return this.#made(this.waitUntil, waitUntil(run, checkCode("waitUntil", condition), deadline));
   }
 
   /** Raises an event in another instance, exactly once. The task fails if that instance is unknown or has ended. */
@@ -453,7 +464,10 @@ export class WorkflowContext {
     const width =
       concurrency === undefined ? Number.POSITIVE_INFINITY : checkWholeNumber("concurrency", concurrency, 1);
     const [all, code] = [[...items], checkCode("forEach", body)];
-    return this.#spawn("forEach", () => forEach(this.#run, all, code, width, onFailure === "collect"));
+    return this.#made(
+      this.forEach,
+      this.#spawn("forEach", () => forEach(this.#run, all, code, width, onFailure === "collect")),
+    );
   }
 
   /**
@@ -474,7 +488,10 @@ export class WorkflowContext {
    */
   saga<Returned extends Code>(body: (compensate: (undo: () => Code) => void) => Returned): Task<OutputOf<Returned>> {
     checkCode("saga", body);
-    return this.#spawn("saga", () => saga(this.#run, body));
+    return this.#made(
+      this.saga,
+      this.#spawn("saga", () => saga(this.#run, body)),
+    );
   }
 
   /**
@@ -492,7 +509,7 @@ export class WorkflowContext {
     ...input: OperationArguments<Operations[Name], []>
   ): Task<OperationResult<Operations[Name]>>;
   callEntity(entity: unknown, operation: string, input?: unknown): Task<unknown> {
-    return callEntity(this.#native("callEntity"), entity, operation, input);
+    return this.#made(this.callEntity, callEntity(this.#native("callEntity"), entity, operation, input));
   }
 
   /** Sends an operation to an entity, exactly once, and does not wait for it. */
@@ -535,7 +552,10 @@ export class WorkflowContext {
       );
     }
     const [ids, code] = [[...new Set(entities.map(idOfEntity))].sort(), checkCode("lockEntities", body)];
-    return this.#spawn("lockEntities", () => criticalSection(run, ids, code));
+    return this.#made(
+      this.lockEntities,
+      this.#spawn("lockEntities", () => criticalSection(run, ids, code)),
+    );
   }
 
   /**
@@ -573,7 +593,7 @@ export class WorkflowContext {
    * replay of running instances.
    */
   emit(value: unknown): void {
-    this.#native("emit").emitted.push({ value: serialize("An emitted value", value) });
+    this.#native("emit").emitted.push({ value: this.#run.serialize("An emitted value", value) });
   }
 
   /**
@@ -582,7 +602,7 @@ export class WorkflowContext {
    * check what arrives.
    */
   createResumeLink(event: string | EventDefinition<unknown, unknown>, options: ResumeLinkOptions = {}): Task<string> {
-    return createResumeLink(this.#native("createResumeLink"), event, options);
+    return this.#made(this.createResumeLink, createResumeLink(this.#native("createResumeLink"), event, options));
   }
 
   /**
@@ -610,7 +630,7 @@ export class WorkflowContext {
    */
   userTask<Data = unknown>(task: UserTaskOptions): Task<Data>;
   userTask(task: UserTaskOptions): Task<unknown> {
-    return userTask(this.#native("userTask"), task);
+    return this.#made(this.userTask, userTask(this.#native("userTask"), task));
   }
 
   /**
@@ -664,7 +684,7 @@ export class WorkflowContext {
    */
   whenAll<Result>(tasks: readonly Task<Result>[]): Task<Result[]>;
   whenAll(tasks: Tasks): Task<unknown> {
-    return group("whenAll", this.#active("whenAll").scope, tasks);
+    return this.#made(this.whenAll, group("whenAll", this.#active("whenAll").scope, tasks));
   }
 
   /**
@@ -672,7 +692,7 @@ export class WorkflowContext {
    * it.
    */
   whenAllSettled<T extends Tasks>(tasks: T): Task<SettledResults<T>> {
-    return group("whenAllSettled", this.#active("whenAllSettled").scope, tasks);
+    return this.#made(this.whenAllSettled, group("whenAllSettled", this.#active("whenAllSettled").scope, tasks));
   }
 
   /**
@@ -687,7 +707,7 @@ export class WorkflowContext {
    * ```
    */
   whenAny<T extends Task<unknown>>(tasks: readonly T[]): Task<T> {
-    return group("whenAny", this.#active("whenAny").scope, tasks);
+    return this.#made(this.whenAny, group("whenAny", this.#active("whenAny").scope, tasks));
   }
 
   /**
@@ -727,7 +747,7 @@ export class WorkflowContext {
    * JSON.
    */
   setCustomStatus(status: unknown): void {
-    const text = typeof status === "string" ? status : serialize("The custom status", status);
+    const text = typeof status === "string" ? status : this.#run.serialize("The custom status", status);
     this.#active("setCustomStatus").customStatus = text ?? "";
   }
 
@@ -743,6 +763,13 @@ export class WorkflowContext {
   setTags(tags: Record<string, string | null | undefined>): void {
     const run = this.#native("setTags");
     run.tags = addTags(run.tags, tags);
+  }
+
+  /** For a task that is a mistake not to wait for. `callee` is a name, a function or a definition. */
+  #made<T extends Task<unknown>>(maker: TaskMaker, task: T, callee?: unknown): T {
+    const target = typeof callee === "string" ? callee : (callee as { name: string } | undefined)?.name;
+    this.#run.inspector?.taskMade(task, this.#run.scheduler.current, maker, target);
+    return task;
   }
 
   #spawn<T>(method: string, body: () => unknown): Task<T> {

@@ -1,5 +1,4 @@
 import { CancelledError, quote } from "../common/errors.js";
-import { serialize } from "../common/payload.js";
 import { REVISIONS } from "../common/revisions.js";
 import type { Branch } from "./branch.js";
 import type { BufferedEvent } from "./mailbox.js";
@@ -32,7 +31,7 @@ export interface ContinuationRule {
 export function continueAsNew(run: RunState, newInput: unknown, saveEvents: boolean): void {
   if (run.scheduler.continuation) return;
   const read = (): string | undefined =>
-    serialize("The new input", typeof newInput === "function" ? newInput() : newInput);
+    run.serialize("The new input", typeof newInput === "function" ? newInput() : newInput);
   const atCall = typeof newInput === "function" ? undefined : { text: read() };
   run.scheduler.continuation =
     run.revision === REVISIONS.first

@@ -18,7 +18,9 @@ import type {
   TurnNotes,
 } from "../wire/gen/perdure/v1/history.js";
 import type { Closure } from "./action-tracker.js";
+import type { Branch } from "./branch.js";
 import { InheritedTasks } from "./handover.js";
+import type { Inspector } from "./inspector.js";
 import { Mismatch } from "./mismatch.js";
 import { beginWorkflow, inputOf, type Program, type RegisteredWorkflow, staysOnFirstRevision } from "./program.js";
 import { seededFraction } from "./random.js";
@@ -84,10 +86,12 @@ export class Execution {
     instanceId: string,
     executionId: string,
     { program, logger, protocol, isStrict = false, revision = REVISIONS.first }: ExecutionSettings,
+    inspector?: Inspector,
   ) {
     this.#revisionIfNew = revision;
     this.#run = new RunState(instanceId, executionId, program, logger, protocol);
     this.#run.tracker.isStrict = isStrict;
+    this.#run.inspector = inspector;
   }
 
   get clock(): number {
@@ -111,6 +115,11 @@ export class Execution {
     return this.#run.scheduler.ending !== undefined;
   }
 
+  /** Its code has returned or has continued as new, and has not failed. */
+  get hasCompleted(): boolean {
+    return this.#run.scheduler.ending?.failed === false;
+  }
+
   /** It has begun with the open tasks of another, and has yet to take its first turn. */
   get awaitsAdoption(): boolean {
     return this.#run.inherited !== undefined && !this.hasBegun;
@@ -118,6 +127,10 @@ export class Execution {
 
   get isRunningCode(): boolean {
     return this.#run.scope.active;
+  }
+
+  get runningBranch(): Branch | undefined {
+    return this.isRunningCode ? this.#run.scheduler.current : undefined;
   }
 
   /** The code that it began on, or that it will begin on. */
@@ -405,7 +418,9 @@ export class Execution {
       };
     }
     try {
-      const output = continuation ? continuation.input() : serialize("The workflow's output", ending.value);
+      const output = continuation
+        ? continuation.input()
+        : serialize("The workflow's output", ending.value, this.#run.inspector?.checkOutput);
       return { status: continuation ? "CONTINUED_AS_NEW" : "COMPLETED", output, carried: [] };
     } catch (error) {
       return { status: "FAILED", failure: toFinalFailure(error), carried: [] };

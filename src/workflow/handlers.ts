@@ -48,7 +48,8 @@ export class Handlers {
       const handler = this.#byName?.get(`query ${name}`);
       if (!handler) throw new NotFoundError(`The workflow has no handler for the query ${quote(name)}.`);
       const result = call(handler, input);
-      if (!(result instanceof Promise)) return { id, result: serialize("The query's answer", result) };
+      if (!(result instanceof Promise))
+        return { id, result: serialize("The query's answer", result, this.#run.inspector?.checkOutput) };
       result.catch(() => {});
       throw new InvalidStateError("A query's handler must answer at once, and not with a promise.");
     } catch (error) {
@@ -85,7 +86,7 @@ export class Handlers {
     branch.used = true;
     branch.watch(() => {
       if (unbegun.delete(update)) this.deliver(update);
-      else if (running.delete(id)) this.answers.push(answerOf(id, branch));
+      else if (running.delete(id)) this.answers.push(answerOf(id, branch, run));
     });
   }
 
@@ -105,9 +106,9 @@ function call({ message, handle }: Handler, input: string | undefined): unknown 
   return handle(validateAtOnce(what, message.schema, deserialize(what, input)));
 }
 
-function answerOf(id: string, branch: Branch): Answer {
+function answerOf(id: string, branch: Branch, { inspector }: RunState): Answer {
   try {
-    return { id, result: serialize("The update's answer", branch.getResult()) };
+    return { id, result: serialize("The update's answer", branch.getResult(), inspector?.checkOutput) };
   } catch (error) {
     return { id, failure: toFailure(error) };
   }

@@ -2,7 +2,6 @@ import { resolveMessage } from "../authoring/messages.js";
 import { checkOptions } from "../common/checks.js";
 import { type Duration, toDeadline } from "../common/duration.js";
 import { InvalidArgumentError } from "../common/errors.js";
-import { serialize } from "../common/payload.js";
 import { REVISIONS } from "../common/revisions.js";
 import { isStandard, toForm, type UserTaskOptions } from "../triggers/forms.js";
 import { Call } from "./call.js";
@@ -54,7 +53,7 @@ export function userTask(run: RunState, options: UserTaskOptions): Call {
     "due",
     "data",
   ]);
-  const form = serialize("The user task", toForm("A user task", given)) ?? "";
+  const form = run.serialize("The user task", toForm("A user task", given)) ?? "";
   const dueAt = due === undefined ? undefined : toDeadline("due", due, run.now);
   const call = new Call(run, (taskId) => ({ $case: "userTaskCreated", value: { taskId, form, dueAt } }));
   if (isStandard(given.schema)) call.schema = given.schema;

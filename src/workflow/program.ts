@@ -41,6 +41,11 @@ export function asProcess<Body extends object>(body: Body): Body {
   return Object.assign(body, { [IS_PROCESS]: true });
 }
 
+/** @internal */
+export function isProcess({ implementation }: RegisteredWorkflow): boolean {
+  return IS_PROCESS in implementation;
+}
+
 /**
  * Whether this continues a process of revision 1, which hands nothing over. Its author has not asked for the
  * continuation, so that must not change its rules.
@@ -50,7 +55,7 @@ export function staysOnFirstRevision(
   { isContinuation, inheritance }: ExecutionStarted,
   workflow: () => RegisteredWorkflow,
 ): boolean {
-  return isContinuation === true && !inheritance && IS_PROCESS in workflow().implementation;
+  return isContinuation === true && !inheritance && isProcess(workflow());
 }
 
 /** @internal */
@@ -70,7 +75,7 @@ export function inputOf(
 export function beginWorkflow(run: RunState, started: ExecutionStarted, workflow: RegisteredWorkflow): unknown {
   const { layers } = run.program;
   const { implementation } = workflow;
-  run.keepsDigits = IS_PROCESS in implementation && run.revision > REVISIONS.first;
+  run.keepsDigits = isProcess(workflow) && run.revision > REVISIONS.first;
   const [context, input] = [new WorkflowContext(run), inputOf(started, workflow, run.keepsDigits)];
   const tags = started.annotations?.headers;
   if (layers.length === 0 && !tags?.length) return implementation(context, input);
@@ -78,6 +83,7 @@ export function beginWorkflow(run: RunState, started: ExecutionStarted, workflow
   const call: Invocation<WorkflowContext> = { name: started.name, context, input, headers: run.headers };
   const from = (index: number): unknown => {
     const layer = layers[index];
+    if (layer && run.scheduler.current) run.inspector?.runsMiddleware(run.scheduler.current);
     return layer ? layer(call, () => run.scheduler.spawn(() => from(index + 1))) : implementation(context, call.input);
   };
   return from(0);

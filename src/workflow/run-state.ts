@@ -1,11 +1,13 @@
 import type { Headers } from "../authoring/middleware.js";
 import type { Logger } from "../common/logger.js";
+import { serialize } from "../common/payload.js";
 import { REVISIONS } from "../common/revisions.js";
 import type { Actor, Annotations, ExecutionEnded, StreamItem } from "../wire/gen/perdure/v1/history.js";
 import { ActionTracker } from "./action-tracker.js";
 import type { Branch } from "./branch.js";
 import { Handlers } from "./handlers.js";
 import type { InheritedTasks, Successor } from "./handover.js";
+import type { Inspector } from "./inspector.js";
 import { Mailbox } from "./mailbox.js";
 import { Patches } from "./patches.js";
 import type { Program } from "./program.js";
@@ -54,6 +56,8 @@ export class RunState {
   /** Gives the custom status at the end of each new turn, for code whose status changes with every event. */
   describeStatus: (() => string) | undefined;
 
+  inspector: Inspector | undefined;
+
   /** Called once the turn that ends the execution is committed, so never by a replay. */
   onEnded: ((ending: ExecutionEnded) => void) | undefined;
 
@@ -74,6 +78,11 @@ export class RunState {
     this.seed = executionId;
     this.scope = new TaskScope(protocol);
     this.scheduler = new Scheduler(this.scope);
+  }
+
+  /** For a value that the workflow's code is passing right now. */
+  serialize(what: string, value: unknown): string | undefined {
+    return serialize(what, value, this.inspector?.checkArgument);
   }
 
   /** Gives a new task to the branch that is running, which cancels it if it is cancelled itself. */

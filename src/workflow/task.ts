@@ -32,6 +32,9 @@ export class TaskScope {
   /** A query's handler is running. No replay runs it again, so its looks at tasks must leave no trace. */
   isQueried = false;
 
+  /** The code has been given the error of a task. */
+  hasThrown = false;
+
   /** The task that has just been yielded, if that was by `yield*`. */
   delegated: Task<unknown> | undefined;
 
@@ -88,6 +91,8 @@ export class Task<T> {
    * @internal
    */
   save?(): SavedTask;
+  /** The code has looked at it, cancelled it or detached it. */
+  #isLookedAt = false;
   #owner: Set<Task<unknown>> | undefined;
   /** Few tasks have a second watcher, so the first needs no set. */
   #firstWatcher: Watcher | undefined;
@@ -100,12 +105,14 @@ export class Task<T> {
 
   /** Whether the task has ended, with a result or with an error. */
   get isComplete(): boolean {
+    this.#isLookedAt = true;
     if (this.settlement && !this.scope.isQueried) this.claim();
     return this.settlement !== undefined;
   }
 
   /** Whether the task has ended with an error. That includes a cancellation. */
   get isFailed(): boolean {
+    this.#isLookedAt = true;
     if (this.settlement) this.#use();
     return this.settlement?.failed === true;
   }
@@ -151,6 +158,7 @@ export class Task<T> {
 
   #handOver(error: Error): Error {
     const { failedUndos, isQueried } = this.scope;
+    this.scope.hasThrown = true;
     if (failedUndos?.has(error) && !isQueried) failedUndos.set(error, "seen");
     return error;
   }
@@ -160,9 +168,31 @@ export class Task<T> {
    * A branch gets the error at its yield, and ends when its code does. A group cancels its members.
    */
   cancel(): void {
+    this.#isLookedAt = true;
     if (this.reachesOut) this.scope.checkNative("task.cancel");
     else this.scope.checkActive("task.cancel");
     this.abort(new CancelledError("The task was cancelled."));
+  }
+
+  /**
+   * Says that the workflow means not to wait for this task, so that the worker does not warn of a forgotten `yield*`.
+   * Nothing else changes: the task runs, and is cancelled with its branch.
+   *
+   * @example
+   * ```ts
+   * ctx.callActivity(notify, order).detach();
+   * ```
+   */
+  detach(): void {
+    this.#isLookedAt = true;
+  }
+
+  /**
+   * Whether the code has done anything with it.
+   * @internal
+   */
+  get isNoticed(): boolean {
+    return this.used || this.#isLookedAt;
   }
 
   /**

@@ -135,7 +135,11 @@ export interface Request {
     | { $case: "api"; value: ApiCall }
     | undefined;
   /** Instead of a kind: a new credential for this stream. The next may be sent once this one has its `renewal`. */
-  credential?: string | undefined;
+  credential?:
+    | string
+    | undefined;
+  /** Asks for `missing_worker` in the reply: about what a start or a raise would begin, or about the instance of a get. */
+  checkWorkers?: boolean | undefined;
 }
 
 export interface Reply {
@@ -156,7 +160,11 @@ export interface Reply {
     /** What the REST API would answer. */
     { $case: "json"; value: string }
     | undefined;
-  renewal?: Renewal | undefined;
+  renewal?:
+    | Renewal
+    | undefined;
+  /** A sentence on the work that no connected worker has registered, with the nearest name that one has. */
+  missingWorker?: string | undefined;
 }
 
 /** One operation of the REST API, by its name in the OpenAPI document. */
@@ -1156,7 +1164,14 @@ export const ReplyFrame: MessageFns<ReplyFrame> = {
 };
 
 function createBaseRequest(): Request {
-  return { callId: 0, requestId: undefined, firstTry: false, kind: undefined, credential: undefined };
+  return {
+    callId: 0,
+    requestId: undefined,
+    firstTry: false,
+    kind: undefined,
+    credential: undefined,
+    checkWorkers: undefined,
+  };
 }
 
 export const Request: MessageFns<Request> = {
@@ -1240,6 +1255,9 @@ export const Request: MessageFns<Request> = {
     }
     if (message.credential !== undefined) {
       writer.uint32(1042).string(message.credential);
+    }
+    if (message.checkWorkers !== undefined) {
+      writer.uint32(2560).bool(message.checkWorkers);
     }
     return writer;
   },
@@ -1465,6 +1483,14 @@ export const Request: MessageFns<Request> = {
             message.credential = reader.string();
             continue;
           }
+          case 320: {
+            if (tag !== 2560) {
+              break;
+            }
+
+            message.checkWorkers = reader.bool();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -1479,7 +1505,7 @@ export const Request: MessageFns<Request> = {
 };
 
 function createBaseReply(): Reply {
-  return { callId: 0, kind: undefined, renewal: undefined };
+  return { callId: 0, kind: undefined, renewal: undefined, missingWorker: undefined };
 }
 
 export const Reply: MessageFns<Reply> = {
@@ -1524,6 +1550,9 @@ export const Reply: MessageFns<Reply> = {
     }
     if (message.renewal !== undefined) {
       Renewal.encode(message.renewal, writer.uint32(1042).fork()).join();
+    }
+    if (message.missingWorker !== undefined) {
+      writer.uint32(2562).string(message.missingWorker);
     }
     return writer;
   },
@@ -1643,6 +1672,14 @@ export const Reply: MessageFns<Reply> = {
             }
 
             message.renewal = Renewal.decode(reader, reader.uint32());
+            continue;
+          }
+          case 320: {
+            if (tag !== 2562) {
+              break;
+            }
+
+            message.missingWorker = reader.string();
             continue;
           }
         }
