@@ -39,7 +39,10 @@ export interface AttemptChannel {
   emit(writerId: string, skip: number, items: StreamItem[]): Promise<unknown>;
 }
 
-type AttemptRequest = Pick<Activity, "name" | "input" | "retry" | "annotations" | "heartbeat" | "wasLost" | "inline">;
+type AttemptRequest = Pick<Activity, "name" | "input" | "retry" | "annotations" | "heartbeat" | "wasLost"> & {
+  /** A step that runs ahead of its commit has no owner. */
+  inline?: Activity["inline"] | boolean;
+};
 
 /** Details are stored at most this often, and they are small, since each time is a write. */
 const HEARTBEAT_PAUSE = 1_000;
@@ -191,7 +194,8 @@ export class Attempt implements AttemptControls {
     const { closure } = this;
     if (!closure) return this.#settings.activities.latest(this.#request.name);
     const { workflows, mistakes } = this.#settings;
-    const owner = this.#request.inline?.workflow;
+    const { inline } = this.#request;
+    const owner = typeof inline === "object" && inline.workflow;
     const checkResult = owner && workflows.has(owner) ? workflows.latest(owner).checkResult : mistakes.checkArgument;
     return { implementation: (step) => closure(step), options: {}, checkResult };
   }
