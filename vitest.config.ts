@@ -16,6 +16,8 @@ const LONG = [
   "test/compatibility/microsoft-rewind.test.ts",
   "test/crashes/archive.test.ts",
   "test/engine/large-fan-outs.test.ts",
+  "test/docs/recipes.test.ts",
+  "test/docs/walkthroughs.test.ts",
   "test/postgres/connecting.test.ts",
   "test/postgres/sessions.test.ts",
   "test/postgres/standby.test.ts",

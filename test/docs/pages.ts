@@ -4,6 +4,8 @@ import { ROOT } from "../support/processes.js";
 
 export interface Block {
   language: string;
+  /** What follows the language on the fence, such as `terminal=1`. Readers do not see it. */
+  notes: string[];
   /** The number of its first line of code in the page. */
   line: number;
   code: string;
@@ -11,13 +13,19 @@ export interface Block {
   file: string | undefined;
 }
 
-const FENCED = /^( *)(`{3,}) *([\w-]*).*\n([\s\S]*?)^ *\2$/gm;
+const FENCED = /^( *)(`{3,}) *([\w-]*)(.*)\n([\s\S]*?)^ *\2$/gm;
 
 export function blocksOf(markdown: string): Block[] {
-  return [...markdown.matchAll(FENCED)].map(({ 1: indent, 3: language, 4: text, index }) => {
+  return [...markdown.matchAll(FENCED)].map(({ 1: indent, 3: language, 4: notes, 5: text, index }) => {
     const code = text.replaceAll(new RegExp(`^${indent}`, "gm"), "");
     const line = markdown.slice(0, index).split("\n").length + 1;
-    return { language, line, code, file: /^\/\/ ([\w./[\]-]+\.\w+)\n/.exec(code)?.[1] };
+    return {
+      language,
+      notes: notes.match(/\S+/g) ?? [],
+      line,
+      code,
+      file: /^\/\/ ([\w./[\]-]+\.\w+)\n/.exec(code)?.[1],
+    };
   });
 }
 

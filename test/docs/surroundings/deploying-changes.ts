@@ -1,0 +1,1 @@
+export { newOrder as newCheckout, oldOrder as oldCheckout } from "./authoring.js";

@@ -1,0 +1,1 @@
+export declare const invoices: { markPaid(id: string): Promise<void> };
