@@ -17,8 +17,8 @@ export function noteWarning(): void {
 }
 
 export function registerComposed(runtime: WorkflowRuntime): void {
-  for (const workflow of definePrograms()) runtime.registerWorkflow(workflow);
-  for (const activity of defineActivities({ workerId, random: Math.random, record }))
-    runtime.registerActivity(activity);
+  const { work, activities } = defineActivities({ workerId, random: Math.random, record });
+  for (const workflow of definePrograms({ work })) runtime.registerWorkflow(workflow);
+  for (const activity of activities) runtime.registerActivity(activity);
   runtime.registerEntity(tokens);
 }

@@ -39,7 +39,7 @@ export function defineActivities({ workerId, random, record }: Surroundings) {
       record({ type: "ended", time: Date.now(), runId });
     }
   }
-  return [defineActivity("work", work), defineActivity("limitedWork", work, { limits: LIMITS })];
+  return { work, activities: [defineActivity("work", work), defineActivity("limitedWork", work, { limits: LIMITS })] };
 }
 
 /** On the global timers, which the simulation replaces. */

@@ -95,7 +95,7 @@ async function readExecution(client: WorkflowClient, id: string, number: number)
 async function notesOnReplay(history: HistoryEvent[]): Promise<Note[]> {
   const notes: Note[] = [];
   const runtime = new WorkflowRuntime();
-  for (const workflow of definePrograms((note) => notes.push(note))) runtime.registerWorkflow(workflow);
+  for (const workflow of definePrograms({ onNote: (note) => notes.push(note) })) runtime.registerWorkflow(workflow);
   await replayHistory(runtime, history);
   return notes;
 }

@@ -1,4 +1,10 @@
-import { CancelledError, defineWorkflow, type Task, type WorkflowContext } from "../../src/index.js";
+import {
+  CancelledError,
+  defineWorkflow,
+  type Task,
+  type WorkflowActivityContext,
+  type WorkflowContext,
+} from "../../src/index.js";
 import { type Job, LIMITS, tokens } from "./activities.js";
 import type { Program, Step, Work } from "./plans.js";
 
@@ -11,21 +17,28 @@ export type Note =
 
 type Code = Generator<Task<unknown>, void, unknown>;
 
-/** The workflows that run any program. `onNote` is for a replay, which has no stream. */
-export function definePrograms(onNote?: (note: Note) => void) {
-  const run = (ctx: WorkflowContext, program: Program) => new Interpreter(ctx, program, onNote).run();
+interface Parts {
+  /** The code of inline steps. A replay needs none. */
+  work?: (step: WorkflowActivityContext, job: Job) => Promise<void>;
+  /** For a replay, which has no stream. */
+  onNote?: (note: Note) => void;
+}
+
+/** The workflows that run any program. */
+export function definePrograms(parts: Parts) {
+  const run = (ctx: WorkflowContext, program: Program) => new Interpreter(ctx, program, parts).run();
   return [defineWorkflow("composed", run), defineWorkflow("limitedComposed", run, { limits: LIMITS })];
 }
 
 class Interpreter {
   readonly #ctx: WorkflowContext;
   readonly #program: Program;
-  readonly #onNote: ((note: Note) => void) | undefined;
+  readonly #parts: Parts;
 
-  constructor(ctx: WorkflowContext, program: Program, onNote: ((note: Note) => void) | undefined) {
+  constructor(ctx: WorkflowContext, program: Program, parts: Parts) {
     this.#ctx = ctx;
     this.#program = program;
-    this.#onNote = onNote;
+    this.#parts = parts;
   }
 
   *run(): Code {
@@ -114,10 +127,14 @@ class Interpreter {
   }
 
   #call(job: Job): Task<void> {
-    return this.#ctx.callActivity(job.key === undefined ? "work" : "limitedWork", job, {
+    const options = {
       ...(job.attempts && { retry: { maxAttempts: job.attempts, initialDelay: "50ms" } }),
       ...(job.limit && { [job.limit]: "200ms" }),
-    });
+    } as const;
+    // An inline step has no limits, and no input to tell its role by.
+    if (job.key === undefined && Number(job.id) % 3 === 0)
+      return this.#ctx.run(job.role, (step) => this.#parts.work(step, job), options);
+    return this.#ctx.callActivity(job.key === undefined ? "work" : "limitedWork", job, options);
   }
 
   *#update(message: string) {
@@ -173,6 +190,6 @@ class Interpreter {
 
   #note(note: Note): void {
     this.#ctx.emit(note);
-    this.#onNote?.(note);
+    this.#parts.onNote?.(note);
   }
 }

@@ -154,9 +154,9 @@ export class Cluster {
     runtime.registerWorkflow(program).registerWorkflow(postman);
     registerScenarios(runtime);
     if (this.#hasDefinitions) registerProcessActivities(runtime);
-    for (const workflow of definePrograms()) runtime.registerWorkflow(workflow);
-    for (const activity of defineActivities({ workerId, random: () => chance.fraction(), record }))
-      runtime.registerActivity(activity);
+    const { work, activities } = defineActivities({ workerId, random: () => chance.fraction(), record });
+    for (const workflow of definePrograms({ work })) runtime.registerWorkflow(workflow);
+    for (const activity of activities) runtime.registerActivity(activity);
     runtime.registerEntity(tokens);
     runtime.registerActivityWithName("increment", (ctx, n) => this.#work(ctx).then(() => n + 1));
     runtime.registerActivityWithName("flaky", async (ctx, failures) => {

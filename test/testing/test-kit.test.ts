@@ -32,6 +32,37 @@ describe("the test kit, where features meet,", () => {
     expect(await client.runWorkflow(asking, undefined, { appId: "shop" })).toEqual([5, 2]);
   });
 
+  it("runs inline steps through their retries' pauses, and fakes one by its name", async () => {
+    function* quoting(ctx: WorkflowContext) {
+      const retry = { maxAttempts: 2, initialDelay: "1d" } as const;
+      const price = yield* ctx.run("price", ({ attempt }) => (attempt > 1 ? 7 : Promise.reject("later")), { retry });
+      return [price, yield* ctx.run("mail", () => "sent")];
+    }
+    const { client, fakeActivity } = begin([quoting]);
+    fakeActivity("mail", () => "faked");
+    expect(await client.runWorkflow(quoting, undefined, { appId: "shop" })).toEqual([7, "faked"]);
+  });
+
+  it("refuses the context to inline steps that run while their workflow has a turn", async () => {
+    function* crowded(ctx: WorkflowContext) {
+      const intrude = async (step) => {
+        await step.emit("wait for the sidecar");
+        for (let ticks = 0; ticks < 50; ticks++) await Promise.resolve().then(() => tryToUse(ctx));
+      };
+      yield* ctx.forEach(range(40), (item) => ctx.run("step", item % 2 ? intrude : () => {}), { concurrency: 7 });
+    }
+    const outcomes = new Set<string>();
+    function tryToUse(ctx: WorkflowContext) {
+      try {
+        outcomes.add(typeof ctx.random());
+      } catch (error) {
+        outcomes.add(error.name);
+      }
+    }
+    await begin([crowded]).client.runWorkflow(crowded);
+    expect([...outcomes]).toEqual(["MisuseError"]);
+  });
+
   it("gives a rewound instance its whole workflowTimeout again", async () => {
     const { client, now } = begin([approval]);
     const start = now().getTime();

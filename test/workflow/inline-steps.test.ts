@@ -9,7 +9,7 @@ import { FEATURE_MODES, newClient, startStack } from "../support/stack.js";
 const SQLITE = { db: "sqlite" } as const;
 const ID = { instanceId: "id" };
 const retry = { maxAttempts: 3, initialDelay: "1ms" } as const;
-const never = () => new Promise<never>(() => {});
+const hangAfter = (begun) => () => new Promise(() => begun.fire());
 const aborted = ({ signal }) => signal.aborted || once(signal, "abort");
 
 describe.each(FEATURE_MODES)("inline steps on $name", (mode) => {
@@ -63,7 +63,7 @@ describe.each(FEATURE_MODES)("inline steps on $name", (mode) => {
         return yield* ctx.run("charge", (step) => keys.push(step.idempotencyKey) && answer(price));
       };
     const { client, startWorker, outputOf } = await startStack(mode);
-    const first = await startWorker({ workflows: [on(() => (begun.fire(), never()))] });
+    const first = await startWorker({ workflows: [on(hangAfter(begun))] });
     const id = await client.scheduleNewWorkflow("pay", 1);
     await begun.fired;
     await first.stop({ timeout: 0 });
@@ -135,7 +135,8 @@ describe("the function of an inline step", () => {
       for (const round of range(50)) yield* ctx.run("next", () => round);
     }
     const { client, api } = await startStack(SQLITE, { workflows: [chain] });
-    const metric = async (name) => Number(new RegExp(`^${name} (\\d+)`, "m").exec((await api("GET /metrics")).body)?.[1]);
+    const metric = async (name) =>
+      Number(new RegExp(`^${name} (\\d+)`, "m").exec((await api("GET /metrics")).body)?.[1]);
     await client.runWorkflow(chain);
     const count = 'perdure_activity_duration_seconds_count{tenant="default",activity="next"}';
     await expect.poll(() => metric(count)).toBe(50);
@@ -152,7 +153,7 @@ describe("the function of an inline step", () => {
         return yield* ctx.whenAll(range(1_000).map((item) => ctx.run("item", () => answer(item))));
       };
     const { client, startWorker, outputOf } = await startStack(SQLITE);
-    const first = await startWorker({ workflows: [on(() => (begun.fire(), never()))] });
+    const first = await startWorker({ workflows: [on(hangAfter(begun))] });
     const id = await client.scheduleNewWorkflow("wide");
     await begun.fired;
     await first.stop({ timeout: 0 });
@@ -174,7 +175,7 @@ describe("the function of an inline step", () => {
         { version },
       );
     const { client, startWorker, outputOf, api } = await startStack(SQLITE);
-    const first = await startWorker({ workflows: [inVersion("1", () => (begun.fire(), never()))] });
+    const first = await startWorker({ workflows: [inVersion("1", hangAfter(begun))] });
     const id = await client.scheduleNewWorkflow("job");
     await begun.fired;
     expect(JSON.stringify((await api(`GET /instances/${id}`)).body)).toContain('"name":"work"');
@@ -193,7 +194,7 @@ describe("the function of an inline step", () => {
         return yield* step(ctx);
       };
     const { client, startWorker, outputOf, statusOf } = await startStack(SQLITE);
-    const first = await startWorker({ workflows: [withStep((ctx) => ctx.run("work", () => (begun.fire(), never())))] });
+    const first = await startWorker({ workflows: [withStep((ctx) => ctx.run("work", hangAfter(begun)))] });
     const id = await client.scheduleNewWorkflow("job");
     await begun.fired;
     await first.stop({ timeout: 0 });
@@ -207,14 +208,14 @@ describe("the function of an inline step", () => {
     expect(await outputOf(id)).toBe("done");
   });
 
-  it("is given up with a warning once another instance has taken its id", async () => {
+  it("is given up with a warning once its history is gone", async () => {
     const [begun, warnings, ran] = [signal(), [], []];
     const on = (answer) =>
       function* leaves(ctx: WorkflowContext, round: number) {
         ctx.run("left", () => answer(round));
       };
-    const { client, startWorker, outputOf } = await startStack(SQLITE);
-    const first = await startWorker({ workflows: [on(() => (begun.fire(), never()))] });
+    const { client, startWorker, outputOf } = await startStack(SQLITE, undefined, { retention: { executions: 1 } });
+    const first = await startWorker({ workflows: [on(hangAfter(begun))] });
     await client.runWorkflow("leaves", 1, ID);
     await begun.fired;
     await first.stop({ timeout: 0 });
@@ -253,6 +254,14 @@ describe("the function of an inline step", () => {
     const { client } = await startStack(SQLITE, { workflows: [both] });
     await expect(client.runWorkflow(both, undefined, ID)).rejects.toThrow("declined");
     await expect(client.rewindWorkflow("id")).rejects.toThrow(/inline step "charge".*another idempotency key/);
+  });
+
+  it("is refused over the standard protocol", async () => {
+    function* job(ctx: WorkflowContext) {
+      yield* ctx.run("work", () => 1);
+    }
+    const { client } = await startStack(SQLITE, { workflows: [job] }, { nativeStream: "off" });
+    await expect(client.runWorkflow(job)).rejects.toThrow("ctx.run needs a Perdure sidecar");
   });
 
   it.each([

@@ -66,6 +66,7 @@ function hasCancel(turn: HistoryEvent[]): boolean {
 }
 
 function isForwardStep(event: HistoryEvent): boolean {
-  if (event.type === "activityScheduled") return JSON.parse(event.serializedInput).role === "forward";
+  if (event.type === "activityScheduled")
+    return (event.inline ? event.name : JSON.parse(event.serializedInput).role) === "forward";
   return ["childStarted", "entityCalled", "entitySignaled", "linkCreated", "userTaskCreated"].includes(event.type);
 }
