@@ -121,6 +121,8 @@ export interface Redirect {
 /** Asks for a turn although nothing has happened. */
 export interface Wake {
   type: "wake";
+  /** Only if this is still its execution. */
+  executionId?: string;
 }
 
 export interface Raise extends Attributed {

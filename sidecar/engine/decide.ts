@@ -58,7 +58,7 @@ function apply(draft: Draft, { body, request }: Command, context: DecisionContex
     case "redirect":
       return redirect(draft, body);
     case "wake":
-      return wake(draft, context);
+      return (!body.executionId || body.executionId === draft.instance?.executionId) && wake(draft, context);
     case "raise":
       return raise(draft, body, context, body.orStart && startForEvent(draft, body.orStart, body, context));
     case "stopped":

@@ -169,7 +169,7 @@ export class Deliveries {
   async declineStep(worker: WorkerConnection, key: WorkKey): Promise<void> {
     const work = worker.find(key)?.work;
     this.decline(worker, key);
-    if (work?.isInline) await this.#submit(key, { type: "wake" });
+    if (work?.isInline) await this.#submit(key, { type: "wake", executionId: key.executionId });
   }
 
   /** A worker has found that this work has limits, which it must pass first. */

@@ -4,7 +4,7 @@ import type { TurnResult } from "../wire/gen/perdure/v1/sidecar.js";
 import type { Execution } from "../workflow/execution.js";
 import type { ActivityHost } from "./activity-host.js";
 import type { SidecarConnection } from "./sidecar-connection.js";
-import { resultOf } from "./turn-results.js";
+import { checkSidecarKnows, resultOf } from "./turn-results.js";
 import type { WorkerSession } from "./worker-session.js";
 
 /** @internal */
@@ -68,6 +68,7 @@ export async function runAhead(
       await execution.turn(encoder.decodeEvents([turnStarted(outcome.time), outcome])),
       encoder,
     );
+    checkSidecarKnows(next, session.limits);
     result.ahead.push({ time: scheduledAt, kind: action.kind }, turnStarted(outcome.time, next.notes), outcome);
     result.actions = next.actions;
     result.response = next.response;
