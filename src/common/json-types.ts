@@ -4,13 +4,25 @@ type Dropped = undefined | symbol | ((...args: never[]) => unknown);
 type Emptied = ReadonlyMap<unknown, unknown> | ReadonlySet<unknown> | RegExp | Promise<unknown> | ArrayBuffer;
 type IsUnchecked<T> = unknown extends T ? true : false;
 
+type Bytes = ArrayBufferView | ArrayBuffer;
+type TextOrBytes = string | Bytes | { href: string; toJSON(): string } | null | undefined;
+
+/** Libraries type a file's content as text, bytes or a URL. That is taken on trust, since the text survives. */
+type IsTrusted<T> = unknown extends T
+  ? true
+  : [string, T] extends [T, TextOrBytes]
+    ? [Extract<T, Bytes>] extends [never]
+      ? false
+      : true
+    : false;
+
 /** Deeper than this, a type is taken on trust. That also ends the walk through a recursive one. */
 type Depth = [0, 0, 0, 0, 0, 0, 0, 0];
 type Deeper<D extends unknown[]> = D extends [unknown, ...infer Rest] ? Rest : [];
 
 type RoundTrip<T, D extends unknown[]> = D extends []
   ? T
-  : IsUnchecked<T> extends true
+  : IsTrusted<T> extends true
     ? T
     : // biome-ignore lint/suspicious/noConfusingVoidType: a function that returns nothing has this result
       T extends string | number | boolean | null | undefined | void

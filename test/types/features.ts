@@ -1,4 +1,5 @@
 // Never run, only compiled. The compiler fails on each marked line that holds no error.
+import type { ModelMessage, UIMessage } from "ai";
 import {
   defineActivity,
   defineEntity,
@@ -53,6 +54,22 @@ export async function* results(ctx: WorkflowContext) {
 
   expectTypeOf(yield* ctx.callActivity(stamp)).toEqualTypeOf<{ at: string; tags: Record<string, never> }>();
   expectTypeOf<Serialized<(Date | undefined)[]>>().toEqualTypeOf<(string | null)[]>();
+}
+
+declare function reply(ctx: WorkflowActivityContext, messages: ModelMessage[]): Promise<ModelMessage[]>;
+declare function render(ctx: WorkflowActivityContext, messages: UIMessage[]): UIMessage;
+
+export async function* inlineSteps(ctx: WorkflowContext, messages: ModelMessage[]) {
+  expectTypeOf(yield* ctx.run("key", async (step) => step.idempotencyKey)).toEqualTypeOf<string>();
+  expectTypeOf(yield* ctx.run("now", () => ({ at: new Date() }), { timeout: "1m" })).toEqualTypeOf<{ at: string }>();
+  // @ts-expect-error a step runs in its workflow's app
+  ctx.run("far", () => 1, { appId: "other" });
+
+  expectTypeOf(yield* ctx.run("copy", () => messages)).toEqualTypeOf<ModelMessage[]>();
+  expectTypeOf(yield* ctx.callActivity(reply, messages)).toEqualTypeOf<ModelMessage[]>();
+  expectTypeOf(yield* ctx.callActivity(render, [])).toEqualTypeOf<UIMessage>();
+  expectTypeOf<Serialized<{ data: Uint8Array }>>().toEqualTypeOf<{ data: Record<string, number> }>();
+  expectTypeOf<Serialized<string | Uint8Array | Date>>().toEqualTypeOf<string | Record<string, number>>();
 }
 
 export async function* mistakes(ctx: WorkflowContext) {
