@@ -82,7 +82,8 @@ class Interpreter {
         return yield* ctx.lockEntities([this.#entity], () => this.#whileLocked(step.id));
       case "child": {
         const { rounds, isAwaited, timeout } = step;
-        const input = { planId: this.#program.planId, rounds, sagas };
+        const { planId, inlineSteps } = this.#program;
+        const input = { planId, inlineSteps, rounds, sagas };
         const child = ctx.callChildWorkflow("composed", input, timeout ? { workflowTimeout: `${timeout}ms` } : {});
         return void (isAwaited && (yield* child));
       }
@@ -132,7 +133,7 @@ class Interpreter {
       ...(job.limit && { [job.limit]: "200ms" }),
     } as const;
     // An inline step has no limits, and no input to tell its role by.
-    if (job.key === undefined && Number(job.id) % 3 === 0)
+    if (this.#program.inlineSteps && job.key === undefined && Number(job.id) % 3 === 0)
       return this.#ctx.run(job.role, (step) => this.#parts.work(step, job), options);
     return this.#ctx.callActivity(job.key === undefined ? "work" : "limitedWork", job, options);
   }

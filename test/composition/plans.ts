@@ -36,6 +36,8 @@ export interface Program {
   rounds: Step[][];
   /** The sagas of its ancestors that it is a step of. */
   sagas: number[];
+  /** A third of its work is done by `ctx.run`. */
+  inlineSteps?: boolean;
   /** It catches a cancel, and continues as new all the same. */
   catchesCancel?: boolean;
   /** With a key, it runs under the workflow's limits. */
@@ -57,7 +59,7 @@ export interface Plan {
   repairs: ("rewind" | "bulkRewind")[];
 }
 
-export function randomPlan(chance: Chance, planId: string): Plan {
+export function randomPlan(chance: Chance, planId: string, inlineSteps = true): Plan {
   const some = <T>(least: number, most: number, make: () => T) =>
     Array.from({ length: chance.between(least, most) }, make);
   const maybe = <T>(probability: number, value: T) => (chance.happens(probability) ? value : undefined);
@@ -116,6 +118,7 @@ export function randomPlan(chance: Chance, planId: string): Plan {
       planId,
       rounds: some(1, 3, () => steps(0, false)),
       sagas: [],
+      inlineSteps,
       catchesCancel: maybe(0.3, true),
       key: maybe(0.5, chance.between(0, 1)),
     },

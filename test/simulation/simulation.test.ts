@@ -2,7 +2,14 @@ import { describe, expect, it, vi } from "vitest";
 import { RUNS_ALL } from "../support/extent.js";
 import { range } from "../support/signals.js";
 import { simulate } from "./simulate.js";
-import { composedFeatures, processFeatures, separateFeatures, steppingClocks, type Workload } from "./workloads.js";
+import {
+  composedFeatures,
+  composedOfActivities,
+  processFeatures,
+  separateFeatures,
+  steppingClocks,
+  type Workload,
+} from "./workloads.js";
 
 // The SDK has three ways out of the simulation: its watchdog's thread, the network, and the random ids that it makes up.
 vi.mock("../../src/worker/watchdog-thread.js", async (original) => ({
@@ -56,7 +63,7 @@ describe("the simulation", () => {
   it.each([
     ["cancels the children of a turn in which a carried cancel ends the instance", 1103],
     ["decides a turn again if the cached row is older than its inbox", 3346],
-  ])("%s", (_, seed) => expectNoViolation(seed, composedFeatures));
+  ])("%s", (_, seed) => expectNoViolation(seed, composedOfActivities));
 
   it.each(seeds(RUNS_ALL ? 100 : 10))("keeps every promise of composed features with seed %i", (seed) =>
     expectNoViolation(seed, composedFeatures),

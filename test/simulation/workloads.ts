@@ -44,21 +44,27 @@ export const steppingClocks: Workload = {
 };
 
 /** Programs in which the features meet. Their outcomes depend on timing, so invariants are checked. */
-export const composedFeatures: Workload = {
-  storm: 8_000,
-  async play(world, cluster, allEnded) {
-    const { chance } = world;
-    world.plans.push(...range(3).map((index) => randomPlan(chance, `plan-${index}`)));
-    const played = await Promise.all(
-      world.plans.map(async (plan) => {
-        await sleep(chance.between(0, 2_000));
-        return new Operator(cluster.newClient(), chance, plan).play();
-      }),
-    );
-    await allEnded();
-    world.violations.push(...(await auditPlans(cluster.newClient(), played, world.ledger)));
-  },
-};
+export const composedFeatures = composed(true);
+/** For the seeds that are kept for a fault, which other steps would lead away from it. */
+export const composedOfActivities = composed(false);
+
+function composed(inlineSteps: boolean): Workload {
+  return {
+    storm: 8_000,
+    async play(world, cluster, allEnded) {
+      const { chance } = world;
+      world.plans.push(...range(3).map((index) => randomPlan(chance, `plan-${index}`, inlineSteps)));
+      const played = await Promise.all(
+        world.plans.map(async (plan) => {
+          await sleep(chance.between(0, 2_000));
+          return new Operator(cluster.newClient(), chance, plan).play();
+        }),
+      );
+      await allEnded();
+      world.violations.push(...(await auditPlans(cluster.newClient(), played, world.ledger)));
+    },
+  };
+}
 
 /** Random definitions, which are migrated while they run. A reference model says what each must do. */
 export const processFeatures: Workload = {
