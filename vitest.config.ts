@@ -22,6 +22,7 @@ const LONG = [
   "test/postgres/sessions.test.ts",
   "test/postgres/standby.test.ts",
   "test/process-graphs/samples.test.ts",
+  "test/project/agent-sample.test.ts",
   "test/project/samples.test.ts",
   "test/project/web-samples.test.ts",
   "test/proxies/nginx.test.ts",

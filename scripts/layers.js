@@ -143,5 +143,9 @@ export const LAYERS = [
   },
 
   // A sample uses the public API alone.
-  { path: "samples", packages: [NODE, "perdure", "zod"], except: ["src/*", "sidecar/*"] },
+  {
+    path: "samples",
+    packages: [NODE, "perdure", "zod", "ai", "@ai-sdk/openai-compatible"],
+    except: ["src/*", "sidecar/*"],
+  },
 ];
