@@ -69,6 +69,7 @@ const app = await Application.bootstrapWithPlugins({
   disableSources: true,
   hidePageHeader: true,
   hideBreadcrumbs: true,
+  useHTMLAnchors: true,
   expandParameters: true,
   expandObjects: true,
   parametersFormat: "none",

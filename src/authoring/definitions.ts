@@ -14,7 +14,7 @@ import {
 } from "./options.js";
 import type { Schema } from "./schema.js";
 
-/** Dapr's API leaves payloads unchecked wherever it has only a name to go by, and its programs rely on that. */
+/** A payload of any type. Dapr's API checks none where it has only a name, and its programs rely on that. */
 // biome-ignore lint/suspicious/noExplicitAny: see above
 export type Unchecked = any;
 

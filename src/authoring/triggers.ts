@@ -59,7 +59,7 @@ export type TriggerOptions = TriggerKind & {
   id?: string;
 };
 
-/** As it is stored and listed, with just one of the four kinds. */
+/** A trigger, as it is stored and listed. It has exactly one of `http`, `schedule`, `event` and `form`. */
 export interface TriggerSpec {
   /** The name of the workflow that it starts. */
   workflow: string;

@@ -208,7 +208,7 @@ type HistoryEventBody =
       taskId: number;
       /** The error that the step failed with. */
       failure: FailureDetails;
-      /** Its code ran on, after a timeout or in a second run, or the child left steps running. */
+      /** Set if its code was still running, after a timeout or in a second run, or if the child left steps running. */
       stillRunning?: boolean | undefined;
       /** When to try again by the retry policy that the callee is registered with, in milliseconds. */
       retryDelay?: number | undefined;

@@ -50,7 +50,7 @@ export interface PublishOptions {
   source?: string;
 }
 
-/** The options of a query, which an update has too. */
+/** The options of `queryWorkflow`. `updateWorkflow` takes them too. */
 export interface AskOptions extends AbortOptions {
   /** How long to wait for the answer. Default: `"60s"`. */
   timeout?: Duration;
@@ -169,6 +169,6 @@ export interface StepCallOptions extends AbortOptions {
   step?: string;
   /** From 1 to 1,000. Default: 100. */
   pageSize?: number;
-  /** That of the page before. */
+  /** The `cursor` of the page before. */
   cursor?: string;
 }

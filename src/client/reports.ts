@@ -107,7 +107,7 @@ export type Awaiting =
 export interface Published {
   /** The event's id: the one that you gave, or a new one. */
   id: string;
-  /** It had been published before, so nothing was done. That can also be a try whose answer was lost. */
+  /** True if the event had been published before, perhaps by a try whose answer was lost. Nothing was done again. */
   duplicate: boolean;
   /** The ids of the instances that it started. */
   started: string[];

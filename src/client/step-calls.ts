@@ -33,7 +33,7 @@ export interface StepCall {
   endedAt?: string | undefined;
   /** Who answered it. */
   actor?: Actor | undefined;
-  /** Of a compensation: the id of the call that it undoes. */
+  /** If this call is a compensation, the id of the call that it undoes. */
   undoes?: number | undefined;
   /** Its input, settings or output were too large, and are left out. */
   truncated?: boolean | undefined;

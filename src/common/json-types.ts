@@ -59,7 +59,7 @@ export type Serialized<T> = IsUnchecked<T> extends true ? T : Survives<T> extend
 
 type Survives<T> = [RoundTrip<T, Depth>] extends [T] ? ([T] extends [RoundTrip<T, Depth>] ? true : false) : false;
 
-/** A `T`, if that is what would arrive. Otherwise nothing fits, and the compiler shows why. */
+/** `T`, if it survives a trip through JSON. If not, no value fits, and the compiler shows what would arrive. */
 export type Sendable<T> =
   IsUnchecked<T> extends true
     ? T

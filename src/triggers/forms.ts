@@ -31,7 +31,7 @@ export interface UserTaskOptions extends FormOptions {
   due?: Duration | Date;
 }
 
-/** As it is stored and listed. */
+/** A form, as it is stored and listed. Its schema is always a JSON Schema. */
 export interface Form extends FormOptions {
   schema: JsonSchema;
 }

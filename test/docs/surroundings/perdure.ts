@@ -18,3 +18,5 @@ export declare const total: QueryDefinition<void, number>;
 export declare const applyCoupon: UpdateDefinition<string, number>;
 export declare const task: UserTask;
 export declare function copyPart(part: string, signal: AbortSignal): Promise<void>;
+export declare const notify: Activity<Order>;
+export declare const payments: { charge(order: Order, idempotencyKey: string): Promise<Receipt> };
