@@ -10,7 +10,7 @@ import { SURROUNDINGS, sourcesOf } from "./sources.js";
 const COMPILER_OPTIONS = {
   strict: true,
   target: "es2023",
-  module: "nodenext",
+  module: "preserve",
   types: ["node"],
   experimentalDecorators: true,
   skipLibCheck: true,
