@@ -2,14 +2,17 @@ import { EncodedValue, isEncoded } from "./encoded-value.js";
 import { InvalidArgumentError, LimitExceededError, messageOf } from "./errors.js";
 import { parseKeepingDigits, wouldBeRounded } from "./exact-numbers.js";
 
-/** Looks at a payload whose JSON has an empty object, which is all that is left of a Map or a Set. */
+/** How a Map or a Set, a typed array and a Buffer begin in JSON. */
+const MAY_BE_MANGLED = /\{(?:\}|"0":|"type":"Buffer")/;
+
+/** Looks at a payload whose JSON may have what is left of a Map, a Set or bytes. */
 export type PayloadCheck = (what: string, value: unknown) => void;
 
 export function serialize(what: string, value: unknown, check?: PayloadCheck): string | undefined {
   if (value instanceof EncodedValue && value.payload !== undefined) return value.payload;
   try {
     const text: string | undefined = JSON.stringify(value);
-    if (check && text?.includes("{}")) check(what, value);
+    if (check && text && MAY_BE_MANGLED.test(text)) check(what, value);
     return text;
   } catch (cause) {
     throw new InvalidArgumentError(`${what} cannot be stored as JSON: ${messageOf(cause)}`, { cause });

@@ -263,6 +263,12 @@ describe("a Map or a Set in a payload", () => {
     expect(warnings[1]).toContain("Object.fromEntries");
   });
 
+  it.each([Buffer.from("hi"), Uint8Array.of(1), new ArrayBuffer(1)])("is told of bytes too: %o", async (data) => {
+    const { client, warnings } = await start({ workflows: [defineWorkflow("mirror", echo)] });
+    await client.runWorkflow("mirror", { file: { data } });
+    expect(warnings).toEqual([expect.stringMatching(/has binary data at file.data.*base64/)]);
+  });
+
   it("is not told if it is empty, or if toJSON converts it", async () => {
     const converted = Object.assign(new Set([1]), { toJSON: () => [1] });
     const hidden = { cache: new Map([[1, 2]]), toJSON: () => ({}) };

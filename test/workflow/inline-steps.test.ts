@@ -1,7 +1,8 @@
 import { once } from "node:events";
-import { describe, expect, it } from "vitest";
+import { describe, expect, it, onTestFinished } from "vitest";
 import { replayHistory } from "../../sidecar/testing/index.js";
 import { defineWorkflow, type WorkflowContext, WorkflowRuntime } from "../../src/index.js";
+import { releasedSdk } from "../releases/sdks.js";
 import { codec } from "../support/codec.js";
 import { range, signal } from "../support/signals.js";
 import { FEATURE_MODES, newClient, startStack } from "../support/stack.js";
@@ -185,6 +186,31 @@ describe("the function of an inline step", () => {
     await startWorker({ workflows: [inVersion("1", () => release.fired.then(() => 1))] });
     release.fire();
     expect(await outputOf(id)).toBe(1);
+  });
+
+  it("can follow what release 0.1.0 began, and is not given to that release's workers", async () => {
+    const begun = signal();
+    const on = (answer) =>
+      function* job(ctx: WorkflowContext) {
+        yield* ctx.waitForExternalEvent("go");
+        return yield* ctx.run("work", answer);
+      };
+    const { address, client, startWorker, outputOf, untilEvents } = await startStack(SQLITE);
+    const old = new (releasedSdk("0.1.0").WorkflowRuntime)({ address }).registerWorkflow(on(undefined));
+    onTestFinished(() => old.stop());
+    await old.start();
+    const id = await client.scheduleNewWorkflow("job");
+    await untilEvents(id, "turnStarted", 1);
+    await old.stop();
+    const first = await startWorker({ workflows: [on(hangAfter(begun))] });
+    await client.raiseEvent(id, "go");
+    await begun.fired;
+    await old.start();
+    await first.stop({ timeout: 0 });
+    await expect.poll(async () => (await client.getWorkflowState(id)).blockedReason).toContain("of a later release");
+    await old.stop();
+    await startWorker({ workflows: [on(() => "done")] });
+    expect(await outputOf(id)).toBe("done");
   });
 
   it("stalls the instance while no worker's code leads to it", async () => {

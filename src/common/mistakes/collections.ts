@@ -12,16 +12,18 @@ interface Part {
 }
 
 /**
- * Finds a Map or a Set whose entries JSON leaves out. Its path is such as `items[0].stock`, and empty for the payload.
+ * Finds a Map or a Set whose entries JSON leaves out, or bytes. The path is such as `items[0].stock`, and empty for the
+ * payload itself.
  * @internal
  */
-export function findCollection(payload: unknown): { type: "Map" | "Set"; path: string } | undefined {
+export function findCollection(payload: unknown): { type: "Map" | "Set" | "bytes"; path: string } | undefined {
   if (typeof payload !== "object" || payload === null) return undefined;
   const parts: Part[] = [{ value: payload, key: "", parent: undefined }];
   let valuesLeft = MAX_VALUES;
   for (const part of parts) {
     const holder = part.value as Record<string, unknown>;
-    if (typeof holder.toJSON === "function" || ArrayBuffer.isView(holder)) continue;
+    if (ArrayBuffer.isView(holder) || holder instanceof ArrayBuffer) return { type: "bytes", path: pathOf(part) };
+    if (typeof holder.toJSON === "function") continue;
     if (hasEntries(holder)) return { type: types.isMap(holder) ? "Map" : "Set", path: pathOf(part) };
     for (const key of Array.isArray(holder) ? holder.keys() : Object.keys(holder)) {
       if (valuesLeft-- <= 0) break;

@@ -8,7 +8,7 @@ import { Samplers } from "./sampler.js";
 export const STACK_DEPTH = 12;
 const MAX_WARNINGS = 1_000;
 
-const CONVERSIONS = { Map: "Object.fromEntries(map)", Set: "[...set]" };
+const CONVERSIONS = { bytes: 'Buffer.from(bytes).toString("base64")', Map: "Object.fromEntries(map)", Set: "[...set]" };
 
 /**
  * Warns of the mistakes in one client's or runtime's program, once for each place. It never throws, since a program
@@ -45,11 +45,15 @@ export class MistakeLog {
       const found = findCollection(value);
       if (!found || !this.#payloads.of(what).shouldLook()) return;
       const { type, path } = found;
+      const [thing, fate] =
+        type === "bytes"
+          ? ["binary data", "a plain object, so it does not arrive as bytes"]
+          : [`a ${type}`, "{}, so its entries are lost"];
       this.tell(
         what,
         applicationSiteIn(registration ?? captureStack(this.checkArgument, STACK_DEPTH)),
-        `${what} ${path ? `has a ${type} at ${path}` : `is a ${type}`}, which JSON turns into {}, so its entries are ` +
-          `lost. Convert it with ${CONVERSIONS[type]}${registration ? " in the code that is registered here" : ""}.`,
+        `${what} ${path ? `has ${thing} at ${path}` : `is ${thing}`}, which JSON turns into ${fate}. ` +
+          `Convert it with ${CONVERSIONS[type]}${registration ? " in the code that is registered here" : ""}.`,
       );
     });
   }
