@@ -19,6 +19,7 @@ const LONG = [
   "test/docs/recipes.test.ts",
   "test/docs/walkthroughs.test.ts",
   "test/postgres/connecting.test.ts",
+  "test/postgres/outbox.test.ts",
   "test/postgres/sessions.test.ts",
   "test/postgres/standby.test.ts",
   "test/process-graphs/samples.test.ts",

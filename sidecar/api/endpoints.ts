@@ -13,6 +13,7 @@ import { INSTANCE_HANDLERS } from "./instances.js";
 import { LIVE_HANDLERS } from "./live.js";
 import { MESSAGE_HANDLERS } from "./messages.js";
 import { MONITORING_HANDLERS } from "./monitoring.js";
+import { OUTBOX_HANDLERS } from "./outbox.js";
 import { PROCESS_HANDLERS } from "./processes.js";
 import { TASK_HANDLERS } from "./tasks.js";
 import { TRIGGER_HANDLERS } from "./triggers.js";
@@ -29,6 +30,7 @@ const HANDLERS: Handlers<typeof OPERATIONS> = {
   ...MONITORING_HANDLERS,
   ...ACCESS_HANDLERS,
   ...WORKER_HANDLERS,
+  ...OUTBOX_HANDLERS,
 };
 
 /** An operation with its handler, for the protocols, which treat all alike. */

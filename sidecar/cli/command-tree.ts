@@ -5,6 +5,7 @@ import { VERSION } from "../../src/common/version.js";
 import { EXIT_HELP } from "./exit-codes.js";
 import { addDefinitionCommands } from "./groups/definitions.js";
 import { addKeyCommands } from "./groups/keys.js";
+import { addOutboxCommands } from "./groups/outbox.js";
 import { addScheduleCommands } from "./groups/schedules.js";
 import { addTaskCommands } from "./groups/tasks.js";
 import { HELP_LAYOUT, withExamples } from "./help.js";
@@ -26,7 +27,14 @@ const SECTIONS = {
   "Develop and serve:": [addInitCommand, addRunCommand, addSidecarCommand, addReplayCommand],
   "Start and inspect:": [addStartCommand, addReadCommands, addCallsCommand],
   "Manage and repair:": [addManageCommands, addMigrateCommand, addPurgeCommand, addShrinkCommand],
-  "More:": [addScheduleCommands, addTaskCommands, addDefinitionCommands, addKeyCommands, addCodecServerCommand],
+  "More:": [
+    addScheduleCommands,
+    addTaskCommands,
+    addDefinitionCommands,
+    addKeyCommands,
+    addOutboxCommands,
+    addCodecServerCommand,
+  ],
 };
 
 /** Every command. Each loads what is heavy only when it runs. */

@@ -5,6 +5,7 @@ import { messageOf, UnavailableError } from "../../src/common/errors.js";
 import { FolderArchive } from "../archive/folder-archive.js";
 import type { Settings } from "../config/settings.js";
 import { resolveSettings } from "../config/settings.js";
+import { relayOutbox } from "../operations/outbox-relay.js";
 import type { Environment, Log } from "../runtime/environment.js";
 import { Supervisor } from "../runtime/supervisor.js";
 import { openDatabase } from "../store/open.js";
@@ -33,6 +34,7 @@ export async function openEngine(settings: Settings, environment: Environment): 
   });
   const archive = settings.retention.archive === undefined ? undefined : new FolderArchive(settings.retention.archive);
   const supervisor = new Supervisor(createStore(database), settings, { ...environment, archive });
+  if (database.schema !== undefined) relayOutbox(supervisor);
   return {
     supervisor,
     databaseLabel: database.label,

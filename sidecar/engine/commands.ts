@@ -387,7 +387,7 @@ export interface RequestIdentity {
   readonly targetCreatedAt?: number;
   /** The tags that its instance was found by. It is refused if the instance has changed them since. */
   readonly targetTags?: readonly Tag[];
-  /** It is a webhook's delivery, which is remembered for this long even if its instance is purged. */
+  /** It is a webhook's delivery or a call of the outbox, which is remembered for this long even if its instance is purged. */
   readonly deliveryKeptFor?: number;
 }
 

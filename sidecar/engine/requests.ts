@@ -15,7 +15,7 @@ export const REQUESTS_KEPT_FOR = 86_400_000;
 
 /** There are no such instances. They only have request ids. */
 const PURGES_PREFIX = "\x1epurged ";
-const DELIVERIES = "\x1edeliveries";
+export const DELIVERIES = "\x1edeliveries";
 export const LINK_REQUESTS = "\x1elinks";
 
 /**
@@ -38,13 +38,18 @@ export function missesTarget({ instance }: Draft, { request }: Command): boolean
   return request?.targetCreatedAt !== undefined && instance?.createdAt !== request.targetCreatedAt;
 }
 
-export function rememberRequest(draft: Draft, command: Command, id: string, applied: boolean, at: number): void {
+export function rememberRequest(draft: Draft, command: Command, id: string, applied: boolean, now: number): void {
   const ids = command.body.type === "purge" && !applied ? [id, foundNothingIdOf(id)] : [id];
+  const at = datedAhead(command.request, now);
   for (const each of ids) draft.requestsApplied.push({ id: each, at, filedUnder: filedUnder(command) });
 }
 
-/** Its row is dated ahead, so that the one pass that forgets old requests comes to it at the right time. */
-export function rememberDelivery(draft: Draft, { id, deliveryKeptFor }: RequestIdentity, now: number): void {
-  if (deliveryKeptFor === undefined) return;
-  draft.requestsApplied.push({ id, at: now + deliveryKeptFor - REQUESTS_KEPT_FOR, filedUnder: DELIVERIES });
+export function rememberDelivery(draft: Draft, request: RequestIdentity, now: number): void {
+  if (request.deliveryKeptFor === undefined) return;
+  draft.requestsApplied.push({ id: request.id, at: datedAhead(request, now), filedUnder: DELIVERIES });
+}
+
+/** A delivery's row is dated ahead, so that the one pass that forgets old requests comes to it at the right time. */
+function datedAhead(request: RequestIdentity | undefined, now: number): number {
+  return now + (request?.deliveryKeptFor ?? REQUESTS_KEPT_FOR) - REQUESTS_KEPT_FOR;
 }

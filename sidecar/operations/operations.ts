@@ -41,6 +41,7 @@ import { MessageOperations } from "./messaging.js";
 import { MigrationOperations } from "./migrations.js";
 import { MissingWorkerOperations } from "./missing-workers.js";
 import { MonitoringOperations } from "./monitoring.js";
+import { OutboxOperations } from "./outbox.js";
 import { publish } from "./publishing.js";
 import { purgeOne } from "./purging.js";
 import { type Attempt, once } from "./receipts.js";
@@ -75,6 +76,7 @@ export class Operations {
   readonly keys: KeyOperations;
   readonly monitoring: MonitoringOperations;
   readonly missingWorkers: MissingWorkerOperations;
+  readonly outbox: OutboxOperations;
   readonly #access: TenantAccess;
 
   constructor(
@@ -85,6 +87,7 @@ export class Operations {
     this.#access = new TenantAccess(supervisor, principal, isPaced);
     this.keys = new KeyOperations(this.#access, keyRevoked);
     this.monitoring = new MonitoringOperations(this.#access);
+    this.outbox = new OutboxOperations(this.#access);
     this.entities = new EntityOperations(this.#access);
     this.messaging = new MessageOperations(this.#access);
     this.repairs = new RepairOperations(this.#access);

@@ -57,6 +57,8 @@ export class Epoch {
   readonly audit: AuditLog;
   readonly relay: AnswerRelay;
   readonly clockSteps: ClockSteps;
+  /** Called when the outbox may have calls to apply. Those pass through the operations, which lie above the runtime. */
+  onOutboxCalls: (() => void) | undefined;
   readonly #peers: Peers;
   readonly #largePayloads: LargePayloads;
   readonly #backlog: Backlog;
@@ -155,6 +157,7 @@ export class Epoch {
       peers,
       servedQueues: () => registry.queues(),
       workers: () => this.workers.list(),
+      foundOutboxCalls: () => this.onOutboxCalls?.(),
       refreshed: (freedWork) => {
         registry.changed();
         if (freedWork) peers.notify({ about: "work" });
@@ -245,6 +248,7 @@ export class Epoch {
     else if (about === "turn") this.#earlyCommits.requestHere(key);
     else if (about === "gate") this.#admission.lookIfServed(key);
     else if (about === "answers" && key === sidecarId) lifetime.dependOn(this.relay.collect());
+    else if (about === "outbox") this.onOutboxCalls?.();
     else if (about === "leases") this.#membership.refresh();
   }
 }

@@ -10,6 +10,7 @@ export interface MembershipParts {
   workers(): ListedWorker[];
   /** The peers have been read again, and the work of those that are gone has been freed. */
   refreshed(freedWork: boolean): void;
+  foundOutboxCalls(): void;
 }
 
 const RENEWALS_PER_LEASE = 5;
@@ -36,7 +37,7 @@ export class Membership {
   async join(formerIds: readonly string[]): Promise<void> {
     const { store, sidecarId, settings, shared, clock, lifetime } = this.#context;
     if (shared) this.#watch();
-    const gone = shared ? formerIds : (await store.leases.all()).map((lease) => lease.sidecarId);
+    const gone = shared ? formerIds : (await store.leases.all()).leases.map((lease) => lease.sidecarId);
     for (const id of gone) await store.leases.retire(id, "now", clock.now() + GRACE_AFTER_JOINING);
     await store.leases.take(sidecarId, settings.cluster.lease);
     if (!shared) return;
@@ -89,7 +90,8 @@ export class Membership {
 
   async #refresh(grace: number): Promise<void> {
     const { store, sidecarId, clock, log } = this.#context;
-    const others = (await store.leases.all()).filter((lease) => lease.sidecarId !== sidecarId);
+    const { leases, hasOutboxCalls } = await store.leases.all();
+    const others = leases.filter((lease) => lease.sidecarId !== sidecarId);
     this.#parts.peers.update(others.filter((lease) => lease.live));
     const gone = others.filter((lease) => !lease.live);
     for (const lease of gone) {
@@ -101,5 +103,6 @@ export class Membership {
       }
     }
     this.#parts.refreshed(gone.length > 0);
+    if (hasOutboxCalls) this.#parts.foundOutboxCalls();
   }
 }

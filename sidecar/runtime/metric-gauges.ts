@@ -44,6 +44,8 @@ export class Gauges {
   readonly #depth: LastingGauge;
   readonly #age: LastingGauge;
   readonly #workers: LastingGauge;
+  readonly #outboxPending: LastingGauge;
+  readonly #outboxRefused: LastingGauge;
   readonly #memory: Gauge;
   readonly #databaseUp: Gauge;
 
@@ -57,6 +59,8 @@ export class Gauges {
     this.#depth = lasting("queue_depth", "Work that is due and waits for a worker.", BY_QUEUE);
     this.#age = lasting("queue_age_seconds", "How long the first of that work has waited.", BY_QUEUE);
     this.#workers = lasting("workers_connected", "Workers on this sidecar.", ["tenant"]);
+    this.#outboxPending = lasting("outbox_pending", "Calls from SQL that are yet to be applied.", ["tenant"]);
+    this.#outboxRefused = lasting("outbox_refused", "Calls from SQL that were refused, and are kept.", ["tenant"]);
     this.#memory = families.gauge("resident_memory_bytes", "The memory of this sidecar's process.");
     this.#databaseUp = families.gauge("database_up", "1 if this sidecar could read its database for this scrape.");
   }
@@ -95,6 +99,9 @@ export class Gauges {
     );
     this.#depth.setAll(queues.map(({ labels, depth }) => [labels, depth]));
     this.#age.setAll(queues.map(({ labels, age }) => [labels, age / 1000]));
+    const outbox = await reads.run(() => context.store.outbox.counts());
+    this.#outboxPending.setAll(outbox.map(({ tenant, pending }) => [{ tenant }, pending]));
+    this.#outboxRefused.setAll(outbox.map(({ tenant, refused }) => [{ tenant }, refused]));
     return tenants;
   }
 }

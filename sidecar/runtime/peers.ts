@@ -8,9 +8,19 @@ export interface Hint {
   /**
    * A queue has work; some queue has; an instance has news for its waiters; work was dropped; a gate needs a look;
    * the sidecars have changed; a list of instances or of user tasks has; a turn should be committed early;
-   * a sidecar has been left answers.
+   * a sidecar has been left answers; an application has committed to the outbox.
    */
-  readonly about: "queue" | "work" | "instance" | "dropped" | "gate" | "leases" | "list" | "turn" | "answers";
+  readonly about:
+    | "queue"
+    | "work"
+    | "instance"
+    | "dropped"
+    | "gate"
+    | "leases"
+    | "list"
+    | "turn"
+    | "answers"
+    | "outbox";
   readonly key?: string;
 }
 

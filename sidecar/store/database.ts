@@ -39,6 +39,8 @@ export interface Database {
   readonly label: string;
   /** Present when other sidecars may use the database too. */
   readonly broadcast: Broadcast | undefined;
+  /** The name of PostgreSQL's schema. */
+  readonly schema?: string;
   readonly space?: DiskSpace | undefined;
   /** Text that sorts by code point, and binary data. */
   readonly types: { text: RawBuilder<unknown>; bytes: RawBuilder<unknown> };

@@ -1,6 +1,7 @@
 import { sql } from "kysely";
 import type { Database } from "./database.js";
 import { knownVersion } from "./migrations.js";
+import { nextOutboxTenant } from "./outbox-store.js";
 
 export interface Lease {
   readonly sidecarId: string;
@@ -41,16 +42,19 @@ export class LeaseStore {
     return numUpdatedRows > 0;
   }
 
-  async all(): Promise<Lease[]> {
+  /** Each sidecar reads these all the time, so the same query looks into the outbox. */
+  async all(): Promise<{ leases: Lease[]; hasOutboxCalls: boolean }> {
     const rows = await this.#database.db
       .selectFrom("sidecars")
       .select(["id", "expires_at", "retired", "queues", this.#database.now.as("now")])
+      .select(nextOutboxTenant(this.#database).as("outbox_tenant"))
       .execute();
-    return rows.map((row) => ({
+    const leases = rows.map((row) => ({
       sidecarId: row.id,
       live: row.retired === 0 && row.expires_at > row.now,
       queues: JSON.parse(row.queues),
     }));
+    return { leases, hasOutboxCalls: rows.some((row) => row.outbox_tenant !== null) };
   }
 
   /** The lists of workers of the other sidecars that are alive. */

@@ -3,13 +3,18 @@ import { isPlainEvent } from "../../src/common/history-events.js";
 import { encode } from "../../src/common/protobuf.js";
 import { InboxEntry, Instance } from "../../src/wire/gen/perdure/v1/storage.js";
 import type { Database } from "./database.js";
+import { createOutbox } from "./migration-2-outbox.js";
 import { giveTriggersOwners } from "./migration-2-triggers.js";
 import type { Tables } from "./tables.js";
 
 const PAGE_ROWS = 100;
 
 /** The schema of release 0.2.0. */
-export async function migrateToVersion2(db: Kysely<Tables>, types: Database["types"]): Promise<void> {
+export async function migrateToVersion2(
+  db: Kysely<Tables>,
+  types: Database["types"],
+  database: Database,
+): Promise<void> {
   const { text, bytes } = types;
   await db.schema
     .createTable("unread")
@@ -38,6 +43,7 @@ export async function migrateToVersion2(db: Kysely<Tables>, types: Database["typ
   await createPayloads(db, types);
   await addCompletedBy(db, types);
   await createAnswers(db, types);
+  await createOutbox(db, database);
   await countInboxEvents(db);
   await giveTriggersOwners(db);
 }

@@ -4,7 +4,7 @@ import type { Database } from "./database.js";
 import { migrateToVersion2 } from "./migration-2.js";
 import type { Tables } from "./tables.js";
 
-type Migration = (db: Kysely<Tables>, types: Database["types"]) => Promise<void>;
+type Migration = (db: Kysely<Tables>, types: Database["types"], database: Database) => Promise<void>;
 
 /** A released migration is never edited. Its place in this list, counted from 1, is the version that it leads to. */
 export const MIGRATIONS: readonly Migration[] = [createTables, migrateToVersion2];
@@ -24,7 +24,7 @@ export async function migrate(database: Database, migrations = MIGRATIONS): Prom
     if (version > 0 && version < migrations.length) await db.updateTable("sidecars").set({ retired: 1 }).execute();
     for (const [index, migration] of migrations.entries()) {
       if (index < version) continue;
-      await migration(db, database.types);
+      await migration(db, database.types, database);
       await db
         .insertInto("schema_version")
         .values({ version: index + 1, release: VERSION })

@@ -48,7 +48,7 @@ export class PostgresDatabase implements Database {
   readonly types = { text: sql`text collate "C"`, bytes: sql`bytea` };
   readonly now = sql<number>`(extract(epoch from clock_timestamp()) * 1000)::bigint`;
   readonly rowId = sql`ctid`;
-  readonly #schema: string;
+  readonly schema: string;
   readonly #parts: Parts;
 
   /** It connects only when it is first used. */
@@ -72,7 +72,7 @@ export class PostgresDatabase implements Database {
     this.db = db;
     this.label = parts.label;
     this.broadcast = parts.broadcast;
-    this.#schema = parts.settings.schema;
+    this.schema = parts.settings.schema;
     this.#parts = parts;
   }
 
@@ -81,7 +81,7 @@ export class PostgresDatabase implements Database {
   }
 
   table(name: keyof Tables): RawBuilder<unknown> {
-    return sql.id(this.#schema, name);
+    return sql.id(this.schema, name);
   }
 
   locking(clause: string): RawBuilder<unknown> {
@@ -89,18 +89,18 @@ export class PostgresDatabase implements Database {
   }
 
   async lockSchema(db: Kysely<Tables>): Promise<void> {
-    await sql`select ${sql.raw(LIMIT_IDLING)}, pg_advisory_xact_lock(hashtext(${`perdure ${this.#schema}`}))`.execute(
+    await sql`select ${sql.raw(LIMIT_IDLING)}, pg_advisory_xact_lock(hashtext(${`perdure ${this.schema}`}))`.execute(
       db,
     );
     const { rows } = await sql<{ encoding: string; present: boolean }>`
       select current_setting('server_encoding') as encoding,
-        exists (select from pg_namespace where nspname = ${this.#schema}) as present`.execute(db);
+        exists (select from pg_namespace where nspname = ${this.schema}) as present`.execute(db);
     const encoding = rows[0]?.encoding;
     if (encoding !== "UTF8" && encoding !== "SQL_ASCII") {
       throw new Error(`its encoding is ${encoding}, which cannot hold every id. Create the database with UTF8`);
     }
     // Even "if not exists" needs the right to create schemas, which a user who was given one may lack.
-    if (!rows[0]?.present) await db.schema.createSchema(this.#schema).execute();
+    if (!rows[0]?.present) await db.schema.createSchema(this.schema).execute();
   }
 
   async prepare(): Promise<void> {
@@ -109,7 +109,7 @@ export class PostgresDatabase implements Database {
       for (const { name, definition } of this.#parts.functions) {
         const { rows } = await sql`
           select from pg_proc join pg_namespace on pg_namespace.oid = pronamespace
-          where nspname = ${this.#schema} and proname = ${name}`.execute(db);
+          where nspname = ${this.schema} and proname = ${name}`.execute(db);
         if (rows.length === 0) await db.executeQuery(CompiledQuery.raw(definition));
       }
     });

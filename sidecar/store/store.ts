@@ -13,6 +13,7 @@ import { KeyStore } from "./key-store.js";
 import { LeaseStore } from "./lease-store.js";
 import { LookupStore } from "./lookup-store.js";
 import { PayloadStore } from "./payload-store.js";
+import { OutboxStore } from "./outbox-store.js";
 import { ReceiptStore } from "./receipt-store.js";
 import { UserTaskStore } from "./user-task-store.js";
 import { WorkStore } from "./work-store.js";
@@ -30,6 +31,7 @@ export interface Store {
   readonly receipts: ReceiptStore;
   readonly leases: LeaseStore;
   readonly answers: AnswerStore;
+  readonly outbox: OutboxStore;
   readonly keys: KeyStore;
   readonly audit: AuditStore;
   readonly counts: InstanceCounts;
@@ -50,6 +52,7 @@ export function createStore(database: Database): Store {
     receipts: new ReceiptStore(database.db),
     leases: new LeaseStore(database),
     answers: new AnswerStore(database),
+    outbox: new OutboxStore(database),
     keys: new KeyStore(database.db),
     audit: new AuditStore(database),
     counts: new InstanceCounts(database),
@@ -58,10 +61,16 @@ export function createStore(database: Database): Store {
 }
 
 /** The stores whose changes are no commands, and so can share a transaction of their own. */
-export type Transaction = Pick<Store, "receipts" | "definitions">;
+export type Transaction = Pick<Store, "receipts" | "definitions" | "outbox">;
 
 export function atomically<T>({ database }: Store, body: (transaction: Transaction) => Promise<T>): Promise<T> {
-  return database.atomically((db) => body({ receipts: new ReceiptStore(db), definitions: new DefinitionStore(db) }));
+  return database.atomically((db) =>
+    body({
+      receipts: new ReceiptStore(db),
+      definitions: new DefinitionStore(db),
+      outbox: new OutboxStore(database, db),
+    }),
+  );
 }
 
 /** For lists and searches, which a read replica can take off the primary. `read` may run twice, and must not write. */

@@ -132,6 +132,24 @@ export interface Tables {
     created_by: string;
     body: Uint8Array;
   };
+  /**
+   * A start or an event that an application has committed through SQL. `payload` and `options` are JSON, and `caller` is
+   * a role of the database. A row with an error was refused, and stays until it is retried or discarded.
+   */
+  outbox: OfInstance & {
+    id: string;
+    position: number;
+    transaction_id: number;
+    created_at: number;
+    caller: string;
+    kind: "start" | "raise";
+    name: string;
+    payload: string | null;
+    options: string;
+    owner: string | null;
+    error_code: string | null;
+    error: string | null;
+  };
   /** `expires_at` is on the database's clock. `workers` and `queues`, which is what they serve, are JSON lists. */
   sidecars: { id: string; expires_at: number; retired: number; queues: string; workers: string };
   schema_version: { version: number; release: string };

@@ -10,6 +10,7 @@ import type { BeforeJson } from "./json.js";
 import { LIVE } from "./live.js";
 import { MESSAGES } from "./messages.js";
 import { MONITORING } from "./monitoring.js";
+import { OUTBOX } from "./outbox.js";
 import { PROCESSES } from "./processes.js";
 import { TASKS } from "./tasks.js";
 import { TRIGGERS } from "./triggers.js";
@@ -27,6 +28,7 @@ export const OPERATIONS = {
   ...MONITORING,
   ...ACCESS,
   ...WORKERS,
+  ...OUTBOX,
 };
 
 type Declared = typeof OPERATIONS;

@@ -3,9 +3,9 @@
  * anonymous call of a public trigger or a resume link, or for what a workflow or a schedule did.
  */
 export interface Actor {
-  /** A token's subject, a stored key's name, or `"apiKey"` for the sidecar's own key. */
+  /** A token's subject, a stored key's name, the database role that used the outbox, or `"apiKey"` for the sidecar's own key. */
   readonly subject: string;
-  /** `"token"`, `"apiKey"`, a stored key's id, or `"test"` in the test kit. It tells a key from a person of the same name. */
+  /** `"token"`, `"apiKey"`, a stored key's id, `"postgres"`, or `"test"` in the test kit. It tells a key from a person of the same name. */
   readonly via: string;
   /** The `user` that an operator named when it completed a task. The operator vouches for it, and no credential does. */
   readonly onBehalfOf?: string | undefined;

@@ -38,6 +38,8 @@ const EXPECTED: [who: string, entryPoints: string][] = [
   [CHANGE, "rpc SignalEntity|rpc CleanEntityStorage|native start|native raise|native suspend|native resume"],
   [CHANGE, "native terminate|native purge|native purgeMatching|native cancel|native rewind|native fork"],
   [CHANGE, "native update|native signalEntity|native publish|hook|POST /instances/:/migrate"],
+  [READ, "GET /outbox"],
+  [CHANGE, "POST /outbox/retry|POST /outbox/discard"],
   [ADMIN, "PUT /triggers/:|DELETE /triggers/:|POST /keys|GET /keys|DELETE /keys/:|GET /audit|rpc DeleteTaskHub"],
   [OPEN, "GET /definition.schema.json|GET /|GET /studio/*|GET /studio/sign-in.json"],
   [READ, "GET /definitions|GET /definitions/:|GET /steps"],
