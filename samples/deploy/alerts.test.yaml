@@ -32,6 +32,8 @@ tests:
       - { series: 'perdure_workflows_stalled{instance="a", tenant="acme"}', values: 2x10 }
       - { series: 'perdure_workflows_stalled{instance="a", tenant="mended"}', values: 0x10 }
       - { series: 'perdure_workflows_stalled{instance="b", tenant="mended"}', values: 3x10 }
+      - { series: 'perdure_outbox_refused{instance="a", tenant="acme"}', values: 1x10 }
+      - { series: 'perdure_outbox_refused{instance="b", tenant="mended"}', values: 1x10 }
       - { series: 'perdure_queue_age_seconds{instance="a", kind="activity", name="ship"}', values: 301+60x10 }
       - { series: 'perdure_queue_age_seconds{instance="a", kind="activity", name="pay"}', values: 20x10 }
       - { series: 'perdure_queue_age_seconds{instance="b", kind="activity", name="pay"}', values: 900x10 }
@@ -47,6 +49,11 @@ tests:
         exp_alerts:
           - exp_labels: { severity: critical, tenant: acme }
             exp_annotations: { summary: 'Tenant acme has stalled instances. "perdure list --status stalled" says why.' }
+      - alertname: PerdureOutboxRefused
+        eval_time: 6m
+        exp_alerts:
+          - exp_labels: { severity: warning, tenant: acme }
+            exp_annotations: { summary: 'Tenant acme has refused calls from SQL. "perdure outbox list" says why.' }
       - alertname: PerdureWorkWaiting
         eval_time: 6m
         exp_alerts:

@@ -34,6 +34,13 @@ groups:
         annotations:
           summary: 'Tenant {{ $labels.tenant }} has stalled instances. "perdure list --status stalled" says why.'
 
+      - alert: PerdureOutboxRefused
+        expr: max by (job, tenant) (perdure_outbox_refused and on (job, instance) perdure_database_up == 1) > 0
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: 'Tenant {{ $labels.tenant }} has refused calls from SQL. "perdure outbox list" says why.'
+
       - alert: PerdureWorkWaiting
         expr: >
           max by (job, tenant, app, kind, name) (

@@ -99,7 +99,10 @@ export class Gauges {
     );
     this.#depth.setAll(queues.map(({ labels, depth }) => [labels, depth]));
     this.#age.setAll(queues.map(({ labels, age }) => [labels, age / 1000]));
-    const outbox = await reads.run(() => context.store.outbox.counts());
+    const counted = await reads.run(() => context.store.outbox.counts());
+    const empty = tenants.map((tenant) => ({ tenant, pending: 0, refused: 0 }));
+    // Of two samples with the same labels, the later counts.
+    const outbox = [...empty, ...counted];
     this.#outboxPending.setAll(outbox.map(({ tenant, pending }) => [{ tenant }, pending]));
     this.#outboxRefused.setAll(outbox.map(({ tenant, refused }) => [{ tenant }, refused]));
     return tenants;

@@ -71,16 +71,16 @@ export class OutboxStore {
     return this.#database.transaction(async (db) => {
       // In a statement of its own, so that the next one sees the claim that this has waited for.
       await sql`select pg_advisory_xact_lock(hashtextextended(${lock}, 0))`.execute(db);
+      // The update names no indexed column, or the statistics of a table that is usually empty would have it walk them all.
       const { rows } = await sql<ClaimedCall>`
         with first_calls as (
-          select id, position, coalesce(octet_length(payload), 0)::bigint + octet_length(options) as size from ${outbox}
+          select ctid as row_id, position, coalesce(octet_length(payload), 0)::bigint + octet_length(options) as size from ${outbox}
           where tenant = ${tenant} and error_code is null order by position limit ${CLAIMED_CALLS}
         ), summed as (
-          select id, sum(size) over (order by position) - size as size_before from first_calls
+          select row_id, sum(size) over (order by position) - size as size_before from first_calls
         )
         update ${outbox} as call set owner = ${sidecarId}
-        where tenant = ${tenant} and error_code is null
-          and id = any(array(select id from summed where size_before < ${CLAIMED_BYTES}))
+        where ctid = any(array(select row_id from summed where size_before < ${CLAIMED_BYTES})) and error is null
           and exists (select from ${sidecars} where id = ${sidecarId} and retired = 0)
           and not exists (
             select from ${sidecars} as other where other.id <> ${sidecarId} and other.retired = 0
@@ -148,7 +148,7 @@ export class OutboxStore {
 
   async #change(change: RawBuilder<unknown>, tenant: string, selection: RefusedSelection): Promise<number[]> {
     const { rows } = await sql<{ position: number }>`${change}
-      where tenant = ${tenant} and error_code is not null and id in (select id from ${this.#selected(tenant, selection)})
+      where tenant = ${tenant} and error is not null and id in (select id from ${this.#selected(tenant, selection)})
       returning position`.execute(this.#db);
     return rows.map((row) => row.position);
   }
