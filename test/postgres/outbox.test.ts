@@ -55,7 +55,9 @@ async function begin(options: SidecarOptions = {}, through = async (url: string)
 describe("the outbox", () => {
   it("applies what a transaction commits, and nothing that it rolls back", async () => {
     // With this lease no poll comes in time, so only the notification can wake the sidecar.
-    const { sql, start, raise, eventsOf, count, drained, client, decoding, schema, app } = await begin({ cluster: { lease: "1h" } });
+    const { sql, start, raise, eventsOf, count, drained, client, decoding, schema, app } = await begin({
+      cluster: { lease: "1h" },
+    });
     const listeners = `select from pg_stat_activity where usename = '${schema}' and query like 'listen %'`;
     await expect.poll(() => app.asAdmin(listeners)).toHaveLength(1);
     await sql(`begin; ${start("never")} rollback`);
@@ -87,7 +89,11 @@ describe("the outbox", () => {
     await startSidecar();
     await sql(["a", "b"].map((id) => start(id, 250)).join(""));
     for (const first of [0, 120, 240])
-      await sql(range(Math.min(120, 250 - first)).flatMap((n) => [raise("a", first + n), raise("b", first + n)]).join(""));
+      await sql(
+        range(Math.min(120, 250 - first))
+          .flatMap((n) => [raise("a", first + n), raise("b", first + n)])
+          .join(""),
+      );
     expect([await eventsOf("a"), await eventsOf("b")]).toEqual([range(250), range(250)]);
 
     // The event is raised first and committed last. The lock keeps the sidecars from seeing one without the other.
@@ -116,14 +122,17 @@ describe("the outbox", () => {
     await stop();
     await startSidecar();
     await morePasses();
-    await asOwner(`create or replace function ${schema}.keep() returns trigger language plpgsql as 'begin return old; end'`);
+    await asOwner(
+      `create or replace function ${schema}.keep() returns trigger language plpgsql as 'begin return old; end'`,
+    );
     await drained();
     expect([await count("instances"), await count("outbox")]).toEqual([0, 0]);
   });
 
   it("keeps and shows what it cannot apply, until that is retried or discarded", async () => {
     const options = { limits: { payloadSize: 1024 }, quotas: { liveInstances: 1 } };
-    const { sql, start, raise, drained, refused, eventsOf, api, log, address, schema, app, count } = await begin(options);
+    const { sql, start, raise, drained, refused, eventsOf, api, log, address, schema, app, count } =
+      await begin(options);
     await sql(start("taken", 1));
     await drained();
     await sql(start("taken", 1) + raise("taken", 5));
@@ -153,7 +162,9 @@ describe("the outbox", () => {
     // Alone, it still must not go to the instance that its start could not replace.
     await api("POST /outbox/retry", { ids: [calls[1].id] });
     await drained();
-    await sql(`select ${schema}.start_workflow('collect', instance_id => 'taken', if_exists => 'join'); ${raise("taken", 8)}`);
+    await sql(
+      `select ${schema}.start_workflow('collect', instance_id => 'taken', if_exists => 'join'); ${raise("taken", 8)}`,
+    );
     expect(await eventsOf("taken")).toEqual([8]);
 
     const { inProcess } = commandFor(address);
@@ -199,7 +210,9 @@ describe("the outbox", () => {
     const asAcme = await connect(acme.url);
     // Nothing on the caller's path takes the place of what the functions use.
     await asAcme("create function gen_random_uuid() returns uuid language sql as 'select null::uuid where 1 / 0 = 1'");
-    await asAcme(`set search_path = ${acme.name}, pg_catalog; select ${functions}.start_workflow('collect', null, 'theirs')`);
+    await asAcme(
+      `set search_path = ${acme.name}, pg_catalog; select ${functions}.start_workflow('collect', null, 'theirs')`,
+    );
     await drained();
     expect(await newClient({ address, tenant }).getWorkflowState("theirs")).toBeDefined();
     expect(await client.getWorkflowState("theirs")).toBeUndefined();
