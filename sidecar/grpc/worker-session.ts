@@ -19,6 +19,7 @@ import { storedIdOf } from "../engine/entity-keys.js";
 import { QUERY_TASK_ID, TURN_TASK_ID, type WorkKey } from "../engine/work.js";
 import { declarationsIn, declare } from "../operations/declarations.js";
 import type { Epoch } from "../runtime/epoch.js";
+import { submitWhenRoom } from "../runtime/full-disk.js";
 import { isUnsolicited, isWorkersTask, mayEmit } from "../runtime/hosted-work.js";
 import type { WorkerConnection } from "../runtime/worker-connection.js";
 import { signalEffect, startEffect } from "./entity-effects.js";
@@ -153,7 +154,7 @@ export class WorkerStreamSession implements StreamSession<FromWorker> {
     const attempt = given ?? (scheduled && (scheduled.retry ?? { attempt: 1, firstTaskId: taskId }));
     const unnamedBy = given ? undefined : worker.profile.id;
     const body = { type: "emit", executionId, taskId, attempt, unnamedBy, ...emission } as const;
-    return (await this.#epoch.committer.submit({ tenant, instanceId, body })).applied;
+    return (await submitWhenRoom(context, this.#epoch.committer, { tenant, instanceId, body })).applied;
   }
 
   #finishBatch(worker: WorkerConnection, result: BatchResult): Promise<boolean> {

@@ -8,6 +8,7 @@ import { InvalidFields, InvalidSubmission } from "../engine/forms.js";
 import { LinkRefusal } from "../engine/links.js";
 import { InvalidDefinition } from "../operations/definitions.js";
 import { KeyReused } from "../operations/receipts.js";
+import { NoRoomError } from "../runtime/full-disk.js";
 import { TooManyChecks } from "../schemas/check-queue.js";
 
 /** As RFC 9457 has it. */
@@ -85,6 +86,7 @@ export function headersOf(error: unknown): Record<string, string | number> {
 }
 
 export function statusOf(error: PerdureError): number {
+  if (error instanceof NoRoomError) return 507;
   if (error instanceof RateLimited || error instanceof TooManyChecks) return 429;
   if ([InvalidSubmission, InvalidDefinition, KeyReused].some((type) => error instanceof type)) return 422;
   if (error.code === "LIMIT_EXCEEDED" && /\(limits\.\w+Size\)/.test(error.message)) return 413;

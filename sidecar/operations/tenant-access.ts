@@ -8,7 +8,7 @@ import type { InstanceKey } from "../engine/instance.js";
 import type { PendingAuditEntry } from "../runtime/audit-log.js";
 import type { Committed } from "../runtime/committer.js";
 import type { Epoch } from "../runtime/epoch.js";
-import { diskFullError } from "../runtime/full-disk.js";
+import { diskFullError, hasRoomForLess } from "../runtime/full-disk.js";
 import { purgeMatching } from "../runtime/retention.js";
 import type { Supervisor } from "../runtime/supervisor.js";
 import type { CheckBounds } from "../schemas/checks.js";
@@ -117,7 +117,8 @@ export class TenantAccess {
       .run(() => read(epoch), this.tenant)
       .catch((cause) => {
         // Receipts are written here. A purge needs one, and only the next epoch has the space for it.
-        if (isDiskFull(cause) && !epoch.context.isDiskFull) epoch.context.lifetime.end(cause);
+        const { context } = epoch;
+        if (isDiskFull(cause) && !context.isDiskFull && !hasRoomForLess(context, cause)) context.lifetime.end(cause);
         return rethrowAsRefusal(cause);
       });
   }

@@ -1,6 +1,7 @@
 import { type Gates, parseQueue, queueOf, STAGES, type Work, type WorkKey } from "../engine/work.js";
 import { ConflictError } from "../store/database.js";
 import type { Context } from "./context.js";
+import { hasRoomForLess } from "./full-disk.js";
 import type { Peers } from "./peers.js";
 import { TenantQueues } from "./tenant-queues.js";
 
@@ -105,7 +106,10 @@ export class Backlog {
       this.#write(async () => {
         const beating = [...this.#beating];
         this.#beating.clear();
-        if (beating.length > 0) await this.#context.store.work.noteHeartbeats(beating, this.#context.sidecarId);
+        if (beating.length === 0) return;
+        await this.#context.store.work.noteHeartbeats(beating, this.#context.sidecarId).catch((error) => {
+          if (!hasRoomForLess(this.#context, error)) throw error;
+        });
       });
     }
     this.#beating.add(work);

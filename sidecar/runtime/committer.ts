@@ -3,7 +3,7 @@ import type { Instance } from "../../src/wire/gen/perdure/v1/storage.js";
 import { type Command, commandSize } from "../engine/commands.js";
 import type { Draft } from "../engine/draft.js";
 import type { InstanceKey } from "../engine/instance.js";
-import { ConflictError, RejectedDataError } from "../store/database.js";
+import { ConflictError, isDiskFull, RejectedDataError } from "../store/database.js";
 import type { InstanceStore } from "../store/instance-store.js";
 import { LARGE_PAYLOAD, type StoredPayload } from "../store/payload-store.js";
 import type { AuditLog, PendingAuditEntry } from "./audit-log.js";
@@ -12,7 +12,7 @@ import type { Queued } from "./command-queue.js";
 import { CommandQueue } from "./command-queue.js";
 import type { Context } from "./context.js";
 import { yieldToEventLoop } from "./environment.js";
-import { diskFullError, freesSpace } from "./full-disk.js";
+import { diskFullError, freesSpace, hasRoomForLess, NoRoomError } from "./full-disk.js";
 import type { InstanceCache } from "./instance-cache.js";
 import type { LargePayloads } from "./large-payloads.js";
 import { Quotas } from "./quotas.js";
@@ -51,6 +51,7 @@ const CONFLICT_TIMEOUT = 30_000;
  *
  * - `ConflictError`: another sidecar has written one of the instances. The batch is decided again under row locks.
  * - `PoisonCommandError` or `RejectedDataError`: one command is at fault. It is found and refused, and the rest commit.
+ *   So is one that is too large for the room on the disk.
  * - Anything else: nobody knows whether the batch was written. The epoch ends, and the next starts from the rows.
  */
 export class Committer {
@@ -174,6 +175,7 @@ export class Committer {
     const deadline = clock.elapsed() + CONFLICT_TIMEOUT;
     let entries = batched;
     let batch: Batch | undefined;
+    let hasMeasuredRoom = false;
     while (entries.length > 0) {
       if (lifetime.refusal) throw lifetime.refusal;
       const touched = batch?.drafts;
@@ -187,7 +189,18 @@ export class Committer {
         if (batch) this.#quotas.committed(drafts, batch.grants);
         return this.#announce(entries, results, drafts);
       } catch (error) {
-        if (error instanceof RejectedDataError) return this.#isolate(entries, error);
+        if (error instanceof RejectedDataError)
+          return this.#isolate(
+            entries,
+            new InvalidArgumentError(`The database refused this data: ${messageOf(error)}.`),
+          );
+        if (this.#context.isDiskFull && isDiskFull(error)) return this.#isolate(entries, diskFullError(error));
+        // A purge may have the reserve, which only the next epoch gives up.
+        if (!entries.every(({ command }) => freesSpace(command.body)) && hasRoomForLess(this.#context, error)) {
+          if (hasMeasuredRoom) return this.#isolate(entries, new NoRoomError());
+          hasMeasuredRoom = true;
+          continue;
+        }
         if (error instanceof PoisonCommandError) entries = touched ? this.#without(entries, error) : entries;
         else if (!(error instanceof ConflictError) || clock.elapsed() > deadline) throw error;
       }
@@ -226,10 +239,8 @@ export class Committer {
   }
 
   /** Halves the batch until the command that the database refuses is alone. */
-  async #isolate(entries: readonly Entry[], cause: RejectedDataError): Promise<void> {
-    if (entries.length === 1) {
-      return entries[0]?.reject(new InvalidArgumentError(`The database refused this data: ${messageOf(cause)}.`));
-    }
+  async #isolate(entries: readonly Entry[], refusal: Error): Promise<void> {
+    if (entries.length === 1) return entries[0]?.reject(refusal);
     await this.#commit(entries.slice(0, entries.length >> 1));
     await this.#commit(entries.slice(entries.length >> 1));
   }

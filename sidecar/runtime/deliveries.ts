@@ -12,6 +12,7 @@ import type { Committed, Committer } from "./committer.js";
 import type { Context } from "./context.js";
 import type { Dispatcher } from "./dispatcher.js";
 import type { EarlyCommits } from "./early-commits.js";
+import { submitWhenRoom } from "./full-disk.js";
 import { refusalToHost } from "./hosted-work.js";
 import type { Peers } from "./peers.js";
 import { keepFor } from "./placement.js";
@@ -308,7 +309,8 @@ export class Deliveries {
   }
 
   #submit({ tenant, instanceId }: WorkKey, body: CommandBody, answered?: ClaimedWork): Promise<Committed> {
-    return this.#parts.committer.submit({ tenant, instanceId, body, isBulk: answered?.work.lane !== undefined });
+    const isBulk = answered?.work.lane !== undefined;
+    return submitWhenRoom(this.#context, this.#parts.committer, { tenant, instanceId, body, isBulk });
   }
 }
 

@@ -35,10 +35,14 @@ export class Membership {
 
   /** `formerIds` are this process's earlier epochs, which need not be waited for. */
   async join(formerIds: readonly string[]): Promise<void> {
-    const { store, sidecarId, settings, shared, clock, lifetime } = this.#context;
+    const { store, sidecarId, settings, shared, clock, lifetime, isDiskFull } = this.#context;
     if (shared) this.#watch();
     const gone = shared ? formerIds : (await store.leases.all()).leases.map((lease) => lease.sidecarId);
-    for (const id of gone) await store.leases.retire(id, "now", clock.now() + GRACE_AFTER_JOINING);
+    for (const id of gone) {
+      // Freeing work takes space on PostgreSQL. A later refresh does it.
+      if (shared && isDiskFull) await store.leases.bar(id, "now");
+      else await store.leases.retire(id, "now", clock.now() + GRACE_AFTER_JOINING);
+    }
     await store.leases.take(sidecarId, settings.cluster.lease);
     if (!shared) return;
     const pause = settings.cluster.lease / RENEWALS_PER_LEASE;
@@ -89,11 +93,11 @@ export class Membership {
   }
 
   async #refresh(grace: number): Promise<void> {
-    const { store, sidecarId, clock, log } = this.#context;
+    const { store, sidecarId, clock, log, isDiskFull } = this.#context;
     const { leases, hasOutboxCalls } = await store.leases.all();
     const others = leases.filter((lease) => lease.sidecarId !== sidecarId);
     this.#parts.peers.update(others.filter((lease) => lease.live));
-    const gone = others.filter((lease) => !lease.live);
+    const gone = isDiskFull ? [] : others.filter((lease) => !lease.live);
     for (const lease of gone) {
       try {
         await store.leases.retire(lease.sidecarId, "ifExpired", clock.now() + grace);

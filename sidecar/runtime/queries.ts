@@ -7,6 +7,7 @@ import type { Committer } from "./committer.js";
 import type { Context } from "./context.js";
 import type { Dispatcher } from "./dispatcher.js";
 import type { EarlyCommits } from "./early-commits.js";
+import { submitWhenRoom } from "./full-disk.js";
 import { refusalToHost } from "./hosted-work.js";
 import type { ClaimedWork, WorkerConnection } from "./worker-connection.js";
 
@@ -60,7 +61,11 @@ export class Queries {
   async #end(claimed: ClaimedWork, answer: Answer): Promise<void> {
     const { tenant, instanceId } = claimed.work;
     claimed.answered = true;
-    await this.#committer.submit({ tenant, instanceId, body: { type: "endQuery", id: answer.id, answer } });
+    await submitWhenRoom(this.#context, this.#committer, {
+      tenant,
+      instanceId,
+      body: { type: "endQuery", id: answer.id, answer },
+    });
     this.#dispatcher.finish(claimed);
   }
 }

@@ -11,6 +11,7 @@ import {
 import type { WorkConsumer } from "./backlog.js";
 import type { Committer } from "./committer.js";
 import type { Context } from "./context.js";
+import { submitWhenRoom } from "./full-disk.js";
 
 /** For each tenant. */
 const MAX_FIRING = 1_000;
@@ -47,7 +48,9 @@ export class Timers implements WorkConsumer {
     for (const timer of timers) {
       const { tenant, instanceId } = timer;
       const body = isOfEntity(instanceId) ? await this.#signalOf(timer) : firingOf(timer);
-      if (body) firing.push(this.#committer.submit({ tenant, instanceId, body }).catch((error) => lifetime.end(error)));
+      if (!body) continue;
+      const committing = submitWhenRoom(this.#context, this.#committer, { tenant, instanceId, body });
+      firing.push(committing.catch((error) => lifetime.end(error)));
     }
     await Promise.all(firing);
     for (const { tenant } of timers) this.#noteFired(tenant);
