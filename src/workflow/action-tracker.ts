@@ -2,6 +2,14 @@ import type { Action, Outcome, TaskAction } from "../common/history-events.js";
 import type { WorkflowActivityContext } from "../worker/activity-context.js";
 import { checkSameData, checkSameStep } from "./mismatch.js";
 
+/** @internal */
+export interface TimerTraits {
+  /** It was set by a duration, and so lasts that long even after the sidecar's clock has been set back. */
+  isRelative: boolean;
+  /** Of a timeout, which a rewind starts again. */
+  span?: number;
+}
+
 /**
  * The function that was given to `ctx.run`.
  * @internal
@@ -67,9 +75,12 @@ export class ActionTracker {
     if (!this.#closed && isWanted) this.#unrecorded.push(action);
   }
 
-  startTimer(fireAt: number, onFired: () => void, span?: number): number {
+  startTimer(fireAt: number, onFired: () => void, { span, isRelative }: TimerTraits): number {
     const taskId = this.nextId();
-    this.schedule({ $case: "timerCreated", value: { taskId, fireAt, span } }, onFired);
+    this.schedule(
+      { $case: "timerCreated", value: { taskId, fireAt, span, isRelative: isRelative || undefined } },
+      onFired,
+    );
     return taskId;
   }
 

@@ -1,5 +1,6 @@
 import type { Message } from "../authoring/messages.js";
 import { recognizeAcrossCopies } from "../common/copies.js";
+import { type Duration, toDeadline } from "../common/duration.js";
 import { quote } from "../common/errors.js";
 import type { Branch } from "./branch.js";
 import { readPayload } from "./call.js";
@@ -20,7 +21,7 @@ export class EventWait extends OutsideTask<unknown> implements EventConsumer {
   received: BufferedEvent | undefined;
   readonly #run: RunState;
   readonly #schema: Message["schema"];
-  readonly #deadlineFromNow: (() => number) | undefined;
+  readonly #timeout: Duration | Date | undefined;
   #deadline: number | undefined;
   #timerId: number | undefined;
   #listening = false;
@@ -34,7 +35,7 @@ export class EventWait extends OutsideTask<unknown> implements EventConsumer {
     run: RunState,
     { name, schema }: Message,
     correlationId: string | undefined,
-    deadlineFromNow: (() => number) | undefined,
+    timeout: Duration | Date | undefined,
   ) {
     super(run.scope);
     run.own(this);
@@ -43,8 +44,8 @@ export class EventWait extends OutsideTask<unknown> implements EventConsumer {
     this.#schema = schema;
     this.#run = run;
     this.name = name;
-    this.#deadlineFromNow = deadlineFromNow;
-    this.#deadline = deadlineFromNow?.();
+    this.#timeout = timeout;
+    this.#deadline = deadlineOf(timeout, run);
     this.arm();
   }
 
@@ -63,7 +64,7 @@ export class EventWait extends OutsideTask<unknown> implements EventConsumer {
     if (this.#timedOut && this.#wasYielded) {
       this.#timedOut = false;
       this.settlement = undefined;
-      this.#deadline = this.#deadlineFromNow?.();
+      this.#deadline = deadlineOf(this.#timeout, this.#run);
     }
     this.#wasYielded = true;
     this.arm();
@@ -74,11 +75,10 @@ export class EventWait extends OutsideTask<unknown> implements EventConsumer {
     this.#listening = true;
     this.#run.mailbox.listen(this);
     if (this.#listening && this.#deadline !== undefined) {
-      this.#timerId ??= this.#run.tracker.startTimer(
-        this.#deadline,
-        () => this.#timeOut(),
-        this.#deadline - this.#run.now,
-      );
+      this.#timerId ??= this.#run.tracker.startTimer(this.#deadline, () => this.#timeOut(), {
+        span: this.#deadline - this.#run.now,
+        isRelative: !(this.#timeout instanceof Date),
+      });
     }
   }
 
@@ -123,3 +123,7 @@ export class EventWait extends OutsideTask<unknown> implements EventConsumer {
 }
 
 recognizeAcrossCopies({ EventWait });
+
+function deadlineOf(timeout: Duration | Date | undefined, { now }: RunState): number | undefined {
+  return timeout === undefined ? undefined : toDeadline("timeout", timeout, now);
+}

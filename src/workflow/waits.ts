@@ -1,13 +1,15 @@
+import { type Duration, toDeadline } from "../common/duration.js";
 import { MisuseError } from "../common/errors.js";
+import type { TimerTraits } from "./action-tracker.js";
 import type { RunState } from "./run-state.js";
 import { OutsideTask, Task } from "./task.js";
 
 /** @internal */
-export function startTimer(run: RunState, fireAt: number, span?: number): Task<void> {
+export function startTimer(run: RunState, fireAt: number, traits: TimerTraits): Task<void> {
   const task = run.own(new OutsideTask<void>(run.scope));
   const onFired = (): void => task.settle({ failed: false, value: undefined });
   const adopted = run.inherited?.adopt(run.inherited.saved?.taskId, onFired);
-  const timerId = adopted?.value.taskId ?? run.tracker.startTimer(fireAt, onFired, span);
+  const timerId = adopted?.value.taskId ?? run.tracker.startTimer(fireAt, onFired, traits);
   task.onAbort = () => run.tracker.cancelTimer(timerId);
   task.timerId = timerId;
   task.save = () => ({ taskId: timerId });
@@ -15,7 +17,12 @@ export function startTimer(run: RunState, fireAt: number, span?: number): Task<v
 }
 
 /** @internal */
-export function waitUntil(run: RunState, condition: () => unknown, deadline: number | undefined): Task<boolean> {
+export function waitUntil(
+  run: RunState,
+  condition: () => unknown,
+  timeout: Duration | Date | undefined,
+): Task<boolean> {
+  const deadline = timeout === undefined ? undefined : toDeadline("timeout", timeout, run.now);
   const task = run.own(deadline === undefined ? new Task<boolean>(run.scope) : new OutsideTask<boolean>(run.scope));
   const check = (): void => {
     const { active } = run.scope;
@@ -35,11 +42,10 @@ export function waitUntil(run: RunState, condition: () => unknown, deadline: num
   if (task.settlement) return task;
   run.scheduler.recheck(task, check);
   if (deadline === undefined) return task;
-  const timerId = run.tracker.startTimer(
-    deadline,
-    () => task.settle({ failed: false, value: false }),
-    deadline - run.now,
-  );
+  const timerId = run.tracker.startTimer(deadline, () => task.settle({ failed: false, value: false }), {
+    span: deadline - run.now,
+    isRelative: !(timeout instanceof Date),
+  });
   task.watch(() => run.tracker.cancelTimer(timerId));
   return task;
 }

@@ -3,6 +3,7 @@ import { timeAfter, toMillis } from "../../common/duration.js";
 import { InvalidArgumentError, TimeoutError } from "../../common/errors.js";
 import { REVISIONS } from "../../common/revisions.js";
 import type { Task } from "../../workflow/task.js";
+import { startTimer } from "../../workflow/waits.js";
 import { RESERVED_PREFIX } from "../definition.js";
 import { revokeLink } from "../run/progress.js";
 import { durationShape } from "../shape.js";
@@ -34,7 +35,8 @@ export const WAITING_STEPS = [
         settings.until !== undefined && new Date(settings.until) > earliest ? new Date(settings.until) : earliest;
       const limit = limitOf(call);
       const isCutShort = limit !== undefined && limit < end;
-      yield* call.task("timer", () => ctx.createTimer(isCutShort ? limit : end));
+      const isRelative = isCutShort || settings.until === undefined;
+      yield* call.task("timer", () => startTimer(ctx.runState, (isCutShort ? limit : end).getTime(), { isRelative }));
       if (isCutShort)
         throw new TimeoutError(`The delay lasts until ${end.toISOString()}, which is past the step's timeout.`);
       return data;
@@ -137,7 +139,8 @@ function* race(
   const [deadline] = deadlines.filter((time) => time !== undefined).sort((a, b) => a.getTime() - b.getTime());
   const answer = begin();
   if (deadline) {
-    const either = ctx.whenAny([answer, call.task("timer", () => ctx.createTimer(deadline))]);
+    const timer = call.task("timer", () => startTimer(ctx.runState, deadline.getTime(), { isRelative: true }));
+    const either = ctx.whenAny([answer, timer]);
     const winner = yield* either;
     either.cancel();
     if (winner !== answer) {

@@ -1,4 +1,5 @@
 import type { Task } from "../../workflow/task.js";
+import { startTimer } from "../../workflow/waits.js";
 import type { Instance } from "./instance.js";
 import { resumeTask } from "./progress.js";
 import type { Timer } from "./state.js";
@@ -47,7 +48,7 @@ export class Timers {
       if (tasks.has(key)) continue;
       const { at, task: saved, ...emitted } = timer;
       const task = ctx.spawn(function* () {
-        const firing = resumeTask(ctx, saved, () => ctx.createTimer(new Date(at)));
+        const firing = resumeTask(ctx, saved, () => startTimer(ctx.runState, at, { isRelative: true }));
         started.set(timer, firing);
         yield* firing;
         tasks.delete(key);
