@@ -18,6 +18,7 @@ const LONG = [
   "test/engine/large-fan-outs.test.ts",
   "test/docs/recipes.test.ts",
   "test/docs/walkthroughs.test.ts",
+  "test/packaging/projects.test.ts",
   "test/postgres/connecting.test.ts",
   "test/postgres/outbox.test.ts",
   "test/postgres/sessions.test.ts",

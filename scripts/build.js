@@ -1,5 +1,5 @@
 import { execFileSync } from "node:child_process";
-import { chmodSync, readdirSync, rmSync, statSync } from "node:fs";
+import { chmodSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from "node:fs";
 import { fileURLToPath } from "node:url";
 
 const inProject = (path) => fileURLToPath(new URL(`../${path}`, import.meta.url));
@@ -17,8 +17,22 @@ chmodSync(inProject("dist/sidecar/cli/main.js"), 0o755);
 
 const changedAt = (path) => statSync(inProject(path), { throwIfNoEntry: false })?.mtimeMs ?? 0;
 const filesIn = (folder) => readdirSync(inProject(folder), { recursive: true }).map((name) => `${folder}/${name}`);
-const builtAt = changedAt("dist/studio/index.html");
-if (["package-lock.json", ...filesIn("sidecar/studio"), ...filesIn("src")].some((path) => changedAt(path) >= builtAt)) {
+const isStale = (output, inputs) => {
+  const builtAt = changedAt(output);
+  return ["package-lock.json", ...inputs].some((path) => changedAt(path) >= builtAt);
+};
+
+if (
+  isStale("dist/cjs/index.d.cts", [
+    "package.json",
+    "scripts/build-commonjs.js",
+    ...filesIn("dist/src"),
+    ...filesIn("dist/sidecar"),
+  ])
+)
+  await import("./build-commonjs.js");
+
+if (isStale("dist/studio/index.html", [...filesIn("sidecar/studio"), ...filesIn("src")])) {
   const { build } = await import("vite");
   await build({
     root: inProject("sidecar/studio"),
@@ -35,4 +49,13 @@ if (["package-lock.json", ...filesIn("sidecar/studio"), ...filesIn("src")].some(
       license: { fileName: "licenses.md" },
     },
   });
+  // This package comes from React's repository, without the licence file that its source refers to.
+  const [notices, ofReact] = ["dist/studio/licenses.md", "node_modules/react/LICENSE"].map((path) =>
+    readFileSync(inProject(path), "utf8"),
+  );
+  const completed = notices.replace(
+    /^## react-compiler-runtime .*\n(?=\s*## )/m,
+    (heading) => `${heading}\n${ofReact}`,
+  );
+  writeFileSync(inProject("dist/studio/licenses.md"), completed);
 }

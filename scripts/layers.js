@@ -10,6 +10,7 @@ const SDK_IO = ["src/wire", "src/worker", "src/client"];
 const SDK_RUNTIME = [...SDK_IO, "src/workflow", "src/process", "src/api", "src/index.ts", "src/tracing.ts"];
 
 export const LAYERS = [
+  { path: "src/bundled-require.ts", packages: ["node:module"] },
   { path: "src/wire/gen", packages: ["@bufbuild/protobuf"] },
   {
     path: "src/common",
@@ -63,6 +64,7 @@ export const LAYERS = [
     typesFrom: ["src/client", "src/process"],
   },
 
+  { path: "sidecar/installed-package.ts", packages: ["node:path"] },
   { path: "sidecar/heap-limits.ts", packages: ["node:v8"] },
   {
     path: "sidecar/config",
@@ -85,7 +87,7 @@ export const LAYERS = [
   {
     path: "sidecar/store",
     entry: "store.ts",
-    packages: [NODE, "better-sqlite3", "kysely", "p-retry", "pg"],
+    packages: [NODE, "better-sqlite3", "kysely", "p-retry", "pg", "semver"],
     except: SDK_RUNTIME,
   },
   {

@@ -1,5 +1,6 @@
 // The entry point `perdure/sidecar`.
 
+import "../src/bundled-require.js";
 import type { SidecarOptions } from "./config/options.js";
 import { resolveSettings } from "./config/settings.js";
 import { fromTree } from "./config/sources.js";

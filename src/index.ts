@@ -1,5 +1,7 @@
 // The entry point `perdure`: the SDK. It loads no database driver and no HTTP server.
 
+import "./bundled-require.js";
+
 export * from "./authoring/index.js";
 export * from "./client/index.js";
 export * from "./common/index.js";

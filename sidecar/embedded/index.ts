@@ -1,6 +1,7 @@
 // The entry point `perdure/embedded`. It is not for users: it exists only so that `process.run` can load the engine on
 // demand, since the SDK never imports the sidecar. To run a sidecar in your process, use `perdure/sidecar`.
 
+import "../../src/bundled-require.js";
 import { WorkflowClient } from "../../src/client/client.js";
 import type { LoggerOptions } from "../../src/common/logger.js";
 import type { Embedded } from "../../src/process/in-process.js";

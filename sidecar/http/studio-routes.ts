@@ -1,11 +1,9 @@
-import { createRequire } from "node:module";
-import { dirname, join } from "node:path";
-import fastifyStatic from "@fastify/static";
-import type { FastifyInstance } from "fastify";
+import { join } from "node:path";
+import send from "@fastify/send";
+import type { FastifyInstance, FastifyReply } from "fastify";
 import type { ServerContext } from "../api/server-context.js";
+import { installedFile } from "../installed-package.js";
 import { OPEN } from "./authorization.js";
-
-const BUILT = join(dirname(createRequire(import.meta.url).resolve("perdure/package.json")), "dist/studio");
 
 /** The Studio's files, which hold no data. It gets all that through the REST API, as any client does. */
 export async function addStudioRoutes(
@@ -14,11 +12,12 @@ export async function addStudioRoutes(
 ): Promise<void> {
   const { issuer, clientId, scope, audience } = oidc;
   const provider = issuer && clientId ? { issuer, clientId, scope, audience } : undefined;
-  await app.register(fastifyStatic, { root: BUILT, serve: false, cacheControl: false });
+  const root = installedFile("dist/studio");
 
   app.get("/", OPEN, async (_request, reply) => {
     const elsewhere = provider ? [provider.issuer, await guard.authenticator.tokens?.tokenUrl()] : [];
-    return reply.header("content-security-policy", policyWith([...elsewhere, studio.codecUrl])).sendFile("index.html");
+    const policy = policyWith([...elsewhere, studio.codecUrl]);
+    return sendFile(reply, root, "index.html", { "content-security-policy": policy });
   });
   app.get("/studio/sign-in.json", OPEN, () => ({
     required: guard.authenticator.isRequired,
@@ -27,8 +26,26 @@ export async function addStudioRoutes(
   }));
   // Each file's name holds a hash of its content.
   app.get<{ Params: { "*": string } }>("/studio/*", OPEN, ({ params }, reply) =>
-    reply.header("cache-control", "public, max-age=31536000, immutable").sendFile(params["*"], join(BUILT, "studio")),
+    sendFile(reply, join(root, "studio"), params["*"], { "cache-control": "public, max-age=31536000, immutable" }),
   );
+}
+
+async function sendFile(
+  reply: FastifyReply,
+  root: string,
+  path: string,
+  own: Record<string, string>,
+): Promise<unknown> {
+  const options = { root, index: false, dotfiles: "ignore", cacheControl: false } as const;
+  const result = await send(reply.request.raw, encodeURI(path), options);
+  if (result.type === "file")
+    return reply
+      .code(result.statusCode)
+      .headers({ ...result.headers, ...own })
+      .send(result.stream);
+  if (result.type === "error" && result.statusCode > 404) throw result.metadata.error;
+  reply.callNotFound();
+  return reply;
 }
 
 /** Nothing inline, and nothing from elsewhere. The page may talk only to this sidecar, the identity provider and the codec. */

@@ -1,9 +1,8 @@
 import { once } from "node:events";
-import { createRequire } from "node:module";
-import { dirname, join } from "node:path";
 import { Worker } from "node:worker_threads";
 import { InvalidArgumentError, messageOf, UnavailableError } from "../../src/common/errors.js";
 import { clearTimeout, setTimeout } from "../../src/common/timers.js";
+import { installedFile } from "../installed-package.js";
 import type { ThreadAnswer, ThreadRequest } from "./thread-main.js";
 import type { Verdict } from "./validator.js";
 
@@ -43,9 +42,8 @@ export class CheckThread {
   }
 
   #start(): Worker {
-    const root = dirname(createRequire(import.meta.url).resolve("perdure/package.json"));
     // Without the flags of this process, whose loaders and agents it has no use for.
-    const worker = new Worker(join(root, "dist/sidecar/schemas/thread-main.js"), { execArgv: [], env: {} });
+    const worker = new Worker(installedFile("dist/sidecar/schemas/thread-main.js"), { execArgv: [], env: {} });
     // A check that is under way hears of it through `once`.
     worker.on("error", () => this.#worker === worker && this.#stop());
     this.#worker = worker;

@@ -10,11 +10,12 @@ import {
   statSync,
 } from "node:fs";
 import { dirname } from "node:path";
-import Sqlite from "better-sqlite3";
+import type Sqlite from "better-sqlite3";
 import { InvalidArgumentError, InvalidStateError, messageOf, quote } from "../../src/common/errors.js";
 import { isDiskFull } from "./database.js";
 import { dropReserve, sizeOf } from "./disk-space.js";
 import { lockFile } from "./sqlite.js";
+import { openSqlite, sqliteCodeOf } from "./sqlite-driver.js";
 
 /**
  * Rewrites a SQLite file without its free pages, and gives its sizes in bytes. A copy takes the file's place, which
@@ -39,7 +40,7 @@ export function shrinkFile(given: string): { before: number; after: number } {
 }
 
 function replaceWithCopy(file: string, copy: string): void {
-  const connection = new Sqlite(file, { timeout: 1_000 });
+  const connection = openSqlite(file, { timeout: 1_000 });
   try {
     // This empties the log, and fails if another program has the file open, which would go on with the old one.
     connection.pragma("locking_mode = EXCLUSIVE");
@@ -71,6 +72,6 @@ function flush(path: string, flags: string): void {
 function reasonOf(error: unknown): string {
   if (isDiskFull(error))
     return "its disk has no room for a copy of what it still holds. Purge more, or free some space";
-  const isBusy = error instanceof Sqlite.SqliteError && error.code.startsWith("SQLITE_BUSY");
+  const isBusy = sqliteCodeOf(error).startsWith("SQLITE_BUSY");
   return isBusy ? "another program has it open" : messageOf(error);
 }

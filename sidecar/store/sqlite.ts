@@ -1,10 +1,11 @@
 import { existsSync, mkdirSync, realpathSync, statSync } from "node:fs";
 import { dirname, resolve } from "node:path";
-import Sqlite from "better-sqlite3";
+import type Sqlite from "better-sqlite3";
 import { type Expression, Kysely, type RawBuilder, SqliteDialect, sql } from "kysely";
 import { messageOf } from "../../src/common/errors.js";
 import { ConflictError, type Database, type DiskSpace, LEASE_LOST, RejectedDataError } from "./database.js";
 import { makeRoomToOpen, SqliteDiskSpace } from "./disk-space.js";
+import { openSqlite, sqliteCodeOf } from "./sqlite-driver.js";
 import { clausesOf, STATEMENT_GROUPS, type Statement, type Writes } from "./statements.js";
 import type { Tables } from "./tables.js";
 
@@ -78,7 +79,7 @@ export class SqliteDatabase implements Database {
     try {
       this.#write(writes, sidecarId);
     } catch (error) {
-      const code = error instanceof Sqlite.SqliteError ? error.code : "";
+      const code = sqliteCodeOf(error);
       if (code === "SQLITE_CONSTRAINT_PRIMARYKEY") throw new ConflictError();
       if (error instanceof RangeError || /^SQLITE_(TOOBIG|CONSTRAINT|MISMATCH)/.test(code)) {
         throw new RejectedDataError(messageOf(error), { cause: error });
@@ -116,7 +117,7 @@ function sqlForRow(statement: Statement): string {
 }
 
 function connect(file: string): Sqlite.Database {
-  const connection = new Sqlite(file);
+  const connection = openSqlite(file);
   try {
     connection.pragma("journal_mode = WAL");
     connection.pragma("synchronous = FULL");
@@ -139,14 +140,14 @@ function connect(file: string): Sqlite.Database {
 export function lockFile(file: string): Sqlite.Database {
   if (existsSync(file) && statSync(file).isDirectory()) throw new Error("it is a folder. Name a file in it");
   mkdirSync(dirname(file), { recursive: true });
-  const lock = new Sqlite(`${existsSync(file) ? realpathSync(file) : file}.lock`, { timeout: 1000 });
+  const lock = openSqlite(`${existsSync(file) ? realpathSync(file) : file}.lock`, { timeout: 1000 });
   try {
     lock.pragma("journal_mode = MEMORY");
     lock.exec("begin exclusive");
     return lock;
   } catch (error) {
     lock.close();
-    if (!(error instanceof Sqlite.SqliteError && error.code === "SQLITE_BUSY")) throw error;
+    if (sqliteCodeOf(error) !== "SQLITE_BUSY") throw error;
     throw new Error(
       "another sidecar is using it. Stop that one, choose another file, or use PostgreSQL to run several",
     );

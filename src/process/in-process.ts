@@ -47,7 +47,7 @@ export function runEmbedded(
 async function start({ name, input, logger, signal, register }: EmbeddedRun): Promise<Embedded> {
   signal?.throwIfAborted();
   const { startEmbedded }: { startEmbedded(logger: LoggerOptions | undefined): Promise<Embedded> } = await import(
-    ENGINE
+    /* webpackIgnore: true */ /* @vite-ignore */ ENGINE
   );
   const engine = await startEmbedded(logger);
   try {

@@ -1,6 +1,8 @@
 // The entry point `perdure/process`: step graphs with cycles and state. There is one model of a graph, for code and
 // for YAML, and one interpreter, in `run/`, which is an ordinary workflow.
 
+import "../bundled-require.js";
+
 export type { EdgeOptions, GraphBuilder } from "./builder.js";
 export type { CatalogEntry, CatalogFunction, CatalogOutcome } from "./catalog.js";
 export type {

@@ -14,6 +14,7 @@ import {
 } from "../common/errors.js";
 import { toFailure, toFinalFailure } from "../common/failure.js";
 import { completed, failed, type Outcome, withFailureFields } from "../common/history-events.js";
+import { warnOfMinifiedError } from "../common/minified-names.js";
 import { checkPayloadSize, deserialize, formatBytes, serialize } from "../common/payload.js";
 import type { Semaphore } from "../common/semaphore.js";
 import { clearTimeout, setLongTimeout, setTimeout } from "../common/timers.js";
@@ -295,6 +296,7 @@ export class Attempt implements AttemptControls {
     const { encoder } = this.#settings;
     const { taskId, attempt } = this.#identity;
     const failure = toFailure(error);
+    warnOfMinifiedError(this.#settings.logger, error, failure.type);
     const retryDelay = registeredRetryDelay(this.#code.options.retry, attempt, failure, Math.random);
     return encoder.encodeEvent(withFailureFields(failed(taskId, failure, this.#details), { retryDelay }));
   }

@@ -15,6 +15,7 @@ import { type Duration, toMillis } from "../common/duration.js";
 import { AlreadyExistsError, describe, InvalidArgumentError, InvalidStateError, quote } from "../common/errors.js";
 import { createLogger } from "../common/logger.js";
 import { MistakeLog, STACK_DEPTH } from "../common/mistakes/mistake-log.js";
+import { warnOfMinifiedFunction } from "../common/minified-names.js";
 import { Credentials } from "../wire/credentials.js";
 import { CONNECTION_OPTIONS, type ConnectionOptions, resolveEndpoints } from "../wire/endpoint.js";
 import { IN_PROCESS } from "../wire/transport.js";
@@ -213,6 +214,7 @@ export class WorkflowRuntime {
   #register(registry: "workflows" | "activities", named: unknown, implemented: unknown): this {
     this.#checkNotRunning();
     this.#settings[registry].add(named, implemented);
+    warnOfMinifiedFunction(this.#settings.logger, registry === "workflows" ? "workflow" : "activity", named);
     return this;
   }
 

@@ -4,6 +4,7 @@ import { CancelledError, InvalidStateError, quote, TaskFailedError } from "../co
 import { toFailure, toFinalFailure } from "../common/failure.js";
 import { type Action, type EventKind, eventSize, turnStarted } from "../common/history-events.js";
 import type { Logger } from "../common/logger.js";
+import { warnOfMinifiedError } from "../common/minified-names.js";
 import { serialize } from "../common/payload.js";
 import { LATEST_REVISION, REVISIONS, revisionMark } from "../common/revisions.js";
 import type {
@@ -409,6 +410,7 @@ export class Execution {
       const { error } = ending;
       if (this.#cancellation && error instanceof CancelledError) return { status: "CANCELLED", carried: [] };
       const failure = toFailure(error);
+      warnOfMinifiedError(this.#run.logger, error, failure.type);
       return {
         status: "FAILED",
         failure,

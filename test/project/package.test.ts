@@ -43,7 +43,7 @@ function install() {
   );
   execFileSync("tar", ["-xzf", join(app, filename), "-C", installed, "--strip-components=1"]);
   const manifest = JSON.parse(readFileSync(join(installed, "package.json"), "utf8"));
-  for (const name of [...Object.keys(manifest.dependencies), "@types/node"]) {
+  for (const name of [...Object.keys(manifest.dependencies), "better-sqlite3", "@types/node"]) {
     mkdirSync(dirname(join(app, "node_modules", name)), { recursive: true });
     symlinkSync(join(ROOT, "node_modules", name), join(app, "node_modules", name));
   }

@@ -32,7 +32,7 @@ export async function bundleCommand() {
     splitting: true,
     platform: "node",
     format: "esm",
-    external: ["better-sqlite3", "pg-native"],
+    external: ["pg-native"],
     banner: { js: 'const require = process.getBuiltinModule("module").createRequire(import.meta.url);' },
     logLevel: "error",
   });

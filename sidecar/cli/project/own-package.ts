@@ -1,15 +1,13 @@
 import { execSync } from "node:child_process";
-import { cpSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
-import { createRequire } from "node:module";
+import { cpSync, existsSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
-import { dirname, join } from "node:path";
+import { join } from "node:path";
 import { messageOf, PerdureError } from "../../../src/common/errors.js";
+import { installedFile } from "../../installed-package.js";
 import type { Manifest } from "./template.js";
 
-const MANIFEST_PATH = createRequire(import.meta.url).resolve("perdure/package.json");
-
 export function ownManifest(): Manifest {
-  return JSON.parse(readFileSync(MANIFEST_PATH, "utf8"));
+  return JSON.parse(readFileSync(installedFile("package.json"), "utf8"));
 }
 
 export function tarballName({ version }: Manifest): string {
@@ -20,8 +18,8 @@ export function tarballName({ version }: Manifest): string {
 export function packOwnPackage(manifest: Manifest): Buffer {
   const stage = mkdtempSync(join(tmpdir(), "perdure-pack-"));
   try {
-    for (const part of manifest.files)
-      cpSync(join(dirname(MANIFEST_PATH), part), join(stage, part), { recursive: true });
+    for (const part of manifest.files.filter((part) => existsSync(installedFile(part))))
+      cpSync(installedFile(part), join(stage, part), { recursive: true });
     // npm would run the build, whose sources an installed package lacks.
     writeFileSync(join(stage, "package.json"), JSON.stringify({ ...manifest, scripts: undefined }, undefined, 2));
     execSync("npm pack --loglevel error --no-update-notifier --pack-destination .", { cwd: stage, stdio: "pipe" });

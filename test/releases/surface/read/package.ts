@@ -9,11 +9,11 @@ export type BuiltPackage = ReturnType<typeof openPackage>;
 export function openPackage(root: string) {
   const manifest = JSON.parse(readFileSync(join(root, "package.json"), "utf8"));
   const require = createRequire(join(root, "package.json"));
-  const entryPoints = Object.entries<string | { types: string }>(manifest.exports)
+  const entryPoints = Object.entries<string | { types?: string }>(manifest.exports)
     .filter(([path]) => path !== "./package.json")
     .map(([path, target]) => ({
       name: manifest.name + path.slice(1),
-      types: typeof target === "string" ? undefined : join(root, target.types),
+      types: typeof target === "object" && target.types ? join(root, target.types) : undefined,
     }))
     .sort((a, b) => (a.name < b.name ? -1 : 1));
   return {

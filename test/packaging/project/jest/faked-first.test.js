@@ -1,0 +1,3 @@
+// As with `fakeTimers: { enableGlobally: true }`.
+jest.useFakeTimers();
+require("../kit-tests.cjs")(jest, require("perdure"), require("perdure/testing"));

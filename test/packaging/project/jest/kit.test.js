@@ -1,0 +1,1 @@
+require("../kit-tests.cjs")(jest, require("perdure"), require("perdure/testing"));
