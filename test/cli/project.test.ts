@@ -23,7 +23,7 @@ function install(project: string): void {
     mkdirSync(dirname(join(project, "node_modules", name)), { recursive: true });
     symlinkSync(target, join(project, "node_modules", name));
   };
-  for (const name of Object.keys({ ...manifest.dependencies, ...devDependencies }))
+  for (const name of [...Object.keys({ ...manifest.dependencies, ...devDependencies }), "better-sqlite3"])
     link(join(ROOT, "node_modules", name), name);
   link(join(installed, manifest.bin.perdure), ".bin/perdure");
 }

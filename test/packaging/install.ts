@@ -1,3 +1,4 @@
+import { packInto } from "../support/packed.js";
 import { cpSync, existsSync, mkdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { ROOT, startProcess } from "../support/processes.js";
@@ -17,13 +18,11 @@ export async function succeed(...[args, options]: Parameters<typeof startProcess
 
 /** Packs what has been built, and installs it with npm into a copy of project/, which has the tools. */
 export async function install(home: string) {
-  const npm = (cwd: string, args: string[], env = {}) => succeed(args, { program: "npm", cwd, env });
-  await npm(ROOT, ["pack", "--ignore-scripts", "--pack-destination", home]);
-  const tarball = join(home, `perdure-${manifestIn(ROOT).version}.tgz`);
+  const tarball = packInto(home);
   const app = join(home, "app");
   cpSync(join(import.meta.dirname, "project"), app, { recursive: true });
   const prebuilt = await offerBuiltDriver(home);
-  await npm(app, ["install", "--prefer-offline", tarball], prebuilt);
+  await succeed(["install", "--prefer-offline", tarball], { program: "npm", cwd: app, env: prebuilt });
   return { app, tarball, prebuilt };
 }
 
