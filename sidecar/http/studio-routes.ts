@@ -1,6 +1,7 @@
 import { join } from "node:path";
 import send from "@fastify/send";
 import type { FastifyInstance, FastifyReply } from "fastify";
+import { NotFoundError, quote } from "../../src/common/errors.js";
 import type { ServerContext } from "../api/server-context.js";
 import { installedFile } from "../installed-package.js";
 import { OPEN } from "./authorization.js";
@@ -44,8 +45,7 @@ async function sendFile(
       .headers({ ...result.headers, ...own })
       .send(result.stream);
   if (result.type === "error" && result.statusCode > 404) throw result.metadata.error;
-  reply.callNotFound();
-  return reply;
+  throw new NotFoundError(`The Studio has no file ${quote(path)}.`);
 }
 
 /** Nothing inline, and nothing from elsewhere. The page may talk only to this sidecar, the identity provider and the codec. */

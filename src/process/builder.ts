@@ -37,7 +37,10 @@ type Called<Input, Output, Events = None> = StepHandle<
 type AnyStep = Pick<Step<unknown, unknown, unknown, unknown>, "type" | "registerWith" | "entry">;
 type AnyWorkflow = WorkflowDefinition<never, unknown, unknown>;
 
-/** What a builder has gathered. */
+/**
+ * What a builder has gathered.
+ * @internal
+ */
 export interface Parts extends Graph {
   readonly kinds: Map<string, StepKind>;
   readonly language: CodeLanguage;

@@ -1,4 +1,6 @@
-export type { StepError } from "../common/step-error.js";
+import type { StepError } from "../common/step-error.js";
+
+export type { StepError };
 
 /** An event of a process, as a CloudEvent in its JSON form. */
 export interface ProcessEvent<Data = unknown> {
@@ -18,4 +20,10 @@ export interface ProcessEvent<Data = unknown> {
   datacontenttype: "application/json";
   /** What the event carries. */
   data: Data;
+}
+
+/** An error that the process went on after. */
+export interface Incident extends StepError {
+  /** When it happened, in ISO 8601. */
+  time: string;
 }

@@ -16,7 +16,7 @@ export type {
   ProcessSettings,
   StepNode,
 } from "./definition.js";
-export type { ProcessEvent, StepError } from "./events.js";
+export type { Incident, ProcessEvent, StepError } from "./events.js";
 export { formatDefinition, parseDefinition } from "./formats.js";
 export { toMermaid } from "./mermaid.js";
 export type { BuiltInHandle, Source, StepHandle, Target } from "./ports.js";
@@ -30,7 +30,6 @@ export {
 } from "./process.js";
 export type { ProcessWarning } from "./process-warnings.js";
 export { processGraph } from "./run/interpreter.js";
-export type { Incident } from "./run/state.js";
 export type { ProcessStatus, StepState } from "./run/status.js";
 export { defineStep, type Step, type StepOptions } from "./step.js";
 export type { HookContext, StepContext } from "./step-context.js";

@@ -14,7 +14,7 @@ import {
 } from "../common/errors.js";
 import { toFailure, toFinalFailure } from "../common/failure.js";
 import { completed, failed, type Outcome, withFailureFields } from "../common/history-events.js";
-import { warnOfMinifiedError } from "../common/minified-names.js";
+import { warnOfMinifiedError } from "../common/mistakes/minified-names.js";
 import { checkPayloadSize, deserialize, formatBytes, serialize } from "../common/payload.js";
 import type { Semaphore } from "../common/semaphore.js";
 import { clearTimeout, setLongTimeout, setTimeout } from "../common/timers.js";

@@ -1,3 +1,4 @@
+import { nextTick, queueMicrotask } from "../common/timers.js";
 import type { Answer, Event } from "../wire/gen/perdure/v1/history.js";
 import { type Decisions, Execution, type ExecutionSettings } from "../workflow/execution.js";
 import type { IsolatedCall } from "./isolated-call.js";
@@ -77,5 +78,5 @@ export class IsolatedExecution extends Execution {
 }
 
 function afterMicrotasks(): Promise<void> {
-  return new Promise((resolve) => queueMicrotask(() => process.nextTick(resolve)));
+  return new Promise((resolve) => queueMicrotask(() => nextTick(resolve)));
 }

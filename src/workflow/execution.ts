@@ -4,7 +4,7 @@ import { CancelledError, InvalidStateError, quote, TaskFailedError } from "../co
 import { toFailure, toFinalFailure } from "../common/failure.js";
 import { type Action, type EventKind, eventSize, turnStarted } from "../common/history-events.js";
 import type { Logger } from "../common/logger.js";
-import { warnOfMinifiedError } from "../common/minified-names.js";
+import { warnOfMinifiedError } from "../common/mistakes/minified-names.js";
 import { serialize } from "../common/payload.js";
 import { LATEST_REVISION, REVISIONS, revisionMark } from "../common/revisions.js";
 import type {

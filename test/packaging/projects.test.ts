@@ -15,7 +15,7 @@ vi.setConfig({ testTimeout: 600_000, hookTimeout: 1_200_000 });
 
 const NO_REQUIRE_ESM = "--no-experimental-require-module";
 const RESULTS = ["NonRetryableError", 42, "first round", "end of 1", "end of 2"];
-const EMBEDDED = { results: RESULTS, studio: 200, form: "INVALID_ARGUMENT", process: 4, traces: true };
+const EMBEDDED = { results: RESULTS, studio: [200, 404], form: "INVALID_ARGUMENT", process: 4, traces: true };
 
 let [home, app, tarball, address, prebuilt] = ["", "", "", "", {}];
 let sidecar: ReturnType<typeof startSidecarProcess> | undefined;
@@ -98,7 +98,9 @@ describe("modules", () => {
   ])("have types in TypeScript %s with module %s and resolution %s", async (version, module, resolution) => {
     const tsc = join(version === "5" ? app : ROOT, "node_modules/typescript/bin/tsc");
     const flags = `--noEmit --strict --target es2022 --types node --module ${module} --moduleResolution ${resolution}`;
-    expect((await node([tsc, ...flags.split(" "), "types/app.mts"])).lines).toEqual([]);
+    // Version 5 is slow, so it checks the declaration files themselves only once.
+    const skip = version === "5" && resolution === "bundler" ? ["--skipLibCheck"] : [];
+    expect((await node([tsc, ...flags.split(" "), ...skip, "types/app.mts"])).lines).toEqual([]);
   });
 });
 

@@ -34,7 +34,10 @@ import { Timers } from "./timers.js";
 /** Asks an instance of any process for its graph, with what has been added to it. */
 export const processGraph: QueryDefinition<void, ProcessDefinition, void> = defineQuery(`${RESERVED_PREFIX}graph`);
 
-/** One execution of a process: it begins or resumes the work, and ends it. A scheduler does what lies between. */
+/**
+ * One execution of a process: it begins or resumes the work, and ends it. A scheduler does what lies between.
+ * @internal
+ */
 export class Interpreter {
   readonly instance: Instance;
   readonly #envelope: Envelope;

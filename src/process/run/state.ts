@@ -3,7 +3,7 @@ import type { Duration } from "../../common/duration.js";
 import type { SavedTask } from "../../workflow/handover.js";
 import type { BufferedEvent } from "../../workflow/mailbox.js";
 import type { Edge, Graph } from "../definition.js";
-import type { ProcessEvent, StepError } from "../events.js";
+import type { Incident, ProcessEvent, StepError } from "../events.js";
 
 // The whole state of a process's instance. It is plain JSON, and continue-as-new passes it on under the key `memory`,
 // so that key and the property names here are stored and must not change.
@@ -198,12 +198,6 @@ export interface Iteration extends Frame {
   item: unknown;
   /** The hops of its latest call. */
   hops: number;
-}
-
-/** An error that the process went on after. */
-export interface Incident extends StepError {
-  /** When it happened, in ISO 8601. */
-  time: string;
 }
 
 export function newProcessState(input: unknown): ProcessState {

@@ -1,6 +1,6 @@
+import type { Incident } from "../events.js";
 import type { Instance } from "./instance.js";
 import type { OpenCall } from "./open-call.js";
-import type { Incident } from "./state.js";
 
 const MAX_STEPS = 200;
 
@@ -23,7 +23,10 @@ export interface ProcessStatus {
   incidentCount: number;
 }
 
-/** Once the process has ended, pass no calls: nothing runs or waits any more. */
+/**
+ * Once the process has ended, pass no calls: nothing runs or waits any more.
+ * @internal
+ */
 export function statusOf({ program, memory, graph }: Instance, calls: readonly OpenCall[] | undefined): ProcessStatus {
   const states = new Map<string, StepState>();
   for (const [id, { ended }] of Object.entries(memory.steps)) states.set(id, ended ?? "done");

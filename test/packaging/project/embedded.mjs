@@ -26,7 +26,8 @@ async function main() {
   const sidecar = await startSidecar({ db: ":memory:", grpcPort: 0, httpPort: 0, logLevel: "silent" });
   const { address } = sidecar;
   const results = await runAll(new WorkflowRuntime({ address }), new WorkflowClient({ address }));
-  const studio = (await fetch(sidecar.httpUrl)).status;
+  const statusOf = async (path) => (await fetch(sidecar.httpUrl + path)).status;
+  const studio = [await statusOf("/"), await statusOf("/studio/..%2findex.html")];
   await sidecar.stop();
   const [form, process, traces] = [await askOnAnotherThread(), await doubling.run(2), Object.keys(tracing).length > 0];
   console.log(JSON.stringify({ results, studio, form, process, traces }));

@@ -4,7 +4,7 @@ module.exports = (timers, { defineActivity, defineWorkflow }, { createTestEnviro
   const stuck = defineActivity("stuck", () => new Promise(() => {}), { attemptTimeout: "20ms" });
   const trial = defineWorkflow("trial", async function* (ctx) {
     const began = ctx.getCurrentUtcDateTime();
-    yield* ctx.createTimer("30d");
+    yield* ctx.createTimer(yield* ctx.run("choose", async () => "30d"));
     const call = yield* ctx.whenAny([ctx.callActivity(stuck)]);
     const days = Math.round((ctx.getCurrentUtcDateTime() - began) / DAY);
     return { year: began.getUTCFullYear(), days, failure: call.getException().details.errorType };

@@ -1,8 +1,8 @@
 // Histories store the names of functions and of error classes. A minifier hands out other ones in each build, so after
 // a deploy the name that a running instance has stored may belong to nothing, or to something else.
 
-import { quote } from "./errors.js";
-import type { Logger } from "./logger.js";
+import { quote } from "../errors.js";
+import type { Logger } from "../logger.js";
 
 /** It has lost its name if this package is part of a minified bundle. */
 function keepsItsName(): void {}
