@@ -1,6 +1,6 @@
-import { packInto } from "../support/packed.js";
 import { cpSync, existsSync, mkdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
+import { packInto } from "../support/packed.js";
 import { ROOT, startProcess } from "../support/processes.js";
 
 export const QUIET = { NO_COLOR: 1, NEXT_TELEMETRY_DISABLED: 1, npm_config_audit: "false", npm_config_fund: "false" };

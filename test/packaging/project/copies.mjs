@@ -1,12 +1,10 @@
 // Run without require(esm), so that `require` gives a second copy. "perdure-later" is a copy with another version.
 import assert from "node:assert/strict";
 import { createRequire } from "node:module";
-import * as ours from "perdure";
-import * as later from "perdure-later";
 import { runAll } from "./workflows.mjs";
 
 const require = createRequire(import.meta.url);
-const theirs = require("perdure");
+const [ours, theirs, later] = [await import("perdure"), require("perdure"), await import("perdure-later")];
 assert.notEqual(theirs.WorkflowClient, ours.WorkflowClient);
 
 const checks = {
@@ -49,11 +47,11 @@ const checks = {
     const runtimes = [ours, theirs, later].map((copy, n) =>
       new copy.WorkflowRuntime({ logger: { service: { error() {}, warn() {}, info() {} } } })
         .registerWorkflowWithName(`sound${n}`, function* (ctx) {
-return yield* ctx.callActivity(`fine${n}`);
-})
+          return yield* ctx.callActivity(`fine${n}`);
+        })
         .registerWorkflowWithName(`faulty${n}`, function* (ctx) {
-return yield* ctx.callActivity(`rejects${n}`);
-})
+          return yield* ctx.callActivity(`rejects${n}`);
+        })
         .registerActivityWithName(`fine${n}`, () => n)
         .registerActivityWithName(`rejects${n}`, () => void Promise.reject(new Error(`stray ${n}`))),
     );

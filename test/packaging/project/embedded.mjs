@@ -8,7 +8,7 @@ import { doubling, runAll } from "./workflows.mjs";
 // This format is checked on another thread.
 const schema = { type: "object", properties: { site: { type: "string", format: "uri" } } };
 const asking = defineWorkflow("asking", function* (ctx) {
-return yield* ctx.userTask({ title: "Name a site", schema });
+  return yield* ctx.userTask({ title: "Name a site", schema });
 });
 
 async function askOnAnotherThread() {

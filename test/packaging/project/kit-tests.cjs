@@ -28,8 +28,8 @@ module.exports = (timers, { defineActivity, defineWorkflow }, { createTestEnviro
     timers.useFakeTimers();
     const { client, skipTime, runtime } = begin();
     runtime.registerWorkflowWithName("nap", function* (ctx) {
-return yield* ctx.createTimer("2d");
-});
+      return yield* ctx.createTimer("2d");
+    });
     const id = await client.scheduleNewWorkflow("nap");
     await skipTime("1d");
     expect((await client.getWorkflowState(id)).runtimeStatus).toBe(0);
@@ -42,8 +42,8 @@ return yield* ctx.createTimer("2d");
     const { client, runtime } = begin();
     runtime.registerActivityWithName("echo", (_, value) => value);
     runtime.registerWorkflowWithName("stamps", function* (ctx) {
-return yield* ctx.callActivity("echo", Date.now());
-});
+      return yield* ctx.callActivity("echo", Date.now());
+    });
     await expect(client.runWorkflow("stamps")).rejects.toThrow(/not deterministic. It calls Date.now/);
   });
 
