@@ -2,6 +2,7 @@ import { setImmediate } from "../common/timers.js";
 import { newAsyncContext } from "./async-context.js";
 import { BlockedError, UnhandledError } from "./code-faults.js";
 import type { Isolation } from "./isolation.js";
+import { endReadWatch } from "./mistakes/read-watch.js";
 import { type GuardedCall, processGuard } from "./process-guard.js";
 import type { UncaughtEvent } from "./uncaught-errors.js";
 import { describeCode, type UserCode } from "./user-code.js";
@@ -89,6 +90,8 @@ export class IsolatedCall implements GuardedCall {
     const fault = new BlockedError(describeCode(this.#code), overrun);
     const isHarmless = processGuard.exclusive.current === this && !overrun.isInsideNode;
     processGuard.uncaught.unwindAsyncContexts(fault);
+    // Code that is terminated runs no `finally` block.
+    endReadWatch();
     if (!isHarmless) setImmediate(() => this.#isolation.onDamage(fault));
     if (this.#wasInterrupted) return;
     this.#wasInterrupted = true;

@@ -19,7 +19,6 @@ import type {
   TurnNotes,
 } from "../wire/gen/perdure/v1/history.js";
 import type { Closure } from "./action-tracker.js";
-import type { Branch } from "./branch.js";
 import { InheritedTasks } from "./handover.js";
 import type { Inspector } from "./inspector.js";
 import { Mismatch } from "./mismatch.js";
@@ -116,11 +115,6 @@ export class Execution {
     return this.#run.scheduler.ending !== undefined;
   }
 
-  /** Its code has returned or has continued as new, and has not failed. */
-  get hasCompleted(): boolean {
-    return this.#run.scheduler.ending?.failed === false;
-  }
-
   /** It has begun with the open tasks of another, and has yet to take its first turn. */
   get awaitsAdoption(): boolean {
     return this.#run.inherited !== undefined && !this.hasBegun;
@@ -128,10 +122,6 @@ export class Execution {
 
   get isRunningCode(): boolean {
     return this.#run.scope.active;
-  }
-
-  get runningBranch(): Branch | undefined {
-    return this.isRunningCode ? this.#run.scheduler.current : undefined;
   }
 
   /** The code that it began on, or that it will begin on. */
@@ -277,12 +267,16 @@ export class Execution {
   }
 
   async #feed(events: readonly Event[]): Promise<void> {
+    const { inspector, scheduler } = this.#run;
+    inspector?.codeRuns(this.#run);
     try {
       if (await settlesWithoutIo(this.#consume(events))) return;
     } catch (error) {
       throw this.#explain(error);
+    } finally {
+      inspector?.codeWaits(scheduler.ending?.failed === false);
     }
-    this.#run.scheduler.abandon();
+    scheduler.abandon();
     this.#recordEnding();
   }
 

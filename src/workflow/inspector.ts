@@ -1,6 +1,7 @@
 import type { Callee } from "../authoring/definitions.js";
 import type { PayloadCheck } from "../common/payload.js";
 import type { Branch } from "./branch.js";
+import type { RunState } from "./run-state.js";
 import type { Task } from "./task.js";
 
 /**
@@ -16,6 +17,10 @@ export type TaskMaker = (...args: never[]) => unknown;
 export interface Inspector {
   readonly checkArgument: PayloadCheck;
   readonly checkOutput: PayloadCheck;
+  /** The code is about to be given events. */
+  codeRuns(run: RunState): void;
+  /** It has run as far as it can. It has completed if it has returned or continued as new. */
+  codeWaits(hasCompleted: boolean): void;
   /** The code has made a task that it ought to wait for. `target` is the name of what that calls, if anything. */
   taskMade(task: Task<unknown>, branch: Branch | undefined, maker: TaskMaker, target: string | undefined): void;
   /** The code calls an activity or a child in its own app. */

@@ -1,6 +1,6 @@
 import { type CallSite, type CallStack, captureStack, describeSite, ownerOf } from "../../common/call-site.js";
 import { quote } from "../../common/errors.js";
-import type { MistakeLog } from "../../common/mistakes/mistake-log.js";
+import { type MistakeLog, quietly } from "../../common/mistakes/mistake-log.js";
 import type { Sampler, Samplers } from "../../common/mistakes/sampler.js";
 import type { Branch } from "../../workflow/branch.js";
 import type { TaskMaker } from "../../workflow/inspector.js";
@@ -53,9 +53,8 @@ export class ForgottenTasks {
 
   /** To be called whenever all branches wait. */
   review(hasCompleted: boolean): void {
-    const made = this.#made;
-    this.#made = [];
-    for (const each of made) if (!each.task.isNoticed) this.#examine(each);
+    for (const made of this.#made) if (!made.task.isNoticed) quietly(() => this.#examine(made));
+    this.#made.length = 0;
     if (!hasCompleted || !this.#suspects) return;
     for (const suspect of this.#suspects) if (!suspect.task.isNoticed && !wasCutShort(suspect)) this.#tell(suspect);
     this.#suspects = undefined;

@@ -2,16 +2,20 @@
 // for it, so correct code pays next to nothing.
 
 import type { Callee } from "../../authoring/definitions.js";
-import { type MistakeLog, quietly } from "../../common/mistakes/mistake-log.js";
-import { Sampler, Samplers } from "../../common/mistakes/sampler.js";
+import type { MistakeLog } from "../../common/mistakes/mistake-log.js";
+import { Samplers } from "../../common/mistakes/sampler.js";
 import type { PayloadCheck } from "../../common/payload.js";
 import type { Branch } from "../../workflow/branch.js";
 import type { Inspector, TaskMaker } from "../../workflow/inspector.js";
 import { isProcess } from "../../workflow/program.js";
+import type { RunState } from "../../workflow/run-state.js";
 import type { Task } from "../../workflow/task.js";
+import type { Isolation } from "../isolation.js";
+import { processGuard } from "../process-guard.js";
 import type { WorkerSettings } from "../settings.js";
 import { ForgottenTasks } from "./forgotten-tasks.js";
 import { NameClashes } from "./name-clashes.js";
+import { beginReadWatch, endReadWatch, type Read, type ReadListener, type Source } from "./read-watch.js";
 import { UnreplayableReads } from "./unreplayable-reads.js";
 
 /** What the executions of one workflow share. */
@@ -39,15 +43,15 @@ export class Inspections {
   }
 
   /** A process has none. Its code is our own interpreter, and its graph has been checked. */
-  begin(name: string): Inspection | undefined {
+  begin(name: string, isolation: Isolation): Inspection | undefined {
     const workflow = this.#byName.get(name) ?? this.#add(name);
-    return workflow && new Inspection(workflow, this.#clashes, this.#log);
+    return workflow && new Inspection(workflow, this.#clashes, this.#log, isolation);
   }
 
   #add(name: string): InspectedWorkflow | undefined {
     const registered = this.#workflows.has(name) ? this.#workflows.latest(name) : undefined;
     if (!registered || isProcess(registered)) return undefined;
-    const reads = new UnreplayableReads(name, new Sampler(), this.#log);
+    const reads = new UnreplayableReads(name, this.#log);
     const workflow = { name, taskSamplers: new Samplers(), reads, checkOutput: registered.checkResult };
     this.#byName.set(name, workflow);
     return workflow;
@@ -58,15 +62,23 @@ export class Inspections {
  * The checks of one execution.
  * @internal
  */
-export class Inspection implements Inspector {
+export class Inspection implements Inspector, ReadListener {
   readonly checkArgument: PayloadCheck;
   readonly checkOutput: PayloadCheck;
   readonly #reads: UnreplayableReads;
   readonly #clashes: NameClashes;
+  readonly #isolation: Isolation;
   readonly #tasks: ForgottenTasks;
+  #watched: RunState | undefined;
   #middleware: Set<Branch> | undefined;
 
-  constructor({ name, taskSamplers, reads, checkOutput }: InspectedWorkflow, clashes: NameClashes, log: MistakeLog) {
+  constructor(
+    { name, taskSamplers, reads, checkOutput }: InspectedWorkflow,
+    clashes: NameClashes,
+    log: MistakeLog,
+    isolation: Isolation,
+  ) {
+    this.#isolation = isolation;
     this.checkArgument = log.checkArgument;
     this.checkOutput = checkOutput;
     this.#reads = reads;
@@ -87,16 +99,22 @@ export class Inspection implements Inspector {
     this.#middleware.add(branch);
   }
 
-  /** Middleware may time a workflow by the real clock. Returns the function that ends the watch. */
-  watchReads(runningBranch: () => Branch | undefined): () => void {
-    return this.#reads.watch(() => {
-      const branch = runningBranch();
-      return branch !== undefined && !this.#middleware?.has(branch);
-    });
+  codeRuns(run: RunState): void {
+    // Only code that has the thread to itself can be told from the application's.
+    if (!this.#isolation.isOn || !processGuard.exclusive.current) return;
+    this.#watched = run;
+    beginReadWatch(this);
   }
 
-  /** To be called whenever the code has run as far as it can. */
-  review(hasCompleted: boolean): void {
-    quietly(() => this.#tasks.review(hasCompleted));
+  codeWaits(hasCompleted: boolean): void {
+    if (this.#watched) endReadWatch();
+    this.#watched = undefined;
+    this.#tasks.review(hasCompleted);
+  }
+
+  onRead(source: Source, wrapper: Read): void {
+    const branch = this.#watched?.scope.active ? this.#watched.scheduler.current : undefined;
+    // Middleware may time a workflow by the real clock.
+    if (branch && !this.#middleware?.has(branch)) this.#reads.note(source, wrapper);
   }
 }
