@@ -18,6 +18,9 @@ import { NameClashes } from "./name-clashes.js";
 import { beginReadWatch, endReadWatch, type Read, type ReadListener, type Source } from "./read-watch.js";
 import { UnreplayableReads } from "./unreplayable-reads.js";
 
+/** After this many in one turn the watch ends, so that a loop over the clock runs at its own speed. */
+const MAX_READS = 200;
+
 /** What the executions of one workflow share. */
 interface InspectedWorkflow {
   readonly name: string;
@@ -70,6 +73,7 @@ export class Inspection implements Inspector, ReadListener {
   readonly #isolation: Isolation;
   readonly #tasks: ForgottenTasks;
   #watched: RunState | undefined;
+  #readsLeft = 0;
   #middleware: Set<Branch> | undefined;
 
   constructor(
@@ -103,6 +107,7 @@ export class Inspection implements Inspector, ReadListener {
     // Only code that has the thread to itself can be told from the application's.
     if (!this.#isolation.isOn || !processGuard.exclusive.current) return;
     this.#watched = run;
+    this.#readsLeft = MAX_READS;
     beginReadWatch(this);
   }
 
@@ -113,6 +118,7 @@ export class Inspection implements Inspector, ReadListener {
   }
 
   onRead(source: Source, wrapper: Read): void {
+    if (--this.#readsLeft === 0) endReadWatch();
     const branch = this.#watched?.scope.active ? this.#watched.scheduler.current : undefined;
     // Middleware may time a workflow by the real clock.
     if (branch && !this.#middleware?.has(branch)) this.#reads.note(source, wrapper);
