@@ -2,7 +2,6 @@ import type { Action, Outcome, TaskAction } from "../common/history-events.js";
 import type { WorkflowActivityContext } from "../worker/activity-context.js";
 import { checkSameData, checkSameStep } from "./mismatch.js";
 
-/** @internal */
 export interface TimerTraits {
   /** It was set by a duration, and so lasts that long even after the sidecar's clock has been set back. */
   isRelative: boolean;
