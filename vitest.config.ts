@@ -43,6 +43,7 @@ const LONG = [
   "test/studio/sign-in.test.ts",
   "test/studio/tenants-pages.test.ts",
   "test/worker/isolation.test.ts",
+  "test/workflow/large-history.test.ts",
   "test/workflow/inline-steps.test.ts",
 ];
 

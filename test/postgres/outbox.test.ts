@@ -87,14 +87,13 @@ describe("the outbox", () => {
   it("keeps the order of commits for each instance, with two sidecars", async () => {
     const { sql, newSession, start, raise, eventsOf, startSidecar, refused, asOwner, schema } = await begin();
     await startSidecar();
-    await sql(["a", "b"].map((id) => start(id, 250)).join(""));
-    for (const first of [0, 120, 240])
-      await sql(
-        range(Math.min(120, 250 - first))
-          .flatMap((n) => [raise("a", first + n), raise("b", first + n)])
-          .join(""),
-      );
-    expect([await eventsOf("a"), await eventsOf("b")]).toEqual([range(250), range(250)]);
+    // The second transaction has more calls than a sidecar claims at once.
+    const ids = range(20).map((n) => `i${n}`);
+    const toAll = (items: number[]) => items.flatMap((item) => ids.map((id) => raise(id, item))).join("");
+    await sql(ids.map((id) => start(id, 16)).join(""));
+    await sql(toAll(range(13)));
+    for (const item of [13, 14, 15]) await sql(toAll([item]));
+    for (const id of ids) expect(await eventsOf(id)).toEqual(range(16));
 
     // The event is raised first and committed last. The lock keeps the sidecars from seeing one without the other.
     await asOwner("select pg_advisory_lock(hashtextextended($1, 0))", `perdure outbox ${schema} default`);
