@@ -21,7 +21,8 @@ export const LAYERS = [
   { path: "src/triggers", entry: "index.ts", packages: ["croner"], typesFrom: ["src/authoring"] },
   // Users' functions take a context, so their types name it.
   { path: "src/authoring", entry: "index.ts", packages: ["node:crypto"], typesFrom: ["src/workflow", "src/worker"] },
-  { path: "src/workflow", entry: "index.ts", packages: ["node:crypto", "node:util"] },
+  // The function of an inline step takes an activity's context.
+  { path: "src/workflow", entry: "index.ts", packages: ["node:crypto", "node:util"], typesFrom: ["src/worker"] },
   {
     path: "src/wire",
     entry: "transport.ts",
