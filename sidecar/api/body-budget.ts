@@ -1,11 +1,30 @@
 import { UnavailableError } from "../../src/common/errors.js";
+import { MAX_VALUES } from "../heap-limits.js";
 import type { Clock } from "../runtime/environment.js";
 
 /** A body up to this size never waits, so that large ones cannot hold up ordinary calls. */
 export const SMALL_BODY = 64 * 1024;
+/** A value counts as this many bytes, for the memory that it will take once it is parsed. */
+export const VALUE_WEIGHT = 16;
 const REVIEW_INTERVAL = 10_000;
 /** While others wait, a sender that is free to send must deliver this much between two reviews. */
 const MIN_PROGRESS = 256 * 1024;
+
+/**
+ * Gives the function that says what each chunk of one body counts for. `marksValue` has a 1 for each byte that may stand
+ * for a value. That is an upper bound, since it also counts within strings.
+ */
+export function bodyWeigher(marksValue: Uint8Array): (chunk: Uint8Array) => number {
+  // A body with more is refused.
+  let valuesLeft = MAX_VALUES;
+  return (chunk) => {
+    let values = 0;
+    for (let at = 0; at < chunk.length; at++) values += marksValue[chunk[at] as number] as number;
+    values = Math.min(values, valuesLeft);
+    valuesLeft -= values;
+    return chunk.length + values * VALUE_WEIGHT;
+  };
+}
 
 /** What one body holds of the budget. */
 export interface Share {

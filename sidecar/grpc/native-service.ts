@@ -1,7 +1,7 @@
 import { Metadata, type Server, type ServerDuplexStream, status } from "@grpc/grpc-js";
 import type { Action } from "../../src/common/actions.js";
 import { messageOf, PerdureError } from "../../src/common/errors.js";
-import type { Method } from "../../src/common/protobuf.js";
+import type { Codec, Method } from "../../src/common/protobuf.js";
 import { LATEST_REVISION } from "../../src/common/revisions.js";
 import { type Frame, FramedStream } from "../../src/wire/framed-stream.js";
 import { type Renewal, SidecarDefinition, type Welcome } from "../../src/wire/gen/perdure/v1/sidecar.js";
@@ -10,11 +10,13 @@ import type { ServerContext } from "../api/server-context.js";
 import type { Principal } from "../auth/principal.js";
 import { expiresInMs, isExpiry, StreamCredential } from "../auth/stream-credential.js";
 import type { Settings } from "../config/settings.js";
+import { MAX_VALUES } from "../heap-limits.js";
 import type { Epoch } from "../runtime/epoch.js";
 import { diskFullError } from "../runtime/full-disk.js";
+import { decodeBounded } from "./bounded-decoding.js";
 import { authorize, identifyAgain, statusOf } from "./calls.js";
 import { ClientStreamSession } from "./client-session.js";
-import { budgetFor, paceFrames } from "./message-pacing.js";
+import { budgetFor, FramePacer } from "./message-pacing.js";
 import type { StreamSession, StreamWriter } from "./stream-session.js";
 import { WorkerStreamSession } from "./worker-session.js";
 
@@ -26,6 +28,10 @@ const SIDECAR_SILENCE = 5_000;
 const MAX_CREDENTIAL_LENGTH = 64 * 1024;
 /** Room for the small messages that share a frame with the largest one. */
 const FRAME_SLACK = 1024 * 1024;
+/** They are all begun at once. The SDK ends a frame long before. */
+const MAX_FRAME_MESSAGES = 100_000;
+/** An action is decoded as a few values. */
+const VALUES_PER_ENTRY = 5;
 
 export function largestFrame({ limits }: Settings): number {
   return limits.turnSize + limits.payloadSize + FRAME_SLACK;
@@ -37,6 +43,7 @@ export function welcomeFor({ workers, limits }: Settings): WelcomeReply {
     leaseMs,
     maxPayloadBytes: limits.payloadSize,
     maxTurnBytes: limits.turnSize,
+    maxTurnEntries: Math.floor(MAX_VALUES / VALUES_PER_ENTRY),
     sdkRevision: LATEST_REVISION,
   };
   return { callId: 0, kind: { $case: "welcome", value } };
@@ -58,7 +65,7 @@ function serve<In extends { credential?: string | undefined }, Out>(
   action: Action,
   begin: (writer: StreamWriter<Out>, epoch: Epoch, principal: Principal) => StreamSession<In>,
 ): void {
-  const handle = async (stream: ServerDuplexStream<Frame<In>, Buffer>): Promise<void> => {
+  const handle = async (stream: ServerDuplexStream<Buffer, Buffer>): Promise<void> => {
     try {
       const principal = await authorize(context, stream, action);
       if (!stream.cancelled) openSession(stream, context.supervisor.epoch, principal);
@@ -68,7 +75,7 @@ function serve<In extends { credential?: string | undefined }, Out>(
       stream.emit("error", { ...statusOf(error, context), metadata });
     }
   };
-  const openSession = (stream: ServerDuplexStream<Frame<In>, Buffer>, epoch: Epoch, principal: Principal): void => {
+  const openSession = (stream: ServerDuplexStream<Buffer, Buffer>, epoch: Epoch, principal: Principal): void => {
     const { lifetime, settings, isDiskFull } = epoch.context;
     // It keeps its results, and comes again.
     if (isDiskFull && action === "work") throw diskFullError();
@@ -77,7 +84,7 @@ function serve<In extends { credential?: string | undefined }, Out>(
       if (!stopWatchingEpoch()) return;
       credential.close();
       framed.close();
-      stopPacing();
+      pacer.stop();
       session.ended(hasExpired);
       stream.emit("error", { code: status.UNAVAILABLE, details });
     };
@@ -96,18 +103,19 @@ function serve<In extends { credential?: string | undefined }, Out>(
       framed.send({ callId: 0, renewal } as Out);
     };
     const format = {
-      incoming: method.requestType,
+      incoming: bounded(method.requestType),
       outgoing: method.responseType,
       largestFrame: largestFrame(settings),
     };
     const framed = new FramedStream<In, Out>(stream, format, {
       message: (message) =>
         message.credential === undefined ? session.receive(message) : void renew(message.credential),
+      part: (part) => pacer.count(part),
       lost: (reason) => disconnect(reason.message),
     });
     const credential = new StreamCredential(principal, action, (end) => disconnect(end.message, isExpiry(end)));
     const writer = Object.assign(framed, { disconnect });
-    const stopPacing = paceFrames(stream, writer, budgetFor(context, action), epoch);
+    const pacer = new FramePacer(writer, budgetFor(context, action), epoch);
     const session = begin(writer, epoch, credential.principal);
     const stopWatchingEpoch = lifetime.onEnd(() => disconnect(messageOf(lifetime.refusal)));
     const welcome = welcomeFor(settings);
@@ -118,13 +126,19 @@ function serve<In extends { credential?: string | undefined }, Out>(
     framed.keepAlive(welcome.kind.value.leaseMs, settings.workers.lease);
   };
   const path = `/${SidecarDefinition.fullName}/${method.name}`;
-  server.register(
-    path,
-    handle,
-    (frame: Buffer) => frame,
-    (bytes) => method.requestType.decode(bytes),
-    "bidi",
-  );
+  // Frames are decoded only as they are taken, since gRPC reads ahead of a stream that is paused.
+  const asItIs = (frame: Buffer): Buffer => frame;
+  server.register(path, handle, asItIs, asItIs, "bidi");
+}
+
+function bounded<In>(codec: Codec<Frame<In>>): Codec<Frame<In>> {
+  const decode = (bytes: Uint8Array): Frame<In> => {
+    const frame = decodeBounded(codec, bytes);
+    if (frame.messages.length > MAX_FRAME_MESSAGES)
+      throw new Error(`A frame is over the limit of ${MAX_FRAME_MESSAGES} messages.`);
+    return frame;
+  };
+  return { encode: codec.encode, decode };
 }
 
 function refused(error: unknown): Renewal {

@@ -18,7 +18,7 @@ import { identifyBeforeReading } from "./calls.js";
 import { addDaprService } from "./dapr-service.js";
 import { addDurableTaskService } from "./durable-task/service.js";
 import { addHealthService, limitHealthRequests } from "./health-service.js";
-import { paceRequests } from "./message-pacing.js";
+import { limitWholeFrames, paceRequests } from "./message-pacing.js";
 import { addNativeService, largestFrame } from "./native-service.js";
 import { OversizedRequests } from "./oversized-requests.js";
 
@@ -41,6 +41,7 @@ export async function listenGrpc(context: ServerContext): Promise<GrpcListener> 
     "grpc.keepalive_timeout_ms": workers.lease,
     interceptors: [
       limitHealthRequests,
+      limitWholeFrames,
       paceRequests(context),
       oversized.interceptor,
       ...(settings.appPorts.size > 0 ? [nameAppOfPort(appsByPort)] : []),

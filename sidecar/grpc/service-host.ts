@@ -1,12 +1,14 @@
 import { type EventEmitter, once } from "node:events";
 import type { Server, ServerUnaryCall, ServerWritableStream, sendUnaryData } from "@grpc/grpc-js";
 import type { Action } from "../../src/common/actions.js";
+import { LimitExceededError } from "../../src/common/errors.js";
 import { encode, type Method } from "../../src/common/protobuf.js";
 import { CONNECTION_HEADER } from "../../src/wire/credentials.js";
 import type { ServerContext } from "../api/server-context.js";
 import type { Principal } from "../auth/principal.js";
 import { isExpiry, StreamCredential } from "../auth/stream-credential.js";
 import type { Operations } from "../operations/operations.js";
+import { decodeBounded } from "./bounded-decoding.js";
 import { ACTION_BY_PATH, authorize, type Call, statusOf } from "./calls.js";
 
 /** A stream emits this just before the expiry of its credential ends it. */
@@ -15,6 +17,11 @@ export const EXPIRED = Symbol("expired");
 /** Sees each request as it came, and as it was decoded. */
 export interface RequestCheck {
   check<In>(method: Method<In, unknown>, bytes: Uint8Array, request: In): void;
+}
+
+export interface ServedMethod<In, Out> extends Method<In, Out> {
+  /** For a request that its type alone cannot read. It must use `decodeBounded`. */
+  readonly decode?: (bytes: Uint8Array) => In;
 }
 
 /** Serves the methods of one service to those who may call them, and turns what they throw into a status. */
@@ -34,7 +41,7 @@ export class ServiceHost {
   }
 
   unary<In, Out>(
-    method: Method<In, Out>,
+    method: ServedMethod<In, Out>,
     action: Action,
     handle: (request: In, hub: Operations, call: Call) => Promise<Out> | Promise<void>,
   ): void {
@@ -124,23 +131,38 @@ export class ServiceHost {
 
   async #authorize(call: Call & { request: unknown }, action: Action): Promise<Operations> {
     const { instanceId } = call.request as { instanceId?: string };
-    return this.#context.operationsOf(await authorize(this.#context, call, action, instanceId));
+    const principal = await authorize(this.#context, call, action, instanceId);
+    if (call.request instanceof LimitExceededError) throw call.request;
+    return this.#context.operationsOf(principal);
   }
 
-  #register<In, Out>(method: Method<In, Out>, action: Action, type: "unary" | "serverStream", handler: unknown): void {
+  #register<In, Out>(
+    method: ServedMethod<In, Out>,
+    action: Action,
+    type: "unary" | "serverStream",
+    handler: unknown,
+  ): void {
     const path = `/${this.#service}/${method.name}`;
     ACTION_BY_PATH.set(path, action);
     this.#server.register<In, Out>(
       path,
       handler as Parameters<typeof Server.prototype.register<In, Out>>[1],
       (response) => encode(method.responseType, response),
-      (bytes) => {
-        const request = method.requestType.decode(bytes);
-        this.#requestCheck?.check(method, bytes, request);
-        return request;
-      },
+      (bytes) => this.#decode(method, bytes) as In,
       type,
     );
+  }
+
+  /** A refusal takes the place of the request, since gRPC would not tell the caller what was thrown here. */
+  #decode<In>(method: ServedMethod<In, unknown>, bytes: Uint8Array): In | LimitExceededError {
+    try {
+      const request = method.decode ? method.decode(bytes) : decodeBounded(method.requestType, bytes);
+      this.#requestCheck?.check(method, bytes, request);
+      return request;
+    } catch (error) {
+      if (error instanceof LimitExceededError) return error;
+      throw error;
+    }
   }
 }
 

@@ -1,11 +1,8 @@
 import { type Readable, Transform } from "node:stream";
 import type { FastifyInstance, FastifyReply } from "fastify";
-import { type BodyBudget, SMALL_BODY } from "../api/body-budget.js";
-import { MAX_VALUES } from "../heap-limits.js";
+import { type BodyBudget, bodyWeigher, SMALL_BODY, VALUE_WEIGHT } from "../api/body-budget.js";
 
 const MAX_WAIT = 20_000;
-/** A value counts as this many bytes of text, for the memory that it will take once it is parsed. */
-const VALUE_WEIGHT = 16;
 /** By byte: whether a value of JSON or of a form may follow it. */
 const BEGINS_VALUE = Uint8Array.from({ length: 256 }, (_, byte) =>
   Number("[{,:&=".includes(String.fromCharCode(byte))),
@@ -21,13 +18,10 @@ export function paceBodies(app: FastifyInstance, budget: BodyBudget): void {
 }
 
 function paced(payload: Readable, reply: FastifyReply, budget: BodyBudget): Readable {
-  let values = 0;
+  const weigh = bodyWeigher(BEGINS_VALUE);
   const stream = new Transform({
     transform(chunk: Buffer, _encoding, done) {
-      // A body with more is refused before it is parsed.
-      const counted = Math.min(valuesIn(chunk), MAX_VALUES - values);
-      values += counted;
-      const wait = share.add(chunk.length + counted * VALUE_WEIGHT);
+      const wait = share.add(weigh(chunk));
       if (wait) void wait.then(() => done(null, chunk));
       else done(null, chunk);
     },
@@ -42,11 +36,4 @@ function paced(payload: Readable, reply: FastifyReply, budget: BodyBudget): Read
       .once("end", share.complete)
       .on("error", () => payload.unpipe(stream).resume())
   );
-}
-
-/** An upper bound, since it also counts within strings. */
-function valuesIn(chunk: Buffer): number {
-  let count = 0;
-  for (let at = 0; at < chunk.length; at++) count += BEGINS_VALUE[chunk[at] as number] as number;
-  return count;
 }

@@ -15,7 +15,7 @@ export interface FrameFormat<In, Out> {
   readonly largestFrame?: number;
 }
 
-/** A gRPC stream of either side. It reads decoded frames and writes encoded ones. */
+/** A gRPC stream of either side. It reads frames, decoded or not, and writes encoded ones. */
 export interface GrpcStream extends Pick<EventEmitter, "on"> {
   readonly writableNeedDrain: boolean;
   write(frame: Buffer): unknown;
@@ -25,6 +25,8 @@ export interface GrpcStream extends Pick<EventEmitter, "on"> {
 
 export interface FramedStreamListener<In> {
   message(message: In): void;
+  /** Called before the part is put together with the others. */
+  part?(part: Part): void;
   /** Called once, unless this side closed the stream. */
   lost(reason: Error): void;
 }
@@ -61,7 +63,7 @@ export class FramedStream<In, Out> {
     this.#format = format;
     this.#listener = listener;
     this.#assembler = new FrameAssembler(format.largestFrame);
-    stream.on("data", (frame: Frame<In>) => this.#receive(frame));
+    stream.on("data", (frame: Frame<In> | Uint8Array) => this.#receive(frame));
     stream.on("drain", () => {
       this.#writeUnsent();
       if (this.#unsent.length === 0) this.#resumeSenders();
@@ -170,18 +172,22 @@ export class FramedStream<In, Out> {
     for (const resume of this.#awaitingDrain.splice(0)) resume();
   }
 
-  #receive(frame: Frame<In>): void {
+  #receive(frame: Frame<In> | Uint8Array): void {
     this.#silentBeats = 0;
-    for (const message of frame.part ? this.#assemble(frame.part) : frame.messages) {
+    for (const message of this.#messagesIn(frame)) {
       if (!this.#closed) this.#listener.message(message);
     }
   }
 
-  #assemble(part: Part): In[] {
+  #messagesIn(frame: Frame<In> | Uint8Array): In[] {
     if (this.#closed) return [];
+    const { incoming } = this.#format;
     try {
-      const frame = this.#assembler.add(part);
-      return frame ? this.#format.incoming.decode(frame).messages : [];
+      const { part, messages } = frame instanceof Uint8Array ? incoming.decode(frame) : frame;
+      if (!part) return messages;
+      this.#listener.part?.(part);
+      const whole = this.#assembler.add(part);
+      return whole ? incoming.decode(whole).messages : [];
     } catch (error) {
       this.#lose(error as Error);
       return [];

@@ -1,5 +1,5 @@
 import type { PayloadEncoder } from "../authoring/payload-codec.js";
-import { needsLaterSidecar } from "../common/errors.js";
+import { LimitExceededError, needsLaterSidecar } from "../common/errors.js";
 import { toFinalFailure } from "../common/failure.js";
 import { failureSize, tagChangesIn, totalSize, workflowFailed } from "../common/history-events.js";
 import { tooLarge } from "../common/payload.js";
@@ -60,7 +60,10 @@ export function stallOf({ instanceId, executionId, historyLength }: TurnBase, st
  * A turn too large to send would break the stream at every try, so it fails the workflow instead.
  * @internal
  */
-export function withinLimit(result: TurnResult, limit: number): TurnResult {
+export function withinLimit(result: TurnResult, limits: Welcome): TurnResult {
+  const { maxTurnBytes: limit, maxTurnEntries = Number.POSITIVE_INFINITY } = limits;
+  const entries = result.actions.length + result.emitted.length + result.answers.length;
+  if (entries > maxTurnEntries) return failedBy(tooManyEntries(entries, maxTurnEntries), result);
   const size = resultSize(result);
   if (size * 3 <= limit) return result;
   // Without an outcome that came along, so that the limit falls in the same place however the turn came about.
@@ -71,12 +74,20 @@ export function withinLimit(result: TurnResult, limit: number): TurnResult {
   if (last?.$case === "executionEnded" && last.value.status === "COMPLETED" && last.value.carried.length > 0) {
     // The events that would have started the next instance are listed as unread instead.
     const kind = { ...last, value: { ...last.value, carried: [], unread: undefined } };
-    return withinLimit({ ...result, actions: result.actions.with(-1, { time: 0, kind }) }, limit);
+    return withinLimit({ ...result, actions: result.actions.with(-1, { time: 0, kind }) }, limits);
   }
-  const failure = toFinalFailure(
-    tooLarge("What the workflow asked for in one turn", exactSize, limit, "limits.turnSize"),
+  return failedBy(tooLarge("What the workflow asked for in one turn", exactSize, limit, "limits.turnSize"), result);
+}
+
+function tooManyEntries(entries: number, limit: number): LimitExceededError {
+  return new LimitExceededError(
+    `The workflow asked for ${entries} actions, stream items and answers in one turn; the limit for the sidecar's ` +
+      `heap is ${limit}. Start them in batches, and wait for each batch.`,
   );
-  const actions = [{ time: 0, kind: workflowFailed(failure) }];
+}
+
+function failedBy(error: Error, result: TurnResult): TurnResult {
+  const actions = [{ time: 0, kind: workflowFailed(toFinalFailure(error)) }];
   return {
     ...result,
     actions,

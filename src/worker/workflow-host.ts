@@ -261,7 +261,7 @@ export class WorkflowHost {
   /** Resolves to whether the sidecar answered. */
   async #commit(session: WorkerSession, execution: Execution, asked: TurnResult): Promise<boolean> {
     const { executionId, historyLength, fusedOutcome } = asked;
-    const result = withinLimit(asked, session.limits.maxTurnBytes);
+    const result = withinLimit(asked, session.limits);
     const fuseFrom = this.#cache?.peek(executionId)?.fuseFrom ?? 0;
     // The inline steps that it leaves behind still run, as its activities do.
     const goesOn = result === asked && (!execution.hasEnded || execution.hasOpenInlineSteps);

@@ -1,6 +1,6 @@
 import { quote } from "../../../src/common/errors.js";
 import type { EventKind } from "../../../src/common/history-events.js";
-import { type Codec, encode } from "../../../src/common/protobuf.js";
+import { encode } from "../../../src/common/protobuf.js";
 import {
   DaprResponse,
   HistoryEvent,
@@ -12,6 +12,7 @@ import type { Instance } from "../../../src/wire/gen/perdure/v1/storage.js";
 import type { InstanceKey } from "../../engine/instance.js";
 import type { Work } from "../../engine/work.js";
 import type { Context } from "../../runtime/context.js";
+import { decodeBounded } from "../bounded-decoding.js";
 import { Translator } from "./to-standard.js";
 
 // Dapr's history propagation: a workflow asks that an activity or a child be handed its history. The call records only
@@ -37,18 +38,15 @@ interface Source extends InstanceKey {
 }
 
 /** Reads a child's scope too, which has the field number of Microsoft's tags. */
-export const RESPONSE_WITH_SCOPES: Codec<OrchestratorResponse> = {
-  encode: OrchestratorResponse.encode,
-  decode(bytes) {
-    const response = OrchestratorResponse.decode(bytes);
-    if (!response.actions.some(({ kind }) => kind?.$case === "createChild")) return response;
-    for (const [index, { createChild }] of DaprResponse.decode(bytes).actions.entries()) {
-      const kind = response.actions[index]?.kind;
-      if (kind?.$case === "createChild") kind.value.propagationScope = createChild?.propagationScope;
-    }
-    return response;
-  },
-};
+export function decodeWithScopes(bytes: Uint8Array): OrchestratorResponse {
+  const response = decodeBounded(OrchestratorResponse, bytes);
+  if (!response.actions.some(({ kind }) => kind?.$case === "createChild")) return response;
+  for (const [index, { createChild }] of decodeBounded(DaprResponse, bytes).actions.entries()) {
+    const kind = response.actions[index]?.kind;
+    if (kind?.$case === "createChild") kind.value.propagationScope = createChild?.propagationScope;
+  }
+  return response;
+}
 
 export function propagationToActivity(context: Context, work: Work, activity: ActivityScheduled): Promise<Propagation> {
   const { tenant, instanceId, taskId } = work;

@@ -19,16 +19,17 @@ import { expiresInMs } from "../../auth/stream-credential.js";
 import type { Operations } from "../../operations/operations.js";
 import type { Supervisor } from "../../runtime/supervisor.js";
 import { Cancellation } from "../../runtime/waiters.js";
+import { decodeBounded } from "../bounded-decoding.js";
 import type { Call } from "../calls.js";
 import type { OversizedRequests } from "../oversized-requests.js";
-import { ServiceHost } from "../service-host.js";
+import { type ServedMethod, ServiceHost } from "../service-host.js";
 import { type Origin, originOf } from "./answer-origins.js";
 import { reuseDialectOf } from "./dialects.js";
 import { queryEntities, signalEntity, toMetadata } from "./entities.js";
 import { historyChunks, wholeHistory } from "./histories.js";
 import { emptyTaskHub, rerunFromEvent, restartInstance, startInstance, terminateBatch } from "./lifecycle.js";
 import { serveOversizedAnswers } from "./oversized-answers.js";
-import { RESPONSE_WITH_SCOPES } from "./propagation.js";
+import { decodeWithScopes } from "./propagation.js";
 import { listAllIds, listEndedIds, purgeInstances, queryInstances } from "./queries.js";
 import { targetOf } from "./routers.js";
 import { toOrchestrationState } from "./to-standard.js";
@@ -39,10 +40,10 @@ const { fullName, methods } = TaskHubSidecarServiceDefinition;
 
 const purgeInBothDialects = {
   ...methods.purgeInstances,
-  requestType: {
-    encode: PurgeInstancesRequest.encode,
-    decode: (bytes: Uint8Array) => ({ ...PurgeInstancesRequest.decode(bytes), ...PurgeBatchRequest.decode(bytes) }),
-  },
+  decode: (bytes: Uint8Array) => ({
+    ...decodeBounded(PurgeInstancesRequest, bytes),
+    ...decodeBounded(PurgeBatchRequest, bytes),
+  }),
 };
 
 const getEncodedWorkItems: Method<GetWorkItemsRequest, Uint8Array> = {
@@ -72,7 +73,7 @@ export function addDurableTaskService(server: Server, context: ServerContext, ov
 }
 
 function serveWorkers(host: ServiceHost, streams: WorkStreams): void {
-  const take = <In, Out>(method: Method<In, Out>, handle: (answer: In, origin: Origin) => Promise<void>): void =>
+  const take = <In, Out>(method: ServedMethod<In, Out>, handle: (answer: In, origin: Origin) => Promise<void>): void =>
     host.unary(method, "work", async (answer, { principal }, call) => {
       const origin = originOf(principal, call);
       try {
@@ -84,13 +85,9 @@ function serveWorkers(host: ServiceHost, streams: WorkStreams): void {
       }
     });
   host.stream(getEncodedWorkItems, "work", (stream, { principal }) => streams.open(stream, principal));
-  const requestType = RESPONSE_WITH_SCOPES;
-  take({ ...methods.completeOrchestratorTask, requestType }, (response, origin) =>
-    streams.finishTurn(response, origin),
-  );
-  take({ ...methods.completeWorkflowTask, requestType }, (response, origin) =>
-    streams.finishTurn(response, origin, true),
-  );
+  const decode = decodeWithScopes;
+  take({ ...methods.completeOrchestratorTask, decode }, (response, origin) => streams.finishTurn(response, origin));
+  take({ ...methods.completeWorkflowTask, decode }, (response, origin) => streams.finishTurn(response, origin, true));
   take(methods.completeActivityTask, (response, origin) => streams.finishActivity(response, origin));
   take(methods.completeEntityTask, (result, origin) => streams.finishBatch(result, origin));
   const { abandonTaskOrchestratorWorkItem, abandonTaskActivityWorkItem, abandonTaskEntityWorkItem } = methods;

@@ -49,7 +49,11 @@ export interface Welcome {
   /** How long the stream's credential is still valid, if it expires. Only then may a new one be sent. */
   expiresInMs?: number | undefined;
   tenant?: string | undefined;
-  sidecarId?: string | undefined;
+  sidecarId?:
+    | string
+    | undefined;
+  /** The most actions, stream items and answers that the sidecar's heap lets it decode in one turn. */
+  maxTurnEntries?: number | undefined;
 }
 
 /** The answer to a new credential. */
@@ -699,6 +703,7 @@ function createBaseWelcome(): Welcome {
     expiresInMs: undefined,
     tenant: undefined,
     sidecarId: undefined,
+    maxTurnEntries: undefined,
   };
 }
 
@@ -724,6 +729,9 @@ export const Welcome: MessageFns<Welcome> = {
     }
     if (message.sidecarId !== undefined) {
       writer.uint32(1058).string(message.sidecarId);
+    }
+    if (message.maxTurnEntries !== undefined) {
+      writer.uint32(2480).uint32(message.maxTurnEntries);
     }
     return writer;
   },
@@ -795,6 +803,14 @@ export const Welcome: MessageFns<Welcome> = {
             }
 
             message.sidecarId = reader.string();
+            continue;
+          }
+          case 310: {
+            if (tag !== 2480) {
+              break;
+            }
+
+            message.maxTurnEntries = reader.uint32();
             continue;
           }
         }
