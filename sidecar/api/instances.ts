@@ -51,7 +51,7 @@ export const INSTANCE_HANDLERS: Handlers<typeof INSTANCES> = {
   async getInstance({ instanceId, wait, payloads }, { operations: { watching }, cancellation }) {
     if (wait !== undefined)
       await watching.within(millisIn("wait", wait), await watching.load(instanceId), hasEnded, cancellation);
-    return detailsView(await watching.details(await watching.load(instanceId), payloads));
+    return detailsView((await watching.inspect(instanceId, payloads)).details);
   },
 
   async purgeInstance(parameters, { operations, request }) {

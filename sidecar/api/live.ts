@@ -20,8 +20,8 @@ export const LIVE_HANDLERS: Handlers<typeof LIVE> = {
 
   async watchInstance({ instanceId, payloads }, caller) {
     const { watching } = caller.operations;
-    const found = await watching.load(instanceId);
-    const events = snapshot("instance", detailsView(await watching.details(found, payloads)), caller);
+    const { instance: found, details } = await watching.inspect(instanceId, payloads);
+    const events = snapshot("instance", detailsView(details), caller);
     return {
       events: hasEnded(found) ? [...events, LAST_EVENT] : events,
       changed: changeOf(found, caller),

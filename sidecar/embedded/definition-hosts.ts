@@ -1,8 +1,10 @@
 import { KeepsEncoded } from "../../src/authoring/payload-codec.js";
 import { messageOf } from "../../src/common/errors.js";
 import { WorkflowRuntime } from "../../src/worker/runtime.js";
+import { WORKFLOW_MEMORY } from "../../src/worker/workflow-memory.js";
 import { DEFAULT_TENANT } from "../auth/identity.js";
 import { trusted } from "../auth/principal.js";
+import { DefinitionMemory } from "../definitions/definition-memory.js";
 import { hostDefinitions, hostRequests } from "../definitions/host.js";
 import { declareTriggers, loadPublished } from "../definitions/published.js";
 import { excessIn } from "../heap-limits.js";
@@ -46,6 +48,7 @@ export class DefinitionHosts {
   /** Every runtime, including those that have been replaced and are finishing their work. */
   readonly #running = new Set<{ runtime: WorkflowRuntime }>();
   readonly #refreshes = new CoalescingJob(() => this.#refresh());
+  readonly #memory = new DefinitionMemory();
   #isStopped = false;
 
   constructor(supervisor: Supervisor, log: Log) {
@@ -172,7 +175,8 @@ export class DefinitionHosts {
   #connect(tenant: string, onDisconnect: () => void, maxCachedWorkflows: number): WorkflowRuntime {
     const connection = inProcessConnection(this.#supervisor, { tenant, onDisconnect });
     const codec = new KeepsEncoded((payload) => excessIn("A payload", payload));
-    return new WorkflowRuntime({ ...connection, logger: SILENT, codec, maxCachedWorkflows });
+    const memory = { [WORKFLOW_MEMORY]: this.#memory };
+    return new WorkflowRuntime({ ...connection, ...memory, logger: SILENT, codec, maxCachedWorkflows });
   }
 
   async #retire(host: { runtime: WorkflowRuntime }, timeout?: 0 | typeof STOP_TIMEOUT): Promise<void> {

@@ -30,6 +30,7 @@ const MAX_CREDENTIAL_LENGTH = 64 * 1024;
 const FRAME_SLACK = 1024 * 1024;
 /** They are all begun at once. The SDK ends a frame long before. */
 const MAX_FRAME_MESSAGES = 100_000;
+const READS_TOO_SLOWLY = "This client took its answers too slowly while others waited (limits.bodiesInFlight).";
 /** An action is decoded as a few values. */
 const VALUES_PER_ENTRY = 5;
 
@@ -111,6 +112,11 @@ function serve<In extends { credential?: string | undefined }, Out>(
       message: (message) =>
         message.credential === undefined ? session.receive(message) : void renew(message.credential),
       part: (part) => pacer.count(part),
+      wrote(bytes) {
+        if (action === "work") return;
+        const release = context.supervisor.unsentResponses.add(bytes, () => disconnect(READS_TOO_SLOWLY));
+        if (release) void framed.drained().then(release);
+      },
       lost: (reason) => disconnect(reason.message),
     });
     const credential = new StreamCredential(principal, action, (end) => disconnect(end.message, isExpiry(end)));

@@ -21,6 +21,7 @@ import { addHealthService, limitHealthRequests } from "./health-service.js";
 import { limitWholeFrames, paceRequests } from "./message-pacing.js";
 import { addNativeService, largestFrame } from "./native-service.js";
 import { OversizedRequests } from "./oversized-requests.js";
+import { countResponses } from "./response-counting.js";
 
 const CLOSE_TIMEOUT = 500;
 
@@ -43,6 +44,7 @@ export async function listenGrpc(context: ServerContext): Promise<GrpcListener> 
       limitHealthRequests,
       limitWholeFrames,
       paceRequests(context),
+      countResponses(context.supervisor.unsentResponses),
       oversized.interceptor,
       ...(settings.appPorts.size > 0 ? [nameAppOfPort(appsByPort)] : []),
       ...(context.guard.authenticator.isRequired ? [identifyBeforeReading(context)] : []),

@@ -1,4 +1,4 @@
-import { type EventEmitter, once } from "node:events";
+import type { EventEmitter } from "node:events";
 import type { Server, ServerUnaryCall, ServerWritableStream, sendUnaryData } from "@grpc/grpc-js";
 import type { Action } from "../../src/common/actions.js";
 import { LimitExceededError } from "../../src/common/errors.js";
@@ -88,18 +88,22 @@ export class ServiceHost {
     });
   }
 
-  /** Takes the next message only once the client has room for it. */
+  /** Takes the next message only once the last one has been sent. */
   pages<In, Out>(
     method: Method<In, Out>,
     action: Action,
     read: (request: In, hub: Operations) => AsyncIterable<Out>,
   ): void {
     this.stream(method, action, async (stream, hub) => {
-      const gone = new AbortController();
-      stream.once("close", () => gone.abort());
+      let endWait = (): void => {};
+      stream.once("close", () => endWait());
       for await (const page of read(stream.request, hub)) {
-        if (!stream.write(shownTo(hub, page))) await once(stream, "drain", { signal: gone.signal }).catch(() => {});
-        if (gone.signal.aborted) return;
+        if (stream.destroyed) return;
+        await new Promise<void>((resolve) => {
+          endWait = resolve;
+          stream.write(shownTo(hub, page), () => resolve());
+        });
+        if (stream.destroyed) return;
       }
       stream.end();
     });

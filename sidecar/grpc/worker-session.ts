@@ -21,6 +21,7 @@ import { declarationsIn, declare } from "../operations/declarations.js";
 import type { Epoch } from "../runtime/epoch.js";
 import { submitWhenRoom } from "../runtime/full-disk.js";
 import { isUnsolicited, isWorkersTask, mayEmit } from "../runtime/hosted-work.js";
+import { LargeReads } from "../runtime/large-reads.js";
 import type { WorkerConnection } from "../runtime/worker-connection.js";
 import { signalEffect, startEffect } from "./entity-effects.js";
 import { nativeChannel, nativeProfileOf } from "./native-worker.js";
@@ -36,6 +37,7 @@ export class WorkerStreamSession implements StreamSession<FromWorker> {
   readonly #tenant: string;
   readonly #isHost: boolean;
   readonly #servesEveryApp: boolean;
+  readonly #largeReads: LargeReads;
   #worker: WorkerConnection | undefined;
 
   constructor(
@@ -50,6 +52,7 @@ export class WorkerStreamSession implements StreamSession<FromWorker> {
     this.#epoch = epoch;
     this.#principal = principal;
     this.#tenant = principal.tenant;
+    this.#largeReads = new LargeReads(1, epoch.context.clock, () => writer.drained());
   }
 
   receive(message: FromWorker): void {
@@ -236,7 +239,9 @@ export class WorkerStreamSession implements StreamSession<FromWorker> {
     const { reads, context } = this.#epoch;
     const key = { tenant: this.#tenant, instanceId: checkName("The instance id", instanceId) };
     await this.#writer.drained();
-    const reading = reads.run(() => context.store.events.history(key, execution, from), key.tenant);
+    const reading = this.#largeReads.run(reads, key.tenant, (metered) =>
+      metered(context.store).events.history(key, execution, from),
+    );
     // Hanging up on this worker alone would count against the work that it has.
     context.lifetime.dependOn(reading);
     return { $case: "history", value: { events: await reading, execution } };

@@ -12,6 +12,13 @@ import { HttpError } from "./problems.js";
 
 type Read = (lastEventId: string | undefined) => Promise<EventBatch>;
 
+/** A batch as it is sent. Its events are not kept, since a stream may wait for long. */
+interface Page extends Omit<EventBatch, "events"> {
+  bytes: Buffer;
+  readonly lastEventId: string | undefined;
+}
+
+const NOTHING = Buffer.alloc(0);
 const RECONNECT_AFTER = 1_000;
 /** Proxies close a connection that is silent for long. */
 const KEEP_ALIVE = 15_000;
@@ -43,11 +50,11 @@ export class EventStreams {
     this.#open.add(tenant);
     try {
       // An EventSource gives up for good at an error's status, but comes back after a stream that has ended.
-      const first = await read(lastEventId).catch((error) =>
+      const first = await nextPage(read, lastEventId).catch((error) =>
         error instanceof UnavailableError ? undefined : Promise.reject(error),
       );
       const response = begin(reply);
-      if (first) await this.#send(response, first, lastEventId, read, cancellation);
+      if (first) await this.#send(response, first, read, cancellation);
       response.end();
     } finally {
       this.#open.remove(tenant);
@@ -69,27 +76,20 @@ export class EventStreams {
     );
   }
 
-  async #send(
-    response: ServerResponse,
-    first: EventBatch,
-    after: string | undefined,
-    read: Read,
-    cancellation: Cancellation,
-  ): Promise<void> {
-    let [batch, lastEventId, isWaiting] = [first, after, false];
+  async #send(response: ServerResponse, first: Page, read: Read, cancellation: Cancellation): Promise<void> {
+    let [page, isWaiting] = [first, false];
     const keepAlive = setInterval(
       () => isWaiting && response.writableLength === 0 && response.write(":\n\n"),
       KEEP_ALIVE,
     );
     try {
       while (!cancellation.isCancelled) {
-        await this.#write(response, batch.events.map(({ id, event, data }) => format(id, event, data)).join(""));
-        lastEventId = batch.events.at(-1)?.id ?? lastEventId;
-        if (lastEventId === END) return;
+        await this.#write(response, page);
+        if (page.lastEventId === END) return;
         isWaiting = true;
-        await Promise.all([batch.changed(cancellation), batch.isSnapshot && sleep(PAUSE_BETWEEN_SNAPSHOTS)]);
+        await Promise.all([page.changed(cancellation), page.isSnapshot && sleep(PAUSE_BETWEEN_SNAPSHOTS)]);
         isWaiting = false;
-        if (!cancellation.isCancelled) batch = await read(lastEventId);
+        if (!cancellation.isCancelled) page = await nextPage(read, page.lastEventId);
       }
     } catch (error) {
       if (error instanceof NotFoundError) response.write(format(END, END, {}));
@@ -100,11 +100,14 @@ export class EventStreams {
     }
   }
 
-  async #write(response: ServerResponse, text: string): Promise<void> {
-    const bytes = Buffer.from(text);
+  async #write(response: ServerResponse, page: Page): Promise<void> {
+    const { bytes } = page;
+    page.bytes = NOTHING;
+    const release = this.#context.supervisor.unsentResponses.add(bytes.length, () => response.destroy());
     for (let at = 0; at < bytes.length && !response.destroyed; at += PIECE_BYTES) {
       if (!response.write(bytes.subarray(at, at + PIECE_BYTES))) await this.#drained(response);
     }
+    release?.();
   }
 
   #drained(response: ServerResponse): Promise<void> {
@@ -122,6 +125,12 @@ export class EventStreams {
       response.on("drain", done).on("close", done);
     });
   }
+}
+
+async function nextPage(read: Read, after: string | undefined): Promise<Page> {
+  const { events, ...batch } = await read(after);
+  const bytes = Buffer.from(events.map(({ id, event, data }) => format(id, event, data)).join(""));
+  return { ...batch, bytes, lastEventId: events.at(-1)?.id ?? after };
 }
 
 function begin(reply: FastifyReply): ServerResponse {

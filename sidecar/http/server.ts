@@ -16,6 +16,7 @@ import { addHookRoutes } from "./hook-routes.js";
 import { addLinkRoutes } from "./link-routes.js";
 import { guardHookHosts, guardHosts, guardOrigins } from "./origins.js";
 import { HttpError, refuse } from "./problems.js";
+import { countResponses } from "./response-counting.js";
 import { addRestRoutes } from "./rest-routes.js";
 import { addStudioRoutes } from "./studio-routes.js";
 
@@ -54,6 +55,7 @@ export async function listenHttp(context: ServerContext, isListening: () => bool
   guardHookHosts(app, context);
   enforceRules(app, context);
   paceBodies(app, context.bodies.ofCallers);
+  countResponses(app, supervisor.unsentResponses);
 
   app.register(async (scope) => addDaprRoutes(scope, context, isReady));
   app.register((scope) => addStudioRoutes(scope, context));

@@ -4,9 +4,9 @@ import type { Operation } from "../../src/wire/gen/perdure/v1/history.js";
 import type { RequestIdentity } from "../engine/commands.js";
 import { deliveryTimeOf, type Timing } from "../engine/entities.js";
 import { ENTITY_PREFIX, storedIdOf, withoutEntityPrefix } from "../engine/entity-keys.js";
-import { backlogOf, type EntityInstance, type InstanceKey, isEntity, keyOf } from "../engine/instance.js";
+import { backlogOf, type EntityInstance, type InstanceKey, isEntity } from "../engine/instance.js";
+import { parsedSizeOf } from "../heap-limits.js";
 import { searchIds } from "../store/instance-search.js";
-import type { Store } from "../store/store.js";
 import { MAX_PAGE_SIZE, PAGE_BYTES } from "./listing.js";
 import type { TenantAccess } from "./tenant-access.js";
 
@@ -27,9 +27,6 @@ export interface EntitySearch {
   pageSize: number;
   cursor: string | undefined;
 }
-
-/** States are read whole, so only this many at once. */
-const READ_AT_ONCE = 20;
 
 /** What a client can do with entities. */
 export class EntityOperations {
@@ -52,7 +49,7 @@ export class EntityOperations {
   /** An entity exists for as long as it has a state. */
   async get(entityId: string): Promise<EntityState | undefined> {
     const key = this.#keyOf(entityId);
-    const instance = await this.#access.read(({ context }) => context.store.instances.loadOne(key));
+    const instance = await this.#access.readPayloads((store) => store.instances.loadOne(key));
     return isEntity(instance) && instance.entity.state !== undefined ? stateOf(instance) : undefined;
   }
 
@@ -66,14 +63,14 @@ export class EntityOperations {
       const ids = await searchIds(store.database, tenant, { idPrefix, after, limit: MAX_PAGE_SIZE });
       const entities: EntityState[] = [];
       let bytes = 0;
-      for await (const instance of loadInOrder(store, tenant, ids)) {
-        if (!matches(instance, search)) continue;
+      for await (const { instance } of store.instances.loadEach(tenant, ids)) {
+        if (!isEntity(instance) || !matches(instance, search)) continue;
         const last = entities.at(-1);
         if (last && (entities.length === pageSize || bytes > PAGE_BYTES)) {
           return { entities, cursor: writeCursor(last.entityId) };
         }
         entities.push(stateOf(instance));
-        bytes += instance.entity.state?.length ?? 0;
+        bytes += parsedSizeOf(instance.entity.state ?? "");
       }
       return ids.length < MAX_PAGE_SIZE ? { entities } : { entities, cursor: writeCursor(ids.at(-1) as string) };
     });
@@ -90,14 +87,6 @@ export class EntityOperations {
 
   #keyOf(entityId: string): InstanceKey {
     return { tenant: this.#access.tenant, instanceId: storedIdOf(entityId) };
-  }
-}
-
-async function* loadInOrder(store: Store, tenant: string, ids: readonly string[]): AsyncGenerator<EntityInstance> {
-  for (let from = 0; from < ids.length; from += READ_AT_ONCE) {
-    const keys = ids.slice(from, from + READ_AT_ONCE).map((instanceId) => ({ tenant, instanceId }));
-    const found = await store.instances.load(keys);
-    yield* keys.map((key) => found.get(keyOf(key))).filter(isEntity);
   }
 }
 

@@ -7,7 +7,8 @@ import type {
   InstanceState,
   ListRequest,
 } from "../../src/wire/gen/perdure/v1/sidecar.js";
-import { keyOf, statusOf } from "../engine/instance.js";
+import { statusOf } from "../engine/instance.js";
+import { parsedSizeOf } from "../heap-limits.js";
 import { type Place, searchInstances } from "../store/instance-search.js";
 import type { Store } from "../store/store.js";
 import { stateOf } from "./states.js";
@@ -23,23 +24,28 @@ export async function listInstances(store: Store, tenant: string, request: ListR
   const pageSize = checkWholeNumber("The page size", request.pageSize, 1, MAX_PAGE_SIZE);
   const after = request.cursor === undefined ? undefined : readCursor(request.cursor);
   const places = await searchInstances(store.database, tenant, filter, after, pageSize + 1);
-  const found = await store.instances.load(places.slice(0, pageSize).map(({ instanceId }) => ({ tenant, instanceId })));
+  const onPage = new Map(places.slice(0, pageSize).map((place) => [place.instanceId, place]));
 
   const instances: InstanceState[] = [];
   let bytes = 0;
-  for (const [index, { instanceId, createdAt }] of places.entries()) {
-    if (index === pageSize || bytes > PAGE_BYTES) return { instances, cursor: writeCursor(places[index - 1] as Place) };
+  for await (const { instance, size } of store.instances.loadEach(tenant, [...onPage.keys()])) {
     // SQLite answers without a turn of the event loop.
-    if (request.payloads && index > 0 && index % STATES_AT_ONCE === 0) await nextTask();
-    const instance = found.get(keyOf({ tenant, instanceId }));
+    if (request.payloads && instances.length > 0 && instances.length % STATES_AT_ONCE === 0) await nextTask();
+    const place = onPage.get(instance.instanceId);
     // It may have changed since the search.
-    if (instance?.createdAt !== createdAt) continue;
+    if (instance.createdAt !== place?.createdAt) continue;
     if (filter.statuses.length > 0 && !filter.statuses.includes(statusOf(instance))) continue;
     const state = await stateOf(store, instance, request.payloads);
-    bytes += (state.input?.length ?? 0) + (state.output?.length ?? 0) + (state.customStatus?.length ?? 0);
     instances.push(state);
+    // The REST API parses them.
+    const payloads = [state.input, state.output, state.customStatus];
+    bytes += Math.max(
+      size,
+      payloads.reduce((sum, payload = "") => sum + parsedSizeOf(payload), 0),
+    );
+    if (bytes > PAGE_BYTES && place !== places.at(-1)) return { instances, cursor: writeCursor(place) };
   }
-  return { instances };
+  return places.length > pageSize ? { instances, cursor: writeCursor(places[pageSize - 1] as Place) } : { instances };
 }
 
 export function checkFilter(filter: InstanceFilter): InstanceFilter {

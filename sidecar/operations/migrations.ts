@@ -101,9 +101,7 @@ export class MigrationOperations {
     try {
       return {
         report,
-        command: await this.#access.read(({ context }) =>
-          planMigrationCommand(context.store, instance, answer, migration),
-        ),
+        command: await this.#access.readPayloads((store) => planMigrationCommand(store, instance, answer, migration)),
       };
     } catch (error) {
       // Such as a failed child that cannot be rewound.

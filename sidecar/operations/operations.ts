@@ -3,7 +3,7 @@
 import type { BulkResult, Published } from "../../src/client/reports.js";
 import { checkDate } from "../../src/common/checks.js";
 import { InvalidArgumentError, NotFoundError, quote } from "../../src/common/errors.js";
-import type { ExecutionEnded } from "../../src/wire/gen/perdure/v1/history.js";
+import type { Event } from "../../src/wire/gen/perdure/v1/history.js";
 import type {
   GetRequest,
   HistoryPage,
@@ -28,6 +28,7 @@ import type { CommandBody, Raise, RequestIdentity, ReusePolicy, Start } from "..
 import { hasEnded, isFinal, keyOf, unknownInstance } from "../engine/instance.js";
 import { outcomeIsGone, reusePolicyOf } from "../engine/starts.js";
 import type { Committed } from "../runtime/committer.js";
+import { SMALL_RESPONSE } from "../runtime/large-reads.js";
 import type { Supervisor } from "../runtime/supervisor.js";
 import type { Cancellation } from "../runtime/waiters.js";
 import { blockedReasonOf } from "./blocked-reason.js";
@@ -46,7 +47,7 @@ import { publish } from "./publishing.js";
 import { purgeOne } from "./purging.js";
 import { type Attempt, once } from "./receipts.js";
 import { RepairOperations } from "./repairs.js";
-import { stateOf } from "./states.js";
+import { outcomeOf, stateOf } from "./states.js";
 import { readStepCalls, type StepCallRequest } from "./step-calls.js";
 import { TenantAccess } from "./tenant-access.js";
 import { TriggerOperations } from "./triggers.js";
@@ -130,19 +131,17 @@ export class Operations {
         : { instance: started };
     if (instance && (!isOwn || instance.firstExecution !== started?.firstExecution))
       throw outcomeIsGone(start.instanceId, instance);
-    return (
-      outcome ??
-      (instance &&
-        this.#access.read<ExecutionEnded | undefined>(({ context }) => context.store.events.outcome(instance)))
-    );
+    // Any number of callers may have joined it.
+    if (outcome && (outcome.output?.length ?? 0) <= SMALL_RESPONSE) return outcome;
+    return instance && this.#access.readPayloads(({ events }) => outcomeOf(events, instance, outcome));
   }
 
   async get({ instanceId, payloads }: GetRequest): Promise<InstanceState | undefined> {
     const key = this.#access.keyOf(instanceId);
-    return this.#access.read(async (epoch) => {
-      const instance = await epoch.context.store.instances.loadOne(key);
+    return this.#access.readPayloads(async (store, epoch) => {
+      const instance = await store.instances.loadOne(key);
       if (!instance) return undefined;
-      const state = await stateOf(epoch.context.store, instance, payloads);
+      const state = await stateOf(store, instance, payloads);
       return { ...state, blockedReason: await blockedReasonOf(epoch, instance) };
     });
   }
@@ -157,7 +156,7 @@ export class Operations {
     const waitResult = waiters.wait(key, forEnd ? hasEnded : ({ phase }) => phase !== "PENDING", cancellation);
     waiters.read(keyOf(key));
     const { instance, outcome } = await waitResult;
-    return instance && this.#access.read(({ context }) => stateOf(context.store, instance, payloads, outcome));
+    return instance && this.#access.readPayloads((store) => stateOf(store, instance, payloads, outcome));
   }
 
   async raise(
@@ -227,17 +226,27 @@ export class Operations {
 
   async history({ instanceId, execution: wanted, from }: HistoryQuery): Promise<HistoryPage> {
     const key = this.#access.keyOf(instanceId);
-    return this.#access.read(async ({ context: { store } }) => {
+    return this.#access.readPayloads(async (store) => {
       const instance = await store.instances.loadOne(key);
       if (!instance) throw unknownInstance(instanceId);
       const execution = wanted ?? instance.execution;
       const events = execution <= instance.execution ? await store.events.history(key, execution, from) : [];
-      // It holds payloads as bytes, in which no secret field could be hidden.
-      for (const { kind } of events)
-        if (kind?.$case === "turnStarted" && kind.value.notes) kind.value.notes.propagated = undefined;
+      dropPropagatedHistory(events);
       if (events.length > 0 || from > 0) return { events, execution };
       const reason = execution > instance.execution ? `it has had ${instance.execution}` : "retention has deleted it";
       throw new NotFoundError(`Instance ${quote(instanceId)} has no execution ${execution}: ${reason}.`);
+    });
+  }
+
+  /** Of the current execution, in one read, so that only a few callers have a large one in memory at once. */
+  async wholeHistory(instanceId: string): Promise<Event[]> {
+    const key = this.#access.keyOf(instanceId);
+    return this.#access.readPayloads(async (store) => {
+      const instance = await store.instances.loadOne(key);
+      const events = instance && (await store.events.wholeHistory(instance));
+      if (!events) throw unknownInstance(instanceId);
+      dropPropagatedHistory(events);
+      return events;
     });
   }
 
@@ -247,12 +256,18 @@ export class Operations {
 
   unreadEvents(query: UnreadQuery): Promise<UnreadPage> {
     const key = this.#access.keyOf(query.instanceId);
-    return this.#access.read(({ context }) => unreadEventsOf(context.store, key, query));
+    return this.#access.readPayloads((store) => unreadEventsOf(store, key, query));
   }
 
   #submit(instanceId: string, body: CommandBody, request: RequestIdentity | undefined): Promise<Committed> {
     return this.#access.submit(this.#access.keyOf(instanceId), body, request);
   }
+}
+
+/** It holds payloads as bytes, in which no secret field could be hidden. */
+function dropPropagatedHistory(events: readonly Event[]): void {
+  for (const { kind } of events)
+    if (kind?.$case === "turnStarted" && kind.value.notes) kind.value.notes.propagated = undefined;
 }
 
 function toStart(start: StartRequest, { appId }: Pick<Principal, "appId">, ifExists?: ReusePolicy): Start {

@@ -43,8 +43,8 @@ export class RepairOperations {
         const found = await this.#access.read(({ context }) => load(context.store, key));
         if (request && (await this.#access.hasApplied(key, request.id))) return;
         if (executionId !== undefined && executionId !== found.executionId) throw changedSinceFound(instanceId);
-        const plan = await this.#access.read(({ context }) =>
-          planRewind(context.store, found, reason && boundText(reason)),
+        const plan = await this.#access.readPayloads((store) =>
+          planRewind(store, found, reason && boundText(reason)),
         );
         if (plans === 1) for (const doubt of plan.doubts) await this.#checkHelps(doubt);
         const { instance } = await this.#access.submit(key, plan.command, request);
@@ -63,7 +63,7 @@ export class RepairOperations {
     // The source may have changed or gone since.
     if (request?.firstTry === false && (await this.#access.hasApplied(target, request.id))) return;
     this.#access.checkNothingHidden(fork.replacement?.input);
-    const body = await this.#access.read(async ({ context: { store, newId } }) => {
+    const body = await this.#access.readPayloads(async (store, { context: { newId } }) => {
       const instance = await load(store, source);
       if (fork.replacement) await this.#checkMayChangeInput(store, instance);
       return planFork(store, instance, fork, newId());

@@ -4,6 +4,7 @@ import type { InstanceState } from "../../src/wire/gen/perdure/v1/sidecar.js";
 import type { Instance } from "../../src/wire/gen/perdure/v1/storage.js";
 import { hasEnded, statusOf } from "../engine/instance.js";
 import { unreadCountOf } from "../engine/unread-events.js";
+import type { EventStore } from "../store/event-store.js";
 import type { Store } from "../store/store.js";
 
 export function stateWithoutPayloads(instance: Instance): InstanceState {
@@ -38,9 +39,20 @@ export async function stateOf(
 ): Promise<InstanceState> {
   const state = stateWithoutPayloads(instance);
   if (!payloads) return state;
+  await store.events.meter?.(instance.customStatus?.length ?? 0);
   const input = originalInputOf(await store.events.input(instance));
-  const outcome = knownOutcome ?? (await store.events.outcome(instance));
+  const outcome = await outcomeOf(store.events, instance, knownOutcome);
   return { ...state, input, output: outcome?.output, customStatus: instance.customStatus };
+}
+
+export async function outcomeOf(
+  events: EventStore,
+  instance: Instance,
+  known: ExecutionEnded | undefined,
+): Promise<ExecutionEnded | undefined> {
+  if (!known) return events.outcome(instance);
+  await events.meter?.(known.output?.length ?? 0);
+  return known;
 }
 
 /** Dapr and Durable Task clients throw on a status that they do not know. */

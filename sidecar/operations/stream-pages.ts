@@ -27,7 +27,7 @@ export async function readStream(
   finalOnly: boolean,
 ): Promise<StreamRead> {
   for (let next = from; ; ) {
-    const page = await access.read(({ context }) => readPage(context.store.events, instance, next, finalOnly));
+    const page = await access.readPayloads(({ events }) => readPage(events, instance, next, finalOnly));
     if (page.items.length > 0 || page.undecided || page.next === next) {
       const { items, undecided, next: end } = page;
       const hasNews = (now: Instance): boolean =>

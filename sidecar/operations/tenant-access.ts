@@ -9,6 +9,7 @@ import type { PendingAuditEntry } from "../runtime/audit-log.js";
 import type { Committed } from "../runtime/committer.js";
 import type { Epoch } from "../runtime/epoch.js";
 import { diskFullError, hasRoomForLess } from "../runtime/full-disk.js";
+import type { Metering } from "../runtime/large-reads.js";
 import { purgeMatching } from "../runtime/retention.js";
 import type { Supervisor } from "../runtime/supervisor.js";
 import type { CheckBounds } from "../schemas/checks.js";
@@ -113,19 +114,24 @@ export class TenantAccess {
 
   read<T>(read: (epoch: Epoch) => Promise<T>): Promise<T> {
     const epoch = this.currentEpoch();
-    return epoch.reads
-      .run(() => read(epoch), this.tenant)
-      .catch((cause) => {
-        // Receipts are written here. A purge needs one, and only the next epoch has the space for it.
-        const { context } = epoch;
-        if (isDiskFull(cause) && !context.isDiskFull && !hasRoomForLess(context, cause)) context.lifetime.end(cause);
-        return rethrowAsRefusal(cause);
-      });
+    return epoch.reads.run(() => read(epoch), this.tenant).catch((cause) => refuseRead(epoch, cause));
   }
 
-  /** A read for a list or a search, which may go to a read replica. It may run twice. */
+  /** A read whose result may have large payloads. If it has, it waits for memory, and must be answered without delay. */
+  readPayloads<T>(read: (store: Store, epoch: Epoch) => Promise<T>): Promise<T> {
+    return this.#readMetered((epoch, metered) => read(metered(epoch.context.store), epoch));
+  }
+
+  /** As `readPayloads`, for a list or a search, which may go to a read replica. It may run twice. */
   search<T>(read: (store: Store) => Promise<T>): Promise<T> {
-    return this.read(({ context }) => onReplica(context.store, read));
+    return this.#readMetered(({ context }, metered) => onReplica(context.store, (store) => read(metered(store))));
+  }
+
+  #readMetered<T>(read: (epoch: Epoch, metered: Metering) => Promise<T>): Promise<T> {
+    const epoch = this.currentEpoch();
+    return this.#supervisor.largeReads
+      .run(epoch.reads, this.tenant, (metered) => read(epoch, metered))
+      .catch((cause) => refuseRead(epoch, cause));
   }
 
   purgeMatching(search: Search, options?: { force: boolean }): Promise<number> {
@@ -144,6 +150,12 @@ export class TenantAccess {
       return undefined;
     return { ...actor, ...auditAction, tenant, outcome: "done" };
   }
+}
+
+function refuseRead({ context }: Epoch, cause: unknown): never {
+  // Receipts are written in reads. A purge needs one, and only the next epoch has the space for it.
+  if (isDiskFull(cause) && !context.isDiskFull && !hasRoomForLess(context, cause)) context.lifetime.end(cause);
+  return rethrowAsRefusal(cause);
 }
 
 function rethrowAsRefusal(cause: unknown): never {

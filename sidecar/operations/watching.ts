@@ -7,8 +7,10 @@ import type { Instance } from "../../src/wire/gen/perdure/v1/storage.js";
 import { keyOf, unknownInstance } from "../engine/instance.js";
 import { RESPONSE_ID } from "../engine/outputs.js";
 import type { List } from "../runtime/change-notifier.js";
+import type { Epoch } from "../runtime/epoch.js";
 import type { Cancellation } from "../runtime/waiters.js";
 import type { ListedWorker } from "../runtime/worker-list.js";
+import type { Store } from "../store/store.js";
 import { blockedReasonOf } from "./blocked-reason.js";
 import { stateOf } from "./states.js";
 import { readStream, type StreamRead } from "./stream-pages.js";
@@ -28,29 +30,25 @@ export class WatchOperations {
     this.#access = access;
   }
 
+  /** Without its custom status, which may be large, and would be held for as long as the caller waits. */
   async load(instanceId: string): Promise<Instance> {
-    const key = this.#access.keyOf(instanceId);
-    const instance = await this.#access.read(({ context }) => context.store.instances.loadOne(key));
-    if (instance) return instance;
-    throw unknownInstance(instanceId);
+    return this.#access.readPayloads(async (store) => withoutStatus(await this.#find(store, instanceId)));
   }
 
-  details(instance: Instance, payloads: boolean): Promise<Details> {
-    return this.#access.read(async (epoch) => {
-      const { store } = epoch.context;
-      const answer = payloads && instance.hasResponded ? await store.events.answer(instance, RESPONSE_ID) : undefined;
-      return {
-        ...(await stateOf(store, instance, payloads)),
-        blockedReason: await blockedReasonOf(epoch, instance),
-        waitingFor: await waitingFor(epoch.context, instance),
-        response:
-          answer && (answer.result ? JSON.parse(answer.result) : { status: 500, body: answer.failure?.message }),
-      };
+  /** `instance` is as `load` gives it. */
+  inspect(instanceId: string, payloads: boolean): Promise<{ instance: Instance; details: Details }> {
+    return this.#access.readPayloads(async (store, epoch) => {
+      const instance = await this.#find(store, instanceId);
+      return { instance: withoutStatus(instance), details: await detailsOf(epoch, store, instance, payloads) };
     });
   }
 
+  details(instance: Instance, payloads: boolean): Promise<Details> {
+    return this.#access.readPayloads((store, epoch) => detailsOf(epoch, store, instance, payloads));
+  }
+
   history(instance: Instance, execution: number, from: number): Promise<Event[]> {
-    return this.#access.read(({ context }) => context.store.events.history(instance, execution, from));
+    return this.#access.readPayloads(({ events }) => events.history(instance, execution, from));
   }
 
   stream(instance: Instance, from: number, finalOnly: boolean): Promise<StreamRead> {
@@ -107,4 +105,24 @@ export class WatchOperations {
       );
     });
   }
+
+  async #find(store: Store, instanceId: string): Promise<Instance> {
+    const instance = await store.instances.loadOne(this.#access.keyOf(instanceId));
+    if (instance) return instance;
+    throw unknownInstance(instanceId);
+  }
+}
+
+function withoutStatus(instance: Instance): Instance {
+  return { ...instance, customStatus: undefined };
+}
+
+async function detailsOf(epoch: Epoch, store: Store, instance: Instance, payloads: boolean): Promise<Details> {
+  const answer = payloads && instance.hasResponded ? await store.events.answer(instance, RESPONSE_ID) : undefined;
+  return {
+    ...(await stateOf(store, instance, payloads)),
+    blockedReason: await blockedReasonOf(epoch, instance),
+    waitingFor: await waitingFor(epoch.context, instance),
+    response: answer && (answer.result ? JSON.parse(answer.result) : { status: 500, body: answer.failure?.message }),
+  };
 }

@@ -25,12 +25,12 @@ export class ReadSlots {
 
   async run<T>(read: () => Promise<T>, tenant = SIDECAR): Promise<T> {
     if (this.#free > 0) this.#free--;
-    else await new Promise<void>((resume) => this.#waiting.add(tenant, resume));
+    else await this.acquire(tenant);
     try {
       if (++this.#reads > READS_BETWEEN_YIELDS) await this.#yield();
       return await read();
     } finally {
-      this.#release();
+      this.release();
     }
   }
 
@@ -41,7 +41,12 @@ export class ReadSlots {
     return this.#yielding;
   }
 
-  #release(): void {
+  async acquire(tenant: string): Promise<void> {
+    if (this.#free > 0) this.#free--;
+    else await new Promise<void>((resume) => this.#waiting.add(tenant, resume));
+  }
+
+  release(): void {
     const next = this.#waiting.take();
     if (next) next();
     else this.#free++;

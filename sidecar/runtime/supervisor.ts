@@ -1,21 +1,30 @@
 import { messageOf, UnavailableError } from "../../src/common/errors.js";
 import type { Settings } from "../config/settings.js";
+import { HEAP_SIZE } from "../heap-limits.js";
 import { isDiskFull } from "../store/database.js";
 import type { Store } from "../store/store.js";
 import type { Environment } from "./environment.js";
 import { Epoch } from "./epoch.js";
 import { whenDiskHasRoom } from "./full-disk.js";
+import { LargeReads } from "./large-reads.js";
 import { Lifetime } from "./lifetime.js";
+import { UnsentResponses } from "./unsent-responses.js";
 import type { Cancellation } from "./waiters.js";
 
 const FIRST_PAUSE = 50;
 const MAX_PAUSE = 1_000;
 const STOP_TIMEOUT = 5_000;
 
+/** On its way out, an instance takes up to this many times `limits.payloadSize` of the heap. */
+const PAYLOADS_PER_READ = 16;
+
 /** Keeps an epoch running: when one ends in an error, it begins the next as soon as the database lets it. */
 export class Supervisor {
   readonly #store: Store;
   readonly settings: Settings;
+  /** These outlast an epoch, as the responses do. */
+  readonly unsentResponses: UnsentResponses;
+  readonly largeReads: LargeReads;
   readonly #environment: Environment;
   readonly #lifetime: Lifetime;
   /** Earlier epochs whose leases may still stand. */
@@ -31,6 +40,11 @@ export class Supervisor {
     this.settings = settings;
     this.#environment = environment;
     this.#lifetime = new Lifetime(environment.clock);
+    const { bodiesInFlight, payloadSize } = settings.limits;
+    const atOnce = Math.max(1, Math.floor(HEAP_SIZE / (PAYLOADS_PER_READ * payloadSize)));
+    // Twice as much as of requests, since responses wait outside the heap.
+    this.unsentResponses = new UnsentResponses(2 * bodiesInFlight, environment);
+    this.largeReads = new LargeReads(atOnce, environment.clock, () => this.unsentResponses.whenRoom());
   }
 
   get isServing(): boolean {

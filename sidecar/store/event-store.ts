@@ -1,4 +1,5 @@
 import { type Kysely, sql } from "kysely";
+import { totalSize } from "../../src/common/history-events.js";
 import {
   Answer,
   Event,
@@ -10,8 +11,10 @@ import {
 } from "../../src/wire/gen/perdure/v1/history.js";
 import { InboxEntry, type Instance } from "../../src/wire/gen/perdure/v1/storage.js";
 import { hasEnded, type InstanceKey } from "../engine/instance.js";
+import { historyTooLarge, MAX_HISTORY_BYTES } from "../heap-limits.js";
 import { answerIdOf } from "./draft-writes.js";
 import { attachToEvent } from "./row-payloads.js";
+import { bodyUpTo, type RowMeter, bodySize as size } from "./row-meter.js";
 import type { Tables } from "./tables.js";
 
 /** The most that one read, and so one turn or one page, takes in. A single larger row is still read. */
@@ -21,15 +24,20 @@ export const PAGE_BYTES = 1024 * 1024;
 const HISTORY_PAGE_ROWS = 200;
 /** Rows up to this size come with the query that measures them. */
 const SMALL_ROW = 2_048;
+/** The same, for a query of one row. */
+const SMALL_BODY = 64 * 1024;
 
 const MAX_INTEGER = 2 ** 31 - 1;
 
-const size = sql<number>`length(body)`.as("size");
 /** A row that names a large payload ends its page. */
 const sizeWithPayload = sql<number>`case when payload_id is null then length(body) else ${sql.lit(PAGE_BYTES)} end`.as(
   "size",
 );
-const bodyIfSmall = sql<Uint8Array | null>`case when length(body) <= ${sql.lit(SMALL_ROW)} then body end`.as("body");
+const bodyIfSmall = bodyUpTo(SMALL_ROW);
+
+type Row = { position: number; body: Uint8Array; payload_id?: string | null };
+
+type Query<Found> = { executeTakeFirst(): Promise<Found | undefined> };
 
 interface Measured {
   position: number;
@@ -41,16 +49,19 @@ interface Measured {
 /** Reads histories, inboxes and output streams, a bounded page at a time. */
 export class EventStore {
   readonly #db: Kysely<Tables>;
+  /** Also for a payload that is at hand, and goes into the same response. */
+  readonly meter: RowMeter | undefined;
 
-  constructor(db: Kysely<Tables>) {
+  constructor(db: Kysely<Tables>, meter?: RowMeter) {
     this.#db = db;
+    this.meter = meter;
   }
 
   /** The next events from a position on; none past the end. */
   async history(key: InstanceKey, execution: number, from: number, maxRows = HISTORY_PAGE_ROWS): Promise<Event[]> {
     if (Math.max(execution, from) > MAX_INTEGER) return [];
     const rows = this.#historyRows(key, execution).where("next_position", ">", from).orderBy("next_position");
-    const page = await readPage(
+    const page = await this.#readPage(
       rows.select(["next_position as position", "payload_id", sizeWithPayload, bodyIfSmall]).limit(maxRows).execute(),
       (last) =>
         rows.select(["next_position as position", "payload_id", "body"]).where("next_position", "<=", last).execute(),
@@ -61,12 +72,18 @@ export class EventStore {
     return events.slice(from - firstPosition);
   }
 
-  /** The current execution's history, as long as it was when the instance was read. None if it has been purged since. */
+  /**
+   * The current execution's history, as long as it was when the instance was read. None if it has been purged since.
+   * Throws a `LimitExceededError` if it would not fit the heap.
+   */
   async wholeHistory(instance: Instance, from = 0): Promise<Event[] | undefined> {
     const history: Event[] = [];
+    let bytes = 0;
     while (from + history.length < instance.historyLength) {
       const page = await this.history(instance, instance.execution, from + history.length);
       if (page.length === 0) return undefined;
+      bytes += totalSize(page);
+      if (bytes > MAX_HISTORY_BYTES) throw historyTooLarge(instance.instanceId);
       for (const event of page) history.push(event);
     }
     return history.slice(0, instance.historyLength - from);
@@ -96,7 +113,7 @@ export class EventStore {
       .where("position", ">=", inboxHead)
       .where("position", "<", Math.min(inboxTail, inboxHead + PAGE_ROWS))
       .orderBy("position");
-    const page = await readPage(
+    const page = await this.#readPage(
       rows.select(["position", "payload_id", sizeWithPayload, bodyIfSmall]).execute(),
       (last) => rows.select(["position", "payload_id", "body"]).where("position", "<=", last).execute(),
     );
@@ -127,7 +144,7 @@ export class EventStore {
       .where("execution", "=", execution)
       .where("position", ">=", from)
       .orderBy("position");
-    const page = await readPage(rows.select(["position", size, bodyIfSmall]).limit(PAGE_ROWS).execute(), (last) =>
+    const page = await this.#readPage(rows.select(["position", size, bodyIfSmall]).limit(PAGE_ROWS).execute(), (last) =>
       rows.select(["position", "body"]).where("position", "<=", last).execute(),
     );
     return page.map(({ position, body }) => ({ position, event: Event.decode(body) }));
@@ -144,7 +161,7 @@ export class EventStore {
       .where("instance_id", "=", instanceId)
       .where("position", ">=", from)
       .orderBy("position");
-    const page = await readPage(rows.select(["position", size, bodyIfSmall]).limit(PAGE_ROWS).execute(), (last) =>
+    const page = await this.#readPage(rows.select(["position", size, bodyIfSmall]).limit(PAGE_ROWS).execute(), (last) =>
       rows.select(["position", "body"]).where("position", "<=", last).execute(),
     );
     return { items: page.map(({ body }) => StreamItem.decode(body)), firstOffset: page[0]?.position ?? from };
@@ -174,14 +191,13 @@ export class EventStore {
   }
 
   async answer({ tenant, instanceId }: InstanceKey, id: string): Promise<Answer | undefined> {
-    const row = await this.#db
+    const row = this.#db
       .selectFrom("requests")
-      .select("body")
       .where("tenant", "=", tenant)
       .where("instance_id", "=", instanceId)
-      .where("request_id", "=", answerIdOf(id))
-      .executeTakeFirst();
-    return row?.body ? Answer.decode(row.body) : undefined;
+      .where("request_id", "=", answerIdOf(id));
+    const found = await this.#readRow(row.select([size, bodyUpTo(SMALL_BODY)]), row.select("body"));
+    return found?.body ? Answer.decode(found.body) : undefined;
   }
 
   async input(instance: Instance): Promise<string | undefined> {
@@ -221,12 +237,10 @@ export class EventStore {
   }
 
   async #edgeRow(key: InstanceKey, execution: number, order: "asc" | "desc"): Promise<Event[]> {
-    const row = await this.#historyRows(key, execution)
-      .select(["payload_id", "body"])
-      .orderBy("next_position", order)
-      .limit(1)
-      .executeTakeFirst();
-    const events = row ? EventList.decode(row.body).events : [];
+    const edge = this.#historyRows(key, execution).orderBy("next_position", order).limit(1);
+    const whole = edge.select(["payload_id", "body"]);
+    const row = await this.#readRow<{ payload_id: string | null; body: Uint8Array | null }>(edge.select(["payload_id", sizeWithPayload, bodyUpTo(SMALL_BODY)]), whole);
+    const events = row?.body ? EventList.decode(row.body).events : [];
     return (await this.#complete(key, row, events.at(-1))) ? events : [];
   }
 
@@ -239,6 +253,28 @@ export class EventStore {
     return row?.payload_id ? attachToEvent(this.#db, tenant, row.payload_id, last) : true;
   }
 
+  async #readRow<Found extends { body: Uint8Array | null }>(
+    measuring: Query<Found & { size: number | null }>,
+    whole: Query<Found>,
+  ): Promise<Found | undefined> {
+    if (!this.meter) return whole.executeTakeFirst();
+    const measured = await measuring.executeTakeFirst();
+    await this.meter(measured?.size ?? 0);
+    return measured?.size && !measured.body ? whole.executeTakeFirst() : measured;
+  }
+
+  async #readPage(measuring: Promise<Measured[]>, readUpTo: (last: number) => Promise<Row[]>): Promise<Row[]> {
+    const page: Measured[] = [];
+    let bytes = 0;
+    for (const row of await measuring) {
+      page.push(row);
+      bytes += row.size;
+      if (bytes >= PAGE_BYTES) break;
+    }
+    if (this.meter) await this.meter(bytes);
+    return page.every((row): row is Measured & Row => row.body !== null) ? page : readUpTo(page.at(-1)?.position ?? 0);
+  }
+
   #historyRows({ tenant, instanceId }: InstanceKey, execution: number) {
     return this.#db
       .selectFrom("history")
@@ -246,17 +282,4 @@ export class EventStore {
       .where("instance_id", "=", instanceId)
       .where("execution", "=", execution);
   }
-}
-
-type Row = { position: number; body: Uint8Array; payload_id?: string | null };
-
-async function readPage(measuring: Promise<Measured[]>, readUpTo: (last: number) => Promise<Row[]>): Promise<Row[]> {
-  const page: Measured[] = [];
-  let bytes = 0;
-  for (const row of await measuring) {
-    page.push(row);
-    bytes += row.size;
-    if (bytes >= PAGE_BYTES) break;
-  }
-  return page.every((row): row is Measured & Row => row.body !== null) ? page : readUpTo(page.at(-1)?.position ?? 0);
 }

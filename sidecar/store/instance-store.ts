@@ -11,6 +11,7 @@ import { EventStore } from "./event-store.js";
 import { LockWaitStore } from "./lock-wait-store.js";
 import type { StoredPayload } from "./payload-store.js";
 import type { StoredStatus, Tables } from "./tables.js";
+import { bodySize, bodyUpTo, type RowMeter } from "./row-meter.js";
 
 export interface RequestKey extends InstanceKey {
   readonly requestId: string;
@@ -31,6 +32,8 @@ export interface ChildRow {
 }
 
 const KEYS_PER_QUERY = 500;
+/** Rows up to this size come with the query that measures them. */
+const SMALL_ROW = 8 * 1024;
 
 /** What a commit reads and writes. */
 export class InstanceStore {
@@ -41,10 +44,10 @@ export class InstanceStore {
   readonly #db: Kysely<Tables>;
   readonly #locks: boolean;
 
-  constructor(database: Database, transaction?: Kysely<Tables>) {
+  constructor(database: Database, transaction?: Kysely<Tables>, meter?: RowMeter) {
     this.#database = database;
     this.#db = transaction ?? database.db;
-    this.events = new EventStore(this.#db);
+    this.events = new EventStore(this.#db, meter);
     this.lockWaits = new LockWaitStore(this.#db);
     this.#locks = transaction !== undefined;
   }
@@ -74,7 +77,26 @@ export class InstanceStore {
   }
 
   async loadOne(key: InstanceKey): Promise<Instance | undefined> {
-    return (await this.load([key])).get(keyOf(key));
+    if (!this.events.meter) return (await this.load([key])).get(keyOf(key));
+    for await (const { instance } of this.loadEach(key.tenant, [key.instanceId])) return instance;
+    return undefined;
+  }
+
+  /** Those that exist, in this order, with the sizes of their rows. A large one is read only when it is asked for. */
+  async *loadEach(tenant: string, ids: readonly string[]): AsyncGenerator<{ instance: Instance; size: number }> {
+    const rows = this.#db.selectFrom("instances").where("tenant", "=", tenant);
+    for (let from = 0; from < ids.length; from += KEYS_PER_QUERY) {
+      const group = ids.slice(from, from + KEYS_PER_QUERY);
+      const measuring = rows.select(["instance_id", bodySize, bodyUpTo(SMALL_ROW)]).where("instance_id", "in", group);
+      const measured = new Map((await measuring.execute()).map((row) => [row.instance_id, row]));
+      for (const id of group) {
+        const row = measured.get(id);
+        if (!row) continue;
+        await this.events.meter?.(row.size);
+        const body = row.body ?? (await rows.select("body").where("instance_id", "=", id).executeTakeFirst())?.body;
+        if (body) yield { instance: Instance.decode(body), size: row.size };
+      }
+    }
   }
 
   /** The keys of those of the requests that have been applied. */

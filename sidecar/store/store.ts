@@ -15,6 +15,7 @@ import { LookupStore } from "./lookup-store.js";
 import { OutboxStore } from "./outbox-store.js";
 import { PayloadStore } from "./payload-store.js";
 import { ReceiptStore } from "./receipt-store.js";
+import type { RowMeter } from "./row-meter.js";
 import { UserTaskStore } from "./user-task-store.js";
 import { WorkStore } from "./work-store.js";
 
@@ -58,6 +59,12 @@ export function createStore(database: Database): Store {
     counts: new InstanceCounts(database),
     definitions: new DefinitionStore(database.db),
   };
+}
+
+/** The same store, whose reads of instances and their payloads heed the meter. */
+export function metered(store: Store, meter: RowMeter): Store {
+  const instances = new InstanceStore(store.database, undefined, meter);
+  return { ...store, instances, events: instances.events };
 }
 
 /** The stores whose changes are no commands, and so can share a transaction of their own. */

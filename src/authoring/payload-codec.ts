@@ -107,8 +107,11 @@ export class PayloadEncoder {
   }
 }
 
-/** The one that the workflow's code would be given. */
-function payloadOf(kind: EventKind | undefined): string | undefined {
+/**
+ * The one that the workflow's code would be given.
+ * @internal
+ */
+export function payloadOf(kind: EventKind | undefined): string | undefined {
   if (kind?.$case === "taskCompleted") return kind.value.result;
   if (kind?.$case === "eventRaised") return kind.value.payload;
   return kind?.$case === "executionStarted" ? kind.value.input : undefined;

@@ -27,6 +27,8 @@ export interface FramedStreamListener<In> {
   message(message: In): void;
   /** Called before the part is put together with the others. */
   part?(part: Part): void;
+  /** Called for each frame, once it is on its way. */
+  wrote?(bytes: number): void;
   /** Called once, unless this side closed the stream. */
   lost(reason: Error): void;
 }
@@ -112,10 +114,14 @@ export class FramedStream<In, Out> {
     this.#outbox = [];
     this.#outboxBytes = 0;
     const frame = outbox.length === 1 ? (outbox[0] as Buffer) : Buffer.concat(outbox);
-    if (frame.length <= MAX_WHOLE_FRAME_BYTES && this.#unsent.length === 0) return this.#write(frame);
-    this.#unsent.push(frame);
-    this.#unsentBytes += frame.length;
-    this.#writeUnsent();
+    if (frame.length <= MAX_WHOLE_FRAME_BYTES && this.#unsent.length === 0) {
+      this.#write(frame);
+    } else {
+      this.#unsent.push(frame);
+      this.#unsentBytes += frame.length;
+      this.#writeUnsent();
+    }
+    this.#listener.wrote?.(frame.length);
   }
 
   /** Beats are counted, not timed, so that a pause of this process is not blamed on the peer. */

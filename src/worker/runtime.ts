@@ -28,6 +28,7 @@ import { programOf } from "./program.js";
 import { Registry } from "./registry.js";
 import type { WorkerSettings } from "./settings.js";
 import { Worker } from "./worker.js";
+import { WORKFLOW_MEMORY, type WorkflowMemory } from "./workflow-memory.js";
 
 /** Where a runtime connects, and how much work it takes at once. */
 export interface WorkflowRuntimeOptions extends ConnectionOptions {
@@ -109,6 +110,7 @@ export class WorkflowRuntime {
       activitySlots: checkWholeNumber("maxConcurrentActivities", options.maxConcurrentActivities ?? 200, 1),
       turnSlots: checkWholeNumber("maxConcurrentWorkflows", options.maxConcurrentWorkflows ?? 200, 1),
       cacheSize: checkWholeNumber("maxCachedWorkflows", options.maxCachedWorkflows ?? 10_000, 0, MAX_CACHE_SIZE),
+      memory: (options as { [WORKFLOW_MEMORY]?: WorkflowMemory })[WORKFLOW_MEMORY],
       connection: options,
     };
   }

@@ -10,6 +10,7 @@ import type { Isolation } from "./isolation.js";
 import type { Inspections } from "./mistakes/inspection.js";
 import type { Registry } from "./registry.js";
 import type { StopNotice } from "./stop-notice.js";
+import type { WorkflowMemory } from "./workflow-memory.js";
 
 /**
  * All that a runtime was given.
@@ -29,6 +30,7 @@ export interface WorkerSettings {
   readonly turnSlots: number;
   readonly activitySlots: number;
   readonly cacheSize: number;
+  readonly memory: WorkflowMemory | undefined;
   readonly connection: ConnectionOptions;
   /** Present in a started worker. Each start has its own. */
   readonly stopNotice?: StopNotice;

@@ -21,6 +21,7 @@ import type { WorkerSettings } from "./settings.js";
 import type { SidecarConnection } from "./sidecar-connection.js";
 import { checkSidecarKnows, resultOf, stallOf, withinLimit } from "./turn-results.js";
 import { ConnectionLost, type WorkerSession } from "./worker-session.js";
+import { MemoryBusyError } from "./workflow-memory.js";
 
 interface CachedExecution {
   /** Absent after a refused turn, which left the generator ahead of the history. */
@@ -54,10 +55,12 @@ export class WorkflowHost {
     this.#activities = activities;
     this.#closures = new ClosureFinder(settings.logger);
     if (settings.cacheSize === 0) return;
+    const { memory } = settings;
     this.#cache = new LRUCache<string, CachedExecution>({
       max: settings.cacheSize,
-      maxSize: CACHE_BYTES,
-      sizeCalculation: (cached) => Math.min(cached.execution?.size || 1, CACHE_BYTES),
+      maxSize: memory?.cacheBytes ?? CACHE_BYTES,
+      sizeCalculation: ({ execution }) =>
+        (execution && (memory?.sizeOf(execution) ?? Math.min(execution.size, CACHE_BYTES))) || 1,
     });
   }
 
@@ -67,7 +70,8 @@ export class WorkflowHost {
         await this.#runTurn(session, turn, await this.#catchUp(session, turn));
       } catch (error) {
         this.#cache?.delete(turn.executionId);
-        if (!(error instanceof ConnectionLost)) await this.#stall(session, turn, error);
+        if (error instanceof MemoryBusyError) await handBack(session, turn);
+        else if (!(error instanceof ConnectionLost)) await this.#stall(session, turn, error);
       }
     });
   }
@@ -86,7 +90,9 @@ export class WorkflowHost {
       const fused = { time: Math.max(outcome.time, execution.clock), kind: outcome.kind };
       const base = { instanceId, executionId, historyLength: execution.length };
       try {
-        const decisions = await execution.turn(encoder.decodeEvents([turnStarted(fused.time), fused]));
+        const decisions = await execution.turn(
+          this.#eventsFor(executionId, execution, [turnStarted(fused.time), fused]),
+        );
         const result = resultOf(base, decisions, encoder, fused);
         checkSidecarKnows(result, session.limits);
         return await this.#commit(session, execution, result);
@@ -154,12 +160,11 @@ export class WorkflowHost {
   }
 
   async #catchUp(session: WorkerSession, turn: Turn, mayBeAhead = false): Promise<Execution> {
-    const { encoder } = this.#settings;
     let execution = this.#cache?.get(turn.executionId)?.execution;
     // One that has had no turn has yet to choose its revision, which depends on the sidecar that it is connected to now.
     if (!execution?.hasBegun || (execution.length > turn.historyLength && !mayBeAhead)) {
       execution = new Execution(turn, this.#executionSettings(session), this.#settings);
-      if (turn.opening.length > 0) await execution.replay(encoder.decodeEvents(turn.opening));
+      if (turn.opening.length > 0) await execution.replay(this.#eventsFor(turn.executionId, execution, turn.opening));
     }
     return this.#replayUpTo(session, turn, execution);
   }
@@ -169,17 +174,18 @@ export class WorkflowHost {
     const logger = filterLogger(this.#settings.logger, () => false);
     const execution = new Execution(turn, { ...this.#executionSettings(session), logger }, this.#settings);
     await this.#replayUpTo(session, turn, execution);
-    const last = (await execution.turn(this.#settings.encoder.decodeEvents(turn.events))).actions.at(-1);
+    const last = (await execution.turn(this.#eventsFor(turn.executionId, execution, turn.events))).actions.at(-1);
     return last?.$case === "executionEnded" && last.value.status === "FAILED";
   }
 
   async #replayUpTo(session: WorkerSession, turn: Turn, execution: Execution): Promise<Execution> {
-    const { encoder } = this.#settings;
     while (execution.length < turn.historyLength) {
       const query = { instanceId: turn.instanceId, execution: turn.execution, from: execution.length };
       const events = await session.history(query);
       if (events.length === 0) throw new Error("The history was purged while it was being replayed.");
-      await execution.replay(encoder.decodeEvents(events.slice(0, turn.historyLength - execution.length)));
+      await execution.replay(
+        this.#eventsFor(turn.executionId, execution, events.slice(0, turn.historyLength - execution.length)),
+      );
     }
     return execution;
   }
@@ -188,7 +194,6 @@ export class WorkflowHost {
     const { instanceId, executionId, taskId } = task;
     const { execution: held, fuseFrom = 0 } = this.#cache?.get(executionId) ?? {};
     if (held?.hasStored(taskId)) return held;
-    const { encoder } = this.#settings;
     const named = { name: owner.workflow, instanceId, executionId };
     const execution = held?.hasBegun ? held : new Execution(named, this.#executionSettings(session), this.#settings);
     // A replay that throws leaves it of no use.
@@ -198,7 +203,7 @@ export class WorkflowHost {
       const first = events[0]?.kind;
       if (!first || (first.$case === "executionStarted" && first.value.executionId !== executionId))
         throw new HistoryGone(`The history of instance ${quote(instanceId)} has been purged or replaced.`);
-      await execution.replay(encoder.decodeEvents(events));
+      await execution.replay(this.#eventsFor(executionId, execution, events));
     }
     this.#cache?.set(executionId, { execution, fuseFrom });
     return execution;
@@ -212,16 +217,18 @@ export class WorkflowHost {
   }
 
   async #runTurn(session: WorkerSession, turn: Turn, execution: Execution): Promise<unknown> {
-    const { instanceId, executionId } = turn;
+    const { executionId } = turn;
     const { encoder } = this.#settings;
-    const handBack = (admit?: Admit): Promise<unknown> =>
-      session.ask({ $case: "handBack", value: { task: { instanceId, executionId, taskId: TURN_TASK_ID }, admit } });
     const admit = turn.admitted ? undefined : await this.#admissionFor(turn, execution);
-    if (admit) return handBack(admit);
+    if (admit) return handBack(session, turn, admit);
 
     const { options } = execution.workflow;
     const isFirst = !execution.hasBegun;
-    const result = resultOf(turn, await execution.turn(encoder.decodeEvents(turn.events)), encoder);
+    const result = resultOf(
+      turn,
+      await execution.turn(this.#eventsFor(turn.executionId, execution, turn.events)),
+      encoder,
+    );
     checkSidecarKnows(result, session.limits);
     if (isFirst) result.timeout = millisOf(options, "workflowTimeout");
     const pace = toCommitPace(options.commit);
@@ -241,7 +248,7 @@ export class WorkflowHost {
       isCommitWanted: () => this.#commitsEarly.has(executionId),
     }).finally(() => this.#runningAhead.delete(executionId));
     checkSidecarKnows(result, session.limits);
-    return signal.aborted ? handBack() : this.#commit(session, execution, result);
+    return signal.aborted ? handBack(session, turn) : this.#commit(session, execution, result);
   }
 
   /** The limits of the newest version hold for all. */
@@ -293,14 +300,25 @@ export class WorkflowHost {
     });
   }
 
+  #eventsFor(executionId: string, execution: Execution, events: readonly Event[]): readonly Event[] {
+    const decoded = this.#settings.encoder.decodeEvents(events);
+    this.#settings.memory?.add(executionId, execution, decoded);
+    return decoded;
+  }
+
   #serialized<T>(executionId: string, turn: () => Promise<T>): Promise<T> {
     const before = this.#lastTurns.get(executionId);
     const mine = (before ? before.then(turn, turn) : turn()).finally(() => {
       if (this.#lastTurns.get(executionId) !== mine) return;
+      this.#settings.memory?.release(executionId);
       this.#lastTurns.delete(executionId);
       this.#commitsEarly.delete(executionId);
     });
     this.#lastTurns.set(executionId, mine);
     return mine;
   }
+}
+
+function handBack(session: WorkerSession, { instanceId, executionId }: Turn, admit?: Admit): Promise<unknown> {
+  return session.ask({ $case: "handBack", value: { task: { instanceId, executionId, taskId: TURN_TASK_ID }, admit } });
 }

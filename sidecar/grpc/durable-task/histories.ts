@@ -38,20 +38,27 @@ export async function taskIdOfEvent(hub: Operations, instanceId: string, eventId
 }
 
 export async function wholeHistory(hub: Operations, request: HistoryRequest): Promise<HistoryChunk> {
-  const chunks: HistoryChunk[] = [];
-  for await (const chunk of historyChunks(hub, request, "dapr")) chunks.push(chunk);
-  return { events: chunks.flatMap(({ events }) => events) };
+  const history = await hub.wholeHistory(request.instanceId);
+  checkExecution(request, history);
+  const translator = new Translator(request.instanceId, request.forTurn ? "worker" : "client", "dapr");
+  const hasBegun = history.some(({ kind }) => kind?.$case === "turnStarted");
+  return { events: (hasBegun ? withFirstTurnFirst(history) : history).flatMap((it) => translator.translate(it)) };
 }
 
-async function* pagesOf(hub: Operations, { instanceId, executionId }: HistoryRequest): AsyncGenerator<Event[]> {
+async function* pagesOf(hub: Operations, request: HistoryRequest): AsyncGenerator<Event[]> {
+  const { instanceId } = request;
   let { events, execution } = await hub.history({ instanceId, from: 0 });
-  const first = events[0]?.kind;
-  if (executionId && first?.$case === "executionStarted" && first.value.executionId !== executionId) {
-    throw new NotFoundError(`The current execution of instance ${quote(instanceId)} is not ${quote(executionId)}.`);
-  }
+  checkExecution(request, events);
   for (let from = 0; events.length > 0; ) {
     yield events;
     from += events.length;
     ({ events } = await hub.history({ instanceId, execution, from }));
+  }
+}
+
+function checkExecution({ instanceId, executionId }: HistoryRequest, [opening]: readonly Event[]): void {
+  const first = opening?.kind;
+  if (executionId && first?.$case === "executionStarted" && first.value.executionId !== executionId) {
+    throw new NotFoundError(`The current execution of instance ${quote(instanceId)} is not ${quote(executionId)}.`);
   }
 }

@@ -1,5 +1,5 @@
 import type { ServerWritableStream } from "@grpc/grpc-js";
-import { attemptTimedOut } from "../../../src/common/errors.js";
+import { attemptTimedOut, LimitExceededError } from "../../../src/common/errors.js";
 import { toFinalFailure } from "../../../src/common/failure.js";
 import { type Action, failed } from "../../../src/common/history-events.js";
 import { idempotencyKeyOf } from "../../../src/common/ids.js";
@@ -176,9 +176,10 @@ export class StreamChannel implements WorkerChannel {
     const { instance, opening, events } = workflowTask;
     if (events.some(({ kind }) => kind?.$case === "cancelRequested")) return this.#cancel(dispatched, workflowTask);
     const history = this.#histories.take(instance);
-    const committed =
-      opening?.slice(history.length) ??
-      (await reads.run(() => context.store.events.wholeHistory(instance, history.length), instance.tenant));
+    const readHistory = () => context.store.events.wholeHistory(instance, history.length).catch(unlessTooLarge);
+    const committed = opening?.slice(history.length) ?? (await reads.run(readHistory, instance.tenant));
+    if (committed instanceof LimitExceededError)
+      return this.#answerUnsent(dispatched, workflowTask, { stall: committed.message });
     if (!committed) return this.#giveUpOn(dispatched);
     const { history: handed, failure } = instance.clock === undefined ? await this.#begin(instance, committed) : {};
     if (!this.#isWanted(dispatched)) return;
@@ -343,4 +344,9 @@ export class StreamChannel implements WorkerChannel {
     if (this.#stream.writable) this.#stream.write(bytes);
     return undefined;
   }
+}
+
+function unlessTooLarge(error: unknown): LimitExceededError {
+  if (error instanceof LimitExceededError) return error;
+  throw error;
 }
