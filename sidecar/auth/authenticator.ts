@@ -13,7 +13,13 @@ import { looksLikeToken, Tokens } from "./tokens.js";
 /** How long a checked key is cached, and so how long it may still work here after another sidecar has revoked it. */
 export const RECHECK_AFTER = 1_000;
 const MAX_REMEMBERED = 10_000;
-const API_KEY: Identity = { ...TRUSTED, subject: "apiKey", via: "apiKey" };
+
+/** The setting `apiKey`. Each value has an identity of its own, by which the calls under an earlier one are found. */
+interface ApiKey {
+  readonly text: string;
+  readonly hash: string;
+  readonly identity: Identity;
+}
 
 /** Finds out whose a credential is. */
 export class Authenticator {
@@ -21,8 +27,7 @@ export class Authenticator {
   readonly tokens: Tokens | undefined;
   readonly #supervisor: Supervisor;
   readonly #environment: Environment;
-  readonly #apiKeyHash: string | undefined;
-  readonly #isApiKeyGuessable: boolean;
+  #apiKey: ApiKey | undefined;
   readonly #apiKeyAddresses = new LRUCache<string, true>({ max: MAX_REMEMBERED });
   readonly #lookups: KeyLookups;
   /** The credentials that have been valid here, by hash, however long ago they were checked. */
@@ -31,12 +36,10 @@ export class Authenticator {
   readonly #wrongCredentials: RateLimit;
 
   constructor(supervisor: Supervisor, environment: Environment) {
-    const { apiKey, oidc, limits } = supervisor.settings;
+    const { oidc, limits } = supervisor.settings;
     this.#supervisor = supervisor;
     this.#environment = environment;
     this.isRequired = hasAuthentication(supervisor.settings);
-    this.#apiKeyHash = apiKey && hashOf(apiKey);
-    this.#isApiKeyGuessable = apiKey !== undefined && isGuessable(apiKey);
     this.#lookups = new KeyLookups((hashes) => this.storedKeys(hashes), environment.clock);
     this.tokens = oidc.issuer === undefined ? undefined : new Tokens({ ...oidc, issuer: oidc.issuer }, environment);
     this.#wrongTries = new Counter(environment.clock);
@@ -61,7 +64,8 @@ export class Authenticator {
     // It is further ahead only if the clock has been set back.
     if (known && known.until > now && known.until <= now + RECHECK_AFTER) return known.identity;
     // Hashes are compared, so the time that it takes says nothing of the key.
-    if (hash === this.#apiKeyHash) return this.#admitApiKey(address);
+    const apiKey = this.#currentApiKey();
+    if (hash === apiKey?.hash) return this.#admitApiKey(apiKey, address);
     const tokens = looksLikeToken(credential) ? this.tokens : undefined;
     if (!tokens && !looksLikeStoredKey(credential)) {
       // Counted before anything is awaited, so that guesses which are in flight together cannot pass the limit.
@@ -78,6 +82,12 @@ export class Authenticator {
       if (error instanceof CredentialRefusal && error.reason === "invalid") this.#countWrong(hash, address);
       throw error;
     }
+  }
+
+  /** Throws if it was proved with an `apiKey` whose file has changed since. */
+  checkNotReplaced(identity: Identity): void {
+    if (identity.via === "apiKey" && identity !== this.#currentApiKey()?.identity)
+      throw new CredentialRefusal("revoked", "The API key has been replaced.", identity);
   }
 
   /** The next call with this key looks it up again. */
@@ -104,13 +114,22 @@ export class Authenticator {
     return identityOfKey(wasValid ? (await this.storedKeys([hash])).get(hash) : await this.#lookups.find(hash));
   }
 
+  #currentApiKey(): ApiKey | undefined {
+    const text = this.#supervisor.settings.apiKey;
+    if (text === undefined || text === this.#apiKey?.text) return this.#apiKey;
+    if (this.#apiKey) this.#environment.log.info({ isGuessable: isGuessable(text) }, "the API key has changed");
+    this.#apiKeyAddresses.clear();
+    this.#apiKey = { text, hash: hashOf(text), identity: { ...TRUSTED, subject: "apiKey", via: "apiKey" } };
+    return this.#apiKey;
+  }
+
   /** Only the API key can be weak, so only it is held back by wrong tries, and only where it has not been used. */
-  #admitApiKey(address: string): Identity {
-    if (this.#isApiKeyGuessable && !this.#apiKeyAddresses.get(address)) {
+  #admitApiKey({ text, identity }: ApiKey, address: string): Identity {
+    if (!this.#apiKeyAddresses.get(address) && isGuessable(text)) {
       this.#wrongCredentials.checkRoom(address);
       this.#apiKeyAddresses.set(address, true);
     }
-    return API_KEY;
+    return identity;
   }
 
   /** One wrong credential counts once, however often it is tried. */

@@ -27,7 +27,8 @@ export class OpenCalls {
 
   /** Returns the function that removes it. */
   add(call: OpenCall): () => void {
-    if ((call.identity.keyHash ?? call.identity.expiresAt) === undefined) return () => {};
+    const { keyHash, expiresAt, via } = call.identity;
+    if ((keyHash ?? expiresAt) === undefined && via !== "apiKey") return () => {};
     this.#calls.add(call);
     this.#sweepLater();
     return () => this.#remove(call);
@@ -42,6 +43,7 @@ export class OpenCalls {
       const { identity } = call;
       try {
         checkNotExpired(identity, this.#clock.now());
+        this.#authenticator.checkNotReplaced(identity);
         if (keys && identity.keyHash) identityOfKey(keys.get(identity.keyHash));
       } catch (refusal) {
         if (this.#remove(call)) call.end(refusal as CredentialRefusal);

@@ -1,7 +1,7 @@
 import { statSync } from "node:fs";
 
 /** The settings that follow the files that they come from. Their users ask for them each time, and keep no copy. */
-export const ROTATING = ["db", "postgres.replicaUrl", "webhooks.secrets", "definitions.secrets"];
+export const ROTATING = ["apiKey", "db", "postgres.replicaUrl", "webhooks.secrets", "definitions.secrets"];
 
 const MAX_AGE = 1_000;
 

@@ -3,12 +3,15 @@ import { type Metadata, ServerInterceptingCall, type ServerInterceptor } from "@
 import type { Caller } from "./calls.js";
 
 // gRPC refuses a message above its limit before any handler sees it. If that is a worker's answer, the task would wait
-// for ever. But its first bytes say how large it is, and which task it is for.
+// for ever. But its first bytes say how large it is, and which task it is for. The same goes for one that a proxy
+// cuts off at its own limit.
 
 export interface OversizedRequest {
   readonly caller: Caller;
   readonly size: number;
   readonly limit: number;
+  /** Present if it is within the limit, but its call ended after this many bytes. */
+  readonly cutOffAt: number | undefined;
   /** Its first bytes. None if it is compressed. */
   readonly head: Uint8Array;
 }
@@ -38,24 +41,33 @@ export class OversizedRequests {
     const [peer, host, limit] = [call.getPeer(), call.getHost(), this.#limit];
     const onReceiveMetadata = (metadata: Metadata, next: (metadata: Metadata) => void): void => {
       const caller = { metadata, getPeer: () => peer, getHost: () => host };
-      watch(stream, limit, (size, head) => listener({ caller, size, limit, head }));
+      watch(stream, limit, (found) => listener({ caller, limit, ...found }));
       next(metadata);
     };
     return new ServerInterceptingCall(call, { start: (next) => next({ onReceiveMetadata }) });
   };
 }
 
-function watch(stream: Readable, limit: number, onOversized: (size: number, head: Uint8Array) => void): void {
+function watch(
+  stream: Readable,
+  limit: number,
+  onFound: (found: Pick<OversizedRequest, "size" | "head" | "cutOffAt">) => void,
+): void {
   let seen = Buffer.alloc(0);
+  let received = -PREFIX_SIZE;
   const sizeOf = (): number | undefined => (seen.length < PREFIX_SIZE ? undefined : seen.readUInt32BE(1));
   const finish = (): void => {
     stream.off("data", onData).off("close", finish);
     const size = sizeOf() ?? 0;
-    if (size > limit) onOversized(size, seen[0] === 0 ? seen.subarray(PREFIX_SIZE) : new Uint8Array());
+    const head = seen[0] === 0 ? seen.subarray(PREFIX_SIZE) : new Uint8Array();
+    if (size > limit) onFound({ size, head, cutOffAt: undefined });
+    else if (received < size && seen.length >= HEAD_SIZE) onFound({ size, head, cutOffAt: received });
   };
   const onData = (chunk: Buffer): void => {
-    seen = Buffer.concat([seen, chunk.subarray(0, HEAD_SIZE)]);
-    if (seen.length >= HEAD_SIZE || (sizeOf() ?? Number.POSITIVE_INFINITY) <= limit) finish();
+    received += chunk.length;
+    if (seen.length < HEAD_SIZE) seen = Buffer.concat([seen, chunk.subarray(0, HEAD_SIZE)]);
+    const size = sizeOf();
+    if (size !== undefined && (size > limit ? seen.length >= HEAD_SIZE : received >= size)) finish();
   };
   // Unlike `on`, this does not set the stream flowing.
   stream.prependListener("data", onData).once("close", finish);

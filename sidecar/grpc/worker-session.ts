@@ -39,6 +39,7 @@ export class WorkerStreamSession implements StreamSession<FromWorker> {
   readonly #servesEveryApp: boolean;
   readonly #largeReads: LargeReads;
   #worker: WorkerConnection | undefined;
+  #willReconnect = false;
 
   constructor(
     writer: StreamWriter<ToWorker>,
@@ -60,7 +61,7 @@ export class WorkerStreamSession implements StreamSession<FromWorker> {
   }
 
   ended(hasExpired = false): void {
-    if (this.#worker) this.#epoch.workers.leave(this.#worker, hasExpired);
+    if (this.#worker) this.#epoch.workers.leave(this.#worker, hasExpired || this.#willReconnect);
   }
 
   async #answer({ callId, kind }: FromWorker): Promise<void> {
@@ -110,6 +111,8 @@ export class WorkerStreamSession implements StreamSession<FromWorker> {
       case "emission":
         return this.#emit(worker, kind.value);
       case "drain":
+      case "reconnect":
+        this.#willReconnect ||= kind.$case === "reconnect";
         this.#epoch.workers.drain(worker);
         return true;
       default:

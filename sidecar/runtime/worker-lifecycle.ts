@@ -61,8 +61,8 @@ export class WorkerLifecycle {
     this.#registryChanged();
   }
 
-  /** One whose credential has expired is not lost. Its activities wait for a lease, while it gets a new one. */
-  leave(worker: WorkerConnection, hasExpired = false): void {
+  /** One that is expected back, with a new credential or a new stream, is not lost. Its activities wait for a lease. */
+  leave(worker: WorkerConnection, isExpectedBack = false): void {
     const { registry, dispatcher, deliveries } = this.#parts;
     const { clock, lifetime, log, settings } = this.#context;
     if (lifetime.isOver || !registry.has(worker)) return;
@@ -70,9 +70,9 @@ export class WorkerLifecycle {
     const isCounted = (claimed: ClaimedWork): boolean =>
       suspect ? claimed === suspect : claimed.work.kind !== "turn" || !!claimed.workflowTask;
     this.#disconnect(worker, (claimed) => {
-      if (hasExpired && claimed.work.kind === "activity") claimed.work.dueAt = clock.now() + settings.workers.lease;
+      if (isExpectedBack && claimed.work.kind === "activity") claimed.work.dueAt = clock.now() + settings.workers.lease;
       // A worker that was draining has given up on what is left. Any other may have died of it.
-      if (hasExpired || worker.draining) dispatcher.release(claimed);
+      if (isExpectedBack || worker.draining) dispatcher.release(claimed);
       else deliveries.lose(claimed, isCounted(claimed));
     });
     this.#registryChanged();

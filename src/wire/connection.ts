@@ -36,6 +36,8 @@ export interface ConnectionListener<In, Out> {
   down(error: PerdureError, isReported?: boolean): void;
   /** A proxy limits the size of a stream. From now on, `down` has `isReported` when that is the cause. */
   limited?(error: PerdureError): void;
+  /** Sent before a stream is replaced on account of such a proxy. Its answer is waited for. */
+  readonly farewell?: Out;
   /** The credential could not be renewed, but is still valid. Further attempts follow. */
   renewalFailed?(error: unknown): void;
   /** The server speaks only the standard protocol. Once this has resolved, another attempt follows. */
@@ -222,7 +224,13 @@ export class Connection<In extends Incoming, Out extends Outgoing> {
       const format = { incoming: this.#method.responseType, outgoing: this.#method.requestType };
       const framed = new FramedStream<In, Out>(stream, format, { message, lost });
       const limited = this.#bodyLimit
-        ? new LimitedSender(this.#bodyLimit, { framed, codec: format.outgoing, probe, replace: disconnect })
+        ? new LimitedSender(this.#bodyLimit, {
+            framed,
+            codec: format.outgoing,
+            probe,
+            farewell: this.#listener.farewell,
+            replace: disconnect,
+          })
         : undefined;
       const handshake = setTimeout(() => lost(new Error("it did not answer")), HANDSHAKE_TIMEOUT);
       signal.addEventListener("abort", disconnect);

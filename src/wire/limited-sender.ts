@@ -15,6 +15,8 @@ interface LimitedStream<Out> {
   readonly framed: Pick<FramedStream<unknown, Out>, "send" | "sentBytes">;
   readonly codec: Codec<Frame<Out>>;
   readonly probe: BodyLimitProbe;
+  /** Must be small, since it goes on a stream that is full. */
+  readonly farewell: Out | undefined;
   /** Ends the stream, so that another is opened. */
   replace(): void;
 }
@@ -40,17 +42,14 @@ export class LimitedSender<Out extends { callId: number }> {
   /** Throws `LimitExceededError` for a message that no stream could carry. */
   send(message: Out): void {
     if (this.#isClosed) return;
-    const { framed, codec, replace } = this.#stream;
+    const { framed, codec } = this.#stream;
     const size = encode(codec, { messages: [message] }).length;
     if (size > this.#limit * MESSAGE_SHARE) {
       this.#recheckTimer ??= setInterval(() => void this.#recheck(), RECHECK_INTERVAL).unref();
       throw tooLargeForProxy(size, this.#limit);
     }
     if (this.#answerTimer) return;
-    if (framed.sentBytes + size > this.#limit * (1 - FRAMING_SHARE)) {
-      this.#answerTimer = setTimeout(replace, this.#unanswered.size > 0 ? ANSWER_TIMEOUT : 0);
-      return;
-    }
+    if (framed.sentBytes + size > this.#limit * (1 - FRAMING_SHARE)) return this.#retire();
     this.#unanswered.add(message.callId);
     framed.send(message);
   }
@@ -68,8 +67,18 @@ export class LimitedSender<Out extends { callId: number }> {
     clearInterval(this.#recheckTimer);
   }
 
+  #retire(): void {
+    if (this.#answerTimer || this.#isClosed) return;
+    const { framed, farewell, replace } = this.#stream;
+    if (farewell) {
+      this.#unanswered.add(farewell.callId);
+      framed.send(farewell);
+    }
+    this.#answerTimer = setTimeout(replace, this.#unanswered.size > 0 ? ANSWER_TIMEOUT : 0);
+  }
+
   /** A stream stays under the settings that the proxy had when it began. */
   async #recheck(): Promise<void> {
-    if ((await this.#stream.probe.isLifted(this.#limit)) && !this.#isClosed) this.#stream.replace();
+    if (await this.#stream.probe.isLifted(this.#limit)) this.#retire();
   }
 }

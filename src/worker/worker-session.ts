@@ -4,6 +4,10 @@ import type { FromWorker, HistoryQuery, ToWorker, Welcome } from "../wire/gen/pe
 
 type Answer = ToWorker["kind"];
 
+const LAST_CALL_ID = 0xffff_fffe;
+/** Tells the sidecar that the end of the stream is not the end of the worker. No other message has its id. */
+export const RECONNECT: FromWorker = { callId: LAST_CALL_ID + 1, kind: { $case: "reconnect", value: {} } };
+
 /** Breaks off work whose question to the sidecar has gone unanswered. */
 export class ConnectionLost extends Error {}
 
@@ -28,7 +32,7 @@ export class WorkerSession {
    */
   ask(kind: FromWorker["kind"]): Promise<Answer> {
     if (this.#ended) return Promise.resolve(undefined);
-    const callId = (this.#lastCallId % 0xffff_ffff) + 1;
+    const callId = (this.#lastCallId % LAST_CALL_ID) + 1;
     this.#lastCallId = callId;
     return new Promise((resolve) => {
       this.#session.send({ callId, kind });

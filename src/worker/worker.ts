@@ -20,7 +20,7 @@ import type { WorkerSettings } from "./settings.js";
 import { SidecarConnection } from "./sidecar-connection.js";
 import { StandardWorker } from "./standard-worker.js";
 import { StopNotice } from "./stop-notice.js";
-import { WorkerSession } from "./worker-session.js";
+import { RECONNECT, WorkerSession } from "./worker-session.js";
 import { WorkflowHost } from "./workflow-host.js";
 
 /**
@@ -61,6 +61,7 @@ export class Worker {
       message: (message) => this.#receive(message),
       down: (error, isReported) => this.#down(error, isReported),
       limited: (error) => settings.logger.warn(error.message),
+      farewell: RECONNECT,
       renewalFailed: (error) =>
         settings.logger.warn(`The credential was not renewed, and the worker keeps trying. ${messageOf(error)}`),
       fallBack: (hub) => this.#fallBack(hub),

@@ -59,6 +59,22 @@ describe("through nginx's default limit on a request", () => {
     expect(warnings).toEqual([expect.stringMatching(/after 1(\.0)? MiB.*client_max_body_size/)]);
   });
 
+  it("a worker that replaces its stream does not count as lost", async () => {
+    const { client, address, startWorker, sidecar } = await startStack({ db: "sqlite" });
+    const nginx = await startBefore(address);
+    await startWorker(code, { address: nginx.address, logger: newLog().logger });
+    const losses = async () =>
+      (await (await fetch(`${sidecar.httpUrl()}/metrics`)).text()).match(/^\w+_losses\w*\{.*/gm);
+    // Until nginx has ended a stream, the worker knows of no limit.
+    await client.runWorkflow(texts, Array(15).fill(100_000));
+    const [before, streams] = [await losses(), nginx.callsOf("Work").length];
+    expect(before).not.toBeNull();
+    textRuns = 0;
+    expect(await client.runWorkflow(texts, Array(40).fill(100_000))).toBe(4_000_000);
+    expect(nginx.callsOf("Work").length).toBeGreaterThan(streams + 1);
+    expect([await losses(), textRuns]).toEqual([before, 40]);
+  });
+
   it("a client starts each of many workflows once, and is told which call can never pass", async () => {
     const { address, store } = await startStack({ db: "sqlite" });
     const { warnings, logger } = newLog();
@@ -109,6 +125,22 @@ describe("through nginx's default limit on a request", () => {
     const { address } = await startStack({ db: "sqlite" }, undefined, { nativeStream: "off" });
     const client = newClient({ address: (await startBefore(address)).address });
     await expect(client.scheduleNewWorkflow("any", "x".repeat(2_000_000))).rejects.toThrow("client_max_body_size");
+  });
+
+  it("the sidecar names the setting for a standard worker's turn that is cut off, and has a result made again", async () => {
+    const { client, address, sidecar, startWorker, outputOf } = await startStack({ db: "sqlite" }, undefined, {
+      nativeStream: "off",
+    });
+    let runs = 0;
+    const shrinking = defineActivity("text", () => "x".repeat(++runs === 1 ? 2_000_000 : 5));
+    const its = { workflows: [texts, wide], activities: [shrinking, measure] };
+    await startWorker(its, { address: (await startBefore(address)).address, logger: newLog().logger });
+    expect(await outputOf(await client.scheduleNewWorkflow(texts, [1]))).toBe(5);
+    const turn = await client.scheduleNewWorkflow(wide, Array(30).fill(100_000));
+    const api = restOf(sidecar.httpUrl);
+    await expect
+      .poll(async () => (await api(`GET /instances/${turn}`)).body.blockedReason)
+      .toContain("client_max_body_size");
   });
 });
 

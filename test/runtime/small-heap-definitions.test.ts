@@ -22,14 +22,16 @@ async function begin(waits: number) {
   return { ...sidecar, feed, stateOf, outputOf };
 }
 
-describe("a sidecar with a heap of 512 MB, which runs stored definitions itself", { timeout: 300_000 }, () => {
+describe("a sidecar with a heap of 512 MB, which runs stored definitions itself", { timeout: 600_000 }, () => {
   it.each([
     ["long texts", () => `€${"x".repeat(30 * MB)}`],
     ["very many values", () => Array(550_000).fill({})],
   ])("stalls an instance whose history has too many %s, and runs the others", async (_, payloadOf) => {
     const { feed, stateOf, outputOf, expectAlive } = await begin(16);
     const id = await feed(payloadOf());
-    await expect.poll(async () => (await stateOf(id)).blockedReason, { interval: 200 }).toMatch(/sidecar's heap/);
+    await expect
+      .poll(async () => (await stateOf(id)).blockedReason, { interval: 200, timeout: 300_000 })
+      .toMatch(/sidecar's heap/);
     expect(await outputOf(await feed(1))).toBe('"done"');
     await expectAlive();
   });

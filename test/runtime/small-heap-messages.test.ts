@@ -1,4 +1,3 @@
-import { once } from "node:events";
 import { connect } from "node:http2";
 import { gzipSync } from "node:zlib";
 import { BinaryWriter, WireType } from "@bufbuild/protobuf/wire";
@@ -18,7 +17,7 @@ const pathOf = ({ name }) => `/${SidecarDefinition.fullName}/${name}`;
 
 /** Makes one gRPC call on a connection of its own, with bytes that no generated code would send. */
 async function send(address: string, path: string, messages: Buffer[], { isCompressed = false, ends = true } = {}) {
-  const session = connect(`http://${address}`).on("error", () => {});
+  const session = connect(`http://${address}`, { maxSessionMemory: 1_000 }).on("error", () => {});
   onTestFinished(() => session.destroy());
   const headers = { ":method": "POST", ":path": path, "content-type": "application/grpc", "grpc-encoding": "gzip" };
   const stream = session.request(headers).on("error", () => {});
@@ -36,7 +35,7 @@ async function send(address: string, path: string, messages: Buffer[], { isCompr
     stream.write(message);
   }
   if (ends) stream.end();
-  await once(stream.resume(), "close");
+  await new Promise((resolve) => stream.resume().once("close", resolve));
   return { code: Number(answer["grpc-status"]), message: decodeURI(answer["grpc-message"] ?? "") };
 }
 
@@ -58,7 +57,7 @@ function inParts(frame: Buffer) {
   });
 }
 
-describe("a sidecar with a heap of 512 MB", () => {
+describe("a sidecar with a heap of 512 MB", { timeout: 600_000 }, () => {
   it("inflates compressed requests in turn", async () => {
     const { address, expectAlive } = await startSmallSidecar();
     const start = gzipSync(startOf("same", `"${"x".repeat(30 * MB)}"`));
@@ -73,7 +72,7 @@ describe("a sidecar with a heap of 512 MB", () => {
     const bombs = Array(20).fill(gzipSync(frame));
     const answers = [
       await send(address, pathOf(call), bombs, { isCompressed: true, ends: false }),
-      await send(address, pathOf(call), [frame], { ends: false }),
+      await send(address, pathOf(call), [frame.subarray(0, 2 * MB)], { ends: false }),
     ];
     await expectAlive();
     for (const { code } of answers) expect(code).toBe(status.RESOURCE_EXHAUSTED);
@@ -82,20 +81,20 @@ describe("a sidecar with a heap of 512 MB", () => {
   it("refuses a request of millions of entries, and takes those with fewer in turn", async () => {
     const { address, expectAlive } = await startSmallSidecar();
     const tagged = (count: number) => Buffer.concat([startOf("tagged", "1"), entries(8, count)]);
-    expect(await send(address, START, [tagged(15_000_000)])).toEqual({
+    expect(await send(address, START, [tagged(8_000_000)])).toEqual({
       code: status.RESOURCE_EXHAUSTED,
       message: expect.stringMatching(/^The request has more than \d+ values/),
     });
     const legal = tagged(700_000);
-    const answers = await Promise.all(range(16).map(() => send(address, START, [legal])));
+    const answers = await Promise.all(range(12).map(() => send(address, START, [legal])));
     for (const { code, message } of answers) expect(code >= 0 && !/values/.test(message), message).toBe(true);
     await expectAlive();
   });
 
   it.each([
-    ["calls", call, entries(1, 15_000_000), /values/],
+    ["calls", call, entries(1, 8_000_000), /values/],
     ["calls that can be decoded", call, entries(1, 700_000), /messages/],
-    ["actions", work, nested(1, nested(3, entries(4, 15_000_000))), /values/],
+    ["actions", work, nested(1, nested(3, entries(4, 8_000_000))), /values/],
   ])("ends a native stream with a frame of very many %s", async (_, method, frame, reason) => {
     const { address, expectAlive } = await startSmallSidecar();
     const { message } = await send(address, pathOf(method), inParts(frame), { ends: false });

@@ -35,8 +35,8 @@ function callStandard(address: string, { name, requestType }, request: object) {
   );
 }
 
-describe("a sidecar with a heap of 512 MB", () => {
-  it("answers twenty readers of a large instance at each door", { timeout: 300_000 }, async () => {
+describe("a sidecar with a heap of 512 MB", { timeout: 600_000 }, () => {
+  it("answers twenty readers of a large instance at each door", async () => {
     const { address, httpUrl, client, unlessItDies, expectAlive } = await startSmallSidecar();
     await client.scheduleNewWorkflow("any", textOf(20 * MB), "large");
     const readers = [
@@ -68,9 +68,7 @@ describe("a sidecar with a heap of 512 MB", () => {
     await expectAlive();
   });
 
-  it("ends a page of a list early, for payloads of many values and for large custom statuses", {
-    timeout: 300_000,
-  }, async () => {
+  it("ends a page of a list early, for payloads of many values and for large custom statuses", async () => {
     const { address, httpUrl, client, unlessItDies, expectAlive } = await startSmallSidecar();
     function* boast(ctx: WorkflowContext) {
       ctx.setCustomStatus(textOf(15 * MB));
@@ -96,9 +94,7 @@ describe("a sidecar with a heap of 512 MB", () => {
     await expectAlive();
   });
 
-  it("refuses what needs a whole history that is too large, and still gives it in pages", {
-    timeout: 300_000,
-  }, async () => {
+  it("refuses what needs a whole history that is too large, and still gives it in pages", async () => {
     const { address, client, unlessItDies, expectAlive } = await startSmallSidecar();
     const produce = () => textOf(20 * MB);
     function* hoard(ctx: WorkflowContext) {

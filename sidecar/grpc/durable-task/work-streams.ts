@@ -139,6 +139,13 @@ export class WorkStreams {
     await deliveries.finishActivity(worker, work, toOutcome({ ...response, taskId: work.taskId }));
   }
 
+  /** A result has not arrived whole, and its worker will not send it again. */
+  loseResult({ instanceId, taskId }: ActivityResponse, origin: Origin): void {
+    const taken = this.#dispatchedItems.take({ instanceId, taskId, token: "", ...origin });
+    if (taken?.isOrphan === false)
+      this.#supervisor.epoch.workers.giveUpOn(taken.dispatched.worker, taken.dispatched.work);
+  }
+
   async finishBatch(result: EntityBatchResult, origin: Origin): Promise<void> {
     const { completionToken: token } = result;
     const dispatched = this.#dispatchedItems.takeByToken(origin.tenant, token);

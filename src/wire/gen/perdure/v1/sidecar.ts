@@ -371,6 +371,9 @@ export interface FromWorker {
     | { $case: "handBack"; value: HandBack }
     | { $case: "queryResult"; value: QueryResult }
     | { $case: "batchResult"; value: BatchResult }
+    | //
+    /** As `drain`, from a worker that is about to replace this stream. The stream's end is then no loss of the worker. */
+    { $case: "reconnect"; value: Drain }
     | undefined;
   /** As in a `Request`. */
   credential?: string | undefined;
@@ -3509,6 +3512,9 @@ export const FromWorker: MessageFns<FromWorker> = {
       case "batchResult":
         BatchResult.encode(message.kind.value, writer.uint32(90).fork()).join();
         break;
+      case "reconnect":
+        Drain.encode(message.kind.value, writer.uint32(2490).fork()).join();
+        break;
     }
     if (message.credential !== undefined) {
       writer.uint32(1042).string(message.credential);
@@ -3615,6 +3621,14 @@ export const FromWorker: MessageFns<FromWorker> = {
             }
 
             message.kind = { $case: "batchResult", value: BatchResult.decode(reader, reader.uint32()) };
+            continue;
+          }
+          case 311: {
+            if (tag !== 2490) {
+              break;
+            }
+
+            message.kind = { $case: "reconnect", value: Drain.decode(reader, reader.uint32()) };
             continue;
           }
           case 130: {
