@@ -43,9 +43,7 @@ export class RepairOperations {
         const found = await this.#access.read(({ context }) => load(context.store, key));
         if (request && (await this.#access.hasApplied(key, request.id))) return;
         if (executionId !== undefined && executionId !== found.executionId) throw changedSinceFound(instanceId);
-        const plan = await this.#access.readPayloads((store) =>
-          planRewind(store, found, reason && boundText(reason)),
-        );
+        const plan = await this.#access.readPayloads((store) => planRewind(store, found, reason && boundText(reason)));
         if (plans === 1) for (const doubt of plan.doubts) await this.#checkHelps(doubt);
         const { instance } = await this.#access.submit(key, plan.command, request);
         // The engine passes over a request whose id has gone to another instance, which must not count as a rewind.

@@ -13,8 +13,8 @@ import { InboxEntry, type Instance } from "../../src/wire/gen/perdure/v1/storage
 import { hasEnded, type InstanceKey } from "../engine/instance.js";
 import { historyTooLarge, MAX_HISTORY_BYTES } from "../heap-limits.js";
 import { answerIdOf } from "./draft-writes.js";
-import { attachToEvent } from "./row-payloads.js";
 import { bodyUpTo, type RowMeter, bodySize as size } from "./row-meter.js";
+import { attachToEvent } from "./row-payloads.js";
 import type { Tables } from "./tables.js";
 
 /** The most that one read, and so one turn or one page, takes in. A single larger row is still read. */
@@ -239,7 +239,10 @@ export class EventStore {
   async #edgeRow(key: InstanceKey, execution: number, order: "asc" | "desc"): Promise<Event[]> {
     const edge = this.#historyRows(key, execution).orderBy("next_position", order).limit(1);
     const whole = edge.select(["payload_id", "body"]);
-    const row = await this.#readRow<{ payload_id: string | null; body: Uint8Array | null }>(edge.select(["payload_id", sizeWithPayload, bodyUpTo(SMALL_BODY)]), whole);
+    const row = await this.#readRow<{ payload_id: string | null; body: Uint8Array | null }>(
+      edge.select(["payload_id", sizeWithPayload, bodyUpTo(SMALL_BODY)]),
+      whole,
+    );
     const events = row?.body ? EventList.decode(row.body).events : [];
     return (await this.#complete(key, row, events.at(-1))) ? events : [];
   }

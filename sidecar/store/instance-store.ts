@@ -10,8 +10,8 @@ import { writesOf } from "./draft-writes.js";
 import { EventStore } from "./event-store.js";
 import { LockWaitStore } from "./lock-wait-store.js";
 import type { StoredPayload } from "./payload-store.js";
-import type { StoredStatus, Tables } from "./tables.js";
 import { bodySize, bodyUpTo, type RowMeter } from "./row-meter.js";
+import type { StoredStatus, Tables } from "./tables.js";
 
 export interface RequestKey extends InstanceKey {
   readonly requestId: string;

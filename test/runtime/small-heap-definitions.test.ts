@@ -9,7 +9,7 @@ async function begin(waits: number) {
   const ids = range(waits).map((index) => `wait${index}`);
   const steps = Object.fromEntries(ids.map((id) => [id, { type: "waitForEvent", with: { event: "go" } }]));
   const edges = [...ids, "end"].map((to, index) => ({ from: ids[index - 1] ?? "start", to }));
-  const body = JSON.stringify({ source: JSON.stringify({ name: "collect", steps, edges, output: "done" }) });
+  const body = JSON.stringify({ source: JSON.stringify({ name: "collect", steps, edges, outputs: { is: "done" } }) });
   expect((await fetch(`${httpUrl}/api/v1/definitions/collect/publish`, { method: "POST", body })).ok).toBe(true);
 
   async function feed(payload: unknown, count = waits) {
@@ -24,15 +24,15 @@ async function begin(waits: number) {
 
 describe("a sidecar with a heap of 512 MB, which runs stored definitions itself", { timeout: 600_000 }, () => {
   it.each([
-    ["long texts", () => `€${"x".repeat(30 * MB)}`],
-    ["very many values", () => Array(550_000).fill({})],
-  ])("stalls an instance whose history has too many %s, and runs the others", async (_, payloadOf) => {
+    ["text", () => `€${"x".repeat(30 * MB)}`],
+    ["structure", () => Array(550_000).fill({})],
+  ])("stalls an instance whose history has too much %s, and runs the others", async (_, payloadOf) => {
     const { feed, stateOf, outputOf, expectAlive } = await begin(16);
     const id = await feed(payloadOf());
     await expect
       .poll(async () => (await stateOf(id)).blockedReason, { interval: 200, timeout: 300_000 })
       .toMatch(/sidecar's heap/);
-    expect(await outputOf(await feed(1))).toBe('"done"');
+    expect(await outputOf(await feed(1))).toBe('{"is":"done"}');
     await expectAlive();
   });
 
@@ -42,7 +42,7 @@ describe("a sidecar with a heap of 512 MB, which runs stored definitions itself"
     const ids = [];
     for (const _ of range(20)) ids.push(await feed(large, 1));
     await unlessItDies(Promise.all(ids.map((id) => client.raiseEvent(id, "go", 1))));
-    for (const id of ids) expect(await outputOf(id)).toBe('"done"');
+    for (const id of ids) expect(await outputOf(id)).toBe('{"is":"done"}');
     await expectAlive();
   });
 });

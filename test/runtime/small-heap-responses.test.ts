@@ -7,7 +7,7 @@ import type { WorkflowContext } from "../../src/index.js";
 import { STANDARD_METHODS } from "../../src/wire/standard/task-hub-client.js";
 import { range } from "../support/signals.js";
 import { MB, startSmallSidecar } from "../support/small-sidecar.js";
-import { newClient, startRuntime } from "../support/stack.js";
+import { startRuntime } from "../support/stack.js";
 
 /** With this sign, each character takes two bytes of the heap. */
 const textOf = (bytes: number) => `€${"x".repeat(bytes)}`;
@@ -109,7 +109,7 @@ describe("a sidecar with a heap of 512 MB", { timeout: 600_000 }, () => {
       tooLarge,
     );
     let results = 0;
-    for await (const { type } of newClient({ address }).getWorkflowHistory("long"))
+    for await (const { type } of client.getWorkflowHistory("long"))
       results += Number(type === "taskCompleted");
     expect(results).toBe(14);
     await expectAlive();

@@ -27,5 +27,5 @@ export async function startSmallSidecar(env: Record<string, string> = {}) {
     console.log("PEAK", expect.getState().currentTestName, Math.round(Number(peak) / 1024));
     expect(Number(peak) / 1024).toBeLessThan(MAX_RESIDENT_MB);
   }
-  return { address, httpUrl, client: newClient({ address }), line: sidecar.line, unlessItDies, expectAlive };
+  return { address, httpUrl, client: newClient({ address, connectTimeout: 120 }), line: sidecar.line, unlessItDies, expectAlive };
 }
