@@ -225,6 +225,8 @@ export class Deliveries {
       return this.#stall(claimed, workflowTask, refusal);
     }
     claimed.workflowTask = workflowTask;
+    claimed.releaseTask?.();
+    claimed.releaseTask = this.#parts.workflowTasks.largeTurns.hold(workflowTask);
     worker.channel.sendTurn(claimed.work, workflowTask);
     this.#parts.earlyCommits.turnSent(claimed);
   }

@@ -296,6 +296,8 @@ export class Dispatcher implements WorkConsumer {
     claimed.worker?.taken[kindOf(claimed)].delete(claimed.key);
     claimed.worker = undefined;
     claimed.workflowTask = undefined;
+    claimed.releaseTask?.();
+    claimed.releaseTask = undefined;
     claimed.answered = false;
     claimed.aborted = false;
     this.dispatchSoon();

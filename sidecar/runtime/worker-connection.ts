@@ -29,6 +29,8 @@ export interface ClaimedWork {
   readonly since: number;
   worker?: WorkerConnection | undefined;
   workflowTask?: WorkflowTask | undefined;
+  /** To be called when a large `workflowTask` is dropped. */
+  releaseTask?: (() => void) | undefined;
   /** Its worker began it on an earlier connection, and it may have been handed to another since. */
   readonly adopted?: boolean;
   /** Its worker's answer is on the way to the store. */

@@ -4,8 +4,10 @@ import type { Instance } from "../../src/wire/gen/perdure/v1/storage.js";
 import { type EntityInstance, isEntity, keyOf, needsTurn, runnableInInbox } from "../engine/instance.js";
 import { partitionInbox } from "../engine/unread-events.js";
 import type { Work, WorkKey } from "../engine/work.js";
+import type { Store } from "../store/store.js";
 import type { Context } from "./context.js";
 import type { InstanceCache } from "./instance-cache.js";
+import { LargeTurns } from "./large-turns.js";
 import type { ReadSlots } from "./read-slots.js";
 import type { WorkflowTask } from "./worker-connection.js";
 
@@ -18,6 +20,7 @@ export function awaitsTurn(instance: Instance | undefined, { executionId }: Work
 
 /** Puts together the next turn of an instance, from the cache where it can. */
 export class WorkflowTaskBuilder {
+  readonly largeTurns: LargeTurns;
   readonly #context: Context;
   readonly #cache: InstanceCache;
   readonly #reads: ReadSlots;
@@ -26,6 +29,7 @@ export class WorkflowTaskBuilder {
     this.#context = context;
     this.#cache = cache;
     this.#reads = reads;
+    this.largeTurns = new LargeTurns(context.clock);
   }
 
   /**
@@ -33,10 +37,10 @@ export class WorkflowTaskBuilder {
    * A stale task is refused at its commit. But "notNeeded" is final, so only the store may say that.
    */
   async prepare(turn: Work): Promise<WorkflowTask | "notNeeded" | "stale"> {
-    const { store, clock } = this.#context;
+    const { clock } = this.#context;
     const found = this.#cache.get(keyOf(turn));
     const cached = awaitsTurn(found?.instance, turn) ? found : undefined;
-    const instance = cached?.instance ?? (await this.#reads.run(() => store.instances.loadOne(turn), turn.tenant));
+    const instance = cached?.instance ?? (await this.#read(turn, (store) => store.instances.loadOne(turn)));
     if (!awaitsTurn(instance, turn)) return "notNeeded";
 
     if (isEntity(instance) && instance.entity.holderCalls.length > 0)
@@ -44,7 +48,7 @@ export class WorkflowTaskBuilder {
 
     let inbox = cached?.inbox ?? [];
     if (inbox.length === 0 && instance.inboxHead < instance.inboxTail) {
-      inbox = await this.#reads.run(() => store.events.inbox(instance), turn.tenant);
+      inbox = await this.#read(turn, (store) => store.events.inbox(instance));
       if (inbox.length === 0) {
         this.#cache.forget(keyOf(turn));
         return "stale";
@@ -68,6 +72,10 @@ export class WorkflowTaskBuilder {
       inboxEnd: instance.inboxHead + inbox.length,
       inboxRemainder,
     };
+  }
+
+  #read<T>({ tenant }: Work, read: (store: Store) => Promise<T>): Promise<T> {
+    return this.largeTurns.reads.run(this.#reads, tenant, (metered) => read(metered(this.#context.store)));
   }
 }
 

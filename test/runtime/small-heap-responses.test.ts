@@ -50,6 +50,19 @@ describe("a sidecar with a heap of 512 MB", { timeout: 600_000 }, () => {
     await expectAlive();
   });
 
+  it("hands out the turns of many instances with a large event, once a worker connects", async () => {
+    const { address, client, unlessItDies, expectAlive } = await startSmallSidecar();
+    function* measure(ctx: WorkflowContext) {
+      return (yield* ctx.waitForExternalEvent<string>("text")).length;
+    }
+    const ids = await Promise.all(range(16).map(() => client.scheduleNewWorkflow(measure)));
+    for (const id of ids) await client.raiseEvent(id, "text", textOf(20 * MB));
+    await startRuntime({ workflows: [measure] }, { address });
+    for (const id of ids)
+      expect((await unlessItDies(client.waitForWorkflowCompletion(id))).serializedOutput).toBe(String(20 * MB + 1));
+    await expectAlive();
+  });
+
   it("hangs up on readers that take nothing while others wait, and answers small reads meanwhile", async () => {
     const { httpUrl, client, line, expectAlive } = await startSmallSidecar({ PERDURE_LIMITS_BODIES_IN_FLIGHT: "1MiB" });
     await client.scheduleNewWorkflow("any", "x".repeat(16 * MB), "large");
@@ -109,8 +122,7 @@ describe("a sidecar with a heap of 512 MB", { timeout: 600_000 }, () => {
       tooLarge,
     );
     let results = 0;
-    for await (const { type } of client.getWorkflowHistory("long"))
-      results += Number(type === "taskCompleted");
+    for await (const { type } of client.getWorkflowHistory("long")) results += Number(type === "taskCompleted");
     expect(results).toBe(14);
     await expectAlive();
   });
