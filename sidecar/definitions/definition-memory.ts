@@ -2,8 +2,10 @@ import { payloadOf, UndecodablePayloadError } from "../../src/authoring/payload-
 import { eventSize } from "../../src/common/history-events.js";
 import type { Event } from "../../src/wire/gen/perdure/v1/history.js";
 import { MemoryBusyError, type WorkflowMemory } from "../../src/worker/workflow-memory.js";
-import { HEAP_SIZE, MAX_HISTORY_BYTES, parsedSizeOf } from "../heap-limits.js";
+import { HEAP_SIZE, parsedSizeOf } from "../heap-limits.js";
 
+/** A payload is on the heap several times during its turn: as text on both sides, and parsed. */
+const MAX_BYTES = Math.floor(HEAP_SIZE / 8);
 /** An execution up to this size never has to wait for others. */
 const SMALL_EXECUTION = 256 * 1024;
 
@@ -23,11 +25,11 @@ export class DefinitionMemory implements WorkflowMemory {
 
   add(executionId: string, execution: object, events: readonly Event[]): void {
     const size = events.reduce((sum, event) => sum + heldSizeOf(event), this.sizeOf(execution));
-    if (size > MAX_HISTORY_BYTES) throw tooMuchData();
+    if (size > MAX_BYTES) throw tooMuchData();
     this.#sizes.set(execution, size);
     if (size <= SMALL_EXECUTION) return;
     this.#running.set(executionId, size);
-    if ([...this.#running.values()].reduce((sum, each) => sum + each) <= MAX_HISTORY_BYTES) return;
+    if ([...this.#running.values()].reduce((sum, each) => sum + each) <= MAX_BYTES) return;
     this.release(executionId);
     throw new MemoryBusyError("Other large instances fill the sidecar's memory. Try again.");
   }
@@ -44,7 +46,7 @@ function heldSizeOf(event: Event): number {
 
 function tooMuchData(): Error {
   return new UndecodablePayloadError(
-    `The payloads of this execution would take more than ${Math.floor(MAX_HISTORY_BYTES / 2 ** 20)} MiB once parsed, ` +
+    `The payloads of this execution would take more than ${Math.floor(MAX_BYTES / 2 ** 20)} MiB once parsed, ` +
       "which is the limit for the sidecar's heap. Raise the sidecar's --max-old-space-size to let it go on.",
   );
 }
