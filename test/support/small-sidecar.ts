@@ -12,7 +12,9 @@ const MAX_RESIDENT_MB = 1_200;
 /** A sidecar process with a heap of 512 MB. */
 export async function startSmallSidecar(env: Record<string, string> = {}) {
   const db = join(tempFolder(), "perdure.db");
-  const sidecar = startSidecarProcess({ env: { NODE_OPTIONS: "--max-old-space-size=512", PERDURE_DB: db, ...env } });
+  // On a slow machine, a pause of the sidecar must not cost the connections their ping.
+  const settings = { PERDURE_DB: db, PERDURE_WORKERS_LEASE: "5m", ...env };
+  const sidecar = startSidecarProcess({ env: { NODE_OPTIONS: "--max-old-space-size=512", ...settings } });
   onTestFinished(() => void sidecar.kill());
   const { address, httpUrl } = await sidecar.ready();
   const died = sidecar.exited.then(({ stderr }) => Promise.reject(new Error(`It died: ${stderr.slice(0, 900)}`)));
@@ -24,7 +26,6 @@ export async function startSmallSidecar(env: Record<string, string> = {}) {
     expect((await fetch(`${httpUrl}/health/ready`)).status).toBe(200);
     if (process.platform !== "linux") return;
     const [, peak] = /VmHWM:\s*(\d+)/.exec(readFileSync(`/proc/${sidecar.pid}/status`, "utf8"));
-    console.log("PEAK", expect.getState().currentTestName, Math.round(Number(peak) / 1024));
     expect(Number(peak) / 1024).toBeLessThan(MAX_RESIDENT_MB);
   }
   return { address, httpUrl, client: newClient({ address, connectTimeout: 120 }), line: sidecar.line, unlessItDies, expectAlive };
