@@ -1,8 +1,7 @@
 import type { ParsedBody } from "../../src/api/operations.js";
 import type { OUTBOX } from "../../src/api/outbox.js";
 import { InvalidArgumentError } from "../../src/common/errors.js";
-import type { RefusedFilter } from "../operations/outbox.js";
-import type { OutboxCall } from "../store/outbox-store.js";
+import type { OutboxCall, RefusedFilter } from "../operations/outbox.js";
 import type { Handlers } from "./handler.js";
 import { valueIn } from "./views.js";
 

@@ -5,6 +5,8 @@ import type { OutboxCall, RefusedSelection } from "../store/outbox-store.js";
 import { changeOnce } from "./receipts.js";
 import type { TenantAccess } from "./tenant-access.js";
 
+export type { OutboxCall };
+
 export interface RefusedFilter {
   readonly ids?: readonly string[] | undefined;
   readonly instanceId?: string | undefined;
