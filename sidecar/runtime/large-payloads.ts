@@ -1,12 +1,11 @@
 import type { Command } from "../engine/commands.js";
 import { keyOf } from "../engine/instance.js";
-import { isDiskFull } from "../store/database.js";
 import type { StoredPayload } from "../store/payload-store.js";
 import { largePayloadsIn } from "../store/row-payloads.js";
 import { CoalescingJob } from "./coalescing-job.js";
 import type { Context } from "./context.js";
 import { yieldToEventLoop } from "./environment.js";
-import { diskFullError } from "./full-disk.js";
+import { hasRoomForLess, NoRoomError } from "./full-disk.js";
 
 /** A tenant's callers are slowed while this many characters of theirs are being stored. */
 const BACK_PRESSURE_LENGTH = 64 * 1024 * 1024;
@@ -87,15 +86,22 @@ export class LargePayloads {
 
   async #store(payloads: readonly StoredPayload[]): Promise<void> {
     const { store, sidecarId, lifetime } = this.#context;
+    if (this.#wouldFillDisk(payloads)) throw new NoRoomError();
     try {
       for (const payload of payloads)
         for (const write of store.payloads.writesOf(payload, sidecarId)) await this.#inTurn(write);
     } catch (error) {
-      // No row names these chunks, so nothing is in doubt, and smaller writes may still fit.
-      if (isDiskFull(error)) throw diskFullError(error);
+      if (hasRoomForLess(this.#context, error)) throw new NoRoomError();
       lifetime.end(error);
       throw lifetime.refusal;
     }
+  }
+
+  /** Asked first, since the chunks that fit would take the room of everybody else's writes. */
+  #wouldFillDisk(payloads: readonly StoredPayload[]): boolean {
+    const { space } = this.#context.store.database;
+    if (!space || payloads.length === 0) return false;
+    return !space.hasRoom(payloads.reduce((sum, { text }) => sum + Buffer.byteLength(text), 0)) && space.hasRoom();
   }
 
   /** One chunk at a time, however many payloads there are, with other work let in between. */

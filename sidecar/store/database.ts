@@ -23,7 +23,8 @@ export interface DiskSpace {
   limitGrowth(): void;
   /** Lets writes have that space. */
   releaseReserve(): void;
-  hasRoom(): boolean;
+  /** Whether small writes would still fit after one of this size. */
+  hasRoom(afterBytes?: number): boolean;
 }
 
 export interface Broadcast {

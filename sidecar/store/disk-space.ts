@@ -39,9 +39,9 @@ export class SqliteDiskSpace implements DiskSpace {
     this.#checkpoint();
   }
 
-  hasRoom(): boolean {
+  hasRoom(afterBytes = 0): boolean {
     if (!this.#checkpoint() || this.#forLog() < 2 * MIN_ROOM) return false;
-    return this.#growth() + this.#number("freelist_count") * this.#number("page_size") >= MIN_ROOM;
+    return this.#growth() + this.#number("freelist_count") * this.#number("page_size") >= MIN_ROOM + afterBytes;
   }
 
   /** A new page lies in the log and in the file at once. */

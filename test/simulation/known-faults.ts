@@ -31,8 +31,8 @@ export const KNOWN_FAULTS: Record<string, Replacement> = {
   },
   "bulk-sent-twice": {
     file: "sidecar/api/instances.ts",
-    fix: "reason, dryRun }, request),",
-    fault: "reason, dryRun }, { id: String(Math.random()), firstTry: true }),",
+    fix: "dryRun, migration }, request);",
+    fault: "dryRun, migration }, { id: String(Math.random()), firstTry: true });",
   },
   "link-answers-another-branch": {
     file: "src/workflow/human-tasks.ts",
