@@ -28,5 +28,12 @@ export async function startSmallSidecar(env: Record<string, string> = {}) {
     const [, peak] = /VmHWM:\s*(\d+)/.exec(readFileSync(`/proc/${sidecar.pid}/status`, "utf8"));
     expect(Number(peak) / 1024).toBeLessThan(MAX_RESIDENT_MB);
   }
-  return { address, httpUrl, client: newClient({ address, connectTimeout: 120 }), line: sidecar.line, unlessItDies, expectAlive };
+  return {
+    address,
+    httpUrl,
+    client: newClient({ address, connectTimeout: 120 }),
+    line: sidecar.line,
+    unlessItDies,
+    expectAlive,
+  };
 }
