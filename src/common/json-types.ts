@@ -4,25 +4,13 @@ type Dropped = undefined | symbol | ((...args: never[]) => unknown);
 type Emptied = ReadonlyMap<unknown, unknown> | ReadonlySet<unknown> | RegExp | Promise<unknown> | ArrayBuffer;
 type IsUnchecked<T> = unknown extends T ? true : false;
 
-type Bytes = ArrayBufferView | ArrayBuffer;
-type TextOrBytes = string | Bytes | { href: string; toJSON(): string } | null | undefined;
-
-/** Libraries type a file's content as text, bytes or a URL. That is taken on trust, since the text survives. */
-type IsTrusted<T> = unknown extends T
-  ? true
-  : [string, T] extends [T, TextOrBytes]
-    ? [Extract<T, Bytes>] extends [never]
-      ? false
-      : true
-    : false;
-
 /** Deeper than this, a type is taken on trust. That also ends the walk through a recursive one. */
 type Depth = [0, 0, 0, 0, 0, 0, 0, 0];
 type Deeper<D extends unknown[]> = D extends [unknown, ...infer Rest] ? Rest : [];
 
 type RoundTrip<T, D extends unknown[]> = D extends []
   ? T
-  : IsTrusted<T> extends true
+  : IsUnchecked<T> extends true
     ? T
     : // biome-ignore lint/suspicious/noConfusingVoidType: a function that returns nothing has this result
       T extends string | number | boolean | null | undefined | void
@@ -55,7 +43,14 @@ type KeyOf<T, K extends keyof T> =
           : K;
 
 /** What arrives when a `T` is sent: a `Date` as a string, a `Map` as an empty object, an object without its methods. */
-export type Serialized<T> = IsUnchecked<T> extends true ? T : Survives<T> extends true ? T : RoundTrip<T, Depth>;
+export type Serialized<T> =
+  IsUnchecked<T> extends true
+    ? T
+    : Survives<T> extends true
+      ? T
+      : SurvivesAsText<T> extends true
+        ? T & RoundTrip<T, Depth>
+        : RoundTrip<T, Depth>;
 
 type Survives<T> = [RoundTrip<T, Depth>] extends [T] ? ([T] extends [RoundTrip<T, Depth>] ? true : false) : false;
 
@@ -65,4 +60,30 @@ export type Sendable<T> =
     ? T
     : Survives<T> extends true
       ? T
-      : { "This type does not survive JSON. The receiver would get": RoundTrip<T, Depth> };
+      : SurvivesAsText<T> extends true
+        ? T | DoesNotSurvive<unknown>
+        : DoesNotSurvive<T>;
+
+type DoesNotSurvive<T> = { "This type does not survive JSON. The receiver would get": RoundTrip<T, Depth> };
+
+type Bytes = ArrayBufferView | ArrayBuffer;
+type TextOrBytes = string | Bytes | { href: string; toJSON(): string } | null | undefined;
+
+/** Libraries type a file's content as text, bytes or a URL. That is taken on trust, since the text survives. */
+type SurvivesAsText<T> = Survives<AsText<T, Depth>>;
+
+type AsText<T, D extends unknown[]> = D extends []
+  ? T
+  : IsUnchecked<T> extends true
+    ? T
+    : IsTextOrBytes<T> extends true
+      ? string
+      : T extends Dropped | Emptied | Bytes | { toJSON(): unknown }
+        ? T
+        : { [K in keyof T]: AsText<T[K], Deeper<D>> };
+
+type IsTextOrBytes<T> = [string, T] extends [T, TextOrBytes]
+  ? [Extract<T, Bytes>] extends [never]
+    ? false
+    : true
+  : false;

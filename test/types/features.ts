@@ -59,14 +59,16 @@ export async function* results(ctx: WorkflowContext) {
 declare function reply(ctx: WorkflowActivityContext, messages: ModelMessage[]): Promise<ModelMessage[]>;
 declare function render(ctx: WorkflowActivityContext, messages: UIMessage[]): UIMessage;
 
-export async function* inlineSteps(ctx: WorkflowContext, messages: ModelMessage[]) {
+export async function* inlineSteps(ctx: WorkflowContext, messages: ModelMessage[]): AsyncGenerator<unknown, void> {
   expectTypeOf(yield* ctx.run("key", async (step) => step.idempotencyKey)).toEqualTypeOf<string>();
   expectTypeOf(yield* ctx.run("now", () => ({ at: new Date() }), { timeout: "1m" })).toEqualTypeOf<{ at: string }>();
   // @ts-expect-error a step runs in its workflow's app
   ctx.run("far", () => 1, { appId: "other" });
 
-  expectTypeOf(yield* ctx.run("copy", () => messages)).toEqualTypeOf<ModelMessage[]>();
-  expectTypeOf(yield* ctx.callActivity(reply, messages)).toEqualTypeOf<ModelMessage[]>();
+  expectTypeOf(yield* ctx.run("copy", () => messages)).toExtend<ModelMessage[]>();
+  expectTypeOf(yield* ctx.callActivity(reply, messages)).toExtend<ModelMessage[]>();
+  // A program may rely on what such a field holds after JSON.
+  expectTypeOf<Serialized<{ data: string | Uint8Array }>>().toExtend<{ data: string | Record<string, number> }>();
   expectTypeOf(yield* ctx.callActivity(render, [])).toEqualTypeOf<UIMessage>();
   expectTypeOf<Serialized<{ data: Uint8Array }>>().toEqualTypeOf<{ data: Record<string, number> }>();
   expectTypeOf<Serialized<string | Uint8Array | Date>>().toEqualTypeOf<string | Record<string, number>>();

@@ -39,6 +39,8 @@ export class TypeComparer {
   }
 
   compareDeclared(released: TypeSymbol, current: TypeSymbol, flow: Flow, at: string): string[] {
+    // It only says what may be passed. A definition carries it in `given`, which never has a value.
+    if (released.name === "Sendable" && flow === "out") return this.compareDeclared(released, current, "in", at);
     this.#noteFlow(released, flow);
     // Only we make instances of our classes, so they may gain members even where they are passed in.
     const way = released.flags & SymbolFlags.Class ? "out" : flow;
@@ -110,6 +112,7 @@ export class TypeComparer {
     if (wide.flags & TypeFlags.Any && flow === "out" && !(narrow.flags & TypeFlags.Any)) yield changed();
     else if (wide.flags & TypeFlags.AnyOrUnknown) return;
     else if (narrow.flags & TypeFlags.Any) yield changed();
+    else if (this.#fitsEitherWay(released, current, flow, at)) return;
     else if (released.isUnionType() || current.isUnionType()) yield* this.#inUnion(released, current, flow, at);
     else if (both((type) => type.isTypeParameter())) {
       const paired = this.#typeParameters.get(released);
@@ -147,6 +150,15 @@ export class TypeComparer {
         yield changed();
       else for (const index of released.getTypes().keys()) yield* parts((type) => type.getTypes()[index]);
     } else if (!this.checker.isTypeAssignableTo(narrow, wide)) yield changed();
+  }
+
+  /** A new condition breaks nothing if both of its branches fit. Nor does adding a part to a type that flows out. */
+  #fitsEitherWay(released: Type, current: Type, flow: Flow, at: string): boolean {
+    const fits = (type: Type) => isEmpty(this.compare(released, type, flow, at));
+    if (current.isIntersectionType())
+      return flow === "out" && !released.isIntersectionType() && current.getTypes().some(fits);
+    const isNewCondition = current.isConditionalType() && !current.getAliasSymbol();
+    return isNewCondition && fits(current.getTrueType()) && fits(current.getFalseType());
   }
 
   #hasOwnMembers(type: Type): boolean {
