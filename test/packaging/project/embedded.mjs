@@ -25,7 +25,9 @@ async function askOnAnotherThread() {
 async function main() {
   const sidecar = await startSidecar({ db: ":memory:", grpcPort: 0, httpPort: 0, logLevel: "silent" });
   const { address } = sidecar;
-  const results = await runAll(new WorkflowRuntime({ address }), new WorkflowClient({ address }));
+  // The search for `finally` lists every script in the process, which is slow on a busy machine.
+  const runtime = new WorkflowRuntime({ address, maxBlockingTime: "1m" });
+  const results = await runAll(runtime, new WorkflowClient({ address }));
   const statusOf = async (path) => (await fetch(sidecar.httpUrl + path)).status;
   const studio = [await statusOf("/"), await statusOf("/studio/..%2findex.html")];
   await sidecar.stop();
