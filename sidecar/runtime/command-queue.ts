@@ -29,6 +29,8 @@ const QUIET_DEMAND = 8;
 const SHARES = { besideQuiet: 3, otherwise: 32 };
 /** For how many milliseconds a quiet tenant's next step is waited for. */
 const ANTICIPATION = 4;
+/** So is the next step of whoever has just passed a fan-out, if this many of its commands would get in the way. */
+const MIN_DELAYED_BULK = 50;
 const DEMAND_DECAY = 0.9;
 
 /**
@@ -46,6 +48,9 @@ export class CommandQueue<Entry extends Queued> {
   #length = 0;
   /** The last batch had a command of a quiet tenant. */
   #servedQuiet = false;
+  #bulkLength = 0;
+  /** The last batch had a command that is not a bulk one. */
+  #servedOthers = false;
   #fastestCommit: number | undefined;
 
   constructor(clock: Clock) {
@@ -62,6 +67,7 @@ export class CommandQueue<Entry extends Queued> {
 
   /** For how many milliseconds the next batch is to wait, unless that becomes 0 because a command has come. */
   get delay(): number {
+    if (this.#servedOthers && this.#bulkLength === this.#length && this.#length >= MIN_DELAYED_BULK) return ANTICIPATION;
     if (!this.#servedQuiet || !this.isContended) return 0;
     for (const queue of this.#tenants.values()) if (queue.entries.length > 0 && isQuiet(queue)) return 0;
     return ANTICIPATION;
@@ -92,6 +98,7 @@ export class CommandQueue<Entry extends Queued> {
     queue.entries.push(entry);
     queue.bytes += entry.bytes;
     this.#length++;
+    if (entry.command.isBulk) this.#bulkLength++;
   }
 
   /** Purges keep to themselves, so that no draft both deletes an instance and starts it again. */
@@ -122,7 +129,10 @@ export class CommandQueue<Entry extends Queued> {
       this.#tenants.delete(tenant);
       this.#tenants.set(tenant, queue);
     }
+    const takenBulk = Math.min(bulk, BATCH_BULK_COMMANDS);
     this.#length -= batch.length;
+    this.#bulkLength -= takenBulk;
+    this.#servedOthers = takenBulk < batch.length;
     return batch;
   }
 

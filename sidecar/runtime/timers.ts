@@ -49,7 +49,8 @@ export class Timers implements WorkConsumer {
       const { tenant, instanceId } = timer;
       const body = isOfEntity(instanceId) ? await this.#signalOf(timer) : firingOf(timer);
       if (!body) continue;
-      const committing = submitWhenRoom(this.#context, this.#committer, { tenant, instanceId, body });
+      const command = { tenant, instanceId, body, isBulk: body.type === "startDeferred" };
+      const committing = submitWhenRoom(this.#context, this.#committer, command);
       firing.push(committing.catch((error) => lifetime.end(error)));
     }
     await Promise.all(firing);
