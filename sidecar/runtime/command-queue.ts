@@ -67,7 +67,8 @@ export class CommandQueue<Entry extends Queued> {
 
   /** For how many milliseconds the next batch is to wait, unless that becomes 0 because a command has come. */
   get delay(): number {
-    if (this.#servedOthers && this.#bulkLength === this.#length && this.#length >= MIN_DELAYED_BULK) return ANTICIPATION;
+    if (this.#servedOthers && this.#bulkLength === this.#length && this.#length >= MIN_DELAYED_BULK)
+      return ANTICIPATION;
     if (!this.#servedQuiet || !this.isContended) return 0;
     for (const queue of this.#tenants.values()) if (queue.entries.length > 0 && isQuiet(queue)) return 0;
     return ANTICIPATION;

@@ -7,7 +7,7 @@ import { openPackage } from "./read/package.js";
 const HELPERS = {
   arguments: "ChildArguments Code EventOrName InputAnd OperationArguments StartArguments Target Tasks Unchecked",
   results: "OperationResult ResultOf Results SettledResults",
-  json: "Bytes Deeper Depth Dropped Emptied IsTrusted IsUnchecked Item KeyOf RoundTrip Survives TextOrBytes",
+  json: "Bytes Deeper Depth Dropped Emptied SurvivesAsText AsText IsTextOrBytes DoesNotSurvive IsUnchecked Item KeyOf RoundTrip Survives TextOrBytes",
   parts: "HistoryEventBody MessageKind Serialized",
   choices: "CATCH_UPS METHODS OVERLAPS ROLES SIGNATURE_SCHEMES",
   graphs: "AnyStep Called Ending Endings In Ins None Out Outs ParametersOf Received Schemas UseOptions WithSettings",

@@ -777,11 +777,9 @@ interface SchemaIssue {
     })[] | undefined;
 }
 
-type Sendable<T> = _Sendable<T> extends true ? T : _Sendable_2<T> extends true ? T : {
-    "This type does not survive JSON. The receiver would get": _Sendable_3<T, _Sendable_4>;
-};
+type Sendable<T> = _Sendable<T> extends true ? T : _Sendable_2<T> extends true ? T : _Sendable_3<T> extends true ? T | _Sendable_4<unknown> : _Sendable_4<T>;
 
-type Serialized<T> = _Sendable<T> extends true ? T : _Sendable_2<T> extends true ? T : _Sendable_3<T, _Sendable_4>;
+type Serialized<T> = _Sendable<T> extends true ? T : _Sendable_2<T> extends true ? T : _Sendable_3<T> extends true ? T & _Serialized<T, _Serialized_2> : _Serialized<T, _Serialized_2>;
 
 type SettledResult<T> = {
     status: "fulfilled";
@@ -1930,17 +1928,23 @@ declare const _Schedule_2: readonly ["latest", "all", "none"];
 
 type _Sendable<T> = unknown extends T ? true : false;
 
-type _Sendable_2<T> = [_Sendable_3<T, _Sendable_4>] extends [T] ? ([T] extends [_Sendable_3<T, _Sendable_4>] ? true : false) : false;
+type _Sendable_2<T> = [_Serialized<T, _Serialized_2>] extends [T] ? ([T] extends [_Serialized<T, _Serialized_2>] ? true : false) : false;
 
-type _Sendable_3<T, D extends unknown[]> = D extends [] ? T : _Sendable_3_2<T> extends true ? T : T extends string | number | boolean | null | undefined | void ? T : T extends {
-    toJSON(): infer Json;
-} ? _Sendable_3<Json, _Sendable_3_3<D>> : T extends bigint ? never : T extends _Sendable_3_4 ? undefined : T extends _Sendable_3_5 ? Record<string, never> : T extends ArrayBufferView ? Record<string, number> : T extends readonly unknown[] ? {
-    [K in keyof T]: _Sendable_3_6<_Sendable_3<T[K], _Sendable_3_3<D>>>;
-} : {
-    [K in keyof T as _Sendable_3_7<T, K>]: _Sendable_3<T[K], _Sendable_3_3<D>>;
+type _Sendable_3<T> = _Sendable_2<_Sendable_3_2<T, _Serialized_2>>;
+
+type _Sendable_4<T> = {
+    "This type does not survive JSON. The receiver would get": _Serialized<T, _Serialized_2>;
 };
 
-type _Sendable_4 = [0, 0, 0, 0, 0, 0, 0, 0];
+type _Serialized<T, D extends unknown[]> = D extends [] ? T : _Sendable<T> extends true ? T : T extends string | number | boolean | null | undefined | void ? T : T extends {
+    toJSON(): infer Json;
+} ? _Serialized<Json, _Serialized_3<D>> : T extends bigint ? never : T extends _Serialized_4 ? undefined : T extends _Serialized_5 ? Record<string, never> : T extends ArrayBufferView ? Record<string, number> : T extends readonly unknown[] ? {
+    [K in keyof T]: _Serialized_6<_Serialized<T[K], _Serialized_3<D>>>;
+} : {
+    [K in keyof T as _Serialized_7<T, K>]: _Serialized<T[K], _Serialized_3<D>>;
+};
+
+type _Serialized_2 = [0, 0, 0, 0, 0, 0, 0, 0];
 
 type _TWorkflow = any;
 
@@ -2011,28 +2015,34 @@ declare const _Role: readonly ["admin", "operator", "viewer", "worker", "partici
 
 type _HistoryEvent_2 = string | undefined;
 
-type _Sendable_3_2<T> = unknown extends T ? true : [string, T] extends [T, _Sendable_3_2_2] ? [Extract<T, _Sendable_3_2_3>] extends [never] ? false : true : false;
+type _Sendable_3_2<T, D extends unknown[]> = D extends [] ? T : _Sendable<T> extends true ? T : _Sendable_3_2_2<T> extends true ? string : T extends _Serialized_4 | _Serialized_5 | _Sendable_3_2_3 | {
+    toJSON(): unknown;
+} ? T : {
+    [K in keyof T]: _Sendable_3_2<T[K], _Serialized_3<D>>;
+};
 
-type _Sendable_3_3<D extends unknown[]> = D extends [unknown, ...infer Rest] ? Rest : [];
+type _Serialized_3<D extends unknown[]> = D extends [unknown, ...infer Rest] ? Rest : [];
 
-type _Sendable_3_4 = undefined | symbol | ((...args: never[]) => unknown);
+type _Serialized_4 = undefined | symbol | ((...args: never[]) => unknown);
 
-type _Sendable_3_5 = ReadonlyMap<unknown, unknown> | ReadonlySet<unknown> | RegExp | Promise<unknown> | ArrayBuffer;
+type _Serialized_5 = ReadonlyMap<unknown, unknown> | ReadonlySet<unknown> | RegExp | Promise<unknown> | ArrayBuffer;
 
-type _Sendable_3_6<T> = _Sendable<T> extends true ? T : T extends undefined ? null : T;
+type _Serialized_6<T> = _Sendable<T> extends true ? T : T extends undefined ? null : T;
 
-type _Sendable_3_7<T, K extends keyof T> = _Sendable<T[K]> extends true ? K : [T[K]] extends [undefined] ? K : K extends symbol ? never : [T[K]] extends [_Sendable_3_4] ? never : K;
+type _Serialized_7<T, K extends keyof T> = _Sendable<T[K]> extends true ? K : [T[K]] extends [undefined] ? K : K extends symbol ? never : [T[K]] extends [_Serialized_4] ? never : K;
 
 type _WorkflowContext_whenAll_2_2<T> = T extends Task<infer Result> ? Result : never;
 
 type _Step_function_4_2<Name extends string, Kind extends string> = Name extends "run" ? Kind : `${Name}.${Kind}`;
 
-type _Sendable_3_2_2 = string | _Sendable_3_2_3 | {
+type _Sendable_3_2_2<T> = [string, T] extends [T, _Sendable_3_2_2_2] ? [Extract<T, _Sendable_3_2_3>] extends [never] ? false : true : false;
+
+type _Sendable_3_2_3 = ArrayBufferView | ArrayBuffer;
+
+type _Sendable_3_2_2_2 = string | _Sendable_3_2_3 | {
     href: string;
     toJSON(): string;
 } | null | undefined;
-
-type _Sendable_3_2_3 = ArrayBufferView | ArrayBuffer;
 
 import type { TracerProvider } from "@opentelemetry/api";
 export {};
