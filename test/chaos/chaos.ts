@@ -13,7 +13,7 @@ export interface ChaosOptions extends Omit<RigOptions, "folder"> {
   /** How many composed programs run beside them. */
   plans: number;
   faults: number;
-  /** Once nothing has finished for this many milliseconds, what is left counts as stuck. A slow run is no finding. */
+  /** After this many milliseconds with no new fault and nothing finished, what is left counts as stuck. */
   patience: number;
   /** Ends the run early: it begins nothing more, and audits what it has begun. */
   signal?: AbortSignal;
@@ -90,6 +90,7 @@ async function drive(rig: Rig, clients: WorkflowClient[], plans: Plans, options:
   }
 
   await clients[0].listWorkflows();
+  progress.at = Date.now();
   for (let fault = 0; fault < faults && !isStuck() && !signal?.aborted; fault++) {
     await until(() => unfinished < mostUnfinished(workflows));
     while (begun < ((fault + 1) * workflows) / faults) void runOne(begun++);
@@ -98,6 +99,7 @@ async function drive(rig: Rig, clients: WorkflowClient[], plans: Plans, options:
     const name = rig.faultNames[fault % rig.faultNames.length];
     await until(() => rig.strike(name));
     struck[name] = (struck[name] ?? 0) + 1;
+    progress.at = Date.now();
     options.onProgress?.({ faults: fault + 1, finished: begun - unfinished });
   }
   await until(() => unfinished === 0 && rig.isCalm());

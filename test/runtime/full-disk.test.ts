@@ -130,7 +130,7 @@ describe.skipIf(!canMount)("a full disk", () => {
     await client.runWorkflow(keep, payload());
     rmSync(neighbour);
     expect([await outputOf(id), runsOfLarge]).toEqual([8 * MIB, [id]]);
-    expect(child.lines.join("\n")).not.toMatch(/disk is full|worker disconnected/);
+    expect(child.lines.join("\n")).not.toMatch(/disk is full|lost the database|hung up on a worker/);
   });
 });
 
