@@ -274,7 +274,8 @@ export class Execution {
     } catch (error) {
       throw this.#explain(error);
     } finally {
-      inspector?.codeWaits(scheduler.ending?.failed === false);
+      const { ending } = scheduler;
+      inspector?.codeWaits(ending ? (ending.failed ? "failed" : "completed") : "running");
     }
     scheduler.abandon();
     this.#recordEnding();

@@ -58,6 +58,46 @@ describe("a task that is never yielded", () => {
     expect(warnings[0]).toContain("Write yield* before the call");
   });
 
+  it("is told when it is taken apart, follows a guard, or has a name that other code uses too", async () => {
+    function* careless(ctx: WorkflowContext, order) {
+      order.kind === "gift" && !order.isLate && ctx.createTimer("1d"); // guarded
+      const { price } = ctx.callActivity(echo, { price: 1 }); // object
+      const [, second] = ctx.whenAll([ctx.callActivity(echo), ctx.callActivity(echo)]); // array
+      const stock = ctx.callActivity(echo, 5); // compared
+      const isPaid: unknown = ctx.callActivity(echo, false); // annotated
+      if (!isPaid || stock > 3) return;
+      if (order.items.length > 0 && ctx.callActivity(echo, false)) return [price, second]; // second condition
+    }
+    function* careful(ctx: WorkflowContext, order) {
+      const stock = !order.isLate && ctx.callActivity(echo, 5);
+      const [first, second] = [1, 2].map((item) => ctx.callActivity(echo, item));
+      const byName = {};
+      byName[order.kind] = ctx.createTimer("1d");
+      if (order.kind === "gift") {
+        return;
+      }
+      yield* ctx.whenAll([stock, first, second, ...Object.values(byName)]);
+    }
+    const { runAll, told } = await start({ workflows: [careless, careful] });
+    await runAll({ kind: "gift", items: [1] });
+    expect(told()).toEqual(["guarded", "object", "array", "compared", "annotated", "second condition"]);
+  });
+
+  it("is told when the wrong branch makes the workflow fail", async () => {
+    function* suspicious(ctx: WorkflowContext) {
+      function* begin() {
+        return ctx.createTimer("1d");
+      }
+      const deadline = yield* begin();
+      const isFraud = ctx.callActivity(echo, false); // check
+      if (isFraud) throw new Error("fraud");
+      yield* deadline;
+    }
+    const { runAll, told } = await start({ workflows: [suspicious] });
+    await expect(runAll()).rejects.toThrow("fraud");
+    expect(told()).toEqual(["check"]);
+  });
+
   it("is told in a workflow that continues as new, and in one that does not end", async () => {
     function* polling(ctx: WorkflowContext, isSecond) {
       ctx.createTimer("1h"); // before continuing
@@ -151,6 +191,21 @@ describe("the clock and random numbers", () => {
     expect(told()).toEqual(["clock", "helper"]);
     expect(warnings[1]).toMatch(/calls Math.random\(\) \(through the call at .*Use ctx.random\(\)/);
     expect([Date.now, Math.random]).toEqual([now, random]);
+  });
+
+  it("are told in a shuffle, and in a logarithm", async () => {
+    function swapFirst(items) {
+      const other = Math.floor(Math.random() * items.length); // helper
+      [items[0], items[other]] = [items[other], items[0]];
+    }
+    function* raffle(_: WorkflowContext, names) {
+      names.sort(() => Math.random() - 0.5); // sort
+      swapFirst(names);
+      return -Math.log(1 - Math.random()); // logarithm
+    }
+    const { runAll, told } = await start({ workflows: [raffle] });
+    await runAll(["a", "b"]);
+    expect(told()).toEqual(["sort", "helper", "logarithm"]);
   });
 
   it("are not told in logging, middleware, codecs, activities and inline steps", async () => {

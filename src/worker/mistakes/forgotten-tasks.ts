@@ -3,7 +3,7 @@ import { quote } from "../../common/errors.js";
 import { type MistakeLog, quietly } from "../../common/mistakes/mistake-log.js";
 import type { Sampler, Samplers } from "../../common/mistakes/sampler.js";
 import type { Branch } from "../../workflow/branch.js";
-import type { TaskMaker } from "../../workflow/inspector.js";
+import type { Progress, TaskMaker } from "../../workflow/inspector.js";
 import type { Task } from "../../workflow/task.js";
 import { type Fate, readCall } from "./source-text.js";
 
@@ -22,6 +22,8 @@ interface MadeTask {
 interface Suspect extends MadeTask {
   /** Where it was made, and then the callers that it was returned to. */
   readonly sites: readonly CallSite[];
+  /** The source shows that no code further on would have waited for it. */
+  readonly isCertain: boolean;
 }
 
 /**
@@ -52,11 +54,14 @@ export class ForgottenTasks {
   }
 
   /** To be called whenever all branches wait. */
-  review(hasCompleted: boolean): void {
+  review(progress: Progress): void {
     for (const made of this.#made) if (!made.task.isNoticed) quietly(() => this.#examine(made));
     this.#made.length = 0;
-    if (!hasCompleted || !this.#suspects) return;
-    for (const suspect of this.#suspects) if (!suspect.task.isNoticed && !wasCutShort(suspect)) this.#tell(suspect);
+    if (progress === "running" || !this.#suspects) return;
+    for (const suspect of this.#suspects) {
+      if (suspect.task.isNoticed || wasCutShort(suspect)) continue;
+      if (progress === "completed" || suspect.isCertain) this.#tell(suspect);
+    }
     this.#suspects = undefined;
   }
 
@@ -65,9 +70,12 @@ export class ForgottenTasks {
     made.sampler.found();
     const { sites, fate } = follow(made.stack());
     if (sites.length === 0 || fate === "kept" || fate === "voided") return;
-    if (fate === "dropped" && sites.length === 1) return this.#tell({ ...made, sites });
+    // A task that was returned may have been collected on the way, as by `map`.
+    if (fate === "spread" && sites.length > 1) return;
+    const suspect = { ...made, sites, isCertain: fate !== undefined && fate !== "returned" };
+    if (fate === "dropped" && sites.length === 1) return this.#tell(suspect);
     this.#suspects ??= [];
-    this.#suspects.push({ ...made, sites });
+    this.#suspects.push(suspect);
   }
 
   #tell({ sites, maker, target }: Suspect): void {

@@ -6,7 +6,7 @@ import type { MistakeLog } from "../../common/mistakes/mistake-log.js";
 import { Samplers } from "../../common/mistakes/sampler.js";
 import type { PayloadCheck } from "../../common/payload.js";
 import type { Branch } from "../../workflow/branch.js";
-import type { Inspector, TaskMaker } from "../../workflow/inspector.js";
+import type { Inspector, Progress, TaskMaker } from "../../workflow/inspector.js";
 import { isProcess } from "../../workflow/program.js";
 import type { RunState } from "../../workflow/run-state.js";
 import type { Task } from "../../workflow/task.js";
@@ -111,10 +111,10 @@ export class Inspection implements Inspector, ReadListener {
     beginReadWatch(this);
   }
 
-  codeWaits(hasCompleted: boolean): void {
+  codeWaits(progress: Progress): void {
     if (this.#watched) endReadWatch();
     this.#watched = undefined;
-    this.#tasks.review(hasCompleted);
+    this.#tasks.review(progress);
   }
 
   onRead(source: Source, wrapper: Read): void {

@@ -11,11 +11,12 @@ import { type CallSite, describeSite } from "../../common/call-site.js";
  * - `dropped`: the call is a statement of its own.
  * - `voided`: the same, with `void` before it.
  * - `returned`: it goes to the function's caller.
- * - `consumed`: it is tested, or put in a variable that nothing could wait for.
+ * - `consumed`: it is tested, taken apart as an object, or put in a variable that nothing could wait for.
+ * - `spread`: it is taken apart as an array, which is right for a list of tasks and wrong for one task.
  * - `kept`: anything else.
  * @internal
  */
-export type Fate = "dropped" | "voided" | "returned" | "consumed" | "kept";
+export type Fate = "dropped" | "voided" | "returned" | "consumed" | "spread" | "kept";
 
 /** @internal */
 export interface CallInSource {
@@ -37,8 +38,16 @@ const RETURN = /(?:\breturn|=>)\s*$/;
 const STATEMENT_START = /(?:^|;|(?<!\$)\{|[})]|\belse)\s*$|(?<!\byield\s*)[\w$\]"'`][ \t]*\r?\n\s*$/;
 const CONDITION = /(?:\b(?:if|while)\s*\(|!|\$\{)\s*$/;
 const ASSIGNMENT = /(?<![.\w$#])(?<!:\s*)([\w$]+)\s*(?:=|\.push\()\s*$/;
+/** A plain type such as `any` or `boolean`. That of a task has a type argument. */
+const ANNOTATION = /(?<=\b(?:const|let)\s+[\w$]+):\s*\w+(?=\s*=\s*$)/;
+const OBJECT_PATTERN = /\}\s*=\s*$/;
+const ARRAY_PATTERN = /\b(?:const|let|var)\s*\[[^\]]*\]\s*=\s*$/;
+const LOGICAL_OPERATOR = /\s*(?:&&|\|\|)\s*$/;
+const OPERATOR = /\s*(?:&&|\|\||[=!]==?|(?<!=)[<>]=?)\s*$/;
+const NAME_OR_STRING = /(?:[\w$#]+|"[^"\n]*"|'[^'\n]*')$/;
 const END_OF_TOP_LEVEL_BLOCK = /^\}/m;
-const LOGGING = /\b(?:console|log|logger|logging|debug|trace|tracer|span|metrics?|isReplaying)\b|[a-z]Log(?:ger)?\b/;
+const LOGGING =
+  /\b(?:console|(?<!Math\.)log|logger|logging|debug|trace|tracer|span|metrics?|isReplaying)\b|[a-z]Log(?:ger)?\b/;
 
 const known = new LRUCache<string, { call: CallInSource | undefined }>({ max: 10_000 });
 
@@ -74,18 +83,38 @@ function linesOf(file: string): string[] {
 }
 
 function fateOf(textBefore: string, after: string): Fate {
-  const before = withoutReceiver(textBefore).replace(AWAIT, "");
+  const before = withoutGuard(withoutReceiver(textBefore).replace(AWAIT, "")).replace(ANNOTATION, "");
   if (VOID.test(before)) return "voided";
   if (RETURN.test(before)) return "returned";
   if (CONDITION.test(before)) return "consumed";
   if (STATEMENT_START.test(before)) return "dropped";
+  if (OBJECT_PATTERN.test(before)) return "consumed";
+  if (ARRAY_PATTERN.test(before)) return "spread";
   const assignment = ASSIGNMENT.exec(before);
   if (!assignment?.[1]) return "kept";
   // A variable that is declared here cannot be used earlier. Another can, by the next round of a loop.
   const earlier = before.slice(0, assignment.index).split(END_OF_TOP_LEVEL_BLOCK).at(-1) ?? "";
   const [later = ""] = after.split(END_OF_TOP_LEVEL_BLOCK);
-  const scope = /\b(?:const|let)\s+$/.test(earlier) ? later : earlier + later;
+  const scope = /\b(?:const|let)\s+$/.test(earlier) ? restOfBlock(earlier, later) : earlier + later;
   return mayBeWaitedFor(assignment[1], scope) ? "kept" : "consumed";
+}
+
+/** Goes by indentation: the block ends at the first closing brace that stands to the left of the declaration. */
+function restOfBlock(earlier: string, later: string): string {
+  const indentation = earlier.slice(earlier.lastIndexOf("\n") + 1).search(/\S/);
+  if (indentation < 1) return later;
+  return later.split(new RegExp(`\\n[ \\t]{0,${indentation - 1}}\\}`))[0] ?? later;
+}
+
+/** In `count > 0 && call()`, the call's value goes where that of the whole expression goes. This goes back to its start. */
+function withoutGuard(before: string): string {
+  if (!LOGICAL_OPERATOR.test(before)) return before;
+  let rest = before;
+  while (OPERATOR.test(rest)) {
+    const upToOperand = withoutBrackets(rest.replace(OPERATOR, "")).replace(NAME_OR_STRING, "");
+    rest = withoutReceiver(upToOperand).replace(/!+$/, "");
+  }
+  return rest;
 }
 
 /** V8 points at the last name of a call such as `items.filter(isDue).map(…)`. This goes back to where it begins. */

@@ -37,7 +37,7 @@ export class UnreplayableReads {
     const sites = frames.filter((site) => ownerOf(site) === "application");
     const [site, outermost] = [sites[0], sites.at(-1)];
     const isByLibrary = frames.some((frame) => ownerOf(frame) === "dependency" && !frame.file.startsWith("node:"));
-    if (!site || !outermost || site !== frames[0] || isByLibrary || !mayReachWorkflow(sites)) return;
+    if (!site || !outermost || site !== frames[0] || isByLibrary || !mayReachWorkflow(source, sites)) return;
     const via = outermost === site ? "" : ` (through the call at ${describeSite(outermost)})`;
     this.#log.tell(
       source,
@@ -48,10 +48,15 @@ export class UnreplayableReads {
   }
 }
 
-/** A value that only goes into a log, or into a call whose result is dropped, does no harm. */
-function mayReachWorkflow(sites: readonly CallSite[]): boolean {
+/**
+ * A value that only goes into a log does no harm. A call whose result is dropped and that reads the clock is taken for
+ * a log too. One that draws a random number is not: it is more likely a shuffle in place.
+ */
+function mayReachWorkflow(source: Source, sites: readonly CallSite[]): boolean {
   return sites.every((site) => {
     const call = readCall(site);
-    return call ? !call.isInLogging && call.fate !== "dropped" && call.fate !== "voided" : sites.length === 1;
+    if (!call) return sites.length === 1;
+    const isDropped = call.fate === "dropped" || call.fate === "voided";
+    return !call.isInLogging && !(isDropped && source === "Date.now()");
   });
 }
