@@ -19,12 +19,18 @@ function waits<Kind extends RequestKind>(kind: Kind, request: RequestOf<Kind>): 
   return REQUEST_KINDS[kind].waits?.(request) ?? false;
 }
 
+function instanceIdOf({ kind }: Request): string | undefined {
+  return (kind?.value as { instanceId?: string } | undefined)?.instanceId;
+}
+
 /** Answers the calls of one client. Changes are applied in the order in which they were sent. */
 export class ClientStreamSession implements StreamSession<Request> {
   readonly #writer: StreamWriter<Reply>;
   readonly #operations: Operations;
   readonly #log: Log;
   readonly #waits = new Map<number, Cancellation>();
+  /** The recursive purges that are under way, by their root. */
+  readonly #purges = new Map<string, Promise<unknown>>();
 
   constructor(writer: StreamWriter<Reply>, operations: Operations, log: Log) {
     this.#writer = writer;
@@ -51,7 +57,7 @@ export class ClientStreamSession implements StreamSession<Request> {
     let kind: Reply["kind"];
     let missingWorker: string | undefined;
     try {
-      kind = await this.#perform(request, wait);
+      kind = await this.#performInOrder(request, wait);
       if (kind?.$case !== "json") kind = this.#operations.principal.secrets?.hideIn("message", kind) ?? kind;
       // The call has succeeded, whatever becomes of this.
       if (request.checkWorkers) missingWorker = await this.#findMissingWorker(request).catch(() => undefined);
@@ -64,6 +70,20 @@ export class ClientStreamSession implements StreamSession<Request> {
     }
     if (this.#waits.get(callId) === wait) this.#waits.delete(callId);
     if (!wait.isCancelled) this.#writer.send({ callId, kind, missingWorker });
+  }
+
+  /** A large tree's root is purged in the last of several commits, which a later call for that id must not overtake. */
+  #performInOrder(request: Request, wait: Cancellation): Promise<Success> {
+    const instanceId = instanceIdOf(request);
+    const earlier = instanceId === undefined ? undefined : this.#purges.get(instanceId);
+    const answer = earlier ? earlier.then(() => this.#perform(request, wait)) : this.#perform(request, wait);
+    if (request.kind?.$case === "purge" && request.kind.value.recursive) {
+      const root = request.kind.value.instanceId;
+      const forget = (): boolean => this.#purges.get(root) === ended && this.#purges.delete(root);
+      const ended: Promise<unknown> = answer.then(forget, forget);
+      this.#purges.set(root, ended);
+    }
+    return answer;
   }
 
   async #perform({ requestId, firstTry, kind }: Request, wait: Cancellation): Promise<Success> {

@@ -94,3 +94,19 @@ describe.each(FEATURE_MODES)("a large fan-out on $name", (mode) => {
     expect(await store.count("instances")).toBe(0);
   });
 });
+
+it("purges a large tree before a start that the client sent after the purge uses its id", async () => {
+  function* leaf() {}
+  function* tree(ctx: WorkflowContext) {
+    yield* ctx.whenAll(range(510).map(() => ctx.callChildWorkflow(leaf)));
+  }
+  const { client, store } = await startStack({ db: "sqlite" }, { workflows: [leaf, tree] });
+  await client.runWorkflow(tree, undefined, { instanceId: "root" });
+  const [purged] = await Promise.all([
+    client.purgeWorkflow("root", { recursive: true }),
+    client.runWorkflow(leaf, undefined, { instanceId: "root" }),
+  ]);
+  expect(purged).toBe(true);
+  expect(await client.getWorkflowState("root")).toMatchObject({ name: "leaf", execution: 1 });
+  expect(await store.count("instances")).toBe(1);
+});
