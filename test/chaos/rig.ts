@@ -26,18 +26,19 @@ const SIGNS = ["clock has stepped back", "clock has stepped forward", "disk is f
 /** A process that comes back whenever it ends. A sidecar also ends when it starts while its database is away. */
 function keepRunning(start: () => Child, ready: RegExp, crashes: string[]) {
   let child = start();
-  let isOver = false;
+  let [isOver, hasExited] = [false, false];
   const watching = (async () => {
     for (;;) {
       const { code, stderr } = await child.exited;
+      hasExited = true;
       if (code !== null && !/^error: Cannot (open|use) the database/.test(stderr)) crashes.push(stderr);
       await sleep(100);
       if (isOver) return;
-      child = start();
+      [child, hasExited] = [start(), false];
     }
   })();
   return {
-    isUp: () => child.lines.some((line) => ready.test(line)),
+    isUp: () => !hasExited && child.lines.some((line) => ready.test(line)),
     kill: () => child.kill(),
     async freeze(millis: number) {
       const frozen = child;
