@@ -1,4 +1,4 @@
-import { type Gates, parseQueue, queueOf, STAGES, type Work, type WorkKey } from "../engine/work.js";
+import { type Gates, isTimed, parseQueue, queueOf, STAGES, type Work, type WorkKey } from "../engine/work.js";
 import { ConflictError } from "../store/database.js";
 import type { Context } from "./context.js";
 import { hasRoomForLess } from "./full-disk.js";
@@ -74,6 +74,12 @@ export class Backlog {
     for (const [queue, dueAt] of this.#dueAt) if (this.#isReady(queue, dueAt)) ready.push(queue);
     // What is claimed first gets the free slots.
     for (const queue of ready.sort((a, b) => priorityOf(b) - priorityOf(a))) this.#beginClaim(queue);
+  }
+
+  /** The queues that have room here, but whose first work is due only after this time. */
+  idleUntil(time: number): string[] {
+    const later = [...this.#dueAt].filter(([, dueAt]) => dueAt > time).map(([queue]) => queue);
+    return later.filter((queue) => !isTimed(parseQueue(queue)) && this.#consumerOf(queue).capacity(queue) > 0);
   }
 
   /** The alarm was set by the old clock. Resolves once the writes so far have been made. */

@@ -174,6 +174,7 @@ export class Epoch {
     });
     this.clockSteps = new ClockSteps(context, {
       committer,
+      idleUntil: (time) => backlog.idleUntil(time),
       forgetTimes: () => {
         dispatcher.clockStepped();
         return backlog.clockStepped();
@@ -214,6 +215,7 @@ export class Epoch {
       if (shared) this.waiters.poll();
       if (shared) await this.#deletedWorkCheck.run();
       if (shared) await this.relay.collect();
+      if (shared) await this.clockSteps.checkPeers();
       await this.#backlog.scan();
       await this.#admission.sweep();
       await this.#earlyCommits.poll();

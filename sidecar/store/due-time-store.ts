@@ -6,6 +6,8 @@ import { PARKED } from "./gate-store.js";
 
 export interface FutureWork extends InstanceKey {
   readonly taskId: number;
+  readonly dueAt: number;
+  readonly stalls: number;
 }
 
 /** Moves the due times of waiting work, after the clock has stepped back. */
@@ -19,7 +21,7 @@ export class DueTimeStore {
   /** A queue's unowned work that is due after this time, the soonest first. */
   after(queue: string, time: number, limit?: number): Promise<FutureWork[]> {
     const rows = this.#unownedAfter(queue, Math.floor(time))
-      .select(["tenant", "instance_id as instanceId", "task_id as taskId"])
+      .select(["tenant", "instance_id as instanceId", "task_id as taskId", "due_at as dueAt", "stalls"])
       .orderBy("due_at");
     return (limit === undefined ? rows : rows.limit(limit)).execute();
   }

@@ -6,7 +6,7 @@ import { launch } from "../../sidecar/embedded/launch.js";
 import { systemClock, systemEnvironment } from "../../sidecar/runtime/environment.js";
 import { defineActivity, type WorkflowContext } from "../../src/index.js";
 import { range } from "../support/signals.js";
-import { startStack } from "../support/stack.js";
+import { startRuntime, startStack, startTestSidecar } from "../support/stack.js";
 import { DATABASES } from "../support/stores.js";
 
 const HOUR = 3_600_000;
@@ -121,6 +121,25 @@ describe("after a step back", () => {
     clock.step(-HOUR);
     await client.raiseEvent(id, "go");
     expect(await outputOf(id)).toBe("done");
+  });
+
+  it("of one sidecar in a cluster, its workers get what comes through another, but no delayed start", async () => {
+    const clock = settableClock();
+    const { client, store, outputOf, statusOf } = await startStack({ db: "postgres" });
+    const { address } = await startTestSidecar(store, { clock });
+    clock.step(-HOUR);
+    async function* answers(ctx: WorkflowContext) {
+      ctx.onQuery("state", () => "waiting");
+      return yield* ctx.waitForExternalEvent("go");
+    }
+    await startRuntime({ workflows: [answers] }, { address });
+    const delayed = await client.scheduleNewWorkflow(answers, null, { startAt: new Date(Date.now() + HOUR / 2) });
+    const id = await client.scheduleNewWorkflow(answers);
+    await client.waitForWorkflowStart(id);
+    expect(await client.queryWorkflow(id, "state")).toBe("waiting");
+    await client.raiseEvent(id, "go", 7);
+    expect(await outputOf(id)).toBe(7);
+    expect(await statusOf(delayed)).toBe("PENDING");
   });
 
   it("the log says so, and also of a step forward", async () => {
