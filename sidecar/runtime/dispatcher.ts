@@ -146,7 +146,7 @@ export class Dispatcher implements WorkConsumer {
   held(): HeldWork[] {
     return this.#readyQueues.all().flatMap(({ queue, waiting }) => {
       const [first] = waiting;
-      return first ? { queue, dueAt: dueTimeOf(first), count: waiting.size } : [];
+      return first ? { queue, dueAt: dueTimeOf(first, this.#context.clock), count: waiting.size } : [];
     });
   }
 

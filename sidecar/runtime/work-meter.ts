@@ -18,7 +18,8 @@ export class WorkMeter {
   }
 
   handedOut(claimed: ClaimedWork): void {
-    this.#meter.workWaited(metered(claimed.work), Math.max(0, this.#context.clock.now() - dueTimeOf(claimed)));
+    const { clock } = this.#context;
+    this.#meter.workWaited(metered(claimed.work), Math.max(0, clock.now() - dueTimeOf(claimed, clock)));
   }
 
   sent(claimed: ClaimedWork, activity: ActivityScheduled): void {

@@ -4,6 +4,7 @@ import type { FlowLimits } from "../../src/wire/gen/perdure/v1/sidecar.js";
 import type { Instance, Query } from "../../src/wire/gen/perdure/v1/storage.js";
 import type { InboxRemainder } from "../engine/commands.js";
 import { type Work, type WorkKey, workKeyOf } from "../engine/work.js";
+import type { Clock } from "./environment.js";
 
 export type SlotKind = "turn" | "activity";
 
@@ -120,8 +121,9 @@ export class WorkerConnection {
 }
 
 /** Work that has passed its limits is filed at time 0, and work that is kept for a sidecar a little ahead. */
-export function dueTimeOf({ work, since, dueAgainAt }: ClaimedWork): number {
-  return dueAgainAt ?? (work.dueAt > 0 ? Math.min(work.dueAt, since) : since);
+export function dueTimeOf({ work, since, dueAgainAt }: ClaimedWork, clock: Clock): number {
+  const claimedAt = clock.now() - (clock.elapsed() - since);
+  return dueAgainAt ?? (work.dueAt > 0 ? Math.min(work.dueAt, claimedAt) : claimedAt);
 }
 
 export function kindOf({ work }: ClaimedWork): SlotKind {

@@ -51,6 +51,9 @@ describe("the metrics of activities", () => {
     expect(await countsOf(api, "flaky")).toEqual(SIX_RUNS);
     const handedOut = (await scrape(api))['activity_wait_seconds_count{activity="flaky"}'];
     expect(handedOut < 6).toBe(commit !== undefined);
+    // No wait can have begun before this process did.
+    const waited = (await scrape(api))['activity_wait_seconds_sum{activity="flaky"}'];
+    expect(waited).toBeLessThanOrEqual(handedOut * process.uptime());
   });
 
   it("count the runs and failures of a worker on the standard protocol", async () => {
