@@ -32,8 +32,6 @@ import { reusePolicyOf } from "./starts.js";
 import { openUserTask } from "./user-tasks.js";
 import type { Work } from "./work.js";
 
-/** Two sidecars' clocks may differ by as much. */
-const CLOCK_TOLERANCE = 2_000;
 const MAX_SHOWN_JOINS = 100;
 
 /** Sets a task going, and returns the event to record for it. One that breaks a limit fails alone. */
@@ -50,7 +48,7 @@ export function applyAction(
   const address = instance.alreadySent.length > 0 ? addressOf(action) : undefined;
   const sentAt = address === undefined ? -1 : instance.alreadySent.indexOf(address);
   if (sentAt < 0) {
-    startTask(draft, instance, onSidecarClock(action, recorded.time, context.now), lane, context);
+    startTask(draft, instance, action, lane, context);
   } else {
     instance.alreadySent = instance.alreadySent.toSpliced(sentAt, 1);
     if (hasOutcome(action)) draft.enqueue(instance, completed(action.value.taskId, undefined), context.now);
@@ -69,13 +67,6 @@ export function recordAction(draft: Draft, instance: Instance, action: TaskActio
     draft.enqueue(instance, failed(action.value.taskId, toFinalFailure(error)), context.now);
     return { time, kind: withoutPayload(action), refused: true };
   }
-}
-
-/** A workflow's clock never goes back, so after the sidecar's has, a duration is counted from the sidecar's. */
-export function onSidecarClock(action: TaskAction, workflowTime: number, now: number): TaskAction {
-  const ahead = workflowTime - now;
-  if (action.$case !== "timerCreated" || !action.value.isRelative || ahead <= CLOCK_TOLERANCE) return action;
-  return { ...action, value: { ...action.value, fireAt: action.value.fireAt - ahead } };
 }
 
 /**

@@ -4,7 +4,7 @@
 
 import { isTaskAction } from "../../src/common/history-events.js";
 import type { Instance } from "../../src/wire/gen/perdure/v1/storage.js";
-import { onSidecarClock, startTask } from "./actions.js";
+import { startTask } from "./actions.js";
 import type { CommandBody, CommitTurn, DecisionContext, StartDeferred } from "./commands.js";
 import type { Draft } from "./draft.js";
 import { DEFERRED_TASK_ID } from "./work.js";
@@ -51,9 +51,8 @@ export function startDeferred(draft: Draft, { all }: StartDeferred, context: Dec
   if (!instance?.deferred) return false;
   const { from, to, lane } = instance.deferred;
   const events = (draft.fetched?.deferred ?? []).slice(0, all ? to - from : Math.min(to - from, TASKS_PER_COMMIT));
-  for (const { time, kind, refused } of events)
-    if (isTaskAction(kind) && !refused)
-      startTask(draft, instance, onSidecarClock(kind, time, context.now), lane, context);
+  for (const { kind, refused } of events)
+    if (isTaskAction(kind) && !refused) startTask(draft, instance, kind, lane, context);
   instance.deferred = from + events.length < to ? { from: from + events.length, to, lane } : undefined;
   draft.changed = true;
   draft.cancelWork(instance.executionId, new Set([DEFERRED_TASK_ID]));

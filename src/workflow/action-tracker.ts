@@ -2,13 +2,6 @@ import type { Action, Outcome, TaskAction } from "../common/history-events.js";
 import type { WorkflowActivityContext } from "../worker/activity-context.js";
 import { checkSameData, checkSameStep } from "./mismatch.js";
 
-export interface TimerTraits {
-  /** It was set by a duration, and so lasts that long even after the sidecar's clock has been set back. */
-  isRelative: boolean;
-  /** Of a timeout, which a rewind starts again. */
-  span?: number;
-}
-
 /**
  * The function that was given to `ctx.run`.
  * @internal
@@ -74,12 +67,9 @@ export class ActionTracker {
     if (!this.#closed && isWanted) this.#unrecorded.push(action);
   }
 
-  startTimer(fireAt: number, onFired: () => void, { span, isRelative }: TimerTraits): number {
+  startTimer(fireAt: number, onFired: () => void, span?: number): number {
     const taskId = this.nextId();
-    this.schedule(
-      { $case: "timerCreated", value: { taskId, fireAt, span, isRelative: isRelative || undefined } },
-      onFired,
-    );
+    this.schedule({ $case: "timerCreated", value: { taskId, fireAt, span } }, onFired);
     return taskId;
   }
 

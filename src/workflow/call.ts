@@ -64,7 +64,7 @@ export class Call<T = unknown> extends OutsideTask<T> {
     const onTimeout = (): void => this.#timeOut(timeout);
     this.#timeoutId =
       inherited?.adopt(inherited.saved?.timeoutId, onTimeout)?.value.taskId ??
-      tracker.startTimer(timeAfter(run.now, timeout), onTimeout, { span: timeout, isRelative: true });
+      tracker.startTimer(timeAfter(run.now, timeout), onTimeout, timeout);
   }
 
   /** Whether it waits between two attempts. */
@@ -142,7 +142,7 @@ export class Call<T = unknown> extends OutsideTask<T> {
     const next = { attempt: number + 1, firstTaskId: retry?.firstTaskId ?? value.taskId, heartbeat };
     const nextAt = timeAfter(run.now, delay);
     this.#retry = next;
-    this.#pauseId = run.tracker.startTimer(nextAt, () => this.#attempt(next), { isRelative: true });
+    this.#pauseId = run.tracker.startTimer(nextAt, () => this.#attempt(next));
     this.onRetry?.(details, nextAt);
     if (number % WARN_EVERY === 0 && !run.replaying && !run.successor)
       run.logger.warn(

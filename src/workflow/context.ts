@@ -324,10 +324,7 @@ export class WorkflowContext {
    */
   createTimer(fireAt: Duration | Date): Task<void> {
     const run = this.#active("createTimer");
-    return this.#made(
-      this.createTimer,
-      startTimer(run, toDeadline("The timer", fireAt, run.now), { isRelative: !(fireAt instanceof Date) }),
-    );
+    return this.#made(this.createTimer, startTimer(run, toDeadline("The timer", fireAt, run.now)));
   }
 
   /**
@@ -365,9 +362,10 @@ export class WorkflowContext {
       run.scope.checkNative("The option correlationId");
       checkName("correlationId", correlationId);
     }
+    const deadline = timeout === undefined ? undefined : () => toDeadline("timeout", timeout, run.now);
     return this.#made(
       this.waitForExternalEvent,
-      new EventWait(run, resolveMessage("event", event), correlationId, timeout),
+      new EventWait(run, resolveMessage("event", event), correlationId, deadline),
     );
   }
 
@@ -385,7 +383,8 @@ export class WorkflowContext {
   waitUntil(condition: () => boolean, options: WaitOptions = {}): Task<boolean> {
     const run = this.#active("waitUntil");
     const { timeout } = checkOptions("waitUntil", options, ["timeout"]);
-    return this.#made(this.waitUntil, waitUntil(run, checkCode("waitUntil", condition), timeout));
+    const deadline = timeout === undefined ? undefined : toDeadline("timeout", timeout, run.now);
+    return this.#made(this.waitUntil, waitUntil(run, checkCode("waitUntil", condition), deadline));
   }
 
   /** Raises an event in another instance, exactly once. The task fails if that instance is unknown or has ended. */

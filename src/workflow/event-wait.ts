@@ -1,6 +1,5 @@
 import type { Message } from "../authoring/messages.js";
 import { recognizeAcrossCopies } from "../common/copies.js";
-import { type Duration, toDeadline } from "../common/duration.js";
 import { quote } from "../common/errors.js";
 import type { Branch } from "./branch.js";
 import { readPayload } from "./call.js";
@@ -21,7 +20,7 @@ export class EventWait extends OutsideTask<unknown> implements EventConsumer {
   received: BufferedEvent | undefined;
   readonly #run: RunState;
   readonly #schema: Message["schema"];
-  readonly #timeout: Duration | Date | undefined;
+  readonly #deadlineFromNow: (() => number) | undefined;
   #deadline: number | undefined;
   #timerId: number | undefined;
   #listening = false;
@@ -35,7 +34,7 @@ export class EventWait extends OutsideTask<unknown> implements EventConsumer {
     run: RunState,
     { name, schema }: Message,
     correlationId: string | undefined,
-    timeout: Duration | Date | undefined,
+    deadlineFromNow: (() => number) | undefined,
   ) {
     super(run.scope);
     run.own(this);
@@ -44,8 +43,8 @@ export class EventWait extends OutsideTask<unknown> implements EventConsumer {
     this.#schema = schema;
     this.#run = run;
     this.name = name;
-    this.#timeout = timeout;
-    this.#deadline = deadlineOf(timeout, run);
+    this.#deadlineFromNow = deadlineFromNow;
+    this.#deadline = deadlineFromNow?.();
     this.arm();
   }
 
@@ -64,7 +63,7 @@ export class EventWait extends OutsideTask<unknown> implements EventConsumer {
     if (this.#timedOut && this.#wasYielded) {
       this.#timedOut = false;
       this.settlement = undefined;
-      this.#deadline = deadlineOf(this.#timeout, this.#run);
+      this.#deadline = this.#deadlineFromNow?.();
     }
     this.#wasYielded = true;
     this.arm();
@@ -75,10 +74,11 @@ export class EventWait extends OutsideTask<unknown> implements EventConsumer {
     this.#listening = true;
     this.#run.mailbox.listen(this);
     if (this.#listening && this.#deadline !== undefined) {
-      this.#timerId ??= this.#run.tracker.startTimer(this.#deadline, () => this.#timeOut(), {
-        span: this.#deadline - this.#run.now,
-        isRelative: !(this.#timeout instanceof Date),
-      });
+      this.#timerId ??= this.#run.tracker.startTimer(
+        this.#deadline,
+        () => this.#timeOut(),
+        this.#deadline - this.#run.now,
+      );
     }
   }
 
@@ -123,7 +123,3 @@ export class EventWait extends OutsideTask<unknown> implements EventConsumer {
 }
 
 recognizeAcrossCopies({ EventWait });
-
-function deadlineOf(timeout: Duration | Date | undefined, { now }: RunState): number | undefined {
-  return timeout === undefined ? undefined : toDeadline("timeout", timeout, now);
-}

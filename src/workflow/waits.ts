@@ -1,15 +1,13 @@
-import { type Duration, toDeadline } from "../common/duration.js";
 import { MisuseError } from "../common/errors.js";
-import type { TimerTraits } from "./action-tracker.js";
 import type { RunState } from "./run-state.js";
 import { OutsideTask, Task } from "./task.js";
 
 /** @internal */
-export function startTimer(run: RunState, fireAt: number, traits: TimerTraits): Task<void> {
+export function startTimer(run: RunState, fireAt: number, span?: number): Task<void> {
   const task = run.own(new OutsideTask<void>(run.scope));
   const onFired = (): void => task.settle({ failed: false, value: undefined });
   const adopted = run.inherited?.adopt(run.inherited.saved?.taskId, onFired);
-  const timerId = adopted?.value.taskId ?? run.tracker.startTimer(fireAt, onFired, traits);
+  const timerId = adopted?.value.taskId ?? run.tracker.startTimer(fireAt, onFired, span);
   task.onAbort = () => run.tracker.cancelTimer(timerId);
   task.timerId = timerId;
   task.save = () => ({ taskId: timerId });
@@ -17,12 +15,7 @@ export function startTimer(run: RunState, fireAt: number, traits: TimerTraits): 
 }
 
 /** @internal */
-export function waitUntil(
-  run: RunState,
-  condition: () => unknown,
-  timeout: Duration | Date | undefined,
-): Task<boolean> {
-  const deadline = timeout === undefined ? undefined : toDeadline("timeout", timeout, run.now);
+export function waitUntil(run: RunState, condition: () => unknown, deadline: number | undefined): Task<boolean> {
   const task = run.own(deadline === undefined ? new Task<boolean>(run.scope) : new OutsideTask<boolean>(run.scope));
   const check = (): void => {
     const { active } = run.scope;
@@ -42,10 +35,11 @@ export function waitUntil(
   if (task.settlement) return task;
   run.scheduler.recheck(task, check);
   if (deadline === undefined) return task;
-  const timerId = run.tracker.startTimer(deadline, () => task.settle({ failed: false, value: false }), {
-    span: deadline - run.now,
-    isRelative: !(timeout instanceof Date),
-  });
+  const timerId = run.tracker.startTimer(
+    deadline,
+    () => task.settle({ failed: false, value: false }),
+    deadline - run.now,
+  );
   task.watch(() => run.tracker.cancelTimer(timerId));
   return task;
 }

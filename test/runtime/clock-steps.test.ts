@@ -69,60 +69,6 @@ describe("after a step back", () => {
     expect(await client.purgeWorkflows({ name: "calls" })).toBe(2);
   });
 
-  it("an older workflow's new waits last their duration, and one for a time of day waits for it", async () => {
-    const clock = settableClock();
-    const flaky = defineActivity("flaky", (ctx) => {
-      if (ctx.attempt === 1) throw new Error("not yet");
-    });
-    async function* older(ctx: WorkflowContext) {
-      yield* ctx.waitForExternalEvent("go");
-      const date = ctx.createTimer(new Date(ctx.getCurrentUtcDateTime().getTime() + 1));
-      yield* ctx.createTimer("200ms");
-      yield* ctx.waitForExternalEvent("never", { timeout: "10ms" });
-      yield* ctx.waitUntil(() => false, { timeout: "10ms" });
-      yield* ctx.callActivity(flaky, null, { retry: { maxAttempts: 2, initialDelay: "10ms" } });
-      ctx.setCustomStatus("waits for the date");
-      yield* date;
-    }
-    const stack = await startStack({ db: "sqlite" }, { workflows: [older], activities: [flaky] }, { clock });
-    const { client, eventsOf, untilEvents, outputOf } = stack;
-    const id = await client.scheduleNewWorkflow(older);
-    await client.waitForWorkflowStart(id);
-    clock.step(-HOUR);
-    const before = clock.now();
-    await client.raiseEvent(id, "go");
-    await untilEvents(id, "taskCompleted", 1);
-    const fired = await eventsOf(id, "timerFired");
-    expect(fired.map(({ taskId }) => taskId)).toEqual([2, 3, 4, 6]);
-    expect(fired[0].time.getTime()).toBeGreaterThanOrEqual(before + 200);
-
-    clock.step(HOUR);
-    await outputOf(id);
-  });
-
-  it("so do the delay and the timeout of an older process", async () => {
-    const clock = settableClock();
-    const { client, api, outputOf } = await startStack({ db: "sqlite" }, {}, { clock });
-    const steps = {
-      go: { type: "waitForEvent", with: { event: "go" } },
-      pause: { type: "delay", with: { duration: "10ms" } },
-      wait: { type: "waitForEvent", with: { event: "never", timeout: "10ms" } },
-    };
-    const edges = [
-      { from: "start", to: "go" },
-      { from: "go", event: "received", to: "pause" },
-      { from: "pause", to: "wait" },
-      { from: "wait", event: "timeout", to: "end", data: "done" },
-    ];
-    await api("PUT /definitions/older/draft", { source: JSON.stringify({ name: "older", steps, edges }) });
-    await api("POST /definitions/older/publish");
-    const id = await client.scheduleNewWorkflow("older");
-    await client.waitForWorkflowStart(id);
-    clock.step(-HOUR);
-    await client.raiseEvent(id, "go");
-    expect(await outputOf(id)).toBe("done");
-  });
-
   it("of one sidecar in a cluster, its workers get what comes through another, but no delayed start", async () => {
     const clock = settableClock();
     const { client, store, outputOf, statusOf } = await startStack({ db: "postgres" });

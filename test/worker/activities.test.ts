@@ -223,10 +223,10 @@ describe.each(MODES)("activities on $db, cache $cache", (mode) => {
       expect(await client.runWorkflow(caller)).toBe(3);
     });
 
-    it("are not even scheduled if the policy holds NaN, zero or Infinity", async () => {
-      const faults = [Number.NaN, 0, Number.POSITIVE_INFINITY].flatMap((bad) =>
-        ["maxAttempts", "initialDelay", "backoff", "maxDelay"].map((field) => ({ [field]: bad })),
-      );
+    it("are not even scheduled if the policy holds NaN, zero or an endless delay", async () => {
+      const faults = [Number.NaN, 0, Number.POSITIVE_INFINITY]
+        .flatMap((bad) => ["maxAttempts", "initialDelay", "backoff", "maxDelay"].map((field) => ({ [field]: bad })))
+        .filter(({ maxAttempts }) => maxAttempts !== Number.POSITIVE_INFINITY);
       faults.push({ jitter: Number.NaN }, { jitter: 2 });
       async function* careless(ctx: WorkflowContext) {
         return faults.map((fault) => {

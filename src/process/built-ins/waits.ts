@@ -3,7 +3,6 @@ import { timeAfter, toMillis } from "../../common/duration.js";
 import { InvalidArgumentError, TimeoutError } from "../../common/errors.js";
 import { REVISIONS } from "../../common/revisions.js";
 import type { Task } from "../../workflow/task.js";
-import { startTimer } from "../../workflow/waits.js";
 import { RESERVED_PREFIX } from "../definition.js";
 import { revokeLink } from "../run/progress.js";
 import { durationShape } from "../shape.js";
@@ -35,8 +34,7 @@ export const WAITING_STEPS = [
         settings.until !== undefined && new Date(settings.until) > earliest ? new Date(settings.until) : earliest;
       const limit = limitOf(call);
       const isCutShort = limit !== undefined && limit < end;
-      const isRelative = isCutShort || settings.until === undefined;
-      yield* call.task("timer", () => startTimer(ctx.runState, (isCutShort ? limit : end).getTime(), { isRelative }));
+      yield* call.task("timer", () => ctx.createTimer(isCutShort ? limit : end));
       if (isCutShort)
         throw new TimeoutError(`The delay lasts until ${end.toISOString()}, which is past the step's timeout.`);
       return data;
@@ -139,8 +137,7 @@ function* race(
   const [deadline] = deadlines.filter((time) => time !== undefined).sort((a, b) => a.getTime() - b.getTime());
   const answer = begin();
   if (deadline) {
-    const timer = call.task("timer", () => startTimer(ctx.runState, deadline.getTime(), { isRelative: true }));
-    const either = ctx.whenAny([answer, timer]);
+    const either = ctx.whenAny([answer, call.task("timer", () => ctx.createTimer(deadline))]);
     const winner = yield* either;
     either.cancel();
     if (winner !== answer) {

@@ -38,7 +38,7 @@ export class Deadline {
     const saved = memory.deadline?.at === at ? memory.deadline.task : undefined;
     // With its span, a rewind gives the process the whole time again.
     const span = at - memory.startedAt;
-    const task = resumeTask(ctx, saved, () => startTimer(ctx.runState, at, { span, isRelative: true }));
+    const task = resumeTask(ctx, saved, () => startTimer(ctx.runState, at, span));
     this.#timer = { at, task };
     task.watch(({ settlement }) => {
       if (settlement?.failed) return;

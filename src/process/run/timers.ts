@@ -1,5 +1,4 @@
 import type { Task } from "../../workflow/task.js";
-import { startTimer } from "../../workflow/waits.js";
 import type { Instance } from "./instance.js";
 import { resumeTask } from "./progress.js";
 import type { Timer } from "./state.js";
@@ -48,7 +47,7 @@ export class Timers {
       if (tasks.has(key)) continue;
       const { at, task: saved, ...emitted } = timer;
       const task = ctx.spawn(function* () {
-        const firing = resumeTask(ctx, saved, () => startTimer(ctx.runState, at, { isRelative: true }));
+        const firing = resumeTask(ctx, saved, () => ctx.createTimer(new Date(at)));
         started.set(timer, firing);
         yield* firing;
         tasks.delete(key);

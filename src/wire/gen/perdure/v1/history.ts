@@ -539,10 +539,6 @@ export interface TimerCreated {
   span?:
     | number
     | undefined;
-  /** It was set by a duration, and not for a time of day. */
-  isRelative?:
-    | boolean
-    | undefined;
   /** The time that the worker asked for is this many nanoseconds before `fire_at`. */
   nanosEarly?:
     | number
@@ -3883,7 +3879,6 @@ function createBaseTimerCreated(): TimerCreated {
     taskId: 0,
     fireAt: 0,
     span: undefined,
-    isRelative: undefined,
     nanosEarly: undefined,
     name: undefined,
     origin: undefined,
@@ -3901,9 +3896,6 @@ export const TimerCreated: MessageFns<TimerCreated> = {
     }
     if (message.span !== undefined) {
       writer.uint32(25).double(message.span);
-    }
-    if (message.isRelative !== undefined) {
-      writer.uint32(3360).bool(message.isRelative);
     }
     if (message.nanosEarly !== undefined) {
       writer.uint32(1280).uint32(message.nanosEarly);
@@ -3955,14 +3947,6 @@ export const TimerCreated: MessageFns<TimerCreated> = {
             }
 
             message.span = reader.double();
-            continue;
-          }
-          case 420: {
-            if (tag !== 3360) {
-              break;
-            }
-
-            message.isRelative = reader.bool();
             continue;
           }
           case 160: {
