@@ -31,6 +31,7 @@ export class ClientStreamSession implements StreamSession<Request> {
   readonly #waits = new Map<number, Cancellation>();
   /** The recursive purges that are under way, by their root. */
   readonly #purges = new Map<string, Promise<unknown>>();
+  #lastCheck: Promise<unknown> | undefined;
 
   constructor(writer: StreamWriter<Reply>, operations: Operations, log: Log) {
     this.#writer = writer;
@@ -59,8 +60,7 @@ export class ClientStreamSession implements StreamSession<Request> {
     try {
       kind = await this.#performInOrder(request, wait);
       if (kind?.$case !== "json") kind = this.#operations.principal.secrets?.hideIn("message", kind) ?? kind;
-      // The call has succeeded, whatever becomes of this.
-      if (request.checkWorkers) missingWorker = await this.#findMissingWorker(request).catch(() => undefined);
+      if (request.checkWorkers || this.#lastCheck) missingWorker = await this.#checkWorkersInOrder(request);
     } catch (error) {
       // The client sends it again on a new stream, perhaps with a new token.
       if (error instanceof UnauthenticatedError) return this.#writer.disconnect(error.message);
@@ -91,6 +91,18 @@ export class ClientStreamSession implements StreamSession<Request> {
       throw new InvalidArgumentError("This sidecar does not know that call. Upgrade it to the release of the client.");
     const identity = requestId === undefined ? undefined : { id: requestId, firstTry };
     return encodeReply(kind.$case, await handleRequest(kind.$case, kind.value, this.#operations, identity, wait));
+  }
+
+  /** The replies after one that waits for its check wait too, so that they keep their order. */
+  #checkWorkersInOrder(request: Request): Promise<string | undefined> {
+    // The call has succeeded, whatever becomes of this.
+    const finding = request.checkWorkers ? this.#findMissingWorker(request).catch(() => undefined) : undefined;
+    const check = Promise.resolve(this.#lastCheck).then(() => finding);
+    this.#lastCheck = check;
+    void check.then(() => {
+      if (this.#lastCheck === check) this.#lastCheck = undefined;
+    });
+    return check;
   }
 
   async #findMissingWorker({ kind }: Request): Promise<string | undefined> {
