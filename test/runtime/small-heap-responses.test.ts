@@ -95,7 +95,7 @@ describe("a sidecar with a heap of 512 MB", { timeout: 600_000 }, () => {
     }
     const list = `${httpUrl}/api/v1/instances?pageSize=1000&payloads=true`;
     for (const prefix of ["values", "status"])
-      await unlessItDies(Promise.all(range(4).map(() => sizeOf(`${list}&idPrefix=${prefix}`))));
+      await unlessItDies(Promise.all(range(4).map(() => sizeOf(`${list}&instanceIdPrefix=${prefix}`))));
     await unlessItDies(Promise.all(range(20).map((index) => sizeOf(`${httpUrl}/api/v1/instances/status-${index}`))));
     const ids = new Set();
     for (let cursor = ""; cursor !== undefined; ) {
