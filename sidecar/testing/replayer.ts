@@ -100,7 +100,15 @@ function kindOf(event: HistoryEvent): EventKind {
     case "timerCreated":
       return { $case: type, value: { ...event, fireAt: new Date(event.fireAt).getTime() } };
     case "taskCompleted":
-      return { $case: type, value: { taskId: event.taskId, result: event.serializedResult, actor: event.actor } };
+      return {
+        $case: type,
+        value: {
+          taskId: event.taskId,
+          result: event.serializedResult,
+          actor: event.actor,
+          stillRunning: event.stillRunning,
+        },
+      };
     case "taskFailed":
       return { $case: type, value: { ...event, failure: fromDetails(event.failure) } };
     case "timerFired":

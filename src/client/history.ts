@@ -200,6 +200,8 @@ type HistoryEventBody =
       serializedResult: Serialized;
       /** Who completed it, if it is a user task. */
       actor?: Actor | undefined;
+      /** Set if a second run of its code was still under way, or if the child left steps running. */
+      stillRunning?: boolean | undefined;
     }
   | {
       /** A step failed. */
@@ -363,7 +365,7 @@ function bodyOf({ $case: type, value }: EventKind, ownId: string): HistoryEventB
         fireAt: new Date(value.fireAt === END_OF_TIME ? END_OF_TIME - 1 : value.fireAt),
       };
     case "taskCompleted":
-      return { type, taskId: value.taskId, serializedResult: value.result };
+      return { type, taskId: value.taskId, serializedResult: value.result, stillRunning: value.stillRunning };
     case "taskFailed":
       return {
         type,

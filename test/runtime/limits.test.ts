@@ -11,14 +11,18 @@ async function* fanOut(ctx: WorkflowContext, inputs: unknown[]) {
 }
 
 describe.each(atLeast("sqlite"))("limits on %s", (db) => {
-  it("commit 20,000 actions of one turn together, and run each once", async () => {
+  it("record 20,000 actions of one turn together, and run each once", async () => {
     const runs = range(20_000).fill(0);
     const counting = { echo: (_: unknown, n: number) => ++runs[n] && n };
     const { client, store, startWorker, outputOf } = await startStack({ db }, { workflows: [fanOut] });
     const id = await client.scheduleNewWorkflow(fanOut, range(20_000));
-    const counts = new Set<number>();
-    await expect.poll(async () => counts.add(await store.count("work where task_id >= 0")).has(20_000)).toBe(true);
-    expect([...counts].filter((count) => count !== 0)).toEqual([20_000]);
+    const lengths = new Set<number>();
+    const noteLength = async () =>
+      lengths.add(Number((await store.query("select max(next_position) as n from history"))[0].n));
+    await expect.poll(() => noteLength().then(() => store.count("work where task_id >= 0"))).toBe(20_000);
+    await noteLength();
+    // Its start, the beginning of its turn, and the actions.
+    expect([...lengths].filter((length) => length !== 1)).toEqual([20_002]);
     await startWorker({ activities: [counting.echo] });
     expect(await outputOf(id)).toEqual(range(20_000));
     expect(new Set(runs)).toEqual(new Set([1]));

@@ -1,5 +1,6 @@
 import { describe, expect, it } from "vitest";
-import { defineActivity, type WorkflowContext } from "../../src/index.js";
+import { replayHistory } from "../../sidecar/testing/index.js";
+import { defineActivity, type WorkflowContext, WorkflowRuntime } from "../../src/index.js";
 import { heldActivity, journal } from "../support/activities.js";
 import { FEATURE_MODES, startStack } from "../support/stack.js";
 
@@ -57,12 +58,13 @@ describe.each(FEATURE_MODES)("a saga on $name", (mode) => {
   }
 
   it.each(Object.keys(STEPS))("compensates only once %s has stopped, and says so", async (step) => {
-    const { client, book, notes } = await failWhileBooking(step);
+    const { client, book, notes, history } = await failWhileBooking(step);
     expect((await client.getWorkflowState("id")).blockedReason).toMatch(/Still running: "\w+" \(step 1\)/);
     expect(notes).toEqual([]);
     book.release();
     await client.waitForWorkflowCompletion("id");
     expect(notes).toEqual(["booked", "released"]);
+    await replayHistory(new WorkflowRuntime().registerWorkflow(trip), await history("id"));
   });
 
   it("goes on when the step's worker is lost, and does not run the step again", async () => {
