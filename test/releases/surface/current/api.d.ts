@@ -1878,6 +1878,7 @@ type _HistoryEvent = {
     taskId: number;
     serializedResult: _HistoryEvent_2;
     actor?: Actor | undefined;
+    stillRunning?: boolean | undefined;
 } | {
     type: "taskFailed";
     taskId: number;
