@@ -1,7 +1,12 @@
 import { defineConfig } from "vitest/config";
 
 /** These mock modules, weigh the heap, or load packages that set globals. */
-const ISOLATED = ["test/simulation/*.test.ts", "test/runtime/leaks.test.ts", "test/compatibility/*.test.ts"];
+const ISOLATED = [
+  "test/simulation/*.test.ts",
+  "test/runtime/leaks.test.ts",
+  "test/runtime/small-heap-*.test.ts",
+  "test/compatibility/*.test.ts",
+];
 
 /** These mostly wait for processes, leases or a browser. Only `test:all` runs them, so that `npm test` stays short. */
 const LONG = [
