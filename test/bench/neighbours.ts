@@ -41,7 +41,6 @@ export function measureNeighbours(db: Db) {
     return withClient(address, async (client) => {
       const results = {};
       for (const [name, job] of Object.entries(JOBS)) {
-        if (process.env.JOBS && !process.env.JOBS.split(",").includes(name)) continue;
         await probe("begin", 0);
         const millis = await timed(() => job(client, sidecar.httpUrl));
         results[name] = { millis, ...(await probe("end", 0)) };
