@@ -58,11 +58,17 @@ async function descendantsOf(access: TenantAccess, rootId: string): Promise<Chil
   const found: ChildRow[] = [];
   // A reused id can close a cycle of ancestors.
   const seen = new Set([rootId]);
-  for (let [parents, asked] = [[rootId], 0]; parents.length > 0; asked += parents.length) {
+  const unasked = [rootId];
+  while (unasked.length > 0) {
+    const parents = unasked.splice(0, BATCH);
     const children = await access.read(({ context }) => context.store.instances.childRowsOf(access.tenant, parents));
-    for (const child of children) if (!seen.has(child.instanceId) && seen.add(child.instanceId)) found.push(child);
+    for (const child of children) {
+      if (seen.has(child.instanceId)) continue;
+      seen.add(child.instanceId);
+      found.push(child);
+      unasked.push(child.instanceId);
+    }
     await yieldToEventLoop(access.currentEpoch().context.clock);
-    parents = found.slice(asked, asked + BATCH).map(({ instanceId }) => instanceId);
   }
   return found;
 }
